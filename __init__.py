@@ -1,0 +1,33 @@
+"""Pathpace: bake a move along any Blender curve, at exactly the pace you choose.
+
+The names that need Blender load on first use, so that `pathpace.engine` and `pathpace --help` work without it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .engine.errors import PathpaceError
+
+if TYPE_CHECKING:
+    from .addon.api import bake, clear, measure, moves, rebake, sample
+
+__all__ = ["PathpaceError", "bake", "clear", "measure", "moves", "rebake", "register", "sample", "unregister"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(".addon.api", __name__), name)
+
+
+def register() -> None:
+    """Add the panel, the operators and the command to Blender. Scripts that only bake do not need it."""
+    from .addon import ui
+
+    ui.register()
+
+
+def unregister() -> None:
+    from .addon import ui
+
+    ui.unregister()
