@@ -1,0 +1,39 @@
+"""The sizes past which Pathpace refuses at once, instead of running out of memory or time."""
+
+from .errors import PathpaceError
+
+MOST_FRAMES = 500_000
+MOST_CONTROL_POINTS = 500_000
+MOST_SPLINES_JOINED = 10_000
+MOST_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
+MOST_LAPS = 10_000
+MOST_PASSES = 4_000_000  # the spots at which a path is examined, times the laps
+MOST_SHAPE_POINTS = 20_000_000  # control points times readings, of a path that deforms
+LAST_FRAME = 1_048_574  # Blender's own, in both directions
+LARGEST_NUMBER = 1e12
+SHORTEST_MOVE = 0.05  # frames; Blender merges keys that are much closer
+
+
+def check_frames(first: float, last: float) -> None:
+    if not last - first <= MOST_FRAMES:
+        raise PathpaceError(
+            "too_large",
+            f"The move would take {last - first:.6g} frames, and the most is {MOST_FRAMES:,}. "
+            "Raise its speed, or bring its end frame nearer.",
+        )
+    if last > LAST_FRAME:
+        raise PathpaceError(
+            "too_large", f"The move would end on frame {last:.0f}, past Blender's last, {LAST_FRAME}. Start it earlier."
+        )
+    if last - first < SHORTEST_MOVE:
+        raise PathpaceError(
+            "bad_frames",
+            f"The move would take {last - first:.2g} frames, too few to key. Lower its speed, or give a later frame_end.",
+        )
+
+
+def check_control_points(count: int, name: str) -> None:
+    if count > MOST_CONTROL_POINTS:
+        raise PathpaceError(
+            "too_large", f'"{name}" has {count:,} points, and the most is {MOST_CONTROL_POINTS:,}. Simplify it.'
+        )

@@ -1,0 +1,59 @@
+"""A path's kinks, told apart by `corner_angle`.
+
+A corner is a sudden turn. A smaller kink stands for a bend, as in a polygon drawn for a circle, so its turn is spread
+over the pieces beside it. That changes the direction only, never the position.
+"""
+
+import numpy as np
+
+from ..arrays import Array, cross, level_up, norm, turned, unit
+from .path import Path, Spot
+
+NO_KINK = 1e-5  # radians; 32-bit handles that are meant to be aligned differ by less
+
+
+class Bends:
+    def __init__(self, path: Path, corner_angle: float) -> None:
+        self.path = path
+        joints = path.joints
+        kinked = joints.angle > NO_KINK
+        self.corners = kinked & (joints.angle >= corner_angle)
+        soft = kinked & ~self.corners
+        self._spread = bool(soft.any())
+        if self._spread:
+            lengths, after = np.diff(path.edges), joints.piece[soft]
+            # By piece: the kink at which it begins, and how far to each side that is spread.
+            self._turns, self._reach = np.zeros((3, len(lengths))), np.ones(len(lengths))
+            self._turns[:, after] = self.axes(soft) * joints.angle[soft]
+            self._reach[after] = np.minimum(lengths[after], lengths[after - 1])
+            self._polygon = path.straight & np.roll(path.straight, 1)
+
+    def axes(self, which: Array) -> Array:
+        """The axes about which these joints turn. A reversal has none of its own, and turns about the upright."""
+        incoming = self.path.joints.incoming[:, which]
+        axes = cross(incoming, self.path.joints.outgoing[:, which])
+        return np.where(norm(axes) > NO_KINK / 2, unit(axes), level_up(incoming))
+
+    def tangent(self, spot: Spot) -> Array:
+        tangent = self.path.tangent(spot)
+        if not self._spread:
+            return tangent
+        (behind, near_behind), (ahead, near_ahead) = self._kinks(spot)
+        turn = (self._turns[:, ahead] * near_ahead**2 - self._turns[:, behind] * near_behind**2) / 2
+        return turned(tangent, unit(turn), norm(turn))
+
+    def curvature(self, spot: Spot, own: Array | None = None) -> Array:
+        """The path's own curvature, and that of the bends which its polygons stand for."""
+        own = self.path.curvature(spot) if own is None else own
+        if not self._spread:
+            return own
+        rates = [
+            self._turns[:, kink] * (self._polygon[kink] * near / self._reach[kink]) for kink, near in self._kinks(spot)
+        ]
+        return own + cross(rates[0] + rates[1], self.path.tangent(spot))
+
+    def _kinks(self, spot: Spot) -> list[tuple[Array, Array]]:
+        """The kink behind each spot and the one ahead, with a nearness that falls from 1 at the kink to 0."""
+        edges, following = self.path.edges, (spot.piece + 1) % len(self._reach)
+        gaps = (spot.piece, spot.distance - edges[spot.piece]), (following, edges[spot.piece + 1] - spot.distance)
+        return [(kink, np.maximum(0, 1 - gap / self._reach[kink])) for kink, gap in gaps]

@@ -1,0 +1,141 @@
+"""The part of a path that a move travels. A move's own distances count from its start, in its direction."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, clip, ranges
+from ..bounds import MOST_PASSES
+from ..errors import PathpaceError, rounded_down
+from ..settings import Settings
+from ..settings.places import Distance, Place, Point, Reference, Share
+from .path import Path, Spot
+
+SAME_PLACE = 1e-6  # of the path's length; 32-bit control points tell no more
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    path: Path
+    landmarks: Mapping[Reference, Array]  # where the objects that name places are
+    origin: float  # the start, as a distance along the path
+    direction: int
+    length: float
+
+    @classmethod
+    def of(cls, path: Path, landmarks: Mapping[Reference, Array], settings: Settings) -> "Route":
+        start = 0.0 if settings.start is None else distance_of(settings.start, path, landmarks, "start")
+        if settings.end is not None:
+            end = distance_of(settings.end, path, landmarks, "end")
+        else:
+            end = start if path.closed else path.length
+        length, slack = end - start, SAME_PLACE * path.length
+        if path.closed:
+            length %= path.length
+            if min(length, path.length - length) <= slack:
+                length = path.length
+            length += (settings.laps - 1) * path.length
+            if length <= slack:
+                raise PathpaceError("bad_value", f"With laps={settings.laps:g} the move has no length. Use 1 or more.")
+        elif settings.laps != 1:
+            raise PathpaceError(
+                "open_path", f'"{path.name}" is open, so it has no laps. Make it cyclic, or leave laps out.'
+            )
+        elif length <= slack and not settings.waypoints:
+            raise PathpaceError(
+                "bad_place",
+                f'On "{path.name}" the end, at {end:.6g} m, does not lie after the start, at {start:.6g} m. '
+                "Give the earlier place as start, and use reverse to travel the other way.",
+            )
+        return cls(path, landmarks, end if settings.reverse else start, -1 if settings.reverse else 1, length)
+
+    @property
+    def slack(self) -> float:
+        return SAME_PLACE * self.path.length
+
+    @property
+    def loops(self) -> bool:
+        return self.whole_laps(self.length)
+
+    def whole_laps(self, distance: float) -> bool:
+        laps = round(distance / self.path.length)
+        return self.path.closed and laps != 0 and abs(distance - laps * self.path.length) <= self.slack
+
+    def on_path(self, distance: Array) -> Array:
+        """Distances of the move as distances along the path, not yet wrapped."""
+        return self.origin + distance if self.direction > 0 else self.origin - distance
+
+    def spot(self, distance: Array) -> Spot:
+        along = self.on_path(distance)
+        return self.path.spot(along if self.path.closed else clip(along, 0.0, self.path.length))
+
+    def spot_past_ends(self, distance: Array) -> Spot:
+        return self.path.spot(self.on_path(distance))
+
+    def first_reach(self, place: Place, what: str) -> float:
+        """How far the move has gone when it is at a place; on a closed path, within its first lap."""
+        along = distance_of(place, self.path, self.landmarks, what)
+        distance = (along - self.origin) * self.direction
+        if not self.path.closed:
+            return distance
+        if abs(distance - self.path.length) <= self.slack and self.direction > 0:
+            return self.path.length  # "100%" is the end of the lap, not its start
+        distance %= self.path.length
+        return 0.0 if min(distance, self.path.length - distance) <= self.slack else distance
+
+    def passes(self, along: Array, low: float, high: float) -> tuple[Array, Array]:
+        """Every distance of the move from `low` to `high` at which it is at these distances along the path.
+
+        They come in order, with the number of the one that each is.
+        """
+        distance = (along - self.origin) * self.direction
+        if self.path.closed:
+            first = np.ceil((low - distance) / self.path.length)
+            counts = np.maximum(np.floor((high - distance) / self.path.length) - first + 1, 0)
+            if counts.sum() > MOST_PASSES:
+                raise PathpaceError(
+                    "too_large", f'"{self.path.name}" has too many points for so many laps. Simplify it, or use fewer.'
+                )
+            which, lap = ranges(counts.astype(int))
+            distance = distance[which] + (first[which] + lap) * self.path.length
+        else:
+            which = np.flatnonzero((distance >= low) & (distance <= high))
+            distance = distance[which]
+        order = np.argsort(distance, kind="stable")
+        return distance[order], which[order]
+
+    def describe(self, distance: float) -> str:
+        """A distance of the move, as the place that a user would name."""
+        along = self.origin + self.direction * distance
+        along = along % self.path.length if self.path.closed else along
+        return f'{round(along, 6) + 0:.5g} m along "{self.path.name}"'
+
+
+def distance_of(place: Place, path: Path, landmarks: Mapping[Reference, Array], what: str) -> float:
+    """A place as a distance from the path's own start."""
+    match place:
+        case Reference():
+            return path.nearest(landmarks[place])
+        case Point(index):
+            if index >= path.point_count:
+                raise PathpaceError(
+                    "bad_place",
+                    f'"{path.name}" has {path.point_count} points, so {what} at point {index} lies beyond its end. '
+                    f'Use "point 0" to "point {path.point_count - 1}".',
+                )
+            return float(path.point_distances[index])
+        case Share(share):
+            distance = share * path.length
+        case Distance(metres):
+            distance = metres
+    slack = SAME_PLACE * path.length
+    if not -slack <= distance <= path.length + slack:
+        longest = rounded_down(path.length + slack / 2, 6)
+        side, advice = ("before its start", 'at least 0 m, or "0%"')
+        if distance > 0:
+            side, advice = "beyond its end", f'at most {longest:g} m, or "100%"'
+        raise PathpaceError(
+            "bad_place", f'"{path.name}" is {longest:g} m long, so {what} at {place} lies {side}. Use {advice}.'
+        )
+    return min(max(distance, 0.0), path.length)

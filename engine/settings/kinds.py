@@ -1,0 +1,322 @@
+"""The kinds of value that a setting can have. Each checks a user's value once, and knows how to store it."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..bounds import LARGEST_NUMBER, MOST_LIST_ITEMS
+from ..errors import PathpaceError, shown, suggestion
+from .places import Distance, Place, Reference, Share, read_place
+from .units import LENGTH, NUMBER, Dimension
+
+CALLABLE_SAMPLES = 1025
+MOST_SAMPLES = 100_000
+
+NameOf = Callable[[Any], str]  # an object, or its name -> the name to store
+Record = TypeVar("Record")
+
+
+class Kind(ABC):
+    @abstractmethod
+    def parse(self, value: Any, what: str) -> Any:
+        """The value that the engine works with, from its stored form."""
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        """The value as plain JSON data, with objects replaced by their names."""
+        return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass(frozen=True)
+class Declaration:
+    kind: Kind
+    default: Any
+    label: str
+    help: str
+
+
+def declare(kind: Kind, default: Any, label: str, help: str) -> Any:
+    """A dataclass field that carries all there is to know about a setting."""
+    return dataclasses.field(default=default, metadata={"declaration": Declaration(kind, default, label, help)})
+
+
+@cache
+def declarations(record: type) -> dict[str, Declaration]:
+    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(record) if field.metadata}
+
+
+def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict[str, Any]:
+    """Values of None count as not given."""
+    declared = _declarations_for(record, given, within)
+    return {
+        name: declared[name].kind.store(value, _named(name, within), name_of)
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def parse_record(record: Callable[..., Record], stored: Any, within: str = "", **extra: Any) -> Record:
+    declared = _declarations_for(record, stored, within)
+    parsed = {name: declared[name].kind.parse(value, _named(name, within)) for name, value in stored.items()}
+    return record(**parsed, **extra)
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    dimension: Dimension = NUMBER
+    least: float = -LARGEST_NUMBER
+    most: float = LARGEST_NUMBER
+    positive: bool = False
+
+    def parse(self, value: Any, what: str) -> float:
+        number = self.dimension.read(value) if isinstance(value, str) else value
+        if isinstance(number, bool) or not isinstance(number, Real):
+            raise _refusal(what, value, f"a {self.dimension.name}, such as {self.dimension.example}")
+        symbol = f" {self.dimension.symbol}".rstrip()
+        if not -math.inf < number < math.inf:
+            raise _refusal(what, value, "a finite number")
+        if self.positive and number <= 0:
+            raise _refusal(what, value, "more than zero")
+        least = 1 / LARGEST_NUMBER if self.positive else self.least
+        if number < least:
+            raise _refusal(what, value, f"at least {least:.7g}{symbol}")
+        if not number <= self.most:
+            raise _refusal(what, value, f"at most {self.most:.7g}{symbol}")
+        return float(number)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        self.parse(value, what)
+        return value if type(value) in (int, str) else float(value)
+
+
+@dataclass(frozen=True)
+class Whole(Number):
+    def parse(self, value: Any, what: str) -> int:
+        number = super().parse(value, what)
+        if number != int(number):
+            raise _refusal(what, value, "a whole number")
+        return int(number)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        return self.parse(value, what)
+
+
+class SplineNumber(Kind):
+    """A spline's number, or "all"."""
+
+    def parse(self, value: Any, what: str) -> int | str:
+        if isinstance(value, str) and value.strip().casefold() == "all":
+            return "all"
+        try:
+            return Whole(least=0).parse(value, what)
+        except PathpaceError:
+            raise _refusal(what, value, 'the number of a spline, from 0, or "all"') from None
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        return self.parse(value, what)
+
+
+class Flag(Kind):
+    def parse(self, value: Any, what: str) -> bool:
+        if not isinstance(value, int) or value not in (0, 1):
+            raise _refusal(what, value, "true or false")
+        return bool(value)
+
+
+class Text(Kind):
+    def parse(self, value: Any, what: str) -> str:
+        if not isinstance(value, str) or not value.strip() or not value.isprintable():
+            raise _refusal(what, value, "one line of text")
+        return value
+
+
+@dataclass(frozen=True)
+class Option:
+    number: int  # stored in .blend files, so it never changes
+    name: str
+    label: str
+    help: str
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    options: tuple[Option, ...]
+
+    def parse(self, value: Any, what: str) -> Any:
+        names = [option.name for option in self.options]
+        for name in names:
+            if isinstance(value, str) and value.strip().casefold() == name.casefold():
+                return name
+        raise PathpaceError("bad_value", f"{what} cannot be {shown(value)}. {suggestion(value, names)}")
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A callable profile: relative speeds at even times."""
+
+    speeds: tuple[float, ...]
+
+
+class Profile(Choice):
+    """A profile's name, or a callable, which is stored as samples."""
+
+    def parse(self, value: Any, what: str) -> str | Sampled:
+        if isinstance(value, Mapping) and set(value) == {"samples"}:
+            return Sampled(tuple(_speeds(value["samples"], what)))
+        return super().parse(value, what)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"samples"}:
+            return {"samples": _speeds(value["samples"], what)}
+        if not callable(value):
+            return value
+        try:
+            speeds: Any = value(np.linspace(0, 1, CALLABLE_SAMPLES))
+        except Exception as error:
+            raise PathpaceError(
+                "bad_value", f"The callable given as {what} failed on an array of times from 0 to 1: {error!r}."
+            ) from error
+        if getattr(speeds, "shape", None) != (CALLABLE_SAMPLES,) and not (
+            isinstance(speeds, list | tuple) and len(speeds) == CALLABLE_SAMPLES
+        ):
+            raise PathpaceError(
+                "bad_value",
+                f"The callable given as {what} returned the wrong shape. It must return one speed for each time "
+                f"that it is given: an array of shape ({CALLABLE_SAMPLES},).",
+            )
+        return {"samples": _speeds(speeds, what)}
+
+
+class SpeedCurve(Kind):
+    def parse(self, value: Any, what: str) -> tuple[tuple[float, float], ...]:
+        pairs = [_items(pair, what, "pairs of a share of the time and a speed", 2) for pair in _items(value, what)]
+        times = [Number(least=0, most=1).parse(time, f"A time in {what}") for time, _ in pairs]
+        speeds = _speeds([Number(least=0).parse(speed, f"A speed in {what}") for _, speed in pairs], what)
+        if (np.diff(times) < 1e-9).any():
+            raise PathpaceError("bad_value", f"The times in {what} must rise from each point to the next.")
+        return tuple(zip(times, speeds, strict=True))
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        return [list(pair) for pair in self.parse(value, what)]
+
+
+class Offset(Kind):
+    def parse(self, value: Any, what: str) -> tuple[float, ...]:
+        return tuple(Number(LENGTH).parse(each, what) for each in self._pair(value, what))
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        return [Number(LENGTH).store(each, what, name_of) for each in self._pair(value, what)]
+
+    def _pair(self, value: Any, what: str) -> list[Any]:
+        return _items(value, what, "two lengths: to the right, and above", 2)
+
+
+class Thing(Kind):
+    """An object or a bone."""
+
+    def parse(self, value: Any, what: str) -> Any:
+        if isinstance(value, str):
+            return Reference(value)
+        if (
+            isinstance(value, Mapping)
+            and set(value) <= {"object", "bone"}
+            and isinstance(value.get("object"), str)
+            and isinstance(value.get("bone"), str | None)
+        ):
+            return Reference(value["object"], value.get("bone") or None)
+        raise _refusal(what, value, 'an object, its name, or {"object": ..., "bone": ...}')
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping):
+            return {key: name_of(each) if key == "object" else each for key, each in value.items()}
+        return name_of(value)
+
+
+class Where(Thing):
+    """A place on the path."""
+
+    def parse(self, value: Any, what: str) -> Place:
+        if isinstance(value, Mapping):
+            return super().parse(value, what)
+        place = read_place(value) if isinstance(value, str) else Distance(Number(LENGTH).parse(value, what))
+        if isinstance(place, Distance | Share):
+            Number().parse(dataclasses.astuple(place)[0], what)
+        return place
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Real):
+            return Number(LENGTH).store(value, what, name_of)
+        if isinstance(value, str) and not isinstance(read_place(value), Reference):
+            return value
+        stored = super().store(value, what, name_of)
+        return {"object": stored} if isinstance(stored, str) and read_place(stored) != Reference(stored) else stored
+
+
+@dataclass(frozen=True)
+class Records(Kind):
+    """A list of dicts, each of which `record` declares."""
+
+    record: type
+    singular: str
+
+    def parse(self, value: Any, what: str) -> tuple[Any, ...]:
+        return tuple(parse_record(self.record, item, within) for item, within in self._numbered(value, what))
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        return [store_record(self.record, item, within, name_of) for item, within in self._numbered(value, what)]
+
+    def _numbered(self, value: Any, what: str) -> list[tuple[Any, str]]:
+        items = _items(value, what, "a list of dicts")
+        return [(item, f"{self.singular} {number}") for number, item in enumerate(items, 1)]
+
+
+def _declarations_for(record: Any, given: Any, within: str) -> dict[str, Declaration]:
+    declared = declarations(record)
+    if not isinstance(given, Mapping):
+        raise _refusal(within or "The settings", given, f"a dict with keys such as {shown(next(iter(declared)))}")
+    for name in given:
+        if name not in declared:
+            problem = (
+                f"There is no key {shown(name)} for {within}." if within else f"There is no setting {shown(name)}."
+            )
+            raise PathpaceError("unknown_setting", f"{problem} {suggestion(name, declared)}")
+    return declared
+
+
+def _items(value: Any, what: str, expected: str = "a list", count: int | None = None) -> list[Any]:
+    sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
+    if not sized or isinstance(value, str | bytes | Mapping | set) or count not in (None, len(value)):
+        raise _refusal(what, value, expected)
+    if len(value) > MOST_LIST_ITEMS:
+        raise PathpaceError("too_large", f"{what} has {len(value):,} items, and the most is {MOST_LIST_ITEMS:,}.")
+    return list(value)
+
+
+def _speeds(values: Iterable[Any], what: str) -> list[float]:
+    try:
+        speeds = np.array(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        speeds = np.array([])
+    if speeds.ndim != 1 or not 2 <= len(speeds) <= MOST_SAMPLES:
+        raise PathpaceError("bad_value", f"{what} must give from 2 to {MOST_SAMPLES:,} speeds, as plain numbers.")
+    if not np.isfinite(speeds).all():
+        raise PathpaceError("bad_value", f"{what} gives a speed that is not finite. Every speed must be a number.")
+    if speeds.min() < -1e-9 * speeds.max():
+        raise PathpaceError("bad_value", f"{what} gives a negative speed. Keep every speed at zero or above.")
+    if speeds.max() <= 0:
+        raise PathpaceError("bad_value", f"{what} is zero all the way, so nothing would move. Raise some of it.")
+    return np.maximum(speeds, 0).tolist()
+
+
+def _named(name: str, within: str) -> str:
+    return f"{name} of {within}" if within else name
+
+
+def _refusal(what: str, value: Any, expected: str) -> PathpaceError:
+    return PathpaceError("bad_value", f"{what} must be {expected}, not {shown(value)}.")

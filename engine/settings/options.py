@@ -1,0 +1,43 @@
+"""The choices that settings offer. Their numbers are stored in .blend files and never change."""
+
+from .kinds import Option
+
+SHAPE_PROFILES = (
+    Option(0, "constant", "Constant", "Even speed all the way"),
+    Option(1, "accelerate", "Accelerate", "Speed changes evenly from a start speed to an end speed"),
+    Option(2, "sine", "Sine", "Half a sine wave of speed, from rest to rest"),
+    Option(3, "ease", "Ease", "Smooth ramps from and to rest, around an even middle"),
+    Option(4, "curve", "Drawn Curve", "Speed follows a curve that you draw"),
+)
+PROFILES = (
+    *SHAPE_PROFILES,
+    Option(5, "fastest", "Fastest", "The quickest move within the limits"),
+    Option(6, "gravity", "Gravity", "Coast under the scene's gravity"),
+    Option(7, "lens", "Lens", "Slow down near the target, so that the picture changes evenly"),
+    Option(8, "keyed", "Keyed", "Follow a progress value that you key in the Graph Editor"),
+    Option(9, "follow", "Follow", "Keep abreast of an animated leader"),
+)
+CONTINUITIES = (
+    Option(0, "position", "Position", "Each leg takes the profile's shape, and speed may jump at a waypoint"),
+    Option(1, "speed", "Speed", "No jump in speed at a waypoint"),
+    Option(2, "acceleration", "Acceleration", "No jump in speed or in acceleration at a waypoint"),
+)
+AIMS = (
+    Option(0, "path", "Along Path", "Face the direction of travel"),
+    Option(1, "heading", "Heading", "Face the direction of travel without pitching, as on stairs"),
+    Option(2, "target", "At Target", "Look at the target"),
+    Option(3, "none", "None", "Leave the rotation alone"),
+)
+HORIZONS = (
+    Option(0, "level", "Level", "Keep the horizon level"),
+    Option(1, "transport", "Least Twist", "Twist as little as possible, as in flight"),
+    Option(2, "target", "Target", "Roll with the target's Z axis"),
+)
+AXES = tuple(
+    Option(number, name, name, f"The object's own {name} axis")
+    for number, name in enumerate(["X", "Y", "Z", "-X", "-Y", "-Z"])
+)
+KEY_MODES = (
+    Option(0, "every_frame", "Every Frame", "A key on every frame, and on corners between frames"),
+    Option(1, "fit", "Fit", "Few keys that are easy to edit, within the tolerances"),
+)

@@ -1,0 +1,57 @@
+"""The ways to name a place on a path, and an object."""
+
+import re
+from dataclasses import dataclass
+
+from .units import LENGTH, split_number
+
+_POINT = re.compile(r"\s*point\s+([0-9]{1,9})\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An object, or one of its bones. As a place it means the nearest spot on the path."""
+
+    object: str
+    bone: str | None = None
+
+    def __str__(self) -> str:
+        return f'"{self.object}"' if self.bone is None else f'bone "{self.bone}" of "{self.object}"'
+
+
+@dataclass(frozen=True)
+class Distance:
+    metres: float
+
+    def __str__(self) -> str:
+        return f"{self.metres:.9g} m"
+
+
+@dataclass(frozen=True)
+class Share:
+    share: float
+
+    def __str__(self) -> str:
+        return f"{self.share * 100:.9g}%"
+
+
+@dataclass(frozen=True)
+class Point:
+    index: int
+
+    def __str__(self) -> str:
+        return f"point {self.index}"
+
+
+Place = Distance | Share | Point | Reference
+
+
+def read_place(text: str) -> Place:
+    """Text that is no distance, share or control point is the name of an object."""
+    if match := _POINT.fullmatch(text):
+        return Point(int(match[1]))
+    if (metres := LENGTH.read(text)) is not None:
+        return Distance(metres)
+    if (parts := split_number(text)) is not None and parts[1] == "%":
+        return Share(parts[0] / 100)
+    return Reference(text)

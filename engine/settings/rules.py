@@ -1,0 +1,128 @@
+"""Which settings go together. A script is refused a setting that would be ignored, and the panel hides it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..errors import PathpaceError, listing
+from .declared import SETTINGS, Settings
+from .kinds import parse_record
+
+OWN_SETTINGS = {
+    "accelerate": ("speed_start", "speed_end"),
+    "ease": ("ease_in", "ease_out"),
+    "curve": ("speed_curve",),
+    "fastest": ("speed_start", "speed_end"),
+    "gravity": ("speed_start", "friction"),
+    "keyed": ("progress",),
+    "follow": ("leader", "gap", "delay"),
+}
+DECIDED_BY_PROFILE = {
+    "fastest": ("speed",),
+    "gravity": ("speed", "frame_end", "waypoints"),
+    "lens": ("waypoints",),
+    "keyed": ("speed", "waypoints"),
+    "follow": ("speed", "waypoints"),
+}
+REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "follow": "leader"}
+LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")
+
+_OWNERS = {name: [profile for profile, own in OWN_SETTINGS.items() if name in own] for name in SETTINGS}
+
+
+def _faces_travel(settings: Settings) -> bool:
+    return settings.aim in ("path", "heading")
+
+
+def _turns(settings: Settings) -> bool:
+    return settings.aim != "none"
+
+
+_NEEDS_AIM: dict[str, tuple[Callable[[Settings], bool], str]] = {
+    **dict.fromkeys(["looks", "bank", "smoothing"], (_turns, "another aim")),
+    **dict.fromkeys(["look_ahead", "wheelbase", "wheels"], (_faces_travel, 'aim "path" or "heading"')),
+}
+
+
+def parse_settings(stored: Mapping[str, Any]) -> Settings:
+    settings = parse_unchecked(stored)
+    for name in stored:
+        # A value that asks for nothing is harmless.
+        if getattr(settings, name) != SETTINGS[name].default and (reason := why_ignored(name, settings)):
+            raise PathpaceError("ignored_setting", reason)
+    _check_pace(settings)
+    _check_aim(settings)
+    _check_lists(settings)
+    return settings
+
+
+def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
+    """Each value is checked, but not yet against the others."""
+    settings = parse_record(Settings, stored, given=frozenset(stored))
+    return replace(settings, aim="target") if settings.target and "aim" not in stored else settings
+
+
+def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
+    """Stored settings after changes. Those `named` without a value go, and so do those that the changes leave idle."""
+    merged = {name: value for name, value in stored.items() if name not in named or name in changes} | dict(changes)
+    settings = parse_unchecked(merged)
+    return {name: value for name, value in merged.items() if name in changes or not why_ignored(name, settings)}
+
+
+def why_ignored(name: str, settings: Settings) -> str | None:
+    profile = settings.profile if isinstance(settings.profile, str) else "callable"
+    if (owners := _OWNERS[name]) and not any(map(settings.uses_profile, owners)):
+        return f'The profile "{profile}" would ignore {name}. Leave it out, or use the profile {listing(owners, "or")}.'
+    if name in DECIDED_BY_PROFILE.get(profile, ()):
+        instead = ", and use max_speed" if (profile, name) == ("fastest", "speed") else ", or use another profile"
+        return f'The profile "{profile}" sets its own pace, and would ignore {name}. Leave it out{instead}.'
+    if name in _NEEDS_AIM and not _NEEDS_AIM[name][0](settings):
+        return f'The aim "{settings.aim}" would ignore {name}. Leave it out, or use {_NEEDS_AIM[name][1]}.'
+    return None
+
+
+def _check_pace(settings: Settings) -> None:
+    for profile, name in REQUIRED.items():
+        if settings.uses_profile(profile) and getattr(settings, name) is None:
+            raise PathpaceError("missing_setting", f'The profile "{profile}" needs a {name}. Give one.')
+    if settings.profile == "fastest" and all(getattr(settings, name) is None for name in LIMITS):
+        raise PathpaceError("missing_setting", f'The profile "fastest" needs a limit. Give {listing(LIMITS, "or")}.')
+    if settings.gap and settings.delay:
+        raise _conflict("A follower keeps a gap or a delay, not both. Leave one out.")
+
+
+def _check_aim(settings: Settings) -> None:
+    if settings.target is None:
+        if settings.aim == "target" and not settings.looks:
+            raise PathpaceError("missing_setting", 'The aim "target" needs a target. Give one, or use aim "path".')
+        if settings.horizon == "target":
+            raise PathpaceError("missing_setting", 'The horizon "target" needs a target. Give one, or use "level".')
+    if settings.focus and not settings.targets():
+        raise PathpaceError("missing_setting", "focus needs a target to focus on. Give one, or turn focus off.")
+    for name in ("look_ahead", "smoothing", "looks"):
+        if settings.wheelbase and getattr(settings, name):
+            raise _conflict(f"{name} would turn the front axle off the path. Leave out {name} or wheelbase.")
+
+
+def _check_lists(settings: Settings) -> None:
+    for number, waypoint in enumerate(settings.waypoints, 1):
+        if waypoint.at is None:
+            raise PathpaceError("missing_setting", f'waypoint {number} has no place. Give it "at", such as "50%".')
+        if waypoint.hold and waypoint.speed:
+            raise _conflict(f"waypoint {number} has both a hold and a speed, but a hold is at rest. Leave one out.")
+        if waypoint.profile is not None and settings.profile == "fastest":
+            raise _conflict(f'waypoint {number} has a profile, but "fastest" shapes every leg. Leave it out.')
+    for number, look in enumerate(settings.looks, 1):
+        if (look.frame is None) == (look.at is None) or (look.after and look.at is None):
+            raise _conflict(f'look {number} needs one moment: a "frame", or a place "at" and perhaps "after".')
+        if (look.target is None) == (look.pan is None and look.pitch is None):
+            raise _conflict(f'look {number} needs one direction: a "target", or "pan" and "pitch".')
+    for number, wheel in enumerate(settings.wheels, 1):
+        if wheel.object is None:
+            raise PathpaceError("missing_setting", f'wheel {number} has no "object". Give it one.')
+    if len({wheel.reference for wheel in settings.wheels}) < len(settings.wheels):
+        raise _conflict("One wheel is listed twice in wheels. List each once.")
+
+
+def _conflict(message: str) -> PathpaceError:
+    return PathpaceError("conflicting_settings", message)

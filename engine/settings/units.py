@@ -1,0 +1,72 @@
+"""Numbers with units, as people type them. Plain numbers are metres, seconds and radians."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, field
+
+STANDARD_GRAVITY = 9.80665
+
+# One decimal mark at most, so that "1,234.5" is refused instead of guessed.
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?)(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    name: str
+    symbol: str
+    example: str
+    units: dict[str, float] = field(default_factory=dict)
+
+    def read(self, text: str) -> float | None:
+        """The value of text such as "36 km/h", or None if it is not one of this dimension."""
+        if (parts := split_number(text)) is None:
+            return None
+        number, unit = parts
+        return number * self.units[unit] if unit in self.units else None if unit else number
+
+
+def split_number(text: str) -> tuple[float, str] | None:
+    """The number that a text begins with, and the rest without spaces."""
+    plain = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip().casefold()
+    if (match := _NUMBER.fullmatch(plain)) is None:
+        return None
+    return float(match[1]), "".join(match[2].split()).replace("^", "")
+
+
+def _spelt(sizes: dict[str, float]) -> dict[str, float]:
+    return {spelling: size for spellings, size in sizes.items() for spelling in spellings.split()}
+
+
+_LENGTHS = _spelt(
+    {
+        "m metre metres meter meters": 1.0,
+        "km": 1e3,
+        "cm": 1e-2,
+        "mm": 1e-3,
+        "um \N{GREEK SMALL LETTER MU}m": 1e-6,
+        'in inch inches "': 0.0254,
+        "ft foot feet '": 0.3048,
+        "yd yard yards": 0.9144,
+        "mi mile miles": 1609.344,
+    }
+)
+_TIMES = _spelt({"s sec second seconds": 1.0, "ms": 1e-3, "min minute minutes": 60.0, "h hr hour hours": 3600.0})
+_SPEEDS = {f"{length}/{time}": size / period for length, size in _LENGTHS.items() for time, period in _TIMES.items()}
+
+NUMBER = Dimension("number", "", "2.5")
+FRAME = Dimension("frame", "", "48")
+LENGTH = Dimension("length", "m", '"12 ft"', _LENGTHS)
+TIME = Dimension("time", "s", '"1.5 s"', _TIMES)
+SPEED = Dimension(
+    "speed", "m/s", '"36 km/h"', _SPEEDS | _spelt({"kmh kph": 1 / 3.6, "mph": 0.44704, "kn knot knots": 1852 / 3600})
+)
+ACCELERATION = Dimension(
+    "acceleration",
+    "m/s²",
+    '"0.4 g"',
+    {f"{length}/{time}": size for length, size in _LENGTHS.items() for time in ("s2", "s/s")} | {"g": STANDARD_GRAVITY},
+)
+ANGLE = Dimension(
+    "angle", "rad", '"30 deg"', _spelt({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
+)
