@@ -1,0 +1,49 @@
+"""How fast a path may be taken within a limit on cornering."""
+
+import numpy as np
+
+from ..arrays import TINY, Array, norm
+from ..geometry.bends import Bends
+from ..geometry.path import Spot
+
+CLOSE_ENOUGH = 4e-4  # how far a straight piece of the ceiling may stray from the true one
+MOST_ROUNDS = 9
+THIRDS = np.array([[1 / 3], [2 / 3]])
+
+
+def cornering_ceiling(bends: Bends, limit: float, highest: float) -> tuple[Array, Array]:
+    """Distances along the path, and squared speeds that keep the limit on the straight lines between them too."""
+    path = bends.path
+
+    def measured(piece: Array, share: Array) -> Array:
+        distance = path.table.distance_on(piece, share)
+        curvature = norm(bends.curvature(Spot(distance, piece, share)))
+        return np.array([piece, share, distance, limit / np.maximum(curvature, limit / highest)])
+
+    nodes = measured(path.survey.spot.piece, path.survey.spot.share)
+    within = nodes[0, :-1] == nodes[0, 1:]
+    left, right = nodes[:, :-1][:, within], nodes[:, 1:][:, within]
+    done = []
+    for round_number in range(MOST_ROUNDS):
+        share = left[1] + (right[1] - left[1]) * THIRDS
+        probes = measured(np.tile(left[0].astype(int), 2), share.ravel()).reshape(4, 2, -1)
+        straight = left[3] + (right[3] - left[3]) * (probes[2] - left[2]) / (right[2] - left[2] + TINY)
+        excess = straight / (probes[3] + TINY) - 1
+        rough = (np.abs(excess).max(axis=0) > CLOSE_ENOUGH) & (round_number < MOST_ROUNDS - 1)
+        # The worst excess lies near the probes, not on them, so leave a margin.
+        margin = (
+            1 + 1.5 * np.maximum(excess.max(axis=0), 0) + 0.5 * np.minimum(np.abs(excess).max(axis=0), CLOSE_ENOUGH)
+        )
+        done.append(np.array([left[0], left[1], left[2], right[2], left[3] / margin, right[3] / margin])[:, ~rough])
+        if not rough.any():
+            break
+        inner = probes[:, :, rough].reshape(4, -1)
+        left, right = np.concatenate([left[:, rough], inner], axis=1), np.concatenate([inner, right[:, rough]], axis=1)
+
+    cells = np.concatenate(done, axis=1)
+    piece, _, start, end, first, last = cells[:, np.lexsort((cells[1], cells[0]))]
+    # Within a piece, neighbours take the lower of their two values, so that the ceiling has no steps.
+    same = piece[:-1] == piece[1:]
+    first[1:] = np.where(same, np.minimum(last[:-1], first[1:]), first[1:])
+    keep = np.column_stack([np.ones(len(piece), bool), np.append(~same, True)])
+    return np.maximum.accumulate(np.column_stack([start, end])[keep]), np.column_stack([first, last])[keep]

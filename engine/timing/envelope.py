@@ -1,0 +1,76 @@
+"""Squared speed over distance, as straight pieces. Each piece is a stretch of constant acceleration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import TINY, Array, clip, running_sum
+from ..piecewise import Piecewise
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    distance: Array
+    squared_speed: Array
+
+    @classmethod
+    def under(cls, distance: Array, ceiling: Array, pins: Array, rise: float, fall: float) -> "Envelope":
+        """The highest envelope under a ceiling whose slope stays between -`fall` and `rise`.
+
+        The ceiling is straight between nodes, and may jump where a distance is repeated. `pins` cap the nodes alone.
+        """
+        nodes = np.minimum(ceiling, pins)
+        nodes = np.minimum(nodes, np.minimum.accumulate(nodes - rise * distance) + rise * distance)
+        nodes = np.minimum(nodes, np.minimum.accumulate((nodes + fall * distance)[::-1])[::-1] - fall * distance)
+
+        # Within a cell it is the lowest of three lines: speeding up, the ceiling, and braking.
+        width = np.diff(distance)
+        starts = np.array([nodes[:-1], ceiling[:-1], nodes[1:] + fall * width])
+        ends = np.array([nodes[:-1] + rise * width, ceiling[1:], nodes[1:]])
+        gap_start, gap_end = starts - np.roll(starts, 1, axis=0), ends - np.roll(ends, 1, axis=0)
+        crosses = gap_start * gap_end < 0
+        share = np.where(crosses, gap_start / np.where(crosses, gap_start - gap_end, 1.0), 0.0)
+        lowest = (starts[:, None] * (1 - share) + ends[:, None] * share).min(axis=0)
+        shows = crosses & (starts * (1 - share) + ends * share <= lowest + 1e-9 * np.abs(lowest))
+        where = np.concatenate([distance, (distance[:-1] + width * share)[shows]])
+        order = np.argsort(where, kind="stable")
+        return cls(where[order], np.concatenate([nodes, lowest[shows]])[order])
+
+    @classmethod
+    def line(cls, start: float, end: float, first: float, last: float) -> "Envelope":
+        return cls(np.array([start, end]), np.array([first, last]))
+
+    def at(self, distance: Array | float) -> Array:
+        return np.interp(distance, self.distance, self.squared_speed)
+
+    def between(self, start: float, end: float) -> "Envelope":
+        inside = slice(np.searchsorted(self.distance, start, "right"), np.searchsorted(self.distance, end))
+        distance = np.concatenate([[start], self.distance[inside], [end]])
+        return Envelope(distance, self.at(distance))
+
+    def lower(self, other: "Envelope") -> "Envelope":
+        """The lower of two at every distance."""
+        distance = np.union1d(self.distance, other.distance)
+        gap = self.at(distance) - other.at(distance)
+        cell = np.flatnonzero(gap[:-1] * gap[1:] < 0)
+        crossing = distance[cell] + (distance[cell + 1] - distance[cell]) * gap[cell] / (gap[cell] - gap[cell + 1])
+        distance = np.insert(distance, cell + 1, crossing)
+        return Envelope(distance, np.minimum(self.at(distance), other.at(distance)))
+
+    def durations(self) -> Array:
+        speed = np.sqrt(np.maximum(self.squared_speed, 0))
+        with np.errstate(over="ignore"):
+            return 2 * np.diff(self.distance) / (speed[:-1] + speed[1:] + TINY)
+
+    def duration(self) -> float:
+        return float(clip(self.durations(), 0, 1e100).sum())
+
+    def speed_over_time(self) -> Piecewise:
+        # A sliver's own acceleration is mostly rounding error, so it joins its neighbour.
+        wide = np.diff(self.distance) > 1e-11 * self.distance[-1]
+        keep = np.concatenate(
+            [[True], wide[:-1] & (self.distance[-1] - self.distance[1:-1] > 1e-11 * self.distance[-1]), [True]]
+        )
+        tidy = Envelope(self.distance[keep], self.squared_speed[keep])
+        speed = np.sqrt(np.maximum(tidy.squared_speed, 0))
+        return Piecewise(running_sum(tidy.durations()), np.array([speed[:-1], speed[1:]]))

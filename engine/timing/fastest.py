@@ -1,0 +1,240 @@
+"""The quickest move within the limits: speed up wherever possible, and brake as late as possible."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array, norm, running_sum
+from ..errors import PathpaceError, rounded_down
+from ..piecewise import Piecewise
+from ..roots import find_roots, least_that_works
+from .cornering import cornering_ceiling
+from .envelope import Envelope
+from .itinerary import Stop, itinerary
+from .limits import LimitBroken, limits_text
+from .request import Pace, Request
+from .timing import Timing
+
+INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
+SLACK = 1e-6  # an arrival that is late by this share of its time is rounding error
+
+
+def fastest_pace(request: Request) -> Pace:
+    settings, stops = request.settings, itinerary(request)
+    for stop, speed in ((stops[0], settings.speed_start), (stops[-1], settings.speed_end or 0.0)):
+        stop.speed = speed if stop.speed is None else stop.speed
+    for stop in stops:
+        stop.speed = 0.0 if stop.hold or stop.turns else stop.speed
+    # Distance as an odometer counts it, so that a leg which turns back is like any other.
+    odometer = running_sum(np.abs(np.diff([stop.distance for stop in stops])))
+    quickest, rise, fall = _quickest(request, stops, odometer)
+
+    timed = [index for index, stop in enumerate(stops) if stop.time is not None or stop is stops[-1]]
+    stretches = [
+        Stretch(stops[first : last + 1], odometer[first : last + 1], quickest, rise, fall, request)
+        for first, last in pairwise(timed)
+    ]
+    parts, arrivals, clock = [], [0.0], 0.0
+    for stretch, envelope in zip(stretches, _on_time(stretches), strict=True):
+        for (start, end), (near, far) in zip(pairwise(stretch.stops), pairwise(stretch.odometer), strict=True):
+            parts.append(Piecewise.of([0.0, 0.0], start.hold))
+            clock += start.hold
+            if far > near:
+                leg = envelope.between(near, far).speed_over_time()
+            else:
+                leg = Piecewise.of([0.0, 0.0], max(0.0, (end.time or 0.0) - clock))
+            parts.append(leg.scaled(math.copysign(1, end.distance - start.distance)))
+            clock += float(leg.breaks[-1])
+            arrivals.append(clock)
+    parts.append(Piecewise.of([0.0, 0.0], stops[-1].hold))
+    reached = tuple(time for stop, time in zip(stops, arrivals, strict=True) if stop.waypoints)
+    return Pace(Timing.of_speed(Piecewise.joined(parts)), reached)
+
+
+def _quickest(request: Request, stops: list[Stop], odometer: Array) -> tuple[Envelope, float, float]:
+    """The envelope without regard to arrival frames, and its steepest slopes."""
+    settings = request.settings
+    highest = _highest_squared_speed(request, stops, float(odometer[-1]))
+    instant = math.sqrt(highest) / INSTANT
+    rise = 2 * (settings.max_acceleration or instant)
+    fall = 2 * (settings.max_braking or settings.max_acceleration or instant)
+    along, ceiling = np.array([0.0, request.route.path.length]), np.full(2, highest)
+    if settings.max_cornering is not None:
+        along, ceiling = cornering_ceiling(request.bends, settings.max_cornering, highest)
+
+    legs = [
+        _leg_ceiling(request, start, end, along, ceiling) + np.array([[near], [0], [0]])
+        for (start, end), near in zip(pairwise(stops), odometer, strict=False)
+    ]
+    nodes = np.concatenate(legs, axis=1)
+    quickest = Envelope.under(np.maximum.accumulate(nodes[0]), nodes[1], nodes[2], rise, fall)
+    for stop, distance in zip(stops, odometer, strict=True):
+        most = math.sqrt(max(float(quickest.at(distance)), 0))
+        if stop.speed and stop.speed > most * (1 + SLACK):
+            raise PathpaceError(
+                "limit",
+                f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}; "
+                f"{rounded_down(most * (1 + SLACK / 2)):g} m/s would do.",
+            )
+    return quickest, rise, fall
+
+
+def _highest_squared_speed(request: Request, stops: list[Stop], length: float) -> float:
+    settings = request.settings
+    if settings.max_speed is not None:
+        return settings.max_speed**2
+    if (change := settings.max_acceleration or settings.max_braking) is not None:
+        return max((stop.speed or 0.0) ** 2 for stop in stops) + 2 * change * length
+    survey = request.route.path.survey
+    curvature = norm(request.bends.curvature(survey.spot, survey.curvature))
+    if settings.max_cornering is None or curvature.min() <= 1e-2 * curvature.max():
+        raise PathpaceError(
+            "missing_setting",
+            f'Nothing limits the speed where "{request.route.path.name}" runs straight, so "fastest" has no answer. '
+            "Give max_speed or max_acceleration too.",
+        )
+    return 2 * settings.max_cornering / float(curvature.min())
+
+
+def _leg_ceiling(request: Request, start: Stop, end: Stop, along: Array, ceiling: Array) -> Array:
+    """Rows of distance from the leg's start, ceiling and pin."""
+    route, joints, settings = request.route, request.route.path.joints, request.settings
+    low, high = sorted((start.distance, end.distance))
+    if route.direction < 0:
+        along, ceiling = along[::-1], ceiling[::-1]
+    margin = float(np.abs(np.diff(along)).max())
+    distance, which = route.passes(along, low - margin, high + margin)
+    # Laps meet at one distance, and there the end of one must come before the start of the next.
+    order = np.lexsort(
+        (which, np.rint((distance - (along[which] - route.origin) * route.direction) / route.path.length))
+    )
+    distance, ceiling = np.maximum.accumulate(distance[order]), ceiling[which[order]]
+
+    must_stop = joints.reversal & (settings.max_acceleration is not None or settings.max_braking is not None)
+    if settings.max_cornering is not None:
+        must_stop = must_stop | request.bends.corners | joints.stalled
+    halts = route.passes(joints.distance[must_stop], low + route.slack, high - route.slack)[0]
+    inside = (distance > low + route.slack) & (distance < high - route.slack)
+    added = np.concatenate([[low], halts, [high]])
+    nudge = min(route.slack, (high - low) / 2) * np.concatenate([[1], np.zeros(len(halts)), [-1]])
+    ends = [np.inf if stop.speed is None else stop.speed**2 for stop in sorted((start, end), key=lambda s: s.distance)]
+    nodes = np.concatenate(
+        [
+            [distance[inside], ceiling[inside], np.full(inside.sum(), np.inf)],
+            [added, np.interp(added + nudge, distance, ceiling), [ends[0], *np.zeros(len(halts)), ends[1]]],
+        ],
+        axis=1,
+    )
+    nodes = nodes[:, np.argsort(nodes[0], kind="stable")]
+    nodes[0] = np.abs(nodes[0] - start.distance)
+    return nodes if end.distance >= start.distance else nodes[:, ::-1]
+
+
+@dataclass(eq=False)
+class Stretch:
+    """The legs from one arrival frame to the next. All speeds here are squared."""
+
+    stops: list[Stop]
+    odometer: Array
+    quickest: Envelope
+    rise: float
+    fall: float
+    request: Request
+    exit: tuple[float, float] = (0.0, math.inf)  # the speeds at its end from which the rest can be on time
+
+    def __post_init__(self) -> None:
+        self.start, self.end = float(self.odometer[0]), float(self.odometer[-1])
+        self.quickest = self.quickest.between(self.start, self.end)
+        first, last = self.stops[0].time or 0.0, self.stops[-1].time
+        self.allowed = math.inf if last is None else last - first - sum(stop.hold for stop in self.stops[:-1])
+        # A last leg of no length is a wait, which takes up whatever time is left.
+        self.cruises = last is not None and self.odometer[-1] > self.odometer[-2]
+
+    def ceiling(self, entry: float) -> Envelope:
+        length = self.end - self.start
+        ceiling = self.quickest.lower(Envelope.line(self.start, self.end, entry, entry + self.rise * length))
+        if self.exit[1] >= ceiling.squared_speed[-1]:
+            return ceiling
+        return ceiling.lower(Envelope.line(self.start, self.end, self.exit[1] + self.fall * length, self.exit[1]))
+
+    def floor(self, entry: float, cruise: float) -> Envelope:
+        """The cruising speed, and the ramps between it and every speed that must be met."""
+        speeds = np.array([(stop.speed or 0.0) ** 2 for stop in self.stops])
+        speeds[[0, -1]] = np.maximum(speeds[[0, -1]], [entry, self.exit[0]])
+        mirrored = Envelope.under(self.odometer, np.full(len(speeds), -cruise), -speeds, self.fall, self.rise)
+        return Envelope(mirrored.distance, -mirrored.squared_speed)
+
+    def soon_enough(self, entry: float) -> bool:
+        return self.ceiling(entry).duration() <= self.allowed * (1 + SLACK)
+
+    def late_enough(self, entry: float) -> bool:
+        return not self.cruises or self.ceiling(entry).lower(self.floor(entry, 0)).duration() >= self.allowed * (
+            1 - SLACK
+        )
+
+    def entries(self) -> tuple[float, float]:
+        """The lowest and highest speed at its start from which it, and all that follows, can be on time."""
+        low = float(self.floor(0, 0).squared_speed[0])
+        high = float(self.ceiling(float(self.quickest.squared_speed[0])).squared_speed[0])
+        if low > high * (1 + 4 * SLACK) or not self.soon_enough(high):
+            raise self.late()
+        if not self.soon_enough(low):
+            low = least_that_works(self.soon_enough, low, high, 1e-9 * high)
+        if not self.late_enough(high):
+            if not self.late_enough(low):
+                raise self.early()
+            high = least_that_works(self.late_enough, high, low, 1e-9 * high)
+        return min(low, high), high
+
+    def solved(self, entry: float) -> Envelope:
+        ceiling = self.ceiling(entry)
+        if not self.cruises or ceiling.duration() >= self.allowed:
+            return ceiling
+
+        def equations(slowness: Array, _: Array) -> tuple[Array, Array]:
+            cruise = float(slowness[0]) ** -2
+            envelope = ceiling.lower(self.floor(entry, cruise))
+            level = np.abs(envelope.squared_speed - cruise) <= 1e-9 * cruise
+            cruised = np.diff(envelope.distance)[level[:-1] & level[1:]].sum()
+            return np.array([envelope.duration() - self.allowed]), np.array([cruised])
+
+        mean, least = self.allowed / (self.end - self.start), float(ceiling.squared_speed.max()) ** -0.5
+        slowness = find_roots(equations, np.array([mean]), least, mean * 1e7, self.allowed * 1e-11).values[0]
+        return ceiling.lower(self.floor(entry, float(slowness) ** -2))
+
+    def late(self) -> LimitBroken:
+        stop = self.stops[-1]
+        when = "" if stop.time is None else f" by frame {self.request.frame(stop.time):.7g}"
+        return LimitBroken(f"The move cannot reach {stop.name}{when} {limits_text(self.request.settings)}", stop)
+
+    def early(self) -> LimitBroken:
+        stop = self.stops[-1]
+        return LimitBroken(
+            f"The move cannot slow down enough to reach {stop.name} as late as frame "
+            f"{self.request.frame(stop.time or 0):.7g} {limits_text(self.request.settings)}",
+            stop,
+        )
+
+
+def _on_time(stretches: list[Stretch]) -> list[Envelope]:
+    """Work back to the speeds that keep every later arrival possible, and then forward through them."""
+    for stretch in stretches:
+        if stretch.quickest.duration() > stretch.allowed * (1 + SLACK):
+            raise stretch.late()
+    following = None
+    for stretch in stretches[::-1]:
+        try:
+            stretch.exit = stretch.exit if following is None else following
+            following = stretch.entries()
+        except LimitBroken:
+            # If it could be on time by itself, the fault lies with the arrival that narrowed its way out.
+            stretch.exit = (0.0, math.inf)
+            stretch.entries()
+            raise stretches[stretches.index(stretch) + 1].late() from None
+    envelopes, entry = [], float(stretches[0].quickest.squared_speed[0])
+    for stretch in stretches:
+        envelopes.append(stretch.solved(entry))
+        entry = float(envelopes[-1].squared_speed[-1])
+    return envelopes

@@ -1,0 +1,140 @@
+"""Waypoints as the stops of a move, in order from its start to its end."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from ..errors import PathpaceError
+from ..settings import Reference, Waypoint
+from ..settings.kinds import Sampled
+from .request import Request
+
+
+@dataclass(eq=False)
+class Stop:
+    name: str
+    distance: float
+    time: float | None = None  # of arrival
+    speed: float | None = None
+    hold: float = 0.0
+    profile: str | Sampled | None = None  # of the leg that ends here
+    waypoints: list[int] = field(default_factory=list)  # which of the settings' it stands for
+    turns: bool = False  # the move turns back here, or waits for the next stop
+
+    @property
+    def bare(self) -> bool:
+        return self.time is None and self.speed is None and self.profile is None and not self.hold and not self.turns
+
+
+def waypoint_name(waypoint: Waypoint, index: int) -> str:
+    called = waypoint.label or (waypoint.at.object if isinstance(waypoint.at, Reference) else None)
+    return f'waypoint {index + 1} ("{called}")' if called else f"waypoint {index + 1}"
+
+
+def itinerary(request: Request) -> list[Stop]:
+    """The last stop has a time only if the settings give it one."""
+    stops = [Stop("the start", 0.0, time=0.0)]
+    for index, waypoint in enumerate(request.settings.waypoints):
+        name = waypoint_name(waypoint, index)
+        time = None if waypoint.frame is None else request.seconds(waypoint.frame)
+        distance = _distance(request, waypoint, name, stops[-1], time)
+        stop = Stop(name, distance, time, waypoint.speed, waypoint.hold, waypoint.profile, [index])
+        if index == 0 and distance == 0 and not time:
+            stop.time, stops[0] = 0.0, stop
+        else:
+            stops.append(stop)
+    _add_end(request, stops)
+    _check_times(request, stops)
+    _mark_turns(stops)
+    return stops
+
+
+def _distance(request: Request, waypoint: Waypoint, name: str, before: Stop, time: float | None) -> float:
+    assert waypoint.at is not None
+    route, lap = request.route, request.route.path.length
+    distance = route.first_reach(waypoint.at, name)
+    if waypoint.lap is not None and waypoint.lap > 1 and not route.path.closed:
+        raise PathpaceError(
+            "open_path", f'{name} is on lap {waypoint.lap}, but "{route.path.name}" is open. Leave its lap out.'
+        )
+    if route.path.closed:
+        if waypoint.lap is not None:
+            distance += (waypoint.lap - 1) * lap
+        else:
+            distance += (before.distance - route.slack - distance) // lap * lap + lap
+        # The same place again means the next time round, if there is one. So does the start, on a later frame.
+        again = abs(distance - before.distance) <= route.slack and (bool(before.waypoints) or bool(time))
+        if again and distance + lap <= route.length + route.slack and (waypoint.lap is None or not before.waypoints):
+            distance += lap
+        if distance < before.distance - route.slack:
+            raise PathpaceError(
+                "bad_waypoint", f"{name} on lap {waypoint.lap} lies before {before.name}. Give it a later lap."
+            )
+        if distance > route.length + route.slack:
+            raise PathpaceError(
+                "bad_waypoint",
+                f"The move ends after {route.length:.5g} m, and would reach {name} only after {distance:.5g} m. "
+                "List the waypoints in the order of travel, or add laps.",
+            )
+    for known in (before.distance, route.length):
+        if abs(distance - known) <= route.slack:
+            return known
+    return distance
+
+
+def _add_end(request: Request, stops: list[Stop]) -> None:
+    settings, last = request.settings, stops[-1]
+    time = None if settings.frame_end is None else request.time_allowed()
+    leaves = None if last.time is None else last.time + last.hold
+    time_is_up = time is not None and leaves is not None and abs(time - leaves) < 1e-6
+    # A there-and-back move with no end of its own ends where it came back to, unless there is time to go on.
+    came_back = len(stops) > 1 and last.distance < stops[-2].distance and settings.end is None
+    home = abs(last.distance) <= request.route.slack and (time is None or leaves is None)
+    if not last.waypoints or not (last.distance == request.route.length or (came_back and (home or time_is_up))):
+        stops.append(Stop("the end", request.route.length, time))
+    elif time is not None and leaves is None:
+        last.time = time - last.hold
+    elif time is not None and not time_is_up:
+        stops.append(Stop("the end", last.distance, time))
+    if all(stop.distance == 0 for stop in stops):
+        raise PathpaceError("bad_place", "The start, the waypoints and the end are all one place. Move one of them.")
+
+
+def _check_times(request: Request, stops: list[Stop]) -> None:
+    timed, held = stops[0], stops[0].hold
+    for stop in stops[1:]:
+        if stop.time is not None:
+            assert timed.time is not None
+            if stop.time <= timed.time + held + 1e-9:
+                raise out_of_order(request, timed, stop, timed.time + held)
+            timed, held = stop, 0.0
+        held += stop.hold
+
+
+def out_of_order(request: Request, earlier: Stop, stop: Stop, earliest: float) -> PathpaceError:
+    assert stop.time is not None
+    assert earlier.time is not None
+    between = f", and the move is busy until frame {request.frame(earliest):.7g}" if earliest > earlier.time else ""
+    return PathpaceError(
+        "bad_waypoint",
+        f"The arrival at {stop.name} on frame {request.frame(stop.time):.7g} comes too soon: the move is at "
+        f"{earlier.name} on frame {request.frame(earlier.time):.7g}{between}. "
+        f"Give {stop.name} a frame after {request.frame(earliest):.7g}.",
+    )
+
+
+def _mark_turns(stops: list[Stop]) -> None:
+    for before, stop in pairwise(stops):
+        if stop.distance == before.distance:
+            if stop.time is None:
+                raise PathpaceError(
+                    "bad_waypoint",
+                    f"{stop.name} is at the same place as {before.name}. Give it a frame to wait for, or remove it.",
+                )
+            before.turns = stop.turns = True
+    for before, stop, after in zip(stops, stops[1:], stops[2:], strict=False):
+        stop.turns |= (stop.distance - before.distance) * (after.distance - stop.distance) < 0
+    for stop in stops:
+        if stop.turns and stop.speed:
+            raise PathpaceError(
+                "bad_waypoint", f"The move waits or turns back at {stop.name}, from rest. Leave its speed out."
+            )

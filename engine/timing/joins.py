@@ -1,0 +1,59 @@
+"""Speed over one leg, from given speeds at its ends, that covers its distance and never runs backwards."""
+
+import numpy as np
+
+from ..piecewise import Piecewise, elevated
+
+
+def hermite_leg(
+    distance: float, duration: float, speeds: tuple[float, float], accelerations: tuple[float, float] | None
+) -> Piecewise:
+    """The cubic Hermite in distance, or with accelerations the quintic. If that would turn back, ramps instead."""
+    (first, last), mean = speeds, distance / duration
+    if accelerations is None:
+        speed = Piecewise.of([first, 3 * mean - first - last, last], duration)
+    else:
+        second, fourth = first + accelerations[0] * duration / 4, last - accelerations[1] * duration / 4
+        speed = Piecewise.of([first, second, 5 * mean - first - second - fourth - last, fourth, last], duration)
+    # The controls of a higher degree lie closer to the curve, and it cannot go below them.
+    if speed.controls.min() >= 0 or elevated(speed.controls, 48).min() >= 0:
+        return speed
+    return _ramped_leg(distance, duration, speeds, accelerations or (0.0, 0.0))
+
+
+def cubic_accelerations(distance: float, duration: float, speeds: tuple[float, float]) -> tuple[float, float]:
+    """At the ends of the cubic Hermite."""
+    (first, last), mean = speeds, distance / duration
+    return (6 * mean - 4 * first - 2 * last) / duration, (2 * first + 4 * last - 6 * mean) / duration
+
+
+def cruise_duration(distance: float, cruise: float, speeds: tuple[float, float]) -> float:
+    """For a leg that spends its first and last quarter changing between its end speeds and the cruising speed."""
+    return distance / (cruise * 3 / 4 + sum(speeds) / 8)
+
+
+def cruise_leg(distance: float, duration: float, speeds: tuple[float, float]) -> Piecewise:
+    return _plateau(distance, duration, speeds, (0.0, 0.0), duration / 4)
+
+
+def _ramped_leg(
+    distance: float, duration: float, speeds: tuple[float, float], accelerations: tuple[float, float]
+) -> Piecewise:
+    """Ramps that are short enough to leave a plateau of at least a quarter of the mean speed."""
+    ramp = duration / 3
+    for _ in range(200):
+        leg = _plateau(distance, duration, speeds, accelerations, ramp)
+        if leg.controls.min() >= 0 and leg.controls[0, 1] >= distance / duration / 4:
+            return leg
+        ramp *= 0.75
+    raise AssertionError("short enough ramps always leave a plateau")
+
+
+def _plateau(
+    distance: float, duration: float, speeds: tuple[float, float], accelerations: tuple[float, float], ramp: float
+) -> Piecewise:
+    first, last = speeds
+    second, third = first + accelerations[0] * ramp / 3, last - accelerations[1] * ramp / 3
+    level = (distance - (first + second + third + last) * ramp / 4) / (duration - ramp)
+    controls = np.array([[first, second, level, level], [level] * 4, [level, level, third, last]]).T
+    return Piecewise(np.array([0, ramp, duration - ramp, duration]), controls)

@@ -1,0 +1,311 @@
+"""A move through waypoints. Three steps choose what was not given: durations, then speeds, then shapes."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ..errors import Notice, PathpaceError
+from ..piecewise import Piecewise, joining_slopes
+from .itinerary import Stop, itinerary, out_of_order
+from .joins import cruise_duration, cruise_leg, cubic_accelerations, hermite_leg
+from .request import Pace, Request
+from .shapes import Shape, linear, shape_of
+from .timing import Timing
+
+
+@dataclass(eq=False)
+class Joint:
+    """The speed and acceleration at an end of a leg, once known. Legs that must agree share one."""
+
+    speed: float | None = None
+    acceleration: float | None = None
+
+
+@dataclass(eq=False)
+class Leg:
+    start: Stop
+    end: Stop
+    joints: tuple[Joint, Joint]
+    shape: Shape | None = None  # None: shaped to fit its neighbours
+    accelerates: bool = False  # its shape is a straight line between whatever its end speeds come to be
+    cruises: bool = False
+    duration: float = math.nan
+
+    @property
+    def length(self) -> float:
+        return abs(self.end.distance - self.start.distance)
+
+    @property
+    def sign(self) -> float:
+        return math.copysign(1, self.end.distance - self.start.distance)
+
+    @property
+    def mean(self) -> float:
+        return self.length / self.duration
+
+    def speeds(self, unknown: float = math.nan) -> tuple[float, float]:
+        first, last = (unknown if joint.speed is None else joint.speed for joint in self.joints)
+        return first, last
+
+
+def waypoint_pace(request: Request) -> Pace:
+    settings = request.settings
+    every_stop = itinerary(request)
+    if every_stop[-1].time is None and settings.speed is None:
+        _end_with_the_scene(request, every_stop)
+    stops = _stops_that_matter(every_stop, request)
+    legs = _legs(stops, request)
+    _choose_durations(legs, request)
+    _choose_speeds(legs, request)
+    if settings.continuity == "acceleration":
+        _choose_accelerations(legs)
+
+    parts, clock, arrivals = [], 0.0, {}
+    for leg in [None, *legs]:
+        stop = stops[0] if leg is None else leg.end
+        if leg is not None:
+            parts.append(_leg_speed(leg, settings.continuity).scaled(leg.sign))
+            clock += leg.duration
+        arrivals[id(stop)] = clock
+        if stop.hold:
+            parts.append(Piecewise.of([0.0], stop.hold))
+            clock += stop.hold
+    timing = Timing.of_speed(Piecewise.joined(parts))
+
+    times: list[float] = []
+    for stop in every_stop:
+        time = arrivals[id(stop)] if id(stop) in arrivals else timing.first_arrival(stop.distance, times[-1])
+        times.append(timing.duration if time is None else time)
+    reached = tuple(time for stop, time in zip(every_stop, times, strict=True) if stop.waypoints)
+    return Pace(timing, reached, tuple(_unused_settings(legs, request)))
+
+
+def _end_with_the_scene(request: Request, stops: list[Stop]) -> None:
+    stops[-1].time = request.time_allowed() - stops[-1].hold
+    timed = max(index for index, stop in enumerate(stops[:-1]) if stop.time is not None)
+    earliest = (stops[timed].time or 0.0) + sum(stop.hold for stop in stops[timed:-1])
+    if stops[-1].time <= earliest:
+        raise PathpaceError(
+            "bad_waypoint",
+            f"The move would end with the scene, on frame {request.frame(request.time_allowed()):.7g}, which leaves no "
+            f"time after {stops[-2].name}. Give a frame_end after {request.frame(earliest + stops[-1].hold):.7g}.",
+        )
+
+
+def _stops_that_matter(stops: list[Stop], request: Request) -> list[Stop]:
+    """A waypoint that asks for nothing only marks a place, unless it ends a leg that has a shape or a speed."""
+    if request.settings.continuity == "position" or request.settings.speed is not None:
+        return stops
+    inner = [stop for stop, after in pairwise(stops[1:]) if not stop.bare or after.profile is not None]
+    return [stops[0], *inner, stops[-1]]
+
+
+def _legs(stops: list[Stop], request: Request) -> list[Leg]:
+    settings = request.settings
+    spliced = settings.continuity == "position"
+    whole = shape_of(settings.profile, settings)
+    joints = [Joint(0.0 if stop.turns or (stop.hold and not spliced) else stop.speed) for stop in stops]
+    ends = [0.0 if ratio == 0 else None for ratio in whole.ends]
+    if settings.profile == "accelerate":
+        ends = [settings.speed_start, settings.speed_end]
+    if request.route.loops and not spliced and ends == [None, None] and joints[0].speed in (None, joints[-1].speed):
+        joints[0] = joints[-1]
+    elif request.route.loops and not spliced and ends == [None, None] and joints[-1].speed is None:
+        joints[-1] = joints[0]
+    for joint, speed, stop in zip((joints[0], joints[-1]), ends, (stops[1], stops[-1]), strict=True):
+        # A leg's own profile has the last word on how it starts and ends, and so has a spliced one.
+        if joint.speed is None and (bool(speed) or (stop.profile is None and not spliced)):
+            joint.speed = speed
+
+    legs = []
+    for (start, end), pair in zip(pairwise(stops), pairwise(joints), strict=True):
+        leg = Leg(start, end, (Joint(pair[0].speed), Joint(pair[1].speed)) if spliced else pair)
+        profile = end.profile or (settings.profile if spliced else None)
+        if profile is not None and leg.length:
+            leg.shape = whole if end.profile is None else shape_of(profile, settings)
+            leg.accelerates = profile == "accelerate"
+        if spliced and end.profile is not None and not leg.accelerates and not start.turns and legs:
+            leg.joints[0].speed = None  # the speed was met on arrival, and may jump now
+        elif spliced and end.profile is None and leg.shape is not None and not _fits_given_speeds(leg):
+            for joint, ratio in zip(leg.joints, leg.shape.ends, strict=True):
+                joint.speed = 0.0 if joint.speed is None and ratio == 0 else joint.speed
+            leg.shape, leg.accelerates = None, False
+        legs.append(leg)
+    return legs
+
+
+def _fits_given_speeds(leg: Leg) -> bool:
+    """Whether scaling alone meets them."""
+    assert leg.shape is not None
+    return all(
+        joint.speed is None or joint.speed == ratio == 0
+        for joint, ratio in zip(leg.joints, leg.shape.ends, strict=True)
+    )
+
+
+def _choose_durations(legs: list[Leg], request: Request) -> None:
+    stretches: list[list[Leg]] = [[]]
+    for leg in legs:
+        stretches[-1].append(leg)
+        if leg.end.time is not None and leg is not legs[-1]:
+            stretches.append([])
+    # A leg between two arrival frames has no freedom, so its neighbours adapt to it.
+    for stretch in sorted(stretches, key=lambda each: len(each) > 1 or each[-1].end.time is None):
+        _share_time(stretch, request)
+        for leg in stretch:
+            if not leg.accelerates:
+                _publish_speeds(leg)
+
+
+def _share_time(stretch: list[Leg], request: Request) -> None:
+    """Among legs that end with an arrival frame, or with the move."""
+    cruise, first, last = request.settings.speed, stretch[0].start, stretch[-1].end
+    for leg in stretch:
+        if leg is stretch[-1] and last.time is not None and (cruise or all(each.duration > 0 for each in stretch[:-1])):
+            break
+        if (duration := _duration_from_speeds(leg)) is not None:
+            leg.duration = duration
+        elif cruise and leg.shape is not None:
+            leg.duration = leg.shape.duration(leg.length, cruise)
+        elif cruise:
+            leg.cruises = True
+        if leg.duration > 0 and not leg.accelerates:
+            _publish_speeds(leg)
+    for leg in stretch:
+        if leg.cruises and cruise:
+            for joint in leg.joints:
+                joint.speed = cruise if joint.speed is None else joint.speed
+            leg.duration = cruise_duration(leg.length, cruise, leg.speeds())
+    if last.time is None or first.time is None:
+        return
+
+    free = [leg for leg in stretch if math.isnan(leg.duration)]
+    busy = first.time + sum(leg.start.hold + (leg.duration if leg.duration > 0 else 0) for leg in stretch)
+    if last.time <= busy + 1e-9:
+        raise out_of_order(request, first, last, busy)
+    travelling = [leg for leg in free if leg.length]
+    weights = _natural_durations(travelling, sum(leg.length for leg in free) / (last.time - busy))
+    if len(travelling) < len(free):
+        # A wait for a frame takes as long as the legs before it, unless it is alone.
+        travelling.append(stretch[-1])
+        weights.append(sum(weights) or 1.0)
+    for leg, weight in zip(travelling, weights, strict=True):
+        leg.duration = (last.time - busy) * weight / sum(weights)
+
+
+def _duration_from_speeds(leg: Leg) -> float | None:
+    """A leg with a shape has one duration in which it meets a speed at its end."""
+    if leg.shape is None:
+        return None
+    if leg.accelerates:
+        first, last = leg.speeds()
+        total = last + (0.0 if math.isnan(first) else first)
+        return 2 * leg.length / total if total > 0 else None
+    for joint, ratio in zip(leg.joints[::-1], leg.shape.ends[::-1], strict=True):
+        if joint.speed and ratio:
+            return leg.length * ratio / joint.speed
+    return None
+
+
+def _natural_durations(legs: list[Leg], pace: float) -> list[float]:
+    """How long each leg would take at about this pace."""
+    durations, mean = [], pace
+    for before, leg in pairwise([None, *legs]):
+        if leg is None or leg.shape is None:
+            mean = pace if leg is None else (sum(leg.speeds(unknown=pace)) + 2 * pace) / 4
+        elif before and before.shape and before.joints[1] is leg.joints[0] and before.shape.ends[1] * leg.shape.ends[0]:
+            mean *= before.shape.ends[1] / leg.shape.ends[0]
+        else:
+            mean = pace
+        durations.append(leg.length / mean if leg else 0.0)
+    return durations
+
+
+def _publish_speeds(leg: Leg) -> None:
+    """Make the end speeds of a shaped leg its neighbours' too, or refuse if they have others."""
+    if leg.shape is None:
+        return
+    controls = leg.shape.covering(leg.length, leg.duration).controls
+    for joint, stop, speed in zip(leg.joints, (leg.start, leg.end), (controls[0, 0], controls[-1, -1]), strict=True):
+        if joint.speed is None:
+            joint.speed = float(speed) if speed > 1e-9 * leg.mean else 0.0
+        elif abs(joint.speed - speed) > 1e-6 * leg.mean:
+            raise _cannot_meet(leg, stop, f"passes it at {speed:.4g} m/s, where the move needs {joint.speed:.4g} m/s")
+
+
+def _choose_speeds(legs: list[Leg], request: Request) -> None:
+    for index, leg in enumerate(legs):
+        if leg.accelerates:
+            first, last = (joint.speed for joint in leg.joints)
+            if first is None and last is None:
+                joined = index > 0 and legs[index - 1].joints[1] is leg.joints[0]
+                first = min(legs[index - 1].mean, 2 * leg.mean) if joined else 0.0
+            first = max(0.0, 2 * leg.mean - (last or 0.0)) if first is None else first
+            leg.shape = linear(first, max(0.0, 2 * leg.mean - first))
+            _publish_speeds(leg)
+    for before, leg in pairwise([legs[-1], *legs]):
+        if leg.joints[0].speed is None and leg.joints[0] is before.joints[1]:
+            leg.joints[0].speed = float(joining_slopes(before.mean, leg.mean, before.duration, leg.duration))
+    for leg in legs:
+        for joint in leg.joints:
+            joint.speed = leg.mean if joint.speed is None else joint.speed
+
+
+def _choose_accelerations(legs: list[Leg]) -> None:
+    """Accelerations are along the direction of travel, which changes only at rest, where they are zero."""
+    for leg in legs:
+        for joint, stop in zip(leg.joints, (leg.start, leg.end), strict=True):
+            inner = (stop is not legs[0].start and stop is not legs[-1].end) or legs[0].joints[0] is legs[-1].joints[1]
+            if joint.speed == 0 and (inner or stop.hold or leg.shape is None):
+                joint.acceleration = 0.0
+    for leg in legs:
+        if leg.shape is not None:
+            controls = leg.shape.covering(leg.length, leg.duration).derivative().controls
+            for joint, stop, own in zip(leg.joints, (leg.start, leg.end), controls[[0, -1], [0, -1]], strict=True):
+                if joint.acceleration is None:
+                    joint.acceleration = float(own)
+                elif abs(joint.acceleration - own) > 1e-5 * leg.mean / leg.duration:
+                    raise _cannot_meet(
+                        leg, stop, f"accelerates there by {own:.3g} m/s², where the move needs {joint.acceleration:.3g}"
+                    )
+    wishes: dict[int, list[float]] = {}
+    for leg in legs:
+        ends = (0.0, 0.0) if leg.shape or leg.cruises else cubic_accelerations(leg.length, leg.duration, leg.speeds())
+        for joint, wish in zip(leg.joints, ends, strict=True):
+            wishes.setdefault(id(joint), []).append(wish)
+    for joint in (joint for leg in legs for joint in leg.joints if joint.acceleration is None):
+        # The gentler of what the legs on both sides would like, and none where they pull opposite ways.
+        low, high = min(wishes[id(joint)]), max(wishes[id(joint)])
+        joint.acceleration = max(low, 0.0) + min(high, 0.0)
+
+
+def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
+    if leg.length == 0:
+        return Piecewise.of([0.0], leg.duration)
+    if leg.shape is not None:
+        return leg.shape.covering(leg.length, leg.duration)
+    first, last = (joint.acceleration or 0.0 for joint in leg.joints)
+    if leg.cruises and first == last == 0:
+        return cruise_leg(leg.length, leg.duration, leg.speeds())
+    return hermite_leg(leg.length, leg.duration, leg.speeds(), (first, last) if continuity == "acceleration" else None)
+
+
+def _unused_settings(legs: list[Leg], request: Request) -> list[Notice]:
+    settings, notices = request.settings, []
+    if settings.speed is not None and all(leg.end.time is not None for leg in legs):
+        notices.append(Notice("unused_setting", "speed has no effect, since every leg has a frame to arrive on."))
+    eased = settings.continuity == "position" or any(leg.end.profile == "ease" for leg in legs)
+    if (settings.ease_in or settings.ease_out) and not eased:
+        message = (
+            'ease_in and ease_out have no effect here: with waypoints they time only legs whose own profile is "ease".'
+        )
+        notices.append(Notice("unused_setting", message))
+    return notices
+
+
+def _cannot_meet(leg: Leg, stop: Stop, clash: str) -> PathpaceError:
+    return PathpaceError(
+        "profiles_clash",
+        f"The profile of the leg to {leg.end.name} does not fit at {stop.name}: it {clash}. Leave that leg's "
+        'profile out so that it is shaped to fit, or change the frames, or ask for less continuity, such as "position".',
+    )

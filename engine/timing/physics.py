@@ -1,0 +1,146 @@
+"""Profiles whose speed follows from where the rider is: coasting, and a dolly-in that looks even."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arrays import TINY, Array, clip, dot, norm, running_sum, smoothstep, subdivided
+from ..errors import Notice, PathpaceError, rounded_up
+from ..geometry.route import Route
+from ..piecewise import Piecewise
+from ..tracks import Track
+from .request import Pace, Request
+from .scaled import scaled_to
+from .shapes import Shape
+from .timing import Timing, highest
+
+LENS_FLOOR = 1e-3  # of the farthest distance from the target
+SHOOTING_STEPS = 400
+
+_nodes, _weights = legendre.leggauss(6)
+# Crowding the nodes towards both ends of a cell cancels the 1 / sqrt(distance) of a start from rest.
+CELL_NODES, CELL_WEIGHTS = smoothstep((_nodes + 1) / 2)[:, None], _weights * 0.75 * (1 - _nodes**2)
+
+
+def gravity_pace(request: Request) -> Pace:
+    route, settings, gravity = request.route, request.settings, request.shot.gravity[:, None]
+    pull = float(norm(gravity)[0])
+    start = route.spot(np.array([route.slack * 1e-6]))
+    origin = route.path.position(start)
+
+    def squared_speed(distance: Array) -> Array:
+        fall = dot(gravity, route.path.position(route.spot(distance)) - origin)
+        return settings.speed_start**2 + 2 * (fall - settings.friction * pull * distance)
+
+    edges = _cell_edges(route)
+    fine = subdivided(edges, 4)[1:]
+    energy = squared_speed(fine)
+    push = float(dot(gravity, route.path.tangent(start))[0]) * route.direction - settings.friction * pull
+    cannot_start = settings.speed_start == 0 and push <= 1e-5 * pull
+    stalls = np.append(energy[:-1] <= 0, energy[-1] < -1e-6 * pull * route.length)
+    if cannot_start or stalls.any():
+        needed = np.sqrt(max(settings.speed_start**2 - energy.min(), 0) + 1e-5 * pull * route.length)
+        fault = "cannot start: the path does not fall enough at" if cannot_start else "runs out of speed at"
+        raise PathpaceError(
+            "stalls",
+            f'With the profile "gravity" the move {fault} {route.describe(0 if cannot_start else fine[stalls][0])}; '
+            f"a speed_start of {max(rounded_up(needed), 0.1):g} m/s would do.",
+        )
+
+    def speed(distance: Array) -> Array:
+        return np.where(distance > 0, np.sqrt(np.maximum(squared_speed(distance), 0)), settings.speed_start)
+
+    return Pace(_timing_of(edges, speed))
+
+
+def lens_pace(request: Request) -> Pace:
+    route, target = request.route, request.shot.pacemaker
+    assert target is not None
+    edges = _cell_edges(route)
+    positions = route.path.position(route.spot(edges))
+    floor = LENS_FLOOR * float(norm(positions - target.first).max())
+    if not target.moves:
+
+        def speed(distance: Array) -> Array:
+            return np.maximum(norm(route.path.position(route.spot(distance)) - target.first), floor)
+
+        natural = _timing_of(edges, speed)
+        shape = natural.speed.scaled(1 / highest(natural.speed), 1 / natural.duration)
+        pace = scaled_to(request, Shape(shape), request.settings.speed)
+    elif request.settings.speed is not None:
+        raise PathpaceError(
+            "missing_setting",
+            f'The target {request.settings.target} moves, so the profile "lens" needs an end frame and chooses its own '
+            "speed. Give frame_end, and leave speed out.",
+        )
+    else:
+        pace = Pace(_chasing(request, target, edges, positions, floor))
+
+    seconds, distances = pace.timing.grid
+    gaps = norm(route.path.position(route.spot(distances)) - target.at(request.shot.clock.frames(seconds)))
+    if gaps.min() > floor:
+        return pace
+    message = (
+        f"The path runs through the target at {route.describe(distances[gaps.argmin()])}, which would take for ever. "
+        f"Within {floor:.2g} m of it the speed is even."
+    )
+    return Pace(pace.timing, notices=(*pace.notices, Notice("through_target", message)))
+
+
+def _cell_edges(route: Route) -> Array:
+    joints = route.passes(route.path.edges, route.slack, route.length - route.slack)[0]
+    edges = np.unique(np.concatenate([[0, route.length], joints]))
+    edges = edges[np.append(True, np.diff(edges) > route.slack / 2)]
+    cell = max(min(route.length, route.path.length) / 1024, route.length / 65_536)
+    return subdivided(edges, np.ceil(np.diff(edges) / cell))
+
+
+def _timing_of(edges: Array, speed: Callable[[Array], Array]) -> Timing:
+    """From speed over distance, by integrating the time that each cell takes."""
+    speeds = speed(edges)
+    for _ in range(4):
+        uneven = np.maximum(speeds[:-1], speeds[1:]) > 1.05 * np.minimum(speeds[:-1], speeds[1:])
+        if not uneven.any():
+            break
+        edges = subdivided(edges, np.where(uneven, 4, 1))
+        speeds = speed(edges)
+    widths = np.diff(edges)
+    inside = speed((edges[:-1] + widths * CELL_NODES).ravel()).reshape(len(CELL_NODES), -1)
+    slowest = 1e-3 * np.maximum(speeds[:-1], speeds[1:]) + 1e-9 * speeds.max()
+    return Timing(Piecewise.hermite(running_sum(CELL_WEIGHTS @ (widths / np.maximum(inside, slowest))), edges, speeds))
+
+
+def _chasing(request: Request, target: Track, edges: Array, positions: Array, floor: float) -> Timing:
+    """Solve speed = rate * distance from a moving target, for the rate that reaches the end on time."""
+    duration, length = request.time_allowed(), request.route.length
+    seconds = np.linspace(0, duration, 2 * SHOOTING_STEPS + 1)
+    goals = target.at(request.shot.clock.frames(seconds))
+    step = duration / SHOOTING_STEPS
+
+    def speed(rate: Array, distance: Array, goal: Array) -> Array:
+        here = np.array([np.interp(distance, edges, row) for row in positions])
+        return rate * np.maximum(norm(here - goal), floor)
+
+    def shoot(rates: Array) -> Array:
+        # Each step of Runge and Kutta's method needs the one before, so only the rates go side by side.
+        distances = np.zeros((SHOOTING_STEPS + 1, len(rates)))
+        for index, here in enumerate(distances[:-1]):
+            start, middle, end = goals[:, 2 * index : 2 * index + 3].T[:, :, None]
+            a = speed(rates, here, start)
+            b = speed(rates, here + a * step / 2, middle)
+            c = speed(rates, here + b * step / 2, middle)
+            distances[index + 1] = here + (a + 2 * b + 2 * c + speed(rates, here + c * step, end)) * step / 6
+        return distances
+
+    farthest = floor / LENS_FLOOR + float(norm(goals - goals[:, :1]).max())
+    rates = np.geomspace(length / duration / farthest / 2, 2 * length / duration / floor, 128)
+    for _ in range(2):
+        arrives = int(clip(np.argmax(shoot(rates)[-1] >= length), 1, len(rates) - 1))
+        rates = np.linspace(rates[arrives - 1], rates[arrives], 128)
+    distances = shoot(rates)
+    best = int(np.abs(distances[-1] - length).argmin())
+    speeds = speed(rates[best], distances[:, best], goals[:, ::2])
+    return Timing(
+        Piecewise.hermite(seconds[::2], distances[:, best], speeds).scaled(length / (distances[-1, best] + TINY))
+    )

@@ -1,0 +1,64 @@
+"""A move without waypoints: one shape, scaled to its end frame, its speed, or both."""
+
+import math
+
+from ..errors import Notice, PathpaceError, rounded_down, rounded_up
+from .request import Pace, Request
+from .shapes import Shape, linear, shape_of
+from .timing import Timing
+
+
+def scaled_pace(request: Request) -> Pace:
+    settings = request.settings
+    if settings.profile == "accelerate":
+        return scaled_to(request, *_acceleration(request))
+    return scaled_to(request, shape_of(settings.profile, settings), settings.speed)
+
+
+def scaled_to(request: Request, shape: Shape, top_speed: float | None) -> Pace:
+    settings, distance = request.settings, request.route.length
+    if top_speed is None:
+        return Pace(Timing.of_speed(shape.covering(distance, request.time_allowed())))
+
+    needed = shape.duration(distance, top_speed)
+    spare = 0.0 if settings.frame_end is None else request.time_allowed() - needed
+    if abs(spare) <= 1e-6 * needed:
+        return Pace(Timing.of_speed(shape.covering(distance, needed + spare)))
+    if spare > 0:
+        message = (
+            f"At {top_speed:.4g} m/s the move reaches its end on frame {request.frame(needed):.6g}, before frame_end, "
+            f"{settings.frame_end:.7g}, and rests there."
+        )
+        return Pace(Timing.of_speed(shape.covering(distance, needed)), notices=(Notice("ends_early", message),))
+    timing = Timing.of_speed(shape.over(needed + spare).scaled(top_speed))
+    message = (
+        f"At {top_speed:.4g} m/s the move stops short: it covers {timing.end:.5g} m of {distance:.5g} m by frame "
+        f"{settings.frame_end:.7g}. It would reach the end by frame {math.ceil(request.frame(needed))}."
+    )
+    return Pace(timing, notices=(Notice("stops_short", message),))
+
+
+def _acceleration(request: Request) -> tuple[Shape, float | None]:
+    """The end speed or the end frame fixes the other."""
+    settings = request.settings
+    first, last, peak = settings.speed_start, settings.speed_end, settings.speed
+    last = peak if last is None else last
+    if last is None:
+        mean = request.route.length / request.time_allowed()
+        if first > 2 * mean * (1 + 1e-6):
+            latest = request.frame(2 * request.route.length / first)
+            raise PathpaceError(
+                "bad_speed",
+                f"From a speed_start of {first:g} m/s the move would have to turn back to last so long. Use a "
+                f"speed_start of at most {rounded_down(2 * mean):g} m/s, or end by frame {math.floor(latest)}.",
+            )
+        return linear(first, max(0.0, 2 * mean - first)), None
+    if max(first, last) == 0:
+        raise PathpaceError("bad_speed", "speed_start and speed_end are both zero, so nothing would move. Raise one.")
+    if peak is not None and not math.isclose(peak, max(first, last), rel_tol=1e-6):
+        raise PathpaceError(
+            "conflicting_settings",
+            f"speed is the move's peak, {peak:g} m/s, but speed_start and speed_end reach "
+            f"{rounded_up(max(first, last)):g} m/s. Leave speed out.",
+        )
+    return linear(first, last), max(first, last)
