@@ -1,0 +1,1 @@
+"""From a Motion to keyframes, and how they join the keys that are already there."""

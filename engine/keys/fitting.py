@@ -1,0 +1,132 @@
+"""Few keys that keep a tolerance.
+
+Each key is a true one, with the true slope. From each, the next is the farthest that can be reached, and the lengths
+of the two handles between them are chosen to fit.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array, clip, interval_of
+from ..piecewise import Piecewise
+from .channels import Channels
+from .keyframes import Keyframes, bezier_share
+from .trial import Trial
+
+MARGIN = 0.96  # of the tolerance, since the worst miss may lie between two samples
+CANDIDATES = 20
+SHORTEST_HANDLE, LONGEST_HANDLE = 0.06, 0.7
+
+_SHARES = (1 - np.cos(np.linspace(0.35, np.pi - 0.35, 15)))[:, None] / 2
+_LEAD, _TRAIL = 3 * _SHARES * (1 - _SHARES) ** 2, 3 * _SHARES**2 * (1 - _SHARES)
+_BLEND = _TRAIL + _SHARES**3
+
+
+def fitted(trial: Trial, channels: Channels, required: Array) -> tuple[list[Keyframes], float] | None:
+    """The keys of each channel and their error, or None if no fewer keys than the trial's keep the tolerance."""
+    frames, samples = trial.schedule.frames, trial.schedule.samples
+    checked = np.sort(np.concatenate([samples.keys, samples.probes]))
+    times, true = samples.frames[checked], trial.true[:, checked]
+    kept = np.unique(np.concatenate([[0, len(frames) - 1], np.searchsorted((frames[:-1] + frames[1:]) / 2, required)]))
+
+    # What one unit of each channel is worth in the world, so that they can share the tolerance.
+    few = slice(None, None, max(1, len(times) // 64))
+    nudges = 1e-4 * np.eye(len(true))[:, :, None]
+    worth = np.array([channels.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges])
+    changing = np.ptp(true, axis=1) * worth > channels.tolerance / 10
+    share = MARGIN / np.sqrt(max(1, changing.sum()))
+    for _ in range(6):
+        allowed = channels.tolerance * share / (worth + 1e-12)
+        curves = [Fit(trial, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
+        played = np.concatenate([curve.played(times, interval_of(curve.frames, times)) for curve in curves])
+        error = float(channels.error(played, true, times).max())
+        if error <= max(channels.tolerance * (1 + MARGIN) / 2, trial.error * 1.001):
+            return curves, error
+        share *= min(0.85, channels.tolerance / error)
+    return None
+
+
+class Fit:
+    """Of one channel."""
+
+    def __init__(self, trial: Trial, row: int, times: Array, true: Array, allowed: float) -> None:
+        self._times, self._true, self._allowed = times, true, allowed
+        self._frames, self._values = trial.schedule.frames, trial.values[row]
+        self._arriving, self._leaving = (slopes[row] for slopes in trial.slopes)
+        third, values = np.diff(self._frames) / 3, self._values
+        handles = values[:-1] + self._leaving[:-1] * third, values[1:] - self._arriving[1:] * third
+        self._curve = Piecewise(self._frames, np.array([values[:-1], *handles, values[1:]]))
+        self._slope = self._curve.derivative()
+
+    def keyframes(self, required: Array) -> Keyframes:
+        kink = np.abs(self._leaving - self._arriving)
+        spans, length = [], 16
+        for start, stop in pairwise(np.union1d(required, np.flatnonzero(kink > 8 * self._allowed)).tolist()):
+            while start < stop:
+                spans.append(self._longest(start, stop, length))
+                start, length = spans[-1][0], spans[-1][0] - start
+        ends, lead, trail = (np.array(each) for each in zip(*spans, strict=True))
+        keys = np.append(0, ends)
+        frames, widths = self._frames[keys], np.diff(self._frames[keys])
+        reaches = np.append(widths[0] / 3, trail * widths), np.append(lead * widths, widths[-1] / 3)
+        slopes = self._arriving[None, keys], self._leaving[None, keys]
+        aligned = kink[keys] <= 1e-3 * np.abs(self._leaving[keys]) + 1e-3 * self._allowed
+        aligned[[0, -1]] = False
+        return replace(Keyframes.of(frames, self._values[None, keys], slopes, reaches), aligned=aligned)
+
+    def _longest(self, start: int, stop: int, usual: int) -> tuple[int, float, float]:
+        """The farthest key that one Bezier reaches, with the shares of the way that its handles go."""
+        best, beyond = (start + 1, 1 / 3, 1 / 3), stop + 1
+        lengths = np.append(np.geomspace(max(2, usual / 4), max(8, usual * 4), CANDIDATES - 1), stop - start)
+        while (
+            len(ends := np.unique(clip(start + np.rint(lengths).astype(int), best[0], beyond - 1)))
+            and ends[-1] > best[0]
+        ):
+            ends = ends[ends > best[0]]
+            lead, trail, miss = self._handles(start, ends)
+            for index in np.flatnonzero(miss <= self._allowed)[::-1]:
+                if self._holds(start, ends[index], lead[index], trail[index]):
+                    best = int(ends[index]), float(lead[index]), float(trail[index])
+                    break
+            beyond = int(ends[ends > best[0]].min(initial=beyond))
+            if beyond - best[0] <= 1 + (best[0] - start) // 64:
+                break
+            lengths = np.linspace(best[0] + 1, beyond - 1, CANDIDATES) - start
+        return best
+
+    def _handles(self, start: int, ends: Array) -> tuple[Array, Array, Array]:
+        """Gauss-Newton on both handle lengths, for every end at once. The weights lean towards the worst miss."""
+        width, rise = self._frames[ends] - self._frames[start], self._values[ends] - self._values[start]
+        leaving, arriving = self._leaving[start], self._arriving[ends]
+        lead, trail = np.full((2, len(ends)), 1 / 3)
+        best, weights = np.array([lead, trail, np.full(len(ends), np.inf)]), np.ones((len(_SHARES), len(ends)))
+        for _ in range(8):
+            place = self._curve.locate(self._frames[start] + width * (_BLEND + _LEAD * lead - _TRAIL * trail))
+            value = self._values[start] + rise * _BLEND + width * (_LEAD * lead * leaving - _TRAIL * trail * arriving)
+            miss, slope = value - self._curve.on(*place), self._slope.on(*place)
+            size = np.abs(miss)
+            worst = size.max(axis=0)
+            best = np.where(worst < best[2] - 0.02 * self._allowed, [lead, trail, worst], best)
+            weights *= 0.3 + size / (worst + 1e-300)
+            a, b = width * _LEAD * (leaving - slope), width * _TRAIL * (slope - arriving)
+            aa, ab, bb, am, bm = (np.array([a * a, a * b, b * b, a * miss, b * miss]) * weights).sum(axis=1)
+            damping = 1e-5 * (aa + bb) + 1e-100
+            aa, bb = aa + damping, bb + damping
+            steps = clip(np.array([am * bb - bm * ab, bm * aa - am * ab]) / (aa * bb - ab * ab), -0.1, 0.1)
+            lead, trail = clip([lead, trail] - steps, SHORTEST_HANDLE, LONGEST_HANDLE)
+        return best[0], best[1], best[2]
+
+    def _holds(self, start: int, end: int, lead: float, trail: float) -> bool:
+        """On every sample of the truth between two keys."""
+        first, last = self._frames[[start, end]]
+        inside = slice(*np.searchsorted(self._times, [first, last]))
+        u = bezier_share((self._times[inside] - first) / (last - first), np.array(lead), np.array(trail))
+        handles = (last - first) * (lead * self._leaving[start] * (1 - u) - trail * self._arriving[end] * u)
+        value = (
+            self._values[start]
+            + (self._values[end] - self._values[start]) * u * u * (3 - 2 * u)
+            + 3 * u * (1 - u) * handles
+        )
+        return bool(np.abs(value - self._true[inside]).max(initial=0) <= self._allowed)

@@ -1,0 +1,104 @@
+"""Keys for every channel of a Motion, and their error against it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, clip, running_sum
+from ..motion import Motion
+from ..orientation.pose import Pose
+from .channels import Channels, Neighbours, channels_of
+from .fitting import fitted
+from .keyframes import Keyframes
+from .schedule import STEP, Schedule
+from .trial import Trial
+
+MOST_ROUNDS = 5
+SPARE_KEYS = 20_000  # that refining may add, beyond three for each that there was
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """Those of one property. `error` is in metres or radians, and `rounding` is the part that 32 bits account for."""
+
+    channels: Channels
+    curves: Sequence[Keyframes]
+    error: float
+    rounding: float
+
+
+def make_keys(motion: Motion, neighbours: Neighbours = lambda _: None) -> list[Keys]:
+    fit = motion.settings.keys == "fit"
+    schedule = Schedule.of(motion.moments)
+    if fit and len(schedule.frames) < 5000:
+        schedule = schedule.with_probes(3)
+    pose = motion.at(schedule.samples.frames)
+    made = []
+    for channels in channels_of(motion):
+        trial = _refined(
+            channels, motion, schedule, pose, neighbours(channels.address), channels.tolerance / (4 if fit else 1)
+        )
+        curves, error = [trial.keyframes.channel(row) for row in range(len(trial.values))], trial.error
+        if fit:
+            curves, error = fitted(trial, channels, motion.waypoint_frames) or (curves, error)
+        made.append(Keys(channels, curves, error, trial.rounding))
+    return made
+
+
+def _refined(
+    channels: Channels, motion: Motion, schedule: Schedule, pose: Pose, neighbour: tuple[int, Array] | None, goal: float
+) -> Trial:
+    """Add keys between frames for as long as that is what it takes to keep the tolerance."""
+    most_keys = 4 * len(schedule.frames) + SPARE_KEYS
+    for rounds_left in range(MOST_ROUNDS, -1, -1):
+        values = channels.values(pose)
+        trial = _tried(channels, schedule, values if neighbour is None else channels.aligned(values, *neighbour))
+        allowed = max(goal, 4 * trial.rounding)
+        needed = channels.steps_needed(schedule.samples.keys)
+        if trial.error <= allowed and (needed is None or needed.max() <= 1):
+            return trial
+        # A cubic's error falls with the fourth power of its length, but only with the first across a kink.
+        excess = trial.interval_errors / allowed
+        parts = np.where(excess > 1, np.ceil(1.2 * excess ** (0.25 if rounds_left == MOST_ROUNDS else 0.6)), 1)
+        if needed is not None and needed.max() > 1:
+            parts, most_keys = np.maximum(needed, 1), most_keys + int(8 * needed.sum())
+        parts = clip(parts, 1, schedule.room())
+        if not rounds_left or parts.max() == 1 or parts.sum() > most_keys:
+            return _tried(channels, schedule, trial.true, straighten=excess > 1, beside=trial)
+        schedule = schedule.refined(parts)
+        pose = motion.at(schedule.samples.frames)
+    raise AssertionError("the last round returns")
+
+
+def _tried(
+    channels: Channels, schedule: Schedule, true: Array, straighten: Array | None = None, beside: Trial | None = None
+) -> Trial:
+    """Where a slope is too wild for any keys to hold, a straight line does better; `straighten` says where to try."""
+    samples, frames = schedule.samples, schedule.frames
+
+    def slopes_from(first: Array) -> Array:
+        return (true.take(first + 1, axis=1) - true.take(first, axis=1)) / STEP
+
+    values, leaving = true.take(samples.keys, axis=1), slopes_from(samples.leaving)
+    arriving = leaving.copy()
+    arriving[:, schedule.sudden] = slopes_from(samples.arriving)
+    arriving[:, 0] = leaving[:, -1] = 0
+    if straighten is not None:
+        where = np.flatnonzero(straighten)
+        leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
+    keyframes = Keyframes.of(frames, values, (arriving, leaving))
+
+    between = samples.frames[samples.probes]
+    misses = channels.error(
+        keyframes.played(between, samples.probe_intervals), true.take(samples.probes, axis=1), between
+    )
+    rounding = float(channels.error(keyframes.values, values, frames).max())
+    interval_errors = np.maximum.reduceat(misses, running_sum(schedule.probes)[:-1])
+    if (
+        beside is not None
+        and straighten is not None
+        and (worse := straighten & (interval_errors > beside.interval_errors)).any()
+    ):
+        return _tried(channels, schedule, true, straighten & ~worse)
+    return Trial(schedule, true, values, (arriving, leaving), keyframes, interval_errors, rounding)

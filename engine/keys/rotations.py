@@ -1,0 +1,174 @@
+"""Blender's rotation modes, as channels that never jump. Matrices are (3, 3, n), in the order of time."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import TINY, Array, cross, dot, norm, running_sum, unit, unwrapped, wrapped
+
+LOCKED = 1e-6  # this close to a singularity, an angle or an axis is taken from its neighbours
+
+
+class RotationMode(ABC):
+    property: str
+
+    @abstractmethod
+    def channels(self, matrices: Array) -> Array: ...
+
+    @abstractmethod
+    def quaternions(self, channels: Array) -> Array:
+        """As Blender reads the channels."""
+
+    @abstractmethod
+    def equivalents(self, channels: Array, sample: int, near: Array) -> list[Array]:
+        """The ways to write the same rotations, each with one sample as near as whole turns bring it to `near`."""
+
+    def aligned(self, channels: Array, sample: int, near: Array) -> Array:
+        return min(self.equivalents(channels, sample, near), key=lambda each: np.abs(each[:, sample] - near).sum())
+
+    def error(self, played: Array, true: Array) -> Array:
+        """The angle between two rotations."""
+        a, b = self.quaternions(played), self.quaternions(true)
+        return 4 * np.arcsin(np.minimum(norm(a - b * np.sign(dot(a, b) + TINY)) / 2, 1))
+
+    def matrix(self, channels: Array) -> Array:
+        """Of one rotation."""
+        w, *axis = self.quaternions(np.asarray(channels, float)[:, None])[:, 0]
+        skew = np.cross(np.eye(3), axis)
+        return np.eye(3) + 2 * skew @ (w * np.eye(3) + skew)
+
+
+class Euler(RotationMode):
+    property = "rotation_euler"
+
+    def __init__(self, order: str) -> None:
+        self.first, self.second, self.third = ("XYZ".index(axis) for axis in order)
+        self._parity = 1 if order in "XYZXY" else -1
+
+    def channels(self, matrices: Array) -> Array:
+        i, j, k, parity = self.first, self.second, self.third, self._parity
+        cosine, sine = matrices[i, i], matrices[j, i] * parity
+        width = np.sqrt(cosine * cosine + sine * sine)
+        outer, middle = np.arctan2(sine, cosine), np.arctan2(matrices[k, i] * -parity, width)
+        if width.min() > 0.5:
+            inner = np.arctan2(matrices[k, j] * parity, matrices[k, k])
+        else:
+            # Near gimbal lock: choose the outer angle for continuity, and let the others make up the rotation.
+            outer = self._through_lock(outer, middle, width)
+            turn_cosine, turn_sine = np.cos(outer), np.sin(outer)
+            middle = np.arctan2(matrices[k, i] * -parity, cosine * turn_cosine + sine * turn_sine)
+            row = matrices[j] * turn_cosine - matrices[i] * (turn_sine * parity)
+            inner = np.arctan2(row[k] * -parity, row[j])
+        angles = np.empty((3, len(width)))
+        angles[i], angles[j], angles[k] = unwrapped(inner), unwrapped(middle), unwrapped(outer)
+        # Half a turn is written as +pi, whichever side rounding error left it on.
+        return angles + 2 * np.pi * (angles[:, :1] < 1e-6 - np.pi)
+
+    def _through_lock(self, outer: Array, middle: Array, width: Array) -> Array:
+        free = np.flatnonzero(width > LOCKED)
+        if len(free) == 0:
+            return np.zeros(len(outer))
+        steps, middle = wrapped(np.diff(outer[free])), middle[free]
+        # The other solution has both outer angles turned by pi, and the middle one beyond the pole.
+        over_pole = np.abs(wrapped(np.pi - middle[:-1] - middle[1:])) + 2 * (np.pi - np.abs(steps))
+        steps -= np.copysign(np.pi, steps) * (
+            over_pole < np.abs(np.diff(middle)) + 2 * np.abs(steps) - np.pi * (width[free][1:] > 0.5)
+        )
+        return np.interp(np.arange(len(outer)), free, outer[free[0]] + running_sum(steps))
+
+    def quaternions(self, channels: Array) -> Array:
+        half = channels[[self.first, self.second, self.third]] / 2
+        (ci, cj, ck), (si, sj, sk), parity = np.cos(half), np.sin(half), self._parity
+        result = np.empty((4, channels.shape[1]))
+        result[0] = ci * cj * ck + parity * si * sj * sk
+        result[1 + self.first] = si * cj * ck - parity * ci * sj * sk
+        result[1 + self.second] = ci * sj * ck + parity * si * cj * sk
+        result[1 + self.third] = ci * cj * sk - parity * si * sj * ck
+        return result
+
+    def error(self, played: Array, true: Array) -> Array:
+        # Small turns add as vectors, and of the three axes only the outer two are not at right angles.
+        miss = played - true
+        squares = dot(miss, miss)
+        lean = np.sin(true[self.second].astype(np.float32)) * (-2 * self._parity)
+        error = np.sqrt(np.abs(squares + miss[self.first] * miss[self.third] * lean))
+        if len(large := np.flatnonzero(squares > 1e-6)):
+            error[large] = super().error(played[:, large], true[:, large])
+        return error
+
+    def equivalents(self, channels: Array, sample: int, near: Array) -> list[Array]:
+        other = channels + np.pi
+        other[self.second] = np.pi - channels[self.second]
+        return [each - _whole_turns(each[:, sample] - near)[:, None] for each in (channels, other)]
+
+
+class Quaternion(RotationMode):
+    property = "rotation_quaternion"
+
+    def channels(self, matrices: Array) -> Array:
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrices
+        # Every row is the quaternion times one of its own parts; the one with the largest part is the most exact.
+        rows = np.array(
+            [
+                [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
+                [zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx],
+                [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
+                [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
+            ]
+        )
+        best = rows[range(4), range(4)].argmax(axis=0)
+        quaternions = _without_flips(unit(np.take_along_axis(rows, best[None, None], axis=0)[0]))
+        leading = quaternions[np.argmax(np.abs(quaternions[:, 0]) > 1e-6), 0]
+        return quaternions * np.sign(leading)
+
+    def quaternions(self, channels: Array) -> Array:
+        size = norm(channels)
+        return np.where(size > 0, channels / (size + TINY), np.array([[1.0], [0], [0], [0]]))
+
+    def equivalents(self, channels: Array, sample: int, near: Array) -> list[Array]:
+        return [channels, -channels]
+
+
+class AxisAngle(RotationMode):
+    property = "rotation_axis_angle"
+
+    def channels(self, matrices: Array) -> Array:
+        quaternions = Quaternion().channels(matrices)
+        free = np.flatnonzero(norm(quaternions[1:]) > LOCKED)
+        if len(free) == 0:
+            return np.array([[0.0], [0], [1], [0]]) * np.ones(quaternions.shape[1])
+        known = _without_flips(unit(quaternions[1:, free]))
+        axis = unit(np.array([np.interp(np.arange(quaternions.shape[1]), free, row) for row in known]))
+        return np.concatenate([[2 * unwrapped(np.arctan2(dot(quaternions[1:], axis), quaternions[0]))], axis])
+
+    def quaternions(self, channels: Array) -> Array:
+        half = channels[0] / 2 * (norm(channels[1:]) > 0)
+        return np.concatenate([[np.cos(half)], unit(channels[1:]) * np.sin(half)])
+
+    def equivalents(self, channels: Array, sample: int, near: Array) -> list[Array]:
+        only_angle = np.array([[1], [0], [0], [0]])
+        return [each - only_angle * _whole_turns(each[0, sample] - near[0]) for each in (channels, -channels)]
+
+
+def rotation_mode(name: str) -> RotationMode:
+    return Quaternion() if name == "QUATERNION" else AxisAngle() if name == "AXIS_ANGLE" else Euler(name)
+
+
+def facing(forward: Array, up: Array, forward_axis: str, up_axis: str) -> Array:
+    """The rotations that put two of an object's own axes along two unit vectors at right angles."""
+    matrices = np.empty((3, 3, forward.shape[1]))
+    first, second = "XYZ".index(forward_axis[-1]), "XYZ".index(up_axis[-1])
+    matrices[:, first] = -forward if forward_axis[0] == "-" else forward
+    matrices[:, second] = -up if up_axis[0] == "-" else up
+    third = 3 - first - second
+    matrices[:, third] = cross(matrices[:, (third + 1) % 3], matrices[:, (third + 2) % 3])
+    return matrices
+
+
+def _without_flips(vectors: Array) -> Array:
+    flips = running_sum((dot(vectors[:, :-1], vectors[:, 1:]) < 0).astype(int))
+    return vectors * (1 - 2 * (flips & 1))
+
+
+def _whole_turns(angle: Array) -> Array:
+    return angle - wrapped(angle)

@@ -1,0 +1,174 @@
+"""One F-curve's keys as an array of records, and how the moves on it are joined to each other and to a user's keys."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from .keyframes import MERGED, Keyframes, least_spacing
+
+# Named after Blender's own attributes. Keys that a bake replaced are stored in this layout, so it never changes.
+KEY = np.dtype(
+    [(name, "<f4", 2) for name in ("co", "handle_left", "handle_right")]
+    + [(name, "<f4") for name in ("back", "amplitude", "period")]
+    + [(name, "u1") for name in ("interpolation", "handle_left_type", "handle_right_type", "easing", "type")]
+)
+CONSTANT, LINEAR, BEZIER = 0, 1, 2
+FREE, ALIGNED = 0, 3
+NO_KEYS = np.zeros(0, KEY)
+
+
+def records_of(curve: Keyframes) -> Array:
+    keys = np.zeros(len(curve.frames), KEY)
+    keys["co"][:, 0], keys["co"][:, 1] = curve.frames, curve.values[0]
+    keys["handle_left"][:, 0], keys["handle_left"][:, 1] = curve.left_frames, curve.left_values[0]
+    keys["handle_right"][:, 0], keys["handle_right"][:, 1] = curve.right_frames, curve.right_values[0]
+    keys["interpolation"] = BEZIER
+    if curve.aligned is not None:
+        keys["handle_left_type"] = keys["handle_right_type"] = np.where(curve.aligned, ALIGNED, FREE)
+    return keys
+
+
+def frames_of(keys: Array) -> Array:
+    return keys["co"][:, 0]
+
+
+def in_order(*parts: Array) -> Array:
+    parts = tuple(part for part in parts if len(part))
+    if len(parts) <= 1:
+        return parts[0] if parts else NO_KEYS
+    # As plain bytes, which numpy moves many times faster than records.
+    keys = np.concatenate([part.view(f"V{KEY.itemsize}") for part in parts])
+    frames = frames_of(keys.view(KEY))
+    return (keys if (frames[:-1] <= frames[1:]).all() else keys[np.argsort(frames, kind="stable")]).view(KEY)
+
+
+@dataclass(eq=False)
+class Block:
+    """One move's keys on one channel."""
+
+    first: float
+    last: float
+    keys: Array
+    carries_on: bool = False
+
+
+@dataclass
+class Seams:
+    """What joining added or moved, so that it can be taken apart again."""
+
+    added: list[float] = field(default_factory=list)  # the frames of keys that belong to no move
+    held: list[float] = field(default_factory=list)  # shared frames before which the earlier move's last key was put
+
+
+def taken_apart(keys: Array, spans: Sequence[tuple[float, float]], seams: Seams) -> tuple[list[Array], Array]:
+    """The keys in each move's span, and the user's own."""
+    if seams.added:
+        keys = keys[~np.isin(frames_of(keys), np.float32(seams.added))]
+    frames, users, blocks = frames_of(keys), np.ones(len(keys), bool), []
+    for first, last in spans:
+        inside = slice(np.searchsorted(frames, np.float32(first)), np.searchsorted(frames, np.float32(last), "right"))
+        users[inside] = False
+        block = keys[inside].copy()
+        if last in seams.held and len(block) > 2:
+            block = block[:-1]
+            block["co"][-1, 0] = last
+        blocks.append(block)
+    return blocks, keys[users]
+
+
+def put_together(blocks: Sequence[Block], users: Array, exact: bool) -> tuple[Array, Array, Seams]:
+    """The whole F-curve, the user's keys that the moves hide, and the seams.
+
+    With `exact`, moves that share a frame are known to agree on it.
+    """
+    hidden = np.zeros(len(users), bool)
+    for block in blocks:
+        hidden |= (frames_of(users) > block.first - MERGED * 1.1) & (frames_of(users) < block.last + MERGED * 1.1)
+    shown, seams, parts = users[~hidden], Seams(), []
+    blocks = sorted((block for block in blocks if len(block.keys) > 1), key=lambda block: block.first)
+    for block in blocks:
+        _rest(block.keys, 0, "handle_left")
+        _rest(block.keys, -1, "handle_right")
+        block.keys["interpolation"][-1] = BEZIER
+    for before, after in pairwise([None, *blocks, None]):
+        if before and after and before.last == after.first:
+            parts.append(_shared(before, after, seams, exact))
+            continue
+        low, high = before.last if before else -math.inf, after.first if after else math.inf
+        between = frames_of(shown)[(frames_of(shown) > low) & (frames_of(shown) < high)]
+        if before and after and len(between) == 0:
+            fringe = _cut(before, after)
+        else:
+            fringe = _lead_out(before, between.min(initial=high)) + _lead_in(after, between.max(initial=low))
+        seams.added += [float(frames_of(key)[0]) for key in fringe]
+        parts += [before.keys, *fringe] if before else fringe
+    return in_order(*parts, shown), users[hidden], seams
+
+
+def _shared(before: Block, after: Block, seams: Seams, exact: bool) -> Array:
+    """One key serves both moves. If their values differ, the earlier ends a moment early and holds."""
+    end, start = before.keys[-1:], after.keys[:1]
+    if exact or abs(end["co"][0, 1] - start["co"][0, 1]) < 1e-4:
+        start["handle_left"] = end["handle_left"]
+        return before.keys[:-1]
+    spacing = least_spacing(before.first, before.last)
+    end["co"][0, 0], end["interpolation"] = before.last - spacing, CONSTANT
+    seams.held.append(before.last)
+    earlier = before.keys[:-1]
+    return in_order(earlier[(frames_of(earlier) < before.last - 2 * spacing) | (np.arange(len(earlier)) == 0)], end)
+
+
+def _cut(before: Block, after: Block) -> list[Array]:
+    """Rest, and then jump on the half frame, where an open shutter does not see it."""
+    spacing = least_spacing(before.last, after.first)
+    cut = math.floor(after.first - 0.5) + 0.5
+    if not before.last + spacing <= cut:
+        cut = (before.last + after.first) / 2 if after.first - before.last > 4 * spacing else after.first
+    cut = after.first if after.first - cut < spacing else cut
+    fringe = _lead_out(before, cut)
+    (fringe[-1] if fringe else before.keys[-1:])["interpolation"] = CONSTANT
+    return fringe if cut == after.first else [*fringe, _beyond(after, 0, cut)]
+
+
+def _lead_out(block: Block | None, limit: float) -> list[Array]:
+    """A key on the next whole frame, so that exporters which sample whole frames reach the end."""
+    if block is None:
+        return []
+    spacing = least_spacing(block.first, block.last)
+    frame = math.ceil(block.last + block.carries_on)
+    if block.carries_on:
+        frame = min(frame, limit - spacing)
+    elif 0 < frame - block.last < spacing:
+        frame += 1
+    return [_beyond(block, -1, frame)] if block.last + spacing <= frame <= limit - spacing else []
+
+
+def _lead_in(block: Block | None, limit: float) -> list[Array]:
+    if block is None or not block.carries_on:
+        return []
+    spacing = least_spacing(block.first, block.last)
+    frame = max(math.floor(block.first - 1), limit + spacing)
+    return [_beyond(block, 0, frame)] if frame <= block.first - spacing else []
+
+
+def _beyond(block: Block, end: int, frame: float) -> Array:
+    """A key outside one end of a move: at rest, or carried on at the speed of that end."""
+    key = block.keys[[end]]
+    (time, value), (handle_time, handle_value) = key["co"][0], key["handle_left" if end else "handle_right"][0]
+    if block.carries_on and handle_time != time:
+        value += (frame - time) * (handle_value - value) / (handle_time - time)
+    key["co"] = frame, value
+    _rest(key, 0, "handle_left")
+    _rest(key, 0, "handle_right")
+    (block.keys[-1:] if end else key)["interpolation"] = LINEAR
+    return key
+
+
+def _rest(keys: Array, index: int, handle: str) -> None:
+    frame, value = keys["co"][index]
+    keys[handle][index] = frame + (1 / 3 if handle == "handle_right" else -1 / 3), value
+    keys["handle_left_type"][index] = keys["handle_right_type"][index] = FREE

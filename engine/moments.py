@@ -1,0 +1,53 @@
+"""The moments between frames at which a move changes too suddenly for keys on frames to follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .timing.travel import Travel
+
+NOTICEABLE = 1e-5, 1e-4  # metres and radians by which keys would miss
+ALWAYS = np.inf
+
+
+class Moments(NamedTuple):
+    """`weight` is how badly keys would miss each, in units of what is noticeable."""
+
+    frames: Array
+    weight: Array
+
+    @classmethod
+    def at(cls, frames: Array, weight: float = ALWAYS) -> "Moments":
+        return cls(frames, np.full(len(frames), weight))
+
+    @classmethod
+    def merged(cls, first: float, last: float, *parts: "Moments") -> "Moments":
+        """In order, from the first frame to the last, which are moments themselves."""
+        frames, weight = (np.concatenate(each) for each in zip(cls.at(np.array([first, last])), *parts, strict=True))
+        inside = np.flatnonzero((frames >= first) & (frames <= last))
+        order = inside[np.argsort(frames[inside], kind="stable")]
+        return cls(frames[order], weight[order])
+
+    @property
+    def landmarks(self) -> Array:
+        """The frames that matter, far enough apart to bound intervals."""
+        inner = self.frames[
+            (self.weight >= 1) & (self.frames > self.frames[0] + 1e-3) & (self.frames < self.frames[-1] - 1e-3)
+        ]
+        return np.concatenate([self.frames[:1], inner[np.diff(inner, prepend=-np.inf) > 1e-3], self.frames[-1:]])
+
+
+def timing_moments(travel: Travel) -> Moments:
+    seconds, speed_jump, acceleration_jump = travel.timing.jumps()
+    frame = 1 / travel.clock.fps
+    miss = np.abs(speed_jump) * frame / 6 + np.abs(acceleration_jump) * frame**2 / 50
+    return Moments(travel.clock.frames(seconds), miss / NOTICEABLE[0])
+
+
+def joint_moments(travel: Travel) -> Moments:
+    joints, step = travel.route.path.joints, travel.longest_step
+    frames, which = travel.frames_passing(joints.distance)
+    miss = (joints.angle * step / 6 + joints.curvature_jump * step**2 / 50) / NOTICEABLE[0]
+    weight = np.maximum(miss, joints.curvature_jump * step / 8 / NOTICEABLE[1])
+    return Moments(frames, np.where(travel.bends.corners | joints.reversal, ALWAYS, weight)[which])

@@ -1,0 +1,1 @@
+"""Which way the rider faces. Each step takes poses and gives better ones; `motion.py` lines them up."""

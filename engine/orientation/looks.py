@@ -1,0 +1,131 @@
+"""Looking at one thing after another."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Array, cross, norm, smoothstep, unwrapped, wrapped
+from ..errors import PathpaceError
+from ..settings import Look, Reference
+from ..timing.travel import Travel
+from ..tracks import Track
+from .aims import Directions
+from .pose import Pose, Poses, Step
+
+PANNING_SAMPLES = 33
+
+
+def look_frames(looks: tuple[Look, ...], travel: Travel) -> Array:
+    """When each look is complete. A place means the first arrival there since the look before."""
+    frames: list[float] = []
+    arrived = 0.0
+    for number, look in enumerate(looks, 1):
+        if look.at is not None:
+            arrived = _arrival(travel, travel.route.first_reach(look.at, f"look {number}"), arrived, number)
+            if frames and travel.clock.frames(arrived + look.after) <= frames[-1] + 1e-6:
+                # The same moment again means the next time that the move comes by, if it does.
+                later = _arrivals(travel, float(travel.timing.distance(arrived)))
+                arrived = float(
+                    min(later[travel.clock.frames(later + look.after) > frames[-1] + 1e-6], default=arrived)
+                )
+        frame = travel.clock.frames(arrived + look.after) if look.frame is None else look.frame
+        if frames and frame <= frames[-1] + 1e-6:
+            raise PathpaceError(
+                "bad_look",
+                f"look {number} falls on frame {frame:.6g}, which is not after look {number - 1} on frame "
+                f"{frames[-1]:.6g}. List the looks in the order in which they happen.",
+            )
+        frames.append(frame)
+    return np.array(frames)
+
+
+def looking(poses: Poses, looks: tuple[Look, ...], frames: Array, targets: Mapping[Reference, Directions]) -> Step:
+    """Pan and pitch from each look to the next, as a camera head does. `poses` face the direction of travel."""
+
+    def direction(look: Look, pose: Pose) -> Array:
+        return targets[look.target](pose) if look.target else _panned(pose, look.pan or 0.0, look.pitch or 0.0)
+
+    def pan_between(index: int) -> tuple[Array, Array]:
+        # Followed through time, so that the camera keeps to one way round while its targets move.
+        pose = poses(np.linspace(frames[index], frames[index + 1], PANNING_SAMPLES))
+        pan = unwrapped(_angles(direction(looks[index + 1], pose))[0] - _angles(direction(looks[index], pose))[0])
+        middle = pan[PANNING_SAMPLES // 2]
+        return pose.frames, pan - middle + wrapped(middle + 1e-6)
+
+    pans = {
+        index: pan_between(index) for index in range(len(looks) - 1) if looks[index].target or looks[index + 1].target
+    }
+
+    def between(index: int, pose: Pose) -> Array:
+        if not 0 <= index < len(looks) - 1:
+            return direction(looks[max(index, 0)], pose)
+        old, new = looks[index : index + 2]
+        share = smoothstep((pose.frames - frames[index]) / (frames[index + 1] - frames[index]))
+        if index not in pans:
+            ends = np.array([[look.pan or 0.0, look.pitch or 0.0] for look in (old, new)])[..., None]
+            return _panned(pose, *(ends[0] + (ends[1] - ends[0]) * share))
+        (azimuth, elevation), (new_azimuth, new_elevation) = (
+            _angles(direction(old, pose)),
+            _angles(direction(new, pose)),
+        )
+        expected = np.interp(pose.frames, *pans[index])
+        azimuth = azimuth + (expected + wrapped(new_azimuth - azimuth - expected)) * share
+        elevation = elevation + (new_elevation - elevation) * share
+        flat = np.cos(elevation)
+        return np.array([np.cos(azimuth) * flat, np.sin(azimuth) * flat, np.sin(elevation)])
+
+    def step(pose: Pose) -> Pose:
+        forward, stage = np.empty_like(pose.forward), np.searchsorted(frames, pose.frames, side="right") - 1
+        for index in np.flatnonzero(np.bincount(stage + 1)) - 1:
+            some = np.flatnonzero(stage == index)
+            forward[:, some] = between(
+                index, Pose(*(None if part is None else part.take(some, axis=-1) for part in pose))
+            )  # type: ignore[arg-type]
+        return pose._replace(forward=forward)
+
+    return step
+
+
+def focus_distance(pose: Pose, looks: tuple[Look, ...], frames: Array, targets: Mapping[Reference, Track]) -> Array:
+    """Eased from each look's target to the next. A look that has none leaves the focus to its neighbours."""
+    aimed = [(frame, look.target) for frame, look in zip(frames, looks, strict=True) if look.target]
+    position = np.interp(pose.frames, [frame for frame, _ in aimed], np.arange(len(aimed)))
+    distance = np.zeros(len(pose.frames))
+    for index, (_, target) in enumerate(aimed):
+        near = np.flatnonzero(np.abs(position - index) < 1)
+        gap = norm(targets[target].at(pose.frames[near])[:, 3] - pose.position[:, near])
+        distance[near] += gap * smoothstep(1 - np.abs(position[near] - index))
+    return distance
+
+
+def _arrival(travel: Travel, distance: float, not_before: float, number: int) -> float:
+    if travel.route.path.closed:
+        lap, reached = travel.route.path.length, float(travel.timing.distance(not_before))
+        distance += max(0, np.ceil((reached - travel.route.slack - distance) / lap)) * lap
+    # A place within rounding error of a stop is that stop.
+    stops = travel.timing.distance(travel.timing.distance.breaks)
+    nearest = float(stops[np.abs(stops - distance).argmin()])
+    arrival = travel.timing.first_arrival(
+        nearest if abs(nearest - distance) <= travel.route.slack else distance, not_before
+    )
+    if arrival is None:
+        raise PathpaceError(
+            "bad_look",
+            f"The move does not reach the place of look {number}, {travel.route.describe(distance)}"
+            f"{', after the look before it' if number > 1 else ''}. List the looks in the order of travel.",
+        )
+    return arrival
+
+
+def _arrivals(travel: Travel, distance: float) -> Array:
+    return travel.clock.seconds(travel.frames_passing(travel.route.on_path(np.array([distance])))[0])
+
+
+def _panned(pose: Pose, pan: Array | float, pitch: Array | float) -> Array:
+    up = pose.upward
+    return (pose.forward * np.cos(pan) + cross(up, pose.forward) * np.sin(pan)) * np.cos(pitch) + up * np.sin(pitch)
+
+
+def _angles(direction: Array) -> tuple[Array, Array]:
+    x, y, z = direction
+    return np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))

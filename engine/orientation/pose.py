@@ -1,0 +1,55 @@
+"""What the steps of orientation hand on."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, angle_between, clip, level_up, subdivided
+
+GUIDE_STEP = np.radians(1.5)
+FINEST_STEP = 1 / 256  # frames
+MOST_GUIDE_STEPS = 400_000
+
+
+class Pose(NamedTuple):
+    """The rider in the world on some frames. What no step has set is None."""
+
+    frames: Array
+    position: Array
+    forward: Array
+    ahead: Array  # the direction of the spot that `look_ahead` names, or else `forward`
+    tilt: Array | None = None
+    up: Array | None = None
+    focus: Array | None = None
+
+    @property
+    def upward(self) -> Array:
+        return level_up(self.forward) if self.up is None else self.up
+
+
+Poses = Callable[[Array], Pose]
+Step = Callable[[Pose], Pose]
+
+
+def then(poses: Poses, step: Step) -> Poses:
+    return lambda frames: step(poses(frames))
+
+
+def guide(poses: Poses, landmarks: Array) -> Pose:
+    """Poses so close together that `forward` turns little between them, for steps that depend on what came before.
+
+    The `landmarks` are frames that it includes, the first and last among them. Every other pose lies midway between
+    its neighbours.
+    """
+    longest = min(2.0, (landmarks[-1] - landmarks[0]) / 64)
+    frames = subdivided(landmarks, np.ceil(np.diff(landmarks) / longest))
+    for _ in range(4):
+        pose = poses(subdivided(frames, 2))
+        turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:]).reshape(-1, 2).max(axis=1)
+        wanted = np.where(turns > GUIDE_STEP, np.ceil(1.3 * turns / GUIDE_STEP), 1)
+        parts = clip(wanted, 1, np.maximum(1, np.diff(frames) // (2 * FINEST_STEP)))
+        if parts.max() == 1 or parts.sum() > MOST_GUIDE_STEPS:
+            return pose
+        frames = subdivided(frames, parts)
+    return poses(subdivided(frames, 2))

@@ -1,0 +1,112 @@
+"""The rider's position and direction of travel at each distance, on one shape of the path."""
+
+import numpy as np
+
+from ..arrays import TINY, Array, clip, dot, norm, smoothstep, turned, unit, wrapped
+from ..errors import PathpaceError
+from ..geometry.bends import Bends
+from ..geometry.path import Spot
+from ..geometry.route import Route
+from ..roots import find_roots
+from ..settings import Settings
+from ..timing.travel import Travel
+
+CORNER_FRAMES = 0.25  # keys cannot hold a turn that takes no time, so a corner's takes this long at top speed
+
+
+class Rail:
+    """`scale` is this shape's length over that of the shape on which the move was timed."""
+
+    def __init__(self, route: Route, bends: Bends, travel: Travel, settings: Settings, scale: float = 1.0) -> None:
+        self.route, self.bends, self._settings = route, bends, settings
+        path, joints = route.path, route.path.joints
+        if settings.wheelbase > path.length:
+            raise self._too_long()
+        # A corner's turn ends on the corner. The move's own ends face along the move, so no turn may reach into it.
+        window = np.where(bends.corners, CORNER_FRAMES * travel.longest_step * scale + route.slack, 0.0)
+        beyond_end = joints.distance - route.on_path(np.array(travel.timing.end * scale))
+        last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
+        early = (last & (not travel.loops)) != (route.direction > 0)
+        # A smoothed aim must swing round a reversal, since the mean of opposite directions is none.
+        swing = joints.reversal * bends.corners * (settings.smoothing * travel.peaks.max_speed.value / 4) * ~last
+        lengths = np.diff(path.edges)
+        self._before = np.minimum(np.maximum(window * early, swing), lengths[joints.piece - 1] / 2)
+        self._after = np.minimum(np.maximum(window * ~early, swing), lengths[joints.piece] / 2)
+
+    @property
+    def turn_edges(self) -> Array:
+        """Distances along the path at which the turn at a corner begins or ends, off the corner."""
+        distance, before, after = self.route.path.joints.distance, self._before, self._after
+        return np.concatenate([(distance - before)[before > 0], (distance + after)[after > 0]])
+
+    def at(self, distance: Array) -> tuple[Array, Array, Array, Array | None]:
+        """Position, forward, ahead and tilt."""
+        path, settings, spot = self.route.path, self._settings, self.route.spot(distance)
+        position, tilt = path.position(spot), path.tilt(spot)
+        if settings.wheelbase:
+            forward = unit(self._front_axle(distance, position)[1] - position)
+        else:
+            forward = self._tangent(spot) if self.route.direction > 0 else -self._tangent(spot)
+        ahead = forward
+        if settings.look_ahead:
+            chord = path.position(self.route.spot_past_ends(distance + settings.look_ahead)) - position
+            ahead = unit(chord + forward * (1e-10 * path.length))
+        return position, forward, ahead, None if tilt is None else tilt * self.route.direction
+
+    def curvature(self, distance: Array) -> Array:
+        return self.bends.curvature(self.route.spot(distance))
+
+    def _tangent(self, spot: Spot) -> Array:
+        tangent, path = self.bends.tangent(spot), self.route.path
+        if not self.bends.corners.any():
+            return tangent
+        joints = path.joints
+        for side in (0, 1):  # the joint behind, and the one ahead
+            joint = spot.piece + side - (not path.closed)
+            exists = path.closed | ((joint >= 0) & (joint < len(joints.piece)))
+            joint %= len(joints.piece)
+            past = spot.distance - path.edges[spot.piece + side]
+            reach = (self._before if side else self._after)[joint]
+            near = np.flatnonzero(exists & (reach > 0) & (np.abs(past) < reach))
+            joint = joint[near]
+            done = smoothstep((past[near] + self._before[joint]) / (self._before[joint] + self._after[joint]))
+            tangent[:, near] = turned(tangent[:, near], self.bends.axes(joint), joints.angle[joint] * (done - 1 + side))
+        return tangent
+
+    def _front_axle(self, distance: Array, rear: Array) -> tuple[Array, Array]:
+        """How far along the path the first spot at the wheelbase from each rear axle lies, and where it is."""
+        route, wheelbase = self.route, self._settings.wheelbase
+        front, along, tried = np.empty_like(rear), np.empty_like(rear), np.empty_like(distance)
+
+        def equations(lead: Array, which: Array) -> tuple[Array, Array]:
+            spot = route.spot_past_ends(distance[which] + lead)
+            position, tangent = route.path.position(spot), route.path.tangent(spot) * route.direction
+            front[:, which], along[:, which], tried[which] = position, tangent, lead
+            chord = position - rear[:, which]
+            length = norm(chord)
+            return length - wheelbase, dot(chord, tangent) / (length + TINY)
+
+        low, high = np.full(len(distance), wheelbase), np.full(len(distance), wheelbase)
+        if len(distance) > 512:
+            # Most of the work is saved by starting from the answers for a few.
+            few = np.argsort(distance, kind="stable")[np.append(np.arange(0, len(distance), 24), -1)]
+            guess = np.interp(distance, distance[few], self._front_axle(distance[few], rear[:, few])[0])
+            high = guess + wheelbase
+        else:
+            short = np.arange(len(distance))
+            while len(short := short[equations(high[short], short)[0] < -1e-12 * wheelbase]):
+                low[short] = high[short]
+                high[short] += wheelbase / 8
+                if high.max() > route.path.length + (0 if route.path.closed else 3 * wheelbase) + wheelbase / 8:
+                    raise self._too_long()
+            guess = low
+        lead = find_roots(equations, guess, low * (1 - 1e-9), high, 1e-6 * wheelbase).values
+        return lead, front + along * clip(lead - tried, -wheelbase, wheelbase)
+
+    def _too_long(self) -> PathpaceError:
+        path = self.route.path
+        return PathpaceError(
+            "bad_wheelbase",
+            f'A wheelbase of {self._settings.wheelbase:g} m does not fit on "{path.name}", which is {path.length:.4g} m '
+            f"long and {np.ptp(path.outline, axis=1).max():.4g} m across. Use a shorter wheelbase.",
+        )
