@@ -1,0 +1,1 @@
+"""Reads scenes and writes keys. Only this folder knows the versions of Blender apart."""

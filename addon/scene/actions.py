@@ -1,0 +1,133 @@
+"""F-curves and their keys, on every version of Blender. From 4.4 an action holds F-curves in slots."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import ID, Action, FCurve
+
+from ...engine.arrays import Array
+from ...engine.keys.sheet import BEZIER, KEY
+
+SLOTTED = bpy.app.version >= (4, 4)
+_NAMES: tuple[str, ...] = KEY.names or ()
+_NEW_KEY = {"back": 0, "amplitude": 0, "period": 0, "easing": 0, "type": 0, "interpolation": BEZIER}
+
+
+def action_of(owner: Any) -> Action | None:
+    """The action that animates a data-block, if any does."""
+    animation = getattr(owner, "animation_data", None)
+    if animation is None or (SLOTTED and animation.action_slot is None):
+        return None
+    return animation.action
+
+
+def fcurves(owner: Any) -> Iterable[FCurve]:
+    holder = _holder(owner)
+    return () if holder is None else holder.fcurves
+
+
+def strip_fcurves(strip: Any) -> Iterable[FCurve]:
+    """Those that an NLA strip plays."""
+    if strip.action is None:
+        return [curve for inner in strip.strips for curve in strip_fcurves(inner)]
+    holder = _slot_holder(strip.action, strip.action_slot) if SLOTTED else strip.action
+    return () if holder is None else holder.fcurves
+
+
+def find_fcurve(owner: ID, path: str, index: int) -> FCurve | None:
+    holder = _holder(owner)
+    return None if holder is None else holder.fcurves.find(path, index=index)
+
+
+def ensure_action(owner: Any) -> Action:
+    animation = owner.animation_data or owner.animation_data_create()
+    if animation.action is None:
+        animation.action = bpy.data.actions.new(f"{owner.name}Action")
+    if SLOTTED and animation.action_slot is None:
+        animation.action_slot = animation.action.slots.new(owner.id_type, owner.name)
+    return animation.action
+
+
+def assign_action(owner: Any, action: Action | None) -> None:
+    """Keeps to the same slot, which a copy of an action has too."""
+    animation = owner.animation_data
+    slot = animation.action_slot.identifier if SLOTTED and animation.action_slot else None
+    animation.action = action
+    if action is not None and slot is not None and slot in action.slots:
+        animation.action_slot = action.slots[slot]
+
+
+def is_shared(owner: Any) -> bool:
+    """Whether writing to its action would change anything else. A camera and its data may share one, in two slots."""
+    action = owner.animation_data.action
+    if action.library is not None or action.override_library is not None:
+        return True
+    users = action.users - action.use_fake_user
+    if users <= 1 or not SLOTTED:
+        return users > 1
+    in_strips = any(strip.action == action for track in owner.animation_data.nla_tracks for strip in track.strips)
+    others = [user for slot in action.slots for user in slot.users() if user != owner]
+    partner = len(others) == 1 and (
+        getattr(owner, "data", None) == others[0] or getattr(others[0], "data", None) == owner
+    )
+    return in_strips or not partner or users > 2
+
+
+def new_fcurve(owner: Any, path: str, index: int, group: str) -> FCurve:
+    action: Any = ensure_action(owner)
+    if not SLOTTED:
+        return action.fcurves.new(path, index=index, action_group=group)
+    curve = action.fcurve_ensure_for_datablock(owner, path, index=index)
+    groups = _holder(owner).groups
+    curve.group = groups.get(group) or groups.new(group)
+    return curve
+
+
+def remove_fcurve(owner: ID, curve: FCurve) -> None:
+    _holder(owner).fcurves.remove(curve)
+
+
+def is_empty(action: Any) -> bool:
+    if not SLOTTED:
+        return len(action.fcurves) == 0
+    return not any(bag.fcurves for layer in action.layers for strip in layer.strips for bag in strip.channelbags)
+
+
+def read_keys(curve: FCurve) -> Array:
+    points = curve.keyframe_points
+    keys = np.empty(len(points), KEY)
+    for name in _NAMES:
+        keys[name] = read_column(curve, name)
+    return keys
+
+
+def read_column(curve: FCurve, name: str) -> Array:
+    points = curve.keyframe_points
+    column = np.empty(len(points), KEY[name])
+    points.foreach_get(name, column.reshape(-1))
+    return column
+
+
+def write_keys(curve: FCurve, keys: Array) -> None:
+    """Exactly as given: Blender's own tidying would move the handles of the user's keys beside ours."""
+    points = curve.keyframe_points
+    points.clear()
+    points.add(len(keys))
+    for name in _NAMES:
+        column = np.ascontiguousarray(keys[name]).reshape(-1)
+        if name not in _NEW_KEY or (column != _NEW_KEY[name]).any():
+            points.foreach_set(name, column)
+
+
+def _holder(owner: Any) -> Any:
+    """What has the F-curves and their groups."""
+    action = action_of(owner)
+    return _slot_holder(action, owner.animation_data.action_slot) if SLOTTED and action else action
+
+
+def _slot_holder(action: Any, slot: Any) -> Any:
+    if slot is None or not action.layers or not action.layers[0].strips:
+        return None
+    return action.layers[0].strips[0].channelbag(slot)

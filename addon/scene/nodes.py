@@ -1,0 +1,100 @@
+"""Objects and bones, found from what a user calls them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import bpy
+from bpy.types import Object, PoseBone
+
+from ...engine.errors import PathpaceError, shown, suggestion
+from ...engine.settings import Reference
+from ...engine.settings.kinds import Thing
+
+
+class Node(NamedTuple):
+    """Something that has a transform: an object, or one of its bones."""
+
+    object: Object
+    bone: str | None = None
+
+    @property
+    def struct(self) -> Any:
+        return self.object if self.bone is None else self.object.pose.bones[self.bone]
+
+    @property
+    def prefix(self) -> str:
+        """What its data paths begin with."""
+        return "" if self.bone is None else f'pose.bones["{bpy.utils.escape_identifier(self.bone)}"].'
+
+    def __str__(self) -> str:
+        return str(Reference(self.object.name, self.bone))
+
+
+class Cast:
+    """The objects that a rider's moves name. `links` finds those that were renamed since the names were stored."""
+
+    def __init__(self, links: Mapping[str, Object] | None = None) -> None:
+        self._links = links or {}
+        self.objects: dict[str, Object] = {}
+
+    def name_of(self, value: Any) -> Any:
+        """For what a user gives now. Anything else is left for its setting to refuse."""
+        if isinstance(value, PoseBone):
+            return {"object": self.name_of(value.id_data), "bone": value.name}
+        if isinstance(value, str) and (found := _by_name(value)) is not None:
+            value = found
+        if not isinstance(value, Object):
+            return value
+        try:
+            # A linked object may share its name with a local one.
+            name = value.name if value.library is None or _by_name(value.name) == value else value.name_full
+        except ReferenceError:
+            raise PathpaceError("no_such_object", "An object that was given has been deleted. Give another.") from None
+        self.objects[name] = value
+        return name
+
+    def name_now(self, stored: Any) -> Any:
+        return self.name_of(self._links.get(stored, stored) if isinstance(stored, str) else stored)
+
+    def node(self, reference: Reference, role: str) -> Node:
+        found = self.objects.get(reference.object)
+        if found is None:
+            hint = 'A place is a distance, a share such as "25%", "point 3", or an object. ' if role == "place" else ""
+            advice = suggestion(reference.object, bpy.data.objects.keys())
+            raise PathpaceError(
+                "no_such_object", f"There is no object {shown(reference.object)} for the {role}. {hint}{advice}"
+            )
+        if reference.bone is not None:
+            if found.type != "ARMATURE":
+                raise PathpaceError(
+                    "no_such_bone", f'"{found.name}" is not an armature, so it has no bones. Leave the bone out.'
+                )
+            if found.pose is None or reference.bone not in found.pose.bones:
+                _build_pose(found)
+            if found.pose is None or reference.bone not in found.pose.bones:
+                advice = suggestion(reference.bone, found.data.bones.keys())
+                raise PathpaceError("no_such_bone", f'"{found.name}" has no bone "{reference.bone}". {advice}')
+        return Node(found, reference.bone)
+
+
+def find(value: Any, role: str) -> Node:
+    """From an object, a name, a pose bone or {"object": ..., "bone": ...}."""
+    if isinstance(value, Node):
+        return value
+    cast, kind = Cast(), Thing()
+    return cast.node(kind.parse(kind.store(value, role, cast.name_of), f"The {role}"), role)
+
+
+def _by_name(name: str) -> Object | None:
+    objects = bpy.data.objects
+    if not name.isprintable():
+        return next((each for each in objects if each.name == name), None)
+    found = objects.get((name, None)) or objects.get(name)
+    return found or next((each for each in objects if each.name_full == name), None)
+
+
+def _build_pose(armature: Object) -> None:
+    """An armature that a script has just made has no pose bones until its scene is evaluated."""
+    if armature.mode == "EDIT":
+        armature.update_from_editmode()
+    bpy.context.view_layer.update()

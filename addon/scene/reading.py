@@ -1,0 +1,185 @@
+"""From a scene to what the engine needs: first the Shot, and once the move's frames are known, its Surroundings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from ...engine.arrays import Array
+from ...engine.bounds import check_frames
+from ...engine.errors import Notice, PathpaceError
+from ...engine.geometry.moving import carried_back
+from ...engine.geometry.path import Path
+from ...engine.keys.rotations import rotation_mode
+from ...engine.settings import Reference, Settings
+from ...engine.shot import Clock, Deformation, Mount, Shot, Surroundings
+from ...engine.tracks import Readings, Track
+from . import actions, world
+from .dependencies import Source, sources
+from .nodes import Cast, Node
+from .paths import path_motion, path_probes, read_path
+from .stage import Probe, observe
+from .transforms import Number, OwnSpaces, WorldMatrix, in_metres
+
+LOOKING_TYPES = ("CAMERA", "LIGHT")
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One move of a rider in its scene, as asked for."""
+
+    rider: Node
+    settings: Settings
+    cast: Cast
+    scene: Scene
+
+    @property
+    def path(self) -> Object:
+        if self.settings.path is None:
+            raise PathpaceError("missing_setting", f"{self.rider} has no path to travel along. Choose a curve.")
+        return self.cast.node(self.settings.path, "path").object
+
+    @property
+    def clock(self) -> Clock:
+        start = self.scene.frame_start if self.settings.frame_start is None else self.settings.frame_start
+        return Clock(world.frame_rate(self.scene), float(start), float(self.scene.frame_end))
+
+    def inputs(self) -> list[tuple[str, Node, list[Source]]]:
+        """What it reads from other objects: the role of each, and where that comes from."""
+        settings, path = self.settings, Node(self.path)
+        roles = [
+            ("target", settings.targets()),
+            ("leader", filter(None, [settings.leader])),
+            ("place", settings.landmarks()),
+        ]
+        nodes = [(role, self.cast.node(reference, role)) for role, references in roles for reference in references]
+        return [
+            ("path", path, [Source(path), Source(path, shape=True)]),
+            *((*each, [Source(each[1])]) for each in nodes),
+        ]
+
+    def matrices(self, readings: Sequence[object], node: object) -> Array:
+        return in_metres(readings, world.metres_per_unit(self.scene), node)  # type: ignore[arg-type]
+
+
+def read_shot(move: Move) -> tuple[Shot, list[Notice]]:
+    _check_independence(move)
+    clock, scene = move.clock, move.scene
+    path, notices = read_path(move.path, move.settings.spline, scene, clock.frame_start)
+    nodes = {reference: move.cast.node(reference, "place") for reference in move.settings.landmarks()}
+    found = observe(scene, [WorldMatrix(node) for node in nodes.values()], [clock.frame_start])
+    landmarks = {
+        reference: move.matrices(each, reference)[:, 3, 0] for reference, each in zip(nodes, found, strict=True)
+    }
+    if world.stretch(scene) != 1:
+        message = (
+            f"The scene's time stretching plays this move {world.stretch(scene):.4g} times as fast as it was asked for. "
+            "Its frames and speeds are the action's."
+        )
+        notices.append(Notice("time_stretching", message))
+    return Shot(clock, path, world.gravity(scene), landmarks, _pacemaker(move, clock, path)), notices
+
+
+def read_surroundings(move: Move, first: float, last: float) -> Surroundings:
+    settings, readings = move.settings, Readings.between(first, last)
+    watched = settings.aim == "target" or settings.looks or settings.focus or settings.horizon == "target"
+    targets = settings.targets() if watched else []
+    probes: list[Probe] = [OwnSpaces(move.rider), *(WorldMatrix(move.cast.node(each, "target")) for each in targets)]
+    motion, (spaces, *found) = _with_path_motion(move, probes, readings)
+    tracks = {target: readings.track(move.matrices(each, target)) for target, each in zip(targets, found, strict=True)}
+    return Surroundings(_mount(move, spaces, readings), motion, tracks, (), world.metres_per_unit(move.scene))
+
+
+def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
+    looks = rider.bone is None and rider.object.type in LOOKING_TYPES
+    return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
+
+
+def rotation_channels(node: Node) -> Array:
+    return np.array(getattr(node.struct, rotation_mode(node.struct.rotation_mode).property)[:])
+
+
+def _with_path_motion(
+    move: Move, probes: list[Probe], readings: Readings
+) -> tuple[Track | Deformation | None, list[list]]:
+    """Read the path along with other things, so that the frames are stepped through once."""
+    settings = move.settings
+    outlines, matrices, *found = observe(
+        move.scene, [*path_probes(move.path, settings.spline), *probes], readings.frames
+    )
+    if len(outlines) == len(matrices) == 1:
+        return None, found
+    keeps_size = bool(settings.wheelbase or settings.look_ahead or settings.bank)
+    return path_motion(move.path.name, outlines, move.matrices(matrices, settings.path), readings, keeps_size), found
+
+
+def _mount(move: Move, spaces: list, readings: Readings) -> Mount:
+    rider, struct = move.rider, move.rider.struct
+    forward, up = own_axes(rider, move.settings)
+    if forward[-1] == up[-1]:
+        raise PathpaceError(
+            "bad_axes",
+            f"forward_axis {forward} and up_axis {up} of {rider} lie on one axis. Choose two different axes.",
+        )
+    location = move.matrices([each[0] for each in spaces], rider)
+    rotation = in_metres([each[1] for each in spaces], 1.0, rider)[:, :3]
+    if (np.abs(np.linalg.det(np.moveaxis(rotation, -1, 0))) <= 1e-12 * np.abs(rotation).max(axis=(0, 1)) ** 3).any():
+        raise PathpaceError(
+            "flat_parent", f"The parent of {rider} is scaled to nothing, so it cannot reach the path. Give it a scale."
+        )
+    scale = np.array(struct.scale) * (np.array(struct.delta_scale) if rider.bone is None else 1)
+    tracks = readings.track(location), readings.track(rotation)
+    return Mount(*tracks, scale, rotation_channels(rider), struct.rotation_mode, forward, up)
+
+
+def _pacemaker(move: Move, clock: Clock, path: Path) -> Track | None:
+    settings = move.settings
+    if settings.profile not in ("keyed", "follow", "lens"):
+        return None
+    first = clock.frame_start
+    if settings.profile == "lens" and settings.speed is not None:
+        last = max(settings.frame_end or clock.scene_end, first + 1)  # only to see whether the target moves
+    else:
+        last = clock.end_frame(settings, loops=path.closed and settings.profile != "keyed" and settings.end is None)
+    check_frames(first, last)
+    if settings.progress is not None and settings.profile == "keyed":
+        return _progress(move, Number(move.rider, settings.progress), first, last)
+    reference = settings.leader if settings.profile == "follow" else settings.target
+    assert isinstance(reference, Reference)
+    readings, lag = Readings.between(first, last), settings.delay * clock.fps
+    probe = WorldMatrix(move.cast.node(reference, "leader"))
+    motion, found = _with_path_motion(move, [] if lag else [probe], readings)
+    (matrices,) = found or observe(move.scene, [probe], readings.frames - lag)
+    return readings.track(carried_back(move.matrices(matrices, reference)[:, 3], readings.frames, path, motion))
+
+
+def _progress(move: Move, number: Number, first: float, last: float) -> Track:
+    curve = number.curve
+    readings = Readings.between(
+        first, last, None if curve is None else actions.read_column(curve, "co")[:, 0].astype(float)
+    )
+    frames = readings.frames.tolist()
+    values = np.array(
+        observe(move.scene, [number], frames)[0] if curve is None else list(map(curve.evaluate, frames)), float
+    )
+    if not np.isfinite(values).all():
+        raise PathpaceError(
+            "bad_progress", f"The progress of {move.rider} is not finite on some frames. Mend its keys."
+        )
+    return readings.track(values)
+
+
+def _check_independence(move: Move) -> None:
+    """What the rider moves cannot also tell it where to go."""
+    rider = move.rider
+    for role, node, roots in move.inputs():
+        if node == rider and role != "place":
+            code = "path_is_rider" if role == "path" else "circular"
+            raise PathpaceError(code, f"{rider} cannot be its own {role}. Choose another object.")
+        if Source(rider) in sources(roots):
+            raise PathpaceError(
+                "circular",
+                f"The {role} {node} moves with the rider {rider}, as its child or through a constraint, so there is no "
+                f"right answer. Free it from the rider, or choose another {role}.",
+            )

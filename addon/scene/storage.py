@@ -1,0 +1,119 @@
+"""The moves that a rider holds: what was asked for, as JSON, and links that follow renamed objects.
+
+These are registered properties, since a library override keeps nothing else. The format is in docs/architecture.md.
+"""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+from bpy.props import CollectionProperty, PointerProperty, StringProperty
+from bpy.types import Object, PoseBone, PropertyGroup
+
+from ...engine.errors import PathpaceError
+from ...engine.settings import Settings
+from ...engine.settings.kinds import store_record
+from .nodes import Cast, Node
+
+FORMAT_VERSION = 1
+OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
+
+Stored = dict[str, Any]
+
+
+class PathpaceLink(PropertyGroup):
+    key: StringProperty(override=OVERRIDABLE)
+    object: PointerProperty(type=Object, override=OVERRIDABLE)
+
+
+def register() -> None:
+    """Done on first use too, so that scripts need not."""
+    if hasattr(Object, "pathpace_moves"):
+        return
+    if not PathpaceLink.is_registered:
+        bpy.utils.register_class(PathpaceLink)
+    for holder in (Object, PoseBone):
+        holder.pathpace_moves = StringProperty(options={"HIDDEN"}, override=OVERRIDABLE)
+        holder.pathpace_links = CollectionProperty(
+            type=PathpaceLink, options={"HIDDEN"}, override=OVERRIDABLE | {"USE_INSERTION"}
+        )
+
+
+def unregister() -> None:
+    if PathpaceLink.is_registered:
+        for holder in (Object, PoseBone):
+            del holder.pathpace_moves, holder.pathpace_links
+        bpy.utils.unregister_class(PathpaceLink)
+
+
+@dataclass
+class Holdings:
+    """What one rider stores. The settings name objects as they are called now."""
+
+    rider: Node
+    cast: Cast
+    moves: dict[str, Stored] = field(default_factory=dict)
+    muted: list[str] = field(default_factory=list)  # the constraints that a bake muted
+    bone: str | None = None  # what a bone was called when it was baked
+
+    @classmethod
+    def of(cls, rider: Node) -> "Holdings":
+        register()
+        struct = rider.struct
+        cast = Cast({link.key: link.object for link in struct.pathpace_links if link.object is not None})
+        data = decoded(struct.pathpace_moves, rider)
+        moves = {
+            name: store_record(Settings, stored, "", cast.name_now) for name, stored in data.get("moves", {}).items()
+        }
+        return cls(rider, cast, moves, data.get("muted", []), data.get("bone"))
+
+    def stored(self, given: dict[str, Any]) -> Stored:
+        """A user's settings in their stored form."""
+        return store_record(Settings, given, "", self.cast.name_of)
+
+    def save(self) -> None:
+        struct, used = self.rider.struct, {}
+        for stored in self.moves.values():
+            store_record(Settings, stored, "", lambda name: used.setdefault(name, name))
+        linked = [(name, self.cast.objects[name]) for name in used if name in self.cast.objects]
+        links = struct.pathpace_links
+        # An override cannot remove the items that it inherits, so they are reused.
+        if self.rider.object.override_library is None:
+            links.clear()
+        while len(links) < len(linked):
+            links.add().name = str(len(links))
+        for index, link in enumerate(links):
+            link.key, link.object = linked[index] if index < len(linked) else ("", None)
+        data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
+        struct.pathpace_moves = json.dumps(data) if self.moves else ""
+        if not self.moves and self.rider.object.override_library is None:
+            struct.property_unset("pathpace_moves")
+            struct.property_unset("pathpace_links")
+
+
+def decoded(text: str, whose: object) -> dict[str, Any]:
+    if not text:
+        return {}
+    try:
+        data = json.loads(text)
+        version = int(data["version"])
+    except (ValueError, TypeError, KeyError):
+        raise PathpaceError(
+            "bad_storage", f"What Pathpace stored on {whose} is damaged. Go back to an earlier save of the file."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise PathpaceError("newer_format", f"{whose} was baked by a newer Pathpace than this one. Update Pathpace.")
+    return data
+
+
+def riders(objects: Any) -> list[Node]:
+    """The objects and bones among these that hold moves."""
+    register()
+    nodes = []
+    for thing in objects:
+        if thing.pathpace_moves:
+            nodes.append(Node(thing))
+        if thing.pose is not None:
+            nodes += [Node(thing, bone.name) for bone in thing.pose.bones if bone.pathpace_moves]
+    return nodes

@@ -1,0 +1,149 @@
+"""Probes for where things are, and for the spaces that a rider's channels act in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+from mathutils import Euler, Matrix
+
+from ...engine.arrays import Array
+from ...engine.errors import PathpaceError
+from . import actions
+from .dependencies import Source, changes, indirect_curves, is_animated, is_plain, parent_sources, plainly_parented
+from .nodes import Node
+from .stage import Probe, Stage
+
+DELTAS = ("delta_location", "delta_rotation_")
+
+
+class WorldMatrix(Probe):
+    def __init__(self, node: Node) -> None:
+        self.node, self.roots, self.plain = node, [Source(node)], is_plain(node)
+
+    def set_up(self, stage: Stage) -> None:
+        stage.want(self.node)
+
+    def read(self, stage: Stage | None) -> Matrix:
+        if stage is None:
+            return _plain_matrix(self.node.object)
+        thing = stage.evaluated(self.node.object)
+        matrix = thing.matrix_world
+        return matrix.copy() if self.node.bone is None else matrix @ thing.pose.bones[self.node.bone].matrix
+
+
+class OwnSpaces(Probe):
+    """The matrices that take a node's location, and its rotation, to the world."""
+
+    def __init__(self, node: Node) -> None:
+        thing, self.node = node.object, node
+        self.roots = parent_sources(node)
+        self._deltas = node.bone is None and is_animated(thing, DELTAS)
+        self.plain = node.bone is None and not self._deltas and plainly_parented(thing)
+        self.plain &= thing.parent is None or is_plain(Node(thing.parent))
+
+    def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
+        return super().changes(found, first, last) or (self._deltas and changes(self.node.object, DELTAS, first, last))
+
+    def set_up(self, stage: Stage) -> None:
+        thing = self.node.object
+        if self.node.bone is not None or self._deltas:
+            stage.want(self.node)
+        if self.node.bone is None:
+            # An empty in the rider's place, with no transform or constraint of its own, shows what the parent does.
+            self._stand_in = twin = stage.add(None)
+            if thing.parent is not None:
+                twin.parent, twin.parent_type, twin.parent_bone = thing.parent, thing.parent_type, thing.parent_bone
+                twin.parent_vertices, twin.matrix_parent_inverse = thing.parent_vertices, thing.matrix_parent_inverse
+
+    def read(self, stage: Stage | None) -> tuple[Matrix, Matrix]:
+        thing = self.node.object
+        if stage is None:
+            return _with_deltas(_plain_parent_matrix(thing), thing)
+        if self.node.bone is not None:
+            return _bone_spaces(stage.evaluated(thing), self.node.bone)
+        return _with_deltas(
+            stage.evaluated(self._stand_in).matrix_world, stage.evaluated(thing) if self._deltas else thing
+        )
+
+
+class Number(Probe):
+    """An animated property of an object."""
+
+    def __init__(self, node: Node, path: str) -> None:
+        thing = node.object
+        self.node, self.roots = node, []
+        # A bare name is a custom property, and a bone's own come before its armature's.
+        spellings = [path, f'["{path}"]']
+        spellings = [*(node.prefix.rstrip("." if each[0] == "[" else "") + each for each in spellings), *spellings]
+        found = next((each for each in spellings if isinstance(_resolved(thing, each), int | float)), None)
+        if found is None:
+            raise PathpaceError(
+                "bad_progress",
+                f"{node} has no number at the data path {path} for its progress. Add a custom property, and give its "
+                'path, such as ["progress"].',
+            )
+        self._path, index = found, 0
+        if found.endswith("]") and (tail := found[found.rindex("[") + 1 : -1]).isdigit():
+            found, index = found[: found.rindex("[")], int(tail)
+        if not is_animated(thing, (found,)):
+            raise PathpaceError("bad_progress", f"The progress {path} of {node} is not animated. Key it from 0 to 1.")
+        indirect = next(indirect_curves(thing, (found,)), None) is not None
+        self.curve = None if indirect else actions.find_fcurve(thing, found, index)
+
+    def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
+        return True
+
+    def set_up(self, stage: Stage) -> None:
+        stage.want(self.node)
+
+    def read(self, stage: Stage) -> float:
+        return stage.evaluated(self.node.object).path_resolve(self._path)
+
+
+def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
+    """As an array of (3, 4, n)."""
+    values = np.array([[row[:] for row in matrix] for matrix in matrices])[:, :3] * metres_per_unit
+    if not np.isfinite(values).all():
+        raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Mend it, or its parent's.")
+    return values.transpose(1, 2, 0)
+
+
+def _plain_matrix(thing: Object) -> Matrix:
+    return thing.matrix_basis.copy() if thing.parent is None else _plain_parent_matrix(thing) @ thing.matrix_basis
+
+
+def _plain_parent_matrix(thing: Object) -> Matrix:
+    return Matrix() if thing.parent is None else _plain_matrix(thing.parent) @ thing.matrix_parent_inverse
+
+
+def _with_deltas(parent: Matrix, thing: Object) -> tuple[Matrix, Matrix]:
+    mode = thing.rotation_mode
+    if mode == "QUATERNION":
+        turn = thing.delta_rotation_quaternion.normalized().to_matrix()
+    else:
+        turn = Matrix.Identity(3) if mode == "AXIS_ANGLE" else Euler(thing.delta_rotation_euler, mode).to_matrix()
+    return parent @ Matrix.Translation(thing.delta_location), parent @ turn.to_4x4()
+
+
+def _bone_spaces(armature: Object, name: str) -> tuple[Matrix, Matrix]:
+    """A bone may inherit only some of its parent's transform, so ask Blender what its channels do."""
+    posed = armature.pose.bones[name]
+    bone, parent = posed.bone, posed.parent
+    parents = (
+        {} if parent is None else {"parent_matrix": parent.matrix, "parent_matrix_local": parent.bone.matrix_local}
+    )
+    rest = bone.convert_local_to_pose(Matrix(), bone.matrix_local, **parents)
+    location = rest.copy()
+    if not (bone.use_local_location and bone.use_inherit_rotation and bone.inherit_scale == "FULL"):
+        for axis, reach in enumerate(Matrix.Identity(3) * 1024):  # far, so that rounding does not show
+            moved = bone.convert_local_to_pose(Matrix.Translation(reach), bone.matrix_local, **parents)
+            location.col[axis][:3] = (moved.translation - rest.translation) / 1024
+    return armature.matrix_world @ location, armature.matrix_world @ rest
+
+
+def _resolved(thing: Object, path: str) -> Any:
+    try:
+        return thing.path_resolve(path)
+    except ValueError:
+        return None

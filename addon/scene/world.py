@@ -1,0 +1,48 @@
+"""What a scene says about time, size and gravity."""
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ...engine.arrays import Array
+
+DEFAULT_GRAVITY = (0.0, 0.0, -9.81)
+
+
+def scene_of(thing: Object) -> Scene:
+    """The current scene, unless the object is only in others."""
+    current = bpy.context.scene
+    if len(bpy.data.scenes) == 1:
+        return current
+    scenes = thing.users_scene
+    return current if current in scenes or not scenes else scenes[0]
+
+
+def as_typed(value: float) -> float:
+    """The decimal that a 32-bit property was given: 0.01, not 0.009999999776."""
+    return float(str(np.float32(value)))
+
+
+def metres_per_unit(scene: Scene) -> float:
+    units = scene.unit_settings
+    return 1.0 if units.system == "NONE" else as_typed(units.scale_length)
+
+
+def frame_rate(scene: Scene) -> float:
+    return scene.render.fps / as_typed(scene.render.fps_base)
+
+
+def stretch(scene: Scene) -> float:
+    """Frames of an action in each frame of the scene."""
+    return scene.render.frame_map_old / scene.render.frame_map_new
+
+
+def current_frame(scene: Scene) -> float:
+    """In the frames of actions."""
+    return (scene.frame_current + scene.frame_subframe) * stretch(scene)
+
+
+def gravity(scene: Scene) -> Array:
+    """In m/s². Blender does not adapt its default to the unit scale, so that one still means Earth's."""
+    pull = tuple(as_typed(each) for each in scene.gravity)
+    return np.array(pull) * scene.use_gravity * (1.0 if pull == DEFAULT_GRAVITY else metres_per_unit(scene))

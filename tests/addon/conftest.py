@@ -1,0 +1,62 @@
+import contextlib
+
+import bpy
+import pytest
+import scenes
+
+import pathpace
+
+
+@pytest.fixture(autouse=True)
+def scene():
+    """Empty, at 24 fps, from frame 1 to 250."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    return bpy.context.scene
+
+
+@pytest.fixture
+def camera():
+    return scenes.camera()
+
+
+@pytest.fixture
+def car():
+    return scenes.link("Car")
+
+
+@pytest.fixture
+def arch():
+    return scenes.bezier(scenes.ARCH, name="Arch")
+
+
+@pytest.fixture
+def rail():
+    return scenes.auto_bezier(scenes.RAIL)
+
+
+@pytest.fixture
+def reopen(tmp_path):
+    def save_and_open():
+        path = str(tmp_path / "saved.blend")
+        bpy.ops.wm.save_as_mainfile(filepath=path)
+        bpy.ops.wm.open_mainfile(filepath=path, use_scripts=False)
+        return bpy.data.objects
+
+    return save_and_open
+
+
+@pytest.fixture
+def refused():
+    """A block that must raise a PathpaceError with this code and these words, and leave the scene as it was."""
+
+    @contextlib.contextmanager
+    def block(code, *words):
+        before = scenes.state()
+        with pytest.raises(pathpace.PathpaceError) as caught:
+            yield caught
+        assert caught.value.code == code, caught.value
+        for word in words:
+            assert word in str(caught.value)
+        assert scenes.state() == before
+
+    return block
