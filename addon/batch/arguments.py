@@ -1,0 +1,165 @@
+"""The commands and their flags. Those of `bake` are made from the settings' one declaration."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ...engine.errors import suggestion
+from ...engine.settings import SETTINGS, kinds
+from .jobs.job import FIELDS, OWN_FIELDS, FileName
+from .jobs.values import TRUTH
+from .version import version
+
+MOST_WORKERS = 512
+MOST_SECONDS = 1_000_000
+
+# The first kind that fits gives the name.
+_VALUE_NAMES = {
+    kinds.Flag: "true|false",
+    kinds.Where: "PLACE",
+    kinds.SplineNumber: "NUMBER|all",
+    FileName: "FILE",
+    kinds.Records | kinds.SpeedCurve | kinds.Offset: "JSON",
+    kinds.Kind: "NAME",
+}
+
+
+def parse_arguments(argv: list[str]) -> argparse.Namespace:
+    """Raises SystemExit after --help or wrong usage."""
+    parser = argparse.ArgumentParser(
+        prog="pathpace",
+        description="Bake a move along any Blender curve, at exactly the pace you choose.",
+        epilog="Exit status: 0 all done, 1 something was refused or failed, 2 wrong usage.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"Pathpace {version()}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (summary, add_flags) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_flags(command)
+        _add_worker_flags(command)
+    arguments, unknown = parser.parse_known_args(_with_values_attached(argv))
+    if unknown:
+        command = commands.choices[arguments.command]
+        flags = [flag for action in command._actions for flag in action.option_strings]
+        word = unknown[0].partition("=")[0]
+        advice = suggestion(word, flags) if word.startswith("-") else "Put quotes around a value that has spaces."
+        command.error(f'"{word}" is not understood. {advice}')
+    return arguments
+
+
+def _demo_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--output", default="pathpace-demo", metavar="DIR", help="The folder (default: %(default)s)")
+
+
+def _inspect_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE.blend")
+    parser.add_argument("--json", action="store_true", help="Print JSON")
+    _add_scripts_flag(parser)
+
+
+def _bake_flags(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE.blend [--object NAME --path NAME --SETTING VALUE ...] --output FILE [options]"
+    parser.add_argument("file", metavar="FILE.blend", help=OWN_FIELDS["file"].help)
+    settings = parser.add_argument_group("settings", 'A value may carry a unit, as in --speed "36 km/h".')
+    for name, declared in FIELDS.items():
+        if name != "file":
+            group = settings if name in SETTINGS else parser
+            group.add_argument(_flag(name), required=name == "output", **_described(declared))
+    _add_job_flags(parser)
+
+
+def _run_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON or CSV")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs", type=_up_to(MOST_WORKERS, int), default=1, metavar="N", help="How many Blenders work at once"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler")
+    parser.add_argument("--force", action="store_true", help="Bake even what has not changed since the last run")
+    _add_job_flags(parser)
+
+
+_COMMANDS = {
+    "demo": ("Build a small scene, bake it and save it", _demo_flags),
+    "inspect": ("List a file's curves, cameras and stored moves", _inspect_flags),
+    "bake": ("Bake one move, or with no --path bake stored moves again", _bake_flags),
+    "run": ("Bake all the jobs of a job file", _run_flags),
+}
+
+
+def _add_job_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="OUT.json", help="Write what became of each job")
+    parser.add_argument("--json", action="store_true", help="Print that report")
+    parser.add_argument("--dry-run", action="store_true", help="Check every job, and write no output")
+    parser.add_argument("--overwrite-input", action="store_true", help="Let an output replace its own input")
+    parser.add_argument(
+        "--allow-newer", action="store_true", help="Bake files from a newer Blender, which may lose data"
+    )
+    _add_scripts_flag(parser)
+
+
+def _add_scripts_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--allow-scripts", action="store_true", help="Run the scripts and Python drivers in a file")
+
+
+def _add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--timeout",
+        type=_up_to(MOST_SECONDS, float),
+        default=3600,
+        metavar="SECONDS",
+        help="Give up on a file after this long (default: %(default)s)",
+    )
+    parser.add_argument("--verbose", action="store_true", help="Show what Blender prints, on standard error")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _described(declared: kinds.Declaration) -> dict[str, Any]:
+    kind, text = declared.kind, declared.help
+    value_name = next(name for family, name in _VALUE_NAMES.items() if isinstance(kind, family))
+    if isinstance(kind, kinds.Number):
+        value_name = kind.dimension.name.upper()
+    if isinstance(kind, kinds.Choice):
+        text += ". One of: " + ", ".join(option.name for option in kind.options)
+    if isinstance(kind, kinds.Records):
+        text += ". A list of dicts with: " + ", ".join(kinds.declarations(kind.record))
+    if isinstance(declared.default, str):
+        text += f" (default: {declared.default})"
+    return {
+        "metavar": value_name,
+        "help": text.replace("%", "%%"),
+        "nargs": "?" if isinstance(kind, kinds.Flag) else None,
+    }
+
+
+def _with_values_attached(argv: list[str]) -> list[str]:
+    """argparse would take the -Z of "--forward-axis -Z" for a flag, and the file after "--reverse" for its value."""
+    kinds_by_flag = {_flag(name): declared.kind for name, declared in FIELDS.items()}
+    words, waiting = [], argv[::-1]
+    while waiting:
+        word = waiting.pop()
+        kind = kinds_by_flag.get(word)
+        if isinstance(kind, kinds.Flag):
+            word += "=" + (waiting.pop() if waiting and waiting[-1].casefold() in TRUTH else "true")
+        elif kind is not None and waiting and not waiting[-1].startswith("--"):
+            word += "=" + waiting.pop()
+        words.append(word)
+    return words
+
+
+def _up_to(most: int, convert: Callable[[str], float]) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        try:
+            value = convert(text)
+        except ValueError:
+            value = math.nan
+        if not 0 < value <= most:
+            raise argparse.ArgumentTypeError(f'must be a number above 0 and at most {most:,}, not "{text}"')
+        return value
+
+    return number

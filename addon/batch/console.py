@@ -1,0 +1,58 @@
+"""Talking to the user. Results go to standard output, and all else to standard error."""
+
+import re
+import shutil
+import sys
+import time
+from typing import TextIO
+
+BAR_WIDTH = 24
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def say(text: str) -> None:
+    _write(sys.stdout, _harmless(text) + "\n")
+
+
+def tell(text: str) -> None:
+    _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + _harmless(text) + "\n")
+
+
+def warn(text: str) -> None:
+    tell(f"Warning: {text}")
+
+
+class Progress:
+    """A bar on a terminal, and a line for each step in a log."""
+
+    def __init__(self, total: int) -> None:
+        self._total, self._done, self._began = total, 0, time.monotonic()
+        self._draw("")
+
+    def step(self, label: str) -> None:
+        self._done += 1
+        if self._total > 1 and not sys.stderr.isatty():
+            tell(f"[{self._done}/{self._total}] {label}")
+        self._draw(label)
+
+    def _draw(self, label: str) -> None:
+        if not sys.stderr.isatty():
+            return
+        line = ""
+        if self._done < self._total:
+            line = f"[{'#' * (BAR_WIDTH * self._done // self._total):{BAR_WIDTH}}] {self._done}/{self._total}"
+            if self._done:
+                left = round((time.monotonic() - self._began) * (self._total / self._done - 1))
+                line += f"  {left // 60}:{left % 60:02} left  {_harmless(label)}"
+        _write(sys.stderr, _CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])
+
+
+def _harmless(text: str) -> str:
+    """A name in a file must not command the terminal."""
+    return re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
+
+
+def _write(stream: TextIO, text: str) -> None:
+    encoding = stream.encoding or "utf-8"
+    stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    stream.flush()

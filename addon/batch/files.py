@@ -1,0 +1,89 @@
+"""Writing a file whole or not at all, and telling whether one has changed."""
+
+import contextlib
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from ...engine.errors import PathpaceError
+
+# What this process calls a file until it is whole.
+PARTIAL_NAME = f".pathpace-{uuid.uuid4().hex[:12]}.part"
+
+Writer = Callable[[Path], object]
+
+
+def write_whole(destination: str, write: Writer) -> None:
+    """The partial file lies beside the destination, so the rename is atomic and relative paths in it hold."""
+    check_writable(destination)
+    target = _target(destination)
+    partial = target.with_name(PARTIAL_NAME)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        write(partial)
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    except BaseException as error:
+        discard_partials([destination], PARTIAL_NAME)
+        if isinstance(error, OSError | RuntimeError):  # Blender's operators raise the latter
+            cause = getattr(error, "strerror", None) or blenders_words(error).replace(str(partial), destination)
+            raise _cannot_write(destination, cause) from None
+        raise
+
+
+def text_writer(text: str, encoding: str = "utf-8") -> Writer:
+    return lambda path: path.write_bytes(text.encode(encoding, "backslashreplace"))
+
+
+def check_writable(destination: str) -> None:
+    """As far as can be told without writing."""
+    nearest = next(each for each in (_target(destination), *_target(destination).parents) if os.path.exists(each))
+    if nearest == _target(destination):
+        if not nearest.is_file():
+            raise _cannot_write(destination, "it is a folder or a device")
+    elif not nearest.is_dir():
+        raise _cannot_write(destination, f'"{nearest}" is not a folder')
+    if not os.access(nearest, os.W_OK):
+        raise _cannot_write(destination, f'"{nearest}" is read-only')
+
+
+def discard_partials(destinations: Iterable[str], partial_name: str) -> None:
+    for folder in {_target(each).parent for each in destinations}:
+        with contextlib.suppress(OSError):
+            for partial in folder.glob(f"{partial_name}*"):  # Blender adds endings of its own
+                partial.unlink()
+
+
+def identity(path: str) -> str:
+    """The same for every way to spell one file, whether or not it exists yet."""
+    real = os.path.realpath(path)
+    return real.casefold() if sys.platform in ("win32", "darwin") else real
+
+
+def stamp(path: str) -> list[int] | None:
+    """Changes whenever the file does. None if there is none."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def blenders_words(error: BaseException) -> str:
+    """The cause, from an operator's error, which may hold a whole traceback."""
+    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+    return lines[-1].removeprefix("Error: ").rstrip(". ") if lines else type(error).__name__
+
+
+def _target(destination: str) -> Path:
+    return Path(os.path.realpath(destination) if os.path.islink(destination) else os.path.abspath(destination))
+
+
+def _cannot_write(destination: str, cause: str) -> PathpaceError:
+    return PathpaceError("cannot_write", f'"{destination}" cannot be written: {cause}. Make room, or write elsewhere.')

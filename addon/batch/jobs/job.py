@@ -1,0 +1,125 @@
+"""One job: its fields, and what became of it."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ....engine.errors import PathpaceError, shown, suggestion
+from ....engine.settings import SETTINGS
+from ....engine.settings.kinds import Declaration, Kind, Text, Thing
+from .values import from_text
+
+
+class FileName(Kind):
+    def parse(self, value: Any, what: str) -> str:
+        if not isinstance(value, str) or not value.strip():
+            raise PathpaceError("bad_value", f"{what} must be the name of a file, not {shown(value)}.")
+        if re.search("[\0-\x1f\ud800-\udfff]", value):
+            raise PathpaceError(
+                "bad_value",
+                f"{what} has a character that no file name should have: {value[:200]!a}. "
+                "If a backslash began it, write the path with forward slashes.",
+            )
+        if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]|\\\\", value):
+            raise PathpaceError(
+                "bad_value",
+                f"{what} is {shown(value)}, on a Windows drive that this computer does not have. Use a relative path.",
+            )
+        return value
+
+
+OWN_FIELDS = {
+    "file": Declaration(FileName(), None, "File", "The .blend file to bake, or a pattern such as shots/*.blend"),
+    "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
+    "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
+    "scene": Declaration(Text(), None, "Scene", "The scene whose frames and units apply. By default, the active one"),
+    "object": Declaration(Thing(), None, "Object", "What travels. By default, all that have stored moves"),
+    "name": Declaration(Text(), None, "Name", "The name of the move"),
+}
+FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS
+
+
+@dataclass
+class Outcome:
+    """One entry of the report. A job that bakes stored moves again has one for each."""
+
+    status: str
+    details: dict[str, Any]
+    text: str
+
+
+@dataclass(eq=False)
+class Job:
+    origin: str  # where it is written, for messages
+    folder: str  # where its relative paths start
+    fields: dict[str, Any]
+    outcomes: list[Outcome] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], origin: str, folder: str, decimal_mark: str | None = ".") -> "Job":
+        """A faulty job is born failed, with as many fields as could be read, so that the others can still run."""
+        job = cls(origin, folder, {})
+        for name, value in given.items():
+            try:
+                if value is not None:
+                    job.fields[name] = _value(name, value, decimal_mark)
+            except PathpaceError as error:
+                job.fail(error.code, error.message)
+        for name in ("file", "output", *(["object"] if "path" in job.fields else [])):
+            if name not in job.fields:
+                job.fail("missing_setting", f'The job has no "{name}". Give it one.')
+        return job
+
+    def with_fields(self, **fields: Any) -> "Job":
+        return Job(self.origin, self.folder, self.fields | fields, list(self.outcomes))
+
+    def fail(self, code: str, message: str) -> None:
+        """The first cause stands."""
+        if not self.outcomes:
+            text = f"{self.origin}: {message}" if self.origin else message
+            self.outcomes = [Outcome("failed", {"code": code, "error": text}, text)]
+
+    @property
+    def failed(self) -> bool:
+        return any(outcome.status == "failed" for outcome in self.outcomes)
+
+    @property
+    def destinations(self) -> list[str]:
+        return [self.fields[name] for name in ("output", "plot") if name in self.fields]
+
+    def object_name(self, role: str) -> Any:
+        value = self.fields.get(role)
+        return value.get("object") if isinstance(value, dict) else value
+
+    def entries(self) -> list[dict[str, Any]]:
+        known = {name: self.fields.get(name) for name in ("file", "output")}
+        known |= {role: self.object_name(role) for role in ("object", "path")}
+        return [{**known, "status": outcome.status, **outcome.details} for outcome in self.outcomes]
+
+
+def spelt_as(name: str, known: Iterable[str]) -> str | None:
+    """The known name that this is, whatever its case and spacing: "Frame End" is frame_end."""
+    letters = re.sub(r"[\s_\-\u200b\ufeff]", "", name).casefold()
+    return next((each for each in known if each.replace("_", "") == letters), None)
+
+
+def unknown_field(name: str, noun: str, known: Iterable[str] = FIELDS) -> str:
+    return f"There is no {noun} {shown(name)}. {suggestion(name, known)}"
+
+
+def _value(name: str, value: Any, decimal_mark: str | None) -> Any:
+    if name not in FIELDS:
+        raise PathpaceError("unknown_setting", unknown_field(name, "setting"))
+    kind = FIELDS[name].kind
+    if isinstance(value, str):
+        value = from_text(value, kind, name, decimal_mark)
+    try:
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        raise PathpaceError("bad_value", f"{name} holds a date, or a number that is not finite. Mend it.") from None
+    if name in OWN_FIELDS or name == "path":
+        kind.parse(value, name)  # planning needs these; the bake checks the rest
+    return value

@@ -1,0 +1,66 @@
+"""From one job to many: patterns of files, and outputs that are named after their job."""
+
+import glob
+import os
+import re
+
+from ....engine.errors import PathpaceError, suggestion
+from .job import Job
+
+PLACEHOLDERS = ("file", "object", "path")
+
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
+# What some file system would refuse, or read as more than a name; and the sign that spells those.
+_UNSAFE = re.compile(r'[\0-\x1f<>:"/\\|?*%]|^[.~]|[. ]$|^(?=(?:con|prn|aux|nul|com[0-9]|lpt[0-9])(?:\.|$)).', re.I)
+
+
+def is_pattern(name: object) -> bool:
+    return isinstance(name, str) and any(sign in name for sign in "*?[")
+
+
+def for_each_file(job: Job) -> list[Job]:
+    """With `file` absolute. A file that is really called "take [2].blend" is no pattern."""
+    if "file" not in job.fields:
+        return [job]
+    written = job.fields["file"]
+    whole = _located(written, job)
+    if not is_pattern(written) or os.path.lexists(whole):
+        return [job.with_fields(file=whole)]
+    found = sorted(glob.glob(os.path.expanduser(written), root_dir=job.folder, recursive=True))
+    files = [file for each in found if not os.path.isdir(file := os.path.abspath(os.path.join(job.folder, each)))]
+    if not files:
+        job.fail("no_such_file", f'No file matches "{written}" in "{job.folder}". Check the pattern.')
+    return [job.with_fields(file=file) for file in files or [whole]]
+
+
+def name_destinations(job: Job) -> None:
+    """Make `output` and `plot` absolute, with their placeholders filled."""
+    for name in ("output", "plot"):
+        if name in job.fields:
+            try:
+                job.fields[name] = _located(_PLACEHOLDER.sub(lambda match: _filled(match, job), job.fields[name]), job)
+            except PathpaceError as error:
+                job.fail(error.code, error.message)
+
+
+def as_file_name(name: str) -> str:
+    """Different names stay different, and none can leave its folder."""
+    return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+
+
+def _filled(match: re.Match[str], job: Job) -> str:
+    if match[1] is None:
+        return match[0][0]
+    name = match[1].casefold()
+    if name not in PLACEHOLDERS:
+        advice = f"{suggestion(name, PLACEHOLDERS)} Double the braces to keep them in the name."
+        raise PathpaceError("bad_value", f"There is no placeholder {match[0]}. {advice}")
+    if name not in job.fields:
+        raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Give it one.')
+    if name == "file":
+        return os.path.splitext(os.path.basename(job.fields["file"]))[0]
+    return as_file_name(job.object_name(name))
+
+
+def _located(name: str, job: Job) -> str:
+    return os.path.abspath(os.path.join(job.folder, os.path.expanduser(name)))

@@ -1,0 +1,148 @@
+"""Job files: TOML, JSON and CSV."""
+
+import codecs
+import json
+import os
+import tomllib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ....engine.errors import PathpaceError, listing, shown
+from .job import FIELDS, Job, spelt_as, unknown_field
+from .spreadsheets import read_sheet
+from .values import check_nesting, parse_json, syntax_error
+
+FORMAT_VERSION = 1
+MOST_BYTES = 4_000_000
+MOST_JOBS = 50_000
+MOST_BYTES_OF_DEFAULTS = 50_000_000  # over all the jobs that take them
+SECTIONS = ("version", "defaults", "job")
+
+# UTF-32 is first, since its mark begins with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
+
+
+def read_jobs(path: str, warn: Callable[[str], None]) -> list[Job]:
+    reader = READERS.get(os.path.splitext(path)[1].lower())
+    if reader is None:
+        raise PathpaceError(
+            "unknown_format", f'"{path}" is no job file. Its name must end in {listing(READERS, "or")}.'
+        )
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise PathpaceError("no_such_file", f'The job file "{path}" cannot be read: {error.strerror}.') from None
+    if len(data) > MOST_BYTES:
+        raise _too_large(f"{path} has more than {MOST_BYTES:,} bytes")
+    text = _decoded(data, path, warn).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if not (jobs := reader(text, path)):
+        raise PathpaceError("bad_job_file", f'{path} has no jobs. Add one, with at least a "file" and an "output".')
+    return jobs
+
+
+def check_job_count(count: int, source: str) -> None:
+    if count > MOST_JOBS:
+        raise _too_large(f"{source} gives more than {MOST_JOBS:,} jobs")
+
+
+def _toml_jobs(text: str, path: str) -> list[Job]:
+    check_nesting(text, path)
+    try:
+        document = tomllib.loads(text)
+    except ValueError as error:
+        raise syntax_error(path, "TOML", error) from None
+    return _document_jobs(document, path)
+
+
+def _json_jobs(text: str, path: str) -> list[Job]:
+    return _document_jobs(parse_json(text, path), path)
+
+
+def _sheet_jobs(text: str, path: str) -> list[Job]:
+    rows, decimal_mark = read_sheet(text, path, lambda count: check_job_count(count, path))
+    return [_job(row, f"{path}, line {line}", path, decimal_mark) for line, row in rows.items()]
+
+
+READERS = {".toml": _toml_jobs, ".json": _json_jobs, ".csv": _sheet_jobs, ".tsv": _sheet_jobs, ".txt": _sheet_jobs}
+
+
+def _document_jobs(document: Any, path: str) -> list[Job]:
+    sections = _table(document, SECTIONS, path)
+    version = sections.get("version", FORMAT_VERSION)
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+        raise PathpaceError(
+            "newer_format", f"{path} is not of version {FORMAT_VERSION}, which this Pathpace reads. Update Pathpace."
+        )
+    _check_known(sections, SECTIONS, "section", path)
+    defaults = _table(sections.get("defaults", {}), FIELDS, f"{path}, defaults")
+    _check_known(defaults, FIELDS, "setting", f"{path}, defaults")
+    records = sections.get("job", [])
+    records = records if isinstance(records, list) else [records]
+    check_job_count(len(records), path)
+    if _size(defaults) * len(records) > MOST_BYTES_OF_DEFAULTS:
+        raise _too_large(f"The defaults of {path} come to more than {MOST_BYTES_OF_DEFAULTS:,} bytes over its jobs")
+    origins = {f"{path}, job {number}": record for number, record in enumerate(records, 1)}
+    return [_job(defaults | _table(record, FIELDS, origin), origin, path) for origin, record in origins.items()]
+
+
+def _job(given: dict[str, Any], origin: str, path: str, decimal_mark: str | None = ".") -> Job:
+    for name in ("file", "output", "plot"):
+        # Written on Windows, perhaps. What begins with two backslashes is a share there, and nothing here.
+        if isinstance(value := given.get(name), str) and not value.startswith("\\\\"):
+            given[name] = value.replace("\\", "/")
+    return Job.of(given, origin, os.path.dirname(os.path.abspath(path)), decimal_mark)
+
+
+def _table(value: Any, known: Iterable[str], origin: str) -> dict[str, Any]:
+    """With each known key in its proper spelling."""
+    if not isinstance(value, dict):
+        raise PathpaceError(
+            "bad_job_file", f"{origin} must be a table of names and values, such as {listing(known, most=3)}."
+        )
+    table = {}
+    for key, each in value.items():
+        name = key if key in known else spelt_as(key, known) or key
+        if name in table:
+            raise PathpaceError("bad_job_file", f"{origin} gives {shown(name)} twice. Leave one out.")
+        if len(table) > 2 * len(FIELDS):
+            raise PathpaceError("too_large", f"{origin} has far more names than there are settings. Is it a job file?")
+        table[name] = each
+    return table
+
+
+def _check_known(table: dict[str, Any], known: Iterable[str], noun: str, origin: str) -> None:
+    for name in table:
+        if name not in known:
+            raise PathpaceError("unknown_setting", f"{origin}: {unknown_field(name, noun, known)}")
+
+
+def _size(table: dict[str, Any]) -> int:
+    try:
+        return len(json.dumps(table, default=str))
+    except ValueError:  # a number with too many digits to print
+        return MOST_BYTES
+
+
+def _decoded(data: bytes, path: str, warn: Callable[[str], None]) -> str:
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    problem, advice = f"{path}, line {line} is not {(encoding or 'utf-8').upper()} text", "Save it as UTF-8."
+    western = data.decode("cp1252", "replace")
+    if encoding is not None or "\N{REPLACEMENT CHARACTER}" in western:
+        raise PathpaceError("bad_job_file", f"{problem}. {advice}")
+    warn(f"{problem}, so the file is read as Windows-1252. If names look wrong: {advice}")
+    return western
+
+
+def _too_large(problem: str) -> PathpaceError:
+    return PathpaceError("too_large", f"{problem}. Split it into several job files.")

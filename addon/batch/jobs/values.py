@@ -1,0 +1,104 @@
+"""From the text of a flag or a cell to the value that a setting takes."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+from ....engine.errors import PathpaceError, shown
+from ....engine.settings import Reference, kinds
+from ....engine.settings.places import read_place
+
+MOST_NESTING = 16
+
+# Spreadsheets save their truth values in the language of their menus.
+TRUTH = {
+    **dict.fromkeys(["true", "yes", "y", "on", "1", "wahr", "vrai", "verdadero", "vero", "waar"], True),
+    **dict.fromkeys(["false", "no", "n", "off", "0", "falsch", "faux", "falso", "onwaar"], False),
+}
+
+_FRACTION = re.compile(r"\s*[-+\N{MINUS SIGN}]?([0-9]*+)([.,])([0-9]++)[^.,]*")
+_QUOTED_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+''',
+    re.DOTALL,
+)
+_LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MOST_NESTING}}}")
+
+
+def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None = ".") -> Any:
+    """`decimal_mark` is the one that the text's source is known to use, if any. It settles what "1,250" means."""
+    if isinstance(kind, kinds.Flag):
+        return TRUTH.get(text.strip().casefold(), text)
+    if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Offset):
+        return parse_json(text, name)
+    if isinstance(kind, kinds.Thing | kinds.Profile) and re.match(r'\s*\{\s*"', text):
+        return parse_json(text, name)
+    if is_quantity(text, kind):
+        return _plain_number(_with_decimal_point(text, name, decimal_mark))
+    return text
+
+
+def is_quantity(text: str, kind: kinds.Kind) -> bool:
+    if isinstance(kind, kinds.Where):
+        return not isinstance(read_place(text.replace(",", ".")), Reference)
+    return isinstance(kind, kinds.Number | kinds.SplineNumber)
+
+
+def certain_decimal_mark(text: str) -> str | None:
+    """The point or comma in a number, unless it could be one that groups thousands."""
+    match = _FRACTION.fullmatch(text)
+    if match is None or (re.fullmatch("[1-9][0-9]{0,2}", match[1]) and len(match[3]) == 3):
+        return None
+    return match[2]
+
+
+def parse_json(text: str, what: str) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(record := dict(pairs)) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise ValueError(f"{shown(repeated)} is given twice in one place")
+        return record
+
+    check_nesting(text, what)
+    try:
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except ValueError as error:
+        raise syntax_error(what, "JSON", error) from None
+
+
+def syntax_error(what: str, language: str, error: ValueError) -> PathpaceError:
+    advice = 'Write lists as [1, 2], and text in "straight double quotes".'
+    if "escape" in str(error).lower() or "hex" in str(error):
+        advice = "Write paths with forward slashes, or double each backslash."
+    return PathpaceError("bad_syntax", f"{what} is not valid {language}: {error}. {advice}")
+
+
+def check_nesting(text: str, what: str) -> None:
+    """Before JSON or TOML is parsed, since depth costs those parsers their stack, or time by its square."""
+    bare, depth = _QUOTED_OR_COMMENT.sub("", text), 0
+    for bracket in re.sub(r"[^][{}]+", "", bare):
+        depth += 1 if bracket in "[{" else -1
+        if depth > MOST_NESTING:
+            break
+    if depth > MOST_NESTING or _LONG_DOTTED_KEY.search(bare):
+        raise PathpaceError("too_large", f"{what} is nested more than {MOST_NESTING} deep. No job needs that.")
+
+
+def _with_decimal_point(text: str, name: str, decimal_mark: str | None) -> str:
+    if (match := _FRACTION.fullmatch(text)) is None:
+        return text
+    whole, mark, fraction = match.groups()
+    if certain_decimal_mark(text) is None and mark != decimal_mark:
+        raise PathpaceError(
+            "ambiguous_number",
+            f"{name} is {shown(text)}, which could be a fraction or thousands. "
+            f"Write {whole}{mark}{fraction}0 or {whole}{fraction}.",
+        )
+    return text.replace(",", ".")
+
+
+def _plain_number(text: str) -> Any:
+    """So that a cell is stored as the same number in TOML would be."""
+    if re.fullmatch(r"\s*[-+]?[0-9]{1,15}(\.[0-9]+)?\s*", text):
+        return float(text) if "." in text else int(text)
+    return text

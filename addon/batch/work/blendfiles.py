@@ -1,0 +1,101 @@
+"""Opening a .blend file safely, and choosing a scene in it."""
+
+import gzip
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+from bpy.types import Scene
+
+from ....engine.errors import Notice, PathpaceError, shown, suggestion
+from ..files import blenders_words, stamp
+
+Stamps = dict[str, list[int] | None]
+
+
+def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
+    """Gives the state of the file, and of those that it refers to, as they were read."""
+    stamps = {file: stamp(file)}
+    if not os.path.isfile(file):
+        folder, name = os.path.split(file)
+        beside = [each for each in os.listdir(folder) if each.endswith(".blend")] if os.path.isdir(folder) else []
+        advice = suggestion(name, sorted(beside)) if beside else "Check its name and its folder."
+        raise PathpaceError("no_such_file", f'There is no file "{file}". {advice}')
+    try:
+        bpy.ops.wm.open_mainfile(filepath=file, load_ui=True, use_scripts=allow_scripts)
+    except RuntimeError as error:
+        raise _unreadable(file, error) from None
+    if tuple(bpy.data.version) > tuple(bpy.app.version_file) and not allow_newer:
+        raise _newer(file, bpy.data.version, ", or pass --allow-newer and risk losing what this one does not know")
+    return {path: stamp(path) for path in bpy.utils.blend_paths(absolute=True)} | stamps
+
+
+def file_notices() -> list[Notice]:
+    """What is amiss in the open file. Ask after the work, since a driver fails only when it is evaluated."""
+    notices = [
+        Notice("missing_library", f'The library "{each.filepath}" is missing, and with it all that is linked from it.')
+        for each in bpy.data.libraries
+        if each.is_missing
+    ]
+    if bpy.app.autoexec_fail:
+        message = (
+            f"Scripts in the file were not run, so drivers that need Python fail ({bpy.app.autoexec_fail_message}). "
+            "If the move depends on them and you trust the file, pass --allow-scripts."
+        )
+        notices.append(Notice("scripts_blocked", message))
+    return notices
+
+
+def scene_named(name: str | None) -> Scene:
+    scene = bpy.context.scene if name is None else bpy.data.scenes.get(name)
+    if scene is None:
+        raise PathpaceError(
+            "no_such_scene", f"There is no scene {shown(name)}. {suggestion(name, bpy.data.scenes.keys())}"
+        )
+    return scene
+
+
+@contextmanager
+def working_in(scene: Scene) -> Iterator[None]:
+    """The file's active scene stays what it was."""
+    if scene == bpy.context.scene:
+        yield
+    else:
+        with bpy.context.temp_override(scene=scene, view_layer=scene.view_layers[0]):
+            yield
+
+
+def _unreadable(file: str, error: RuntimeError) -> PathpaceError:
+    version = _version_in_header(file)
+    if version is not None and version > tuple(bpy.app.version_file)[:2]:
+        return _newer(file, version, ": this one cannot read it")
+    problem = "is not a .blend file that Blender can read" if version is None else "is damaged or cut short"
+    return PathpaceError("bad_file", f'"{file}" {problem} ({blenders_words(error)}). Use a whole copy of it.')
+
+
+def _version_in_header(file: str) -> tuple[int, int] | None:
+    """Blender itself calls a file from a much newer version "not a blend file"."""
+    try:
+        with open(file, "rb") as raw:
+            magic, stream = raw.peek(4), raw
+            if magic.startswith(b"\x1f\x8b"):
+                stream = gzip.GzipFile(fileobj=raw)
+            elif magic.startswith(b"\x28\xb5\x2f\xfd"):
+                import zstandard  # Blender ships it
+
+                stream = zstandard.ZstdDecompressor().stream_reader(raw)
+            header = re.match(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))", stream.read(17))
+    except Exception:  # each decompressor has errors of its own, and this only improves a message
+        return None
+    return header and divmod(int(header[1] or header[2]), 100)
+
+
+def _newer(file: str, version: Any, otherwise: str) -> PathpaceError:
+    return PathpaceError(
+        "newer_blender",
+        f'"{file}" was saved by Blender {version[0]}.{version[1]}, which is newer than this {bpy.app.version_string}. '
+        f"Use a Blender as new{otherwise}.",
+    )

@@ -1,0 +1,38 @@
+"""Moves as a table: a row for each frame."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+
+from mathutils import Quaternion
+
+from ....scene import world
+from ...files import Writer, text_writer
+from .baked import Baked
+
+COLUMNS = ("frame", "time", "x", "y", "z", "qw", "qx", "qy", "qz", "distance", "speed", "object", "bone", "move")
+
+
+def csv_table(moves: Sequence[Baked]) -> Writer:
+    sheet = io.StringIO()
+    csv.writer(sheet).writerows([COLUMNS, *(row for move in moves for row in _rows(move))])
+    text = sheet.getvalue()
+    # Excel needs the byte-order mark to read other scripts, and simple readers are happier without it.
+    return text_writer(text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _rows(move: Baked) -> Iterator[list[str]]:
+    samples, fps, before = move.samples, world.frame_rate(move.scene), Quaternion()
+    names = [_as_text(name) for name in (move.rider.object.name, move.rider.bone or "", move.name)]
+    for frame, pose, distance, speed in zip(
+        samples.frames, move.poses(samples.frames), samples.distances, samples.speeds, strict=True
+    ):
+        rotation = pose.to_quaternion()
+        before = rotation = -rotation if rotation.dot(before) < 0 else rotation
+        numbers = frame, (frame - samples.frames[0]) / fps, *pose.translation[:], *rotation[:], distance, speed
+        yield [*(f"{number + 0.0:.9g}" for number in numbers), *names]
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name such as "=A1" as a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name
