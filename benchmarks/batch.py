@@ -1,6 +1,7 @@
 """A production of small files, beside a bare loop that only opens and saves them. Run: python benchmarks/batch.py"""
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -28,11 +29,10 @@ os._exit(0)
 """
 BARE_LOOP = """
 import os, bpy
-bpy.context.preferences.filepaths.save_version = 0
-os.makedirs("bare", exist_ok=True)
+os.mkdir("baked")
 for name in sorted(os.listdir("shots")):
     bpy.ops.wm.open_mainfile(filepath=os.path.abspath("shots/" + name), use_scripts=False)
-    bpy.ops.wm.save_as_mainfile(filepath=os.path.abspath("bare/" + name), copy=True)
+    bpy.ops.wm.save_as_mainfile(filepath=os.path.abspath("baked/" + name), copy=True)
 os._exit(0)
 """
 # In a process of its own, since the peak is that of the largest child there has ever been.
@@ -52,7 +52,9 @@ def measure() -> list[tuple[str, str, float, str]]:
         contenders = [["-c", BARE_LOOP], every, [*every, "--jobs", "2"]]
         rounds = [[_seconds(folder, each) for each in contenders] for _ in range(ROUNDS)]
         bare, one, two = (min(times) for times in zip(*rounds, strict=True))
-        many, few = (int(_python(folder, "-c", PEAK_MEMORY, sys.executable, *each)) for each in (every, tenth))
+        many, few = (
+            int(_python(folder, "-c", PEAK_MEMORY, sys.executable, *each, "--force")) for each in (every, tenth)
+        )
     return [
         (f"Bake {FILES} small files", "a bare loop that opens and saves them", one / bare, "at most 1.5 times as long"),
         (f"Bake {FILES} small files with --jobs 2", "one worker", one / two, "clearly faster, on two cores"),
@@ -63,10 +65,11 @@ def measure() -> list[tuple[str, str, float, str]]:
 def _command(folder: Path, name: str, pattern: str) -> list[str]:
     job = {"file": f"shots/{pattern}.blend", "object": "Camera", "path": "Rail", "output": "baked/{file}.blend"}
     (folder / f"{name}.json").write_text(json.dumps({"job": [job | {"profile": "ease"}]}))
-    return ["-m", "pathpace", "run", f"{name}.json", "--force"]
+    return ["-m", "pathpace", "run", f"{name}.json"]
 
 
 def _seconds(folder: Path, arguments: list[str]) -> float:
+    shutil.rmtree(folder / "baked", ignore_errors=True)
     began = time.perf_counter()
     _python(folder, *arguments)
     return time.perf_counter() - began

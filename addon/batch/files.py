@@ -24,10 +24,11 @@ def write_whole(destination: str, write: Writer) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         write(partial)
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        with contextlib.suppress(OSError):
-            shutil.copymode(target, partial)
+        if target.exists():
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())  # or a power cut could take both the old file and the new
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, partial)
         partial.replace(target)
     except BaseException as error:
         discard_partials([destination], PARTIAL_NAME)
@@ -43,8 +44,10 @@ def text_writer(text: str, encoding: str = "utf-8") -> Writer:
 
 def check_writable(destination: str) -> None:
     """As far as can be told without writing."""
-    nearest = next(each for each in (_target(destination), *_target(destination).parents) if os.path.exists(each))
-    if nearest == _target(destination):
+    nearest = target = _target(destination)
+    while not os.path.exists(nearest) and nearest != nearest.parent:
+        nearest = nearest.parent
+    if nearest == target:
         if not nearest.is_file():
             raise _cannot_write(destination, "it is a folder or a device")
     elif not nearest.is_dir():

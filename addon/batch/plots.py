@@ -40,7 +40,7 @@ def plot_moves(moves: Mapping[str, Samples], fps: float, metres_per_unit: float 
 
     speed.set(ylabel="Speed (m/s)")
     speed.set_ylim(0, 1.08 * max(float(samples.speeds.max()) for samples in moves.values()) or 1)
-    acceleration.set(xlabel="Frame", ylabel="Acceleration along the path (m/s²)")
+    acceleration.set(xlabel="Frame", ylabel="Acceleration (m/s²)")
     path.set(xlabel="X (m)", ylabel="Y (m)", title="From above, with dots at even times")
     path.set_aspect("equal", adjustable="datalim")
     for panel in panels.values():

@@ -1,10 +1,12 @@
-"""Opening a .blend file safely, and choosing a scene in it."""
+"""Opening and saving a .blend file safely, and choosing a scene in it."""
 
 import gzip
 import os
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -12,6 +14,8 @@ from bpy.types import Scene
 
 from ....engine.errors import Notice, PathpaceError, shown, suggestion
 from ..files import blenders_words, stamp
+
+GZIP_MAGIC, ZSTD_MAGIC, SEEK_TABLE_MAGIC = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", 0x8F92EAB1
 
 Stamps = dict[str, list[int] | None]
 
@@ -33,6 +37,17 @@ def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
     return {path: stamp(path) for path in bpy.utils.blend_paths(absolute=True)} | stamps
 
 
+def save_blend(path: Path) -> None:
+    """A copy keeps the file's compression, and its relative paths are made to fit the new folder."""
+    unfinished = "Blender could not finish it, as when the disk is full"
+    try:
+        bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, relative_remap=True)
+    except RuntimeError as error:
+        raise OSError(f'{unfinished} (it says "{blenders_words(error)}")') from None
+    if not _is_whole(path):
+        raise OSError(unfinished)
+
+
 def file_notices() -> list[Notice]:
     """What is amiss in the open file. Ask after the work, since a driver fails only when it is evaluated."""
     notices = [
@@ -50,7 +65,8 @@ def file_notices() -> list[Notice]:
 
 
 def scene_named(name: str | None) -> Scene:
-    scene = bpy.context.scene if name is None else bpy.data.scenes.get(name)
+    """None is the active one."""
+    scene: Any = bpy.context.scene if name is None else bpy.data.scenes.get(name)
     if scene is None:
         raise PathpaceError(
             "no_such_scene", f"There is no scene {shown(name)}. {suggestion(name, bpy.data.scenes.keys())}"
@@ -68,6 +84,26 @@ def working_in(scene: Scene) -> Iterator[None]:
             yield
 
 
+def _is_whole(path: Path) -> bool:
+    """Blender reports success when a compressed file is cut short. A whole one ends in a table of its parts' sizes."""
+    header_size, entry_size, footer = 8, 8, struct.Struct("<IxI")
+    size = path.stat().st_size
+    if size < header_size + footer.size:
+        return False
+    with path.open("rb") as file:
+        if file.read(len(ZSTD_MAGIC)) != ZSTD_MAGIC:
+            return True
+        file.seek(size - footer.size)
+        count, magic = footer.unpack(file.read())
+        table_size = header_size + entry_size * count + footer.size
+        if magic != SEEK_TABLE_MAGIC or table_size > size:
+            return False
+        file.seek(size - table_size + header_size)
+        return (
+            sum(packed for packed, _ in struct.iter_unpack("<II", file.read(entry_size * count))) + table_size == size
+        )
+
+
 def _unreadable(file: str, error: RuntimeError) -> PathpaceError:
     version = _version_in_header(file)
     if version is not None and version > tuple(bpy.app.version_file)[:2]:
@@ -81,9 +117,9 @@ def _version_in_header(file: str) -> tuple[int, int] | None:
     try:
         with open(file, "rb") as raw:
             magic, stream = raw.peek(4), raw
-            if magic.startswith(b"\x1f\x8b"):
+            if magic.startswith(GZIP_MAGIC):
                 stream = gzip.GzipFile(fileobj=raw)
-            elif magic.startswith(b"\x28\xb5\x2f\xfd"):
+            elif magic.startswith(ZSTD_MAGIC):
                 import zstandard  # Blender ships it
 
                 stream = zstandard.ZstdDecompressor().stream_reader(raw)

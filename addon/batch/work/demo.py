@@ -9,26 +9,27 @@ import bpy
 from ... import api
 from ..crews import Answer
 from ..files import write_whole
-from .outputs.scenes import blend
+from .blendfiles import save_blend, scene_named
 
 # Unevenly spaced on purpose: the pace does not depend on where the control points lie.
 RAIL = [(17, -13, 8), (14, 3, 5.5), (4, 12, 3.6), (-7, 9, 2.4), (-10.5, 2, 1.9), (-9, -4, 1.7), (0.5, -8.5, 1.5)]
 PILLARS = 14
+MOVE: dict[str, Any] = {"profile": "ease", "waypoints": [{"at": "55%", "hold": 0.5}], "continuity": "acceleration"}
 
 
 def demo(output: str) -> Answer:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    scene = bpy.context.scene
-    scene.frame_end = 240
+    scene = scene_named(None)
+    scene.frame_end = 300
     sculpture = _build_set()
     scene.camera = camera = _add("Camera", bpy.data.cameras.new("Camera"))
     camera.data.lens = 32
-    report = api.bake(camera, _rail(), profile="ease", target=sculpture, waypoints=[{"at": "55%", "hold": 0.75}])
+    report = api.bake(camera, _rail(), target=sculpture, **MOVE)
     scene.frame_set(scene.frame_start)
     camera.select_set(True)
-    bpy.context.view_layer.objects.active = camera
+    scene.view_layers[0].objects.active = camera
     _look_through_camera()
-    write_whole(output, blend([]))
+    write_whole(output, save_blend)
     return {"text": f'Baked "Camera" along "Rail", easing in and out, with a pause on the way\n{report}'}
 
 
@@ -54,7 +55,7 @@ def _build_set() -> Any:
 
     sun = _add("Sun", bpy.data.lights.new("Sun", "SUN"))
     sun.location, sun.rotation_euler, sun.data.energy = (0, 0, 12), (0.9, 0.1, 0.7), 3.5
-    bpy.context.scene.world = sky = bpy.data.worlds.new("Sky")
+    scene_named(None).world = sky = bpy.data.worlds.new("Sky")
     _paint(sky, "Background", (0.3, 0.42, 0.6))
     sky.color = 0.3, 0.42, 0.6
     return sculpture
@@ -73,7 +74,7 @@ def _rail() -> Any:
 
 def _add(name: str, data: Any) -> Any:
     thing = bpy.data.objects.new(name, data)
-    bpy.context.scene.collection.objects.link(thing)
+    scene_named(None).collection.objects.link(thing)
     return thing
 
 
@@ -90,7 +91,7 @@ def _finish(name: str, colour: tuple[float, float, float]) -> Any:
 
 
 def _paint(owner: Any, shader: str, colour: tuple[float, float, float]) -> None:
-    if owner.node_tree is None:
+    if bpy.app.version < (5, 0):
         owner.use_nodes = True
     owner.node_tree.nodes[shader].inputs[0].default_value = *colour, 1
 

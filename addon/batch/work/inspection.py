@@ -25,6 +25,7 @@ Described = dict[str, Any]
 
 def inspect(file: str, permissions: dict[str, bool]) -> Answer:
     open_blend(file, **permissions)
+    active = scene_named(None)
     contents = {
         "version": INSPECTION_VERSION,
         "file": file,
@@ -32,7 +33,7 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
         "scenes": [
             {
                 "name": scene.name,
-                "active": scene == bpy.context.scene,
+                "active": scene == active,
                 "frame_start": scene.frame_start,
                 "frame_end": scene.frame_end,
                 "fps": world.frame_rate(scene),
@@ -41,9 +42,7 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
         ],
         "curves": [_curve(each) for each in bpy.data.objects if _is_path(each)],
         "cameras": [
-            {"name": each.name, "active": each == bpy.context.scene.camera}
-            for each in bpy.data.objects
-            if each.type == "CAMERA"
+            {"name": each.name, "active": each == active.camera} for each in bpy.data.objects if each.type == "CAMERA"
         ],
         "moves": [
             {"object": rider.object.name, "bone": rider.bone, "name": name, "settings": settings}

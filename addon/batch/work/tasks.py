@@ -12,7 +12,7 @@ from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.rules import changed
 from ...api import DEFAULT_NAME
-from ...baking import bake_moves, in_baking_order
+from ...baking import bake_moves, in_baking_order, needs
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import Holdings, Stored, riders
@@ -63,7 +63,9 @@ class Task:
                 self._plan(index)
         foreseen = [replace(plan.holdings, moves=plan.holdings.moves | plan.moves) for plan in self._plans.values()]
         for holdings in in_baking_order(foreseen):
-            self._bake(self._plans[holdings.rider])
+            # The follower of a leader that failed would only add an error that misleads.
+            if not any(self.faults) or not any(map(self._has_failed, needs(holdings))):
+                self._bake(self._plans[holdings.rider])
 
     def moves_for(self, destination: str, output: str) -> list[Baked]:
         by_job = zip(self._jobs, self.baked, strict=True)
@@ -94,6 +96,9 @@ class Task:
         with self._blaming(list(plan.jobs.values())), working_in(plan.scene):
             for name, report in bake_moves(plan.holdings, plan.moves).items():
                 self.baked[plan.jobs[name]].append(Baked(plan.holdings, name, plan.scene, report))
+
+    def _has_failed(self, rider: Node) -> bool:
+        return rider in self._plans and any(self.faults[index] for index in self._plans[rider].jobs.values())
 
     @contextmanager
     def _blaming(self, jobs: list[int]) -> Iterator[None]:

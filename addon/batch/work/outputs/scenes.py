@@ -10,13 +10,12 @@ import bpy
 
 from .....engine.errors import PathpaceError
 from ...files import Writer
-from ..blendfiles import working_in
+from ..blendfiles import save_blend, working_in
 from .baked import Baked, whole_frames
 
 
 def blend(moves: Sequence[Baked]) -> Writer:
-    # A copy keeps the file's compression, and its relative paths are made to fit the new folder.
-    return lambda path: bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, relative_remap=True)
+    return save_blend
 
 
 def gltf(container: str, extension: str, moves: Sequence[Baked]) -> Writer:
@@ -24,8 +23,7 @@ def gltf(container: str, extension: str, moves: Sequence[Baked]) -> Writer:
     _check_exportable(moves, "io_scene_gltf2")
 
     def write(path: Path) -> None:
-        preferences: Any = bpy.context.preferences.addons["io_scene_gltf2"].preferences
-        preferences.allow_embedded_format = True
+        _addons()["io_scene_gltf2"].preferences.allow_embedded_format = True
         named = Path(f"{path}{extension}")  # the exporter insists on it
         with _showing(moves):
             bpy.ops.export_scene.gltf(
@@ -56,8 +54,13 @@ def fbx(moves: Sequence[Baked]) -> Writer:
     return write
 
 
+def _addons() -> Any:
+    preferences: Any = bpy.context.preferences
+    return preferences.addons
+
+
 def _check_exportable(moves: Sequence[Baked], exporter: str) -> None:
-    if exporter not in bpy.context.preferences.addons and not addon_utils.enable(exporter, default_set=True):
+    if exporter not in _addons() and not addon_utils.enable(exporter, default_set=True):
         raise PathpaceError("missing_package", f'This Blender lacks its add-on "{exporter}". Choose another format.')
     if len({move.scene for move in moves}) > 1:
         raise PathpaceError("output_conflict", "An export holds one scene. Give each scene's jobs their own output.")

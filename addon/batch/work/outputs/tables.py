@@ -28,7 +28,9 @@ def _rows(move: Baked) -> Iterator[list[str]]:
         samples.frames, move.poses(samples.frames), samples.distances, samples.speeds, strict=True
     ):
         rotation = pose.to_quaternion()
-        before = rotation = -rotation if rotation.dot(before) < 0 else rotation
+        if rotation.dot(before) < 0:
+            rotation.negate()
+        before = rotation
         numbers = frame, (frame - samples.frames[0]) / fps, *pose.translation[:], *rotation[:], distance, speed
         yield [*(f"{number + 0.0:.9g}" for number in numbers), *names]
 

@@ -1,0 +1,103 @@
+"""The command, run as a user runs it, in a folder of the test's own."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import bpy
+import pytest
+import scenes
+
+PATIENCE = 120  # seconds; nothing here is expected to take more than a few
+
+
+class Command:
+    def __init__(self):
+        script = shutil.which("pathpace", path=os.path.dirname(sys.executable))
+        self.words = [script] if script else [sys.executable, "-m", "pathpace"]
+        self.started = []
+
+    def __call__(self, *arguments, **options):
+        return subprocess.run([*self.words, *arguments], capture_output=True, text=True, timeout=PATIENCE, **options)
+
+    def start(self, *arguments, words=None, **options):
+        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+        self.started.append(subprocess.Popen([*(words or self.words), *arguments], start_new_session=True, **options))
+        return self.started[-1]
+
+    def run(self, jobs, *flags, **options):
+        """Gives the exit status and the report's entries. `last` has the rest."""
+        self.write(jobs)
+        self.last = self("run", "jobs.json", "--json", *flags, **options)
+        return self.last.returncode, json.loads(self.last.stdout)["jobs"]
+
+    @staticmethod
+    def write(jobs):
+        defaults = {"object": "Camera", "path": "Rail", "output": "baked/{file}.blend"}
+        Path("jobs.json").write_text(json.dumps({"defaults": defaults, "job": jobs}))
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    # Its name would be a pattern and a placeholder, if it were ever taken for more than text.
+    folder = tmp_path / "a [b] {c}"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+
+
+@pytest.fixture
+def command():
+    command = Command()
+    yield command
+    for process in command.started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def save():
+    def save_as(name, script=None, compress=False):
+        """`script` runs when the file is opened with scripts allowed."""
+        file = Path(name).absolute()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        if script:
+            text = bpy.data.texts.new("on_load.py")
+            text.write(script)
+            text.use_module = True
+        bpy.ops.wm.save_as_mainfile(filepath=str(file), copy=True, compress=compress)
+        if script:
+            bpy.data.texts.remove(text)
+        return file
+
+    return save_as
+
+
+@pytest.fixture
+def shot(camera):
+    """A camera, and a straight rail of 24 m along X."""
+    return scenes.line(24)
+
+
+@pytest.fixture
+def load():
+    def objects_of(file):
+        bpy.ops.wm.open_mainfile(filepath=os.path.abspath(file), use_scripts=False)
+        return bpy.data.objects
+
+    return objects_of
+
+
+@pytest.fixture
+def wait_for():
+    def wait(condition):
+        deadline = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        return result
+
+    return wait
