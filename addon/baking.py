@@ -10,7 +10,7 @@ from ..engine.motion import Motion
 from ..engine.report import Report
 from ..engine.settings import parse_settings
 from ..engine.settings.rules import parse_unchecked
-from ..engine.timing.travel import plan_travel
+from ..engine.timing.travel import Travel, plan_travel
 from .scene import checks, world
 from .scene.fingerprint import fingerprint, move_sources
 from .scene.ledger import Owner
@@ -21,8 +21,16 @@ from .scene.wheels import read_wheel
 from .scene.writing import Changes
 
 
-def bake_moves(holdings: Holdings, moves: Mapping[str, Stored], dropped: Iterable[str] = ()) -> dict[str, Report]:
-    """Bake some moves of one rider and drop others. If anything is refused or fails, nothing changes."""
+def bake_moves(
+    holdings: Holdings,
+    moves: Mapping[str, Stored],
+    dropped: Iterable[str] = (),
+    travels: dict[str, Travel] | None = None,
+) -> dict[str, Report]:
+    """Bake some moves of one rider and drop others. If anything is refused or fails, nothing changes.
+
+    `travels` receives the timing of each move, for a caller that wants to show it.
+    """
     rider, changes = holdings.rider, Changes(holdings)
     checks.check_editable(Owner(rider))
     asked = {name: move_of(holdings, stored) for name, stored in moves.items()}
@@ -38,12 +46,14 @@ def bake_moves(holdings: Holdings, moves: Mapping[str, Stored], dropped: Iterabl
 
     reports = {}
     for name in sorted(asked, key=lambda name: asked[name].clock.frame_start):
-        reports[name] = _bake(name, asked[name], moves[name], changes, [] if reports else muted)
+        reports[name], travel = _bake(name, asked[name], moves[name], changes, [] if reports else muted)
+        if travels is not None:
+            travels[name] = travel
     changes.commit()
     return {name: reports[name] for name in moves}
 
 
-def _bake(name: str, move: Move, stored: Stored, changes: Changes, notices: list[Notice]) -> Report:
+def _bake(name: str, move: Move, stored: Stored, changes: Changes, notices: list[Notice]) -> tuple[Report, Travel]:
     settings = move.settings
     notices = (
         notices
@@ -56,7 +66,7 @@ def _bake(name: str, move: Move, stored: Stored, changes: Changes, notices: list
     entry, key_notices = changes.add(name, stored, settings, keys)
     report = Report.of(motion, keys, notices + read_notices + key_notices)
     entry.notes |= {"fingerprint": fingerprint(move, stored), "report": report.as_dict()}
-    return report
+    return report, motion.travel
 
 
 def plan_motion(move: Move, changes: Changes | None = None) -> tuple[Motion, list[Notice]]:

@@ -101,8 +101,12 @@ def pulling_constraints(rider: Node) -> list[Any]:
     return pulling
 
 
+def turning_constraints(rider: Node) -> list[str]:
+    return [each.name for each in _active_constraints(rider) if _only_turns(each)]
+
+
 def turning_notices(rider: Node, settings: Settings) -> list[Notice]:
-    turning = [each.name for each in _active_constraints(rider) if _only_turns(each)]
+    turning = turning_constraints(rider)
     if not turning or settings.aim == "none":
         return []
     message = f'The constraint {listing(turning)} turns {rider} and overrides the aim. Mute it, or use aim "none".'

@@ -36,15 +36,18 @@ TIMED_NODES = {
 
 
 class Source(NamedTuple):
-    """A node's transform, or an object's own shape."""
+    """A node's transform, an object's own shape, or the one property at a data path."""
 
     node: Node
     shape: bool = False
+    path: str | None = None
 
     def animated(self) -> Iterator[tuple[Any, tuple[str, ...]]]:
         """The data-blocks whose animation can change it, with the data paths that do."""
         thing, data = self.node.object, self.node.object.data
-        if not self.shape:
+        if self.path is not None:
+            yield thing, (self.path,)
+        elif not self.shape:
             yield thing, tuple(self.node.prefix + path for path in TRANSFORM_PATHS)
         else:
             yield from ((thing, ("modifiers[",)), (data, ("",)), (getattr(data, "shape_keys", None), ("",)))
@@ -56,10 +59,8 @@ def sources(roots: Iterable[Source]) -> list[Source]:
     waiting = list(found)
     while waiting:
         source = waiting.pop()
-        for each in (
-            *(_shape_inputs(source.node.object) if source.shape else _transform_inputs(source.node)),
-            *_driver_inputs(source),
-        ):
+        inputs = _shape_inputs(source.node.object) if source.shape else _transform_inputs(source.node)
+        for each in (*(() if source.path else inputs), *_driver_inputs(source)):
             if each not in found:
                 found[each] = None
                 waiting.append(each)
@@ -218,10 +219,12 @@ def _driver_targets(source: Source) -> Iterator[tuple[str, Any]]:
 
 def _driver_inputs(source: Source) -> Iterator[Source]:
     for kind, target in _driver_targets(source):
-        if isinstance(target.id, Object) and (
-            kind != "SINGLE_PROP" or target.data_path.startswith((*TRANSFORM_PATHS, "matrix"))
-        ):
+        if not isinstance(target.id, Object):
+            continue
+        if kind != "SINGLE_PROP" or target.data_path.startswith((*TRANSFORM_PATHS, "matrix")):
             yield Source(_part_of(target.id, target.bone_target))
+        elif target.data_path:
+            yield Source(Node(target.id), path=target.data_path)
 
 
 def _part_of(thing: Object, bone: str) -> Node:

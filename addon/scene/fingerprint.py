@@ -8,14 +8,17 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import bmesh
 from bpy.types import ID
 
+from ...engine.settings import Settings
+from ...engine.settings.kinds import store_record
 from . import actions, world
-from .dependencies import Source, animation_curves, parent_sources, sources
+from .dependencies import Source, animation_curves, is_animated, parent_sources, sources
 from .paths import PATH_TYPES, own_splines
 from .reading import Move
 from .storage import Stored
-from .transforms import Number
+from .transforms import Number, resolved
 
 DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion")
 TRANSFORM = (
@@ -51,8 +54,9 @@ def fingerprint(move: Move, stored: Stored) -> str:
     ends_with_scene = (
         settings.frame_end is None and settings.speed is None and settings.profile not in ("fastest", "gravity")
     )
+    nameless = store_record(Settings, stored, "", lambda _: "object")  # renaming changes no key
     parts: list[Any] = [
-        json.dumps(stored, sort_keys=True),
+        json.dumps(nameless, sort_keys=True),
         move.clock.fps,
         move.clock.frame_start,
         world.metres_per_unit(scene),
@@ -62,10 +66,12 @@ def fingerprint(move: Move, stored: Stored) -> str:
         (settings.bank or settings.profile == "gravity") and scene.gravity[:],
     ]
     parts += _properties(rider.struct, ("rotation_mode",) if rider.bone else (*PARENTING, *DELTAS))
-    if settings.profile == "keyed" and settings.progress is not None:
-        parts += _curve(curve) if (curve := Number(rider, settings.progress).curve) else []
-    for source in move_sources(move):
-        parts += _shape(source.node.object) if source.shape else _transform(source)
+    keyed = settings.profile == "keyed" and settings.progress is not None
+    for source in [*move_sources(move), *(sources(Number(rider, settings.progress or "").roots) if keyed else ())]:
+        if source.path is None:
+            parts += _shape(source.node.object) if source.shape else _transform(source)
+        elif not is_animated(source.node.object, (source.path,)):
+            parts.append(value if isinstance(value := resolved(source.node.object, source.path), int | float) else None)
         for owner, paths in source.animated():
             parts += [part for curve in animation_curves(owner, paths) for part in _curve(curve)]
     code = hashlib.blake2b(digest_size=12)
@@ -85,7 +91,9 @@ def _transform(source: Source) -> Iterator[Any]:
 
 def _shape(thing: Any) -> Iterator[Any]:
     data = thing.data
-    if thing.type in PATH_TYPES and next(animation_curves(data, ("splines",)), None) is None:
+    if thing.type == "MESH" and data.is_editmode:
+        yield [vertex.co[:] for vertex in bmesh.from_edit_mesh(data).verts]
+    elif thing.type in PATH_TYPES and next(animation_curves(data, ("splines",)), None) is None:
         yield from (read().identity for read in own_splines(thing) or ())
     for block in getattr(getattr(data, "shape_keys", None), "key_blocks", ()):
         yield from _properties(block, ("value", "mute"))

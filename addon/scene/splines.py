@@ -52,13 +52,11 @@ class ControlPoints:
                 f"{name} is a NURBS with custom knots, which Blender does not show to add-ons. Switch its Endpoint "
                 "option to give it ordinary knots, or convert it to a mesh.",
             )
-        bezier = bool(self.knots & BEZIER_KNOTS)
-        if fault := strands.nurbs_fault(len(points), self.order, self.cyclic, bezier):
+        rules = self.order, self.cyclic, bool(self.knots & ENDPOINT_KNOTS), bool(self.knots & BEZIER_KNOTS)
+        if fault := strands.nurbs_fault(len(points), *rules):
             raise PathpaceError("invalid_nurbs", f"{name} is not a valid NURBS: {fault}.")
         try:
-            return strands.nurbs_strand(
-                points, extra, self.order, self.cyclic, bool(self.knots & ENDPOINT_KNOTS), bezier
-            )
+            return strands.nurbs_strand(points, extra, *rules)
         except PathpaceError as error:
             raise PathpaceError(
                 "invalid_nurbs", f"{name} is not a valid NURBS. {error} Keep every weight above zero."

@@ -70,13 +70,14 @@ class OwnSpaces(Probe):
 class Number(Probe):
     """An animated property of an object."""
 
-    def __init__(self, node: Node, path: str) -> None:
+    def __init__(self, node: Node, path: str, animated: bool = False) -> None:
+        """`animated` is for a property that is known to be, by something other than the object's own animation."""
         thing = node.object
-        self.node, self.roots = node, []
+        self._thing = thing
         # A bare name is a custom property, and a bone's own come before its armature's.
         spellings = [path, f'["{path}"]']
         spellings = [*(node.prefix.rstrip("." if each[0] == "[" else "") + each for each in spellings), *spellings]
-        found = next((each for each in spellings if isinstance(_resolved(thing, each), int | float)), None)
+        found = next((each for each in spellings if isinstance(resolved(thing, each), int | float)), None)
         if found is None:
             raise PathpaceError(
                 "bad_progress",
@@ -86,19 +87,23 @@ class Number(Probe):
         self._path, index = found, 0
         if found.endswith("]") and (tail := found[found.rindex("[") + 1 : -1]).isdigit():
             found, index = found[: found.rindex("[")], int(tail)
-        if not is_animated(thing, (found,)):
+        if not animated and not is_animated(thing, (found,)):
             raise PathpaceError("bad_progress", f"The progress {path} of {node} is not animated. Key it from 0 to 1.")
-        indirect = next(indirect_curves(thing, (found,)), None) is not None
+        self.roots = [Source(Node(thing), path=found)]
+        indirect = animated or next(indirect_curves(thing, (found,)), None) is not None
         self.curve = None if indirect else actions.find_fcurve(thing, found, index)
 
     def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
         return True
 
     def set_up(self, stage: Stage) -> None:
-        stage.want(self.node)
+        self._gauge = stage.add(None)
+        driver = self._gauge.driver_add("location", 0).driver
+        driver.type, target = "SUM", driver.variables.new().targets[0]
+        target.id, target.data_path = self._thing, self._path
 
     def read(self, stage: Stage) -> float:
-        return stage.evaluated(self.node.object).path_resolve(self._path)
+        return stage.evaluated(self._gauge).location.x
 
 
 def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
@@ -142,7 +147,7 @@ def _bone_spaces(armature: Object, name: str) -> tuple[Matrix, Matrix]:
     return armature.matrix_world @ location, armature.matrix_world @ rest
 
 
-def _resolved(thing: Object, path: str) -> Any:
+def resolved(thing: Object, path: str) -> Any:
     try:
         return thing.path_resolve(path)
     except ValueError:

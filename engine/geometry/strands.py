@@ -59,13 +59,13 @@ def catmull_rom_strand(points: Array, cyclic: bool) -> Strand:
     return Strand(Spline(np.arange(controls.shape[-1] + 1.0), controls), np.arange(float(len(points))))
 
 
-def nurbs_fault(count: int, order: int, cyclic: bool, bezier: bool) -> str | None:
+def nurbs_fault(count: int, order: int, cyclic: bool, endpoint: bool, bezier: bool) -> str | None:
     """Why Blender calls such a NURBS invalid, if it does."""
     if count < order:
         return f"its order is {order} but it has only {count} points. Lower the order, or add points"
     if bezier and cyclic and count % (order - 1):
         return f"a cyclic one with Bezier knots needs a multiple of {order - 1} points. Add points, or turn Bezier off"
-    if bezier and not cyclic and count == order:
+    if bezier and not (cyclic or endpoint) and count == order:
         return f"with Bezier knots it needs more than {order} points. Add a point, or turn Bezier off"
     return None
 

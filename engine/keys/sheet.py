@@ -17,7 +17,7 @@ KEY = np.dtype(
     + [(name, "u1") for name in ("interpolation", "handle_left_type", "handle_right_type", "easing", "type")]
 )
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
-FREE, ALIGNED = 0, 3
+FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
 NO_KEYS = np.zeros(0, KEY)
 
 

@@ -45,9 +45,13 @@ def level(poses: Poses, landmarks: Array, travel: Travel, rides_loops: bool) -> 
     pose = guide(poses, landmarks)
     forward = pose.forward
     polar = np.arctan2(np.hypot(forward[0], forward[1]), np.abs(forward[2]))
-    passes = [(first, last) for first, last in runs(polar < CONE) if _needs_help(forward, polar, first, last)]
+    steep = runs(polar < CONE)
+    passes = [run for run in steep if _needs_help(forward, polar, *run)]
     if not passes:
         return plainly_level
+    repeats = travel.loops and bool(dot(forward[:, 0], forward[:, -1]) > 1 - 1e-8)
+    if repeats and polar[0] < CONE and (steep[0] in passes or steep[-1] in passes):
+        passes += [steep[0], steep[-1]]  # two halves of one pass
     frame = Transport.along(pose)
     # Progress stands still whenever the rider and its aim do, so that nothing rolls at rest.
     moved, swung = norm(np.diff(pose.position)), angle_between(forward[:, :-1], forward[:, 1:])
@@ -55,7 +59,6 @@ def level(poses: Poses, landmarks: Array, travel: Travel, rides_loops: bool) -> 
         moved / (moved.sum() + 1e-12) + (1e-3 if rides_loops else 0.3) * swung / (swung.sum() + 1e-12)
     )
     to_level = _twist(forward, frame.up, level_up(forward))
-    repeats = travel.loops and bool(dot(forward[:, 0], forward[:, -1]) > 1 - 1e-8)
     roll, side = _level_roll(pose, to_level, progress, passes, rides_loops, repeats)
     frame = frame.with_roll(roll)
 

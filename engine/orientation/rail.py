@@ -27,8 +27,12 @@ class Rail:
         beyond_end = joints.distance - route.on_path(np.array(travel.timing.end * scale))
         last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
         early = (last & (not travel.loops)) != (route.direction > 0)
-        # A smoothed aim must swing round a reversal, since the mean of opposite directions is none.
-        swing = joints.reversal * bends.corners * (settings.smoothing * travel.peaks.max_speed.value / 4) * ~last
+        # A turn that is to be smoothed is centred, and wide enough for the samples that are averaged. At a reversal
+        # it is wider still, since the mean of opposite directions is none.
+        smoothed = settings.smoothing * travel.clock.fps
+        swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * travel.longest_step * scale
+        at_start = np.abs(wrapped(joints.distance - route.origin, path.length)) <= route.slack
+        swing *= bends.corners & (travel.loops | ~(last | at_start))
         lengths = np.diff(path.edges)
         self._before = np.minimum(np.maximum(window * early, swing), lengths[joints.piece - 1] / 2)
         self._after = np.minimum(np.maximum(window * ~early, swing), lengths[joints.piece] / 2)
@@ -84,7 +88,8 @@ class Rail:
             front[:, which], along[:, which], tried[which] = position, tangent, lead
             chord = position - rear[:, which]
             length = norm(chord)
-            return length - wheelbase, dot(chord, tangent) / (length + TINY)
+            # As a step along the path, since beside a corner the chord hardly grows.
+            return (length - wheelbase) / np.maximum(dot(chord, tangent) / (length + TINY), 1e-4), np.ones(len(lead))
 
         low, high = np.full(len(distance), wheelbase), np.full(len(distance), wheelbase)
         if len(distance) > 512:
@@ -94,7 +99,7 @@ class Rail:
             high = guess + wheelbase
         else:
             short = np.arange(len(distance))
-            while len(short := short[equations(high[short], short)[0] < -1e-12 * wheelbase]):
+            while len(short := short[equations(high[short], short)[0] < -1e-9 * wheelbase]):
                 low[short] = high[short]
                 high[short] += wheelbase / 8
                 if high.max() > route.path.length + (0 if route.path.closed else 3 * wheelbase) + wheelbase / 8:

@@ -31,10 +31,9 @@ class Envelope:
         crosses = gap_start * gap_end < 0
         share = np.where(crosses, gap_start / np.where(crosses, gap_start - gap_end, 1.0), 0.0)
         lowest = (starts[:, None] * (1 - share) + ends[:, None] * share).min(axis=0)
-        shows = crosses & (starts * (1 - share) + ends * share <= lowest + 1e-9 * np.abs(lowest))
-        where = np.concatenate([distance, (distance[:-1] + width * share)[shows]])
+        where = np.concatenate([distance, (distance[:-1] + width * share)[crosses]])
         order = np.argsort(where, kind="stable")
-        return cls(where[order], np.concatenate([nodes, lowest[shows]])[order])
+        return cls(where[order], np.concatenate([nodes, lowest[crosses]])[order])
 
     @classmethod
     def line(cls, start: float, end: float, first: float, last: float) -> "Envelope":

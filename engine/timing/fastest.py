@@ -18,6 +18,7 @@ from .request import Pace, Request
 from .timing import Timing
 
 INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
+CRAWL = 1e-2  # of the mean speed: the slowest cruise that may be used to lose time
 SLACK = 1e-6  # an arrival that is late by this share of its time is rounding error
 
 
@@ -170,9 +171,10 @@ class Stretch:
         return self.ceiling(entry).duration() <= self.allowed * (1 + SLACK)
 
     def late_enough(self, entry: float) -> bool:
-        return not self.cruises or self.ceiling(entry).lower(self.floor(entry, 0)).duration() >= self.allowed * (
-            1 - SLACK
-        )
+        if not self.cruises:
+            return True
+        crawl = (CRAWL * (self.end - self.start) / self.allowed) ** 2
+        return self.ceiling(entry).lower(self.floor(entry, crawl)).duration() >= self.allowed * (1 - SLACK)
 
     def entries(self) -> tuple[float, float]:
         """The lowest and highest speed at its start from which it, and all that follows, can be on time."""
@@ -201,7 +203,7 @@ class Stretch:
             return np.array([envelope.duration() - self.allowed]), np.array([cruised])
 
         mean, least = self.allowed / (self.end - self.start), float(ceiling.squared_speed.max()) ** -0.5
-        slowness = find_roots(equations, np.array([mean]), least, mean * 1e7, self.allowed * 1e-11).values[0]
+        slowness = find_roots(equations, np.array([mean]), least, 2 * mean / CRAWL, self.allowed * 1e-11).values[0]
         return ceiling.lower(self.floor(entry, float(slowness) ** -2))
 
     def late(self) -> LimitBroken:

@@ -56,7 +56,7 @@ def waypoint_pace(request: Request) -> Pace:
     stops = _stops_that_matter(every_stop, request)
     legs = _legs(stops, request)
     _choose_durations(legs, request)
-    _choose_speeds(legs, request)
+    _choose_speeds(legs)
     if settings.continuity == "acceleration":
         _choose_accelerations(legs)
 
@@ -130,6 +130,8 @@ def _legs(stops: list[Stop], request: Request) -> list[Leg]:
             for joint, ratio in zip(leg.joints, leg.shape.ends, strict=True):
                 joint.speed = 0.0 if joint.speed is None and ratio == 0 else joint.speed
             leg.shape, leg.accelerates = None, False
+        if leg.accelerates and not legs and leg.joints[0].speed is leg.joints[1].speed is None:
+            leg.joints[0].speed = settings.speed_start
         legs.append(leg)
     return legs
 
@@ -153,8 +155,7 @@ def _choose_durations(legs: list[Leg], request: Request) -> None:
     for stretch in sorted(stretches, key=lambda each: len(each) > 1 or each[-1].end.time is None):
         _share_time(stretch, request)
         for leg in stretch:
-            if not leg.accelerates:
-                _publish_speeds(leg)
+            _publish_speeds(leg)
 
 
 def _share_time(stretch: list[Leg], request: Request) -> None:
@@ -169,7 +170,7 @@ def _share_time(stretch: list[Leg], request: Request) -> None:
             leg.duration = leg.shape.duration(leg.length, cruise)
         elif cruise:
             leg.cruises = True
-        if leg.duration > 0 and not leg.accelerates:
+        if leg.duration > 0:
             _publish_speeds(leg)
     for leg in stretch:
         if leg.cruises and cruise:
@@ -223,6 +224,12 @@ def _natural_durations(legs: list[Leg], pace: float) -> list[float]:
 
 def _publish_speeds(leg: Leg) -> None:
     """Make the end speeds of a shaped leg its neighbours' too, or refuse if they have others."""
+    if leg.accelerates and leg.joints[0].speed is leg.joints[1].speed is None:
+        return  # it adapts to its neighbours, later
+    if leg.accelerates:
+        first, last = leg.speeds()
+        first = max(0.0, 2 * leg.mean - last) if math.isnan(first) else first
+        leg.shape = linear(first, max(0.0, 2 * leg.mean - first))
     if leg.shape is None:
         return
     controls = leg.shape.covering(leg.length, leg.duration).controls
@@ -233,15 +240,12 @@ def _publish_speeds(leg: Leg) -> None:
             raise _cannot_meet(leg, stop, f"passes it at {speed:.4g} m/s, where the move needs {joint.speed:.4g} m/s")
 
 
-def _choose_speeds(legs: list[Leg], request: Request) -> None:
+def _choose_speeds(legs: list[Leg]) -> None:
     for index, leg in enumerate(legs):
         if leg.accelerates:
-            first, last = (joint.speed for joint in leg.joints)
-            if first is None and last is None:
+            if leg.joints[0].speed is leg.joints[1].speed is None:
                 joined = index > 0 and legs[index - 1].joints[1] is leg.joints[0]
-                first = min(legs[index - 1].mean, 2 * leg.mean) if joined else 0.0
-            first = max(0.0, 2 * leg.mean - (last or 0.0)) if first is None else first
-            leg.shape = linear(first, max(0.0, 2 * leg.mean - first))
+                leg.joints[0].speed = min(legs[index - 1].mean, 2 * leg.mean) if joined else 0.0
             _publish_speeds(leg)
     for before, leg in pairwise([legs[-1], *legs]):
         if leg.joints[0].speed is None and leg.joints[0] is before.joints[1]:
