@@ -1,0 +1,85 @@
+"""Several objects on one path: spaced out along it, or following each other."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from bpy.types import Object
+from mathutils import Matrix
+
+from ...engine.arrays import Array
+from ...engine.geometry.path import Path
+from ...engine.motion import Motion
+from ...engine.report import Report, Samples
+from ...engine.settings import Settings
+from ...engine.shot import Clock, Shot
+from ...engine.timing.travel import plan_travel
+from .. import api
+from ..baking import move_of
+from ..scene import checks, world
+from ..scene.ledger import Owner
+from ..scene.nodes import Node
+from ..scene.paths import read_path
+from ..scene.reading import own_axes, read_surroundings
+from ..scene.storage import Holdings
+from ..scene.writing import Changes
+
+SHARED_WITH_FOLLOWERS = ("spline", "reverse", "horizon", "bank", "offset", "corner_angle", "keys", "carry_on")
+CLEARANCE = 1.15  # times the length of the vehicles
+
+
+def space_objects(things: Sequence[Object], path: Object, copies: int, aim: str) -> list[Object]:
+    """Lay objects at equal distances, in order. One object is copied until there are `copies`."""
+    scene, originals = world.scene_of(path), list(things)
+    count, frame = copies if len(things) == 1 else len(things), world.current_frame(scene)
+    for thing in originals:
+        checks.check_editable(Owner(Node(thing)))
+    measured, _ = read_path(path, 0, scene, frame)
+    places = [_places(thing, path, measured, max(1, count - 1 + measured.closed), aim) for thing in originals]
+    laid = originals + [originals[0].copy() for _ in range(count - len(originals))]
+    for index, thing in enumerate(laid):
+        for collection in originals[0].users_collection if index >= len(originals) else ():
+            collection.objects.link(thing)
+        thing.matrix_world = Matrix(places[min(index, len(places) - 1)][index].tolist())
+    return laid
+
+
+def _places(thing: Object, path: Object, measured: Path, gaps: int, aim: str) -> Array:
+    """The matrices of a move that takes one frame for each gap, in a scene that stands still on its current frame."""
+    holdings = Holdings.of(Node(thing))
+    move = move_of(holdings, holdings.stored({"path": path, "aim": aim, "frame_end": gaps}))
+    frame = world.current_frame(move.scene)
+    shot = Shot(Clock(1.0, 0.0, gaps), measured, world.gravity(move.scene))
+    surroundings = read_surroundings(move, frame, frame)
+    return Samples.of(Motion(plan_travel(shot, move.settings), surroundings, move.settings, shot.gravity)).matrices
+
+
+def make_convoy(leader: Object, others: Sequence[Object], path: Object | None, gap: float) -> dict[Object, Report]:
+    """Each follows the one before, nearest first. `gap` is in metres between origins, or 0 to go by their size.
+
+    The leader keeps its move. If it has none, it gets one that starts far enough along `path` for all to fit.
+    """
+    order, waiting = [leader], list(others)
+    while waiting:
+        here = order[-1].matrix_world.translation
+        order.append(min(waiting, key=lambda each: ((each.matrix_world.translation - here).length, each.name)))
+        waiting.remove(order[-1])
+    gaps = [gap or CLEARANCE * (_length(ahead) + _length(behind)) / 2 or 2.0 for ahead, behind in pairwise(order)]
+    reports = {}
+    if not api.moves(leader):
+        scene = world.scene_of(leader)
+        closed = path is None or read_path(path, 0, scene, scene.frame_start)[0].closed
+        reports[leader] = api.bake(leader, path, start=None if closed else sum(gaps))
+    name, led = next(iter(api.moves(leader).items()))
+    shared = {key: value for key, value in led.items() if key in ("path", *SHARED_WITH_FOLLOWERS)}
+    if entry := Changes(Holdings.of(Node(leader))).own.entry(name, "rider"):
+        shared |= {"frame_start": entry.first, "frame_end": entry.last}
+    for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
+        own = api.moves(behind).get(api.DEFAULT_NAME, {})
+        kept = {key: own[key] for key in ("forward_axis", "up_axis", "wheelbase", "wheels") if key in own}
+        reports[behind] = api.bake(behind, **shared, **kept, profile="follow", leader=ahead, gap=distance)
+    return reports
+
+
+def _length(thing: Object) -> float:
+    forward = api.moves(thing).get(api.DEFAULT_NAME, {}).get("forward_axis") or own_axes(Node(thing), Settings())[0]
+    return thing.dimensions["XYZ".index(forward[-1].upper())] * world.metres_per_unit(world.scene_of(thing))

@@ -1,0 +1,42 @@
+"""A curve from an object's keyed move, so that the move can be given a new pace."""
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...engine.bounds import check_frames
+from ...engine.errors import PathpaceError
+from ...engine.geometry.tracing import traced
+from ...engine.tracks import Readings
+from ..scene import actions, world
+from ..scene.nodes import Node
+from ..scene.stage import observe
+from ..scene.transforms import WorldMatrix, in_metres
+
+MOST_KEYS_KEPT = 50  # as points of the curve; more than that is a bake or a capture, not a person's choices
+
+
+def path_from_keys(rider: Node, tolerance: float) -> tuple[Object, float, float]:
+    """The new curve, and the first and last frame of the move. `tolerance` is in Blender's units."""
+    scene = world.scene_of(rider.object)
+    curves = [each for each in actions.fcurves(rider.object) if each.data_path == rider.prefix + "location"]
+    keyed = np.unique(np.concatenate([[], *(actions.read_column(curve, "co")[:, 0] for curve in curves)]))
+    first, last = (float(keyed[0]), float(keyed[-1])) if len(keyed) > 1 else (scene.frame_start, scene.frame_end)
+    check_frames(first, last)
+    readings = Readings.between(first, last, keyed)
+    track = readings.track(in_metres(observe(scene, [WorldMatrix(rider)], readings.frames)[0], 1, rider)[:, 3]).pieces
+    segments = [] if track is None else traced(track, keyed[: len(keyed) * (len(keyed) <= MOST_KEYS_KEPT)], tolerance)
+    if len(segments) == 0:
+        raise PathpaceError("no_travel", f"{rider} does not move, so there is no path to make. Key its location first.")
+
+    segments = np.asarray(segments)
+    data = bpy.data.curves.new(f"{rider.bone or rider.object.name} Path", "CURVE")
+    data.dimensions = "3D"
+    points = data.splines.new("BEZIER").bezier_points
+    points.add(len(segments))
+    points.foreach_set("co", np.vstack([segments[:, 0], segments[-1, 3]]).ravel())
+    points.foreach_set("handle_left", np.vstack([segments[0, 0], segments[:, 2]]).ravel())
+    points.foreach_set("handle_right", np.vstack([segments[:, 1], segments[-1, 3]]).ravel())
+    path = bpy.data.objects.new(data.name, data)
+    scene.collection.objects.link(path)
+    return path, first, last

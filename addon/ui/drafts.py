@@ -1,0 +1,178 @@
+"""The moves as the panel edits them. What a bake stores is the truth, and a draft is a working copy of it."""
+
+import json
+from typing import Any
+
+from bpy import props
+from bpy.types import Object, PoseBone, PropertyGroup
+
+from ...engine.settings import SETTINGS, Look, Settings, Waypoint, Wheel
+from ...engine.settings.rules import parse_unchecked, why_ignored
+from ..scene import world
+from ..scene.nodes import Node
+from ..scene.storage import OVERRIDABLE, Holdings, Stored
+from . import fields, speed_widget
+
+WALKING_PACE = 1.4
+
+
+class PathpaceMove(PropertyGroup):
+    __annotations__ = fields.annotations_of(Settings) | {
+        "title": props.StringProperty(
+            name="Name", description="What this move is called", update=fields.changed, override=OVERRIDABLE
+        ),
+        "baked_as": props.StringProperty(override=OVERRIDABLE),  # its stored name, if it has been baked
+        "source": props.StringProperty(override=OVERRIDABLE),  # the stored settings that it was filled from
+        "baseline": props.StringProperty(override=OVERRIDABLE),  # how it read just after that
+    }
+
+
+class PathpaceRider(PropertyGroup):
+    moves: props.CollectionProperty(type=PathpaceMove, override=OVERRIDABLE | {"USE_INSERTION"})
+    moves_index: props.IntProperty(
+        name="Move", description="The move that the panel shows", min=0, update=fields.changed, override=OVERRIDABLE
+    )
+    live: props.BoolProperty(
+        name="Live Update",
+        description="Bake again whenever the path, a target or a setting changes. Keys edited by hand are left alone",
+        update=fields.changed,
+        options=set(),
+        override=OVERRIDABLE,
+    )
+    synced: props.StringProperty(override=OVERRIDABLE)
+
+
+CLASSES = (*map(fields.group_of, (Waypoint, Look, Wheel)), PathpaceMove, PathpaceRider)
+
+
+def register() -> None:
+    for holder in (Object, PoseBone):
+        holder.pathpace = props.PointerProperty(type=PathpaceRider, override=OVERRIDABLE)
+
+
+def unregister() -> None:
+    for holder in (Object, PoseBone):
+        del holder.pathpace
+
+
+def has_drafts(struct: Any) -> bool:
+    """Without making the property group, as looking into it would."""
+    return struct.is_property_set("pathpace") and len(struct.pathpace.moves) > 0
+
+
+def active_draft(rider: Node | None) -> Any:
+    if rider is None or not has_drafts(rider.struct):
+        return None
+    panel = rider.struct.pathpace
+    return panel.moves[min(panel.moves_index, len(panel.moves) - 1)]
+
+
+def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
+    panel, holdings = rider.struct.pathpace, Holdings.of(rider)
+    taken = {draft.title for draft in panel.moves}
+    draft = panel.moves.add()
+    draft.name = str(max((int(each.name or 0) for each in panel.moves), default=0) + 1)  # overrides tell items by it
+    draft.title = next(
+        name for name in (title, *(f"{title} {n}" for n in range(2, len(taken) + 3))) if name not in taken
+    )
+    scene = world.scene_of(rider.object)
+    draft.frame_start, draft.frame_end = scene.frame_start, scene.frame_end
+    draft.speed = draft.speed_end = draft.max_speed = WALKING_PACE / world.metres_per_unit(scene)
+    fill(draft, holdings.stored(given), holdings)
+    panel.moves_index = len(panel.moves) - 1
+    return draft
+
+
+def fill(draft: Any, stored: Stored, holdings: Holdings) -> None:
+    fields.fill_group(draft, parse_unchecked(stored), _scale(holdings.rider), holdings.cast)
+
+
+def is_synced(rider: Node) -> bool:
+    struct = rider.struct
+    return struct.pathpace_moves == (struct.pathpace.synced if struct.is_property_set("pathpace") else "")
+
+
+def sync(rider: Node) -> None:
+    """Take in what a script has baked or cleared since the panel last looked."""
+    if not is_synced(rider):
+        panel, holdings = rider.struct.pathpace, Holdings.of(rider)
+        for index in reversed(range(len(panel.moves))):
+            if panel.moves[index].baked_as and panel.moves[index].baked_as not in holdings.moves:
+                panel.moves.remove(index)
+        for name, stored in holdings.moves.items():
+            draft = next((each for each in panel.moves if name == (each.baked_as or each.title)), None) or add_draft(
+                rider, {}, name
+            )
+            if draft.source != json.dumps(stored):
+                fill(draft, stored, holdings)
+                mark_baked(draft, name, stored, holdings)
+        panel.synced = rider.struct.pathpace_moves
+    for draft in rider.struct.pathpace.moves if has_drafts(rider.struct) else ():
+        if in_use(draft).uses_profile("curve"):
+            speed_widget.prepare(draft)
+
+
+def mark_baked(draft: Any, name: str, stored: Stored, holdings: Holdings, reading: Stored | None = None) -> None:
+    draft.baked_as, draft.source = name, json.dumps(stored)
+    draft.baseline = json.dumps(read(draft, holdings) if reading is None else reading)
+
+
+def read(draft: Any, holdings: Holdings) -> Stored:
+    """The settings that have an effect, as the properties hold them."""
+    given, used = fields.read_group(draft, Settings, _scale(holdings.rider)), in_use(draft)
+    given = {name: value for name, value in given.items() if applies(name, draft, used)}
+    for look, item in zip(given.get("looks", ()), draft.looks, strict=False):
+        for name in [name for name in look if not look_applies(name, item)]:
+            del look[name]
+        if item.target is None:
+            look.setdefault("pan", 0.0)
+    for waypoint in given.get("waypoints", ()):
+        if draft.profile == "fastest":
+            waypoint.pop("profile", None)
+        if waypoint.get("hold"):
+            waypoint.pop("speed", None)
+    return holdings.stored(given | ({"aim": draft.aim} if "target" in given else {}))
+
+
+def settings_of(draft: Any, holdings: Holdings, reading: Stored) -> Stored:
+    """What to bake. A setting that was not touched stays as it was stored, with its unit and all its digits."""
+    stored, baseline = holdings.moves.get(draft.baked_as), json.loads(draft.baseline or "{}")
+    if stored is None:
+        return reading
+    used = in_use(draft)
+    merged = {
+        name: stored.get(name)
+        if reading.get(name) == baseline.get(name) and (name in reading or applies(name, draft, used))
+        else reading.get(name)
+        for name in dict.fromkeys([*stored, *reading])
+    }
+    if reading.get("target") != baseline.get("target") and "target" in reading:
+        merged["aim"] = draft.aim
+    return stored if reading == baseline else {name: value for name, value in merged.items() if value is not None}
+
+
+def in_use(draft: Any) -> Settings:
+    """Just the choices that decide which other settings count."""
+    legs = tuple(Waypoint(profile=each.profile) for each in draft.waypoints if each.profile != "UNSET")
+    return Settings(profile=draft.profile, aim=draft.aim, waypoints=legs if draft.profile != "fastest" else ())
+
+
+def applies(name: str, draft: Any, used: Settings) -> bool:
+    if name == "target":
+        return "target" in (draft.aim, draft.horizon) or draft.profile == "lens" or draft.focus
+    if name == "focus":
+        return draft.id_data.type == "CAMERA"
+    if name in ("horizon", "forward_axis", "up_axis"):
+        return draft.aim != "none"
+    if name == "continuity":
+        return len(draft.waypoints) > 0 and draft.profile != "fastest"
+    return name not in SETTINGS or why_ignored(name, used) is None
+
+
+def look_applies(name: str, look: Any) -> bool:
+    by_place, by_angle = look.at_kind != "NONE", look.target is None
+    return {"frame": not by_place, "after": by_place, "pan": by_angle, "pitch": by_angle}.get(name, True)
+
+
+def _scale(rider: Node) -> float:
+    return world.metres_per_unit(world.scene_of(rider.object))

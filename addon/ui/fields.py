@@ -1,0 +1,336 @@
+"""Each kind of setting as Blender properties: how to declare, fill, read and draw them.
+
+Properties hold Blender's units, so that it shows them in the scene's. `scale` is the metres in one of those.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from bpy import props
+from bpy.types import NodeTree, Object, PropertyGroup
+
+from ...engine.settings import Reference, kinds, units
+from ...engine.settings.places import Distance, Point, Share
+from ..scene.nodes import Cast
+from ..scene.paths import PATH_TYPES
+from ..scene.storage import OVERRIDABLE
+from ..scene.world import as_typed
+from . import speed_widget
+
+UNITS: dict[units.Dimension, dict[str, Any]] = {
+    units.LENGTH: {"unit": "LENGTH", "precision": 3},
+    units.SPEED: {"unit": "VELOCITY"},
+    units.ACCELERATION: {"unit": "ACCELERATION"},
+    units.TIME: {"unit": "TIME_ABSOLUTE"},
+    units.ANGLE: {"subtype": "ANGLE", "step": 100},
+    units.FRAME: {"step": 100, "precision": 1},
+}
+SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION)
+# These numbers are stored in .blend files.
+UNSET, SAMPLED = 100, 101
+PLACE_KINDS = [
+    ("NONE", "Default", "Leave the place to the default", 0),
+    ("SHARE", "Share", "A share of the path's length", 1),
+    ("DISTANCE", "Distance", "A distance from the path's start", 2),
+    ("POINT", "Point", "A control point, counted from 0", 3),
+    ("OBJECT", "Object", "The spot on the path that is nearest to an object", 4),
+]
+
+listeners: list[Callable[[], None]] = []
+
+
+def notify() -> None:
+    for listener in listeners:
+        listener()
+
+
+def changed(self: Any, context: Any) -> None:
+    notify()
+
+
+@dataclass(frozen=True)
+class Field:
+    """This one serves flags and text."""
+
+    name: str
+    declared: kinds.Declaration
+
+    def properties(self) -> dict[str, Any]:
+        make = props.BoolProperty if isinstance(self.declared.kind, kinds.Flag) else props.StringProperty
+        return {self.name: self.made(make)}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        """From a parsed value."""
+        setattr(group, self.name, value or type(getattr(group, self.name))())
+
+    def read(self, group: Any, scale: float) -> Any:
+        """As a script would give it; None for the default."""
+        return getattr(group, self.name) or None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        layout.prop(group, self.name)
+
+    def made(self, make: Any, **options: Any) -> Any:
+        common = {"name": self.declared.label, "description": self.declared.help, "update": changed}
+        return make(**common | {"options": set(), "override": OVERRIDABLE} | options)
+
+
+class NumberField(Field):
+    """One that has no default gets a checkbox."""
+
+    @property
+    def optional(self) -> bool:
+        return self.declared.default is None
+
+    def properties(self) -> dict[str, Any]:
+        kind: Any = self.declared.kind
+        if isinstance(kind, kinds.Whole):
+            made = self.made(props.IntProperty, min=int(kind.least), max=int(kind.most), default=int(kind.least))
+        else:
+            least, default = 1e-6 if kind.positive else kind.least, self.declared.default
+            default = float(kind.least >= 0 or kind.positive) if default is None else default
+            made = self.made(
+                props.FloatProperty, min=least, max=kind.most, default=default, **UNITS.get(kind.dimension, {})
+            )
+        return {self.name: made} | ({f"use_{self.name}": self.made(props.BoolProperty)} if self.optional else {})
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        if self.optional:
+            setattr(group, f"use_{self.name}", value is not None)
+        if value is not None:
+            setattr(group, self.name, value / scale if self.declared.kind.dimension in SCALED else value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if self.optional and not getattr(group, f"use_{self.name}"):
+            return None
+        value = _tidy(getattr(group, self.name), scale if self.declared.kind.dimension in SCALED else 1)
+        return None if not self.optional and math.isclose(value, self.declared.default, rel_tol=1e-6) else value
+
+    def draw(self, layout: Any, group: Any) -> None:
+        if not self.optional:
+            return super().draw(layout, group)
+        row = layout.row(align=True, heading=self.declared.label)
+        row.prop(group, f"use_{self.name}", text="")
+        value = row.row(align=True)
+        value.active = getattr(group, f"use_{self.name}")
+        value.prop(group, self.name, text="")
+
+
+class SplineField(Field):
+    def properties(self) -> dict[str, Any]:
+        joins = self.made(props.BoolProperty, name="All", description="Join all the splines that touch into one path")
+        return {self.name: self.made(props.IntProperty, min=0), "all_splines": joins}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        group.all_splines, group.spline = value == "all", 0 if value == "all" else min(value, 2**31 - 1)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return "all" if group.all_splines else group.spline or None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = labelled_row(layout, self.declared.label)
+        number = row.row(align=True)
+        number.active = not group.all_splines
+        number.prop(group, self.name, text="")
+        row.prop(group, "all_splines", toggle=True)
+
+
+class ChoiceField(Field):
+    def properties(self) -> dict[str, Any]:
+        items = [(each.name, each.label, each.help, each.number) for each in self.declared.kind.options]
+        if self.declared.default is None:
+            items.insert(0, ("UNSET", "Automatic", "Leave the choice to Pathpace", UNSET))
+        if isinstance(self.declared.kind, kinds.Profile):
+            items.append(("SAMPLED", "From Script", "The speeds that a script gave as a function", SAMPLED))
+        return {self.name: self.made(props.EnumProperty, items=items, default=self.declared.default or "UNSET")}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        setattr(group, self.name, "SAMPLED" if isinstance(value, kinds.Sampled) else value or "UNSET")
+        if isinstance(value, kinds.Sampled):
+            group["samples"] = value.speeds
+
+    def read(self, group: Any, scale: float) -> Any:
+        value = getattr(group, self.name)
+        if value == "SAMPLED":
+            return {"samples": list(group.get("samples", (1.0, 1.0)))}
+        return None if value in ("UNSET", self.declared.default) else value
+
+
+class SpeedCurveField(Field):
+    def properties(self) -> dict[str, Any]:
+        return {self.name: self.made(props.PointerProperty, type=NodeTree)}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        if value is not None:
+            speed_widget.fill(group, value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return speed_widget.read(group)
+
+    def draw(self, layout: Any, group: Any) -> None:
+        speed_widget.draw(layout, group)
+
+
+class OffsetField(Field):
+    SIDES = (("offset_right", "Offset Right"), ("offset_up", "Up"))
+
+    def properties(self) -> dict[str, Any]:
+        return {name: self.made(props.FloatProperty, name=label, **UNITS[units.LENGTH]) for name, label in self.SIDES}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        group.offset_right, group.offset_up = (each / scale for each in value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        values = [_tidy(getattr(group, name), scale) for name, _ in self.SIDES]
+        return values if any(values) else None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        column = layout.column(align=True)
+        for name, _ in self.SIDES:
+            column.prop(group, name)
+
+
+class ThingField(Field):
+    def properties(self) -> dict[str, Any]:
+        def suits(_: Any, thing: Object) -> bool:
+            return thing.type in PATH_TYPES and not (
+                thing.type == "MESH" and thing.data.polygons and not thing.modifiers
+            )
+
+        pointer = self.made(props.PointerProperty, type=Object, **({"poll": suits} if self.name == "path" else {}))
+        return {self.name: pointer, f"{self.name}_bone": self.made(props.StringProperty, name="Bone")}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        setattr(group, self.name, value and cast.objects.get(value.object))
+        setattr(group, f"{self.name}_bone", (value and value.bone) or "")
+
+    def read(self, group: Any, scale: float) -> Any:
+        thing, bone = getattr(group, self.name), getattr(group, f"{self.name}_bone")
+        return {"object": thing, "bone": bone} if bone and thing and thing.type == "ARMATURE" else thing
+
+    def draw(self, layout: Any, group: Any) -> None:
+        layout.prop(group, self.name)
+        self.draw_bone(layout, group)
+
+    def draw_bone(self, layout: Any, group: Any) -> None:
+        if (thing := getattr(group, self.name)) and thing.type == "ARMATURE":
+            layout.prop_search(group, f"{self.name}_bone", thing.data, "bones")
+
+
+class PlaceField(ThingField):
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_kind": self.made(props.EnumProperty, items=PLACE_KINDS),
+            f"{self.name}_share": self.made(
+                props.FloatProperty,
+                subtype="PERCENTAGE",
+                min=0,
+                max=100,
+                precision=1,
+                default=100 * (self.name == "end"),
+            ),
+            f"{self.name}_distance": self.made(props.FloatProperty, min=0, **UNITS[units.LENGTH]),
+            f"{self.name}_point": self.made(props.IntProperty, min=0),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, cast)
+        kind, number = "OBJECT" if value else "NONE", None
+        match value:
+            case Share(share):
+                kind, number = "SHARE", share * 100
+            case Distance(metres):
+                kind, number = "DISTANCE", metres / scale
+            case Point(index):
+                kind, number = "POINT", index
+        setattr(group, f"{self.name}_kind", kind)
+        if number is not None:
+            setattr(group, f"{self.name}_{kind.lower()}", number)
+
+    def read(self, group: Any, scale: float) -> Any:
+        kind = getattr(group, f"{self.name}_kind")
+        if kind in ("NONE", "OBJECT"):
+            return super().read(group, scale) if kind == "OBJECT" else None
+        number = getattr(group, f"{self.name}_{kind.lower()}")
+        return {"SHARE": f"{as_typed(number):.7g}%", "DISTANCE": _tidy(number, scale), "POINT": f"point {number}"}[kind]
+
+    def draw(self, layout: Any, group: Any) -> None:
+        kind, column = getattr(group, f"{self.name}_kind"), layout.column(align=True)
+        column.prop(group, f"{self.name}_kind")
+        if kind != "NONE":
+            column.prop(group, self.name if kind == "OBJECT" else f"{self.name}_{kind.lower()}", text=" ")
+        if kind == "OBJECT":
+            self.draw_bone(column, group)
+
+
+class ListField(Field):
+    def properties(self) -> dict[str, Any]:
+        items = props.CollectionProperty(
+            type=group_of(self.declared.kind.record), override=OVERRIDABLE | {"USE_INSERTION"}
+        )
+        return {self.name: items, f"{self.name}_index": self.made(props.IntProperty, min=0)}
+
+    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+        items = getattr(group, self.name)
+        items.clear()
+        for record in value:
+            fill_group(items.add(), record, scale, cast)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return [read_group(item, self.declared.kind.record, scale) for item in getattr(group, self.name)] or None
+
+
+FIELD_TYPES: dict[type, type[Field]] = {
+    kinds.Number: NumberField,
+    kinds.SplineNumber: SplineField,
+    kinds.Choice: ChoiceField,
+    kinds.SpeedCurve: SpeedCurveField,
+    kinds.Offset: OffsetField,
+    kinds.Where: PlaceField,
+    kinds.Thing: ThingField,
+    kinds.Records: ListField,
+    kinds.Kind: Field,
+}
+
+
+@cache
+def fields_of(record: type) -> dict[str, Field]:
+    return {
+        name: next(field for kind, field in FIELD_TYPES.items() if isinstance(declared.kind, kind))(name, declared)
+        for name, declared in kinds.declarations(record).items()
+    }
+
+
+def annotations_of(record: type) -> dict[str, Any]:
+    return {name: made for field in fields_of(record).values() for name, made in field.properties().items()}
+
+
+@cache
+def group_of(record: type) -> type:
+    return type(f"Pathpace{record.__name__}", (PropertyGroup,), {"__annotations__": annotations_of(record)})
+
+
+def fill_group(group: Any, record: Any, scale: float, cast: Cast) -> None:
+    for name, field in fields_of(type(record)).items():
+        field.fill(group, getattr(record, name), scale, cast)
+
+
+def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
+    return {name: value for name, field in fields_of(record).items() if (value := field.read(group, scale)) is not None}
+
+
+def labelled_row(layout: Any, text: str) -> Any:
+    """A row for widgets, beside a label that lines up with those of properties."""
+    split = layout.split(factor=0.4)
+    split.use_property_split = False
+    label = split.row()
+    label.alignment = "RIGHT"
+    label.label(text=text)
+    return split.row(align=True)
+
+
+def _tidy(value: float, scale: float) -> float:
+    return float(f"{as_typed(value) * scale:.9g}") if value else 0.0

@@ -1,0 +1,132 @@
+"""Notices changes, and a moment later brings the panel, the overlay and every live move up to date.
+
+Handlers only set a timer. So many changes cost one refresh, and nothing is written while Blender evaluates. A refresh
+compares inputs, so the change that its own keys make ends there.
+"""
+
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+
+from ...engine.errors import PathpaceError
+from ..baking import in_baking_order
+from ..scene.nodes import Node
+from ..scene.stage import STAGE_NAME
+from ..scene.storage import Holdings, riders
+from . import drafts, fields, selection, status
+
+RETRY_SECONDS = 0.25
+
+_rendering: list[bool] = []
+_refreshing: list[bool] = []
+
+
+def refresh_soon() -> None:
+    if not _refreshing and not bpy.app.timers.is_registered(_when_idle):
+        bpy.app.timers.register(_when_idle)
+
+
+def refresh() -> None:
+    context = bpy.context
+    _refreshing.append(True)
+    try:
+        every, shown = riders(context.scene.objects), selection.shown_rider(context)
+        for rider in dict.fromkeys([*every, *filter(None, [shown])]):
+            _guarded(drafts.sync, rider)
+        selection.remember_users([*every, *filter(None, [shown])])
+        shown = selection.shown_rider(context)
+        live = [rider for rider in every if drafts.has_drafts(rider.struct) and rider.struct.pathpace.live]
+        for rider in dict.fromkeys([*_leaders_first(live), *filter(None, [shown])]):
+            if drafts.has_drafts(rider.struct):
+                _guarded(status.update, rider, rider == shown)
+    finally:
+        _refreshing.clear()
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type in ("VIEW_3D", "GRAPH_EDITOR", "DOPESHEET_EDITOR"):
+                area.tag_redraw()
+
+
+def is_busy() -> bool:
+    playing = any(window.screen.is_animation_playing for window in bpy.context.window_manager.windows)
+    return (
+        playing
+        or bool(_rendering)
+        or bpy.app.is_job_running("RENDER")
+        or bpy.context.window_manager.is_interface_locked
+    )
+
+
+def _when_idle() -> float | None:
+    if is_busy():
+        return RETRY_SECONDS
+    refresh()
+    return None
+
+
+def _leaders_first(live: list[Node]) -> list[Node]:
+    try:
+        return [each.rider for each in in_baking_order(map(Holdings.of, live))] if len(live) > 1 else live
+    except PathpaceError:
+        return []  # riders in a ring would chase each other for ever; Bake says which they are
+
+
+def _guarded(work: Any, rider: Node, *arguments: Any) -> None:
+    """What is stored may be damaged, or from a newer version."""
+    try:
+        work(rider, *arguments)
+    except PathpaceError as error:
+        if (draft := drafts.active_draft(rider)) is not None:
+            status.status_of(rider, draft).error = str(error)
+
+
+@persistent
+def _on_change(scene: Any = None, *_: Any) -> None:
+    if not getattr(scene, "name", "").startswith(STAGE_NAME):
+        refresh_soon()
+
+
+@persistent
+def _on_load(*_: Any) -> None:
+    status.forget()
+    _rendering.clear()
+    refresh_soon()
+
+
+@persistent
+def _on_render_start(*_: Any) -> None:
+    _rendering.append(True)
+
+
+@persistent
+def _on_render_end(*_: Any) -> None:
+    _rendering.clear()
+
+
+HANDLERS = {
+    "depsgraph_update_post": _on_change,
+    "undo_post": _on_change,
+    "redo_post": _on_change,
+    "load_post": _on_load,
+    "render_init": _on_render_start,
+    "render_complete": _on_render_end,
+    "render_cancel": _on_render_end,
+}
+
+
+def register() -> None:
+    fields.listeners.append(refresh_soon)
+    for event, handler in HANDLERS.items():
+        getattr(bpy.app.handlers, event).append(handler)
+    refresh_soon()
+
+
+def unregister() -> None:
+    fields.listeners.clear()
+    for event, handler in HANDLERS.items():
+        if handler in (handlers := getattr(bpy.app.handlers, event)):
+            handlers.remove(handler)
+    if bpy.app.timers.is_registered(_when_idle):
+        bpy.app.timers.unregister(_when_idle)
+    status.forget()

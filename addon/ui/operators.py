@@ -1,0 +1,222 @@
+"""Bake, Clear, and the buttons of the panel's lists."""
+
+import math
+from typing import Any
+
+import numpy as np
+from bpy import props
+from bpy.types import Operator
+
+from ...engine.errors import PathpaceError
+from ...engine.keys.keyframes import Keyframes
+from ...engine.keys.sheet import AUTO_CLAMPED, records_of
+from ...engine.report import Report
+from .. import api
+from ..baking import in_baking_order
+from ..scene import world
+from ..scene.nodes import Node
+from ..scene.storage import Holdings
+from ..scene.writing import Changes
+from ..tools.progress import add_progress
+from . import drafts, fields, selection, status
+
+
+class Undoable:
+    """An operator whose `run` may refuse."""
+
+    bl_options = {"REGISTER", "UNDO"}
+    report: Any
+
+    def run(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> Any:
+        try:
+            self.run(context)
+        except PathpaceError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        finally:
+            fields.notify()
+        return {"FINISHED"}
+
+    def tell(self, reports: list[Report]) -> None:
+        for message in dict.fromkeys(warning.message for report in reports for warning in report.warnings):
+            self.report({"WARNING"}, message)
+        if not any(report.warnings for report in reports):
+            self.report(
+                {"INFO"}, str(reports[0]).splitlines()[0] if len(reports) == 1 else f"Baked {len(reports)} moves"
+            )
+
+
+class OnDraft(Undoable):
+    """An operator on the move that the panel shows."""
+
+    bl_options = {"UNDO", "INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return drafts.active_draft(selection.shown_rider(context)) is not None
+
+    def run(self, context: Any) -> None:
+        if (rider := selection.shown_rider(context)) is not None:
+            self.edit(context, rider, drafts.active_draft(rider))
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        raise NotImplementedError
+
+
+class OnRiders(Undoable):
+    shown_only: props.BoolProperty(options={"HIDDEN", "SKIP_SAVE"})  # set by the panel, which shows what it will do
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select a camera or another object, and a curve")
+        return bool(selection.selected_riders(context) or selection.shown_rider(context))
+
+    def riders(self, context: Any) -> list[Node]:
+        chosen = [] if self.shown_only else selection.selected_riders(context)
+        riders = chosen or list(filter(None, [selection.shown_rider(context)]))
+        for rider in riders:
+            drafts.sync(rider)
+        return riders
+
+
+class PATHPACE_OT_bake(OnRiders, Operator):
+    """Key the selected objects' moves along their paths, or along the selected curve"""
+
+    bl_idname = "pathpace.bake"
+    bl_label = "Bake Move"
+
+    def run(self, context: Any) -> None:
+        path, plans = selection.selected_path(context), []
+        for rider in self.riders(context):
+            if not drafts.has_drafts(rider.struct) and path is None:
+                raise PathpaceError("missing_setting", f"{rider} has no path yet. Select a curve too, and bake again.")
+            draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
+            panel, holdings = rider.struct.pathpace, Holdings.of(rider)
+            if path and (draft.path is None or not (self.shown_only or any(each.path == path for each in panel.moves))):
+                draft.path = path
+            holdings.moves = {each.title: drafts.read(each, holdings) for each in panel.moves}
+            plans.append(holdings)
+        reports = []
+        for rider in (plan.rider for plan in in_baking_order(plans)):
+            try:
+                reports += status.bake_drafts(rider, rider.struct.pathpace.moves).values()
+            except PathpaceError as error:
+                if not reports:
+                    raise
+                self.report({"ERROR"}, str(error))  # those before it are baked, and need their undo step
+        self.tell(reports)
+
+
+class PATHPACE_OT_clear(OnRiders, Operator):
+    """Take the baked moves away and bring back what they replaced. Their settings stay in the panel"""
+
+    bl_idname = "pathpace.clear"
+    bl_label = "Clear Moves"
+
+    def run(self, context: Any) -> None:
+        for rider in self.riders(context):
+            api.clear(rider)
+            for draft in rider.struct.pathpace.moves if drafts.has_drafts(rider.struct) else ():
+                draft.baked_as = draft.source = ""
+            drafts.sync(rider)
+
+
+class PATHPACE_OT_add_move(Undoable, Operator):
+    """Add a move. It starts after the last one, on the selected curve"""
+
+    bl_idname = "pathpace.add_move"
+    bl_label = "Add Move"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return selection.shown_rider(context) is not None
+
+    def run(self, context: Any) -> None:
+        rider = selection.shown_rider(context)
+        assert rider is not None
+        drafts.sync(rider)
+        given: dict[str, Any] = {"path": selection.selected_path(context)}
+        if ends := [entry.last for entry in Changes(Holdings.of(rider)).own.entries]:
+            start, scene_end = math.floor(max(ends)) + 1, world.scene_of(rider.object).frame_end
+            given |= {"frame_start": start, "frame_end": start + 99 if start >= scene_end else None}
+        drafts.add_draft(rider, given)
+
+
+class PATHPACE_OT_remove_move(OnDraft, Operator):
+    """Remove this move and its keys, and bring back what they replaced"""
+
+    bl_idname = "pathpace.remove_move"
+    bl_label = "Remove Move"
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        panel = rider.struct.pathpace
+        if draft.baked_as in api.moves(rider):
+            api.clear(rider, draft.baked_as)
+        panel.moves.remove(panel.moves.find(draft.name))
+        panel.moves_index = max(0, min(panel.moves_index, len(panel.moves) - 1))
+        drafts.sync(rider)
+
+
+class PATHPACE_OT_edit_list(OnDraft, Operator):
+    bl_idname = "pathpace.edit_list"
+    bl_label = "Edit List"
+
+    list: props.EnumProperty(
+        items=[(name, name.title(), "", number) for number, name in enumerate(["waypoints", "looks", "wheels"])]
+    )
+    change: props.EnumProperty(
+        items=[
+            ("ADD", "Add", "Add an item to the list", 0),
+            ("REMOVE", "Remove", "Remove the chosen item", 1),
+            ("UP", "Move Up", "Move the chosen item up the list", 2),
+            ("DOWN", "Move Down", "Move the chosen item down the list", 3),
+        ]
+    )
+
+    @classmethod
+    def description(cls, context: Any, properties: Any) -> str:
+        return properties.bl_rna.properties["change"].enum_items[properties.change].description
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        items, index = getattr(draft, self.list), getattr(draft, f"{self.list}_index")
+        if self.change == "ADD":
+            item, index = items.add(), len(items) - 1
+            if self.list == "looks":
+                item.use_frame, item.frame = True, context.scene.frame_current
+        elif self.change == "REMOVE" and index < len(items):
+            items.remove(index)
+        elif 0 <= (goal := index + (-1 if self.change == "UP" else 1)) < len(items):
+            items.move(index, goal)
+            index = goal
+        setattr(draft, f"{self.list}_index", max(0, min(index, len(items) - 1)))
+
+
+class PATHPACE_OT_add_progress(OnDraft, Operator):
+    """Make a progress property with a key on the move's first and last frame, to shape in the Graph Editor"""
+
+    bl_idname = "pathpace.add_progress"
+    bl_label = "Add Progress Keys"
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        scene = world.scene_of(rider.object)
+        first = draft.frame_start if draft.use_frame_start else scene.frame_start
+        last = draft.frame_end if draft.use_frame_end else scene.frame_end
+        flat = np.zeros((1, 2))
+        keys = records_of(
+            Keyframes.of(np.array([first, max(last, first + 1)], float), np.array([[0.0, 1.0]]), (flat, flat))
+        )
+        keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED
+        draft.progress = add_progress(rider, keys)
+
+
+CLASSES = (
+    PATHPACE_OT_bake,
+    PATHPACE_OT_clear,
+    PATHPACE_OT_add_move,
+    PATHPACE_OT_remove_move,
+    PATHPACE_OT_edit_list,
+    PATHPACE_OT_add_progress,
+)

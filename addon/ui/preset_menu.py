@@ -1,0 +1,88 @@
+"""Presets, through Blender's own menu. A preset file sets one property, to versioned JSON in metres and seconds."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bl_operators.presets import AddPresetBase
+from bl_ui.utils import PresetPanel
+from bpy.types import Operator, Panel
+
+from ...engine.errors import PathpaceError, listing
+from ...engine.settings import SETTINGS, Settings
+from ...engine.settings.rules import parse_unchecked
+from ..scene import world
+from ..scene.storage import FORMAT_VERSION, Holdings, decoded
+from . import drafts, fields, selection, status
+
+FOLDER = "pathpace"
+# These tie a move to its scene or its rider, so a preset neither holds nor changes them.
+NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
+NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
+
+
+class PATHPACE_PT_presets(PresetPanel, Panel):
+    bl_label = "Pathpace Presets"
+    preset_subdir = FOLDER
+    preset_operator = "script.execute_preset"
+    preset_add_operator = "pathpace.add_preset"
+
+
+class PATHPACE_OT_add_preset(AddPresetBase, Operator):
+    """Save this move's pace, limits and ride as a preset, or remove one"""
+
+    bl_idname = "pathpace.add_preset"
+    bl_label = "Add Pathpace Preset"
+    preset_menu = "PATHPACE_PT_presets"
+    preset_subdir = FOLDER
+    preset_values = ["bpy.context.window_manager.pathpace_preset"]
+
+
+def _as_preset(_: Any) -> str:
+    rider = selection.shown_rider(bpy.context)
+    draft = drafts.active_draft(rider)
+    stored = drafts.read(draft, Holdings.of(rider)) if rider and draft else {}
+    kept = {name: value for name, value in stored.items() if name not in NOT_IN_PRESETS}
+    return json.dumps({"version": FORMAT_VERSION, "settings": kept})
+
+
+def _apply(_: Any, text: str) -> None:
+    """What cannot be used, of a preset from another version, is left out and named in the panel."""
+    if (rider := selection.shown_rider(bpy.context)) is None:
+        return
+    drafts.sync(rider)
+    draft = drafts.active_draft(rider) or drafts.add_draft(rider, {"path": selection.selected_path(bpy.context)})
+    state = status.status_of(rider, draft)
+    try:
+        given = dict(decoded(text, "This preset").get("settings", {}))
+    except (PathpaceError, TypeError, ValueError):
+        state.remark = "That preset is damaged, or from a newer Pathpace. Nothing was changed."
+        return
+    usable = {name: value for name, value in given.items() if _is_usable(name, value)}
+    state.remark = "" if usable == given else f"Left out of the preset: {listing(given.keys() - usable.keys())}."
+    settings, scale = parse_unchecked(usable), world.metres_per_unit(world.scene_of(rider.object))
+    for name in SETTINGS.keys() - NOT_IN_PRESETS:
+        if name != "aim" or draft.aim != "target":
+            fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, Holdings.of(rider).cast)
+
+
+def _is_usable(name: str, value: Any) -> bool:
+    try:
+        parse_unchecked({name: value})
+    except PathpaceError:
+        return False
+    return name not in NOT_IN_PRESETS
+
+
+CLASSES = (PATHPACE_PT_presets, PATHPACE_OT_add_preset)
+
+
+def register() -> None:
+    bpy.types.WindowManager.pathpace_preset = bpy.props.StringProperty(get=_as_preset, set=_apply, options={"HIDDEN"})
+    bpy.utils.register_preset_path(str(Path(__file__).parent))
+
+
+def unregister() -> None:
+    bpy.utils.unregister_preset_path(str(Path(__file__).parent))
+    del bpy.types.WindowManager.pathpace_preset

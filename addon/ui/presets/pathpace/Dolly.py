@@ -1,0 +1,9 @@
+import bpy
+
+bpy.context.window_manager.pathpace_preset = """{
+    "version": 1,
+    "settings": {
+        "profile": "ease",
+        "smoothing": 1
+    }
+}"""

@@ -1,0 +1,85 @@
+"""Which rider and which path the user means."""
+
+from typing import Any
+
+from bpy.types import Object
+
+from ..scene.nodes import Node
+from ..scene.paths import PATH_TYPES
+from .drafts import has_drafts
+
+_followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
+
+
+def looks_like_path(thing: Object) -> bool:
+    if thing.type == "MESH":
+        return len(thing.data.edges) > 0 and len(thing.data.polygons) == 0
+    return thing.type in PATH_TYPES
+
+
+def is_rider(struct: Any) -> bool:
+    return bool(struct.pathpace_moves) or has_drafts(struct)
+
+
+def selected_path(context: Any) -> Object | None:
+    """If several objects could be paths, the active one is."""
+    paths = [each for each in context.selected_objects if looks_like_path(each) and not is_rider(each)]
+    return context.active_object if context.active_object in paths else next(iter(paths), None)
+
+
+def selected_riders(context: Any) -> list[Node]:
+    if context.mode == "POSE" and context.selected_pose_bones:
+        return [Node(bone.id_data, bone.name) for bone in context.selected_pose_bones]
+    path = selected_path(context)
+    riders = [
+        _rider_in(each)
+        for each in context.selected_objects
+        if each != path and (is_rider(each) or not looks_like_path(each))
+    ]
+    if not riders and path is not None:
+        riders = [Node(each) for each in context.selected_objects if each != path]
+    # What a selected rider looks at or follows is not itself meant to ride.
+    known = [rider for rider in riders if is_rider(rider.struct)]
+    return known if known and path is None else riders
+
+
+def shown_rider(context: Any) -> Node | None:
+    """The one that the panel shows. While its path or target is being edited, that is still the rider."""
+    active = context.view_layer.objects.active
+    if active is None:
+        return None
+    if active.mode == "POSE" and (bone := active.data.bones.active):
+        return Node(active, bone.name)
+    if is_rider((own := _rider_in(active)).struct):
+        return own
+    if looks_like_path(active):
+        others = [each for each in context.view_layer.objects.selected if each != active and not looks_like_path(each)]
+        if others:
+            return _rider_in(others[0])
+    name, bone = _followers.get(active.name, ("", None))
+    user = context.view_layer.objects.get(name)
+    if (
+        user is not None
+        and (bone is None or (user.pose and bone in user.pose.bones))
+        and is_rider(Node(user, bone).struct)
+    ):
+        return Node(user, bone)
+    return None if looks_like_path(active) else own
+
+
+def remember_users(riders: list[Node]) -> None:
+    """Note the rider of each path, and of each empty that is a target. Later riders win."""
+    _followers.clear()
+    for rider in riders:
+        for draft in rider.struct.pathpace.moves if has_drafts(rider.struct) else ():
+            for thing in filter(
+                None, [draft.path, draft.target if draft.target and draft.target.type == "EMPTY" else None]
+            ):
+                _followers[thing.name] = rider.object.name, rider.bone
+
+
+def _rider_in(thing: Object) -> Node:
+    """An armature whose moves are on a bone stands for that bone."""
+    if thing.pose is not None and not is_rider(thing):
+        return next((Node(thing, bone.name) for bone in thing.pose.bones if is_rider(bone)), Node(thing))
+    return Node(thing)

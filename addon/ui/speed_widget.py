@@ -1,0 +1,53 @@
+"""The drawn speed curve. Blender's curve widget needs a node to live in, so each move keeps a hidden node tree."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+
+from ..scene.world import as_typed
+
+FIRST_CURVE = ((0.0, 0.0), (0.3, 1.0), (0.7, 0.6), (1.0, 0.0))
+
+
+def prepare(draft: Any) -> None:
+    """Give a draft a curve of its own, where it has none or shares one with a duplicate."""
+    if _node(draft) is None:
+        fill(draft, FIRST_CURVE)
+    elif draft.speed_curve.users > 1:
+        draft.speed_curve = draft.speed_curve.copy()
+
+
+def fill(draft: Any, pairs: Sequence[Sequence[float]]) -> None:
+    if _node(draft) is None or draft.speed_curve.users > 1 or draft.speed_curve.library:
+        draft.speed_curve = bpy.data.node_groups.new(".Pathpace speed", "ShaderNodeTree")
+        draft.speed_curve.nodes.new("ShaderNodeFloatCurve")
+    mapping = _node(draft).mapping
+    points, top = mapping.curves[0].points, max(1.0, *(speed for _, speed in pairs))
+    while len(points) > 2:
+        points.remove(points[1])
+    while len(points) < len(pairs):
+        points.new(0.5, 0.5)
+    for point, (time, speed) in zip(points, pairs, strict=True):
+        point.location, point.handle_type = (time, speed / top), "AUTO_CLAMPED"  # which, like ours, never overshoots
+    mapping.extend = "HORIZONTAL"
+    mapping.update()
+
+
+def read(draft: Any) -> list[list[float]] | None:
+    if (node := _node(draft)) is None:
+        return None
+    speeds = {
+        min(max(as_typed(point.location.x), 0.0), 1.0): max(as_typed(point.location.y), 0.0)
+        for point in node.mapping.curves[0].points
+    }
+    return [list(pair) for pair in sorted(speeds.items())]
+
+
+def draw(layout: Any, draft: Any) -> None:
+    if (node := _node(draft)) is not None:
+        layout.template_curve_mapping(node, "mapping")
+
+
+def _node(draft: Any) -> Any:
+    return None if draft.speed_curve is None else next(iter(draft.speed_curve.nodes), None)

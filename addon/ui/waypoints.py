@@ -1,0 +1,151 @@
+"""Adding waypoints, and dragging them along the path."""
+
+from typing import Any
+
+import numpy as np
+from bpy import props
+from bpy.types import Operator
+
+from ...engine.arrays import Array
+from ...engine.errors import PathpaceError
+from ...engine.geometry.route import Route
+from ...engine.preview import Preview
+from ...engine.settings import Waypoint
+from ...engine.settings.places import Distance, Place, Point, Share
+from ..scene import world
+from ..scene.nodes import Cast, Node
+from . import drafts, fields, selection, status
+from .operators import OnDraft
+from .projection import on_screen
+
+DRAG_STEPS = 2000
+
+
+class PATHPACE_OT_add_waypoint(OnDraft, Operator):
+    """Add a waypoint to the move"""
+
+    bl_idname = "pathpace.add_waypoint"
+    bl_label = "Add Waypoint"
+
+    where: props.EnumProperty(
+        name="Where",
+        items=[
+            (
+                "FRAME",
+                "At Current Frame",
+                "Where the move is on the current frame, which becomes its arrival",
+                "TIME",
+                0,
+            ),
+            ("CURSOR", "At 3D Cursor", "At the spot of the path that is nearest to the 3D cursor", "PIVOT_CURSOR", 1),
+            (
+                "POINT",
+                "At Control Point",
+                "At the path's selected control point, or else the one nearest to the 3D cursor",
+                "HANDLE_ALIGNED",
+                2,
+            ),
+        ],
+    )
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        status.update(rider, shown=True)
+        state = status.status_of(rider, draft)
+        if state.preview is None:
+            raise PathpaceError("no_preview", state.error or "The move needs a path before it can have waypoints.")
+        preview, route, scene = state.preview, state.preview.travel.route, context.scene
+        scale, frame, lap = world.metres_per_unit(scene), None, None
+        cursor = route.path.nearest(np.array(scene.cursor.location) * scale)
+        place: Place = Share(cursor / route.path.length)
+        if self.where == "POINT":
+            place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
+        distance = route.first_reach(place, "the waypoint")
+        if self.where == "FRAME":
+            frame = float(np.clip(world.current_frame(scene), *preview.frames[[0, -1]]))
+            distance = float(preview.travel.distance(np.array([frame]))[0])
+            place, lap = _share_at(route, distance), _lap_at(route, distance)
+        fields.fill_group(draft.waypoints.add(), Waypoint(at=place, frame=frame, lap=lap), scale, Cast())
+        earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in preview.arrivals]
+        draft.waypoints_index = min(sum(earlier), len(draft.waypoints) - 1)
+        draft.waypoints.move(len(draft.waypoints) - 1, draft.waypoints_index)
+
+
+class PATHPACE_OT_drag_waypoint(Operator):
+    """Drag the waypoint along the path"""
+
+    bl_idname = "pathpace.drag_waypoint"
+    bl_label = "Drag Waypoint"
+    bl_options = {"UNDO", "INTERNAL", "BLOCKING"}
+
+    index: props.IntProperty()
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        rider = selection.shown_rider(context)
+        draft = drafts.active_draft(rider)
+        preview = status.status_of(rider, draft).preview if rider and draft else None
+        if preview is None or self.index >= min(len(draft.waypoints), len(preview.arrivals)):
+            return {"CANCELLED"}
+        self._route, self._distances = preview.travel.route, _room(preview, self.index)
+        self._scale, self._waypoint = world.metres_per_unit(context.scene), draft.waypoints[self.index]
+        self._places = self._route.path.position(self._route.spot(self._distances)) / self._scale
+        self._before = {
+            name: getattr(self._waypoint, name) for name in ("at_kind", "at_share", "at_distance", "lap", "use_lap")
+        }
+        draft.waypoints_index = self.index
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: Any, event: Any) -> Any:
+        if event.type == "MOUSEMOVE":
+            x, y = on_screen(self._places, context.region, context.region_data)
+            self._move_to(float(self._distances[np.hypot(x - event.mouse_region_x, y - event.mouse_region_y).argmin()]))
+        elif event.type == "LEFTMOUSE" and event.value == "RELEASE":
+            return {"FINISHED"}
+        elif event.type in ("ESC", "RIGHTMOUSE"):
+            for name, value in self._before.items():
+                setattr(self._waypoint, name, value)
+            return {"CANCELLED"}
+        return {"RUNNING_MODAL"}
+
+    def _move_to(self, distance: float) -> None:
+        share, field = _share_at(self._route, distance), fields.fields_of(Waypoint)
+        place = Distance(share.share * self._route.path.length) if self._before["at_kind"] == "DISTANCE" else share
+        field["at"].fill(self._waypoint, place, self._scale, Cast())
+        field["lap"].fill(self._waypoint, _lap_at(self._route, distance), self._scale, Cast())
+
+
+def _room(preview: Preview, index: int) -> Array:
+    """The distances that a waypoint may be dragged to without changing the order of the legs."""
+    route = preview.travel.route
+    before, here, after = [0.0, *(each.distance for each in preview.arrivals), preview.travel.timing.end][
+        index : index + 3
+    ]
+    low, high = sorted((before, after))
+    if not low <= here <= high:
+        ends = sorted(route.first_reach(Share(share), "") for share in (0, 1))
+        low, high = (high, ends[1]) if here > high else (ends[0], low)
+    return np.linspace(low, high, DRAG_STEPS + 1)[1:-1]
+
+
+def _share_at(route: Route, distance: float) -> Share:
+    return Share(float(route.spot(np.array([distance])).distance[0]) / route.path.length)
+
+
+def _lap_at(route: Route, distance: float) -> int | None:
+    several = route.path.closed and route.length > route.path.length + route.slack
+    return int(max(distance - route.slack, 0) // route.path.length) + 1 if several else None
+
+
+def _selected_point(draft: Any, otherwise: int) -> int:
+    """Only if exactly one is, since a new curve has all of its points selected."""
+    splines = list(getattr(draft.path.data, "splines", ()))
+    splines = splines if draft.all_splines else splines[draft.spline : draft.spline + 1]
+    flags = [
+        point.select_control_point if spline.type == "BEZIER" else point.select
+        for spline in splines
+        for point in spline.bezier_points or spline.points
+    ]
+    return flags.index(True) if sum(flags) == 1 else otherwise
+
+
+CLASSES = (PATHPACE_OT_add_waypoint, PATHPACE_OT_drag_waypoint)

@@ -1,0 +1,39 @@
+"""Numbers and messages as the panel and the overlay write them."""
+
+import textwrap
+from typing import Any
+
+import blf
+import bpy
+
+
+def length_text(metres: float, scene: Any, digits: int = 4) -> str:
+    units = scene.unit_settings
+    if units.system == "NONE":
+        return f"{metres:.{digits}g}"
+    return bpy.utils.units.to_string(units.system, "LENGTH", metres, precision=digits)
+
+
+def speed_text(speed: float, scene: Any) -> str:
+    """Blender's own formatting would change units from one figure to the next."""
+    units = scene.unit_settings
+    symbol, size = {"METRIC": (" m/s", 1.0), "IMPERIAL": (" ft/s", 0.3048), "NONE": ("/s", 1.0)}[units.system]
+    symbol, size = {"KILOMETERS": (" km/h", 1 / 3.6), "MILES": (" mph", 0.44704)}.get(units.length_unit, (symbol, size))
+    value = round(speed / size, 6)
+    return f"{value:.{3 if value < 1000 else 6}g}{symbol}"
+
+
+def frame_text(frame: float) -> str:
+    return f"{round(frame, 1):.8g}"
+
+
+def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool = False) -> None:
+    """Labels do not wrap, so this cuts the message to the sidebar's width."""
+    scale = context.preferences.system.ui_scale
+    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
+    letter = blf.dimensions(0, message)[0] / max(len(message), 1) or 6.0
+    column = layout.column(align=True)
+    column.alert, column.scale_y = alert, 0.85
+    width = max(12, int((context.region.width - 85 * scale) / letter / 1.06))
+    for index, line in enumerate(textwrap.wrap(message, width)):
+        column.label(text=line, icon="BLANK1" if index else icon, translate=False)

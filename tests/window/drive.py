@@ -1,0 +1,295 @@
+"""Uses the installed extension in a real window, as an artist would. `run` starts it.
+
+Each `yield` hands control back to Blender, so that it draws and runs its timers.
+"""
+
+import importlib
+import os
+import struct
+import sys
+import traceback
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy_extras.view3d_utils import location_3d_to_region_2d
+from mathutils import Euler, Vector
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import scenes
+
+WORK = Path(os.environ["PATHPACE_WORK"])
+PACKAGE = "bl_ext.user_default.pathpace"
+
+
+def window():
+    return bpy.context.window_manager.windows[0]
+
+
+def area():
+    return next(each for each in window().screen.areas if each.type == "VIEW_3D")
+
+
+def region(kind="WINDOW"):
+    return next(each for each in area().regions if each.type == kind)
+
+
+def run(operator, *arguments, **properties):
+    with bpy.context.temp_override(window=window(), area=area(), region=region()):
+        return operator(*arguments, **properties)
+
+
+def screenshot(name):
+    """The 3D view as rows of RGB from the bottom, taken from the X server's own frame buffer."""
+    dump = (WORK / "Xvfb_screen0").read_bytes()
+    header = struct.unpack(">25I", dump[:100])
+    screen = np.frombuffer(dump, np.uint8, header[12] * header[5], header[0] + 12 * header[19]).reshape(
+        header[5], -1, 4
+    )
+    left, bottom = window().x + area().x, window().y + area().y
+    pixels = screen[::-1][bottom : bottom + area().height, left : left + area().width, 2::-1] / 255
+    image = bpy.data.images.new(name, pixels.shape[1], pixels.shape[0])
+    image.pixels.foreach_set(np.dstack([pixels, np.ones(pixels.shape[:2])]).astype(np.float32).ravel())
+    image.save(filepath=str(WORK / f"{name}.png"))
+    bpy.data.images.remove(image)
+    return pixels
+
+
+def top_speed_pixels(pixels):
+    return int((np.abs(pixels - (0.99, 0.91, 0.14)).max(axis=2) < 0.08).sum())
+
+
+def mouse(kind, value, world):
+    x, y = location_3d_to_region_2d(region(), area().spaces.active.region_3d, Vector(world))
+    window().event_simulate(kind, value, x=round(region().x + x), y=round(region().y + y))
+
+
+def select(*names):
+    for thing in bpy.data.objects:
+        thing.select_set(thing.name in names)
+    bpy.context.view_layer.objects.active = bpy.data.objects[names[-1]]
+
+
+def camera():
+    return bpy.data.objects["Camera"]
+
+
+def draft():
+    return camera().pathpace.moves[0]
+
+
+def keyed_place(frame):
+    return [scenes.fcurve(camera(), "location", axis).evaluate(frame) for axis in range(3)]
+
+
+def check(actual, expected, what, within=1e-4):
+    assert np.allclose(actual, expected, atol=within, rtol=0), f"{what}: {actual} is not {expected}"
+    print("ok:", what, flush=True)
+
+
+def open_panels(panels, names):
+    """Panels cannot be opened from Python, so register them again under names that Blender has not seen."""
+    for each in panels.CLASSES[::-1]:
+        bpy.utils.unregister_class(each)
+    suffix = f"_{abs(hash(tuple(names))) % 9999}"
+    for each in panels.CLASSES:
+        each.bl_idname = each.__name__ + suffix
+        each.bl_options = set() if each.bl_label in ("Pathpace", *names) else {"DEFAULT_CLOSED"}
+        if hasattr(each, "bl_parent_id"):
+            each.bl_parent_id = "_".join(each.bl_parent_id.split("_")[:3]) + suffix
+        bpy.utils.register_class(each)
+    area().tag_redraw()
+
+
+def first_bake():
+    run(
+        bpy.ops.extensions.package_install_files,
+        filepath=str(WORK / "pathpace.zip"),
+        repo="user_default",
+        enable_on_install=True,
+    )
+    for name in ("Cube", "Light"):
+        bpy.data.objects.remove(bpy.data.objects[name])
+    scenes.auto_bezier(scenes.RAIL)
+    select("Rail", "Camera")
+    run(bpy.ops.screen.screen_full_area)
+    yield
+    view = area().spaces.active.region_3d
+    view.view_location, view.view_distance, view.view_rotation = (5, -2, 1), 42, Euler((0.75, 0, 0.15)).to_quaternion()
+    area().spaces.active.show_region_ui = True
+    run(bpy.ops.ed.undo_push)
+    yield
+    yield
+    region("UI").active_panel_category = "Pathpace"
+    area().tag_redraw()
+    yield
+    check(top_speed_pixels(screenshot("first")), 0, "no overlay before there is a move", 50)
+    run(bpy.ops.pathpace.bake, "EXEC_DEFAULT", True)
+    yield
+    check(keyed_place(250), scenes.RAIL[-1], "the first click bakes")
+    assert top_speed_pixels(screenshot("baked")) > 3000, "the overlay shows an even move in one colour"
+    bpy.context.scene.pathpace_overlay = False
+    yield
+    check(top_speed_pixels(screenshot("off")), 0, "the overlay turns off", 50)
+    bpy.context.scene.pathpace_overlay = True
+    run(bpy.ops.ed.undo)
+    yield
+    check(len(scenes.fcurves(camera())), 0, "one Undo takes the bake back")
+    run(bpy.ops.ed.redo)
+    yield
+
+
+def live_editing():
+    end = np.array(scenes.RAIL[-1])
+    camera().pathpace.live = True
+    select("Rail")
+    run(bpy.ops.ed.undo_push)
+    run(bpy.ops.transform.translate, "EXEC_DEFAULT", True, value=(0, 0, 1))
+    yield
+    check(keyed_place(250) - end, (0, 0, 1), "a live update follows the curve object")
+    run(bpy.ops.object.editmode_toggle, "EXEC_DEFAULT", True)
+    run(bpy.ops.curve.select_all, "EXEC_DEFAULT", True, action="SELECT")
+    run(bpy.ops.transform.translate, "EXEC_DEFAULT", True, value=(2, 0, 0))
+    yield
+    check(keyed_place(250) - end, (2, 0, 1), "a live update follows Edit Mode")
+    shifts = [(2, 0, 1), (0, 0, 1), (0, 0, 1), (0, 0, 1), (0, 0, 0)]
+    for operator, expected in ((bpy.ops.ed.undo, shifts[1:]), (bpy.ops.ed.redo, shifts[-2::-1])):
+        for shift in expected:
+            run(operator)
+            yield
+            check(keyed_place(250) - end, shift, f"the keys are right after {operator.idname()}")
+
+    run(bpy.ops.screen.animation_play)
+    run(bpy.ops.transform.translate, value=(-2, 0, -1))
+    yield
+    check(keyed_place(250) - end, (2, 0, 1), "nothing is baked during playback")
+    run(bpy.ops.screen.animation_cancel)
+    yield
+    yield
+    check(keyed_place(250), end, "the update comes when playback stops")
+    run(bpy.ops.object.editmode_toggle, "EXEC_DEFAULT", True)
+    select("Camera")
+    yield
+    updates = []
+    bpy.app.handlers.depsgraph_update_post.append(lambda *_: updates.append(1))
+    yield
+    bpy.app.handlers.depsgraph_update_post.pop()
+    check(len(updates), 0, "it does not loop on its own changes")
+
+
+def waypoints():
+    for frame in (70, 170):
+        bpy.context.scene.frame_set(frame)
+        run(bpy.ops.pathpace.add_waypoint, "EXEC_DEFAULT", True, where="FRAME")
+    yield
+    start, goal = keyed_place(70), scenes.RAIL[2]
+    for kind, value, place in [("MOUSEMOVE", "NOTHING", start)] * 2 + [
+        ("LEFTMOUSE", "PRESS", start),
+        *[("MOUSEMOVE", "NOTHING", goal)] * 2,
+        ("LEFTMOUSE", "RELEASE", goal),
+    ]:
+        mouse(kind, value, place)
+        yield
+    check(keyed_place(70), goal, "a waypoint is dragged along the path", 0.1)
+    run(bpy.ops.ed.undo)
+    yield
+    check(keyed_place(70), start, "the drag is undone", 1e-3)
+
+
+def every_panel():
+    panels = importlib.import_module(f"{PACKAGE}.addon.ui.panels")
+    move = draft()
+    move.profile, move.max_speed, move.max_acceleration, move.max_cornering = "fastest", 7, 4, 6
+    move.use_max_speed = move.use_max_acceleration = move.use_max_cornering = True
+    for waypoint, label in zip(move.waypoints, ("Door", "Window"), strict=True):
+        waypoint.use_frame, waypoint.label = False, label
+    move.waypoints[0].hold, move.waypoints_index = 1, 0
+    bpy.context.scene.frame_set(150)
+    yield
+    screenshot("overlay")
+    before = keyed_place(100)
+    move.waypoints[0].use_frame, move.waypoints[0].frame = True, 20
+    open_panels(panels, ["Pace", "Waypoints"])
+    yield
+    yield
+    check(keyed_place(100), before, "a refusal keeps the last good keys")
+    screenshot("refusal")
+    move.profile, move.waypoints[0].frame = "curve", 70
+    move.use_max_speed = move.use_max_acceleration = move.use_max_cornering = False
+    move.start_kind, camera().pathpace.live = "POINT", False
+    for name in ("looks", "wheels"):
+        run(bpy.ops.pathpace.edit_list, list=name, change="ADD")
+    move.wheels[0].object = scenes.link("Wheel", parent=camera())
+    for name, opened in {
+        "pace": ["Path", "Range", "Pace", "Limits"],
+        "aim": ["Aim", "Ride", "Looks", "Vehicle"],
+        "keys": ["Keys", "Current Frame", "Tools"],
+    }.items():
+        open_panels(panels, opened)
+        yield
+        yield
+        screenshot(name)
+    open_panels(panels, ["Pace", "Aim"])
+    for profile in ("accelerate", "ease", "gravity", "lens", "keyed", "follow"):
+        move.profile = profile
+        yield
+    run(bpy.ops.wm.call_panel, name="PATHPACE_PT_presets")
+    yield
+    screenshot("presets")
+    window().event_simulate("ESC", "PRESS")
+    yield
+
+
+def mishaps():
+    pathpace = importlib.import_module(PACKAGE)
+    pathpace.bake("Camera", "Rail", profile="sine")
+    yield
+    check(draft().profile == "sine", True, "the panel takes in what a script baked")
+    run(bpy.ops.pathpace.add_preset, name="Mine")
+    draft().profile, camera().pathpace.live = "constant", True
+    run(
+        bpy.ops.script.execute_preset,
+        filepath=bpy.utils.preset_find("Mine", "pathpace"),
+        menu_idname="PATHPACE_PT_presets",
+    )
+    check(draft().profile == "sine", True, "a saved preset comes back")
+    run(bpy.ops.wm.save_as_mainfile, filepath=str(WORK / "live.blend"))
+    bpy.data.objects.remove(bpy.data.objects["Rail"])
+    yield
+    check(keyed_place(250), scenes.RAIL[-1], "a deleted path loses no keys")
+    draft().reverse = True
+    run(bpy.ops.wm.open_mainfile, filepath=str(WORK / "live.blend"))
+    yield
+    draft().reverse = True
+    yield
+    check(keyed_place(250), scenes.RAIL[0], "live update works in a file that was opened")
+    draft().reverse = False
+    run(bpy.ops.preferences.addon_disable, module=PACKAGE)
+    yield
+    check(keyed_place(250), scenes.RAIL[0], "nothing is baked once the add-on is off")
+
+
+def everything():
+    for part in (first_bake, live_editing, waypoints, every_panel, mishaps):
+        yield from part()
+    print("All window checks passed", flush=True)
+
+
+def step(steps=everything(), waited=[0]):  # noqa: B006, B008
+    # Several turns of Blender's loop for each step, so that a slow machine has drawn and run its timers too.
+    waited[0] += 1
+    if waited[0] % 6:
+        return 0.06
+    try:
+        next(steps)
+    except StopIteration:
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+        screenshot("failure")
+        os._exit(1)
+    return 0.06
+
+
+bpy.context.preferences.view.show_splash = False
+bpy.app.timers.register(step, first_interval=1, persistent=True)
