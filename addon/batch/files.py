@@ -65,6 +65,10 @@ def discard_partials(destinations: Iterable[str], partial_name: str) -> None:
 
 def identity(path: str) -> str:
     """The same for every way to spell one file, whether or not it exists yet."""
+    with contextlib.suppress(OSError):
+        # A share may ignore letter case on any system. Hard links are parted by a rename, so they count as two.
+        if (status := os.stat(path)).st_ino and status.st_nlink == 1:
+            return f"{status.st_dev}:{status.st_ino}"
     real = os.path.realpath(path)
     return real.casefold() if sys.platform in ("win32", "darwin") else real
 

@@ -31,11 +31,18 @@ class FileName(Kind):
         return value
 
 
+class SceneName(Kind):
+    def parse(self, value: Any, what: str) -> str:
+        if not isinstance(value, str):
+            raise PathpaceError("bad_value", f"{what} must be a name, in quotes, not {shown(value)}.")
+        return value
+
+
 OWN_FIELDS = {
     "file": Declaration(FileName(), None, "File", "The .blend file to bake, or a pattern such as shots/*.blend"),
     "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
     "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
-    "scene": Declaration(Text(), None, "Scene", "The scene whose frames and units apply. By default, the active one"),
+    "scene": Declaration(SceneName(), None, "Scene", "Whose frames and units apply. By default, the active scene's"),
     "object": Declaration(Thing(), None, "Object", "What travels. By default, all that have stored moves"),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
 }

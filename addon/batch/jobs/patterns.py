@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import unicodedata
 
 from ....engine.errors import PathpaceError, suggestion
 from .job import Job
@@ -24,8 +25,11 @@ def for_each_file(job: Job) -> list[Job]:
         return [job]
     written = job.fields["file"]
     whole = _located(written, job)
-    if not is_pattern(written) or os.path.lexists(whole):
-        return [job.with_fields(file=whole)]
+    # macOS keeps an accent apart from its letter, and other systems tell the two spellings apart.
+    spellings = [whole, *(_located(unicodedata.normalize(form, written), job) for form in ("NFC", "NFD"))]
+    existing = next(filter(os.path.lexists, spellings), None)
+    if existing or not is_pattern(written):
+        return [job.with_fields(file=existing or whole)]
     found = sorted(glob.glob(os.path.expanduser(written), root_dir=job.folder, recursive=True))
     files = [file for each in found if not os.path.isdir(file := os.path.abspath(os.path.join(job.folder, each)))]
     if not files:

@@ -130,7 +130,7 @@ def _size(table: dict[str, Any]) -> int:
 
 def _decoded(data: bytes, path: str, warn: Callable[[str], None]) -> str:
     encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(b"\0") > len(data[:200]) / 8:  # UTF-16 without its mark
         encoding = "utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")

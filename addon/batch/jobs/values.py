@@ -18,6 +18,10 @@ TRUTH = {
 }
 
 _FRACTION = re.compile(r"\s*[-+\N{MINUS SIGN}]?([0-9]*+)([.,])([0-9]++)[^.,]*")
+_GROUPED = re.compile(
+    r"\s*[-+]?[1-9][0-9]{0,2}(?P<mark>[\s'.,])[0-9]{3}(?:(?P=mark)[0-9]{3})*"
+    r"(?:(?!(?P=mark))[.,][0-9]+)?(?:[^0-9.,][^.,]*)?"
+)
 _QUOTED_OR_COMMENT = re.compile(
     r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+''',
     re.DOTALL,
@@ -86,7 +90,9 @@ def check_nesting(text: str, what: str) -> None:
 
 def _with_decimal_point(text: str, name: str, decimal_mark: str | None) -> str:
     if (match := _FRACTION.fullmatch(text)) is None:
-        return text
+        # Thousands are surely grouped by a space, or by a mark that comes twice or before the other one.
+        grouped = _GROUPED.fullmatch(text)
+        return re.sub(f"[{grouped['mark']}](?=[0-9])", "", text).replace(",", ".") if grouped else text
     whole, mark, fraction = match.groups()
     if certain_decimal_mark(text) is None and mark != decimal_mark:
         raise PathpaceError(
@@ -99,6 +105,6 @@ def _with_decimal_point(text: str, name: str, decimal_mark: str | None) -> str:
 
 def _plain_number(text: str) -> Any:
     """So that a cell is stored as the same number in TOML would be."""
-    if re.fullmatch(r"\s*[-+]?[0-9]{1,15}(\.[0-9]+)?\s*", text):
-        return float(text) if "." in text else int(text)
+    if match := re.fullmatch(r" *[-+]?[0-9]{1,15}((?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?) *", text):
+        return float(text) if match[1] else int(text)
     return text

@@ -66,7 +66,7 @@ def file_notices() -> list[Notice]:
 
 def scene_named(name: str | None) -> Scene:
     """None is the active one."""
-    scene: Any = bpy.context.scene if name is None else bpy.data.scenes.get(name)
+    scene: Any = bpy.context.scene if name is None else dict(bpy.data.scenes.items()).get(name)
     if scene is None:
         raise PathpaceError(
             "no_such_scene", f"There is no scene {shown(name)}. {suggestion(name, bpy.data.scenes.keys())}"

@@ -57,7 +57,7 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
 def find_paths(file: str, permissions: dict[str, bool], pattern: str, scene: str | None) -> Answer:
     """An object that is really called "Rail [old]" is no pattern."""
     stamps = open_blend(file, **permissions)
-    if pattern in bpy.data.objects:
+    if any(each.name == pattern for each in bpy.data.objects):
         return {"paths": [pattern], "stamps": stamps}
     objects = bpy.data.objects if scene is None else scene_named(scene).objects
     names = sorted({each.name for each in objects if _is_path(each)})

@@ -105,8 +105,10 @@ class Task:
         try:
             yield
         except PathpaceError as error:
+            # A blocked driver or a missing library may be the real cause.
+            message = " ".join(map(str, [error, *file_notices()]))
             for index in jobs:
-                self.faults[index] = self.faults[index] or {"code": error.code, "message": error.message}
+                self.faults[index] = self.faults[index] or {"code": error.code, "message": message}
 
 
 def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:

@@ -136,7 +136,7 @@ def test_a_second_run_does_only_what_has_changed(command, save, shot):
 
 def test_each_bad_job_gets_its_own_error_and_the_rest_finish(command, save, shot):
     whole = save("good.blend").read_bytes()
-    save("other.blend"), scenes.line(5, name="Rail 2"), save("two.blend")
+    save("other.blend"), Path("link.blend").symlink_to("good.blend")
     Path("cut.blend").write_bytes(whole[: len(whole) // 2])
     Path("text.blend").write_text("not a scene")
     good = {"file": "good.blend"}
@@ -157,6 +157,7 @@ def test_each_bad_job_gets_its_own_error_and_the_rest_finish(command, save, shot
         (good | {"output": "pair.blend", "name": "Second", "speed": "fast"}, "bad_value", "speed"),
         (good | {"output": "twice.blend"}, "output_incomplete", "job 16"),
         (good | {"output": "twice.blend", "speed": 2}, "output_conflict", "own name"),
+        (good | {"output": "link.blend"}, "overwrites_input", "--overwrite-input"),
     ]
     status, entries = command.run([*(job for job, _, _ in cases), good])
     assert (status, statuses(entries)) == (1, [*(code for _, code, _ in cases), "ok"])
@@ -164,7 +165,7 @@ def test_each_bad_job_gets_its_own_error_and_the_rest_finish(command, save, shot
         assert entry["error"].startswith(f"jobs.json, job {number}: ") and words in entry["error"]
         assert entry["error"] in command.last.stderr
     written = {str(each) for each in Path().rglob("*.blend")}
-    assert written == {f"{name}.blend" for name in ("good", "other", "two", "cut", "text", "baked/good")}
+    assert written == {f"{name}.blend" for name in ("good", "other", "link", "cut", "text", "baked/good")}
 
 
 def test_a_terminal_shows_a_bar(command, save, shot):

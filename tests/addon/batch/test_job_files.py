@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pathpace import PathpaceError
 from pathpace.addon.batch.jobs.job import FIELDS
-from pathpace.addon.batch.jobs.patterns import as_file_name
+from pathpace.addon.batch.jobs.patterns import as_file_name, for_each_file
 from pathpace.addon.batch.jobs.reading import MOST_BYTES, MOST_JOBS, read_jobs
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -105,13 +105,18 @@ def test_names_that_look_like_numbers_or_lists_stay_names():
         (";", "2,5", "1,250", 1.25),
         (";", "2.5", "1.250", 1.25),
         (";", "2", "0,250", 0.25),
+        (";", "2", "1\N{NO-BREAK SPACE}250,5", 1250.5),
+        (";", "2", "1.250,5 km/h", "1250.5 km/h"),
+        ("\t", "2", "1,250,000", 1_250_000),
+        (";", "2", "1,25E+01", 12.5),
+        (";", "2", "1.250.5", "1.250.5"),
         (";", "2", "1,250", None),
         (";", "2", "1.250", None),
         (";", "2,5", "1.250", None),
         ("\t", "2.5", "1,250", None),
     ],
 )
-def test_three_decimals_are_read_only_where_they_cannot_be_thousands(delimiter, other, cell, value):
+def test_a_number_is_read_only_where_its_marks_have_one_meaning(delimiter, other, cell, value):
     rows = [["file", "output", "speed"], ["a", "b", other], ["a", "c", cell]]
     first, second = read("jobs.csv", "\n".join(map(delimiter.join, rows)))
     assert not first.failed
@@ -168,6 +173,12 @@ def test_a_faulty_job_leaves_the_others_to_run(line, code, word):
     assert not good.failed
     assert entry["code"] == code
     assert entry["error"].startswith("j.toml, job 2") and word in entry["error"]
+
+
+def test_a_file_is_found_however_its_accents_are_stored():
+    Path("Cafe\N{COMBINING ACUTE ACCENT}.blend").touch()
+    (job,) = for_each_file(*read("j.csv", "file,output\nCaf\N{LATIN SMALL LETTER E WITH ACUTE}.blend,b.blend"))
+    assert os.path.exists(job.fields["file"])
 
 
 def test_brackets_in_text_and_comments_are_not_nesting():

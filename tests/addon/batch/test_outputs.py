@@ -109,13 +109,14 @@ def test_a_file_from_a_newer_blender_is_refused_unless_the_user_insists(save, sh
 
 def test_scripts_run_only_when_allowed_and_blocked_drivers_are_reported(save, shot):
     save("plain.blend")
-    shot.driver_add("scale", 0).driver.expression = "__import__('math').sqrt(4)"
-    save("driven.blend"), shot.driver_remove("scale", 0), save("script.blend", "open('ran', 'w').close()")
+    shot.driver_add("location", 2).driver.expression = "__import__('math').sqrt(4)"
+    save("driven.blend"), shot.driver_remove("location", 2), save("script.blend", "open('ran', 'w').close()")
     (blocked,) = bake("driven.blend", "b.blend")
     assert [warning["code"] for warning in blocked["warnings"]] == ["scripts_blocked"]
     assert bake("plain.blend", "b.blend")[0]["warnings"] == []
     (allowed,) = bake("driven.blend", "b.blend", allow_scripts=True)
-    assert (allowed["path_length"], allowed["warnings"]) == (pytest.approx(48), [])
+    assert allowed["warnings"] == []
+    assert scenes.positions(bpy.data.objects["Camera"], [13])[0] == pytest.approx([12, 0, 2], abs=1e-5)
     bake("script.blend", "b.blend")
     assert not Path("ran").exists()
 
