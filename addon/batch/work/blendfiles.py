@@ -120,7 +120,7 @@ def _version_in_header(file: str) -> tuple[int, int] | None:
             if magic.startswith(GZIP_MAGIC):
                 stream = gzip.GzipFile(fileobj=raw)
             elif magic.startswith(ZSTD_MAGIC):
-                import zstandard  # Blender ships it
+                import zstandard  # pyright: ignore[reportMissingImports]  # it comes with Blender
 
                 stream = zstandard.ZstdDecompressor().stream_reader(raw)
             header = re.match(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))", stream.read(17))

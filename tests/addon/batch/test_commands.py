@@ -168,6 +168,13 @@ def test_each_bad_job_gets_its_own_error_and_the_rest_finish(command, save, shot
     assert written == {f"{name}.blend" for name in ("good", "other", "link", "cut", "text", "baked/good")}
 
 
+def test_a_python_without_blender_is_told_what_to_install(command):
+    Path("lacking").mkdir(), Path("lacking/bpy.py").write_text("raise ImportError('No module named bpy')")
+    result = command("demo", env=os.environ | {"PYTHONPATH": "lacking"})
+    assert result.returncode == 1
+    assert "No module named bpy" in result.stderr and "pathpace[blender]" in result.stderr
+
+
 def test_a_terminal_shows_a_bar(command, save, shot):
     save("a.blend"), save("b.blend"), command.write([{"file": "*.blend"}])
     screen, terminal = pty.openpty()

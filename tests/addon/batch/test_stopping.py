@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 CRASH = "import os; os.kill(os.getpid(), 9)"
@@ -35,8 +36,10 @@ def stalled_processes(wait_for):
 
 
 def is_gone(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
-    return state.strip()[:1] in ("", "Z")
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def test_a_crash_and_a_hang_cost_only_their_own_jobs(command, save, shot):
@@ -101,6 +104,6 @@ def test_a_cluster_finishes_although_a_worker_is_killed(command, save, load, sho
 
     entries = json.loads(run.communicate(timeout=120)[0])["jobs"]
     assert (run.returncode, statuses(entries)) == (1, ["ok"] * 4 + ["no_such_object"])
-    assert is_gone(blender)
+    wait_for(lambda: is_gone(blender))
     assert sorted(os.listdir("baked")) == ["a.blend", "b.blend", "c.blend", "d.blend"]
     assert load("baked/b.blend")["Camera"].animation_data.action is not None
