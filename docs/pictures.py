@@ -1,0 +1,140 @@
+"""Remake the pictures of timing.md and orientation.md. Run: python docs/pictures.py [plots] [coaster] ...
+
+It needs bpy and matplotlib.
+"""
+
+import argparse
+import importlib
+import sys
+import tempfile
+from pathlib import Path
+
+import bpy
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw
+
+import pathpace
+
+DOCS = Path(__file__).resolve().parent
+IMAGES = DOCS / "images"
+sys.path.insert(0, str(DOCS.parent / "examples"))
+scenery = importlib.import_module("scenery")
+
+SHEETS = {
+    "coaster": (30, 85, 108, 140, 225, 300),
+    "circuit": (1, 110, 190, 300, 370, 525),
+    "walkthrough": (30, 200, 315, 415, 485, 650),
+    "orbit": (1, 65, 100, 135, 170, 205),
+}
+TILE, COLUMNS, GUTTER, SAMPLES = (400, 225), 3, 4, 6
+HILLS = [(0, 0, 6), (8, 0, 5), (16, 0, 0), (24, 2, 1), (24, 12, 5), (32, 14, 3), (42, 14, 0)]
+INK = "#1f5fa8"
+
+
+def contact_sheet(example: str) -> None:
+    importlib.import_module(example).build()
+    scene, frames = bpy.context.scene, SHEETS[example]
+    scene.render.engine, scene.render.use_persistent_data = "CYCLES", True
+    scene.render.threads_mode, scene.render.threads = "FIXED", 1
+    scene.cycles.denoising_prefilter = "FAST"
+    scene.render.resolution_x, scene.render.resolution_y = TILE
+    scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = SAMPLES, 3, True
+    width, height = TILE[0] + GUTTER, TILE[1] + GUTTER
+    sheet = Image.new("RGB", (COLUMNS * width - GUTTER, len(frames) // COLUMNS * height - GUTTER), "white")
+    with tempfile.TemporaryDirectory() as folder:
+        scene.render.filepath = str(Path(folder) / "frame.png")
+        for index, frame in enumerate(frames):
+            scene.frame_set(frame)
+            bpy.ops.render.render(write_still=True)
+            left, top = index % COLUMNS * width, index // COLUMNS * height
+            with Image.open(scene.render.filepath) as tile:
+                sheet.paste(tile, (left, top))
+            ImageDraw.Draw(sheet).text((left + 6, top + 4), str(frame), font_size=14, stroke_width=2, stroke_fill=0)
+    sheet.save(IMAGES / f"example-{example}.jpg", quality=85, optimize=True)
+
+
+def plot_profiles() -> None:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.context.scene.frame_end = 241
+    rail, rider, leader = scenery.path("Rail", HILLS), scenery.add("Rider"), scenery.add("Leader")
+    for frame, progress in ((1, 0.0), (110, 0.7), (160, 0.5), (241, 1.0)):
+        rider["progress"] = progress
+        rider.keyframe_insert('["progress"]', frame=frame)
+    pathpace.bake(leader, rail, profile="sine", frame_end=193)
+    profiles = {
+        "constant": {},
+        "accelerate": {"speed_start": 2},
+        "sine": {},
+        "ease": {"ease_in": 1.5, "ease_out": 4},
+        "curve": {"speed_curve": [(0, 0), (0.25, 1), (0.55, 0.3), (0.8, 0.6), (1, 0)]},
+        "fastest": {"max_speed": 9, "max_acceleration": 4, "max_cornering": 5},
+        "gravity": {"speed_start": 1, "friction": 0.02},
+        "lens": {"target": scenery.add("Target", at=(46, 14, 0))},
+        "keyed": {"progress": '["progress"]'},
+        "follow": {"leader": leader, "delay": 1.5},
+    }
+    figure = Figure(figsize=(12, 4.6), layout="constrained")
+    grid = figure.subplots(2, 5, sharex=True, sharey=True)
+    for axes, (profile, settings) in zip(grid.flat, profiles.items(), strict=True):
+        samples = pathpace.sample(rider, rail, profile=profile, **settings)
+        _draw(axes, profile, _seconds(samples.frames), samples.speeds)
+    led = pathpace.sample(leader, rail, profile="sine", frame_end=193)
+    grid[1, 4].plot(_seconds(led.frames), led.speeds, color="grey", linestyle=":", label="leader")
+    grid[1, 4].legend(frameon=False)
+    figure.supxlabel("Time (s)", fontsize="medium")
+    figure.supylabel("Speed (m/s)", fontsize="medium")
+    figure.savefig(IMAGES / "timing-profiles.png", dpi=100)
+
+
+def plot_continuities() -> None:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.context.scene.render.fps = fps = 240  # so that a jump is drawn as one
+    rail, rider = scenery.path("Rail", HILLS), scenery.add("Rider")
+    arrivals = {"20%": 3, "65%": 6}
+    waypoints = [{"at": place, "frame": 1 + seconds * fps} for place, seconds in arrivals.items()]
+    figure = Figure(figsize=(12, 4.6), layout="constrained")
+    columns = figure.subplots(2, 3, sharex=True, sharey="row").T
+    for (above, below), continuity in zip(columns, ("position", "speed", "acceleration"), strict=True):
+        samples = pathpace.sample(rider, rail, frame_end=1 + 10 * fps, waypoints=waypoints, continuity=continuity)
+        seconds = _seconds(samples.frames)
+        _draw(above, f'continuity="{continuity}"', seconds, samples.speeds)
+        _draw(below, "", seconds[1:], np.diff(samples.speeds) * fps)
+        for axes in (above, below):
+            for arrival in arrivals.values():
+                axes.axvline(arrival, color="grey", linestyle=":", zorder=0)
+    columns[0, 0].set_ylabel("Speed (m/s)")
+    columns[0, 1].set(ylabel="Acceleration (m/s²)", ylim=(-7, 7))
+    figure.supxlabel("Time (s)", fontsize="medium")
+    figure.savefig(IMAGES / "timing-continuity.png", dpi=100)
+
+
+def _seconds(frames: np.ndarray) -> np.ndarray:
+    return (frames - 1) / bpy.context.scene.render.fps
+
+
+def _draw(axes: Axes, title: str, seconds: np.ndarray, values: np.ndarray) -> None:
+    axes.plot(seconds, values, color=INK)
+    axes.fill_between(seconds, values, color=INK, alpha=0.12, linewidth=0)
+    axes.set_title(title)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def main() -> None:
+    every = ["plots", *SHEETS]
+    parser = argparse.ArgumentParser(description="Remake the manual's pictures")
+    parser.add_argument("pictures", nargs="*", default=every, help=f"any of {', '.join(every)}; by default, all")
+    IMAGES.mkdir(exist_ok=True)
+    for name in parser.parse_args().pictures:
+        if name == "plots":
+            plot_profiles()
+            plot_continuities()
+        elif name in SHEETS:
+            contact_sheet(name)
+        else:
+            parser.error(f"there is no picture {name}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""The example scripts, as Blender plays them."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+from scenes import played, positions, steps, unit
+
+import pathpace
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+FPS = 24
+
+
+@pytest.fixture(autouse=True)
+def importable_examples(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+
+
+def built(name):
+    reports = importlib.import_module(name).build()
+    assert [warning for report in reports.values() for warning in report.warnings] == []
+    return reports, bpy.data.objects, np.arange(1, bpy.context.scene.frame_end + 1)
+
+
+def off_centre(cameras, points):
+    """The most degrees between a camera's view and a point."""
+    offsets = unit(points - cameras[:, :3, 3]) + cameras[:, :3, 2]
+    return np.degrees(2 * np.arcsin(np.linalg.norm(offsets, axis=1).max() / 2))
+
+
+def test_the_coaster_keeps_its_energy_loops_without_a_flip_and_leans_inward():
+    _, objects, frames = built("coaster")
+    cart, camera = played(objects["Cart"], frames), played(objects["Camera"], frames)
+    velocity = (cart[2:, :3, 3] - cart[:-2, :3, 3]) * FPS / 2
+    assert np.ptp((velocity**2).sum(axis=1) / 2 / 9.81 + cart[1:-1, 2, 3]) < 0.1
+    assert max(cart[:, 2, 2].min(), camera[:, 2, 1].min()) < -0.95
+    assert max(steps(cart).max(), steps(camera).max()) < 10
+    far_turn = cart[cart[:, 0, 3].argmax()]
+    assert far_turn[0, 2] < -0.5
+    assert off_centre(camera, cart[:, :3, 3]) < 30
+
+
+def test_the_car_keeps_its_limits_and_its_wheels_point_where_they_go():
+    reports, objects, frames = built("circuit")
+    assert reports["Car"].peak_cornering == pytest.approx(0.9 * 9.80665, rel=5e-3)
+    frames = frames[20:-20:5]
+    for name in ("Front Left", "Front Right", "Rear Left"):
+        wheel, later = played(objects[name], frames), played(objects[name], frames + 1 / 16)
+        travel, axle = later[:, :3, 3] - wheel[:, :3, 3], wheel[:, :3, 2]
+        assert wheel[:, 2, 3] == pytest.approx(0.38, abs=1e-4)
+        # The body lies along a chord of the path, so a wheel that is not steered runs a little askew in a turn.
+        assert np.abs((unit(travel) * axle).sum(axis=1)).max() < (0.01 if "Front" in name else 0.12)
+        turn = np.cross(wheel[:, :3, 0], later[:, :3, 0])
+        rolled = np.arcsin((turn * unit(np.cross([0, 0, 1], travel))).sum(axis=1))
+        assert rolled * 0.38 == pytest.approx(np.linalg.norm(travel, axis=1), rel=0.02)
+    assert off_centre(played(objects["Camera"], frames), positions(objects["Driver"], frames)) < 0.01
+
+
+def test_the_walk_stops_to_look_in_focus_and_climbs_the_stair_level():
+    reports, objects, frames = built("walkthrough")
+    camera = objects["Camera"]
+    hall, lounge, _, terrace = (arrival.frame for arrival in reports["Camera"].waypoints)
+    for name, arrival, wait in (("Painting", hall, 0.5), ("Sofa", lounge, 1), ("Sculpture", terrace, 0.5)):
+        stop, subject = played(camera, [arrival, arrival + wait * FPS]), np.array(objects[name].location)
+        assert stop[0, :3, 3] == pytest.approx(stop[1, :3, 3], abs=1e-4)
+        assert off_centre(stop[1:], subject) < 0.1
+        assert camera.data.dof.focus_distance == pytest.approx(np.linalg.norm(subject - stop[1, :3, 3]), abs=1e-3)
+    walk = played(camera, frames)
+    assert walk[[0, -1], 2, 3] == pytest.approx([1.6, 3.6], abs=1e-4)
+    assert np.abs(walk[:, 2, 0]).max() < 1e-4
+    assert steps(walk).max() < 4
+
+
+def test_the_orbit_goes_once_round_the_moving_boat_with_a_level_horizon():
+    _, objects, frames = built("orbit")
+    camera, boat = played(objects["Camera"], frames), played(objects["Boat"], frames)
+    x, y, _, _ = np.linalg.solve(boat, camera[:, :, 3:])[..., 0].T
+    assert np.hypot(x, y) == pytest.approx(13, abs=0.02)
+    assert np.ptp(np.unwrap(np.arctan2(y, x))) == pytest.approx(2 * np.pi, abs=1e-3)
+    assert np.linalg.norm(boat[-1, :3, 3] - boat[0, :3, 3]) > 50
+    assert off_centre(camera, positions(objects["Subject"], frames)) < 0.01
+    assert np.abs(camera[:, 2, 0]).max() < 1e-4
+
+
+def test_an_example_prints_its_reports_and_saves_its_moves(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(sys, "argv", ["orbit.py", "--output", str(tmp_path / "new")])
+    importlib.import_module("scenery").run(importlib.import_module("orbit").build, "orbit")
+    assert "top speed" in capsys.readouterr().out
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "new" / "orbit.blend"))
+    assert pathpace.moves("Camera")["Move"]["path"] == "Orbit"
