@@ -137,6 +137,6 @@ def _check_leaders(holdings: Holdings) -> None:
 def _ring(nodes: list[Node]) -> PathpaceError:
     return PathpaceError(
         "circular",
-        f"These follow or watch each other in a ring, so none can be baked first: {' and '.join(map(str, nodes[:-1]))}. "
+        f"{' and '.join(map(str, nodes[:-1]))} follow or watch each other in a ring, so none can be baked first. "
         "Give one of them a move of its own, with another leader or target.",
     )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 TINY = 1e-300
-UP = np.array([[0.0], [0.0], [1.0]])
+_IDENTITIES = {columns: np.eye(3, columns).tolist() for columns in (3, 4)}
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -26,7 +26,11 @@ def unit(vectors: Array) -> Array:
 
 
 def cross(a: Array, b: Array) -> Array:
-    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+    result = np.empty(np.broadcast(a, b).shape)
+    for axis in range(3):
+        np.multiply(a[axis - 2], b[axis - 1], out=result[axis, ...])
+        result[axis] -= a[axis - 1] * b[axis - 2]
+    return result
 
 
 def angle_between(a: Array, b: Array) -> Array:
@@ -58,10 +62,16 @@ def turned(vectors: Array, axis: Array, angle: Array) -> Array:
     return vectors * cosine + cross(axis, vectors) * np.sin(angle) + axis * (dot(axis, vectors) * (1 - cosine))
 
 
+def is_identity(matrices: Array) -> bool:
+    return matrices.shape[-1] == 1 and matrices[..., 0].tolist() == _IDENTITIES[matrices.shape[1]]
+
+
 def transformed(matrices: Array, vectors: Array) -> Array:
     """(3, 3, n or 1) times (3, n or 1); a fourth column is a translation."""
+    if is_identity(matrices):
+        return vectors
     if matrices.shape[-1] == 1:
-        result = matrices[:, :3, 0] @ vectors
+        result = in_blocks(matrices[:, :3, 0].__matmul__, vectors)  # small enough for BLAS to use no threads
     else:
         result = matrices[:, 0] * vectors[0] + matrices[:, 1] * vectors[1] + matrices[:, 2] * vectors[2]
     return result + matrices[:, 3] if matrices.shape[1] == 4 else result
@@ -69,6 +79,8 @@ def transformed(matrices: Array, vectors: Array) -> Array:
 
 def inverted(matrices: Array) -> Array:
     """The inverses of (3, 3, n) matrices, or of (3, 4, n) ones with a translation."""
+    if is_identity(matrices):
+        return matrices
     if matrices.shape[-1] == 1:
         inverse = np.linalg.inv(matrices[:, :3, 0])[..., None]
     else:
@@ -100,19 +112,24 @@ def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
     steps = angles[..., 1:] - angles[..., :-1]
     if steps.size == 0 or max(steps.max(), -steps.min()) <= period / 2:
         return angles
+    if angles.ndim == 1 and len(jumps := (np.abs(steps) > period / 2).nonzero()[0]) < 16:
+        angles = angles.copy()
+        for jump in jumps:
+            angles[jump + 1 :] -= period * np.rint(steps[jump] / period)
+        return angles
     return angles - period * running_sum(np.rint(steps / period))
 
 
 def running_sum(steps: Array) -> Array:
     """The sums before and after each step: one value more than there are steps, from zero."""
     sums = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), steps.dtype)
-    np.cumsum(steps, axis=-1, out=sums[..., 1:])
+    steps.cumsum(axis=-1, out=sums[..., 1:])
     return sums
 
 
 def ranges(counts: Array) -> tuple[Array, Array]:
     """For counts (2, 0, 3): each item's owner (0, 0, 2, 2, 2) and its rank there (0, 1, 0, 1, 2)."""
-    owner = np.repeat(np.arange(len(counts)), counts)
+    owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) - running_sum(counts)[owner]
 
 
@@ -125,7 +142,7 @@ def subdivided(edges: Array, parts: Any) -> Array:
 
 def interval_of(edges: Array, values: Array) -> Array:
     """The interval that holds each value; the outer intervals take what lies beyond."""
-    return np.searchsorted(edges[1:-1], values, side="right")
+    return edges[1:-1].searchsorted(values, "right")
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:

@@ -28,7 +28,7 @@ def check_frames(first: float, last: float) -> None:
     if last - first < SHORTEST_MOVE:
         raise PathpaceError(
             "bad_frames",
-            f"The move would take {last - first:.2g} frames, too few to key. Lower its speed, or give a later frame_end.",
+            f"The move would take {last - first:.2g} frames, too few to key. Lower its speed, or end it later.",
         )
 
 

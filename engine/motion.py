@@ -48,10 +48,7 @@ class Motion:
         frames = np.minimum(np.maximum(frames, self.travel.frame_start), self.travel.frame_end)
         if len(frames) <= BLOCK:
             return self._poses(frames)
-        blocks = [self._poses(frames[start : start + BLOCK]) for start in range(0, len(frames), BLOCK)]
-        return Pose(
-            *(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True))
-        )  # type: ignore[arg-type]
+        return Pose.joined([self._poses(frames[start : start + BLOCK]) for start in range(0, len(frames), BLOCK)])
 
     def _moments(self) -> Moments:
         travel, surroundings = self.travel, self.surroundings

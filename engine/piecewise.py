@@ -13,6 +13,8 @@ import numpy as np
 
 from .arrays import TINY, Array, clip, in_blocks, interval_of, running_sum
 
+BLOCK = 8192
+
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
@@ -45,11 +47,6 @@ class Piecewise:
         return cls(breaks, np.array([left, left + slopes[..., :-1] * third, right - slopes[..., 1:] * third, right]))
 
     @classmethod
-    def smooth(cls, breaks: Array, values: Array) -> "Piecewise":
-        """A cubic through points, with the slopes of the parabolas through each three."""
-        return cls.hermite(breaks, values, np.gradient(values, breaks, axis=-1, edge_order=min(2, len(breaks) - 1)))
-
-    @classmethod
     def monotone(cls, breaks: Array, values: Array) -> "Piecewise":
         """A cubic through scalar points that never overshoots them (Fritsch and Butland's slopes)."""
         widths = np.diff(breaks)
@@ -79,6 +76,8 @@ class Piecewise:
 
     def __call__(self, x: Any) -> Array:
         """Values at x, which is clamped to the breaks."""
+        if len(self.breaks) == 2 and self.controls.ndim == 2:  # nothing to look up
+            return self._horner(0, clip((x - self.breaks[0]) / self.widths[0], 0.0, 1.0))
         return self.on(*self.locate(x))
 
     def locate(self, x: Any) -> tuple[Array, Array]:
@@ -88,11 +87,11 @@ class Piecewise:
 
     def on(self, piece: Array, share: Array) -> Array:
         """Values at shares of pieces; the two broadcast."""
-        if share.ndim == 0:
+        if share.size <= BLOCK:
             return self._horner(piece, share)
-        return in_blocks(self._horner, piece, share, size=8192)
+        return in_blocks(self._horner, piece, share, size=BLOCK)
 
-    def _horner(self, piece: Array, share: Array) -> Array:
+    def _horner(self, piece: Array | int, share: Array) -> Array:
         controls = self._weighted.take(piece, axis=-1)
         if self.degree == 0:
             return controls[0] * np.ones_like(share)

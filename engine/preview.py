@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Array, norm, runs
 from .report import Arrival, arrivals
-from .settings import SETTINGS, Settings
+from .settings import Settings
 from .settings.rules import LIMITS
 from .timing.limits import limit_of
 from .timing.travel import Travel
@@ -30,7 +30,7 @@ class Preview:
     ticks: Array
     waypoints: Array
     arrivals: list[Arrival]
-    binding: list[tuple[str, int, int]]  # a limit's label, and the first and last sample at which it binds
+    binding: list[tuple[str, int, int]]  # a limit's name, and the first and last sample at which it binds
 
     @classmethod
     def of(cls, travel: Travel, settings: Settings) -> "Preview":
@@ -45,11 +45,12 @@ class Preview:
 
         place = timing.distance.locate(travel.clock.seconds(frames))
         distances, signed = timing.distance.on(*place), timing.speed.on(*place)
-        spot, gain = route.spot(distances), timing.acceleration.on(*place) * np.where(signed < 0, -1, 1)
+        spot = route.spot(distances)
+        gain: Array = timing.acceleration.on(*place) * np.copysign(1.0, signed + 1e-12)
         cornering = signed**2 * norm(travel.bends.curvature(spot))
         values = dict(zip(LIMITS, (np.abs(signed), gain, -gain, cornering), strict=True))
         binding = [
-            (SETTINGS[name].label, *run)
+            (name, *run)
             for name in LIMITS
             if (limit := limit_of(settings, name))
             for run in runs(values[name] >= BINDING * limit)

@@ -1,6 +1,5 @@
 """What a bake tells of itself, and what `sample` gives."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from .arrays import Array, clip
 from .errors import Notice
 from .keys.channels import RIDER, Location, Rotation, WheelRotation, own_rotations
+from .keys.keyframes import tick
 from .keys.making import Keys
 from .keys.rotations import rotation_mode
 from .keys.schedule import STEP
@@ -69,14 +69,15 @@ class Report:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        lists = {name: [dict(vars(each)) for each in getattr(self, name)] for name in ("waypoints", "warnings")}
+        return vars(self) | lists
 
     def __str__(self) -> str:
         lines = [
             f"{self.distance:.6g} m of a {self.path_length:.6g} m path, frames {self.frame_start:.7g} to "
             f"{self.frame_end:.7g} ({self.duration:.4g} s), top speed {self.top_speed:.4g} m/s",
-            f"{self.key_count} keys, within {self.max_error * 1000:.2g} mm and {math.degrees(self.max_angle_error):.2g} "
-            "degrees of the true move",
+            f"{self.key_count} keys, within {self.max_error * 1000:.2g} mm and "
+            f"{math.degrees(self.max_angle_error):.2g} degrees of the true move",
         ]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
@@ -99,7 +100,7 @@ class Samples:
         if motion.settings.aim == "none":
             own = rotation_mode(mount.rotation_mode).matrix(mount.rotation)
         else:
-            own = np.moveaxis(own_rotations(mount, pose), -1, 0)
+            own = np.array(own_rotations(mount, pose)).T
         matrices = np.tile(np.eye(4), (len(frames), 1, 1))
         matrices[:, :3, :3] = np.moveaxis(mount.rotation_space.at(frames), -1, 0) @ own * mount.scale
         matrices[:, :3, 3] = pose.position.T / motion.surroundings.metres_per_unit
@@ -127,13 +128,15 @@ def _speed_on_arrival(travel: Travel, seconds: Array) -> Array:
 
 def _key_notices(motion: Motion, keys: Sequence[Keys]) -> Iterator[Notice]:
     settings, travel = motion.settings, motion.travel
-    tick = float(np.spacing(np.float32(max(abs(travel.frame_start), abs(travel.frame_end)))))
+    coarse_time = (
+        tick(travel.frame_start, travel.frame_end)
+        * travel.timing.travelled
+        / (travel.frame_end - travel.frame_start)
+        / 2
+    )
     for each in keys:
         channels = each.channels
-        if (
-            isinstance(channels, Location)
-            and (coarse := max(each.rounding, tick * travel.longest_step / 2)) > settings.tolerance
-        ):
+        if isinstance(channels, Location) and (coarse := max(each.rounding, coarse_time)) > settings.tolerance:
             cause, cure = "The frames are so high", "Start the move on a lower frame"
             if each.rounding == coarse:
                 cause, cure = (

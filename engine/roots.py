@@ -10,7 +10,8 @@ from .arrays import Array
 MOST_ITERATIONS = 200
 NEWTON_ITERATIONS = 30  # a sample that has not converged by then is left to bisection
 
-Equations = Callable[[Array, Array], tuple[Array, Array]]
+Which = Array | slice
+Equations = Callable[[Array, Which], tuple[Array, Array]]
 
 
 class Roots(NamedTuple):
@@ -26,25 +27,29 @@ def find_roots(
     `equations(x, which)` gives the residuals and slopes of the equations numbered `which`. Each residual must be
     negative at `low` and positive at `high`.
     """
-    values, iterations = guess.copy(), np.zeros(len(guess), int)
-    which, x = np.arange(len(guess)), guess
-    low, high, tolerance = (each + np.zeros(len(guess)) for each in (low, high, tolerance))
+    values, iterations = np.empty(len(guess)), np.ones(len(guess), int)
+    which: Which = slice(None)
+    x = guess
     for iteration in range(1, MOST_ITERATIONS + 1):
         residual, slope = equations(x, which)
-        low, high = np.where(residual < 0, x, low), np.where(residual > 0, x, high)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             step = residual / slope
-        stepped, middle = x - step, (low + high) / 2
-        # A Newton step may leave the bracket where the slope is small; bisect there.
-        trusted = (stepped >= low) & (stepped <= high) & (newton and iteration <= NEWTON_ITERATIONS)
         # The last, short step costs nothing and brings the root to full precision.
-        values[which] = np.where(trusted & (np.abs(step) <= 1e-4 * (high - low)), stepped, x)
-        iterations[which] = iteration
-        going = np.flatnonzero((np.abs(residual) > tolerance) & (middle > low) & (middle < high))
+        stepped = x - step
+        short = (np.abs(step) <= 1e-4 * (high - low)) & (stepped >= low) & (stepped <= high) & newton
+        values[which] = np.where(short, stepped, x)
+        going = (np.abs(residual) > tolerance).nonzero()[0]
         if len(going) == 0:
             break
-        x = np.where(trusted, stepped, middle)[going]
-        which, low, high, tolerance = which[going], low[going], high[going], tolerance[going]
+        which = going if isinstance(which, slice) else which[going]
+        x, stepped, residual = x[going], stepped[going], residual[going]
+        low, high, tolerance = (each[going] if np.ndim(each) else each for each in (low, high, tolerance))
+        low, high = np.where(residual < 0, x, low), np.where(residual > 0, x, high)
+        middle = (low + high) / 2
+        # A Newton step may leave the bracket where the slope is small; bisect there.
+        trusted = (stepped >= low) & (stepped <= high) & (newton and iteration <= NEWTON_ITERATIONS)
+        x, iterations[which] = np.where(trusted, stepped, middle), iteration + 1
+        tolerance = np.where((middle > low) & (middle < high), tolerance, np.inf)  # the bracket has closed
     return Roots(values, iterations)
 
 

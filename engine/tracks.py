@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,13 +23,14 @@ class Readings:
 
     @classmethod
     def between(cls, first: float, last: float, also: Array | None = None) -> "Readings":
+        """`also` holds the frames of keys, on which something may turn sharply between two frames."""
         inner = np.arange(math.ceil(first), last, dtype=float)
         if also is not None:
-            inner = np.union1d(inner, also)
+            inner = np.union1d(inner, also[np.abs(also - np.rint(also)) > CUT])  # closer ones would be mostly noise
         inner = inner[(inner > first + 1e-3) & (inner < last - 1e-3)]
         return cls(np.concatenate([[first], inner, [last]]))
 
-    @property
+    @cached_property
     def frames(self) -> Array:
         return fitting_nodes(self.breaks)
 

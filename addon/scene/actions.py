@@ -8,11 +8,11 @@ import numpy as np
 from bpy.types import ID, Action, FCurve
 
 from ...engine.arrays import Array
-from ...engine.keys.sheet import BEZIER, KEY
+from ...engine.keys.sheet import KEY
 
 SLOTTED = bpy.app.version >= (4, 4)
 _NAMES: tuple[str, ...] = KEY.names or ()
-_NEW_KEY = {"back": 0, "amplitude": 0, "period": 0, "easing": 0, "type": 0, "interpolation": BEZIER}
+_ZERO_IN_NEW_KEYS = {"back", "amplitude", "period", "easing", "type"}
 
 
 def action_of(owner: Any) -> Action | None:
@@ -116,9 +116,9 @@ def write_keys(curve: FCurve, keys: Array) -> None:
     points.clear()
     points.add(len(keys))
     for name in _NAMES:
-        column = np.ascontiguousarray(keys[name]).reshape(-1)
-        if name not in _NEW_KEY or (column != _NEW_KEY[name]).any():
-            points.foreach_set(name, column)
+        column = keys[name]
+        if name not in _ZERO_IN_NEW_KEYS or np.count_nonzero(column):
+            points.foreach_set(name, column.ravel())
 
 
 def _holder(owner: Any) -> Any:

@@ -53,7 +53,8 @@ def check_lens(rider: Node) -> list[Notice]:
         )
     if camera.dof.focus_object is not None:
         raise _overruled(
-            f'{rider} focuses on "{camera.dof.focus_object.name}", which overrides keys. Clear its Focus on Object, or turn focus off.'
+            f'{rider} focuses on "{camera.dof.focus_object.name}", which overrides keys. '
+            "Clear its Focus on Object, or turn focus off."
         )
     if camera.dof.use_dof:
         return []

@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import FCurve, Object
 
 from . import actions
-from .nodes import Node
+from .nodes import AnyObject, Node
 
 TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_", "constraints[")
 TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
@@ -79,7 +79,7 @@ def parent_sources(node: Node) -> list[Source]:
     return [Source(Node(thing.parent)), *([] if plainly_parented(thing) else [Source(Node(thing.parent), shape=True)])]
 
 
-def plainly_parented(thing: Object) -> bool:
+def plainly_parented(thing: AnyObject) -> bool:
     parent = thing.parent
     return parent is None or (thing.parent_type == "OBJECT" and not (parent.type == "CURVE" and parent.data.use_path))
 
@@ -136,7 +136,7 @@ def needs_own_scene(found: Iterable[Source]) -> bool:
     return False
 
 
-def _on(paths: tuple[str, ...], curves: Iterable[FCurve]) -> Iterator[FCurve]:
+def _on(paths: tuple[str, ...], curves: Iterable[FCurve]) -> Iterator[Any]:
     return (curve for curve in curves if curve.data_path.startswith(paths))
 
 
@@ -197,7 +197,7 @@ def _constraint_inputs(constraint: Any) -> Iterator[Source]:
                     yield Source(Node(target), shape=True)
 
 
-def _shape_inputs(thing: Object) -> Iterator[Source]:
+def _shape_inputs(thing: AnyObject) -> Iterator[Source]:
     for modifier in thing.modifiers:
         for name in ("object", "target", "origin", "mirror_object", "offset_object", "object_from", "object_to"):
             if isinstance(other := getattr(modifier, name, None), Object):
@@ -227,5 +227,5 @@ def _driver_inputs(source: Source) -> Iterator[Source]:
             yield Source(Node(target.id), path=target.data_path)
 
 
-def _part_of(thing: Object, bone: str) -> Node:
+def _part_of(thing: AnyObject, bone: str) -> Node:
     return Node(thing, bone if bone and thing.pose and bone in thing.pose.bones else None)

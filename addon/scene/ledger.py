@@ -14,7 +14,8 @@ import bpy
 import numpy as np
 
 from ...engine.arrays import Array
-from ...engine.keys.sheet import ALIGNED, KEY, NO_KEYS, Block, Seams, frames_of, in_order, put_together, taken_apart
+from ...engine.keys.digest import digest_of, digests_agree
+from ...engine.keys.sheet import KEY, NO_KEYS, Block, Seams, frames_of, in_order, put_together, taken_apart, within
 from . import actions
 from .nodes import Node
 from .storage import FORMAT_VERSION, decoded
@@ -63,7 +64,7 @@ class Entry:
     carries_on: bool
     channels: list[Channel]
     notes: dict[str, Any] = field(default_factory=dict)
-    digest: list[float] = field(default_factory=list)  # of its keys as they were written
+    digest: list[Any] = field(default_factory=list)  # of its keys as they were written
 
 
 @dataclass(eq=False)
@@ -96,8 +97,8 @@ class Ledger:
 
     def edited(self, entry: Entry) -> bool:
         """Whether someone has changed its keys since they were written."""
-        digest, slack = _digest(entry, {channel: self._sheet(channel).written for channel in entry.channels})
-        return len(digest) != len(entry.digest) or bool((np.abs(digest - entry.digest) > slack).any())
+        digest = _digest(entry, {channel: self._sheet(channel).written for channel in entry.channels})
+        return len(digest) != len(entry.digest) or not all(map(digests_agree, digest, entry.digest))
 
     def resting_value(self, channel: Channel) -> float:
         resting = self._record.get("channels", {}).get(_label(channel), {}).get("resting")
@@ -123,9 +124,9 @@ class Ledger:
         for entry in self.entries:
             if abs(entry.last - first) < 1e-3 and (values := self.end_values(entry, channels, -1)) is not None:
                 return 0, values
-        for end, frame in ((0, first), (-1, last)):
-            sides = [self._sheet(channel).users for channel in channels]
-            sides = [keys[frames_of(keys) > frame][:1] if end else keys[frames_of(keys) < frame][-1:] for keys in sides]
+        users = [self._sheet(channel).users for channel in channels]
+        for end, frame in ((0, first), (-1, last)) if any(map(len, users)) else ():
+            sides = [keys[frames_of(keys) > frame][:1] if end else keys[frames_of(keys) < frame][-1:] for keys in users]
             if any(len(keys) for keys in sides):
                 values = [
                     keys["co"][0, 1] if len(keys) else self.resting_value(each)
@@ -154,7 +155,7 @@ class Ledger:
                 hidden_text = base64.b64encode(hidden.tobytes()).decode()
                 channels[_label(channel)] = {"resting": sheet.resting, "hidden": hidden_text, **vars(seams)}
         for entry in intact:
-            entry.digest = _digest(entry, written)[0].tolist()
+            entry.digest = _digest(entry, written)
         self._save({"entries": [vars(entry) for entry in self.entries], "channels": channels, "before": before}, undo)
         block.animation_data.action.update_tag()
         block.update_tag()
@@ -182,6 +183,8 @@ class Ledger:
     def _sheet(self, channel: Channel) -> Sheet:
         if channel not in self._sheets:
             curve, record = self.owner.fcurve(channel), self._record.get("channels", {}).get(_label(channel), {})
+            if curve is None and not record:
+                return self._sheets.setdefault(channel, Sheet(None, {}, NO_KEYS, self.owner.value(channel)))
             written = None if curve is None else actions.read_keys(curve)
             entries = [entry for entry in self._loaded if channel in entry.channels]
             seams = Seams(record.get("added", []), record.get("held", []))
@@ -190,7 +193,7 @@ class Ledger:
             )
             blocks = {id(e): Block(e.first, e.last, keys, e.carries_on) for e, keys in zip(entries, parts, strict=True)}
             users = in_order(users, np.frombuffer(base64.b64decode(record.get("hidden", "")), KEY))
-            resting = record["resting"] if record else self.owner.value(channel) if curve is None else None
+            resting = record.get("resting")
             self._sheets[channel] = Sheet(written, blocks, users, resting)
         return self._sheets[channel]
 
@@ -253,20 +256,8 @@ def _contents(block: Any) -> dict[tuple[str, int], bytes]:
     }
 
 
-def _digest(entry: Entry, sheets: dict[Channel, Any]) -> tuple[Array, Array]:
-    """Weighted sums of a move's keys, and how far they may drift. A hash would not do, since Blender nudges aligned
-    handles by a rounding error whenever it tidies a curve."""
-    sums, slack = [], []
-    for channel in entry.channels:
-        keys = NO_KEYS if sheets[channel] is None else sheets[channel]
-        frames = frames_of(keys)
-        keys = keys[
-            np.searchsorted(frames, np.float32(entry.first)) : np.searchsorted(frames, np.float32(entry.last), "right")
-        ]
-        weights = np.linspace(1, 2, len(keys))
-        points, handles = weights @ keys["co"], weights @ keys["handle_left"] + weights[::-1] @ keys["handle_right"]
-        sums += [*points, *handles, weights @ keys["interpolation"]]
-        aligned = keys["handle_left_type"] == ALIGNED
-        drift = 2e-6 * (np.abs(keys["co"][aligned]).sum(axis=0) + aligned.sum()) if aligned.any() else (0, 0)
-        slack += [0, 0, *drift, 0]
-    return np.array(sums), np.array(slack) + 1e-12 * (np.abs(sums) + 1)
+def _digest(entry: Entry, sheets: dict[Channel, Any]) -> list[Any]:
+    return [
+        digest_of(within(NO_KEYS if sheets[each] is None else sheets[each], entry.first, entry.last))
+        for each in entry.channels
+    ]

@@ -9,12 +9,16 @@ from bpy.types import Object, PoseBone
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.settings import Reference
 from ...engine.settings.kinds import Thing
+from . import world
+
+# The stubs give an object's data as a union of every kind, and lack registered properties, so they cannot check it.
+AnyObject = Any
 
 
 class Node(NamedTuple):
     """Something that has a transform: an object, or one of its bones."""
 
-    object: Object
+    object: AnyObject
     bone: str | None = None
 
     @property
@@ -33,9 +37,9 @@ class Node(NamedTuple):
 class Cast:
     """The objects that a rider's moves name. `links` finds those that were renamed since the names were stored."""
 
-    def __init__(self, links: Mapping[str, Object] | None = None) -> None:
+    def __init__(self, links: Mapping[str, AnyObject] | None = None) -> None:
         self._links = links or {}
-        self.objects: dict[str, Object] = {}
+        self.objects: dict[str, AnyObject] = {}
 
     def name_of(self, value: Any) -> Any:
         """For what a user gives now. Anything else is left for its setting to refuse."""
@@ -85,7 +89,7 @@ def find(value: Any, role: str) -> Node:
     return cast.node(kind.parse(kind.store(value, role, cast.name_of), f"The {role}"), role)
 
 
-def _by_name(name: str) -> Object | None:
+def _by_name(name: str) -> AnyObject | None:
     objects = bpy.data.objects
     if not name.isprintable():
         return next((each for each in objects if each.name == name), None)
@@ -93,8 +97,8 @@ def _by_name(name: str) -> Object | None:
     return found or next((each for each in objects if each.name_full == name), None)
 
 
-def _build_pose(armature: Object) -> None:
+def _build_pose(armature: AnyObject) -> None:
     """An armature that a script has just made has no pose bones until its scene is evaluated."""
     if armature.mode == "EDIT":
         armature.update_from_editmode()
-    bpy.context.view_layer.update()
+    world.context().view_layer.update()

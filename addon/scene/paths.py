@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import Scene
 
 from ...engine.arrays import Array
 from ...engine.bounds import MOST_SHAPE_POINTS, check_control_points
@@ -17,7 +17,7 @@ from ...engine.shot import Deformation
 from ...engine.tracks import Readings, Track
 from . import world
 from .dependencies import Source, is_animated
-from .nodes import Node
+from .nodes import AnyObject, Node
 from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_splines, legacy_splines, mesh_splines
 from .stage import Probe, Stage, observe
 from .transforms import WorldMatrix, in_metres
@@ -46,7 +46,7 @@ class Outline:
 
 
 class Shape(Probe):
-    def __init__(self, thing: Object, spline: int | str) -> None:
+    def __init__(self, thing: AnyObject, spline: int | str) -> None:
         if thing.type not in PATH_TYPES:
             raise _not_a_curve(thing, f"is {'an' if thing.type[0] in 'AE' else 'a'} {thing.type.lower()} object")
         self._thing, self._spline, self.roots = thing, spline, [Source(Node(thing), shape=True)]
@@ -85,9 +85,9 @@ class Shape(Probe):
 
     def _evaluated(self, stage: Stage) -> tuple[Splines | None, list[Any]]:
         thing, evaluated = self._thing, stage.evaluated(self._thing)
-        if thing.type == "CURVES" or any(each.type == "NODES" for each in self._modifiers):
-            if made := curves_splines(stage.evaluated(self._reader).data, thing.name):
-                return made, []
+        has_curves = thing.type == "CURVES" or any(each.type == "NODES" for each in self._modifiers)
+        if has_curves and (made := curves_splines(stage.evaluated(self._reader).data, thing.name)):
+            return made, []
         if thing.type == "CURVE":
             return legacy_splines(evaluated.to_curve(stage.depsgraph, apply_modifiers=True), thing.name), self._unread()
         made = mesh_splines(evaluated.data, thing.name) if thing.type == "MESH" else None
@@ -119,16 +119,16 @@ class Shape(Probe):
         return {self._spline: splines[self._spline]()}
 
 
-def own_splines(thing: Object) -> Splines | None:
+def own_splines(thing: AnyObject) -> Splines | None:
     """Without modifiers or animation."""
     return {"CURVE": legacy_splines, "CURVES": curves_splines, "MESH": mesh_splines}[thing.type](thing.data, thing.name)
 
 
-def path_probes(thing: Object, spline: int | str) -> list[Probe]:
+def path_probes(thing: AnyObject, spline: int | str) -> list[Probe]:
     return [Shape(thing, spline), WorldMatrix(Node(thing))]
 
 
-def read_path(thing: Object, spline: int | str, scene: Scene, frame: float) -> tuple[Path, list[Notice]]:
+def read_path(thing: AnyObject, spline: int | str, scene: Scene, frame: float) -> tuple[Path, list[Notice]]:
     (outline,), matrices = observe(scene, path_probes(thing, spline), [frame])
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(thing))[..., 0]
     path = Path(_with_custom_knots(outline, thing, scene).strand(thing.name, matrix), thing.name)
@@ -164,7 +164,7 @@ def path_motion(
     return Deformation(readings, strands)
 
 
-def _with_custom_knots(outline: Outline, thing: Object, scene: Scene) -> Outline:
+def _with_custom_knots(outline: Outline, thing: AnyObject, scene: Scene) -> Outline:
     """A legacy curve's flags do not tell of custom knots, but its evaluated geometry does, if that is still curves."""
     has_nurbs = any(spline.kind == "NURBS" for spline in outline.splines.values())
     if thing.type != "CURVE" or not has_nurbs or bpy.app.version < (4, 5):
@@ -188,7 +188,7 @@ def _with_custom_knots(outline: Outline, thing: Object, scene: Scene) -> Outline
     return replace(outline, splines=splines)
 
 
-def _not_a_curve(thing: Object, fault: str) -> PathpaceError:
+def _not_a_curve(thing: AnyObject, fault: str) -> PathpaceError:
     return PathpaceError(
         "not_a_curve", f'"{thing.name}" {fault}, not a path. Use a curve, or a mesh that is one chain of edges.'
     )

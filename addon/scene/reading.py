@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import Scene
 
 from ...engine.arrays import Array
 from ...engine.bounds import check_frames
@@ -17,7 +17,7 @@ from ...engine.shot import Clock, Deformation, Mount, Shot, Surroundings
 from ...engine.tracks import Readings, Track
 from . import actions, world
 from .dependencies import Source, sources
-from .nodes import Cast, Node
+from .nodes import AnyObject, Cast, Node
 from .paths import path_motion, path_probes, read_path
 from .stage import Probe, observe
 from .transforms import Number, OwnSpaces, WorldMatrix, in_metres
@@ -35,7 +35,7 @@ class Move:
     scene: Scene
 
     @property
-    def path(self) -> Object:
+    def path(self) -> AnyObject:
         if self.settings.path is None:
             raise PathpaceError("missing_setting", f"{self.rider} has no path to travel along. Choose a curve.")
         return self.cast.node(self.settings.path, "path").object
@@ -74,11 +74,18 @@ def read_shot(move: Move) -> tuple[Shot, list[Notice]]:
     }
     if world.stretch(scene) != 1:
         message = (
-            f"The scene's time stretching plays this move {world.stretch(scene):.4g} times as fast as it was asked for. "
+            f"The scene's time stretching plays this move {world.stretch(scene):.4g} times as fast as was asked. "
             "Its frames and speeds are the action's."
         )
         notices.append(Notice("time_stretching", message))
-    return Shot(clock, path, world.gravity(scene), landmarks, _pacemaker(move, clock, path)), notices
+    pacemaker = _pacemaker(move, clock, path)
+    if (leader := move.settings.leader) and move.settings.frame_end is None and pacemaker and pacemaker.pieces:
+        end = pacemaker.pieces.breaks[-1] - move.settings.delay * clock.fps
+        later = observe(scene, [WorldMatrix(move.cast.node(leader, "leader"))], [end, end + 1])[0]
+        if later[0] != later[-1]:
+            message = f"The move ends with the scene, while its leader {leader} goes on. Give it a later frame_end."
+            notices.append(Notice("stops_short", message))
+    return Shot(clock, path, world.gravity(scene), landmarks, pacemaker), notices
 
 
 def read_surroundings(move: Move, first: float, last: float) -> Surroundings:
@@ -96,6 +103,12 @@ def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
     return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
 
 
+def location_keys(node: Node) -> Array:
+    """The frames of its own keys."""
+    curves = [each for each in actions.fcurves(node.object) if each.data_path == node.prefix + "location"]
+    return np.unique(np.concatenate([[], *(actions.read_column(curve, "co")[:, 0] for curve in curves)]))
+
+
 def rotation_channels(node: Node) -> Array:
     return np.array(getattr(node.struct, rotation_mode(node.struct.rotation_mode).property)[:])
 
@@ -105,9 +118,10 @@ def _with_path_motion(
 ) -> tuple[Track | Deformation | None, list[list]]:
     """Read the path along with other things, so that the frames are stepped through once."""
     settings = move.settings
-    outlines, matrices, *found = observe(
-        move.scene, [*path_probes(move.path, settings.spline), *probes], readings.frames
-    )
+    of_path = path_probes(move.path, settings.spline)
+    if all(probe.plain for probe in of_path):
+        return None, observe(move.scene, probes, readings.frames)
+    outlines, matrices, *found = observe(move.scene, [*of_path, *probes], readings.frames)
     if len(outlines) == len(matrices) == 1:
         return None, found
     keeps_size = bool(settings.wheelbase or settings.look_ahead or settings.bank)
@@ -147,8 +161,9 @@ def _pacemaker(move: Move, clock: Clock, path: Path) -> Track | None:
         return _progress(move, Number(move.rider, settings.progress), first, last)
     reference = settings.leader if settings.profile == "follow" else settings.target
     assert isinstance(reference, Reference)
-    readings, lag = Readings.between(first, last), settings.delay * clock.fps
-    probe = WorldMatrix(move.cast.node(reference, "leader"))
+    node, lag = move.cast.node(reference, "leader"), settings.delay * clock.fps
+    readings = Readings.between(first, last, location_keys(node) + lag)
+    probe = WorldMatrix(node)
     motion, found = _with_path_motion(move, [] if lag else [probe], readings)
     (matrices,) = found or observe(move.scene, [probe], readings.frames - lag)
     return readings.track(carried_back(move.matrices(matrices, reference)[:, 3], readings.frames, path, motion))

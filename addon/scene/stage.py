@@ -11,11 +11,11 @@ from contextlib import ExitStack
 from typing import Any
 
 import bpy
-from bpy.types import ID, Object, Scene
+from bpy.types import ID, Scene
 
 from . import world
 from .dependencies import Source, may_change, needs_own_scene, sources
-from .nodes import Node
+from .nodes import AnyObject, Node
 
 STAGE_NAME = ".Pathpace stage"
 
@@ -40,10 +40,10 @@ class Stage(ExitStack):
         self._temporary.append(block)
         return block
 
-    def add(self, data: Any) -> Object:
+    def add(self, data: Any) -> AnyObject:
         return self.link(bpy.data.objects.new(STAGE_NAME, data))
 
-    def link(self, thing: Object) -> Object:
+    def link(self, thing: AnyObject) -> AnyObject:
         self.scene.collection.objects.link(self.temporary(thing))
         return thing
 
@@ -51,7 +51,7 @@ class Stage(ExitStack):
         constraint: Any = self._usher.constraints.new("COPY_TRANSFORMS")
         constraint.target, constraint.subtarget = node.object, node.bone or ""
 
-    def want_shape(self, thing: Object) -> Object:
+    def want_shape(self, thing: AnyObject) -> AnyObject:
         """Gives an object whose evaluated data holds the curves, if any, in the other's evaluated geometry."""
         tree = self.temporary(bpy.data.node_groups.new(STAGE_NAME, "GeometryNodeTree"))
         tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
@@ -78,7 +78,7 @@ class Stage(ExitStack):
             for frame in range(cache.frame_start, min(cache.frame_end, math.ceil(last / self._stretch)) + 1):
                 self.scene.frame_set(frame)
 
-    def evaluated(self, thing: Object) -> Any:
+    def evaluated(self, thing: AnyObject) -> Any:
         return thing.evaluated_get(self.depsgraph)
 
 

@@ -19,6 +19,8 @@ from .nodes import Cast, Node
 FORMAT_VERSION = 1
 OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
+HOLDERS: tuple[Any, ...] = (Object, PoseBone)
+
 Stored = dict[str, Any]
 
 
@@ -31,9 +33,9 @@ def register() -> None:
     """Done on first use too, so that scripts need not."""
     if hasattr(Object, "pathpace_moves"):
         return
-    if not PathpaceLink.is_registered:
+    if "bl_rna" not in vars(PathpaceLink):
         bpy.utils.register_class(PathpaceLink)
-    for holder in (Object, PoseBone):
+    for holder in HOLDERS:
         holder.pathpace_moves = StringProperty(options={"HIDDEN"}, override=OVERRIDABLE)
         holder.pathpace_links = CollectionProperty(
             type=PathpaceLink, options={"HIDDEN"}, override=OVERRIDABLE | {"USE_INSERTION"}
@@ -41,8 +43,8 @@ def register() -> None:
 
 
 def unregister() -> None:
-    if PathpaceLink.is_registered:
-        for holder in (Object, PoseBone):
+    if "bl_rna" in vars(PathpaceLink):
+        for holder in HOLDERS:
             del holder.pathpace_moves, holder.pathpace_links
         bpy.utils.unregister_class(PathpaceLink)
 

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from bpy.types import Object
 from mathutils import Euler, Matrix
 
 from ...engine.arrays import Array
 from ...engine.errors import PathpaceError
 from . import actions
 from .dependencies import Source, changes, indirect_curves, is_animated, is_plain, parent_sources, plainly_parented
-from .nodes import Node
+from .nodes import AnyObject, Node
 from .stage import Probe, Stage
 
 DELTAS = ("delta_location", "delta_rotation_")
@@ -114,15 +113,15 @@ def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object)
     return values.transpose(1, 2, 0)
 
 
-def _plain_matrix(thing: Object) -> Matrix:
+def _plain_matrix(thing: AnyObject) -> Matrix:
     return thing.matrix_basis.copy() if thing.parent is None else _plain_parent_matrix(thing) @ thing.matrix_basis
 
 
-def _plain_parent_matrix(thing: Object) -> Matrix:
+def _plain_parent_matrix(thing: AnyObject) -> Matrix:
     return Matrix() if thing.parent is None else _plain_matrix(thing.parent) @ thing.matrix_parent_inverse
 
 
-def _with_deltas(parent: Matrix, thing: Object) -> tuple[Matrix, Matrix]:
+def _with_deltas(parent: Matrix, thing: AnyObject) -> tuple[Matrix, Matrix]:
     mode = thing.rotation_mode
     if mode == "QUATERNION":
         turn = thing.delta_rotation_quaternion.normalized().to_matrix()
@@ -131,7 +130,7 @@ def _with_deltas(parent: Matrix, thing: Object) -> tuple[Matrix, Matrix]:
     return parent @ Matrix.Translation(thing.delta_location), parent @ turn.to_4x4()
 
 
-def _bone_spaces(armature: Object, name: str) -> tuple[Matrix, Matrix]:
+def _bone_spaces(armature: AnyObject, name: str) -> tuple[Matrix, Matrix]:
     """A bone may inherit only some of its parent's transform, so ask Blender what its channels do."""
     posed = armature.pose.bones[name]
     bone, parent = posed.bone, posed.parent
@@ -141,13 +140,13 @@ def _bone_spaces(armature: Object, name: str) -> tuple[Matrix, Matrix]:
     rest = bone.convert_local_to_pose(Matrix(), bone.matrix_local, **parents)
     location = rest.copy()
     if not (bone.use_local_location and bone.use_inherit_rotation and bone.inherit_scale == "FULL"):
-        for axis, reach in enumerate(Matrix.Identity(3) * 1024):  # far, so that rounding does not show
+        for axis, reach in enumerate((np.eye(3) * 1024).tolist()):  # far, so that rounding does not show
             moved = bone.convert_local_to_pose(Matrix.Translation(reach), bone.matrix_local, **parents)
             location.col[axis][:3] = (moved.translation - rest.translation) / 1024
     return armature.matrix_world @ location, armature.matrix_world @ rest
 
 
-def resolved(thing: Object, path: str) -> Any:
+def resolved(thing: AnyObject, path: str) -> Any:
     try:
         return thing.path_resolve(path)
     except ValueError:

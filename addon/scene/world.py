@@ -1,5 +1,8 @@
 """What a scene says about time, size and gravity."""
 
+from functools import lru_cache
+from typing import Any
+
 import bpy
 import numpy as np
 from bpy.types import Object, Scene
@@ -9,15 +12,21 @@ from ...engine.arrays import Array
 DEFAULT_GRAVITY = (0.0, 0.0, -9.81)
 
 
+def context() -> Any:
+    """Blender's, which its stubs mistype."""
+    return bpy.context
+
+
 def scene_of(thing: Object) -> Scene:
     """The current scene, unless the object is only in others."""
-    current = bpy.context.scene
+    current = context().scene
     if len(bpy.data.scenes) == 1:
         return current
     scenes = thing.users_scene
     return current if current in scenes or not scenes else scenes[0]
 
 
+@lru_cache
 def as_typed(value: float) -> float:
     """The decimal that a 32-bit property was given: 0.01, not 0.009999999776."""
     return float(str(np.float32(value)))

@@ -80,9 +80,8 @@ class Changes:
                 for channel, curve in zip(_channels(each.channels.address), each.curves, strict=True)
             }
             notices += checks.check_channels(ledger.owner, records)
-            notes = {
-                "rolled": float(each.channels.rolled[-1]) for each in own if isinstance(each.channels, WheelRotation)
-            }
+            kind = own[0].channels
+            notes = {"rolled": float(kind.rolled[-1])} if isinstance(kind, WheelRotation) else {}
             ledger.add(Entry(name, _role(owner), first, last, settings.carry_on, list(records), notes), records)
         self.holdings.moves[name] = stored
         return self.own.entries[-1], notices
@@ -128,7 +127,8 @@ class Changes:
         notices, spacing = [], least_spacing(first, last)
         for other in self.own.entries:
             after = other.last == first
-            later_start = f"Start the later one on frame {math.floor((other.last if other.first < first else last) + spacing) + 1}."
+            free_frame = math.floor((other.last if other.first < first else last) + spacing) + 1
+            later_start = f"Start the later one on frame {free_frame}."
             if after or other.first == last:
                 both = f'The moves "{name}" and "{other.name}" share frame {first if after else last:.7g}'
                 location, *rotation = (
@@ -137,8 +137,8 @@ class Changes:
                 if location > AGREEMENT[0] + 4 * keys[0].rounding:
                     raise PathpaceError("overlap", f"{both}, but are {location:.3g} m apart on it. {later_start}")
                 if rotation and rotation[0] > AGREEMENT[1]:
-                    message = f"{both} but face {math.degrees(rotation[0]):.3g} degrees apart on it, so the rider snaps round."
-                    notices.append(Notice("sudden_turn", message))
+                    apart = f"{math.degrees(rotation[0]):.3g} degrees apart"
+                    notices.append(Notice("sudden_turn", f"{both} but face {apart} on it, so the rider snaps round."))
             elif other.first < last + spacing and first < other.last + spacing:
                 raise PathpaceError(
                     "overlap",

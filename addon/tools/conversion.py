@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import Object, Scene
+from bpy.types import Scene
 
 from ...engine.arrays import Array, runs
 from ...engine.errors import PathpaceError
@@ -19,7 +19,7 @@ from ..baking import bake_moves
 from ..scene import actions, checks, world
 from ..scene.dependencies import indirect_curves, is_animated, plainly_parented
 from ..scene.ledger import Owner
-from ..scene.nodes import Node
+from ..scene.nodes import AnyObject, Node
 from ..scene.paths import path_probes, read_path
 from ..scene.stage import observe
 from ..scene.storage import Holdings
@@ -41,7 +41,7 @@ class Ride:
     """A run of frames on which Blender carries the rider along one path."""
 
     name: str
-    path: Object
+    path: AnyObject
     frames: Array
     shares: Array  # of the path's length, as Blender measures it
     turns: bool
@@ -98,7 +98,7 @@ def _rides(rider: Node, scene: Scene) -> Iterator[Ride]:
             yield Ride(constraint.name, path, active, shares, constraint.use_curve_follow, keys)
 
 
-def _path_parent(rider: Node) -> Object | None:
+def _path_parent(rider: Node) -> AnyObject | None:
     thing = rider.object
     return (
         thing.parent if rider.bone is None and thing.parent_type == "OBJECT" and not plainly_parented(thing) else None
@@ -179,7 +179,7 @@ def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[st
     return settings | {"forward_axis": names[0], "up_axis": names[1], "horizon": horizon}
 
 
-def _world_shares(thing: Object, scene: Scene, frame: float) -> Callable[[Array], Array]:
+def _world_shares(thing: AnyObject, scene: Scene, frame: float) -> Callable[[Array], Array]:
     """Follow Path measures in the curve's own space, and starts a cyclic Bezier at its last point."""
     (outline,), matrices = observe(scene, path_probes(thing, 0), [frame])
     splines = [

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from bpy.types import Object
 from mathutils import Matrix
 
 from ...engine.arrays import Array
@@ -17,7 +16,7 @@ from .. import api
 from ..baking import move_of
 from ..scene import checks, world
 from ..scene.ledger import Owner
-from ..scene.nodes import Node
+from ..scene.nodes import AnyObject, Node
 from ..scene.paths import read_path
 from ..scene.reading import own_axes, read_surroundings
 from ..scene.storage import Holdings
@@ -27,7 +26,7 @@ SHARED_WITH_FOLLOWERS = ("spline", "reverse", "horizon", "bank", "offset", "corn
 CLEARANCE = 1.15  # times the length of the vehicles
 
 
-def space_objects(things: Sequence[Object], path: Object, copies: int, aim: str) -> list[Object]:
+def space_objects(things: Sequence[AnyObject], path: AnyObject, copies: int, aim: str) -> list[AnyObject]:
     """Lay objects at equal distances, in order. One object is copied until there are `copies`."""
     scene, originals = world.scene_of(path), list(things)
     count, frame = copies if len(things) == 1 else len(things), world.current_frame(scene)
@@ -43,7 +42,7 @@ def space_objects(things: Sequence[Object], path: Object, copies: int, aim: str)
     return laid
 
 
-def _places(thing: Object, path: Object, measured: Path, gaps: int, aim: str) -> Array:
+def _places(thing: AnyObject, path: AnyObject, measured: Path, gaps: int, aim: str) -> Array:
     """The matrices of a move that takes one frame for each gap, in a scene that stands still on its current frame."""
     holdings = Holdings.of(Node(thing))
     move = move_of(holdings, holdings.stored({"path": path, "aim": aim, "frame_end": gaps}))
@@ -53,7 +52,9 @@ def _places(thing: Object, path: Object, measured: Path, gaps: int, aim: str) ->
     return Samples.of(Motion(plan_travel(shot, move.settings), surroundings, move.settings, shot.gravity)).matrices
 
 
-def make_convoy(leader: Object, others: Sequence[Object], path: Object | None, gap: float) -> dict[Object, Report]:
+def make_convoy(
+    leader: AnyObject, others: Sequence[AnyObject], path: AnyObject | None, gap: float
+) -> dict[AnyObject, Report]:
     """Each follows the one before, nearest first. `gap` is in metres between origins, or 0 to go by their size.
 
     The leader keeps its move. If it has none, it gets one that starts far enough along `path` for all to fit.
@@ -80,6 +81,6 @@ def make_convoy(leader: Object, others: Sequence[Object], path: Object | None, g
     return reports
 
 
-def _length(thing: Object) -> float:
+def _length(thing: AnyObject) -> float:
     forward = api.moves(thing).get(api.DEFAULT_NAME, {}).get("forward_axis") or own_axes(Node(thing), Settings())[0]
     return thing.dimensions["XYZ".index(forward[-1].upper())] * world.metres_per_unit(world.scene_of(thing))

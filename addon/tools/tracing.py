@@ -2,25 +2,24 @@
 
 import bpy
 import numpy as np
-from bpy.types import Object
 
 from ...engine.bounds import check_frames
 from ...engine.errors import PathpaceError
 from ...engine.geometry.tracing import traced
 from ...engine.tracks import Readings
-from ..scene import actions, world
-from ..scene.nodes import Node
+from ..scene import world
+from ..scene.nodes import AnyObject, Node
+from ..scene.reading import location_keys
 from ..scene.stage import observe
 from ..scene.transforms import WorldMatrix, in_metres
 
 MOST_KEYS_KEPT = 50  # as points of the curve; more than that is a bake or a capture, not a person's choices
 
 
-def path_from_keys(rider: Node, tolerance: float) -> tuple[Object, float, float]:
+def path_from_keys(rider: Node, tolerance: float) -> tuple[AnyObject, float, float]:
     """The new curve, and the first and last frame of the move. `tolerance` is in Blender's units."""
     scene = world.scene_of(rider.object)
-    curves = [each for each in actions.fcurves(rider.object) if each.data_path == rider.prefix + "location"]
-    keyed = np.unique(np.concatenate([[], *(actions.read_column(curve, "co")[:, 0] for curve in curves)]))
+    keyed = location_keys(rider)
     first, last = (float(keyed[0]), float(keyed[-1])) if len(keyed) > 1 else (scene.frame_start, scene.frame_end)
     check_frames(first, last)
     readings = Readings.between(first, last, keyed)

@@ -4,13 +4,13 @@ import json
 from typing import Any
 
 from bpy import props
-from bpy.types import Object, PoseBone, PropertyGroup
+from bpy.types import PropertyGroup
 
 from ...engine.settings import SETTINGS, Look, Settings, Waypoint, Wheel
 from ...engine.settings.rules import parse_unchecked, why_ignored
 from ..scene import world
 from ..scene.nodes import Node
-from ..scene.storage import OVERRIDABLE, Holdings, Stored
+from ..scene.storage import HOLDERS, OVERRIDABLE, Holdings, Stored
 from . import fields, speed_widget
 
 WALKING_PACE = 1.4
@@ -46,12 +46,12 @@ CLASSES = (*map(fields.group_of, (Waypoint, Look, Wheel)), PathpaceMove, Pathpac
 
 
 def register() -> None:
-    for holder in (Object, PoseBone):
+    for holder in HOLDERS:
         holder.pathpace = props.PointerProperty(type=PathpaceRider, override=OVERRIDABLE)
 
 
 def unregister() -> None:
-    for holder in (Object, PoseBone):
+    for holder in HOLDERS:
         del holder.pathpace
 
 

@@ -32,7 +32,7 @@ SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION)
 # These numbers are stored in .blend files.
 UNSET, SAMPLED = 100, 101
 PLACE_KINDS = [
-    ("NONE", "Default", "Leave the place to the default", 0),
+    ("NONE", "Not Set", "Name no place", 0),
     ("SHARE", "Share", "A share of the path's length", 1),
     ("DISTANCE", "Distance", "A distance from the path's start", 2),
     ("POINT", "Point", "A control point, counted from 0", 3),
@@ -58,8 +58,12 @@ class Field:
     name: str
     declared: kinds.Declaration
 
+    @property
+    def kind(self) -> Any:
+        return self.declared.kind
+
     def properties(self) -> dict[str, Any]:
-        make = props.BoolProperty if isinstance(self.declared.kind, kinds.Flag) else props.StringProperty
+        make = props.BoolProperty if isinstance(self.kind, kinds.Flag) else props.StringProperty
         return {self.name: self.made(make)}
 
     def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
@@ -86,7 +90,7 @@ class NumberField(Field):
         return self.declared.default is None
 
     def properties(self) -> dict[str, Any]:
-        kind: Any = self.declared.kind
+        kind = self.kind
         if isinstance(kind, kinds.Whole):
             made = self.made(props.IntProperty, min=int(kind.least), max=int(kind.most), default=int(kind.least))
         else:
@@ -101,12 +105,12 @@ class NumberField(Field):
         if self.optional:
             setattr(group, f"use_{self.name}", value is not None)
         if value is not None:
-            setattr(group, self.name, value / scale if self.declared.kind.dimension in SCALED else value)
+            setattr(group, self.name, value / scale if self.kind.dimension in SCALED else value)
 
     def read(self, group: Any, scale: float) -> Any:
         if self.optional and not getattr(group, f"use_{self.name}"):
             return None
-        value = _tidy(getattr(group, self.name), scale if self.declared.kind.dimension in SCALED else 1)
+        value = _tidy(getattr(group, self.name), scale if self.kind.dimension in SCALED else 1)
         return None if not self.optional and math.isclose(value, self.declared.default, rel_tol=1e-6) else value
 
     def draw(self, layout: Any, group: Any) -> None:
@@ -140,10 +144,10 @@ class SplineField(Field):
 
 class ChoiceField(Field):
     def properties(self) -> dict[str, Any]:
-        items = [(each.name, each.label, each.help, each.number) for each in self.declared.kind.options]
+        items = [(each.name, each.label, each.help, each.number) for each in self.kind.options]
         if self.declared.default is None:
             items.insert(0, ("UNSET", "Automatic", "Leave the choice to Pathpace", UNSET))
-        if isinstance(self.declared.kind, kinds.Profile):
+        if isinstance(self.kind, kinds.Profile):
             items.append(("SAMPLED", "From Script", "The speeds that a script gave as a function", SAMPLED))
         return {self.name: self.made(props.EnumProperty, items=items, default=self.declared.default or "UNSET")}
 
@@ -195,7 +199,7 @@ class OffsetField(Field):
 
 class ThingField(Field):
     def properties(self) -> dict[str, Any]:
-        def suits(_: Any, thing: Object) -> bool:
+        def suits(_: Any, thing: Any) -> bool:
             return thing.type in PATH_TYPES and not (
                 thing.type == "MESH" and thing.data.polygons and not thing.modifiers
             )
@@ -268,9 +272,7 @@ class PlaceField(ThingField):
 
 class ListField(Field):
     def properties(self) -> dict[str, Any]:
-        items = props.CollectionProperty(
-            type=group_of(self.declared.kind.record), override=OVERRIDABLE | {"USE_INSERTION"}
-        )
+        items = props.CollectionProperty(type=group_of(self.kind.record), override=OVERRIDABLE | {"USE_INSERTION"})
         return {self.name: items, f"{self.name}_index": self.made(props.IntProperty, min=0)}
 
     def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
@@ -280,7 +282,7 @@ class ListField(Field):
             fill_group(items.add(), record, scale, cast)
 
     def read(self, group: Any, scale: float) -> Any:
-        return [read_group(item, self.declared.kind.record, scale) for item in getattr(group, self.name)] or None
+        return [read_group(item, self.kind.record, scale) for item in getattr(group, self.name)] or None
 
 
 FIELD_TYPES: dict[type, type[Field]] = {

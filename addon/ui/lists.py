@@ -1,5 +1,8 @@
 """The rows of the panel's lists, and the buttons beside them."""
 
+# Blender lets `draw_item` leave out its last arguments, and its stubs do not.
+# pyright: reportIncompatibleMethodOverride=false
+
 from typing import Any
 
 from bpy.types import UIList
@@ -13,7 +16,7 @@ class PATHPACE_UL_moves(UIList):
     def draw_item(self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str) -> None:
         rider = selection.shown_rider(context)
         state = status.status_of(rider, item) if rider else status.Status()
-        icon = (
+        mark = (
             "ERROR"
             if state.error
             else "FILE_REFRESH"
@@ -22,7 +25,7 @@ class PATHPACE_UL_moves(UIList):
             if state.report
             else "KEYFRAME"
         )
-        layout.prop(item, "title", text="", emboss=False, icon=icon)
+        layout.prop(item, "title", text="", emboss=False, icon=mark)
         if state.report:
             _note(layout, f"{frame_text(state.report['frame_start'])} - {frame_text(state.report['frame_end'])}")
 
@@ -71,7 +74,7 @@ def draw_list(layout: Any, draft: Any, name: str) -> Any:
 
 def _note(layout: Any, text: str) -> None:
     row = layout.row()
-    row.alignment, row.active = "RIGHT", False
+    row.alignment = "RIGHT"
     row.label(text=text, translate=False)
 
 

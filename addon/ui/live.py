@@ -11,6 +11,7 @@ from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
 from ..baking import in_baking_order
+from ..scene import world
 from ..scene.nodes import Node
 from ..scene.stage import STAGE_NAME
 from ..scene.storage import Holdings, riders
@@ -28,7 +29,7 @@ def refresh_soon() -> None:
 
 
 def refresh() -> None:
-    context = bpy.context
+    context = world.context()
     _refreshing.append(True)
     try:
         every, shown = riders(context.scene.objects), selection.shown_rider(context)
@@ -49,12 +50,12 @@ def refresh() -> None:
 
 
 def is_busy() -> bool:
-    playing = any(window.screen.is_animation_playing for window in bpy.context.window_manager.windows)
+    playing = any(window.screen.is_animation_playing for window in world.context().window_manager.windows)
     return (
         playing
         or bool(_rendering)
         or bpy.app.is_job_running("RENDER")
-        or bpy.context.window_manager.is_interface_locked
+        or world.context().window_manager.is_interface_locked
     )
 
 

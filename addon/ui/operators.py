@@ -1,7 +1,7 @@
 """Bake, Clear, and the buttons of the panel's lists."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from bpy import props
@@ -19,6 +19,7 @@ from ..scene.storage import Holdings
 from ..scene.writing import Changes
 from ..tools.progress import add_progress
 from . import drafts, fields, selection, status
+from .wording import in_panel_words
 
 
 class Undoable:
@@ -26,6 +27,7 @@ class Undoable:
 
     bl_options = {"REGISTER", "UNDO"}
     report: Any
+    poll_message_set: ClassVar[Any]
 
     def run(self, context: Any) -> None:
         raise NotImplementedError
@@ -34,7 +36,7 @@ class Undoable:
         try:
             self.run(context)
         except PathpaceError as error:
-            self.report({"ERROR"}, str(error))
+            self.report({"ERROR"}, in_panel_words(str(error)))
             return {"CANCELLED"}
         finally:
             fields.notify()
@@ -42,7 +44,7 @@ class Undoable:
 
     def tell(self, reports: list[Report]) -> None:
         for message in dict.fromkeys(warning.message for report in reports for warning in report.warnings):
-            self.report({"WARNING"}, message)
+            self.report({"WARNING"}, in_panel_words(message))
         if not any(report.warnings for report in reports):
             self.report(
                 {"INFO"}, str(reports[0]).splitlines()[0] if len(reports) == 1 else f"Baked {len(reports)} moves"
@@ -106,7 +108,9 @@ class PATHPACE_OT_bake(OnRiders, Operator):
             except PathpaceError as error:
                 if not reports:
                     raise
-                self.report({"ERROR"}, str(error))  # those before it are baked, and need their undo step
+                self.report(
+                    {"ERROR"}, in_panel_words(str(error))
+                )  # those before it are baked, and need their undo step
         self.tell(reports)
 
 

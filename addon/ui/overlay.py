@@ -10,6 +10,7 @@ from gpu_extras.batch import batch_for_shader
 
 from ...engine.arrays import Array
 from ...engine.preview import Preview
+from ...engine.settings import SETTINGS
 from ..scene import world
 from . import drafts, selection, status
 from .projection import on_screen
@@ -18,7 +19,11 @@ from .wording import speed_text
 # Viridis without its darkest end. It rises steadily in lightness, so it reads the same with any colour vision.
 RAMP = np.array([(0.27, 0.2, 0.52), (0.19, 0.41, 0.56), (0.13, 0.6, 0.54), (0.4, 0.8, 0.37), (0.99, 0.91, 0.14)])
 WHITE, SHADE, LIMIT = (1.0, 1.0, 1.0, 1.0), (0.02, 0.02, 0.02, 0.85), (1.0, 0.62, 0.5, 1.0)
+# A quick move is nearly always speeding up or braking at its limit, so these get a small mark and not a halo.
+GLYPHS = {"max_acceleration": "\N{BLACK UP-POINTING TRIANGLE}", "max_braking": "\N{BLACK DOWN-POINTING TRIANGLE}"}
 LEGEND_SIZE, LEGEND_MARGIN = (170, 9), (70, 36)
+
+SCENE: Any = bpy.types.Scene
 
 _handles: list[Any] = []
 
@@ -37,13 +42,16 @@ def shown_status(context: Any) -> tuple[status.Status, Any] | None:
 def colours(shares: Array) -> Array:
     """Opaque colours for shares of the top speed."""
     stops = np.linspace(0, 1, len(RAMP))
-    return np.array([*(np.interp(shares, stops, part) for part in RAMP.T), np.ones(len(shares))], np.float32).T.copy()
+    return np.array([*(np.interp(shares, stops, part) for part in RAMP.T), np.ones(len(shares))]).T
 
 
 def line_data(preview: Preview, metres_per_unit: float) -> dict[str, Any]:
-    """What the GPU needs. It draws garbage from anything but 32-bit floats."""
-    points = np.ascontiguousarray(preview.positions.T / metres_per_unit, np.float32)
-    bound = [np.repeat(points[first : last + 1], 2, axis=0)[1:-1] for _, first, last in preview.binding]
+    points = preview.positions.T / metres_per_unit
+    bound = [
+        np.repeat(points[first : last + 1], 2, axis=0)[1:-1]
+        for name, first, last in preview.binding
+        if name not in GLYPHS
+    ]
     return {
         "points": points,
         "colours": colours(preview.speeds / (preview.travel.peaks.max_speed.value or 1)),
@@ -51,17 +59,23 @@ def line_data(preview: Preview, metres_per_unit: float) -> dict[str, Any]:
     }
 
 
+def _batch(shader: Any, kind: Any, content: Any) -> Any:
+    """The GPU draws garbage from anything but 32-bit floats."""
+    arrays: Any = {name: np.ascontiguousarray(values, np.float32) for name, values in content.items()}
+    return batch_for_shader(shader, kind, arrays)
+
+
 def _draw_path() -> None:
-    context = bpy.context
+    context = world.context()
     if (shown := shown_status(context)) is None or (preview := shown[0].preview) is None:
         return
     drawn = shown[0].drawn
     smooth, plain = (gpu.shader.from_builtin(name) for name in ("POLYLINE_SMOOTH_COLOR", "POLYLINE_UNIFORM_COLOR"))
     if not drawn:
         data = line_data(preview, world.metres_per_unit(context.scene))
-        drawn["edge"] = batch_for_shader(plain, "LINE_STRIP", {"pos": data["points"]})
-        drawn["line"] = batch_for_shader(smooth, "LINE_STRIP", {"pos": data["points"], "color": data["colours"]})
-        drawn["bound"] = batch_for_shader(plain, "LINES", {"pos": data["bound"]}) if len(data["bound"]) else None
+        drawn["edge"] = _batch(plain, "LINE_STRIP", {"pos": data["points"]})
+        drawn["line"] = _batch(smooth, "LINE_STRIP", {"pos": data["points"], "color": data["colours"]})
+        drawn["bound"] = _batch(plain, "LINES", {"pos": data["bound"]}) if len(data["bound"]) else None
     gpu.state.blend_set("ALPHA")
     for name, shader, width, colour in (
         ("bound", plain, 12, LIMIT),
@@ -69,7 +83,7 @@ def _draw_path() -> None:
         ("line", smooth, 4.5, None),
     ):
         if drawn[name] is not None:
-            shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+            shader.uniform_float("viewportSize", (context.region.width, context.region.height))
             shader.uniform_float("lineWidth", width * context.preferences.system.ui_scale)
             if colour is not None:
                 shader.uniform_float("color", colour)
@@ -78,7 +92,7 @@ def _draw_path() -> None:
 
 
 def _draw_marks() -> None:
-    context = bpy.context
+    context = world.context()
     if (shown := shown_status(context)) is None or (preview := shown[0].preview) is None:
         return
     scale, unit = context.preferences.system.ui_scale, world.metres_per_unit(context.scene)
@@ -96,10 +110,12 @@ def _draw_marks() -> None:
         labels.add(waypoint_title(waypoint, index), place + np.array([12, 10]) * scale, WHITE, 14)
     for place, frame in zip(ticks, preview.frames[preview.ticks], strict=True):
         labels.add(f"{frame:.0f}", place + np.array([7, -14]) * scale, WHITE)
-    for place, (label, _, _) in zip(
-        pixels([(first + last) // 2 for _, first, last in preview.binding]), preview.binding, strict=True
-    ):
-        labels.add(label, place + np.array([10, 8]) * scale, LIMIT)
+    named = set()
+    for name, first, last in sorted(preview.binding, key=lambda run: run[1] - run[2]):
+        if name not in named:  # a glyph on every run, but a limit's name only on its longest
+            place = pixels([(first + last) // 2])[0] + np.array([9, 8]) * scale
+            labels.add(GLYPHS.get(name) or SETTINGS[name].label, place, LIMIT)
+            named |= {name} - GLYPHS.keys()
     gpu.state.blend_set("NONE")
 
 
@@ -138,9 +154,7 @@ def _squares(centres: Array, half: float, colour: tuple[float, ...]) -> None:
     if len(centres):
         shader = gpu.shader.from_builtin("UNIFORM_COLOR")
         shader.uniform_float("color", colour)
-        batch_for_shader(shader, "TRIS", {"pos": (centres[:, None] + corners).reshape(-1, 2).astype(np.float32)}).draw(
-            shader
-        )
+        _batch(shader, "TRIS", {"pos": (centres[:, None] + corners).reshape(-1, 2)}).draw(shader)
 
 
 def _legend(context: Any, preview: Preview, scale: float) -> None:
@@ -150,16 +164,20 @@ def _legend(context: Any, preview: Preview, scale: float) -> None:
         np.float32
     )
     shader = gpu.shader.from_builtin("SMOOTH_COLOR")
-    batch_for_shader(shader, "TRI_STRIP", {"pos": corners, "color": colours(shares)}).draw(shader)
+    _batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(shares)}).draw(shader)
     labels, top = Labels(scale), preview.travel.peaks.max_speed.value
     labels.add("Speed", (left, bottom + height + 6 * scale), WHITE)
+    for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in preview.binding)):
+        labels.add(
+            f"{GLYPHS[name]} {SETTINGS[name].label}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT
+        )
     for share in (0, 1, 0.5):
         text = speed_text(top * share, context.scene) if share else "0"
         labels.add(text, (left + width * share, bottom - 14 * scale), WHITE, align=share)
 
 
 def register() -> None:
-    bpy.types.Scene.pathpace_overlay = bpy.props.BoolProperty(
+    SCENE.pathpace_overlay = bpy.props.BoolProperty(
         name="Show Pace",
         description="Draw the path coloured by speed, with ticks at even times and the waypoints",
         default=True,
@@ -172,4 +190,4 @@ def register() -> None:
 def unregister() -> None:
     while _handles:
         bpy.types.SpaceView3D.draw_handler_remove(_handles.pop(), "WINDOW")
-    del bpy.types.Scene.pathpace_overlay
+    del SCENE.pathpace_overlay

@@ -16,14 +16,13 @@ from .status import Status, status_of
 from .wording import draw_message, frame_text, length_text, speed_text
 
 
-class Sidebar:
+class Sidebar(Panel):
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "Pathpace"
-    layout: Any
 
 
-class PATHPACE_PT_main(Sidebar, Panel):
+class PATHPACE_PT_main(Sidebar):
     bl_label = "Pathpace"
 
     def draw_header_preset(self, context: Any) -> None:
@@ -31,7 +30,8 @@ class PATHPACE_PT_main(Sidebar, Panel):
             PATHPACE_PT_presets.draw_panel_header(self.layout)
 
     def draw(self, context: Any) -> None:
-        layout, rider = self.layout, selection.shown_rider(context)
+        layout: Any = self.layout
+        rider = selection.shown_rider(context)
         if rider is None:
             draw_message(layout, context, "Select a camera or another object, and a curve.", "INFO")
             return
@@ -77,7 +77,8 @@ class Section(Sidebar):
     def draw(self, context: Any) -> None:
         rider = selection.shown_rider(context)
         assert rider is not None
-        draft, layout = drafts.active_draft(rider), self.layout
+        layout: Any = self.layout
+        draft = drafts.active_draft(rider)
         layout.use_property_split, layout.use_property_decorate = True, False
         self.draw_move(context, layout.column(), draft, status_of(rider, draft))
 
@@ -85,7 +86,7 @@ class Section(Sidebar):
         _draw_fields(layout, draft, Settings, _applying(self.settings, draft))
 
 
-class PATHPACE_PT_path(Section, Panel):
+class PATHPACE_PT_path(Section):
     bl_label = "Path"
     bl_options = set()
     settings = ("path", "reverse")
@@ -98,13 +99,13 @@ class PATHPACE_PT_path(Section, Panel):
             _figures(layout, {"Length": length_text(state.preview.travel.route.path.length, context.scene)})
 
 
-class PATHPACE_PT_range(Section, Panel):
+class PATHPACE_PT_range(Section):
     bl_label = "Range"
     bl_parent_id = "PATHPACE_PT_path"
     settings = ("spline", "start", "end", "laps")
 
 
-class PATHPACE_PT_pace(Section, Panel):
+class PATHPACE_PT_pace(Section):
     bl_label = "Pace"
     bl_options = set()
     settings = ("profile", "speed_curve", "leader", "gap", "delay", "progress", "frame_start", "frame_end", "speed")
@@ -124,7 +125,7 @@ class PATHPACE_PT_pace(Section, Panel):
             _figures(layout, figures | {"Top Speed": speed_text(travel.peaks.max_speed.value, context.scene)})
 
 
-class PATHPACE_PT_waypoints(Section, Panel):
+class PATHPACE_PT_waypoints(Section):
     bl_label = "Waypoints"
     bl_parent_id = "PATHPACE_PT_pace"
     settings = ("waypoints",)
@@ -154,7 +155,7 @@ class PATHPACE_PT_waypoints(Section, Panel):
                     row.label(text=f"{seconds:.1f} s, {speed_text(speed, context.scene)}", translate=False)
 
 
-class PATHPACE_PT_limits(Section, Panel):
+class PATHPACE_PT_limits(Section):
     bl_label = "Limits"
     bl_parent_id = "PATHPACE_PT_pace"
 
@@ -162,19 +163,19 @@ class PATHPACE_PT_limits(Section, Panel):
         _draw_fields(layout, draft, Settings, [*(() if draft.profile == "fastest" else LIMITS), "corner_angle"])
 
 
-class PATHPACE_PT_aim(Section, Panel):
+class PATHPACE_PT_aim(Section):
     bl_label = "Aim"
     bl_options = set()
     settings = ("aim", "target", "focus")
 
 
-class PATHPACE_PT_ride(Section, Panel):
+class PATHPACE_PT_ride(Section):
     bl_label = "Ride"
     bl_parent_id = "PATHPACE_PT_aim"
     settings = ("horizon", "bank", "look_ahead", "smoothing", "offset", "forward_axis", "up_axis")
 
 
-class PATHPACE_PT_looks(Section, Panel):
+class PATHPACE_PT_looks(Section):
     bl_label = "Looks"
     bl_parent_id = "PATHPACE_PT_aim"
     settings = ("looks",)
@@ -186,7 +187,7 @@ class PATHPACE_PT_looks(Section, Panel):
             _draw_fields(layout, look, Look, [name for name in names if drafts.look_applies(name, look)])
 
 
-class PATHPACE_PT_vehicle(Section, Panel):
+class PATHPACE_PT_vehicle(Section):
     bl_label = "Vehicle"
     bl_parent_id = "PATHPACE_PT_aim"
     settings = ("wheelbase",)
@@ -199,7 +200,7 @@ class PATHPACE_PT_vehicle(Section, Panel):
             _draw_fields(layout, wheel, Wheel, ("object", "radius", "axis", "steer"))
 
 
-class PATHPACE_PT_keys(Section, Panel):
+class PATHPACE_PT_keys(Section):
     bl_label = "Keys"
     settings = ("keys", "tolerance", "angle_tolerance", "carry_on")
 
@@ -213,7 +214,7 @@ class PATHPACE_PT_keys(Section, Panel):
             _figures(layout, {"Keys": str(report["key_count"]), "Error": error[0], "Angle Error": error[1]})
 
 
-class PATHPACE_PT_now(Section, Panel):
+class PATHPACE_PT_now(Section):
     bl_label = "Current Frame"
     bl_options = set()
 
@@ -224,12 +225,13 @@ class PATHPACE_PT_now(Section, Panel):
             _figures(layout, figures | {"G-Force": f"{acceleration / STANDARD_GRAVITY:.2f} g"})
 
 
-class PATHPACE_PT_tools(Sidebar, Panel):
+class PATHPACE_PT_tools(Sidebar):
     bl_label = "Tools"
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Any) -> None:
-        column = self.layout.column()
+        layout: Any = self.layout
+        column = layout.column()
         column.operator("pathpace.convert_follow_path", icon="CON_FOLLOWPATH")
         column.operator("pathpace.path_from_keys", icon="ANIM_DATA")
         column.operator("pathpace.space_objects", icon="MOD_ARRAY")

@@ -17,6 +17,7 @@ from ..scene.storage import FORMAT_VERSION, Holdings, decoded
 from . import drafts, fields, selection, status
 
 FOLDER = "pathpace"
+MANAGER: Any = bpy.types.WindowManager
 # These tie a move to its scene or its rider, so a preset neither holds nor changes them.
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
@@ -29,7 +30,7 @@ class PATHPACE_PT_presets(PresetPanel, Panel):
     preset_add_operator = "pathpace.add_preset"
 
 
-class PATHPACE_OT_add_preset(AddPresetBase, Operator):
+class PATHPACE_OT_add_preset(AddPresetBase, Operator):  # pyright: ignore  # the stubs of its two bases disagree
     """Save this move's pace, limits and ride as a preset, or remove one"""
 
     bl_idname = "pathpace.add_preset"
@@ -79,10 +80,10 @@ CLASSES = (PATHPACE_PT_presets, PATHPACE_OT_add_preset)
 
 
 def register() -> None:
-    bpy.types.WindowManager.pathpace_preset = bpy.props.StringProperty(get=_as_preset, set=_apply, options={"HIDDEN"})
+    MANAGER.pathpace_preset = bpy.props.StringProperty(get=_as_preset, set=_apply, options={"HIDDEN"})
     bpy.utils.register_preset_path(str(Path(__file__).parent))
 
 
 def unregister() -> None:
     bpy.utils.unregister_preset_path(str(Path(__file__).parent))
-    del bpy.types.WindowManager.pathpace_preset
+    del MANAGER.pathpace_preset

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from bpy.types import Object
-
-from ..scene.nodes import Node
+from ..scene.nodes import AnyObject, Node
 from ..scene.paths import PATH_TYPES
 from .drafts import has_drafts
 
 _followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
 
 
-def looks_like_path(thing: Object) -> bool:
+def looks_like_path(thing: AnyObject) -> bool:
     if thing.type == "MESH":
         return len(thing.data.edges) > 0 and len(thing.data.polygons) == 0
     return thing.type in PATH_TYPES
@@ -21,7 +19,7 @@ def is_rider(struct: Any) -> bool:
     return bool(struct.pathpace_moves) or has_drafts(struct)
 
 
-def selected_path(context: Any) -> Object | None:
+def selected_path(context: Any) -> AnyObject | None:
     """If several objects could be paths, the active one is."""
     paths = [each for each in context.selected_objects if looks_like_path(each) and not is_rider(each)]
     return context.active_object if context.active_object in paths else next(iter(paths), None)
@@ -78,7 +76,7 @@ def remember_users(riders: list[Node]) -> None:
                 _followers[thing.name] = rider.object.name, rider.bone
 
 
-def _rider_in(thing: Object) -> Node:
+def _rider_in(thing: AnyObject) -> Node:
     """An armature whose moves are on a bone stands for that bone."""
     if thing.pose is not None and not is_rider(thing):
         return next((Node(thing, bone.name) for bone in thing.pose.bones if is_rider(bone)), Node(thing))

@@ -1,6 +1,7 @@
 """What the panel and the overlay show of each move, worked out when something changes and never while drawing."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,10 +69,8 @@ def update(rider: Node, shown: bool) -> None:
         if panel.live and status.out_of_date and entries and not status.edited and not status.error:
             due.append(draft)
     if due:
-        try:
+        with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
             bake_drafts(rider, due)
-        except PathpaceError:
-            pass  # it is in their statuses, and the last good keys stay
     if shown and active is not None:
         _preview(holdings, active)
 

@@ -69,7 +69,7 @@ class OnObjectsAndPath(Undoable):
 
 
 class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
-    """Lay the selected objects, in the order of their names, or copies of one, at equal distances along the selected curve"""
+    """Lay the selected objects, in the order of their names, or copies of one, evenly along the selected curve"""
 
     bl_idname = "pathpace.space_objects"
     bl_label = "Space Objects"

@@ -1,10 +1,13 @@
 """Numbers and messages as the panel and the overlay write them."""
 
+import re
 import textwrap
 from typing import Any
 
 import blf
 import bpy
+
+from ...engine.settings import SETTINGS
 
 
 def length_text(metres: float, scene: Any, digits: int = 4) -> str:
@@ -27,6 +30,15 @@ def frame_text(frame: float) -> str:
     return f"{round(frame, 1):.8g}"
 
 
+def in_panel_words(message: str) -> str:
+    """With settings called by their labels. What is in quotes is the user's own text."""
+
+    def label(match: re.Match[str]) -> str:
+        return SETTINGS[match[0]].label if match[0] in SETTINGS else match[0]
+
+    return re.sub(r'"[^"]*"|\b[a-z]+_[a-z]+\b', label, message)
+
+
 def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool = False) -> None:
     """Labels do not wrap, so this cuts the message to the sidebar's width."""
     scale = context.preferences.system.ui_scale
@@ -35,5 +47,5 @@ def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool
     column = layout.column(align=True)
     column.alert, column.scale_y = alert, 0.85
     width = max(12, int((context.region.width - 85 * scale) / letter / 1.06))
-    for index, line in enumerate(textwrap.wrap(message, width)):
+    for index, line in enumerate(textwrap.wrap(in_panel_words(message), width)):
         column.label(text=line, icon="BLANK1" if index else icon, translate=False)

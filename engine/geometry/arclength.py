@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import TINY, Array, clip, in_blocks, interval_of, running_sum
 from ..errors import PathpaceError, suggestion
-from ..roots import find_roots
+from ..roots import Which, find_roots
 from .curves import Curve
 
-FIRST_CELLS = 384  # numpy does a few hundred cells as quickly as one, so a short curve starts finely cut
+FIRST_CELLS = 192  # numpy does a few hundred cells as quickly as one, so a short curve starts finely cut
+BLOCK = 512
 MOST_LEVELS = 60
-MOST_CELLS = 20_000_000
+MOST_CELLS = 12_000_000
 SPLIT = 0.47  # off centre, since on a symmetric cell the errors of two halves cancel
 
 _nodes, _weights = legendre.leggauss(4)
@@ -21,10 +22,32 @@ GAUSS_NODES, GAUSS_WEIGHTS = (_nodes + 1) / 2, _weights / 2
 # Lobatto's rule includes a cell's ends, so it sees a kink that lies outside all the Gauss nodes.
 LOBATTO_NODES = (1 + np.sqrt([1, 3 / 7, 0, 3 / 7, 1]) * [-1, -1, 0, 1, 1]) / 2
 LOBATTO_WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
+HALF_NODES = np.concatenate([[0], GAUSS_NODES, [1]])
 TRIAL_NODES = np.concatenate(
-    [GAUSS_NODES, GAUSS_NODES * SPLIT, SPLIT + GAUSS_NODES * (1 - SPLIT), LOBATTO_NODES, [SPLIT]]
-)[:, None]
-PARTIAL_NODES = np.append(GAUSS_NODES, 1.0)[:, None]
+    [HALF_NODES * SPLIT, SPLIT + HALF_NODES[1:] * (1 - SPLIT), GAUSS_NODES, LOBATTO_NODES[1:-1]]
+)
+LEFT, RIGHT, WHOLE, LOBATTO = slice(0, 6), slice(5, 11), slice(11, 15), [0, 15, 16, 17, 10]
+# From a cell's six speeds to the polynomial through them. Its integral over the whole cell is Gauss's rule.
+TO_POLYNOMIAL = np.linalg.inv(np.vander(HALF_NODES, increasing=True))
+TO_LENGTH = TO_POLYNOMIAL / np.arange(1, 7)[:, None]
+
+
+def _trial_sums() -> Array:
+    """What to make of the speeds at the trial nodes: the lengths of both halves, how far two other rules are from
+    their sum, and how far each half's polynomial is from a speed that it was not given."""
+    left, right, whole, lobatto, left_miss, right_miss = rows = np.zeros((6, len(TRIAL_NODES)))
+    left[LEFT][1:-1], right[RIGHT][1:-1] = GAUSS_WEIGHTS * SPLIT, GAUSS_WEIGHTS * (1 - SPLIT)
+    whole[WHOLE], lobatto[LOBATTO] = GAUSS_WEIGHTS, LOBATTO_WEIGHTS
+    rows[2:4] -= left + right
+    for miss, half, node, share in (
+        (left_miss, LEFT, 11, TRIAL_NODES[11] / SPLIT),
+        (right_miss, RIGHT, 14, (TRIAL_NODES[14] - SPLIT) / (1 - SPLIT)),
+    ):
+        miss[half], miss[node] = share ** np.arange(6) @ TO_POLYNOMIAL, -1
+    return rows
+
+
+TRIAL_SUMS = _trial_sums()
 
 
 class Solution(NamedTuple):
@@ -43,15 +66,9 @@ class ArcLength:
         if not 0 < tolerance < 1:
             raise PathpaceError("bad_value", f"The tolerance must lie between 0 and 1, not {tolerance!r}.")
         self.curve, self.tolerance = curve, max(tolerance, 1e-14)
-        cells = _measured_cells(curve, self.tolerance)
-        piece, self._start, self._width, self._lengths, speed_start, speed_end = cells
-        self._piece = piece.astype(int)
-        self._distances = running_sum(self._lengths)
+        self._piece, self._start, self._width, self._polynomials = _measured_cells(curve, self.tolerance)
+        self._distances = running_sum(self._polynomials.sum(axis=0))
         self.length = float(self._distances[-1])
-        # How far u(s) departs from a straight line at each end of a cell, for the first guess.
-        mean = self._lengths / self._width
-        self._bend_start = mean / np.maximum(speed_start, mean / 3 + TINY) - 1
-        self._bend_end = mean / np.maximum(speed_end, mean / 3 + TINY) - 1
 
     @property
     def break_distances(self) -> Array:
@@ -91,90 +108,125 @@ class ArcLength:
         """The distance at shares of the curve's pieces."""
         # Complex numbers sort by one part and then the other, so a share loses no digits to its piece's number.
         cell = np.searchsorted(self._piece + 1j * self._start, piece + 1j * share, side="right") - 1
-        return self._distances[cell] + self._partial(cell, share - self._start[cell])[0]
+        reach = (share - self._start[cell]) / self._width[cell]
+        return self._distances[cell] + _length_and_speed(self._polynomials.take(cell, axis=1), reach)[0]
 
     def locate(self, s: Array) -> tuple[Array, Array]:
         """The piece and the share of it at each distance from 0 to the length."""
         return self._invert(s, None)[:2]
 
-    def _invert(self, s: Array, tolerance: float | None, newton: bool = True) -> tuple[Array, Array, Array]:
+    def _invert(self, s: Array, tolerance: Any, newton: bool = True) -> tuple[Array, Array, Array]:
         cell = interval_of(self._distances, s)
-        length, width = self._lengths[cell], self._width[cell]
-        wanted = np.minimum(s - self._distances[cell], length)
+        polynomials, before, after = (
+            self._polynomials.take(cell, axis=1),
+            self._distances[cell],
+            self._distances[cell + 1],
+        )
+        wanted, length = s - before, after - before + TINY
         if tolerance is None:
             # Beside a handle of zero length the direction changes fast, so look closer near the ends of a cell.
-            allowed = clip(
-                np.minimum(wanted, length - wanted) * 1e-4, self.length * 1e-15, self.length * self.tolerance
-            )
-        else:
-            allowed = tolerance
-        x = wanted / (length + TINY)
-        rest = 1 - x
-        guess = x + x * rest * (self._bend_start[cell] * rest - self._bend_end[cell] * x) if newton else x
+            tolerance = clip(np.minimum(wanted, after - s) * 1e-4, self.length * 1e-15, self.length * self.tolerance)
+        guess = wanted / length
+        if newton:
+            # Cells are short, so one unguarded step from a straight line all but arrives.
+            distance, speed = _length_and_speed(polynomials, guess)
+            guess = clip(guess - (distance - wanted) / np.maximum(speed, length / 8), 0.0, 1.0)
 
-        def equations(reach: Array, which: Array) -> tuple[Array, Array]:
-            distance, speed = self._partial(cell[which], reach)
+        def equations(reach: Array, which: Which) -> tuple[Array, Array]:
+            distance, speed = _length_and_speed(polynomials[:, which], reach)
             return distance - wanted[which], speed
 
-        reach, iterations = find_roots(equations, guess * width, 0.0, width, allowed, newton=newton)
-        return self._piece[cell], np.minimum(self._start[cell] + reach, 1.0), iterations
-
-    def _partial(self, cell: Array, reach: Array) -> Array:
-        """The length of the first `reach` of each cell, and the speed there."""
-
-        def block(cell: Array, reach: Array) -> Array:
-            speeds = self.curve.speed_on(self._piece[cell][None], self._start[cell] + reach * PARTIAL_NODES)
-            return np.array([GAUSS_WEIGHTS @ speeds[:-1] * reach, speeds[-1]])
-
-        return in_blocks(block, cell, reach, size=1024)
+        reach, iterations = find_roots(equations, guess, 0.0, 1.0, tolerance, newton=newton)
+        return self._piece[cell], np.minimum(self._start[cell] + reach * self._width[cell], 1.0), iterations + newton
 
     def _parameter(self, piece: Array, share: Array) -> Array:
         start, end = self.curve.breaks[piece], self.curve.breaks[piece + 1]
         return np.minimum(start + (end - start) * share, end)
 
 
-def _measured_cells(curve: Curve, tolerance: float) -> Array:
-    """Rows of piece, start, width, length and the speed at both ends, for cells on which Gauss's rule holds."""
+def _length_and_speed(polynomials: Array, reach: Array) -> tuple[Array, Array]:
+    """The length of the first `reach` of cells, and how fast that grows. `polynomials` has no constant term."""
+    speed = polynomials[-1].copy()
+    length = speed * reach
+    for coefficient in polynomials[-2::-1]:
+        length += coefficient
+        speed *= reach
+        speed += length
+        length *= reach
+    return length, speed
+
+
+def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array, Array]:
+    """The piece, start and width of cells on which Gauss's rule holds, in order, and each one's length polynomial."""
     pieces = len(curve.breaks) - 1
     cuts = max(1, FIRST_CELLS // pieces)
     piece, rank = np.divmod(np.arange(pieces * cuts), cuts)
-    start, width = rank / cuts, np.full(len(piece), 1 / cuts)
+    cells = np.array([piece, rank / cuts, np.full(len(piece), 1 / cuts)])
     kept: list[Array] = []
-    floor = 0.0
+    total = 0.0
 
-    def trial(piece: Array, start: Array, width: Array) -> Array:
-        speeds = curve.speed_on(piece[None], start + width * TRIAL_NODES)
-        whole, left, right = GAUSS_WEIGHTS @ speeds[:12].reshape(3, 4, -1) * width
-        left, right, lobatto = left * SPLIT, right * (1 - SPLIT), LOBATTO_WEIGHTS @ speeds[12:17] * width
-        error = np.maximum(np.abs(left + right - whole), np.abs(left + right - lobatto))
-        return np.array([error, left, right, speeds[12], speeds[17], speeds[16]])
+    def tried(cells: Array) -> Array:
+        piece, start, width = cells
+        speeds = curve.speed_on(piece.astype(int)[None], start + width * TRIAL_NODES[:, None]) * width
+        if not np.isfinite(speeds).all():
+            raise PathpaceError("not_finite", "The curve's derivative is not finite everywhere, so it has no length.")
+        return speeds
+
+    def halves(cells: Array, speeds: Array) -> Array:
+        """Rows of piece, start, width and the polynomial; each cell's two halves stand side by side."""
+        result = np.empty((9, cells.shape[1], 2))
+        result[0], result[1], result[2] = cells[0, :, None], cells[1, :, None], cells[2, :, None] * [SPLIT, 1 - SPLIT]
+        result[1, :, 1] += result[2, :, 0]
+        for side, (half, share) in enumerate(((LEFT, SPLIT), (RIGHT, 1 - SPLIT))):
+            result[3:, :, side] = TO_LENGTH @ speeds[half] * share
+        return result
 
     for level in range(MOST_LEVELS + 1):
-        error, left, right, first, middle, last = in_blocks(trial, piece, start, width, size=512)
-        if not np.isfinite(left + right).all():
-            raise PathpaceError("not_finite", "The curve's derivative is not finite everywhere, so it has no length.")
-        if level == 0:
-            # A kink's error shrinks no faster than its cell's length, so tiny cells get a fixed small share.
-            floor = (left + right).sum() / len(piece) / 16
-        good = error <= tolerance / 2 * np.maximum(left + right, floor)
-        good |= start + width * SPLIT == start
-        cut = width * SPLIT
-        halves = np.array(
-            [[piece, piece], [start, start + cut], [cut, width - cut], [left, right], [first, middle], [middle, last]]
-        ).swapaxes(1, 2)
-        if good.all():
-            if not kept:
-                return halves.reshape(6, -1)
-            cells = np.concatenate([*kept, halves.reshape(6, -1)], axis=1)
-            return cells[:, np.lexsort((cells[1], cells[0]))]
-        kept.append(halves[:, good].reshape(6, -1))
-        piece, start, width = halves[:3, ~good].reshape(3, -1)
-        piece = piece.astype(int)
-        if len(piece) + sum(each.shape[1] for each in kept) > MOST_CELLS:
+        if level == 0 and len(piece) > BLOCK:
+            total = float(in_blocks(lambda some: TRIAL_SUMS[:2] @ tried(some), cells, size=BLOCK).sum())
+        rough = []
+        for block in (cells[:, first : first + BLOCK] for first in range(0, cells.shape[1], BLOCK)):
+            speeds = tried(block)
+            sums = np.abs(TRIAL_SUMS @ speeds)
+            length = sums[0] + sums[1]
+            total = total or float(length.sum())
+            # Errors in length add up along the curve, but those within a cell do not. A kink's error shrinks no faster
+            # than its cell, so tiny cells get a fixed share.
+            floor = total / len(piece) / 16
+            good = sums[2:4].max(axis=0) <= tolerance / 2 * np.maximum(length, floor)
+            good &= sums[4:].max(axis=0) <= tolerance * total / 2
+            both = halves(block, speeds)
+            if good.all() and level == 0 and len(piece) <= BLOCK:
+                return _table(both.reshape(9, -1))
+            good |= block[1] + block[2] * SPLIT == block[1]
+            kept.append(both[:, good].reshape(9, -1))
+            rough.append(both[:3, ~good].reshape(3, -1))
+        cells = np.concatenate(rough, axis=1)
+        if cells.shape[1] == 0:
+            return _table(_in_order(kept))
+        if cells.shape[1] + sum(each.shape[1] for each in kept) > MOST_CELLS:
             break
     raise PathpaceError(
         "bad_curve", f"The curve is too rough to measure within {tolerance:g}. Give a larger tolerance."
     )
+
+
+def _in_order(blocks: list[Array]) -> Array:
+    """As one array, without a second copy of all of them in memory."""
+    keys = np.concatenate([block[:2] for block in blocks], axis=1)
+    places = np.empty(keys.shape[1], int)
+    places[np.lexsort(keys[::-1])] = np.arange(len(places))
+    del keys
+    cells, end = np.empty((9, len(places))), len(places)
+    while blocks:
+        block = blocks.pop()
+        cells[:, places[end - block.shape[1] : end]] = block
+        end -= block.shape[1]
+    return cells
+
+
+def _table(cells: Array) -> tuple[Array, Array, Array, Array]:
+    return cells[0].astype(int), cells[1], cells[2], cells[3:]
 
 
 def _finite(values: ArrayLike, low: float, high: float) -> Array:

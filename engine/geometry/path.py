@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import TINY, Array, across, angle_between, clip, dot, in_blocks, norm, running_sum, unit
 from ..errors import PathpaceError
 from ..piecewise import Piecewise, differenced
-from ..roots import find_roots
+from ..roots import Which, find_roots
 from .arclength import ArcLength
 from .curves import Spline
 from .strands import Strand
@@ -160,7 +160,7 @@ class Path:
     def foot(self, points: Array, guess: Array, low: Array, high: Array) -> Array:
         """For each point, the distance between `low` and `high` at which the path comes closest to it."""
 
-        def equations(distance: Array, which: Array) -> tuple[Array, Array]:
+        def equations(distance: Array, which: Which) -> tuple[Array, Array]:
             spot = self.spot(distance)
             offset = self.position(spot) - points[:, which]
             return dot(offset, self.tangent(spot)), 1 + dot(offset, self.curvature(spot))
@@ -205,7 +205,7 @@ def _split_at_cusps(spline: Spline) -> tuple[Spline, Array]:
         step, which = np.nonzero(slowing[:-1] & ~slowing[1:])
         return np.array([piece[which], step])
 
-    def equations(share: Array, which: Array) -> tuple[Array, Array]:
+    def equations(share: Array, which: Which) -> tuple[Array, Array]:
         change = turning.on(piece[which], share)
         return dot(hodograph.on(piece[which], share), change), dot(change, change)
 

@@ -47,15 +47,16 @@ def poly_strand(points: Array, cyclic: bool) -> Strand:
 
 def bezier_strand(points: Array, left: Array, right: Array, cyclic: bool, tilt_interpolation: str) -> Strand:
     """`points` is (n, 4), and the handles are (n, 3)."""
-    before, start, end, after = _neighbours(len(points), cyclic)
+    neighbours = _neighbours(len(points), cyclic)
+    start, end = neighbours[1:3]
     controls = np.empty((4, 4, len(start)))
     controls[:, :3] = points[start, :3].T, right[start].T, left[end].T, points[end, :3].T
-    controls[:, 3] = _cubic_controls(*(points[each, 3] for each in (before, start, end, after)), tilt_interpolation)
+    controls[:, 3] = _cubic_controls(points[neighbours, 3], tilt_interpolation)
     return Strand(Spline(np.arange(len(start) + 1.0), controls), np.arange(float(len(points))))
 
 
 def catmull_rom_strand(points: Array, cyclic: bool) -> Strand:
-    controls = _cubic_controls(*(points[each].T for each in _neighbours(len(points), cyclic)), "CATMULL_ROM")
+    controls = _cubic_controls(points[_neighbours(len(points), cyclic)].swapaxes(1, 2), "CATMULL_ROM")
     return Strand(Spline(np.arange(controls.shape[-1] + 1.0), controls), np.arange(float(len(points))))
 
 
@@ -143,7 +144,8 @@ def _neighbours(count: int, cyclic: bool) -> Array:
     return indices % count if cyclic else clip(indices, 0, count - 1)
 
 
-def _cubic_controls(before: Array, start: Array, end: Array, after: Array, interpolation: str) -> Array:
+def _cubic_controls(neighbours: Array, interpolation: str) -> Array:
+    before, start, end, after = neighbours
     if interpolation == "EASE":
         return np.array([start, start, end, end])
     if interpolation in ("CARDINAL", "CATMULL_ROM"):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, across, inverted, norm, transformed, turned, unit
+from ..arrays import Array, across, inverted, is_identity, norm, transformed, turned, unit
 from ..motion import Motion
 from ..orientation.pose import Pose
 from ..orientation.wheels import Axles
@@ -112,15 +112,13 @@ class WheelRotation(Channels):
         if self._direct:
             angles = [roll] if steering is None else [roll, axles.steered(wheel) * steering[self._direct[1]]]
             return np.array(angles) + wheel.rest[self._direct, None]
-        rest, cosine, sine = self._mode.matrix(wheel.rest)[..., None], np.cos(roll), np.sin(roll)
-        first, second = (wheel.axle + 1) % 3, (wheel.axle + 2) % 3
-        matrices = np.empty((3, 3, len(roll)))
-        matrices[:, wheel.axle] = rest[:, wheel.axle]
-        matrices[:, first] = rest[:, first] * cosine + rest[:, second] * sine
-        matrices[:, second] = rest[:, second] * cosine - rest[:, first] * sine
+        rest, cosine, sine = self._mode.matrix(wheel.rest).T[..., None], np.cos(roll), np.sin(roll)
+        axle, first, second = (rest[(wheel.axle + turn) % 3] for turn in range(3))
+        columns = [axle * np.ones(len(roll)), first * cosine + second * sine, second * cosine - first * sine]
         if steering is not None:
-            matrices = turned(matrices, steering[:, None, None] * np.ones_like(matrices[:1]), axles.steered(wheel))
-        return self._mode.channels(matrices)
+            angle = axles.steered(wheel)
+            columns = [turned(column, steering[:, None], angle) for column in columns]
+        return self._mode.channels([columns[(axis - wheel.axle) % 3] for axis in range(3)])
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(played - true) if self._direct else self._mode.error(played, true)
@@ -150,10 +148,10 @@ def channels_of(motion: Motion) -> Sequence[Channels]:
     return channels
 
 
-def own_rotations(mount: Mount, pose: Pose) -> Array:
-    """The rider's rotation in its own space. Under uneven scale, forward is exact and up is as near as can be."""
+def own_rotations(mount: Mount, pose: Pose) -> list[Array]:
+    """The columns of the rider's own rotation. Under uneven scale, forward is exact and up as near as can be."""
     forward, up, space = pose.forward, pose.upward, mount.rotation_space
-    if space.moves or (space.first[..., 0] != np.eye(3) * abs(space.first[0, 0, 0])).any():
+    if space.moves or not is_identity(space.first):
         inverse = inverted(space.at(pose.frames))
         forward = unit(transformed(inverse, forward))
         up = unit(across(transformed(inverse, up), forward))

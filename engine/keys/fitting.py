@@ -86,8 +86,8 @@ class Fit:
         ):
             ends = ends[ends > best[0]]
             lead, trail, miss = self._handles(start, ends)
-            for index in np.flatnonzero(miss <= self._allowed)[::-1]:
-                if self._holds(start, ends[index], lead[index], trail[index]):
+            for index in np.flatnonzero(miss <= self._allowed)[::-1].tolist():
+                if self._holds(start, int(ends[index]), float(lead[index]), float(trail[index])):
                     best = int(ends[index]), float(lead[index]), float(trail[index])
                     break
             beyond = int(ends[ends > best[0]].min(initial=beyond))

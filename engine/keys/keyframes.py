@@ -1,5 +1,6 @@
 """Bezier keys in 32 bits, as Blender stores and plays them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,12 @@ MERGED = 0.01  # frames; Blender makes one key of two that are closer
 
 def least_spacing(first: float, last: float) -> float:
     """Between keys in this range of frames. High frame numbers have coarse times."""
-    return max(1.2 * MERGED, 3 * float(np.spacing(np.float32(max(abs(first), abs(last))))))
+    return max(1.2 * MERGED, 3 * tick(first, last))
+
+
+def tick(first: float, last: float) -> float:
+    """The step between the 32-bit times in this range of frames, at its coarsest."""
+    return math.ulp(max(abs(first), abs(last))) * 2**29
 
 
 def single(values: Array) -> Array:
@@ -68,7 +74,7 @@ class Keyframes:
         start, end = self.frames[interval], self.frames[interval + 1]
         width = end - start
         lead, trail = (self.right_frames[interval] - start) / width, (end - self.left_frames[interval + 1]) / width
-        u = bezier_share(clip((frames - start) / width, 0.0, 1.0), lead, trail)
+        u = bezier_share((frames - start) / width, lead, trail)
         rest = 1 - u
         head = self.values.take(interval, axis=1) * rest + self.right_values.take(interval, axis=1) * (3 * u)
         tail = self.left_values.take(interval + 1, axis=1) * (3 * rest) + self.values.take(interval + 1, axis=1) * u
@@ -82,6 +88,6 @@ def bezier_share(time: Array, lead: Array, trail: Array) -> Array:
     for _ in range(30):
         step = (((c * u + b) * u + a) * u - time) / np.maximum((3 * c * u + 2 * b) * u + a, 1e-2)
         u = clip(u - step, 0.0, 1.0)
-        if np.abs(step).max(initial=0) < 1e-6:
+        if np.abs(step).max(initial=0) < 1e-4:
             break
     return u

@@ -1,6 +1,10 @@
-"""Blender's rotation modes, as channels that never jump. Matrices are (3, 3, n), in the order of time."""
+"""Blender's rotation modes, as channels that never jump.
+
+Rotations come as the three columns of their matrices, each (3, n), in the order of time.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +17,7 @@ class RotationMode(ABC):
     property: str
 
     @abstractmethod
-    def channels(self, matrices: Array) -> Array: ...
+    def channels(self, columns: Sequence[Array]) -> Array: ...
 
     @abstractmethod
     def quaternions(self, channels: Array) -> Array:
@@ -45,24 +49,27 @@ class Euler(RotationMode):
         self.first, self.second, self.third = ("XYZ".index(axis) for axis in order)
         self._parity = 1 if order in "XYZXY" else -1
 
-    def channels(self, matrices: Array) -> Array:
+    def channels(self, columns: Sequence[Array]) -> Array:
         i, j, k, parity = self.first, self.second, self.third, self._parity
-        cosine, sine = matrices[i, i], matrices[j, i] * parity
+        cosine, sine = columns[i][i], columns[i][j] * parity
         width = np.sqrt(cosine * cosine + sine * sine)
-        outer, middle = np.arctan2(sine, cosine), np.arctan2(matrices[k, i] * -parity, width)
+        outer, middle = np.arctan2(sine, cosine), np.arctan2(columns[i][k] * -parity, width)
         if width.min() > 0.5:
-            inner = np.arctan2(matrices[k, j] * parity, matrices[k, k])
+            inner = np.arctan2(columns[j][k] * parity, columns[k][k])
         else:
             # Near gimbal lock: choose the outer angle for continuity, and let the others make up the rotation.
             outer = self._through_lock(outer, middle, width)
             turn_cosine, turn_sine = np.cos(outer), np.sin(outer)
-            middle = np.arctan2(matrices[k, i] * -parity, cosine * turn_cosine + sine * turn_sine)
-            row = matrices[j] * turn_cosine - matrices[i] * (turn_sine * parity)
+            middle = np.arctan2(columns[i][k] * -parity, cosine * turn_cosine + sine * turn_sine)
+            row = [column[j] * turn_cosine - column[i] * (turn_sine * parity) for column in columns]
             inner = np.arctan2(row[k] * -parity, row[j])
         angles = np.empty((3, len(width)))
         angles[i], angles[j], angles[k] = unwrapped(inner), unwrapped(middle), unwrapped(outer)
         # Half a turn is written as +pi, whichever side rounding error left it on.
-        return angles + 2 * np.pi * (angles[:, :1] < 1e-6 - np.pi)
+        for row in angles:
+            if row[0] < 1e-6 - np.pi:
+                row += 2 * np.pi
+        return angles
 
     def _through_lock(self, outer: Array, middle: Array, width: Array) -> Array:
         free = np.flatnonzero(width > LOCKED)
@@ -105,8 +112,8 @@ class Euler(RotationMode):
 class Quaternion(RotationMode):
     property = "rotation_quaternion"
 
-    def channels(self, matrices: Array) -> Array:
-        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrices
+    def channels(self, columns: Sequence[Array]) -> Array:
+        (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = columns
         # Every row is the quaternion times one of its own parts; the one with the largest part is the most exact.
         rows = np.array(
             [
@@ -132,8 +139,8 @@ class Quaternion(RotationMode):
 class AxisAngle(RotationMode):
     property = "rotation_axis_angle"
 
-    def channels(self, matrices: Array) -> Array:
-        quaternions = Quaternion().channels(matrices)
+    def channels(self, columns: Sequence[Array]) -> Array:
+        quaternions = Quaternion().channels(columns)
         free = np.flatnonzero(norm(quaternions[1:]) > LOCKED)
         if len(free) == 0:
             return np.array([[0.0], [0], [1], [0]]) * np.ones(quaternions.shape[1])
@@ -154,15 +161,13 @@ def rotation_mode(name: str) -> RotationMode:
     return Quaternion() if name == "QUATERNION" else AxisAngle() if name == "AXIS_ANGLE" else Euler(name)
 
 
-def facing(forward: Array, up: Array, forward_axis: str, up_axis: str) -> Array:
+def facing(forward: Array, up: Array, forward_axis: str, up_axis: str) -> list[Array]:
     """The rotations that put two of an object's own axes along two unit vectors at right angles."""
-    matrices = np.empty((3, 3, forward.shape[1]))
-    first, second = "XYZ".index(forward_axis[-1]), "XYZ".index(up_axis[-1])
-    matrices[:, first] = -forward if forward_axis[0] == "-" else forward
-    matrices[:, second] = -up if up_axis[0] == "-" else up
-    third = 3 - first - second
-    matrices[:, third] = cross(matrices[:, (third + 1) % 3], matrices[:, (third + 2) % 3])
-    return matrices
+    given = (forward_axis, forward), (up_axis, up)
+    columns = {"XYZ".index(axis[-1]): -vector if axis[0] == "-" else vector for axis, vector in given}
+    third = 3 - sum(columns)
+    columns[third] = cross(columns[(third + 1) % 3], columns[(third + 2) % 3])
+    return [columns[axis] for axis in range(3)]
 
 
 def _without_flips(vectors: Array) -> Array:

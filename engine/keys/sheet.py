@@ -1,6 +1,7 @@
 """One F-curve's keys as an array of records, and how the moves on it are joined to each other and to a user's keys."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -18,6 +19,7 @@ KEY = np.dtype(
 )
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
+_BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster than records
 NO_KEYS = np.zeros(0, KEY)
 
 
@@ -36,12 +38,22 @@ def frames_of(keys: Array) -> Array:
     return keys["co"][:, 0]
 
 
+def within(keys: Array, first: float, last: float) -> Array:
+    return keys[_span(keys, first, last)]
+
+
+def _span(keys: Array, first: float, last: float) -> slice:
+    frames = frames_of(keys)
+    if len(keys) == 0 or (frames[0] >= first and frames[-1] <= last):
+        return slice(None)
+    return slice(frames.searchsorted(np.float32(first)), frames.searchsorted(np.float32(last), "right"))
+
+
 def in_order(*parts: Array) -> Array:
     parts = tuple(part for part in parts if len(part))
     if len(parts) <= 1:
         return parts[0] if parts else NO_KEYS
-    # As plain bytes, which numpy moves many times faster than records.
-    keys = np.concatenate([part.view(f"V{KEY.itemsize}") for part in parts])
+    keys = np.concatenate([part.view(_BYTES) for part in parts])
     frames = frames_of(keys.view(KEY))
     return (keys if (frames[:-1] <= frames[1:]).all() else keys[np.argsort(frames, kind="stable")]).view(KEY)
 
@@ -67,12 +79,12 @@ class Seams:
 def taken_apart(keys: Array, spans: Sequence[tuple[float, float]], seams: Seams) -> tuple[list[Array], Array]:
     """The keys in each move's span, and the user's own."""
     if seams.added:
-        keys = keys[~np.isin(frames_of(keys), np.float32(seams.added))]
-    frames, users, blocks = frames_of(keys), np.ones(len(keys), bool), []
+        keys = keys[~np.isin(frames_of(keys), np.array(seams.added, np.float32))]
+    users, blocks = np.ones(len(keys), bool), []
     for first, last in spans:
-        inside = slice(np.searchsorted(frames, np.float32(first)), np.searchsorted(frames, np.float32(last), "right"))
+        inside = _span(keys, first, last)
         users[inside] = False
-        block = keys[inside].copy()
+        block = keys[inside].view(_BYTES).copy().view(KEY)
         if last in seams.held and len(block) > 2:
             block = block[:-1]
             block["co"][-1, 0] = last
@@ -86,9 +98,10 @@ def put_together(blocks: Sequence[Block], users: Array, exact: bool) -> tuple[Ar
     With `exact`, moves that share a frame are known to agree on it.
     """
     hidden = np.zeros(len(users), bool)
-    for block in blocks:
+    for block in blocks if len(users) else ():
         hidden |= (frames_of(users) > block.first - MERGED * 1.1) & (frames_of(users) < block.last + MERGED * 1.1)
-    shown, seams, parts = users[~hidden], Seams(), []
+    shown, hidden = (users[~hidden], users[hidden]) if len(users) else (users, users)
+    seams, parts, theirs = Seams(), [], frames_of(shown).tolist()
     blocks = sorted((block for block in blocks if len(block.keys) > 1), key=lambda block: block.first)
     for block in blocks:
         _rest(block.keys, 0, "handle_left")
@@ -99,14 +112,14 @@ def put_together(blocks: Sequence[Block], users: Array, exact: bool) -> tuple[Ar
             parts.append(_shared(before, after, seams, exact))
             continue
         low, high = before.last if before else -math.inf, after.first if after else math.inf
-        between = frames_of(shown)[(frames_of(shown) > low) & (frames_of(shown) < high)]
+        between = theirs[bisect(theirs, low) : bisect(theirs, high)]
         if before and after and len(between) == 0:
             fringe = _cut(before, after)
         else:
-            fringe = _lead_out(before, between.min(initial=high)) + _lead_in(after, between.max(initial=low))
+            fringe = _lead_out(before, min(between, default=high)) + _lead_in(after, max(between, default=low))
         seams.added += [float(frames_of(key)[0]) for key in fringe]
         parts += [before.keys, *fringe] if before else fringe
-    return in_order(*parts, shown), users[hidden], seams
+    return in_order(*parts, shown), hidden, seams
 
 
 def _shared(before: Block, after: Block, seams: Seams, exact: bool) -> Array:
@@ -136,7 +149,7 @@ def _cut(before: Block, after: Block) -> list[Array]:
 
 def _lead_out(block: Block | None, limit: float) -> list[Array]:
     """A key on the next whole frame, so that exporters which sample whole frames reach the end."""
-    if block is None:
+    if block is None or (block.last % 1 == 0 and not block.carries_on):
         return []
     spacing = least_spacing(block.first, block.last)
     frame = math.ceil(block.last + block.carries_on)
@@ -169,6 +182,6 @@ def _beyond(block: Block, end: int, frame: float) -> Array:
 
 
 def _rest(keys: Array, index: int, handle: str) -> None:
-    frame, value = keys["co"][index]
+    frame, value = keys["co"][index].tolist()
     keys[handle][index] = frame + (1 / 3 if handle == "handle_right" else -1 / 3), value
     keys["handle_left_type"][index] = keys["handle_right_type"][index] = FREE

@@ -78,9 +78,7 @@ def looking(poses: Poses, looks: tuple[Look, ...], frames: Array, targets: Mappi
         forward, stage = np.empty_like(pose.forward), np.searchsorted(frames, pose.frames, side="right") - 1
         for index in np.flatnonzero(np.bincount(stage + 1)) - 1:
             some = np.flatnonzero(stage == index)
-            forward[:, some] = between(
-                index, Pose(*(None if part is None else part.take(some, axis=-1) for part in pose))
-            )  # type: ignore[arg-type]
+            forward[:, some] = between(index, pose.taken(some))
         return pose._replace(forward=forward)
 
     return step

@@ -1,7 +1,7 @@
 """What the steps of orientation hand on."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,14 @@ class Pose(NamedTuple):
     tilt: Array | None = None
     up: Array | None = None
     focus: Array | None = None
+
+    @classmethod
+    def joined(cls, poses: Sequence["Pose"]) -> "Pose":
+        columns: Any = zip(*poses, strict=True)
+        return cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in columns)
+
+    def taken(self, which: Array) -> "Pose":
+        return self._make(None if part is None else part.take(which, axis=-1) for part in self)
 
     @property
     def upward(self) -> Array:

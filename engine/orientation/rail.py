@@ -7,7 +7,7 @@ from ..errors import PathpaceError
 from ..geometry.bends import Bends
 from ..geometry.path import Spot
 from ..geometry.route import Route
-from ..roots import find_roots
+from ..roots import Which, find_roots
 from ..settings import Settings
 from ..timing.travel import Travel
 
@@ -82,7 +82,7 @@ class Rail:
         route, wheelbase = self.route, self._settings.wheelbase
         front, along, tried = np.empty_like(rear), np.empty_like(rear), np.empty_like(distance)
 
-        def equations(lead: Array, which: Array) -> tuple[Array, Array]:
+        def equations(lead: Array, which: Which) -> tuple[Array, Array]:
             spot = route.spot_past_ends(distance[which] + lead)
             position, tangent = route.path.position(spot), route.path.tangent(spot) * route.direction
             front[:, which], along[:, which], tried[which] = position, tangent, lead
@@ -112,6 +112,6 @@ class Rail:
         path = self.route.path
         return PathpaceError(
             "bad_wheelbase",
-            f'A wheelbase of {self._settings.wheelbase:g} m does not fit on "{path.name}", which is {path.length:.4g} m '
+            f'The wheelbase, {self._settings.wheelbase:g} m, does not fit "{path.name}", which is {path.length:.4g} m '
             f"long and {np.ptp(path.outline, axis=1).max():.4g} m across. Use a shorter wheelbase.",
         )

@@ -27,8 +27,10 @@ def banked(
 
     def lean(frames: Array) -> Array:
         pose = poses(frames)
-        sideways = travel.speed(frames) ** 2 * dot(curvature(frames), cross(pose.forward, pose.upward))
-        return bank * np.arctan2(sideways, gravity)[None]
+        pull, up = travel.speed(frames) ** 2 * curvature(frames), pose.upward
+        # In a dip or a loop the rider is pressed into its seat and needs less lean. Over a crest it must not flip.
+        load = np.maximum(gravity * up[2] + dot(pull, up), gravity / 2)
+        return bank * np.arctan2(dot(pull, cross(pose.forward, up)), load)[None]
 
     angle = _averaged(lean, travel, max(seconds, BANK_SECONDS), "even")
 

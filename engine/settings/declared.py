@@ -68,7 +68,7 @@ class Settings:
     start: Place | None = declare(Where(), None, "Start", "The place where the move starts. By default, the path's")
     end: Place | None = declare(Where(), None, "End", "The place where the move ends. By default, the path's")
     reverse: bool = declare(Flag(), False, "Reverse", "Travel from the end to the start")
-    laps: float = declare(Number(positive=True, most=MOST_LAPS), 1.0, "Laps", "How many times to go round a closed path")
+    laps: float = declare(Number(positive=True, most=MOST_LAPS), 1.0, "Laps", "How often to go round a closed path")
 
     frame_start: float | None = declare(
         A_FRAME, None, "Start Frame", "When the move begins. By default, at the scene's start")
@@ -98,7 +98,7 @@ class Settings:
     continuity: str = declare(
         Choice(options.CONTINUITIES), "speed", "Continuity", "What stays continuous at waypoints")
     max_speed: float | None = declare(Number(SPEED, positive=True), None, "Max Speed", "The speed limit")
-    max_acceleration: float | None = declare(A_LIMIT, None, "Max Acceleration", "The limit on speeding up")
+    max_acceleration: float | None = declare(A_LIMIT, None, "Max Accel.", "The limit on speeding up")
     max_braking: float | None = declare(
         A_LIMIT, None, "Max Braking", "The limit on slowing down. By default, the same as on speeding up")
     max_cornering: float | None = declare(A_LIMIT, None, "Max Cornering", "The limit on acceleration into a turn")
@@ -118,9 +118,9 @@ class Settings:
     offset: tuple[float, float] = declare(
         kinds.Offset(), (0.0, 0.0), "Offset", "Ride this far to the right of the path, and above it")
     forward_axis: str | None = declare(
-        AN_AXIS, None, "Forward", "The object's own axis that faces forward: -Z for cameras and lights, else Y")
+        AN_AXIS, None, "Forward Axis", "The object's own axis that faces forward: -Z for cameras and lights, else Y")
     up_axis: str | None = declare(
-        AN_AXIS, None, "Up", "The object's own axis that points up: Y for cameras and lights, else Z")
+        AN_AXIS, None, "Up Axis", "The object's own axis that points up: Y for cameras and lights, else Z")
     focus: bool = declare(Flag(), False, "Focus on Target", "Key the camera's focus distance on the target")
     wheelbase: float = declare(A_LENGTH, 0.0, "Wheelbase", "Keep a point this far ahead of the origin on the path too")
     wheels: tuple[Wheel, ...] = declare(

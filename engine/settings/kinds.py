@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from numbers import Real
 from typing import Any, TypeVar
+from unicodedata import category
 
 import numpy as np
 
@@ -75,8 +76,8 @@ class Number(Kind):
     positive: bool = False
 
     def parse(self, value: Any, what: str) -> float:
-        number = self.dimension.read(value) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, Real):
+        number: Any = self.dimension.read(value) if isinstance(value, str) else value
+        if isinstance(number, bool) or not issubclass(type(number), Real):
             raise _refusal(what, value, f"a {self.dimension.name}, such as {self.dimension.example}")
         symbol = f" {self.dimension.symbol}".rstrip()
         if not -math.inf < number < math.inf:
@@ -131,7 +132,7 @@ class Flag(Kind):
 
 class Text(Kind):
     def parse(self, value: Any, what: str) -> str:
-        if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        if not isinstance(value, str) or not value.strip() or any(category(each) in ("Cc", "Cs") for each in value):
             raise _refusal(what, value, "one line of text")
         return value
 

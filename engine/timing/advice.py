@@ -43,7 +43,7 @@ def _other_frame(broken: LimitBroken, request: Request, works: Works) -> str:
         return ""
     else:
         frame = settings.frame_end or request.shot.clock.scene_end
-        whose = " as frame_end" if settings.waypoints or settings.frame_end is None else ""
+        whose = " as frame_end"
 
     def works_on(new: float) -> bool:
         if not timed:
@@ -80,7 +80,8 @@ def _higher_limits(broken: LimitBroken, settings: Settings, works: Works) -> str
         }
 
     def described(changes: dict[str, Any]) -> str:
-        return " with ".join(f"{name} {with_unit(name, value)}" for name, value in changes.items())
+        first, *others = (f"{name} {with_unit(name, value)}" for name, value in changes.items())
+        return f"{first} with {' and '.join(others)}" if others else first
 
     if broken.needs:
         changes = {name: rounded_up(value * (1 - 1e-7)) for name, value in broken.needs.items()}

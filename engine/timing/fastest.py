@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, norm, running_sum
 from ..errors import PathpaceError, rounded_down
 from ..piecewise import Piecewise
-from ..roots import find_roots, least_that_works
+from ..roots import Which, find_roots, least_that_works
 from .cornering import cornering_ceiling
 from .envelope import Envelope
 from .itinerary import Stop, itinerary
@@ -195,7 +195,7 @@ class Stretch:
         if not self.cruises or ceiling.duration() >= self.allowed:
             return ceiling
 
-        def equations(slowness: Array, _: Array) -> tuple[Array, Array]:
+        def equations(slowness: Array, _: Which) -> tuple[Array, Array]:
             cruise = float(slowness[0]) ** -2
             envelope = ceiling.lower(self.floor(entry, cruise))
             level = np.abs(envelope.squared_speed - cruise) <= 1e-9 * cruise

@@ -1,9 +1,7 @@
 """Profiles that take their pace from something animated: a keyed progress, or a leader."""
 
-
 from ..errors import Notice, PathpaceError
 from ..piecewise import Piecewise, fitting_nodes
-from ..tracks import Readings
 from .abreast import abreast_of
 from .request import Pace, Request
 from .timing import Timing
@@ -29,14 +27,14 @@ def keyed_pace(request: Request) -> Pace:
 def follow_pace(request: Request) -> Pace:
     route, settings, leader, clock = request.route, request.settings, request.shot.pacemaker, request.shot.clock
     assert leader is not None
-    if not leader.moves:
+    if leader.pieces is None:
         raise PathpaceError(
             "still_leader",
             f"The leader {settings.leader} does not move during this move's frames, so there is nothing to follow. "
             "Animate or bake it first.",
         )
-    readings = Readings.between(clock.frame_start, clock.frames(request.time_allowed()))
-    abreast = abreast_of(route, leader.at(fitting_nodes(readings.breaks)))
+    breaks = leader.pieces.breaks
+    abreast = abreast_of(route, leader.at(fitting_nodes(breaks)))
     notices: tuple[Notice, ...] = ()
     heading = (
         1 if abreast[-1] >= abreast[0] - route.slack or abreast.max() - abreast[0] > abreast[0] - abreast.min() else -1
@@ -44,7 +42,7 @@ def follow_pace(request: Request) -> Pace:
     if heading < 0 and settings.aim in ("path", "heading"):
         message = f"The leader {settings.leader} runs against the move's direction, so the rider backs up. Try reverse."
         notices = (Notice("runs_backwards", message),)
-    distance = Piecewise.through(clock.seconds(readings.breaks), abreast - heading * settings.gap)
+    distance = Piecewise.through(clock.seconds(breaks), abreast - heading * settings.gap)
     timing = _kept_on_route(Timing(distance), request)
     return Pace(
         timing, notices=notices + _idle(timing, f"The leader {settings.leader} never draws level with the rider")

@@ -85,7 +85,8 @@ def _add_end(request: Request, stops: list[Stop]) -> None:
     settings, last = request.settings, stops[-1]
     time = None if settings.frame_end is None else request.time_allowed()
     leaves = None if last.time is None else last.time + last.hold
-    time_is_up = time is not None and leaves is not None and abs(time - leaves) < 1e-6
+    last_moment = request.seconds(request.shot.clock.scene_end) if time is None else time
+    time_is_up = leaves is not None and (leaves > last_moment - 1e-6 if time is None else abs(time - leaves) < 1e-6)
     # A there-and-back move with no end of its own ends where it came back to, unless there is time to go on.
     came_back = len(stops) > 1 and last.distance < stops[-2].distance and settings.end is None
     home = abs(last.distance) <= request.route.slack and (time is None or leaves is None)

@@ -298,10 +298,17 @@ def _unused_settings(legs: list[Leg], request: Request) -> list[Notice]:
     settings, notices = request.settings, []
     if settings.speed is not None and all(leg.end.time is not None for leg in legs):
         notices.append(Notice("unused_setting", "speed has no effect, since every leg has a frame to arrive on."))
-    eased = settings.continuity == "position" or any(leg.end.profile == "ease" for leg in legs)
-    if (settings.ease_in or settings.ease_out) and not eased:
+    shaping = {leg.end.profile for leg in legs} | ({settings.profile} if settings.continuity == "position" else set())
+    has_shape = bool(settings.ease_in or settings.ease_out) or settings.profile not in (
+        "constant",
+        "accelerate",
+        "sine",
+        "ease",
+    )
+    if has_shape and not shaping & {settings.profile, "ease"}:
         message = (
-            'ease_in and ease_out have no effect here: with waypoints they time only legs whose own profile is "ease".'
+            "With waypoints, the move's profile says only whether it starts and ends at rest, so its curve or ease "
+            'times have no effect. Give a leg that profile, or use continuity "position".'
         )
         notices.append(Notice("unused_setting", message))
     return notices

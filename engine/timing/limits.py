@@ -88,12 +88,9 @@ def check_limits(request: Request, pace: Pace, peaks: Peaks) -> None:
         needs[setting] = max(needs.get(setting, 0.0), peak.value)
     name, peak = next(iter(broken.items()))
     stop, setting = _leg_end(request, pace, peak.seconds), next(iter(needs))
-    raise LimitBroken(
-        f"On the way to {stop.name} the move breaks {setting}, {with_unit(name, getattr(settings, setting))}, "
-        f"around frame {request.frame(peak.seconds):.0f}",
-        stop,
-        needs,
-    )
+    when = f", worst on frame {request.frame(peak.seconds):.0f}" if 0 < peak.seconds < pace.timing.duration else ""
+    limit = with_unit(name, getattr(settings, setting))
+    raise LimitBroken(f"On the way to {stop.name} the move breaks {setting}, {limit}{when}", stop, needs)
 
 
 def _sudden_change(request: Request, timing: Timing, peaks: Peaks) -> tuple[float, str, str] | None:
@@ -118,7 +115,7 @@ def _sudden_change(request: Request, timing: Timing, peaks: Peaks) -> tuple[floa
         )[0]
         seconds, which = timing.crossings(distances)
         if len(at_speed := np.flatnonzero(np.abs(timing.speed(seconds)) > moving)):
-            place = route.describe(distances[which[at_speed[0]]])
+            place = route.describe(float(distances[which[at_speed[0]]]))
             cure = 'the profile "fastest", or a waypoint with speed 0 there,'
             return float(seconds[at_speed[0]]), f"the corner at {place} breaks any max_cornering", cure
     return None

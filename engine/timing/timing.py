@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import TINY, Array, clip, ranges, subdivided
 from ..piecewise import Piecewise, fitting_nodes
-from ..roots import find_roots
+from ..roots import Which, find_roots
 
 
 class Timing:
@@ -70,7 +70,7 @@ class Timing:
         times = high - (high - low) * left
         if self.distance.degree > 1:
 
-            def equations(time: Array, some: Array) -> tuple[Array, Array]:
+            def equations(time: Array, some: Which) -> tuple[Array, Array]:
                 place = self.distance.locate(time)
                 return (self.distance.on(*place) - level[some]) * sign[some], self.speed.on(*place) * sign[some]
 

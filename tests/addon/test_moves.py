@@ -18,6 +18,12 @@ def test_two_shots_are_cut_on_the_half_frame(camera):
     assert list(pathpace.moves(camera)) == ["Move", "Shot 2"]
 
 
+def test_a_move_may_have_any_name(camera, reopen):
+    name = '\N{MAN}\N{ZERO WIDTH JOINER}\N{ROCKET} 東京\N{NO-BREAK SPACE}"2" \\'
+    pathpace.bake(camera, line(3), name=name)
+    assert list(pathpace.rebake(reopen()["Camera"], name)) == [name]
+
+
 def test_a_rider_rests_between_moves_whatever_order_they_were_baked_in(camera):
     pathpace.bake(camera, line(10, y=5), name="Late", frame_start=50, frame_end=60)
     pathpace.bake(camera, line(10), frame_end=10.5)

@@ -152,6 +152,13 @@ def test_bank_leans_inward_by_the_physical_angle(car, reverse, expected):
     assert lean(car, range(1, 370, 9)) == pytest.approx(expected, abs=0.01)
 
 
+def test_bank_in_a_dip_allows_for_the_weight_that_the_dip_adds(car):
+    bowl = circle(50)
+    bowl.rotation_euler.x = math.pi / 6
+    pathpace.bake(car, bowl, speed=20, bank=1, start="50%", frame_start=1 - 25 * math.pi * 24 / 20)
+    assert lean(car, [1]) == pytest.approx(-math.degrees(math.atan2(8 * 0.75**0.5, 9.81 + 8 * 0.5)), abs=0.05)
+
+
 def test_bank_eases_over_a_jump_in_curvature(car):
     pathpace.bake(car, bezier([(0, -30, 0), (0, -20, 0), (0, -10, 0), *scenes.ARCH]), speed=8, bank=1)
     angles = lean(car, range(60, 100))

@@ -150,7 +150,7 @@ def test_the_preview_reads_off_the_pace_and_marks_where_limits_bind(camera):
     select(camera)
     preview = refreshed(camera).preview
     assert preview.at(25) == pytest.approx((2, 1, math.hypot(2, 0.4)), abs=5e-3)
-    assert [label for label, _, _ in preview.binding] == ["Max Acceleration", "Max Braking", "Max Cornering"]
+    assert [label for label, _, _ in preview.binding] == ["max_acceleration", "max_braking", "max_cornering"]
     assert preview.frames[preview.ticks][:3] == pytest.approx([24, 48, 72])
 
 
@@ -276,7 +276,12 @@ def test_turning_the_add_on_off_leaves_no_handler_and_loses_nothing(arch, camera
 
 
 def test_a_script_that_registers_exits_cleanly():
-    script = "import bpy, pathpace; pathpace.register(); bpy.ops.curve.primitive_bezier_circle_add(); pathpace.bake('Camera', bpy.context.object)"
+    script = """
+import bpy, pathpace
+pathpace.register()
+bpy.ops.curve.primitive_bezier_circle_add()
+pathpace.bake("Camera", bpy.context.object)
+"""
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120).returncode == 0
 
 

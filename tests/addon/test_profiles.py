@@ -139,3 +139,12 @@ def test_leaders_must_move_and_not_form_a_ring(camera, car, refused):
         pathpace.bake(car, rail, profile="follow", leader=camera, gap=1)
     with refused("circular", "its own leader"):
         pathpace.bake(car, rail, profile="follow", leader=car)
+
+
+def test_a_follower_stops_with_its_leader_between_frames_and_warns_if_it_is_left_behind(camera, car):
+    rail = line(50.2)
+    pathpace.bake(car, rail, speed=10)
+    report = pathpace.bake(camera, rail, profile="follow", leader=car, gap=3)
+    assert (report.top_speed, report.warnings) == (pytest.approx(10, abs=0.01), [])
+    pathpace.bake(car, rail, speed=2)
+    assert [each.code for each in pathpace.rebake(camera)["Move"].warnings] == ["stops_short"]

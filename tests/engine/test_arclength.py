@@ -102,7 +102,7 @@ def test_a_kink_is_found_wherever_it_lies(kink):
     assert of_speed(lambda u: u - kink).length == pytest.approx((kink**2 + (1 - kink) ** 2) / 2, rel=1e-10)
 
 
-@pytest.mark.parametrize("waves", [1, 384, 768])
+@pytest.mark.parametrize("waves", [1, 192, 384])
 def test_symmetry_does_not_fool_the_table(waves):
     table, u = of_speed(lambda u: 1 + 0.9 * np.sin(2 * np.pi * waves * u)), np.linspace(0, 1, 1001)
     assert table.distance_at(u) == pytest.approx(

@@ -366,7 +366,8 @@ def test_following_the_advice_succeeds(given):
     problem, advice = str(caught.value).removesuffix(" would do.").split("; ")
     assert caught.value.code == "limit"
     assert ("Door" if "waypoints" in given else "the end") in problem
-    assert len(cures := advice.split(" or ")) == 2
+    cures = advice.split(" or ")
+    assert len(cures) == 2
     for cure in cures:
         changes = {name: float(value) for name, value in re.findall(r"(\w+)(?: of)? ([\d.]+)", cure)}
         if frame := changes.pop("frame", None):
@@ -430,3 +431,14 @@ def test_a_hidden_reversal_is_named_with_its_place():
     first_turn = Chain([(0, 0, 0), (30, 0, 0), (-10, 0, 0), (20, 0, 0)]).position(0.5 - 7**0.5 / 14)[0]
     assert notice.code == "reversal"
     assert f"{first_turn:.5g} m" in notice.message
+
+
+def test_a_move_that_comes_back_as_the_scene_ends_stops_there():
+    result = travel(line(50), waypoints=[{"at": 30}, {"at": 10, "frame": 250}])
+    assert (result.frame_end, result.timing.end) == pytest.approx((250, 10))
+
+
+def test_a_shape_that_waypoints_leave_idle_is_warned_of():
+    given = {"profile": "curve", "speed_curve": [(0, 1), (0.5, 9), (1, 1)], "waypoints": [{"at": 5, "frame": 99}]}
+    assert [each.code for each in travel(line(10), **given).notices] == ["unused_setting"]
+    assert travel(line(10), continuity="position", **given).notices == ()

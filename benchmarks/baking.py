@@ -1,0 +1,172 @@
+"""Whole bakes: reading, solving, orienting, checking and writing."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, nla_bake
+
+import pathpace
+
+LONG, SHORT = 10_000, 250
+
+
+def bake(
+    frames: int, scene: Callable[[], tuple[Any, Any]] = fresh_scene, more: Callable[[Any], dict] = lambda _: {}
+) -> Work:
+    def work() -> Callable[[], object]:
+        camera, rail = scene()
+        settings = more(camera)
+        return lambda: pathpace.bake(camera, rail, frame_end=frames, **settings)
+
+    return work
+
+
+def heavy_scene() -> tuple[Any, Any]:
+    camera, rail = fresh_scene()
+    for _ in range(20):
+        bpy.ops.mesh.primitive_grid_add(x_subdivisions=100, y_subdivisions=100)
+        bpy.context.object.modifiers.new("Wave", "WAVE")
+        bpy.context.object.select_set(False)
+    camera.select_set(True)
+    bpy.context.view_layer.objects.active = camera
+    return camera, rail
+
+
+def writing_alone() -> Callable[[], object]:
+    """The limit: six F-curves of keys that are ready."""
+    camera, _ = fresh_scene()
+    for path in ("location", "rotation_euler"):
+        camera.keyframe_insert(path)
+    keys = np.column_stack([np.arange(LONG), np.sin(np.arange(LONG) / 99)]).astype(np.float32).ravel()
+    free = np.zeros(LONG, np.uint8)
+
+    def write() -> None:
+        for curve in fcurves(camera):
+            points = curve.keyframe_points
+            points.add(LONG - 1)
+            for name in ("co", "handle_left", "handle_right"):
+                points.foreach_set(name, keys)
+            for name in ("handle_left_type", "handle_right_type"):
+                points.foreach_set(name, free)
+            curve.update()
+
+    return write
+
+
+def live_update() -> Callable[[], object]:
+    from pathpace.addon.scene.nodes import Node
+    from pathpace.addon.ui import live, overlay, status
+
+    camera, rail = fresh_scene()
+    pathpace.bake(camera, rail, frame_end=SHORT)
+    live.refresh()
+    camera.pathpace.live = True
+    rail.data.splines[0].bezier_points[3].co.z += 0.1
+    state = status.status_of(Node(camera), camera.pathpace.moves[0])
+    before = state.preview
+
+    def update() -> None:
+        live.refresh()
+        assert state.preview is not before
+        overlay.line_data(state.preview, 1.0)
+
+    return update
+
+
+def wheels(camera: Any) -> dict:
+    made = [link("Wheel") for _ in range(4)]
+    for wheel, place in zip(made, [(-0.8, 0, 0), (0.8, 0, 0), (-0.8, 0, -2), (0.8, 0, -2)], strict=True):
+        wheel.parent, wheel.location = camera, place
+    return {"wheels": [{"object": wheel, "radius": 0.3} for wheel in made]}
+
+
+ORIENTATIONS: dict[str, Callable[[Any], dict]] = {
+    "aim heading": lambda _: {"aim": "heading"},
+    "target": lambda _: {"target": link("Target")},
+    "focus": lambda _: {"target": link("Target"), "focus": True},
+    "horizon transport": lambda _: {"horizon": "transport"},
+    "horizon target": lambda _: {"target": link("Target"), "horizon": "target"},
+    "bank": lambda _: {"bank": 1},
+    "look_ahead": lambda _: {"look_ahead": 2},
+    "smoothing": lambda _: {"smoothing": 1},
+    "offset": lambda _: {"offset": (1, 1)},
+    "looks": lambda _: {
+        "looks": [{"frame": 1, "pan": 1}, {"at": "50%", "target": link("Target")}, {"at": "90%", "pitch": 0.3}]
+    },
+    "wheelbase": lambda _: {"wheelbase": 2},
+    "wheels (four)": wheels,
+}
+
+
+def hundred_waypoints(_: Any) -> dict:
+    frames = np.arange(1, 101) * LONG / 101 + np.random.default_rng(0).uniform(-20, 20, 100)
+    return {
+        "waypoints": [{"at": f"{100 * number / 101}%", "frame": round(frame)} for number, frame in enumerate(frames, 1)]
+    }
+
+
+def many_points(count: int) -> Callable[[], tuple[Any, Any]]:
+    def scene() -> tuple[Any, Any]:
+        camera, rail = fresh_scene()
+        rail.data.splines.clear()
+        points = rail.data.splines.new("BEZIER").bezier_points
+        points.add(count - 1)
+        angle = np.linspace(0, 60, count)
+        knots = np.column_stack([(30 + angle) * np.cos(angle), (30 + angle) * np.sin(angle), 5 * np.sin(7 * angle)])
+        for name, side in (("co", 0), ("handle_left", -1), ("handle_right", 1)):
+            points.foreach_set(name, (knots + side * np.gradient(knots, axis=0) / 3).astype(np.float32).ravel())
+        return camera, rail
+
+    return scene
+
+
+LARGE = {
+    "100,000 frames": (bake(100_000), bake(10_000)),
+    "100,000 control points": (bake(1000, many_points(100_000)), bake(1000, many_points(10_000))),
+}
+
+
+def megabytes(name: str) -> float:
+    """The peak of a large bake above Blender's own, in a process of its own. Linux only."""
+    script = f"import baking; baking.print_peak({name!r})"
+    done = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent, capture_output=True, check=True)
+    return float(done.stdout.split(b"peak:")[1].split()[0])
+
+
+def print_peak(name: str) -> None:
+    def kilobytes(field: str) -> int:
+        return int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0])
+
+    work = LARGE[name][0]()
+    before = kilobytes("VmRSS")
+    work()
+    print("peak:", (kilobytes("VmHWM") - before) / 1024, flush=True)
+
+
+def measure() -> Iterator[Row]:
+    peer = "Follow Path with nla.bake"
+    ours, theirs, limit = best_times(bake(LONG), nla_bake(LONG), writing_alone, rounds=15)
+    yield Row("Bake 10,000 frames", peer, theirs / ours, "6 times faster")
+    yield Row("Bake 10,000 frames", "writing ready keys", ours / limit, "at most 4 times as long")
+    ours, theirs = best_times(bake(SHORT), nla_bake(SHORT), rounds=60)
+    yield Row("Bake 250 frames", peer, theirs / ours, "1.5 times faster")
+    ours, theirs = best_times(bake(SHORT, heavy_scene), nla_bake(SHORT, heavy_scene), rounds=3)
+    yield Row("Bake 250 frames in a heavy scene", peer, theirs / ours, "100 times faster")
+    pathpace.register()
+    ours, theirs = best_times(live_update, nla_bake(SHORT), rounds=60)
+    pathpace.unregister()
+    yield Row("One live update of 250 frames, with the overlay's data", peer, theirs / ours, "1 times faster")
+    others = {"100 waypoints": hundred_waypoints, **ORIENTATIONS}
+    plain, *times = best_times(bake(LONG), *(bake(LONG, more=each) for each in others.values()))
+    for name, time in zip(others, times, strict=True):
+        yield Row(f"Bake 10,000 frames with {name}", "a plain bake", time / plain, "at most 2 times as long")
+    for name, works in LARGE.items():
+        large, small = best_times(*works, rounds=3)
+        yield Row(f"Bake with {name}", "a tenth as many", large / small, "at most 15 times as long")
+        if sys.platform == "linux":
+            yield Row(f"Memory with {name}", "Blender's own", megabytes(name), "at most 500 MB more")

@@ -1,0 +1,94 @@
+"""What the benchmarks share: scenes, the peer, and a fair way to time two things."""
+
+import timeit
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import bpy
+
+RAIL = [
+    (0, 0, 1),
+    (4, 3, 1.5),
+    (9, 1, 2),
+    (11, -4, 3),
+    (7, -8, 2.5),
+    (2, -6, 2),
+    (-1, -9, 1),
+    (-6, -7, 1.5),
+    (-8, -2, 3),
+    (-5, 3, 4),
+]
+
+Work = Callable[[], Callable[[], object]]  # sets up, and gives what is to be timed
+
+
+class Row(NamedTuple):
+    work: str
+    beside: str
+    ratio: float
+    target: str
+
+
+def best_times(*works: Work, rounds: int = 7) -> list[float]:
+    """The least time of each. They take turns, so that a busy moment of the machine hits all alike."""
+    best = [float("inf")] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            best[index] = min(best[index], timeit.timeit(work(), number=1))
+    return best
+
+
+def link(name: str, data: Any = None) -> Any:
+    thing = bpy.data.objects.new(name, data)
+    bpy.context.scene.collection.objects.link(thing)
+    return thing
+
+
+def fresh_scene() -> tuple[Any, Any]:
+    """A selected camera, and the benchmark's rail: a Bezier with automatic handles, 50.24 m long."""
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions, *bpy.data.curves, *bpy.data.cameras, *bpy.data.meshes])
+    camera, rail = link("Camera", bpy.data.cameras.new("Camera")), link("Rail", bpy.data.curves.new("Rail", "CURVE"))
+    rail.data.dimensions = "3D"
+    points = rail.data.splines.new("BEZIER").bezier_points
+    points.add(len(RAIL) - 1)
+    for point, place in zip(points, RAIL, strict=True):
+        point.co, point.handle_left_type, point.handle_right_type = place, "AUTO", "AUTO"
+    bpy.context.view_layer.update()
+    camera.select_set(True)
+    bpy.context.view_layer.objects.active = camera
+    return camera, rail
+
+
+def fcurves(thing: Any) -> Any:
+    action = thing.animation_data.action
+    return action.layers[0].strips[0].channelbags[0].fcurves if bpy.app.version >= (4, 4) else action.fcurves
+
+
+def follow_path(camera: Any, rail: Any, frames: int) -> None:
+    constraint = camera.constraints.new("FOLLOW_PATH")
+    constraint.target, constraint.use_curve_follow, constraint.use_fixed_location = rail, True, True
+    constraint.forward_axis, constraint.up_axis = "TRACK_NEGATIVE_Z", "UP_Y"
+    for frame, share in ((1, 0), (frames, 1)):
+        constraint.offset_factor = share
+        constraint.keyframe_insert("offset_factor", frame=frame)
+    for point in fcurves(camera)[0].keyframe_points:
+        point.interpolation = "LINEAR"
+    bpy.context.view_layer.update()
+
+
+def nla_bake(frames: int, scene: Callable[[], tuple[Any, Any]] = fresh_scene) -> Work:
+    """The peer: Follow Path, baked to the same channels."""
+
+    def work() -> Callable[[], object]:
+        follow_path(*scene(), frames)
+        channels = {"LOCATION", "ROTATION"}
+        return lambda: bpy.ops.nla.bake(
+            frame_start=1,
+            frame_end=frames,
+            visual_keying=True,
+            clear_constraints=True,
+            bake_types={"OBJECT"},
+            channel_types=channels,
+        )
+
+    return work

@@ -1,0 +1,32 @@
+"""A short summary of keys that tells whether anyone has edited them."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .sheet import ALIGNED
+
+
+def digest_of(keys: Array) -> list[Any]:
+    """A checksum, and apart from it a sum of the aligned handles with how far that may drift: Blender nudges those by
+    a rounding error whenever it tidies a curve."""
+    handles = drift = 0.0
+    if keys["handle_left_type"].any():
+        keys, aligned = keys.copy(), keys["handle_left_type"] == ALIGNED
+        points = np.concatenate([keys["handle_left"][aligned], keys["handle_right"][aligned]]).astype(float)
+        handles, drift = (
+            float(np.linspace(1, 2, len(points)) @ points @ [0.01, 1]),
+            float(1e-6 * (np.abs(points) @ [0.01, 1]).sum()),
+        )
+        keys["handle_left"][aligned] = keys["handle_right"][aligned] = 0
+    raw = keys.view(np.uint8)
+    words = raw[: len(raw) // 8 * 8].view("<u8")
+    checksum = int(words.dot(np.arange(1, 2 * len(words), 2, np.uint64))) ^ int.from_bytes(
+        raw[len(words) * 8 :].tobytes()
+    )
+    return [checksum, handles, drift]
+
+
+def digests_agree(now: list[Any], then: list[Any]) -> bool:
+    return now[0] == then[0] and abs(now[1] - then[1]) <= then[2]
