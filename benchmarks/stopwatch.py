@@ -65,6 +65,7 @@ def fcurves(thing: Any) -> Any:
 
 
 def follow_path(camera: Any, rail: Any, frames: int) -> None:
+    rail.data.use_path = True
     constraint = camera.constraints.new("FOLLOW_PATH")
     constraint.target, constraint.use_curve_follow, constraint.use_fixed_location = rail, True, True
     constraint.forward_axis, constraint.up_axis = "TRACK_NEGATIVE_Z", "UP_Y"
@@ -73,7 +74,8 @@ def follow_path(camera: Any, rail: Any, frames: int) -> None:
         constraint.keyframe_insert("offset_factor", frame=frame)
     for point in fcurves(camera)[0].keyframe_points:
         point.interpolation = "LINEAR"
-    bpy.context.view_layer.update()
+    bpy.context.scene.frame_set(1)
+    assert camera.matrix_world.translation.length > 0.9, "the peer must really be on the path"
 
 
 def nla_bake(frames: int, scene: Callable[[], tuple[Any, Any]] = fresh_scene) -> Work:

@@ -1,6 +1,7 @@
 """The panel, the operators and the viewport overlay."""
 
 import atexit
+from contextlib import ExitStack
 
 import bpy
 
@@ -9,34 +10,32 @@ from . import drafts, gizmos, lists, live, operators, overlay, panels, preset_me
 
 PARTS = (drafts, operators, waypoints, tool_operators, preset_menu, lists, panels, gizmos, overlay, live)
 
-_commands: list[object] = []
+_undo = ExitStack()  # holds what takes each part out again
 
 
 def register() -> None:
-    if _commands:
-        return
-    storage.register()
-    for part in PARTS:
-        for each in getattr(part, "CLASSES", ()):
-            bpy.utils.register_class(each)
-        if hasattr(part, "register"):
-            part.register()
-    _commands.append(bpy.utils.register_cli_command("pathpace", _run_command))
-    if not bpy.app.binary_path:
-        atexit.register(unregister)  # the bpy module crashes or hangs at exit while an operator is registered
+    unregister()
+    with ExitStack() as undo:
+        storage.register()
+        undo.callback(storage.unregister)
+        for part in PARTS:
+            for each in getattr(part, "CLASSES", ()):
+                bpy.utils.register_class(each)
+                undo.callback(bpy.utils.unregister_class, each)
+            if hasattr(part, "register"):
+                part.register()
+                undo.callback(part.unregister)
+        if bpy.app.binary_path:
+            undo.callback(bpy.utils.unregister_cli_command, bpy.utils.register_cli_command("pathpace", _run_command))
+        else:
+            # The bpy module has no command line, and crashes or hangs at exit while an operator is registered.
+            atexit.register(unregister)
+            undo.callback(atexit.unregister, unregister)
+        _undo.push(undo.pop_all())
 
 
 def unregister() -> None:
-    if not _commands:
-        return
-    atexit.unregister(unregister)
-    bpy.utils.unregister_cli_command(_commands.pop())
-    for part in PARTS[::-1]:
-        if hasattr(part, "unregister"):
-            part.unregister()
-        for each in getattr(part, "CLASSES", ())[::-1]:
-            bpy.utils.unregister_class(each)
-    storage.unregister()
+    _undo.close()
 
 
 def _run_command(arguments: list[str]) -> int:

@@ -115,7 +115,7 @@ def first_bake():
     run(bpy.ops.screen.screen_full_area)
     yield
     view = area().spaces.active.region_3d
-    view.view_location, view.view_distance, view.view_rotation = (5, -2, 1), 42, Euler((0.75, 0, 0.15)).to_quaternion()
+    view.view_location, view.view_distance, view.view_rotation = (4, -3, 1), 29, Euler((0.75, 0, 0.15)).to_quaternion()
     area().spaces.active.show_region_ui = True
     run(bpy.ops.ed.undo_push)
     yield

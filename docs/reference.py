@@ -1,0 +1,65 @@
+"""Writes settings.md from the one declaration of the settings."""
+
+from pathlib import Path
+
+from pathpace.engine.settings import Settings, kinds
+from pathpace.engine.settings.units import ANGLE
+
+PAGE = Path(__file__).with_name("settings.md")
+INTRODUCTION = """# Settings
+
+<!-- Written by reference.py. Change engine/settings/declared.py, and run it again. -->
+
+These are the keywords of `pathpace.bake`, the flags of the command line (with hyphens), the columns of a job file and
+the fields of the panel. Plain numbers are metres, seconds and radians, and text may carry a unit, as in `"36 km/h"`.
+[Timing](timing.md) and [Orientation](orientation.md) say how they work together.
+"""
+KINDS = {
+    kinds.Flag: "true or false",
+    kinds.Text: "text",
+    kinds.SplineNumber: 'a number from 0, or `"all"`',
+    kinds.SpeedCurve: "pairs of numbers",
+    kinds.Offset: "two lengths",
+    kinds.Where: "a place",
+    kinds.Thing: "an object or bone",
+}
+
+
+def values(kind: kinds.Kind) -> str:
+    if isinstance(kind, kinds.Records):
+        return f"a list of [{kind.singular}s](#a-{kind.singular})"
+    if isinstance(kind, kinds.Choice):
+        names = ", ".join(f'`"{option.name}"`' for option in kind.options)
+        return names + ", or a callable" * isinstance(kind, kinds.Profile)
+    if not isinstance(kind, kinds.Number):
+        return KINDS[type(kind)]
+    least = "above 0" if kind.positive else f"from {kind.least:.7g}" if kind.least > -1e9 else ""
+    most = f"up to {kind.most:.7g}" if kind.most < 1e7 else ""
+    return " ".join(filter(None, [kind.dimension.symbol or kind.dimension.name, least, most]))
+
+
+def default(declared: kinds.Declaration) -> str:
+    value = declared.default
+    if value is None or value == ():
+        return ""
+    if isinstance(declared.kind, kinds.Number) and declared.kind.dimension is ANGLE:
+        return f'`"{value / ANGLE.units["deg"]:g} deg"`'
+    return f'`"{value}"`' if isinstance(value, str) else f"`{value:g}`" if isinstance(value, float) else f"`{value}`"
+
+
+def table(record: type) -> str:
+    rows = [
+        f"| `{name}` | {each.label} | {values(each.kind)} | {default(each)} | {each.help} |"
+        for name, each in kinds.declarations(record).items()
+    ]
+    return "\n".join(["| Name | In the panel | Values | Default | Meaning |", "| --- | --- | --- | --- | --- |", *rows])
+
+
+def page() -> str:
+    lists = [each.kind for each in kinds.declarations(Settings).values() if isinstance(each.kind, kinds.Records)]
+    sections = [f"## A {kind.singular}\n\n{table(kind.record)}\n" for kind in lists]
+    return "\n".join([INTRODUCTION, table(Settings) + "\n", *sections])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
