@@ -318,5 +318,5 @@ def _cannot_meet(leg: Leg, stop: Stop, clash: str) -> PathpaceError:
     return PathpaceError(
         "profiles_clash",
         f"The profile of the leg to {leg.end.name} does not fit at {stop.name}: it {clash}. Leave that leg's "
-        'profile out so that it is shaped to fit, or change the frames, or ask for less continuity, such as "position".',
+        'profile out so that it is shaped to fit, or change the frames, or ask for only "position" continuity.',
     )
