@@ -11,7 +11,7 @@ from ...engine.settings.rules import parse_unchecked, why_ignored
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import HOLDERS, OVERRIDABLE, Holdings, Stored
-from . import fields, speed_widget
+from . import callbacks, fields, speed_widget
 
 WALKING_PACE = 1.4
 
@@ -19,7 +19,7 @@ WALKING_PACE = 1.4
 class PathpaceMove(PropertyGroup):
     __annotations__ = fields.annotations_of(Settings) | {
         "title": props.StringProperty(
-            name="Name", description="What this move is called", update=fields.changed, override=OVERRIDABLE
+            name="Name", description="What this move is called", update=callbacks.changed, override=OVERRIDABLE
         ),
         "baked_as": props.StringProperty(override=OVERRIDABLE),  # its stored name, if it has been baked
         "source": props.StringProperty(override=OVERRIDABLE),  # the stored settings that it was filled from
@@ -30,12 +30,12 @@ class PathpaceMove(PropertyGroup):
 class PathpaceRider(PropertyGroup):
     moves: props.CollectionProperty(type=PathpaceMove, override=OVERRIDABLE | {"USE_INSERTION"})
     moves_index: props.IntProperty(
-        name="Move", description="The move that the panel shows", min=0, update=fields.changed, override=OVERRIDABLE
+        name="Move", description="The move that the panel shows", min=0, update=callbacks.changed, override=OVERRIDABLE
     )
     live: props.BoolProperty(
         name="Live Update",
         description="Bake again whenever the path, a target or a setting changes. Keys edited by hand are left alone",
-        update=fields.changed,
+        update=callbacks.changed,
         options=set(),
         override=OVERRIDABLE,
     )

@@ -4,7 +4,6 @@ Properties hold Blender's units, so that it shows them in the scene's. `scale` i
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -18,7 +17,7 @@ from ..scene.nodes import Cast
 from ..scene.paths import PATH_TYPES
 from ..scene.storage import OVERRIDABLE
 from ..scene.world import as_typed
-from . import speed_widget
+from . import callbacks, speed_widget
 
 UNITS: dict[units.Dimension, dict[str, Any]] = {
     units.LENGTH: {"unit": "LENGTH", "precision": 3},
@@ -38,17 +37,6 @@ PLACE_KINDS = [
     ("POINT", "Point", "A control point, counted from 0", 3),
     ("OBJECT", "Object", "The spot on the path that is nearest to an object", 4),
 ]
-
-listeners: list[Callable[[], None]] = []
-
-
-def notify() -> None:
-    for listener in listeners:
-        listener()
-
-
-def changed(self: Any, context: Any) -> None:
-    notify()
 
 
 @dataclass(frozen=True)
@@ -78,7 +66,7 @@ class Field:
         layout.prop(group, self.name)
 
     def made(self, make: Any, **options: Any) -> Any:
-        common = {"name": self.declared.label, "description": self.declared.help, "update": changed}
+        common = {"name": self.declared.label, "description": self.declared.help, "update": callbacks.changed}
         return make(**common | {"options": set(), "override": OVERRIDABLE} | options)
 
 
@@ -199,12 +187,9 @@ class OffsetField(Field):
 
 class ThingField(Field):
     def properties(self) -> dict[str, Any]:
-        def suits(_: Any, thing: Any) -> bool:
-            return thing.type in PATH_TYPES and not (
-                thing.type == "MESH" and thing.data.polygons and not thing.modifiers
-            )
-
-        pointer = self.made(props.PointerProperty, type=Object, **({"poll": suits} if self.name == "path" else {}))
+        pointer = self.made(props.PointerProperty, type=Object)
+        if self.name == "path":
+            pointer = self.made(props.PointerProperty, type=Object, poll=callbacks.only_paths(PATH_TYPES))
         return {self.name: pointer, f"{self.name}_bone": self.made(props.StringProperty, name="Bone")}
 
     def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:

@@ -15,7 +15,7 @@ from ..scene import world
 from ..scene.nodes import Node
 from ..scene.stage import STAGE_NAME
 from ..scene.storage import Holdings, riders
-from . import drafts, fields, selection, status
+from . import callbacks, drafts, selection, status
 
 RETRY_SECONDS = 0.25
 
@@ -117,14 +117,14 @@ HANDLERS = {
 
 
 def register() -> None:
-    fields.listeners.append(refresh_soon)
+    callbacks.listeners.append(refresh_soon)
     for event, handler in HANDLERS.items():
         getattr(bpy.app.handlers, event).append(handler)
     refresh_soon()
 
 
 def unregister() -> None:
-    fields.listeners.clear()
+    callbacks.listeners.clear()
     for event, handler in HANDLERS.items():
         if handler in (handlers := getattr(bpy.app.handlers, event)):
             handlers.remove(handler)

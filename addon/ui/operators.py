@@ -18,7 +18,7 @@ from ..scene.nodes import Node
 from ..scene.storage import Holdings
 from ..scene.writing import Changes
 from ..tools.progress import add_progress
-from . import drafts, fields, selection, status
+from . import callbacks, drafts, selection, status
 from .wording import in_panel_words
 
 
@@ -39,7 +39,7 @@ class Undoable:
             self.report({"ERROR"}, in_panel_words(str(error)))
             return {"CANCELLED"}
         finally:
-            fields.notify()
+            callbacks.notify()
         return {"FINISHED"}
 
     def tell(self, reports: list[Report]) -> None:

@@ -41,7 +41,7 @@ def as_curves_object(thing):
     return bpy.context.object
 
 
-@pytest.mark.parametrize(("cyclic", "endpoint", "knots"), itertools.product([False, True], repeat=3))
+@pytest.mark.parametrize(("cyclic", "endpoint", "knots"), list(itertools.product([False, True], repeat=3)))
 def test_every_nurbs_matches_blenders_own_tessellation(cyclic, endpoint, knots):
     random = np.random.default_rng(1)
     for order, count in itertools.product(range(2, 7), (6, 7, 9, 12)):
