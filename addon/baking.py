@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from ..engine.errors import Notice, PathpaceError
@@ -21,39 +22,46 @@ from .scene.wheels import read_wheel
 from .scene.writing import Changes
 
 
-def bake_moves(
-    holdings: Holdings,
-    moves: Mapping[str, Stored],
-    dropped: Iterable[str] = (),
-    travels: dict[str, Travel] | None = None,
-) -> dict[str, Report]:
-    """Bake some moves of one rider and drop others. If anything is refused or fails, nothing changes.
+class Order:
+    """One move to bake, in its stored form."""
 
-    `travels` receives the timing of each move, for a caller that wants to show it.
-    """
-    rider, changes = holdings.rider, Changes(holdings)
-    checks.check_editable(Owner(rider))
-    asked = {name: move_of(holdings, stored) for name, stored in moves.items()}
-    for name in (*moves, *dropped):
+    travel: Travel | None = None  # its timing, once it is baked
+
+    def __init__(self, holdings: Holdings, stored: Stored) -> None:
+        self.stored, self.move = stored, move_of(holdings, stored)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.move, self.stored)
+
+
+def bake_moves(holdings: Holdings, moves: Mapping[str, Stored], dropped: Iterable[str] = ()) -> dict[str, Report]:
+    return carry_out(Changes(holdings), {name: Order(holdings, stored) for name, stored in moves.items()}, dropped)
+
+
+def carry_out(changes: Changes, orders: Mapping[str, Order], dropped: Iterable[str] = ()) -> dict[str, Report]:
+    """Bake some moves of one rider and drop others. If anything is refused or fails, the scene does not change."""
+    holdings = changes.holdings
+    checks.check_editable(Owner(holdings.rider))
+    for name in (*orders, *dropped):
         changes.remove_keys(name)
     for name in dropped:
         holdings.moves.pop(name, None)
-    holdings.moves.update(moves)
-    if moves:
-        checks.check_rider(rider)
+    holdings.moves |= {name: order.stored for name, order in orders.items()}
+    if orders:
+        checks.check_rider(holdings.rider)
         _check_leaders(holdings)
-    muted = changes.mute_constraints() if moves else []
+    muted = changes.mute_constraints() if orders else []
 
     reports = {}
-    for name in sorted(asked, key=lambda name: asked[name].clock.frame_start):
-        reports[name], travel = _bake(name, asked[name], moves[name], changes, [] if reports else muted)
-        if travels is not None:
-            travels[name] = travel
+    for name in sorted(orders, key=lambda name: orders[name].move.clock.frame_start):
+        reports[name] = _bake(name, orders[name], changes, [] if reports else muted)
     changes.commit()
-    return {name: reports[name] for name in moves}
+    return {name: reports[name] for name in orders}
 
 
-def _bake(name: str, move: Move, stored: Stored, changes: Changes, notices: list[Notice]) -> tuple[Report, Travel]:
+def _bake(name: str, order: Order, changes: Changes, notices: list[Notice]) -> Report:
+    move = order.move
     settings = move.settings
     notices = (
         notices
@@ -63,10 +71,11 @@ def _bake(name: str, move: Move, stored: Stored, changes: Changes, notices: list
     motion, read_notices = plan_motion(move, changes)
     first, last = motion.travel.frame_start, motion.travel.frame_end
     keys = make_keys(motion, lambda address: changes.neighbour(address, settings, first, last))
-    entry, key_notices = changes.add(name, stored, settings, keys)
+    entry, key_notices = changes.add(name, settings, keys)
     report = Report.of(motion, keys, notices + read_notices + key_notices)
-    entry.notes |= {"fingerprint": fingerprint(move, stored), "report": report.as_dict()}
-    return report, motion.travel
+    entry.notes |= {"fingerprint": order.fingerprint, "report": report.as_dict()}
+    order.travel = motion.travel
+    return report
 
 
 def plan_motion(move: Move, changes: Changes | None = None) -> tuple[Motion, list[Notice]]:

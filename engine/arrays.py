@@ -123,7 +123,7 @@ def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
 def running_sum(steps: Array) -> Array:
     """The sums before and after each step: one value more than there are steps, from zero."""
     sums = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), steps.dtype)
-    steps.cumsum(axis=-1, out=sums[..., 1:])
+    np.add.accumulate(steps, axis=-1, out=sums[..., 1:])
     return sums
 
 

@@ -24,9 +24,9 @@ class Moments(NamedTuple):
     @classmethod
     def merged(cls, first: float, last: float, *parts: "Moments") -> "Moments":
         """In order, from the first frame to the last, which are moments themselves."""
-        frames, weight = (np.concatenate(each) for each in zip(cls.at(np.array([first, last])), *parts, strict=True))
-        inside = np.flatnonzero((frames >= first) & (frames <= last))
-        order = inside[np.argsort(frames[inside], kind="stable")]
+        frames, weight = map(np.concatenate, zip(([first, last], [ALWAYS, ALWAYS]), *parts, strict=True))
+        inside = ((frames >= first) & (frames <= last)).nonzero()[0]
+        order = inside[frames[inside].argsort(kind="stable")]
         return cls(frames[order], weight[order])
 
     @property

@@ -1,8 +1,10 @@
 """The whole move: the rider's pose at any moment, between frames too."""
 
+import math
+
 import numpy as np
 
-from .arrays import Array, angle_between, cross, dot, norm
+from .arrays import Array, cross, dot, norm
 from .errors import Notice
 from .moments import Moments, joint_moments, timing_moments
 from .orientation import horizon
@@ -23,7 +25,7 @@ class Motion:
     def __init__(self, travel: Travel, surroundings: Surroundings, settings: Settings, gravity: Array) -> None:
         self.travel, self.surroundings, self.settings = travel, surroundings, settings
         self.notices: list[Notice] = []
-        self._gravity = float(norm(gravity)) or STANDARD_GRAVITY
+        self._gravity = math.hypot(*gravity.tolist()) or STANDARD_GRAVITY
         moving = surroundings.path_motion
         self._course = (
             DeformingCourse(travel, settings, moving)
@@ -52,8 +54,13 @@ class Motion:
 
     def _moments(self) -> Moments:
         travel, surroundings = self.travel, self.surroundings
-        parts = [timing_moments(travel), joint_moments(travel), Moments.at(self._look_frames, 10)]
-        parts.append(Moments.at(self.waypoint_frames, np.inf if self.settings.keys == "fit" else 0))
+        parts = [joint_moments(travel)]
+        if len(travel.timing.speed.breaks) > 2:
+            parts.append(timing_moments(travel))
+        if self.settings.looks:
+            parts.append(Moments.at(self._look_frames, 10))
+        if self.settings.waypoints:
+            parts.append(Moments.at(self.waypoint_frames, np.inf if self.settings.keys == "fit" else 0))
         if len(self._course.turn_edges) and self.settings.aim in ("path", "heading") and not self.settings.smoothing:
             parts.append(Moments.at(travel.frames_passing(self._course.turn_edges)[0]))
         mount, moving = surroundings.mount, surroundings.path_motion
@@ -142,7 +149,7 @@ class Motion:
             return False
         tangent = self.travel.route.path.survey.tangent
         steepest = np.abs(tangent[2]).max()
-        return bool(steepest < 1e-6 or (steepest < 0.7 and angle_between(tangent[:, :-1], tangent[:, 1:]).max() < 0.8))
+        return bool(steepest < 1e-6 or (steepest < 0.7 and dot(tangent[:, :-1], tangent[:, 1:]).min() > 0.7))
 
     def _offset(self, pose: Pose) -> Pose:
         right, above = self.settings.offset

@@ -94,7 +94,7 @@ class Piecewise:
     def _horner(self, piece: Array | int, share: Array) -> Array:
         controls = self._weighted.take(piece, axis=-1)
         if self.degree == 0:
-            return controls[0] * np.ones_like(share)
+            return controls[0] * np.ones(np.shape(share))
         rest, power = 1 - share, share
         value = controls[0] * rest
         for control in controls[1:-1]:
@@ -109,8 +109,7 @@ class Piecewise:
 
     def integral(self) -> "Piecewise":
         """From zero at the first break."""
-        steps = self.controls * (self.widths / len(self.controls))
-        within = np.concatenate([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])
+        within = running_sum((self.controls * (self.widths / len(self.controls))).T).T
         return Piecewise(self.breaks, within + running_sum(within[-1])[..., :-1])
 
     def area(self) -> float:

@@ -9,6 +9,7 @@ from .arrays import Array
 
 MOST_ITERATIONS = 200
 NEWTON_ITERATIONS = 30  # a sample that has not converged by then is left to bisection
+FLAT = 1e-150  # a slope that sends the step out of any bracket, without overflowing
 
 Which = Array | slice
 Equations = Callable[[Array, Which], tuple[Array, Array]]
@@ -32,8 +33,7 @@ def find_roots(
     x = guess
     for iteration in range(1, MOST_ITERATIONS + 1):
         residual, slope = equations(x, which)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            step = residual / slope
+        step = residual / np.where(np.abs(slope) > FLAT, slope, FLAT)
         # The last, short step costs nothing and brings the root to full precision.
         stepped = x - step
         short = (np.abs(step) <= 1e-4 * (high - low)) & (stepped >= low) & (stepped <= high) & newton

@@ -19,16 +19,17 @@ class Readings:
     That is exact for ordinary keys, even where they turn sharply on a frame.
     """
 
-    breaks: Array
+    first: float
+    last: float
+    also: Array | None = None  # the frames of keys, on which something may turn sharply between two frames
 
-    @classmethod
-    def between(cls, first: float, last: float, also: Array | None = None) -> "Readings":
-        """`also` holds the frames of keys, on which something may turn sharply between two frames."""
+    @cached_property
+    def breaks(self) -> Array:
+        first, last, also = self.first, self.last, self.also
         inner = np.arange(math.ceil(first), last, dtype=float)
         if also is not None:
             inner = np.union1d(inner, also[np.abs(also - np.rint(also)) > CUT])  # closer ones would be mostly noise
-        inner = inner[(inner > first + 1e-3) & (inner < last - 1e-3)]
-        return cls(np.concatenate([[first], inner, [last]]))
+        return np.concatenate([[first], inner[(inner > first + 1e-3) & (inner < last - 1e-3)], [last]])
 
     @cached_property
     def frames(self) -> Array:
@@ -36,7 +37,7 @@ class Readings:
 
     def track(self, values: Array) -> "Track":
         """From values of (..., len(frames)), or (..., 1) for what is known to be still."""
-        if (values == values[..., :1]).all():
+        if values.shape[-1] == 1 or (values == values[..., :1]).all():
             return Track(values[..., :1])
         return Track(values[..., :1], _with_cuts(Piecewise.through(self.breaks, values), values))
 

@@ -15,6 +15,30 @@ _NAMES: tuple[str, ...] = KEY.names or ()
 _ZERO_IN_NEW_KEYS = {"back", "amplitude", "period", "easing", "type"}
 
 
+class FCurves:
+    """Those of one data-block, for as long as it keeps its action."""
+
+    def __init__(self, owner: ID) -> None:
+        self._owner, self._holder = owner, _holder(owner)
+
+    def find(self, path: str, index: int) -> FCurve | None:
+        return None if self._holder is None else self._holder.fcurves.find(path, index=index)
+
+    def new(self, path: str, index: int, group: str) -> FCurve:
+        action: Any = ensure_action(self._owner) if self._holder is None else self._holder.id_data
+        if SLOTTED:
+            curve = action.fcurve_ensure_for_datablock(self._owner, path, index=index)
+        else:
+            curve = action.fcurves.new(path, index=index)
+        self._holder = self._holder or _holder(self._owner)
+        groups = self._holder.groups
+        curve.group = groups.get(group) or groups.new(group)
+        return curve
+
+    def remove(self, curve: FCurve) -> None:
+        self._holder.fcurves.remove(curve)
+
+
 def action_of(owner: Any) -> Action | None:
     """The action that animates a data-block, if any does."""
     animation = getattr(owner, "animation_data", None)
@@ -34,11 +58,6 @@ def strip_fcurves(strip: Any) -> Iterable[FCurve]:
         return [curve for inner in strip.strips for curve in strip_fcurves(inner)]
     holder = _slot_holder(strip.action, strip.action_slot) if SLOTTED else strip.action
     return () if holder is None else holder.fcurves
-
-
-def find_fcurve(owner: ID, path: str, index: int) -> FCurve | None:
-    holder = _holder(owner)
-    return None if holder is None else holder.fcurves.find(path, index=index)
 
 
 def ensure_action(owner: Any) -> Action:
@@ -75,20 +94,6 @@ def is_shared(owner: Any) -> bool:
     return in_strips or not partner or users > 2
 
 
-def new_fcurve(owner: Any, path: str, index: int, group: str) -> FCurve:
-    action: Any = ensure_action(owner)
-    if not SLOTTED:
-        return action.fcurves.new(path, index=index, action_group=group)
-    curve = action.fcurve_ensure_for_datablock(owner, path, index=index)
-    groups = _holder(owner).groups
-    curve.group = groups.get(group) or groups.new(group)
-    return curve
-
-
-def remove_fcurve(owner: ID, curve: FCurve) -> None:
-    _holder(owner).fcurves.remove(curve)
-
-
 def is_empty(action: Any) -> bool:
     if not SLOTTED:
         return len(action.fcurves) == 0
@@ -99,15 +104,12 @@ def read_keys(curve: FCurve) -> Array:
     points = curve.keyframe_points
     keys = np.empty(len(points), KEY)
     for name in _NAMES:
-        keys[name] = read_column(curve, name)
+        keys[name] = _column(points, name)
     return keys
 
 
-def read_column(curve: FCurve, name: str) -> Array:
-    points = curve.keyframe_points
-    column = np.empty(len(points), KEY[name])
-    points.foreach_get(name, column.reshape(-1))
-    return column
+def read_frames(curve: FCurve) -> Array:
+    return _column(curve.keyframe_points, "co")[:, 0].astype(float)
 
 
 def write_keys(curve: FCurve, keys: Array) -> None:
@@ -119,6 +121,12 @@ def write_keys(curve: FCurve, keys: Array) -> None:
         column = keys[name]
         if name not in _ZERO_IN_NEW_KEYS or np.count_nonzero(column):
             points.foreach_set(name, column.ravel())
+
+
+def _column(points: Any, name: str) -> Array:
+    column = np.empty(len(points), KEY[name])
+    points.foreach_get(name, column.ravel())
+    return column
 
 
 def _holder(owner: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.settings import Settings
 from .dependencies import is_animated
-from .ledger import Channel, Owner
+from .ledger import Channel, Ledger, Owner
 from .nodes import Node
 
 TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
@@ -63,7 +63,8 @@ def check_lens(rider: Node) -> list[Notice]:
     ]
 
 
-def check_channels(owner: Owner, channels: Iterable[Channel]) -> list[Notice]:
+def check_channels(ledger: Ledger, channels: Iterable[Channel]) -> list[Notice]:
+    owner = ledger.owner
     check_editable(owner)
     node, animation = owner.node, owner.block.animation_data
     if animation is None:
@@ -83,7 +84,7 @@ def check_channels(owner: Owner, channels: Iterable[Channel]) -> list[Notice]:
             raise PathpaceError(
                 "driven", f"The {channel[0]} of {node} has a driver, which would override the keys. Remove the driver."
             )
-        if (curve := owner.fcurve(channel)) is not None and _is_modified(curve, f"The {channel[0]} F-curve of {node}"):
+        if (curve := ledger.fcurve(channel)) is not None and _is_modified(curve, f"The {channel[0]} F-curve of {node}"):
             modified[channel[0]] = None
     if not modified:
         return []

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import bmesh
-from bpy.types import ID
+from bpy.types import ID, bpy_prop_array
+from mathutils import Color, Euler, Matrix, Quaternion, Vector
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import store_record
@@ -30,7 +31,7 @@ TRANSFORM = (
     "delta_scale",
     *DELTAS,
 )
-PARENTING = ("rotation_mode", "parent_type", "parent_bone", "matrix_parent_inverse")
+PARENTING = ("parent_type", "parent_bone", "matrix_parent_inverse")
 OF_THE_INTERFACE = (
     "rna_type",
     "name",
@@ -43,10 +44,13 @@ OF_THE_INTERFACE = (
     "persistent_uid",
 )
 OF_THE_INTERFACE += ("location", "width", "height", "dimensions", "bl_", "use_pin", "label", "hide", "color")
+ARRAYS = (Vector, Euler, Quaternion, Color, bpy_prop_array)
+_SORTED = json.JSONEncoder(sort_keys=True)
 
 
 def move_sources(move: Move) -> list[Source]:
-    return sources([*(root for _, _, roots in move.inputs() for root in roots), *parent_sources(move.rider)])
+    read = [source for _, _, found in move.inputs for source in found]
+    return list(dict.fromkeys([*read, *sources(parent_sources(move.rider))]))
 
 
 def fingerprint(move: Move, stored: Stored) -> str:
@@ -56,7 +60,7 @@ def fingerprint(move: Move, stored: Stored) -> str:
     )
     nameless = store_record(Settings, stored, "", lambda _: "object")  # renaming changes no key
     parts: list[Any] = [
-        json.dumps(nameless, sort_keys=True),
+        _SORTED.encode(nameless),
         move.clock.fps,
         move.clock.frame_start,
         world.metres_per_unit(scene),
@@ -65,7 +69,7 @@ def fingerprint(move: Move, stored: Stored) -> str:
         ends_with_scene and scene.frame_end,
         (settings.bank or settings.profile == "gravity") and scene.gravity[:],
     ]
-    parts += _properties(rider.struct, ("rotation_mode",) if rider.bone else (*PARENTING, *DELTAS))
+    parts += _properties(rider.struct, ("rotation_mode", *(() if rider.bone else (*DELTAS, *_parenting(rider.object)))))
     keyed = settings.profile == "keyed" and settings.progress is not None
     for source in [*move_sources(move), *(sources(Number(rider, settings.progress or "").roots) if keyed else ())]:
         if source.path is None:
@@ -82,11 +86,16 @@ def fingerprint(move: Move, stored: Stored) -> str:
 
 def _transform(source: Source) -> Iterator[Any]:
     node = source.node
-    yield from _properties(node.struct, (*TRANSFORM[:5], "rotation_mode") if node.bone else (*TRANSFORM, *PARENTING))
+    names = TRANSFORM[:5] if node.bone else (*TRANSFORM, *_parenting(node.object))
+    yield from _properties(node.struct, ("rotation_mode", *names))
     if node.bone:
         yield from _properties(node.struct.bone, ("matrix_local",))
     for constraint in node.struct.constraints:
         yield from _properties(constraint)
+
+
+def _parenting(thing: Any) -> tuple[str, ...]:
+    return () if thing.parent is None else PARENTING
 
 
 def _shape(thing: Any) -> Iterator[Any]:
@@ -123,15 +132,13 @@ def _properties(struct: Any, names: tuple[str, ...] | None = None, animated: boo
         value = getattr(struct, name, None)
         if value is None or (moving and struct.path_from_id(name) in moving):
             continue
-        if isinstance(value, ID):
-            yield name
-        elif isinstance(value, str | int | float):
+        if isinstance(value, str | int | float):
             yield value
+        elif isinstance(value, ARRAYS):
+            yield value[:]
+        elif isinstance(value, Matrix):
+            yield [row[:] for row in value]
+        elif isinstance(value, ID):
+            yield name
         elif isinstance(value, set):
             yield sorted(value)
-        elif (
-            hasattr(value, "__len__")
-            and not hasattr(value, "foreach_add")
-            and type(value).__name__ != "bpy_prop_collection"
-        ):
-            yield [each[:] if hasattr(each, "__len__") else each for each in value if not hasattr(each, "bl_rna")]

@@ -39,12 +39,8 @@ class Owner(NamedTuple):
     def key(self) -> str:
         return "data" if self.lens else "object" if self.node.bone is None else f"bone {self.node.bone}"
 
-    def fcurve(self, channel: Channel) -> Any:
-        return actions.find_fcurve(self.block, self.node.prefix + channel[0], channel[1])
-
     def value(self, channel: Channel) -> float:
-        value = self.block.path_resolve(self.node.prefix + channel[0])
-        return value if isinstance(value, float) else value[channel[1]]
+        return self.block.dof.focus_distance if self.lens else getattr(self.node.struct, channel[0])[channel[1]]
 
     def set_value(self, channel: Channel, value: float) -> None:
         if self.lens:
@@ -79,7 +75,7 @@ class Sheet:
 
 class Ledger:
     def __init__(self, owner: Owner, former_bone: str | None = None) -> None:
-        self.owner = owner
+        self.owner, self._curves, self._prefix = owner, actions.FCurves(owner.block), owner.node.prefix
         action = actions.action_of(owner.block)
         owners = decoded(action.get(RECORD, "") if action else "", owner.node).get("owners", {})
         renamed = (
@@ -94,6 +90,9 @@ class Ledger:
 
     def entry(self, name: str, role: str) -> Entry | None:
         return next((each for each in self.entries if (each.name, each.role) == (name, role)), None)
+
+    def fcurve(self, channel: Channel) -> Any:
+        return self._curves.find(self._prefix + channel[0], channel[1])
 
     def edited(self, entry: Entry) -> bool:
         """Whether someone has changed its keys since they were written."""
@@ -144,7 +143,7 @@ class Ledger:
                 self._sheet(channel)
         intact = [entry for entry in self.entries if not entry.digest or not self.edited(entry)]
         block, before = self.owner.block, self._own_action(undo)
-        channels, written = {}, {}
+        self._curves, channels, written = actions.FCurves(block), {}, {}
         for channel, sheet in self._sheets.items():
             keys, hidden, seams = put_together(list(sheet.blocks.values()), sheet.users, exact=channel[0] == "location")
             written[channel] = keys
@@ -182,7 +181,7 @@ class Ledger:
 
     def _sheet(self, channel: Channel) -> Sheet:
         if channel not in self._sheets:
-            curve, record = self.owner.fcurve(channel), self._record.get("channels", {}).get(_label(channel), {})
+            curve, record = self.fcurve(channel), self._record.get("channels", {}).get(_label(channel), {})
             if curve is None and not record:
                 return self._sheets.setdefault(channel, Sheet(None, {}, NO_KEYS, self.owner.value(channel)))
             written = None if curve is None else actions.read_keys(curve)
@@ -216,15 +215,13 @@ class Ledger:
 
     def _write(self, channel: Channel, keys: Array | None, value: float | None) -> None:
         """With no keys, the F-curve goes and the property takes the value."""
-        owner, curve = self.owner, self.owner.fcurve(channel)
+        owner, curve = self.owner, self.fcurve(channel)
         if keys is not None:
             group = "Depth of Field" if owner.lens else owner.node.bone or "Object Transforms"
-            actions.write_keys(
-                curve or actions.new_fcurve(owner.block, owner.node.prefix + channel[0], channel[1], group), keys
-            )
+            actions.write_keys(curve or self._curves.new(self._prefix + channel[0], channel[1], group), keys)
             return
         if curve is not None:
-            actions.remove_fcurve(owner.block, curve)
+            self._curves.remove(curve)
         if value is not None:
             owner.set_value(channel, value)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from bpy.types import Scene
@@ -34,19 +35,20 @@ class Move:
     cast: Cast
     scene: Scene
 
-    @property
+    @cached_property
     def path(self) -> AnyObject:
         if self.settings.path is None:
             raise PathpaceError("missing_setting", f"{self.rider} has no path to travel along. Choose a curve.")
         return self.cast.node(self.settings.path, "path").object
 
-    @property
+    @cached_property
     def clock(self) -> Clock:
         start = self.scene.frame_start if self.settings.frame_start is None else self.settings.frame_start
         return Clock(world.frame_rate(self.scene), float(start), float(self.scene.frame_end))
 
+    @cached_property
     def inputs(self) -> list[tuple[str, Node, list[Source]]]:
-        """What it reads from other objects: the role of each, and where that comes from."""
+        """What it reads from other objects: the role of each, and all that this depends on."""
         settings, path = self.settings, Node(self.path)
         roles = [
             ("target", settings.targets()),
@@ -55,8 +57,8 @@ class Move:
         ]
         nodes = [(role, self.cast.node(reference, role)) for role, references in roles for reference in references]
         return [
-            ("path", path, [Source(path), Source(path, shape=True)]),
-            *((*each, [Source(each[1])]) for each in nodes),
+            ("path", path, sources([Source(path), Source(path, shape=True)])),
+            *((*each, sources([Source(each[1])])) for each in nodes),
         ]
 
     def matrices(self, readings: Sequence[object], node: object) -> Array:
@@ -89,7 +91,7 @@ def read_shot(move: Move) -> tuple[Shot, list[Notice]]:
 
 
 def read_surroundings(move: Move, first: float, last: float) -> Surroundings:
-    settings, readings = move.settings, Readings.between(first, last)
+    settings, readings = move.settings, Readings(first, last)
     watched = settings.aim == "target" or settings.looks or settings.focus or settings.horizon == "target"
     targets = settings.targets() if watched else []
     probes: list[Probe] = [OwnSpaces(move.rider), *(WorldMatrix(move.cast.node(each, "target")) for each in targets)]
@@ -106,7 +108,7 @@ def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
 def location_keys(node: Node) -> Array:
     """The frames of its own keys."""
     curves = [each for each in actions.fcurves(node.object) if each.data_path == node.prefix + "location"]
-    return np.unique(np.concatenate([[], *(actions.read_column(curve, "co")[:, 0] for curve in curves)]))
+    return np.unique(np.concatenate([[], *(actions.read_frames(curve) for curve in curves)]))
 
 
 def rotation_channels(node: Node) -> Array:
@@ -120,7 +122,8 @@ def _with_path_motion(
     settings = move.settings
     of_path = path_probes(move.path, settings.spline)
     if all(probe.plain for probe in of_path):
-        return None, observe(move.scene, probes, readings.frames)
+        still = all(probe.plain for probe in probes)
+        return None, observe(move.scene, probes, [readings.first] if still else readings.frames)
     outlines, matrices, *found = observe(move.scene, [*of_path, *probes], readings.frames)
     if len(outlines) == len(matrices) == 1:
         return None, found
@@ -138,11 +141,11 @@ def _mount(move: Move, spaces: list, readings: Readings) -> Mount:
         )
     location = move.matrices([each[0] for each in spaces], rider)
     rotation = in_metres([each[1] for each in spaces], 1.0, rider)[:, :3]
-    if (np.abs(np.linalg.det(np.moveaxis(rotation, -1, 0))) <= 1e-12 * np.abs(rotation).max(axis=(0, 1)) ** 3).any():
+    if any(abs(each[1].determinant()) <= 1e-12 * each[1].median_scale ** 3 for each in spaces):
         raise PathpaceError(
             "flat_parent", f"The parent of {rider} is scaled to nothing, so it cannot reach the path. Give it a scale."
         )
-    scale = np.array(struct.scale) * (np.array(struct.delta_scale) if rider.bone is None else 1)
+    scale = np.array((struct.scale if rider.bone else struct.scale * struct.delta_scale)[:])
     tracks = readings.track(location), readings.track(rotation)
     return Mount(*tracks, scale, rotation_channels(rider), struct.rotation_mode, forward, up)
 
@@ -162,7 +165,7 @@ def _pacemaker(move: Move, clock: Clock, path: Path) -> Track | None:
     reference = settings.leader if settings.profile == "follow" else settings.target
     assert isinstance(reference, Reference)
     node, lag = move.cast.node(reference, "leader"), settings.delay * clock.fps
-    readings = Readings.between(first, last, location_keys(node) + lag)
+    readings = Readings(first, last, location_keys(node) + lag)
     probe = WorldMatrix(node)
     motion, found = _with_path_motion(move, [] if lag else [probe], readings)
     (matrices,) = found or observe(move.scene, [probe], readings.frames - lag)
@@ -171,9 +174,7 @@ def _pacemaker(move: Move, clock: Clock, path: Path) -> Track | None:
 
 def _progress(move: Move, number: Number, first: float, last: float) -> Track:
     curve = number.curve
-    readings = Readings.between(
-        first, last, None if curve is None else actions.read_column(curve, "co")[:, 0].astype(float)
-    )
+    readings = Readings(first, last, None if curve is None else actions.read_frames(curve))
     frames = readings.frames.tolist()
     values = np.array(
         observe(move.scene, [number], frames)[0] if curve is None else list(map(curve.evaluate, frames)), float
@@ -188,11 +189,11 @@ def _progress(move: Move, number: Number, first: float, last: float) -> Track:
 def _check_independence(move: Move) -> None:
     """What the rider moves cannot also tell it where to go."""
     rider = move.rider
-    for role, node, roots in move.inputs():
+    for role, node, found in move.inputs:
         if node == rider and role != "place":
             code = "path_is_rider" if role == "path" else "circular"
             raise PathpaceError(code, f"{rider} cannot be its own {role}. Choose another object.")
-        if Source(rider) in sources(roots):
+        if Source(rider) in found:
             raise PathpaceError(
                 "circular",
                 f"The {role} {node} moves with the rider {rider}, as its child or through a constraint, so there is no "

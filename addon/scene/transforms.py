@@ -90,7 +90,7 @@ class Number(Probe):
             raise PathpaceError("bad_progress", f"The progress {path} of {node} is not animated. Key it from 0 to 1.")
         self.roots = [Source(Node(thing), path=found)]
         indirect = animated or next(indirect_curves(thing, (found,)), None) is not None
-        self.curve = None if indirect else actions.find_fcurve(thing, found, index)
+        self.curve = None if indirect else actions.FCurves(thing).find(found, index)
 
     def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
         return True
@@ -107,7 +107,8 @@ class Number(Probe):
 
 def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
     """As an array of (3, 4, n)."""
-    values = np.array([[row[:] for row in matrix] for matrix in matrices])[:, :3] * metres_per_unit
+    rows = [matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices]
+    values = np.array(rows).reshape(-1, 3, 4) * metres_per_unit
     if not np.isfinite(values).all():
         raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Mend it, or its parent's.")
     return values.transpose(1, 2, 0)

@@ -19,7 +19,7 @@ from ...engine.settings.rules import parse_unchecked
 from . import checks
 from .ledger import Channel, Entry, Ledger, Owner
 from .nodes import Node
-from .storage import Holdings, Stored
+from .storage import Holdings
 
 AGREEMENT = 1e-4, 1e-3  # metres and radians within which two moves are in the same pose
 
@@ -36,7 +36,8 @@ class Changes:
 
     def entries(self, name: str) -> list[tuple[Ledger, Entry]]:
         """Where a stored move has keys."""
-        settings = parse_unchecked(self.holdings.moves.get(name, {}))
+        stored = self.holdings.moves.get(name, {})
+        settings = parse_unchecked({setting: stored[setting] for setting in ("focus", "wheels") if setting in stored})
         owners: list[str | int] = [
             RIDER,
             *([LENS] if settings.focus and self.rider.object.data else []),
@@ -69,21 +70,18 @@ class Changes:
     def neighbour(self, address: Address, settings: Settings, first: float, last: float) -> tuple[int, Array] | None:
         return self._ledger(address.owner, settings).neighbour(_channels(address), first, last)
 
-    def add(self, name: str, stored: Stored, settings: Settings, keys: Sequence[Keys]) -> tuple[Entry, list[Notice]]:
-        first, last = (float(frame) for frame in keys[0].curves[0].frames[[0, -1]])
+    def add(self, name: str, settings: Settings, keys: Sequence[Keys]) -> tuple[Entry, list[Notice]]:
+        first, last = keys[0].curves[0].frames[[0, -1]].tolist()
         notices = self._check_beside_others(name, keys, first, last)
         for owner in dict.fromkeys(each.channels.address.owner for each in keys):
             ledger, own = self._ledger(owner, settings), [each for each in keys if each.channels.address.owner == owner]
-            records = {
-                channel: records_of(curve)
-                for each in own
-                for channel, curve in zip(_channels(each.channels.address), each.curves, strict=True)
-            }
-            notices += checks.check_channels(ledger.owner, records)
+            channels = [channel for each in own for channel in _channels(each.channels.address)]
+            rows = [row for each in own for curves in each.curves for row in records_of(curves)]
+            records = dict(zip(channels, rows, strict=True))
+            notices += checks.check_channels(ledger, channels)
             kind = own[0].channels
             notes = {"rolled": float(kind.rolled[-1])} if isinstance(kind, WheelRotation) else {}
-            ledger.add(Entry(name, _role(owner), first, last, settings.carry_on, list(records), notes), records)
-        self.holdings.moves[name] = stored
+            ledger.add(Entry(name, _role(owner), first, last, settings.carry_on, channels, notes), records)
         return self.own.entries[-1], notices
 
     def mute_constraints(self) -> list[Notice]:
@@ -96,7 +94,7 @@ class Changes:
         ]
 
     def commit(self) -> None:
-        holdings, before = self.holdings, Holdings.of(self.rider)
+        holdings = self.holdings
         with ExitStack() as undo:
             for ledger in self._ledgers.values():
                 ledger.commit(undo)
@@ -104,7 +102,7 @@ class Changes:
                 undo.callback(setattr, constraint, "mute", False)
                 constraint.mute = True
             holdings.muted = list(dict.fromkeys([*holdings.muted, *(each.name for each in self._to_mute)]))
-            undo.callback(before.save)
+            undo.callback(Holdings.of(self.rider).save)
             holdings.save()
             undo.pop_all()
         for ledger in self._ledgers.values():

@@ -12,7 +12,7 @@ from ...engine.arrays import Array, runs
 from ...engine.errors import PathpaceError
 from ...engine.geometry.arclength import ArcLength
 from ...engine.geometry.curves import Spline
-from ...engine.keys.keyframes import Keyframes
+from ...engine.keys.keyframes import Keyframes, KeyTimes
 from ...engine.keys.sheet import LINEAR, records_of
 from ...engine.report import Report
 from ..baking import bake_moves
@@ -128,7 +128,7 @@ def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, 
     )
     if not is_animated(owner, (own_path,)):
         return np.full(len(frames), owner.path_resolve(own_path)), None
-    if next(indirect_curves(owner, (own_path,)), None) is None and (curve := actions.find_fcurve(owner, own_path, 0)):
+    if next(indirect_curves(owner, (own_path,)), None) is None and (curve := actions.FCurves(owner).find(own_path, 0)):
         return np.array([curve.evaluate(frame) for frame in frames]), curve
     return np.array(observe(scene, [Number(node, path, animated=True)], frames)[0]), None
 
@@ -208,7 +208,7 @@ def _mapped(keys: Array, function: Callable[[Array], Array]) -> Array:
 def _linear_keys(frames: Array, values: Array) -> Array:
     needed = np.abs(np.diff(values, 2, prepend=np.inf, append=np.inf)) > 1e-7 if len(frames) > 1 else np.array([True])
     frames, values = frames[needed], values[None, needed]
-    keys = records_of(Keyframes(frames, values, frames - 1, values, frames + 1, values))
+    (keys,) = records_of(Keyframes.of(KeyTimes.of(frames), values, np.zeros((2, *values.shape))))
     keys["interpolation"] = LINEAR
     return keys
 

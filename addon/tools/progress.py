@@ -4,7 +4,6 @@ from itertools import count
 
 from ...engine.arrays import Array
 from ..scene import actions
-from ..scene.ledger import Owner
 from ..scene.nodes import Node
 
 
@@ -15,17 +14,17 @@ def add_progress(rider: Node, keys: Array) -> str:
     rider.struct[name] = float(keys["co"][0, 1])
     rider.struct.id_properties_ui(name).update(soft_min=0.0, soft_max=1.0, description="0 at the start, 1 at the end")
     rider.struct.property_overridable_library_set(f'["{name}"]', True)
-    block = Owner(rider).block
+    block = rider.object
     if (action := actions.action_of(block)) is not None and actions.is_shared(block):
         actions.assign_action(block, action.copy())
-    curve = actions.new_fcurve(block, f'{rider.prefix.rstrip(".")}["{name}"]', 0, rider.bone or "Pathpace")
+    curve = actions.FCurves(block).new(f'{rider.prefix.rstrip(".")}["{name}"]', 0, rider.bone or "Pathpace")
     actions.write_keys(curve, keys)
     curve.update()
     return f'["{name}"]'
 
 
 def remove_progress(rider: Node, path: str) -> None:
-    block = Owner(rider).block
-    if curve := actions.find_fcurve(block, rider.prefix.rstrip(".") + path, 0):
-        actions.remove_fcurve(block, curve)
+    curves = actions.FCurves(rider.object)
+    if curve := curves.find(rider.prefix.rstrip(".") + path, 0):
+        curves.remove(curve)
     del rider.struct[path[2:-2]]

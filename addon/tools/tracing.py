@@ -22,7 +22,7 @@ def path_from_keys(rider: Node, tolerance: float) -> tuple[AnyObject, float, flo
     keyed = location_keys(rider)
     first, last = (float(keyed[0]), float(keyed[-1])) if len(keyed) > 1 else (scene.frame_start, scene.frame_end)
     check_frames(first, last)
-    readings = Readings.between(first, last, keyed)
+    readings = Readings(first, last, keyed)
     track = readings.track(in_metres(observe(scene, [WorldMatrix(rider)], readings.frames)[0], 1, rider)[:, 3]).pieces
     segments = [] if track is None else traced(track, keyed[: len(keyed) * (len(keyed) <= MOST_KEYS_KEPT)], tolerance)
     if len(segments) == 0:

@@ -105,16 +105,15 @@ def sync(rider: Node) -> None:
             )
             if draft.source != json.dumps(stored):
                 fill(draft, stored, holdings)
-                mark_baked(draft, name, stored, holdings)
+                mark_baked(draft, name, stored, read(draft, holdings))
         panel.synced = rider.struct.pathpace_moves
     for draft in rider.struct.pathpace.moves if has_drafts(rider.struct) else ():
         if in_use(draft).uses_profile("curve"):
             speed_widget.prepare(draft)
 
 
-def mark_baked(draft: Any, name: str, stored: Stored, holdings: Holdings, reading: Stored | None = None) -> None:
-    draft.baked_as, draft.source = name, json.dumps(stored)
-    draft.baseline = json.dumps(read(draft, holdings) if reading is None else reading)
+def mark_baked(draft: Any, name: str, stored: Stored, reading: Stored) -> None:
+    draft.baked_as, draft.source, draft.baseline = name, json.dumps(stored), json.dumps(reading)
 
 
 def read(draft: Any, holdings: Holdings) -> Stored:

@@ -8,7 +8,7 @@ from bpy import props
 from bpy.types import Operator
 
 from ...engine.errors import PathpaceError
-from ...engine.keys.keyframes import Keyframes
+from ...engine.keys.keyframes import Keyframes, KeyTimes
 from ...engine.keys.sheet import AUTO_CLAMPED, records_of
 from ...engine.report import Report
 from .. import api
@@ -104,7 +104,7 @@ class PATHPACE_OT_bake(OnRiders, Operator):
         reports = []
         for rider in (plan.rider for plan in in_baking_order(plans)):
             try:
-                reports += status.bake_drafts(rider, rider.struct.pathpace.moves).values()
+                reports += status.bake_all(rider).values()
             except PathpaceError as error:
                 if not reports:
                     raise
@@ -208,10 +208,8 @@ class PATHPACE_OT_add_progress(OnDraft, Operator):
         scene = world.scene_of(rider.object)
         first = draft.frame_start if draft.use_frame_start else scene.frame_start
         last = draft.frame_end if draft.use_frame_end else scene.frame_end
-        flat = np.zeros((1, 2))
-        keys = records_of(
-            Keyframes.of(np.array([first, max(last, first + 1)], float), np.array([[0.0, 1.0]]), (flat, flat))
-        )
+        times = KeyTimes.of(np.array([first, max(last, first + 1)], float))
+        (keys,) = records_of(Keyframes.of(times, np.array([[0.0, 1.0]]), np.zeros((2, 1, 2))))
         keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED
         draft.progress = add_progress(rider, keys)
 

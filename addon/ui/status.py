@@ -1,6 +1,6 @@
 """What the panel and the overlay show of each move, worked out when something changes and never while drawing."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +10,7 @@ from ...engine.preview import Preview
 from ...engine.report import Report
 from ...engine.settings import Settings
 from ...engine.timing.travel import Travel, plan_travel
-from ..baking import bake_moves, move_of
-from ..scene.fingerprint import fingerprint
+from ..baking import Order, carry_out
 from ..scene.nodes import Node
 from ..scene.reading import read_shot
 from ..scene.storage import Holdings
@@ -47,65 +46,71 @@ def forget() -> None:
     _statuses.clear()
 
 
+class DraftOrder(Order):
+    def __init__(self, draft: Any, holdings: Holdings) -> None:
+        self.draft, self.reading = draft, drafts.read(draft, holdings)
+        super().__init__(holdings, drafts.settings_of(draft, holdings, self.reading))
+
+
 def update(rider: Node, shown: bool) -> None:
     """Look at each of a rider's moves. If it is live, bake those that are out of date."""
-    panel, active = rider.struct.pathpace, drafts.active_draft(rider)
-    holdings, due = Holdings.of(rider), []
-    changes = Changes(holdings)
+    panel, changes, due = rider.struct.pathpace, Changes(Holdings.of(rider)), []
     for draft in panel.moves:
         status = status_of(rider, draft)
         entries = changes.entries(draft.baked_as)
         status.report = entries[0][1].notes.get("report") if entries else None
         status.edited = any(ledger.edited(entry) for ledger, entry in entries)
         try:
-            stored = drafts.settings_of(draft, holdings, drafts.read(draft, holdings))
-            status.inputs = fingerprint(move_of(holdings, stored), stored)
+            order = DraftOrder(draft, changes.holdings)
+            status.inputs = order.fingerprint
         except PathpaceError as error:
-            status.error, status.inputs, status.refused, status.preview, status.previewed = str(error), "", "", None, ""
+            order, status.inputs = None, ""
+            status.error, status.refused, status.preview, status.previewed = str(error), "", None, ""
         if status.inputs not in ("", status.refused):
             status.error, status.refused = "", ""
         baked = entries[0][1].notes.get("fingerprint") if entries else None
         status.out_of_date = bool(draft.baked_as) and (status.inputs != baked or draft.title != draft.baked_as)
-        if panel.live and status.out_of_date and entries and not status.edited and not status.error:
-            due.append(draft)
+        if panel.live and status.out_of_date and entries and order and not status.edited and not status.error:
+            due.append(order)
     if due:
         with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
-            bake_drafts(rider, due)
-    if shown and active is not None:
-        _preview(holdings, active)
+            bake_drafts(changes, due)
+    if shown and (active := drafts.active_draft(rider)) is not None:
+        _preview(rider, active)
 
 
-def bake_drafts(rider: Node, chosen: Iterable[Any]) -> dict[str, Report]:
-    holdings, chosen, travels = Holdings.of(rider), list(chosen), dict[str, Travel]()
+def bake_all(rider: Node) -> dict[str, Report]:
+    holdings = Holdings.of(rider)
+    return bake_drafts(Changes(holdings), [DraftOrder(draft, holdings) for draft in rider.struct.pathpace.moves])
+
+
+def bake_drafts(changes: Changes, orders: Sequence[DraftOrder]) -> dict[str, Report]:
+    rider, named = changes.rider, {order.draft.title: order for order in orders}
     try:
         titles = [draft.title for draft in rider.struct.pathpace.moves]
         if not all(map(str.strip, titles)) or len(set(titles)) < len(titles):
             raise PathpaceError("bad_value", f"Each move of {rider} needs a name of its own. Rename one in the list.")
-        readings = [drafts.read(draft, holdings) for draft in chosen]
-        moves = {
-            draft.title: drafts.settings_of(draft, holdings, each) for draft, each in zip(chosen, readings, strict=True)
-        }
-        renamed = [draft.baked_as for draft in chosen if draft.baked_as and draft.baked_as not in moves]
-        reports = bake_moves(holdings, moves, renamed, travels)
+        renamed = [name for order in orders if (name := order.draft.baked_as) and name not in named]
+        reports = carry_out(changes, named, renamed)
     except PathpaceError as error:
-        for status in (status_of(rider, draft) for draft in chosen):
+        for status in (status_of(rider, order.draft) for order in orders):
             status.error, status.refused = str(error), status.inputs
         raise
-    for draft, reading in zip(chosen, readings, strict=True):
-        drafts.mark_baked(draft, draft.title, moves[draft.title], holdings, reading)
-        status = status_of(rider, draft)
+    for name, order in named.items():
+        drafts.mark_baked(order.draft, name, order.stored, order.reading)
+        status = status_of(rider, order.draft)
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
-        status.report = reports[draft.title].as_dict()
-        status.show(travels[draft.title], move_of(holdings, moves[draft.title]).settings)
+        status.inputs, status.report = order.fingerprint, reports[name].as_dict()
+        status.show(order.travel, order.move.settings)
     rider.struct.pathpace.synced = rider.struct.pathpace_moves
     return reports
 
 
-def _preview(holdings: Holdings, draft: Any) -> None:
-    status = status_of(holdings.rider, draft)
+def _preview(rider: Node, draft: Any) -> None:
+    status = status_of(rider, draft)
     if status.inputs in ("", status.previewed):
         return
-    move = move_of(holdings, drafts.settings_of(draft, holdings, drafts.read(draft, holdings)))
+    move = DraftOrder(draft, Holdings.of(rider)).move
     try:
         status.show(plan_travel(read_shot(move)[0], move.settings), move.settings)
     except PathpaceError as error:

@@ -73,7 +73,7 @@ class ArcLength:
     @property
     def break_distances(self) -> Array:
         """The distance at each of the curve's breaks."""
-        return self._distances[np.searchsorted(self._piece, np.arange(len(self.curve.breaks)))]
+        return self._distances[self._piece.searchsorted(np.arange(len(self.curve.breaks)))]
 
     def distance_at(self, u: ArrayLike) -> Any:
         u = _finite(u, *self.curve.domain)
@@ -106,9 +106,9 @@ class ArcLength:
 
     def distance_on(self, piece: Array, share: Array) -> Array:
         """The distance at shares of the curve's pieces."""
-        # Complex numbers sort by one part and then the other, so a share loses no digits to its piece's number.
-        cell = np.searchsorted(self._piece + 1j * self._start, piece + 1j * share, side="right") - 1
-        reach = (share - self._start[cell]) / self._width[cell]
+        cell = (self._piece + self._start).searchsorted(piece + share, "right") - 1
+        # The pieces' numbers cancel first, so that a share loses no digits to them.
+        reach = clip((piece - self._piece[cell] + share - self._start[cell]) / self._width[cell], 0.0, 1.0)
         return self._distances[cell] + _length_and_speed(self._polynomials.take(cell, axis=1), reach)[0]
 
     def locate(self, s: Array) -> tuple[Array, Array]:
@@ -128,7 +128,8 @@ class ArcLength:
             tolerance = clip(np.minimum(wanted, after - s) * 1e-4, self.length * 1e-15, self.length * self.tolerance)
         guess = wanted / length
         if newton:
-            # Cells are short, so one unguarded step from a straight line all but arrives.
+            # Cells are short, so one unguarded step from a parabola all but arrives.
+            guess += guess * (1 - guess) * (1 - polynomials[0] / length)
             distance, speed = _length_and_speed(polynomials, guess)
             guess = clip(guess - (distance - wanted) / np.maximum(speed, length / 8), 0.0, 1.0)
 

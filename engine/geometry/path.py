@@ -1,5 +1,6 @@
 """A measured line in the world, in metres: where it is, which way it points and how it bends."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,32 +50,53 @@ class Survey(NamedTuple):
     curvature: Array
 
 
+class Bearings(NamedTuple):
+    """The controls of each piece's velocity: their sizes, and how much of each lies along their sum."""
+
+    sizes: Array
+    along: Array
+    longest: Array
+
+    @classmethod
+    def of(cls, velocity: Piecewise) -> "Bearings":
+        controls = velocity.controls.swapaxes(0, 1)
+        sizes = norm(controls)
+        return cls(sizes, dot(controls, unit(controls.sum(axis=1))[:, None]), sizes.max(axis=0))
+
+    @property
+    def sideways(self) -> Array:
+        return np.sqrt(np.abs(self.sizes**2 - self.along**2).max(axis=0))
+
+
 class Path:
     def __init__(self, strand: Strand, name: str) -> None:
         self.name = name
         spline, self._marks = _without_collapsed_pieces(strand, name)
-        points = spline.points[:, :3]
-        gap = norm(points[-1, :, -1] - points[0, :, 0])
-        spline, self._cusps = _split_at_cusps(spline)
-        self.curve = Spline(spline.breaks, spline.points[:, :3], spline.weights)
+        gap = math.dist(spline.points[0, :3, 0].tolist(), spline.points[-1, :3, -1].tolist())
+        self.curve = _without_tilt(spline)
+        bearings, self._cusps = Bearings.of(self.curve.hodograph), np.array([])
+        # A piece whose velocity keeps within 60 degrees of one direction cannot turn round.
+        if len(suspects := (bearings.along < bearings.sizes / 2).any(axis=0).nonzero()[0]):
+            self._cusps = _cusps(self.curve.hodograph, suspects, bearings.longest)
+            spline = spline.reshaped(lambda pieces: pieces.cut(np.union1d(pieces.breaks, self._cusps)))
+            self.curve = _without_tilt(spline)
+            bearings = Bearings.of(self.curve.hodograph)
         tilts = spline.points[:, 3:]
-        self._tilt = Spline(spline.breaks, tilts, spline.weights) if tilts.any() else None
+        self._tilt = Spline(spline.breaks, tilts, spline.weights) if np.count_nonzero(tilts) else None
         self.table = ArcLength(self.curve)
-        self.length = self.table.length
-        self.closed = bool(gap <= min(1e-6 * self.length + ROUNDING * np.abs(points).max(), 1e-3 * self.length))
-        self.edges = self.table.break_distances
+        self.length, self.edges = self.table.length, self.table.break_distances
+        noise = ROUNDING * np.abs(self.curve.points).max(axis=(0, 1))
+        self.closed = bool(gap <= min(1e-6 * self.length + noise.max(), 1e-3 * self.length))
 
-        hodograph = self.curve.hodograph.controls
-        sizes = norm(hodograph.swapaxes(0, 1))
-        stalled = sizes <= STALLED * sizes.max(axis=0)
-        stalled = np.logical_and.accumulate(stalled) | np.logical_and.accumulate(stalled[::-1])[::-1]
-        directions = np.where(stalled[:, None], 0.0, hodograph)
-        self._direction = Piecewise(spline.breaks, directions)
-        self._turning = Piecewise(spline.breaks, differenced(directions))
-        sideways = across(directions.swapaxes(0, 1), unit(directions.sum(axis=0))[:, None])
-        noise = 1e-6 * sizes.max(axis=0) + 4 * ROUNDING * np.abs(self.curve.points).max(axis=(0, 1))
-        self.straight = norm(sideways).max(axis=0) <= np.minimum(noise, 1e-4 * sizes.max(axis=0))
-        self.stalled_ends = stalled[[0, -1]] & ~self.straight
+        self._direction = self.curve.hodograph
+        stalled = bearings.sizes <= STALLED * bearings.longest
+        if np.count_nonzero(stalled):
+            stalled = np.logical_and.accumulate(stalled) | np.logical_and.accumulate(stalled[::-1])[::-1]
+            self._direction = Piecewise(spline.breaks, np.where(stalled[:, None], 0.0, self._direction.controls))
+            bearings = Bearings.of(self._direction)
+        self._turning = Piecewise(spline.breaks, differenced(self._direction.controls))
+        self.straight = bearings.sideways <= np.minimum(1e-6 * bearings.longest + 4 * noise, 1e-4 * bearings.longest)
+        self._stalled_ends = stalled.take((0, -1), axis=0) > self.straight
 
     def spot(self, distance: Array) -> Spot:
         """Distances wrap round a closed path."""
@@ -82,7 +104,7 @@ class Path:
             distance = distance - self.length * np.floor(distance / self.length)
         inside = clip(distance, 0.0, self.length)
         beyond = distance - inside
-        return Spot(inside, *self.table.locate(inside), beyond if beyond.any() else None)
+        return Spot(inside, *self.table.locate(inside), beyond if np.count_nonzero(beyond) else None)
 
     def position(self, spot: Spot) -> Array:
         position = self.curve.position_on(spot.piece, spot.share)
@@ -93,12 +115,18 @@ class Path:
 
     def curvature(self, spot: Spot) -> Array:
         """Vectors towards the centre of the turn, of length 1 / radius."""
+        return self._tangent_and_curvature(spot)[1]
+
+    def _tangent_and_curvature(self, spot: Spot) -> tuple[Array, Array]:
         share = clip(spot.share, INSIDE, 1 - INSIDE)
         direction = self._direction.on(spot.piece, share)
-        size = norm(direction) + TINY
+        speed = size = norm(direction) + TINY
+        if self._direction is not self.curve.hodograph or self.curve.weights is not None:
+            speed = self.curve.speed_on(spot.piece, share)
         curved = ~self.straight[spot.piece] if spot.beyond is None else ~self.straight[spot.piece] & (spot.beyond == 0)
-        speed = np.maximum(self.curve.speed_on(spot.piece, share), 1e-30 * self.length)
-        return across(self._turning.on(spot.piece, share), direction / size) * curved / size / speed
+        tangent = direction / size
+        turning = across(self._turning.on(spot.piece, share), tangent)
+        return tangent, turning * curved / (size * np.maximum(speed, 1e-30 * self.length) + TINY)
 
     def tilt(self, spot: Spot) -> Array | None:
         return None if self._tilt is None else self._tilt.position_on(spot.piece, spot.share)[0]
@@ -114,12 +142,14 @@ class Path:
     @cached_property
     def survey(self) -> Survey:
         pieces = len(self.straight)
-        cuts = 1 if self.curve.hodograph.degree == 0 else int(clip(65_536 // pieces, 2, max(32, 256 // pieces)))
+        cuts = 1 if self.curve.hodograph.degree == 0 else min(max(65_536 // pieces, 2), max(32, 256 // pieces))
         piece, rank = np.divmod(np.arange(pieces * (cuts + 1)), cuts + 1)
         share = rank / cuts
         spot = Spot(self.table.distance_on(piece, share), piece, share)
+        if not np.count_nonzero(self._stalled_ends):
+            return Survey(spot, *self._tangent_and_curvature(spot))
         # Just short of a stalled end, where the curvature is still finite.
-        low, high = self.stalled_ends[:, piece] * (0.5 / cuts)
+        low, high = self._stalled_ends[:, piece] * (0.5 / cuts)
         return Survey(spot, self.tangent(spot), self.curvature(spot._replace(share=clip(share, low, 1 - high))))
 
     @cached_property
@@ -127,11 +157,11 @@ class Path:
         pieces = len(self.straight)
         after = np.arange(0 if self.closed else 1, pieces)
         stride = len(self.survey.spot.piece) // pieces
-        first, last = after * stride, after * stride - 1
+        first = after * stride
         _, tangent, curvature = self.survey
-        incoming, outgoing = tangent[:, last], tangent[:, first]
-        jump = norm(curvature[:, first] - curvature[:, last])
-        stalled = self.stalled_ends[0, after] | self.stalled_ends[1, after - 1]
+        incoming, outgoing = tangent.take(first - 1, axis=1), tangent.take(first, axis=1)
+        jump = norm(curvature.take(first, axis=1) - curvature.take(first - 1, axis=1))
+        stalled = self._stalled_ends[0][after] | self._stalled_ends[1][after - 1]
         angle = angle_between(incoming, outgoing)
         reversal = angle > REVERSAL
         if len(self._cusps):
@@ -179,25 +209,23 @@ def _without_collapsed_pieces(strand: Strand, name: str) -> tuple[Spline, Array]
     extents = np.abs(points - points[0]).max(axis=(0, 1))
     largest = np.abs(points).max()
     kept = extents > max(min(ROUNDING * largest, 1e-7 * extents.sum()), 1e-14 * largest)
-    if not kept.any():
-        raise PathpaceError("zero_length", f'"{name}" has no length. Move its points apart, and check its scale.')
     if kept.all():
         return spline, strand.marks
+    if not kept.any():
+        raise PathpaceError("zero_length", f'"{name}" has no length. Move its points apart, and check its scale.')
     breaks = running_sum(np.diff(spline.breaks) * kept)
     weights = None if spline.weights is None else spline.weights[..., kept]
     cleaned = Spline(np.append(breaks[:-1][kept], breaks[-1]), spline.points[..., kept], weights)
     return cleaned, np.interp(strand.marks, spline.breaks, breaks)
 
 
-def _split_at_cusps(spline: Spline) -> tuple[Spline, Array]:
-    """Cut where a piece all but stops and turns, so that every sudden turn lies on a joint."""
-    hodograph = Spline(spline.breaks, spline.points[:, :3], spline.weights).hodograph
-    controls = hodograph.controls.swapaxes(0, 1)
-    # A piece whose velocity keeps within 60 degrees of one direction cannot turn round.
-    suspects = np.flatnonzero((dot(controls, unit(controls.sum(axis=1))[:, None]) < norm(controls) / 2).any(axis=0))
-    if len(suspects) == 0:
-        return spline, np.array([])
-    turning = Piecewise(spline.breaks, differenced(hodograph.controls))
+def _without_tilt(spline: Spline) -> Spline:
+    return Spline(spline.breaks, spline.points[:, :3], spline.weights)
+
+
+def _cusps(hodograph: Piecewise, suspects: Array, sizes: Array) -> Array:
+    """Where a piece all but stops and turns. It is cut there, so that every sudden turn lies on a joint."""
+    turning = Piecewise(hodograph.breaks, differenced(hodograph.controls))
     shares = clip(np.linspace(0, 1, 65), 1e-4, 1 - 1e-4)
 
     def slowest(piece: Array) -> Array:
@@ -210,9 +238,8 @@ def _split_at_cusps(spline: Spline) -> tuple[Spline, Array]:
         return dot(hodograph.on(piece[which], share), change), dot(change, change)
 
     piece, step = in_blocks(slowest, suspects, size=256)
-    size = norm(controls).max(axis=0)[piece]
+    size = sizes[piece]
     low, high = shares[step], shares[step + 1]
     share = find_roots(equations, (low + high) / 2, low, high, 1e-15 * size**2).values
     stops = norm(hodograph.on(piece, share)) < 0.02 * size
-    cusps = (spline.breaks[piece] + hodograph.widths[piece] * share)[stops]
-    return spline.reshaped(lambda pieces: pieces.cut(np.union1d(spline.breaks, cusps))), cusps
+    return (hodograph.breaks[piece] + hodograph.widths[piece] * share)[stops]

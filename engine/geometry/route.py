@@ -100,9 +100,9 @@ class Route:
             which, lap = ranges(counts.astype(int))
             distance = distance[which] + (first[which] + lap) * self.path.length
         else:
-            which = np.flatnonzero((distance >= low) & (distance <= high))
+            which = ((distance >= low) & (distance <= high)).nonzero()[0]
             distance = distance[which]
-        order = np.argsort(distance, kind="stable")
+        order = distance.argsort(kind="stable")
         return distance[order], which[order]
 
     def describe(self, distance: float) -> str:

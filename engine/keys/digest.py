@@ -1,5 +1,6 @@
 """A short summary of keys that tells whether anyone has edited them."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ def digest_of(keys: Array) -> list[Any]:
     """A checksum, and apart from it a sum of the aligned handles with how far that may drift: Blender nudges those by
     a rounding error whenever it tidies a curve."""
     handles = drift = 0.0
-    if keys["handle_left_type"].any():
+    if np.count_nonzero(keys["handle_left_type"]):
         keys, aligned = keys.copy(), keys["handle_left_type"] == ALIGNED
         points = np.concatenate([keys["handle_left"][aligned], keys["handle_right"][aligned]]).astype(float)
         handles, drift = (
@@ -20,12 +21,7 @@ def digest_of(keys: Array) -> list[Any]:
             float(1e-6 * (np.abs(points) @ [0.01, 1]).sum()),
         )
         keys["handle_left"][aligned] = keys["handle_right"][aligned] = 0
-    raw = keys.view(np.uint8)
-    words = raw[: len(raw) // 8 * 8].view("<u8")
-    checksum = int(words.dot(np.arange(1, 2 * len(words), 2, np.uint64))) ^ int.from_bytes(
-        raw[len(words) * 8 :].tobytes()
-    )
-    return [checksum, handles, drift]
+    return [zlib.crc32(keys.view(np.uint8).data), handles, drift]
 
 
 def digests_agree(now: list[Any], then: list[Any]) -> bool:

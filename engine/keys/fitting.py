@@ -4,7 +4,6 @@ Each key is a true one, with the true slope. From each, the next is the farthest
 of the two handles between them are chosen to fit.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from ..arrays import Array, clip, interval_of
 from ..piecewise import Piecewise
 from .channels import Channels
-from .keyframes import Keyframes, bezier_share
+from .keyframes import Keyframes, KeyTimes, bezier_share
 from .trial import Trial
 
 MARGIN = 0.96  # of the tolerance, since the worst miss may lie between two samples
@@ -40,7 +39,9 @@ def fitted(trial: Trial, channels: Channels, required: Array) -> tuple[list[Keyf
     for _ in range(6):
         allowed = channels.tolerance * share / (worth + 1e-12)
         curves = [Fit(trial, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
-        played = np.concatenate([curve.played(times, interval_of(curve.frames, times)) for curve in curves])
+        played = np.concatenate(
+            [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
+        )
         error = float(channels.error(played, true, times).max())
         if error <= max(channels.tolerance * (1 + MARGIN) / 2, trial.error * 1.001):
             return curves, error
@@ -70,11 +71,11 @@ class Fit:
         ends, lead, trail = (np.array(each) for each in zip(*spans, strict=True))
         keys = np.append(0, ends)
         frames, widths = self._frames[keys], np.diff(self._frames[keys])
-        reaches = np.append(widths[0] / 3, trail * widths), np.append(lead * widths, widths[-1] / 3)
-        slopes = self._arriving[None, keys], self._leaving[None, keys]
+        reaches = np.array([np.append(widths[0] / 3, trail * widths), np.append(lead * widths, widths[-1] / 3)])
+        slopes = np.array([self._arriving[None, keys], self._leaving[None, keys]])
         aligned = kink[keys] <= 1e-3 * np.abs(self._leaving[keys]) + 1e-3 * self._allowed
         aligned[[0, -1]] = False
-        return replace(Keyframes.of(frames, self._values[None, keys], slopes, reaches), aligned=aligned)
+        return Keyframes.of(KeyTimes.of(frames, reaches), self._values[None, keys], slopes, aligned)
 
     def _longest(self, start: int, stop: int, usual: int) -> tuple[int, float, float]:
         """The farthest key that one Bezier reaches, with the shares of the way that its handles go."""

@@ -1,13 +1,14 @@
 """Bezier keys in 32 bits, as Blender stores and plays them."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, clip
 
 MERGED = 0.01  # frames; Blender makes one key of two that are closer
+SIDES = np.array([[-1.0], [1.0]])
 
 
 def least_spacing(first: float, last: float) -> float:
@@ -25,60 +26,66 @@ def single(values: Array) -> Array:
     return values.astype(np.float32).astype(float)
 
 
-@dataclass(frozen=True, eq=False)
-class Keyframes:
-    """Keys of channels that share their times. Times are (keys,), and values are (channels, keys)."""
+class KeyTimes(NamedTuple):
+    """The frames of keys, and in two rows those of their left and right handles."""
 
     frames: Array
+    handles: Array
+
+    @classmethod
+    def of(cls, frames: Array, reaches: Array | None = None) -> "KeyTimes":
+        """`reaches` are how far the handles lie to each side; a third of the way by default."""
+        if reaches is None:
+            reaches, thirds = np.full((2, len(frames)), 1 / 3), (frames[1:] - frames[:-1]) / 3
+            reaches[0, 1:] = reaches[1, :-1] = thirds
+        return cls(frames, single(frames + reaches * SIDES))
+
+    def blend(self, frames: Array, interval: Array) -> "Blend":
+        """For frames that lie in these intervals between keys."""
+        following = interval + 1
+        start, end = self.frames[interval], self.frames[following]
+        width = end - start
+        lead, trail = (self.handles[1][interval] - start) / width, (end - self.handles[0][following]) / width
+        u = bezier_share((frames - start) / width, lead, trail)
+        rest = 1 - u
+        both = 3 * u * rest
+        return Blend(interval, following, (rest * rest * rest, both * rest, both * u, u * u * u))
+
+
+class Blend(NamedTuple):
+    """How the values on some frames are mixed from the key before, its handle, the next one's handle and that key."""
+
+    before: Array
+    after: Array
+    weights: tuple[Array, Array, Array, Array]
+
+
+class Keyframes(NamedTuple):
+    """Keys of channels that share their times. `values` is (channels, keys), and `handles` is two of those."""
+
+    times: KeyTimes
     values: Array
-    left_frames: Array
-    left_values: Array
-    right_frames: Array
-    right_values: Array
+    handles: Array
     aligned: Array | None = None  # which keys get handles that stay in line when a person drags one
 
     @classmethod
-    def of(
-        cls, frames: Array, values: Array, slopes: tuple[Array, Array], reaches: tuple[Array, Array] | None = None
-    ) -> "Keyframes":
-        """`slopes` and `reaches` are to the left and right; a handle reaches a third of the way by default."""
-        if reaches is None:
-            thirds = (frames[1:] - frames[:-1]) / 3
-            reaches = np.concatenate([thirds[:1], thirds]), np.concatenate([thirds, thirds[-1:]])
-        # A handle's time is rounded before its value is worked out, which keeps its slope true.
-        left, right = single(frames - reaches[0]), single(frames + reaches[1])
-        left_values, right_values = values + slopes[0] * (left - frames), values + slopes[1] * (right - frames)
-        return cls(
-            frames,
-            values.astype(np.float32),
-            left,
-            left_values.astype(np.float32),
-            right,
-            right_values.astype(np.float32),
-        )
+    def of(cls, times: KeyTimes, values: Array, slopes: Array, aligned: Array | None = None) -> "Keyframes":
+        """`slopes` are to the left and right. A handle's time is already rounded, which keeps its slope true."""
+        handles = slopes * (times.handles - times.frames)[:, None]
+        handles += values
+        return cls(times, values.astype(np.float32), handles.astype(np.float32), aligned)
 
-    def channel(self, row: int) -> "Keyframes":
-        rows = slice(row, row + 1)
-        return Keyframes(
-            self.frames,
-            self.values[rows],
-            self.left_frames,
-            self.left_values[rows],
-            self.right_frames,
-            self.right_values[rows],
-            self.aligned,
-        )
+    @property
+    def frames(self) -> Array:
+        return self.times.frames
 
-    def played(self, frames: Array, interval: Array) -> Array:
-        """The values on frames that lie in these intervals between keys."""
-        start, end = self.frames[interval], self.frames[interval + 1]
-        width = end - start
-        lead, trail = (self.right_frames[interval] - start) / width, (end - self.left_frames[interval + 1]) / width
-        u = bezier_share((frames - start) / width, lead, trail)
-        rest = 1 - u
-        head = self.values.take(interval, axis=1) * rest + self.right_values.take(interval, axis=1) * (3 * u)
-        tail = self.left_values.take(interval + 1, axis=1) * (3 * rest) + self.values.take(interval + 1, axis=1) * u
-        return head * (rest * rest) + tail * (u * u)
+    def played(self, blend: Blend) -> Array:
+        before, after, weights = blend
+        played = self.values.take(before, axis=1) * weights[0]
+        played += self.handles[1].take(before, axis=1) * weights[1]
+        played += self.handles[0].take(after, axis=1) * weights[2]
+        played += self.values.take(after, axis=1) * weights[3]
+        return played
 
 
 def bezier_share(time: Array, lead: Array, trail: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, clip, running_sum
+from ..arrays import Array, clip
 from ..motion import Motion
 from ..orientation.pose import Pose
 from .channels import Channels, Neighbours, channels_of
@@ -23,7 +23,7 @@ class Keys:
     """Those of one property. `error` is in metres or radians, and `rounding` is the part that 32 bits account for."""
 
     channels: Channels
-    curves: Sequence[Keyframes]
+    curves: Sequence[Keyframes]  # together, a row for each channel
     error: float
     rounding: float
 
@@ -39,7 +39,7 @@ def make_keys(motion: Motion, neighbours: Neighbours = lambda _: None) -> list[K
         trial = _refined(
             channels, motion, schedule, pose, neighbours(channels.address), channels.tolerance / (4 if fit else 1)
         )
-        curves, error = [trial.keyframes.channel(row) for row in range(len(trial.values))], trial.error
+        curves, error = [trial.keyframes], trial.error
         if fit:
             curves, error = fitted(trial, channels, motion.waypoint_frames) or (curves, error)
         made.append(Keys(channels, curves, error, trial.rounding))
@@ -80,25 +80,25 @@ def _tried(
     def slopes_from(first: Array) -> Array:
         return (true.take(first + 1, axis=1) - true.take(first, axis=1)) / STEP
 
-    values, leaving = true.take(samples.keys, axis=1), slopes_from(samples.leaving)
-    arriving = leaving.copy()
+    values = true.take(samples.keys, axis=1)
+    arriving, leaving = slopes = np.empty((2, *values.shape))
+    slopes[:] = slopes_from(samples.leaving)
     arriving[:, schedule.sudden] = slopes_from(samples.arriving)
     arriving[:, 0] = leaving[:, -1] = 0
     if straighten is not None:
         where = np.flatnonzero(straighten)
         leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
-    keyframes = Keyframes.of(frames, values, (arriving, leaving))
+    keyframes = Keyframes.of(schedule.times, values, slopes)
 
-    between = samples.frames[samples.probes]
-    misses = channels.error(
-        keyframes.played(between, samples.probe_intervals), true.take(samples.probes, axis=1), between
-    )
+    misses = channels.error(keyframes.played(schedule.blend), true.take(samples.probes, axis=1), samples.probe_frames)
     rounding = float(channels.error(keyframes.values, values, frames).max())
-    interval_errors = np.maximum.reduceat(misses, running_sum(schedule.probes)[:-1])
+    interval_errors = np.maximum.reduceat(misses, samples.first_probes)
     if (
         beside is not None
         and straighten is not None
         and (worse := straighten & (interval_errors > beside.interval_errors)).any()
     ):
         return _tried(channels, schedule, true, straighten & ~worse)
-    return Trial(schedule, true, values, (arriving, leaving), keyframes, interval_errors, rounding)
+    return Trial(
+        schedule, true, values, slopes, keyframes, interval_errors, rounding, max(float(misses.max()), rounding)
+    )

@@ -99,7 +99,7 @@ class Euler(RotationMode):
         squares = dot(miss, miss)
         lean = np.sin(true[self.second].astype(np.float32)) * (-2 * self._parity)
         error = np.sqrt(np.abs(squares + miss[self.first] * miss[self.third] * lean))
-        if len(large := np.flatnonzero(squares > 1e-6)):
+        if len(large := (squares > 1e-6).nonzero()[0]):
             error[large] = super().error(played[:, large], true[:, large])
         return error
 

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, clip, ranges, running_sum, subdivided
+from ..arrays import Array, ranges, running_sum, subdivided
 from ..moments import Moments
-from .keyframes import least_spacing, single
+from .keyframes import Blend, KeyTimes, least_spacing, single
 
 STEP = 1e-4  # frames between the two samples that give a slope; also how near to a key Blender gives the key's value
 MOST_IN_A_FRAME = 3  # of the moments that may be left out
@@ -27,33 +28,26 @@ class Schedule:
     @classmethod
     def of(cls, moments: Moments) -> "Schedule":
         """A key on every frame, and on each moment that needs one."""
-        first, last = moments.frames[[0, -1]]
-        spacing = least_spacing(first, last)
-        whole = np.rint(moments.frames)
-        on_frame = np.abs(moments.frames - whole) <= STEP
-        times = np.where(on_frame, whole, single(moments.frames))
-        keyed = _worth_keys(moments, on_frame) | (np.abs(moments.frames - whole) <= 3 * STEP)
-        special = _spaced(times[keyed], moments.weight[keyed], spacing)
-
-        regular = np.arange(math.ceil(special[0]), special[-1])
-        crowded = np.rint(special)[np.abs(np.rint(special) - special) < spacing] - math.ceil(special[0])
-        regular = np.delete(regular, crowded[(crowded >= 0) & (crowded < len(regular))].astype(int))
-        frames = np.insert(regular, np.searchsorted(regular, special), special)
-        sudden = np.searchsorted(frames, special)
+        when, weight = moments
+        spacing = least_spacing(when.item(0), when.item(-1))
+        whole = np.rint(when)
+        off_frame = np.abs(when - whole)
+        on_frame = off_frame <= STEP
+        keyed = _worth_keys(moments, on_frame) | (off_frame <= 3 * STEP)
+        special = _spaced(np.where(on_frame, whole, single(when))[keyed], weight[keyed], spacing)
+        frames = _with_whole_frames(special, spacing)
 
         # Each takes its slopes from outside the moments that it stands for.
-        near = np.searchsorted((special[:-1] + special[1:]) / 2, moments.frames)
-        merged = np.abs(moments.frames - special[near]) < np.where(keyed, spacing, 3 * STEP)
-        earliest, latest = np.full(len(special), np.inf), np.full(len(special), -np.inf)
-        np.minimum.at(earliest, near[merged], moments.frames[merged])
-        np.maximum.at(latest, near[merged], moments.frames[merged])
+        near = ((special[:-1] + special[1:]) / 2).searchsorted(when)
+        merged = np.abs(when - special[near]) < np.where(keyed, spacing, 3 * STEP)
+        near, stood_for, numbers = near[merged], when[merged], np.arange(len(special))
+        earliest, latest = stood_for[near.searchsorted(numbers)], stood_for[near.searchsorted(numbers, "right") - 1]
 
         # On a smooth stretch the error peaks midway. Look more closely where it may not, and wherever that is cheap.
-        probes = np.full(len(frames) - 1, 1 if len(frames) > 100 else 5)
-        rough = np.searchsorted(frames, moments.frames[(moments.weight > 1) | ~merged & (moments.weight > 0.1)])
-        rough = clip(np.concatenate([rough - 1, rough]), 0, len(probes) - 1)
-        probes[rough] = 5 if len(rough) < 20_000 else 3
-        return cls(frames, sudden, earliest, latest, probes)
+        probes = np.full(len(frames) + 1, 1 if len(frames) > 100 else 5)
+        rough = frames.searchsorted(when[weight > np.where(merged, 1, 0.1)])
+        probes[rough] = probes[np.minimum(rough + 1, len(frames))] = 5 if len(rough) < 10_000 else 3
+        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1])
 
     def with_probes(self, least: int) -> "Schedule":
         return Schedule(self.frames, self.sudden, self.earliest, self.latest, np.maximum(self.probes, least))
@@ -68,6 +62,15 @@ class Schedule:
         probes = np.repeat(np.where(parts > 1, 3, self.probes), parts)
         frames = single(subdivided(self.frames, parts))
         return Schedule(frames, running_sum(parts)[self.sudden], self.earliest, self.latest, probes)
+
+    @cached_property
+    def times(self) -> KeyTimes:
+        return KeyTimes.of(self.frames)
+
+    @cached_property
+    def blend(self) -> Blend:
+        """At the probes."""
+        return self.times.blend(self.samples.probe_frames, self.samples.probe_intervals)
 
     @cached_property
     def samples(self) -> "Samples":
@@ -87,17 +90,15 @@ class Schedule:
         times[own - 2], times[own - 1] = self.earliest - 2 * STEP, self.earliest - STEP
         times[own + 1], times[own + 2] = self.latest + STEP, self.latest + 2 * STEP
         # The move rests exactly on its ends, wherever their keys had to be rounded to.
-        times[own[[0, -1]]] = self.earliest[0], self.latest[-1]
+        times[own[0]], times[own[-1]] = self.earliest[0], self.latest[-1]
         interval, rank = ranges(self.probes)
-        probes = leaving[interval] + 2 + rank
-        times[probes] = frames[interval] + (frames[1:] - frames[:-1])[interval] * (
-            (rank + 1) / (self.probes[interval] + 1)
-        )
-        return Samples(times, keys, leaving, own - 2, probes, interval)
+        probes = (leaving + 2)[interval] + rank
+        between = frames[interval] + ((frames[1:] - frames[:-1]) / (self.probes + 1))[interval] * (rank + 1)
+        times[probes] = between
+        return Samples(times, keys, leaving, own - 2, probes, between, interval, (rank == 0).nonzero()[0])
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
+class Samples(NamedTuple):
     """Frames in order, and which of them serve what. A slope's second sample follows its first."""
 
     frames: Array
@@ -105,15 +106,28 @@ class Samples:
     leaving: Array
     arriving: Array  # of the sudden keys
     probes: Array
+    probe_frames: Array
     probe_intervals: Array
+    first_probes: Array  # of each interval, among the probes
+
+
+def _with_whole_frames(special: Array, spacing: float) -> Array:
+    """Those between the first and the last that are not too near any."""
+    first, nearest = math.floor(special[0]), np.rint(special)
+    whole = np.arange(first, math.ceil(special[-1]) + 1.0)
+    free = np.ones(len(whole), bool)
+    free[nearest[np.abs(nearest - special) < spacing].astype(int) - first] = free[0] = free[-1] = False
+    frames = np.concatenate([whole[free], special])
+    frames.sort(kind="stable")
+    return frames
 
 
 def _worth_keys(moments: Moments, on_frame: Array) -> Array:
     """All that must have one, and the worst few in each frame of those that would show."""
     keyed = moments.weight >= 1
-    optional = np.flatnonzero(keyed & ~on_frame & np.isfinite(moments.weight))
-    if len(optional) > MOST_IN_A_FRAME:
-        frame = np.floor(moments.frames[optional])
+    optional = (keyed & ~on_frame & np.isfinite(moments.weight)).nonzero()[0]
+    frame = np.floor(moments.frames[optional])
+    if np.count_nonzero(frame[MOST_IN_A_FRAME:] == frame[:-MOST_IN_A_FRAME]):
         order = np.lexsort((-moments.weight[optional], frame))
         keyed[optional[order[np.arange(len(order)) - np.searchsorted(frame, frame) >= MOST_IN_A_FRAME]]] = False
     return keyed
@@ -124,7 +138,7 @@ def _spaced(times: Array, weight: Array, spacing: float) -> Array:
     first, last = times[0], times[-1]
     inner = (times >= first + spacing) & (times <= last - spacing)
     times, weight = times[inner], weight[inner]
-    while len(times) > 1 and (close := np.flatnonzero(np.diff(times) < spacing)).size:
+    while len(close := (times[1:] - times[:-1] < spacing).nonzero()[0]):
         # Of a chain of close pairs, take every other one at a time.
         chain_start = np.maximum.accumulate(np.where(np.diff(close, prepend=-2) > 1, close, 0))
         close = close[(close - chain_start) % 2 == 0]

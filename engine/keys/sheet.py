@@ -23,14 +23,16 @@ _BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster th
 NO_KEYS = np.zeros(0, KEY)
 
 
-def records_of(curve: Keyframes) -> Array:
-    keys = np.zeros(len(curve.frames), KEY)
-    keys["co"][:, 0], keys["co"][:, 1] = curve.frames, curve.values[0]
-    keys["handle_left"][:, 0], keys["handle_left"][:, 1] = curve.left_frames, curve.left_values[0]
-    keys["handle_right"][:, 0], keys["handle_right"][:, 1] = curve.right_frames, curve.right_values[0]
+def records_of(curves: Keyframes) -> Array:
+    """A row for each channel."""
+    keys = np.zeros(curves.values.shape, KEY)
+    sides = zip(("handle_left", "handle_right"), curves.times.handles, curves.handles, strict=True)
+    for name, frames, values in (("co", curves.frames, curves.values), *sides):
+        points = keys[name]
+        points[..., 0], points[..., 1] = frames, values
     keys["interpolation"] = BEZIER
-    if curve.aligned is not None:
-        keys["handle_left_type"] = keys["handle_right_type"] = np.where(curve.aligned, ALIGNED, FREE)
+    if curves.aligned is not None:
+        keys["handle_left_type"] = keys["handle_right_type"] = np.where(curves.aligned, ALIGNED, FREE)
     return keys
 
 
@@ -44,7 +46,7 @@ def within(keys: Array, first: float, last: float) -> Array:
 
 def _span(keys: Array, first: float, last: float) -> slice:
     frames = frames_of(keys)
-    if len(keys) == 0 or (frames[0] >= first and frames[-1] <= last):
+    if len(keys) == 0 or (frames.item(0) >= first and frames.item(-1) <= last):
         return slice(None)
     return slice(frames.searchsorted(np.float32(first)), frames.searchsorted(np.float32(last), "right"))
 

@@ -1,22 +1,18 @@
 """Keys on a schedule, with the truth that they were made from and checked against."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..arrays import Array
 from .keyframes import Keyframes
 from .schedule import Schedule
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
+class Trial(NamedTuple):
     schedule: Schedule
     true: Array  # at all of the schedule's samples
     values: Array  # at its keys, before rounding
-    slopes: tuple[Array, Array]  # arriving and leaving
+    slopes: Array  # arriving and leaving
     keyframes: Keyframes
     interval_errors: Array
     rounding: float
-
-    @property
-    def error(self) -> float:
-        return max(float(self.interval_errors.max()), self.rounding)
+    error: float  # the worst of those two

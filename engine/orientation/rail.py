@@ -19,29 +19,14 @@ class Rail:
 
     def __init__(self, route: Route, bends: Bends, travel: Travel, settings: Settings, scale: float = 1.0) -> None:
         self.route, self.bends, self._settings = route, bends, settings
-        path, joints = route.path, route.path.joints
-        if settings.wheelbase > path.length:
+        if settings.wheelbase > route.path.length:
             raise self._too_long()
-        # A corner's turn ends on the corner. The move's own ends face along the move, so no turn may reach into it.
-        window = np.where(bends.corners, CORNER_FRAMES * travel.longest_step * scale + route.slack, 0.0)
-        beyond_end = joints.distance - route.on_path(np.array(travel.timing.end * scale))
-        last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
-        early = (last & (not travel.loops)) != (route.direction > 0)
-        # A turn that is to be smoothed is centred, and wide enough for the samples that are averaged. At a reversal
-        # it is wider still, since the mean of opposite directions is none.
-        smoothed = settings.smoothing * travel.clock.fps
-        swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * travel.longest_step * scale
-        at_start = np.abs(wrapped(joints.distance - route.origin, path.length)) <= route.slack
-        swing *= bends.corners & (travel.loops | ~(last | at_start))
-        lengths = np.diff(path.edges)
-        self._before = np.minimum(np.maximum(window * early, swing), lengths[joints.piece - 1] / 2)
-        self._after = np.minimum(np.maximum(window * ~early, swing), lengths[joints.piece] / 2)
-
-    @property
-    def turn_edges(self) -> Array:
-        """Distances along the path at which the turn at a corner begins or ends, off the corner."""
-        distance, before, after = self.route.path.joints.distance, self._before, self._after
-        return np.concatenate([(distance - before)[before > 0], (distance + after)[after > 0]])
+        self._has_corners = bool(np.count_nonzero(bends.corners))
+        self.turn_edges = np.array([])  # along the path, where the turn at a corner begins or ends, off the corner
+        if self._has_corners:
+            self._before, self._after = before, after = self._turn_lengths(travel, scale)
+            distance = route.path.joints.distance
+            self.turn_edges = np.concatenate([(distance - before)[before > 0], (distance + after)[after > 0]])
 
     def at(self, distance: Array) -> tuple[Array, Array, Array, Array | None]:
         """Position, forward, ahead and tilt."""
@@ -60,9 +45,29 @@ class Rail:
     def curvature(self, distance: Array) -> Array:
         return self.bends.curvature(self.route.spot(distance))
 
+    def _turn_lengths(self, travel: Travel, scale: float) -> tuple[Array, Array]:
+        """How far the turn at each joint reaches before it, and after it."""
+        route, corners, path, joints = self.route, self.bends.corners, self.route.path, self.route.path.joints
+        # A corner's turn ends on the corner. The move's own ends face along the move, so no turn may reach into it.
+        window = np.where(corners, CORNER_FRAMES * travel.longest_step * scale + route.slack, 0.0)
+        beyond_end = joints.distance - route.on_path(np.array(travel.timing.end * scale))
+        last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
+        early = (last & (not travel.loops)) != (route.direction > 0)
+        # A turn that is to be smoothed is centred, and wide enough for the samples that are averaged. At a reversal
+        # it is wider still, since the mean of opposite directions is none.
+        smoothed = self._settings.smoothing * travel.clock.fps
+        swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * travel.longest_step * scale
+        at_start = np.abs(wrapped(joints.distance - route.origin, path.length)) <= route.slack
+        swing *= corners & (travel.loops | ~(last | at_start))
+        lengths = np.diff(path.edges)
+        return (
+            np.minimum(np.maximum(window * early, swing), lengths[joints.piece - 1] / 2),
+            np.minimum(np.maximum(window * ~early, swing), lengths[joints.piece] / 2),
+        )
+
     def _tangent(self, spot: Spot) -> Array:
         tangent, path = self.bends.tangent(spot), self.route.path
-        if not self.bends.corners.any():
+        if not self._has_corners:
             return tangent
         joints = path.joints
         for side in (0, 1):  # the joint behind, and the one ahead

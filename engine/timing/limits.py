@@ -41,17 +41,17 @@ class Peaks:
 
     @classmethod
     def of(cls, request: Request, timing: Timing) -> "Peaks":
-        speed, acceleration = timing.speed, timing.acceleration
+        speed, cornering = timing.speed, _cornering_peak(request, timing)
+        if speed.controls.size == 1:  # one even speed
+            return cls(Peak(abs(speed.controls.item()), 0.0), Peak(0.0, 0.0), Peak(0.0, 0.0), cornering)
 
         def gain(piece: Array, share: Array) -> Array:
             # Just inside the piece, since at rest speed has no sign.
-            return acceleration.on(piece, share) * np.sign(speed.on(piece, clip(share, 1e-6, 1 - 1e-6)))
+            return timing.acceleration.on(piece, share) * np.sign(speed.on(piece, clip(share, 1e-6, 1 - 1e-6)))
 
-        top = Peak(*peak_of(speed, lambda piece, share: np.abs(speed.on(piece, share))))
-        rising = falling = Peak(0.0, 0.0)
-        if speed.degree > 0:
-            rising, falling = Peak(*peak_of(speed, gain)), Peak(*peak_of(speed, lambda *place: -gain(*place)))
-        return cls(top, rising, falling, _cornering_peak(request, timing))
+        measures = (lambda *place: np.abs(speed.on(*place))), gain, (lambda *place: -gain(*place))
+        top, rising, falling = (Peak(*peak_of(speed, measure)) for measure in measures)
+        return cls(top, rising, falling, cornering)
 
 
 def limit_of(settings: Settings, name: str) -> float | None:
@@ -131,7 +131,7 @@ def _leg_end(request: Request, pace: Pace, seconds: float) -> Stop:
 def _cornering_peak(request: Request, timing: Timing) -> Peak:
     route, survey = request.route, request.route.path.survey
     curvature = norm(request.bends.curvature(survey.spot, survey.curvature))
-    if not curvature.any():
+    if not np.count_nonzero(curvature):
         return Peak(0.0, 0.0)
     # Where the move passes each spot of the survey; on very many laps, only the tightest spots.
     low, high = timing.extent

@@ -20,8 +20,7 @@ class Timing:
 
     @classmethod
     def of_speed(cls, speed: Piecewise) -> "Timing":
-        lasting = speed.widths > 0
-        if not lasting.all():
+        if len(speed.widths) > 1 and not (lasting := speed.widths > 0).all():
             speed = Piecewise(np.append(speed.breaks[:-1][lasting], speed.breaks[-1]), speed.controls[:, lasting])
         return cls(speed.integral(), speed)
 
@@ -32,9 +31,10 @@ class Timing:
     @cached_property
     def grid(self) -> tuple[Array, Array]:
         """Times that follow the timing closely, its breaks among them, and the distance at each."""
-        pieces = len(self.distance.widths)
-        cuts = 1 if self.distance.degree == 1 else int(clip(256 // pieces, 2, 64))
-        seconds = subdivided(self.distance.breaks, cuts) if cuts > 1 else self.distance.breaks
+        pieces, controls = len(self.distance.widths), self.distance.controls
+        if self.distance.degree == 1:
+            return self.distance.breaks, np.concatenate([controls[0], controls[1, -1:]])
+        seconds = subdivided(self.distance.breaks, min(max(256 // pieces, 2), 64))
         return seconds, self.distance(seconds)
 
     @cached_property
@@ -45,9 +45,9 @@ class Timing:
     def end(self) -> float:
         return float(self.grid[1][-1])
 
-    @property
+    @cached_property
     def travelled(self) -> float:
-        return float(np.abs(np.diff(self.grid[1])).sum())
+        return float(np.abs(self.grid[1][1:] - self.grid[1][:-1]).sum())
 
     def jumps(self) -> tuple[Array, Array, Array]:
         """The inner breaks, and by how much speed and acceleration change at each."""
@@ -58,9 +58,12 @@ class Timing:
         """Every time at which the move arrives at one of these rising distances, and at which of them."""
         seconds, distances = self.grid
         slack = 1e-9 * (self.extent[1] - self.extent[0])
+        if len(seconds) == 2 and distances[1] > distances[0]:  # one even speed
+            which = np.arange(*levels.searchsorted(distances + slack))
+            return np.interp(levels[which], distances, seconds), which
         # Each step claims the levels up to a little past its end, so that a stop on one counts as arriving.
         sign = np.sign(distances[1:] - distances[:-1])
-        before, after = (np.searchsorted(levels, ends + sign * slack) for ends in (distances[:-1], distances[1:]))
+        before, after = (levels.searchsorted(ends + sign * slack) for ends in (distances[:-1], distances[1:]))
         step, rank = ranges(np.abs(after - before))
         which = np.minimum(before, after)[step] + rank
         if len(step) == 0:
@@ -94,10 +97,11 @@ class Timing:
 def peak_of(pieces: Piecewise, measure: Callable[[Array, Array], Array]) -> tuple[float, float]:
     """The greatest `measure(piece, share)` and when it first occurs, from samples and a parabola through the best."""
     count = len(pieces.widths)
-    cuts = 2 if pieces.degree <= 1 else int(clip(4096 // count, 4, 128))
+    cuts = 2 if pieces.degree <= 1 else min(max(4096 // count, 4), 128)
     piece, rank = np.divmod(np.arange(count * (cuts + 1)), cuts + 1)
     values = measure(piece, rank / cuts)
-    best = int(np.argmax(values >= values.max() - 1e-12 * abs(values.max())))
+    greatest = float(values.max())
+    best = int((values >= greatest - 1e-12 * abs(greatest)).argmax())
     value, share = float(values[best]), rank[best] / cuts
     if pieces.degree > 1:
         middle = best + (rank[best] == 0) - (rank[best] == cuts)
