@@ -92,7 +92,7 @@ class Piecewise:
         return in_blocks(self._horner, piece, share, size=BLOCK)
 
     def _horner(self, piece: Array | int, share: Array) -> Array:
-        controls = self._weighted.take(piece, axis=-1)
+        controls = self._weighted.take(piece, axis=-1, mode="wrap")  # twice as quick as checking the bounds
         if self.degree == 0:
             return controls[0] * np.ones(np.shape(share))
         rest, power = 1 - share, share

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain, count
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .timing.travel import Travel
 MOST_TICKS = 24
 MOST_POINTS = 20_000
 BINDING = 0.995  # of a limit
+EVEN_SHARES = np.linspace(0, 1, 128)  # of the time, for where the path needs few points but the speed changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +26,7 @@ class Preview:
     travel: Travel
     frames: Array
     positions: Array  # (3, n)
-    distances: Array
     speeds: Array
-    accelerations: Array  # along the path and into the turn, together
     ticks: Array
     waypoints: Array
     arrivals: list[Arrival]
@@ -34,35 +34,28 @@ class Preview:
 
     @classmethod
     def of(cls, travel: Travel, settings: Settings) -> "Preview":
-        route, timing, first, last = travel.route, travel.timing, travel.frame_start, travel.frame_end
+        route, path, first, last = travel.route, travel.route.path, travel.frame_start, travel.frame_end
         step = _tick_step(last - first, round(travel.clock.fps))
-        ticks, reached = np.arange(math.ceil(first / step), math.floor(last / step) + 1.0) * step, arrivals(travel)
+        ticks = np.arange(math.ceil(first / step) * step, last + 1e-9, step)
         arrival_frames = travel.clock.frames(np.array(travel.arrivals))
-        along = route.path.survey.spot.distance
-        stride = math.ceil(len(along) * (1 + timing.travelled / route.path.length) / MOST_POINTS)
+        along = path.survey.spot.distance
+        stride = math.ceil(len(along) * (1 + travel.timing.travelled / path.length) / MOST_POINTS)
         passing = travel.frames_passing(along[::stride])[0]
-        frames = np.unique(np.concatenate([np.linspace(first, last, 128), passing, ticks, arrival_frames]))
+        frames = np.concatenate([first + (last - first) * EVEN_SHARES, passing, ticks, arrival_frames])
+        frames.sort()
+        frames = frames[np.concatenate([[True], frames[1:] > frames[:-1]])]
 
-        place = timing.distance.locate(travel.clock.seconds(frames))
-        distances, signed = timing.distance.on(*place), timing.speed.on(*place)
-        spot = route.spot(distances)
-        gain: Array = timing.acceleration.on(*place) * np.copysign(1.0, signed + 1e-12)
-        cornering = signed**2 * norm(travel.bends.curvature(spot))
-        values = dict(zip(LIMITS, (np.abs(signed), gain, -gain, cornering), strict=True))
-        binding = [
-            (name, *run)
-            for name in LIMITS
-            if (limit := limit_of(settings, name))
-            for run in runs(values[name] >= BINDING * limit)
-        ]
-        marks = np.searchsorted(frames, ticks), np.searchsorted(frames, arrival_frames)
-        pull = np.hypot(gain, cornering)
-        return cls(travel, frames, route.path.position(spot), distances, np.abs(signed), pull, *marks, reached, binding)
+        positions = path.position(path.rough_spot(route.on_path(travel.distance(frames))))
+        marks = frames.searchsorted(ticks), frames.searchsorted(arrival_frames)
+        speeds = np.abs(travel.speed(frames))
+        return cls(travel, frames, positions, speeds, *marks, arrivals(travel), _binding(travel, settings, frames))
 
     def at(self, frame: float) -> tuple[float, float, float]:
-        """Speed, distance and acceleration."""
-        speed, acceleration = (np.interp(frame, self.frames, each, 0, 0) for each in (self.speeds, self.accelerations))
-        return float(speed), float(np.interp(frame, self.frames, self.distances)), float(acceleration)
+        """Speed, distance, and acceleration along the path and into the turn together."""
+        travel, frames = self.travel, np.array([frame])
+        moving = travel.frame_start <= frame <= travel.frame_end
+        speed, gain, _, cornering = (each.item() * moving for each in _limited(travel, frames))
+        return speed, travel.distance(frames).item(), math.hypot(gain, cornering)
 
     def legs(self, holds: list[float]) -> list[tuple[float, float]]:
         """The seconds and mean speed of the leg to each waypoint, and of the one to the end."""
@@ -73,8 +66,22 @@ class Preview:
         return list(zip(seconds.tolist(), (lengths / np.maximum(seconds, 1e-9)).tolist(), strict=True))
 
 
+def _limited(travel: Travel, frames: Array) -> tuple[Array, Array, Array, Array]:
+    """The values that `LIMITS` bound, in their order."""
+    signed = travel.speed(frames)
+    gain = travel.timing.acceleration(travel.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
+    curvature = norm(travel.bends.curvature(travel.route.spot(travel.distance(frames))))
+    return np.abs(signed), gain, -gain, signed**2 * curvature
+
+
+def _binding(travel: Travel, settings: Settings, frames: Array) -> list[tuple[str, int, int]]:
+    limits = {name: limit for name in LIMITS if (limit := limit_of(settings, name))}
+    values = dict(zip(LIMITS, _limited(travel, frames), strict=True)) if limits else {}
+    return [(name, *run) for name, limit in limits.items() for run in runs(values[name] >= BINDING * limit)]
+
+
 def _tick_step(frames: float, fps: int) -> int:
     """Round numbers of frames, and then of seconds."""
-    steps = [step for step in (1, 2, 5, 10) if step < fps]
-    steps += [max(fps, 1) * step * 10**power for power in range(6) for step in (1, 2, 5)]
-    return next(step for step in steps if frames / step <= MOST_TICKS)
+    short = (step for step in (1, 2, 5, 10) if step < fps)
+    long = (max(fps, 1) * step * 10**power for power in count() for step in (1, 2, 5))
+    return next(step for step in chain(short, long) if frames / step <= MOST_TICKS)

@@ -8,10 +8,10 @@ import numpy as np
 from bpy.types import ID, Action, FCurve
 
 from ...engine.arrays import Array
-from ...engine.keys.sheet import KEY
+from ...engine.keys.sheet import KEY, WORDS
 
 SLOTTED = bpy.app.version >= (4, 4)
-_NAMES: tuple[str, ...] = KEY.names or ()
+_FIELDS = {name: (WORDS[name], KEY[name].base) for name in KEY.names or ()}
 _ZERO_IN_NEW_KEYS = {"back", "amplitude", "period", "easing", "type"}
 
 
@@ -102,31 +102,28 @@ def is_empty(action: Any) -> bool:
 
 def read_keys(curve: FCurve) -> Array:
     points = curve.keyframe_points
-    keys = np.empty(len(points), KEY)
-    for name in _NAMES:
-        keys[name] = _column(points, name)
-    return keys
+    keys = np.empty(len(points), WORDS)
+    for name, (word, number) in _FIELDS.items():
+        column = np.empty(len(keys), word)
+        points.foreach_get(name, column.view(number))
+        keys[name] = column
+    return keys.view(KEY)
 
 
 def read_frames(curve: FCurve) -> Array:
-    return _column(curve.keyframe_points, "co")[:, 0].astype(float)
+    pairs = np.empty(2 * len(curve.keyframe_points), np.float32)
+    curve.keyframe_points.foreach_get("co", pairs)
+    return pairs[::2].astype(float)
 
 
 def write_keys(curve: FCurve, keys: Array) -> None:
     """Exactly as given: Blender's own tidying would move the handles of the user's keys beside ours."""
-    points = curve.keyframe_points
+    points, words = curve.keyframe_points, keys.view(WORDS)
     points.clear()
     points.add(len(keys))
-    for name in _NAMES:
-        column = keys[name]
-        if name not in _ZERO_IN_NEW_KEYS or np.count_nonzero(column):
-            points.foreach_set(name, column.ravel())
-
-
-def _column(points: Any, name: str) -> Array:
-    column = np.empty(len(points), KEY[name])
-    points.foreach_get(name, column.ravel())
-    return column
+    for name, (_, number) in _FIELDS.items():
+        if name not in _ZERO_IN_NEW_KEYS or np.count_nonzero(words[name]):
+            points.foreach_set(name, words[name].copy().view(number))
 
 
 def _holder(owner: Any) -> Any:

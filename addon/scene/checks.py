@@ -84,7 +84,7 @@ def check_channels(ledger: Ledger, channels: Iterable[Channel]) -> list[Notice]:
             raise PathpaceError(
                 "driven", f"The {channel[0]} of {node} has a driver, which would override the keys. Remove the driver."
             )
-        if (curve := ledger.fcurve(channel)) is not None and _is_modified(curve, f"The {channel[0]} F-curve of {node}"):
+        if (curve := ledger.fcurve(channel)) is not None and _is_modified(curve, channel[0], node):
             modified[channel[0]] = None
     if not modified:
         return []
@@ -115,14 +115,17 @@ def turning_notices(rider: Node, settings: Settings) -> list[Notice]:
     return [Notice("aim_overridden", message)]
 
 
-def _is_modified(curve: Any, name: str) -> bool:
+def _is_modified(curve: Any, name: str, node: Node) -> bool:
+    def refusal(fault: str) -> PathpaceError:
+        return _overruled(f"The {name} F-curve of {node} {fault}")
+
     if curve.mute or (curve.group is not None and curve.group.mute):
-        raise _overruled(f"{name} is muted, so its keys would not play. Unmute it.")
+        raise refusal("is muted, so its keys would not play. Unmute it.")
     if curve.sampled_points:
-        raise _overruled(f"{name} holds samples, not keys. Use Samples to Keys in the Graph Editor.")
+        raise refusal("holds samples, not keys. Use Samples to Keys in the Graph Editor.")
     modifiers = [each for each in curve.modifiers if not each.mute and each.type != "CYCLES"]
     if any(each.type in ("GENERATOR", "FNGENERATOR") and not each.use_additive for each in modifiers):
-        raise _overruled(f"{name} has a Generator modifier that replaces its keys. Remove it, or make it Additive.")
+        raise refusal("has a Generator modifier that replaces its keys. Remove it, or make it Additive.")
     return bool(modifiers)
 
 

@@ -77,7 +77,8 @@ class Ledger:
     def __init__(self, owner: Owner, former_bone: str | None = None) -> None:
         self.owner, self._curves, self._prefix = owner, actions.FCurves(owner.block), owner.node.prefix
         action = actions.action_of(owner.block)
-        owners = decoded(action.get(RECORD, "") if action else "", owner.node).get("owners", {})
+        self._text = action.get(RECORD, "") if action else ""
+        self._owners = owners = decoded(self._text, owner.node).get("owners", {})
         renamed = (
             former_bone is not None and former_bone not in owner.node.object.pose.bones and owner.key not in owners
         )
@@ -228,7 +229,8 @@ class Ledger:
     def _save(self, record: dict[str, Any], undo: ExitStack) -> None:
         action = self.owner.block.animation_data.action
         text = action.get(RECORD, "")
-        owners = decoded(text, self.owner.node).get("owners", {})
+        # Another ledger may have saved to the same action since this one was read.
+        owners = dict(self._owners) if text == self._text else decoded(text, self.owner.node).get("owners", {})
         owners.pop(self._key, None)
         if self.entries:
             owners[self.owner.key] = record

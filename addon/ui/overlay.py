@@ -18,6 +18,9 @@ from .wording import speed_text
 
 # Viridis without its darkest end. It rises steadily in lightness, so it reads the same with any colour vision.
 RAMP = np.array([(0.27, 0.2, 0.52), (0.19, 0.41, 0.56), (0.13, 0.6, 0.54), (0.4, 0.8, 0.37), (0.99, 0.91, 0.14)])
+PALETTE = np.column_stack(
+    [*(np.interp(np.linspace(0, len(RAMP) - 1, 256), range(len(RAMP)), part) for part in RAMP.T), np.ones(256)]
+)
 WHITE, SHADE, LIMIT = (1.0, 1.0, 1.0, 1.0), (0.02, 0.02, 0.02, 0.85), (1.0, 0.62, 0.5, 1.0)
 # A quick move is nearly always speeding up or braking at its limit, so these get a small mark and not a halo.
 GLYPHS = {"max_acceleration": "\N{BLACK UP-POINTING TRIANGLE}", "max_braking": "\N{BLACK DOWN-POINTING TRIANGLE}"}
@@ -41,8 +44,7 @@ def shown_status(context: Any) -> tuple[status.Status, Any] | None:
 
 def colours(shares: Array) -> Array:
     """Opaque colours for shares of the top speed."""
-    stops = np.linspace(0, 1, len(RAMP))
-    return np.array([*(np.interp(shares, stops, part) for part in RAMP.T), np.ones(len(shares))]).T
+    return PALETTE.take((shares * (len(PALETTE) - 1) + 0.5).astype(int), axis=0, mode="clip")
 
 
 def line_data(preview: Preview, metres_per_unit: float) -> dict[str, Any]:

@@ -117,11 +117,8 @@ class ArcLength:
 
     def _invert(self, s: Array, tolerance: Any, newton: bool = True) -> tuple[Array, Array, Array]:
         cell = interval_of(self._distances, s)
-        polynomials, before, after = (
-            self._polynomials.take(cell, axis=1),
-            self._distances[cell],
-            self._distances[cell + 1],
-        )
+        polynomials = self._polynomials.take(cell, axis=1, mode="wrap")
+        before, after = self._distances[cell], self._distances[1:][cell]
         wanted, length = s - before, after - before + TINY
         if tolerance is None:
             # Beside a handle of zero length the direction changes fast, so look closer near the ends of a cell.

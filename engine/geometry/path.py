@@ -106,6 +106,13 @@ class Path:
         beyond = distance - inside
         return Spot(inside, *self.table.locate(inside), beyond if np.count_nonzero(beyond) else None)
 
+    def rough_spot(self, distance: Array) -> Spot:
+        """On the path, but only near enough to these distances to draw. It is read off the survey."""
+        distance, known = distance % self.length if self.closed else distance, self.survey.spot
+        place = np.interp(distance, known.distance, known.piece + known.share)
+        piece = np.minimum(place.astype(int), len(self.straight) - 1)
+        return Spot(distance, piece, place - piece)
+
     def position(self, spot: Spot) -> Array:
         position = self.curve.position_on(spot.piece, spot.share)
         return position if spot.beyond is None else position + self.tangent(spot) * spot.beyond

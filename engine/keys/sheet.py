@@ -20,6 +20,7 @@ KEY = np.dtype(
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
 _BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster than records
+WORDS = np.dtype([(name, f"u{KEY[name].itemsize}") for name in KEY.names or ()])  # the same for one field of them
 NO_KEYS = np.zeros(0, KEY)
 
 
