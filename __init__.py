@@ -17,7 +17,7 @@ __all__ = ["PathpaceError", "bake", "clear", "measure", "moves", "rebake", "regi
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(".addon.api", __name__), name)
+    return globals().setdefault(name, getattr(importlib.import_module(".addon.api", __name__), name))
 
 
 def register() -> None:

@@ -13,6 +13,8 @@ _IDENTITIES = {columns: np.eye(3, columns).tolist() for columns in (3, 4)}
 
 
 def dot(a: Array, b: Array) -> Array:
+    if a.shape == b.shape and a.size < 2048:  # einsum is slow to start
+        return np.add.reduce(a * b)
     return np.einsum("i...,i...->...", a, b)
 
 
@@ -110,12 +112,13 @@ def wrapped(angle: Any, period: float = 2 * np.pi) -> Array:
 def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
     """np.unwrap along the last axis, but quick where there is little to do."""
     steps = angles[..., 1:] - angles[..., :-1]
-    if steps.size == 0 or max(steps.max(), -steps.min()) <= period / 2:
+    jumps = (np.abs(steps) > period / 2).nonzero()[0]
+    if len(jumps) == 0:
         return angles
-    if angles.ndim == 1 and len(jumps := (np.abs(steps) > period / 2).nonzero()[0]) < 16:
+    if angles.ndim == 1 and len(jumps) < 16:
         angles = angles.copy()
-        for jump in jumps:
-            angles[jump + 1 :] -= period * np.rint(steps[jump] / period)
+        for jump in jumps.tolist():
+            angles[jump + 1 :] -= period * round(steps.item(jump) / period)
         return angles
     return angles - period * running_sum(np.rint(steps / period))
 

@@ -72,7 +72,9 @@ class Piecewise:
 
     @cached_property
     def _weighted(self) -> Array:
-        return np.ascontiguousarray((self.controls.T * _binomials(self.degree)).T)
+        if len(self.controls) <= 2:
+            return np.ascontiguousarray(self.controls)
+        return np.multiply(self.controls.T, _binomials(self.degree), order="F").T
 
     def __call__(self, x: Any) -> Array:
         """Values at x, which is clamped to the breaks."""
@@ -93,8 +95,8 @@ class Piecewise:
 
     def _horner(self, piece: Array | int, share: Array) -> Array:
         controls = self._weighted.take(piece, axis=-1, mode="wrap")  # twice as quick as checking the bounds
-        if self.degree == 0:
-            return controls[0] * np.ones(np.shape(share))
+        if len(controls) == 1:
+            return controls[0] + 0 * share
         rest, power = 1 - share, share
         value = controls[0] * rest
         for control in controls[1:-1]:

@@ -69,14 +69,14 @@ class Preview:
 def _limited(travel: Travel, frames: Array) -> tuple[Array, Array, Array, Array]:
     """The values that `LIMITS` bound, in their order."""
     signed = travel.speed(frames)
-    gain = travel.timing.acceleration(travel.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
+    gain: Array = travel.timing.acceleration(travel.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
     curvature = norm(travel.bends.curvature(travel.route.spot(travel.distance(frames))))
     return np.abs(signed), gain, -gain, signed**2 * curvature
 
 
 def _binding(travel: Travel, settings: Settings, frames: Array) -> list[tuple[str, int, int]]:
     limits = {name: limit for name in LIMITS if (limit := limit_of(settings, name))}
-    values = dict(zip(LIMITS, _limited(travel, frames), strict=True)) if limits else {}
+    values: dict[str, Array] = dict(zip(LIMITS, _limited(travel, frames), strict=True)) if limits else {}
     return [(name, *run) for name, limit in limits.items() for run in runs(values[name] >= BINDING * limit)]
 
 

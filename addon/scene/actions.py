@@ -8,11 +8,12 @@ import numpy as np
 from bpy.types import ID, Action, FCurve
 
 from ...engine.arrays import Array
-from ...engine.keys.sheet import KEY, WORDS
+from ...engine.keys.sheet import FLAGS, KEY, NUMBERS, POINTS
 
 SLOTTED = bpy.app.version >= (4, 4)
-_FIELDS = {name: (WORDS[name], KEY[name].base) for name in KEY.names or ()}
-_ZERO_IN_NEW_KEYS = {"back", "amplitude", "period", "easing", "type"}
+# A key as three runs of like fields, so that each run is turned into Blender's columns by one quick copy.
+_RUNS = np.dtype([("points", "u8", len(POINTS)), ("numbers", "f4", len(NUMBERS)), ("flags", "u1", len(FLAGS))])
+_LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("flags", FLAGS, np.uint8)
 
 
 class FCurves:
@@ -102,11 +103,13 @@ def is_empty(action: Any) -> bool:
 
 def read_keys(curve: FCurve) -> Array:
     points = curve.keyframe_points
-    keys = np.empty(len(points), WORDS)
-    for name, (word, number) in _FIELDS.items():
-        column = np.empty(len(keys), word)
-        points.foreach_get(name, column.view(number))
-        keys[name] = column
+    keys = np.empty(len(points), _RUNS)
+    for run, names, kind in _LAYOUT:
+        fields = keys[run].T
+        columns = np.empty(fields.shape, fields.dtype)
+        for name, column in zip(names, columns.view(kind), strict=False):
+            points.foreach_get(name, column)
+        fields[:] = columns
     return keys.view(KEY)
 
 
@@ -118,12 +121,14 @@ def read_frames(curve: FCurve) -> Array:
 
 def write_keys(curve: FCurve, keys: Array) -> None:
     """Exactly as given: Blender's own tidying would move the handles of the user's keys beside ours."""
-    points, words = curve.keyframe_points, keys.view(WORDS)
+    points, runs = curve.keyframe_points, keys.view(_RUNS)
     points.clear()
     points.add(len(keys))
-    for name, (_, number) in _FIELDS.items():
-        if name not in _ZERO_IN_NEW_KEYS or np.count_nonzero(words[name]):
-            points.foreach_set(name, words[name].copy().view(number))
+    for run, names, kind in _LAYOUT:
+        columns = runs[run].T.copy()
+        if run != "numbers" or np.count_nonzero(columns):  # new keys have zeros there
+            for name, column in zip(names, columns.view(kind), strict=False):
+                points.foreach_set(name, column)
 
 
 def _holder(owner: Any) -> Any:

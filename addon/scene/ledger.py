@@ -189,12 +189,12 @@ class Ledger:
             entries = [entry for entry in self._loaded if channel in entry.channels]
             seams = Seams(record.get("added", []), record.get("held", []))
             parts, users = taken_apart(
-                NO_KEYS if written is None else in_order(written), [(e.first, e.last) for e in entries], seams
+                NO_KEYS if written is None else written, [(e.first, e.last) for e in entries], seams
             )
             blocks = {id(e): Block(e.first, e.last, keys, e.carries_on) for e, keys in zip(entries, parts, strict=True)}
-            users = in_order(users, np.frombuffer(base64.b64decode(record.get("hidden", "")), KEY))
-            resting = record.get("resting")
-            self._sheets[channel] = Sheet(written, blocks, users, resting)
+            if hidden := record.get("hidden"):
+                users = in_order(users, np.frombuffer(base64.b64decode(hidden), KEY))
+            self._sheets[channel] = Sheet(written, blocks, users, record.get("resting"))
         return self._sheets[channel]
 
     def _own_action(self, undo: ExitStack) -> dict[str, Any]:

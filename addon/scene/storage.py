@@ -4,6 +4,7 @@ These are registered properties, since a library override keeps nothing else. Th
 """
 
 import json
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,24 +75,33 @@ class Holdings:
         """A user's settings in their stored form."""
         return store_record(Settings, given, "", self.cast.name_of)
 
-    def save(self) -> None:
+    def save(self, undo: ExitStack) -> None:
+        """`undo` gets what puts it back."""
         struct, used = self.rider.struct, {}
         for stored in self.moves.values():
             store_record(Settings, stored, "", lambda name: used.setdefault(name, name))
         linked = [(name, self.cast.objects[name]) for name in used if name in self.cast.objects]
-        links = struct.pathpace_links
-        # An override cannot remove the items that it inherits, so they are reused.
-        if self.rider.object.override_library is None:
-            links.clear()
-        while len(links) < len(linked):
-            links.add().name = str(len(links))
-        for index, link in enumerate(links):
-            link.key, link.object = linked[index] if index < len(linked) else ("", None)
         data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
-        struct.pathpace_moves = json.dumps(data) if self.moves else ""
-        if not self.moves and self.rider.object.override_library is None:
-            struct.property_unset("pathpace_moves")
-            struct.property_unset("pathpace_links")
+        wanted = json.dumps(data) if self.moves else "", linked
+        present = struct.pathpace_moves, [(link.key, link.object) for link in struct.pathpace_links]
+        if wanted != present:
+            undo.callback(_write, self.rider, *present)
+            _write(self.rider, *wanted)
+
+
+def _write(rider: Node, text: str, linked: list[tuple[str, Any]]) -> None:
+    struct, local = rider.struct, rider.object.override_library is None
+    links = struct.pathpace_links
+    if local:  # an override cannot remove the items that it inherits, so there they are reused
+        links.clear()
+    while len(links) < len(linked):
+        links.add().name = str(len(links))
+    for index, link in enumerate(links):
+        link.key, link.object = linked[index] if index < len(linked) else ("", None)
+    struct.pathpace_moves = text
+    if local and not text:
+        struct.property_unset("pathpace_moves")
+        struct.property_unset("pathpace_links")
 
 
 def decoded(text: str, whose: object) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from .nodes import Node
 from .storage import Holdings
 
 AGREEMENT = 1e-4, 1e-3  # metres and radians within which two moves are in the same pose
+_DEFAULTS = Settings()
 
 
 class Changes:
@@ -37,7 +38,8 @@ class Changes:
     def entries(self, name: str) -> list[tuple[Ledger, Entry]]:
         """Where a stored move has keys."""
         stored = self.holdings.moves.get(name, {})
-        settings = parse_unchecked({setting: stored[setting] for setting in ("focus", "wheels") if setting in stored})
+        others = {setting: stored[setting] for setting in ("focus", "wheels") if setting in stored}
+        settings = parse_unchecked(others) if others else _DEFAULTS
         owners: list[str | int] = [
             RIDER,
             *([LENS] if settings.focus and self.rider.object.data else []),
@@ -102,8 +104,7 @@ class Changes:
                 undo.callback(setattr, constraint, "mute", False)
                 constraint.mute = True
             holdings.muted = list(dict.fromkeys([*holdings.muted, *(each.name for each in self._to_mute)]))
-            undo.callback(Holdings.of(self.rider).save)
-            holdings.save()
+            holdings.save(undo)
             undo.pop_all()
         for ledger in self._ledgers.values():
             ledger.tidy()

@@ -1,6 +1,7 @@
 """The moves as the panel edits them. What a bake stores is the truth, and a draft is a working copy of it."""
 
 import json
+from functools import cache
 from typing import Any
 
 from bpy import props
@@ -152,8 +153,13 @@ def settings_of(draft: Any, holdings: Holdings, reading: Stored) -> Stored:
 
 def in_use(draft: Any) -> Settings:
     """Just the choices that decide which other settings count."""
-    legs = tuple(Waypoint(profile=each.profile) for each in draft.waypoints if each.profile != "UNSET")
-    return Settings(profile=draft.profile, aim=draft.aim, waypoints=legs if draft.profile != "fastest" else ())
+    legs = () if draft.profile == "fastest" else (each.profile for each in draft.waypoints)
+    return _choices(draft.profile, draft.aim, frozenset(legs) - {"UNSET"})
+
+
+@cache
+def _choices(profile: str, aim: str, leg_profiles: frozenset[str]) -> Settings:
+    return Settings(profile=profile, aim=aim, waypoints=tuple(Waypoint(profile=each) for each in leg_profiles))
 
 
 def applies(name: str, draft: Any, used: Settings) -> bool:

@@ -12,22 +12,21 @@ from ..arrays import Array
 from .keyframes import MERGED, Keyframes, least_spacing
 
 # Named after Blender's own attributes. Keys that a bake replaced are stored in this layout, so it never changes.
+POINTS, NUMBERS = ("co", "handle_left", "handle_right"), ("back", "amplitude", "period")
+FLAGS = ("interpolation", "handle_left_type", "handle_right_type", "easing", "type")
 KEY = np.dtype(
-    [(name, "<f4", 2) for name in ("co", "handle_left", "handle_right")]
-    + [(name, "<f4") for name in ("back", "amplitude", "period")]
-    + [(name, "u1") for name in ("interpolation", "handle_left_type", "handle_right_type", "easing", "type")]
+    [(name, "<f4", 2) for name in POINTS] + [(name, "<f4") for name in NUMBERS] + [(name, "u1") for name in FLAGS]
 )
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
 _BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster than records
-WORDS = np.dtype([(name, f"u{KEY[name].itemsize}") for name in KEY.names or ()])  # the same for one field of them
 NO_KEYS = np.zeros(0, KEY)
 
 
 def records_of(curves: Keyframes) -> Array:
     """A row for each channel."""
     keys = np.zeros(curves.values.shape, KEY)
-    sides = zip(("handle_left", "handle_right"), curves.times.handles, curves.handles, strict=True)
+    sides = zip(POINTS[1:], curves.times.handles, curves.handles, strict=True)
     for name, frames, values in (("co", curves.frames, curves.values), *sides):
         points = keys[name]
         points[..., 0], points[..., 1] = frames, values
@@ -53,10 +52,10 @@ def _span(keys: Array, first: float, last: float) -> slice:
 
 
 def in_order(*parts: Array) -> Array:
-    parts = tuple(part for part in parts if len(part))
-    if len(parts) <= 1:
-        return parts[0] if parts else NO_KEYS
-    keys = np.concatenate([part.view(_BYTES) for part in parts])
+    filled = [*filter(len, parts)]
+    if len(filled) <= 1:
+        return filled[0] if filled else NO_KEYS
+    keys = np.concatenate([part.view(_BYTES) for part in filled])
     frames = frames_of(keys.view(KEY))
     return (keys if (frames[:-1] <= frames[1:]).all() else keys[np.argsort(frames, kind="stable")]).view(KEY)
 
@@ -83,16 +82,16 @@ def taken_apart(keys: Array, spans: Sequence[tuple[float, float]], seams: Seams)
     """The keys in each move's span, and the user's own."""
     if seams.added:
         keys = keys[~np.isin(frames_of(keys), np.array(seams.added, np.float32))]
-    users, blocks = np.ones(len(keys), bool), []
+    taken, blocks = np.zeros(len(keys), bool), []
     for first, last in spans:
         inside = _span(keys, first, last)
-        users[inside] = False
+        taken[inside] = True
         block = keys[inside].view(_BYTES).copy().view(KEY)
         if last in seams.held and len(block) > 2:
             block = block[:-1]
             block["co"][-1, 0] = last
         blocks.append(block)
-    return blocks, keys[users]
+    return blocks, keys[~taken]
 
 
 def put_together(blocks: Sequence[Block], users: Array, exact: bool) -> tuple[Array, Array, Seams]:
@@ -100,16 +99,16 @@ def put_together(blocks: Sequence[Block], users: Array, exact: bool) -> tuple[Ar
 
     With `exact`, moves that share a frame are known to agree on it.
     """
-    hidden = np.zeros(len(users), bool)
-    for block in blocks if len(users) else ():
-        hidden |= (frames_of(users) > block.first - MERGED * 1.1) & (frames_of(users) < block.last + MERGED * 1.1)
-    shown, hidden = (users[~hidden], users[hidden]) if len(users) else (users, users)
-    seams, parts, theirs = Seams(), [], frames_of(shown).tolist()
-    blocks = sorted((block for block in blocks if len(block.keys) > 1), key=lambda block: block.first)
+    shown, hidden = _shown_and_hidden(users, blocks) if len(users) else (users, users)
+    blocks = [block for block in blocks if len(block.keys) > 1]
+    blocks.sort(key=lambda block: block.first)
     for block in blocks:
         _rest(block.keys, 0, "handle_left")
         _rest(block.keys, -1, "handle_right")
         block.keys["interpolation"][-1] = BEZIER
+    if len(blocks) == 1 and len(shown) == 0 and not _leads_out(blocks[0]):
+        return blocks[0].keys, hidden, Seams()
+    seams, parts, theirs = Seams(), [], frames_of(shown).tolist()
     for before, after in pairwise([None, *blocks, None]):
         if before and after and before.last == after.first:
             parts.append(_shared(before, after, seams, exact))
@@ -123,6 +122,13 @@ def put_together(blocks: Sequence[Block], users: Array, exact: bool) -> tuple[Ar
         seams.added += [float(frames_of(key)[0]) for key in fringe]
         parts += [before.keys, *fringe] if before else fringe
     return in_order(*parts, shown), hidden, seams
+
+
+def _shown_and_hidden(users: Array, blocks: Sequence[Block]) -> tuple[Array, Array]:
+    frames, hidden = frames_of(users), np.zeros(len(users), bool)
+    for block in blocks:
+        hidden |= (frames > block.first - MERGED * 1.1) & (frames < block.last + MERGED * 1.1)
+    return users[~hidden], users[hidden]
 
 
 def _shared(before: Block, after: Block, seams: Seams, exact: bool) -> Array:
@@ -150,9 +156,13 @@ def _cut(before: Block, after: Block) -> list[Array]:
     return fringe if cut == after.first else [*fringe, _beyond(after, 0, cut)]
 
 
+def _leads_out(block: Block) -> bool:
+    return block.carries_on or block.last % 1 != 0
+
+
 def _lead_out(block: Block | None, limit: float) -> list[Array]:
     """A key on the next whole frame, so that exporters which sample whole frames reach the end."""
-    if block is None or (block.last % 1 == 0 and not block.carries_on):
+    if block is None or not _leads_out(block):
         return []
     spacing = least_spacing(block.first, block.last)
     frame = math.ceil(block.last + block.carries_on)
