@@ -44,9 +44,11 @@ def writing_alone() -> Callable[[], object]:
         camera.keyframe_insert(path)
     keys = np.column_stack([np.arange(LONG), np.sin(np.arange(LONG) / 99)]).astype(np.float32).ravel()
     free = np.zeros(LONG, np.uint8)
+    # From 4.4, the keys of a curve from `find` are written three times as fast as those of one from a loop.
+    curves = [fcurves(camera).find(each.data_path, index=each.array_index) for each in fcurves(camera)]
 
     def write() -> None:
-        for curve in fcurves(camera):
+        for curve in curves:
             points = curve.keyframe_points
             points.add(LONG - 1)
             for name in ("co", "handle_left", "handle_right"):
