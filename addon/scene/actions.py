@@ -126,7 +126,7 @@ def write_keys(curve: FCurve, keys: Array) -> None:
     points.add(len(keys))
     for run, names, kind in _LAYOUT:
         columns = runs[run].T.copy()
-        if run != "numbers" or np.count_nonzero(columns):  # new keys have zeros there
+        if run != "numbers" or np.count_nonzero(columns.view(np.uint8)):  # new keys have zeros there
             for name, column in zip(names, columns.view(kind), strict=False):
                 points.foreach_set(name, column)
 

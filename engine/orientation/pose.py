@@ -29,7 +29,7 @@ class Pose(NamedTuple):
         return cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in columns)
 
     def taken(self, which: Array) -> "Pose":
-        return self._make(None if part is None else part.take(which, axis=-1) for part in self)
+        return self._make(None if part is None else part.take(which, axis=-1, mode="wrap") for part in self)
 
     @property
     def upward(self) -> Array:
