@@ -14,6 +14,7 @@ SLOTTED = bpy.app.version >= (4, 4)
 # A key as three runs of like fields, so that each run is turned into Blender's columns by one quick copy.
 _RUNS = np.dtype([("points", "u8", len(POINTS)), ("numbers", "f4", len(NUMBERS)), ("flags", "u1", len(FLAGS))])
 _LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("flags", FLAGS, np.uint8)
+_ZERO_WHEN_NEW = {*NUMBERS, "easing", "type"}
 
 
 class FCurves:
@@ -125,9 +126,8 @@ def write_keys(curve: FCurve, keys: Array) -> None:
     points.clear()
     points.add(len(keys))
     for run, names, kind in _LAYOUT:
-        columns = runs[run].T.copy()
-        if run != "numbers" or np.count_nonzero(columns.view(np.uint8)):  # new keys have zeros there
-            for name, column in zip(names, columns.view(kind), strict=False):
+        for name, column in zip(names, runs[run].T.copy().view(kind), strict=False):
+            if name not in _ZERO_WHEN_NEW or np.count_nonzero(column.view(np.uint8)):
                 points.foreach_set(name, column)
 
 

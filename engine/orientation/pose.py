@@ -25,8 +25,10 @@ class Pose(NamedTuple):
 
     @classmethod
     def joined(cls, poses: Sequence["Pose"]) -> "Pose":
-        columns: Any = zip(*poses, strict=True)
-        return cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in columns)
+        same = all(pose.ahead is pose.forward for pose in poses)  # then one copy serves as both
+        columns: Any = zip(*(pose._replace(ahead=None) if same else pose for pose in poses), strict=True)
+        whole = cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in columns)
+        return whole._replace(ahead=whole.forward) if same else whole
 
     def taken(self, which: Array) -> "Pose":
         return self._make(None if part is None else part.take(which, axis=-1, mode="wrap") for part in self)
