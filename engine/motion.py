@@ -137,19 +137,16 @@ class Motion:
             target = self.surroundings.targets[settings.target]
             return then(poses, horizon.with_target(poses, self.moments.landmarks, travel, target))
         watches = settings.aim == "target" or any(look.target for look in settings.looks)
-        if (plain and not settings.wheelbase and self._never_steep()) or (
-            settings.aim == "heading" and not settings.looks
-        ):
+        if (settings.aim == "heading" and not settings.looks) or (plain and self._never_steep()):
             return then(poses, horizon.plainly_level)
         return then(poses, horizon.level(poses, self.moments.landmarks, travel, rides_loops=plain or not watches))
 
     def _never_steep(self) -> bool:
-        """Whether the path's own shape shows that it keeps well away from the vertical, which saves a search."""
-        if self.surroundings.path_motion is not None:
+        """Whether the path's own shape shows that the rider keeps well away from the vertical, which saves a search."""
+        if (forward := self._course.outlook(self.settings.wheelbase)) is None:
             return False
-        tangent = self.travel.route.path.survey.tangent
-        steepest = np.abs(tangent[2]).max()
-        return bool(steepest < 1e-6 or (steepest < 0.7 and dot(tangent[:, :-1], tangent[:, 1:]).min() > 0.7))
+        steepest = np.abs(forward[2]).max()
+        return bool(steepest < 1e-6 or (steepest < 0.7 and dot(forward[:, :-1], forward[:, 1:]).min() > 0.7))
 
     def _offset(self, pose: Pose) -> Pose:
         right, above = self.settings.offset

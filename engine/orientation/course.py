@@ -35,6 +35,16 @@ class Course:
         curvature = self._rail.curvature(self._travel.distance(frames))
         return curvature if self._carrier is None else transformed(self._carrier.at(frames)[:, :3], curvature)
 
+    def outlook(self, wheelbase: float) -> Array | None:
+        """`forward` at short steps along the way, where that is quick to tell."""
+        if self._carrier is not None:
+            return None
+        if not wheelbase:
+            return self._travel.route.path.survey.tangent
+        first, last = self._travel.timing.extent
+        steps = 8 * (last - first) / wheelbase + 64
+        return self._rail.at(np.linspace(first, last, int(steps)))[1] if steps < 4096 else None
+
 
 class DeformingCourse:
     """Exact on each shape that was read, and a cubic between them."""
@@ -62,3 +72,6 @@ class DeformingCourse:
 
     def curvature(self, frames: Array) -> Array:
         return self._track.at(frames)[10:]
+
+    def outlook(self, wheelbase: float) -> None:
+        return None

@@ -189,6 +189,16 @@ def test_a_loops_seam_is_like_any_other_corner(car, given):
     assert turns.sum() == pytest.approx(360, abs=0.1)
 
 
+def test_a_wheelbase_that_spans_a_coil_passes_the_vertical_without_a_flip(car):
+    # The path climbs at under 40 degrees, but a chord over one whole turn of it is vertical. Its turns grow taller.
+    turns = np.linspace(0, 6, 97)
+    coil = np.column_stack([np.cos(math.tau * turns), np.sin(math.tau * turns), 3 * turns + 0.15 * turns**2])
+    pathpace.bake(car, scenes.auto_bezier(coil), wheelbase=3.8, end="70%")
+    matrices = played(car, np.arange(1, 250, 0.5))
+    assert matrices[:, 2, FORWARD].max() > math.cos(math.radians(1))
+    assert steps(matrices).max() < 10
+
+
 def test_heading_takes_stairs_without_pitching(car):
     stairs = poly([(0, 0, 0), (2, 0, 0), (2, 0, 1), (4, 0, 1), (4, 0, 2), (4, 2, 2), (4, 4, 4)])
     assert pathpace.bake(car, stairs, aim="heading", speed=2).warnings == []
