@@ -58,7 +58,7 @@ def measure() -> list[tuple[str, str, float, str]]:
     return [
         (f"Bake {FILES} small files", "a bare loop that opens and saves them", one / bare, "at most 1.5 times as long"),
         (f"Bake {FILES} small files with --jobs 2", "one worker", one / two, "clearly faster, on two cores"),
-        (f"Peak memory for {FILES} files", "a tenth of them", many / few, "about 1 times as much"),
+        (f"Peak memory for {FILES} files", "a tenth of them", many / few, "at most 1.05 times as much"),
     ]
 
 
