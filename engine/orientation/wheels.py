@@ -40,5 +40,5 @@ class Axles:
         return Piecewise.monotone((frames[moving] + frames[moving + 1]) / 2, angles)(frames)
 
     def _chords(self, wheel: WheelMount) -> Array:
-        centre = self._position + np.tensordot(wheel.centre, self._axes, 1)
+        centre = self._position + np.einsum("i,i...->...", wheel.centre, self._axes)
         return centre[:, 1:] - centre[:, :-1]
