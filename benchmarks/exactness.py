@@ -6,21 +6,13 @@ from typing import Any
 import bpy
 import numpy as np
 from inversion import ScipyInverse, rail_points
-from stopwatch import Row, fcurves, follow_path, fresh_scene
+from stopwatch import Row, fcurves, follow_path, fresh_scene, positions
 
 import pathpace
 
 
-def played(camera: Any, frames: np.ndarray) -> np.ndarray:
-    positions = []
-    for frame in frames:
-        bpy.context.scene.frame_set(int(frame), subframe=frame % 1)
-        positions.append(camera.matrix_world.translation[:])
-    return np.array(positions)
-
-
 def worst_error(camera: Any, frames: np.ndarray, true: np.ndarray) -> float:
-    return float(np.linalg.norm(played(camera, frames) - true, axis=1).max())
+    return float(np.linalg.norm(positions(camera, frames) - true, axis=1).max())
 
 
 def decimated(error: float) -> Any:

@@ -1,23 +1,17 @@
 """What the benchmarks share: scenes, the peer, and a fair way to time two things."""
 
+import sys
 import timeit
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import bpy
 
-RAIL = [
-    (0, 0, 1),
-    (4, 3, 1.5),
-    (9, 1, 2),
-    (11, -4, 3),
-    (7, -8, 2.5),
-    (2, -6, 2),
-    (-1, -9, 1),
-    (-6, -7, 1.5),
-    (-8, -2, 3),
-    (-5, 3, 4),
-]
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import scenes
+from scenes import link as link
+from scenes import positions as positions
 
 Work = Callable[[], Callable[[], object]]  # sets up, and gives what is to be timed
 
@@ -38,21 +32,10 @@ def best_times(*works: Work, rounds: int = 7) -> list[float]:
     return best
 
 
-def link(name: str, data: Any = None) -> Any:
-    thing = bpy.data.objects.new(name, data)
-    bpy.context.scene.collection.objects.link(thing)
-    return thing
-
-
 def fresh_scene() -> tuple[Any, Any]:
     """A selected camera, and the benchmark's rail: a Bezier with automatic handles, 50.24 m long."""
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions, *bpy.data.curves, *bpy.data.cameras, *bpy.data.meshes])
-    camera, rail = link("Camera", bpy.data.cameras.new("Camera")), link("Rail", bpy.data.curves.new("Rail", "CURVE"))
-    rail.data.dimensions = "3D"
-    points = rail.data.splines.new("BEZIER").bezier_points
-    points.add(len(RAIL) - 1)
-    for point, place in zip(points, RAIL, strict=True):
-        point.co, point.handle_left_type, point.handle_right_type = place, "AUTO", "AUTO"
+    camera, rail = scenes.camera(), scenes.auto_bezier(scenes.RAIL)
     bpy.context.view_layer.update()
     camera.select_set(True)
     bpy.context.view_layer.objects.active = camera
