@@ -12,7 +12,7 @@ from ...engine.settings import Settings
 from ...engine.timing.travel import Travel, plan_travel
 from ..baking import Order, carry_out
 from ..scene.nodes import Node
-from ..scene.reading import read_shot
+from ..scene.reading import Move, read_shot
 from ..scene.storage import Holdings
 from ..scene.writing import Changes
 from . import drafts
@@ -55,6 +55,7 @@ class DraftOrder(Order):
 def update(rider: Node, shown: bool) -> None:
     """Look at each of a rider's moves. If it is live, bake those that are out of date."""
     panel, changes, due = rider.struct.pathpace, Changes(Holdings.of(rider)), []
+    orders: dict[str, DraftOrder] = {}
     for draft in panel.moves:
         status = status_of(rider, draft)
         entries = changes.entries(draft.baked_as)
@@ -62,7 +63,7 @@ def update(rider: Node, shown: bool) -> None:
         status.edited = any(ledger.edited(entry) for ledger, entry in entries)
         try:
             order = DraftOrder(draft, changes.holdings)
-            status.inputs = order.fingerprint
+            status.inputs, orders[draft.name] = order.fingerprint, order
         except PathpaceError as error:
             order, status.inputs = None, ""
             status.error, status.refused, status.preview, status.previewed = str(error), "", None, ""
@@ -75,8 +76,8 @@ def update(rider: Node, shown: bool) -> None:
     if due:
         with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
             bake_drafts(changes, due)
-    if shown and (active := drafts.active_draft(rider)) is not None:
-        _preview(rider, active)
+    if shown and (active := drafts.active_draft(rider)) is not None and active.name in orders:
+        _preview(status_of(rider, active), orders[active.name].move)
 
 
 def bake_all(rider: Node) -> dict[str, Report]:
@@ -106,11 +107,9 @@ def bake_drafts(changes: Changes, orders: Sequence[DraftOrder]) -> dict[str, Rep
     return reports
 
 
-def _preview(rider: Node, draft: Any) -> None:
-    status = status_of(rider, draft)
-    if status.inputs in ("", status.previewed):
+def _preview(status: Status, move: Move) -> None:
+    if status.inputs == status.previewed:
         return
-    move = DraftOrder(draft, Holdings.of(rider)).move
     try:
         status.show(plan_travel(read_shot(move)[0], move.settings), move.settings)
     except PathpaceError as error:
