@@ -30,6 +30,10 @@ class Node(NamedTuple):
         """What its data paths begin with."""
         return "" if self.bone is None else f'pose.bones["{bpy.utils.escape_identifier(self.bone)}"].'
 
+    def data_path(self, own: str) -> str:
+        """From its object to one of its own properties, which may be a custom one."""
+        return (self.prefix.rstrip(".") if own.startswith("[") else self.prefix) + own
+
     def __str__(self) -> str:
         return str(Reference(self.object.name, self.bone))
 

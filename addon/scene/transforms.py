@@ -75,7 +75,7 @@ class Number(Probe):
         self._thing = thing
         # A bare name is a custom property, and a bone's own come before its armature's.
         spellings = [path, f'["{path}"]']
-        spellings = [*(node.prefix.rstrip("." if each[0] == "[" else "") + each for each in spellings), *spellings]
+        spellings = [*map(node.data_path, spellings), *spellings]
         found = next((each for each in spellings if isinstance(resolved(thing, each), int | float)), None)
         if found is None:
             raise PathpaceError(

@@ -41,6 +41,11 @@ def frame_rate(scene: Scene) -> float:
     return scene.render.fps / as_typed(scene.render.fps_base)
 
 
+def scale_of(thing: Object) -> float:
+    """The metres in one unit of its scene."""
+    return metres_per_unit(scene_of(thing))
+
+
 def stretch(scene: Scene) -> float:
     """Frames of an action in each frame of the scene."""
     return scene.render.frame_map_old / scene.render.frame_map_new

@@ -13,7 +13,7 @@ from ...engine.errors import PathpaceError
 from ...engine.geometry.arclength import ArcLength
 from ...engine.geometry.curves import Spline
 from ...engine.keys.keyframes import Keyframes, KeyTimes
-from ...engine.keys.sheet import LINEAR, records_of
+from ...engine.keys.sheet import LINEAR, POINTS, records_of
 from ...engine.report import Report
 from ..baking import bake_moves
 from ..scene import actions, checks, world
@@ -200,7 +200,7 @@ def _world_shares(thing: AnyObject, scene: Scene, frame: float) -> Callable[[Arr
 
 def _mapped(keys: Array, function: Callable[[Array], Array]) -> Array:
     keys = keys.copy()
-    for name in ("co", "handle_left", "handle_right"):
+    for name in POINTS:
         keys[name][:, 1] = function(keys[name][:, 1].astype(float))
     return keys
 

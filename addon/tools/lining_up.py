@@ -83,4 +83,4 @@ def make_convoy(
 
 def _length(thing: AnyObject) -> float:
     forward = api.moves(thing).get(api.DEFAULT_NAME, {}).get("forward_axis") or own_axes(Node(thing), Settings())[0]
-    return thing.dimensions["XYZ".index(forward[-1].upper())] * world.metres_per_unit(world.scene_of(thing))
+    return thing.dimensions["XYZ".index(forward[-1].upper())] * world.scale_of(thing)

@@ -17,7 +17,7 @@ def add_progress(rider: Node, keys: Array) -> str:
     block = rider.object
     if (action := actions.action_of(block)) is not None and actions.is_shared(block):
         actions.assign_action(block, action.copy())
-    curve = actions.FCurves(block).new(f'{rider.prefix.rstrip(".")}["{name}"]', 0, rider.bone or "Pathpace")
+    curve = actions.FCurves(block).new(rider.data_path(f'["{name}"]'), 0, rider.bone or "Pathpace")
     actions.write_keys(curve, keys)
     curve.update()
     return f'["{name}"]'
@@ -25,6 +25,6 @@ def add_progress(rider: Node, keys: Array) -> str:
 
 def remove_progress(rider: Node, path: str) -> None:
     curves = actions.FCurves(rider.object)
-    if curve := curves.find(rider.prefix.rstrip(".") + path, 0):
+    if curve := curves.find(rider.data_path(path), 0):
         curves.remove(curve)
     del rider.struct[path[2:-2]]

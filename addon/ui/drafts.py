@@ -61,6 +61,10 @@ def has_drafts(struct: Any) -> bool:
     return struct.is_property_set("pathpace") and len(struct.pathpace.moves) > 0
 
 
+def drafts_of(rider: Node) -> Any:
+    return rider.struct.pathpace.moves if has_drafts(rider.struct) else ()
+
+
 def active_draft(rider: Node | None) -> Any:
     if rider is None or not has_drafts(rider.struct):
         return None
@@ -85,7 +89,7 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
 
 
 def fill(draft: Any, stored: Stored, holdings: Holdings) -> None:
-    fields.fill_group(draft, parse_unchecked(stored), _scale(holdings.rider), holdings.cast)
+    fields.fill_group(draft, parse_unchecked(stored), world.scale_of(holdings.rider.object), holdings.cast)
 
 
 def is_synced(rider: Node) -> bool:
@@ -108,7 +112,7 @@ def sync(rider: Node) -> None:
                 fill(draft, stored, holdings)
                 mark_baked(draft, name, stored, read(draft, holdings))
         panel.synced = rider.struct.pathpace_moves
-    for draft in rider.struct.pathpace.moves if has_drafts(rider.struct) else ():
+    for draft in drafts_of(rider):
         if in_use(draft).uses_profile("curve"):
             speed_widget.prepare(draft)
 
@@ -119,7 +123,7 @@ def mark_baked(draft: Any, name: str, stored: Stored, reading: Stored) -> None:
 
 def read(draft: Any, holdings: Holdings) -> Stored:
     """The settings that have an effect, as the properties hold them."""
-    given, used = fields.read_group(draft, Settings, _scale(holdings.rider)), in_use(draft)
+    given, used = fields.read_group(draft, Settings, world.scale_of(holdings.rider.object)), in_use(draft)
     given = {name: value for name, value in given.items() if applies(name, draft, used)}
     for look, item in zip(given.get("looks", ()), draft.looks, strict=False):
         for name in [name for name in look if not look_applies(name, item)]:
@@ -177,7 +181,3 @@ def applies(name: str, draft: Any, used: Settings) -> bool:
 def look_applies(name: str, look: Any) -> bool:
     by_place, by_angle = look.at_kind != "NONE", look.target is None
     return {"frame": not by_place, "after": by_place, "pan": by_angle, "pitch": by_angle}.get(name, True)
-
-
-def _scale(rider: Node) -> float:
-    return world.metres_per_unit(world.scene_of(rider.object))

@@ -6,7 +6,7 @@ from bpy.types import GizmoGroup
 from mathutils import Matrix
 
 from ..scene import world
-from .overlay import shown_status
+from .overlay import shown_move
 
 
 class PATHPACE_GGT_waypoints(GizmoGroup):
@@ -18,16 +18,16 @@ class PATHPACE_GGT_waypoints(GizmoGroup):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        shown = shown_status(context)
-        return shown is not None and len(shown[1].waypoints) > 0
+        shown = shown_move(context)
+        return shown is not None and len(shown.draft.waypoints) > 0
 
     def setup(self, context: Any) -> None:
         self.draw_prepare(context)
 
     def draw_prepare(self, context: Any) -> None:
-        if (shown := shown_status(context)) is None or (preview := shown[0].preview) is None:
+        if (shown := shown_move(context)) is None:
             return
-        places = preview.positions[:, preview.waypoints].T / world.metres_per_unit(context.scene)
+        places = shown.preview.positions[:, shown.preview.waypoints].T / world.metres_per_unit(context.scene)
         while len(self.gizmos) < len(places):
             handle: Any = self.gizmos.new("GIZMO_GT_move_3d")
             handle.draw_options, handle.scale_basis, handle.use_draw_modal = {"FILL", "ALIGN_VIEW"}, 0.11, True
@@ -37,7 +37,7 @@ class PATHPACE_GGT_waypoints(GizmoGroup):
             handle.hide = index >= len(places)
             if not handle.hide:
                 handle.matrix_basis = Matrix.Translation(places[index])
-                handle.color = (1.0, 0.6, 0.15) if index == shown[1].waypoints_index else (0.9, 0.9, 0.9)
+                handle.color = (1.0, 0.6, 0.15) if index == shown.draft.waypoints_index else (0.9, 0.9, 0.9)
 
 
 CLASSES = (PATHPACE_GGT_waypoints,)

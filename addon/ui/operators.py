@@ -123,7 +123,7 @@ class PATHPACE_OT_clear(OnRiders, Operator):
     def run(self, context: Any) -> None:
         for rider in self.riders(context):
             api.clear(rider)
-            for draft in rider.struct.pathpace.moves if drafts.has_drafts(rider.struct) else ():
+            for draft in drafts.drafts_of(rider):
                 draft.baked_as = draft.source = ""
             drafts.sync(rider)
 

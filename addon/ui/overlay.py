@@ -1,6 +1,6 @@
 """The pace in the viewport: the path coloured by speed, ticks at even times, waypoints, and where limits bind."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import blf
 import bpy
@@ -31,15 +31,20 @@ SCENE: Any = bpy.types.Scene
 _handles: list[Any] = []
 
 
-def shown_status(context: Any) -> tuple[status.Status, Any] | None:
-    """That of the move to draw, and its draft."""
+class Shown(NamedTuple):
+    preview: Preview
+    drawn: dict[str, Any]
+    draft: Any
+
+
+def shown_move(context: Any) -> Shown | None:
     if not context.scene.pathpace_overlay or not context.space_data.overlay.show_overlays:
         return None
     rider = selection.shown_rider(context)
     if rider is None or (draft := drafts.active_draft(rider)) is None:
         return None
     state = status.status_of(rider, draft)
-    return None if state.preview is None else (state, draft)
+    return None if state.preview is None else Shown(state.preview, state.drawn, draft)
 
 
 def colours(shares: Array) -> Array:
@@ -69,9 +74,9 @@ def _batch(shader: Any, kind: Any, content: Any) -> Any:
 
 def _draw_path() -> None:
     context = world.context()
-    if (shown := shown_status(context)) is None or (preview := shown[0].preview) is None:
+    if (shown := shown_move(context)) is None:
         return
-    drawn = shown[0].drawn
+    preview, drawn, _ = shown
     smooth, plain = (gpu.shader.from_builtin(name) for name in ("POLYLINE_SMOOTH_COLOR", "POLYLINE_UNIFORM_COLOR"))
     if not drawn:
         data = line_data(preview, world.metres_per_unit(context.scene))
@@ -95,8 +100,9 @@ def _draw_path() -> None:
 
 def _draw_marks() -> None:
     context = world.context()
-    if (shown := shown_status(context)) is None or (preview := shown[0].preview) is None:
+    if (shown := shown_move(context)) is None:
         return
+    preview, _, draft = shown
     scale, unit = context.preferences.system.ui_scale, world.metres_per_unit(context.scene)
 
     def pixels(samples: Any) -> Array:
@@ -108,7 +114,7 @@ def _draw_marks() -> None:
     _squares(ticks, 2.5 * scale, WHITE)
     _legend(context, preview, scale)
     labels = Labels(scale)
-    for index, (place, waypoint) in enumerate(zip(pixels(preview.waypoints), shown[1].waypoints, strict=False)):
+    for index, (place, waypoint) in enumerate(zip(pixels(preview.waypoints), draft.waypoints, strict=False)):
         labels.add(waypoint_title(waypoint, index), place + np.array([12, 10]) * scale, WHITE, 14)
     for place, frame in zip(ticks, preview.frames[preview.ticks], strict=True):
         labels.add(f"{frame:.0f}", place + np.array([7, -14]) * scale, WHITE)
@@ -162,9 +168,7 @@ def _squares(centres: Array, half: float, colour: tuple[float, ...]) -> None:
 def _legend(context: Any, preview: Preview, scale: float) -> None:
     (width, height), (left, bottom) = np.array(LEGEND_SIZE) * scale, np.array(LEGEND_MARGIN) * scale
     shares = np.repeat(np.linspace(0, 1, len(RAMP)), 2)
-    corners = np.column_stack([left + width * shares, bottom + height * (np.arange(len(shares)) % 2)]).astype(
-        np.float32
-    )
+    corners = np.column_stack([left + width * shares, bottom + height * (np.arange(len(shares)) % 2)])
     shader = gpu.shader.from_builtin("SMOOTH_COLOR")
     _batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(shares)}).draw(shader)
     labels, top = Labels(scale), preview.travel.peaks.max_speed.value

@@ -62,10 +62,10 @@ def _apply(_: Any, text: str) -> None:
         return
     usable = {name: value for name, value in given.items() if _is_usable(name, value)}
     state.remark = "" if usable == given else f"Left out of the preset: {listing(given.keys() - usable.keys())}."
-    settings, scale = parse_unchecked(usable), world.metres_per_unit(world.scene_of(rider.object))
+    settings, scale, cast = parse_unchecked(usable), world.scale_of(rider.object), Holdings.of(rider).cast
     for name in SETTINGS.keys() - NOT_IN_PRESETS:
         if name != "aim" or draft.aim != "target":
-            fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, Holdings.of(rider).cast)
+            fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, cast)
 
 
 def _is_usable(name: str, value: Any) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..scene.nodes import AnyObject, Node
 from ..scene.paths import PATH_TYPES
-from .drafts import has_drafts
+from .drafts import drafts_of, has_drafts
 
 _followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
 
@@ -69,7 +69,7 @@ def remember_users(riders: list[Node]) -> None:
     """Note the rider of each path, and of each empty that is a target. Later riders win."""
     _followers.clear()
     for rider in riders:
-        for draft in rider.struct.pathpace.moves if has_drafts(rider.struct) else ():
+        for draft in drafts_of(rider):
             for thing in filter(
                 None, [draft.path, draft.target if draft.target and draft.target.type == "EMPTY" else None]
             ):

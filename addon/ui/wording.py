@@ -8,6 +8,7 @@ import blf
 import bpy
 
 from ...engine.settings import SETTINGS
+from ...engine.settings.units import SPEED
 
 
 def length_text(metres: float, scene: Any, digits: int = 4) -> str:
@@ -20,9 +21,9 @@ def length_text(metres: float, scene: Any, digits: int = 4) -> str:
 def speed_text(speed: float, scene: Any) -> str:
     """Blender's own formatting would change units from one figure to the next."""
     units = scene.unit_settings
-    symbol, size = {"METRIC": (" m/s", 1.0), "IMPERIAL": (" ft/s", 0.3048), "NONE": ("/s", 1.0)}[units.system]
-    symbol, size = {"KILOMETERS": (" km/h", 1 / 3.6), "MILES": (" mph", 0.44704)}.get(units.length_unit, (symbol, size))
-    value = round(speed / size, 6)
+    symbol = {"METRIC": " m/s", "IMPERIAL": " ft/s", "NONE": "/s"}[units.system]
+    symbol = {"KILOMETERS": " km/h", "MILES": " mph"}.get(units.length_unit, symbol)
+    value = round(speed / SPEED.units.get(symbol.strip(), 1.0), 6)
     return f"{value:.{3 if value < 1000 else 6}g}{symbol}"
 
 
