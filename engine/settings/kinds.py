@@ -1,24 +1,23 @@
-"""The kinds of value that a setting can have. Each checks a user's value once, and knows how to store it."""
+"""The kinds of value that a setting can have. Each checks a user's value once, and knows how to store it.
+
+The command makes its flags from these and starts without numpy, so `speeds` is imported only where it is used.
+"""
 
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from numbers import Real
 from typing import Any, TypeVar
 from unicodedata import category
-
-import numpy as np
 
 from ..bounds import LARGEST_NUMBER, MOST_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
 from .places import Distance, Place, Reference, Share, read_place
 from .units import LENGTH, NUMBER, Dimension
-
-CALLABLE_SAMPLES = 1025
-MOST_SAMPLES = 100_000
 
 NameOf = Callable[[Any], str]  # an object, or its name -> the name to store
 Record = TypeVar("Record")
@@ -31,7 +30,7 @@ class Kind(ABC):
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         """The value as plain JSON data, with objects replaced by their names."""
-        return value.item() if isinstance(value, np.generic) else value
+        return value.item() if hasattr(value, "dtype") and value.shape == () else value  # one of numpy's scalars
 
 
 @dataclass(frozen=True)
@@ -168,38 +167,33 @@ class Profile(Choice):
     """A profile's name, or a callable, which is stored as samples."""
 
     def parse(self, value: Any, what: str) -> str | Sampled:
-        if isinstance(value, Mapping) and set(value) == {"samples"}:
-            return Sampled(tuple(_speeds(value["samples"], what)))
-        return super().parse(value, what)
+        speeds = self._samples(value, what)
+        return super().parse(value, what) if speeds is None else Sampled(tuple(speeds))
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"samples"}:
-            return {"samples": _speeds(value["samples"], what)}
-        if not callable(value):
-            return value
-        try:
-            speeds: Any = value(np.linspace(0, 1, CALLABLE_SAMPLES))
-        except Exception as error:
-            raise PathpaceError(
-                "bad_value", f"The callable given as {what} failed on an array of times from 0 to 1: {error!r}."
-            ) from error
-        if getattr(speeds, "shape", None) != (CALLABLE_SAMPLES,) and not (
-            isinstance(speeds, list | tuple) and len(speeds) == CALLABLE_SAMPLES
-        ):
-            raise PathpaceError(
-                "bad_value",
-                f"The callable given as {what} returned the wrong shape. It must return one speed for each time "
-                f"that it is given: an array of shape ({CALLABLE_SAMPLES},).",
-            )
-        return {"samples": _speeds(speeds, what)}
+        if callable(value):
+            from .speeds import sampled_speeds
+
+            return {"samples": sampled_speeds(value, what)}
+        speeds = self._samples(value, what)
+        return value if speeds is None else {"samples": speeds}
+
+    def _samples(self, value: Any, what: str) -> list[float] | None:
+        if not isinstance(value, Mapping) or set(value) != {"samples"}:
+            return None
+        from .speeds import checked_speeds
+
+        return checked_speeds(value["samples"], what)
 
 
 class SpeedCurve(Kind):
     def parse(self, value: Any, what: str) -> tuple[tuple[float, float], ...]:
+        from .speeds import checked_speeds
+
         pairs = [_items(pair, what, "pairs of a share of the time and a speed", 2) for pair in _items(value, what)]
         times = [Number(least=0, most=1).parse(time, f"A time in {what}") for time, _ in pairs]
-        speeds = _speeds([Number(least=0).parse(speed, f"A speed in {what}") for _, speed in pairs], what)
-        if (np.diff(times) < 1e-9).any():
+        speeds = checked_speeds([Number(least=0).parse(speed, f"A speed in {what}") for _, speed in pairs], what)
+        if any(later - earlier < 1e-9 for earlier, later in pairwise(times)):
             raise PathpaceError("bad_value", f"The times in {what} must rise from each point to the next.")
         return tuple(zip(times, speeds, strict=True))
 
@@ -297,22 +291,6 @@ def _items(value: Any, what: str, expected: str = "a list", count: int | None = 
     if len(value) > MOST_LIST_ITEMS:
         raise PathpaceError("too_large", f"{what} has {len(value):,} items, and the most is {MOST_LIST_ITEMS:,}.")
     return list(value)
-
-
-def _speeds(values: Iterable[Any], what: str) -> list[float]:
-    try:
-        speeds = np.array(values).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        speeds = np.array([])
-    if speeds.ndim != 1 or not 2 <= len(speeds) <= MOST_SAMPLES:
-        raise PathpaceError("bad_value", f"{what} must give from 2 to {MOST_SAMPLES:,} speeds, as plain numbers.")
-    if not np.isfinite(speeds).all():
-        raise PathpaceError("bad_value", f"{what} gives a speed that is not finite. Every speed must be a number.")
-    if speeds.min() < -1e-9 * speeds.max():
-        raise PathpaceError("bad_value", f"{what} gives a negative speed. Keep every speed at zero or above.")
-    if speeds.max() <= 0:
-        raise PathpaceError("bad_value", f"{what} is zero all the way, so nothing would move. Raise some of it.")
-    return np.maximum(speeds, 0).tolist()
 
 
 def _named(name: str, within: str) -> str:
