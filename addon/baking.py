@@ -103,6 +103,8 @@ def move_of(holdings: Holdings, stored: Stored) -> Move:
 def in_baking_order(plans: Iterable[Holdings]) -> list[Holdings]:
     """Leaders, targets and parents before the riders that depend on them."""
     by_rider = {holdings.rider: holdings for holdings in plans}
+    if len(by_rider) == 1:
+        return list(by_rider.values())
     graph = {
         rider: [each for each in needs(holdings) if each in by_rider and each != rider]
         for rider, holdings in by_rider.items()

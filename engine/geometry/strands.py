@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, clip, running_sum
+from ..arrays import Array, clip, is_identity, running_sum
 from ..bounds import MOST_SPLINES_JOINED
 from ..errors import PathpaceError
 from ..piecewise import Piecewise
@@ -24,6 +24,8 @@ class Strand:
 
     def placed(self, matrix: Array) -> "Strand":
         """Under an affine (3, 4) matrix, which leaves every kind of spline exact. A mirror turns tilt the other way."""
+        if is_identity(matrix[..., None]):
+            return self
         points = self.spline.points
         moved = np.empty_like(points)
         moved[:, :3] = matrix[:, :3] @ points[:, :3] + matrix[:, 3:]
@@ -47,12 +49,14 @@ def poly_strand(points: Array, cyclic: bool) -> Strand:
 
 def bezier_strand(points: Array, left: Array, right: Array, cyclic: bool, tilt_interpolation: str) -> Strand:
     """`points` is (n, 4), and the handles are (n, 3)."""
-    neighbours = _neighbours(len(points), cyclic)
-    start, end = neighbours[1:3]
-    controls = np.empty((4, 4, len(start)))
-    controls[:, :3] = points[start, :3].T, right[start].T, left[end].T, points[end, :3].T
-    controls[:, 3] = _cubic_controls(points[neighbours, 3], tilt_interpolation)
-    return Strand(Spline(np.arange(len(start) + 1.0), controls), np.arange(float(len(points))))
+    count = len(points) - (not cyclic)
+    start, end = slice(count), np.roll(np.arange(count), -1) if cyclic else slice(1, None)
+    controls = np.zeros((4, 4, count))
+    for row, sides in zip(controls, (points[start, :3], right[start], left[end], points[end, :3]), strict=True):
+        row[:3] = sides.T
+    if np.count_nonzero(points[:, 3]):
+        controls[:, 3] = _cubic_controls(points[_neighbours(len(points), cyclic), 3], tilt_interpolation)
+    return Strand(Spline(np.arange(count + 1.0), controls), np.arange(float(len(points))))
 
 
 def catmull_rom_strand(points: Array, cyclic: bool) -> Strand:

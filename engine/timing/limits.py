@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..settings import SETTINGS, Settings
 from ..settings.rules import LIMITS
 from .itinerary import Stop, itinerary
 from .request import Pace, Request
-from .timing import Timing, peak_of
+from .timing import Peak, Timing, peaks_of
 
 SLACK = 1e-6  # a peak that is over by this share is rounding error
 
@@ -23,11 +22,6 @@ class LimitBroken(PathpaceError):
     def __init__(self, problem: str, stop: Stop, needs: dict[str, float] | None = None, cure: str = "") -> None:
         super().__init__("limit", problem)
         self.stop, self.needs, self.cure = stop, needs, cure
-
-
-class Peak(NamedTuple):
-    value: float
-    seconds: float
 
 
 @dataclass(frozen=True)
@@ -45,12 +39,14 @@ class Peaks:
         if speed.controls.size == 1:  # one even speed
             return cls(Peak(abs(speed.controls.item()), 0.0), Peak(0.0, 0.0), Peak(0.0, 0.0), cornering)
 
-        def gain(piece: Array, share: Array) -> Array:
-            # Just inside the piece, since at rest speed has no sign.
-            return timing.acceleration.on(piece, share) * np.sign(speed.on(piece, clip(share, 1e-6, 1 - 1e-6)))
+        def measures(piece: Array, share: Array) -> Array:
+            gain = timing.acceleration.on(piece, share)
+            if not timing.only_advances:
+                # Just inside the piece, since at rest speed has no sign.
+                gain *= np.sign(speed.on(piece, clip(share, 1e-6, 1 - 1e-6)))
+            return np.array([np.abs(speed.on(piece, share)), gain, -gain])
 
-        measures = (lambda *place: np.abs(speed.on(*place))), gain, (lambda *place: -gain(*place))
-        top, rising, falling = (Peak(*peak_of(speed, measure)) for measure in measures)
+        top, rising, falling = peaks_of(speed, measures)
         return cls(top, rising, falling, cornering)
 
 
@@ -139,13 +135,14 @@ def _cornering_peak(request: Request, timing: Timing) -> Peak:
     if (most := int(500_000 / (1 + (high - low) / route.path.length))) < len(spots):
         spots = np.argpartition(curvature, -most)[-most:]
     distances, which = route.passes(survey.spot.distance[spots], low, high)
-    seconds, crossed = timing.crossings(distances)
+    closely = request.settings.max_cornering is not None or len(timing.speed.widths) > 8
+    seconds, crossed = timing.crossings(distances, polished=closely)
     values = timing.speed(seconds) ** 2 * curvature[spots[which[crossed]]]
 
     def exact(seconds: Array) -> Array:
         return timing.speed(seconds) ** 2 * norm(request.bends.curvature(route.spot(timing.distance(seconds))))
 
-    if request.settings.max_cornering or len(seconds) < 16 or len(timing.speed.widths) > 8:
+    if closely or len(seconds) < 16:
         inner = clip(timing.grid[0], timing.duration * 1e-4, timing.duration * (1 - 1e-4))
         seconds, values = np.append(seconds, inner), np.append(values, exact(inner))
     if request.settings.max_cornering:

@@ -1,7 +1,7 @@
 """The profiles that are a shape of speed over time, whatever the path: each can be scaled to any move or leg."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Ease(Shape):
     ramps: tuple[float | None, float | None]
 
     @classmethod
+    @lru_cache(maxsize=16)
     def of(cls, ease_in: float | None, ease_out: float | None) -> "Ease":
         return cls(_ramped(1.0, *(0.0 if ramp == 0 else 0.25 for ramp in (ease_in, ease_out))), (ease_in, ease_out))
 
@@ -84,10 +85,11 @@ def _fixed_shapes() -> dict[str, Shape]:
 
 
 def _ramped(duration: float, ease_in: float, ease_out: float) -> Piecewise:
-    breaks = np.array([0, min(ease_in, duration), max(min(ease_in, duration), duration - ease_out), duration])
-    controls = np.array([[0.0, 0, 1, 1], [1, 1, 1, 1], [1, 1, 0, 0]]).T
-    lasting = np.diff(breaks) > 0
-    return Piecewise(np.append(breaks[:-1][lasting], duration), controls[:, lasting])
+    breaks = 0.0, min(ease_in, duration), max(min(ease_in, duration), duration - ease_out), duration
+    controls = (0.0, 0.0, 1.0, 1.0), (1.0, 1.0, 1.0, 1.0), (1.0, 1.0, 0.0, 0.0)
+    lasting = [piece for piece in range(3) if breaks[piece + 1] > breaks[piece]]
+    starts = [breaks[piece] for piece in lasting]
+    return Piecewise(np.array([*starts, duration]), np.array([controls[piece] for piece in lasting]).T)
 
 
 def _through(times: np.ndarray, speeds: np.ndarray) -> Shape:

@@ -2,12 +2,18 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import TINY, Array, clip, ranges, subdivided
 from ..piecewise import Piecewise, fitting_nodes
 from ..roots import Which, find_roots
+
+
+class Peak(NamedTuple):
+    value: float
+    seconds: float  # when it first occurs
 
 
 class Timing:
@@ -27,6 +33,11 @@ class Timing:
     @cached_property
     def acceleration(self) -> Piecewise:
         return self.speed.derivative()
+
+    @cached_property
+    def only_advances(self) -> bool:
+        """True if it is sure never to run backwards."""
+        return bool(self.speed.controls.min() >= 0)
 
     @cached_property
     def grid(self) -> tuple[Array, Array]:
@@ -54,31 +65,39 @@ class Timing:
         speed, acceleration = self.speed.controls, self.acceleration.controls
         return self.speed.breaks[1:-1], speed[0, 1:] - speed[-1, :-1], acceleration[0, 1:] - acceleration[-1, :-1]
 
-    def crossings(self, levels: Array) -> tuple[Array, Array]:
-        """Every time at which the move arrives at one of these rising distances, and at which of them."""
+    def crossings(self, levels: Array, polished: bool = True) -> tuple[Array, Array]:
+        """Every time at which the move arrives at one of these rising distances, and at which of them.
+
+        Unless `polished`, the times are as good as one step of Newton's method from the grid.
+        """
         seconds, distances = self.grid
         slack = 1e-9 * (self.extent[1] - self.extent[0])
         if len(seconds) == 2 and distances[1] > distances[0]:  # one even speed
             which = np.arange(*levels.searchsorted(distances + slack))
             return np.interp(levels[which], distances, seconds), which
         # Each step claims the levels up to a little past its end, so that a stop on one counts as arriving.
-        sign = np.sign(distances[1:] - distances[:-1])
+        gains = distances[1:] - distances[:-1]
+        sign = np.sign(gains)
         before, after = (levels.searchsorted(ends + sign * slack) for ends in (distances[:-1], distances[1:]))
         step, rank = ranges(np.abs(after - before))
         which = np.minimum(before, after)[step] + rank
         if len(step) == 0:
             return np.array([]), which
-        level, sign, low, high = levels[which], sign[step], seconds[step], seconds[step + 1]
-        left = (distances[step + 1] - level) / (distances[step + 1] - distances[step])
-        times = high - (high - low) * left
+        level, sign, low, high = levels[which], sign[step], seconds[step], seconds[1:][step]
+        left = (distances[1:][step] - level) * sign
+        mean_speed = np.abs(gains[step]) / (high - low)
+        times = high - left / mean_speed
         if self.distance.degree > 1:
 
             def equations(time: Array, some: Which) -> tuple[Array, Array]:
                 place = self.distance.locate(time)
                 return (self.distance.on(*place) - level[some]) * sign[some], self.speed.on(*place) * sign[some]
 
-            times = find_roots(equations, clip(times, low, high), low, high, slack * 1.001).values
-        return np.where((distances[step + 1] - level) * sign <= slack, high, times), which
+            miss, speed = equations(times, slice(None))
+            times = clip(times - miss / np.maximum(speed, mean_speed / 8), low, high)
+            if polished:
+                times = find_roots(equations, times, low, high, slack * 1.001).values
+        return np.where(left <= slack, high, times), which
 
     def first_arrival(self, distance: float, not_before: float = 0.0) -> float | None:
         if abs(float(self.distance(not_before)) - distance) <= 1e-9 * (self.extent[1] - self.extent[0]):
@@ -94,25 +113,34 @@ class Timing:
         return Timing(Piecewise.through(breaks, clip(self.distance(fitting_nodes(breaks)), low, high)))
 
 
-def peak_of(pieces: Piecewise, measure: Callable[[Array, Array], Array]) -> tuple[float, float]:
-    """The greatest `measure(piece, share)` and when it first occurs, from samples and a parabola through the best."""
+def peaks_of(pieces: Piecewise, measures: Callable[[Array, Array], Array]) -> list[Peak]:
+    """The greatest of each row of `measures(piece, share)`, from samples and a parabola through the best."""
     count = len(pieces.widths)
     cuts = 2 if pieces.degree <= 1 else min(max(4096 // count, 4), 128)
     piece, rank = np.divmod(np.arange(count * (cuts + 1)), cuts + 1)
-    values = measure(piece, rank / cuts)
-    greatest = float(values.max())
-    best = int((values >= greatest - 1e-12 * abs(greatest)).argmax())
-    value, share = float(values[best]), rank[best] / cuts
+    values = measures(piece, rank / cuts)
+    greatest = values.max(axis=1, keepdims=True)
+    best = (values >= greatest - 1e-12 * np.abs(greatest)).argmax(axis=1).tolist()
+    found = [(row.item(at), at % (cuts + 1) / cuts) for row, at in zip(values, best, strict=True)]
+    piece = piece[best]
     if pieces.degree > 1:
-        middle = best + (rank[best] == 0) - (rank[best] == cuts)
-        left, centre, right = values[middle - 1 : middle + 2]
-        summit = clip(
-            (rank[middle] + clip((right - left) / (abs(4 * centre - 2 * left - 2 * right) + TINY), -1, 1)) / cuts, 0, 1
-        )
-        if (higher := float(measure(piece[best : best + 1], np.array([summit]))[0])) > value:
-            value, share = higher, summit
-    return value, float(pieces.breaks[piece[best]] + pieces.widths[piece[best]] * share)
+        summits = [_summit(row, at, cuts) for row, at in zip(values, best, strict=True)]
+        refined = zip(measures(piece, np.array(summits)).diagonal().tolist(), summits, strict=True)
+        found = [summit if summit[0] > sample[0] else sample for summit, sample in zip(refined, found, strict=True)]
+    return [
+        Peak(value, pieces.breaks.item(at) + pieces.widths.item(at) * share)
+        for (value, share), at in zip(found, piece.tolist(), strict=True)
+    ]
 
 
 def highest(pieces: Piecewise) -> float:
-    return peak_of(pieces, pieces.on)[0]
+    return peaks_of(pieces, lambda *place: pieces.on(*place)[None])[0].value
+
+
+def _summit(values: Array, best: int, cuts: int) -> float:
+    """The share of its piece at which the parabola through a sample and its neighbours there peaks."""
+    rank = best % (cuts + 1)
+    inward = (rank == 0) - (rank == cuts)
+    left, centre, right = values[best + inward - 1 : best + inward + 2].tolist()
+    shift = (right - left) / (abs(4 * centre - 2 * left - 2 * right) + TINY)
+    return min(max((rank + inward + min(max(shift, -1), 1)) / cuts, 0.0), 1.0)

@@ -442,3 +442,27 @@ def test_a_shape_that_waypoints_leave_idle_is_warned_of():
     given = {"profile": "curve", "speed_curve": [(0, 1), (0.5, 9), (1, 1)], "waypoints": [{"at": 5, "frame": 99}]}
     assert [each.code for each in travel(line(10), **given).notices] == ["unused_setting"]
     assert travel(line(10), continuity="position", **given).notices == ()
+
+
+@pytest.mark.parametrize(("polished", "metres"), [(True, 1e-7), (False, 1e-4)])
+def test_crossings_of_a_sine_are_at_its_known_distances(polished, metres):
+    move, levels = timing(line(40), profile="sine"), np.linspace(0, 40, 301)[1:]
+    seconds, which = move.crossings(levels, polished)
+    assert which.tolist() == list(range(300))
+    assert 20 * (1 - np.cos(np.pi * seconds / move.duration)) == pytest.approx(levels, abs=metres)
+
+
+def test_the_peaks_of_an_ease_are_exact_in_a_bend_that_lies_in_its_ramp():
+    # The parabola y = x * x from x = -1 to 3. Its tip, of curvature 2, is passed while the speed still rises.
+    move = travel(chain([(-1, 1, 0), (1, -3, 0), (3, 9, 0)], 2), profile="ease", speed=2, ease_in=4, ease_out=1)
+    seconds = np.linspace(0, 4, 400_001)
+    share = seconds / 4
+    speeds, distances = 2 * share**2 * (3 - 2 * share), 8 * share**3 * (1 - share / 2)
+    x = np.linspace(-1, 3, 400_001)
+    along = (2 * x * np.hypot(1, 2 * x) + np.arcsinh(2 * x)) / 4
+    cornering = speeds**2 * 2 / np.hypot(1, 2 * np.interp(distances, along - along[0], x)) ** 3
+    assert move.peaks.max_cornering.value == pytest.approx(cornering.max(), rel=1e-3)
+    assert move.peaks.max_cornering.seconds == pytest.approx(seconds[cornering.argmax()], abs=0.01)
+    assert move.peaks.max_speed == pytest.approx((2, 4))
+    assert move.peaks.max_acceleration == pytest.approx((0.75, 2))
+    assert move.peaks.max_braking == pytest.approx((3, move.timing.duration - 0.5))
