@@ -4,14 +4,13 @@ import contextlib
 import os
 import shutil
 import sys
-import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ...engine.errors import PathpaceError
 
 # What this process calls a file until it is whole.
-PARTIAL_NAME = f".pathpace-{uuid.uuid4().hex[:12]}.part"
+PARTIAL_NAME = f".pathpace-{os.urandom(6).hex()}.part"
 
 Writer = Callable[[Path], object]
 
@@ -20,16 +19,18 @@ def write_whole(destination: str, write: Writer) -> None:
     """The partial file lies beside the destination, so the rename is atomic and relative paths in it hold."""
     check_writable(destination)
     target = _target(destination)
-    partial = target.with_name(PARTIAL_NAME)
+    folder = os.path.dirname(target)
+    partial = Path(folder, PARTIAL_NAME)
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        if not os.path.isdir(folder):
+            os.makedirs(folder, exist_ok=True)
         write(partial)
-        if target.exists():
+        if os.path.exists(target):
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())  # or a power cut could take both the old file and the new
             with contextlib.suppress(OSError):
                 shutil.copymode(target, partial)
-        partial.replace(target)
+        os.replace(partial, target)
     except BaseException as error:
         discard_partials([destination], PARTIAL_NAME)
         if isinstance(error, OSError | RuntimeError):  # Blender's operators raise the latter
@@ -45,19 +46,19 @@ def text_writer(text: str, encoding: str = "utf-8") -> Writer:
 def check_writable(destination: str) -> None:
     """As far as can be told without writing."""
     nearest = target = _target(destination)
-    while not os.path.exists(nearest) and nearest != nearest.parent:
-        nearest = nearest.parent
+    while not os.path.exists(nearest) and nearest != (parent := os.path.dirname(nearest)):
+        nearest = parent
     if nearest == target:
-        if not nearest.is_file():
+        if not os.path.isfile(nearest):
             raise _cannot_write(destination, "it is a folder or a device")
-    elif not nearest.is_dir():
+    elif not os.path.isdir(nearest):
         raise _cannot_write(destination, f'"{nearest}" is not a folder')
     if not os.access(nearest, os.W_OK):
         raise _cannot_write(destination, f'"{nearest}" is read-only')
 
 
 def discard_partials(destinations: Iterable[str], partial_name: str) -> None:
-    for folder in {_target(each).parent for each in destinations}:
+    for folder in {Path(_target(each)).parent for each in destinations}:
         with contextlib.suppress(OSError):
             for partial in folder.glob(f"{partial_name}*"):  # Blender adds endings of its own
                 partial.unlink()
@@ -88,8 +89,8 @@ def blenders_words(error: BaseException) -> str:
     return lines[-1].removeprefix("Error: ").rstrip(". ") if lines else type(error).__name__
 
 
-def _target(destination: str) -> Path:
-    return Path(os.path.realpath(destination) if os.path.islink(destination) else os.path.abspath(destination))
+def _target(destination: str) -> str:
+    return os.path.realpath(destination) if os.path.islink(destination) else os.path.abspath(destination)
 
 
 def _cannot_write(destination: str, cause: str) -> PathpaceError:

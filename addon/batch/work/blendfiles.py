@@ -4,6 +4,7 @@ import gzip
 import os
 import re
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,7 +30,7 @@ def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
         advice = suggestion(name, sorted(beside)) if beside else "Check its name and its folder."
         raise PathpaceError("no_such_file", f'There is no file "{file}". {advice}')
     try:
-        bpy.ops.wm.open_mainfile(filepath=file, load_ui=True, use_scripts=allow_scripts)
+        _file_operator("open_mainfile", filepath=file, load_ui=True, use_scripts=allow_scripts)
     except RuntimeError as error:
         raise _unreadable(file, error) from None
     if tuple(bpy.data.version) > tuple(bpy.app.version_file) and not allow_newer:
@@ -41,7 +42,7 @@ def save_blend(path: Path) -> None:
     """A copy keeps the file's compression, and its relative paths are made to fit the new folder."""
     unfinished = "Blender could not finish it, as when the disk is full"
     try:
-        bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, relative_remap=True)
+        _file_operator("save_as_mainfile", filepath=str(path), copy=True, relative_remap=True)
     except RuntimeError as error:
         raise OSError(f'{unfinished} (it says "{blenders_words(error)}")') from None
     if not _is_whole(path):
@@ -84,13 +85,23 @@ def working_in(scene: Scene) -> Iterator[None]:
             yield
 
 
+def _file_operator(name: str, **options: Any) -> None:
+    """`bpy.ops` first evaluates all that the last bake has touched, which neither saving nor closing needs.
+
+    In Blender 4 that is done by a wrapper, which can be passed by.
+    """
+    if bpy.app.version < (5, 0):
+        sys.modules["_bpy"].ops.call(f"wm.{name}", options)
+    else:
+        getattr(bpy.ops.wm, name)(**options)
+
+
 def _is_whole(path: Path) -> bool:
     """Blender reports success when a compressed file is cut short. A whole one ends in a table of its parts' sizes."""
     header_size, entry_size, footer = 8, 8, struct.Struct("<IxI")
-    size = path.stat().st_size
-    if size < header_size + footer.size:
-        return False
-    with path.open("rb") as file:
+    with open(path, "rb") as file:
+        if (size := os.fstat(file.fileno()).st_size) < header_size + footer.size:
+            return False
         if file.read(len(ZSTD_MAGIC)) != ZSTD_MAGIC:
             return True
         file.seek(size - footer.size)

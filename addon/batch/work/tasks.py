@@ -148,5 +148,5 @@ def _check_destinations(destinations: list[str], in_use: list[str]) -> None:
     used = set(map(identity, in_use))
     for destination in destinations:
         check_writable(destination)
-        if identity(destination) in used:
+        if used and identity(destination) in used:
             raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')

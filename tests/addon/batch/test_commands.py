@@ -28,6 +28,7 @@ def test_help_lists_every_setting_without_loading_blender():
     result = subprocess.run(words, capture_output=True, text=True, check=True)
     assert all(f"--{name.replace('_', '-')} " in result.stdout for name in SETTINGS)
     assert "pathpace.addon.batch.cli" in result.stderr and "bpy" not in result.stderr
+    assert "numpy" not in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -91,6 +92,16 @@ def test_bake_takes_settings_as_flags_and_names_as_text(command, save, load):
     (pose,) = scenes.played(load(entry["output"])[rider], [21])
     assert pose[:3, 3] == pytest.approx([18, 0, 2], abs=1e-5)
     assert pose[:3, :3] == pytest.approx(np.eye(3), abs=1e-6)
+
+
+def test_an_output_opens_with_the_rider_where_its_frame_puts_it(command, save, load, camera, shot):
+    scenes.link("Lamp").parent = camera
+    bpy.context.scene.frame_set(13)
+    save("a.blend")
+    assert command.run([{"file": "a.blend", "speed": 6}])[0] == 0
+    objects = load("baked/a.blend")
+    for place in (objects["Camera"].location, objects["Lamp"].matrix_world.translation):
+        assert place[:] == pytest.approx((3, 0, 0), abs=1e-5)
 
 
 def test_an_input_is_replaced_when_that_is_asked_for_after_others_have_read_it(command, save, load, camera, shot):
