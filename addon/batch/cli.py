@@ -1,41 +1,33 @@
-"""`pathpace`, `python -m pathpace` and `blender --command pathpace`."""
+"""`pathpace`, `python -m pathpace` and `blender --command pathpace`.
 
-import json
+Blender takes longest to start, so it is launched first, and the rest is imported and planned meanwhile.
+"""
+
+import gc
 import os
 import signal
 import sys
-from argparse import Namespace
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from typing import NoReturn
 
-from ...engine.errors import PathpaceError
 from . import console
-from .arguments import parse_arguments
-from .crews import Answer, Crew, Request
-from .crews.cluster import ClusterCrew
-from .crews.local import LocalCrew
-from .files import check_writable, text_writer, write_whole
-from .jobs.job import FIELDS, Job
-from .jobs.reading import read_jobs
-from .journal import Journal
-from .running import Run, shortened
+from .crews.blender import Blender
 
 DONE, FAILED = 0, 1
+_NEED_NO_BLENDER = {"-h", "--help", "--version", "--scheduler"}
 
 
 def main(argv: list[str]) -> int:
     """Run one command, and give its exit status."""
+    needs_blender = argv and _NEED_NO_BLENDER.isdisjoint(word.partition("=")[0] for word in argv)
     try:
-        arguments = parse_arguments(argv)
-    except SystemExit as stop:
+        with _stoppable(), closing(Blender("--verbose" in argv)) if needs_blender else nullcontext() as launched:
+            from .commands import succeeds
+
+            return DONE if succeeds(argv, launched) else FAILED
+    except SystemExit as stop:  # after --help or wrong usage
         return int(stop.code or DONE)
-    try:
-        with _stoppable():
-            return {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command](arguments)
-    except PathpaceError as error:
-        console.tell(f"Error: {error}")
     except KeyboardInterrupt:
         console.tell("Stopped.")
     except BrokenPipeError:  # as after `| head`; without this, Python complains again as it exits
@@ -44,98 +36,9 @@ def main(argv: list[str]) -> int:
 
 
 def run_and_exit() -> NoReturn:
-    sys.exit(main(sys.argv[1:]))
-
-
-def _demo(arguments: Namespace) -> int:
-    output = os.path.abspath(os.path.join(arguments.output, "demo.blend"))
-    console.say(_ask(arguments, {"do": "demo", "output": output})["text"])
-    console.say(f"Saved {shortened(output)}. Open it in Blender, and press Space to play the camera's move.")
-    return DONE
-
-
-def _inspect(arguments: Namespace) -> int:
-    permissions = {"allow_scripts": arguments.allow_scripts, "allow_newer": True}
-    answer = _ask(arguments, {"do": "inspect", "file": os.path.abspath(arguments.file), "permissions": permissions})
-    console.say(json.dumps(answer["contents"], indent=2) if arguments.json else answer["text"])
-    return DONE
-
-
-def _bake(arguments: Namespace) -> int:
-    job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
-    with closing(LocalCrew(1, arguments.timeout, arguments.verbose)) as crew:
-        jobs = _carry_out([job], crew, arguments)
-    for job in jobs:
-        if not job.failed and not arguments.json:
-            console.say("\n".join(outcome.text for outcome in job.outcomes))
-            for destination in job.destinations:
-                console.say(f"{'Would write' if arguments.dry_run else 'Saved'} {shortened(destination)}")
-    return _status(jobs)
-
-
-def _run(arguments: Namespace) -> int:
-    jobs = read_jobs(arguments.job_file, console.warn)
-    if arguments.scheduler:
-        crew: Crew = ClusterCrew(arguments.scheduler, arguments.timeout)
-    else:
-        crew = LocalCrew(arguments.jobs, arguments.timeout, arguments.verbose)
-    with closing(crew):
-        jobs = _carry_out(jobs, crew, arguments, arguments.job_file)
-    if not arguments.json:
-        counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
-        console.say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
-    return _status(jobs)
-
-
-def _carry_out(jobs: list[Job], crew: Crew, arguments: Namespace, job_file: str | None = None) -> list[Job]:
-    """The report is written even if the run is stopped."""
-    if arguments.report:
-        _check_report(arguments.report, job_file)
-    run = Run(
-        jobs,
-        crew,
-        journal=Journal(job_file, console.warn) if job_file else None,
-        reserved=[name for name in (job_file, arguments.report) if name],
-        permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
-        overwrite_input=arguments.overwrite_input,
-        dry_run=arguments.dry_run,
-        force=getattr(arguments, "force", False),
-    )
-    try:
-        run.carry_out()
-    except (KeyboardInterrupt, PathpaceError) as error:
-        stopped = PathpaceError("interrupted", "The run was stopped. Start it again to do what is left.")
-        cause = error if isinstance(error, PathpaceError) else stopped
-        console.tell(f"Error: {cause}")
-        for job in run.jobs:
-            job.fail(cause.code, cause.message)
-    if arguments.report:
-        write_whole(arguments.report, text_writer(json.dumps(run.report(), indent=2, ensure_ascii=False) + "\n"))
-    if arguments.json:
-        console.say(json.dumps(run.report(), indent=2))
-    return run.jobs
-
-
-def _check_report(report: str, job_file: str | None) -> None:
-    if not report.lower().endswith(".json"):
-        raise PathpaceError("unknown_format", f'The report is JSON, so its name must end in ".json": not "{report}".')
-    if job_file and os.path.exists(report) and os.path.samefile(report, job_file):
-        raise PathpaceError(
-            "output_conflict", f'The report "{report}" would replace the job file. Choose another name.'
-        )
-    check_writable(report)
-
-
-def _status(jobs: list[Job]) -> int:
-    return FAILED if any(job.failed for job in jobs) else DONE
-
-
-def _ask(arguments: Namespace, request: Request) -> Answer:
-    with closing(LocalCrew(1, arguments.timeout, arguments.verbose)) as crew:
-        ((_, answer),) = crew.answers([request])
-    if "refusal" in answer:
-        raise PathpaceError(**answer["refusal"])
-    return answer
+    status = main(sys.argv[1:])
+    gc.freeze()  # or Python would search all that it has for garbage before it exits
+    sys.exit(status)
 
 
 @contextmanager

@@ -7,6 +7,8 @@ what that returns, or a `refusal`.
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+ANSWER_MARK = b"pathpace answers "  # Blender prints to the same pipe until Python starts
+
 Request = dict[str, Any]
 Answer = dict[str, Any]
 

@@ -1,37 +1,65 @@
 """Workers on this machine."""
 
+import math
 import queue
+import threading
+import time
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from . import Answer, Request
+from .blender import Blender
 from .worker import Worker
+
+# Seconds. After a request as quick as this a worker is sent one ahead, so that it need not wait between the two. Slower
+# ones gain nothing by that, and would hold up a request that another worker could have taken.
+QUICK = 0.25
 
 
 class LocalCrew:
-    def __init__(self, size: int, timeout: float, verbose: bool) -> None:
-        self._workers = [Worker(timeout, verbose) for _ in range(size)]
-        self._threads = ThreadPoolExecutor(size)
-        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()  # so that one that is running is asked first
-        for worker in self._workers:
-            self._idle.put(worker)
+    def __init__(self, size: int, timeout: float, verbose: bool, launched: Blender | None) -> None:
+        self._workers = [Worker(timeout, verbose, launched), *(Worker(timeout, verbose) for _ in range(size - 1))]
+        self._threads: list[threading.Thread] = []
+        self._waiting: deque[tuple[int, Request]] = deque()
+        self._done: queue.SimpleQueue[tuple[int, Answer] | Exception] = queue.SimpleQueue()
 
     def answers(self, requests: Sequence[Request]) -> Iterator[tuple[int, Answer]]:
-        pending = {self._threads.submit(self._ask, request): index for index, request in enumerate(requests)}
-        for future in as_completed(pending):
-            yield pending.pop(future), future.result()
+        self._waiting.extend(enumerate(requests))
+        self._threads = [
+            threading.Thread(target=self._keep_busy, args=[each]) for each in self._workers[: len(requests)]
+        ]
+        for thread in self._threads:
+            thread.start()
+        for _ in requests:
+            if isinstance(result := self._done.get(), Exception):
+                raise result
+            yield result
+        self._join()
 
     def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._waiting.clear()
         for worker in self._workers:
             worker.dismiss()
-        self._threads.shutdown()
+        self._join()
         for worker in self._workers:
             worker.stop()
 
-    def _ask(self, request: Request) -> Answer:
-        worker = self._idle.get()
+    def _join(self) -> None:
+        for thread in filter(threading.Thread.is_alive, self._threads):
+            thread.join()
+
+    def _keep_busy(self, worker: Worker) -> None:
+        ahead, seconds = None, math.inf
         try:
-            return worker.ask(request)
-        finally:
-            self._idle.put(worker)
+            while (current := ahead or self._take()) is not None:
+                ahead, began = self._take() if seconds < QUICK else None, time.monotonic()
+                self._done.put((current[0], worker.ask(current[1], ahead and ahead[1])))
+                seconds = time.monotonic() - began
+        except Exception as error:
+            self._done.put(error)
+
+    def _take(self) -> tuple[int, Request] | None:
+        try:
+            return self._waiting.popleft()
+        except IndexError:
+            return None

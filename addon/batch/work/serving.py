@@ -7,12 +7,12 @@ import signal
 import sys
 import threading
 import traceback
+from collections import deque
 from collections.abc import Callable
 from typing import NoReturn
 
 from ....engine.errors import PathpaceError
-from ..crews import Answer, Request, destinations, refusal
-from ..crews.worker import ANSWER_MARK
+from ..crews import ANSWER_MARK, Answer, Request, destinations, refusal
 from ..files import PARTIAL_NAME, discard_partials
 from .demo import demo
 from .inspection import find_paths, inspect
@@ -47,10 +47,11 @@ def _answer(do: str, **arguments: object) -> Answer:
 
 def _listen(requests: "queue.SimpleQueue[Request]") -> NoReturn:
     """The end of the input means that the command is gone, so the worker ends too, even in the middle of a job."""
-    request: Request = {}
+    latest: deque[Request] = deque(maxlen=2)  # the one in hand, and the one that was sent ahead
     try:
         for line in sys.stdin.buffer:
-            requests.put(request := json.loads(line))
-        discard_partials(destinations(request), PARTIAL_NAME)
+            latest.append(json.loads(line))
+            requests.put(latest[-1])
+        discard_partials([each for request in latest for each in destinations(request)], PARTIAL_NAME)
     finally:
         os._exit(0)  # bpy 4.2 can crash in an orderly exit, and 4.5 can hang

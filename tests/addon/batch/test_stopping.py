@@ -11,6 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from pathpace.addon.batch.crews.worker import Worker
+
 CRASH = "import os; os.kill(os.getpid(), 9)"
 HANG = "import time; time.sleep(600)"
 # The first time, it stops with the file written but not yet renamed, and says which processes are at work.
@@ -48,6 +50,43 @@ def test_a_crash_and_a_hang_cost_only_their_own_jobs(command, save, shot):
     status, entries = command.run([{"file": "*.blend"}], "--jobs", "2", "--timeout", "4", "--allow-scripts")
     assert (status, statuses(entries)) == (1, ["timeout", "crashed", "ok", "ok"])
     assert sorted(os.listdir("baked")) == ["c.blend", "d.blend"]
+
+
+def test_a_job_that_was_sent_ahead_is_not_blamed_for_the_one_before(command, save, shot):
+    scripts = dict.fromkeys("abcdefghijkl") | {"d": CRASH, "h": HANG, "l": CRASH}
+    for name, script in scripts.items():
+        save(f"{name}.blend", script)
+    status, entries = command.run([{"file": "*.blend"}], "--timeout", "4", "--allow-scripts")
+    expected = [{CRASH: "crashed", HANG: "timeout", None: "ok"}[script] for script in scripts.values()]
+    assert (status, statuses(entries)) == (1, expected)
+    assert sorted(os.listdir("baked")) == [f"{name}.blend" for name in scripts if scripts[name] is None]
+
+
+def test_a_long_job_does_not_keep_the_one_before_from_timing_out(save, shot):
+    # This hang never lets Python's other threads run, so nothing reads the pipe.
+    save("a.blend", "import re; re.match('(a+)+b', 'a' * 99)"), save("b.blend")
+    permissions = {"allow_scripts": True, "allow_newer": False}
+    hanging = {"do": "inspect", "file": os.path.abspath("a.blend"), "permissions": permissions}
+    long = hanging | {"do": "find_paths", "file": os.path.abspath("b.blend"), "pattern": "*" * 10**7, "scene": None}
+    worker = Worker(timeout=2)
+    try:
+        assert worker.ask(hanging, ahead=long)["refusal"]["code"] == "timeout"
+        worker.timeout = 120
+        assert worker.ask(long)["paths"] == ["Rail"]
+    finally:
+        worker.stop()
+
+
+def test_a_kill_leaves_no_partial_file_although_a_job_for_another_folder_was_sent_ahead(command, save, shot, wait_for):
+    for name in "abcde":
+        save(f"{name}.blend", STALL_IN_SAVE if name == "d" else None)
+    command.write([{"file": "*.blend", "output": "{file}/baked.blend"}])
+    process = command.start("run", "jobs.json", "--allow-scripts")
+    worker, _ = stalled_processes(wait_for)
+    assert len(os.listdir("d")) == 1
+    process.kill()
+    wait_for(lambda: is_gone(worker))
+    assert os.listdir("d") == []
 
 
 @pytest.mark.parametrize("way", ["Ctrl-C", "kill -9"])

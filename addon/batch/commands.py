@@ -1,0 +1,121 @@
+"""What each command does."""
+
+import json
+import os
+from argparse import Namespace
+from collections import Counter
+from contextlib import closing
+
+from ...engine.errors import PathpaceError
+from . import console
+from .arguments import parse_arguments
+from .crews import Answer, Crew, Request
+from .crews.blender import Blender
+from .crews.cluster import ClusterCrew
+from .crews.local import LocalCrew
+from .files import check_writable, text_writer, write_whole
+from .jobs.job import FIELDS, Job
+from .jobs.reading import read_jobs
+from .journal import Journal
+from .running import Run, shortened
+
+
+def succeeds(argv: list[str], launched: Blender | None) -> bool:
+    """Carry out one command. Raises SystemExit after --help or wrong usage."""
+    arguments = parse_arguments(argv)
+    command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command]
+    try:
+        with closing(_crew(arguments, launched)) as crew:
+            return command(arguments, crew)
+    except PathpaceError as error:
+        console.tell(f"Error: {error}")
+        return False
+
+
+def _crew(arguments: Namespace, launched: Blender | None) -> Crew:
+    if scheduler := getattr(arguments, "scheduler", None):
+        return ClusterCrew(scheduler, arguments.timeout)
+    return LocalCrew(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose, launched)
+
+
+def _demo(arguments: Namespace, crew: Crew) -> bool:
+    output = os.path.abspath(os.path.join(arguments.output, "demo.blend"))
+    console.say(_ask(crew, {"do": "demo", "output": output})["text"])
+    console.say(f"Saved {shortened(output)}. Open it in Blender, and press Space to play the camera's move.")
+    return True
+
+
+def _inspect(arguments: Namespace, crew: Crew) -> bool:
+    permissions = {"allow_scripts": arguments.allow_scripts, "allow_newer": True}
+    answer = _ask(crew, {"do": "inspect", "file": os.path.abspath(arguments.file), "permissions": permissions})
+    console.say(json.dumps(answer["contents"], indent=2) if arguments.json else answer["text"])
+    return True
+
+
+def _bake(arguments: Namespace, crew: Crew) -> bool:
+    job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
+    jobs = _carry_out([job], crew, arguments)
+    for job in jobs:
+        if not job.failed and not arguments.json:
+            console.say("\n".join(outcome.text for outcome in job.outcomes))
+            for destination in job.destinations:
+                console.say(f"{'Would write' if arguments.dry_run else 'Saved'} {shortened(destination)}")
+    return _all_done(jobs)
+
+
+def _run(arguments: Namespace, crew: Crew) -> bool:
+    jobs = _carry_out(read_jobs(arguments.job_file, console.warn), crew, arguments, arguments.job_file)
+    if not arguments.json:
+        counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
+        console.say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
+    return _all_done(jobs)
+
+
+def _carry_out(jobs: list[Job], crew: Crew, arguments: Namespace, job_file: str | None = None) -> list[Job]:
+    """The report is written even if the run is stopped."""
+    if arguments.report:
+        _check_report(arguments.report, job_file)
+    run = Run(
+        jobs,
+        crew,
+        journal=Journal(job_file, console.warn) if job_file else None,
+        reserved=[name for name in (job_file, arguments.report) if name],
+        permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
+        overwrite_input=arguments.overwrite_input,
+        dry_run=arguments.dry_run,
+        force=getattr(arguments, "force", False),
+    )
+    try:
+        run.carry_out()
+    except (KeyboardInterrupt, PathpaceError) as error:
+        stopped = PathpaceError("interrupted", "The run was stopped. Start it again to do what is left.")
+        cause = error if isinstance(error, PathpaceError) else stopped
+        console.tell(f"Error: {cause}")
+        for job in run.jobs:
+            job.fail(cause.code, cause.message)
+    if arguments.report:
+        write_whole(arguments.report, text_writer(json.dumps(run.report(), indent=2, ensure_ascii=False) + "\n"))
+    if arguments.json:
+        console.say(json.dumps(run.report(), indent=2))
+    return run.jobs
+
+
+def _check_report(report: str, job_file: str | None) -> None:
+    if not report.lower().endswith(".json"):
+        raise PathpaceError("unknown_format", f'The report is JSON, so its name must end in ".json": not "{report}".')
+    if job_file and os.path.exists(report) and os.path.samefile(report, job_file):
+        raise PathpaceError(
+            "output_conflict", f'The report "{report}" would replace the job file. Choose another name.'
+        )
+    check_writable(report)
+
+
+def _all_done(jobs: list[Job]) -> bool:
+    return not any(job.failed for job in jobs)
+
+
+def _ask(crew: Crew, request: Request) -> Answer:
+    ((_, answer),) = crew.answers([request])
+    if "refusal" in answer:
+        raise PathpaceError(**answer["refusal"])
+    return answer
