@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 FILES = 100
-ROUNDS = 3
+ROUNDS = 9
 
 # Blender's factory scene, with a rail of ten points that differs from file to file.
 BUILD = """
