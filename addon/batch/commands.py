@@ -25,8 +25,7 @@ def succeeds(argv: list[str], launched: Blender | None) -> bool:
     arguments = parse_arguments(argv)
     command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command]
     try:
-        with closing(_crew(arguments, launched)) as crew:
-            return command(arguments, crew)
+        return command(arguments, launched)
     except PathpaceError as error:
         console.tell(f"Error: {error}")
         return False
@@ -38,23 +37,25 @@ def _crew(arguments: Namespace, launched: Blender | None) -> Crew:
     return LocalCrew(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose, launched)
 
 
-def _demo(arguments: Namespace, crew: Crew) -> bool:
+def _demo(arguments: Namespace, launched: Blender | None) -> bool:
     output = os.path.abspath(os.path.join(arguments.output, "demo.blend"))
-    console.say(_ask(crew, {"do": "demo", "output": output})["text"])
+    console.say(_ask(arguments, launched, {"do": "demo", "output": output})["text"])
     console.say(f"Saved {shortened(output)}. Open it in Blender, and press Space to play the camera's move.")
     return True
 
 
-def _inspect(arguments: Namespace, crew: Crew) -> bool:
+def _inspect(arguments: Namespace, launched: Blender | None) -> bool:
     permissions = {"allow_scripts": arguments.allow_scripts, "allow_newer": True}
-    answer = _ask(crew, {"do": "inspect", "file": os.path.abspath(arguments.file), "permissions": permissions})
+    request = {"do": "inspect", "file": os.path.abspath(arguments.file), "permissions": permissions}
+    answer = _ask(arguments, launched, request)
     console.say(json.dumps(answer["contents"], indent=2) if arguments.json else answer["text"])
     return True
 
 
-def _bake(arguments: Namespace, crew: Crew) -> bool:
+def _bake(arguments: Namespace, launched: Blender | None) -> bool:
     job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
-    jobs = _carry_out([job], crew, arguments)
+    with closing(_crew(arguments, launched)) as crew:
+        jobs = _carry_out([job], crew, arguments)
     for job in jobs:
         if not job.failed and not arguments.json:
             console.say("\n".join(outcome.text for outcome in job.outcomes))
@@ -63,8 +64,10 @@ def _bake(arguments: Namespace, crew: Crew) -> bool:
     return _all_done(jobs)
 
 
-def _run(arguments: Namespace, crew: Crew) -> bool:
-    jobs = _carry_out(read_jobs(arguments.job_file, console.warn), crew, arguments, arguments.job_file)
+def _run(arguments: Namespace, launched: Blender | None) -> bool:
+    jobs = read_jobs(arguments.job_file, console.warn)
+    with closing(_crew(arguments, launched)) as crew:
+        jobs = _carry_out(jobs, crew, arguments, arguments.job_file)
     if not arguments.json:
         counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
         console.say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
@@ -114,8 +117,9 @@ def _all_done(jobs: list[Job]) -> bool:
     return not any(job.failed for job in jobs)
 
 
-def _ask(crew: Crew, request: Request) -> Answer:
-    ((_, answer),) = crew.answers([request])
+def _ask(arguments: Namespace, launched: Blender | None, request: Request) -> Answer:
+    with closing(_crew(arguments, launched)) as crew:
+        ((_, answer),) = crew.answers([request])
     if "refusal" in answer:
         raise PathpaceError(**answer["refusal"])
     return answer

@@ -39,6 +39,7 @@ def test_help_lists_every_setting_without_loading_blender():
         ("bake a.blend --output b.blend --sped 3", 2, '"--speed"'),
         ("run jobs.toml --jobs 0", 2, "above 0"),
         ("run jobs.toml", 1, '"jobs.toml" cannot be read'),
+        ("run jobs.toml --scheduler no-such-scheme://x", 1, '"jobs.toml" cannot be read'),
         ("bake a.blend --output a.blend", 1, "--overwrite-input"),
         ("bake a.blend --output b.blend --report a.blend", 1, '".json"'),
         ("bake a.blend --output b.json --report b.json", 1, "the report"),
