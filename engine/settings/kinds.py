@@ -5,6 +5,7 @@ The command makes its flags from these and starts without numpy, so `speeds` is 
 
 import dataclasses
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -30,7 +31,8 @@ class Kind(ABC):
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         """The value as plain JSON data, with objects replaced by their names."""
-        return value.item() if hasattr(value, "dtype") and value.shape == () else value  # one of numpy's scalars
+        numpy = sys.modules.get("numpy")  # if it is not loaded, no value can be one of its scalars
+        return value.item() if numpy is not None and isinstance(value, numpy.generic) else value
 
 
 @dataclass(frozen=True)
