@@ -138,14 +138,9 @@ def ranges(counts: Array) -> tuple[Array, Array]:
 
 def subdivided(edges: Array, parts: Any) -> Array:
     """The edges, with each interval cut into so many equal parts."""
-    widths = edges[1:] - edges[:-1]
-    if isinstance(parts, int):
-        starts = (edges[:-1, None] + widths[:, None] * np.arange(parts) / parts).ravel()
-    else:
-        parts = np.broadcast_to(parts, len(widths)).astype(int)
-        owner, rank = ranges(parts)
-        starts = edges[owner] + widths[owner] * rank / parts[owner]
-    return np.concatenate([starts, edges[-1:]])
+    parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
+    owner, rank = ranges(parts)
+    return np.append(edges[owner] + (edges[1:] - edges[:-1])[owner] * rank / parts[owner], edges[-1])
 
 
 def interval_of(edges: Array, values: Array) -> Array:

@@ -22,8 +22,7 @@ def write_whole(destination: str, write: Writer) -> None:
     folder = os.path.dirname(target)
     partial = Path(folder, PARTIAL_NAME)
     try:
-        if not os.path.isdir(folder):
-            os.makedirs(folder, exist_ok=True)
+        os.makedirs(folder, exist_ok=True)
         write(partial)
         if os.path.exists(target):
             with partial.open("rb+") as file:

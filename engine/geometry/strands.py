@@ -49,14 +49,13 @@ def poly_strand(points: Array, cyclic: bool) -> Strand:
 
 def bezier_strand(points: Array, left: Array, right: Array, cyclic: bool, tilt_interpolation: str) -> Strand:
     """`points` is (n, 4), and the handles are (n, 3)."""
-    count = len(points) - (not cyclic)
-    start, end = slice(count), np.roll(np.arange(count), -1) if cyclic else slice(1, None)
-    controls = np.zeros((4, 4, count))
-    for row, sides in zip(controls, (points[start, :3], right[start], left[end], points[end, :3]), strict=True):
-        row[:3] = sides.T
+    neighbours = _neighbours(len(points), cyclic)
+    start, end = neighbours[1:3]
+    controls = np.zeros((4, 4, len(start)))
+    controls[:, :3] = points[start, :3].T, right[start].T, left[end].T, points[end, :3].T
     if np.count_nonzero(points[:, 3]):
-        controls[:, 3] = _cubic_controls(points[_neighbours(len(points), cyclic), 3], tilt_interpolation)
-    return Strand(Spline(np.arange(count + 1.0), controls), np.arange(float(len(points))))
+        controls[:, 3] = _cubic_controls(points[neighbours, 3], tilt_interpolation)
+    return Strand(Spline(np.arange(len(start) + 1.0), controls), np.arange(float(len(points))))
 
 
 def catmull_rom_strand(points: Array, cyclic: bool) -> Strand:
