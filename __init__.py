@@ -4,6 +4,7 @@ The names that need Blender load on first use, so that `pathpace.engine` and `pa
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from .engine.errors import PathpaceError
@@ -31,3 +32,8 @@ def unregister() -> None:
     from .addon import ui
 
     ui.unregister()
+
+
+if __name__ == "pathpace" and "bpy" in sys.modules:
+    # A script may open a file next, and Blender drops the overrides of properties that are not registered by then.
+    importlib.import_module(".addon.scene.storage", __name__).register()

@@ -1,6 +1,7 @@
 """The moves that a rider holds: what was asked for, as JSON, and links that follow renamed objects.
 
-These are registered properties, since a library override keeps nothing else. The format is in docs/architecture.md.
+These are registered properties, since a library override keeps nothing else. It loses those too if its file is opened
+before they are registered, so an override's action holds a backup. The format is in docs/architecture.md.
 """
 
 import json
@@ -15,14 +16,17 @@ from bpy.types import Object, PoseBone, PropertyGroup
 from ...engine.errors import PathpaceError
 from ...engine.settings import Settings
 from ...engine.settings.kinds import store_record
+from . import actions
 from .nodes import Cast, Node
 
 FORMAT_VERSION = 1
+BACKUP = "pathpace_backup"
 OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
 Stored = dict[str, Any]
+Links = list[tuple[str, Any]]  # each stored name, with the object that it means
 
 
 class PathpaceLink(PropertyGroup):
@@ -63,9 +67,9 @@ class Holdings:
     @classmethod
     def of(cls, rider: Node) -> "Holdings":
         register()
-        struct = rider.struct
-        cast = Cast({link.key: link.object for link in struct.pathpace_links if link.object is not None})
-        data = decoded(struct.pathpace_moves, rider)
+        text, links = _backup(rider) or _properties(rider)
+        cast = Cast({name: obj for name, obj in links if obj is not None})
+        data = decoded(text, rider)
         moves = {
             name: store_record(Settings, stored, "", cast.name_now) for name, stored in data.get("moves", {}).items()
         }
@@ -77,19 +81,52 @@ class Holdings:
 
     def save(self, undo: ExitStack) -> None:
         """`undo` gets what puts it back."""
-        struct, used = self.rider.struct, {}
+        used = {}
         for stored in self.moves.values():
             store_record(Settings, stored, "", lambda name: used.setdefault(name, name))
         linked = [(name, self.cast.objects[name]) for name in used if name in self.cast.objects]
         data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
         wanted = json.dumps(data) if self.moves else "", linked
-        present = struct.pathpace_moves, [(link.key, link.object) for link in struct.pathpace_links]
-        if wanted != present:
+        if wanted != (present := _properties(self.rider)):
             undo.callback(_write, self.rider, *present)
             _write(self.rider, *wanted)
+        backup = wanted if self.moves and self.rider.object.override_library else None
+        if backup != (present := _backup(self.rider)):
+            undo.callback(_write_backup, self.rider, present)
+            _write_backup(self.rider, backup)
 
 
-def _write(rider: Node, text: str, linked: list[tuple[str, Any]]) -> None:
+def stored_text(rider: Node) -> str:
+    """Return the JSON of a rider's moves, or "" if it has none."""
+    backup = _backup(rider)
+    return backup[0] if backup else rider.struct.pathpace_moves
+
+
+def _properties(rider: Node) -> tuple[str, Links]:
+    return rider.struct.pathpace_moves, [(link.key, link.object) for link in rider.struct.pathpace_links]
+
+
+def _backup(rider: Node) -> tuple[str, Links] | None:
+    """Return the backup on the rider's action, unless the rider's own properties can be trusted."""
+    action: Any = actions.action_of(rider.object)
+    if action is None or BACKUP not in action or (rider.struct.pathpace_moves and not rider.object.override_library):
+        return None
+    backup = next((each for each in action[BACKUP] if each["bone"] == (rider.bone or "")), None)
+    return backup and (backup["moves"], [(link["key"], link["object"]) for link in backup["links"]])
+
+
+def _write_backup(rider: Node, backup: tuple[str, Links] | None) -> None:
+    action: Any = actions.action_of(rider.object)
+    backups = [each.to_dict() for each in action.get(BACKUP, ()) if each["bone"] != (rider.bone or "")]
+    if backup is not None:
+        links = [{"key": key, "object": obj} for key, obj in backup[1]]
+        backups.append({"bone": rider.bone or "", "moves": backup[0], "links": links})
+    action[BACKUP] = backups
+    if not backups:
+        del action[BACKUP]
+
+
+def _write(rider: Node, text: str, linked: Links) -> None:
     struct, local = rider.struct, rider.object.override_library is None
     links = struct.pathpace_links
     if local:  # an override cannot remove the items that it inherits, so there they are reused
@@ -124,8 +161,5 @@ def riders(objects: Any) -> list[Node]:
     register()
     nodes = []
     for thing in objects:
-        if thing.pathpace_moves:
-            nodes.append(Node(thing))
-        if thing.pose is not None:
-            nodes += [Node(thing, bone.name) for bone in thing.pose.bones if bone.pathpace_moves]
-    return nodes
+        nodes += [Node(thing), *(Node(thing, bone.name) for bone in (thing.pose.bones if thing.pose else ()))]
+    return list(filter(stored_text, nodes))

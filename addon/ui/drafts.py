@@ -11,7 +11,7 @@ from ...engine.settings import SETTINGS, Look, Settings, Waypoint, Wheel
 from ...engine.settings.rules import parse_unchecked, why_ignored
 from ..scene import world
 from ..scene.nodes import Node
-from ..scene.storage import HOLDERS, OVERRIDABLE, Holdings, Stored
+from ..scene.storage import HOLDERS, OVERRIDABLE, Holdings, Stored, stored_text
 from . import callbacks, fields, speed_widget
 
 WALKING_PACE = 1.4
@@ -94,7 +94,7 @@ def fill(draft: Any, stored: Stored, holdings: Holdings) -> None:
 
 def is_synced(rider: Node) -> bool:
     struct = rider.struct
-    return struct.pathpace_moves == (struct.pathpace.synced if struct.is_property_set("pathpace") else "")
+    return stored_text(rider) == (struct.pathpace.synced if struct.is_property_set("pathpace") else "")
 
 
 def sync(rider: Node) -> None:
@@ -111,7 +111,7 @@ def sync(rider: Node) -> None:
             if draft.source != json.dumps(stored):
                 fill(draft, stored, holdings)
                 mark_baked(draft, name, stored, read(draft, holdings))
-        panel.synced = rider.struct.pathpace_moves
+        panel.synced = stored_text(rider)
     for draft in drafts_of(rider):
         if in_use(draft).uses_profile("curve"):
             speed_widget.prepare(draft)

@@ -10,6 +10,7 @@ from ...engine.settings import Look, Settings, Waypoint, Wheel
 from ...engine.settings.rules import LIMITS
 from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
+from ..scene.storage import stored_text
 from . import drafts, fields, lists, live, selection
 from .preset_menu import PATHPACE_PT_presets
 from .status import Status, status_of
@@ -57,7 +58,7 @@ class PATHPACE_PT_main(Sidebar):
         buttons = row.column(align=True)
         buttons.operator("pathpace.add_move", text="", icon="ADD")
         buttons.operator("pathpace.remove_move", text="", icon="REMOVE")
-        _buttons(layout, can_clear=bool(rider.struct.pathpace_moves))
+        _buttons(layout, can_clear=bool(stored_text(rider)))
         layout.prop(panel, "live")
         _messages(layout, context, status_of(rider, draft), panel.live)
 

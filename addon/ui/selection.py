@@ -4,6 +4,7 @@ from typing import Any
 
 from ..scene.nodes import AnyObject, Node
 from ..scene.paths import PATH_TYPES
+from ..scene.storage import stored_text
 from .drafts import drafts_of, has_drafts
 
 _followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
@@ -15,13 +16,13 @@ def looks_like_path(thing: AnyObject) -> bool:
     return thing.type in PATH_TYPES
 
 
-def is_rider(struct: Any) -> bool:
-    return bool(struct.pathpace_moves) or has_drafts(struct)
+def is_rider(node: Node) -> bool:
+    return bool(stored_text(node)) or has_drafts(node.struct)
 
 
 def selected_path(context: Any) -> AnyObject | None:
     """If several objects could be paths, the active one is."""
-    paths = [each for each in context.selected_objects if looks_like_path(each) and not is_rider(each)]
+    paths = [each for each in context.selected_objects if looks_like_path(each) and not is_rider(Node(each))]
     return context.active_object if context.active_object in paths else next(iter(paths), None)
 
 
@@ -32,12 +33,12 @@ def selected_riders(context: Any) -> list[Node]:
     riders = [
         _rider_in(each)
         for each in context.selected_objects
-        if each != path and (is_rider(each) or not looks_like_path(each))
+        if each != path and (is_rider(Node(each)) or not looks_like_path(each))
     ]
     if not riders and path is not None:
         riders = [Node(each) for each in context.selected_objects if each != path]
     # What a selected rider looks at or follows is not itself meant to ride.
-    known = [rider for rider in riders if is_rider(rider.struct)]
+    known = [rider for rider in riders if is_rider(rider)]
     return known if known and path is None else riders
 
 
@@ -48,7 +49,7 @@ def shown_rider(context: Any) -> Node | None:
         return None
     if active.mode == "POSE" and (bone := active.data.bones.active):
         return Node(active, bone.name)
-    if is_rider((own := _rider_in(active)).struct):
+    if is_rider(own := _rider_in(active)):
         return own
     if looks_like_path(active):
         others = [each for each in context.view_layer.objects.selected if each != active and not looks_like_path(each)]
@@ -56,11 +57,7 @@ def shown_rider(context: Any) -> Node | None:
             return _rider_in(others[0])
     name, bone = _followers.get(active.name, ("", None))
     user = context.view_layer.objects.get(name)
-    if (
-        user is not None
-        and (bone is None or (user.pose and bone in user.pose.bones))
-        and is_rider(Node(user, bone).struct)
-    ):
+    if user is not None and (bone is None or (user.pose and bone in user.pose.bones)) and is_rider(Node(user, bone)):
         return Node(user, bone)
     return None if looks_like_path(active) else own
 
@@ -78,6 +75,6 @@ def remember_users(riders: list[Node]) -> None:
 
 def _rider_in(thing: AnyObject) -> Node:
     """An armature whose moves are on a bone stands for that bone."""
-    if thing.pose is not None and not is_rider(thing):
-        return next((Node(thing, bone.name) for bone in thing.pose.bones if is_rider(bone)), Node(thing))
+    if thing.pose is not None and not is_rider(Node(thing)):
+        return next(filter(is_rider, (Node(thing, bone.name) for bone in thing.pose.bones)), Node(thing))
     return Node(thing)

@@ -13,7 +13,7 @@ from ...engine.timing.travel import Travel, plan_travel
 from ..baking import Order, carry_out
 from ..scene.nodes import Node
 from ..scene.reading import Move, read_shot
-from ..scene.storage import Holdings
+from ..scene.storage import Holdings, stored_text
 from ..scene.writing import Changes
 from . import drafts
 
@@ -103,7 +103,7 @@ def bake_drafts(changes: Changes, orders: Sequence[DraftOrder]) -> dict[str, Rep
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
         status.inputs, status.report = order.fingerprint, reports[name].as_dict()
         status.show(order.travel, order.move.settings)
-    rider.struct.pathpace.synced = rider.struct.pathpace_moves
+    rider.struct.pathpace.synced = stored_text(rider)
     return reports
 
 

@@ -325,3 +325,16 @@ def test_focus_needs_a_camera_whose_focus_is_free(arch, camera, car, refused):
     camera.data.driver_add("dof.focus_distance")
     with refused("driven", "focus"):
         pathpace.bake(camera, arch, target=target, focus=True)
+
+
+def test_focus_is_keyed_in_the_scenes_units(scene, camera):
+    scene.unit_settings.scale_length = 0.01
+    pathpace.bake(camera, line(300), target=link("Target", location=(300, 400, 0)), focus=True, frame_end=25)
+    focus = scenes.fcurve(camera.data, "dof.focus_distance")
+    assert [focus.evaluate(1), focus.evaluate(25)] == pytest.approx([500, 400])
+
+
+def test_focus_is_the_depth_of_the_target_along_the_view(camera):
+    pathpace.bake(camera, line(3), aim="path", target=link("Target", location=(4, 3, 0)), focus=True, frame_end=25)
+    focus = scenes.fcurve(camera.data, "dof.focus_distance")
+    assert [focus.evaluate(1), focus.evaluate(25)] == pytest.approx([4, 1])

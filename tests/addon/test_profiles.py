@@ -148,3 +148,8 @@ def test_a_follower_stops_with_its_leader_between_frames_and_warns_if_it_is_left
     assert (report.top_speed, report.warnings) == (pytest.approx(10, abs=0.01), [])
     pathpace.bake(car, rail, speed=2)
     assert [each.code for each in pathpace.rebake(camera)["Move"].warnings] == ["stops_short"]
+
+
+def test_the_peak_acceleration_counts_braking(camera):
+    report = pathpace.bake(camera, line(20), profile="fastest", max_speed=4, max_acceleration=1, max_braking=8)
+    assert (report.peak_acceleration, report.peak_acceleration_frame) == pytest.approx((8, report.frame_end - 12))

@@ -14,6 +14,7 @@ import bpy
 from bpy.types import Scene
 
 from ....engine.errors import Notice, PathpaceError, shown, suggestion
+from ...scene import storage
 from ..files import blenders_words, stamp
 
 GZIP_MAGIC, ZSTD_MAGIC, SEEK_TABLE_MAGIC = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", 0x8F92EAB1
@@ -29,6 +30,7 @@ def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
         beside = [each for each in os.listdir(folder) if each.endswith(".blend")] if os.path.isdir(folder) else []
         advice = suggestion(name, sorted(beside)) if beside else "Check its name and its folder."
         raise PathpaceError("no_such_file", f'There is no file "{file}". {advice}')
+    storage.register()  # first, or Blender drops the moves of library overrides
     try:
         _file_operator("open_mainfile", filepath=file, load_ui=True, use_scripts=allow_scripts)
     except RuntimeError as error:
