@@ -20,8 +20,8 @@ KINDS = {
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
     kinds.Offset: "two lengths",
-    kinds.Where: "a place",
-    kinds.Thing: "an object or bone",
+    kinds.PlaceKind: "a place",
+    kinds.ObjectRef: "an object or bone",
 }
 
 
@@ -33,9 +33,9 @@ def values(kind: kinds.Kind) -> str:
         return names + ", or a callable" * isinstance(kind, kinds.Profile)
     if not isinstance(kind, kinds.Number):
         return KINDS[type(kind)]
-    least = "above 0" if kind.positive else f"from {kind.least:.7g}" if kind.least > -1e9 else ""
-    most = f"up to {kind.most:.7g}" if kind.most < 1e7 else ""
-    return " ".join(filter(None, [kind.dimension.symbol or kind.dimension.name, least, most]))
+    minimum = "above 0" if kind.positive else f"from {kind.minimum:.7g}" if kind.minimum > -1e9 else ""
+    maximum = f"up to {kind.maximum:.7g}" if kind.maximum < 1e7 else ""
+    return " ".join(filter(None, [kind.dimension.symbol or kind.dimension.name, minimum, maximum]))
 
 
 def default(declared: kinds.Declaration) -> str:

@@ -2,23 +2,23 @@
 
 from .errors import PathpaceError
 
-MOST_FRAMES = 500_000
-MOST_CONTROL_POINTS = 500_000
-MOST_SPLINES_JOINED = 10_000
-MOST_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
-MOST_LAPS = 10_000
-MOST_PASSES = 4_000_000  # the spots at which a path is examined, times the laps
-MOST_SHAPE_POINTS = 20_000_000  # control points times readings, of a path that deforms
+MAX_FRAMES = 500_000
+MAX_CONTROL_POINTS = 500_000
+MAX_SPLINES_JOINED = 10_000
+MAX_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
+MAX_LAPS = 10_000
+MAX_PASSES = 4_000_000  # the spots at which a path is examined, times the laps
+MAX_SHAPE_POINTS = 20_000_000  # control points times readings, of a path that deforms
 LAST_FRAME = 1_048_574  # Blender's own, in both directions
 LARGEST_NUMBER = 1e12
 SHORTEST_MOVE = 0.05  # frames; Blender merges keys that are much closer
 
 
 def check_frames(first: float, last: float) -> None:
-    if not last - first <= MOST_FRAMES:
+    if not last - first <= MAX_FRAMES:
         raise PathpaceError(
             "too_large",
-            f"The move would take {last - first:.6g} frames, and the most is {MOST_FRAMES:,}. "
+            f"The move would take {last - first:.6g} frames, and the most is {MAX_FRAMES:,}. "
             "Raise its speed, or bring its end frame nearer.",
         )
     if last > LAST_FRAME:
@@ -33,7 +33,7 @@ def check_frames(first: float, last: float) -> None:
 
 
 def check_control_points(count: int, name: str) -> None:
-    if count > MOST_CONTROL_POINTS:
+    if count > MAX_CONTROL_POINTS:
         raise PathpaceError(
-            "too_large", f'"{name}" has {count:,} points, and the most is {MOST_CONTROL_POINTS:,}. Simplify it.'
+            "too_large", f'"{name}" has {count:,} points, and the most is {MAX_CONTROL_POINTS:,}. Simplify it.'
         )

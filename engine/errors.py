@@ -38,11 +38,11 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     return f"Choose from {listing(by_folded.values(), 'or')}." if by_folded else "There are none."
 
 
-def listing(names: Iterable[str], joint: str = "and", most: int = 12) -> str:
+def listing(names: Iterable[str], joint: str = "and", maximum: int = 12) -> str:
     """Quoted names as a phrase: "a", "b" and "c"."""
     quoted = [f'"{name}"' for name in names]
-    if len(quoted) > most:
-        quoted[most:] = [f"{len(quoted) - most} more"]
+    if len(quoted) > maximum:
+        quoted[maximum:] = [f"{len(quoted) - maximum} more"]
     return f" {joint} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
 
 

@@ -11,13 +11,13 @@ from .jobs.job import FIELDS, OWN_FIELDS, FileName
 from .jobs.values import TRUTH
 from .version import version
 
-MOST_WORKERS = 512
-MOST_SECONDS = 1_000_000
+MAX_WORKERS = 512
+MAX_SECONDS = 1_000_000
 
 # The first kind that fits gives the name.
 _VALUE_NAMES = {
     kinds.Flag: "true|false",
-    kinds.Where: "PLACE",
+    kinds.PlaceKind: "PLACE",
     kinds.SplineNumber: "NUMBER|all",
     FileName: "FILE",
     kinds.Records | kinds.SpeedCurve | kinds.Offset: "JSON",
@@ -74,7 +74,7 @@ def _run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON or CSV")
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
-        "--jobs", type=_up_to(MOST_WORKERS, int), default=1, metavar="N", help="How many Blenders work at once"
+        "--jobs", type=_up_to(MAX_WORKERS, int), default=1, metavar="N", help="How many Blenders work at once"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler")
     parser.add_argument("--force", action="store_true", help="Bake even what has not changed since the last run")
@@ -107,7 +107,7 @@ def _add_scripts_flag(parser: argparse.ArgumentParser) -> None:
 def _add_worker_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout",
-        type=_up_to(MOST_SECONDS, float),
+        type=_up_to(MAX_SECONDS, float),
         default=3600,
         metavar="SECONDS",
         help="Give up on a file after this long (default: %(default)s)",
@@ -152,14 +152,14 @@ def _with_values_attached(argv: list[str]) -> list[str]:
     return words
 
 
-def _up_to(most: int, convert: Callable[[str], float]) -> Callable[[str], float]:
+def _up_to(maximum: int, convert: Callable[[str], float]) -> Callable[[str], float]:
     def number(text: str) -> float:
         try:
             value = convert(text)
         except ValueError:
             value = math.nan
-        if not 0 < value <= most:
-            raise argparse.ArgumentTypeError(f'must be a number above 0 and at most {most:,}, not "{text}"')
+        if not 0 < value <= maximum:
+            raise argparse.ArgumentTypeError(f'must be a number above 0 and at most {maximum:,}, not "{text}"')
         return value
 
     return number

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, nullcontext
 from typing import NoReturn
 
 from . import console
-from .crews.blender import Blender
+from .pools.blender import Blender
 
 DONE, FAILED = 0, 1
 _NEED_NO_BLENDER = {"-h", "--help", "--version", "--scheduler"}

@@ -9,14 +9,14 @@ from contextlib import closing
 from ...engine.errors import PathpaceError
 from . import console
 from .arguments import parse_arguments
-from .crews import Answer, Crew, Request
-from .crews.blender import Blender
-from .crews.cluster import ClusterCrew
-from .crews.local import LocalCrew
 from .files import check_writable, text_writer, write_whole
 from .jobs.job import FIELDS, Job
 from .jobs.reading import read_jobs
 from .journal import Journal
+from .pools import Answer, Pool, WorkerRequest
+from .pools.blender import Blender
+from .pools.cluster import ClusterPool
+from .pools.local import LocalPool
 from .running import Run, shortened
 
 
@@ -31,10 +31,10 @@ def succeeds(argv: list[str], launched: Blender | None) -> bool:
         return False
 
 
-def _crew(arguments: Namespace, launched: Blender | None) -> Crew:
+def _pool(arguments: Namespace, launched: Blender | None) -> Pool:
     if scheduler := getattr(arguments, "scheduler", None):
-        return ClusterCrew(scheduler, arguments.timeout)
-    return LocalCrew(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose, launched)
+        return ClusterPool(scheduler, arguments.timeout)
+    return LocalPool(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose, launched)
 
 
 def _demo(arguments: Namespace, launched: Blender | None) -> bool:
@@ -54,8 +54,8 @@ def _inspect(arguments: Namespace, launched: Blender | None) -> bool:
 
 def _bake(arguments: Namespace, launched: Blender | None) -> bool:
     job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
-    with closing(_crew(arguments, launched)) as crew:
-        jobs = _carry_out([job], crew, arguments)
+    with closing(_pool(arguments, launched)) as pool:
+        jobs = _carry_out([job], pool, arguments)
     for job in jobs:
         if not job.failed and not arguments.json:
             console.say("\n".join(outcome.text for outcome in job.outcomes))
@@ -66,21 +66,21 @@ def _bake(arguments: Namespace, launched: Blender | None) -> bool:
 
 def _run(arguments: Namespace, launched: Blender | None) -> bool:
     jobs = read_jobs(arguments.job_file, console.warn)
-    with closing(_crew(arguments, launched)) as crew:
-        jobs = _carry_out(jobs, crew, arguments, arguments.job_file)
+    with closing(_pool(arguments, launched)) as pool:
+        jobs = _carry_out(jobs, pool, arguments, arguments.job_file)
     if not arguments.json:
         counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
         console.say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
     return _all_done(jobs)
 
 
-def _carry_out(jobs: list[Job], crew: Crew, arguments: Namespace, job_file: str | None = None) -> list[Job]:
+def _carry_out(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str | None = None) -> list[Job]:
     """The report is written even if the run is stopped."""
     if arguments.report:
         _check_report(arguments.report, job_file)
     run = Run(
         jobs,
-        crew,
+        pool,
         journal=Journal(job_file, console.warn) if job_file else None,
         reserved=[name for name in (job_file, arguments.report) if name],
         permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
@@ -117,9 +117,9 @@ def _all_done(jobs: list[Job]) -> bool:
     return not any(job.failed for job in jobs)
 
 
-def _ask(arguments: Namespace, launched: Blender | None, request: Request) -> Answer:
-    with closing(_crew(arguments, launched)) as crew:
-        ((_, answer),) = crew.answers([request])
+def _ask(arguments: Namespace, launched: Blender | None, request: WorkerRequest) -> Answer:
+    with closing(_pool(arguments, launched)) as pool:
+        ((_, answer),) = pool.answers([request])
     if "refusal" in answer:
         raise PathpaceError(**answer["refusal"])
     return answer

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ...engine.errors import PathpaceError
-from .crews import Answer, Request
 from .files import stamp, text_writer, write_whole
+from .pools import Answer, WorkerRequest
 from .version import version
 
 
@@ -27,7 +27,7 @@ class Journal:
                     subject, digest, answer = json.loads(line)
                     self._records[subject] = digest, answer
 
-    def recall(self, request: Request) -> Answer | None:
+    def recall(self, request: WorkerRequest) -> Answer | None:
         """The earlier answer to the same request, if no file that it read or wrote has changed since."""
         digest, answer = self._records.get(_subject(request), (None, None))
         if digest == _digest(request) and answer and all(stamp(path) == was for path, was in answer["stamps"].items()):
@@ -38,7 +38,7 @@ class Journal:
         """The file from which an earlier run made this one."""
         return self._records[output][1]["source"] if output in self._records else None
 
-    def remember(self, request: Request, answer: Answer) -> None:
+    def remember(self, request: WorkerRequest, answer: Answer) -> None:
         if not self._is_writable:
             return
         record = _digest(request), answer | {"source": request["file"]}
@@ -57,9 +57,9 @@ def _line(subject: str, record: tuple[str, Answer]) -> str:
     return json.dumps([subject, *record]) + "\n"
 
 
-def _subject(request: Request) -> str:
+def _subject(request: WorkerRequest) -> str:
     return request.get("output") or _digest(request)
 
 
-def _digest(request: Request) -> str:
+def _digest(request: WorkerRequest) -> str:
     return hashlib.sha256(json.dumps([version(), request], sort_keys=True).encode()).hexdigest()

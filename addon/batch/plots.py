@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...engine.errors import PathpaceError
-from ...engine.report import Samples
+from ...engine.results.report import Samples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_DOTS = 120
+MAX_DOTS = 120
 
 
 def plot_moves(moves: Mapping[str, Samples], fps: float, metres_per_unit: float = 1.0) -> "Figure":
@@ -31,7 +31,7 @@ def plot_moves(moves: Mapping[str, Samples], fps: float, metres_per_unit: float 
     for samples in moves.values():
         frames, (x, y) = samples.frames, samples.matrices[:, :2, 3].T * metres_per_unit
         (line,) = speed.plot(frames, samples.speeds)
-        colour, stride = line.get_color(), len(frames) // MOST_DOTS + 1
+        colour, stride = line.get_color(), len(frames) // MAX_DOTS + 1
         change = np.round(np.diff(samples.speeds) / np.diff(frames) * fps, 6)  # or an even speed would show its noise
         acceleration.plot((frames[:-1] + frames[1:]) / 2, change, color=colour)
         path.plot(x, y, color=colour, linewidth=0.8, marker=".", markersize=4, markevery=stride)

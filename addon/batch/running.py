@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from . import console
-from .crews import Answer, Crew, Request
 from .files import identity
 from .jobs.job import Job, Outcome
 from .jobs.patterns import for_each_file, is_pattern, name_destinations
 from .jobs.planning import fail_together, group_by_output, overwrites_input
 from .jobs.reading import check_job_count
 from .journal import Journal
+from .pools import Answer, Pool, WorkerRequest
 
 REPORT_VERSION = 1
 
@@ -19,7 +19,7 @@ REPORT_VERSION = 1
 @dataclass
 class Run:
     jobs: list[Job]
-    crew: Crew
+    pool: Pool
     journal: Journal | None
     reserved: list[str]  # the job file and the report
     permissions: dict[str, bool]  # what opening a file may do
@@ -79,14 +79,14 @@ class Run:
         self.jobs = [each for job in self.jobs for each in found.get(job, [job])]
         check_job_count(len(self.jobs), "A pattern of paths")
 
-    def _bake_request(self, group: list[Job]) -> Request:
+    def _bake_request(self, group: list[Job]) -> WorkerRequest:
         jobs = [{name: value for name, value in job.fields.items() if name not in ("file", "output")} for job in group]
         return self._request("bake", group[0], output=group[0].fields["output"], jobs=jobs, dry_run=self.dry_run)
 
-    def _request(self, service: str, job: Job, **arguments: object) -> Request:
+    def _request(self, service: str, job: Job, **arguments: object) -> WorkerRequest:
         return {"do": service, "file": job.fields["file"], "permissions": self.permissions, **arguments}
 
-    def _answers(self, requests: Sequence[Request]) -> Iterator[tuple[int, Answer, bool]]:
+    def _answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer, bool]]:
         """Each with the index of its request, and whether an earlier run gave it."""
         journal, new = None if self.dry_run else self.journal, []
         for index, request in enumerate(requests):
@@ -94,7 +94,7 @@ class Run:
                 yield index, answer, True
             else:
                 new.append(index)
-        for place, answer in self.crew.answers([requests[index] for index in new]):
+        for place, answer in self.pool.answers([requests[index] for index in new]):
             if journal and "stamps" in answer:
                 journal.remember(requests[new[place]], answer)
             yield new[place], answer, False

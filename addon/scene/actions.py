@@ -7,8 +7,8 @@ import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve
 
-from ...engine.arrays import Array
-from ...engine.keys.sheet import FLAGS, KEY, NUMBERS, POINTS
+from ...engine.keys.merging import FLAGS, KEY, NUMBERS, POINTS
+from ...engine.numerics.arrays import Array
 
 SLOTTED = bpy.app.version >= (4, 4)
 # A key as three runs of like fields, so that each run is turned into Blender's columns by one quick copy.

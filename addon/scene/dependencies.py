@@ -44,13 +44,13 @@ class Source(NamedTuple):
 
     def animated(self) -> Iterator[tuple[Any, tuple[str, ...]]]:
         """The data-blocks whose animation can change it, with the data paths that do."""
-        thing, data = self.node.object, self.node.object.data
+        obj, data = self.node.object, self.node.object.data
         if self.path is not None:
-            yield thing, (self.path,)
+            yield obj, (self.path,)
         elif not self.shape:
-            yield thing, tuple(self.node.prefix + path for path in TRANSFORM_PATHS)
+            yield obj, tuple(self.node.prefix + path for path in TRANSFORM_PATHS)
         else:
-            yield from ((thing, ("modifiers[",)), (data, ("",)), (getattr(data, "shape_keys", None), ("",)))
+            yield from ((obj, ("modifiers[",)), (data, ("",)), (getattr(data, "shape_keys", None), ("",)))
 
 
 def sources(roots: Iterable[Source]) -> list[Source]:
@@ -68,28 +68,28 @@ def sources(roots: Iterable[Source]) -> list[Source]:
 
 
 def parent_sources(node: Node) -> list[Source]:
-    thing = node.object
+    obj = node.object
     if node.bone is not None:
         parent = node.struct.parent
-        return [Source(Node(thing, None if parent is None else parent.name))]
-    if thing.parent is None:
+        return [Source(Node(obj, None if parent is None else parent.name))]
+    if obj.parent is None:
         return []
-    if thing.parent_type == "BONE" and thing.parent.pose and thing.parent_bone in thing.parent.pose.bones:
-        return [Source(Node(thing.parent, thing.parent_bone))]
-    return [Source(Node(thing.parent)), *([] if plainly_parented(thing) else [Source(Node(thing.parent), shape=True)])]
+    if obj.parent_type == "BONE" and obj.parent.pose and obj.parent_bone in obj.parent.pose.bones:
+        return [Source(Node(obj.parent, obj.parent_bone))]
+    return [Source(Node(obj.parent)), *([] if plainly_parented(obj) else [Source(Node(obj.parent), shape=True)])]
 
 
-def plainly_parented(thing: AnyObject) -> bool:
-    parent = thing.parent
-    return parent is None or (thing.parent_type == "OBJECT" and not (parent.type == "CURVE" and parent.data.use_path))
+def plainly_parented(obj: AnyObject) -> bool:
+    parent = obj.parent
+    return parent is None or (obj.parent_type == "OBJECT" and not (parent.type == "CURVE" and parent.data.use_path))
 
 
 def is_plain(node: Node) -> bool:
     """Whether its own properties and its parents' say where it is, with no need to evaluate the scene."""
-    thing = node.object
-    if node.bone is not None or thing.constraints or thing.rigid_body or not plainly_parented(thing):
+    obj = node.object
+    if node.bone is not None or obj.constraints or obj.rigid_body or not plainly_parented(obj):
         return False
-    return not is_animated(thing, TRANSFORM_PATHS) and (thing.parent is None or is_plain(Node(thing.parent)))
+    return not is_animated(obj, TRANSFORM_PATHS) and (obj.parent is None or is_plain(Node(obj.parent)))
 
 
 def is_animated(owner: Any, paths: tuple[str, ...]) -> bool:
@@ -153,14 +153,14 @@ def _rests(curve: FCurve, first: float, last: float) -> bool:
 
 
 def _timed(source: Source) -> bool:
-    thing = source.node.object
+    obj = source.node.object
     if not source.shape:
-        return thing.rigid_body is not None or any(
+        return obj.rigid_body is not None or any(
             each.type in TIMED_CONSTRAINTS for each in source.node.struct.constraints
         )
     return any(
         each.type in TIMED_MODIFIERS or (each.type == "NODES" and _timed_tree(each.node_group))
-        for each in thing.modifiers
+        for each in obj.modifiers
     )
 
 
@@ -197,11 +197,11 @@ def _constraint_inputs(constraint: Any) -> Iterator[Source]:
                     yield Source(Node(target), shape=True)
 
 
-def _shape_inputs(thing: AnyObject) -> Iterator[Source]:
-    for modifier in thing.modifiers:
+def _shape_inputs(obj: AnyObject) -> Iterator[Source]:
+    for modifier in obj.modifiers:
         for name in ("object", "target", "origin", "mirror_object", "offset_object", "object_from", "object_to"):
             if isinstance(other := getattr(modifier, name, None), Object):
-                yield from (Source(Node(thing)), Source(_part_of(other, getattr(modifier, "subtarget", ""))))
+                yield from (Source(Node(obj)), Source(_part_of(other, getattr(modifier, "subtarget", ""))))
                 if modifier.type == "ARMATURE" and other.pose:
                     yield from (Source(Node(other, bone.name)) for bone in other.pose.bones)
                 elif modifier.type != "HOOK":
@@ -227,5 +227,5 @@ def _driver_inputs(source: Source) -> Iterator[Source]:
             yield Source(Node(target.id), path=target.data_path)
 
 
-def _part_of(thing: AnyObject, bone: str) -> Node:
-    return Node(thing, bone if bone and thing.pose and bone in thing.pose.bones else None)
+def _part_of(obj: AnyObject, bone: str) -> Node:
+    return Node(obj, bone if bone and obj.pose and bone in obj.pose.bones else None)

@@ -8,7 +8,7 @@ from bpy.types import Object, PoseBone
 
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.settings import Reference
-from ...engine.settings.kinds import Thing
+from ...engine.settings.kinds import ObjectRef
 from . import world
 
 # The stubs give an object's data as a union of every kind, and lack registered properties, so they cannot check it.
@@ -38,7 +38,7 @@ class Node(NamedTuple):
         return str(Reference(self.object.name, self.bone))
 
 
-class Cast:
+class ObjectResolver:
     """The objects that a rider's moves name. `links` finds those that were renamed since the names were stored."""
 
     def __init__(self, links: Mapping[str, AnyObject] | None = None) -> None:
@@ -89,8 +89,8 @@ def find(value: Any, role: str) -> Node:
     """From an object, a name, a pose bone or {"object": ..., "bone": ...}."""
     if isinstance(value, Node):
         return value
-    cast, kind = Cast(), Thing()
-    return cast.node(kind.parse(kind.store(value, role, cast.name_of), f"The {role}"), role)
+    resolver, kind = ObjectResolver(), ObjectRef()
+    return resolver.node(kind.parse(kind.store(value, role, resolver.name_of), f"The {role}"), role)
 
 
 def _by_name(name: str) -> AnyObject | None:

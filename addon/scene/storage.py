@@ -17,7 +17,7 @@ from ...engine.errors import PathpaceError
 from ...engine.settings import Settings
 from ...engine.settings.kinds import store_record
 from . import actions
-from .nodes import Cast, Node
+from .nodes import Node, ObjectResolver
 
 FORMAT_VERSION = 1
 BACKUP = "pathpace_backup"
@@ -25,7 +25,7 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
-Stored = dict[str, Any]
+SettingsDict = dict[str, Any]
 Links = list[tuple[str, Any]]  # each stored name, with the object that it means
 
 
@@ -55,36 +55,37 @@ def unregister() -> None:
 
 
 @dataclass
-class Holdings:
+class MoveStore:
     """What one rider stores. The settings name objects as they are called now."""
 
     rider: Node
-    cast: Cast
-    moves: dict[str, Stored] = field(default_factory=dict)
+    resolver: ObjectResolver
+    moves: dict[str, SettingsDict] = field(default_factory=dict)
     muted: list[str] = field(default_factory=list)  # the constraints that a bake muted
     bone: str | None = None  # what a bone was called when it was baked
 
     @classmethod
-    def of(cls, rider: Node) -> "Holdings":
+    def of(cls, rider: Node) -> "MoveStore":
         register()
         text, links = _backup(rider) or _properties(rider)
-        cast = Cast({name: obj for name, obj in links if obj is not None})
+        resolver = ObjectResolver({name: obj for name, obj in links if obj is not None})
         data = decoded(text, rider)
         moves = {
-            name: store_record(Settings, stored, "", cast.name_now) for name, stored in data.get("moves", {}).items()
+            name: store_record(Settings, stored, "", resolver.name_now)
+            for name, stored in data.get("moves", {}).items()
         }
-        return cls(rider, cast, moves, data.get("muted", []), data.get("bone"))
+        return cls(rider, resolver, moves, data.get("muted", []), data.get("bone"))
 
-    def stored(self, given: dict[str, Any]) -> Stored:
+    def stored(self, given: dict[str, Any]) -> SettingsDict:
         """A user's settings in their stored form."""
-        return store_record(Settings, given, "", self.cast.name_of)
+        return store_record(Settings, given, "", self.resolver.name_of)
 
     def save(self, undo: ExitStack) -> None:
         """`undo` gets what puts it back."""
         used = {}
         for stored in self.moves.values():
             store_record(Settings, stored, "", lambda name: used.setdefault(name, name))
-        linked = [(name, self.cast.objects[name]) for name in used if name in self.cast.objects]
+        linked = [(name, self.resolver.objects[name]) for name in used if name in self.resolver.objects]
         data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
         wanted = json.dumps(data) if self.moves else "", linked
         if wanted != (present := _properties(self.rider)):
@@ -160,6 +161,6 @@ def riders(objects: Any) -> list[Node]:
     """The objects and bones among these that hold moves."""
     register()
     nodes = []
-    for thing in objects:
-        nodes += [Node(thing), *(Node(thing, bone.name) for bone in (thing.pose.bones if thing.pose else ()))]
+    for obj in objects:
+        nodes += [Node(obj), *(Node(obj, bone.name) for bone in (obj.pose.bones if obj.pose else ()))]
     return list(filter(stored_text, nodes))

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...engine.arrays import Array
+from ...engine.numerics.arrays import Array
 
 DEFAULT_GRAVITY = (0.0, 0.0, -9.81)
 
@@ -17,12 +17,12 @@ def context() -> Any:
     return bpy.context
 
 
-def scene_of(thing: Object) -> Scene:
+def scene_of(obj: Object) -> Scene:
     """The current scene, unless the object is only in others."""
     current = context().scene
     if len(bpy.data.scenes) == 1:
         return current
-    scenes = thing.users_scene
+    scenes = obj.users_scene
     return current if current in scenes or not scenes else scenes[0]
 
 
@@ -41,9 +41,9 @@ def frame_rate(scene: Scene) -> float:
     return scene.render.fps / as_typed(scene.render.fps_base)
 
 
-def scale_of(thing: Object) -> float:
+def scale_of(obj: Object) -> float:
     """The metres in one unit of its scene."""
-    return metres_per_unit(scene_of(thing))
+    return metres_per_unit(scene_of(obj))
 
 
 def stretch(scene: Scene) -> float:

@@ -8,25 +8,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from bpy.types import Scene
 
-from ...engine.arrays import Array, runs
 from ...engine.errors import PathpaceError
 from ...engine.geometry.arclength import ArcLength
-from ...engine.geometry.curves import Spline
+from ...engine.geometry.curves import PiecewiseBezier
 from ...engine.keys.keyframes import Keyframes, KeyTimes
-from ...engine.keys.sheet import LINEAR, POINTS, records_of
-from ...engine.report import Report
+from ...engine.keys.merging import LINEAR, POINTS, records_of
+from ...engine.numerics.arrays import Array, runs
+from ...engine.results.report import Report
 from ..baking import bake_moves
-from ..scene import actions, checks, world
+from ..reading.paths import path_probes, read_path
+from ..reading.sampling import sample_scene
+from ..reading.transforms import NumberProbe, WorldMatrix, in_metres
+from ..scene import actions, world
 from ..scene.dependencies import indirect_curves, is_animated, plainly_parented
-from ..scene.ledger import Owner
 from ..scene.nodes import AnyObject, Node
-from ..scene.paths import path_probes, read_path
-from ..scene.stage import observe
-from ..scene.storage import Holdings
-from ..scene.transforms import Number, WorldMatrix, in_metres
+from ..scene.records import Owner
+from ..scene.storage import MoveStore
+from ..writing import checks
 from .progress import add_progress, remove_progress
 
-MOST_COMPARED = 5000  # frames
+MAX_COMPARED = 5000  # frames
 
 
 class Conversion(NamedTuple):
@@ -43,14 +44,14 @@ class Ride:
     name: str
     path: AnyObject
     frames: Array
-    shares: Array  # of the path's length, as Blender measures it
+    fractions: Array  # of the path's length, as Blender measures it
     turns: bool
     keys: Array | None  # of the shares, where a person keyed them
 
 
 def convert_follow_path(rider: Node) -> Conversion:
     checks.check_editable(Owner(rider))
-    thing, scene, holdings = rider.object, world.scene_of(rider.object), Holdings.of(rider)
+    obj, scene, store = rider.object, world.scene_of(rider.object), MoveStore.of(rider)
     rides = sorted(_rides(rider, scene), key=lambda ride: ride.frames[0])
     if not rides:
         raise PathpaceError(
@@ -58,20 +59,20 @@ def convert_follow_path(rider: Node) -> Conversion:
             f"{rider} has no Follow Path constraint or path parent that acts in the scene's frames.",
         )
     frames = np.concatenate([ride.frames for ride in rides])
-    frames = frames[:: -(-len(frames) // MOST_COMPARED)]
+    frames = frames[:: -(-len(frames) // MAX_COMPARED)]
     before = _matrices(rider, scene, frames)
     with ExitStack() as undo:
         moves = {}
         for ride in rides:
             name = ride.name
-            while name in moves or name in holdings.moves:
+            while name in moves or name in store.moves:
                 name += " again"
-            moves[name] = holdings.stored(_settings(ride, rider, scene, undo))
+            moves[name] = store.stored(_settings(ride, rider, scene, undo))
         if _path_parent(rider):
-            undo.callback(setattr, thing, "matrix_parent_inverse", thing.matrix_parent_inverse.copy())
-            undo.callback(setattr, thing, "parent", thing.parent)
-            thing.parent = None
-        reports = bake_moves(holdings, moves)
+            undo.callback(setattr, obj, "matrix_parent_inverse", obj.matrix_parent_inverse.copy())
+            undo.callback(setattr, obj, "parent", obj.parent)
+            obj.parent = None
+        reports = bake_moves(store, moves)
         undo.pop_all()
     after = _matrices(rider, scene, frames)
     old, new = (each[:, :3] / np.linalg.norm(each[:, :3], axis=0) for each in (before, after))
@@ -82,8 +83,8 @@ def convert_follow_path(rider: Node) -> Conversion:
 def _rides(rider: Node, scene: Scene) -> Iterator[Ride]:
     frames = np.arange(scene.frame_start, scene.frame_end + 1.0)
     if path := _path_parent(rider):
-        shares, keys = _shares([(Node(path), "data.eval_time", 1 / path.data.path_duration)], scene, frames)
-        yield Ride(path.name, path, frames, shares, path.data.use_path_follow, keys)
+        fractions, keys = _fractions([(Node(path), "data.eval_time", 1 / path.data.path_duration)], scene, frames)
+        yield Ride(path.name, path, frames, fractions, path.data.use_path_follow, keys)
     for constraint in rider.struct.constraints:
         if constraint.type != "FOLLOW_PATH" or constraint.mute or constraint.target is None:
             continue
@@ -94,21 +95,19 @@ def _rides(rider: Node, scene: Scene) -> Iterator[Ride]:
             terms = [(Node(path), "data.eval_time", rate), (own, constraint.path_from_id("offset"), -rate)]
         for first, last in runs(_values(own, constraint.path_from_id("influence"), scene, frames)[0] >= 0.5):
             active = frames[first : last + 1]
-            shares, keys = _shares(terms, scene, active)
-            yield Ride(constraint.name, path, active, shares, constraint.use_curve_follow, keys)
+            fractions, keys = _fractions(terms, scene, active)
+            yield Ride(constraint.name, path, active, fractions, constraint.use_curve_follow, keys)
 
 
 def _path_parent(rider: Node) -> AnyObject | None:
-    thing = rider.object
-    return (
-        thing.parent if rider.bone is None and thing.parent_type == "OBJECT" and not plainly_parented(thing) else None
-    )
+    obj = rider.object
+    return obj.parent if rider.bone is None and obj.parent_type == "OBJECT" and not plainly_parented(obj) else None
 
 
-def _shares(terms: list[tuple[Node, str, float]], scene: Scene, frames: Array) -> tuple[Array, Array | None]:
+def _fractions(terms: list[tuple[Node, str, float]], scene: Scene, frames: Array) -> tuple[Array, Array | None]:
     """A sum of properties times factors, on some frames; and as keys, if one keyed F-curve is all that changes it."""
     read = [(*_values(node, path, scene, frames), factor) for node, path, factor in terms]
-    shares = np.sum([values * factor for values, _, factor in read], axis=0)
+    fractions = np.sum([values * factor for values, _, factor in read], axis=0)
     changing = [each for each in read if np.ptp(each[0]) > 0]
     if (
         len(changing) != 1
@@ -116,9 +115,9 @@ def _shares(terms: list[tuple[Node, str, float]], scene: Scene, frames: Array) -
         or changing[0][1].modifiers
         or changing[0][1].extrapolation != "CONSTANT"
     ):
-        return shares, None
+        return fractions, None
     values, curve, factor = changing[0]
-    return shares, _mapped(actions.read_keys(curve), lambda value: shares[0] + (value - values[0]) * factor)
+    return fractions, _mapped(actions.read_keys(curve), lambda value: fractions[0] + (value - values[0]) * factor)
 
 
 def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, Any]:
@@ -130,24 +129,24 @@ def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, 
         return np.full(len(frames), owner.path_resolve(own_path)), None
     if next(indirect_curves(owner, (own_path,)), None) is None and (curve := actions.FCurves(owner).find(own_path, 0)):
         return np.array([curve.evaluate(frame) for frame in frames]), curve
-    return np.array(observe(scene, [Number(node, path, animated=True)], frames)[0]), None
+    return np.array(sample_scene(scene, [NumberProbe(node, path, animated=True)], frames)[0]), None
 
 
 def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[str, Any]:
     first, last = float(ride.frames[0]), float(ride.frames[-1])
     path, _ = read_path(ride.path, 0, scene, first)
-    to_world, shares, frames = _world_shares(ride.path, scene, first), ride.shares, ride.frames
+    to_world, fractions, frames = _world_fractions(ride.path, scene, first), ride.fractions, ride.frames
     settings: dict[str, Any] = {"path": ride.path, "frame_start": first, "frame_end": max(last, first + 0.25)}
-    rate = (shares[-1] - shares[0]) / max(last - first, 1)
-    even = rate != 0 and np.abs(shares - shares[0] - rate * (frames - first)).max() < 1e-5 * max(
-        1, np.abs(shares).max()
+    rate = (fractions[-1] - fractions[0]) / max(last - first, 1)
+    even = rate != 0 and np.abs(fractions - fractions[0] - rate * (frames - first)).max() < 1e-5 * max(
+        1, np.abs(fractions).max()
     )
     if even and not path.closed:
         # Follow Path runs on straight past an open end, where a move stops.
-        on_path = np.sort(first + (np.array([0, 1]) - shares[0]) / rate).round(3)
+        on_path = np.sort(first + (np.array([0, 1]) - fractions[0]) / rate).round(3)
         first, last = max(first, on_path[0]), min(last, on_path[1])
     if even and last > first:
-        ends = to_world(shares[0] + rate * (np.array([first, last]) - frames[0]))
+        ends = to_world(fractions[0] + rate * (np.array([first, last]) - frames[0]))
         low, high = np.sort(ends if path.closed else ends.clip(0, 1)).round(7)
         settings |= {"frame_start": first, "frame_end": last, "reverse": bool(rate < 0) or None}
         if path.closed:
@@ -159,14 +158,16 @@ def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[st
         else:
             settings |= {"start": _percent(low) if low > 0 else None, "end": _percent(high) if high < 1 else None}
     else:
-        keys = _linear_keys(frames, to_world(shares)) if ride.keys is None else _mapped(ride.keys, to_world)
+        keys = _linear_keys(frames, to_world(fractions)) if ride.keys is None else _mapped(ride.keys, to_world)
         settings |= {"profile": "keyed", "progress": add_progress(rider, keys)}
         undo.callback(remove_progress, rider, settings["progress"])
     if not ride.turns or checks.turning_constraints(rider):
         return settings | {"aim": "none"}
 
     # Whichever of its own axes point along the path and upward now, will after.
-    along = path.tangent(path.spot(to_world(shares[:1]) * path.length))[:, 0] * (-1 if settings.get("reverse") else 1)
+    along = path.tangent(path.location(to_world(fractions[:1]) * path.length))[:, 0] * (
+        -1 if settings.get("reverse") else 1
+    )
     axes = _matrices(rider, scene, frames[:1])[:, :3, 0]
     axes /= np.linalg.norm(axes, axis=0)
     forward = int(np.abs(along @ axes).argmax())
@@ -179,21 +180,20 @@ def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[st
     return settings | {"forward_axis": names[0], "up_axis": names[1], "horizon": horizon}
 
 
-def _world_shares(thing: AnyObject, scene: Scene, frame: float) -> Callable[[Array], Array]:
+def _world_fractions(obj: AnyObject, scene: Scene, frame: float) -> Callable[[Array], Array]:
     """Follow Path measures in the curve's own space, and starts a cyclic Bezier at its last point."""
-    (outline,), matrices = observe(scene, path_probes(thing, 0), [frame])
+    (outline,), matrices = sample_scene(scene, path_probes(obj, 0), [frame])
     splines = [
-        outline.strand(thing.name, matrix).spline
-        for matrix in (np.eye(3, 4), in_metres(matrices, 1, thing.name)[..., 0])
+        outline.to_spline(obj.name, matrix).curve for matrix in (np.eye(3, 4), in_metres(matrices, 1, obj.name)[..., 0])
     ]
-    own, placed = (ArcLength(Spline(each.breaks, each.points[:, :3], each.weights)) for each in splines)
+    own, placed = (ArcLength(PiecewiseBezier(each.breaks, each.points[:, :3], each.weights)) for each in splines)
     spline = outline.splines[0]
     shift = own.break_distances[-2] / own.length - 1 if spline.cyclic and spline.kind == "BEZIER" else 0
 
-    def to_world(shares: Array) -> Array:
-        shares = np.asarray(shares, float) + shift
-        beyond = np.floor(shares) if spline.cyclic else shares - shares.clip(0, 1)
-        return beyond + placed.distance_at(own.parameter_at((shares - beyond) * own.length)) / placed.length
+    def to_world(fractions: Array) -> Array:
+        fractions = np.asarray(fractions, float) + shift
+        beyond = np.floor(fractions) if spline.cyclic else fractions - fractions.clip(0, 1)
+        return beyond + placed.distance_at(own.parameter_at((fractions - beyond) * own.length)) / placed.length
 
     return to_world
 
@@ -214,9 +214,9 @@ def _linear_keys(frames: Array, values: Array) -> Array:
 
 
 def _matrices(rider: Node, scene: Scene, frames: Array) -> Array:
-    (found,) = observe(scene, [WorldMatrix(rider)], frames)
+    (found,) = sample_scene(scene, [WorldMatrix(rider)], frames)
     return in_metres(found, world.metres_per_unit(scene), rider) * np.ones(len(frames))
 
 
-def _percent(share: float) -> str:
-    return f"{share * 100:.7g}%"
+def _percent(fraction: float) -> str:
+    return f"{fraction * 100:.7g}%"

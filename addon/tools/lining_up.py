@@ -5,51 +5,54 @@ from itertools import pairwise
 
 from mathutils import Matrix
 
-from ...engine.arrays import Array
 from ...engine.geometry.path import Path
-from ...engine.motion import Motion
-from ...engine.report import Report, Samples
+from ...engine.inputs import Clock, TimingInputs
+from ...engine.numerics.arrays import Array
+from ...engine.results.report import Report, Samples
 from ...engine.settings import Settings
-from ...engine.shot import Clock, Shot
-from ...engine.timing.travel import plan_travel
+from ...engine.timing.timed_path import solve_timing
+from ...engine.trajectory.trajectory import Trajectory
 from .. import api
 from ..baking import move_of
-from ..scene import checks, world
-from ..scene.ledger import Owner
+from ..reading.paths import read_path
+from ..reading.stages import own_axes, read_surroundings
+from ..scene import world
 from ..scene.nodes import AnyObject, Node
-from ..scene.paths import read_path
-from ..scene.reading import own_axes, read_surroundings
-from ..scene.storage import Holdings
-from ..scene.writing import Changes
+from ..scene.records import Owner
+from ..scene.storage import MoveStore
+from ..writing import checks
+from ..writing.transaction import BakeTransaction
 
 SHARED_WITH_FOLLOWERS = ("spline", "reverse", "horizon", "bank", "offset", "corner_angle", "keys", "carry_on")
 CLEARANCE = 1.15  # times the length of the vehicles
 
 
-def space_objects(things: Sequence[AnyObject], path: AnyObject, copies: int, aim: str) -> list[AnyObject]:
+def space_objects(objects: Sequence[AnyObject], path: AnyObject, copies: int, aim: str) -> list[AnyObject]:
     """Lay objects at equal distances, in order. One object is copied until there are `copies`."""
-    scene, originals = world.scene_of(path), list(things)
-    count, frame = copies if len(things) == 1 else len(things), world.current_frame(scene)
-    for thing in originals:
-        checks.check_editable(Owner(Node(thing)))
+    scene, originals = world.scene_of(path), list(objects)
+    count, frame = copies if len(objects) == 1 else len(objects), world.current_frame(scene)
+    for obj in originals:
+        checks.check_editable(Owner(Node(obj)))
     measured, _ = read_path(path, 0, scene, frame)
-    places = [_places(thing, path, measured, max(1, count - 1 + measured.closed), aim) for thing in originals]
+    places = [_places(obj, path, measured, max(1, count - 1 + measured.closed), aim) for obj in originals]
     laid = originals + [originals[0].copy() for _ in range(count - len(originals))]
-    for index, thing in enumerate(laid):
+    for index, obj in enumerate(laid):
         for collection in originals[0].users_collection if index >= len(originals) else ():
-            collection.objects.link(thing)
-        thing.matrix_world = Matrix(places[min(index, len(places) - 1)][index].tolist())
+            collection.objects.link(obj)
+        obj.matrix_world = Matrix(places[min(index, len(places) - 1)][index].tolist())
     return laid
 
 
-def _places(thing: AnyObject, path: AnyObject, measured: Path, gaps: int, aim: str) -> Array:
+def _places(obj: AnyObject, path: AnyObject, measured: Path, gaps: int, aim: str) -> Array:
     """The matrices of a move that takes one frame for each gap, in a scene that stands still on its current frame."""
-    holdings = Holdings.of(Node(thing))
-    move = move_of(holdings, holdings.stored({"path": path, "aim": aim, "frame_end": gaps}))
+    store = MoveStore.of(Node(obj))
+    move = move_of(store, store.stored({"path": path, "aim": aim, "frame_end": gaps}))
     frame = world.current_frame(move.scene)
-    shot = Shot(Clock(1.0, 0.0, gaps), measured, world.gravity(move.scene))
-    surroundings = read_surroundings(move, frame, frame)
-    return Samples.of(Motion(plan_travel(shot, move.settings), surroundings, move.settings, shot.gravity)).matrices
+    inputs = TimingInputs(Clock(1.0, 0.0, gaps), measured, world.gravity(move.scene))
+    scene_samples = read_surroundings(move, frame, frame)
+    return Samples.of(
+        Trajectory(solve_timing(inputs, move.settings), scene_samples, move.settings, inputs.gravity)
+    ).matrices
 
 
 def make_convoy(
@@ -72,7 +75,7 @@ def make_convoy(
         reports[leader] = api.bake(leader, path, start=None if closed else sum(gaps))
     name, led = next(iter(api.moves(leader).items()))
     shared = {key: value for key, value in led.items() if key in ("path", *SHARED_WITH_FOLLOWERS)}
-    if entry := Changes(Holdings.of(Node(leader))).own.entry(name, "rider"):
+    if entry := BakeTransaction(MoveStore.of(Node(leader))).own.entry(name, "rider"):
         shared |= {"frame_start": entry.first, "frame_end": entry.last}
     for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
         own = api.moves(behind).get(api.DEFAULT_NAME, {})
@@ -81,6 +84,6 @@ def make_convoy(
     return reports
 
 
-def _length(thing: AnyObject) -> float:
-    forward = api.moves(thing).get(api.DEFAULT_NAME, {}).get("forward_axis") or own_axes(Node(thing), Settings())[0]
-    return thing.dimensions["XYZ".index(forward[-1].upper())] * world.scale_of(thing)
+def _length(obj: AnyObject) -> float:
+    forward = api.moves(obj).get(api.DEFAULT_NAME, {}).get("forward_axis") or own_axes(Node(obj), Settings())[0]
+    return obj.dimensions["XYZ".index(forward[-1].upper())] * world.scale_of(obj)

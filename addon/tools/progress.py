@@ -2,7 +2,7 @@
 
 from itertools import count
 
-from ...engine.arrays import Array
+from ...engine.numerics.arrays import Array
 from ..scene import actions
 from ..scene.nodes import Node
 

@@ -6,14 +6,14 @@ import numpy as np
 from ...engine.bounds import check_frames
 from ...engine.errors import PathpaceError
 from ...engine.geometry.tracing import traced
-from ...engine.tracks import Readings
+from ...engine.numerics.tracks import SampleGrid
+from ..reading.sampling import sample_scene
+from ..reading.stages import location_keys
+from ..reading.transforms import WorldMatrix, in_metres
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
-from ..scene.reading import location_keys
-from ..scene.stage import observe
-from ..scene.transforms import WorldMatrix, in_metres
 
-MOST_KEYS_KEPT = 50  # as points of the curve; more than that is a bake or a capture, not a person's choices
+MAX_KEYS_KEPT = 50  # as points of the curve; more than that is a bake or a capture, not a person's choices
 
 
 def path_from_keys(rider: Node, tolerance: float) -> tuple[AnyObject, float, float]:
@@ -22,9 +22,9 @@ def path_from_keys(rider: Node, tolerance: float) -> tuple[AnyObject, float, flo
     keyed = location_keys(rider)
     first, last = (float(keyed[0]), float(keyed[-1])) if len(keyed) > 1 else (scene.frame_start, scene.frame_end)
     check_frames(first, last)
-    readings = Readings(first, last, keyed)
-    track = readings.track(in_metres(observe(scene, [WorldMatrix(rider)], readings.frames)[0], 1, rider)[:, 3]).pieces
-    segments = [] if track is None else traced(track, keyed[: len(keyed) * (len(keyed) <= MOST_KEYS_KEPT)], tolerance)
+    grid = SampleGrid(first, last, keyed)
+    track = grid.track(in_metres(sample_scene(scene, [WorldMatrix(rider)], grid.frames)[0], 1, rider)[:, 3]).pieces
+    segments = [] if track is None else traced(track, keyed[: len(keyed) * (len(keyed) <= MAX_KEYS_KEPT)], tolerance)
     if len(segments) == 0:
         raise PathpaceError("no_travel", f"{rider} does not move, so there is no path to make. Key its location first.")
 

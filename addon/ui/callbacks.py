@@ -19,7 +19,7 @@ def changed(self: Any, context: Any) -> None:
 
 
 def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:
-    def suits(_: Any, thing: Any) -> bool:
-        return thing.type in types and not (thing.type == "MESH" and thing.data.polygons and not thing.modifiers)
+    def suits(_: Any, obj: Any) -> bool:
+        return obj.type in types and not (obj.type == "MESH" and obj.data.polygons and not obj.modifiers)
 
     return suits

@@ -11,7 +11,7 @@ from ...engine.settings import SETTINGS, Look, Settings, Waypoint, Wheel
 from ...engine.settings.rules import parse_unchecked, why_ignored
 from ..scene import world
 from ..scene.nodes import Node
-from ..scene.storage import HOLDERS, OVERRIDABLE, Holdings, Stored, stored_text
+from ..scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
 from . import callbacks, fields, speed_widget
 
 WALKING_PACE = 1.4
@@ -73,7 +73,7 @@ def active_draft(rider: Node | None) -> Any:
 
 
 def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
-    panel, holdings = rider.struct.pathpace, Holdings.of(rider)
+    panel, store = rider.struct.pathpace, MoveStore.of(rider)
     taken = {draft.title for draft in panel.moves}
     draft = panel.moves.add()
     draft.name = str(max((int(each.name or 0) for each in panel.moves), default=0) + 1)  # overrides tell items by it
@@ -83,13 +83,13 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     scene = world.scene_of(rider.object)
     draft.frame_start, draft.frame_end = scene.frame_start, scene.frame_end
     draft.speed = draft.speed_end = draft.max_speed = WALKING_PACE / world.metres_per_unit(scene)
-    fill(draft, holdings.stored(given), holdings)
+    fill(draft, store.stored(given), store)
     panel.moves_index = len(panel.moves) - 1
     return draft
 
 
-def fill(draft: Any, stored: Stored, holdings: Holdings) -> None:
-    fields.fill_group(draft, parse_unchecked(stored), world.scale_of(holdings.rider.object), holdings.cast)
+def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
+    fields.fill_group(draft, parse_unchecked(stored), world.scale_of(store.rider.object), store.resolver)
 
 
 def is_synced(rider: Node) -> bool:
@@ -100,30 +100,30 @@ def is_synced(rider: Node) -> bool:
 def sync(rider: Node) -> None:
     """Take in what a script has baked or cleared since the panel last looked."""
     if not is_synced(rider):
-        panel, holdings = rider.struct.pathpace, Holdings.of(rider)
+        panel, store = rider.struct.pathpace, MoveStore.of(rider)
         for index in reversed(range(len(panel.moves))):
-            if panel.moves[index].baked_as and panel.moves[index].baked_as not in holdings.moves:
+            if panel.moves[index].baked_as and panel.moves[index].baked_as not in store.moves:
                 panel.moves.remove(index)
-        for name, stored in holdings.moves.items():
+        for name, stored in store.moves.items():
             draft = next((each for each in panel.moves if name == (each.baked_as or each.title)), None) or add_draft(
                 rider, {}, name
             )
             if draft.source != json.dumps(stored):
-                fill(draft, stored, holdings)
-                mark_baked(draft, name, stored, read(draft, holdings))
+                fill(draft, stored, store)
+                mark_baked(draft, name, stored, read(draft, store))
         panel.synced = stored_text(rider)
     for draft in drafts_of(rider):
         if in_use(draft).uses_profile("curve"):
             speed_widget.prepare(draft)
 
 
-def mark_baked(draft: Any, name: str, stored: Stored, reading: Stored) -> None:
+def mark_baked(draft: Any, name: str, stored: SettingsDict, reading: SettingsDict) -> None:
     draft.baked_as, draft.source, draft.baseline = name, json.dumps(stored), json.dumps(reading)
 
 
-def read(draft: Any, holdings: Holdings) -> Stored:
+def read(draft: Any, store: MoveStore) -> SettingsDict:
     """The settings that have an effect, as the properties hold them."""
-    given, used = fields.read_group(draft, Settings, world.scale_of(holdings.rider.object)), in_use(draft)
+    given, used = fields.read_group(draft, Settings, world.scale_of(store.rider.object)), in_use(draft)
     given = {name: value for name, value in given.items() if applies(name, draft, used)}
     for look, item in zip(given.get("looks", ()), draft.looks, strict=False):
         for name in [name for name in look if not look_applies(name, item)]:
@@ -135,12 +135,12 @@ def read(draft: Any, holdings: Holdings) -> Stored:
             waypoint.pop("profile", None)
         if waypoint.get("hold"):
             waypoint.pop("speed", None)
-    return holdings.stored(given | ({"aim": draft.aim} if "target" in given else {}))
+    return store.stored(given | ({"aim": draft.aim} if "target" in given else {}))
 
 
-def settings_of(draft: Any, holdings: Holdings, reading: Stored) -> Stored:
+def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> SettingsDict:
     """What to bake. A setting that was not touched stays as it was stored, with its unit and all its digits."""
-    stored, baseline = holdings.moves.get(draft.baked_as), json.loads(draft.baseline or "{}")
+    stored, baseline = store.moves.get(draft.baked_as), json.loads(draft.baseline or "{}")
     if stored is None:
         return reading
     used = in_use(draft)

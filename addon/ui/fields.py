@@ -12,9 +12,9 @@ from bpy import props
 from bpy.types import NodeTree, Object, PropertyGroup
 
 from ...engine.settings import Reference, kinds, units
-from ...engine.settings.places import Distance, Point, Share
-from ..scene.nodes import Cast
-from ..scene.paths import PATH_TYPES
+from ...engine.settings.places import Distance, Fraction, Point
+from ..reading.paths import PATH_TYPES
+from ..scene.nodes import ObjectResolver
 from ..scene.storage import OVERRIDABLE
 from ..scene.world import as_typed
 from . import callbacks, speed_widget
@@ -54,7 +54,7 @@ class Field:
         make = props.BoolProperty if isinstance(self.kind, kinds.Flag) else props.StringProperty
         return {self.name: self.made(make)}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         """From a parsed value."""
         setattr(group, self.name, value or type(getattr(group, self.name))())
 
@@ -79,17 +79,17 @@ class NumberField(Field):
 
     def properties(self) -> dict[str, Any]:
         kind = self.kind
-        if isinstance(kind, kinds.Whole):
-            made = self.made(props.IntProperty, min=int(kind.least), max=int(kind.most), default=int(kind.least))
+        if isinstance(kind, kinds.Integer):
+            made = self.made(props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum))
         else:
-            least, default = 1e-6 if kind.positive else kind.least, self.declared.default
-            default = float(kind.least >= 0 or kind.positive) if default is None else default
+            minimum, default = 1e-6 if kind.positive else kind.minimum, self.declared.default
+            default = float(kind.minimum >= 0 or kind.positive) if default is None else default
             made = self.made(
-                props.FloatProperty, min=least, max=kind.most, default=default, **UNITS.get(kind.dimension, {})
+                props.FloatProperty, min=minimum, max=kind.maximum, default=default, **UNITS.get(kind.dimension, {})
             )
         return {self.name: made} | ({f"use_{self.name}": self.made(props.BoolProperty)} if self.optional else {})
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         if self.optional:
             setattr(group, f"use_{self.name}", value is not None)
         if value is not None:
@@ -116,7 +116,7 @@ class SplineField(Field):
         joins = self.made(props.BoolProperty, name="All", description="Join all the splines that touch into one path")
         return {self.name: self.made(props.IntProperty, min=0), "all_splines": joins}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         group.all_splines, group.spline = value == "all", 0 if value == "all" else min(value, 2**31 - 1)
 
     def read(self, group: Any, scale: float) -> Any:
@@ -139,7 +139,7 @@ class ChoiceField(Field):
             items.append(("SAMPLED", "From Script", "The speeds that a script gave as a function", SAMPLED))
         return {self.name: self.made(props.EnumProperty, items=items, default=self.declared.default or "UNSET")}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         setattr(group, self.name, "SAMPLED" if isinstance(value, kinds.Sampled) else value or "UNSET")
         if isinstance(value, kinds.Sampled):
             group["samples"] = value.speeds
@@ -155,7 +155,7 @@ class SpeedCurveField(Field):
     def properties(self) -> dict[str, Any]:
         return {self.name: self.made(props.PointerProperty, type=NodeTree)}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         if value is not None:
             speed_widget.fill(group, value)
 
@@ -172,7 +172,7 @@ class OffsetField(Field):
     def properties(self) -> dict[str, Any]:
         return {name: self.made(props.FloatProperty, name=label, **UNITS[units.LENGTH]) for name, label in self.SIDES}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         group.offset_right, group.offset_up = (each / scale for each in value)
 
     def read(self, group: Any, scale: float) -> Any:
@@ -185,31 +185,31 @@ class OffsetField(Field):
             column.prop(group, name)
 
 
-class ThingField(Field):
+class ObjectField(Field):
     def properties(self) -> dict[str, Any]:
         pointer = self.made(props.PointerProperty, type=Object)
         if self.name == "path":
             pointer = self.made(props.PointerProperty, type=Object, poll=callbacks.only_paths(PATH_TYPES))
         return {self.name: pointer, f"{self.name}_bone": self.made(props.StringProperty, name="Bone")}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
-        setattr(group, self.name, value and cast.objects.get(value.object))
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        setattr(group, self.name, value and resolver.objects.get(value.object))
         setattr(group, f"{self.name}_bone", (value and value.bone) or "")
 
     def read(self, group: Any, scale: float) -> Any:
-        thing, bone = getattr(group, self.name), getattr(group, f"{self.name}_bone")
-        return {"object": thing, "bone": bone} if bone and thing and thing.type == "ARMATURE" else thing
+        obj, bone = getattr(group, self.name), getattr(group, f"{self.name}_bone")
+        return {"object": obj, "bone": bone} if bone and obj and obj.type == "ARMATURE" else obj
 
     def draw(self, layout: Any, group: Any) -> None:
         layout.prop(group, self.name)
         self.draw_bone(layout, group)
 
     def draw_bone(self, layout: Any, group: Any) -> None:
-        if (thing := getattr(group, self.name)) and thing.type == "ARMATURE":
-            layout.prop_search(group, f"{self.name}_bone", thing.data, "bones")
+        if (obj := getattr(group, self.name)) and obj.type == "ARMATURE":
+            layout.prop_search(group, f"{self.name}_bone", obj.data, "bones")
 
 
-class PlaceField(ThingField):
+class PlaceField(ObjectField):
     def properties(self) -> dict[str, Any]:
         return super().properties() | {
             f"{self.name}_kind": self.made(props.EnumProperty, items=PLACE_KINDS),
@@ -225,12 +225,12 @@ class PlaceField(ThingField):
             f"{self.name}_point": self.made(props.IntProperty, min=0),
         }
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
-        super().fill(group, value if isinstance(value, Reference) else None, scale, cast)
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
         kind, number = "OBJECT" if value else "NONE", None
         match value:
-            case Share(share):
-                kind, number = "SHARE", share * 100
+            case Fraction(fraction):
+                kind, number = "SHARE", fraction * 100
             case Distance(metres):
                 kind, number = "DISTANCE", metres / scale
             case Point(index):
@@ -260,11 +260,11 @@ class ListField(Field):
         items = props.CollectionProperty(type=group_of(self.kind.record), override=OVERRIDABLE | {"USE_INSERTION"})
         return {self.name: items, f"{self.name}_index": self.made(props.IntProperty, min=0)}
 
-    def fill(self, group: Any, value: Any, scale: float, cast: Cast) -> None:
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         items = getattr(group, self.name)
         items.clear()
         for record in value:
-            fill_group(items.add(), record, scale, cast)
+            fill_group(items.add(), record, scale, resolver)
 
     def read(self, group: Any, scale: float) -> Any:
         return [read_group(item, self.kind.record, scale) for item in getattr(group, self.name)] or None
@@ -276,8 +276,8 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Choice: ChoiceField,
     kinds.SpeedCurve: SpeedCurveField,
     kinds.Offset: OffsetField,
-    kinds.Where: PlaceField,
-    kinds.Thing: ThingField,
+    kinds.PlaceKind: PlaceField,
+    kinds.ObjectRef: ObjectField,
     kinds.Records: ListField,
     kinds.Kind: Field,
 }
@@ -300,9 +300,9 @@ def group_of(record: type) -> type:
     return type(f"Pathpace{record.__name__}", (PropertyGroup,), {"__annotations__": annotations_of(record)})
 
 
-def fill_group(group: Any, record: Any, scale: float, cast: Cast) -> None:
+def fill_group(group: Any, record: Any, scale: float, resolver: ObjectResolver) -> None:
     for name, field in fields_of(type(record)).items():
-        field.fill(group, getattr(record, name), scale, cast)
+        field.fill(group, getattr(record, name), scale, resolver)
 
 
 def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:

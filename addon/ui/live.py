@@ -11,10 +11,10 @@ from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
 from ..baking import in_baking_order
+from ..reading.sampling import EVAL_SCENE_NAME
 from ..scene import world
 from ..scene.nodes import Node
-from ..scene.stage import STAGE_NAME
-from ..scene.storage import Holdings, riders
+from ..scene.storage import MoveStore, riders
 from . import callbacks, drafts, selection, status
 
 RETRY_SECONDS = 0.25
@@ -68,7 +68,7 @@ def _when_idle() -> float | None:
 
 def _leaders_first(live: list[Node]) -> list[Node]:
     try:
-        return [each.rider for each in in_baking_order(map(Holdings.of, live))] if len(live) > 1 else live
+        return [each.rider for each in in_baking_order(map(MoveStore.of, live))] if len(live) > 1 else live
     except PathpaceError:
         return []  # riders in a ring would chase each other for ever; Bake says which they are
 
@@ -84,7 +84,7 @@ def _guarded(work: Any, rider: Node, *arguments: Any) -> None:
 
 @persistent
 def _on_change(scene: Any = None, *_: Any) -> None:
-    if not getattr(scene, "name", "").startswith(STAGE_NAME):
+    if not getattr(scene, "name", "").startswith(EVAL_SCENE_NAME):
         refresh_soon()
 
 

@@ -9,15 +9,15 @@ from bpy.types import Operator
 
 from ...engine.errors import PathpaceError
 from ...engine.keys.keyframes import Keyframes, KeyTimes
-from ...engine.keys.sheet import AUTO_CLAMPED, records_of
-from ...engine.report import Report
+from ...engine.keys.merging import AUTO_CLAMPED, records_of
+from ...engine.results.report import Report
 from .. import api
 from ..baking import in_baking_order
 from ..scene import world
 from ..scene.nodes import Node
-from ..scene.storage import Holdings
-from ..scene.writing import Changes
+from ..scene.storage import MoveStore
 from ..tools.progress import add_progress
+from ..writing.transaction import BakeTransaction
 from . import callbacks, drafts, selection, status
 from .wording import in_panel_words
 
@@ -96,11 +96,11 @@ class PATHPACE_OT_bake(OnRiders, Operator):
             if not drafts.has_drafts(rider.struct) and path is None:
                 raise PathpaceError("missing_setting", f"{rider} has no path yet. Select a curve too, and bake again.")
             draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
-            panel, holdings = rider.struct.pathpace, Holdings.of(rider)
+            panel, store = rider.struct.pathpace, MoveStore.of(rider)
             if path and (draft.path is None or not (self.shown_only or any(each.path == path for each in panel.moves))):
                 draft.path = path
-            holdings.moves = {each.title: drafts.read(each, holdings) for each in panel.moves}
-            plans.append(holdings)
+            store.moves = {each.title: drafts.read(each, store) for each in panel.moves}
+            plans.append(store)
         reports = []
         for rider in (plan.rider for plan in in_baking_order(plans)):
             try:
@@ -143,7 +143,7 @@ class PATHPACE_OT_add_move(Undoable, Operator):
         assert rider is not None
         drafts.sync(rider)
         given: dict[str, Any] = {"path": selection.selected_path(context)}
-        if ends := [entry.last for entry in Changes(Holdings.of(rider)).own.entries]:
+        if ends := [entry.last for entry in BakeTransaction(MoveStore.of(rider)).own.entries]:
             start, scene_end = math.floor(max(ends)) + 1, world.scene_of(rider.object).frame_end
             given |= {"frame_start": start, "frame_end": start + 99 if start >= scene_end else None}
         drafts.add_draft(rider, given)

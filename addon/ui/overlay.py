@@ -8,8 +8,8 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ...engine.arrays import Array
-from ...engine.preview import Preview
+from ...engine.numerics.arrays import Array
+from ...engine.results.preview import Preview
 from ...engine.settings import SETTINGS
 from ..scene import world
 from . import drafts, selection, status
@@ -47,9 +47,9 @@ def shown_move(context: Any) -> Shown | None:
     return None if state.preview is None else Shown(state.preview, state.drawn, draft)
 
 
-def colours(shares: Array) -> Array:
+def colours(fractions: Array) -> Array:
     """Opaque colours for shares of the top speed."""
-    return PALETTE.take((shares * (len(PALETTE) - 1) + 0.5).astype(int), axis=0, mode="clip")
+    return PALETTE.take((fractions * (len(PALETTE) - 1) + 0.5).astype(int), axis=0, mode="clip")
 
 
 def line_data(preview: Preview, metres_per_unit: float) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def line_data(preview: Preview, metres_per_unit: float) -> dict[str, Any]:
     ]
     return {
         "points": points,
-        "colours": colours(preview.speeds / (preview.travel.peaks.max_speed.value or 1)),
+        "colours": colours(preview.speeds / (preview.timed_path.peaks.max_speed.value or 1)),
         "bound": np.concatenate([points[:0], *bound]),
     }
 
@@ -167,19 +167,19 @@ def _squares(centres: Array, half: float, colour: tuple[float, ...]) -> None:
 
 def _legend(context: Any, preview: Preview, scale: float) -> None:
     (width, height), (left, bottom) = np.array(LEGEND_SIZE) * scale, np.array(LEGEND_MARGIN) * scale
-    shares = np.repeat(np.linspace(0, 1, len(RAMP)), 2)
-    corners = np.column_stack([left + width * shares, bottom + height * (np.arange(len(shares)) % 2)])
+    fractions = np.repeat(np.linspace(0, 1, len(RAMP)), 2)
+    corners = np.column_stack([left + width * fractions, bottom + height * (np.arange(len(fractions)) % 2)])
     shader = gpu.shader.from_builtin("SMOOTH_COLOR")
-    _batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(shares)}).draw(shader)
-    labels, top = Labels(scale), preview.travel.peaks.max_speed.value
+    _batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(fractions)}).draw(shader)
+    labels, top = Labels(scale), preview.timed_path.peaks.max_speed.value
     labels.add("Speed", (left, bottom + height + 6 * scale), WHITE)
     for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in preview.binding)):
         labels.add(
             f"{GLYPHS[name]} {SETTINGS[name].label}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT
         )
-    for share in (0, 1, 0.5):
-        text = speed_text(top * share, context.scene) if share else "0"
-        labels.add(text, (left + width * share, bottom - 14 * scale), WHITE, align=share)
+    for fraction in (0, 1, 0.5):
+        text = speed_text(top * fraction, context.scene) if fraction else "0"
+        labels.add(text, (left + width * fraction, bottom - 14 * scale), WHITE, align=fraction)
 
 
 def register() -> None:
@@ -189,8 +189,8 @@ def register() -> None:
         default=True,
         options=set(),
     )
-    for draw, stage in ((_draw_path, "POST_VIEW"), (_draw_marks, "POST_PIXEL")):
-        _handles.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage))
+    for draw, eval_scene in ((_draw_path, "POST_VIEW"), (_draw_marks, "POST_PIXEL")):
+        _handles.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", eval_scene))
 
 
 def unregister() -> None:

@@ -97,7 +97,7 @@ class PATHPACE_PT_path(Section):
         if draft.path is not None and not draft.path.users_collection:
             draw_message(layout, context, "This path has been deleted, and lives on only here.", "INFO")
         if state.preview is not None:
-            _figures(layout, {"Length": length_text(state.preview.travel.route.path.length, context.scene)})
+            _figures(layout, {"Length": length_text(state.preview.timed_path.route.path.length, context.scene)})
 
 
 class PATHPACE_PT_range(Section):
@@ -121,9 +121,9 @@ class PATHPACE_PT_pace(Section):
         if draft.profile == "fastest":
             _draw_fields(layout, draft, Settings, LIMITS)
         if state.preview is not None:
-            travel = state.preview.travel
-            figures = {"Duration": f"{travel.timing.duration:.2f} s", "Ends on": frame_text(travel.frame_end)}
-            _figures(layout, figures | {"Top Speed": speed_text(travel.peaks.max_speed.value, context.scene)})
+            timed_path = state.preview.timed_path
+            figures = {"Duration": f"{timed_path.timing.duration:.2f} s", "Ends on": frame_text(timed_path.frame_end)}
+            _figures(layout, figures | {"Top Speed": speed_text(timed_path.peaks.max_speed.value, context.scene)})
 
 
 class PATHPACE_PT_waypoints(Section):
@@ -135,7 +135,7 @@ class PATHPACE_PT_waypoints(Section):
         if (waypoint := lists.draw_list(layout, draft, "waypoints")) is None:
             return
         layout.separator()
-        closed = state.preview is not None and state.preview.travel.route.path.closed
+        closed = state.preview is not None and state.preview.timed_path.route.path.closed
         hidden = {
             "speed": waypoint.hold > 0,
             "lap": not (closed or waypoint.use_lap),

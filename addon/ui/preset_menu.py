@@ -13,7 +13,7 @@ from ...engine.errors import PathpaceError, listing
 from ...engine.settings import SETTINGS, Settings
 from ...engine.settings.rules import parse_unchecked
 from ..scene import world
-from ..scene.storage import FORMAT_VERSION, Holdings, decoded
+from ..scene.storage import FORMAT_VERSION, MoveStore, decoded
 from . import drafts, fields, selection, status
 
 FOLDER = "pathpace"
@@ -43,7 +43,7 @@ class PATHPACE_OT_add_preset(AddPresetBase, Operator):  # pyright: ignore  # the
 def _as_preset(_: Any) -> str:
     rider = selection.shown_rider(bpy.context)
     draft = drafts.active_draft(rider)
-    stored = drafts.read(draft, Holdings.of(rider)) if rider and draft else {}
+    stored = drafts.read(draft, MoveStore.of(rider)) if rider and draft else {}
     kept = {name: value for name, value in stored.items() if name not in NOT_IN_PRESETS}
     return json.dumps({"version": FORMAT_VERSION, "settings": kept})
 
@@ -62,10 +62,10 @@ def _apply(_: Any, text: str) -> None:
         return
     usable = {name: value for name, value in given.items() if _is_usable(name, value)}
     state.remark = "" if usable == given else f"Left out of the preset: {listing(given.keys() - usable.keys())}."
-    settings, scale, cast = parse_unchecked(usable), world.scale_of(rider.object), Holdings.of(rider).cast
+    settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
     for name in SETTINGS.keys() - NOT_IN_PRESETS:
         if name != "aim" or draft.aim != "target":
-            fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, cast)
+            fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
 
 
 def _is_usable(name: str, value: Any) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...engine.numerics.arrays import Array
 
 OUT_OF_SIGHT = -1e6
 

@@ -2,18 +2,18 @@
 
 from typing import Any
 
+from ..reading.paths import PATH_TYPES
 from ..scene.nodes import AnyObject, Node
-from ..scene.paths import PATH_TYPES
 from ..scene.storage import stored_text
 from .drafts import drafts_of, has_drafts
 
 _followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
 
 
-def looks_like_path(thing: AnyObject) -> bool:
-    if thing.type == "MESH":
-        return len(thing.data.edges) > 0 and len(thing.data.polygons) == 0
-    return thing.type in PATH_TYPES
+def looks_like_path(obj: AnyObject) -> bool:
+    if obj.type == "MESH":
+        return len(obj.data.edges) > 0 and len(obj.data.polygons) == 0
+    return obj.type in PATH_TYPES
 
 
 def is_rider(node: Node) -> bool:
@@ -67,14 +67,14 @@ def remember_users(riders: list[Node]) -> None:
     _followers.clear()
     for rider in riders:
         for draft in drafts_of(rider):
-            for thing in filter(
+            for obj in filter(
                 None, [draft.path, draft.target if draft.target and draft.target.type == "EMPTY" else None]
             ):
-                _followers[thing.name] = rider.object.name, rider.bone
+                _followers[obj.name] = rider.object.name, rider.bone
 
 
-def _rider_in(thing: AnyObject) -> Node:
+def _rider_in(obj: AnyObject) -> Node:
     """An armature whose moves are on a bone stands for that bone."""
-    if thing.pose is not None and not is_rider(Node(thing)):
-        return next(filter(is_rider, (Node(thing, bone.name) for bone in thing.pose.bones)), Node(thing))
-    return Node(thing)
+    if obj.pose is not None and not is_rider(Node(obj)):
+        return next(filter(is_rider, (Node(obj, bone.name) for bone in obj.pose.bones)), Node(obj))
+    return Node(obj)

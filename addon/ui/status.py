@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine.errors import PathpaceError
-from ...engine.preview import Preview
-from ...engine.report import Report
+from ...engine.results.preview import Preview
+from ...engine.results.report import Report
 from ...engine.settings import Settings
-from ...engine.timing.travel import Travel, plan_travel
+from ...engine.timing.timed_path import TimedPath, solve_timing
 from ..baking import Order, carry_out
+from ..reading.stages import Move, read_shot
 from ..scene.nodes import Node
-from ..scene.reading import Move, read_shot
-from ..scene.storage import Holdings, stored_text
-from ..scene.writing import Changes
+from ..scene.storage import MoveStore, stored_text
+from ..writing.transaction import BakeTransaction
 from . import drafts
 
 
@@ -31,8 +31,8 @@ class Status:
     previewed: str = ""
     drawn: dict[str, Any] = field(default_factory=dict)  # what the overlay has made of the preview
 
-    def show(self, travel: Travel | None, settings: Settings) -> None:
-        self.preview, self.previewed, self.drawn = travel and Preview.of(travel, settings), self.inputs, {}
+    def show(self, timed_path: TimedPath | None, settings: Settings) -> None:
+        self.preview, self.previewed, self.drawn = timed_path and Preview.of(timed_path, settings), self.inputs, {}
 
 
 _statuses: dict[tuple[int, str | None, str], Status] = {}
@@ -47,22 +47,22 @@ def forget() -> None:
 
 
 class DraftOrder(Order):
-    def __init__(self, draft: Any, holdings: Holdings) -> None:
-        self.draft, self.reading = draft, drafts.read(draft, holdings)
-        super().__init__(holdings, drafts.settings_of(draft, holdings, self.reading))
+    def __init__(self, draft: Any, store: MoveStore) -> None:
+        self.draft, self.reading = draft, drafts.read(draft, store)
+        super().__init__(store, drafts.settings_of(draft, store, self.reading))
 
 
 def update(rider: Node, shown: bool) -> None:
     """Look at each of a rider's moves. If it is live, bake those that are out of date."""
-    panel, changes, due = rider.struct.pathpace, Changes(Holdings.of(rider)), []
+    panel, changes, due = rider.struct.pathpace, BakeTransaction(MoveStore.of(rider)), []
     orders: dict[str, DraftOrder] = {}
     for draft in panel.moves:
         status = status_of(rider, draft)
         entries = changes.entries(draft.baked_as)
         status.report = entries[0][1].notes.get("report") if entries else None
-        status.edited = any(ledger.edited(entry) for ledger, entry in entries)
+        status.edited = any(record_.edited(entry) for record_, entry in entries)
         try:
-            order = DraftOrder(draft, changes.holdings)
+            order = DraftOrder(draft, changes.store)
             status.inputs, orders[draft.name] = order.fingerprint, order
         except PathpaceError as error:
             order, status.inputs = None, ""
@@ -81,11 +81,11 @@ def update(rider: Node, shown: bool) -> None:
 
 
 def bake_all(rider: Node) -> dict[str, Report]:
-    holdings = Holdings.of(rider)
-    return bake_drafts(Changes(holdings), [DraftOrder(draft, holdings) for draft in rider.struct.pathpace.moves])
+    store = MoveStore.of(rider)
+    return bake_drafts(BakeTransaction(store), [DraftOrder(draft, store) for draft in rider.struct.pathpace.moves])
 
 
-def bake_drafts(changes: Changes, orders: Sequence[DraftOrder]) -> dict[str, Report]:
+def bake_drafts(changes: BakeTransaction, orders: Sequence[DraftOrder]) -> dict[str, Report]:
     rider, named = changes.rider, {order.draft.title: order for order in orders}
     try:
         titles = [draft.title for draft in rider.struct.pathpace.moves]
@@ -102,7 +102,7 @@ def bake_drafts(changes: Changes, orders: Sequence[DraftOrder]) -> dict[str, Rep
         status = status_of(rider, order.draft)
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
         status.inputs, status.report = order.fingerprint, reports[name].as_dict()
-        status.show(order.travel, order.move.settings)
+        status.show(order.timed_path, order.move.settings)
     rider.struct.pathpace.synced = stored_text(rider)
     return reports
 
@@ -111,7 +111,7 @@ def _preview(status: Status, move: Move) -> None:
     if status.inputs == status.previewed:
         return
     try:
-        status.show(plan_travel(read_shot(move)[0], move.settings), move.settings)
+        status.show(solve_timing(read_shot(move)[0], move.settings), move.settings)
     except PathpaceError as error:
         # The last good preview stays, so that the waypoint which broke the move can be dragged back.
         status.error, status.refused, status.previewed = str(error), status.inputs, status.inputs

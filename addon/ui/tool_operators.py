@@ -103,11 +103,11 @@ class PATHPACE_OT_make_convoy(OnObjectsAndPath, Operator):
     )
 
     def run(self, context: Any) -> None:
-        things = self.others(context)
-        leader = context.active_object if context.active_object in things else things[0]
+        objects = self.others(context)
+        leader = context.active_object if context.active_object in objects else objects[0]
         gap = self.gap * world.metres_per_unit(context.scene)
         reports = make_convoy(
-            leader, [each for each in things if each != leader], selection.selected_path(context), gap
+            leader, [each for each in objects if each != leader], selection.selected_path(context), gap
         )
         self.tell(list(reports.values()))
 

@@ -6,14 +6,14 @@ import numpy as np
 from bpy import props
 from bpy.types import Operator
 
-from ...engine.arrays import Array
 from ...engine.errors import PathpaceError
 from ...engine.geometry.route import Route
-from ...engine.preview import Preview
+from ...engine.numerics.arrays import Array
+from ...engine.results.preview import Preview
 from ...engine.settings import Waypoint
-from ...engine.settings.places import Distance, Place, Point, Share
+from ...engine.settings.places import Distance, Fraction, Place, Point
 from ..scene import world
-from ..scene.nodes import Cast, Node
+from ..scene.nodes import Node, ObjectResolver
 from . import drafts, fields, selection, status
 from .operators import OnDraft
 from .projection import on_screen
@@ -53,18 +53,18 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
         state = status.status_of(rider, draft)
         if state.preview is None:
             raise PathpaceError("no_preview", state.error or "The move needs a path before it can have waypoints.")
-        preview, route, scene = state.preview, state.preview.travel.route, context.scene
+        preview, route, scene = state.preview, state.preview.timed_path.route, context.scene
         scale, frame, lap = world.metres_per_unit(scene), None, None
         cursor = route.path.nearest(np.array(scene.cursor.location) * scale)
-        place: Place = Share(cursor / route.path.length)
+        place: Place = Fraction(cursor / route.path.length)
         if self.where == "POINT":
             place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
         distance = route.first_reach(place, "the waypoint")
         if self.where == "FRAME":
             frame = float(np.clip(world.current_frame(scene), *preview.frames[[0, -1]]))
-            distance = float(preview.travel.distance(np.array([frame]))[0])
-            place, lap = _share_at(route, distance), _lap_at(route, distance)
-        fields.fill_group(draft.waypoints.add(), Waypoint(at=place, frame=frame, lap=lap), scale, Cast())
+            distance = float(preview.timed_path.distance(np.array([frame]))[0])
+            place, lap = _fraction_at(route, distance), _lap_at(route, distance)
+        fields.fill_group(draft.waypoints.add(), Waypoint(at=place, frame=frame, lap=lap), scale, ObjectResolver())
         earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in preview.arrivals]
         draft.waypoints_index = min(sum(earlier), len(draft.waypoints) - 1)
         draft.waypoints.move(len(draft.waypoints) - 1, draft.waypoints_index)
@@ -85,9 +85,9 @@ class PATHPACE_OT_drag_waypoint(Operator):
         preview = status.status_of(rider, draft).preview if rider and draft else None
         if preview is None or self.index >= min(len(draft.waypoints), len(preview.arrivals)):
             return {"CANCELLED"}
-        self._route, self._distances = preview.travel.route, _room(preview, self.index)
+        self._route, self._distances = preview.timed_path.route, _room(preview, self.index)
         self._scale, self._waypoint = world.metres_per_unit(context.scene), draft.waypoints[self.index]
-        self._places = self._route.path.position(self._route.spot(self._distances)) / self._scale
+        self._places = self._route.path.position(self._route.location(self._distances)) / self._scale
         self._before = {
             name: getattr(self._waypoint, name) for name in ("at_kind", "at_share", "at_distance", "lap", "use_lap")
         }
@@ -108,27 +108,29 @@ class PATHPACE_OT_drag_waypoint(Operator):
         return {"RUNNING_MODAL"}
 
     def _move_to(self, distance: float) -> None:
-        share, field = _share_at(self._route, distance), fields.fields_of(Waypoint)
-        place = Distance(share.share * self._route.path.length) if self._before["at_kind"] == "DISTANCE" else share
-        field["at"].fill(self._waypoint, place, self._scale, Cast())
-        field["lap"].fill(self._waypoint, _lap_at(self._route, distance), self._scale, Cast())
+        fraction, field = _fraction_at(self._route, distance), fields.fields_of(Waypoint)
+        place = (
+            Distance(fraction.fraction * self._route.path.length) if self._before["at_kind"] == "DISTANCE" else fraction
+        )
+        field["at"].fill(self._waypoint, place, self._scale, ObjectResolver())
+        field["lap"].fill(self._waypoint, _lap_at(self._route, distance), self._scale, ObjectResolver())
 
 
 def _room(preview: Preview, index: int) -> Array:
     """The distances that a waypoint may be dragged to without changing the order of the legs."""
-    route = preview.travel.route
-    before, here, after = [0.0, *(each.distance for each in preview.arrivals), preview.travel.timing.end][
+    route = preview.timed_path.route
+    before, here, after = [0.0, *(each.distance for each in preview.arrivals), preview.timed_path.timing.end][
         index : index + 3
     ]
     low, high = sorted((before, after))
     if not low <= here <= high:
-        ends = sorted(route.first_reach(Share(share), "") for share in (0, 1))
+        ends = sorted(route.first_reach(Fraction(fraction), "") for fraction in (0, 1))
         low, high = (high, ends[1]) if here > high else (ends[0], low)
     return np.linspace(low, high, DRAG_STEPS + 1)[1:-1]
 
 
-def _share_at(route: Route, distance: float) -> Share:
-    return Share(float(route.spot(np.array([distance])).distance[0]) / route.path.length)
+def _fraction_at(route: Route, distance: float) -> Fraction:
+    return Fraction(float(route.location(np.array([distance])).distance[0]) / route.path.length)
 
 
 def _lap_at(route: Route, distance: float) -> int | None:

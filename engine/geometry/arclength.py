@@ -6,15 +6,15 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from ..arrays import TINY, Array, clip, in_blocks, interval_of, running_sum
 from ..errors import PathpaceError, suggestion
-from ..roots import Which, find_roots
+from ..numerics.arrays import TINY, Array, clip, in_blocks, interval_of, running_sum
+from ..numerics.roots import Which, find_roots
 from .curves import Curve
 
 FIRST_CELLS = 192  # numpy does a few hundred cells as quickly as one, so a short curve starts finely cut
 BLOCK = 512
-MOST_LEVELS = 60
-MOST_CELLS = 12_000_000
+MAX_LEVELS = 60
+MAX_CELLS = 12_000_000
 SPLIT = 0.47  # off centre, since on a symmetric cell the errors of two halves cancel
 
 _nodes, _weights = legendre.leggauss(4)
@@ -39,11 +39,11 @@ def _trial_sums() -> Array:
     left[LEFT][1:-1], right[RIGHT][1:-1] = GAUSS_WEIGHTS * SPLIT, GAUSS_WEIGHTS * (1 - SPLIT)
     whole[WHOLE], lobatto[LOBATTO] = GAUSS_WEIGHTS, LOBATTO_WEIGHTS
     rows[2:4] -= left + right
-    for miss, half, node, share in (
+    for miss, half, node, fraction in (
         (left_miss, LEFT, 11, TRIAL_NODES[11] / SPLIT),
         (right_miss, RIGHT, 14, (TRIAL_NODES[14] - SPLIT) / (1 - SPLIT)),
     ):
-        miss[half], miss[node] = share ** np.arange(6) @ TO_POLYNOMIAL, -1
+        miss[half], miss[node] = fraction ** np.arange(6) @ TO_POLYNOMIAL, -1
     return rows
 
 
@@ -83,8 +83,8 @@ class ArcLength:
 
     def parameter_at(self, s: ArrayLike) -> Any:
         s = _finite(s, 0, self.length)
-        piece, share, _ = self._invert(s.ravel(), self.tolerance * self.length / 2)
-        return _like(s, self._parameter(piece, share))
+        piece, fraction, _ = self._invert(s.ravel(), self.tolerance * self.length / 2)
+        return _like(s, self._parameter(piece, fraction))
 
     def solve(self, s: ArrayLike, method: str = "newton") -> Solution:
         """`parameter_at`, and how well it did. Bisection is the slow, sure reference."""
@@ -92,8 +92,8 @@ class ArcLength:
         if method not in methods:
             raise PathpaceError("bad_value", f'There is no method "{method}". {suggestion(method, methods)}')
         s = _finite(s, 0, self.length)
-        piece, share, iterations = self._invert(s.ravel(), self.tolerance * self.length / 2, method == "newton")
-        parameter = _like(s, self._parameter(piece, share))
+        piece, fraction, iterations = self._invert(s.ravel(), self.tolerance * self.length / 2, method == "newton")
+        parameter = _like(s, self._parameter(piece, fraction))
         return Solution(parameter, _like(s, self.distance_at(parameter) - s), _like(s, iterations))
 
     def subdivide(self, n: int) -> Array:
@@ -104,11 +104,11 @@ class ArcLength:
         parameters[[0, -1]] = self.curve.domain
         return parameters
 
-    def distance_on(self, piece: Array, share: Array) -> Array:
+    def distance_on(self, piece: Array, fraction: Array) -> Array:
         """The distance at shares of the curve's pieces."""
-        cell = (self._piece + self._start).searchsorted(piece + share, "right") - 1
+        cell = (self._piece + self._start).searchsorted(piece + fraction, "right") - 1
         # The pieces' numbers cancel first, so that a share loses no digits to them.
-        reach = clip((piece - self._piece[cell] + share - self._start[cell]) / self._width[cell], 0.0, 1.0)
+        reach = clip((piece - self._piece[cell] + fraction - self._start[cell]) / self._width[cell], 0.0, 1.0)
         return self._distances[cell] + _length_and_speed(self._polynomials.take(cell, axis=1), reach)[0]
 
     def locate(self, s: Array) -> tuple[Array, Array]:
@@ -137,9 +137,9 @@ class ArcLength:
         reach, iterations = find_roots(equations, guess, 0.0, 1.0, tolerance, newton=newton)
         return self._piece[cell], np.minimum(self._start[cell] + reach * self._width[cell], 1.0), iterations + newton
 
-    def _parameter(self, piece: Array, share: Array) -> Array:
+    def _parameter(self, piece: Array, fraction: Array) -> Array:
         start, end = self.curve.breaks[piece], self.curve.breaks[piece + 1]
-        return np.minimum(start + (end - start) * share, end)
+        return np.minimum(start + (end - start) * fraction, end)
 
 
 def _length_and_speed(polynomials: Array, reach: Array) -> tuple[Array, Array]:
@@ -175,11 +175,11 @@ def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array
         result = np.empty((9, cells.shape[1], 2))
         result[0], result[1], result[2] = cells[0, :, None], cells[1, :, None], cells[2, :, None] * [SPLIT, 1 - SPLIT]
         result[1, :, 1] += result[2, :, 0]
-        for side, (half, share) in enumerate(((LEFT, SPLIT), (RIGHT, 1 - SPLIT))):
-            result[3:, :, side] = TO_LENGTH @ speeds[half] * share
+        for side, (half, fraction) in enumerate(((LEFT, SPLIT), (RIGHT, 1 - SPLIT))):
+            result[3:, :, side] = TO_LENGTH @ speeds[half] * fraction
         return result
 
-    for level in range(MOST_LEVELS + 1):
+    for level in range(MAX_LEVELS + 1):
         if level == 0 and len(piece) > BLOCK:
             total = float(in_blocks(lambda some: TRIAL_SUMS[:2] @ tried(some), cells, size=BLOCK).sum())
         rough = []
@@ -202,7 +202,7 @@ def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array
         cells = np.concatenate(rough, axis=1)
         if cells.shape[1] == 0:
             return _table(_in_order(kept))
-        if cells.shape[1] + sum(each.shape[1] for each in kept) > MOST_CELLS:
+        if cells.shape[1] + sum(each.shape[1] for each in kept) > MAX_CELLS:
             break
     raise PathpaceError(
         "bad_curve", f"The curve is too rough to measure within {tolerance:g}. Give a larger tolerance."

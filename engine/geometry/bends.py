@@ -6,8 +6,8 @@ over the pieces beside it. That changes the direction only, never the position.
 
 import numpy as np
 
-from ..arrays import Array, cross, level_up, norm, turned, unit
-from .path import Path, Spot
+from ..numerics.arrays import Array, cross, level_up, norm, rotate, unit
+from .path import Path, PathLocation
 
 NO_KINK = 1e-5  # radians; 32-bit handles that are meant to be aligned differ by less
 
@@ -34,26 +34,30 @@ class Bends:
         axes = cross(incoming, self.path.joints.outgoing[:, which])
         return np.where(norm(axes) > NO_KINK / 2, unit(axes), level_up(incoming))
 
-    def tangent(self, spot: Spot) -> Array:
-        tangent = self.path.tangent(spot)
+    def tangent(self, location: PathLocation) -> Array:
+        tangent = self.path.tangent(location)
         if not self._spread:
             return tangent
-        (behind, near_behind), (ahead, near_ahead) = self._kinks(spot)
+        (behind, near_behind), (ahead, near_ahead) = self._kinks(location)
         turn = (self._turns[:, ahead] * near_ahead**2 - self._turns[:, behind] * near_behind**2) / 2
-        return turned(tangent, unit(turn), norm(turn))
+        return rotate(tangent, unit(turn), norm(turn))
 
-    def curvature(self, spot: Spot, own: Array | None = None) -> Array:
+    def curvature(self, location: PathLocation, own: Array | None = None) -> Array:
         """The path's own curvature, and that of the bends which its polygons stand for."""
-        own = self.path.curvature(spot) if own is None else own
+        own = self.path.curvature(location) if own is None else own
         if not self._spread:
             return own
         rates = [
-            self._turns[:, kink] * (self._polygon[kink] * near / self._reach[kink]) for kink, near in self._kinks(spot)
+            self._turns[:, kink] * (self._polygon[kink] * near / self._reach[kink])
+            for kink, near in self._kinks(location)
         ]
-        return own + cross(rates[0] + rates[1], self.path.tangent(spot))
+        return own + cross(rates[0] + rates[1], self.path.tangent(location))
 
-    def _kinks(self, spot: Spot) -> list[tuple[Array, Array]]:
+    def _kinks(self, location: PathLocation) -> list[tuple[Array, Array]]:
         """The kink behind each spot and the one ahead, with a nearness that falls from 1 at the kink to 0."""
-        edges, following = self.path.edges, (spot.piece + 1) % len(self._reach)
-        gaps = (spot.piece, spot.distance - edges[spot.piece]), (following, edges[spot.piece + 1] - spot.distance)
+        edges, following = self.path.edges, (location.piece + 1) % len(self._reach)
+        gaps = (
+            (location.piece, location.distance - edges[location.piece]),
+            (following, edges[location.piece + 1] - location.distance),
+        )
         return [(kink, np.maximum(0, 1 - gap / self._reach[kink])) for kink, gap in gaps]

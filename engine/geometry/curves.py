@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, clip, norm
 from ..errors import PathpaceError
-from ..piecewise import Piecewise, differenced, product
+from ..numerics.arrays import Array, clip, norm
+from ..numerics.piecewise import Piecewise, differenced, product
 
 HIGHEST_DEGREE = 500  # binomial coefficients overflow soon after
 
@@ -42,10 +42,10 @@ class Curve(ABC):
     def _derivative(self, u: Array, order: int) -> Array:
         """(dimensions, len(u))"""
 
-    def speed_on(self, piece: Array, share: Array) -> Array:
+    def speed_on(self, piece: Array, fraction: Array) -> Array:
         """Distance for each unit of share, at shares of pieces. At a break it is the value inside the piece."""
         start, end = self.breaks[piece], self.breaks[piece + 1]
-        u = clip(start + (end - start) * share, np.nextafter(start, end), np.nextafter(end, start))
+        u = clip(start + (end - start) * fraction, np.nextafter(start, end), np.nextafter(end, start))
         return norm(self._derivative(u.ravel(), 1)).reshape(u.shape) * (end - start)
 
 
@@ -84,7 +84,7 @@ class FunctionCurve(Curve):
         return values.T
 
 
-class Spline(Curve):
+class PiecewiseBezier(Curve):
     """Pieces of rational Bezier curve, which every other kind of curve here reduces to.
 
     `points` is (degree + 1, dimensions, pieces); `weights`, if any, is (degree + 1, 1, pieces).
@@ -95,7 +95,7 @@ class Spline(Curve):
         self.weights = None if weights is None or (weights == weights[0]).all() else weights
 
     @classmethod
-    def from_homogeneous(cls, pieces: Piecewise, rational: bool) -> "Spline":
+    def from_homogeneous(cls, pieces: Piecewise, rational: bool) -> "PiecewiseBezier":
         if not rational:
             return cls(pieces.breaks, pieces.controls)
         weights = pieces.controls[:, -1:]
@@ -108,9 +108,9 @@ class Spline(Curve):
         weights = np.ones_like(self.points[:, :1]) if self.weights is None else self.weights
         return Piecewise(self.breaks, np.concatenate([self.points * weights, weights], axis=1))
 
-    def reshaped(self, change: Callable[[Piecewise], Piecewise]) -> "Spline":
+    def reshaped(self, change: Callable[[Piecewise], Piecewise]) -> "PiecewiseBezier":
         rational = self.weights is not None
-        return Spline.from_homogeneous(change(self.homogeneous(rational)), rational)
+        return PiecewiseBezier.from_homogeneous(change(self.homogeneous(rational)), rational)
 
     @cached_property
     def hodograph(self) -> Piecewise:
@@ -129,13 +129,13 @@ class Spline(Curve):
     def _weight(self) -> Piecewise | None:
         return None if self.weights is None else Piecewise(self.breaks, self.weights[:, 0])
 
-    def position_on(self, piece: Array, share: Array) -> Array:
-        value = self._numerator.on(piece, share)
-        return value if self._weight is None else value / self._weight.on(piece, share)
+    def position_on(self, piece: Array, fraction: Array) -> Array:
+        value = self._numerator.on(piece, fraction)
+        return value if self._weight is None else value / self._weight.on(piece, fraction)
 
-    def speed_on(self, piece: Array, share: Array) -> Array:
-        speed = norm(self.hodograph.on(piece, share))
-        return speed if self._weight is None else speed / self._weight.on(piece, share) ** 2
+    def speed_on(self, piece: Array, fraction: Array) -> Array:
+        speed = norm(self.hodograph.on(piece, fraction))
+        return speed if self._weight is None else speed / self._weight.on(piece, fraction) ** 2
 
     def _derivative(self, u: Array, order: int) -> Array:
         place = self._numerator.locate(u)
@@ -150,7 +150,7 @@ class Spline(Curve):
         return found[-1]
 
 
-class Bezier(Spline):
+class Bezier(PiecewiseBezier):
     """One segment of any degree, or a chain of n segments from `degree` * n + 1 points. u runs from 0 to n."""
 
     def __init__(self, points: ArrayLike, degree: int | None = None) -> None:
@@ -170,7 +170,7 @@ class Polyline(Bezier):
         super().__init__(points, degree=1)
 
 
-class Nurbs(Spline):
+class Nurbs(PiecewiseBezier):
     """A rational B-spline. The default knots are clamped and uniform, from 0 to 1."""
 
     def __init__(
@@ -214,11 +214,11 @@ def _bezier_controls(window: Array, knots: Array, spans: Array) -> Array:
     window = window.copy()
     for step in range(1, degree):
         count = degree - step
-        share = (start - before[step - 1 : -1]) / (after[:count] - before[step - 1 : -1])
-        window[:count] += (window[1 : count + 1] - window[:count]) * share[:, None]
+        fraction = (start - before[step - 1 : -1]) / (after[:count] - before[step - 1 : -1])
+        window[:count] += (window[1 : count + 1] - window[:count]) * fraction[:, None]
     for step in range(1, degree):
-        share = (end - start) / (after[1 : degree - step + 1] - start)
-        window[step + 1 :] = window[step:-1] + (window[step + 1 :] - window[step:-1]) * share[:, None]
+        fraction = (end - start) / (after[1 : degree - step + 1] - start)
+        window[step + 1 :] = window[step:-1] + (window[step + 1 :] - window[step:-1]) * fraction[:, None]
     return window
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, clip, ranges
-from ..bounds import MOST_PASSES
+from ..bounds import MAX_PASSES
 from ..errors import PathpaceError, rounded_down
+from ..numerics.arrays import Array, clip, ranges
 from ..settings import Settings
-from ..settings.places import Distance, Place, Point, Reference, Share
-from .path import Path, Spot
+from ..settings.places import Distance, Fraction, Place, Point, Reference
+from .path import Path, PathLocation
 
 SAME_PLACE = 1e-6  # of the path's length; 32-bit control points tell no more
 
@@ -18,16 +18,16 @@ SAME_PLACE = 1e-6  # of the path's length; 32-bit control points tell no more
 @dataclass(frozen=True, eq=False)
 class Route:
     path: Path
-    landmarks: Mapping[Reference, Array]  # where the objects that name places are
+    place_positions: Mapping[Reference, Array]  # where the objects that name places are
     origin: float  # the start, as a distance along the path
     direction: int
     length: float
 
     @classmethod
-    def of(cls, path: Path, landmarks: Mapping[Reference, Array], settings: Settings) -> "Route":
-        start = 0.0 if settings.start is None else distance_of(settings.start, path, landmarks, "start")
+    def of(cls, path: Path, place_positions: Mapping[Reference, Array], settings: Settings) -> "Route":
+        start = 0.0 if settings.start is None else distance_of(settings.start, path, place_positions, "start")
         if settings.end is not None:
-            end = distance_of(settings.end, path, landmarks, "end")
+            end = distance_of(settings.end, path, place_positions, "end")
         else:
             end = start if path.closed else path.length
         length, slack = end - start, SAME_PLACE * path.length
@@ -48,7 +48,7 @@ class Route:
                 f'On "{path.name}" the end, at {end:.6g} m, does not lie after the start, at {start:.6g} m. '
                 "Give the earlier place as start, and use reverse to travel the other way.",
             )
-        return cls(path, landmarks, end if settings.reverse else start, -1 if settings.reverse else 1, length)
+        return cls(path, place_positions, end if settings.reverse else start, -1 if settings.reverse else 1, length)
 
     @property
     def slack(self) -> float:
@@ -66,16 +66,16 @@ class Route:
         """Distances of the move as distances along the path, not yet wrapped."""
         return self.origin + distance if self.direction > 0 else self.origin - distance
 
-    def spot(self, distance: Array) -> Spot:
+    def location(self, distance: Array) -> PathLocation:
         along = self.on_path(distance)
-        return self.path.spot(along if self.path.closed else clip(along, 0.0, self.path.length))
+        return self.path.location(along if self.path.closed else clip(along, 0.0, self.path.length))
 
-    def spot_past_ends(self, distance: Array) -> Spot:
-        return self.path.spot(self.on_path(distance))
+    def location_past_ends(self, distance: Array) -> PathLocation:
+        return self.path.location(self.on_path(distance))
 
     def first_reach(self, place: Place, what: str) -> float:
         """How far the move has gone when it is at a place; on a closed path, within its first lap."""
-        along = distance_of(place, self.path, self.landmarks, what)
+        along = distance_of(place, self.path, self.place_positions, what)
         distance = (along - self.origin) * self.direction
         if not self.path.closed:
             return distance
@@ -93,7 +93,7 @@ class Route:
         if self.path.closed:
             first = np.ceil((low - distance) / self.path.length)
             counts = np.maximum(np.floor((high - distance) / self.path.length) - first + 1, 0)
-            if counts.sum() > MOST_PASSES:
+            if counts.sum() > MAX_PASSES:
                 raise PathpaceError(
                     "too_large", f'"{self.path.name}" has too many points for so many laps. Simplify it, or use fewer.'
                 )
@@ -112,11 +112,11 @@ class Route:
         return f'{round(along, 6) + 0:.5g} m along "{self.path.name}"'
 
 
-def distance_of(place: Place, path: Path, landmarks: Mapping[Reference, Array], what: str) -> float:
+def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Array], what: str) -> float:
     """A place as a distance from the path's own start."""
     match place:
         case Reference():
-            return path.nearest(landmarks[place])
+            return path.nearest(place_positions[place])
         case Point(index):
             if index >= path.point_count:
                 raise PathpaceError(
@@ -125,8 +125,8 @@ def distance_of(place: Place, path: Path, landmarks: Mapping[Reference, Array], 
                     f'Use "point 0" to "point {path.point_count - 1}".',
                 )
             return float(path.point_distances[index])
-        case Share(share):
-            distance = share * path.length
+        case Fraction(fraction):
+            distance = fraction * path.length
         case Distance(metres):
             distance = metres
     slack = SAME_PLACE * path.length

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, norm
-from ..piecewise import Piecewise, fitting_nodes
+from ..numerics.arrays import Array, norm
+from ..numerics.piecewise import Piecewise, fitting_nodes
 
 
 def traced(track: Piecewise, corners: Array, tolerance: float) -> Array:

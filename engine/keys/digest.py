@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .sheet import ALIGNED
+from ..numerics.arrays import Array
+from .merging import ALIGNED
 
 
 def digest_of(keys: Array) -> list[Any]:

@@ -8,26 +8,26 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, clip, interval_of
-from ..piecewise import Piecewise
-from .channels import Channels
-from .keyframes import Keyframes, KeyTimes, bezier_share
-from .trial import Trial
+from ..numerics.arrays import Array, clip, interval_of
+from ..numerics.piecewise import Piecewise
+from .candidate import CandidateKeys
+from .keyframes import Keyframes, KeyTimes, bezier_parameter
+from .properties import Channels
 
 MARGIN = 0.96  # of the tolerance, since the worst miss may lie between two samples
 CANDIDATES = 20
 SHORTEST_HANDLE, LONGEST_HANDLE = 0.06, 0.7
 
-_SHARES = (1 - np.cos(np.linspace(0.35, np.pi - 0.35, 15)))[:, None] / 2
-_LEAD, _TRAIL = 3 * _SHARES * (1 - _SHARES) ** 2, 3 * _SHARES**2 * (1 - _SHARES)
-_BLEND = _TRAIL + _SHARES**3
+_FRACTIONS = (1 - np.cos(np.linspace(0.35, np.pi - 0.35, 15)))[:, None] / 2
+_LEAD, _TRAIL = 3 * _FRACTIONS * (1 - _FRACTIONS) ** 2, 3 * _FRACTIONS**2 * (1 - _FRACTIONS)
+_BLEND = _TRAIL + _FRACTIONS**3
 
 
-def fitted(trial: Trial, channels: Channels, required: Array) -> tuple[list[Keyframes], float] | None:
+def fitted(candidate: CandidateKeys, channels: Channels, required: Array) -> tuple[list[Keyframes], float] | None:
     """The keys of each channel and their error, or None if no fewer keys than the trial's keep the tolerance."""
-    frames, samples = trial.schedule.frames, trial.schedule.samples
+    frames, samples = candidate.schedule.frames, candidate.schedule.samples
     checked = np.sort(np.concatenate([samples.keys, samples.probes]))
-    times, true = samples.frames[checked], trial.true[:, checked]
+    times, true = samples.frames[checked], candidate.true[:, checked]
     kept = np.unique(np.concatenate([[0, len(frames) - 1], np.searchsorted((frames[:-1] + frames[1:]) / 2, required)]))
 
     # What one unit of each channel is worth in the world, so that they can share the tolerance.
@@ -35,27 +35,27 @@ def fitted(trial: Trial, channels: Channels, required: Array) -> tuple[list[Keyf
     nudges = 1e-4 * np.eye(len(true))[:, :, None]
     worth = np.array([channels.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges])
     changing = np.ptp(true, axis=1) * worth > channels.tolerance / 10
-    share = MARGIN / np.sqrt(max(1, changing.sum()))
+    fraction = MARGIN / np.sqrt(max(1, changing.sum()))
     for _ in range(6):
-        allowed = channels.tolerance * share / (worth + 1e-12)
-        curves = [Fit(trial, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
+        allowed = channels.tolerance * fraction / (worth + 1e-12)
+        curves = [Fit(candidate, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
         played = np.concatenate(
             [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
         )
         error = float(channels.error(played, true, times).max())
-        if error <= max(channels.tolerance * (1 + MARGIN) / 2, trial.error * 1.001):
+        if error <= max(channels.tolerance * (1 + MARGIN) / 2, candidate.error * 1.001):
             return curves, error
-        share *= min(0.85, channels.tolerance / error)
+        fraction *= min(0.85, channels.tolerance / error)
     return None
 
 
 class Fit:
     """Of one channel."""
 
-    def __init__(self, trial: Trial, row: int, times: Array, true: Array, allowed: float) -> None:
+    def __init__(self, candidate: CandidateKeys, row: int, times: Array, true: Array, allowed: float) -> None:
         self._times, self._true, self._allowed = times, true, allowed
-        self._frames, self._values = trial.schedule.frames, trial.values[row]
-        self._arriving, self._leaving = (slopes[row] for slopes in trial.slopes)
+        self._frames, self._values = candidate.schedule.frames, candidate.values[row]
+        self._arriving, self._leaving = (slopes[row] for slopes in candidate.slopes)
         third, values = np.diff(self._frames) / 3, self._values
         handles = values[:-1] + self._leaving[:-1] * third, values[1:] - self._arriving[1:] * third
         self._curve = Piecewise(self._frames, np.array([values[:-1], *handles, values[1:]]))
@@ -102,7 +102,7 @@ class Fit:
         width, rise = self._frames[ends] - self._frames[start], self._values[ends] - self._values[start]
         leaving, arriving = self._leaving[start], self._arriving[ends]
         lead, trail = np.full((2, len(ends)), 1 / 3)
-        best, weights = np.array([lead, trail, np.full(len(ends), np.inf)]), np.ones((len(_SHARES), len(ends)))
+        best, weights = np.array([lead, trail, np.full(len(ends), np.inf)]), np.ones((len(_FRACTIONS), len(ends)))
         for _ in range(8):
             place = self._curve.locate(self._frames[start] + width * (_BLEND + _LEAD * lead - _TRAIL * trail))
             value = self._values[start] + rise * _BLEND + width * (_LEAD * lead * leaving - _TRAIL * trail * arriving)
@@ -123,7 +123,7 @@ class Fit:
         """On every sample of the truth between two keys."""
         first, last = self._frames[[start, end]]
         inside = slice(*np.searchsorted(self._times, [first, last]))
-        u = bezier_share((self._times[inside] - first) / (last - first), np.array(lead), np.array(trail))
+        u = bezier_parameter((self._times[inside] - first) / (last - first), np.array(lead), np.array(trail))
         handles = (last - first) * (lead * self._leaving[start] * (1 - u) - trail * self._arriving[end] * u)
         value = (
             self._values[start]

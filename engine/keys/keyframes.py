@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, clip
+from ..numerics.arrays import Array, clip
 
 MERGED = 0.01  # frames; Blender makes one key of two that are closer
 SIDES = np.array([[-1.0], [1.0]])
 
 
-def least_spacing(first: float, last: float) -> float:
+def min_key_spacing(first: float, last: float) -> float:
     """Between keys in this range of frames. High frame numbers have coarse times."""
-    return max(1.2 * MERGED, 3 * tick(first, last))
+    return max(1.2 * MERGED, 3 * time_resolution(first, last))
 
 
-def tick(first: float, last: float) -> float:
+def time_resolution(first: float, last: float) -> float:
     """The step between the 32-bit times in this range of frames, at its coarsest."""
     return math.ulp(max(abs(first), abs(last))) * 2**29
 
 
-def single(values: Array) -> Array:
+def to_float32(values: Array) -> Array:
     """Rounded to what Blender can store."""
     return values.astype(np.float32).astype(float)
 
@@ -38,7 +38,7 @@ class KeyTimes(NamedTuple):
         if reaches is None:
             reaches, thirds = np.full((2, len(frames)), 1 / 3), (frames[1:] - frames[:-1]) / 3
             reaches[0, 1:] = reaches[1, :-1] = thirds
-        return cls(frames, single(frames + reaches * SIDES))
+        return cls(frames, to_float32(frames + reaches * SIDES))
 
     def blend(self, frames: Array, interval: Array) -> "Blend":
         """For frames that lie in these intervals between keys."""
@@ -46,7 +46,7 @@ class KeyTimes(NamedTuple):
         start, end = self.frames[interval], self.frames[following]
         width = end - start
         lead, trail = (self.handles[1][interval] - start) / width, (end - self.handles[0][following]) / width
-        u = bezier_share((frames - start) / width, lead, trail)
+        u = bezier_parameter((frames - start) / width, lead, trail)
         rest = 1 - u
         both = 3 * u * rest
         return Blend(interval, following, (rest * rest * rest, both * rest, both * u, u * u * u))
@@ -88,7 +88,7 @@ class Keyframes(NamedTuple):
         return played
 
 
-def bezier_share(time: Array, lead: Array, trail: Array) -> Array:
+def bezier_parameter(time: Array, lead: Array, trail: Array) -> Array:
     """The parameter at a share of the time between two keys whose handles reach these shares of the way."""
     a, b, c = 3 * lead, 3 - 6 * lead - 3 * trail, 3 * lead + 3 * trail - 2
     u = time

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, clip
-from ..motion import Motion
-from ..orientation.pose import Pose
-from .channels import Channels, Neighbours, channels_of
+from ..numerics.arrays import Array, clip
+from ..trajectory.pose import Pose
+from ..trajectory.trajectory import Trajectory
+from .candidate import CandidateKeys
 from .fitting import fitted
 from .keyframes import Keyframes
+from .properties import Channels, Neighbours, channels_of
 from .schedule import STEP, Schedule
-from .trial import Trial
 
-MOST_ROUNDS = 5
+MAX_ROUNDS = 5
 SPARE_KEYS = 20_000  # that refining may add, beyond three for each that there was
 
 
@@ -28,52 +28,61 @@ class Keys:
     rounding: float
 
 
-def make_keys(motion: Motion, neighbours: Neighbours = lambda _: None) -> list[Keys]:
-    fit = motion.settings.keys == "fit"
-    schedule = Schedule.of(motion.moments)
+def make_keys(trajectory: Trajectory, neighbours: Neighbours = lambda _: None) -> list[Keys]:
+    fit = trajectory.settings.keys == "fit"
+    schedule = Schedule.of(trajectory.breakpoints)
     if fit and len(schedule.frames) < 5000:
         schedule = schedule.with_probes(3)
-    pose = motion.at(schedule.samples.frames)
+    pose = trajectory.at(schedule.samples.frames)
     made = []
-    for channels in channels_of(motion):
-        trial = _refined(
-            channels, motion, schedule, pose, neighbours(channels.address), channels.tolerance / (4 if fit else 1)
+    for channels in channels_of(trajectory):
+        candidate = _refined(
+            channels, trajectory, schedule, pose, neighbours(channels.address), channels.tolerance / (4 if fit else 1)
         )
-        curves, error = [trial.keyframes], trial.error
+        curves, error = [candidate.keyframes], candidate.error
         if fit:
-            curves, error = fitted(trial, channels, motion.waypoint_frames) or (curves, error)
-        made.append(Keys(channels, curves, error, trial.rounding))
+            curves, error = fitted(candidate, channels, trajectory.waypoint_frames) or (curves, error)
+        made.append(Keys(channels, curves, error, candidate.rounding))
     return made
 
 
 def _refined(
-    channels: Channels, motion: Motion, schedule: Schedule, pose: Pose, neighbour: tuple[int, Array] | None, goal: float
-) -> Trial:
+    channels: Channels,
+    trajectory: Trajectory,
+    schedule: Schedule,
+    pose: Pose,
+    neighbour: tuple[int, Array] | None,
+    goal: float,
+) -> CandidateKeys:
     """Add keys between frames for as long as that is what it takes to keep the tolerance."""
-    most_keys = 4 * len(schedule.frames) + SPARE_KEYS
-    for rounds_left in range(MOST_ROUNDS, -1, -1):
+    max_keys = 4 * len(schedule.frames) + SPARE_KEYS
+    for rounds_left in range(MAX_ROUNDS, -1, -1):
         values = channels.values(pose)
-        trial = _tried(channels, schedule, values if neighbour is None else channels.aligned(values, *neighbour))
-        allowed = max(goal, 4 * trial.rounding)
+        candidate = _tried(channels, schedule, values if neighbour is None else channels.aligned(values, *neighbour))
+        allowed = max(goal, 4 * candidate.rounding)
         needed = channels.steps_needed(schedule.samples.keys)
-        if trial.error <= allowed and (needed is None or needed.max() <= 1):
-            return trial
+        if candidate.error <= allowed and (needed is None or needed.max() <= 1):
+            return candidate
         # A cubic's error falls with the fourth power of its length, but only with the first across a kink.
-        excess = trial.interval_errors / allowed
-        parts = np.where(excess > 1, np.ceil(1.2 * excess ** (0.25 if rounds_left == MOST_ROUNDS else 0.6)), 1)
+        excess = candidate.interval_errors / allowed
+        parts = np.where(excess > 1, np.ceil(1.2 * excess ** (0.25 if rounds_left == MAX_ROUNDS else 0.6)), 1)
         if needed is not None and needed.max() > 1:
-            parts, most_keys = np.maximum(needed, 1), most_keys + int(8 * needed.sum())
+            parts, max_keys = np.maximum(needed, 1), max_keys + int(8 * needed.sum())
         parts = clip(parts, 1, schedule.room())
-        if not rounds_left or parts.max() == 1 or parts.sum() > most_keys:
-            return _tried(channels, schedule, trial.true, straighten=excess > 1, beside=trial)
+        if not rounds_left or parts.max() == 1 or parts.sum() > max_keys:
+            return _tried(channels, schedule, candidate.true, straighten=excess > 1, beside=candidate)
         schedule = schedule.refined(parts)
-        pose = motion.at(schedule.samples.frames)
+        pose = trajectory.at(schedule.samples.frames)
     raise AssertionError("the last round returns")
 
 
 def _tried(
-    channels: Channels, schedule: Schedule, true: Array, straighten: Array | None = None, beside: Trial | None = None
-) -> Trial:
+    channels: Channels,
+    schedule: Schedule,
+    true: Array,
+    straighten: Array | None = None,
+    beside: CandidateKeys | None = None,
+) -> CandidateKeys:
     """Where a slope is too wild for any keys to hold, a straight line does better; `straighten` says where to try."""
     samples, frames = schedule.samples, schedule.frames
 
@@ -99,6 +108,6 @@ def _tried(
         and (worse := straighten & (interval_errors > beside.interval_errors)).any()
     ):
         return _tried(channels, schedule, true, straighten & ~worse)
-    return Trial(
+    return CandidateKeys(
         schedule, true, values, slopes, keyframes, interval_errors, rounding, max(float(misses.max()), rounding)
     )

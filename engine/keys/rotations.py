@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import TINY, Array, cross, dot, norm, running_sum, unit, unwrapped, wrapped
+from ..numerics.arrays import TINY, Array, cross, dot, norm, running_sum, unit, unwrapped, wrapped
 
 LOCKED = 1e-6  # this close to a singularity, an angle or an axis is taken from its neighbours
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, ranges, running_sum, subdivided
-from ..moments import Moments
-from .keyframes import Blend, KeyTimes, least_spacing, single
+from ..numerics.arrays import Array, ranges, running_sum, subdivided
+from ..trajectory.breakpoints import Breakpoints
+from .keyframes import Blend, KeyTimes, min_key_spacing, to_float32
 
 STEP = 1e-4  # frames between the two samples that give a slope; also how near to a key Blender gives the key's value
-MOST_IN_A_FRAME = 3  # of the moments that may be left out
+MAX_IN_A_FRAME = 3  # of the moments that may be left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +26,15 @@ class Schedule:
     probes: Array  # how many checks lie between each key and the next
 
     @classmethod
-    def of(cls, moments: Moments) -> "Schedule":
+    def of(cls, breakpoints: Breakpoints) -> "Schedule":
         """A key on every frame, and on each moment that needs one."""
-        when, weight = moments
-        spacing = least_spacing(when.item(0), when.item(-1))
+        when, weight = breakpoints
+        spacing = min_key_spacing(when.item(0), when.item(-1))
         whole = np.rint(when)
         off_frame = np.abs(when - whole)
         on_frame = off_frame <= STEP
-        keyed = _worth_keys(moments, on_frame) | (off_frame <= 3 * STEP)
-        special = _spaced(np.where(on_frame, whole, single(when))[keyed], weight[keyed], spacing)
+        keyed = _worth_keys(breakpoints, on_frame) | (off_frame <= 3 * STEP)
+        special = _spaced(np.where(on_frame, whole, to_float32(when))[keyed], weight[keyed], spacing)
         frames = _with_whole_frames(special, spacing)
 
         # Each takes its slopes from outside the moments that it stands for.
@@ -49,18 +49,18 @@ class Schedule:
         probes[rough] = probes[np.minimum(rough + 1, len(frames))] = 5 if len(rough) < 10_000 else 3
         return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1])
 
-    def with_probes(self, least: int) -> "Schedule":
-        return Schedule(self.frames, self.sudden, self.earliest, self.latest, np.maximum(self.probes, least))
+    def with_probes(self, minimum: int) -> "Schedule":
+        return Schedule(self.frames, self.sudden, self.earliest, self.latest, np.maximum(self.probes, minimum))
 
     def room(self) -> Array:
         """The most parts that each interval can be cut into."""
-        return np.maximum(1, np.diff(self.frames) // (1.1 * least_spacing(*self.frames[[0, -1]])))
+        return np.maximum(1, np.diff(self.frames) // (1.1 * min_key_spacing(*self.frames[[0, -1]])))
 
     def refined(self, parts: Array) -> "Schedule":
         """With more keys: each interval is cut into so many parts."""
         parts = parts.astype(int)
         probes = np.repeat(np.where(parts > 1, 3, self.probes), parts)
-        frames = single(subdivided(self.frames, parts))
+        frames = to_float32(subdivided(self.frames, parts))
         return Schedule(frames, running_sum(parts)[self.sudden], self.earliest, self.latest, probes)
 
     @cached_property
@@ -73,7 +73,7 @@ class Schedule:
         return self.times.blend(self.samples.probe_frames, self.samples.probe_intervals)
 
     @cached_property
-    def samples(self) -> "Samples":
+    def samples(self) -> "SampleTimes":
         frames, sudden = self.frames, self.sudden
         # For each key in turn: two samples before it if it is sudden, its own, one or two after it, and its probes.
         extra = np.zeros(len(frames), int)
@@ -95,10 +95,10 @@ class Schedule:
         probes = (leaving + 2)[interval] + rank
         between = frames[interval] + ((frames[1:] - frames[:-1]) / (self.probes + 1))[interval] * (rank + 1)
         times[probes] = between
-        return Samples(times, keys, leaving, own - 2, probes, between, interval, (rank == 0).nonzero()[0])
+        return SampleTimes(times, keys, leaving, own - 2, probes, between, interval, (rank == 0).nonzero()[0])
 
 
-class Samples(NamedTuple):
+class SampleTimes(NamedTuple):
     """Frames in order, and which of them serve what. A slope's second sample follows its first."""
 
     frames: Array
@@ -122,14 +122,14 @@ def _with_whole_frames(special: Array, spacing: float) -> Array:
     return frames
 
 
-def _worth_keys(moments: Moments, on_frame: Array) -> Array:
+def _worth_keys(breakpoints: Breakpoints, on_frame: Array) -> Array:
     """All that must have one, and the worst few in each frame of those that would show."""
-    keyed = moments.weight >= 1
-    optional = (keyed & ~on_frame & np.isfinite(moments.weight)).nonzero()[0]
-    frame = np.floor(moments.frames[optional])
-    if np.count_nonzero(frame[MOST_IN_A_FRAME:] == frame[:-MOST_IN_A_FRAME]):
-        order = np.lexsort((-moments.weight[optional], frame))
-        keyed[optional[order[np.arange(len(order)) - np.searchsorted(frame, frame) >= MOST_IN_A_FRAME]]] = False
+    keyed = breakpoints.weight >= 1
+    optional = (keyed & ~on_frame & np.isfinite(breakpoints.weight)).nonzero()[0]
+    frame = np.floor(breakpoints.frames[optional])
+    if np.count_nonzero(frame[MAX_IN_A_FRAME:] == frame[:-MAX_IN_A_FRAME]):
+        order = np.lexsort((-breakpoints.weight[optional], frame))
+        keyed[optional[order[np.arange(len(order)) - np.searchsorted(frame, frame) >= MAX_IN_A_FRAME]]] = False
     return keyed
 
 

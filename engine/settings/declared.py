@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..bounds import LAST_FRAME, MOST_LAPS
+from ..bounds import LAST_FRAME, MAX_LAPS
 from . import kinds, options
-from .kinds import Choice, Flag, Number, Records, Sampled, Text, Thing, Where, declare
+from .kinds import Choice, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, declare
 from .places import Place, Reference
 from .units import ACCELERATION, ANGLE, FRAME, LENGTH, SPEED, TIME
 
 A_FRAME = Number(FRAME, -LAST_FRAME, LAST_FRAME)
-A_DURATION = Number(TIME, least=0, most=1e7)
-A_LENGTH = Number(LENGTH, least=0)
-A_SPEED = Number(SPEED, least=0)
+A_DURATION = Number(TIME, minimum=0, maximum=1e7)
+A_LENGTH = Number(LENGTH, minimum=0)
+A_SPEED = Number(SPEED, minimum=0)
 AN_ANGLE = Number(ANGLE, -1e3, 1e3)
 AN_AXIS = Choice(options.AXES)
 A_LIMIT = Number(ACCELERATION, positive=True)
@@ -24,11 +24,11 @@ A_LIMIT = Number(ACCELERATION, positive=True)
 
 @dataclass(frozen=True)
 class Waypoint:
-    at: Place | None = declare(Where(), None, "Place", "Where the waypoint lies on the path")
+    at: Place | None = declare(PlaceKind(), None, "Place", "Where the waypoint lies on the path")
     frame: float | None = declare(A_FRAME, None, "Arrive", "The frame on which to arrive")
     speed: float | None = declare(A_SPEED, None, "Speed", "The speed at which to pass")
     hold: float = declare(A_DURATION, 0.0, "Hold", "How long to wait after arriving")
-    lap: int | None = declare(kinds.Whole(least=1, most=MOST_LAPS), None, "Lap", "On which lap, counted from 1")
+    lap: int | None = declare(kinds.Integer(minimum=1, maximum=MAX_LAPS), None, "Lap", "On which lap, counted from 1")
     profile: str | Sampled | None = declare(
         kinds.Profile(options.SHAPE_PROFILES), None, "Leg Profile", "The profile of the leg that ends here")
     label: str | None = declare(Text(), None, "Label", "What the viewport and messages call this waypoint")
@@ -37,16 +37,16 @@ class Waypoint:
 @dataclass(frozen=True)
 class Look:
     frame: float | None = declare(A_FRAME, None, "Frame", "The frame on which to look this way")
-    at: Place | None = declare(Where(), None, "Place", "The place at which to look this way")
+    at: Place | None = declare(PlaceKind(), None, "Place", "The place at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
-    target: Reference | None = declare(Thing(), None, "Target", "What to look at")
+    target: Reference | None = declare(ObjectRef(), None, "Target", "What to look at")
     pan: float | None = declare(AN_ANGLE, None, "Pan", "The angle to the left of the direction of travel")
     pitch: float | None = declare(AN_ANGLE, None, "Pitch", "The angle above the direction of travel")
 
 
 @dataclass(frozen=True)
 class Wheel:
-    object: Reference | None = declare(Thing(), None, "Wheel", "The wheel, or the armature that holds its bone")
+    object: Reference | None = declare(ObjectRef(), None, "Wheel", "The wheel, or the armature that holds its bone")
     bone: str | None = declare(Text(), None, "Bone", "The wheel's bone")
     radius: float | None = declare(
         Number(LENGTH, positive=True), None, "Radius", "The wheel's radius. By default it comes from its size")
@@ -62,13 +62,13 @@ class Wheel:
 
 @dataclass(frozen=True)
 class Settings:
-    path: Reference | None = declare(Thing(), None, "Path", "The curve to travel along")
+    path: Reference | None = declare(ObjectRef(), None, "Path", "The curve to travel along")
     spline: int | str = declare(
         kinds.SplineNumber(), 0, "Spline", 'Which spline of the curve, from 0. "all" joins those that touch')
-    start: Place | None = declare(Where(), None, "Start", "The place where the move starts. By default, the path's")
-    end: Place | None = declare(Where(), None, "End", "The place where the move ends. By default, the path's")
+    start: Place | None = declare(PlaceKind(), None, "Start", "The place where the move starts. By default, the path's")
+    end: Place | None = declare(PlaceKind(), None, "End", "The place where the move ends. By default, the path's")
     reverse: bool = declare(Flag(), False, "Reverse", "Travel from the end to the start")
-    laps: float = declare(Number(positive=True, most=MOST_LAPS), 1.0, "Laps", "How often to go round a closed path")
+    laps: float = declare(Number(positive=True, maximum=MAX_LAPS), 1.0, "Laps", "How often to go round a closed path")
 
     frame_start: float | None = declare(
         A_FRAME, None, "Start Frame", "When the move begins. By default, at the scene's start")
@@ -86,10 +86,11 @@ class Settings:
         A_DURATION, None, "Ease Out", "How long it takes to come to rest. By default, a quarter of the move")
     speed_curve: tuple[tuple[float, float], ...] | None = declare(
         kinds.SpeedCurve(), None, "Speed Curve", "Pairs of a share of the time and a relative speed")
-    friction: float = declare(Number(least=0, most=100), 0.0, "Friction", "Rolling friction: its force over the weight")
+    friction: float = declare(
+        Number(minimum=0, maximum=100), 0.0, "Friction", "Rolling friction: its force over the weight")
     progress: str | None = declare(
         Text(), None, "Progress", "The data path of an animated number on the object: 0 at the start, 1 at the end")
-    leader: Reference | None = declare(Thing(), None, "Leader", "The animated object to keep abreast of")
+    leader: Reference | None = declare(ObjectRef(), None, "Leader", "The animated object to keep abreast of")
     gap: float = declare(Number(LENGTH), 0.0, "Gap", "How far to stay behind the leader, along the path")
     delay: float = declare(Number(TIME, -1e5, 1e5), 0.0, "Delay", "How long after the leader to pass each spot")
 
@@ -106,12 +107,12 @@ class Settings:
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 
     aim: str = declare(Choice(options.AIMS), "path", "Aim", "Which way to face")
-    target: Reference | None = declare(Thing(), None, "Target", "What to look at")
+    target: Reference | None = declare(ObjectRef(), None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
         Records(Look, "look"), (), "Looks", "Targets or angles to ease between, by place or by time")
     horizon: str = declare(
         Choice(options.HORIZONS), "level", "Horizon", "Which way is up. The curve's tilt adds to it")
-    bank: float = declare(Number(least=-10, most=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
+    bank: float = declare(Number(minimum=-10, maximum=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
     look_ahead: float = declare(A_LENGTH, 0.0, "Look Ahead", "Aim at the spot this far ahead on the path")
     smoothing: float = declare(
         Number(TIME, 0, 3600), 0.0, "Smoothing", "Smooth the aim over this long, without lag")
@@ -130,7 +131,7 @@ class Settings:
     tolerance: float = declare(
         Number(LENGTH, positive=True), 1e-3, "Tolerance", "How far the keys may stray from the true move")
     angle_tolerance: float = declare(
-        Number(ANGLE, positive=True, most=1), math.radians(0.05), "Angle Tolerance",
+        Number(ANGLE, positive=True, maximum=1), math.radians(0.05), "Angle Tolerance",
         "How far the keys may turn away from the true move")
     carry_on: bool = declare(
         Flag(), False, "Carry On", "Keep moving for a frame beyond each end, so that motion blur there is whole")
@@ -143,7 +144,7 @@ class Settings:
         """For the whole move, or for a leg."""
         return self.profile == name or any(waypoint.profile == name for waypoint in self.waypoints)
 
-    def landmarks(self) -> list[Reference]:
+    def place_objects(self) -> list[Reference]:
         """The objects that name places."""
         places = [self.start, self.end, *(item.at for item in (*self.waypoints, *self.looks))]
         return [place for place in places if isinstance(place, Reference)]
@@ -153,7 +154,7 @@ class Settings:
 
     def references(self) -> Iterator[Reference]:
         """All that the move depends on."""
-        yield from filter(None, [self.path, self.leader, *self.landmarks(), *self.targets()])
+        yield from filter(None, [self.path, self.leader, *self.place_objects(), *self.targets()])
 
 
 SETTINGS: dict[str, Any] = kinds.declarations(Settings)

@@ -15,9 +15,9 @@ from numbers import Real
 from typing import Any, TypeVar
 from unicodedata import category
 
-from ..bounds import LARGEST_NUMBER, MOST_LIST_ITEMS
+from ..bounds import LARGEST_NUMBER, MAX_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
-from .places import Distance, Place, Reference, Share, read_place
+from .places import Distance, Fraction, Place, Reference, read_place
 from .units import LENGTH, NUMBER, Dimension
 
 NameOf = Callable[[Any], str]  # an object, or its name -> the name to store
@@ -72,8 +72,8 @@ def parse_record(record: Callable[..., Record], stored: Any, within: str = "", *
 @dataclass(frozen=True)
 class Number(Kind):
     dimension: Dimension = NUMBER
-    least: float = -LARGEST_NUMBER
-    most: float = LARGEST_NUMBER
+    minimum: float = -LARGEST_NUMBER
+    maximum: float = LARGEST_NUMBER
     positive: bool = False
 
     def parse(self, value: Any, what: str) -> float:
@@ -85,11 +85,11 @@ class Number(Kind):
             raise _refusal(what, value, "a finite number")
         if self.positive and number <= 0:
             raise _refusal(what, value, "more than zero")
-        least = 1 / LARGEST_NUMBER if self.positive else self.least
-        if number < least:
-            raise _refusal(what, value, f"at least {least:.7g}{symbol}")
-        if not number <= self.most:
-            raise _refusal(what, value, f"at most {self.most:.7g}{symbol}")
+        minimum = 1 / LARGEST_NUMBER if self.positive else self.minimum
+        if number < minimum:
+            raise _refusal(what, value, f"at least {minimum:.7g}{symbol}")
+        if not number <= self.maximum:
+            raise _refusal(what, value, f"at most {self.maximum:.7g}{symbol}")
         return float(number)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
@@ -98,7 +98,7 @@ class Number(Kind):
 
 
 @dataclass(frozen=True)
-class Whole(Number):
+class Integer(Number):
     def parse(self, value: Any, what: str) -> int:
         number = super().parse(value, what)
         if number != int(number):
@@ -116,7 +116,7 @@ class SplineNumber(Kind):
         if isinstance(value, str) and value.strip().casefold() == "all":
             return "all"
         try:
-            return Whole(least=0).parse(value, what)
+            return Integer(minimum=0).parse(value, what)
         except PathpaceError:
             raise _refusal(what, value, 'the number of a spline, from 0, or "all"') from None
 
@@ -193,8 +193,8 @@ class SpeedCurve(Kind):
         from .speeds import checked_speeds
 
         pairs = [_items(pair, what, "pairs of a share of the time and a speed", 2) for pair in _items(value, what)]
-        times = [Number(least=0, most=1).parse(time, f"A time in {what}") for time, _ in pairs]
-        speeds = checked_speeds([Number(least=0).parse(speed, f"A speed in {what}") for _, speed in pairs], what)
+        times = [Number(minimum=0, maximum=1).parse(time, f"A time in {what}") for time, _ in pairs]
+        speeds = checked_speeds([Number(minimum=0).parse(speed, f"A speed in {what}") for _, speed in pairs], what)
         if any(later - earlier < 1e-9 for earlier, later in pairwise(times)):
             raise PathpaceError("bad_value", f"The times in {what} must rise from each point to the next.")
         return tuple(zip(times, speeds, strict=True))
@@ -214,7 +214,7 @@ class Offset(Kind):
         return _items(value, what, "two lengths: to the right, and above", 2)
 
 
-class Thing(Kind):
+class ObjectRef(Kind):
     """An object or a bone."""
 
     def parse(self, value: Any, what: str) -> Any:
@@ -235,14 +235,14 @@ class Thing(Kind):
         return name_of(value)
 
 
-class Where(Thing):
+class PlaceKind(ObjectRef):
     """A place on the path."""
 
     def parse(self, value: Any, what: str) -> Place:
         if isinstance(value, Mapping):
             return super().parse(value, what)
         place = read_place(value) if isinstance(value, str) else Distance(Number(LENGTH).parse(value, what))
-        if isinstance(place, Distance | Share):
+        if isinstance(place, Distance | Fraction):
             Number().parse(dataclasses.astuple(place)[0], what)
         return place
 
@@ -290,8 +290,8 @@ def _items(value: Any, what: str, expected: str = "a list", count: int | None = 
     sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
     if not sized or isinstance(value, str | bytes | Mapping | set) or count not in (None, len(value)):
         raise _refusal(what, value, expected)
-    if len(value) > MOST_LIST_ITEMS:
-        raise PathpaceError("too_large", f"{what} has {len(value):,} items, and the most is {MOST_LIST_ITEMS:,}.")
+    if len(value) > MAX_LIST_ITEMS:
+        raise PathpaceError("too_large", f"{what} has {len(value):,} items, and the most is {MAX_LIST_ITEMS:,}.")
     return list(value)
 
 

@@ -28,11 +28,11 @@ class Distance:
 
 
 @dataclass(frozen=True)
-class Share:
-    share: float
+class Fraction:
+    fraction: float
 
     def __str__(self) -> str:
-        return f"{self.share * 100:.9g}%"
+        return f"{self.fraction * 100:.9g}%"
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Point:
         return f"point {self.index}"
 
 
-Place = Distance | Share | Point | Reference
+Place = Distance | Fraction | Point | Reference
 
 
 def read_place(text: str) -> Place:
@@ -53,5 +53,5 @@ def read_place(text: str) -> Place:
     if (metres := LENGTH.read(text)) is not None:
         return Distance(metres)
     if (parts := split_number(text)) is not None and parts[1] == "%":
-        return Share(parts[0] / 100)
+        return Fraction(parts[0] / 100)
     return Reference(text)

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import PathpaceError
 
 CALLABLE_SAMPLES = 1025
-MOST_SAMPLES = 100_000
+MAX_SAMPLES = 100_000
 
 
 def checked_speeds(values: Iterable[Any], what: str) -> list[float]:
@@ -16,8 +16,8 @@ def checked_speeds(values: Iterable[Any], what: str) -> list[float]:
         speeds = np.array(values).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         speeds = np.array([])
-    if speeds.ndim != 1 or not 2 <= len(speeds) <= MOST_SAMPLES:
-        raise PathpaceError("bad_value", f"{what} must give from 2 to {MOST_SAMPLES:,} speeds, as plain numbers.")
+    if speeds.ndim != 1 or not 2 <= len(speeds) <= MAX_SAMPLES:
+        raise PathpaceError("bad_value", f"{what} must give from 2 to {MAX_SAMPLES:,} speeds, as plain numbers.")
     if not np.isfinite(speeds).all():
         raise PathpaceError("bad_value", f"{what} gives a speed that is not finite. Every speed must be a number.")
     if speeds.min() < -1e-9 * speeds.max():

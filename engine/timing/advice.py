@@ -6,21 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import PathpaceError, rounded_down, rounded_up
-from ..roots import least_that_works
+from ..numerics.roots import bisect_to_valid
 from ..settings import Settings
 from ..settings.rules import LIMITS
 from .limits import LimitBroken, with_unit
-from .request import Request
+from .problem import TimingProblem
 
 Works = Callable[[Settings], bool]
 
 
-def with_advice(broken: LimitBroken, request: Request, works: Works) -> PathpaceError:
-    settings = request.settings
+def with_advice(broken: LimitBroken, problem: TimingProblem, works: Works) -> PathpaceError:
+    settings = problem.settings
     cures = [broken.cure]
     if not broken.cure:
         cures = [
-            _other_frame(broken, request, works),
+            _other_frame(broken, problem, works),
             _lower_speed(settings, works),
             _higher_limits(broken, settings, works),
         ]
@@ -29,9 +29,9 @@ def with_advice(broken: LimitBroken, request: Request, works: Works) -> Pathpace
     return PathpaceError(broken.code, broken.message + ending)
 
 
-def _other_frame(broken: LimitBroken, request: Request, works: Works) -> str:
+def _other_frame(broken: LimitBroken, problem: TimingProblem, works: Works) -> str:
     """Move the next arrival frame, or the end frame."""
-    settings = request.settings
+    settings = problem.settings
     first = broken.stop.waypoints[0] if broken.stop.waypoints else len(settings.waypoints)
     timed = [
         index for index, waypoint in enumerate(settings.waypoints) if index >= first and waypoint.frame is not None
@@ -42,7 +42,7 @@ def _other_frame(broken: LimitBroken, request: Request, works: Works) -> str:
     elif settings.profile in ("gravity", "keyed", "follow") or (settings.speed and settings.frame_end is None):
         return ""
     else:
-        frame = settings.frame_end or request.shot.clock.scene_end
+        frame = settings.frame_end or problem.inputs.clock.scene_end
         whose = " as frame_end"
 
     def works_on(new: float) -> bool:
@@ -53,13 +53,13 @@ def _other_frame(broken: LimitBroken, request: Request, works: Works) -> str:
         return works(replace(settings, waypoints=tuple(waypoints)))
 
     # Later arrivals leave only a window of frames, so the steps towards it grow slowly.
-    span = max(frame - request.shot.clock.frame_start, 1.0)
+    span = max(frame - problem.inputs.clock.frame_start, 1.0)
     for direction, farthest in ((1, 1000 * span), (-1, span)):
         failed, step = frame, 1.0
         while step <= farthest:
             tried = frame + direction * step
             if works_on(tried):
-                return f"frame {round(least_that_works(works_on, failed, tried, 0.4))}{whose}"
+                return f"frame {round(bisect_to_valid(works_on, failed, tried, 0.4))}{whose}"
             failed, step = tried, math.ceil(step * (1.3 if step < 4 * span else 3))
     return ""
 
@@ -68,7 +68,7 @@ def _lower_speed(settings: Settings, works: Works) -> str:
     if settings.speed is None:
         return ""
     speed = settings.speed
-    factor = _least_factor(lambda factor: works(replace(settings, speed=rounded_down(speed / factor))))
+    factor = _min_factor(lambda factor: works(replace(settings, speed=rounded_down(speed / factor))))
     return "" if factor is None else f"a speed of {with_unit('speed', rounded_down(speed / factor))}"
 
 
@@ -89,14 +89,14 @@ def _higher_limits(broken: LimitBroken, settings: Settings, works: Works) -> str
             return described(changes)
     given = [name for name in LIMITS if getattr(settings, name)]
     for names in [*([name] for name in given), given]:
-        factor = _least_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
+        factor = _min_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
         if factor is not None:
             return described(raised(names, factor))
     return ""
 
 
-def _least_factor(works: Callable[[float], bool]) -> float | None:
+def _min_factor(works: Callable[[float], bool]) -> float | None:
     passes = next((factor for factor in (1.25, 2.0, 8.0, 64.0, 4096.0) if works(factor)), None)
     if passes is None:
         return None
-    return math.exp(least_that_works(lambda power: works(math.exp(power)), 0.0, math.log(passes), 5e-4))
+    return math.exp(bisect_to_valid(lambda power: works(math.exp(power)), 0.0, math.log(passes), 5e-4))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import TINY, Array, norm
 from ..geometry.bends import Bends
-from ..geometry.path import Spot
+from ..geometry.path import PathLocation
+from ..numerics.arrays import TINY, Array, norm
 
 CLOSE_ENOUGH = 4e-4  # how far a straight piece of the ceiling may stray from the true one
-MOST_ROUNDS = 9
+MAX_ROUNDS = 9
 THIRDS = np.array([[1 / 3], [2 / 3]])
 
 
@@ -15,21 +15,21 @@ def cornering_ceiling(bends: Bends, limit: float, highest: float) -> tuple[Array
     """Distances along the path, and squared speeds that keep the limit on the straight lines between them too."""
     path = bends.path
 
-    def measured(piece: Array, share: Array) -> Array:
-        distance = path.table.distance_on(piece, share)
-        curvature = norm(bends.curvature(Spot(distance, piece, share)))
-        return np.array([piece, share, distance, limit / np.maximum(curvature, limit / highest)])
+    def measured(piece: Array, fraction: Array) -> Array:
+        distance = path.table.distance_on(piece, fraction)
+        curvature = norm(bends.curvature(PathLocation(distance, piece, fraction)))
+        return np.array([piece, fraction, distance, limit / np.maximum(curvature, limit / highest)])
 
-    nodes = measured(path.survey.spot.piece, path.survey.spot.share)
+    nodes = measured(path.samples.location.piece, path.samples.location.fraction)
     within = nodes[0, :-1] == nodes[0, 1:]
     left, right = nodes[:, :-1][:, within], nodes[:, 1:][:, within]
     done = []
-    for round_number in range(MOST_ROUNDS):
-        share = left[1] + (right[1] - left[1]) * THIRDS
-        probes = measured(np.tile(left[0].astype(int), 2), share.ravel()).reshape(4, 2, -1)
+    for round_number in range(MAX_ROUNDS):
+        fraction = left[1] + (right[1] - left[1]) * THIRDS
+        probes = measured(np.tile(left[0].astype(int), 2), fraction.ravel()).reshape(4, 2, -1)
         straight = left[3] + (right[3] - left[3]) * (probes[2] - left[2]) / (right[2] - left[2] + TINY)
         excess = straight / (probes[3] + TINY) - 1
-        rough = (np.abs(excess).max(axis=0) > CLOSE_ENOUGH) & (round_number < MOST_ROUNDS - 1)
+        rough = (np.abs(excess).max(axis=0) > CLOSE_ENOUGH) & (round_number < MAX_ROUNDS - 1)
         # The worst excess lies near the probes, not on them, so leave a margin.
         margin = (
             1 + 1.5 * np.maximum(excess.max(axis=0), 0) + 0.5 * np.minimum(np.abs(excess).max(axis=0), CLOSE_ENOUGH)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Array, clip, running_sum
-from ..piecewise import Piecewise
+from ..numerics.arrays import TINY, Array, clip, running_sum
+from ..numerics.piecewise import Piecewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,9 @@ class Envelope:
         ends = np.array([nodes[:-1] + rise * width, ceiling[1:], nodes[1:]])
         gap_start, gap_end = starts - np.roll(starts, 1, axis=0), ends - np.roll(ends, 1, axis=0)
         crosses = gap_start * gap_end < 0
-        share = np.where(crosses, gap_start / np.where(crosses, gap_start - gap_end, 1.0), 0.0)
-        lowest = (starts[:, None] * (1 - share) + ends[:, None] * share).min(axis=0)
-        where = np.concatenate([distance, (distance[:-1] + width * share)[crosses]])
+        fraction = np.where(crosses, gap_start / np.where(crosses, gap_start - gap_end, 1.0), 0.0)
+        lowest = (starts[:, None] * (1 - fraction) + ends[:, None] * fraction).min(axis=0)
+        where = np.concatenate([distance, (distance[:-1] + width * fraction)[crosses]])
         order = np.argsort(where, kind="stable")
         return cls(where[order], np.concatenate([nodes, lowest[crosses]])[order])
 

@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, norm, running_sum
 from ..errors import PathpaceError, rounded_down
-from ..piecewise import Piecewise
-from ..roots import Which, find_roots, least_that_works
+from ..numerics.arrays import Array, norm, running_sum
+from ..numerics.piecewise import Piecewise
+from ..numerics.roots import Which, bisect_to_valid, find_roots
 from .cornering import cornering_ceiling
 from .envelope import Envelope
 from .itinerary import Stop, itinerary
 from .limits import LimitBroken, limits_text
-from .request import Pace, Request
+from .problem import TimingProblem, TimingSolution
 from .timing import Timing
 
 INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
@@ -22,19 +22,19 @@ CRAWL = 1e-2  # of the mean speed: the slowest cruise that may be used to lose t
 SLACK = 1e-6  # an arrival that is late by this share of its time is rounding error
 
 
-def fastest_pace(request: Request) -> Pace:
-    settings, stops = request.settings, itinerary(request)
+def fastest_pace(problem: TimingProblem) -> TimingSolution:
+    settings, stops = problem.settings, itinerary(problem)
     for stop, speed in ((stops[0], settings.speed_start), (stops[-1], settings.speed_end or 0.0)):
         stop.speed = speed if stop.speed is None else stop.speed
     for stop in stops:
         stop.speed = 0.0 if stop.hold or stop.turns else stop.speed
     # Distance as an odometer counts it, so that a leg which turns back is like any other.
     odometer = running_sum(np.abs(np.diff([stop.distance for stop in stops])))
-    quickest, rise, fall = _quickest(request, stops, odometer)
+    quickest, rise, fall = _quickest(problem, stops, odometer)
 
     timed = [index for index, stop in enumerate(stops) if stop.time is not None or stop is stops[-1]]
     stretches = [
-        Stretch(stops[first : last + 1], odometer[first : last + 1], quickest, rise, fall, request)
+        Stretch(stops[first : last + 1], odometer[first : last + 1], quickest, rise, fall, problem)
         for first, last in pairwise(timed)
     ]
     parts, arrivals, clock = [], [0.0], 0.0
@@ -51,57 +51,57 @@ def fastest_pace(request: Request) -> Pace:
             arrivals.append(clock)
     parts.append(Piecewise.of([0.0, 0.0], stops[-1].hold))
     reached = tuple(time for stop, time in zip(stops, arrivals, strict=True) if stop.waypoints)
-    return Pace(Timing.of_speed(Piecewise.joined(parts)), reached)
+    return TimingSolution(Timing.of_speed(Piecewise.joined(parts)), reached)
 
 
-def _quickest(request: Request, stops: list[Stop], odometer: Array) -> tuple[Envelope, float, float]:
+def _quickest(problem: TimingProblem, stops: list[Stop], odometer: Array) -> tuple[Envelope, float, float]:
     """The envelope without regard to arrival frames, and its steepest slopes."""
-    settings = request.settings
-    highest = _highest_squared_speed(request, stops, float(odometer[-1]))
+    settings = problem.settings
+    highest = _highest_squared_speed(problem, stops, float(odometer[-1]))
     instant = math.sqrt(highest) / INSTANT
     rise = 2 * (settings.max_acceleration or instant)
     fall = 2 * (settings.max_braking or settings.max_acceleration or instant)
-    along, ceiling = np.array([0.0, request.route.path.length]), np.full(2, highest)
+    along, ceiling = np.array([0.0, problem.route.path.length]), np.full(2, highest)
     if settings.max_cornering is not None:
-        along, ceiling = cornering_ceiling(request.bends, settings.max_cornering, highest)
+        along, ceiling = cornering_ceiling(problem.bends, settings.max_cornering, highest)
 
     legs = [
-        _leg_ceiling(request, start, end, along, ceiling) + np.array([[near], [0], [0]])
+        _leg_ceiling(problem, start, end, along, ceiling) + np.array([[near], [0], [0]])
         for (start, end), near in zip(pairwise(stops), odometer, strict=False)
     ]
     nodes = np.concatenate(legs, axis=1)
     quickest = Envelope.under(np.maximum.accumulate(nodes[0]), nodes[1], nodes[2], rise, fall)
     for stop, distance in zip(stops, odometer, strict=True):
-        most = math.sqrt(max(float(quickest.at(distance)), 0))
-        if stop.speed and stop.speed > most * (1 + SLACK):
+        maximum = math.sqrt(max(float(quickest.at(distance)), 0))
+        if stop.speed and stop.speed > maximum * (1 + SLACK):
             raise PathpaceError(
                 "limit",
                 f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}; "
-                f"{rounded_down(most * (1 + SLACK / 2)):g} m/s would do.",
+                f"{rounded_down(maximum * (1 + SLACK / 2)):g} m/s would do.",
             )
     return quickest, rise, fall
 
 
-def _highest_squared_speed(request: Request, stops: list[Stop], length: float) -> float:
-    settings = request.settings
+def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: float) -> float:
+    settings = problem.settings
     if settings.max_speed is not None:
         return settings.max_speed**2
     if (change := settings.max_acceleration or settings.max_braking) is not None:
         return max((stop.speed or 0.0) ** 2 for stop in stops) + 2 * change * length
-    survey = request.route.path.survey
-    curvature = norm(request.bends.curvature(survey.spot, survey.curvature))
+    samples = problem.route.path.samples
+    curvature = norm(problem.bends.curvature(samples.location, samples.curvature))
     if settings.max_cornering is None or curvature.min() <= 1e-2 * curvature.max():
         raise PathpaceError(
             "missing_setting",
-            f'Nothing limits the speed where "{request.route.path.name}" runs straight, so "fastest" has no answer. '
+            f'Nothing limits the speed where "{problem.route.path.name}" runs straight, so "fastest" has no answer. '
             "Give max_speed or max_acceleration too.",
         )
     return 2 * settings.max_cornering / float(curvature.min())
 
 
-def _leg_ceiling(request: Request, start: Stop, end: Stop, along: Array, ceiling: Array) -> Array:
+def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, along: Array, ceiling: Array) -> Array:
     """Rows of distance from the leg's start, ceiling and pin."""
-    route, joints, settings = request.route, request.route.path.joints, request.settings
+    route, joints, settings = problem.route, problem.route.path.joints, problem.settings
     low, high = sorted((start.distance, end.distance))
     if route.direction < 0:
         along, ceiling = along[::-1], ceiling[::-1]
@@ -115,7 +115,7 @@ def _leg_ceiling(request: Request, start: Stop, end: Stop, along: Array, ceiling
 
     must_stop = joints.reversal & (settings.max_acceleration is not None or settings.max_braking is not None)
     if settings.max_cornering is not None:
-        must_stop = must_stop | request.bends.corners | joints.stalled
+        must_stop = must_stop | problem.bends.corners | joints.stalled
     halts = route.passes(joints.distance[must_stop], low + route.slack, high - route.slack)[0]
     inside = (distance > low + route.slack) & (distance < high - route.slack)
     added = np.concatenate([[low], halts, [high]])
@@ -142,7 +142,7 @@ class Stretch:
     quickest: Envelope
     rise: float
     fall: float
-    request: Request
+    problem: TimingProblem
     exit: tuple[float, float] = (0.0, math.inf)  # the speeds at its end from which the rest can be on time
 
     def __post_init__(self) -> None:
@@ -183,11 +183,11 @@ class Stretch:
         if low > high * (1 + 4 * SLACK) or not self.soon_enough(high):
             raise self.late()
         if not self.soon_enough(low):
-            low = least_that_works(self.soon_enough, low, high, 1e-9 * high)
+            low = bisect_to_valid(self.soon_enough, low, high, 1e-9 * high)
         if not self.late_enough(high):
             if not self.late_enough(low):
                 raise self.early()
-            high = least_that_works(self.late_enough, high, low, 1e-9 * high)
+            high = bisect_to_valid(self.late_enough, high, low, 1e-9 * high)
         return min(low, high), high
 
     def solved(self, entry: float) -> Envelope:
@@ -202,20 +202,20 @@ class Stretch:
             cruised = np.diff(envelope.distance)[level[:-1] & level[1:]].sum()
             return np.array([envelope.duration() - self.allowed]), np.array([cruised])
 
-        mean, least = self.allowed / (self.end - self.start), float(ceiling.squared_speed.max()) ** -0.5
-        slowness = find_roots(equations, np.array([mean]), least, 2 * mean / CRAWL, self.allowed * 1e-11).values[0]
+        mean, minimum = self.allowed / (self.end - self.start), float(ceiling.squared_speed.max()) ** -0.5
+        slowness = find_roots(equations, np.array([mean]), minimum, 2 * mean / CRAWL, self.allowed * 1e-11).values[0]
         return ceiling.lower(self.floor(entry, float(slowness) ** -2))
 
     def late(self) -> LimitBroken:
         stop = self.stops[-1]
-        when = "" if stop.time is None else f" by frame {self.request.frame(stop.time):.7g}"
-        return LimitBroken(f"The move cannot reach {stop.name}{when} {limits_text(self.request.settings)}", stop)
+        when = "" if stop.time is None else f" by frame {self.problem.frame(stop.time):.7g}"
+        return LimitBroken(f"The move cannot reach {stop.name}{when} {limits_text(self.problem.settings)}", stop)
 
     def early(self) -> LimitBroken:
         stop = self.stops[-1]
         return LimitBroken(
             f"The move cannot slow down enough to reach {stop.name} as late as frame "
-            f"{self.request.frame(stop.time or 0):.7g} {limits_text(self.request.settings)}",
+            f"{self.problem.frame(stop.time or 0):.7g} {limits_text(self.problem.settings)}",
             stop,
         )
 

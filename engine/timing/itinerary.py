@@ -6,7 +6,7 @@ from itertools import pairwise
 from ..errors import PathpaceError
 from ..settings import Reference, Waypoint
 from ..settings.kinds import Sampled
-from .request import Request
+from .problem import TimingProblem
 
 
 @dataclass(eq=False)
@@ -30,27 +30,27 @@ def waypoint_name(waypoint: Waypoint, index: int) -> str:
     return f'waypoint {index + 1} ("{called}")' if called else f"waypoint {index + 1}"
 
 
-def itinerary(request: Request) -> list[Stop]:
+def itinerary(problem: TimingProblem) -> list[Stop]:
     """The last stop has a time only if the settings give it one."""
     stops = [Stop("the start", 0.0, time=0.0)]
-    for index, waypoint in enumerate(request.settings.waypoints):
+    for index, waypoint in enumerate(problem.settings.waypoints):
         name = waypoint_name(waypoint, index)
-        time = None if waypoint.frame is None else request.seconds(waypoint.frame)
-        distance = _distance(request, waypoint, name, stops[-1], time)
+        time = None if waypoint.frame is None else problem.seconds(waypoint.frame)
+        distance = _distance(problem, waypoint, name, stops[-1], time)
         stop = Stop(name, distance, time, waypoint.speed, waypoint.hold, waypoint.profile, [index])
         if index == 0 and distance == 0 and not time:
             stop.time, stops[0] = 0.0, stop
         else:
             stops.append(stop)
-    _add_end(request, stops)
-    _check_times(request, stops)
+    _add_end(problem, stops)
+    _check_times(problem, stops)
     _mark_turns(stops)
     return stops
 
 
-def _distance(request: Request, waypoint: Waypoint, name: str, before: Stop, time: float | None) -> float:
+def _distance(problem: TimingProblem, waypoint: Waypoint, name: str, before: Stop, time: float | None) -> float:
     assert waypoint.at is not None
-    route, lap = request.route, request.route.path.length
+    route, lap = problem.route, problem.route.path.length
     distance = route.first_reach(waypoint.at, name)
     if waypoint.lap is not None and waypoint.lap > 1 and not route.path.closed:
         raise PathpaceError(
@@ -81,17 +81,17 @@ def _distance(request: Request, waypoint: Waypoint, name: str, before: Stop, tim
     return distance
 
 
-def _add_end(request: Request, stops: list[Stop]) -> None:
-    settings, last = request.settings, stops[-1]
-    time = None if settings.frame_end is None else request.time_allowed()
+def _add_end(problem: TimingProblem, stops: list[Stop]) -> None:
+    settings, last = problem.settings, stops[-1]
+    time = None if settings.frame_end is None else problem.time_allowed()
     leaves = None if last.time is None else last.time + last.hold
-    last_moment = request.seconds(request.shot.clock.scene_end) if time is None else time
+    last_moment = problem.seconds(problem.inputs.clock.scene_end) if time is None else time
     time_is_up = leaves is not None and (leaves > last_moment - 1e-6 if time is None else abs(time - leaves) < 1e-6)
     # A there-and-back move with no end of its own ends where it came back to, unless there is time to go on.
     came_back = len(stops) > 1 and last.distance < stops[-2].distance and settings.end is None
-    home = abs(last.distance) <= request.route.slack and (time is None or leaves is None)
-    if not last.waypoints or not (last.distance == request.route.length or (came_back and (home or time_is_up))):
-        stops.append(Stop("the end", request.route.length, time))
+    home = abs(last.distance) <= problem.route.slack and (time is None or leaves is None)
+    if not last.waypoints or not (last.distance == problem.route.length or (came_back and (home or time_is_up))):
+        stops.append(Stop("the end", problem.route.length, time))
     elif time is not None and leaves is None:
         last.time = time - last.hold
     elif time is not None and not time_is_up:
@@ -100,26 +100,26 @@ def _add_end(request: Request, stops: list[Stop]) -> None:
         raise PathpaceError("bad_place", "The start, the waypoints and the end are all one place. Move one of them.")
 
 
-def _check_times(request: Request, stops: list[Stop]) -> None:
+def _check_times(problem: TimingProblem, stops: list[Stop]) -> None:
     timed, held = stops[0], stops[0].hold
     for stop in stops[1:]:
         if stop.time is not None:
             assert timed.time is not None
             if stop.time <= timed.time + held + 1e-9:
-                raise out_of_order(request, timed, stop, timed.time + held)
+                raise out_of_order(problem, timed, stop, timed.time + held)
             timed, held = stop, 0.0
         held += stop.hold
 
 
-def out_of_order(request: Request, earlier: Stop, stop: Stop, earliest: float) -> PathpaceError:
+def out_of_order(problem: TimingProblem, earlier: Stop, stop: Stop, earliest: float) -> PathpaceError:
     assert stop.time is not None
     assert earlier.time is not None
-    between = f", and the move is busy until frame {request.frame(earliest):.7g}" if earliest > earlier.time else ""
+    between = f", and the move is busy until frame {problem.frame(earliest):.7g}" if earliest > earlier.time else ""
     return PathpaceError(
         "bad_waypoint",
-        f"The arrival at {stop.name} on frame {request.frame(stop.time):.7g} comes too soon: the move is at "
-        f"{earlier.name} on frame {request.frame(earlier.time):.7g}{between}. "
-        f"Give {stop.name} a frame after {request.frame(earliest):.7g}.",
+        f"The arrival at {stop.name} on frame {problem.frame(stop.time):.7g} comes too soon: the move is at "
+        f"{earlier.name} on frame {problem.frame(earlier.time):.7g}{between}. "
+        f"Give {stop.name} a frame after {problem.frame(earliest):.7g}.",
     )
 
 

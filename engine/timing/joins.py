@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..piecewise import Piecewise, elevated
+from ..numerics.piecewise import Piecewise, elevated
 
 
 def hermite_leg(

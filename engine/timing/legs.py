@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ..errors import Notice, PathpaceError
-from ..piecewise import Piecewise, joining_slopes
+from ..numerics.piecewise import Piecewise, joining_slopes
 from .itinerary import Stop, itinerary, out_of_order
 from .joins import cruise_duration, cruise_leg, cubic_accelerations, hermite_leg
-from .request import Pace, Request
+from .problem import TimingProblem, TimingSolution
 from .shapes import Shape, linear, shape_of
 from .timing import Timing
 
@@ -48,14 +48,14 @@ class Leg:
         return first, last
 
 
-def waypoint_pace(request: Request) -> Pace:
-    settings = request.settings
-    every_stop = itinerary(request)
+def waypoint_pace(problem: TimingProblem) -> TimingSolution:
+    settings = problem.settings
+    every_stop = itinerary(problem)
     if every_stop[-1].time is None and settings.speed is None:
-        _end_with_the_scene(request, every_stop)
-    stops = _stops_that_matter(every_stop, request)
-    legs = _legs(stops, request)
-    _choose_durations(legs, request)
+        _end_with_the_scene(problem, every_stop)
+    stops = _stops_that_matter(every_stop, problem)
+    legs = _legs(stops, problem)
+    _choose_durations(legs, problem)
     _choose_speeds(legs)
     if settings.continuity == "acceleration":
         _choose_accelerations(legs)
@@ -77,40 +77,40 @@ def waypoint_pace(request: Request) -> Pace:
         time = arrivals[id(stop)] if id(stop) in arrivals else timing.first_arrival(stop.distance, times[-1])
         times.append(timing.duration if time is None else time)
     reached = tuple(time for stop, time in zip(every_stop, times, strict=True) if stop.waypoints)
-    return Pace(timing, reached, tuple(_unused_settings(legs, request)))
+    return TimingSolution(timing, reached, tuple(_unused_settings(legs, problem)))
 
 
-def _end_with_the_scene(request: Request, stops: list[Stop]) -> None:
-    stops[-1].time = request.time_allowed() - stops[-1].hold
+def _end_with_the_scene(problem: TimingProblem, stops: list[Stop]) -> None:
+    stops[-1].time = problem.time_allowed() - stops[-1].hold
     timed = max(index for index, stop in enumerate(stops[:-1]) if stop.time is not None)
     earliest = (stops[timed].time or 0.0) + sum(stop.hold for stop in stops[timed:-1])
     if stops[-1].time <= earliest:
         raise PathpaceError(
             "bad_waypoint",
-            f"The move would end with the scene, on frame {request.frame(request.time_allowed()):.7g}, which leaves no "
-            f"time after {stops[-2].name}. Give a frame_end after {request.frame(earliest + stops[-1].hold):.7g}.",
+            f"The move would end with the scene, on frame {problem.frame(problem.time_allowed()):.7g}, which leaves no "
+            f"time after {stops[-2].name}. Give a frame_end after {problem.frame(earliest + stops[-1].hold):.7g}.",
         )
 
 
-def _stops_that_matter(stops: list[Stop], request: Request) -> list[Stop]:
+def _stops_that_matter(stops: list[Stop], problem: TimingProblem) -> list[Stop]:
     """A waypoint that asks for nothing only marks a place, unless it ends a leg that has a shape or a speed."""
-    if request.settings.continuity == "position" or request.settings.speed is not None:
+    if problem.settings.continuity == "position" or problem.settings.speed is not None:
         return stops
     inner = [stop for stop, after in pairwise(stops[1:]) if not stop.bare or after.profile is not None]
     return [stops[0], *inner, stops[-1]]
 
 
-def _legs(stops: list[Stop], request: Request) -> list[Leg]:
-    settings = request.settings
+def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
+    settings = problem.settings
     spliced = settings.continuity == "position"
     whole = shape_of(settings.profile, settings)
     joints = [Joint(0.0 if stop.turns or (stop.hold and not spliced) else stop.speed) for stop in stops]
     ends = [0.0 if ratio == 0 else None for ratio in whole.ends]
     if settings.profile == "accelerate":
         ends = [settings.speed_start, settings.speed_end]
-    if request.route.loops and not spliced and ends == [None, None] and joints[0].speed in (None, joints[-1].speed):
+    if problem.route.loops and not spliced and ends == [None, None] and joints[0].speed in (None, joints[-1].speed):
         joints[0] = joints[-1]
-    elif request.route.loops and not spliced and ends == [None, None] and joints[-1].speed is None:
+    elif problem.route.loops and not spliced and ends == [None, None] and joints[-1].speed is None:
         joints[-1] = joints[0]
     for joint, speed, stop in zip((joints[0], joints[-1]), ends, (stops[1], stops[-1]), strict=True):
         # A leg's own profile has the last word on how it starts and ends, and so has a spliced one.
@@ -145,7 +145,7 @@ def _fits_given_speeds(leg: Leg) -> bool:
     )
 
 
-def _choose_durations(legs: list[Leg], request: Request) -> None:
+def _choose_durations(legs: list[Leg], problem: TimingProblem) -> None:
     stretches: list[list[Leg]] = [[]]
     for leg in legs:
         stretches[-1].append(leg)
@@ -153,14 +153,14 @@ def _choose_durations(legs: list[Leg], request: Request) -> None:
             stretches.append([])
     # A leg between two arrival frames has no freedom, so its neighbours adapt to it.
     for stretch in sorted(stretches, key=lambda each: len(each) > 1 or each[-1].end.time is None):
-        _share_time(stretch, request)
+        _distribute_time(stretch, problem)
         for leg in stretch:
             _publish_speeds(leg)
 
 
-def _share_time(stretch: list[Leg], request: Request) -> None:
+def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
     """Among legs that end with an arrival frame, or with the move."""
-    cruise, first, last = request.settings.speed, stretch[0].start, stretch[-1].end
+    cruise, first, last = problem.settings.speed, stretch[0].start, stretch[-1].end
     for leg in stretch:
         if leg is stretch[-1] and last.time is not None and (cruise or all(each.duration > 0 for each in stretch[:-1])):
             break
@@ -183,7 +183,7 @@ def _share_time(stretch: list[Leg], request: Request) -> None:
     free = [leg for leg in stretch if math.isnan(leg.duration)]
     busy = first.time + sum(leg.start.hold + (leg.duration if leg.duration > 0 else 0) for leg in stretch)
     if last.time <= busy + 1e-9:
-        raise out_of_order(request, first, last, busy)
+        raise out_of_order(problem, first, last, busy)
     travelling = [leg for leg in free if leg.length]
     weights = _natural_durations(travelling, sum(leg.length for leg in free) / (last.time - busy))
     if len(travelling) < len(free):
@@ -208,16 +208,16 @@ def _duration_from_speeds(leg: Leg) -> float | None:
     return None
 
 
-def _natural_durations(legs: list[Leg], pace: float) -> list[float]:
+def _natural_durations(legs: list[Leg], speed: float) -> list[float]:
     """How long each leg would take at about this pace."""
-    durations, mean = [], pace
+    durations, mean = [], speed
     for before, leg in pairwise([None, *legs]):
         if leg is None or leg.shape is None:
-            mean = pace if leg is None else (sum(leg.speeds(unknown=pace)) + 2 * pace) / 4
+            mean = speed if leg is None else (sum(leg.speeds(unknown=speed)) + 2 * speed) / 4
         elif before and before.shape and before.joints[1] is leg.joints[0] and before.shape.ends[1] * leg.shape.ends[0]:
             mean *= before.shape.ends[1] / leg.shape.ends[0]
         else:
-            mean = pace
+            mean = speed
         durations.append(leg.length / mean if leg else 0.0)
     return durations
 
@@ -294,8 +294,8 @@ def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
     return hermite_leg(leg.length, leg.duration, leg.speeds(), (first, last) if continuity == "acceleration" else None)
 
 
-def _unused_settings(legs: list[Leg], request: Request) -> list[Notice]:
-    settings, notices = request.settings, []
+def _unused_settings(legs: list[Leg], problem: TimingProblem) -> list[Notice]:
+    settings, notices = problem.settings, []
     if settings.speed is not None and all(leg.end.time is not None for leg in legs):
         notices.append(Notice("unused_setting", "speed has no effect, since every leg has a frame to arrive on."))
     shaping = {leg.end.profile for leg in legs} | ({settings.profile} if settings.continuity == "position" else set())

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import TINY, Array, clip, dot, norm, running_sum, smoothstep, subdivided
 from ..errors import Notice, PathpaceError, rounded_up
 from ..geometry.route import Route
-from ..piecewise import Piecewise
-from ..tracks import Track
-from .request import Pace, Request
+from ..numerics.arrays import TINY, Array, clip, dot, norm, running_sum, smoothstep, subdivided
+from ..numerics.piecewise import Piecewise
+from ..numerics.tracks import Track
+from .problem import TimingProblem, TimingSolution
 from .scaled import scaled_to
 from .shapes import Shape
 from .timing import Timing, highest
@@ -23,14 +23,14 @@ _nodes, _weights = legendre.leggauss(6)
 CELL_NODES, CELL_WEIGHTS = smoothstep((_nodes + 1) / 2)[:, None], _weights * 0.75 * (1 - _nodes**2)
 
 
-def gravity_pace(request: Request) -> Pace:
-    route, settings, gravity = request.route, request.settings, request.shot.gravity[:, None]
+def gravity_pace(problem: TimingProblem) -> TimingSolution:
+    route, settings, gravity = problem.route, problem.settings, problem.inputs.gravity[:, None]
     pull = float(norm(gravity)[0])
-    start = route.spot(np.array([route.slack * 1e-6]))
+    start = route.location(np.array([route.slack * 1e-6]))
     origin = route.path.position(start)
 
     def squared_speed(distance: Array) -> Array:
-        fall = dot(gravity, route.path.position(route.spot(distance)) - origin)
+        fall = dot(gravity, route.path.position(route.location(distance)) - origin)
         return settings.speed_start**2 + 2 * (fall - settings.friction * pull * distance)
 
     edges = _cell_edges(route)
@@ -51,41 +51,41 @@ def gravity_pace(request: Request) -> Pace:
     def speed(distance: Array) -> Array:
         return np.where(distance > 0, np.sqrt(np.maximum(squared_speed(distance), 0)), settings.speed_start)
 
-    return Pace(_timing_of(edges, speed))
+    return TimingSolution(_timing_of(edges, speed))
 
 
-def lens_pace(request: Request) -> Pace:
-    route, target = request.route, request.shot.pacemaker
+def lens_pace(problem: TimingProblem) -> TimingSolution:
+    route, target = problem.route, problem.inputs.pace_track
     assert target is not None
     edges = _cell_edges(route)
-    positions = route.path.position(route.spot(edges))
+    positions = route.path.position(route.location(edges))
     floor = LENS_FLOOR * float(norm(positions - target.first).max())
     if not target.moves:
 
         def speed(distance: Array) -> Array:
-            return np.maximum(norm(route.path.position(route.spot(distance)) - target.first), floor)
+            return np.maximum(norm(route.path.position(route.location(distance)) - target.first), floor)
 
         natural = _timing_of(edges, speed)
         shape = natural.speed.scaled(1 / highest(natural.speed), 1 / natural.duration)
-        pace = scaled_to(request, Shape(shape), request.settings.speed)
-    elif request.settings.speed is not None:
+        solution = scaled_to(problem, Shape(shape), problem.settings.speed)
+    elif problem.settings.speed is not None:
         raise PathpaceError(
             "missing_setting",
-            f'The target {request.settings.target} moves, so the profile "lens" needs an end frame and chooses its own '
+            f'The target {problem.settings.target} moves, so the profile "lens" needs an end frame and chooses its own '
             "speed. Give frame_end, and leave speed out.",
         )
     else:
-        pace = Pace(_chasing(request, target, edges, positions, floor))
+        solution = TimingSolution(_chasing(problem, target, edges, positions, floor))
 
-    seconds, distances = pace.timing.grid
-    gaps = norm(route.path.position(route.spot(distances)) - target.at(request.shot.clock.frames(seconds)))
+    seconds, distances = solution.timing.grid
+    gaps = norm(route.path.position(route.location(distances)) - target.at(problem.inputs.clock.frames(seconds)))
     if gaps.min() > floor:
-        return pace
+        return solution
     message = (
         f"The path runs through the target at {route.describe(distances[gaps.argmin()])}, which would take for ever. "
         f"Within {floor:.2g} m of it the speed is even."
     )
-    return Pace(pace.timing, notices=(*pace.notices, Notice("through_target", message)))
+    return TimingSolution(solution.timing, notices=(*solution.notices, Notice("through_target", message)))
 
 
 def _cell_edges(route: Route) -> Array:
@@ -111,11 +111,11 @@ def _timing_of(edges: Array, speed: Callable[[Array], Array]) -> Timing:
     return Timing(Piecewise.hermite(running_sum(CELL_WEIGHTS @ (widths / np.maximum(inside, slowest))), edges, speeds))
 
 
-def _chasing(request: Request, target: Track, edges: Array, positions: Array, floor: float) -> Timing:
+def _chasing(problem: TimingProblem, target: Track, edges: Array, positions: Array, floor: float) -> Timing:
     """Solve speed = rate * distance from a moving target, for the rate that reaches the end on time."""
-    duration, length = request.time_allowed(), request.route.length
+    duration, length = problem.time_allowed(), problem.route.length
     seconds = np.linspace(0, duration, 2 * SHOOTING_STEPS + 1)
-    goals = target.at(request.shot.clock.frames(seconds))
+    goals = target.at(problem.inputs.clock.frames(seconds))
     step = duration / SHOOTING_STEPS
 
     def speed(rate: Array, distance: Array, goal: Array) -> Array:

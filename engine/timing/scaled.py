@@ -3,50 +3,52 @@
 import math
 
 from ..errors import Notice, PathpaceError, rounded_down, rounded_up
-from .request import Pace, Request
+from .problem import TimingProblem, TimingSolution
 from .shapes import Shape, linear, shape_of
 from .timing import Timing
 
 
-def scaled_pace(request: Request) -> Pace:
-    settings = request.settings
+def scaled_pace(problem: TimingProblem) -> TimingSolution:
+    settings = problem.settings
     if settings.profile == "accelerate":
-        return scaled_to(request, *_acceleration(request))
-    return scaled_to(request, shape_of(settings.profile, settings), settings.speed)
+        return scaled_to(problem, *_acceleration(problem))
+    return scaled_to(problem, shape_of(settings.profile, settings), settings.speed)
 
 
-def scaled_to(request: Request, shape: Shape, top_speed: float | None) -> Pace:
-    settings, distance = request.settings, request.route.length
+def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> TimingSolution:
+    settings, distance = problem.settings, problem.route.length
     if top_speed is None:
-        return Pace(Timing.of_speed(shape.covering(distance, request.time_allowed())))
+        return TimingSolution(Timing.of_speed(shape.covering(distance, problem.time_allowed())))
 
     needed = shape.duration(distance, top_speed)
-    spare = 0.0 if settings.frame_end is None else request.time_allowed() - needed
+    spare = 0.0 if settings.frame_end is None else problem.time_allowed() - needed
     if abs(spare) <= 1e-6 * needed:
-        return Pace(Timing.of_speed(shape.covering(distance, needed + spare)))
+        return TimingSolution(Timing.of_speed(shape.covering(distance, needed + spare)))
     if spare > 0:
         message = (
-            f"At {top_speed:.4g} m/s the move reaches its end on frame {request.frame(needed):.6g}, before frame_end, "
+            f"At {top_speed:.4g} m/s the move reaches its end on frame {problem.frame(needed):.6g}, before frame_end, "
             f"{settings.frame_end:.7g}, and rests there."
         )
-        return Pace(Timing.of_speed(shape.covering(distance, needed)), notices=(Notice("ends_early", message),))
+        return TimingSolution(
+            Timing.of_speed(shape.covering(distance, needed)), notices=(Notice("ends_early", message),)
+        )
     timing = Timing.of_speed(shape.over(needed + spare).scaled(top_speed))
     message = (
         f"At {top_speed:.4g} m/s the move stops short: it covers {timing.end:.5g} m of {distance:.5g} m by frame "
-        f"{settings.frame_end:.7g}. It would reach the end by frame {math.ceil(request.frame(needed))}."
+        f"{settings.frame_end:.7g}. It would reach the end by frame {math.ceil(problem.frame(needed))}."
     )
-    return Pace(timing, notices=(Notice("stops_short", message),))
+    return TimingSolution(timing, notices=(Notice("stops_short", message),))
 
 
-def _acceleration(request: Request) -> tuple[Shape, float | None]:
+def _acceleration(problem: TimingProblem) -> tuple[Shape, float | None]:
     """The end speed or the end frame fixes the other."""
-    settings = request.settings
+    settings = problem.settings
     first, last, peak = settings.speed_start, settings.speed_end, settings.speed
     last = peak if last is None else last
     if last is None:
-        mean = request.route.length / request.time_allowed()
+        mean = problem.route.length / problem.time_allowed()
         if first > 2 * mean * (1 + 1e-6):
-            latest = request.frame(2 * request.route.length / first)
+            latest = problem.frame(2 * problem.route.length / first)
             raise PathpaceError(
                 "bad_speed",
                 f"From a speed_start of {first:g} m/s the move would have to turn back to last so long. Use a "

@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from ..errors import PathpaceError, rounded_down
-from ..piecewise import Piecewise
+from ..numerics.piecewise import Piecewise
 from ..settings import Settings
 from ..settings.kinds import Sampled
 from .timing import highest

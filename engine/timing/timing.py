@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Array, clip, ranges, subdivided
-from ..piecewise import Piecewise, fitting_nodes
-from ..roots import Which, find_roots
+from ..numerics.arrays import TINY, Array, clip, ranges, subdivided
+from ..numerics.piecewise import Piecewise, fitting_nodes
+from ..numerics.roots import Which, find_roots
 
 
 class Peak(NamedTuple):
@@ -128,8 +128,8 @@ def peaks_of(pieces: Piecewise, measures: Callable[[Array, Array], Array]) -> li
         refined = zip(measures(piece, np.array(summits)).diagonal().tolist(), summits, strict=True)
         found = [summit if summit[0] > sample[0] else sample for summit, sample in zip(refined, found, strict=True)]
     return [
-        Peak(value, pieces.breaks.item(at) + pieces.widths.item(at) * share)
-        for (value, share), at in zip(found, piece.tolist(), strict=True)
+        Peak(value, pieces.breaks.item(at) + pieces.widths.item(at) * fraction)
+        for (value, fraction), at in zip(found, piece.tolist(), strict=True)
     ]
 
 

@@ -50,11 +50,11 @@ def test_every_code_and_limit_is_in_the_manual():
     manual = "".join(PAGES.values())
     source = "".join(
         path.read_text(encoding="utf-8")
-        for folder in ("engine", "addon/scene")
+        for folder in ("engine", "addon/scene", "addon/reading", "addon/writing")
         for path in (ROOT / folder).rglob("*.py")
     )
     assert {
         code for code in re.findall(r'(?:PathpaceError|Notice)\(\s*"(\w+)"', source) if f"`{code}`" not in manual
     } == set()
-    for limit in (bounds.MOST_FRAMES, bounds.MOST_CONTROL_POINTS, bounds.MOST_LIST_ITEMS, bounds.MOST_LAPS):
+    for limit in (bounds.MAX_FRAMES, bounds.MAX_CONTROL_POINTS, bounds.MAX_LIST_ITEMS, bounds.MAX_LAPS):
         assert f"{limit:,}" in manual

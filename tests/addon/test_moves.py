@@ -199,7 +199,12 @@ def test_linked_riders_are_refused_and_overrides_keep_their_moves(
 @pytest.mark.parametrize("rider_is", ["new", "keyed", "shared", "baked"])
 @pytest.mark.parametrize(
     "failing",
-    [(actions, "write_keys", 1), (actions, "write_keys", 5), (actions, "write_keys", 7), (storage.Holdings, "save", 1)],
+    [
+        (actions, "write_keys", 1),
+        (actions, "write_keys", 5),
+        (actions, "write_keys", 7),
+        (storage.MoveStore, "save", 1),
+    ],
 )
 def test_a_failure_while_writing_puts_everything_back(arch, camera, monkeypatch, rider_is, failing):
     target = link("Target", location=(5, 0, 0))

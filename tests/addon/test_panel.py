@@ -88,9 +88,9 @@ def test_the_panel_shows_and_keeps_what_a_script_baked(scene, arch, camera):
     assert (draft.speed, draft.aim, draft.end_share, draft.waypoints[0].at) == (2, "target", 90, target)
     bpy.ops.pathpace.bake()
     assert (keys_of(camera), pathpace.moves(camera)) == (before, stored)
-    draft.title, draft.speed = "Shot", 4
+    draft.title, draft.speed = "TimingInputs", 4
     bpy.ops.pathpace.bake()
-    assert pathpace.moves(camera) == {"Shot": stored["Move"] | {"speed": 2}}
+    assert pathpace.moves(camera) == {"TimingInputs": stored["Move"] | {"speed": 2}}
     bpy.ops.pathpace.clear()
     assert (pathpace.moves(camera), keys_of(camera), draft.speed) == ({}, {}, 4)
 

@@ -11,7 +11,7 @@ from oracle import Chain
 from scenes import ARCH, bezier, key, line, link, nurbs, poly, positions
 
 import pathpace
-from pathpace.addon.scene.paths import own_splines
+from pathpace.addon.reading.paths import own_splines
 
 
 def tessellated(thing):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pathpace import PathpaceError
 from pathpace.engine.settings import SETTINGS, Reference, Settings, options, parse_settings
 from pathpace.engine.settings.kinds import store_record
-from pathpace.engine.settings.places import Distance, Point, Share
+from pathpace.engine.settings.places import Distance, Fraction, Point
 
 
 def parsed(**given):
@@ -50,7 +50,7 @@ def test_what_is_no_speed_is_refused(text):
     [
         (12.5, Distance(12.5)),
         ("40 ft", Distance(12.192)),
-        ("25 %", Share(0.25)),
+        ("25 %", Fraction(0.25)),
         ("Point 3", Point(3)),
         ("Door", Reference("Door")),
         ({"object": "12"}, Reference("12")),

@@ -15,11 +15,11 @@ from scipy.sparse import diags, vstack
 from pathpace import PathpaceError
 from pathpace.engine import Bezier, Nurbs
 from pathpace.engine.geometry.path import Path
-from pathpace.engine.geometry.strands import Strand
+from pathpace.engine.geometry.splines import Spline
+from pathpace.engine.inputs import Clock, TimingInputs
 from pathpace.engine.settings import Settings, parse_settings
 from pathpace.engine.settings.kinds import store_record
-from pathpace.engine.shot import Clock, Shot
-from pathpace.engine.timing.travel import plan_travel
+from pathpace.engine.timing.timed_path import solve_timing
 
 seeds = st.integers(0, 2**32)
 CONTINUITIES = ["position", "speed", "acceleration"]
@@ -27,7 +27,7 @@ CONTINUITIES = ["position", "speed", "acceleration"]
 
 def chain(points, degree=3):
     spline = Bezier(np.pad(np.array(points, float), [(0, 0), (0, 1)]), degree)
-    return Path(Strand(spline, spline.breaks), "Rail")
+    return Path(Spline(spline, spline.breaks), "Rail")
 
 
 def line(length):
@@ -37,12 +37,12 @@ def line(length):
 def circle(radius):
     corners = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)]) * radius
     spline = Nurbs(np.pad(corners, [(0, 0), (0, 2)]), [1, 0.5**0.5] * 4 + [1], 2, [0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4])
-    return Path(Strand(spline, spline.breaks), "Circle")
+    return Path(Spline(spline, spline.breaks), "Circle")
 
 
 def travel(path, **given):
-    shot = Shot(Clock(24.0, 1.0, 250.0), path, np.array([0, 0, -9.81]))
-    return plan_travel(shot, parse_settings(store_record(Settings, given, "", lambda name: name)))
+    shot = TimingInputs(Clock(24.0, 1.0, 250.0), path, np.array([0, 0, -9.81]))
+    return solve_timing(shot, parse_settings(store_record(Settings, given, "", lambda name: name)))
 
 
 def timing(path, **given):

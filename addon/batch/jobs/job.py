@@ -9,7 +9,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
-from ....engine.settings.kinds import Declaration, Kind, Text, Thing
+from ....engine.settings.kinds import Declaration, Kind, ObjectRef, Text
 from .values import from_text
 
 
@@ -43,7 +43,7 @@ OWN_FIELDS = {
     "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
     "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
     "scene": Declaration(SceneName(), None, "Scene", "Whose frames and units apply. By default, the active scene's"),
-    "object": Declaration(Thing(), None, "Object", "What travels. By default, all that have stored moves"),
+    "object": Declaration(ObjectRef(), None, "Object", "What travels. By default, all that have stored moves"),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
 }
 FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS

@@ -13,9 +13,9 @@ from .spreadsheets import read_sheet
 from .values import check_nesting, parse_json, syntax_error
 
 FORMAT_VERSION = 1
-MOST_BYTES = 4_000_000
-MOST_JOBS = 50_000
-MOST_BYTES_OF_DEFAULTS = 50_000_000  # over all the jobs that take them
+MAX_BYTES = 4_000_000
+MAX_JOBS = 50_000
+MAX_BYTES_OF_DEFAULTS = 50_000_000  # over all the jobs that take them
 SECTIONS = ("version", "defaults", "job")
 
 # UTF-32 is first, since its mark begins with that of UTF-16.
@@ -34,11 +34,11 @@ def read_jobs(path: str, warn: Callable[[str], None]) -> list[Job]:
         )
     try:
         with open(path, "rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise PathpaceError("no_such_file", f'The job file "{path}" cannot be read: {error.strerror}.') from None
-    if len(data) > MOST_BYTES:
-        raise _too_large(f"{path} has more than {MOST_BYTES:,} bytes")
+    if len(data) > MAX_BYTES:
+        raise _too_large(f"{path} has more than {MAX_BYTES:,} bytes")
     text = _decoded(data, path, warn).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if not (jobs := reader(text, path)):
         raise PathpaceError("bad_job_file", f'{path} has no jobs. Add one, with at least a "file" and an "output".')
@@ -46,8 +46,8 @@ def read_jobs(path: str, warn: Callable[[str], None]) -> list[Job]:
 
 
 def check_job_count(count: int, source: str) -> None:
-    if count > MOST_JOBS:
-        raise _too_large(f"{source} gives more than {MOST_JOBS:,} jobs")
+    if count > MAX_JOBS:
+        raise _too_large(f"{source} gives more than {MAX_JOBS:,} jobs")
 
 
 def _toml_jobs(text: str, path: str) -> list[Job]:
@@ -84,8 +84,8 @@ def _document_jobs(document: Any, path: str) -> list[Job]:
     records = sections.get("job", [])
     records = records if isinstance(records, list) else [records]
     check_job_count(len(records), path)
-    if _size(defaults) * len(records) > MOST_BYTES_OF_DEFAULTS:
-        raise _too_large(f"The defaults of {path} come to more than {MOST_BYTES_OF_DEFAULTS:,} bytes over its jobs")
+    if _size(defaults) * len(records) > MAX_BYTES_OF_DEFAULTS:
+        raise _too_large(f"The defaults of {path} come to more than {MAX_BYTES_OF_DEFAULTS:,} bytes over its jobs")
     origins = {f"{path}, job {number}": record for number, record in enumerate(records, 1)}
     return [_job(defaults | _table(record, FIELDS, origin), origin, path) for origin, record in origins.items()]
 
@@ -102,7 +102,7 @@ def _table(value: Any, known: Iterable[str], origin: str) -> dict[str, Any]:
     """With each known key in its proper spelling."""
     if not isinstance(value, dict):
         raise PathpaceError(
-            "bad_job_file", f"{origin} must be a table of names and values, such as {listing(known, most=3)}."
+            "bad_job_file", f"{origin} must be a table of names and values, such as {listing(known, maximum=3)}."
         )
     table = {}
     for key, each in value.items():
@@ -125,7 +125,7 @@ def _size(table: dict[str, Any]) -> int:
     try:
         return len(json.dumps(table, default=str))
     except ValueError:  # a number with too many digits to print
-        return MOST_BYTES
+        return MAX_BYTES
 
 
 def _decoded(data: bytes, path: str, warn: Callable[[str], None]) -> str:

@@ -10,8 +10,8 @@ from .job import FIELDS, spelt_as, unknown_field
 from .values import certain_decimal_mark, is_quantity
 
 DELIMITERS = ",;\t|"
-MOST_LINES_ABOVE_HEADER = 100
-MOST_COLUMNS = 20_000  # some spreadsheets save all of their 16,384
+MAX_LINES_ABOVE_HEADER = 100
+MAX_COLUMNS = 20_000  # some spreadsheets save all of their 16,384
 
 Row = dict[str, str]
 
@@ -35,10 +35,10 @@ def _find_header(lines: list[str], path: str) -> tuple[int, str]:
     """How many lines of title stand above the header, and what divides its cells."""
 
     def known_cells(line: str, delimiter: str) -> int:
-        cells = {cell.strip().strip('"') for cell in line.split(delimiter, MOST_COLUMNS)[:MOST_COLUMNS]}
+        cells = {cell.strip().strip('"') for cell in line.split(delimiter, MAX_COLUMNS)[:MAX_COLUMNS]}
         return sum(spelt_as(cell, FIELDS) is not None for cell in cells)
 
-    for index, line in enumerate(lines[:MOST_LINES_ABOVE_HEADER]):
+    for index, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
         if line.startswith("# "):
             continue
         delimiter = max(DELIMITERS, key=lambda each: known_cells(line, each))
@@ -61,8 +61,8 @@ def _records(
     line, count = skipped + 1, 0
     try:
         for cells in reader:
-            if len(cells) > MOST_COLUMNS:
-                raise PathpaceError("too_large", f"{path}, line {line} has more than {MOST_COLUMNS:,} cells.")
+            if len(cells) > MAX_COLUMNS:
+                raise PathpaceError("too_large", f"{path}, line {line} has more than {MAX_COLUMNS:,} cells.")
             if any(cells := [cell.strip() for cell in cells]):
                 check_count(count)
                 count += 1

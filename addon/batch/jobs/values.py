@@ -9,7 +9,7 @@ from ....engine.errors import PathpaceError, shown
 from ....engine.settings import Reference, kinds
 from ....engine.settings.places import read_place
 
-MOST_NESTING = 16
+MAX_NESTING = 16
 
 # Spreadsheets save their truth values in the language of their menus.
 TRUTH = {
@@ -26,7 +26,7 @@ _QUOTED_OR_COMMENT = re.compile(
     r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+''',
     re.DOTALL,
 )
-_LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MOST_NESTING}}}")
+_LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
 
 
 def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None = ".") -> Any:
@@ -35,7 +35,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return TRUTH.get(text.strip().casefold(), text)
     if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Offset):
         return parse_json(text, name)
-    if isinstance(kind, kinds.Thing | kinds.Profile) and re.match(r'\s*\{\s*"', text):
+    if isinstance(kind, kinds.ObjectRef | kinds.Profile) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
     if is_quantity(text, kind):
         return _plain_number(_with_decimal_point(text, name, decimal_mark))
@@ -43,7 +43,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
 
 
 def is_quantity(text: str, kind: kinds.Kind) -> bool:
-    if isinstance(kind, kinds.Where):
+    if isinstance(kind, kinds.PlaceKind):
         return not isinstance(read_place(text.replace(",", ".")), Reference)
     return isinstance(kind, kinds.Number | kinds.SplineNumber)
 
@@ -82,10 +82,10 @@ def check_nesting(text: str, what: str) -> None:
     bare, depth = _QUOTED_OR_COMMENT.sub("", text), 0
     for bracket in re.sub(r"[^][{}]+", "", bare):
         depth += 1 if bracket in "[{" else -1
-        if depth > MOST_NESTING:
+        if depth > MAX_NESTING:
             break
-    if depth > MOST_NESTING or _LONG_DOTTED_KEY.search(bare):
-        raise PathpaceError("too_large", f"{what} is nested more than {MOST_NESTING} deep. No job needs that.")
+    if depth > MAX_NESTING or _LONG_DOTTED_KEY.search(bare):
+        raise PathpaceError("too_large", f"{what} is nested more than {MAX_NESTING} deep. No job needs that.")
 
 
 def _with_decimal_point(text: str, name: str, decimal_mark: str | None) -> str:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pathpace import PathpaceError
 from pathpace.addon.batch.jobs.job import FIELDS
 from pathpace.addon.batch.jobs.patterns import as_file_name, for_each_file
-from pathpace.addon.batch.jobs.reading import MOST_BYTES, MOST_JOBS, read_jobs
+from pathpace.addon.batch.jobs.reading import MAX_BYTES, MAX_JOBS, read_jobs
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 EXPECTED = [
@@ -188,12 +188,12 @@ def test_brackets_in_text_and_comments_are_not_nesting():
 
 
 OVERSIZED = {
-    "bytes.json": lambda: " " * (MOST_BYTES + 1),
+    "bytes.json": lambda: " " * (MAX_BYTES + 1),
     "deep.json": lambda: "[" * 1_000_000,
     "deep.toml": lambda: "a = " + "{a = " * 500_000,
     "dotted.toml": lambda: "a" + '."a"' * 500_000 + " = 1",
-    "rows.csv": lambda: "file,output\n" + "a,b\n" * (MOST_JOBS + 1),
-    "defaults.json": lambda: json.dumps({"defaults": {"name": "a" * 2_000_000}, "job": [{}] * MOST_JOBS}),
+    "rows.csv": lambda: "file,output\n" + "a,b\n" * (MAX_JOBS + 1),
+    "defaults.json": lambda: json.dumps({"defaults": {"name": "a" * 2_000_000}, "job": [{}] * MAX_JOBS}),
 }
 
 

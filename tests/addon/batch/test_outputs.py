@@ -19,7 +19,7 @@ from scipy.spatial.transform import Rotation
 
 import pathpace
 from pathpace.addon.batch.plots import plot_moves
-from pathpace.addon.batch.work import tasks
+from pathpace.addon.batch.worker import tasks
 
 MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
 NOTHING_ALLOWED = {"allow_scripts": False, "allow_newer": False}

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pathpace.addon.batch.crews.worker import Worker
+from pathpace.addon.batch.pools.worker import Worker
 
 CRASH = "import os; os.kill(os.getpid(), 9)"
 HANG = "import time; time.sleep(600)"

@@ -1,0 +1,31 @@
+"""Who does the work: Blender processes on this machine, or on a cluster.
+
+A request is plain JSON: "do" names an entry of `work.serving.SERVICES`, and the rest are its arguments. An answer is
+what that returns, or a `refusal`.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
+
+ANSWER_MARK = b"pathpace answers "  # Blender prints to the same pipe until Python starts
+
+WorkerRequest = dict[str, Any]
+Answer = dict[str, Any]
+
+
+class Pool(Protocol):
+    def answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer]]:
+        """Each with the index of its request, as soon as it is ready."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def refusal(code: str, message: str) -> Answer:
+    return {"refusal": {"code": code, "message": message}}
+
+
+def destinations(request: WorkerRequest) -> list[str]:
+    """The files that a request may write."""
+    plots = [job["plot"] for job in request.get("jobs", ()) if "plot" in job]
+    return [request["output"], *plots] if "output" in request else []

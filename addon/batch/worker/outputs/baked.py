@@ -1,0 +1,69 @@
+"""A move that has been baked, as the formats see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from bpy.types import Scene
+from mathutils import Matrix
+
+from .....engine.errors import Notice
+from .....engine.numerics.arrays import Array
+from .....engine.results.report import Report, Samples
+from ....baking import move_of, plan_motion
+from ....reading.sampling import Probe, sample_scene
+from ....reading.transforms import WorldMatrix
+from ....scene import world
+from ....scene.nodes import Node
+from ....scene.storage import MoveStore
+from ..blendfiles import working_in
+
+
+@dataclass(frozen=True, eq=False)
+class Baked:
+    store: MoveStore
+    name: str
+    scene: Scene
+    report: Report
+
+    @property
+    def rider(self) -> Node:
+        return self.store.rider
+
+    @property
+    def title(self) -> str:
+        return f'"{self.name}" of {self.rider}'
+
+    @cached_property
+    def samples(self) -> Samples:
+        with working_in(self.scene):
+            return Samples.of(plan_motion(move_of(self.store, self.store.moves[self.name]))[0])
+
+    def poses(self, frames: Array) -> list[Matrix]:
+        """In the world, in metres and without scale, as Blender plays the keys: with constraints and parents."""
+        poses, metres = [], world.metres_per_unit(self.scene)
+        for matrix in self.read(WorldMatrix(self.rider), frames):
+            location, rotation, _ = matrix.decompose()
+            poses.append(Matrix.LocRotScale(location * metres, rotation, None))
+        return poses
+
+    def read(self, probe: Probe, frames: Array) -> list[Any]:
+        with working_in(self.scene):
+            (values,) = sample_scene(self.scene, [probe], frames)
+        return values * (len(frames) // len(values))  # what cannot change is read once
+
+    def described(self, notices: list[Notice]) -> dict[str, Any]:
+        """For the report, and for people."""
+        report = replace(self.report, warnings=[*notices, *self.report.warnings])
+        path = self.store.moves[self.name]["path"]
+        path = path if isinstance(path, str) else path["object"]
+        names = {"object": self.rider.object.name, "bone": self.rider.bone, "path": path, "name": self.name}
+        return {"details": names | report.as_dict(), "text": f'Baked {self.title} along "{path}"\n{report}'}
+
+
+def whole_frames(moves: Sequence[Baked]) -> Array:
+    """From the start of the first move until the last has ended."""
+    first, last = min(move.report.frame_start for move in moves), max(move.report.frame_end for move in moves)
+    return np.arange(np.ceil(first), np.ceil(last) + 1)

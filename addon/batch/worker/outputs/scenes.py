@@ -1,0 +1,81 @@
+"""The whole scene, through Blender's own writers."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import addon_utils
+import bpy
+
+from .....engine.errors import PathpaceError
+from ...files import Writer
+from ..blendfiles import save_blend, working_in
+from .baked import Baked, whole_frames
+
+
+def blend(moves: Sequence[Baked]) -> Writer:
+    return save_blend
+
+
+def gltf(container: str, extension: str, moves: Sequence[Baked]) -> Writer:
+    """Always one file, so that it is whole or absent."""
+    _check_exportable(moves, "io_scene_gltf2")
+
+    def write(path: Path) -> None:
+        _addons()["io_scene_gltf2"].preferences.allow_embedded_format = True
+        named = Path(f"{path}{extension}")  # the exporter insists on it
+        with _showing(moves):
+            bpy.ops.export_scene.gltf(
+                filepath=str(named),
+                export_format=container,
+                use_active_scene=True,
+                export_cameras=True,
+                export_animation_mode="SCENE",
+                export_anim_scene_split_object=False,
+            )
+        named.replace(path)
+
+    return write
+
+
+def fbx(moves: Sequence[Baked]) -> Writer:
+    _check_exportable(moves, "io_scene_fbx")
+
+    def write(path: Path) -> None:
+        with _showing(moves):
+            bpy.ops.export_scene.fbx(
+                filepath=str(path),
+                bake_anim_use_all_actions=False,
+                bake_anim_use_nla_strips=False,
+                bake_anim_simplify_factor=0,
+            )
+
+    return write
+
+
+def _addons() -> Any:
+    preferences: Any = bpy.context.preferences
+    return preferences.addons
+
+
+def _check_exportable(moves: Sequence[Baked], exporter: str) -> None:
+    if exporter not in _addons() and not addon_utils.enable(exporter, default_set=True):
+        raise PathpaceError("missing_package", f'This Blender lacks its add-on "{exporter}". Choose another format.')
+    if len({move.scene for move in moves}) > 1:
+        raise PathpaceError("output_conflict", "An export holds one scene. Give each scene's jobs their own output.")
+    for move in moves:
+        obj = move.rider.object
+        if obj.hide_viewport or obj not in move.scene.view_layers[0].objects.values():
+            raise PathpaceError(
+                "hidden_rider", f"{move.rider} is disabled or excluded, so the export would lack its move. Show it."
+            )
+
+
+@contextmanager
+def _showing(moves: Sequence[Baked]) -> Iterator[None]:
+    """The exporters sample the scene's frames, so those are widened to hold every move. The .blend is not saved."""
+    scene, frames = moves[0].scene, whole_frames(moves)
+    scene.frame_start, scene.frame_end = min(scene.frame_start, int(frames[0])), max(scene.frame_end, int(frames[-1]))
+    with working_in(scene):
+        yield

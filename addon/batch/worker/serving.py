@@ -1,0 +1,57 @@
+"""A worker's life: read a request from standard input, do it, and answer."""
+
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable
+from typing import NoReturn
+
+from ....engine.errors import PathpaceError
+from ..files import PARTIAL_NAME, discard_partials
+from ..pools import ANSWER_MARK, Answer, WorkerRequest, destinations, refusal
+from .demo import demo
+from .inspection import find_paths, inspect
+from .tasks import bake
+
+SERVICES: dict[str, Callable[..., Answer]] = {each.__name__: each for each in (bake, demo, find_paths, inspect)}
+
+
+def serve() -> NoReturn:
+    # Blender prints to file descriptor 1, so the answers keep the pipe and 1 goes where 2 does.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command decides what Ctrl-C stops
+    requests: queue.SimpleQueue[WorkerRequest] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    answer: Answer = {"partial_name": PARTIAL_NAME}
+    while True:
+        answers.write(b"\n" + ANSWER_MARK + json.dumps(answer).encode() + b"\n")
+        answers.flush()
+        answer = _answer(**requests.get())
+
+
+def _answer(do: str, **arguments: object) -> Answer:
+    try:
+        return SERVICES[do](**arguments)
+    except PathpaceError as error:
+        return refusal(error.code, error.message)
+    except Exception as error:
+        traceback.print_exc()
+        return refusal("internal_error", f"Pathpace failed with {error!r}. Run it with --verbose to see where.")
+
+
+def _listen(requests: "queue.SimpleQueue[WorkerRequest]") -> NoReturn:
+    """The end of the input means that the command is gone, so the worker ends too, even in the middle of a job."""
+    latest: deque[WorkerRequest] = deque(maxlen=2)  # the one in hand, and the one that was sent ahead
+    try:
+        for line in sys.stdin.buffer:
+            latest.append(json.loads(line))
+            requests.put(latest[-1])
+        discard_partials([each for request in latest for each in destinations(request)], PARTIAL_NAME)
+    finally:
+        os._exit(0)  # bpy 4.2 can crash in an orderly exit, and 4.5 can hang

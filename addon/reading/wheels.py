@@ -1,0 +1,101 @@
+"""Wheels at rest: where each sits on its vehicle, how big it is, and about which axis it rolls."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Scene
+from mathutils import Vector
+
+from ...engine.errors import PathpaceError
+from ...engine.inputs import ParentSpace, WheelRest
+from ...engine.keys.rotations import rotation_mode
+from ...engine.numerics.arrays import Array
+from ...engine.settings import Wheel
+from ..scene import world
+from ..scene.dependencies import Source, sources
+from ..scene.nodes import Node
+from .sampling import EvalScene, Probe, sample_scene
+from .transforms import OwnSpaces, WorldMatrix, in_metres
+
+SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+
+
+class Corners(Probe):
+    """The corners of the bounding boxes of a wheel and of all that is parented to it, in the world."""
+
+    def __init__(self, wheel: Node) -> None:
+        children = [
+            each
+            for each in wheel.object.children
+            if wheel.bone in (None, each.parent_type == "BONE" and each.parent_bone)
+        ]
+        parts = [
+            *([] if wheel.bone else [wheel.object]),
+            *children,
+            *(deep for each in children for deep in each.children_recursive),
+        ]
+        self._parts = [part for part in parts if part.type in SOLID_TYPES]
+        self.roots = [Source(Node(part)) for part in self._parts]
+
+    def set_up(self, eval_scene: EvalScene) -> None:
+        for part in self._parts:
+            eval_scene.want_shape(part)
+
+    def read(self, eval_scene: EvalScene) -> Array:
+        parts = [eval_scene.evaluated(part) for part in self._parts]
+        return np.array(
+            [(part.matrix_world @ Vector(corner))[:] for part in parts for corner in part.bound_box]
+        ).reshape(-1, 3)
+
+
+def read_wheel(
+    wheel: Wheel,
+    node: Node,
+    rest: Array,
+    rolled: float,
+    rider: Node,
+    parent_space: ParentSpace,
+    scene: Scene,
+    frame: float,
+) -> WheelRest:
+    """`rest` is its rotation channels before any bake, and `rolled` how far an earlier move has turned it."""
+    if node == rider or Source(rider) not in sources([Source(node)]):
+        raise PathpaceError("bad_wheel", f"The wheel {node} would not travel with {rider}. Parent it to the rider.")
+    probes = [WorldMatrix(rider), WorldMatrix(node), OwnSpaces(node), *([] if wheel.radius else [Corners(node)])]
+    body, posed, spaces, *corners = sample_scene(scene, probes, [frame])
+    unit = world.metres_per_unit(scene)
+    body, posed, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, [spaces[0][1]]))
+
+    forward, up = (_direction(body, axis) for axis in (parent_space.forward_axis, parent_space.up_axis))
+    up = _unit(up - forward * (up @ forward))
+    to_body = np.array([np.cross(forward, up), forward, up])
+    mode = node.struct.rotation_mode
+    axes = to_body @ space[:, :3] @ rotation_mode(mode).matrix(rest)
+    across = np.array([_unit(axis)[0] for axis in axes.T])
+    axle = int(np.abs(across).argmax()) if wheel.axis is None else "XYZ".index(wheel.axis[-1])
+    if abs(across[axle]) < 0.2:
+        raise PathpaceError(
+            "bad_wheel",
+            f"The axis {'XYZ'[axle]} of the wheel {node} does not lie across the vehicle, so it cannot roll. "
+            f"Use {'XYZ'[int(np.abs(across).argmax())]}, and check the rider's forward_axis and up_axis.",
+        )
+    radius = wheel.radius or _radius(corners[0][0] * unit - posed[:, 3], posed, axle)
+    if radius < 1e-9:
+        raise PathpaceError("bad_wheel", f'The wheel {node} has no size to take its radius from. Give it a "radius".')
+    handed = np.sign(np.linalg.det(space[:, :3]))  # a mirrored wheel turns the other way
+    steering = _unit(np.linalg.solve(space[:, :3], up)) * handed if wheel.steer else None
+    centre = to_body @ (posed[:, 3] - body[:, 3])
+    return WheelRest(centre, radius, axle, -float(np.sign(across[axle]) * handed), steering, rest, mode, rolled)
+
+
+def _radius(offsets: Array, posed: Array, axle: int) -> float:
+    reaches = [np.abs(offsets @ _unit(posed[:, axis])).max(initial=0) for axis in range(3) if axis != axle]
+    return float(max(reaches))
+
+
+def _direction(matrix: Array, axis: str) -> Array:
+    return _unit(matrix[:, "XYZ".index(axis[-1])]) * (-1 if axis[0] == "-" else 1)
+
+
+def _unit(vector: Any) -> Array:
+    return vector / (np.linalg.norm(vector) + 1e-300)

@@ -1,0 +1,154 @@
+"""What would keep a rider from playing its keys. After a bake it is on the path, or the bake is refused."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ...engine.errors import Notice, PathpaceError, listing
+from ...engine.settings import Settings
+from ..scene.dependencies import is_animated
+from ..scene.nodes import Node
+from ..scene.records import BakeRecord, Channel, Owner
+
+TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
+HARMLESS = {"COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "NULL", ""}
+WORKING_WITHOUT_TARGET = {"PIVOT"}
+
+
+def check_editable(owner: Owner) -> None:
+    block, override = owner.block, owner.block.override_library
+    if not block.is_editable:
+        raise PathpaceError(
+            "linked",
+            f'"{block.name}" is linked from another file, so keys on it would be lost. Make a library override of it, '
+            "or make it local.",
+        )
+    if override is not None and override.is_system_override:
+        raise PathpaceError(
+            "linked", f'"{block.name}" is an override that is not editable. Use Library Override > Make on it.'
+        )
+
+
+def check_rider(rider: Node) -> None:
+    obj = rider.object
+    if rider.bone is None:
+        if obj.rigid_body and obj.rigid_body.type == "ACTIVE" and not obj.rigid_body.kinematic:
+            raise _overruled(f"{rider} is a rigid body, and the simulation would move it. Turn on its Animated option.")
+    elif rider.struct.bone.use_connect and rider.struct.parent is not None:
+        raise PathpaceError(
+            "connected_bone",
+            f"The {rider} is connected to its parent, so it cannot move. Turn off Connected, or choose another bone.",
+        )
+    elif obj.data.pose_position == "REST":
+        raise _overruled(f'"{obj.name}" is in Rest Position, where bones do not move. Switch it to Pose Position.')
+
+
+def check_lens(rider: Node) -> list[Notice]:
+    camera = rider.object.data
+    if rider.bone is not None or rider.object.type != "CAMERA":
+        raise PathpaceError("not_a_camera", f"{rider} is not a camera, so it has no focus to key. Turn focus off.")
+    if camera.users - camera.use_fake_user > 1:
+        raise PathpaceError(
+            "shared_data",
+            f"{rider} shares its camera data, so focus would change other cameras too. Make it single-user.",
+        )
+    if camera.dof.focus_object is not None:
+        raise _overruled(
+            f'{rider} focuses on "{camera.dof.focus_object.name}", which overrides keys. '
+            "Clear its Focus on Object, or turn focus off."
+        )
+    if camera.dof.use_dof:
+        return []
+    return [
+        Notice("no_depth_of_field", f"The focus of {rider} is keyed, but will not show until its Depth of Field is on.")
+    ]
+
+
+def check_channels(record_: BakeRecord, channels: Iterable[Channel]) -> list[Notice]:
+    owner = record_.owner
+    check_editable(owner)
+    node, animation = owner.node, owner.block.animation_data
+    if animation is None:
+        return []
+    if animation.use_tweak_mode:
+        raise _overruled(f"An NLA strip of {node} is being tweaked, so keys would land in it. Leave Tweak Mode.")
+    if animation.use_nla and any(track.is_solo for track in animation.nla_tracks):
+        raise _overruled(f"An NLA track of {node} is soloed, which silences its action. Turn Solo off.")
+    if animation.action_influence < 1 or animation.action_blend_type != "REPLACE":
+        raise _overruled(
+            f"The action of {node} is blended with others. In the NLA editor set it to Replace, at influence 1."
+        )
+    modified = {}
+    for channel in channels:
+        driver = animation.drivers.find(node.prefix + channel[0], index=channel[1])
+        if driver is not None and not driver.mute:
+            raise PathpaceError(
+                "driven", f"The {channel[0]} of {node} has a driver, which would override the keys. Remove the driver."
+            )
+        if (curve := record_.fcurve(channel)) is not None and _is_modified(curve, channel[0], node):
+            modified[channel[0]] = None
+    if not modified:
+        return []
+    return [Notice("fcurve_modifier", f"F-curve modifiers on {listing(modified)} of {node} stay, and add to the move.")]
+
+
+def pulling_constraints(rider: Node) -> list[Any]:
+    """Those that would take it off the path."""
+    pulling = [each for each in _active_constraints(rider) if not _only_turns(each)]
+    for constraint in pulling:
+        if _is_switched(rider, constraint):
+            raise _overruled(
+                f'The constraint "{constraint.name}" would pull {rider} off the path, and cannot be muted since that '
+                "switch is animated. Remove the constraint, or its keys."
+            )
+    return pulling
+
+
+def turning_constraints(rider: Node) -> list[str]:
+    return [each.name for each in _active_constraints(rider) if _only_turns(each)]
+
+
+def turning_notices(rider: Node, settings: Settings) -> list[Notice]:
+    turning = turning_constraints(rider)
+    if not turning or settings.aim == "none":
+        return []
+    message = f'The constraint {listing(turning)} turns {rider} and overrides the aim. Mute it, or use aim "none".'
+    return [Notice("aim_overridden", message)]
+
+
+def _is_modified(curve: Any, name: str, node: Node) -> bool:
+    def refusal(fault: str) -> PathpaceError:
+        return _overruled(f"The {name} F-curve of {node} {fault}")
+
+    if curve.mute or (curve.group is not None and curve.group.mute):
+        raise refusal("is muted, so its keys would not play. Unmute it.")
+    if curve.sampled_points:
+        raise refusal("holds samples, not keys. Use Samples to Keys in the Graph Editor.")
+    modifiers = [each for each in curve.modifiers if not each.mute and each.type != "CYCLES"]
+    if any(each.type in ("GENERATOR", "FNGENERATOR") and not each.use_additive for each in modifiers):
+        raise refusal("has a Generator modifier that replaces its keys. Remove it, or make it Additive.")
+    return bool(modifiers)
+
+
+def _active_constraints(rider: Node) -> list[Any]:
+    def has_effect(constraint: Any) -> bool:
+        if constraint.type in HARMLESS or (constraint.mute and not _is_switched(rider, constraint)):
+            return False
+        if getattr(constraint, "target", True) is None and constraint.type not in WORKING_WITHOUT_TARGET:
+            return False
+        return constraint.influence > 0 or is_animated(rider.object, (constraint.path_from_id("influence"),))
+
+    return [each for each in rider.struct.constraints if has_effect(each)]
+
+
+def _only_turns(constraint: Any) -> bool:
+    if constraint.type == "TRANSFORM":
+        return constraint.map_to != "LOCATION"
+    return constraint.type in TURNING
+
+
+def _is_switched(rider: Node, constraint: Any) -> bool:
+    return is_animated(rider.object, tuple(constraint.path_from_id(name) for name in ("mute", "enabled")))
+
+
+def _overruled(message: str) -> PathpaceError:
+    return PathpaceError("overruled", message)

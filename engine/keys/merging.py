@@ -1,0 +1,200 @@
+"""One F-curve's keys as an array of records, and how the moves on it are joined to each other and to a user's keys."""
+
+import math
+from bisect import bisect
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from .keyframes import MERGED, Keyframes, min_key_spacing
+
+# Named after Blender's own attributes. Keys that a bake replaced are stored in this layout, so it never changes.
+POINTS, NUMBERS = ("co", "handle_left", "handle_right"), ("back", "amplitude", "period")
+FLAGS = ("interpolation", "handle_left_type", "handle_right_type", "easing", "type")
+KEY = np.dtype(
+    [(name, "<f4", 2) for name in POINTS] + [(name, "<f4") for name in NUMBERS] + [(name, "u1") for name in FLAGS]
+)
+CONSTANT, LINEAR, BEZIER = 0, 1, 2
+FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
+_BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster than records
+NO_KEYS = np.zeros(0, KEY)
+
+
+def records_of(curves: Keyframes) -> Array:
+    """A row for each channel."""
+    keys = np.zeros(curves.values.shape, KEY)
+    sides = zip(POINTS[1:], curves.times.handles, curves.handles, strict=True)
+    for name, frames, values in (("co", curves.frames, curves.values), *sides):
+        points = keys[name]
+        points[..., 0], points[..., 1] = frames, values
+    keys["interpolation"] = BEZIER
+    if curves.aligned is not None:
+        keys["handle_left_type"] = keys["handle_right_type"] = np.where(curves.aligned, ALIGNED, FREE)
+    return keys
+
+
+def frames_of(keys: Array) -> Array:
+    return keys["co"][:, 0]
+
+
+def within(keys: Array, first: float, last: float) -> Array:
+    return keys[_span(keys, first, last)]
+
+
+def _span(keys: Array, first: float, last: float) -> slice:
+    frames = frames_of(keys)
+    if len(keys) == 0 or (frames.item(0) >= first and frames.item(-1) <= last):
+        return slice(None)
+    return slice(frames.searchsorted(np.float32(first)), frames.searchsorted(np.float32(last), "right"))
+
+
+def in_order(*parts: Array) -> Array:
+    filled = [*filter(len, parts)]
+    if len(filled) <= 1:
+        return filled[0] if filled else NO_KEYS
+    keys = np.concatenate([part.view(_BYTES) for part in filled])
+    frames = frames_of(keys.view(KEY))
+    return (keys if (frames[:-1] <= frames[1:]).all() else keys[np.argsort(frames, kind="stable")]).view(KEY)
+
+
+@dataclass(eq=False)
+class KeyRange:
+    """One move's keys on one channel."""
+
+    first: float
+    last: float
+    keys: Array
+    carries_on: bool = False
+
+
+@dataclass
+class BoundaryKeys:
+    """What joining added or moved, so that it can be taken apart again."""
+
+    added: list[float] = field(default_factory=list)  # the frames of keys that belong to no move
+    held: list[float] = field(default_factory=list)  # shared frames before which the earlier move's last key was put
+
+
+def split_keys(keys: Array, spans: Sequence[tuple[float, float]], boundary: BoundaryKeys) -> tuple[list[Array], Array]:
+    """The keys in each move's span, and the user's own."""
+    if boundary.added:
+        keys = keys[~np.isin(frames_of(keys), np.array(boundary.added, np.float32))]
+    taken, blocks = np.zeros(len(keys), bool), []
+    for first, last in spans:
+        inside = _span(keys, first, last)
+        taken[inside] = True
+        block = keys[inside].view(_BYTES).copy().view(KEY)
+        if last in boundary.held and len(block) > 2:
+            block = block[:-1]
+            block["co"][-1, 0] = last
+        blocks.append(block)
+    return blocks, keys[~taken]
+
+
+def merge_keys(blocks: Sequence[KeyRange], user_keys: Array, exact: bool) -> tuple[Array, Array, BoundaryKeys]:
+    """The whole F-curve, the user's keys that the moves hide, and the seams.
+
+    With `exact`, moves that share a frame are known to agree on it.
+    """
+    shown, hidden = _shown_and_hidden(user_keys, blocks) if len(user_keys) else (user_keys, user_keys)
+    blocks = [block for block in blocks if len(block.keys) > 1]
+    blocks.sort(key=lambda block: block.first)
+    for block in blocks:
+        _rest(block.keys, 0, "handle_left")
+        _rest(block.keys, -1, "handle_right")
+        block.keys["interpolation"][-1] = BEZIER
+    if len(blocks) == 1 and len(shown) == 0 and not _leads_out(blocks[0]):
+        return blocks[0].keys, hidden, BoundaryKeys()
+    boundary, parts, theirs = BoundaryKeys(), [], frames_of(shown).tolist()
+    for before, after in pairwise([None, *blocks, None]):
+        if before and after and before.last == after.first:
+            parts.append(_shared(before, after, boundary, exact))
+            continue
+        low, high = before.last if before else -math.inf, after.first if after else math.inf
+        between = theirs[bisect(theirs, low) : bisect(theirs, high)]
+        if before and after and len(between) == 0:
+            fringe = _cut(before, after)
+        else:
+            fringe = _lead_out(before, min(between, default=high)) + _lead_in(after, max(between, default=low))
+        boundary.added += [float(frames_of(key)[0]) for key in fringe]
+        parts += [before.keys, *fringe] if before else fringe
+    return in_order(*parts, shown), hidden, boundary
+
+
+def _shown_and_hidden(user_keys: Array, blocks: Sequence[KeyRange]) -> tuple[Array, Array]:
+    frames, hidden = frames_of(user_keys), np.zeros(len(user_keys), bool)
+    for block in blocks:
+        hidden |= (frames > block.first - MERGED * 1.1) & (frames < block.last + MERGED * 1.1)
+    return user_keys[~hidden], user_keys[hidden]
+
+
+def _shared(before: KeyRange, after: KeyRange, boundary: BoundaryKeys, exact: bool) -> Array:
+    """One key serves both moves. If their values differ, the earlier ends a moment early and holds."""
+    end, start = before.keys[-1:], after.keys[:1]
+    if exact or abs(end["co"][0, 1] - start["co"][0, 1]) < 1e-4:
+        start["handle_left"] = end["handle_left"]
+        return before.keys[:-1]
+    spacing = min_key_spacing(before.first, before.last)
+    end["co"][0, 0], end["interpolation"] = before.last - spacing, CONSTANT
+    boundary.held.append(before.last)
+    earlier = before.keys[:-1]
+    return in_order(earlier[(frames_of(earlier) < before.last - 2 * spacing) | (np.arange(len(earlier)) == 0)], end)
+
+
+def _cut(before: KeyRange, after: KeyRange) -> list[Array]:
+    """Rest, and then jump on the half frame, where an open shutter does not see it."""
+    spacing = min_key_spacing(before.last, after.first)
+    cut = math.floor(after.first - 0.5) + 0.5
+    if not before.last + spacing <= cut:
+        cut = (before.last + after.first) / 2 if after.first - before.last > 4 * spacing else after.first
+    cut = after.first if after.first - cut < spacing else cut
+    fringe = _lead_out(before, cut)
+    (fringe[-1] if fringe else before.keys[-1:])["interpolation"] = CONSTANT
+    return fringe if cut == after.first else [*fringe, _beyond(after, 0, cut)]
+
+
+def _leads_out(block: KeyRange) -> bool:
+    return block.carries_on or block.last % 1 != 0
+
+
+def _lead_out(block: KeyRange | None, limit: float) -> list[Array]:
+    """A key on the next whole frame, so that exporters which sample whole frames reach the end."""
+    if block is None or not _leads_out(block):
+        return []
+    spacing = min_key_spacing(block.first, block.last)
+    frame = math.ceil(block.last + block.carries_on)
+    if block.carries_on:
+        frame = min(frame, limit - spacing)
+    elif 0 < frame - block.last < spacing:
+        frame += 1
+    return [_beyond(block, -1, frame)] if block.last + spacing <= frame <= limit - spacing else []
+
+
+def _lead_in(block: KeyRange | None, limit: float) -> list[Array]:
+    if block is None or not block.carries_on:
+        return []
+    spacing = min_key_spacing(block.first, block.last)
+    frame = max(math.floor(block.first - 1), limit + spacing)
+    return [_beyond(block, 0, frame)] if frame <= block.first - spacing else []
+
+
+def _beyond(block: KeyRange, end: int, frame: float) -> Array:
+    """A key outside one end of a move: at rest, or carried on at the speed of that end."""
+    key = block.keys[[end]]
+    (time, value), (handle_time, handle_value) = key["co"][0], key["handle_left" if end else "handle_right"][0]
+    if block.carries_on and handle_time != time:
+        value += (frame - time) * (handle_value - value) / (handle_time - time)
+    key["co"] = frame, value
+    _rest(key, 0, "handle_left")
+    _rest(key, 0, "handle_right")
+    (block.keys[-1:] if end else key)["interpolation"] = LINEAR
+    return key
+
+
+def _rest(keys: Array, index: int, handle: str) -> None:
+    frame, value = keys["co"][index].tolist()
+    keys[handle][index] = frame + (1 / 3 if handle == "handle_right" else -1 / 3), value
+    keys["handle_left_type"][index] = keys["handle_right_type"][index] = FREE

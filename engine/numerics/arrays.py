@@ -1,0 +1,163 @@
+"""Small array tools. Inside the engine samples lie on the last axis, so n vectors are an array of (3, n)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+TINY = 1e-300
+_IDENTITIES = {columns: np.eye(3, columns).tolist() for columns in (3, 4)}
+
+
+def dot(a: Array, b: Array) -> Array:
+    if a.shape == b.shape and a.size < 2048:  # einsum is slow to start
+        return np.add.reduce(a * b)
+    return np.einsum("i...,i...->...", a, b)
+
+
+def norm(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    """Zero vectors stay zero."""
+    return vectors / (norm(vectors) + TINY)
+
+
+def cross(a: Array, b: Array) -> Array:
+    result = np.empty(np.broadcast(a, b).shape)
+    for axis in range(3):
+        np.multiply(a[axis - 2], b[axis - 1], out=result[axis, ...])
+        result[axis] -= a[axis - 1] * b[axis - 2]
+    return result
+
+
+def angle_between(a: Array, b: Array) -> Array:
+    """For unit vectors; accurate near 0 and near pi, where the arc cosine is not."""
+    return 2 * np.arctan2(norm(a - b), norm(a + b))
+
+
+def reject(vectors: Array, axis: Array) -> Array:
+    """The part of each vector that is at right angles to a unit axis."""
+    return vectors - axis * dot(vectors, axis)
+
+
+def level_up(forward: Array) -> Array:
+    """The unit vectors at right angles to `forward` that point most nearly upward."""
+    x, y, z = forward
+    flat = np.sqrt(x * x + y * y)
+    lean = -z / (flat + TINY)
+    up = np.array([x * lean, y * lean, flat])
+    vertical = flat < 1e-12
+    if vertical.any():
+        up[1, vertical] = -z[vertical]  # as if it had pitched there from a heading along +Y
+        up[0, vertical] = 0
+    return up
+
+
+def rotate(vectors: Array, axis: Array, angle: Array) -> Array:
+    """A right-handed turn about a unit axis."""
+    cosine = np.cos(angle)
+    return vectors * cosine + cross(axis, vectors) * np.sin(angle) + axis * (dot(axis, vectors) * (1 - cosine))
+
+
+def is_identity(matrices: Array) -> bool:
+    return matrices.shape[-1] == 1 and matrices[..., 0].tolist() == _IDENTITIES[matrices.shape[1]]
+
+
+def transformed(matrices: Array, vectors: Array) -> Array:
+    """(3, 3, n or 1) times (3, n or 1); a fourth column is a translation."""
+    if is_identity(matrices):
+        return vectors
+    if matrices.shape[-1] == 1:
+        result = in_blocks(matrices[:, :3, 0].__matmul__, vectors)  # small enough for BLAS to use no threads
+    else:
+        result = matrices[:, 0] * vectors[0] + matrices[:, 1] * vectors[1] + matrices[:, 2] * vectors[2]
+    return result + matrices[:, 3] if matrices.shape[1] == 4 else result
+
+
+def inverted(matrices: Array) -> Array:
+    """The inverses of (3, 3, n) matrices, or of (3, 4, n) ones with a translation."""
+    if is_identity(matrices):
+        return matrices
+    if matrices.shape[-1] == 1:
+        inverse = np.linalg.inv(matrices[:, :3, 0])[..., None]
+    else:
+        x, y, z = matrices[:, 0], matrices[:, 1], matrices[:, 2]
+        inverse = np.array([cross(y, z), cross(z, x), cross(x, y)])
+        inverse /= dot(inverse[0], x)
+    if matrices.shape[1] == 3:
+        return inverse
+    return np.concatenate([inverse, -transformed(inverse, matrices[:, 3])[:, None]], axis=1)
+
+
+def clip(values: Any, low: Any, high: Any) -> Array:
+    """np.clip, without the overhead that dominates on short arrays."""
+    return np.minimum(np.maximum(values, low), high)
+
+
+def smoothstep(fraction: Array) -> Array:
+    fraction = clip(fraction, 0.0, 1.0)
+    return fraction * fraction * (3 - 2 * fraction)
+
+
+def wrapped(angle: Any, period: float = 2 * np.pi) -> Array:
+    """The same angle, within half a period of zero."""
+    return angle - period * np.rint(angle / period)
+
+
+def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
+    """np.unwrap along the last axis, but quick where there is little to do."""
+    steps = angles[..., 1:] - angles[..., :-1]
+    jumps = (np.abs(steps) > period / 2).nonzero()[0]
+    if len(jumps) == 0:
+        return angles
+    if angles.ndim == 1 and len(jumps) < 16:
+        angles = angles.copy()
+        for jump in jumps.tolist():
+            angles[jump + 1 :] -= period * round(steps.item(jump) / period)
+        return angles
+    return angles - period * running_sum(np.rint(steps / period))
+
+
+def running_sum(steps: Array) -> Array:
+    """The sums before and after each step: one value more than there are steps, from zero."""
+    sums = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), steps.dtype)
+    np.add.accumulate(steps, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def ranges(counts: Array) -> tuple[Array, Array]:
+    """For counts (2, 0, 3): each item's owner (0, 0, 2, 2, 2) and its rank there (0, 1, 0, 1, 2)."""
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - running_sum(counts)[owner]
+
+
+def subdivided(edges: Array, parts: Any) -> Array:
+    """The edges, with each interval cut into so many equal parts."""
+    parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
+    owner, rank = ranges(parts)
+    return np.append(edges[owner] + (edges[1:] - edges[:-1])[owner] * rank / parts[owner], edges[-1])
+
+
+def interval_of(edges: Array, values: Array) -> Array:
+    """The interval that holds each value; the outer intervals take what lies beyond."""
+    return edges[1:-1].searchsorted(values, "right")
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The first and last index of each run of True."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]])))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def in_blocks(function: Callable[..., Array], *arrays: Array, size: int = 4096) -> Array:
+    """Apply a function along the last axis a block at a time, so that its temporaries stay in the cache."""
+    count = arrays[0].shape[-1]
+    if count <= size:
+        return function(*arrays)
+    blocks = [function(*(array[..., start : start + size] for array in arrays)) for start in range(0, count, size)]
+    return np.concatenate(blocks, axis=-1)

@@ -1,0 +1,73 @@
+"""Values read from the scene over time."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array
+from .piecewise import Piecewise, fitting_nodes
+
+CUT = 1 / 16  # of a frame: how long a jump in a track is taken to last
+
+
+@dataclass(frozen=True, eq=False)
+class SampleGrid:
+    """When a move's surroundings are read: three times a frame, which gives a cubic for each frame.
+
+    That is exact for ordinary keys, even where they turn sharply on a frame.
+    """
+
+    first: float
+    last: float
+    also: Array | None = None  # the frames of keys, on which something may turn sharply between two frames
+
+    @cached_property
+    def breaks(self) -> Array:
+        first, last, also = self.first, self.last, self.also
+        inner = np.arange(math.ceil(first), last, dtype=float)
+        if also is not None:
+            inner = np.union1d(inner, also[np.abs(also - np.rint(also)) > CUT])  # closer ones would be mostly noise
+        return np.concatenate([[first], inner[(inner > first + 1e-3) & (inner < last - 1e-3)], [last]])
+
+    @cached_property
+    def frames(self) -> Array:
+        return fitting_nodes(self.breaks)
+
+    def track(self, values: Array) -> "Track":
+        """From values of (..., len(frames)), or (..., 1) for what is known to be still."""
+        if values.shape[-1] == 1 or (values == values[..., :1]).all():
+            return Track(values[..., :1])
+        return Track(values[..., :1], _with_cuts(Piecewise.through(self.breaks, values), values))
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    first: Array
+    pieces: Piecewise | None = None
+
+    @property
+    def moves(self) -> bool:
+        return self.pieces is not None
+
+    def at(self, frames: Array) -> Array:
+        """(..., len(frames)), or (..., 1) if it is still."""
+        return self.first if self.pieces is None else self.pieces(frames)
+
+
+def _with_cuts(pieces: Piecewise, values: Array) -> Piecewise:
+    """A cubic would overshoot where a constant key jumps. There, carry on straight and then change quickly."""
+    flat = values.reshape(-1, values.shape[-1])
+    early, late = (
+        np.abs(change).max(axis=0) for change in (flat[:, 2::3] - flat[:, :-1:3], flat[:, 3::3] - flat[:, 2::3])
+    )
+    jumps = np.flatnonzero((late > 8 * early) & (late > 1e-4 * np.abs(flat).max()))
+    if len(jumps) == 0:
+        return pieces
+    start, end = values[..., 3 * jumps], values[..., 3 * jumps + 3]
+    before = start + (values[..., 3 * jumps + 2] - start) * (1 - CUT) / 0.75
+    controls = pieces.controls.copy()
+    controls[..., jumps] = np.linspace(before, end, 4)
+    breaks = np.insert(pieces.breaks, jumps + 1, pieces.breaks[jumps + 1] - pieces.widths[jumps] * CUT)
+    return Piecewise(breaks, np.insert(controls, jumps, np.linspace(start, before, 4), axis=-1))

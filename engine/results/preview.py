@@ -1,0 +1,89 @@
+"""A move's pace as something to draw and read off, on the path's shape at its first frame."""
+
+import math
+from dataclasses import dataclass
+from itertools import chain, count
+
+import numpy as np
+
+from ..numerics.arrays import Array, norm, runs
+from ..settings import Settings
+from ..settings.rules import LIMITS
+from ..timing.limits import limit_of
+from ..timing.timed_path import TimedPath
+from .report import Arrival, arrivals
+
+MAX_TICKS = 24
+MAX_POINTS = 20_000
+BINDING = 0.995  # of a limit
+EVEN_FRACTIONS = np.linspace(0, 1, 128)  # of the time, for where the path needs few points but the speed changes
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """Arrays are along `frames`, and the lists of numbers index them. All is in metres and seconds."""
+
+    timed_path: TimedPath
+    frames: Array
+    positions: Array  # (3, n)
+    speeds: Array
+    ticks: Array
+    waypoints: Array
+    arrivals: list[Arrival]
+    binding: list[tuple[str, int, int]]  # a limit's name, and the first and last sample at which it binds
+
+    @classmethod
+    def of(cls, timed_path: TimedPath, settings: Settings) -> "Preview":
+        route, path, first, last = timed_path.route, timed_path.route.path, timed_path.frame_start, timed_path.frame_end
+        step = _tick_step(last - first, round(timed_path.clock.fps))
+        ticks = np.arange(math.ceil(first / step) * step, last + 1e-9, step)
+        arrival_frames = timed_path.clock.frames(np.array(timed_path.arrivals))
+        along = path.samples.location.distance
+        stride = math.ceil(len(along) * (1 + timed_path.timing.travelled / path.length) / MAX_POINTS)
+        passing = timed_path.frames_passing(along[::stride])[0]
+        frames = np.concatenate([first + (last - first) * EVEN_FRACTIONS, passing, ticks, arrival_frames])
+        frames.sort()
+        frames = frames[np.concatenate([[True], frames[1:] > frames[:-1]])]
+
+        positions = path.position(path.approximate_location(route.on_path(timed_path.distance(frames))))
+        marks = frames.searchsorted(ticks), frames.searchsorted(arrival_frames)
+        speeds = np.abs(timed_path.speed(frames))
+        return cls(
+            timed_path, frames, positions, speeds, *marks, arrivals(timed_path), _binding(timed_path, settings, frames)
+        )
+
+    def at(self, frame: float) -> tuple[float, float, float]:
+        """Speed, distance, and acceleration along the path and into the turn together."""
+        timed_path, frames = self.timed_path, np.array([frame])
+        moving = timed_path.frame_start <= frame <= timed_path.frame_end
+        speed, gain, _, cornering = (each.item() * moving for each in _limited(timed_path, frames))
+        return speed, timed_path.distance(frames).item(), math.hypot(gain, cornering)
+
+    def legs(self, holds: list[float]) -> list[tuple[float, float]]:
+        """The seconds and mean speed of the leg to each waypoint, and of the one to the end."""
+        timing = self.timed_path.timing
+        times = np.array([*self.timed_path.arrivals, timing.duration])
+        seconds = np.diff(times, prepend=0) - [0, *holds]
+        lengths = np.abs(np.diff(timing.distance(times), prepend=0))
+        return list(zip(seconds.tolist(), (lengths / np.maximum(seconds, 1e-9)).tolist(), strict=True))
+
+
+def _limited(timed_path: TimedPath, frames: Array) -> tuple[Array, Array, Array, Array]:
+    """The values that `LIMITS` bound, in their order."""
+    signed = timed_path.speed(frames)
+    gain: Array = timed_path.timing.acceleration(timed_path.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
+    curvature = norm(timed_path.bends.curvature(timed_path.route.location(timed_path.distance(frames))))
+    return np.abs(signed), gain, -gain, signed**2 * curvature
+
+
+def _binding(timed_path: TimedPath, settings: Settings, frames: Array) -> list[tuple[str, int, int]]:
+    limits = {name: limit for name in LIMITS if (limit := limit_of(settings, name))}
+    values: dict[str, Array] = dict(zip(LIMITS, _limited(timed_path, frames), strict=True)) if limits else {}
+    return [(name, *run) for name, limit in limits.items() for run in runs(values[name] >= BINDING * limit)]
+
+
+def _tick_step(frames: float, fps: int) -> int:
+    """Round numbers of frames, and then of seconds."""
+    short = (step for step in (1, 2, 5, 10) if step < fps)
+    long = (max(fps, 1) * step * 10**power for power in count() for step in (1, 2, 5))
+    return next(step for step in chain(short, long) if frames / step <= MAX_TICKS)

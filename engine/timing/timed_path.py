@@ -1,0 +1,116 @@
+"""The timing of a move, from its settings. A new profile is a function in `PROFILES`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ..bounds import check_frames
+from ..errors import Notice, PathpaceError
+from ..geometry.bends import Bends
+from ..geometry.route import Route
+from ..inputs import Clock, TimingInputs
+from ..numerics.arrays import Array
+from ..settings import Settings
+from .advice import with_advice
+from .fastest import fastest_pace
+from .following import follow_pace, keyed_pace
+from .legs import waypoint_pace
+from .limits import LimitBroken, Peaks, check_limits
+from .physics import gravity_pace, lens_pace
+from .problem import TimingProblem, TimingSolution
+from .scaled import scaled_pace
+from .timing import Timing
+
+# The profiles that look at the path or the scene. The others are shapes, in shapes.py.
+PROFILES: dict[object, Callable[[TimingProblem], TimingSolution]] = {
+    "fastest": fastest_pace,
+    "gravity": gravity_pace,
+    "lens": lens_pace,
+    "keyed": keyed_pace,
+    "follow": follow_pace,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class TimedPath:
+    """A route and when the rider is where on it."""
+
+    clock: Clock
+    route: Route
+    bends: Bends
+    timing: Timing
+    peaks: Peaks
+    arrivals: tuple[float, ...]  # seconds
+    notices: tuple[Notice, ...]
+
+    @property
+    def frame_start(self) -> float:
+        return self.clock.frame_start
+
+    @property
+    def frame_end(self) -> float:
+        return float(self.clock.frames(self.timing.duration))
+
+    @property
+    def loops(self) -> bool:
+        """Whether it ends as it began, after whole laps."""
+        return self.route.whole_laps(self.timing.end - float(self.timing.grid[1][0]))
+
+    @property
+    def longest_step(self) -> float:
+        """The most metres that it goes in a frame."""
+        return self.peaks.max_speed.value / self.clock.fps
+
+    def distance(self, frames: Array) -> Array:
+        return self.timing.distance(self.clock.seconds(frames))
+
+    def speed(self, frames: Array) -> Array:
+        return self.timing.speed(self.clock.seconds(frames))
+
+    def frames_passing(self, along: Array) -> tuple[Array, Array]:
+        """Every frame on which it reaches these distances along the path, and which of them."""
+        low, high = self.timing.extent
+        distances, which = self.route.passes(along, low - self.route.slack, high + self.route.slack)
+        seconds, crossed = self.timing.crossings(distances)
+        return self.clock.frames(seconds), which[crossed]
+
+
+def solve_timing(inputs: TimingInputs, settings: Settings) -> TimedPath:
+    route = Route.of(inputs.path, inputs.place_positions, settings)
+    problem = TimingProblem(inputs, route, Bends(inputs.path, settings.corner_angle), settings)
+
+    def works(changed: Settings) -> bool:
+        try:
+            solution, _ = _solved(replace(problem, settings=changed))
+        except PathpaceError:
+            return False
+        return all(notice.code != "stops_short" for notice in solution.notices)
+
+    try:
+        solution, peaks = _solved(problem)
+    except LimitBroken as broken:
+        raise with_advice(broken, problem, works) from None
+    notices = solution.notices + _reversals(route, solution.timing)
+    return TimedPath(inputs.clock, route, problem.bends, solution.timing, peaks, solution.arrivals, notices)
+
+
+def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
+    settings = problem.settings
+    solution = PROFILES.get(settings.profile, waypoint_pace if settings.waypoints else scaled_pace)(problem)
+    check_frames(problem.frame(0), problem.frame(solution.timing.duration))
+    peaks = Peaks.of(problem, solution.timing)
+    if settings.profile != "fastest":  # which keeps them by construction
+        check_limits(problem, solution, peaks)
+    return solution, peaks
+
+
+def _reversals(route: Route, timing: Timing) -> tuple[Notice, ...]:
+    joints = route.path.joints
+    if not joints.reversal.any():
+        return ()
+    low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack
+    distances = route.passes(joints.distance[joints.reversal], low, min(high, low + route.path.length))[0]
+    if len(distances) == 0:
+        return ()
+    places = " and at ".join(route.describe(distance) for distance in distances[:4])
+    more = f", and in {len(distances) - 4} more places" if len(distances) > 4 else ""
+    return (Notice("reversal", f"The path doubles back at {places}{more}. Check its handles there."),)

@@ -1,0 +1,101 @@
+"""Aims that have no direction at some moments: a heading on a vertical, and a target that the rider passes through."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..numerics.arrays import (
+    TINY,
+    Array,
+    angle_between,
+    clip,
+    cross,
+    dot,
+    level_up,
+    norm,
+    rotate,
+    runs,
+    smoothstep,
+    unit,
+)
+from ..numerics.tracks import Track
+from .path_frames import CORNER_FRAMES
+from .pose import Pose, Poses, Step, dense_poses, then
+
+STEEP = 0.05  # the sine of the angle from the vertical within which a heading is not trusted
+TOUCHING = 1e-4  # of the farthest distance from the target
+
+Directions = Callable[[Pose], Array]
+
+
+def heading(poses: Poses, required_frames: Array | None) -> Step:
+    """Forward without its pitch. Up a riser it turns from the heading before to the one after.
+
+    `landmarks` is None if the rider is known never to face near the vertical.
+    """
+
+    def flat(pose: Pose) -> Array:
+        return unit(pose.forward * np.array([[1.0], [1.0], [0.0]]))
+
+    directions = flat
+    if required_frames is not None:
+        pose = dense_poses(poses, required_frames)
+        steep = np.hypot(pose.forward[0], pose.forward[1]) < STEEP
+        directions = _bridged(flat, pose.frames, flat(pose), steep, holds=False)
+    return lambda pose: pose._replace(forward=directions(pose))
+
+
+def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Directions, Array]:
+    """The direction of a target, and the frames on which the rider is on top of it and keeps its last good aim."""
+
+    def offset(pose: Pose) -> Array:
+        return target.at(pose.frames)[:, 3] - pose.position
+
+    def direction(pose: Pose) -> Array:
+        return unit(offset(pose))
+
+    pose = dense_poses(then(poses, lambda pose: pose._replace(forward=direction(pose))), required_frames)
+    offsets = offset(pose)
+    touching = TOUCHING * norm(offsets).max() + 1e-9
+    steps = np.diff(offsets)
+    nearest = offsets[:, :-1] - steps * clip(dot(offsets[:, :-1], steps) / (dot(steps, steps) + TINY), -1.0, 0.0)
+    through = norm(nearest) < touching
+    lost = np.append(through, False) | np.append(False, through)
+    frames = np.array(
+        [pose.frames[first : last + 1][norm(offsets[:, first : last + 1]).argmin()] for first, last in runs(lost)]
+    )
+    return _bridged(direction, pose.frames, pose.forward, lost, holds=True), frames
+
+
+def _bridged(directions: Directions, frames: Array, sampled: Array, lost: Array, holds: bool) -> Directions:
+    """Replace the directions wherever they are lost: by a turn across the gap, or by holding on and then turning."""
+    if not lost.any():
+        return directions
+    if lost.all():
+        return lambda pose: np.array([[0.0], [1.0], [0.0]]) * np.ones(len(pose.frames))
+    first, last = np.array(runs(lost)).T
+    before, after = np.maximum(first - 1, 0), np.minimum(last + 1, len(frames) - 1)
+    begins, ends = np.where(first > 0, frames[before], -np.inf), frames[after]
+    turn_begins = ends if holds else frames[before]
+    turn_ends = ends + CORNER_FRAMES if holds else ends
+    held = sampled[:, np.where(first > 0, before, after)]
+    never_found = last == len(frames) - 1
+
+    def bridged(pose: Pose) -> Array:
+        result = directions(pose)
+        gap = np.searchsorted(begins, pose.frames) - 1
+        inside = np.flatnonzero((gap >= 0) & ((pose.frames < turn_ends[gap]) | never_found[gap]))
+        gap, start = gap[inside], held[:, gap[inside]]
+        goal = result[:, inside] if holds else sampled[:, after[gap]]
+        fraction = (
+            smoothstep((pose.frames[inside] - turn_begins[gap]) / (turn_ends[gap] - turn_begins[gap]))
+            * ~never_found[gap]
+        )
+        # Nearly opposite directions have no plane of their own, so they turn about the upright.
+        axis = cross(start, goal)
+        axis = unit(np.where((dot(start, goal) < 0) & (norm(axis) < 0.1), level_up(start), axis))
+        swung = rotate(start, axis, angle_between(start, goal) * fraction)
+        result[:, inside] = unit(swung + (goal - rotate(start, axis, angle_between(start, goal))) * fraction)
+        return result
+
+    return bridged

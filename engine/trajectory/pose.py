@@ -1,0 +1,65 @@
+"""What the steps of orientation hand on."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Array, angle_between, clip, level_up, subdivided
+
+DENSE_STEP = np.radians(1.5)
+FINEST_STEP = 1 / 256  # frames
+MAX_DENSE_STEPS = 400_000
+
+
+class Pose(NamedTuple):
+    """The rider in the world on some frames. What no step has set is None."""
+
+    frames: Array
+    position: Array
+    forward: Array
+    ahead: Array  # the direction of the spot that `look_ahead` names, or else `forward`
+    tilt: Array | None = None
+    up: Array | None = None
+    focus: Array | None = None
+
+    @classmethod
+    def joined(cls, poses: Sequence["Pose"]) -> "Pose":
+        same = all(pose.ahead is pose.forward for pose in poses)  # then one copy serves as both
+        columns: Any = zip(*(pose._replace(ahead=None) if same else pose for pose in poses), strict=True)
+        whole = cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in columns)
+        return whole._replace(ahead=whole.forward) if same else whole
+
+    def taken(self, which: Array) -> "Pose":
+        return self._make(None if part is None else part.take(which, axis=-1, mode="wrap") for part in self)
+
+    @property
+    def upward(self) -> Array:
+        return level_up(self.forward) if self.up is None else self.up
+
+
+Poses = Callable[[Array], Pose]
+Step = Callable[[Pose], Pose]
+
+
+def then(poses: Poses, step: Step) -> Poses:
+    return lambda frames: step(poses(frames))
+
+
+def dense_poses(poses: Poses, required_frames: Array) -> Pose:
+    """Poses so close together that `forward` turns little between them, for steps that depend on what came before.
+
+    The `landmarks` are frames that it includes, the first and last among them. Every other pose lies midway between
+    its neighbours.
+    """
+    longest = min(2.0, (required_frames[-1] - required_frames[0]) / 64)
+    frames = subdivided(required_frames, np.ceil(np.diff(required_frames) / longest))
+    for _ in range(4):
+        pose = poses(subdivided(frames, 2))
+        turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:]).reshape(-1, 2).max(axis=1)
+        wanted = np.where(turns > DENSE_STEP, np.ceil(1.3 * turns / DENSE_STEP), 1)
+        parts = clip(wanted, 1, np.maximum(1, np.diff(frames) // (2 * FINEST_STEP)))
+        if parts.max() == 1 or parts.sum() > MAX_DENSE_STEPS:
+            return pose
+        frames = subdivided(frames, parts)
+    return poses(subdivided(frames, 2))

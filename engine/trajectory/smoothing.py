@@ -1,0 +1,75 @@
+"""Averages over time that do not lag: a smoother aim, and leaning into turns."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..numerics.arrays import Array, cross, dot, unit
+from ..numerics.piecewise import Piecewise
+from ..timing.timed_path import TimedPath
+from .horizon import rolled
+from .pose import Pose, Poses, Step
+
+BANK_SECONDS = 0.5  # over which a lean eases across a jump in curvature
+
+
+def smoothed_aim(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
+    # An odd reflection keeps the aim at each end, and its rate of turn.
+    aim = _averaged(lambda frames: poses(frames).forward, timed_path, seconds, "odd")
+    return lambda pose: pose._replace(forward=unit(aim(pose.frames) + 1e-12 * pose.forward))
+
+
+def banked(
+    poses: Poses,
+    curvature: Callable[[Array], Array],
+    timed_path: TimedPath,
+    gravity: float,
+    bank: float,
+    seconds: float,
+) -> Step:
+    """Lean so that gravity and the pull of the turn together point along the rider's down."""
+
+    def lean(frames: Array) -> Array:
+        pose = poses(frames)
+        pull, up = timed_path.speed(frames) ** 2 * curvature(frames), pose.upward
+        # In a dip or a loop the rider is pressed into its seat and needs less lean. Over a crest it must not flip.
+        load = np.maximum(gravity * up[2] + dot(pull, up), gravity / 2)
+        return bank * np.arctan2(dot(pull, cross(pose.forward, up)), load)[None]
+
+    angle = _averaged(lean, timed_path, max(seconds, BANK_SECONDS), "even")
+
+    def step(pose: Pose) -> Pose:
+        return pose._replace(up=rolled(pose.forward, pose.upward, angle(pose.frames)[0]))
+
+    return step
+
+
+def _averaged(values_at: Callable[[Array], Array], timed_path: TimedPath, seconds: float, reflection: str) -> Piecewise:
+    """Under a raised cosine that lasts `seconds`, as a cubic B-spline over frames. A loop wraps round its seam."""
+    length = timed_path.frame_end - timed_path.frame_start
+    window = min(seconds * timed_path.clock.fps, 2 * length)
+    # Long moves are sampled once a frame, and short ones more closely, since it costs them nothing.
+    steps = math.ceil(
+        length / min(max(window / 12, 0.25) if length > 2000 else max(window / 48, 0.125), 1, length / 16)
+    )
+    frames = np.linspace(timed_path.frame_start, timed_path.frame_end, steps + 1)
+    values = values_at(frames)
+    half = window / 2 / (length / steps)
+    reach = int(half) + 1
+    kernel = np.cos(np.pi / 2 * np.minimum(np.abs(np.arange(1 - reach, reach)) / half, 1)) ** 2
+    if timed_path.loops and (reflection == "even" or np.abs(values[:, 0] - values[:, -1]).max() < 1e-4):
+        padded = np.pad(values[:, :-1], [(0, 0), (reach, reach + 1)], "wrap")
+    else:
+        padded = np.pad(values, [(0, 0), (reach, reach)], "reflect", reflect_type=reflection)  # type: ignore[call-overload]
+    means = np.array([_convolved(row, kernel / kernel.sum()) for row in padded])
+    before, start, end, after = means[:, :-3], means[:, 1:-2], means[:, 2:-1], means[:, 3:]
+    controls = [before + 4 * start + end, 4 * start + 2 * end, 2 * start + 4 * end, start + 4 * end + after]
+    return Piecewise(frames, np.array(controls) / 6)
+
+
+def _convolved(values: Array, kernel: Array) -> Array:
+    if len(kernel) < 256:
+        return np.convolve(values, kernel, "valid")
+    size = 1 << (len(values) - 1).bit_length()
+    return np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(kernel, size), size)[len(kernel) - 1 : len(values)]
