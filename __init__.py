@@ -34,6 +34,6 @@ def unregister() -> None:
     ui.unregister()
 
 
-if __name__ == "pathpace" and "bpy" in sys.modules:
+if __name__ == "pathpace" and sys.modules.get("bpy"):
     # A script may open a file next, and Blender drops the overrides of properties that are not registered by then.
     importlib.import_module(".addon.scene.storage", __name__).register()
