@@ -1,4 +1,4 @@
-"""The sizes past which Pathpace refuses at once, instead of running out of memory or time."""
+"""Size limits. Pathpace rejects larger input at once, instead of running out of memory or time."""
 
 from .errors import PathpaceError
 
@@ -7,9 +7,9 @@ MAX_CONTROL_POINTS = 500_000
 MAX_SPLINES_JOINED = 10_000
 MAX_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
 MAX_LAPS = 10_000
-MAX_PASSES = 4_000_000  # the spots at which a path is examined, times the laps
-MAX_SHAPE_POINTS = 20_000_000  # control points times readings, of a path that deforms
-LAST_FRAME = 1_048_574  # Blender's own, in both directions
+MAX_PASSES = 4_000_000  # the sampled locations on a path, times the laps
+MAX_SHAPE_POINTS = 20_000_000  # control points times sampled frames, for a deforming path
+LAST_FRAME = 1_048_574  # Blender's frame limit, in both directions
 LARGEST_NUMBER = 1e12
 SHORTEST_MOVE = 0.05  # frames; Blender merges keys that are much closer
 
@@ -18,8 +18,8 @@ def check_frames(first: float, last: float) -> None:
     if not last - first <= MAX_FRAMES:
         raise PathpaceError(
             "too_large",
-            f"The move would take {last - first:.6g} frames, and the most is {MAX_FRAMES:,}. "
-            "Raise its speed, or bring its end frame nearer.",
+            f"The move would take {last - first:.6g} frames, and the limit is {MAX_FRAMES:,}. "
+            "Raise its speed, or use an earlier end frame.",
         )
     if last > LAST_FRAME:
         raise PathpaceError(
@@ -35,5 +35,5 @@ def check_frames(first: float, last: float) -> None:
 def check_control_points(count: int, name: str) -> None:
     if count > MAX_CONTROL_POINTS:
         raise PathpaceError(
-            "too_large", f'"{name}" has {count:,} points, and the most is {MAX_CONTROL_POINTS:,}. Simplify it.'
+            "too_large", f'"{name}" has {count:,} points, and the limit is {MAX_CONTROL_POINTS:,}. Simplify it.'
         )

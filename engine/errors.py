@@ -1,4 +1,4 @@
-"""How Pathpace says that something is wrong."""
+"""The error and warning types, and helpers that format their messages."""
 
 import difflib
 import math
@@ -8,7 +8,7 @@ from typing import Any
 
 
 class PathpaceError(ValueError):
-    """A refusal that the user can mend. `code` is stable; the message is for people."""
+    """An error that the user can fix. `code` is stable, for programs; the message is for people."""
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(code, message)
@@ -21,7 +21,7 @@ class PathpaceError(ValueError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning about a bake that went ahead."""
+    """A warning about a bake that still succeeded."""
 
     code: str
     message: str
@@ -31,7 +31,7 @@ class Notice:
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
-    """A sentence with the known names nearest to a misspelt one, or else a list of them."""
+    """Return a sentence that suggests the known names closest to a misspelt one, or else lists them."""
     by_folded = {each.casefold(): each for each in known}
     if near := difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=3):
         return f"Did you mean {listing((by_folded[each] for each in near), 'or')}?"
@@ -39,7 +39,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 
 
 def listing(names: Iterable[str], joint: str = "and", maximum: int = 12) -> str:
-    """Quoted names as a phrase: "a", "b" and "c"."""
+    """Join quoted names into a phrase: "a", "b" and "c"."""
     quoted = [f'"{name}"' for name in names]
     if len(quoted) > maximum:
         quoted[maximum:] = [f"{len(quoted) - maximum} more"]
@@ -47,7 +47,7 @@ def listing(names: Iterable[str], joint: str = "and", maximum: int = 12) -> str:
 
 
 def shown(value: Any) -> str:
-    """A user's value, short enough for a message."""
+    """Format a user's value for a message, shortening it if it is long."""
     if isinstance(value, int) and abs(value) > 10**30:
         return "a number of more than 30 digits"
     text = f'"{value}"' if isinstance(value, str) else repr(value)
@@ -55,7 +55,7 @@ def shown(value: Any) -> str:
 
 
 def rounded_up(value: float, digits: int = 3) -> float:
-    """Advice is rounded to its safe side, so that typing it in works."""
+    """Round up to `digits` significant digits, so that a suggested minimum still works when it is typed in."""
     if value == 0:
         return 0.0
     step = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)

@@ -1,1 +1,1 @@
-"""Shape and distance: curves, their exact length, and the part of one that a move travels."""
+"""Geometry: curves, their arc length, and the part of a path that a move travels."""

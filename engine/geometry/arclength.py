@@ -1,4 +1,4 @@
-"""Distance along a curve from its parameter, and back (Guenter and Parent, 1990)."""
+"""Arc-length parameterization by adaptive Gaussian quadrature (Guenter and Parent, 1990)."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from ..numerics.arrays import TINY, Array, clip, in_blocks, interval_of, running
 from ..numerics.roots import Which, find_roots
 from .curves import Curve
 
-FIRST_CELLS = 192  # numpy does a few hundred cells as quickly as one, so a short curve starts finely cut
+FIRST_CELLS = 192  # numpy handles a few hundred cells as fast as one, so a short curve starts finely subdivided
 BLOCK = 512
 MAX_LEVELS = 60
 MAX_CELLS = 12_000_000
@@ -27,14 +27,14 @@ TRIAL_NODES = np.concatenate(
     [HALF_NODES * SPLIT, SPLIT + HALF_NODES[1:] * (1 - SPLIT), GAUSS_NODES, LOBATTO_NODES[1:-1]]
 )
 LEFT, RIGHT, WHOLE, LOBATTO = slice(0, 6), slice(5, 11), slice(11, 15), [0, 15, 16, 17, 10]
-# From a cell's six speeds to the polynomial through them. Its integral over the whole cell is Gauss's rule.
+# Maps a cell's six speeds to their interpolating polynomial, whose integral over the cell equals Gauss's rule.
 TO_POLYNOMIAL = np.linalg.inv(np.vander(HALF_NODES, increasing=True))
 TO_LENGTH = TO_POLYNOMIAL / np.arange(1, 7)[:, None]
 
 
 def _trial_sums() -> Array:
-    """What to make of the speeds at the trial nodes: the lengths of both halves, how far two other rules are from
-    their sum, and how far each half's polynomial is from a speed that it was not given."""
+    """Build the (6, nodes) matrix that maps the speeds at the trial nodes to: the lengths of both halves, the errors of
+    two other quadrature rules against their sum, and the error of each half's polynomial at a node it does not use."""
     left, right, whole, lobatto, left_miss, right_miss = rows = np.zeros((6, len(TRIAL_NODES)))
     left[LEFT][1:-1], right[RIGHT][1:-1] = GAUSS_WEIGHTS * SPLIT, GAUSS_WEIGHTS * (1 - SPLIT)
     whole[WHOLE], lobatto[LOBATTO] = GAUSS_WEIGHTS, LOBATTO_WEIGHTS
@@ -52,12 +52,12 @@ TRIAL_SUMS = _trial_sums()
 
 class Solution(NamedTuple):
     parameter: Any
-    residual: Any  # the distance at that parameter, less the distance asked for
+    residual: Any  # the distance at that parameter, minus the requested distance
     iterations: Any
 
 
 class ArcLength:
-    """A table of a curve's running length. `tolerance` is relative to the whole length.
+    """A table that converts between a curve's parameter and arc length. `tolerance` is relative to the total length.
 
     Scalars give scalars and arrays give arrays. Values beyond the curve's ends are clamped.
     """
@@ -87,7 +87,7 @@ class ArcLength:
         return _like(s, self._parameter(piece, fraction))
 
     def solve(self, s: ArrayLike, method: str = "newton") -> Solution:
-        """`parameter_at`, and how well it did. Bisection is the slow, sure reference."""
+        """Like `parameter_at`, but also return the residual and iteration count. Bisection is the slow reference."""
         methods = ("newton", "bisection")
         if method not in methods:
             raise PathpaceError("bad_value", f'There is no method "{method}". {suggestion(method, methods)}')
@@ -97,22 +97,22 @@ class ArcLength:
         return Solution(parameter, _like(s, self.distance_at(parameter) - s), _like(s, iterations))
 
     def subdivide(self, n: int) -> Array:
-        """The n + 1 parameters that cut the curve into n pieces of equal length."""
+        """Return the n + 1 parameters that split the curve into n parts of equal length."""
         if not isinstance(n, int | np.integer) or n < 1:
-            raise PathpaceError("bad_value", f"A curve is cut into a whole number of pieces from 1, not {n!r}.")
+            raise PathpaceError("bad_value", f"The number of pieces must be a whole number, 1 or more, not {n!r}.")
         parameters = self.parameter_at(np.linspace(0, self.length, n + 1))
         parameters[[0, -1]] = self.curve.domain
         return parameters
 
     def distance_on(self, piece: Array, fraction: Array) -> Array:
-        """The distance at shares of the curve's pieces."""
+        """Return the arc length at each (piece index, fraction of that piece)."""
         cell = (self._piece + self._start).searchsorted(piece + fraction, "right") - 1
-        # The pieces' numbers cancel first, so that a share loses no digits to them.
+        # Subtract the piece indices first, so that the fraction loses no precision to them.
         reach = clip((piece - self._piece[cell] + fraction - self._start[cell]) / self._width[cell], 0.0, 1.0)
         return self._distances[cell] + _length_and_speed(self._polynomials.take(cell, axis=1), reach)[0]
 
     def locate(self, s: Array) -> tuple[Array, Array]:
-        """The piece and the share of it at each distance from 0 to the length."""
+        """Return the piece index and the fraction of that piece at each arc length from 0 to `length`."""
         return self._invert(s, None)[:2]
 
     def _invert(self, s: Array, tolerance: Any, newton: bool = True) -> tuple[Array, Array, Array]:
@@ -121,11 +121,11 @@ class ArcLength:
         before, after = self._distances[cell], self._distances[1:][cell]
         wanted, length = s - before, after - before + TINY
         if tolerance is None:
-            # Beside a handle of zero length the direction changes fast, so look closer near the ends of a cell.
+            # Near a zero-length handle the direction changes fast, so tighten the tolerance near a cell's ends.
             tolerance = clip(np.minimum(wanted, after - s) * 1e-4, self.length * 1e-15, self.length * self.tolerance)
         guess = wanted / length
         if newton:
-            # Cells are short, so one unguarded step from a parabola all but arrives.
+            # Cells are short, so a parabolic guess and one unbracketed Newton step almost converge.
             guess += guess * (1 - guess) * (1 - polynomials[0] / length)
             distance, speed = _length_and_speed(polynomials, guess)
             guess = clip(guess - (distance - wanted) / np.maximum(speed, length / 8), 0.0, 1.0)
@@ -143,7 +143,7 @@ class ArcLength:
 
 
 def _length_and_speed(polynomials: Array, reach: Array) -> tuple[Array, Array]:
-    """The length of the first `reach` of cells, and how fast that grows. `polynomials` has no constant term."""
+    """Evaluate cells' length polynomials (no constant term) and their derivatives at `reach`, from 0 to 1."""
     speed = polynomials[-1].copy()
     length = speed * reach
     for coefficient in polynomials[-2::-1]:
@@ -155,7 +155,7 @@ def _length_and_speed(polynomials: Array, reach: Array) -> tuple[Array, Array]:
 
 
 def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array, Array]:
-    """The piece, start and width of cells on which Gauss's rule holds, in order, and each one's length polynomial."""
+    """Subdivide until Gauss's rule converges. Return each cell's piece, start, width and length polynomial, sorted."""
     pieces = len(curve.breaks) - 1
     cuts = max(1, FIRST_CELLS // pieces)
     piece, rank = np.divmod(np.arange(pieces * cuts), cuts)
@@ -171,7 +171,7 @@ def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array
         return speeds
 
     def halves(cells: Array, speeds: Array) -> Array:
-        """Rows of piece, start, width and the polynomial; each cell's two halves stand side by side."""
+        """Split each cell in two. The result is (9, cells, 2), with rows for piece, start, width and polynomial."""
         result = np.empty((9, cells.shape[1], 2))
         result[0], result[1], result[2] = cells[0, :, None], cells[1, :, None], cells[2, :, None] * [SPLIT, 1 - SPLIT]
         result[1, :, 1] += result[2, :, 0]
@@ -189,7 +189,7 @@ def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array
             length = sums[0] + sums[1]
             total = total or float(length.sum())
             # Errors in length add up along the curve, but those within a cell do not. A kink's error shrinks no faster
-            # than its cell, so tiny cells get a fixed share.
+            # than its cell, so tiny cells get a fixed fraction of the tolerance.
             floor = total / len(piece) / 16
             good = sums[2:4].max(axis=0) <= tolerance / 2 * np.maximum(length, floor)
             good &= sums[4:].max(axis=0) <= tolerance * total / 2
@@ -210,7 +210,7 @@ def _measured_cells(curve: Curve, tolerance: float) -> tuple[Array, Array, Array
 
 
 def _in_order(blocks: list[Array]) -> Array:
-    """As one array, without a second copy of all of them in memory."""
+    """Merge blocks of cells into one sorted array, emptying `blocks` to avoid a second copy in memory."""
     keys = np.concatenate([block[:2] for block in blocks], axis=1)
     places = np.empty(keys.shape[1], int)
     places[np.lexsort(keys[::-1])] = np.arange(len(places))

@@ -1,7 +1,7 @@
-"""A path's kinks, told apart by `corner_angle`.
+"""Classification of a path's kinks (tangent discontinuities) by `corner_angle`.
 
-A corner is a sudden turn. A smaller kink stands for a bend, as in a polygon drawn for a circle, so its turn is spread
-over the pieces beside it. That changes the direction only, never the position.
+A corner is a sudden turn. A smaller kink approximates a bend, as in a polygon drawn for a circle, so its turn is spread
+over the adjacent pieces. That changes the direction only, never the position.
 """
 
 import numpy as np
@@ -22,14 +22,14 @@ class Bends:
         self._spread = bool(soft.any())
         if self._spread:
             lengths, after = np.diff(path.edges), joints.piece[soft]
-            # By piece: the kink at which it begins, and how far to each side that is spread.
+            # For each piece: the rotation vector of the kink at its start, and the distance it spreads to each side.
             self._turns, self._reach = np.zeros((3, len(lengths))), np.ones(len(lengths))
             self._turns[:, after] = self.axes(soft) * joints.angle[soft]
             self._reach[after] = np.minimum(lengths[after], lengths[after - 1])
             self._polygon = path.straight & np.roll(path.straight, 1)
 
     def axes(self, which: Array) -> Array:
-        """The axes about which these joints turn. A reversal has none of its own, and turns about the upright."""
+        """Return the rotation axes, (3, n), of the selected joints. A reversal has none, so it uses the level up."""
         incoming = self.path.joints.incoming[:, which]
         axes = cross(incoming, self.path.joints.outgoing[:, which])
         return np.where(norm(axes) > NO_KINK / 2, unit(axes), level_up(incoming))
@@ -43,7 +43,7 @@ class Bends:
         return rotate(tangent, unit(turn), norm(turn))
 
     def curvature(self, location: PathLocation, own: Array | None = None) -> Array:
-        """The path's own curvature, and that of the bends which its polygons stand for."""
+        """Return the path's curvature vectors, plus those of the bends that its polygons approximate."""
         own = self.path.curvature(location) if own is None else own
         if not self._spread:
             return own
@@ -54,7 +54,7 @@ class Bends:
         return own + cross(rates[0] + rates[1], self.path.tangent(location))
 
     def _kinks(self, location: PathLocation) -> list[tuple[Array, Array]]:
-        """The kink behind each spot and the one ahead, with a nearness that falls from 1 at the kink to 0."""
+        """Return the kinks before and after each location, with weights that fall from 1 at the kink to 0."""
         edges, following = self.path.edges, (location.piece + 1) % len(self._reach)
         gaps = (
             (location.piece, location.distance - edges[location.piece]),

@@ -13,7 +13,7 @@ from ..errors import PathpaceError
 from ..numerics.arrays import Array, clip, norm
 from ..numerics.piecewise import Piecewise, differenced, product
 
-HIGHEST_DEGREE = 500  # binomial coefficients overflow soon after
+HIGHEST_DEGREE = 500  # binomial coefficients overflow not far above this
 
 
 class Curve(ABC):
@@ -33,17 +33,17 @@ class Curve(ABC):
 
     def derivative(self, u: ArrayLike, order: int = 1) -> Array:
         if not isinstance(order, int | np.integer) or order < 0:
-            raise _bad_curve(f"The order of a derivative is a whole number from 0, not {order!r}.")
+            raise _bad_curve(f"The order of a derivative must be a whole number, 0 or more, not {order!r}.")
         u = np.asarray(u, float)
         values = self._derivative(u.ravel(), order)
         return values.T.reshape(*u.shape, len(values))
 
     @abstractmethod
     def _derivative(self, u: Array, order: int) -> Array:
-        """(dimensions, len(u))"""
+        """Return the derivative of this order at each u, as (dimensions, len(u))."""
 
     def speed_on(self, piece: Array, fraction: Array) -> Array:
-        """Distance for each unit of share, at shares of pieces. At a break it is the value inside the piece."""
+        """Return d(length) / d(fraction) at fractions of pieces. At a break it is the limit from inside the piece."""
         start, end = self.breaks[piece], self.breaks[piece + 1]
         u = clip(start + (end - start) * fraction, np.nextafter(start, end), np.nextafter(end, start))
         return norm(self._derivative(u.ravel(), 1)).reshape(u.shape) * (end - start)
@@ -52,7 +52,7 @@ class Curve(ABC):
 class FunctionCurve(Curve):
     """A curve from callables that map an array of u to (len(u), dimensions).
 
-    Derivatives beyond the first are estimated by differences.
+    Derivatives beyond the first are estimated by finite differences.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class FunctionCurve(Curve):
 
 
 class PiecewiseBezier(Curve):
-    """Pieces of rational Bezier curve, which every other kind of curve here reduces to.
+    """A piecewise rational Bezier curve. `Bezier`, `Polyline` and `Nurbs` are all converted to this form.
 
     `points` is (degree + 1, dimensions, pieces); `weights`, if any, is (degree + 1, 1, pieces).
     """
@@ -102,7 +102,7 @@ class PiecewiseBezier(Curve):
         return cls(pieces.breaks, pieces.controls[:, :-1] / weights, weights)
 
     def homogeneous(self, rational: bool) -> Piecewise:
-        """With `rational`, the points times their weights, and the weight as one more dimension."""
+        """Return the curve as a polynomial: if `rational`, in homogeneous coordinates (weighted points, weight)."""
         if not rational:
             return Piecewise(self.breaks, self.points)
         weights = np.ones_like(self.points[:, :1]) if self.weights is None else self.weights
@@ -114,7 +114,7 @@ class PiecewiseBezier(Curve):
 
     @cached_property
     def hodograph(self) -> Piecewise:
-        """The velocity for each unit of share, times the squared weight: a polynomial along the tangent."""
+        """The derivative with respect to the fraction, times the squared weight: a polynomial along the tangent."""
         if self.weights is None:
             return Piecewise(self.breaks, differenced(self.points))
         local = (self.points - self.points[0]) * self.weights
@@ -187,7 +187,9 @@ class Nurbs(PiecewiseBezier):
             knots = clip(np.arange(count + degree + 1.0) - degree, 0, count - degree) / (count - degree)
         knots = _numbers(knots, "The knots")
         if knots.shape != (count + degree + 1,) or (np.diff(knots) < 0).any() or knots[degree] == knots[count]:
-            raise _bad_curve(f"This NURBS needs {count + degree + 1} knots that never fall and span some range.")
+            raise _bad_curve(
+                f"This NURBS needs {count + degree + 1} knots that never decrease and span a nonzero range."
+            )
 
         spans = degree + np.flatnonzero(knots[degree:count] < knots[degree + 1 : count + 1])
         # Relative to each span's first point, so that coordinates which do not change come out exactly.
@@ -197,7 +199,7 @@ class Nurbs(PiecewiseBezier):
         controls = _bezier_controls(weighted, knots, spans)
         span_weights = controls[:, -1:]
         if (span_weights <= 0).any():
-            raise _bad_curve("The weights of this NURBS reach zero or less, where it has no sound shape.")
+            raise _bad_curve("The weights of this NURBS reach zero or less, where its shape is undefined.")
         rational = (weights != weights[0]).any()
         super().__init__(
             np.append(knots[spans], knots[count]),
@@ -207,7 +209,7 @@ class Nurbs(PiecewiseBezier):
 
 
 def _bezier_controls(window: Array, knots: Array, spans: Array) -> Array:
-    """Boehm's knot insertion on all spans at once: each end is repeated until the controls are a Bezier's."""
+    """Convert all spans to Bezier control points at once, by Boehm's knot insertion at both ends of each."""
     degree = len(window) - 1
     before, after = knots[spans + np.arange(1 - degree, 1)[:, None]], knots[spans + np.arange(1, degree + 1)[:, None]]
     start, end = knots[spans], knots[spans + 1]
@@ -235,7 +237,7 @@ def _numbers(values: Any, what: str) -> Array:
     except (TypeError, ValueError) as error:
         raise _bad_curve(f"{what} must be numbers, in rows of equal length.") from error
     if not np.isfinite(numbers).all():
-        raise PathpaceError("not_finite", f"{what} hold a number that is not finite.")
+        raise PathpaceError("not_finite", f"{what} contain a number that is not finite.")
     return numbers
 
 
@@ -248,7 +250,7 @@ def _points(points: ArrayLike) -> Array:
 
 def _degree(degree: int) -> int:
     if not isinstance(degree, int | np.integer) or not 1 <= degree <= HIGHEST_DEGREE:
-        raise _bad_curve(f"A curve's degree is a whole number from 1 to {HIGHEST_DEGREE}, not {degree!r}.")
+        raise _bad_curve(f"A curve's degree must be a whole number from 1 to {HIGHEST_DEGREE}, not {degree!r}.")
     return int(degree)
 
 

@@ -1,4 +1,4 @@
-"""A measured line in the world, in metres: where it is, which way it points and how it bends."""
+"""A world-space path, parameterized by arc length in metres, with its position, tangent and curvature."""
 
 import math
 from functools import cached_property
@@ -14,14 +14,14 @@ from .arclength import ArcLength
 from .curves import PiecewiseBezier
 from .splines import Spline
 
-ROUNDING = 3e-7  # what 32-bit coordinates may be out by, relative to their size
-STALLED = 1e-4  # a handle this much shorter than its segment has no direction of its own
+ROUNDING = 3e-7  # the relative rounding error of 32-bit coordinates
+STALLED = 1e-4  # a handle shorter than this fraction of its segment has no reliable direction
 REVERSAL = np.radians(170)
-INSIDE = 1e-12  # directions are taken this far inside a piece, where a stalled end has one
+INSIDE = 1e-12  # tangents are evaluated this far inside a piece, where even a zero-length handle gives one
 
 
 class PathLocation(NamedTuple):
-    """Places on a path. `beyond` is how far past an open end each lies, where the path runs on straight."""
+    """Locations on a path. `beyond` is the distance past an open end, from which the path is extended straight."""
 
     distance: Array
     piece: Array
@@ -30,7 +30,7 @@ class PathLocation(NamedTuple):
 
 
 class Joints(NamedTuple):
-    """Where pieces meet, the seam of a closed path too. `piece` is the one that begins there."""
+    """The joints between pieces, including a closed path's seam. `piece` is the piece that starts at each."""
 
     distance: Array
     piece: Array
@@ -38,12 +38,12 @@ class Joints(NamedTuple):
     outgoing: Array
     angle: Array
     curvature_jump: Array
-    stalled: Array  # a curved piece ends here with a handle of zero length, so its curvature has no bound
+    stalled: Array  # a curved piece ends here with a zero-length handle, so its curvature is unbounded
     reversal: Array  # the path doubles back here
 
 
 class PathSamples(NamedTuple):
-    """A path sampled closely and in order, with both sides of every joint."""
+    """Dense samples of a path, in order, including both sides of every joint."""
 
     location: PathLocation
     tangent: Array
@@ -51,7 +51,7 @@ class PathSamples(NamedTuple):
 
 
 class VelocityControls(NamedTuple):
-    """The controls of each piece's velocity: their sizes, and how much of each lies along their sum."""
+    """The control vectors of each piece's hodograph: their lengths, and their components along their sum."""
 
     sizes: Array
     along: Array
@@ -75,7 +75,7 @@ class Path:
         gap = math.dist(curve.points[0, :3, 0].tolist(), curve.points[-1, :3, -1].tolist())
         self.curve = _without_tilt(curve)
         velocity, self._cusps = VelocityControls.of(self.curve.hodograph), np.array([])
-        # A piece whose velocity keeps within 60 degrees of one direction cannot turn round.
+        # A piece whose velocity stays within 60 degrees of one direction cannot have a cusp.
         if len(suspects := (velocity.along < velocity.sizes / 2).any(axis=0).nonzero()[0]):
             self._cusps = _cusps(self.curve.hodograph, suspects, velocity.longest)
             curve = curve.reshaped(lambda pieces: pieces.cut(np.union1d(pieces.breaks, self._cusps)))
@@ -99,7 +99,7 @@ class Path:
         self._stalled_ends = stalled.take((0, -1), axis=0) > self.straight
 
     def location(self, distance: Array) -> PathLocation:
-        """Distances wrap round a closed path."""
+        """Return the locations at distances along the path. Distances wrap around a closed path."""
         if self.closed:
             distance = distance - self.length * np.floor(distance / self.length)
         inside = clip(distance, 0.0, self.length)
@@ -107,7 +107,7 @@ class Path:
         return PathLocation(inside, *self.table.locate(inside), beyond if np.count_nonzero(beyond) else None)
 
     def approximate_location(self, distance: Array) -> PathLocation:
-        """On the path, but only near enough to these distances to draw. It is read off the survey."""
+        """Interpolate locations from `samples`. They lie on the path, but are only accurate enough for drawing."""
         distance, known = distance % self.length if self.closed else distance, self.samples.location
         place = np.interp(distance, known.distance, known.piece + known.fraction)
         piece = np.minimum(place.astype(int), len(self.straight) - 1)
@@ -121,7 +121,7 @@ class Path:
         return unit(self._direction.on(location.piece, clip(location.fraction, INSIDE, 1 - INSIDE)))
 
     def curvature(self, location: PathLocation) -> Array:
-        """Vectors towards the centre of the turn, of length 1 / radius."""
+        """Return curvature vectors, (3, n), which point to the centre of the turn and have length 1 / radius."""
         return self._tangent_and_curvature(location)[1]
 
     def _tangent_and_curvature(self, location: PathLocation) -> tuple[Array, Array]:
@@ -159,7 +159,7 @@ class Path:
         location = PathLocation(self.table.distance_on(piece, fraction), piece, fraction)
         if not np.count_nonzero(self._stalled_ends):
             return PathSamples(location, *self._tangent_and_curvature(location))
-        # Just short of a stalled end, where the curvature is still finite.
+        # Sample just short of an end with a zero-length handle, where the curvature is still finite.
         low, high = self._stalled_ends[:, piece] * (0.5 / cuts)
         return PathSamples(
             location, self.tangent(location), self.curvature(location._replace(fraction=clip(fraction, low, 1 - high)))
@@ -183,11 +183,11 @@ class Path:
 
     @cached_property
     def outline(self) -> Array:
-        """The position of each spot of the survey."""
+        """The positions of `samples`, as (3, n)."""
         return self.position(self.samples.location)
 
     def nearest(self, point: Array, heading: Array | None = None) -> float:
-        """The distance along the path of its nearest spot. Where spots tie, the first that runs along `heading`."""
+        """Return the distance along the path nearest to `point`. Ties go to the first that runs along `heading`."""
         point, distances = point.reshape(3, 1), self.samples.location.distance
         chords, offsets = np.diff(self.outline), point - self.outline[:, :-1]
         fraction = clip(dot(offsets, chords) / (dot(chords, chords) + TINY), 0.0, 1.0)
@@ -201,7 +201,7 @@ class Path:
         return float(found[gaps <= gaps.min() + 1e-12 * self.length].min())
 
     def foot(self, points: Array, guess: Array, low: Array, high: Array) -> Array:
-        """For each point, the distance between `low` and `high` at which the path comes closest to it."""
+        """Project points, (3, n), onto the path by Newton's method. Return distances between `low` and `high`."""
 
         def equations(distance: Array, which: Which) -> tuple[Array, Array]:
             location = self.location(distance)
@@ -212,13 +212,11 @@ class Path:
 
 
 def _without_collapsed_pieces(spline: Spline, name: str) -> tuple[PiecewiseBezier, Array]:
-    """Repeated points make pieces with no length and no direction."""
+    """Remove the pieces that repeated points create, since they have no length and no direction."""
     curve = spline.curve
     points = curve.points[:, :3]
     if not np.isfinite(curve.points).all():
-        raise PathpaceError(
-            "not_finite", f'"{name}" has coordinates that are not finite. Mend its points or transform.'
-        )
+        raise PathpaceError("not_finite", f'"{name}" has coordinates that are not finite. Fix its points or transform.')
     extents = np.abs(points - points[0]).max(axis=(0, 1))
     largest = np.abs(points).max()
     kept = extents > max(min(ROUNDING * largest, 1e-7 * extents.sum()), 1e-14 * largest)
@@ -237,7 +235,7 @@ def _without_tilt(curve: PiecewiseBezier) -> PiecewiseBezier:
 
 
 def _cusps(hodograph: Piecewise, suspects: Array, sizes: Array) -> Array:
-    """Where a piece all but stops and turns. It is cut there, so that every sudden turn lies on a joint."""
+    """Find the parameters of cusps and near-cusps. The path is split there, so every sudden turn lies on a joint."""
     turning = Piecewise(hodograph.breaks, differenced(hodograph.controls))
     fractions = clip(np.linspace(0, 1, 65), 1e-4, 1 - 1e-4)
 

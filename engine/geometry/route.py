@@ -1,4 +1,4 @@
-"""The part of a path that a move travels. A move's own distances count from its start, in its direction."""
+"""The part of a path that a move travels. Route distances count from the move's start, in its direction."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,13 +12,13 @@ from ..settings import Settings
 from ..settings.places import Distance, Fraction, Place, Point, Reference
 from .path import Path, PathLocation
 
-SAME_PLACE = 1e-6  # of the path's length; 32-bit control points tell no more
+SAME_PLACE = 1e-6  # as a fraction of the path's length; 32-bit control points are no more precise
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
     path: Path
-    place_positions: Mapping[Reference, Array]  # where the objects that name places are
+    place_positions: Mapping[Reference, Array]  # the positions of the objects that are used as places
     origin: float  # the start, as a distance along the path
     direction: int
     length: float
@@ -63,7 +63,7 @@ class Route:
         return self.path.closed and laps != 0 and abs(distance - laps * self.path.length) <= self.slack
 
     def on_path(self, distance: Array) -> Array:
-        """Distances of the move as distances along the path, not yet wrapped."""
+        """Convert route distances to distances along the path, without wrapping them."""
         return self.origin + distance if self.direction > 0 else self.origin - distance
 
     def location(self, distance: Array) -> PathLocation:
@@ -74,7 +74,7 @@ class Route:
         return self.path.location(self.on_path(distance))
 
     def first_reach(self, place: Place, what: str) -> float:
-        """How far the move has gone when it is at a place; on a closed path, within its first lap."""
+        """Return the route distance of a place. On a closed path it lies within the first lap."""
         along = distance_of(place, self.path, self.place_positions, what)
         distance = (along - self.origin) * self.direction
         if not self.path.closed:
@@ -85,9 +85,9 @@ class Route:
         return 0.0 if min(distance, self.path.length - distance) <= self.slack else distance
 
     def passes(self, along: Array, low: float, high: float) -> tuple[Array, Array]:
-        """Every distance of the move from `low` to `high` at which it is at these distances along the path.
+        """Find every route distance from `low` to `high` at which the move passes one of the path distances `along`.
 
-        They come in order, with the number of the one that each is.
+        Return them sorted, with the index into `along` of each.
         """
         distance = (along - self.origin) * self.direction
         if self.path.closed:
@@ -106,14 +106,14 @@ class Route:
         return distance[order], which[order]
 
     def describe(self, distance: float) -> str:
-        """A distance of the move, as the place that a user would name."""
+        """Describe a route distance for a message, as a distance along the named path."""
         along = self.origin + self.direction * distance
         along = along % self.path.length if self.path.closed else along
         return f'{round(along, 6) + 0:.5g} m along "{self.path.name}"'
 
 
 def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Array], what: str) -> float:
-    """A place as a distance from the path's own start."""
+    """Convert a place to a distance in metres from the path's own start. `what` names it in errors."""
     match place:
         case Reference():
             return path.nearest(place_positions[place])

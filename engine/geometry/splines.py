@@ -1,4 +1,4 @@
-"""Blender's kinds of spline as exact curves, by Blender's own rules. Tilt rides along as a fourth coordinate."""
+"""Conversion of Blender's spline types to exact curves, by Blender's rules. Tilt is a fourth coordinate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,18 +12,18 @@ from ..numerics.piecewise import Piecewise
 from .curves import Nurbs, PiecewiseBezier, Polyline
 
 CARDINAL_TENSION = 0.71
-TOUCHING = 1e-5  # of the size of the splines
+TOUCHING = 1e-5  # the largest gap between ends that touch, as a fraction of the splines' size
 
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """One unbroken line through (x, y, z, tilt). `marks` holds the parameter of each control point."""
+    """One continuous curve in (x, y, z, tilt). `marks` holds the parameter of each control point."""
 
     curve: PiecewiseBezier
     marks: Array
 
     def placed(self, matrix: Array) -> "Spline":
-        """Under an affine (3, 4) matrix, which leaves every kind of spline exact. A mirror turns tilt the other way."""
+        """Transform by an affine (3, 4) matrix, which is exact for every spline type. Mirroring negates the tilt."""
         if is_identity(matrix[..., None]):
             return self
         points = self.curve.points
@@ -43,12 +43,12 @@ class Spline:
 
 
 def poly_spline(points: Array, cyclic: bool) -> Spline:
-    """`points` is (n, 4)."""
+    """Build a poly spline from `points`, (n, 4)."""
     return Spline(Polyline(np.concatenate([points, points[:1]]) if cyclic else points), np.arange(float(len(points))))
 
 
 def bezier_spline(points: Array, left: Array, right: Array, cyclic: bool, tilt_interpolation: str) -> Spline:
-    """`points` is (n, 4), and the handles are (n, 3)."""
+    """Build a Bezier spline from `points`, (n, 4), and their left and right handles, each (n, 3)."""
     neighbours = _neighbours(len(points), cyclic)
     start, end = neighbours[1:3]
     controls = np.zeros((4, 4, len(start)))
@@ -64,7 +64,7 @@ def catmull_rom_spline(points: Array, cyclic: bool) -> Spline:
 
 
 def nurbs_fault(count: int, order: int, cyclic: bool, endpoint: bool, bezier: bool) -> str | None:
-    """Why Blender calls such a NURBS invalid, if it does."""
+    """Return the reason why Blender considers such a NURBS invalid, or None if it is valid."""
     if count < order:
         return f"its order is {order} but it has only {count} points. Lower the order, or add points"
     if bezier and cyclic and count % (order - 1):
@@ -85,7 +85,7 @@ def nurbs_spline(points: Array, weights: Array, order: int, cyclic: bool, endpoi
 
 
 def joined(splines: Sequence[Spline], name: str) -> Spline:
-    """Strands that touch, in any order and direction, as one that runs the way the first does."""
+    """Join splines whose ends touch, in any order and direction, into one with the direction of the first."""
     if len(splines) > MAX_SPLINES_JOINED:
         raise PathpaceError(
             "too_large", f'"{name}" has {len(splines):,} splines, and at most {MAX_SPLINES_JOINED:,} can be joined.'
@@ -98,7 +98,7 @@ def joined(splines: Sequence[Spline], name: str) -> Spline:
     )
     firsts = running_sum(np.array([len(part.curve.breaks) - 1 for part in parts]))[:-1]
     for first in firsts[1:]:
-        # Close what little gap there is, and take the neighbouring control along so that no kink appears.
+        # Close the small remaining gap, and move the neighbouring control point too so that no kink appears.
         points = curve.points
         points[: 1 + (len(points) > 2), :3, first] += points[-1, :3, first - 1] - points[0, :3, first]
     marks = {
@@ -109,7 +109,7 @@ def joined(splines: Sequence[Spline], name: str) -> Spline:
 
 
 def _chain(splines: Sequence[Spline], name: str) -> list[tuple[int, bool]]:
-    """The strands' numbers in the order of travel, and whether each is travelled backwards."""
+    """Return the splines' indices in the order of travel, each with whether it is travelled backwards."""
     ends = np.array([spline.ends for spline in splines])
     points = np.concatenate([spline.curve.points[:, :3].swapaxes(1, 2).reshape(-1, 3) for spline in splines])
     reach = TOUCHING * np.ptp(points, axis=0).max() + 3e-7 * np.abs(points).max()
@@ -144,7 +144,7 @@ def _chain(splines: Sequence[Spline], name: str) -> list[tuple[int, bool]]:
 
 
 def _neighbours(count: int, cyclic: bool) -> Array:
-    """For each segment, the point before it, its two own and the one after. Open ends repeat their point."""
+    """Return (4, segments) point indices: previous, start, end and next. Open ends repeat their point."""
     indices = np.arange(count if cyclic else count - 1) + np.arange(-1, 3)[:, None]
     return indices % count if cyclic else clip(indices, 0, count - 1)
 

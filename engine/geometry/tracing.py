@@ -1,4 +1,4 @@
-"""From a move over time back to the curve that it travels."""
+"""Recovery of a Bezier path from positions over time."""
 
 from itertools import pairwise
 
@@ -9,9 +9,9 @@ from ..numerics.piecewise import Piecewise, fitting_nodes
 
 
 def traced(track: Piecewise, corners: Array, tolerance: float) -> Array:
-    """Cubic Bezier segments, (n, 4, 3), within a tolerance of a track of positions. Where it rests there are none.
+    """Fit cubic Bezier segments, (n, 4, 3), to a position track within `tolerance`, skipping stationary parts.
 
-    `corners` are times that get a point of their own.
+    `corners` are times that always get a control point.
     """
     velocity, times = track.derivative(), track.breaks
     leaving, arriving = velocity.controls[0], velocity.controls[-1]

@@ -1,4 +1,4 @@
-"""Keys on a schedule, with the truth that they were made from and checked against."""
+"""Candidate keyframes, and the exact samples that their error is measured against."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ from .schedule import Schedule
 
 class CandidateKeys(NamedTuple):
     schedule: Schedule
-    true: Array  # at all of the schedule's samples
-    values: Array  # at its keys, before rounding
+    true: Array  # the exact values at all of the schedule's samples
+    values: Array  # the values at the keys, before rounding
     slopes: Array  # arriving and leaving
     keyframes: Keyframes
     interval_errors: Array
     rounding: float
-    error: float  # the worst of those two
+    error: float  # the largest of `interval_errors` and `rounding`

@@ -1,4 +1,4 @@
-"""A short summary of keys that tells whether anyone has edited them."""
+"""A digest of keyframes, used to detect whether they have been edited."""
 
 import zlib
 from typing import Any
@@ -10,8 +10,8 @@ from .merging import ALIGNED
 
 
 def digest_of(keys: Array) -> list[Any]:
-    """A checksum, and apart from it a sum of the aligned handles with how far that may drift: Blender nudges those by
-    a rounding error whenever it tidies a curve."""
+    """Return [checksum, weighted sum of the aligned handles, tolerance of that sum]. Aligned handles are left out of
+    the checksum, because Blender moves them by a rounding error whenever it recalculates a curve's handles."""
     handles = drift = 0.0
     if np.count_nonzero(keys["handle_left_type"]):
         keys, aligned = keys.copy(), keys["handle_left_type"] == ALIGNED

@@ -1,7 +1,7 @@
-"""Few keys that keep a tolerance.
+"""Keyframe reduction: fitting few Bezier keys within a tolerance.
 
-Each key is a true one, with the true slope. From each, the next is the farthest that can be reached, and the lengths
-of the two handles between them are chosen to fit.
+Every key has the exact value and slope. The search is greedy: the next key is the farthest one that a single segment
+can reach, with the lengths of its two handles optimized to fit.
 """
 
 from itertools import pairwise
@@ -14,7 +14,7 @@ from .candidate import CandidateKeys
 from .keyframes import Keyframes, KeyTimes, bezier_parameter
 from .properties import Channels
 
-MARGIN = 0.96  # of the tolerance, since the worst miss may lie between two samples
+MARGIN = 0.96  # the fraction of the tolerance to aim for, since the largest error may lie between two samples
 CANDIDATES = 20
 SHORTEST_HANDLE, LONGEST_HANDLE = 0.06, 0.7
 
@@ -24,20 +24,22 @@ _BLEND = _TRAIL + _FRACTIONS**3
 
 
 def fitted(candidate: CandidateKeys, channels: Channels, required: Array) -> tuple[list[Keyframes], float] | None:
-    """The keys of each channel and their error, or None if no fewer keys than the trial's keep the tolerance."""
+    """Return each channel's reduced keys and their overall error, or None if no fit stays within the tolerance."""
     frames, samples = candidate.schedule.frames, candidate.schedule.samples
     checked = np.sort(np.concatenate([samples.keys, samples.probes]))
     times, true = samples.frames[checked], candidate.true[:, checked]
     kept = np.unique(np.concatenate([[0, len(frames) - 1], np.searchsorted((frames[:-1] + frames[1:]) / 2, required)]))
 
-    # What one unit of each channel is worth in the world, so that they can share the tolerance.
+    # The world-space error caused by one unit of each channel, so that the tolerance can be divided among them.
     few = slice(None, None, max(1, len(times) // 64))
     nudges = 1e-4 * np.eye(len(true))[:, :, None]
-    worth = np.array([channels.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges])
-    changing = np.ptp(true, axis=1) * worth > channels.tolerance / 10
+    sensitivity = np.array(
+        [channels.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges]
+    )
+    changing = np.ptp(true, axis=1) * sensitivity > channels.tolerance / 10
     fraction = MARGIN / np.sqrt(max(1, changing.sum()))
     for _ in range(6):
-        allowed = channels.tolerance * fraction / (worth + 1e-12)
+        allowed = channels.tolerance * fraction / (sensitivity + 1e-12)
         curves = [Fit(candidate, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
         played = np.concatenate(
             [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
@@ -50,7 +52,7 @@ def fitted(candidate: CandidateKeys, channels: Channels, required: Array) -> tup
 
 
 class Fit:
-    """Of one channel."""
+    """The keyframe reduction of one channel, with an error of at most `allowed` in that channel's units."""
 
     def __init__(self, candidate: CandidateKeys, row: int, times: Array, true: Array, allowed: float) -> None:
         self._times, self._true, self._allowed = times, true, allowed
@@ -78,7 +80,7 @@ class Fit:
         return Keyframes.of(KeyTimes.of(frames, reaches), self._values[None, keys], slopes, aligned)
 
     def _longest(self, start: int, stop: int, usual: int) -> tuple[int, float, float]:
-        """The farthest key that one Bezier reaches, with the shares of the way that its handles go."""
+        """Return the farthest key that one segment can reach, and both handle lengths as fractions of its width."""
         best, beyond = (start + 1, 1 / 3, 1 / 3), stop + 1
         lengths = np.append(np.geomspace(max(2, usual / 4), max(8, usual * 4), CANDIDATES - 1), stop - start)
         while (
@@ -88,7 +90,7 @@ class Fit:
             ends = ends[ends > best[0]]
             lead, trail, miss = self._handles(start, ends)
             for index in np.flatnonzero(miss <= self._allowed)[::-1].tolist():
-                if self._holds(start, int(ends[index]), float(lead[index]), float(trail[index])):
+                if self._within_tolerance(start, int(ends[index]), float(lead[index]), float(trail[index])):
                     best = int(ends[index]), float(lead[index]), float(trail[index])
                     break
             beyond = int(ends[ends > best[0]].min(initial=beyond))
@@ -98,7 +100,7 @@ class Fit:
         return best
 
     def _handles(self, start: int, ends: Array) -> tuple[Array, Array, Array]:
-        """Gauss-Newton on both handle lengths, for every end at once. The weights lean towards the worst miss."""
+        """Fit both handle lengths by Gauss-Newton for all `ends` at once, reweighting towards the largest error."""
         width, rise = self._frames[ends] - self._frames[start], self._values[ends] - self._values[start]
         leaving, arriving = self._leaving[start], self._arriving[ends]
         lead, trail = np.full((2, len(ends)), 1 / 3)
@@ -119,8 +121,8 @@ class Fit:
             lead, trail = clip([lead, trail] - steps, SHORTEST_HANDLE, LONGEST_HANDLE)
         return best[0], best[1], best[2]
 
-    def _holds(self, start: int, end: int, lead: float, trail: float) -> bool:
-        """On every sample of the truth between two keys."""
+    def _within_tolerance(self, start: int, end: int, lead: float, trail: float) -> bool:
+        """Return whether the segment between two keys is within the tolerance at every exact sample."""
         first, last = self._frames[[start, end]]
         inside = slice(*np.searchsorted(self._times, [first, last]))
         u = bezier_parameter((self._times[inside] - first) / (last - first), np.array(lead), np.array(trail))

@@ -1,4 +1,4 @@
-"""Bezier keys in 32 bits, as Blender stores and plays them."""
+"""Bezier keyframes in 32-bit floats, as Blender stores and evaluates them."""
 
 import math
 from typing import NamedTuple
@@ -7,41 +7,41 @@ import numpy as np
 
 from ..numerics.arrays import Array, clip
 
-MERGED = 0.01  # frames; Blender makes one key of two that are closer
+MERGED = 0.01  # frames; Blender merges keys that are closer than this
 SIDES = np.array([[-1.0], [1.0]])
 
 
 def min_key_spacing(first: float, last: float) -> float:
-    """Between keys in this range of frames. High frame numbers have coarse times."""
+    """Return the smallest safe gap between keys in this frame range. High frame numbers have less precision."""
     return max(1.2 * MERGED, 3 * time_resolution(first, last))
 
 
 def time_resolution(first: float, last: float) -> float:
-    """The step between the 32-bit times in this range of frames, at its coarsest."""
+    """Return the largest step between consecutive 32-bit floats in this frame range."""
     return math.ulp(max(abs(first), abs(last))) * 2**29
 
 
 def to_float32(values: Array) -> Array:
-    """Rounded to what Blender can store."""
+    """Round to the 32-bit floats that Blender stores, but keep the 64-bit type."""
     return values.astype(np.float32).astype(float)
 
 
 class KeyTimes(NamedTuple):
-    """The frames of keys, and in two rows those of their left and right handles."""
+    """The frames of keys, (keys,), and the frames of their left and right handles, (2, keys)."""
 
     frames: Array
     handles: Array
 
     @classmethod
     def of(cls, frames: Array, reaches: Array | None = None) -> "KeyTimes":
-        """`reaches` are how far the handles lie to each side; a third of the way by default."""
+        """`reaches`, (2, keys), are the left and right handle lengths in frames; by default a third of the interval."""
         if reaches is None:
             reaches, thirds = np.full((2, len(frames)), 1 / 3), (frames[1:] - frames[:-1]) / 3
             reaches[0, 1:] = reaches[1, :-1] = thirds
         return cls(frames, to_float32(frames + reaches * SIDES))
 
     def blend(self, frames: Array, interval: Array) -> "Blend":
-        """For frames that lie in these intervals between keys."""
+        """Return the Bezier weights at `frames`, given the index of the key interval that contains each."""
         following = interval + 1
         start, end = self.frames[interval], self.frames[following]
         width = end - start
@@ -53,7 +53,7 @@ class KeyTimes(NamedTuple):
 
 
 class Blend(NamedTuple):
-    """How the values on some frames are mixed from the key before, its handle, the next one's handle and that key."""
+    """For each frame, the keys before and after it and the Bernstein weights of their four control points."""
 
     before: Array
     after: Array
@@ -61,16 +61,16 @@ class Blend(NamedTuple):
 
 
 class Keyframes(NamedTuple):
-    """Keys of channels that share their times. `values` is (channels, keys), and `handles` is two of those."""
+    """Keys of channels that have the same times. `values` is (channels, keys); `handles` is (2, channels, keys)."""
 
     times: KeyTimes
     values: Array
     handles: Array
-    aligned: Array | None = None  # which keys get handles that stay in line when a person drags one
+    aligned: Array | None = None  # which keys get aligned handles, which stay in line when the user drags one
 
     @classmethod
     def of(cls, times: KeyTimes, values: Array, slopes: Array, aligned: Array | None = None) -> "Keyframes":
-        """`slopes` are to the left and right. A handle's time is already rounded, which keeps its slope true."""
+        """Build keys from their left and right `slopes`. Handle times are already rounded, so the slopes stay exact."""
         handles = slopes * (times.handles - times.frames)[:, None]
         handles += values
         return cls(times, values.astype(np.float32), handles.astype(np.float32), aligned)
@@ -89,7 +89,7 @@ class Keyframes(NamedTuple):
 
 
 def bezier_parameter(time: Array, lead: Array, trail: Array) -> Array:
-    """The parameter at a share of the time between two keys whose handles reach these shares of the way."""
+    """Solve for the Bezier parameter at `time`. It and the handle lengths are fractions of the key interval."""
     a, b, c = 3 * lead, 3 - 6 * lead - 3 * trail, 3 * lead + 3 * trail - 2
     u = time
     for _ in range(30):

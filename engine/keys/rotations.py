@@ -1,6 +1,6 @@
-"""Blender's rotation modes, as channels that never jump.
+"""Conversion of rotations to continuous channels in each of Blender's rotation modes.
 
-Rotations come as the three columns of their matrices, each (3, n), in the order of time.
+Rotations are given as the three columns of their matrices, each (3, n), in time order.
 """
 
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import TINY, Array, cross, dot, norm, running_sum, unit, unwrapped, wrapped
 
-LOCKED = 1e-6  # this close to a singularity, an angle or an axis is taken from its neighbours
+LOCKED = 1e-6  # this close to a singularity, an angle or an axis is interpolated from neighbouring samples
 
 
 class RotationMode(ABC):
@@ -21,22 +21,22 @@ class RotationMode(ABC):
 
     @abstractmethod
     def quaternions(self, channels: Array) -> Array:
-        """As Blender reads the channels."""
+        """Convert channels to unit quaternions, (4, n), as Blender interprets them."""
 
     @abstractmethod
     def equivalents(self, channels: Array, sample: int, near: Array) -> list[Array]:
-        """The ways to write the same rotations, each with one sample as near as whole turns bring it to `near`."""
+        """Return equivalent forms of the channels, each shifted by whole turns to bring `sample` closest to `near`."""
 
     def aligned(self, channels: Array, sample: int, near: Array) -> Array:
         return min(self.equivalents(channels, sample, near), key=lambda each: np.abs(each[:, sample] - near).sum())
 
     def error(self, played: Array, true: Array) -> Array:
-        """The angle between two rotations."""
+        """Return the angle in radians between each pair of rotations."""
         a, b = self.quaternions(played), self.quaternions(true)
         return 4 * np.arcsin(np.minimum(norm(a - b * np.sign(dot(a, b) + TINY)) / 2, 1))
 
     def matrix(self, channels: Array) -> Array:
-        """Of one rotation."""
+        """Return the (3, 3) matrix of a single rotation."""
         w, *axis = self.quaternions(np.asarray(channels, float)[:, None])[:, 0]
         skew = np.cross(np.eye(3), axis)
         return np.eye(3) + 2 * skew @ (w * np.eye(3) + skew)
@@ -57,7 +57,7 @@ class Euler(RotationMode):
         if width.min() > 0.5:
             inner = np.arctan2(columns[j][k] * parity, columns[k][k])
         else:
-            # Near gimbal lock: choose the outer angle for continuity, and let the others make up the rotation.
+            # Near gimbal lock: choose the outer angle for continuity, and solve for the other two.
             outer = self._through_lock(outer, middle, width)
             turn_cosine, turn_sine = np.cos(outer), np.sin(outer)
             middle = np.arctan2(columns[i][k] * -parity, cosine * turn_cosine + sine * turn_sine)
@@ -94,7 +94,7 @@ class Euler(RotationMode):
         return result
 
     def error(self, played: Array, true: Array) -> Array:
-        # Small turns add as vectors, and of the three axes only the outer two are not at right angles.
+        # Small rotations add as vectors, and of the three axes only the first and third are not perpendicular.
         miss = played - true
         squares = dot(miss, miss)
         lean = np.sin(true[self.second].astype(np.float32)) * (-2 * self._parity)
@@ -114,7 +114,7 @@ class Quaternion(RotationMode):
 
     def channels(self, columns: Sequence[Array]) -> Array:
         (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = columns
-        # Every row is the quaternion times one of its own parts; the one with the largest part is the most exact.
+        # Each row is the quaternion times one of its components; the largest component gives the most accurate row.
         rows = np.array(
             [
                 [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
@@ -162,7 +162,7 @@ def rotation_mode(name: str) -> RotationMode:
 
 
 def facing(forward: Array, up: Array, forward_axis: str, up_axis: str) -> list[Array]:
-    """The rotations that put two of an object's own axes along two unit vectors at right angles."""
+    """Return the matrix columns that align two of an object's local axes with two perpendicular unit vectors."""
     given = (forward_axis, forward), (up_axis, up)
     columns = {"XYZ".index(axis[-1]): -vector if axis[0] == "-" else vector for axis, vector in given}
     third = 3 - sum(columns)

@@ -1,4 +1,4 @@
-"""When the keys fall, and when the Motion is sampled to make and to check them."""
+"""The frames of the keys, and the frames at which the trajectory is sampled to compute and check them."""
 
 import math
 from dataclasses import dataclass
@@ -11,39 +11,39 @@ from ..numerics.arrays import Array, ranges, running_sum, subdivided
 from ..trajectory.breakpoints import Breakpoints
 from .keyframes import Blend, KeyTimes, min_key_spacing, to_float32
 
-STEP = 1e-4  # frames between the two samples that give a slope; also how near to a key Blender gives the key's value
-MAX_IN_A_FRAME = 3  # of the moments that may be left out
+STEP = 1e-4  # frames; the finite-difference step, and also how near to a key Blender returns the key's own value
+MAX_IN_A_FRAME = 3  # the most optional breakpoints that get keys within one frame
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A key that is `sudden` stands for moments from `earliest` to `latest`, and has a slope for each side."""
+    """The key frames. A `sudden` key covers the breakpoints from `earliest` to `latest`, with a slope on each side."""
 
     frames: Array
-    sudden: Array  # key numbers
+    sudden: Array  # key indices
     earliest: Array
     latest: Array
-    probes: Array  # how many checks lie between each key and the next
+    probes: Array  # the number of error checks between each key and the next
 
     @classmethod
     def of(cls, breakpoints: Breakpoints) -> "Schedule":
-        """A key on every frame, and on each moment that needs one."""
+        """Schedule a key on every frame, and on each breakpoint that needs one."""
         when, weight = breakpoints
         spacing = min_key_spacing(when.item(0), when.item(-1))
         whole = np.rint(when)
         off_frame = np.abs(when - whole)
         on_frame = off_frame <= STEP
-        keyed = _worth_keys(breakpoints, on_frame) | (off_frame <= 3 * STEP)
+        keyed = _needs_key(breakpoints, on_frame) | (off_frame <= 3 * STEP)
         special = _spaced(np.where(on_frame, whole, to_float32(when))[keyed], weight[keyed], spacing)
         frames = _with_whole_frames(special, spacing)
 
-        # Each takes its slopes from outside the moments that it stands for.
+        # Each key takes its slopes from outside the range of breakpoints that were merged into it.
         near = ((special[:-1] + special[1:]) / 2).searchsorted(when)
         merged = np.abs(when - special[near]) < np.where(keyed, spacing, 3 * STEP)
-        near, stood_for, numbers = near[merged], when[merged], np.arange(len(special))
-        earliest, latest = stood_for[near.searchsorted(numbers)], stood_for[near.searchsorted(numbers, "right") - 1]
+        near, covered, numbers = near[merged], when[merged], np.arange(len(special))
+        earliest, latest = covered[near.searchsorted(numbers)], covered[near.searchsorted(numbers, "right") - 1]
 
-        # On a smooth stretch the error peaks midway. Look more closely where it may not, and wherever that is cheap.
+        # On a smooth interval the error peaks midway. Use more probes where it may not, and wherever that is cheap.
         probes = np.full(len(frames) + 1, 1 if len(frames) > 100 else 5)
         rough = frames.searchsorted(when[weight > np.where(merged, 1, 0.1)])
         probes[rough] = probes[np.minimum(rough + 1, len(frames))] = 5 if len(rough) < 10_000 else 3
@@ -53,11 +53,11 @@ class Schedule:
         return Schedule(self.frames, self.sudden, self.earliest, self.latest, np.maximum(self.probes, minimum))
 
     def room(self) -> Array:
-        """The most parts that each interval can be cut into."""
+        """Return the largest number of parts that each interval can be split into."""
         return np.maximum(1, np.diff(self.frames) // (1.1 * min_key_spacing(*self.frames[[0, -1]])))
 
     def refined(self, parts: Array) -> "Schedule":
-        """With more keys: each interval is cut into so many parts."""
+        """Return a schedule with more keys, in which interval i is split into `parts[i]` parts."""
         parts = parts.astype(int)
         probes = np.repeat(np.where(parts > 1, 3, self.probes), parts)
         frames = to_float32(subdivided(self.frames, parts))
@@ -69,7 +69,7 @@ class Schedule:
 
     @cached_property
     def blend(self) -> Blend:
-        """At the probes."""
+        """The Bezier weights at the probe frames."""
         return self.times.blend(self.samples.probe_frames, self.samples.probe_intervals)
 
     @cached_property
@@ -89,7 +89,7 @@ class Schedule:
         own = keys[sudden]
         times[own - 2], times[own - 1] = self.earliest - 2 * STEP, self.earliest - STEP
         times[own + 1], times[own + 2] = self.latest + STEP, self.latest + 2 * STEP
-        # The move rests exactly on its ends, wherever their keys had to be rounded to.
+        # Sample the exact start and end of the move, even if their keys' frames had to be rounded.
         times[own[0]], times[own[-1]] = self.earliest[0], self.latest[-1]
         interval, rank = ranges(self.probes)
         probes = (leaving + 2)[interval] + rank
@@ -99,20 +99,20 @@ class Schedule:
 
 
 class SampleTimes(NamedTuple):
-    """Frames in order, and which of them serve what. A slope's second sample follows its first."""
+    """The sorted sample frames, and their indices by purpose. A slope uses the indexed sample and the next one."""
 
     frames: Array
     keys: Array
     leaving: Array
-    arriving: Array  # of the sudden keys
+    arriving: Array  # for the sudden keys only
     probes: Array
     probe_frames: Array
     probe_intervals: Array
-    first_probes: Array  # of each interval, among the probes
+    first_probes: Array  # the index, among the probes, of each interval's first probe
 
 
 def _with_whole_frames(special: Array, spacing: float) -> Array:
-    """Those between the first and the last that are not too near any."""
+    """Add the whole frames between the first and last of `special`, except those within `spacing` of one."""
     first, nearest = math.floor(special[0]), np.rint(special)
     whole = np.arange(first, math.ceil(special[-1]) + 1.0)
     free = np.ones(len(whole), bool)
@@ -122,8 +122,8 @@ def _with_whole_frames(special: Array, spacing: float) -> Array:
     return frames
 
 
-def _worth_keys(breakpoints: Breakpoints, on_frame: Array) -> Array:
-    """All that must have one, and the worst few in each frame of those that would show."""
+def _needs_key(breakpoints: Breakpoints, on_frame: Array) -> Array:
+    """Select the breakpoints that get keys: all required ones, and the heaviest few visible ones in each frame."""
     keyed = breakpoints.weight >= 1
     optional = (keyed & ~on_frame & np.isfinite(breakpoints.weight)).nonzero()[0]
     frame = np.floor(breakpoints.frames[optional])
@@ -134,12 +134,12 @@ def _worth_keys(breakpoints: Breakpoints, on_frame: Array) -> Array:
 
 
 def _spaced(times: Array, weight: Array, spacing: float) -> Array:
-    """Without those that Blender would merge. The ends stay, and otherwise the weightier of two."""
+    """Drop times that Blender would merge. Both ends are kept, and of any other close pair the higher weight."""
     first, last = times[0], times[-1]
     inner = (times >= first + spacing) & (times <= last - spacing)
     times, weight = times[inner], weight[inner]
     while len(close := (times[1:] - times[:-1] < spacing).nonzero()[0]):
-        # Of a chain of close pairs, take every other one at a time.
+        # In a chain of close pairs, resolve every other pair in each pass.
         chain_start = np.maximum.accumulate(np.where(np.diff(close, prepend=-2) > 1, close, 0))
         close = close[(close - chain_start) % 2 == 0]
         lighter = close + (weight[close + 1] <= weight[close])

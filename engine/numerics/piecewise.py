@@ -1,4 +1,4 @@
-"""Piecewise polynomials in Bernstein form: the one representation of curves, timings and tracks.
+"""Piecewise polynomials in Bernstein form, which represent all curves, timings and tracks.
 
 That form is stable at any degree, exact at the ends of each piece, and non-negative where its controls are.
 """
@@ -18,24 +18,24 @@ BLOCK = 8192
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """`breaks` is (pieces + 1,) and `controls` is (degree + 1, *shape of a value, pieces)."""
+    """A piecewise polynomial. `breaks` is (pieces + 1,) and `controls` is (degree + 1, *value shape, pieces)."""
 
     breaks: Array
     controls: Array
 
     @classmethod
     def of(cls, controls: Sequence[float], width: float = 1.0) -> "Piecewise":
-        """One scalar piece, from 0."""
+        """Build a single scalar piece on the interval from 0 to `width`."""
         return cls(np.array([0.0, width]), np.array(controls, float)[:, None])
 
     @classmethod
     def fitted(cls, breaks: Array, function: Callable[[Array], Array], degree: int = 3) -> "Piecewise":
-        """The interpolant of a function at `fitting_nodes`."""
+        """Interpolate a function at `fitting_nodes`."""
         return cls.through(breaks, function(fitting_nodes(breaks, degree)), degree)
 
     @classmethod
     def through(cls, breaks: Array, values: Array, degree: int = 3) -> "Piecewise":
-        """The interpolant of values that were taken at `fitting_nodes`."""
+        """Interpolate values that were sampled at `fitting_nodes`."""
         rows = np.array([values[..., row : values.shape[-1] - degree + row : degree] for row in range(degree + 1)])
         # Relative to the first node, so that a constant stays exactly constant.
         return cls(breaks, rows[0] + np.tensordot(_fitting_matrix(degree), rows - rows[0], 1))
@@ -48,7 +48,7 @@ class Piecewise:
 
     @classmethod
     def monotone(cls, breaks: Array, values: Array) -> "Piecewise":
-        """A cubic through scalar points that never overshoots them (Fritsch and Butland's slopes)."""
+        """Interpolate scalar points with a monotone cubic (PCHIP, with Fritsch and Butland's slopes)."""
         widths = np.diff(breaks)
         secants = np.diff(values) / widths
         inner = joining_slopes(secants[:-1], secants[1:], widths[:-1], widths[1:])
@@ -57,7 +57,7 @@ class Piecewise:
 
     @classmethod
     def joined(cls, parts: Sequence["Piecewise"]) -> "Piecewise":
-        """One after another, from the first part's start."""
+        """Concatenate the parts end to end, starting at the first part's first break."""
         degree = max(part.degree for part in parts)
         controls = np.concatenate([elevated(part.controls, degree) for part in parts], axis=-1)
         return cls(parts[0].breaks[0] + running_sum(np.concatenate([part.widths for part in parts])), controls)
@@ -77,18 +77,18 @@ class Piecewise:
         return np.multiply(self.controls.T, _binomials(self.degree), order="F").T
 
     def __call__(self, x: Any) -> Array:
-        """Values at x, which is clamped to the breaks."""
+        """Evaluate at x, which is clamped to the range of the breaks."""
         if len(self.breaks) == 2 and self.controls.ndim == 2:  # nothing to look up
             return self._horner(0, clip((x - self.breaks[0]) / self.widths[0], 0.0, 1.0))
         return self.on(*self.locate(x))
 
     def locate(self, x: Any) -> tuple[Array, Array]:
-        """The piece that holds each x, and the share of that piece at which it lies."""
+        """Return the index of the piece that contains each x, and the fraction of that piece at which it lies."""
         piece = interval_of(self.breaks, x)
         return piece, clip((x - self.breaks[piece]) / (self.widths[piece] + TINY), 0.0, 1.0)
 
     def on(self, piece: Array, fraction: Array) -> Array:
-        """Values at shares of pieces; the two broadcast."""
+        """Evaluate at fractions of pieces. The two arrays broadcast together."""
         if fraction.size <= BLOCK:
             return self._horner(piece, fraction)
         return in_blocks(self._horner, piece, fraction, size=BLOCK)
@@ -110,7 +110,7 @@ class Piecewise:
         return Piecewise(self.breaks, differenced(self.controls) / self.widths)
 
     def integral(self) -> "Piecewise":
-        """From zero at the first break."""
+        """Return the antiderivative that is zero at the first break."""
         within = running_sum((self.controls * (self.widths / len(self.controls))).T).T
         return Piecewise(self.breaks, within + running_sum(within[-1])[..., :-1])
 
@@ -124,7 +124,7 @@ class Piecewise:
         return Piecewise(self.breaks[0] + self.breaks[-1] - self.breaks[::-1], self.controls[::-1, ..., ::-1])
 
     def cut(self, breaks: Array) -> "Piecewise":
-        """The same function on finer breaks, which include the old ones that lie between their ends."""
+        """Return the same function on finer breaks, which must include all old breaks within their range."""
         piece = interval_of(self.breaks, (breaks[:-1] + breaks[1:]) / 2)
         start, end = ((edge - self.breaks[piece]) / self.widths[piece] for edge in (breaks[:-1], breaks[1:]))
         head = _first_part(self.controls.take(piece, axis=-1), end)
@@ -132,13 +132,13 @@ class Piecewise:
 
 
 def fitting_nodes(breaks: Array, degree: int = 3) -> Array:
-    """Chebyshev points of every piece, ends shared. For a cubic they are 0, 1/4, 3/4 and 1."""
+    """Return the Chebyshev points of all pieces, with common ends listed once. A cubic's are 0, 1/4, 3/4 and 1."""
     inner = breaks[:-1, None] + np.diff(breaks)[:, None] * _chebyshev_fractions(degree)[:-1]
     return np.append(inner, breaks[-1])
 
 
 def joining_slopes(before: Any, after: Any, width_before: Any, width_after: Any) -> Array:
-    """Slopes between two secants that keep a cubic monotone on both sides: a weighted harmonic mean."""
+    """Return the weighted harmonic mean of two secants: a slope that keeps a cubic monotone on both sides."""
     weight_before, weight_after = 2 * width_after + width_before, width_after + 2 * width_before
     agree = before * after > 0
     divisor = np.where(agree, weight_before * after + weight_after * before, 1.0)
@@ -146,12 +146,12 @@ def joining_slopes(before: Any, after: Any, width_before: Any, width_after: Any)
 
 
 def differenced(controls: Array) -> Array:
-    """The controls of the derivative with respect to the share."""
+    """Return the control points of the derivative with respect to the fraction of the piece."""
     return (controls[1:] - controls[:-1]) * (len(controls) - 1) if len(controls) > 1 else np.zeros_like(controls)
 
 
 def product(a: Array, b: Array) -> Array:
-    """The controls of the product of two polynomials."""
+    """Return the control points of the product of two polynomials."""
     result = np.zeros((len(a) + len(b) - 1, *np.broadcast_shapes(a.shape[1:], b.shape[1:])))
     for i, left in enumerate(a):
         for j, right in enumerate(b):
@@ -160,7 +160,7 @@ def product(a: Array, b: Array) -> Array:
 
 
 def elevated(controls: Array, degree: int) -> Array:
-    """The same polynomials at a higher degree."""
+    """Return the control points of the same polynomials at a higher degree (degree elevation)."""
     if len(controls) == degree + 1:
         return controls
     flat = controls.reshape(len(controls), -1)
@@ -171,7 +171,7 @@ def elevated(controls: Array, degree: int) -> Array:
 
 
 def _first_part(controls: Array, fraction: Array) -> Array:
-    """De Casteljau's algorithm: the controls of the part before `fraction`."""
+    """Return the control points of the part before `fraction`, by de Casteljau's algorithm."""
     part = [controls[0]]
     while len(controls) > 1:
         controls = controls[:-1] * (1 - fraction) + controls[1:] * fraction

@@ -1,4 +1,4 @@
-"""Many equations in one unknown, solved at once."""
+"""Vectorized root finding for many independent equations, each in one unknown."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Roots(NamedTuple):
 def find_roots(
     equations: Equations, guess: Array, low: Any, high: Any, tolerance: Any, *, newton: bool = True
 ) -> Roots:
-    """Newton's method, kept inside a bracket by bisection.
+    """Solve by Newton's method, safeguarded by bisection to stay inside a bracket.
 
     `equations(x, which)` gives the residuals and slopes of the equations numbered `which`. Each residual must be
     negative at `low` and positive at `high`.
@@ -54,7 +54,7 @@ def find_roots(
 
 
 def bisect_to_valid(works: Callable[[float], bool], fails: float, passes: float, precision: float) -> float:
-    """Bisect between a value that fails and one that works, in either order. The result works."""
+    """Bisect between a value that fails and one that works, in either order, and return one that works."""
     while abs(passes - fails) > precision:
         middle = (fails + passes) / 2
         if middle in (fails, passes):

@@ -1,4 +1,4 @@
-"""Values read from the scene over time."""
+"""Tracks: values that are sampled from the scene and interpolated over time."""
 
 import math
 from dataclasses import dataclass
@@ -9,19 +9,19 @@ import numpy as np
 from .arrays import Array
 from .piecewise import Piecewise, fitting_nodes
 
-CUT = 1 / 16  # of a frame: how long a jump in a track is taken to last
+CUT = 1 / 16  # frames; the duration given to a jump in a track
 
 
 @dataclass(frozen=True, eq=False)
 class SampleGrid:
-    """When a move's surroundings are read: three times a frame, which gives a cubic for each frame.
+    """The frames at which the scene is sampled: three times a frame, which gives one cubic for each frame.
 
     That is exact for ordinary keys, even where they turn sharply on a frame.
     """
 
     first: float
     last: float
-    also: Array | None = None  # the frames of keys, on which something may turn sharply between two frames
+    also: Array | None = None  # the frames of keys, where a value may turn sharply between two whole frames
 
     @cached_property
     def breaks(self) -> Array:
@@ -36,7 +36,7 @@ class SampleGrid:
         return fitting_nodes(self.breaks)
 
     def track(self, values: Array) -> "Track":
-        """From values of (..., len(frames)), or (..., 1) for what is known to be still."""
+        """Build a track from values of shape (..., len(frames)), or (..., 1) for a value known to be constant."""
         if values.shape[-1] == 1 or (values == values[..., :1]).all():
             return Track(values[..., :1])
         return Track(values[..., :1], _with_cuts(Piecewise.through(self.breaks, values), values))
@@ -52,12 +52,12 @@ class Track:
         return self.pieces is not None
 
     def at(self, frames: Array) -> Array:
-        """(..., len(frames)), or (..., 1) if it is still."""
+        """Evaluate the track. The result is (..., len(frames)), or (..., 1) if the track is constant."""
         return self.first if self.pieces is None else self.pieces(frames)
 
 
 def _with_cuts(pieces: Piecewise, values: Array) -> Piecewise:
-    """A cubic would overshoot where a constant key jumps. There, carry on straight and then change quickly."""
+    """Where a constant key jumps, a cubic would overshoot. Replace it with a straight line and a short ramp."""
     flat = values.reshape(-1, values.shape[-1])
     early, late = (
         np.abs(change).max(axis=0) for change in (flat[:, 2::3] - flat[:, :-1:3], flat[:, 3::3] - flat[:, 2::3])

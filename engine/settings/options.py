@@ -1,12 +1,12 @@
-"""The choices that settings offer. Their numbers are stored in .blend files and never change."""
+"""The options of the enum settings. Their numbers are stored in .blend files and never change."""
 
 from .kinds import Option
 
 SHAPE_PROFILES = (
-    Option(0, "constant", "Constant", "Even speed all the way"),
+    Option(0, "constant", "Constant", "The same speed all the way"),
     Option(1, "accelerate", "Accelerate", "Speed changes evenly from a start speed to an end speed"),
     Option(2, "sine", "Sine", "Half a sine wave of speed, from rest to rest"),
-    Option(3, "ease", "Ease", "Smooth ramps from and to rest, around an even middle"),
+    Option(3, "ease", "Ease", "Smooth ramps from and to rest, with constant speed between them"),
     Option(4, "curve", "Drawn Curve", "Speed follows a curve that you draw"),
 )
 PROFILES = (
@@ -15,7 +15,7 @@ PROFILES = (
     Option(6, "gravity", "Gravity", "Coast under the scene's gravity"),
     Option(7, "lens", "Lens", "Slow down near the target, so that the picture changes evenly"),
     Option(8, "keyed", "Keyed", "Follow a progress value that you key in the Graph Editor"),
-    Option(9, "follow", "Follow", "Keep abreast of an animated leader"),
+    Option(9, "follow", "Follow", "Keep pace with an animated leader"),
 )
 CONTINUITIES = (
     Option(0, "position", "Position", "Each leg takes the profile's shape, and speed may jump at a waypoint"),

@@ -1,4 +1,4 @@
-"""The ways to name a place on a path, and an object."""
+"""The ways to specify a place on a path, and to refer to an object."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ _POINT = re.compile(r"\s*point\s+([0-9]{1,9})\s*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Reference:
-    """An object, or one of its bones. As a place it means the nearest spot on the path."""
+    """A reference to an object or one of its bones. As a place, it means the nearest point on the path."""
 
     object: str
     bone: str | None = None
@@ -47,7 +47,7 @@ Place = Distance | Fraction | Point | Reference
 
 
 def read_place(text: str) -> Place:
-    """Text that is no distance, share or control point is the name of an object."""
+    """Parse a place. Text that is not a distance, a percentage or a control point is an object's name."""
     if match := _POINT.fullmatch(text):
         return Point(int(match[1]))
     if (metres := LENGTH.read(text)) is not None:

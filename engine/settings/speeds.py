@@ -1,4 +1,4 @@
-"""Relative speeds that a user gives as a list or as a callable."""
+"""Validation and sampling of relative speeds that a user gives as a list or a callable."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -23,7 +23,7 @@ def checked_speeds(values: Iterable[Any], what: str) -> list[float]:
     if speeds.min() < -1e-9 * speeds.max():
         raise PathpaceError("bad_value", f"{what} gives a negative speed. Keep every speed at zero or above.")
     if speeds.max() <= 0:
-        raise PathpaceError("bad_value", f"{what} is zero all the way, so nothing would move. Raise some of it.")
+        raise PathpaceError("bad_value", f"{what} is zero everywhere, so nothing would move. Raise some speeds.")
     return np.maximum(speeds, 0).tolist()
 
 

@@ -1,4 +1,4 @@
-"""Numbers with units, as people type them. Plain numbers are metres, seconds and radians."""
+"""Parsing of numbers with units. Numbers without a unit are in metres, seconds and radians."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 STANDARD_GRAVITY = 9.80665
 
-# One decimal mark at most, so that "1,234.5" is refused instead of guessed.
+# Allow one decimal point and no commas, so that "1,234.5" is rejected instead of guessed at.
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?)(.*)", re.DOTALL)
 
 
@@ -19,7 +19,7 @@ class Dimension:
     units: dict[str, float] = field(default_factory=dict)
 
     def read(self, text: str) -> float | None:
-        """The value of text such as "36 km/h", or None if it is not one of this dimension."""
+        """Parse text such as "36 km/h" into base units. Return None if it is not a quantity of this dimension."""
         if (parts := split_number(text)) is None:
             return None
         number, unit = parts
@@ -27,18 +27,18 @@ class Dimension:
 
 
 def split_number(text: str) -> tuple[float, str] | None:
-    """The number that a text begins with, and the rest without spaces."""
+    """Split text into its leading number and the rest without spaces. Return None if there is no number."""
     plain = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip().casefold()
     if (match := _NUMBER.fullmatch(plain)) is None:
         return None
     return float(match[1]), "".join(match[2].split()).replace("^", "")
 
 
-def _spelt(sizes: dict[str, float]) -> dict[str, float]:
+def _by_spelling(sizes: dict[str, float]) -> dict[str, float]:
     return {spelling: size for spellings, size in sizes.items() for spelling in spellings.split()}
 
 
-_LENGTHS = _spelt(
+_LENGTHS = _by_spelling(
     {
         "m metre metres meter meters": 1.0,
         "km": 1e3,
@@ -51,7 +51,7 @@ _LENGTHS = _spelt(
         "mi mile miles": 1609.344,
     }
 )
-_TIMES = _spelt({"s sec second seconds": 1.0, "ms": 1e-3, "min minute minutes": 60.0, "h hr hour hours": 3600.0})
+_TIMES = _by_spelling({"s sec second seconds": 1.0, "ms": 1e-3, "min minute minutes": 60.0, "h hr hour hours": 3600.0})
 _SPEEDS = {f"{length}/{time}": size / period for length, size in _LENGTHS.items() for time, period in _TIMES.items()}
 
 NUMBER = Dimension("number", "", "2.5")
@@ -59,7 +59,10 @@ FRAME = Dimension("frame", "", "48")
 LENGTH = Dimension("length", "m", '"12 ft"', _LENGTHS)
 TIME = Dimension("time", "s", '"1.5 s"', _TIMES)
 SPEED = Dimension(
-    "speed", "m/s", '"36 km/h"', _SPEEDS | _spelt({"kmh kph": 1 / 3.6, "mph": 0.44704, "kn knot knots": 1852 / 3600})
+    "speed",
+    "m/s",
+    '"36 km/h"',
+    _SPEEDS | _by_spelling({"kmh kph": 1 / 3.6, "mph": 0.44704, "kn knot knots": 1852 / 3600}),
 )
 ACCELERATION = Dimension(
     "acceleration",
@@ -68,5 +71,5 @@ ACCELERATION = Dimension(
     {f"{length}/{time}": size for length, size in _LENGTHS.items() for time in ("s2", "s/s")} | {"g": STANDARD_GRAVITY},
 )
 ANGLE = Dimension(
-    "angle", "rad", '"30 deg"', _spelt({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
+    "angle", "rad", '"30 deg"', _by_spelling({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
 )

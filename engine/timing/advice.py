@@ -1,4 +1,4 @@
-"""What would mend a move that breaks a limit. Every value that is offered has been tried."""
+"""Suggested fixes for a move that exceeds a limit. Every suggested value has been checked to work."""
 
 import math
 from collections.abc import Callable
@@ -17,20 +17,20 @@ Works = Callable[[Settings], bool]
 
 def with_advice(broken: LimitBroken, problem: TimingProblem, works: Works) -> PathpaceError:
     settings = problem.settings
-    cures = [broken.cure]
+    remedies = [broken.cure]
     if not broken.cure:
-        cures = [
+        remedies = [
             _other_frame(broken, problem, works),
             _lower_speed(settings, works),
             _higher_limits(broken, settings, works),
         ]
-    offer = " or ".join(filter(None, cures))
+    offer = " or ".join(filter(None, remedies))
     ending = f"; {offer} would do." if offer else ". Give it more time, or leave out a given speed or a limit."
     return PathpaceError(broken.code, broken.message + ending)
 
 
 def _other_frame(broken: LimitBroken, problem: TimingProblem, works: Works) -> str:
-    """Move the next arrival frame, or the end frame."""
+    """Suggest a new value for the next arrival frame or the end frame. Return "" if none is found."""
     settings = problem.settings
     first = broken.stop.waypoints[0] if broken.stop.waypoints else len(settings.waypoints)
     timed = [
@@ -52,7 +52,7 @@ def _other_frame(broken: LimitBroken, problem: TimingProblem, works: Works) -> s
         waypoints[timed[0]] = replace(waypoints[timed[0]], frame=round(new))
         return works(replace(settings, waypoints=tuple(waypoints)))
 
-    # Later arrivals leave only a window of frames, so the steps towards it grow slowly.
+    # Later arrivals may leave only a narrow window of valid frames, so the search steps grow slowly.
     span = max(frame - problem.inputs.clock.frame_start, 1.0)
     for direction, farthest in ((1, 1000 * span), (-1, span)):
         failed, step = frame, 1.0

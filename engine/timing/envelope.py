@@ -1,4 +1,4 @@
-"""Squared speed over distance, as straight pieces. Each piece is a stretch of constant acceleration."""
+"""Squared speed as a piecewise linear function of distance. Each piece has constant acceleration."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,9 @@ class Envelope:
 
     @classmethod
     def under(cls, distance: Array, ceiling: Array, pins: Array, rise: float, fall: float) -> "Envelope":
-        """The highest envelope under a ceiling whose slope stays between -`fall` and `rise`.
+        """Return the highest envelope under `ceiling` with a slope from -`fall` to `rise` (forward-backward pass).
 
-        The ceiling is straight between nodes, and may jump where a distance is repeated. `pins` cap the nodes alone.
+        The ceiling is linear between nodes, and may jump where a distance is repeated. `pins` limit only the nodes.
         """
         nodes = np.minimum(ceiling, pins)
         nodes = np.minimum(nodes, np.minimum.accumulate(nodes - rise * distance) + rise * distance)
@@ -48,7 +48,7 @@ class Envelope:
         return Envelope(distance, self.at(distance))
 
     def lower(self, other: "Envelope") -> "Envelope":
-        """The lower of two at every distance."""
+        """Return the pointwise minimum of two envelopes."""
         distance = np.union1d(self.distance, other.distance)
         gap = self.at(distance) - other.at(distance)
         cell = np.flatnonzero(gap[:-1] * gap[1:] < 0)
@@ -65,7 +65,7 @@ class Envelope:
         return float(clip(self.durations(), 0, 1e100).sum())
 
     def speed_over_time(self) -> Piecewise:
-        # A sliver's own acceleration is mostly rounding error, so it joins its neighbour.
+        # The acceleration of a tiny piece is mostly rounding error, so merge it with its neighbour.
         wide = np.diff(self.distance) > 1e-11 * self.distance[-1]
         keep = np.concatenate(
             [[True], wide[:-1] & (self.distance[-1] - self.distance[1:-1] > 1e-11 * self.distance[-1]), [True]]

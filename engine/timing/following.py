@@ -1,4 +1,4 @@
-"""Profiles that take their pace from something animated: a keyed progress, or a leader."""
+"""Profiles whose timing comes from an animation: a keyed progress value, or a leader object."""
 
 from ..errors import Notice, PathpaceError
 from ..numerics.piecewise import Piecewise, fitting_nodes
@@ -15,8 +15,8 @@ def keyed_pace(problem: TimingProblem) -> TimingSolution:
     else:
         pieces = Piecewise(clock.seconds(progress.pieces.breaks), progress.pieces.controls)
     timing = Timing(pieces.scaled(problem.route.length))
-    kept = _kept_on_route(timing, problem)
-    notices = _idle(kept, f"The progress {problem.settings.progress} does not change during the move")
+    kept = _clamped_to_route(timing, problem)
+    notices = _no_travel_notice(kept, f"The progress {problem.settings.progress} does not change during the move")
     if max(-timing.extent[0], timing.extent[1] - problem.route.length) > problem.route.slack and kept is not timing:
         notices += (
             Notice("clamped", "The progress goes beyond 0 to 1, and the move waits at the path's end meanwhile."),
@@ -34,23 +34,27 @@ def follow_pace(problem: TimingProblem) -> TimingSolution:
             "Animate or bake it first.",
         )
     breaks = leader.pieces.breaks
-    abreast = project_onto_route(route, leader.at(fitting_nodes(breaks)))
+    projected = project_onto_route(route, leader.at(fitting_nodes(breaks)))
     notices: tuple[Notice, ...] = ()
     heading = (
-        1 if abreast[-1] >= abreast[0] - route.slack or abreast.max() - abreast[0] > abreast[0] - abreast.min() else -1
+        1
+        if projected[-1] >= projected[0] - route.slack
+        or projected.max() - projected[0] > projected[0] - projected.min()
+        else -1
     )
     if heading < 0 and settings.aim in ("path", "heading"):
         message = f"The leader {settings.leader} runs against the move's direction, so the rider backs up. Try reverse."
         notices = (Notice("runs_backwards", message),)
-    distance = Piecewise.through(clock.seconds(breaks), abreast - heading * settings.gap)
-    timing = _kept_on_route(Timing(distance), problem)
+    distance = Piecewise.through(clock.seconds(breaks), projected - heading * settings.gap)
+    timing = _clamped_to_route(Timing(distance), problem)
     return TimingSolution(
-        timing, notices=notices + _idle(timing, f"The leader {settings.leader} never draws level with the rider")
+        timing,
+        notices=notices + _no_travel_notice(timing, f"The leader {settings.leader} never catches up with the rider"),
     )
 
 
-def _kept_on_route(timing: Timing, problem: TimingProblem) -> Timing:
-    """A closed path has no ends, unless the move is given one."""
+def _clamped_to_route(timing: Timing, problem: TimingProblem) -> Timing:
+    """Clamp the timing to the route. A closed path is clamped only if `end` or `laps` is given."""
     route = problem.route
     endless = route.path.closed and not {"end", "laps"} & problem.settings.given
     if endless or (timing.extent[0] >= 0 and timing.extent[1] <= route.length):
@@ -58,5 +62,5 @@ def _kept_on_route(timing: Timing, problem: TimingProblem) -> Timing:
     return timing.kept_between(0.0, route.length)
 
 
-def _idle(timing: Timing, cause: str) -> tuple[Notice, ...]:
+def _no_travel_notice(timing: Timing, cause: str) -> tuple[Notice, ...]:
     return (Notice("no_travel", f"{cause}, so it stays in one place."),) if timing.travelled < 1e-9 else ()

@@ -1,4 +1,4 @@
-"""Waypoints as the stops of a move, in order from its start to its end."""
+"""Conversion of waypoints to the stops of a move, in order from its start to its end."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -13,11 +13,11 @@ from .problem import TimingProblem
 class Stop:
     name: str
     distance: float
-    time: float | None = None  # of arrival
+    time: float | None = None  # the arrival time, in seconds
     speed: float | None = None
     hold: float = 0.0
-    profile: str | Sampled | None = None  # of the leg that ends here
-    waypoints: list[int] = field(default_factory=list)  # which of the settings' it stands for
+    profile: str | Sampled | None = None  # the profile of the leg that ends here
+    waypoints: list[int] = field(default_factory=list)  # the indices of its waypoints in the settings
     turns: bool = False  # the move turns back here, or waits for the next stop
 
     @property
@@ -31,7 +31,7 @@ def waypoint_name(waypoint: Waypoint, index: int) -> str:
 
 
 def itinerary(problem: TimingProblem) -> list[Stop]:
-    """The last stop has a time only if the settings give it one."""
+    """Return the move's stops in order. The last one has a time only if the settings give it one."""
     stops = [Stop("the start", 0.0, time=0.0)]
     for index, waypoint in enumerate(problem.settings.waypoints):
         name = waypoint_name(waypoint, index)
@@ -61,7 +61,7 @@ def _distance(problem: TimingProblem, waypoint: Waypoint, name: str, before: Sto
             distance += (waypoint.lap - 1) * lap
         else:
             distance += (before.distance - route.slack - distance) // lap * lap + lap
-        # The same place again means the next time round, if there is one. So does the start, on a later frame.
+        # A repeated place means the next lap, if there is one. So does the start place with a later frame.
         again = abs(distance - before.distance) <= route.slack and (bool(before.waypoints) or bool(time))
         if again and distance + lap <= route.length + route.slack and (waypoint.lap is None or not before.waypoints):
             distance += lap
@@ -87,7 +87,7 @@ def _add_end(problem: TimingProblem, stops: list[Stop]) -> None:
     leaves = None if last.time is None else last.time + last.hold
     last_moment = problem.seconds(problem.inputs.clock.scene_end) if time is None else time
     time_is_up = leaves is not None and (leaves > last_moment - 1e-6 if time is None else abs(time - leaves) < 1e-6)
-    # A there-and-back move with no end of its own ends where it came back to, unless there is time to go on.
+    # A there-and-back move without an explicit end stops where it returned to, unless there is time to continue.
     came_back = len(stops) > 1 and last.distance < stops[-2].distance and settings.end is None
     home = abs(last.distance) <= problem.route.slack and (time is None or leaves is None)
     if not last.waypoints or not (last.distance == problem.route.length or (came_back and (home or time_is_up))):
@@ -97,7 +97,7 @@ def _add_end(problem: TimingProblem, stops: list[Stop]) -> None:
     elif time is not None and not time_is_up:
         stops.append(Stop("the end", last.distance, time))
     if all(stop.distance == 0 for stop in stops):
-        raise PathpaceError("bad_place", "The start, the waypoints and the end are all one place. Move one of them.")
+        raise PathpaceError("bad_place", "The start, the waypoints and the end are all in one place. Move one of them.")
 
 
 def _check_times(problem: TimingProblem, stops: list[Stop]) -> None:

@@ -1,4 +1,4 @@
-"""Speed over one leg, from given speeds at its ends, that covers its distance and never runs backwards."""
+"""Speed curves for one leg that match given end speeds, cover its distance and never go negative."""
 
 import numpy as np
 
@@ -8,27 +8,27 @@ from ..numerics.piecewise import Piecewise, elevated
 def hermite_leg(
     distance: float, duration: float, speeds: tuple[float, float], accelerations: tuple[float, float] | None
 ) -> Piecewise:
-    """The cubic Hermite in distance, or with accelerations the quintic. If that would turn back, ramps instead."""
+    """Return the speed of a cubic Hermite in distance (quintic with accelerations), or ramps if that would reverse."""
     (first, last), mean = speeds, distance / duration
     if accelerations is None:
         speed = Piecewise.of([first, 3 * mean - first - last, last], duration)
     else:
         second, fourth = first + accelerations[0] * duration / 4, last - accelerations[1] * duration / 4
         speed = Piecewise.of([first, second, 5 * mean - first - second - fourth - last, fourth, last], duration)
-    # The controls of a higher degree lie closer to the curve, and it cannot go below them.
+    # The curve cannot go below its control points, and degree elevation makes that bound tighter.
     if speed.controls.min() >= 0 or elevated(speed.controls, 48).min() >= 0:
         return speed
     return _ramped_leg(distance, duration, speeds, accelerations or (0.0, 0.0))
 
 
 def cubic_accelerations(distance: float, duration: float, speeds: tuple[float, float]) -> tuple[float, float]:
-    """At the ends of the cubic Hermite."""
+    """Return the accelerations at the start and end of the cubic Hermite leg."""
     (first, last), mean = speeds, distance / duration
     return (6 * mean - 4 * first - 2 * last) / duration, (2 * first + 4 * last - 6 * mean) / duration
 
 
 def cruise_duration(distance: float, cruise: float, speeds: tuple[float, float]) -> float:
-    """For a leg that spends its first and last quarter changing between its end speeds and the cruising speed."""
+    """Return the duration of a leg that ramps between its end speeds and `cruise` in its first and last quarter."""
     return distance / (cruise * 3 / 4 + sum(speeds) / 8)
 
 
@@ -39,7 +39,7 @@ def cruise_leg(distance: float, duration: float, speeds: tuple[float, float]) ->
 def _ramped_leg(
     distance: float, duration: float, speeds: tuple[float, float], accelerations: tuple[float, float]
 ) -> Piecewise:
-    """Ramps that are short enough to leave a plateau of at least a quarter of the mean speed."""
+    """Build a ramp, plateau and ramp, shortening the ramps until the plateau is at least 1/4 of the mean speed."""
     ramp = duration / 3
     for _ in range(200):
         leg = _plateau(distance, duration, speeds, accelerations, ramp)

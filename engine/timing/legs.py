@@ -1,4 +1,4 @@
-"""A move through waypoints. Three steps choose what was not given: durations, then speeds, then shapes."""
+"""Timing through waypoints. Values that were not given are chosen in three steps: durations, speeds, shapes."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from .timing import Timing
 
 @dataclass(eq=False)
 class Joint:
-    """The speed and acceleration at an end of a leg, once known. Legs that must agree share one."""
+    """The speed and acceleration at one end of a leg, or None until known. Legs that must agree use the same Joint."""
 
     speed: float | None = None
     acceleration: float | None = None
@@ -27,7 +27,7 @@ class Leg:
     end: Stop
     joints: tuple[Joint, Joint]
     shape: Shape | None = None  # None: shaped to fit its neighbours
-    accelerates: bool = False  # its shape is a straight line between whatever its end speeds come to be
+    accelerates: bool = False  # its speed changes linearly between its end speeds, whatever those turn out to be
     cruises: bool = False
     duration: float = math.nan
 
@@ -93,7 +93,7 @@ def _end_with_the_scene(problem: TimingProblem, stops: list[Stop]) -> None:
 
 
 def _stops_that_matter(stops: list[Stop], problem: TimingProblem) -> list[Stop]:
-    """A waypoint that asks for nothing only marks a place, unless it ends a leg that has a shape or a speed."""
+    """Drop waypoints that set no constraint and only mark a place, unless they end a leg with a shape or a speed."""
     if problem.settings.continuity == "position" or problem.settings.speed is not None:
         return stops
     inner = [stop for stop, after in pairwise(stops[1:]) if not stop.bare or after.profile is not None]
@@ -113,7 +113,7 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
     elif problem.route.loops and not spliced and ends == [None, None] and joints[-1].speed is None:
         joints[-1] = joints[0]
     for joint, speed, stop in zip((joints[0], joints[-1]), ends, (stops[1], stops[-1]), strict=True):
-        # A leg's own profile has the last word on how it starts and ends, and so has a spliced one.
+        # A leg's own profile decides how it starts and ends, as does the move's under "position" continuity.
         if joint.speed is None and (bool(speed) or (stop.profile is None and not spliced)):
             joint.speed = speed
 
@@ -137,7 +137,7 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
 
 
 def _fits_given_speeds(leg: Leg) -> bool:
-    """Whether scaling alone meets them."""
+    """Return whether the leg's shape meets its given end speeds at any scale."""
     assert leg.shape is not None
     return all(
         joint.speed is None or joint.speed == ratio == 0
@@ -151,15 +151,15 @@ def _choose_durations(legs: list[Leg], problem: TimingProblem) -> None:
         stretches[-1].append(leg)
         if leg.end.time is not None and leg is not legs[-1]:
             stretches.append([])
-    # A leg between two arrival frames has no freedom, so its neighbours adapt to it.
+    # A leg between two arrival frames has a fixed duration, so solve it first and let its neighbours adapt.
     for stretch in sorted(stretches, key=lambda each: len(each) > 1 or each[-1].end.time is None):
         _distribute_time(stretch, problem)
         for leg in stretch:
-            _publish_speeds(leg)
+            _propagate_speeds(leg)
 
 
 def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
-    """Among legs that end with an arrival frame, or with the move."""
+    """Set the durations of a run of legs that ends at an arrival frame or at the end of the move."""
     cruise, first, last = problem.settings.speed, stretch[0].start, stretch[-1].end
     for leg in stretch:
         if leg is stretch[-1] and last.time is not None and (cruise or all(each.duration > 0 for each in stretch[:-1])):
@@ -171,7 +171,7 @@ def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
         elif cruise:
             leg.cruises = True
         if leg.duration > 0:
-            _publish_speeds(leg)
+            _propagate_speeds(leg)
     for leg in stretch:
         if leg.cruises and cruise:
             for joint in leg.joints:
@@ -195,7 +195,7 @@ def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
 
 
 def _duration_from_speeds(leg: Leg) -> float | None:
-    """A leg with a shape has one duration in which it meets a speed at its end."""
+    """Return the one duration at which a leg's shape meets a given end speed, or None if nothing fixes it."""
     if leg.shape is None:
         return None
     if leg.accelerates:
@@ -209,7 +209,7 @@ def _duration_from_speeds(leg: Leg) -> float | None:
 
 
 def _natural_durations(legs: list[Leg], speed: float) -> list[float]:
-    """How long each leg would take at about this pace."""
+    """Estimate each leg's duration in seconds at roughly this speed."""
     durations, mean = [], speed
     for before, leg in pairwise([None, *legs]):
         if leg is None or leg.shape is None:
@@ -222,8 +222,8 @@ def _natural_durations(legs: list[Leg], speed: float) -> list[float]:
     return durations
 
 
-def _publish_speeds(leg: Leg) -> None:
-    """Make the end speeds of a shaped leg its neighbours' too, or refuse if they have others."""
+def _propagate_speeds(leg: Leg) -> None:
+    """Write a shaped leg's end speeds to the joints that its neighbours use. Raise an error if they conflict."""
     if leg.accelerates and leg.joints[0].speed is leg.joints[1].speed is None:
         return  # it adapts to its neighbours, later
     if leg.accelerates:
@@ -246,7 +246,7 @@ def _choose_speeds(legs: list[Leg]) -> None:
             if leg.joints[0].speed is leg.joints[1].speed is None:
                 joined = index > 0 and legs[index - 1].joints[1] is leg.joints[0]
                 leg.joints[0].speed = min(legs[index - 1].mean, 2 * leg.mean) if joined else 0.0
-            _publish_speeds(leg)
+            _propagate_speeds(leg)
     for before, leg in pairwise([legs[-1], *legs]):
         if leg.joints[0].speed is None and leg.joints[0] is before.joints[1]:
             leg.joints[0].speed = float(joining_slopes(before.mean, leg.mean, before.duration, leg.duration))
@@ -256,7 +256,7 @@ def _choose_speeds(legs: list[Leg]) -> None:
 
 
 def _choose_accelerations(legs: list[Leg]) -> None:
-    """Accelerations are along the direction of travel, which changes only at rest, where they are zero."""
+    """Set each joint's acceleration along the direction of travel. That flips only at rest, where it is zero."""
     for leg in legs:
         for joint, stop in zip(leg.joints, (leg.start, leg.end), strict=True):
             inner = (stop is not legs[0].start and stop is not legs[-1].end) or legs[0].joints[0] is legs[-1].joints[1]
@@ -272,14 +272,14 @@ def _choose_accelerations(legs: list[Leg]) -> None:
                     raise _cannot_meet(
                         leg, stop, f"accelerates there by {own:.3g} m/s², where the move needs {joint.acceleration:.3g}"
                     )
-    wishes: dict[int, list[float]] = {}
+    preferences: dict[int, list[float]] = {}
     for leg in legs:
         ends = (0.0, 0.0) if leg.shape or leg.cruises else cubic_accelerations(leg.length, leg.duration, leg.speeds())
-        for joint, wish in zip(leg.joints, ends, strict=True):
-            wishes.setdefault(id(joint), []).append(wish)
+        for joint, preference in zip(leg.joints, ends, strict=True):
+            preferences.setdefault(id(joint), []).append(preference)
     for joint in (joint for leg in legs for joint in leg.joints if joint.acceleration is None):
-        # The gentler of what the legs on both sides would like, and none where they pull opposite ways.
-        low, high = min(wishes[id(joint)]), max(wishes[id(joint)])
+        # Take the smaller of the two legs' preferred accelerations, or zero if their signs differ.
+        low, high = min(preferences[id(joint)]), max(preferences[id(joint)])
         joint.acceleration = max(low, 0.0) + min(high, 0.0)
 
 

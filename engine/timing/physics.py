@@ -1,4 +1,4 @@
-"""Profiles whose speed follows from where the rider is: coasting, and a dolly-in that looks even."""
+"""Profiles whose speed depends on the rider's position: coasting under gravity, and a visually even dolly-in."""
 
 from collections.abc import Callable
 
@@ -15,11 +15,11 @@ from .scaled import scaled_to
 from .shapes import Shape
 from .timing import Timing, highest
 
-LENS_FLOOR = 1e-3  # of the farthest distance from the target
+LENS_FLOOR = 1e-3  # as a fraction of the farthest distance from the target
 SHOOTING_STEPS = 400
 
 _nodes, _weights = legendre.leggauss(6)
-# Crowding the nodes towards both ends of a cell cancels the 1 / sqrt(distance) of a start from rest.
+# Clustering the nodes towards both ends of a cell cancels the 1 / sqrt(distance) singularity of a start from rest.
 CELL_NODES, CELL_WEIGHTS = smoothstep((_nodes + 1) / 2)[:, None], _weights * 0.75 * (1 - _nodes**2)
 
 
@@ -75,15 +75,15 @@ def lens_pace(problem: TimingProblem) -> TimingSolution:
             "speed. Give frame_end, and leave speed out.",
         )
     else:
-        solution = TimingSolution(_chasing(problem, target, edges, positions, floor))
+        solution = TimingSolution(_moving_target_timing(problem, target, edges, positions, floor))
 
     seconds, distances = solution.timing.grid
     gaps = norm(route.path.position(route.location(distances)) - target.at(problem.inputs.clock.frames(seconds)))
     if gaps.min() > floor:
         return solution
     message = (
-        f"The path runs through the target at {route.describe(distances[gaps.argmin()])}, which would take for ever. "
-        f"Within {floor:.2g} m of it the speed is even."
+        f"The path runs through the target at {route.describe(distances[gaps.argmin()])}, which would take forever. "
+        f"Within {floor:.2g} m of it the speed is constant."
     )
     return TimingSolution(solution.timing, notices=(*solution.notices, Notice("through_target", message)))
 
@@ -97,7 +97,7 @@ def _cell_edges(route: Route) -> Array:
 
 
 def _timing_of(edges: Array, speed: Callable[[Array], Array]) -> Timing:
-    """From speed over distance, by integrating the time that each cell takes."""
+    """Convert speed over distance to a Timing, by integrating 1 / speed over each cell."""
     speeds = speed(edges)
     for _ in range(4):
         uneven = np.maximum(speeds[:-1], speeds[1:]) > 1.05 * np.minimum(speeds[:-1], speeds[1:])
@@ -111,8 +111,10 @@ def _timing_of(edges: Array, speed: Callable[[Array], Array]) -> Timing:
     return Timing(Piecewise.hermite(running_sum(CELL_WEIGHTS @ (widths / np.maximum(inside, slowest))), edges, speeds))
 
 
-def _chasing(problem: TimingProblem, target: Track, edges: Array, positions: Array, floor: float) -> Timing:
-    """Solve speed = rate * distance from a moving target, for the rate that reaches the end on time."""
+def _moving_target_timing(
+    problem: TimingProblem, target: Track, edges: Array, positions: Array, floor: float
+) -> Timing:
+    """Solve speed = rate * distance to a moving target, finding by the shooting method the rate that ends on time."""
     duration, length = problem.time_allowed(), problem.route.length
     seconds = np.linspace(0, duration, 2 * SHOOTING_STEPS + 1)
     goals = target.at(problem.inputs.clock.frames(seconds))
@@ -123,7 +125,7 @@ def _chasing(problem: TimingProblem, target: Track, edges: Array, positions: Arr
         return rate * np.maximum(norm(here - goal), floor)
 
     def shoot(rates: Array) -> Array:
-        # Each step of Runge and Kutta's method needs the one before, so only the rates go side by side.
+        # Each Runge-Kutta step needs the previous one, so only the rates are vectorized.
         distances = np.zeros((SHOOTING_STEPS + 1, len(rates)))
         for index, here in enumerate(distances[:-1]):
             start, middle, end = goals[:, 2 * index : 2 * index + 3].T[:, :, None]

@@ -1,4 +1,4 @@
-"""The spot of a route that is level with a moving point."""
+"""Projection of a moving point onto a route."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from ..numerics.piecewise import fitting_nodes
 
 
 def project_onto_route(route: Route, points: Array) -> Array:
-    """The distance of the nearest spot to each point, tracked from one to the next so that it never jumps to another
-    part of the path. `points` has three for each frame.
+    """Return the route distance nearest to each point, tracked from one point to the next so that it never jumps to
+    another part of the path. `points` is (3, n), with three samples for each frame.
     """
     path = route.path
     away = np.flatnonzero(norm(points - points[:, :1]) > 1e-4 * path.length)
@@ -26,24 +26,24 @@ def project_onto_route(route: Route, points: Array) -> Array:
 
 
 def _tracked(route: Route, points: Array, first: float) -> tuple[Array, float]:
-    """The nearest link of an even chain along the route to each point, and the length of a link."""
+    """Split the route into equal segments. Return the route distance of each point's nearest, and their length."""
     path, steps = route.path, np.append(0, norm(np.diff(points)))
     count = int(clip(16 * len(path.straight), 4096, 1 << 19))
     spacing, lowest, size = path.length / count, 0, count
     if not path.closed:
-        # The chain runs on straight past the ends, so that a gap is kept there too.
+        # Extend the segments straight past the ends, so that the gap to the leader is kept there too.
         overhang = int(min(norm(points - path.outline[:, :1]).max(), 3 * path.length) / spacing) + 1
         lowest = int((-route.origin if route.direction > 0 else route.origin - path.length) / spacing) - overhang
         size += 2 * overhang
     locations = route.location_past_ends((lowest + np.arange(size)) * spacing)
     links = np.array([path.position(locations), path.tangent(locations)])
 
-    # Each frame's search begins where the last one ended, so this loop cannot be done on arrays.
+    # Each frame's search starts where the previous one ended, so this loop cannot be vectorized.
     found, here, advance = np.empty(len(steps)), round(first / spacing) - lowest, 0
     for frame, point in enumerate(points.T[:, :, None]):
         reach, before = min(int(2 * max(steps[frame] / spacing, abs(advance))) + 2, count // 2), here
         offsets = np.arange(-reach, reach + 1)
-        # Where the path doubles back, two spots are equally near: prefer the one that carries on.
+        # Where the path doubles back, two locations are equally near: prefer the one that continues the motion.
         bias = np.abs(offsets - advance) * (spacing * 1e-4)
         for _ in range(size):
             near = here + offsets if path.closed else clip(here + offsets, 0, size - 1)

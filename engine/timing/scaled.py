@@ -1,4 +1,4 @@
-"""A move without waypoints: one shape, scaled to its end frame, its speed, or both."""
+"""Timing without waypoints: one speed shape, scaled to the move's end frame, its speed, or both."""
 
 import math
 
@@ -41,7 +41,7 @@ def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> 
 
 
 def _acceleration(problem: TimingProblem) -> tuple[Shape, float | None]:
-    """The end speed or the end frame fixes the other."""
+    """Return the "accelerate" shape and its top speed, which is None if the end frame determines the end speed."""
     settings = problem.settings
     first, last, peak = settings.speed_start, settings.speed_end, settings.speed
     last = peak if last is None else last

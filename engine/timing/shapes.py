@@ -1,4 +1,4 @@
-"""The profiles that are a shape of speed over time, whatever the path: each can be scaled to any move or leg."""
+"""Profiles that are a shape of speed over time, independent of the path. Each scales to any move or leg."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
@@ -14,10 +14,10 @@ from .timing import highest
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    unit: Piecewise  # over a time of 1, with a peak of 1
+    unit: Piecewise  # the speed over a duration of 1, with a peak of 1
 
     def over(self, duration: float) -> Piecewise:
-        """The speed over this long, with a peak of 1."""
+        """Return the speed curve over `duration` seconds, with a peak of 1."""
         return self.unit.scaled(width=duration)
 
     def duration(self, distance: float, top_speed: float) -> float:
@@ -29,14 +29,14 @@ class Shape:
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """The first and last speed, over the mean."""
+        """The start and end speeds, divided by the mean speed."""
         first, last = (0.0 if speed < 1e-9 else float(speed) for speed in self.unit.controls[[0, -1], [0, -1]])
         return first / self.unit.area(), last / self.unit.area()
 
 
 @dataclass(frozen=True, eq=False)
 class Ease(Shape):
-    """Its ramps may be given in seconds, so its shape depends on its duration."""
+    """An ease-in, ease-out shape. Its ramps may be given in seconds, so the shape depends on the duration."""
 
     ramps: tuple[float | None, float | None]
 
@@ -93,7 +93,7 @@ def _ramped(duration: float, ease_in: float, ease_out: float) -> Piecewise:
 
 
 def _through(times: np.ndarray, speeds: np.ndarray) -> Shape:
-    """The first and last speed hold where the points do not reach the ends."""
+    """Build a monotone cubic shape through points. The first and last speeds are held out to times 0 and 1."""
     if times[0] > 0:
         times, speeds = np.append(0, times), np.append(speeds[0], speeds)
     if times[-1] < 1:

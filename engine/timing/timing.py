@@ -1,4 +1,4 @@
-"""Distance over time. Every profile ends as one of these, so nothing later asks which it was."""
+"""Distance over time. Every profile produces a `Timing`, so later stages do not depend on the profile."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -17,7 +17,7 @@ class Peak(NamedTuple):
 
 
 class Timing:
-    """Metres from the move's start, over seconds from its start. Speed is negative where it runs backwards."""
+    """Distance in metres as a function of seconds, both from the move's start. Speed is negative when reversing."""
 
     def __init__(self, distance: Piecewise, speed: Piecewise | None = None) -> None:
         self.distance = distance
@@ -36,12 +36,12 @@ class Timing:
 
     @cached_property
     def only_advances(self) -> bool:
-        """True if it is sure never to run backwards."""
+        """True if the move is guaranteed never to run backwards."""
         return bool(self.speed.controls.min() >= 0)
 
     @cached_property
     def grid(self) -> tuple[Array, Array]:
-        """Times that follow the timing closely, its breaks among them, and the distance at each."""
+        """Dense sample times in seconds, including all breaks, and the distance at each."""
         pieces, controls = len(self.distance.widths), self.distance.controls
         if self.distance.degree == 1:
             return self.distance.breaks, np.concatenate([controls[0], controls[1, -1:]])
@@ -61,21 +61,21 @@ class Timing:
         return float(np.abs(self.grid[1][1:] - self.grid[1][:-1]).sum())
 
     def jumps(self) -> tuple[Array, Array, Array]:
-        """The inner breaks, and by how much speed and acceleration change at each."""
+        """Return the times of the inner breaks, and the jumps in speed and in acceleration at each."""
         speed, acceleration = self.speed.controls, self.acceleration.controls
         return self.speed.breaks[1:-1], speed[0, 1:] - speed[-1, :-1], acceleration[0, 1:] - acceleration[-1, :-1]
 
     def crossings(self, levels: Array, polished: bool = True) -> tuple[Array, Array]:
-        """Every time at which the move arrives at one of these rising distances, and at which of them.
+        """Return every time at which the move reaches one of the ascending distances `levels`, and that level's index.
 
-        Unless `polished`, the times are as good as one step of Newton's method from the grid.
+        Without `polished`, the times are refined by only one step of Newton's method from the grid.
         """
         seconds, distances = self.grid
         slack = 1e-9 * (self.extent[1] - self.extent[0])
-        if len(seconds) == 2 and distances[1] > distances[0]:  # one even speed
+        if len(seconds) == 2 and distances[1] > distances[0]:  # constant speed
             which = np.arange(*levels.searchsorted(distances + slack))
             return np.interp(levels[which], distances, seconds), which
-        # Each step claims the levels up to a little past its end, so that a stop on one counts as arriving.
+        # Each step includes the levels slightly past its end, so that stopping on a level counts as reaching it.
         gains = distances[1:] - distances[:-1]
         sign = np.sign(gains)
         before, after = (levels.searchsorted(ends + sign * slack) for ends in (distances[:-1], distances[1:]))
@@ -107,14 +107,14 @@ class Timing:
         return float(times.min()) if len(times) else None
 
     def kept_between(self, low: float, high: float) -> "Timing":
-        """The same, but waiting at a bound for as long as it would be beyond it."""
+        """Return this timing clamped to a range of distances: the move waits at a bound instead of passing it."""
         breaks = np.union1d(self.distance.breaks, self.crossings(np.array([low, high]))[0])
         breaks = breaks[np.append(np.diff(breaks) > 1e-7, True) | (breaks == 0)]
         return Timing(Piecewise.through(breaks, clip(self.distance(fitting_nodes(breaks)), low, high)))
 
 
 def peaks_of(pieces: Piecewise, measures: Callable[[Array, Array], Array]) -> list[Peak]:
-    """The greatest of each row of `measures(piece, share)`, from samples and a parabola through the best."""
+    """Find the maximum of each row of `measures(piece, fraction)`, by sampling and parabolic interpolation."""
     count = len(pieces.widths)
     cuts = 2 if pieces.degree <= 1 else min(max(4096 // count, 4), 128)
     piece, rank = np.divmod(np.arange(count * (cuts + 1)), cuts + 1)
@@ -124,9 +124,9 @@ def peaks_of(pieces: Piecewise, measures: Callable[[Array, Array], Array]) -> li
     found = [(row.item(at), at % (cuts + 1) / cuts) for row, at in zip(values, best, strict=True)]
     piece = piece[best]
     if pieces.degree > 1:
-        summits = [_summit(row, at, cuts) for row, at in zip(values, best, strict=True)]
-        refined = zip(measures(piece, np.array(summits)).diagonal().tolist(), summits, strict=True)
-        found = [summit if summit[0] > sample[0] else sample for summit, sample in zip(refined, found, strict=True)]
+        vertices = [_parabola_peak(row, at, cuts) for row, at in zip(values, best, strict=True)]
+        refined = zip(measures(piece, np.array(vertices)).diagonal().tolist(), vertices, strict=True)
+        found = [vertex if vertex[0] > sample[0] else sample for vertex, sample in zip(refined, found, strict=True)]
     return [
         Peak(value, pieces.breaks.item(at) + pieces.widths.item(at) * fraction)
         for (value, fraction), at in zip(found, piece.tolist(), strict=True)
@@ -137,8 +137,8 @@ def highest(pieces: Piecewise) -> float:
     return peaks_of(pieces, lambda *place: pieces.on(*place)[None])[0].value
 
 
-def _summit(values: Array, best: int, cuts: int) -> float:
-    """The share of its piece at which the parabola through a sample and its neighbours there peaks."""
+def _parabola_peak(values: Array, best: int, cuts: int) -> float:
+    """Return the fraction of its piece at which the parabola through sample `best` and its neighbours peaks."""
     rank = best % (cuts + 1)
     inward = (rank == 0) - (rank == cuts)
     left, centre, right = values[best + inward - 1 : best + inward + 2].tolist()

@@ -1,4 +1,4 @@
-"""Aims that have no direction at some moments: a heading on a vertical, and a target that the rider passes through."""
+"""Aims that can be undefined: a heading when facing vertically, and a target that the rider passes through."""
 
 from collections.abc import Callable
 
@@ -22,16 +22,16 @@ from ..numerics.tracks import Track
 from .path_frames import CORNER_FRAMES
 from .pose import Pose, Poses, Step, dense_poses, then
 
-STEEP = 0.05  # the sine of the angle from the vertical within which a heading is not trusted
-TOUCHING = 1e-4  # of the farthest distance from the target
+STEEP = 0.05  # the sine of the angle from the vertical within which a heading is unreliable
+TOUCHING = 1e-4  # as a fraction of the farthest distance from the target
 
 Directions = Callable[[Pose], Array]
 
 
 def heading(poses: Poses, required_frames: Array | None) -> Step:
-    """Forward without its pitch. Up a riser it turns from the heading before to the one after.
+    """Remove the pitch from forward. On a vertical section, blend from the heading before it to the one after.
 
-    `landmarks` is None if the rider is known never to face near the vertical.
+    `required_frames` is None if the rider is known never to face near the vertical.
     """
 
     def flat(pose: Pose) -> Array:
@@ -46,7 +46,7 @@ def heading(poses: Poses, required_frames: Array | None) -> Step:
 
 
 def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Directions, Array]:
-    """The direction of a target, and the frames on which the rider is on top of it and keeps its last good aim."""
+    """Return the direction to a target, and the frames on which the rider passes through it and holds its aim."""
 
     def offset(pose: Pose) -> Array:
         return target.at(pose.frames)[:, 3] - pose.position
@@ -68,7 +68,7 @@ def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Direct
 
 
 def _bridged(directions: Directions, frames: Array, sampled: Array, lost: Array, holds: bool) -> Directions:
-    """Replace the directions wherever they are lost: by a turn across the gap, or by holding on and then turning."""
+    """Fill the gaps where directions are `lost`: turn across each gap, or with `holds`, hold and turn after it."""
     if not lost.any():
         return directions
     if lost.all():
@@ -91,7 +91,7 @@ def _bridged(directions: Directions, frames: Array, sampled: Array, lost: Array,
             smoothstep((pose.frames[inside] - turn_begins[gap]) / (turn_ends[gap] - turn_begins[gap]))
             * ~never_found[gap]
         )
-        # Nearly opposite directions have no plane of their own, so they turn about the upright.
+        # Nearly opposite directions define no plane, so rotate about the level up vector.
         axis = cross(start, goal)
         axis = unit(np.where((dot(start, goal) < 0) & (norm(axis) < 0.1), level_up(start), axis))
         swung = rotate(start, axis, angle_between(start, goal) * fraction)

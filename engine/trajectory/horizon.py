@@ -1,4 +1,4 @@
-"""Which way is up, given which way is forward."""
+"""Steps that compute the up vector from the forward vector."""
 
 from dataclasses import dataclass
 
@@ -25,35 +25,35 @@ from ..numerics.tracks import Track
 from ..timing.timed_path import TimedPath
 from .pose import Pose, Poses, Step, dense_poses, then
 
-CONE = np.radians(45)  # about the vertical: a pass that needs help is blended over all of its way through this
-NEAR = np.radians(12)  # a pass that misses by more turns no faster than five times its own rate
-UPRIGHT_FRACTION = 0.3  # of a stretch that a half loop left upside down: how much it takes to roll upright
+CONE = np.radians(45)  # around the vertical: a pass that needs blending is blended over its whole way through this cone
+NEAR = np.radians(12)  # a pass farther from the vertical than this rolls at most five times as fast as it turns
+UPRIGHT_FRACTION = 0.3  # the fraction of a stretch, left upside down by a half loop, that is used to roll upright
 
 
 def plainly_level(pose: Pose) -> Pose:
-    """For a rider that never faces near the vertical."""
+    """Set a level up vector. This is valid only for a rider that never faces near the vertical."""
     return pose._replace(up=level_up(pose.forward))
 
 
 def rolled(forward: Array, up: Array, angle: Array) -> Array:
-    """A positive angle leans up to the right."""
+    """Roll `up` about `forward` by `angle` radians. A positive angle tilts it to the right."""
     return up * np.cos(angle) + cross(forward, up) * np.sin(angle)
 
 
 def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loops: bool) -> Step:
-    """Level wherever that is continuous. Near the vertical the frame is transported, and eased back to level."""
+    """Keep the horizon level where that is continuous. Near the vertical, use parallel transport and ease back."""
     pose = dense_poses(poses, required_frames)
     forward = pose.forward
     polar = np.arctan2(np.hypot(forward[0], forward[1]), np.abs(forward[2]))
     steep = runs(polar < CONE)
-    passes = [run for run in steep if _needs_help(forward, polar, *run)]
+    passes = [run for run in steep if _needs_blending(forward, polar, *run)]
     if not passes:
         return plainly_level
     repeats = timed_path.loops and bool(dot(forward[:, 0], forward[:, -1]) > 1 - 1e-8)
     if repeats and polar[0] < CONE and (steep[0] in passes or steep[-1] in passes):
         passes += [steep[0], steep[-1]]  # two halves of one pass
     frame = Transport.along(pose)
-    # Progress stands still whenever the rider and its aim do, so that nothing rolls at rest.
+    # Progress is constant whenever the rider and its aim are, so that nothing rolls at rest.
     moved, swung = norm(np.diff(pose.position)), angle_between(forward[:, :-1], forward[:, 1:])
     progress = running_sum(
         moved / (moved.sum() + 1e-12) + (1e-3 if rides_loops else 0.3) * swung / (swung.sum() + 1e-12)
@@ -73,20 +73,20 @@ def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loo
 
 
 def transport(poses: Poses, required_frames: Array, timed_path: TimedPath) -> Step:
-    """The frame that twists least. Round a closed path, the twist that it is left with is spread along the lap."""
+    """Use a rotation-minimising frame. On a closed path, the twist left after one lap is spread along the lap."""
     lap = timed_path.route.path.length
-    round_again = (
+    lap_time = (
         timed_path.timing.first_arrival(timed_path.timing.grid[1][0] + lap) if timed_path.route.path.closed else None
     )
-    if round_again is not None and np.abs(required_frames - timed_path.clock.frames(round_again)).min() > 1e-6:
-        required_frames = np.union1d(required_frames, [timed_path.clock.frames(round_again)])
+    if lap_time is not None and np.abs(required_frames - timed_path.clock.frames(lap_time)).min() > 1e-6:
+        required_frames = np.union1d(required_frames, [timed_path.clock.frames(lap_time)])
     pose = dense_poses(poses, required_frames)
     forward, frame = pose.forward, Transport.along(pose)
-    # Level at the start, or, after a vertical one, as soon as level means something.
+    # Be level at the start or, after a vertical start, as soon as level is defined.
     start = int(np.argmax(np.abs(forward[2]) < np.cos(np.radians(0.5))))
     roll = np.full(len(pose.frames), _twist(forward, frame.up, level_up(forward))[start])
-    if round_again is not None:
-        seam = int(np.abs(pose.frames - timed_path.clock.frames(round_again)).argmin())
+    if lap_time is not None:
+        seam = int(np.abs(pose.frames - timed_path.clock.frames(lap_time)).argmin())
         if dot(forward[:, 0], forward[:, seam]) > 1 - 1e-6:
             left_over = _twist(forward[:, 0], frame.up[:, seam], frame.up[:, 0])
             distance = timed_path.distance(pose.frames)
@@ -96,7 +96,7 @@ def transport(poses: Poses, required_frames: Array, timed_path: TimedPath) -> St
 
 
 def with_target(poses: Poses, required_frames: Array, timed_path: TimedPath, target: Track) -> Step:
-    """Level in the target's own space."""
+    """Keep the horizon level in the target's local space."""
 
     def axes(frames: Array) -> Array:
         matrices = target.at(frames)
@@ -115,7 +115,7 @@ def with_target(poses: Poses, required_frames: Array, timed_path: TimedPath, tar
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """A rotation-minimising frame on a guide, and a roll that is added to it."""
+    """A rotation-minimising frame, sampled at `frames`, and a roll in radians that is added to it."""
 
     frames: Array
     forward: Array
@@ -124,10 +124,10 @@ class Transport:
 
     @classmethod
     def along(cls, pose: Pose) -> "Transport":
-        # Any up will do for each pose: the twists between them add up to the correction.
+        # Start from an arbitrary up for each pose: the twists between them add up to the correction.
         forward, any_up = pose.forward, level_up(pose.forward)
-        twists = _twist(forward[:, 1:], any_up[:, 1:], _carried(any_up[:, :-1], forward[:, :-1], forward[:, 1:]))
-        # Great-circle steps cut the corners of the true sweep, by a third of the triangle of each two steps.
+        twists = _twist(forward[:, 1:], any_up[:, 1:], _transported(any_up[:, :-1], forward[:, :-1], forward[:, 1:]))
+        # Great-circle steps cut the corners of the true sweep, by a third of the triangle that each two steps form.
         missed = dot(forward[:, :-2:2], cross(forward[:, 1::2], forward[:, 2::2])) / 6
         twists += np.repeat(missed / 2, 2)
         return cls(pose.frames, forward, rolled(forward, any_up, running_sum(twists)))
@@ -139,24 +139,25 @@ class Transport:
         assert self.roll is not None
         cell, fraction = self.roll.locate(frames)
         before, after = (
-            _carried(self.up.take(node, axis=1), self.forward.take(node, axis=1), forward) for node in (cell, cell + 1)
+            _transported(self.up.take(node, axis=1), self.forward.take(node, axis=1), forward)
+            for node in (cell, cell + 1)
         )
         return rolled(forward, unit(before + (after - before) * fraction), self.roll.on(cell, fraction))
 
 
-def _carried(up: Array, old: Array, new: Array) -> Array:
-    """`up` under the least rotation from one forward to another; a full reversal keeps it."""
+def _transported(up: Array, old: Array, new: Array) -> Array:
+    """Rotate `up` by the shortest rotation from forward `old` to `new`. A full reversal leaves it unchanged."""
     middle = old + new
     return up - middle * (2 * dot(new, up) / np.maximum(dot(middle, middle), 1e-12))
 
 
 def _twist(forward: Array, start: Array, end: Array) -> Array:
-    """The roll that takes one up to another."""
+    """Return the angle about `forward`, in radians, from the up vector `start` to `end`."""
     return np.arctan2(dot(cross(forward, start), end), dot(start, end))
 
 
-def _needs_help(forward: Array, polar: Array, first: int, last: int) -> bool:
-    """A quick pass by the vertical does. Circling near it, as a steep orbit does, is smooth as it is."""
+def _needs_blending(forward: Array, polar: Array, first: int, last: int) -> bool:
+    """Return whether this is a quick pass by the vertical. Circling near it, as in a steep orbit, is already smooth."""
     inside = polar[first : last + 1]
     miss = inside.min()
     if miss < np.radians(0.5):
@@ -168,7 +169,7 @@ def _needs_help(forward: Array, polar: Array, first: int, last: int) -> bool:
 def _level_roll(
     pose: Pose, to_level: Array, progress: Array, passes: list[tuple[int, int]], rides_loops: bool, repeats: bool
 ) -> tuple[Array, Array]:
-    """The roll to add to the transported frame, and where that is upright (1), upside down (-1) or being eased (0)."""
+    """Return the roll to add to the transported frame, and each sample's side: upright 1, inverted -1, easing 0."""
     count = len(to_level)
     side = np.ones(count)
     for first, last in passes:
@@ -178,7 +179,7 @@ def _level_roll(
         return np.full(count, to_level[np.abs(pose.forward[2]).argmin()]), side
     wraps = repeats and side[0] == 0 and side[-1] == 0
 
-    # A loop that starts in the vertical is upright at its lowest; anything else, where it is first level.
+    # A loop that starts vertically is upright at its lowest stretch; any other move, at its first level stretch.
     heights = [pose.position[2, first : last + 1].mean() for first, last in stretches]
     anchor = int(np.argmin(heights)) if wraps and rides_loops else 0
     for order in (range(anchor + 1, len(stretches)), range(anchor - 1, -1, -1)):
@@ -204,7 +205,7 @@ def _level_roll(
         if first > 0 and last < count - 1:
             roll[first : last + 1] = _eased(roll, progress, side, first - 1, last + 1)
     if wraps:
-        # The pass that the seam cuts in two is eased as one.
+        # The pass that the loop's seam splits in two is eased as one.
         head, tail = progress[: known[0] + 1], progress[known[-1] :] - progress[-1]
         frame = Transport.along(pose)
         gap = wrapped(_twist(pose.forward[:, 0], frame.up[:, -1], frame.up[:, 0]) + roll[0] - roll[-1])
@@ -214,7 +215,7 @@ def _level_roll(
 
 
 def _loops_over(forward: Array, progress: Array, first: int, last: int) -> bool:
-    """Whether a stretch keeps pitching, as the top of a loop does and a level run after a climb does not."""
+    """Return whether a stretch keeps pitching, as the top of a loop does and a level run after a climb does not."""
     quarters = np.interp([0.25, 0.75], [0, 1], progress[[first, last]])
     middle = forward[2, first : last + 1][
         (progress[first : last + 1] >= quarters[0]) & (progress[first : last + 1] <= quarters[1])
@@ -227,7 +228,7 @@ def _loops_over(forward: Array, progress: Array, first: int, last: int) -> bool:
 
 
 def _eased(roll: Array, progress: Array, side: Array, before: int, after: int) -> Array:
-    """A cubic from one level stretch to the next, which leaves and joins them at their own rates."""
+    """Interpolate the roll between two level stretches with a cubic Hermite that matches their roll rates."""
 
     def rate(node: int, neighbour: int) -> float:
         if not 0 <= neighbour < len(roll) or side[neighbour] == 0 or abs(progress[neighbour] - progress[node]) < 1e-12:

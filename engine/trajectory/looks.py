@@ -1,4 +1,4 @@
-"""Looking at one thing after another."""
+"""Looks: aiming at a sequence of targets or directions, and easing between them."""
 
 from collections.abc import Mapping
 
@@ -16,14 +16,14 @@ PANNING_SAMPLES = 33
 
 
 def look_frames(looks: tuple[Look, ...], timed_path: TimedPath) -> Array:
-    """When each look is complete. A place means the first arrival there since the look before."""
+    """Return the frame on which each look is reached. A place means the first arrival since the previous look."""
     frames: list[float] = []
     arrived = 0.0
     for number, look in enumerate(looks, 1):
         if look.at is not None:
             arrived = _arrival(timed_path, timed_path.route.first_reach(look.at, f"look {number}"), arrived, number)
             if frames and timed_path.clock.frames(arrived + look.after) <= frames[-1] + 1e-6:
-                # The same moment again means the next time that the move comes by, if it does.
+                # If this is not after the previous look, use the next time that the move passes the place, if any.
                 later = _arrivals(timed_path, float(timed_path.timing.distance(arrived)))
                 arrived = float(
                     min(later[timed_path.clock.frames(later + look.after) > frames[-1] + 1e-6], default=arrived)
@@ -46,7 +46,7 @@ def looking(poses: Poses, looks: tuple[Look, ...], frames: Array, targets: Mappi
         return targets[look.target](pose) if look.target else _panned(pose, look.pan or 0.0, look.pitch or 0.0)
 
     def pan_between(index: int) -> tuple[Array, Array]:
-        # Followed through time, so that the camera keeps to one way round while its targets move.
+        # Unwrap the pan over time, so that the camera keeps turning the same way while its targets move.
         pose = poses(np.linspace(frames[index], frames[index + 1], PANNING_SAMPLES))
         pan = unwrapped(_angles(direction(looks[index + 1], pose))[0] - _angles(direction(looks[index], pose))[0])
         middle = pan[PANNING_SAMPLES // 2]
@@ -75,9 +75,9 @@ def looking(poses: Poses, looks: tuple[Look, ...], frames: Array, targets: Mappi
         return np.array([np.cos(azimuth) * flat, np.sin(azimuth) * flat, np.sin(elevation)])
 
     def step(pose: Pose) -> Pose:
-        forward, eval_scene = np.empty_like(pose.forward), np.searchsorted(frames, pose.frames, side="right") - 1
-        for index in np.flatnonzero(np.bincount(eval_scene + 1)) - 1:
-            some = np.flatnonzero(eval_scene == index)
+        forward, look_index = np.empty_like(pose.forward), np.searchsorted(frames, pose.frames, side="right") - 1
+        for index in np.flatnonzero(np.bincount(look_index + 1)) - 1:
+            some = np.flatnonzero(look_index == index)
             forward[:, some] = between(index, pose.taken(some))
         return pose._replace(forward=forward)
 
@@ -85,7 +85,7 @@ def looking(poses: Poses, looks: tuple[Look, ...], frames: Array, targets: Mappi
 
 
 def focus_distance(pose: Pose, looks: tuple[Look, ...], frames: Array, targets: Mapping[Reference, Track]) -> Array:
-    """Eased from each look's target to the next. A look that has none leaves the focus to its neighbours."""
+    """Return the focus distance, eased from each look's target to the next. Looks without a target are skipped."""
     aimed = [(frame, look.target) for frame, look in zip(frames, looks, strict=True) if look.target]
     position = np.interp(pose.frames, [frame for frame, _ in aimed], np.arange(len(aimed)))
     distance = np.zeros(len(pose.frames))

@@ -1,4 +1,4 @@
-"""The rider's position and direction of travel at each distance, on one shape of the path."""
+"""The rider's position and direction of travel at each distance, for one fixed shape of the path."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from ..numerics.roots import Which, find_roots
 from ..settings import Settings
 from ..timing.timed_path import TimedPath
 
-CORNER_FRAMES = 0.25  # keys cannot hold a turn that takes no time, so a corner's takes this long at top speed
+CORNER_FRAMES = 0.25  # keys cannot represent an instant turn, so a corner takes this many frames at top speed
 
 
 class PathFrames:
-    """`scale` is this shape's length over that of the shape on which the move was timed."""
+    """The frames along one shape of the path. `scale` is its length over that of the shape used for timing."""
 
     def __init__(
         self, route: Route, bends: Bends, timed_path: TimedPath, settings: Settings, scale: float = 1.0
@@ -24,14 +24,14 @@ class PathFrames:
         if settings.wheelbase > route.path.length:
             raise self._too_long()
         self._has_corners = bool(np.count_nonzero(bends.corners))
-        self.turn_edges = np.array([])  # along the path, where the turn at a corner begins or ends, off the corner
+        self.turn_edges = np.array([])  # path distances at which a corner's turn starts or ends, except on the corner
         if self._has_corners:
             self._before, self._after = before, after = self._turn_lengths(timed_path, scale)
             distance = route.path.joints.distance
             self.turn_edges = np.concatenate([(distance - before)[before > 0], (distance + after)[after > 0]])
 
     def at(self, distance: Array) -> tuple[Array, Array, Array, Array | None]:
-        """Position, forward, ahead and tilt."""
+        """Return the position, forward and look-ahead vectors, each (3, n), and any tilt, at route distances."""
         path, settings, location = self.route.path, self._settings, self.route.location(distance)
         position, tilt = path.position(location), path.tilt(location)
         if settings.wheelbase:
@@ -48,15 +48,15 @@ class PathFrames:
         return self.bends.curvature(self.route.location(distance))
 
     def _turn_lengths(self, timed_path: TimedPath, scale: float) -> tuple[Array, Array]:
-        """How far the turn at each joint reaches before it, and after it."""
+        """Return the distances in metres that each joint's turn extends before and after the joint."""
         route, corners, path, joints = self.route, self.bends.corners, self.route.path, self.route.path.joints
-        # A corner's turn ends on the corner. The move's own ends face along the move, so no turn may reach into it.
+        # A turn ends on its corner. But the move's own ends face along the move, so there the turn stays outside it.
         window = np.where(corners, CORNER_FRAMES * timed_path.longest_step * scale + route.slack, 0.0)
         beyond_end = joints.distance - route.on_path(np.array(timed_path.timing.end * scale))
         last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
         early = (last & (not timed_path.loops)) != (route.direction > 0)
         # A turn that is to be smoothed is centred, and wide enough for the samples that are averaged. At a reversal
-        # it is wider still, since the mean of opposite directions is none.
+        # it is wider still, since opposite directions average to zero.
         smoothed = self._settings.smoothing * timed_path.clock.fps
         swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * timed_path.longest_step * scale
         at_start = np.abs(wrapped(joints.distance - route.origin, path.length)) <= route.slack
@@ -85,7 +85,7 @@ class PathFrames:
         return tangent
 
     def _front_axle(self, distance: Array, rear: Array) -> tuple[Array, Array]:
-        """How far along the path the first spot at the wheelbase from each rear axle lies, and where it is."""
+        """Find the first point one wheelbase from each rear axle. Return its lead along the path, and its position."""
         route, wheelbase = self.route, self._settings.wheelbase
         front, along, tried = np.empty_like(rear), np.empty_like(rear), np.empty_like(distance)
 
@@ -95,12 +95,12 @@ class PathFrames:
             front[:, which], along[:, which], tried[which] = position, tangent, lead
             chord = position - rear[:, which]
             length = norm(chord)
-            # As a step along the path, since beside a corner the chord hardly grows.
+            # Express the residual as a step along the path, since near a corner the chord hardly grows.
             return (length - wheelbase) / np.maximum(dot(chord, tangent) / (length + TINY), 1e-4), np.ones(len(lead))
 
         low, high = np.full(len(distance), wheelbase), np.full(len(distance), wheelbase)
         if len(distance) > 512:
-            # Most of the work is saved by starting from the answers for a few.
+            # Solving a few samples first and interpolating them as the initial guess saves most of the work.
             few = np.argsort(distance, kind="stable")[np.append(np.arange(0, len(distance), 24), -1)]
             guess = np.interp(distance, distance[few], self._front_axle(distance[few], rear[:, few])[0])
             high = guess + wheelbase

@@ -1,4 +1,4 @@
-"""Averages over time that do not lag: a smoother aim, and leaning into turns."""
+"""Zero-lag moving averages over time, for smoothing the aim and for banking into turns."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,11 @@ from ..timing.timed_path import TimedPath
 from .horizon import rolled
 from .pose import Pose, Poses, Step
 
-BANK_SECONDS = 0.5  # over which a lean eases across a jump in curvature
+BANK_SECONDS = 0.5  # the time over which banking eases across a jump in curvature
 
 
 def smoothed_aim(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
-    # An odd reflection keeps the aim at each end, and its rate of turn.
+    # An odd reflection preserves the aim and its rate of turn at each end.
     aim = _averaged(lambda frames: poses(frames).forward, timed_path, seconds, "odd")
     return lambda pose: pose._replace(forward=unit(aim(pose.frames) + 1e-12 * pose.forward))
 
@@ -28,7 +28,7 @@ def banked(
     bank: float,
     seconds: float,
 ) -> Step:
-    """Lean so that gravity and the pull of the turn together point along the rider's down."""
+    """Bank so that gravity and the centrifugal force together point along the rider's down axis."""
 
     def lean(frames: Array) -> Array:
         pose = poses(frames)
@@ -46,10 +46,10 @@ def banked(
 
 
 def _averaged(values_at: Callable[[Array], Array], timed_path: TimedPath, seconds: float, reflection: str) -> Piecewise:
-    """Under a raised cosine that lasts `seconds`, as a cubic B-spline over frames. A loop wraps round its seam."""
+    """Average with a raised-cosine window of `seconds`, giving a cubic B-spline over frames. A loop wraps around."""
     length = timed_path.frame_end - timed_path.frame_start
     window = min(seconds * timed_path.clock.fps, 2 * length)
-    # Long moves are sampled once a frame, and short ones more closely, since it costs them nothing.
+    # Long moves are sampled as seldom as once a frame, and short ones more densely, since that is cheap.
     steps = math.ceil(
         length / min(max(window / 12, 0.25) if length > 2000 else max(window / 48, 0.125), 1, length / 16)
     )
