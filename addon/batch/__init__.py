@@ -1,5 +1,5 @@
-"""The command line. It reads `jobs` and never loads Blender itself: `crews` of other processes do the `work`."""
+"""The command line. It reads jobs and never loads Blender itself: pools of worker processes do the baking."""
 
 import os
 
-ROOT = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))  # where this copy of Pathpace is
+ROOT = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))  # the root folder of this copy of Pathpace

@@ -1,4 +1,4 @@
-"""The commands and their flags. Those of `bake` are made from the settings' one declaration."""
+"""The commands and their flags. The flags of `bake` are generated from the settings' declarations."""
 
 import argparse
 import math
@@ -8,13 +8,13 @@ from typing import Any
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
 from .jobs.job import FIELDS, OWN_FIELDS, FileName
-from .jobs.values import TRUTH
+from .jobs.values import BOOLEAN_WORDS
 from .version import version
 
 MAX_WORKERS = 512
 MAX_SECONDS = 1_000_000
 
-# The first kind that fits gives the name.
+# The placeholder that --help shows for a value. The first matching kind wins.
 _VALUE_NAMES = {
     kinds.Flag: "true|false",
     kinds.PlaceKind: "PLACE",
@@ -26,7 +26,7 @@ _VALUE_NAMES = {
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
-    """Raises SystemExit after --help or wrong usage."""
+    """Parse the command line. Raises SystemExit after --help or a usage error."""
     parser = argparse.ArgumentParser(
         prog="pathpace",
         description="Bake a move along any Blender curve, at exactly the pace you choose.",
@@ -66,7 +66,7 @@ def _bake_flags(parser: argparse.ArgumentParser) -> None:
     for name, declared in FIELDS.items():
         if name != "file":
             group = settings if name in SETTINGS else parser
-            group.add_argument(_flag(name), required=name == "output", **_described(declared))
+            group.add_argument(_flag(name), required=name == "output", **_argparse_options(declared))
     _add_job_flags(parser)
 
 
@@ -74,10 +74,10 @@ def _run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON or CSV")
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
-        "--jobs", type=_up_to(MAX_WORKERS, int), default=1, metavar="N", help="How many Blenders work at once"
+        "--jobs", type=_up_to(MAX_WORKERS, int), default=1, metavar="N", help="Number of Blender processes"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler")
-    parser.add_argument("--force", action="store_true", help="Bake even what has not changed since the last run")
+    parser.add_argument("--force", action="store_true", help="Also bake jobs that have not changed since the last run")
     _add_job_flags(parser)
 
 
@@ -90,8 +90,8 @@ _COMMANDS = {
 
 
 def _add_job_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--report", metavar="OUT.json", help="Write what became of each job")
-    parser.add_argument("--json", action="store_true", help="Print that report")
+    parser.add_argument("--report", metavar="OUT.json", help="Write a report with the result of each job")
+    parser.add_argument("--json", action="store_true", help="Print the report as JSON")
     parser.add_argument("--dry-run", action="store_true", help="Check every job, and write no output")
     parser.add_argument("--overwrite-input", action="store_true", help="Let an output replace its own input")
     parser.add_argument(
@@ -119,7 +119,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _described(declared: kinds.Declaration) -> dict[str, Any]:
+def _argparse_options(declared: kinds.Declaration) -> dict[str, Any]:
     kind, text = declared.kind, declared.help
     value_name = next(name for family, name in _VALUE_NAMES.items() if isinstance(kind, family))
     if isinstance(kind, kinds.Number):
@@ -138,14 +138,14 @@ def _described(declared: kinds.Declaration) -> dict[str, Any]:
 
 
 def _with_values_attached(argv: list[str]) -> list[str]:
-    """argparse would take the -Z of "--forward-axis -Z" for a flag, and the file after "--reverse" for its value."""
+    """Join flags to values, or argparse misreads the -Z of "--forward-axis -Z" and a file after "--reverse"."""
     kinds_by_flag = {_flag(name): declared.kind for name, declared in FIELDS.items()}
     words, waiting = [], argv[::-1]
     while waiting:
         word = waiting.pop()
         kind = kinds_by_flag.get(word)
         if isinstance(kind, kinds.Flag):
-            word += "=" + (waiting.pop() if waiting and waiting[-1].casefold() in TRUTH else "true")
+            word += "=" + (waiting.pop() if waiting and waiting[-1].casefold() in BOOLEAN_WORDS else "true")
         elif kind is not None and waiting and not waiting[-1].startswith("--"):
             word += "=" + waiting.pop()
         words.append(word)

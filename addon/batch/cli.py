@@ -1,6 +1,6 @@
-"""`pathpace`, `python -m pathpace` and `blender --command pathpace`.
+"""The entry point of `pathpace`, `python -m pathpace` and `blender --command pathpace`.
 
-Blender takes longest to start, so it is launched first, and the rest is imported and planned meanwhile.
+Blender is the slowest part to start, so it is launched first. Imports and planning run while it loads.
 """
 
 import gc
@@ -19,13 +19,13 @@ _NEED_NO_BLENDER = {"-h", "--help", "--version", "--scheduler"}
 
 
 def main(argv: list[str]) -> int:
-    """Run one command, and give its exit status."""
+    """Run one command, and return its exit status."""
     needs_blender = argv and _NEED_NO_BLENDER.isdisjoint(word.partition("=")[0] for word in argv)
     try:
-        with _stoppable(), closing(Blender("--verbose" in argv)) if needs_blender else nullcontext() as launched:
-            from .commands import succeeds
+        with _interruptible(), closing(Blender("--verbose" in argv)) if needs_blender else nullcontext() as launched:
+            from .commands import run_command
 
-            return DONE if succeeds(argv, launched) else FAILED
+            return DONE if run_command(argv, launched) else FAILED
     except SystemExit as stop:  # after --help or wrong usage
         return int(stop.code or DONE)
     except KeyboardInterrupt:
@@ -37,13 +37,13 @@ def main(argv: list[str]) -> int:
 
 def run_and_exit() -> NoReturn:
     status = main(sys.argv[1:])
-    gc.freeze()  # or Python would search all that it has for garbage before it exits
+    gc.freeze()  # skips a full garbage collection at exit
     sys.exit(status)
 
 
 @contextmanager
-def _stoppable() -> Iterator[None]:
-    """Ctrl-C and a polite kill both raise KeyboardInterrupt, inside the application too."""
+def _interruptible() -> Iterator[None]:
+    """Make both Ctrl-C and SIGTERM raise KeyboardInterrupt, also inside the Blender application."""
     before = {each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield

@@ -1,4 +1,4 @@
-"""What each command does."""
+"""The demo, inspect, bake and run commands."""
 
 import json
 import os
@@ -20,8 +20,8 @@ from .pools.local import LocalPool
 from .running import Run, shortened
 
 
-def succeeds(argv: list[str], launched: Blender | None) -> bool:
-    """Carry out one command. Raises SystemExit after --help or wrong usage."""
+def run_command(argv: list[str], launched: Blender | None) -> bool:
+    """Run one command and return whether it succeeded. Raises SystemExit after --help or a usage error."""
     arguments = parse_arguments(argv)
     command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command]
     try:
@@ -55,7 +55,7 @@ def _inspect(arguments: Namespace, launched: Blender | None) -> bool:
 def _bake(arguments: Namespace, launched: Blender | None) -> bool:
     job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
     with closing(_pool(arguments, launched)) as pool:
-        jobs = _carry_out([job], pool, arguments)
+        jobs = _run_jobs([job], pool, arguments)
     for job in jobs:
         if not job.failed and not arguments.json:
             console.say("\n".join(outcome.text for outcome in job.outcomes))
@@ -67,15 +67,15 @@ def _bake(arguments: Namespace, launched: Blender | None) -> bool:
 def _run(arguments: Namespace, launched: Blender | None) -> bool:
     jobs = read_jobs(arguments.job_file, console.warn)
     with closing(_pool(arguments, launched)) as pool:
-        jobs = _carry_out(jobs, pool, arguments, arguments.job_file)
+        jobs = _run_jobs(jobs, pool, arguments, arguments.job_file)
     if not arguments.json:
         counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
         console.say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
     return _all_done(jobs)
 
 
-def _carry_out(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str | None = None) -> list[Job]:
-    """The report is written even if the run is stopped."""
+def _run_jobs(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str | None = None) -> list[Job]:
+    """Run the jobs and write the report, even if the run is interrupted."""
     if arguments.report:
         _check_report(arguments.report, job_file)
     run = Run(
@@ -89,9 +89,9 @@ def _carry_out(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str 
         force=getattr(arguments, "force", False),
     )
     try:
-        run.carry_out()
+        run.execute()
     except (KeyboardInterrupt, PathpaceError) as error:
-        stopped = PathpaceError("interrupted", "The run was stopped. Start it again to do what is left.")
+        stopped = PathpaceError("interrupted", "The run was stopped. Run it again to finish the remaining jobs.")
         cause = error if isinstance(error, PathpaceError) else stopped
         console.tell(f"Error: {cause}")
         for job in run.jobs:

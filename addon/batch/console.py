@@ -1,4 +1,4 @@
-"""Talking to the user. Results go to standard output, and all else to standard error."""
+"""Terminal output. Results go to standard output, and everything else to standard error."""
 
 import re
 import shutil
@@ -11,11 +11,11 @@ _CLEAR_LINE = "\r\x1b[K"
 
 
 def say(text: str) -> None:
-    _write(sys.stdout, _harmless(text) + "\n")
+    _write(sys.stdout, _escaped(text) + "\n")
 
 
 def tell(text: str) -> None:
-    _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + _harmless(text) + "\n")
+    _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + _escaped(text) + "\n")
 
 
 def warn(text: str) -> None:
@@ -23,7 +23,7 @@ def warn(text: str) -> None:
 
 
 class Progress:
-    """A bar on a terminal, and a line for each step in a log."""
+    """Shows a progress bar on a terminal, or one line per step when the output is a log."""
 
     def __init__(self, total: int) -> None:
         self._total, self._done, self._began = total, 0, time.monotonic()
@@ -43,12 +43,12 @@ class Progress:
             line = f"[{'#' * (BAR_WIDTH * self._done // self._total):{BAR_WIDTH}}] {self._done}/{self._total}"
             if self._done:
                 left = round((time.monotonic() - self._began) * (self._total / self._done - 1))
-                line += f"  {left // 60}:{left % 60:02} left  {_harmless(label)}"
+                line += f"  {left // 60}:{left % 60:02} left  {_escaped(label)}"
         _write(sys.stderr, _CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])
 
 
-def _harmless(text: str) -> str:
-    """A name in a file must not command the terminal."""
+def _escaped(text: str) -> str:
+    """Escape control characters, so that a name read from a file cannot send commands to the terminal."""
     return re.sub("[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
 
 

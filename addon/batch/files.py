@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all, and telling whether one has changed."""
+"""Atomic file writes, and detecting whether a file has changed."""
 
 import contextlib
 import os
@@ -9,14 +9,14 @@ from pathlib import Path
 
 from ...engine.errors import PathpaceError
 
-# What this process calls a file until it is whole.
+# The temporary name that this process gives a file while it is being written.
 PARTIAL_NAME = f".pathpace-{os.urandom(6).hex()}.part"
 
 Writer = Callable[[Path], object]
 
 
 def write_whole(destination: str, write: Writer) -> None:
-    """The partial file lies beside the destination, so the rename is atomic and relative paths in it hold."""
+    """Write atomically, via a partial file in the same folder so that relative paths in it stay valid."""
     check_writable(destination)
     target = _target(destination)
     folder = os.path.dirname(target)
@@ -26,14 +26,14 @@ def write_whole(destination: str, write: Writer) -> None:
         write(partial)
         if os.path.exists(target):
             with partial.open("rb+") as file:
-                os.fsync(file.fileno())  # or a power cut could take both the old file and the new
+                os.fsync(file.fileno())  # otherwise a power failure could lose both the old and the new file
             with contextlib.suppress(OSError):
                 shutil.copymode(target, partial)
         os.replace(partial, target)
     except BaseException as error:
         discard_partials([destination], PARTIAL_NAME)
         if isinstance(error, OSError | RuntimeError):  # Blender's operators raise the latter
-            cause = getattr(error, "strerror", None) or blenders_words(error).replace(str(partial), destination)
+            cause = getattr(error, "strerror", None) or operator_error(error).replace(str(partial), destination)
             raise _cannot_write(destination, cause) from None
         raise
 
@@ -43,7 +43,7 @@ def text_writer(text: str, encoding: str = "utf-8") -> Writer:
 
 
 def check_writable(destination: str) -> None:
-    """As far as can be told without writing."""
+    """Raise if the destination is clearly not writable. Nothing is written."""
     nearest = target = _target(destination)
     while not os.path.exists(nearest) and nearest != (parent := os.path.dirname(nearest)):
         nearest = parent
@@ -59,14 +59,14 @@ def check_writable(destination: str) -> None:
 def discard_partials(destinations: Iterable[str], partial_name: str) -> None:
     for folder in {Path(_target(each)).parent for each in destinations}:
         with contextlib.suppress(OSError):
-            for partial in folder.glob(f"{partial_name}*"):  # Blender adds endings of its own
+            for partial in folder.glob(f"{partial_name}*"):  # Blender appends its own suffixes
                 partial.unlink()
 
 
 def identity(path: str) -> str:
-    """The same for every way to spell one file, whether or not it exists yet."""
+    """Return a key that is equal for all paths to the same file, whether or not it exists yet."""
     with contextlib.suppress(OSError):
-        # A share may ignore letter case on any system. Hard links are parted by a rename, so they count as two.
+        # A network share may ignore case on any system. A rename separates hard links, so they count as two files.
         if (status := os.stat(path)).st_ino and status.st_nlink == 1:
             return f"{status.st_dev}:{status.st_ino}"
     real = os.path.realpath(path)
@@ -74,7 +74,7 @@ def identity(path: str) -> str:
 
 
 def stamp(path: str) -> list[int] | None:
-    """Changes whenever the file does. None if there is none."""
+    """Return the file's size and times, which change whenever it does, or None if it does not exist."""
     try:
         status = os.stat(path)
     except OSError:
@@ -82,8 +82,8 @@ def stamp(path: str) -> list[int] | None:
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
-def blenders_words(error: BaseException) -> str:
-    """The cause, from an operator's error, which may hold a whole traceback."""
+def operator_error(error: BaseException) -> str:
+    """Extract the cause from an operator's error, which may contain a whole traceback."""
     lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
     return lines[-1].removeprefix("Error: ").rstrip(". ") if lines else type(error).__name__
 
@@ -93,4 +93,4 @@ def _target(destination: str) -> str:
 
 
 def _cannot_write(destination: str, cause: str) -> PathpaceError:
-    return PathpaceError("cannot_write", f'"{destination}" cannot be written: {cause}. Make room, or write elsewhere.')
+    return PathpaceError("cannot_write", f'"{destination}" cannot be written: {cause}. Choose another location.')

@@ -1,4 +1,4 @@
-"""Speed, acceleration and the path, drawn from samples. It needs matplotlib, and not Blender."""
+"""Plots of speed, acceleration and the path, drawn from samples. This needs matplotlib but not Blender."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -15,12 +15,12 @@ MAX_DOTS = 120
 
 
 def plot_moves(moves: Mapping[str, Samples], fps: float, metres_per_unit: float = 1.0) -> "Figure":
-    """`moves` maps a label to what `pathpace.sample` gave. Save the figure with its `savefig`."""
+    """Plot `moves`, which maps labels to results of `pathpace.sample`. Save the figure with its `savefig`."""
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise PathpaceError(
-            "missing_package", 'A plot needs matplotlib, which this Python lacks. Install "pathpace[plot]".'
+            "missing_package", 'A plot needs matplotlib, which is not installed. Install "pathpace[plot]".'
         ) from None
     figure = Figure(figsize=(11, 5), dpi=110, layout="constrained")
     panels = figure.subplot_mosaic([["speed", "path"], ["acceleration", "path"]], width_ratios=[3, 2])
@@ -32,7 +32,7 @@ def plot_moves(moves: Mapping[str, Samples], fps: float, metres_per_unit: float 
         frames, (x, y) = samples.frames, samples.matrices[:, :2, 3].T * metres_per_unit
         (line,) = speed.plot(frames, samples.speeds)
         colour, stride = line.get_color(), len(frames) // MAX_DOTS + 1
-        change = np.round(np.diff(samples.speeds) / np.diff(frames) * fps, 6)  # or an even speed would show its noise
+        change = np.round(np.diff(samples.speeds) / np.diff(frames) * fps, 6)  # hides the noise in a constant speed
         acceleration.plot((frames[:-1] + frames[1:]) / 2, change, color=colour)
         path.plot(x, y, color=colour, linewidth=0.8, marker=".", markersize=4, markevery=stride)
         path.plot(x[0], y[0], "o", color=colour, markerfacecolor="white")
@@ -41,12 +41,12 @@ def plot_moves(moves: Mapping[str, Samples], fps: float, metres_per_unit: float 
     speed.set(ylabel="Speed (m/s)")
     speed.set_ylim(0, 1.08 * max(float(samples.speeds.max()) for samples in moves.values()) or 1)
     acceleration.set(xlabel="Frame", ylabel="Acceleration (m/s²)")
-    path.set(xlabel="X (m)", ylabel="Y (m)", title="From above, with dots at even times")
+    path.set(xlabel="X (m)", ylabel="Y (m)", title="From above, with dots at equal time steps")
     path.set_aspect("equal", adjustable="datalim")
     for panel in panels.values():
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     legend = figure.legend(lines, list(moves), loc="outside upper left", ncols=3, frameon=False)
     for text in legend.get_texts():
-        text.set_parse_math(False)  # a name with dollar signs is no formula
+        text.set_parse_math(False)  # dollar signs in a name must not start a formula
     return figure

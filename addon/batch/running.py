@@ -1,4 +1,4 @@
-"""From jobs as they were written to what became of each."""
+"""Runs a list of jobs: expands their patterns, sends them to a pool and records each result."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -22,26 +22,26 @@ class Run:
     pool: Pool
     journal: Journal | None
     reserved: list[str]  # the job file and the report
-    permissions: dict[str, bool]  # what opening a file may do
+    permissions: dict[str, bool]  # allow_scripts and allow_newer
     overwrite_input: bool
     dry_run: bool
     force: bool
 
-    def carry_out(self) -> None:
+    def execute(self) -> None:
         self._find_files()
         self._find_paths()
         for job in self.jobs:
             name_destinations(job)
         groups = group_by_output(self.jobs, self.reserved, self.overwrite_input)
-        _tell_of([job for job in self.jobs if job.failed])
+        _print_problems([job for job in self.jobs if job.failed])
         progress = console.Progress(len(groups))
         # A file is overwritten only after every other job has read it.
         for last in (False, True):
-            turn = [group for group in groups if overwrites_input(group[0]) == last]
-            for index, answer, recalled in self._answers([self._bake_request(group) for group in turn]):
-                group = turn[index]
-                _settle(group, answer, "skipped" if recalled else "checked" if self.dry_run else "ok")
-                _tell_of(group)
+            batch = [group for group in groups if overwrites_input(group[0]) == last]
+            for index, answer, recalled in self._answers([self._bake_request(group) for group in batch]):
+                group = batch[index]
+                _record_outcomes(group, answer, "skipped" if recalled else "checked" if self.dry_run else "ok")
+                _print_problems(group)
                 progress.step(f"{group[0].outcomes[0].status} {shortened(group[0].fields['output'])}")
 
     def report(self) -> dict[str, object]:
@@ -57,12 +57,12 @@ class Run:
         self.jobs = jobs
 
     def _is_made_from(self, job: Job, files: set[str]) -> bool:
-        """Whether a pattern has caught what an earlier run made from another of its files."""
+        """Return whether a pattern matched a file that an earlier run made from another of its matches."""
         source = self.journal.source_of(job.fields["file"]) if self.journal and files else None
         return source is not None and source != job.fields["file"] and identity(source) in files
 
     def _find_paths(self) -> None:
-        """Only Blender can tell which curves a pattern matches."""
+        """Expand patterns of paths. This needs a worker, since only Blender can list a file's curves."""
         asking = [job for job in self.jobs if not job.failed and is_pattern(job.fields.get("path"))]
         requests = [
             self._request("find_paths", job, pattern=job.fields["path"], scene=job.fields.get("scene"))
@@ -87,7 +87,7 @@ class Run:
         return {"do": service, "file": job.fields["file"], "permissions": self.permissions, **arguments}
 
     def _answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer, bool]]:
-        """Each with the index of its request, and whether an earlier run gave it."""
+        """Yield each request's index, its answer, and whether the answer came from the journal."""
         journal, new = None if self.dry_run else self.journal, []
         for index, request in enumerate(requests):
             if journal and not self.force and (answer := journal.recall(request)):
@@ -104,7 +104,7 @@ def shortened(path: str) -> str:
     return path.removeprefix(os.getcwd() + os.sep)
 
 
-def _settle(group: list[Job], answer: Answer, status: str) -> None:
+def _record_outcomes(group: list[Job], answer: Answer, status: str) -> None:
     if "moves" in answer:
         for job, moves in zip(group, answer["moves"], strict=True):
             job.outcomes = [Outcome(status, move["details"], move["text"]) for move in moves]
@@ -115,8 +115,8 @@ def _settle(group: list[Job], answer: Answer, status: str) -> None:
     fail_together(group)
 
 
-def _tell_of(jobs: list[Job]) -> None:
-    """Failures and warnings are told as they happen. The one job of `bake` is told of in full at the end."""
+def _print_problems(jobs: list[Job]) -> None:
+    """Print failures and warnings as they happen. The single job of `bake` prints its warnings at the end."""
     for job in jobs:
         for outcome in job.outcomes:
             about = f" ({shortened(job.fields['file'])})" if job.origin and "file" in job.fields else ""

@@ -1,4 +1,4 @@
-"""Which Pathpace this is."""
+"""The version of Pathpace."""
 
 import tomllib
 from functools import cache
@@ -9,5 +9,5 @@ from . import ROOT
 
 @cache
 def version() -> str:
-    """From the manifest, which the extension has as well as the wheel."""
+    """Read the version from the manifest, which both the extension and the wheel contain."""
     return tomllib.loads(Path(ROOT, "blender_manifest.toml").read_text("utf-8"))["version"]

@@ -1,4 +1,4 @@
-"""The control points of each kind of data that can be a path. A new kind is a reader here."""
+"""Reads control points from each kind of data that can be a path. To support a new kind, add a reader here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,13 +34,13 @@ class ControlPoints:
         return repr(flags).encode() + self.points.tobytes() + (b"" if self.extra is None else self.extra.tobytes())
 
     def to_spline(self, name: str) -> Spline:
-        """`name` is the spline's, for messages."""
+        """Validate the points and build the engine's spline. `name` identifies it in error messages."""
         points, extra = self.points, self.extra
         if len(points) < 2:
             raise PathpaceError("zero_length", f"{name} has only one point, so it has no length. Add another.")
         if not np.isfinite(points).all() or (extra is not None and not np.isfinite(extra).all()):
             raise PathpaceError(
-                "not_finite", f"{name} has coordinates that are not finite. Mend or delete those points."
+                "not_finite", f"{name} has coordinates that are not finite. Fix or delete those points."
             )
         if extra is None:
             return (engine_splines.poly_spline if self.kind == "POLY" else engine_splines.catmull_rom_spline)(
@@ -51,7 +51,7 @@ class ControlPoints:
         if self.knots == CUSTOM_KNOTS:
             raise PathpaceError(
                 "custom_knots",
-                f"{name} is a NURBS with custom knots, which Blender does not show to add-ons. Switch its Endpoint "
+                f"{name} is a NURBS with custom knots, which Blender does not expose to add-ons. Switch its Endpoint "
                 "option to give it ordinary knots, or convert it to a mesh.",
             )
         rules = self.order, self.cyclic, bool(self.knots & ENDPOINT_KNOTS), bool(self.knots & BEZIER_KNOTS)
@@ -65,7 +65,7 @@ class ControlPoints:
             ) from None
 
 
-# Reading one spline is put off until it is wanted, since an object may hold hundreds.
+# Each spline is read lazily, since an object may hold hundreds.
 Splines = list[Callable[[], ControlPoints]]
 
 
@@ -88,7 +88,7 @@ def legacy_splines(curve: Any, name: str) -> Splines:
 
 
 def curves_splines(curves: Any, name: str) -> Splines:
-    """Of the newer Curves data, which is also what Geometry Nodes give."""
+    """Read the splines of the newer Curves data, which Geometry Nodes also produce."""
     count, points = len(curves.curves), len(curves.points)
     if count == 0:
         return []
@@ -110,7 +110,7 @@ def curves_splines(curves: Any, name: str) -> Splines:
 
 
 def mesh_splines(mesh: Any, name: str) -> Splines | None:
-    """Each chain of edges, from its lowest-numbered end. None if the mesh is anything else."""
+    """Read each chain of edges, from its lowest-numbered end. Returns None if the mesh has faces or branches."""
     if mesh is None or len(mesh.polygons):
         return None
     check_control_points(len(mesh.vertices), name)
@@ -119,7 +119,7 @@ def mesh_splines(mesh: Any, name: str) -> Splines | None:
     if degrees.max(initial=0) > 2:
         return None
     points = np.column_stack([_read(mesh.vertices, "co", 3), np.zeros(len(degrees))])
-    # With two neighbours at most, their sum less the one behind is the one ahead.
+    # A vertex has at most two neighbours, so the next one is the sum of their indices minus the previous one.
     sums = np.bincount(edges.ravel(), edges[:, ::-1].ravel(), len(degrees)).astype(int).tolist()
     lowest = np.full(len(degrees), len(degrees))
     np.minimum.at(lowest, edges.ravel(), edges[:, ::-1].ravel())

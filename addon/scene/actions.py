@@ -11,14 +11,14 @@ from ...engine.keys.merging import FLAGS, KEY, NUMBERS, POINTS
 from ...engine.numerics.arrays import Array
 
 SLOTTED = bpy.app.version >= (4, 4)
-# A key as three runs of like fields, so that each run is turned into Blender's columns by one quick copy.
+# A key viewed as three runs of same-typed fields, so that one copy transposes each run into Blender's columns.
 _RUNS = np.dtype([("points", "u8", len(POINTS)), ("numbers", "f4", len(NUMBERS)), ("flags", "u1", len(FLAGS))])
 _LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("flags", FLAGS, np.uint8)
 _ZERO_WHEN_NEW = {*NUMBERS, "easing", "type"}
 
 
 class FCurves:
-    """Those of one data-block, for as long as it keeps its action."""
+    """The F-curves of one data-block. This is valid only while the data-block keeps its action."""
 
     def __init__(self, owner: ID) -> None:
         self._owner, self._holder = owner, _holder(owner)
@@ -42,7 +42,7 @@ class FCurves:
 
 
 def action_of(owner: Any) -> Action | None:
-    """The action that animates a data-block, if any does."""
+    """Return the action that animates a data-block, or None."""
     animation = getattr(owner, "animation_data", None)
     if animation is None or (SLOTTED and animation.action_slot is None):
         return None
@@ -55,7 +55,7 @@ def fcurves(owner: Any) -> Iterable[FCurve]:
 
 
 def strip_fcurves(strip: Any) -> Iterable[FCurve]:
-    """Those that an NLA strip plays."""
+    """Return the F-curves that an NLA strip plays."""
     if strip.action is None:
         return [curve for inner in strip.strips for curve in strip_fcurves(inner)]
     holder = _slot_holder(strip.action, strip.action_slot) if SLOTTED else strip.action
@@ -72,7 +72,7 @@ def ensure_action(owner: Any) -> Action:
 
 
 def assign_action(owner: Any, action: Action | None) -> None:
-    """Keeps to the same slot, which a copy of an action has too."""
+    """Assign an action and keep the same slot, which a copy of the old action also has."""
     animation = owner.animation_data
     slot = animation.action_slot.identifier if SLOTTED and animation.action_slot else None
     animation.action = action
@@ -81,7 +81,7 @@ def assign_action(owner: Any, action: Action | None) -> None:
 
 
 def is_shared(owner: Any) -> bool:
-    """Whether writing to its action would change anything else. A camera and its data may share one, in two slots."""
+    """Return whether editing the action affects anything else. An object and its data may share one, by slots."""
     action = owner.animation_data.action
     if action.library is not None or action.override_library is not None:
         return True
@@ -121,7 +121,7 @@ def read_frames(curve: FCurve) -> Array:
 
 
 def write_keys(curve: FCurve, keys: Array) -> None:
-    """Exactly as given: Blender's own tidying would move the handles of the user's keys beside ours."""
+    """Replace the keys, without `FCurve.update`, which would move the handles of the user's adjacent keys."""
     points, runs = curve.keyframe_points, keys.view(_RUNS)
     points.clear()
     points.add(len(keys))
@@ -132,7 +132,7 @@ def write_keys(curve: FCurve, keys: Array) -> None:
 
 
 def _holder(owner: Any) -> Any:
-    """What has the F-curves and their groups."""
+    """Return the container of the F-curves and their groups: a channelbag, or before 4.4 the action."""
     action = action_of(owner)
     return _slot_holder(action, owner.animation_data.action_slot) if SLOTTED and action else action
 

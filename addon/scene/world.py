@@ -1,4 +1,4 @@
-"""What a scene says about time, size and gravity."""
+"""A scene's frame rate, unit scale and gravity."""
 
 from functools import lru_cache
 from typing import Any
@@ -13,12 +13,12 @@ DEFAULT_GRAVITY = (0.0, 0.0, -9.81)
 
 
 def context() -> Any:
-    """Blender's, which its stubs mistype."""
+    """Return `bpy.context` untyped, since its type stubs are wrong."""
     return bpy.context
 
 
 def scene_of(obj: Object) -> Scene:
-    """The current scene, unless the object is only in others."""
+    """Return the current scene, or the object's first scene if it is not in the current one."""
     current = context().scene
     if len(bpy.data.scenes) == 1:
         return current
@@ -28,7 +28,7 @@ def scene_of(obj: Object) -> Scene:
 
 @lru_cache
 def as_typed(value: float) -> float:
-    """The decimal that a 32-bit property was given: 0.01, not 0.009999999776."""
+    """Return the decimal that was typed into a 32-bit property: 0.01, not 0.009999999776."""
     return float(str(np.float32(value)))
 
 
@@ -42,21 +42,21 @@ def frame_rate(scene: Scene) -> float:
 
 
 def scale_of(obj: Object) -> float:
-    """The metres in one unit of its scene."""
+    """Return the metres per Blender unit in the object's scene."""
     return metres_per_unit(scene_of(obj))
 
 
 def stretch(scene: Scene) -> float:
-    """Frames of an action in each frame of the scene."""
+    """Return the action frames per scene frame, as set by Time Stretching."""
     return scene.render.frame_map_old / scene.render.frame_map_new
 
 
 def current_frame(scene: Scene) -> float:
-    """In the frames of actions."""
+    """Return the current frame in action time, after Time Stretching."""
     return (scene.frame_current + scene.frame_subframe) * stretch(scene)
 
 
 def gravity(scene: Scene) -> Array:
-    """In m/s². Blender does not adapt its default to the unit scale, so that one still means Earth's."""
+    """Return gravity in m/s². Blender's default ignores the unit scale, so it is always taken as Earth's."""
     pull = tuple(as_typed(each) for each in scene.gravity)
     return np.array(pull) * scene.use_gravity * (1.0 if pull == DEFAULT_GRAVITY else metres_per_unit(scene))

@@ -1,1 +1,1 @@
-"""Jobs that are built on baking: starting from what a scene already has, and laying out several objects."""
+"""Tools built on baking, which convert existing animation or lay out several objects."""

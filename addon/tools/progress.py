@@ -8,7 +8,7 @@ from ..scene.nodes import Node
 
 
 def add_progress(rider: Node, keys: Array) -> str:
-    """Make a new property with these keys, and give its data path."""
+    """Create a custom property with these keys, and return its data path."""
     names = ("progress" if number == 1 else f"progress {number}" for number in count(1))
     name = next(name for name in names if name not in rider.struct)
     rider.struct[name] = float(keys["co"][0, 1])

@@ -10,7 +10,7 @@ from . import drafts, gizmos, lists, live, operators, overlay, panels, preset_me
 
 PARTS = (drafts, operators, waypoints, tool_operators, preset_menu, lists, panels, gizmos, overlay, live)
 
-_undo = ExitStack()  # holds what takes each part out again
+_undo = ExitStack()  # holds the callbacks that unregister each part
 
 
 def register() -> None:

@@ -1,6 +1,6 @@
-"""What Blender calls on behalf of the panel's properties.
+"""The update and poll callbacks of the panel's properties.
 
-bpy 4.2 never lets go of these functions, and crashes at exit if their module can still reach bpy. So this one cannot.
+bpy 4.2 never releases these functions, and crashes at exit if their module references bpy. So do not import it here.
 """
 
 from collections.abc import Callable

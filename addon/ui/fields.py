@@ -1,6 +1,6 @@
 """Each kind of setting as Blender properties: how to declare, fill, read and draw them.
 
-Properties hold Blender's units, so that it shows them in the scene's. `scale` is the metres in one of those.
+Properties hold Blender's units, so that it displays them in the scene's units. `scale` is metres per Blender unit.
 """
 
 import math
@@ -31,17 +31,17 @@ SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION)
 # These numbers are stored in .blend files.
 UNSET, SAMPLED = 100, 101
 PLACE_KINDS = [
-    ("NONE", "Not Set", "Name no place", 0),
-    ("SHARE", "Share", "A share of the path's length", 1),
+    ("NONE", "Not Set", "No place is set", 0),
+    ("SHARE", "Percent", "A percentage of the path's length", 1),
     ("DISTANCE", "Distance", "A distance from the path's start", 2),
     ("POINT", "Point", "A control point, counted from 0", 3),
-    ("OBJECT", "Object", "The spot on the path that is nearest to an object", 4),
+    ("OBJECT", "Object", "The position on the path that is nearest to an object", 4),
 ]
 
 
 @dataclass(frozen=True)
 class Field:
-    """This one serves flags and text."""
+    """A setting shown as Blender properties. This base class handles flags and text."""
 
     name: str
     declared: kinds.Declaration
@@ -52,26 +52,26 @@ class Field:
 
     def properties(self) -> dict[str, Any]:
         make = props.BoolProperty if isinstance(self.kind, kinds.Flag) else props.StringProperty
-        return {self.name: self.made(make)}
+        return {self.name: self.prop(make)}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        """From a parsed value."""
+        """Set the properties from a parsed value."""
         setattr(group, self.name, value or type(getattr(group, self.name))())
 
     def read(self, group: Any, scale: float) -> Any:
-        """As a script would give it; None for the default."""
+        """Return the value as a script would pass it, or None for the default."""
         return getattr(group, self.name) or None
 
     def draw(self, layout: Any, group: Any) -> None:
         layout.prop(group, self.name)
 
-    def made(self, make: Any, **options: Any) -> Any:
+    def prop(self, make: Any, **options: Any) -> Any:
         common = {"name": self.declared.label, "description": self.declared.help, "update": callbacks.changed}
         return make(**common | {"options": set(), "override": OVERRIDABLE} | options)
 
 
 class NumberField(Field):
-    """One that has no default gets a checkbox."""
+    """A numeric setting. If it has no default, a checkbox says whether it is set."""
 
     @property
     def optional(self) -> bool:
@@ -80,14 +80,16 @@ class NumberField(Field):
     def properties(self) -> dict[str, Any]:
         kind = self.kind
         if isinstance(kind, kinds.Integer):
-            made = self.made(props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum))
+            declared = self.prop(
+                props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum)
+            )
         else:
             minimum, default = 1e-6 if kind.positive else kind.minimum, self.declared.default
             default = float(kind.minimum >= 0 or kind.positive) if default is None else default
-            made = self.made(
+            declared = self.prop(
                 props.FloatProperty, min=minimum, max=kind.maximum, default=default, **UNITS.get(kind.dimension, {})
             )
-        return {self.name: made} | ({f"use_{self.name}": self.made(props.BoolProperty)} if self.optional else {})
+        return {self.name: declared} | ({f"use_{self.name}": self.prop(props.BoolProperty)} if self.optional else {})
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         if self.optional:
@@ -113,8 +115,8 @@ class NumberField(Field):
 
 class SplineField(Field):
     def properties(self) -> dict[str, Any]:
-        joins = self.made(props.BoolProperty, name="All", description="Join all the splines that touch into one path")
-        return {self.name: self.made(props.IntProperty, min=0), "all_splines": joins}
+        joins = self.prop(props.BoolProperty, name="All", description="Join all the splines that touch into one path")
+        return {self.name: self.prop(props.IntProperty, min=0), "all_splines": joins}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         group.all_splines, group.spline = value == "all", 0 if value == "all" else min(value, 2**31 - 1)
@@ -137,7 +139,7 @@ class ChoiceField(Field):
             items.insert(0, ("UNSET", "Automatic", "Leave the choice to Pathpace", UNSET))
         if isinstance(self.kind, kinds.Profile):
             items.append(("SAMPLED", "From Script", "The speeds that a script gave as a function", SAMPLED))
-        return {self.name: self.made(props.EnumProperty, items=items, default=self.declared.default or "UNSET")}
+        return {self.name: self.prop(props.EnumProperty, items=items, default=self.declared.default or "UNSET")}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         setattr(group, self.name, "SAMPLED" if isinstance(value, kinds.Sampled) else value or "UNSET")
@@ -153,7 +155,7 @@ class ChoiceField(Field):
 
 class SpeedCurveField(Field):
     def properties(self) -> dict[str, Any]:
-        return {self.name: self.made(props.PointerProperty, type=NodeTree)}
+        return {self.name: self.prop(props.PointerProperty, type=NodeTree)}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         if value is not None:
@@ -170,7 +172,7 @@ class OffsetField(Field):
     SIDES = (("offset_right", "Offset Right"), ("offset_up", "Up"))
 
     def properties(self) -> dict[str, Any]:
-        return {name: self.made(props.FloatProperty, name=label, **UNITS[units.LENGTH]) for name, label in self.SIDES}
+        return {name: self.prop(props.FloatProperty, name=label, **UNITS[units.LENGTH]) for name, label in self.SIDES}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         group.offset_right, group.offset_up = (each / scale for each in value)
@@ -187,10 +189,10 @@ class OffsetField(Field):
 
 class ObjectField(Field):
     def properties(self) -> dict[str, Any]:
-        pointer = self.made(props.PointerProperty, type=Object)
+        pointer = self.prop(props.PointerProperty, type=Object)
         if self.name == "path":
-            pointer = self.made(props.PointerProperty, type=Object, poll=callbacks.only_paths(PATH_TYPES))
-        return {self.name: pointer, f"{self.name}_bone": self.made(props.StringProperty, name="Bone")}
+            pointer = self.prop(props.PointerProperty, type=Object, poll=callbacks.only_paths(PATH_TYPES))
+        return {self.name: pointer, f"{self.name}_bone": self.prop(props.StringProperty, name="Bone")}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         setattr(group, self.name, value and resolver.objects.get(value.object))
@@ -212,8 +214,8 @@ class ObjectField(Field):
 class PlaceField(ObjectField):
     def properties(self) -> dict[str, Any]:
         return super().properties() | {
-            f"{self.name}_kind": self.made(props.EnumProperty, items=PLACE_KINDS),
-            f"{self.name}_share": self.made(
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=PLACE_KINDS),
+            f"{self.name}_share": self.prop(
                 props.FloatProperty,
                 subtype="PERCENTAGE",
                 min=0,
@@ -221,8 +223,8 @@ class PlaceField(ObjectField):
                 precision=1,
                 default=100 * (self.name == "end"),
             ),
-            f"{self.name}_distance": self.made(props.FloatProperty, min=0, **UNITS[units.LENGTH]),
-            f"{self.name}_point": self.made(props.IntProperty, min=0),
+            f"{self.name}_distance": self.prop(props.FloatProperty, min=0, **UNITS[units.LENGTH]),
+            f"{self.name}_point": self.prop(props.IntProperty, min=0),
         }
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
@@ -258,7 +260,7 @@ class PlaceField(ObjectField):
 class ListField(Field):
     def properties(self) -> dict[str, Any]:
         items = props.CollectionProperty(type=group_of(self.kind.record), override=OVERRIDABLE | {"USE_INSERTION"})
-        return {self.name: items, f"{self.name}_index": self.made(props.IntProperty, min=0)}
+        return {self.name: items, f"{self.name}_index": self.prop(props.IntProperty, min=0)}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         items = getattr(group, self.name)
@@ -292,7 +294,7 @@ def fields_of(record: type) -> dict[str, Field]:
 
 
 def annotations_of(record: type) -> dict[str, Any]:
-    return {name: made for field in fields_of(record).values() for name, made in field.properties().items()}
+    return {name: prop for field in fields_of(record).values() for name, prop in field.properties().items()}
 
 
 @cache
@@ -310,7 +312,7 @@ def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
 
 
 def labelled_row(layout: Any, text: str) -> Any:
-    """A row for widgets, beside a label that lines up with those of properties."""
+    """Return a row for widgets, beside a label that lines up with the labels of properties."""
     split = layout.split(factor=0.4)
     split.use_property_split = False
     label = split.row()

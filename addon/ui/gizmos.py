@@ -1,4 +1,4 @@
-"""A handle on each waypoint. It runs an operator, since a gizmo's own drag cannot be undone."""
+"""A draggable handle on each waypoint. It runs an operator, since a gizmo's own drag cannot be undone."""
 
 from typing import Any
 

@@ -49,7 +49,7 @@ def _as_preset(_: Any) -> str:
 
 
 def _apply(_: Any, text: str) -> None:
-    """What cannot be used, of a preset from another version, is left out and named in the panel."""
+    """Apply a preset. Unusable settings, as from another version, are skipped and listed in the panel."""
     if (rider := selection.shown_rider(bpy.context)) is None:
         return
     drafts.sync(rider)

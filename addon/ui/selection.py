@@ -1,4 +1,4 @@
-"""Which rider and which path the user means."""
+"""Works out the rider and the path from the user's selection."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ def is_rider(node: Node) -> bool:
 
 
 def selected_path(context: Any) -> AnyObject | None:
-    """If several objects could be paths, the active one is."""
+    """Return the selected path. If several objects could be paths, prefer the active one."""
     paths = [each for each in context.selected_objects if looks_like_path(each) and not is_rider(Node(each))]
     return context.active_object if context.active_object in paths else next(iter(paths), None)
 
@@ -37,13 +37,13 @@ def selected_riders(context: Any) -> list[Node]:
     ]
     if not riders and path is not None:
         riders = [Node(each) for each in context.selected_objects if each != path]
-    # What a selected rider looks at or follows is not itself meant to ride.
+    # The target or leader of a selected rider may be selected too, and must not become a rider.
     known = [rider for rider in riders if is_rider(rider)]
     return known if known and path is None else riders
 
 
 def shown_rider(context: Any) -> Node | None:
-    """The one that the panel shows. While its path or target is being edited, that is still the rider."""
+    """Return the rider that the panel shows. It stays the same while its path or target is being edited."""
     active = context.view_layer.objects.active
     if active is None:
         return None
@@ -63,7 +63,7 @@ def shown_rider(context: Any) -> Node | None:
 
 
 def remember_users(riders: list[Node]) -> None:
-    """Note the rider of each path, and of each empty that is a target. Later riders win."""
+    """Record the rider of each path, and of each empty that is a target. Later riders take precedence."""
     _followers.clear()
     for rider in riders:
         for draft in drafts_of(rider):
@@ -74,7 +74,7 @@ def remember_users(riders: list[Node]) -> None:
 
 
 def _rider_in(obj: AnyObject) -> Node:
-    """An armature whose moves are on a bone stands for that bone."""
+    """Return the object's node, or for an armature whose moves are on a bone, that bone's node."""
     if obj.pose is not None and not is_rider(Node(obj)):
         return next(filter(is_rider, (Node(obj, bone.name) for bone in obj.pose.bones)), Node(obj))
     return Node(obj)

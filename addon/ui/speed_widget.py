@@ -1,4 +1,4 @@
-"""The drawn speed curve. Blender's curve widget needs a node to live in, so each move keeps a hidden node tree."""
+"""The drawn speed curve. Blender's curve widget belongs to a node, so each move keeps a hidden node tree."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,13 +7,13 @@ import bpy
 
 from ..scene.world import as_typed
 
-FIRST_CURVE = ((0.0, 0.0), (0.3, 1.0), (0.7, 0.6), (1.0, 0.0))
+DEFAULT_CURVE = ((0.0, 0.0), (0.3, 1.0), (0.7, 0.6), (1.0, 0.0))
 
 
 def prepare(draft: Any) -> None:
-    """Give a draft a curve of its own, where it has none or shares one with a duplicate."""
+    """Give a draft a curve of its own, if it has none or shares one with a duplicate."""
     if _node(draft) is None:
-        fill(draft, FIRST_CURVE)
+        fill(draft, DEFAULT_CURVE)
     elif draft.speed_curve.users > 1:
         draft.speed_curve = draft.speed_curve.copy()
 
@@ -29,7 +29,7 @@ def fill(draft: Any, pairs: Sequence[Sequence[float]]) -> None:
     while len(points) < len(pairs):
         points.new(0.5, 0.5)
     for point, (time, speed) in zip(points, pairs, strict=True):
-        point.location, point.handle_type = (time, speed / top), "AUTO_CLAMPED"  # which, like ours, never overshoots
+        point.location, point.handle_type = (time, speed / top), "AUTO_CLAMPED"  # like the engine's, never overshoots
     mapping.extend = "HORIZONTAL"
     mapping.update()
 

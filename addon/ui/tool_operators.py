@@ -37,14 +37,14 @@ class PATHPACE_OT_convert_follow_path(OnRiders, Operator):
 
 
 class PATHPACE_OT_path_from_keys(OnRiders, Operator):
-    """Make a curve of the selected object's keyed move, and a new move along it that is ready for another pace"""
+    """Create a curve from the selected object's keyframed motion, and a move along it that can be retimed"""
 
     bl_idname = "pathpace.path_from_keys"
     bl_label = "Path from Keys"
 
     tolerance: props.FloatProperty(
         name="Tolerance",
-        description="How far the curve may stray from the keyed move",
+        description="How far the curve may deviate from the keyed move",
         default=0.001,
         min=1e-6,
         unit="LENGTH",
@@ -69,23 +69,23 @@ class OnObjectsAndPath(Undoable):
 
 
 class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
-    """Lay the selected objects, in the order of their names, or copies of one, evenly along the selected curve"""
+    """Space the selected objects in name order, or copies of one object, evenly along the selected curve"""
 
     bl_idname = "pathpace.space_objects"
     bl_label = "Space Objects"
 
     count: props.IntProperty(
-        name="Count", description="How many there will be, if one object is selected", default=10, min=1, max=10_000
+        name="Count", description="Total number of objects, if only one is selected", default=10, min=1, max=10_000
     )
     aim: props.EnumProperty(
         name="Aim",
-        description="Which way they face",
+        description="Which way the objects face",
         items=[(each.name, each.label, each.help, each.number) for each in options.AIMS if each.name != "target"],
     )
 
     def run(self, context: Any) -> None:
         if (path := selection.selected_path(context)) is None:
-            raise PathpaceError("missing_setting", "There is no path to lay them along. Select a curve too.")
+            raise PathpaceError("missing_setting", "There is no path to space the objects along. Select a curve too.")
         space_objects(self.others(context), path, self.count, self.aim)
 
 
@@ -97,7 +97,7 @@ class PATHPACE_OT_make_convoy(OnObjectsAndPath, Operator):
 
     gap: props.FloatProperty(
         name="Gap",
-        description="From the origin of each to that of the next. At zero it comes from their lengths",
+        description="Distance from each object's origin to the next. Zero derives it from the objects' lengths",
         min=0,
         unit="LENGTH",
     )

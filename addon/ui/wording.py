@@ -1,4 +1,4 @@
-"""Numbers and messages as the panel and the overlay write them."""
+"""Formats numbers and messages for the panel and the overlay."""
 
 import re
 import textwrap
@@ -19,7 +19,7 @@ def length_text(metres: float, scene: Any, digits: int = 4) -> str:
 
 
 def speed_text(speed: float, scene: Any) -> str:
-    """Blender's own formatting would change units from one figure to the next."""
+    """Format a speed in one fixed unit. Blender's own formatting would change units with the value."""
     units = scene.unit_settings
     symbol = {"METRIC": " m/s", "IMPERIAL": " ft/s", "NONE": "/s"}[units.system]
     symbol = {"KILOMETERS": " km/h", "MILES": " mph"}.get(units.length_unit, symbol)
@@ -32,7 +32,7 @@ def frame_text(frame: float) -> str:
 
 
 def in_panel_words(message: str) -> str:
-    """With settings called by their labels. What is in quotes is the user's own text."""
+    """Replace the keywords of settings with their labels. Quoted text is the user's own, and is left alone."""
 
     def label(match: re.Match[str]) -> str:
         return SETTINGS[match[0]].label if match[0] in SETTINGS else match[0]
@@ -41,7 +41,7 @@ def in_panel_words(message: str) -> str:
 
 
 def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool = False) -> None:
-    """Labels do not wrap, so this cuts the message to the sidebar's width."""
+    """Draw a message wrapped to the sidebar's width, since Blender's labels do not wrap."""
     scale = context.preferences.system.ui_scale
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
     letter = blf.dimensions(0, message)[0] / max(len(message), 1) or 6.0

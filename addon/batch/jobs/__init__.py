@@ -1,1 +1,1 @@
-"""What to bake: from job files and flags to jobs. Nothing here needs Blender."""
+"""Turns job files and flags into jobs. Nothing here needs Blender."""

@@ -1,4 +1,4 @@
-"""One job: its fields, and what became of it."""
+"""One job: its fields and its results."""
 
 import json
 import os
@@ -20,8 +20,8 @@ class FileName(Kind):
         if re.search("[\0-\x1f\ud800-\udfff]", value):
             raise PathpaceError(
                 "bad_value",
-                f"{what} has a character that no file name should have: {value[:200]!a}. "
-                "If a backslash began it, write the path with forward slashes.",
+                f"{what} has a character that is not allowed in a file name: {value[:200]!a}. "
+                "If it comes from a backslash, write the path with forward slashes.",
             )
         if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]|\\\\", value):
             raise PathpaceError(
@@ -42,8 +42,8 @@ OWN_FIELDS = {
     "file": Declaration(FileName(), None, "File", "The .blend file to bake, or a pattern such as shots/*.blend"),
     "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
     "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
-    "scene": Declaration(SceneName(), None, "Scene", "Whose frames and units apply. By default, the active scene's"),
-    "object": Declaration(ObjectRef(), None, "Object", "What travels. By default, all that have stored moves"),
+    "scene": Declaration(SceneName(), None, "Scene", "Scene for frames and units. By default, the active one"),
+    "object": Declaration(ObjectRef(), None, "Object", "The object to move. By default, all with stored moves"),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
 }
 FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS
@@ -51,7 +51,7 @@ FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS
 
 @dataclass
 class Outcome:
-    """One entry of the report. A job that bakes stored moves again has one for each."""
+    """One entry of the report. A job that bakes stored moves again has one per move."""
 
     status: str
     details: dict[str, Any]
@@ -60,14 +60,14 @@ class Outcome:
 
 @dataclass(eq=False)
 class Job:
-    origin: str  # where it is written, for messages
-    folder: str  # where its relative paths start
+    origin: str  # the job file and position, for messages
+    folder: str  # the base of its relative paths
     fields: dict[str, Any]
     outcomes: list[Outcome] = field(default_factory=list)
 
     @classmethod
     def of(cls, given: Mapping[str, Any], origin: str, folder: str, decimal_mark: str | None = ".") -> "Job":
-        """A faulty job is born failed, with as many fields as could be read, so that the others can still run."""
+        """Build a job. An invalid one is marked failed and keeps its readable fields, so that the others can run."""
         job = cls(origin, folder, {})
         for name, value in given.items():
             try:
@@ -77,14 +77,14 @@ class Job:
                 job.fail(error.code, error.message)
         for name in ("file", "output", *(["object"] if "path" in job.fields else [])):
             if name not in job.fields:
-                job.fail("missing_setting", f'The job has no "{name}". Give it one.')
+                job.fail("missing_setting", f'The job has no "{name}". Add it.')
         return job
 
     def with_fields(self, **fields: Any) -> "Job":
         return Job(self.origin, self.folder, self.fields | fields, list(self.outcomes))
 
     def fail(self, code: str, message: str) -> None:
-        """The first cause stands."""
+        """Mark the job as failed, unless it already has an outcome."""
         if not self.outcomes:
             text = f"{self.origin}: {message}" if self.origin else message
             self.outcomes = [Outcome("failed", {"code": code, "error": text}, text)]
@@ -107,8 +107,8 @@ class Job:
         return [{**known, "status": outcome.status, **outcome.details} for outcome in self.outcomes]
 
 
-def spelt_as(name: str, known: Iterable[str]) -> str | None:
-    """The known name that this is, whatever its case and spacing: "Frame End" is frame_end."""
+def canonical_name(name: str, known: Iterable[str]) -> str | None:
+    """Return the known name that matches, ignoring case and spacing: "Frame End" is frame_end."""
     letters = re.sub(r"[\s_\-\u200b\ufeff]", "", name).casefold()
     return next((each for each in known if each.replace("_", "") == letters), None)
 
@@ -126,7 +126,7 @@ def _value(name: str, value: Any, decimal_mark: str | None) -> Any:
     try:
         json.dumps(value, allow_nan=False)
     except (TypeError, ValueError):
-        raise PathpaceError("bad_value", f"{name} holds a date, or a number that is not finite. Mend it.") from None
+        raise PathpaceError("bad_value", f"{name} contains a date or a non-finite number. Fix it.") from None
     if name in OWN_FIELDS or name == "path":
         kind.parse(value, name)  # planning needs these; the bake checks the rest
     return value

@@ -1,4 +1,4 @@
-"""From one job to many: patterns of files, and outputs that are named after their job."""
+"""Expands file patterns into jobs, and fills the placeholders in output names."""
 
 import glob
 import os
@@ -11,7 +11,7 @@ from .job import Job
 PLACEHOLDERS = ("file", "object", "path")
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
-# What some file system would refuse, or read as more than a name; and the sign that spells those.
+# Whatever some file system rejects or treats specially, and the % that is used to escape it.
 _UNSAFE = re.compile(r'[\0-\x1f<>:"/\\|?*%]|^[.~]|[. ]$|^(?=(?:con|prn|aux|nul|com[0-9]|lpt[0-9])(?:\.|$)).', re.I)
 
 
@@ -20,13 +20,13 @@ def is_pattern(name: object) -> bool:
 
 
 def for_each_file(job: Job) -> list[Job]:
-    """With `file` absolute. A file that is really called "take [2].blend" is no pattern."""
+    """Return a job per matching file, with `file` absolute. An existing "take [2].blend" is not a pattern."""
     if "file" not in job.fields:
         return [job]
     written = job.fields["file"]
-    whole = _located(written, job)
-    # macOS keeps an accent apart from its letter, and other systems tell the two spellings apart.
-    spellings = [whole, *(_located(unicodedata.normalize(form, written), job) for form in ("NFC", "NFD"))]
+    whole = _absolute(written, job)
+    # macOS stores accents decomposed (NFD), and other systems treat NFC and NFD as different names.
+    spellings = [whole, *(_absolute(unicodedata.normalize(form, written), job) for form in ("NFC", "NFD"))]
     existing = next(filter(os.path.lexists, spellings), None)
     if existing or not is_pattern(written):
         return [job.with_fields(file=existing or whole)]
@@ -42,13 +42,13 @@ def name_destinations(job: Job) -> None:
     for name in ("output", "plot"):
         if name in job.fields:
             try:
-                job.fields[name] = _located(_PLACEHOLDER.sub(lambda match: _filled(match, job), job.fields[name]), job)
+                job.fields[name] = _absolute(_PLACEHOLDER.sub(lambda match: _filled(match, job), job.fields[name]), job)
             except PathpaceError as error:
                 job.fail(error.code, error.message)
 
 
 def as_file_name(name: str) -> str:
-    """Different names stay different, and none can leave its folder."""
+    """Percent-encode unsafe characters, so that distinct names stay distinct and none escapes its folder."""
     return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
 
 
@@ -60,11 +60,11 @@ def _filled(match: re.Match[str], job: Job) -> str:
         advice = f"{suggestion(name, PLACEHOLDERS)} Double the braces to keep them in the name."
         raise PathpaceError("bad_value", f"There is no placeholder {match[0]}. {advice}")
     if name not in job.fields:
-        raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Give it one.')
+        raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Add it.')
     if name == "file":
         return os.path.splitext(os.path.basename(job.fields["file"]))[0]
     return as_file_name(job.object_name(name))
 
 
-def _located(name: str, job: Job) -> str:
+def _absolute(name: str, job: Job) -> str:
     return os.path.abspath(os.path.join(job.folder, os.path.expanduser(name)))

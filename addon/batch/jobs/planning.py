@@ -1,4 +1,4 @@
-"""Which jobs share an output, and which would destroy an input or each other's work."""
+"""Groups jobs by output, and fails those that would overwrite an input or another job's output."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from .job import Job
 
 
 def group_by_output(jobs: list[Job], reserved: Iterable[str], overwrite_input: bool) -> list[list[Job]]:
-    """The groups that can go ahead; the other jobs are failed. No job may write a `reserved` file."""
+    """Return the groups that can run, and fail the other jobs. No job may write a `reserved` file."""
     inputs = {identity(job.fields["file"]) for job in jobs if "file" in job.fields}
     others = set(map(identity, reserved))
     writers, groups = defaultdict(list), defaultdict(list)
@@ -31,10 +31,10 @@ def group_by_output(jobs: list[Job], reserved: Iterable[str], overwrite_input: b
 
 
 def fail_together(group: list[Job]) -> None:
-    """An output that lacked one of its moves would pass for finished, so it is not written at all."""
+    """Fail the whole group if one job failed, since an output with a move missing would look finished."""
     if culprit := next((job for job in group if job.failed), None):
         for job in group:
-            job.fail("output_incomplete", f"Another job for the same output failed ({culprit.origin}). Mend that one.")
+            job.fail("output_incomplete", f"Another job for the same output failed ({culprit.origin}). Fix that one.")
 
 
 def overwrites_input(job: Job) -> bool:

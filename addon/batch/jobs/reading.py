@@ -1,4 +1,4 @@
-"""Job files: TOML, JSON and CSV."""
+"""Reads job files in TOML, JSON and CSV."""
 
 import codecs
 import json
@@ -8,18 +8,18 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ....engine.errors import PathpaceError, listing, shown
-from .job import FIELDS, Job, spelt_as, unknown_field
+from .job import FIELDS, Job, canonical_name, unknown_field
 from .spreadsheets import read_sheet
 from .values import check_nesting, parse_json, syntax_error
 
 FORMAT_VERSION = 1
 MAX_BYTES = 4_000_000
 MAX_JOBS = 50_000
-MAX_BYTES_OF_DEFAULTS = 50_000_000  # over all the jobs that take them
+MAX_BYTES_OF_DEFAULTS = 50_000_000  # summed over all jobs
 SECTIONS = ("version", "defaults", "job")
 
-# UTF-32 is first, since its mark begins with that of UTF-16.
-_MARKS = {
+# Byte-order marks. UTF-32 comes first, since its mark begins with that of UTF-16.
+_BOMS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
     "utf-8": (codecs.BOM_UTF8,),
@@ -30,7 +30,7 @@ def read_jobs(path: str, warn: Callable[[str], None]) -> list[Job]:
     reader = READERS.get(os.path.splitext(path)[1].lower())
     if reader is None:
         raise PathpaceError(
-            "unknown_format", f'"{path}" is no job file. Its name must end in {listing(READERS, "or")}.'
+            "unknown_format", f'"{path}" is not a job file. Its name must end in {listing(READERS, "or")}.'
         )
     try:
         with open(path, "rb") as file:
@@ -92,23 +92,23 @@ def _document_jobs(document: Any, path: str) -> list[Job]:
 
 def _job(given: dict[str, Any], origin: str, path: str, decimal_mark: str | None = ".") -> Job:
     for name in ("file", "output", "plot"):
-        # Written on Windows, perhaps. What begins with two backslashes is a share there, and nothing here.
+        # The path may come from Windows. A UNC path (two leading backslashes) is only valid there, so leave it.
         if isinstance(value := given.get(name), str) and not value.startswith("\\\\"):
             given[name] = value.replace("\\", "/")
     return Job.of(given, origin, os.path.dirname(os.path.abspath(path)), decimal_mark)
 
 
 def _table(value: Any, known: Iterable[str], origin: str) -> dict[str, Any]:
-    """With each known key in its proper spelling."""
+    """Check that the value is a table, and return it with the known keys in their canonical spelling."""
     if not isinstance(value, dict):
         raise PathpaceError(
             "bad_job_file", f"{origin} must be a table of names and values, such as {listing(known, maximum=3)}."
         )
     table = {}
     for key, each in value.items():
-        name = key if key in known else spelt_as(key, known) or key
+        name = key if key in known else canonical_name(key, known) or key
         if name in table:
-            raise PathpaceError("bad_job_file", f"{origin} gives {shown(name)} twice. Leave one out.")
+            raise PathpaceError("bad_job_file", f"{origin} gives {shown(name)} twice. Remove one.")
         if len(table) > 2 * len(FIELDS):
             raise PathpaceError("too_large", f"{origin} has far more names than there are settings. Is it a job file?")
         table[name] = each
@@ -129,8 +129,8 @@ def _size(table: dict[str, Any]) -> int:
 
 
 def _decoded(data: bytes, path: str, warn: Callable[[str], None]) -> str:
-    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
-    if encoding is None and data[:200].count(b"\0") > len(data[:200]) / 8:  # UTF-16 without its mark
+    encoding = next((name for name, marks in _BOMS.items() if data.startswith(marks)), None)
+    if encoding is None and data[:200].count(b"\0") > len(data[:200]) / 8:  # UTF-16 without a byte-order mark
         encoding = "utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8")

@@ -1,4 +1,4 @@
-"""Rows of jobs, from CSV as spreadsheets save it and as people type it."""
+"""Reads rows of jobs from CSV, whether saved by a spreadsheet or typed by hand."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise, zip_longest
 
 from ....engine.errors import PathpaceError, shown
-from .job import FIELDS, spelt_as, unknown_field
+from .job import FIELDS, canonical_name, unknown_field
 from .values import certain_decimal_mark, is_quantity
 
 DELIMITERS = ",;\t|"
@@ -17,7 +17,7 @@ Row = dict[str, str]
 
 
 def read_sheet(text: str, path: str, check_count: Callable[[int], None]) -> tuple[dict[int, Row], str | None]:
-    """The filled cells of each job by its line, and the decimal mark if the sheet leaves no doubt of it."""
+    """Return each job's non-empty cells by line number, and the decimal mark if it is unambiguous."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     lines = [line + "\n" for line in text.split("\n")]
     above, delimiter = _find_header(lines, path)
@@ -32,11 +32,11 @@ def read_sheet(text: str, path: str, check_count: Callable[[int], None]) -> tupl
 
 
 def _find_header(lines: list[str], path: str) -> tuple[int, str]:
-    """How many lines of title stand above the header, and what divides its cells."""
+    """Return the number of lines above the header, and the delimiter."""
 
     def known_cells(line: str, delimiter: str) -> int:
         cells = {cell.strip().strip('"') for cell in line.split(delimiter, MAX_COLUMNS)[:MAX_COLUMNS]}
-        return sum(spelt_as(cell, FIELDS) is not None for cell in cells)
+        return sum(canonical_name(cell, FIELDS) is not None for cell in cells)
 
     for index, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
         if line.startswith("# "):
@@ -46,7 +46,7 @@ def _find_header(lines: list[str], path: str) -> tuple[int, str]:
             return index, delimiter
         if re.search(rf'\.blend"? *[{DELIMITERS}]+[^\s{DELIMITERS}]', line):
             raise _refusal(
-                f"{path}, line {index + 1}", "This looks like a job, but no header stands above it. Add one."
+                f"{path}, line {index + 1}", "This looks like a job, but there is no header above it. Add one."
             )
     raise _refusal(path, 'There is no header. Begin with a row of names, such as "file,object,path,output".')
 
@@ -54,8 +54,8 @@ def _find_header(lines: list[str], path: str) -> tuple[int, str]:
 def _records(
     lines: list[str], skipped: int, delimiter: str, path: str, check_count: Callable[[int], None]
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row that holds anything, with the line on which it begins."""
-    # A strict reader finds quotes that are never closed, but also minds a space after a closing one.
+    """Yield each non-empty row with the number of the line on which it begins."""
+    # A strict reader detects unclosed quotes, but also rejects a space after a closing quote, so strip those.
     tidy = (re.sub(rf'(?<=") ++(?=[{delimiter}\n])', "", line) for line in lines[skipped:])
     reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
     line, count = skipped + 1, 0
@@ -76,14 +76,14 @@ def _records(
 
 
 def _columns(header: list[str], origin: str) -> list[str | None]:
-    """None for a column with no name."""
+    """Return the field name of each column, or None where its heading is empty."""
     columns: list[str | None] = []
     for cell in header:
-        name = spelt_as(cell, FIELDS) if cell else None
+        name = canonical_name(cell, FIELDS) if cell else None
         if cell and name is None:
             raise PathpaceError("unknown_setting", f"{origin}: {unknown_field(cell, 'column')}")
         if name is not None and name in columns:
-            raise _refusal(origin, f'There are two columns "{name}". Leave one out.')
+            raise _refusal(origin, f'There are two columns "{name}". Remove one.')
         columns.append(name)
     return columns
 
@@ -94,11 +94,11 @@ def _row(cells: list[str], columns: list[str | None], delimiter: str, origin: st
         for left, right in pairwise(cells):
             if re.fullmatch(r"-?[0-9]+", left) and right[:1].isdigit():
                 problem = f"There are more cells than columns, so {shown(f'{left},{right}')} may be one number."
-                raise _refusal(origin, f"{problem} Write it with a decimal point, or take the spare commas away.")
+                raise _refusal(origin, f"{problem} Write it with a decimal point, or remove the extra commas.")
     row = {}
     for name, cell in zip_longest(columns[: len(cells)], cells):
         if cell and name is None:
-            raise _refusal(origin, f"{shown(cell)} stands under no heading. {advice}")
+            raise _refusal(origin, f"{shown(cell)} is in a column with no heading. {advice}")
         if cell:
             row[name] = cell
     return row
@@ -116,7 +116,7 @@ def _decimal_mark(rows: dict[int, Row], delimiter: str) -> str | None:
         if is_quantity(cell, FIELDS[name].kind)
     } - {None}
     if not marks:
-        return None if delimiter == ";" else "."  # semicolons come from where a point groups thousands
+        return None if delimiter == ";" else "."  # locales that use ";" group thousands with a point
     return marks.pop() if len(marks) == 1 else None
 
 

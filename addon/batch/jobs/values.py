@@ -1,4 +1,4 @@
-"""From the text of a flag or a cell to the value that a setting takes."""
+"""Converts the text of a flag or a cell to the value of a setting."""
 
 import json
 import re
@@ -11,8 +11,8 @@ from ....engine.settings.places import read_place
 
 MAX_NESTING = 16
 
-# Spreadsheets save their truth values in the language of their menus.
-TRUTH = {
+# Spreadsheets save booleans in the language of their interface.
+BOOLEAN_WORDS = {
     **dict.fromkeys(["true", "yes", "y", "on", "1", "wahr", "vrai", "verdadero", "vero", "waar"], True),
     **dict.fromkeys(["false", "no", "n", "off", "0", "falsch", "faux", "falso", "onwaar"], False),
 }
@@ -30,9 +30,9 @@ _LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
 
 
 def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None = ".") -> Any:
-    """`decimal_mark` is the one that the text's source is known to use, if any. It settles what "1,250" means."""
+    """Convert text to a value. `decimal_mark` is the source's, if known, and decides what "1,250" means."""
     if isinstance(kind, kinds.Flag):
-        return TRUTH.get(text.strip().casefold(), text)
+        return BOOLEAN_WORDS.get(text.strip().casefold(), text)
     if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Offset):
         return parse_json(text, name)
     if isinstance(kind, kinds.ObjectRef | kinds.Profile) and re.match(r'\s*\{\s*"', text):
@@ -49,7 +49,7 @@ def is_quantity(text: str, kind: kinds.Kind) -> bool:
 
 
 def certain_decimal_mark(text: str) -> str | None:
-    """The point or comma in a number, unless it could be one that groups thousands."""
+    """Return the point or comma in a number, or None if it could be a thousands separator."""
     match = _FRACTION.fullmatch(text)
     if match is None or (re.fullmatch("[1-9][0-9]{0,2}", match[1]) and len(match[3]) == 3):
         return None
@@ -78,33 +78,33 @@ def syntax_error(what: str, language: str, error: ValueError) -> PathpaceError:
 
 
 def check_nesting(text: str, what: str) -> None:
-    """Before JSON or TOML is parsed, since depth costs those parsers their stack, or time by its square."""
+    """Reject deep nesting before parsing: it overflows the JSON and TOML parsers' stack, or takes quadratic time."""
     bare, depth = _QUOTED_OR_COMMENT.sub("", text), 0
     for bracket in re.sub(r"[^][{}]+", "", bare):
         depth += 1 if bracket in "[{" else -1
         if depth > MAX_NESTING:
             break
     if depth > MAX_NESTING or _LONG_DOTTED_KEY.search(bare):
-        raise PathpaceError("too_large", f"{what} is nested more than {MAX_NESTING} deep. No job needs that.")
+        raise PathpaceError("too_large", f"{what} is nested more than {MAX_NESTING} levels deep. Check its brackets.")
 
 
 def _with_decimal_point(text: str, name: str, decimal_mark: str | None) -> str:
     if (match := _FRACTION.fullmatch(text)) is None:
-        # Thousands are surely grouped by a space, or by a mark that comes twice or before the other one.
+        # A space is always a thousands separator. So is a mark that occurs twice, or before the other mark.
         grouped = _GROUPED.fullmatch(text)
         return re.sub(f"[{grouped['mark']}](?=[0-9])", "", text).replace(",", ".") if grouped else text
     whole, mark, fraction = match.groups()
     if certain_decimal_mark(text) is None and mark != decimal_mark:
         raise PathpaceError(
             "ambiguous_number",
-            f"{name} is {shown(text)}, which could be a fraction or thousands. "
+            f"{name} is {shown(text)}, which could have a decimal mark or a thousands separator. "
             f"Write {whole}{mark}{fraction}0 or {whole}{fraction}.",
         )
     return text.replace(",", ".")
 
 
 def _plain_number(text: str) -> Any:
-    """So that a cell is stored as the same number in TOML would be."""
+    """Convert a number without a unit to int or float, so that it is stored as it would be from TOML."""
     if match := re.fullmatch(r" *[-+]?[0-9]{1,15}((?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,2})?) *", text):
         return float(text) if match[1] else int(text)
     return text

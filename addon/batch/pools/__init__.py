@@ -1,7 +1,7 @@
-"""Who does the work: Blender processes on this machine, or on a cluster.
+"""Pools of Blender worker processes, on this machine or on a cluster.
 
-A request is plain JSON: "do" names an entry of `work.serving.SERVICES`, and the rest are its arguments. An answer is
-what that returns, or a `refusal`.
+A request is plain JSON: "do" names an entry of `worker.serving.SERVICES`, and the rest are its arguments. An answer is
+its return value, or a `refusal`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ Answer = dict[str, Any]
 
 class Pool(Protocol):
     def answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer]]:
-        """Each with the index of its request, as soon as it is ready."""
+        """Yield each request's index and its answer, as soon as the answer is ready."""
         ...
 
     def close(self) -> None: ...
@@ -26,6 +26,6 @@ def refusal(code: str, message: str) -> Answer:
 
 
 def destinations(request: WorkerRequest) -> list[str]:
-    """The files that a request may write."""
+    """Return the files that a request may write."""
     plots = [job["plot"] for job in request.get("jobs", ()) if "plot" in job]
     return [request["output"], *plots] if "output" in request else []

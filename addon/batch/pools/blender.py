@@ -1,4 +1,4 @@
-"""One Blender in a process of its own, which may crash or hang without harm to the rest."""
+"""A Blender subprocess, which can crash or hang without affecting the rest of the run."""
 
 import contextlib
 import json
@@ -14,7 +14,7 @@ from typing import IO
 from .. import ROOT
 from . import ANSWER_MARK, Answer, WorkerRequest
 
-# By its place, since the package may be an extension that a fresh Blender has not enabled.
+# Import by file path, since the package may be an extension that a fresh Blender has not enabled.
 _START = f"""
 import importlib.util, sys
 spec = importlib.util.spec_from_file_location("pathpace", {os.path.join(ROOT, "__init__.py")!a})
@@ -26,7 +26,7 @@ start()
 
 
 class Blender:
-    """Launched at once, without waiting for it. `answers` gets a greeting first, and None when it has ended."""
+    """Starts Blender without waiting. `answers` receives a handshake first, and None when the process ends."""
 
     def __init__(self, verbose: bool) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="pathpace-", ignore_cleanup_errors=True)
@@ -35,8 +35,8 @@ class Blender:
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
         environment |= dict.fromkeys(["TMPDIR", "TMP", "TEMP"], self._scratch.name)
         with open(self._log, "wb") as log:
-            pipe, chatter = subprocess.PIPE, None if verbose else log
-            self._process = subprocess.Popen(_command(), stdin=pipe, stdout=pipe, stderr=chatter, env=environment)
+            pipe, stderr = subprocess.PIPE, None if verbose else log
+            self._process = subprocess.Popen(_command(), stdin=pipe, stdout=pipe, stderr=stderr, env=environment)
         assert self._process.stdin is not None
         self._requests = self._process.stdin
         self.answers: queue.SimpleQueue[Answer | None] = queue.SimpleQueue()
@@ -47,7 +47,7 @@ class Blender:
         return self._process.poll() is not None
 
     def send(self, request: WorkerRequest, max_bytes: int = sys.maxsize) -> bool:
-        """False if it is too long."""
+        """Send a request and return True, or return False without sending if it exceeds `max_bytes`."""
         if len(line := json.dumps(request).encode() + b"\n") > max_bytes:
             return False
         with contextlib.suppress(OSError):  # if it has died, `answers` says so
@@ -55,8 +55,8 @@ class Blender:
             self._requests.flush()
         return True
 
-    def last_words(self) -> str:
-        """The end of a sentence that says that it stopped."""
+    def exit_details(self) -> str:
+        """Return the exit status and the last line of the log, as the end of an error message."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(5)
         status = self._process.returncode or 0
@@ -64,10 +64,10 @@ class Blender:
             log.seek(max(0, os.path.getsize(self._log) - 300))
             lines = log.read().decode(errors="replace").strip().splitlines()
         ending = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        return f" ({ending}). Its last words: {lines[-1].rstrip('.')}." if lines else f" ({ending})."
+        return f" ({ending}). Its last output was: {lines[-1].rstrip('.')}." if lines else f" ({ending})."
 
     def kill(self) -> None:
-        """From any thread."""
+        """Kill the process. This is safe to call from any thread."""
         self._process.kill()
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ class ClusterPool:
             import distributed
         except ImportError:
             raise PathpaceError(
-                "missing_package", '--scheduler needs Dask, which this Python lacks. Install "pathpace[cluster]".'
+                "missing_package", '--scheduler needs Dask, which is not installed. Install "pathpace[cluster]".'
             ) from None
         self._timeout = timeout
         try:
@@ -34,28 +34,28 @@ class ClusterPool:
 
         # When a Dask worker dies, the scheduler gives its requests to another.
         pending = {
-            self._client.submit(_Errand(request, self._timeout), pure=False): index
+            self._client.submit(_Task(request, self._timeout), pure=False): index
             for index, request in enumerate(requests)
         }
         for future in as_completed(pending, loop=self._client.loop):
             try:
                 answer = future.result()
             except Exception as error:  # whatever went wrong on the other machine
-                answer = refusal(getattr(error, "code", "crashed"), f"The cluster could not do this job: {error}")
+                answer = refusal(getattr(error, "code", "crashed"), f"The cluster could not run this job: {error}")
             yield pending.pop(future), answer
 
     def close(self) -> None:
         self._client.close()
 
 
-class _Errand:
-    """A request, wrapped so that Dask does not look in it for keys of its own."""
+class _Task:
+    """Wraps a request, so that Dask does not search it for task keys."""
 
     def __init__(self, request: WorkerRequest, timeout: float) -> None:
         self._request, self._timeout = request, timeout
 
     def __call__(self) -> Answer:
-        """Each of Dask's threads keeps one Blender, which ends when the Dask worker does."""
+        """Run the request. Each Dask thread keeps one Blender, which exits with the Dask worker."""
         if not hasattr(_this_thread, "worker"):
             _this_thread.worker = Worker(self._timeout)
         _this_thread.worker.timeout = self._timeout

@@ -11,9 +11,9 @@ from . import Answer, WorkerRequest
 from .blender import Blender
 from .worker import Worker
 
-# Seconds. After a request as quick as this a worker is sent one ahead, so that it need not wait between the two. Slower
-# ones gain nothing by that, and would hold up a request that another worker could have taken.
-QUICK = 0.25
+# After a request that took less than this, the worker is sent the next one in advance, so that it never idles.
+# Slower requests gain nothing from that, and would delay a request that another worker could have taken.
+PREFETCH_BELOW_SECONDS = 0.25
 
 
 class LocalPool:
@@ -39,7 +39,7 @@ class LocalPool:
     def close(self) -> None:
         self._waiting.clear()
         for worker in self._workers:
-            worker.dismiss()
+            worker.cancel()
         self._join()
         for worker in self._workers:
             worker.stop()
@@ -52,7 +52,7 @@ class LocalPool:
         ahead, seconds = None, math.inf
         try:
             while (current := ahead or self._take()) is not None:
-                ahead, began = self._take() if seconds < QUICK else None, time.monotonic()
+                ahead, began = self._take() if seconds < PREFETCH_BELOW_SECONDS else None, time.monotonic()
                 self._done.put((current[0], worker.ask(current[1], ahead and ahead[1])))
                 seconds = time.monotonic() - began
         except Exception as error:

@@ -1,4 +1,4 @@
-"""Getting an answer to every request, whatever becomes of the Blender that was asked."""
+"""A worker returns an answer to every request, even if its Blender crashes or hangs."""
 
 import queue
 
@@ -8,27 +8,27 @@ from . import Answer, WorkerRequest, destinations, refusal
 from .blender import Blender
 
 SECONDS_TO_START = 300
-# Bytes that any pipe has room for. Sending more ahead to a Blender that hangs would outlast the time limit.
-PIPE_ROOM = 2048
+# Any pipe can buffer this much. A longer write to a hung Blender would block past the timeout.
+PIPE_BUFFER_BYTES = 2048
 
 
 class Worker:
-    """Starts Blender when it is first asked, unless it is given one just `launched`, and again after losing it."""
+    """Starts Blender on the first request, unless given one already `launched`, and restarts it after a failure."""
 
     def __init__(self, timeout: float, verbose: bool = False, launched: Blender | None = None) -> None:
         self.timeout, self._verbose, self._launched = timeout, verbose, launched
         self._blender: Blender | None = None
         self._sent_ahead: WorkerRequest | None = None
-        self._dismissed = False
+        self._cancelled = False
 
     def ask(self, request: WorkerRequest, ahead: WorkerRequest | None = None) -> Answer:
-        """`ahead` must be what is asked next. Blender goes straight on to it."""
-        blender = self._given(request)
-        self._sent_ahead = ahead if ahead is not None and blender.send(ahead, PIPE_ROOM) else None
+        """Return the answer. `ahead` is queued so that Blender starts on it at once, and must be the next request."""
+        blender = self._submit(request)
+        self._sent_ahead = ahead if ahead is not None and blender.send(ahead, PIPE_BUFFER_BYTES) else None
         try:
             if (answer := blender.answers.get(timeout=self.timeout)) is not None:
                 return answer
-            answer = refusal("crashed", f"Blender stopped in the middle of this job{blender.last_words()}")
+            answer = refusal("crashed", f"Blender stopped in the middle of this job{blender.exit_details()}")
         except queue.Empty:
             answer = refusal(
                 "timeout", f"The job was stopped after {self.timeout:g} s. Raise --timeout if it needs more."
@@ -37,9 +37,9 @@ class Worker:
         discard_partials(destinations(request) + destinations(ahead or {}), self._partial_name)
         return answer
 
-    def dismiss(self) -> None:
-        """From any thread: make `ask` return at once."""
-        self._dismissed = True
+    def cancel(self) -> None:
+        """Make `ask` return immediately. This is safe to call from any thread."""
+        self._cancelled = True
         if (blender := self._blender) is not None:
             blender.kill()
 
@@ -48,8 +48,8 @@ class Worker:
             self._blender = self._sent_ahead = None
             blender.close()
 
-    def _given(self, request: WorkerRequest) -> Blender:
-        """A Blender that has been sent the request."""
+    def _submit(self, request: WorkerRequest) -> Blender:
+        """Send the request, unless it was sent ahead, and return the Blender that has it."""
         blender = self._blender
         if blender is None or request is not self._sent_ahead:
             if blender is None or blender.has_ended:
@@ -61,18 +61,18 @@ class Worker:
         self.stop()
         self._blender = blender = self._launched or Blender(self._verbose)
         self._launched = None
-        if self._dismissed:
+        if self._cancelled:
             blender.kill()
         try:
-            greeting = blender.answers.get(timeout=SECONDS_TO_START)
+            handshake = blender.answers.get(timeout=SECONDS_TO_START)
         except queue.Empty:
-            greeting = None
-        if greeting is None:
-            cause = blender.last_words()
+            handshake = None
+        if handshake is None:
+            cause = blender.exit_details()
             self.stop()
             raise PathpaceError(
                 "no_blender",
                 f'Blender did not start{cause} Install "pathpace[blender]", or run "blender --command pathpace".',
             )
-        self._partial_name = greeting["partial_name"]
+        self._partial_name = handshake["partial_name"]
         return blender

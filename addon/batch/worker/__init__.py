@@ -1,1 +1,1 @@
-"""What a worker does inside Blender."""
+"""The code that runs inside a Blender worker process."""

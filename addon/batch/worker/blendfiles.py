@@ -15,7 +15,7 @@ from bpy.types import Scene
 
 from ....engine.errors import Notice, PathpaceError, shown, suggestion
 from ...scene import storage
-from ..files import blenders_words, stamp
+from ..files import operator_error, stamp
 
 GZIP_MAGIC, ZSTD_MAGIC, SEEK_TABLE_MAGIC = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", 0x8F92EAB1
 
@@ -23,7 +23,7 @@ Stamps = dict[str, list[int] | None]
 
 
 def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
-    """Gives the state of the file, and of those that it refers to, as they were read."""
+    """Open the file, and return the stamps of it and of the files it refers to, at the time of reading."""
     stamps = {file: stamp(file)}
     if not os.path.isfile(file):
         folder, name = os.path.split(file)
@@ -36,25 +36,25 @@ def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
     except RuntimeError as error:
         raise _unreadable(file, error) from None
     if tuple(bpy.data.version) > tuple(bpy.app.version_file) and not allow_newer:
-        raise _newer(file, bpy.data.version, ", or pass --allow-newer and risk losing what this one does not know")
+        raise _newer(file, bpy.data.version, ", or pass --allow-newer and risk losing data")
     return {path: stamp(path) for path in bpy.utils.blend_paths(absolute=True)} | stamps
 
 
 def save_blend(path: Path) -> None:
-    """A copy keeps the file's compression, and its relative paths are made to fit the new folder."""
-    unfinished = "Blender could not finish it, as when the disk is full"
+    """Save a copy with the same compression, and with relative paths remapped to the new folder."""
+    unfinished = "Blender could not finish writing it, perhaps because the disk is full"
     try:
         _file_operator("save_as_mainfile", filepath=str(path), copy=True, relative_remap=True)
     except RuntimeError as error:
-        raise OSError(f'{unfinished} (it says "{blenders_words(error)}")') from None
-    if not _is_whole(path):
+        raise OSError(f'{unfinished} (it says "{operator_error(error)}")') from None
+    if not _is_complete(path):
         raise OSError(unfinished)
 
 
 def file_notices() -> list[Notice]:
-    """What is amiss in the open file. Ask after the work, since a driver fails only when it is evaluated."""
+    """Return warnings about the open file. Call this after baking, since a driver fails only when evaluated."""
     notices = [
-        Notice("missing_library", f'The library "{each.filepath}" is missing, and with it all that is linked from it.')
+        Notice("missing_library", f'The library "{each.filepath}" is missing, and so is all data linked from it.')
         for each in bpy.data.libraries
         if each.is_missing
     ]
@@ -68,7 +68,7 @@ def file_notices() -> list[Notice]:
 
 
 def scene_named(name: str | None) -> Scene:
-    """None is the active one."""
+    """Return the scene with this name, or the active scene for None."""
     scene: Any = bpy.context.scene if name is None else dict(bpy.data.scenes.items()).get(name)
     if scene is None:
         raise PathpaceError(
@@ -79,7 +79,7 @@ def scene_named(name: str | None) -> Scene:
 
 @contextmanager
 def working_in(scene: Scene) -> Iterator[None]:
-    """The file's active scene stays what it was."""
+    """Override the context's scene, without changing the file's active scene."""
     if scene == bpy.context.scene:
         yield
     else:
@@ -88,9 +88,9 @@ def working_in(scene: Scene) -> Iterator[None]:
 
 
 def _file_operator(name: str, **options: Any) -> None:
-    """`bpy.ops` first evaluates all that the last bake has touched, which neither saving nor closing needs.
+    """Call a file operator. `bpy.ops` first evaluates all that the last bake changed, which is not needed here.
 
-    In Blender 4 that is done by a wrapper, which can be passed by.
+    In Blender 4 a Python wrapper does that evaluation, so it can be bypassed.
     """
     if bpy.app.version < (5, 0):
         sys.modules["_bpy"].ops.call(f"wm.{name}", options)
@@ -98,8 +98,8 @@ def _file_operator(name: str, **options: Any) -> None:
         getattr(bpy.ops.wm, name)(**options)
 
 
-def _is_whole(path: Path) -> bool:
-    """Blender reports success when a compressed file is cut short. A whole one ends in a table of its parts' sizes."""
+def _is_complete(path: Path) -> bool:
+    """Check the seek table that ends a compressed file, since Blender reports success even if it is truncated."""
     header_size, entry_size, footer = 8, 8, struct.Struct("<IxI")
     with open(path, "rb") as file:
         if (size := os.fstat(file.fileno()).st_size) < header_size + footer.size:
@@ -122,11 +122,11 @@ def _unreadable(file: str, error: RuntimeError) -> PathpaceError:
     if version is not None and version > tuple(bpy.app.version_file)[:2]:
         return _newer(file, version, ": this one cannot read it")
     problem = "is not a .blend file that Blender can read" if version is None else "is damaged or cut short"
-    return PathpaceError("bad_file", f'"{file}" {problem} ({blenders_words(error)}). Use a whole copy of it.')
+    return PathpaceError("bad_file", f'"{file}" {problem} ({operator_error(error)}). Use an intact copy.')
 
 
 def _version_in_header(file: str) -> tuple[int, int] | None:
-    """Blender itself calls a file from a much newer version "not a blend file"."""
+    """Read the version from the header, since Blender reports a much newer file as "not a blend file"."""
     try:
         with open(file, "rb") as raw:
             magic, stream = raw.peek(4), raw
@@ -146,5 +146,5 @@ def _newer(file: str, version: Any, otherwise: str) -> PathpaceError:
     return PathpaceError(
         "newer_blender",
         f'"{file}" was saved by Blender {version[0]}.{version[1]}, which is newer than this {bpy.app.version_string}. '
-        f"Use a Blender as new{otherwise}.",
+        f"Use that version or later{otherwise}.",
     )

@@ -34,7 +34,7 @@ def demo(output: str) -> Answer:
 
 
 def _build_set() -> Any:
-    """Gives the sculpture in its middle."""
+    """Build the ground, pillars and lighting, and return the sculpture in the middle."""
     mesh = bpy.ops.mesh
     mesh.primitive_circle_add(vertices=96, radius=200, fill_type="NGON")
     _finish("Ground", (0.16, 0.18, 0.22))
@@ -79,7 +79,7 @@ def _add(name: str, data: Any) -> Any:
 
 
 def _finish(name: str, colour: tuple[float, float, float]) -> Any:
-    """Name and paint the object that was just added."""
+    """Name the object that was just added, and give it a material."""
     obj: Any = bpy.context.active_object
     material = bpy.data.materials.new(name)
     material.diffuse_color = *colour, 1

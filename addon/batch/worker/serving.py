@@ -1,4 +1,4 @@
-"""A worker's life: read a request from standard input, do it, and answer."""
+"""A worker's main loop: read a request from standard input, run it, and write the answer."""
 
 import json
 import os
@@ -22,7 +22,7 @@ SERVICES: dict[str, Callable[..., Answer]] = {each.__name__: each for each in (b
 
 
 def serve() -> NoReturn:
-    # Blender prints to file descriptor 1, so the answers keep the pipe and 1 goes where 2 does.
+    # Blender prints to stdout, so keep a copy of that pipe for answers and redirect stdout to stderr.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command decides what Ctrl-C stops
@@ -46,12 +46,12 @@ def _answer(do: str, **arguments: object) -> Answer:
 
 
 def _listen(requests: "queue.SimpleQueue[WorkerRequest]") -> NoReturn:
-    """The end of the input means that the command is gone, so the worker ends too, even in the middle of a job."""
-    latest: deque[WorkerRequest] = deque(maxlen=2)  # the one in hand, and the one that was sent ahead
+    """Queue incoming requests. End of input means that the command is gone, so exit, even during a job."""
+    latest: deque[WorkerRequest] = deque(maxlen=2)  # the current request, and the one sent ahead
     try:
         for line in sys.stdin.buffer:
             latest.append(json.loads(line))
             requests.put(latest[-1])
         discard_partials([each for request in latest for each in destinations(request)], PARTIAL_NAME)
     finally:
-        os._exit(0)  # bpy 4.2 can crash in an orderly exit, and 4.5 can hang
+        os._exit(0)  # bpy 4.2 can crash in a normal exit, and 4.5 can hang

@@ -1,4 +1,4 @@
-"""Loading Blender and Pathpace into a new worker, as quickly as can be."""
+"""Loads Blender and Pathpace into a new worker as quickly as possible."""
 
 import gc
 import os
@@ -9,14 +9,14 @@ from typing import NoReturn
 
 
 def start() -> NoReturn:
-    with _nothing_collected(), _linked_lazily():
+    with _gc_paused(), _linked_lazily():
         from .serving import serve
     serve()
 
 
 @contextmanager
-def _nothing_collected() -> Iterator[None]:
-    """What an import makes is not garbage, so the collector need not search it, then or later."""
+def _gc_paused() -> Iterator[None]:
+    """Pause garbage collection during imports, then freeze their objects so that it never scans them."""
     gc.disable()
     yield
     gc.freeze()
@@ -25,7 +25,7 @@ def _nothing_collected() -> Iterator[None]:
 
 @contextmanager
 def _linked_lazily() -> Iterator[None]:
-    """As the application is. Python would look up every function in all of Blender's libraries at once."""
+    """Bind symbols lazily, as the Blender application does. Python would resolve them all at load time."""
     if sys.platform == "win32":
         yield
     else:

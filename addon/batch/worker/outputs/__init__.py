@@ -1,7 +1,7 @@
-"""The formats that a job can write. A new one is a function, and its line in FORMATS.
+"""The formats that a job can write. To add one, write a function and list it in FORMATS.
 
-A format takes the baked moves, refuses what it cannot hold, and returns what writes the file. A dry run does all but
-call that.
+A format takes the baked moves, raises if it cannot represent them, and returns a function that writes the file.
+A dry run does everything except call that function.
 """
 
 import os
@@ -32,6 +32,6 @@ def format_of(destination: str, choices: Mapping[str, Format]) -> Format:
     extension = os.path.splitext(destination)[1].lower()
     if extension not in choices:
         raise PathpaceError(
-            "unknown_format", f'"{destination}" names no format. It must end in {listing(choices, "or")}.'
+            "unknown_format", f'"{destination}" has no known format. It must end in {listing(choices, "or")}.'
         )
     return choices[extension]

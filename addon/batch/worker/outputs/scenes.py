@@ -1,4 +1,4 @@
-"""The whole scene, through Blender's own writers."""
+"""Writes the whole scene with Blender's own exporters."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,13 +19,13 @@ def blend(moves: Sequence[Baked]) -> Writer:
 
 
 def gltf(container: str, extension: str, moves: Sequence[Baked]) -> Writer:
-    """Always one file, so that it is whole or absent."""
+    """Export glTF, always as a single file so that the write is atomic."""
     _check_exportable(moves, "io_scene_gltf2")
 
     def write(path: Path) -> None:
         _addons()["io_scene_gltf2"].preferences.allow_embedded_format = True
-        named = Path(f"{path}{extension}")  # the exporter insists on it
-        with _showing(moves):
+        named = Path(f"{path}{extension}")  # the exporter requires the extension
+        with _covering_frames(moves):
             bpy.ops.export_scene.gltf(
                 filepath=str(named),
                 export_format=container,
@@ -43,7 +43,7 @@ def fbx(moves: Sequence[Baked]) -> Writer:
     _check_exportable(moves, "io_scene_fbx")
 
     def write(path: Path) -> None:
-        with _showing(moves):
+        with _covering_frames(moves):
             bpy.ops.export_scene.fbx(
                 filepath=str(path),
                 bake_anim_use_all_actions=False,
@@ -61,20 +61,20 @@ def _addons() -> Any:
 
 def _check_exportable(moves: Sequence[Baked], exporter: str) -> None:
     if exporter not in _addons() and not addon_utils.enable(exporter, default_set=True):
-        raise PathpaceError("missing_package", f'This Blender lacks its add-on "{exporter}". Choose another format.')
+        raise PathpaceError("missing_package", f'This Blender has no add-on "{exporter}". Choose another format.')
     if len({move.scene for move in moves}) > 1:
         raise PathpaceError("output_conflict", "An export holds one scene. Give each scene's jobs their own output.")
     for move in moves:
         obj = move.rider.object
         if obj.hide_viewport or obj not in move.scene.view_layers[0].objects.values():
             raise PathpaceError(
-                "hidden_rider", f"{move.rider} is disabled or excluded, so the export would lack its move. Show it."
+                "hidden_rider", f"{move.rider} is disabled or excluded, so the export would omit its move. Show it."
             )
 
 
 @contextmanager
-def _showing(moves: Sequence[Baked]) -> Iterator[None]:
-    """The exporters sample the scene's frames, so those are widened to hold every move. The .blend is not saved."""
+def _covering_frames(moves: Sequence[Baked]) -> Iterator[None]:
+    """Widen the scene's frame range, which exporters sample, to cover every move. The .blend is not saved."""
     scene, frames = moves[0].scene, whole_frames(moves)
     scene.frame_start, scene.frame_end = min(scene.frame_start, int(frames[0])), max(scene.frame_end, int(frames[-1]))
     with working_in(scene):

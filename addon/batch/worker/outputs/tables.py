@@ -1,4 +1,4 @@
-"""Moves as a table: a row for each frame."""
+"""Writes moves as a CSV table, with one row per frame."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ def csv_table(moves: Sequence[Baked]) -> Writer:
     sheet = io.StringIO()
     csv.writer(sheet).writerows([COLUMNS, *(row for move in moves for row in _rows(move))])
     text = sheet.getvalue()
-    # Excel needs the byte-order mark to read other scripts, and simple readers are happier without it.
+    # Excel needs the byte-order mark to read non-ASCII text, but it can confuse simple parsers.
     return text_writer(text, "utf-8" if text.isascii() else "utf-8-sig")
 
 
@@ -36,5 +36,5 @@ def _rows(move: Baked) -> Iterator[list[str]]:
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would run a name such as "=A1" as a formula."""
+    """Escape a name such as "=A1", which a spreadsheet would run as a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name
