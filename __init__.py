@@ -3,7 +3,7 @@
 The names that need Blender load on first use, so that `pathpace.engine` and `pathpace --help` work without it.
 """
 
-import importlib
+import importlib.util
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,11 @@ def __getattr__(name: str) -> Any:
     return globals().setdefault(name, getattr(importlib.import_module(".addon.api", __name__), name))
 
 
+def __dir__() -> list[str]:
+    # `help` loads all that is listed, which works only with Blender.
+    return sorted({*globals(), *(__all__ if sys.modules.get("bpy") or importlib.util.find_spec("bpy") else ())})
+
+
 def register() -> None:
     """Add the panel, the operators and the command to Blender. Scripts that only bake do not need it."""
     from .addon import ui
@@ -29,6 +34,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    """Remove what `register` added. Stored moves and their keys stay."""
     from .addon import ui
 
     ui.unregister()

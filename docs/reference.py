@@ -1,4 +1,4 @@
-"""Writes settings.md from the one declaration of the settings."""
+"""Writes settings.md, and the typed keywords of `bake`, from the one declaration of the settings."""
 
 from pathlib import Path
 
@@ -6,6 +6,23 @@ from pathpace.engine.settings import Settings, kinds
 from pathpace.engine.settings.units import ANGLE
 
 PAGE = Path(__file__).with_name("settings.md")
+KEYWORDS = PAGE.parents[1] / "engine" / "settings" / "keywords.py"
+KEYWORDS_HEADER = '''"""The keywords of `bake`, for type checkers. Written by docs/reference.py."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+Quantity = float | str | None  # metres, seconds or radians, or text with a unit
+'''
+ANNOTATIONS = {
+    kinds.Flag: "bool | None",
+    kinds.Text: "str | None",
+    kinds.SplineNumber: 'int | Literal["all"] | None',
+    kinds.SpeedCurve: "Sequence[Sequence[float]] | None",
+    kinds.Offset: "Sequence[float | str] | None",
+    kinds.Number: "Quantity",
+    kinds.ObjectRef: "Any",
+}
 INTRODUCTION = """# Settings
 
 <!-- Written by reference.py. Change engine/settings/declared.py, and run it again. -->
@@ -61,5 +78,29 @@ def page() -> str:
     return "\n".join([INTRODUCTION, table(Settings) + "\n", *sections])
 
 
+def annotation(kind: kinds.Kind) -> str:
+    if isinstance(kind, kinds.Records):
+        return f"Sequence[{kind.record.__name__}Keywords | Mapping[str, Any]] | None"
+    if isinstance(kind, kinds.Choice):
+        names = ", ".join(f'"{option.name}"' for option in kind.options)
+        return f"Literal[{names}]" + " | Callable[..., Any]" * isinstance(kind, kinds.Profile) + " | None"
+    return next(text for each, text in ANNOTATIONS.items() if isinstance(kind, each))
+
+
+def keywords() -> str:
+    lists = [each.kind for each in kinds.declarations(Settings).values() if isinstance(each.kind, kinds.Records)]
+    classes = [
+        f"\n\nclass {record.__name__}Keywords(TypedDict, total=False):\n"
+        + "".join(
+            f"    {name}: {annotation(each.kind)}\n"
+            for name, each in kinds.declarations(record).items()
+            if name != "path"
+        )
+        for record in (*(kind.record for kind in lists), Settings)
+    ]
+    return KEYWORDS_HEADER + "".join(classes)
+
+
 if __name__ == "__main__":
+    KEYWORDS.write_text(keywords(), encoding="utf-8")
     PAGE.write_text(page(), encoding="utf-8")

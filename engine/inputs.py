@@ -1,13 +1,13 @@
-"""All that is read from a scene, as arrays in metres. Nothing after this knows of Blender.
+"""The values that are read from a scene, as arrays in metres. Nothing after this knows of Blender.
 
-It comes in two parts, since the frames of a move are not known until its timing is solved.
+They come in two parts, since the frames of a move are not known until its timing is solved.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
-from .errors import PathpaceError
+from .errors import Notice, PathpaceError
 from .geometry.path import Path
 from .geometry.splines import Spline
 from .numerics.arrays import Array
@@ -19,8 +19,10 @@ Time = TypeVar("Time", float, Array)
 
 @dataclass(frozen=True)
 class Clock:
+    """Converts between frames and seconds from the move's start."""
+
     fps: float
-    frame_start: float  # of the move
+    frame_start: float
     scene_end: float
 
     def seconds(self, frames: Time) -> Time:
@@ -30,7 +32,7 @@ class Clock:
         return self.frame_start + seconds * self.fps
 
     def end_frame(self, settings: Settings, loops: bool = False) -> float:
-        """The one given, or the scene's. Whole laps end a frame later, so that playback does not repeat a pose."""
+        """Return `frame_end`, or else the scene's end. A loop ends a frame later, so that no pose is played twice."""
         end = self.scene_end + loops if settings.frame_end is None else settings.frame_end
         if end <= self.frame_start:
             whose = "the scene's end, frame" if settings.frame_end is None else "frame_end,"
@@ -42,47 +44,66 @@ class Clock:
         return end
 
 
+class Surface(Protocol):
+    """A read-only query of an object's faces, as they are on the move's first frame."""
+
+    def ray_cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
+        """Return the position and normal of each ray's first hit, or NaN for a miss. All four are (3, n)."""
+        ...
+
+
 @dataclass(frozen=True, eq=False)
 class TimingInputs:
-    """What the timing needs. The path is its shape on the move's first frame."""
+    """What the timing needs. `path` has the shape of the move's first frame."""
 
     clock: Clock
     path: Path
     gravity: Array
-    place_positions: Mapping[Reference, Array] = field(default_factory=dict)
-    pace_track: Track | None = None  # what the profile keeps to: a progress, or the place of a leader or target
+    place_positions: Mapping[Reference, Array] = field(default_factory=dict)  # of the objects that name places
+    pace_track: Track | None = None  # what the profile follows: a progress, or the position of a leader or target
+    surfaces: Mapping[Reference, Surface] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+
+
+class Neighbour(NamedTuple):
+    """The values of existing keys beside a move, which its own keys must continue without a spin."""
+
+    end: int  # which end of the move they touch: 0 or -1
+    values: Array
 
 
 @dataclass(frozen=True, eq=False)
 class ParentSpace:
-    """How the rider's own channels reach the world."""
+    """How the rider's location and rotation channels map to the world."""
 
     location_space: Track  # (3, 4): from the location channels to the world
-    rotation_space: Track  # (3, 3): the world's view of the space that the rotation channels turn in
+    rotation_space: Track  # (3, 3): from the space in which the rotation channels act to the world
     scale: Array  # (3,), of the rider's own axes
     rotation: Array  # its rotation channels before the bake
     rotation_mode: str
     forward_axis: str
     up_axis: str
+    neighbour: Neighbour | None = None  # of its rotation
 
 
 @dataclass(frozen=True, eq=False)
 class WheelRest:
-    """A wheel at rest. Directions are in the rider's frame: to the right, forward and up."""
+    """A wheel in its rest pose. Directions are in the rider's frame: right, forward and up."""
 
     centre: Array  # (3,)
     radius: float
     axle: int  # which of its own axes
     roll_sign: float  # +1 if a right-handed turn about that axis rolls it forward
-    steering_axis: Array | None  # (3,): the rider's up in the space that the wheel's rotation turns in
+    steering_axis: Array | None  # (3,): the rider's up, in the space in which the wheel's rotation acts
     rest: Array  # its rotation channels
     rotation_mode: str
-    rolled: float = 0.0  # radians, in the move before
+    rolled: float = 0.0  # radians, by the end of the move before
+    neighbour: Neighbour | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Deformation:
-    """The shape of a path at each reading. Readings in which it is unchanged share one object."""
+    """The shape of a path on each frame of a grid. Frames on which it is unchanged share one object."""
 
     grid: SampleGrid
     splines: Sequence[Spline]
@@ -90,11 +111,12 @@ class Deformation:
 
 @dataclass(frozen=True, eq=False)
 class SceneSamples:
-    """What the rest of the move needs, over its frames."""
+    """What the trajectory and its keys need, sampled over the move's frames."""
 
     parent_space: ParentSpace
-    # A path that only moves and turns has a (3, 4) track, from where it was on the first frame.
+    # A path that only moves and turns has a (3, 4) track, relative to where it is on the first frame.
     path_motion: Track | Deformation | None = None
     targets: Mapping[Reference, Track] = field(default_factory=dict)  # (3, 4)
     wheels: Sequence[WheelRest] = ()
     metres_per_unit: float = 1.0
+    notices: tuple[Notice, ...] = ()

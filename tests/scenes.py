@@ -93,6 +93,23 @@ def circle(radius, name="Rail"):
     return nurbs(points, [1, math.sqrt(0.5)] * 4, 3, cyclic=True, endpoint=True, bezier=True, name=name)
 
 
+def wheel(car, place, name="Wheel", **properties):
+    """Of radius 0.5, about its X axis."""
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata([(0.1, 0.5, 0), (0.1, 0, 0.5), (-0.1, -0.5, 0), (-0.1, 0, -0.5)], [], [(0, 1, 2, 3)])
+    return link(name, mesh, parent=car, location=place, **properties)
+
+
+def nodes_line():
+    """A path that Geometry Nodes make: a line from the origin. Gives its tree too, and the socket of its end."""
+    rail, tree = curve(), bpy.data.node_groups.new("Line", "GeometryNodeTree")
+    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
+    node = tree.nodes.new("GeometryNodeCurvePrimitiveLine")
+    tree.links.new(node.outputs[0], tree.nodes.new("NodeGroupOutput").inputs[0])
+    rail.modifiers.new("Line", "NODES").node_group = tree
+    return rail, tree, node.inputs["End"]
+
+
 def rig(bones, name="Rig"):
     """`bones` maps each name to its head, tail and parent."""
     thing = link(name, bpy.data.armatures.new(name))

@@ -1,144 +1,138 @@
-"""A short code for all that a move is made from. When it changes, the bake is out of date.
+"""A short hash of all of a move's inputs. When it changes, the bake is out of date.
 
 It reads stored properties only, so it is cheap and the same on every frame.
 """
 
 import hashlib
 import json
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import bmesh
-from bpy.types import ID, bpy_prop_array
-from mathutils import Color, Euler, Matrix, Quaternion, Vector
+import numpy as np
+from bpy.types import ID, Collection, Scene
+from mathutils import Matrix
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import store_record
-from ..scene import actions, world
-from ..scene.dependencies import Source, animation_curves, is_animated, parent_sources, sources
-from ..scene.storage import SettingsDict
-from .paths import PATH_TYPES, own_splines
-from .stages import Move
-from .transforms import NumberProbe, resolved
+from ..scene import actions, structs
+from ..scene.dependencies import Aspect, Source, animation_curves, is_animated
+from ..scene.nodes import Node
+from ..scene.records import OwnerKeys
+from .paths import own_splines
+from .transforms import rotation_channels
 
-DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion")
-TRANSFORM = (
-    "location",
-    "rotation_euler",
-    "rotation_quaternion",
-    "rotation_axis_angle",
-    "scale",
-    "delta_scale",
-    *DELTAS,
-)
-PARENTING = ("parent_type", "parent_bone", "matrix_parent_inverse")
-OF_THE_INTERFACE = (
-    "rna_type",
-    "name",
-    "active",
-    "is_",
-    "show_expanded",
-    "error_",
-    "execution_time",
-    "select",
-    "persistent_uid",
-)
-OF_THE_INTERFACE += ("location", "width", "height", "dimensions", "bl_", "use_pin", "label", "hide", "color")
-ARRAYS = (Vector, Euler, Quaternion, Color, bpy_prop_array)
+if TYPE_CHECKING:
+    from .request import BakeRequest
+
+VERSION = "2:"  # raise it whenever the same inputs would get another hash; those of version 1 have no prefix
+
+_ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
+_DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
 _SORTED = json.JSONEncoder(sort_keys=True)
 
 
-def move_sources(move: Move) -> list[Source]:
-    read = [source for _, _, found in move.inputs for source in found]
-    return list(dict.fromkeys([*read, *sources(parent_sources(move.rider))]))
-
-
-def fingerprint(move: Move, stored: SettingsDict) -> str:
-    scene, settings, rider = move.scene, move.settings, move.rider
-    ends_with_scene = (
-        settings.frame_end is None and settings.speed is None and settings.profile not in ("fastest", "gravity")
-    )
-    nameless = store_record(Settings, stored, "", lambda _: "object")  # renaming changes no key
-    parts: list[Any] = [
-        _SORTED.encode(nameless),
-        move.clock.fps,
-        move.clock.frame_start,
-        world.metres_per_unit(scene),
-    ]
-    parts += [
-        ends_with_scene and scene.frame_end,
-        (settings.bank or settings.profile == "gravity") and scene.gravity[:],
-    ]
-    parts += _properties(rider.struct, ("rotation_mode", *(() if rider.bone else (*DELTAS, *_parenting(rider.object)))))
-    keyed = settings.profile == "keyed" and settings.progress is not None
-    for source in [*move_sources(move), *(sources(NumberProbe(rider, settings.progress or "").roots) if keyed else ())]:
-        if source.path is None:
-            parts += _shape(source.node.object) if source.shape else _transform(source)
-        elif not is_animated(source.node.object, (source.path,)):
-            parts.append(value if isinstance(value := resolved(source.node.object, source.path), int | float) else None)
-        for owner, paths in source.animated():
-            parts += [part for curve in animation_curves(owner, paths) for part in _curve(curve)]
+def fingerprint(request: "BakeRequest") -> str:
+    settings, (clock, *scene_values, gravity) = request.settings, request.scene_values
+    sets_own_end = settings.speed is not None or settings.profile in ("fastest", "gravity")
+    ends_with_scene = settings.frame_end is None and not sets_own_end
+    nameless = store_record(Settings, request.stored, "", lambda _: "object")  # renaming changes no key
+    parts: list[Any] = [_SORTED.encode(nameless), clock.fps, clock.frame_start, ends_with_scene and clock.scene_end]
+    parts += [scene_values, gravity.tobytes()]
+    # What the bake itself keys is no input: the rider's transform, and the rotation of its wheels.
+    wheels = {each.node for each in request.inputs_of("wheel").values()}
+    for source in dict.fromkeys(source for each in request.inputs for source in each.sources):
+        if source != Source(request.rider):
+            parts += _source_parts(source, rolls=source.node in wheels and source.aspect is Aspect.TRANSFORM)
     code = hashlib.blake2b(digest_size=12)
     for part in parts:
         code.update(part if isinstance(part, bytes) else repr(part).encode())
-    return code.hexdigest()
+    return VERSION + code.hexdigest()
 
 
-def _transform(source: Source) -> Iterator[Any]:
-    node = source.node
-    names = TRANSFORM[:5] if node.bone else (*TRANSFORM, *_parenting(node.object))
-    yield from _properties(node.struct, ("rotation_mode", *names))
-    if node.bone:
-        yield from _properties(node.struct.bone, ("matrix_local",))
-    for constraint in node.struct.constraints:
-        yield from _properties(constraint)
+def _source_parts(source: Source, rolls: bool) -> Iterator[Any]:
+    node, block = source.node, source.node.object
+    if source.aspect is Aspect.PROPERTY:
+        changes_with_frame = isinstance(block, Scene) and source.path.startswith("frame_")
+        if not changes_with_frame and not is_animated(block, (source.path,)):
+            yield from _plain(structs.resolved(block, source.path))
+    elif source.aspect is Aspect.SHAPE:
+        yield from _geometry(block)
+    elif source.aspect is not Aspect.NODES:
+        yield from _transform(node, source.aspect is Aspect.TRANSFORM, rolls)
+    for operation in source.operations():
+        yield from _unanimated(operation.id_data, structs.properties(operation))
+    for owner, paths in source.animated():
+        for curve in animation_curves(owner, paths):
+            if not (rolls and curve.data_path.startswith(node.prefix + "rotation_")):
+                yield from _curve(curve)
 
 
-def _parenting(obj: Any) -> tuple[str, ...]:
-    return () if obj.parent is None else PARENTING
+def _transform(node: Node, with_channels: bool, rolls: bool) -> Iterator[Any]:
+    names = ["rotation_mode", "scale", *["location"] * with_channels, *_ROTATIONS * (with_channels and not rolls)]
+    if node.bone is None:
+        parenting = ("parent_type", "parent_bone", "parent_vertices", "matrix_parent_inverse")
+        names += [*_DELTAS, *parenting * (node.object.parent is not None)]
+    else:
+        inheritance = ("matrix_local", "length", "use_inherit_rotation", "use_local_location", "inherit_scale")
+        yield from _named(node.struct.bone, inheritance)
+    yield from _named(node.struct, names)
+    if rolls:
+        keys = OwnerKeys(node, data=False)
+        yield [keys.resting(each) if keys.fcurve(each) else keys.value(each) for each in rotation_channels(node)]
 
 
-def _shape(obj: Any) -> Iterator[Any]:
+def _geometry(obj: Any) -> Iterator[Any]:
     data = obj.data
     if obj.type == "MESH" and data.is_editmode:
-        yield [vertex.co[:] for vertex in bmesh.from_edit_mesh(data).verts]
-    elif obj.type in PATH_TYPES and next(animation_curves(data, ("splines",)), None) is None:
+        yield np.array([vertex.co for vertex in bmesh.from_edit_mesh(data).verts], np.float32).tobytes()
+    elif obj.type == "MESH" and data.vertices:
+        yield _vectors(data.attributes["position"].data, "vector")
+    elif obj.type == "LATTICE":
+        yield _vectors(data.points, "co_deform")
+    elif obj.type in ("CURVE", "CURVES") and not is_animated(data, ("splines",)):
         yield from (read().identity for read in own_splines(obj) or ())
+    if obj.type == "MESH":
+        yield len(data.edges), len(data.polygons)
     for block in getattr(getattr(data, "shape_keys", None), "key_blocks", ()):
-        yield from _properties(block, ("value", "mute"))
+        yield from _named(block, ("value", "mute"))
         yield [point.co[:] for point in block.data]
-    for modifier in obj.modifiers:
-        yield from _properties(modifier)
-        if modifier.type == "NODES" and modifier.node_group is not None:
-            yield len(modifier.node_group.links)
-            for node in modifier.node_group.nodes:
-                yield from _properties(node)
-                yield from (part for socket in node.inputs for part in _properties(socket, ("default_value",)))
+
+
+def _vectors(items: Any, name: str) -> bytes:
+    values = np.empty(3 * len(items), np.float32)
+    items.foreach_get(name, values)
+    return values.tobytes()
 
 
 def _curve(curve: Any) -> Iterator[Any]:
-    yield curve.data_path, curve.array_index, curve.mute, curve.extrapolation, curve.driver and curve.driver.expression
+    yield curve.data_path, curve.array_index, curve.mute, curve.extrapolation
     yield actions.read_keys(curve).tobytes()
-    for modifier in curve.modifiers:
-        yield from _properties(modifier, animated=False)
+    for struct in filter(None, [curve.driver, *curve.modifiers]):
+        yield from (part for _, _, value in structs.properties(struct) for part in _plain(value))
 
 
-def _properties(struct: Any, names: tuple[str, ...] | None = None, animated: bool = True) -> Iterator[Any]:
-    """Those that are animated change with the frame, and their curves stand for them."""
-    if names is None:
-        names = tuple(name for name in struct.bl_rna.properties.keys() if not name.startswith(OF_THE_INTERFACE))  # noqa: SIM118
-    moving = {curve.data_path for curve in animation_curves(struct.id_data, ("",))} if animated else ()
-    for name in names:
-        value = getattr(struct, name, None)
-        if value is None or (moving and struct.path_from_id(name) in moving):
-            continue
-        if isinstance(value, str | int | float):
-            yield value
-        elif isinstance(value, ARRAYS):
-            yield value[:]
-        elif isinstance(value, Matrix):
-            yield [row[:] for row in value]
-        elif isinstance(value, ID):
-            yield name
-        elif isinstance(value, set):
-            yield sorted(value)
+def _named(struct: Any, names: Iterable[str]) -> Iterator[Any]:
+    return _unanimated(struct.id_data, ((struct, name, getattr(struct, name)) for name in names))
+
+
+def _unanimated(block: ID, properties: Iterable[tuple[Any, str, Any]]) -> Iterator[Any]:
+    """Leave out the properties that are animated. They change with the frame, and their F-curves stand for them."""
+    animated = {curve.data_path for curve in animation_curves(block, ("",))}
+    for holder, name, value in properties:
+        if not animated or structs.path_of(holder, name) not in animated:
+            yield from _plain(value)
+
+
+def _plain(value: Any) -> Iterator[Any]:
+    """Yield a value in a form whose text is the same after the file is saved and opened again."""
+    if isinstance(value, str | int | float):
+        yield value
+    elif isinstance(value, Matrix):
+        yield [row[:] for row in value]
+    elif isinstance(value, set):
+        yield sorted(value)
+    elif isinstance(value, ID):
+        yield len(value.all_objects) if isinstance(value, Collection) else "data-block"
+    elif hasattr(value, "__len__") and all(isinstance(each, int | float) for each in value):
+        yield tuple(value)

@@ -1,6 +1,6 @@
-"""An object as a path: which of its splines, in which shape, and where in the world."""
+"""Reads an object as a path: which of its splines, in which shape, and where in the world."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from ...engine.inputs import Deformation
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.tracks import SampleGrid, Track
 from ..scene import world
-from ..scene.dependencies import Source, is_animated
+from ..scene.dependencies import Aspect, Source, is_animated
 from ..scene.nodes import AnyObject, Node
 from .sampling import EvalScene, Probe, sample_scene
 from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_splines, legacy_splines, mesh_splines
@@ -30,7 +30,7 @@ ON_CONTROL_POINTS = {"HOOK", "SOFT_BODY", "MESH_DEFORM"}
 
 @dataclass(frozen=True, eq=False)
 class SplineSet:
-    """The chosen splines of an object at one moment, by their numbers."""
+    """The chosen splines of an object on one frame, by their numbers."""
 
     splines: dict[int, ControlPoints]
     unread: tuple[str, ...] = ()  # modifiers whose effect it lacks
@@ -46,53 +46,52 @@ class SplineSet:
 
 
 class ShapeProbe(Probe):
+    """Reads the control points of a path. Frames on which they are unchanged give the same object."""
+
     def __init__(self, obj: AnyObject, spline: int | str) -> None:
         if obj.type not in PATH_TYPES:
             raise _not_a_curve(obj, f"is {'an' if obj.type[0] in 'AE' else 'a'} {obj.type.lower()} object")
-        self._obj, self._spline, self.roots = obj, spline, [Source(Node(obj), shape=True)]
-        self._modifiers = [each for each in obj.modifiers if each.show_viewport]
-        data = obj.data
-        self.plain = not (self._modifiers or getattr(data, "shape_keys", None) or is_animated(data, ("splines",)))
-        if obj.mode == "EDIT" and not (self.plain and obj.type == "CURVE"):
-            obj.update_from_editmode()
-        self._last: SplineSet | None = None
-        self._points = 0
+        self._obj, self._spline, self.roots = obj, spline, [Source(Node(obj), Aspect.SHAPE)]
+        self._modifiers, data = [each for each in obj.modifiers if each.show_viewport], obj.data
+        self.static = not (self._modifiers or getattr(data, "shape_keys", None) or is_animated(data, ("splines",)))
 
-    def set_up(self, eval_scene: EvalScene) -> None:
-        if self._obj.mode == "EDIT":
+    def read_static(self) -> SplineSet:
+        if self._obj.mode == "EDIT" and self._obj.type != "CURVE":
+            self._obj.update_from_editmode()
+        return SplineSet(self._chosen(own_splines(self._obj)))
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], SplineSet]:
+        obj = self._obj
+        if obj.mode == "EDIT":
             # Blender leaves hooks out in Edit Mode, but not for a copy.
-            data = eval_scene.temporary(self._obj.data.copy())
-            self._obj = eval_scene.link(self._obj.copy())
-            self._obj.data = data
-        self._reader = eval_scene.want_shape(self._obj)
+            obj.update_from_editmode()
+            data, obj = eval_scene.temporary(obj.data.copy()), eval_scene.link(obj.copy())
+            obj.data = data
+        reader, last, points = eval_scene.want_shape(obj), None, 0
 
-    def read(self, eval_scene: EvalScene | None) -> SplineSet:
-        splines, unread = (own_splines(self._obj), []) if eval_scene is None else self._evaluated(eval_scene)
-        outline = SplineSet(self._chosen(splines), tuple(each.name for each in unread))
-        if self._last is None or outline.identity != self._last.identity:
-            self._last = outline
-            self._points += sum(len(spline.points) for spline in outline.splines.values())
-        if self._points > MAX_SHAPE_POINTS:
-            raise PathpaceError(
-                "too_large", f'"{self._obj.name}" deforms with too many points for so many frames. Simplify it.'
-            )
-        return self._last
+        def read() -> SplineSet:
+            nonlocal last, points
+            splines, unread = self._evaluated(eval_scene, obj, reader)
+            shape = SplineSet(self._chosen(splines), tuple(each.name for each in unread))
+            if last is None or shape.identity != last.identity:
+                last, points = shape, points + sum(len(each.points) for each in shape.splines.values())
+            if points > MAX_SHAPE_POINTS:
+                raise PathpaceError(
+                    "too_large", f'"{self._obj.name}" deforms with too many points for so many frames. Simplify it.'
+                )
+            return last
 
-    def count(self, scene: Scene) -> int:
-        """How many splines there are to choose from."""
-        self._spline = "all"
-        return len(sample_scene(scene, [self], [world.current_frame(scene)])[0][0].splines)
+        return read
 
-    def _evaluated(self, eval_scene: EvalScene) -> tuple[Splines | None, list[Any]]:
-        obj, evaluated = self._obj, eval_scene.evaluated(self._obj)
+    def _evaluated(self, eval_scene: EvalScene, obj: AnyObject, reader: AnyObject) -> tuple[Splines | None, list[Any]]:
+        """Return the evaluated splines, and the modifiers whose effect they lack."""
+        evaluated, name = eval_scene.evaluated(obj), self._obj.name
         has_curves = obj.type == "CURVES" or any(each.type == "NODES" for each in self._modifiers)
-        if has_curves and (made := curves_splines(eval_scene.evaluated(self._reader).data, obj.name)):
+        if has_curves and (made := curves_splines(eval_scene.evaluated(reader).data, name)):
             return made, []
         if obj.type == "CURVE":
-            return legacy_splines(
-                evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), obj.name
-            ), self._unread()
-        made = mesh_splines(evaluated.data, obj.name) if obj.type == "MESH" else None
+            return legacy_splines(evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), name), self._unread()
+        made = mesh_splines(evaluated.data, name) if obj.type == "MESH" else None
         return (made, []) if made else (own_splines(obj), self._modifiers)
 
     def _unread(self) -> list[Any]:
@@ -122,7 +121,7 @@ class ShapeProbe(Probe):
 
 
 def own_splines(obj: AnyObject) -> Splines | None:
-    """Without modifiers or animation."""
+    """Return an object's splines without its modifiers or animation."""
     return {"CURVE": legacy_splines, "CURVES": curves_splines, "MESH": mesh_splines}[obj.type](obj.data, obj.name)
 
 
@@ -130,24 +129,32 @@ def path_probes(obj: AnyObject, spline: int | str) -> list[Probe]:
     return [ShapeProbe(obj, spline), WorldMatrix(Node(obj))]
 
 
-def read_path(obj: AnyObject, spline: int | str, scene: Scene, frame: float) -> tuple[Path, list[Notice]]:
-    (outline,), matrices = sample_scene(scene, path_probes(obj, spline), [frame])
+def read_path(obj: AnyObject, spline: int | str, scene: Scene, frame: float) -> Path:
+    (shape,), matrices = sample_scene(scene, path_probes(obj, spline), [frame])
+    return path_of(obj, shape, matrices, scene)[0]
+
+
+def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> tuple[Path, list[Notice]]:
+    """Measure a path from what `path_probes` read on one frame."""
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(obj))[..., 0]
-    path = Path(_with_custom_knots(outline, obj, scene).to_spline(obj.name, matrix), obj.name)
-    if not outline.unread:
+    path = Path(_with_custom_knots(shape, obj, scene).to_spline(obj.name, matrix), obj.name)
+    if not shape.unread:
         return path, []
     message = (
-        f'The effect of {listing(outline.unread)} on "{obj.name}" cannot be read, so the move follows the path '
+        f'The effect of {listing(shape.unread)} on "{obj.name}" cannot be read, so the move follows the path '
         "without it. Apply the modifier, or turn on its Apply on Spline where it has one."
     )
     return path, [Notice("modifier_ignored", message)]
 
 
 def path_motion(
-    name: str, outlines: Sequence[SplineSet], matrices: Array, grid: SampleGrid, keeps_size: bool
+    name: str, shapes: Sequence[SplineSet], matrices: Array, grid: SampleGrid, keeps_size: bool
 ) -> Track | Deformation | None:
-    """From what `path_probes` read. With `keeps_size`, even a uniform scale counts as a change of shape."""
-    deforms = any(outline is not outlines[0] for outline in outlines)
+    """Describe how a path moves, from what `path_probes` read.
+
+    With `keeps_size`, even a uniform scale counts as a change of shape.
+    """
+    deforms = any(shape is not shapes[0] for shape in shapes)
     stacked = np.moveaxis(matrices, -1, 0)
     if not deforms and (stacked == stacked[0]).all():
         return None
@@ -157,24 +164,22 @@ def path_motion(
         size = np.ones((len(metric), 1, 1)) if keeps_size else metric[:, :1, :1]
         if (np.abs(metric - size * np.eye(3)) < 4e-6 * size).all() and (np.linalg.det(carrier[:, :, :3]) > 0).all():
             return grid.track(np.moveaxis(carrier, 0, -1))
-    engine_splines: list[Spline] = []
+    splines: list[Spline] = []
     before = None
-    for index in range(max(len(outlines), len(stacked))):
-        outline, matrix = outlines[min(index, len(outlines) - 1)], stacked[min(index, len(stacked) - 1)]
-        engine_splines.append(
-            engine_splines[-1] if before == (outline, matrix.tobytes()) else outline.to_spline(name, matrix)
-        )
-        before = outline, matrix.tobytes()
-    return Deformation(grid, engine_splines)
+    for index in range(max(len(shapes), len(stacked))):
+        shape, matrix = shapes[min(index, len(shapes) - 1)], stacked[min(index, len(stacked) - 1)]
+        splines.append(splines[-1] if before == (shape, matrix.tobytes()) else shape.to_spline(name, matrix))
+        before = shape, matrix.tobytes()
+    return Deformation(grid, splines)
 
 
-def _with_custom_knots(outline: SplineSet, obj: AnyObject, scene: Scene) -> SplineSet:
+def _with_custom_knots(shape: SplineSet, obj: AnyObject, scene: Scene) -> SplineSet:
     """A legacy curve's flags do not tell of custom knots, but its evaluated geometry does, if that is still curves."""
-    has_nurbs = any(spline.kind == "NURBS" for spline in outline.splines.values())
+    has_nurbs = any(spline.kind == "NURBS" for spline in shape.splines.values())
     if obj.type != "CURVE" or not has_nurbs or bpy.app.version < (4, 5):
-        return outline
-    if not outline.unread and any(each.type == "NODES" and each.show_viewport for each in obj.modifiers):
-        return outline  # it was read from the evaluated geometry
+        return shape
+    if not shape.unread and any(each.type == "NODES" and each.show_viewport for each in obj.modifiers):
+        return shape  # it was read from the evaluated geometry
     with EvalScene(scene, in_place=False) as eval_scene:
         bare = eval_scene.temporary(obj.data.copy())
         bare.animation_data_clear()
@@ -187,9 +192,9 @@ def _with_custom_knots(outline: SplineSet, obj: AnyObject, scene: Scene) -> Spli
         )
     splines = {
         number: replace(spline, knots=CUSTOM_KNOTS) if number < len(modes) and modes[number] == CUSTOM_KNOTS else spline
-        for number, spline in outline.splines.items()
+        for number, spline in shape.splines.items()
     }
-    return replace(outline, splines=splines)
+    return replace(shape, splines=splines)
 
 
 def _not_a_curve(obj: AnyObject, fault: str) -> PathpaceError:

@@ -1,4 +1,4 @@
-"""Looking at objects on other frames, hidden ones too, without disturbing the user's scene.
+"""Reads objects on other frames, hidden ones too, without disturbing the user's scene.
 
 Blender evaluates only what a scene shows, and all of it. A temporary scene whose one object depends on just what is
 wanted is both complete and quick.
@@ -6,7 +6,7 @@ wanted is both complete and quick.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -17,11 +17,11 @@ from ..scene import world
 from ..scene.dependencies import Source, may_change, needs_own_scene, sources
 from ..scene.nodes import AnyObject, Node
 
-EVAL_SCENE_NAME = ".Pathpace stage"
+EVAL_SCENE_NAME = ".Pathpace evaluation"
 
 
 class EvalScene(ExitStack):
-    """A context manager. With `in_place` it steps the user's own scene, and puts its frame back."""
+    """A context manager for a scene to evaluate. With `in_place` it is the user's own, whose frame is restored."""
 
     def __init__(self, scene: Scene, in_place: bool) -> None:
         super().__init__()
@@ -52,7 +52,7 @@ class EvalScene(ExitStack):
         constraint.target, constraint.subtarget = node.object, node.bone or ""
 
     def want_shape(self, obj: AnyObject) -> AnyObject:
-        """Gives an object whose evaluated data holds the curves, if any, in the other's evaluated geometry."""
+        """Return an object whose evaluated data holds the curves, if any, in the other's evaluated geometry."""
         tree = self.temporary(bpy.data.node_groups.new(EVAL_SCENE_NAME, "GeometryNodeTree"))
         tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
         source = tree.nodes.new("GeometryNodeObjectInfo")
@@ -64,7 +64,7 @@ class EvalScene(ExitStack):
         return reader
 
     def go(self, frame: float) -> None:
-        """To a frame of the actions."""
+        """Evaluate a frame, counted as actions count it."""
         frame /= self._stretch
         whole = math.floor(frame)
         self.scene.frame_set(whole, subframe=frame - whole)
@@ -83,38 +83,37 @@ class EvalScene(ExitStack):
 
 
 class Probe(ABC):
-    """One thing to read on some frames."""
+    """One value to read on some frames."""
 
-    roots: Sequence[Source]
-    plain = False  # it can be read without a stage
+    roots: Sequence[Source]  # what the value comes from
+    static = False  # whether `read_static` gives it for all frames
 
-    def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
-        return may_change(found, first, last)
+    def read_static(self) -> Any:
+        raise NotImplementedError
+
+    def read_directly(self, frames: Any) -> list[Any] | None:
+        """Return what `sample_scene` does, or None if that needs a scene to be evaluated."""
+        return [self.read_static()] if self.static else None
 
     @abstractmethod
-    def set_up(self, eval_scene: EvalScene) -> None: ...
-
-    @abstractmethod
-    def read(self, eval_scene: Any) -> Any:
-        """`eval_scene` is None if the probe is plain."""
+    def attach(self, eval_scene: EvalScene) -> Callable[[], Any]:
+        """Make a scene evaluate what this probe needs. Return a function that reads the value on its current frame."""
 
 
 def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[list[Any]]:
-    """Each probe's value on every frame, or only on the first if it cannot change."""
-    results = [[probe.read(None)] if probe.plain else [] for probe in probes]
-    staged = [
+    """Return each probe's value on every frame, or only on the first if it cannot change."""
+    results = [probe.read_directly(frames) or [] for probe in probes]
+    pending = [
         (probe, values, sources(probe.roots)) for probe, values in zip(probes, results, strict=True) if not values
     ]
-    if not staged:
+    if not pending:
         return results
-    in_place = any(needs_own_scene(found) for _, _, found in staged)
-    moving = [each for each in staged if len(frames) > 1 and each[0].changes(each[2], frames[0], frames[-1])]
-    with EvalScene(scene, in_place) as eval_scene:
-        for probe, _, _ in staged:
-            probe.set_up(eval_scene)
+    with EvalScene(scene, in_place=any(needs_own_scene(found) for _, _, found in pending)) as eval_scene:
+        readers = [(probe.attach(eval_scene), values, found) for probe, values, found in pending]
+        moving = [each for each in readers if len(frames) > 1 and may_change(each[2], frames[0], frames[-1])]
         eval_scene.simulate(frames[-1])
         for index, frame in enumerate(frames if moving else frames[:1]):
             eval_scene.go(float(frame))
-            for probe, values, _ in moving if index else staged:
-                values.append(probe.read(eval_scene))
+            for read, values, _ in moving if index else readers:
+                values.append(read())
     return results

@@ -1,81 +1,61 @@
-"""Probes for where things are, and for the spaces that a rider's channels act in."""
+"""Probes for where objects are, and for the spaces that a rider's channels act in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from mathutils import Euler, Matrix
 
 from ...engine.errors import PathpaceError
+from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
 from ..scene import actions
-from ..scene.dependencies import (
-    Source,
-    changes,
-    indirect_curves,
-    is_animated,
-    is_plain,
-    parent_sources,
-    plainly_parented,
-)
+from ..scene.dependencies import DELTA_PATHS, Aspect, Source, indirect_curves, is_animated, is_static, plainly_parented
 from ..scene.nodes import AnyObject, Node
+from ..scene.structs import resolved
 from .sampling import EvalScene, Probe
-
-DELTAS = ("delta_location", "delta_rotation_")
 
 
 class WorldMatrix(Probe):
     def __init__(self, node: Node) -> None:
-        self.node, self.roots, self.plain = node, [Source(node)], is_plain(node)
+        self.node, self.roots, self.static = node, [Source(node)], is_static(node)
 
-    def set_up(self, eval_scene: EvalScene) -> None:
+    def read_static(self) -> Matrix:
+        return _static_matrix(self.node.object)
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], Matrix]:
         eval_scene.want(self.node)
-
-    def read(self, eval_scene: EvalScene | None) -> Matrix:
-        if eval_scene is None:
-            return _plain_matrix(self.node.object)
-        obj = eval_scene.evaluated(self.node.object)
-        matrix = obj.matrix_world
-        return matrix.copy() if self.node.bone is None else matrix @ obj.pose.bones[self.node.bone].matrix
+        return lambda: world_matrix(eval_scene.evaluated(self.node.object), self.node.bone)
 
 
 class OwnSpaces(Probe):
-    """The matrices that take a node's location, and its rotation, to the world."""
+    """Reads the matrices that map a node's location, and its rotation, to the world."""
 
     def __init__(self, node: Node) -> None:
-        obj, self.node = node.object, node
-        self.roots = parent_sources(node)
-        self._deltas = node.bone is None and is_animated(obj, DELTAS)
-        self.plain = node.bone is None and not self._deltas and plainly_parented(obj)
-        self.plain &= obj.parent is None or is_plain(Node(obj.parent))
+        obj, self.node, self.roots = node.object, node, [Source(node, Aspect.SPACE)]
+        self._deltas = node.bone is None and is_animated(obj, DELTA_PATHS)
+        self.static = node.bone is None and not self._deltas and plainly_parented(obj)
+        self.static &= obj.parent is None or is_static(Node(obj.parent))
 
-    def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
-        return super().changes(found, first, last) or (self._deltas and changes(self.node.object, DELTAS, first, last))
+    def read_static(self) -> tuple[Matrix, Matrix]:
+        return _with_deltas(_static_parent_matrix(self.node.object), self.node.object)
 
-    def set_up(self, eval_scene: EvalScene) -> None:
-        obj = self.node.object
-        if self.node.bone is not None or self._deltas:
+    def attach(self, eval_scene: EvalScene) -> Callable[[], tuple[Matrix, Matrix]]:
+        (obj, bone), evaluated = self.node, eval_scene.evaluated
+        if bone is not None or self._deltas:
             eval_scene.want(self.node)
-        if self.node.bone is None:
-            # An empty in the rider's place, with no transform or constraint of its own, shows what the parent does.
-            self._stand_in = twin = eval_scene.add(None)
-            if obj.parent is not None:
-                twin.parent, twin.parent_type, twin.parent_bone = obj.parent, obj.parent_type, obj.parent_bone
-                twin.parent_vertices, twin.matrix_parent_inverse = obj.parent_vertices, obj.matrix_parent_inverse
-
-    def read(self, eval_scene: EvalScene | None) -> tuple[Matrix, Matrix]:
-        obj = self.node.object
-        if eval_scene is None:
-            return _with_deltas(_plain_parent_matrix(obj), obj)
-        if self.node.bone is not None:
-            return _bone_spaces(eval_scene.evaluated(obj), self.node.bone)
-        return _with_deltas(
-            eval_scene.evaluated(self._stand_in).matrix_world, eval_scene.evaluated(obj) if self._deltas else obj
-        )
+        if bone is not None:
+            return lambda: _bone_spaces(evaluated(obj), bone)
+        # An empty in the rider's place, with no transform or constraint of its own, shows what the parent does.
+        proxy = eval_scene.add(None)
+        if obj.parent is not None:
+            proxy.parent, proxy.parent_type, proxy.parent_bone = obj.parent, obj.parent_type, obj.parent_bone
+            proxy.parent_vertices, proxy.matrix_parent_inverse = obj.parent_vertices, obj.matrix_parent_inverse
+        return lambda: _with_deltas(evaluated(proxy).matrix_world, evaluated(obj) if self._deltas else obj)
 
 
 class NumberProbe(Probe):
-    """An animated property of an object."""
+    """Reads an animated number at a data path."""
 
     def __init__(self, node: Node, path: str, animated: bool = False) -> None:
         """`animated` is for a property that is known to be, by something other than the object's own animation."""
@@ -96,38 +76,54 @@ class NumberProbe(Probe):
             found, index = found[: found.rindex("[")], int(tail)
         if not animated and not is_animated(obj, (found,)):
             raise PathpaceError("bad_progress", f"The progress {path} of {node} is not animated. Key it from 0 to 1.")
-        self.roots = [Source(Node(obj), path=found)]
+        self.roots = [
+            Source(Node(obj.data if found.startswith("data.") else obj), Aspect.PROPERTY, found.removeprefix("data."))
+        ]
         indirect = animated or next(indirect_curves(obj, (found,)), None) is not None
         self.curve = None if indirect else actions.FCurves(obj).find(found, index)
 
-    def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
-        return True
+    def read_directly(self, frames: Any) -> list[float] | None:
+        return self.curve and list(map(self.curve.evaluate, frames))
 
-    def set_up(self, eval_scene: EvalScene) -> None:
-        self._gauge = eval_scene.add(None)
-        driver = self._gauge.driver_add("location", 0).driver
+    def attach(self, eval_scene: EvalScene) -> Callable[[], float]:
+        proxy = eval_scene.add(None)
+        driver = proxy.driver_add("location", 0).driver
         driver.type, target = "SUM", driver.variables.new().targets[0]
         target.id, target.data_path = self._obj, self._path
+        return lambda: eval_scene.evaluated(proxy).location.x
 
-    def read(self, eval_scene: EvalScene) -> float:
-        return eval_scene.evaluated(self._gauge).location.x
+
+def world_matrix(obj: AnyObject, bone: str | None) -> Matrix:
+    return obj.matrix_world.copy() if bone is None else obj.matrix_world @ obj.pose.bones[bone].matrix
+
+
+def location_keys(node: Node) -> Array:
+    """Return the frames of a node's location keys."""
+    curves = [each for each in actions.fcurves(node.object) if each.data_path == node.prefix + "location"]
+    return np.unique(np.concatenate([[], *(actions.read_frames(curve) for curve in curves)]))
+
+
+def rotation_channels(node: Node) -> list[tuple[str, int]]:
+    """Return the data path and index of each channel that its rotation mode uses."""
+    name = rotation_mode(node.struct.rotation_mode).property
+    return [(name, index) for index in range(len(getattr(node.struct, name)))]
 
 
 def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
-    """As an array of (3, 4, n)."""
+    """Return matrices as an array of (3, 4, n), in metres."""
     rows = [matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices]
     values = np.array(rows).reshape(-1, 3, 4) * metres_per_unit
     if not np.isfinite(values).all():
-        raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Mend it, or its parent's.")
+        raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Fix it, or its parent's.")
     return values.transpose(1, 2, 0)
 
 
-def _plain_matrix(obj: AnyObject) -> Matrix:
-    return obj.matrix_basis.copy() if obj.parent is None else _plain_parent_matrix(obj) @ obj.matrix_basis
+def _static_matrix(obj: AnyObject) -> Matrix:
+    return obj.matrix_basis.copy() if obj.parent is None else _static_parent_matrix(obj) @ obj.matrix_basis
 
 
-def _plain_parent_matrix(obj: AnyObject) -> Matrix:
-    return Matrix() if obj.parent is None else _plain_matrix(obj.parent) @ obj.matrix_parent_inverse
+def _static_parent_matrix(obj: AnyObject) -> Matrix:
+    return Matrix() if obj.parent is None else _static_matrix(obj.parent) @ obj.matrix_parent_inverse
 
 
 def _with_deltas(parent: Matrix, obj: AnyObject) -> tuple[Matrix, Matrix]:
@@ -153,10 +149,3 @@ def _bone_spaces(armature: AnyObject, name: str) -> tuple[Matrix, Matrix]:
             moved = bone.convert_local_to_pose(Matrix.Translation(reach), bone.matrix_local, **parents)
             location.col[axis][:3] = (moved.translation - rest.translation) / 1024
     return armature.matrix_world @ location, armature.matrix_world @ rest
-
-
-def resolved(obj: AnyObject, path: str) -> Any:
-    try:
-        return obj.path_resolve(path)
-    except ValueError:
-        return None

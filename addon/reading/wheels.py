@@ -1,5 +1,6 @@
-"""Wheels at rest: where each sits on its vehicle, how big it is, and about which axis it rolls."""
+"""Reads wheels in their rest pose: where each sits on its vehicle, how big it is, and about which axis it rolls."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,17 @@ from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
 from ...engine.settings import Wheel
 from ..scene import world
-from ..scene.dependencies import Source, sources
+from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import Node
+from ..scene.records import BakeRecord
 from .sampling import EvalScene, Probe, sample_scene
-from .transforms import OwnSpaces, WorldMatrix, in_metres
+from .transforms import OwnSpaces, WorldMatrix, in_metres, rotation_channels
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 
 
 class Corners(Probe):
-    """The corners of the bounding boxes of a wheel and of all that is parented to it, in the world."""
+    """Reads the corners of the bounding boxes of a wheel and of all that is parented to it, in the world."""
 
     def __init__(self, wheel: Node) -> None:
         children = [
@@ -35,34 +37,44 @@ class Corners(Probe):
             *(deep for each in children for deep in each.children_recursive),
         ]
         self._parts = [part for part in parts if part.type in SOLID_TYPES]
-        self.roots = [Source(Node(part)) for part in self._parts]
+        self.roots = [Source(Node(part), aspect) for part in self._parts for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)]
 
-    def set_up(self, eval_scene: EvalScene) -> None:
+    def attach(self, eval_scene: EvalScene) -> Callable[[], Array]:
         for part in self._parts:
             eval_scene.want_shape(part)
 
-    def read(self, eval_scene: EvalScene) -> Array:
-        parts = [eval_scene.evaluated(part) for part in self._parts]
-        return np.array(
-            [(part.matrix_world @ Vector(corner))[:] for part in parts for corner in part.bound_box]
-        ).reshape(-1, 3)
+        def read() -> Array:
+            parts = map(eval_scene.evaluated, self._parts)
+            corners = [(part.matrix_world @ Vector(corner))[:] for part in parts for corner in part.bound_box]
+            return np.array(corners).reshape(-1, 3)
+
+        return read
+
+
+def wheel_probes(node: Node) -> list[Probe]:
+    return [WorldMatrix(node), OwnSpaces(node), Corners(node)]
 
 
 def read_wheel(
     wheel: Wheel,
-    node: Node,
-    rest: Array,
-    rolled: float,
+    probes: list[Probe],
+    record: BakeRecord,
     rider: Node,
     parent_space: ParentSpace,
     scene: Scene,
-    frame: float,
+    frames: tuple[float, float],
 ) -> WheelRest:
-    """`rest` is its rotation channels before any bake, and `rolled` how far an earlier move has turned it."""
+    """Measure a wheel on a move's first frame. `record` tells its rest rotation, and how far it has rolled before."""
+    node = record.keys.node
     if node == rider or Source(rider) not in sources([Source(node)]):
         raise PathpaceError("bad_wheel", f"The wheel {node} would not travel with {rider}. Parent it to the rider.")
-    probes = [WorldMatrix(rider), WorldMatrix(node), OwnSpaces(node), *([] if wheel.radius else [Corners(node)])]
-    body, posed, spaces, *corners = sample_scene(scene, probes, [frame])
+    channels = rotation_channels(node)
+    rest = np.array([record.keys.resting_value(channel) for channel in channels])
+    earlier = max(
+        (each for each in record.moves if each.last <= frames[0] + 1e-3), key=lambda each: each.last, default=None
+    )
+    wanted = [WorldMatrix(rider), *(probes[:2] if wheel.radius else probes)]
+    body, posed, spaces, *corners = sample_scene(scene, wanted, frames[:1])
     unit = world.metres_per_unit(scene)
     body, posed, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, [spaces[0][1]]))
 
@@ -85,7 +97,8 @@ def read_wheel(
     handed = np.sign(np.linalg.det(space[:, :3]))  # a mirrored wheel turns the other way
     steering = _unit(np.linalg.solve(space[:, :3], up)) * handed if wheel.steer else None
     centre = to_body @ (posed[:, 3] - body[:, 3])
-    return WheelRest(centre, radius, axle, -float(np.sign(across[axle]) * handed), steering, rest, mode, rolled)
+    sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
+    return WheelRest(centre, radius, axle, sign, steering, rest, mode, rolled, record.neighbour(channels, *frames))
 
 
 def _radius(offsets: Array, posed: Array, axle: int) -> float:

@@ -1,1 +1,1 @@
-"""Reads scenes and writes keys. Only this folder knows the versions of Blender apart."""
+"""The parts of Blender's data that both reading and writing need: objects, actions, dependencies and what is stored."""

@@ -1,66 +1,70 @@
-"""What decides where something is, and whether any of that changes over some frames.
+"""Finds all that a value in the scene depends on, and whether any of that may change over some frames.
 
-The answers err towards "it may move", which costs only the time to step through the frames and look.
+The answers err towards "it may change", which costs only the time to step through the frames and look.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import FCurve, Object
+from bpy.types import ID, Collection, FCurve, NodeTree, Object, Scene
 
-from . import actions
+from . import actions, structs
 from .nodes import AnyObject, Node
 
 TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_", "constraints[")
+DELTA_PATHS = ("delta_location", "delta_rotation_")
 TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
 SHAPE_CONSTRAINTS = {"FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "GEOMETRY_ATTRIBUTE"}
-TIMED_MODIFIERS = {
-    "WAVE",
-    "OCEAN",
-    "BUILD",
-    "CLOTH",
-    "SOFT_BODY",
-    "MESH_CACHE",
-    "MESH_SEQUENCE_CACHE",
-    "DISPLACE",
-    "WARP",
-}
-TIMED_NODES = {
-    "GeometryNodeInputSceneTime",
-    "GeometryNodeSimulationOutput",
-    "GeometryNodeBake",
-    "GeometryNodeObjectInfo",
-    "GeometryNodeCollectionInfo",
-}
+TIMED_MODIFIERS = {"WAVE", "OCEAN", "BUILD", "CLOTH", "SOFT_BODY", "MESH_CACHE", "MESH_SEQUENCE_CACHE"}
+TIMED_MODIFIERS |= {"DISPLACE", "WARP"}
+TIMED_NODES = {"GeometryNodeInputSceneTime", "GeometryNodeSimulationOutput", "GeometryNodeBake"}
+
+
+class Aspect(Enum):
+    TRANSFORM = auto()  # the world matrix of an object or bone
+    SPACE = auto()  # what maps its location and rotation to the world: parents, deltas and the rest pose
+    SHAPE = auto()  # an object's evaluated geometry
+    NODES = auto()  # a node tree
+    PROPERTY = auto()  # the one at `path`, of any data-block
 
 
 class Source(NamedTuple):
-    """A node's transform, an object's own shape, or the one property at a data path."""
+    """One aspect of an object, a bone or another data-block."""
 
     node: Node
-    shape: bool = False
-    path: str | None = None
+    aspect: Aspect = Aspect.TRANSFORM
+    path: str = ""
 
     def animated(self) -> Iterator[tuple[Any, tuple[str, ...]]]:
-        """The data-blocks whose animation can change it, with the data paths that do."""
-        obj, data = self.node.object, self.node.object.data
-        if self.path is not None:
-            yield obj, (self.path,)
-        elif not self.shape:
-            yield obj, tuple(self.node.prefix + path for path in TRANSFORM_PATHS)
-        else:
-            yield from ((obj, ("modifiers[",)), (data, ("",)), (getattr(data, "shape_keys", None), ("",)))
+        """Yield the data-blocks whose animation can change it, with the starts of the data paths that do."""
+        block = self.node.object
+        if self.aspect is Aspect.TRANSFORM:
+            yield block, tuple(self.node.prefix + path for path in TRANSFORM_PATHS)
+        elif self.aspect is Aspect.SHAPE:
+            yield from ((block, ("modifiers[",)), (block.data, ("",)), (getattr(block.data, "shape_keys", None), ("",)))
+        elif self.aspect is not Aspect.SPACE:
+            yield block, (self.path,)
+        elif self.node.bone is None:
+            yield block, DELTA_PATHS
+
+    def operations(self) -> list[Any]:
+        """Return the constraints, modifiers or node tree that compute it."""
+        if self.aspect is Aspect.TRANSFORM:
+            return [each for each in [*self.node.struct.constraints, *_chain_constraints(self.node)] if not each.mute]
+        if self.aspect is Aspect.SHAPE:
+            return list(self.node.object.modifiers)
+        return [self.node.object] if self.aspect is Aspect.NODES else []
 
 
-def sources(roots: Iterable[Source]) -> list[Source]:
-    """These, and all that they depend on."""
+def sources(roots: Iterable[Source], leaves: Container[Source] = ()) -> list[Source]:
+    """Return these sources and all that they depend on. What `leaves` depend on is not followed."""
     found = dict.fromkeys(roots)
     waiting = list(found)
     while waiting:
         source = waiting.pop()
-        inputs = _shape_inputs(source.node.object) if source.shape else _transform_inputs(source.node)
-        for each in (*(() if source.path else inputs), *_driver_inputs(source)):
+        for each in () if source in leaves else _direct_sources(source):
             if each not in found:
                 found[each] = None
                 waiting.append(each)
@@ -76,20 +80,21 @@ def parent_sources(node: Node) -> list[Source]:
         return []
     if obj.parent_type == "BONE" and obj.parent.pose and obj.parent_bone in obj.parent.pose.bones:
         return [Source(Node(obj.parent, obj.parent_bone))]
-    return [Source(Node(obj.parent)), *([] if plainly_parented(obj) else [Source(Node(obj.parent), shape=True)])]
+    return [Source(Node(obj.parent)), *([] if plainly_parented(obj) else [Source(Node(obj.parent), Aspect.SHAPE)])]
 
 
 def plainly_parented(obj: AnyObject) -> bool:
+    """Tell whether an object has no parent, or simply takes its parent's world matrix."""
     parent = obj.parent
     return parent is None or (obj.parent_type == "OBJECT" and not (parent.type == "CURVE" and parent.data.use_path))
 
 
-def is_plain(node: Node) -> bool:
-    """Whether its own properties and its parents' say where it is, with no need to evaluate the scene."""
+def is_static(node: Node) -> bool:
+    """Tell whether its own properties and its parents' give its transform, with no need to evaluate the scene."""
     obj = node.object
     if node.bone is not None or obj.constraints or obj.rigid_body or not plainly_parented(obj):
         return False
-    return not is_animated(obj, TRANSFORM_PATHS) and (obj.parent is None or is_plain(Node(obj.parent)))
+    return not is_animated(obj, TRANSFORM_PATHS) and (obj.parent is None or is_static(Node(obj.parent)))
 
 
 def is_animated(owner: Any, paths: tuple[str, ...]) -> bool:
@@ -97,41 +102,38 @@ def is_animated(owner: Any, paths: tuple[str, ...]) -> bool:
 
 
 def animation_curves(owner: Any, paths: tuple[str, ...]) -> Iterator[FCurve]:
-    """In its action, its NLA strips and its drivers."""
+    """Yield the F-curves on these data paths in a data-block's action, NLA strips and drivers."""
     if getattr(owner, "animation_data", None) is not None:
         yield from _on(paths, actions.fcurves(owner))
         yield from indirect_curves(owner, paths)
 
 
 def indirect_curves(owner: Any, paths: tuple[str, ...]) -> Iterator[FCurve]:
-    animation = owner.animation_data
-    yield from _on(paths, animation.drivers)
-    for track in animation.nla_tracks:
-        for strip in track.strips:
+    """Yield those of its drivers and NLA strips."""
+    if (animation := getattr(owner, "animation_data", None)) is not None:
+        yield from _on(paths, animation.drivers)
+        for strip in (strip for track in animation.nla_tracks for strip in track.strips):
             yield from _on(paths, actions.strip_fcurves(strip))
 
 
 def may_change(found: Iterable[Source], first: float, last: float) -> bool:
     for source in found:
-        if _timed(source) or any(changes(owner, paths, first, last) for owner, paths in source.animated()):
+        if _reads_time(source):
             return True
+        for owner, paths in source.animated():
+            if next(indirect_curves(owner, paths), None) is not None:
+                return True
+            if not all(_is_constant(curve, first, last) for curve in _on(paths, actions.fcurves(owner))):
+                return True
     return False
 
 
-def changes(owner: Any, paths: tuple[str, ...], first: float, last: float) -> bool:
-    if getattr(owner, "animation_data", None) is None:
-        return False
-    if next(indirect_curves(owner, paths), None) is not None:
-        return True
-    return not all(_rests(curve, first, last) for curve in _on(paths, actions.fcurves(owner)))
-
-
 def needs_own_scene(found: Iterable[Source]) -> bool:
-    """Simulations, and drivers that read the scene, work only there."""
+    """Tell whether any of these works only in the user's scene: a rigid body, or a driver that reads the scene."""
     for source in found:
-        if source.node.object.rigid_body is not None:
+        if isinstance(source.node.object, Scene) or getattr(source.node.object, "rigid_body", None) is not None:
             return True
-        if any(target.id_type == "SCENE" or kind == "CONTEXT_PROP" for kind, target in _driver_targets(source)):
+        if any(kind == "CONTEXT_PROP" for kind, _ in _driver_targets(source)):
             return True
     return False
 
@@ -140,7 +142,7 @@ def _on(paths: tuple[str, ...], curves: Iterable[FCurve]) -> Iterator[Any]:
     return (curve for curve in curves if curve.data_path.startswith(paths))
 
 
-def _rests(curve: FCurve, first: float, last: float) -> bool:
+def _is_constant(curve: FCurve, first: float, last: float) -> bool:
     if curve.modifiers or curve.sampled_points:
         return False
     keys = actions.read_keys(curve)
@@ -152,79 +154,61 @@ def _rests(curve: FCurve, first: float, last: float) -> bool:
     return bool((values == values[:1]).all())
 
 
-def _timed(source: Source) -> bool:
-    obj = source.node.object
-    if not source.shape:
-        return obj.rigid_body is not None or any(
-            each.type in TIMED_CONSTRAINTS for each in source.node.struct.constraints
-        )
-    return any(
-        each.type in TIMED_MODIFIERS or (each.type == "NODES" and _timed_tree(each.node_group))
-        for each in obj.modifiers
-    )
+def _reads_time(source: Source) -> bool:
+    if source.aspect is Aspect.NODES:
+        return any(node.bl_idname in TIMED_NODES for node in source.node.object.nodes)
+    if source.aspect is Aspect.TRANSFORM and source.node.object.rigid_body is not None:
+        return True
+    return any(each.type in TIMED_CONSTRAINTS or each.type in TIMED_MODIFIERS for each in source.operations())
 
 
-def _timed_tree(tree: Any) -> bool:
-    return tree is not None and (
-        is_animated(tree, ("",))
-        or any(node.bl_idname in TIMED_NODES or _timed_tree(getattr(node, "node_tree", None)) for node in tree.nodes)
-    )
+def _chain_constraints(node: Node) -> list[Any]:
+    """Return the constraints on a bone's descendants that may move it too, as an IK chain's tip does."""
+    children = () if node.bone is None else node.struct.children_recursive
+    return [each for child in children for each in child.constraints if each.type in ("IK", "SPLINE_IK")]
 
 
-def _transform_inputs(node: Node) -> Iterator[Source]:
-    yield from parent_sources(node)
-    for constraint in node.struct.constraints:
-        yield from _constraint_inputs(constraint)
-    if node.bone is not None:
-        # An IK chain is moved by a constraint on its tip.
-        for child in node.struct.children_recursive:
-            for constraint in child.constraints:
-                if constraint.type in ("IK", "SPLINE_IK"):
-                    yield from _constraint_inputs(constraint)
+def _direct_sources(source: Source) -> Iterator[Source]:
+    if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE):
+        yield from parent_sources(source.node)
+    for operation in source.operations():
+        for holder, name, value in structs.properties(operation):
+            if isinstance(value, NodeTree):
+                yield Source(Node(value), Aspect.NODES)
+            for obj in value.all_objects if isinstance(value, Collection) else [value] * isinstance(value, Object):
+                yield from _object_sources(source, operation, obj, getattr(holder, _BONE_OF.get(name, ""), ""))
+            if source.aspect is Aspect.SHAPE and isinstance(value, Object | Collection | NodeTree):
+                yield Source(source.node)  # a modifier sees other objects relative to its own
+    for kind, target in _driver_targets(source):
+        if isinstance(target.id, Object) and (
+            kind != "SINGLE_PROP" or target.data_path.startswith((*TRANSFORM_PATHS, "matrix"))
+        ):
+            yield Source(_part_of(target.id, target.bone_target))
+        elif isinstance(target.id, ID) and target.data_path:
+            yield Source(Node(target.id), Aspect.PROPERTY, target.data_path)
 
 
-def _constraint_inputs(constraint: Any) -> Iterator[Source]:
-    if constraint.mute:
-        return
-    for holder in (constraint, *getattr(constraint, "targets", ())):
-        for name in ("target", "pole_target", "space_object"):
-            if isinstance(target := getattr(holder, name, None), Object):
-                part = getattr(
-                    holder, {"target": "subtarget", "pole_target": "pole_subtarget"}.get(name, "space_subtarget"), ""
-                )
-                yield Source(_part_of(target, part))
-                if constraint.type in SHAPE_CONSTRAINTS or (part and target.type != "ARMATURE"):
-                    yield Source(Node(target), shape=True)
+_BONE_OF = {"target": "subtarget", "object": "subtarget", "pole_target": "pole_subtarget"}
+_BONE_OF |= {"space_object": "space_subtarget", "object_from": "bone_from", "object_to": "bone_to"}
 
 
-def _shape_inputs(obj: AnyObject) -> Iterator[Source]:
-    for modifier in obj.modifiers:
-        for name in ("object", "target", "origin", "mirror_object", "offset_object", "object_from", "object_to"):
-            if isinstance(other := getattr(modifier, name, None), Object):
-                yield from (Source(Node(obj)), Source(_part_of(other, getattr(modifier, "subtarget", ""))))
-                if modifier.type == "ARMATURE" and other.pose:
-                    yield from (Source(Node(other, bone.name)) for bone in other.pose.bones)
-                elif modifier.type != "HOOK":
-                    yield Source(Node(other), shape=True)
+def _object_sources(source: Source, operation: Any, obj: AnyObject, part: str) -> Iterator[Source]:
+    """Yield what a constraint, modifier or node reads of an object. `part` is a bone or a vertex group."""
+    yield Source(_part_of(obj, part))
+    if source.aspect is Aspect.TRANSFORM:
+        if operation.type in SHAPE_CONSTRAINTS or (part and obj.type != "ARMATURE"):
+            yield Source(Node(obj), Aspect.SHAPE)
+    elif operation.type == "ARMATURE" and obj.pose:
+        yield from (Source(Node(obj, bone.name)) for bone in obj.pose.bones)
+    elif operation.type != "HOOK":
+        yield Source(Node(obj), Aspect.SHAPE)
 
 
 def _driver_targets(source: Source) -> Iterator[tuple[str, Any]]:
     for owner, paths in source.animated():
         if getattr(owner, "animation_data", None) is not None:
             for curve in _on(paths, owner.animation_data.drivers):
-                yield from (
-                    (variable.type, target) for variable in curve.driver.variables for target in variable.targets
-                )
-
-
-def _driver_inputs(source: Source) -> Iterator[Source]:
-    for kind, target in _driver_targets(source):
-        if not isinstance(target.id, Object):
-            continue
-        if kind != "SINGLE_PROP" or target.data_path.startswith((*TRANSFORM_PATHS, "matrix")):
-            yield Source(_part_of(target.id, target.bone_target))
-        elif target.data_path:
-            yield Source(Node(target.id), path=target.data_path)
+                yield from ((each.type, target) for each in curve.driver.variables for target in each.targets)
 
 
 def _part_of(obj: AnyObject, bone: str) -> Node:

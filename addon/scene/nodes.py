@@ -27,11 +27,11 @@ class Node(NamedTuple):
 
     @property
     def prefix(self) -> str:
-        """What its data paths begin with."""
+        """The start of its data paths."""
         return "" if self.bone is None else f'pose.bones["{bpy.utils.escape_identifier(self.bone)}"].'
 
     def data_path(self, own: str) -> str:
-        """From its object to one of its own properties, which may be a custom one."""
+        """Return the path from its object to one of its own properties, which may be a custom one."""
         return (self.prefix.rstrip(".") if own.startswith("[") else self.prefix) + own
 
     def __str__(self) -> str:
@@ -39,14 +39,14 @@ class Node(NamedTuple):
 
 
 class ObjectResolver:
-    """The objects that a rider's moves name. `links` finds those that were renamed since the names were stored."""
+    """Maps between objects and the names that moves store. `links` finds those that were renamed since."""
 
     def __init__(self, links: Mapping[str, AnyObject] | None = None) -> None:
         self._links = links or {}
         self.objects: dict[str, AnyObject] = {}
 
     def name_of(self, value: Any) -> Any:
-        """For what a user gives now. Anything else is left for its setting to refuse."""
+        """Return the name to store for an object. Any other value is left for its setting to refuse."""
         if isinstance(value, PoseBone):
             return {"object": self.name_of(value.id_data), "bone": value.name}
         if isinstance(value, str) and (found := _by_name(value)) is not None:
@@ -65,9 +65,15 @@ class ObjectResolver:
         return self.name_of(self._links.get(stored, stored) if isinstance(stored, str) else stored)
 
     def node(self, reference: Reference, role: str) -> Node:
+        if reference.object not in self.objects:
+            self.name_of(reference.object)
         found = self.objects.get(reference.object)
         if found is None:
-            hint = 'A place is a distance, a share such as "25%", "point 3", or an object. ' if role == "place" else ""
+            hint = (
+                'A place is a distance, a percentage such as "25%", "point 3", or an object. '
+                if role == "place"
+                else ""
+            )
             advice = suggestion(reference.object, bpy.data.objects.keys())
             raise PathpaceError(
                 "no_such_object", f"There is no object {shown(reference.object)} for the {role}. {hint}{advice}"
@@ -86,10 +92,10 @@ class ObjectResolver:
 
 
 def find(value: Any, role: str) -> Node:
-    """From an object, a name, a pose bone or {"object": ..., "bone": ...}."""
+    """Find a node from an object, a name, a pose bone or {"object": ..., "bone": ...}."""
     if isinstance(value, Node):
         return value
-    resolver, kind = ObjectResolver(), ObjectRef()
+    resolver, kind = ObjectResolver(), ObjectRef(role)
     return resolver.node(kind.parse(kind.store(value, role, resolver.name_of), f"The {role}"), role)
 
 

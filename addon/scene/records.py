@@ -1,274 +1,216 @@
-"""Which keys of one object, bone or camera belong to which move, and what they replaced.
+"""Which keys belong to which move, and which of the user's keys they hide. Reading these changes nothing.
 
 The record is kept on the action, beside the keys that it describes, so the two agree after an Undo, a duplicate or a
-change of action. A ledger works in memory, and writes nothing until `commit`.
+change of action.
 """
 
 import base64
-import json
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import bpy
 import numpy as np
 
+from ...engine.errors import PathpaceError
+from ...engine.inputs import Neighbour
+from ...engine.keys.channel import RIDER, Channel, Owner
 from ...engine.keys.digest import digest_of, digests_agree
-from ...engine.keys.merging import (
-    KEY,
-    NO_KEYS,
-    BoundaryKeys,
-    KeyRange,
-    frames_of,
-    in_order,
-    merge_keys,
-    split_keys,
-    within,
-)
+from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys, within
 from ...engine.numerics.arrays import Array
-from . import actions
+from ...engine.results.result import BakeResult
+from . import actions, structs
 from .nodes import Node
-from .storage import FORMAT_VERSION, decoded
+from .storage import MoveStore, decoded
 
 RECORD = "pathpace"
+OWN, OTHER = "rider", "part"  # the roles in a record: keys of the owner's own move, or of another rider's
 
-Channel = tuple[str, int]  # a property and an index into it
-
-
-class Owner(NamedTuple):
-    """What has channels: an object or bone, or with `lens` its camera data."""
-
-    node: Node
-    lens: bool = False
-
-    @property
-    def block(self) -> Any:
-        return self.node.object.data if self.lens else self.node.object
-
-    @property
-    def key(self) -> str:
-        return "data" if self.lens else "object" if self.node.bone is None else f"bone {self.node.bone}"
-
-    def value(self, channel: Channel) -> float:
-        return self.block.dof.focus_distance if self.lens else getattr(self.node.struct, channel[0])[channel[1]]
-
-    def set_value(self, channel: Channel, value: float) -> None:
-        if self.lens:
-            self.block.dof.focus_distance = value
-        else:
-            getattr(self.node.struct, channel[0])[channel[1]] = value
+ChannelId = tuple[str, int]  # a data path from the owner, and an index into it
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class BakedMove:
-    """One move's part in a ledger."""
+    """One move's part in an owner's record. All but `new_channels` is stored."""
 
     name: str
-    role: str  # "rider", "lens" or "wheel"
+    role: str
     first: float
     last: float
     carries_on: bool
-    channels: list[Channel]
-    notes: dict[str, Any] = field(default_factory=dict)
-    digest: list[Any] = field(default_factory=list)  # of its keys as they were written
+    channels: Sequence[ChannelId]
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    digest: Sequence[Any] = ()  # of its keys as they were written
+    new_channels: Mapping[ChannelId, Channel] | None = None  # its keys, if they are not written yet
 
 
-@dataclass(eq=False)
-class ChannelKeys:
-    """One channel, taken apart."""
+class ChannelKeys(NamedTuple):
+    """The keys of one F-curve, split by whose they are."""
 
-    written: Array | None  # its keys now; None if it has no F-curve
-    blocks: dict[int, KeyRange]  # by the id of their entry
-    users: Array
-    resting: float | None  # its value before the first bake, if it had no F-curve then
+    written: Array | None  # all of them; None if there is no F-curve
+    by_move: Mapping[BakedMove, Array]
+    user_keys: Array  # hidden ones included
+    resting: float | None  # the property's value before the first bake, if it had no F-curve then
 
 
-class BakeRecord:
-    def __init__(self, owner: Owner, former_bone: str | None = None) -> None:
-        self.owner, self._curves, self._prefix = owner, actions.FCurves(owner.block), owner.node.prefix
-        action = actions.action_of(owner.block)
-        self._text = action.get(RECORD, "") if action else ""
-        self._owners = owners = decoded(self._text, owner.node).get("owners", {})
-        renamed = (
-            former_bone is not None and former_bone not in owner.node.object.pose.bones and owner.key not in owners
+class OwnerKeys:
+    """One owner's keys and stored record, as they are in the scene. Each F-curve is read when it is first needed."""
+
+    def __init__(self, node: Node, data: bool, former_bone: str | None = None) -> None:
+        self.node, self.block = node, node.object.data if data else node.object
+        self.key = "data" if data else "object" if node.bone is None else f"bone {node.bone}"
+        self._curves, self._channels = actions.FCurves(self.block), dict[ChannelId, ChannelKeys]()
+        self._prefix_node = Node(self.block) if data else node
+        action = actions.action_of(self.block)
+        owners = decoded(action.get(RECORD, "") if action else "", node).get("owners", {})
+        renamed = former_bone is not None and former_bone not in node.object.pose.bones and self.key not in owners
+        self.stored_key = f"bone {former_bone}" if renamed else self.key
+        self.stored = owners.get(self.stored_key, {})
+        self.moves = tuple(
+            BakedMove(**each | {"channels": [tuple(channel) for channel in each["channels"]]})
+            for each in self.stored.get("entries", [])
         )
-        self._key = f"bone {former_bone}" if renamed else owner.key
-        self._record = owners.get(self._key, {})
-        self.entries = [BakedMove(**each) for each in self._record.get("entries", [])]
-        for entry in self.entries:
-            entry.channels = [(name, index) for name, index in entry.channels]
-        self._loaded, self._sheets = list(self.entries), dict[Channel, ChannelKeys]()
 
-    def entry(self, name: str, role: str) -> BakedMove | None:
-        return next((each for each in self.entries if (each.name, each.role) == (name, role)), None)
+    def data_path(self, channel: ChannelId) -> str:
+        """Return a channel's data path from the data-block."""
+        return self._prefix_node.data_path(channel[0])
 
-    def fcurve(self, channel: Channel) -> Any:
-        return self._curves.find(self._prefix + channel[0], channel[1])
+    def fcurve(self, channel: ChannelId) -> Any:
+        return self._curves.find(self.data_path(channel), channel[1])
 
-    def edited(self, entry: BakedMove) -> bool:
-        """Whether someone has changed its keys since they were written."""
-        digest = _digest(entry, {channel: self._sheet(channel).written for channel in entry.channels})
-        return len(digest) != len(entry.digest) or not all(map(digests_agree, digest, entry.digest))
+    def value(self, channel: ChannelId) -> float:
+        return structs.get_component(self.block, self.data_path(channel), channel[1])
 
-    def resting_value(self, channel: Channel) -> float:
-        resting = self._record.get("channels", {}).get(_label(channel), {}).get("resting")
-        return self.owner.value(channel) if resting is None else resting
+    def resting(self, channel: ChannelId) -> float | None:
+        return self._stored_channel(channel).get("resting")
 
-    def remove(self, entry: BakedMove) -> None:
-        for channel in entry.channels:
-            self._sheet(channel).blocks.pop(id(entry), None)
-        self.entries = [each for each in self.entries if each is not entry]
+    def resting_value(self, channel: ChannelId) -> float:
+        """Return a channel's value before any bake."""
+        resting = self.resting(channel)
+        return self.value(channel) if resting is None else resting
 
-    def add(self, entry: BakedMove, keys: dict[Channel, Array]) -> None:
-        for channel, block in keys.items():
-            self._sheet(channel).blocks[id(entry)] = KeyRange(entry.first, entry.last, block, entry.carries_on)
-        self.entries.append(entry)
+    def channel(self, channel: ChannelId) -> ChannelKeys:
+        if channel not in self._channels:
+            self._channels[channel] = self._split(channel)
+        return self._channels[channel]
 
-    def end_values(self, entry: BakedMove, channels: list[Channel], end: int) -> Array | None:
-        blocks = [self._sheet(channel).blocks.get(id(entry)) for channel in channels]
-        values = [block.keys["co"][end, 1] for block in blocks if block is not None and len(block.keys)]
-        return np.array(values, float) if len(values) == len(channels) else None
+    def edited(self, move: BakedMove) -> bool:
+        """Tell whether someone has changed a move's keys since they were written."""
+        digest = move_digest(move, {channel: self.channel(channel).written for channel in move.channels})
+        return len(digest) != len(move.digest) or not all(map(digests_agree, digest, move.digest))
 
-    def neighbour(self, channels: list[Channel], first: float, last: float) -> tuple[int, Array] | None:
-        """The values that Blender will blend a new move with: a move that ends where it starts, or a user's keys."""
-        for entry in self.entries:
-            if abs(entry.last - first) < 1e-3 and (values := self.end_values(entry, channels, -1)) is not None:
-                return 0, values
-        users = [self._sheet(channel).users for channel in channels]
-        for end, frame in ((0, first), (-1, last)) if any(map(len, users)) else ():
-            sides = [keys[frames_of(keys) > frame][:1] if end else keys[frames_of(keys) < frame][-1:] for keys in users]
-            if any(len(keys) for keys in sides):
-                values = [
-                    keys["co"][0, 1] if len(keys) else self.resting_value(each)
-                    for keys, each in zip(sides, channels, strict=True)
-                ]
-                return end, np.array(values, float)
+    def _stored_channel(self, channel: ChannelId) -> dict[str, Any]:
+        return self.stored.get("channels", {}).get(channel_label(channel), {})
+
+    def _split(self, channel: ChannelId) -> ChannelKeys:
+        curve, stored = self.fcurve(channel), self._stored_channel(channel)
+        if curve is None and not stored:
+            return ChannelKeys(None, {}, NO_KEYS, self.value(channel))
+        written = None if curve is None else actions.read_keys(curve)
+        moves = [move for move in self.moves if channel in move.channels]
+        boundary = BoundaryKeys(stored.get("added", []), stored.get("held", []))
+        spans = [(move.first, move.last) for move in moves]
+        parts, user_keys = split_keys(NO_KEYS if written is None else written, spans, boundary)
+        if hidden := stored.get("hidden"):
+            user_keys = in_order(user_keys, np.frombuffer(base64.b64decode(hidden), KEY))
+        return ChannelKeys(written, dict(zip(moves, parts, strict=True)), user_keys, stored.get("resting"))
+
+
+class BakeRecord(NamedTuple):
+    """The moves that an owner has, or will have once this record is written."""
+
+    keys: OwnerKeys
+    moves: tuple[BakedMove, ...]
+
+    def move(self, name: str, role: str = OWN) -> BakedMove | None:
+        return next((each for each in self.moves if each.name == name and (each.role == OWN) == (role == OWN)), None)
+
+    def keys_of(self, move: BakedMove, channel: ChannelId) -> Array:
+        if move.new_channels is None:
+            return self.keys.channel(channel).by_move.get(move, NO_KEYS)
+        return move.new_channels[channel].keys if channel in move.new_channels else NO_KEYS
+
+    def end_values(self, move: BakedMove, channels: Sequence[ChannelId], end: int) -> Array | None:
+        """Return the values of a move's first (0) or last (-1) keys, or None unless it keys all these channels."""
+        keys = [self.keys_of(move, channel) for channel in channels]
+        return np.array([each["co"][end, 1] for each in keys], float) if all(map(len, keys)) else None
+
+    def neighbour(self, channels: Sequence[ChannelId], first: float, last: float) -> Neighbour | None:
+        """Find the values that Blender will blend a new move with: of a move that ends where it starts, or a user's."""
+        for move in self.moves:
+            if abs(move.last - first) < 1e-3 and (values := self.end_values(move, channels, -1)) is not None:
+                return Neighbour(0, values)
+        user_keys = [self.keys.channel(channel).user_keys for channel in channels]
+        for end, frame in ((0, first), (-1, last)) if any(map(len, user_keys)) else ():
+            near = [k[frames_of(k) > frame][:1] if end else k[frames_of(k) < frame][-1:] for k in user_keys]
+            if any(map(len, near)):
+                pairs = zip(near, channels, strict=True)
+                values = [keys["co"][0, 1] if len(keys) else self.keys.resting_value(each) for keys, each in pairs]
+                return Neighbour(end, np.array(values, float))
         return None
 
-    def commit(self, undo: ExitStack) -> None:
-        """Write it all. `undo` gets what puts each step back."""
-        if not self._sheets:
-            return
-        for entry in self.entries:
-            for channel in entry.channels:
-                self._sheet(channel)
-        intact = [entry for entry in self.entries if not entry.digest or not self.edited(entry)]
-        block, before = self.owner.block, self._own_action(undo)
-        self._curves, channels, written = actions.FCurves(block), {}, {}
-        for channel, sheet in self._sheets.items():
-            keys, hidden, seams = merge_keys(list(sheet.blocks.values()), sheet.users, exact=channel[0] == "location")
-            written[channel] = keys
-            if sheet.written is None or len(keys) != len(sheet.written) or keys.tobytes() != sheet.written.tobytes():
-                undo.callback(self._write, channel, sheet.written, self.owner.value(channel))
-                self._write(channel, keys if len(keys) or sheet.resting is None else None, sheet.resting)
-            if sheet.blocks:
-                hidden_text = base64.b64encode(hidden.tobytes()).decode()
-                channels[_label(channel)] = {"resting": sheet.resting, "hidden": hidden_text, **vars(seams)}
-        for entry in intact:
-            entry.digest = _digest(entry, written)
-        self._save({"entries": [vars(entry) for entry in self.entries], "channels": channels, "before": before}, undo)
-        block.animation_data.action.update_tag()
-        block.update_tag()
 
-    def tidy(self) -> None:
-        """After a commit that left no moves: put back the action that there was before the first bake, or none."""
-        block, before = self.owner.block, self._record.get("before", {})
-        action = actions.action_of(block)
-        if self.entries or action is None or RECORD in action or not before:
-            return
-        original = next((each for each in bpy.data.actions if each.name_full == before["action"]), None)
-        if before["action"] is None and actions.is_empty(action):
-            actions.assign_action(block, None)
-        elif original is not None and original != action:
-            ours = _contents(block)
-            actions.assign_action(block, original)
-            if _contents(block) != ours:  # one of the two has been edited since
-                actions.assign_action(block, action)
-        if action.users == 0:
-            bpy.data.actions.remove(action)
-        animation = block.animation_data
-        if not (before["animated"] or animation.action or animation.drivers or animation.nla_tracks):
-            block.animation_data_clear()
+@dataclass(frozen=True, eq=False)
+class RiderRecords:
+    """The records of every owner that a rider's moves key. Changing them gives a new value, and writes nothing."""
 
-    def _sheet(self, channel: Channel) -> ChannelKeys:
-        if channel not in self._sheets:
-            curve, record = self.fcurve(channel), self._record.get("channels", {}).get(_label(channel), {})
-            if curve is None and not record:
-                return self._sheets.setdefault(channel, ChannelKeys(None, {}, NO_KEYS, self.owner.value(channel)))
-            written = None if curve is None else actions.read_keys(curve)
-            entries = [entry for entry in self._loaded if channel in entry.channels]
-            seams = BoundaryKeys(record.get("added", []), record.get("held", []))
-            parts, users = split_keys(
-                NO_KEYS if written is None else written, [(e.first, e.last) for e in entries], seams
-            )
-            blocks = {
-                id(e): KeyRange(e.first, e.last, keys, e.carries_on) for e, keys in zip(entries, parts, strict=True)
+    store: MoveStore
+    changed: Mapping[OwnerKeys, BakeRecord] = field(default_factory=dict)
+    _read: dict[tuple[Node, bool], OwnerKeys] = field(default_factory=dict)  # a cache, which changed copies share
+
+    def of(self, owner: Owner = RIDER) -> BakeRecord:
+        store = self.store
+        node = store.rider if owner.reference is None else store.resolver.node(owner.reference, "keys")
+        if (node, owner.data) not in self._read:
+            self._read[node, owner.data] = OwnerKeys(node, owner.data, store.bone if owner == RIDER else None)
+        keys = self._read[node, owner.data]
+        return self.changed.get(keys) or BakeRecord(keys, keys.moves)
+
+    def parts(self, name: str) -> Iterator[tuple[BakeRecord, BakedMove]]:
+        """Yield each record in which a move has keys, the rider's own first."""
+        for owner in (RIDER, *self.store.owners.get(name, ())):
+            try:
+                record = self.of(owner)
+            except PathpaceError as error:
+                if error.code not in ("no_such_object", "no_such_bone"):
+                    raise
+                continue  # an owner that was deleted took its keys with it
+            if (move := record.move(name, _role(owner))) is not None:
+                yield record, move
+
+    def without(self, names: Iterable[str]) -> "RiderRecords":
+        records = self
+        for name in names:
+            for record, move in records.parts(name):
+                records = records._with(record.keys, [each for each in record.moves if each is not move])
+        return records
+
+    def with_result(self, name: str, result: BakeResult) -> "RiderRecords":
+        records, channels = self, result.channels
+        owners = list(dict.fromkeys(channel.owner for channel in channels))
+        for owner in owners:
+            own = {(each.data_path, each.index): each for each in channels if each.owner == owner}
+            notes = {
+                k: v for each in result.keys if each.animated.address.owner == owner for k, v in each.notes.items()
             }
-            if hidden := record.get("hidden"):
-                users = in_order(users, np.frombuffer(base64.b64decode(hidden), KEY))
-            self._sheets[channel] = ChannelKeys(written, blocks, users, record.get("resting"))
-        return self._sheets[channel]
+            carries_on, record = result.trajectory.settings.carry_on, records.of(owner)
+            move = BakedMove(name, _role(owner), *result.key_range, carries_on, list(own), notes, (), own)
+            records = records._with(record.keys, [*record.moves, move])
+        others = [owner for owner in owners if owner != RIDER]
+        return replace(records, store=replace(self.store, owners={**self.store.owners, name: others}))
 
-    def _own_action(self, undo: ExitStack) -> dict[str, Any]:
-        """Give the owner an action that nothing else uses. Returns what it had before its first bake."""
-        block = self.owner.block
-        animated, action = block.animation_data is not None, block.animation_data and block.animation_data.action
-        before = self._record.get("before") or {"animated": animated, "action": action.name_full if action else None}
-        if action and not actions.is_shared(block):
-            actions.ensure_action(block)
-            return before
-        if not animated:
-            undo.callback(block.animation_data_clear)
-        if action:
-            actions.assign_action(block, action.copy())
-            block.animation_data.action.use_fake_user = False
-        undo.callback(bpy.data.actions.remove, actions.ensure_action(block))
-        undo.callback(actions.assign_action, block, action or None)
-        return before
-
-    def _write(self, channel: Channel, keys: Array | None, value: float | None) -> None:
-        """With no keys, the F-curve goes and the property takes the value."""
-        owner, curve = self.owner, self.fcurve(channel)
-        if keys is not None:
-            group = "Depth of Field" if owner.lens else owner.node.bone or "Object Transforms"
-            actions.write_keys(curve or self._curves.new(self._prefix + channel[0], channel[1], group), keys)
-            return
-        if curve is not None:
-            self._curves.remove(curve)
-        if value is not None:
-            owner.set_value(channel, value)
-
-    def _save(self, record: dict[str, Any], undo: ExitStack) -> None:
-        action = self.owner.block.animation_data.action
-        text = action.get(RECORD, "")
-        # Another ledger may have saved to the same action since this one was read.
-        owners = dict(self._owners) if text == self._text else decoded(text, self.owner.node).get("owners", {})
-        owners.pop(self._key, None)
-        if self.entries:
-            owners[self.owner.key] = record
-        undo.callback(_set_record, action, text)
-        _set_record(action, json.dumps({"version": FORMAT_VERSION, "owners": owners}) if owners else "")
+    def _with(self, keys: OwnerKeys, moves: Iterable[BakedMove]) -> "RiderRecords":
+        return replace(self, changed={**self.changed, keys: BakeRecord(keys, tuple(moves))})
 
 
-def _set_record(action: Any, text: str) -> None:
-    if text:
-        action[RECORD] = text
-    elif RECORD in action:
-        del action[RECORD]
-
-
-def _label(channel: Channel) -> str:
+def channel_label(channel: ChannelId) -> str:
     return f"{channel[0]}[{channel[1]}]"
 
 
-def _contents(block: Any) -> dict[tuple[str, int], bytes]:
-    return {
-        (curve.data_path, curve.array_index): actions.read_keys(curve).tobytes() for curve in actions.fcurves(block)
-    }
+def move_digest(move: BakedMove, curves: Mapping[ChannelId, Array | None]) -> list[Any]:
+    """Summarise the keys that some whole F-curves have within a move's frames."""
+    keys = (curves[channel] for channel in move.channels)
+    return [digest_of(within(NO_KEYS if each is None else each, move.first, move.last)) for each in keys]
 
 
-def _digest(entry: BakedMove, sheets: dict[Channel, Any]) -> list[Any]:
-    return [
-        digest_of(within(NO_KEYS if sheets[each] is None else sheets[each], entry.first, entry.last))
-        for each in entry.channels
-    ]
+def _role(owner: Owner) -> str:
+    return OWN if owner == RIDER else OTHER

@@ -1,12 +1,13 @@
-"""The moves that a rider holds: what was asked for, as JSON, and links that follow renamed objects.
+"""The moves that a rider stores: their settings as JSON, and links that follow renamed objects.
 
 These are registered properties, since a library override keeps nothing else. It loses those too if its file is opened
 before they are registered, so an override's action holds a backup. The format is in docs/architecture.md.
 """
 
 import json
+from collections.abc import Container, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import bpy
@@ -14,8 +15,10 @@ from bpy.props import CollectionProperty, PointerProperty, StringProperty
 from bpy.types import Object, PoseBone, PropertyGroup
 
 from ...engine.errors import PathpaceError
-from ...engine.settings import Settings
+from ...engine.keys.channel import Owner
+from ...engine.settings import Reference, Settings
 from ...engine.settings.kinds import store_record
+from ...engine.settings.rules import parse_unchecked
 from . import actions
 from .nodes import Node, ObjectResolver
 
@@ -35,7 +38,7 @@ class PathpaceLink(PropertyGroup):
 
 
 def register() -> None:
-    """Done on first use too, so that scripts need not."""
+    """Register the properties. This is also done on first use, so that scripts need not."""
     if hasattr(Object, "pathpace_moves"):
         return
     if "bl_rna" not in vars(PathpaceLink):
@@ -54,40 +57,56 @@ def unregister() -> None:
         bpy.utils.unregister_class(PathpaceLink)
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class MoveStore:
     """What one rider stores. The settings name objects as they are called now."""
 
     rider: Node
     resolver: ObjectResolver
-    moves: dict[str, SettingsDict] = field(default_factory=dict)
-    muted: list[str] = field(default_factory=list)  # the constraints that a bake muted
-    bone: str | None = None  # what a bone was called when it was baked
+    moves: Mapping[str, SettingsDict]
+    owners: Mapping[str, Sequence[Owner]]  # on which each move has keys, apart from the rider
+    muted: Sequence[str]  # the constraints that a bake muted
+    bone: str | None  # what a bone was called when it was baked
 
     @classmethod
     def of(cls, rider: Node) -> "MoveStore":
         register()
         text, links = _backup(rider) or _properties(rider)
         resolver = ObjectResolver({name: obj for name, obj in links if obj is not None})
-        data = decoded(text, rider)
-        moves = {
-            name: store_record(Settings, stored, "", resolver.name_now)
-            for name, stored in data.get("moves", {}).items()
-        }
-        return cls(rider, resolver, moves, data.get("muted", []), data.get("bone"))
+        data, moves, owners = decoded(text, rider), {}, {}
+        for name, stored in data.get("moves", {}).items():
+            moves[name] = store_record(Settings, stored, "", resolver.name_now)
+            owners[name] = [
+                Owner(Reference(resolver.name_now(obj), bone) if obj else None, is_data)
+                for obj, bone, is_data in data.get("owners", {}).get(name) or _owners_in_first_release(stored)
+            ]
+        return cls(rider, resolver, moves, owners, data.get("muted", []), data.get("bone"))
 
-    def stored(self, given: dict[str, Any]) -> SettingsDict:
-        """A user's settings in their stored form."""
+    def stored(self, given: Mapping[str, Any]) -> SettingsDict:
+        """Return a user's settings in their stored form."""
         return store_record(Settings, given, "", self.resolver.name_of)
 
+    def with_moves(self, moves: Mapping[str, SettingsDict], removed: Container[str] = ()) -> "MoveStore":
+        return replace(
+            self, moves={name: each for name, each in self.moves.items() if name not in removed} | dict(moves)
+        )
+
     def save(self, undo: ExitStack) -> None:
-        """`undo` gets what puts it back."""
+        """Write the rider's properties. `undo` gets a function that restores each old value."""
         used = {}
         for stored in self.moves.values():
             store_record(Settings, stored, "", lambda name: used.setdefault(name, name))
+        owners = {
+            name: [
+                [named and used.setdefault(named.object, named.object), named and named.bone, is_data]
+                for named, is_data in each
+            ]
+            for name in self.moves
+            if (each := self.owners.get(name))
+        }
         linked = [(name, self.resolver.objects[name]) for name in used if name in self.resolver.objects]
         data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
-        wanted = json.dumps(data) if self.moves else "", linked
+        wanted = json.dumps(data | {"owners": owners}) if self.moves else "", linked
         if wanted != (present := _properties(self.rider)):
             undo.callback(_write, self.rider, *present)
             _write(self.rider, *wanted)
@@ -101,6 +120,13 @@ def stored_text(rider: Node) -> str:
     """Return the JSON of a rider's moves, or "" if it has none."""
     backup = _backup(rider)
     return backup[0] if backup else rider.struct.pathpace_moves
+
+
+def _owners_in_first_release(stored: SettingsDict) -> list[tuple[str | None, str | None, bool]]:
+    """That release stored no owners, and keyed only the camera's data for focus, and wheels."""
+    wheels = parse_unchecked({"wheels": stored["wheels"]}).wheels if "wheels" in stored else ()
+    owners = [(wheel.reference.object, wheel.reference.bone, False) for wheel in wheels]
+    return [(None, None, True), *owners] if stored.get("focus") else [*owners]
 
 
 def _properties(rider: Node) -> tuple[str, Links]:
@@ -158,7 +184,7 @@ def decoded(text: str, whose: object) -> dict[str, Any]:
 
 
 def riders(objects: Any) -> list[Node]:
-    """The objects and bones among these that hold moves."""
+    """Return those of these objects and their bones that store moves."""
     register()
     nodes = []
     for obj in objects:

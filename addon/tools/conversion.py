@@ -1,4 +1,4 @@
-"""Follow Path constraints, and a path parent, as moves."""
+"""Converts Follow Path constraints, and a path parent, to moves."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -22,7 +22,6 @@ from ..reading.transforms import NumberProbe, WorldMatrix, in_metres
 from ..scene import actions, world
 from ..scene.dependencies import indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
-from ..scene.records import Owner
 from ..scene.storage import MoveStore
 from ..writing import checks
 from .progress import add_progress, remove_progress
@@ -38,7 +37,7 @@ class Conversion(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ride:
+class FollowSpan:
     """A run of frames on which Blender carries the rider along one path."""
 
     name: str
@@ -46,33 +45,33 @@ class Ride:
     frames: Array
     fractions: Array  # of the path's length, as Blender measures it
     turns: bool
-    keys: Array | None  # of the shares, where a person keyed them
+    keys: Array | None  # of the shares, where a user keyed them
 
 
 def convert_follow_path(rider: Node) -> Conversion:
-    checks.check_editable(Owner(rider))
+    checks.check_editable(rider.object)
     obj, scene, store = rider.object, world.scene_of(rider.object), MoveStore.of(rider)
-    rides = sorted(_rides(rider, scene), key=lambda ride: ride.frames[0])
-    if not rides:
+    spans = sorted(_spans(rider, scene), key=lambda span: span.frames[0])
+    if not spans:
         raise PathpaceError(
             "nothing_to_convert",
             f"{rider} has no Follow Path constraint or path parent that acts in the scene's frames.",
         )
-    frames = np.concatenate([ride.frames for ride in rides])
+    frames = np.concatenate([span.frames for span in spans])
     frames = frames[:: -(-len(frames) // MAX_COMPARED)]
     before = _matrices(rider, scene, frames)
     with ExitStack() as undo:
         moves = {}
-        for ride in rides:
-            name = ride.name
+        for span in spans:
+            name = span.name
             while name in moves or name in store.moves:
                 name += " again"
-            moves[name] = store.stored(_settings(ride, rider, scene, undo))
+            moves[name] = store.stored(_settings(span, rider, scene, undo))
         if _path_parent(rider):
             undo.callback(setattr, obj, "matrix_parent_inverse", obj.matrix_parent_inverse.copy())
             undo.callback(setattr, obj, "parent", obj.parent)
             obj.parent = None
-        reports = bake_moves(store, moves)
+        reports = {name: result.report for name, result in bake_moves(store, moves).items()}
         undo.pop_all()
     after = _matrices(rider, scene, frames)
     old, new = (each[:, :3] / np.linalg.norm(each[:, :3], axis=0) for each in (before, after))
@@ -80,11 +79,11 @@ def convert_follow_path(rider: Node) -> Conversion:
     return Conversion(reports, frames, np.linalg.norm(after[:, 3] - before[:, 3], axis=0), angles)
 
 
-def _rides(rider: Node, scene: Scene) -> Iterator[Ride]:
+def _spans(rider: Node, scene: Scene) -> Iterator[FollowSpan]:
     frames = np.arange(scene.frame_start, scene.frame_end + 1.0)
     if path := _path_parent(rider):
         fractions, keys = _fractions([(Node(path), "data.eval_time", 1 / path.data.path_duration)], scene, frames)
-        yield Ride(path.name, path, frames, fractions, path.data.use_path_follow, keys)
+        yield FollowSpan(path.name, path, frames, fractions, path.data.use_path_follow, keys)
     for constraint in rider.struct.constraints:
         if constraint.type != "FOLLOW_PATH" or constraint.mute or constraint.target is None:
             continue
@@ -96,7 +95,7 @@ def _rides(rider: Node, scene: Scene) -> Iterator[Ride]:
         for first, last in runs(_values(own, constraint.path_from_id("influence"), scene, frames)[0] >= 0.5):
             active = frames[first : last + 1]
             fractions, keys = _fractions(terms, scene, active)
-            yield Ride(constraint.name, path, active, fractions, constraint.use_curve_follow, keys)
+            yield FollowSpan(constraint.name, path, active, fractions, constraint.use_curve_follow, keys)
 
 
 def _path_parent(rider: Node) -> AnyObject | None:
@@ -105,7 +104,7 @@ def _path_parent(rider: Node) -> AnyObject | None:
 
 
 def _fractions(terms: list[tuple[Node, str, float]], scene: Scene, frames: Array) -> tuple[Array, Array | None]:
-    """A sum of properties times factors, on some frames; and as keys, if one keyed F-curve is all that changes it."""
+    """Evaluate a weighted sum of properties on some frames. Return it as keys too, if one F-curve decides it."""
     read = [(*_values(node, path, scene, frames), factor) for node, path, factor in terms]
     fractions = np.sum([values * factor for values, _, factor in read], axis=0)
     changing = [each for each in read if np.ptp(each[0]) > 0]
@@ -121,7 +120,7 @@ def _fractions(terms: list[tuple[Node, str, float]], scene: Scene, frames: Array
 
 
 def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, Any]:
-    """A property on some frames, and the F-curve that alone decides it, if one does."""
+    """Return a property's values on some frames, and the F-curve that alone decides it, if one does."""
     owner, own_path = (
         (node.object.data, path.removeprefix("data.")) if path.startswith("data.") else (node.object, path)
     )
@@ -132,11 +131,11 @@ def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, 
     return np.array(sample_scene(scene, [NumberProbe(node, path, animated=True)], frames)[0]), None
 
 
-def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[str, Any]:
-    first, last = float(ride.frames[0]), float(ride.frames[-1])
-    path, _ = read_path(ride.path, 0, scene, first)
-    to_world, fractions, frames = _world_fractions(ride.path, scene, first), ride.fractions, ride.frames
-    settings: dict[str, Any] = {"path": ride.path, "frame_start": first, "frame_end": max(last, first + 0.25)}
+def _settings(span: FollowSpan, rider: Node, scene: Scene, undo: ExitStack) -> dict[str, Any]:
+    first, last = float(span.frames[0]), float(span.frames[-1])
+    path = read_path(span.path, 0, scene, first)
+    to_world, fractions, frames = _world_fractions(span.path, scene, first), span.fractions, span.frames
+    settings: dict[str, Any] = {"path": span.path, "frame_start": first, "frame_end": max(last, first + 0.25)}
     rate = (fractions[-1] - fractions[0]) / max(last - first, 1)
     even = rate != 0 and np.abs(fractions - fractions[0] - rate * (frames - first)).max() < 1e-5 * max(
         1, np.abs(fractions).max()
@@ -158,10 +157,10 @@ def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[st
         else:
             settings |= {"start": _percent(low) if low > 0 else None, "end": _percent(high) if high < 1 else None}
     else:
-        keys = _linear_keys(frames, to_world(fractions)) if ride.keys is None else _mapped(ride.keys, to_world)
+        keys = _linear_keys(frames, to_world(fractions)) if span.keys is None else _mapped(span.keys, to_world)
         settings |= {"profile": "keyed", "progress": add_progress(rider, keys)}
         undo.callback(remove_progress, rider, settings["progress"])
-    if not ride.turns or checks.turning_constraints(rider):
+    if not span.turns or checks.turning_constraints(rider):
         return settings | {"aim": "none"}
 
     # Whichever of its own axes point along the path and upward now, will after.
@@ -176,18 +175,18 @@ def _settings(ride: Ride, rider: Node, scene: Scene, undo: ExitStack) -> dict[st
         ("-" if sign < 0 else "") + "XYZ"[axis]
         for axis, sign in ((forward, along @ axes[:, forward]), (up, axes[2, up]))
     ]
-    horizon = "transport" if ride.path.data.twist_mode == "MINIMUM" else None
+    horizon = "transport" if span.path.data.twist_mode == "MINIMUM" else None
     return settings | {"forward_axis": names[0], "up_axis": names[1], "horizon": horizon}
 
 
 def _world_fractions(obj: AnyObject, scene: Scene, frame: float) -> Callable[[Array], Array]:
     """Follow Path measures in the curve's own space, and starts a cyclic Bezier at its last point."""
-    (outline,), matrices = sample_scene(scene, path_probes(obj, 0), [frame])
+    (shape,), matrices = sample_scene(scene, path_probes(obj, 0), [frame])
     splines = [
-        outline.to_spline(obj.name, matrix).curve for matrix in (np.eye(3, 4), in_metres(matrices, 1, obj.name)[..., 0])
+        shape.to_spline(obj.name, matrix).curve for matrix in (np.eye(3, 4), in_metres(matrices, 1, obj.name)[..., 0])
     ]
     own, placed = (ArcLength(PiecewiseBezier(each.breaks, each.points[:, :3], each.weights)) for each in splines)
-    spline = outline.splines[0]
+    spline = shape.splines[0]
     shift = own.break_distances[-2] / own.length - 1 if spline.cyclic and spline.kind == "BEZIER" else 0
 
     def to_world(fractions: Array) -> Array:

@@ -8,20 +8,20 @@ from mathutils import Matrix
 from ...engine.geometry.path import Path
 from ...engine.inputs import Clock, TimingInputs
 from ...engine.numerics.arrays import Array
-from ...engine.results.report import Report, Samples
+from ...engine.results.report import Report
+from ...engine.results.samples import Samples
 from ...engine.settings import Settings
 from ...engine.timing.timed_path import solve_timing
-from ...engine.trajectory.trajectory import Trajectory
+from ...engine.trajectory.steps import build_trajectory
 from .. import api
-from ..baking import move_of
 from ..reading.paths import read_path
-from ..reading.stages import own_axes, read_surroundings
+from ..reading.request import BakeRequest
+from ..reading.scene_samples import own_axes, sample_frames
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
-from ..scene.records import Owner
+from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
 from ..writing import checks
-from ..writing.transaction import BakeTransaction
 
 SHARED_WITH_FOLLOWERS = ("spline", "reverse", "horizon", "bank", "offset", "corner_angle", "keys", "carry_on")
 CLEARANCE = 1.15  # times the length of the vehicles
@@ -32,8 +32,8 @@ def space_objects(objects: Sequence[AnyObject], path: AnyObject, copies: int, ai
     scene, originals = world.scene_of(path), list(objects)
     count, frame = copies if len(objects) == 1 else len(objects), world.current_frame(scene)
     for obj in originals:
-        checks.check_editable(Owner(Node(obj)))
-    measured, _ = read_path(path, 0, scene, frame)
+        checks.check_editable(obj)
+    measured = read_path(path, 0, scene, frame)
     places = [_places(obj, path, measured, max(1, count - 1 + measured.closed), aim) for obj in originals]
     laid = originals + [originals[0].copy() for _ in range(count - len(originals))]
     for index, obj in enumerate(laid):
@@ -44,21 +44,19 @@ def space_objects(objects: Sequence[AnyObject], path: AnyObject, copies: int, ai
 
 
 def _places(obj: AnyObject, path: AnyObject, measured: Path, gaps: int, aim: str) -> Array:
-    """The matrices of a move that takes one frame for each gap, in a scene that stands still on its current frame."""
+    """Return the matrices of a move that takes one frame for each gap, with the scene frozen on its current frame."""
     store = MoveStore.of(Node(obj))
-    move = move_of(store, store.stored({"path": path, "aim": aim, "frame_end": gaps}))
-    frame = world.current_frame(move.scene)
-    inputs = TimingInputs(Clock(1.0, 0.0, gaps), measured, world.gravity(move.scene))
-    scene_samples = read_surroundings(move, frame, frame)
-    return Samples.of(
-        Trajectory(solve_timing(inputs, move.settings), scene_samples, move.settings, inputs.gravity)
-    ).matrices
+    request = BakeRequest.of(store, store.stored({"path": path, "aim": aim, "frame_end": gaps}))
+    frame, settings = world.current_frame(request.scene), request.settings
+    timed_path = solve_timing(TimingInputs(Clock(1.0, 0.0, gaps), measured, world.gravity(request.scene)), settings)
+    samples = sample_frames(request, frame, frame, RiderRecords(store))
+    return Samples.of(build_trajectory(timed_path, samples, settings)).matrices
 
 
 def make_convoy(
     leader: AnyObject, others: Sequence[AnyObject], path: AnyObject | None, gap: float
 ) -> dict[AnyObject, Report]:
-    """Each follows the one before, nearest first. `gap` is in metres between origins, or 0 to go by their size.
+    """Make each object follow the one before, nearest first. `gap` is between origins, or 0 to go by their size.
 
     The leader keeps its move. If it has none, it gets one that starts far enough along `path` for all to fit.
     """
@@ -71,11 +69,11 @@ def make_convoy(
     reports = {}
     if not api.moves(leader):
         scene = world.scene_of(leader)
-        closed = path is None or read_path(path, 0, scene, scene.frame_start)[0].closed
+        closed = path is None or read_path(path, 0, scene, scene.frame_start).closed
         reports[leader] = api.bake(leader, path, start=None if closed else sum(gaps))
     name, led = next(iter(api.moves(leader).items()))
     shared = {key: value for key, value in led.items() if key in ("path", *SHARED_WITH_FOLLOWERS)}
-    if entry := BakeTransaction(MoveStore.of(Node(leader))).own.entry(name, "rider"):
+    if entry := RiderRecords(MoveStore.of(Node(leader))).of().move(name):
         shared |= {"frame_start": entry.first, "frame_end": entry.last}
     for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
         own = api.moves(behind).get(api.DEFAULT_NAME, {})

@@ -1,4 +1,4 @@
-"""A curve from an object's keyed move, so that the move can be given a new pace."""
+"""Makes a curve from an object's keyed move, so that the move can be given a new pace."""
 
 import bpy
 import numpy as np
@@ -8,16 +8,15 @@ from ...engine.errors import PathpaceError
 from ...engine.geometry.tracing import traced
 from ...engine.numerics.tracks import SampleGrid
 from ..reading.sampling import sample_scene
-from ..reading.stages import location_keys
-from ..reading.transforms import WorldMatrix, in_metres
+from ..reading.transforms import WorldMatrix, in_metres, location_keys
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
 
-MAX_KEYS_KEPT = 50  # as points of the curve; more than that is a bake or a capture, not a person's choices
+MAX_KEYS_KEPT = 50  # as points of the curve; more than that is a bake or a capture, not a user's choices
 
 
 def path_from_keys(rider: Node, tolerance: float) -> tuple[AnyObject, float, float]:
-    """The new curve, and the first and last frame of the move. `tolerance` is in Blender's units."""
+    """Return the new curve, and the first and last frame of the move. `tolerance` is in Blender's units."""
     scene = world.scene_of(rider.object)
     keyed = location_keys(rider)
     first, last = (float(keyed[0]), float(keyed[-1])) if len(keyed) > 1 else (scene.frame_start, scene.frame_end)

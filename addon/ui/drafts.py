@@ -1,6 +1,7 @@
-"""The moves as the panel edits them. What a bake stores is the truth, and a draft is a working copy of it."""
+"""The moves as the panel edits them. A draft is a working copy of the settings that a bake stored."""
 
 import json
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -8,7 +9,7 @@ from bpy import props
 from bpy.types import PropertyGroup
 
 from ...engine.settings import SETTINGS, Look, Settings, Waypoint, Wheel
-from ...engine.settings.rules import parse_unchecked, why_ignored
+from ...engine.settings.rules import excluded_keys, has_effect, parse_unchecked
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
@@ -24,7 +25,7 @@ class PathpaceMove(PropertyGroup):
         ),
         "baked_as": props.StringProperty(override=OVERRIDABLE),  # its stored name, if it has been baked
         "source": props.StringProperty(override=OVERRIDABLE),  # the stored settings that it was filled from
-        "baseline": props.StringProperty(override=OVERRIDABLE),  # how it read just after that
+        "baseline": props.StringProperty(override=OVERRIDABLE),  # what `read` gave just after that
     }
 
 
@@ -57,7 +58,7 @@ def unregister() -> None:
 
 
 def has_drafts(struct: Any) -> bool:
-    """Without making the property group, as looking into it would."""
+    """Tell this without creating the property group, as looking into it would."""
     return struct.is_property_set("pathpace") and len(struct.pathpace.moves) > 0
 
 
@@ -98,7 +99,7 @@ def is_synced(rider: Node) -> bool:
 
 
 def sync(rider: Node) -> None:
-    """Take in what a script has baked or cleared since the panel last looked."""
+    """Update the drafts with what a script has baked or cleared since the panel last looked."""
     if not is_synced(rider):
         panel, store = rider.struct.pathpace, MoveStore.of(rider)
         for index in reversed(range(len(panel.moves))):
@@ -122,24 +123,20 @@ def mark_baked(draft: Any, name: str, stored: SettingsDict, reading: SettingsDic
 
 
 def read(draft: Any, store: MoveStore) -> SettingsDict:
-    """The settings that have an effect, as the properties hold them."""
+    """Return the settings that have an effect, as the properties hold them."""
     given, used = fields.read_group(draft, Settings, world.scale_of(store.rider.object)), in_use(draft)
     given = {name: value for name, value in given.items() if applies(name, draft, used)}
-    for look, item in zip(given.get("looks", ()), draft.looks, strict=False):
-        for name in [name for name in look if not look_applies(name, item)]:
-            del look[name]
-        if item.target is None:
-            look.setdefault("pan", 0.0)
-    for waypoint in given.get("waypoints", ()):
-        if draft.profile == "fastest":
-            waypoint.pop("profile", None)
-        if waypoint.get("hold"):
-            waypoint.pop("speed", None)
+    for name in ("waypoints", "looks"):
+        for item in given.get(name, ()):
+            for key in excluded_keys(name, item, used):
+                item.pop(key, None)
+            if name == "looks" and "target" not in item:
+                item.setdefault("pan", 0.0)
     return store.stored(given | ({"aim": draft.aim} if "target" in given else {}))
 
 
 def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> SettingsDict:
-    """What to bake. A setting that was not touched stays as it was stored, with its unit and all its digits."""
+    """Return the settings to bake. One that was not touched stays as stored, with its unit and all its digits."""
     stored, baseline = store.moves.get(draft.baked_as), json.loads(draft.baseline or "{}")
     if stored is None:
         return reading
@@ -156,28 +153,21 @@ def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> Settings
 
 
 def in_use(draft: Any) -> Settings:
-    """Just the choices that decide which other settings count."""
-    legs = () if draft.profile == "fastest" else (each.profile for each in draft.waypoints)
-    return _choices(draft.profile, draft.aim, frozenset(legs) - {"UNSET"})
+    """Return just the choices that decide which other settings have an effect."""
+    legs = frozenset("UNSET" if draft.profile == "fastest" else each.profile for each in draft.waypoints)
+    return _choices(legs, profile=draft.profile, aim=draft.aim, horizon=draft.horizon, focus=draft.focus)
 
 
 @cache
-def _choices(profile: str, aim: str, leg_profiles: frozenset[str]) -> Settings:
-    return Settings(profile=profile, aim=aim, waypoints=tuple(Waypoint(profile=each) for each in leg_profiles))
+def _choices(leg_profiles: frozenset[str], **choices: Any) -> Settings:
+    return Settings(waypoints=tuple(Waypoint(profile=each) for each in leg_profiles), **choices)
 
 
 def applies(name: str, draft: Any, used: Settings) -> bool:
-    if name == "target":
-        return "target" in (draft.aim, draft.horizon) or draft.profile == "lens" or draft.focus
-    if name == "focus":
-        return draft.id_data.type == "CAMERA"
-    if name in ("horizon", "forward_axis", "up_axis"):
-        return draft.aim != "none"
-    if name == "continuity":
-        return len(draft.waypoints) > 0 and draft.profile != "fastest"
-    return name not in SETTINGS or why_ignored(name, used) is None
+    return has_effect(name, used) and (name != "focus" or draft.id_data.type == "CAMERA")
 
 
-def look_applies(name: str, look: Any) -> bool:
-    by_place, by_angle = look.at_kind != "NONE", look.target is None
-    return {"frame": not by_place, "after": by_place, "pan": by_angle, "pitch": by_angle}.get(name, True)
+def keys_that_apply(draft: Any, items: str, item: Any, keys: Iterable[str]) -> list[str]:
+    """Return those keys of an item of a list that can have a value beside its others."""
+    excluded = excluded_keys(items, fields.read_group(item, SETTINGS[items].kind.record, 1.0), in_use(draft))
+    return [key for key in keys if key not in excluded]

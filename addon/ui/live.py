@@ -10,7 +10,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
-from ..baking import in_baking_order
+from ..ordering import in_baking_order
 from ..reading.sampling import EVAL_SCENE_NAME
 from ..scene import world
 from ..scene.nodes import Node
@@ -70,7 +70,7 @@ def _leaders_first(live: list[Node]) -> list[Node]:
     try:
         return [each.rider for each in in_baking_order(map(MoveStore.of, live))] if len(live) > 1 else live
     except PathpaceError:
-        return []  # riders in a ring would chase each other for ever; Bake says which they are
+        return []  # riders in a cycle would chase each other forever; Bake says which they are
 
 
 def _guarded(work: Any, rider: Node, *arguments: Any) -> None:

@@ -1,6 +1,7 @@
 """Bake, Clear, and the buttons of the panel's lists."""
 
 import math
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,12 +13,12 @@ from ...engine.keys.keyframes import Keyframes, KeyTimes
 from ...engine.keys.merging import AUTO_CLAMPED, records_of
 from ...engine.results.report import Report
 from .. import api
-from ..baking import in_baking_order
+from ..ordering import in_baking_order
 from ..scene import world
 from ..scene.nodes import Node
+from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
 from ..tools.progress import add_progress
-from ..writing.transaction import BakeTransaction
 from . import callbacks, drafts, selection, status
 from .wording import in_panel_words
 
@@ -99,23 +100,21 @@ class PATHPACE_OT_bake(OnRiders, Operator):
             panel, store = rider.struct.pathpace, MoveStore.of(rider)
             if path and (draft.path is None or not (self.shown_only or any(each.path == path for each in panel.moves))):
                 draft.path = path
-            store.moves = {each.title: drafts.read(each, store) for each in panel.moves}
-            plans.append(store)
+            plans.append(replace(store, moves={each.title: drafts.read(each, store) for each in panel.moves}))
         reports = []
         for rider in (plan.rider for plan in in_baking_order(plans)):
             try:
-                reports += status.bake_all(rider).values()
+                reports += status.bake_all(rider)
             except PathpaceError as error:
                 if not reports:
                     raise
-                self.report(
-                    {"ERROR"}, in_panel_words(str(error))
-                )  # those before it are baked, and need their undo step
+                # Those before it are baked, and need their undo step.
+                self.report({"ERROR"}, in_panel_words(str(error)))
         self.tell(reports)
 
 
 class PATHPACE_OT_clear(OnRiders, Operator):
-    """Take the baked moves away and bring back what they replaced. Their settings stay in the panel"""
+    """Remove the baked moves and restore what they replaced. Their settings stay in the panel"""
 
     bl_idname = "pathpace.clear"
     bl_label = "Clear Moves"
@@ -143,14 +142,14 @@ class PATHPACE_OT_add_move(Undoable, Operator):
         assert rider is not None
         drafts.sync(rider)
         given: dict[str, Any] = {"path": selection.selected_path(context)}
-        if ends := [entry.last for entry in BakeTransaction(MoveStore.of(rider)).own.entries]:
+        if ends := [move.last for move in RiderRecords(MoveStore.of(rider)).of().moves]:
             start, scene_end = math.floor(max(ends)) + 1, world.scene_of(rider.object).frame_end
             given |= {"frame_start": start, "frame_end": start + 99 if start >= scene_end else None}
         drafts.add_draft(rider, given)
 
 
 class PATHPACE_OT_remove_move(OnDraft, Operator):
-    """Remove this move and its keys, and bring back what they replaced"""
+    """Remove this move and its keys, and restore what they replaced"""
 
     bl_idname = "pathpace.remove_move"
     bl_label = "Remove Move"

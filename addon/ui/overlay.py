@@ -48,7 +48,7 @@ def shown_move(context: Any) -> Shown | None:
 
 
 def colours(fractions: Array) -> Array:
-    """Opaque colours for shares of the top speed."""
+    """Opaque colours for fractions of the top speed."""
     return PALETTE.take((fractions * (len(PALETTE) - 1) + 0.5).astype(int), axis=0, mode="clip")
 
 

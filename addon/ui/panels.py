@@ -136,13 +136,8 @@ class PATHPACE_PT_waypoints(Section):
             return
         layout.separator()
         closed = state.preview is not None and state.preview.timed_path.route.path.closed
-        hidden = {
-            "speed": waypoint.hold > 0,
-            "lap": not (closed or waypoint.use_lap),
-            "profile": draft.profile == "fastest",
-        }
-        names = ("label", "at", "lap", "frame", "speed", "hold", "profile")
-        _draw_fields(layout, waypoint, Waypoint, [name for name in names if not hidden.get(name)])
+        names = ("label", "at", *["lap"] * (closed or waypoint.use_lap), "frame", "speed", "hold", "profile")
+        _draw_fields(layout, waypoint, Waypoint, drafts.keys_that_apply(draft, "waypoints", waypoint, names))
         layout.separator()
         _draw_fields(layout, draft, Settings, _applying(["continuity"], draft))
         if state.preview is not None and len(state.preview.arrivals) == len(draft.waypoints):
@@ -185,7 +180,7 @@ class PATHPACE_PT_looks(Section):
         if (look := lists.draw_list(layout, draft, "looks")) is not None:
             layout.separator()
             names = ("at", "after", "frame", "target", "pan", "pitch")
-            _draw_fields(layout, look, Look, [name for name in names if drafts.look_applies(name, look)])
+            _draw_fields(layout, look, Look, drafts.keys_that_apply(draft, "looks", look, names))
 
 
 class PATHPACE_PT_vehicle(Section):

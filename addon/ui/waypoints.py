@@ -37,7 +37,7 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
                 "TIME",
                 0,
             ),
-            ("CURSOR", "At 3D Cursor", "At the spot of the path that is nearest to the 3D cursor", "PIVOT_CURSOR", 1),
+            ("CURSOR", "At 3D Cursor", "At the point of the path that is nearest to the 3D cursor", "PIVOT_CURSOR", 1),
             (
                 "POINT",
                 "At Control Point",

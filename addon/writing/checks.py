@@ -1,21 +1,23 @@
-"""What would keep a rider from playing its keys. After a bake it is on the path, or the bake is refused."""
+"""Checks for what would keep a rider from playing its keys."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from ...engine.errors import Notice, PathpaceError, listing
+from ...engine.keys.channel import Owner
+from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
 from ..scene.dependencies import is_animated
 from ..scene.nodes import Node
-from ..scene.records import BakeRecord, Channel, Owner
+from ..scene.records import ChannelId, OwnerKeys, RiderRecords
 
 TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
 HARMLESS = {"COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "NULL", ""}
 WORKING_WITHOUT_TARGET = {"PIVOT"}
 
 
-def check_editable(owner: Owner) -> None:
-    block, override = owner.block, owner.block.override_library
+def check_editable(block: Any) -> None:
+    override = block.override_library
     if not block.is_editable:
         raise PathpaceError(
             "linked",
@@ -42,31 +44,16 @@ def check_rider(rider: Node) -> None:
         raise _overruled(f'"{obj.name}" is in Rest Position, where bones do not move. Switch it to Pose Position.')
 
 
-def check_lens(rider: Node) -> list[Notice]:
-    camera = rider.object.data
-    if rider.bone is not None or rider.object.type != "CAMERA":
-        raise PathpaceError("not_a_camera", f"{rider} is not a camera, so it has no focus to key. Turn focus off.")
-    if camera.users - camera.use_fake_user > 1:
-        raise PathpaceError(
-            "shared_data",
-            f"{rider} shares its camera data, so focus would change other cameras too. Make it single-user.",
-        )
-    if camera.dof.focus_object is not None:
-        raise _overruled(
-            f'{rider} focuses on "{camera.dof.focus_object.name}", which overrides keys. '
-            "Clear its Focus on Object, or turn focus off."
-        )
-    if camera.dof.use_dof:
-        return []
-    return [
-        Notice("no_depth_of_field", f"The focus of {rider} is keyed, but will not show until its Depth of Field is on.")
-    ]
+def check_channels(result: BakeResult, records: RiderRecords) -> list[Notice]:
+    by_owner: dict[Owner, list[ChannelId]] = {}
+    for owner, data_path, indices, _ in (keys.animated.address for keys in result.keys):
+        by_owner.setdefault(owner, []).extend((data_path, index) for index in indices)
+    return [notice for owner, channels in by_owner.items() for notice in _check_owner(records.of(owner).keys, channels)]
 
 
-def check_channels(record_: BakeRecord, channels: Iterable[Channel]) -> list[Notice]:
-    owner = record_.owner
-    check_editable(owner)
-    node, animation = owner.node, owner.block.animation_data
+def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> list[Notice]:
+    check_editable(keys.block)
+    node, animation = keys.node, keys.block.animation_data
     if animation is None:
         return []
     if animation.use_tweak_mode:
@@ -79,12 +66,12 @@ def check_channels(record_: BakeRecord, channels: Iterable[Channel]) -> list[Not
         )
     modified = {}
     for channel in channels:
-        driver = animation.drivers.find(node.prefix + channel[0], index=channel[1])
+        driver = animation.drivers.find(keys.data_path(channel), index=channel[1])
         if driver is not None and not driver.mute:
             raise PathpaceError(
                 "driven", f"The {channel[0]} of {node} has a driver, which would override the keys. Remove the driver."
             )
-        if (curve := record_.fcurve(channel)) is not None and _is_modified(curve, channel[0], node):
+        if (curve := keys.fcurve(channel)) is not None and _is_modified(curve, channel[0], node):
             modified[channel[0]] = None
     if not modified:
         return []
@@ -92,7 +79,7 @@ def check_channels(record_: BakeRecord, channels: Iterable[Channel]) -> list[Not
 
 
 def pulling_constraints(rider: Node) -> list[Any]:
-    """Those that would take it off the path."""
+    """Return the constraints that would take a rider off its path."""
     pulling = [each for each in _active_constraints(rider) if not _only_turns(each)]
     for constraint in pulling:
         if _is_switched(rider, constraint):
@@ -107,12 +94,15 @@ def turning_constraints(rider: Node) -> list[str]:
     return [each.name for each in _active_constraints(rider) if _only_turns(each)]
 
 
-def turning_notices(rider: Node, settings: Settings) -> list[Notice]:
-    turning = turning_constraints(rider)
-    if not turning or settings.aim == "none":
-        return []
-    message = f'The constraint {listing(turning)} turns {rider} and overrides the aim. Mute it, or use aim "none".'
-    return [Notice("aim_overridden", message)]
+def constraint_notices(rider: Node, settings: Settings, muted: list[Any]) -> list[Notice]:
+    notices = []
+    if muted:
+        message = f"Muted {listing(each.name for each in muted)}, which would pull {rider} off the path. Clear unmutes."
+        notices.append(Notice("constraint_muted", message))
+    if settings.aim != "none" and (turning := turning_constraints(rider)):
+        message = f'The constraint {listing(turning)} turns {rider} and overrides the aim. Mute it, or use aim "none".'
+        notices.append(Notice("aim_overridden", message))
+    return notices
 
 
 def _is_modified(curve: Any, name: str, node: Node) -> bool:

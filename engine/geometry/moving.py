@@ -1,4 +1,4 @@
-"""Paths that move or deform. A distance on the first frame's shape stands for the same share of each later one."""
+"""Paths that move or deform. A distance on the first frame's shape stands for the same fraction of each later one."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -12,7 +12,7 @@ from .path import Path
 
 
 def shapes(deformation: Deformation, name: str) -> Iterator[tuple[slice, Path]]:
-    """Each shape, measured, with the readings that it holds for."""
+    """Yield each distinct shape as a measured path, with the frames of the grid on which it holds."""
     first = 0
     for spline, same in groupby(deformation.splines):
         count = len(list(same))
@@ -21,15 +21,15 @@ def shapes(deformation: Deformation, name: str) -> Iterator[tuple[slice, Path]]:
 
 
 def to_first_shape(points: Array, frames: Array, path: Path, motion: Track | Deformation | None) -> Array:
-    """Where points that lie so beside a moving path would lie beside its first shape."""
+    """Map points beside a moving path to the same positions relative to its first shape."""
     if motion is None:
         return points
     points = points * np.ones(len(frames))
     if isinstance(motion, Track):
         matrices = motion.at(frames)
         return np.einsum("jin,jn->in", matrices[:, :3], points - matrices[:, 3])
-    for grid, shape in shapes(motion, path.name):
-        near = np.array([shape.nearest(point) for point in points[:, grid].T])
+    for samples, shape in shapes(motion, path.name):
+        near = np.array([shape.nearest(point) for point in points[:, samples].T])
         shift = path.position(path.location(near * path.length / shape.length)) - shape.position(shape.location(near))
-        points[:, grid] += shift
+        points[:, samples] += shift
     return points

@@ -70,7 +70,7 @@ class VelocityControls(NamedTuple):
 
 class Path:
     def __init__(self, spline: Spline, name: str) -> None:
-        self.name = name
+        self.spline, self.name = spline, name
         curve, self._marks = _without_collapsed_pieces(spline, name)
         gap = math.dist(curve.points[0, :3, 0].tolist(), curve.points[-1, :3, -1].tolist())
         self.curve = _without_tilt(curve)

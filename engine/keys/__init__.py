@@ -1,1 +1,1 @@
-"""From a Motion to keyframes, and how they join the keys that are already there."""
+"""From a trajectory to channels of keyframes, and how those join the keys that an F-curve already has."""

@@ -12,7 +12,7 @@ from ..numerics.arrays import Array, clip, interval_of
 from ..numerics.piecewise import Piecewise
 from .candidate import CandidateKeys
 from .keyframes import Keyframes, KeyTimes, bezier_parameter
-from .properties import Channels
+from .properties import AnimatedProperty
 
 MARGIN = 0.96  # the fraction of the tolerance to aim for, since the largest error may lie between two samples
 CANDIDATES = 20
@@ -23,7 +23,9 @@ _LEAD, _TRAIL = 3 * _FRACTIONS * (1 - _FRACTIONS) ** 2, 3 * _FRACTIONS**2 * (1 -
 _BLEND = _TRAIL + _FRACTIONS**3
 
 
-def fitted(candidate: CandidateKeys, channels: Channels, required: Array) -> tuple[list[Keyframes], float] | None:
+def fitted(
+    candidate: CandidateKeys, animated: AnimatedProperty, required: Array
+) -> tuple[list[Keyframes], float] | None:
     """Return each channel's reduced keys and their overall error, or None if no fit stays within the tolerance."""
     frames, samples = candidate.schedule.frames, candidate.schedule.samples
     checked = np.sort(np.concatenate([samples.keys, samples.probes]))
@@ -34,20 +36,20 @@ def fitted(candidate: CandidateKeys, channels: Channels, required: Array) -> tup
     few = slice(None, None, max(1, len(times) // 64))
     nudges = 1e-4 * np.eye(len(true))[:, :, None]
     sensitivity = np.array(
-        [channels.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges]
+        [animated.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges]
     )
-    changing = np.ptp(true, axis=1) * sensitivity > channels.tolerance / 10
+    changing = np.ptp(true, axis=1) * sensitivity > animated.tolerance / 10
     fraction = MARGIN / np.sqrt(max(1, changing.sum()))
     for _ in range(6):
-        allowed = channels.tolerance * fraction / (sensitivity + 1e-12)
+        allowed = animated.tolerance * fraction / (sensitivity + 1e-12)
         curves = [Fit(candidate, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
         played = np.concatenate(
             [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
         )
-        error = float(channels.error(played, true, times).max())
-        if error <= max(channels.tolerance * (1 + MARGIN) / 2, candidate.error * 1.001):
+        error = float(animated.error(played, true, times).max())
+        if error <= max(animated.tolerance * (1 + MARGIN) / 2, candidate.error * 1.001):
             return curves, error
-        fraction *= min(0.85, channels.tolerance / error)
+        fraction *= min(0.85, animated.tolerance / error)
     return None
 
 

@@ -1,17 +1,20 @@
-"""Keys for every channel of a Motion, and their error against it."""
+"""Makes the keys of every animated property of a trajectory, and measures their error against it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import Notice
 from ..numerics.arrays import Array, clip
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from .candidate import CandidateKeys
+from .channel import Channel
 from .fitting import fitted
 from .keyframes import Keyframes
-from .properties import Channels, Neighbours, channels_of
+from .merging import records_of
+from .properties import PROPERTIES, AnimatedProperty, Evaluation
 from .schedule import STEP, Schedule
 
 MAX_ROUNDS = 5
@@ -19,50 +22,51 @@ SPARE_KEYS = 20_000  # that refining may add, beyond three for each that there w
 
 
 @dataclass(frozen=True, eq=False)
-class Keys:
-    """Those of one property. `error` is in metres or radians, and `rounding` is the part that 32 bits account for."""
+class PropertyKeys:
+    """The keyframes of one animated property. `error` is in its own measure, and `rounding` is the 32-bit part."""
 
-    channels: Channels
+    animated: AnimatedProperty
     curves: Sequence[Keyframes]  # together, a row for each channel
     error: float
     rounding: float
+    notes: Mapping[str, float]
+    notices: tuple[Notice, ...]
+
+    def channels(self) -> Iterator[Channel]:
+        owner, data_path, indices, group = self.animated.address
+        rows = (row for curves in self.curves for row in records_of(curves))
+        return (Channel(owner, data_path, index, group, keys) for index, keys in zip(indices, rows, strict=True))
 
 
-def make_keys(trajectory: Trajectory, neighbours: Neighbours = lambda _: None) -> list[Keys]:
+def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
     fit = trajectory.settings.keys == "fit"
     schedule = Schedule.of(trajectory.breakpoints)
     if fit and len(schedule.frames) < 5000:
         schedule = schedule.with_probes(3)
-    pose = trajectory.at(schedule.samples.frames)
-    made = []
-    for channels in channels_of(trajectory):
-        candidate = _refined(
-            channels, trajectory, schedule, pose, neighbours(channels.address), channels.tolerance / (4 if fit else 1)
-        )
+    base = trajectory.without_layers(schedule.samples.frames)
+    layered, made = trajectory.apply_layers(base), []
+    for animated in (each for properties in PROPERTIES for each in properties(trajectory)):
+        pose, goal = layered if animated.sees_layers else base, animated.tolerance / (4 if fit else 1)
+        candidate, evaluation = _refined(animated, trajectory, schedule, pose, goal)
         curves, error = [candidate.keyframes], candidate.error
         if fit:
-            curves, error = fitted(candidate, channels, trajectory.waypoint_frames) or (curves, error)
-        made.append(Keys(channels, curves, error, candidate.rounding))
+            required = trajectory.timed_path.waypoint_frames(trajectory.settings)
+            curves, error = fitted(candidate, animated, required) or (curves, error)
+        made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, evaluation.notices))
     return made
 
 
 def _refined(
-    channels: Channels,
-    trajectory: Trajectory,
-    schedule: Schedule,
-    pose: Pose,
-    neighbour: tuple[int, Array] | None,
-    goal: float,
-) -> CandidateKeys:
-    """Add keys between frames for as long as that is what it takes to keep the tolerance."""
+    animated: AnimatedProperty, trajectory: Trajectory, schedule: Schedule, pose: Pose, goal: float
+) -> tuple[CandidateKeys, Evaluation]:
+    """Add keys between frames until the error is within `goal`, or no more keys fit."""
     max_keys = 4 * len(schedule.frames) + SPARE_KEYS
     for rounds_left in range(MAX_ROUNDS, -1, -1):
-        values = channels.values(pose)
-        candidate = _tried(channels, schedule, values if neighbour is None else channels.aligned(values, *neighbour))
+        evaluation = animated.evaluate(pose, schedule.samples.keys)
+        candidate, needed = _hermite_keys(animated, schedule, evaluation.values), evaluation.min_parts
         allowed = max(goal, 4 * candidate.rounding)
-        needed = channels.steps_needed(schedule.samples.keys)
         if candidate.error <= allowed and (needed is None or needed.max() <= 1):
-            return candidate
+            return candidate, evaluation
         # A cubic's error falls with the fourth power of its length, but only with the first across a kink.
         excess = candidate.interval_errors / allowed
         parts = np.where(excess > 1, np.ceil(1.2 * excess ** (0.25 if rounds_left == MAX_ROUNDS else 0.6)), 1)
@@ -70,20 +74,25 @@ def _refined(
             parts, max_keys = np.maximum(needed, 1), max_keys + int(8 * needed.sum())
         parts = clip(parts, 1, schedule.room())
         if not rounds_left or parts.max() == 1 or parts.sum() > max_keys:
-            return _tried(channels, schedule, candidate.true, straighten=excess > 1, beside=candidate)
+            return _hermite_keys(
+                animated, schedule, candidate.true, straighten=excess > 1, beside=candidate
+            ), evaluation
         schedule = schedule.refined(parts)
-        pose = trajectory.at(schedule.samples.frames)
+        pose = (trajectory.at if animated.sees_layers else trajectory.without_layers)(schedule.samples.frames)
     raise AssertionError("the last round returns")
 
 
-def _tried(
-    channels: Channels,
+def _hermite_keys(
+    animated: AnimatedProperty,
     schedule: Schedule,
     true: Array,
     straighten: Array | None = None,
     beside: CandidateKeys | None = None,
 ) -> CandidateKeys:
-    """Where a slope is too wild for any keys to hold, a straight line does better; `straighten` says where to try."""
+    """Make Hermite keys from exact samples, and measure their error.
+
+    Where a slope is too steep for any cubic to follow, a straight line does better. `straighten` says where to try one.
+    """
     samples, frames = schedule.samples, schedule.frames
 
     def slopes_from(first: Array) -> Array:
@@ -99,15 +108,15 @@ def _tried(
         leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
     keyframes = Keyframes.of(schedule.times, values, slopes)
 
-    misses = channels.error(keyframes.played(schedule.blend), true.take(samples.probes, axis=1), samples.probe_frames)
-    rounding = float(channels.error(keyframes.values, values, frames).max())
+    misses = animated.error(keyframes.played(schedule.blend), true.take(samples.probes, axis=1), samples.probe_frames)
+    rounding = float(animated.error(keyframes.values, values, frames).max())
     interval_errors = np.maximum.reduceat(misses, samples.first_probes)
     if (
         beside is not None
         and straighten is not None
         and (worse := straighten & (interval_errors > beside.interval_errors)).any()
     ):
-        return _tried(channels, schedule, true, straighten & ~worse)
+        return _hermite_keys(animated, schedule, true, straighten & ~worse)
     return CandidateKeys(
         schedule, true, values, slopes, keyframes, interval_errors, rounding, max(float(misses.max()), rounding)
     )

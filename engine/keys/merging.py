@@ -3,7 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,7 +24,7 @@ NO_KEYS = np.zeros(0, KEY)
 
 
 def records_of(curves: Keyframes) -> Array:
-    """A row for each channel."""
+    """Convert keyframes to key records, with a row for each channel."""
     keys = np.zeros(curves.values.shape, KEY)
     sides = zip(POINTS[1:], curves.times.handles, curves.handles, strict=True)
     for name, frames, values in (("co", curves.frames, curves.values), *sides):
@@ -62,7 +62,7 @@ def in_order(*parts: Array) -> Array:
 
 @dataclass(eq=False)
 class KeyRange:
-    """One move's keys on one channel."""
+    """The keys that one move has on one F-curve."""
 
     first: float
     last: float
@@ -72,67 +72,71 @@ class KeyRange:
 
 @dataclass
 class BoundaryKeys:
-    """What joining added or moved, so that it can be taken apart again."""
+    """The keys that merging added or moved at the ends of moves, so that splitting can undo it."""
 
     added: list[float] = field(default_factory=list)  # the frames of keys that belong to no move
     held: list[float] = field(default_factory=list)  # shared frames before which the earlier move's last key was put
 
 
 def split_keys(keys: Array, spans: Sequence[tuple[float, float]], boundary: BoundaryKeys) -> tuple[list[Array], Array]:
-    """The keys in each move's span, and the user's own."""
+    """Split an F-curve into the keys in each move's span, and the user's own."""
     if boundary.added:
         keys = keys[~np.isin(frames_of(keys), np.array(boundary.added, np.float32))]
-    taken, blocks = np.zeros(len(keys), bool), []
+    taken, ranges = np.zeros(len(keys), bool), []
     for first, last in spans:
         inside = _span(keys, first, last)
         taken[inside] = True
-        block = keys[inside].view(_BYTES).copy().view(KEY)
-        if last in boundary.held and len(block) > 2:
-            block = block[:-1]
-            block["co"][-1, 0] = last
-        blocks.append(block)
-    return blocks, keys[~taken]
+        key_range = keys[inside].view(_BYTES).copy().view(KEY)
+        if last in boundary.held and len(key_range) > 2:
+            key_range = key_range[:-1]
+            key_range["co"][-1, 0] = last
+        ranges.append(key_range)
+    return ranges, keys[~taken]
 
 
-def merge_keys(blocks: Sequence[KeyRange], user_keys: Array, exact: bool) -> tuple[Array, Array, BoundaryKeys]:
-    """The whole F-curve, the user's keys that the moves hide, and the seams.
+def merge_keys(ranges: Sequence[KeyRange], user_keys: Array, exact: bool) -> tuple[Array, Array, BoundaryKeys]:
+    """Return the whole F-curve, the user's keys that the moves hide, and the boundary keys.
 
     With `exact`, moves that share a frame are known to agree on it.
     """
-    shown, hidden = _shown_and_hidden(user_keys, blocks) if len(user_keys) else (user_keys, user_keys)
-    blocks = [block for block in blocks if len(block.keys) > 1]
-    blocks.sort(key=lambda block: block.first)
-    for block in blocks:
-        _rest(block.keys, 0, "handle_left")
-        _rest(block.keys, -1, "handle_right")
-        block.keys["interpolation"][-1] = BEZIER
-    if len(blocks) == 1 and len(shown) == 0 and not _leads_out(blocks[0]):
-        return blocks[0].keys, hidden, BoundaryKeys()
+    shown, hidden = _shown_and_hidden(user_keys, ranges) if len(user_keys) else (user_keys, user_keys)
+    ranges = [
+        replace(key_range, keys=key_range.keys.view(_BYTES).copy().view(KEY))
+        for key_range in ranges
+        if len(key_range.keys) > 1
+    ]
+    ranges.sort(key=lambda key_range: key_range.first)
+    for key_range in ranges:
+        _flatten_handle(key_range.keys, 0, "handle_left")
+        _flatten_handle(key_range.keys, -1, "handle_right")
+        key_range.keys["interpolation"][-1] = BEZIER
+    if len(ranges) == 1 and len(shown) == 0 and not _leads_out(ranges[0]):
+        return ranges[0].keys, hidden, BoundaryKeys()
     boundary, parts, theirs = BoundaryKeys(), [], frames_of(shown).tolist()
-    for before, after in pairwise([None, *blocks, None]):
+    for before, after in pairwise([None, *ranges, None]):
         if before and after and before.last == after.first:
             parts.append(_shared(before, after, boundary, exact))
             continue
         low, high = before.last if before else -math.inf, after.first if after else math.inf
         between = theirs[bisect(theirs, low) : bisect(theirs, high)]
         if before and after and len(between) == 0:
-            fringe = _cut(before, after)
+            added = _cut(before, after)
         else:
-            fringe = _lead_out(before, min(between, default=high)) + _lead_in(after, max(between, default=low))
-        boundary.added += [float(frames_of(key)[0]) for key in fringe]
-        parts += [before.keys, *fringe] if before else fringe
+            added = _lead_out(before, min(between, default=high)) + _lead_in(after, max(between, default=low))
+        boundary.added += [float(frames_of(key)[0]) for key in added]
+        parts += [before.keys, *added] if before else added
     return in_order(*parts, shown), hidden, boundary
 
 
-def _shown_and_hidden(user_keys: Array, blocks: Sequence[KeyRange]) -> tuple[Array, Array]:
+def _shown_and_hidden(user_keys: Array, ranges: Sequence[KeyRange]) -> tuple[Array, Array]:
     frames, hidden = frames_of(user_keys), np.zeros(len(user_keys), bool)
-    for block in blocks:
-        hidden |= (frames > block.first - MERGED * 1.1) & (frames < block.last + MERGED * 1.1)
+    for key_range in ranges:
+        hidden |= (frames > key_range.first - MERGED * 1.1) & (frames < key_range.last + MERGED * 1.1)
     return user_keys[~hidden], user_keys[hidden]
 
 
 def _shared(before: KeyRange, after: KeyRange, boundary: BoundaryKeys, exact: bool) -> Array:
-    """One key serves both moves. If their values differ, the earlier ends a moment early and holds."""
+    """Join two moves on one shared key. If their values differ, the earlier ends slightly early and holds."""
     end, start = before.keys[-1:], after.keys[:1]
     if exact or abs(end["co"][0, 1] - start["co"][0, 1]) < 1e-4:
         start["handle_left"] = end["handle_left"]
@@ -151,50 +155,50 @@ def _cut(before: KeyRange, after: KeyRange) -> list[Array]:
     if not before.last + spacing <= cut:
         cut = (before.last + after.first) / 2 if after.first - before.last > 4 * spacing else after.first
     cut = after.first if after.first - cut < spacing else cut
-    fringe = _lead_out(before, cut)
-    (fringe[-1] if fringe else before.keys[-1:])["interpolation"] = CONSTANT
-    return fringe if cut == after.first else [*fringe, _beyond(after, 0, cut)]
+    added = _lead_out(before, cut)
+    (added[-1] if added else before.keys[-1:])["interpolation"] = CONSTANT
+    return added if cut == after.first else [*added, _beyond(after, 0, cut)]
 
 
-def _leads_out(block: KeyRange) -> bool:
-    return block.carries_on or block.last % 1 != 0
+def _leads_out(key_range: KeyRange) -> bool:
+    return key_range.carries_on or key_range.last % 1 != 0
 
 
-def _lead_out(block: KeyRange | None, limit: float) -> list[Array]:
-    """A key on the next whole frame, so that exporters which sample whole frames reach the end."""
-    if block is None or not _leads_out(block):
+def _lead_out(key_range: KeyRange | None, limit: float) -> list[Array]:
+    """Add a key on the next whole frame, so that exporters which sample whole frames reach the end."""
+    if key_range is None or not _leads_out(key_range):
         return []
-    spacing = min_key_spacing(block.first, block.last)
-    frame = math.ceil(block.last + block.carries_on)
-    if block.carries_on:
+    spacing = min_key_spacing(key_range.first, key_range.last)
+    frame = math.ceil(key_range.last + key_range.carries_on)
+    if key_range.carries_on:
         frame = min(frame, limit - spacing)
-    elif 0 < frame - block.last < spacing:
+    elif 0 < frame - key_range.last < spacing:
         frame += 1
-    return [_beyond(block, -1, frame)] if block.last + spacing <= frame <= limit - spacing else []
+    return [_beyond(key_range, -1, frame)] if key_range.last + spacing <= frame <= limit - spacing else []
 
 
-def _lead_in(block: KeyRange | None, limit: float) -> list[Array]:
-    if block is None or not block.carries_on:
+def _lead_in(key_range: KeyRange | None, limit: float) -> list[Array]:
+    if key_range is None or not key_range.carries_on:
         return []
-    spacing = min_key_spacing(block.first, block.last)
-    frame = max(math.floor(block.first - 1), limit + spacing)
-    return [_beyond(block, 0, frame)] if frame <= block.first - spacing else []
+    spacing = min_key_spacing(key_range.first, key_range.last)
+    frame = max(math.floor(key_range.first - 1), limit + spacing)
+    return [_beyond(key_range, 0, frame)] if frame <= key_range.first - spacing else []
 
 
-def _beyond(block: KeyRange, end: int, frame: float) -> Array:
-    """A key outside one end of a move: at rest, or carried on at the speed of that end."""
-    key = block.keys[[end]]
+def _beyond(key_range: KeyRange, end: int, frame: float) -> Array:
+    """Make a key outside one end of a move: at rest, or extrapolated at the speed of that end."""
+    key = key_range.keys[[end]]
     (time, value), (handle_time, handle_value) = key["co"][0], key["handle_left" if end else "handle_right"][0]
-    if block.carries_on and handle_time != time:
+    if key_range.carries_on and handle_time != time:
         value += (frame - time) * (handle_value - value) / (handle_time - time)
     key["co"] = frame, value
-    _rest(key, 0, "handle_left")
-    _rest(key, 0, "handle_right")
-    (block.keys[-1:] if end else key)["interpolation"] = LINEAR
+    _flatten_handle(key, 0, "handle_left")
+    _flatten_handle(key, 0, "handle_right")
+    (key_range.keys[-1:] if end else key)["interpolation"] = LINEAR
     return key
 
 
-def _rest(keys: Array, index: int, handle: str) -> None:
+def _flatten_handle(keys: Array, index: int, handle: str) -> None:
     frame, value = keys["co"][index].tolist()
     keys[handle][index] = frame + (1 / 3 if handle == "handle_right" else -1 / 3), value
     keys["handle_left_type"][index] = keys["handle_right_type"][index] = FREE

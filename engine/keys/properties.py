@@ -1,167 +1,192 @@
-"""What a move animates. Each kind turns poses into the values of one property, and measures a miss in the world."""
+"""The properties that a move animates. Each turns poses into channel values, and measures an error in the world."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs import ParentSpace, WheelRest
+from ..errors import Notice
+from ..inputs import Neighbour, ParentSpace, WheelRest
 from ..numerics.arrays import Array, inverted, is_identity, norm, reject, rotate, transformed, unit
+from ..settings import Reference
+from ..trajectory import lens
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.wheels import Axles
-from .rotations import Euler, facing, rotation_mode
-
-RIDER, LENS = "rider", "lens"  # owners of channels; a wheel's is its number
+from .channel import RIDER, RIDER_DATA, Owner
+from .rotations import Euler, RotationMode, facing, rotation_mode
 
 
 class Address(NamedTuple):
-    owner: str | int
-    property: str
-    indices: tuple[int, ...]
+    owner: Owner
+    data_path: str
+    indices: tuple[int, ...] = (0,)
+    group: str = "Object Transforms"
 
 
-# The values beside a move that its own should run on from: which end they touch (0 or -1), and what they are.
-Neighbours = Callable[[Address], tuple[int, Array] | None]
+class Evaluation(NamedTuple):
+    """A property's values at some poses, and what else was learned on the way."""
+
+    values: Array  # (channels, poses)
+    min_parts: Array | None = None  # into which each interval between keys must be cut for the values to be right
+    notes: Mapping[str, float] = {}  # stored with the owner's keys, for the move that follows
+    notices: tuple[Notice, ...] = ()
 
 
-class Channels(ABC):
+class AnimatedProperty(ABC):
     address: Address
     tolerance: float
     is_angle = False
+    sees_layers = True
 
     @abstractmethod
-    def values(self, pose: Pose) -> Array:
-        """(channels, poses). The poses are in order and span the move."""
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
+        """Compute the values at poses that are in order and span the move. `keys` indexes those that get a key."""
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(played - true)
 
-    def aligned(self, values: Array, end: int, near: Array) -> Array:
-        """The same poses, written so that one end runs on from `near`."""
-        return values
 
-    def steps_needed(self, keys: Array) -> Array | None:
-        """Into how many parts each interval between these poses must be cut before `values` can be trusted."""
-        return None
+@dataclass(eq=False)
+class Scalar(AnimatedProperty):
+    """One number that is a function of the pose."""
+
+    address: Address
+    tolerance: float
+    values_at: Callable[[Pose], Array]
+
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
+        return Evaluation(self.values_at(pose)[None])
 
 
-class Location(Channels):
+class Location(AnimatedProperty):
     address = Address(RIDER, "location", (0, 1, 2))
 
     def __init__(self, parent_space: ParentSpace, tolerance: float) -> None:
         self._space, self.tolerance = parent_space.location_space, tolerance
 
-    def values(self, pose: Pose) -> Array:
-        return transformed(inverted(self._space.at(pose.frames)), pose.position)
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
+        return Evaluation(transformed(inverted(self._space.at(pose.frames)), pose.position))
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(transformed(self._space.at(frames)[:, :3], played - true))
 
 
-class Focus(Channels):
-    address = Address(LENS, "dof.focus_distance", (0,))
-
-    def __init__(self, metres_per_unit: float, tolerance: float) -> None:
-        self._metres_per_unit, self.tolerance = metres_per_unit, tolerance / metres_per_unit
-
-    def values(self, pose: Pose) -> Array:
-        assert pose.focus is not None
-        return pose.focus[None] / self._metres_per_unit
-
-
-class Rotation(Channels):
+class Rotation(AnimatedProperty):
     is_angle = True
 
     def __init__(self, parent_space: ParentSpace, tolerance: float) -> None:
-        self._parent_space, self._mode, self.tolerance = (
-            parent_space,
-            rotation_mode(parent_space.rotation_mode),
-            tolerance,
-        )
+        self._space, self._mode, self.tolerance = parent_space, rotation_mode(parent_space.rotation_mode), tolerance
         self.address = Address(RIDER, self._mode.property, tuple(range(len(parent_space.rotation))))
 
-    def values(self, pose: Pose) -> Array:
-        return self._mode.channels(own_rotations(self._parent_space, pose))
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
+        return Evaluation(_rotation_values(self._mode, local_rotations(self._space, pose), self._space.neighbour))
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return self._mode.error(played, true)
 
-    def aligned(self, values: Array, end: int, near: Array) -> Array:
-        return self._mode.aligned(values, end, near)
 
+class WheelRotation(AnimatedProperty):
+    is_angle, sees_layers = True, False
 
-class WheelRotation(Channels):
-    is_angle = True
-
-    def __init__(self, number: int, wheel: WheelRest, axles: Callable[[Pose], Axles], tolerance: float) -> None:
+    def __init__(self, name: Reference, wheel: WheelRest, axles: Callable[[Pose], Axles], tolerance: float) -> None:
         self._wheel, self._axles, self.tolerance = wheel, axles, tolerance
         self._mode = mode = rotation_mode(wheel.rotation_mode)
         steering = wheel.steering_axis
-        # Where rolling and steering are two of its Euler angles, those channels alone say it all, at any speed.
+        # Where rolling and steering are two of its Euler angles, those channels alone are exact at any speed.
         self._direct: list[int] = []
         if isinstance(mode, Euler) and mode.first == wheel.axle:
             if steering is None:
                 self._direct = [mode.first]
             elif abs(steering[mode.third]) > 1 - 1e-10:
                 self._direct = [mode.first, mode.third]
-        self.address = Address(number, mode.property, tuple(self._direct or range(len(wheel.rest))))
-        self.frames, self.rolled = np.array([]), np.array([])
+        self.address = Address(Owner(name), mode.property, tuple(self._direct or range(len(wheel.rest))))
 
-    def values(self, pose: Pose) -> Array:
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
         wheel, axles = self._wheel, self._axles(pose)
-        self.frames, self.rolled = pose.frames, axles.rolled(wheel)
-        roll, steering = self.rolled * wheel.roll_sign, wheel.steering_axis
+        rolled = axles.rolled(wheel)
+        notes, notices = {"rolled": float(rolled[-1])}, tuple(self._too_fast(pose.frames, rolled))
+        roll, steering = rolled * wheel.roll_sign, wheel.steering_axis
         if self._direct:
             angles = [roll] if steering is None else [roll, axles.steered(wheel) * steering[self._direct[1]]]
-            return np.array(angles) + wheel.rest[self._direct, None]
+            return Evaluation(np.array(angles) + wheel.rest[self._direct, None], None, notes, notices)
         rest, cosine, sine = self._mode.matrix(wheel.rest).T[..., None], np.cos(roll), np.sin(roll)
         axle, first, second = (rest[(wheel.axle + turn) % 3] for turn in range(3))
         columns = [axle * np.ones(len(roll)), first * cosine + second * sine, second * cosine - first * sine]
         if steering is not None:
             angle = axles.steered(wheel)
             columns = [rotate(column, steering[:, None], angle) for column in columns]
-        return self._mode.channels([columns[(axis - wheel.axle) % 3] for axis in range(3)])
+        values = _rotation_values(self._mode, [columns[(axis - wheel.axle) % 3] for axis in range(3)], wheel.neighbour)
+        quarter_turns = np.ceil(np.abs(np.diff(rolled[keys])) / (np.pi / 2) + 1e-9)
+        return Evaluation(values, quarter_turns, notes, notices)
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(played - true) if self._direct else self._mode.error(played, true)
 
-    def aligned(self, values: Array, end: int, near: Array) -> Array:
-        return values if self._direct else self._mode.aligned(values, end, near)
+    def _too_fast(self, frames: Array, rolled: Array) -> Iterator[Notice]:
+        whole = np.arange(math.floor(frames[0]), frames[-1] + 1)
+        if (turn := math.degrees(np.abs(np.diff(np.interp(whole, frames, rolled))).max())) > 180:
+            yield Notice(
+                "fast_wheel",
+                f"The wheel {self.address.owner.reference} turns up to {turn:.0f} degrees a frame. Blender plays that "
+                "correctly, but glTF, FBX, Alembic and USD play more than 180 backwards. Export more samples a frame.",
+            )
 
-    def steps_needed(self, keys: Array) -> Array | None:
-        return None if self._direct else np.ceil(np.abs(np.diff(self.rolled[keys])) / (np.pi / 2) + 1e-9)
 
-
-def channels_of(trajectory: Trajectory) -> Sequence[Channels]:
-    settings, scene_samples = trajectory.settings, trajectory.scene_samples
-    channels: list[Channels] = [Location(scene_samples.parent_space, settings.tolerance)]
+def rider_transform(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    settings, parent_space = trajectory.settings, trajectory.scene_samples.parent_space
+    yield Location(parent_space, settings.tolerance)
     if settings.aim != "none":
-        channels.append(Rotation(scene_samples.parent_space, settings.angle_tolerance))
-    if settings.focus:
-        channels.append(Focus(scene_samples.metres_per_unit, settings.tolerance))
-    latest: list[tuple[Pose, Axles]] = []
+        yield Rotation(parent_space, settings.angle_tolerance)
+
+
+def focus_distance(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    if trajectory.settings.focus:
+        metres = trajectory.scene_samples.metres_per_unit
+        address = Address(RIDER_DATA, "dof.focus_distance", group="Depth of Field")
+        yield Scalar(
+            address, trajectory.settings.tolerance / metres, lambda pose: lens.focus(trajectory, pose) / metres
+        )
+
+
+def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    settings, latest = trajectory.settings, list[tuple[Pose, Axles]]()
 
     def axles(pose: Pose) -> Axles:
-        if not latest or latest[0][0] is not pose:  # the wheels mostly share their poses
+        if not latest or latest[0][0] is not pose:  # the wheels are mostly evaluated at the same poses
             latest[:] = [(pose, Axles(pose))]
         return latest[0][1]
 
-    channels += [WheelRotation(*each, axles, settings.angle_tolerance) for each in enumerate(scene_samples.wheels)]
-    return channels
+    for wheel, rest in zip(settings.wheels, trajectory.scene_samples.wheels, strict=True):
+        yield WheelRotation(wheel.reference, rest, axles, settings.angle_tolerance)
 
 
-def own_rotations(parent_space: ParentSpace, pose: Pose) -> list[Array]:
-    """The columns of the rider's own rotation. Under uneven scale, forward is exact and up as near as can be."""
+# Each yields the properties that the settings ask for. The rider's location comes first.
+PROPERTIES: list[Callable[[Trajectory], Iterator[AnimatedProperty]]] = [
+    rider_transform,
+    focus_distance,
+    wheel_rotations,
+]
+
+
+def local_rotations(parent_space: ParentSpace, pose: Pose) -> list[Array]:
+    """Return the columns of the rider's own rotation. Under uneven scale, forward is exact and up is the nearest."""
     forward, up, space = pose.forward, pose.upward, parent_space.rotation_space
     if space.moves or not is_identity(space.first):
         inverse = inverted(space.at(pose.frames))
         forward = unit(transformed(inverse, forward))
         up = unit(reject(transformed(inverse, up), forward))
-    # A negative scale turns an axis round.
+    # A negative scale reverses an axis.
     forward, up = (
         -vector if parent_space.scale["XYZ".index(axis[-1])] < 0 else vector
         for vector, axis in ((forward, parent_space.forward_axis), (up, parent_space.up_axis))
     )
     return facing(forward, up, parent_space.forward_axis, parent_space.up_axis)
+
+
+def _rotation_values(mode: RotationMode, columns: list[Array], neighbour: Neighbour | None) -> Array:
+    values = mode.channels(columns)
+    return values if neighbour is None else mode.aligned(values, *neighbour)

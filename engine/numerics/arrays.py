@@ -1,4 +1,7 @@
-"""Small array tools. Inside the engine samples lie on the last axis, so n vectors are an array of (3, n)."""
+"""Small array tools. Inside the engine samples lie on the last axis, so n vectors are an array of (3, n).
+
+`clip`, `cross` and `unwrapped` replace numpy's, which are slower on our arrays: see docs/benchmarks.md.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +26,7 @@ def norm(vectors: Array) -> Array:
 
 
 def unit(vectors: Array) -> Array:
-    """Zero vectors stay zero."""
+    """Normalise vectors. Zero vectors stay zero."""
     return vectors / (norm(vectors) + TINY)
 
 
@@ -36,17 +39,17 @@ def cross(a: Array, b: Array) -> Array:
 
 
 def angle_between(a: Array, b: Array) -> Array:
-    """For unit vectors; accurate near 0 and near pi, where the arc cosine is not."""
+    """Return the angle between unit vectors. It is accurate near 0 and pi, where the arc cosine is not."""
     return 2 * np.arctan2(norm(a - b), norm(a + b))
 
 
 def reject(vectors: Array, axis: Array) -> Array:
-    """The part of each vector that is at right angles to a unit axis."""
+    """Return the part of each vector that is at right angles to a unit axis."""
     return vectors - axis * dot(vectors, axis)
 
 
 def level_up(forward: Array) -> Array:
-    """The unit vectors at right angles to `forward` that point most nearly upward."""
+    """Return the unit vectors at right angles to `forward` that point most nearly upward."""
     x, y, z = forward
     flat = np.sqrt(x * x + y * y)
     lean = -z / (flat + TINY)
@@ -59,7 +62,7 @@ def level_up(forward: Array) -> Array:
 
 
 def rotate(vectors: Array, axis: Array, angle: Array) -> Array:
-    """A right-handed turn about a unit axis."""
+    """Rotate vectors about a unit axis, right-handed, by Rodrigues' formula."""
     cosine = np.cos(angle)
     return vectors * cosine + cross(axis, vectors) * np.sin(angle) + axis * (dot(axis, vectors) * (1 - cosine))
 
@@ -69,7 +72,7 @@ def is_identity(matrices: Array) -> bool:
 
 
 def transformed(matrices: Array, vectors: Array) -> Array:
-    """(3, 3, n or 1) times (3, n or 1); a fourth column is a translation."""
+    """Multiply (3, 3, n or 1) matrices and (3, n or 1) vectors. A fourth column is a translation."""
     if is_identity(matrices):
         return vectors
     if matrices.shape[-1] == 1:
@@ -80,7 +83,7 @@ def transformed(matrices: Array, vectors: Array) -> Array:
 
 
 def inverted(matrices: Array) -> Array:
-    """The inverses of (3, 3, n) matrices, or of (3, 4, n) ones with a translation."""
+    """Invert (3, 3, n) matrices, or of (3, 4, n) ones with a translation."""
     if is_identity(matrices):
         return matrices
     if matrices.shape[-1] == 1:
@@ -95,7 +98,6 @@ def inverted(matrices: Array) -> Array:
 
 
 def clip(values: Any, low: Any, high: Any) -> Array:
-    """np.clip, without the overhead that dominates on short arrays."""
     return np.minimum(np.maximum(values, low), high)
 
 
@@ -105,12 +107,12 @@ def smoothstep(fraction: Array) -> Array:
 
 
 def wrapped(angle: Any, period: float = 2 * np.pi) -> Array:
-    """The same angle, within half a period of zero."""
+    """Wrap angles to within half a period of zero."""
     return angle - period * np.rint(angle / period)
 
 
 def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
-    """np.unwrap along the last axis, but quick where there is little to do."""
+    """Remove jumps of a whole period along the last axis."""
     steps = angles[..., 1:] - angles[..., :-1]
     jumps = (np.abs(steps) > period / 2).nonzero()[0]
     if len(jumps) == 0:
@@ -124,32 +126,32 @@ def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
 
 
 def running_sum(steps: Array) -> Array:
-    """The sums before and after each step: one value more than there are steps, from zero."""
+    """Return the cumulative sum along the last axis, with a zero in front."""
     sums = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1), steps.dtype)
     np.add.accumulate(steps, axis=-1, out=sums[..., 1:])
     return sums
 
 
 def ranges(counts: Array) -> tuple[Array, Array]:
-    """For counts (2, 0, 3): each item's owner (0, 0, 2, 2, 2) and its rank there (0, 1, 0, 1, 2)."""
+    """Enumerate groups: counts (2, 0, 3) give each item's group (0, 0, 2, 2, 2) and rank (0, 1, 0, 1, 2)."""
     owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) - running_sum(counts)[owner]
 
 
 def subdivided(edges: Array, parts: Any) -> Array:
-    """The edges, with each interval cut into so many equal parts."""
+    """Cut each interval between the edges into its number of equal parts."""
     parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
     owner, rank = ranges(parts)
     return np.append(edges[owner] + (edges[1:] - edges[:-1])[owner] * rank / parts[owner], edges[-1])
 
 
 def interval_of(edges: Array, values: Array) -> Array:
-    """The interval that holds each value; the outer intervals take what lies beyond."""
+    """Return the index of the interval that holds each value. The outer intervals take what lies beyond."""
     return edges[1:-1].searchsorted(values, "right")
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:
-    """The first and last index of each run of True."""
+    """Return the first and last index of each run of True."""
     edges = np.flatnonzero(np.diff(np.concatenate([[False], mask, [False]])))
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
 

@@ -1,4 +1,4 @@
-"""A move's pace as something to draw and read off, on the path's shape at its first frame."""
+"""The data that the overlay and the panel show of a move's pace, on the path's shape at its first frame."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ EVEN_FRACTIONS = np.linspace(0, 1, 128)  # of the time, for where the path needs
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """Arrays are along `frames`, and the lists of numbers index them. All is in metres and seconds."""
+    """Samples of a move on `frames`, in metres and seconds. `ticks`, `waypoints` and `binding` index them."""
 
     timed_path: TimedPath
     frames: Array
@@ -53,14 +53,14 @@ class Preview:
         )
 
     def at(self, frame: float) -> tuple[float, float, float]:
-        """Speed, distance, and acceleration along the path and into the turn together."""
+        """Return the speed, the distance and the total acceleration on a frame."""
         timed_path, frames = self.timed_path, np.array([frame])
         moving = timed_path.frame_start <= frame <= timed_path.frame_end
         speed, gain, _, cornering = (each.item() * moving for each in _limited(timed_path, frames))
         return speed, timed_path.distance(frames).item(), math.hypot(gain, cornering)
 
     def legs(self, holds: list[float]) -> list[tuple[float, float]]:
-        """The seconds and mean speed of the leg to each waypoint, and of the one to the end."""
+        """Return the seconds and mean speed of the leg to each waypoint, and of the one to the end."""
         timing = self.timed_path.timing
         times = np.array([*self.timed_path.arrivals, timing.duration])
         seconds = np.diff(times, prepend=0) - [0, *holds]
@@ -69,7 +69,7 @@ class Preview:
 
 
 def _limited(timed_path: TimedPath, frames: Array) -> tuple[Array, Array, Array, Array]:
-    """The values that `LIMITS` bound, in their order."""
+    """Return the values that `LIMITS` bound, in their order."""
     signed = timed_path.speed(frames)
     gain: Array = timed_path.timing.acceleration(timed_path.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
     curvature = norm(timed_path.bends.curvature(timed_path.route.location(timed_path.distance(frames))))
@@ -83,7 +83,7 @@ def _binding(timed_path: TimedPath, settings: Settings, frames: Array) -> list[t
 
 
 def _tick_step(frames: float, fps: int) -> int:
-    """Round numbers of frames, and then of seconds."""
+    """Choose a round number of frames, or of seconds, that gives few enough ticks."""
     short = (step for step in (1, 2, 5, 10) if step < fps)
     long = (max(fps, 1) * step * 10**power for power in count() for step in (1, 2, 5))
     return next(step for step in chain(short, long) if frames / step <= MAX_TICKS)

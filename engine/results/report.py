@@ -1,4 +1,4 @@
-"""What a bake tells of itself, and what `sample` gives."""
+"""The figures and warnings that a bake returns."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import Notice
+from ..keys.channel import RIDER
 from ..keys.keyframes import time_resolution
-from ..keys.making import Keys
-from ..keys.properties import RIDER, Location, Rotation, WheelRotation, own_rotations
-from ..keys.rotations import rotation_mode
+from ..keys.making import PropertyKeys
+from ..keys.properties import Location, Rotation
 from ..keys.schedule import STEP
 from ..numerics.arrays import Array, clip
 from ..timing.timed_path import TimedPath
@@ -27,7 +27,7 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Report:
-    """In metres, seconds and radians."""
+    """The figures of one baked move, in metres, seconds and radians. docs/python.md describes each."""
 
     path_length: float
     distance: float
@@ -46,7 +46,7 @@ class Report:
     warnings: list[Notice]
 
     @classmethod
-    def of(cls, trajectory: Trajectory, keys: Sequence[Keys], notices: Sequence[Notice]) -> "Report":
+    def of(cls, trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> "Report":
         timed_path, peaks = trajectory.timed_path, trajectory.timed_path.peaks
         change = max(peaks.max_acceleration, peaks.max_braking, key=lambda peak: peak.value)
         beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(timed_path.frame_end) % 1 != 0
@@ -63,9 +63,14 @@ class Report:
             peak_cornering_frame=timed_path.clock.frames(peaks.max_cornering.seconds),
             waypoints=arrivals(timed_path),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,
-            max_error=max(each.error for each in keys if isinstance(each.channels, Location)),
-            max_angle_error=max((each.error for each in keys if isinstance(each.channels, Rotation)), default=0.0),
-            warnings=[*notices, *timed_path.notices, *trajectory.notices, *_key_notices(trajectory, keys)],
+            max_error=max(each.error for each in keys if isinstance(each.animated, Location)),
+            max_angle_error=max((each.error for each in keys if isinstance(each.animated, Rotation)), default=0.0),
+            warnings=[
+                *trajectory.scene_samples.notices,
+                *timed_path.notices,
+                *trajectory.notices,
+                *_key_notices(trajectory, keys),
+            ],
         )
 
     def as_dict(self) -> dict[str, Any]:
@@ -82,38 +87,8 @@ class Report:
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """A move on each whole frame, and on its ends."""
-
-    frames: Array
-    matrices: Array  # (frames, 4, 4) in Blender's units, as `matrix_world` would be
-    distances: Array  # metres from the move's start
-    speeds: Array
-
-    @classmethod
-    def of(cls, trajectory: Trajectory) -> "Samples":
-        timed_path, parent_space = trajectory.timed_path, trajectory.scene_samples.parent_space
-        first, last = timed_path.frame_start, snap_frame(timed_path.frame_end)
-        frames = np.concatenate([[first], np.arange(math.floor(first) + 1, last), [last]])
-        pose = trajectory.at(frames)
-        if trajectory.settings.aim == "none":
-            own = rotation_mode(parent_space.rotation_mode).matrix(parent_space.rotation)
-        else:
-            own = np.array(own_rotations(parent_space, pose)).T
-        matrices = np.tile(np.eye(4), (len(frames), 1, 1))
-        matrices[:, :3, :3] = np.moveaxis(parent_space.rotation_space.at(frames), -1, 0) @ own * parent_space.scale
-        matrices[:, :3, 3] = pose.position.T / trajectory.scene_samples.metres_per_unit
-        return cls(
-            frames,
-            matrices,
-            timed_path.distance(frames),
-            _speed_on_arrival(timed_path, timed_path.clock.seconds(frames)),
-        )
-
-
 def snap_frame(frame: float) -> float:
-    """A frame that Blender cannot tell from a whole one is that one."""
+    """Round a frame that Blender cannot tell from a whole one."""
     return float(round(frame)) if abs(frame - round(frame)) <= STEP else frame
 
 
@@ -122,18 +97,18 @@ def arrivals(timed_path: TimedPath) -> list[Arrival]:
         return []
     seconds = np.array(timed_path.arrivals)
     rows = np.array(
-        [timed_path.clock.frames(seconds), _speed_on_arrival(timed_path, seconds), timed_path.timing.distance(seconds)]
+        [timed_path.clock.frames(seconds), speed_on_arrival(timed_path, seconds), timed_path.timing.distance(seconds)]
     )
     return [Arrival(snap_frame(frame), speed, distance) for frame, speed, distance in rows.T.tolist()]
 
 
-def _speed_on_arrival(timed_path: TimedPath, seconds: Array) -> Array:
+def speed_on_arrival(timed_path: TimedPath, seconds: Array) -> Array:
     speed = timed_path.timing.speed
     piece = speed.locate(seconds - 1e-10 * timed_path.timing.duration)[0]
     return np.abs(speed.on(piece, clip((seconds - speed.breaks[piece]) / speed.widths[piece], 0.0, 1.0)))
 
 
-def _key_notices(trajectory: Trajectory, keys: Sequence[Keys]) -> Iterator[Notice]:
+def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterator[Notice]:
     settings, timed_path = trajectory.settings, trajectory.timed_path
     coarse_time = (
         time_resolution(timed_path.frame_start, timed_path.frame_end)
@@ -142,8 +117,8 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[Keys]) -> Iterator[Notic
         / 2
     )
     for each in keys:
-        channels = each.channels
-        if isinstance(channels, Location) and (coarse := max(each.rounding, coarse_time)) > settings.tolerance:
+        animated = each.animated
+        if isinstance(animated, Location) and (coarse := max(each.rounding, coarse_time)) > settings.tolerance:
             cause, cure = "The frames are so high", "Start the move on a lower frame"
             if each.rounding == coarse:
                 cause, cure = (
@@ -151,18 +126,9 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[Keys]) -> Iterator[Notic
                     "Bring it nearer, or parent the rider to something close by",
                 )
             yield Notice("precision", f"{cause} that 32-bit keys hold the move only to {coarse * 1000:.2g} mm. {cure}.")
-        elif channels.address.owner == RIDER and each.error > channels.tolerance:
-            miss = f"{math.degrees(each.error):.2g} degrees" if channels.is_angle else f"{each.error * 1000:.2g} mm"
+        elif animated.address.owner == RIDER and each.error > animated.tolerance:
+            miss = f"{math.degrees(each.error):.2g} degrees" if animated.is_angle else f"{each.error * 1000:.2g} mm"
             yield Notice(
                 "too_sudden", f"The move changes faster than keys can follow, and they miss it by {miss} at worst."
             )
-        if isinstance(channels, WheelRotation):
-            whole = np.arange(math.floor(timed_path.frame_start), timed_path.frame_end + 1)
-            turn = math.degrees(np.abs(np.diff(np.interp(whole, channels.frames, channels.rolled))).max())
-            if turn > 180:
-                wheel = settings.wheels[int(channels.address.owner)].reference
-                yield Notice(
-                    "fast_wheel",
-                    f"The wheel {wheel} turns up to {turn:.0f} degrees a frame. Blender plays that rightly, but glTF, "
-                    "FBX, Alembic and USD play more than 180 backwards. Export with more samples a frame.",
-                )
+        yield from each.notices

@@ -1,6 +1,6 @@
-"""What a user may ask of a move.
+"""The settings of a move: their declaration, parsing and rules.
 
-A value takes one way in: as given -> stored (plain JSON) -> parsed. So a bake and a later rebake see the same.
+Every value is first stored as plain JSON and then parsed from that, so a bake and a later rebake see the same.
 """
 
 from .declared import SETTINGS, Look, Settings, Waypoint, Wheel

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..bounds import LAST_FRAME, MAX_LAPS
 from . import kinds, options
-from .kinds import Choice, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, declare
+from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, declare
 from .places import Place, Reference
 from .units import ACCELERATION, ANGLE, FRAME, LENGTH, SPEED, TIME
 
@@ -23,7 +23,7 @@ A_LIMIT = Number(ACCELERATION, positive=True)
 
 
 @dataclass(frozen=True)
-class Waypoint:
+class Waypoint(Declared):
     at: Place | None = declare(PlaceKind(), None, "Place", "Where the waypoint lies on the path")
     frame: float | None = declare(A_FRAME, None, "Arrive", "The frame on which to arrive")
     speed: float | None = declare(A_SPEED, None, "Speed", "The speed at which to pass")
@@ -35,18 +35,19 @@ class Waypoint:
 
 
 @dataclass(frozen=True)
-class Look:
+class Look(Declared):
     frame: float | None = declare(A_FRAME, None, "Frame", "The frame on which to look this way")
     at: Place | None = declare(PlaceKind(), None, "Place", "The place at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
-    target: Reference | None = declare(ObjectRef(), None, "Target", "What to look at")
+    target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
     pan: float | None = declare(AN_ANGLE, None, "Pan", "The angle to the left of the direction of travel")
     pitch: float | None = declare(AN_ANGLE, None, "Pitch", "The angle above the direction of travel")
 
 
 @dataclass(frozen=True)
-class Wheel:
-    object: Reference | None = declare(ObjectRef(), None, "Wheel", "The wheel, or the armature that holds its bone")
+class Wheel(Declared):
+    object: Reference | None = declare(
+        ObjectRef("wheel"), None, "Wheel", "The wheel, or the armature that holds its bone")
     bone: str | None = declare(Text(), None, "Bone", "The wheel's bone")
     radius: float | None = declare(
         Number(LENGTH, positive=True), None, "Radius", "The wheel's radius. By default it comes from its size")
@@ -59,10 +60,14 @@ class Wheel:
         assert self.object is not None
         return Reference(self.object.object, self.bone or self.object.bone)
 
+    def references(self) -> Iterator[tuple[str, Reference]]:
+        if self.object is not None:
+            yield "wheel", self.reference
+
 
 @dataclass(frozen=True)
-class Settings:
-    path: Reference | None = declare(ObjectRef(), None, "Path", "The curve to travel along")
+class Settings(Declared):
+    path: Reference | None = declare(ObjectRef("path"), None, "Path", "The curve to travel along")
     spline: int | str = declare(
         kinds.SplineNumber(), 0, "Spline", 'Which spline of the curve, from 0. "all" joins those that touch')
     start: Place | None = declare(PlaceKind(), None, "Start", "The place where the move starts. By default, the path's")
@@ -85,14 +90,14 @@ class Settings:
     ease_out: float | None = declare(
         A_DURATION, None, "Ease Out", "How long it takes to come to rest. By default, a quarter of the move")
     speed_curve: tuple[tuple[float, float], ...] | None = declare(
-        kinds.SpeedCurve(), None, "Speed Curve", "Pairs of a share of the time and a relative speed")
+        kinds.SpeedCurve(), None, "Speed Curve", "Pairs of a fraction of the time and a relative speed")
     friction: float = declare(
         Number(minimum=0, maximum=100), 0.0, "Friction", "Rolling friction: its force over the weight")
     progress: str | None = declare(
         Text(), None, "Progress", "The data path of an animated number on the object: 0 at the start, 1 at the end")
-    leader: Reference | None = declare(ObjectRef(), None, "Leader", "The animated object to keep abreast of")
+    leader: Reference | None = declare(ObjectRef("leader"), None, "Leader", "The animated object to keep level with")
     gap: float = declare(Number(LENGTH), 0.0, "Gap", "How far to stay behind the leader, along the path")
-    delay: float = declare(Number(TIME, -1e5, 1e5), 0.0, "Delay", "How long after the leader to pass each spot")
+    delay: float = declare(Number(TIME, -1e5, 1e5), 0.0, "Delay", "How long after the leader to pass each point")
 
     waypoints: tuple[Waypoint, ...] = declare(
         Records(Waypoint, "waypoint"), (), "Waypoints", "Places to reach on a frame, pass at a speed or wait at")
@@ -107,13 +112,13 @@ class Settings:
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 
     aim: str = declare(Choice(options.AIMS), "path", "Aim", "Which way to face")
-    target: Reference | None = declare(ObjectRef(), None, "Target", "What to look at")
+    target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
         Records(Look, "look"), (), "Looks", "Targets or angles to ease between, by place or by time")
     horizon: str = declare(
         Choice(options.HORIZONS), "level", "Horizon", "Which way is up. The curve's tilt adds to it")
     bank: float = declare(Number(minimum=-10, maximum=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
-    look_ahead: float = declare(A_LENGTH, 0.0, "Look Ahead", "Aim at the spot this far ahead on the path")
+    look_ahead: float = declare(A_LENGTH, 0.0, "Look Ahead", "Aim at the point this far ahead on the path")
     smoothing: float = declare(
         Number(TIME, 0, 3600), 0.0, "Smoothing", "Smooth the aim over this long, without lag")
     offset: tuple[float, float] = declare(
@@ -141,20 +146,11 @@ class Settings:
     # fmt: on
 
     def uses_profile(self, name: str) -> bool:
-        """For the whole move, or for a leg."""
+        """Tell whether the whole move or one of its legs has this profile."""
         return self.profile == name or any(waypoint.profile == name for waypoint in self.waypoints)
-
-    def place_objects(self) -> list[Reference]:
-        """The objects that name places."""
-        places = [self.start, self.end, *(item.at for item in (*self.waypoints, *self.looks))]
-        return [place for place in places if isinstance(place, Reference)]
 
     def targets(self) -> list[Reference]:
         return list(dict.fromkeys(filter(None, [self.target, *(look.target for look in self.looks)])))
-
-    def references(self) -> Iterator[Reference]:
-        """All that the move depends on."""
-        yield from filter(None, [self.path, self.leader, *self.place_objects(), *self.targets()])
 
 
 SETTINGS: dict[str, Any] = kinds.declarations(Settings)

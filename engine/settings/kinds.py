@@ -7,7 +7,7 @@ import dataclasses
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -27,10 +27,10 @@ Record = TypeVar("Record")
 class Kind(ABC):
     @abstractmethod
     def parse(self, value: Any, what: str) -> Any:
-        """The value that the engine works with, from its stored form."""
+        """Check a stored value, and return the value that the engine works with."""
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        """The value as plain JSON data, with objects replaced by their names."""
+        """Return the value as plain JSON data, with objects replaced by their names."""
         numpy = sys.modules.get("numpy")  # if it is not loaded, no value can be one of its scalars
         return value.item() if numpy is not None and isinstance(value, numpy.generic) else value
 
@@ -44,7 +44,7 @@ class Declaration:
 
 
 def declare(kind: Kind, default: Any, label: str, help: str) -> Any:
-    """A dataclass field that carries all there is to know about a setting."""
+    """Return a dataclass field that carries a setting's declaration."""
     return dataclasses.field(default=default, metadata={"declaration": Declaration(kind, default, label, help)})
 
 
@@ -53,8 +53,20 @@ def declarations(record: type) -> dict[str, Declaration]:
     return {field.name: field.metadata["declaration"] for field in dataclasses.fields(record) if field.metadata}
 
 
+class Declared:
+    """The base of the dataclasses whose fields are made by `declare`."""
+
+    def references(self) -> Iterator[tuple[str, Reference]]:
+        """Yield every object or bone that these values name, with its role."""
+        for name, declared in declarations(type(self)).items():
+            if isinstance(value := getattr(self, name), Reference):
+                yield declared.kind.role, value  # type: ignore[attr-defined]
+            elif value and isinstance(declared.kind, Records):
+                yield from (each for item in value for each in item.references())
+
+
 def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict[str, Any]:
-    """Values of None count as not given."""
+    """Return given values in their stored form. A value of None counts as not given."""
     declared = _declarations_for(record, given, within)
     return {
         name: declared[name].kind.store(value, _named(name, within), name_of)
@@ -192,7 +204,7 @@ class SpeedCurve(Kind):
     def parse(self, value: Any, what: str) -> tuple[tuple[float, float], ...]:
         from .speeds import checked_speeds
 
-        pairs = [_items(pair, what, "pairs of a share of the time and a speed", 2) for pair in _items(value, what)]
+        pairs = [_items(pair, what, "pairs of a fraction of the time and a speed", 2) for pair in _items(value, what)]
         times = [Number(minimum=0, maximum=1).parse(time, f"A time in {what}") for time, _ in pairs]
         speeds = checked_speeds([Number(minimum=0).parse(speed, f"A speed in {what}") for _, speed in pairs], what)
         if any(later - earlier < 1e-9 for earlier, later in pairwise(times)):
@@ -214,8 +226,11 @@ class Offset(Kind):
         return _items(value, what, "two lengths: to the right, and above", 2)
 
 
+@dataclass(frozen=True)
 class ObjectRef(Kind):
-    """An object or a bone."""
+    """An object or a bone. `role` says what the move reads of it, and what messages call it."""
+
+    role: str
 
     def parse(self, value: Any, what: str) -> Any:
         if isinstance(value, str):
@@ -235,8 +250,11 @@ class ObjectRef(Kind):
         return name_of(value)
 
 
+@dataclass(frozen=True)
 class PlaceKind(ObjectRef):
     """A place on the path."""
+
+    role: str = "place"
 
     def parse(self, value: Any, what: str) -> Place:
         if isinstance(value, Mapping):

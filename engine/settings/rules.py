@@ -1,12 +1,12 @@
 """Which settings go together. A script is refused a setting that would be ignored, and the panel hides it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..errors import PathpaceError, listing
 from .declared import SETTINGS, Settings
-from .kinds import parse_record
+from .kinds import declarations, parse_record
 
 OWN_SETTINGS = {
     "accelerate": ("speed_start", "speed_end"),
@@ -27,6 +27,8 @@ DECIDED_BY_PROFILE = {
 REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "follow": "leader"}
 LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")
 
+_ONE_MOMENT = 'needs one moment: a "frame", or a place "at" and perhaps "after".'
+_ONE_DIRECTION = 'needs one direction: a "target", or "pan" and "pitch".'
 _OWNERS = {name: [profile for profile, own in OWN_SETTINGS.items() if name in own] for name in SETTINGS}
 
 
@@ -57,13 +59,13 @@ def parse_settings(stored: Mapping[str, Any]) -> Settings:
 
 
 def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
-    """Each value is checked, but not yet against the others."""
+    """Check each value, but not yet against the others."""
     settings = parse_record(Settings, stored, given=frozenset(stored))
     return replace(settings, aim="target") if settings.target and "aim" not in stored else settings
 
 
 def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
-    """Stored settings after changes. Those `named` without a value go, and so do those that the changes leave idle."""
+    """Apply changes to stored settings. Drop those `named` without a value, and those left with no effect."""
     merged = {name: value for name, value in stored.items() if name not in named or name in changes} | dict(changes)
     settings = parse_unchecked(merged)
     return {name: value for name, value in merged.items() if name in changes or not why_ignored(name, settings)}
@@ -79,6 +81,30 @@ def why_ignored(name: str, settings: Settings) -> str | None:
     if name in _NEEDS_AIM and not _NEEDS_AIM[name][0](settings):
         return f'The aim "{settings.aim}" would ignore {name}. Leave it out, or use {_NEEDS_AIM[name][1]}.'
     return None
+
+
+def has_effect(name: str, settings: Settings) -> bool:
+    """Tell whether a setting matters beside the others. A script may give some that do not, but the panel hides all."""
+    if name == "target":
+        return "target" in (settings.aim, settings.horizon) or settings.profile == "lens" or settings.focus
+    if name in ("horizon", "forward_axis", "up_axis"):
+        return _turns(settings)
+    if name == "continuity":
+        return bool(settings.waypoints) and settings.profile != "fastest"
+    return why_ignored(name, settings) is None
+
+
+def excluded_keys(items: str, given: Container[str], settings: Settings) -> dict[str, str]:
+    """Return the keys that an item of a list cannot have beside those `given`, each with the reason."""
+    excluded = {}
+    if items == "waypoints" and "hold" in given:
+        excluded["speed"] = "has both a hold and a speed, but a hold is at rest. Leave one out."
+    if items == "waypoints" and settings.profile == "fastest":
+        excluded["profile"] = 'has a profile, but "fastest" shapes every leg. Leave it out.'
+    if items == "looks":
+        excluded["frame" if "at" in given else "after"] = _ONE_MOMENT
+        excluded |= dict.fromkeys(["pan", "pitch"] if "target" in given else [], _ONE_DIRECTION)
+    return excluded
 
 
 def _check_pace(settings: Settings) -> None:
@@ -108,20 +134,26 @@ def _check_lists(settings: Settings) -> None:
     for number, waypoint in enumerate(settings.waypoints, 1):
         if waypoint.at is None:
             raise PathpaceError("missing_setting", f'waypoint {number} has no place. Give it "at", such as "50%".')
-        if waypoint.hold and waypoint.speed:
-            raise _conflict(f"waypoint {number} has both a hold and a speed, but a hold is at rest. Leave one out.")
-        if waypoint.profile is not None and settings.profile == "fastest":
-            raise _conflict(f'waypoint {number} has a profile, but "fastest" shapes every leg. Leave it out.')
+        _check_item("waypoints", number, waypoint, {"speed": 0}, settings)
     for number, look in enumerate(settings.looks, 1):
-        if (look.frame is None) == (look.at is None) or (look.after and look.at is None):
-            raise _conflict(f'look {number} needs one moment: a "frame", or a place "at" and perhaps "after".')
-        if (look.target is None) == (look.pan is None and look.pitch is None):
-            raise _conflict(f'look {number} needs one direction: a "target", or "pan" and "pitch".')
+        if look.frame is None and look.at is None:
+            raise _conflict(f"look {number} {_ONE_MOMENT}")
+        if look.target is None and look.pan is None and look.pitch is None:
+            raise _conflict(f"look {number} {_ONE_DIRECTION}")
+        _check_item("looks", number, look, {}, settings)
     for number, wheel in enumerate(settings.wheels, 1):
         if wheel.object is None:
             raise PathpaceError("missing_setting", f'wheel {number} has no "object". Give it one.')
     if len({wheel.reference for wheel in settings.wheels}) < len(settings.wheels):
         raise _conflict("One wheel is listed twice in wheels. List each once.")
+
+
+def _check_item(items: str, number: int, item: Any, harmless: Mapping[str, Any], settings: Settings) -> None:
+    declared = declarations(type(item))
+    given = {key for key, value in vars(item).items() if value not in (declared[key].default, harmless.get(key))}
+    for key, reason in excluded_keys(items, given, settings).items():
+        if key in given:
+            raise _conflict(f"{SETTINGS[items].kind.singular} {number} {reason}")
 
 
 def _conflict(message: str) -> PathpaceError:

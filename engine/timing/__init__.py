@@ -1,1 +1,1 @@
-"""When the rider is where: from a profile, waypoints and limits to distance over time."""
+"""Solves for distance over time, from a profile, waypoints and limits."""

@@ -1,18 +1,26 @@
-"""How fast a path may be taken within a limit on cornering."""
+"""The speed ceiling that keeps the centripetal acceleration within `max_cornering`."""
 
 import numpy as np
 
 from ..geometry.bends import Bends
 from ..geometry.path import PathLocation
 from ..numerics.arrays import TINY, Array, norm
+from .ceilings import SpeedCeiling
+from .problem import TimingProblem
 
 CLOSE_ENOUGH = 4e-4  # how far a straight piece of the ceiling may stray from the true one
 MAX_ROUNDS = 9
 THIRDS = np.array([[1 / 3], [2 / 3]])
 
 
-def cornering_ceiling(bends: Bends, limit: float, highest: float) -> tuple[Array, Array]:
-    """Distances along the path, and squared speeds that keep the limit on the straight lines between them too."""
+def cornering_ceiling(problem: TimingProblem, low: float, high: float, highest: float) -> SpeedCeiling | None:
+    if (limit := problem.settings.max_cornering) is None:
+        return None
+    return SpeedCeiling.along_path("max_cornering", *_nodes(problem.bends, limit, highest), problem.route, low, high)
+
+
+def _nodes(bends: Bends, limit: float, highest: float) -> tuple[Array, Array]:
+    """Return path distances and squared speeds whose linear interpolation keeps the limit, by adaptive refinement."""
     path = bends.path
 
     def measured(piece: Array, fraction: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..errors import PathpaceError, rounded_down
 from ..numerics.arrays import Array, norm, running_sum
 from ..numerics.piecewise import Piecewise
 from ..numerics.roots import Which, bisect_to_valid, find_roots
+from .ceilings import SpeedCeiling
 from .cornering import cornering_ceiling
 from .envelope import Envelope
 from .itinerary import Stop, itinerary
@@ -19,7 +21,10 @@ from .timing import Timing
 
 INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
 CRAWL = 1e-2  # of the mean speed: the slowest cruise that may be used to lose time
-SLACK = 1e-6  # an arrival that is late by this share of its time is rounding error
+SLACK = 1e-6  # an arrival that is late by this fraction of its time is rounding error
+
+# Each takes the problem, the range of the move's distance and the highest squared speed. None means no limit.
+PATH_CEILINGS = [cornering_ceiling]
 
 
 def fastest_pace(problem: TimingProblem) -> TimingSolution:
@@ -55,18 +60,19 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
 
 
 def _quickest(problem: TimingProblem, stops: list[Stop], odometer: Array) -> tuple[Envelope, float, float]:
-    """The envelope without regard to arrival frames, and its steepest slopes."""
+    """Return the time-optimal envelope without regard to arrival frames, and its steepest slopes."""
     settings = problem.settings
     highest = _highest_squared_speed(problem, stops, float(odometer[-1]))
     instant = math.sqrt(highest) / INSTANT
     rise = 2 * (settings.max_acceleration or instant)
     fall = 2 * (settings.max_braking or settings.max_acceleration or instant)
-    along, ceiling = np.array([0.0, problem.route.path.length]), np.full(2, highest)
-    if settings.max_cornering is not None:
-        along, ceiling = cornering_ceiling(problem.bends, settings.max_cornering, highest)
+    low, high = min(stop.distance for stop in stops), max(stop.distance for stop in stops)
+    ceilings = [SpeedCeiling("max_speed", np.array([low, high]), np.full(2, highest)), *problem.ceilings]
+    ceilings += filter(None, (limit(problem, low, high, highest) for limit in PATH_CEILINGS))
+    ceiling = reduce(SpeedCeiling.lower, ceilings)
 
     legs = [
-        _leg_ceiling(problem, start, end, along, ceiling) + np.array([[near], [0], [0]])
+        _leg_ceiling(problem, start, end, ceiling) + np.array([[near], [0], [0]])
         for (start, end), near in zip(pairwise(stops), odometer, strict=False)
     ]
     nodes = np.concatenate(legs, axis=1)
@@ -99,20 +105,11 @@ def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: fl
     return 2 * settings.max_cornering / float(curvature.min())
 
 
-def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, along: Array, ceiling: Array) -> Array:
-    """Rows of distance from the leg's start, ceiling and pin."""
+def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, ceiling: SpeedCeiling) -> Array:
+    """Return rows of distance from the leg's start, squared speed ceiling, and a cap for that node alone."""
     route, joints, settings = problem.route, problem.route.path.joints, problem.settings
     low, high = sorted((start.distance, end.distance))
-    if route.direction < 0:
-        along, ceiling = along[::-1], ceiling[::-1]
-    margin = float(np.abs(np.diff(along)).max())
-    distance, which = route.passes(along, low - margin, high + margin)
-    # Laps meet at one distance, and there the end of one must come before the start of the next.
-    order = np.lexsort(
-        (which, np.rint((distance - (along[which] - route.origin) * route.direction) / route.path.length))
-    )
-    distance, ceiling = np.maximum.accumulate(distance[order]), ceiling[which[order]]
-
+    distance, squared_speed = ceiling.distance, ceiling.squared_speed
     must_stop = joints.reversal & (settings.max_acceleration is not None or settings.max_braking is not None)
     if settings.max_cornering is not None:
         must_stop = must_stop | problem.bends.corners | joints.stalled
@@ -123,8 +120,8 @@ def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, along: Array, c
     ends = [np.inf if stop.speed is None else stop.speed**2 for stop in sorted((start, end), key=lambda s: s.distance)]
     nodes = np.concatenate(
         [
-            [distance[inside], ceiling[inside], np.full(inside.sum(), np.inf)],
-            [added, np.interp(added + nudge, distance, ceiling), [ends[0], *np.zeros(len(halts)), ends[1]]],
+            [distance[inside], squared_speed[inside], np.full(inside.sum(), np.inf)],
+            [added, ceiling.at(added + nudge), [ends[0], *np.zeros(len(halts)), ends[1]]],
         ],
         axis=1,
     )
@@ -135,7 +132,7 @@ def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, along: Array, c
 
 @dataclass(eq=False)
 class Stretch:
-    """The legs from one arrival frame to the next. All speeds here are squared."""
+    """The legs from one arrival frame to the next, as one problem. All speeds here are squared."""
 
     stops: list[Stop]
     odometer: Array
@@ -161,7 +158,7 @@ class Stretch:
         return ceiling.lower(Envelope.line(self.start, self.end, self.exit[1] + self.fall * length, self.exit[1]))
 
     def floor(self, entry: float, cruise: float) -> Envelope:
-        """The cruising speed, and the ramps between it and every speed that must be met."""
+        """Return the cruising speed, with ramps between it and every speed that must be met."""
         speeds = np.array([(stop.speed or 0.0) ** 2 for stop in self.stops])
         speeds[[0, -1]] = np.maximum(speeds[[0, -1]], [entry, self.exit[0]])
         mirrored = Envelope.under(self.odometer, np.full(len(speeds), -cruise), -speeds, self.fall, self.rise)
@@ -177,7 +174,7 @@ class Stretch:
         return self.ceiling(entry).lower(self.floor(entry, crawl)).duration() >= self.allowed * (1 - SLACK)
 
     def entries(self) -> tuple[float, float]:
-        """The lowest and highest speed at its start from which it, and all that follows, can be on time."""
+        """Return the lowest and highest entry speed from which this stretch and all later ones can be on time."""
         low = float(self.floor(0, 0).squared_speed[0])
         high = float(self.ceiling(float(self.quickest.squared_speed[0])).squared_speed[0])
         if low > high * (1 + 4 * SLACK) or not self.soon_enough(high):
@@ -231,7 +228,7 @@ def _on_time(stretches: list[Stretch]) -> list[Envelope]:
             stretch.exit = stretch.exit if following is None else following
             following = stretch.entries()
         except LimitBroken:
-            # If it could be on time by itself, the fault lies with the arrival that narrowed its way out.
+            # If it could be on time by itself, the fault lies with the arrival that narrowed its exit speeds.
             stretch.exit = (0.0, math.inf)
             stretch.entries()
             raise stretches[stretches.index(stretch) + 1].late() from None

@@ -13,11 +13,11 @@ from .itinerary import Stop, itinerary
 from .problem import TimingProblem, TimingSolution
 from .timing import Peak, Timing, peaks_of
 
-SLACK = 1e-6  # a peak that is over by this share is rounding error
+SLACK = 1e-6  # a peak that is over by this fraction is rounding error
 
 
 class LimitBroken(PathpaceError):
-    """A refusal that `advice` completes. `stop` ends the leg at fault."""
+    """A refusal to which `advice.py` adds values that would work. `stop` ends the leg at fault."""
 
     def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None, cure: str = "") -> None:
         super().__init__("limit", fault)
@@ -26,7 +26,7 @@ class LimitBroken(PathpaceError):
 
 @dataclass(frozen=True)
 class Peaks:
-    """Named after the limits. Sudden changes, at a corner or a jump in speed, have no size and are left out."""
+    """The peak of each limited quantity. Corners and jumps in speed have no finite size, and are left out."""
 
     max_speed: Peak
     max_acceleration: Peak
@@ -69,6 +69,12 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         seconds, fault, cure = sudden
         stop = _leg_end(problem, solution, seconds)
         raise LimitBroken(f"On the way to {stop.name}, on frame {problem.frame(seconds):.6g}, {fault}", stop, cure=cure)
+    for ceiling in problem.ceilings:
+        seconds = np.union1d(solution.timing.grid[0], solution.timing.crossings(ceiling.distance)[0])
+        excess = solution.timing.speed(seconds) ** 2 - ceiling.at(solution.timing.distance(seconds)) * (1 + SLACK)
+        if excess.max() > 0:
+            stop = _leg_end(problem, solution, seconds[excess.argmax()])
+            raise LimitBroken(f"On the way to {stop.name} the move breaks {ceiling.setting}", stop)
     broken = {
         name: getattr(peaks, name)
         for name in LIMITS
@@ -88,7 +94,7 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
 
 
 def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tuple[float, str, str] | None:
-    """When a limit is broken by more than any number: the time, the fault and its cure."""
+    """Find a discontinuity that breaks a limit of any size. Return its time, the fault, and what would fix it."""
     settings, route, joints = problem.settings, problem.route, problem.route.path.joints
     moving = 1e-3 * peaks.max_speed.value
     if settings.max_acceleration or settings.max_braking:
@@ -127,7 +133,7 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
     curvature = norm(problem.bends.curvature(samples.location, samples.curvature))
     if not np.count_nonzero(curvature):
         return Peak(0.0, 0.0)
-    # Where the move passes each spot of the survey; on very many laps, only the tightest spots.
+    # Where the move passes each sample of the path; on very many laps, only the tightest ones.
     low, high = timing.extent
     locations = np.arange(len(curvature))
     if (maximum := int(500_000 / (1 + (high - low) / route.path.length))) < len(locations):
@@ -144,7 +150,7 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
         inner = clip(timing.grid[0], timing.duration * 1e-4, timing.duration * (1 - 1e-4))
         seconds, values = np.append(seconds, inner), np.append(values, exact(inner))
     if problem.settings.max_cornering:
-        # A limit is a promise, so look between the samples around the highest of them.
+        # A limit must hold everywhere, so look between the samples around the highest of them.
         order = np.argsort(seconds, kind="stable")
         best = np.argsort(values[order])[-32:]
         before, after = (seconds[order][clip(best + side, 0, len(order) - 1)] for side in (-2, 2))

@@ -1,4 +1,4 @@
-"""What a profile is asked, and what it answers."""
+"""The input and the output of a timing solver."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from ..geometry.bends import Bends
 from ..geometry.route import Route
 from ..inputs import TimingInputs
 from ..settings import Settings
+from .ceilings import SpeedCeiling
 from .timing import Timing
 
 
@@ -17,6 +18,7 @@ class TimingProblem:
     route: Route
     bends: Bends
     settings: Settings
+    ceilings: tuple[SpeedCeiling, ...] = ()  # beyond those that the settings and the path alone give
 
     def seconds(self, frame: float) -> float:
         return float(self.inputs.clock.seconds(frame))
@@ -25,7 +27,7 @@ class TimingProblem:
         return float(self.inputs.clock.frames(seconds))
 
     def time_allowed(self) -> float:
-        """Seconds to the end frame, or else to the scene's end."""
+        """Return the seconds to the end frame, or else to the scene's end."""
         clock = self.inputs.clock
         end = clock.end_frame(self.settings, self.route.loops)
         check_frames(clock.frame_start, end)

@@ -1,7 +1,9 @@
-"""The timing of a move, from its settings. A new profile is a function in `PROFILES`."""
+"""Solves the timing of a move from its settings. A new profile is a function in `PROFILES`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..bounds import check_frames
 from ..errors import Notice, PathpaceError
@@ -9,8 +11,10 @@ from ..geometry.bends import Bends
 from ..geometry.route import Route
 from ..inputs import Clock, TimingInputs
 from ..numerics.arrays import Array
+from ..path_steps import apply_path_steps
 from ..settings import Settings
 from .advice import with_advice
+from .ceilings import SpeedCeiling
 from .fastest import fastest_pace
 from .following import follow_pace, keyed_pace
 from .legs import waypoint_pace
@@ -32,15 +36,19 @@ PROFILES: dict[object, Callable[[TimingProblem], TimingSolution]] = {
 
 @dataclass(frozen=True, eq=False)
 class TimedPath:
-    """A route and when the rider is where on it."""
+    """A route, and the rider's distance along it over time."""
 
-    clock: Clock
+    inputs: TimingInputs
     route: Route
     bends: Bends
     timing: Timing
     peaks: Peaks
     arrivals: tuple[float, ...]  # seconds
     notices: tuple[Notice, ...]
+
+    @property
+    def clock(self) -> Clock:
+        return self.inputs.clock
 
     @property
     def frame_start(self) -> float:
@@ -52,12 +60,12 @@ class TimedPath:
 
     @property
     def loops(self) -> bool:
-        """Whether it ends as it began, after whole laps."""
+        """Whether the move ends where it began, after whole laps."""
         return self.route.whole_laps(self.timing.end - float(self.timing.grid[1][0]))
 
     @property
     def longest_step(self) -> float:
-        """The most metres that it goes in a frame."""
+        """The greatest distance that the rider travels in one frame."""
         return self.peaks.max_speed.value / self.clock.fps
 
     def distance(self, frames: Array) -> Array:
@@ -66,17 +74,24 @@ class TimedPath:
     def speed(self, frames: Array) -> Array:
         return self.timing.speed(self.clock.seconds(frames))
 
+    def waypoint_frames(self, settings: Settings) -> Array:
+        """Return the frames on which the rider arrives at a waypoint, or leaves one after a hold."""
+        stops = zip(self.arrivals, settings.waypoints, strict=True)
+        return self.clock.frames(np.array([time + wait for time, each in stops for wait in {0, each.hold}]))
+
     def frames_passing(self, along: Array) -> tuple[Array, Array]:
-        """Every frame on which it reaches these distances along the path, and which of them."""
+        """Return every frame on which the rider reaches one of these path distances, and which one it is."""
         low, high = self.timing.extent
         distances, which = self.route.passes(along, low - self.route.slack, high + self.route.slack)
         seconds, crossed = self.timing.crossings(distances)
         return self.clock.frames(seconds), which[crossed]
 
 
-def solve_timing(inputs: TimingInputs, settings: Settings) -> TimedPath:
-    route = Route.of(inputs.path, inputs.place_positions, settings)
-    problem = TimingProblem(inputs, route, Bends(inputs.path, settings.corner_angle), settings)
+def solve_timing(inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> TimedPath:
+    """Apply the path steps, and time the result. A broken limit is refused with values that would work."""
+    path = apply_path_steps(inputs.path, inputs, settings)
+    route = Route.of(path, inputs.place_positions, settings)
+    problem = TimingProblem(inputs, route, Bends(path, settings.corner_angle), settings, ceilings)
 
     def works(changed: Settings) -> bool:
         try:
@@ -89,8 +104,8 @@ def solve_timing(inputs: TimingInputs, settings: Settings) -> TimedPath:
         solution, peaks = _solved(problem)
     except LimitBroken as broken:
         raise with_advice(broken, problem, works) from None
-    notices = solution.notices + _reversals(route, solution.timing)
-    return TimedPath(inputs.clock, route, problem.bends, solution.timing, peaks, solution.arrivals, notices)
+    notices = inputs.notices + solution.notices + _reversals(route, solution.timing)
+    return TimedPath(inputs, route, problem.bends, solution.timing, peaks, solution.arrivals, notices)
 
 
 def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:

@@ -1,1 +1,1 @@
-"""Which way the rider faces. Each step takes poses and gives better ones; `motion.py` lines them up."""
+"""The rider's pose over time: a base pose on the path, and the ordered steps of `steps.py` that change it."""

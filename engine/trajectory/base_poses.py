@@ -1,4 +1,4 @@
-"""The first step: the rider on the path on each frame, whether that path is still, moves or deforms."""
+"""The base pose: on the path and facing along it, whether the path is still, moves or deforms."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from ..geometry.moving import shapes
 from ..inputs import Deformation
 from ..numerics.arrays import Array, transformed, unit
 from ..numerics.tracks import Track
+from ..path_steps import apply_path_steps
 from ..settings import Settings
 from ..timing.timed_path import TimedPath
 from .path_frames import PathFrames
@@ -16,7 +17,7 @@ from .pose import Pose
 
 
 class RigidPathPoses:
-    """On a path that keeps its shape. `carrier` moves and turns it."""
+    """Poses on a path that keeps its shape. `carrier` moves and turns the whole path."""
 
     def __init__(self, timed_path: TimedPath, settings: Settings, carrier: Track | None) -> None:
         self._timed_path, self._carrier = timed_path, carrier
@@ -35,8 +36,8 @@ class RigidPathPoses:
         curvature = self._path_frames.curvature(self._timed_path.distance(frames))
         return curvature if self._carrier is None else transformed(self._carrier.at(frames)[:, :3], curvature)
 
-    def outlook(self, wheelbase: float) -> Array | None:
-        """`forward` at short steps along the way, where that is quick to tell."""
+    def coarse_forward(self, wheelbase: float) -> Array | None:
+        """Return the forward direction at short steps along the way, or None where that is slow to compute."""
         if self._carrier is not None:
             return None
         if not wheelbase:
@@ -47,23 +48,24 @@ class RigidPathPoses:
 
 
 class DeformingPathPoses:
-    """Exact on each shape that was read, and a cubic between them."""
+    """Poses on a path that deforms: exact on each shape that was read, and cubic between them."""
 
     turn_edges = np.array([])
 
     def __init__(self, timed_path: TimedPath, settings: Settings, deformation: Deformation) -> None:
         first, distance = timed_path.route, timed_path.distance(deformation.grid.frames)
         values = np.zeros((13, len(distance)))
-        for grid, path in shapes(deformation, first.path.name):
+        for samples, shape in shapes(deformation, first.path.name):
+            path = apply_path_steps(shape, timed_path.inputs, settings)
             scale = path.length / first.path.length
             route = replace(first, path=path, origin=first.origin * scale, length=first.length * scale)
             path_frames = PathFrames(route, Bends(path, settings.corner_angle), timed_path, settings, scale)
-            position, forward, ahead, tilt = path_frames.at(distance[grid] * scale)
-            values[:9, grid] = np.concatenate([position, forward, ahead])
+            position, forward, ahead, tilt = path_frames.at(distance[samples] * scale)
+            values[:9, samples] = np.concatenate([position, forward, ahead])
             if tilt is not None:
-                values[9, grid] = tilt
+                values[9, samples] = tilt
             if settings.bank:
-                values[10:, grid] = path_frames.curvature(distance[grid] * scale) * scale**2
+                values[10:, samples] = path_frames.curvature(distance[samples] * scale) * scale**2
         self._track = deformation.grid.track(values)
 
     def poses(self, frames: Array) -> Pose:
@@ -73,5 +75,5 @@ class DeformingPathPoses:
     def curvature(self, frames: Array) -> Array:
         return self._track.at(frames)[10:]
 
-    def outlook(self, wheelbase: float) -> None:
+    def coarse_forward(self, wheelbase: float) -> None:
         return None

@@ -1,10 +1,12 @@
-"""The moments between frames at which a move changes too suddenly for keys on frames to follow."""
+"""The times between frames at which a move changes too suddenly for keys on whole frames to follow."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..inputs import Deformation, SceneSamples
 from ..numerics.arrays import Array
+from ..settings import Settings
 from ..timing.timed_path import TimedPath
 
 NOTICEABLE = 1e-5, 1e-4  # metres and radians by which keys would miss
@@ -12,7 +14,7 @@ ALWAYS = np.inf
 
 
 class Breakpoints(NamedTuple):
-    """`weight` is how badly keys would miss each, in units of what is noticeable."""
+    """Frames of sudden changes. `weight` is the error of having no key on one, in units of `NOTICEABLE`."""
 
     frames: Array
     weight: Array
@@ -23,7 +25,7 @@ class Breakpoints(NamedTuple):
 
     @classmethod
     def merged(cls, first: float, last: float, *parts: "Breakpoints") -> "Breakpoints":
-        """In order, from the first frame to the last, which are moments themselves."""
+        """Return those from `first` to `last` in order, with both ends added."""
         frames, weight = map(np.concatenate, zip(([first, last], [ALWAYS, ALWAYS]), *parts, strict=True))
         inside = ((frames >= first) & (frames <= last)).nonzero()[0]
         order = inside[frames[inside].argsort(kind="stable")]
@@ -31,11 +33,34 @@ class Breakpoints(NamedTuple):
 
     @property
     def required_frames(self) -> Array:
-        """The frames that matter, far enough apart to bound intervals."""
+        """The frames that need a key, far enough apart to be the ends of intervals."""
         inner = self.frames[
             (self.weight >= 1) & (self.frames > self.frames[0] + 1e-3) & (self.frames < self.frames[-1] - 1e-3)
         ]
         return np.concatenate([self.frames[:1], inner[np.diff(inner, prepend=-np.inf) > 1e-3], self.frames[-1:]])
+
+
+def move_breakpoints(
+    timed_path: TimedPath, samples: SceneSamples, settings: Settings, look_frames: Array, turn_edges: Array
+) -> Breakpoints:
+    parts = [joint_breakpoints(timed_path)]
+    if len(timed_path.timing.speed.breaks) > 2:
+        parts.append(timing_breakpoints(timed_path))
+    if settings.looks:
+        parts.append(Breakpoints.at(look_frames, 10))
+    if settings.waypoints:
+        parts.append(Breakpoints.at(timed_path.waypoint_frames(settings), ALWAYS if settings.keys == "fit" else 0))
+    if len(turn_edges) and settings.aim in ("path", "heading") and not settings.smoothing:
+        parts.append(Breakpoints.at(timed_path.frames_passing(turn_edges)[0]))
+    space, motion = samples.parent_space, samples.path_motion
+    tracks = [space.location_space, space.rotation_space, *samples.targets.values()]
+    # What is read from the scene may turn sharply on any frame.
+    if isinstance(motion, Deformation):
+        parts.append(Breakpoints.at(motion.grid.breaks, 1))
+    elif motion is not None:
+        tracks.append(motion)
+    parts += [Breakpoints.at(track.pieces.breaks, 1) for track in tracks if track.pieces is not None]
+    return Breakpoints.merged(timed_path.frame_start, timed_path.frame_end, *parts)
 
 
 def timing_breakpoints(timed_path: TimedPath) -> Breakpoints:

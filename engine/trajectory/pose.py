@@ -1,4 +1,4 @@
-"""What the steps of orientation hand on."""
+"""The poses that the steps of a trajectory take and return."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -13,15 +13,14 @@ MAX_DENSE_STEPS = 400_000
 
 
 class Pose(NamedTuple):
-    """The rider in the world on some frames. What no step has set is None."""
+    """The rider's position and directions in the world on some frames. What no step has set is None."""
 
     frames: Array
     position: Array
     forward: Array
-    ahead: Array  # the direction of the spot that `look_ahead` names, or else `forward`
+    ahead: Array  # the direction of the point that `look_ahead` names, or else `forward`
     tilt: Array | None = None
     up: Array | None = None
-    focus: Array | None = None
 
     @classmethod
     def joined(cls, poses: Sequence["Pose"]) -> "Pose":
@@ -47,7 +46,7 @@ def then(poses: Poses, step: Step) -> Poses:
 
 
 def dense_poses(poses: Poses, required_frames: Array) -> Pose:
-    """Poses so close together that `forward` turns little between them, for steps that depend on what came before.
+    """Sample poses so closely that `forward` turns little between them, for steps that depend on what came before.
 
     The `landmarks` are frames that it includes, the first and last among them. Every other pose lies midway between
     its neighbours.

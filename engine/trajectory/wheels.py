@@ -1,4 +1,4 @@
-"""How far a wheel has rolled, and where it is steered."""
+"""Computes how far a wheel has rolled and how it is steered, from the poses of its vehicle."""
 
 import numpy as np
 
@@ -21,13 +21,13 @@ class Axles:
         self._arc = 1 + dot(turn, turn) / 24
 
     def rolled(self, wheel: WheelRest) -> Array:
-        """Radians forward, at each pose."""
+        """Return the radians that a wheel has rolled forward, at each pose."""
         chords = self._chords(wheel)
         travelled = np.copysign(norm(chords) * self._arc, dot(chords, self._mean_axes[1]))
         return wheel.rolled + running_sum(travelled) / wheel.radius
 
     def steered(self, wheel: WheelRest) -> Array:
-        """Radians to the left, at each pose. A wheel at rest keeps its angle."""
+        """Return the steering angle to the left, at each pose. A wheel at rest keeps its angle."""
         chords, frames = self._chords(wheel), self._frames
         right, forward = dot(chords, self._mean_axes[0]), dot(chords, self._mean_axes[1])
         moving = np.flatnonzero(

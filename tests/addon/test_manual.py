@@ -1,3 +1,4 @@
+import pydoc
 import re
 import runpy
 from pathlib import Path
@@ -32,7 +33,14 @@ def test_the_examples_in_the_manual_run_and_bake(page, camera, car, rail):
 
 
 def test_the_reference_is_up_to_date():
-    assert runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]() == PAGES[ROOT / "docs" / "settings.md"]
+    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    assert reference["page"]() == PAGES[ROOT / "docs" / "settings.md"]
+    assert reference["keywords"]() == reference["KEYWORDS"].read_text(encoding="utf-8")
+
+
+def test_help_shows_every_public_function():
+    text = pydoc.plain(pydoc.render_doc(pathpace))
+    assert [name for name in pathpace.__all__ if name not in dir(pathpace) or f" {name}(" not in text] == []
 
 
 def test_every_link_leads_somewhere():

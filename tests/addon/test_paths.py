@@ -50,7 +50,7 @@ def test_every_nurbs_matches_blenders_own_tessellation(cyclic, endpoint, knots):
             with pytest.raises(pathpace.PathpaceError, match="not a valid NURBS"):
                 pathpace.measure(thing)
             continue
-        expected, spline = tessellated(thing), own_splines(thing)[0]().strand("").spline
+        expected, spline = tessellated(thing), own_splines(thing)[0]().to_spline("").curve
         u = np.linspace(*spline.domain, len(expected), endpoint=not cyclic)
         assert spline.position(u)[:, :3] == pytest.approx(expected, abs=1e-4), (order, count)
 
@@ -58,7 +58,7 @@ def test_every_nurbs_matches_blenders_own_tessellation(cyclic, endpoint, knots):
 @pytest.mark.parametrize("cyclic", [False, True])
 def test_bezier_and_poly_match_blenders_own_tessellation(cyclic):
     for thing, step in ((scenes.auto_bezier(scenes.RAIL, cyclic), 1 / 12), (poly(scenes.RAIL, cyclic), 1)):
-        expected, spline = tessellated(thing), own_splines(thing)[0]().strand("").spline
+        expected, spline = tessellated(thing), own_splines(thing)[0]().to_spline("").curve
         assert spline.position(np.arange(len(expected)) * step)[:, :3] == pytest.approx(expected, abs=2e-5)
         assert spline.domain == (0, 9 + cyclic)
 

@@ -7,16 +7,9 @@ import numpy as np
 import pytest
 import scenes
 from oracle import Chain
-from scenes import bezier, circle, fcurve, key, line, link, played, positions, unit
+from scenes import bezier, circle, fcurve, key, line, link, played, positions, unit, wheel
 
 import pathpace
-
-
-def wheel(car, place, name="Wheel", **properties):
-    """Of radius 0.5, about its X axis."""
-    mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata([(0.1, 0.5, 0), (0.1, 0, 0.5), (-0.1, -0.5, 0), (-0.1, 0, -0.5)], [], [(0, 1, 2, 3)])
-    return link(name, mesh, parent=car, location=place, **properties)
 
 
 def rolled(thing, car, frames, bone=None):

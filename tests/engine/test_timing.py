@@ -7,42 +7,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import Chain, smooth_chain
+from paths import chain, circle, line, travel
 from scipy.integrate import quad
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import linprog
 from scipy.sparse import diags, vstack
 
 from pathpace import PathpaceError
-from pathpace.engine import Bezier, Nurbs
-from pathpace.engine.geometry.path import Path
-from pathpace.engine.geometry.splines import Spline
-from pathpace.engine.inputs import Clock, TimingInputs
-from pathpace.engine.settings import Settings, parse_settings
-from pathpace.engine.settings.kinds import store_record
-from pathpace.engine.timing.timed_path import solve_timing
 
 seeds = st.integers(0, 2**32)
 CONTINUITIES = ["position", "speed", "acceleration"]
-
-
-def chain(points, degree=3):
-    spline = Bezier(np.pad(np.array(points, float), [(0, 0), (0, 1)]), degree)
-    return Path(Spline(spline, spline.breaks), "Rail")
-
-
-def line(length):
-    return chain([(0, 0, 0), (length, 0, 0)], 1)
-
-
-def circle(radius):
-    corners = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)]) * radius
-    spline = Nurbs(np.pad(corners, [(0, 0), (0, 2)]), [1, 0.5**0.5] * 4 + [1], 2, [0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4])
-    return Path(Spline(spline, spline.breaks), "Circle")
-
-
-def travel(path, **given):
-    shot = TimingInputs(Clock(24.0, 1.0, 250.0), path, np.array([0, 0, -9.81]))
-    return solve_timing(shot, parse_settings(store_record(Settings, given, "", lambda name: name)))
 
 
 def timing(path, **given):

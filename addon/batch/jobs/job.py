@@ -43,7 +43,7 @@ OWN_FIELDS = {
     "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
     "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
     "scene": Declaration(SceneName(), None, "Scene", "Scene for frames and units. By default, the active one"),
-    "object": Declaration(ObjectRef(), None, "Object", "The object to move. By default, all with stored moves"),
+    "object": Declaration(ObjectRef("rider"), None, "Object", "The object to move. By default, all with stored moves"),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
 }
 FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS

@@ -1,8 +1,8 @@
-"""All the jobs for one output: open the file once, bake them, and write."""
+"""Runs all the jobs for one output: opens the file once, bakes them, and writes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import bpy
@@ -12,7 +12,8 @@ from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.rules import changed
 from ...api import DEFAULT_NAME
-from ...baking import bake_moves, in_baking_order, needs
+from ...baking import bake_moves
+from ...ordering import in_baking_order, needs
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
@@ -59,9 +60,9 @@ class Task:
         self.faults: list[dict[str, str] | None] = [None] * len(jobs)
         self.baked: list[list[Baked]] = [[] for _ in jobs]
         for index in range(len(jobs)):
-            with self._blaming([index]):
+            with self._recording_faults([index]):
                 self._plan(index)
-        foreseen = [replace(plan.store, moves=plan.store.moves | plan.moves) for plan in self._plans.values()]
+        foreseen = [plan.store.with_moves(plan.moves) for plan in self._plans.values()]
         for store in in_baking_order(foreseen):
             # The follower of a leader that failed would only add an error that misleads.
             if not any(self.faults) or not any(map(self._has_failed, needs(store))):
@@ -93,15 +94,15 @@ class Task:
             raise _nothing_stored(job)
 
     def _bake(self, plan: RiderPlan) -> None:
-        with self._blaming(list(plan.jobs.values())), working_in(plan.scene):
-            for name, report in bake_moves(plan.store, plan.moves).items():
-                self.baked[plan.jobs[name]].append(Baked(plan.store, name, plan.scene, report))
+        with self._recording_faults(list(plan.jobs.values())), working_in(plan.scene):
+            for name, result in bake_moves(plan.store, plan.moves).items():
+                self.baked[plan.jobs[name]].append(Baked(plan.store.with_moves(plan.moves), name, plan.scene, result))
 
     def _has_failed(self, rider: Node) -> bool:
         return rider in self._plans and any(self.faults[index] for index in self._plans[rider].jobs.values())
 
     @contextmanager
-    def _blaming(self, jobs: list[int]) -> Iterator[None]:
+    def _recording_faults(self, jobs: list[int]) -> Iterator[None]:
         try:
             yield
         except PathpaceError as error:
@@ -112,7 +113,7 @@ class Task:
 
 
 def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
-    """Each with the scene to bake it in."""
+    """Return the riders that a job names, each with the scene to bake it in."""
     scene = scene_named(job["scene"]) if "scene" in job else None
     if "object" not in job:
         # What is linked was baked in its own file.
@@ -127,7 +128,7 @@ def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
 
 
 def _moves(store: MoveStore, name: str | None, settings: dict[str, Any]) -> dict[str, SettingsDict]:
-    """With a path, a new move. Without, the stored ones, changed by the settings."""
+    """Return a new move if the settings have a path, or else the stored ones with the settings applied."""
     given = store.stored(settings)
     if "path" in settings:
         return {name or DEFAULT_NAME: given}

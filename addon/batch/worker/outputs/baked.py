@@ -11,8 +11,9 @@ from mathutils import Matrix
 
 from .....engine.errors import Notice
 from .....engine.numerics.arrays import Array
-from .....engine.results.report import Report, Samples
-from ....baking import move_of, plan_motion
+from .....engine.results.report import Report
+from .....engine.results.result import BakeResult
+from .....engine.results.samples import Samples
 from ....reading.sampling import Probe, sample_scene
 from ....reading.transforms import WorldMatrix
 from ....scene import world
@@ -26,7 +27,11 @@ class Baked:
     store: MoveStore
     name: str
     scene: Scene
-    report: Report
+    result: BakeResult
+
+    @property
+    def report(self) -> Report:
+        return self.result.report
 
     @property
     def rider(self) -> Node:
@@ -38,11 +43,10 @@ class Baked:
 
     @cached_property
     def samples(self) -> Samples:
-        with working_in(self.scene):
-            return Samples.of(plan_motion(move_of(self.store, self.store.moves[self.name]))[0])
+        return Samples.of(self.result.trajectory)
 
     def poses(self, frames: Array) -> list[Matrix]:
-        """In the world, in metres and without scale, as Blender plays the keys: with constraints and parents."""
+        """Return the world matrices that Blender plays, with constraints and parents, in metres and without scale."""
         poses, metres = [], world.metres_per_unit(self.scene)
         for matrix in self.read(WorldMatrix(self.rider), frames):
             location, rotation, _ = matrix.decompose()
@@ -55,7 +59,7 @@ class Baked:
         return values * (len(frames) // len(values))  # what cannot change is read once
 
     def described(self, notices: list[Notice]) -> dict[str, Any]:
-        """For the report, and for people."""
+        """Return the move's entry in the report, and its text for the console."""
         report = replace(self.report, warnings=[*notices, *self.report.warnings])
         path = self.store.moves[self.name]["path"]
         path = path if isinstance(path, str) else path["object"]
@@ -64,6 +68,6 @@ class Baked:
 
 
 def whole_frames(moves: Sequence[Baked]) -> Array:
-    """From the start of the first move until the last has ended."""
+    """Return the whole frames from the start of the first move until the last has ended."""
     first, last = min(move.report.frame_start for move in moves), max(move.report.frame_end for move in moves)
     return np.arange(np.ceil(first), np.ceil(last) + 1)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bpy.types import Object, Scene
@@ -10,7 +10,7 @@ from mathutils import Euler, Matrix
 
 from .....engine.errors import PathpaceError
 from ....reading.sampling import EvalScene, Probe
-from ....scene.dependencies import Source, is_animated
+from ....scene.dependencies import Aspect, Source
 from ....scene.nodes import Node
 from ...files import Writer, text_writer
 from .baked import Baked, whole_frames
@@ -23,21 +23,20 @@ class Intrinsics(Probe):
     """A perspective camera's focal lengths and principal point, in pixels from the top left of the render."""
 
     def __init__(self, camera: Object, scene: Scene) -> None:
-        self._camera, self._render, self.roots = camera, scene.render, [Source(Node(camera))]
+        self._camera, self._render = camera, scene.render
+        self.roots = [Source(Node(camera.data), Aspect.PROPERTY, path) for path in ("lens", "sensor_", "shift_")]
 
-    def changes(self, found: Sequence[Source], first: float, last: float) -> bool:
-        return is_animated(self._camera.data, ("lens", "sensor_", "shift_"))
+    def attach(self, eval_scene: EvalScene) -> Callable[[], dict[str, float]]:
+        proxy = eval_scene.add(self._camera.data)
+        return lambda: self._read(eval_scene.evaluated(proxy), eval_scene.depsgraph)
 
-    def set_up(self, eval_scene: EvalScene) -> None:
-        self._stand_in = eval_scene.add(self._camera.data)
-
-    def read(self, eval_scene: EvalScene) -> dict[str, float]:
+    def _read(self, camera: Any, depsgraph: Any) -> dict[str, float]:
         render = self._render
         width, height = (
             size * render.resolution_percentage // 100 for size in (render.resolution_x, render.resolution_y)
         )
-        projection = eval_scene.evaluated(self._stand_in).calc_matrix_camera(
-            eval_scene.depsgraph, x=width, y=height, scale_x=render.pixel_aspect_x, scale_y=render.pixel_aspect_y
+        projection = camera.calc_matrix_camera(
+            depsgraph, x=width, y=height, scale_x=render.pixel_aspect_x, scale_y=render.pixel_aspect_y
         )
         return {
             "camera_angle_x": 2 * math.atan(1 / projection[0][0]),

@@ -1,0 +1,112 @@
+"""A request to bake one move, and the one list of its inputs.
+
+Reading, the fingerprint, Live Update and the baking order all go by `BakeRequest.inputs`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from bpy.types import Scene
+
+from ...engine.errors import PathpaceError
+from ...engine.inputs import Clock
+from ...engine.numerics.arrays import Array
+from ...engine.settings import Reference, Settings, parse_settings
+from ..scene import world
+from ..scene.dependencies import Source, sources
+from ..scene.nodes import Node
+from ..scene.storage import MoveStore, SettingsDict
+from .fingerprint import fingerprint
+from .paths import path_probes
+from .sampling import Probe
+from .surfaces import SurfaceProbe
+from .transforms import NumberProbe, OwnSpaces, WorldMatrix
+from .wheels import wheel_probes
+
+# What is read of an object in each role that a setting declares. Of any other, it is the world matrix.
+PROBES: dict[str, Callable[[Node, Settings], list[Probe]]] = {
+    "path": lambda node, settings: path_probes(node.object, settings.spline),
+    "wheel": lambda node, _: wheel_probes(node),
+    "surface": lambda node, _: [SurfaceProbe(node.object)],
+}
+
+
+class Input(NamedTuple):
+    """An object or bone that a move reads."""
+
+    role: str
+    reference: Reference | None  # None for the rider's own
+    node: Node
+    probes: list[Probe]
+    sources: list[Source]  # all that the probes depend on, up to the rider
+
+
+class SceneValues(NamedTuple):
+    """The values of the scene itself that a move reads."""
+
+    clock: Clock
+    metres_per_unit: float
+    time_stretch: float
+    gravity: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BakeRequest:
+    """One move of a rider, as asked for."""
+
+    store: MoveStore
+    stored: SettingsDict
+    settings: Settings
+    scene: Scene
+
+    @classmethod
+    def of(cls, store: MoveStore, stored: SettingsDict) -> "BakeRequest":
+        return cls(store, stored, parse_settings(stored), world.scene_of(store.rider.object))
+
+    @property
+    def rider(self) -> Node:
+        return self.store.rider
+
+    @property
+    def clock(self) -> Clock:
+        return self.scene_values.clock
+
+    @cached_property
+    def scene_values(self) -> SceneValues:
+        scene, settings = self.scene, self.settings
+        start = scene.frame_start if settings.frame_start is None else settings.frame_start
+        clock = Clock(world.frame_rate(scene), float(start), float(scene.frame_end))
+        # Gravity that is not used reads as none, so that changing it does not put the move out of date.
+        gravity = world.gravity(scene) * bool(settings.bank or settings.profile == "gravity")
+        return SceneValues(clock, world.metres_per_unit(scene), world.stretch(scene), gravity + 0.0)
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        rider, settings = self.rider, self.settings
+        if settings.path is None:
+            raise PathpaceError("missing_setting", f"{rider} has no path to travel along. Choose a curve.")
+        wanted: list[tuple[str, Reference | None, Node, list[Probe]]] = [("rider", None, rider, [OwnSpaces(rider)])]
+        for role, reference in dict.fromkeys(settings.references()):
+            node = self.store.resolver.node(reference, role)
+            if node == rider and role != "place" and role != "wheel":
+                code = "path_is_rider" if role == "path" else "circular"
+                raise PathpaceError(code, f"{rider} cannot be its own {role}. Choose another object.")
+            probes: list[Probe] = PROBES[role](node, settings) if role in PROBES else [WorldMatrix(node)]
+            wanted.append((role, reference, node, probes))
+        if settings.profile == "keyed" and settings.progress is not None:
+            wanted.append(("progress", None, rider, [NumberProbe(rider, settings.progress)]))
+        leaves = {Source(rider)}
+        return [Input(*each, sources([root for p in each[3] for root in p.roots], leaves)) for each in wanted]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self)
+
+    def inputs_of(self, role: str) -> dict[Reference, Input]:
+        return {each.reference: each for each in self.inputs if each.role == role and each.reference}
+
+    def input(self, role: str) -> Input:
+        """Return the input of a role that has only one."""
+        return next(each for each in self.inputs if each.role == role)

@@ -1,0 +1,87 @@
+"""Reads what the trajectory needs over a move's frames: the rider's parents, the path's motion, targets and wheels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine.errors import PathpaceError
+from ...engine.inputs import Deformation, Neighbour, ParentSpace, SceneSamples
+from ...engine.keys.channel import Owner
+from ...engine.numerics.tracks import SampleGrid, Track
+from ...engine.settings import Settings
+from ...engine.timing.timed_path import TimedPath
+from ..scene.nodes import Node
+from ..scene.records import RiderRecords
+from .paths import path_motion
+from .request import BakeRequest
+from .sampling import Probe, sample_scene
+from .transforms import in_metres, rotation_channels
+from .wheels import read_wheel
+
+LOOKING_TYPES = ("CAMERA", "LIGHT")
+
+
+def read_scene_samples(request: BakeRequest, timed_path: TimedPath, records: RiderRecords) -> SceneSamples:
+    return sample_frames(request, timed_path.frame_start, timed_path.frame_end, records)
+
+
+def sample_frames(request: BakeRequest, first: float, last: float, records: RiderRecords) -> SceneSamples:
+    settings, grid, metres = request.settings, SampleGrid(first, last), request.scene_values.metres_per_unit
+    watched = settings.aim == "target" or settings.looks or settings.focus or settings.horizon == "target"
+    targets = request.inputs_of("target") if watched else {}
+    probes = [probe for each in (request.input("rider"), *targets.values()) for probe in each.probes]
+    motion, (spaces, *found) = sample_with_path(request, probes, grid)
+    tracks = {name: grid.track(in_metres(each, metres, name)) for name, each in zip(targets, found, strict=True)}
+    neighbour = (
+        None if settings.aim == "none" else records.of().neighbour(rotation_channels(request.rider), first, last)
+    )
+    space, wheels = _parent_space(request, spaces, grid, neighbour), []
+    for wheel in settings.wheels:
+        probes, record = request.inputs_of("wheel")[wheel.reference].probes, records.of(Owner(wheel.reference))
+        wheels.append(read_wheel(wheel, probes, record, request.rider, space, request.scene, (first, last)))
+    return SceneSamples(space, motion, tracks, wheels, metres)
+
+
+def sample_with_path(
+    request: BakeRequest, probes: Sequence[Probe], grid: SampleGrid
+) -> tuple[Track | Deformation | None, list[list[Any]]]:
+    """Read the path's motion along with other probes, so that the frames are stepped through once."""
+    settings, path = request.settings, request.input("path")
+    if all(probe.static for probe in path.probes):
+        still = all(probe.static for probe in probes)
+        return None, sample_scene(request.scene, probes, [grid.first] if still else grid.frames)
+    shapes, matrices, *found = sample_scene(request.scene, [*path.probes, *probes], grid.frames)
+    if len(shapes) == len(matrices) == 1:
+        return None, found
+    keeps_size = bool(settings.wheelbase or settings.look_ahead or settings.bank)
+    matrices = in_metres(matrices, request.scene_values.metres_per_unit, settings.path)
+    return path_motion(path.node.object.name, shapes, matrices, grid, keeps_size), found
+
+
+def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
+    """Return the rider's forward and up axis."""
+    looks = rider.bone is None and rider.object.type in LOOKING_TYPES
+    return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
+
+
+def _parent_space(
+    request: BakeRequest, spaces: list[Any], grid: SampleGrid, neighbour: Neighbour | None
+) -> ParentSpace:
+    rider, struct = request.rider, request.rider.struct
+    forward, up = own_axes(rider, request.settings)
+    if forward[-1] == up[-1]:
+        raise PathpaceError(
+            "bad_axes",
+            f"forward_axis {forward} and up_axis {up} of {rider} lie on one axis. Choose two different axes.",
+        )
+    location = in_metres([each[0] for each in spaces], request.scene_values.metres_per_unit, rider)
+    rotation = in_metres([each[1] for each in spaces], 1.0, rider)[:, :3]
+    if any(abs(each[1].determinant()) <= 1e-12 * each[1].median_scale ** 3 for each in spaces):
+        raise PathpaceError(
+            "flat_parent", f"The parent of {rider} is scaled to nothing, so it cannot reach the path. Give it a scale."
+        )
+    scale = np.array((struct.scale if rider.bone else struct.scale * struct.delta_scale)[:])
+    channels = np.array(getattr(struct, rotation_channels(rider)[0][0])[:])
+    tracks = grid.track(location), grid.track(rotation)
+    return ParentSpace(*tracks, scale, channels, struct.rotation_mode, forward, up, neighbour)

@@ -1,0 +1,96 @@
+"""Reads what the timing needs: the path on the move's first frame, the places, and what the profile follows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...engine.bounds import check_frames
+from ...engine.errors import Notice, PathpaceError
+from ...engine.geometry.moving import to_first_shape
+from ...engine.geometry.path import Path
+from ...engine.inputs import TimingInputs
+from ...engine.numerics.tracks import SampleGrid, Track
+from ..scene import actions
+from ..scene.dependencies import Source
+from .paths import path_of
+from .request import BakeRequest
+from .sampling import sample_scene
+from .scene_samples import sample_with_path
+from .surfaces import TreeSurface
+from .transforms import NumberProbe, in_metres, location_keys
+
+
+def read_timing_inputs(request: BakeRequest) -> TimingInputs:
+    _check_independence(request)
+    clock, metres, stretch, gravity = request.scene_values
+    path_input, places, surfaces = request.input("path"), request.inputs_of("place"), request.inputs_of("surface")
+    probes = [probe for each in (path_input, *places.values(), *surfaces.values()) for probe in each.probes]
+    (shape,), matrices, *found = sample_scene(request.scene, probes, [clock.frame_start])
+    path, notices = path_of(path_input.node.object, shape, matrices, request.scene)
+    positions = {place: in_metres(each, metres, place)[:, 3, 0] for place, each in zip(places, found, strict=False)}
+    trees = {name: TreeSurface(tree, metres) for name, (tree,) in zip(surfaces, found[len(places) :], strict=True)}
+    if stretch != 1:
+        message = (
+            f"The scene's time stretching plays this move {stretch:.4g} times as fast as was asked. "
+            "Its frames and speeds are the action's."
+        )
+        notices.append(Notice("time_stretching", message))
+    pace_track = _pace_track(request, path)
+    notices += _leader_notices(request, pace_track)
+    return TimingInputs(clock, path, gravity, positions, pace_track, trees, tuple(notices))
+
+
+def _pace_track(request: BakeRequest, path: Path) -> Track | None:
+    settings, clock = request.settings, request.clock
+    if settings.profile not in ("keyed", "follow", "lens"):
+        return None
+    first = clock.frame_start
+    if settings.profile == "lens" and settings.speed is not None:
+        last = max(settings.frame_end or clock.scene_end, first + 1)  # only to see whether the target moves
+    else:
+        last = clock.end_frame(settings, loops=path.closed and settings.profile != "keyed" and settings.end is None)
+    check_frames(first, last)
+    if settings.profile == "keyed":
+        return _progress(request, first, last)
+    role, reference = ("leader", settings.leader) if settings.profile == "follow" else ("target", settings.target)
+    assert reference is not None
+    followed, lag = request.inputs_of(role)[reference], settings.delay * clock.fps
+    grid = SampleGrid(first, last, location_keys(followed.node) + lag)
+    motion, found = sample_with_path(request, [] if lag else followed.probes, grid)
+    (matrices,) = found or sample_scene(request.scene, followed.probes, grid.frames - lag)
+    positions = in_metres(matrices, request.scene_values.metres_per_unit, reference)[:, 3]
+    return grid.track(to_first_shape(positions, grid.frames, path, motion))
+
+
+def _progress(request: BakeRequest, first: float, last: float) -> Track:
+    (probe,) = request.input("progress").probes
+    assert isinstance(probe, NumberProbe)
+    grid = SampleGrid(first, last, None if probe.curve is None else actions.read_frames(probe.curve))
+    values = np.array(sample_scene(request.scene, [probe], grid.frames)[0], float)
+    if not np.isfinite(values).all():
+        raise PathpaceError(
+            "bad_progress", f"The progress of {request.rider} is not finite on some frames. Fix its keys."
+        )
+    return grid.track(values)
+
+
+def _leader_notices(request: BakeRequest, pace_track: Track | None) -> Iterator[Notice]:
+    settings = request.settings
+    if settings.leader and settings.frame_end is None and pace_track and pace_track.pieces:
+        end = pace_track.pieces.breaks[-1] - settings.delay * request.clock.fps
+        (later,) = sample_scene(request.scene, request.input("leader").probes, [end, end + 1])
+        if later[0] != later[-1]:
+            message = f"The move ends with the scene, while its leader {settings.leader} goes on."
+            yield Notice("stops_short", f"{message} Give it a later frame_end.")
+
+
+def _check_independence(request: BakeRequest) -> None:
+    """Refuse an input that the rider itself moves."""
+    for role, _, node, _, sources in request.inputs:
+        if role != "wheel" and Source(request.rider) in sources:
+            role, name = ("parent", "") if role == "rider" else (role, f" {node}" * (role != "progress"))
+            raise PathpaceError(
+                "circular",
+                f"The {role}{name} moves with the rider {request.rider}, as its child or through a constraint or "
+                f"driver, so there is no right answer. Free it from the rider, or choose another {role}.",
+            )

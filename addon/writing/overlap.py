@@ -1,0 +1,50 @@
+"""Checks that a new move fits beside the rider's other moves."""
+
+import math
+
+import numpy as np
+
+from ...engine.errors import Notice, PathpaceError
+from ...engine.keys.keyframes import min_key_spacing
+from ...engine.keys.making import PropertyKeys
+from ...engine.keys.properties import Rotation
+from ...engine.results.result import BakeResult
+from ..scene.records import BakedMove, BakeRecord
+
+SAME_POSE = 1e-4, 1e-3  # metres and radians
+
+
+def check_overlap(name: str, result: BakeResult, record: BakeRecord) -> list[Notice]:
+    """Refuse a move that overlaps another, unless they share only an end frame on which they are in one place."""
+    first, last = result.key_range
+    notices, spacing = [], min_key_spacing(first, last)
+    for other in record.moves:
+        follows = other.last == first
+        free_frame = math.floor((other.last if other.first < first else last) + spacing) + 1
+        advice = f"Start the later one on frame {free_frame}."
+        if follows or other.first == last:
+            both = f'The moves "{name}" and "{other.name}" share frame {first if follows else last:.7g}'
+            distance = _gap(result.keys[0], record, other, follows)
+            if distance > SAME_POSE[0] + 4 * result.keys[0].rounding:
+                raise PathpaceError("overlap", f"{both}, but are {distance:.3g} m apart on it. {advice}")
+            for keys in result.keys:
+                if isinstance(keys.animated, Rotation) and (angle := _gap(keys, record, other, follows)) > SAME_POSE[1]:
+                    apart = f"{math.degrees(angle):.3g} degrees apart"
+                    notices.append(Notice("sudden_turn", f"{both} but face {apart} on it, so the rider snaps round."))
+        elif other.first < last + spacing and first < other.last + spacing:
+            raise PathpaceError(
+                "overlap",
+                f'The move "{name}", frames {first:.7g} to {last:.7g}, overlaps "{other.name}", frames '
+                f"{other.first:.7g} to {other.last:.7g}. {advice}",
+            )
+    return notices
+
+
+def _gap(keys: PropertyKeys, record: BakeRecord, other: BakedMove, follows: bool) -> float:
+    address = keys.animated.address
+    theirs = record.end_values(other, [(address.data_path, index) for index in address.indices], -1 if follows else 0)
+    if theirs is None:
+        return 0.0
+    end = [0 if follows else -1]
+    ours = np.concatenate([curve.values[:, end] for curve in keys.curves]).astype(float)
+    return float(keys.animated.error(ours, theirs[:, None], keys.curves[0].frames[end])[0])

@@ -1,0 +1,18 @@
+"""The steps that change a path before it is timed. Speeds, limits and the report are measured on their result."""
+
+from collections.abc import Callable
+
+from .geometry.path import Path
+from .inputs import TimingInputs
+from .settings import Settings
+
+PathStep = Callable[[Path, TimingInputs, Settings], Path]
+
+PATH_STEPS: list[PathStep] = []  # in order; a step that has nothing to do returns the path that it was given
+
+
+def apply_path_steps(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
+    """Return the way that the rider takes along one shape of its path."""
+    for step in PATH_STEPS:
+        path = step(path, inputs, settings)
+    return path

@@ -1,0 +1,79 @@
+"""The keywords of `bake`, for type checkers. Written by docs/reference.py."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypedDict
+
+Quantity = float | str | None  # metres, seconds or radians, or text with a unit
+
+
+class WaypointKeywords(TypedDict, total=False):
+    at: Any
+    frame: Quantity
+    speed: Quantity
+    hold: Quantity
+    lap: Quantity
+    profile: Literal["constant", "accelerate", "sine", "ease", "curve"] | Callable[..., Any] | None
+    label: str | None
+
+
+class LookKeywords(TypedDict, total=False):
+    frame: Quantity
+    at: Any
+    after: Quantity
+    target: Any
+    pan: Quantity
+    pitch: Quantity
+
+
+class WheelKeywords(TypedDict, total=False):
+    object: Any
+    bone: str | None
+    radius: Quantity
+    axis: Literal["X", "Y", "Z", "-X", "-Y", "-Z"] | None
+    steer: bool | None
+
+
+class SettingsKeywords(TypedDict, total=False):
+    spline: int | Literal["all"] | None
+    start: Any
+    end: Any
+    reverse: bool | None
+    laps: Quantity
+    frame_start: Quantity
+    frame_end: Quantity
+    speed: Quantity
+    profile: Literal["constant", "accelerate", "sine", "ease", "curve", "fastest", "gravity", "lens", "keyed", "follow"] | Callable[..., Any] | None
+    speed_start: Quantity
+    speed_end: Quantity
+    ease_in: Quantity
+    ease_out: Quantity
+    speed_curve: Sequence[Sequence[float]] | None
+    friction: Quantity
+    progress: str | None
+    leader: Any
+    gap: Quantity
+    delay: Quantity
+    waypoints: Sequence[WaypointKeywords | Mapping[str, Any]] | None
+    continuity: Literal["position", "speed", "acceleration"] | None
+    max_speed: Quantity
+    max_acceleration: Quantity
+    max_braking: Quantity
+    max_cornering: Quantity
+    corner_angle: Quantity
+    aim: Literal["path", "heading", "target", "none"] | None
+    target: Any
+    looks: Sequence[LookKeywords | Mapping[str, Any]] | None
+    horizon: Literal["level", "transport", "target"] | None
+    bank: Quantity
+    look_ahead: Quantity
+    smoothing: Quantity
+    offset: Sequence[float | str] | None
+    forward_axis: Literal["X", "Y", "Z", "-X", "-Y", "-Z"] | None
+    up_axis: Literal["X", "Y", "Z", "-X", "-Y", "-Z"] | None
+    focus: bool | None
+    wheelbase: Quantity
+    wheels: Sequence[WheelKeywords | Mapping[str, Any]] | None
+    keys: Literal["every_frame", "fit"] | None
+    tolerance: Quantity
+    angle_tolerance: Quantity
+    carry_on: bool | None

@@ -1,0 +1,152 @@
+"""The ordered steps from the base trajectory to the final one. A step with nothing to do returns what it was given."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import Notice
+from ..inputs import SceneSamples
+from ..numerics.arrays import cross, dot
+from ..settings import Reference, Settings
+from ..settings.units import STANDARD_GRAVITY
+from ..timing.timed_path import TimedPath
+from . import horizon
+from .aims import Directions, heading, towards
+from .looks import looking
+from .pose import Pose
+from .smoothing import banked, smoothed_aim
+from .trajectory import Trajectory
+
+
+def orient_on_path(trajectory: Trajectory) -> Trajectory:
+    """Give the rider the path's own orientation, if that is its final one or an offset is measured in it."""
+    settings = trajectory.settings
+    if not _has_own_aim(settings) or any(settings.offset):
+        trajectory = _face_travel(trajectory, on_tangent=True)
+        trajectory = _roll(trajectory, on_tangent=True, leans=_faces_travel(settings))
+    return trajectory
+
+
+def offset(trajectory: Trajectory) -> Trajectory:
+    right, above = trajectory.settings.offset
+
+    def shift(pose: Pose) -> Pose:
+        return pose._replace(position=pose.position + cross(pose.forward, pose.upward) * right + pose.upward * above)
+
+    return trajectory.then(shift) if right or above else trajectory
+
+
+def aim(trajectory: Trajectory) -> Trajectory:
+    """Point the rider at its looks, at its target, or ahead along the path."""
+    settings = trajectory.settings
+    if settings.aim == "none" or not _has_own_aim(settings):
+        return trajectory
+    if settings.looks:
+        return _follow_looks(trajectory)
+    if settings.aim != "target" or settings.target is None:
+        return _face_travel(trajectory, on_tangent=False)
+    direction, notices = _towards(trajectory, settings.target)
+    return trajectory.then(lambda pose: pose._replace(forward=direction(pose)), *notices)
+
+
+def smooth_aim(trajectory: Trajectory) -> Trajectory:
+    if seconds := trajectory.settings.smoothing:
+        return trajectory.then(smoothed_aim(trajectory.poses, trajectory.timed_path, seconds))
+    return trajectory
+
+
+def roll(trajectory: Trajectory) -> Trajectory:
+    """Choose which way is up for a rider whose aim is not the path's own."""
+    if trajectory.settings.aim == "none" or not _has_own_aim(trajectory.settings):
+        return trajectory
+    return _roll(trajectory, on_tangent=False, leans=True)
+
+
+# Steps that call `with_layer` come last.
+TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [orient_on_path, offset, aim, smooth_aim, roll]
+
+
+def build_trajectory(timed_path: TimedPath, samples: SceneSamples, settings: Settings) -> Trajectory:
+    trajectory = Trajectory.on_path(timed_path, samples, settings)
+    for step in TRAJECTORY_STEPS:
+        trajectory = step(trajectory)
+    return trajectory
+
+
+def _faces_travel(settings: Settings) -> bool:
+    return settings.aim in ("path", "heading") and not settings.looks
+
+
+def _has_own_aim(settings: Settings) -> bool:
+    """Tell whether the aim is anything but the path's tangent or heading."""
+    return not _faces_travel(settings) or bool(settings.look_ahead or settings.smoothing)
+
+
+def _face_travel(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
+    """Face the direction of travel. `on_tangent` ignores `look_ahead`."""
+    settings = trajectory.settings
+    if not on_tangent:
+        trajectory = trajectory.then(lambda pose: pose._replace(forward=pose.ahead))
+    if settings.aim != "heading":
+        return trajectory
+    gentle = _never_steep(trajectory) and (on_tangent or not settings.look_ahead)
+    return trajectory.then(heading(trajectory.poses, None if gentle else trajectory.breakpoints.required_frames))
+
+
+def _follow_looks(trajectory: Trajectory) -> Trajectory:
+    looks = trajectory.settings.looks
+    found = {target: _towards(trajectory, target) for target in dict.fromkeys(each.target for each in looks) if target}
+    if any(look.target is None for look in looks):
+        trajectory = _level(_face_travel(trajectory, on_tangent=False), on_tangent=not trajectory.settings.look_ahead)
+    directions = {target: direction for target, (direction, _) in found.items()}
+    notices = [notice for _, notices in found.values() for notice in notices]
+    return trajectory.then(looking(trajectory.poses, looks, trajectory.look_frames, directions), *notices)
+
+
+def _towards(trajectory: Trajectory, target: Reference) -> tuple[Directions, list[Notice]]:
+    track = trajectory.scene_samples.targets[target]
+    direction, frames = towards(trajectory.poses, trajectory.breakpoints.required_frames, track)
+    if len(frames) == 0:
+        return direction, []
+    message = f"The rider passes through its target {target} on frame {frames[0]:.5g}, and keeps its last aim there."
+    return direction, [Notice("through_target", message)]
+
+
+def _roll(trajectory: Trajectory, on_tangent: bool, leans: bool) -> Trajectory:
+    """Apply the horizon, then the bank, then the curve's tilt."""
+    trajectory = _level(trajectory, on_tangent)
+    settings, timed_path, curvature = trajectory.settings, trajectory.timed_path, trajectory.path_poses.curvature
+    if settings.bank and leans:
+        gravity = math.hypot(*timed_path.inputs.gravity.tolist()) or STANDARD_GRAVITY
+        lean = banked(trajectory.poses, curvature, timed_path, gravity, settings.bank, settings.smoothing)
+        trajectory = trajectory.then(lean)
+    return trajectory.then(_tilt)
+
+
+def _level(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
+    settings, timed_path, poses = trajectory.settings, trajectory.timed_path, trajectory.poses
+    follows_target = settings.horizon == "target" and settings.target
+    flat = settings.aim == "heading" and not settings.looks
+    if settings.horizon != "transport" and not follows_target and (flat or (on_tangent and _never_steep(trajectory))):
+        return trajectory.then(horizon.plainly_level)
+    frames = trajectory.breakpoints.required_frames
+    if settings.horizon == "transport":
+        return trajectory.then(horizon.transport(poses, frames, timed_path))
+    if follows_target:
+        target = trajectory.scene_samples.targets[follows_target]
+        return trajectory.then(horizon.with_target(poses, frames, timed_path, target))
+    watches = settings.aim == "target" or any(look.target for look in settings.looks)
+    return trajectory.then(horizon.level(poses, frames, timed_path, rides_loops=on_tangent or not watches))
+
+
+def _never_steep(trajectory: Trajectory) -> bool:
+    """Tell from the path's shape whether the rider keeps well away from the vertical, which saves a search."""
+    if (forward := trajectory.path_poses.coarse_forward(trajectory.settings.wheelbase)) is None:
+        return False
+    steepest = np.abs(forward[2]).max()
+    return bool(steepest < 1e-6 or (steepest < 0.7 and dot(forward[:, :-1], forward[:, 1:]).min() > 0.7))
+
+
+def _tilt(pose: Pose) -> Pose:
+    return pose if pose.tilt is None else pose._replace(up=horizon.rolled(pose.forward, pose.upward, pose.tilt))

@@ -1,0 +1,100 @@
+"""A new channel, step, layer or limit is one entry in a list, and needs no change to the writer."""
+
+from dataclasses import replace
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+from scenes import fcurve, key, keys_of, line, link, positions
+
+import pathpace
+from pathpace.engine import path_steps
+from pathpace.engine.geometry.path import Path
+from pathpace.engine.keys import properties
+from pathpace.engine.keys.channel import Owner
+from pathpace.engine.settings import SETTINGS, Reference, kinds
+from pathpace.engine.timing.ceilings import SpeedCeiling
+from pathpace.engine.trajectory import limits, steps
+
+
+@pytest.fixture
+def extend():
+    """Append to a list, for the length of a test."""
+    added = []
+
+    def append(items, item):
+        items.append(item)
+        added.append(items)
+
+    yield append
+    for items in added:
+        items.pop()
+
+
+def lifted(height):
+    return lambda pose: pose._replace(position=pose.position + np.array([[0], [0], [1]]) * height(pose.frames))
+
+
+def test_channels_on_other_owners_and_a_step_are_baked_and_clear_restores_all(camera, extend, reopen):
+    lamp = link("Lamp", bpy.data.lights.new("Lamp", "POINT"))
+    lamp.data.energy, lamp["glow"] = 7, 0.25
+    key(camera.data, "lens", {10: 35, 90: 70})
+
+    def extra(trajectory):
+        for owner, path in [(Owner(Reference("Lamp"), data=True), "energy"), (Owner(Reference("Lamp")), '["glow"]')]:
+            yield properties.Scalar(properties.Address(owner, path, group="Test"), 1e-3, lambda pose: pose.position[0])
+        yield properties.Scalar(properties.Address(Owner(data=True), "lens"), 1e-3, lambda pose: 20 + pose.frames)
+
+    extend(properties.PROPERTIES, extra)
+    extend(steps.TRAJECTORY_STEPS, lambda trajectory: trajectory.then(lifted(lambda frames: 2)))
+    lens_keys = keys_of(camera.data)
+    pathpace.bake(camera, line(24), frame_end=25)
+    assert positions(camera, [13])[0] == pytest.approx([12, 0, 2])
+    assert (lamp.data.energy, lamp["glow"], camera.data.lens) == pytest.approx((12, 12, 33))
+    assert fcurve(lamp.data, "energy").group.name == "Test"
+
+    lamp.name = "Renamed"
+    objects = reopen()
+    camera, lamp = objects["Camera"], objects["Renamed"]
+    pathpace.clear(camera)
+    assert (lamp.data.energy, lamp["glow"], lamp.animation_data, lamp.data.animation_data) == (7, 0.25, None, None)
+    assert (keys_of(camera.data), keys_of(camera), camera.location[:]) == (lens_keys, {}, (0, 0, 0))
+
+
+def test_wheels_do_not_see_a_layer(car, extend):
+    extend(steps.TRAJECTORY_STEPS, lambda trajectory: trajectory.with_layer(lifted(np.sin)))
+    wheel = link("Wheel", parent=car)
+    report = pathpace.bake(car, line(24), frame_end=25, wheels=[{"object": wheel, "radius": 0.5}])
+    assert positions(car, [5])[0] == pytest.approx([4, 0, np.sin(5)])
+    assert (fcurve(wheel, "rotation_euler").evaluate(25), report.top_speed) == pytest.approx((-48, 24))
+
+
+def test_a_path_step_may_cast_rays_and_is_timed(car, extend, monkeypatch):
+    def drop(path, inputs, settings):
+        start = path.position(path.location(np.zeros(1)))
+        hit, _ = inputs.surfaces[settings.target].ray_cast(start, np.array([[0.0], [0], [-1]]))
+        return Path(path.spline.placed(np.column_stack([2 * np.eye(3), hit - start])), path.name)
+
+    # No setting names a surface by default, so one is borrowed.
+    monkeypatch.setitem(SETTINGS, "target", replace(SETTINGS["target"], kind=kinds.ObjectRef("surface")))
+    extend(path_steps.PATH_STEPS, drop)
+    bpy.ops.mesh.primitive_plane_add(location=(0, 0, -3))
+    report = pathpace.bake(car, line(12), speed=24, target=bpy.context.object, aim="path")
+    assert (report.path_length, report.frame_end) == pytest.approx((24, 25))
+    assert positions(car, [13])[0] == pytest.approx([12, 0, -3])
+
+
+def test_a_limit_on_the_trajectory_times_the_move_again(car, extend, refused):
+    def slow_beyond_ten_metres(trajectory):
+        frames = np.linspace(1, trajectory.timed_path.frame_end, 500)
+        beyond = trajectory.at(frames).position[0] > 10
+        if trajectory.timed_path.speed(frames)[beyond].max() > 1.001:
+            return SpeedCeiling("the slow zone", np.array([0, 10, 10, 12.0]), np.array([100, 100, 1, 1.0]))
+
+    extend(limits.TRAJECTORY_LIMITS, slow_beyond_ten_metres)
+    rail = line(12)
+    assert pathpace.bake(car, rail, profile="fastest", max_speed=5).duration == pytest.approx(4, abs=1e-4)
+    assert scenes.speeds(car, [25, 73]) == pytest.approx([5, 1], abs=1e-4)
+    with refused("limit", "the slow zone", "a speed of 1 m/s"):
+        pathpace.bake(car, rail, speed=3)

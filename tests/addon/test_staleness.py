@@ -1,0 +1,104 @@
+"""Whatever a move reads puts it out of date when it changes, and nothing else does."""
+
+import math
+from pathlib import Path
+
+import bpy
+import pytest
+import scenes
+from scenes import fcurve, line, link, positions
+
+import pathpace
+from pathpace.addon.scene.nodes import Node
+from pathpace.addon.ui import live, status
+
+
+@pytest.fixture(autouse=True)
+def registered(scene):
+    pathpace.register()
+    yield
+    pathpace.unregister()
+
+
+def out_of_date(rider):
+    bpy.context.view_layer.objects.active = rider
+    live.refresh()
+    state = status.status_of(Node(rider), rider.pathpace.moves[0])
+    assert state.error == ""
+    return state.out_of_date
+
+
+def assert_goes_out_of_date_and_updates(rider, change):
+    scenes.go(7)
+    assert not out_of_date(rider)
+    change()
+    assert out_of_date(rider)
+    rider.pathpace.live = True
+    assert not out_of_date(rider)
+    scenes.go(11)
+    assert not out_of_date(rider)
+
+
+@pytest.mark.parametrize(
+    ("change", "angle"),
+    [
+        (lambda car, wheel: setattr(wheel, "scale", (2, 2, 2)), -24),
+        (lambda car, wheel: setattr(car, "scale", (2, 2, 2)), -24),
+        (lambda car, wheel: setattr(wheel.data.vertices[1].co, "z", 2), -12),
+        (lambda car, wheel: setattr(wheel.rotation_euler, "z", math.pi), 48),
+    ],
+)
+def test_a_wheel_that_changes_rolls_anew(car, change, angle):
+    wheel = scenes.wheel(car, (0, 0, 0))
+    pathpace.bake(car, line(24), frame_end=25, wheels=[{"object": wheel}])
+    assert_goes_out_of_date_and_updates(car, lambda: change(car, wheel))
+    assert fcurve(wheel, "rotation_euler").evaluate(25) == pytest.approx(angle, abs=1e-4)
+
+
+def test_gravity_counts_only_where_it_is_used(scene, car, camera):
+    slope = scenes.poly([(0, 0, 0), (0, 3, -4)])
+    pathpace.bake(camera, slope)
+    pathpace.bake(car, slope, profile="gravity", speed_start=5)
+    assert_goes_out_of_date_and_updates(car, lambda: setattr(scene, "use_gravity", False))
+    assert positions(car, [13])[0] == pytest.approx([0, 1.5, -2])
+    assert not out_of_date(camera)
+
+
+def set_input(modifier, value):
+    name = modifier.node_group.interface.items_tree["End"].identifier
+    if bpy.app.version < (5, 2):
+        modifier[name] = value
+    else:
+        getattr(modifier.properties.inputs, name).value = value
+    modifier.id_data.update_tag()
+
+
+def test_an_input_of_a_geometry_nodes_path_counts(car):
+    rail, tree, end = scenes.nodes_line()
+    tree.interface.new_socket("End", socket_type="NodeSocketVector")
+    tree.links.new(tree.nodes.new("NodeGroupInput").outputs["End"], end)
+    set_input(rail.modifiers[0], (10.0, 0.0, 0.0))
+    pathpace.bake(car, rail, frame_end=25)
+    assert_goes_out_of_date_and_updates(car, lambda: set_input(rail.modifiers[0], (20.0, 0.0, 0.0)))
+    assert positions(car, [25])[0] == pytest.approx([20, 0, 0])
+
+
+def test_an_object_that_a_nested_node_group_reads_counts(car):
+    (rail, tree, end), goal = scenes.nodes_line(), link("Goal", location=(10, 0, 0))
+    inner = bpy.data.node_groups.new("Inner", "GeometryNodeTree")
+    inner.interface.new_socket("End", in_out="OUTPUT", socket_type="NodeSocketVector")
+    info, group = inner.nodes.new("GeometryNodeObjectInfo"), tree.nodes.new("GeometryNodeGroup")
+    info.inputs["Object"].default_value, group.node_tree = goal, inner
+    inner.links.new(info.outputs["Location"], inner.nodes.new("NodeGroupOutput").inputs[0])
+    tree.links.new(group.outputs[0], end)
+    pathpace.bake(car, rail, frame_end=25)
+    info.location.x += 100
+    assert_goes_out_of_date_and_updates(car, lambda: setattr(goal, "location", (0, 8, 0)))
+    assert positions(car, [25])[0] == pytest.approx([0, 8, 0])
+
+
+def test_a_bake_with_an_older_fingerprint_is_compared_by_its_keys():
+    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "fixtures" / "moves-1.blend"))
+    rider = bpy.data.objects["Drawn"]
+    assert_goes_out_of_date_and_updates(rider, lambda: setattr(bpy.data.objects["Rail"], "location", (0, 1, 0)))
+    assert positions(rider, [101])[0] == pytest.approx([20, 1, 0])
