@@ -19,6 +19,7 @@ from .reading.timing_inputs import read_timing_inputs
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict
 from .writing import checks
+from .writing.other_keys import other_keys_notices
 from .writing.overlap import check_overlap
 from .writing.transaction import BakeTransaction
 
@@ -65,13 +66,17 @@ def bake_and_commit(
         notices += check_overlap(name, result, records.of()) + checks.check_channels(result, records)
         results[name], records = result.with_warnings(notices), records.with_result(name, result)
 
-    notes = {k: {"fingerprint": requests[k].fingerprint, "report": v.report.as_dict()} for k, v in results.items()}
+    fingerprints = {name: request.fingerprint for name, request in requests.items()}
     with BakeTransaction(records, to_mute) as transaction:
         transaction.write()
-        transaction.commit(notes)
+        results = {k: v.with_warnings(other_keys_notices(v, records.of())) for k, v in results.items()}
+        transaction.commit(
+            {k: {"fingerprint": fingerprints[k], "report": v.report.as_dict()} for k, v in results.items()}
+        )
     return {name: results[name] for name in requests}
 
 
 def bake_moves(store: MoveStore, moves: Mapping[str, SettingsDict]) -> dict[str, BakeResult]:
     """Bake and commit moves that are given in their stored form."""
-    return bake_and_commit(RiderRecords(store), {name: BakeRequest.of(store, each) for name, each in moves.items()})
+    planned = store.with_moves(moves)
+    return bake_and_commit(RiderRecords(store), {name: BakeRequest.of(planned, each) for name, each in moves.items()})

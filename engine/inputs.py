@@ -3,6 +3,7 @@
 They come in two parts, since the frames of a move are not known until its timing is solved.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar
@@ -23,7 +24,8 @@ class Clock:
 
     fps: float
     frame_start: float
-    scene_end: float
+    scene_end: float  # or the last frame that the rider's next move leaves free, if that is earlier
+    latest_end: float = math.inf  # that the next move allows, even for a loop
 
     def seconds(self, frames: Time) -> Time:
         return (frames - self.frame_start) / self.fps
@@ -33,7 +35,7 @@ class Clock:
 
     def end_frame(self, settings: Settings, loops: bool = False) -> float:
         """Return `frame_end`, or else the scene's end. A loop ends a frame later, so that no pose is played twice."""
-        end = self.scene_end + loops if settings.frame_end is None else settings.frame_end
+        end = min(self.scene_end + loops, self.latest_end) if settings.frame_end is None else settings.frame_end
         if end <= self.frame_start:
             whose = "the scene's end, frame" if settings.frame_end is None else "frame_end,"
             raise PathpaceError(

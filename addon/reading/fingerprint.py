@@ -15,7 +15,7 @@ from mathutils import Matrix
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import store_record
-from ..scene import actions, structs
+from ..scene import actions, structs, world
 from ..scene.dependencies import Aspect, Source, animation_curves, is_animated
 from ..scene.nodes import Node
 from ..scene.records import OwnerKeys
@@ -34,11 +34,17 @@ _SORTED = json.JSONEncoder(sort_keys=True)
 
 def fingerprint(request: "BakeRequest") -> str:
     settings, (clock, *scene_values, gravity) = request.settings, request.scene_values
-    sets_own_end = settings.speed is not None or settings.profile in ("fastest", "gravity")
-    ends_with_scene = settings.frame_end is None and not sets_own_end
     nameless = store_record(Settings, request.stored, "", lambda _: "object")  # renaming changes no key
-    parts: list[Any] = [_SORTED.encode(nameless), clock.fps, clock.frame_start, ends_with_scene and clock.scene_end]
+    parts: list[Any] = [
+        _SORTED.encode(nameless),
+        clock.fps,
+        clock.frame_start,
+        settings.ends_with_scene and clock.scene_end,
+    ]
     parts += [scene_values, gravity.tobytes()]
+    # The shutter counts only where it takes the cut before this move off the half frame.
+    if request.follows_a_move and (shutter := world.shutter(request.scene)) and shutter.middle != 0.5:
+        parts.append(shutter.middle)
     # What the bake itself keys is no input: the rider's transform, and the rotation of its wheels.
     wheels = {each.node for each in request.inputs_of("wheel").values()}
     for source in dict.fromkeys(source for each in request.inputs for source in each.sources):

@@ -3,11 +3,12 @@
 Reading, the fingerprint, Live Update and the baking order all go by `BakeRequest.inputs`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 from bpy.types import Scene
 
 from ...engine.errors import PathpaceError
@@ -21,6 +22,7 @@ from ..scene.storage import MoveStore, SettingsDict
 from .fingerprint import fingerprint
 from .paths import path_probes
 from .sampling import Probe
+from .schedule import before_next_move, stored_starts
 from .surfaces import SurfaceProbe
 from .transforms import NumberProbe, OwnSpaces, WorldMatrix
 from .wheels import wheel_probes
@@ -60,10 +62,14 @@ class BakeRequest:
     stored: SettingsDict
     settings: Settings
     scene: Scene
+    starts: Sequence[float | None] = ()  # of all the rider's moves; None is the scene's start
 
     @classmethod
-    def of(cls, store: MoveStore, stored: SettingsDict) -> "BakeRequest":
-        return cls(store, stored, parse_settings(stored), world.scene_of(store.rider.object))
+    def of(cls, store: MoveStore, stored: SettingsDict, starts: Sequence[float | None] | None = None) -> "BakeRequest":
+        """By default, a move that is in the store lies among the store's others, and any other move stands alone."""
+        if starts is None:
+            starts = stored_starts(store) if len(store.moves) > 1 and stored in store.moves.values() else ()
+        return cls(store, stored, parse_settings(stored), world.scene_of(store.rider.object), starts)
 
     @property
     def rider(self) -> Node:
@@ -78,9 +84,20 @@ class BakeRequest:
         scene, settings = self.scene, self.settings
         start = scene.frame_start if settings.frame_start is None else settings.frame_start
         clock = Clock(world.frame_rate(scene), float(start), float(scene.frame_end))
+        if settings.ends_with_scene and self.starts:
+            clock = before_next_move(clock, self._start_frames, self.store)
         # Gravity that is not used reads as none, so that changing it does not put the move out of date.
         gravity = world.gravity(scene) * bool(settings.bank or settings.profile == "gravity")
         return SceneValues(clock, world.metres_per_unit(scene), world.stretch(scene), gravity + 0.0)
+
+    @property
+    def follows_a_move(self) -> bool:
+        return any(each < np.float32(self.clock.frame_start) for each in self._start_frames)
+
+    @property
+    def _start_frames(self) -> list[float]:
+        """The moves' starts in 32 bits, as the keys and the panel hold them."""
+        return [float(np.float32(self.scene.frame_start if each is None else each)) for each in self.starts]
 
     @cached_property
     def inputs(self) -> list[Input]:

@@ -16,6 +16,7 @@ from ...engine.inputs import Neighbour
 from ...engine.keys.channel import RIDER, Channel, Owner
 from ...engine.keys.digest import digest_of, digests_agree
 from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys, within
+from ...engine.keys.tracking import Signature, Span, locate
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
 from . import actions, structs
@@ -42,6 +43,10 @@ class BakedMove:
     digest: Sequence[Any] = ()  # of its keys as they were written
     new_channels: Mapping[ChannelId, Channel] | None = None  # its keys, if they are not written yet
 
+    @property
+    def replaces_keys(self) -> bool:
+        return self.notes.get("replaces_keys", False)
+
 
 class ChannelKeys(NamedTuple):
     """The keys of one F-curve, split by whose they are."""
@@ -50,6 +55,7 @@ class ChannelKeys(NamedTuple):
     by_move: Mapping[BakedMove, Array]
     user_keys: Array  # hidden ones included
     resting: float | None  # the property's value before the first bake, if it had no F-curve then
+    spans: Mapping[BakedMove, Span] = {}  # where each move's keys are now, since they may have been slid
 
 
 class OwnerKeys:
@@ -103,16 +109,26 @@ class OwnerKeys:
 
     def _split(self, channel: ChannelId) -> ChannelKeys:
         curve, stored = self.fcurve(channel), self._stored_channel(channel)
-        if curve is None and not stored:
-            return ChannelKeys(None, {}, NO_KEYS, self.value(channel))
-        written = None if curve is None else actions.read_keys(curve)
         moves = [move for move in self.moves if channel in move.channels]
+        if curve is None and not stored:
+            return ChannelKeys(
+                None, {}, NO_KEYS, self.value(channel), {move: (move.first, move.last) for move in moves}
+            )
+        written = None if curve is None else actions.read_keys(curve)
+        keys = NO_KEYS if written is None else written
+        signatures = [Signature(*each) for each in stored.get("signatures", [])]
+        spans = [(each.first, each.last) for each in signatures or moves]
         boundary = BoundaryKeys(stored.get("added", []), stored.get("held", []))
-        spans = [(move.first, move.last) for move in moves]
-        parts, user_keys = split_keys(NO_KEYS if written is None else written, spans, boundary)
-        if hidden := stored.get("hidden"):
-            user_keys = in_order(user_keys, np.frombuffer(base64.b64decode(hidden), KEY))
-        return ChannelKeys(written, dict(zip(moves, parts, strict=True)), user_keys, stored.get("resting"))
+        spans, boundary, intruders = locate(keys, spans, signatures, boundary)
+        parts, user_keys = split_keys(keys if intruders is None else keys[~intruders], spans, boundary)
+        if intruders is not None:
+            user_keys = in_order(user_keys, keys[intruders])
+        if text := stored.get("hidden"):
+            hidden = np.frombuffer(base64.b64decode(text), KEY)
+            # A key that the user has since put on the same frame takes the hidden one's place.
+            user_keys = in_order(user_keys, hidden[~np.isin(frames_of(hidden), frames_of(user_keys))])
+        by_move, found = dict(zip(moves, parts, strict=True)), dict(zip(moves, spans, strict=True))
+        return ChannelKeys(written, by_move, user_keys, stored.get("resting"), found)
 
 
 class BakeRecord(NamedTuple):
@@ -129,6 +145,15 @@ class BakeRecord(NamedTuple):
             return self.keys.channel(channel).by_move.get(move, NO_KEYS)
         return move.new_channels[channel].keys if channel in move.new_channels else NO_KEYS
 
+    def span_of(self, move: BakedMove, channel: ChannelId) -> Span:
+        """Return the frames that a move's keys are on now."""
+        return (move.first, move.last) if move.new_channels is not None else self.keys.channel(channel).spans[move]
+
+    def extent(self, move: BakedMove) -> Span:
+        """Return the frames that a move's keys are on now, over all its channels."""
+        spans = [self.span_of(move, channel) for channel in move.channels]
+        return min(first for first, _ in spans), max(last for _, last in spans)
+
     def end_values(self, move: BakedMove, channels: Sequence[ChannelId], end: int) -> Array | None:
         """Return the values of a move's first (0) or last (-1) keys, or None unless it keys all these channels."""
         keys = [self.keys_of(move, channel) for channel in channels]
@@ -137,7 +162,7 @@ class BakeRecord(NamedTuple):
     def neighbour(self, channels: Sequence[ChannelId], first: float, last: float) -> Neighbour | None:
         """Find the values that Blender will blend a new move with: of a move that ends where it starts, or a user's."""
         for move in self.moves:
-            if abs(move.last - first) < 1e-3 and (values := self.end_values(move, channels, -1)) is not None:
+            if abs(self.extent(move)[1] - first) < 1e-3 and (values := self.end_values(move, channels, -1)) is not None:
                 return Neighbour(0, values)
         user_keys = [self.keys.channel(channel).user_keys for channel in channels]
         for end, frame in ((0, first), (-1, last)) if any(map(len, user_keys)) else ():
@@ -189,9 +214,11 @@ class RiderRecords:
         owners = list(dict.fromkeys(channel.owner for channel in channels))
         for owner in owners:
             own = {(each.data_path, each.index): each for each in channels if each.owner == owner}
-            notes = {
+            notes: dict[str, Any] = {
                 k: v for each in result.keys if each.animated.address.owner == owner for k, v in each.notes.items()
             }
+            if result.trajectory.settings.replace_keys:
+                notes["replaces_keys"] = True
             carries_on, record = result.trajectory.settings.carry_on, records.of(owner)
             move = BakedMove(name, _role(owner), *result.key_range, carries_on, list(own), notes, (), own)
             records = records._with(record.keys, [*record.moves, move])

@@ -1,4 +1,4 @@
-"""A scene's frame rate, unit scale and gravity."""
+"""A scene's frame rate, unit scale, shutter and gravity."""
 
 from functools import lru_cache
 from typing import Any
@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
+from ...engine.keys.merging import Shutter
 from ...engine.numerics.arrays import Array
 
 DEFAULT_GRAVITY = (0.0, 0.0, -9.81)
@@ -54,6 +55,16 @@ def stretch(scene: Scene) -> float:
 def current_frame(scene: Scene) -> float:
     """Return the current frame in action time, after Time Stretching."""
     return (scene.frame_current + scene.frame_subframe) * stretch(scene)
+
+
+def shutter(scene: Scene) -> Shutter | None:
+    """Return when the shutter is closed, or None without motion blur. Cycles and EEVEE share these settings."""
+    render = scene.render
+    if not render.use_motion_blur:
+        return None
+    exposure, period = min(as_typed(render.motion_blur_shutter), 1.0), stretch(scene)
+    lean = {"START": 0.5, "CENTER": 0.0, "END": -0.5}[render.motion_blur_position]
+    return Shutter((0.5 + lean * exposure) * period, (1 - exposure) * period, period)
 
 
 def gravity(scene: Scene) -> Array:

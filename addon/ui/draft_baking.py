@@ -20,7 +20,8 @@ class DraftRequest(NamedTuple):
     @classmethod
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
         reading = drafts.read(draft, store)
-        return cls(draft, reading, BakeRequest.of(store, drafts.settings_of(draft, store, reading)))
+        starts = [each.frame_start if each.use_frame_start else None for each in drafts.drafts_of(store.rider)]
+        return cls(draft, reading, BakeRequest.of(store, drafts.settings_of(draft, store, reading), starts))
 
 
 def bake_drafts(records: RiderRecords, wanted: Sequence[DraftRequest]) -> dict[str, BakeResult]:

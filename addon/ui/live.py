@@ -19,7 +19,7 @@ from . import callbacks, drafts, selection, status
 
 RETRY_SECONDS = 0.25
 
-_rendering: list[bool] = []
+_rendering: list[bool] = []  # within a frame of a render that a script started, which is not a job
 _refreshing: list[bool] = []
 
 
@@ -60,6 +60,7 @@ def is_busy() -> bool:
 
 
 def _when_idle() -> float | None:
+    _rendering.clear()  # timers do not run during a script's render, and one that fails does not report its end
     if is_busy():
         return RETRY_SECONDS
     refresh()
@@ -110,7 +111,8 @@ HANDLERS = {
     "undo_post": _on_change,
     "redo_post": _on_change,
     "load_post": _on_load,
-    "render_init": _on_render_start,
+    "render_pre": _on_render_start,
+    "render_post": _on_render_end,
     "render_complete": _on_render_end,
     "render_cancel": _on_render_end,
 }

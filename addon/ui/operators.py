@@ -13,13 +13,16 @@ from ...engine.keys.keyframes import Keyframes, KeyTimes
 from ...engine.keys.merging import AUTO_CLAMPED, records_of
 from ...engine.results.report import Report
 from .. import api
+from ..baking import bake_moves
 from ..ordering import in_baking_order
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
+from ..tools.following_keys import settings_on, slid_span
 from ..tools.progress import add_progress
 from . import callbacks, drafts, selection, status
+from .draft_baking import DraftRequest
 from .wording import in_panel_words
 
 
@@ -127,6 +130,42 @@ class PATHPACE_OT_clear(OnRiders, Operator):
             drafts.sync(rider)
 
 
+class PATHPACE_OT_hide_other_keys(OnDraft, Operator):
+    """Turn on Replace Keys and bake, which hides your own keys on this move's channels until Clear"""
+
+    bl_idname = "pathpace.hide_other_keys"
+    bl_label = "Hide Other Keys"
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        before, draft.replace_keys = draft.replace_keys, True
+        try:
+            self.tell(status.bake_all(rider))
+        except PathpaceError:
+            draft.replace_keys = before
+            raise
+
+
+class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
+    """Give the moves, their waypoints and their looks the frames that the keys were moved to, and bake them there"""
+
+    bl_idname = "pathpace.retime_to_keys"
+    bl_label = "Retime to Keys"
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        drafts.sync(rider)
+        store, moves = MoveStore.of(rider), {}
+        record = RiderRecords(store).of()
+        for each in drafts.drafts_of(rider):
+            if (move := record.move(each.baked_as)) is not None:
+                request = DraftRequest.of(each, store).request
+                if (span := slid_span(request, record, move)) is not None:
+                    moves[move.name] = settings_on(span, request, move)
+        if not moves:
+            raise PathpaceError("no_such_move", f"No move of {rider} has had all its keys moved in the timeline.")
+        self.tell([result.report for result in bake_moves(store, moves).values()])
+        drafts.sync(rider)
+
+
 class PATHPACE_OT_add_move(Undoable, Operator):
     """Add a move. It starts after the last one, on the selected curve"""
 
@@ -216,6 +255,8 @@ class PATHPACE_OT_add_progress(OnDraft, Operator):
 CLASSES = (
     PATHPACE_OT_bake,
     PATHPACE_OT_clear,
+    PATHPACE_OT_hide_other_keys,
+    PATHPACE_OT_retime_to_keys,
     PATHPACE_OT_add_move,
     PATHPACE_OT_remove_move,
     PATHPACE_OT_edit_list,

@@ -198,7 +198,7 @@ class PATHPACE_PT_vehicle(Section):
 
 class PATHPACE_PT_keys(Section):
     bl_label = "Keys"
-    settings = ("keys", "tolerance", "angle_tolerance", "carry_on")
+    settings = ("keys", "tolerance", "angle_tolerance", "carry_on", "replace_keys")
 
     def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
         super().draw_move(context, layout, draft, state)
@@ -215,8 +215,16 @@ class PATHPACE_PT_now(Section):
     bl_options = set()
 
     def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        if state.preview is not None:
-            speed, distance, acceleration = state.preview.at(world.current_frame(context.scene))
+        if state.preview is None:
+            return
+        frame, timed_path = world.current_frame(context.scene), state.preview.timed_path
+        if state.slid_to:
+            layout.label(text="The keys have been moved")
+        elif not timed_path.frame_start <= frame <= timed_path.frame_end:
+            # Other keys or moves may move the rider here, so a speed of zero could be untrue.
+            layout.label(text="Before this move" if frame < timed_path.frame_start else "After this move")
+        else:
+            speed, distance, acceleration = state.preview.at(frame)
             figures = {"Speed": speed_text(speed, context.scene), "Distance": length_text(distance, context.scene)}
             _figures(layout, figures | {"G-Force": f"{acceleration / STANDARD_GRAVITY:.2f} g"})
 
@@ -246,15 +254,22 @@ def _buttons(layout: Any, can_clear: bool) -> None:
 def _messages(layout: Any, context: Any, state: Status, is_live: bool) -> None:
     if state.error:
         draw_message(layout, context, state.error, "ERROR", alert=True)
-    if state.edited:
+    if state.slid_to:
+        first, last = map(frame_text, state.slid_to)
+        draw_message(layout, context, f"The keys were moved to frames {first} to {last}. Bake puts them back.", "TIME")
+        layout.operator("pathpace.retime_to_keys")
+    elif state.edited:
         effect = "Live Update leaves them alone, and Bake replaces them" if is_live else "Bake replaces them"
         draw_message(layout, context, f"Keys were edited by hand. {effect}.", "GREASEPENCIL")
     if state.out_of_date and not state.error:
         draw_message(layout, context, "The bake is out of date.", "FILE_REFRESH")
     if state.remark:
         draw_message(layout, context, state.remark, "INFO")
-    for warning in state.report["warnings"] if state.report and not state.out_of_date else ():
+    warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
+    for warning in warnings:
         draw_message(layout, context, warning["message"], "INFO")
+    if any(warning["code"] == "other_keys" for warning in warnings):
+        layout.operator("pathpace.hide_other_keys", icon="HIDE_ON")
 
 
 def _figures(layout: Any, figures: dict[str, str]) -> None:

@@ -21,6 +21,7 @@ MANAGER: Any = bpy.types.WindowManager
 # These tie a move to its scene or its rider, so a preset neither holds nor changes them.
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
+NOT_IN_PRESETS |= {"replace_keys"}
 
 
 class PATHPACE_PT_presets(PresetPanel, Panel):

@@ -15,6 +15,7 @@ from ..scene.nodes import Node
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
 from ..staleness import is_up_to_date
+from ..tools.following_keys import slid_span
 from . import drafts
 from .draft_baking import DraftRequest, bake_drafts
 
@@ -27,6 +28,7 @@ class Status:
     compared: tuple[str, str] = ("", "")  # the inputs and the baked fingerprint for which `matches` holds
     matches: bool = False
     edited: bool = False
+    slid_to: tuple[float, float] | None = None  # the frames that its keys were moved to in the timeline
     error: str = ""
     remark: str = ""
     refused: str = ""  # the inputs that were refused, which are not tried again
@@ -75,6 +77,7 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
     status, parts = status_of(records.store.rider, draft), list(records.parts(draft.baked_as))
     notes = parts[0][1].notes if parts else {}
     status.report, status.edited = notes.get("report"), any(record.keys.edited(move) for record, move in parts)
+    status.slid_to = None
     try:
         wanted = DraftRequest.of(draft, records.store)
         status.inputs = wanted.request.fingerprint
@@ -82,6 +85,8 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
         status.inputs, status.error, status.refused, status.out_of_date = "", str(error), "", bool(draft.baked_as)
         status.show(None)
         return None
+    if status.edited:
+        status.slid_to = slid_span(wanted.request, *parts[0])
     if status.inputs != status.refused:
         status.error, status.refused = "", ""
     if status.compared != (compared := (status.inputs, notes.get("fingerprint", ""))):
@@ -100,6 +105,7 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
         raise
     for each, status, result in zip(wanted, states, results, strict=True):
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
+        status.slid_to = None
         status.inputs, status.report = each.request.fingerprint, result.report.as_dict()
         status.show(Preview.of(result.trajectory.timed_path, each.request.settings))
     return [result.report for result in results]

@@ -54,7 +54,8 @@ class PATHPACE_OT_path_from_keys(OnRiders, Operator):
     def run(self, context: Any) -> None:
         for rider in self.riders(context):
             path, first, last = path_from_keys(rider, self.tolerance)
-            drafts.add_draft(rider, {"path": path, "frame_start": first, "frame_end": last, "aim": "none"})
+            given = {"path": path, "frame_start": first, "frame_end": last, "aim": "none", "replace_keys": True}
+            drafts.add_draft(rider, given)
 
 
 class OnObjectsAndPath(Undoable):

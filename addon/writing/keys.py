@@ -9,8 +9,9 @@ from typing import Any
 import bpy
 
 from ...engine.keys.merging import KeyRange, merge_keys
+from ...engine.keys.tracking import Signature
 from ...engine.numerics.arrays import Array
-from ..scene import actions, structs
+from ..scene import actions, structs, world
 from ..scene.records import RECORD, BakedMove, BakeRecord, ChannelId, OwnerKeys, channel_label, move_digest
 from ..scene.storage import FORMAT_VERSION, decoded
 
@@ -22,10 +23,14 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> dict[str, Any]:
     groups = {channel: each.group for move in record.moves for channel, each in (move.new_channels or {}).items()}
     before = _own_action(keys, undo)
     curves, channels, written = actions.FCurves(keys.block), {}, {}
-    for channel, (old, _, user_keys, resting) in present.items():
+    shutter = world.shutter(world.scene_of(keys.node.object)) if len(record.moves) > 1 else None
+    for channel, (old, _, user_keys, resting, _) in present.items():
         moves = [move for move in record.moves if channel in move.channels]
-        ranges = [KeyRange(move.first, move.last, record.keys_of(move, channel), move.carries_on) for move in moves]
-        new, hidden, boundary = merge_keys(ranges, user_keys, exact=channel[0] == "location")
+        ranges = [
+            KeyRange(*record.span_of(move, channel), record.keys_of(move, channel), move.carries_on, move.replaces_keys)
+            for move in moves
+        ]
+        new, hidden, boundary = merge_keys(ranges, user_keys, exact=channel[0] == "location", shutter=shutter)
         written[channel] = new
         if old is None or len(new) != len(old) or new.tobytes() != old.tobytes():
             group = keys.node.bone or groups.get(channel) or _group_of(curves, keys, channel)
@@ -33,7 +38,9 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> dict[str, Any]:
             _write_channel(curves, keys, channel, group, new if len(new) or resting is None else None, resting)
         if moves:
             hidden_text = base64.b64encode(hidden.tobytes()).decode()
-            channels[channel_label(channel)] = {"resting": resting, "hidden": hidden_text, **vars(boundary)}
+            signatures = [Signature.of(new, each.first, each.last) for each in ranges]
+            stored = {"resting": resting, "hidden": hidden_text, "signatures": signatures}
+            channels[channel_label(channel)] = stored | vars(boundary)
     keys.block.animation_data.action.update_tag()
     keys.block.update_tag()
     return {"entries": [_entry(keys, move, written) for move in record.moves], "channels": channels, "before": before}

@@ -19,10 +19,11 @@ def check_overlap(name: str, result: BakeResult, record: BakeRecord) -> list[Not
     first, last = result.key_range
     notices, spacing = [], min_key_spacing(first, last)
     for other in record.moves:
-        follows = other.last == first
-        free_frame = math.floor((other.last if other.first < first else last) + spacing) + 1
+        other_first, other_last = record.extent(other)
+        follows = other_last == first
+        free_frame = math.floor((other_last if other_first < first else last) + spacing) + 1
         advice = f"Start the later one on frame {free_frame}."
-        if follows or other.first == last:
+        if follows or other_first == last:
             both = f'The moves "{name}" and "{other.name}" share frame {first if follows else last:.7g}'
             distance = _gap(result.keys[0], record, other, follows)
             if distance > SAME_POSE[0] + 4 * result.keys[0].rounding:
@@ -31,11 +32,11 @@ def check_overlap(name: str, result: BakeResult, record: BakeRecord) -> list[Not
                 if isinstance(keys.animated, Rotation) and (angle := _gap(keys, record, other, follows)) > SAME_POSE[1]:
                     apart = f"{math.degrees(angle):.3g} degrees apart"
                     notices.append(Notice("sudden_turn", f"{both} but face {apart} on it, so the rider snaps round."))
-        elif other.first < last + spacing and first < other.last + spacing:
+        elif other_first < last + spacing and first < other_last + spacing:
             raise PathpaceError(
                 "overlap",
                 f'The move "{name}", frames {first:.7g} to {last:.7g}, overlaps "{other.name}", frames '
-                f"{other.first:.7g} to {other.last:.7g}. {advice}",
+                f"{other_first:.7g} to {other_last:.7g}. {advice}",
             )
     return notices
 

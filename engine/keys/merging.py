@@ -5,6 +5,7 @@ from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,6 +69,15 @@ class KeyRange:
     last: float
     keys: Array
     carries_on: bool = False
+    replaces_keys: bool = False  # it hides the user's keys on all frames, not just on its own
+
+
+class Shutter(NamedTuple):
+    """When motion blur's shutter is closed, in frames of the action."""
+
+    middle: float  # of the closed interval that follows frame 0
+    length: float  # of each closed interval
+    period: float  # from one rendered frame to the next
 
 
 @dataclass
@@ -94,7 +104,9 @@ def split_keys(keys: Array, spans: Sequence[tuple[float, float]], boundary: Boun
     return ranges, keys[~taken]
 
 
-def merge_keys(ranges: Sequence[KeyRange], user_keys: Array, exact: bool) -> tuple[Array, Array, BoundaryKeys]:
+def merge_keys(
+    ranges: Sequence[KeyRange], user_keys: Array, exact: bool, shutter: Shutter | None = None
+) -> tuple[Array, Array, BoundaryKeys]:
     """Return the whole F-curve, the user's keys that the moves hide, and the boundary keys.
 
     With `exact`, moves that share a frame are known to agree on it.
@@ -120,7 +132,7 @@ def merge_keys(ranges: Sequence[KeyRange], user_keys: Array, exact: bool) -> tup
         low, high = before.last if before else -math.inf, after.first if after else math.inf
         between = theirs[bisect(theirs, low) : bisect(theirs, high)]
         if before and after and len(between) == 0:
-            added = _cut(before, after)
+            added = _cut(before, after, shutter)
         else:
             added = _lead_out(before, min(between, default=high)) + _lead_in(after, max(between, default=low))
         boundary.added += [float(frames_of(key)[0]) for key in added]
@@ -129,7 +141,7 @@ def merge_keys(ranges: Sequence[KeyRange], user_keys: Array, exact: bool) -> tup
 
 
 def _shown_and_hidden(user_keys: Array, ranges: Sequence[KeyRange]) -> tuple[Array, Array]:
-    frames, hidden = frames_of(user_keys), np.zeros(len(user_keys), bool)
+    frames, hidden = frames_of(user_keys), np.full(len(user_keys), any(each.replaces_keys for each in ranges))
     for key_range in ranges:
         hidden |= (frames > key_range.first - MERGED * 1.1) & (frames < key_range.last + MERGED * 1.1)
     return user_keys[~hidden], user_keys[hidden]
@@ -148,13 +160,26 @@ def _shared(before: KeyRange, after: KeyRange, boundary: BoundaryKeys, exact: bo
     return in_order(earlier[(frames_of(earlier) < before.last - 2 * spacing) | (np.arange(len(earlier)) == 0)], end)
 
 
-def _cut(before: KeyRange, after: KeyRange) -> list[Array]:
-    """Rest, and then jump on the half frame, where an open shutter does not see it."""
-    spacing = min_key_spacing(before.last, after.first)
-    cut = math.floor(after.first - 0.5) + 0.5
-    if not before.last + spacing <= cut:
-        cut = (before.last + after.first) / 2 if after.first - before.last > 4 * spacing else after.first
-    cut = after.first if after.first - cut < spacing else cut
+def _cut_frame(last: float, first: float, shutter: Shutter | None) -> float:
+    """Choose when to jump between two moves: while the shutter is closed, or else on the half frame."""
+    spacing = min_key_spacing(last, first)
+    if shutter is not None:
+        latest = math.floor((first - shutter.middle) / shutter.period) * shutter.period + shutter.middle
+        if latest >= last + spacing:
+            return latest
+        for middle in (latest + shutter.period, latest):  # the gap may still hold part of a closed interval
+            low, high = max(middle - shutter.length / 2, last), min(middle + shutter.length / 2, first)
+            if low <= high:
+                return max((low + high) / 2, last + spacing)
+    if (half := math.floor(first - 0.5) + 0.5) >= last + spacing:
+        return half
+    return (last + first) / 2 if first - last > 4 * spacing else first
+
+
+def _cut(before: KeyRange, after: KeyRange, shutter: Shutter | None) -> list[Array]:
+    """Rest, and then jump where an open shutter does not see it."""
+    cut = _cut_frame(before.last, after.first, shutter)
+    cut = after.first if after.first - cut < min_key_spacing(before.last, after.first) else cut
     added = _lead_out(before, cut)
     (added[-1] if added else before.keys[-1:])["interpolation"] = CONSTANT
     return added if cut == after.first else [*added, _beyond(after, 0, cut)]

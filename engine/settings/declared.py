@@ -78,7 +78,8 @@ class Settings(Declared):
     frame_start: float | None = declare(
         A_FRAME, None, "Start Frame", "When the move begins. By default, at the scene's start")
     frame_end: float | None = declare(
-        A_FRAME, None, "End Frame", "When the move ends. By default, at the scene's end, or as the speed decides")
+        A_FRAME, None, "End Frame",
+        "When the move ends. By default, at the scene's end or before the next move, or as the speed decides")
     speed: float | None = declare(
         Number(SPEED, positive=True), None, "Speed", "The peak speed, measured on the path")
     profile: str | Sampled = declare(
@@ -140,6 +141,8 @@ class Settings(Declared):
         "How far the keys may turn away from the true move")
     carry_on: bool = declare(
         Flag(), False, "Carry On", "Keep moving for a frame beyond each end, so that motion blur there is whole")
+    replace_keys: bool = declare(
+        Flag(), False, "Replace Keys", "Hide your own keys on the move's channels on all frames, until Clear")
 
     given: frozenset[str] = field(default=frozenset())
 
@@ -148,6 +151,11 @@ class Settings(Declared):
     def uses_profile(self, name: str) -> bool:
         """Tell whether the whole move or one of its legs has this profile."""
         return self.profile == name or any(waypoint.profile == name for waypoint in self.waypoints)
+
+    @property
+    def ends_with_scene(self) -> bool:
+        """Whether neither an end frame nor the pace decides when the move ends."""
+        return self.frame_end is None and self.speed is None and self.profile not in ("fastest", "gravity")
 
     def targets(self) -> list[Reference]:
         return list(dict.fromkeys(filter(None, [self.target, *(look.target for look in self.looks)])))

@@ -77,3 +77,4 @@ class SettingsKeywords(TypedDict, total=False):
     tolerance: Quantity
     angle_tolerance: Quantity
     carry_on: bool | None
+    replace_keys: bool | None

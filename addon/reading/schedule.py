@@ -1,0 +1,43 @@
+"""How a rider's other moves bound the one that is baked."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...engine.inputs import Clock
+from ...engine.settings import SETTINGS
+from ..scene.records import RiderRecords
+from ..scene.storage import MoveStore
+
+LOCATION = [("location", axis) for axis in range(3)]
+
+
+def stored_starts(store: MoveStore) -> list[float | None]:
+    """Return the start frame of each stored move. None means the scene's start."""
+    given = (each.get("frame_start") for each in store.moves.values())
+    return [None if each is None else SETTINGS["frame_start"].kind.parse(each, "frame_start") for each in given]
+
+
+def before_next_move(clock: Clock, starts: Sequence[float], store: MoveStore) -> Clock:
+    """Bring the scene's end forward, so that a move which ends with the scene stops before the next one starts."""
+    start = float(np.float32(clock.frame_start))
+    following = min((each for each in starts if each > start), default=math.inf)
+    if following > clock.scene_end:
+        return clock
+    end = (
+        following if _shares_frame(store, start, following, following == clock.scene_end) else math.ceil(following) - 1
+    )
+    return Clock(clock.fps, clock.frame_start, float(end), float(end)) if end > start else clock
+
+
+def _shares_frame(store: MoveStore, start: float, following: float, scene_ends_there: bool) -> bool:
+    """Tell whether a move ends on the next one's first frame: if it does now, or the scene ends there and it can."""
+    record = RiderRecords(store).of()
+    ours, theirs = (next((move for move in record.moves if move.first == each), None) for each in (start, following))
+    if ours is not None and ours.last == following:
+        return True
+    if not scene_ends_there or ours is None or theirs is None:
+        return scene_ends_there
+    leaves, arrives = record.end_values(theirs, LOCATION, 0), record.end_values(ours, LOCATION, -1)
+    return leaves is None or arrives is None or np.allclose(leaves, arrives, rtol=1e-6, atol=1e-4)

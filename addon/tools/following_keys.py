@@ -1,0 +1,26 @@
+"""Gives a move the frames that its keys were moved or scaled to in the timeline."""
+
+from ...engine.keys.tracking import Span, time_map
+from ...engine.settings.retiming import retimed
+from ..reading.request import BakeRequest
+from ..scene.records import BakedMove, BakeRecord
+from ..scene.storage import SettingsDict
+
+
+def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span | None:
+    """Return the frames that all of a move's keys have gone to, if the move can follow them there."""
+    spans = {record.span_of(move, channel) for channel in move.channels}
+    baked, span = (move.first, move.last), record.extent(move)
+    if baked in spans or any(abs(first - span[0]) > 1 or abs(last - span[1]) > 1 for first, last in spans):
+        return None
+    has_new_start = abs(request.clock.frame_start - move.first) > 0.01
+    has_fixed_pace = request.settings.profile == "gravity" and time_map(baked, span)[1] != 1
+    return None if has_new_start or has_fixed_pace else span
+
+
+def settings_on(span: Span, request: BakeRequest, move: BakedMove) -> SettingsDict:
+    """Return a move's settings, retimed from the frames that it was baked on to `span`."""
+    frames = {"frame_start": request.clock.frame_start}
+    if request.settings.ends_with_scene:
+        frames["frame_end"] = move.last
+    return retimed(request.stored | frames, *time_map((move.first, move.last), span))

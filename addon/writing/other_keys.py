@@ -1,0 +1,78 @@
+"""Warns where the user's own keys make the rider jump into or out of a move. It reads the keys as written."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ...engine.errors import Notice
+from ...engine.keys.channel import RIDER
+from ...engine.keys.making import PropertyKeys
+from ...engine.keys.merging import frames_of
+from ...engine.numerics.arrays import Array
+from ...engine.results.result import BakeResult
+from ..scene import actions, world
+from ..scene.records import BakeRecord, ChannelId
+
+JUMP = 1.5  # times the move's own step at that end
+
+
+def other_keys_notices(result: BakeResult, record: BakeRecord) -> list[Notice]:
+    """Return a warning for each end of a move at which the rider jumps."""
+    notices: dict[int, Notice] = {}
+    for keys in result.keys:
+        if keys.animated.address.owner == RIDER:
+            for side, notice in _jumps(keys, result, record):
+                notices.setdefault(side, notice)
+    return [notices[side] for side in sorted(notices)]
+
+
+def _jumps(keys: PropertyKeys, result: BakeResult, record: BakeRecord) -> Iterator[tuple[int, Notice]]:
+    animated, node = keys.animated, record.keys.node
+    channels = [(animated.address.data_path, index) for index in animated.address.indices]
+    if not any(len(record.keys.channel(channel).user_keys) for channel in channels):
+        return
+    scene, (first, last) = world.scene_of(node.object), result.key_range
+    beyond, stretch = result.trajectory.settings.carry_on, world.stretch(scene)
+    for side, end, edge in ((-1, first, math.floor(first) - beyond), (1, last, math.ceil(last) + beyond)):
+        keyed = np.array([_has_user_keys_beside(record, channel, end, side) for channel in channels])
+        # Over a fractional end or a frame that carries on, the jump can come a frame or two later.
+        for frame in range(math.floor(end) + 1 if side > 0 else math.ceil(end) - 1, edge + 2 * side, side):
+            if not keyed.any() or not scene.frame_start * stretch <= frame <= scene.frame_end * stretch:
+                continue
+            inner = min(max(end - side, first), last)
+            values = _evaluated(record, channels, [inner, end, frame - side, frame])
+            values[~keyed, 2:] = values[~keyed, 1:2]  # a cut to another move is no fault of the user's keys
+            own, step = animated.error(values[:, [0, 2]], values[:, [1, 3]], np.array([end, end])).tolist()
+            if step > JUMP * own / abs(end - inner) + animated.tolerance + 4 * keys.rounding:
+                size = f"turn it {math.degrees(step):.3g} degrees" if animated.is_angle else f"move it {step:.3g} m"
+                message = (
+                    f"Other keys of {node} {size} on frame {frame if side > 0 else frame + 1}, just "
+                    f"{'after' if side > 0 else 'before'} this move. Turn on replace_keys to hide them until Clear."
+                )
+                yield side, Notice("other_keys", message)
+                break
+
+
+def _has_user_keys_beside(record: BakeRecord, channel: ChannelId, end: float, side: int) -> bool:
+    """Tell whether the user's keys play between one end of a move and the next move on that side."""
+    moves = [move for move in record.moves if channel in move.channels]
+    if any(move.replaces_keys for move in moves):
+        return False
+    gaps = (side * (record.span_of(move, channel)[side < 0] - end) for move in moves)
+    room = min((gap for gap in gaps if gap >= 0), default=math.inf)
+    distances = side * (frames_of(record.keys.channel(channel).user_keys) - end)
+    return bool(((distances > 0) & (distances < room)).any())
+
+
+def _evaluated(record: BakeRecord, channels: Sequence[ChannelId], frames: Sequence[float]) -> Array:
+    """Evaluate F-curves without their modifiers, which have a warning of their own."""
+    found = actions.FCurves(record.keys.block)
+    curves: list[Any] = [found.find(record.keys.data_path(channel), channel[1]) for channel in channels]
+    with ExitStack() as restore:
+        for modifier in (each for curve in curves for each in curve.modifiers if not each.mute):
+            restore.callback(setattr, modifier, "mute", False)
+            modifier.mute = True
+        return np.array([[curve.evaluate(frame) for frame in frames] for curve in curves])

@@ -1,0 +1,190 @@
+"""Finds a move's keys on an F-curve after they were moved or scaled in the timeline, which keeps their values."""
+
+import base64
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from .keyframes import min_key_spacing
+from .merging import ALIGNED, FREE, BoundaryKeys, frames_of
+
+LANDMARKS = 8
+SNAPPING = 0.51  # frames; how far Blender's snapping can move a key that is scaled
+
+Span = tuple[float, float]
+
+
+class Signature(NamedTuple):
+    """What identifies one move's keys on one F-curve, as it was last written. It is stored as a list."""
+
+    first: float
+    last: float
+    start: int  # the index of the first key
+    size: int
+    checksum: int  # of the values
+    landmarks: str  # the frames and values of a few of the keys, for when others have been edited
+
+    @classmethod
+    def of(cls, keys: Array, first: float, last: float) -> "Signature":
+        points = keys["co"]
+        frames = points[:, 0]
+        start, stop = int(frames.searchsorted(np.float32(first))), int(frames.searchsorted(np.float32(last), "right"))
+        points = points[start:stop]
+        landmarks = points[:: len(points) // LANDMARKS + 1].tobytes()
+        return cls(first, last, start, len(points), _checksum(points[:, 1]), base64.b64encode(landmarks).decode())
+
+    def points(self) -> Array:
+        return np.frombuffer(base64.b64decode(self.landmarks), np.float32).reshape(-1, 2)
+
+
+class Layout(NamedTuple):
+    """Where the moves' keys are now."""
+
+    spans: list[Span]
+    boundary: BoundaryKeys
+    intruders: Array | None = None  # a mask of the user's keys that a move was slid over
+
+
+def locate(keys: Array, spans: Sequence[Span], signatures: Sequence[Signature], boundary: BoundaryKeys) -> Layout:
+    """Find the moves that were written on `spans`. One that cannot be recognised is taken to be there still."""
+    frames = frames_of(keys)
+    if not signatures:
+        found = _by_handles(keys, spans, boundary.added)
+    elif all(_span_at(frames, each.start, each.size) == (each.first, each.last) for each in signatures):
+        return Layout(list(spans), boundary)
+    else:
+        found = _by_values(keys, signatures)
+    if found == list(spans):
+        return Layout(found, boundary)
+
+    intruders, in_moves = np.zeros(len(keys), bool), np.zeros(len(keys), bool)
+    for number, (first, last) in enumerate(found):
+        in_moves |= (inside := (frames >= first) & (frames <= last))
+        foreign = inside & ~_has_baked_handles(keys)
+        if (first, last) != spans[number] and (
+            not signatures or inside.sum() - foreign.sum() > signatures[number].size / 2
+        ):
+            intruders |= foreign
+    loose = frames[~in_moves & (keys["handle_left_type"] == FREE)].astype(float)
+    added = [frame for each in boundary.added for frame in _boundary_key(each, loose, spans, found)]
+    held = [new[1] for old, new in zip(spans, found, strict=True) if old[1] in boundary.held]
+    return Layout(found, BoundaryKeys(added, held), intruders)
+
+
+def time_map(old: Span, new: Span) -> tuple[float, float]:
+    """Return the shift and scale with which `frame * scale + shift` takes one span to another."""
+    if abs((new[1] - new[0]) - (old[1] - old[0])) < min_key_spacing(min(*old, *new), max(*old, *new)):
+        return new[0] - old[0], 1.0
+    scale = (new[1] - new[0]) / (old[1] - old[0])
+    return new[0] - old[0] * scale, scale
+
+
+def _by_values(keys: Array, signatures: Sequence[Signature]) -> list[Span]:
+    points = keys["co"]
+    if all(_checksum(points[each.start : each.start + each.size, 1]) == each.checksum for each in signatures):
+        return [_span_at(points[:, 0], each.start, each.size) or (each.first, each.last) for each in signatures]
+    staying = [(each.first, each.last) if _stays(points, each) else None for each in signatures]
+    found, baked = list(staying), points[_has_baked_handles(keys)]
+    for number, each in enumerate(signatures):
+        if found[number] is None:
+            runs = (run for among in (points, baked) for run in _runs(among, each))
+            free = (run for run in runs if not any(run[0] < span[1] and span[0] < run[1] for span in found if span))
+            found[number] = next(free, None) or next(_runs(points, each), None) or _by_landmarks(baked, each)
+    return [span or (each.first, each.last) for span, each in zip(found, signatures, strict=True)]
+
+
+def _stays(points: Array, signature: Signature) -> bool:
+    """Tell whether keys are where they were written, so that a copy of them elsewhere is the user's own."""
+    unchanged = (points[:, None] == signature.points()).all(axis=2).any(axis=0)
+    return unchanged.sum() > len(unchanged) / 2 and np.isin(np.float32(signature[:2]), points[:, 0]).all().item()
+
+
+def _runs(points: Array, signature: Signature) -> Iterator[Span]:
+    """Yield the spans of consecutive keys that have the signature's values, those nearest its index first."""
+    size, values = signature.size, np.ascontiguousarray(points[:, 1])
+    if size < 2 or len(values) < size:
+        return
+    starts = np.arange(len(values) - size + 1)
+    for number, value in enumerate(signature.points()[:, 1]):
+        starts = starts[values[starts + number * (size // LANDMARKS + 1)] == value]
+    for start in starts[np.argsort(np.abs(starts - signature.start), kind="stable")].tolist():
+        if _checksum(values[start : start + size]) == signature.checksum:
+            yield points[start, 0].item(), points[start + size - 1, 0].item()
+
+
+def _by_landmarks(points: Array, signature: Signature) -> Span | None:
+    """Find keys of which some were also edited, deleted or merged, from where the landmarks went."""
+    frames, landmarks = points[:, 0].astype(float), signature.points()
+    matches = points[:, 1] == landmarks[:, 1:]
+    if len(landmarks) > 1 and np.ptp(landmarks[:, 1]) == 0 and matches[0].sum() > max(1, signature.size / 8):
+        return frames[matches[0]][0].item(), frames[matches[0]][-1].item()  # a channel that does not change
+    if (unique := matches.sum(axis=1) == 1).sum() < 3:
+        return None
+    old, new = landmarks[unique, 0].astype(float), frames[matches[unique].argmax(axis=1)]
+    shift, scale, reach = np.median(new - old), 1.0, min_key_spacing(frames[0], frames[-1])
+    if (np.abs(old + shift - new) < reach).mean() <= 0.5:
+        scale, shift = np.polyfit(old, new, 1)
+        if scale <= 0 or np.abs(old * scale + shift - new).max() > 2 * SNAPPING:
+            return None
+        reach = 3 * SNAPPING
+    elif shift == 0:
+        return None
+    inside = frames[
+        (frames > signature.first * scale + shift - reach) & (frames < signature.last * scale + shift + reach)
+    ]
+    return inside[0].item(), inside[-1].item()
+
+
+def _by_handles(keys: Array, spans: Sequence[Span], added: Sequence[float]) -> list[Span]:
+    """Find moves that were stored without signatures, by the flat handles at their ends. This finds shifts only."""
+    frames = frames_of(keys).astype(float)
+    if not spans or len(keys) < 2:
+        return list(spans)
+    reach = min_key_spacing(frames[0], frames[-1]) / 2
+
+    def flat(side: str, length: float) -> Array:
+        offsets = keys[side] - keys["co"]
+        return frames[(keys[f"{side}_type"] == FREE) & (offsets[:, 1] == 0) & (np.abs(offsets[:, 0] - length) < reach)]
+
+    def nearest(frame: float) -> float:
+        return frames[np.abs(frames - frame).argmin()].item()
+
+    starts, ends = flat("handle_left", -1 / 3), flat("handle_right", 1 / 3)
+
+    def shifted(group: Sequence[Span], others: Sequence[float]) -> list[Span] | None:
+        first, last = min(group)[0], max(group)[1]
+        for shift in sorted((starts - first).tolist(), key=abs):
+            marks = (frame + shift for frame in (*np.ravel(group), *others))
+            if (np.abs(ends - last - shift) < reach).any() and all(abs(nearest(each) - each) < reach for each in marks):
+                return [(nearest(a + shift), nearest(b + shift)) for a, b in group]
+        return None
+
+    return shifted(spans, added) or [(shifted([span], ()) or [span])[0] for span in spans]
+
+
+def _boundary_key(frame: float, loose: Array, old: Sequence[Span], new: Sequence[Span]) -> list[float]:
+    """Find a key that merging added. It went with the move on either side of it, or stayed behind."""
+    before = max((number for number, span in enumerate(old) if span[1] < frame), key=old.__getitem__, default=None)
+    after = min((number for number, span in enumerate(old) if span[0] > frame), key=old.__getitem__, default=None)
+    maps = [time_map(old[number], new[number]) for number in (before, after) if number is not None]
+    for shift, scale in [*maps, (0.0, 1.0)] if len(loose) else ():
+        misses = np.abs(loose - (frame * scale + shift))
+        if misses.min() < (min_key_spacing(frame, frame + shift) if scale == 1 else 2 * SNAPPING):
+            return [loose[misses.argmin()].item()]
+    return []
+
+
+def _has_baked_handles(keys: Array) -> Array:
+    """A bake writes free or aligned handles, while the keys that a user inserts have automatic ones."""
+    return (keys["handle_left_type"] == FREE) | (keys["handle_left_type"] == ALIGNED)
+
+
+def _span_at(frames: Array, start: int, size: int) -> Span | None:
+    return (frames.item(start), frames.item(start + size - 1)) if size and start + size <= len(frames) else None
+
+
+def _checksum(values: Array) -> int:
+    return zlib.crc32((values + np.float32(0)).data)  # adding zero makes them contiguous, and turns -0 into 0
