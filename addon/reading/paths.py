@@ -9,23 +9,21 @@ import numpy as np
 from bpy.types import Scene
 
 from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points
-from ...engine.errors import Notice, PathpaceError, listing
+from ...engine.errors import PathpaceError
 from ...engine.geometry.path import Path
 from ...engine.geometry.splines import Spline, joined
 from ...engine.inputs import Deformation
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.tracks import SampleGrid, Track
 from ..scene import world
-from ..scene.dependencies import Aspect, Source, is_animated
+from ..scene.dependencies import Aspect, Source, animation_curves, shown_modifiers
 from ..scene.nodes import AnyObject, Node
-from .sampling import EvalScene, Probe, sample_scene
+from .eval_scenes import EvalScene, TemporaryScene
+from .sampling import Probe, sample_scene
 from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_splines, legacy_splines, mesh_splines
 from .transforms import WorldMatrix, in_metres
 
 PATH_TYPES = ("CURVE", "CURVES", "MESH")
-DEFORMERS = {"HOOK", "ARMATURE", "CAST", "CURVE", "LATTICE", "MESH_DEFORM", "SHRINKWRAP", "SIMPLE_DEFORM", "SMOOTH"}
-DEFORMERS |= {"WARP", "WAVE", "SOFT_BODY", "MESH_CACHE"}
-ON_CONTROL_POINTS = {"HOOK", "SOFT_BODY", "MESH_DEFORM"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,7 @@ class SplineSet:
     """The chosen splines of an object on one frame, by their numbers."""
 
     splines: dict[int, ControlPoints]
-    unread: tuple[str, ...] = ()  # modifiers whose effect it lacks
+    is_final: bool = False  # whether they are the result of all its modifiers
 
     @property
     def identity(self) -> bytes:
@@ -52,8 +50,8 @@ class ShapeProbe(Probe):
         if obj.type not in PATH_TYPES:
             raise _not_a_curve(obj, f"is {'an' if obj.type[0] in 'AE' else 'a'} {obj.type.lower()} object")
         self._obj, self._spline, self.roots = obj, spline, [Source(Node(obj), Aspect.SHAPE)]
-        self._modifiers, data = [each for each in obj.modifiers if each.show_viewport], obj.data
-        self.static = not (self._modifiers or getattr(data, "shape_keys", None) or is_animated(data, ("splines",)))
+        self._modifiers, data = shown_modifiers(obj), obj.data
+        self.static = not (self._modifiers or getattr(data, "shape_keys", None) or has_keyed_points(data))
 
     def read_static(self) -> SplineSet:
         if self._obj.mode == "EDIT" and self._obj.type != "CURVE":
@@ -64,15 +62,13 @@ class ShapeProbe(Probe):
         obj = self._obj
         if obj.mode == "EDIT":
             # Blender leaves hooks out in Edit Mode, but not for a copy.
-            obj.update_from_editmode()
-            data, obj = eval_scene.temporary(obj.data.copy()), eval_scene.link(obj.copy())
-            obj.data = data
+            obj = copy_of(obj, eval_scene)
         reader, last, points = eval_scene.want_shape(obj), None, 0
 
         def read() -> SplineSet:
             nonlocal last, points
-            splines, unread = self._evaluated(eval_scene, obj, reader)
-            shape = SplineSet(self._chosen(splines), tuple(each.name for each in unread))
+            splines, is_final = self._evaluated(eval_scene, obj, reader)
+            shape = SplineSet(self._chosen(splines), is_final)
             if last is None or shape.identity != last.identity:
                 last, points = shape, points + sum(len(each.points) for each in shape.splines.values())
             if points > MAX_SHAPE_POINTS:
@@ -83,26 +79,19 @@ class ShapeProbe(Probe):
 
         return read
 
-    def _evaluated(self, eval_scene: EvalScene, obj: AnyObject, reader: AnyObject) -> tuple[Splines | None, list[Any]]:
-        """Return the evaluated splines, and the modifiers whose effect they lack."""
+    def agree(self, one: SplineSet, other: SplineSet) -> bool:
+        return one.identity == other.identity
+
+    def _evaluated(self, eval_scene: EvalScene, obj: AnyObject, reader: AnyObject) -> tuple[Splines | None, bool]:
+        """Return the evaluated splines, and whether they are the result of all modifiers."""
         evaluated, name = eval_scene.evaluated(obj), self._obj.name
         has_curves = obj.type == "CURVES" or any(each.type == "NODES" for each in self._modifiers)
         if has_curves and (made := curves_splines(eval_scene.evaluated(reader).data, name)):
-            return made, []
+            return made, True
         if obj.type == "CURVE":
-            return legacy_splines(evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), name), self._unread()
+            return legacy_splines(evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), name), False
         made = mesh_splines(evaluated.data, name) if obj.type == "MESH" else None
-        return (made, []) if made else (own_splines(obj), self._modifiers)
-
-    def _unread(self) -> list[Any]:
-        """Blender gives a curve's control points under its deformers, up to the last that works on them."""
-        read = -1
-        for index, modifier in enumerate(self._modifiers):
-            if modifier.type not in DEFORMERS and bpy.app.version < (5, 2):
-                break
-            if modifier.type in ON_CONTROL_POINTS or (modifier.type in DEFORMERS and modifier.use_apply_on_spline):
-                read = index
-        return [each for index, each in enumerate(self._modifiers) if index > read or each.type not in DEFORMERS]
+        return (made, True) if made else (own_splines(obj), False)
 
     def _chosen(self, splines: Splines | None) -> dict[int, ControlPoints]:
         name = self._obj.name
@@ -120,6 +109,19 @@ class ShapeProbe(Probe):
         return {self._spline: splines[self._spline]()}
 
 
+def has_keyed_points(data: Any) -> bool:
+    """Tell whether an element of a curve or mesh is animated, and not just a setting such as Evaluation Time."""
+    return any("[" in curve.data_path for curve in animation_curves(data, ("",)))
+
+
+def copy_of(obj: AnyObject, eval_scene: EvalScene) -> AnyObject:
+    """Return a temporary copy of an object, as it is being edited."""
+    obj.update_from_editmode()
+    copy = eval_scene.link(obj.copy())
+    copy.data = eval_scene.temporary(obj.data.copy())
+    return copy
+
+
 def own_splines(obj: AnyObject) -> Splines | None:
     """Return an object's splines without its modifiers or animation."""
     return {"CURVE": legacy_splines, "CURVES": curves_splines, "MESH": mesh_splines}[obj.type](obj.data, obj.name)
@@ -131,20 +133,13 @@ def path_probes(obj: AnyObject, spline: int | str) -> list[Probe]:
 
 def read_path(obj: AnyObject, spline: int | str, scene: Scene, frame: float) -> Path:
     (shape,), matrices = sample_scene(scene, path_probes(obj, spline), [frame])
-    return path_of(obj, shape, matrices, scene)[0]
+    return path_of(obj, shape, matrices, scene)
 
 
-def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> tuple[Path, list[Notice]]:
+def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> Path:
     """Measure a path from what `path_probes` read on one frame."""
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(obj))[..., 0]
-    path = Path(_with_custom_knots(shape, obj, scene).to_spline(obj.name, matrix), obj.name)
-    if not shape.unread:
-        return path, []
-    message = (
-        f'The effect of {listing(shape.unread)} on "{obj.name}" cannot be read, so the move follows the path '
-        "without it. Apply the modifier, or turn on its Apply on Spline where it has one."
-    )
-    return path, [Notice("modifier_ignored", message)]
+    return Path(_with_custom_knots(shape, obj, scene).to_spline(obj.name, matrix), obj.name)
 
 
 def path_motion(
@@ -178,9 +173,9 @@ def _with_custom_knots(shape: SplineSet, obj: AnyObject, scene: Scene) -> Spline
     has_nurbs = any(spline.kind == "NURBS" for spline in shape.splines.values())
     if obj.type != "CURVE" or not has_nurbs or bpy.app.version < (4, 5):
         return shape
-    if not shape.unread and any(each.type == "NODES" and each.show_viewport for each in obj.modifiers):
-        return shape  # it was read from the evaluated geometry
-    with EvalScene(scene, in_place=False) as eval_scene:
+    if shape.is_final:
+        return shape
+    with TemporaryScene(scene) as eval_scene:
         bare = eval_scene.temporary(obj.data.copy())
         bare.animation_data_clear()
         bare.dimensions, bare.bevel_mode, bare.bevel_depth, bare.extrude = "3D", "ROUND", 0, 0

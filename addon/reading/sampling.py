@@ -1,85 +1,20 @@
-"""Reads objects on other frames, hidden ones too, without disturbing the user's scene.
+"""Reads values on other frames: by a shortcut where that is known or seen to be exact, or else by playing the scene."""
 
-Blender evaluates only what a scene shows, and all of it. A temporary scene whose one object depends on just what is
-wanted is both complete and quick.
-"""
-
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
-import bpy
-from bpy.types import ID, Scene
+import numpy as np
+from bpy.types import Constraint, Scene
 
-from ..scene import world
-from ..scene.dependencies import Source, may_change, needs_own_scene, sources
-from ..scene.nodes import AnyObject, Node
+from ...engine.numerics.arrays import Array
+from ..scene import actions
+from ..scene.dependencies import Source, animation_curves, sources
+from ..scene.shortcuts import is_read_exactly, may_change, needs_user_scene
+from .eval_scenes import EvalScene, TemporaryScene, UserScene, has_frame_handlers
 
-EVAL_SCENE_NAME = ".Pathpace evaluation"
-
-
-class EvalScene(ExitStack):
-    """A context manager for a scene to evaluate. With `in_place` it is the user's own, whose frame is restored."""
-
-    def __init__(self, scene: Scene, in_place: bool) -> None:
-        super().__init__()
-        self._temporary: list[ID] = []
-        self._stretch = world.stretch(scene) if in_place else 1.0
-        if in_place:
-            self.scene = scene
-            self.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
-        else:
-            self.scene = self.temporary(bpy.data.scenes.new(EVAL_SCENE_NAME))
-            self.scene.render.fps, self.scene.render.fps_base = scene.render.fps, scene.render.fps_base
-        self.callback(bpy.data.batch_remove, self._temporary)
-        self._dependency_root = self.add(None)
-
-    def temporary(self, block: Any) -> Any:
-        self._temporary.append(block)
-        return block
-
-    def add(self, data: Any) -> AnyObject:
-        return self.link(bpy.data.objects.new(EVAL_SCENE_NAME, data))
-
-    def link(self, obj: AnyObject) -> AnyObject:
-        self.scene.collection.objects.link(self.temporary(obj))
-        return obj
-
-    def want(self, node: Node) -> None:
-        constraint: Any = self._dependency_root.constraints.new("COPY_TRANSFORMS")
-        constraint.target, constraint.subtarget = node.object, node.bone or ""
-
-    def want_shape(self, obj: AnyObject) -> AnyObject:
-        """Return an object whose evaluated data holds the curves, if any, in the other's evaluated geometry."""
-        tree = self.temporary(bpy.data.node_groups.new(EVAL_SCENE_NAME, "GeometryNodeTree"))
-        tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
-        source = tree.nodes.new("GeometryNodeObjectInfo")
-        source.inputs["Object"].default_value = obj
-        tree.links.new(source.outputs["Geometry"], tree.nodes.new("NodeGroupOutput").inputs[0])
-        reader = self.add(self.temporary(bpy.data.hair_curves.new(EVAL_SCENE_NAME)))
-        modifier: Any = reader.modifiers.new(EVAL_SCENE_NAME, "NODES")
-        modifier.node_group = tree
-        return reader
-
-    def go(self, frame: float) -> None:
-        """Evaluate a frame, counted as actions count it."""
-        frame /= self._stretch
-        whole = math.floor(frame)
-        self.scene.frame_set(whole, subframe=frame - whole)
-        self.depsgraph = self.scene.view_layers[0].depsgraph
-
-    def simulate(self, last: float) -> None:
-        """Rigid bodies have to be played from their start, a whole frame at a time."""
-        if (bodies := self.scene.rigidbody_world) is not None:
-            bpy.context.evaluated_depsgraph_get()
-            cache = bodies.point_cache
-            for frame in range(cache.frame_start, min(cache.frame_end, math.ceil(last / self._stretch)) + 1):
-                self.scene.frame_set(frame)
-
-    def evaluated(self, obj: AnyObject) -> Any:
-        return obj.evaluated_get(self.depsgraph)
+SPOT_CHECKS = 8
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Probe(ABC):
@@ -99,21 +34,68 @@ class Probe(ABC):
     def attach(self, eval_scene: EvalScene) -> Callable[[], Any]:
         """Make a scene evaluate what this probe needs. Return a function that reads the value on its current frame."""
 
+    def agree(self, one: Any, other: Any) -> bool:
+        """Tell whether two values are the same but for 32-bit rounding."""
+        return nearly_equal(np.array(one), np.array(other))
+
 
 def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[list[Any]]:
-    """Return each probe's value on every frame, or only on the first if it cannot change."""
-    results = [probe.read_directly(frames) or [] for probe in probes]
-    pending = [
-        (probe, values, sources(probe.roots)) for probe, values in zip(probes, results, strict=True) if not values
-    ]
-    if not pending:
-        return results
-    with EvalScene(scene, in_place=any(needs_own_scene(found) for _, _, found in pending)) as eval_scene:
-        readers = [(probe.attach(eval_scene), values, found) for probe, values, found in pending]
-        moving = [each for each in readers if len(frames) > 1 and may_change(each[2], frames[0], frames[-1])]
-        eval_scene.simulate(frames[-1])
-        for index, frame in enumerate(frames if moving else frames[:1]):
-            eval_scene.go(float(frame))
-            for read, values, _ in moving if index else readers:
-                values.append(read())
-    return results
+    """Return each probe's value on every frame, or only on the first if it does not change."""
+    values = {probe: probe.read_directly(frames) or [] for probe in probes}
+    handlers = has_frame_handlers()
+    found = {probe: sources(probe.roots) for probe in probes if handlers or not values[probe]}
+    doubtful = [probe for probe in found if handlers or not is_read_exactly(found[probe])]
+    played = [probe for probe in doubtful if len(frames) <= SPOT_CHECKS or needs_user_scene(found[probe])]
+
+    if quick := [probe for probe in found if not values[probe] and probe not in played]:
+        moving = [probe for probe in quick if len(frames) > 1 and may_change(found[probe], frames[0], frames[-1])]
+        with TemporaryScene(scene) as temporary:
+            values |= _read({probe: probe.attach(temporary) for probe in quick}, temporary, frames, moving)
+    if doubtful:
+        needed = [source for probe in doubtful for source in found[probe]]
+        with UserScene(scene, needed) as users:
+            readers = {probe: probe.attach(users) for probe in doubtful}
+            unchecked = {probe: read for probe, read in readers.items() if probe not in played}
+            spots = spot_checks(np.asarray(frames, float), needed, SPOT_CHECKS)
+            for probe, seen in _read(unchecked, users, np.take(frames, spots), unchecked).items():
+                expected = (values[probe][min(index, len(values[probe]) - 1)] for index in spots)
+                played += [] if all(map(probe.agree, seen, expected)) else [probe]
+            values |= _read({probe: readers[probe] for probe in played}, users, frames, played)
+    return [values[probe] for probe in probes]
+
+
+def spot_checks(frames: Array, found: Iterable[Source], count: int) -> Array:
+    """Choose the indices of a few of these frames: the ends, some between, and where a constraint is keyed.
+
+    Those between are unevenly spaced, so that no periodic motion can hide from them.
+    """
+    spread = np.append([0, 1], np.arange(1, count - 1) * GOLDEN_RATIO % 1)
+    constraints = {(each.id_data, each.path_from_id()) for source in found for each in _constraints(source)}
+    keyed = [actions.read_frames(curve) for block, path in constraints for curve in animation_curves(block, (path,))]
+    switches = np.unique(np.searchsorted(frames, np.concatenate([[], *keyed])))
+    switches = switches[switches < len(frames)]
+    return np.union1d(np.rint(spread * (len(frames) - 1)), switches[:: len(switches) // (4 * count) + 1]).astype(int)
+
+
+def nearly_equal(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and bool((np.abs(one - other) <= 1e-6 * np.abs(one).max(initial=0)).all())
+
+
+def _constraints(source: Source) -> list[Any]:
+    return [each for each in source.operations() if isinstance(each, Constraint)]
+
+
+def _read(
+    readers: dict[Probe, Callable[[], Any]], eval_scene: EvalScene, frames: Any, moving: Container[Probe]
+) -> dict[Probe, list[Any]]:
+    """Read the probes that are `moving` on every frame, and the others on the first."""
+    values: dict[Probe, list[Any]] = {probe: [] for probe in readers}
+    pending = list(readers)
+    for frame in frames:
+        if not pending:
+            break
+        eval_scene.go(float(frame))
+        for probe in pending:
+            values[probe].append(readers[probe]())
+        pending = [probe for probe in pending if probe in moving]
+    return values

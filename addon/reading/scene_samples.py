@@ -13,6 +13,8 @@ from ...engine.settings import Settings
 from ...engine.timing.timed_path import TimedPath
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
+from .eval_scenes import has_frame_handlers
+from .modifiers import modifier_notices
 from .paths import path_motion
 from .request import BakeRequest
 from .sampling import Probe, sample_scene
@@ -40,7 +42,8 @@ def sample_frames(request: BakeRequest, first: float, last: float, records: Ride
     for wheel in settings.wheels:
         probes, record = request.inputs_of("wheel")[wheel.reference].probes, records.of(Owner(wheel.reference))
         wheels.append(read_wheel(wheel, probes, record, request.rider, space, request.scene, (first, last)))
-    return SceneSamples(space, motion, tracks, wheels, metres)
+    notices = modifier_notices(request.input("path").node.object, settings.spline, request.scene, first, last)
+    return SceneSamples(space, motion, tracks, wheels, metres, notices)
 
 
 def sample_with_path(
@@ -48,7 +51,7 @@ def sample_with_path(
 ) -> tuple[Track | Deformation | None, list[list[Any]]]:
     """Read the path's motion along with other probes, so that the frames are stepped through once."""
     settings, path = request.settings, request.input("path")
-    if all(probe.static for probe in path.probes):
+    if all(probe.static for probe in path.probes) and not has_frame_handlers():
         still = all(probe.static for probe in probes)
         return None, sample_scene(request.scene, probes, [grid.first] if still else grid.frames)
     shapes, matrices, *found = sample_scene(request.scene, [*path.probes, *probes], grid.frames)

@@ -10,7 +10,8 @@ from mathutils.bvhtree import BVHTree
 from ...engine.numerics.arrays import Array
 from ..scene.dependencies import Aspect, Source
 from ..scene.nodes import AnyObject, Node
-from .sampling import EvalScene, Probe
+from .eval_scenes import EvalScene
+from .sampling import Probe
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     path_input, places, surfaces = request.input("path"), request.inputs_of("place"), request.inputs_of("surface")
     probes = [probe for each in (path_input, *places.values(), *surfaces.values()) for probe in each.probes]
     (shape,), matrices, *found = sample_scene(request.scene, probes, [clock.frame_start])
-    path, notices = path_of(path_input.node.object, shape, matrices, request.scene)
+    path, notices = path_of(path_input.node.object, shape, matrices, request.scene), []
     positions = {place: in_metres(each, metres, place)[:, 3, 0] for place, each in zip(places, found, strict=False)}
     trees = {name: TreeSurface(tree, metres) for name, (tree,) in zip(surfaces, found[len(places) :], strict=True)}
     if stretch != 1:

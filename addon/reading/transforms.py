@@ -10,10 +10,12 @@ from ...engine.errors import PathpaceError
 from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
 from ..scene import actions
-from ..scene.dependencies import DELTA_PATHS, Aspect, Source, indirect_curves, is_animated, is_static, plainly_parented
+from ..scene.dependencies import DELTA_PATHS, PARENTING, Aspect, Source, indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
+from ..scene.shortcuts import is_static
 from ..scene.structs import resolved
-from .sampling import EvalScene, Probe
+from .eval_scenes import EvalScene
+from .sampling import Probe
 
 
 class WorldMatrix(Probe):
@@ -49,8 +51,9 @@ class OwnSpaces(Probe):
         # An empty in the rider's place, with no transform or constraint of its own, shows what the parent does.
         proxy = eval_scene.add(None)
         if obj.parent is not None:
-            proxy.parent, proxy.parent_type, proxy.parent_bone = obj.parent, obj.parent_type, obj.parent_bone
-            proxy.parent_vertices, proxy.matrix_parent_inverse = obj.parent_vertices, obj.matrix_parent_inverse
+            proxy.parent = obj.parent
+            for name in PARENTING:
+                setattr(proxy, name, getattr(obj, name))
         return lambda: _with_deltas(evaluated(proxy).matrix_world, evaluated(obj) if self._deltas else obj)
 
 

@@ -16,7 +16,8 @@ from ..scene import world
 from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import Node
 from ..scene.records import BakeRecord
-from .sampling import EvalScene, Probe, sample_scene
+from .eval_scenes import EvalScene
+from .sampling import Probe, sample_scene
 from .transforms import OwnSpaces, WorldMatrix, in_metres, rotation_channels
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")

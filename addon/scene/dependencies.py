@@ -1,25 +1,22 @@
-"""Finds all that a value in the scene depends on, and whether any of that may change over some frames.
-
-The answers err towards "it may change", which costs only the time to step through the frames and look.
-"""
+"""Finds all that a value in the scene depends on."""
 
 from collections.abc import Container, Iterable, Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-import numpy as np
-from bpy.types import ID, Collection, FCurve, NodeTree, Object, Scene
+from bpy.types import ID, Collection, FCurve, NodeTree, Object
 
 from . import actions, structs
 from .nodes import AnyObject, Node
 
 TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_", "constraints[")
 DELTA_PATHS = ("delta_location", "delta_rotation_")
-TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
+# How an object is attached to its parent. Newer versions of Blender have more of these properties.
+PARENTING = (
+    *(name for name in Object.bl_rna.properties.keys() if name.startswith(("parent_", "use_parent_"))),  # noqa: SIM118
+    "matrix_parent_inverse",
+)
 SHAPE_CONSTRAINTS = {"FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "GEOMETRY_ATTRIBUTE"}
-TIMED_MODIFIERS = {"WAVE", "OCEAN", "BUILD", "CLOTH", "SOFT_BODY", "MESH_CACHE", "MESH_SEQUENCE_CACHE"}
-TIMED_MODIFIERS |= {"DISPLACE", "WARP"}
-TIMED_NODES = {"GeometryNodeInputSceneTime", "GeometryNodeSimulationOutput", "GeometryNodeBake"}
 
 
 class Aspect(Enum):
@@ -52,7 +49,8 @@ class Source(NamedTuple):
     def operations(self) -> list[Any]:
         """Return the constraints, modifiers or node tree that compute it."""
         if self.aspect is Aspect.TRANSFORM:
-            return [each for each in [*self.node.struct.constraints, *_chain_constraints(self.node)] if not each.mute]
+            constraints = [*self.node.struct.constraints, *_chain_constraints(self.node)]
+            return [each for each in constraints if not each.mute or is_switched(each)]
         if self.aspect is Aspect.SHAPE:
             return list(self.node.object.modifiers)
         return [self.node.object] if self.aspect is Aspect.NODES else []
@@ -89,16 +87,18 @@ def plainly_parented(obj: AnyObject) -> bool:
     return parent is None or (obj.parent_type == "OBJECT" and not (parent.type == "CURVE" and parent.data.use_path))
 
 
-def is_static(node: Node) -> bool:
-    """Tell whether its own properties and its parents' give its transform, with no need to evaluate the scene."""
-    obj = node.object
-    if node.bone is not None or obj.constraints or obj.rigid_body or not plainly_parented(obj):
-        return False
-    return not is_animated(obj, TRANSFORM_PATHS) and (obj.parent is None or is_static(Node(obj.parent)))
-
-
 def is_animated(owner: Any, paths: tuple[str, ...]) -> bool:
     return next(animation_curves(owner, paths), None) is not None
+
+
+def is_switched(operation: Any) -> bool:
+    """Tell whether a constraint or modifier is turned on and off by animation."""
+    switches = [name for name in ("mute", "enabled", "show_viewport") if hasattr(operation, name)]
+    return is_animated(operation.id_data, tuple(map(operation.path_from_id, switches)))
+
+
+def shown_modifiers(obj: AnyObject) -> list[Any]:
+    return [each for each in obj.modifiers if each.show_viewport or is_switched(each)]
 
 
 def animation_curves(owner: Any, paths: tuple[str, ...]) -> Iterator[FCurve]:
@@ -116,50 +116,15 @@ def indirect_curves(owner: Any, paths: tuple[str, ...]) -> Iterator[FCurve]:
             yield from _on(paths, actions.strip_fcurves(strip))
 
 
-def may_change(found: Iterable[Source], first: float, last: float) -> bool:
-    for source in found:
-        if _reads_time(source):
-            return True
-        for owner, paths in source.animated():
-            if next(indirect_curves(owner, paths), None) is not None:
-                return True
-            if not all(_is_constant(curve, first, last) for curve in _on(paths, actions.fcurves(owner))):
-                return True
-    return False
-
-
-def needs_own_scene(found: Iterable[Source]) -> bool:
-    """Tell whether any of these works only in the user's scene: a rigid body, or a driver that reads the scene."""
-    for source in found:
-        if isinstance(source.node.object, Scene) or getattr(source.node.object, "rigid_body", None) is not None:
-            return True
-        if any(kind == "CONTEXT_PROP" for kind, _ in _driver_targets(source)):
-            return True
-    return False
+def drivers(source: Source) -> Iterator[Any]:
+    """Yield the F-curves of the drivers that change a source."""
+    for owner, paths in source.animated():
+        if getattr(owner, "animation_data", None) is not None:
+            yield from _on(paths, owner.animation_data.drivers)
 
 
 def _on(paths: tuple[str, ...], curves: Iterable[FCurve]) -> Iterator[Any]:
     return (curve for curve in curves if curve.data_path.startswith(paths))
-
-
-def _is_constant(curve: FCurve, first: float, last: float) -> bool:
-    if curve.modifiers or curve.sampled_points:
-        return False
-    keys = actions.read_keys(curve)
-    frames = keys["co"][:, 0]
-    if len(keys) and curve.extrapolation != "CONSTANT" and (first < frames[0] or last > frames[-1]):
-        return False
-    keys = keys[max(0, np.searchsorted(frames, first, "right") - 1) : np.searchsorted(frames, last) + 1]
-    values = np.concatenate([keys["co"][:, 1], keys["handle_right"][:-1, 1], keys["handle_left"][1:, 1]])
-    return bool((values == values[:1]).all())
-
-
-def _reads_time(source: Source) -> bool:
-    if source.aspect is Aspect.NODES:
-        return any(node.bl_idname in TIMED_NODES for node in source.node.object.nodes)
-    if source.aspect is Aspect.TRANSFORM and source.node.object.rigid_body is not None:
-        return True
-    return any(each.type in TIMED_CONSTRAINTS or each.type in TIMED_MODIFIERS for each in source.operations())
 
 
 def _chain_constraints(node: Node) -> list[Any]:
@@ -179,7 +144,8 @@ def _direct_sources(source: Source) -> Iterator[Source]:
                 yield from _object_sources(source, operation, obj, getattr(holder, _BONE_OF.get(name, ""), ""))
             if source.aspect is Aspect.SHAPE and isinstance(value, Object | Collection | NodeTree):
                 yield Source(source.node)  # a modifier sees other objects relative to its own
-    for kind, target in _driver_targets(source):
+    variables = (each for curve in drivers(source) for each in curve.driver.variables)
+    for kind, target in ((each.type, target) for each in variables for target in each.targets):
         if isinstance(target.id, Object) and (
             kind != "SINGLE_PROP" or target.data_path.startswith((*TRANSFORM_PATHS, "matrix"))
         ):
@@ -202,13 +168,6 @@ def _object_sources(source: Source, operation: Any, obj: AnyObject, part: str) -
         yield from (Source(Node(obj, bone.name)) for bone in obj.pose.bones)
     elif operation.type != "HOOK":
         yield Source(Node(obj), Aspect.SHAPE)
-
-
-def _driver_targets(source: Source) -> Iterator[tuple[str, Any]]:
-    for owner, paths in source.animated():
-        if getattr(owner, "animation_data", None) is not None:
-            for curve in _on(paths, owner.animation_data.drivers):
-                yield from ((each.type, target) for each in curve.driver.variables for target in each.targets)
 
 
 def _part_of(obj: AnyObject, bone: str) -> Node:

@@ -1,7 +1,7 @@
 """Generic access to the properties of Blender's structs, so that no list of them has to be kept by hand."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import bpy
@@ -64,6 +64,12 @@ def set_component(block: Any, path: str, index: int, value: float) -> None:
         holder[bpy.utils.unescape_identifier(name[:-2])] = value
     else:
         setattr(holder, name, value)
+
+
+def override(struct: Any, name: str, value: Any, undo: ExitStack) -> None:
+    """Set a property until `undo` is closed."""
+    undo.callback(setattr, struct, name, getattr(struct, name))
+    setattr(struct, name, value)
 
 
 def _names(struct: Any) -> list[tuple[str, bool]]:

@@ -11,7 +11,7 @@ from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
 from ..ordering import in_baking_order
-from ..reading.sampling import EVAL_SCENE_NAME
+from ..reading.eval_scenes import EVAL_SCENE_NAME
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore, riders

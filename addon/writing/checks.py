@@ -4,16 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...engine.errors import Notice, PathpaceError, listing
-from ...engine.keys.channel import Owner
 from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
-from ..scene.dependencies import is_animated
+from ..scene.dependencies import is_animated, is_switched
 from ..scene.nodes import Node
 from ..scene.records import ChannelId, OwnerKeys, RiderRecords
 
 TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
 HARMLESS = {"COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "NULL", ""}
-WORKING_WITHOUT_TARGET = {"PIVOT"}
 
 
 def check_editable(block: Any) -> None:
@@ -44,18 +42,16 @@ def check_rider(rider: Node) -> None:
         raise _overruled(f'"{obj.name}" is in Rest Position, where bones do not move. Switch it to Pose Position.')
 
 
-def check_channels(result: BakeResult, records: RiderRecords) -> list[Notice]:
-    by_owner: dict[Owner, list[ChannelId]] = {}
+def check_channels(result: BakeResult, records: RiderRecords) -> None:
     for owner, data_path, indices, _ in (keys.animated.address for keys in result.keys):
-        by_owner.setdefault(owner, []).extend((data_path, index) for index in indices)
-    return [notice for owner, channels in by_owner.items() for notice in _check_owner(records.of(owner).keys, channels)]
+        _check_owner(records.of(owner).keys, [(data_path, index) for index in indices])
 
 
-def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> list[Notice]:
+def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> None:
     check_editable(keys.block)
     node, animation = keys.node, keys.block.animation_data
     if animation is None:
-        return []
+        return
     if animation.use_tweak_mode:
         raise _overruled(f"An NLA strip of {node} is being tweaked, so keys would land in it. Leave Tweak Mode.")
     if animation.use_nla and any(track.is_solo for track in animation.nla_tracks):
@@ -64,25 +60,21 @@ def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> list[Notice]
         raise _overruled(
             f"The action of {node} is blended with others. In the NLA editor set it to Replace, at influence 1."
         )
-    modified = {}
     for channel in channels:
         driver = animation.drivers.find(keys.data_path(channel), index=channel[1])
         if driver is not None and not driver.mute:
             raise PathpaceError(
                 "driven", f"The {channel[0]} of {node} has a driver, which would override the keys. Remove the driver."
             )
-        if (curve := keys.fcurve(channel)) is not None and _is_modified(curve, channel[0], node):
-            modified[channel[0]] = None
-    if not modified:
-        return []
-    return [Notice("fcurve_modifier", f"F-curve modifiers on {listing(modified)} of {node} stay, and add to the move.")]
+        if (curve := keys.fcurve(channel)) is not None:
+            _check_curve(curve, channel[0], node)
 
 
 def pulling_constraints(rider: Node) -> list[Any]:
     """Return the constraints that would take a rider off its path."""
     pulling = [each for each in _active_constraints(rider) if not _only_turns(each)]
     for constraint in pulling:
-        if _is_switched(rider, constraint):
+        if is_switched(constraint):
             raise _overruled(
                 f'The constraint "{constraint.name}" would pull {rider} off the path, and cannot be muted since that '
                 "switch is animated. Remove the constraint, or its keys."
@@ -105,25 +97,21 @@ def constraint_notices(rider: Node, settings: Settings, muted: list[Any]) -> lis
     return notices
 
 
-def _is_modified(curve: Any, name: str, node: Node) -> bool:
-    def refusal(fault: str) -> PathpaceError:
-        return _overruled(f"The {name} F-curve of {node} {fault}")
-
+def _check_curve(curve: Any, name: str, node: Node) -> None:
     if curve.mute or (curve.group is not None and curve.group.mute):
-        raise refusal("is muted, so its keys would not play. Unmute it.")
+        raise _overruled(f"The {name} F-curve of {node} is muted, so its keys would not play. Unmute it.")
     if curve.sampled_points:
-        raise refusal("holds samples, not keys. Use Samples to Keys in the Graph Editor.")
-    modifiers = [each for each in curve.modifiers if not each.mute and each.type != "CYCLES"]
-    if any(each.type in ("GENERATOR", "FNGENERATOR") and not each.use_additive for each in modifiers):
-        raise refusal("has a Generator modifier that replaces its keys. Remove it, or make it Additive.")
-    return bool(modifiers)
+        raise _overruled(
+            f"The {name} F-curve of {node} holds samples, not keys. Use Samples to Keys in the Graph Editor."
+        )
 
 
 def _active_constraints(rider: Node) -> list[Any]:
     def has_effect(constraint: Any) -> bool:
-        if constraint.type in HARMLESS or (constraint.mute and not _is_switched(rider, constraint)):
+        if constraint.type in HARMLESS or (constraint.mute and not is_switched(constraint)):
             return False
-        if getattr(constraint, "target", True) is None and constraint.type not in WORKING_WITHOUT_TARGET:
+        works_alone = constraint.type == "PIVOT" or getattr(constraint, "use_eval_time", False)
+        if getattr(constraint, "target", True) is None and not works_alone:
             return False
         return constraint.influence > 0 or is_animated(rider.object, (constraint.path_from_id("influence"),))
 
@@ -134,10 +122,6 @@ def _only_turns(constraint: Any) -> bool:
     if constraint.type == "TRANSFORM":
         return constraint.map_to != "LOCATION"
     return constraint.type in TURNING
-
-
-def _is_switched(rider: Node, constraint: Any) -> bool:
-    return is_animated(rider.object, tuple(constraint.path_from_id(name) for name in ("mute", "enabled")))
 
 
 def _overruled(message: str) -> PathpaceError:

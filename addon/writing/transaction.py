@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from ..scene import actions, structs
 from ..scene.records import OWN, RiderRecords
 from .checks import check_editable
 from .keys import restore_action, save_record, write_keys
@@ -26,10 +27,10 @@ class BakeTransaction:
         """Write the keys and mute the constraints, so that the scene plays the new moves."""
         for keys in self._records.changed:
             check_editable(keys.block)
+        self._undo.callback(self._tag_actions)
         self._written = {keys: write_keys(record, self._undo) for keys, record in self._records.changed.items()}
         for constraint in self._to_mute:
-            self._undo.callback(setattr, constraint, "mute", False)
-            constraint.mute = True
+            structs.override(constraint, "mute", True, self._undo)
 
     def commit(self, notes: Mapping[str, Mapping[str, Any]]) -> None:
         """Store the records and the settings, with these notes for each new move, and keep all that was written."""
@@ -42,8 +43,15 @@ class BakeTransaction:
         muted = list(dict.fromkeys([*store.muted, *(each.name for each in self._to_mute)]))
         replace(store, muted=muted).save(self._undo)
         self._undo.pop_all()
+        self._tag_actions()
         for keys in self._written:
             restore_action(keys)
         for constraint in () if store.moves else store.rider.struct.constraints:
             if constraint.name in muted:
                 constraint.mute = False
+
+    def _tag_actions(self) -> None:
+        """Have Blender evaluate the keys again, since it may have played them since they were written."""
+        for keys in self._records.changed:
+            if action := actions.action_of(keys.block):
+                action.update_tag(refresh={"TIME"})

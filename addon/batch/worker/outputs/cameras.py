@@ -9,7 +9,8 @@ from bpy.types import Object, Scene
 from mathutils import Euler, Matrix
 
 from .....engine.errors import PathpaceError
-from ....reading.sampling import EvalScene, Probe
+from ....reading.eval_scenes import EvalScene
+from ....reading.sampling import Probe
 from ....scene.dependencies import Aspect, Source
 from ....scene.nodes import Node
 from ...files import Writer, text_writer
@@ -29,6 +30,9 @@ class Intrinsics(Probe):
     def attach(self, eval_scene: EvalScene) -> Callable[[], dict[str, float]]:
         proxy = eval_scene.add(self._camera.data)
         return lambda: self._read(eval_scene.evaluated(proxy), eval_scene.depsgraph)
+
+    def agree(self, one: dict[str, float], other: dict[str, float]) -> bool:
+        return one == other
 
     def _read(self, camera: Any, depsgraph: Any) -> dict[str, float]:
         render = self._render

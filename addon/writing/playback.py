@@ -1,0 +1,191 @@
+"""Plays a few frames of a move that has just been written, and refuses it if Blender shows something else."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.errors import PathpaceError, listing
+from ...engine.keys.keyframes import time_resolution
+from ...engine.keys.merging import POINTS
+from ...engine.numerics.arrays import Array, angle_between, norm, reject, unit
+from ...engine.results.result import BakeResult
+from ..reading.eval_scenes import UserScene, frame_handlers, has_frame_handlers
+from ..reading.request import BakeRequest, Input
+from ..reading.sampling import spot_checks
+from ..reading.transforms import WorldMatrix, in_metres
+from ..scene import actions
+from ..scene.dependencies import Aspect, Source, animation_curves, drivers, sources
+from ..scene.nodes import Node
+from ..scene.records import RiderRecords
+from ..scene.shortcuts import is_read_exactly
+from . import checks
+from .curve_modifiers import modified_curves
+
+PLAYED_FRAMES = 6
+ROUNDING = 4e-6  # of a chain of 32-bit transforms, relative to its largest coordinate
+UNCOMPARED = ("rider", "wheel", "surface")  # roles that move with the rider, or are read only on the first frame
+
+
+class Miss(NamedTuple):
+    """The frame on which the rider is farthest from its trajectory."""
+
+    frame: float
+    description: str
+
+
+class PlaybackCheck:
+    """Make one before a move is written, and call `verify` after. A move that is known to play right costs nothing."""
+
+    def __init__(self, request: BakeRequest, result: BakeResult) -> None:
+        self._request, self._result, self._rider = request, result, request.rider
+        handlers = has_frame_handlers()
+        # Nothing says that these depend on the rider, but they might.
+        self._inputs = [
+            each for each in request.inputs if each.role not in UNCOMPARED and (handlers or not _is_known(each))
+        ]
+        self._before = []
+        if self._inputs:
+            with UserScene(request.scene, self._sources) as scene:
+                self._before, _ = self._play(scene)
+
+    def verify(self, records: RiderRecords) -> None:
+        if not self._inputs and _plays_exactly(self._request):
+            return
+        with UserScene(self._request.scene, self._sources) as scene:
+            for _, _, curve in modified_curves(self._result, records):
+                for modifier in curve.modifiers:  # they change the move on purpose, and have their own warning
+                    scene.override(modifier, "mute", True)
+            after, matrices = self._play(scene)
+            if miss := self._miss(matrices):
+                cause = self._cause(scene, miss.frame)
+                message = f"On frame {miss.frame:.7g} {self._rider} would be {miss.description}, because of {cause}."
+                raise PathpaceError("overruled", message)
+            for each, *values in zip(self._inputs, self._before, after, strict=True):
+                _check_unmoved(self._request, each, *values)
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        roots = [Source(self._rider), Source(self._rider, Aspect.SPACE)]
+        return sources([*roots, *(source for each in self._inputs for source in each.sources)])
+
+    @cached_property
+    def _frames(self) -> Array:
+        """Whole frames, on which the scene was sampled, but not the ends, which another move may share."""
+        first, last = self._result.key_range
+        inner = np.arange(np.floor(first) + 1, last)
+        return inner[spot_checks(inner, self._sources, PLAYED_FRAMES)] if len(inner) else np.array([(first + last) / 2])
+
+    def _play(self, scene: UserScene) -> tuple[list[list[list[Any]]], list[Any]]:
+        """Return each input's values, by frame and then by probe, and the rider's world matrix on each frame."""
+        readers = [[probe.attach(scene) for probe in each.probes] for each in self._inputs]
+        self._read_rider: Callable[[], Any] = WorldMatrix(self._rider).attach(scene)
+        values, matrices = [[] for _ in readers], []
+        for frame in self._frames.tolist():
+            scene.go(frame)
+            matrices.append(self._read_rider())
+            for seen, reads in zip(values, readers, strict=True):
+                seen.append([read() for read in reads])
+        return values, matrices
+
+    def _miss(self, matrices: Sequence[Any]) -> Miss | None:
+        trajectory, report, frames = self._result.trajectory, self._result.report, self._frames
+        settings, space = trajectory.settings, trajectory.scene_samples.parent_space
+        played = in_metres(matrices, self._request.scene_values.metres_per_unit, self._rider)
+        pose = trajectory.at(frames)
+        # Under time stretching Blender's time is rounded too.
+        near = trajectory.at(frames + 4 * time_resolution(frames[0], frames[-1]))
+        size = norm(pose.position) + norm(space.location_space.at(frames)[:, 3])
+        allowed = report.max_error + settings.tolerance + ROUNDING * size + norm(near.position - pose.position)
+        distance = norm(played[:, 3] - pose.position)
+        if (distance > allowed).any():
+            worst = (distance - allowed).argmax()
+            return Miss(frames.item(worst), f"{distance[worst]:.3g} m off its path")
+        if settings.aim == "none" or checks.turning_constraints(self._rider):
+            return None
+        forward, up = (_axis(played, name) for name in (space.forward_axis, space.up_axis))
+        up = reject(up, unit(forward))
+        angle = np.maximum(angle_between(unit(forward), pose.forward), angle_between(unit(up), pose.upward))
+        angle[(norm(forward) == 0) | (norm(up) == 0)] = 0  # scaled to nothing, it has no direction
+        # The keys' error is in the parent's space, whose uneven scale magnifies it.
+        distortion = np.linalg.cond(np.moveaxis(space.rotation_space.at(frames), -1, 0))
+        allowed = (report.max_angle_error + settings.angle_tolerance + 10 * ROUNDING) * distortion
+        allowed = allowed + angle_between(near.forward, pose.forward) + angle_between(near.upward, pose.upward)
+        if (angle > allowed).any():
+            worst = (angle - allowed).argmax()
+            return Miss(frames.item(worst), f"turned {np.degrees(angle[worst]):.3g} degrees from its aim")
+        return None
+
+    def _cause(self, scene: UserScene, frame: float) -> str:
+        """Name what keeps the rider from its keys, and what to do about it."""
+        scene.go(frame)
+        before = self._read_rider()
+        # Those that are known only to turn it come last, since they cannot take it off its path.
+        turning = checks.turning_constraints(self._rider)
+        for constraint in sorted(
+            Source(self._rider).operations(), key=lambda each: each.name in turning and each.type != "IK"
+        ):
+            scene.override(constraint, "mute", True)
+            scene.go(frame)
+            if not WorldMatrix(self._rider).agree(before, self._read_rider()):
+                return f'the constraint "{constraint.name}" on "{_holder(constraint).name}". Mute or remove it'
+        return next(_other_causes(self._request))
+
+
+def _plays_exactly(request: BakeRequest) -> bool:
+    keeps_axes = request.settings.aim == "none" or next(_axis_changes(request.rider), None) is None
+    return keeps_axes and is_read_exactly([Source(request.rider), *request.input("rider").sources])
+
+
+def _axis_changes(rider: Node) -> Iterator[str]:
+    """Yield the animated properties that may change which way the rider's axes point. A bake reads them only once."""
+    for name in ("scale", "delta_scale", "rotation_mode"):
+        for curve in animation_curves(rider.object, (rider.data_path(name),)):
+            keys = actions.read_keys(curve)
+            values = np.concatenate([keys[each][:, 1] for each in POINTS])
+            if curve.modifiers or (
+                np.ptp(values) > 0 if name == "rotation_mode" and len(values) else (values < 0).any()
+            ):
+                yield name
+
+
+def _is_known(each: Input) -> bool:
+    return all(probe.static for probe in each.probes) or is_read_exactly(each.sources)
+
+
+def _check_unmoved(request: BakeRequest, each: Input, before: list[list[Any]], after: list[list[Any]]) -> None:
+    for old, new in zip(before, after, strict=True):
+        if not all(probe.agree(*pair) for probe, *pair in zip(each.probes, old, new, strict=True)):
+            raise PathpaceError(
+                "circular",
+                f"The {each.role} {each.node} changes when {request.rider} moves, through a script, a driver or the "
+                f"scene's camera, so there is no right answer. Free it from the rider, or choose another {each.role}.",
+            )
+
+
+def _other_causes(request: BakeRequest) -> Iterator[str]:
+    """Yield what else may keep a rider from its keys, the likeliest first."""
+    rider, obj = request.rider, request.rider.object
+    for curve in (*drivers(Source(rider)), *drivers(Source(rider, Aspect.SPACE))):
+        if not curve.mute:
+            yield f"the driver on its {curve.data_path.removeprefix(rider.prefix)}. Remove the driver"
+    for name in _axis_changes(rider):
+        yield f"its animated {name}, which changes its axes. Animate that on a child instead"
+    if rider.bone is None and obj.rigid_body:
+        yield "its rigid body. Keep its Animated option on"
+    if handlers := frame_handlers():
+        names = listing((getattr(each, "__name__", repr(each)) for each in handlers), "or")
+        yield f"the frame-change handler {names}. Keep it from changing the rider"
+    if rider.struct.parent is not None:
+        yield f'its parent "{rider.struct.parent.name}". Clear the parent, or put an empty between the two'
+    yield "its other animation. Mute its NLA tracks"
+
+
+def _holder(constraint: Any) -> Any:
+    bone = constraint.path_from_id().rpartition(".constraints[")[0]
+    return constraint.id_data.path_resolve(bone) if bone else constraint.id_data
+
+
+def _axis(matrices: Array, name: str) -> Array:
+    return matrices[:, "XYZ".index(name[-1])] * (-1 if name[0] == "-" else 1)
