@@ -19,6 +19,57 @@ from .reading.timing_inputs import read_timing_inputs
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict
 from .writing import checks
+from .writing.curve_modifiers import check_curve_modifiers
+from .writing.other_keys import other_keys_notices
+from .writing.overlap import check_overlap
+from .writing.playback import PlaybackCheck
+from .writing.transaction import BakeTransaction
+
+
+def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
+    """Compute a move's poses. It is timed again for as long as its trajectory breaks a limit."""
+    settings, inputs, ceilings = request.settings, read_timing_inputs(request), ()
+    for _ in range(MAX_RETIMINGS):
+        timed_path = solve_timing(inputs, settings, ceilings)
+        trajectory = build_trajectory(timed_path, read_scene_samples(request, timed_path, records), settings)
+        if not (needed := needed_ceilings(trajectory)):
+            return trajectory
+        ceilings += needed
+    broken = listing(dict.fromkeys(each.setting for each in ceilings))
+    raise PathpaceError("limit", f"Slowing down does not bring the move within {broken}. Raise that limit.")
+
+
+def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
+    """Compute a move's keys, to go beside those that `records` hold. Reads the scene and changes nothing."""
+    notices = check_camera(request.rider, request.settings)
+    trajectory = plan_trajectory(request, records)
+    keys = make_keys(trajectory)
+    return BakeResult(trajectory, keys, Report.of(trajectory, keys)).with_warnings(notices)
+
+
+def bake_and_commit(
+    records: RiderRecords, requests: Mapping[str, BakeRequest], removed: Iterable[str] = ()
+) -> dict[str, BakeResult]:
+    """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
+    rider, removed = records.store.rider, list(removed)
+    checks.check_editable(rider.object)
+    records = records.without([*requests, *removed])
+    records = replace(records, store=records.store.with_moves({k: v.stored for k, v in requests.items()}, removed))
+    to_mute = []
+    if requests:
+        checks.check_rider(rider)
+        check_leaders(records.store)
+        to_mute = checks.pulling_constraints(rider)
+
+    results: dict[str, BakeResult] = {}
+    notices: dict[str, list[Notice]] = {}
+    for name in sorted(requests, key=lambda name: requests[name].clock.frame_start):
+        result = bake(requests[name], records)
+        notices[name] = checks.constraint_notices(rider, requests[name].settings, [] if results else to_mute)
+        notices[name] += check_overlap(name, result, records.of())
+        checks.check_channels(result, records)
+        results[name], records = result, records.with_result(name, result)
+
     playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
     fingerprints = {name: request.fingerprint for name, request in requests.items()}
     with BakeTransaction(records, to_mute) as transaction:
