@@ -1,0 +1,221 @@
+"""Draws the cases of the sweep: a scene, and the settings of one bake in it.
+
+To add a feature, list a function in `FEATURES` that adds settings and objects to the case. It may return a check like
+those in sweep_checks.py. Each feature has its own random numbers, so a new one leaves the others' draws as they were.
+"""
+
+import math
+from dataclasses import dataclass, field
+from random import Random
+
+import bpy
+import numpy as np
+import scenes
+import sweep_checks as checks
+import sweep_rigs as rigs
+
+
+@dataclass
+class Case:
+    seed: int
+    random: Random = None
+    size: float = 1.0  # in Blender's units
+    unit: float = 1.0  # metres in one of those
+    first: int = 1
+    last: int = 25
+    fps: float = 24.0
+    closed: bool = False
+    path: object = None
+    path_is_still: bool = True
+    rider: object = None  # an object or a pose bone
+    settings: dict = field(default_factory=dict)
+    checks: list = field(default_factory=lambda: list(checks.ALWAYS))
+    built: list = field(default_factory=list)  # what was done to which object, for the failure message
+
+    @classmethod
+    def draw(cls, seed):
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        case = cls(seed)
+        for feature in FEATURES:
+            case.random = Random(f"{seed} {feature.__name__}")
+            if check := feature(case):
+                case.checks.append(check)
+        scenes.go(case.random.randint(case.first - 3, case.last + 3))
+        return case
+
+    def __str__(self):
+        return (
+            f"Run it alone with PATHPACE_SWEEP={self.seed}:{self.seed + 1}\n"
+            f"size {self.size:.3g} units of {self.unit:g} m, frames {self.first} to {self.last} at {self.fps:.4g} fps\n"
+            f"{self.rider!r} with {', '.join(self.built)}\n{self.settings}"
+        )
+
+    @property
+    def metres(self):
+        return self.size * self.unit
+
+    @property
+    def seconds(self):
+        return (self.last - self.first) / self.fps
+
+    def speed(self, low, high):
+        """A speed between these multiples of one that suits the path and the scene's frames."""
+        return self.random.uniform(low, high) * 2 * self.metres / self.seconds
+
+    def chance(self, probability):
+        return self.random.random() < probability
+
+    def pick(self, *options):
+        return self.random.choice(options)
+
+    def vector(self, reach):
+        return np.array([self.random.uniform(-reach, reach) for _ in range(3)]) * self.size
+
+    def angles(self):
+        return [self.random.uniform(-1, 1) for _ in range(3)]
+
+    def scales(self):
+        return [self.random.uniform(0.6, 1.6) for _ in range(3)]
+
+    def apply(self, builders, thing):
+        builder = self.pick(*builders)
+        self.built.append(f"{thing.name} {builder.__name__}")
+        builder(self, thing)
+
+    def maybe(self, probability, **settings):
+        if self.chance(probability):
+            self.settings.update(settings)
+
+    def has(self, *names):
+        return any(name in self.settings for name in names)
+
+
+def scale_and_frames(case):
+    scene = bpy.context.scene
+    scene.unit_settings.scale_length = case.pick(1, 1, 1, 0.01, 0.3048, 100)
+    case.unit = scene.unit_settings.scale_length
+    case.size = 10 ** case.pick(case.random.uniform(-3, 6), case.random.uniform(0, 2)) / case.unit
+    scene.render.fps, scene.render.fps_base = case.pick((24, 1), (24, 1), (30, 1.001), (60, 1))
+    case.fps = scene.render.fps / scene.render.fps_base
+    case.first = case.pick(1, 1, 0, 1001)
+    case.last = case.first + case.random.randint(16, 40)
+    scene.frame_end, scene.frame_start = case.last, case.first
+
+
+def path(case):
+    case.closed = case.chance(0.3)
+    points = (rigs.loop_points if case.closed else rigs.open_points)(case, case.random.randint(4, 7))
+    curve = case.pick(*rigs.CURVES)
+    case.path = curve(case, points - points[-1] if not case.closed and case.chance(0.5) else points)
+    case.path.data.resolution_u = 128  # so that the line which Blender draws can judge the bake
+    case.built.append(f"{'closed' if case.closed else 'open'} {curve.__name__}")
+    if case.chance(0.3):
+        case.path.location, case.path.rotation_euler, case.path.scale = case.vector(1), case.angles(), case.scales()
+    for builders in (rigs.MOTIONS, rigs.DEFORMERS):
+        if case.chance(0.2):
+            case.apply(builders, case.path)
+            case.path_is_still = False
+
+
+def rider(case):
+    if case.chance(0.2):
+        case.rider = rigs.armature(case).pose.bones[case.pick("Tip", "Tip", "Root")]
+    else:
+        case.rider = case.pick(scenes.camera, scenes.link)("Rider")
+    case.rider.rotation_mode = case.pick(*scenes.ROTATION_MODES)
+    if case.chance(0.4):
+        case.apply(rigs.PARENTS, case.rider.id_data)
+    if case.chance(0.3):
+        case.apply(rigs.BONE_OBSTACLES if rigs.is_bone(case.rider) else rigs.RIDER_OBSTACLES, case.rider)
+    case.rider.id_data.select_set(case.chance(0.5))
+
+
+def route(case):
+    case.maybe(0.2, reverse=True)
+    case.maybe(0.2, start=f"{case.random.randint(1, 20)}%")
+    case.maybe(0.2, **{"laps": case.pick(0.5, 2)} if case.closed else {"end": f"{case.random.randint(80, 99)}%"})
+
+
+def target(case):
+    if case.chance(0.45):
+        thing = case.settings["target"] = scenes.link("Target", location=case.vector(1))
+        if case.chance(0.3):  # a long approach, since half of the open paths end on the origin
+            thing.location = case.vector(10 ** case.random.uniform(-6, -2))
+        elif case.chance(0.7):
+            case.apply(rigs.MOTIONS, thing)
+
+
+def profile(case):
+    shapes = ["constant", "accelerate", "sine", "ease", "curve"]
+    name = case.pick(*shapes, "fastest", "fastest", "gravity", "keyed", "follow", *["lens"] * case.has("target"))
+    case.settings["profile"] = name
+    if name in shapes:
+        case.maybe(0.5, **case.pick({"speed": case.speed(0.7, 2)}, {"frame_end": case.last - case.pick(0, 2.3)}))
+    if name == "curve":
+        case.settings["speed_curve"] = [(time, case.random.uniform(0.1, 1)) for time in (0, 0.3, 0.6, 1)]
+    elif name == "gravity":
+        bpy.context.scene.gravity = (0, 0, -case.speed(0.1, 0.5) / case.seconds / case.unit)
+        case.settings.update(speed_start=case.speed(1, 2), friction=case.pick(0, 0.05))
+    elif name == "keyed":
+        middle = {(case.first + case.last) // 2: case.random.uniform(-0.1, 1.1)}
+        scenes.key(case.rider, '["progress"]', {case.first: 0, **middle, case.last: 1}, case.pick("LINEAR", "BEZIER"))
+        case.settings["progress"] = '["progress"]'
+    elif name == "follow":
+        leader = case.settings["leader"] = scenes.link("Leader")
+        bpy.context.view_layer.update()
+        line = checks.drawn_line(case.path)
+        ends = {case.first: line[0] + case.vector(0.1), case.last: line[len(line) // 2] + case.vector(0.1)}
+        scenes.key(leader, "location", ends, "BEZIER")
+        case.maybe(0.5, **case.pick({"gap": case.metres / 10}, {"delay": case.seconds / 10}))
+
+
+def waypoints(case):
+    if case.settings["profile"] in ("gravity", "lens", "keyed", "follow") or case.has("laps") or case.chance(0.6):
+        return None
+    stops = []
+    for share in (0.35, 0.65):
+        timed = {"frame": round(case.first + share * (case.last - case.first))}
+        demand = case.pick({}, timed, timed, {"hold": case.seconds / 10}, {"speed": case.speed(0.2, 0.6)})
+        stops.append({"at": f"{100 * (1 - share if case.has('reverse') else share):g}%", **demand})
+    case.settings.update(waypoints=stops, continuity=case.pick("position", "speed", "acceleration"))
+    return checks.arrives_on_time
+
+
+def limits(case):
+    fastest = case.settings["profile"] == "fastest"
+    if not fastest and case.chance(0.8):
+        return None
+    case.settings["max_speed"] = case.speed(1, 4)
+    for name in ("max_acceleration", "max_braking", "max_cornering"):
+        case.maybe(0.6 if fastest else 0.3, **{name: case.speed(5, 40) / case.seconds})
+    return checks.keeps_limits
+
+
+def aim(case):
+    case.settings["aim"] = "target" if case.has("target") else case.pick("path", "path", "heading", "none")
+    if case.settings["aim"] == "none":
+        return None
+    case.maybe(0.3, horizon=case.pick("transport", "target" if case.has("target") else "level"))
+    case.maybe(0.2, **case.pick({"forward_axis": "X", "up_axis": "Z"}, {"forward_axis": "-Y", "up_axis": "-X"}))
+    case.maybe(0.15, bank=case.pick(1, -0.5))
+    case.maybe(0.15, smoothing=case.seconds / 5)
+    case.maybe(0.1, offset=(case.metres / 50, case.metres / 30))
+    if not case.has("target"):
+        case.maybe(0.3, **{"look_ahead" if case.has("smoothing") or case.chance(0.6) else "wheelbase": case.metres / 9})
+    return checks.turns_as_sampled
+
+
+def looks(case):
+    if case.settings["aim"] == "none" or case.has("wheelbase") or case.chance(0.85):
+        return
+    glance = {"frame": case.first + 2, "pan": case.random.uniform(-math.pi, math.pi), "pitch": case.pick(0, 0.5)}
+    case.settings["looks"] = [glance, {"frame": case.first + 9, "target": rigs.moving(case, "Sight")}]
+
+
+def keys(case):
+    case.maybe(0.3, keys="fit")
+    case.maybe(0.5, tolerance=case.metres * 1e-4)
+    case.maybe(0.15, carry_on=True)
+
+
+FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks, keys]
