@@ -1,4 +1,4 @@
-"""Random paths and rigs for the sweep. Each function builds in the scene, with the size and random numbers of a `sweep.Case`."""
+"""Random paths and rigs for the sweep. Each function builds in the scene, to the size of a `sweep.Case`."""
 
 import math
 
@@ -94,7 +94,7 @@ def driven(case, thing):
 def driven_by_scene(case, thing):
     driver = thing.driver_add("location", 1).driver
     source = driver.variables.new().targets[0]
-    source.id_type, source.id, source.data_path = "SCENE", bpy.context.scene, "frame_float"
+    source.id_type, source.id, source.data_path = "SCENE", bpy.context.scene, "frame_current"
     driver.expression = f"{case.size / 10} * sin(var / 7)"
 
 
