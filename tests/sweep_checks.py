@@ -117,6 +117,10 @@ def forward(case, matrix):
     return matrix[:, "XYZ".index(axis[-1])] * (-1 if "-" in axis else 1)
 
 
+def tolerance(case):
+    return case.settings.get("tolerance", 1e-3)
+
+
 def line_error(case, line):
     """How far the line that Blender draws may lie from the true curve: its chords, and its rounding."""
     rounding = ROUNDING * max(np.abs(line).max(), case.metres)
@@ -165,19 +169,25 @@ def keeps_pace(case, played):
         within(miss, allowed, "Off its pace", moment.frame)
 
 
-@excused_by("fcurve_modifier", "aim_overridden", "through_target")
+@excused_by("fcurve_modifier", "aim_overridden")
 def faces_target(case, played):
     for moment in played.moments:
-        if moment.target is not None:
-            sight = moment.target - moment.position
-            slack = (played.report.max_error + moment.rounding + moment.target_rounding) / norm(sight)
-            allowed = played.report.max_angle_error + slack + 10 * ROUNDING
-            within(angle(forward(case, moment.matrix), sight), allowed, "Off target", moment.frame)
+        if moment.target is None:
+            continue
+        sight, rounding = moment.target - moment.position, moment.rounding + moment.target_rounding
+        if "through_target" in played.warnings and norm(sight) < tolerance(case) + 10 * rounding:
+            continue  # the warning excuses only the moments at which it is true
+        allowed = played.report.max_angle_error + (played.report.max_error + rounding) / norm(sight) + 10 * ROUNDING
+        within(angle(forward(case, moment.matrix), sight), allowed, "Off target", moment.frame)
 
 
 @excused_by("precision", "too_sudden")
-def keeps_tolerances(case, played):
-    assert played.report.max_error <= case.settings.get("tolerance", 1e-3)
+def keeps_tolerance(case, played):
+    assert played.report.max_error <= tolerance(case)
+
+
+@excused_by("too_sudden")
+def keeps_angle_tolerance(case, played):
     assert played.report.max_angle_error <= case.settings.get("angle_tolerance", np.radians(0.05))
 
 
@@ -212,4 +222,4 @@ def keeps_limits(case, played):
             within(norm(change) / step**2 - limit, slack / step**2, "Over its limits", moment.frame)
 
 
-ALWAYS = [moves_as_sampled, stays_on_path, keeps_pace, faces_target, keeps_tolerances]
+ALWAYS = [moves_as_sampled, stays_on_path, keeps_pace, faces_target, keeps_tolerance, keeps_angle_tolerance]
