@@ -23,12 +23,11 @@ def before_next_move(clock: Clock, starts: Sequence[float], store: MoveStore) ->
     """Bring the scene's end forward, so that a move which ends with the scene stops before the next one starts."""
     start = float(np.float32(clock.frame_start))
     following = min((each for each in starts if each > start), default=math.inf)
-    if following > clock.scene_end:
+    if following > clock.scene_end + 1:  # a loop ends a frame after the scene
         return clock
-    end = (
-        following if _shares_frame(store, start, following, following == clock.scene_end) else math.ceil(following) - 1
-    )
-    return Clock(clock.fps, clock.frame_start, float(end), float(end)) if end > start else clock
+    shares = _shares_frame(store, start, following, following - clock.scene_end in (0, 1))
+    end = following if shares else float(math.ceil(following) - 1)
+    return Clock(clock.fps, clock.frame_start, min(clock.scene_end, end), end) if end > start else clock
 
 
 def _shares_frame(store: MoveStore, start: float, following: float, scene_ends_there: bool) -> bool:

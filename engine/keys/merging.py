@@ -164,10 +164,11 @@ def _cut_frame(last: float, first: float, shutter: Shutter | None) -> float:
     """Choose when to jump between two moves: while the shutter is closed, or else on the half frame."""
     spacing = min_key_spacing(last, first)
     if shutter is not None:
-        latest = math.floor((first - shutter.middle) / shutter.period) * shutter.period + shutter.middle
+        latest = (math.ceil(first / shutter.period) - 1) * shutter.period + shutter.middle
+        latest -= shutter.period * (latest > first)
         if latest >= last + spacing:
             return latest
-        for middle in (latest + shutter.period, latest):  # the gap may still hold part of a closed interval
+        for middle in (latest, latest + shutter.period):  # the gap may still hold part of a closed interval
             low, high = max(middle - shutter.length / 2, last), min(middle + shutter.length / 2, first)
             if low <= high:
                 return max((low + high) / 2, last + spacing)

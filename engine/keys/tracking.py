@@ -39,6 +39,10 @@ class Signature(NamedTuple):
     def points(self) -> Array:
         return np.frombuffer(base64.b64decode(self.landmarks), np.float32).reshape(-1, 2)
 
+    def is_distinctive(self) -> bool:
+        """Tell whether the values vary enough that the user's own keys would not have them by chance."""
+        return len(np.unique(self.points()[:, 1])) > 3
+
 
 class Layout(NamedTuple):
     """Where the moves' keys are now."""
@@ -56,7 +60,7 @@ def locate(keys: Array, spans: Sequence[Span], signatures: Sequence[Signature], 
     elif all(_span_at(frames, each.start, each.size) == (each.first, each.last) for each in signatures):
         return Layout(list(spans), boundary)
     else:
-        found = _by_values(keys, signatures)
+        found = _by_values(keys, signatures, boundary.added)
     if found == list(spans):
         return Layout(found, boundary)
 
@@ -82,35 +86,63 @@ def time_map(old: Span, new: Span) -> tuple[float, float]:
     return new[0] - old[0] * scale, scale
 
 
-def _by_values(keys: Array, signatures: Sequence[Signature]) -> list[Span]:
-    points = keys["co"]
-    if all(_checksum(points[each.start : each.start + each.size, 1]) == each.checksum for each in signatures):
+def _by_values(keys: Array, signatures: Sequence[Signature], added: Sequence[float]) -> list[Span]:
+    points, is_baked = keys["co"], _has_baked_handles(keys)
+    written = [(each.first, each.last) for each in signatures]
+    now = [Signature.of(keys, *span) for span in written]
+    has_ends = [_span_at(points[:, 0], each.start, each.size) == (each.first, each.last) for each in now]
+    if all(has_ends) and all(each.size == then.size for each, then in zip(now, signatures, strict=True)):
+        return written
+    stays = [ends and _is_mostly_unchanged(points, each) for ends, each in zip(has_ends, signatures, strict=True)]
+    runs = [slice(each.start, each.start + each.size) for each in signatures]
+    if not all(stays) and all(
+        _checksum(points[run, 1]) == each.checksum and (each.is_distinctive() or is_baked[run].all())
+        for run, each in zip(runs, signatures, strict=True)
+    ):  # the keys are still in their order, as when all were selected
         return [_span_at(points[:, 0], each.start, each.size) or (each.first, each.last) for each in signatures]
-    staying = [(each.first, each.last) if _stays(points, each) else None for each in signatures]
-    found, baked = list(staying), points[_has_baked_handles(keys)]
+
+    found = {
+        number: written[number]
+        for number, each in enumerate(signatures)
+        if stays[number] or (has_ends[number] and not each.is_distinctive())
+    }
     for number, each in enumerate(signatures):
-        if found[number] is None:
-            runs = (run for among in (points, baked) for run in _runs(among, each))
-            free = (run for run in runs if not any(run[0] < span[1] and span[0] < run[1] for span in found if span))
-            found[number] = next(free, None) or next(_runs(points, each), None) or _by_landmarks(baked, each)
-    return [span or (each.first, each.last) for span, each in zip(found, signatures, strict=True)]
+        if number not in found:
+            unclaimed = np.ones(len(keys), bool)
+            for first, last in () if each.is_distinctive() else found.values():
+                unclaimed &= (points[:, 0] <= first) | (points[:, 0] >= last)
+            candidates = _candidates(points[unclaimed], is_baked[unclaimed], each, added)
+            free = (span for span in candidates if not any(a <= span[0] and span[1] <= b for a, b in found.values()))
+            found[number] = next(free, written[number])
+    return [found[number] for number in range(len(signatures))]
 
 
-def _stays(points: Array, signature: Signature) -> bool:
-    """Tell whether keys are where they were written, so that a copy of them elsewhere is the user's own."""
+def _is_mostly_unchanged(points: Array, signature: Signature) -> bool:
+    """If a move's keys are still where they were written, a copy of them elsewhere is the user's own."""
     unchanged = (points[:, None] == signature.points()).all(axis=2).any(axis=0)
-    return unchanged.sum() > len(unchanged) / 2 and np.isin(np.float32(signature[:2]), points[:, 0]).all().item()
+    return bool(2 * unchanged.sum() >= len(unchanged))
+
+
+def _candidates(points: Array, is_baked: Array, signature: Signature, added: Sequence[float]) -> Iterator[Span]:
+    """Yield the spans that a move's keys may have gone to, the surest first."""
+    if signature.is_distinctive():
+        yield from _runs(points, signature)
+    yield from _runs(points[is_baked & ~np.isin(points[:, 0], np.array(added, np.float32))], signature)
+    yield from _runs(points[is_baked], signature)
+    if (span := _by_landmarks(points[is_baked], signature)) is not None:
+        yield span
 
 
 def _runs(points: Array, signature: Signature) -> Iterator[Span]:
-    """Yield the spans of consecutive keys that have the signature's values, those nearest its index first."""
+    """Yield the spans of consecutive keys that have the signature's values, those nearest its duration first."""
     size, values = signature.size, np.ascontiguousarray(points[:, 1])
     if size < 2 or len(values) < size:
         return
     starts = np.arange(len(values) - size + 1)
     for number, value in enumerate(signature.points()[:, 1]):
         starts = starts[values[starts + number * (size // LANDMARKS + 1)] == value]
-    for start in starts[np.argsort(np.abs(starts - signature.start), kind="stable")].tolist():
+    misfits = np.abs(points[starts + size - 1, 0] - points[starts, 0] - (signature.last - signature.first))
+    for start in starts[np.argsort(misfits.round(2), kind="stable")].tolist():
         if _checksum(values[start : start + size]) == signature.checksum:
             yield points[start, 0].item(), points[start + size - 1, 0].item()
 

@@ -240,6 +240,33 @@ def every_panel():
     yield
 
 
+def old_keys():
+    pathpace = importlib.import_module(PACKAGE)
+    open_panels(importlib.import_module(f"{PACKAGE}.addon.ui.panels"), ["Keys", "Current Frame"])
+    pathpace.clear("Camera")
+    scenes.key(camera(), "location", {83: (0, 0, 9)})
+    pathpace.bake("Camera", "Rail", frame_end=80)
+    yield
+    yield
+    screenshot("other-keys")
+    run(bpy.ops.pathpace.hide_other_keys, "EXEC_DEFAULT", True)
+    yield
+    check(keyed_place(83), scenes.RAIL[-1], "other keys are hidden")
+    view, timeline = area(), {"window": window(), "area": area()}
+    view.type = "DOPESHEET_EDITOR"
+    yield
+    with bpy.context.temp_override(**timeline, region=next(each for each in view.regions if each.type == "WINDOW")):
+        bpy.ops.action.select_all(action="SELECT")
+        bpy.ops.transform.transform(mode="TIME_TRANSLATE", value=(40, 0, 0, 0))
+    view.type = "VIEW_3D"
+    yield
+    yield
+    screenshot("slid-keys")
+    run(bpy.ops.pathpace.retime_to_keys, "EXEC_DEFAULT", True)
+    yield
+    check((draft().frame_start, draft().frame_end), (41, 120), "a move is retimed to its keys")
+
+
 def mishaps():
     pathpace = importlib.import_module(PACKAGE)
     pathpace.bake("Camera", "Rail", profile="sine")
@@ -270,7 +297,7 @@ def mishaps():
 
 
 def everything():
-    for part in (first_bake, live_editing, waypoints, every_panel, mishaps):
+    for part in (first_bake, live_editing, waypoints, every_panel, old_keys, mishaps):
         yield from part()
     print("All window checks passed", flush=True)
 
