@@ -110,7 +110,8 @@ def _by_values(keys: Array, signatures: Sequence[Signature], added: Sequence[flo
         if number not in found:
             unclaimed = np.ones(len(keys), bool)
             for first, last in () if each.is_distinctive() else found.values():
-                unclaimed &= (points[:, 0] <= first) | (points[:, 0] >= last)
+                shared = [end for end in (first, last) if end in written[number]]
+                unclaimed &= (points[:, 0] < first) | (points[:, 0] > last) | np.isin(points[:, 0], shared)
             candidates = _candidates(points[unclaimed], is_baked[unclaimed], each, added)
             free = (span for span in candidates if not any(a <= span[0] and span[1] <= b for a, b in found.values()))
             found[number] = next(free, written[number])
