@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import PathpaceError
 from ..numerics.arrays import TINY, Array, angle_between, clip, dot, in_blocks, norm, reject, running_sum, unit
 from ..numerics.piecewise import Piecewise, differenced
+from ..numerics.precision import ROUNDING, resolution
 from ..numerics.roots import Which, find_roots
 from .arclength import ArcLength
 from .curves import PiecewiseBezier
 from .splines import Spline
 
-ROUNDING = 3e-7  # the relative rounding error of 32-bit coordinates
-STALLED = 1e-4  # a handle shorter than this fraction of its segment has no reliable direction
+STALLED = 1e-4  # a handle shorter than this fraction of its segment has no reliable direction, if it is tiny too
 REVERSAL = np.radians(170)
 INSIDE = 1e-12  # tangents are evaluated this far inside a piece, where even a zero-length handle gives one
 
@@ -74,11 +74,11 @@ class Path:
         curve, self._marks = _without_collapsed_pieces(spline, name)
         gap = math.dist(curve.points[0, :3, 0].tolist(), curve.points[-1, :3, -1].tolist())
         self.curve = _without_tilt(curve)
-        velocity, self._cusps = VelocityControls.of(self.curve.hodograph), np.array([])
+        velocity, self._reversals = VelocityControls.of(self.curve.hodograph), np.array([])
         # A piece whose velocity stays within 60 degrees of one direction cannot have a cusp.
         if len(suspects := (velocity.along < velocity.sizes / 2).any(axis=0).nonzero()[0]):
-            self._cusps = _cusps(self.curve.hodograph, suspects, velocity.longest)
-            curve = curve.reshaped(lambda pieces: pieces.cut(np.union1d(pieces.breaks, self._cusps)))
+            cusps, self._reversals = _cusps(self.curve.hodograph, suspects, velocity.longest)
+            curve = curve.reshaped(lambda pieces: pieces.cut(np.union1d(pieces.breaks, cusps)))
             self.curve = _without_tilt(curve)
             velocity = VelocityControls.of(self.curve.hodograph)
         tilts = curve.points[:, 3:]
@@ -86,12 +86,17 @@ class Path:
         self.table = ArcLength(self.curve)
         self.length, self.edges = self.table.length, self.table.break_distances
         noise = ROUNDING * np.abs(self.curve.points).max(axis=(0, 1))
-        self.closed = bool(gap <= min(1e-6 * self.length + noise.max(), 1e-3 * self.length))
+        self.closed = gap <= min(1e-6 * self.length + noise.max().item(), 1e-3 * self.length) and bool(
+            gap <= 4 * resolution(self.curve.points[0, :, 0])
+        )
 
         self._direction = self.curve.hodograph
         stalled = velocity.sizes <= STALLED * velocity.longest
         if np.count_nonzero(stalled):
-            stalled = np.logical_and.accumulate(stalled) | np.logical_and.accumulate(stalled[::-1])[::-1]
+            points = self.curve.points
+            handles = velocity.sizes / velocity.longest * np.abs(points - points[0]).max(axis=(0, 1))
+            first, last = (stalled & (handles <= 100 * resolution(points[end])) for end in (0, -1))
+            stalled = np.logical_and.accumulate(first) | np.logical_and.accumulate(last[::-1])[::-1]
             self._direction = Piecewise(curve.breaks, np.where(stalled[:, None], 0.0, self._direction.controls))
             velocity = VelocityControls.of(self._direction)
         self._turning = Piecewise(curve.breaks, differenced(self._direction.controls))
@@ -177,8 +182,8 @@ class Path:
         stalled = self._stalled_ends[0][after] | self._stalled_ends[1][after - 1]
         angle = angle_between(incoming, outgoing)
         reversal = angle > REVERSAL
-        if len(self._cusps):
-            reversal |= np.isin(self.curve.breaks[after], self._cusps)
+        if len(self._reversals):
+            reversal |= np.isin(self.curve.breaks[after], self._reversals)
         return Joints(self.edges[after], after, incoming, outgoing, angle, jump, stalled, reversal)
 
     @cached_property
@@ -197,7 +202,9 @@ class Path:
         location = self.location(found)
         gaps = norm(self.position(location) - point)
         if heading is not None:
-            gaps = gaps - 1e-4 * self.length * dot(self.tangent(location), heading.reshape(3, 1))
+            gaps = gaps - min(1e-4 * self.length, 100 * resolution(point).item()) * dot(
+                self.tangent(location), heading.reshape(3, 1)
+            )
         return float(found[gaps <= gaps.min() + 1e-12 * self.length].min())
 
     def foot(self, points: Array, guess: Array, low: Array, high: Array) -> Array:
@@ -220,6 +227,8 @@ def _without_collapsed_pieces(spline: Spline, name: str) -> tuple[PiecewiseBezie
     extents = np.abs(points - points[0]).max(axis=(0, 1))
     largest = np.abs(points).max()
     kept = extents > max(min(ROUNDING * largest, 1e-7 * extents.sum()), 1e-14 * largest)
+    if not kept.all():
+        kept |= extents > resolution(points[0])
     if kept.all():
         return curve, spline.marks
     if not kept.any():
@@ -234,8 +243,11 @@ def _without_tilt(curve: PiecewiseBezier) -> PiecewiseBezier:
     return PiecewiseBezier(curve.breaks, curve.points[:, :3], curve.weights)
 
 
-def _cusps(hodograph: Piecewise, suspects: Array, sizes: Array) -> Array:
-    """Find the parameters of cusps and near-cusps. The path is split there, so every sudden turn lies on a joint."""
+def _cusps(hodograph: Piecewise, suspects: Array, sizes: Array) -> tuple[Array, Array]:
+    """Find the parameters of cusps and near-cusps, and of those among them at which the path doubles back.
+
+    The path is split at each, so every sudden turn lies on a joint.
+    """
     turning = Piecewise(hodograph.breaks, differenced(hodograph.controls))
     fractions = clip(np.linspace(0, 1, 65), 1e-4, 1 - 1e-4)
 
@@ -253,4 +265,7 @@ def _cusps(hodograph: Piecewise, suspects: Array, sizes: Array) -> Array:
     low, high = fractions[step], fractions[step + 1]
     fraction = find_roots(equations, (low + high) / 2, low, high, 1e-15 * size**2).values
     stops = norm(hodograph.on(piece, fraction)) < 0.02 * size
-    return (hodograph.breaks[piece] + hodograph.widths[piece] * fraction)[stops]
+    steps = np.array([[1e-3], [1e-2], [0.03], [0.1]])
+    before, after = (unit(hodograph.on(piece[None], clip(fraction + side, 0.0, 1.0))) for side in (-steps, steps))
+    parameters = hodograph.breaks[piece] + hodograph.widths[piece] * fraction
+    return parameters[stops], parameters[stops & (dot(before, after) < -0.5).any(axis=0)]

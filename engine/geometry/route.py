@@ -8,11 +8,12 @@ import numpy as np
 from ..bounds import MAX_PASSES
 from ..errors import PathpaceError, rounded_down
 from ..numerics.arrays import Array, clip, ranges
+from ..numerics.precision import FINEST, ROUNDING, resolution
 from ..settings import Settings
 from ..settings.places import Distance, Fraction, Place, Point, Reference
 from .path import Path, PathLocation
 
-SAME_PLACE = 1e-6  # as a fraction of the path's length; 32-bit control points are no more precise
+SAME_PLACE = 1e-6  # of a path's length: the most by which two places may differ and still count as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Route:
             end = distance_of(settings.end, path, place_positions, "end")
         else:
             end = start if path.closed else path.length
-        length, slack = end - start, SAME_PLACE * path.length
+        length, slack = end - start, _slack(path)
         if path.closed:
             length %= path.length
             if min(length, path.length - length) <= slack:
@@ -52,7 +53,8 @@ class Route:
 
     @property
     def slack(self) -> float:
-        return SAME_PLACE * self.path.length
+        """The difference between two distances that counts as none, anywhere on the path."""
+        return _slack(self.path)
 
     @property
     def loops(self) -> bool:
@@ -60,7 +62,14 @@ class Route:
 
     def whole_laps(self, distance: float) -> bool:
         laps = round(distance / self.path.length)
-        return self.path.closed and laps != 0 and abs(distance - laps * self.path.length) <= self.slack
+        miss = abs(distance - laps * self.path.length)
+        if not self.path.closed or laps == 0 or miss > SAME_PLACE * self.path.length:
+            return False
+        return miss <= self.slack or miss <= 4 * self.resolution_at(np.zeros(1)).item()
+
+    def resolution_at(self, distance: Array) -> Array:
+        """Return how finely positions can be told apart at these route distances."""
+        return resolution(self.path.position(self.location(distance)))
 
     def on_path(self, distance: Array) -> Array:
         """Convert route distances to distances along the path, without wrapping them."""
@@ -116,7 +125,8 @@ def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Ar
     """Convert a place to a distance in metres from the path's own start. `what` names it in errors."""
     match place:
         case Reference():
-            return path.nearest(place_positions[place])
+            position = place_positions[place]
+            return _snapped(path.nearest(position), path, resolution(position.ravel()).item())
         case Point(index):
             if index >= path.point_count:
                 raise PathpaceError(
@@ -138,4 +148,16 @@ def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Ar
         raise PathpaceError(
             "bad_place", f'"{path.name}" is {longest:g} m long, so {what} at {place} lies {side}. Use {advice}.'
         )
-    return min(max(distance, 0.0), path.length)
+    # A distance is measured from the path's start, so it carries the rounding of all that lies before it.
+    before = path.curve.points[..., : path.edges.searchsorted(distance) + 1]
+    return _snapped(min(max(distance, 0.0), path.length), path, ROUNDING / 3 * float(np.abs(before).max()))
+
+
+def _slack(path: Path) -> float:
+    return min(SAME_PLACE * path.length, max(FINEST, path.table.tolerance * path.length))
+
+
+def _snapped(distance: float, path: Path, rounding: float) -> float:
+    """Move a distance onto the nearest joint or end of the path, if only rounding separates them."""
+    nearest = float(path.edges[np.abs(path.edges - distance).argmin()])
+    return nearest if abs(nearest - distance) <= min(rounding, SAME_PLACE * path.length) else distance

@@ -9,10 +9,11 @@ from ..bounds import MAX_SPLINES_JOINED
 from ..errors import PathpaceError
 from ..numerics.arrays import Array, clip, is_identity, running_sum
 from ..numerics.piecewise import Piecewise
+from ..numerics.precision import resolution
 from .curves import Nurbs, PiecewiseBezier, Polyline
 
 CARDINAL_TENSION = 0.71
-TOUCHING = 1e-5  # the largest gap between ends that touch, as a fraction of the splines' size
+TOUCHING = 1e-5  # the largest gap between ends that touch, as a fraction of the splines' size; less on large ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,7 @@ def _chain(splines: Sequence[Spline], name: str) -> list[tuple[int, bool]]:
         tip = ends[0, side]
         while free.any():
             gaps = np.where(free[:, None], np.linalg.norm(ends - tip, axis=2), np.inf)
-            touching = np.flatnonzero(gaps.min(axis=1) <= reach)
+            touching = np.flatnonzero(gaps.min(axis=1) <= min(reach, 10 * resolution(tip)))
             if len(touching) == 0:
                 nearest = min(nearest, gaps.min())
                 break

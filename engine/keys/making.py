@@ -52,7 +52,8 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
         if fit:
             required = trajectory.timed_path.waypoint_frames(trajectory.settings)
             curves, error = fitted(candidate, animated, required) or (curves, error)
-        made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, evaluation.notices))
+        notices = evaluation.notices + animated.review(trajectory, base, schedule.samples.keys)
+        made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices))
     return made
 
 
@@ -64,11 +65,12 @@ def _refined(
     for rounds_left in range(MAX_ROUNDS, -1, -1):
         evaluation = animated.evaluate(pose, schedule.samples.keys)
         candidate, needed = _hermite_keys(animated, schedule, evaluation.values), evaluation.min_parts
-        allowed = max(goal, 4 * candidate.rounding)
-        if candidate.error <= allowed and (needed is None or needed.max() <= 1):
+        excess = candidate.interval_errors / (
+            goal if 4 * candidate.rounding <= goal else _attainable(animated, candidate, goal)
+        )
+        if excess.max() <= 1 and (needed is None or needed.max() <= 1):
             return candidate, evaluation
         # A cubic's error falls with the fourth power of its length, but only with the first across a kink.
-        excess = candidate.interval_errors / allowed
         parts = np.where(excess > 1, np.ceil(1.2 * excess ** (0.25 if rounds_left == MAX_ROUNDS else 0.6)), 1)
         if needed is not None and needed.max() > 1:
             parts, max_keys = np.maximum(needed, 1), max_keys + int(8 * needed.sum())
@@ -80,6 +82,15 @@ def _refined(
         schedule = schedule.refined(parts)
         pose = (trajectory.at if animated.sees_layers else trajectory.without_layers)(schedule.samples.frames)
     raise AssertionError("the last round returns")
+
+
+def _attainable(animated: AnimatedProperty, candidate: CandidateKeys, goal: float) -> Array:
+    """Return the error to aim for between each two keys: `goal`, or what their own 32-bit values allow."""
+    values = candidate.values
+    rounding = animated.error(values * (1 + 2.0**-24), values, candidate.schedule.frames)
+    if animated.is_angle:  # scaling a quaternion does not turn it
+        rounding = np.full(len(rounding), candidate.rounding)
+    return np.maximum(goal, 4 * np.minimum(np.maximum(rounding[:-1], rounding[1:]), candidate.rounding))
 
 
 def _hermite_keys(

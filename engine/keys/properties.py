@@ -14,6 +14,7 @@ from ..numerics.arrays import Array, inverted, is_identity, norm, reject, rotate
 from ..settings import Reference
 from ..trajectory import lens
 from ..trajectory.pose import Pose
+from ..trajectory.sudden import lurches, sudden_turns
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.wheels import Axles
 from .channel import RIDER, RIDER_DATA, Owner
@@ -49,6 +50,10 @@ class AnimatedProperty(ABC):
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(played - true)
 
+    def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
+        """Return warnings about the finished move, from its poses without layers. `keys` is as for `evaluate`."""
+        return ()
+
 
 @dataclass(eq=False)
 class Scalar(AnimatedProperty):
@@ -74,6 +79,9 @@ class Location(AnimatedProperty):
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(transformed(self._space.at(frames)[:, :3], played - true))
 
+    def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
+        return lurches(trajectory, pose, keys)
+
 
 class Rotation(AnimatedProperty):
     is_angle = True
@@ -87,6 +95,9 @@ class Rotation(AnimatedProperty):
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return self._mode.error(played, true)
+
+    def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
+        return sudden_turns(trajectory, pose, keys)
 
 
 class WheelRotation(AnimatedProperty):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Array
 from .piecewise import Piecewise, fitting_nodes
+from .precision import resolution
 
 CUT = 1 / 16  # frames; the duration given to a jump in a track
 
@@ -51,6 +52,11 @@ class Track:
     def moves(self) -> bool:
         return self.pieces is not None
 
+    @property
+    def cuts(self) -> Array:
+        """The frames on which the value jumps."""
+        return np.array([]) if self.pieces is None else self.pieces.breaks[1:][self.pieces.widths <= CUT * 1.001]
+
     def at(self, frames: Array) -> Array:
         """Evaluate the track. The result is (..., len(frames)), or (..., 1) if the track is constant."""
         return self.first if self.pieces is None else self.pieces(frames)
@@ -62,7 +68,8 @@ def _with_cuts(pieces: Piecewise, values: Array) -> Piecewise:
     early, late = (
         np.abs(change).max(axis=0) for change in (flat[:, 2::3] - flat[:, :-1:3], flat[:, 3::3] - flat[:, 2::3])
     )
-    jumps = np.flatnonzero((late > 8 * early) & (late > 1e-4 * np.abs(flat).max()))
+    jumps = np.flatnonzero(late > 8 * early)
+    jumps = jumps[late[jumps] > np.minimum(10 * resolution(flat[:, 3 * jumps]), 1e-4 * np.abs(flat).max())]
     if len(jumps) == 0:
         return pieces
     start, end = values[..., 3 * jumps], values[..., 3 * jumps + 3]

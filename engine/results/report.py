@@ -121,14 +121,21 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
         if isinstance(animated, Location) and (coarse := max(each.rounding, coarse_time)) > settings.tolerance:
             cause, cure = "The frames are so high", "Start the move on a lower frame"
             if each.rounding == coarse:
-                cause, cure = (
-                    "The path is so far from the origin",
-                    "Bring it nearer, or parent the rider to something close by",
-                )
-            yield Notice("precision", f"{cause} that 32-bit keys hold the move only to {coarse * 1000:.2g} mm. {cure}.")
+                cause = "Part of the path is so far from the origin"
+                cure = "If that part matters, bring it nearer, or parent the rider to something close by"
+            elif timed_path.frame_end - timed_path.frame_start >= abs(timed_path.frame_start):
+                cause, cure = "The move is so fast", "If that matters between frames, shorten the path"
+            message = f"{cause} that 32-bit keys hold the move only to {_length(coarse)} at worst. {cure}."
+            yield Notice("precision", message)
         elif animated.address.owner == RIDER and each.error > animated.tolerance:
-            miss = f"{math.degrees(each.error):.2g} degrees" if animated.is_angle else f"{each.error * 1000:.2g} mm"
-            yield Notice(
-                "too_sudden", f"The move changes faster than keys can follow, and they miss it by {miss} at worst."
-            )
+            miss = f"{math.degrees(each.error):.3g} degrees" if animated.is_angle else _length(each.error)
+            if each.error <= 4 * each.rounding:
+                yield Notice("precision", f"32-bit keys hold the move only to {miss} at worst. Raise the tolerance.")
+            else:
+                message = f"The move changes faster than keys can follow, and they miss it by {miss} at worst."
+                yield Notice("too_sudden", message)
         yield from each.notices
+
+
+def _length(metres: float) -> str:
+    return f"{metres * 1000:.2g} mm" if metres < 0.0995 else f"{metres:.3g} m"

@@ -1,102 +1,190 @@
-"""Suggested fixes for a move that exceeds a limit. Every suggested value has been checked to work."""
+"""Refusals that suggest a fix. Every suggestion has been tried, by solving the timing with it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import PathpaceError, rounded_down, rounded_up
 from ..numerics.roots import bisect_to_valid
-from ..settings import Settings
+from ..settings import SETTINGS, Settings, Waypoint
+from ..settings.places import Point
 from ..settings.rules import LIMITS
-from .limits import LimitBroken, with_unit
 from .problem import TimingProblem
 
 Works = Callable[[Settings], bool]
+Remedy = Callable[[TimingProblem, Works], str]  # describes a change that works, or returns "" if it finds none
 
 
-def with_advice(broken: LimitBroken, problem: TimingProblem, works: Works) -> PathpaceError:
-    settings = problem.settings
-    remedies = [broken.cure]
-    if not broken.cure:
-        remedies = [
-            _other_frame(broken, problem, works),
-            _lower_speed(settings, works),
-            _higher_limits(broken, settings, works),
-        ]
-    offer = " or ".join(filter(None, remedies))
-    ending = f"; {offer} would do." if offer else ". Give it more time, or leave out a given speed or a limit."
-    return PathpaceError(broken.code, broken.message + ending)
+class Refusal(PathpaceError):
+    """A refusal whose remedies are still to be tried. `otherwise` is said if none of them works."""
+
+    def __init__(self, code: str, fault: str, remedies: Sequence[Remedy], otherwise: str) -> None:
+        super().__init__(code, f"{fault}. {otherwise}")
+        self.fault, self.remedies = fault, remedies
+
+    def with_advice(self, problem: TimingProblem, works: Works) -> PathpaceError:
+        offer = " or ".join(filter(None, (remedy(problem, works) for remedy in self.remedies)))
+        return PathpaceError(self.code, f"{self.fault}; {offer} would do." if offer else self.message)
 
 
-def _other_frame(broken: LimitBroken, problem: TimingProblem, works: Works) -> str:
-    """Suggest a new value for the next arrival frame or the end frame. Return "" if none is found."""
-    settings = problem.settings
-    first = broken.stop.waypoints[0] if broken.stop.waypoints else len(settings.waypoints)
-    timed = [
-        index for index, waypoint in enumerate(settings.waypoints) if index >= first and waypoint.frame is not None
-    ]
-    if timed:
-        frame = settings.waypoints[timed[0]].frame or 0.0
-        whose = "" if timed[0] == first else f" for waypoint {timed[0] + 1}"
-    elif settings.profile in ("gravity", "keyed", "follow") or (settings.speed and settings.frame_end is None):
-        return ""
-    else:
-        frame = settings.frame_end or problem.inputs.clock.scene_end
-        whose = " as frame_end"
+def with_unit(name: str, value: float) -> str:
+    return f"{value:g} {SETTINGS[name].kind.dimension.symbol}"
 
-    def works_on(new: float) -> bool:
-        if not timed:
+
+def change(text: str, **changes: Any) -> Remedy:
+    return lambda problem, works: text if works(replace(problem.settings, **changes)) else ""
+
+
+def waypoint_change(text: str, index: int, **changes: Any) -> Remedy:
+    return lambda problem, works: text if works(_with_waypoint(problem.settings, index, **changes)) else ""
+
+
+def other_value(name: str, estimate: float, higher: bool = False, waypoint: int | None = None) -> Remedy:
+    """Suggest a value of a setting, or of a waypoint's: `estimate`, or the nearest lower or higher one that works."""
+
+    def value(factor: float) -> float:
+        return rounded_up(estimate * factor) if higher else rounded_down(estimate / factor)
+
+    def remedy(problem: TimingProblem, works: Works) -> str:
+        def works_at(factor: float) -> bool:
+            settings, changes = problem.settings, {name: value(factor)}
+            return works(
+                replace(settings, **changes) if waypoint is None else _with_waypoint(settings, waypoint, **changes)
+            )
+
+        factor = 1.0 if works_at(1.0) else _min_factor(works_at)
+        whose = "" if waypoint is None else " there"
+        return "" if factor is None else f"a {name} of {with_unit(name, value(factor))}{whose}"
+
+    return remedy
+
+
+def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
+    """Suggest the next arrival frame from a stop's `waypoints` on, or the end frame. The search starts at `near`."""
+
+    def remedy(problem: TimingProblem, works: Works) -> str:
+        settings = problem.settings
+        first = waypoints[0] if waypoints else len(settings.waypoints)
+        timed = [index for index, each in enumerate(settings.waypoints) if index >= first and each.frame is not None]
+        if timed:
+            frame = settings.waypoints[timed[0]].frame or 0.0
+            whose = "" if timed[0] == first else f" for waypoint {timed[0] + 1}"
+        elif settings.profile in ("gravity", "keyed", "follow") or (
+            settings.speed and settings.frame_end is None and near is None
+        ):
+            return ""
+        else:
+            frame = problem.inputs.clock.scene_end if settings.frame_end is None else settings.frame_end
+            whose = " as frame_end"
+
+        def works_on(new: float) -> bool:
+            if timed:
+                return works(_with_waypoint(settings, timed[0], frame=round(new)))
             return works(replace(settings, frame_end=round(new)))
-        waypoints = list(settings.waypoints)
-        waypoints[timed[0]] = replace(waypoints[timed[0]], frame=round(new))
-        return works(replace(settings, waypoints=tuple(waypoints)))
 
-    # Later arrivals may leave only a narrow window of valid frames, so the search steps grow slowly.
-    span = max(frame - problem.inputs.clock.frame_start, 1.0)
-    for direction, farthest in ((1, 1000 * span), (-1, span)):
-        failed, step = frame, 1.0
-        while step <= farthest:
-            tried = frame + direction * step
-            if works_on(tried):
-                return f"frame {round(bisect_to_valid(works_on, failed, tried, 0.4))}{whose}"
-            failed, step = tried, math.ceil(step * (1.3 if step < 4 * span else 3))
-    return ""
-
-
-def _lower_speed(settings: Settings, works: Works) -> str:
-    if settings.speed is None:
+        # Later arrivals may leave only a narrow window of valid frames, so the search steps grow slowly.
+        frame = frame if near is None else math.floor(near)
+        span = max(frame - problem.inputs.clock.frame_start, 1.0 if near is None else 24.0)
+        for direction, farthest in ((1, 1000 * span), (-1, span)):
+            failed, step = frame, 1.0
+            while step <= farthest:
+                tried = frame + direction * step
+                if works_on(tried):
+                    return f"frame {round(bisect_to_valid(works_on, failed, tried, 0.4))}{whose}"
+                failed, step = tried, math.ceil(step * (1.3 if step < 4 * span else 3))
         return ""
-    speed = settings.speed
-    factor = _min_factor(lambda factor: works(replace(settings, speed=rounded_down(speed / factor))))
-    return "" if factor is None else f"a speed of {with_unit('speed', rounded_down(speed / factor))}"
+
+    return remedy
 
 
-def _higher_limits(broken: LimitBroken, settings: Settings, works: Works) -> str:
-    def raised(names: list[str], factor: float) -> dict[str, Any]:
-        # The same move played k times as fast has k times the speed and k squared times the accelerations.
-        return {
-            name: rounded_up(getattr(settings, name) * factor ** (1 if name == "max_speed" else 2)) for name in names
-        }
+def lower_speed(problem: TimingProblem, works: Works) -> str:
+    speed = problem.settings.speed
+    return "" if speed is None else other_value("speed", speed)(problem, works)
 
-    def described(changes: dict[str, Any]) -> str:
-        first, *others = (f"{name} {with_unit(name, value)}" for name, value in changes.items())
-        return f"{first} with {' and '.join(others)}" if others else first
 
-    if broken.needs:
-        changes = {name: rounded_up(value * (1 - 1e-7)) for name, value in broken.needs.items()}
-        if works(replace(settings, **changes)):
-            return described(changes)
-    given = [name for name in LIMITS if getattr(settings, name)]
-    for names in [*([name] for name in given), given]:
-        factor = _min_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
-        if factor is not None:
-            return described(raised(names, factor))
-    return ""
+def higher_limits(needs: dict[str, float] | None) -> Remedy:
+    """Suggest the limits that the move `needs`, or else search for some."""
+
+    def remedy(problem: TimingProblem, works: Works) -> str:
+        settings = problem.settings
+        if needs:
+            changes = {name: rounded_up(value * (1 - 1e-7)) for name, value in needs.items()}
+            if works(replace(settings, **changes)):
+                return _described(changes)
+
+        def raised(names: list[str], factor: float) -> dict[str, Any]:
+            # The same move played k times as fast has k times the speed and k squared times the accelerations.
+            return {
+                name: rounded_up(getattr(settings, name) * factor ** (1 if name == "max_speed" else 2))
+                for name in names
+            }
+
+        given = [name for name in LIMITS if getattr(settings, name)]
+        for names in [*([name] for name in given), given]:
+            factor = _min_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
+            if factor is not None:
+                return _described(raised(names, factor))
+        return ""
+
+    return remedy
+
+
+def no_limits(*names: str) -> Remedy:
+    """Suggest leaving out these limits, or else all."""
+
+    def remedy(problem: TimingProblem, works: Works) -> str:
+        for some in (names, LIMITS):
+            given = [name for name in some if getattr(problem.settings, name)]
+            if works(replace(problem.settings, **dict.fromkeys(given))):
+                return " with ".join(f"no {name}" for name in given)
+        return ""
+
+    return remedy
+
+
+def shorter_ease(problem: TimingProblem, works: Works) -> str:
+    settings = problem.settings
+
+    def shortened(factor: float) -> dict[str, Any]:
+        given = [name for name in ("ease_in", "ease_out") if getattr(settings, name)]
+        return {name: rounded_down(getattr(settings, name) / factor) for name in given}
+
+    factor = _min_factor(lambda factor: works(replace(settings, **shortened(factor))))
+    return "" if factor is None else _described(shortened(factor))
+
+
+def stop_at(distance: float) -> Remedy:
+    """Suggest a waypoint with speed 0 on the control point at this route distance."""
+
+    def remedy(problem: TimingProblem, works: Works) -> str:
+        route, settings = problem.route, problem.settings
+        along = route.location(np.array([distance])).distance
+        point = int(np.abs(route.path.point_distances - along).argmin())
+        stop, others = Waypoint(at=Point(point), speed=0.0), settings.waypoints
+        for index in range(min(len(others), 32) + 1):
+            if works(replace(settings, waypoints=(*others[:index], stop, *others[index:]))):
+                return f'a new waypoint {index + 1} at "point {point}" with speed 0'
+        return ""
+
+    return remedy
+
+
+def _with_waypoint(settings: Settings, index: int, **changes: Any) -> Settings:
+    waypoints = list(settings.waypoints)
+    waypoints[index] = replace(waypoints[index], **changes)
+    return replace(settings, waypoints=tuple(waypoints))
+
+
+def _described(changes: dict[str, Any]) -> str:
+    first, *others = (f"{name} {with_unit(name, value)}" for name, value in changes.items())
+    return f"{first} with {' and '.join(others)}" if others else first
 
 
 def _min_factor(works: Callable[[float], bool]) -> float | None:
-    passes = next((factor for factor in (1.25, 2.0, 8.0, 64.0, 4096.0) if works(factor)), None)
+    passes = next((factor for factor in (1.01, 1.25, 2.0, 8.0, 64.0, 4096.0) if works(factor)), None)
     if passes is None:
         return None
     return math.exp(bisect_to_valid(lambda power: works(math.exp(power)), 0.0, math.log(passes), 5e-4))

@@ -9,7 +9,7 @@ from .ceilings import SpeedCeiling
 from .problem import TimingProblem
 
 CLOSE_ENOUGH = 4e-4  # how far a straight piece of the ceiling may stray from the true one
-MAX_ROUNDS = 9
+MAX_ROUNDS = 12
 THIRDS = np.array([[1 / 3], [2 / 3]])
 
 

@@ -20,8 +20,8 @@ class Envelope:
         The ceiling is linear between nodes, and may jump where a distance is repeated. `pins` limit only the nodes.
         """
         nodes = np.minimum(ceiling, pins)
-        nodes = np.minimum(nodes, np.minimum.accumulate(nodes - rise * distance) + rise * distance)
-        nodes = np.minimum(nodes, np.minimum.accumulate((nodes + fall * distance)[::-1])[::-1] - fall * distance)
+        nodes = _rising_at_most(nodes, distance, rise)
+        nodes = _rising_at_most(nodes[::-1], -distance[::-1], fall)[::-1]
 
         # Within a cell it is the lowest of three lines: speeding up, the ceiling, and braking.
         width = np.diff(distance)
@@ -73,3 +73,11 @@ class Envelope:
         tidy = Envelope(self.distance[keep], self.squared_speed[keep])
         speed = np.sqrt(np.maximum(tidy.squared_speed, 0))
         return Piecewise(running_sum(tidy.durations()), np.array([speed[:-1], speed[1:]]))
+
+
+def _rising_at_most(values: Array, distance: Array, slope: float) -> Array:
+    """Lower the values until none rises from an earlier one by more than `slope`."""
+    shifted = values - slope * distance
+    # The shifted values round off by the size of the whole move, so they only choose the node to rise from.
+    source = np.maximum.accumulate(np.where(shifted <= np.minimum.accumulate(shifted), np.arange(len(values)), 0))
+    return np.minimum(values, values[source] + slope * (distance - distance[source]))

@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import PathpaceError, rounded_down
+from ..errors import PathpaceError
 from ..numerics.arrays import Array, norm, running_sum
 from ..numerics.piecewise import Piecewise
 from ..numerics.roots import Which, bisect_to_valid, find_roots
+from .advice import Refusal, higher_limits, other_value
 from .ceilings import SpeedCeiling
 from .cornering import cornering_ceiling
 from .envelope import Envelope
@@ -80,10 +81,13 @@ def _quickest(problem: TimingProblem, stops: list[Stop], odometer: Array) -> tup
     for stop, distance in zip(stops, odometer, strict=True):
         maximum = math.sqrt(max(float(quickest.at(distance)), 0))
         if stop.speed and stop.speed > maximum * (1 + SLACK):
-            raise PathpaceError(
+            own = next((index for index in stop.waypoints if settings.waypoints[index].speed is not None), None)
+            name = "speed" if own is not None else "speed_start" if stop is stops[0] else "speed_end"
+            raise Refusal(
                 "limit",
-                f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}; "
-                f"{rounded_down(maximum * (1 + SLACK / 2)):g} m/s would do.",
+                f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}",
+                [other_value(name, maximum * (1 + SLACK / 2), waypoint=own), higher_limits(None)],
+                "Lower the given speeds, or raise the limits.",
             )
     return quickest, rise, fall
 
@@ -96,7 +100,7 @@ def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: fl
         return max((stop.speed or 0.0) ** 2 for stop in stops) + 2 * change * length
     samples = problem.route.path.samples
     curvature = norm(problem.bends.curvature(samples.location, samples.curvature))
-    if settings.max_cornering is None or curvature.min() <= 1e-2 * curvature.max():
+    if settings.max_cornering is None or curvature.min() <= min(1e-2 * curvature.max(), 1 / problem.route.path.length):
         raise PathpaceError(
             "missing_setting",
             f'Nothing limits the speed where "{problem.route.path.name}" runs straight, so "fastest" has no answer. '
@@ -114,9 +118,10 @@ def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, ceiling: SpeedC
     if settings.max_cornering is not None:
         must_stop = must_stop | problem.bends.corners | joints.stalled
     halts = route.passes(joints.distance[must_stop], low + route.slack, high - route.slack)[0]
-    inside = (distance > low + route.slack) & (distance < high - route.slack)
+    margin = route.path.table.tolerance * route.path.length
+    inside = (distance > low + margin) & (distance < high - margin)
     added = np.concatenate([[low], halts, [high]])
-    nudge = min(route.slack, (high - low) / 2) * np.concatenate([[1], np.zeros(len(halts)), [-1]])
+    nudge = min(margin, (high - low) / 2) * np.concatenate([[1], np.zeros(len(halts)), [-1]])
     ends = [np.inf if stop.speed is None else stop.speed**2 for stop in sorted((start, end), key=lambda s: s.distance)]
     nodes = np.concatenate(
         [

@@ -17,7 +17,8 @@ def keyed_pace(problem: TimingProblem) -> TimingSolution:
     timing = Timing(pieces.scaled(problem.route.length))
     kept = _clamped_to_route(timing, problem)
     notices = _no_travel_notice(kept, f"The progress {problem.settings.progress} does not change during the move")
-    if max(-timing.extent[0], timing.extent[1] - problem.route.length) > problem.route.slack and kept is not timing:
+    beyond = max(-timing.extent[0], timing.extent[1] - problem.route.length)
+    if beyond > 1e-6 * problem.route.length and kept is not timing:  # more than the rounding of a 32-bit progress
         notices += (
             Notice("clamped", "The progress goes beyond 0 to 1, and the move waits at the path's end meanwhile."),
         )

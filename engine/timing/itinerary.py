@@ -6,6 +6,7 @@ from itertools import pairwise
 from ..errors import PathpaceError
 from ..settings import Reference, Waypoint
 from ..settings.kinds import Sampled
+from .advice import Refusal, other_frame
 from .problem import TimingProblem
 
 
@@ -111,15 +112,16 @@ def _check_times(problem: TimingProblem, stops: list[Stop]) -> None:
         held += stop.hold
 
 
-def out_of_order(problem: TimingProblem, earlier: Stop, stop: Stop, earliest: float) -> PathpaceError:
+def out_of_order(problem: TimingProblem, earlier: Stop, stop: Stop, earliest: float) -> Refusal:
     assert stop.time is not None
     assert earlier.time is not None
     between = f", and the move is busy until frame {problem.frame(earliest):.7g}" if earliest > earlier.time else ""
-    return PathpaceError(
+    return Refusal(
         "bad_waypoint",
         f"The arrival at {stop.name} on frame {problem.frame(stop.time):.7g} comes too soon: the move is at "
-        f"{earlier.name} on frame {problem.frame(earlier.time):.7g}{between}. "
-        f"Give {stop.name} a frame after {problem.frame(earliest):.7g}.",
+        f"{earlier.name} on frame {problem.frame(earlier.time):.7g}{between}",
+        [other_frame(stop.waypoints, problem.frame(earliest))],
+        "Move that arrival later, and those after it too.",
     )
 
 

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ..errors import Notice, PathpaceError
+from ..errors import Notice
 from ..numerics.piecewise import Piecewise, joining_slopes
+from .advice import Refusal, change, other_frame, waypoint_change
 from .itinerary import Stop, itinerary, out_of_order
 from .joins import cruise_duration, cruise_leg, cubic_accelerations, hermite_leg
 from .problem import TimingProblem, TimingSolution
@@ -85,10 +86,12 @@ def _end_with_the_scene(problem: TimingProblem, stops: list[Stop]) -> None:
     timed = max(index for index, stop in enumerate(stops[:-1]) if stop.time is not None)
     earliest = (stops[timed].time or 0.0) + sum(stop.hold for stop in stops[timed:-1])
     if stops[-1].time <= earliest:
-        raise PathpaceError(
+        raise Refusal(
             "bad_waypoint",
             f"The move would end with the scene, on frame {problem.frame(problem.time_allowed()):.7g}, which leaves no "
-            f"time after {stops[-2].name}. Give a frame_end after {problem.frame(earliest + stops[-1].hold):.7g}.",
+            f"time after {stops[-2].name}. It needs a frame_end after {problem.frame(earliest + stops[-1].hold):.7g}",
+            [other_frame([], problem.frame(earliest + stops[-1].hold))],
+            "Its other frames or its limits need changing too.",
         )
 
 
@@ -314,9 +317,11 @@ def _unused_settings(legs: list[Leg], problem: TimingProblem) -> list[Notice]:
     return notices
 
 
-def _cannot_meet(leg: Leg, stop: Stop, clash: str) -> PathpaceError:
-    return PathpaceError(
+def _cannot_meet(leg: Leg, stop: Stop, clash: str) -> Refusal:
+    remedies = [waypoint_change("no profile on that leg", index, profile=None) for index in leg.end.waypoints]
+    return Refusal(
         "profiles_clash",
-        f"The profile of the leg to {leg.end.name} does not fit at {stop.name}: it {clash}. Leave that leg's "
-        'profile out so that it is shaped to fit, or change the frames, or ask for only "position" continuity.',
+        f"The profile of the leg to {leg.end.name} does not fit at {stop.name}: it {clash}",
+        [*remedies, change('only "position" continuity', continuity="position")],
+        "Leave the legs' profiles out, so that they are shaped to fit.",
     )

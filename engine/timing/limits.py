@@ -5,23 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import PathpaceError
 from ..numerics.arrays import Array, clip, norm
-from ..settings import SETTINGS, Settings
+from ..numerics.precision import ROUNDING
+from ..settings import Settings
 from ..settings.rules import LIMITS
+from .advice import Refusal, Remedy, change, higher_limits, lower_speed, no_limits, other_frame, stop_at, with_unit
 from .itinerary import Stop, itinerary
 from .problem import TimingProblem, TimingSolution
 from .timing import Peak, Timing, peaks_of
 
 SLACK = 1e-6  # a peak that is over by this fraction is rounding error
+FASTEST_SLACK = 1e-3  # "fastest" rides on its limits, and follows a curved one in straight pieces
 
 
-class LimitBroken(PathpaceError):
-    """A refusal to which `advice.py` adds values that would work. `stop` ends the leg at fault."""
+class LimitBroken(Refusal):
+    """A broken limit. `stop` ends the leg at fault, and `needs` holds the limits that the move would keep."""
 
-    def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None, cure: str = "") -> None:
-        super().__init__("limit", fault)
-        self.stop, self.needs, self.cure = stop, needs, cure
+    def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None) -> None:
+        remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs)]
+        super().__init__("limit", fault, remedies, "Give it more time, or leave out a given speed or a limit.")
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,6 @@ def limit_of(settings: Settings, name: str) -> float | None:
     return getattr(settings, name) or (settings.max_acceleration if name == "max_braking" else None)
 
 
-def with_unit(name: str, value: float) -> str:
-    return f"{value:g} {SETTINGS[name].kind.dimension.symbol}"
-
-
 def limits_text(settings: Settings) -> str:
     given = [f"{name} {with_unit(name, getattr(settings, name))}" for name in LIMITS if getattr(settings, name)]
     return "within " + " and ".join(filter(None, [", ".join(given[:-1]), given[-1]]))
@@ -65,20 +63,26 @@ def limits_text(settings: Settings) -> str:
 
 def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks) -> None:
     settings = problem.settings
-    if sudden := _sudden_change(problem, solution.timing, peaks):
-        seconds, fault, cure = sudden
+    if not problem.ceilings and not any(getattr(settings, name) for name in LIMITS):
+        return
+    fastest = settings.profile == "fastest"
+    slack = FASTEST_SLACK if fastest else SLACK
+    # "fastest" stops at every corner, and its speed is continuous.
+    if not fastest and (sudden := _sudden_change(problem, solution.timing, peaks)):
+        seconds, fault, remedies = sudden
         stop = _leg_end(problem, solution, seconds)
-        raise LimitBroken(f"On the way to {stop.name}, on frame {problem.frame(seconds):.6g}, {fault}", stop, cure=cure)
+        fault = f"On the way to {stop.name}, on frame {problem.frame(seconds):.6g}, {fault}"
+        raise Refusal("limit", fault, remedies, "Smooth the move there.")
     for ceiling in problem.ceilings:
         seconds = np.union1d(solution.timing.grid[0], solution.timing.crossings(ceiling.distance)[0])
-        excess = solution.timing.speed(seconds) ** 2 - ceiling.at(solution.timing.distance(seconds)) * (1 + SLACK)
+        excess = solution.timing.speed(seconds) ** 2 - ceiling.at(solution.timing.distance(seconds)) * (1 + slack)
         if excess.max() > 0:
             stop = _leg_end(problem, solution, seconds[excess.argmax()])
             raise LimitBroken(f"On the way to {stop.name} the move breaks {ceiling.setting}", stop)
     broken = {
         name: getattr(peaks, name)
         for name in LIMITS
-        if getattr(peaks, name).value > (limit_of(settings, name) or math.inf) * (1 + SLACK)
+        if getattr(peaks, name).value > (limit_of(settings, name) or math.inf) * (1 + slack)
     }
     if not broken:
         return
@@ -93,31 +97,36 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
     raise LimitBroken(f"On the way to {stop.name} the move breaks {setting}, {limit}{when}", stop, needs)
 
 
-def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tuple[float, str, str] | None:
+def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tuple[float, str, list[Remedy]] | None:
     """Find a discontinuity that breaks a limit of any size. Return its time, the fault, and what would fix it."""
     settings, route, joints = problem.settings, problem.route, problem.route.path.joints
-    moving = 1e-3 * peaks.max_speed.value
+
+    def noise(seconds: Array) -> Array:
+        """Return the speed that the rounding of 32-bit positions and keys can account for at these times."""
+        distance = timing.distance(seconds)
+        rounding = route.resolution_at(distance) + ROUNDING * np.abs(distance) * (settings.profile == "keyed")
+        local = 1e-3 * np.abs(timing.speed(seconds)) + 20 * rounding * problem.inputs.clock.fps
+        return np.minimum(local, 1e-3 * peaks.max_speed.value)
+
     if settings.max_acceleration or settings.max_braking:
-        seconds, change, _ = timing.jumps()
+        seconds, jump, _ = timing.jumps()
         gained = np.abs(timing.speed.controls[0, 1:]) > np.abs(timing.speed.controls[-1, :-1])
-        jumps = seconds[(np.abs(change) > moving) & (~gained | (settings.max_acceleration is not None))]
+        jumps = seconds[(np.abs(jump) > noise(seconds)) & (~gained | (settings.max_acceleration is not None))]
         if len(jumps):
             limit = "max_acceleration" if settings.max_acceleration else "max_braking"
-            return (
-                float(jumps[0]),
-                f"the speed jumps, which breaks any {limit}",
-                'continuity "speed", or no such limit,',
-            )
+            remedies = [change('continuity "speed"', continuity="speed"), no_limits("max_acceleration", "max_braking")]
+            return float(jumps[0]), f"the speed jumps, which breaks any {limit}", remedies
     if settings.max_cornering:
         low, high = timing.extent
         distances = route.passes(
             joints.distance[problem.bends.corners | joints.stalled], low + route.slack, high - route.slack
         )[0]
         seconds, which = timing.crossings(distances)
-        if len(at_speed := np.flatnonzero(np.abs(timing.speed(seconds)) > moving)):
-            place = route.describe(float(distances[which[at_speed[0]]]))
-            cure = 'the profile "fastest", or a waypoint with speed 0 there,'
-            return float(seconds[at_speed[0]]), f"the corner at {place} breaks any max_cornering", cure
+        if len(at_speed := np.flatnonzero(np.abs(timing.speed(seconds)) > noise(seconds))):
+            corner = float(distances[which[at_speed[0]]])
+            remedies = [change('the profile "fastest"', profile="fastest"), stop_at(corner), no_limits("max_cornering")]
+            fault = f"the corner at {route.describe(corner)} breaks any max_cornering"
+            return float(seconds[at_speed[0]]), fault, remedies
     return None
 
 
@@ -146,6 +155,11 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
     def exact(seconds: Array) -> Array:
         return timing.speed(seconds) ** 2 * norm(problem.bends.curvature(route.location(timing.distance(seconds))))
 
+    if closely:
+        # In a bend as small as the error of a crossing, a sample's curvature does not go with the speed found for it.
+        miss = np.abs(timing.distance(seconds) - distances[crossed]) * curvature[locations[which[crossed]]]
+        if len(tiny := np.flatnonzero(miss > 1e-5)):
+            values[tiny] = exact(seconds[tiny])
     if closely or len(seconds) < 16:
         inner = clip(timing.grid[0], timing.duration * 1e-4, timing.duration * (1 - 1e-4))
         seconds, values = np.append(seconds, inner), np.append(values, exact(inner))

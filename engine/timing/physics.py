@@ -5,17 +5,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..errors import Notice, PathpaceError, rounded_up
+from ..errors import Notice, PathpaceError
 from ..geometry.route import Route
 from ..numerics.arrays import TINY, Array, clip, dot, norm, running_sum, smoothstep, subdivided
 from ..numerics.piecewise import Piecewise
+from ..numerics.precision import resolution
 from ..numerics.tracks import Track
+from .advice import Refusal, other_value
 from .problem import TimingProblem, TimingSolution
 from .scaled import scaled_to
 from .shapes import Shape
 from .timing import Timing, highest
 
-LENS_FLOOR = 1e-3  # as a fraction of the farthest distance from the target
+LENS_FLOOR = 0.05  # metres from the target, within which the rider slows no further; less on a very small path
 SHOOTING_STEPS = 400
 
 _nodes, _weights = legendre.leggauss(6)
@@ -38,14 +40,16 @@ def gravity_pace(problem: TimingProblem) -> TimingSolution:
     energy = squared_speed(fine)
     push = float(dot(gravity, route.path.tangent(start))[0]) * route.direction - settings.friction * pull
     cannot_start = settings.speed_start == 0 and push <= 1e-5 * pull
-    stalls = np.append(energy[:-1] <= 0, energy[-1] < -1e-6 * pull * route.length)
+    rounding = min(1e-6 * route.length, 4 * route.resolution_at(edges[[0, -1]]).max())
+    stalls = np.append(energy[:-1] <= 0, energy[-1] < -pull * rounding)
     if cannot_start or stalls.any():
-        needed = np.sqrt(max(settings.speed_start**2 - energy.min(), 0) + 1e-5 * pull * route.length)
+        needed = np.sqrt(max(settings.speed_start**2 - energy.min(), 0) + 10 * pull * rounding)
         fault = "cannot start: the path does not fall enough at" if cannot_start else "runs out of speed at"
-        raise PathpaceError(
+        raise Refusal(
             "stalls",
-            f'With the profile "gravity" the move {fault} {route.describe(0 if cannot_start else fine[stalls][0])}; '
-            f"a speed_start of {max(rounded_up(needed), 0.1):g} m/s would do.",
+            f'With the profile "gravity" the move {fault} {route.describe(0 if cannot_start else fine[stalls][0])}',
+            [other_value("speed_start", max(needed, 0.1), higher=True)],
+            "It needs a higher speed_start, and limits that allow that.",
         )
 
     def speed(distance: Array) -> Array:
@@ -59,12 +63,16 @@ def lens_pace(problem: TimingProblem) -> TimingSolution:
     assert target is not None
     edges = _cell_edges(route)
     positions = route.path.position(route.location(edges))
-    floor = LENS_FLOOR * float(norm(positions - target.first).max())
+    farthest = float(norm(positions - target.first).max())
+    floor = min(1e-3 * farthest, max(LENS_FLOOR, 4 * resolution(target.first).item()))
     if not target.moves:
 
         def speed(distance: Array) -> Array:
             return np.maximum(norm(route.path.position(route.location(distance)) - target.first), floor)
 
+        # The gap changes no faster than the rider travels, so cells much shorter than it cannot hide a close pass.
+        while (coarse := np.diff(edges) > speed(edges)[:-1] / 20).any() and len(edges) < 500_000:
+            edges = subdivided(edges, np.where(coarse, 4, 1))
         natural = _timing_of(edges, speed)
         shape = natural.speed.scaled(1 / highest(natural.speed), 1 / natural.duration)
         solution = scaled_to(problem, Shape(shape), problem.settings.speed)
@@ -82,8 +90,8 @@ def lens_pace(problem: TimingProblem) -> TimingSolution:
     if gaps.min() > floor:
         return solution
     message = (
-        f"The path runs through the target at {route.describe(distances[gaps.argmin()])}, which would take forever. "
-        f"Within {floor:.2g} m of it the speed is constant."
+        f"The path comes within {floor:.2g} m of the target at {route.describe(distances[gaps.argmin()])}. Reaching "
+        "it would take forever, so within that distance the speed is constant."
     )
     return TimingSolution(solution.timing, notices=(*solution.notices, Notice("through_target", message)))
 
@@ -93,7 +101,7 @@ def _cell_edges(route: Route) -> Array:
     edges = np.unique(np.concatenate([[0, route.length], joints]))
     edges = edges[np.append(True, np.diff(edges) > route.slack / 2)]
     cell = max(min(route.length, route.path.length) / 1024, route.length / 65_536)
-    return subdivided(edges, np.ceil(np.diff(edges) / cell))
+    return subdivided(edges, np.maximum(np.ceil(np.diff(edges) / cell), min(16, 4096 // len(edges))))
 
 
 def _timing_of(edges: Array, speed: Callable[[Array], Array]) -> Timing:
@@ -135,7 +143,7 @@ def _moving_target_timing(
             distances[index + 1] = here + (a + 2 * b + 2 * c + speed(rates, here + c * step, end)) * step / 6
         return distances
 
-    farthest = floor / LENS_FLOOR + float(norm(goals - goals[:, :1]).max())
+    farthest = float(norm(positions - target.first).max() + norm(goals - goals[:, :1]).max())
     rates = np.geomspace(length / duration / farthest / 2, 2 * length / duration / floor, 128)
     for _ in range(2):
         arrives = int(clip(np.argmax(shoot(rates)[-1] >= length), 1, len(rates) - 1))

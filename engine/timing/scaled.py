@@ -2,7 +2,8 @@
 
 import math
 
-from ..errors import Notice, PathpaceError, rounded_down, rounded_up
+from ..errors import Notice, PathpaceError, rounded_up
+from .advice import Refusal, other_frame, other_value
 from .problem import TimingProblem, TimingSolution
 from .shapes import Shape, linear, shape_of
 from .timing import Timing
@@ -49,10 +50,11 @@ def _acceleration(problem: TimingProblem) -> tuple[Shape, float | None]:
         mean = problem.route.length / problem.time_allowed()
         if first > 2 * mean * (1 + 1e-6):
             latest = problem.frame(2 * problem.route.length / first)
-            raise PathpaceError(
+            raise Refusal(
                 "bad_speed",
-                f"From a speed_start of {first:g} m/s the move would have to turn back to last so long. Use a "
-                f"speed_start of at most {rounded_down(2 * mean):g} m/s, or end by frame {math.floor(latest)}.",
+                f"From a speed_start of {first:g} m/s the move would have to turn back to last so long",
+                [other_value("speed_start", 2 * mean), other_frame([], latest + 1)],
+                "Start slower, or end sooner.",
             )
         return linear(first, max(0.0, 2 * mean - first)), None
     if max(first, last) == 0:

@@ -5,10 +5,10 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from ..errors import PathpaceError, rounded_down
 from ..numerics.piecewise import Piecewise
 from ..settings import Settings
 from ..settings.kinds import Sampled
+from .advice import Refusal, shorter_ease
 from .timing import highest
 
 
@@ -48,10 +48,11 @@ class Ease(Shape):
     def over(self, duration: float) -> Piecewise:
         given = sum(ramp or 0 for ramp in self.ramps)
         if given > duration * (1 + 1e-9):
-            raise PathpaceError(
+            raise Refusal(
                 "bad_ease",
-                f"ease_in and ease_out take {given:g} s together, but there are only {duration:.4g} s to fit them in. "
-                f"Shorten them to {rounded_down(duration):g} s together, or give the move more time.",
+                f"ease_in and ease_out take {given:g} s together, but there are only {duration:.4g} s to fit them in",
+                [shorter_ease],
+                "Shorten them, or give the move more time.",
             )
         left_over = min(duration / 4, max(duration - given, duration * 1e-6))
         return _ramped(duration, *(left_over if ramp is None else ramp for ramp in self.ramps))

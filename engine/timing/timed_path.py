@@ -10,15 +10,16 @@ from ..errors import Notice, PathpaceError
 from ..geometry.bends import Bends
 from ..geometry.route import Route
 from ..inputs import Clock, TimingInputs
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, clip
 from ..path_steps import apply_path_steps
-from ..settings import Settings
-from .advice import with_advice
+from ..settings import SETTINGS, Settings
+from ..settings.rules import LIMITS, why_ignored
+from .advice import Refusal
 from .ceilings import SpeedCeiling
 from .fastest import fastest_pace
 from .following import follow_pace, keyed_pace
 from .legs import waypoint_pace
-from .limits import LimitBroken, Peaks, check_limits
+from .limits import Peaks, check_limits
 from .physics import gravity_pace, lens_pace
 from .problem import TimingProblem, TimingSolution
 from .scaled import scaled_pace
@@ -68,6 +69,17 @@ class TimedPath:
         """The greatest distance that the rider travels in one frame."""
         return self.peaks.max_speed.value / self.clock.fps
 
+    def longest_steps_near(self, along: Array) -> Array:
+        """Return the greatest distance travelled in one frame, within a second of passing each path distance."""
+        if self.timing.speed.controls.size == 1:
+            return np.full(len(along), self.longest_step)
+        frames, which = self.frames_passing(along)
+        steps = np.zeros(len(along))
+        for shift in (-1, -0.25, 0, 0.25, 1):
+            seconds = clip(self.clock.seconds(frames) + shift, 0.0, self.timing.duration)
+            np.maximum.at(steps, which, np.abs(self.timing.speed(seconds)) / self.clock.fps)
+        return steps
+
     def distance(self, frames: Array) -> Array:
         return self.timing.distance(self.clock.seconds(frames))
 
@@ -88,12 +100,14 @@ class TimedPath:
 
 
 def solve_timing(inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> TimedPath:
-    """Apply the path steps, and time the result. A broken limit is refused with values that would work."""
+    """Apply the path steps, and time the result. A refusal offers only values that have been tried."""
     path = apply_path_steps(inputs.path, inputs, settings)
     route = Route.of(path, inputs.place_positions, settings)
     problem = TimingProblem(inputs, route, Bends(path, settings.corner_angle), settings, ceilings)
 
     def works(changed: Settings) -> bool:
+        if not _goes_together(changed):
+            return False
         try:
             solution, _ = _solved(replace(problem, settings=changed))
         except PathpaceError:
@@ -102,10 +116,20 @@ def solve_timing(inputs: TimingInputs, settings: Settings, ceilings: tuple[Speed
 
     try:
         solution, peaks = _solved(problem)
-    except LimitBroken as broken:
-        raise with_advice(broken, problem, works) from None
+    except Refusal as refusal:
+        raise refusal.with_advice(problem, works) from None
     notices = inputs.notices + solution.notices + _reversals(route, solution.timing)
     return TimedPath(inputs, route, problem.bends, solution.timing, peaks, solution.arrivals, notices)
+
+
+def _goes_together(settings: Settings) -> bool:
+    """Tell whether settings that a remedy has changed would still be accepted."""
+    if settings.profile == "fastest" and (
+        any(each.profile for each in settings.waypoints) or not any(getattr(settings, name) for name in LIMITS)
+    ):
+        return False
+    given = (name for name in settings.given if getattr(settings, name) != SETTINGS[name].default)
+    return not any(why_ignored(name, settings) for name in given)
 
 
 def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
@@ -113,8 +137,7 @@ def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
     solution = PROFILES.get(settings.profile, waypoint_pace if settings.waypoints else scaled_pace)(problem)
     check_frames(problem.frame(0), problem.frame(solution.timing.duration))
     peaks = Peaks.of(problem, solution.timing)
-    if settings.profile != "fastest":  # which keeps them by construction
-        check_limits(problem, solution, peaks)
+    check_limits(problem, solution, peaks)
     return solution, peaks
 
 

@@ -53,6 +53,12 @@ class Timing:
         return float(self.grid[1].min()), float(self.grid[1].max())
 
     @property
+    def slack(self) -> float:
+        """The rounding error of a distance: at most a micrometre, where 64-bit sums allow that."""
+        span = self.extent[1] - self.extent[0]
+        return min(1e-9 * span, max(1e-6, 1e-11 * span))
+
+    @property
     def end(self) -> float:
         return float(self.grid[1][-1])
 
@@ -71,7 +77,7 @@ class Timing:
         Without `polished`, the times are refined by only one step of Newton's method from the grid.
         """
         seconds, distances = self.grid
-        slack = 1e-9 * (self.extent[1] - self.extent[0])
+        slack = self.slack
         if len(seconds) == 2 and distances[1] > distances[0]:  # constant speed
             which = np.arange(*levels.searchsorted(distances + slack))
             return np.interp(levels[which], distances, seconds), which
@@ -100,7 +106,7 @@ class Timing:
         return np.where(left <= slack, high, times), which
 
     def first_arrival(self, distance: float, not_before: float = 0.0) -> float | None:
-        if abs(float(self.distance(not_before)) - distance) <= 1e-9 * (self.extent[1] - self.extent[0]):
+        if abs(float(self.distance(not_before)) - distance) <= self.slack:
             return not_before
         times = self.crossings(np.array([distance]))[0]
         times = times[times >= not_before]

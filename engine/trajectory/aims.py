@@ -18,12 +18,13 @@ from ..numerics.arrays import (
     smoothstep,
     unit,
 )
+from ..numerics.precision import resolution
 from ..numerics.tracks import Track
 from .path_frames import CORNER_FRAMES
 from .pose import Pose, Poses, Step, dense_poses, then
 
 STEEP = 0.05  # the sine of the angle from the vertical within which a heading is unreliable
-TOUCHING = 1e-4  # as a fraction of the farthest distance from the target
+TOUCHING = 1e-3  # metres; less on a very small path, and more where coordinates are coarser
 
 Directions = Callable[[Pose], Array]
 
@@ -56,7 +57,8 @@ def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Direct
 
     pose = dense_poses(then(poses, lambda pose: pose._replace(forward=direction(pose))), required_frames)
     offsets = offset(pose)
-    touching = TOUCHING * norm(offsets).max() + 1e-9
+    touching = np.maximum(TOUCHING, resolution(pose.position[:, 1:] + offsets[:, 1:]))
+    touching = np.minimum(touching, 1e-4 * norm(offsets).max() + 1e-9)
     steps = np.diff(offsets)
     nearest = offsets[:, :-1] - steps * clip(dot(offsets[:, :-1], steps) / (dot(steps, steps) + TINY), -1.0, 0.0)
     through = norm(nearest) < touching

@@ -11,7 +11,7 @@ from ..numerics.roots import Which, find_roots
 from ..settings import Settings
 from ..timing.timed_path import TimedPath
 
-CORNER_FRAMES = 0.25  # keys cannot represent an instant turn, so a corner takes this many frames at top speed
+CORNER_FRAMES = 0.25  # keys cannot represent an instant turn, so a corner takes this many frames, or a few more
 
 
 class PathFrames:
@@ -41,7 +41,7 @@ class PathFrames:
         ahead = forward
         if settings.look_ahead:
             chord = path.position(self.route.location_past_ends(distance + settings.look_ahead)) - position
-            ahead = unit(chord + forward * (1e-10 * path.length))
+            ahead = unit(chord + forward * min(1e-10 * path.length, 1e-6 * settings.look_ahead))
         return position, forward, ahead, None if tilt is None else tilt * self.route.direction
 
     def curvature(self, distance: Array) -> Array:
@@ -51,14 +51,16 @@ class PathFrames:
         """Return the distances in metres that each joint's turn extends before and after the joint."""
         route, corners, path, joints = self.route, self.bends.corners, self.route.path, self.route.path.joints
         # A turn ends on its corner. But the move's own ends face along the move, so there the turn stays outside it.
-        window = np.where(corners, CORNER_FRAMES * timed_path.longest_step * scale + route.slack, 0.0)
+        steps = np.zeros(len(corners))
+        steps[corners] = timed_path.longest_steps_near(joints.distance[corners] / scale) * scale
+        window = np.where(corners, CORNER_FRAMES * steps + route.slack, 0.0)
         beyond_end = joints.distance - route.on_path(np.array(timed_path.timing.end * scale))
         last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
         early = (last & (not timed_path.loops)) != (route.direction > 0)
         # A turn that is to be smoothed is centred, and wide enough for the samples that are averaged. At a reversal
         # it is wider still, since opposite directions average to zero.
         smoothed = self._settings.smoothing * timed_path.clock.fps
-        swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * timed_path.longest_step * scale
+        swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * steps
         at_start = np.abs(wrapped(joints.distance - route.origin, path.length)) <= route.slack
         swing *= corners & (timed_path.loops | ~(last | at_start))
         lengths = np.diff(path.edges)

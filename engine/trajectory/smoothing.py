@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numerics.arrays import Array, cross, dot, unit
+from ..numerics.arrays import Array, cross, dot, unit, unwrapped
 from ..numerics.piecewise import Piecewise
 from ..timing.timed_path import TimedPath
 from .horizon import rolled
@@ -18,6 +18,27 @@ def smoothed_aim(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
     # An odd reflection preserves the aim and its rate of turn at each end.
     aim = _averaged(lambda frames: poses(frames).forward, timed_path, seconds, "odd")
     return lambda pose: pose._replace(forward=unit(aim(pose.frames) + 1e-12 * pose.forward))
+
+
+def smoothed_heading(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
+    """Average a level aim as an angle. As vectors, opposite headings would cancel out and leave a sudden turn."""
+    turn_rate = 0.0
+
+    def azimuth(frames: Array) -> Array:
+        # Whole turns are taken out and added back afterwards, so that a loop ends on the value that it starts on.
+        nonlocal turn_rate
+        x, y, _ = poses(frames).forward
+        angles = unwrapped(np.arctan2(y, x))
+        turn_rate = math.tau * round((angles[-1] - angles[0]) / math.tau) / (frames[-1] - frames[0])
+        return (angles - turn_rate * (frames - frames[0]))[None]
+
+    averaged = _averaged(azimuth, timed_path, seconds, "odd")
+
+    def step(pose: Pose) -> Pose:
+        angle = averaged(pose.frames)[0] + turn_rate * (pose.frames - timed_path.frame_start)
+        return pose._replace(forward=np.array([np.cos(angle), np.sin(angle), np.zeros(len(angle))]))
+
+    return step
 
 
 def banked(

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import Notice
 from ..inputs import SceneSamples
-from ..numerics.arrays import cross, dot
+from ..numerics.arrays import Array, cross, dot
 from ..settings import Reference, Settings
 from ..settings.units import STANDARD_GRAVITY
 from ..timing.timed_path import TimedPath
 from . import horizon
-from .aims import Directions, heading, towards
+from .aims import heading, towards
 from .looks import looking
 from .pose import Pose
-from .smoothing import banked, smoothed_aim
+from .smoothing import banked, smoothed_aim, smoothed_heading
 from .trajectory import Trajectory
 
 
@@ -46,13 +47,16 @@ def aim(trajectory: Trajectory) -> Trajectory:
         return _follow_looks(trajectory)
     if settings.aim != "target" or settings.target is None:
         return _face_travel(trajectory, on_tangent=False)
-    direction, notices = _towards(trajectory, settings.target)
-    return trajectory.then(lambda pose: pose._replace(forward=direction(pose)), *notices)
+    track = trajectory.scene_samples.targets[settings.target]
+    direction, frames = towards(trajectory.poses, trajectory.breakpoints.required_frames, track)
+    return _touching(trajectory, settings.target, frames).then(lambda pose: pose._replace(forward=direction(pose)))
 
 
 def smooth_aim(trajectory: Trajectory) -> Trajectory:
-    if seconds := trajectory.settings.smoothing:
-        return trajectory.then(smoothed_aim(trajectory.poses, trajectory.timed_path, seconds))
+    settings = trajectory.settings
+    if seconds := settings.smoothing:
+        smoothed = smoothed_heading if settings.aim == "heading" and not settings.looks else smoothed_aim
+        return trajectory.then(smoothed(trajectory.poses, trajectory.timed_path, seconds))
     return trajectory
 
 
@@ -95,22 +99,30 @@ def _face_travel(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
 
 
 def _follow_looks(trajectory: Trajectory) -> Trajectory:
-    looks = trajectory.settings.looks
-    found = {target: _towards(trajectory, target) for target in dict.fromkeys(each.target for each in looks) if target}
+    looks, directions = trajectory.settings.looks, {}
+    for target in dict.fromkeys(each.target for each in looks if each.target):
+        track = trajectory.scene_samples.targets[target]
+        directions[target], frames = towards(trajectory.poses, trajectory.breakpoints.required_frames, track)
+        watched = np.interp(frames, trajectory.look_frames, [float(each.target == target) for each in looks]) > 0
+        trajectory = _touching(trajectory, target, frames[watched])
     if any(look.target is None for look in looks):
         trajectory = _level(_face_travel(trajectory, on_tangent=False), on_tangent=not trajectory.settings.look_ahead)
-    directions = {target: direction for target, (direction, _) in found.items()}
-    notices = [notice for _, notices in found.values() for notice in notices]
-    return trajectory.then(looking(trajectory.poses, looks, trajectory.look_frames, directions), *notices)
+    return trajectory.then(looking(trajectory.poses, looks, trajectory.look_frames, directions))
 
 
-def _towards(trajectory: Trajectory, target: Reference) -> tuple[Directions, list[Notice]]:
-    track = trajectory.scene_samples.targets[target]
-    direction, frames = towards(trajectory.poses, trajectory.breakpoints.required_frames, track)
+def _touching(trajectory: Trajectory, target: Reference, frames: Array) -> Trajectory:
+    """Warn of the frames on which the rider touches a target, if there are any."""
     if len(frames) == 0:
-        return direction, []
-    message = f"The rider passes through its target {target} on frame {frames[0]:.5g}, and keeps its last aim there."
-    return direction, [Notice("through_target", message)]
+        return trajectory
+    message = (
+        f"The rider touches its target {target} on frame {round(frames[0], 2):.7g}, and keeps its last aim there. "
+        "Move the target off the path."
+    )
+    return replace(
+        trajectory,
+        notices=(*trajectory.notices, Notice("through_target", message)),
+        touching_frames=(*trajectory.touching_frames, *frames.tolist()),
+    )
 
 
 def _roll(trajectory: Trajectory, on_tangent: bool, leans: bool) -> Trajectory:

@@ -30,6 +30,7 @@ class Trajectory:
     poses: Poses
     layers: tuple[Step, ...] = ()  # applied last, and seen by neither wheels nor limits
     notices: tuple[Notice, ...] = ()
+    touching_frames: tuple[float, ...] = ()  # on which the rider touches the target that it aims at
 
     @classmethod
     def on_path(cls, timed_path: TimedPath, samples: SceneSamples, settings: Settings) -> "Trajectory":

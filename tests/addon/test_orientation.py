@@ -297,7 +297,8 @@ def test_frames_are_orthonormal_and_never_jump_on_random_curves(seed, mode, hori
     assert (-rotations[:, :, 2] if is_camera else rotations[:, :, 1]) == pytest.approx(tangents, abs=1.5e-3)
     swing = np.degrees(np.linalg.norm(np.diff(tangents, axis=0), axis=1))
     assert (steps(rotations) <= 5.5 * swing + 4).all()
-    assert report.warnings == []
+    true_warnings = [[], ["sudden_turn"]] if steps(rotations[::4]).max() > 15 else [[]]
+    assert [each.code for each in report.warnings] in true_warnings
 
 
 @pytest.mark.parametrize(

@@ -145,9 +145,11 @@ def test_a_follower_stops_with_its_leader_between_frames_and_warns_if_it_is_left
     rail = line(50.2)
     pathpace.bake(car, rail, speed=10)
     report = pathpace.bake(camera, rail, profile="follow", leader=car, gap=3)
-    assert (report.top_speed, report.warnings) == (pytest.approx(10, abs=0.01), [])
+    assert report.top_speed == pytest.approx(10, abs=0.01)
+    (lurch,) = report.warnings  # it waits until the gap has opened
+    assert "from 0 to 10 m/s" in lurch.message
     pathpace.bake(car, rail, speed=2)
-    assert [each.code for each in pathpace.rebake(camera)["Move"].warnings] == ["stops_short"]
+    assert [each.code for each in pathpace.rebake(camera)["Move"].warnings] == ["stops_short", "lurch"]
 
 
 def test_the_peak_acceleration_counts_braking(camera):
