@@ -54,4 +54,16 @@ def _nodes(bends: Bends, limit: float, highest: float) -> tuple[Array, Array]:
     same = piece[:-1] == piece[1:]
     first[1:] = np.where(same, np.minimum(last[:-1], first[1:]), first[1:])
     keep = np.column_stack([np.ones(len(piece), bool), np.append(~same, True)])
-    return np.maximum.accumulate(np.column_stack([start, end])[keep]), np.column_stack([first, last])[keep]
+    distance = np.maximum.accumulate(np.column_stack([start, end])[keep])
+    return distance, _widened(distance, np.column_stack([first, last])[keep], 10 * path.table.tolerance * path.length)
+
+
+def _widened(distance: Array, squared_speed: Array, reach: float) -> Array:
+    """Lower closely spaced nodes to the lowest within `reach`, since the timing cannot place a narrower dip exactly."""
+    close = np.flatnonzero(distance[2:] - distance[:-2] < 30 * reach) + 1
+    if len(close) == 0:
+        return squared_speed
+    windows = distance.searchsorted(distance[close, None] + [-reach, reach])
+    squared_speed = np.append(squared_speed, np.inf)
+    squared_speed[close] = np.minimum.reduceat(squared_speed, windows.ravel())[::2]
+    return squared_speed[:-1]

@@ -66,10 +66,12 @@ class Envelope:
 
     def speed_over_time(self) -> Piecewise:
         # The acceleration of a tiny piece is mostly rounding error, so merge it with its neighbour.
-        wide = np.diff(self.distance) > 1e-11 * self.distance[-1]
-        keep = np.concatenate(
-            [[True], wide[:-1] & (self.distance[-1] - self.distance[1:-1] > 1e-11 * self.distance[-1]), [True]]
-        )
+        finest = 1e-11 * self.distance[-1]
+        # Thin out runs of tiny pieces first: merged as a whole, they could skip a dip in speed.
+        wide = np.diff(self.distance, prepend=-np.inf) > finest
+        keep = np.flatnonzero(wide | (np.diff(self.distance // (2 * finest), prepend=0) > 0))
+        spaced = np.diff(self.distance[keep], prepend=-np.inf) > finest
+        keep = np.append(keep[spaced & (self.distance[-1] - self.distance[keep] > finest)], -1)
         tidy = Envelope(self.distance[keep], self.squared_speed[keep])
         speed = np.sqrt(np.maximum(tidy.squared_speed, 0))
         return Piecewise(running_sum(tidy.durations()), np.array([speed[:-1], speed[1:]]))
