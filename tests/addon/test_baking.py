@@ -86,7 +86,7 @@ def test_a_corner_gets_a_key_of_its_own(car, corner):
     expected = np.column_stack([np.minimum(distance, corner), np.maximum(distance - corner, 0), 0 * frames])
     assert positions(car, frames) == pytest.approx(expected, abs=2e-5)
     assert played(car, [48, 50])[:, :3, 1] == pytest.approx(np.array([(1, 0, 0), (0, 1, 0)]), abs=1e-6)
-    assert (report.max_error < 1e-5, report.warnings) == (True, [])
+    assert (report.max_error < 1e-5, [each.code for each in report.warnings]) == (True, ["sudden_turn"])
 
 
 @pytest.mark.parametrize(
