@@ -134,6 +134,7 @@ def noisy(case, thing):
 
 def parented(case, thing):
     thing.parent = scenes.link("Parent", location=case.vector(0.3), rotation_euler=case.angles())
+    thing.parent_type = "OBJECT"  # in place of an earlier bone or vertex
     thing.parent.scale = case.scales() if case.chance(0.5) else (1, 1, 1)
     for _ in range(case.pick(0, 1, 2)):
         case.apply(MOTIONS, thing.parent)
