@@ -117,7 +117,7 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
         / 2
     )
     for each in keys:
-        animated = each.animated
+        animated, explained = each.animated, each.animated.tolerance
         if isinstance(animated, Location) and (coarse := max(each.rounding, coarse_time)) > settings.tolerance:
             cause, cure = "The frames are so high", "Start the move on a lower frame"
             if each.rounding == coarse:
@@ -125,9 +125,10 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
                 cure = "If that part matters, bring it nearer, or parent the rider to something close by"
             elif timed_path.frame_end - timed_path.frame_start >= abs(timed_path.frame_start):
                 cause, cure = "The move is so fast", "If that matters between frames, shorten the path"
-            message = f"{cause} that 32-bit keys hold the move only to {_length(coarse)} at worst. {cure}."
+            message = f"{cause} that 32-bit keys hold the move only to about {_length(coarse)}. {cure}."
             yield Notice("precision", message)
-        elif animated.address.owner == RIDER and each.error > animated.tolerance:
+            explained = 4 * (each.rounding + coarse_time)
+        if animated.address.owner == RIDER and each.error > explained:
             miss = f"{math.degrees(each.error):.3g} degrees" if animated.is_angle else _length(each.error)
             if each.error <= 4 * each.rounding:
                 yield Notice("precision", f"32-bit keys hold the move only to {miss} at worst. Raise the tolerance.")

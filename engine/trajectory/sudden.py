@@ -112,8 +112,8 @@ def _near(frames: Array, known: Array) -> Array:
 
 
 def _others(frames: Array) -> str:
-    count = np.count_nonzero(np.diff(frames) > NEARBY)
-    return f", and does the like in {count} more place{'s' * (count > 1)}" if count else ""
+    count = int(np.count_nonzero(np.diff(frames) > NEARBY))
+    return f", and changes as suddenly in {count} more place{'s' * (count > 1)}" if count else ""
 
 
 def _explained_turns(trajectory: Trajectory) -> Array:
