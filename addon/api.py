@@ -7,13 +7,15 @@ from ..engine.errors import PathpaceError, shown, suggestion
 from ..engine.results.report import Report
 from ..engine.results.samples import Samples
 from ..engine.settings.keywords import SettingsKeywords
-from ..engine.settings.kinds import SplineNumber, Text
+from ..engine.settings.kinds import PathKind, SplineNumber, Text
+from ..engine.settings.places import Reference
 from ..engine.settings.rules import changed
 from .baking import bake_and_commit, bake_moves, plan_trajectory
 from .reading.paths import read_path
 from .reading.request import BakeRequest
+from .reading.views import read_views_path
 from .scene import world
-from .scene.nodes import find
+from .scene.nodes import ObjectResolver, find
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, riders
 
@@ -61,7 +63,11 @@ def moves(object: Any) -> dict[str, dict[str, Any]]:
 
 def measure(path: Any, spline: int | str = 0) -> float:
     """Return the length of a path in metres, on the current frame."""
-    obj = find(path, "path").object
+    resolver, kind = ObjectResolver(), PathKind()
+    path = kind.parse(kind.store(resolver.or_collection(path), "path", resolver.name_of), "The path")
+    if not isinstance(path, Reference):
+        return read_views_path(path, resolver).length
+    obj = resolver.node(path, "path").object
     scene = world.scene_of(obj)
     return read_path(obj, SplineNumber().parse(spline, "spline"), scene, world.current_frame(scene)).length
 

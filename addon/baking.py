@@ -28,7 +28,9 @@ from .writing.transaction import BakeTransaction
 
 def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """Compute a move's poses. It is timed again for as long as its trajectory breaks a limit."""
+    notices = check_camera(request.rider, request.settings)
     settings, inputs, ceilings = request.settings, read_timing_inputs(request), ()
+    inputs = replace(inputs, notices=(*notices, *inputs.notices)) if notices else inputs
     for _ in range(MAX_RETIMINGS):
         timed_path = solve_timing(inputs, settings, ceilings)
         trajectory = build_trajectory(timed_path, read_scene_samples(request, timed_path, records), settings)
@@ -41,10 +43,9 @@ def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
 
 def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
     """Compute a move's keys, to go beside those that `records` hold. Reads the scene and changes nothing."""
-    notices = check_camera(request.rider, request.settings)
     trajectory = plan_trajectory(request, records)
     keys = make_keys(trajectory)
-    return BakeResult(trajectory, keys, Report.of(trajectory, keys)).with_warnings(notices)
+    return BakeResult(trajectory, keys, Report.of(trajectory, keys))
 
 
 def bake_and_commit(

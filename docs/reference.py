@@ -19,7 +19,7 @@ ANNOTATIONS = {
     kinds.Text: "str | None",
     kinds.SplineNumber: 'int | Literal["all"] | None',
     kinds.SpeedCurve: "Sequence[Sequence[float]] | None",
-    kinds.Offset: "Sequence[float | str] | None",
+    kinds.Numbers: "Sequence[float | str] | None",
     kinds.Number: "Quantity",
     kinds.ObjectRef: "Any",
 }
@@ -36,7 +36,8 @@ KINDS = {
     kinds.Text: "text",
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
-    kinds.Offset: "two lengths",
+    kinds.PathKind: "an object, a list of views, or a collection of them",
+    kinds.PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
     kinds.PlaceKind: "a place",
     kinds.ObjectRef: "an object or bone",
 }
@@ -48,6 +49,8 @@ def values(kind: kinds.Kind) -> str:
     if isinstance(kind, kinds.Choice):
         names = ", ".join(f'`"{option.name}"`' for option in kind.options)
         return names + ", or a callable" * isinstance(kind, kinds.Profile)
+    if isinstance(kind, kinds.Numbers):
+        return kind.meaning
     if not isinstance(kind, kinds.Number):
         return KINDS[type(kind)]
     minimum = "above 0" if kind.positive else f"from {kind.minimum:.7g}" if kind.minimum > -1e9 else ""

@@ -6,6 +6,7 @@ MAX_FRAMES = 500_000
 MAX_CONTROL_POINTS = 500_000
 MAX_SPLINES_JOINED = 10_000
 MAX_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
+MIN_FOCAL_LENGTH, MAX_FOCAL_LENGTH = 1.0, 100_000.0  # millimetres; Blender takes none shorter
 MAX_LAPS = 10_000
 MAX_PASSES = 4_000_000  # the sampled locations on a path, times the laps
 MAX_SHAPE_POINTS = 20_000_000  # control points times sampled frames, for a deforming path

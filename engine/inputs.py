@@ -14,6 +14,7 @@ from .geometry.splines import Spline
 from .numerics.arrays import Array
 from .numerics.tracks import SampleGrid, Track
 from .settings import Reference, Settings
+from .settings.places import Place, Point
 
 Time = TypeVar("Time", float, Array)
 
@@ -55,16 +56,33 @@ class Surface(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Views:
+    """The pictures that a move passes through, in the order of its path."""
+
+    names: Sequence[str]
+    places: Sequence[Place]
+    forward: Array  # (3, n)
+    up: Array
+    focal_lengths: Array  # millimetres; NaN for a view that has none
+    reversals: Sequence[int] = ()  # the views at which the path doubles back
+
+    def describe(self, index: int) -> str:
+        return f'view {index + 1} ("{self.names[index]}")' if self.names[index] else f"view {index + 1}"
+
+
+@dataclass(frozen=True, eq=False)
 class TimingInputs:
     """What the timing needs. `path` has the shape of the move's first frame."""
 
     clock: Clock
     path: Path
     gravity: Array
-    place_positions: Mapping[Reference, Array] = field(default_factory=dict)  # of the objects that name places
+    # Where the objects that name places are. A view that the path is made from is one of its points.
+    place_positions: Mapping[Reference, Array | Point] = field(default_factory=dict)
     pace_track: Track | None = None  # what the profile follows: a progress, or the position of a leader or target
     surfaces: Mapping[Reference, Surface] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    views: Views | None = None
 
 
 class Neighbour(NamedTuple):
@@ -122,3 +140,5 @@ class SceneSamples:
     wheels: Sequence[WheelRest] = ()
     metres_per_unit: float = 1.0
     notices: tuple[Notice, ...] = ()
+    # (5,), in millimetres: the camera's own focal length, and the left, bottom, width and height of its picture.
+    camera: Track | None = None

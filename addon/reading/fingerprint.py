@@ -16,10 +16,11 @@ from mathutils import Matrix
 from ...engine.settings import Settings
 from ...engine.settings.kinds import store_record
 from ..scene import actions, structs, world
-from ..scene.dependencies import Aspect, Source, animation_curves, is_animated
+from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node
 from ..scene.records import OwnerKeys
-from .paths import own_splines
+from .camera import LENS
+from .paths import has_keyed_points, own_splines
 from .transforms import rotation_channels
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ _SORTED = json.JSONEncoder(sort_keys=True)
 
 def fingerprint(request: "BakeRequest") -> str:
     settings, (clock, *scene_values, gravity) = request.settings, request.scene_values
-    nameless = store_record(Settings, request.stored, "", lambda _: "object")  # renaming changes no key
+    numbers: dict[str, int] = {}  # in place of names, since renaming changes no key
+    nameless = store_record(Settings, request.stored, "", lambda name, *_: numbers.setdefault(name, len(numbers)))
     parts: list[Any] = [
         _SORTED.encode(nameless),
         clock.fps,
@@ -45,10 +47,13 @@ def fingerprint(request: "BakeRequest") -> str:
     # The shutter counts only where it takes the cut before this move off the half frame.
     if request.follows_a_move and (shutter := world.shutter(request.scene)) and shutter.middle != 0.5:
         parts.append(shutter.middle)
-    # What the bake itself keys is no input: the rider's transform, and the rotation of its wheels.
+    # What the bake itself keys is no input: the rider's transform and lens, and the rotation of its wheels.
     wheels = {each.node for each in request.inputs_of("wheel").values()}
+    own_lens = Source(Node(request.rider.object.data), Aspect.PROPERTY, "lens")
     for source in dict.fromkeys(source for each in request.inputs for source in each.sources):
-        if source != Source(request.rider):
+        if source == own_lens:
+            parts += _own_lens(request)
+        elif source != Source(request.rider):
             parts += _source_parts(source, rolls=source.node in wheels and source.aspect is Aspect.TRANSFORM)
     code = hashlib.blake2b(digest_size=12)
     for part in parts:
@@ -74,11 +79,22 @@ def _source_parts(source: Source, rolls: bool) -> Iterator[Any]:
                 yield from _curve(curve)
 
 
+def _own_lens(request: "BakeRequest") -> Iterator[Any]:
+    """Yield what gives the rider's picture its shape and its lens, apart from this move's keys."""
+    render, keys = request.scene.render, OwnerKeys(request.rider, data=True)
+    yield render.resolution_x * render.pixel_aspect_x / (render.resolution_y * render.pixel_aspect_y)
+    channel = keys.channel(LENS)
+    yield channel.user_keys.tobytes() or channel.resting
+    start = np.float32(request.clock.frame_start)
+    yield from (part.tobytes() for move, part in channel.by_move.items() if move.first < start)
+    for curve in indirect_curves(keys.block, ("lens",)):
+        yield from _curve(curve)
+
+
 def _transform(node: Node, with_channels: bool, rolls: bool) -> Iterator[Any]:
     names = ["rotation_mode", "scale", *["location"] * with_channels, *_ROTATIONS * (with_channels and not rolls)]
     if node.bone is None:
-        parenting = ("parent_type", "parent_bone", "parent_vertices", "matrix_parent_inverse")
-        names += [*_DELTAS, *parenting * (node.object.parent is not None)]
+        names += [*_DELTAS, *PARENTING * (node.object.parent is not None)]
     else:
         inheritance = ("matrix_local", "length", "use_inherit_rotation", "use_local_location", "inherit_scale")
         yield from _named(node.struct.bone, inheritance)
@@ -96,7 +112,7 @@ def _geometry(obj: Any) -> Iterator[Any]:
         yield _vectors(data.attributes["position"].data, "vector")
     elif obj.type == "LATTICE":
         yield _vectors(data.points, "co_deform")
-    elif obj.type in ("CURVE", "CURVES") and not is_animated(data, ("splines",)):
+    elif obj.type in ("CURVE", "CURVES") and not has_keyed_points(data):
         yield from (read().identity for read in own_splines(obj) or ())
     if obj.type == "MESH":
         yield len(data.edges), len(data.polygons)

@@ -19,17 +19,20 @@ from ..scene import world
 from ..scene.dependencies import Source, sources
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore, SettingsDict
+from .camera import CameraProbe, composes, is_perspective
 from .fingerprint import fingerprint
 from .paths import path_probes
 from .sampling import Probe
 from .schedule import before_next_move, stored_starts
 from .surfaces import SurfaceProbe
 from .transforms import NumberProbe, OwnSpaces, WorldMatrix
+from .views import path_views, view_probes
 from .wheels import wheel_probes
 
 # What is read of an object in each role that a setting declares. Of any other, it is the world matrix.
-PROBES: dict[str, Callable[[Node, Settings], list[Probe]]] = {
-    "path": lambda node, settings: path_probes(node.object, settings.spline),
+PROBES: dict[str, Callable[[Node, "BakeRequest"], list[Probe]]] = {
+    "path": lambda node, request: path_probes(node.object, request.settings.spline),
+    "view": lambda node, request: view_probes(node, request.scene),
     "wheel": lambda node, _: wheel_probes(node),
     "surface": lambda node, _: [SurfaceProbe(node.object)],
 }
@@ -100,20 +103,30 @@ class BakeRequest:
         return [float(np.float32(self.scene.frame_start if each is None else each)) for each in self.starts]
 
     @cached_property
+    def path_views(self) -> list[Reference]:
+        return path_views(self.settings.path, self.store.resolver) if self.settings.path_is_views else []
+
+    @cached_property
     def inputs(self) -> list[Input]:
         rider, settings = self.rider, self.settings
         if settings.path is None:
-            raise PathpaceError("missing_setting", f"{rider} has no path to travel along. Choose a curve.")
+            raise PathpaceError(
+                "missing_setting", f"{rider} has no path to travel along. Choose a curve, or add views."
+            )
         wanted: list[tuple[str, Reference | None, Node, list[Probe]]] = [("rider", None, rider, [OwnSpaces(rider)])]
-        for role, reference in dict.fromkeys(settings.references()):
+        named = [("view", each) for each in self.path_views]
+        named += [(role, each) for role, each in settings.references() if isinstance(each, Reference)]
+        for role, reference in dict.fromkeys(named):
             node = self.store.resolver.node(reference, role)
             if node == rider and role != "place" and role != "wheel":
                 code = "path_is_rider" if role == "path" else "circular"
                 raise PathpaceError(code, f"{rider} cannot be its own {role}. Choose another object.")
-            probes: list[Probe] = PROBES[role](node, settings) if role in PROBES else [WorldMatrix(node)]
+            probes: list[Probe] = PROBES[role](node, self) if role in PROBES else [WorldMatrix(node)]
             wanted.append((role, reference, node, probes))
         if settings.profile == "keyed" and settings.progress is not None:
             wanted.append(("progress", None, rider, [NumberProbe(rider, settings.progress)]))
+        if composes(settings) and is_perspective(rider):
+            wanted.append(("camera", None, rider, [CameraProbe(rider.object.data, self.scene)]))
         leaves = {Source(rider)}
         return [Input(*each, sources([root for p in each[3] for root in p.roots], leaves)) for each in wanted]
 

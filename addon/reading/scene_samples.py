@@ -7,18 +7,21 @@ import numpy as np
 
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Deformation, Neighbour, ParentSpace, SceneSamples
-from ...engine.keys.channel import Owner
+from ...engine.keys.channel import RIDER_DATA, Owner
 from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Settings
+from ...engine.settings.rules import has_effect
 from ...engine.timing.timed_path import TimedPath
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
+from .camera import composes, read_camera
 from .eval_scenes import has_frame_handlers
 from .modifiers import modifier_notices
 from .paths import path_motion
 from .request import BakeRequest
 from .sampling import Probe, sample_scene
 from .transforms import in_metres, rotation_channels
+from .views import view_notices
 from .wheels import read_wheel
 
 LOOKING_TYPES = ("CAMERA", "LIGHT")
@@ -30,7 +33,7 @@ def read_scene_samples(request: BakeRequest, timed_path: TimedPath, records: Rid
 
 def sample_frames(request: BakeRequest, first: float, last: float, records: RiderRecords) -> SceneSamples:
     settings, grid, metres = request.settings, SampleGrid(first, last), request.scene_values.metres_per_unit
-    watched = settings.aim == "target" or settings.looks or settings.focus or settings.horizon == "target"
+    watched = has_effect("target", settings) or settings.looks or settings.stops_to_look
     targets = request.inputs_of("target") if watched else {}
     probes = [probe for each in (request.input("rider"), *targets.values()) for probe in each.probes]
     motion, (spaces, *found) = sample_with_path(request, probes, grid)
@@ -42,17 +45,25 @@ def sample_frames(request: BakeRequest, first: float, last: float, records: Ride
     for wheel in settings.wheels:
         probes, record = request.inputs_of("wheel")[wheel.reference].probes, records.of(Owner(wheel.reference))
         wheels.append(read_wheel(wheel, probes, record, request.rider, space, request.scene, (first, last)))
-    notices = modifier_notices(request.input("path").node.object, settings.spline, request.scene, first, last)
-    return SceneSamples(space, motion, tracks, wheels, metres, notices)
+    notices, camera = tuple(view_notices(request, first, last)), None
+    for path in request.inputs_of("path").values():
+        notices += modifier_notices(path.node.object, settings.spline, request.scene, first, last)
+    if composes(settings):
+        camera = read_camera(request.input("camera").probes[0], records.of(RIDER_DATA), request.scene, grid)
+    return SceneSamples(space, motion, tracks, wheels, metres, notices, camera)
 
 
 def sample_with_path(
     request: BakeRequest, probes: Sequence[Probe], grid: SampleGrid
 ) -> tuple[Track | Deformation | None, list[list[Any]]]:
     """Read the path's motion along with other probes, so that the frames are stepped through once."""
-    settings, path = request.settings, request.input("path")
-    if all(probe.static for probe in path.probes) and not has_frame_handlers():
-        still = all(probe.static for probe in probes)
+    settings, path, handlers = (
+        request.settings,
+        next(iter(request.inputs_of("path").values()), None),
+        has_frame_handlers(),
+    )
+    if path is None or (all(probe.static for probe in path.probes) and not handlers):
+        still = all(probe.static for probe in probes) and not handlers
         return None, sample_scene(request.scene, probes, [grid.first] if still else grid.frames)
     shapes, matrices, *found = sample_scene(request.scene, [*path.probes, *probes], grid.frames)
     if len(shapes) == len(matrices) == 1:

@@ -1,6 +1,7 @@
 """Reads what the timing needs: the path on the move's first frame, the places, and what the profile follows."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ...engine.geometry.moving import to_first_shape
 from ...engine.geometry.path import Path
 from ...engine.inputs import TimingInputs
 from ...engine.numerics.tracks import SampleGrid, Track
+from ...engine.settings.places import Point, Reference
 from ..scene import actions
 from ..scene.dependencies import Source
 from .paths import path_of
@@ -18,17 +20,23 @@ from .sampling import sample_scene
 from .scene_samples import sample_with_path
 from .surfaces import TreeSurface
 from .transforms import NumberProbe, in_metres, location_keys
+from .views import read_views, views_path
 
 
 def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     _check_independence(request)
     clock, metres, stretch, gravity = request.scene_values
-    path_input, places, surfaces = request.input("path"), request.inputs_of("place"), request.inputs_of("surface")
-    probes = [probe for each in (path_input, *places.values(), *surfaces.values()) for probe in each.probes]
-    (shape,), matrices, *found = sample_scene(request.scene, probes, [clock.frame_start])
-    path, notices = path_of(path_input.node.object, shape, matrices, request.scene), []
-    positions = {place: in_metres(each, metres, place)[:, 3, 0] for place, each in zip(places, found, strict=False)}
-    trees = {name: TreeSurface(tree, metres) for name, (tree,) in zip(surfaces, found[len(places) :], strict=True)}
+    found, notices = _read_first_frame(request), []
+    positions: dict[Reference, Any] = {
+        name: in_metres(each, metres, name)[:, 3, 0] for name, each in found["place"].items()
+    }
+    trees = {name: TreeSurface(tree, metres) for name, (tree,) in found["surface"].items()}
+    if views := request.path_views:
+        path = views_path(views, found["view"], request.scene)
+        positions |= {name: Point(index) for index, name in reversed(list(enumerate(views)))}
+    else:
+        ((shape, matrix),) = found["path"].values()
+        path = path_of(request.input("path").node.object, shape, [matrix], request.scene)
     if stretch != 1:
         message = (
             f"The scene's time stretching plays this move {stretch:.4g} times as fast as was asked. "
@@ -37,7 +45,20 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
         notices.append(Notice("time_stretching", message))
     pace_track = _pace_track(request, path)
     notices += _leader_notices(request, pace_track)
-    return TimingInputs(clock, path, gravity, positions, pace_track, trees, tuple(notices))
+    return TimingInputs(
+        clock, path, gravity, positions, pace_track, trees, tuple(notices), read_views(request, found["view"])
+    )
+
+
+def _read_first_frame(request: BakeRequest) -> dict[str, dict[Reference, list[Any]]]:
+    """Return what each probe reads on the move's first frame, by role and then by object."""
+    inputs = {role: request.inputs_of(role) for role in ("path", "view", "place", "surface")}
+    probes = [probe for named in inputs.values() for each in named.values() for probe in each.probes]
+    values = dict(zip(probes, sample_scene(request.scene, probes, [request.clock.frame_start]), strict=True))
+    return {
+        role: {name: [values[probe][0] for probe in each.probes] for name, each in named.items()}
+        for role, named in inputs.items()
+    }
 
 
 def _pace_track(request: BakeRequest, path: Path) -> Track | None:

@@ -1,14 +1,16 @@
 """Objects and bones, found from what a user calls them."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import Object, PoseBone
+from bpy.types import Collection, Object, PoseBone
 
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.settings import Reference
 from ...engine.settings.kinds import ObjectRef
+from ...engine.settings.places import CollectionReference
 from . import world
 
 # The stubs give an object's data as a union of every kind, and lack registered properties, so they cannot check it.
@@ -41,12 +43,21 @@ class Node(NamedTuple):
 class ObjectResolver:
     """Maps between objects and the names that moves store. `links` finds those that were renamed since."""
 
-    def __init__(self, links: Mapping[str, AnyObject] | None = None) -> None:
-        self._links = links or {}
+    def __init__(self, links: Iterable[tuple[str, Any]] = ()) -> None:
+        self._links = {(name, isinstance(block, Collection)): block for name, block in links if block is not None}
         self.objects: dict[str, AnyObject] = {}
+        self.collections: dict[str, Any] = {}
 
-    def name_of(self, value: Any) -> Any:
-        """Return the name to store for an object. Any other value is left for its setting to refuse."""
+    def name_of(self, value: Any, is_collection: bool = False) -> Any:
+        """Return the name to store for an object or collection. Any other value is left for its setting to refuse."""
+        if is_collection:
+            found = bpy.data.collections.get(value) if isinstance(value, str) and value.isprintable() else value
+            if not isinstance(found, Collection):
+                return value
+            self.collections[found.name] = found
+            return found.name
+        if isinstance(value, Collection):
+            return {"collection": self.name_of(value, True)}
         if isinstance(value, PoseBone):
             return {"object": self.name_of(value.id_data), "bone": value.name}
         if isinstance(value, str) and (found := _by_name(value)) is not None:
@@ -61,8 +72,21 @@ class ObjectResolver:
         self.objects[name] = value
         return name
 
-    def name_now(self, stored: Any) -> Any:
-        return self.name_of(self._links.get(stored, stored) if isinstance(stored, str) else stored)
+    def name_now(self, stored: Any, is_collection: bool = False) -> Any:
+        linked = self._links.get((stored, is_collection), stored) if isinstance(stored, str) else stored
+        return self.name_of(linked, is_collection)
+
+    def or_collection(self, value: Any) -> Any:
+        """Return the collection that a text names, unless an object has that name. Any other value stays as it is."""
+        names_one = isinstance(value, str) and _by_name(value) is None and self.name_of(value, True) in self.collections
+        return self.collections[value] if names_one else value
+
+    def members(self, reference: CollectionReference) -> list[AnyObject]:
+        """Return the objects in a collection and its children, in the natural order of their names."""
+        if (name := self.name_of(reference.collection, True)) not in self.collections:
+            advice = suggestion(name, bpy.data.collections.keys())
+            raise PathpaceError("no_such_object", f"There is no collection {shown(name)}. {advice}")
+        return sorted(self.collections[name].all_objects, key=lambda obj: _natural_order(obj.name))
 
     def node(self, reference: Reference, role: str) -> Node:
         if reference.object not in self.objects:
@@ -97,6 +121,12 @@ def find(value: Any, role: str) -> Node:
         return value
     resolver, kind = ObjectResolver(), ObjectRef(role)
     return resolver.node(kind.parse(kind.store(value, role, resolver.name_of), f"The {role}"), role)
+
+
+def _natural_order(name: str) -> tuple[list[Any], str]:
+    """Compare runs of digits as numbers, so that "View 2" comes before "View 10"."""
+    parts = re.split("([0-9]+)", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def _by_name(name: str) -> AnyObject | None:

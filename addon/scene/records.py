@@ -15,11 +15,21 @@ from ...engine.errors import PathpaceError
 from ...engine.inputs import Neighbour
 from ...engine.keys.channel import RIDER, Channel, Owner
 from ...engine.keys.digest import digest_of, digests_agree
-from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys, within
+from ...engine.keys.merging import (
+    KEY,
+    NO_KEYS,
+    BoundaryKeys,
+    KeyRange,
+    frames_of,
+    in_order,
+    merge_keys,
+    split_keys,
+    within,
+)
 from ...engine.keys.tracking import Signature, Span, locate
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
-from . import actions, structs
+from . import actions, structs, world
 from .nodes import Node
 from .storage import MoveStore, decoded
 
@@ -153,6 +163,16 @@ class BakeRecord(NamedTuple):
         """Return the frames that a move's keys are on now, over all its channels."""
         spans = [self.span_of(move, channel) for channel in move.channels]
         return min(first for first, _ in spans), max(last for _, last in spans)
+
+    def merged(self, channel: ChannelId) -> tuple[Array, Array, BoundaryKeys]:
+        """Return the keys that an F-curve has under this record, the user's that it hides, and those between moves."""
+        ranges = [
+            KeyRange(*self.span_of(move, channel), self.keys_of(move, channel), move.carries_on, move.replaces_keys)
+            for move in self.moves
+            if channel in move.channels
+        ]
+        shutter = world.shutter(world.scene_of(self.keys.node.object)) if len(self.moves) > 1 else None
+        return merge_keys(ranges, self.keys.channel(channel).user_keys, exact=channel[0] == "location", shutter=shutter)
 
     def end_values(self, move: BakedMove, channels: Sequence[ChannelId], end: int) -> Array | None:
         """Return the values of a move's first (0) or last (-1) keys, or None unless it keys all these channels."""

@@ -12,12 +12,12 @@ from typing import Any
 
 import bpy
 from bpy.props import CollectionProperty, PointerProperty, StringProperty
-from bpy.types import Object, PoseBone, PropertyGroup
+from bpy.types import Collection, Object, PoseBone, PropertyGroup
 
 from ...engine.errors import PathpaceError
 from ...engine.keys.channel import Owner
-from ...engine.settings import Reference, Settings
-from ...engine.settings.kinds import store_record
+from ...engine.settings import SETTINGS, Reference, Settings
+from ...engine.settings.kinds import PathKind, store_record
 from ...engine.settings.rules import parse_unchecked
 from . import actions
 from .nodes import Node, ObjectResolver
@@ -28,13 +28,16 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
+_TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, PathKind)}
+
 SettingsDict = dict[str, Any]
-Links = list[tuple[str, Any]]  # each stored name, with the object that it means
+Links = list[tuple[str, Any]]  # each stored name, with the object or collection that it means
 
 
 class PathpaceLink(PropertyGroup):
     key: StringProperty(override=OVERRIDABLE)
     object: PointerProperty(type=Object, override=OVERRIDABLE)
+    collection: PointerProperty(type=Collection, override=OVERRIDABLE)
 
 
 def register() -> None:
@@ -72,7 +75,7 @@ class MoveStore:
     def of(cls, rider: Node) -> "MoveStore":
         register()
         text, links = _backup(rider) or _properties(rider)
-        resolver = ObjectResolver({name: obj for name, obj in links if obj is not None})
+        resolver = ObjectResolver(links)
         data, moves, owners = decoded(text, rider), {}, {}
         for name, stored in data.get("moves", {}).items():
             moves[name] = store_record(Settings, stored, "", resolver.name_now)
@@ -84,6 +87,7 @@ class MoveStore:
 
     def stored(self, given: Mapping[str, Any]) -> SettingsDict:
         """Return a user's settings in their stored form."""
+        given = {k: self.resolver.or_collection(v) if k in _TAKE_COLLECTIONS else v for k, v in given.items()}
         return store_record(Settings, given, "", self.resolver.name_of)
 
     def with_moves(self, moves: Mapping[str, SettingsDict], removed: Container[str] = ()) -> "MoveStore":
@@ -93,9 +97,11 @@ class MoveStore:
 
     def save(self, undo: ExitStack) -> None:
         """Write the rider's properties. `undo` gets a function that restores each old value."""
-        used = {}
+        used, collections = {}, {}
         for stored in self.moves.values():
-            store_record(Settings, stored, "", lambda name: used.setdefault(name, name))
+            store_record(
+                Settings, stored, "", lambda name, many=False: (collections if many else used).setdefault(name, name)
+            )
         owners = {
             name: [
                 [named and used.setdefault(named.object, named.object), named and named.bone, is_data]
@@ -105,6 +111,7 @@ class MoveStore:
             if (each := self.owners.get(name))
         }
         linked = [(name, self.resolver.objects[name]) for name in used if name in self.resolver.objects]
+        linked += [(name, self.resolver.collections[name]) for name in collections if name in self.resolver.collections]
         data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
         wanted = json.dumps(data | {"owners": owners}) if self.moves else "", linked
         if wanted != (present := _properties(self.rider)):
@@ -130,7 +137,9 @@ def _owners_in_first_release(stored: SettingsDict) -> list[tuple[str | None, str
 
 
 def _properties(rider: Node) -> tuple[str, Links]:
-    return rider.struct.pathpace_moves, [(link.key, link.object) for link in rider.struct.pathpace_links]
+    return rider.struct.pathpace_moves, [
+        (link.key, link.object or link.collection) for link in rider.struct.pathpace_links
+    ]
 
 
 def _backup(rider: Node) -> tuple[str, Links] | None:
@@ -161,7 +170,8 @@ def _write(rider: Node, text: str, linked: Links) -> None:
     while len(links) < len(linked):
         links.add().name = str(len(links))
     for index, link in enumerate(links):
-        link.key, link.object = linked[index] if index < len(linked) else ("", None)
+        link.key, block = linked[index] if index < len(linked) else ("", None)
+        link.object, link.collection = (None, block) if isinstance(block, Collection) else (block, None)
     struct.pathpace_moves = text
     if local and not text:
         struct.property_unset("pathpace_moves")

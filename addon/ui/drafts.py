@@ -8,7 +8,7 @@ from typing import Any
 from bpy import props
 from bpy.types import PropertyGroup
 
-from ...engine.settings import SETTINGS, Look, Settings, Waypoint, Wheel
+from ...engine.settings import SETTINGS, Look, Settings, View, Waypoint, Wheel
 from ...engine.settings.rules import excluded_keys, has_effect, parse_unchecked
 from ..scene import world
 from ..scene.nodes import Node
@@ -44,7 +44,7 @@ class PathpaceRider(PropertyGroup):
     synced: props.StringProperty(override=OVERRIDABLE)
 
 
-CLASSES = (*map(fields.group_of, (Waypoint, Look, Wheel)), PathpaceMove, PathpaceRider)
+CLASSES = (*map(fields.group_of, (Waypoint, Look, View, Wheel)), PathpaceMove, PathpaceRider)
 
 
 def register() -> None:

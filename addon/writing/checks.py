@@ -49,6 +49,12 @@ def check_channels(result: BakeResult, records: RiderRecords) -> None:
 
 def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> None:
     check_editable(keys.block)
+    if keys.block != keys.node.object and keys.block.users - keys.block.use_fake_user > 1:
+        raise PathpaceError(
+            "shared_data",
+            f"{keys.node} shares its camera data, so keys on its lens or focus would change other cameras too. "
+            "Make it single-user.",
+        )
     node, animation = keys.node, keys.block.animation_data
     if animation is None:
         return

@@ -8,10 +8,9 @@ from typing import Any
 
 import bpy
 
-from ...engine.keys.merging import KeyRange, merge_keys
 from ...engine.keys.tracking import Signature
 from ...engine.numerics.arrays import Array
-from ..scene import actions, structs, world
+from ..scene import actions, structs
 from ..scene.records import RECORD, BakedMove, BakeRecord, ChannelId, OwnerKeys, channel_label, move_digest
 from ..scene.storage import FORMAT_VERSION, decoded
 
@@ -23,14 +22,9 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> dict[str, Any]:
     groups = {channel: each.group for move in record.moves for channel, each in (move.new_channels or {}).items()}
     before = _own_action(keys, undo)
     curves, channels, written = actions.FCurves(keys.block), {}, {}
-    shutter = world.shutter(world.scene_of(keys.node.object)) if len(record.moves) > 1 else None
-    for channel, (old, _, user_keys, resting, _) in present.items():
+    for channel, (old, _, _, resting, _) in present.items():
         moves = [move for move in record.moves if channel in move.channels]
-        ranges = [
-            KeyRange(*record.span_of(move, channel), record.keys_of(move, channel), move.carries_on, move.replaces_keys)
-            for move in moves
-        ]
-        new, hidden, boundary = merge_keys(ranges, user_keys, exact=channel[0] == "location", shutter=shutter)
+        new, hidden, boundary = record.merged(channel)
         written[channel] = new
         if old is None or len(new) != len(old) or new.tobytes() != old.tobytes():
             group = keys.node.bone or groups.get(channel) or _group_of(curves, keys, channel)
@@ -38,7 +32,7 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> dict[str, Any]:
             _write_channel(curves, keys, channel, group, new if len(new) or resting is None else None, resting)
         if moves:
             hidden_text = base64.b64encode(hidden.tobytes()).decode()
-            signatures = [Signature.of(new, each.first, each.last) for each in ranges]
+            signatures = [Signature.of(new, *record.span_of(move, channel)) for move in moves]
             stored = {"resting": resting, "hidden": hidden_text, "signatures": signatures}
             channels[channel_label(channel)] = stored | vars(boundary)
     keys.block.animation_data.action.update_tag()

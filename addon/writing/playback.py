@@ -25,7 +25,7 @@ from .curve_modifiers import modified_curves
 
 PLAYED_FRAMES = 6
 ROUNDING = 4e-6  # of a chain of 32-bit transforms, relative to its largest coordinate
-UNCOMPARED = ("rider", "wheel", "surface")  # roles that move with the rider, or are read only on the first frame
+UNCOMPARED = ("rider", "wheel", "camera", "surface")  # roles that the bake changes, or that are read only once
 
 
 class Miss(NamedTuple):

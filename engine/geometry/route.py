@@ -19,13 +19,13 @@ SAME_PLACE = 1e-6  # of a path's length: the most by which two places may differ
 @dataclass(frozen=True, eq=False)
 class Route:
     path: Path
-    place_positions: Mapping[Reference, Array]  # the positions of the objects that are used as places
+    place_positions: Mapping[Reference, Array | Point]  # the positions of the objects that are used as places
     origin: float  # the start, as a distance along the path
     direction: int
     length: float
 
     @classmethod
-    def of(cls, path: Path, place_positions: Mapping[Reference, Array], settings: Settings) -> "Route":
+    def of(cls, path: Path, place_positions: Mapping[Reference, Array | Point], settings: Settings) -> "Route":
         start = 0.0 if settings.start is None else distance_of(settings.start, path, place_positions, "start")
         if settings.end is not None:
             end = distance_of(settings.end, path, place_positions, "end")
@@ -121,11 +121,12 @@ class Route:
         return f'{round(along, 6) + 0:.5g} m along "{self.path.name}"'
 
 
-def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Array], what: str) -> float:
+def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Array | Point], what: str) -> float:
     """Convert a place to a distance in metres from the path's own start. `what` names it in errors."""
     match place:
         case Reference():
-            position = place_positions[place]
+            if isinstance(position := place_positions[place], Point):
+                return distance_of(position, path, place_positions, what)
             return _snapped(path.nearest(position), path, resolution(position.ravel()).item())
         case Point(index):
             if index >= path.point_count:

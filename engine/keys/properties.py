@@ -12,13 +12,14 @@ from ..errors import Notice
 from ..inputs import Neighbour, ParentSpace, WheelRest
 from ..numerics.arrays import Array, inverted, is_identity, norm, reject, rotate, transformed, unit
 from ..settings import Reference
-from ..trajectory import lens
+from ..trajectory import framing, lens
 from ..trajectory.pose import Pose
 from ..trajectory.sudden import lurches, sudden_turns
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.wheels import Axles
 from .channel import RIDER, RIDER_DATA, Owner
 from .rotations import Euler, RotationMode, facing, rotation_mode
+from .tolerances import Tolerances
 
 
 class Address(NamedTuple):
@@ -100,6 +101,21 @@ class Rotation(AnimatedProperty):
         return sudden_turns(trajectory, pose, keys)
 
 
+@dataclass(eq=False)
+class FocalLength(AnimatedProperty):
+    """Its error is relative, as the change in the picture is."""
+
+    tolerance: float
+    address = Address(RIDER_DATA, "lens", group="Lens")
+
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
+        assert pose.focal_length is not None
+        return Evaluation(pose.focal_length[None])
+
+    def error(self, played: Array, true: Array, frames: Array) -> Array:
+        return np.abs(played / true - 1)[0]
+
+
 class WheelRotation(AnimatedProperty):
     is_angle, sees_layers = True, False
 
@@ -149,9 +165,15 @@ class WheelRotation(AnimatedProperty):
 
 def rider_transform(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     settings, parent_space = trajectory.settings, trajectory.scene_samples.parent_space
-    yield Location(parent_space, settings.tolerance)
+    tolerances = Tolerances.of(trajectory)
+    yield Location(parent_space, tolerances.position)
     if settings.aim != "none":
-        yield Rotation(parent_space, settings.angle_tolerance)
+        yield Rotation(parent_space, tolerances.rotation)
+
+
+def focal_length(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    if framing.keys_lens(trajectory):
+        yield FocalLength(Tolerances.of(trajectory).lens)
 
 
 def focus_distance(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
@@ -178,6 +200,7 @@ def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
 # Each yields the properties that the settings ask for. The rider's location comes first.
 PROPERTIES: list[Callable[[Trajectory], Iterator[AnimatedProperty]]] = [
     rider_transform,
+    focal_length,
     focus_distance,
     wheel_rotations,
 ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..keys.schedule import STEP
 from ..numerics.arrays import Array, clip
 from ..timing.timed_path import TimedPath
 from ..trajectory.trajectory import Trajectory
+from ..trajectory.views import ViewTrack
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Arrival:
     frame: float
     speed: float
     distance: float  # from the move's start
+
+
+@dataclass(frozen=True)
+class ViewArrival(Arrival):
+    name: str  # of its object, or "" if it has none
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Report:
     max_error: float
     max_angle_error: float
     warnings: list[Notice]
+    views: list[ViewArrival] = field(default_factory=list)
 
     @classmethod
     def of(cls, trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> "Report":
@@ -62,6 +69,7 @@ class Report:
             peak_cornering=peaks.max_cornering.value,
             peak_cornering_frame=timed_path.clock.frames(peaks.max_cornering.seconds),
             waypoints=arrivals(timed_path),
+            views=view_arrivals(trajectory.views),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,
             max_error=max(each.error for each in keys if isinstance(each.animated, Location)),
             max_angle_error=max((each.error for each in keys if isinstance(each.animated, Rotation)), default=0.0),
@@ -74,7 +82,9 @@ class Report:
         )
 
     def as_dict(self) -> dict[str, Any]:
-        lists = {name: [dict(vars(each)) for each in getattr(self, name)] for name in ("waypoints", "warnings")}
+        lists = {
+            name: [dict(vars(each)) for each in getattr(self, name)] for name in ("waypoints", "views", "warnings")
+        }
         return vars(self) | lists
 
     def __str__(self) -> str:
@@ -93,9 +103,19 @@ def snap_frame(frame: float) -> float:
 
 
 def arrivals(timed_path: TimedPath) -> list[Arrival]:
-    if not timed_path.arrivals:
+    return _arrivals_at(timed_path, np.array(timed_path.arrivals)) if timed_path.arrivals else []
+
+
+def view_arrivals(track: ViewTrack | None) -> list[ViewArrival]:
+    """Describe each view that the move reaches, in the order of the views."""
+    if track is None:
         return []
-    seconds = np.array(timed_path.arrivals)
+    timed_path, names = track.timed_path, track.placed.views.names
+    found = _arrivals_at(timed_path, timed_path.clock.seconds(np.array([*track.arrivals.values()])))
+    return [ViewArrival(**vars(each), name=names[index]) for index, each in zip(track.arrivals, found, strict=True)]
+
+
+def _arrivals_at(timed_path: TimedPath, seconds: Array) -> list[Arrival]:
     rows = np.array(
         [timed_path.clock.frames(seconds), speed_on_arrival(timed_path, seconds), timed_path.timing.distance(seconds)]
     )

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from ..bounds import LAST_FRAME, MAX_LAPS
+from ..bounds import LAST_FRAME, MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, declare
-from .places import Place, Reference
-from .units import ACCELERATION, ANGLE, FRAME, LENGTH, SPEED, TIME
+from .places import CollectionReference, Place, Reference, WaypointLabel
+from .units import ACCELERATION, ANGLE, FOCAL_LENGTH, FRAME, LENGTH, SPEED, TIME
 
 A_FRAME = Number(FRAME, -LAST_FRAME, LAST_FRAME)
 A_DURATION = Number(TIME, minimum=0, maximum=1e7)
@@ -18,6 +19,8 @@ A_SPEED = Number(SPEED, minimum=0)
 AN_ANGLE = Number(ANGLE, -1e3, 1e3)
 AN_AXIS = Choice(options.AXES)
 A_LIMIT = Number(ACCELERATION, positive=True)
+A_LENS = Number(FOCAL_LENGTH, MIN_FOCAL_LENGTH, MAX_FOCAL_LENGTH)
+A_SCREEN_POSITION = kinds.Numbers(Number(minimum=0, maximum=1), 2, "two numbers from 0 to 1: from the left, and up")
 
 # fmt: off
 
@@ -32,16 +35,43 @@ class Waypoint(Declared):
     profile: str | Sampled | None = declare(
         kinds.Profile(options.SHAPE_PROFILES), None, "Leg Profile", "The profile of the leg that ends here")
     label: str | None = declare(Text(), None, "Label", "What the viewport and messages call this waypoint")
+    look_at: Reference | None = declare(
+        ObjectRef("target"), None, "Look At", "What to turn to on arriving, and to stay on through the hold")
+    turn_time: float | None = declare(
+        Number(TIME, positive=True, maximum=3600), None, "Turn Time",
+        "How long it takes to turn to what it looks at, and back. By default, 1.5 s")
 
 
 @dataclass(frozen=True)
 class Look(Declared):
     frame: float | None = declare(A_FRAME, None, "Frame", "The frame on which to look this way")
-    at: Place | None = declare(PlaceKind(), None, "Place", "The place at which to look this way")
+    at: Place | WaypointLabel | None = declare(
+        kinds.PlaceOrWaypoint(), None, "Place", "The place or the waypoint at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
     target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
     pan: float | None = declare(AN_ANGLE, None, "Pan", "The angle to the left of the direction of travel")
     pitch: float | None = declare(AN_ANGLE, None, "Pitch", "The angle above the direction of travel")
+    view: Reference | None = declare(ObjectRef("target"), None, "View", "The object whose rotation to take")
+    screen: tuple[float, float] | None = declare(
+        A_SCREEN_POSITION, None, "Screen", "Where the target sits in the picture")
+    focal_length: float | None = declare(A_LENS, None, "Focal Length", "The camera's focal length")
+    focus_target: Reference | None = declare(ObjectRef("target"), None, "Focus On", "What to focus on")
+
+    @property
+    def aim(self) -> "Look | None":
+        """This look if it gives a direction. Any other leaves the aim alone."""
+        return self if self.target or self.view or self.pan is not None or self.pitch is not None else None
+
+
+@dataclass(frozen=True)
+class View(Declared):
+    at: Place | None = declare(PlaceKind(), None, "Place", "Where on the path the rider has this view")
+    view: Reference | None = declare(
+        ObjectRef("view"), None, "View", "The camera or empty whose rotation and focal length to take")
+    rotation: tuple[float, float, float] | None = declare(
+        kinds.Numbers(AN_ANGLE, 3, "three angles: an XYZ Euler rotation"), None, "Rotation",
+        "The rotation in the world of a camera that shows this view")
+    focal_length: float | None = declare(A_LENS, None, "Focal Length", "The camera's focal length")
 
 
 @dataclass(frozen=True)
@@ -67,7 +97,8 @@ class Wheel(Declared):
 
 @dataclass(frozen=True)
 class Settings(Declared):
-    path: Reference | None = declare(ObjectRef("path"), None, "Path", "The curve to travel along")
+    path: Reference | tuple[Reference, ...] | CollectionReference | None = declare(
+        kinds.PathKind(), None, "Path", "The curve to travel along, or the views to pass through")
     spline: int | str = declare(
         kinds.SplineNumber(), 0, "Spline", 'Which spline of the curve, from 0. "all" joins those that touch')
     start: Place | None = declare(PlaceKind(), None, "Start", "The place where the move starts. By default, the path's")
@@ -115,7 +146,9 @@ class Settings(Declared):
     aim: str = declare(Choice(options.AIMS), "path", "Aim", "Which way to face")
     target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
-        Records(Look, "look"), (), "Looks", "Targets or angles to ease between, by place or by time")
+        Records(Look, "look"), (), "Looks", "Aims, framings, lenses and focus to ease between, by place or by time")
+    views: tuple[View, ...] = declare(
+        Records(View, "view"), (), "Views", "Rotations and focal lengths to pass through, by their places on a curve")
     horizon: str = declare(
         Choice(options.HORIZONS), "level", "Horizon", "Which way is up. The curve's tilt adds to it")
     bank: float = declare(Number(minimum=-10, maximum=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
@@ -129,6 +162,12 @@ class Settings(Declared):
     up_axis: str | None = declare(
         AN_AXIS, None, "Up Axis", "The object's own axis that points up: Y for cameras and lights, else Z")
     focus: bool = declare(Flag(), False, "Focus on Target", "Key the camera's focus distance on the target")
+    focus_target: Reference | None = declare(
+        ObjectRef("target"), None, "Focus On", "What to focus on, apart from the aim. It turns focus on")
+    screen: tuple[float, float] | None = declare(
+        A_SCREEN_POSITION, None, "Screen", "Where the target sits in the picture. By default, on the optical axis")
+    focal_length: float | None = declare(A_LENS, None, "Focal Length", "The focal length to key on the camera")
+    dolly_zoom: bool = declare(Flag(), False, "Dolly Zoom", "Zoom so that the target keeps its size in the picture")
     wheelbase: float = declare(A_LENGTH, 0.0, "Wheelbase", "Keep a point this far ahead of the origin on the path too")
     wheels: tuple[Wheel, ...] = declare(
         Records(Wheel, "wheel"), (), "Wheels", "Objects or bones that roll by the distance that each travels")
@@ -157,8 +196,31 @@ class Settings(Declared):
         """Whether neither an end frame nor the pace decides when the move ends."""
         return self.frame_end is None and self.speed is None and self.profile not in ("fastest", "gravity")
 
-    def targets(self) -> list[Reference]:
-        return list(dict.fromkeys(filter(None, [self.target, *(look.target for look in self.looks)])))
+    @property
+    def path_is_views(self) -> bool:
+        return self.path is not None and not isinstance(self.path, Reference)
+
+    @cached_property
+    def aiming_looks(self) -> tuple[Look, ...]:
+        return tuple(look for look in self.looks if look.aim)
+
+    @property
+    def aims_by_views(self) -> bool:
+        return self.aim == "views" and not self.aiming_looks
+
+    @cached_property
+    def stops_to_look(self) -> bool:
+        return any(waypoint.look_at for waypoint in self.waypoints)
+
+    @property
+    def watches_a_target(self) -> bool:
+        """Whether the rider aims at an object for some of the move."""
+        looks = self.aiming_looks
+        return self.stops_to_look or (any(look.target for look in looks) if looks else self.aim == "target")
+
+    def gives(self, name: str) -> bool:
+        """Tell whether the move or one of its looks gives a value for this key of a look."""
+        return getattr(self, name) is not None or any(getattr(look, name) is not None for look in self.looks)
 
 
 SETTINGS: dict[str, Any] = kinds.declarations(Settings)

@@ -14,6 +14,8 @@ class WaypointKeywords(TypedDict, total=False):
     lap: Quantity
     profile: Literal["constant", "accelerate", "sine", "ease", "curve"] | Callable[..., Any] | None
     label: str | None
+    look_at: Any
+    turn_time: Quantity
 
 
 class LookKeywords(TypedDict, total=False):
@@ -23,6 +25,17 @@ class LookKeywords(TypedDict, total=False):
     target: Any
     pan: Quantity
     pitch: Quantity
+    view: Any
+    screen: Sequence[float | str] | None
+    focal_length: Quantity
+    focus_target: Any
+
+
+class ViewKeywords(TypedDict, total=False):
+    at: Any
+    view: Any
+    rotation: Sequence[float | str] | None
+    focal_length: Quantity
 
 
 class WheelKeywords(TypedDict, total=False):
@@ -60,9 +73,10 @@ class SettingsKeywords(TypedDict, total=False):
     max_braking: Quantity
     max_cornering: Quantity
     corner_angle: Quantity
-    aim: Literal["path", "heading", "target", "none"] | None
+    aim: Literal["path", "heading", "target", "none", "views"] | None
     target: Any
     looks: Sequence[LookKeywords | Mapping[str, Any]] | None
+    views: Sequence[ViewKeywords | Mapping[str, Any]] | None
     horizon: Literal["level", "transport", "target"] | None
     bank: Quantity
     look_ahead: Quantity
@@ -71,6 +85,10 @@ class SettingsKeywords(TypedDict, total=False):
     forward_axis: Literal["X", "Y", "Z", "-X", "-Y", "-Z"] | None
     up_axis: Literal["X", "Y", "Z", "-X", "-Y", "-Z"] | None
     focus: bool | None
+    focus_target: Any
+    screen: Sequence[float | str] | None
+    focal_length: Quantity
+    dolly_zoom: bool | None
     wheelbase: Quantity
     wheels: Sequence[WheelKeywords | Mapping[str, Any]] | None
     keys: Literal["every_frame", "fit"] | None

@@ -7,7 +7,7 @@ import dataclasses
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -17,10 +17,11 @@ from unicodedata import category
 
 from ..bounds import LARGEST_NUMBER, MAX_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
-from .places import Distance, Fraction, Place, Reference, read_place
+from .places import CollectionReference, Distance, Fraction, Place, Reference, WaypointLabel, read_place
 from .units import LENGTH, NUMBER, Dimension
 
-NameOf = Callable[[Any], str]  # an object, or its name -> the name to store
+# An object, or its name -> the name to store. With a second argument of True, the same for a collection.
+NameOf = Callable[..., Any]
 Record = TypeVar("Record")
 
 
@@ -33,6 +34,10 @@ class Kind(ABC):
         """Return the value as plain JSON data, with objects replaced by their names."""
         numpy = sys.modules.get("numpy")  # if it is not loaded, no value can be one of its scalars
         return value.item() if numpy is not None and isinstance(value, numpy.generic) else value
+
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        """Return every object, bone or collection that a parsed value names, with its role."""
+        return ()
 
 
 @dataclass(frozen=True)
@@ -56,13 +61,11 @@ def declarations(record: type) -> dict[str, Declaration]:
 class Declared:
     """The base of the dataclasses whose fields are made by `declare`."""
 
-    def references(self) -> Iterator[tuple[str, Reference]]:
-        """Yield every object or bone that these values name, with its role."""
+    def references(self) -> Iterator[tuple[str, Reference | CollectionReference]]:
+        """Yield every object, bone or collection that these values name, with its role."""
         for name, declared in declarations(type(self)).items():
-            if isinstance(value := getattr(self, name), Reference):
-                yield declared.kind.role, value  # type: ignore[attr-defined]
-            elif value and isinstance(declared.kind, Records):
-                yield from (each for item in value for each in item.references())
+            if value := getattr(self, name):
+                yield from declared.kind.references(value)
 
 
 def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict[str, Any]:
@@ -215,15 +218,26 @@ class SpeedCurve(Kind):
         return [list(pair) for pair in self.parse(value, what)]
 
 
-class Offset(Kind):
+@dataclass(frozen=True)
+class Numbers(Kind):
+    """A fixed count of numbers of one kind. `meaning` describes them in messages and in the manual."""
+
+    each: Number
+    count: int
+    meaning: str
+
     def parse(self, value: Any, what: str) -> tuple[float, ...]:
-        return tuple(Number(LENGTH).parse(each, what) for each in self._pair(value, what))
+        return tuple(self.each.parse(each, what) for each in _items(value, what, self.meaning, self.count))
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        return [Number(LENGTH).store(each, what, name_of) for each in self._pair(value, what)]
+        return [self.each.store(each, what, name_of) for each in _items(value, what, self.meaning, self.count)]
 
-    def _pair(self, value: Any, what: str) -> list[Any]:
-        return _items(value, what, "two lengths: to the right, and above", 2)
+
+@dataclass(frozen=True)
+class Offset(Numbers):
+    each: Number = dataclasses.field(default=Number(LENGTH))
+    count: int = 2
+    meaning: str = "two lengths: to the right, and above"
 
 
 @dataclass(frozen=True)
@@ -249,6 +263,35 @@ class ObjectRef(Kind):
             return {key: name_of(each) if key == "object" else each for key, each in value.items()}
         return name_of(value)
 
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        return [(self.role, value)] if isinstance(value, Reference) else ()
+
+
+@dataclass(frozen=True)
+class PathKind(ObjectRef):
+    """An object that is a path, or the views to pass through: a list of objects, or a collection."""
+
+    role: str = "path"
+
+    def parse(self, value: Any, what: str) -> Reference | CollectionReference | tuple[Reference, ...]:
+        if isinstance(value, Mapping) and set(value) == {"collection"}:
+            return CollectionReference(Text().parse(value["collection"], f"The collection of {what}"))
+        if not isinstance(value, list):
+            return super().parse(value, what)
+        return tuple(ObjectRef("view").parse(each, f"A view in {what}") for each in _items(value, what))
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"collection"}:
+            return {"collection": name_of(value["collection"], True)}
+        if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
+            return [ObjectRef("view").store(each, what, name_of) for each in _items(value, what, "a list of views")]
+        return super().store(value, what, name_of)
+
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        if isinstance(value, Reference):
+            return super().references(value)
+        return [("view", each) for each in (value if isinstance(value, tuple) else [value])]
+
 
 @dataclass(frozen=True)
 class PlaceKind(ObjectRef):
@@ -273,6 +316,15 @@ class PlaceKind(ObjectRef):
         return {"object": stored} if isinstance(stored, str) and read_place(stored) != Reference(stored) else stored
 
 
+class PlaceOrWaypoint(PlaceKind):
+    """A place on the path, or {"waypoint": label}."""
+
+    def parse(self, value: Any, what: str) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"waypoint"}:
+            return WaypointLabel(Text().parse(value["waypoint"], f"The waypoint of {what}"))
+        return super().parse(value, what)
+
+
 @dataclass(frozen=True)
 class Records(Kind):
     """A list of dicts, each of which `record` declares."""
@@ -285,6 +337,9 @@ class Records(Kind):
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         return [store_record(self.record, item, within, name_of) for item, within in self._numbered(value, what)]
+
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        return [each for item in value for each in item.references()]
 
     def _numbered(self, value: Any, what: str) -> list[tuple[Any, str]]:
         items = _items(value, what, "a list of dicts")

@@ -27,6 +27,7 @@ AIMS = (
     Option(1, "heading", "Heading", "Face the direction of travel without pitching, as on stairs"),
     Option(2, "target", "At Target", "Look at the target"),
     Option(3, "none", "None", "Leave the rotation alone"),
+    Option(4, "views", "Through Views", "Take each view's rotation on passing it"),
 )
 HORIZONS = (
     Option(0, "level", "Level", "Keep the horizon level"),

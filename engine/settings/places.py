@@ -20,6 +20,23 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class CollectionReference:
+    """A reference to all the objects of a collection."""
+
+    collection: str
+
+    def __str__(self) -> str:
+        return f'the collection "{self.collection}"'
+
+
+@dataclass(frozen=True)
+class WaypointLabel:
+    """The arrival at the waypoint that has this label."""
+
+    label: str
+
+
+@dataclass(frozen=True)
 class Distance:
     metres: float
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..errors import PathpaceError, listing
+from ..errors import PathpaceError, listing, suggestion
 from .declared import SETTINGS, Settings
 from .kinds import declarations, parse_record
+from .places import WaypointLabel
 
 OWN_SETTINGS = {
     "accelerate": ("speed_start", "speed_end"),
@@ -28,7 +29,9 @@ REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "foll
 LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")
 
 _ONE_MOMENT = 'needs one moment: a "frame", or a place "at" and perhaps "after".'
-_ONE_DIRECTION = 'needs one direction: a "target", or "pan" and "pitch".'
+_ONE_DIRECTION = 'needs one direction: a "target", a "view", or "pan" and "pitch".'
+_AIMING_KEYS = ("target", "view", "pan", "pitch")
+_NO_AIM = 'would turn the rider, but the aim is "none". Use another aim.'
 _OWNERS = {name: [profile for profile, own in OWN_SETTINGS.items() if name in own] for name in SETTINGS}
 
 
@@ -41,7 +44,8 @@ def _turns(settings: Settings) -> bool:
 
 
 _NEEDS_AIM: dict[str, tuple[Callable[[Settings], bool], str]] = {
-    **dict.fromkeys(["looks", "bank", "smoothing"], (_turns, "another aim")),
+    **dict.fromkeys(["bank", "smoothing", "screen"], (_turns, "another aim")),
+    "looks": (lambda settings: _turns(settings) or not settings.aiming_looks, "another aim"),
     **dict.fromkeys(["look_ahead", "wheelbase", "wheels"], (_faces_travel, 'aim "path" or "heading"')),
 }
 
@@ -61,7 +65,9 @@ def parse_settings(stored: Mapping[str, Any]) -> Settings:
 def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
     """Check each value, but not yet against the others."""
     settings = parse_record(Settings, stored, given=frozenset(stored))
-    return replace(settings, aim="target") if settings.target and "aim" not in stored else settings
+    if "aim" not in stored and (settings.target or settings.path_is_views or settings.views):
+        settings = replace(settings, aim="target" if settings.target else "views")
+    return replace(settings, focus=True) if settings.gives("focus_target") else settings
 
 
 def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
@@ -78,6 +84,8 @@ def why_ignored(name: str, settings: Settings) -> str | None:
     if name in DECIDED_BY_PROFILE.get(profile, ()):
         instead = ", and use max_speed" if (profile, name) == ("fastest", "speed") else ", or use another profile"
         return f'The profile "{profile}" sets its own pace, and would ignore {name}. Leave it out{instead}.'
+    if name in ("spline", "views") and settings.path_is_views:
+        return f"A path that is made of views would ignore {name}. Leave it out, or use a curve."
     if name in _NEEDS_AIM and not _NEEDS_AIM[name][0](settings):
         return f'The aim "{settings.aim}" would ignore {name}. Leave it out, or use {_NEEDS_AIM[name][1]}.'
     return None
@@ -86,7 +94,8 @@ def why_ignored(name: str, settings: Settings) -> str | None:
 def has_effect(name: str, settings: Settings) -> bool:
     """Tell whether a setting matters beside the others. A script may give some that do not, but the panel hides all."""
     if name == "target":
-        return "target" in (settings.aim, settings.horizon) or settings.profile == "lens" or settings.focus
+        by_lens = settings.profile == "lens" or settings.focus or settings.dolly_zoom
+        return "target" in (settings.aim, settings.horizon) or by_lens
     if name in ("horizon", "forward_axis", "up_axis"):
         return _turns(settings)
     if name == "continuity":
@@ -103,7 +112,18 @@ def excluded_keys(items: str, given: Container[str], settings: Settings) -> dict
         excluded["profile"] = 'has a profile, but "fastest" shapes every leg. Leave it out.'
     if items == "looks":
         excluded["frame" if "at" in given else "after"] = _ONE_MOMENT
-        excluded |= dict.fromkeys(["pan", "pitch"] if "target" in given else [], _ONE_DIRECTION)
+        others = ["view", "pan", "pitch"] if "target" in given else ["pan", "pitch"] if "view" in given else []
+        excluded |= dict.fromkeys(others, _ONE_DIRECTION)
+        if not _turns(settings):
+            excluded |= dict.fromkeys([*_AIMING_KEYS, "screen"], _NO_AIM)
+        if settings.dolly_zoom:
+            excluded["focal_length"] = "has a focal_length, but dolly_zoom sets the lens. Leave one out."
+    if items == "waypoints" and "look_at" not in given:
+        excluded["turn_time"] = 'has a turn_time, but nothing to turn to. Give it "look_at", or leave turn_time out.'
+    if items == "waypoints" and not _turns(settings):
+        excluded["look_at"] = _NO_AIM
+    if items == "views" and "view" in given:
+        excluded["rotation"] = 'needs one rotation: that of a "view", or a "rotation".'
     return excluded
 
 
@@ -119,14 +139,21 @@ def _check_pace(settings: Settings) -> None:
 
 def _check_aim(settings: Settings) -> None:
     if settings.target is None:
-        if settings.aim == "target" and not settings.looks:
+        if settings.dolly_zoom:
+            raise PathpaceError("missing_setting", "dolly_zoom needs a target to keep at one size. Give one.")
+        if settings.aim == "target" and not settings.aiming_looks:
             raise PathpaceError("missing_setting", 'The aim "target" needs a target. Give one, or use aim "path".')
         if settings.horizon == "target":
             raise PathpaceError("missing_setting", 'The horizon "target" needs a target. Give one, or use "level".')
-    if settings.focus and not settings.targets():
+    if settings.aims_by_views and not (settings.path_is_views or settings.views):
+        raise PathpaceError("missing_setting", 'The aim "views" needs views. Give a list of cameras as the path.')
+    if settings.gives("screen") and _turns(settings) and not settings.watches_a_target:
+        raise PathpaceError("missing_setting", 'screen needs a target to frame. Give one, with the aim "target".')
+    if settings.focus and not (settings.gives("target") or settings.gives("focus_target") or settings.stops_to_look):
         raise PathpaceError("missing_setting", "focus needs a target to focus on. Give one, or turn focus off.")
-    for name in ("look_ahead", "smoothing", "looks"):
-        if settings.wheelbase and getattr(settings, name):
+    turning = {"look_ahead": settings.look_ahead, "smoothing": settings.smoothing, "looks": settings.aiming_looks}
+    for name, value in (turning | {"look_at": settings.stops_to_look}).items():
+        if settings.wheelbase and value:
             raise _conflict(f"{name} would turn the front axle off the path. Leave out {name} or wheelbase.")
 
 
@@ -138,14 +165,29 @@ def _check_lists(settings: Settings) -> None:
     for number, look in enumerate(settings.looks, 1):
         if look.frame is None and look.at is None:
             raise _conflict(f"look {number} {_ONE_MOMENT}")
-        if look.target is None and look.pan is None and look.pitch is None:
-            raise _conflict(f"look {number} {_ONE_DIRECTION}")
+        if not (look.aim or look.screen or look.focal_length or look.focus_target):
+            raise _conflict(f"look {number} {_ONE_DIRECTION} Or give it a screen, focal_length or focus_target.")
+        if isinstance(look.at, WaypointLabel):
+            _check_label(number, look.at.label, settings)
         _check_item("looks", number, look, {}, settings)
+    for number, view in enumerate(settings.views, 1):
+        if view.at is None or (view.view is None and view.rotation is None):
+            raise PathpaceError("missing_setting", f'view {number} needs a place "at", and a "view" or a "rotation".')
+        _check_item("views", number, view, {}, settings)
     for number, wheel in enumerate(settings.wheels, 1):
         if wheel.object is None:
             raise PathpaceError("missing_setting", f'wheel {number} has no "object". Give it one.')
     if len({wheel.reference for wheel in settings.wheels}) < len(settings.wheels):
         raise _conflict("One wheel is listed twice in wheels. List each once.")
+
+
+def _check_label(number: int, label: str, settings: Settings) -> None:
+    labels = [waypoint.label for waypoint in settings.waypoints if waypoint.label]
+    if label not in labels:
+        advice = suggestion(label, labels) if labels else 'Give a waypoint that "label".'
+        raise PathpaceError("bad_look", f'look {number} is at the waypoint "{label}", but there is none. {advice}')
+    if labels.count(label) > 1:
+        raise PathpaceError("bad_look", f'look {number} is at the waypoint "{label}", but several have that label.')
 
 
 def _check_item(items: str, number: int, item: Any, harmless: Mapping[str, Any], settings: Settings) -> None:

@@ -57,6 +57,7 @@ _SPEEDS = {f"{length}/{time}": size / period for length, size in _LENGTHS.items(
 NUMBER = Dimension("number", "", "2.5")
 FRAME = Dimension("frame", "", "48")
 LENGTH = Dimension("length", "m", '"12 ft"', _LENGTHS)
+FOCAL_LENGTH = Dimension("focal length", "mm", '"50 mm"', {name: size * 1000 for name, size in _LENGTHS.items()})
 TIME = Dimension("time", "s", '"1.5 s"', _TIMES)
 SPEED = Dimension(
     "speed",

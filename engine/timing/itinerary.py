@@ -1,13 +1,14 @@
 """Conversion of waypoints to the stops of a move, in order from its start to its end."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from ..errors import PathpaceError
 from ..settings import Reference, Waypoint
 from ..settings.kinds import Sampled
 from .advice import Refusal, other_frame
 from .problem import TimingProblem
+from .view_stops import PlacedViews
 
 
 @dataclass(eq=False)
@@ -44,6 +45,8 @@ def itinerary(problem: TimingProblem) -> list[Stop]:
         else:
             stops.append(stop)
     _add_end(problem, stops)
+    if problem.views and len(problem.views.stops):
+        stops = _with_view_stops(problem, problem.views, stops)
     _check_times(problem, stops)
     _mark_turns(stops)
     return stops
@@ -99,6 +102,33 @@ def _add_end(problem: TimingProblem, stops: list[Stop]) -> None:
         stops.append(Stop("the end", last.distance, time))
     if all(stop.distance == 0 for stop in stops):
         raise PathpaceError("bad_place", "The start, the waypoints and the end are all in one place. Move one of them.")
+
+
+def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Stop]) -> list[Stop]:
+    """Come to rest wherever the views double back or pan on the spot, and wait for each pan."""
+    stops = given[:1]
+    for before, stop in pairwise(given):
+        between = views.stops_between(before.distance, stop.distance)
+        stops += [*(Stop(views.views.describe(view), distance) for distance, view in between), stop]
+    groups = [list(group) for _, group in groupby(stops, lambda stop: stop.distance)]
+    signs = [0.0, *(after[0].distance - group[0].distance for group, after in pairwise(groups)), 0.0]
+    for (stop, *others), (arriving, leaving) in zip(groups, pairwise(signs), strict=True):
+        if (view := views.stop_at(stop.distance)) is None:
+            continue
+        pans = views.pans_at(stop.distance, arriving, leaving)
+        if pans and stop.speed:
+            raise PathpaceError(
+                "bad_waypoint",
+                f"The move pans on the spot at {views.views.describe(view)}, from rest. "
+                f"Leave out the speed of {stop.name}.",
+            )
+        if pans or view in views.views.reversals:
+            stop.speed = stop.speed or 0.0
+        if pans and not (stop.hold or others):  # else the waypoints there give its time
+            stop.hold = sum(map(views.pan_seconds, pans))
+            if stop is stops[-1] and stop.time is not None and problem.settings.frame_end is not None:
+                stop.time -= stop.hold
+    return stops
 
 
 def _check_times(problem: TimingProblem, stops: list[Stop]) -> None:

@@ -10,6 +10,7 @@ from ..inputs import TimingInputs
 from ..settings import Settings
 from .ceilings import SpeedCeiling
 from .timing import Timing
+from .view_stops import PlacedViews
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,12 @@ class TimingProblem:
     bends: Bends
     settings: Settings
     ceilings: tuple[SpeedCeiling, ...] = ()  # beyond those that the settings and the path alone give
+    views: PlacedViews | None = None
+
+    @property
+    def has_stops(self) -> bool:
+        """Whether the move has anything to meet between its start and its end."""
+        return bool(self.settings.waypoints or (self.views and self.views.has_stops))
 
     def seconds(self, frame: float) -> float:
         return float(self.inputs.clock.seconds(frame))

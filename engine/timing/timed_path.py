@@ -23,7 +23,9 @@ from .limits import Peaks, check_limits
 from .physics import gravity_pace, lens_pace
 from .problem import TimingProblem, TimingSolution
 from .scaled import scaled_pace
+from .stationary import stationary_pace
 from .timing import Timing
+from .view_stops import PlacedViews
 
 # The profiles that look at the path or the scene. The others are shapes, in shapes.py.
 PROFILES: dict[object, Callable[[TimingProblem], TimingSolution]] = {
@@ -46,6 +48,7 @@ class TimedPath:
     peaks: Peaks
     arrivals: tuple[float, ...]  # seconds
     notices: tuple[Notice, ...]
+    views: PlacedViews | None = None
 
     @property
     def clock(self) -> Clock:
@@ -103,7 +106,8 @@ def solve_timing(inputs: TimingInputs, settings: Settings, ceilings: tuple[Speed
     """Apply the path steps, and time the result. A refusal offers only values that have been tried."""
     path = apply_path_steps(inputs.path, inputs, settings)
     route = Route.of(path, inputs.place_positions, settings)
-    problem = TimingProblem(inputs, route, Bends(path, settings.corner_angle), settings, ceilings)
+    views = inputs.views and PlacedViews.of(inputs.views, route, settings)
+    problem = TimingProblem(inputs, route, Bends(path, settings.corner_angle), settings, ceilings, views)
 
     def works(changed: Settings) -> bool:
         if not _goes_together(changed):
@@ -118,8 +122,8 @@ def solve_timing(inputs: TimingInputs, settings: Settings, ceilings: tuple[Speed
         solution, peaks = _solved(problem)
     except Refusal as refusal:
         raise refusal.with_advice(problem, works) from None
-    notices = inputs.notices + solution.notices + _reversals(route, solution.timing)
-    return TimedPath(inputs, route, problem.bends, solution.timing, peaks, solution.arrivals, notices)
+    notices = inputs.notices + solution.notices + _reversals(route, solution.timing, settings)
+    return TimedPath(inputs, route, problem.bends, solution.timing, peaks, solution.arrivals, notices, views)
 
 
 def _goes_together(settings: Settings) -> bool:
@@ -133,17 +137,32 @@ def _goes_together(settings: Settings) -> bool:
 
 
 def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
-    settings = problem.settings
-    solution = PROFILES.get(settings.profile, waypoint_pace if settings.waypoints else scaled_pace)(problem)
+    solution = _solver(problem)(problem)
     check_frames(problem.frame(0), problem.frame(solution.timing.duration))
     peaks = Peaks.of(problem, solution.timing)
     check_limits(problem, solution, peaks)
     return solution, peaks
 
 
-def _reversals(route: Route, timing: Timing) -> tuple[Notice, ...]:
+def _solver(problem: TimingProblem) -> Callable[[TimingProblem], TimingSolution]:
+    settings, views = problem.settings, problem.views
+    if views and views.has_pans and why_ignored("waypoints", settings):
+        first, second = (views.views.describe(views.pans.item(0) + each) for each in (0, 1))
+        raise PathpaceError(
+            "conflicting_settings",
+            f'{first} and {second} are in one place, but the profile "{settings.profile}" sets its own pace and '
+            "cannot wait for a pan. Move them apart, or use another profile.",
+        )
+    if views and views.is_stationary:
+        return stationary_pace
+    return PROFILES.get(settings.profile, waypoint_pace if problem.has_stops else scaled_pace)
+
+
+def _reversals(route: Route, timing: Timing, settings: Settings) -> tuple[Notice, ...]:
     joints = route.path.joints
-    if not joints.reversal.any():
+    # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
+    backs_up = settings.path_is_views and settings.aim not in ("path", "heading")
+    if not joints.reversal.any() or (backs_up and not why_ignored("waypoints", settings)):
         return ()
     low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack
     distances = route.passes(joints.distance[joints.reversal], low, min(high, low + route.path.length))[0]
@@ -151,4 +170,5 @@ def _reversals(route: Route, timing: Timing) -> tuple[Notice, ...]:
         return ()
     places = " and at ".join(route.describe(distance) for distance in distances[:4])
     more = f", and in {len(distances) - 4} more places" if len(distances) > 4 else ""
-    return (Notice("reversal", f"The path doubles back at {places}{more}. Check its handles there."),)
+    advice = "Move the views off one line" if settings.path_is_views else "Check its handles there"
+    return (Notice("reversal", f"The path doubles back at {places}{more}. {advice}."),)

@@ -46,8 +46,8 @@ def heading(poses: Poses, required_frames: Array | None) -> Step:
     return lambda pose: pose._replace(forward=directions(pose))
 
 
-def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Directions, Array]:
-    """Return the direction to a target, and the frames on which the rider passes through it and holds its aim."""
+def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Step, Array]:
+    """Return a step that aims at a target, and the frames on which the rider passes through it and holds its aim."""
 
     def offset(pose: Pose) -> Array:
         return target.at(pose.frames)[:, 3] - pose.position
@@ -66,7 +66,8 @@ def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Direct
     frames = np.array(
         [pose.frames[first : last + 1][norm(offsets[:, first : last + 1]).argmin()] for first, last in runs(lost)]
     )
-    return _bridged(direction, pose.frames, pose.forward, lost, holds=True), frames
+    bridged = _bridged(direction, pose.frames, pose.forward, lost, holds=True)
+    return lambda pose: pose._replace(forward=bridged(pose), up=None), frames
 
 
 def _bridged(directions: Directions, frames: Array, sampled: Array, lost: Array, holds: bool) -> Directions:

@@ -41,19 +41,17 @@ class Breakpoints(NamedTuple):
 
 
 def move_breakpoints(
-    timed_path: TimedPath, samples: SceneSamples, settings: Settings, look_frames: Array, turn_edges: Array
+    timed_path: TimedPath, samples: SceneSamples, settings: Settings, cued: list[Breakpoints], turn_edges: Array
 ) -> Breakpoints:
-    parts = [joint_breakpoints(timed_path)]
+    parts = [joint_breakpoints(timed_path), *cued]
     if len(timed_path.timing.speed.breaks) > 2:
         parts.append(timing_breakpoints(timed_path))
-    if settings.looks:
-        parts.append(Breakpoints.at(look_frames, 10))
     if settings.waypoints:
         parts.append(Breakpoints.at(timed_path.waypoint_frames(settings), ALWAYS if settings.keys == "fit" else 0))
     if len(turn_edges) and settings.aim in ("path", "heading") and not settings.smoothing:
         parts.append(Breakpoints.at(timed_path.frames_passing(turn_edges)[0]))
     space, motion = samples.parent_space, samples.path_motion
-    tracks = [space.location_space, space.rotation_space, *samples.targets.values()]
+    tracks = [space.location_space, space.rotation_space, *samples.targets.values(), *filter(None, [samples.camera])]
     # What is read from the scene may turn sharply on any frame.
     if isinstance(motion, Deformation):
         parts.append(Breakpoints.at(motion.grid.breaks, 1))

@@ -21,6 +21,8 @@ class Pose(NamedTuple):
     ahead: Array  # the direction of the point that `look_ahead` names, or else `forward`
     tilt: Array | None = None
     up: Array | None = None
+    focal_length: Array | None = None  # millimetres
+    subject: Array | None = None  # the direction that is framed, where that is not `forward`
 
     @classmethod
     def joined(cls, poses: Sequence["Pose"]) -> "Pose":

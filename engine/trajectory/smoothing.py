@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..numerics import pan_tilt
 from ..numerics.arrays import Array, cross, dot, unit, unwrapped
 from ..numerics.piecewise import Piecewise
 from ..timing.timed_path import TimedPath
@@ -22,21 +23,37 @@ def smoothed_aim(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
 
 def smoothed_heading(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
     """Average a level aim as an angle. As vectors, opposite headings would cancel out and leave a sudden turn."""
-    turn_rate = 0.0
 
-    def azimuth(frames: Array) -> Array:
+    def azimuth(pose: Pose) -> Array:
+        return np.array([unwrapped(np.arctan2(pose.forward[1], pose.forward[0])), np.zeros(len(pose.frames))])
+
+    return _smoothed_angles(lambda frames: azimuth(poses(frames)), timed_path, seconds)
+
+
+def smoothed_view(poses: Poses, timed_path: TimedPath, seconds: float) -> Step:
+    """Average an aim with its roll, as the angles of a camera head, so that a level one stays level."""
+
+    def angles(pose: Pose) -> Array:
+        return pan_tilt.continuous(pan_tilt.angles_of(pose.forward, pose.upward))
+
+    return _smoothed_angles(lambda frames: angles(poses(frames)), timed_path, seconds)
+
+
+def _smoothed_angles(angles_at: Callable[[Array], Array], timed_path: TimedPath, seconds: float) -> Step:
+    turn_rates = np.zeros(1)
+
+    def without_turns(frames: Array) -> Array:
         # Whole turns are taken out and added back afterwards, so that a loop ends on the value that it starts on.
-        nonlocal turn_rate
-        x, y, _ = poses(frames).forward
-        angles = unwrapped(np.arctan2(y, x))
-        turn_rate = math.tau * round((angles[-1] - angles[0]) / math.tau) / (frames[-1] - frames[0])
-        return (angles - turn_rate * (frames - frames[0]))[None]
+        nonlocal turn_rates
+        angles = angles_at(frames)
+        turn_rates = math.tau * np.rint((angles[:, -1:] - angles[:, :1]) / math.tau) / (frames[-1] - frames[0])
+        return angles - turn_rates * (frames - frames[0])
 
-    averaged = _averaged(azimuth, timed_path, seconds, "odd")
+    averaged = _averaged(without_turns, timed_path, seconds, "odd")
 
     def step(pose: Pose) -> Pose:
-        angle = averaged(pose.frames)[0] + turn_rate * (pose.frames - timed_path.frame_start)
-        return pose._replace(forward=np.array([np.cos(angle), np.sin(angle), np.zeros(len(angle))]))
+        forward, up = pan_tilt.axes_of(averaged(pose.frames) + turn_rates * (pose.frames - timed_path.frame_start))
+        return pose._replace(forward=forward, up=up)
 
     return step
 

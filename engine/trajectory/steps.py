@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from ..settings.units import STANDARD_GRAVITY
 from ..timing.timed_path import TimedPath
 from . import horizon
 from .aims import heading, towards
-from .looks import looking
-from .pose import Pose
-from .smoothing import banked, smoothed_aim, smoothed_heading
+from .cues import Cues
+from .framing import frame_target, zoom
+from .looks import Panned, like_view, turning
+from .pose import Pose, Step
+from .smoothing import banked, smoothed_aim, smoothed_heading, smoothed_view
 from .trajectory import Trajectory
 
 
@@ -39,23 +42,34 @@ def offset(trajectory: Trajectory) -> Trajectory:
 
 
 def aim(trajectory: Trajectory) -> Trajectory:
-    """Point the rider at its looks, at its target, or ahead along the path."""
+    """Point the rider at its looks, through its views, at its target, or ahead along the path."""
     settings = trajectory.settings
     if settings.aim == "none" or not _has_own_aim(settings):
         return trajectory
-    if settings.looks:
+    if settings.aiming_looks:
         return _follow_looks(trajectory)
+    if settings.aim == "views" and trajectory.views:
+        return trajectory.then(trajectory.views.aim)
     if settings.aim != "target" or settings.target is None:
         return _face_travel(trajectory, on_tangent=False)
-    track = trajectory.scene_samples.targets[settings.target]
-    direction, frames = towards(trajectory.poses, trajectory.breakpoints.required_frames, track)
-    return _touching(trajectory, settings.target, frames).then(lambda pose: pose._replace(forward=direction(pose)))
+    trajectory, aims = _target_aims(trajectory, Cues(np.zeros(1), [settings.target]))
+    return trajectory.then(aims[settings.target])
+
+
+def stop_and_look(trajectory: Trajectory) -> Trajectory:
+    """Turn from the move's own aim to each waypoint's `look_at`, and back."""
+    if (cues := trajectory.cues.get("look_at")) is None:
+        return trajectory
+    trajectory, aims = _target_aims(trajectory, cues)
+    aims[None] = lambda pose: pose
+    return _turning(trajectory, cues._replace(values=[aims[each] for each in cues.values]))
 
 
 def smooth_aim(trajectory: Trajectory) -> Trajectory:
     settings = trajectory.settings
     if seconds := settings.smoothing:
-        smoothed = smoothed_heading if settings.aim == "heading" and not settings.looks else smoothed_aim
+        smoothed = smoothed_heading if _stays_level(settings) else smoothed_aim
+        smoothed = smoothed_view if _aim_rolls(settings) else smoothed
         return trajectory.then(smoothed(trajectory.poses, trajectory.timed_path, seconds))
     return trajectory
 
@@ -68,7 +82,16 @@ def roll(trajectory: Trajectory) -> Trajectory:
 
 
 # Steps that call `with_layer` come last.
-TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [orient_on_path, offset, aim, smooth_aim, roll]
+TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
+    orient_on_path,
+    offset,
+    aim,
+    stop_and_look,
+    smooth_aim,
+    roll,
+    zoom,
+    frame_target,
+]
 
 
 def build_trajectory(timed_path: TimedPath, samples: SceneSamples, settings: Settings) -> Trajectory:
@@ -79,7 +102,16 @@ def build_trajectory(timed_path: TimedPath, samples: SceneSamples, settings: Set
 
 
 def _faces_travel(settings: Settings) -> bool:
-    return settings.aim in ("path", "heading") and not settings.looks
+    return settings.aim in ("path", "heading") and not (settings.aiming_looks or settings.stops_to_look)
+
+
+def _stays_level(settings: Settings) -> bool:
+    return settings.aim == "heading" and _faces_travel(settings)
+
+
+def _aim_rolls(settings: Settings) -> bool:
+    """Tell whether the aim says which way is up, as a view does."""
+    return settings.aims_by_views or any(look.view for look in settings.looks)
 
 
 def _has_own_aim(settings: Settings) -> bool:
@@ -99,15 +131,30 @@ def _face_travel(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
 
 
 def _follow_looks(trajectory: Trajectory) -> Trajectory:
-    looks, directions = trajectory.settings.looks, {}
-    for target in dict.fromkeys(each.target for each in looks if each.target):
-        track = trajectory.scene_samples.targets[target]
-        directions[target], frames = towards(trajectory.poses, trajectory.breakpoints.required_frames, track)
-        watched = np.interp(frames, trajectory.look_frames, [float(each.target == target) for each in looks]) > 0
-        trajectory = _touching(trajectory, target, frames[watched])
-    if any(look.target is None for look in looks):
+    cues, tracks = trajectory.cues["aim"], trajectory.scene_samples.targets
+    trajectory, aims = _target_aims(trajectory, cues._replace(values=[look.target for look in cues.values]))
+    views = {look.view: like_view(tracks[look.view]) for look in cues.values if look.view}
+    values = [
+        aims.get(look.target) or views.get(look.view) or Panned(look.pan or 0, look.pitch or 0) for look in cues.values
+    ]
+    if any(isinstance(each, Panned) for each in values):
         trajectory = _level(_face_travel(trajectory, on_tangent=False), on_tangent=not trajectory.settings.look_ahead)
-    return trajectory.then(looking(trajectory.poses, looks, trajectory.look_frames, directions))
+    return _turning(trajectory, cues._replace(values=values))
+
+
+def _turning(trajectory: Trajectory, cues: Cues) -> Trajectory:
+    return trajectory.then(turning(trajectory.poses, cues, _aim_rolls(trajectory.settings)))
+
+
+def _target_aims(trajectory: Trajectory, cues: Cues) -> tuple[Trajectory, dict[Any, Step]]:
+    """Return a step that aims at each of the cues' targets, and the trajectory with a warning if it touches one."""
+    required, aims = trajectory.breakpoints.required_frames, {}
+    for target in dict.fromkeys(filter(None, cues.values)):
+        used = [each == target for each in cues.values]
+        track, frames = trajectory.scene_samples.targets[target], cues.where_used(used, required)
+        aims[target], touching = towards(trajectory.poses, frames, track)
+        trajectory = _touching(trajectory, target, touching[np.interp(touching, cues.frames, used) > 0])
+    return trajectory, aims
 
 
 def _touching(trajectory: Trajectory, target: Reference, frames: Array) -> Trajectory:
@@ -127,8 +174,9 @@ def _touching(trajectory: Trajectory, target: Reference, frames: Array) -> Traje
 
 def _roll(trajectory: Trajectory, on_tangent: bool, leans: bool) -> Trajectory:
     """Apply the horizon, then the bank, then the curve's tilt."""
-    trajectory = _level(trajectory, on_tangent)
     settings, timed_path, curvature = trajectory.settings, trajectory.timed_path, trajectory.path_poses.curvature
+    if on_tangent or settings.horizon != "level" or not _aim_rolls(settings):
+        trajectory = _level(trajectory, on_tangent)
     if settings.bank and leans:
         gravity = math.hypot(*timed_path.inputs.gravity.tolist()) or STANDARD_GRAVITY
         lean = banked(trajectory.poses, curvature, timed_path, gravity, settings.bank, settings.smoothing)
@@ -139,7 +187,7 @@ def _roll(trajectory: Trajectory, on_tangent: bool, leans: bool) -> Trajectory:
 def _level(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
     settings, timed_path, poses = trajectory.settings, trajectory.timed_path, trajectory.poses
     follows_target = settings.horizon == "target" and settings.target
-    flat = settings.aim == "heading" and not settings.looks
+    flat = _stays_level(settings)
     if settings.horizon != "transport" and not follows_target and (flat or (on_tangent and _never_steep(trajectory))):
         return trajectory.then(horizon.plainly_level)
     frames = trajectory.breakpoints.required_frames
@@ -148,7 +196,7 @@ def _level(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
     if follows_target:
         target = trajectory.scene_samples.targets[follows_target]
         return trajectory.then(horizon.with_target(poses, frames, timed_path, target))
-    watches = settings.aim == "target" or any(look.target for look in settings.looks)
+    watches = settings.watches_a_target
     return trajectory.then(horizon.level(poses, frames, timed_path, rides_loops=on_tangent or not watches))
 
 

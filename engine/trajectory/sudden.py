@@ -118,12 +118,13 @@ def _others(frames: Array) -> str:
 
 def _explained_turns(trajectory: Trajectory) -> Array:
     """Return the frames of reversals, of touches of a target, of keyed jumps, and of looks that cut to the next."""
-    timed_path, samples, looks = trajectory.timed_path, trajectory.scene_samples, trajectory.look_frames
+    timed_path, samples, cues = trajectory.timed_path, trajectory.scene_samples, trajectory.cues.get("aim")
+    looks = np.array([]) if cues is None else cues.frames
     joints, quick = timed_path.route.path.joints, np.diff(looks) <= 2 * NEARBY
     tracks = [*samples.targets.values(), samples.path_motion, timed_path.inputs.pace_track]
     known = [np.array(trajectory.touching_frames), looks[:-1][quick], looks[1:][quick]]
     known += [track.cuts for track in tracks if isinstance(track, Track)]
-    if joints.reversal.any():
+    if joints.reversal.any() and trajectory.settings.aim in ("path", "heading"):
         known.append(timed_path.frames_passing(joints.distance[joints.reversal])[0])
     return np.concatenate(known)
 
@@ -136,7 +137,9 @@ def _turn_advice(trajectory: Trajectory, frame: float) -> str:
         trial = build_trajectory(timed_path, trajectory.scene_samples, replace(settings, **changes))
         if len(_sudden_turns(trial.without_layers(frames), np.arange(len(frames)))[0]) == 0:
             return f"With {text} it turns gradually there."
-    if settings.aim == "target" or any(look.target for look in settings.looks):
+    if settings.aims_by_views:
+        return "Give the leg there more time, or move its two views apart or into one place."
+    if settings.watches_a_target:
         return "Slow down there, or keep the path farther from the target and from straight above or below it."
     if settings.aim == "heading":
         return "Slow down there, round the path off, or keep it from passing through the vertical."

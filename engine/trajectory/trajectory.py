@@ -1,5 +1,6 @@
 """The rider's pose at any time of a move, between frames too."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..settings import Settings
 from ..timing.timed_path import TimedPath
 from .base_poses import DeformingPathPoses, RigidPathPoses
 from .breakpoints import Breakpoints, move_breakpoints
-from .looks import look_frames
+from .cues import Cues, move_cues
 from .pose import Pose, Poses, Step, then
+from .views import ViewTrack
 
 BLOCK = 8192  # poses computed at a time, so that the arrays stay in the cache
 
@@ -25,7 +27,8 @@ class Trajectory:
     scene_samples: SceneSamples
     settings: Settings
     path_poses: RigidPathPoses | DeformingPathPoses
-    look_frames: Array
+    cues: Mapping[str, Cues]
+    views: ViewTrack | None
     breakpoints: Breakpoints
     poses: Poses
     layers: tuple[Step, ...] = ()  # applied last, and seen by neither wheels nor limits
@@ -40,9 +43,11 @@ class Trajectory:
             base = DeformingPathPoses(timed_path, settings, motion)
         else:
             base = RigidPathPoses(timed_path, settings, motion)
-        looks = look_frames(settings.looks, timed_path)
-        breakpoints = move_breakpoints(timed_path, samples, settings, looks, base.turn_edges)
-        return cls(timed_path, samples, settings, base, looks, breakpoints, base.poses)
+        cues, views = move_cues(settings, timed_path), timed_path.views and ViewTrack.of(timed_path.views, timed_path)
+        cued = [Breakpoints.at(each.frames, 10) for each in cues.values()]
+        cued += [Breakpoints.at(np.append(views.starts, views.ends))] if views else []
+        breakpoints = move_breakpoints(timed_path, samples, settings, cued, base.turn_edges)
+        return cls(timed_path, samples, settings, base, cues, views, breakpoints, base.poses)
 
     def then(self, step: Step, *notices: Notice) -> "Trajectory":
         """Return this trajectory with one more change to each pose."""

@@ -1,0 +1,48 @@
+"""How far keys may stray. Fitted keys get less than the settings allow where the picture would show it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import norm
+from ..trajectory.trajectory import Trajectory
+
+# A framed target may miss its place by 0.5 px in 1920. The position, the rotation and the lens each get a part of that.
+PICTURE_SHARE = 0.15 / 1920
+SIZE_SHARE = 3e-4  # likewise, of the 0.1% by which a target's size may change in a dolly zoom
+
+
+class Tolerances(NamedTuple):
+    position: float  # metres
+    rotation: float  # radians
+    lens: float  # a fraction of the focal length
+
+    @classmethod
+    def of(cls, trajectory: Trajectory) -> "Tolerances":
+        settings, camera = trajectory.settings, trajectory.scene_samples.camera
+        if settings.keys != "fit" or camera is None:
+            return cls(settings.tolerance, settings.angle_tolerance, settings.angle_tolerance)
+        pose = trajectory.without_layers(
+            np.arange(trajectory.timed_path.frame_start, trajectory.timed_path.frame_end + 1)
+        )
+        assert pose.focal_length is not None
+        angle = lens = SIZE_SHARE
+        if pose.subject is not None:
+            picture, cosine = camera.at(pose.frames)[3:], (pose.subject * pose.forward).sum(axis=0)
+            angles = PICTURE_SHARE * picture[0] / pose.focal_length * cosine**2
+            angle, lens = (
+                min(angle, angles.min()),
+                min(lens, (angles / np.maximum(np.sqrt(np.abs(1 - cosine**2)), 1e-9)).min()),
+            )
+        watched = [
+            settings.target,
+            *(each.target for each in settings.looks),
+            *(each.look_at for each in settings.waypoints),
+        ]
+        tracks = [trajectory.scene_samples.targets.get(each) for each in set(watched) if each]
+        nearest = min(norm(track.at(pose.frames)[:, 3] - pose.position).min() for track in tracks if track)
+        return cls(
+            min(settings.tolerance, max(angle * nearest, settings.tolerance / 100)),
+            min(settings.angle_tolerance, angle),
+            min(settings.angle_tolerance, lens),
+        )

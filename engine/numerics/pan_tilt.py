@@ -1,0 +1,60 @@
+"""Orientations as the angles of a camera head, in which blending two level views never rolls.
+
+There are four rows: azimuth, elevation, yaw about the camera's own up, and roll. Near the vertical, azimuth and roll
+would turn about one axis, so there the yaw takes the place of the roll.
+"""
+
+import numpy as np
+
+from .arrays import TINY, Array, cross, dot, level_up, running_sum, smoothstep, wrapped
+
+STEEP = np.sin(np.radians([50, 80]))  # the elevations between which the yaw takes over
+_COSTS = np.array([[1.0], [1.0], [1.0], [1.5]])  # of turning each angle; the roll is the last resort
+
+
+def axes_of(angles: Array) -> tuple[Array, Array]:
+    """Return the forward and up vectors. The last two rows may be left out."""
+    azimuth, elevation = angles[:2]
+    x, y, flat, z = np.cos(azimuth), np.sin(azimuth), np.cos(elevation), np.sin(elevation)
+    forward, up = np.array([x * flat, y * flat, z]), np.array([-x * z, -y * z, flat])
+    if angles[2:].any():
+        yaw, roll = angles[2:]
+        forward = forward * np.cos(yaw) - cross(forward, up) * np.sin(yaw)
+        up = up * np.cos(roll) + cross(forward, up) * np.sin(roll)
+    return forward, up
+
+
+def angles_of(forward: Array, up: Array) -> Array:
+    level = level_up(forward)
+    roll = wrapped(np.arctan2(dot(cross(forward, level), up), dot(level, up)), np.pi)
+    steepness = smoothstep((np.abs(forward[2]) - STEEP[0]) / (STEEP[1] - STEEP[0]))
+    roll *= (1 - steepness) * (np.abs(roll) > 1e-6)  # less is the rounding of a level view
+    up = up * np.cos(roll) - cross(forward, up) * np.sin(roll)
+    right = cross(forward, up)
+    yaw = np.arctan(-right[2] / (forward[2] + TINY) * (steepness > 0))
+    yaw *= np.abs(yaw) > 1e-6
+    right, forward = right * np.cos(yaw) + forward * np.sin(yaw), forward * np.cos(yaw) - right * np.sin(yaw)
+    return np.array([np.arctan2(right[0], -right[1]), np.arctan2(forward[2], up[2]), -yaw, roll])
+
+
+def flipped(angles: Array) -> Array:
+    """Return the other angles that give the same orientations: over the top, and rolled upright again."""
+    return angles * np.array([[1], [-1], [-1], [1]]) + np.array([[1], [1], [0], [1]]) * np.pi
+
+
+def nearest(angles: Array, reference: Array) -> Array:
+    """Return the angles of the same orientations that differ least from the reference."""
+    steps = wrapped(angles - reference), wrapped(flipped(angles) - reference)
+    return reference + np.where(_cost(steps[0]) <= _cost(steps[1]), *steps)
+
+
+def continuous(angles: Array) -> Array:
+    """Return the angles of the same orientations in which each is reached from the one before by the short way."""
+    flips = _cost(wrapped(flipped(angles)[:, 1:] - angles[:, :-1])) < _cost(wrapped(np.diff(angles)))
+    angles = np.where(running_sum(flips.astype(int)) % 2, flipped(angles), angles)
+    # Half a turn could go either way, and rounding must not be what decides.
+    return angles - 2 * np.pi * running_sum(np.rint((np.diff(angles) - 1e-5) / (2 * np.pi)))
+
+
+def _cost(steps: Array) -> Array:
+    return (np.abs(steps) * _COSTS).sum(axis=0)
