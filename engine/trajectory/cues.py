@@ -64,7 +64,7 @@ class Cues(NamedTuple):
 
 def move_cues(settings: Settings, timed_path: TimedPath) -> dict[str, Cues]:
     """Return the cues of each of `EASED` and of "look_at", for those that the move has."""
-    frames, cues = _look_frames(settings, timed_path), {}
+    frames, cues = look_frames(settings, timed_path), {}
     for name in EASED:
         given = [
             (frame, value) for frame, look in zip(frames, settings.looks, strict=True) if (value := getattr(look, name))
@@ -100,7 +100,7 @@ def _stops_to_look(settings: Settings, timed_path: TimedPath) -> Cues:
     return Cues(timed_path.clock.frames(np.maximum.accumulate(seconds)), values)
 
 
-def _look_frames(settings: Settings, timed_path: TimedPath) -> list[float]:
+def look_frames(settings: Settings, timed_path: TimedPath) -> list[float]:
     """Return the frame of each look. A place means the first arrival since the last look that gave the same thing."""
     frames: list[float] = []
     latest: dict[str, tuple[float, int, float]] = {}  # for each of EASED: a frame, its look's number, and an arrival
