@@ -23,3 +23,8 @@ def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:
         return obj.type in types and not (obj.type == "MESH" and obj.data.polygons and not obj.modifiers)
 
     return suits
+
+
+def waypoint_labels(look: Any, context: Any, text: str) -> list[str]:
+    move = look.id_data.path_resolve(look.path_from_id().rpartition(".")[0])
+    return [waypoint.label for waypoint in move.waypoints if waypoint.label]

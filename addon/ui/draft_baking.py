@@ -19,6 +19,7 @@ class DraftRequest(NamedTuple):
 
     @classmethod
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
+        drafts.check_views(draft)
         reading = drafts.read(draft, store)
         starts = [each.frame_start if each.use_frame_start else None for each in drafts.drafts_of(store.rider)]
         return cls(draft, reading, BakeRequest.of(store, drafts.settings_of(draft, store, reading), starts))

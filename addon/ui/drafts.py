@@ -8,14 +8,20 @@ from typing import Any
 from bpy import props
 from bpy.types import PropertyGroup
 
+from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS, Look, Settings, View, Waypoint, Wheel
+from ...engine.settings.places import CollectionReference
 from ...engine.settings.rules import excluded_keys, has_effect, parse_unchecked
+from ..reading.camera import is_perspective
+from ..reading.views import VIEW_TYPES
 from ..scene import world
-from ..scene.nodes import Node
+from ..scene.nodes import AnyObject, Node, ObjectResolver
 from ..scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
 from . import callbacks, fields, speed_widget
 
 WALKING_PACE = 1.4
+NEED_A_CAMERA = ("focus", "focus_target")
+NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom")
 
 
 class PathpaceMove(PropertyGroup):
@@ -44,7 +50,7 @@ class PathpaceRider(PropertyGroup):
     synced: props.StringProperty(override=OVERRIDABLE)
 
 
-CLASSES = (*map(fields.group_of, (Waypoint, Look, View, Wheel)), PathpaceMove, PathpaceRider)
+CLASSES = (*map(fields.group_of, (Waypoint, Look, View, Wheel)), fields.PathpacePathView, PathpaceMove, PathpaceRider)
 
 
 def register() -> None:
@@ -91,6 +97,29 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
 
 def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
     fields.fill_group(draft, parse_unchecked(stored), world.scale_of(store.rider.object), store.resolver)
+    draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
+
+
+def has_path(draft: Any) -> bool:
+    return fields.fields_of(Settings)["path"].read(draft, 1.0) is not None
+
+
+def path_views(draft: Any) -> list[AnyObject | None]:
+    """Return the views that a draft's path is made of, in order. One that has been deleted may be None."""
+    if draft.path_kind == "COLLECTION" and draft.path_collection is not None:
+        resolver = ObjectResolver()
+        members = resolver.members(CollectionReference(resolver.name_of(draft.path_collection, True)))
+        return [each for each in members if each.type in VIEW_TYPES]
+    return [each.view for each in draft.path_views] if draft.path_kind == "VIEWS" else []
+
+
+def check_views(draft: Any) -> None:
+    for number, view in enumerate(path_views(draft), 1):
+        if view is None:
+            raise PathpaceError(
+                "no_such_object",
+                f'View {number} of "{draft.title}" has been deleted, or was never chosen. Replace it, or remove it.',
+            )
 
 
 def is_synced(rider: Node) -> bool:
@@ -126,13 +155,14 @@ def read(draft: Any, store: MoveStore) -> SettingsDict:
     """Return the settings that have an effect, as the properties hold them."""
     given, used = fields.read_group(draft, Settings, world.scale_of(store.rider.object)), in_use(draft)
     given = {name: value for name, value in given.items() if applies(name, draft, used)}
-    for name in ("waypoints", "looks"):
+    for name in ("waypoints", "looks", "views"):
         for item in given.get(name, ()):
-            for key in excluded_keys(name, item, used):
+            for key in _idle_keys(draft, name, item, used):
                 item.pop(key, None)
-            if name == "looks" and "target" not in item:
-                item.setdefault("pan", 0.0)
-    return store.stored(given | ({"aim": draft.aim} if "target" in given else {}))
+    if "looks" in given:
+        given["looks"] = [look for look in given["looks"] if _complete_look(look, used)] or None
+    implies_an_aim = "target" in given or "views" in given or used.path_is_views
+    return store.stored(given | ({"aim": draft.aim} if implies_an_aim else {}))
 
 
 def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> SettingsDict:
@@ -155,7 +185,9 @@ def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> Settings
 def in_use(draft: Any) -> Settings:
     """Return just the choices that decide which other settings have an effect."""
     legs = frozenset("UNSET" if draft.profile == "fastest" else each.profile for each in draft.waypoints)
-    return _choices(legs, profile=draft.profile, aim=draft.aim, horizon=draft.horizon, focus=draft.focus)
+    choices = {name: getattr(draft, name) for name in ("profile", "aim", "horizon")}
+    flags = {name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")}
+    return _choices(legs, path=None if draft.path_kind == "OBJECT" else (), **choices, **flags)
 
 
 @cache
@@ -164,10 +196,36 @@ def _choices(leg_profiles: frozenset[str], **choices: Any) -> Settings:
 
 
 def applies(name: str, draft: Any, used: Settings) -> bool:
-    return has_effect(name, used) and (name != "focus" or draft.id_data.type == "CAMERA")
+    if name == "screen" and not _watches_a_target(draft):
+        return False
+    return has_effect(name, used) and _suits_rider(name, draft)
 
 
 def keys_that_apply(draft: Any, items: str, item: Any, keys: Iterable[str]) -> list[str]:
     """Return those keys of an item of a list that can have a value beside its others."""
-    excluded = excluded_keys(items, fields.read_group(item, SETTINGS[items].kind.record, 1.0), in_use(draft))
-    return [key for key in keys if key not in excluded]
+    idle = _idle_keys(draft, items, fields.read_group(item, SETTINGS[items].kind.record, 1.0), in_use(draft))
+    return [key for key in keys if key not in idle]
+
+
+def _idle_keys(draft: Any, items: str, item: dict[str, Any], used: Settings) -> list[str]:
+    unsuited = [key for key in (*NEED_A_CAMERA, *NEED_PERSPECTIVE) if not _suits_rider(key, draft)]
+    return [*excluded_keys(items, item, used), *unsuited]
+
+
+def _complete_look(look: dict[str, Any], used: Settings) -> bool:
+    """Make a look that gives nothing face ahead. Return whether the look has any effect."""
+    gives = look.keys() & {"target", "view", "screen", "focal_length", "focus_target"}
+    if used.aim != "none" and ("pitch" in look or not gives):
+        look.setdefault("pan", 0.0)
+    return bool(gives) or "pan" in look
+
+
+def _watches_a_target(draft: Any) -> bool:
+    looks_at = any(look.target for look in draft.looks) or any(waypoint.look_at for waypoint in draft.waypoints)
+    return draft.aim == "target" or looks_at
+
+
+def _suits_rider(name: str, draft: Any) -> bool:
+    if name in NEED_PERSPECTIVE:
+        return is_perspective(Node(draft.id_data))
+    return name not in NEED_A_CAMERA or draft.id_data.type == "CAMERA"

@@ -9,11 +9,12 @@ from functools import cache
 from typing import Any
 
 from bpy import props
-from bpy.types import NodeTree, Object, PropertyGroup
+from bpy.types import Collection, NodeTree, Object, PropertyGroup
 
-from ...engine.settings import Reference, kinds, units
-from ...engine.settings.places import Distance, Fraction, Point
+from ...engine.settings import Reference, View, kinds, units
+from ...engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
 from ..reading.paths import PATH_TYPES
+from ..reading.views import VIEW_TYPES
 from ..scene.nodes import ObjectResolver
 from ..scene.storage import OVERRIDABLE
 from ..scene.world import as_typed
@@ -26,7 +27,9 @@ UNITS: dict[units.Dimension, dict[str, Any]] = {
     units.TIME: {"unit": "TIME_ABSOLUTE"},
     units.ANGLE: {"subtype": "ANGLE", "step": 100},
     units.FRAME: {"step": 100, "precision": 1},
+    units.FOCAL_LENGTH: {"unit": "CAMERA", "step": 100, "precision": 1},
 }
+FIRST_VALUES = {units.FOCAL_LENGTH: 50.0}  # of numbers that have no default, when their checkbox is first ticked
 SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION)
 # These numbers are stored in .blend files.
 UNSET, SAMPLED = 100, 101
@@ -36,6 +39,12 @@ PLACE_KINDS = [
     ("DISTANCE", "Distance", "A distance from the path's start", 2),
     ("POINT", "Point", "A control point, counted from 0", 3),
     ("OBJECT", "Object", "The position on the path that is nearest to an object", 4),
+]
+WAYPOINT_PLACE = ("WAYPOINT", "Waypoint", "The arrival at the waypoint that has this label", 5)
+PATH_KINDS = [
+    ("OBJECT", "Curve", "Travel along a curve", 0),
+    ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
+    ("COLLECTION", "Collection", "Pass through the cameras and empties of a collection, in name order", 2),
 ]
 
 
@@ -85,7 +94,8 @@ class NumberField(Field):
             )
         else:
             minimum, default = 1e-6 if kind.positive else kind.minimum, self.declared.default
-            default = float(kind.minimum >= 0 or kind.positive) if default is None else default
+            if default is None:
+                default = FIRST_VALUES.get(kind.dimension, float(kind.minimum >= 0 or kind.positive))
             declared = self.prop(
                 props.FloatProperty, min=minimum, max=kind.maximum, default=default, **UNITS.get(kind.dimension, {})
             )
@@ -111,6 +121,38 @@ class NumberField(Field):
         value = row.row(align=True)
         value.active = getattr(group, f"use_{self.name}")
         value.prop(group, self.name, text="")
+
+
+class NumbersField(Field):
+    """A position in the picture, or a rotation. A checkbox says whether it is set."""
+
+    def properties(self) -> dict[str, Any]:
+        each, count = self.kind.each, self.kind.count
+        options = {"subtype": "EULER"} if each.dimension is units.ANGLE else {"subtype": "XYZ", "step": 1}
+        middle = [(each.minimum + each.maximum) / 2] * count
+        numbers = self.prop(
+            props.FloatVectorProperty,
+            size=count,
+            min=each.minimum,
+            max=each.maximum,
+            default=middle,
+            precision=3,
+            **options,
+        )
+        return {self.name: numbers, f"use_{self.name}": self.prop(props.BoolProperty)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        setattr(group, f"use_{self.name}", value is not None)
+        if value is not None:
+            setattr(group, self.name, value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return [_tidy(each, 1) for each in getattr(group, self.name)] if getattr(group, f"use_{self.name}") else None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        layout.row(heading=self.declared.label).prop(group, f"use_{self.name}", text="")
+        if getattr(group, f"use_{self.name}"):
+            layout.prop(group, self.name, text=" ")
 
 
 class SplineField(Field):
@@ -190,8 +232,8 @@ class OffsetField(Field):
 class ObjectField(Field):
     def properties(self) -> dict[str, Any]:
         pointer = self.prop(props.PointerProperty, type=Object)
-        if self.name == "path":
-            pointer = self.prop(props.PointerProperty, type=Object, poll=callbacks.only_paths(PATH_TYPES))
+        if types := {"path": PATH_TYPES, "view": VIEW_TYPES}.get(self.kind.role):
+            pointer = self.prop(props.PointerProperty, type=Object, poll=callbacks.only_paths(types))
         return {self.name: pointer, f"{self.name}_bone": self.prop(props.StringProperty, name="Bone")}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
@@ -209,6 +251,43 @@ class ObjectField(Field):
     def draw_bone(self, layout: Any, group: Any) -> None:
         if (obj := getattr(group, self.name)) and obj.type == "ARMATURE":
             layout.prop_search(group, f"{self.name}_bone", obj.data, "bones")
+
+
+class PathField(ObjectField):
+    """A curve, a list of views, or a collection of them."""
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS),
+            "path_collection": self.prop(props.PointerProperty, type=Collection, name="Collection"),
+            "path_views": _list_property(PathpacePathView, self.declared),
+            "path_views_index": self.prop(props.IntProperty, min=0, name="View"),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
+        is_list, is_collection = isinstance(value, tuple), isinstance(value, CollectionReference)
+        group.path_kind = "VIEWS" if is_list else "COLLECTION" if is_collection else "OBJECT"
+        group.path_collection = resolver.collections.get(value.collection) if is_collection else None
+        group.path_views.clear()
+        for reference in value if is_list else ():
+            VIEW_FIELD.fill(group.path_views.add(), reference, scale, resolver)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if group.path_kind == "VIEWS":
+            # A row whose object is gone stays in the list, as None.
+            return [VIEW_FIELD.read(each, scale) for each in group.path_views] or None
+        return group.path_collection if group.path_kind == "COLLECTION" else super().read(group, scale)
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = layout.row()
+        row.use_property_split = False
+        row.prop(group, "path_kind", expand=True)
+        layout.separator()
+        if group.path_kind == "OBJECT":
+            super().draw(layout, group)
+        elif group.path_kind == "COLLECTION":
+            layout.prop(group, "path_collection")
 
 
 class PlaceField(ObjectField):
@@ -257,9 +336,28 @@ class PlaceField(ObjectField):
             self.draw_bone(column, group)
 
 
+class PlaceOrWaypointField(PlaceField):
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=[*PLACE_KINDS, WAYPOINT_PLACE]),
+            f"{self.name}_waypoint": self.prop(props.StringProperty, search=callbacks.waypoint_labels),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value, scale, resolver)
+        if isinstance(value, WaypointLabel):
+            setattr(group, f"{self.name}_kind", "WAYPOINT")
+            setattr(group, f"{self.name}_waypoint", value.label)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if getattr(group, f"{self.name}_kind") == "WAYPOINT":
+            return {"waypoint": getattr(group, f"{self.name}_waypoint")}
+        return super().read(group, scale)
+
+
 class ListField(Field):
     def properties(self) -> dict[str, Any]:
-        items = props.CollectionProperty(type=group_of(self.kind.record), override=OVERRIDABLE | {"USE_INSERTION"})
+        items = _list_property(group_of(self.kind.record), self.declared)
         return {self.name: items, f"{self.name}_index": self.prop(props.IntProperty, min=0)}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
@@ -278,11 +376,19 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Choice: ChoiceField,
     kinds.SpeedCurve: SpeedCurveField,
     kinds.Offset: OffsetField,
+    kinds.Numbers: NumbersField,
+    kinds.PathKind: PathField,
+    kinds.PlaceOrWaypoint: PlaceOrWaypointField,
     kinds.PlaceKind: PlaceField,
     kinds.ObjectRef: ObjectField,
     kinds.Records: ListField,
     kinds.Kind: Field,
 }
+VIEW_FIELD = ObjectField("view", kinds.declarations(View)["view"])
+
+
+class PathpacePathView(PropertyGroup):
+    __annotations__ = VIEW_FIELD.properties()
 
 
 @cache
@@ -319,6 +425,11 @@ def labelled_row(layout: Any, text: str) -> Any:
     label.alignment = "RIGHT"
     label.label(text=text)
     return split.row(align=True)
+
+
+def _list_property(group: type, declared: kinds.Declaration) -> Any:
+    override = OVERRIDABLE | {"USE_INSERTION"}
+    return props.CollectionProperty(type=group, name=declared.label, description=declared.help, override=override)
 
 
 def _tidy(value: float, scale: float) -> float:

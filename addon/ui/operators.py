@@ -25,6 +25,8 @@ from . import callbacks, drafts, selection, status
 from .draft_baking import DraftRequest
 from .wording import in_panel_words
 
+LISTS = ("waypoints", "looks", "wheels", "views", "path_views")
+
 
 class Undoable:
     """An operator whose `run` may refuse."""
@@ -101,8 +103,15 @@ class PATHPACE_OT_bake(OnRiders, Operator):
                 raise PathpaceError("missing_setting", f"{rider} has no path yet. Select a curve too, and bake again.")
             draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
             panel, store = rider.struct.pathpace, MoveStore.of(rider)
-            if path and (draft.path is None or not (self.shown_only or any(each.path == path for each in panel.moves))):
-                draft.path = path
+            is_new = (
+                not self.shown_only and draft.path_kind == "OBJECT" and all(each.path != path for each in panel.moves)
+            )
+            if path and (is_new or not drafts.has_path(draft)):
+                draft.path_kind, draft.path = "OBJECT", path
+                if draft.aim == "views" and not draft.views:
+                    draft.aim = "path"
+            for each in panel.moves:
+                drafts.check_views(each)
             plans.append(replace(store, moves={each.title: drafts.read(each, store) for each in panel.moves}))
         reports = []
         for rider in (plan.rider for plan in in_baking_order(plans)):
@@ -206,13 +215,11 @@ class PATHPACE_OT_edit_list(OnDraft, Operator):
     bl_idname = "pathpace.edit_list"
     bl_label = "Edit List"
 
-    list: props.EnumProperty(
-        items=[(name, name.title(), "", number) for number, name in enumerate(["waypoints", "looks", "wheels"])]
-    )
+    list: props.EnumProperty(items=[(name, name.title(), "", number) for number, name in enumerate(LISTS)])
     change: props.EnumProperty(
         items=[
             ("ADD", "Add", "Add an item to the list", 0),
-            ("REMOVE", "Remove", "Remove the chosen item", 1),
+            ("REMOVE", "Remove", "Remove the chosen item from the list. Its object stays in the scene", 1),
             ("UP", "Move Up", "Move the chosen item up the list", 2),
             ("DOWN", "Move Down", "Move the chosen item down the list", 3),
         ]
@@ -228,6 +235,8 @@ class PATHPACE_OT_edit_list(OnDraft, Operator):
             item, index = items.add(), len(items) - 1
             if self.list == "looks":
                 item.use_frame, item.frame = True, context.scene.frame_current
+            elif self.list == "views":
+                item.at_kind, item.at_share = "SHARE", 100 * bool(index)
         elif self.change == "REMOVE" and index < len(items):
             items.remove(index)
         elif 0 <= (goal := index + (-1 if self.change == "UP" else 1)) < len(items):

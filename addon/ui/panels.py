@@ -137,6 +137,7 @@ class PATHPACE_PT_waypoints(Section):
         layout.separator()
         closed = state.preview is not None and state.preview.timed_path.route.path.closed
         names = ("label", "at", *["lap"] * (closed or waypoint.use_lap), "frame", "speed", "hold", "profile")
+        names += ("look_at", "turn_time")
         _draw_fields(layout, waypoint, Waypoint, drafts.keys_that_apply(draft, "waypoints", waypoint, names))
         layout.separator()
         _draw_fields(layout, draft, Settings, _applying(["continuity"], draft))
@@ -162,7 +163,7 @@ class PATHPACE_PT_limits(Section):
 class PATHPACE_PT_aim(Section):
     bl_label = "Aim"
     bl_options = set()
-    settings = ("aim", "target", "focus")
+    settings = ("aim", "target", "screen", "focal_length", "dolly_zoom", "focus", "focus_target")
 
 
 class PATHPACE_PT_ride(Section):
@@ -179,7 +180,7 @@ class PATHPACE_PT_looks(Section):
     def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
         if (look := lists.draw_list(layout, draft, "looks")) is not None:
             layout.separator()
-            names = ("at", "after", "frame", "target", "pan", "pitch")
+            names = ("at", "after", "frame", "target", "view", "pan", "pitch", "screen", "focal_length", "focus_target")
             _draw_fields(layout, look, Look, drafts.keys_that_apply(draft, "looks", look, names))
 
 

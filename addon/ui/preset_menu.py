@@ -21,7 +21,7 @@ MANAGER: Any = bpy.types.WindowManager
 # These tie a move to its scene or its rider, so a preset neither holds nor changes them.
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
-NOT_IN_PRESETS |= {"replace_keys"}
+NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
 
 
 class PATHPACE_PT_presets(PresetPanel, Panel):
@@ -45,7 +45,11 @@ def _as_preset(_: Any) -> str:
     rider = selection.shown_rider(bpy.context)
     draft = drafts.active_draft(rider)
     stored = drafts.read(draft, MoveStore.of(rider)) if rider and draft else {}
-    kept = {name: value for name, value in stored.items() if name not in NOT_IN_PRESETS}
+    kept = {
+        name: value
+        for name, value in stored.items()
+        if name not in NOT_IN_PRESETS and (name, value) != ("aim", "views")
+    }
     return json.dumps({"version": FORMAT_VERSION, "settings": kept})
 
 
@@ -65,7 +69,7 @@ def _apply(_: Any, text: str) -> None:
     state.remark = "" if usable == given else f"Left out of the preset: {listing(given.keys() - usable.keys())}."
     settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
     for name in SETTINGS.keys() - NOT_IN_PRESETS:
-        if name != "aim" or draft.aim != "target":
+        if name != "aim" or draft.aim not in ("target", "views"):
             fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from ..reading.paths import PATH_TYPES
 from ..scene.nodes import AnyObject, Node
 from ..scene.storage import stored_text
-from .drafts import drafts_of, has_drafts
+from .drafts import drafts_of, has_drafts, path_views
 
 _followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
 
@@ -63,13 +63,12 @@ def shown_rider(context: Any) -> Node | None:
 
 
 def remember_users(riders: list[Node]) -> None:
-    """Record the rider of each path, and of each empty that is a target. Later riders take precedence."""
+    """Record the rider of each path and view, and of each empty that is a target. Later riders take precedence."""
     _followers.clear()
     for rider in riders:
         for draft in drafts_of(rider):
-            for obj in filter(
-                None, [draft.path, draft.target if draft.target and draft.target.type == "EMPTY" else None]
-            ):
+            target = draft.target if draft.target and draft.target.type == "EMPTY" else None
+            for obj in filter(None, [draft.path, target, *path_views(draft), *(each.view for each in draft.views)]):
                 _followers[obj.name] = rider.object.name, rider.bone
 
 

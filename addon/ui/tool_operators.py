@@ -81,7 +81,11 @@ class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
     aim: props.EnumProperty(
         name="Aim",
         description="Which way the objects face",
-        items=[(each.name, each.label, each.help, each.number) for each in options.AIMS if each.name != "target"],
+        items=[
+            (each.name, each.label, each.help, each.number)
+            for each in options.AIMS
+            if each.name not in ("target", "views")
+        ],
     )
 
     def run(self, context: Any) -> None:

@@ -140,6 +140,8 @@ def _lap_at(route: Route, distance: float) -> int | None:
 
 def _selected_point(draft: Any, otherwise: int) -> int:
     """Only if exactly one is, since a new curve has all of its points selected."""
+    if draft.path_kind != "OBJECT":
+        return otherwise
     splines: list[Any] = list(getattr(draft.path.data, "splines", ()))
     splines = splines if draft.all_splines else splines[draft.spline : draft.spline + 1]
     flags = [

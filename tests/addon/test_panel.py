@@ -97,7 +97,7 @@ def test_the_panel_shows_and_keeps_what_a_script_baked(scene, arch, camera):
 
 def test_every_setting_has_a_property_with_a_tooltip(arch, camera):
     properties = baked(camera, arch).bl_rna.properties
-    for name in SETTINGS.keys() - {"offset", "waypoints", "looks", "wheels"}:
+    for name in SETTINGS.keys() - {"offset"}:
         assert properties[name].description == SETTINGS[name].help
 
 
