@@ -20,8 +20,8 @@ def bake(
 ) -> Work:
     def work() -> Callable[[], object]:
         camera, rail = scene()
-        settings = more(camera)
-        return lambda: pathpace.bake(camera, rail, frame_end=frames, **settings)
+        settings = {"path": rail, "frame_end": frames} | more(camera)
+        return lambda: pathpace.bake(camera, **settings)
 
     return work
 

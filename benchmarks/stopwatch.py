@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import scenes
 from scenes import link as link
 from scenes import positions as positions
+from scenes import view as view
 
 Work = Callable[[], Callable[[], object]]  # sets up, and gives what is to be timed
 

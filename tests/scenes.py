@@ -33,6 +33,13 @@ def camera(name="Camera", **properties):
     return link(name, bpy.data.cameras.new(name), **properties)
 
 
+def view(name, location, pan, pitch=0, lens=50):
+    """A level camera, turned by degrees from looking along +Y."""
+    thing = camera(name, location=location, rotation_euler=np.radians([90 + pitch, 0, pan]))
+    thing.data.lens = lens
+    return thing
+
+
 def curve(name="Rail"):
     data = bpy.data.curves.new(name, "CURVE")
     data.dimensions = "3D"

@@ -115,7 +115,7 @@ class PlacedViews:
     def _at(self, views: Array, distance: float) -> list[int]:
         gap = self.along[views] - self.route.on_path(np.array(distance))
         gap = wrapped(gap, self.route.path.length) if self.route.path.closed else gap
-        return views[np.abs(gap) <= self.route.slack].tolist()
+        return views[(np.abs(gap) <= self.route.slack) | self.is_stationary].tolist()
 
     def _view_at(self, place: Place | None, distance: float) -> int | None:
         """Return the view that a place names, if it lies at this route distance."""

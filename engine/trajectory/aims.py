@@ -46,8 +46,11 @@ def heading(poses: Poses, required_frames: Array | None) -> Step:
     return lambda pose: pose._replace(forward=directions(pose))
 
 
-def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Step, Array]:
-    """Return a step that aims at a target, and the frames on which the rider passes through it and holds its aim."""
+def towards(poses: Poses, required_frames: Array, target: Track, coarse: Pose) -> tuple[Step, Array]:
+    """Return a step that aims at a target, and the frames on which the rider passes through it and holds its aim.
+
+    `coarse` are poses a frame or two apart. If they all keep well away from the target, no closer look is needed.
+    """
 
     def offset(pose: Pose) -> Array:
         return target.at(pose.frames)[:, 3] - pose.position
@@ -55,6 +58,9 @@ def towards(poses: Poses, required_frames: Array, target: Track) -> tuple[Step, 
     def direction(pose: Pose) -> Array:
         return unit(offset(pose))
 
+    offsets = offset(coarse)
+    if (norm(offsets[:, 1:]) > 4 * norm(np.diff(offsets)) + TOUCHING + resolution(coarse.position[:, 1:])).all():
+        return lambda pose: pose._replace(forward=direction(pose), up=None), np.array([])
     pose = dense_poses(then(poses, lambda pose: pose._replace(forward=direction(pose))), required_frames)
     offsets = offset(pose)
     touching = np.maximum(TOUCHING, resolution(pose.position[:, 1:] + offsets[:, 1:]))

@@ -45,9 +45,16 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
     aims: list[Step] = list(cues.values)
     angles_of = (lambda pose: pan_tilt.angles_of(pose.forward, pose.upward)) if rolls else _azimuth_and_elevation
 
+    sampled = (
+        poses(np.linspace(cues.frames[:-1], cues.frames[1:], PANNING_SAMPLES, axis=1).ravel())
+        if len(aims) > 1
+        else None
+    )
+
     def pan_between(old: int) -> tuple[Array, Array]:
         # Unwrap the pan over time, so that the camera keeps turning the same way while its targets move.
-        pose = poses(np.linspace(cues.frames[old], cues.frames[old + 1], PANNING_SAMPLES))
+        assert sampled is not None
+        pose = sampled.taken(np.arange(PANNING_SAMPLES) + old * PANNING_SAMPLES)
         start, end = (angles_of(aim(pose)) for aim in aims[old : old + 2])
         pan = unwrapped((pan_tilt.nearest(end, start) if rolls else end)[0] - start[0])
         middle = pan[PANNING_SAMPLES // 2]

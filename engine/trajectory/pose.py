@@ -47,14 +47,19 @@ def then(poses: Poses, step: Step) -> Poses:
     return lambda frames: step(poses(frames))
 
 
+def coarse_frames(required_frames: Array) -> Array:
+    """Add frames until they are two apart at most, or closer on a short move."""
+    longest = min(2.0, (required_frames[-1] - required_frames[0]) / 64)
+    return subdivided(required_frames, np.ceil(np.diff(required_frames) / longest))
+
+
 def dense_poses(poses: Poses, required_frames: Array) -> Pose:
     """Sample poses so closely that `forward` turns little between them, for steps that depend on what came before.
 
-    The `landmarks` are frames that it includes, the first and last among them. Every other pose lies midway between
+    They include `required_frames`, which give the first and last. Every other pose lies midway between
     its neighbours.
     """
-    longest = min(2.0, (required_frames[-1] - required_frames[0]) / 64)
-    frames = subdivided(required_frames, np.ceil(np.diff(required_frames) / longest))
+    frames = coarse_frames(required_frames)
     for _ in range(4):
         pose = poses(subdivided(frames, 2))
         turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:]).reshape(-1, 2).max(axis=1)

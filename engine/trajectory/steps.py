@@ -18,7 +18,7 @@ from .aims import heading, towards
 from .cues import Cues
 from .framing import frame_target, zoom
 from .looks import Panned, like_view, turning
-from .pose import Pose, Step
+from .pose import Pose, Step, coarse_frames
 from .smoothing import banked, smoothed_aim, smoothed_heading, smoothed_view
 from .trajectory import Trajectory
 
@@ -149,10 +149,12 @@ def _turning(trajectory: Trajectory, cues: Cues) -> Trajectory:
 def _target_aims(trajectory: Trajectory, cues: Cues) -> tuple[Trajectory, dict[Any, Step]]:
     """Return a step that aims at each of the cues' targets, and the trajectory with a warning if it touches one."""
     required, aims = trajectory.breakpoints.required_frames, {}
+    coarse = trajectory.poses(coarse_frames(required))
     for target in dict.fromkeys(filter(None, cues.values)):
         used = [each == target for each in cues.values]
         track, frames = trajectory.scene_samples.targets[target], cues.where_used(used, required)
-        aims[target], touching = towards(trajectory.poses, frames, track)
+        near = np.flatnonzero((coarse.frames >= frames[0] - 2) & (coarse.frames <= frames[-1] + 2))
+        aims[target], touching = towards(trajectory.poses, frames, track, coarse.taken(near))
         trajectory = _touching(trajectory, target, touching[np.interp(touching, cues.frames, used) > 0])
     return trajectory, aims
 

@@ -189,7 +189,10 @@ def test_places_on_a_closed_path_mean_their_next_occurrence():
     [
         ({"waypoints": [{"at": 2, "frame": 50}, {"at": 4, "frame": 40}]}, "waypoint 2 on frame 40"),
         ({"waypoints": [{"at": 2, "frame": 50}, {"at": 4, "frame": 50}]}, "waypoint 2 on frame 50"),
-        ({"waypoints": [{"at": 2, "frame": 50, "hold": 2}, {"at": 4, "frame": 60}]}, "until frame 98; frame 99 would do"),
+        (
+            {"waypoints": [{"at": 2, "frame": 50, "hold": 2}, {"at": 4, "frame": 60}]},
+            "until frame 98; frame 99 would do",
+        ),
         ({"waypoints": [{"at": 2, "frame": 300}]}, "frame_end after 300"),
         ({"waypoints": [{"at": 50}]}, "waypoint 1 at 50 m lies beyond"),
         ({"waypoints": [{"at": 2, "lap": 2}]}, "is open"),
