@@ -18,9 +18,10 @@ MAX_SECONDS = 1_000_000
 _VALUE_NAMES = {
     kinds.Flag: "true|false",
     kinds.PlaceKind: "PLACE",
+    kinds.PathKind: "NAME[,NAME...]",
     kinds.SplineNumber: "NUMBER|all",
     FileName: "FILE",
-    kinds.Records | kinds.SpeedCurve | kinds.Offset: "JSON",
+    kinds.Records | kinds.SpeedCurve | kinds.Numbers: "JSON",
     kinds.Kind: "NAME",
 }
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from . import console
 from .files import identity
 from .jobs.job import Job, Outcome
-from .jobs.patterns import for_each_file, is_pattern, name_destinations
+from .jobs.patterns import for_each_file, is_ambiguous, name_destinations
 from .jobs.planning import fail_together, group_by_output, overwrites_input
 from .jobs.reading import check_job_count
 from .journal import Journal
@@ -62,8 +62,8 @@ class Run:
         return source is not None and source != job.fields["file"] and identity(source) in files
 
     def _find_paths(self) -> None:
-        """Expand patterns of paths. This needs a worker, since only Blender can list a file's curves."""
-        asking = [job for job in self.jobs if not job.failed and is_pattern(job.fields.get("path"))]
+        """Expand patterns of paths, and lists of views in text. Only a worker can list a file's objects."""
+        asking = [job for job in self.jobs if not job.failed and is_ambiguous(job.fields.get("path"))]
         requests = [
             self._request("find_paths", job, pattern=job.fields["path"], scene=job.fields.get("scene"))
             for job in asking

@@ -10,6 +10,7 @@ from typing import Any
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.kinds import Declaration, Kind, ObjectRef, Text
+from .paths import names_in
 from .values import from_text
 
 
@@ -97,13 +98,9 @@ class Job:
     def destinations(self) -> list[str]:
         return [self.fields[name] for name in ("output", "plot") if name in self.fields]
 
-    def object_name(self, role: str) -> Any:
-        value = self.fields.get(role)
-        return value.get("object") if isinstance(value, dict) else value
-
     def entries(self) -> list[dict[str, Any]]:
         known = {name: self.fields.get(name) for name in ("file", "output")}
-        known |= {role: self.object_name(role) for role in ("object", "path")}
+        known |= {role: names_in(self.fields.get(role)) for role in ("object", "path")}
         return [{**known, "status": outcome.status, **outcome.details} for outcome in self.outcomes]
 
 

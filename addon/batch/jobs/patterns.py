@@ -7,6 +7,7 @@ import unicodedata
 
 from ....engine.errors import PathpaceError, suggestion
 from .job import Job
+from .paths import title_of
 
 PLACEHOLDERS = ("file", "object", "path")
 
@@ -17,6 +18,11 @@ _UNSAFE = re.compile(r'[\0-\x1f<>:"/\\|?*%]|^[.~]|[. ]$|^(?=(?:con|prn|aux|nul|c
 
 def is_pattern(name: object) -> bool:
     return isinstance(name, str) and any(sign in name for sign in "*?[")
+
+
+def is_ambiguous(path: object) -> bool:
+    """Tell whether only the file can say if a text is one name, or a pattern or a list of views."""
+    return is_pattern(path) or (isinstance(path, str) and "," in path)
 
 
 def for_each_file(job: Job) -> list[Job]:
@@ -63,7 +69,7 @@ def _filled(match: re.Match[str], job: Job) -> str:
         raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Add it.')
     if name == "file":
         return os.path.splitext(os.path.basename(job.fields["file"]))[0]
-    return as_file_name(job.object_name(name))
+    return as_file_name(title_of(job.fields[name]))
 
 
 def _absolute(name: str, job: Job) -> str:

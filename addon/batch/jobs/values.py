@@ -33,7 +33,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
     """Convert text to a value. `decimal_mark` is the source's, if known, and decides what "1,250" means."""
     if isinstance(kind, kinds.Flag):
         return BOOLEAN_WORDS.get(text.strip().casefold(), text)
-    if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Offset):
+    if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Numbers):
         return parse_json(text, name)
     if isinstance(kind, kinds.ObjectRef | kinds.Profile) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)

@@ -1,7 +1,8 @@
-"""What a file holds: its curves, cameras and stored moves."""
+"""What a file holds: its curves, cameras, collections of views and stored moves."""
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from fnmatch import fnmatchcase
 from typing import Any
@@ -10,11 +11,17 @@ import bpy
 from bpy.types import Object
 
 from ....engine.errors import PathpaceError, suggestion
+from ....engine.settings.kinds import PathKind
+from ....engine.settings.places import CollectionReference
 from ...api import measure
 from ...reading.paths import PATH_TYPES, ShapeProbe, own_splines
 from ...reading.sampling import sample_scene
+from ...reading.views import path_views
 from ...scene import world
+from ...scene.nodes import ObjectResolver
 from ...scene.storage import MoveStore, riders
+from ..jobs.paths import is_json_list, listed_views
+from ..jobs.patterns import is_pattern
 from ..pools import Answer
 from .blendfiles import file_notices, open_blend, scene_named
 
@@ -44,6 +51,7 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
         "cameras": [
             {"name": each.name, "active": each == active.camera} for each in bpy.data.objects if each.type == "CAMERA"
         ],
+        "collections": list(_collections_of_views()),
         "moves": [
             {"object": rider.object.name, "bone": rider.bone, "name": name, "settings": settings}
             for rider in riders(bpy.data.objects)
@@ -55,15 +63,35 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
 
 
 def find_paths(file: str, permissions: dict[str, bool], pattern: str, scene: str | None) -> Answer:
-    """An object that is really called "Rail [old]" is no pattern."""
     stamps = open_blend(file, **permissions)
-    if any(each.name == pattern for each in bpy.data.objects):
-        return {"paths": [pattern], "stamps": stamps}
+    return {"paths": _paths_meant(pattern, scene), "stamps": stamps}
+
+
+def _paths_meant(text: str, scene: str | None) -> list[Any]:
+    """Read a text as an object's name, a pattern of paths, a collection's name or a list of views, in that order."""
+    if any(each.name == text for each in bpy.data.objects):
+        return [text]
     objects = bpy.data.objects if scene is None else scene_named(scene).objects
     names = sorted({each.name for each in objects if _is_path(each)})
-    if not (found := [name for name in names if fnmatchcase(name, pattern)]):
-        raise PathpaceError("no_such_object", f'No path matches "{pattern}". {suggestion(pattern, names)}')
-    return {"paths": found, "stamps": stamps}
+    # As a pattern, a JSON list would match any path that is named by one of its letters.
+    if not is_json_list(text) and (found := [name for name in names if fnmatchcase(name, text)]):
+        return found
+    if any(each.name == text for each in bpy.data.collections):
+        return [text]
+    views = listed_views(text)
+    if is_json_list(text) or any(each.name in views for each in bpy.data.objects):
+        PathKind().parse(views, "path")
+        return [views]
+    if is_pattern(text):
+        raise PathpaceError("no_such_object", f'No path matches "{text}". {suggestion(text, names)}')
+    return [text]
+
+
+def _collections_of_views() -> Iterator[Described]:
+    for collection in bpy.data.collections:
+        with suppress(PathpaceError):  # it has too few views to be a path
+            views = path_views(CollectionReference(collection.name), ObjectResolver())
+            yield {"name": collection.name, "views": [each.object for each in views]}
 
 
 def _is_path(obj: Object) -> bool:
@@ -99,7 +127,13 @@ def _length(obj: Object, spline: int) -> Described:
 
 def _lines(contents: Described) -> Iterator[str]:
     yield f"Saved by Blender {contents['blender']}"
-    sections = {"scenes": _scene_line, "curves": _curve_lines, "cameras": _name_line, "moves": _move_line}
+    sections = {
+        "scenes": _scene_line,
+        "curves": _curve_lines,
+        "cameras": _name_line,
+        "collections": _collection_line,
+        "moves": _move_line,
+    }
     for section, describe in sections.items():
         yield f"{section.title()}:" if contents[section] else f"{section.title()}: none"
         yield from (f"  {describe(item)}" for item in contents[section])
@@ -108,6 +142,10 @@ def _lines(contents: Described) -> Iterator[str]:
 
 def _name_line(item: Described) -> str:
     return f'"{item["name"]}"' + " (active)" * item.get("active", False)
+
+
+def _collection_line(collection: Described) -> str:
+    return f"{_name_line(collection)}: " + ", ".join(f'"{name}"' for name in collection["views"])
 
 
 def _scene_line(scene: Described) -> str:

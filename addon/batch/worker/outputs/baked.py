@@ -19,6 +19,7 @@ from ....reading.transforms import WorldMatrix
 from ....scene import world
 from ....scene.nodes import Node
 from ....scene.storage import MoveStore
+from ...jobs.paths import names_in
 from ..blendfiles import working_in
 
 
@@ -62,9 +63,15 @@ class Baked:
         """Return the move's entry in the report, and its text for the console."""
         report = replace(self.report, warnings=[*notices, *self.report.warnings])
         path = self.store.moves[self.name]["path"]
-        path = path if isinstance(path, str) else path["object"]
-        names = {"object": self.rider.object.name, "bone": self.rider.bone, "path": path, "name": self.name}
-        return {"details": names | report.as_dict(), "text": f'Baked {self.title} along "{path}"\n{report}'}
+        names = {"object": self.rider.object.name, "bone": self.rider.bone, "path": names_in(path), "name": self.name}
+        return {"details": names | report.as_dict(), "text": f"Baked {self.title} {_way(path)}\n{report}"}
+
+
+def _way(path: Any) -> str:
+    if isinstance(path, list):
+        return "through " + ", ".join(f'"{name}"' for name in names_in(path))
+    is_collection = isinstance(path, dict) and "collection" in path
+    return f'{"through the views in" if is_collection else "along"} "{names_in(path)}"'
 
 
 def whole_frames(moves: Sequence[Baked]) -> Array:
