@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine.errors import PathpaceError
+from ...engine.results.frustums import has_frustums
 from ...engine.results.preview import Preview
 from ...engine.results.report import Report
 from ...engine.timing.timed_path import solve_timing
-from ..reading.request import BakeRequest
+from ..baking import plan_trajectory
+from ..reading.camera import CameraProbe, is_perspective
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
@@ -18,6 +20,8 @@ from ..staleness import is_up_to_date
 from ..tools.following_keys import slid_span
 from . import drafts
 from .draft_baking import DraftRequest, bake_drafts
+
+DEFAULT_CAMERA = (50.0, -18.0, -10.125, 36.0, 20.25)  # shapes the frustums of a rider that is no camera
 
 
 @dataclass
@@ -35,6 +39,7 @@ class Status:
     preview: Preview | None = None
     previewed: str = ""  # the inputs of the preview
     drawn: dict[str, Any] = field(default_factory=dict)  # what the overlay has made of the preview
+    camera: tuple[float, ...] = DEFAULT_CAMERA  # the rider's, as `CameraProbe` reads it
 
     def show(self, preview: Preview | None) -> None:
         self.preview, self.previewed, self.drawn = preview, self.inputs, {}
@@ -63,8 +68,14 @@ def update(rider: Node, shown: bool) -> None:
         with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
             _bake(records, due)
     for each, status in zip(wanted, states, strict=True):
-        if shown and each.draft == drafts.active_draft(rider) and status.inputs != status.previewed:
-            _preview(status, each.request)
+        if shown and each.draft == drafts.active_draft(rider):
+            if status.inputs != status.previewed:
+                _preview(status, each, records)
+            if status.preview and status.preview.frustums and is_perspective(rider):
+                # A move's inputs include its camera only if it frames a target.
+                camera = CameraProbe(rider.object.data, each.request.scene).read_static()
+                if camera != status.camera:
+                    status.camera, status.drawn = camera, {}
 
 
 def bake_all(rider: Node) -> list[Report]:
@@ -107,12 +118,19 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
         status.slid_to = None
         status.inputs, status.report = each.request.fingerprint, result.report.as_dict()
-        status.show(Preview.of(result.trajectory.timed_path, each.request.settings))
+        status.show(Preview.of_trajectory(result.trajectory))
     return [result.report for result in results]
 
 
-def _preview(status: Status, request: BakeRequest) -> None:
-    """Solve just the timing of a move that has no result to show."""
+def _preview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:
+    """Compute what the overlay needs of a move that has no result to show: its trajectory, or just its timing."""
+    request = wanted.request
+    if has_frustums(request.settings):
+        try:
+            status.show(Preview.of_trajectory(plan_trajectory(request, records.without([wanted.draft.baked_as]))))
+            return
+        except PathpaceError as error:
+            status.error, status.refused = str(error), status.inputs  # its pace may still be worth showing
     try:
         status.show(Preview.of(solve_timing(read_timing_inputs(request), request.settings), request.settings))
     except PathpaceError as error:

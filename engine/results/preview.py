@@ -1,7 +1,7 @@
 """The data that the overlay and the panel show of a move's pace, on the path's shape at its first frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..settings import Settings
 from ..settings.rules import LIMITS
 from ..timing.limits import limit_of
 from ..timing.timed_path import TimedPath
+from ..trajectory.trajectory import Trajectory
+from .frustums import Frustums, has_frustums
 from .report import Arrival, arrivals
 
 MAX_TICKS = 24
@@ -31,6 +33,13 @@ class Preview:
     waypoints: Array
     arrivals: list[Arrival]
     binding: list[tuple[str, int, int]]  # a limit's name, and the first and last sample at which it binds
+    frustums: Frustums | None = None
+
+    @classmethod
+    def of_trajectory(cls, trajectory: Trajectory) -> "Preview":
+        """Describe the aim as well as the pace."""
+        preview = cls.of(trajectory.timed_path, trajectory.settings)
+        return replace(preview, frustums=Frustums.of(trajectory)) if has_frustums(trajectory.settings) else preview
 
     @classmethod
     def of(cls, timed_path: TimedPath, settings: Settings) -> "Preview":

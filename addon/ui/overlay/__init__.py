@@ -1,0 +1,58 @@
+"""The viewport overlay. It draws what `status` has computed: a move's pace and aim, or in camera view its framing."""
+
+from typing import Any
+
+import bpy
+import gpu
+
+from ...scene import world
+from . import aim, framing, pace
+from .drawing import Labels
+from .pace import line_data, waypoint_title
+from .shown import framed_move, shown_move
+
+__all__ = ["line_data", "register", "shown_move", "unregister", "waypoint_title"]
+
+SCENE: Any = bpy.types.Scene
+
+_handles: list[Any] = []
+
+
+def _draw_in_space() -> None:
+    context = world.context()
+    if (shown := shown_move(context)) is not None:
+        gpu.state.blend_set("ALPHA")
+        aim.draw_frustums(context, shown)
+        pace.draw_path(context, shown)
+        gpu.state.blend_set("NONE")
+
+
+def _draw_on_screen() -> None:
+    context = world.context()
+    labels = Labels(context.preferences.system.ui_scale)
+    gpu.state.blend_set("ALPHA")
+    if (shown := shown_move(context)) is not None:
+        pace.draw_ticks(context, shown)
+        pace.label_waypoints(context, shown, labels)
+        aim.label_frustums(context, shown, labels)
+        pace.label_pace(context, shown, labels)
+    elif (shown := framed_move(context)) is not None:
+        framing.draw_mark(context, shown, labels)
+    gpu.state.blend_set("NONE")
+
+
+def register() -> None:
+    SCENE.pathpace_overlay = bpy.props.BoolProperty(
+        name="Show Pace",
+        description="Draw the path coloured by speed, with ticks at even times, waypoints, views and looks",
+        default=True,
+        options=set(),
+    )
+    for draw, stage in ((_draw_in_space, "POST_VIEW"), (_draw_on_screen, "POST_PIXEL")):
+        _handles.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage))
+
+
+def unregister() -> None:
+    while _handles:
+        bpy.types.SpaceView3D.draw_handler_remove(_handles.pop(), "WINDOW")
+    del SCENE.pathpace_overlay
