@@ -12,6 +12,7 @@ from .errors import Notice, PathpaceError
 from .geometry.path import Path
 from .geometry.splines import Spline
 from .numerics.arrays import Array
+from .numerics.refinement import SamplingError
 from .numerics.tracks import SampleGrid, Track
 from .settings import Reference, Settings
 from .settings.places import Place, Point
@@ -42,7 +43,7 @@ class Clock:
             raise PathpaceError(
                 "bad_frames",
                 f"The move would end before it begins: {whose} {end:.7g}, is not after frame_start, "
-                f"{self.frame_start:.7g}. Give a frame_end of {self.frame_start + 1:.7g} or later.",
+                f"{self.frame_start:.7g}. Give a later frame_end, or an earlier frame_start.",
             )
         return end
 
@@ -127,6 +128,7 @@ class Deformation:
 
     grid: SampleGrid
     splines: Sequence[Spline]
+    poses: Array | None = None  # what `deformed_poses` gives on those frames, if that is known already
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,3 +144,4 @@ class SceneSamples:
     notices: tuple[Notice, ...] = ()
     # (5,), in millimetres: the camera's own focal length, and the left, bottom, width and height of its picture.
     camera: Track | None = None
+    error: SamplingError = field(default_factory=SamplingError)

@@ -15,6 +15,7 @@ from ...engine.geometry.splines import Spline, joined
 from ...engine.inputs import Deformation
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.tracks import SampleGrid, Track
+from ...engine.settings import Settings
 from ..scene import world
 from ..scene.dependencies import Aspect, Source, animation_curves, shown_modifiers
 from ..scene.nodes import AnyObject, Node
@@ -143,12 +144,10 @@ def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Sc
 
 
 def path_motion(
-    name: str, shapes: Sequence[SplineSet], matrices: Array, grid: SampleGrid, keeps_size: bool
+    name: str, shapes: Sequence[SplineSet], matrices: Array, grid: SampleGrid, settings: Settings
 ) -> Track | Deformation | None:
-    """Describe how a path moves, from what `path_probes` read.
-
-    With `keeps_size`, even a uniform scale counts as a change of shape.
-    """
+    """Describe how a path moves, from what `path_probes` read."""
+    keeps_size = settings.wheelbase or settings.look_ahead or settings.bank  # so even a uniform scale changes its shape
     deforms = any(shape is not shapes[0] for shape in shapes)
     stacked = np.moveaxis(matrices, -1, 0)
     if not deforms and (stacked == stacked[0]).all():
@@ -159,13 +158,17 @@ def path_motion(
         size = np.ones((len(metric), 1, 1)) if keeps_size else metric[:, :1, :1]
         if (np.abs(metric - size * np.eye(3)) < 4e-6 * size).all() and (np.linalg.det(carrier[:, :, :3]) > 0).all():
             return grid.track(np.moveaxis(carrier, 0, -1))
-    splines: list[Spline] = []
-    before = None
+    return Deformation(grid, placed_splines(name, shapes, matrices))
+
+
+def placed_splines(name: str, shapes: Sequence[SplineSet], matrices: Array) -> list[Spline]:
+    """Return the path in the world on each frame. Frames on which it is unchanged share one object."""
+    stacked, splines, before = np.moveaxis(matrices, -1, 0), list[Spline](), None
     for index in range(max(len(shapes), len(stacked))):
         shape, matrix = shapes[min(index, len(shapes) - 1)], stacked[min(index, len(stacked) - 1)]
         splines.append(splines[-1] if before == (shape, matrix.tobytes()) else shape.to_spline(name, matrix))
         before = shape, matrix.tobytes()
-    return Deformation(grid, splines)
+    return splines
 
 
 def _with_custom_knots(shape: SplineSet, obj: AnyObject, scene: Scene) -> SplineSet:

@@ -17,6 +17,7 @@ from ..scene.records import RiderRecords
 from .camera import composes, read_camera
 from .eval_scenes import has_frame_handlers
 from .modifiers import modifier_notices
+from .moving_inputs import MovingInputs
 from .paths import path_motion
 from .request import BakeRequest
 from .sampling import Probe, sample_scene
@@ -28,20 +29,25 @@ LOOKING_TYPES = ("CAMERA", "LIGHT")
 
 
 def read_scene_samples(request: BakeRequest, timed_path: TimedPath, records: RiderRecords) -> SceneSamples:
-    return sample_frames(request, timed_path.frame_start, timed_path.frame_end, records)
+    return sample_frames(request, timed_path.frame_start, timed_path.frame_end, records, timed_path)
 
 
-def sample_frames(request: BakeRequest, first: float, last: float, records: RiderRecords) -> SceneSamples:
-    settings, grid, metres = request.settings, SampleGrid(first, last), request.scene_values.metres_per_unit
+def sample_frames(
+    request: BakeRequest, first: float, last: float, records: RiderRecords, timed_path: TimedPath | None = None
+) -> SceneSamples:
+    """With a `timed_path`, what moves is also checked between its samples."""
+    settings, metres = request.settings, request.scene_values.metres_per_unit
     watched = has_effect("target", settings) or settings.looks or settings.stops_to_look
     targets = request.inputs_of("target") if watched else {}
-    probes = [probe for each in (request.input("rider"), *targets.values()) for probe in each.probes]
-    motion, (spaces, *found) = sample_with_path(request, probes, grid)
-    tracks = {name: grid.track(in_metres(each, metres, name)) for name, each in zip(targets, found, strict=True)}
+    inputs = MovingInputs(request, targets, first, last)
+    if timed_path is not None:
+        inputs.refine(timed_path)
+    grid, motion = inputs.grid, inputs.path_motion()
+    tracks = {name: grid.track(matrices) for name, matrices in inputs.targets().items()}
     neighbour = (
         None if settings.aim == "none" else records.of().neighbour(rotation_channels(request.rider), first, last)
     )
-    space, wheels = _parent_space(request, spaces, grid, neighbour), []
+    space, wheels = _parent_space(request, inputs, neighbour), []
     for wheel in settings.wheels:
         probes, record = request.inputs_of("wheel")[wheel.reference].probes, records.of(Owner(wheel.reference))
         wheels.append(read_wheel(wheel, probes, record, request.rider, space, request.scene, (first, last)))
@@ -49,8 +55,10 @@ def sample_frames(request: BakeRequest, first: float, last: float, records: Ride
     for path in request.inputs_of("path").values():
         notices += modifier_notices(path.node.object, settings.spline, request.scene, first, last)
     if composes(settings):
-        camera = read_camera(request.input("camera").probes[0], records.of(RIDER_DATA), request.scene, grid)
-    return SceneSamples(space, motion, tracks, wheels, metres, notices, camera)
+        camera = read_camera(
+            request.input("camera").probes[0], records.of(RIDER_DATA), request.scene, SampleGrid(first, last)
+        )
+    return SceneSamples(space, motion, tracks, wheels, metres, notices, camera, inputs.error)
 
 
 def sample_with_path(
@@ -68,9 +76,8 @@ def sample_with_path(
     shapes, matrices, *found = sample_scene(request.scene, [*path.probes, *probes], grid.frames)
     if len(shapes) == len(matrices) == 1:
         return None, found
-    keeps_size = bool(settings.wheelbase or settings.look_ahead or settings.bank)
     matrices = in_metres(matrices, request.scene_values.metres_per_unit, settings.path)
-    return path_motion(path.node.object.name, shapes, matrices, grid, keeps_size), found
+    return path_motion(path.node.object.name, shapes, matrices, grid, settings), found
 
 
 def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
@@ -79,9 +86,7 @@ def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
     return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
 
 
-def _parent_space(
-    request: BakeRequest, spaces: list[Any], grid: SampleGrid, neighbour: Neighbour | None
-) -> ParentSpace:
+def _parent_space(request: BakeRequest, inputs: MovingInputs, neighbour: Neighbour | None) -> ParentSpace:
     rider, struct = request.rider, request.rider.struct
     forward, up = own_axes(rider, request.settings)
     if forward[-1] == up[-1]:
@@ -89,13 +94,7 @@ def _parent_space(
             "bad_axes",
             f"forward_axis {forward} and up_axis {up} of {rider} lie on one axis. Choose two different axes.",
         )
-    location = in_metres([each[0] for each in spaces], request.scene_values.metres_per_unit, rider)
-    rotation = in_metres([each[1] for each in spaces], 1.0, rider)[:, :3]
-    if any(abs(each[1].determinant()) <= 1e-12 * each[1].median_scale ** 3 for each in spaces):
-        raise PathpaceError(
-            "flat_parent", f"The parent of {rider} is scaled to nothing, so it cannot reach the path. Give it a scale."
-        )
     scale = np.array((struct.scale if rider.bone else struct.scale * struct.delta_scale)[:])
     channels = np.array(getattr(struct, rotation_channels(rider)[0][0])[:])
-    tracks = grid.track(location), grid.track(rotation)
-    return ParentSpace(*tracks, scale, channels, struct.rotation_mode, forward, up, neighbour)
+    location, rotation = map(inputs.grid.track, inputs.spaces())
+    return ParentSpace(location, rotation, scale, channels, struct.rotation_mode, forward, up, neighbour)

@@ -101,8 +101,10 @@ def _leader_notices(request: BakeRequest, pace_track: Track | None) -> Iterator[
         end = pace_track.pieces.breaks[-1] - settings.delay * request.clock.fps
         (later,) = sample_scene(request.scene, request.input("leader").probes, [end, end + 1])
         if later[0] != later[-1]:
-            message = f"The move ends with the scene, while its leader {settings.leader} goes on."
-            yield Notice("stops_short", f"{message} Give it a later frame_end.")
+            when, cure = "with the scene", "Give it a later frame_end"
+            if request.clock.latest_end <= request.clock.scene_end + 1:
+                when, cure = "before the rider's next move", "Start that move later"
+            yield Notice("stops_short", f"The move ends {when}, while its leader {settings.leader} goes on. {cure}.")
 
 
 def _check_independence(request: BakeRequest) -> None:

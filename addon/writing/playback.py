@@ -108,9 +108,9 @@ class PlaybackCheck:
         up = reject(up, unit(forward))
         angle = np.maximum(angle_between(unit(forward), pose.forward), angle_between(unit(up), pose.upward))
         angle[(norm(forward) == 0) | (norm(up) == 0)] = 0  # scaled to nothing, it has no direction
-        # The keys' error is in the parent's space, whose uneven scale magnifies it.
+        # A parent's non-uniform scale magnifies Blender's rounding.
         distortion = np.linalg.cond(np.moveaxis(space.rotation_space.at(frames), -1, 0))
-        allowed = (report.max_angle_error + settings.angle_tolerance + 10 * ROUNDING) * distortion
+        allowed = report.max_angle_error + settings.angle_tolerance + 10 * ROUNDING * distortion
         allowed = allowed + angle_between(near.forward, pose.forward) + angle_between(near.upward, pose.upward)
         if (angle > allowed).any():
             worst = (angle - allowed).argmax()

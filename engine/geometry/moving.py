@@ -1,6 +1,6 @@
 """Paths that move or deform. A distance on the first frame's shape stands for the same fraction of each later one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -9,12 +9,13 @@ from ..inputs import Deformation
 from ..numerics.arrays import Array
 from ..numerics.tracks import Track
 from .path import Path
+from .splines import Spline
 
 
-def shapes(deformation: Deformation, name: str) -> Iterator[tuple[slice, Path]]:
-    """Yield each distinct shape as a measured path, with the frames of the grid on which it holds."""
+def shapes(splines: Sequence[Spline], name: str) -> Iterator[tuple[slice, Path]]:
+    """Yield each distinct shape as a measured path, with the samples on which it holds."""
     first = 0
-    for spline, same in groupby(deformation.splines):
+    for spline, same in groupby(splines):
         count = len(list(same))
         yield slice(first, first + count), Path(spline, name)
         first += count
@@ -28,7 +29,7 @@ def to_first_shape(points: Array, frames: Array, path: Path, motion: Track | Def
     if isinstance(motion, Track):
         matrices = motion.at(frames)
         return np.einsum("jin,jn->in", matrices[:, :3], points - matrices[:, 3])
-    for samples, shape in shapes(motion, path.name):
+    for samples, shape in shapes(motion.splines, path.name):
         near = np.array([shape.nearest(point) for point in points[:, samples].T])
         shift = path.position(path.location(near * path.length / shape.length)) - shape.position(shape.location(near))
         points[:, samples] += shift

@@ -32,6 +32,11 @@ class PropertyKeys:
     notes: Mapping[str, float]
     notices: tuple[Notice, ...]
 
+    @property
+    def total_error(self) -> float:
+        """The error against the scene, and not only against the trajectory."""
+        return self.error + self.animated.sampling_error
+
     def channels(self) -> Iterator[Channel]:
         owner, data_path, indices, group = self.animated.address
         rows = (row for curves in self.curves for row in records_of(curves))

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import Notice
 from ..inputs import Neighbour, ParentSpace, WheelRest
-from ..numerics.arrays import Array, inverted, is_identity, norm, reject, rotate, transformed, unit
+from ..numerics.arrays import Array, angle_between, inverted, is_identity, norm, reject, rotate, transformed, unit
+from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory import framing, lens
 from ..trajectory.pose import Pose
@@ -43,6 +44,7 @@ class AnimatedProperty(ABC):
     tolerance: float
     is_angle = False
     sees_layers = True
+    sampling_error = 0.0  # of the scene's samples; it adds to the error of the keys
 
     @abstractmethod
     def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
@@ -71,8 +73,9 @@ class Scalar(AnimatedProperty):
 class Location(AnimatedProperty):
     address = Address(RIDER, "location", (0, 1, 2))
 
-    def __init__(self, parent_space: ParentSpace, tolerance: float) -> None:
-        self._space, self.tolerance = parent_space.location_space, tolerance
+    def __init__(self, parent_space: ParentSpace, tolerance: float, sampling_error: float = 0.0) -> None:
+        self._space, self.sampling_error = parent_space.location_space, sampling_error
+        self.tolerance = _left_for_keys(tolerance, sampling_error)
 
     def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
         return Evaluation(transformed(inverted(self._space.at(pose.frames)), pose.position))
@@ -87,15 +90,27 @@ class Location(AnimatedProperty):
 class Rotation(AnimatedProperty):
     is_angle = True
 
-    def __init__(self, parent_space: ParentSpace, tolerance: float) -> None:
-        self._space, self._mode, self.tolerance = parent_space, rotation_mode(parent_space.rotation_mode), tolerance
+    def __init__(self, parent_space: ParentSpace, tolerance: float, sampling_error: float = 0.0) -> None:
+        self._space, self._mode = parent_space, rotation_mode(parent_space.rotation_mode)
+        self.tolerance, self.sampling_error = _left_for_keys(tolerance, sampling_error), sampling_error
+        self._distorted = _distorts(parent_space.rotation_space)
         self.address = Address(RIDER, self._mode.property, tuple(range(len(parent_space.rotation))))
 
     def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
         return Evaluation(_rotation_values(self._mode, local_rotations(self._space, pose), self._space.neighbour))
 
     def error(self, played: Array, true: Array, frames: Array) -> Array:
-        return self._mode.error(played, true)
+        if not self._distorted:
+            return self._mode.error(played, true)
+        pairs = zip(self._world_axes(played, frames), self._world_axes(true, frames), strict=True)
+        return np.max([angle_between(*pair) for pair in pairs], axis=0)
+
+    def _world_axes(self, channels: Array, frames: Array) -> list[Array]:
+        """Return the directions of the rider's axes, and its up at right angles to its forward."""
+        space = self._space.rotation_space.at(frames)
+        axes = [unit(transformed(space, column)) for column in self._mode.columns(channels)]
+        forward, up = (axes["XYZ".index(name[-1])] for name in (self._space.forward_axis, self._space.up_axis))
+        return [*axes, unit(reject(up, forward))]
 
     def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
         return sudden_turns(trajectory, pose, keys)
@@ -166,9 +181,9 @@ class WheelRotation(AnimatedProperty):
 def rider_transform(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     settings, parent_space = trajectory.settings, trajectory.scene_samples.parent_space
     tolerances = Tolerances.of(trajectory)
-    yield Location(parent_space, tolerances.position)
+    yield Location(parent_space, tolerances.position, trajectory.scene_samples.error.metres)
     if settings.aim != "none":
-        yield Rotation(parent_space, tolerances.rotation)
+        yield Rotation(parent_space, tolerances.rotation, trajectory.scene_samples.error.radians)
 
 
 def focal_length(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
@@ -219,6 +234,19 @@ def local_rotations(parent_space: ParentSpace, pose: Pose) -> list[Array]:
         for vector, axis in ((forward, parent_space.forward_axis), (up, parent_space.up_axis))
     )
     return facing(forward, up, parent_space.forward_axis, parent_space.up_axis)
+
+
+def _left_for_keys(tolerance: float, sampling_error: float) -> float:
+    return max(tolerance - sampling_error, tolerance / 2)
+
+
+def _distorts(space: Track) -> bool:
+    """Tell whether a space changes angles on any frame, as non-uniform scale does."""
+    if not space.moves and is_identity(space.first):
+        return False
+    matrices = space.first if space.pieces is None else space.at(space.pieces.breaks)
+    metric = np.einsum("kin,kjn->ijn", matrices, matrices)
+    return bool(np.abs(metric / metric[0, 0] - np.eye(3)[..., None]).max() > 1e-4)
 
 
 def _rotation_values(mode: RotationMode, columns: list[Array], neighbour: Neighbour | None) -> Array:

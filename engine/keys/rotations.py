@@ -35,6 +35,13 @@ class RotationMode(ABC):
         a, b = self.quaternions(played), self.quaternions(true)
         return 4 * np.arcsin(np.minimum(norm(a - b * np.sign(dot(a, b) + TINY)) / 2, 1))
 
+    def columns(self, channels: Array) -> list[Array]:
+        """Return the columns of the rotations' matrices. This is the inverse of `channels`."""
+        quaternions = self.quaternions(channels.astype(float))
+        w, vector = quaternions[0], quaternions[1:]
+        axes = np.eye(3)[..., None] * np.ones(len(w))
+        return [axis + 2 * cross(vector, cross(vector, axis) + w * axis) for axis in axes]
+
     def matrix(self, channels: Array) -> Array:
         """Return the (3, 3) matrix of a single rotation."""
         w, *axis = self.quaternions(np.asarray(channels, float)[:, None])[:, 0]

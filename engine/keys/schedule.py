@@ -1,7 +1,7 @@
 """The frames of the keys, and the frames at which the trajectory is sampled to compute and check them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ class Schedule:
     earliest: Array
     latest: Array
     probes: Array  # the number of error checks between each key and the next
+    crowded_out: Array  # whole frames and breakpoints that are too near a key to get their own; they are checked too
 
     @classmethod
     def of(cls, breakpoints: Breakpoints) -> "Schedule":
@@ -47,10 +48,14 @@ class Schedule:
         probes = np.full(len(frames) + 1, 1 if len(frames) > 100 else 5)
         rough = frames.searchsorted(when[weight > np.where(merged, 1, 0.1)])
         probes[rough] = probes[np.minimum(rough + 1, len(frames))] = 5 if len(rough) < 10_000 else 3
-        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1])
+        crowded_out = np.append(when[keyed], np.rint(special))
+        crowded_out = crowded_out[(crowded_out > frames[0]) & (crowded_out < frames[-1])]
+        after = frames.searchsorted(crowded_out)
+        crowded_out = crowded_out[np.minimum(frames[after] - crowded_out, crowded_out - frames[after - 1]) > 3 * STEP]
+        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1], np.unique(crowded_out))
 
     def with_probes(self, minimum: int) -> "Schedule":
-        return Schedule(self.frames, self.sudden, self.earliest, self.latest, np.maximum(self.probes, minimum))
+        return replace(self, probes=np.maximum(self.probes, minimum))
 
     def room(self) -> Array:
         """Return the largest number of parts that each interval can be split into."""
@@ -61,7 +66,7 @@ class Schedule:
         parts = parts.astype(int)
         probes = np.repeat(np.where(parts > 1, 3, self.probes), parts)
         frames = to_float32(subdivided(self.frames, parts))
-        return Schedule(frames, running_sum(parts)[self.sudden], self.earliest, self.latest, probes)
+        return replace(self, frames=frames, sudden=running_sum(parts)[self.sudden], probes=probes)
 
     @cached_property
     def times(self) -> KeyTimes:
@@ -75,11 +80,18 @@ class Schedule:
     @cached_property
     def samples(self) -> "SampleTimes":
         frames, sudden = self.frames, self.sudden
+        interval, rank = ranges(self.probes)
+        between = frames[interval] + ((frames[1:] - frames[:-1]) / (self.probes + 1))[interval] * (rank + 1)
+        probe_counts = self.probes
+        if len(self.crowded_out):
+            between = np.union1d(between, self.crowded_out)
+            probe_counts = np.bincount(frames.searchsorted(between) - 1)
+            interval, rank = ranges(probe_counts)
         # For each key in turn: two samples before it if it is sudden, its own, one or two after it, and its probes.
         extra = np.zeros(len(frames), int)
         extra[sudden] = 1
         counts = 2 + 3 * extra
-        counts[:-1] += self.probes
+        counts[:-1] += probe_counts
         starts = running_sum(counts)
         keys = starts[:-1] + 2 * extra
         leaving = keys + extra
@@ -91,9 +103,7 @@ class Schedule:
         times[own + 1], times[own + 2] = self.latest + STEP, self.latest + 2 * STEP
         # Sample the exact start and end of the move, even if their keys' frames had to be rounded.
         times[own[0]], times[own[-1]] = self.earliest[0], self.latest[-1]
-        interval, rank = ranges(self.probes)
         probes = (leaving + 2)[interval] + rank
-        between = frames[interval] + ((frames[1:] - frames[:-1]) / (self.probes + 1))[interval] * (rank + 1)
         times[probes] = between
         return SampleTimes(times, keys, leaving, own - 2, probes, between, interval, (rank == 0).nonzero()[0])
 

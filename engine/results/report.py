@@ -71,8 +71,10 @@ class Report:
             waypoints=arrivals(timed_path),
             views=view_arrivals(trajectory.views),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,
-            max_error=max(each.error for each in keys if isinstance(each.animated, Location)),
-            max_angle_error=max((each.error for each in keys if isinstance(each.animated, Rotation)), default=0.0),
+            max_error=max(each.total_error for each in keys if isinstance(each.animated, Location)),
+            max_angle_error=max(
+                (each.total_error for each in keys if isinstance(each.animated, Rotation)), default=0.0
+            ),
             warnings=[
                 *trajectory.scene_samples.notices,
                 *timed_path.notices,
@@ -138,6 +140,7 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
     )
     for each in keys:
         animated, explained = each.animated, each.animated.tolerance
+        explained += min(animated.sampling_error, animated.tolerance)  # the part that was set aside for it
         if isinstance(animated, Location) and (coarse := max(each.rounding, coarse_time)) > settings.tolerance:
             cause, cure = "The frames are so high", "Start the move on a lower frame"
             if each.rounding == coarse:
@@ -147,10 +150,17 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
                 cause, cure = "The move is so fast", "If that matters between frames, shorten the path"
             message = f"{cause} that 32-bit keys hold the move only to about {_length(coarse)}. {cure}."
             yield Notice("precision", message)
-            explained = 4 * (each.rounding + coarse_time)
-        if animated.address.owner == RIDER and each.error > explained:
-            miss = f"{math.degrees(each.error):.3g} degrees" if animated.is_angle else _length(each.error)
-            if each.error <= 4 * each.rounding:
+            explained = 4 * (each.rounding + coarse_time) + min(animated.sampling_error, 4 * coarse)
+        if animated.address.owner == RIDER and each.total_error > explained:
+            miss = f"{math.degrees(each.total_error):.3g} degrees" if animated.is_angle else _length(each.total_error)
+            if animated.sampling_error > each.error:
+                frame = trajectory.scene_samples.error.frames[animated.is_angle]
+                yield Notice(
+                    "too_sudden",
+                    f"Near frame {round(frame, 1):.7g} a parent, target or the path changes faster than keys can follow, "
+                    f"and between frames they may miss the move by up to {miss}. Smooth that motion.",
+                )
+            elif each.error <= 4 * each.rounding:
                 yield Notice("precision", f"32-bit keys hold the move only to {miss} at worst. Raise the tolerance.")
             else:
                 message = f"The move changes faster than keys can follow, and they miss it by {miss} at worst."

@@ -1,11 +1,13 @@
 """The base pose: on the path and facing along it, whether the path is still, moves or deforms."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..geometry.bends import Bends
 from ..geometry.moving import shapes
+from ..geometry.splines import Spline
 from ..inputs import Deformation
 from ..numerics.arrays import Array, transformed, unit
 from ..numerics.tracks import Track
@@ -53,19 +55,9 @@ class DeformingPathPoses:
     turn_edges = np.array([])
 
     def __init__(self, timed_path: TimedPath, settings: Settings, deformation: Deformation) -> None:
-        first, distance = timed_path.route, timed_path.distance(deformation.grid.frames)
-        values = np.zeros((13, len(distance)))
-        for samples, shape in shapes(deformation, first.path.name):
-            path = apply_path_steps(shape, timed_path.inputs, settings)
-            scale = path.length / first.path.length
-            route = replace(first, path=path, origin=first.origin * scale, length=first.length * scale)
-            path_frames = PathFrames(route, Bends(path, settings.corner_angle), timed_path, settings, scale)
-            position, forward, ahead, tilt = path_frames.at(distance[samples] * scale)
-            values[:9, samples] = np.concatenate([position, forward, ahead])
-            if tilt is not None:
-                values[9, samples] = tilt
-            if settings.bank:
-                values[10:, samples] = path_frames.curvature(distance[samples] * scale) * scale**2
+        values = deformation.poses
+        if values is None:
+            values = deformed_poses(timed_path, settings, deformation.splines, deformation.grid.frames)
         self._track = deformation.grid.track(values)
 
     def poses(self, frames: Array) -> Pose:
@@ -77,3 +69,21 @@ class DeformingPathPoses:
 
     def coarse_forward(self, wheelbase: float) -> None:
         return None
+
+
+def deformed_poses(timed_path: TimedPath, settings: Settings, splines: Sequence[Spline], frames: Array) -> Array:
+    """Return the position, forward, ahead, tilt and curvature, in 13 rows, on a path with a shape for each frame."""
+    first, distance = timed_path.route, timed_path.distance(frames)
+    values = np.zeros((13, len(distance)))
+    for samples, shape in shapes(splines, first.path.name):
+        path = apply_path_steps(shape, timed_path.inputs, settings)
+        scale = path.length / first.path.length
+        route = replace(first, path=path, origin=first.origin * scale, length=first.length * scale)
+        path_frames = PathFrames(route, Bends(path, settings.corner_angle), timed_path, settings, scale)
+        position, forward, ahead, tilt = path_frames.at(distance[samples] * scale)
+        values[:9, samples] = np.concatenate([position, forward, ahead])
+        if tilt is not None:
+            values[9, samples] = tilt
+        if settings.bank:
+            values[10:, samples] = path_frames.curvature(distance[samples] * scale) * scale**2
+    return values

@@ -54,11 +54,16 @@ def move_breakpoints(
     tracks = [space.location_space, space.rotation_space, *samples.targets.values(), *filter(None, [samples.camera])]
     # What is read from the scene may turn sharply on any frame.
     if isinstance(motion, Deformation):
-        parts.append(Breakpoints.at(motion.grid.breaks, 1))
+        parts.append(_grid_breakpoints(motion.grid.breaks))
     elif motion is not None:
         tracks.append(motion)
-    parts += [Breakpoints.at(track.pieces.breaks, 1) for track in tracks if track.pieces is not None]
+    parts += [_grid_breakpoints(track.pieces.breaks) for track in tracks if track.pieces is not None]
     return Breakpoints.merged(timed_path.frame_start, timed_path.frame_end, *parts)
+
+
+def _grid_breakpoints(breaks: Array) -> Breakpoints:
+    """A grid has a break between frames only where the scene was seen to need one."""
+    return Breakpoints(breaks, np.where(breaks % 1 == 0, 1, ALWAYS))
 
 
 def timing_breakpoints(timed_path: TimedPath) -> Breakpoints:

@@ -268,7 +268,7 @@ def broken_splines():
         (lambda: line(42), {"start": 9, "end": 3}, "bad_place", "reverse"),
         (lambda: line(42), {"start": "Dor"}, "no_such_object", "place"),
         (lambda: line(42), {"laps": 2}, "open_path", "cyclic"),
-        (lambda: line(42), {"frame_start": 9, "frame_end": 3}, "bad_frames", "10 or later"),
+        (lambda: line(42), {"frame_start": 9, "frame_end": 3}, "bad_frames", "a later frame_end"),
         (lambda: line(42), {"speed": 0}, "bad_value", "more than zero"),
         (lambda: "Camera", {}, "path_is_rider", "Camera"),
     ],

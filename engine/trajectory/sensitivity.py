@@ -1,0 +1,40 @@
+"""How much an error in each value that is read from the scene displaces and turns the rider."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..numerics.arrays import Array, inverted, norm, transformed
+from ..numerics.refinement import Signal
+from ..settings import Reference, Settings
+
+
+def carrier_signals(matrices: Array, position: Array, settings: Settings) -> Iterator[Signal]:
+    """`matrices`, (3, 4, n), carry the rider, which is at `position` in the world."""
+    yield Signal(matrices[:, 3], metres=1.0)
+    yield Signal(matrices[:, :3].reshape(9, -1), metres=norm(transformed(inverted(matrices), position)))
+
+
+def rotation_signals(matrices: Array, settings: Settings) -> Iterator[Signal]:
+    if settings.aim != "none":
+        yield Signal(matrices.reshape(9, -1), radians=norm(inverted(matrices).reshape(9, -1)) / 3**0.5)
+
+
+def deformation_signals(poses: Array, settings: Settings) -> Iterator[Signal]:
+    """`poses` are as `deformed_poses` gives them."""
+    yield Signal(poses[:3], metres=1.0)
+    faces_travel = settings.aim in ("path", "heading") or any(look.pan is not None for look in settings.looks)
+    yield Signal(poses[3:6], metres=float(np.hypot(*settings.offset)))
+    yield Signal(poses[6:10], radians=float(faces_travel))
+
+
+def target_signals(targets: Mapping[Reference, Array], position: Array, settings: Settings) -> Iterator[Signal]:
+    aimed_at = {settings.target, *(each.target for each in settings.looks), *(w.look_at for w in settings.waypoints)}
+    turned_with = {settings.horizon == "target" and settings.target, *(each.view for each in settings.looks)}
+    for name, matrices in targets.items():
+        distance = np.maximum(norm(matrices[:, 3] - position), settings.tolerance)
+        # A target that is only focused on turns nothing, but its jumps must still be found.
+        yield Signal(matrices[:, 3], radians=1 / distance if name in aimed_at else 0.1 / np.maximum(distance, 1))
+        if name in turned_with:
+            axes = matrices[:, :3].reshape(9, -1)
+            yield Signal(axes, radians=3**0.5 / np.maximum(norm(axes), 1e-12))
