@@ -212,10 +212,43 @@ def looks(case):
     case.settings["looks"] = [glance, {"frame": case.first + 9, "target": rigs.moving(case, "Sight")}]
 
 
+def stop_and_look(case):
+    if case.has("waypoints") and case.settings["aim"] != "none" and not case.has("looks") and case.chance(0.3):
+        case.settings["waypoints"][0].update(look_at=rigs.moving(case, "Exhibit"), turn_time=case.seconds / 5)
+
+
+def lens(case):
+    if getattr(case.rider, "type", "") != "CAMERA" or case.has("forward_axis"):
+        return None
+    if case.has("target"):
+        case.maybe(0.4, screen=(case.random.uniform(0.2, 0.8), case.random.uniform(0.2, 0.8)))
+        case.maybe(0.3, dolly_zoom=True)
+    case.maybe(0.3, focal_length=case.random.uniform(20, 100))
+    if case.chance(0.3):
+        case.settings["focus_target"] = rigs.moving(case, "Focus")
+    return checks.shows_its_picture
+
+
+def views(case):
+    """Put views in place of a curve that is left as it was drawn. No line is drawn through them to judge by."""
+    if not case.path_is_still or case.closed or case.chance(0.8):
+        return None
+    case.path = [
+        scenes.view(f"View {index}", point, case.random.uniform(-90, 90), case.random.uniform(-40, 40))
+        for index, point in enumerate(rigs.open_points(case, case.random.randint(2, 5)))
+    ]
+    case.built.append("views")
+    if case.settings["aim"] == "path" and not case.has("look_ahead", "wheelbase"):
+        del case.settings["aim"]
+    case.checks = [check for check in case.checks if check not in (checks.stays_on_path, checks.keeps_pace)]
+    return checks.passes_its_views
+
+
 def keys(case):
     case.maybe(0.3, keys="fit")
     case.maybe(0.5, tolerance=case.metres * 1e-4)
     case.maybe(0.15, carry_on=True)
 
 
-FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks, keys]
+FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
+FEATURES += [stop_and_look, lens, views, keys]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 import scenes
+from bpy_extras.object_utils import world_to_camera_view
 from numpy.linalg import norm
 
 import pathpace
@@ -40,9 +41,13 @@ def reach(thing):
     return max(own, *map(reach, parents))
 
 
+def stops_to_look(case):
+    return any("look_at" in waypoint for waypoint in case.settings.get("waypoints", ()))
+
+
 def aimed_at(case, frame):
     """The object that must be in the middle of the picture on this frame, if any."""
-    if case.has("smoothing"):
+    if case.has("smoothing", "screen") or stops_to_look(case):
         return None
     if looks := case.settings.get("looks"):
         return looks[-1].get("target") if frame >= looks[-1]["frame"] else None
@@ -55,7 +60,7 @@ class Moment:
     matrix: np.ndarray
     position: np.ndarray
     rounding: float  # of the position
-    line: np.ndarray
+    line: np.ndarray | None
     target: np.ndarray | None
     target_rounding: float
 
@@ -68,7 +73,7 @@ class Moment:
             matrix[:3, :3],
             matrix[:3, 3] * case.unit,
             (ROUNDING * reach(case.rider) + FLAT) * case.unit,
-            drawn_line(case.path) * case.unit,
+            None if isinstance(case.path, list) else drawn_line(case.path) * case.unit,
             target and world_matrix(target)[:3, 3] * case.unit,
             ROUNDING * reach(target) * case.unit,
         )
@@ -181,6 +186,34 @@ def faces_target(case, played):
         within(angle(forward(case, moment.matrix), sight), allowed, "Off target", moment.frame)
 
 
+@excused_by("fcurve_modifier", "aim_overridden", "through_target", "cannot_frame", "too_sudden", "precision")
+def shows_its_picture(case, played):
+    """The lens is as given, and the target is where `screen` puts it."""
+    camera, settings = case.rider, case.settings
+    framed = case.has("screen") and not (case.has("smoothing", "looks") or stops_to_look(case))
+    for moment in played.on_frames[::4]:
+        scenes.go(moment.frame)
+        if case.has("focal_length") and not case.has("dolly_zoom") and not isinstance(case.path, list):
+            within(abs(camera.data.lens - settings["focal_length"]), 1e-4, "Off its focal length", moment.frame)
+        if framed and camera.parent is None:  # a parent's scale may shear the picture
+            target = settings["target"]
+            seen = world_to_camera_view(bpy.context.scene, camera, target.matrix_world.translation)
+            rounding = (moment.rounding / case.unit + ROUNDING * reach(target)) / abs(seen.z) * camera.data.lens / 18
+            miss = norm((np.array(seen.xy) - settings["screen"]) * (1920, 1080))
+            within(miss, 0.5 + 1920 * rounding, "Off its place in the picture", moment.frame)
+
+
+@excused_by("fcurve_modifier")
+def passes_its_views(case, played):
+    for arrival in played.report.views:
+        moment = Moment.play(case, arrival.frame)
+        place = world_matrix(bpy.data.objects[arrival.name])[:3, 3] * case.unit
+        miss = norm(moment.position - place) - norm(case.settings.get("offset", 0))
+        instant = max(2e-4, ROUNDING * arrival.frame) * played.report.top_speed / case.fps
+        if arrival.frame % 1 < 15 / 16:  # later, a parent that steps on whole frames is on its ramp
+            within(miss, played.report.max_error + moment.rounding + instant, "Off its view", arrival.frame)
+
+
 @excused_by("precision", "too_sudden")
 def keeps_tolerance(case, played):
     assert played.report.max_error <= tolerance(case)
@@ -214,7 +247,9 @@ def keeps_limits(case, played):
     ]:
         assert max(values, default=0) <= limit * 1.001, f"The {name} is {max(values):.6g}, over {limit:.6g}"
     plain = case.path_is_still and not case.has("offset") and "fcurve_modifier" not in played.warnings
-    if plain and case.path.data.splines[0].type != "POLY":  # whose small kinks stand for bends
+    if plain and (
+        isinstance(case.path, list) or case.path.data.splines[0].type != "POLY"
+    ):  # whose small kinks stand for bends
         positions = np.array([moment.position for moment in played.on_frames])
         limit = np.hypot(max(speeding, braking), cornering) * 1.001
         for moment, change in zip(played.on_frames[1:], np.diff(positions, 2, axis=0), strict=False):

@@ -15,7 +15,7 @@ from ...engine.settings import Reference
 from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory import sensitivity
 from ...engine.trajectory.base_poses import RigidPathPoses, deformed_poses
-from ...engine.trajectory.breakpoints import joint_breakpoints, timing_breakpoints
+from ...engine.trajectory.breakpoints import Breakpoints, joint_breakpoints, timing_breakpoints
 from ..scene import actions
 from ..scene.dependencies import animation_curves
 from .eval_scenes import has_frame_handlers
@@ -57,14 +57,17 @@ class MovingInputs:
         if not self._moving:
             return
         settings, grid = self._request.settings, self.grid
-        deforms = isinstance(self.path_motion(), Deformation)
+        deforms, rigid = isinstance(self.path_motion(), Deformation), RigidPathPoses(timed_path, settings, None)
         if deforms:  # the rider's own positions are interpolated, so its corners count too
-            frames, weight = np.hstack([joint_breakpoints(timed_path), timing_breakpoints(timed_path)])
+            turns = Breakpoints.at(
+                timed_path.frames_passing(rigid.turn_edges)[0] if len(rigid.turn_edges) else np.array([])
+            )
+            frames, weight = np.hstack([joint_breakpoints(timed_path), timing_breakpoints(timed_path), turns])
             heaviest = np.argsort(-weight)[: min(np.count_nonzero(weight >= 1), len(grid.breaks))]
             grid = SampleGrid(grid.first, grid.last, np.append(grid.breaks, frames[heaviest]))
-        rigid = None if deforms else RigidPathPoses(timed_path, settings, None)
+        still = None if deforms else rigid
         goals = SHARE * settings.tolerance, SHARE * settings.angle_tolerance
-        self.grid, self.error = refined(grid, lambda frames: list(self._signals(timed_path, rigid, frames)), goals)
+        self.grid, self.error = refined(grid, lambda frames: list(self._signals(timed_path, still, frames)), goals)
 
     def spaces(self, frames: Array | None = None) -> tuple[Array, Array]:
         """Return the matrices that map the rider's location, and its rotation, to the world."""

@@ -57,6 +57,8 @@ def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[lis
             readers = {probe: probe.attach(users) for probe in doubtful}
             unchecked = {probe: read for probe, read in readers.items() if probe not in played}
             spots = spot_checks(np.asarray(frames, float), needed, SPOT_CHECKS)
+            if handlers:  # a script may act on whole frames only
+                spots = np.union1d(spots, np.searchsorted(frames, np.floor(np.take(frames, spots))))
             for probe, seen in _read(unchecked, users, np.take(frames, spots), unchecked).items():
                 expected = (values[probe][min(index, len(values[probe]) - 1)] for index in spots)
                 played += [] if all(map(probe.agree, seen, expected)) else [probe]

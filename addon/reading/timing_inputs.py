@@ -102,7 +102,7 @@ def _leader_notices(request: BakeRequest, pace_track: Track | None) -> Iterator[
         (later,) = sample_scene(request.scene, request.input("leader").probes, [end, end + 1])
         if later[0] != later[-1]:
             when, cure = "with the scene", "Give it a later frame_end"
-            if request.clock.latest_end <= request.clock.scene_end + 1:
+            if request.clock.scene_end < request.scene.frame_end:
                 when, cure = "before the rider's next move", "Start that move later"
             yield Notice("stops_short", f"The move ends {when}, while its leader {settings.leader} goes on. {cure}.")
 

@@ -15,6 +15,7 @@ CHECKS = np.array([0.125, 0.5, 0.875])[:, None]  # these are nodes of the two ha
 PEAK = 3  # beside a kink or a jump, the largest error is up to this many times that at the checks
 NOISE = 5e-7  # of values that come through a few products of 32-bit matrices, relative to their size
 NARROWEST = 1 / 64  # frames; keys cannot be much closer
+INSTANT = 3e-4  # frames; a change within this long is a jump. Nearer to a key, Blender gives the key's own value
 MAX_ROUNDS = 10
 SPARE_SAMPLES = 1000  # that may be read, beyond five for each that the grid had
 
@@ -59,10 +60,9 @@ def refined(
         middles = np.where(jumps, np.maximum(ends - CUT, (starts + ends) / 2), (starts + ends) / 2)
         cuts = np.union1d(cuts, ends[jumps])
         finer = np.union1d(breaks, middles[wide])
-        if not wide.any():  # only kinks are left
-            narrow = (errors > goal).any(axis=0) & (np.diff(breaks) < 2 * narrowest) & ~np.isin(breaks[1:], cuts)
-            if rounds_left and len(table.frames) < budget:
-                finer = _with_kinks(table, breaks, np.flatnonzero(narrow), cuts, narrowest)
+        if not wide.any() and rounds_left and len(table.frames) < budget:  # only kinks are left
+            narrow = (errors > goal) & (np.diff(breaks) < 2 * narrowest) & ~np.isin(breaks[1:], cuts)
+            finer = _with_kinks(table, breaks, narrow, cuts, narrowest)
         old = np.minimum(breaks.searchsorted(finer[:-1]), len(breaks) - 2)
         pending = (breaks[old] != finer[:-1]) | (breaks[old + 1] != finer[1:])
         breaks, errors, ramps = finer, errors[:, old], np.isin(finer[1:], cuts)
@@ -101,10 +101,10 @@ class _Table:
             total += np.maximum(miss - noise * floor, 0) * effect
         return total
 
-    def scaled(self, frames: Array) -> Array:
-        """Return all signals on frames of shape (k, n), each scaled by its effect on the first of the k."""
+    def scaled(self, frames: Array, measure: Array) -> Array:
+        """Return all signals on frames of shape (k, n), scaled to metres where `measure` is 0, or to radians."""
         at = self.frames.searchsorted(frames)
-        return np.concatenate([each[2:, at] * each[:2, at[0]].sum(axis=0) for each in self._signals])
+        return np.concatenate([each[2:, at] * each[measure, at[0]] for each in self._signals])
 
     def _packed(self, frames: Array) -> list[Array]:
         ones = np.ones(len(frames))
@@ -132,21 +132,22 @@ def _checked(table: _Table, starts: Array, ends: Array, goal: Array) -> tuple[Ar
     """Return the error of each interval, and whether it ends in a jump."""
     nodes, widths = _nodes(starts, ends), ends - starts
     checks = starts + widths * CHECKS
-    almost = ends - np.minimum(np.maximum(widths / 256, max(3e-4, table.time_step)), widths / 16)
+    almost = ends - np.minimum(max(INSTANT, table.time_step), widths / 16)
     table.load(nodes, checks, almost)
     misses = table.misses(nodes, checks)
     jump = table.misses(np.array([checks[1], nodes[2], checks[2], almost]), ends[None])
     return PEAK * misses, ((jump > misses) & (PEAK * misses > goal)).any(axis=0)
 
 
-def _with_kinks(table: _Table, breaks: Array, missing: Array, cuts: Array, narrowest: float) -> Array:
+def _with_kinks(table: _Table, breaks: Array, misses: Array, cuts: Array, narrowest: float) -> Array:
     """Move a break to the kink in each interval that misses alone: where the tangents of its neighbours meet."""
-    lone = ~np.isin(missing - 1, missing) & ~np.isin(missing + 1, missing)
-    missing = missing[lone & (missing > 0) & (missing < len(breaks) - 2)]
+    lone = misses[:, 1:-1] & ~misses[:, :-2] & ~misses[:, 2:]
+    missing = np.flatnonzero(lone.any(axis=0)) + 1
+    measure = lone[:, missing - 1].argmax(axis=0)  # metres if those miss, or else radians
     starts, ends = breaks[missing], breaks[missing + 1]
     frames = np.array([_nodes(breaks[missing - 1], starts)[2], starts, ends, _nodes(ends, breaks[missing + 2])[1]])
     table.load(frames)
-    before, across, after = np.moveaxis(np.diff(table.scaled(frames), axis=1) / np.diff(frames, axis=0), 1, 0)
+    before, across, after = np.moveaxis(np.diff(table.scaled(frames, measure), axis=1) / np.diff(frames, axis=0), 1, 0)
     share = ((across - after) * (before - after)).sum(axis=0) / (((before - after) ** 2).sum(axis=0) + TINY)
     kinks = (starts + share * (ends - starts)).astype(np.float32).astype(float)
     fixed = np.union1d(breaks[breaks % 1 == 0], [breaks[0], breaks[-1], *cuts, *breaks[breaks.searchsorted(cuts) - 1]])

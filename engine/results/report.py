@@ -157,8 +157,8 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
                 frame = trajectory.scene_samples.error.frames[animated.is_angle]
                 yield Notice(
                     "too_sudden",
-                    f"Near frame {round(frame, 1):.7g} a parent, target or the path changes faster than keys can follow, "
-                    f"and between frames they may miss the move by up to {miss}. Smooth that motion.",
+                    f"Near frame {round(frame, 1):.7g} a parent, target or the path changes faster than keys can "
+                    f"follow, and between frames they may miss the move by up to {miss}. Smooth that motion.",
                 )
             elif each.error <= 4 * each.rounding:
                 yield Notice("precision", f"32-bit keys hold the move only to {miss} at worst. Raise the tolerance.")
