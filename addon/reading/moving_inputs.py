@@ -25,6 +25,7 @@ from .sampling import Probe, sample_scene
 from .transforms import in_metres
 
 SHARE = 0.1  # of the tolerances, that interpolating the scene may use
+DEFORMING_SHARE = 0.3  # more, since each sample of a deforming path is slow to measure
 
 
 class MovingInputs:
@@ -66,7 +67,8 @@ class MovingInputs:
             heaviest = np.argsort(-weight)[: min(np.count_nonzero(weight >= 1), len(grid.breaks))]
             grid = SampleGrid(grid.first, grid.last, np.append(grid.breaks, frames[heaviest]))
         still = None if deforms else rigid
-        goals = SHARE * settings.tolerance, SHARE * settings.angle_tolerance
+        share = DEFORMING_SHARE if deforms else SHARE
+        goals = share * settings.tolerance, share * settings.angle_tolerance
         self.grid, self.error = refined(grid, lambda frames: list(self._signals(timed_path, still, frames)), goals)
 
     def spaces(self, frames: Array | None = None) -> tuple[Array, Array]:
