@@ -6,9 +6,33 @@ from contextlib import ExitStack
 import bpy
 
 from ..scene import storage
-from . import drafts, gizmos, lists, live, operators, overlay, panels, preset_menu, tool_operators, waypoints
+from . import (
+    drafts,
+    gizmos,
+    lists,
+    live,
+    operators,
+    overlay,
+    panels,
+    preset_menu,
+    tool_operators,
+    view_operators,
+    waypoints,
+)
 
-PARTS = (drafts, operators, waypoints, tool_operators, preset_menu, lists, panels, gizmos, overlay, live)
+PARTS = (
+    drafts,
+    operators,
+    waypoints,
+    view_operators,
+    tool_operators,
+    preset_menu,
+    lists,
+    panels,
+    gizmos,
+    overlay,
+    live,
+)
 
 _undo = ExitStack()  # holds the callbacks that unregister each part
 

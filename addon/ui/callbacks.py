@@ -18,6 +18,15 @@ def changed(self: Any, context: Any) -> None:
     notify()
 
 
+def path_kind_changed(move: Any, context: Any) -> None:
+    """Let the aim follow the kind of path, as it does in a script, unless the user has chosen another."""
+    if move.path_kind != "OBJECT" and move.aim == "path":
+        move.aim = "views"
+    elif move.path_kind == "OBJECT" and move.aim == "views" and not move.views:
+        move.aim = "path"
+    notify()
+
+
 def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:
     def suits(_: Any, obj: Any) -> bool:
         return obj.type in types and not (obj.type == "MESH" and obj.data.polygons and not obj.modifiers)

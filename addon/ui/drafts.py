@@ -207,6 +207,16 @@ def keys_that_apply(draft: Any, items: str, item: Any, keys: Iterable[str]) -> l
     return [key for key in keys if key not in idle]
 
 
+def item_as_read(draft: Any, items: str, item: Any) -> dict[str, Any]:
+    """Return the values of an item of a list that have an effect, in Blender's units."""
+    given, used = fields.read_group(item, SETTINGS[items].kind.record, 1.0), in_use(draft)
+    for key in _idle_keys(draft, items, given, used):
+        given.pop(key, None)
+    if items == "looks":
+        _complete_look(given, used)
+    return given
+
+
 def _idle_keys(draft: Any, items: str, item: dict[str, Any], used: Settings) -> list[str]:
     unsuited = [key for key in (*NEED_A_CAMERA, *NEED_PERSPECTIVE) if not _suits_rider(key, draft)]
     return [*excluded_keys(items, item, used), *unsuited]

@@ -258,7 +258,7 @@ class PathField(ObjectField):
 
     def properties(self) -> dict[str, Any]:
         return super().properties() | {
-            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS),
+            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS, update=callbacks.path_kind_changed),
             "path_collection": self.prop(props.PointerProperty, type=Collection, name="Collection"),
             "path_views": _list_property(PathpacePathView, self.declared),
             "path_views_index": self.prop(props.IntProperty, min=0, name="View"),

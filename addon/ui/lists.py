@@ -3,12 +3,14 @@
 # Blender lets `draw_item` leave out its last arguments, and its stubs do not.
 # pyright: reportIncompatibleMethodOverride=false
 
+import math
 from typing import Any
 
 from bpy.types import UIList
 
-from . import selection, status
+from . import drafts, selection, status
 from .overlay import waypoint_title
+from .row_frames import row_frames
 from .wording import frame_text
 
 
@@ -31,7 +33,7 @@ class PATHPACE_UL_moves(UIList):
 
 
 class PATHPACE_UL_items(UIList):
-    """Waypoints, looks and wheels."""
+    """Waypoints, looks, views and wheels."""
 
     def draw_item(
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
@@ -44,14 +46,49 @@ class PATHPACE_UL_items(UIList):
             )
             _note(layout, "Steers" if item.steer else "")
         elif name == "looks_index":
-            layout.label(text=item.target.name if item.target else "Pan and Pitch", icon="HIDE_OFF", translate=False)
-            _note(layout, frame_text(item.frame) if item.at_kind == "NONE" else "")
+            layout.label(text=look_title(data, item), icon="HIDE_OFF", translate=False)
+            _frame_note(layout, context, data, "looks", index)
+        elif name == "path_views_index":
+            draw_view(layout, context, data, item.view, index)
+        elif name == "views_index":
+            layout.label(text=item.view.name if item.view else f"View {index + 1}", icon="VIEW_CAMERA", translate=False)
+            _frame_note(layout, context, data, "views", index)
         else:
             layout.label(text=waypoint_title(item, index), icon="PINNED" if item.use_frame else "DOT", translate=False)
             rider = selection.shown_rider(context)
             preview = status.status_of(rider, data).preview if rider else None
             if preview is not None and index < len(preview.arrivals):
                 _note(layout, frame_text(preview.arrivals[index].frame))
+
+
+def look_title(draft: Any, look: Any) -> str:
+    """Name each thing that a look gives."""
+    given = drafts.item_as_read(draft, "looks", look)
+    parts = [each.name for key in ("target", "view") if key in given and (each := getattr(look, key))]
+    if "view" in given:
+        parts = [f"As {parts[0]}"]
+    parts += [f"{key.title()} {math.degrees(given[key]):.3g}°" for key in ("pan", "pitch") if given.get(key)]
+    if not parts and "pan" in given:
+        parts.append("Ahead")
+    if "screen" in given:
+        parts.append("Screen {:.2g}, {:.2g}".format(*given["screen"]))
+    if "focal_length" in given:
+        parts.append(f"{given['focal_length']:.4g} mm")
+    if "focus_target" in given:
+        parts.append(f"Focus on {look.focus_target.name}")
+    return ", ".join(parts) or "No Effect"
+
+
+def draw_view(layout: Any, context: Any, draft: Any, view: Any, index: int) -> None:
+    """Draw the row of one of the views that a path is made of."""
+    if view is None or not view.users_collection:
+        layout.alert = True
+        layout.label(text=f"{view.name} (Deleted)" if view else "No View", icon="ERROR", translate=False)
+    else:
+        layout.label(text=view.name, translate=False)
+        _frame_note(layout, context, draft, "views", index)
+        layout.operator("pathpace.look_through_view", text="", icon="HIDE_OFF", emboss=False).index = index
+    layout.operator("pathpace.replace_view", text="", icon="FILE_REFRESH", emboss=False).index = index
 
 
 def draw_list(layout: Any, draft: Any, name: str) -> Any:
@@ -70,6 +107,12 @@ def draw_list(layout: Any, draft: Any, name: str) -> Any:
         button.list, button.change = name, change
     index = getattr(draft, f"{name}_index")
     return items[index] if index < len(items) else None
+
+
+def _frame_note(layout: Any, context: Any, draft: Any, items: str, index: int) -> None:
+    rider = selection.shown_rider(context)
+    if rider is not None and (frame := row_frames(rider, draft, items).get(index)) is not None:
+        _note(layout, frame_text(frame))
 
 
 def _note(layout: Any, text: str) -> None:

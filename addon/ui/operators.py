@@ -108,8 +108,6 @@ class PATHPACE_OT_bake(OnRiders, Operator):
             )
             if path and (is_new or not drafts.has_path(draft)):
                 draft.path_kind, draft.path = "OBJECT", path
-                if draft.aim == "views" and not draft.views:
-                    draft.aim = "path"
             for each in panel.moves:
                 drafts.check_views(each)
             plans.append(replace(store, moves={each.title: drafts.read(each, store) for each in panel.moves}))

@@ -6,10 +6,12 @@ from typing import Any
 
 from bpy.types import Panel
 
-from ...engine.settings import Look, Settings, Waypoint, Wheel
+from ...engine.settings import Look, Settings, View, Waypoint, Wheel
 from ...engine.settings.rules import LIMITS
 from ...engine.settings.units import STANDARD_GRAVITY
+from ..reading.camera import is_perspective
 from ..scene import world
+from ..scene.nodes import Node
 from ..scene.storage import stored_text
 from . import drafts, fields, lists, live, selection
 from .preset_menu import PATHPACE_PT_presets
@@ -34,7 +36,7 @@ class PATHPACE_PT_main(Sidebar):
         layout: Any = self.layout
         rider = selection.shown_rider(context)
         if rider is None:
-            draw_message(layout, context, "Select a camera or another object, and a curve.", "INFO")
+            draw_message(layout, context, "Select a camera or another object.", "INFO")
             return
         if not drafts.is_synced(rider):
             live.refresh_soon()
@@ -46,7 +48,8 @@ class PATHPACE_PT_main(Sidebar):
         if draft is None:
             path = selection.selected_path(context)
             if path is None:
-                draw_message(layout, context, "Select a curve too, or add a move and choose its path.", "INFO")
+                draw_message(layout, context, "Add the views to pass through, or select a curve too.", "INFO")
+                layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
             else:
                 layout.label(text=path.name, icon="CURVE_DATA", translate=False)
                 _buttons(layout, can_clear=False)
@@ -93,11 +96,32 @@ class PATHPACE_PT_path(Section):
     settings = ("path", "reverse")
 
     def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        super().draw_move(context, layout, draft, state)
-        if draft.path is not None and not draft.path.users_collection:
+        _draw_fields(layout, draft, Settings, ["path"])
+        if draft.path_kind != "OBJECT":
+            self.draw_views(context, layout, draft)
+        elif draft.path is None:
+            layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
+        _draw_fields(layout, draft, Settings, ["reverse"])
+        if draft.path_kind == "OBJECT" and draft.path is not None and not draft.path.users_collection:
             draw_message(layout, context, "This path has been deleted, and lives on only here.", "INFO")
         if state.preview is not None:
             _figures(layout, {"Length": length_text(state.preview.timed_path.route.path.length, context.scene)})
+
+    def draw_views(self, context: Any, layout: Any, draft: Any) -> None:
+        views = drafts.path_views(draft)
+        if draft.path_kind == "COLLECTION":
+            rows = layout.box().column(align=True) if views else layout
+            for index, view in enumerate(views):
+                lists.draw_view(rows.row(align=True), context, draft, view, index)
+        elif (row := lists.draw_list(layout, draft, "path_views")) is not None:
+            layout.separator()
+            fields.VIEW_FIELD.draw(layout, row)
+            if row.view is not None and is_perspective(Node(row.view)):
+                layout.prop(row.view.data, "lens")
+        layout.separator()
+        layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
+        if len(views) > 1:
+            layout.operator("pathpace.convert_to_curve", icon="CURVE_BEZCURVE")
 
 
 class PATHPACE_PT_range(Section):
@@ -182,6 +206,18 @@ class PATHPACE_PT_looks(Section):
             layout.separator()
             names = ("at", "after", "frame", "target", "view", "pan", "pitch", "screen", "focal_length", "focus_target")
             _draw_fields(layout, look, Look, drafts.keys_that_apply(draft, "looks", look, names))
+
+
+class PATHPACE_PT_views(Section):
+    bl_label = "Views on the Curve"
+    bl_parent_id = "PATHPACE_PT_aim"
+    settings = ("views",)
+
+    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
+        if (view := lists.draw_list(layout, draft, "views")) is not None:
+            layout.separator()
+            names = ("at", "view", "rotation", "focal_length")
+            _draw_fields(layout, view, View, drafts.keys_that_apply(draft, "views", view, names))
 
 
 class PATHPACE_PT_vehicle(Section):

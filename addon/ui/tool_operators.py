@@ -37,7 +37,7 @@ class PATHPACE_OT_convert_follow_path(OnRiders, Operator):
 
 
 class PATHPACE_OT_path_from_keys(OnRiders, Operator):
-    """Create a curve from the selected object's keyframed motion, and a move along it that can be retimed"""
+    """Create a curve from the selected object's keyframed motion, and a move that keeps its rotation at any pace"""
 
     bl_idname = "pathpace.path_from_keys"
     bl_label = "Path from Keys"
@@ -53,9 +53,7 @@ class PATHPACE_OT_path_from_keys(OnRiders, Operator):
 
     def run(self, context: Any) -> None:
         for rider in self.riders(context):
-            path, first, last = path_from_keys(rider, self.tolerance)
-            given = {"path": path, "frame_start": first, "frame_end": last, "aim": "none", "replace_keys": True}
-            drafts.add_draft(rider, given)
+            drafts.add_draft(rider, path_from_keys(rider, self.tolerance))
 
 
 class OnObjectsAndPath(Undoable):

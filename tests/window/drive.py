@@ -12,6 +12,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from bpy_extras.object_utils import world_to_camera_view
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Euler, Vector
 
@@ -267,6 +268,55 @@ def old_keys():
     check((draft().frame_start, draft().frame_end), (41, 120), "a move is retimed to its keys")
 
 
+def views():
+    """Three views from the viewport, with the camera's earlier move out of the way."""
+    importlib.import_module(PACKAGE).clear("Camera")
+    camera().pathpace.moves.clear()
+    camera().animation_data_clear()
+    bpy.data.objects["Rail"].hide_set(True)
+    run(bpy.ops.mesh.primitive_monkey_add, size=3, location=(0, 0, 1.5))
+    select("Camera")
+    open_panels(importlib.import_module(f"{PACKAGE}.addon.ui.panels"), ["Path", "Pace"])
+    space, seen, corner = area().spaces.active, [], Vector((1.5, 0, 2))
+    view = space.region_3d
+
+    def across():
+        return location_3d_to_region_2d(region(), view, corner).x / region().width
+
+    for distance, turn, space.lens in ((11, -1.1, 50), (7, 0, 70), (9, 1.2, 100)):
+        view.view_location, view.view_distance = (0, 0, 1.5), distance
+        view.view_rotation = Euler((1.35, 0, turn)).to_quaternion()
+        yield
+        seen.append((view.view_matrix.inverted().translation, across()))
+        run(bpy.ops.pathpace.add_view, "EXEC_DEFAULT", True)
+    run(bpy.ops.pathpace.bake, "EXEC_DEFAULT", True)
+    scenes.go(250)
+    check(keyed_place(250), seen[2][0], "three views and one click give a move")
+    check(world_to_camera_view(bpy.context.scene, camera(), corner).x, seen[2][1], "with the viewport's picture", 1e-3)
+    run(bpy.ops.pathpace.look_through_view, index=1)
+    yield
+    check(across(), seen[1][1], "a view is looked through", 1e-3)
+    view.view_location, view.view_distance, space.lens = (3.5, -3, 1), 27, 50
+    view.view_rotation = Euler((0.9, 0, 0.1)).to_quaternion()
+    scenes.go(70)
+    yield
+    yield
+    screenshot("views")
+    before = keyed_place(100)
+    run(bpy.ops.pathpace.convert_to_curve, "EXEC_DEFAULT", True)
+    check(keyed_place(100), before, "the converted curve gives the same move", 2e-3)
+    run(bpy.ops.pathpace.edit_list, list="looks", change="ADD")
+    look = draft().looks[0]
+    look.target, look.use_screen, look.use_focal_length = bpy.data.objects["Suzanne"], True, True
+    open_panels(importlib.import_module(f"{PACKAGE}.addon.ui.panels"), ["Aim", "Looks", "Views on the Curve"])
+    yield
+    yield
+    screenshot("converted")
+    importlib.import_module(PACKAGE).clear("Camera")
+    bpy.data.objects["Rail"].hide_set(False)
+    yield
+
+
 def mishaps():
     pathpace = importlib.import_module(PACKAGE)
     pathpace.bake("Camera", "Rail", profile="sine")
@@ -297,7 +347,7 @@ def mishaps():
 
 
 def everything():
-    for part in (first_bake, live_editing, waypoints, every_panel, old_keys, mishaps):
+    for part in (first_bake, live_editing, waypoints, every_panel, old_keys, views, mishaps):
         yield from part()
     print("All window checks passed", flush=True)
 

@@ -1,0 +1,131 @@
+"""Turns a path of views into an editable curve, and the move into one that plays the same shot along it."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+
+from ...engine.errors import PathpaceError
+from ...engine.geometry.tracing import as_cubics
+from ...engine.numerics.arrays import Array, angle_between, norm, running_sum
+from ...engine.settings import Reference, Settings
+from ...engine.settings.kinds import PlaceOrWaypoint
+from ...engine.settings.places import Point
+from ...engine.settings.rules import why_ignored
+from ...engine.timing.timed_path import TimedPath
+from ...engine.trajectory.trajectory import Trajectory
+from ..baking import plan_trajectory
+from ..reading.request import BakeRequest
+from ..scene.nodes import AnyObject
+from ..scene.records import RiderRecords
+from ..scene.storage import SettingsDict
+from .curves import new_path
+
+TOLERANCE = 1e-3  # metres, and less on a short path
+COMPARED_FRAMES = 500
+
+
+class Converted(NamedTuple):
+    path: AnyObject
+    stored: SettingsDict
+    distance: float  # the most by which the new move differs from the old, in metres
+    angle: float
+
+
+def views_to_curve(request: BakeRequest) -> Converted:
+    """Create the curve, and return it with the move's new settings. The move itself is left as it is."""
+    store, records = request.store, RiderRecords(request.store)
+    before = plan_trajectory(request, records)
+    timed_path = before.timed_path
+    if timed_path.views is None or not request.path_views or timed_path.views.is_stationary:
+        raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
+    path = timed_path.inputs.path
+    legs = _legs(timed_path, request.settings)
+    points = running_sum(np.array([len(leg) for leg in legs])).astype(int).tolist()
+    # A cyclic curve has no control point of its own for the view that closes it.
+    places = ["100%" if path.closed and point == points[-1] else f"point {point}" for point in points]
+    stored = _on_curve(request, timed_path, places)
+    curve = new_path(request.rider, np.concatenate(legs) / request.scene_values.metres_per_unit, path.closed, True)
+    try:
+        stored |= store.stored({"path": curve})
+        after = plan_trajectory(BakeRequest.of(store, stored, request.starts), records)
+    except PathpaceError:
+        bpy.data.curves.remove(curve.data)
+        raise
+    return Converted(curve, stored, *_difference(before, after))
+
+
+def _legs(timed_path: TimedPath, settings: Settings) -> list[Array]:
+    """Return the cubic segments from each view to the next."""
+    path, positions = timed_path.inputs.path, timed_path.inputs.place_positions
+    controls, marks = path.spline.curve.points[:, :3].transpose(2, 0, 1), path.spline.marks.astype(int).tolist()
+    corners, tolerance = np.vstack([controls[:, 0], controls[-1, -1]]), min(TOLERANCE, path.length / 2000)
+    # Views in one place share a control point, unless the start or the end has to tell them apart.
+    ends = [positions[each] if isinstance(each, Reference) else each for each in (settings.start, settings.end)]
+    named = {marks[each.index] for each in ends if isinstance(each, Point)}
+    return [
+        as_cubics(controls[mark], tolerance) if mark < following else np.tile(corners[mark], (int(mark in named), 4, 1))
+        for mark, following in pairwise(marks)
+    ]
+
+
+def _on_curve(request: BakeRequest, timed_path: TimedPath, places: list[str]) -> SettingsDict:
+    """Return the settings for a curve on which each view lies at one of `places`."""
+    views = request.path_views
+
+    def moved(stored: Any) -> Any:
+        place = PlaceOrWaypoint().parse(stored, "A place")
+        if isinstance(place, Point):
+            return places[place.index]
+        return places[views.index(place)] if isinstance(place, Reference) and place in views else stored
+
+    stored = _with_places(request.stored, ("start", "end"), moved)
+    for name in stored.keys() & {"waypoints", "looks"}:
+        stored[name] = [_with_places(item, ("at",), moved) for item in stored[name]]
+    if waypoints := list(_with_stops(stored.get("waypoints", []), request.settings, timed_path, places)):
+        stored["waypoints"] = waypoints
+    stored["views"] = [
+        {"at": place, "view": {"object": view.object, "bone": view.bone} if view.bone else view.object}
+        for place, view in zip(places, views, strict=True)
+    ]
+    return stored
+
+
+def _with_places(stored: SettingsDict, keys: tuple[str, ...], moved: Callable[[Any], Any]) -> SettingsDict:
+    return {key: moved(value) if key in keys else value for key, value in stored.items()}
+
+
+def _with_stops(
+    waypoints: list[SettingsDict], settings: Settings, timed_path: TimedPath, places: list[str]
+) -> Iterator[SettingsDict]:
+    """Yield the waypoints, with one at rest wherever the views double back. A curve does not stop there by itself."""
+    views = timed_path.views
+    assert views is not None
+    if why_ignored("waypoints", settings) or not (views.has_stops or waypoints):
+        yield from waypoints
+        return
+
+    def stop(distance: float) -> list[SettingsDict]:
+        view = views.stop_at(distance)
+        return [{"at": places[view], "speed": 0}] if view is not None and view in views.views.reversals else []
+
+    reached = timed_path.timing.distance(np.array([0.0, *timed_path.arrivals, timed_path.timing.duration])).tolist()
+    slack = timed_path.route.slack
+    if abs(reached[1]) > slack:
+        yield from stop(0.0)
+    for (start, end), waypoint in zip(pairwise(reached), [*waypoints, None], strict=True):
+        for distance, _ in views.stops_between(start, end):
+            yield from stop(distance)
+        if waypoint is not None:
+            yield {"speed": 0} | waypoint if stop(end) and not waypoint.get("hold") else waypoint
+        elif abs(end - start) > slack:
+            yield from stop(end)
+
+
+def _difference(before: Trajectory, after: Trajectory) -> tuple[float, float]:
+    frames = np.linspace(before.timed_path.frame_start, before.timed_path.frame_end, COMPARED_FRAMES)
+    old, new = before.at(frames), after.at(frames)
+    turned = 0.0 if before.settings.aim == "none" else angle_between(old.forward, new.forward).max()
+    return float(norm(old.position - new.position).max()), float(turned)

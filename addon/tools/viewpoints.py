@@ -1,0 +1,109 @@
+"""Stores what a viewport or a camera shows as a view, and shows a view in a viewport."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import bpy
+from mathutils import Matrix, Vector
+
+from ...engine.errors import PathpaceError
+from ..reading.camera import is_perspective
+from ..scene import world
+from ..scene.nodes import AnyObject, Node
+
+VIEWPORT_SENSOR = 72.0  # millimetres across the viewport's longer side
+SENSOR = ("sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y", "clip_start", "clip_end")
+
+
+class Viewpoint(NamedTuple):
+    matrix: Matrix  # of a camera, without scale
+    zoom: float | None  # the focal length over the width of the picture
+
+    @classmethod
+    def of_object(cls, obj: AnyObject, context: Any) -> "Viewpoint":
+        obj = obj.evaluated_get(context.evaluated_depsgraph_get())
+        matrix = obj.matrix_world
+        back = matrix.col[2].xyz.normalized()
+        right = matrix.col[1].xyz.cross(back).normalized()
+        upright = (
+            Matrix.Translation(matrix.translation) @ Matrix([right, back.cross(right), back]).transposed().to_4x4()
+        )
+        return cls(
+            upright, obj.data.lens / _picture_width(obj.data, context.scene) if is_perspective(Node(obj)) else None
+        )
+
+    @classmethod
+    def of_viewport(cls, area: Any, context: Any) -> "Viewpoint":
+        space = area.spaces.active
+        view = space.region_3d
+        camera = space.camera if space.use_local_camera else context.scene.camera
+        if view.view_perspective == "CAMERA" and camera is not None:
+            return cls.of_object(camera, context)
+        if view.view_perspective == "ORTHO":
+            raise PathpaceError(
+                "bad_view", "An orthographic viewport has no position to store. Switch it to perspective (Numpad 5)."
+            )
+        eye = view.view_location + view.view_rotation @ Vector((0, 0, view.view_distance))
+        if space.lock_object or space.lock_cursor:  # then it does not orbit its view_location
+            eye = view.view_matrix.inverted().translation
+        return cls(Matrix.LocRotScale(eye, view.view_rotation, None), space.lens / _viewport_width(area))
+
+    def store_in(self, view: AnyObject, scene: Any) -> None:
+        view.matrix_world = self.matrix @ Matrix.Diagonal((*map(abs, view.matrix_world.to_scale()), 1))
+        if self.zoom is not None and is_perspective(Node(view)):
+            if view.data.users > 1:
+                view.data = view.data.copy()  # the rider or another view must not zoom with it
+            view.data.lens = self.zoom * _picture_width(view.data, scene)
+
+    def show_in(self, area: Any) -> bool:
+        """Move a viewport here. Return whether its focal length, which has a narrow range, could follow."""
+        space = area.spaces.active
+        view, rotation = space.region_3d, self.matrix.to_quaternion()
+        space.lock_object, space.lock_cursor = None, False
+        view.view_perspective, view.view_rotation = "PERSP", rotation
+        view.view_location = self.matrix.translation - rotation @ Vector((0, 0, view.view_distance))
+        wanted = space.lens if self.zoom is None else self.zoom * _viewport_width(area)
+        space.lens = wanted
+        return abs(space.lens - wanted) < 1e-3
+
+
+def new_view(rider: Node, others: Sequence[AnyObject], collection: Any = None) -> AnyObject:
+    """Create a camera with the rider's sensor, named to follow the other views, in their collection by default."""
+    scene = world.scene_of(rider.object)
+    data: Any = bpy.data.cameras.new(name := _next_name(others[-1].name if others else "View 0"))
+    data.display_size = 0.5 / world.metres_per_unit(scene)
+    if is_perspective(rider):
+        for each in (*SENSOR, "lens"):
+            setattr(data, each, getattr(rider.object.data, each))
+    if collection is None:
+        homes = [each for view in others[::-1] for each in view.users_collection if each.is_editable]
+        collection = homes[0] if homes else _views_collection(rider, scene)
+    collection.objects.link(view := bpy.data.objects.new(name, data))
+    return view
+
+
+def _views_collection(rider: Node, scene: Any) -> Any:
+    name = f"{rider.bone or rider.object.name} Views"
+    if (collection := scene.collection.children.get(name)) is None:
+        scene.collection.children.link(collection := bpy.data.collections.new(name))
+    return collection
+
+
+def _next_name(last: str) -> str:
+    """Return a free name that comes after this one in natural order."""
+    match = re.fullmatch(r"(.*?)([0-9]+)", last)
+    stem, digits = match.groups() if match else (f"{last} ", "1")
+    names = (f"{stem}{int(digits) + step:0{len(digits)}}" for step in range(1, len(bpy.data.objects) + 2))
+    return next(name for name in names if name not in bpy.data.objects)
+
+
+def _picture_width(camera: Any, scene: Any) -> float:
+    """Return the width of a camera's picture on its sensor, in millimetres."""
+    top_right, _, bottom_left, _ = camera.view_frame(scene=scene)
+    return (top_right.x - bottom_left.x) * camera.lens / -top_right.z
+
+
+def _viewport_width(area: Any) -> float:
+    region = next(each for each in area.regions if each.type == "WINDOW")
+    return VIEWPORT_SENSOR * (region.width / region.height if region.width < region.height else 1)

@@ -1,0 +1,145 @@
+"""Adding views, looking through them, replacing them, and converting them to a curve."""
+
+import math
+from typing import Any
+
+from bpy import props
+from bpy.types import Operator
+
+from ...engine.errors import PathpaceError
+from ..scene import world
+from ..scene.nodes import AnyObject, Node
+from ..scene.storage import MoveStore
+from ..tools.view_conversion import views_to_curve
+from ..tools.viewpoints import Viewpoint, new_view
+from . import drafts, selection, status
+from .draft_baking import DraftRequest
+from .operators import OnDraft, Undoable
+from .wording import in_panel_words, length_text
+
+SAME_SHOT = 0.01, math.radians(0.5)  # a converted move that differs by more metres or radians gets a warning
+
+
+class PATHPACE_OT_add_view(Undoable, Operator):
+    """Store what the viewport or the camera shows now, as the next view for the move to pass through"""
+
+    bl_idname = "pathpace.add_view"
+    bl_label = "Add View"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select the camera that is to move")
+        return selection.shown_rider(context) is not None
+
+    def run(self, context: Any) -> None:
+        rider = selection.shown_rider(context)
+        assert rider is not None
+        viewpoint = _shown_viewpoint(context, rider)
+        drafts.sync(rider)
+        draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
+        if draft.path_kind == "OBJECT" and draft.path is not None:
+            raise PathpaceError(
+                "bad_view", f'"{draft.title}" travels along a curve. Set its path to Views, or add another move.'
+            )
+        if not drafts.has_path(draft):
+            draft.path_kind = "VIEWS"
+            if draft.profile == "constant":
+                draft.profile = "ease"
+        collection = draft.path_collection if draft.path_kind == "COLLECTION" else None
+        if collection is not None and not collection.is_editable:
+            raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
+        view = new_view(rider, list(filter(None, drafts.path_views(draft))), collection)
+        viewpoint.store_in(view, context.scene)
+        if collection is None:
+            draft.path_views.add().view = view
+            draft.path_views_index = len(draft.path_views) - 1
+
+
+class OnView(OnDraft):
+    index: props.IntProperty(default=-1, options={"HIDDEN", "SKIP_SAVE"})  # by default, the chosen view
+
+    def row(self, draft: Any) -> int:
+        return draft.path_views_index if self.index < 0 else self.index
+
+    def view(self, draft: Any) -> AnyObject | None:
+        """Return the view's object, unless it has been deleted."""
+        views = drafts.path_views(draft)
+        if self.row(draft) >= len(views):
+            raise PathpaceError("bad_view", "No view is chosen. Choose one in the list.")
+        view = views[self.row(draft)]
+        return view if view is not None and view.users_collection else None
+
+
+class PATHPACE_OT_look_through_view(OnView, Operator):
+    """Move the viewport to this view. The scene's camera stays as it is"""
+
+    bl_idname = "pathpace.look_through_view"
+    bl_label = "Look Through View"
+    bl_options = {"INTERNAL"}
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        if (view := self.view(draft)) is None:
+            raise PathpaceError("no_such_object", "This view has been deleted. Replace it, or remove it.")
+        if (area := _viewport(context)) is None:
+            raise PathpaceError("bad_view", "There is no 3D viewport to show the view in. Open one.")
+        draft.path_views_index = self.row(draft)
+        if not Viewpoint.of_object(view, context).show_in(area):
+            self.report({"WARNING"}, f'The viewport cannot zoom as far as "{view.name}"')
+
+
+class PATHPACE_OT_replace_view(OnView, Operator):
+    """Make this view show what the viewport or the camera shows now"""
+
+    bl_idname = "pathpace.replace_view"
+    bl_label = "Replace View"
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        viewpoint, view = _shown_viewpoint(context, rider), self.view(draft)
+        if view is None:
+            others = [each for each in drafts.path_views(draft) if each and each.users_collection]
+            view = draft.path_views[self.row(draft)].view = new_view(rider, others)
+        elif not view.is_editable:
+            raise PathpaceError("bad_view", f'"{view.name}" is linked, so it cannot be changed. Make it local.')
+        viewpoint.store_in(view, context.scene)
+
+
+class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
+    """Create an editable curve that gives the same shot. The views still give the rotation and the focal length"""
+
+    bl_idname = "pathpace.convert_to_curve"
+    bl_label = "Convert to Curve"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        drafts.sync(rider)
+        store = MoveStore.of(rider)
+        result = views_to_curve(DraftRequest.of(draft, store).request)
+        drafts.fill(draft, result.stored, store)
+        if draft.baked_as and not status.status_of(rider, draft).edited:
+            try:
+                status.bake_all(rider)
+            except PathpaceError as error:  # the curve exists, and needs its undo step
+                self.report({"WARNING"}, in_panel_words(str(error)))
+        same = result.distance <= SAME_SHOT[0] and result.angle <= SAME_SHOT[1]
+        self.report(
+            {"INFO" if same else "WARNING"},
+            f'The move along "{result.path.name}" plays within '
+            f"{length_text(result.distance, world.scene_of(rider.object), 2)} and {math.degrees(result.angle):.2g}° "
+            "of the views",
+        )
+
+
+def _viewport(context: Any) -> Any:
+    return context.area if context.area is not None and context.area.type == "VIEW_3D" else None
+
+
+def _shown_viewpoint(context: Any, rider: Node) -> Viewpoint:
+    if (area := _viewport(context)) is not None:
+        return Viewpoint.of_viewport(area, context)
+    camera = rider.object if rider.object.type == "CAMERA" else context.scene.camera
+    if camera is None:
+        raise PathpaceError("bad_view", "There is no viewport or camera to take a view from. Use a 3D viewport.")
+    return Viewpoint.of_object(camera, context)
+
+
+CLASSES = (PATHPACE_OT_add_view, PATHPACE_OT_look_through_view, PATHPACE_OT_replace_view, PATHPACE_OT_convert_to_curve)
