@@ -1,4 +1,4 @@
-"""Remake the pictures of timing.md and orientation.md. Run: python docs/pictures.py [plots] [coaster] ...
+"""Remake the pictures of the manual. Run: python docs/pictures.py [plots] [coaster] ...
 
 It needs bpy and matplotlib.
 """
@@ -27,6 +27,7 @@ SHEETS = {
     "circuit": (1, 110, 190, 300, 370, 525),
     "walkthrough": (30, 200, 315, 415, 485, 650),
     "orbit": (1, 65, 100, 135, 170, 205),
+    "product": (1, 48, 90, 120, 150, 192),
 }
 TILE, COLUMNS, GUTTER, SAMPLES = (400, 225), 3, 4, 6
 HILLS = [(0, 0, 6), (8, 0, 5), (16, 0, 0), (24, 2, 1), (24, 12, 5), (32, 14, 3), (42, 14, 0)]
@@ -41,6 +42,8 @@ def contact_sheet(example: str) -> None:
     scene.cycles.denoising_prefilter = "FAST"
     scene.render.resolution_x, scene.render.resolution_y = TILE
     scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = SAMPLES, 3, True
+    if example == "product":
+        scene.cycles.samples *= 4  # for its reflections and its shallow focus
     width, height = TILE[0] + GUTTER, TILE[1] + GUTTER
     sheet = Image.new("RGB", (COLUMNS * width - GUTTER, len(frames) // COLUMNS * height - GUTTER), "white")
     with tempfile.TemporaryDirectory() as folder:

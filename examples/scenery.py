@@ -16,15 +16,16 @@ Colour = tuple[float, float, float]
 WHITE, BLACK, GREY = (0.8, 0.8, 0.76), (0.015, 0.015, 0.015), (0.09, 0.09, 0.1)
 RED, YELLOW, BLUE = (0.7, 0.04, 0.03), (0.9, 0.55, 0.03), (0.03, 0.16, 0.5)
 GRASS, LEAVES, WOOD = (0.16, 0.3, 0.07), (0.03, 0.14, 0.05), (0.35, 0.18, 0.07)
+SKY = (0.48, 0.64, 0.88)
 
 
-def new_scene(ground: Colour = GRASS) -> bpy.types.Scene:
+def new_scene(ground: Colour = GRASS, sky: Colour = SKY) -> bpy.types.Scene:
     """Open ground under a sun and a sky."""
     bpy.ops.wm.read_homefile(use_empty=True)
     scene = bpy.context.scene
     scene.view_settings.view_transform = "Standard"
     scene.world = bpy.data.worlds.new("Sky")
-    _shader(scene.world, "Background").inputs["Color"].default_value = (0.48, 0.64, 0.88, 1)
+    _shader(scene.world, "Background").inputs["Color"].default_value = (*sky, 1)
     sun = add("Sun", bpy.data.lights.new("Sun", "SUN"))
     sun.data.energy, sun.data.color, sun.rotation_euler = 3, (1, 0.88, 0.7), (0.6, 0.2, -0.6)
     box("Ground", (0, 0, -0.52), (4000, 4000, 1), ground)
@@ -62,11 +63,22 @@ def box(name: str, at: Point, size: Point, colour: Colour, parent: Object | None
     return add(name, _skin(name, rings, colour), at, parent)
 
 
-def turned(name: str, at: Point, outline: Iterable[Point], colour: Colour, parent: Object | None = None) -> Object:
+def turned(
+    name: str, at: Point, outline: Iterable[Point], colour: Colour, parent: Object | None = None, sides: int = 24
+) -> Object:
     """As on a lathe, from pairs of a radius and a height."""
-    angles = np.linspace(0, math.tau, 24, endpoint=False)
+    angles = np.linspace(0, math.tau, sides, endpoint=False)
     rings = [[(radius * math.cos(a), radius * math.sin(a), height) for a in angles] for radius, height in outline]
     return add(name, _skin(name, rings, colour), at, parent)
+
+
+def polish(thing: Object, roughness: float, metallic: float) -> None:
+    """Shade a mesh smoothly between its flat ends, and give its colour a shine."""
+    for face in thing.data.polygons:
+        face.use_smooth = len(face.vertices) == 4
+    inputs = _shader(thing.data.materials[0], "Principled BSDF").inputs
+    for name, value in {"Roughness": roughness, "Metallic": metallic, "Specular IOR Level": 0.5}.items():
+        inputs[name].default_value = value
 
 
 def strip(name: str, matrices: np.ndarray, across: Point, heights: Point, colour: Colour) -> Object:

@@ -7,6 +7,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
+from bpy_extras.object_utils import world_to_camera_view
 from scenes import played, positions, steps, unit
 
 import pathpace
@@ -84,6 +85,26 @@ def test_the_orbit_goes_once_round_the_moving_boat_with_a_level_horizon():
     assert np.linalg.norm(boat[-1, :3, 3] - boat[0, :3, 3]) > 50
     assert off_centre(camera, positions(objects["Subject"], frames)) < 0.01
     assert np.abs(camera[:, 2, 0]).max() < 1e-4
+
+
+def test_the_product_shot_racks_focus_at_rest_and_zooms_from_one_third_to_the_other():
+    _, objects, frames = built("product")
+    camera, scene, seen = objects["Camera"], bpy.context.scene, []
+    for frame in frames:
+        scene.frame_set(frame)
+        bottle, jar = (world_to_camera_view(scene, camera, objects[name].location) for name in ("Bottle", "Jar"))
+        seen.append([*bottle, jar.z, camera.data.dof.focus_distance, camera.data.lens])
+    x, y, bottle, jar, focus, lens = np.transpose(seen)
+    assert x[[0, 42, -1]] == pytest.approx([2 / 3, 2 / 3, 1 / 3], abs=2e-4)
+    assert y == pytest.approx(0.45, abs=2e-4)
+    assert focus[:13] == pytest.approx(jar[:13], abs=1e-4)
+    assert focus[42:] == pytest.approx(bottle[42:], abs=1e-4)
+    assert [lens[0], lens.min(), lens[-1]] == pytest.approx([60, 40, 85], abs=0.05)
+    shot = played(camera, frames)
+    assert np.ptp(shot[:43], axis=0).max() < 1e-5
+    assert shot[-1, :3, 3] == pytest.approx(objects["Hero"].location[:], abs=1e-5)
+    assert np.abs(shot[:, 2, 0]).max() < 1e-4
+    assert steps(shot).max() < 1.5
 
 
 def test_an_example_prints_its_reports_and_saves_its_moves(monkeypatch, tmp_path, capsys):
