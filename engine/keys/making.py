@@ -56,6 +56,8 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
         curves, error = [candidate.keyframes], candidate.error
         if fit:
             required = trajectory.timed_path.waypoint_frames(trajectory.settings)
+            if views := trajectory.views:  # each is shown exactly
+                required = np.concatenate([required, views.starts, views.ends])
             curves, error = fitted(candidate, animated, required) or (curves, error)
         notices = evaluation.notices + animated.review(trajectory, base, schedule.samples.keys)
         made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices))
