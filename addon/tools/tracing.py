@@ -58,7 +58,7 @@ def path_from_keys(rider: Node, tolerance: float) -> dict[str, Any]:
         keys = np.union1d(_few(located), _few(pictured))
         samples = np.rint(np.interp(keys, grid.frames, np.arange(len(grid.frames)))).astype(int)
         chosen = chosen_views(shot, path, percents / 100, samples, pans)
-        settings |= {"aim": "views", "views": [_view(shot, each, percents[each]) for each in chosen.tolist()]}
+        settings |= {"aim": "views", "views": [_view(shot, each, percents.item(each)) for each in chosen.tolist()]}
         settings["waypoints"] = [
             {"at": f"{percents[start]:.7g}%", "hold": (grid.frames[end] - grid.frames[start]) / world.frame_rate(scene)}
             for start, end in pans

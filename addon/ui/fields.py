@@ -266,11 +266,12 @@ class PathField(ObjectField):
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
-        is_list, is_collection = isinstance(value, tuple), isinstance(value, CollectionReference)
-        group.path_kind = "VIEWS" if is_list else "COLLECTION" if is_collection else "OBJECT"
-        group.path_collection = resolver.collections.get(value.collection) if is_collection else None
+        views = value if isinstance(value, tuple) else ()
+        collection = value.collection if isinstance(value, CollectionReference) else ""
+        group.path_kind = "VIEWS" if views else "COLLECTION" if collection else "OBJECT"
+        group.path_collection = resolver.collections.get(collection)
         group.path_views.clear()
-        for reference in value if is_list else ():
+        for reference in views:
             VIEW_FIELD.fill(group.path_views.add(), reference, scale, resolver)
 
     def read(self, group: Any, scale: float) -> Any:
