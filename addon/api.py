@@ -10,7 +10,8 @@ from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import PathKind, SplineNumber, Text
 from ..engine.settings.places import Reference
 from ..engine.settings.rules import changed
-from .baking import bake_and_commit, bake_moves, plan_trajectory
+from .baking import bake_and_commit, bake_moves
+from .planning import plan_trajectory
 from .reading.paths import read_path
 from .reading.request import BakeRequest
 from .reading.views import read_views_path

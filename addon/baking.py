@@ -3,19 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from ..engine.errors import Notice, PathpaceError, listing
+from ..engine.errors import Notice
 from ..engine.keys.making import make_keys
 from ..engine.results.report import Report
 from ..engine.results.result import BakeResult
-from ..engine.timing.timed_path import solve_timing
-from ..engine.trajectory.limits import MAX_RETIMINGS, needed_ceilings
-from ..engine.trajectory.steps import build_trajectory
-from ..engine.trajectory.trajectory import Trajectory
 from .ordering import check_leaders
-from .reading.camera import check_camera
+from .planning import plan_trajectory
 from .reading.request import BakeRequest
-from .reading.scene_samples import read_scene_samples
-from .reading.timing_inputs import read_timing_inputs
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict
 from .writing import checks
@@ -24,21 +18,6 @@ from .writing.other_keys import other_keys_notices
 from .writing.overlap import check_overlap
 from .writing.playback import PlaybackCheck
 from .writing.transaction import BakeTransaction
-
-
-def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
-    """Compute a move's poses. It is timed again for as long as its trajectory breaks a limit."""
-    notices = check_camera(request.rider, request.settings)
-    settings, inputs, ceilings = request.settings, read_timing_inputs(request), ()
-    inputs = replace(inputs, notices=(*notices, *inputs.notices)) if notices else inputs
-    for _ in range(MAX_RETIMINGS):
-        timed_path = solve_timing(inputs, settings, ceilings)
-        trajectory = build_trajectory(timed_path, read_scene_samples(request, timed_path, records), settings)
-        if not (needed := needed_ceilings(trajectory)):
-            return trajectory
-        ceilings += needed
-    broken = listing(dict.fromkeys(each.setting for each in ceilings))
-    raise PathpaceError("limit", f"Slowing down does not bring the move within {broken}. Raise that limit.")
 
 
 def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:

@@ -10,7 +10,7 @@ from ..bounds import LAST_FRAME, MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, declare
 from .places import CollectionReference, Place, Reference, WaypointLabel
-from .units import ACCELERATION, ANGLE, FOCAL_LENGTH, FRAME, LENGTH, SPEED, TIME
+from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FRAME, JERK, LENGTH, SPEED, TIME
 
 A_FRAME = Number(FRAME, -LAST_FRAME, LAST_FRAME)
 A_DURATION = Number(TIME, minimum=0, maximum=1e7)
@@ -30,6 +30,10 @@ class Waypoint(Declared):
     at: Place | None = declare(PlaceKind(), None, "Place", "Where the waypoint lies on the path")
     frame: float | None = declare(A_FRAME, None, "Arrive", "The frame on which to arrive")
     speed: float | None = declare(A_SPEED, None, "Speed", "The speed at which to pass")
+    acceleration: float | None = declare(
+        Number(ACCELERATION), None, "Acceleration", "The acceleration with which to pass. Below zero, it slows down")
+    ease_in: float | None = declare(A_DURATION, None, "Ease In", "How long it takes to reach full speed on leaving")
+    ease_out: float | None = declare(A_DURATION, None, "Ease Out", "How long it takes to come to rest on arriving")
     hold: float = declare(A_DURATION, 0.0, "Hold", "How long to wait after arriving")
     lap: int | None = declare(kinds.Integer(minimum=1, maximum=MAX_LAPS), None, "Lap", "On which lap, counted from 1")
     profile: str | Sampled | None = declare(
@@ -140,6 +144,12 @@ class Settings(Declared):
     max_braking: float | None = declare(
         A_LIMIT, None, "Max Braking", "The limit on slowing down. By default, the same as on speeding up")
     max_cornering: float | None = declare(A_LIMIT, None, "Max Cornering", "The limit on acceleration into a turn")
+    max_jerk: float | None = declare(
+        Number(JERK, positive=True), None, "Max Jerk", "The limit on the change of acceleration along the path")
+    max_pan: float | None = declare(
+        Number(ANGULAR_SPEED, positive=True), None, "Max Pan", "The limit on how fast the line of sight turns")
+    slow_for_limits: bool = declare(
+        Flag(), False, "Slow for Limits", "Slow down where a limit would be broken, in place of a refusal")
     corner_angle: float = declare(
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 

@@ -10,6 +10,9 @@ class WaypointKeywords(TypedDict, total=False):
     at: Any
     frame: Quantity
     speed: Quantity
+    acceleration: Quantity
+    ease_in: Quantity
+    ease_out: Quantity
     hold: Quantity
     lap: Quantity
     profile: Literal["constant", "accelerate", "sine", "ease", "curve"] | Callable[..., Any] | None
@@ -72,6 +75,9 @@ class SettingsKeywords(TypedDict, total=False):
     max_acceleration: Quantity
     max_braking: Quantity
     max_cornering: Quantity
+    max_jerk: Quantity
+    max_pan: Quantity
+    slow_for_limits: bool | None
     corner_angle: Quantity
     aim: Literal["path", "heading", "target", "none", "views"] | None
     target: Any

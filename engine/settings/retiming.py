@@ -5,9 +5,7 @@ from typing import Any
 
 from .declared import Settings
 from .kinds import Number, Records, declarations
-from .units import ACCELERATION, FRAME, SPEED, TIME
-
-_POWERS_OF_TIME = {TIME: 1, SPEED: -1, ACCELERATION: -2}
+from .units import FRAME, POWERS_OF_TIME
 
 
 def retimed(stored: Mapping[str, Any], shift: float, scale: float = 1.0, record: type = Settings) -> dict[str, Any]:
@@ -22,6 +20,6 @@ def retimed(stored: Mapping[str, Any], shift: float, scale: float = 1.0, record:
             result[name] = [retimed(item, shift, scale, kind.record) for item in value]
         elif isinstance(kind, Number) and kind.dimension is FRAME:
             result[name] = kind.parse(value, name) * scale + shift
-        elif isinstance(kind, Number) and kind.dimension in _POWERS_OF_TIME and scale != 1:
-            result[name] = kind.parse(value, name) * scale ** _POWERS_OF_TIME[kind.dimension]
+        elif isinstance(kind, Number) and kind.dimension in POWERS_OF_TIME and scale != 1:
+            result[name] = kind.parse(value, name) * scale ** POWERS_OF_TIME[kind.dimension]
     return result

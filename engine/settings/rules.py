@@ -20,13 +20,14 @@ OWN_SETTINGS = {
 }
 DECIDED_BY_PROFILE = {
     "fastest": ("speed",),
-    "gravity": ("speed", "frame_end", "waypoints"),
+    "gravity": ("speed", "frame_end", "waypoints", "slow_for_limits"),
     "lens": ("waypoints",),
-    "keyed": ("speed", "waypoints"),
-    "follow": ("speed", "waypoints"),
+    "keyed": ("speed", "waypoints", "slow_for_limits"),
+    "follow": ("speed", "waypoints", "slow_for_limits"),
 }
 REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "follow": "leader"}
-LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")
+LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # those that the path decides
+ALL_LIMITS = (*LIMITS, "max_jerk", "max_pan")
 
 _ONE_MOMENT = 'needs one moment: a "frame", or a place "at" and perhaps "after".'
 _ONE_DIRECTION = 'needs one direction: a "target", a "view", or "pan" and "pitch".'
@@ -44,7 +45,7 @@ def _turns(settings: Settings) -> bool:
 
 
 _NEEDS_AIM: dict[str, tuple[Callable[[Settings], bool], str]] = {
-    **dict.fromkeys(["bank", "smoothing", "screen"], (_turns, "another aim")),
+    **dict.fromkeys(["bank", "smoothing", "screen", "max_pan"], (_turns, "another aim")),
     "looks": (lambda settings: _turns(settings) or not settings.aiming_looks, "another aim"),
     **dict.fromkeys(["look_ahead", "wheelbase", "wheels"], (_faces_travel, 'aim "path" or "heading"')),
 }
@@ -98,6 +99,8 @@ def has_effect(name: str, settings: Settings) -> bool:
         return "target" in (settings.aim, settings.horizon) or by_lens
     if name in ("horizon", "forward_axis", "up_axis"):
         return _turns(settings)
+    if name == "slow_for_limits" and settings.profile == "fastest":
+        return False
     if name == "continuity":
         return bool(settings.waypoints) and settings.profile != "fastest"
     return why_ignored(name, settings) is None

@@ -74,3 +74,18 @@ ACCELERATION = Dimension(
 ANGLE = Dimension(
     "angle", "rad", '"30 deg"', _by_spelling({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
 )
+ANGULAR_SPEED = Dimension(
+    "rate of turn",
+    "rad/s",
+    '"20 deg/s"',
+    {f"{angle}/{time}": size / period for angle, size in ANGLE.units.items() for time, period in _TIMES.items()},
+)
+JERK = Dimension(
+    "jerk",
+    "m/s³",
+    '"4 m/s^3"',
+    {f"{length}/s3": size for length, size in _LENGTHS.items()} | {"g/s": STANDARD_GRAVITY},
+)
+
+# A move that takes k times as long has k to this power times each of these quantities.
+POWERS_OF_TIME = {TIME: 1, SPEED: -1, ANGULAR_SPEED: -1, ACCELERATION: -2, JERK: -3}

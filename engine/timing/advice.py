@@ -11,7 +11,8 @@ from ..errors import PathpaceError, rounded_down, rounded_up
 from ..numerics.roots import bisect_to_valid
 from ..settings import SETTINGS, Settings, Waypoint
 from ..settings.places import Point
-from ..settings.rules import LIMITS
+from ..settings.rules import ALL_LIMITS, has_effect
+from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
 from .problem import TimingProblem
 
 Works = Callable[[Settings], bool]
@@ -31,7 +32,13 @@ class Refusal(PathpaceError):
 
 
 def with_unit(name: str, value: float) -> str:
-    return f"{value:g} {SETTINGS[name].kind.dimension.symbol}"
+    dimension = SETTINGS[name].kind.dimension
+    return f"{math.degrees(value):g} deg/s" if dimension is ANGULAR_SPEED else f"{value:g} {dimension.symbol}"
+
+
+def _rounded_up(name: str, value: float) -> float:
+    """Round a value up in the unit in which it is shown."""
+    return math.radians(rounded_up(math.degrees(value))) if name == "max_pan" else rounded_up(value)
 
 
 def change(text: str, **changes: Any) -> Remedy:
@@ -105,24 +112,28 @@ def lower_speed(problem: TimingProblem, works: Works) -> str:
     return "" if speed is None else other_value("speed", speed)(problem, works)
 
 
+def slowing(problem: TimingProblem, works: Works) -> str:
+    settings = problem.settings
+    if settings.slow_for_limits or not has_effect("slow_for_limits", settings):
+        return ""
+    return change("slow_for_limits", slow_for_limits=True)(problem, works)
+
+
 def higher_limits(needs: dict[str, float] | None) -> Remedy:
     """Suggest the limits that the move `needs`, or else search for some."""
 
     def remedy(problem: TimingProblem, works: Works) -> str:
         settings = problem.settings
         if needs:
-            changes = {name: rounded_up(value * (1 - 1e-7)) for name, value in needs.items()}
+            changes = {name: _rounded_up(name, value * (1 - 1e-7)) for name, value in needs.items()}
             if works(replace(settings, **changes)):
                 return _described(changes)
 
         def raised(names: list[str], factor: float) -> dict[str, Any]:
-            # The same move played k times as fast has k times the speed and k squared times the accelerations.
-            return {
-                name: rounded_up(getattr(settings, name) * factor ** (1 if name == "max_speed" else 2))
-                for name in names
-            }
+            powers = {name: -POWERS_OF_TIME[SETTINGS[name].kind.dimension] for name in names}
+            return {name: _rounded_up(name, getattr(settings, name) * factor**power) for name, power in powers.items()}
 
-        given = [name for name in LIMITS if getattr(settings, name)]
+        given = [name for name in ALL_LIMITS if getattr(settings, name)]
         for names in [*([name] for name in given), given]:
             factor = _min_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
             if factor is not None:
@@ -136,7 +147,7 @@ def no_limits(*names: str) -> Remedy:
     """Suggest leaving out these limits, or else all."""
 
     def remedy(problem: TimingProblem, works: Works) -> str:
-        for some in (names, LIMITS):
+        for some in (names, ALL_LIMITS):
             given = [name for name in some if getattr(problem.settings, name)]
             if works(replace(problem.settings, **dict.fromkeys(given))):
                 return " with ".join(f"no {name}" for name in given)

@@ -39,6 +39,10 @@ class Envelope:
     def line(cls, start: float, end: float, first: float, last: float) -> "Envelope":
         return cls(np.array([start, end]), np.array([first, last]))
 
+    def limited(self, rise: float, fall: float) -> "Envelope":
+        """Return the highest envelope under this one with a slope from -`fall` to `rise`."""
+        return Envelope.under(self.distance, self.squared_speed, self.squared_speed, rise, fall)
+
     def at(self, distance: Array | float) -> Array:
         return np.interp(distance, self.distance, self.squared_speed)
 

@@ -2,30 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from ..errors import PathpaceError
-from ..numerics.arrays import Array, norm, running_sum
+from ..numerics.arrays import Array, norm
 from ..numerics.piecewise import Piecewise
 from ..numerics.roots import Which, bisect_to_valid, find_roots
-from .advice import Refusal, higher_limits, other_value
-from .ceilings import SpeedCeiling
-from .cornering import cornering_ceiling
 from .envelope import Envelope
 from .itinerary import Stop, itinerary
 from .limits import LimitBroken, limits_text
 from .problem import TimingProblem, TimingSolution
+from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from .timing import Timing
 
-INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
 CRAWL = 1e-2  # of the mean speed: the slowest cruise that may be used to lose time
 SLACK = 1e-6  # an arrival that is late by this fraction of its time is rounding error
-
-# Each takes the problem, the range of the move's distance and the highest squared speed. None means no limit.
-PATH_CEILINGS = [cornering_ceiling]
 
 
 def fastest_pace(problem: TimingProblem) -> TimingSolution:
@@ -34,9 +27,10 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
         stop.speed = speed if stop.speed is None else stop.speed
     for stop in stops:
         stop.speed = 0.0 if stop.hold or stop.turns else stop.speed
-    # Distance as an odometer counts it, so that a leg which turns back is like any other.
-    odometer = running_sum(np.abs(np.diff([stop.distance for stop in stops])))
-    quickest, rise, fall = _quickest(problem, stops, odometer)
+    odometer = odometer_of(stops)
+    highest = _highest_squared_speed(problem, stops, float(odometer[-1]))
+    quickest, (rise, fall) = quickest_envelope(problem, stops, highest), slopes(settings, highest)
+    check_given_speeds(problem, stops, quickest, SLACK)
 
     timed = [index for index, stop in enumerate(stops) if stop.time is not None or stop is stops[-1]]
     stretches = [
@@ -57,39 +51,7 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
             arrivals.append(clock)
     parts.append(Piecewise.of([0.0, 0.0], stops[-1].hold))
     reached = tuple(time for stop, time in zip(stops, arrivals, strict=True) if stop.waypoints)
-    return TimingSolution(Timing.of_speed(Piecewise.joined(parts)), reached)
-
-
-def _quickest(problem: TimingProblem, stops: list[Stop], odometer: Array) -> tuple[Envelope, float, float]:
-    """Return the time-optimal envelope without regard to arrival frames, and its steepest slopes."""
-    settings = problem.settings
-    highest = _highest_squared_speed(problem, stops, float(odometer[-1]))
-    instant = math.sqrt(highest) / INSTANT
-    rise = 2 * (settings.max_acceleration or instant)
-    fall = 2 * (settings.max_braking or settings.max_acceleration or instant)
-    low, high = min(stop.distance for stop in stops), max(stop.distance for stop in stops)
-    ceilings = [SpeedCeiling("max_speed", np.array([low, high]), np.full(2, highest)), *problem.ceilings]
-    ceilings += filter(None, (limit(problem, low, high, highest) for limit in PATH_CEILINGS))
-    ceiling = reduce(SpeedCeiling.lower, ceilings)
-
-    legs = [
-        _leg_ceiling(problem, start, end, ceiling) + np.array([[near], [0], [0]])
-        for (start, end), near in zip(pairwise(stops), odometer, strict=False)
-    ]
-    nodes = np.concatenate(legs, axis=1)
-    quickest = Envelope.under(np.maximum.accumulate(nodes[0]), nodes[1], nodes[2], rise, fall)
-    for stop, distance in zip(stops, odometer, strict=True):
-        maximum = math.sqrt(max(float(quickest.at(distance)), 0))
-        if stop.speed and stop.speed > maximum * (1 + SLACK):
-            own = next((index for index in stop.waypoints if settings.waypoints[index].speed is not None), None)
-            name = "speed" if own is not None else "speed_start" if stop is stops[0] else "speed_end"
-            raise Refusal(
-                "limit",
-                f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}",
-                [other_value(name, maximum * (1 + SLACK / 2), waypoint=own), higher_limits(None)],
-                "Lower the given speeds, or raise the limits.",
-            )
-    return quickest, rise, fall
+    return TimingSolution(Timing.of_speed(Piecewise.joined(parts)), reached, rides_limits=True)
 
 
 def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: float) -> float:
@@ -107,32 +69,6 @@ def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: fl
             "Give max_speed or max_acceleration too.",
         )
     return 2 * settings.max_cornering / float(curvature.min())
-
-
-def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, ceiling: SpeedCeiling) -> Array:
-    """Return rows of distance from the leg's start, squared speed ceiling, and a cap for that node alone."""
-    route, joints, settings = problem.route, problem.route.path.joints, problem.settings
-    low, high = sorted((start.distance, end.distance))
-    distance, squared_speed = ceiling.distance, ceiling.squared_speed
-    must_stop = joints.reversal & (settings.max_acceleration is not None or settings.max_braking is not None)
-    if settings.max_cornering is not None:
-        must_stop = must_stop | problem.bends.corners | joints.stalled
-    halts = route.passes(joints.distance[must_stop], low + route.slack, high - route.slack)[0]
-    margin = route.path.table.tolerance * route.path.length
-    inside = (distance > low + margin) & (distance < high - margin)
-    added = np.concatenate([[low], halts, [high]])
-    nudge = min(margin, (high - low) / 2) * np.concatenate([[1], np.zeros(len(halts)), [-1]])
-    ends = [np.inf if stop.speed is None else stop.speed**2 for stop in sorted((start, end), key=lambda s: s.distance)]
-    nodes = np.concatenate(
-        [
-            [distance[inside], squared_speed[inside], np.full(inside.sum(), np.inf)],
-            [added, ceiling.at(added + nudge), [ends[0], *np.zeros(len(halts)), ends[1]]],
-        ],
-        axis=1,
-    )
-    nodes = nodes[:, np.argsort(nodes[0], kind="stable")]
-    nodes[0] = np.abs(nodes[0] - start.distance)
-    return nodes if end.distance >= start.distance else nodes[:, ::-1]
 
 
 @dataclass(eq=False)

@@ -8,21 +8,32 @@ import numpy as np
 from ..numerics.arrays import Array, clip, norm
 from ..numerics.precision import ROUNDING
 from ..settings import Settings
-from ..settings.rules import LIMITS
-from .advice import Refusal, Remedy, change, higher_limits, lower_speed, no_limits, other_frame, stop_at, with_unit
+from ..settings.rules import ALL_LIMITS, LIMITS
+from .advice import (
+    Refusal,
+    Remedy,
+    change,
+    higher_limits,
+    lower_speed,
+    no_limits,
+    other_frame,
+    slowing,
+    stop_at,
+    with_unit,
+)
 from .itinerary import Stop, itinerary
 from .problem import TimingProblem, TimingSolution
 from .timing import Peak, Timing, peaks_of
 
 SLACK = 1e-6  # a peak that is over by this fraction is rounding error
-FASTEST_SLACK = 1e-3  # "fastest" rides on its limits, and follows a curved one in straight pieces
+RIDING_SLACK = 1e-3  # a move that rides its limits follows a curved one in straight pieces
 
 
 class LimitBroken(Refusal):
     """A broken limit. `stop` ends the leg at fault, and `needs` holds the limits that the move would keep."""
 
     def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None) -> None:
-        remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs)]
+        remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs), slowing]
         super().__init__("limit", fault, remedies, "Give it more time, or leave out a given speed or a limit.")
 
 
@@ -57,7 +68,7 @@ def limit_of(settings: Settings, name: str) -> float | None:
 
 
 def limits_text(settings: Settings) -> str:
-    given = [f"{name} {with_unit(name, getattr(settings, name))}" for name in LIMITS if getattr(settings, name)]
+    given = [f"{name} {with_unit(name, getattr(settings, name))}" for name in ALL_LIMITS if getattr(settings, name)]
     return "within " + " and ".join(filter(None, [", ".join(given[:-1]), given[-1]]))
 
 
@@ -65,15 +76,14 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
     settings = problem.settings
     if not problem.ceilings and not any(getattr(settings, name) for name in LIMITS):
         return
-    fastest = settings.profile == "fastest"
-    slack = FASTEST_SLACK if fastest else SLACK
-    # "fastest" stops at every corner, and its speed is continuous.
-    if not fastest and (sudden := _sudden_change(problem, solution.timing, peaks)):
+    slack = RIDING_SLACK if solution.rides_limits else SLACK
+    # One that rides its limits stops at every corner, and its speed is continuous.
+    if not solution.rides_limits and (sudden := _sudden_change(problem, solution.timing, peaks)):
         seconds, fault, remedies = sudden
         stop = _leg_end(problem, solution, seconds)
         fault = f"On the way to {stop.name}, on frame {problem.frame(seconds):.6g}, {fault}"
         raise Refusal("limit", fault, remedies, "Smooth the move there.")
-    for ceiling in problem.ceilings:
+    for ceiling in () if solution.rides_limits else problem.ceilings:
         seconds = np.union1d(solution.timing.grid[0], solution.timing.crossings(ceiling.distance)[0])
         excess = solution.timing.speed(seconds) ** 2 - ceiling.at(solution.timing.distance(seconds)) * (1 + slack)
         if excess.max() > 0:
@@ -124,7 +134,12 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
         seconds, which = timing.crossings(distances)
         if len(at_speed := np.flatnonzero(np.abs(timing.speed(seconds)) > noise(seconds))):
             corner = float(distances[which[at_speed[0]]])
-            remedies = [change('the profile "fastest"', profile="fastest"), stop_at(corner), no_limits("max_cornering")]
+            remedies = [
+                change('the profile "fastest"', profile="fastest"),
+                stop_at(corner),
+                no_limits("max_cornering"),
+                slowing,
+            ]
             fault = f"the corner at {route.describe(corner)} breaks any max_cornering"
             return float(seconds[at_speed[0]]), fault, remedies
     return None

@@ -1,12 +1,13 @@
 """The input and the output of a timing solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..bounds import check_frames
 from ..errors import Notice
 from ..geometry.bends import Bends
 from ..geometry.route import Route
 from ..inputs import TimingInputs
+from ..path_steps import apply_path_steps
 from ..settings import Settings
 from .ceilings import SpeedCeiling
 from .timing import Timing
@@ -21,6 +22,18 @@ class TimingProblem:
     settings: Settings
     ceilings: tuple[SpeedCeiling, ...] = ()  # beyond those that the settings and the path alone give
     views: PlacedViews | None = None
+
+    @classmethod
+    def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TimingProblem":
+        """Apply the path steps, and find the route along their result."""
+        path = apply_path_steps(inputs.path, inputs, settings)
+        route = Route.of(path, inputs.place_positions, settings)
+        views = inputs.views and PlacedViews.of(inputs.views, route, settings)
+        return cls(inputs, route, Bends(path, settings.corner_angle), settings, ceilings, views)
+
+    def with_settings(self, settings: Settings) -> "TimingProblem":
+        """Return the problem with other settings, which must give the same route."""
+        return replace(self, settings=settings, views=self.views and replace(self.views, settings=settings))
 
     @property
     def has_stops(self) -> bool:
@@ -46,3 +59,4 @@ class TimingSolution:
     timing: Timing
     arrivals: tuple[float, ...] = ()  # at each waypoint, in seconds
     notices: tuple[Notice, ...] = ()
+    rides_limits: bool = False  # it was solved under the limits, and is not just to be checked against them

@@ -1,7 +1,7 @@
 """Solves the timing of a move from its settings. A new profile is a function in `PROFILES`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,11 +11,9 @@ from ..geometry.bends import Bends
 from ..geometry.route import Route
 from ..inputs import Clock, TimingInputs
 from ..numerics.arrays import Array, clip
-from ..path_steps import apply_path_steps
 from ..settings import SETTINGS, Settings
 from ..settings.rules import LIMITS, why_ignored
 from .advice import Refusal
-from .ceilings import SpeedCeiling
 from .fastest import fastest_pace
 from .following import follow_pace, keyed_pace
 from .legs import waypoint_pace
@@ -23,6 +21,7 @@ from .limits import Peaks, check_limits
 from .physics import gravity_pace, lens_pace
 from .problem import TimingProblem, TimingSolution
 from .scaled import scaled_pace
+from .slowing import slowed
 from .stationary import stationary_pace
 from .timing import Timing
 from .view_stops import PlacedViews
@@ -102,28 +101,32 @@ class TimedPath:
         return self.clock.frames(seconds), which[crossed]
 
 
-def solve_timing(inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> TimedPath:
+def solve_timing(inputs: TimingInputs, settings: Settings) -> TimedPath:
     """Apply the path steps, and time the result. A refusal offers only values that have been tried."""
-    path = apply_path_steps(inputs.path, inputs, settings)
-    route = Route.of(path, inputs.place_positions, settings)
-    views = inputs.views and PlacedViews.of(inputs.views, route, settings)
-    problem = TimingProblem(inputs, route, Bends(path, settings.corner_angle), settings, ceilings, views)
-
-    def works(changed: Settings) -> bool:
-        if not _goes_together(changed):
-            return False
-        try:
-            solution, _ = _solved(replace(problem, settings=changed))
-        except PathpaceError:
-            return False
-        return all(notice.code != "stops_short" for notice in solution.notices)
-
+    problem = TimingProblem.of(inputs, settings)
     try:
-        solution, peaks = _solved(problem)
+        return timed(problem)
     except Refusal as refusal:
-        raise refusal.with_advice(problem, works) from None
-    notices = inputs.notices + solution.notices + _reversals(route, solution.timing, settings)
-    return TimedPath(inputs, route, problem.bends, solution.timing, peaks, solution.arrivals, notices, views)
+        raise refusal.with_advice(problem, lambda changed: tried(problem, changed) is not None) from None
+
+
+def timed(problem: TimingProblem) -> TimedPath:
+    """Solve a problem, or raise a `Refusal` whose remedies are still to be tried."""
+    solution, peaks = _solved(problem)
+    inputs, route, timing = problem.inputs, problem.route, solution.timing
+    notices = inputs.notices + solution.notices + _reversals(route, timing, problem.settings)
+    return TimedPath(inputs, route, problem.bends, timing, peaks, solution.arrivals, notices, problem.views)
+
+
+def tried(problem: TimingProblem, changed: Settings) -> Timing | None:
+    """Return the timing that other settings would give, or None if they are refused or stop short."""
+    if not _goes_together(changed):
+        return None
+    try:
+        solution, _ = _solved(problem.with_settings(changed))
+    except PathpaceError:
+        return None
+    return None if any(notice.code == "stops_short" for notice in solution.notices) else solution.timing
 
 
 def _goes_together(settings: Settings) -> bool:
@@ -138,6 +141,15 @@ def _goes_together(settings: Settings) -> bool:
 
 def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
     solution = _solver(problem)(problem)
+    try:
+        return _checked(problem, solution)
+    except Refusal:
+        if solution.rides_limits or not problem.settings.slow_for_limits:
+            raise
+    return _checked(problem, slowed(problem, solution))
+
+
+def _checked(problem: TimingProblem, solution: TimingSolution) -> tuple[TimingSolution, Peaks]:
     check_frames(problem.frame(0), problem.frame(solution.timing.duration))
     peaks = Peaks.of(problem, solution.timing)
     check_limits(problem, solution, peaks)

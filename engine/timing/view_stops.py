@@ -78,7 +78,11 @@ class PlacedViews:
         forward, up = pan_tilt.axes_of(start + (end - start) * smoothstep(np.linspace(0, 1, 258)))
         # A small turn moves the three axes by a root sum of squares that is √2 times its angle.
         moved = norm(np.diff(np.concatenate([forward, up, np.cross(forward, up, axis=0)])))
-        return max(MIN_PAN_SECONDS, float(moved.max()) * 257 / 2**0.5 / PAN_RATE)
+        rates = (
+            moved.max() / 2**0.5 / PAN_RATE,
+            norm(np.diff(forward)).max() / (self.settings.max_pan or np.inf) * 1.0001,
+        )
+        return max(MIN_PAN_SECONDS, 257 * float(max(rates)))
 
     def stops_between(self, start: float, end: float) -> list[tuple[float, int]]:
         """Return the route distance and the view of each stop on the way from one route distance to another."""

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 
-from ..timing.ceilings import SpeedCeiling
+from .attempt import Attempt
+from .panning import limit_pan
 from .trajectory import Trajectory
 
-MAX_RETIMINGS = 8
-
-# Each returns None if the trajectory keeps its limit, or else a ceiling that the next timing must stay under.
-TRAJECTORY_LIMITS: list[Callable[[Trajectory], SpeedCeiling | None]] = []
+# Each returns None if the trajectory keeps its limit, or else what to try next. One that cannot be met refuses.
+TRAJECTORY_LIMITS: list[Callable[[Trajectory, Attempt], Attempt | None]] = [limit_pan]
 
 
-def needed_ceilings(trajectory: Trajectory) -> tuple[SpeedCeiling, ...]:
-    return tuple(filter(None, (limit(trajectory) for limit in TRAJECTORY_LIMITS)))
+def next_attempt(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
+    return next(filter(None, (limit(trajectory, attempt) for limit in TRAJECTORY_LIMITS)), None)

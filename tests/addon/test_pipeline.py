@@ -86,15 +86,17 @@ def test_a_path_step_may_cast_rays_and_is_timed(car, extend, monkeypatch):
 
 
 def test_a_limit_on_the_trajectory_times_the_move_again(car, extend, refused):
-    def slow_beyond_ten_metres(trajectory):
+    def slow_beyond_ten_metres(trajectory, attempt):
         frames = np.linspace(1, trajectory.timed_path.frame_end, 500)
         beyond = trajectory.at(frames).position[0] > 10
         if trajectory.timed_path.speed(frames)[beyond].max() > 1.001:
-            return SpeedCeiling("the slow zone", np.array([0, 10, 10, 12.0]), np.array([100, 100, 1, 1.0]))
+            zone = SpeedCeiling("the slow zone", np.array([0, 10, 10, 12.0]), np.array([100, 100, 1, 1.0]))
+            return attempt._replace(ceilings=(zone,))
 
     extend(limits.TRAJECTORY_LIMITS, slow_beyond_ten_metres)
     rail = line(12)
     assert pathpace.bake(car, rail, profile="fastest", max_speed=5).duration == pytest.approx(4, abs=1e-4)
     assert scenes.speeds(car, [25, 73]) == pytest.approx([5, 1], abs=1e-4)
+    assert pathpace.bake(car, rail, speed=3, slow_for_limits=True).top_speed == pytest.approx(3)
     with refused("limit", "the slow zone", "a speed of 1 m/s"):
         pathpace.bake(car, rail, speed=3)

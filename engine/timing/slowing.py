@@ -1,0 +1,186 @@
+"""Slows a profile down where it would break a limit, and makes the time up elsewhere.
+
+The profile's speed over distance is the goal. The stretch before each arrival frame has a gain on that speed, which is
+solved for so that the stretch takes as long as it did. The result is the lower of the goal and what the limits allow.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..numerics.arrays import TINY, Array, clip, interval_of, ranges, running_sum, runs, smoothstep
+from ..numerics.piecewise import Piecewise
+from .envelope import Envelope
+from .itinerary import Stop, waypoint_name
+from .limits import LimitBroken, limits_text
+from .problem import TimingProblem, TimingSolution
+from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
+from .timing import Timing, highest
+
+GENTLE_SECONDS = 1.5  # slowing down for a limit is no harder than coming to rest in this time, or a sixth of the move
+BLEND = 0.1  # within this fraction of a limit's speed, the profile eases onto the limit
+MAX_GAIN = 16.0
+ON_TIME = 1e-8  # as a fraction of a stretch's duration
+
+
+def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
+    plan = Plan(problem, profile.timing, *_stops(problem, profile))
+    envelope, legs = plan.on_time()
+    check_given_speeds(problem, plan.stops, envelope, 1e-4)
+    timing = Timing.of_speed(Piecewise.joined(legs))
+    if problem.settings.frame_end is not None and timing.duration > problem.time_allowed() * (1 + 1e-6):
+        raise plan.late(len(plan.stops) - 1)
+    reached = running_sum(np.array([leg.breaks[-1] for leg in legs]))
+    arrivals = tuple(np.interp(profile.arrivals, plan.seconds, reached).tolist())
+    # The profile's own warnings of when it ends no longer hold.
+    notices = tuple(each for each in profile.notices if each.code != "ends_early")
+    return TimingSolution(timing, arrivals, notices, rides_limits=True)
+
+
+def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop], Array]:
+    """Cut a timing at its waypoints, rests and turns. Return those as stops, and the time of each."""
+    settings, timing = problem.settings, profile.timing
+    signs = np.sign(timing.speed.controls.sum(axis=0))
+    turns = timing.speed.breaks[1:-1][np.diff(signs) != 0]
+    seconds = np.unique([0.0, *turns, *profile.arrivals, timing.duration])
+    seconds = seconds[np.diff(seconds, prepend=-1) > 1e-9 * timing.duration]
+    seconds[-1] = timing.duration
+    stops = [Stop("the end", distance) for distance in timing.distance(seconds).tolist()]
+    stops[0].name, stops[0].time = "the start", 0.0
+    if settings.profile == "accelerate":
+        stops[0].speed, stops[-1].speed = settings.speed_start, settings.speed_end
+    if settings.speed is None and (settings.speed_end is None or settings.waypoints):
+        stops[-1].time = timing.duration
+    for index, (arrival, waypoint) in enumerate(zip(profile.arrivals, settings.waypoints, strict=True)):
+        stop = stops[np.abs(seconds - arrival).argmin()]
+        stop.name, stop.waypoints = waypoint_name(waypoint, index), [*stop.waypoints, index]
+        stop.time = stop.time if waypoint.frame is None else arrival
+        stop.speed = stop.speed if waypoint.speed is None else waypoint.speed
+    return stops, seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A profile's timing, cut into legs by `stops`, which it reaches after `seconds`."""
+
+    problem: TimingProblem
+    profile: Timing
+    stops: list[Stop]
+    seconds: Array
+
+    def on_time(self) -> tuple[Envelope, list[Piecewise]]:
+        """Solve for the gains, by the secant method on their logarithms. Return the envelope and each leg's speed."""
+        timed = np.array([index for index, stop in enumerate(self.stops) if stop.time is not None])
+        stretch = timed.searchsorted(np.arange(1, len(self.stops))) - 1  # of each leg; the last may have no end time
+        allowed = np.diff(self.seconds[timed])
+        gains, slope, last = np.zeros(len(timed)), np.ones(len(allowed)), None
+        for _ in range(60):
+            envelope = self._envelope(np.exp(gains)[stretch])
+            legs = self._legs(envelope)
+            taken = np.bincount(stretch, [leg.breaks[-1] for leg in legs], len(timed))[:-1]
+            late = np.log(taken / allowed)
+            hopeless = (late > ON_TIME) & (gains[:-1] >= np.log(MAX_GAIN))
+            if hopeless.any() or np.abs(late).max(initial=0) <= ON_TIME:
+                break
+            if last is not None:
+                moved = np.abs(gains[:-1] - last[0]) > 1e-12
+                slope[moved] = clip((last[1] - late)[moved] / (gains[:-1] - last[0])[moved], 1e-3, 1.5)
+            last = gains[:-1].copy(), late
+            gains[:-1] = np.minimum(gains[:-1] + clip(late / slope, -0.7, 0.7), np.log(MAX_GAIN))
+        if np.abs(late).max(initial=0) > 100 * ON_TIME:
+            raise self.late(int(timed[1 + np.argmax(hopeless if hopeless.any() else np.abs(late))]))
+        factors = np.append(allowed / taken, 1)[stretch]
+        return envelope, [leg.scaled(1 / each, each) for leg, each in zip(legs, factors.tolist(), strict=True)]
+
+    def late(self, index: int) -> LimitBroken:
+        stop, problem = self.stops[index], self.problem
+        frame = problem.settings.frame_end if stop.time is None else problem.frame(stop.time)
+        return LimitBroken(
+            f"The move cannot reach {stop.name} by frame {frame:.7g} {limits_text(problem.settings)}", stop
+        )
+
+    def _legs(self, envelope: Envelope) -> list[Piecewise]:
+        """Return the speed over time from each stop to the next."""
+        spans = zip(pairwise(self.stops), pairwise(self._odometer), np.diff(self.seconds).tolist(), strict=True)
+        return [
+            envelope.between(near, far).speed_over_time().scaled(np.sign(end.distance - start.distance))
+            if far > near
+            else Piecewise.of([0.0, 0.0], seconds)
+            for (start, end), (near, far), seconds in spans
+        ]
+
+    def _envelope(self, gains: Array) -> Envelope:
+        """Return the squared speed by odometer, with a gain for each leg."""
+        settings, (distance, speed, leg, share) = self.problem.settings, self._goal
+        speed = speed * (1 + (gains[leg] - 1) * share)
+        rise, fall = slopes(settings, self._highest)
+        gentle = 2 * speed.max() / min(GENTLE_SECONDS, self.profile.duration / 6)
+        allowed = self._allowed.limited(min(rise, gentle), min(fall, gentle))
+        goal = Envelope(distance, speed**2).limited(rise, fall)
+        distance = np.union1d(goal.distance, allowed.distance)
+        squared = _eased_under(goal.at(distance), allowed.at(distance))
+        if settings.max_speed is not None:
+            squared = _eased_under(squared, settings.max_speed**2)
+        envelope = Envelope(distance, squared).limited(rise, fall)
+        if self.problem.route.loops and np.isclose(*speed[[0, -1]]):  # so that the speed is the same across the seam
+            seam = envelope.squared_speed[[0, -1]].min()
+            ends = Envelope.under(
+                distance[[0, -1]], np.full(2, squared.max()), np.full(2, seam), min(rise, gentle), min(fall, gentle)
+            )
+            return envelope.lower(ends)
+        return envelope
+
+    @cached_property
+    def _odometer(self) -> Array:
+        return odometer_of(self.stops)
+
+    @cached_property
+    def _highest(self) -> float:
+        top = MAX_GAIN * max(highest(self.profile.speed), highest(self.profile.speed.scaled(-1)))
+        # Above max_speed, which is applied by itself, so that it has no effect where the profile stays under it.
+        return min(top, 2 * (self.problem.settings.max_speed or top)) ** 2
+
+    @cached_property
+    def _allowed(self) -> Envelope:
+        return quickest_envelope(self.problem, [replace(stop, speed=None) for stop in self.stops], self._highest)
+
+    @cached_property
+    def _goal(self) -> tuple[Array, Array, Array, Array]:
+        """Samples of the profile: the odometer, the speed, the leg, and how much of the leg's gain applies."""
+        timing, stops = self.profile, self.stops
+        breaks = np.union1d(timing.speed.breaks, self.seconds)
+        speeds = timing.speed.cut(breaks[np.diff(breaks, prepend=-1) > 1e-10 * timing.duration])
+        count = clip(2 * timing.duration * self.problem.inputs.clock.fps, 400, 4000)
+        cuts = np.maximum(np.ceil(count * speeds.widths / timing.duration), min(24, 8000 // len(speeds.widths) + 1))
+        piece, rank = ranges(cuts.astype(int) + 1)
+        # Closer together at the ends of a piece, where the move may come to rest.
+        fraction = rank / cuts[piece]
+        fraction = (fraction + 3 * smoothstep(fraction)) / 4
+        seconds = speeds.breaks[piece] + speeds.widths[piece] * fraction
+        leg = interval_of(self.seconds, (speeds.breaks[:-1] + speeds.widths / 2))[piece]
+        travelled = np.abs(timing.distance(seconds) - np.array([stop.distance for stop in stops])[leg])
+        distance = np.maximum.accumulate(np.minimum(self._odometer[leg] + travelled, self._odometer[leg + 1]))
+
+        # The gain fades out towards a given speed, and towards an arrival frame, where another gain takes over.
+        fixed = np.array(
+            [
+                bool(stop.speed) or (stop.time is not None and 0 < index < len(stops) - 1)
+                for index, stop in enumerate(stops)
+            ]
+        )
+        fixed &= np.abs(timing.speed(self.seconds)) > 1e-9 * np.sqrt(self._highest)
+        done = (seconds - self.seconds[leg]) / np.diff(self.seconds)[leg]
+        share = np.where(fixed[leg], smoothstep(3 * done), 1) * np.where(fixed[leg + 1], smoothstep(3 - 3 * done), 1)
+        return distance, np.abs(speeds.on(piece, fraction)), leg, share
+
+
+def _eased_under(goal: Array, limit: Array | float) -> Array:
+    """Return the lower of two squared speeds, rounded off where they cross. Where the goal stays under, it is kept."""
+    ratio = np.minimum(np.sqrt(limit / np.maximum(goal, TINY**0.5)), 2.0)
+    width = np.zeros(len(ratio))
+    for first, last in runs(ratio < 1 + BLEND):
+        width[first : last + 1] = min(BLEND, max(1 - ratio[first : last + 1].min(), 0))
+    overlap = np.maximum(width - np.abs(ratio - 1), 0)
+    return goal * (np.minimum(ratio, 1) - overlap**2 / (4 * width + TINY)) ** 2

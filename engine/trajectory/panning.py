@@ -1,0 +1,173 @@
+"""The limit on how fast the line of sight turns.
+
+Where the aim depends on the place alone, its turn per metre gives a speed ceiling at once. Where it depends on time
+too, the same ceiling is only an estimate, which each attempt improves.
+"""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..numerics.arrays import Array, angle_between, clip, norm, subdivided, unit
+from ..settings import Settings
+from ..timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, slowing, with_unit
+from ..timing.ceilings import SpeedCeiling
+from ..timing.problem import TimingProblem
+from .attempt import Attempt
+from .cues import TURN_TIME
+from .pose import dense_poses
+from .trajectory import Trajectory
+
+SLACK = 5e-4  # by which a measured peak may lie over the limit
+FINE_TURN = math.radians(0.3)  # between the samples that a ceiling is made from
+MAX_ATTEMPTS = 16
+FREE_ATTEMPTS = 3  # after which ceilings are only ever lowered, so that they settle
+UNLIMITED = 1e3  # times the move's top speed
+
+
+def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
+    if (limit := trajectory.settings.max_pan) is None:
+        return None
+    frames, rates = pan_rates(trajectory)
+    if (excess := rates.max() / limit) <= 1 + SLACK:
+        return None
+    middles, count = (frames[:-1] + frames[1:]) / 2, len(attempt.excesses)
+    attempt = attempt._replace(excesses=(*attempt.excesses, excess))
+    # An estimate aims lower each time, since it may approach the limit from above and never get there.
+    goal = limit * (1 - 2e-4 - min(0.002 * (2**count - 1), 0.1) * (not _goes_by_place(trajectory)))
+    settings, in_turn = _with_longer_turns(trajectory, attempt, middles, rates / goal)
+    worst = float(middles[rates.argmax()])
+    cause = _fixed_cause(trajectory, worst)
+    stalled = count >= MAX_ATTEMPTS or (count > FREE_ATTEMPTS and excess - 1 > 0.9 * (attempt.excesses[-3] - 1))
+    can_slow = settings.profile == "fastest" or settings.slow_for_limits
+    if in_turn.any() and not stalled and (count < FREE_ATTEMPTS or not can_slow):
+        rates = np.where(in_turn, 0, rates)  # see what the longer turns do first
+        if rates.max() <= limit * (1 + SLACK) or not can_slow:
+            return attempt._replace(settings=settings)
+    elif stalled or not can_slow or (cause and not in_turn[rates.argmax()] and (count or _goes_by_place(trajectory))):
+        raise _refusal(trajectory, worst, rates.max(), cause, stalled)
+    kept = [each for each in attempt.ceilings if each.setting != "max_pan" or count >= FREE_ATTEMPTS]
+    return attempt._replace(settings=settings, ceilings=(*kept, *_ceilings(trajectory, frames, rates / goal)))
+
+
+def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
+    """Return closely spaced frames, and the mean rate of turn between each two, in radians a second."""
+    pose = dense_poses(trajectory.poses, trajectory.breakpoints.required_frames)
+    turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+    parts = np.maximum(turns / max(FINE_TURN, turns.sum() / 50_000), 1000 * np.diff(pose.frames) / np.ptp(pose.frames))
+    pose = trajectory.without_layers(subdivided(pose.frames, clip(np.ceil(parts), 1, 16)))
+    turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+    return pose.frames, turns / np.diff(pose.frames) * trajectory.timed_path.clock.fps
+
+
+def _goes_by_place(trajectory: Trajectory) -> bool:
+    settings, samples = trajectory.settings, trajectory.scene_samples
+    tracks = [*samples.targets.values(), *filter(None, [samples.camera])]
+    timed = (
+        settings.smoothing or settings.stops_to_look or any(len(each.frames) > 1 for each in trajectory.cues.values())
+    )
+    return not (timed or samples.path_motion or any(track.moves for track in tracks))
+
+
+def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[SpeedCeiling]:
+    """Lower the speed between each two frames by its excess. Return a ceiling for each run in one direction."""
+    timed_path = trajectory.timed_path
+    distance, free = timed_path.distance(frames), UNLIMITED * timed_path.peaks.max_speed.value
+    steps = np.diff(distance)
+    speed = np.abs(steps) / np.diff(frames) * timed_path.clock.fps
+    # An estimate says little about a stretch that is well within the limit.
+    known = excess > (0 if _goes_by_place(trajectory) else 0.7)
+    allowed = np.where(known, np.minimum(speed / (excess + 1e-12), free), free) ** 2
+    moving = np.flatnonzero(np.abs(steps) > 1e-12 * timed_path.timing.travelled)
+    ceilings = []
+    for run in np.split(moving, np.flatnonzero(np.diff(np.sign(steps[moving]))) + 1) if len(moving) else ():
+        nodes, cells = np.append(distance[run], distance[run[-1] + 1]), np.pad(allowed[run], 1, "edge")
+        order = slice(None, None, 1 if steps[run[0]] > 0 else -1)
+        nodes, values = nodes[order], np.minimum(cells[:-1], cells[1:])[order]
+        # Beyond the run it says nothing, apart from a margin for the rounding of its ends.
+        low, high = nodes[[0, -1]] + np.array([-1, 1]) * timed_path.route.slack
+        nodes = np.concatenate([[low - 1, low, low], nodes, [high, high, high + 1]])
+        ceilings.append(SpeedCeiling("max_pan", nodes, np.pad(np.pad(values, 1, "edge"), 2, constant_values=free**2)))
+    return ceilings
+
+
+def _with_longer_turns(
+    trajectory: Trajectory, attempt: Attempt, frames: Array, excess: Array
+) -> tuple[Settings, Array]:
+    """Lengthen each default `turn_time` that is too short. Return the settings, and which frames lie in those turns."""
+    settings, timed_path, in_turns = attempt.settings, trajectory.timed_path, np.zeros(len(frames), bool)
+    if (cues := trajectory.cues.get("look_at")) is None:
+        return settings, in_turns
+    # Between two objects the time is that of the travel.
+    turning = np.array([False, *((a is None) != (b is None) for a, b in pairwise(cues.values)), False])
+    turning, seconds = turning[cues.frames.searchsorted(frames)], timed_path.clock.seconds(frames)
+    waypoints = list(settings.waypoints)
+    for index, (asked, arrival) in enumerate(zip(attempt.asked.waypoints, timed_path.arrivals, strict=True)):
+        time = waypoints[index].turn_time or TURN_TIME
+        own = turning & (seconds > arrival - time) & (seconds < arrival + asked.hold + time)
+        if asked.look_at and asked.turn_time is None and (worst := excess[own].max(initial=0)) > 1:
+            waypoints[index] = replace(waypoints[index], turn_time=time * min(float(worst), 8))
+            in_turns |= own
+    return replace(settings, waypoints=tuple(waypoints)), in_turns
+
+
+def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
+    """Name what turns the rider on a frame at a rate that its speed has no part in, if anything does."""
+    settings, timed_path, limit = trajectory.settings, trajectory.timed_path, trajectory.settings.max_pan or 0.0
+    frames = frame + np.array([-0.01, 0.01])
+    if not timed_path.speed(frames).any():
+        return "it turns while it is at rest"
+    if not settings.smoothing and _turns_a_corner(trajectory, frame):
+        return "the path has a corner there"
+    if settings.aim == "target" and settings.target and not settings.aiming_looks:
+        position = trajectory.without_layers(frames[:1]).position
+        seen = unit(trajectory.scene_samples.targets[settings.target].at(frames)[:, 3] - position)
+        if norm(seen[:, -1] - seen[:, 0]) / 0.02 * timed_path.clock.fps > limit:
+            return f"its target {settings.target} crosses the view too fast"
+    return ""
+
+
+def _timed_cause(trajectory: Trajectory, frame: float) -> str:
+    for name, cause in (
+        ("look_at", "the turn_time of a waypoint is too short"),
+        ("aim", "two looks are too close in time"),
+    ):
+        cues = trajectory.cues.get(name)
+        span = 0 if cues is None else int(cues.frames.searchsorted(frame))
+        if cues and 0 < span < len(cues.frames) and cues.values[span - 1] != cues.values[span]:
+            return cause
+    if _turns_a_corner(trajectory, frame):
+        return "the smoothing is too short for a corner of the path"
+    return "the turn does not come from its own speed"
+
+
+def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
+    settings, timed_path = trajectory.settings, trajectory.timed_path
+    if settings.aim not in ("path", "heading") or settings.look_ahead or settings.wheelbase:
+        return False
+    corners = timed_path.frames_passing(timed_path.route.path.joints.distance[timed_path.bends.corners])[0]
+    return np.abs(corners - frame).min(initial=np.inf) < 2 + settings.smoothing * timed_path.clock.fps / 2
+
+
+def _more_smoothing(problem: TimingProblem, works: Works) -> str:
+    longer = (each for each in (1, 2, 4, 8, 16, 32) if each > problem.settings.smoothing)
+    return next(
+        filter(None, (change(f"smoothing {each} s", smoothing=float(each))(problem, works) for each in longer)), ""
+    )
+
+
+def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stalled: bool) -> Refusal:
+    settings, timed_path = trajectory.settings, trajectory.timed_path
+    fault = (
+        f"On frame {frame:.0f} the line of sight turns at {math.degrees(peak):.4g} deg/s, which breaks max_pan, "
+        f"{with_unit('max_pan', settings.max_pan or 0.0)}"
+    )
+    remedies = [higher_limits({"max_pan": peak * (1 + SLACK)})]
+    if cause or stalled:
+        fault += f". Slowing down cannot help, since {cause or _timed_cause(trajectory, frame)}"
+        remedies += [] if settings.wheelbase else [_more_smoothing]
+        return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
+    later = np.flatnonzero(timed_path.clock.frames(np.array(timed_path.arrivals)) >= frame).tolist()
+    return Refusal("limit", fault, [other_frame(later), lower_speed, *remedies, slowing], "Give that turn more time.")
