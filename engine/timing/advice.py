@@ -24,11 +24,15 @@ class Refusal(PathpaceError):
 
     def __init__(self, code: str, fault: str, remedies: Sequence[Remedy], otherwise: str) -> None:
         super().__init__(code, f"{fault}. {otherwise}")
-        self.fault, self.remedies = fault, remedies
+        self.fault, self.remedies, self.otherwise = fault, remedies, otherwise
 
     def with_advice(self, problem: TimingProblem, works: Works) -> PathpaceError:
         offer = " or ".join(filter(None, (remedy(problem, works) for remedy in self.remedies)))
-        return PathpaceError(self.code, f"{self.fault}; {offer} would do." if offer else self.message)
+        settings, fault = problem.settings, self.fault
+        may_slow = self.code == "limit" and not settings.slow_for_limits and has_effect("slow_for_limits", settings)
+        if may_slow and works(replace(settings, slow_for_limits=True)):
+            fault += ", unless slow_for_limits is on"
+        return PathpaceError(self.code, f"{fault}; {offer} would do." if offer else f"{fault}. {self.otherwise}")
 
 
 def with_unit(name: str, value: float) -> str:
@@ -110,13 +114,6 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
 def lower_speed(problem: TimingProblem, works: Works) -> str:
     speed = problem.settings.speed
     return "" if speed is None else other_value("speed", speed)(problem, works)
-
-
-def slowing(problem: TimingProblem, works: Works) -> str:
-    settings = problem.settings
-    if settings.slow_for_limits or not has_effect("slow_for_limits", settings):
-        return ""
-    return change("slow_for_limits", slow_for_limits=True)(problem, works)
 
 
 def higher_limits(needs: dict[str, float] | None) -> Remedy:

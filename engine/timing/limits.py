@@ -17,7 +17,6 @@ from .advice import (
     lower_speed,
     no_limits,
     other_frame,
-    slowing,
     stop_at,
     with_unit,
 )
@@ -33,7 +32,7 @@ class LimitBroken(Refusal):
     """A broken limit. `stop` ends the leg at fault, and `needs` holds the limits that the move would keep."""
 
     def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None) -> None:
-        remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs), slowing]
+        remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs)]
         super().__init__("limit", fault, remedies, "Give it more time, or leave out a given speed or a limit.")
 
 
@@ -138,7 +137,6 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
                 change('the profile "fastest"', profile="fastest"),
                 stop_at(corner),
                 no_limits("max_cornering"),
-                slowing,
             ]
             fault = f"the corner at {route.describe(corner)} breaks any max_cornering"
             return float(seconds[at_speed[0]]), fault, remedies

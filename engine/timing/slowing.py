@@ -22,7 +22,7 @@ from .timing import Timing, highest
 GENTLE_SECONDS = 1.5  # slowing down for a limit is no harder than coming to rest in this time, or a sixth of the move
 BLEND = 0.1  # within this fraction of a limit's speed, the profile eases onto the limit
 MAX_GAIN = 16.0
-ON_TIME = 1e-8  # as a fraction of a stretch's duration
+ON_TIME = 1e-6  # as a fraction of a stretch's duration; scaling the stretch in time removes the rest
 
 
 def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
@@ -76,23 +76,23 @@ class Plan:
         stretch = timed.searchsorted(np.arange(1, len(self.stops))) - 1  # of each leg; the last may have no end time
         allowed = np.diff(self.seconds[timed])
         gains, slope, last = np.zeros(len(timed)), np.ones(len(allowed)), None
-        for _ in range(60):
+        for rounds_left in range(60, -1, -1):
             envelope = self._envelope(np.exp(gains)[stretch])
             legs = self._legs(envelope)
             taken = np.bincount(stretch, [leg.breaks[-1] for leg in legs], len(timed))[:-1]
             late = np.log(taken / allowed)
+            if np.abs(late).max(initial=0) <= ON_TIME:
+                factors = np.append(allowed / taken, 1)[stretch].tolist()
+                return envelope, [leg.scaled(1 / each, each) for leg, each in zip(legs, factors, strict=True)]
             hopeless = (late > ON_TIME) & (gains[:-1] >= np.log(MAX_GAIN))
-            if hopeless.any() or np.abs(late).max(initial=0) <= ON_TIME:
-                break
+            if hopeless.any() or not rounds_left:
+                raise self.late(int(timed[1 + np.argmax(hopeless if hopeless.any() else np.abs(late))]))
             if last is not None:
                 moved = np.abs(gains[:-1] - last[0]) > 1e-12
                 slope[moved] = clip((last[1] - late)[moved] / (gains[:-1] - last[0])[moved], 1e-3, 1.5)
             last = gains[:-1].copy(), late
             gains[:-1] = np.minimum(gains[:-1] + clip(late / slope, -0.7, 0.7), np.log(MAX_GAIN))
-        if np.abs(late).max(initial=0) > 100 * ON_TIME:
-            raise self.late(int(timed[1 + np.argmax(hopeless if hopeless.any() else np.abs(late))]))
-        factors = np.append(allowed / taken, 1)[stretch]
-        return envelope, [leg.scaled(1 / each, each) for leg, each in zip(legs, factors.tolist(), strict=True)]
+        raise AssertionError("the last round returns or refuses")
 
     def late(self, index: int) -> LimitBroken:
         stop, problem = self.stops[index], self.problem

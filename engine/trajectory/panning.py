@@ -12,7 +12,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, angle_between, clip, norm, subdivided, unit
 from ..settings import Settings
-from ..timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, slowing, with_unit
+from ..timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit
 from ..timing.ceilings import SpeedCeiling
 from ..timing.problem import TimingProblem
 from .attempt import Attempt
@@ -170,4 +170,4 @@ def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stal
         remedies += [] if settings.wheelbase else [_more_smoothing]
         return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
     later = np.flatnonzero(timed_path.clock.frames(np.array(timed_path.arrivals)) >= frame).tolist()
-    return Refusal("limit", fault, [other_frame(later), lower_speed, *remedies, slowing], "Give that turn more time.")
+    return Refusal("limit", fault, [other_frame(later), lower_speed, *remedies], "Give that turn more time.")

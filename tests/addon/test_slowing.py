@@ -43,7 +43,7 @@ SHAPES = [
     {"profile": "sine"},
     {"profile": "accelerate", "speed_start": 1},
     {"profile": "curve", "speed_curve": [(0, 1), (0.3, 0.2), (0.6, 3), (1, 0.5)]},
-    {"waypoints": [{"at": 10, "speed": 3}, {"at": 45, "frame": 280, "hold": 1}, {"at": 55, "frame": 360}]},
+    {"waypoints": [{"at": 10, "speed": 3}, {"at": 45, "frame": 280, "hold": 0.5}, {"at": 55, "frame": 355}]},
     {"waypoints": [{"at": 36, "frame": 230}, {"at": 20, "frame": 400}], "end": 20},
 ]
 
@@ -86,8 +86,15 @@ def test_a_refusal_offers_a_frame_that_works(camera, refused, more, slows):
     rail = hairpin()
     with refused("limit", "would do") as caught:
         pathpace.bake(camera, rail, frame_end=240, slow_for_limits=slows, **more)
+    assert "slow_for_limits" not in str(caught.value)
     frame = int(re.search(r"frame (\d+) as frame_end", str(caught.value))[1])
     assert pathpace.bake(camera, rail, frame_end=frame, slow_for_limits=slows, **more).frame_end == frame
+
+
+def test_a_refusal_says_if_slowing_would_do(camera, refused):
+    rail = hairpin()
+    with refused("limit", "unless slow_for_limits is on"):
+        pathpace.bake(camera, rail, speed=6, max_cornering=2)
 
 
 def test_fastest_past_a_still_target_is_near_the_optimum(camera):
