@@ -125,6 +125,8 @@ class Settings(Declared):
         A_DURATION, None, "Ease In", "How long it takes to reach full speed. By default, a quarter of the move")
     ease_out: float | None = declare(
         A_DURATION, None, "Ease Out", "How long it takes to come to rest. By default, a quarter of the move")
+    ease_at_stops: bool = declare(
+        Flag(), False, "Ease at Stops", "With waypoints, use the ease times at the start, the end and every stop")
     speed_curve: tuple[tuple[float, float], ...] | None = declare(
         kinds.SpeedCurve(), None, "Speed Curve", "Pairs of a fraction of the time and a relative speed")
     friction: float = declare(

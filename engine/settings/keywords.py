@@ -63,6 +63,7 @@ class SettingsKeywords(TypedDict, total=False):
     speed_end: Quantity
     ease_in: Quantity
     ease_out: Quantity
+    ease_at_stops: bool | None
     speed_curve: Sequence[Sequence[float]] | None
     friction: Quantity
     progress: str | None

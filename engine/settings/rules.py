@@ -11,7 +11,7 @@ from .places import WaypointLabel
 
 OWN_SETTINGS = {
     "accelerate": ("speed_start", "speed_end"),
-    "ease": ("ease_in", "ease_out"),
+    "ease": ("ease_in", "ease_out", "ease_at_stops"),
     "curve": ("speed_curve",),
     "fastest": ("speed_start", "speed_end"),
     "gravity": ("speed_start", "friction"),
@@ -113,6 +113,10 @@ def excluded_keys(items: str, given: Container[str], settings: Settings) -> dict
         excluded["speed"] = "has both a hold and a speed, but a hold is at rest. Leave one out."
     if items == "waypoints" and settings.profile == "fastest":
         excluded["profile"] = 'has a profile, but "fastest" shapes every leg. Leave it out.'
+        for key in ("acceleration", "ease_in", "ease_out"):
+            excluded[key] = f'has an {key}, but "fastest" shapes every leg. Leave it out.'
+    elif items == "waypoints" and any(key in given for key in ("hold", "ease_in", "ease_out")):
+        excluded["acceleration"] = "has an acceleration, but a hold or an ease has none at its end. Leave one out."
     if items == "looks":
         excluded["frame" if "at" in given else "after"] = _ONE_MOMENT
         others = ["view", "pan", "pitch"] if "target" in given else ["pan", "pitch"] if "view" in given else []
@@ -164,7 +168,7 @@ def _check_lists(settings: Settings) -> None:
     for number, waypoint in enumerate(settings.waypoints, 1):
         if waypoint.at is None:
             raise PathpaceError("missing_setting", f'waypoint {number} has no place. Give it "at", such as "50%".')
-        _check_item("waypoints", number, waypoint, {"speed": 0}, settings)
+        _check_item("waypoints", number, waypoint, {"speed": 0, "acceleration": 0}, settings)
     for number, look in enumerate(settings.looks, 1):
         if look.frame is None and look.at is None:
             raise _conflict(f"look {number} {_ONE_MOMENT}")

@@ -21,10 +21,13 @@ class Stop:
     profile: str | Sampled | None = None  # the profile of the leg that ends here
     waypoints: list[int] = field(default_factory=list)  # the indices of its waypoints in the settings
     turns: bool = False  # the move turns back here, or waits for the next stop
+    acceleration: float | None = None
+    eases: tuple[float | None, float | None] = (None, None)  # the seconds for arriving, and for leaving
 
     @property
     def bare(self) -> bool:
-        return self.time is None and self.speed is None and self.profile is None and not self.hold and not self.turns
+        given = self.time, self.speed, self.profile, self.acceleration
+        return given == (None,) * 4 and not self.hold and not self.turns
 
 
 def waypoint_name(waypoint: Waypoint, index: int) -> str:
@@ -40,6 +43,9 @@ def itinerary(problem: TimingProblem) -> list[Stop]:
         time = None if waypoint.frame is None else problem.seconds(waypoint.frame)
         distance = _distance(problem, waypoint, name, stops[-1], time)
         stop = Stop(name, distance, time, waypoint.speed, waypoint.hold, waypoint.profile, [index])
+        stop.acceleration, stop.eases = waypoint.acceleration, (waypoint.ease_out, waypoint.ease_in)
+        if stop.eases != (None, None):
+            stop.speed = stop.speed or 0.0
         if index == 0 and distance == 0 and not time:
             stop.time, stops[0] = 0.0, stop
         else:

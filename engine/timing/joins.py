@@ -33,7 +33,7 @@ def cruise_duration(distance: float, cruise: float, speeds: tuple[float, float])
 
 
 def cruise_leg(distance: float, duration: float, speeds: tuple[float, float]) -> Piecewise:
-    return _plateau(distance, duration, speeds, (0.0, 0.0), duration / 4)
+    return plateau(distance, duration, speeds, (0.0, 0.0), (duration / 4, duration / 4))
 
 
 def _ramped_leg(
@@ -42,18 +42,25 @@ def _ramped_leg(
     """Build a ramp, plateau and ramp, shortening the ramps until the plateau is at least 1/4 of the mean speed."""
     ramp = duration / 3
     for _ in range(200):
-        leg = _plateau(distance, duration, speeds, accelerations, ramp)
+        leg = plateau(distance, duration, speeds, accelerations, (ramp, ramp))
         if leg.controls.min() >= 0 and leg.controls[0, 1] >= distance / duration / 4:
             return leg
         ramp *= 0.75
     raise AssertionError("short enough ramps always leave a plateau")
 
 
-def _plateau(
-    distance: float, duration: float, speeds: tuple[float, float], accelerations: tuple[float, float], ramp: float
+def plateau(
+    distance: float,
+    duration: float,
+    speeds: tuple[float, float],
+    accelerations: tuple[float, float],
+    ramps: tuple[float, float],
 ) -> Piecewise:
-    first, last = speeds
-    second, third = first + accelerations[0] * ramp / 3, last - accelerations[1] * ramp / 3
-    level = (distance - (first + second + third + last) * ramp / 4) / (duration - ramp)
+    """Return a steady speed between two cubic ramps, which last `ramps` seconds."""
+    (first, last), (rising, falling) = speeds, ramps
+    second, third = first + accelerations[0] * rising / 3, last - accelerations[1] * falling / 3
+    level = (distance - ((first + second) * rising + (third + last) * falling) / 4) / (
+        duration - (rising + falling) / 2
+    )
     controls = np.array([[first, second, level, level], [level] * 4, [level, level, third, last]]).T
-    return Piecewise(np.array([0, ramp, duration - ramp, duration]), controls)
+    return Piecewise(np.array([0, rising, max(duration - falling, rising), duration]), controls)

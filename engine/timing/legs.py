@@ -1,52 +1,20 @@
 """Timing through waypoints. Values that were not given are chosen in three steps: durations, speeds, shapes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import pairwise
 
 from ..errors import Notice
 from ..numerics.piecewise import Piecewise, joining_slopes
-from .advice import Refusal, change, other_frame, waypoint_change
+from .accelerations import check_accelerations, choose_accelerations
+from .advice import Refusal, other_frame
 from .itinerary import Stop, itinerary, out_of_order
 from .joins import cruise_duration, cruise_leg, cubic_accelerations, hermite_leg
+from .leg import Joint, Leg, cannot_meet
 from .problem import TimingProblem, TimingSolution
-from .shapes import Shape, linear, shape_of
+from .ramps import Ramps, eases_at_stops
+from .shapes import linear, shape_of
 from .timing import Timing
-
-
-@dataclass(eq=False)
-class Joint:
-    """The speed and acceleration at one end of a leg, or None until known. Legs that must agree use the same Joint."""
-
-    speed: float | None = None
-    acceleration: float | None = None
-
-
-@dataclass(eq=False)
-class Leg:
-    start: Stop
-    end: Stop
-    joints: tuple[Joint, Joint]
-    shape: Shape | None = None  # None: shaped to fit its neighbours
-    accelerates: bool = False  # its speed changes linearly between its end speeds, whatever those turn out to be
-    cruises: bool = False
-    duration: float = math.nan
-
-    @property
-    def length(self) -> float:
-        return abs(self.end.distance - self.start.distance)
-
-    @property
-    def sign(self) -> float:
-        return math.copysign(1, self.end.distance - self.start.distance)
-
-    @property
-    def mean(self) -> float:
-        return self.length / self.duration
-
-    def speeds(self, unknown: float = math.nan) -> tuple[float, float]:
-        first, last = (unknown if joint.speed is None else joint.speed for joint in self.joints)
-        return first, last
 
 
 def waypoint_pace(problem: TimingProblem) -> TimingSolution:
@@ -58,8 +26,9 @@ def waypoint_pace(problem: TimingProblem) -> TimingSolution:
     legs = _legs(stops, problem)
     _choose_durations(legs, problem)
     _choose_speeds(legs)
+    check_accelerations(legs)
     if settings.continuity == "acceleration":
-        _choose_accelerations(legs)
+        choose_accelerations(legs)
 
     parts, clock, arrivals = [], 0.0, {}
     for leg in [None, *legs]:
@@ -107,14 +76,20 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
     settings = problem.settings
     spliced = settings.continuity == "position"
     whole = shape_of(settings.profile, settings)
-    joints = [Joint(0.0 if stop.turns or (stop.hold and not spliced) else stop.speed) for stop in stops]
+    joints = [
+        Joint(0.0 if stop.turns or (stop.hold and not spliced) else stop.speed, stop.acceleration) for stop in stops
+    ]
     ends = [0.0 if ratio == 0 else None for ratio in whole.ends]
     if settings.profile == "accelerate":
         ends = [settings.speed_start, settings.speed_end]
-    if problem.route.loops and not spliced and ends == [None, None] and joints[0].speed in (None, joints[-1].speed):
-        joints[0] = joints[-1]
-    elif problem.route.loops and not spliced and ends == [None, None] and joints[-1].speed is None:
-        joints[-1] = joints[0]
+    seam = {joints[0].acceleration, joints[-1].acceleration} - {None}
+    if problem.route.loops and not spliced and ends == [None, None] and len(seam) < 2:
+        if joints[0].speed in (None, joints[-1].speed):
+            joints[0] = joints[-1]
+        elif joints[-1].speed is None:
+            joints[-1] = joints[0]
+        if joints[0] is joints[-1]:
+            joints[0].acceleration = next(iter(seam), None)
     for joint, speed, stop in zip((joints[0], joints[-1]), ends, (stops[1], stops[-1]), strict=True):
         # A leg's own profile decides how it starts and ends, as does the move's under "position" continuity.
         if joint.speed is None and (bool(speed) or (stop.profile is None and not spliced)):
@@ -122,10 +97,17 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
 
     legs = []
     for (start, end), pair in zip(pairwise(stops), pairwise(joints), strict=True):
-        leg = Leg(start, end, (Joint(pair[0].speed), Joint(pair[1].speed)) if spliced else pair)
-        profile = end.profile or (settings.profile if spliced else None)
+        leg = Leg(start, end, (replace(pair[0]), replace(pair[1])) if spliced else pair)
+        eases, pinned = (start.eases[1], end.eases[0]), (start.acceleration, end.acceleration) != (None, None)
+        profile = end.profile or (settings.profile if spliced and eases == (None, None) and not pinned else None)
+        if profile is None and leg.length:
+            leg.ramps = Ramps.of(eases, leg.speeds(), settings)
+        if spliced and profile is None:
+            for joint, ratio in zip(leg.joints, whole.ends, strict=True):
+                joint.speed = 0.0 if joint.speed is None and ratio == 0 and not pinned else joint.speed
         if profile is not None and leg.length:
-            leg.shape = whole if end.profile is None else shape_of(profile, settings)
+            own = {name: time for name, time in zip(("ease_in", "ease_out"), eases, strict=True) if time is not None}
+            leg.shape = whole if end.profile is None else shape_of(profile, replace(settings, **own))
             leg.accelerates = profile == "accelerate"
         if spliced and end.profile is not None and not leg.accelerates and not start.turns and legs:
             leg.joints[0].speed = None  # the speed was met on arrival, and may jump now
@@ -179,7 +161,7 @@ def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
         if leg.cruises and cruise:
             for joint in leg.joints:
                 joint.speed = cruise if joint.speed is None else joint.speed
-            leg.duration = cruise_duration(leg.length, cruise, leg.speeds())
+            leg.duration = (leg.ramps.duration if leg.ramps else cruise_duration)(leg.length, cruise, leg.speeds())
     if last.time is None or first.time is None:
         return
 
@@ -193,8 +175,11 @@ def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
         # A wait for a frame takes as long as the legs before it, unless it is alone.
         travelling.append(stretch[-1])
         weights.append(sum(weights) or 1.0)
-    for leg, weight in zip(travelling, weights, strict=True):
-        leg.duration = (last.time - busy) * weight / sum(weights)
+    # An ease loses half of its time. Setting that aside first gives the legs the same speed between their eases.
+    lost = [leg.ramps.given / 2 if leg.ramps else 0.0 for leg in travelling]
+    scale = min(1, (last.time - busy) / 2 / (sum(lost) or 1))
+    for leg, weight, own in zip(travelling, weights, lost, strict=True):
+        leg.duration = own * scale + (last.time - busy - sum(lost) * scale) * weight / sum(weights)
 
 
 def _duration_from_speeds(leg: Leg) -> float | None:
@@ -216,7 +201,7 @@ def _natural_durations(legs: list[Leg], speed: float) -> list[float]:
     durations, mean = [], speed
     for before, leg in pairwise([None, *legs]):
         if leg is None or leg.shape is None:
-            mean = speed if leg is None else (sum(leg.speeds(unknown=speed)) + 2 * speed) / 4
+            mean = speed if leg is None or leg.ramps else (sum(leg.speeds(unknown=speed)) + 2 * speed) / 4
         elif before and before.shape and before.joints[1] is leg.joints[0] and before.shape.ends[1] * leg.shape.ends[0]:
             mean *= before.shape.ends[1] / leg.shape.ends[0]
         else:
@@ -240,7 +225,7 @@ def _propagate_speeds(leg: Leg) -> None:
         if joint.speed is None:
             joint.speed = float(speed) if speed > 1e-9 * leg.mean else 0.0
         elif abs(joint.speed - speed) > 1e-6 * leg.mean:
-            raise _cannot_meet(leg, stop, f"passes it at {speed:.4g} m/s, where the move needs {joint.speed:.4g} m/s")
+            raise cannot_meet(leg, stop, f"passes it at {speed:.4g} m/s, where the move needs {joint.speed:.4g} m/s")
 
 
 def _choose_speeds(legs: list[Leg]) -> None:
@@ -254,36 +239,10 @@ def _choose_speeds(legs: list[Leg]) -> None:
         if leg.joints[0].speed is None and leg.joints[0] is before.joints[1]:
             leg.joints[0].speed = float(joining_slopes(before.mean, leg.mean, before.duration, leg.duration))
     for leg in legs:
+        if leg.ramps:
+            leg.ramps = leg.ramps.free_at([joint.speed is None for joint in leg.joints])
         for joint in leg.joints:
             joint.speed = leg.mean if joint.speed is None else joint.speed
-
-
-def _choose_accelerations(legs: list[Leg]) -> None:
-    """Set each joint's acceleration along the direction of travel. That flips only at rest, where it is zero."""
-    for leg in legs:
-        for joint, stop in zip(leg.joints, (leg.start, leg.end), strict=True):
-            inner = (stop is not legs[0].start and stop is not legs[-1].end) or legs[0].joints[0] is legs[-1].joints[1]
-            if joint.speed == 0 and (inner or stop.hold or leg.shape is None):
-                joint.acceleration = 0.0
-    for leg in legs:
-        if leg.shape is not None:
-            controls = leg.shape.covering(leg.length, leg.duration).derivative().controls
-            for joint, stop, own in zip(leg.joints, (leg.start, leg.end), controls[[0, -1], [0, -1]], strict=True):
-                if joint.acceleration is None:
-                    joint.acceleration = float(own)
-                elif abs(joint.acceleration - own) > 1e-5 * leg.mean / leg.duration:
-                    raise _cannot_meet(
-                        leg, stop, f"accelerates there by {own:.3g} m/s², where the move needs {joint.acceleration:.3g}"
-                    )
-    preferences: dict[int, list[float]] = {}
-    for leg in legs:
-        ends = (0.0, 0.0) if leg.shape or leg.cruises else cubic_accelerations(leg.length, leg.duration, leg.speeds())
-        for joint, preference in zip(leg.joints, ends, strict=True):
-            preferences.setdefault(id(joint), []).append(preference)
-    for joint in (joint for leg in legs for joint in leg.joints if joint.acceleration is None):
-        # Take the smaller of the two legs' preferred accelerations, or zero if their signs differ.
-        low, high = min(preferences[id(joint)]), max(preferences[id(joint)])
-        joint.acceleration = max(low, 0.0) + min(high, 0.0)
 
 
 def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
@@ -292,8 +251,16 @@ def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
     if leg.shape is not None:
         return leg.shape.covering(leg.length, leg.duration)
     first, last = (joint.acceleration or 0.0 for joint in leg.joints)
+    if leg.ramps:
+        return leg.ramps.speed(leg.length, leg.duration, leg.speeds(), (first, last), leg.end)
     if leg.cruises and first == last == 0:
         return cruise_leg(leg.length, leg.duration, leg.speeds())
+    if continuity != "acceleration" and any(joint.acceleration is not None for joint in leg.joints):
+        free = zip(leg.joints, cubic_accelerations(leg.length, leg.duration, leg.speeds()), strict=True)
+        first, last = (
+            (own if joint.speed else 0.0) if joint.acceleration is None else joint.acceleration for joint, own in free
+        )
+        return hermite_leg(leg.length, leg.duration, leg.speeds(), (first, last))
     return hermite_leg(leg.length, leg.duration, leg.speeds(), (first, last) if continuity == "acceleration" else None)
 
 
@@ -308,20 +275,16 @@ def _unused_settings(legs: list[Leg], problem: TimingProblem) -> list[Notice]:
         "sine",
         "ease",
     )
-    if has_shape and not shaping & {settings.profile, "ease"}:
+    for leg in legs:
+        if leg.end.profile not in (None, "ease") and (leg.start.eases[1], leg.end.eases[0]) != (None, None):
+            message = (
+                f"The leg to {leg.end.name} has a profile of its own, so the ease times at its ends have no effect."
+            )
+            notices.append(Notice("unused_setting", message))
+    if has_shape and not shaping & {settings.profile, "ease"} and not eases_at_stops(settings):
         message = (
             "With waypoints, the move's profile says only whether it starts and ends at rest, so its curve or ease "
-            'times have no effect. Give a leg that profile, or use continuity "position".'
+            'times have no effect. Give a leg that profile, or use continuity "position" or ease_at_stops.'
         )
         notices.append(Notice("unused_setting", message))
     return notices
-
-
-def _cannot_meet(leg: Leg, stop: Stop, clash: str) -> Refusal:
-    remedies = [waypoint_change("no profile on that leg", index, profile=None) for index in leg.end.waypoints]
-    return Refusal(
-        "profiles_clash",
-        f"The profile of the leg to {leg.end.name} does not fit at {stop.name}: it {clash}",
-        [*remedies, change('only "position" continuity', continuity="position")],
-        "Leave the legs' profiles out, so that they are shaped to fit.",
-    )

@@ -163,7 +163,9 @@ def _asked_for(trajectory: Trajectory, times: Array, frames: Array) -> Array:
     if settings.profile == "fastest":
         asked = settings.max_acceleration is not None
     elif settings.waypoints:
-        asked = settings.continuity == "position" or any(each.profile for each in settings.waypoints)
+        asked = settings.continuity == "position" or any(
+            each.profile or (each.ease_in, each.ease_out) != (None, None) for each in settings.waypoints
+        )
     else:
         asked = settings.profile not in ("gravity", "lens")
     return np.full(len(frames), asked)
