@@ -16,7 +16,7 @@ from ...engine.settings.places import Point
 from ...engine.settings.rules import why_ignored
 from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory.trajectory import Trajectory
-from ..baking import plan_trajectory
+from ..planning import plan_trajectory
 from ..reading.request import BakeRequest
 from ..scene.nodes import AnyObject
 from ..scene.records import RiderRecords

@@ -10,7 +10,7 @@ from ...engine.results.frustums import has_frustums
 from ...engine.results.preview import Preview
 from ...engine.results.report import Report
 from ...engine.timing.timed_path import solve_timing
-from ..baking import plan_trajectory
+from ..planning import plan_trajectory
 from ..reading.camera import CameraProbe, is_perspective
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.nodes import Node

@@ -31,6 +31,7 @@ class PropertyKeys:
     rounding: float
     notes: Mapping[str, float]
     notices: tuple[Notice, ...]
+    figures: Mapping[str, float]
 
     @property
     def total_error(self) -> float:
@@ -60,7 +61,8 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
                 required = np.concatenate([required, views.starts, views.ends])
             curves, error = fitted(candidate, animated, required) or (curves, error)
         notices = evaluation.notices + animated.review(trajectory, base, schedule.samples.keys)
-        made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices))
+        figures = animated.figures(trajectory, base)
+        made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices, figures))
     return made
 
 

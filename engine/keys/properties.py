@@ -14,6 +14,7 @@ from ..numerics.arrays import Array, angle_between, inverted, is_identity, norm,
 from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory import framing, lens
+from ..trajectory.panning import peak_pan
 from ..trajectory.pose import Pose
 from ..trajectory.sudden import lurches, sudden_turns
 from ..trajectory.trajectory import Trajectory
@@ -56,6 +57,10 @@ class AnimatedProperty(ABC):
     def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
         """Return warnings about the finished move, from its poses without layers. `keys` is as for `evaluate`."""
         return ()
+
+    def figures(self, trajectory: Trajectory, pose: Pose) -> Mapping[str, float]:
+        """Return fields of the report, from the same poses."""
+        return {}
 
 
 @dataclass(eq=False)
@@ -114,6 +119,10 @@ class Rotation(AnimatedProperty):
 
     def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
         return sudden_turns(trajectory, pose, keys)
+
+    def figures(self, trajectory: Trajectory, pose: Pose) -> Mapping[str, float]:
+        rate, frame = peak_pan(pose)
+        return {"peak_pan": rate * trajectory.timed_path.clock.fps, "peak_pan_frame": frame}
 
 
 @dataclass(eq=False)

@@ -51,13 +51,17 @@ class Report:
     max_angle_error: float
     warnings: list[Notice]
     views: list[ViewArrival] = field(default_factory=list)
+    peak_pan: float = 0.0  # radians a second
+    peak_pan_frame: float = 0.0
 
     @classmethod
     def of(cls, trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> "Report":
         timed_path, peaks = trajectory.timed_path, trajectory.timed_path.peaks
         change = max(peaks.max_acceleration, peaks.max_braking, key=lambda peak: peak.value)
         beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(timed_path.frame_end) % 1 != 0
+        figures = {name: value for each in keys for name, value in each.figures.items()}
         return cls(
+            **{"peak_pan_frame": timed_path.frame_start} | figures,
             path_length=timed_path.route.path.length,
             distance=timed_path.timing.travelled,
             frame_start=timed_path.frame_start,

@@ -17,7 +17,7 @@ from ..timing.ceilings import SpeedCeiling
 from ..timing.problem import TimingProblem
 from .attempt import Attempt
 from .cues import TURN_TIME
-from .pose import dense_poses
+from .pose import Pose, dense_poses
 from .trajectory import Trajectory
 
 SLACK = 5e-4  # by which a measured peak may lie over the limit
@@ -60,6 +60,15 @@ def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
     pose = trajectory.without_layers(subdivided(pose.frames, clip(np.ceil(parts), 1, 16)))
     turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
     return pose.frames, turns / np.diff(pose.frames) * trajectory.timed_path.clock.fps
+
+
+def peak_pan(pose: Pose) -> tuple[float, float]:
+    """Return the highest rate of turn between poses that are in order, in radians a frame, and its frame."""
+    gaps = np.diff(pose.frames)
+    rates = norm(np.diff(pose.forward)) / np.where(gaps > 1e-3, gaps, np.inf)  # over less, it is mostly rounding
+    at = int(rates.argmax())
+    angle = angle_between(pose.forward[:, at], pose.forward[:, at + 1])
+    return float(angle / max(gaps[at], 1e-3)), float(pose.frames[at] + gaps[at] / 2)
 
 
 def _goes_by_place(trajectory: Trajectory) -> bool:

@@ -101,7 +101,12 @@ def test_fastest_past_a_still_target_is_near_the_optimum(camera):
     limits = {"max_speed": 2, "max_acceleration": 1, "max_pan": "10 deg/s"}
     report = pathpace.bake(camera, line(20), profile="fastest", target=link("T", location=(10, 2, 0)), **limits)
     assert 1 <= report.duration / 20.726 < 1.004  # from toppra, and from a forward-backward pass
-    assert measured(camera, report)[2].max() == pytest.approx(10, rel=1e-3)
+    assert [measured(camera, report)[2].max(), math.degrees(report.peak_pan)] == pytest.approx([10, 10], rel=1e-3)
+
+
+def test_the_report_gives_the_peak_pan(camera):
+    report = pathpace.bake(camera, line(20), speed=2, target=link("T", location=(15, 4, 0)))
+    assert (report.peak_pan, report.peak_pan_frame) == (pytest.approx(2 / 4, rel=1e-4), pytest.approx(181, abs=0.5))
 
 
 def aims():
