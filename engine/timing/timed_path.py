@@ -135,7 +135,7 @@ def _goes_together(settings: Settings) -> bool:
         any(each.profile for each in settings.waypoints) or not any(getattr(settings, name) for name in LIMITS)
     ):
         return False
-    given = (name for name in settings.given if getattr(settings, name) != SETTINGS[name].default)
+    given = (name for name in {*settings.given, "waypoints"} if getattr(settings, name) != SETTINGS[name].default)
     return not any(why_ignored(name, settings) for name in given)
 
 
@@ -173,7 +173,7 @@ def _solver(problem: TimingProblem) -> Callable[[TimingProblem], TimingSolution]
 def _reversals(route: Route, timing: Timing, settings: Settings) -> tuple[Notice, ...]:
     joints = route.path.joints
     # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
-    backs_up = settings.path_is_views and settings.aim not in ("path", "heading")
+    backs_up = (settings.path_is_views or bool(settings.views)) and settings.aim not in ("path", "heading")
     if not joints.reversal.any() or (backs_up and not why_ignored("waypoints", settings)):
         return ()
     low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack

@@ -64,7 +64,7 @@ def test_path_from_keys_replaces_the_keys_that_it_was_made_from_until_clear(came
     camera.pathpace.moves[0].frame_end = 80
     bpy.ops.pathpace.bake()
     assert positions(camera, [80, 81, 100, 150]) == pytest.approx(np.array([(4, 4, 0)] * 4), abs=1e-5)
-    assert keys_of(camera)["rotation_euler", 2] == before["rotation_euler", 2]
+    assert scenes.fcurve(camera, "rotation_euler", 2).evaluate(80) == pytest.approx(2)
     assert jumps(pathpace.rebake(camera, frame_start=20, frame_end=60, aim="heading")["Move"]) == []
     for frames in ([1, 10, 20], [60, 100, 200]):
         assert np.ptp(scenes.played(camera, frames), axis=0).max() < 1e-6

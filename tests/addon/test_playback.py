@@ -218,12 +218,12 @@ def test_a_path_modifier_is_judged_by_its_effect(car):
     rail = poly([(0, 0, 0), (4, 0, 0), (4, 4, 0), (8, 4, 0)])
     smooth = rail.modifiers.new("Soft", "SMOOTH")
     smooth.use_apply_on_spline = True
-    (warning,) = pathpace.bake(car, rail).warnings
+    (warning,) = pathpace.bake(car, rail, aim="none").warnings
     assert (warning.code, "Soft" in warning.message) == ("modifier_ignored", True)
     smooth.factor = 0
-    assert codes(pathpace.bake(car, rail)) == []
+    assert codes(pathpace.bake(car, rail, aim="none")) == []
     key(smooth, "factor", {1: 0, 25: 1})
-    assert codes(pathpace.bake(car, rail)) == ["modifier_ignored"]
+    assert codes(pathpace.bake(car, rail, aim="none")) == ["modifier_ignored"]
 
 
 def test_an_fcurve_modifier_is_judged_by_its_effect(car, refused):
