@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, count
 
 import numpy as np
 
-from ..numerics.arrays import Array, norm, runs
+from ..numerics.arrays import Array, angle_between, norm, runs
 from ..settings import Settings
 from ..settings.rules import LIMITS
 from ..timing.limits import limit_of
@@ -18,6 +19,8 @@ from .report import Arrival, arrivals
 MAX_TICKS = 24
 MAX_POINTS = 20_000
 BINDING = 0.995  # of a limit
+PAN_BINDING = 0.97  # a pan that depends on time may stay a little under its limit
+SMOOTH_PAN_FRAMES = 7 * 24  # a common guide: take seven seconds at 24 fps to pan by the width of the picture
 EVEN_FRACTIONS = np.linspace(0, 1, 128)  # of the time, for where the path needs few points but the speed changes
 
 
@@ -33,13 +36,19 @@ class Preview:
     waypoints: Array
     arrivals: list[Arrival]
     binding: list[tuple[str, int, int]]  # a limit's name, and the first and last sample at which it binds
+    holds: list[float]  # the seconds that the rider waits at each waypoint
     frustums: Frustums | None = None
+    trajectory: Trajectory | None = None
 
     @classmethod
     def of_trajectory(cls, trajectory: Trajectory) -> "Preview":
         """Describe the aim as well as the pace."""
         preview = cls.of(trajectory.timed_path, trajectory.settings)
-        return replace(preview, frustums=Frustums.of(trajectory)) if has_frustums(trajectory.settings) else preview
+        frustums = Frustums.of(trajectory) if has_frustums(trajectory.settings) else None
+        preview = replace(preview, frustums=frustums, trajectory=trajectory)
+        if limit := trajectory.settings.max_pan:
+            preview.binding.extend(("max_pan", *run) for run in runs(preview.pan_rates >= PAN_BINDING * limit))
+        return preview
 
     @classmethod
     def of(cls, timed_path: TimedPath, settings: Settings) -> "Preview":
@@ -57,9 +66,22 @@ class Preview:
         positions = path.position(path.approximate_location(route.on_path(timed_path.distance(frames))))
         marks = frames.searchsorted(ticks), frames.searchsorted(arrival_frames)
         speeds = np.abs(timed_path.speed(frames))
-        return cls(
-            timed_path, frames, positions, speeds, *marks, arrivals(timed_path), _binding(timed_path, settings, frames)
-        )
+        binding, holds = _binding(timed_path, settings, frames), [each.hold for each in settings.waypoints]
+        return cls(timed_path, frames, positions, speeds, *marks, arrivals(timed_path), binding, holds)
+
+    @cached_property
+    def pan_rates(self) -> Array:
+        """How fast the line of sight turns at each sample, in radians a second, over the half frame around it."""
+        if self.trajectory is None or self.trajectory.settings.aim == "none":
+            return np.zeros(len(self.frames))
+        before, after = (self.trajectory.without_layers(self.frames + side) for side in (-0.25, 0.25))
+        return angle_between(before.forward, after.forward) / (after.frames - before.frames) * self.timed_path.clock.fps
+
+    def judders(self, camera: tuple[float, ...]) -> list[tuple[int, int]]:
+        """Return the runs of samples at which a pan would judder. `camera` has the layout of `SceneSamples.camera`."""
+        lens = None if self.trajectory is None else self.trajectory.without_layers(self.frames).focal_length
+        field_of_view = 2 * np.arctan(camera[3] / 2 / (camera[0] if lens is None else lens))
+        return runs(self.pan_rates / self.timed_path.clock.fps > field_of_view / SMOOTH_PAN_FRAMES)
 
     def at(self, frame: float) -> tuple[float, float, float]:
         """Return the speed, the distance and the total acceleration on a frame."""

@@ -11,10 +11,15 @@ from bpy_extras.object_utils import world_to_camera_view
 from mathutils import Vector
 
 import pathpace
+from pathpace.addon.planning import plan_trajectory
+from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
+from pathpace.addon.scene.records import RiderRecords
+from pathpace.addon.scene.storage import MoveStore
 from pathpace.addon.ui import live, status
 from pathpace.addon.ui.overlay.framing import point_in_picture
 from pathpace.addon.ui.overlay.shown import framed_move, shown_move
+from pathpace.engine.results.preview import Preview
 
 
 @pytest.fixture(autouse=True)
@@ -116,3 +121,15 @@ def test_the_path_is_hidden_only_in_the_view_of_a_camera_that_rides(camera, car,
     assert drawn("CAMERA") == (True, False)
     camera.parent = car
     assert drawn("CAMERA") == (False, False)
+
+
+def test_the_pan_rate_is_shown_with_where_it_would_judder(camera):
+    store = MoveStore.of(Node(camera))
+    given = {"path": scenes.line(40), "speed": 2, "target": scenes.link("T", location=(20, 10, 0))}
+    preview = Preview.of_trajectory(plan_trajectory(BakeRequest.of(store, store.stored(given)), RiderRecords(store)))
+    x = preview.positions[0] - 20
+    assert preview.pan_rates == pytest.approx(2 * 10 / (100 + x**2), rel=2e-3)
+    ((first, last),) = preview.judders((50, -18, -10, 36, 20))
+    edge = (20 / (2 * np.arctan(18 / 50) / 7) - 100) ** 0.5  # where it pans by a picture in seven seconds
+    assert x[[first, last]] == pytest.approx([-edge, edge], abs=0.35)
+    assert preview.judders((18, -18, -10, 36, 20)) == []

@@ -6,10 +6,11 @@ import bpy
 import gpu
 
 from ...scene import world
-from . import aim, framing, pace
+from .. import callbacks
+from . import aim, framing, pace, timeline
 from .drawing import Labels
 from .pace import line_data, waypoint_title
-from .shown import framed_move, shown_move
+from .shown import active_move, framed_move, shown_move
 
 __all__ = ["line_data", "register", "shown_move", "unregister", "waypoint_title"]
 
@@ -33,12 +34,20 @@ def _draw_on_screen() -> None:
     gpu.state.blend_set("ALPHA")
     if (shown := shown_move(context)) is not None:
         pace.draw_ticks(context, shown)
-        pace.label_waypoints(context, shown, labels)
+        pace.draw_waypoints(context, shown, labels)
         aim.label_frustums(context, shown, labels)
         pace.label_pace(context, shown, labels)
     elif (shown := framed_move(context)) is not None:
         framing.draw_mark(context, shown, labels)
     gpu.state.blend_set("NONE")
+
+
+def _draw_in_timeline() -> None:
+    context = world.context()
+    if (shown := active_move(context)) is not None:
+        gpu.state.blend_set("ALPHA")
+        timeline.draw_move(context, shown)
+        gpu.state.blend_set("NONE")
 
 
 def register() -> None:
@@ -48,11 +57,26 @@ def register() -> None:
         default=True,
         options=set(),
     )
-    for draw, stage in ((_draw_in_space, "POST_VIEW"), (_draw_on_screen, "POST_PIXEL")):
-        _handles.append(bpy.types.SpaceView3D.draw_handler_add(draw, (), "WINDOW", stage))
+    SCENE.pathpace_color_by = bpy.props.EnumProperty(
+        name="Color By",
+        description="What the colour of the path shows",
+        items=[
+            ("SPEED", "Speed", "Colour the path by the rider's speed", 0),
+            ("PAN", "Pan", "Colour the path by how fast the line of sight turns, and mark where that may judder", 1),
+        ],
+        update=callbacks.changed,
+        options=set(),
+    )
+    for space, draw, stage in (
+        (bpy.types.SpaceView3D, _draw_in_space, "POST_VIEW"),
+        (bpy.types.SpaceView3D, _draw_on_screen, "POST_PIXEL"),
+        (bpy.types.SpaceDopeSheetEditor, _draw_in_timeline, "POST_PIXEL"),
+    ):
+        _handles.append((space, space.draw_handler_add(draw, (), "WINDOW", stage)))
 
 
 def unregister() -> None:
     while _handles:
-        bpy.types.SpaceView3D.draw_handler_remove(_handles.pop(), "WINDOW")
-    del SCENE.pathpace_overlay
+        space, handle = _handles.pop()
+        space.draw_handler_remove(handle, "WINDOW")
+    del SCENE.pathpace_overlay, SCENE.pathpace_color_by

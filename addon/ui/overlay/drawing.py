@@ -60,8 +60,16 @@ class Labels:
 
 
 def draw_squares(centres: Array, half: float, colour: tuple[float, ...]) -> None:
-    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, -1), (1, 1), (-1, 1)]) * half
-    if len(centres):
+    draw_quads(centres[:, None] + np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * half, colour)
+
+
+def draw_diamonds(centres: Array, half: float, colour: tuple[float, ...]) -> None:
+    draw_quads(centres[:, None] + np.array([(0, -1), (1, 0), (0, 1), (-1, 0)]) * half, colour)
+
+
+def draw_quads(corners: Array, colour: tuple[float, ...]) -> None:
+    """Fill quadrilaterals, (n, 4, 2), in pixels."""
+    if len(corners):
         shader = gpu.shader.from_builtin("UNIFORM_COLOR")
         shader.uniform_float("color", colour)
-        batch(shader, "TRIS", {"pos": (centres[:, None] + corners).reshape(-1, 2)}).draw(shader)
+        batch(shader, "TRIS", {"pos": corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 2)}).draw(shader)

@@ -1,5 +1,7 @@
-"""The pace in the viewport: the path coloured by speed, ticks at even times, waypoints, and where limits bind."""
+"""The pace in the viewport: the path coloured by speed or pan, ticks at even times, waypoints, and binding limits."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import gpu
@@ -11,7 +13,7 @@ from ....engine.settings import SETTINGS
 from ...scene import world
 from ..projection import on_screen
 from ..wording import speed_text
-from .drawing import SHADE, WHITE, Labels, batch, draw_lines, draw_squares, line_batch
+from .drawing import SHADE, WHITE, Labels, batch, draw_diamonds, draw_lines, draw_squares, line_batch
 from .shown import Shown
 
 # Viridis without its darkest end. It rises steadily in lightness, so it reads the same with any colour vision.
@@ -19,53 +21,54 @@ RAMP = np.array([(0.27, 0.2, 0.52), (0.19, 0.41, 0.56), (0.13, 0.6, 0.54), (0.4,
 PALETTE = np.column_stack(
     [*(np.interp(np.linspace(0, len(RAMP) - 1, 256), range(len(RAMP)), part) for part in RAMP.T), np.ones(256)]
 )
-LIMIT = (1.0, 0.62, 0.5, 1.0)
+LIMIT, JUDDER, WAYPOINT = (1.0, 0.62, 0.5, 1.0), (0.75, 0.05, 0.2, 1.0), (0.35, 0.85, 1.0, 1.0)
 # A quick move is nearly always speeding up or braking at its limit, so these get a small mark and not a halo.
 GLYPHS = {"max_acceleration": "\N{BLACK UP-POINTING TRIANGLE}", "max_braking": "\N{BLACK DOWN-POINTING TRIANGLE}"}
 LEGEND_SIZE, LEGEND_MARGIN = (170, 9), (70, 36)
 
 
 def colours(fractions: Array) -> Array:
-    """Opaque colours for fractions of the top speed."""
+    """Opaque colours for fractions of the top of the scale."""
     return PALETTE.take((fractions * (len(PALETTE) - 1) + 0.5).astype(int), axis=0, mode="clip")
 
 
-def line_data(preview: Preview, metres_per_unit: float) -> dict[str, Any]:
-    points = preview.positions.T / metres_per_unit
-    bound = [
-        np.repeat(points[first : last + 1], 2, axis=0)[1:-1]
-        for name, first, last in preview.binding
-        if name not in GLYPHS
-    ]
-    return {
-        "points": points,
-        "colours": colours(preview.speeds / (preview.timed_path.peaks.max_speed.value or 1)),
-        "bound": np.concatenate([points[:0], *bound]),
-    }
+def line_data(preview: Preview, metres_per_unit: float, by_pan: bool = False) -> dict[str, Any]:
+    points, (values, top) = preview.positions.T / metres_per_unit, _scale(preview, by_pan)
+    bound = [run[1:] for run in preview.binding if run[0] not in GLYPHS]
+    return {"points": points, "colours": colours(values / (top or 1)), "bound": _segments(points, bound)}
 
 
 def draw_path(context: Any, shown: Shown) -> None:
-    drawn = shown.drawn
-    if "line" not in drawn:
-        data = line_data(shown.preview, world.metres_per_unit(context.scene))
+    by_pan, preview = _by_pan(context), shown.preview
+    if (key := f"line {by_pan}") not in shown.drawn:
+        data = line_data(preview, world.metres_per_unit(context.scene), by_pan)
         smooth = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
-        drawn["bound"], drawn["edge"] = line_batch("LINES", data["bound"]), line_batch("LINE_STRIP", data["points"])
-        drawn["line"] = batch(smooth, "LINE_STRIP", {"pos": data["points"], "color": data["colours"]})
-    for name, width, colour in (("bound", 12, LIMIT), ("edge", 7, SHADE), ("line", 4.5, None)):
-        draw_lines(context, drawn[name], width, colour)
+        judders = preview.judders(shown.camera) if by_pan and shown.rider.object.type == "CAMERA" else []
+        shown.drawn[key] = [
+            (line_batch("LINES", data["bound"]), 16 if judders else 12, LIMIT),
+            (line_batch("LINE_STRIP", data["points"]), 7, SHADE),
+            (line_batch("LINES", _segments(data["points"], judders)), 10, JUDDER),
+            (batch(smooth, "LINE_STRIP", {"pos": data["points"], "color": data["colours"]}), 4.5, None),
+        ]
+    for lines, width, colour in shown.drawn[key]:
+        draw_lines(context, lines, width, colour)
 
 
 def draw_ticks(context: Any, shown: Shown) -> None:
     scale, ticks = context.preferences.system.ui_scale, _pixels(context, shown.preview, shown.preview.ticks)
     draw_squares(ticks, 4 * scale, SHADE)
     draw_squares(ticks, 2.5 * scale, WHITE)
-    _legend(context, shown.preview, scale)
+    _legend(context, shown, scale)
 
 
-def label_waypoints(context: Any, shown: Shown, labels: Labels) -> None:
+def draw_waypoints(context: Any, shown: Shown, labels: Labels) -> None:
     scale, places = context.preferences.system.ui_scale, _pixels(context, shown.preview, shown.preview.waypoints)
+    draw_diamonds(places, 9 * scale, SHADE)
+    draw_diamonds(places, 6.5 * scale, WAYPOINT)
     for index, (place, waypoint) in enumerate(zip(places, shown.draft.waypoints, strict=False)):
-        labels.add(waypoint_title(waypoint, index), place + np.array([12, 10]) * scale, WHITE, 14)
+        when, hold = f"frame {shown.preview.arrivals[index].frame:.0f}", shown.preview.holds[index]
+        labels.add(waypoint_title(waypoint, index), place + np.array([14, 24]) * scale, WHITE, 14)
+        labels.add(f"{when}, holds {hold:.3g} s" if hold else when, place + np.array([14, 6]) * scale, WAYPOINT)
 
 
 def label_pace(context: Any, shown: Shown, labels: Labels) -> None:
@@ -91,18 +94,37 @@ def _pixels(context: Any, preview: Preview, samples: Any) -> Array:
     return on_screen(points, context.region, context.region_data).T
 
 
-def _legend(context: Any, preview: Preview, scale: float) -> None:
+def _by_pan(context: Any) -> bool:
+    return context.scene.pathpace_color_by == "PAN"
+
+
+def _scale(preview: Preview, by_pan: bool) -> tuple[Array, float]:
+    """Return the values that colour the path, and the top of their scale."""
+    if by_pan:
+        return preview.pan_rates, float(preview.pan_rates.max())
+    return preview.speeds, preview.timed_path.peaks.max_speed.value
+
+
+def _segments(points: Array, runs: Sequence[tuple[int, int]]) -> Array:
+    """Return both ends of each line in these runs of points."""
+    return np.concatenate([points[:0], *(np.repeat(points[first : last + 1], 2, axis=0)[1:-1] for first, last in runs)])
+
+
+def _legend(context: Any, shown: Shown, scale: float) -> None:
+    preview, by_pan = shown.preview, _by_pan(context)
     (width, height), (left, bottom) = np.array(LEGEND_SIZE) * scale, np.array(LEGEND_MARGIN) * scale
     fractions = np.repeat(np.linspace(0, 1, len(RAMP)), 2)
     corners = np.column_stack([left + width * fractions, bottom + height * (np.arange(len(fractions)) % 2)])
     shader = gpu.shader.from_builtin("SMOOTH_COLOR")
     batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(fractions)}).draw(shader)
-    labels, top = Labels(scale), preview.timed_path.peaks.max_speed.value
-    labels.add("Speed", (left, bottom + height + 6 * scale), WHITE)
+    labels, top = Labels(scale), _scale(preview, by_pan)[1]
+    labels.add("Pan" if by_pan else "Speed", (left, bottom + height + 6 * scale), WHITE)
+    if by_pan and shown.rider.object.type == "CAMERA":
+        labels.add("Red edge: may judder", (left + width, bottom + height + 6 * scale), WHITE, align=1)
     for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in preview.binding)):
         labels.add(
             f"{GLYPHS[name]} {SETTINGS[name].label}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT
         )
     for fraction in (0, 1, 0.5):
-        text = speed_text(top * fraction, context.scene) if fraction else "0"
-        labels.add(text, (left + width * fraction, bottom - 14 * scale), WHITE, align=fraction)
+        text = f"{math.degrees(top * fraction):.3g}°/s" if by_pan else speed_text(top * fraction, context.scene)
+        labels.add(text if fraction else "0", (left + width * fraction, bottom - 14 * scale), WHITE, align=fraction)

@@ -17,18 +17,22 @@ class Shown(NamedTuple):
 
 def shown_move(context: Any) -> Shown | None:
     """Return the move whose path to draw. In its own camera's view there is none, since it would cover the subject."""
-    shown = _active_move(context)
+    shown = _in_viewport(context)
     return None if shown is None or _through_lens(context, shown.rider) else shown
 
 
 def framed_move(context: Any) -> Shown | None:
     """Return the move whose rider the viewport looks through."""
-    shown = _active_move(context)
+    shown = _in_viewport(context)
     return shown if shown is not None and shown.rider == Node(_viewing_camera(context)) else None
 
 
-def _active_move(context: Any) -> Shown | None:
-    if not context.scene.pathpace_overlay or not context.space_data.overlay.show_overlays:
+def _in_viewport(context: Any) -> Shown | None:
+    return active_move(context) if context.space_data.overlay.show_overlays else None
+
+
+def active_move(context: Any) -> Shown | None:
+    if not context.scene.pathpace_overlay:
         return None
     rider = selection.shown_rider(context)
     if rider is None or (draft := drafts.active_draft(rider)) is None:
