@@ -14,6 +14,7 @@ from ..keys.making import PropertyKeys
 from ..keys.properties import Location, Rotation
 from ..keys.schedule import STEP
 from ..numerics.arrays import Array, clip
+from ..timing.jerk import peak_jerk
 from ..timing.timed_path import TimedPath
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.views import ViewTrack
@@ -53,6 +54,7 @@ class Report:
     views: list[ViewArrival] = field(default_factory=list)
     peak_pan: float = 0.0  # radians a second
     peak_pan_frame: float = 0.0
+    peak_jerk: float = 0.0
 
     @classmethod
     def of(cls, trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> "Report":
@@ -72,6 +74,7 @@ class Report:
             peak_acceleration_frame=timed_path.clock.frames(change.seconds),
             peak_cornering=peaks.max_cornering.value,
             peak_cornering_frame=timed_path.clock.frames(peaks.max_cornering.seconds),
+            peak_jerk=peak_jerk(timed_path.timing, trajectory.settings.profile, timed_path.clock.fps).value,
             waypoints=arrivals(timed_path),
             views=view_arrivals(trajectory.views),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,

@@ -60,6 +60,13 @@ class Envelope:
         distance = np.insert(distance, cell + 1, crossing)
         return Envelope(distance, np.minimum(self.at(distance), other.at(distance)))
 
+    def higher(self, other: "Envelope") -> "Envelope":
+        """Return the pointwise maximum of two envelopes."""
+        return self.negated().lower(other.negated()).negated()
+
+    def negated(self) -> "Envelope":
+        return Envelope(self.distance, -self.squared_speed)
+
     def durations(self) -> Array:
         speed = np.sqrt(np.maximum(self.squared_speed, 0))
         with np.errstate(over="ignore"):

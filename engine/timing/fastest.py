@@ -11,7 +11,9 @@ from ..numerics.arrays import Array, norm
 from ..numerics.piecewise import Piecewise
 from ..numerics.roots import Which, bisect_to_valid, find_roots
 from .envelope import Envelope
+from .gains import stretch_off_time
 from .itinerary import Stop, itinerary
+from .jerk_limited import JerkLimited
 from .limits import LimitBroken, limits_text
 from .problem import TimingProblem, TimingSolution
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
@@ -37,18 +39,22 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
         Stretch(stops[first : last + 1], odometer[first : last + 1], quickest, rise, fall, problem)
         for first, last in pairwise(timed)
     ]
+    if settings.max_jerk:
+        legs = _jerk_limited_legs(JerkLimited(problem, stops, quickest, (rise, fall), cruises=True), stretches)
+    else:
+        legs = [
+            envelope.between(near, far).speed_over_time() if far > near else None
+            for stretch, envelope in zip(stretches, _on_time(stretches), strict=True)
+            for near, far in pairwise(stretch.odometer)
+        ]
     parts, arrivals, clock = [], [0.0], 0.0
-    for stretch, envelope in zip(stretches, _on_time(stretches), strict=True):
-        for (start, end), (near, far) in zip(pairwise(stretch.stops), pairwise(stretch.odometer), strict=True):
-            parts.append(Piecewise.of([0.0, 0.0], start.hold))
-            clock += start.hold
-            if far > near:
-                leg = envelope.between(near, far).speed_over_time()
-            else:
-                leg = Piecewise.of([0.0, 0.0], max(0.0, (end.time or 0.0) - clock))
-            parts.append(leg.scaled(math.copysign(1, end.distance - start.distance)))
-            clock += float(leg.breaks[-1])
-            arrivals.append(clock)
+    for (start, end), leg in zip(pairwise(stops), legs, strict=True):
+        parts.append(Piecewise.of([0.0, 0.0], start.hold))
+        clock += start.hold
+        leg = leg or Piecewise.of([0.0, 0.0], max(0.0, (end.time or 0.0) - clock))
+        parts.append(leg.scaled(math.copysign(1, end.distance - start.distance)))
+        clock += float(leg.breaks[-1])
+        arrivals.append(clock)
     parts.append(Piecewise.of([0.0, 0.0], stops[-1].hold))
     reached = tuple(time for stop, time in zip(stops, arrivals, strict=True) if stop.waypoints)
     return TimingSolution(Timing.of_speed(Piecewise.joined(parts)), reached, rides_limits=True)
@@ -102,8 +108,7 @@ class Stretch:
         """Return the cruising speed, with ramps between it and every speed that must be met."""
         speeds = np.array([(stop.speed or 0.0) ** 2 for stop in self.stops])
         speeds[[0, -1]] = np.maximum(speeds[[0, -1]], [entry, self.exit[0]])
-        mirrored = Envelope.under(self.odometer, np.full(len(speeds), -cruise), -speeds, self.fall, self.rise)
-        return Envelope(mirrored.distance, -mirrored.squared_speed)
+        return Envelope.under(self.odometer, np.full(len(speeds), -cruise), -speeds, self.fall, self.rise).negated()
 
     def soon_enough(self, entry: float) -> bool:
         return self.ceiling(entry).duration() <= self.allowed * (1 + SLACK)
@@ -178,3 +183,50 @@ def _on_time(stretches: list[Stretch]) -> list[Envelope]:
         envelopes.append(stretch.solved(entry))
         entry = float(envelopes[-1].squared_speed[-1])
     return envelopes
+
+
+def _jerk_limited_legs(move: JerkLimited, stretches: list[Stretch]) -> list[Piecewise | None]:
+    """Return each leg's speed over time, with a cruising speed for each stretch that meets its arrival frame."""
+    owner = np.repeat(np.arange(len(stretches)), [len(each.stops) - 1 for each in stretches])
+    starts, ends, allowed = np.array([(each.start, each.end, each.allowed) for each in stretches]).T
+    top = math.sqrt(max(each.quickest.squared_speed.max() for each in stretches))
+    cruising = np.flatnonzero([each.cruises for each in stretches])
+    cruises, legs = np.full(len(stretches), top), []
+
+    def taken(run_up: bool) -> Array:
+        # The speed changes within the faster of two stretches, or with a run-up within the slower.
+        margin = 1e-12 * (ends - starts)
+        goal = Envelope(np.column_stack([starts + margin, ends - margin]).ravel(), np.repeat(cruises**2, 2))
+        rise, fall = stretches[0].rise, stretches[0].fall
+        legs[:] = move.legs(goal.negated().limited(fall / 2, rise / 2).negated() if run_up else goal)
+        return np.bincount(owner, [leg.breaks[-1] if leg else 0.0 for leg in legs])
+
+    def first_late(seconds: Array) -> Stretch | None:
+        return next(
+            (each for each, time in zip(stretches, seconds, strict=True) if time > each.allowed * (1 + SLACK)), None
+        )
+
+    seconds = taken(False)
+    if late := first_late(seconds):
+        raise late.late()
+    if len(cruising) == 0:
+        return legs
+    mean, refusals = (ends - starts)[cruising] / allowed[cruising], []
+    for run_up in (False, True)[: len(stretches)]:
+
+        def lateness(gains: Array, run_up: bool = run_up) -> Array:
+            cruises[cruising] = mean * np.exp(gains)
+            seconds[:] = taken(run_up)
+            return np.log(seconds[cruising] / allowed[cruising])
+
+        off = stretch_off_time(lateness, np.full(len(mean), math.log(CRAWL)), np.log(top / mean))
+        if off is None:
+            factors = np.ones(len(stretches))
+            factors[cruising] = allowed[cruising] / seconds[cruising]
+            if (late := first_late(seconds * factors)) is None:
+                return [leg and leg.scaled(1 / each, each) for leg, each in zip(legs, factors[owner], strict=True)]
+            refusals.append(late.late())
+        else:
+            stretch = stretches[cruising[off]]
+            refusals.append(stretch.late() if seconds[cruising[off]] > stretch.allowed else stretch.early())
+    raise refusals[0]

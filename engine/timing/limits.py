@@ -21,6 +21,7 @@ from .advice import (
     with_unit,
 )
 from .itinerary import Stop, itinerary
+from .jerk import SAMPLED_PROFILES, acceleration_jumps, peak_jerk
 from .problem import TimingProblem, TimingSolution
 from .timing import Peak, Timing, peaks_of
 
@@ -73,7 +74,7 @@ def limits_text(settings: Settings) -> str:
 
 def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks) -> None:
     settings = problem.settings
-    if not problem.ceilings and not any(getattr(settings, name) for name in LIMITS):
+    if not problem.ceilings and not settings.max_jerk and not any(getattr(settings, name) for name in LIMITS):
         return
     slack = RIDING_SLACK if solution.rides_limits else SLACK
     # One that rides its limits stops at every corner, and its speed is continuous.
@@ -93,6 +94,8 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         for name in LIMITS
         if getattr(peaks, name).value > (limit_of(settings, name) or math.inf) * (1 + slack)
     }
+    if settings.max_jerk and (jerk := _excessive_jerk(problem, solution)):
+        broken["max_jerk"] = jerk
     if not broken:
         return
     needs: dict[str, float] = {}
@@ -104,6 +107,14 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
     when = f", worst on frame {problem.frame(peak.seconds):.0f}" if 0 < peak.seconds < solution.timing.duration else ""
     limit = with_unit(name, getattr(settings, setting))
     raise LimitBroken(f"On the way to {stop.name} the move breaks {setting}, {limit}{when}", stop, needs)
+
+
+def _excessive_jerk(problem: TimingProblem, solution: TimingSolution) -> Peak | None:
+    settings, timing, fps = problem.settings, solution.timing, problem.inputs.clock.fps
+    peak, limit = peak_jerk(timing, settings.profile, fps), settings.max_jerk or math.inf
+    if settings.profile in ("keyed", "follow"):  # a third difference magnifies the rounding of what was read
+        limit += 4 * ROUNDING * max(map(abs, timing.extent)) * fps**3
+    return peak if peak.value > limit * (1 + (RIDING_SLACK if solution.rides_limits else SLACK)) else None
 
 
 def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tuple[float, str, list[Remedy]] | None:
@@ -125,6 +136,14 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
             limit = "max_acceleration" if settings.max_acceleration else "max_braking"
             remedies = [change('continuity "speed"', continuity="speed"), no_limits("max_acceleration", "max_braking")]
             return float(jumps[0]), f"the speed jumps, which breaks any {limit}", remedies
+    if settings.max_jerk:
+        seconds, jump, _ = timing.jumps()
+        jumps, what = seconds[np.abs(jump) > noise(seconds)], "speed"
+        if len(jumps) == 0 and settings.profile not in SAMPLED_PROFILES:
+            jumps, what = acceleration_jumps(timing), "acceleration"
+        if len(jumps):
+            remedies = [change('continuity "acceleration"', continuity="acceleration"), no_limits("max_jerk")]
+            return float(jumps[0]), f"the {what} jumps, which breaks any max_jerk", remedies
     if settings.max_cornering:
         low, high = timing.extent
         distances = route.passes(

@@ -12,8 +12,11 @@ import numpy as np
 
 from ..numerics.arrays import TINY, Array, clip, interval_of, ranges, running_sum, runs, smoothstep
 from ..numerics.piecewise import Piecewise
+from .advice import Refusal, higher_limits, waypoint_change
 from .envelope import Envelope
+from .gains import stretch_off_time
 from .itinerary import Stop, waypoint_name
+from .jerk_limited import JerkLimited
 from .limits import LimitBroken, limits_text
 from .problem import TimingProblem, TimingSolution
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
@@ -22,7 +25,6 @@ from .timing import Timing, highest
 GENTLE_SECONDS = 1.5  # slowing down for a limit is no harder than coming to rest in this time, or a sixth of the move
 BLEND = 0.1  # within this fraction of a limit's speed, the profile eases onto the limit
 MAX_GAIN = 16.0
-ON_TIME = 1e-6  # as a fraction of a stretch's duration; scaling the stretch in time removes the rest
 
 
 def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
@@ -34,9 +36,27 @@ def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
         raise plan.late(len(plan.stops) - 1)
     reached = running_sum(np.array([leg.breaks[-1] for leg in legs]))
     arrivals = tuple(np.interp(profile.arrivals, plan.seconds, reached).tolist())
+    if problem.settings.max_jerk:
+        _check_accelerations(problem, timing, arrivals)
     # The profile's own warnings of when it ends no longer hold.
     notices = tuple(each for each in profile.notices if each.code != "ends_early")
     return TimingSolution(timing, arrivals, notices, rides_limits=True)
+
+
+def _check_accelerations(problem: TimingProblem, timing: Timing, arrivals: tuple[float, ...]) -> None:
+    """Refuse a move that lost a waypoint's acceleration when its jerk was limited."""
+    for index, (waypoint, arrival) in enumerate(zip(problem.settings.waypoints, arrivals, strict=True)):
+        if (given := waypoint.acceleration) is None:
+            continue
+        gain = timing.acceleration(arrival) * np.sign(timing.speed(arrival))
+        if abs(gain - given) > 1e-4 * np.abs(timing.acceleration.controls).max():
+            raise Refusal(
+                "limit",
+                f"Slowed to stay {limits_text(problem.settings)}, the move misses the acceleration of "
+                f"{waypoint_name(waypoint, index)}",
+                [waypoint_change("no acceleration there", index, acceleration=None), higher_limits(None)],
+                "Leave that out, or raise the limits.",
+            )
 
 
 def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop], Array]:
@@ -71,28 +91,24 @@ class Plan:
     seconds: Array
 
     def on_time(self) -> tuple[Envelope, list[Piecewise]]:
-        """Solve for the gains, by the secant method on their logarithms. Return the envelope and each leg's speed."""
+        """Solve for the gains. Return the envelope and each leg's speed."""
         timed = np.array([index for index, stop in enumerate(self.stops) if stop.time is not None])
         stretch = timed.searchsorted(np.arange(1, len(self.stops))) - 1  # of each leg; the last may have no end time
-        allowed = np.diff(self.seconds[timed])
-        gains, slope, last = np.zeros(len(timed)), np.ones(len(allowed)), None
-        for rounds_left in range(60, -1, -1):
-            envelope = self._envelope(np.exp(gains)[stretch])
+        allowed, tried = np.diff(self.seconds[timed]), []
+
+        def lateness(gains: Array) -> Array:
+            envelope = self._envelope(np.exp(np.append(gains, 0))[stretch])
             legs = self._legs(envelope)
             taken = np.bincount(stretch, [leg.breaks[-1] for leg in legs], len(timed))[:-1]
-            late = np.log(taken / allowed)
-            if np.abs(late).max(initial=0) <= ON_TIME:
-                factors = np.append(allowed / taken, 1)[stretch].tolist()
-                return envelope, [leg.scaled(1 / each, each) for leg, each in zip(legs, factors, strict=True)]
-            hopeless = (late > ON_TIME) & (gains[:-1] >= np.log(MAX_GAIN))
-            if hopeless.any() or not rounds_left:
-                raise self.late(int(timed[1 + np.argmax(hopeless if hopeless.any() else np.abs(late))]))
-            if last is not None:
-                moved = np.abs(gains[:-1] - last[0]) > 1e-12
-                slope[moved] = clip((last[1] - late)[moved] / (gains[:-1] - last[0])[moved], 1e-3, 1.5)
-            last = gains[:-1].copy(), late
-            gains[:-1] = np.minimum(gains[:-1] + clip(late / slope, -0.7, 0.7), np.log(MAX_GAIN))
-        raise AssertionError("the last round returns or refuses")
+            tried[:] = envelope, legs, taken
+            return np.log(taken / allowed)
+
+        off = stretch_off_time(lateness, np.full(len(allowed), -np.inf), np.full(len(allowed), np.log(MAX_GAIN)))
+        if off is not None:
+            raise self.late(int(timed[1 + off]))
+        envelope, legs, taken = tried
+        factors = np.append(allowed / taken, 1)[stretch].tolist()
+        return envelope, [leg.scaled(1 / each, each) for leg, each in zip(legs, factors, strict=True)]
 
     def late(self, index: int) -> LimitBroken:
         stop, problem = self.stops[index], self.problem
@@ -103,13 +119,32 @@ class Plan:
 
     def _legs(self, envelope: Envelope) -> list[Piecewise]:
         """Return the speed over time from each stop to the next."""
-        spans = zip(pairwise(self.stops), pairwise(self._odometer), np.diff(self.seconds).tolist(), strict=True)
+        if self.problem.settings.max_jerk:
+            legs = self._jerk_limited.legs(envelope)
+        else:
+            spans = pairwise(self._odometer)
+            legs = [envelope.between(near, far).speed_over_time() if far > near else None for near, far in spans]
         return [
-            envelope.between(near, far).speed_over_time().scaled(np.sign(end.distance - start.distance))
-            if far > near
-            else Piecewise.of([0.0, 0.0], seconds)
-            for (start, end), (near, far), seconds in spans
+            leg.scaled(np.sign(end.distance - start.distance)) if leg else Piecewise.of([0.0, 0.0], seconds)
+            for leg, (start, end), seconds in zip(legs, pairwise(self.stops), np.diff(self.seconds), strict=True)
         ]
+
+    @cached_property
+    def _jerk_limited(self) -> JerkLimited:
+        settings, top = self.problem.settings, self._goal[1].max()
+        ceiling = Envelope.line(0.0, self._odometer[-1], *[(settings.max_speed or np.inf) ** 2] * 2)
+        ceiling = self._allowed.lower(ceiling) if settings.max_speed else self._allowed
+        check_given_speeds(self.problem, self.stops, ceiling, 1e-4)
+        directions = np.sign(np.diff([stop.distance for stop in self.stops]))
+        rests = np.abs(self.profile.speed(self.seconds)) < 1e-6 * top
+        rests[1:-1] |= directions[:-1] != directions[1:]
+        stops = [replace(stop, speed=0.0) if rest else stop for stop, rest in zip(self.stops, rests, strict=True)]
+        return JerkLimited(self.problem, stops, ceiling, slopes(settings, self._highest), False, self._has_seam)
+
+    @cached_property
+    def _has_seam(self) -> bool:
+        """Whether the move loops, and must end at the speed with which it starts."""
+        return self.problem.route.loops and bool(np.isclose(*self._goal[1][[0, -1]]))
 
     def _envelope(self, gains: Array) -> Envelope:
         """Return the squared speed by odometer, with a gain for each leg."""

@@ -30,7 +30,9 @@ def odometer_of(stops: Sequence[Stop]) -> Array:
 
 def slopes(settings: Settings, highest: float) -> tuple[float, float]:
     """Return how steeply the squared speed may rise and fall over distance."""
-    instant = math.sqrt(highest) / INSTANT
+    top = math.sqrt(highest)
+    # With a limited jerk, a higher acceleration could not be built up within the range of speeds.
+    instant = math.sqrt(2 * settings.max_jerk * top) if settings.max_jerk else top / INSTANT
     return 2 * (settings.max_acceleration or instant), 2 * (
         settings.max_braking or settings.max_acceleration or instant
     )
@@ -71,7 +73,7 @@ def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, ceiling: SpeedC
     route, joints, settings = problem.route, problem.route.path.joints, problem.settings
     low, high = sorted((start.distance, end.distance))
     distance, squared_speed = ceiling.distance, ceiling.squared_speed
-    must_stop = joints.reversal & (settings.max_acceleration is not None or settings.max_braking is not None)
+    must_stop = joints.reversal & bool(settings.max_acceleration or settings.max_braking or settings.max_jerk)
     if settings.max_cornering is not None:
         must_stop = must_stop | problem.bends.corners | joints.stalled
     halts = route.passes(joints.distance[must_stop], low + route.slack, high - route.slack)[0]
