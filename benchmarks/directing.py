@@ -4,11 +4,24 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from baking import LONG, bake
-from stopwatch import Row, best_times, link, view
+from baking import LONG, SHORT, bake
+from stopwatch import Row, Work, best_times, link, view
 
 COUNT = 20
 FRAMES = np.linspace(1, LONG, COUNT).round().tolist()
+# On the benchmark's rail, each of these binds.
+LIMITS = {
+    "max_speed": 7,
+    "max_acceleration": 4,
+    "max_braking": 5,
+    "max_cornering": 12,
+    "max_jerk": 25,
+    "max_pan": "32 deg/s",
+}
+PACES = {
+    "fastest": {"profile": "fastest", "frame_end": None},
+    "ease and slow_for_limits": {"profile": "ease", "slow_for_limits": True},
+}
 
 
 def views() -> list[Any]:
@@ -40,8 +53,15 @@ SETTINGS: dict[str, Callable[[], dict]] = {
 }
 
 
+def within_limits(pace: dict) -> Work:
+    return bake(SHORT, more=lambda _: pace | LIMITS | {"target": link("Subject", location=(14, 10, 1))})
+
+
 def measure() -> Iterator[Row]:
     works = (bake(LONG, more=lambda _, each=each: each()) for each in SETTINGS.values())
     plain, *times = best_times(bake(LONG), *works)
     for name, time in zip(SETTINGS, times, strict=True):
         yield Row(f"Bake 10,000 frames with {name}", "a plain bake", time / plain, "at most 2 times as long")
+    plain, *times = best_times(bake(SHORT), *map(within_limits, PACES.values()))
+    for name, time in zip(PACES, times, strict=True):
+        yield Row(f"Bake 250 frames with all limits, {name}", "a plain bake", time / plain, "at most 10 times as long")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..geometry.route import Route
 from ..numerics.arrays import TINY, Array, clip
+from .envelope import merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class SpeedCeiling:
 
     def lower(self, other: "SpeedCeiling") -> "SpeedCeiling":
         """Return a ceiling that is the lower of the two at all their nodes, and never above either between them."""
-        distance = np.union1d(self.distance, other.distance)
+        distance = merged(self.distance, other.distance)
         sides = np.column_stack([np.minimum(self.at(distance, s), other.at(distance, s)) for s in ("left", "right")])
         kept = np.column_stack([np.ones(len(distance), bool), sides[:, 0] != sides[:, 1]])
         return SpeedCeiling(self.setting, np.column_stack([distance, distance])[kept], sides[kept])

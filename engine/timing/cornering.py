@@ -1,5 +1,7 @@
 """The speed ceiling that keeps the centripetal acceleration within `max_cornering`."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..geometry.bends import Bends
@@ -19,6 +21,7 @@ def cornering_ceiling(problem: TimingProblem, low: float, high: float, highest: 
     return SpeedCeiling.along_path("max_cornering", *_nodes(problem.bends, limit, highest), problem.route, low, high)
 
 
+@lru_cache(maxsize=1)  # a move is timed again for its pan, and for each remedy that is tried
 def _nodes(bends: Bends, limit: float, highest: float) -> tuple[Array, Array]:
     """Return path distances and squared speeds whose linear interpolation keeps the limit, by adaptive refinement."""
     path = bends.path

@@ -23,17 +23,28 @@ class Envelope:
         nodes = _rising_at_most(nodes, distance, rise)
         nodes = _rising_at_most(nodes[::-1], -distance[::-1], fall)[::-1]
 
-        # Within a cell it is the lowest of three lines: speeding up, the ceiling, and braking.
-        width = np.diff(distance)
-        starts = np.array([nodes[:-1], ceiling[:-1], nodes[1:] + fall * width])
-        ends = np.array([nodes[:-1] + rise * width, ceiling[1:], nodes[1:]])
-        gap_start, gap_end = starts - np.roll(starts, 1, axis=0), ends - np.roll(ends, 1, axis=0)
+        # Most cells lie on the ceiling or on one ramp, and the nodes inside a ramp say nothing.
+        width, gain = distance[1:] - distance[:-1], nodes[1:] - nodes[:-1]
+        rounding, on_ceiling = 1e-13 * np.abs(nodes[1:] + nodes[:-1]), nodes == ceiling
+        rising, falling = gain >= rise * width - rounding, gain <= rounding - fall * width
+        ramp = np.subtract(rising, falling, dtype=np.int8)
+        kept = np.ones(len(nodes), bool)
+        kept[1:-1] = ramp[:-1] * ramp[1:] <= 0
+        cells = np.flatnonzero(~(rising | falling | (on_ceiling[:-1] & on_ceiling[1:])))
+        if len(cells) == 0:
+            return cls(distance[kept], nodes[kept])
+
+        # In the others it is the lowest of three lines: speeding up, the ceiling, and braking.
+        width, left, right = width[cells], nodes[cells], nodes[cells + 1]
+        starts = np.array([left, ceiling[cells], right + fall * width])
+        ends = np.array([left + rise * width, ceiling[cells + 1], right])
+        gap_start, gap_end = starts - starts[[2, 0, 1]], ends - ends[[2, 0, 1]]
         crosses = gap_start * gap_end < 0
         fraction = np.where(crosses, gap_start / np.where(crosses, gap_start - gap_end, 1.0), 0.0)
         lowest = (starts[:, None] * (1 - fraction) + ends[:, None] * fraction).min(axis=0)
-        where = np.concatenate([distance, (distance[:-1] + width * fraction)[crosses]])
+        where = np.concatenate([distance[kept], (distance[cells] + width * fraction)[crosses]])
         order = np.argsort(where, kind="stable")
-        return cls(where[order], np.concatenate([nodes, lowest[crosses]])[order])
+        return cls(where[order], np.concatenate([nodes[kept], lowest[crosses]])[order])
 
     @classmethod
     def line(cls, start: float, end: float, first: float, last: float) -> "Envelope":
@@ -53,12 +64,14 @@ class Envelope:
 
     def lower(self, other: "Envelope") -> "Envelope":
         """Return the pointwise minimum of two envelopes."""
-        distance = np.union1d(self.distance, other.distance)
-        gap = self.at(distance) - other.at(distance)
-        cell = np.flatnonzero(gap[:-1] * gap[1:] < 0)
+        distance = merged(self.distance, other.distance)
+        own, others = self.at(distance), other.at(distance)
+        gap = own - others
+        if len(cell := np.flatnonzero(gap[:-1] * gap[1:] < 0)) == 0:
+            return Envelope(distance, np.minimum(own, others))
         crossing = distance[cell] + (distance[cell + 1] - distance[cell]) * gap[cell] / (gap[cell] - gap[cell + 1])
-        distance = np.insert(distance, cell + 1, crossing)
-        return Envelope(distance, np.minimum(self.at(distance), other.at(distance)))
+        nodes = np.array([distance, np.minimum(own, others)])
+        return Envelope(*np.insert(nodes, cell + 1, [crossing, np.minimum(self.at(crossing), other.at(crossing))], 1))
 
     def higher(self, other: "Envelope") -> "Envelope":
         """Return the pointwise maximum of two envelopes."""
@@ -88,9 +101,17 @@ class Envelope:
         return Piecewise(running_sum(tidy.durations()), np.array([speed[:-1], speed[1:]]))
 
 
+def merged(first: Array, second: Array) -> Array:
+    """Return the union of two ascending arrays. A stable sort only has to merge them."""
+    both = np.sort(np.concatenate([first, second]), kind="stable")
+    return both[np.append(True, both[1:] > both[:-1])]
+
+
 def _rising_at_most(values: Array, distance: Array, slope: float) -> Array:
     """Lower the values until none rises from an earlier one by more than `slope`."""
     shifted = values - slope * distance
+    if (shifted[1:] < shifted[:-1]).all():
+        return values
     # The shifted values round off by the size of the whole move, so they only choose the node to rise from.
     source = np.maximum.accumulate(np.where(shifted <= np.minimum.accumulate(shifted), np.arange(len(values)), 0))
     return np.minimum(values, values[source] + slope * (distance - distance[source]))

@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.arrays import TINY, Array, clip, running_sum
 from ..numerics.piecewise import Piecewise
 from .double_s import Rates
-from .envelope import Envelope
+from .envelope import Envelope, merged
 
 PIECES = 10  # of the result, to a window
 LEVEL = 0.5 + 0.8 / PIECES  # windows for which a speed must be level, to each side, to come through the average
@@ -132,7 +132,7 @@ class JerkFilter:
         shifts = np.arange(PIECES + 1)[:, None] + np.arange(len(excess) + PIECES + 1)
         spread = np.pad(clip(excess, 0.0, 0.3), (PIECES + 1, PIECES))[shifts].max(axis=0)
         faded = np.convolve(spread, np.full(PIECES + 1, 1 / (PIECES + 1)), "valid")
-        nodes = np.union1d(self.lowered.distance, distance[np.convolve(faded, np.ones(3), "same") > 0])
+        nodes = merged(self.lowered.distance, distance[np.convolve(faded, np.ones(3), "same") > 0])
         self.lowered = Envelope(nodes, self.lowered.at(nodes) / (1 + np.interp(nodes, distance, faded)) ** 2)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..numerics.arrays import TINY, Array, clip, interval_of, ranges, running_sum, runs, smoothstep
 from ..numerics.piecewise import Piecewise
 from .advice import Refusal, higher_limits, waypoint_change
-from .envelope import Envelope
-from .gains import stretch_off_time
+from .envelope import Envelope, merged
+from .gains import ON_TIME, stretch_off_time
 from .itinerary import Stop, waypoint_name
 from .jerk_limited import JerkLimited
 from .limits import LimitBroken, limits_text
@@ -103,7 +103,10 @@ class Plan:
             tried[:] = envelope, legs, taken
             return np.log(taken / allowed)
 
-        off = stretch_off_time(lateness, np.full(len(allowed), -np.inf), np.full(len(allowed), np.log(MAX_GAIN)))
+        # Scaling a stretch in time changes its speeds, which matters only where one is given or another stretch begins.
+        tolerance = ON_TIME if len(self.stops) > 2 or any(stop.speed for stop in self.stops) else 30 * ON_TIME
+        high = np.full(len(allowed), np.log(MAX_GAIN))
+        off = stretch_off_time(lateness, high - np.inf, high, tolerance)
         if off is not None:
             raise self.late(int(timed[1 + off]))
         envelope, legs, taken = tried
@@ -152,9 +155,11 @@ class Plan:
         speed = speed * (1 + (gains[leg] - 1) * share)
         rise, fall = slopes(settings, self._highest)
         gentle = 2 * speed.max() / min(GENTLE_SECONDS, self.profile.duration / 6)
-        allowed = self._allowed.limited(min(rise, gentle), min(fall, gentle))
+        allowed = self._allowed
+        if gentle < max(rise, fall):
+            allowed = allowed.limited(min(rise, gentle), min(fall, gentle))
         goal = Envelope(distance, speed**2).limited(rise, fall)
-        distance = np.union1d(goal.distance, allowed.distance)
+        distance = merged(merged(distance, goal.distance), allowed.distance)  # easing needs nodes inside ramps too
         squared = _eased_under(goal.at(distance), allowed.at(distance))
         if settings.max_speed is not None:
             squared = _eased_under(squared, settings.max_speed**2)
