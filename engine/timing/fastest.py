@@ -40,7 +40,7 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
         for first, last in pairwise(timed)
     ]
     if settings.max_jerk:
-        legs = _jerk_limited_legs(JerkLimited(problem, stops, quickest, (rise, fall), cruises=True), stretches)
+        legs = Cruises(JerkLimited(problem, stops, quickest, (rise, fall), cruises=True), stretches).on_time()
     else:
         legs = [
             envelope.between(near, far).speed_over_time() if far > near else None
@@ -185,48 +185,53 @@ def _on_time(stretches: list[Stretch]) -> list[Envelope]:
     return envelopes
 
 
-def _jerk_limited_legs(move: JerkLimited, stretches: list[Stretch]) -> list[Piecewise | None]:
-    """Return each leg's speed over time, with a cruising speed for each stretch that meets its arrival frame."""
-    owner = np.repeat(np.arange(len(stretches)), [len(each.stops) - 1 for each in stretches])
-    starts, ends, allowed = np.array([(each.start, each.end, each.allowed) for each in stretches]).T
-    top = math.sqrt(max(each.quickest.squared_speed.max() for each in stretches))
-    cruising = np.flatnonzero([each.cruises for each in stretches])
-    cruises, legs = np.full(len(stretches), top), []
+class Cruises:
+    """The cruising speed of each stretch of a move with a limited jerk, and the legs that those speeds give."""
 
-    def taken(run_up: bool) -> Array:
-        # The speed changes within the faster of two stretches, or with a run-up within the slower.
-        margin = 1e-12 * (ends - starts)
-        goal = Envelope(np.column_stack([starts + margin, ends - margin]).ravel(), np.repeat(cruises**2, 2))
-        rise, fall = stretches[0].rise, stretches[0].fall
-        legs[:] = move.legs(goal.negated().limited(fall / 2, rise / 2).negated() if run_up else goal)
-        return np.bincount(owner, [leg.breaks[-1] if leg else 0.0 for leg in legs])
+    def __init__(self, move: JerkLimited, stretches: list[Stretch]) -> None:
+        self.move, self.stretches = move, stretches
+        self.owner = np.repeat(np.arange(len(stretches)), [len(each.stops) - 1 for each in stretches])
+        self.starts, self.ends, self.allowed = np.array([(each.start, each.end, each.allowed) for each in stretches]).T
+        self.top = math.sqrt(max(each.quickest.squared_speed.max() for each in stretches))
+        self.speeds = np.full(len(stretches), self.top)
+        # The speed changes within the faster of two stretches, unless that one needs a run-up in its neighbours.
+        self.run_up = np.zeros(len(stretches), bool)
+        self._solve_legs()
 
-    def first_late(seconds: Array) -> Stretch | None:
-        return next(
-            (each for each, time in zip(stretches, seconds, strict=True) if time > each.allowed * (1 + SLACK)), None
-        )
+    def on_time(self) -> list[Piecewise | None]:
+        """Return each leg's speed over time, with every arrival frame met."""
+        if (late := self.seconds > self.allowed * (1 + SLACK)).any():
+            raise self.stretches[late.argmax()].late()
+        cruising = np.flatnonzero([each.cruises for each in self.stretches])
+        if len(cruising) == 0:
+            return self.legs
+        mean = (self.ends - self.starts)[cruising] / self.allowed[cruising]
 
-    seconds = taken(False)
-    if late := first_late(seconds):
-        raise late.late()
-    if len(cruising) == 0:
-        return legs
-    mean, refusals = (ends - starts)[cruising] / allowed[cruising], []
-    for run_up in (False, True)[: len(stretches)]:
+        def lateness(gains: Array) -> Array:
+            self.speeds[cruising] = mean * np.exp(gains)
+            self._solve_legs()
+            return np.log(self.seconds[cruising] / self.allowed[cruising])
 
-        def lateness(gains: Array, run_up: bool = run_up) -> Array:
-            cruises[cruising] = mean * np.exp(gains)
-            seconds[:] = taken(run_up)
-            return np.log(seconds[cruising] / allowed[cruising])
+        bounds, factors = (np.full(len(mean), math.log(CRAWL)), np.log(self.top / mean)), np.ones(len(self.speeds))
+        while True:
+            if (off := stretch_off_time(lateness, *bounds)) is None:
+                factors[cruising] = self.allowed[cruising] / self.seconds[cruising]
+                if not (late := self.seconds * factors > self.allowed * (1 + SLACK)).any():
+                    legs = zip(self.legs, factors[self.owner], strict=True)
+                    return [leg and leg.scaled(1 / each, each) for leg, each in legs]
+            index = int(late.argmax() if off is None else cruising[off])
+            if self.seconds[index] < self.allowed[index]:
+                raise self.stretches[index].early()
+            if self.run_up[index] or len(self.stretches) == 1:
+                raise self.stretches[index].late()
+            self.run_up[index] = True
 
-        off = stretch_off_time(lateness, np.full(len(mean), math.log(CRAWL)), np.log(top / mean))
-        if off is None:
-            factors = np.ones(len(stretches))
-            factors[cruising] = allowed[cruising] / seconds[cruising]
-            if (late := first_late(seconds * factors)) is None:
-                return [leg and leg.scaled(1 / each, each) for leg, each in zip(legs, factors[owner], strict=True)]
-            refusals.append(late.late())
-        else:
-            stretch = stretches[cruising[off]]
-            refusals.append(stretch.late() if seconds[cruising[off]] > stretch.allowed else stretch.early())
-    raise refusals[0]
+    def _solve_legs(self) -> None:
+        margin, rise, fall = 1e-12 * (self.ends - self.starts), self.stretches[0].rise, self.stretches[0].fall
+        distance = np.column_stack([self.starts + margin, self.ends - margin]).ravel()
+        goal = Envelope(distance, np.repeat(self.speeds**2, 2))
+        if self.run_up.any():
+            ramps = Envelope(distance, -goal.squared_speed * np.repeat(self.run_up, 2)).limited(fall / 2, rise / 2)
+            goal = goal.higher(ramps.negated())
+        self.legs = self.move.legs(goal)
+        self.seconds = np.bincount(self.owner, [leg.breaks[-1] if leg else 0.0 for leg in self.legs])

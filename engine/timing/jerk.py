@@ -32,9 +32,9 @@ def acceleration_jumps(timing: Timing) -> Array:
 
 def _within_pieces(timing: Timing) -> Peak:
     speed, jerk = timing.speed, timing.acceleration.derivative()
-    noise = 1e5 * EPSILON * np.abs(speed.controls).max() / speed.widths**2
+    noise = 1e3 * EPSILON * np.abs(speed.controls).max() / speed.widths**2
     # A piece whose speed bends by little more than its rounding says nothing.
-    jerk = Piecewise(jerk.breaks, jerk.controls * (np.abs(jerk.controls).max(axis=0) > noise / 100))
+    jerk = Piecewise(jerk.breaks, jerk.controls * (np.abs(jerk.controls).max(axis=0) > noise))
     return peaks_of(jerk, lambda *place: np.abs(jerk.on(*place))[None])[0]
 
 

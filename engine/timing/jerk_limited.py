@@ -22,6 +22,8 @@ from .problem import TimingProblem
 from .speed_limits import odometer_of
 from .timing import Timing
 
+SHORTEST_PHASE = 1e-5  # seconds in which the acceleration builds up; a shorter piece would be lost in rounding
+
 
 class Section:
     """The part of a move between two fixed speeds. If it `cruises`, its goal is one even speed."""
@@ -65,7 +67,8 @@ class JerkLimited:
     ) -> None:
         self.problem, self.stops, self.odometer = problem, stops, odometer_of(stops)
         self.has_seam, self.slopes = has_seam, slopes
-        rates = Rates(slopes[0] / 2, slopes[1] / 2, problem.settings.max_jerk or math.inf)
+        jerk = min(problem.settings.max_jerk or math.inf, max(slopes) / 2 / SHORTEST_PHASE)
+        rates = Rates(slopes[0] / 2, slopes[1] / 2, jerk)
         fixed: dict[float, float | None] = {0.0: None, float(self.odometer[-1]): None}
         for stop, distance in zip(stops, self.odometer.tolist(), strict=True):
             if stop.speed is not None:

@@ -149,3 +149,17 @@ def test_slowing_does_not_drop_a_given_acceleration():
     waypoints = [{"at": 5, "speed": 1, "acceleration": 0.5}]
     with pytest.raises(PathpaceError, match="acceleration"):
         travel(line(10), waypoints=waypoints, max_jerk=0.3, slow_for_limits=True)
+
+
+def test_a_short_quick_stretch_takes_a_run_up():
+    # From its neighbours' 0.6 m/s, 1 m would take over a second.
+    waypoints = [{"at": 6, "frame": 241}, {"at": 7, "frame": 259}]
+    timing = travel(line(13), profile="fastest", waypoints=waypoints, frame_end=500, **LIMITS).timing
+    assert timing.distance(np.array([10, 10.75, 499 / 24])) == pytest.approx([6, 7, 13])
+    assert_within(timing, **LIMITS)
+
+
+def test_a_huge_max_jerk_still_leaves_no_jump():
+    timing = travel(line(10), profile="fastest", **LIMITS | {"max_jerk": 1e12}).timing
+    assert timing.duration == pytest.approx(7, rel=1e-5)
+    assert np.abs(timing.jumps()[2]).max() < 1e-6
