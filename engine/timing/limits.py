@@ -27,6 +27,7 @@ from .timing import Peak, Timing, peaks_of
 
 SLACK = 1e-6  # a peak that is over by this fraction is rounding error
 RIDING_SLACK = 1e-3  # a move that rides its limits follows a curved one in straight pieces
+STEP_SECONDS = 1e-6  # a quicker change of speed is a step
 
 
 class LimitBroken(Refusal):
@@ -83,12 +84,9 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         stop = _leg_end(problem, solution, seconds)
         fault = f"On the way to {stop.name}, on frame {problem.frame(seconds):.6g}, {fault}"
         raise Refusal("limit", fault, remedies, "Smooth the move there.")
-    for ceiling in () if solution.rides_limits else problem.ceilings:
-        seconds = np.union1d(solution.timing.grid[0], solution.timing.crossings(ceiling.distance)[0])
-        excess = solution.timing.speed(seconds) ** 2 - ceiling.at(solution.timing.distance(seconds)) * (1 + slack)
-        if excess.max() > 0:
-            stop = _leg_end(problem, solution, seconds[excess.argmax()])
-            raise LimitBroken(f"On the way to {stop.name} the move breaks {ceiling.setting}", stop)
+    if not solution.rides_limits and (fault := broken_ceiling(problem, solution.timing)):
+        stop = _leg_end(problem, solution, fault[1])
+        raise LimitBroken(f"On the way to {stop.name} the move breaks {fault[0]}", stop)
     broken = {
         name: getattr(peaks, name)
         for name in LIMITS
@@ -107,6 +105,16 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
     when = f", worst on frame {problem.frame(peak.seconds):.0f}" if 0 < peak.seconds < solution.timing.duration else ""
     limit = with_unit(name, getattr(settings, setting))
     raise LimitBroken(f"On the way to {stop.name} the move breaks {setting}, {limit}{when}", stop, needs)
+
+
+def broken_ceiling(problem: TimingProblem, timing: Timing) -> tuple[str, float] | None:
+    """Return the setting of one of the problem's ceilings that a timing exceeds, and when it does so most."""
+    for ceiling in problem.ceilings:
+        seconds = np.union1d(timing.grid[0], timing.crossings(ceiling.distance)[0])
+        excess = timing.speed(seconds) ** 2 - ceiling.at(timing.distance(seconds)) * (1 + SLACK)
+        if excess.max() > 0:
+            return ceiling.setting, float(seconds[excess.argmax()])
+    return None
 
 
 def _excessive_jerk(problem: TimingProblem, solution: TimingSolution) -> Peak | None:
@@ -182,10 +190,18 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
     distances, which = route.passes(samples.location.distance[locations], low, high)
     closely = problem.settings.max_cornering is not None or len(timing.speed.widths) > 8
     seconds, crossed = timing.crossings(distances, polished=closely)
-    values = timing.speed(seconds) ** 2 * curvature[locations[which[crossed]]]
+    has_steps = closely and timing.speed.widths.min() < STEP_SECONDS
+
+    def squared_speed(seconds: Array) -> Array:
+        if not has_steps:
+            return timing.speed(seconds) ** 2
+        # A step in speed at a step in curvature may be rounded to either side of it.
+        return (timing.speed(seconds + np.array([[-STEP_SECONDS], [STEP_SECONDS]])) ** 2).min(axis=0)
+
+    values = squared_speed(seconds) * curvature[locations[which[crossed]]]
 
     def exact(seconds: Array) -> Array:
-        return timing.speed(seconds) ** 2 * norm(problem.bends.curvature(route.location(timing.distance(seconds))))
+        return squared_speed(seconds) * norm(problem.bends.curvature(route.location(timing.distance(seconds))))
 
     if closely:
         # In a bend as small as the error of a crossing, a sample's curvature does not go with the speed found for it.

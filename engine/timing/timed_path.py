@@ -1,6 +1,7 @@
 """Solves the timing of a move from its settings. A new profile is a function in `PROFILES`."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from .advice import Refusal
 from .fastest import fastest_pace
 from .following import follow_pace, keyed_pace
 from .legs import waypoint_pace
-from .limits import Peaks, check_limits
+from .limits import Peaks, broken_ceiling, check_limits
 from .physics import gravity_pace, lens_pace
 from .problem import TimingProblem, TimingSolution
 from .scaled import scaled_pace
@@ -141,11 +142,12 @@ def _goes_together(settings: Settings) -> bool:
 
 def _solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
     solution = _solver(problem)(problem)
-    try:
+    if solution.rides_limits or not problem.settings.slow_for_limits:
         return _checked(problem, solution)
-    except Refusal:
-        if solution.rides_limits or not problem.settings.slow_for_limits:
-            raise
+    check_frames(problem.frame(0), problem.frame(solution.timing.duration))
+    if not broken_ceiling(problem, solution.timing):  # which is quicker to see than the peaks
+        with suppress(Refusal):
+            return _checked(problem, solution)
     return _checked(problem, slowed(problem, solution))
 
 

@@ -163,3 +163,9 @@ def test_a_huge_max_jerk_still_leaves_no_jump():
     timing = travel(line(10), profile="fastest", **LIMITS | {"max_jerk": 1e12}).timing
     assert timing.duration == pytest.approx(7, rel=1e-5)
     assert np.abs(timing.jumps()[2]).max() < 1e-6
+
+
+def test_without_any_limit_on_its_change_the_speed_may_step_where_the_curvature_does():
+    for seed in range(40):
+        move = travel(chain(bends(seed)), profile="fastest", max_speed=5, max_cornering=2)
+        assert move.peaks.max_cornering.value <= 2.002
