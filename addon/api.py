@@ -1,13 +1,12 @@
 """The functions that scripts call. Objects are given as objects or by name, and a bone as {"object", "bone"}."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any, Unpack
 
-from ..engine.errors import PathpaceError, shown, suggestion
 from ..engine.results.report import Report
 from ..engine.results.samples import Samples
 from ..engine.settings.keywords import SettingsKeywords
-from ..engine.settings.kinds import PathKind, SplineNumber, Text
+from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
 from ..engine.settings.places import Reference
 from ..engine.settings.rules import changed
 from .baking import bake_and_commit, bake_moves
@@ -18,7 +17,8 @@ from .reading.views import read_views_path
 from .scene import world
 from .scene.nodes import ObjectResolver, find
 from .scene.records import RiderRecords
-from .scene.storage import MoveStore, riders
+from .scene.storage import MoveStore, SettingsDict
+from .tools.retiming import fit_scene_range, retime_moves
 
 DEFAULT_NAME = "Move"
 
@@ -27,34 +27,40 @@ class Changes(SettingsKeywords, total=False):
     path: Any
 
 
-def bake(object: Any, path: Any, *, name: str = DEFAULT_NAME, **settings: Unpack[SettingsKeywords]) -> Report:
-    """Key a move along a path, in place of any move of the same name. docs/settings.md lists the settings."""
-    store = MoveStore.of(find(object, "rider"))
-    name = Text().parse(DEFAULT_NAME if name is None else name, "name")
-    return bake_moves(store, {name: store.stored({"path": path, **settings})})[name].report
+def bake(
+    object: Any, path: Any, *, name: str = DEFAULT_NAME, scene_range: bool = False, **settings: Unpack[SettingsKeywords]
+) -> Report:
+    """Key a move along a path, in place of any move of the same name. docs/settings.md lists the settings.
+
+    `scene_range` then sets the scene's range to the rider's moves. It is not stored.
+    """
+    store, name = MoveStore.of(find(object, "rider")), _move_name(name)
+    return _baked(store, {name: store.stored({"path": path, **settings})}, scene_range)[name]
 
 
-def rebake(object: Any, name: str | None = None, **changes: Unpack[Changes]) -> dict[str, Report]:
+def rebake(
+    object: Any, name: str | None = None, *, scene_range: bool = False, **changes: Unpack[Changes]
+) -> dict[str, Report]:
     """Bake stored moves again, with changes. A change to None puts a setting back to its default."""
     store = MoveStore.of(find(object, "rider"))
-    if not store.moves:
-        bones = [node.bone or "" for node in riders([store.rider.object]) if node.bone]
-        advice = (
-            f'Name the bone that has them, as in {{"object": ..., "bone": "{bones[0]}"}}.'
-            if bones
-            else "Bake one first."
-        )
-        raise PathpaceError("no_such_move", f"{store.rider} has no stored moves. {advice}")
-    given = store.stored(changes)
-    moves = {each: changed(store.moves[each], given, changes) for each in _named(store, name)}
-    return {each: result.report for each, result in bake_moves(store, moves).items()}
+    names, given = store.named(name), store.stored(changes)
+    return _baked(store, {each: changed(store.moves[each], given, changes) for each in names}, scene_range)
+
+
+def retime(object: Any, name: str | None = None, shift: float | str = 0, scale: float = 1) -> dict[str, Report]:
+    """Rewrite a stored move and bake it: the same shot, `shift` frames later and `scale` times as long.
+
+    Without a name, all the rider's moves are retimed as one shot.
+    """
+    results = retime_moves(MoveStore.of(find(object, "rider")), name, shift, scale)
+    return {each: result.report for each, result in results.items()}
 
 
 def clear(object: Any, name: str | None = None) -> None:
     """Remove one move or all of them, and restore the keys and constraints that they replaced."""
     store = MoveStore.of(find(object, "rider"))
-    if names := list(_named(store, name)):
-        bake_and_commit(RiderRecords(store), {}, names)
+    if store.moves or name is not None:
+        bake_and_commit(RiderRecords(store), {}, store.named(name))
 
 
 def moves(object: Any) -> dict[str, dict[str, Any]]:
@@ -76,13 +82,17 @@ def measure(path: Any, spline: int | str = 0) -> float:
 def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpack[SettingsKeywords]) -> Samples:
     """Return the move that `bake` would key, without writing anything."""
     store = MoveStore.of(find(object, "rider"))
-    request = BakeRequest.of(store, store.stored({"path": path, **settings}))
-    return Samples.of(plan_trajectory(request, RiderRecords(store)))
+    name, stored = _move_name(name), store.stored({"path": path, **settings})
+    request = BakeRequest.of(store.with_moves({name: stored}), stored)
+    return Samples.of(plan_trajectory(request, RiderRecords(store).without([name])))
 
 
-def _named(store: MoveStore, name: str | None) -> Iterable[str]:
-    if name is None:
-        return store.moves
-    if not isinstance(name, str) or name not in store.moves:
-        raise PathpaceError("no_such_move", f"{store.rider} has no move {shown(name)}. {suggestion(name, store.moves)}")
-    return [name]
+def _move_name(name: str | None) -> str:
+    return Text().parse(DEFAULT_NAME if name is None else name, "name")
+
+
+def _baked(store: MoveStore, moves: Mapping[str, SettingsDict], scene_range: bool | None) -> dict[str, Report]:
+    fits = scene_range is not None and Flag().parse(scene_range, "scene_range")
+    results = bake_moves(store, moves)
+    notices = fit_scene_range(MoveStore.of(store.rider)) if fits else []
+    return {name: result.with_warnings(notices).report for name, result in results.items()}

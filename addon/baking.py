@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from ..engine.errors import Notice
 from ..engine.keys.making import make_keys
 from ..engine.results.report import Report
 from ..engine.results.result import BakeResult
+from .frame_rates import check_frame_rate
 from .ordering import check_leaders
 from .planning import plan_trajectory
 from .reading.request import BakeRequest
@@ -19,6 +21,8 @@ from .writing.overlap import check_overlap
 from .writing.playback import PlaybackCheck
 from .writing.transaction import BakeTransaction
 
+Warnings = Mapping[str, Iterable[Notice]]  # the caller's own, to add to the report of each move
+
 
 def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
     """Compute a move's keys, to go beside those that `records` hold. Reads the scene and changes nothing."""
@@ -28,12 +32,15 @@ def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
 
 
 def bake_and_commit(
-    records: RiderRecords, requests: Mapping[str, BakeRequest], removed: Iterable[str] = ()
+    records: RiderRecords,
+    requests: Mapping[str, BakeRequest],
+    removed: Iterable[str] = (),
+    warnings: Warnings | None = None,
 ) -> dict[str, BakeResult]:
     """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
     rider, removed = records.store.rider, list(removed)
     checks.check_editable(rider.object)
-    records = records.without([*requests, *removed])
+    before, records = records, records.without([*requests, *removed])
     records = replace(records, store=records.store.with_moves({k: v.stored for k, v in requests.items()}, removed))
     to_mute = []
     if requests:
@@ -43,10 +50,12 @@ def bake_and_commit(
 
     results: dict[str, BakeResult] = {}
     notices: dict[str, list[Notice]] = {}
+    notes: dict[str, dict[str, Any]] = {}
     for name in sorted(requests, key=lambda name: requests[name].clock.frame_start):
         result = bake(requests[name], records)
-        notices[name] = checks.constraint_notices(rider, requests[name].settings, [] if results else to_mute)
-        notices[name] += check_overlap(name, result, records.of())
+        notices[name], notes[name] = check_frame_rate(name, requests[name], result.report.frame_end, before)
+        notices[name] += checks.constraint_notices(rider, requests[name].settings, [] if results else to_mute)
+        notices[name] += [*check_overlap(name, result, records.of()), *(warnings or {}).get(name, ())]
         checks.check_channels(result, records)
         results[name], records = result, records.with_result(name, result)
 
@@ -59,12 +68,15 @@ def bake_and_commit(
             results[name] = result.with_warnings(notices[name])
             playback[name].verify(records)
         transaction.commit(
-            {k: {"fingerprint": fingerprints[k], "report": v.report.as_dict()} for k, v in results.items()}
+            {k: notes[k] | {"fingerprint": fingerprints[k], "report": v.report.as_dict()} for k, v in results.items()}
         )
     return {name: results[name] for name in requests}
 
 
-def bake_moves(store: MoveStore, moves: Mapping[str, SettingsDict]) -> dict[str, BakeResult]:
+def bake_moves(
+    store: MoveStore, moves: Mapping[str, SettingsDict], warnings: Warnings | None = None
+) -> dict[str, BakeResult]:
     """Bake and commit moves that are given in their stored form."""
     planned = store.with_moves(moves)
-    return bake_and_commit(RiderRecords(store), {name: BakeRequest.of(planned, each) for name, each in moves.items()})
+    requests = {name: BakeRequest.of(planned, each) for name, each in moves.items()}
+    return bake_and_commit(RiderRecords(store), requests, warnings=warnings)

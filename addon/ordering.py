@@ -5,6 +5,7 @@ from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 from ..engine.errors import PathpaceError
+from ..engine.settings.resolving import resolved
 from ..engine.settings.rules import parse_unchecked
 from .reading.request import BakeRequest
 from .scene import world
@@ -31,9 +32,10 @@ def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
 def needs(store: MoveStore) -> list[Node]:
     """Return the objects and bones whose motion a rider's moves read. A missing one is left for the bake to report."""
     nodes, scene = [], world.scene_of(store.rider.object)
+    timeline = world.timeline(scene)
     for stored in store.moves.values():
         with suppress(PathpaceError):
-            inputs = BakeRequest(store, stored, parse_unchecked(stored), scene).inputs
+            inputs = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene).inputs
             sources = (source for each in inputs if each.role != "wheel" for source in each.sources)
             nodes += [source.node for source in sources if source.aspect is not Aspect.SPACE]
     return nodes

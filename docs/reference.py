@@ -20,6 +20,7 @@ ANNOTATIONS = {
     kinds.SplineNumber: 'int | Literal["all"] | None',
     kinds.SpeedCurve: "Sequence[Sequence[float]] | None",
     kinds.Numbers: "Sequence[float | str] | None",
+    kinds.Frame: "Quantity | Mapping[str, str]",
     kinds.Number: "Quantity",
     kinds.ObjectRef: "Any",
 }
@@ -28,7 +29,8 @@ INTRODUCTION = """# Settings
 <!-- Written by reference.py. Change engine/settings/declared.py, and run it again. -->
 
 These are the keywords of `pathpace.bake`, the flags of the command line (with hyphens), the columns of a job file and
-the fields of the panel. Plain numbers are metres, seconds and radians, and text may carry a unit, as in `"36 km/h"`.
+the fields of the panel. Plain numbers are metres, seconds and radians, and text may carry a unit, as in `"36 km/h"`
+or, for a time, `"12 frames"`.
 [Timing](timing.md) and [Orientation](orientation.md) say how they work together.
 """
 KINDS = {
@@ -51,6 +53,8 @@ def values(kind: kinds.Kind) -> str:
         return names + ", or a callable" * isinstance(kind, kinds.Profile)
     if isinstance(kind, kinds.Numbers):
         return kind.meaning
+    if isinstance(kind, kinds.Frame):
+        return 'a frame, a timecode or `{"marker": name}`'
     if not isinstance(kind, kinds.Number):
         return KINDS[type(kind)]
     minimum = "above 0" if kind.positive else f"from {kind.minimum:.7g}" if kind.minimum > -1e9 else ""

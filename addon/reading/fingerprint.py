@@ -14,7 +14,8 @@ from bpy.types import ID, Collection, Scene
 from mathutils import Matrix
 
 from ...engine.settings import Settings
-from ...engine.settings.kinds import store_record
+from ...engine.settings.kinds import Frame, store_record
+from ...engine.settings.resolving import given_times
 from ..scene import actions, structs, world
 from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node
@@ -44,6 +45,8 @@ def fingerprint(request: "BakeRequest") -> str:
         settings.ends_with_scene and clock.scene_end,
     ]
     parts += [scene_values, gravity.tobytes()]
+    if '"marker"' in parts[0]:
+        parts += [value for _, kind, value in given_times(settings) if isinstance(kind, Frame)]
     # The shutter counts only where it takes the cut before this move off the half frame.
     if request.follows_a_move and (shutter := world.shutter(request.scene)) and shutter.middle != 0.5:
         parts.append(shutter.middle)

@@ -15,6 +15,9 @@ from ...engine.errors import PathpaceError
 from ...engine.inputs import Clock
 from ...engine.numerics.arrays import Array
 from ...engine.settings import Reference, Settings, parse_settings
+from ...engine.settings.resolving import resolved
+from ...engine.settings.rules import parse_unchecked
+from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
 from ..scene.dependencies import Source, sources
 from ..scene.nodes import Node
@@ -72,7 +75,13 @@ class BakeRequest:
         """By default, a move that is in the store lies among the store's others, and any other move stands alone."""
         if starts is None:
             starts = stored_starts(store) if len(store.moves) > 1 and stored in store.moves.values() else ()
-        return cls(store, stored, parse_settings(stored), world.scene_of(store.rider.object), starts)
+        scene = world.scene_of(store.rider.object)
+        return cls(store, stored, resolved(parse_settings(stored), world.timeline(scene)), scene, starts)
+
+    @cached_property
+    def as_given(self) -> Settings:
+        """The settings with their markers, timecodes and times in frames, which `settings` has as numbers."""
+        return parse_unchecked(self.stored)
 
     @property
     def rider(self) -> Node:
@@ -91,6 +100,8 @@ class BakeRequest:
             clock = before_next_move(clock, self._start_frames, self.store)
         # Gravity that is not used reads as none, so that changing it does not put the move out of date.
         gravity = world.gravity(scene) * bool(settings.bank or settings.profile == "gravity")
+        if settings.bank and settings.time_scale != 1:  # a slowed move leans as much as it did under weaker gravity
+            gravity = (gravity if gravity.any() else np.array([0, 0, -STANDARD_GRAVITY])) / settings.time_scale**2
         return SceneValues(clock, world.metres_per_unit(scene), world.stretch(scene), gravity + 0.0)
 
     @property

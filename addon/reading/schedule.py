@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from ...engine.errors import PathpaceError
 from ...engine.inputs import Clock
-from ...engine.settings import SETTINGS
+from ...engine.settings.declared import A_FRAME
+from ..scene import world
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
 
@@ -15,8 +18,11 @@ LOCATION = [("location", axis) for axis in range(3)]
 
 def stored_starts(store: MoveStore) -> list[float | None]:
     """Return the start frame of each stored move. None means the scene's start."""
-    given = (each.get("frame_start") for each in store.moves.values())
-    return [None if each is None else SETTINGS["frame_start"].kind.parse(each, "frame_start") for each in given]
+    timeline, starts = world.timeline(world.scene_of(store.rider.object)), []
+    for given in (each.get("frame_start") for each in store.moves.values()):
+        with suppress(PathpaceError):  # a missing marker is for that move's own bake to report
+            starts.append(None if given is None else timeline.frame(A_FRAME.parse(given, "frame_start")))
+    return starts
 
 
 def before_next_move(clock: Clock, starts: Sequence[float], store: MoveStore) -> Clock:

@@ -14,7 +14,7 @@ import bpy
 from bpy.props import CollectionProperty, PointerProperty, StringProperty
 from bpy.types import Collection, Object, PoseBone, PropertyGroup
 
-from ...engine.errors import PathpaceError
+from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
 from ...engine.settings.kinds import PathKind, store_record
@@ -89,6 +89,18 @@ class MoveStore:
         """Return a user's settings in their stored form."""
         given = {k: self.resolver.or_collection(v) if k in _TAKE_COLLECTIONS else v for k, v in given.items()}
         return store_record(Settings, given, "", self.resolver.name_of)
+
+    def named(self, name: str | None) -> list[str]:
+        """Return the name of a stored move, or for None those of all. Refuse if there is none."""
+        if not self.moves:
+            advice = "Bake one first."
+            if bones := [node.bone for node in riders([self.rider.object]) if node.bone]:
+                advice = f'Name the bone that has them, as in {{"object": ..., "bone": "{bones[0]}"}}.'
+            raise PathpaceError("no_such_move", f"{self.rider} has no stored moves. {advice}")
+        if name is not None and (not isinstance(name, str) or name not in self.moves):
+            advice = suggestion(name, self.moves)
+            raise PathpaceError("no_such_move", f"{self.rider} has no move {shown(name)}. {advice}")
+        return list(self.moves) if name is None else [name]
 
     def with_moves(self, moves: Mapping[str, SettingsDict], removed: Container[str] = ()) -> "MoveStore":
         return replace(

@@ -1,4 +1,4 @@
-"""A scene's frame rate, unit scale, shutter and gravity."""
+"""A scene's frame rate, markers, unit scale, shutter and gravity."""
 
 from functools import lru_cache
 from typing import Any
@@ -9,6 +9,7 @@ from bpy.types import Object, Scene
 
 from ...engine.keys.merging import Shutter
 from ...engine.numerics.arrays import Array
+from ...engine.settings.times import Timeline
 
 DEFAULT_GRAVITY = (0.0, 0.0, -9.81)
 
@@ -40,6 +41,14 @@ def metres_per_unit(scene: Scene) -> float:
 
 def frame_rate(scene: Scene) -> float:
     return scene.render.fps / as_typed(scene.render.fps_base)
+
+
+def timeline(scene: Scene) -> Timeline:
+    """Return what gives times, timecodes and markers their numbers. Markers are in action time."""
+    markers: dict[str, list[float]] = {}
+    for marker in scene.timeline_markers:
+        markers.setdefault(marker.name, []).append(marker.frame * stretch(scene))
+    return Timeline(frame_rate(scene), float(scene.frame_start), markers)
 
 
 def scale_of(obj: Object) -> float:

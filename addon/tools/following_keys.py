@@ -1,10 +1,12 @@
 """Gives a move the frames that its keys were moved or scaled to in the timeline."""
 
 from ...engine.keys.tracking import Span, time_map
-from ...engine.settings.retiming import retimed
+from ...engine.settings.resolving import given_times
+from ...engine.settings.times import Marker
 from ..reading.request import BakeRequest
 from ..scene.records import BakedMove, BakeRecord
 from ..scene.storage import SettingsDict
+from .retiming import retimed_settings, timed_path_of
 
 
 def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span | None:
@@ -15,12 +17,11 @@ def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span
         return None
     has_new_start = abs(request.clock.frame_start - move.first) > 0.01
     has_fixed_pace = request.settings.profile == "gravity" and time_map(baked, span)[1] != 1
-    return None if has_new_start or has_fixed_pace else span
+    has_markers = any(isinstance(value, Marker) for _, _, value in given_times(request.as_given))
+    return None if has_new_start or has_fixed_pace or has_markers else span
 
 
 def settings_on(span: Span, request: BakeRequest, move: BakedMove) -> SettingsDict:
     """Return a move's settings, retimed from the frames that it was baked on to `span`."""
-    frames = {"frame_start": request.clock.frame_start}
-    if request.settings.ends_with_scene:
-        frames["frame_end"] = move.last
-    return retimed(request.stored | frames, *time_map((move.first, move.last), span))
+    shift, scale = time_map((move.first, move.last), span)
+    return retimed_settings(request, timed_path_of(request), shift, scale, move.last)

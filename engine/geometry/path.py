@@ -155,6 +155,33 @@ class Path:
     def point_distances(self) -> Array:
         return self.table.distance_at(self._marks)
 
+    def point_distance(self, index: float) -> float:
+        """Return the distance of a control point, or for a fractional index of that share of the segment after it."""
+        point, share = int(index), index % 1
+        distance = float(self.point_distances[point] + (share and share * self._segment_lengths[point]))
+        return distance % self.length if share and self.closed else distance
+
+    def point_index(self, distance: float) -> float:
+        """Return the fractional index at a distance along the path. It is the inverse of `point_distance`."""
+        offsets, lengths = distance - self.point_distances, self._segment_lengths
+        if self.closed:
+            offsets %= self.length
+        shares = clip(offsets / np.where(lengths == 0, np.inf, lengths), 0.0, 1.0)
+        misses = np.abs(offsets - shares * lengths)
+        # Where joined splines are out of order, segments overlap, and the shortest is the true one.
+        near = np.flatnonzero(misses <= misses.min() + 1e-12 * self.length)
+        point = near[np.abs(lengths[near]).argmin()]
+        return float(point + shares[point]) % self.point_count
+
+    @cached_property
+    def _segment_lengths(self) -> Array:
+        """The signed distance from each control point to the next. The last of a closed path leads to the first."""
+        distances = self.point_distances
+        lengths = np.diff(distances, append=distances[0 if self.closed else -1])
+        if self.closed:
+            lengths = np.where(lengths < -1e-12 * self.length, lengths + self.length, np.maximum(lengths, 0.0))
+        return lengths
+
     @cached_property
     def samples(self) -> PathSamples:
         pieces = len(self.straight)

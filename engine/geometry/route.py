@@ -129,13 +129,14 @@ def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Ar
                 return distance_of(position, path, place_positions, what)
             return _snapped(path.nearest(position), path, resolution(position.ravel()).item())
         case Point(index):
-            if index >= path.point_count:
+            last = path.point_count - 1
+            if index >= path.point_count or (index > last and not path.closed):
                 raise PathpaceError(
                     "bad_place",
-                    f'"{path.name}" has {path.point_count} points, so {what} at point {index} lies beyond its end. '
-                    f'Use "point 0" to "point {path.point_count - 1}".',
+                    f'"{path.name}" has {path.point_count} points, so {what} at {place} lies beyond its end. '
+                    f'Use "point 0" to "point {last}".',
                 )
-            return float(path.point_distances[index])
+            return path.point_distance(index)
         case Fraction(fraction):
             distance = fraction * path.length
         case Distance(metres):

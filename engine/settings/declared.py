@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ..bounds import LAST_FRAME, MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
+from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
-from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, declare
+from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, Time, declare
 from .places import CollectionReference, Place, Reference, WaypointLabel
-from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FRAME, JERK, LENGTH, SPEED, TIME
+from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, JERK, LENGTH, SPEED, TIME_SCALE
 
-A_FRAME = Number(FRAME, -LAST_FRAME, LAST_FRAME)
-A_DURATION = Number(TIME, minimum=0, maximum=1e7)
+# As parsed, these two may hold the values of times.py. `resolving.resolved` leaves only numbers for the engine.
+A_FRAME = kinds.Frame()
+A_DURATION = Time(minimum=0, maximum=1e7)
 A_LENGTH = Number(LENGTH, minimum=0)
 A_SPEED = Number(SPEED, minimum=0)
 AN_ANGLE = Number(ANGLE, -1e3, 1e3)
@@ -29,6 +30,7 @@ A_SCREEN_POSITION = kinds.Numbers(Number(minimum=0, maximum=1), 2, "two numbers 
 class Waypoint(Declared):
     at: Place | None = declare(PlaceKind(), None, "Place", "Where the waypoint lies on the path")
     frame: float | None = declare(A_FRAME, None, "Arrive", "The frame on which to arrive")
+    time: float | None = declare(A_DURATION, None, "Time", "How long after the move's start to arrive")
     speed: float | None = declare(A_SPEED, None, "Speed", "The speed at which to pass")
     acceleration: float | None = declare(
         Number(ACCELERATION), None, "Acceleration", "The acceleration with which to pass. Below zero, it slows down")
@@ -42,13 +44,14 @@ class Waypoint(Declared):
     look_at: Reference | None = declare(
         ObjectRef("target"), None, "Look At", "What to turn to on arriving, and to stay on through the hold")
     turn_time: float | None = declare(
-        Number(TIME, positive=True, maximum=3600), None, "Turn Time",
+        Time(positive=True, maximum=3600), None, "Turn Time",
         "How long it takes to turn to what it looks at, and back. By default, 1.5 s")
 
 
 @dataclass(frozen=True)
 class Look(Declared):
     frame: float | None = declare(A_FRAME, None, "Frame", "The frame on which to look this way")
+    time: float | None = declare(A_DURATION, None, "Time", "How long after the move's start to look this way")
     at: Place | WaypointLabel | None = declare(
         kinds.PlaceOrWaypoint(), None, "Place", "The place or the waypoint at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
@@ -115,6 +118,8 @@ class Settings(Declared):
     frame_end: float | None = declare(
         A_FRAME, None, "End Frame",
         "When the move ends. By default, at the scene's end or before the next move, or as the speed decides")
+    duration: float | None = declare(
+        Time(positive=True, maximum=1e7), None, "Duration", "How long the move takes, in place of an end frame")
     speed: float | None = declare(
         Number(SPEED, positive=True), None, "Speed", "The peak speed, measured on the path")
     profile: str | Sampled = declare(
@@ -135,7 +140,10 @@ class Settings(Declared):
         Text(), None, "Progress", "The data path of an animated number on the object: 0 at the start, 1 at the end")
     leader: Reference | None = declare(ObjectRef("leader"), None, "Leader", "The animated object to keep level with")
     gap: float = declare(Number(LENGTH), 0.0, "Gap", "How far to stay behind the leader, along the path")
-    delay: float = declare(Number(TIME, -1e5, 1e5), 0.0, "Delay", "How long after the leader to pass each point")
+    delay: float = declare(Time(minimum=-1e5, maximum=1e5), 0.0, "Delay", "How long after the leader to pass each point")
+    time_scale: float = declare(
+        Number(TIME_SCALE, 1e-6, 1e6), 1.0, "Time Scale",
+        "Pan on the spot, turn to look and bank as in a move slowed by this factor. Retiming sets it")
 
     waypoints: tuple[Waypoint, ...] = declare(
         Records(Waypoint, "waypoint"), (), "Waypoints", "Places to reach on a frame, pass at a speed or wait at")
@@ -166,7 +174,7 @@ class Settings(Declared):
     bank: float = declare(Number(minimum=-10, maximum=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
     look_ahead: float = declare(A_LENGTH, 0.0, "Look Ahead", "Aim at the point this far ahead on the path")
     smoothing: float = declare(
-        Number(TIME, 0, 3600), 0.0, "Smoothing", "Smooth the aim over this long, without lag")
+        Time(minimum=0, maximum=3600), 0.0, "Smoothing", "Smooth the aim over this long, without lag")
     offset: tuple[float, float] = declare(
         kinds.Offset(), (0.0, 0.0), "Offset", "Ride this far to the right of the path, and above it")
     forward_axis: str | None = declare(
@@ -205,8 +213,8 @@ class Settings(Declared):
 
     @property
     def ends_with_scene(self) -> bool:
-        """Whether neither an end frame nor the pace decides when the move ends."""
-        return self.frame_end is None and self.speed is None and self.profile not in ("fastest", "gravity")
+        """Whether neither an end frame, a duration nor the pace decides when the move ends."""
+        return (self.frame_end, self.duration, self.speed) == (None,) * 3 and self.profile not in ("fastest", "gravity")
 
     @property
     def path_is_views(self) -> bool:

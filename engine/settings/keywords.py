@@ -8,7 +8,8 @@ Quantity = float | str | None  # metres, seconds or radians, or text with a unit
 
 class WaypointKeywords(TypedDict, total=False):
     at: Any
-    frame: Quantity
+    frame: Quantity | Mapping[str, str]
+    time: Quantity
     speed: Quantity
     acceleration: Quantity
     ease_in: Quantity
@@ -22,7 +23,8 @@ class WaypointKeywords(TypedDict, total=False):
 
 
 class LookKeywords(TypedDict, total=False):
-    frame: Quantity
+    frame: Quantity | Mapping[str, str]
+    time: Quantity
     at: Any
     after: Quantity
     target: Any
@@ -55,8 +57,9 @@ class SettingsKeywords(TypedDict, total=False):
     end: Any
     reverse: bool | None
     laps: Quantity
-    frame_start: Quantity
-    frame_end: Quantity
+    frame_start: Quantity | Mapping[str, str]
+    frame_end: Quantity | Mapping[str, str]
+    duration: Quantity
     speed: Quantity
     profile: Literal["constant", "accelerate", "sine", "ease", "curve", "fastest", "gravity", "lens", "keyed", "follow"] | Callable[..., Any] | None
     speed_start: Quantity
@@ -70,6 +73,7 @@ class SettingsKeywords(TypedDict, total=False):
     leader: Any
     gap: Quantity
     delay: Quantity
+    time_scale: Quantity
     waypoints: Sequence[WaypointKeywords | Mapping[str, Any]] | None
     continuity: Literal["position", "speed", "acceleration"] | None
     max_speed: Quantity

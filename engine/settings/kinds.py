@@ -15,10 +15,11 @@ from numbers import Real
 from typing import Any, TypeVar
 from unicodedata import category
 
-from ..bounds import LARGEST_NUMBER, MAX_LIST_ITEMS
+from ..bounds import LARGEST_NUMBER, LAST_FRAME, MAX_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
 from .places import CollectionReference, Distance, Fraction, Place, Reference, WaypointLabel, read_place
-from .units import LENGTH, NUMBER, Dimension
+from .times import Marker, read_frame_count, read_timecode
+from .units import FRAME, LENGTH, NUMBER, TIME, Dimension
 
 # An object, or its name -> the name to store. With a second argument of True, the same for a collection.
 NameOf = Callable[..., Any]
@@ -72,7 +73,7 @@ def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict
     """Return given values in their stored form. A value of None counts as not given."""
     declared = _declarations_for(record, given, within)
     return {
-        name: declared[name].kind.store(value, _named(name, within), name_of)
+        name: declared[name].kind.store(value, named(name, within), name_of)
         for name, value in given.items()
         if value is not None
     }
@@ -80,7 +81,7 @@ def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict
 
 def parse_record(record: Callable[..., Record], stored: Any, within: str = "", **extra: Any) -> Record:
     declared = _declarations_for(record, stored, within)
-    parsed = {name: declared[name].kind.parse(value, _named(name, within)) for name, value in stored.items()}
+    parsed = {name: declared[name].kind.parse(value, named(name, within)) for name, value in stored.items()}
     return record(**parsed, **extra)
 
 
@@ -122,6 +123,39 @@ class Integer(Number):
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         return self.parse(value, what)
+
+
+@dataclass(frozen=True)
+class Time(Number):
+    """Seconds, or text in frames, which is parsed to a `FrameCount`."""
+
+    dimension: Dimension = TIME
+
+    def parse(self, value: Any, what: str) -> Any:
+        if not isinstance(value, str) or (count := read_frame_count(value)) is None:
+            return super().parse(value, what)
+        Number(minimum=0 if self.minimum == 0 else -LARGEST_NUMBER, positive=self.positive).parse(count.frames, what)
+        return count if count.frames else 0.0
+
+
+@dataclass(frozen=True)
+class Frame(Number):
+    """A frame's number, or a `Timecode`, or a `Marker`, which is given as {"marker": name}."""
+
+    dimension: Dimension = FRAME
+    minimum: float = -LAST_FRAME
+    maximum: float = LAST_FRAME
+
+    def parse(self, value: Any, what: str) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"marker"}:
+            return Marker(Text().parse(value["marker"], f"The marker of {what}"))
+        timecode = read_timecode(value) if isinstance(value, str) else None
+        return timecode or super().parse(value, what)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping):
+            return {"marker": self.parse(value, what).name}
+        return super().store(value, what, name_of)
 
 
 class SplineNumber(Kind):
@@ -368,7 +402,7 @@ def _items(value: Any, what: str, expected: str = "a list", count: int | None = 
     return list(value)
 
 
-def _named(name: str, within: str) -> str:
+def named(name: str, within: str) -> str:
     return f"{name} of {within}" if within else name
 
 

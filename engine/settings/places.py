@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .units import LENGTH, split_number
 
-_POINT = re.compile(r"\s*point\s+([0-9]{1,9})\s*", re.IGNORECASE)
+_POINT = re.compile(r"\s*point\s+([0-9]{1,9}(?:\.[0-9]+)?)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,12 @@ class Fraction:
 
 @dataclass(frozen=True)
 class Point:
-    index: int
+    """A control point. The fraction of an index is that share of the length of the segment after it."""
+
+    index: float
 
     def __str__(self) -> str:
-        return f"point {self.index}"
+        return f"point {self.index:.12g}"
 
 
 Place = Distance | Fraction | Point | Reference
@@ -66,7 +68,7 @@ Place = Distance | Fraction | Point | Reference
 def read_place(text: str) -> Place:
     """Parse a place. Text that is not a distance, a percentage or a control point is an object's name."""
     if match := _POINT.fullmatch(text):
-        return Point(int(match[1]))
+        return Point(int(index) if (index := float(match[1])).is_integer() else index)
     if (metres := LENGTH.read(text)) is not None:
         return Distance(metres)
     if (parts := split_number(text)) is not None and parts[1] == "%":

@@ -20,16 +20,17 @@ OWN_SETTINGS = {
 }
 DECIDED_BY_PROFILE = {
     "fastest": ("speed",),
-    "gravity": ("speed", "frame_end", "waypoints", "slow_for_limits"),
+    "gravity": ("speed", "frame_end", "duration", "waypoints", "slow_for_limits", "time_scale"),
     "lens": ("waypoints",),
     "keyed": ("speed", "waypoints", "slow_for_limits"),
     "follow": ("speed", "waypoints", "slow_for_limits"),
 }
+ALTERNATIVES = {"frame_end": "duration", "duration": "frame_end"}  # a change to one takes the other's place
 REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "follow": "leader"}
 LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # those that the path decides
 ALL_LIMITS = (*LIMITS, "max_jerk", "max_pan")
 
-_ONE_MOMENT = 'needs one moment: a "frame", or a place "at" and perhaps "after".'
+_ONE_MOMENT = 'needs one moment: a "frame", a "time", or a place "at" and perhaps "after".'
 _ONE_DIRECTION = 'needs one direction: a "target", a "view", or "pan" and "pitch".'
 _AIMING_KEYS = ("target", "view", "pan", "pitch")
 _NO_AIM = 'would turn the rider, but the aim is "none". Use another aim.'
@@ -73,7 +74,8 @@ def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
 
 def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterable[str]) -> dict[str, Any]:
     """Apply changes to stored settings. Drop those `named` without a value, and those left with no effect."""
-    merged = {name: value for name, value in stored.items() if name not in named or name in changes} | dict(changes)
+    dropped = {*named, *(ALTERNATIVES.get(name) for name in changes)}
+    merged = {name: value for name, value in stored.items() if name not in dropped or name in changes} | dict(changes)
     settings = parse_unchecked(merged)
     return {name: value for name, value in merged.items() if name in changes or not why_ignored(name, settings)}
 
@@ -109,6 +111,8 @@ def has_effect(name: str, settings: Settings) -> bool:
 def excluded_keys(items: str, given: Container[str], settings: Settings) -> dict[str, str]:
     """Return the keys that an item of a list cannot have beside those `given`, each with the reason."""
     excluded = {}
+    if items == "waypoints" and "time" in given:
+        excluded["frame"] = "has both a frame and a time. Leave one out."
     if items == "waypoints" and "hold" in given:
         excluded["speed"] = "has both a hold and a speed, but a hold is at rest. Leave one out."
     if items == "waypoints" and settings.profile == "fastest":
@@ -118,7 +122,8 @@ def excluded_keys(items: str, given: Container[str], settings: Settings) -> dict
     elif items == "waypoints" and any(key in given for key in ("hold", "ease_in", "ease_out")):
         excluded["acceleration"] = "has an acceleration, but a hold or an ease has none at its end. Leave one out."
     if items == "looks":
-        excluded["frame" if "at" in given else "after"] = _ONE_MOMENT
+        moments = ["frame", "time"] if "at" in given else ["frame", "after"] if "time" in given else ["after"]
+        excluded |= dict.fromkeys(moments, _ONE_MOMENT)
         others = ["view", "pan", "pitch"] if "target" in given else ["pan", "pitch"] if "view" in given else []
         excluded |= dict.fromkeys(others, _ONE_DIRECTION)
         if not _turns(settings):
@@ -140,6 +145,8 @@ def _check_pace(settings: Settings) -> None:
             raise PathpaceError("missing_setting", f'The profile "{profile}" needs a {name}. Give one.')
     if settings.profile == "fastest" and all(getattr(settings, name) is None for name in LIMITS):
         raise PathpaceError("missing_setting", f'The profile "fastest" needs a limit. Give {listing(LIMITS, "or")}.')
+    if settings.duration is not None and settings.frame_end is not None:
+        raise _conflict("The move has both a frame_end and a duration. Leave one out.")
     if settings.gap and settings.delay:
         raise _conflict("A follower keeps a gap or a delay, not both. Leave one out.")
 
@@ -170,7 +177,7 @@ def _check_lists(settings: Settings) -> None:
             raise PathpaceError("missing_setting", f'waypoint {number} has no place. Give it "at", such as "50%".')
         _check_item("waypoints", number, waypoint, {"speed": 0, "acceleration": 0}, settings)
     for number, look in enumerate(settings.looks, 1):
-        if look.frame is None and look.at is None:
+        if look.frame is None and look.time is None and look.at is None:
             raise _conflict(f"look {number} {_ONE_MOMENT}")
         if not (look.aim or look.screen or look.focal_length or look.focus_target):
             raise _conflict(f"look {number} {_ONE_DIRECTION} Or give it a screen, focal_length or focus_target.")

@@ -55,10 +55,11 @@ _TIMES = _by_spelling({"s sec second seconds": 1.0, "ms": 1e-3, "min minute minu
 _SPEEDS = {f"{length}/{time}": size / period for length, size in _LENGTHS.items() for time, period in _TIMES.items()}
 
 NUMBER = Dimension("number", "", "2.5")
-FRAME = Dimension("frame", "", "48")
+TIME_SCALE = Dimension("number", "", "1.2")
+FRAME = Dimension("frame", "", '48, "00:00:02:00" or {"marker": "Beat"}')
 LENGTH = Dimension("length", "m", '"12 ft"', _LENGTHS)
 FOCAL_LENGTH = Dimension("focal length", "mm", '"50 mm"', {name: size * 1000 for name, size in _LENGTHS.items()})
-TIME = Dimension("time", "s", '"1.5 s"', _TIMES)
+TIME = Dimension("time", "s", '"1.5 s" or "12 frames"', _TIMES)
 SPEED = Dimension(
     "speed",
     "m/s",
@@ -88,4 +89,4 @@ JERK = Dimension(
 )
 
 # A move that takes k times as long has k to this power times each of these quantities.
-POWERS_OF_TIME = {TIME: 1, SPEED: -1, ANGULAR_SPEED: -1, ACCELERATION: -2, JERK: -3}
+POWERS_OF_TIME = {TIME: 1, TIME_SCALE: 1, SPEED: -1, ANGULAR_SPEED: -1, ACCELERATION: -2, JERK: -3}

@@ -72,17 +72,18 @@ class PlacedViews:
         return len(self.stops) > 0 and (self.has_pans or bool(self.stops_between(0, self.route.length)))
 
     def pan_seconds(self, leg: int) -> float:
+        scale = self.settings.time_scale
         if not self.settings.aims_by_views:
-            return MIN_PAN_SECONDS
+            return MIN_PAN_SECONDS * scale
         start, end = self.angles[:, leg : leg + 2].T[..., None]
         forward, up = pan_tilt.axes_of(start + (end - start) * smoothstep(np.linspace(0, 1, 258)))
         # A small turn moves the three axes by a root sum of squares that is √2 times its angle.
         moved = norm(np.diff(np.concatenate([forward, up, np.cross(forward, up, axis=0)])))
         rates = (
-            moved.max() / 2**0.5 / PAN_RATE,
+            moved.max() / 2**0.5 / PAN_RATE * scale,
             norm(np.diff(forward)).max() / (self.settings.max_pan or np.inf) * 1.0001,
         )
-        return max(MIN_PAN_SECONDS, 257 * float(max(rates)))
+        return max(MIN_PAN_SECONDS * scale, 257 * float(max(rates)))
 
     def stops_between(self, start: float, end: float) -> list[tuple[float, int]]:
         """Return the route distance and the view of each stop on the way from one route distance to another."""

@@ -89,7 +89,7 @@ def _stops_to_look(settings: Settings, timed_path: TimedPath) -> Cues:
     for lap in (-1, 0, 1) if timed_path.loops else (0,):
         for arrival, waypoint in stops:
             arrival += lap * timed_path.timing.duration
-            turn = waypoint.turn_time or TURN_TIME
+            turn = waypoint.turn_time or TURN_TIME * settings.time_scale
             if given and given[-1][0] >= arrival - turn:
                 given.pop()  # straight from the one before
             else:

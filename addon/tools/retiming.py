@@ -1,0 +1,214 @@
+"""Changes when stored moves play and how long they take, and fits the scene's range to them."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+
+import numpy as np
+
+from ...engine.bounds import LAST_FRAME
+from ...engine.errors import Notice, PathpaceError
+from ...engine.results.result import BakeResult
+from ...engine.settings.kinds import Number, Time
+from ...engine.settings.retiming import at_frame_rate, retimed
+from ...engine.settings.rules import parse_unchecked
+from ...engine.settings.times import FrameCount
+from ...engine.timing.timed_path import TimedPath
+from ...engine.trajectory.smoothing import BANK_SECONDS
+from ..baking import bake_moves
+from ..frame_rates import former_rate
+from ..planning import plan_trajectory
+from ..reading.request import BakeRequest
+from ..reading.schedule import LOCATION
+from ..scene import structs, world
+from ..scene.dependencies import Source, is_animated
+from ..scene.records import RiderRecords
+from ..scene.storage import MoveStore, SettingsDict, riders
+
+
+def retime_moves(
+    store: MoveStore, name: str | None = None, shift: float | str = 0, scale: float = 1
+) -> dict[str, BakeResult]:
+    """Bake one move, or all as one shot, `shift` frames later and `scale` times as long from its first frame."""
+    timeline = world.timeline(world.scene_of(store.rider.object))
+    shift, scale = _in_frames(shift, timeline.fps), Number(minimum=1e-6, maximum=1e6).parse(scale, "scale")
+    requests = {each: BakeRequest.of(store, store.moves[each]) for each in store.named(name)}
+    shift += min(each.clock.frame_start for each in requests.values()) * (1 - scale)
+    moves, notices, timings = {}, {}, {}
+    for each, request in requests.items():
+        _check_retimable(request, shift, scale)
+        timings[each] = timed_path_of(request)
+        moves[each] = retimed_settings(request, timings[each], shift, scale, timings[each].frame_end)
+        notices[each] = list(_retiming_notices(request, scale)) if (shift, scale) != (0, 1) else []
+    results = bake_moves(store, moves, notices)
+    for each, result in results.items():
+        if not notices[each] and not _same_pace(timings[each], result.trajectory.timed_path, shift, scale):
+            results[each] = result.with_warnings([_inexact("Its pace along the path has changed. Check the move")])
+    return results
+
+
+def keep_seconds(store: MoveStore, name: str | None = None) -> dict[str, BakeResult]:
+    """Rewrite the frames of one move or all, so that they take the seconds that they did at the former frame rate."""
+    record, moves = RiderRecords(store).of(), {}
+    for each in store.named(name):
+        request, move = BakeRequest.of(store, store.moves[each]), record.move(each)
+        if move is None or (old := former_rate(move, request.clock.fps)) is None:
+            continue
+        # A start that a marker or a timecode gives stays, and the other frames count from it.
+        origin, stored = request.scene.frame_start, request.stored
+        if not isinstance(request.as_given.frame_start, float | None):
+            origin = request.clock.frame_start
+        if request.settings.ends_with_scene and _takes_scene_end(request, timed_path_of(request)):
+            stored = stored | {"duration": (move.last - move.first) / old}
+        moves[each] = at_frame_rate(stored, request.clock.fps / old, origin)
+    return bake_moves(store, moves) if moves else {}
+
+
+def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
+    """Set the scene's range to the baked moves of these riders, and return any warnings.
+
+    A move that took its start or its end from the old range is given those frames, so that a rebake keeps it.
+    """
+    stores, scene = (store, *others), world.scene_of(store.rider.object)
+    spans, stretch = np.array([_played_frames(each) for each in stores]), world.stretch(scene)
+    first, last = math.floor(spans.min() / stretch + 1e-4), math.ceil(spans.max() / stretch - 1e-4)
+    first, last, old = max(first, 0), max(last, 0), (scene.frame_start, scene.frame_end)
+    if (first, last) == old:
+        return []
+    before = [_bound_to_scene(each) for each in stores]
+    with ExitStack() as undo:
+        # Each end pushes the other along, so the end is put out of the way first.
+        for name, frame in (("frame_end", LAST_FRAME), ("frame_start", first), ("frame_end", last)):
+            structs.override(scene, name, frame, undo)
+        for each, bound in zip(stores, before, strict=True):
+            if moves := dict(_kept_in_place(each, bound)):
+                bake_moves(each, moves)
+        undo.pop_all()
+    ours = [each.rider for each in stores]
+    strangers = (MoveStore.of(each) for each in riders(scene.objects) if each not in ours)
+    return [
+        Notice(
+            "scene_range_changed",
+            f"{each.rider} has a move that starts or ends with the scene, so its next bake will follow the new range. "
+            "Give it a frame_start and a frame_end to keep it.",
+        )
+        for each in strangers
+        if any(_follows_range(stored, first != old[0], last != old[1]) for stored in each.moves.values())
+    ]
+
+
+def _check_retimable(request: BakeRequest, shift: float, scale: float) -> None:
+    profile = request.settings.profile
+    if profile == "gravity" and scale != 1:
+        raise PathpaceError(
+            "cannot_retime",
+            "Gravity decides how long this move takes, so it can be shifted but not scaled. Change the scene's "
+            "gravity, or speed_start and friction.",
+        )
+    if profile == "keyed" and (shift, scale) != (0, 1):
+        raise PathpaceError(
+            "cannot_retime",
+            "The keys of its progress decide this move's pace. Move or scale those, and bake with their frames.",
+        )
+
+
+def _in_frames(shift: float | str, fps: float) -> float:
+    """Return a shift in frames. Text may give it as a time."""
+    if not isinstance(shift, str) or Number().dimension.read(shift) is not None:
+        return Number().parse(shift, "shift")
+    time = Time().parse(shift, "shift")
+    return time.frames if isinstance(time, FrameCount) else time * fps
+
+
+def timed_path_of(request: BakeRequest) -> TimedPath:
+    return plan_trajectory(request, RiderRecords(request.store)).timed_path
+
+
+def _takes_scene_end(request: BakeRequest, timed_path: TimedPath) -> bool:
+    """Tell whether the scene or the next move decides the end, and not the last waypoint or the speeds."""
+    beyond = timed_path.frame_end - request.clock.scene_end
+    return request.settings.ends_with_scene and min(abs(beyond), abs(beyond - 1)) < 1e-4
+
+
+def retimed_settings(
+    request: BakeRequest, timed_path: TimedPath, shift: float, scale: float, end: float
+) -> SettingsDict:
+    """Return settings in which frame f has become `f * scale + shift`, for a move that ends on the frame `end`."""
+    settings, start, defaults = request.settings, request.clock.frame_start, {}
+    if abs(start * scale + shift - start) > 1e-9:
+        defaults["frame_start"] = start
+    if _takes_scene_end(request, timed_path) and (shift, scale) != (0, 1):
+        defaults["frame_end"] = round(end, 6)
+    turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
+    if scale != 1 and (settings.bank or turns or (timed_path.views and len(timed_path.views.pans))):
+        defaults["time_scale"] = 1.0
+    stored = request.stored | {name: value for name, value in defaults.items() if name not in request.stored}
+    return retimed(stored, shift, scale, world.timeline(request.scene))
+
+
+def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
+    for role, _, node, _, sources in request.inputs:
+        moving = (each for each in sources if each != Source(request.rider))
+        if role not in ("wheel", "camera") and any(is_animated(*each) for one in moving for each in one.animated()):
+            whose = "What carries the rider" if role == "rider" else f"The {role} {node}"
+            yield _inexact(f"{whose} is animated. Shift and scale that animation too, and bake again")
+    smoothing = request.settings.smoothing
+    if request.settings.bank and scale != 1 and min(smoothing, smoothing * scale) < BANK_SECONDS:
+        yield _inexact(f"Its bank still eases over {BANK_SECONDS:g} s, so the lean differs where a turn begins")
+
+
+def _inexact(cause: str) -> Notice:
+    return Notice("retime_inexact", f"The retimed move is not the same shot. {cause}.")
+
+
+def _same_pace(old: TimedPath, new: TimedPath, shift: float = 0.0, scale: float = 1.0) -> bool:
+    frames = np.linspace(old.frame_start, old.frame_end, 257)
+    ends = np.allclose(frames[[0, -1]] * scale + shift, (new.frame_start, new.frame_end), rtol=0, atol=0.05)
+    miss = np.abs(old.distance(frames) - new.distance(frames * scale + shift)).max()
+    return bool(ends and miss <= 1e-3 * old.timing.travelled + 1e-6)
+
+
+def _played_frames(store: MoveStore) -> tuple[float, float]:
+    """Return the first and last frame of a rider's moves, without the frame on which a loop is back at its start."""
+    record = RiderRecords(store).of()
+    moves = sorted(filter(None, map(record.move, store.named(None))), key=record.extent)
+    if not moves:
+        raise PathpaceError("no_such_move", f"The moves of {store.rider} have no keys. Bake them first.")
+    first, last = record.extent(moves[0])[0], record.extent(moves[-1])[1]
+    timed_path = timed_path_of(BakeRequest.of(store, store.moves[moves[-1].name]))
+    loops = timed_path.loops
+    if len(moves) > 1:
+        start, end = record.end_values(moves[0], LOCATION, 0), record.end_values(moves[-1], LOCATION, -1)
+        returns = start is not None and end is not None and np.allclose(start, end, rtol=1e-6, atol=1e-4)
+        loops = returns and timed_path.route.path.closed
+    return first, max(first, math.ceil(last - 1e-4) - 1) if loops else last
+
+
+def _follows_range(stored: SettingsDict, start: bool = True, end: bool = True) -> bool:
+    return (start and "frame_start" not in stored) or (end and parse_unchecked(stored).ends_with_scene)
+
+
+def _bound_to_scene(store: MoveStore) -> dict[str, tuple[BakeRequest, str, TimedPath]]:
+    """Return the request, the fingerprint and the timing of each move that may depend on the scene's range."""
+    requests = {name: BakeRequest.of(store, stored) for name, stored in store.moves.items() if _follows_range(stored)}
+    return {name: (request, request.fingerprint, timed_path_of(request)) for name, request in requests.items()}
+
+
+def _kept_in_place(
+    store: MoveStore, before: dict[str, tuple[BakeRequest, str, TimedPath]]
+) -> Iterator[tuple[str, SettingsDict]]:
+    """Yield the moves that the new range has put out of date, with settings that give what they gave before."""
+    started = {
+        name: old.stored | {"frame_start": old.clock.frame_start}
+        for name, (old, _, _) in before.items()
+        if "frame_start" not in old.stored and old.scene.frame_start != old.clock.frame_start
+    }
+    store = store.with_moves(started)
+    for name, (old, fingerprint, timed_path) in before.items():
+        request = BakeRequest.of(store, store.moves[name])
+        if request.fingerprint == fingerprint:
+            continue
+        same = not old.settings.ends_with_scene
+        with suppress(PathpaceError):  # the new range may leave it no time
+            same = same or _same_pace(timed_path, timed_path_of(request))
+        yield name, request.stored if same else request.stored | {"frame_end": round(timed_path.frame_end, 6)}
