@@ -91,10 +91,19 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
             frame = problem.inputs.clock.scene_end if settings.frame_end is None else settings.frame_end
             whose = " as frame_end"
 
+        in_seconds = (settings.waypoints[timed[0]].time if timed else settings.duration) is not None
+
         def works_on(new: float) -> bool:
             if timed:
                 return works(_with_waypoint(settings, timed[0], frame=round(new)))
             return works(replace(settings, frame_end=round(new)))
+
+        def as_time(found: int, direction: int) -> str:
+            seconds = (rounded_up if direction > 0 else rounded_down)(problem.seconds(found), 4)
+            new = problem.frame(seconds)
+            if not works(_with_waypoint(settings, timed[0], frame=new) if timed else replace(settings, frame_end=new)):
+                return ""
+            return f"a time of {seconds:g} s{whose}" if timed else f"a duration of {seconds:g} s"
 
         # Later arrivals may leave only a narrow window of valid frames, so the search steps grow slowly.
         frame = frame if near is None else math.floor(near)
@@ -104,7 +113,8 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
             while step <= farthest:
                 tried = frame + direction * step
                 if works_on(tried):
-                    return f"frame {round(bisect_to_valid(works_on, failed, tried, 0.4))}{whose}"
+                    found = round(bisect_to_valid(works_on, failed, tried, 0.4))
+                    return (in_seconds and as_time(found, direction)) or f"frame {found}{whose}"
                 failed, step = tried, math.ceil(step * (1.3 if step < 4 * span else 3))
         return ""
 

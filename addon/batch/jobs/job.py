@@ -9,7 +9,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
-from ....engine.settings.kinds import Declaration, Kind, ObjectRef, Text
+from ....engine.settings.kinds import Declaration, Flag, Kind, ObjectRef, Text
 from .paths import names_in
 from .values import from_text
 
@@ -46,6 +46,7 @@ OWN_FIELDS = {
     "scene": Declaration(SceneName(), None, "Scene", "Scene for frames and units. By default, the active one"),
     "object": Declaration(ObjectRef("rider"), None, "Object", "The object to move. By default, all with stored moves"),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
+    "scene_range": Declaration(Flag(), None, "Scene Range", "Set the scene's range to the moves after baking"),
 }
 FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS
 

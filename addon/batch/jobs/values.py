@@ -35,7 +35,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return BOOLEAN_WORDS.get(text.strip().casefold(), text)
     if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Numbers):
         return parse_json(text, name)
-    if isinstance(kind, kinds.ObjectRef | kinds.Profile) and re.match(r'\s*\{\s*"', text):
+    if isinstance(kind, kinds.ObjectRef | kinds.Profile | kinds.Frame) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
     if is_quantity(text, kind):
         return _plain_number(_with_decimal_point(text, name, decimal_mark))

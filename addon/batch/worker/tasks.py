@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import bpy
@@ -17,6 +17,7 @@ from ...ordering import in_baking_order, needs
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
+from ...tools.retiming import fit_scene_range
 from ..files import check_writable, identity, stamp, write_whole
 from ..pools import Answer
 from .blendfiles import file_notices, open_blend, scene_named, working_in
@@ -67,6 +68,8 @@ class Task:
             # The follower of a leader that failed would only add an error that misleads.
             if not any(self.faults) or not any(map(self._has_failed, needs(store))):
                 self._bake(self._plans[store.rider])
+        if not any(self.faults):
+            self._fit_scene_ranges()
 
     def moves_for(self, destination: str, output: str) -> list[Baked]:
         by_job = zip(self._jobs, self.baked, strict=True)
@@ -97,6 +100,19 @@ class Task:
         with self._recording_faults(list(plan.jobs.values())), working_in(plan.scene):
             for name, result in bake_moves(plan.store, plan.moves).items():
                 self.baked[plan.jobs[name]].append(Baked(plan.store.with_moves(plan.moves), name, plan.scene, result))
+
+    def _fit_scene_ranges(self) -> None:
+        """Fit each scene to all the riders whose jobs ask for it."""
+        asking = [index for index, job in enumerate(self._jobs) if job.get("scene_range")]
+        for scene in dict.fromkeys(move.scene for index in asking for move in self.baked[index]):
+            fitted = dict.fromkeys(move.rider for index in asking for move in self.baked[index] if move.scene == scene)
+            with self._recording_faults(asking), working_in(scene):
+                notices = fit_scene_range(*map(MoveStore.of, fitted))
+                for index in asking:
+                    self.baked[index] = [
+                        replace(move, result=move.result.with_warnings(notices)) if move.scene == scene else move
+                        for move in self.baked[index]
+                    ]
 
     def _has_failed(self, rider: Node) -> bool:
         return rider in self._plans and any(self.faults[index] for index in self._plans[rider].jobs.values())

@@ -1,0 +1,51 @@
+"""Durations, markers, retiming, frame rates and the scene's range, judged by what Blender plays."""
+
+import numpy as np
+import pytest
+import scenes
+
+import pathpace
+from pathpace.addon.scene.nodes import Node
+from pathpace.addon.scene.storage import MoveStore
+from pathpace.addon.tools.retiming import keep_seconds
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"profile": "ease", "ease_in": "12f", "speed": 8, "bank": 1, "smoothing": 1},
+        {"profile": "fastest", "max_speed": 9, "max_acceleration": 4, "max_cornering": 6},
+        {"duration": 9, "waypoints": [{"at": "point 2.5", "time": 3, "hold": 1, "look_at": "Car"}]},
+    ],
+)
+def test_a_retimed_move_is_the_same_shot(camera, car, rail, settings):
+    frames = np.arange(1, pathpace.bake(camera, rail, **settings).frame_end, 7).round()
+    before = scenes.played(camera, frames)
+    pathpace.retime(camera, shift=40, scale=2)
+    assert scenes.played(camera, 2 * frames + 39) == pytest.approx(before, abs=2e-3)
+
+
+def test_markers_timecodes_and_fractional_points(scene, car, refused):
+    scene.timeline_markers.new("Beat", frame=30)
+    rail = scenes.poly([(0, 0, 0), (2, 0, 0), (10, 0, 0)])
+    pathpace.bake(car, rail, frame_end="00:02+12", waypoints=[{"at": "point 1.25", "frame": {"marker": "Beat"}}])
+    assert scenes.positions(car, [30, 60])[:, 0] == pytest.approx([4, 10], abs=1e-5)
+    with refused("cannot_retime", "Beat"):
+        pathpace.retime(car, shift=5)
+    with refused("no_such_marker", "Beat"):
+        pathpace.rebake(car, frame_end={"marker": "Beet"})
+
+
+def test_a_new_frame_rate_warns_and_the_seconds_can_be_kept(scene, car):
+    pathpace.bake(car, scenes.line(10), frame_end=49)
+    scene.render.fps = 30
+    assert [each.code for each in pathpace.rebake(car)["Move"].warnings] == ["frame_rate_changed"]
+    keep_seconds(MoveStore.of(Node(car)))
+    assert scenes.positions(car, [31])[0, 0] == pytest.approx(5)
+
+
+def test_the_scene_range_leaves_out_the_repeated_frame_of_a_loop(scene, car):
+    pathpace.bake(car, scenes.circle(3), frame_start=11, duration=2, scene_range=True)
+    assert (scene.frame_start, scene.frame_end) == (11, 58)
+    assert pathpace.rebake(car)["Move"].frame_end == 59
