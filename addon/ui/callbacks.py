@@ -37,3 +37,22 @@ def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:
 def waypoint_labels(look: Any, context: Any, text: str) -> list[str]:
     move = look.id_data.path_resolve(look.path_from_id().rpartition(".")[0])
     return [waypoint.label for waypoint in move.waypoints if waypoint.label]
+
+
+def closes_others(own: str, others: list[str]) -> Callable[[Any, Any], None]:
+    def close(panel: Any, context: Any) -> None:
+        for other in others if getattr(panel, own) else ():
+            setattr(panel, other, False)
+
+    return close
+
+
+def ease_changed(name: str) -> Callable[[Any, Any], None]:
+    """Make an ease time that is edited work beside waypoints, also in a move that a script made without that."""
+
+    def update(group: Any, context: Any) -> None:
+        if getattr(group, f"use_{name}") and hasattr(group, "ease_at_stops"):
+            group.ease_at_stops = True
+        notify()
+
+    return update

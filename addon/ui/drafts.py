@@ -11,7 +11,7 @@ from bpy.types import PropertyGroup
 from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS, Look, Settings, View, Waypoint, Wheel
 from ...engine.settings.places import CollectionReference
-from ...engine.settings.rules import excluded_keys, has_effect, parse_unchecked
+from ...engine.settings.rules import ALL_LIMITS, excluded_keys, has_effect, parse_unchecked
 from ..reading.camera import is_perspective
 from ..reading.views import VIEW_TYPES
 from ..scene import world
@@ -22,6 +22,8 @@ from . import callbacks, fields, speed_widget
 WALKING_PACE = 1.4
 NEED_A_CAMERA = ("focus", "focus_target")
 NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom")
+# These are on in a new move, and wherever they make no difference yet. They are stored once they do.
+ON_IN_PANEL = ("slow_for_limits", "ease_at_stops")
 
 
 class PathpaceMove(PropertyGroup):
@@ -32,6 +34,7 @@ class PathpaceMove(PropertyGroup):
         "baked_as": props.StringProperty(override=OVERRIDABLE),  # its stored name, if it has been baked
         "source": props.StringProperty(override=OVERRIDABLE),  # the stored settings that it was filled from
         "baseline": props.StringProperty(override=OVERRIDABLE),  # what `read` gave just after that
+        "awaits_path": props.BoolProperty(override=OVERRIDABLE),  # to see whether it starts where another move ends
     }
 
 
@@ -91,12 +94,18 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     draft.frame_start, draft.frame_end = scene.frame_start, scene.frame_end
     draft.speed = draft.speed_end = draft.max_speed = WALKING_PACE / world.metres_per_unit(scene)
     fill(draft, store.stored(given), store)
+    for name in ON_IN_PANEL:
+        setattr(draft, name, True)
     panel.moves_index = len(panel.moves) - 1
     return draft
 
 
 def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
-    fields.fill_group(draft, parse_unchecked(stored), world.scale_of(store.rider.object), store.resolver)
+    settings = parse_unchecked(stored)
+    fields.fill_group(draft, settings, world.scale_of(store.rider.object), store.resolver)
+    for name in ON_IN_PANEL:
+        if not applies(name, draft, in_use(draft)):
+            setattr(draft, name, True)
     draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
 
 
@@ -197,6 +206,10 @@ def _choices(leg_profiles: frozenset[str], **choices: Any) -> Settings:
 
 def applies(name: str, draft: Any, used: Settings) -> bool:
     if name == "screen" and not _watches_a_target(draft):
+        return False
+    if name == "slow_for_limits" and not any(getattr(draft, f"use_{limit}") for limit in ALL_LIMITS):
+        return False
+    if name == "ease_at_stops" and not (draft.waypoints and draft.profile == "ease"):
         return False
     return has_effect(name, used) and _suits_rider(name, draft)
 

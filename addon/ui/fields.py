@@ -4,6 +4,7 @@ Properties hold Blender's units, so that it displays them in the scene's units. 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -13,9 +14,10 @@ from bpy.types import Collection, NodeTree, Object, PropertyGroup
 
 from ...engine.settings import Reference, View, kinds, units
 from ...engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
+from ...engine.settings.rules import ALL_LIMITS
 from ..reading.paths import PATH_TYPES
 from ..reading.views import VIEW_TYPES
-from ..scene.nodes import ObjectResolver
+from ..scene.nodes import Node, ObjectResolver
 from ..scene.storage import OVERRIDABLE
 from ..scene.world import as_typed
 from . import callbacks, speed_widget
@@ -26,11 +28,15 @@ UNITS: dict[units.Dimension, dict[str, Any]] = {
     units.ACCELERATION: {"unit": "ACCELERATION"},
     units.TIME: {"unit": "TIME_ABSOLUTE"},
     units.ANGLE: {"subtype": "ANGLE", "step": 100},
+    units.ANGULAR_SPEED: {"subtype": "ANGLE", "step": 100, "precision": 1},
+    units.JERK: {"unit": "ACCELERATION"},
     units.FRAME: {"step": 100, "precision": 1},
     units.FOCAL_LENGTH: {"unit": "CAMERA", "step": 100, "precision": 1},
 }
-FIRST_VALUES = {units.FOCAL_LENGTH: 50.0}  # of numbers that have no default, when their checkbox is first ticked
-SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION)
+UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s"}  # Blender has no unit for these
+# Numbers that have no default start from these, if the move uses no value.
+FIRST_VALUES = {units.FOCAL_LENGTH: 50.0, units.ANGULAR_SPEED: math.radians(30)}
+SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION, units.JERK)
 # These numbers are stored in .blend files.
 UNSET, SAMPLED = 100, 101
 PLACE_KINDS = [
@@ -88,6 +94,7 @@ class NumberField(Field):
 
     def properties(self) -> dict[str, Any]:
         kind = self.kind
+        update = {"update": callbacks.ease_changed(self.name)} if self.name in ("ease_in", "ease_out") else {}
         if isinstance(kind, kinds.Integer):
             declared = self.prop(
                 props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum)
@@ -96,10 +103,10 @@ class NumberField(Field):
             minimum, default = 1e-6 if kind.positive else kind.minimum, self.declared.default
             if default is None:
                 default = FIRST_VALUES.get(kind.dimension, float(kind.minimum >= 0 or kind.positive))
-            declared = self.prop(
-                props.FloatProperty, min=minimum, max=kind.maximum, default=default, **UNITS.get(kind.dimension, {})
-            )
-        return {self.name: declared} | ({f"use_{self.name}": self.prop(props.BoolProperty)} if self.optional else {})
+            options = UNITS.get(kind.dimension, {}) | update
+            declared = self.prop(props.FloatProperty, min=minimum, max=kind.maximum, default=default, **options)
+        checkbox = {f"use_{self.name}": self.prop(props.BoolProperty, **update)} if self.optional else {}
+        return {self.name: declared} | checkbox
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         if self.optional:
@@ -107,20 +114,36 @@ class NumberField(Field):
         if value is not None:
             setattr(group, self.name, value / scale if self.kind.dimension in SCALED else value)
 
+    def suggest(self, group: Any, value: float, scale: float) -> bool:
+        """Put a value in the field, unless it is ticked. Return whether it holds that value now."""
+        if getattr(group, f"use_{self.name}"):
+            return False
+        value = value / scale if self.kind.dimension in SCALED else value
+        if not math.isclose(getattr(group, self.name), value, rel_tol=2e-7, abs_tol=1e-6):  # each write is an update
+            setattr(group, self.name, value)
+        return True
+
     def read(self, group: Any, scale: float) -> Any:
         if self.optional and not getattr(group, f"use_{self.name}"):
             return None
         value = _tidy(getattr(group, self.name), scale if self.kind.dimension in SCALED else 1)
         return None if not self.optional and math.isclose(value, self.declared.default, rel_tol=1e-6) else value
 
-    def draw(self, layout: Any, group: Any) -> None:
+    def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
+        """Draw the number. One that is not ticked is greyed, and is shown only if it `is_known` to be what is used."""
         if not self.optional:
             return super().draw(layout, group)
-        row = layout.row(align=True, heading=self.declared.label)
+        row = labelled_row(layout, self.declared.label)
         row.prop(group, f"use_{self.name}", text="")
         value = row.row(align=True)
-        value.active = getattr(group, f"use_{self.name}")
-        value.prop(group, self.name, text="")
+        value.enabled = getattr(group, f"use_{self.name}")
+        if value.enabled or is_known:
+            self.draw_value(value, group)
+        else:
+            value.label(text="No limit" if self.name in ALL_LIMITS else "Automatic")
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        layout.prop(group, self.name, text=UNIT_LABELS.get(self.kind.dimension, ""))
 
 
 class NumbersField(Field):
@@ -416,6 +439,16 @@ def fill_group(group: Any, record: Any, scale: float, resolver: ObjectResolver) 
 
 def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
     return {name: value for name, field in fields_of(record).items() if (value := field.read(group, scale)) is not None}
+
+
+def nodes_in(group: Any, record: type) -> Iterator[Node]:
+    """Yield every object or bone that a group's fields point to, also in its lists."""
+    for name, field in fields_of(record).items():
+        if isinstance(field, ObjectField) and (obj := getattr(group, name)) is not None:
+            yield Node(obj, getattr(group, f"{name}_bone") or None)
+        elif isinstance(field, ListField):
+            for item in getattr(group, name):
+                yield from nodes_in(item, field.kind.record)
 
 
 def labelled_row(layout: Any, text: str) -> Any:

@@ -29,7 +29,7 @@ class PATHPACE_UL_moves(UIList):
         )
         layout.prop(item, "title", text="", emboss=False, icon=mark)
         if state.report:
-            _note(layout, f"{frame_text(state.report['frame_start'])} - {frame_text(state.report['frame_end'])}")
+            draw_note(layout, f"{frame_text(state.report['frame_start'])} - {frame_text(state.report['frame_end'])}")
 
 
 class PATHPACE_UL_items(UIList):
@@ -44,7 +44,7 @@ class PATHPACE_UL_items(UIList):
                 icon="MESH_CIRCLE",
                 translate=False,
             )
-            _note(layout, "Steers" if item.steer else "")
+            draw_note(layout, "Steers" if item.steer else "")
         elif name == "looks_index":
             layout.label(text=look_title(data, item), icon="HIDE_OFF", translate=False)
             _frame_note(layout, context, data, "looks", index)
@@ -58,7 +58,7 @@ class PATHPACE_UL_items(UIList):
             rider = selection.shown_rider(context)
             preview = status.status_of(rider, data).preview if rider else None
             if preview is not None and index < len(preview.arrivals):
-                _note(layout, frame_text(preview.arrivals[index].frame))
+                draw_note(layout, frame_text(preview.arrivals[index].frame))
 
 
 def look_title(draft: Any, look: Any) -> str:
@@ -94,7 +94,8 @@ def draw_view(layout: Any, context: Any, draft: Any, view: Any, index: int) -> N
 def draw_list(layout: Any, draft: Any, name: str) -> Any:
     """Gives the chosen item, if there is one."""
     items, row = getattr(draft, name), layout.row()
-    row.template_list("PATHPACE_UL_items", name, draft, name, draft, f"{name}_index", rows=4 if len(items) > 1 else 2)
+    rows = 4 if len(items) > 1 else 2
+    row.template_list("PATHPACE_UL_items", name, draft, name, draft, f"{name}_index", rows=rows, maxrows=rows)
     buttons = row.column(align=True)
     changes = {"ADD": "ADD", "REMOVE": "REMOVE"} | ({"UP": "TRIA_UP", "DOWN": "TRIA_DOWN"} if len(items) > 1 else {})
     for change, icon in changes.items():
@@ -112,10 +113,10 @@ def draw_list(layout: Any, draft: Any, name: str) -> Any:
 def _frame_note(layout: Any, context: Any, draft: Any, items: str, index: int) -> None:
     rider = selection.shown_rider(context)
     if rider is not None and (frame := row_frames(rider, draft, items).get(index)) is not None:
-        _note(layout, frame_text(frame))
+        draw_note(layout, frame_text(frame))
 
 
-def _note(layout: Any, text: str) -> None:
+def draw_note(layout: Any, text: str) -> None:
     row = layout.row()
     row.alignment = "RIGHT"
     row.label(text=text, translate=False)

@@ -1,6 +1,5 @@
 """Bake, Clear, and the buttons of the panel's lists."""
 
-import math
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -23,6 +22,7 @@ from ..tools.following_keys import settings_on, slid_span
 from ..tools.progress import add_progress
 from . import callbacks, drafts, selection, status
 from .draft_baking import DraftRequest
+from .next_move import add_next_move
 from .wording import in_panel_words
 
 LISTS = ("waypoints", "looks", "wheels", "views", "path_views")
@@ -174,7 +174,7 @@ class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
 
 
 class PATHPACE_OT_add_move(Undoable, Operator):
-    """Add a move. It starts after the last one, on the selected curve"""
+    """Add a move. It starts after the last one, on the selected curve, with the same aim, lens and ride"""
 
     bl_idname = "pathpace.add_move"
     bl_label = "Add Move"
@@ -187,11 +187,7 @@ class PATHPACE_OT_add_move(Undoable, Operator):
         rider = selection.shown_rider(context)
         assert rider is not None
         drafts.sync(rider)
-        given: dict[str, Any] = {"path": selection.selected_path(context)}
-        if ends := [move.last for move in RiderRecords(MoveStore.of(rider)).of().moves]:
-            start, scene_end = math.floor(max(ends)) + 1, world.scene_of(rider.object).frame_end
-            given |= {"frame_start": start, "frame_end": start + 99 if start >= scene_end else None}
-        drafts.add_draft(rider, given)
+        add_next_move(rider, selection.selected_path(context))
 
 
 class PATHPACE_OT_remove_move(OnDraft, Operator):

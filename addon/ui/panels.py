@@ -1,22 +1,44 @@
-"""The sidebar. It draws drafts and their cached statuses, and computes nothing."""
+"""The sidebar: a head of fixed height, a tab, and last the messages, so that they shift no control.
+
+It draws drafts and their cached statuses, and computes nothing.
+"""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
-from bpy.types import Panel
+from bpy import props
+from bpy.types import Panel, PropertyGroup
 
-from ...engine.settings import Look, Settings, View, Waypoint, Wheel
-from ...engine.settings.rules import LIMITS
-from ...engine.settings.units import STANDARD_GRAVITY
-from ..reading.camera import is_perspective
-from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import stored_text
-from . import drafts, fields, lists, live, selection
-from .preset_menu import PATHPACE_PT_presets
+from . import callbacks, drafts, live, sections, selection
+from .messages import Message, draw_messages, messages_of
+from .preset_menu import MANAGER, PATHPACE_PT_presets
 from .status import Status, status_of
-from .wording import draw_message, frame_text, length_text, speed_text
+from .tabs import OPEN_AT_FIRST, TABS
+from .wording import UNKNOWN, draw_message, frame_text, speed_text
+
+POPOVER_UNITS = 16  # of 20 pixels
+
+
+def _switches() -> dict[str, Any]:
+    switches = {"show_more": props.BoolProperty(name="More", description="Show the settings that are seldom needed")}
+    for tab in TABS.values():
+        folding = [each for each in tab.sections if each.label]
+        for each in folding:
+            closing = callbacks.closes_others(each.switch, [other.switch for other in folding if other != each])
+            switches[each.switch] = props.BoolProperty(
+                name=each.label, description="Show this section", default=each.label in OPEN_AT_FIRST, update=closing
+            )
+    return switches
+
+
+class PathpacePanel(PropertyGroup):
+    """Which tab and which sections are open."""
+
+    __annotations__ = _switches() | {
+        "tab": props.EnumProperty(name="Tab", items=[(key, tab.label or "More", tab.help) for key, tab in TABS.items()])
+    }
 
 
 class Sidebar(Panel):
@@ -40,290 +62,129 @@ class PATHPACE_PT_main(Sidebar):
             return
         if not drafts.is_synced(rider):
             live.refresh_soon()
-        row = layout.row()
+        row = layout.row(align=True)
         row.label(
             text=rider.bone or rider.object.name, icon="BONE_DATA" if rider.bone else "OBJECT_DATA", translate=False
         )
-        draft = drafts.active_draft(rider)
-        if draft is None:
-            path = selection.selected_path(context)
-            if path is None:
-                draw_message(layout, context, "Add the views to pass through, or select a curve too.", "INFO")
-                layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
-            else:
-                layout.label(text=path.name, icon="CURVE_DATA", translate=False)
-                _buttons(layout, can_clear=False)
-            layout.operator("pathpace.add_move", icon="ADD")
+        if (draft := drafts.active_draft(rider)) is None:
+            _first_steps(layout, context)
             return
         row.prop(context.scene, "pathpace_overlay", text="", icon="OVERLAY")
-        panel, row = rider.struct.pathpace, layout.row()
-        row.template_list("PATHPACE_UL_moves", "", panel, "moves", panel, "moves_index", rows=2)
-        buttons = row.column(align=True)
-        buttons.operator("pathpace.add_move", text="", icon="ADD")
-        buttons.operator("pathpace.remove_move", text="", icon="REMOVE")
-        _buttons(layout, can_clear=bool(stored_text(rider)))
-        layout.prop(panel, "live")
-        _messages(layout, context, status_of(rider, draft), panel.live)
+        state = status_of(rider, draft)
+        messages = messages_of(draft, state, rider.struct.pathpace.live)
+        _moves(layout, rider, draft)
+        _buttons(layout, rider)
+        _summary(layout.box(), context, state, messages)
+        move = sections.Drawn(context, draft, state, drafts.in_use(draft))
+        for section in TABS[_tabs(layout, context)].sections:
+            sections.draw_section(layout, move, section)
+        if any(message.text for message in messages):
+            layout.separator()
+            draw_messages(layout.box(), context, messages)
 
 
-class Section(Sidebar):
-    """A sub-panel for the chosen move. By default it shows those of its `settings` that have an effect."""
+class PATHPACE_PT_messages(Panel):
+    """Show what there is to say about this move"""
 
-    bl_parent_id = "PATHPACE_PT_main"
-    bl_options = {"DEFAULT_CLOSED"}
-    settings: tuple[str, ...] = ()
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        draft = drafts.active_draft(selection.shown_rider(context))
-        return draft is not None and (not cls.settings or bool(_applying(cls.settings, draft)))
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "HEADER"
+    bl_label = "Messages"
+    bl_ui_units_x = POPOVER_UNITS
 
     def draw(self, context: Any) -> None:
         rider = selection.shown_rider(context)
-        assert rider is not None
-        layout: Any = self.layout
-        draft = drafts.active_draft(rider)
-        layout.use_property_split, layout.use_property_decorate = True, False
-        self.draw_move(context, layout.column(), draft, status_of(rider, draft))
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        _draw_fields(layout, draft, Settings, _applying(self.settings, draft))
-
-
-class PATHPACE_PT_path(Section):
-    bl_label = "Path"
-    bl_options = set()
-    settings = ("path", "reverse")
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        _draw_fields(layout, draft, Settings, ["path"])
-        if draft.path_kind != "OBJECT":
-            self.draw_views(context, layout, draft)
-        elif draft.path is None:
-            layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
-        _draw_fields(layout, draft, Settings, ["reverse"])
-        if draft.path_kind == "OBJECT" and draft.path is not None and not draft.path.users_collection:
-            draw_message(layout, context, "This path has been deleted, and lives on only here.", "INFO")
-        if state.preview is not None:
-            _figures(layout, {"Length": length_text(state.preview.timed_path.route.path.length, context.scene)})
-
-    def draw_views(self, context: Any, layout: Any, draft: Any) -> None:
-        views = drafts.path_views(draft)
-        if draft.path_kind == "COLLECTION":
-            rows = layout.box().column(align=True) if views else layout
-            for index, view in enumerate(views):
-                lists.draw_view(rows.row(align=True), context, draft, view, index)
-        elif (row := lists.draw_list(layout, draft, "path_views")) is not None:
-            layout.separator()
-            fields.VIEW_FIELD.draw(layout, row)
-            if row.view is not None and is_perspective(Node(row.view)):
-                layout.prop(row.view.data, "lens")
-        layout.separator()
-        layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
-        if len(views) > 1:
-            layout.operator("pathpace.convert_to_curve", icon="CURVE_BEZCURVE")
-
-
-class PATHPACE_PT_range(Section):
-    bl_label = "Range"
-    bl_parent_id = "PATHPACE_PT_path"
-    settings = ("spline", "start", "end", "laps")
-
-
-class PATHPACE_PT_pace(Section):
-    bl_label = "Pace"
-    bl_options = set()
-    settings = ("profile", "speed_curve", "leader", "gap", "delay", "progress", "frame_start", "frame_end", "speed")
-    settings += ("speed_start", "speed_end", "ease_in", "ease_out", "friction")
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        super().draw_move(context, layout, draft, state)
-        if draft.profile == "keyed" and not draft.progress:
-            layout.operator("pathpace.add_progress", icon="KEY_HLT")
-        if draft.profile == "lens" and draft.aim != "target":
-            _draw_fields(layout, draft, Settings, ["target"])
-        if draft.profile == "fastest":
-            _draw_fields(layout, draft, Settings, LIMITS)
-        if state.preview is not None:
-            timed_path = state.preview.timed_path
-            figures = {"Duration": f"{timed_path.timing.duration:.2f} s", "Ends on": frame_text(timed_path.frame_end)}
-            _figures(layout, figures | {"Top Speed": speed_text(timed_path.peaks.max_speed.value, context.scene)})
-
-
-class PATHPACE_PT_waypoints(Section):
-    bl_label = "Waypoints"
-    bl_parent_id = "PATHPACE_PT_pace"
-    settings = ("waypoints",)
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        if (waypoint := lists.draw_list(layout, draft, "waypoints")) is None:
-            return
-        layout.separator()
-        closed = state.preview is not None and state.preview.timed_path.route.path.closed
-        names = ("label", "at", *["lap"] * (closed or waypoint.use_lap), "frame", "speed", "hold", "profile")
-        names += ("look_at", "turn_time")
-        _draw_fields(layout, waypoint, Waypoint, drafts.keys_that_apply(draft, "waypoints", waypoint, names))
-        layout.separator()
-        _draw_fields(layout, draft, Settings, _applying(["continuity"], draft))
-        if state.preview is not None and len(state.preview.arrivals) == len(draft.waypoints):
-            names = [*(lists.waypoint_title(each, index) for index, each in enumerate(draft.waypoints)), "End"]
-            holds = [each.hold for each in draft.waypoints]
-            box = layout.box().column(align=True)
-            for name, (seconds, speed) in zip(names, state.preview.legs(holds), strict=True):
-                if seconds > 1e-6:
-                    row = box.split(factor=0.45)
-                    row.label(text=f"To {name}", translate=False)
-                    row.label(text=f"{seconds:.1f} s, {speed_text(speed, context.scene)}", translate=False)
-
-
-class PATHPACE_PT_limits(Section):
-    bl_label = "Limits"
-    bl_parent_id = "PATHPACE_PT_pace"
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        _draw_fields(layout, draft, Settings, [*(() if draft.profile == "fastest" else LIMITS), "corner_angle"])
-
-
-class PATHPACE_PT_aim(Section):
-    bl_label = "Aim"
-    bl_options = set()
-    settings = ("aim", "target", "screen", "focal_length", "dolly_zoom", "focus", "focus_target")
-
-
-class PATHPACE_PT_ride(Section):
-    bl_label = "Ride"
-    bl_parent_id = "PATHPACE_PT_aim"
-    settings = ("horizon", "bank", "look_ahead", "smoothing", "offset", "forward_axis", "up_axis")
-
-
-class PATHPACE_PT_looks(Section):
-    bl_label = "Looks"
-    bl_parent_id = "PATHPACE_PT_aim"
-    settings = ("looks",)
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        if (look := lists.draw_list(layout, draft, "looks")) is not None:
-            layout.separator()
-            names = ("at", "after", "frame", "target", "view", "pan", "pitch", "screen", "focal_length", "focus_target")
-            _draw_fields(layout, look, Look, drafts.keys_that_apply(draft, "looks", look, names))
-
-
-class PATHPACE_PT_views(Section):
-    bl_label = "Views on the Curve"
-    bl_parent_id = "PATHPACE_PT_aim"
-    settings = ("views",)
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        if (view := lists.draw_list(layout, draft, "views")) is not None:
-            layout.separator()
-            names = ("at", "view", "rotation", "focal_length")
-            _draw_fields(layout, view, View, drafts.keys_that_apply(draft, "views", view, names))
-
-
-class PATHPACE_PT_vehicle(Section):
-    bl_label = "Vehicle"
-    bl_parent_id = "PATHPACE_PT_aim"
-    settings = ("wheelbase",)
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        super().draw_move(context, layout, draft, state)
-        layout.separator()
-        if (wheel := lists.draw_list(layout, draft, "wheels")) is not None:
-            layout.separator()
-            _draw_fields(layout, wheel, Wheel, ("object", "radius", "axis", "steer"))
-
-
-class PATHPACE_PT_keys(Section):
-    bl_label = "Keys"
-    settings = ("keys", "tolerance", "angle_tolerance", "carry_on", "replace_keys")
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        super().draw_move(context, layout, draft, state)
-        if report := state.report:
-            error = (
-                length_text(report["max_error"], context.scene, 2),
-                f"{math.degrees(report['max_angle_error']):.4f}°",
-            )
-            _figures(layout, {"Keys": str(report["key_count"]), "Error": error[0], "Angle Error": error[1]})
-
-
-class PATHPACE_PT_now(Section):
-    bl_label = "Current Frame"
-    bl_options = set()
-
-    def draw_move(self, context: Any, layout: Any, draft: Any, state: Status) -> None:
-        if state.preview is None:
-            return
-        frame, timed_path = world.current_frame(context.scene), state.preview.timed_path
-        if state.slid_to:
-            layout.label(text="The keys have been moved")
-        elif not timed_path.frame_start <= frame <= timed_path.frame_end:
-            # Other keys or moves may move the rider here, so a speed of zero could be untrue.
-            layout.label(text="Before this move" if frame < timed_path.frame_start else "After this move")
-        else:
-            speed, distance, acceleration = state.preview.at(frame)
-            figures = {"Speed": speed_text(speed, context.scene), "Distance": length_text(distance, context.scene)}
-            _figures(layout, figures | {"G-Force": f"{acceleration / STANDARD_GRAVITY:.2f} g"})
+        if rider is not None and (draft := drafts.active_draft(rider)) is not None:
+            messages = messages_of(draft, status_of(rider, draft), rider.struct.pathpace.live)
+            draw_messages(self.layout, context, messages, POPOVER_UNITS * 20)
 
 
 class PATHPACE_PT_tools(Sidebar):
+    """Some tools make a first move. Once there is one, they are in the last tab."""
+
     bl_label = "Tools"
     bl_options = {"DEFAULT_CLOSED"}
 
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return drafts.active_draft(selection.shown_rider(context)) is None
+
     def draw(self, context: Any) -> None:
-        layout: Any = self.layout
-        column = layout.column()
-        column.operator("pathpace.convert_follow_path", icon="CON_FOLLOWPATH")
-        column.operator("pathpace.path_from_keys", icon="ANIM_DATA")
-        column.operator("pathpace.space_objects", icon="MOD_ARRAY")
-        column.operator("pathpace.make_convoy", icon="AUTO")
+        sections.draw_tools(self.layout)
 
 
-def _buttons(layout: Any, can_clear: bool) -> None:
+def _first_steps(layout: Any, context: Any) -> None:
+    if (path := selection.selected_path(context)) is None:
+        draw_message(layout, context, "Add the views to pass through, or select a curve too.", "INFO")
+        layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
+    else:
+        layout.label(text=path.name, icon="CURVE_DATA", translate=False)
+        _buttons(layout, None)
+    layout.operator("pathpace.add_move", icon="ADD")
+
+
+def _moves(layout: Any, rider: Node, draft: Any) -> None:
+    panel = rider.struct.pathpace
+    row = buttons = layout.row(align=len(panel.moves) == 1)
+    if len(panel.moves) == 1:
+        row.prop(draft, "title", text="")
+    else:
+        row.template_list("PATHPACE_UL_moves", "", panel, "moves", panel, "moves_index", rows=2, maxrows=2)
+        buttons = row.column(align=True)
+    buttons.operator("pathpace.add_move", text="", icon="ADD")
+    buttons.operator("pathpace.remove_move", text="", icon="REMOVE")
+
+
+def _buttons(layout: Any, rider: Node | None) -> None:
     row = layout.row(align=True)
     row.scale_y = 1.3
     row.operator("pathpace.bake", text="Bake", icon="KEYFRAME_HLT").shown_only = True
-    clear = row.row(align=True)
-    clear.enabled = can_clear
-    clear.operator("pathpace.clear", text="Clear", icon="X").shown_only = True
+    if rider is not None:
+        row.prop(rider.struct.pathpace, "live", text="Live", icon="FILE_REFRESH")
+        clear = row.row(align=True)
+        clear.enabled = bool(stored_text(rider))
+        clear.operator("pathpace.clear", text="Clear", icon="X").shown_only = True
 
 
-def _messages(layout: Any, context: Any, state: Status, is_live: bool) -> None:
-    if state.error:
-        draw_message(layout, context, state.error, "ERROR", alert=True)
-    if state.slid_to:
-        first, last = map(frame_text, state.slid_to)
-        draw_message(layout, context, f"The keys were moved to frames {first} to {last}. Bake puts them back.", "TIME")
-        layout.operator("pathpace.retime_to_keys")
-    elif state.edited:
-        effect = "Live Update leaves them alone, and Bake replaces them" if is_live else "Bake replaces them"
-        draw_message(layout, context, f"Keys were edited by hand. {effect}.", "GREASEPENCIL")
-    if state.out_of_date and not state.error:
-        draw_message(layout, context, "The bake is out of date.", "FILE_REFRESH")
-    if state.remark:
-        draw_message(layout, context, state.remark, "INFO")
-    warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
-    for warning in warnings:
-        draw_message(layout, context, warning["message"], "INFO")
-    if any(warning["code"] == "other_keys" for warning in warnings):
-        layout.operator("pathpace.hide_other_keys", icon="HIDE_ON")
-
-
-def _figures(layout: Any, figures: dict[str, str]) -> None:
+def _summary(layout: Any, context: Any, state: Status, messages: list[Message]) -> None:
+    """Draw three lines, whatever there is to say: the state of the bake, its frames, and its peaks."""
     column = layout.column(align=True)
-    column.scale_y = 0.9
-    for label, value in figures.items():
-        fields.labelled_row(column, label).label(text=value, translate=False)
+    line = column.row()
+    line.alert = any(message.is_error for message in messages)
+    if any(message.text for message in messages):
+        line.popover("PATHPACE_PT_messages", text=messages[0].headline, icon=messages[0].icon)
+    elif messages:
+        line.label(text=messages[0].headline, icon=messages[0].icon)
+    else:
+        line.label(text="Baked" if state.report else "Not baked yet", icon="CHECKMARK" if state.report else "KEYFRAME")
+    frames = seconds = speed = UNKNOWN
+    if state.preview is not None:
+        timed_path = state.preview.timed_path
+        frames = f"{frame_text(timed_path.frame_start)} to {frame_text(timed_path.frame_end)}"
+        seconds = f"{timed_path.timing.duration:.2f} s"
+        speed = speed_text(timed_path.peaks.max_speed.value, context.scene)
+    pan = UNKNOWN if state.peak_pan is None else f"{math.degrees(state.peak_pan):.0f}°/s"
+    for left, right in ((f"Frames {frames}", seconds), (f"Top speed {speed}", f"Pan {pan}")):
+        line = column.split(factor=0.6)
+        line.active = not (state.error or state.question)  # those are the last good figures
+        line.label(text=left, translate=False)
+        line.label(text=right, translate=False)
 
 
-def _applying(names: Iterable[str], draft: Any) -> list[str]:
-    used = drafts.in_use(draft)
-    return [name for name in names if drafts.applies(name, draft, used)]
+def _tabs(layout: Any, context: Any) -> str:
+    """Draw the row of tabs, and return the chosen one."""
+    panel, row = context.window_manager.pathpace_panel, layout.row(align=True)
+    row.scale_y = 1.2
+    for key, tab in TABS.items():
+        row.prop_enum(panel, "tab", key, text=tab.label, icon="NONE" if tab.label else "PREFERENCES")
+    return panel.tab
 
 
-def _draw_fields(layout: Any, group: Any, record: type, names: Iterable[str]) -> None:
-    for name in names:
-        fields.fields_of(record)[name].draw(layout, group)
+CLASSES = (PathpacePanel, PATHPACE_PT_main, PATHPACE_PT_messages, PATHPACE_PT_tools)
 
 
-CLASSES = (PATHPACE_PT_main, *Section.__subclasses__(), PATHPACE_PT_tools)
+def register() -> None:
+    MANAGER.pathpace_panel = props.PointerProperty(type=PathpacePanel)
+
+
+def unregister() -> None:
+    del MANAGER.pathpace_panel

@@ -22,6 +22,7 @@ MANAGER: Any = bpy.types.WindowManager
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
+NOT_IN_PRESETS |= {"duration", *drafts.ON_IN_PANEL}
 
 
 class PATHPACE_PT_presets(PresetPanel, Panel):
@@ -71,6 +72,7 @@ def _apply(_: Any, text: str) -> None:
     for name in SETTINGS.keys() - NOT_IN_PRESETS:
         if name != "aim" or draft.aim not in ("target", "views"):
             fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
+    draft.ease_at_stops = True
 
 
 def _is_usable(name: str, value: Any) -> bool:

@@ -18,7 +18,7 @@ _known: WeakKeyDictionary[Preview, dict[str, dict[int, float]]] = WeakKeyDiction
 def row_frames(rider: Node, draft: Any, items: str) -> dict[int, float]:
     """Return the frames of a draft's "views" or "looks", by their index. Those that are not known are left out."""
     state = status_of(rider, draft)
-    if state.preview is None or state.error:
+    if state.preview is None or state.error or state.question:
         return {}
     if state.preview not in _known:
         timed_path = state.preview.timed_path

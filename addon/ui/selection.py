@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from ...engine.settings import Settings
 from ..reading.paths import PATH_TYPES
 from ..scene.nodes import AnyObject, Node
 from ..scene.storage import stored_text
+from . import fields
 from .drafts import drafts_of, has_drafts, path_views
 
-_followers: dict[str, tuple[str, str | None]] = {}  # a path's name -> the rider that was last shown with it
+Names = tuple[str, str | None]  # of an object, and of its bone
+_followers: dict[Names, Names] = {}  # a path, view or target -> the rider that was last shown with it
 
 
 def looks_like_path(obj: AnyObject) -> bool:
@@ -43,33 +46,40 @@ def selected_riders(context: Any) -> list[Node]:
 
 
 def shown_rider(context: Any) -> Node | None:
-    """Return the rider that the panel shows. It stays the same while its path or target is being edited."""
+    """Return the rider that the panel shows. It stays the same while its path, a view or a target is being edited."""
     active = context.view_layer.objects.active
     if active is None:
         return None
     if active.mode == "POSE" and (bone := active.data.bones.active):
-        return Node(active, bone.name)
+        own = Node(active, bone.name)
+        return own if is_rider(own) else _user_of(own, context) or own
     if is_rider(own := _rider_in(active)):
         return own
     if looks_like_path(active):
         others = [each for each in context.view_layer.objects.selected if each != active and not looks_like_path(each)]
         if others:
             return _rider_in(others[0])
-    name, bone = _followers.get(active.name, ("", None))
-    user = context.view_layer.objects.get(name)
-    if user is not None and (bone is None or (user.pose and bone in user.pose.bones)) and is_rider(Node(user, bone)):
-        return Node(user, bone)
-    return None if looks_like_path(active) else own
+    return _user_of(Node(active), context) or (None if looks_like_path(active) else own)
 
 
 def remember_users(riders: list[Node]) -> None:
-    """Record the rider of each path and view, and of each empty that is a target. Later riders take precedence."""
+    """Record the rider of each path, view and target. Later riders take precedence."""
     _followers.clear()
     for rider in riders:
         for draft in drafts_of(rider):
-            target = draft.target if draft.target and draft.target.type == "EMPTY" else None
-            for obj in filter(None, [draft.path, target, *path_views(draft), *(each.view for each in draft.views)]):
-                _followers[obj.name] = rider.object.name, rider.bone
+            for node in [*map(Node, filter(None, path_views(draft))), *fields.nodes_in(draft, Settings)]:
+                for bone in (node.bone, None):
+                    _followers[node.object.name, bone] = rider.object.name, rider.bone
+
+
+def _user_of(node: Node, context: Any) -> Node | None:
+    """Return the rider whose move uses this object or bone. Selecting a curve too makes it a rider itself."""
+    name, bone = _followers.get((node.object.name, node.bone), ("", None))
+    user = context.view_layer.objects.get(name)
+    if user is None or not (bone is None or (user.pose and bone in user.pose.bones)) or not is_rider(Node(user, bone)):
+        return None
+    with_curve = any(each != node.object and looks_like_path(each) for each in context.view_layer.objects.selected)
+    return None if with_curve and not looks_like_path(node.object) else Node(user, bone)
 
 
 def _rider_in(obj: AnyObject) -> Node:

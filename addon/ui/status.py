@@ -10,6 +10,7 @@ from ...engine.results.frustums import has_frustums
 from ...engine.results.preview import Preview
 from ...engine.results.report import Report
 from ...engine.timing.timed_path import solve_timing
+from ...engine.trajectory.panning import pan_rates
 from ..planning import plan_trajectory
 from ..reading.camera import CameraProbe, is_perspective
 from ..reading.timing_inputs import read_timing_inputs
@@ -20,6 +21,8 @@ from ..staleness import is_up_to_date
 from ..tools.following_keys import slid_span
 from . import drafts
 from .draft_baking import DraftRequest, bake_drafts
+from .next_move import join_new_moves
+from .used_values import show_used_values
 
 DEFAULT_CAMERA = (50.0, -18.0, -10.125, 36.0, 20.25)  # shapes the frustums of a rider that is no camera
 
@@ -34,15 +37,19 @@ class Status:
     edited: bool = False
     slid_to: tuple[float, float] | None = None  # the frames that its keys were moved to in the timeline
     error: str = ""
+    question: str = ""  # asks for a setting that a choice needs, which is no error until Bake is pressed
     remark: str = ""
     refused: str = ""  # the inputs that were refused, which are not tried again
     preview: Preview | None = None
     previewed: str = ""  # the inputs of the preview
     drawn: dict[str, Any] = field(default_factory=dict)  # what the overlay has made of the preview
     camera: tuple[float, ...] = DEFAULT_CAMERA  # the rider's, as `CameraProbe` reads it
+    peak_pan: float | None = None  # known if the preview was made from a trajectory
+    aim_tried: bool = False  # whether that was asked for
+    known_values: set[tuple[int, str]] = field(default_factory=set)  # the greyed fields that hold what is used
 
-    def show(self, preview: Preview | None) -> None:
-        self.preview, self.previewed, self.drawn = preview, self.inputs, {}
+    def show(self, preview: Preview | None, peak_pan: float | None = None) -> None:
+        self.preview, self.previewed, self.drawn, self.peak_pan = preview, self.inputs, {}, peak_pan
 
 
 _statuses: dict[tuple[int, str | None, str], Status] = {}
@@ -58,6 +65,7 @@ def forget() -> None:
 
 def update(rider: Node, shown: bool) -> None:
     """Bring the status of each of a rider's moves up to date. If the rider is live, bake those that have changed."""
+    join_new_moves(rider)
     panel, records = rider.struct.pathpace, RiderRecords(MoveStore.of(rider))
     wanted = list(filter(None, [_inspect(draft, records) for draft in panel.moves]))
     states = [status_of(rider, each.draft) for each in wanted]
@@ -69,8 +77,10 @@ def update(rider: Node, shown: bool) -> None:
             _bake(records, due)
     for each, status in zip(wanted, states, strict=True):
         if shown and each.draft == drafts.active_draft(rider):
-            if status.inputs != status.previewed:
+            if status.inputs != status.previewed or (_needs_aim(each) and not status.aim_tried):
                 _preview(status, each, records)
+            if status.preview and not status.error:
+                status.known_values = show_used_values(each.draft, each.request, status.preview, status.peak_pan)
             if status.preview and status.preview.frustums and is_perspective(rider):
                 # A move's inputs include its camera only if it frames a target.
                 camera = CameraProbe(rider.object.data, each.request.scene).read_static()
@@ -79,6 +89,7 @@ def update(rider: Node, shown: bool) -> None:
 
 
 def bake_all(rider: Node) -> list[Report]:
+    join_new_moves(rider)
     store = MoveStore.of(rider)
     return _bake(RiderRecords(store), [DraftRequest.of(draft, store) for draft in rider.struct.pathpace.moves])
 
@@ -88,13 +99,16 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
     status, parts = status_of(records.store.rider, draft), list(records.parts(draft.baked_as))
     notes = parts[0][1].notes if parts else {}
     status.report, status.edited = notes.get("report"), any(record.keys.edited(move) for record, move in parts)
-    status.slid_to = None
+    status.slid_to, status.question, wanted = None, "", None
     try:
         wanted = DraftRequest.of(draft, records.store)
         status.inputs = wanted.request.fingerprint
     except PathpaceError as error:
         status.inputs, status.error, status.refused, status.out_of_date = "", str(error), "", bool(draft.baked_as)
-        status.show(None)
+        if error.code == "missing_setting" and (wanted is None or not draft.baked_as):
+            status.error, status.question = "", status.error
+        if not status.question or not drafts.has_path(draft):
+            status.show(None)
         return None
     if status.edited:
         status.slid_to = slid_span(wanted.request, *parts[0])
@@ -118,16 +132,27 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
         status.slid_to = None
         status.inputs, status.report = each.request.fingerprint, result.report.as_dict()
-        status.show(Preview.of_trajectory(result.trajectory))
+        status.question, status.aim_tried = "", True
+        status.show(Preview.of_trajectory(result.trajectory), result.report.peak_pan)
     return [result.report for result in results]
+
+
+def _needs_aim(wanted: DraftRequest) -> bool:
+    """Tell whether a move's preview needs its whole trajectory, which takes longer than its timing."""
+    settings = wanted.request.settings
+    return bool(wanted.draft.baked_as or settings.max_pan or has_frustums(settings))
 
 
 def _preview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:
     """Compute what the overlay needs of a move that has no result to show: its trajectory, or just its timing."""
     request = wanted.request
-    if has_frustums(request.settings):
+    status.aim_tried = _needs_aim(wanted)
+    if status.aim_tried:
         try:
-            status.show(Preview.of_trajectory(plan_trajectory(request, records.without([wanted.draft.baked_as]))))
+            trajectory = plan_trajectory(request, records.without([wanted.draft.baked_as]))
+            reported = status.report.get("peak_pan") if status.report and status.matches else None
+            peak_pan = float(pan_rates(trajectory)[1].max()) if reported is None else reported
+            status.show(Preview.of_trajectory(trajectory), peak_pan)
             return
         except PathpaceError as error:
             status.error, status.refused = str(error), status.inputs  # its pace may still be worth showing

@@ -7,8 +7,33 @@ from typing import Any
 import blf
 import bpy
 
-from ...engine.settings import SETTINGS
+from ...engine.settings import SETTINGS, Look, View, Waypoint, Wheel, kinds
 from ...engine.settings.units import SPEED
+
+UNKNOWN = "\N{EN DASH}"
+LABELS = {
+    name: declared.label
+    for record in (Wheel, View, Waypoint, Look)
+    for name, declared in kinds.declarations(record).items()
+} | {name: declared.label for name, declared in SETTINGS.items()}
+# Advice that only a script could follow.
+PHRASES = {
+    " or ease_at_stops": ", or edit an Ease time",
+    'Give one, or use aim "path"': "Choose one",
+    ', such as "50%"': "",
+    'or use "level"': 'or use horizon "level"',
+    'a place "at"': "a Place",
+}
+KEYWORD = re.compile(
+    r"""\b(?P<choice>profile|aim|horizon|continuity)\ (?P<options>"\w+"(?:(?:,|\ or)\ "\w+")*)
+    | (?:(?<=\ a\ )|(?<=\ it\ )|(?<=\ no\ )|(?<=\ that\ )|(?<=\ perhaps\ ))"(?P<key>[a-z_]+)"
+    | "[^"]*"
+    | \b[a-z]+(?:_[a-z]+)+\b
+    # A keyword that is also an ordinary word is told by the words around it.
+    | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress) | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
+        | (?<=eave\ )[a-z]+(?=\ out) | ^[a-z]+(?=\ (?:needs|would|is)\ ) | wheelbase | smoothing | laps(?==))\b""",
+    re.VERBOSE,
+)
 
 
 def length_text(metres: float, scene: Any, digits: int = 4) -> str:
@@ -32,21 +57,28 @@ def frame_text(frame: float) -> str:
 
 
 def in_panel_words(message: str) -> str:
-    """Replace the keywords of settings with their labels. Quoted text is the user's own, and is left alone."""
+    """Name settings and their options by their labels. Other quoted text is the user's own, and is left alone."""
 
     def label(match: re.Match[str]) -> str:
-        return SETTINGS[match[0]].label if match[0] in SETTINGS else match[0]
+        if name := match["choice"]:
+            options = {each.name: each.label for each in SETTINGS[name].kind.options}
+            chosen = re.sub(r'"(\w+)"', lambda each: options.get(each[1], each[0]), match["options"])
+            return f"{LABELS[name]} {chosen}"
+        return LABELS.get(match["key"] or match["word"] or match[0], match[0])
 
-    return re.sub(r'"[^"]*"|\b[a-z]+_[a-z]+\b', label, message)
+    for script, panel in PHRASES.items():
+        message = message.replace(script, panel)
+    return re.sub(r"(?<!\.)\.\.(?!\.)", ".", KEYWORD.sub(label, message))  # a label may end with a full stop
 
 
-def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool = False) -> None:
-    """Draw a message wrapped to the sidebar's width, since Blender's labels do not wrap."""
+def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool = False, pixels: float | None = None) -> None:
+    """Draw a message wrapped to the sidebar's width or to `pixels`, since Blender's labels do not wrap."""
     scale = context.preferences.system.ui_scale
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
     letter = blf.dimensions(0, message)[0] / max(len(message), 1) or 6.0
     column = layout.column(align=True)
     column.alert, column.scale_y = alert, 0.85
-    width = max(12, int((context.region.width - 85 * scale) / letter / 1.06))
+    room = context.region.width - 90 * scale if pixels is None else (pixels - 35) * scale
+    width = max(12, int(room / letter / 1.06))
     for index, line in enumerate(textwrap.wrap(in_panel_words(message), width)):
         column.label(text=line, icon="BLANK1" if index else icon, translate=False)

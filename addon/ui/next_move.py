@@ -1,0 +1,114 @@
+"""Starts a new move from the one before: after it, with its aim, lens and ride, and at its speed if they meet."""
+
+import math
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.errors import PathpaceError
+from ...engine.numerics.arrays import Array
+from ...engine.results.report import snap_frame, speed_on_arrival
+from ...engine.timing.timed_path import TimedPath, solve_timing
+from ...engine.trajectory.cues import look_frames
+from ..planning import plan_trajectory
+from ..reading.request import BakeRequest
+from ..reading.timing_inputs import read_timing_inputs
+from ..scene import actions, world
+from ..scene.nodes import AnyObject, Node
+from ..scene.records import RiderRecords
+from ..scene.storage import MoveStore, SettingsDict
+from ..writing.overlap import SAME_POSE
+from . import drafts
+from .draft_baking import DraftRequest
+from .tabs import SECTIONS
+
+INHERITED = {name for section in SECTIONS if section.inherited for name in section.names}
+AT_REST = 1e-3  # m/s
+FRAMES_BEYOND_SCENE = 100
+
+
+class Before(NamedTuple):
+    """The move that a new one follows."""
+
+    request: BakeRequest
+    timed_path: TimedPath
+
+    @property
+    def frame_end(self) -> float:
+        return snap_frame(self.timed_path.frame_end)
+
+
+def add_next_move(rider: Node, path: AnyObject | None) -> None:
+    store, given = MoveStore.of(rider), {}
+    ends = [move.last for move in RiderRecords(store).of().moves]
+    if (before := _last_move(store, drafts.drafts_of(rider))) is not None:
+        given = _inherited(before)
+        ends.append(before.frame_end)
+    if ends:
+        start, scene_end = math.floor(max(ends)) + 1, world.scene_of(rider.object).frame_end
+        given |= {"frame_start": start, "frame_end": start + FRAMES_BEYOND_SCENE - 1 if start >= scene_end else None}
+    drafts.add_draft(rider, given | {"path": path}).awaits_path = before is not None
+    join_new_moves(rider)
+
+
+def join_new_moves(rider: Node) -> None:
+    """Once a new move has its path, let it carry on from the move before, if it starts where that ends."""
+    for draft in drafts.drafts_of(rider):
+        if draft.awaits_path and drafts.has_path(draft):
+            draft.awaits_path = False
+            if draft.profile == "constant" and not draft.use_speed:  # a pace that the user has chosen stays
+                with suppress(PathpaceError):  # the panel shows it
+                    _join(draft, MoveStore.of(rider))
+
+
+def _join(draft: Any, store: MoveStore) -> None:
+    before = _last_move(store, [each for each in drafts.drafts_of(store.rider) if each != draft])
+    if before is None or draft.frame_start != math.floor(before.frame_end) + 1:
+        return
+    request, last = DraftRequest.of(draft, store).request, before.timed_path
+    own = solve_timing(read_timing_inputs(request), request.settings)
+    if np.linalg.norm(_position(own, own.frame_start) - _position(last, last.frame_end)) > SAME_POSE[0]:
+        return
+    draft.frame_start = before.frame_end  # a frame later, the rider would stall for that frame
+    speed = float(speed_on_arrival(last, np.array([last.timing.duration]))[0])
+    if speed < AT_REST:
+        draft.profile = "ease"
+    else:
+        draft.speed = draft.speed_start = speed / request.scene_values.metres_per_unit
+        draft.use_speed, draft.use_frame_end = True, False
+
+
+def _last_move(store: MoveStore, candidates: Any) -> Before | None:
+    """Return the move that ends last, of those that can be baked."""
+    found, records = [], RiderRecords(store)
+    for draft in candidates:
+        with suppress(PathpaceError):
+            request = DraftRequest.of(draft, store).request
+            found.append(Before(request, plan_trajectory(request, records.without([draft.baked_as])).timed_path))
+    return max(found, key=lambda each: each.frame_end, default=None)
+
+
+def _inherited(before: Before) -> dict[str, Any]:
+    """Return the aim, the lens and the ride with which a move ends."""
+    request, settings = before.request, before.request.settings
+    stored: SettingsDict = {name: value for name, value in request.stored.items() if name in INHERITED}
+    frames = look_frames(settings, before.timed_path)
+    for _, look in sorted(zip(frames, request.stored.get("looks", ()), strict=True), key=lambda each: each[0]):
+        stored |= {name: value for name, value in look.items() if name in INHERITED}
+        if "target" in look:
+            stored["aim"] = "target"
+        elif look.keys() & {"pan", "pitch", "view"} and stored.get("aim") != "heading":
+            stored["aim"] = "path"
+    if settings.aim == "views" and stored.get("aim", "views") == "views":  # the views belong to the other path
+        stored["aim"] = "path"
+    if settings.dolly_zoom:
+        for curve in actions.fcurves(request.rider.object.data):
+            if curve.data_path == "lens":
+                stored["focal_length"] = curve.evaluate(before.frame_end)
+    return stored
+
+
+def _position(timed_path: TimedPath, frame: float) -> Array:
+    route = timed_path.route
+    return route.path.position(route.location(timed_path.distance(np.array([frame]))))

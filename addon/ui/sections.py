@@ -1,0 +1,194 @@
+"""Draws the sections that `tabs.py` lists: settings, lists, figures and buttons."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from ...engine.settings import SETTINGS, Settings
+from ...engine.settings.rules import LIMITS
+from ...engine.settings.units import STANDARD_GRAVITY
+from ..reading.camera import is_perspective
+from ..scene import world
+from ..scene.nodes import Node
+from . import drafts, fields, lists
+from .status import Status
+from .tabs import ITEM_ROWS, Section
+from .wording import UNKNOWN, length_text, speed_text
+
+
+class Drawn(NamedTuple):
+    """The move that is being drawn."""
+
+    context: Any
+    draft: Any
+    state: Status
+    used: Settings
+
+    def applies(self, name: str) -> bool:
+        return name in ROWS or drafts.applies(name, self.draft, self.used)
+
+
+def draw_section(layout: Any, move: Drawn, section: Section) -> None:
+    if not any(move.applies(name) for name in section.names if name != "-"):
+        return
+    if section.label:
+        header, layout = layout.panel_prop(move.context.window_manager.pathpace_panel, section.switch)
+        header.label(text=section.label)
+        if count := sum(len(getattr(move.draft, name)) for name in section.names if name in ITEM_ROWS):
+            lists.draw_note(header, str(count))
+    if layout is not None:
+        _draw_rows(layout, move, section.names)
+
+
+def draw_tools(layout: Any) -> None:
+    column = layout.column()
+    column.operator("pathpace.convert_follow_path", icon="CON_FOLLOWPATH")
+    column.operator("pathpace.path_from_keys", icon="ANIM_DATA")
+    column.operator("pathpace.space_objects", icon="MOD_ARRAY")
+    column.operator("pathpace.make_convoy", icon="AUTO")
+
+
+def _draw_rows(layout: Any, move: Drawn, names: Iterable[str], items: str = "", item: Any = None) -> None:
+    """Draw those rows that apply. A name is looked up in the `item` of a list first, and then in the move."""
+    column = layout.column()
+    column.use_property_split, column.use_property_decorate = True, False
+    own = fields.fields_of(SETTINGS[items].kind.record) if items else {}
+    for name in names:
+        if name == "-":
+            column.separator(factor=0.5)
+        elif name in own:
+            if _item_shows(move, items, item, name):
+                _draw_field(column, move, item, own[name])
+        elif name in ROWS:
+            ROWS[name](column, move)
+        elif move.applies(name) and name in ITEM_ROWS:
+            _draw_list(layout, move, name)
+        elif move.applies(name):
+            _draw_field(column, move, move.draft, fields.fields_of(Settings)[name])
+
+
+def _draw_field(layout: Any, move: Drawn, group: Any, field: fields.Field) -> None:
+    if isinstance(field, fields.NumberField):
+        field.draw(layout, group, is_known=(group.as_pointer(), field.name) in move.state.known_values)
+    else:
+        field.draw(layout, group)
+
+
+def _draw_list(layout: Any, move: Drawn, items: str) -> None:
+    if (item := lists.draw_list(layout, move.draft, items)) is None:
+        return
+    usual, _, others = ITEM_ROWS[items].partition("|")
+    _draw_rows(layout, move, usual.split(), items, item)
+    if others:
+        header, body = layout.panel_prop(move.context.window_manager.pathpace_panel, "show_more")
+        header.label(text="More")
+        if body is not None:
+            _draw_rows(body, move, others.split(), items, item)
+
+
+def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
+    if key == "lap" and not item.use_lap:
+        return move.state.preview is not None and move.state.preview.timed_path.route.path.closed
+    return bool(drafts.keys_that_apply(move.draft, items, item, [key]))
+
+
+def _path_views(layout: Any, move: Drawn) -> None:
+    draft, views = move.draft, drafts.path_views(move.draft)
+    if draft.path_kind == "OBJECT" and draft.path is not None:
+        return
+    if draft.path_kind == "COLLECTION":
+        rows = layout.box().column(align=True) if views else layout
+        for index, view in enumerate(views):
+            lists.draw_view(rows.row(align=True), move.context, draft, view, index)
+    elif draft.path_kind == "VIEWS" and (row := lists.draw_list(layout, draft, "path_views")) is not None:
+        layout.separator()
+        fields.VIEW_FIELD.draw(layout, row)
+        if row.view is not None and is_perspective(Node(row.view)):
+            layout.prop(row.view.data, "lens")
+    layout.separator()
+    layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
+    if len(views) > 1:
+        layout.operator("pathpace.convert_to_curve", icon="CURVE_BEZCURVE")
+    layout.separator()
+
+
+def _path_length(layout: Any, move: Drawn) -> None:
+    preview = move.state.preview
+    length = length_text(preview.timed_path.route.path.length, move.context.scene) if preview else UNKNOWN
+    _figures(layout, {"Length": length})
+
+
+def _add_progress(layout: Any, move: Drawn) -> None:
+    if move.draft.profile == "keyed" and not move.draft.progress:
+        layout.operator("pathpace.add_progress", icon="KEY_HLT")
+
+
+def _lens_target(layout: Any, move: Drawn) -> None:
+    if move.draft.profile == "lens":
+        _draw_rows(layout, move, ["target"])
+
+
+def _pace_limits(layout: Any, move: Drawn) -> None:
+    if move.draft.profile == "fastest":
+        _draw_rows(layout, move, LIMITS)
+
+
+def _retime(layout: Any, move: Drawn) -> None:
+    row = layout.row(align=True)
+    row.operator("pathpace.retime", text="Retime...")
+    row.operator("pathpace.scene_range", text="Scene Range")
+
+
+def _legs(layout: Any, move: Drawn) -> None:
+    """Draw the seconds and the mean speed of the legs on either side of the chosen waypoint."""
+    preview, draft, texts = move.state.preview, move.draft, [UNKNOWN, UNKNOWN]
+    if preview is not None and len(preview.arrivals) == len(draft.waypoints):
+        legs = preview.legs([each.hold for each in draft.waypoints])[draft.waypoints_index :]
+        texts = [f"{seconds:.1f} s, {speed_text(speed, move.context.scene)}" for seconds, speed in legs]
+    _figures(layout, {"Leg Before": texts[0], "Leg After": texts[1]})
+
+
+def _current_frame(layout: Any, move: Drawn) -> None:
+    state, scene = move.state, move.context.scene
+    if state.preview is None:
+        return
+    frame, timed_path = world.current_frame(scene), state.preview.timed_path
+    if state.slid_to:
+        layout.label(text="The keys have been moved")
+    elif not timed_path.frame_start <= frame <= timed_path.frame_end:
+        # Other keys or moves may move the rider here, so a speed of zero could be untrue.
+        layout.label(text="Before this move" if frame < timed_path.frame_start else "After this move")
+    else:
+        speed, distance, acceleration = state.preview.at(frame)
+        figures = {"Speed": speed_text(speed, scene), "Distance": length_text(distance, scene)}
+        _figures(layout, figures | {"G-Force": f"{acceleration / STANDARD_GRAVITY:.2f} g"})
+
+
+def _key_figures(layout: Any, move: Drawn) -> None:
+    texts = [UNKNOWN] * 3
+    if report := move.state.report:
+        distance, angle = length_text(report["max_error"], move.context.scene, 2), report["max_angle_error"]
+        texts = [str(report["key_count"]), distance, f"{math.degrees(angle):.4f}°"]
+    _figures(layout, dict(zip(("Keys", "Error", "Angle Error"), texts, strict=True)))
+
+
+def _figures(layout: Any, figures: dict[str, str]) -> None:
+    column = layout.column(align=True)
+    column.scale_y = 0.9
+    for label, value in figures.items():
+        fields.labelled_row(column, label).label(text=value, translate=False)
+
+
+# The rows that are not settings.
+ROWS: dict[str, Callable[[Any, Drawn], None]] = {
+    "path_views": _path_views,
+    "path_length": _path_length,
+    "add_progress": _add_progress,
+    "lens_target": _lens_target,
+    "pace_limits": _pace_limits,
+    "retime": _retime,
+    "legs": _legs,
+    "current_frame": _current_frame,
+    "key_figures": _key_figures,
+    "tools": lambda layout, _: draw_tools(layout),
+}

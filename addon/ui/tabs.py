@@ -1,0 +1,73 @@
+"""What each tab of the panel shows, and in which order. To show a new setting, name it here.
+
+A name is a setting's, or one of the figures and buttons in `sections.ROWS`. A "-" leaves a gap.
+"""
+
+from typing import NamedTuple
+
+
+class Section(NamedTuple):
+    """Some rows of a tab. A section with a label folds, and a tab has one open at a time, so that it fits the screen."""
+
+    label: str
+    rows: str
+    inherited: bool = False  # whether a new move takes these settings from the one before
+
+    @property
+    def names(self) -> list[str]:
+        return self.rows.split()
+
+    @property
+    def switch(self) -> str:
+        """The name of the property that says whether it is open."""
+        return "show_" + self.label.lower().replace(" ", "_")
+
+
+class Tab(NamedTuple):
+    label: str
+    help: str
+    sections: tuple[Section, ...]
+
+
+# fmt: off
+TABS = {
+    "WHERE": Tab("Where", "The path, and the part of it that is travelled", (
+        Section("", "path path_views reverse path_length"),
+        Section("Range", "spline start end laps"),
+        Section("Offset", "offset", inherited=True),
+    )),
+    "WHEN": Tab("When", "The frames, the pace and the waypoints", (
+        Section("", "profile leader gap delay progress add_progress lens_target - frame_start frame_end duration speed "
+                    "speed_start speed_end ease_in ease_out friction pace_limits - retime"),
+        Section("Drawn Curve", "speed_curve"),
+        Section("Waypoints", "waypoints"),
+    )),
+    "AIM": Tab("Aim", "What the rider looks at, and the lens", (
+        Section("", "aim target screen - focal_length dolly_zoom focus focus_target", inherited=True),
+        Section("Looks", "looks"),
+        Section("Views on the Curve", "views"),
+        Section("Axes", "forward_axis up_axis", inherited=True),
+    )),
+    "FEEL": Tab("Feel", "The limits and the ride", (
+        Section("", "smoothing look_ahead bank horizon", inherited=True),
+        Section("Limits", "max_pan max_speed max_acceleration max_braking max_cornering max_jerk - slow_for_limits "
+                          "corner_angle"),
+        Section("Vehicle", "wheelbase - wheels", inherited=True),
+        Section("Current Frame", "current_frame"),
+    )),
+    "MORE": Tab("", "The keys and the tools", (
+        Section("", "keys tolerance angle_tolerance carry_on replace_keys - key_figures"),
+        Section("Tools", "tools"),
+    )),
+}
+# The rows under a list, for its chosen item. Those after the "|" fold away.
+ITEM_ROWS = {
+    "waypoints": "label at lap frame time speed hold look_at turn_time "
+                 "| ease_in ease_out acceleration profile continuity legs",
+    "looks": "at after frame time target view pan pitch screen focal_length focus_target",
+    "views": "at view rotation focal_length",
+    "wheels": "object radius axis steer",
+}
+# fmt: on
+SECTIONS = [section for tab in TABS.values() for section in tab.sections]
+OPEN_AT_FIRST = ("Waypoints", "Limits", "Tools")

@@ -1,0 +1,67 @@
+"""Puts the values that a move really uses into its greyed fields, so that ticking one starts from there."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ...engine.errors import PathpaceError, rounded_up
+from ...engine.results.preview import Preview
+from ...engine.settings import Look, Settings, Waypoint
+from ...engine.settings.rules import LIMITS
+from ...engine.trajectory.cues import TURN_TIME, look_frames
+from ..reading.request import BakeRequest
+from . import fields
+
+Values = dict[str, float | None]  # in metres, seconds and radians; None where there is no single value
+
+
+def show_used_values(draft: Any, request: BakeRequest, preview: Preview, peak_pan: float | None) -> set[tuple[int, str]]:
+    """Fill the fields that are not ticked. Return the address of the group, and the name, of each that was filled."""
+    filled, scale = set(), request.scene_values.metres_per_unit
+    groups = [(draft, Settings, _of_move(request, preview, peak_pan)), *_of_items(draft, request.settings, preview)]
+    for group, record, values in groups:
+        for name, value in values.items():
+            field = fields.fields_of(record)[name]
+            if value is not None and isinstance(field, fields.NumberField) and field.suggest(group, value, scale):
+                filled.add((group.as_pointer(), name))
+    return filled
+
+
+def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> Values:
+    timed_path, settings, rider = preview.timed_path, request.settings, request.rider.object
+    duration = timed_path.timing.duration
+    # With stops, each leg has eases of its own length.
+    ease = None if settings.waypoints or (timed_path.views and timed_path.views.has_pans) else duration / 4
+    # A limit that is not set shows the peak, which is the lowest limit that leaves the move as it is.
+    peaks = {name: getattr(timed_path.peaks, name).value for name in LIMITS}
+    values: Values = {name: rounded_up(peak) if peak > 1e-5 else None for name, peak in peaks.items()}
+    if settings.max_acceleration is not None:
+        values["max_braking"] = settings.max_acceleration
+    return values | {
+        "frame_start": timed_path.frame_start,
+        "frame_end": timed_path.frame_end,
+        "speed": timed_path.peaks.max_speed.value or None,
+        "speed_end": float(preview.speeds[-1]),
+        "ease_in": ease,
+        "ease_out": ease,
+        "max_pan": math.radians(rounded_up(math.degrees(peak_pan))) if peak_pan and peak_pan > 1e-5 else None,
+        "focal_length": rider.data.lens if rider.type == "CAMERA" else None,
+    }
+
+
+def _of_items(draft: Any, settings: Settings, preview: Preview) -> Iterator[tuple[Any, type, Values]]:
+    timed_path = preview.timed_path
+    if len(draft.waypoints) != len(preview.arrivals):
+        return
+    route = timed_path.route
+    for waypoint, arrival in zip(draft.waypoints, preview.arrivals, strict=True):
+        lap = int(max(arrival.distance - route.slack, 0) // route.path.length) + 1 if route.path.closed else None
+        # A limit on the pan may lengthen a turn.
+        values = {"turn_time": None if settings.max_pan else TURN_TIME, "lap": lap}
+        yield waypoint, Waypoint, values | {"frame": arrival.frame, "speed": arrival.speed}
+    try:
+        frames = look_frames(settings, timed_path) if len(settings.looks) == len(draft.looks) else []
+    except PathpaceError:
+        return
+    for look, frame in zip(draft.looks, frames, strict=False):
+        yield look, Look, {"frame": frame, "pan": 0.0, "pitch": 0.0}
