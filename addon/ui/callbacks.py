@@ -56,3 +56,21 @@ def ease_changed(name: str) -> Callable[[Any, Any], None]:
         notify()
 
     return update
+
+
+def ticks(name: str) -> Callable[[Any, Any], None]:
+    def update(group: Any, context: Any) -> None:
+        setattr(group, f"use_{name}", True)
+
+    return update
+
+
+def marker_chosen(name: str) -> Callable[[Any, Any], None]:
+    def update(group: Any, context: Any) -> None:
+        setattr(group, f"{name}_as", "MARKER")
+
+    return update
+
+
+def marker_names(group: Any, context: Any, text: str) -> list[str]:
+    return [marker.name for marker in sorted(context.scene.timeline_markers, key=lambda marker: marker.frame)]

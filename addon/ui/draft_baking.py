@@ -1,15 +1,18 @@
 """Bakes the panel's drafts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...engine.errors import PathpaceError
 from ...engine.results.result import BakeResult
+from ...engine.settings import Settings
 from ..baking import bake_and_commit
 from ..reading.request import BakeRequest
+from ..reading.schedule import stored_starts
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict, stored_text
-from . import drafts
+from . import drafts, fields
 
 
 class DraftRequest(NamedTuple):
@@ -21,7 +24,9 @@ class DraftRequest(NamedTuple):
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
         drafts.check_views(draft)
         reading = drafts.read(draft, store)
-        starts = [each.frame_start if each.use_frame_start else None for each in drafts.drafts_of(store.rider)]
+        field = fields.fields_of(Settings)["frame_start"]
+        given = {each.name: {"frame_start": field.read(each, 1.0)} for each in drafts.drafts_of(store.rider)}
+        starts = stored_starts(replace(store, moves=given))
         return cls(draft, reading, BakeRequest.of(store, drafts.settings_of(draft, store, reading), starts))
 
 

@@ -15,6 +15,7 @@ from bpy.types import Collection, NodeTree, Object, PropertyGroup
 from ...engine.settings import Reference, View, kinds, units
 from ...engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
 from ...engine.settings.rules import ALL_LIMITS
+from ...engine.settings.times import FrameCount, Marker, Timecode
 from ..reading.paths import PATH_TYPES
 from ..reading.views import VIEW_TYPES
 from ..scene.nodes import Node, ObjectResolver
@@ -47,6 +48,13 @@ PLACE_KINDS = [
     ("OBJECT", "Object", "The position on the path that is nearest to an object", 4),
 ]
 WAYPOINT_PLACE = ("WAYPOINT", "Waypoint", "The arrival at the waypoint that has this label", 5)
+FRAME_FORMS = [
+    ("FRAME", "Frame", "A frame's number", "KEYFRAME", 0),
+    ("SECONDS", "Seconds", "The time from the move's start, which holds at any frame rate", "TIME", 1),
+    ("MARKER", "Marker", "A marker in the timeline, wherever it is moved", "MARKER_HLT", 2),
+    ("TIMECODE", "Timecode", "A timecode, such as 00:00:04:12", "PREVIEW_RANGE", 3),
+]
+IN_SECONDS = {"frame_end": "duration", "frame": "time"}  # the setting that may stand in for each frame
 PATH_KINDS = [
     ("OBJECT", "Curve", "Travel along a curve", 0),
     ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
@@ -109,14 +117,20 @@ class NumberField(Field):
         return {self.name: declared} | checkbox
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        if self.optional:
-            setattr(group, f"use_{self.name}", value is not None)
+        self.tick(group, value is not None)
         if value is not None:
             setattr(group, self.name, value / scale if self.kind.dimension in SCALED else value)
 
+    def is_given(self, group: Any) -> bool:
+        return not self.optional or getattr(group, f"use_{self.name}")
+
+    def tick(self, group: Any, is_given: bool) -> None:
+        if self.optional:
+            setattr(group, f"use_{self.name}", is_given)
+
     def suggest(self, group: Any, value: float, scale: float) -> bool:
         """Put a value in the field, unless it is ticked. Return whether it holds that value now."""
-        if getattr(group, f"use_{self.name}"):
+        if self.is_given(group):
             return False
         value = value / scale if self.kind.dimension in SCALED else value
         if not math.isclose(getattr(group, self.name), value, rel_tol=2e-7, abs_tol=1e-6):  # each write is an update
@@ -124,7 +138,7 @@ class NumberField(Field):
         return True
 
     def read(self, group: Any, scale: float) -> Any:
-        if self.optional and not getattr(group, f"use_{self.name}"):
+        if not self.is_given(group):
             return None
         value = _tidy(getattr(group, self.name), scale if self.kind.dimension in SCALED else 1)
         return None if not self.optional and math.isclose(value, self.declared.default, rel_tol=1e-6) else value
@@ -141,9 +155,113 @@ class NumberField(Field):
             self.draw_value(value, group)
         else:
             value.label(text="No limit" if self.name in ALL_LIMITS else "Automatic")
+        self.draw_choice(row, group)
+
+    def draw_choice(self, layout: Any, group: Any) -> None:
+        """Draw the choice of how the number is given, if there is one."""
 
     def draw_value(self, layout: Any, group: Any) -> None:
         layout.prop(group, self.name, text=UNIT_LABELS.get(self.kind.dimension, ""))
+
+
+class TimeField(NumberField):
+    """Seconds. A time that a script gave in frames stays in frames."""
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_in_frames": self.prop(props.BoolProperty),
+            f"{self.name}_frames": self.prop(props.FloatProperty, **UNITS[units.FRAME]),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        setattr(group, f"{self.name}_in_frames", isinstance(value, FrameCount))
+        if isinstance(value, FrameCount):
+            setattr(group, f"{self.name}_frames", value.frames)
+            value = getattr(group, self.name)
+        super().fill(group, value, scale, resolver)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if self.is_given(group) and getattr(group, f"{self.name}_in_frames"):
+            return str(FrameCount(_tidy(getattr(group, f"{self.name}_frames"), 1)))
+        return super().read(group, scale)
+
+    def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
+        if self.optional or not getattr(group, f"{self.name}_in_frames"):
+            return super().draw(layout, group, is_known)
+        self.draw_value(labelled_row(layout, self.declared.label), group)
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        if self.is_given(group) and getattr(group, f"{self.name}_in_frames"):
+            layout.prop(group, f"{self.name}_frames", text="Frames")
+        else:
+            super().draw_value(layout, group)
+
+
+class SecondsField(TimeField):
+    """The seconds that stand in for a frame. They share its checkbox and its row."""
+
+    @property
+    def frame(self) -> str:
+        return next(frame for frame, seconds in IN_SECONDS.items() if seconds == self.name)
+
+    def is_given(self, group: Any) -> bool:
+        return getattr(group, f"use_{self.frame}") and getattr(group, f"{self.frame}_as") == "SECONDS"
+
+    def properties(self) -> dict[str, Any]:
+        return {name: each for name, each in super().properties().items() if name != f"use_{self.name}"}
+
+    def tick(self, group: Any, is_given: bool) -> None:
+        if is_given:
+            setattr(group, f"{self.frame}_as", "SECONDS")
+            setattr(group, f"use_{self.frame}", True)
+
+
+class FrameField(NumberField):
+    """A frame, given as a number, in seconds from the move's start, as a marker or as a timecode."""
+
+    def properties(self) -> dict[str, Any]:
+        forms = [each for each in FRAME_FORMS if each[0] != "SECONDS" or self.name in IN_SECONDS]
+        return super().properties() | {
+            f"{self.name}_as": self.prop(props.EnumProperty, items=forms, update=callbacks.ticks(self.name)),
+            f"{self.name}_marker": self.prop(
+                props.StringProperty, search=callbacks.marker_names, update=callbacks.marker_chosen(self.name)
+            ),
+            f"{self.name}_timecode": self.prop(props.StringProperty),
+        }
+
+    def form(self, group: Any) -> str:
+        """Return how the frame is given. Until a marker or a timecode is entered, the number stays in use."""
+        form = getattr(group, f"{self.name}_as")
+        return "FRAME" if form in ("MARKER", "TIMECODE") and not getattr(group, f"{self.name}_{form.lower()}") else form
+
+    def is_given(self, group: Any) -> bool:
+        return super().is_given(group) and self.form(group) == "FRAME"
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        form = "MARKER" if isinstance(value, Marker) else "TIMECODE" if isinstance(value, Timecode) else "FRAME"
+        setattr(group, f"{self.name}_as", form)
+        if form == "FRAME":
+            return super().fill(group, value, scale, resolver)
+        setattr(group, f"{self.name}_{form.lower()}", value.name if form == "MARKER" else str(value))
+        self.tick(group, True)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if not getattr(group, f"use_{self.name}") or (form := self.form(group)) in ("FRAME", "SECONDS"):
+            return super().read(group, scale)
+        text = getattr(group, f"{self.name}_{form.lower()}")
+        return {"marker": text} if form == "MARKER" else text
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        form = getattr(group, f"{self.name}_as") if getattr(group, f"use_{self.name}") else "FRAME"
+        if form == "SECONDS":
+            seconds = IN_SECONDS[self.name]
+            in_frames = getattr(group, f"{seconds}_in_frames")
+            layout.prop(group, f"{seconds}_frames" if in_frames else seconds, text="Frames" if in_frames else "")
+        else:
+            layout.prop(group, self.name if form == "FRAME" else f"{self.name}_{form.lower()}", text="")
+
+    def draw_choice(self, layout: Any, group: Any) -> None:
+        layout.prop(group, f"{self.name}_as", text="", icon_only=True)
 
 
 class NumbersField(Field):
@@ -328,6 +446,13 @@ class PlaceField(ObjectField):
             ),
             f"{self.name}_distance": self.prop(props.FloatProperty, min=0, **UNITS[units.LENGTH]),
             f"{self.name}_point": self.prop(props.IntProperty, min=0),
+            f"{self.name}_onward": self.prop(
+                props.FloatProperty,
+                description="How far on towards the next point",
+                subtype="PERCENTAGE",
+                min=0,
+                max=100,
+            ),
         }
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
@@ -339,7 +464,8 @@ class PlaceField(ObjectField):
             case Distance(metres):
                 kind, number = "DISTANCE", metres / scale
             case Point(index):
-                kind, number = "POINT", index
+                kind, number = "POINT", int(index)
+                setattr(group, f"{self.name}_onward", index % 1 * 100)
         setattr(group, f"{self.name}_kind", kind)
         if number is not None:
             setattr(group, f"{self.name}_{kind.lower()}", number)
@@ -349,12 +475,18 @@ class PlaceField(ObjectField):
         if kind in ("NONE", "OBJECT"):
             return super().read(group, scale) if kind == "OBJECT" else None
         number = getattr(group, f"{self.name}_{kind.lower()}")
-        return {"SHARE": f"{as_typed(number):.7g}%", "DISTANCE": _tidy(number, scale), "POINT": f"point {number}"}[kind]
+        if kind == "POINT":
+            return str(Point(round(number + as_typed(getattr(group, f"{self.name}_onward")) / 100, 9)))
+        return f"{as_typed(number):.7g}%" if kind == "SHARE" else _tidy(number, scale)
 
     def draw(self, layout: Any, group: Any) -> None:
         kind, column = getattr(group, f"{self.name}_kind"), layout.column(align=True)
         column.prop(group, f"{self.name}_kind")
-        if kind != "NONE":
+        if kind == "POINT":
+            row = labelled_row(column, "")
+            row.prop(group, f"{self.name}_point", text="")
+            row.prop(group, f"{self.name}_onward", text="+")
+        elif kind != "NONE":
             column.prop(group, self.name if kind == "OBJECT" else f"{self.name}_{kind.lower()}", text=" ")
         if kind == "OBJECT":
             self.draw_bone(column, group)
@@ -395,6 +527,8 @@ class ListField(Field):
 
 
 FIELD_TYPES: dict[type, type[Field]] = {
+    kinds.Frame: FrameField,
+    kinds.Time: TimeField,
     kinds.Number: NumberField,
     kinds.SplineNumber: SplineField,
     kinds.Choice: ChoiceField,
@@ -417,10 +551,13 @@ class PathpacePathView(PropertyGroup):
 
 @cache
 def fields_of(record: type) -> dict[str, Field]:
-    return {
-        name: next(field for kind, field in FIELD_TYPES.items() if isinstance(declared.kind, kind))(name, declared)
-        for name, declared in kinds.declarations(record).items()
-    }
+    return {name: _field(name, declared) for name, declared in kinds.declarations(record).items()}
+
+
+def _field(name: str, declared: kinds.Declaration) -> Field:
+    if name in IN_SECONDS.values():
+        return SecondsField(name, declared)
+    return next(field for kind, field in FIELD_TYPES.items() if isinstance(declared.kind, kind))(name, declared)
 
 
 def annotations_of(record: type) -> dict[str, Any]:

@@ -18,9 +18,11 @@ from ..scene.storage import MoveStore, riders
 from . import callbacks, drafts, selection, status
 
 RETRY_SECONDS = 0.25
+MARKER_SECONDS = 0.3
 
 _rendering: list[bool] = []  # within a frame of a render that a script started, which is not a job
 _refreshing: list[bool] = []
+_markers: list[tuple[str, int]] = []
 
 
 def refresh_soon() -> None:
@@ -65,6 +67,15 @@ def _when_idle() -> float | None:
         return RETRY_SECONDS
     refresh()
     return None
+
+
+def _watch_markers() -> float:
+    """Blender calls no handler when a marker is moved, added or renamed."""
+    scene = world.context().scene
+    if (markers := [(each.name, each.frame) for each in scene.timeline_markers] if scene else []) != _markers:
+        _markers[:] = markers
+        refresh_soon()
+    return MARKER_SECONDS
 
 
 def _leaders_first(live: list[Node]) -> list[Node]:
@@ -122,6 +133,7 @@ def register() -> None:
     callbacks.listeners.append(refresh_soon)
     for event, handler in HANDLERS.items():
         getattr(bpy.app.handlers, event).append(handler)
+    bpy.app.timers.register(_watch_markers, persistent=True)
     refresh_soon()
 
 
@@ -130,6 +142,7 @@ def unregister() -> None:
     for event, handler in HANDLERS.items():
         if handler in (handlers := getattr(bpy.app.handlers, event)):
             handlers.remove(handler)
-    if bpy.app.timers.is_registered(_when_idle):
-        bpy.app.timers.unregister(_when_idle)
+    for timer in (_when_idle, _watch_markers):
+        if bpy.app.timers.is_registered(timer):
+            bpy.app.timers.unregister(timer)
     status.forget()

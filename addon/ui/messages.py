@@ -35,6 +35,9 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
     elif state.edited:
         effect = "Live Update leaves them alone, and Bake replaces them" if is_live else "Bake replaces them"
         found.append(Message("Keys were edited", f"Keys were edited by hand. {effect}.", "GREASEPENCIL"))
+    if state.out_of_date and state.rate_changed:
+        text = "The frame rate has changed since this move was baked."
+        found.append(Message("New frame rate", text, "TIME", FIXES["frame_rate_changed"]))
     if state.out_of_date and not (state.error or state.question):
         found.append(Message("Out of date", "", "FILE_REFRESH"))
     warnings = state.report["warnings"] if state.report and not state.out_of_date else ()

@@ -70,6 +70,7 @@ class PATHPACE_PT_main(Sidebar):
             _first_steps(layout, context)
             return
         row.prop(context.scene, "pathpace_overlay", text="", icon="OVERLAY")
+        row.prop(context.scene, "pathpace_color_by", text="")
         state = status_of(rider, draft)
         messages = messages_of(draft, state, rider.struct.pathpace.live)
         _moves(layout, rider, draft)

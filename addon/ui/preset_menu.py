@@ -22,7 +22,7 @@ MANAGER: Any = bpy.types.WindowManager
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
-NOT_IN_PRESETS |= {"duration", *drafts.ON_IN_PANEL}
+NOT_IN_PRESETS |= {"duration", "time_scale", *drafts.ON_IN_PANEL}
 
 
 class PATHPACE_PT_presets(PresetPanel, Panel):

@@ -25,6 +25,8 @@ class Drawn(NamedTuple):
     used: Settings
 
     def applies(self, name: str) -> bool:
+        if name == "time_scale" and self.draft.time_scale == 1:  # only Retime has reason to set it
+            return False
         return name in ROWS or drafts.applies(name, self.draft, self.used)
 
 

@@ -1,5 +1,6 @@
 """What the panel and the overlay show of each move. It is computed when something changes, never while drawing."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from ...engine.results.preview import Preview
 from ...engine.results.report import Report
 from ...engine.timing.timed_path import solve_timing
 from ...engine.trajectory.panning import pan_rates
+from ..frame_rates import SAME_RATE, baked_rate
 from ..planning import plan_trajectory
 from ..reading.camera import CameraProbe, is_perspective
 from ..reading.timing_inputs import read_timing_inputs
@@ -32,6 +34,7 @@ class Status:
     inputs: str = ""  # the fingerprint of the draft and its scene
     report: dict[str, Any] | None = None  # of its keys, if it has any
     out_of_date: bool = False
+    rate_changed: bool = False  # whether its keys were baked at another frame rate
     compared: tuple[str, str] = ("", "")  # the inputs and the baked fingerprint for which `matches` holds
     matches: bool = False
     edited: bool = False
@@ -110,6 +113,8 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
         if not status.question or not drafts.has_path(draft):
             status.show(None)
         return None
+    rate = baked_rate(parts[0][1]) if parts else None
+    status.rate_changed = bool(rate) and not math.isclose(rate or 0, wanted.request.clock.fps, rel_tol=SAME_RATE)
     if status.edited:
         status.slid_to = slid_span(wanted.request, *parts[0])
     if status.inputs != status.refused:
@@ -130,7 +135,7 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
         raise
     for each, status, result in zip(wanted, states, results, strict=True):
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
-        status.slid_to = None
+        status.slid_to, status.rate_changed = None, False
         status.inputs, status.report = each.request.fingerprint, result.report.as_dict()
         status.question, status.aim_tried = "", True
         status.show(Preview.of_trajectory(result.trajectory), result.report.peak_pan)
@@ -139,8 +144,8 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
 
 def _needs_aim(wanted: DraftRequest) -> bool:
     """Tell whether a move's preview needs its whole trajectory, which takes longer than its timing."""
-    settings = wanted.request.settings
-    return bool(wanted.draft.baked_as or settings.max_pan or has_frustums(settings))
+    settings, by_pan = wanted.request.settings, getattr(wanted.request.scene, "pathpace_color_by", "") == "PAN"
+    return bool(wanted.draft.baked_as or by_pan or settings.max_pan or has_frustums(settings))
 
 
 def _preview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:

@@ -37,7 +37,7 @@ TABS = {
         Section("Offset", "offset", inherited=True),
     )),
     "WHEN": Tab("When", "The frames, the pace and the waypoints", (
-        Section("", "profile leader gap delay progress add_progress lens_target - frame_start frame_end duration speed "
+        Section("", "profile leader gap delay progress add_progress lens_target - frame_start frame_end speed "
                     "speed_start speed_end ease_in ease_out friction pace_limits - retime"),
         Section("Drawn Curve", "speed_curve"),
         Section("Waypoints", "waypoints"),
@@ -56,15 +56,15 @@ TABS = {
         Section("Current Frame", "current_frame"),
     )),
     "MORE": Tab("", "The keys and the tools", (
-        Section("", "keys tolerance angle_tolerance carry_on replace_keys - key_figures"),
+        Section("", "keys tolerance angle_tolerance carry_on replace_keys time_scale - key_figures"),
         Section("Tools", "tools"),
     )),
 }
 # The rows under a list, for its chosen item. Those after the "|" fold away.
 ITEM_ROWS = {
-    "waypoints": "label at lap frame time speed hold look_at turn_time "
+    "waypoints": "label at lap frame speed hold look_at turn_time "
                  "| ease_in ease_out acceleration profile continuity legs",
-    "looks": "at after frame time target view pan pitch screen focal_length focus_target",
+    "looks": "at after frame target view pan pitch screen focal_length focus_target",
     "views": "at view rotation focal_length",
     "wheels": "object radius axis steer",
 }

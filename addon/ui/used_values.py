@@ -15,7 +15,9 @@ from . import fields
 Values = dict[str, float | None]  # in metres, seconds and radians; None where there is no single value
 
 
-def show_used_values(draft: Any, request: BakeRequest, preview: Preview, peak_pan: float | None) -> set[tuple[int, str]]:
+def show_used_values(
+    draft: Any, request: BakeRequest, preview: Preview, peak_pan: float | None
+) -> set[tuple[int, str]]:
     """Fill the fields that are not ticked. Return the address of the group, and the name, of each that was filled."""
     filled, scale = set(), request.scene_values.metres_per_unit
     groups = [(draft, Settings, _of_move(request, preview, peak_pan)), *_of_items(draft, request.settings, preview)]
@@ -40,6 +42,7 @@ def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> 
     return values | {
         "frame_start": timed_path.frame_start,
         "frame_end": timed_path.frame_end,
+        "duration": duration,
         "speed": timed_path.peaks.max_speed.value or None,
         "speed_end": float(preview.speeds[-1]),
         "ease_in": ease,
@@ -57,11 +60,16 @@ def _of_items(draft: Any, settings: Settings, preview: Preview) -> Iterator[tupl
     for waypoint, arrival in zip(draft.waypoints, preview.arrivals, strict=True):
         lap = int(max(arrival.distance - route.slack, 0) // route.path.length) + 1 if route.path.closed else None
         # A limit on the pan may lengthen a turn.
-        values = {"turn_time": None if settings.max_pan else TURN_TIME, "lap": lap}
-        yield waypoint, Waypoint, values | {"frame": arrival.frame, "speed": arrival.speed}
+        values = {"turn_time": None if settings.max_pan else TURN_TIME * settings.time_scale, "lap": lap}
+        yield waypoint, Waypoint, values | {**_moment(arrival.frame, preview), "speed": arrival.speed}
     try:
         frames = look_frames(settings, timed_path) if len(settings.looks) == len(draft.looks) else []
     except PathpaceError:
         return
     for look, frame in zip(draft.looks, frames, strict=False):
-        yield look, Look, {"frame": frame, "pan": 0.0, "pitch": 0.0}
+        yield look, Look, {**_moment(frame, preview), "pan": 0.0, "pitch": 0.0}
+
+
+def _moment(frame: float, preview: Preview) -> Values:
+    clock = preview.timed_path.clock
+    return {"frame": frame, "time": (frame - clock.frame_start) / clock.fps}

@@ -19,6 +19,7 @@ from .operators import OnDraft
 from .projection import on_screen
 
 DRAG_STEPS = 2000
+DRAGGED = ("at_kind", "at_share", "at_distance", "at_point", "at_onward", "lap", "use_lap")
 
 
 class PATHPACE_OT_add_waypoint(OnDraft, Operator):
@@ -56,14 +57,14 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
         preview, route, scene = state.preview, state.preview.timed_path.route, context.scene
         scale, frame, lap = world.metres_per_unit(scene), None, None
         cursor = route.path.nearest(np.array(scene.cursor.location) * scale)
-        place: Place = Fraction(cursor / route.path.length)
+        place = _place_along(route, cursor)
         if self.where == "POINT":
             place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
         distance = route.first_reach(place, "the waypoint")
         if self.where == "FRAME":
             frame = float(np.clip(world.current_frame(scene), *preview.frames[[0, -1]]))
             distance = float(preview.timed_path.distance(np.array([frame]))[0])
-            place, lap = _fraction_at(route, distance), _lap_at(route, distance)
+            place, lap = _place_along(route, _along(route, distance)), _lap_at(route, distance)
         fields.fill_group(draft.waypoints.add(), Waypoint(at=place, frame=frame, lap=lap), scale, ObjectResolver())
         earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in preview.arrivals]
         draft.waypoints_index = min(sum(earlier), len(draft.waypoints) - 1)
@@ -88,9 +89,7 @@ class PATHPACE_OT_drag_waypoint(Operator):
         self._route, self._distances = preview.timed_path.route, _room(preview, self.index)
         self._scale, self._waypoint = world.metres_per_unit(context.scene), draft.waypoints[self.index]
         self._places = self._route.path.position(self._route.location(self._distances)) / self._scale
-        self._before = {
-            name: getattr(self._waypoint, name) for name in ("at_kind", "at_share", "at_distance", "lap", "use_lap")
-        }
+        self._before = {name: getattr(self._waypoint, name) for name in DRAGGED}
         draft.waypoints_index = self.index
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
@@ -108,10 +107,8 @@ class PATHPACE_OT_drag_waypoint(Operator):
         return {"RUNNING_MODAL"}
 
     def _move_to(self, distance: float) -> None:
-        fraction, field = _fraction_at(self._route, distance), fields.fields_of(Waypoint)
-        place = (
-            Distance(fraction.fraction * self._route.path.length) if self._before["at_kind"] == "DISTANCE" else fraction
-        )
+        along, field = _along(self._route, distance), fields.fields_of(Waypoint)
+        place = Distance(along) if self._before["at_kind"] == "DISTANCE" else _place_along(self._route, along)
         field["at"].fill(self._waypoint, place, self._scale, ObjectResolver())
         field["lap"].fill(self._waypoint, _lap_at(self._route, distance), self._scale, ObjectResolver())
 
@@ -129,8 +126,16 @@ def _room(preview: Preview, index: int) -> Array:
     return np.linspace(low, high, DRAG_STEPS + 1)[1:-1]
 
 
-def _fraction_at(route: Route, distance: float) -> Fraction:
-    return Fraction(float(route.location(np.array([distance])).distance[0]) / route.path.length)
+def _along(route: Route, distance: float) -> float:
+    return float(route.location(np.array([distance])).distance[0])
+
+
+def _place_along(route: Route, along: float) -> Place:
+    """Name a place by its control points, so that it stays when a distant one is edited."""
+    path = route.path
+    index = path.point_index(along)
+    # No index gives the end of a closed path, or what lies beyond the outer points.
+    return Point(index) if abs(path.point_distance(index) - along) <= route.slack else Fraction(along / path.length)
 
 
 def _lap_at(route: Route, distance: float) -> int | None:

@@ -71,7 +71,9 @@ def in_panel_words(message: str) -> str:
     return re.sub(r"(?<!\.)\.\.(?!\.)", ".", KEYWORD.sub(label, message))  # a label may end with a full stop
 
 
-def draw_message(layout: Any, context: Any, message: str, icon: str, alert: bool = False, pixels: float | None = None) -> None:
+def draw_message(
+    layout: Any, context: Any, message: str, icon: str, alert: bool = False, pixels: float | None = None
+) -> None:
     """Draw a message wrapped to the sidebar's width or to `pixels`, since Blender's labels do not wrap."""
     scale = context.preferences.system.ui_scale
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)

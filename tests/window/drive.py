@@ -1,4 +1,4 @@
-"""Uses the installed extension in a real window, as an artist would. `run` starts it.
+"""Uses the installed extension in a real window, as an artist would. `run` starts it, with the parts to run.
 
 Each `yield` hands control back to Blender, so that it draws and runs its timers.
 """
@@ -88,42 +88,67 @@ def check(actual, expected, what, within=1e-4):
     print("ok:", what, flush=True)
 
 
-def open_panels(panels, names):
-    """Panels cannot be opened from Python, so register them again under names that Blender has not seen."""
-    for each in panels.CLASSES[::-1]:
-        bpy.utils.unregister_class(each)
-    suffix = f"_{abs(hash(tuple(names))) % 9999}"
-    for each in panels.CLASSES:
-        each.bl_idname = each.__name__ + suffix
-        each.bl_options = set() if each.bl_label in ("Pathpace", *names) else {"DEFAULT_CLOSED"}
-        if hasattr(each, "bl_parent_id"):
-            each.bl_parent_id = "_".join(each.bl_parent_id.split("_")[:3]) + suffix
-        bpy.utils.register_class(each)
+def show(tab, *sections):
+    panel = bpy.context.window_manager.pathpace_panel
+    panel.tab = tab
+    for name in sections:
+        setattr(panel, f"show_{name}", True)
     area().tag_redraw()
 
 
-def first_bake():
+def fits(name):
+    """Take a picture of the sidebar, and check that there is nothing to scroll down to."""
+    yield
+    screenshot(name)
+    sidebar = region("UI")
+    before = sidebar.view2d.region_to_view(0, 0)
+    with bpy.context.temp_override(window=window(), area=area(), region=sidebar):
+        if bpy.ops.view2d.scroll_down.poll():
+            bpy.ops.view2d.scroll_down()
+    yield
+    check(sidebar.view2d.region_to_view(0, 0), before, f"{name} fits a sidebar of {sidebar.height} px", 1)
+
+
+def fresh_scene():
+    """Each part starts from a camera and a rail, both selected."""
+    for each in list(bpy.data.objects):
+        bpy.data.objects.remove(each)
+    scene = bpy.context.scene
+    scene.frame_start, scene.frame_end, scene.render.fps, scene.camera = 1, 250, 24, scenes.camera()
+    scene.timeline_markers.clear()
+    scene.frame_set(1)
+    scenes.auto_bezier(scenes.RAIL)
+    bpy.context.view_layer.update()
+    select("Rail", "Camera")
+    view = area().spaces.active.region_3d
+    view.view_location, view.view_distance, view.view_rotation = (4, -3, 1), 29, Euler((0.75, 0, 0.15)).to_quaternion()
+    area().spaces.active.lens = 50
+    show("WHERE")
+    run(bpy.ops.ed.undo_push)
+    yield
+
+
+def live_bake():
+    run(bpy.ops.pathpace.bake, "EXEC_DEFAULT", True)
+    camera().pathpace.live = True
+    select("Camera")
+    yield
+
+
+def install():
     run(
         bpy.ops.extensions.package_install_files,
         filepath=str(WORK / "pathpace.zip"),
         repo="user_default",
         enable_on_install=True,
     )
-    for name in ("Cube", "Light"):
-        bpy.data.objects.remove(bpy.data.objects[name])
-    scenes.auto_bezier(scenes.RAIL)
-    select("Rail", "Camera")
-    run(bpy.ops.screen.screen_full_area)
-    yield
-    view = area().spaces.active.region_3d
-    view.view_location, view.view_distance, view.view_rotation = (4, -3, 1), 29, Euler((0.75, 0, 0.15)).to_quaternion()
     area().spaces.active.show_region_ui = True
-    run(bpy.ops.ed.undo_push)
     yield
     yield
     region("UI").active_panel_category = "Pathpace"
-    area().tag_redraw()
-    yield
+
+
+def first_bake():
     check(top_speed_pixels(screenshot("first")), 0, "no overlay before there is a move", 50)
     run(bpy.ops.pathpace.bake, "EXEC_DEFAULT", True)
     yield
@@ -141,6 +166,7 @@ def first_bake():
 
 
 def live_editing():
+    yield from live_bake()
     end = np.array(scenes.RAIL[-1])
     camera().pathpace.live = True
     select("Rail")
@@ -179,6 +205,7 @@ def live_editing():
 
 
 def waypoints():
+    yield from live_bake()
     for frame in (70, 170):
         bpy.context.scene.frame_set(frame)
         run(bpy.ops.pathpace.add_waypoint, "EXEC_DEFAULT", True, where="FRAME")
@@ -197,54 +224,66 @@ def waypoints():
     check(keyed_place(70), start, "the drag is undone", 1e-3)
 
 
-def every_panel():
-    panels = importlib.import_module(f"{PACKAGE}.addon.ui.panels")
+def every_tab():
+    yield from live_bake()
+    for frame in (70, 110, 140, 170, 210):
+        bpy.context.scene.frame_set(frame)
+        run(bpy.ops.pathpace.add_waypoint, where="FRAME")
     move = draft()
     move.profile, move.max_speed, move.max_acceleration, move.max_cornering = "fastest", 7, 4, 6
     move.use_max_speed = move.use_max_acceleration = move.use_max_cornering = True
-    for waypoint, label in zip(move.waypoints, ("Door", "Window"), strict=True):
+    for waypoint, label in zip(move.waypoints, ("Door", "Hall", "Stairs", "Desk", "Window"), strict=True):
         waypoint.use_frame, waypoint.label = False, label
     move.waypoints[0].hold, move.waypoints_index = 1, 0
     bpy.context.scene.frame_set(150)
-    yield
-    screenshot("overlay")
+    show("WHEN")
+    yield from fits("overlay")
     before = keyed_place(100)
     move.waypoints[0].use_frame, move.waypoints[0].frame = True, 20
-    open_panels(panels, ["Pace", "Waypoints"])
-    yield
-    yield
+    yield from fits("refusal")
     check(keyed_place(100), before, "a refusal keeps the last good keys")
-    screenshot("refusal")
-    move.profile, move.waypoints[0].frame = "curve", 70
+    move.profile, move.waypoints[0].frame = "ease", 70
     move.use_max_speed = move.use_max_acceleration = move.use_max_cornering = False
+    show("WHEN", "more")
+    yield from fits("when")
+    show("FEEL")
+    yield from fits("feel")
     move.start_kind, camera().pathpace.live = "POINT", False
-    for name in ("looks", "wheels"):
+    for name in ("looks",) * 5 + ("wheels",):
         run(bpy.ops.pathpace.edit_list, list=name, change="ADD")
-    move.wheels[0].object = scenes.link("Wheel", parent=camera())
-    for name, opened in {
-        "pace": ["Path", "Range", "Pace", "Limits"],
-        "aim": ["Aim", "Ride", "Looks", "Vehicle"],
-        "keys": ["Keys", "Current Frame", "Tools"],
-    }.items():
-        open_panels(panels, opened)
-        yield
-        yield
-        screenshot(name)
-    open_panels(panels, ["Pace", "Aim"])
-    for profile in ("accelerate", "ease", "gravity", "lens", "keyed", "follow"):
+    for number, look in enumerate(move.looks):
+        look.frame = 10 + 40 * number
+    move.wheels[0].object, move.profile = scenes.link("Wheel", parent=camera()), "curve"
+    for tab, section in (
+        ("WHERE", "range"),
+        ("WHEN", "drawn_curve"),
+        ("FEEL", "vehicle"),
+        ("FEEL", "current_frame"),
+        ("MORE", "tools"),
+    ):
+        show(tab, section)
+        yield from fits(section)
+    move.aim = "target"
+    show("AIM", "looks")
+    yield from fits("looks")
+    show("WHEN")
+    run(bpy.ops.pathpace.add_move)
+    camera().pathpace.moves_index = 0
+    for profile in ("accelerate", "gravity", "lens", "keyed", "follow"):
         move.profile = profile
         yield
-    run(bpy.ops.wm.call_panel, name="PATHPACE_PT_presets")
-    yield
-    screenshot("presets")
-    window().event_simulate("ESC", "PRESS")
-    yield
+    for name in ("messages", "presets"):
+        run(bpy.ops.wm.call_panel, name=f"PATHPACE_PT_{name}")
+        yield
+        screenshot(name)
+        window().event_simulate("ESC", "PRESS")
+        yield
 
 
 def old_keys():
     pathpace = importlib.import_module(PACKAGE)
-    open_panels(importlib.import_module(f"{PACKAGE}.addon.ui.panels"), ["Keys", "Current Frame"])
-    pathpace.clear("Camera")
+    select("Camera")
+    show("MORE")
     scenes.key(camera(), "location", {83: (0, 0, 9)})
     pathpace.bake("Camera", "Rail", frame_end=80)
     yield
@@ -269,14 +308,9 @@ def old_keys():
 
 
 def views():
-    """Three views from the viewport, with the camera's earlier move out of the way."""
-    importlib.import_module(PACKAGE).clear("Camera")
-    camera().pathpace.moves.clear()
-    camera().animation_data_clear()
     bpy.data.objects["Rail"].hide_set(True)
     run(bpy.ops.mesh.primitive_monkey_add, size=3, location=(0, 0, 1.5))
     select("Camera")
-    open_panels(importlib.import_module(f"{PACKAGE}.addon.ui.panels"), ["Path", "Pace"])
     space, seen, corner = area().spaces.active, [], Vector((1.5, 0, 2))
     view = space.region_3d
 
@@ -301,25 +335,69 @@ def views():
     scenes.go(70)
     yield
     yield
-    screenshot("views")
+    yield from fits("views")
     before = keyed_place(100)
     run(bpy.ops.pathpace.convert_to_curve, "EXEC_DEFAULT", True)
     check(keyed_place(100), before, "the converted curve gives the same move", 2e-3)
     run(bpy.ops.pathpace.edit_list, list="looks", change="ADD")
     look = draft().looks[0]
     look.target, look.use_screen, look.use_focal_length = bpy.data.objects["Suzanne"], True, True
-    open_panels(importlib.import_module(f"{PACKAGE}.addon.ui.panels"), ["Aim", "Looks", "Views on the Curve"])
+    show("AIM", "views_on_the_curve")
+    yield from fits("converted")
+
+
+def notes():
+    """A director's five notes, each as one action on a live walk-through."""
+    pathpace, scene = importlib.import_module(PACKAGE), bpy.context.scene
+    door = {"at": "point 2", "frame": 101, "hold": 0.5}
+    pathpace.bake("Camera", "Rail", profile="ease", frame_end=241, waypoints=[door])
+    select("Camera")
+    show("WHEN")
     yield
+    camera().pathpace.live = True
+    times = np.arange(0, 241, 20)
+    shot = [keyed_place(1 + each) for each in times]
+
+    def same_shot(start, scale, what):
+        check([keyed_place(start + scale * each) for each in times], shot, what, 2e-3)
+
+    run(bpy.ops.pathpace.retime, "EXEC_DEFAULT", True, shift=40)
     yield
-    screenshot("converted")
-    importlib.import_module(PACKAGE).clear("Camera")
-    bpy.data.objects["Rail"].hide_set(False)
+    same_shot(41, 1, "40 frames later")
+    run(bpy.ops.pathpace.retime, "EXEC_DEFAULT", True, scale=1.2)
     yield
+    same_shot(41, 1.2, "20% slower")
+    scene.render.fps = 30
+    yield
+    yield from fits("frame-rate")
+    run(bpy.ops.pathpace.keep_seconds, "EXEC_DEFAULT", True)
+    yield
+    same_shot(1 + 40 * 1.25, 1.5, "now at 30 fps")
+    beat = scene.timeline_markers.new("Beat", frame=170)
+    draft().waypoints[0].frame_marker = "Beat"
+    for beat.frame in (170, 150):
+        yield
+        yield
+        check(keyed_place(beat.frame), scenes.RAIL[2], "on the beat")
+        assert np.linalg.norm(np.subtract(keyed_place(beat.frame - 10), scenes.RAIL[2])) > 1e-3, "and not before it"
+
+    def whip():
+        forward = scenes.played(camera(), range(51, 412))[:, :3, 2]
+        return np.linalg.norm(np.diff(forward, axis=0), axis=1).max() * 30
+
+    before = whip()
+    check(draft().max_pan / before, 1, "the greyed Max Pan shows the peak", 0.03)
+    draft().max_pan, draft().use_max_pan = 0.75 * before, True
+    show("FEEL")
+    yield
+    check(min(whip() / before, 0.76), 0.74, "less whip", 0.018)
+    yield from fits("less-whip")
 
 
 def mishaps():
     pathpace = importlib.import_module(PACKAGE)
     pathpace.bake("Camera", "Rail", profile="sine")
+    select("Camera")
     yield
     check(draft().profile == "sine", True, "the panel takes in what a script baked")
     run(bpy.ops.pathpace.add_preset, name="Mine")
@@ -347,8 +425,15 @@ def mishaps():
 
 
 def everything():
-    for part in (first_bake, live_editing, waypoints, every_panel, old_keys, views, mishaps):
-        yield from part()
+    # The last part turns the add-on off.
+    parts = {
+        each.__name__: each
+        for each in (first_bake, live_editing, waypoints, every_tab, old_keys, views, notes, mishaps)
+    }
+    yield from install()
+    for name in sys.argv[sys.argv.index("--") + 1 :] or parts:
+        yield from fresh_scene()
+        yield from parts[name]()
     print("All window checks passed", flush=True)
 
 
