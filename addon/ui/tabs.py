@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Section(NamedTuple):
-    """Some rows of a tab. A section with a label folds, and a tab has one open at a time, so that it fits the screen."""
+    """Some rows of a tab. With a label it folds, and a tab has one open at a time, so that it fits the screen."""
 
     label: str
     rows: str
