@@ -37,13 +37,15 @@ TABS = {
         Section("Offset", "offset", inherited=True),
     )),
     "WHEN": Tab("When", "The frames, the pace and the waypoints", (
-        Section("", "profile leader gap delay progress add_progress lens_target - frame_start frame_end speed "
-                    "speed_start speed_end ease_in ease_out friction pace_limits - retime"),
+        Section("", "profile leader gap delay progress add_progress lens_target"),
+        Section("Pace", "frame_start frame_end speed speed_start speed_end ease_in ease_out friction pace_limits "
+                        "- retime"),
         Section("Drawn Curve", "speed_curve"),
         Section("Waypoints", "waypoints"),
     )),
     "AIM": Tab("Aim", "What the rider looks at, and the lens", (
-        Section("", "aim target screen - focal_length dolly_zoom focus focus_target", inherited=True),
+        Section("", "aim target screen", inherited=True),
+        Section("Lens", "focal_length dolly_zoom focus focus_target", inherited=True),
         Section("Looks", "looks"),
         Section("Views on the Curve", "views"),
         Section("Axes", "forward_axis up_axis", inherited=True),
@@ -70,4 +72,4 @@ ITEM_ROWS = {
 }
 # fmt: on
 SECTIONS = [section for tab in TABS.values() for section in tab.sections]
-OPEN_AT_FIRST = ("Waypoints", "Limits", "Tools")
+OPEN_AT_FIRST = ("Pace", "Lens", "Limits", "Tools")

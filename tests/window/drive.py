@@ -236,7 +236,9 @@ def every_tab():
         waypoint.use_frame, waypoint.label = False, label
     move.waypoints[0].hold, move.waypoints_index = 1, 0
     bpy.context.scene.frame_set(150)
-    show("WHEN")
+    show("WHEN", "pace")
+    yield from fits("pace")
+    show("WHEN", "waypoints")
     yield from fits("overlay")
     before = keyed_place(100)
     move.waypoints[0].use_frame, move.waypoints[0].frame = True, 20
@@ -266,7 +268,7 @@ def every_tab():
     move.aim = "target"
     show("AIM", "looks")
     yield from fits("looks")
-    show("WHEN")
+    show("WHEN", "pace")
     run(bpy.ops.pathpace.add_move)
     camera().pathpace.moves_index = 0
     for profile in ("accelerate", "gravity", "lens", "keyed", "follow"):
@@ -352,7 +354,7 @@ def notes():
     door = {"at": "point 2", "frame": 101, "hold": 0.5}
     pathpace.bake("Camera", "Rail", profile="ease", frame_end=241, waypoints=[door])
     select("Camera")
-    show("WHEN")
+    show("WHEN", "pace")
     yield
     camera().pathpace.live = True
     times = np.arange(0, 241, 20)
@@ -388,7 +390,7 @@ def notes():
     before = whip()
     check(draft().max_pan / before, 1, "the greyed Max Pan shows the peak", 0.03)
     draft().max_pan, draft().use_max_pan = 0.75 * before, True
-    show("FEEL")
+    show("FEEL", "limits")
     yield
     check(min(whip() / before, 0.76), 0.74, "less whip", 0.018)
     yield from fits("less-whip")
