@@ -242,7 +242,7 @@ class FrameField(NumberField):
         setattr(group, f"{self.name}_as", form)
         if form == "FRAME":
             return super().fill(group, value, scale, resolver)
-        setattr(group, f"{self.name}_{form.lower()}", value.name if form == "MARKER" else str(value))
+        setattr(group, f"{self.name}_{form.lower()}", value.name if isinstance(value, Marker) else str(value))
         self.tick(group, True)
 
     def read(self, group: Any, scale: float) -> Any:
