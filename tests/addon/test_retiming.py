@@ -49,3 +49,12 @@ def test_the_scene_range_leaves_out_the_repeated_frame_of_a_loop(scene, car):
     pathpace.bake(car, scenes.circle(3), frame_start=11, duration=2, scene_range=True)
     assert (scene.frame_start, scene.frame_end) == (11, 58)
     assert pathpace.rebake(car)["Move"].frame_end == 59
+
+
+def test_a_pan_on_the_spot_is_retimed_too(camera):
+    views = [scenes.view(f"View {n}", (x, 0, 0), pan) for n, (x, pan) in enumerate([(0, 0), (4, 0), (4, 40), (8, 40)])]
+    pathpace.bake(camera, views)
+    frames = np.arange(1, 250, 7)
+    before = scenes.played(camera, frames)
+    pathpace.retime(camera, scale=2)
+    assert scenes.played(camera, 2 * frames - 1) == pytest.approx(before, abs=2e-3)
