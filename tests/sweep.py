@@ -250,5 +250,16 @@ def keys(case):
     case.maybe(0.15, carry_on=True)
 
 
+def seconds_and_points(case):
+    settings = case.settings
+    if case.has("frame_end") and case.chance(0.5):
+        settings["duration"] = (settings.pop("frame_end") - settings.get("frame_start", case.first)) / case.fps
+    for look in settings.get("looks", [])[:-1]:  # the checks read the frame of the last
+        if "frame" in look and look["frame"] >= case.first and not case.has("frame_start") and case.chance(0.5):
+            look["time"] = f"{look.pop('frame') - case.first} frames"
+    if not (case.closed or case.has("reverse", "waypoints", "views")) and case.chance(0.3):
+        settings["end"] = f"point {case.random.uniform(2.3, 2.9):.2f}"
+
+
 FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
-FEATURES += [stop_and_look, lens, views, keys]
+FEATURES += [stop_and_look, lens, views, keys, seconds_and_points]
