@@ -38,6 +38,7 @@ KINDS = {
     kinds.Text: "text",
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
+    kinds.ObjectsRef: "an object or a collection",
     kinds.PathKind: "an object, a list of views, or a collection of them",
     kinds.PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
     kinds.PlaceKind: "a place",

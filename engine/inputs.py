@@ -48,12 +48,26 @@ class Clock:
         return end
 
 
-class Surface(Protocol):
-    """A read-only query of an object's faces, as they are on the move's first frame."""
+class Hits(NamedTuple):
+    """Points on a surface, one for each query. Where there is none, the distance is infinite and vectors are NaN."""
 
-    def ray_cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
-        """Return the position and normal of each ray's first hit, or NaN for a miss. All four are (3, n)."""
+    distance: Array
+    position: Array
+    normal: Array
+    owner: Array  # an index into the surface's names
+
+
+class Surface(Protocol):
+    """A read-only query of some objects' faces, as they are on the move's first frame. Points are (3, n)."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    def ray_cast(self, origins: Array, directions: Array) -> Hits:
+        """Return each ray's first hit. The directions are unit vectors."""
         ...
+
+    def nearest(self, points: Array) -> Hits: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +95,10 @@ class TimingInputs:
     # Where the objects that name places are. A view that the path is made from is one of its points.
     place_positions: Mapping[Reference, Array | Point] = field(default_factory=dict)
     pace_track: Track | None = None  # what the profile follows: a progress, or the position of a leader or target
-    surfaces: Mapping[Reference, Surface] = field(default_factory=dict)
+    surfaces: Mapping[str, Surface] = field(default_factory=dict)  # by role: "ground" and "obstacles"
     notices: tuple[Notice, ...] = ()
     views: Views | None = None
+    center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat
 
 
 class Neighbour(NamedTuple):
@@ -118,6 +133,8 @@ class WheelRest:
     steering_axis: Array | None  # (3,): the rider's up, in the space in which the wheel's rotation acts
     rest: Array  # its rotation channels
     rotation_mode: str
+    location: Array  # its location channels
+    lift: Array  # what to add to those, to raise it by a metre along the rider's up
     rolled: float = 0.0  # radians, by the end of the move before
     neighbour: Neighbour | None = None
 

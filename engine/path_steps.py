@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 
+from .geometry.ground import lay_on_ground
 from .geometry.path import Path
 from .inputs import TimingInputs
 from .settings import Settings
 
 PathStep = Callable[[Path, TimingInputs, Settings], Path]
 
-PATH_STEPS: list[PathStep] = []  # in order; a step that has nothing to do returns the path that it was given
+# In order. A step that has nothing to do returns the path that it was given.
+PATH_STEPS: list[PathStep] = [lay_on_ground]
 
 
 def apply_path_steps(path: Path, inputs: TimingInputs, settings: Settings) -> Path:

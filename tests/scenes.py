@@ -107,6 +107,37 @@ def wheel(car, place, name="Wheel", **properties):
     return link(name, mesh, parent=car, location=place, **properties)
 
 
+def terrain(height, size=60, cuts=120, name="Ground"):
+    """A square grid about the origin, whose Z is `height(x, y)`."""
+    x, y = np.meshgrid(*[np.linspace(-size / 2, size / 2, cuts + 1)] * 2)
+    corner = np.arange(x.size).reshape(x.shape)[:-1, :-1].ravel()
+    mesh = bpy.data.meshes.new(name)
+    points = np.column_stack([x.ravel(), y.ravel(), (height(x, y) + 0 * x).ravel()])
+    mesh.from_pydata(points.tolist(), [], (corner[:, None] + [0, 1, cuts + 2, cuts + 1]).tolist())
+    return link(name, mesh)
+
+
+def box(low, high, name="Box"):
+    low, high = np.array(low, float), np.array(high, float)
+    bpy.ops.mesh.primitive_cube_add(size=1, location=(low + high) / 2)
+    thing = bpy.context.object
+    thing.name, thing.scale = name, high - low
+    return thing
+
+
+def collection(*things, name="Set"):
+    made = bpy.data.collections.new(name)
+    bpy.context.scene.collection.children.link(made)
+    for thing in things:
+        made.objects.link(thing)
+    return made
+
+
+def four_wheels(car):
+    """Of radius 0.5, with a track of 1.6 and a wheelbase of 2.7, at the height of the car's origin."""
+    return [wheel(car, (x, y, 0)) for y in (0, 2.7) for x in (-0.8, 0.8)]
+
+
 def nodes_line():
     """A path that Geometry Nodes make: a line from the origin. Gives its tree too, and the socket of its end."""
     rail, tree = curve(), bpy.data.node_groups.new("Line", "GeometryNodeTree")

@@ -45,6 +45,18 @@ class EvalScene(ExitStack):
         self.scene.collection.objects.link(self.temporary(obj))
         return obj
 
+    def show(self, obj: AnyObject) -> AnyObject:
+        """Make an object visible, or a copy of it if it is disabled, so that its instances are listed. Return that."""
+        if obj.hide_viewport:
+            obj = self.link(obj.copy())
+            obj.hide_viewport = False
+        linked = self.scene.collection.objects
+        for each in [obj, *(obj.children_recursive if obj.instance_type in ("VERTS", "FACES") else ())]:
+            if linked.get(each.name) != each:
+                linked.link(each)
+                self.callback(linked.unlink, each)
+        return obj
+
     def want(self, node: Node) -> None:
         constraint: Any = self._dependency_root.constraints.new("COPY_TRANSFORMS")
         constraint.target, constraint.subtarget = node.object, node.bone or ""
@@ -66,7 +78,7 @@ class EvalScene(ExitStack):
         frame /= self._stretch
         whole = math.floor(frame)
         self.scene.frame_set(whole, subframe=frame - whole)
-        self.depsgraph = self.scene.view_layers[0].depsgraph
+        self.depsgraph: Any = self.scene.view_layers[0].depsgraph
 
     def evaluated(self, obj: AnyObject) -> Any:
         return obj.evaluated_get(self.depsgraph)

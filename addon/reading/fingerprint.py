@@ -22,7 +22,7 @@ from ..scene.nodes import Node
 from ..scene.records import OwnerKeys
 from .camera import LENS
 from .paths import has_keyed_points, own_splines
-from .transforms import rotation_channels
+from .transforms import LOCATION, rotation_channels
 
 if TYPE_CHECKING:
     from .request import BakeRequest
@@ -50,7 +50,7 @@ def fingerprint(request: "BakeRequest") -> str:
     # The shutter counts only where it takes the cut before this move off the half frame.
     if request.follows_a_move and (shutter := world.shutter(request.scene)) and shutter.middle != 0.5:
         parts.append(shutter.middle)
-    # What the bake itself keys is no input: the rider's transform and lens, and the rotation of its wheels.
+    # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
     wheels = {each.node for each in request.inputs_of("wheel").values()}
     own_lens = Source(Node(request.rider.object.data), Aspect.PROPERTY, "lens")
     for source in dict.fromkeys(source for each in request.inputs for source in each.sources):
@@ -78,7 +78,7 @@ def _source_parts(source: Source, rolls: bool) -> Iterator[Any]:
         yield from _unanimated(operation.id_data, structs.properties(operation))
     for owner, paths in source.animated():
         for curve in animation_curves(owner, paths):
-            if not (rolls and curve.data_path.startswith(node.prefix + "rotation_")):
+            if not (rolls and curve.data_path.startswith((node.prefix + "rotation_", node.prefix + "location"))):
                 yield from _curve(curve)
 
 
@@ -95,7 +95,7 @@ def _own_lens(request: "BakeRequest") -> Iterator[Any]:
 
 
 def _transform(node: Node, with_channels: bool, rolls: bool) -> Iterator[Any]:
-    names = ["rotation_mode", "scale", *["location"] * with_channels, *_ROTATIONS * (with_channels and not rolls)]
+    names = ["rotation_mode", "scale", *("location", *_ROTATIONS) * (with_channels and not rolls)]
     if node.bone is None:
         names += [*_DELTAS, *PARENTING * (node.object.parent is not None)]
     else:
@@ -105,6 +105,7 @@ def _transform(node: Node, with_channels: bool, rolls: bool) -> Iterator[Any]:
     if rolls:
         keys = OwnerKeys(node, data=False)
         yield [keys.resting(each) if keys.fcurve(each) else keys.value(each) for each in rotation_channels(node)]
+        yield [keys.channel(each).user_keys.tobytes() or keys.channel(each).resting for each in LOCATION]
 
 
 def _geometry(obj: Any) -> Iterator[Any]:

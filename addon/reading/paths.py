@@ -147,12 +147,17 @@ def path_motion(
     name: str, shapes: Sequence[SplineSet], matrices: Array, grid: SampleGrid, settings: Settings
 ) -> Track | Deformation | None:
     """Describe how a path moves, from what `path_probes` read."""
-    keeps_size = settings.wheelbase or settings.look_ahead or settings.bank  # so even a uniform scale changes its shape
+    keeps_size = settings.wheelbase or settings.look_ahead or settings.bank  # even a uniform scale changes those
+    keeps_size = keeps_size or settings.corner_radius or settings.path_smoothing
     deforms = any(shape is not shapes[0] for shape in shapes)
     stacked = np.moveaxis(matrices, -1, 0)
     if not deforms and (stacked == stacked[0]).all():
         return None
-    if not deforms and abs(np.linalg.det(stacked[0, :, :3])) > 1e-9 * np.abs(stacked[0, :, :3]).max() ** 3:
+    # A path on the ground is laid again wherever it goes.
+    if (
+        not (deforms or settings.ground)
+        and abs(np.linalg.det(stacked[0, :, :3])) > 1e-9 * np.abs(stacked[0, :, :3]).max() ** 3
+    ):
         carrier = stacked @ np.linalg.inv(np.vstack([stacked[0], [0, 0, 0, 1]]))
         metric = carrier[:, :, :3].swapaxes(1, 2) @ carrier[:, :, :3]
         size = np.ones((len(metric), 1, 1)) if keeps_size else metric[:, :1, :1]

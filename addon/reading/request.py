@@ -19,8 +19,8 @@ from ...engine.settings.resolving import resolved
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
-from ..scene.dependencies import Source, sources
-from ..scene.nodes import Node
+from ..scene.dependencies import Aspect, Source, sources
+from ..scene.nodes import AnyObject, Node
 from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraProbe, composes, is_perspective
 from .fingerprint import fingerprint
@@ -37,8 +37,8 @@ PROBES: dict[str, Callable[[Node, "BakeRequest"], list[Probe]]] = {
     "path": lambda node, request: path_probes(node.object, request.settings.spline),
     "view": lambda node, request: view_probes(node, request.scene),
     "wheel": lambda node, _: wheel_probes(node),
-    "surface": lambda node, _: [SurfaceProbe(node.object)],
 }
+SURFACES = ("ground", "obstacles")  # the roles that are read as the faces of an object or a collection
 
 
 class Input(NamedTuple):
@@ -126,7 +126,9 @@ class BakeRequest:
             )
         wanted: list[tuple[str, Reference | None, Node, list[Probe]]] = [("rider", None, rider, [OwnSpaces(rider)])]
         named = [("view", each) for each in self.path_views]
-        named += [(role, each) for role, each in settings.references() if isinstance(each, Reference)]
+        named += [
+            (role, each) for role, each in settings.references() if isinstance(each, Reference) and role not in SURFACES
+        ]
         for role, reference in dict.fromkeys(named):
             node = self.store.resolver.node(reference, role)
             if node == rider and role != "place" and role != "wheel":
@@ -138,8 +140,22 @@ class BakeRequest:
             wanted.append(("progress", None, rider, [NumberProbe(rider, settings.progress)]))
         if composes(settings) and is_perspective(rider):
             wanted.append(("camera", None, rider, [CameraProbe(rider.object.data, self.scene)]))
+        for role in (each for each in SURFACES if getattr(settings, each)):
+            wanted.append(
+                (role, None, rider, [SurfaceProbe(self._surface_objects(role), measures=role == "obstacles")])
+            )
         leaves = {Source(rider)}
         return [Input(*each, sources([root for p in each[3] for root in p.roots], leaves)) for each in wanted]
+
+    def _surface_objects(self, role: str) -> list[AnyObject]:
+        """Return the objects that a setting names, without the rider and whatever moves with it."""
+        named, resolver, rider = getattr(self.settings, role), self.store.resolver, Source(self.rider)
+        objects = [resolver.node(named, role).object] if isinstance(named, Reference) else resolver.members(named)
+        return [
+            obj
+            for obj in objects
+            if rider not in sources([Source(Node(obj)), Source(Node(obj), Aspect.SHAPE)], {rider})
+        ]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,11 +1,11 @@
 """Reads what the trajectory needs over a move's frames: the rider's parents, the path's motion, targets and wheels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...engine.errors import PathpaceError
+from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.inputs import Deformation, Neighbour, ParentSpace, SceneSamples
 from ...engine.keys.channel import RIDER_DATA, Owner
 from ...engine.numerics.tracks import SampleGrid, Track
@@ -21,6 +21,7 @@ from .moving_inputs import MovingInputs
 from .paths import path_motion
 from .request import BakeRequest
 from .sampling import Probe, sample_scene
+from .surfaces import SurfaceProbe, moving_objects
 from .transforms import in_metres, rotation_channels
 from .views import view_notices
 from .wheels import read_wheel
@@ -38,7 +39,7 @@ def sample_frames(
     """With a `timed_path`, what moves is also checked between its samples."""
     settings, metres = request.settings, request.scene_values.metres_per_unit
     watched = has_effect("target", settings) or settings.looks or settings.stops_to_look
-    targets = request.inputs_of("target") if watched else {}
+    targets = (request.inputs_of("target") if watched else {}) | request.inputs_of("center")
     inputs = MovingInputs(request, targets, first, last)
     if timed_path is not None:
         inputs.refine(timed_path)
@@ -54,11 +55,23 @@ def sample_frames(
     notices, camera = tuple(view_notices(request, first, last)), None
     for path in request.inputs_of("path").values():
         notices += modifier_notices(path.node.object, settings.spline, request.scene, first, last)
+    notices += tuple(_surface_notices(request, first, last))
     if composes(settings):
         camera = read_camera(
             request.input("camera").probes[0], records.of(RIDER_DATA), request.scene, SampleGrid(first, last)
         )
     return SceneSamples(space, motion, tracks, wheels, metres, notices, camera, inputs.error)
+
+
+def _surface_notices(request: BakeRequest, first: float, last: float) -> Iterator[Notice]:
+    for each in request.inputs:
+        (probe, *_), role = each.probes, each.role
+        if isinstance(probe, SurfaceProbe) and (moving := moving_objects(probe, request.scene, first, last)):
+            yield Notice(
+                "moving_surface",
+                f"The {role} {listing(moving)} moves or deforms, and the move does not follow that. It is taken as it "
+                f"is on frame {first:.7g}.",
+            )
 
 
 def sample_with_path(

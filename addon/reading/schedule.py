@@ -12,8 +12,7 @@ from ...engine.settings.declared import A_FRAME
 from ..scene import world
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
-
-LOCATION = [("location", axis) for axis in range(3)]
+from .transforms import LOCATION
 
 
 def stored_starts(store: MoveStore) -> list[float | None]:

@@ -1,47 +1,182 @@
-"""Ray casts against an object's faces, for steps that need to query the scene."""
+"""The faces of objects and collections as Blender evaluates them, with modifiers and instances, in BVH trees."""
 
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from bpy.types import Scene
 from mathutils.bvhtree import BVHTree
 
-from ...engine.numerics.arrays import Array
-from ..scene.dependencies import Aspect, Source
+from ...engine.inputs import Hits
+from ...engine.numerics.arrays import TINY, Array, norm, transformed, unit
+from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import AnyObject, Node
+from ..scene.shortcuts import may_change
 from .eval_scenes import EvalScene
-from .sampling import Probe
+from .sampling import Probe, sample_scene
+from .splines import attribute
+
+_MISS = (np.nan,) * 6
+
+
+class Part(NamedTuple):
+    """One object or instance. Instances of a mesh share its tree."""
+
+    tree: Any  # a BVHTree
+    matrix: Array  # (4, 4), from the tree's space to the world
+    box: Array  # (2, 3, 1): its bounds in the world
+    owner: int
 
 
 @dataclass(frozen=True, eq=False)
 class TreeSurface:
-    """The engine's `Surface`, as a BVH tree in world space and Blender's units."""
+    """The engine's `Surface`."""
 
-    tree: BVHTree
+    parts: Sequence[Part]
+    names: Sequence[str]
     metres_per_unit: float
 
-    def ray_cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
-        rays = zip((origins.T / self.metres_per_unit).tolist(), directions.T.tolist(), strict=True)
-        hits: list[Any] = [self.tree.ray_cast(*ray) for ray in rays]
-        found = np.array([(np.nan,) * 6 if hit[0] is None else (*hit[0], *hit[1]) for hit in hits]).T
-        return found[:3] * self.metres_per_unit, found[3:]
+    def ray_cast(self, origins: Array, directions: Array) -> Hits:
+        directions = np.broadcast_to(directions, origins.shape)
+
+        def distance_to_box(box: Array, starts: Array) -> Array:
+            entering, leaving = np.sort(
+                (box - starts) / np.where(np.abs(directions) < 1e-30, 1e-30, directions), axis=0
+            )
+            entering = np.maximum(entering.max(axis=0), 0)
+            return np.where(entering <= leaving.min(axis=0), entering, np.inf)
+
+        def query(part: Part, inverse: Array, starts: Array, which: Array) -> Iterator[Any]:
+            return map(part.tree.ray_cast, starts.T.tolist(), (inverse[:3, :3] @ directions[:, which]).T.tolist())
+
+        return self._closest(origins, distance_to_box, query)
+
+    def nearest(self, points: Array) -> Hits:
+        return self._closest(
+            points,
+            lambda box, starts: norm(starts - np.clip(starts, *box)),
+            lambda part, _, starts, __: map(part.tree.find_nearest, starts.T.tolist()),
+        )
+
+    def _closest(self, points: Array, distance_to_box: Callable[..., Array], query: Callable[..., Any]) -> Hits:
+        """Ask each part about the points for which its box is closer than what was found so far."""
+        points, count = points / self.metres_per_unit, points.shape[1]
+        best = Hits(
+            np.full(count, np.inf), np.full((3, count), np.nan), np.full((3, count), np.nan), np.zeros(count, int)
+        )
+        for part in self.parts:
+            if len(which := np.flatnonzero(distance_to_box(part.box, points) < best.distance)) == 0:
+                continue
+            inverse = np.linalg.inv(part.matrix)
+            answers = query(part, inverse, transformed(inverse[:3, :, None], points[:, which]), which)
+            found = np.array([_MISS if each[0] is None else each[0][:] + each[1][:] for each in answers]).T
+            position = transformed(part.matrix[:3, :, None], found[:3])
+            distance = norm(position - points[:, which])
+            closer = distance < best.distance[which]
+            values = distance, position, unit(inverse[:3, :3].T @ found[3:]), np.full(len(which), part.owner)
+            for field, value in zip(best, values, strict=True):
+                field[..., which[closer]] = value[..., closer]
+        return best._replace(
+            distance=best.distance * self.metres_per_unit, position=best.position * self.metres_per_unit
+        )
 
 
-class SurfaceProbe(Probe):
-    """Reads a BVH tree of an object's evaluated faces."""
+class FacesProbe(Probe):
+    """The base of probes that go through the evaluated meshes of some objects."""
 
-    def __init__(self, obj: AnyObject) -> None:
-        self._obj, self.roots = obj, [Source(Node(obj)), Source(Node(obj), Aspect.SHAPE)]
+    def __init__(self, objects: Sequence[AnyObject]) -> None:
+        self.objects = objects
+        self.roots = [Source(Node(obj), aspect) for obj in objects for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)]
 
-    def attach(self, eval_scene: EvalScene) -> Callable[[], BVHTree]:
-        eval_scene.want(Node(self._obj))
-        eval_scene.want_shape(self._obj)
+    def meshes(self, eval_scene: EvalScene) -> Callable[[], Iterator[tuple[int, Any, Any]]]:
+        """Return a function that yields each object's index, with each of its meshes and that one's instance."""
+        owners = {eval_scene.show(obj): index for index, obj in enumerate(self.objects)}
 
-        def read() -> Any:
-            obj = eval_scene.evaluated(self._obj)
-            mesh = obj.to_mesh()
-            mesh.transform(obj.matrix_world)
-            return BVHTree.FromPolygons([each.co for each in mesh.vertices], [each.vertices for each in mesh.polygons])
+        def each_mesh() -> Iterator[tuple[int, Any, Any]]:
+            for instance in eval_scene.depsgraph.object_instances:
+                obj, holder = instance.object, instance.parent if instance.is_instance else instance.object
+                # Other kinds of object appear again as an instance of their mesh.
+                if holder.original in owners and obj.type == "MESH" and instance.show_self and len(obj.data.polygons):
+                    yield owners[holder.original], obj.data, instance
+
+        return each_mesh
+
+
+class SurfaceProbe(FacesProbe):
+    """Reads the parts of a `TreeSurface`. With `measures`, no tree is scaled unevenly, so that `nearest` is right."""
+
+    def __init__(self, objects: Sequence[AnyObject], measures: bool) -> None:
+        super().__init__(objects)
+        self._measures = measures
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], list[Part]]:
+        each_mesh = self.meshes(eval_scene)
+
+        def read() -> list[Part]:
+            parts, shared = [], {}
+            for owner, mesh, instance in each_mesh():
+                matrix = np.array(instance.matrix_world)
+                scales = np.linalg.svd(matrix[:3, :3], compute_uv=False)
+                if scales[-1] <= scales[0] * (1 - 1e-5 if self._measures else 1e-6):
+                    (tree, box), matrix = _tree_of(mesh, matrix), np.eye(4)
+                elif not instance.is_instance:
+                    tree, box = (
+                        BVHTree.FromObject(instance.object, eval_scene.depsgraph),
+                        np.array(instance.object.bound_box).T,
+                    )
+                else:
+                    key = mesh.as_pointer()
+                    tree, box = shared[key] = shared.get(key) or _tree_of(mesh, np.eye(4))
+                corners = transformed(matrix[:3, :, None], box)
+                margin = 1e-5 * np.abs(corners).max() + TINY
+                bounds = np.array([corners.min(axis=1) - margin, corners.max(axis=1) + margin])
+                parts.append(Part(tree, matrix, bounds[..., None], owner))
+            return parts
 
         return read
+
+
+class ChecksumProbe(FacesProbe):
+    """Reads a checksum of where each object's vertices are."""
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], list[int]]:
+        each_mesh = self.meshes(eval_scene)
+
+        def read() -> list[int]:
+            sums, known = [0] * len(self.objects), {}
+            for owner, mesh, instance in each_mesh():
+                if (key := mesh.as_pointer()) not in known:
+                    known[key] = zlib.crc32(_vertices(mesh).tobytes())
+                sums[owner] += zlib.crc32(np.array(instance.matrix_world).tobytes(), known[key])
+            return sums
+
+        return read
+
+
+def moving_objects(probe: FacesProbe, scene: Scene, first: float, last: float) -> list[str]:
+    """Return the names of a probe's objects that are seen to move or deform over these frames."""
+    suspects = [obj for obj in probe.objects if may_change(sources(ChecksumProbe([obj]).roots), first, last)]
+    if not suspects:
+        return []
+    (sums,) = sample_scene(scene, [ChecksumProbe(suspects)], first + (last - first) * np.array([0, 0.23, 0.61, 1]))
+    return [obj.name for obj, seen in zip(suspects, zip(*sums, strict=True), strict=True) if len(set(seen)) > 1]
+
+
+def _vertices(mesh: Any) -> Array:
+    return attribute(mesh, "position", len(mesh.vertices), 0, 3).T
+
+
+def _tree_of(mesh: Any, matrix: Array) -> tuple[Any, Array]:
+    """Return the tree of a transformed mesh, and the corners of its box."""
+    points, triangles = (
+        transformed(matrix[:3, :, None], _vertices(mesh)),
+        np.empty(3 * len(mesh.loop_triangles), np.int32),
+    )
+    mesh.loop_triangles.foreach_get("vertices", triangles)
+    faces: Any = triangles.reshape(-1, 3)[
+        :, :: -1 if np.linalg.det(matrix) < 0 else 1
+    ].tolist()  # a mirror turns them over
+    corners = np.array(np.meshgrid(*zip(points.min(axis=1), points.max(axis=1), strict=True))).reshape(3, -1)
+    return BVHTree.FromPolygons(points.T.tolist(), faces, all_triangles=True), corners

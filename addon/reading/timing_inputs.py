@@ -15,10 +15,10 @@ from ...engine.settings.places import Point, Reference
 from ..scene import actions
 from ..scene.dependencies import Source
 from .paths import path_of
-from .request import BakeRequest
+from .request import SURFACES, BakeRequest
 from .sampling import sample_scene
 from .scene_samples import sample_with_path
-from .surfaces import TreeSurface
+from .surfaces import SurfaceProbe, TreeSurface
 from .transforms import NumberProbe, in_metres, location_keys
 from .views import read_views, views_path
 
@@ -30,7 +30,8 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     positions: dict[Reference, Any] = {
         name: in_metres(each, metres, name)[:, 3, 0] for name, each in found["place"].items()
     }
-    trees = {name: TreeSurface(tree, metres) for name, (tree,) in found["surface"].items()}
+    trees = {role: _surface(request, role) for role in SURFACES if getattr(request.settings, role)}
+    center = next((in_metres(each, metres, name)[:, 3] for name, each in found["center"].items()), None)
     if views := request.path_views:
         path = views_path(views, found["view"], request.scene)
         positions |= {name: Point(index) for index, name in reversed(list(enumerate(views)))}
@@ -46,13 +47,26 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     pace_track = _pace_track(request, path)
     notices += _leader_notices(request, pace_track)
     return TimingInputs(
-        clock, path, gravity, positions, pace_track, trees, tuple(notices), read_views(request, found["view"])
+        clock, path, gravity, positions, pace_track, trees, tuple(notices), read_views(request, found["view"]), center
     )
+
+
+def _surface(request: BakeRequest, role: str) -> TreeSurface:
+    (probe,) = request.input(role).probes
+    assert isinstance(probe, SurfaceProbe)
+    ((parts,),) = sample_scene(request.scene, [probe], [request.clock.frame_start])
+    if not parts:
+        raise PathpaceError(
+            "no_faces",
+            f"The {role}, {getattr(request.settings, role)}, has no faces, apart from any that move with the rider. "
+            "Choose a mesh, or a collection of them.",
+        )
+    return TreeSurface(parts, [obj.name for obj in probe.objects], request.scene_values.metres_per_unit)
 
 
 def _read_first_frame(request: BakeRequest) -> dict[str, dict[Reference, list[Any]]]:
     """Return what each probe reads on the move's first frame, by role and then by object."""
-    inputs = {role: request.inputs_of(role) for role in ("path", "view", "place", "surface")}
+    inputs = {role: request.inputs_of(role) for role in ("path", "view", "place", "center")}
     probes = [probe for named in inputs.values() for each in named.values() for probe in each.probes]
     values = dict(zip(probes, sample_scene(request.scene, probes, [request.clock.frame_start]), strict=True))
     return {

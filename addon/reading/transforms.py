@@ -17,6 +17,8 @@ from ..scene.structs import resolved
 from .eval_scenes import EvalScene
 from .sampling import Probe
 
+LOCATION = [("location", axis) for axis in range(3)]
+
 
 class WorldMatrix(Probe):
     def __init__(self, node: Node) -> None:

@@ -18,7 +18,7 @@ from ..scene.nodes import Node
 from ..scene.records import BakeRecord
 from .eval_scenes import EvalScene
 from .sampling import Probe, sample_scene
-from .transforms import OwnSpaces, WorldMatrix, in_metres, rotation_channels
+from .transforms import LOCATION, OwnSpaces, WorldMatrix, in_metres, rotation_channels
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 
@@ -77,7 +77,7 @@ def read_wheel(
     wanted = [WorldMatrix(rider), *(probes[:2] if wheel.radius else probes)]
     body, posed, spaces, *corners = sample_scene(scene, wanted, frames[:1])
     unit = world.metres_per_unit(scene)
-    body, posed, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, [spaces[0][1]]))
+    body, posed, placing, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, *zip(spaces[0])))
 
     forward, up = (_direction(body, axis) for axis in (parent_space.forward_axis, parent_space.up_axis))
     up = _unit(up - forward * (up @ forward))
@@ -97,9 +97,15 @@ def read_wheel(
         raise PathpaceError("bad_wheel", f'The wheel {node} has no size to take its radius from. Give it a "radius".')
     handed = np.sign(np.linalg.det(space[:, :3]))  # a mirrored wheel turns the other way
     steering = _unit(np.linalg.solve(space[:, :3], up)) * handed if wheel.steer else None
-    centre = to_body @ (posed[:, 3] - body[:, 3])
+    # An earlier bake may have lifted it, so measure from where it was before any.
+    location = np.array([record.keys.resting_value(channel) for channel in LOCATION])
+    lifted = any(record.keys.resting(channel) is not None for channel in LOCATION)
+    centre = to_body @ ((placing @ np.append(location, 1) if lifted else posed[:, 3]) - body[:, 3])
+    lift = np.linalg.solve(placing[:, :3], up)
     sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
-    return WheelRest(centre, radius, axle, sign, steering, rest, mode, rolled, record.neighbour(channels, *frames))
+    return WheelRest(
+        centre, radius, axle, sign, steering, rest, mode, location, lift, rolled, record.neighbour(channels, *frames)
+    )
 
 
 def _radius(offsets: Array, posed: Array, axle: int) -> float:

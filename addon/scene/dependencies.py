@@ -133,9 +133,21 @@ def _chain_constraints(node: Node) -> list[Any]:
     return [each for child in children for each in child.constraints if each.type in ("IK", "SPLINE_IK")]
 
 
+def _instanced(obj: AnyObject) -> Iterable[AnyObject]:
+    if obj.instance_type == "COLLECTION" and obj.instance_collection is not None:
+        return obj.instance_collection.all_objects
+    return obj.children if obj.instance_type in ("VERTS", "FACES") else ()
+
+
 def _direct_sources(source: Source) -> Iterator[Source]:
     if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE):
         yield from parent_sources(source.node)
+    if source.aspect is Aspect.SHAPE:
+        yield from (
+            Source(Node(each), aspect)
+            for each in _instanced(source.node.object)
+            for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)
+        )
     for operation in source.operations():
         for holder, name, value in structs.properties(operation):
             if isinstance(value, NodeTree):

@@ -17,7 +17,7 @@ from bpy.types import Collection, Object, PoseBone, PropertyGroup
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
-from ...engine.settings.kinds import PathKind, store_record
+from ...engine.settings.kinds import ObjectsRef, store_record
 from ...engine.settings.rules import parse_unchecked
 from . import actions
 from .nodes import Node, ObjectResolver
@@ -28,7 +28,7 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
-_TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, PathKind)}
+_TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectsRef)}
 
 SettingsDict = dict[str, Any]
 Links = list[tuple[str, Any]]  # each stored name, with the object or collection that it means

@@ -12,7 +12,7 @@ from ...engine.keys.merging import POINTS
 from ...engine.numerics.arrays import Array, angle_between, norm, reject, unit
 from ...engine.results.result import BakeResult
 from ..reading.eval_scenes import UserScene, frame_handlers, has_frame_handlers
-from ..reading.request import BakeRequest, Input
+from ..reading.request import SURFACES, BakeRequest, Input
 from ..reading.sampling import spot_checks
 from ..reading.transforms import WorldMatrix, in_metres
 from ..scene import actions
@@ -25,7 +25,7 @@ from .curve_modifiers import modified_curves
 
 PLAYED_FRAMES = 6
 ROUNDING = 4e-6  # of a chain of 32-bit transforms, relative to its largest coordinate
-UNCOMPARED = ("rider", "wheel", "camera", "surface")  # roles that the bake changes, or that are read only once
+UNCOMPARED = ("rider", "wheel", "camera", *SURFACES)  # roles that the bake changes, or that are read only once
 
 
 class Miss(NamedTuple):

@@ -187,6 +187,24 @@ class WheelRotation(AnimatedProperty):
             )
 
 
+class WheelLocation(AnimatedProperty):
+    """A wheel's travel on its spring. It reads the pose's lift, which no layer but the suspension changes."""
+
+    def __init__(self, name: Reference, wheel: WheelRest, index: int, tolerance: float) -> None:
+        self._wheel, self._index, self.tolerance = wheel, index, tolerance
+        self._axes = np.flatnonzero(np.abs(wheel.lift) > 1e-6 * np.abs(wheel.lift).max())
+        self.address = Address(Owner(name), "location", tuple(self._axes.tolist()))
+
+    def evaluate(self, pose: Pose, keys: Array) -> Evaluation:
+        assert pose.wheel_lift is not None
+        return Evaluation(
+            (self._wheel.location[:, None] + self._wheel.lift[:, None] * pose.wheel_lift[self._index])[self._axes]
+        )
+
+    def error(self, played: Array, true: Array, frames: Array) -> Array:
+        return norm(played - true) / norm(self._wheel.lift)
+
+
 def rider_transform(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     settings, parent_space = trajectory.settings, trajectory.scene_samples.parent_space
     tolerances = Tolerances.of(trajectory)
@@ -221,12 +239,19 @@ def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
         yield WheelRotation(wheel.reference, rest, axles, settings.angle_tolerance)
 
 
+def wheel_locations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    settings = trajectory.settings
+    for index, rest in enumerate(trajectory.scene_samples.wheels if settings.lifts_wheels else ()):
+        yield WheelLocation(settings.wheels[index].reference, rest, index, settings.tolerance)
+
+
 # Each yields the properties that the settings ask for. The rider's location comes first.
 PROPERTIES: list[Callable[[Trajectory], Iterator[AnimatedProperty]]] = [
     rider_transform,
     focal_length,
     focus_distance,
     wheel_rotations,
+    wheel_locations,
 ]
 
 

@@ -47,6 +47,13 @@ class Piecewise:
         return cls(breaks, np.array([left, left + slopes[..., :-1] * third, right - slopes[..., 1:] * third, right]))
 
     @classmethod
+    def b_spline(cls, breaks: Array, points: Array) -> "Piecewise":
+        """Build a cubic B-spline on even breaks, from a control point for each and one more beyond both ends."""
+        before, start, end, after = points[..., :-3], points[..., 1:-2], points[..., 2:-1], points[..., 3:]
+        controls = [before + 4 * start + end, 4 * start + 2 * end, 2 * start + 4 * end, start + 4 * end + after]
+        return cls(breaks, np.array(controls) / 6)
+
+    @classmethod
     def monotone(cls, breaks: Array, values: Array) -> "Piecewise":
         """Interpolate scalar points with a monotone cubic (PCHIP, with Fritsch and Butland's slopes)."""
         widths = np.diff(breaks)

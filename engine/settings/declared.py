@@ -10,7 +10,7 @@ from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, Time, declare
 from .places import CollectionReference, Place, Reference, WaypointLabel
-from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, JERK, LENGTH, SPEED, TIME_SCALE
+from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
 # As parsed, these two may hold the values of times.py. `resolving.resolved` leaves only numbers for the engine.
 A_FRAME = kinds.Frame()
@@ -112,6 +112,10 @@ class Settings(Declared):
     end: Place | None = declare(PlaceKind(), None, "End", "The place where the move ends. By default, the path's")
     reverse: bool = declare(Flag(), False, "Reverse", "Travel from the end to the start")
     laps: float = declare(Number(positive=True, maximum=MAX_LAPS), 1.0, "Laps", "How often to go round a closed path")
+    corner_radius: float = declare(A_LENGTH, 0.0, "Corner Radius", "Round every corner, never tighter than this")
+    path_smoothing: float = declare(A_LENGTH, 0.0, "Smooth Path", "Smooth away wiggles that are shorter than this")
+    ground: Reference | CollectionReference | None = declare(
+        kinds.ObjectsRef("ground"), None, "Ground", "The mesh or collection to lay the path on")
 
     frame_start: float | None = declare(
         A_FRAME, None, "Start Frame", "When the move begins. By default, at the scene's start")
@@ -144,6 +148,10 @@ class Settings(Declared):
     time_scale: float = declare(
         Number(TIME_SCALE, 1e-6, 1e6), 1.0, "Time Scale",
         "Pan on the spot, turn to look and bank as in a move slowed by this factor. Retiming sets it")
+    tow: float = declare(
+        A_LENGTH, 0.0, "Tow", "Be towed: the length from the origin to a hitch that lies the gap behind the leader")
+    speed_smoothing: float = declare(
+        Time(minimum=0, maximum=3600), 0.0, "Smooth Speed", "Smooth a followed or keyed pace over this long, without lag")
 
     waypoints: tuple[Waypoint, ...] = declare(
         Records(Waypoint, "waypoint"), (), "Waypoints", "Places to reach on a frame, pass at a speed or wait at")
@@ -171,6 +179,7 @@ class Settings(Declared):
         Records(View, "view"), (), "Views", "Rotations and focal lengths to pass through, by their places on a curve")
     horizon: str = declare(
         Choice(options.HORIZONS), "level", "Horizon", "Which way is up. The curve's tilt adds to it")
+    center: Reference | None = declare(ObjectRef("center"), None, "Center", "The object that up points away from")
     bank: float = declare(Number(minimum=-10, maximum=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
     look_ahead: float = declare(A_LENGTH, 0.0, "Look Ahead", "Aim at the point this far ahead on the path")
     smoothing: float = declare(
@@ -191,6 +200,17 @@ class Settings(Declared):
     wheelbase: float = declare(A_LENGTH, 0.0, "Wheelbase", "Keep a point this far ahead of the origin on the path too")
     wheels: tuple[Wheel, ...] = declare(
         Records(Wheel, "wheel"), (), "Wheels", "Objects or bones that roll by the distance that each travels")
+    suspension: float = declare(
+        Number(LENGTH, 0, 10), 0.0, "Suspension", "How far the springs sag at rest. At 0 the body does not bounce")
+    shake: float = declare(Number(ANGLE, 0, 1), 0.0, "Shake", "Hand-held shake: the RMS angle of pan and of pitch")
+    shake_frequency: float = declare(
+        Number(FREQUENCY, positive=True, maximum=100), 0.8, "Frequency",
+        "The frequency below which 95% of the shake lies")
+    seed: int = declare(kinds.Integer(minimum=0, maximum=2**31 - 1), 0, "Seed", "Which take of the shake to use")
+    footsteps: float = declare(
+        Number(LENGTH, 0, 10), 0.0, "Footsteps", "How far the head rises and falls with each step, at 1.4 m/s")
+    obstacles: Reference | CollectionReference | None = declare(
+        kinds.ObjectsRef("obstacles"), None, "Obstacles", "The mesh or collection to measure the clearance from")
 
     keys: str = declare(Choice(options.KEY_MODES), "every_frame", "Keys", "How many keys to write")
     tolerance: float = declare(
@@ -237,6 +257,11 @@ class Settings(Declared):
         """Whether the rider aims at an object for some of the move."""
         looks = self.aiming_looks
         return self.stops_to_look or (any(look.target for look in looks) if looks else self.aim == "target")
+
+    @property
+    def lifts_wheels(self) -> bool:
+        """Whether the wheels move up and down on the body."""
+        return bool(self.wheels and (self.ground or self.suspension))
 
     def gives(self, name: str) -> bool:
         """Tell whether the move or one of its looks gives a value for this key of a look."""

@@ -57,6 +57,9 @@ class SettingsKeywords(TypedDict, total=False):
     end: Any
     reverse: bool | None
     laps: Quantity
+    corner_radius: Quantity
+    path_smoothing: Quantity
+    ground: Any
     frame_start: Quantity | Mapping[str, str]
     frame_end: Quantity | Mapping[str, str]
     duration: Quantity
@@ -74,6 +77,8 @@ class SettingsKeywords(TypedDict, total=False):
     gap: Quantity
     delay: Quantity
     time_scale: Quantity
+    tow: Quantity
+    speed_smoothing: Quantity
     waypoints: Sequence[WaypointKeywords | Mapping[str, Any]] | None
     continuity: Literal["position", "speed", "acceleration"] | None
     max_speed: Quantity
@@ -88,7 +93,8 @@ class SettingsKeywords(TypedDict, total=False):
     target: Any
     looks: Sequence[LookKeywords | Mapping[str, Any]] | None
     views: Sequence[ViewKeywords | Mapping[str, Any]] | None
-    horizon: Literal["level", "transport", "target"] | None
+    horizon: Literal["level", "transport", "target", "ground", "center", "path"] | None
+    center: Any
     bank: Quantity
     look_ahead: Quantity
     smoothing: Quantity
@@ -102,6 +108,12 @@ class SettingsKeywords(TypedDict, total=False):
     dolly_zoom: bool | None
     wheelbase: Quantity
     wheels: Sequence[WheelKeywords | Mapping[str, Any]] | None
+    suspension: Quantity
+    shake: Quantity
+    shake_frequency: Quantity
+    seed: Quantity
+    footsteps: Quantity
+    obstacles: Any
     keys: Literal["every_frame", "fit"] | None
     tolerance: Quantity
     angle_tolerance: Quantity

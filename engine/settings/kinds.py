@@ -302,21 +302,35 @@ class ObjectRef(Kind):
 
 
 @dataclass(frozen=True)
-class PathKind(ObjectRef):
+class ObjectsRef(ObjectRef):
+    """An object, or a collection of them."""
+
+    def parse(self, value: Any, what: str) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"collection"}:
+            return CollectionReference(Text().parse(value["collection"], f"The collection of {what}"))
+        return super().parse(value, what)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"collection"}:
+            return {"collection": name_of(value["collection"], True)}
+        return super().store(value, what, name_of)
+
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        return [(self.role, value)]
+
+
+@dataclass(frozen=True)
+class PathKind(ObjectsRef):
     """An object that is a path, or the views to pass through: a list of objects, or a collection."""
 
     role: str = "path"
 
     def parse(self, value: Any, what: str) -> Reference | CollectionReference | tuple[Reference, ...]:
-        if isinstance(value, Mapping) and set(value) == {"collection"}:
-            return CollectionReference(Text().parse(value["collection"], f"The collection of {what}"))
         if not isinstance(value, list):
             return super().parse(value, what)
         return tuple(ObjectRef("view").parse(each, f"A view in {what}") for each in _items(value, what))
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"collection"}:
-            return {"collection": name_of(value["collection"], True)}
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
             return [ObjectRef("view").store(each, what, name_of) for each in _items(value, what, "a list of views")]
         return super().store(value, what, name_of)

@@ -33,6 +33,9 @@ HORIZONS = (
     Option(0, "level", "Level", "Keep the horizon level"),
     Option(1, "transport", "Least Twist", "Twist as little as possible, as in flight"),
     Option(2, "target", "Target", "Roll with the target's Z axis"),
+    Option(3, "ground", "Ground", "Take the ground's normal as up"),
+    Option(4, "center", "Center", "Up points away from an object, as on a small planet"),
+    Option(5, "path", "Path", "Use the path's own twist-free frame, so that riders at one spot agree"),
 )
 AXES = tuple(
     Option(number, name, name, f"The object's own {name} axis")

@@ -15,8 +15,8 @@ OWN_SETTINGS = {
     "curve": ("speed_curve",),
     "fastest": ("speed_start", "speed_end"),
     "gravity": ("speed_start", "friction"),
-    "keyed": ("progress",),
-    "follow": ("leader", "gap", "delay"),
+    "keyed": ("progress", "speed_smoothing"),
+    "follow": ("leader", "gap", "delay", "tow", "speed_smoothing"),
 }
 DECIDED_BY_PROFILE = {
     "fastest": ("speed",),
@@ -46,7 +46,7 @@ def _turns(settings: Settings) -> bool:
 
 
 _NEEDS_AIM: dict[str, tuple[Callable[[Settings], bool], str]] = {
-    **dict.fromkeys(["bank", "smoothing", "screen", "max_pan"], (_turns, "another aim")),
+    **dict.fromkeys(["bank", "smoothing", "screen", "max_pan", "shake", "suspension"], (_turns, "another aim")),
     "looks": (lambda settings: _turns(settings) or not settings.aiming_looks, "another aim"),
     **dict.fromkeys(["look_ahead", "wheelbase", "wheels"], (_faces_travel, 'aim "path" or "heading"')),
 }
@@ -69,6 +69,8 @@ def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
     settings = parse_record(Settings, stored, given=frozenset(stored))
     if "aim" not in stored and (settings.target or settings.path_is_views or settings.views):
         settings = replace(settings, aim="target" if settings.target else "views")
+    if settings.center and "horizon" not in stored:
+        settings = replace(settings, horizon="center")
     return replace(settings, focus=True) if settings.gives("focus_target") else settings
 
 
@@ -89,6 +91,8 @@ def why_ignored(name: str, settings: Settings) -> str | None:
         return f'The profile "{profile}" sets its own pace, and would ignore {name}. Leave it out{instead}.'
     if name in ("spline", "views") and settings.path_is_views:
         return f"A path that is made of views would ignore {name}. Leave it out, or use a curve."
+    if name == "center" and settings.horizon != "center":
+        return f'The horizon "{settings.horizon}" would ignore center. Leave it out, or use the horizon "center".'
     if name in _NEEDS_AIM and not _NEEDS_AIM[name][0](settings):
         return f'The aim "{settings.aim}" would ignore {name}. Leave it out, or use {_NEEDS_AIM[name][1]}.'
     return None
@@ -103,6 +107,8 @@ def has_effect(name: str, settings: Settings) -> bool:
         return _turns(settings)
     if name == "slow_for_limits" and settings.profile == "fastest":
         return False
+    if name in ("shake_frequency", "seed"):
+        return bool(settings.shake)
     if name == "continuity":
         return bool(settings.waypoints) and settings.profile != "fastest"
     return why_ignored(name, settings) is None
@@ -159,6 +165,9 @@ def _check_aim(settings: Settings) -> None:
             raise PathpaceError("missing_setting", 'The aim "target" needs a target. Give one, or use aim "path".')
         if settings.horizon == "target":
             raise PathpaceError("missing_setting", 'The horizon "target" needs a target. Give one, or use "level".')
+    if settings.horizon in ("ground", "center") and getattr(settings, settings.horizon) is None:
+        name = settings.horizon
+        raise PathpaceError("missing_setting", f'The horizon "{name}" needs a {name}. Give one, or use "level".')
     if settings.aims_by_views and not (settings.path_is_views or settings.views):
         raise PathpaceError("missing_setting", 'The aim "views" needs views. Give a list of cameras as the path.')
     if settings.gives("screen") and _turns(settings) and not settings.watches_a_target:

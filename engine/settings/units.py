@@ -81,6 +81,7 @@ ANGULAR_SPEED = Dimension(
     '"20 deg/s"',
     {f"{angle}/{time}": size / period for angle, size in ANGLE.units.items() for time, period in _TIMES.items()},
 )
+FREQUENCY = Dimension("frequency", "Hz", '"0.8 Hz"', {"hz": 1.0, "/s": 1.0})
 JERK = Dimension(
     "jerk",
     "m/s³",
@@ -89,4 +90,4 @@ JERK = Dimension(
 )
 
 # A move that takes k times as long has k to this power times each of these quantities.
-POWERS_OF_TIME = {TIME: 1, TIME_SCALE: 1, SPEED: -1, ANGULAR_SPEED: -1, ACCELERATION: -2, JERK: -3}
+POWERS_OF_TIME = {TIME: 1, TIME_SCALE: 1, FREQUENCY: -1, SPEED: -1, ANGULAR_SPEED: -1, ACCELERATION: -2, JERK: -3}

@@ -1,5 +1,6 @@
 """Steps that compute the up vector from the forward vector."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,13 +105,38 @@ def with_target(poses: Poses, required_frames: Array, timed_path: TimedPath, tar
         x = unit(reject(matrices[:, 0], z))
         return np.array([x, cross(z, x), z])
 
-    def into_target(pose: Pose) -> Pose:
+    return _level_in(axes, poses, required_frames, timed_path)
+
+
+def with_vertical(
+    poses: Poses, required_frames: Array, timed_path: TimedPath, vertical: Callable[[Pose], Array]
+) -> Step:
+    """Keep the horizon level about a vertical that changes, such as the ground's normal."""
+
+    def upright(pose: Pose) -> Pose:
+        return pose._replace(forward=vertical(pose))
+
+    sampled = dense_poses(poses, required_frames)
+    if np.abs(dot(sampled.forward, vertical(sampled))).max() < np.cos(NEAR):
+        return lambda pose: pose._replace(up=unit(reject(vertical(pose), pose.forward)))
+    # Near that vertical it takes a whole frame of reference, which is carried along without twist.
+    carried = Transport.along(dense_poses(then(poses, upright), required_frames))
+    carried = carried.with_roll(np.zeros(len(carried.frames)))
+
+    def axes(frames: Array) -> Array:
+        z = vertical(poses(frames))
+        x = carried.up_at(frames, z)
+        return np.array([x, cross(z, x), z])
+
+    return _level_in(axes, poses, required_frames, timed_path)
+
+
+def _level_in(axes: Callable[[Array], Array], poses: Poses, required_frames: Array, timed_path: TimedPath) -> Step:
+    def into_axes(pose: Pose) -> Pose:
         return pose._replace(forward=transformed(axes(pose.frames), pose.forward))
 
-    inside = level(then(poses, into_target), required_frames, timed_path, rides_loops=False)
-    return lambda pose: pose._replace(
-        up=transformed(axes(pose.frames).swapaxes(0, 1), inside(into_target(pose)).upward)
-    )
+    inside = level(then(poses, into_axes), required_frames, timed_path, rides_loops=False)
+    return lambda pose: pose._replace(up=transformed(axes(pose.frames).swapaxes(0, 1), inside(into_axes(pose)).upward))
 
 
 @dataclass(frozen=True, eq=False)

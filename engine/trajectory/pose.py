@@ -23,6 +23,8 @@ class Pose(NamedTuple):
     up: Array | None = None
     focal_length: Array | None = None  # millimetres
     subject: Array | None = None  # the direction that is framed, where that is not `forward`
+    wheel_lift: Array | None = None  # (wheels, n): how far each is raised from its rest, along `up`
+    wheel_plane: Array | None = None  # the normal of the plane that they stand on, where that is not `up`
 
     @classmethod
     def joined(cls, poses: Sequence["Pose"]) -> "Pose":

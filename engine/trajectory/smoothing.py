@@ -101,9 +101,7 @@ def _averaged(values_at: Callable[[Array], Array], timed_path: TimedPath, second
     else:
         padded = np.pad(values, [(0, 0), (reach, reach)], "reflect", reflect_type=reflection)  # type: ignore[call-overload]
     means = np.array([_convolved(row, kernel / kernel.sum()) for row in padded])
-    before, start, end, after = means[:, :-3], means[:, 1:-2], means[:, 2:-1], means[:, 3:]
-    controls = [before + 4 * start + end, 4 * start + 2 * end, 2 * start + 4 * end, start + 4 * end + after]
-    return Piecewise(frames, np.array(controls) / 6)
+    return Piecewise.b_spline(frames, means)
 
 
 def _convolved(values: Array, kernel: Array) -> Array:

@@ -9,17 +9,18 @@ import numpy as np
 
 from ..errors import Notice
 from ..inputs import SceneSamples
-from ..numerics.arrays import Array, cross, dot
+from ..numerics.arrays import Array, cross, dot, reject, unit
 from ..settings import Reference, Settings
 from ..settings.units import STANDARD_GRAVITY
 from ..timing.timed_path import TimedPath
-from . import horizon
+from . import horizon, terrain
 from .aims import heading, towards
 from .cues import Cues
 from .framing import frame_target, zoom
 from .looks import Panned, like_view, turning
 from .pose import Pose, Step, coarse_frames
 from .smoothing import banked, smoothed_aim, smoothed_heading, smoothed_view
+from .suspension import suspend
 from .trajectory import Trajectory
 
 
@@ -38,7 +39,9 @@ def offset(trajectory: Trajectory) -> Trajectory:
     def shift(pose: Pose) -> Pose:
         return pose._replace(position=pose.position + cross(pose.forward, pose.upward) * right + pose.upward * above)
 
-    return trajectory.then(shift) if right or above else trajectory
+    if not (right or above):
+        return trajectory
+    return trajectory.then(terrain.offset_on_ground(trajectory) if trajectory.settings.ground else shift)
 
 
 def aim(trajectory: Trajectory) -> Trajectory:
@@ -81,6 +84,19 @@ def roll(trajectory: Trajectory) -> Trajectory:
     return _roll(trajectory, on_tangent=False, leans=True)
 
 
+def ride_on_ground(trajectory: Trajectory) -> Trajectory:
+    """Stand a vehicle on its wheels. Its body then banks, while they stay down."""
+    settings, wheels = trajectory.settings, trajectory.scene_samples.wheels
+    trajectory = replace(trajectory, notices=trajectory.notices + terrain.edge_notices(trajectory))
+    if not _stands_on_wheels(settings):
+        return trajectory
+    trajectory = trajectory.then(terrain.stand_on_wheels(trajectory))
+    if not settings.bank:
+        return trajectory
+    lean = _bank(trajectory)
+    return trajectory.then(lambda pose: terrain.moved_on_wheels(pose, lean(pose), wheels))
+
+
 # Steps that call `with_layer` come last.
 TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
     orient_on_path,
@@ -89,8 +105,10 @@ TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
     stop_and_look,
     smooth_aim,
     roll,
+    ride_on_ground,
     zoom,
     frame_target,
+    suspend,
 ]
 
 
@@ -105,8 +123,12 @@ def _faces_travel(settings: Settings) -> bool:
     return settings.aim in ("path", "heading") and not (settings.aiming_looks or settings.stops_to_look)
 
 
+def _stands_on_wheels(settings: Settings) -> bool:
+    return bool(settings.ground and settings.wheels)
+
+
 def _stays_level(settings: Settings) -> bool:
-    return settings.aim == "heading" and _faces_travel(settings)
+    return settings.aim == "heading" and _faces_travel(settings) and settings.horizon != "center"
 
 
 def _aim_rolls(settings: Settings) -> bool:
@@ -126,6 +148,9 @@ def _face_travel(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
         trajectory = trajectory.then(lambda pose: pose._replace(forward=pose.ahead))
     if settings.aim != "heading":
         return trajectory
+    if settings.horizon == "center":
+        outward = _outward(trajectory)
+        return trajectory.then(lambda pose: pose._replace(forward=unit(reject(pose.forward, outward(pose)))))
     gentle = _never_steep(trajectory) and (on_tangent or not settings.look_ahead)
     return trajectory.then(heading(trajectory.poses, None if gentle else trajectory.breakpoints.required_frames))
 
@@ -176,25 +201,40 @@ def _touching(trajectory: Trajectory, target: Reference, frames: Array) -> Traje
 
 def _roll(trajectory: Trajectory, on_tangent: bool, leans: bool) -> Trajectory:
     """Apply the horizon, then the bank, then the curve's tilt."""
-    settings, timed_path, curvature = trajectory.settings, trajectory.timed_path, trajectory.path_poses.curvature
+    settings = trajectory.settings
     if on_tangent or settings.horizon != "level" or not _aim_rolls(settings):
         trajectory = _level(trajectory, on_tangent)
-    if settings.bank and leans:
-        gravity = math.hypot(*timed_path.inputs.gravity.tolist()) or STANDARD_GRAVITY
-        lean = banked(trajectory.poses, curvature, timed_path, gravity, settings.bank, settings.smoothing)
-        trajectory = trajectory.then(lean)
+    if settings.bank and leans and not _stands_on_wheels(settings):
+        trajectory = trajectory.then(_bank(trajectory))
     return trajectory.then(_tilt)
+
+
+def _bank(trajectory: Trajectory) -> Step:
+    settings, timed_path, curvature = trajectory.settings, trajectory.timed_path, trajectory.path_poses.curvature
+    gravity = math.hypot(*timed_path.inputs.gravity.tolist()) or STANDARD_GRAVITY
+    return banked(trajectory.poses, curvature, timed_path, gravity, settings.bank, settings.smoothing)
+
+
+def _outward(trajectory: Trajectory) -> Callable[[Pose], Array]:
+    assert trajectory.settings.center is not None
+    center = trajectory.scene_samples.targets[trajectory.settings.center]
+    return lambda pose: unit(pose.position - center.at(pose.frames)[:, 3])
 
 
 def _level(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
     settings, timed_path, poses = trajectory.settings, trajectory.timed_path, trajectory.poses
     follows_target = settings.horizon == "target" and settings.target
     flat = _stays_level(settings)
-    if settings.horizon != "transport" and not follows_target and (flat or (on_tangent and _never_steep(trajectory))):
+    if settings.horizon == "level" and (flat or (on_tangent and _never_steep(trajectory))):
         return trajectory.then(horizon.plainly_level)
     frames = trajectory.breakpoints.required_frames
     if settings.horizon == "transport":
         return trajectory.then(horizon.transport(poses, frames, timed_path))
+    if settings.horizon == "center":
+        return trajectory.then(horizon.with_vertical(poses, frames, timed_path, _outward(trajectory)))
+    if settings.horizon == "ground":
+        normals = terrain.ground_normals(trajectory)
+        return trajectory.then(horizon.with_vertical(poses, frames, timed_path, lambda pose: normals(pose.frames)))
     if follows_target:
         target = trajectory.scene_samples.targets[follows_target]
         return trajectory.then(horizon.with_target(poses, frames, timed_path, target))

@@ -1,7 +1,5 @@
 """A new channel, step, layer or limit is one entry in a list, and needs no change to the writer."""
 
-from dataclasses import replace
-
 import bpy
 import numpy as np
 import pytest
@@ -13,7 +11,7 @@ from pathpace.engine import path_steps
 from pathpace.engine.geometry.path import Path
 from pathpace.engine.keys import properties
 from pathpace.engine.keys.channel import Owner
-from pathpace.engine.settings import SETTINGS, Reference, kinds
+from pathpace.engine.settings import Reference
 from pathpace.engine.timing.ceilings import SpeedCeiling
 from pathpace.engine.trajectory import limits, steps
 
@@ -70,17 +68,15 @@ def test_wheels_do_not_see_a_layer(car, extend):
     assert (fcurve(wheel, "rotation_euler").evaluate(25), report.top_speed) == pytest.approx((-48, 24))
 
 
-def test_a_path_step_may_cast_rays_and_is_timed(car, extend, monkeypatch):
+def test_a_path_step_may_cast_rays_and_is_timed(car, extend):
     def drop(path, inputs, settings):
         start = path.position(path.location(np.zeros(1)))
-        hit, _ = inputs.surfaces[settings.target].ray_cast(start, np.array([[0.0], [0], [-1]]))
+        hit = inputs.surfaces["obstacles"].ray_cast(start, np.array([[0.0], [0], [-1]])).position
         return Path(path.spline.placed(np.column_stack([2 * np.eye(3), hit - start])), path.name)
 
-    # No setting names a surface by default, so one is borrowed.
-    monkeypatch.setitem(SETTINGS, "target", replace(SETTINGS["target"], kind=kinds.ObjectRef("surface")))
     extend(path_steps.PATH_STEPS, drop)
     bpy.ops.mesh.primitive_plane_add(location=(0, 0, -3))
-    report = pathpace.bake(car, line(12), speed=24, target=bpy.context.object, aim="path")
+    report = pathpace.bake(car, line(12), speed=24, obstacles=bpy.context.object)
     assert (report.path_length, report.frame_end) == pytest.approx((24, 25))
     assert positions(car, [13])[0] == pytest.approx([12, 0, -3])
 

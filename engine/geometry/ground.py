@@ -1,0 +1,177 @@
+"""Lays a path on the ground: it keeps its plan, and takes its heights from the surface below it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import PathpaceError
+from ..inputs import Hits, Surface, TimingInputs
+from ..numerics.arrays import TINY, Array, clip, dot, interval_of, norm, reject, running_sum, runs, subdivided, unit
+from ..numerics.piecewise import Piecewise
+from ..numerics.precision import resolution
+from ..settings import Settings
+from .curves import PiecewiseBezier
+from .path import Path, PathLocation
+from .splines import Spline
+
+SPACING = 0.06  # metres between rays, which finds every tread of a stair
+WHEELED_SPACING = 0.25  # the wheels cast rays of their own
+MIN_RAYS, MAX_RAYS = 400, 40_000
+MAX_STEP = 0.3  # metres; a lower step becomes a ramp
+MAX_TREAD = 1.2  # metres; steps that are closer than this are one flight
+LONE_RAMP = 0.6  # metres
+MAX_STACKED = 32  # solids on top of each other, through which a point is raised
+
+
+class Ground(NamedTuple):
+    """A surface, and which way is up on it: along Z, or away from `center`."""
+
+    surface: Surface
+    center: Array | None
+
+    @classmethod
+    def of(cls, inputs: TimingInputs) -> "Ground":
+        return cls(inputs.surfaces["ground"], inputs.center)
+
+    def up(self, points: Array) -> Array:
+        return (
+            np.array([[0.0], [0.0], [1.0]]) * np.ones(points.shape[1])
+            if self.center is None
+            else unit(points - self.center)
+        )
+
+    def height(self, points: Array) -> Array:
+        return points[2] if self.center is None else norm(points - self.center)
+
+    def under(self, points: Array) -> Hits:
+        """Find the first surface below each point, or else above it. A point inside a solid goes to its top."""
+        up = self.up(points)
+        lift = 4 * resolution(points)  # so that a point on the surface finds it
+        starts, rising = points + up * lift, np.arange(points.shape[1])
+        for _ in range(MAX_STACKED):
+            above = self.surface.ray_cast(starts[:, rising], up[:, rising])
+            inside = np.flatnonzero(dot(above.normal, up[:, rising]) > 0)
+            inside = inside[self._is_enclosed(starts[:, rising[inside]], up[:, rising[inside]])]
+            if len(rising := rising[inside]) == 0:
+                break
+            starts[:, rising] = above.position[:, inside] + up[:, rising] * lift[rising]
+        hits = self.surface.ray_cast(starts, -up)
+        # Beyond the center, a ray would find the far side of a planet from within.
+        missed = np.flatnonzero(hits.distance > (np.finfo(float).max if self.center is None else self.height(starts)))
+        for field, value in zip(hits, self.surface.ray_cast(starts[:, missed], up[:, missed]), strict=True):
+            field[..., missed] = value
+        return hits
+
+    def _is_enclosed(self, points: Array, up: Array) -> Array:
+        """Tell whether most level rays meet the back of a face, as they do not under a bridge that is a mere sheet."""
+        first = unit(reject(np.array([[0.8], [0.6], [0.01]]), up))
+        second = np.cross(first, up, axis=0)
+        backs = [dot(self.surface.ray_cast(points, each).normal, each) > 0 for each in (first, second, -first, -second)]
+        return np.sum(backs, axis=0) >= 3
+
+
+class GroundPath(Path):
+    """A path on the ground. `off_edge` are the distances at which there is no ground, and it carries on level."""
+
+    def __init__(self, spline: Spline, name: str, off_edge: Array) -> None:
+        super().__init__(spline, name)
+        self.off_edge = self.table.distance_at(off_edge)
+
+
+def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
+    if settings.ground is None:
+        return path
+    ground = Ground.of(inputs)
+    spacing = float(
+        clip(WHEELED_SPACING if settings.wheels else SPACING, path.length / MAX_RAYS, path.length / MIN_RAYS)
+    )
+    # The pieces of the result: each within one of the path's, with three rays to a piece.
+    edges = subdivided(path.edges, np.ceil(np.diff(path.edges) / (3 * spacing)))
+    distance = subdivided(edges, 3)
+    points = path.position(PathLocation(distance, *path.table.locate(distance)))
+    heights = ground.height(ground.under(points).position)
+    if not (found := np.isfinite(heights)).any():
+        raise PathpaceError(
+            "no_ground", f'"{path.name}" lies neither above nor below the ground, {settings.ground}. Move it over that.'
+        )
+    level = float(heights[found].mean())
+    plan = points + ground.up(points) * (level - ground.height(points))
+    run = running_sum(norm(np.diff(plan)))  # the level distance
+    if run[-1] <= 1e-6 * path.length:
+        raise PathpaceError("zero_length", f'"{path.name}" is vertical, so it has no length on the ground. Tilt it.')
+
+    def heights_at(where: Array) -> Array:
+        along = np.interp(where, run, distance)
+        return ground.height(ground.under(path.position(PathLocation(along, *path.table.locate(along)))).position)
+
+    heights = np.interp(run, run[found], heights[found], period=run[-1] if path.closed else None)
+    profile = _smoothed(run, _ramped(run, heights, heights_at), spacing, path.closed)
+    spline = _spline(path, ground, edges, run[::3], plan[:, ::3], level, profile)
+    # One ray by itself may just graze the rim of the ground.
+    off_edge = [index for first, last in runs(~found) if last > first for index in range(first, last + 1)]
+    marks = np.interp(path.point_distances, distance, run)
+    return GroundPath(Spline(spline, marks), path.name, run[off_edge])
+
+
+def _ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> Array:
+    """Replace each flight of low steps with a ramp through the middles of its risers."""
+    widths, rises = np.diff(run), np.diff(heights)
+    slopes = np.pad(rises / (widths + TINY), 1, "edge")
+    beside = np.where(np.abs(slopes[:-2]) < np.abs(slopes[2:]), slopes[:-2], slopes[2:])
+    jumps = rises - beside * widths
+    cells = np.flatnonzero(
+        (np.abs(jumps) > np.maximum(0.01, widths / 4)) & (np.abs(jumps) < MAX_STEP) & (widths < MAX_STEP)
+    )
+    low, high, below, above = run[cells], run[cells + 1], heights[cells], heights[cells + 1]
+    for _ in range(7 if len(cells) else 0):
+        middle = heights_at((low + high) / 2)
+        passed = np.abs(middle - above) < np.abs(middle - below)
+        low, high = np.where(passed, low, (low + high) / 2), np.where(passed, (low + high) / 2, high)
+        below, above = np.where(passed, below, middle), np.where(passed, middle, above)
+    steep = np.abs(above - below) > np.abs(jumps[cells]) / 2  # a slope would have dwindled with its cell
+    cells, risers = cells[steep], ((low + high) / 2)[steep]
+    if len(cells) == 0:
+        return heights
+    # Each riser is spread over the way to the middle of the treads beside it. An outer one mirrors its neighbour.
+    treads = np.pad(np.diff(risers), 1, constant_values=np.inf)
+    before, after = treads[:-1], treads[1:]
+    inner = np.minimum(np.where(before < MAX_TREAD, before, np.inf), np.where(after < MAX_TREAD, after, np.inf))
+    before, after = (
+        np.where(each < MAX_TREAD, each, np.where(inner < np.inf, inner, LONE_RAMP)) / 2 for each in (before, after)
+    )
+    climbed = running_sum(jumps[cells])
+    ramps = np.interp(run, np.column_stack([risers - before, risers + after]).ravel(), climbed.repeat(2)[1:-1])
+    return heights - climbed[cells.searchsorted(np.arange(len(run)))] + ramps
+
+
+def _smoothed(run: Array, heights: Array, spacing: float, closed: bool) -> Piecewise:
+    """Return the height over the level distance as a cubic B-spline, which rounds off the edges between faces."""
+    count = max(math.ceil(run[-1] / (3 * spacing)), 4)
+    fine = np.interp(np.linspace(0, run[-1], 3 * count + 1), run, heights)
+    padded = np.pad(fine[:-1], (4, 5), "wrap") if closed else np.pad(fine, 4, "reflect", reflect_type="odd")
+    points = np.convolve(padded, [0.25, 0.5, 0.25], "valid")[::3]
+    return Piecewise.b_spline(np.linspace(0, run[-1], count + 1), points)
+
+
+def _spline(
+    path: Path, ground: Ground, edges: Array, run: Array, plan: Array, level: float, profile: Piecewise
+) -> PiecewiseBezier:
+    """Join points of the plan, raised to their heights, by cubics over the level distance."""
+    up, heights, slopes = ground.up(plan), profile(run), profile.derivative()(run)
+    points, spread = plan + up * (heights - level), 1 if ground.center is None else heights / level
+    kept = np.flatnonzero(np.diff(run) > 1e-9 * run[-1])  # a vertical stretch has no length on the ground
+    piece, controls = interval_of(path.edges, (edges[kept] + edges[kept + 1]) / 2), []
+    for ends, sign in ((kept, 1), (kept + 1, -1)):
+        inside = edges[ends] + sign * 1e-7 * np.diff(edges)[kept]
+        located, fraction = path.table.locate(inside)
+        location = PathLocation(inside, piece, np.where(located == piece, fraction, located > piece))
+        heading = unit(reject(path.tangent(location), up[:, ends])) * (spread * np.ones(len(run)))[ends]
+        handle = points[:, ends] + (heading + up[:, ends] * slopes[ends]) * sign * np.diff(run)[kept] / 3
+        tilt = path.tilt(location)
+        rows = [np.vstack([each, np.zeros(len(kept)) if tilt is None else tilt]) for each in (points[:, ends], handle)]
+        controls += rows[::sign]
+    controls = np.array(controls)
+    controls[1:3, 3] = np.linspace(controls[0, 3], controls[3, 3], 4)[1:3]
+    return PiecewiseBezier(np.append(run[kept], run[-1]), controls)

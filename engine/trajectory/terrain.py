@@ -1,0 +1,166 @@
+"""Steps that feel the ground: for the height above it, for its normal, and for wheels that stand on it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..errors import Notice
+from ..geometry.ground import Ground, GroundPath
+from ..inputs import WheelRest
+from ..numerics.arrays import Array, clip, cross, dot, reject, unit
+from ..numerics.piecewise import Piecewise
+from .pose import Pose, Step
+from .trajectory import Trajectory
+
+SPACING = 0.15  # metres between the poses from which rays are cast
+MAX_POSES = 20_000
+FITS = 3  # each tilts the body, which moves the wheels over the ground
+
+
+def edge_notices(trajectory: Trajectory) -> tuple[Notice, ...]:
+    path = trajectory.timed_path.route.path
+    if not isinstance(path, GroundPath) or len(frames := trajectory.timed_path.frames_passing(path.off_edge)[0]) == 0:
+        return ()
+    message = (
+        f"On frame {frames.min():.0f} the rider is off the edge of the ground, {trajectory.settings.ground}, and "
+        "carries on level. Extend the ground, or move the path."
+    )
+    return (Notice("off_ground", message),)
+
+
+def offset_on_ground(trajectory: Trajectory) -> Step:
+    """Shift the rider level to its right, and to its height above the ground there."""
+    ground, (right, above) = Ground.of(trajectory.timed_path.inputs), trajectory.settings.offset
+
+    def beside(pose: Pose) -> Array:
+        return pose.position + unit(cross(pose.forward, ground.up(pose.position))) * right
+
+    def rise(pose: Pose) -> Array:
+        lift = ground.up(pose.position) * abs(right)  # the ground may slope up to that side
+        here, there = (ground.height(ground.under(each + lift).position) for each in (pose.position, beside(pose)))
+        return _averaged(np.nan_to_num(there - here - ground.height(beside(pose)) + ground.height(pose.position))[None])
+
+    rises = _along_the_way(trajectory, SPACING, rise) if right else lambda _: np.zeros(1)
+    return lambda pose: pose._replace(position=beside(pose) + ground.up(beside(pose)) * (rises(pose.frames)[0] + above))
+
+
+def ground_normals(trajectory: Trajectory) -> Callable[[Array], Array]:
+    """Return the normal under the path on any frames. Along the path it follows the ramp, and not a stair's treads."""
+    ground, on_path = Ground.of(trajectory.timed_path.inputs), trajectory.path_poses.poses
+
+    def normal(pose: Pose) -> Array:
+        pose = on_path(pose.frames)
+        up = ground.up(pose.position)
+        normals = ground.under(pose.position).normal
+        facing = np.nan_to_num(dot(normals, up))
+        return _averaged(unit(reject(np.where(np.abs(facing) > 0.1, normals * np.sign(facing), up), pose.forward)))
+
+    normals = _along_the_way(trajectory, SPACING, normal)
+    return lambda frames: unit(normals(frames))
+
+
+def stand_on_wheels(trajectory: Trajectory) -> Step:
+    """Give the body the plane that best fits its wheels' contacts, and lift each wheel by what is left."""
+    ground, wheels = Ground.of(trajectory.timed_path.inputs), trajectory.scene_samples.wheels
+    above, spacing = trajectory.settings.offset[1], min(wheel.radius for wheel in wheels) / 2
+    fitted = _along_the_way(trajectory, spacing, lambda pose: _fit(ground, wheels, pose, above))
+
+    def step(pose: Pose) -> Pose:
+        values, vertical = fitted(pose.frames), ground.up(pose.position)
+        up, lift = unit(values[:3]), values[4:]
+        standing = pose._replace(
+            position=pose.position + vertical * values[3],
+            forward=_heading_on(pose.forward, vertical, up),
+            up=up,
+            wheel_lift=lift,
+        )
+        return (
+            moved_on_wheels(standing, standing._replace(position=standing.position + vertical * above), wheels)
+            if above
+            else standing
+        )
+
+    return step
+
+
+def moved_on_wheels(before: Pose, after: Pose, wheels: Sequence[WheelRest]) -> Pose:
+    """Return the pose `after`, with its wheels lifted so that they stay on the plane that they stood on `before`."""
+    if not wheels:
+        return after
+    normal = before.upward if before.wheel_plane is None else before.wheel_plane
+    mounts = zip(_mounts(before, wheels), _mounts(after, wheels), strict=True)
+    heights = np.array([dot(old - new, normal) for old, new in mounts])
+    if before.wheel_lift is not None:
+        heights += before.wheel_lift * dot(before.upward, normal)
+    return after._replace(wheel_lift=heights / np.maximum(dot(after.upward, normal), 0.1), wheel_plane=normal)
+
+
+def _mounts(pose: Pose, wheels: Sequence[WheelRest]) -> list[Array]:
+    """Return where the centre of each wheel is, if it is not lifted."""
+    axes = np.array([cross(pose.forward, pose.upward), pose.forward, pose.upward])
+    return [pose.position + np.tensordot(wheel.centre, axes, 1) for wheel in wheels]
+
+
+def _heading_on(forward: Array, vertical: Array, up: Array) -> Array:
+    """Pitch `forward` into the plane of `up`, keeping its direction as seen from above."""
+    return unit(forward - vertical * dot(forward, up) / np.maximum(dot(vertical, up), 1e-3))
+
+
+def _fit(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, above: float) -> Array:
+    """Return rows of the body's up vector, its rise from the pose, and each wheel's lift."""
+    centres, radii = np.array([wheel.centre for wheel in wheels]), np.array([[wheel.radius] for wheel in wheels])
+    middle, vertical = centres[:, :2].mean(axis=0), ground.up(pose.position)
+    # Wheels in one line leave a slope open, and the pseudo-inverse then leaves it as it is.
+    to_slopes = np.linalg.pinv(centres[:, :2] - middle, 1e-3)
+    reach = 2 * radii + np.linalg.norm(centres[:, :2], axis=1, keepdims=True) / 2
+    heading, up = pose.forward, unit(reject(vertical, pose.forward))
+    rise = np.full(len(pose.frames), (radii[:, 0] - centres[:, 2]).mean() - above)
+    for fits_left in range(FITS, -1, -1):
+        body = pose._replace(
+            position=pose.position + vertical * rise, forward=_heading_on(heading, vertical, up), up=up
+        )
+        lift = np.array([_lift(ground, *each, up) for each in zip(_mounts(body, wheels), radii, reach, strict=True)])
+        if not fits_left or np.abs(slopes := to_slopes @ lift).max() + np.abs(lift.mean(axis=0)).max() < 1e-5:
+            return np.vstack([up, rise, lift])
+        rise = rise + (lift.mean(axis=0) - middle @ slopes) / np.maximum(dot(vertical, up), 0.1)
+        up = unit(up - cross(body.forward, up) * slopes[0] - body.forward * slopes[1])
+    raise AssertionError("the last round returns")
+
+
+def _lift(ground: Ground, centre: Array, radius: Array, reach: Array, up: Array) -> Array:
+    """Return how far to raise a wheel for it to touch. One that hangs over an edge is left where it is."""
+    hits = ground.surface.ray_cast(centre + up * reach, -up)
+    facing = np.abs(dot(hits.normal, up))
+    lift = reach - hits.distance + radius / np.maximum(facing, 0.7)
+    return np.where(hits.distance < 3 * reach, lift, 0.0)
+
+
+def _along_the_way(
+    trajectory: Trajectory, spacing: float, measure: Callable[[Pose], Array]
+) -> Callable[[Array], Array]:
+    """Measure rows of values at even steps of distance, whatever the frame rate. Return their interpolation."""
+    timed_path, required = trajectory.timed_path, trajectory.breakpoints.required_frames
+    timing, (low, high) = timed_path.timing, timed_path.timing.extent
+    spacing = float(clip(spacing, timing.travelled / MAX_POSES, max(timing.travelled / 64, 1e-9)))
+    passing = timed_path.clock.frames(timing.crossings(np.arange(low, high, spacing))[0])
+    signs = np.where(timing.speed.controls.sum(axis=0) < 0, -1, 1)
+    odometer = Piecewise(timing.speed.breaks, timing.speed.controls * signs).integral()
+
+    def progress(frames: Array) -> Array:
+        # A path that moves carries the rider over the ground even while it is at rest.
+        return frames if trajectory.scene_samples.path_motion else odometer(timed_path.clock.seconds(frames))
+
+    frames = np.union1d(passing, required)
+    nodes = np.maximum.accumulate(progress(frames))
+    apart = np.diff(nodes, prepend=-np.inf) > 1e-3 * spacing
+    nodes, values = nodes[apart], measure(trajectory.poses(frames[apart]))
+    if len(nodes) == 1:
+        return lambda frames: values * np.ones(len(frames))
+    pieces = Piecewise(nodes, np.stack([Piecewise.monotone(nodes, row).controls for row in values], axis=1))
+    return lambda frames: pieces(progress(frames))
+
+
+def _averaged(rows: Array) -> Array:
+    """Smooth each row over a few samples, so that the edges between faces do not show."""
+    padded = np.pad(rows, [(0, 0), (3, 3)], "reflect", reflect_type="odd")
+    return np.array([np.convolve(row, np.array([1, 6, 15, 20, 15, 6, 1]) / 64, "valid") for row in padded])
