@@ -20,7 +20,7 @@ class Section(NamedTuple):
     @property
     def switch(self) -> str:
         """The name of the property that says whether it is open."""
-        return "show_" + self.label.lower().replace(" ", "_")
+        return "show_" + self.label.lower().replace(" ", "_").replace("-", "_")
 
 
 class Tab(NamedTuple):
@@ -34,10 +34,12 @@ TABS = {
     "WHERE": Tab("Where", "The path, and the part of it that is travelled", (
         Section("", "path path_views reverse path_length"),
         Section("Range", "spline start end laps"),
-        Section("Offset", "offset", inherited=True),
+        Section("Rounding", "corner_radius path_smoothing", inherited=True),
+        Section("Ground and Offset", "ground offset", inherited=True),
+        Section("Obstacles", "obstacles", inherited=True),
     )),
     "WHEN": Tab("When", "The frames, the pace and the waypoints", (
-        Section("", "profile leader gap delay progress add_progress lens_target"),
+        Section("", "profile leader gap delay tow progress add_progress speed_smoothing lens_target"),
         Section("Pace", "frame_start frame_end speed speed_start speed_end ease_in ease_out friction pace_limits "
                         "- retime"),
         Section("Drawn Curve", "speed_curve"),
@@ -51,10 +53,11 @@ TABS = {
         Section("Axes", "forward_axis up_axis", inherited=True),
     )),
     "FEEL": Tab("Feel", "The limits and the ride", (
-        Section("", "smoothing look_ahead bank horizon", inherited=True),
+        Section("", "smoothing look_ahead bank horizon center", inherited=True),
         Section("Limits", "max_pan max_speed max_acceleration max_braking max_cornering max_jerk - slow_for_limits "
                           "corner_angle"),
-        Section("Vehicle", "wheelbase - wheels", inherited=True),
+        Section("Vehicle", "wheelbase suspension - wheels", inherited=True),
+        Section("Hand-held", "shake shake_frequency seed - footsteps", inherited=True),
         Section("Current Frame", "current_frame"),
     )),
     "MORE": Tab("", "The keys and the tools", (
