@@ -1,6 +1,7 @@
 """Turns a path of views into an editable curve, and the move into one that plays the same shot along it."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -8,8 +9,10 @@ import bpy
 import numpy as np
 
 from ...engine.errors import PathpaceError
+from ...engine.geometry.path import Path
 from ...engine.geometry.tracing import as_cubics
 from ...engine.numerics.arrays import Array, angle_between, norm, running_sum
+from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference, Settings
 from ...engine.settings.kinds import PlaceOrWaypoint
 from ...engine.settings.places import Point
@@ -18,6 +21,7 @@ from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory.trajectory import Trajectory
 from ..planning import plan_trajectory
 from ..reading.request import BakeRequest
+from ..reading.timing_inputs import read_timing_inputs
 from ..scene.nodes import AnyObject
 from ..scene.records import RiderRecords
 from ..scene.storage import SettingsDict
@@ -41,15 +45,17 @@ def views_to_curve(request: BakeRequest) -> Converted:
     timed_path = before.timed_path
     if timed_path.views is None or not request.path_views or timed_path.views.is_stationary:
         raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
-    path = timed_path.inputs.path
+    path = timed_path.inputs.path  # before the path steps, since the new move applies them too
     legs = _legs(timed_path, request.settings)
     points = running_sum(np.array([len(leg) for leg in legs])).astype(int).tolist()
     # A cyclic curve has no control point of its own for the view that closes it.
     places = ["100%" if path.closed and point == points[-1] else f"point {point}" for point in points]
-    stored = _on_curve(request, timed_path, places)
     curve = new_path(request.rider, np.concatenate(legs) / request.scene_values.metres_per_unit, path.closed, True)
     try:
-        stored |= store.stored({"path": curve})
+        on_curve = store.stored({"path": curve})
+        # Places do not change the way, so any will do until it is known.
+        way = _way_along(request, _on_curve(request, timed_path, places, lambda _: places[0]) | on_curve)
+        stored = _on_curve(request, timed_path, places, partial(_between_views, timed_path, way)) | on_curve
         after = plan_trajectory(BakeRequest.of(store, stored, request.starts), records)
     except PathpaceError:
         bpy.data.curves.remove(curve.data)
@@ -64,21 +70,36 @@ def _legs(timed_path: TimedPath, settings: Settings) -> list[Array]:
     corners, tolerance = np.vstack([controls[:, 0], controls[-1, -1]]), min(TOLERANCE, path.length / 2000)
     # Views in one place share a control point, unless the start or the end has to tell them apart.
     ends = [positions[each] if isinstance(each, Reference) else each for each in (settings.start, settings.end)]
-    named = {marks[each.index] for each in ends if isinstance(each, Point)}
+    named = {marks[int(each.index)] for each in ends if isinstance(each, Point) and not each.index % 1}
     return [
         as_cubics(controls[mark], tolerance) if mark < following else np.tile(corners[mark], (int(mark in named), 4, 1))
         for mark, following in pairwise(marks)
     ]
 
 
-def _on_curve(request: BakeRequest, timed_path: TimedPath, places: list[str]) -> SettingsDict:
-    """Return the settings for a curve on which each view lies at one of `places`."""
+def _between_views(timed_path: TimedPath, new: Path, index: float) -> str:
+    """Return the place on the curve, which has more points, of a fractional point of the views."""
+    old = timed_path.route.path
+    return str(Point(round(new.point_index(old.point_distance(index) * new.length / old.length), 9)))
+
+
+def _way_along(request: BakeRequest, stored: SettingsDict) -> Path:
+    """Return the path of a move with these settings, after the path steps."""
+    request = BakeRequest.of(request.store, stored, request.starts)
+    inputs = read_timing_inputs(request)
+    return apply_path_steps(inputs.path, inputs, request.settings)
+
+
+def _on_curve(
+    request: BakeRequest, timed_path: TimedPath, places: list[str], between: Callable[[float], str]
+) -> SettingsDict:
+    """Return the settings for a curve on which each view lies at one of `places`. `between` moves fractional points."""
     views = request.path_views
 
     def moved(stored: Any) -> Any:
         place = PlaceOrWaypoint().parse(stored, "A place")
         if isinstance(place, Point):
-            return places[place.index]
+            return between(place.index) if place.index % 1 else places[int(place.index)]
         return places[views.index(place)] if isinstance(place, Reference) and place in views else stored
 
     stored = _with_places(request.stored, ("start", "end"), moved)

@@ -24,6 +24,7 @@ NEED_A_CAMERA = ("focus", "focus_target")
 NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom")
 # These are on in a new move, and wherever they make no difference yet. They are stored once they do.
 ON_IN_PANEL = ("slow_for_limits", "ease_at_stops")
+IMPLIED_CHOICES = {"target": "aim", "center": "horizon"}  # a script that gives the object need not store the choice
 
 
 class PathpaceMove(PropertyGroup):
@@ -186,8 +187,9 @@ def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> Settings
         else reading.get(name)
         for name in dict.fromkeys([*stored, *reading])
     }
-    if reading.get("target") != baseline.get("target") and "target" in reading:
-        merged["aim"] = draft.aim
+    for name, implied in IMPLIED_CHOICES.items():
+        if reading.get(name) != baseline.get(name):
+            merged[implied] = reading.get(implied)
     return stored if reading == baseline else {name: value for name, value in merged.items() if value is not None}
 
 
@@ -196,6 +198,7 @@ def in_use(draft: Any) -> Settings:
     legs = frozenset("UNSET" if draft.profile == "fastest" else each.profile for each in draft.waypoints)
     choices = {name: getattr(draft, name) for name in ("profile", "aim", "horizon")}
     flags = {name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")}
+    flags["shake"] = draft.shake > 0 and draft.aim != "none"
     return _choices(legs, path=None if draft.path_kind == "OBJECT" else (), **choices, **flags)
 
 

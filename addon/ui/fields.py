@@ -34,7 +34,7 @@ UNITS: dict[units.Dimension, dict[str, Any]] = {
     units.FRAME: {"step": 100, "precision": 1},
     units.FOCAL_LENGTH: {"unit": "CAMERA", "step": 100, "precision": 1},
 }
-UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s"}  # Blender has no unit for these
+UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s", units.FREQUENCY: "Hz"}  # Blender lacks these units
 # Numbers that have no default start from these, if the move uses no value.
 FIRST_VALUES = {units.FOCAL_LENGTH: 50.0, units.ANGULAR_SPEED: math.radians(30)}
 SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION, units.JERK)
@@ -59,6 +59,10 @@ PATH_KINDS = [
     ("OBJECT", "Curve", "Travel along a curve", 0),
     ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
     ("COLLECTION", "Collection", "Pass through the cameras and empties of a collection, in name order", 2),
+]
+OBJECTS_KINDS = [
+    ("OBJECT", "Object", "Use the faces of one object", "OBJECT_DATA", 0),
+    ("COLLECTION", "Collection", "Use the faces of all the objects in a collection", "OUTLINER_COLLECTION", 1),
 ]
 
 
@@ -140,17 +144,20 @@ class NumberField(Field):
     def read(self, group: Any, scale: float) -> Any:
         if not self.is_given(group):
             return None
-        value = _tidy(getattr(group, self.name), scale if self.kind.dimension in SCALED else 1)
+        value = getattr(group, self.name)
+        if not isinstance(self.kind, kinds.Integer):
+            value = _tidy(value, scale if self.kind.dimension in SCALED else 1)
         return None if not self.optional and math.isclose(value, self.declared.default, rel_tol=1e-6) else value
 
     def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
         """Draw the number. One that is not ticked is greyed, and is shown only if it `is_known` to be what is used."""
-        if not self.optional:
+        if not self.optional and self.kind.dimension not in UNIT_LABELS:
             return super().draw(layout, group)
         row = labelled_row(layout, self.declared.label)
-        row.prop(group, f"use_{self.name}", text="")
+        if self.optional:
+            row.prop(group, f"use_{self.name}", text="")
         value = row.row(align=True)
-        value.enabled = getattr(group, f"use_{self.name}")
+        value.enabled = not self.optional or getattr(group, f"use_{self.name}")
         if value.enabled or is_known:
             self.draw_value(value, group)
         else:
@@ -394,6 +401,33 @@ class ObjectField(Field):
             layout.prop_search(group, f"{self.name}_bone", obj.data, "bones")
 
 
+class ObjectsField(ObjectField):
+    """An object or a collection."""
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=OBJECTS_KINDS),
+            f"{self.name}_collection": self.prop(props.PointerProperty, type=Collection),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
+        collection = value.collection if isinstance(value, CollectionReference) else ""
+        setattr(group, f"{self.name}_kind", "COLLECTION" if collection else "OBJECT")
+        setattr(group, f"{self.name}_collection", resolver.collections.get(collection))
+
+    def read(self, group: Any, scale: float) -> Any:
+        return getattr(group, self._pointer(group))
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = labelled_row(layout, self.declared.label)
+        row.prop(group, self._pointer(group), text="")
+        row.prop(group, f"{self.name}_kind", text="", icon_only=True)
+
+    def _pointer(self, group: Any) -> str:
+        return self.name if getattr(group, f"{self.name}_kind") == "OBJECT" else f"{self.name}_collection"
+
+
 class PathField(ObjectField):
     """A curve, a list of views, or a collection of them."""
 
@@ -536,6 +570,7 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Offset: OffsetField,
     kinds.Numbers: NumbersField,
     kinds.PathKind: PathField,
+    kinds.ObjectsRef: ObjectsField,
     kinds.PlaceOrWaypoint: PlaceOrWaypointField,
     kinds.PlaceKind: PlaceField,
     kinds.ObjectRef: ObjectField,

@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from . import drafts
+from ...engine.settings import Settings
+from . import drafts, fields
 from .status import Status
 from .wording import draw_message, frame_text
 
@@ -26,8 +27,7 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
     if state.error:
         found.append(Message("Cannot be baked", state.error, "CANCEL"))
     if state.question:
-        headline = "Choose a Target" if draft.aim == "target" and draft.target is None else "Not finished yet"
-        found.append(Message(headline, state.question, "QUESTION"))
+        found.append(Message(_what_is_missing(draft), state.question, "QUESTION"))
     if state.slid_to:
         first, last = map(frame_text, state.slid_to)
         text = f"The keys were moved to frames {first} to {last}. Bake puts them back."
@@ -49,6 +49,14 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
     if drafts.has_path(draft) and draft.path_kind == "OBJECT" and not draft.path.users_collection:
         found.append(Message("The path was deleted", "This path has been deleted, and lives on only here.", "INFO"))
     return found
+
+
+def _what_is_missing(draft: Any) -> str:
+    for name in ("target", "ground", "center"):
+        field = fields.fields_of(Settings)[name]
+        if name in (draft.aim, draft.horizon) and field.read(draft, 1.0) is None:
+            return f"Choose a {field.declared.label}"
+    return "Not finished yet"
 
 
 def draw_messages(layout: Any, context: Any, messages: list[Message], width: float | None = None) -> None:

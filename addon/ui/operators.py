@@ -221,11 +221,17 @@ class PATHPACE_OT_edit_list(OnDraft, Operator):
 
     @classmethod
     def description(cls, context: Any, properties: Any) -> str:
+        if (properties.list, properties.change) == ("wheels", "ADD"):
+            return "Add the selected objects or bones as wheels. Select them first, and the vehicle last"
         return properties.bl_rna.properties["change"].enum_items[properties.change].description
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         items, index = getattr(draft, self.list), getattr(draft, f"{self.list}_index")
-        if self.change == "ADD":
+        if self.change == "ADD" and self.list == "wheels" and (wheels := selection.new_wheels(context, rider, draft)):
+            for wheel in wheels:
+                item, index = items.add(), len(items) - 1
+                item.object, item.object_bone = wheel.object, wheel.bone or ""
+        elif self.change == "ADD":
             item, index = items.add(), len(items) - 1
             if self.list == "looks":
                 item.use_frame, item.frame = True, context.scene.frame_current

@@ -22,7 +22,8 @@ MANAGER: Any = bpy.types.WindowManager
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
-NOT_IN_PRESETS |= {"duration", "time_scale", *drafts.ON_IN_PANEL}
+NOT_IN_PRESETS |= {"duration", "time_scale", "ground", "center", "obstacles", *drafts.ON_IN_PANEL}
+CHOICES_NOT_IN_PRESETS = (("aim", "views"), ("horizon", "ground"), ("horizon", "center"))
 
 
 class PATHPACE_PT_presets(PresetPanel, Panel):
@@ -49,7 +50,7 @@ def _as_preset(_: Any) -> str:
     kept = {
         name: value
         for name, value in stored.items()
-        if name not in NOT_IN_PRESETS and (name, value) != ("aim", "views")
+        if name not in NOT_IN_PRESETS and (name, value) not in CHOICES_NOT_IN_PRESETS
     }
     return json.dumps({"version": FORMAT_VERSION, "settings": kept})
 
@@ -69,10 +70,18 @@ def _apply(_: Any, text: str) -> None:
     usable = {name: value for name, value in given.items() if _is_usable(name, value)}
     state.remark = "" if usable == given else f"Left out of the preset: {listing(given.keys() - usable.keys())}."
     settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
-    for name in SETTINGS.keys() - NOT_IN_PRESETS:
+    for name in SETTINGS.keys() - NOT_IN_PRESETS - (_fitted_to_scene(draft) - usable.keys()):
         if name != "aim" or draft.aim not in ("target", "views"):
             fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
     draft.ease_at_stops = True
+
+
+def _fitted_to_scene(draft: Any) -> set[str]:
+    """Return the settings that fit a move to its path and its ground. They stay, unless a preset gives its own."""
+    names = {"corner_radius", "path_smoothing"}
+    if fields.fields_of(Settings)["ground"].read(draft, 1.0) is not None:
+        names.add("offset")  # the height above the ground
+    return names | {"horizon"} if draft.horizon in ("ground", "center") else names
 
 
 def _is_usable(name: str, value: Any) -> bool:

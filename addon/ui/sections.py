@@ -13,7 +13,9 @@ from ..scene.nodes import Node
 from . import drafts, fields, lists
 from .status import Status
 from .tabs import ITEM_ROWS, Section
-from .wording import UNKNOWN, length_text, speed_text
+from .wording import UNKNOWN, draw_message, frame_text, length_text, speed_text
+
+REMARKS = ("steering",)  # rows that are no reason to show their section
 
 
 class Drawn(NamedTuple):
@@ -31,7 +33,7 @@ class Drawn(NamedTuple):
 
 
 def draw_section(layout: Any, move: Drawn, section: Section) -> None:
-    if not any(move.applies(name) for name in section.names if name != "-"):
+    if not any(move.applies(name) for name in section.names if name not in ("-", *REMARKS)):
         return
     if section.label:
         header, layout = layout.panel_prop(move.context.window_manager.pathpace_panel, section.switch)
@@ -120,6 +122,25 @@ def _path_length(layout: Any, move: Drawn) -> None:
     _figures(layout, {"Length": length})
 
 
+def _clearance(layout: Any, move: Drawn) -> None:
+    if fields.fields_of(Settings)["obstacles"].read(move.draft, 1.0) is None:
+        return
+    texts, report = [UNKNOWN] * 2, move.state.report or {}
+    if report.get("clearance") is not None and not move.state.out_of_date:
+        texts = [length_text(report["clearance"], move.context.scene, 3), frame_text(report["clearance_frame"])]
+    _figures(layout, {"Clearance": texts[0], "On Frame": texts[1]})
+
+
+def _horizon_ground(layout: Any, move: Drawn) -> None:
+    if move.draft.horizon == "ground" and move.applies("horizon"):
+        _draw_rows(layout, move, ["ground"])
+
+
+def _steering(layout: Any, move: Drawn) -> None:
+    if move.applies("wheelbase"):
+        draw_message(layout, move.context, "At 0, it steers as a real car does.", "INFO")
+
+
 def _add_progress(layout: Any, move: Drawn) -> None:
     if move.draft.profile == "keyed" and not move.draft.progress:
         layout.operator("pathpace.add_progress", icon="KEY_HLT")
@@ -185,6 +206,9 @@ def _figures(layout: Any, figures: dict[str, str]) -> None:
 ROWS: dict[str, Callable[[Any, Drawn], None]] = {
     "path_views": _path_views,
     "path_length": _path_length,
+    "clearance": _clearance,
+    "horizon_ground": _horizon_ground,
+    "steering": _steering,
     "add_progress": _add_progress,
     "lens_target": _lens_target,
     "pace_limits": _pace_limits,

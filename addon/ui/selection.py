@@ -45,6 +45,17 @@ def selected_riders(context: Any) -> list[Node]:
     return known if known and path is None else riders
 
 
+def new_wheels(context: Any, rider: Node, draft: Any) -> list[Node]:
+    """Return the selected objects or bones, except the rider and those that its move already uses."""
+    if context.mode == "POSE":
+        selected = [Node(bone.id_data, bone.name) for bone in context.selected_pose_bones or ()]
+    else:
+        selected = [Node(each) for each in context.selected_objects if each != rider.object]
+    wheels = {Node(each.object, each.bone or each.object_bone or None) for each in draft.wheels}
+    taken = {rider, *wheels, *(Node(getattr(draft, name)) for name in ("path", "ground", "obstacles", "leader"))}
+    return sorted((each for each in selected if each not in taken), key=str)
+
+
 def shown_rider(context: Any) -> Node | None:
     """Return the rider that the panel shows. It stays the same while its path, a view or a target is being edited."""
     active = context.view_layer.objects.active

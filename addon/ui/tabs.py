@@ -36,7 +36,7 @@ TABS = {
         Section("Range", "spline start end laps"),
         Section("Rounding", "corner_radius path_smoothing", inherited=True),
         Section("Ground and Offset", "ground offset", inherited=True),
-        Section("Obstacles", "obstacles", inherited=True),
+        Section("Obstacles", "obstacles clearance", inherited=True),
     )),
     "WHEN": Tab("When", "The frames, the pace and the waypoints", (
         Section("", "profile leader gap delay tow progress add_progress speed_smoothing lens_target"),
@@ -53,10 +53,10 @@ TABS = {
         Section("Axes", "forward_axis up_axis", inherited=True),
     )),
     "FEEL": Tab("Feel", "The limits and the ride", (
-        Section("", "smoothing look_ahead bank horizon center", inherited=True),
+        Section("", "smoothing look_ahead bank horizon horizon_ground center", inherited=True),
         Section("Limits", "max_pan max_speed max_acceleration max_braking max_cornering max_jerk - slow_for_limits "
                           "corner_angle"),
-        Section("Vehicle", "wheelbase suspension - wheels", inherited=True),
+        Section("Vehicle", "wheelbase steering suspension - wheels", inherited=True),
         Section("Hand-held", "shake shake_frequency seed - footsteps", inherited=True),
         Section("Current Frame", "current_frame"),
     )),

@@ -21,6 +21,7 @@ PHRASES = {
     " or ease_at_stops": ", or edit an Ease time",
     'Give one, or use aim "path"': "Choose one",
     ', such as "50%"': "",
+    'Give one, or use "level"': 'Choose one, or use horizon "level"',
     'or use "level"': 'or use horizon "level"',
     'a place "at"': "a Place",
 }
@@ -30,7 +31,7 @@ KEYWORD = re.compile(
     | "[^"]*"
     | \b[a-z]+(?:_[a-z]+)+\b
     # A keyword that is also an ordinary word is told by the words around it.
-    | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress) | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
+    | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress|ground|center) | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
         | (?<=eave\ )[a-z]+(?=\ out) | ^[a-z]+(?=\ (?:needs|would|is)\ ) | wheelbase | smoothing | laps(?==))\b""",
     re.VERBOSE,
 )

@@ -217,6 +217,7 @@ SHOTS = {
     "from the end of a pan": ([*BEND[:2], BEND[1], BEND[3]], {"start": "V2"}),
     "doubling back": (THERE_AND_BACK, {"waypoints": [{"at": "V2", "frame": 180}]}),
     "doubling back in reverse": (THERE_AND_BACK, {"reverse": True, "profile": "ease"}),
+    "between views": (BEND, {"start": "point 0.3", "end": "point 2.6", "waypoints": [{"at": "point 2.2", "hold": 1}]}),
     "there and back": ([*BEND[:2], None], {}),
 }
 
@@ -240,6 +241,20 @@ def test_a_converted_curve_plays_the_same_shot(scene, camera, name):
     assert all(min((point.co - view.location).length for point in spline.bezier_points) < 1e-5 for view in views)
     if name in ("bend", "closed"):
         assert {point.handle_left_type for point in spline.bezier_points} == {"ALIGNED"}
+
+
+@pytest.mark.parametrize("name", ["ground", "corner_radius", "path_smoothing"])
+def test_a_converted_curve_takes_each_path_step_once(camera, name):
+    bpy.ops.mesh.primitive_grid_add(size=60, rotation=(0.2, 0.1, 0), location=(0, 0, -4))
+    value = bpy.context.object if name == "ground" else 2
+    pathpace.bake(camera, views_at(BEND), start="point 0.4", offset=(0, 1), frame_end=60, **{name: value})
+    before = played(camera, range(1, 61))
+    shown(camera)
+    bpy.ops.pathpace.convert_to_curve()
+    after = played(camera, range(1, 61))
+    assert pathpace.moves(camera)["Move"]["path"] == "Camera Path"
+    assert np.linalg.norm((after - before)[:, :3, 3], axis=1).max() < 3e-3
+    assert degrees_between(after, before).max() < 0.1
 
 
 @pytest.mark.parametrize("is_camera", [True, False])

@@ -7,7 +7,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown
 from ....engine.settings import Reference, kinds
-from ....engine.settings.places import read_place
+from ....engine.settings.places import Point, read_place
 
 MAX_NESTING = 16
 
@@ -37,6 +37,8 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return parse_json(text, name)
     if isinstance(kind, kinds.ObjectRef | kinds.Profile | kinds.Frame) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
+    if isinstance(kind, kinds.PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
+        return text.replace(",", ".")  # an index has no thousands separator
     if is_quantity(text, kind):
         return _plain_number(_with_decimal_point(text, name, decimal_mark))
     return text

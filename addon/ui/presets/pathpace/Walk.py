@@ -9,6 +9,7 @@ bpy.context.window_manager.pathpace_preset = """{
         "ease_out": 0.7,
         "aim": "heading",
         "look_ahead": 1.5,
-        "smoothing": 0.8
+        "smoothing": 0.8,
+        "footsteps": "4 cm"
     }
 }"""
