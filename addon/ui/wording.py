@@ -31,7 +31,8 @@ KEYWORD = re.compile(
     | "[^"]*"
     | \b[a-z]+(?:_[a-z]+)+\b
     # A keyword that is also an ordinary word is told by the words around it.
-    | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress|ground|center) | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
+    | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress|ground|center)
+        | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
         | (?<=eave\ )[a-z]+(?=\ out) | ^[a-z]+(?=\ (?:needs|would|is)\ ) | wheelbase | smoothing | laps(?==))\b""",
     re.VERBOSE,
 )
