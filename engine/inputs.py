@@ -69,6 +69,10 @@ class Surface(Protocol):
 
     def nearest(self, points: Array) -> Hits: ...
 
+    def part_of(self, name: str) -> Array:
+        """Tell for each of `names` whether it is this object, or one of its descendants."""
+        ...
+
 
 @dataclass(frozen=True, eq=False)
 class Views:

@@ -261,5 +261,34 @@ def seconds_and_points(case):
         settings["end"] = f"point {case.random.uniform(2.3, 2.9):.2f}"
 
 
+def hand_held(case):
+    """It leaves the path and the target on purpose, so it is judged by `sample` alone."""
+    if case.settings.get("aim") != "none" and case.chance(0.1):
+        case.settings |= {"shake": case.random.uniform(0, 0.03), "footsteps": case.metres * 0.01}
+        case.checks = [checks.moves_as_sampled, checks.turns_as_sampled]
+
+
+def slowing(case):
+    """Limits that change the pace. They are judged where `limits` has added its check."""
+    if case.settings["profile"] in ("gravity", "keyed", "follow") or not case.has("max_speed"):
+        return
+    case.maybe(0.6, slow_for_limits=True)
+    case.maybe(0.3, max_jerk=case.speed(50, 400) / case.seconds**2)
+    if case.settings.get("aim") != "none":
+        case.maybe(0.3, max_pan=case.random.uniform(4, 20) / case.seconds)
+
+
+def ride(case):
+    """These change the way, so it is judged by `sample` alone."""
+    if not case.path_is_still or case.chance(0.85):
+        return
+    size = case.size
+    ground = scenes.terrain(lambda x, y: size * (np.sin(3 * x / size) / 9 - 3), 12 * size, 40)
+    case.settings |= case.pick(
+        {"ground": ground}, {"corner_radius": case.metres / 20}, {"path_smoothing": case.metres / 9}
+    )
+    case.checks = [each for each in case.checks if each in (checks.moves_as_sampled, checks.turns_as_sampled)]
+
+
 FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
-FEATURES += [stop_and_look, lens, views, keys, seconds_and_points]
+FEATURES += [stop_and_look, lens, views, keys, seconds_and_points, slowing, ride, hand_held]

@@ -36,7 +36,15 @@ class TreeSurface:
 
     parts: Sequence[Part]
     names: Sequence[str]
+    lineages: Sequence[set[str]]  # for each name: itself, its parent and so on
     metres_per_unit: float
+
+    @classmethod
+    def of(cls, parts: Sequence[Part], objects: Sequence[AnyObject], metres_per_unit: float) -> "TreeSurface":
+        return cls(parts, [obj.name for obj in objects], [set(_lineage(obj)) for obj in objects], metres_per_unit)
+
+    def part_of(self, name: str) -> Array:
+        return np.array([name in lineage for lineage in self.lineages])
 
     def ray_cast(self, origins: Array, directions: Array) -> Hits:
         directions = np.broadcast_to(directions, origins.shape)
@@ -162,6 +170,12 @@ def moving_objects(probe: FacesProbe, scene: Scene, first: float, last: float) -
         return []
     (sums,) = sample_scene(scene, [ChecksumProbe(suspects)], first + (last - first) * np.array([0, 0.23, 0.61, 1]))
     return [obj.name for obj, seen in zip(suspects, zip(*sums, strict=True), strict=True) if len(set(seen)) > 1]
+
+
+def _lineage(obj: AnyObject) -> Iterator[str]:
+    while obj is not None:
+        yield obj.name
+        obj = obj.parent
 
 
 def _vertices(mesh: Any) -> Array:

@@ -61,7 +61,7 @@ def _surface(request: BakeRequest, role: str) -> TreeSurface:
             f"The {role}, {getattr(request.settings, role)}, has no faces, apart from any that move with the rider. "
             "Choose a mesh, or a collection of them.",
         )
-    return TreeSurface(parts, [obj.name for obj in probe.objects], request.scene_values.metres_per_unit)
+    return TreeSurface.of(parts, probe.objects, request.scene_values.metres_per_unit)
 
 
 def _read_first_frame(request: BakeRequest) -> dict[str, dict[Reference, list[Any]]]:

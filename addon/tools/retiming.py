@@ -14,12 +14,11 @@ from ...engine.settings.retiming import at_frame_rate, retimed
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.times import FrameCount
 from ...engine.timing.timed_path import TimedPath
-from ...engine.trajectory.smoothing import BANK_SECONDS
 from ..baking import bake_moves
 from ..frame_rates import former_rate
 from ..planning import plan_trajectory
 from ..reading.request import BakeRequest
-from ..reading.schedule import LOCATION
+from ..reading.transforms import LOCATION
 from ..scene import structs, world
 from ..scene.dependencies import Source, is_animated
 from ..scene.records import RiderRecords
@@ -140,8 +139,12 @@ def retimed_settings(
     if _takes_scene_end(request, timed_path) and (shift, scale) != (0, 1):
         defaults["frame_end"] = round(end, 6)
     turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
-    if scale != 1 and (settings.bank or turns or (timed_path.views and len(timed_path.views.pans))):
+    if scale != 1 and (
+        settings.bank or settings.slow_for_limits or turns or (timed_path.views and len(timed_path.views.pans))
+    ):
         defaults["time_scale"] = 1.0
+    if scale != 1 and settings.shake:
+        defaults["shake_frequency"] = settings.shake_frequency
     stored = request.stored | {name: value for name, value in defaults.items() if name not in request.stored}
     return retimed(stored, shift, scale, world.timeline(request.scene))
 
@@ -152,9 +155,9 @@ def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
         if role not in ("wheel", "camera") and any(is_animated(*each) for one in moving for each in one.animated()):
             whose = "What carries the rider" if role == "rider" else f"The {role} {node}"
             yield _inexact(f"{whose} is animated. Shift and scale that animation too, and bake again")
-    smoothing = request.settings.smoothing
-    if request.settings.bank and scale != 1 and min(smoothing, smoothing * scale) < BANK_SECONDS:
-        yield _inexact(f"Its bank still eases over {BANK_SECONDS:g} s, so the lean differs where a turn begins")
+    for name in ("suspension", "footsteps"):
+        if getattr(request.settings, name) and scale != 1:
+            yield _inexact(f"The pace of its {name} follows the real speed, and is not scaled with the rest")
 
 
 def _inexact(cause: str) -> Notice:

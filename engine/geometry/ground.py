@@ -8,12 +8,13 @@ import numpy as np
 
 from ..errors import PathpaceError
 from ..inputs import Hits, Surface, TimingInputs
-from ..numerics.arrays import TINY, Array, clip, dot, interval_of, norm, reject, running_sum, runs, subdivided, unit
+from ..numerics.arrays import TINY, Array, clip, interval_of, norm, reject, running_sum, runs, subdivided, unit
 from ..numerics.piecewise import Piecewise
 from ..numerics.precision import resolution
 from ..settings import Settings
 from .curves import PiecewiseBezier
 from .path import Path, PathLocation
+from .solids import is_inside
 from .splines import Spline
 
 SPACING = 0.06  # metres between rays, which finds every tread of a stair
@@ -51,9 +52,7 @@ class Ground(NamedTuple):
         lift = 4 * resolution(points)  # so that a point on the surface finds it
         starts, rising = points + up * lift, np.arange(points.shape[1])
         for _ in range(MAX_STACKED):
-            above = self.surface.ray_cast(starts[:, rising], up[:, rising])
-            inside = np.flatnonzero(dot(above.normal, up[:, rising]) > 0)
-            inside = inside[self._is_enclosed(starts[:, rising[inside]], up[:, rising[inside]])]
+            inside, above = is_inside(self.surface, starts[:, rising], up[:, rising])
             if len(rising := rising[inside]) == 0:
                 break
             starts[:, rising] = above.position[:, inside] + up[:, rising] * lift[rising]
@@ -63,13 +62,6 @@ class Ground(NamedTuple):
         for field, value in zip(hits, self.surface.ray_cast(starts[:, missed], up[:, missed]), strict=True):
             field[..., missed] = value
         return hits
-
-    def _is_enclosed(self, points: Array, up: Array) -> Array:
-        """Tell whether most level rays meet the back of a face, as they do not under a bridge that is a mere sheet."""
-        first = unit(reject(np.array([[0.8], [0.6], [0.01]]), up))
-        second = np.cross(first, up, axis=0)
-        backs = [dot(self.surface.ray_cast(points, each).normal, each) > 0 for each in (first, second, -first, -second)]
-        return np.sum(backs, axis=0) >= 3
 
 
 class GroundPath(Path):

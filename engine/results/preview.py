@@ -1,6 +1,7 @@
 """The data that the overlay and the panel show of a move's pace, on the path's shape at its first frame."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count
@@ -13,6 +14,7 @@ from ..settings.rules import LIMITS
 from ..timing.limits import limit_of
 from ..timing.timed_path import TimedPath
 from ..trajectory.trajectory import Trajectory
+from .clearance import Clearance
 from .frustums import Frustums, has_frustums
 from .report import Arrival, arrivals
 
@@ -39,13 +41,18 @@ class Preview:
     holds: list[float]  # the seconds that the rider waits at each waypoint
     frustums: Frustums | None = None
     trajectory: Trajectory | None = None
+    obstructions: Sequence[
+        tuple[str, int, int]
+    ] = ()  # a warning's code, and the first and last sample that it is about
 
     @classmethod
     def of_trajectory(cls, trajectory: Trajectory) -> "Preview":
         """Describe the aim as well as the pace."""
         preview = cls.of(trajectory.timed_path, trajectory.settings)
         frustums = Frustums.of(trajectory) if has_frustums(trajectory.settings) else None
-        preview = replace(preview, frustums=frustums, trajectory=trajectory)
+        preview = replace(
+            preview, frustums=frustums, trajectory=trajectory, obstructions=_obstructions(trajectory, preview.frames)
+        )
         if limit := trajectory.settings.max_pan:
             preview.binding.extend(("max_pan", *run) for run in runs(preview.pan_rates >= PAN_BINDING * limit))
         return preview
@@ -111,6 +118,21 @@ def _binding(timed_path: TimedPath, settings: Settings, frames: Array) -> list[t
     limits = {name: limit for name in LIMITS if (limit := limit_of(settings, name))}
     values: dict[str, Array] = dict(zip(LIMITS, _limited(timed_path, frames), strict=True)) if limits else {}
     return [(name, *run) for name, limit in limits.items() for run in runs(values[name] >= BINDING * limit)]
+
+
+def _obstructions(trajectory: Trajectory, frames: Array) -> list[tuple[str, int, int]]:
+    if (clearance := Clearance.of(trajectory)) is None:
+        return []
+    stretches = [("target_hidden", each) for some in clearance.hidden.values() for each in some]
+    stretches += [("collision", each) for each in clearance.collisions]
+    return [
+        (
+            code,
+            max(int(frames.searchsorted(first)) - 1, 0),
+            min(int(frames.searchsorted(last, "right")), len(frames) - 1),
+        )
+        for code, (first, last, _) in stretches
+    ]
 
 
 def _tick_step(frames: float, fps: int) -> int:

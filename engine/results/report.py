@@ -18,6 +18,7 @@ from ..timing.jerk import peak_jerk
 from ..timing.timed_path import TimedPath
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.views import ViewTrack
+from .clearance import Clearance
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Report:
     peak_pan: float = 0.0  # radians a second
     peak_pan_frame: float = 0.0
     peak_jerk: float = 0.0
+    clearance: float | None = None  # only with obstacles
+    clearance_frame: float | None = None
 
     @classmethod
     def of(cls, trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> "Report":
@@ -62,6 +65,8 @@ class Report:
         change = max(peaks.max_acceleration, peaks.max_braking, key=lambda peak: peak.value)
         beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(timed_path.frame_end) % 1 != 0
         figures = {name: value for each in keys for name, value in each.figures.items()}
+        if clearance := Clearance.of(trajectory):
+            figures |= {"clearance": clearance.distance, "clearance_frame": clearance.frame}
         return cls(
             **{"peak_pan_frame": timed_path.frame_start} | figures,
             path_length=timed_path.route.path.length,
@@ -87,6 +92,7 @@ class Report:
                 *timed_path.notices,
                 *trajectory.notices,
                 *_key_notices(trajectory, keys),
+                *(clearance.notices() if clearance else ()),
             ],
         )
 
@@ -103,6 +109,8 @@ class Report:
             f"{self.key_count} keys, within {self.max_error * 1000:.2g} mm and "
             f"{math.degrees(self.max_angle_error):.2g} degrees of the true move",
         ]
+        if self.clearance is not None:
+            lines.append(f"Clearance {self.clearance:.3g} m, on frame {self.clearance_frame:.0f}")
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
 

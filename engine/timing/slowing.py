@@ -154,7 +154,7 @@ class Plan:
         settings, (distance, speed, leg, share) = self.problem.settings, self._goal
         speed = speed * (1 + (gains[leg] - 1) * share)
         rise, fall = slopes(settings, self._highest)
-        gentle = 2 * speed.max() / min(GENTLE_SECONDS, self.profile.duration / 6)
+        gentle = 2 * speed.max() / min(GENTLE_SECONDS * self.problem.settings.time_scale, self.profile.duration / 6)
         allowed = self._allowed
         if gentle < max(rise, fall):
             allowed = allowed.limited(min(rise, gentle), min(fall, gentle))

@@ -114,7 +114,7 @@ def _with_longer_turns(
     turning, seconds = turning[cues.frames.searchsorted(frames)], timed_path.clock.seconds(frames)
     waypoints = list(settings.waypoints)
     for index, (asked, arrival) in enumerate(zip(attempt.asked.waypoints, timed_path.arrivals, strict=True)):
-        time = waypoints[index].turn_time or TURN_TIME
+        time = waypoints[index].turn_time or TURN_TIME * settings.time_scale
         own = turning & (seconds > arrival - time) & (seconds < arrival + asked.hold + time)
         if asked.look_at and asked.turn_time is None and (worst := excess[own].max(initial=0)) > 1:
             waypoints[index] = replace(waypoints[index], turn_time=time * min(float(worst), 8))

@@ -75,7 +75,7 @@ def banked(
         load = np.maximum(gravity * up[2] + dot(pull, up), gravity / 2)
         return bank * np.arctan2(dot(pull, cross(pose.forward, up)), load)[None]
 
-    angle = _averaged(lean, timed_path, max(seconds, BANK_SECONDS), "even")
+    angle = _averaged(lean, timed_path, seconds, "even")
 
     def step(pose: Pose) -> Pose:
         return pose._replace(up=rolled(pose.forward, pose.upward, angle(pose.frames)[0]))

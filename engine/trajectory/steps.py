@@ -17,9 +17,10 @@ from . import horizon, terrain
 from .aims import heading, towards
 from .cues import Cues
 from .framing import frame_target, zoom
+from .handheld import footsteps, shake
 from .looks import Panned, like_view, turning
 from .pose import Pose, Step, coarse_frames
-from .smoothing import banked, smoothed_aim, smoothed_heading, smoothed_view
+from .smoothing import BANK_SECONDS, banked, smoothed_aim, smoothed_heading, smoothed_view
 from .suspension import suspend
 from .trajectory import Trajectory
 
@@ -109,6 +110,8 @@ TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
     zoom,
     frame_target,
     suspend,
+    footsteps,
+    shake,
 ]
 
 
@@ -212,7 +215,8 @@ def _roll(trajectory: Trajectory, on_tangent: bool, leans: bool) -> Trajectory:
 def _bank(trajectory: Trajectory) -> Step:
     settings, timed_path, curvature = trajectory.settings, trajectory.timed_path, trajectory.path_poses.curvature
     gravity = math.hypot(*timed_path.inputs.gravity.tolist()) or STANDARD_GRAVITY
-    return banked(trajectory.poses, curvature, timed_path, gravity, settings.bank, settings.smoothing)
+    seconds = max(settings.smoothing, BANK_SECONDS * settings.time_scale)
+    return banked(trajectory.poses, curvature, timed_path, gravity, settings.bank, seconds)
 
 
 def _outward(trajectory: Trajectory) -> Callable[[Pose], Array]:

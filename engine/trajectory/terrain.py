@@ -7,12 +7,13 @@ import numpy as np
 from ..errors import Notice
 from ..geometry.ground import Ground, GroundPath
 from ..inputs import WheelRest
-from ..numerics.arrays import Array, clip, cross, dot, reject, unit
+from ..numerics.arrays import Array, angle_between, clip, cross, dot, reject, subdivided, unit
 from ..numerics.piecewise import Piecewise
 from .pose import Pose, Step
 from .trajectory import Trajectory
 
 SPACING = 0.15  # metres between the poses from which rays are cast
+MAX_TURN = np.radians(3)  # between those poses
 MAX_POSES = 20_000
 FITS = 3  # each tilts the body, which moves the wheels over the ground
 
@@ -40,6 +41,8 @@ def offset_on_ground(trajectory: Trajectory) -> Step:
         here, there = (ground.height(ground.under(each + lift).position) for each in (pose.position, beside(pose)))
         return _averaged(np.nan_to_num(there - here - ground.height(beside(pose)) + ground.height(pose.position))[None])
 
+    if trajectory.settings.wheels:  # which set the height themselves
+        return lambda pose: pose._replace(position=beside(pose))
     rises = _along_the_way(trajectory, SPACING, rise) if right else lambda _: np.zeros(1)
     return lambda pose: pose._replace(position=beside(pose) + ground.up(beside(pose)) * (rises(pose.frames)[0] + above))
 
@@ -62,8 +65,8 @@ def ground_normals(trajectory: Trajectory) -> Callable[[Array], Array]:
 def stand_on_wheels(trajectory: Trajectory) -> Step:
     """Give the body the plane that best fits its wheels' contacts, and lift each wheel by what is left."""
     ground, wheels = Ground.of(trajectory.timed_path.inputs), trajectory.scene_samples.wheels
-    above, spacing = trajectory.settings.offset[1], min(wheel.radius for wheel in wheels) / 2
-    fitted = _along_the_way(trajectory, spacing, lambda pose: _fit(ground, wheels, pose, above))
+    (right, above), spacing = trajectory.settings.offset, min(wheel.radius for wheel in wheels) / 2
+    fitted = _along_the_way(trajectory, spacing, lambda pose: _fit(ground, wheels, pose, abs(right)))
 
     def step(pose: Pose) -> Pose:
         values, vertical = fitted(pose.frames), ground.up(pose.position)
@@ -106,15 +109,22 @@ def _heading_on(forward: Array, vertical: Array, up: Array) -> Array:
     return unit(forward - vertical * dot(forward, up) / np.maximum(dot(vertical, up), 1e-3))
 
 
-def _fit(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, above: float) -> Array:
-    """Return rows of the body's up vector, its rise from the pose, and each wheel's lift."""
+def _fit(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float) -> Array:
+    """Return rows of the body's up vector, its rise from the pose, and each wheel's lift.
+
+    The pose lies on the ground, or `aside` metres level from there.
+    """
     centres, radii = np.array([wheel.centre for wheel in wheels]), np.array([[wheel.radius] for wheel in wheels])
     middle, vertical = centres[:, :2].mean(axis=0), ground.up(pose.position)
     # Wheels in one line leave a slope open, and the pseudo-inverse then leaves it as it is.
     to_slopes = np.linalg.pinv(centres[:, :2] - middle, 1e-3)
     reach = 2 * radii + np.linalg.norm(centres[:, :2], axis=1, keepdims=True) / 2
     heading, up = pose.forward, unit(reject(vertical, pose.forward))
-    rise = np.full(len(pose.frames), (radii[:, 0] - centres[:, 2]).mean() - above)
+    rise = np.full(len(pose.frames), (radii[:, 0] - centres[:, 2]).mean())
+    if aside:
+        rise += np.nan_to_num(
+            ground.height(ground.under(pose.position + vertical * aside).position) - ground.height(pose.position)
+        )
     for fits_left in range(FITS, -1, -1):
         body = pose._replace(
             position=pose.position + vertical * rise, forward=_heading_on(heading, vertical, up), up=up
@@ -151,6 +161,8 @@ def _along_the_way(
         return frames if trajectory.scene_samples.path_motion else odometer(timed_path.clock.seconds(frames))
 
     frames = np.union1d(passing, required)
+    forward = trajectory.poses(frames).forward
+    frames = subdivided(frames, clip(np.ceil(angle_between(forward[:, :-1], forward[:, 1:]) / MAX_TURN), 1, 8))
     nodes = np.maximum.accumulate(progress(frames))
     apart = np.diff(nodes, prepend=-np.inf) > 1e-3 * spacing
     nodes, values = nodes[apart], measure(trajectory.poses(frames[apart]))

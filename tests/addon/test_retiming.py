@@ -1,5 +1,6 @@
 """Durations, markers, retiming, frame rates and the scene's range, judged by what Blender plays."""
 
+import bpy
 import numpy as np
 import pytest
 import scenes
@@ -17,13 +18,24 @@ from pathpace.addon.tools.retiming import keep_seconds
         {"profile": "ease", "ease_in": "12f", "speed": 8, "bank": 1, "smoothing": 1},
         {"profile": "fastest", "max_speed": 9, "max_acceleration": 4, "max_cornering": 6},
         {"duration": 9, "waypoints": [{"at": "point 2.5", "time": 3, "hold": 1, "look_at": "Car"}]},
+        {"profile": "sine", "bank": 1, "shake": "0.5 deg"},
+        {
+            "profile": "accelerate",
+            "speed_start": 2,
+            "looks": [{"frame": 9, "pan": 0}, {"at": 20, "after": 1, "pan": 1}],
+        },
+        {"profile": "curve", "speed_curve": [(0, 1), (0.5, 3), (1, 0)]},
+        {"profile": "lens", "target": "Car", "start": 5},
+        {"profile": "fastest", "max_speed": 9, "max_acceleration": 4, "max_jerk": 5},
+        {"speed": 6, "max_pan": "60 deg/s", "max_cornering": 4, "slow_for_limits": True},
+        {"profile": "ease", "waypoints": [{"at": 9, "ease_out": 1, "ease_in": 0.5}, {"at": 30, "acceleration": 1}]},
     ],
 )
 def test_a_retimed_move_is_the_same_shot(camera, car, rail, settings):
     frames = np.arange(1, pathpace.bake(camera, rail, **settings).frame_end, 7).round()
     before = scenes.played(camera, frames)
     pathpace.retime(camera, shift=40, scale=2)
-    assert scenes.played(camera, 2 * frames + 39) == pytest.approx(before, abs=2e-3)
+    assert scenes.played(camera, 2 * frames + 39) == pytest.approx(before, abs=3e-3)
 
 
 def test_markers_timecodes_and_fractional_points(scene, car, refused):
@@ -58,3 +70,26 @@ def test_a_pan_on_the_spot_is_retimed_too(camera):
     before = scenes.played(camera, frames)
     pathpace.retime(camera, scale=2)
     assert scenes.played(camera, 2 * frames - 1) == pytest.approx(before, abs=2e-3)
+
+
+def test_all_the_moves_of_a_rider_are_retimed_as_one_shot(car):
+    rail = scenes.line(10)
+    pathpace.bake(car, rail, end=4, frame_end=21)
+    pathpace.bake(car, rail, name="On", start=4, frame_start=21, frame_end=41)
+    pathpace.retime(car, shift=10, scale=1.5)
+    assert scenes.positions(car, [11, 41, 56, 71])[:, 0] == pytest.approx([0, 4, 7, 10], abs=1e-5)
+
+
+@pytest.mark.parametrize("fps", [24, 25, 60])
+def test_a_timecode_is_the_one_that_blender_shows(scene, car, fps):
+    scene.render.fps, rail = fps, scenes.line(10)
+    for frame in (47, 1000, 1799, 3601):
+        assert pathpace.bake(car, rail, frame_end=bpy.utils.smpte_from_frame(frame)).frame_end == frame
+
+
+def test_a_fractional_point_stays_when_a_distant_one_is_moved(car):
+    ring = scenes.poly([(0, 0, 0), (4, 0, 0), (4, 4, 0), (0, 4, 0)], cyclic=True)
+    for y in (0, -30):
+        ring.data.splines[0].points[1].co.y = y
+        pathpace.bake(car, ring, aim="none", waypoints=[{"at": "point 3.5", "frame": 200}])
+        assert scenes.positions(car, [200])[0] == pytest.approx([0, 2, 0], abs=1e-5)

@@ -24,6 +24,11 @@ PALETTE = np.column_stack(
 LIMIT, JUDDER, WAYPOINT = (1.0, 0.62, 0.5, 1.0), (0.75, 0.05, 0.2, 1.0), (0.35, 0.85, 1.0, 1.0)
 # A quick move is nearly always speeding up or braking at its limit, so these get a small mark and not a halo.
 GLYPHS = {"max_acceleration": "\N{BLACK UP-POINTING TRIANGLE}", "max_braking": "\N{BLACK DOWN-POINTING TRIANGLE}"}
+# A label, a width in pixels and a colour.
+OBSTRUCTIONS = {
+    "target_hidden": ("Target hidden", 20, (0.7, 0.55, 1.0, 1.0)),
+    "collision": ("Collision", 24, (1.0, 0.2, 0.15, 1.0)),
+}
 LEGEND_SIZE, LEGEND_MARGIN = (170, 9), (70, 36)
 
 
@@ -44,7 +49,12 @@ def draw_path(context: Any, shown: Shown) -> None:
         data = line_data(preview, world.metres_per_unit(context.scene), by_pan)
         smooth = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
         judders = preview.judders(shown.camera) if by_pan and shown.rider.object.type == "CAMERA" else []
+        marked = {code: [run[1:] for run in preview.obstructions if run[0] == code] for code in OBSTRUCTIONS}
         shown.drawn[key] = [
+            *(
+                (line_batch("LINES", _segments(data["points"], marked[code])), *OBSTRUCTIONS[code][1:])
+                for code in marked
+            ),
             (line_batch("LINES", data["bound"]), 16 if judders else 12, LIMIT),
             (line_batch("LINE_STRIP", data["points"]), 7, SHADE),
             (line_batch("LINES", _segments(data["points"], judders)), 10, JUDDER),
@@ -73,6 +83,9 @@ def draw_waypoints(context: Any, shown: Shown, labels: Labels) -> None:
 
 def label_pace(context: Any, shown: Shown, labels: Labels) -> None:
     scale, preview = context.preferences.system.ui_scale, shown.preview
+    for code, first, last in preview.obstructions[::-1]:
+        place = _pixels(context, preview, [(first + last) // 2])[0] + np.array([14, 14]) * scale
+        labels.add(OBSTRUCTIONS[code][0], place, OBSTRUCTIONS[code][2], 13)
     for place, frame in zip(_pixels(context, preview, preview.ticks), preview.frames[preview.ticks], strict=True):
         labels.add(f"{frame:.0f}", place + np.array([7, -14]) * scale, WHITE)
     named = set()
