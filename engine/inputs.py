@@ -98,11 +98,12 @@ class TimingInputs:
     gravity: Array
     # Where the objects that name places are. A view that the path is made from is one of its points.
     place_positions: Mapping[Reference, Array | Point] = field(default_factory=dict)
-    pace_track: Track | None = None  # what the profile follows: a progress, or the position of a leader or target
+    pace_track: Track | None = None  # what the profile follows: a progress, or where a leader, hitch or target is
     surfaces: Mapping[str, Surface] = field(default_factory=dict)  # by role: "ground" and "obstacles"
     notices: tuple[Notice, ...] = ()
     views: Views | None = None
     center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat
+    leader_forward: Array | None = None  # (3,): the way that a leader which tows faces on the first frame
 
 
 class Neighbour(NamedTuple):

@@ -14,6 +14,7 @@ from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings.places import Point, Reference
 from ..scene import actions
 from ..scene.dependencies import Source
+from .hitch import read_hitch
 from .paths import path_of
 from .request import SURFACES, BakeRequest
 from .sampling import sample_scene
@@ -44,11 +45,13 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
             "Its frames and speeds are the action's."
         )
         notices.append(Notice("time_stretching", message))
-    pace_track = _pace_track(request, path)
+    if request.settings.tows:
+        pace_track, facing = read_hitch(request, *_pace_frames(request, path))
+    else:
+        pace_track, facing = _pace_track(request, path), None
     notices += _leader_notices(request, pace_track)
-    return TimingInputs(
-        clock, path, gravity, positions, pace_track, trees, tuple(notices), read_views(request, found["view"]), center
-    )
+    pictures = read_views(request, found["view"])
+    return TimingInputs(clock, path, gravity, positions, pace_track, trees, tuple(notices), pictures, center, facing)
 
 
 def _surface(request: BakeRequest, role: str) -> TreeSurface:
@@ -75,16 +78,22 @@ def _read_first_frame(request: BakeRequest) -> dict[str, dict[Reference, list[An
     }
 
 
-def _pace_track(request: BakeRequest, path: Path) -> Track | None:
+def _pace_frames(request: BakeRequest, path: Path) -> tuple[float, float]:
     settings, clock = request.settings, request.clock
-    if settings.profile not in ("keyed", "follow", "lens"):
-        return None
     first = clock.frame_start
     if settings.profile == "lens" and settings.speed is not None:
         last = max(settings.frame_end or clock.scene_end, first + 1)  # only to see whether the target moves
     else:
         last = clock.end_frame(settings, loops=path.closed and settings.profile != "keyed" and settings.end is None)
     check_frames(first, last)
+    return first, last
+
+
+def _pace_track(request: BakeRequest, path: Path) -> Track | None:
+    settings, clock = request.settings, request.clock
+    if settings.profile not in ("keyed", "follow", "lens"):
+        return None
+    first, last = _pace_frames(request, path)
     if settings.profile == "keyed":
         return _progress(request, first, last)
     role, reference = ("leader", settings.leader) if settings.profile == "follow" else ("target", settings.target)

@@ -255,6 +255,10 @@ class Settings(Declared):
         return any(waypoint.look_at for waypoint in self.waypoints)
 
     @property
+    def tows(self) -> bool:
+        return self.profile == "follow" and self.tow > 0
+
+    @property
     def watches_a_target(self) -> bool:
         """Whether the rider aims at an object for some of the move."""
         looks = self.aiming_looks

@@ -25,6 +25,10 @@ DECIDED_BY_PROFILE = {
     "keyed": ("speed", "waypoints", "slow_for_limits"),
     "follow": ("speed", "waypoints", "slow_for_limits"),
 }
+DECIDED_BY_HITCH = (
+    *("start", "end", "laps", "delay", "speed_smoothing", "offset", "views"),
+    *("look_ahead", "smoothing", "wheelbase", "shake", "footsteps"),
+)
 ALTERNATIVES = {"frame_end": "duration", "duration": "frame_end"}  # a change to one takes the other's place
 REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "follow": "leader"}
 LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # those that the path decides
@@ -89,6 +93,8 @@ def why_ignored(name: str, settings: Settings) -> str | None:
     if name in DECIDED_BY_PROFILE.get(profile, ()):
         instead = ", and use max_speed" if (profile, name) == ("fastest", "speed") else ", or use another profile"
         return f'The profile "{profile}" sets its own pace, and would ignore {name}. Leave it out{instead}.'
+    if name in DECIDED_BY_HITCH and settings.tows:
+        return f"With tow, the hitch alone moves and turns the rider, so it cannot have {name}. Leave one out."
     if name in ("spline", "views") and settings.path_is_views:
         return f"A path that is made of views would ignore {name}. Leave it out, or use a curve."
     if name == "center" and settings.horizon != "center":
@@ -158,6 +164,11 @@ def _check_pace(settings: Settings) -> None:
 
 
 def _check_aim(settings: Settings) -> None:
+    if settings.tows and settings.aiming_looks:
+        raise _conflict("With tow, the rider faces its hitch, so looks cannot turn it. Leave one out.")
+    if settings.tows and settings.aim != "path":
+        what = "its target" if settings.aim == "target" else f'the aim "{settings.aim}"'
+        raise _conflict(f'With tow, the rider faces its hitch, and cannot follow {what}. Use the aim "path".')
     if settings.target is None:
         if settings.dolly_zoom:
             raise PathpaceError("missing_setting", "dolly_zoom needs a target to keep at one size. Give one.")

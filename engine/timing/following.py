@@ -4,6 +4,7 @@ from ..errors import Notice, PathpaceError
 from ..numerics.piecewise import Piecewise, fitting_nodes
 from .problem import TimingProblem, TimingSolution
 from .projection import project_onto_route
+from .speed_smoothing import smoothed_pace
 from .timing import Timing
 
 
@@ -22,10 +23,12 @@ def keyed_pace(problem: TimingProblem) -> TimingSolution:
         notices += (
             Notice("clamped", "The progress goes beyond 0 to 1, and the move waits at the path's end meanwhile."),
         )
-    return TimingSolution(kept, notices=notices)
+    return TimingSolution(_smoothed(kept, problem), notices=notices)
 
 
 def follow_pace(problem: TimingProblem) -> TimingSolution:
+    if problem.trailer:
+        return TimingSolution(problem.trailer.timing, notices=problem.trailer.notices)
     route, settings, leader, clock = problem.route, problem.settings, problem.inputs.pace_track, problem.inputs.clock
     assert leader is not None
     if leader.pieces is None:
@@ -49,9 +52,14 @@ def follow_pace(problem: TimingProblem) -> TimingSolution:
     distance = Piecewise.through(clock.seconds(breaks), projected - heading * settings.gap)
     timing = _clamped_to_route(Timing(distance), problem)
     return TimingSolution(
-        timing,
+        _smoothed(timing, problem),
         notices=notices + _no_travel_notice(timing, f"The leader {settings.leader} never catches up with the rider"),
     )
+
+
+def _smoothed(timing: Timing, problem: TimingProblem) -> Timing:
+    seconds = problem.settings.speed_smoothing
+    return smoothed_pace(timing, problem.route, seconds, problem.inputs.clock.fps) if seconds else timing
 
 
 def _clamped_to_route(timing: Timing, problem: TimingProblem) -> Timing:

@@ -11,6 +11,7 @@ from ..path_steps import apply_path_steps
 from ..settings import Settings
 from .ceilings import SpeedCeiling
 from .timing import Timing
+from .towing import Trailer
 from .view_stops import PlacedViews
 
 
@@ -22,12 +23,17 @@ class TimingProblem:
     settings: Settings
     ceilings: tuple[SpeedCeiling, ...] = ()  # beyond those that the settings and the path alone give
     views: PlacedViews | None = None
+    trailer: Trailer | None = None
 
     @classmethod
     def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TimingProblem":
         """Apply the path steps, and find the route along their result."""
         path = apply_path_steps(inputs.path, inputs, settings)
         route = Route.of(path, inputs.place_positions, settings)
+        if settings.tows:
+            trailer = Trailer.of(route, inputs, settings)
+            bends = Bends(trailer.route.path, settings.corner_angle)
+            return cls(inputs, trailer.route, bends, settings, ceilings, trailer=trailer)
         views = inputs.views and PlacedViews.of(inputs.views, route, settings)
         return cls(inputs, route, Bends(path, settings.corner_angle), settings, ceilings, views)
 

@@ -25,6 +25,7 @@ from .scaled import scaled_pace
 from .slowing import slowed
 from .stationary import stationary_pace
 from .timing import Timing
+from .towing import Trailer
 from .view_stops import PlacedViews
 
 # The profiles that look at the path or the scene. The others are shapes, in shapes.py.
@@ -49,6 +50,7 @@ class TimedPath:
     arrivals: tuple[float, ...]  # seconds
     notices: tuple[Notice, ...]
     views: PlacedViews | None = None
+    trailer: Trailer | None = None
 
     @property
     def clock(self) -> Clock:
@@ -116,7 +118,8 @@ def timed(problem: TimingProblem) -> TimedPath:
     solution, peaks = _solved(problem)
     inputs, route, timing = problem.inputs, problem.route, solution.timing
     notices = inputs.notices + solution.notices + _reversals(route, timing, problem.settings)
-    return TimedPath(inputs, route, problem.bends, timing, peaks, solution.arrivals, notices, problem.views)
+    views, trailer = problem.views, problem.trailer
+    return TimedPath(inputs, route, problem.bends, timing, peaks, solution.arrivals, notices, views, trailer)
 
 
 def tried(problem: TimingProblem, changed: Settings) -> Timing | None:
@@ -176,7 +179,7 @@ def _reversals(route: Route, timing: Timing, settings: Settings) -> tuple[Notice
     joints = route.path.joints
     # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
     backs_up = (settings.path_is_views or bool(settings.views)) and settings.aim not in ("path", "heading")
-    if not joints.reversal.any() or (backs_up and not why_ignored("waypoints", settings)):
+    if settings.tows or not joints.reversal.any() or (backs_up and not why_ignored("waypoints", settings)):
         return ()
     low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack
     distances = route.passes(joints.distance[joints.reversal], low, min(high, low + route.path.length))[0]

@@ -1,0 +1,190 @@
+"""A trailer on a hitch. The track of its axle becomes the path that is timed, so distance and speeds are its own."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import Notice, PathpaceError
+from ..geometry.curves import PiecewiseBezier
+from ..geometry.ground import Ground
+from ..geometry.path import Path
+from ..geometry.route import Route
+from ..geometry.splines import Spline
+from ..geometry.tractrix import bar_directions, travel_directions
+from ..inputs import TimingInputs
+from ..numerics.arrays import Array, clip, dot, norm, reject, subdivided, unit
+from ..numerics.piecewise import Piecewise, fitting_nodes
+from ..numerics.precision import resolution
+from ..numerics.roots import Which, find_roots
+from ..settings import Settings
+from .timing import Timing
+
+PIECES_A_LENGTH = 16  # of the hitch's way and of the axle's, for each length of the trailer
+MAX_PIECES = 100_000
+MAX_SETTLING_LAPS = 16
+GROUND_SPACING = 0.15  # metres between rays
+MAX_RAYS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trailer:
+    """The hitch and the direction from the axle to it, over seconds, and the way and the pace of the axle."""
+
+    hitch: Piecewise
+    direction: Piecewise
+    route: Route
+    timing: Timing
+    notices: tuple[Notice, ...]
+
+    @classmethod
+    def of(cls, given: Route, inputs: TimingInputs, settings: Settings) -> "Trailer":
+        """`given` is the route along the move's own path, which says only where the trailer starts."""
+        hitch, length = hitch_over_time(inputs, settings), settings.tow
+        reaches = np.linalg.norm(np.diff(hitch.controls, axis=0), axis=1).sum(axis=0)
+        spacing = max(length / PIECES_A_LENGTH, reaches.sum() / MAX_PIECES)
+        breaks = subdivided(hitch.breaks, np.maximum(np.ceil(reaches / spacing), 1))
+        times = fitting_nodes(breaks)
+        points, middles = hitch(times), hitch((times[:-1] + times[1:]) / 2)
+
+        assert inputs.leader_forward is not None
+        first = _first_direction(given, points, inputs.leader_forward, length)
+        directions = bar_directions(points / length, middles / length, first)
+        # A loop has no start, so the trailer goes round until it has settled.
+        for _ in range(MAX_SETTLING_LAPS if given.path.closed and _loops(hitch) else 0):
+            if norm(directions[:, -1] - directions[:, 0]) < 1e-8:
+                break
+            directions = bar_directions(points / length, middles / length, directions[:, -1])
+        notices = _jackknife_notice(inputs.clock.frames(times), points / length, directions)
+        if settings.ground:
+            odometer = _odometer(hitch)(times)
+            directions = _on_ground(Ground.of(inputs), odometer, points, directions, length)
+
+        axle, direction = (Piecewise.through(breaks, each) for each in (points - length * directions, directions))
+        cusps = _cusps(axle, direction)
+        timing = Timing(_odometer(axle.cut(np.union1d(breaks, cusps))))
+        if timing.end <= 10 * resolution(points[:, 0]):
+            raise _still_leader(settings)
+        path = _track(axle, timing, cusps, max(spacing, 5 * timing.end / MAX_PIECES), given.path.name)
+        # The two lengths differ only by the errors of their fits.
+        timing = Timing(timing.distance.scaled(path.length / timing.end))
+        return cls(hitch, direction, Route(path, {}, 0.0, 1, path.length), timing, notices)
+
+
+def hitch_over_time(inputs: TimingInputs, settings: Settings) -> Piecewise:
+    assert inputs.pace_track is not None
+    if (pieces := inputs.pace_track.pieces) is None:
+        raise _still_leader(settings)
+    return Piecewise(inputs.clock.seconds(pieces.breaks), pieces.controls)
+
+
+def _still_leader(settings: Settings) -> PathpaceError:
+    return PathpaceError(
+        "still_leader",
+        f"The leader {settings.leader} does not pull the trailer anywhere during this move's frames. "
+        "Animate or bake it first.",
+    )
+
+
+def _first_direction(route: Route, points: Array, facing: Array, length: float) -> Array:
+    """Return the direction to the hitch from the path behind it, or the leader's own if the path is out of reach."""
+    path, hitch = route.path, points[:, :1]
+    away = np.flatnonzero(norm(points - hitch) > 100 * resolution(hitch[:, 0]))
+    travel = unit(points[:, away[0]] - hitch[:, 0]) if len(away) else facing
+    nearest = path.nearest(hitch, travel * route.direction)
+    location = path.location(np.array([nearest]))
+    tangent, offset = path.tangent(location)[:, 0], (hitch - path.position(location))[:, 0]
+    if not path.closed:  # the hitch may lie beyond an end, from which the path is extended straight
+        nearest += tangent @ offset
+    # A leader may back up, or never turn, so its facing, its travel and the route's direction vote on what is behind.
+    ahead = math.copysign(1, route.direction / 2 + tangent @ (facing + travel))
+    along = nearest - ahead * np.linspace(0, 2 * length, 65)
+    for _ in range(4):
+        beyond = norm(path.position(path.location(along)) - hitch) >= length
+        if beyond[0] or not beyond.any():
+            return facing if abs(facing @ travel) > 0.5 else travel
+        along = np.linspace(along[beyond.argmax() - 1], along[beyond.argmax()], 65)
+    return unit(hitch - path.position(path.location(along[:1])))[:, 0]
+
+
+def _loops(hitch: Piecewise) -> bool:
+    """Tell whether the hitch ends where it began, and is under way in the same direction there."""
+    ends = hitch.breaks[[0, -1]]
+    (start, end), (leaving, arriving) = hitch(ends).T, hitch.derivative()(ends).T
+    under_way = min(norm(leaving), norm(arriving)) * ends[1] > _odometer(hitch).controls[-1, -1] / 20
+    return bool(norm(end - start) <= 10 * resolution(start) and under_way and unit(leaving) @ unit(arriving) > 0.9)
+
+
+def _jackknife_notice(frames: Array, points: Array, directions: Array) -> tuple[Notice, ...]:
+    folded = dot(travel_directions(points, directions[:, 0]), directions[:, 1:]) < -0.1
+    if not folded.any():
+        return ()
+    message = (
+        f"On frame {frames[folded.argmax() + 1]:.0f} the trailer folds by more than a right angle. "
+        "Widen the turn, shorten tow, or back up only along the way that the leader came."
+    )
+    return (Notice("jackknife", message),)
+
+
+def _on_ground(ground: Ground, odometer: Array, points: Array, directions: Array, length: float) -> Array:
+    """Pitch the trailer about its hitch until the axle is on the ground. Off the edge, it keeps its last pitch."""
+    if odometer[-1] <= 0:
+        return directions
+    even = np.linspace(0, odometer[-1], int(clip(odometer[-1] / GROUND_SPACING, 16, MAX_RAYS)) + 1)
+    hitch, free = (np.array([np.interp(even, odometer, row) for row in each]) for each in (points, directions))
+    pitch = np.zeros(len(even))
+    for _ in range(4):
+        axle = hitch - length * _pitched(free, ground.up(hitch), pitch)
+        # From a little above, so that an axle just under a bridge's deck finds the deck.
+        under = ground.under(axle + ground.up(axle) * min(length / 4, 1.0)).position
+        heights = ground.height(axle) - ground.height(under)
+        if not (found := np.isfinite(heights)).any():
+            break
+        pitch = clip(pitch + np.interp(even, even[found], heights[found]) / length, -1.0, 1.0)
+    padded = np.pad(pitch, 2, "reflect", reflect_type="odd")
+    rounded = Piecewise.b_spline(even, np.convolve(padded, [0.25, 0.5, 0.25], "valid"))
+    return _pitched(directions, ground.up(points), rounded(odometer))
+
+
+def _pitched(directions: Array, vertical: Array, angle: Array) -> Array:
+    return unit(directions * np.cos(angle) + unit(reject(vertical + 0 * directions, directions)) * np.sin(angle))
+
+
+def _odometer(position: Piecewise) -> Piecewise:
+    """Return the distance that a point has travelled, from its speed at the ends and the middle of each piece."""
+    velocity = position.derivative().controls
+    start, end = norm(velocity[0]), norm(velocity[2])
+    middle = norm(velocity[0] + 2 * velocity[1] + velocity[2]) / 4
+    return Piecewise(position.breaks, np.array([start, 2 * middle - (start + end) / 2, end])).integral()
+
+
+def _cusps(axle: Piecewise, direction: Piecewise) -> Array:
+    """Return the times at which the axle changes between rolling forwards and backwards."""
+    velocity, times = axle.derivative().controls, axle.breaks.repeat(2)[1:-1]
+    speeds = np.column_stack([dot(velocity[end], direction.controls[end]) for end in (0, -1)]).ravel()
+    moving = np.flatnonzero(np.abs(speeds) > 1e-4 * np.abs(speeds).max())
+    times, speeds = times[moving], speeds[moving]
+    at = np.flatnonzero(speeds[:-1] * speeds[1:] < 0)
+    cusps = times[at] + np.diff(times)[at] * speeds[at] / (speeds[at] - speeds[at + 1])
+    # One that is all but on a break would leave a piece too short to have a speed.
+    piece, fraction = axle.locate(cusps)
+    return np.where(np.abs(fraction - 0.5) > 0.49, axle.breaks[piece + (fraction > 0.5)], cusps)
+
+
+def _track(axle: Piecewise, timing: Timing, cusps: Array, spacing: float, name: str) -> Path:
+    """Fit a path to the axle's positions, in even pieces between its cusps."""
+    least, turns = min(spacing, timing.end) / 100, timing.distance(cusps)
+    turns = turns[(np.diff(turns, prepend=0) > least) & (turns < timing.end - least)]
+    stops = np.concatenate([[0], turns, [timing.end]])
+    edges = subdivided(stops, np.ceil(np.diff(stops) / spacing))
+    levels, breaks = fitting_nodes(edges), timing.distance.breaks
+    reached = np.maximum.accumulate(timing.distance(breaks))
+    piece = clip(reached.searchsorted(levels) - 1, 0, len(breaks) - 2)
+
+    def equations(time: Array, which: Which) -> tuple[Array, Array]:
+        return timing.distance(time) - levels[which], timing.speed(time)
+
+    low, high = breaks[piece], breaks[piece + 1]
+    times = find_roots(equations, (low + high) / 2, low, high, 1e-10 * timing.end).values
+    curve = PiecewiseBezier(edges, Piecewise.through(edges, axle(times)).controls)
+    return Path(Spline(curve, edges[[0, -1]]), name)
