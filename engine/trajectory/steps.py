@@ -18,6 +18,7 @@ from .aims import heading, towards
 from .cues import Cues
 from .framing import frame_target, zoom
 from .handheld import footsteps, shake
+from .hitching import bounce_on_hitch, rest_on_hitch, tow
 from .looks import Panned, like_view, turning
 from .pose import Pose, Step, coarse_frames
 from .smoothing import BANK_SECONDS, banked, smoothed_aim, smoothed_heading, smoothed_view
@@ -100,6 +101,7 @@ def ride_on_ground(trajectory: Trajectory) -> Trajectory:
 
 # Steps that call `with_layer` come last.
 TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
+    tow,
     orient_on_path,
     offset,
     aim,
@@ -107,9 +109,11 @@ TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
     smooth_aim,
     roll,
     ride_on_ground,
+    rest_on_hitch,
     zoom,
     frame_target,
     suspend,
+    bounce_on_hitch,
     footsteps,
     shake,
 ]
