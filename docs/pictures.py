@@ -24,7 +24,7 @@ scenery = importlib.import_module("scenery")
 
 SHEETS = {
     "coaster": (30, 85, 108, 140, 225, 300),
-    "circuit": (1, 110, 190, 300, 370, 525),
+    "circuit": (60, 130, 250, 345, 430, 545),
     "walkthrough": (30, 200, 315, 415, 485, 650),
     "orbit": (1, 65, 100, 135, 170, 205),
     "product": (1, 48, 90, 120, 150, 192),

@@ -12,6 +12,7 @@ from bpy.types import Object
 
 Point = Sequence[float]
 Colour = tuple[float, float, float]
+Height = Callable[[np.ndarray, np.ndarray], np.ndarray | float]  # of a terrain, at x and y
 
 WHITE, BLACK, GREY = (0.8, 0.8, 0.76), (0.015, 0.015, 0.015), (0.09, 0.09, 0.1)
 RED, YELLOW, BLUE = (0.7, 0.04, 0.03), (0.9, 0.55, 0.03), (0.03, 0.16, 0.5)
@@ -88,13 +89,28 @@ def strip(name: str, matrices: np.ndarray, across: Point, heights: Point, colour
     return add(name, _skin(name, [(section @ matrix.T)[:, :3] for matrix in matrices], colour))
 
 
-def forest(count: int, reach: float, clear_of: Sequence[Point], clearance: float) -> None:
+def draped(name: str, grid: np.ndarray, height: Height, colour: Colour, lift: float = 0) -> Object:
+    """A smooth sheet over rows of (x, y), a little above a terrain. It faces up if the rows run to the right."""
+    index = np.arange(grid[..., 0].size).reshape(grid.shape[:2])
+    faces = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1).reshape(-1, 4)
+    x, y = grid.reshape(-1, 2).T
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(np.column_stack([x, y, height(x, y) + lift]).tolist(), [], faces.tolist())
+    mesh.shade_smooth()
+    mesh.materials.append(_paint(colour))
+    return add(name, mesh)
+
+
+def forest(
+    count: int, reach: float, clear_of: Sequence[Point], clearance: float, height: Height = lambda x, y: 0
+) -> None:
     """Trees scattered round a route, but not on it."""
     chance, route = random.Random(1), np.array(clear_of)[:, :2]
     for _ in range(count):
         spot = route.mean(axis=0) + np.array([chance.uniform(-reach, reach), chance.uniform(-reach, reach)])
         if np.linalg.norm(route - spot, axis=1).min() > clearance:
-            tree = turned("Tree", (*spot, 0), [(0.3, 0), (0.3, 1), (2, 1), (0.9, 3.5), (1.4, 3.5), (0.01, 7)], LEAVES)
+            outline = [(0.3, -0.2), (0.3, 1), (2, 1), (0.9, 3.5), (1.4, 3.5), (0.01, 7)]
+            tree = turned("Tree", (*spot, height(*spot)), outline, LEAVES)
             tree.scale = [chance.uniform(0.7, 1.4)] * 3
 
 

@@ -45,20 +45,28 @@ def test_the_coaster_keeps_its_energy_loops_without_a_flip_and_leans_inward():
     assert off_centre(camera, cart[:, :3, 3]) < 30
 
 
-def test_the_car_keeps_its_limits_and_its_wheels_point_where_they_go():
+def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_point():
     reports, objects, frames = built("circuit")
     assert reports["Car"].peak_cornering == pytest.approx(0.9 * 9.80665, rel=5e-3)
-    frames = frames[20:-20:5]
+    frames, circuit = frames[20:-20:5], importlib.import_module("circuit")
     for name in ("Front Left", "Front Right", "Rear Left"):
         wheel, later = played(objects[name], frames), played(objects[name], frames + 1 / 16)
         travel, axle = later[:, :3, 3] - wheel[:, :3, 3], wheel[:, :3, 2]
-        assert wheel[:, 2, 3] == pytest.approx(0.38, abs=1e-4)
+        x, y, z = wheel[:, :3, 3].T
+        level = circuit.height(x, y)
+        normal = unit(
+            np.column_stack([level - circuit.height(x + 1e-4, y), level - circuit.height(x, y + 1e-4), x * 0 + 1e-4])
+        )
+        assert np.ptp(level) > 5
+        assert (z - level - circuit.ROAD_LIFT) * normal[:, 2] == pytest.approx(0.38, abs=0.01)
         # The body lies along a chord of the path, so a wheel that is not steered runs a little askew in a turn.
         assert np.abs((unit(travel) * axle).sum(axis=1)).max() < (0.01 if "Front" in name else 0.12)
         turn = np.cross(wheel[:, :3, 0], later[:, :3, 0])
-        rolled = np.arcsin((turn * unit(np.cross([0, 0, 1], travel))).sum(axis=1))
+        rolled = np.arcsin((turn * unit(np.cross(normal, travel))).sum(axis=1))
         assert rolled * 0.38 == pytest.approx(np.linalg.norm(travel, axis=1), rel=0.02)
-    assert off_centre(played(objects["Camera"], frames), positions(objects["Driver"], frames)) < 0.01
+    camera = played(objects["Camera"], frames)
+    assert 0.4 < off_centre(camera, positions(objects["Driver"], frames)) < 2  # the shake is 0.4° RMS on each axis
+    assert camera[:, 2, 3] - circuit.height(*camera[:, :2, 3].T) == pytest.approx(1.8 + circuit.ROAD_LIFT, abs=0.05)
 
 
 def test_the_walk_stops_to_look_in_focus_and_climbs_the_stair_level():

@@ -68,6 +68,11 @@ def test_the_panel_bakes_again_what_a_script_gave(scene, camera, car, follows):
     assert (pathpace.moves(camera), keys_of(camera)) == (stored, keys)
 
 
+def test_the_status_has_the_clearance(camera):
+    _, state = shown(camera, scenes.poly([(0, 0, 0), (10, 0, 2)]), obstacles=floor("Roof", 9)[1])
+    assert (state.report["clearance"], state.report["clearance_frame"]) == pytest.approx((7, 25), abs=1e-3)
+
+
 def test_live_update_follows_a_ground_that_is_an_object_or_a_collection(camera):
     (near, _), (far, collection) = floor("Near", -1), floor("Far", -3)
     draft, _ = shown(camera, line(10), ground=near)

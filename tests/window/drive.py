@@ -224,6 +224,31 @@ def waypoints():
     check(keyed_place(70), start, "the drag is undone", 1e-3)
 
 
+def ride_sections():
+    move, collection = draft(), bpy.data.collections.new("Set")
+    run(bpy.ops.mesh.primitive_plane_add, size=60, location=(0, 0, -1))
+    move.ground = bpy.context.view_layer.objects.active
+    run(bpy.ops.mesh.primitive_cube_add, location=(4, 9, 0))
+    collection.objects.link(bpy.context.view_layer.objects.active)
+    select("Camera")
+    move.obstacles_kind, move.obstacles_collection = "COLLECTION", collection
+    move.offset_up, move.shake, move.horizon = 1.5, 0.005, "ground"
+    yield
+    check(keyed_place(100)[2], 0.5, "a live update lays the move on the ground", 0.02)
+    for tab, section in (
+        ("WHERE", "rounding"),
+        ("WHERE", "ground_and_offset"),
+        ("WHERE", "obstacles"),
+        ("FEEL", "hand_held"),
+    ):
+        show(tab, section)
+        yield from fits(section)
+    move.horizon = "center"
+    show("FEEL", "limits")
+    yield from fits("center")
+    move.horizon = "ground"
+
+
 def every_tab():
     yield from live_bake()
     for frame in (70, 110, 140, 170, 210):
@@ -250,8 +275,9 @@ def every_tab():
     yield from fits("when")
     show("FEEL")
     yield from fits("feel")
+    yield from ride_sections()
     move.start_kind, camera().pathpace.live = "POINT", False
-    for name in ("looks",) * 5 + ("wheels",):
+    for name in ("looks",) * 5 + ("wheels",) * 4:
         run(bpy.ops.pathpace.edit_list, list=name, change="ADD")
     for number, look in enumerate(move.looks):
         look.frame = 10 + 40 * number
