@@ -198,8 +198,9 @@ def in_use(draft: Any) -> Settings:
     legs = frozenset("UNSET" if draft.profile == "fastest" else each.profile for each in draft.waypoints)
     choices = {name: getattr(draft, name) for name in ("profile", "aim", "horizon")}
     flags = {name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")}
-    flags["shake"] = draft.shake > 0 and draft.aim != "none"
-    return _choices(legs, path=None if draft.path_kind == "OBJECT" else (), **choices, **flags)
+    choices |= flags | {"path": None if draft.path_kind == "OBJECT" else (), "tow": float(draft.tow > 0)}
+    shakes = draft.shake > 0 and has_effect("shake", _choices(legs, **choices))
+    return _choices(legs, shake=float(shakes), **choices)
 
 
 @cache

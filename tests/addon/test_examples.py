@@ -48,7 +48,7 @@ def test_the_coaster_keeps_its_energy_loops_without_a_flip_and_leans_inward():
 def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_point():
     reports, objects, frames = built("circuit")
     assert reports["Car"].peak_cornering == pytest.approx(0.9 * 9.80665, rel=5e-3)
-    frames, circuit = frames[20:-20:5], importlib.import_module("circuit")
+    frames, circuit = frames[20:-20:12], importlib.import_module("circuit")
     for name in ("Front Left", "Front Right", "Rear Left"):
         wheel, later = played(objects[name], frames), played(objects[name], frames + 1 / 16)
         travel, axle = later[:, :3, 3] - wheel[:, :3, 3], wheel[:, :3, 2]

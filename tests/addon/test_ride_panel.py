@@ -49,13 +49,13 @@ def floor(name, height):
     return plane, collection
 
 
-@pytest.mark.parametrize("follows", [False, True])
+@pytest.mark.parametrize("follows", [{}, {"tow": 3}, {"speed_smoothing": 0.25}])
 def test_the_panel_bakes_again_what_a_script_gave(scene, camera, car, follows):
     scene.unit_settings.scale_length, rail = 0.5, scenes.poly([(0, 0, 0), (20, 0, 0), (20, 20, 0)])
     given = {"corner_radius": 2, "path_smoothing": 1, "ground": floor("Floor", -1)[1], "obstacles": floor("Roof", 9)[0]}
     if follows:
         pathpace.bake(car, rail, **given)
-        given |= {"profile": "follow", "leader": car, "gap": 1, "tow": 3, "speed_smoothing": 0.25}
+        given |= {"profile": "follow", "leader": car, "gap": 1, **follows}
     else:
         given |= {"shake": 0.0125, "shake_frequency": 1.5, "seed": 2**31 - 1, "footsteps": 0.04, "suspension": 0.08}
         given |= {"horizon": "center", "center": link("Core", location=(0, 0, -500))}
@@ -103,7 +103,9 @@ def test_what_has_no_effect_is_hidden(camera):
     assert visible() == []
     draft.shake, draft.horizon, draft.profile = 0.01, "center", "follow"
     assert visible() == ["center", "seed", "shake_frequency", "tow"]
-    draft.aim = "none"
+    draft.tow = 2
+    assert visible() == ["center", "tow"]
+    draft.tow, draft.aim = 0, "none"
     assert not {"seed", "shake_frequency"} & set(visible())
 
 
