@@ -11,6 +11,7 @@ import numpy as np
 from ..numerics.arrays import Array, dot, norm, running_sum, unit
 
 RETRACED = 2e-3  # radians by which a bar that is guided backwards may miss the direction that it had
+LINED_UP = 0.6  # likewise at the start, where it can be set down ready for the push
 CHORD = 1 / 256  # bar lengths over which the direction of travel is measured
 
 
@@ -33,14 +34,17 @@ def bar_directions(points: Array, middles: Array, first: Array) -> Array:
     for start, end in pairwise([0, *(np.flatnonzero(np.diff(gears)) + 1).tolist(), len(gears)]):
         way, bends = points[:, start : end + 1], corners[:, start:end]
         if gears[start] < 0:
-            # The last time that it was pulled past where this run ends, or else in line with the way.
+            # It ends as it was when last pulled past there. Failing that, as it began a whole lap, or in line.
             before = np.flatnonzero(along[:start] <= along[end])
-            last = travel[:, end - 1]
+            last = first if start == 0 and norm(way[:, -1] - way[:, 0]) < CHORD else travel[:, end - 1]
             if len(before):
                 pair = slice(before[-1], before[-1] + 2)
                 last = np.array([np.interp(along[end], along[pair], row[pair]) for row in directions])
             guided = _integrated(way[:, ::-1], bends[:, ::-1], unit(last))[:, ::-1]
             miss = directions[:, start : start + 1] - guided[:, :1]
+            if start == 0 and norm(miss).item() <= LINED_UP:
+                directions[:, : end + 1] = guided
+                continue
             if norm(miss).item() <= RETRACED:
                 directions[:, start : end + 1] = unit(guided + miss * np.exp(along[start : end + 1] - along[start]))
                 continue

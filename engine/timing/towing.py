@@ -54,7 +54,9 @@ class Trailer:
         for _ in range(MAX_SETTLING_LAPS if given.path.closed and _loops(hitch) else 0):
             if norm(directions[:, -1] - directions[:, 0]) < 1e-8:
                 break
-            directions = bar_directions(points / length, middles / length, directions[:, -1])
+            # A pulled trailer settles towards the end, and a pushed one towards the start.
+            first = directions[:, -1 if norm(directions[:, 0] - first) < 1e-10 else 0]
+            directions = bar_directions(points / length, middles / length, first)
         notices = _jackknife_notice(inputs.clock.frames(times), points / length, directions)
         if settings.ground:
             odometer = _odometer(hitch)(times)

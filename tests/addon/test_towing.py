@@ -91,6 +91,23 @@ def test_it_waits_and_backs_up_along_the_way_that_it_came(car):
     assert codes(report) == []
 
 
+def test_it_stays_on_the_hitch_while_the_leader_swings_round_a_corner(car):
+    road = poly([(0, 0, 0), (10, 0, 0), (15, 8, 0)])
+    end = pathpace.bake(car, road, speed=8).frame_end
+    trailer, _ = tow(car, road, 5, 1.5, end)
+    check_hitched(trailer, car, 5, 1.5, np.linspace(30, 32, 201))
+
+
+def test_pushed_round_a_loop_it_keeps_to_the_inner_circle(car):
+    ring = circle(12)
+    key(car, '["progress"]', {1: 1, 101: 0})
+    pathpace.bake(car, ring, profile="keyed", progress='["progress"]', frame_end=101)
+    trailer, report = tow(car, ring, 4, 1, 101)
+    axle = check_hitched(trailer, car, 4, 1, np.linspace(1, 101, 131))[:, :3, 3]
+    assert np.linalg.norm(axle, axis=1) == pytest.approx(math.sqrt(129), abs=1e-3)
+    assert codes(report) == []
+
+
 def test_pushed_off_its_way_it_jackknifes_with_a_warning(car):
     key(car, "location", {1: (0, 0, 0), 20: (0, 10, 0), 60: (4, -10, 0)})
     trailer, report = tow(car, poly([(0, 0, 0), (0, 10, 0)]), 3, 0, 60)
