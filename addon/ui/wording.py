@@ -33,7 +33,8 @@ KEYWORD = re.compile(
     # A keyword that is also an ordinary word is told by the words around it.
     | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress|ground|center)
         | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
-        | (?<=eave\ )[a-z]+(?=\ out) | ^[a-z]+(?=\ (?:needs|would|is)\ ) | wheelbase | smoothing | tow | laps(?==))\b""",
+        | (?<=eave\ )[a-z]+(?=\ out) | ^[a-z]+(?=\ (?:needs|would|is)\ )
+        | wheelbase | smoothing | tow | laps(?==))\b""",
     re.VERBOSE,
 )
 
