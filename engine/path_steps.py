@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 from .geometry.ground import lay_on_ground
 from .geometry.path import Path
+from .geometry.rounding import round_corners
+from .geometry.smoothing import smooth_path
 from .inputs import TimingInputs
 from .settings import Settings
 
 PathStep = Callable[[Path, TimingInputs, Settings], Path]
 
 # In order. A step that has nothing to do returns the path that it was given.
-PATH_STEPS: list[PathStep] = [lay_on_ground]
+PATH_STEPS: list[PathStep] = [round_corners, smooth_path, lay_on_ground]
 
 
 def apply_path_steps(path: Path, inputs: TimingInputs, settings: Settings) -> Path:

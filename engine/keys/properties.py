@@ -15,6 +15,7 @@ from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory import framing, lens
 from ..trajectory.panning import peak_pan
+from ..trajectory.path_warnings import offset_speed, tight_corners
 from ..trajectory.pose import Pose
 from ..trajectory.sudden import lurches, sudden_turns
 from ..trajectory.trajectory import Trajectory
@@ -89,7 +90,7 @@ class Location(AnimatedProperty):
         return norm(transformed(self._space.at(frames)[:, :3], played - true))
 
     def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-        return lurches(trajectory, pose, keys)
+        return lurches(trajectory, pose, keys) + offset_speed(trajectory, pose, keys) + tight_corners(trajectory)
 
 
 class Rotation(AnimatedProperty):

@@ -59,7 +59,7 @@ def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loo
     progress = running_sum(
         moved / (moved.sum() + 1e-12) + (1e-3 if rides_loops else 0.3) * swung / (swung.sum() + 1e-12)
     )
-    to_level = _twist(forward, frame.up, level_up(forward))
+    to_level = twist(forward, frame.up, level_up(forward))
     roll, side = _level_roll(pose, to_level, progress, passes, rides_loops, repeats)
     frame = frame.with_roll(roll)
 
@@ -85,11 +85,11 @@ def transport(poses: Poses, required_frames: Array, timed_path: TimedPath) -> St
     forward, frame = pose.forward, Transport.along(pose)
     # Be level at the start or, after a vertical start, as soon as level is defined.
     start = int(np.argmax(np.abs(forward[2]) < np.cos(np.radians(0.5))))
-    roll = np.full(len(pose.frames), _twist(forward, frame.up, level_up(forward))[start])
+    roll = np.full(len(pose.frames), twist(forward, frame.up, level_up(forward))[start])
     if lap_time is not None:
         seam = int(np.abs(pose.frames - timed_path.clock.frames(lap_time)).argmin())
         if dot(forward[:, 0], forward[:, seam]) > 1 - 1e-6:
-            left_over = _twist(forward[:, 0], frame.up[:, seam], frame.up[:, 0])
+            left_over = twist(forward[:, 0], frame.up[:, seam], frame.up[:, 0])
             distance = timed_path.distance(pose.frames)
             roll += left_over * (distance - distance[0]) / lap
     frame = frame.with_roll(roll)
@@ -152,7 +152,7 @@ class Transport:
     def along(cls, pose: Pose) -> "Transport":
         # Start from an arbitrary up for each pose: the twists between them add up to the correction.
         forward, any_up = pose.forward, level_up(pose.forward)
-        twists = _twist(forward[:, 1:], any_up[:, 1:], _transported(any_up[:, :-1], forward[:, :-1], forward[:, 1:]))
+        twists = twist(forward[:, 1:], any_up[:, 1:], transported(any_up[:, :-1], forward[:, :-1], forward[:, 1:]))
         # Great-circle steps cut the corners of the true sweep, by a third of the triangle that each two steps form.
         missed = dot(forward[:, :-2:2], cross(forward[:, 1::2], forward[:, 2::2])) / 6
         twists += np.repeat(missed / 2, 2)
@@ -165,19 +165,19 @@ class Transport:
         assert self.roll is not None
         cell, fraction = self.roll.locate(frames)
         before, after = (
-            _transported(self.up.take(node, axis=1), self.forward.take(node, axis=1), forward)
+            transported(self.up.take(node, axis=1), self.forward.take(node, axis=1), forward)
             for node in (cell, cell + 1)
         )
         return rolled(forward, unit(before + (after - before) * fraction), self.roll.on(cell, fraction))
 
 
-def _transported(up: Array, old: Array, new: Array) -> Array:
+def transported(up: Array, old: Array, new: Array) -> Array:
     """Rotate `up` by the shortest rotation from forward `old` to `new`. A full reversal leaves it unchanged."""
     middle = old + new
     return up - middle * (2 * dot(new, up) / np.maximum(dot(middle, middle), 1e-12))
 
 
-def _twist(forward: Array, start: Array, end: Array) -> Array:
+def twist(forward: Array, start: Array, end: Array) -> Array:
     """Return the angle about `forward`, in radians, from the up vector `start` to `end`."""
     return np.arctan2(dot(cross(forward, start), end), dot(start, end))
 
@@ -234,7 +234,7 @@ def _level_roll(
         # The pass that the loop's seam splits in two is eased as one.
         head, tail = progress[: known[0] + 1], progress[known[-1] :] - progress[-1]
         frame = Transport.along(pose)
-        gap = wrapped(_twist(pose.forward[:, 0], frame.up[:, -1], frame.up[:, 0]) + roll[0] - roll[-1])
+        gap = wrapped(twist(pose.forward[:, 0], frame.up[:, -1], frame.up[:, 0]) + roll[0] - roll[-1])
         roll[known[-1] :] += gap * smoothstep((tail - tail[0]) / (head[-1] - tail[0]))
         roll[: known[0] + 1] -= gap * (1 - smoothstep((head - tail[0]) / (head[-1] - tail[0])))
     return roll, side

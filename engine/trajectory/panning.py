@@ -129,7 +129,7 @@ def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
     if not timed_path.speed(frames).any():
         return "it turns while it is at rest"
     if not settings.smoothing and _turns_a_corner(trajectory, frame):
-        return "the path has a corner there"
+        return "the path has a corner there, which corner_radius would round"
     if settings.aim == "target" and settings.target and not settings.aiming_looks:
         position = trajectory.without_layers(frames[:1]).position
         seen = unit(trajectory.scene_samples.targets[settings.target].at(frames)[:, 3] - position)
@@ -148,7 +148,7 @@ def _timed_cause(trajectory: Trajectory, frame: float) -> str:
         if cues and 0 < span < len(cues.frames) and cues.values[span - 1] != cues.values[span]:
             return cause
     if _turns_a_corner(trajectory, frame):
-        return "the smoothing is too short for a corner of the path"
+        return "the smoothing is too short for a corner of the path, which corner_radius would round"
     return "the turn does not come from its own speed"
 
 

@@ -20,6 +20,7 @@ from .framing import frame_target, zoom
 from .handheld import footsteps, shake
 from .hitching import bounce_on_hitch, rest_on_hitch, tow
 from .looks import Panned, like_view, turning
+from .path_horizon import path_up
 from .pose import Pose, Step, coarse_frames
 from .smoothing import BANK_SECONDS, banked, smoothed_aim, smoothed_heading, smoothed_view
 from .suspension import suspend
@@ -243,11 +244,27 @@ def _level(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
     if settings.horizon == "ground":
         normals = terrain.ground_normals(trajectory)
         return trajectory.then(horizon.with_vertical(poses, frames, timed_path, lambda pose: normals(pose.frames)))
+    if settings.horizon == "path":
+        return trajectory.then(_level_on_path(trajectory, on_tangent))
     if follows_target:
         target = trajectory.scene_samples.targets[follows_target]
         return trajectory.then(horizon.with_target(poses, frames, timed_path, target))
     watches = settings.watches_a_target
     return trajectory.then(horizon.level(poses, frames, timed_path, rides_loops=on_tangent or not watches))
+
+
+def _level_on_path(trajectory: Trajectory, on_tangent: bool) -> Step:
+    """Turn the path's up with a rider that faces along the path. For any other aim, it is the vertical."""
+    settings, up, on_path = trajectory.settings, path_up(trajectory), trajectory.path_poses.poses
+
+    def turned(pose: Pose) -> Pose:
+        base = pose if on_tangent else on_path(pose.frames)
+        return pose._replace(up=horizon.transported(up(base), base.forward, pose.forward))
+
+    if settings.aim != "heading" and (on_tangent or _faces_travel(settings)):
+        return turned
+    frames, timed_path = trajectory.breakpoints.required_frames, trajectory.timed_path
+    return horizon.with_vertical(trajectory.poses, frames, timed_path, lambda pose: up(on_path(pose.frames)))
 
 
 def _never_steep(trajectory: Trajectory) -> bool:

@@ -136,7 +136,10 @@ def _turn_advice(trajectory: Trajectory, frame: float) -> str:
     for text, changes in _turn_remedies(trajectory) if last - first <= MAX_TRIAL_FRAMES else ():
         trial = build_trajectory(timed_path, trajectory.scene_samples, replace(settings, **changes))
         if len(_sudden_turns(trial.without_layers(frames), np.arange(len(frames)))[0]) == 0:
-            return f"With {text} it turns gradually there."
+            corner = " Or round the path's corner with corner_radius." if _at_corner(trajectory, frame) else ""
+            return f"With {text} it turns gradually there.{corner}"
+    if settings.aim in ("path", "heading") and not settings.aiming_looks and _at_corner(trajectory, frame):
+        return "The path has a corner there. Round it with corner_radius."
     if settings.aims_by_views:
         return "Give the leg there more time, or move its two views apart or into one place."
     if settings.watches_a_target:
@@ -144,6 +147,13 @@ def _turn_advice(trajectory: Trajectory, frame: float) -> str:
     if settings.aim == "heading":
         return "Slow down there, round the path off, or keep it from passing through the vertical."
     return "Slow down there, or round the path off and spread out any change of its tilt."
+
+
+def _at_corner(trajectory: Trajectory, frame: float) -> bool:
+    """Tell whether the rider passes a corner near this frame, other than a reversal."""
+    timed_path, joints = trajectory.timed_path, trajectory.timed_path.route.path.joints
+    corners = joints.distance[timed_path.bends.corners & ~joints.reversal]
+    return bool(_near(np.array([frame]), timed_path.frames_passing(corners)[0])[0])
 
 
 def _turn_remedies(trajectory: Trajectory) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -174,9 +184,10 @@ def _asked_for(trajectory: Trajectory, times: Array, frames: Array) -> Array:
 def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
     settings, timed_path = trajectory.settings, trajectory.timed_path
     if not in_pace:
+        remedy = "Round the corner with corner_radius" if _at_corner(trajectory, frame) else "Round the path off"
         if any(settings.offset):
-            return "The offset swings round with the path there. Round the path off, or use a smaller offset."
-        return "Round the path off there, or slow down."
+            return f"The offset swings round with the path there. {remedy}, or use a smaller offset."
+        return f"{remedy}, or slow down there."
     if settings.profile == "follow":
         around = timed_path.distance(clip(frame + np.arange(-3.0, 3), timed_path.frame_start, timed_path.frame_end))
         route = timed_path.route
