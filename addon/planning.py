@@ -1,13 +1,13 @@
 """The stages from a request to its trajectory. They are repeated for as long as the trajectory breaks a limit."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 from ..engine.errors import PathpaceError
 from ..engine.settings import Settings
 from ..engine.timing.advice import Refusal
 from ..engine.timing.problem import TimingProblem
-from ..engine.timing.timed_path import timed, tried
+from ..engine.timing.timed_path import TimedPath, timed, tried
 from ..engine.trajectory.attempt import Attempt
 from ..engine.trajectory.limits import next_attempt
 from ..engine.trajectory.steps import build_trajectory
@@ -18,37 +18,55 @@ from .reading.scene_samples import read_scene_samples
 from .reading.timing_inputs import read_timing_inputs
 from .scene.records import RiderRecords
 
-MAX_TRIED_FRAMES = 20_000  # a longer move is not offered, where trying one means reading the scene
+# Trying advice on a whole trajectory is slow, so it stops after this much work, counted in frames of a still scene.
+ADVICE_BUDGET = 400_000
+ATTEMPT_WORK, MOVING_WORK = 1500, 40  # of each attempt whatever its length, and of a frame on which the scene is read
 
 
 def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """Compute a move's poses. A refusal offers only values that have been tried."""
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
     problem = TimingProblem.of(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
-
-    @cache
-    def timing_decides() -> bool:
-        return problem.settings.max_pan is None and tried(problem, problem.settings) is None
-
-    def works(changed: Settings) -> bool:
-        if (timing := tried(problem, changed)) is None or timing_decides():
-            return timing is not None
-        try:
-            short = timing.duration * request.clock.fps <= MAX_TRIED_FRAMES
-            return short and bool(_within_limits(problem.with_settings(changed), request, records))
-        except PathpaceError:
-            return False
-
     try:
         return _within_limits(problem, request, records)
     except Refusal as refusal:
-        raise refusal.with_advice(problem, works) from None
+        raise refusal.with_advice(problem, Trials(problem, request, records).works) from None
 
 
-def _within_limits(problem: TimingProblem, request: BakeRequest, records: RiderRecords) -> Trajectory:
+class Trials:
+    """Tries other settings for a move that was refused."""
+
+    def __init__(self, problem: TimingProblem, request: BakeRequest, records: RiderRecords) -> None:
+        self._problem, self._request, self._records, self._budget = problem, request, records, ADVICE_BUDGET
+        self._timing_decides = problem.settings.max_pan is None and tried(problem, problem.settings) is None
+        probes = (probe for each in request.inputs if each.role in ("rider", "path", "target") for probe in each.probes)
+        self._frame_work = 1 if all(probe.static for probe in probes) else MOVING_WORK
+
+    def works(self, changed: Settings) -> bool:
+        if (timing := tried(self._problem, changed)) is None or self._timing_decides:
+            return timing is not None
+        try:
+            return bool(_within_limits(self._problem.with_settings(changed), self._request, self._records, self._spend))
+        except PathpaceError:
+            return False
+
+    def _spend(self, timed_path: TimedPath) -> None:
+        work = ATTEMPT_WORK + (timed_path.frame_end - timed_path.frame_start) * self._frame_work
+        if work > self._budget:
+            raise PathpaceError("too_large", "This is too much work to try.")
+        self._budget -= work
+
+
+def _within_limits(
+    problem: TimingProblem,
+    request: BakeRequest,
+    records: RiderRecords,
+    on_timing: Callable[[TimedPath], None] = lambda _: None,
+) -> Trajectory:
     attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
     while True:
         timed_path = timed(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
+        on_timing(timed_path)
         if samples is None or frames != timed_path.frame_end:
             samples, frames = read_scene_samples(request, timed_path, records), timed_path.frame_end
         trajectory = build_trajectory(timed_path, samples, attempt.settings)

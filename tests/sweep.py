@@ -274,7 +274,7 @@ def slowing(case):
         return
     case.maybe(0.6, slow_for_limits=True)
     case.maybe(0.3, max_jerk=case.speed(50, 400) / case.seconds**2)
-    if case.settings.get("aim") != "none":
+    if case.settings.get("aim") != "none" and case.path_is_still:
         case.maybe(0.3, max_pan=case.random.uniform(4, 20) / case.seconds)
 
 

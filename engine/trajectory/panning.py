@@ -179,4 +179,4 @@ def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stal
         remedies += [] if settings.wheelbase else [_more_smoothing]
         return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
     later = np.flatnonzero(timed_path.clock.frames(np.array(timed_path.arrivals)) >= frame).tolist()
-    return Refusal("limit", fault, [other_frame(later), lower_speed, *remedies], "Give that turn more time.")
+    return Refusal("limit", fault, [*remedies, other_frame(later), lower_speed], "Give that turn more time.")
