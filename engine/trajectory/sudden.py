@@ -188,6 +188,8 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
         if any(settings.offset):
             return f"The offset swings round with the path there. {remedy}, or use a smaller offset."
         return f"{remedy}, or slow down there."
+    if settings.tows:
+        return "The hitch jerks the trailer there. Round the leader's path with corner_radius, or smooth its pace."
     if settings.profile == "follow":
         around = timed_path.distance(clip(frame + np.arange(-3.0, 3), timed_path.frame_start, timed_path.frame_end))
         route = timed_path.route
@@ -195,7 +197,8 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
             return "The rider waits at an end of its path while the leader moves. Extend the path at that end."
         return (
             "The point nearest to the leader moves unevenly where the two paths bend differently. "
-            "Make this path run parallel to the leader's there, or use the leader's own path with an offset."
+            "Make this path run parallel to the leader's there, or use the leader's own path with an offset. "
+            "speed_smoothing spreads the change out."
         )
     if settings.profile == "fastest":
         return "Give max_acceleration."

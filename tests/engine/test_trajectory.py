@@ -97,7 +97,7 @@ def test_a_fit_of_an_even_line_has_two_keys():
 
 
 def test_an_outer_wheel_rolls_by_its_own_circle():
-    rest = WheelRest(np.array([1.0, 0, 0]), 0.5, 0, -1.0, None, np.zeros(3), "XYZ")
+    rest = WheelRest(np.array([1.0, 0, 0]), 0.5, 0, -1.0, None, np.zeros(3), "XYZ", np.zeros(3), np.eye(3)[2])
     keys = keys_of(trajectory(circle(5), wheels=[{"object": "Wheel"}], wheel_rests=[rest]))
     assert keys[Reference("Wheel"), "rotation_euler", 0]["co"][-1, 1] == pytest.approx(-2 * np.pi * 6 / 0.5, rel=1e-6)
 
