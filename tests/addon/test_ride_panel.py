@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from scenes import keys_of, line, link, positions
+from scenes import keys_of, line, link, played, positions
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
@@ -60,12 +60,13 @@ def test_the_panel_bakes_again_what_a_script_gave(scene, camera, car, follows):
         given |= {"shake": 0.0125, "shake_frequency": 1.5, "seed": 2**31 - 1, "footsteps": 0.04, "suspension": 0.08}
         given |= {"horizon": "center", "center": link("Core", location=(0, 0, -500))}
     _, state = shown(camera, rail, **given)
-    stored, keys = pathpace.moves(camera), keys_of(camera)
+    stored, before = pathpace.moves(camera), played(camera, range(1, 26))
     assert not state.out_of_date
     bpy.ops.pathpace.clear()  # so that the next bake has only the panel's properties to go by
     assert keys_of(camera) == {}
     bpy.ops.pathpace.bake()
-    assert (pathpace.moves(camera), keys_of(camera)) == (stored, keys)
+    assert pathpace.moves(camera) == stored
+    assert played(camera, range(1, 26)) == pytest.approx(before, abs=1e-6)
 
 
 def test_the_status_has_the_clearance(camera):

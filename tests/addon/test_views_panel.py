@@ -243,11 +243,12 @@ def test_a_converted_curve_plays_the_same_shot(scene, camera, name):
         assert {point.handle_left_type for point in spline.bezier_points} == {"ALIGNED"}
 
 
+@pytest.mark.parametrize("places", [BEND, SHOTS["pan"][0], THERE_AND_BACK], ids=["bend", "pan", "back"])
 @pytest.mark.parametrize("name", ["ground", "corner_radius", "path_smoothing"])
-def test_a_converted_curve_takes_each_path_step_once(camera, name):
+def test_a_converted_curve_takes_each_path_step_once(camera, name, places):
     bpy.ops.mesh.primitive_grid_add(size=60, rotation=(0.2, 0.1, 0), location=(0, 0, -4))
     value = bpy.context.object if name == "ground" else 2
-    pathpace.bake(camera, views_at(BEND), start="point 0.4", offset=(0, 1), frame_end=60, **{name: value})
+    pathpace.bake(camera, views_at(places), start="point 0.4", offset=(0, 1), frame_end=60, **{name: value})
     before = played(camera, range(1, 61))
     shown(camera)
     bpy.ops.pathpace.convert_to_curve()
