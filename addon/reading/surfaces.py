@@ -106,8 +106,12 @@ class FacesProbe(Probe):
             for instance in eval_scene.depsgraph.object_instances:
                 obj, holder = instance.object, instance.parent if instance.is_instance else instance.object
                 # Other kinds of object appear again as an instance of their mesh.
-                if holder.original in owners and obj.type == "MESH" and instance.show_self and len(obj.data.polygons):
-                    yield owners[holder.original], obj.data, instance
+                if holder.original not in owners or obj.type != "MESH" or not instance.show_self:
+                    continue
+                # In Edit Mode the evaluated mesh lists no faces until it is converted.
+                editing = obj.data.is_editmode
+                if len((mesh := obj.to_mesh() if editing else obj.data).polygons):
+                    yield owners[holder.original], mesh, instance
 
         return each_mesh
 
@@ -127,7 +131,8 @@ class SurfaceProbe(FacesProbe):
             for owner, mesh, instance in each_mesh():
                 matrix = np.array(instance.matrix_world)
                 scales = np.linalg.svd(matrix[:3, :3], compute_uv=False)
-                if scales[-1] <= scales[0] * (1 - 1e-5 if self._measures else 1e-6):
+                uneven = scales[-1] <= scales[0] * (1 - 1e-5 if self._measures else 1e-6)
+                if uneven or instance.object.data.is_editmode:
                     (tree, box), matrix = _tree_of(mesh, matrix), np.eye(4)
                 elif not instance.is_instance:
                     tree, box = (

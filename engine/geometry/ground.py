@@ -23,6 +23,7 @@ MIN_RAYS, MAX_RAYS = 400, 40_000
 MAX_STEP = 0.3  # metres; a lower step becomes a ramp
 MAX_TREAD = 1.2  # metres; steps that are closer than this are one flight
 LONE_RAMP = 0.6  # metres
+GAP_REACH = 0.05  # metres to each side of a ray, which spans a gap of 3 cm
 MAX_STACKED = 32  # solids on top of each other, through which a point is raised
 
 
@@ -47,7 +48,30 @@ class Ground(NamedTuple):
         return points[2] if self.center is None else norm(points - self.center)
 
     def under(self, points: Array) -> Hits:
-        """Find the first surface below each point, or else above it. A point inside a solid goes to its top."""
+        """Find the first surface below each point, or else above it. A point inside a solid goes to its top.
+
+        A narrow gap, as between planks or tiles, counts as closed.
+        """
+        hits, aside = self._first_surface(points), across_gap(self.up(points))
+        floor = np.nan_to_num(self.height(hits.position), nan=-np.inf) + GAP_REACH
+        one = self._first_surface(points + aside)
+        which = np.flatnonzero(self.height(one.position) > floor)
+        other = self._first_surface((points - aside)[:, which])
+        spanned = self.height(other.position) > floor[which]
+        which, middle = which[spanned], (one.position[:, which] + other.position) / 2
+        _overwrite(hits, which, Hits(*(each[..., spanned] for each in other._replace(position=middle))))
+        return hits
+
+    def height_near(self, points: Array, reach: float) -> Array:
+        """Return the height of ground that may lie up to `reach` above each point, but not that of a roof over it."""
+        up, own = self.up(points), self.height(points)
+        heights = self.height(self.under(points + up * reach).position)
+        high = np.flatnonzero(heights > own + MAX_STEP)
+        lower = self.height(self.under((points + up * min(reach, MAX_STEP))[:, high]).position)
+        heights[high] = np.where(np.abs(lower - own[high]) < (heights - own)[high], lower, heights[high])
+        return heights
+
+    def _first_surface(self, points: Array) -> Hits:
         up = self.up(points)
         lift = 4 * resolution(points)  # so that a point on the surface finds it
         starts, rising = points + up * lift, np.arange(points.shape[1])
@@ -59,9 +83,18 @@ class Ground(NamedTuple):
         hits = self.surface.ray_cast(starts, -up)
         # Beyond the center, a ray would find the far side of a planet from within.
         missed = np.flatnonzero(hits.distance > (np.finfo(float).max if self.center is None else self.height(starts)))
-        for field, value in zip(hits, self.surface.ray_cast(starts[:, missed], up[:, missed]), strict=True):
-            field[..., missed] = value
+        _overwrite(hits, missed, self.surface.ray_cast(starts[:, missed], up[:, missed]))
         return hits
+
+
+def across_gap(up: Array) -> Array:
+    """Return a level step that leaves a narrow gap. It is oblique, since gaps tend to run along the axes."""
+    return unit(reject(np.array([[0.8], [0.6], [0.01]]), up)) * GAP_REACH
+
+
+def _overwrite(hits: Hits, which: Array, others: Hits) -> None:
+    for field, value in zip(hits, others, strict=True):
+        field[..., which] = value
 
 
 class GroundPath(Path):

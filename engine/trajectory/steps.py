@@ -90,10 +90,11 @@ def roll(trajectory: Trajectory) -> Trajectory:
 def ride_on_ground(trajectory: Trajectory) -> Trajectory:
     """Stand a vehicle on its wheels. Its body then banks, while they stay down."""
     settings, wheels = trajectory.settings, trajectory.scene_samples.wheels
-    trajectory = replace(trajectory, notices=trajectory.notices + terrain.edge_notices(trajectory))
+    off_edge = terrain.edge_notices(trajectory)
     if not _stands_on_wheels(settings):
-        return trajectory
-    trajectory = trajectory.then(terrain.stand_on_wheels(trajectory))
+        return replace(trajectory, notices=trajectory.notices + off_edge)
+    stand, hanging = terrain.stand_on_wheels(trajectory)
+    trajectory = replace(trajectory, notices=trajectory.notices + (off_edge or hanging)).then(stand)
     if not settings.bank:
         return trajectory
     lean = _bank(trajectory)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..errors import Notice
-from ..geometry.ground import Ground, GroundPath
+from ..geometry.ground import GAP_REACH, Ground, GroundPath, across_gap
+from ..geometry.solids import is_inside
 from ..inputs import WheelRest
 from ..numerics.arrays import Array, angle_between, clip, cross, dot, reject, subdivided, unit
 from ..numerics.piecewise import Piecewise
@@ -16,6 +17,7 @@ SPACING = 0.15  # metres between the poses from which rays are cast
 MAX_TURN = np.radians(3)  # between those poses
 MAX_POSES = 20_000
 FITS = 3  # each tilts the body, which moves the wheels over the ground
+MIN_FACING = 0.7  # the cosine of the steepest angle between a body and the faces that it stands on
 
 
 def edge_notices(trajectory: Trajectory) -> tuple[Notice, ...]:
@@ -37,8 +39,8 @@ def offset_on_ground(trajectory: Trajectory) -> Step:
         return pose.position + unit(cross(pose.forward, ground.up(pose.position))) * right
 
     def rise(pose: Pose) -> Array:
-        lift = ground.up(pose.position) * abs(right)  # the ground may slope up to that side
-        here, there = (ground.height(ground.under(each + lift).position) for each in (pose.position, beside(pose)))
+        # The ground may slope up to that side.
+        here, there = (ground.height_near(each, abs(right)) for each in (pose.position, beside(pose)))
         return _averaged(np.nan_to_num(there - here - ground.height(beside(pose)) + ground.height(pose.position))[None])
 
     if trajectory.settings.wheels:  # which set the height themselves
@@ -62,11 +64,21 @@ def ground_normals(trajectory: Trajectory) -> Callable[[Array], Array]:
     return lambda frames: unit(normals(frames))
 
 
-def stand_on_wheels(trajectory: Trajectory) -> Step:
-    """Give the body the plane that best fits its wheels' contacts, and lift each wheel by what is left."""
+def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
+    """Give the body the plane that best fits its wheels' contacts, and lift each wheel by what is left.
+
+    Also return a warning if a wheel cannot touch.
+    """
     ground, wheels = Ground.of(trajectory.timed_path.inputs), trajectory.scene_samples.wheels
     (right, above), spacing = trajectory.settings.offset, min(wheel.radius for wheel in wheels) / 2
-    fitted = _along_the_way(trajectory, spacing, lambda pose: _fit(ground, wheels, pose, abs(right)))
+    hanging: list[float] = []
+
+    def fit(pose: Pose) -> Array:
+        values, touching = _fit(ground, wheels, pose, abs(right))
+        hanging.extend(pose.frames[~touching].tolist())
+        return values
+
+    fitted = _along_the_way(trajectory, spacing, fit)
 
     def step(pose: Pose) -> Pose:
         values, vertical = fitted(pose.frames), ground.up(pose.position)
@@ -83,7 +95,13 @@ def stand_on_wheels(trajectory: Trajectory) -> Step:
             else standing
         )
 
-    return step
+    if not hanging:
+        return step, ()
+    message = (
+        f"On frame {hanging[0]:.0f} a wheel cannot touch the ground, {trajectory.settings.ground}, at an edge or a "
+        "cliff. Extend the ground, or move the path."
+    )
+    return step, (Notice("off_ground", message),)
 
 
 def moved_on_wheels(before: Pose, after: Pose, wheels: Sequence[WheelRest]) -> Pose:
@@ -109,8 +127,8 @@ def _heading_on(forward: Array, vertical: Array, up: Array) -> Array:
     return unit(forward - vertical * dot(forward, up) / np.maximum(dot(vertical, up), 1e-3))
 
 
-def _fit(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float) -> Array:
-    """Return rows of the body's up vector, its rise from the pose, and each wheel's lift.
+def _fit(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float) -> tuple[Array, Array]:
+    """Return rows of the body's up vector, its rise from the pose, and each wheel's lift; and where all wheels touch.
 
     The pose lies on the ground, or `aside` metres level from there.
     """
@@ -122,27 +140,52 @@ def _fit(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float) 
     heading, up = pose.forward, unit(reject(vertical, pose.forward))
     rise = np.full(len(pose.frames), (radii[:, 0] - centres[:, 2]).mean())
     if aside:
-        rise += np.nan_to_num(
-            ground.height(ground.under(pose.position + vertical * aside).position) - ground.height(pose.position)
-        )
+        rise += np.nan_to_num(ground.height_near(pose.position, aside) - ground.height(pose.position))
+    on_path, toppled = None, np.zeros(len(rise), bool)
     for fits_left in range(FITS, -1, -1):
         body = pose._replace(
             position=pose.position + vertical * rise, forward=_heading_on(heading, vertical, up), up=up
         )
-        lift = np.array([_lift(ground, *each, up) for each in zip(_mounts(body, wheels), radii, reach, strict=True)])
+        contacts = [_contact(ground, *each, up) for each in zip(_mounts(body, wheels), radii, reach, strict=True)]
+        lift, facing = np.array(contacts).swapaxes(0, 1)
+        touching, lift = np.isfinite(lift), np.nan_to_num(lift)
+        if on_path is None:
+            on_path = np.vstack([up, rise, np.where(np.abs(lift) < radii, lift, 0.0)])
+        else:
+            # No plane fits both the top and the foot of a cliff, so there the body stays on the path.
+            toppled |= np.where(touching, facing, dot(up, on_path[:3])).mean(axis=0) < MIN_FACING
+            toppled |= np.abs(rise - on_path[3]) > reach.max()
         if not fits_left or np.abs(slopes := to_slopes @ lift).max() + np.abs(lift.mean(axis=0)).max() < 1e-5:
-            return np.vstack([up, rise, lift])
+            return np.where(toppled, on_path, np.vstack([up, rise, lift])), touching.all(axis=0) & ~toppled
         rise = rise + (lift.mean(axis=0) - middle @ slopes) / np.maximum(dot(vertical, up), 0.1)
         up = unit(up - cross(body.forward, up) * slopes[0] - body.forward * slopes[1])
     raise AssertionError("the last round returns")
 
 
-def _lift(ground: Ground, centre: Array, radius: Array, reach: Array, up: Array) -> Array:
-    """Return how far to raise a wheel for it to touch. One that hangs over an edge is left where it is."""
-    hits = ground.surface.ray_cast(centre + up * reach, -up)
-    facing = np.abs(dot(hits.normal, up))
-    lift = reach - hits.distance + radius / np.maximum(facing, 0.7)
-    return np.where(hits.distance < 3 * reach, lift, 0.0)
+def _contact(ground: Ground, centre: Array, radius: Array, reach: Array, up: Array) -> Array:
+    """Return rows of how far to raise a wheel for it to touch, and the cosine of the face's slope. Both may be NaN."""
+
+    def cast(which: Array | slice, height: Array, aside: Array | float = 0.0) -> Array:
+        hits = ground.surface.ray_cast(centre[:, which] + up[:, which] * height + aside, -up[:, which])
+        facing = np.abs(dot(hits.normal, up[:, which]))
+        lift = height - hits.distance + radius / np.maximum(facing, MIN_FACING)
+        return np.where(hits.distance < height + 2 * reach, [lift, facing], np.nan)
+
+    found = cast(slice(None), reach)
+    # What lies above the wheel's centre may be a roof.
+    if len(high := np.flatnonzero(found[0] > radius)):
+        high = high[~is_inside(ground.surface, centre[:, high], up[:, high])[0]]
+        lower = cast(high, np.zeros(1))
+        found[:, high] = np.where(np.abs(lower[0]) < found[0, high], lower, found[:, high])
+    # A wheel rolls over a narrow gap.
+    floor = np.nan_to_num(found[0], nan=-np.inf) + GAP_REACH
+    if len(low := np.flatnonzero((floor < 0) | (found[0] > radius))):
+        sides = np.array([cast(low, radius, across_gap(up[:, low]) * sign) for sign in (1, -1)])
+        # Through a gap under a roof, the roof is all that was found.
+        floor = np.where(floor[low] < 0, floor[low], -radius)
+        spanned = (sides[:, 0] > floor).all(axis=0) & (np.abs(sides[:, 0]) < radius).all(axis=0)
+        found[:, low] = np.where(spanned, sides.mean(axis=0), found[:, low])
+    return found
 
 
 def _along_the_way(

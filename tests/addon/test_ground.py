@@ -74,6 +74,44 @@ def test_it_passes_under_bridges_and_goes_to_the_top_of_a_solid(car):
     assert positions(car, [50])[0, 2] == pytest.approx(4)
 
 
+def test_a_point_inside_overlapping_solids_goes_to_the_top(car):
+    pathpace.bake(car, line(20), ground=collection(box((-5, -5, -1), (30, 5, 1)), box((-6, -6, 0.5), (31, 6, 2))))
+    assert positions(car, FRAMES)[:, 2] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("wheeled", [False, True])
+def test_a_low_roof_is_not_ground(car, wheeled):
+    ground = collection(terrain(lambda x, y: 0 * x, cuts=1), box((8, -2.5, 2.2), (14, 5, 2.5)))
+    wheels = [{"object": each} for each in four_wheels(car)] if wheeled else []
+    assert pathpace.bake(car, line(20), ground=ground, wheels=wheels, offset=(3, 0)).warnings == []
+    assert positions(car, FRAMES)[:, 2] == pytest.approx(0.5 * wheeled, abs=1e-4)
+
+
+@pytest.mark.parametrize("wheeled", [False, True])
+def test_gaps_between_planks_are_spanned(car, wheeled):
+    planks = box((-1, -2, -0.05), (-0.82, 2, 0))
+    row = planks.modifiers.new("Row", "ARRAY")
+    row.count, row.relative_offset_displace = 80, (0.2 / 0.18, 0, 0)
+    ground = collection(terrain(lambda x, y: -3, cuts=1), planks)
+    wheels = [{"object": each} for each in four_wheels(car)] if wheeled else []
+    assert pathpace.bake(car, poly([(0, 0, 1), (10, 0, 1)]), ground=ground, wheels=wheels).warnings == []
+    assert positions(car, FRAMES)[:, 2] == pytest.approx(0.5 * wheeled, abs=1e-4)
+
+
+@pytest.mark.parametrize("drop", [3, 50])
+def test_wheels_over_a_ledge_are_warned_of_and_do_not_overturn_the_body(car, drop):
+    ground = collection(terrain(lambda x, y: -drop, cuts=1), box((-5, -0.3, -1), (29, 5, 0)))
+    report = pathpace.bake(car, line(20), ground=ground, wheels=[{"object": each} for each in four_wheels(car)])
+    assert (codes(report), played(car, [50])[0, 2, 2:]) == (["off_ground"], pytest.approx([1, 0.5], abs=1e-4))
+
+
+def test_a_ground_in_edit_mode_is_read(car):
+    bpy.context.view_layer.objects.active = ground = terrain(lambda x, y: -1, cuts=1)
+    bpy.ops.object.mode_set(mode="EDIT")
+    pathpace.bake(car, line(20), ground=ground)
+    assert (positions(car, [50])[0, 2], ground.mode) == (pytest.approx(-1), "EDIT")
+
+
 def test_modifiers_and_instances_count_and_the_rider_does_not(car):
     tile = terrain(lambda x, y: 0 * x, 4, 1, "Tile")
     tile.modifiers.new("Row", "ARRAY").count = 3
