@@ -17,6 +17,7 @@ from .reading.request import BakeRequest
 from .reading.scene_samples import read_scene_samples
 from .reading.timing_inputs import read_timing_inputs
 from .scene.records import RiderRecords
+from .shared_lens import lens_notices, with_next_lens, without_later_zooms
 
 # Trying advice on a whole trajectory is slow, so it stops after this much work, counted in frames of a still scene.
 ADVICE_BUDGET = 400_000
@@ -25,6 +26,13 @@ ATTEMPT_WORK, MOVING_WORK = 1500, 40  # of each attempt whatever its length, and
 
 def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """Compute a move's poses. A refusal offers only values that have been tried."""
+    beside = without_later_zooms(request, records) if request.settings.dolly_zoom else records
+    trajectory = _planned(request, with_next_lens(request, beside, _planned))
+    notices = tuple(lens_notices(trajectory, records))
+    return replace(trajectory, notices=trajectory.notices + notices) if notices else trajectory
+
+
+def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
     problem = TimingProblem.of(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
     try:

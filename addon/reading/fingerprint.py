@@ -20,7 +20,7 @@ from ..scene import actions, structs, world
 from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node
 from ..scene.records import OwnerKeys
-from .camera import LENS
+from .camera import LENS, is_perspective
 from .paths import has_keyed_points, own_splines
 from .transforms import LOCATION, rotation_channels
 
@@ -50,6 +50,8 @@ def fingerprint(request: "BakeRequest") -> str:
     # The shutter counts only where it takes the cut before this move off the half frame.
     if request.follows_a_move and (shutter := world.shutter(request.scene)) and shutter.middle != 0.5:
         parts.append(shutter.middle)
+    if (settings.path_is_views or settings.views) and request.rider.object.type == "CAMERA":
+        parts += [] if is_perspective(request.rider) else ["takes no lens"]
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
     wheels = {each.node for each in request.inputs_of("wheel").values()}
     own_lens = Source(Node(request.rider.object.data), Aspect.PROPERTY, "lens")
@@ -90,6 +92,10 @@ def _own_lens(request: "BakeRequest") -> Iterator[Any]:
     yield channel.user_keys.tobytes() or channel.resting
     start = np.float32(request.clock.frame_start)
     yield from (part.tobytes() for move, part in channel.by_move.items() if move.first < start)
+    # The first key of a later move holds before it, unless this move keys the lens too.
+    if not request.sets_lens:
+        others = (part for move, part in channel.by_move.items() if move.first > start)
+        yield from sorted(part["co"][0].tolist() for part in others if len(part))[:1]
     for curve in indirect_curves(keys.block, ("lens",)):
         yield from _curve(curve)
 

@@ -113,6 +113,14 @@ class BakeRequest:
         """The moves' starts in 32 bits, as the keys and the panel hold them."""
         return [float(np.float32(self.scene.frame_start if each is None else each)) for each in self.starts]
 
+    @property
+    def sets_lens(self) -> bool:
+        """Whether the settings give a lens: directly, by a dolly zoom, or by views that are cameras."""
+        settings = self.settings
+        views = [*self.path_views, *(each.view for each in settings.views if each.view)]
+        given = settings.dolly_zoom or settings.gives("focal_length") or any(v.focal_length for v in settings.views)
+        return given or any(is_perspective(self.store.resolver.node(each, "view")) for each in views)
+
     @cached_property
     def path_views(self) -> list[Reference]:
         return path_views(self.settings.path, self.store.resolver) if self.settings.path_is_views else []

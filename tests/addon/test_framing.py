@@ -177,3 +177,23 @@ def test_what_cannot_be_framed_or_zoomed_is_refused(camera, car, target, refused
     camera.data.type = "ORTHO"
     with refused("not_a_camera", "screen"):
         pathpace.rebake(camera)
+
+
+def test_framing_follows_the_lens_that_another_move_leaves(camera, target):
+    rail = line(10)
+    pathpace.bake(camera, rail, name="Framed", frame_end=60, target=target, screen=(0.2, 0.3))
+    wide = pathpace.bake(camera, rail, name="Wide", frame_start=70, frame_end=90, focal_length=18)
+    assert "lens_changed" in [each.code for each in wide.warnings]
+    reports = pathpace.rebake(camera)
+    assert pixels_off(camera, target, (0.2, 0.3), [1, 30, 60]) < 0.05
+    reports = [*reports.values(), *pathpace.rebake(camera, "Wide").values()]
+    assert "lens_changed" not in [each.code for report in reports for each in report.warnings]
+
+
+def test_a_dolly_zoom_does_not_start_from_a_later_moves_lens(camera, target):
+    rail = line(10)
+    pathpace.bake(camera, rail, name="Vertigo", frame_end=60, target=target, dolly_zoom=True)
+    pathpace.bake(camera, rail, name="Wide", frame_start=70, frame_end=90, focal_length=18)
+    pathpace.rebake(camera, "Vertigo")
+    go(1)
+    assert camera.data.lens == pytest.approx(50)
