@@ -8,6 +8,7 @@ import numpy as np
 
 from ...engine.bounds import LAST_FRAME
 from ...engine.errors import Notice, PathpaceError
+from ...engine.keys.channel import RIDER_DATA
 from ...engine.results.result import BakeResult
 from ...engine.settings.kinds import Number, Time
 from ...engine.settings.retiming import at_frame_rate, retimed
@@ -17,6 +18,7 @@ from ...engine.timing.timed_path import TimedPath
 from ..baking import bake_moves
 from ..frame_rates import former_rate
 from ..planning import plan_trajectory
+from ..reading.camera import LENS, is_perspective
 from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
 from ..scene import structs, world
@@ -71,9 +73,11 @@ def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
     stores, scene = (store, *others), world.scene_of(store.rider.object)
     spans, stretch = np.array([_played_frames(each) for each in stores]), world.stretch(scene)
     first, last = math.floor(spans.min() / stretch + 1e-4), math.ceil(spans.max() / stretch - 1e-4)
+    message = f"The moves begin on frame {first}, but a scene's range cannot begin before 0. Retime them to play whole."
+    notices = [Notice("scene_range_changed", message)] if first < 0 else []
     first, last, old = max(first, 0), max(last, 0), (scene.frame_start, scene.frame_end)
     if (first, last) == old:
-        return []
+        return notices
     before = [_bound_to_scene(each) for each in stores]
     with ExitStack() as undo:
         # Each end pushes the other along, so the end is put out of the way first.
@@ -85,7 +89,7 @@ def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
         undo.pop_all()
     ours = [each.rider for each in stores]
     strangers = (MoveStore.of(each) for each in riders(scene.objects) if each not in ours)
-    return [
+    return notices + [
         Notice(
             "scene_range_changed",
             f"{each.rider} has a move that starts or ends with the scene, so its next bake will follow the new range. "
@@ -155,6 +159,10 @@ def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
         if role not in ("wheel", "camera") and any(is_animated(*each) for one in moving for each in one.animated()):
             whose = "What carries the rider" if role == "rider" else f"The {role} {node}"
             yield _inexact(f"{whose} is animated. Shift and scale that animation too, and bake again")
+    if is_perspective(request.rider) and not request.sets_lens:
+        lens = RiderRecords(request.store).of(RIDER_DATA).keys.channel(LENS).user_keys
+        if len(lens) and np.ptp(lens["co"][:, 1]) > 0:
+            yield _inexact("The camera's focal length has keys of its own. Shift and scale those too, and bake again")
     for name in ("suspension", "footsteps"):
         if getattr(request.settings, name) and scale != 1:
             yield _inexact(f"The pace of its {name} follows the real speed, and is not scaled with the rest")

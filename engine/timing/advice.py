@@ -190,6 +190,22 @@ def stop_at(distance: float) -> Remedy:
     return remedy
 
 
+def rounded_corners(problem: TimingProblem, works: Works) -> str:
+    """Suggest a corner_radius at which the move's mean speed, or a few times that, keeps `max_cornering`."""
+    settings = problem.settings
+    if settings.corner_radius or not settings.max_cornering or not has_effect("corner_radius", settings):
+        return ""
+    try:
+        speed = settings.speed or problem.route.length / problem.time_allowed()
+    except PathpaceError:
+        return ""
+    for factor in (1, 1.5, 2.5, 4):
+        radius = rounded_up(factor * speed**2 / settings.max_cornering)
+        if works(replace(settings, corner_radius=radius)):
+            return f"a corner_radius of {with_unit('corner_radius', radius)}"
+    return ""
+
+
 def _with_waypoint(settings: Settings, index: int, **changes: Any) -> Settings:
     waypoints = list(settings.waypoints)
     waypoints[index] = replace(waypoints[index], **changes)

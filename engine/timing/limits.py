@@ -17,6 +17,7 @@ from .advice import (
     lower_speed,
     no_limits,
     other_frame,
+    rounded_corners,
     stop_at,
     with_unit,
 )
@@ -163,6 +164,7 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
             remedies = [
                 change('the profile "fastest"', profile="fastest"),
                 stop_at(corner),
+                rounded_corners,
                 no_limits("max_cornering"),
             ]
             fault = f"the corner at {route.describe(corner)} breaks any max_cornering"

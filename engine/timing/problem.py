@@ -38,7 +38,9 @@ class TimingProblem:
         return cls(inputs, route, Bends(path, settings.corner_angle), settings, ceilings, views)
 
     def with_settings(self, settings: Settings) -> "TimingProblem":
-        """Return the problem with other settings, which must give the same route."""
+        """Return the problem with other settings. Of those that shape the route, only `corner_radius` may differ."""
+        if settings.corner_radius != self.settings.corner_radius:
+            return self.of(self.inputs, settings, self.ceilings)
         return replace(self, settings=settings, views=self.views and replace(self.views, settings=settings))
 
     @property

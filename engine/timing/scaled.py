@@ -26,19 +26,27 @@ def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> 
     if abs(spare) <= 1e-6 * needed:
         return TimingSolution(Timing.of_speed(shape.covering(distance, needed + spare)))
     if spare > 0:
-        message = (
-            f"At {top_speed:.4g} m/s the move reaches its end on frame {problem.frame(needed):.6g}, before frame_end, "
-            f"{settings.frame_end:.7g}, and rests there."
-        )
-        return TimingSolution(
-            Timing.of_speed(shape.covering(distance, needed)), notices=(Notice("ends_early", message),)
-        )
+        notice = ends_early(problem, needed, f"At {top_speed:.4g} m/s")
+        return TimingSolution(Timing.of_speed(shape.covering(distance, needed)), notices=(notice,))
     timing = Timing.of_speed(shape.over(needed + spare).scaled(top_speed))
+    if settings.duration is None:
+        given, enough = f"by frame {settings.frame_end:.7g}", f"by frame {math.ceil(problem.frame(needed))}"
+    else:
+        given, enough = f"in its duration, {settings.duration:.7g} s", f"in {rounded_up(needed, 4):g} s"
     message = (
-        f"At {top_speed:.4g} m/s the move stops short: it covers {timing.end:.5g} m of {distance:.5g} m by frame "
-        f"{settings.frame_end:.7g}. It would reach the end by frame {math.ceil(problem.frame(needed))}."
+        f"At {top_speed:.4g} m/s the move stops short: it covers {timing.end:.5g} m of {distance:.5g} m {given}. "
+        f"It would reach the end {enough}."
     )
     return TimingSolution(timing, notices=(Notice("stops_short", message),))
+
+
+def ends_early(problem: TimingProblem, seconds: float, pace: str) -> Notice:
+    settings = problem.settings
+    if settings.duration is None:
+        when = f"on frame {problem.frame(seconds):.6g}, before frame_end, {settings.frame_end:.7g}"
+    else:
+        when = f"after {seconds:.4g} s of its duration, {settings.duration:.7g} s"
+    return Notice("ends_early", f"{pace} the move reaches its end {when}, and rests there.")
 
 
 def _acceleration(problem: TimingProblem) -> tuple[Shape, float | None]:

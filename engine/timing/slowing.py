@@ -19,6 +19,7 @@ from .itinerary import Stop, waypoint_name
 from .jerk_limited import JerkLimited
 from .limits import LimitBroken, limits_text
 from .problem import TimingProblem, TimingSolution
+from .scaled import ends_early
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from .timing import Timing, highest
 
@@ -40,6 +41,8 @@ def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
         _check_accelerations(problem, timing, arrivals)
     # The profile's own warnings of when it ends no longer hold.
     notices = tuple(each for each in profile.notices if each.code != "ends_early")
+    if len(notices) < len(profile.notices) and timing.duration < problem.time_allowed() * (1 - 1e-4):
+        notices += (ends_early(problem, timing.duration, "Within its limits"),)
     return TimingSolution(timing, arrivals, notices, rides_limits=True)
 
 

@@ -93,3 +93,29 @@ def test_a_fractional_point_stays_when_a_distant_one_is_moved(car):
         ring.data.splines[0].points[1].co.y = y
         pathpace.bake(car, ring, aim="none", waypoints=[{"at": "point 3.5", "frame": 200}])
         assert scenes.positions(car, [200])[0] == pytest.approx([0, 2, 0], abs=1e-5)
+
+
+def messages(report, code):
+    return [str(each) for each in report.warnings if each.code == code]
+
+
+def test_warnings_speak_of_the_duration_that_was_given(car):
+    rail = scenes.line(10)
+    assert "after 2 s of its duration, 3 s" in messages(pathpace.bake(car, rail, speed=5, duration=3), "ends_early")[0]
+    assert "the end in 2 s" in messages(pathpace.bake(car, rail, speed=5, duration=1), "stops_short")[0]
+
+
+def test_a_move_that_slows_and_still_ends_early_says_so(car):
+    report = pathpace.bake(car, scenes.line(10), speed=5, duration=8, max_speed=2, slow_for_limits=True)
+    assert "of its duration, 8 s" in messages(report, "ends_early")[0]
+
+
+def test_retiming_warns_of_lens_keys_that_stay_behind(camera):
+    pathpace.bake(camera, scenes.line(10))
+    scenes.key(camera.data, "lens", {1: 20, 250: 80})
+    assert messages(*pathpace.retime(camera, shift=40).values(), "retime_inexact")
+
+
+def test_a_range_that_cannot_hold_the_move_warns(car):
+    report = pathpace.bake(car, scenes.line(10), frame_start=-20, frame_end=30, scene_range=True)
+    assert "frame -20" in messages(report, "scene_range_changed")[0]

@@ -213,3 +213,13 @@ def test_a_paths_own_motion_is_not_blamed_on_the_offset(camera):
     rail = circle(10)
     key(rail, "location", {1: (0, 0, 0), 200: (300, 0, 0)})
     assert warned(pathpace.bake(camera, rail, speed=10, offset=(1, 1))) == {}
+
+
+def test_the_corner_radius_that_a_refusal_offers_works(car):
+    rail = scenes.poly([(0, 0, 0), (10, 0, 0), (10, 10, 0)])
+    with pytest.raises(pathpace.PathpaceError, match="a corner_radius of 2 m"):  # speed squared over the limit
+        pathpace.bake(car, rail, speed=2, max_cornering=2)
+    assert pathpace.bake(car, rail, speed=2, max_cornering=2, corner_radius=2).peak_cornering <= 2
+    with pytest.raises(pathpace.PathpaceError) as refusal:
+        pathpace.bake(car, rail, speed=20, max_cornering=2)
+    assert "corner_radius" not in str(refusal.value)

@@ -76,4 +76,6 @@ def test_every_offer_works(kind):
             travel(path, **given)
         fault, offers = str(caught.value).removesuffix(" would do.").split("; ")
         for offer in offers.split(" or "):
-            assert travel(path, **applied(offer, fault, given)).timing.end == pytest.approx(path.length), offer
+            timed = travel(path, **applied(offer, fault, given))
+        length = timed.route.path.length if "corner_radius" in offer else path.length  # rounding shortens the way
+        assert timed.timing.end == pytest.approx(length), offer
