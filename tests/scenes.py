@@ -160,6 +160,14 @@ def rig(bones, name="Rig"):
     return thing
 
 
+def select(*things):
+    """The last is active."""
+    bpy.context.view_layer.update()
+    for thing in bpy.context.view_layer.objects:
+        thing.select_set(thing in things)
+    bpy.context.view_layer.objects.active = things[-1]
+
+
 def fcurves(owner):
     animation = owner.animation_data
     if animation is None or animation.action is None:

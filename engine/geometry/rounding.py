@@ -118,7 +118,7 @@ def round_corners(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
 def _in_order(path: Path, low: Array, high: Array, halves: Array, slack: float) -> tuple[Array, Array, Array]:
     """Sort halves of fillets by their spans of distance. One that lies across a closed path's seam is cut there."""
     for index in np.flatnonzero((low < -slack) | (high > path.length + slack)):
-        start, end = low[index] % path.length, high[index] % path.length
+        start, end = low.item(index) % path.length, high.item(index) % path.length
         cuts = np.array([0, (path.length - start) / (high[index] - low[index]), 1])
         parts = Piecewise(_UNIT, halves[..., index, None]).cut(cuts).controls
         low, high = np.append(np.delete(low, index), [start, 0]), np.append(np.delete(high, index), [path.length, end])

@@ -15,6 +15,13 @@ def scene():
 
 
 @pytest.fixture
+def registered(scene):
+    pathpace.register()
+    yield
+    pathpace.unregister()
+
+
+@pytest.fixture
 def camera():
     return scenes.camera()
 

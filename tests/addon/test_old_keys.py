@@ -6,25 +6,13 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from scenes import fcurve, fcurves, key, keys_of, line, link, positions
+from scenes import fcurve, fcurves, key, keys_of, line, link, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live, status
 
-
-@pytest.fixture(autouse=True)
-def registered(scene):
-    pathpace.register()
-    yield
-    pathpace.unregister()
-
-
-def select(*things):
-    bpy.context.view_layer.update()
-    for thing in bpy.context.view_layer.objects:
-        thing.select_set(thing in things)
-    bpy.context.view_layer.objects.active = things[-1]
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def shown(rider, index=0):

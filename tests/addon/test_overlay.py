@@ -21,12 +21,7 @@ from pathpace.addon.ui.overlay.framing import point_in_picture
 from pathpace.addon.ui.overlay.shown import framed_move, shown_move
 from pathpace.engine.results.preview import Preview
 
-
-@pytest.fixture(autouse=True)
-def registered(scene):
-    pathpace.register()
-    yield
-    pathpace.unregister()
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def shown(rider):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scenes
 from oracle import Chain
-from scenes import fcurve, key, keys_of, line, link, played, positions
+from scenes import fcurve, key, keys_of, line, link, played, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
@@ -23,19 +23,7 @@ PRESETS = sorted((Path(live.__file__).parent / "presets" / "pathpace").glob("*.p
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.fixture(autouse=True)
-def registered(scene):
-    pathpace.register()
-    yield
-    pathpace.unregister()
-
-
-def select(*things):
-    """The last is active."""
-    bpy.context.view_layer.update()
-    for thing in bpy.context.view_layer.objects:
-        thing.select_set(thing in things)
-    bpy.context.view_layer.objects.active = things[-1]
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def baked(rider, path):

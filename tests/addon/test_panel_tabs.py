@@ -5,7 +5,7 @@ from pathlib import Path
 import bpy
 import pytest
 import scenes
-from scenes import line, link, positions
+from scenes import line, link, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
@@ -13,19 +13,7 @@ from pathpace.addon.ui import live, sections, selection, status, tabs
 from pathpace.addon.ui.wording import in_panel_words
 from pathpace.engine.settings import SETTINGS, kinds
 
-
-@pytest.fixture(autouse=True)
-def registered(scene):
-    pathpace.register()
-    yield
-    pathpace.unregister()
-
-
-def select(*things):
-    bpy.context.view_layer.update()
-    for thing in bpy.context.view_layer.objects:
-        thing.select_set(thing in things)
-    bpy.context.view_layer.objects.active = things[-1]
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def shown(rider, path=None, **settings):

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from scenes import keys_of, line, link, played, positions
+from scenes import keys_of, line, link, played, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
@@ -18,18 +18,8 @@ WALK = Path(live.__file__).parent / "presets" / "pathpace" / "Walk.py"
 
 
 @pytest.fixture(autouse=True)
-def registered(scene):
+def short_scene(scene, registered):
     scene.frame_end = 25
-    pathpace.register()
-    yield
-    pathpace.unregister()
-
-
-def select(*things):
-    bpy.context.view_layer.update()
-    for thing in bpy.context.view_layer.objects:
-        thing.select_set(thing in things)
-    bpy.context.view_layer.objects.active = things[-1]
 
 
 def shown(rider, path, **settings):

@@ -12,12 +12,7 @@ import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live, status
 
-
-@pytest.fixture(autouse=True)
-def registered(scene):
-    pathpace.register()
-    yield
-    pathpace.unregister()
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def out_of_date(rider):

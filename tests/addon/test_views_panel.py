@@ -19,11 +19,7 @@ BEND = [(0, 0, 1), (4, 3, 2), (5, 3, 2), (12, -6, 1)]
 THERE_AND_BACK = [(0, 0, 1), (6, 0, 1), (2, 0, 1), (2, 5, 1)]
 
 
-@pytest.fixture(autouse=True)
-def registered(scene):
-    pathpace.register()
-    yield
-    pathpace.unregister()
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def select(thing):

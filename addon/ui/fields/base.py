@@ -1,0 +1,74 @@
+"""What the fields of all kinds share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bpy import props
+
+from ....engine.settings import kinds, units
+from ...scene.nodes import ObjectResolver
+from ...scene.storage import OVERRIDABLE
+from ...scene.world import as_typed
+from .. import callbacks
+
+UNITS: dict[units.Dimension, dict[str, Any]] = {
+    units.LENGTH: {"unit": "LENGTH", "precision": 3},
+    units.SPEED: {"unit": "VELOCITY"},
+    units.ACCELERATION: {"unit": "ACCELERATION"},
+    units.TIME: {"unit": "TIME_ABSOLUTE"},
+    units.ANGLE: {"subtype": "ANGLE", "step": 100},
+    units.ANGULAR_SPEED: {"subtype": "ANGLE", "step": 100, "precision": 1},
+    units.JERK: {"unit": "ACCELERATION"},
+    units.FRAME: {"step": 100, "precision": 1},
+    units.FOCAL_LENGTH: {"unit": "CAMERA", "step": 100, "precision": 1},
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """A setting shown as Blender properties. This base class handles flags and text."""
+
+    name: str
+    declared: kinds.Declaration
+
+    @property
+    def kind(self) -> Any:
+        return self.declared.kind
+
+    def properties(self) -> dict[str, Any]:
+        make = props.BoolProperty if isinstance(self.kind, kinds.Flag) else props.StringProperty
+        return {self.name: self.prop(make)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        """Set the properties from a parsed value."""
+        setattr(group, self.name, value or type(getattr(group, self.name))())
+
+    def read(self, group: Any, scale: float) -> Any:
+        """Return the value as a script would pass it, or None for the default."""
+        return getattr(group, self.name) or None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        layout.prop(group, self.name)
+
+    def prop(self, make: Any, **options: Any) -> Any:
+        common = {"name": self.declared.label, "description": self.declared.help, "update": callbacks.changed}
+        return make(**common | {"options": set(), "override": OVERRIDABLE} | options)
+
+
+def labelled_row(layout: Any, text: str) -> Any:
+    """Return a row for widgets, beside a label that lines up with the labels of properties."""
+    split = layout.split(factor=0.4)
+    split.use_property_split = False
+    label = split.row()
+    label.alignment = "RIGHT"
+    label.label(text=text)
+    return split.row(align=True)
+
+
+def list_property(group: type, declared: kinds.Declaration) -> Any:
+    override = OVERRIDABLE | {"USE_INSERTION"}
+    return props.CollectionProperty(type=group, name=declared.label, description=declared.help, override=override)
+
+
+def tidy(value: float, scale: float) -> float:
+    return float(f"{as_typed(value) * scale:.9g}") if value else 0.0

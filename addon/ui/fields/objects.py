@@ -1,0 +1,209 @@
+"""Fields for objects, collections, views and places."""
+
+from typing import Any
+
+from bpy import props
+from bpy.types import Collection, Object, PropertyGroup
+
+from ....engine.settings import Reference, View, kinds, units
+from ....engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
+from ...reading.paths import PATH_TYPES
+from ...reading.views import VIEW_TYPES
+from ...scene.nodes import ObjectResolver
+from ...scene.world import as_typed
+from .. import callbacks
+from .base import UNITS, Field, labelled_row, list_property, tidy
+
+# These numbers are stored in .blend files.
+PLACE_KINDS = [
+    ("NONE", "Not Set", "No place is set", 0),
+    ("SHARE", "Percent", "A percentage of the path's length", 1),
+    ("DISTANCE", "Distance", "A distance from the path's start", 2),
+    ("POINT", "Point", "A control point, counted from 0", 3),
+    ("OBJECT", "Object", "The position on the path that is nearest to an object", 4),
+]
+WAYPOINT_PLACE = ("WAYPOINT", "Waypoint", "The arrival at the waypoint that has this label", 5)
+PATH_KINDS = [
+    ("OBJECT", "Curve", "Travel along a curve", 0),
+    ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
+    ("COLLECTION", "Collection", "Pass through the cameras and empties of a collection, in name order", 2),
+]
+OBJECTS_KINDS = [
+    ("OBJECT", "Object", "Use the faces of one object", "OBJECT_DATA", 0),
+    ("COLLECTION", "Collection", "Use the faces of all the objects in a collection", "OUTLINER_COLLECTION", 1),
+]
+
+
+class ObjectField(Field):
+    def properties(self) -> dict[str, Any]:
+        pointer = self.prop(props.PointerProperty, type=Object)
+        if types := {"path": PATH_TYPES, "view": VIEW_TYPES}.get(self.kind.role):
+            pointer = self.prop(props.PointerProperty, type=Object, poll=callbacks.only_paths(types))
+        return {self.name: pointer, f"{self.name}_bone": self.prop(props.StringProperty, name="Bone")}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        setattr(group, self.name, value and resolver.objects.get(value.object))
+        setattr(group, f"{self.name}_bone", (value and value.bone) or "")
+
+    def read(self, group: Any, scale: float) -> Any:
+        obj, bone = getattr(group, self.name), getattr(group, f"{self.name}_bone")
+        return {"object": obj, "bone": bone} if bone and obj and obj.type == "ARMATURE" else obj
+
+    def draw(self, layout: Any, group: Any) -> None:
+        layout.prop(group, self.name)
+        self.draw_bone(layout, group)
+
+    def draw_bone(self, layout: Any, group: Any) -> None:
+        if (obj := getattr(group, self.name)) and obj.type == "ARMATURE":
+            layout.prop_search(group, f"{self.name}_bone", obj.data, "bones")
+
+
+class ObjectsField(ObjectField):
+    """An object or a collection."""
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=OBJECTS_KINDS),
+            f"{self.name}_collection": self.prop(props.PointerProperty, type=Collection),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
+        collection = value.collection if isinstance(value, CollectionReference) else ""
+        setattr(group, f"{self.name}_kind", "COLLECTION" if collection else "OBJECT")
+        setattr(group, f"{self.name}_collection", resolver.collections.get(collection))
+
+    def read(self, group: Any, scale: float) -> Any:
+        return getattr(group, self._pointer(group))
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = labelled_row(layout, self.declared.label)
+        row.prop(group, self._pointer(group), text="")
+        row.prop(group, f"{self.name}_kind", text="", icon_only=True)
+
+    def _pointer(self, group: Any) -> str:
+        return self.name if getattr(group, f"{self.name}_kind") == "OBJECT" else f"{self.name}_collection"
+
+
+class PathField(ObjectField):
+    """A curve, a list of views, or a collection of them."""
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS, update=callbacks.path_kind_changed),
+            "path_collection": self.prop(props.PointerProperty, type=Collection, name="Collection"),
+            "path_views": list_property(PathpacePathView, self.declared),
+            "path_views_index": self.prop(props.IntProperty, min=0, name="View"),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
+        views = value if isinstance(value, tuple) else ()
+        collection = value.collection if isinstance(value, CollectionReference) else ""
+        group.path_kind = "VIEWS" if views else "COLLECTION" if collection else "OBJECT"
+        group.path_collection = resolver.collections.get(collection)
+        group.path_views.clear()
+        for reference in views:
+            VIEW_FIELD.fill(group.path_views.add(), reference, scale, resolver)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if group.path_kind == "VIEWS":
+            # A row whose object is gone stays in the list, as None.
+            return [VIEW_FIELD.read(each, scale) for each in group.path_views] or None
+        return group.path_collection if group.path_kind == "COLLECTION" else super().read(group, scale)
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = layout.row()
+        row.use_property_split = False
+        row.prop(group, "path_kind", expand=True)
+        layout.separator()
+        if group.path_kind == "OBJECT":
+            super().draw(layout, group)
+        elif group.path_kind == "COLLECTION":
+            layout.prop(group, "path_collection")
+
+
+class PlaceField(ObjectField):
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=PLACE_KINDS),
+            f"{self.name}_share": self.prop(
+                props.FloatProperty,
+                subtype="PERCENTAGE",
+                min=0,
+                max=100,
+                precision=1,
+                default=100 * (self.name == "end"),
+            ),
+            f"{self.name}_distance": self.prop(props.FloatProperty, min=0, **UNITS[units.LENGTH]),
+            f"{self.name}_point": self.prop(props.IntProperty, min=0),
+            f"{self.name}_onward": self.prop(
+                props.FloatProperty,
+                description="How far on towards the next point",
+                subtype="PERCENTAGE",
+                min=0,
+                max=100,
+            ),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
+        kind, number = "OBJECT" if value else "NONE", None
+        match value:
+            case Fraction(fraction):
+                kind, number = "SHARE", fraction * 100
+            case Distance(metres):
+                kind, number = "DISTANCE", metres / scale
+            case Point(index):
+                kind, number = "POINT", int(index)
+                setattr(group, f"{self.name}_onward", index % 1 * 100)
+        setattr(group, f"{self.name}_kind", kind)
+        if number is not None:
+            setattr(group, f"{self.name}_{kind.lower()}", number)
+
+    def read(self, group: Any, scale: float) -> Any:
+        kind = getattr(group, f"{self.name}_kind")
+        if kind in ("NONE", "OBJECT"):
+            return super().read(group, scale) if kind == "OBJECT" else None
+        number = getattr(group, f"{self.name}_{kind.lower()}")
+        if kind == "POINT":
+            return str(Point(round(number + as_typed(getattr(group, f"{self.name}_onward")) / 100, 9)))
+        return f"{as_typed(number):.7g}%" if kind == "SHARE" else tidy(number, scale)
+
+    def draw(self, layout: Any, group: Any) -> None:
+        kind, column = getattr(group, f"{self.name}_kind"), layout.column(align=True)
+        column.prop(group, f"{self.name}_kind")
+        if kind == "POINT":
+            row = labelled_row(column, "")
+            row.prop(group, f"{self.name}_point", text="")
+            row.prop(group, f"{self.name}_onward", text="+")
+        elif kind != "NONE":
+            column.prop(group, self.name if kind == "OBJECT" else f"{self.name}_{kind.lower()}", text=" ")
+        if kind == "OBJECT":
+            self.draw_bone(column, group)
+
+
+class PlaceOrWaypointField(PlaceField):
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=[*PLACE_KINDS, WAYPOINT_PLACE]),
+            f"{self.name}_waypoint": self.prop(props.StringProperty, search=callbacks.waypoint_labels),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value, scale, resolver)
+        if isinstance(value, WaypointLabel):
+            setattr(group, f"{self.name}_kind", "WAYPOINT")
+            setattr(group, f"{self.name}_waypoint", value.label)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if getattr(group, f"{self.name}_kind") == "WAYPOINT":
+            return {"waypoint": getattr(group, f"{self.name}_waypoint")}
+        return super().read(group, scale)
+
+
+VIEW_FIELD = ObjectField("view", kinds.declarations(View)["view"])
+
+
+class PathpacePathView(PropertyGroup):
+    __annotations__ = VIEW_FIELD.properties()

@@ -1,0 +1,286 @@
+"""Fields for numbers, times and frames."""
+
+import math
+from typing import Any
+
+from bpy import props
+from bpy.types import NodeTree
+
+from ....engine.settings import kinds, units
+from ....engine.settings.rules import ALL_LIMITS
+from ....engine.settings.times import FrameCount, Marker, Timecode
+from ...scene.nodes import ObjectResolver
+from .. import callbacks, speed_widget
+from .base import UNITS, Field, labelled_row, tidy
+
+UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s", units.FREQUENCY: "Hz"}  # Blender lacks these units
+# Numbers that have no default start from these, if the move uses no value.
+FIRST_VALUES = {units.FOCAL_LENGTH: 50.0, units.ANGULAR_SPEED: math.radians(30)}
+SCALED = (units.LENGTH, units.SPEED, units.ACCELERATION, units.JERK)
+# These numbers are stored in .blend files.
+FRAME_FORMS = [
+    ("FRAME", "Frame", "A frame's number", "KEYFRAME", 0),
+    ("SECONDS", "Seconds", "The time from the move's start, which holds at any frame rate", "TIME", 1),
+    ("MARKER", "Marker", "A marker in the timeline, wherever it is moved", "MARKER_HLT", 2),
+    ("TIMECODE", "Timecode", "A timecode, such as 00:00:04:12", "PREVIEW_RANGE", 3),
+]
+IN_SECONDS = {"frame_end": "duration", "frame": "time"}  # the setting that may stand in for each frame
+
+
+class NumberField(Field):
+    """A numeric setting. If it has no default, a checkbox says whether it is set."""
+
+    @property
+    def optional(self) -> bool:
+        return self.declared.default is None
+
+    def properties(self) -> dict[str, Any]:
+        kind = self.kind
+        update = {"update": callbacks.ease_changed(self.name)} if self.name in ("ease_in", "ease_out") else {}
+        if isinstance(kind, kinds.Integer):
+            declared = self.prop(
+                props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum)
+            )
+        else:
+            minimum, default = 1e-6 if kind.positive else kind.minimum, self.declared.default
+            if default is None:
+                default = FIRST_VALUES.get(kind.dimension, float(kind.minimum >= 0 or kind.positive))
+            options = UNITS.get(kind.dimension, {}) | update
+            declared = self.prop(props.FloatProperty, min=minimum, max=kind.maximum, default=default, **options)
+        checkbox = {f"use_{self.name}": self.prop(props.BoolProperty, **update)} if self.optional else {}
+        return {self.name: declared} | checkbox
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        self.tick(group, value is not None)
+        if value is not None:
+            setattr(group, self.name, value / scale if self.kind.dimension in SCALED else value)
+
+    def is_given(self, group: Any) -> bool:
+        return not self.optional or getattr(group, f"use_{self.name}")
+
+    def tick(self, group: Any, is_given: bool) -> None:
+        if self.optional:
+            setattr(group, f"use_{self.name}", is_given)
+
+    def suggest(self, group: Any, value: float, scale: float) -> bool:
+        """Put a value in the field, unless it is ticked. Return whether it holds that value now."""
+        if self.is_given(group):
+            return False
+        value = value / scale if self.kind.dimension in SCALED else value
+        if not math.isclose(getattr(group, self.name), value, rel_tol=2e-7, abs_tol=1e-6):  # each write is an update
+            setattr(group, self.name, value)
+        return True
+
+    def read(self, group: Any, scale: float) -> Any:
+        if not self.is_given(group):
+            return None
+        value = getattr(group, self.name)
+        if not isinstance(self.kind, kinds.Integer):
+            value = tidy(value, scale if self.kind.dimension in SCALED else 1)
+        return None if not self.optional and math.isclose(value, self.declared.default, rel_tol=1e-6) else value
+
+    def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
+        """Draw the number. One that is not ticked is greyed, and is shown only if it `is_known` to be what is used."""
+        if not self.optional and self.kind.dimension not in UNIT_LABELS:
+            return super().draw(layout, group)
+        row = labelled_row(layout, self.declared.label)
+        if self.optional:
+            row.prop(group, f"use_{self.name}", text="")
+        value = row.row(align=True)
+        value.enabled = not self.optional or getattr(group, f"use_{self.name}")
+        if value.enabled or is_known:
+            self.draw_value(value, group)
+        else:
+            value.label(text="No limit" if self.name in ALL_LIMITS else "Automatic")
+        self.draw_choice(row, group)
+
+    def draw_choice(self, layout: Any, group: Any) -> None:
+        """Draw the choice of how the number is given, if there is one."""
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        layout.prop(group, self.name, text=UNIT_LABELS.get(self.kind.dimension, ""))
+
+
+class TimeField(NumberField):
+    """Seconds. A time that a script gave in frames stays in frames."""
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {
+            f"{self.name}_in_frames": self.prop(props.BoolProperty),
+            f"{self.name}_frames": self.prop(props.FloatProperty, **UNITS[units.FRAME]),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        setattr(group, f"{self.name}_in_frames", isinstance(value, FrameCount))
+        if isinstance(value, FrameCount):
+            setattr(group, f"{self.name}_frames", value.frames)
+            value = getattr(group, self.name)
+        super().fill(group, value, scale, resolver)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if self.is_given(group) and getattr(group, f"{self.name}_in_frames"):
+            return str(FrameCount(tidy(getattr(group, f"{self.name}_frames"), 1)))
+        return super().read(group, scale)
+
+    def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
+        if self.optional or not getattr(group, f"{self.name}_in_frames"):
+            return super().draw(layout, group, is_known)
+        self.draw_value(labelled_row(layout, self.declared.label), group)
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        if self.is_given(group) and getattr(group, f"{self.name}_in_frames"):
+            layout.prop(group, f"{self.name}_frames", text="Frames")
+        else:
+            super().draw_value(layout, group)
+
+
+class SecondsField(TimeField):
+    """The seconds that stand in for a frame. They share its checkbox and its row."""
+
+    @property
+    def frame(self) -> str:
+        return next(frame for frame, seconds in IN_SECONDS.items() if seconds == self.name)
+
+    def is_given(self, group: Any) -> bool:
+        return getattr(group, f"use_{self.frame}") and getattr(group, f"{self.frame}_as") == "SECONDS"
+
+    def properties(self) -> dict[str, Any]:
+        return {name: each for name, each in super().properties().items() if name != f"use_{self.name}"}
+
+    def tick(self, group: Any, is_given: bool) -> None:
+        if is_given:
+            setattr(group, f"{self.frame}_as", "SECONDS")
+            setattr(group, f"use_{self.frame}", True)
+
+
+class FrameField(NumberField):
+    """A frame, given as a number, in seconds from the move's start, as a marker or as a timecode."""
+
+    def properties(self) -> dict[str, Any]:
+        forms = [each for each in FRAME_FORMS if each[0] != "SECONDS" or self.name in IN_SECONDS]
+        return super().properties() | {
+            f"{self.name}_as": self.prop(props.EnumProperty, items=forms, update=callbacks.ticks(self.name)),
+            f"{self.name}_marker": self.prop(
+                props.StringProperty, search=callbacks.marker_names, update=callbacks.marker_chosen(self.name)
+            ),
+            f"{self.name}_timecode": self.prop(props.StringProperty),
+        }
+
+    def form(self, group: Any) -> str:
+        """Return how the frame is given. Until a marker or a timecode is entered, the number stays in use."""
+        form = getattr(group, f"{self.name}_as")
+        return "FRAME" if form in ("MARKER", "TIMECODE") and not getattr(group, f"{self.name}_{form.lower()}") else form
+
+    def is_given(self, group: Any) -> bool:
+        return super().is_given(group) and self.form(group) == "FRAME"
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        form = "MARKER" if isinstance(value, Marker) else "TIMECODE" if isinstance(value, Timecode) else "FRAME"
+        setattr(group, f"{self.name}_as", form)
+        if form == "FRAME":
+            return super().fill(group, value, scale, resolver)
+        setattr(group, f"{self.name}_{form.lower()}", value.name if isinstance(value, Marker) else str(value))
+        self.tick(group, True)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if not getattr(group, f"use_{self.name}") or (form := self.form(group)) in ("FRAME", "SECONDS"):
+            return super().read(group, scale)
+        text = getattr(group, f"{self.name}_{form.lower()}")
+        return {"marker": text} if form == "MARKER" else text
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        form = getattr(group, f"{self.name}_as") if getattr(group, f"use_{self.name}") else "FRAME"
+        if form == "SECONDS":
+            seconds = IN_SECONDS[self.name]
+            in_frames = getattr(group, f"{seconds}_in_frames")
+            layout.prop(group, f"{seconds}_frames" if in_frames else seconds, text="Frames" if in_frames else "")
+        else:
+            layout.prop(group, self.name if form == "FRAME" else f"{self.name}_{form.lower()}", text="")
+
+    def draw_choice(self, layout: Any, group: Any) -> None:
+        layout.prop(group, f"{self.name}_as", text="", icon_only=True)
+
+
+class NumbersField(Field):
+    """A position in the picture, or a rotation. A checkbox says whether it is set."""
+
+    def properties(self) -> dict[str, Any]:
+        each, count = self.kind.each, self.kind.count
+        options = {"subtype": "EULER"} if each.dimension is units.ANGLE else {"subtype": "XYZ", "step": 1}
+        middle = [(each.minimum + each.maximum) / 2] * count
+        numbers = self.prop(
+            props.FloatVectorProperty,
+            size=count,
+            min=each.minimum,
+            max=each.maximum,
+            default=middle,
+            precision=3,
+            **options,
+        )
+        return {self.name: numbers, f"use_{self.name}": self.prop(props.BoolProperty)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        setattr(group, f"use_{self.name}", value is not None)
+        if value is not None:
+            setattr(group, self.name, value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return [tidy(each, 1) for each in getattr(group, self.name)] if getattr(group, f"use_{self.name}") else None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        layout.row(heading=self.declared.label).prop(group, f"use_{self.name}", text="")
+        if getattr(group, f"use_{self.name}"):
+            layout.prop(group, self.name, text=" ")
+
+
+class SplineField(Field):
+    def properties(self) -> dict[str, Any]:
+        joins = self.prop(props.BoolProperty, name="All", description="Join all the splines that touch into one path")
+        return {self.name: self.prop(props.IntProperty, min=0), "all_splines": joins}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        group.all_splines, group.spline = value == "all", 0 if value == "all" else min(value, 2**31 - 1)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return "all" if group.all_splines else group.spline or None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = labelled_row(layout, self.declared.label)
+        number = row.row(align=True)
+        number.active = not group.all_splines
+        number.prop(group, self.name, text="")
+        row.prop(group, "all_splines", toggle=True)
+
+
+class SpeedCurveField(Field):
+    def properties(self) -> dict[str, Any]:
+        return {self.name: self.prop(props.PointerProperty, type=NodeTree)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        if value is not None:
+            speed_widget.fill(group, value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return speed_widget.read(group)
+
+    def draw(self, layout: Any, group: Any) -> None:
+        speed_widget.draw(layout, group)
+
+
+class OffsetField(Field):
+    SIDES = (("offset_right", "Offset Right"), ("offset_up", "Up"))
+
+    def properties(self) -> dict[str, Any]:
+        return {name: self.prop(props.FloatProperty, name=label, **UNITS[units.LENGTH]) for name, label in self.SIDES}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        group.offset_right, group.offset_up = (each / scale for each in value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        values = [tidy(getattr(group, name), scale) for name, _ in self.SIDES]
+        return values if any(values) else None
+
+    def draw(self, layout: Any, group: Any) -> None:
+        column = layout.column(align=True)
+        for name, _ in self.SIDES:
+            column.prop(group, name)
