@@ -1,6 +1,7 @@
 """Cues: the frames on which looks and waypoints give a value, and the easing from each to the next."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,11 +40,12 @@ class Cues(NamedTuple):
         """Yield two cues, the indices of the frames that lie between them, and how far each has eased to the second."""
         span = self.frames.searchsorted(frames, "right")
         order, counts = span.argsort(kind="stable"), np.bincount(span)
-        ends = counts.cumsum()
-        for index in counts.nonzero()[0].tolist():
-            old, new = max(index - 1, 0), min(index, len(self.frames) - 1)
-            which, (start, end) = order[ends[index] - counts[index] : ends[index]], self.frames[[old, new]]
-            yield old, new, which, smoothstep((frames[which] - start) / (end - start or 1))
+        edges = self.frames.take(np.arange(-1, len(self.frames) + 1), mode="clip")
+        lengths = np.diff(edges)
+        fraction = smoothstep((frames - edges[span]) / np.where(lengths > 0, lengths, 1)[span])[order]
+        for index, (low, high) in enumerate(pairwise([0, *counts.cumsum().tolist()])):
+            if low < high:
+                yield max(index - 1, 0), min(index, len(self.frames) - 1), order[low:high], fraction[low:high]
 
     def blended(self, pose: Pose, number_at: Callable[[Any, Pose, Array], Array]) -> Array:
         """Ease between numbers that depend on the pose. `number_at` takes a value, some poses, and their indices."""

@@ -1,5 +1,6 @@
 """Turns from one aim to the next as a camera head does: by pan and pitch."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -43,7 +44,12 @@ def like_view(view: Track) -> Step:
 def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
     """Ease between aims, which are the cues' values. With `rolls`, their up vectors are eased too."""
     aims: list[Step] = list(cues.values)
-    angles_of = (lambda pose: pan_tilt.angles_of(pose.forward, pose.upward)) if rolls else _azimuth_and_elevation
+
+    def angles_of(parts: Sequence[Pose]) -> Array:
+        forward = np.concatenate([each.forward for each in parts], axis=1)
+        if rolls:
+            return pan_tilt.angles_of(forward, np.concatenate([each.upward for each in parts], axis=1))
+        return _azimuth_and_elevation(forward)
 
     sampled = (
         poses(np.linspace(cues.frames[:-1], cues.frames[1:], PANNING_SAMPLES, axis=1).ravel())
@@ -55,7 +61,7 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
         # Unwrap the pan over time, so that the camera keeps turning the same way while its targets move.
         assert sampled is not None
         pose = sampled.taken(np.arange(PANNING_SAMPLES) + old * PANNING_SAMPLES)
-        start, end = (angles_of(aim(pose)) for aim in aims[old : old + 2])
+        start, end = (angles_of([aim(pose)]) for aim in aims[old : old + 2])
         pan = unwrapped((pan_tilt.nearest(end, start) if rolls else end)[0] - start[0])
         middle = pan[PANNING_SAMPLES // 2]
         return pose.frames, pan - middle + wrapped(middle + 1e-6)
@@ -66,31 +72,40 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
         if pair[0] is not pair[1] and not all(isinstance(aim, Panned) for aim in pair)
     }
 
-    def between(old: int, new: int, pose: Pose, fraction: Array) -> Pose:
-        first, second = aims[old], aims[new]
-        if first is second:
-            return first(pose)
-        if isinstance(first, Panned) and isinstance(second, Panned):
-            return Panned(*(a + (b - a) * fraction for a, b in zip(first, second, strict=True)))(pose)
-        start, end = angles_of(first(pose)), angles_of(second(pose))
-        expected = start.copy()
-        expected[0] += np.interp(pose.frames, *pans[old])
-        end = pan_tilt.nearest(end, expected) if rolls else expected + wrapped(end - expected)
-        forward, up = pan_tilt.axes_of(start + (end - start) * fraction)
-        return pose._replace(forward=forward, up=up)
-
     def step(pose: Pose) -> Pose:
         forward, up = np.empty((2, *pose.forward.shape))
+        turns = []  # blended all at once, which is quicker than span by span
+        rising = bool((pose.frames[1:] >= pose.frames[:-1]).all())
         for old, new, which, fraction in cues.spans(pose.frames):
-            turned = between(old, new, pose.taken(which), fraction)
-            forward[:, which] = turned.forward
+            part = slice(which[0], which[-1] + 1) if rising else which  # a slice copies nothing
+            first, second, some = aims[old], aims[new], _part_of(pose, part)
+            if old != new and old in pans:
+                turns.append((which, first(some), second(some), np.interp(some.frames, *pans[old]), fraction))
+                continue
+            if first is not second and isinstance(first, Panned) and isinstance(second, Panned):
+                first = Panned(*(a + (b - a) * fraction for a, b in zip(first, second, strict=True)))
+            turned = first(some)
+            forward[:, part] = turned.forward
             if rolls:
-                up[:, which] = turned.upward
+                up[:, part] = turned.upward
+        if turns:
+            which, starts, ends, pan, fraction = zip(*turns, strict=True)
+            which, start, end = np.concatenate(which), angles_of(starts), angles_of(ends)
+            expected = start.copy()
+            expected[0] += np.concatenate(pan)
+            end = pan_tilt.nearest(end, expected) if rolls else expected + wrapped(end - expected)
+            forward[:, which], up[:, which] = pan_tilt.axes_of(start + (end - start) * np.concatenate(fraction))
         return pose._replace(forward=forward, up=up if rolls else None)
 
     return step
 
 
-def _azimuth_and_elevation(pose: Pose) -> Array:
-    x, y, z = pose.forward
+def _part_of(pose: Pose, part: slice | Array) -> Pose:
+    if isinstance(part, slice) and all(each is None or each.shape[-1] == len(pose.frames) for each in pose):
+        return pose._make([None if each is None else each[..., part] for each in pose])
+    return pose.taken(np.arange(part.start, part.stop) if isinstance(part, slice) else part)
+
+
+def _azimuth_and_elevation(forward: Array) -> Array:
+    x, y, z = forward
     return np.array([np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))])
