@@ -69,8 +69,8 @@ def _surface_notices(request: BakeRequest, first: float, last: float) -> Iterato
         if isinstance(probe, SurfaceProbe) and (moving := moving_objects(probe, request.scene, first, last)):
             yield Notice(
                 "moving_surface",
-                f"The {role} {listing(moving)} moves or deforms, and the move does not follow that. It is taken as it "
-                f"is on frame {first:.7g}.",
+                f"The move does not follow the motion or deformation of the {role}, {listing(moving)}. "
+                f"It uses the shape and position on frame {first:.7g}.",
             )
 
 

@@ -61,8 +61,8 @@ def _surface(request: BakeRequest, role: str) -> TreeSurface:
     if not parts:
         raise PathpaceError(
             "no_faces",
-            f"The {role}, {getattr(request.settings, role)}, has no faces, apart from any that move with the rider. "
-            "Choose a mesh, or a collection of them.",
+            f"There are no faces in the {role}, {getattr(request.settings, role)}, apart from any that move with the "
+            "rider. Choose a mesh, or a collection of them.",
         )
     return TreeSurface.of(parts, probe.objects, request.scene_values.metres_per_unit)
 

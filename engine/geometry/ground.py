@@ -132,7 +132,7 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
         return ground.height(ground.under(path.position(PathLocation(along, *path.table.locate(along)))).position)
 
     heights = np.interp(run, run[found], heights[found], period=run[-1] if path.closed else None)
-    profile = _smoothed(run, _ramped(run, heights, heights_at), spacing, path.closed)
+    profile = _smoothed(run, ramped(run, heights, heights_at), spacing, path.closed)
     spline = _spline(path, ground, edges, run[::3], plan[:, ::3], level, profile)
     # One ray by itself may just graze the rim of the ground.
     off_edge = [index for first, last in runs(~found) if last > first for index in range(first, last + 1)]
@@ -140,7 +140,7 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     return GroundPath(Spline(spline, marks), path.name, run[off_edge])
 
 
-def _ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> Array:
+def ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> Array:
     """Replace each flight of low steps with a ramp through the middles of its risers."""
     widths, rises = np.diff(run), np.diff(heights)
     slopes = np.pad(rises / (widths + TINY), 1, "edge")

@@ -8,12 +8,13 @@ import numpy as np
 from ..errors import Notice
 from ..geometry.solids import is_inside
 from ..inputs import Surface
-from ..numerics.arrays import Array, dot, norm, runs, subdivided, unit
+from ..numerics.arrays import Array, clip, dot, norm, reject, runs, subdivided, unit
 from ..numerics.precision import resolution
 from ..settings import Reference
 from ..trajectory.trajectory import Trajectory
 
 ROUNDS, CANDIDATES, PARTS = 5, 24, 8  # of the search for the least distance between samples
+CHORD_ERROR, MAX_CHORDS = 0.002, 16  # metres, and the chords to half a frame
 WATCHING = 0.95  # how far a turn to a target must have come for it to count as watched
 MAX_LISTED = 4
 UP = np.array([[0.0], [0.0], [1.0]])
@@ -41,7 +42,7 @@ class Clearance(NamedTuple):
             return None
         required = trajectory.breakpoints.required_frames
         frames = subdivided(required, np.ceil(np.diff(required) * 2))
-        positions = trajectory.at(frames).position
+        frames, positions = _along_chords(trajectory, frames)
         collisions = _collisions(surface, frames, positions)
         least = (0.0, collisions[0].first) if collisions else _least_distance(trajectory, surface, frames, positions)
         hidden = {
@@ -60,6 +61,19 @@ class Clearance(NamedTuple):
 def _listed(stretches: list[Stretch]) -> str:
     more = len(stretches) - MAX_LISTED
     return ", and ".join([*map(str, stretches[:MAX_LISTED]), *[f"{more} more times"] * (more > 0)])
+
+
+def _along_chords(trajectory: Trajectory, frames: Array) -> tuple[Array, Array]:
+    """Add frames until the straight steps between them stay close to the move. Return them, and their positions."""
+    positions = trajectory.at(frames).position
+    # A curve strays from its chord by about an eighth of its second difference across that chord.
+    chords = np.diff(positions)
+    strays = np.pad(norm(reject(chords[:, 1:], unit(chords[:, :-1]))) / 8, 1)
+    parts = clip(np.ceil(np.sqrt(np.maximum(strays[:-1], strays[1:]) / CHORD_ERROR)), 1, MAX_CHORDS)
+    if parts.max(initial=1) == 1:
+        return frames, positions
+    frames = subdivided(frames, parts)
+    return frames, trajectory.at(frames).position
 
 
 def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Stretch]:

@@ -16,7 +16,7 @@ SAMPLES_A_CYCLE = 16  # of the shake's frequency
 TAPS = 256
 MAX_SAMPLES = 2_000_000
 FADE_CYCLES = 0.3  # at each end, so that the move starts and ends on its own pose, where another may join it
-MIN_CYCLES = 4  # over which the RMS is set, since a shorter piece would be blown up
+MIN_CYCLES = 2  # over which the RMS is set, since a shorter piece would be blown up
 # Pan, pitch and roll, and the drift to the right, ahead and up in metres, for each radian of shake.
 PROPORTIONS = np.array([[1], [1], [0.5], [0.4], [0.4], [0.4]])
 

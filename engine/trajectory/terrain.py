@@ -1,19 +1,21 @@
 """Steps that feel the ground: for the height above it, for its normal, and for wheels that stand on it."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..errors import Notice
-from ..geometry.ground import GAP_REACH, Ground, GroundPath, across_gap
+from ..geometry.ground import GAP_REACH, Ground, GroundPath, across_gap, ramped
 from ..geometry.solids import is_inside
 from ..inputs import WheelRest
-from ..numerics.arrays import Array, angle_between, clip, cross, dot, reject, subdivided, unit
+from ..numerics.arrays import Array, angle_between, clip, cross, dot, norm, reject, running_sum, subdivided, unit
 from ..numerics.piecewise import Piecewise
 from .pose import Pose, Step
 from .trajectory import Trajectory
 
 SPACING = 0.15  # metres between the poses from which rays are cast
+TREAD_SPACING = 0.06  # the same, where every tread of a stair must be found
 MAX_TURN = np.radians(3)  # between those poses
 MAX_POSES = 20_000
 FITS = 3  # each tilts the body, which moves the wheels over the ground
@@ -38,14 +40,25 @@ def offset_on_ground(trajectory: Trajectory) -> Step:
     def beside(pose: Pose) -> Array:
         return pose.position + unit(cross(pose.forward, ground.up(pose.position))) * right
 
+    def ramped_heights(place: Callable[[Pose], Array], pose: Pose) -> Array:
+        def heights_of(pose: Pose) -> Array:
+            return ground.height_near(place(pose), abs(right))  # the ground may slope up to that side
+
+        points, heights = place(pose), heights_of(pose)
+        run, found = running_sum(norm(reject(np.diff(points), ground.up(points)[:, 1:]))), np.isfinite(heights)
+        if found.sum() < 2:
+            return heights
+        filled = np.interp(run, run[found], heights[found])
+        ramps = ramped(run, filled, lambda where: heights_of(trajectory.poses(np.interp(where, run, pose.frames))))
+        return np.where(found, ramps, np.nan)
+
     def rise(pose: Pose) -> Array:
-        # The ground may slope up to that side.
-        here, there = (ground.height_near(each, abs(right)) for each in (pose.position, beside(pose)))
-        return _averaged(np.nan_to_num(there - here - ground.height(beside(pose)) + ground.height(pose.position))[None])
+        here, there = ramped_heights(lambda each: each.position, pose), ramped_heights(beside, pose)
+        return np.nan_to_num(there - here - ground.height(beside(pose)) + ground.height(pose.position))[None]
 
     if trajectory.settings.wheels:  # which set the height themselves
         return lambda pose: pose._replace(position=beside(pose))
-    rises = _along_the_way(trajectory, SPACING, rise) if right else lambda _: np.zeros(1)
+    rises = _along_the_way(trajectory, TREAD_SPACING, rise, smooth=True) if right else lambda _: np.zeros(1)
     return lambda pose: pose._replace(position=beside(pose) + ground.up(beside(pose)) * (rises(pose.frames)[0] + above))
 
 
@@ -58,9 +71,9 @@ def ground_normals(trajectory: Trajectory) -> Callable[[Array], Array]:
         up = ground.up(pose.position)
         normals = ground.under(pose.position).normal
         facing = np.nan_to_num(dot(normals, up))
-        return _averaged(unit(reject(np.where(np.abs(facing) > 0.1, normals * np.sign(facing), up), pose.forward)))
+        return unit(reject(np.where(np.abs(facing) > 0.1, normals * np.sign(facing), up), pose.forward))
 
-    normals = _along_the_way(trajectory, SPACING, normal)
+    normals = _along_the_way(trajectory, SPACING, normal, smooth=True)
     return lambda frames: unit(normals(frames))
 
 
@@ -189,9 +202,12 @@ def _contact(ground: Ground, centre: Array, radius: Array, reach: Array, up: Arr
 
 
 def _along_the_way(
-    trajectory: Trajectory, spacing: float, measure: Callable[[Pose], Array]
+    trajectory: Trajectory, spacing: float, measure: Callable[[Pose], Array], smooth: bool = False
 ) -> Callable[[Array], Array]:
-    """Measure rows of values at even steps of distance, whatever the frame rate. Return their interpolation."""
+    """Measure rows of values at even steps of distance, whatever the frame rate. Return their interpolation.
+
+    With `smooth`, they are averaged over a few decimetres, so that the edges between faces do not show.
+    """
     timed_path, required = trajectory.timed_path, trajectory.breakpoints.required_frames
     timing, (low, high) = timed_path.timing, timed_path.timing.extent
     spacing = float(clip(spacing, timing.travelled / MAX_POSES, max(timing.travelled / 64, 1e-9)))
@@ -211,11 +227,16 @@ def _along_the_way(
     nodes, values = nodes[apart], measure(trajectory.poses(frames[apart]))
     if len(nodes) == 1:
         return lambda frames: values * np.ones(len(frames))
-    pieces = Piecewise(nodes, np.stack([Piecewise.monotone(nodes, row).controls for row in values], axis=1))
+    if smooth:
+        pieces = _averaged(nodes, values, max(math.ceil(timing.travelled / max(spacing, SPACING)), 64))
+    else:
+        pieces = Piecewise(nodes, np.stack([Piecewise.monotone(nodes, row).controls for row in values], axis=1))
     return lambda frames: pieces(progress(frames))
 
 
-def _averaged(rows: Array) -> Array:
-    """Smooth each row over a few samples, so that the edges between faces do not show."""
-    padded = np.pad(rows, [(0, 0), (3, 3)], "reflect", reflect_type="odd")
-    return np.array([np.convolve(row, np.array([1, 6, 15, 20, 15, 6, 1]) / 64, "valid") for row in padded])
+def _averaged(nodes: Array, rows: Array, count: int) -> Piecewise:
+    """Smooth rows of values at uneven nodes into a B-spline of `count` even pieces, which keeps their end values."""
+    fine = np.linspace(nodes[0], nodes[-1], 3 * count + 1)
+    kernel = np.convolve([0.25, 0.5, 0.25], np.convolve(np.ones(6), np.ones(6)) / 36)
+    padded = np.pad([np.interp(fine, nodes, row) for row in rows], [(0, 0), (9, 9)], "reflect", reflect_type="odd")
+    return Piecewise.b_spline(fine[::3], np.array([np.convolve(row, kernel, "valid")[::3] for row in padded]))

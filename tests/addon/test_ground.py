@@ -147,6 +147,19 @@ def test_stairs_are_climbed_evenly(camera):
     assert z[[0, -1]] == pytest.approx([1.7, 1.7 + 12 * 0.17], abs=1e-4)
 
 
+def test_stairs_that_are_crossed_obliquely_are_climbed_evenly_at_an_offset(camera):
+    treads = [box((4 + 0.28 * n, -20, -1), (20, 20, 0.17 * (n + 1))) for n in range(16)]
+    ground = collection(terrain(lambda x, y: 0 * x, cuts=1), *treads)
+    pathpace.bake(camera, poly([(0, 0, 5), (11, 5, 5)]), ground=ground, offset=(0.35, 1.7), aim="heading")
+    x, _, z = positions(camera, np.arange(1, 100, 0.5)).T
+    assert (np.diff(z) / np.diff(x))[((x > 5) & (x < 7.3))[1:]] == pytest.approx(0.17 / 0.28, rel=0.03)
+
+
+def test_keys_follow_a_fast_offset_over_a_faceted_ground(camera):
+    rail = scenes.auto_bezier(np.array(scenes.RAIL) * 2)
+    assert "too_sudden" not in codes(pathpace.bake(camera, rail, ground=terrain(hills), offset=(1, 1.7), speed=22))
+
+
 def test_edges_and_motion_are_warned_of_and_bad_ground_is_refused(car, refused):
     rail, ground = line(20), terrain(lambda x, y: -1, 20, 1)
     (warning,) = pathpace.bake(car, rail, ground=ground).warnings
