@@ -9,7 +9,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
-from ....engine.settings.kinds import Declaration, Flag, Kind, ObjectRef, Text
+from ....engine.settings.kinds import Choice, Declaration, Flag, Integer, Kind, Number, ObjectRef, Option, Text
 from .paths import names_in
 from .values import from_text
 
@@ -39,6 +39,20 @@ class SceneName(Kind):
         return value
 
 
+DATA_SET_FORMATS = (
+    Option(0, "nerf", "NeRF", "A transforms.json, as nerfstudio reads it"),
+    Option(1, "colmap", "COLMAP", "A folder with a sparse model in text"),
+    Option(2, "tum", "TUM", "A trajectory in text, with a line for each frame"),
+    Option(3, "euroc", "EuRoC", "A folder with ground truth and an IMU"),
+)
+# How a job's outputs are written. Each is an attribute of `worker.outputs.options.Options`.
+OUTPUT_FIELDS = {
+    "format": Declaration(Choice(DATA_SET_FORMATS), None, "Format", "The data set, where the extension names no other"),
+    "render": Declaration(Flag(), None, "Render", "Render the images of a data set"),
+    "frame_step": Declaration(Integer(minimum=1), None, "Frame Step", "Put every nth frame into a data set"),
+    "imu_rate": Declaration(Number(positive=True), None, "IMU Rate", "IMU samples per second in euroc (default: 200)"),
+    "only_moves": Declaration(Flag(), None, "Only Moves", "Export just the riders and their children"),
+}
 OWN_FIELDS = {
     "file": Declaration(FileName(), None, "File", "The .blend file to bake, or a pattern such as shots/*.blend"),
     "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
@@ -47,6 +61,8 @@ OWN_FIELDS = {
     "object": Declaration(ObjectRef("rider"), None, "Object", "The object to move. By default, all with stored moves"),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
     "scene_range": Declaration(Flag(), None, "Scene Range", "Set the scene's range to the moves after baking"),
+    "strict": Declaration(Flag(), None, "Strict", "Fail the job if it has any warning"),
+    **OUTPUT_FIELDS,
 }
 FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS
 
@@ -125,6 +141,8 @@ def _value(name: str, value: Any, decimal_mark: str | None) -> Any:
         json.dumps(value, allow_nan=False)
     except (TypeError, ValueError):
         raise PathpaceError("bad_value", f"{name} contains a date or a non-finite number. Fix it.") from None
+    if name in OUTPUT_FIELDS:
+        return kind.parse(value, name)
     if name in OWN_FIELDS or name == "path":
         kind.parse(value, name)  # planning needs these; the bake checks the rest
     return value

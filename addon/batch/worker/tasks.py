@@ -19,10 +19,12 @@ from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
 from ...tools.retiming import fit_scene_range
 from ..files import check_writable, identity, stamp, write_whole
+from ..jobs.job import OUTPUT_FIELDS
 from ..pools import Answer
 from .blendfiles import file_notices, open_blend, scene_named, working_in
 from .outputs import FORMATS, PICTURES, format_of
 from .outputs.baked import Baked
+from .outputs.options import Options
 
 
 @dataclass
@@ -44,7 +46,10 @@ def bake(file: str, permissions: dict[str, bool], output: str, jobs: list[dict[s
     task = Task(jobs)
     if any(task.faults):
         return {"faults": task.faults}
-    writers = {destination: prepare(task.moves_for(destination, output)) for destination, prepare in formats.items()}
+    options = Options(**{name: jobs[0][name] for name in OUTPUT_FIELDS if name in jobs[0]})
+    writers = {
+        destination: prepare(task.moves_for(destination, output), options) for destination, prepare in formats.items()
+    }
     if not dry_run:
         for destination, write in writers.items():
             write_whole(destination, write)

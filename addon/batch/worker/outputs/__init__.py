@@ -1,7 +1,7 @@
 """The formats that a job can write. To add one, write a function and list it in FORMATS.
 
-A format takes the baked moves, raises if it cannot represent them, and returns a function that writes the file.
-A dry run does everything except call that function.
+A format takes the baked moves and the job's options, raises if it cannot represent them, and returns a function
+that writes the file. A dry run does everything except call that function.
 """
 
 import os
@@ -12,8 +12,9 @@ from .....engine.errors import PathpaceError, listing
 from ...files import Writer
 from . import cameras, pictures, scenes, tables
 from .baked import Baked
+from .options import Options
 
-Format = Callable[[Sequence[Baked]], Writer]
+Format = Callable[[Sequence[Baked], Options], Writer]
 
 PICTURES: dict[str, Format] = {f".{kind}": partial(pictures.plot, kind) for kind in ("png", "svg", "pdf")}
 FORMATS: dict[str, Format] = {

@@ -15,6 +15,7 @@ from ....scene.dependencies import Aspect, Source
 from ....scene.nodes import Node
 from ...files import Writer, text_writer
 from .baked import Baked, whole_frames
+from .options import Options
 
 Z_UP_TO_Y_UP = Matrix(((1, 0, 0, 0), (0, 0, 1, 0), (0, -1, 0, 0), (0, 0, 0, 1)))
 NUKE_ROTATION_ORDER = "ZXY"
@@ -54,7 +55,7 @@ class Intrinsics(Probe):
         }
 
 
-def nuke_chan(moves: Sequence[Baked]) -> Writer:
+def nuke_chan(moves: Sequence[Baked], options: Options) -> Writer:
     move, frames = _of_one_rider(moves), whole_frames(moves)
     lenses = move.read(Intrinsics(move.rider.object, move.scene), frames) if _has_perspective(move) else None
     lines, turn = [], Euler((0, 0, 0), NUKE_ROTATION_ORDER)
@@ -67,7 +68,7 @@ def nuke_chan(moves: Sequence[Baked]) -> Writer:
     return text_writer("".join(lines))
 
 
-def nerf_transforms(moves: Sequence[Baked]) -> Writer:
+def nerf_transforms(moves: Sequence[Baked], options: Options) -> Writer:
     move, frames = _of_one_rider(moves), whole_frames(moves)
     if not _has_perspective(move):
         raise PathpaceError(

@@ -12,13 +12,14 @@ from .....engine.errors import PathpaceError
 from ...files import Writer
 from ..blendfiles import save_blend, working_in
 from .baked import Baked, whole_frames
+from .options import Options
 
 
-def blend(moves: Sequence[Baked]) -> Writer:
+def blend(moves: Sequence[Baked], options: Options) -> Writer:
     return save_blend
 
 
-def gltf(container: str, extension: str, moves: Sequence[Baked]) -> Writer:
+def gltf(container: str, extension: str, moves: Sequence[Baked], options: Options) -> Writer:
     """Export glTF, always as a single file so that the write is atomic."""
     _check_exportable(moves, "io_scene_gltf2")
 
@@ -39,7 +40,7 @@ def gltf(container: str, extension: str, moves: Sequence[Baked]) -> Writer:
     return write
 
 
-def fbx(moves: Sequence[Baked]) -> Writer:
+def fbx(moves: Sequence[Baked], options: Options) -> Writer:
     _check_exportable(moves, "io_scene_fbx")
 
     def write(path: Path) -> None:

@@ -9,11 +9,12 @@ from mathutils import Quaternion
 from ....scene import world
 from ...files import Writer, text_writer
 from .baked import Baked
+from .options import Options
 
 COLUMNS = ("frame", "time", "x", "y", "z", "qw", "qx", "qy", "qz", "distance", "speed", "object", "bone", "move")
 
 
-def csv_table(moves: Sequence[Baked]) -> Writer:
+def csv_table(moves: Sequence[Baked], options: Options) -> Writer:
     sheet = io.StringIO()
     csv.writer(sheet).writerows([COLUMNS, *(row for move in moves for row in _rows(move))])
     text = sheet.getvalue()
