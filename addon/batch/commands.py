@@ -14,47 +14,46 @@ from .jobs.job import FIELDS, Job
 from .jobs.reading import read_jobs
 from .journal import Journal
 from .pools import Answer, Pool, WorkerRequest
-from .pools.blender import Blender
 from .pools.cluster import ClusterPool
 from .pools.local import LocalPool
 from .running import Run, shortened
 
 
-def run_command(argv: list[str], launched: Blender | None) -> bool:
+def run_command(argv: list[str]) -> bool:
     """Run one command and return whether it succeeded. Raises SystemExit after --help or a usage error."""
     arguments = parse_arguments(argv)
     command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command]
     try:
-        return command(arguments, launched)
+        return command(arguments)
     except PathpaceError as error:
         console.tell(f"Error: {error}")
         return False
 
 
-def _pool(arguments: Namespace, launched: Blender | None) -> Pool:
+def _pool(arguments: Namespace) -> Pool:
     if scheduler := getattr(arguments, "scheduler", None):
         return ClusterPool(scheduler, arguments.timeout)
-    return LocalPool(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose, launched)
+    return LocalPool(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose)
 
 
-def _demo(arguments: Namespace, launched: Blender | None) -> bool:
+def _demo(arguments: Namespace) -> bool:
     output = os.path.abspath(os.path.join(arguments.output, "demo.blend"))
-    console.say(_ask(arguments, launched, {"do": "demo", "output": output})["text"])
+    console.say(_ask(arguments, {"do": "demo", "output": output})["text"])
     console.say(f"Saved {shortened(output)}. Open it in Blender, and press Space to play the camera's move.")
     return True
 
 
-def _inspect(arguments: Namespace, launched: Blender | None) -> bool:
+def _inspect(arguments: Namespace) -> bool:
     permissions = {"allow_scripts": arguments.allow_scripts, "allow_newer": True}
     request = {"do": "inspect", "file": os.path.abspath(arguments.file), "permissions": permissions}
-    answer = _ask(arguments, launched, request)
+    answer = _ask(arguments, request)
     console.say(json.dumps(answer["contents"], indent=2) if arguments.json else answer["text"])
     return True
 
 
-def _bake(arguments: Namespace, launched: Blender | None) -> bool:
+def _bake(arguments: Namespace) -> bool:
     job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
-    with closing(_pool(arguments, launched)) as pool:
+    with closing(_pool(arguments)) as pool:
         jobs = _run_jobs([job], pool, arguments)
     for job in jobs:
         if not job.failed and not arguments.json:
@@ -64,9 +63,9 @@ def _bake(arguments: Namespace, launched: Blender | None) -> bool:
     return _all_done(jobs)
 
 
-def _run(arguments: Namespace, launched: Blender | None) -> bool:
+def _run(arguments: Namespace) -> bool:
     jobs = read_jobs(arguments.job_file, console.warn)
-    with closing(_pool(arguments, launched)) as pool:
+    with closing(_pool(arguments)) as pool:
         jobs = _run_jobs(jobs, pool, arguments, arguments.job_file)
     if not arguments.json:
         counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
@@ -117,8 +116,8 @@ def _all_done(jobs: list[Job]) -> bool:
     return not any(job.failed for job in jobs)
 
 
-def _ask(arguments: Namespace, launched: Blender | None, request: WorkerRequest) -> Answer:
-    with closing(_pool(arguments, launched)) as pool:
+def _ask(arguments: Namespace, request: WorkerRequest) -> Answer:
+    with closing(_pool(arguments)) as pool:
         ((_, answer),) = pool.answers([request])
     if "refusal" in answer:
         raise PathpaceError(**answer["refusal"])

@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from . import Answer, WorkerRequest
-from .blender import Blender
 from .worker import Worker
 
 # After a request that took less than this, the worker is sent the next one in advance, so that it never idles.
@@ -17,8 +16,8 @@ PREFETCH_BELOW_SECONDS = 0.25
 
 
 class LocalPool:
-    def __init__(self, size: int, timeout: float, verbose: bool, launched: Blender | None) -> None:
-        self._workers = [Worker(timeout, verbose, launched), *(Worker(timeout, verbose) for _ in range(size - 1))]
+    def __init__(self, size: int, timeout: float, verbose: bool) -> None:
+        self._workers = [Worker(timeout, verbose) for _ in range(size)]
         self._threads: list[threading.Thread] = []
         self._waiting: deque[tuple[int, WorkerRequest]] = deque()
         self._done: queue.SimpleQueue[tuple[int, Answer] | Exception] = queue.SimpleQueue()
