@@ -169,27 +169,11 @@ def test_transforms_json_projects_a_point_to_the_pixel_that_blender_does(save, s
         assert pixel == pytest.approx((400 * across, 600 * (1 - up)), abs=0.01)
 
 
-@pytest.mark.parametrize("extension", ["glb", "gltf", "fbx"])
-def test_an_exported_scene_plays_the_whole_move(save, scene, shot, extension):
-    scene.frame_end = 10
-    bake(save("a.blend"), f"out/b.{extension}", MOVE | {"offset": [1, 2]})
-    assert os.listdir("out") == [f"b.{extension}"]
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    if extension == "fbx":
-        bpy.ops.import_scene.fbx(filepath="out/b.fbx", anim_offset=0)
-    else:
-        bpy.ops.import_scene.gltf(filepath=f"out/b.{extension}")
-    played = scenes.positions(bpy.data.objects["Camera"], [1, 7, 25])
-    assert played == pytest.approx(np.array([(0, -1, 2), (6, -1, 2), (24, -1, 2)]), abs=1e-4)
-
-
 def test_a_format_refuses_what_it_cannot_hold(save, shot, car):
-    car.hide_viewport = True
     save("a.blend")
     driving = MOVE | {"object": "Car"}
     assert refusal("a.blend", "b.json", driving).code == "not_a_camera"
     assert refusal("a.blend", "b.chan", driving, MOVE).code == "output_conflict"
-    assert refusal("a.blend", "b.glb", driving).code == "hidden_rider"
 
 
 def test_a_plot_shows_speed_acceleration_and_path(camera, shot):

@@ -18,10 +18,7 @@ Format = Callable[[Sequence[Baked], Options], Writer]
 
 PICTURES: dict[str, Format] = {f".{kind}": partial(pictures.plot, kind) for kind in ("png", "svg", "pdf")}
 FORMATS: dict[str, Format] = {
-    ".blend": scenes.blend,
-    ".glb": partial(scenes.gltf, "GLB", ".glb"),
-    ".gltf": partial(scenes.gltf, "GLTF_EMBEDDED", ".gltf"),
-    ".fbx": scenes.fbx,
+    **scenes.FORMATS,
     ".csv": tables.csv_table,
     ".chan": cameras.nuke_chan,
     ".json": cameras.nerf_transforms,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,14 @@ def fbx(moves: Sequence[Baked], options: Options) -> Writer:
             )
 
     return write
+
+
+FORMATS = {
+    ".blend": blend,
+    ".glb": partial(gltf, "GLB", ".glb"),
+    ".gltf": partial(gltf, "GLTF_EMBEDDED", ".gltf"),
+    ".fbx": fbx,
+}
 
 
 def _addons() -> Any:
