@@ -10,8 +10,11 @@ from typing import Any
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.kinds import Choice, Declaration, Flag, Integer, Kind, Number, ObjectRef, Option, Text
+from ....engine.settings.units import FREQUENCY
 from .paths import names_in
-from .values import from_text
+from .values import from_text, parse_json
+
+MAX_IMU_RATE = 10_000
 
 
 class FileName(Kind):
@@ -32,6 +35,16 @@ class FileName(Kind):
         return value
 
 
+class FileNames(FileName):
+    """One name, or a list of them."""
+
+    def parse(self, value: Any, what: str) -> Any:
+        if value == []:
+            raise PathpaceError("bad_value", f"{what} is an empty list. Give the name of at least one file.")
+        parse_name = super().parse
+        return [parse_name(each, what) for each in value] if isinstance(value, list) else parse_name(value, what)
+
+
 class SceneName(Kind):
     def parse(self, value: Any, what: str) -> str:
         if not isinstance(value, str):
@@ -50,12 +63,14 @@ OUTPUT_FIELDS = {
     "format": Declaration(Choice(DATA_SET_FORMATS), None, "Format", "The data set, where the extension names no other"),
     "render": Declaration(Flag(), None, "Render", "Render the images of a data set"),
     "frame_step": Declaration(Integer(minimum=1), None, "Frame Step", "Put every nth frame into a data set"),
-    "imu_rate": Declaration(Number(positive=True), None, "IMU Rate", "IMU samples per second in euroc (default: 200)"),
+    "imu_rate": Declaration(
+        Number(FREQUENCY, minimum=1, maximum=MAX_IMU_RATE), None, "IMU Rate", "IMU rate in euroc (default: 200 Hz)"
+    ),
     "only_moves": Declaration(Flag(), None, "Only Moves", "Export just the riders and their children"),
 }
 OWN_FIELDS = {
     "file": Declaration(FileName(), None, "File", "The .blend file to bake, or a pattern such as shots/*.blend"),
-    "output": Declaration(FileName(), None, "Output", "The file to write. Its extension chooses the format"),
+    "output": Declaration(FileNames(), None, "Output", "A file to write. Its extension chooses the format"),
     "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
     "scene": Declaration(SceneName(), None, "Scene", "Scene for frames and units. By default, the active one"),
     "object": Declaration(ObjectRef("rider"), None, "Object", "The object to move. By default, all with stored moves"),
@@ -82,15 +97,26 @@ class Job:
     folder: str  # the base of its relative paths
     fields: dict[str, Any]
     outcomes: list[Outcome] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)  # a sheet's other columns, which only go into the report
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], origin: str, folder: str, decimal_mark: str | None = ".") -> "Job":
-        """Build a job. An invalid one is marked failed and keeps its readable fields, so that the others can run."""
+    def of(
+        cls,
+        given: Mapping[str, Any],
+        origin: str,
+        folder: str,
+        decimal_mark: str | None = ".",
+        windows_paths: bool = False,
+    ) -> "Job":
+        """Build a job. An invalid one is marked failed and keeps its readable fields, so that the others can run.
+
+        `output` becomes a name, or a list of several. With `windows_paths`, backslashes become slashes.
+        """
         job = cls(origin, folder, {})
         for name, value in given.items():
             try:
                 if value is not None:
-                    job.fields[name] = _value(name, value, decimal_mark)
+                    job.fields[name] = _value(name, value, decimal_mark, windows_paths)
             except PathpaceError as error:
                 job.fail(error.code, error.message)
         for name in ("file", "output", *(["object"] if "path" in job.fields else [])):
@@ -99,7 +125,7 @@ class Job:
         return job
 
     def with_fields(self, **fields: Any) -> "Job":
-        return Job(self.origin, self.folder, self.fields | fields, list(self.outcomes))
+        return Job(self.origin, self.folder, self.fields | fields, list(self.outcomes), self.notes)
 
     def fail(self, code: str, message: str) -> None:
         """Mark the job as failed, unless it already has an outcome."""
@@ -118,7 +144,8 @@ class Job:
     def entries(self) -> list[dict[str, Any]]:
         known = {name: self.fields.get(name) for name in ("file", "output")}
         known |= {role: names_in(self.fields.get(role)) for role in ("object", "path")}
-        return [{**known, "status": outcome.status, **outcome.details} for outcome in self.outcomes]
+        notes = {"notes": self.notes} if self.notes else {}
+        return [{**known, **notes, "status": outcome.status, **outcome.details} for outcome in self.outcomes]
 
 
 def canonical_name(name: str, known: Iterable[str]) -> str | None:
@@ -131,18 +158,36 @@ def unknown_field(name: str, noun: str, known: Iterable[str] = FIELDS) -> str:
     return f"There is no {noun} {shown(name)}. {suggestion(name, known)}"
 
 
-def _value(name: str, value: Any, decimal_mark: str | None) -> Any:
+def _value(name: str, value: Any, decimal_mark: str | None, windows_paths: bool) -> Any:
     if name not in FIELDS:
         raise PathpaceError("unknown_setting", unknown_field(name, "setting"))
     kind = FIELDS[name].kind
-    if isinstance(value, str):
+    if isinstance(kind, FileNames):
+        value = _listed_names(value, name)
+    elif isinstance(value, str):
         value = from_text(value, kind, name, decimal_mark)
+    if isinstance(kind, FileName) and windows_paths:
+        value = list(map(_with_slashes, value)) if isinstance(value, list) else _with_slashes(value)
     try:
         json.dumps(value, allow_nan=False)
     except (TypeError, ValueError):
         raise PathpaceError("bad_value", f"{name} contains a date or a non-finite number. Fix it.") from None
-    if name in OUTPUT_FIELDS:
+    if name in OUTPUT_FIELDS or (name in OWN_FIELDS and isinstance(kind, Flag)):
         return kind.parse(value, name)
     if name in OWN_FIELDS or name == "path":
         kind.parse(value, name)  # planning needs these; the bake checks the rest
     return value
+
+
+def _listed_names(value: Any, what: str) -> Any:
+    """Expand lists that are given as JSON text, and unwrap a list of one. "[v2]" and "[a] b.csv" are names."""
+    names = []
+    for each in value if isinstance(value, list) else [value]:
+        is_json = isinstance(each, str) and re.fullmatch(r"""\[\s*(?:["'\u201c].*)?\]""", each.strip(), re.DOTALL)
+        names += parse_json(each, what) if is_json else [each]
+    return names[0] if len(names) == 1 and isinstance(names[0], str) else names
+
+
+def _with_slashes(name: Any) -> Any:
+    # A UNC path (two leading backslashes) is only valid on Windows, so leave it.
+    return name.replace("\\", "/") if isinstance(name, str) and not name.startswith("\\\\") else name

@@ -91,11 +91,7 @@ def _document_jobs(document: Any, path: str) -> list[Job]:
 
 
 def _job(given: dict[str, Any], origin: str, path: str, decimal_mark: str | None = ".") -> Job:
-    for name in ("file", "output", "plot"):
-        # The path may come from Windows. A UNC path (two leading backslashes) is only valid there, so leave it.
-        if isinstance(value := given.get(name), str) and not value.startswith("\\\\"):
-            given[name] = value.replace("\\", "/")
-    return Job.of(given, origin, os.path.dirname(os.path.abspath(path)), decimal_mark)
+    return Job.of(given, origin, os.path.dirname(os.path.abspath(path)), decimal_mark, windows_paths=True)
 
 
 def _table(value: Any, known: Iterable[str], origin: str) -> dict[str, Any]:

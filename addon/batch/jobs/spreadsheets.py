@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise, zip_longest
+from typing import Any
 
 from ....engine.errors import PathpaceError, shown
 from .job import FIELDS, canonical_name, unknown_field
@@ -13,7 +14,7 @@ DELIMITERS = ",;\t|"
 MAX_LINES_ABOVE_HEADER = 100
 MAX_COLUMNS = 20_000  # some spreadsheets save all of their 16,384
 
-Row = dict[str, str]
+Row = dict[str, Any]
 
 
 def read_sheet(text: str, path: str, check_count: Callable[[int], None]) -> tuple[dict[int, Row], str | None]:
@@ -36,7 +37,7 @@ def _find_header(lines: list[str], path: str) -> tuple[int, str]:
 
     def known_cells(line: str, delimiter: str) -> int:
         cells = {cell.strip().strip('"') for cell in line.split(delimiter, MAX_COLUMNS)[:MAX_COLUMNS]}
-        return sum(canonical_name(cell, FIELDS) is not None for cell in cells)
+        return sum(_field_of(cell) is not None for cell in cells)
 
     for index, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
         if line.startswith("# "):
@@ -75,11 +76,17 @@ def _records(
         ) from None
 
 
+def _field_of(heading: str) -> str | None:
+    if match := re.fullmatch(r"output[\W_]*([0-9]{1,4})\)?", heading, re.IGNORECASE):
+        return f"output {int(match[1])}"
+    return canonical_name(heading, FIELDS)
+
+
 def _columns(header: list[str], origin: str) -> list[str | None]:
     """Return the field name of each column, or None where its heading is empty."""
     columns: list[str | None] = []
     for cell in header:
-        name = canonical_name(cell, FIELDS) if cell else None
+        name = _field_of(cell) if cell else None
         if cell and name is None:
             raise PathpaceError("unknown_setting", f"{origin}: {unknown_field(cell, 'column')}")
         if name is not None and name in columns:
@@ -99,7 +106,9 @@ def _row(cells: list[str], columns: list[str | None], delimiter: str, origin: st
     for name, cell in zip_longest(columns[: len(cells)], cells):
         if cell and name is None:
             raise _refusal(origin, f"{shown(cell)} is in a column with no heading. {advice}")
-        if cell:
+        if cell and name.startswith("output"):
+            row.setdefault("output", []).append(cell)
+        elif cell:
             row[name] = cell
     return row
 
