@@ -6,7 +6,14 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from test_outputs import MOVE, bake
+
+from pathpace.addon.batch.worker import tasks
+
+MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
+
+
+def bake(file, output, *jobs):
+    tasks.bake(str(file), {"allow_scripts": False, "allow_newer": False}, os.path.abspath(output), list(jobs), False)
 
 
 @pytest.mark.parametrize("extension", ["glb", "gltf", "fbx"])
