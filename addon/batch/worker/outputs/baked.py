@@ -9,9 +9,9 @@ import numpy as np
 from bpy.types import Scene
 from mathutils import Matrix
 
-from .....engine.errors import Notice
+from .....engine.errors import Notice, PathpaceError
 from .....engine.numerics.arrays import Array
-from .....engine.results.report import Report
+from .....engine.results.report import Report, snap_frame
 from .....engine.results.result import BakeResult
 from .....engine.results.samples import Samples
 from ....reading.sampling import Probe, sample_scene
@@ -46,6 +46,19 @@ class Baked:
     def samples(self) -> Samples:
         return Samples.of(self.result.trajectory)
 
+    @property
+    def timeline_span(self) -> tuple[float, float]:
+        """The timeline frames on which it starts and ends. Time stretching sets them apart from the action's."""
+        stretch = world.stretch(self.scene)
+        return snap_frame(self.report.frame_start / stretch), snap_frame(self.report.frame_end / stretch)
+
+    def action_frames(self, timeline_frames: Array) -> Array:
+        """Return the action's frames that Blender shows on these frames of the timeline."""
+        stretch = world.stretch(self.scene)
+        frames = timeline_frames * stretch
+        # Rounding must not land just before a whole frame, where a driver would read the frame before.
+        return np.where(frames / stretch < timeline_frames, np.nextafter(frames, np.inf), frames)
+
     def poses(self, frames: Array) -> list[Matrix]:
         """Return the world matrices that Blender plays, with constraints and parents, in metres and without scale."""
         poses, metres = [], world.metres_per_unit(self.scene)
@@ -78,3 +91,20 @@ def whole_frames(moves: Sequence[Baked]) -> Array:
     """Return the whole frames from the start of the first move until the last has ended."""
     first, last = min(move.report.frame_start for move in moves), max(move.report.frame_end for move in moves)
     return np.arange(np.ceil(first), np.ceil(last) + 1)
+
+
+def timeline_frames(moves: Sequence[Baked]) -> Array:
+    """Like `whole_frames`, but on the timeline, whose frames are the ones that are rendered."""
+    starts, ends = zip(*(move.timeline_span for move in moves), strict=True)
+    return np.arange(np.ceil(min(starts)), np.ceil(max(ends)) + 1)
+
+
+def of_one_rider(moves: Sequence[Baked]) -> Baked:
+    """Return the first move, for a format that holds only one rider."""
+    if other := next((move for move in moves if move.rider != moves[0].rider), None):
+        raise PathpaceError(
+            "output_conflict",
+            f"This format holds one object, not both {moves[0].rider} and {other.rider}. "
+            "Name the object in each job, and give each its own output, as with {object}.",
+        )
+    return moves[0]

@@ -4,8 +4,10 @@ import csv
 import io
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from mathutils import Quaternion
 
+from .....engine.results.report import speed_on_arrival
 from ....scene import world
 from ...files import Writer, text_writer
 from .baked import Baked
@@ -23,16 +25,20 @@ def csv_table(moves: Sequence[Baked], options: Options) -> Writer:
 
 
 def _rows(move: Baked) -> Iterator[list[str]]:
-    samples, fps, before = move.samples, world.frame_rate(move.scene), Quaternion()
+    timed_path, fps, before = move.result.trajectory.timed_path, world.frame_rate(move.scene), Quaternion()
     names = [_as_text(name) for name in (move.rider.object.name, move.rider.bone or "", move.name)]
+    first, last = move.timeline_span
+    frames = np.concatenate([[first], np.arange(np.floor(first) + 1, last), [last]])
+    played = move.action_frames(frames)
+    speeds = speed_on_arrival(timed_path, timed_path.clock.seconds(played)) * world.stretch(move.scene)
     for frame, pose, distance, speed in zip(
-        samples.frames, move.poses(samples.frames), samples.distances, samples.speeds, strict=True
+        frames, move.poses(played), timed_path.distance(played), speeds, strict=True
     ):
         rotation = pose.to_quaternion()
         if rotation.dot(before) < 0:
             rotation.negate()
         before = rotation
-        numbers = frame, (frame - samples.frames[0]) / fps, *pose.translation[:], *rotation[:], distance, speed
+        numbers = frame, (frame - first) / fps, *pose.translation[:], *rotation[:], distance, speed
         yield [*(f"{number + 0.0:.9g}" for number in numbers), *names]
 
 

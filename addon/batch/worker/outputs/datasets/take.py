@@ -1,0 +1,88 @@
+"""One camera's share of a data set, as plain values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ......engine.errors import PathpaceError
+from ......engine.keys.rotations import rotation_mode
+from ......engine.numerics.arrays import Array
+from .....scene import world
+from ..baked import Baked, of_one_rider, timeline_frames
+from ..intrinsics import Intrinsics, IntrinsicsProbe, has_perspective, is_camera
+
+BLENDER_TO_OPTICAL = np.diag([1.0, -1.0, -1.0])  # the optical frame has X right, Y down and Z forward
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    camera: str  # the rider's object
+    scene: str
+    label: str
+    images: list[tuple[int, str]]  # each one's frame on the timeline, and its path from the set's folder
+    seconds: Array  # from the first frame
+    matrices: Array  # (n, 4, 4), from the rider to the world, in metres and without scale
+    intrinsics: list[Intrinsics]  # empty unless the rider is a perspective camera
+    sensor_axes: Array  # (3, 3), in the rider's space: a camera's optical frame, or any other rider's own axes
+
+    @classmethod
+    def of(cls, moves: Sequence[Baked], frames: Array, label: str, image_extension: str) -> "Take":
+        """Read what Blender plays on these frames of the timeline."""
+        move = of_one_rider(moves)
+        rider, scene, played = move.rider, move.scene, move.action_frames(frames)
+        lenses = move.read(IntrinsicsProbe(rider.object, scene), played) if has_perspective(rider) else []
+        cropped = {lens: lens.cropped(scene.render) for lens in set(lenses)}
+        prefix = re.sub(r"\s", "_", f"{label} ") if label else ""  # COLMAP and TUM split their lines at spaces
+        return cls(
+            rider.object.name,
+            scene.name,
+            label,
+            [(frame, f"images/{prefix}{frame:04}{image_extension}") for frame in map(int, frames)],
+            (frames - frames[0]) / world.frame_rate(scene),
+            np.array([[row[:] for row in pose.row] for pose in move.poses(played)]),
+            [cropped[lens] for lens in lenses],
+            BLENDER_TO_OPTICAL if is_camera(rider) else np.eye(3),
+        )
+
+    @property
+    def positions(self) -> Array:
+        return self.matrices[:, :3, 3].T
+
+    @property
+    def quaternions(self) -> Array:
+        """The rotations from the sensor's frame to the world, as (4, n) with w first, and with no change of sign."""
+        quaternions = rotation_mode("QUATERNION").channels(list((self.matrices[:, :3, :3] @ self.sensor_axes).T))
+        return quaternions / np.linalg.norm(quaternions, axis=0)
+
+
+def view_frames(moves: Sequence[Baked]) -> Array:
+    """Return the timeline's frames without the rests between moves, or a loop's last, which repeats its first."""
+    parts = []
+    for move in moves:
+        frames = timeline_frames([move])
+        parts.append(frames[:-1] if move.result.trajectory.timed_path.loops and len(frames) > 1 else frames)
+    return np.unique(np.concatenate(parts))
+
+
+def require_perspective(moves: Sequence[Baked], name: str) -> None:
+    if not has_perspective(rider := of_one_rider(moves).rider):
+        raise PathpaceError(
+            "not_a_camera", f"{name} describes a perspective camera, and {rider} is none. Write .csv or .tum."
+        )
+
+
+def require_camera(moves: Sequence[Baked]) -> None:
+    if not is_camera(rider := of_one_rider(moves).rider):
+        raise PathpaceError("not_a_camera", f"{rider} is no camera, so it has no images. Leave out render.")
+
+
+def only_take(takes: Sequence[Take], name: str) -> Take:
+    if len(takes) > 1:
+        raise PathpaceError(
+            "output_conflict",
+            f"{name} holds one continuous trajectory, not {len(takes)}. Give each path its own output, as with "
+            "{path}, or write nerf or colmap.",
+        )
+    return takes[0]
