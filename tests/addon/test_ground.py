@@ -79,6 +79,19 @@ def test_a_point_inside_overlapping_solids_goes_to_the_top(car):
     assert positions(car, FRAMES)[:, 2] == pytest.approx(2)
 
 
+@pytest.mark.parametrize("joined", [False, True])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("overlap", [0, 0.2])
+def test_a_point_inside_a_stack_that_is_sunk_in_the_ground_goes_to_the_top(car, overlap, order, joined):
+    stack = [box((-5, -5, level - overlap), (30, 5, level + 1.3)) for level in (-0.8, 0.5, 1.8)][::order]
+    if joined:
+        with bpy.context.temp_override(active_object=stack[0], selected_editable_objects=stack):
+            bpy.ops.object.join()
+    ground = collection(terrain(lambda x, y: -0.5, cuts=1), *stack[: 1 if joined else 3])
+    pathpace.bake(car, line(20), ground=ground)
+    assert positions(car, FRAMES)[:, 2] == pytest.approx(3.1, abs=1e-4)
+
+
 @pytest.mark.parametrize("wheeled", [False, True])
 def test_a_low_roof_is_not_ground(car, wheeled):
     ground = collection(terrain(lambda x, y: 0 * x, cuts=1), box((8, -2.5, 2.2), (14, 5, 2.5)))
