@@ -9,21 +9,25 @@ import bpy
 from bpy.types import ID, Scene
 
 from ..scene import actions, simulations, structs, world
-from ..scene.dependencies import Aspect, Source
+from ..scene.dependencies import Aspect, Source, animation_curves
 from ..scene.nodes import AnyObject, Node
 from ..scene.shortcuts import needs_user_scene
 
 EVAL_SCENE_NAME = ".Pathpace evaluation"
+# Where keys and a driver set parts of one array, Blender's threads race, and on up to one frame in 1,000 the keyed part
+# keeps its last value. Evaluating the frame again corrects that, and cannot spoil a value that is right.
+RACING_EVALUATIONS = 4
 
 
 class EvalScene(ExitStack):
-    """A scene that evaluates what it is told to want, hidden objects too."""
+    """A scene that evaluates what it is told to want, hidden objects too. `found` are the sources to be read."""
 
-    def __init__(self) -> None:
+    def __init__(self, found: Sequence[Source]) -> None:
         super().__init__()
         self.scene: Scene
         self._temporary: list[ID] = []
         self._stretch = 1.0
+        self._evaluations = RACING_EVALUATIONS if any(map(_has_keyed_and_driven_array, found)) else 1
 
     def _open(self, scene: Scene) -> None:
         self.scene = scene
@@ -77,7 +81,8 @@ class EvalScene(ExitStack):
         """Evaluate a frame, counted as actions count it."""
         frame /= self._stretch
         whole = math.floor(frame)
-        self.scene.frame_set(whole, subframe=frame - whole)
+        for _ in range(self._evaluations):
+            self.scene.frame_set(whole, subframe=frame - whole)
         self.depsgraph: Any = self.scene.view_layers[0].depsgraph
 
     def evaluated(self, obj: AnyObject) -> Any:
@@ -87,8 +92,8 @@ class EvalScene(ExitStack):
 class TemporaryScene(EvalScene):
     """An empty scene. Blender evaluates all that a scene shows, so this one is quick however heavy the user's is."""
 
-    def __init__(self, like: Scene) -> None:
-        super().__init__()
+    def __init__(self, like: Scene, found: Sequence[Source] = ()) -> None:
+        super().__init__(found)
         for handlers in _handler_lists():  # they are written for the user's scene
             self.callback(handlers.extend, handlers[:])
             handlers.clear()
@@ -99,13 +104,13 @@ class TemporaryScene(EvalScene):
 class UserScene(EvalScene):
     """The user's own scene. Afterwards it is on the same frame, and plays on as it would have.
 
-    `found` are the sources that will be read. Simulations among them are played in order, and others are suspended.
+    Simulations among the sources are played in order, and others are suspended.
     """
 
     playing = 0  # how many are open
 
     def __init__(self, scene: Scene, found: Sequence[Source]) -> None:
-        super().__init__()
+        super().__init__(found)
         self._stretch, current = world.stretch(scene), (scene.frame_current, scene.frame_subframe)
         self._start = min(simulations.start_frames(scene)) if any(map(simulations.is_simulated, found)) else None
         self._simulated = -math.inf
@@ -142,7 +147,7 @@ class UserScene(EvalScene):
 
 
 def eval_scene_for(scene: Scene, found: Sequence[Source]) -> EvalScene:
-    return UserScene(scene, found) if needs_user_scene(found) else TemporaryScene(scene)
+    return UserScene(scene, found) if needs_user_scene(found) else TemporaryScene(scene, found)
 
 
 def has_frame_handlers() -> bool:
@@ -152,6 +157,15 @@ def has_frame_handlers() -> bool:
 
 def frame_handlers() -> list[Any]:
     return [each for handlers in _handler_lists() for each in handlers]
+
+
+def _has_keyed_and_driven_array(source: Source) -> bool:
+    for animated in source.animated():
+        curves = list(animation_curves(*animated))
+        driven = {curve.data_path for curve in curves if curve.driver}
+        if any(curve.data_path in driven for curve in curves if not curve.driver):
+            return True
+    return False
 
 
 def _handler_lists() -> tuple[list[Any], list[Any]]:

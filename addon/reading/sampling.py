@@ -49,7 +49,7 @@ def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[lis
 
     if quick := [probe for probe in found if not values[probe] and probe not in played]:
         moving = [probe for probe in quick if len(frames) > 1 and may_change(found[probe], frames[0], frames[-1])]
-        with TemporaryScene(scene) as temporary:
+        with TemporaryScene(scene, [source for probe in quick for source in found[probe]]) as temporary:
             values |= _read({probe: probe.attach(temporary) for probe in quick}, temporary, frames, moving)
     if doubtful:
         needed = [source for probe in doubtful for source in found[probe]]

@@ -9,6 +9,9 @@ import scenes
 from scenes import key, line, link, positions
 
 import pathpace
+from pathpace.addon.reading.sampling import sample_scene
+from pathpace.addon.reading.transforms import WorldMatrix
+from pathpace.addon.scene.nodes import Node
 
 FRAMES = np.arange(1, 25, 1 / 16)
 ROUNDING = 1e-5
@@ -68,6 +71,15 @@ def test_a_parent_is_followed(car, motion):
     report = pathpace.bake(car, line(24), frame_end=25)
     assert report.warnings == []
     assert off_the_x_axis(car) <= report.max_error + ROUNDING < 1e-3
+
+
+def test_no_sample_is_stale_where_keys_and_a_driver_share_an_array(scene):
+    things, frames = [link("Thing") for _ in range(20)], np.arange(1, 1001, 0.5)
+    for thing in things:
+        key(thing, "location", {1: (0, 0, 1), 1001: (0, 0, 1001)})
+        thing.driver_add("location", 1).driver.expression = "frame"
+    read = sample_scene(scene, [WorldMatrix(Node(thing)) for thing in things], frames)
+    assert np.abs(np.array(read)[:, :, 1:3, 3] - frames[:, None]).max() < 0.01
 
 
 @pytest.mark.parametrize("motion", [limited, in_a_scaled_strip])
