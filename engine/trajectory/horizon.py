@@ -43,7 +43,7 @@ def rolled(forward: Array, up: Array, angle: Array) -> Array:
 
 def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loops: bool) -> Step:
     """Keep the horizon level where that is continuous. Near the vertical, use parallel transport and ease back."""
-    pose = dense_poses(poses, required_frames)
+    pose = dense_poses(poses, required_frames, enough=_stays_outside_cone)
     forward = pose.forward
     polar = np.arctan2(np.hypot(forward[0], forward[1]), np.abs(forward[2]))
     steep = runs(polar < CONE)
@@ -71,6 +71,12 @@ def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loo
         return pose._replace(up=up)
 
     return step
+
+
+def _stays_outside_cone(pose: Pose) -> bool:
+    """Tell whether forward keeps out of `CONE`, even if it strays between two poses by twice their difference."""
+    heights = np.abs(pose.forward[2])
+    return bool((np.maximum(heights[:-1], heights[1:]) + 2 * norm(np.diff(pose.forward)) < np.cos(CONE)).all())
 
 
 def transport(poses: Poses, required_frames: Array, timed_path: TimedPath) -> Step:

@@ -51,34 +51,34 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
             return pan_tilt.angles_of(forward, np.concatenate([each.upward for each in parts], axis=1))
         return _azimuth_and_elevation(forward)
 
-    sampled = (
-        poses(np.linspace(cues.frames[:-1], cues.frames[1:], PANNING_SAMPLES, axis=1).ravel())
-        if len(aims) > 1
-        else None
-    )
-
-    def pan_between(old: int) -> tuple[Array, Array]:
+    def pans_after(cued: list[int]) -> dict[int, tuple[Array, Array]]:
         # Unwrap the pan over time, so that the camera keeps turning the same way while its targets move.
-        assert sampled is not None
-        pose = sampled.taken(np.arange(PANNING_SAMPLES) + old * PANNING_SAMPLES)
-        start, end = (angles_of([aim(pose)]) for aim in aims[old : old + 2])
-        pan = unwrapped((pan_tilt.nearest(end, start) if rolls else end)[0] - start[0])
-        middle = pan[PANNING_SAMPLES // 2]
-        return pose.frames, pan - middle + wrapped(middle + 1e-6)
+        frames = np.linspace(cues.frames[:-1], cues.frames[1:], PANNING_SAMPLES, axis=1)[cued]
+        sampled = poses(frames.ravel()).broadcast()
+        parts = [sampled.part(slice(low, low + PANNING_SAMPLES)) for low in range(0, frames.size, PANNING_SAMPLES)]
+        start, end = (
+            angles_of([aims[old + side](part) for old, part in zip(cued, parts, strict=True)]) for side in (0, 1)
+        )
+        pans = ((pan_tilt.nearest(end, start) if rolls else end)[0] - start[0]).reshape(frames.shape)
+        pans = np.array([unwrapped(each) for each in pans])
+        middle = pans[:, PANNING_SAMPLES // 2, None]
+        return dict(zip(cued, zip(frames, pans - middle + wrapped(middle + 1e-6), strict=True), strict=True))
 
-    pans = {
-        old: pan_between(old)
+    cued = [
+        old
         for old, pair in enumerate(pairwise(aims))
         if pair[0] is not pair[1] and not all(isinstance(aim, Panned) for aim in pair)
-    }
+    ]
+    pans = pans_after(cued) if cued else {}
 
     def step(pose: Pose) -> Pose:
         forward, up = np.empty((2, *pose.forward.shape))
         turns = []  # blended all at once, which is quicker than span by span
         rising = bool((pose.frames[1:] >= pose.frames[:-1]).all())
+        whole = pose.broadcast()
         for old, new, which, fraction in cues.spans(pose.frames):
-            part = slice(which[0], which[-1] + 1) if rising else which  # a slice copies nothing
-            first, second, some = aims[old], aims[new], _part_of(pose, part)
+            part = slice(which[0], which[-1] + 1) if rising else which
+            first, second, some = aims[old], aims[new], whole.part(part)
             if old != new and old in pans:
                 turns.append((which, first(some), second(some), np.interp(some.frames, *pans[old]), fraction))
                 continue
@@ -98,12 +98,6 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
         return pose._replace(forward=forward, up=up if rolls else None)
 
     return step
-
-
-def _part_of(pose: Pose, part: slice | Array) -> Pose:
-    if isinstance(part, slice) and all(each is None or each.shape[-1] == len(pose.frames) for each in pose):
-        return pose._make([None if each is None else each[..., part] for each in pose])
-    return pose.taken(np.arange(part.start, part.stop) if isinstance(part, slice) else part)
 
 
 def _azimuth_and_elevation(forward: Array) -> Array:

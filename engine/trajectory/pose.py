@@ -36,6 +36,15 @@ class Pose(NamedTuple):
     def taken(self, which: Array) -> "Pose":
         return self._make(None if part is None else part.take(which, axis=-1, mode="wrap") for part in self)
 
+    def broadcast(self) -> "Pose":
+        """Return the poses with a value for each frame, also of what does not change."""
+        count = len(self.frames)
+        return self._make(None if each is None else np.broadcast_to(each, (*each.shape[:-1], count)) for each in self)
+
+    def part(self, which: slice | Array) -> "Pose":
+        """Return some of the poses, which must be `broadcast`. Unlike `taken`, a slice copies nothing."""
+        return self._make([None if each is None else each[..., which] for each in self])
+
     @property
     def upward(self) -> Array:
         return level_up(self.forward) if self.up is None else self.up
@@ -55,15 +64,17 @@ def coarse_frames(required_frames: Array) -> Array:
     return subdivided(required_frames, np.ceil(np.diff(required_frames) / longest))
 
 
-def dense_poses(poses: Poses, required_frames: Array) -> Pose:
+def dense_poses(poses: Poses, required_frames: Array, enough: Callable[[Pose], bool] = lambda _: False) -> Pose:
     """Sample poses so closely that `forward` turns little between them, for steps that depend on what came before.
 
     They include `required_frames`, which give the first and last. Every other pose lies midway between
-    its neighbours.
+    its neighbours. `enough` may accept poses that are farther apart.
     """
     frames = coarse_frames(required_frames)
     for _ in range(4):
         pose = poses(subdivided(frames, 2))
+        if enough(pose):
+            return pose
         turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:]).reshape(-1, 2).max(axis=1)
         wanted = np.where(turns > DENSE_STEP, np.ceil(1.3 * turns / DENSE_STEP), 1)
         parts = clip(wanted, 1, np.maximum(1, np.diff(frames) // (2 * FINEST_STEP)))
