@@ -79,8 +79,8 @@ def lens_pace(problem: TimingProblem) -> TimingSolution:
     elif problem.settings.speed is not None:
         raise PathpaceError(
             "missing_setting",
-            f'The target {problem.settings.target} moves, so the profile "lens" needs an end frame and chooses its own '
-            "speed. Give frame_end, and leave speed out.",
+            f'The target {problem.settings.target} moves, so the profile "lens" chooses its own speed. Leave speed '
+            "out, and time the move with frame_end or duration.",
         )
     else:
         solution = TimingSolution(_moving_target_timing(problem, target, edges, positions, floor))

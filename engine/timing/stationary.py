@@ -16,7 +16,7 @@ def stationary_pace(problem: TimingProblem) -> TimingSolution:
             raise PathpaceError(
                 "bad_waypoint",
                 f"All the views are in one place, so {waypoint_name(waypoint, index)} is reached at the start, at "
-                "rest. Time the pan with a hold or with frame_end.",
+                f"rest. Time the pan with a hold or with {'frame_end' if settings.duration is None else 'duration'}.",
             )
     seconds = sum(waypoint.hold for waypoint in settings.waypoints)
     if not seconds and settings.frame_end is not None:
