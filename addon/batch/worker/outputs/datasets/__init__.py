@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from ......engine.errors import PathpaceError
 from ..baked import Baked
 from ..options import Options
-from . import colmap, nerf, tum
+from . import colmap, euroc, nerf, tum
 from .take import Take
 
 __all__ = ["FORMATS", "Take", "capture", "files"]
 
-FORMATS = {"nerf": nerf, "colmap": colmap, "tum": tum}
+FORMATS = {"nerf": nerf, "colmap": colmap, "tum": tum, "euroc": euroc}
 
 
 def capture(format: str, moves: Sequence[Baked], options: Options, label: str, image_extension: str) -> Take:

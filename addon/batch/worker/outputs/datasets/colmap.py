@@ -8,6 +8,7 @@ from ......engine.keys.rotations import rotation_mode
 from ..baked import Baked
 from ..intrinsics import Intrinsics
 from ..options import Options
+from .points import surface_points
 from .take import Take, require_perspective, view_frames
 from .text import encoded, rows
 
@@ -22,7 +23,8 @@ def files(takes: Sequence[Take], options: Options, index_name: str) -> dict[str,
     camera_ids = {lens: number for number, lens in enumerate(lenses, 1)}
     cameras = (f"{number} PINHOLE {' '.join(map(str, lens))}" for lens, number in camera_ids.items())
     images = (line for take in takes for line in _images(take, camera_ids))
-    points = []
+    positions, colours = surface_points(takes)
+    points = map("{} {} 0".format, rows(positions, decimals=6), rows(colours, decimals=0))
     return {
         "sparse/0/points3D.txt": encoded(["# POINT3D_ID X Y Z R G B ERROR TRACK[]"], _numbered(points)),
         "sparse/0/cameras.txt": encoded(["# CAMERA_ID MODEL WIDTH HEIGHT fx fy cx cy"], cameras),

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Sequence
+from pathlib import PurePath
 
 from ..baked import Baked
 from ..intrinsics import Intrinsics
 from ..options import Options
+from .points import ply, surface_points
 from .take import Take, require_perspective, view_frames
 from .text import encoded
 
@@ -27,6 +29,9 @@ def files(takes: Sequence[Take], options: Options, index_name: str) -> dict[str,
     ]
     header = {"camera_model": "OPENCV", **({} if zooms else _fields(takes[0].intrinsics[0]))}
     clouds = {}
+    if (options.format or options.render) and (cloud := surface_points(takes)).positions.size:
+        name = f"{PurePath(index_name).stem}.points.ply"
+        clouds, header = {name: ply(cloud)}, header | {"ply_file_path": name}
     return clouds | {index_name: encoded([json.dumps(header | {"frames": views}, indent=2)])}
 
 

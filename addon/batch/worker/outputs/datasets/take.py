@@ -9,6 +9,7 @@ import numpy as np
 from ......engine.errors import PathpaceError
 from ......engine.keys.rotations import rotation_mode
 from ......engine.numerics.arrays import Array
+from .....reading.transforms import WorldMatrix
 from .....scene import world
 from ..baked import Baked, of_one_rider, timeline_frames
 from ..intrinsics import Intrinsics, IntrinsicsProbe, has_perspective, is_camera
@@ -32,6 +33,7 @@ class Take:
         """Read what Blender plays on these frames of the timeline."""
         move = of_one_rider(moves)
         rider, scene, played = move.rider, move.scene, move.action_frames(frames)
+        _check_unmirrored(move, played)
         lenses = move.read(IntrinsicsProbe(rider.object, scene), played) if has_perspective(rider) else []
         cropped = {lens: lens.cropped(scene.render) for lens in set(lenses)}
         prefix = re.sub(r"\s", "_", f"{label} ") if label else ""  # COLMAP and TUM split their lines at spaces
@@ -86,3 +88,12 @@ def only_take(takes: Sequence[Take], name: str) -> Take:
             "{path}, or write nerf or colmap.",
         )
     return takes[0]
+
+
+def _check_unmirrored(move: Baked, frames: Array) -> None:
+    if is_camera(move.rider) and any(each.is_negative for each in move.read(WorldMatrix(move.rider), frames[[0, -1]])):
+        raise PathpaceError(
+            "not_a_camera",
+            f"A negative scale mirrors the pictures of {move.rider}, and no pose describes that. "
+            "Make its scale and its parents' positive.",
+        )

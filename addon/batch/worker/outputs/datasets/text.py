@@ -8,7 +8,7 @@ from ......engine.numerics.arrays import Array
 def rows(columns: Array, separator: str = " ", decimals: int = 9) -> list[str]:
     """Return a line for each sample of (fields, n) numbers."""
     template = separator.join([f"%.{decimals}f"] * len(columns))
-    return [template % tuple(row) for row in (columns.T.round(decimals) + 0.0).tolist()]  # adding 0.0 turns -0.0 to 0.0
+    return [template % tuple(row) for row in (columns.T.astype(float).round(decimals) + 0.0).tolist()]  # never -0.0
 
 
 def encoded(*blocks: Iterable[str]) -> bytes:

@@ -1,0 +1,167 @@
+"""A EuRoC MAV data set: ground truth, an ideal IMU and a camera, all in one frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ......engine.errors import PathpaceError, listing
+from ......engine.keys.keyframes import time_resolution
+from ......engine.numerics.arrays import Array, norm
+from ......engine.results.imu import ImuReadings, SensorMotion, angles_between, velocities
+from .....scene import world
+from .....writing.checks import turning_constraints
+from .....writing.playback import ROUNDING
+from ..baked import Baked, of_one_rider, timeline_frames
+from ..intrinsics import is_camera
+from ..options import Options
+from .take import Take, only_take, require_camera, require_perspective
+from .text import encoded, rows
+
+
+def _vector(name: str, unit: str, components: str = "xyz") -> list[str]:
+    return [f"{name}_{component} [{unit}]" for component in components]
+
+
+IMU_COLUMNS = [*_vector("w_RS_S", "rad s^-1"), *_vector("a_RS_S", "m s^-2")]
+STATE_COLUMNS = [
+    *_vector("p_RS_R", "m"),
+    *_vector("q_RS", "", "wxyz"),
+    *_vector("v_RS_R", "m s^-1"),
+    *_vector("b_w_RS_S", "rad s^-1"),
+    *_vector("b_a_RS_S", "m s^-2"),
+]
+NOISE_FIELDS = [
+    f"{sensor}_{kind}" for sensor in ("gyroscope", "accelerometer") for kind in ("noise_density", "random_walk")
+]
+
+
+@dataclass(frozen=True, eq=False)
+class InertialTake(Take):
+    states: Array  # (10, n): position, quaternion and velocity at each of `seconds`
+    imu: ImuReadings
+    gravity: Array
+    image_rate: float
+
+
+def capture(moves: Sequence[Baked], options: Options, label: str, image_extension: str) -> InertialTake:
+    move, frames, step = of_one_rider(moves), timeline_frames(moves), options.frame_step
+    if options.render:
+        require_camera(moves)
+    if is_camera(move.rider):
+        require_perspective(moves, "euroc")
+    played, fps = Take.of(moves, frames, label, image_extension), world.frame_rate(move.scene)
+    motion = SensorMotion(
+        [each.result.trajectory for each in sorted(moves, key=lambda each: each.report.frame_start)],
+        played.sensor_axes,
+        move.action_frames(frames).item(0),
+        fps * world.stretch(move.scene),
+    )
+    duration, gravity, seconds = played.seconds.item(-1), world.gravity(move.scene), played.seconds[::step]
+    imu = ImuReadings.of(motion, duration, options.imu_rate, gravity)
+    _check_played(moves, played, motion)
+    names = [f"mav0/cam0/data/{stamp}{image_extension}" for stamp in _nanoseconds(seconds)]
+    take = replace(
+        played,
+        images=list(zip(map(int, frames[::step]), names, strict=True)),
+        seconds=seconds,
+        matrices=played.matrices[::step],
+        intrinsics=played.intrinsics[::step],
+    )
+    states = np.vstack([motion.states(seconds), velocities(motion, seconds, duration, options.imu_rate)])
+    return InertialTake(**vars(take), states=states, imu=imu, gravity=gravity, image_rate=fps / step)
+
+
+def files(takes: Sequence[Take], options: Options, index_name: str) -> dict[str, bytes]:
+    take = only_take(takes, "euroc")
+    assert isinstance(take, InertialTake)
+    imu, biases = take.imu, np.zeros((6, len(take.seconds)))
+    return {
+        **(_camera_files(take) if take.intrinsics else {}),
+        "mav0/imu0/sensor.yaml": _sensor(
+            "imu",
+            f"rate_hz: {options.imu_rate:.9g}",
+            *(f"{name}: 0.0" for name in NOISE_FIELDS),
+            f"gravity: {_list(take.gravity)}  # in the world",
+        ),
+        "mav0/imu0/data.csv": _table(IMU_COLUMNS, imu.seconds, np.vstack([imu.angular_velocity, imu.specific_force])),
+        "mav0/state_groundtruth_estimate0/sensor.yaml": _sensor("visual-inertial"),
+        "mav0/state_groundtruth_estimate0/data.csv": _table(
+            STATE_COLUMNS, take.seconds, np.vstack([take.states, biases])
+        ),
+    }
+
+
+def _check_played(moves: Sequence[Baked], played: Take, motion: SensorMotion) -> None:
+    """Refuse a rider that Blender plays otherwise than its trajectory, which is all that the IMU knows."""
+    states, frames = motion.states(played.seconds), motion.frames(played.seconds)
+    # Blender rounds its time, and its matrices, to 32 bits.
+    near = motion.states(played.seconds + 4 * time_resolution(frames[0], frames[-1]) / motion.fps)
+    reports, settings = [move.report for move in moves], [each.settings for each in motion.trajectories]
+    reach = max(each.max_error for each in reports) + max(each.tolerance for each in settings)
+    reach += ROUNDING * norm(states[:3]) + norm(near[:3] - states[:3])
+    turn = max(each.max_angle_error for each in reports) + max(each.angle_tolerance for each in settings)
+    turn += 10 * ROUNDING + angles_between(near[3:], states[3:])
+    for miss, allowed, unit in (
+        (norm(played.positions - states[:3]), reach, "m"),
+        (np.degrees(angles_between(played.quaternions, states[3:])), np.degrees(turn), "degrees"),
+    ):
+        if (miss > allowed).any():
+            worst = int((miss - allowed).argmax())
+            raise PathpaceError(
+                "no_imu",
+                f"On frame {played.images[worst][0]} Blender plays {moves[0].rider} {miss[worst]:.3g} {unit} off its "
+                f"baked trajectory, so an IMU of that would not match the images. {_remedy(moves, frames[worst])}, "
+                "or write tum.",
+            )
+
+
+def _remedy(moves: Sequence[Baked], frame: float) -> str:
+    if constraints := turning_constraints(moves[0].rider):
+        return f"Replace the constraint {listing(constraints)} with the move's own target or aim"
+    if any(notice.code == "fcurve_modifier" for move in moves for notice in move.report.warnings):
+        return "Replace its F-curve modifiers with shake"
+    if not any(move.report.frame_start <= frame <= move.report.frame_end for move in moves):
+        return "It must rest between moves: look for other keys or moves, a moving parent or carry_on"
+    return "Remove the keys, drivers or constraints that also move it"
+
+
+def _camera_files(take: InertialTake) -> dict[str, bytes]:
+    lens = take.intrinsics[0]
+    # As in OpenCV, the middle of the first pixel is (0, 0).
+    pinholes = np.array([(each.fx, each.fy, each.cx - 0.5, each.cy - 0.5) for each in take.intrinsics]).T
+    zooms = len(set(take.intrinsics)) > 1
+    names = (name.rpartition("/")[2] for _, name in take.images)
+    images = (f"{stamp},{name}" for stamp, name in zip(_nanoseconds(take.seconds), names, strict=True))
+    return {
+        **({"mav0/cam0/intrinsics.csv": _table(["fu", "fv", "cu", "cv"], take.seconds, pinholes)} if zooms else {}),
+        "mav0/cam0/sensor.yaml": _sensor(
+            "camera",
+            f"rate_hz: {take.image_rate:.9g}",
+            f"resolution: [{lens.width}, {lens.height}]",
+            "camera_model: pinhole",
+            # A reader would take one value for all images.
+            "# The lens changes: see intrinsics.csv." if zooms else f"intrinsics: {_list(pinholes[:, 0])}",
+            "distortion_model: radial-tangential",
+            "distortion_coefficients: [0.0, 0.0, 0.0, 0.0]",
+        ),
+        "mav0/cam0/data.csv": encoded(["#timestamp [ns],filename"], images),
+    }
+
+
+def _sensor(kind: str, *lines: str) -> bytes:
+    mounting = ["T_BS:", "  cols: 4", "  rows: 4", f"  data: {np.eye(4).ravel().tolist()}"]
+    return encoded([f"sensor_type: {kind}", "comment: Simulated by Pathpace"], mounting, lines)
+
+
+def _table(columns: Sequence[str], seconds: Array, values: Array) -> bytes:
+    lines = (f"{stamp},{row}" for stamp, row in zip(_nanoseconds(seconds), rows(values, ","), strict=True))
+    return encoded([",".join(["#timestamp [ns]", *columns])], lines)
+
+
+def _list(values: Array) -> str:
+    return f"[{rows(values[:, None], ', ', 6)[0]}]"
+
+
+def _nanoseconds(seconds: Array) -> list[int]:
+    return np.rint(seconds * 1e9).astype(np.int64).tolist()

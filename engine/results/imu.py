@@ -1,0 +1,185 @@
+"""What an ideal inertial measurement unit (IMU) reads on a rider, from the derivatives of its trajectory.
+
+The derivatives are fourth-order central differences at the IMU's own period. Where the motion is smooth, their relative
+error is below (2π · frequency / rate)⁴ / 30. Where speed or acceleration jumps between two samples, the samples
+around it still sum to the whole change, so the readings integrate to the poses.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import PathpaceError
+from ..keys.properties import local_rotations
+from ..keys.rotations import Quaternion, rotation_mode
+from ..numerics.arrays import TINY, Array, cross, dot, interval_of, norm, reject, transformed, unit
+from ..numerics.precision import resolution
+from ..trajectory.trajectory import Trajectory
+
+MAX_SAMPLES = 2_000_000
+REACH = np.arange(-2, 3)  # the periods around a sample that its differences use
+FIRST_DERIVATIVE, SECOND_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
+JUMP_SEARCH_STEP = 1 / 8  # frames; twice the time that a jump takes in a track
+SMALLEST_TURN = math.radians(0.05)  # that counts as a jump
+# What one step of the trapezoidal rule may lose, in radians and in m/s, before the readings count as useless.
+MAX_ANGLE_LOSS, MAX_SPEED_LOSS = math.radians(0.25), 0.01
+
+States = Callable[[Array], Array]  # (7, n): the position in metres, and the quaternion from the sensor to the world
+
+
+@dataclass(frozen=True, eq=False)
+class SensorMotion:
+    """A sensor on a rider that makes its moves in turn, and rests between them. Seconds count from `first_frame`."""
+
+    trajectories: Sequence[Trajectory]  # in the order of their starts
+    axes: Array  # (3, 3): the sensor's, in the rider's space
+    first_frame: float
+    fps: float  # frames of the action for each second
+
+    def frames(self, seconds: Array) -> Array:
+        return self.first_frame + seconds * self.fps
+
+    def states(self, seconds: Array) -> Array:
+        frames, states = self.frames(seconds), np.empty((7, len(seconds)))
+        starts = [each.timed_path.frame_start for each in self.trajectories]
+        current = interval_of(np.array([*starts, np.inf]), frames)
+        for index in np.unique(current):
+            states[:, current == index] = _states(self.trajectories[index], frames[current == index], self.axes)
+        return _with_continuous_sign(states)
+
+    def continued(self, period: float, last: float) -> States:
+        """Return the states with the motion extrapolated beyond the data, so that its ends are no sudden stops."""
+        first_move, last_move = self.trajectories[0].timed_path, self.trajectories[-1].timed_path
+        start, end = ((frame - self.first_frame) / self.fps for frame in (first_move.frame_start, last_move.frame_end))
+        ends = [(start, min(period / 2, (end - start) / 4))]
+        if self.frames(np.array(last)) <= last_move.frame_end + 1e-3:  # or else the rest after it is part of the data
+            ends.append((end, -ends[0][1]))
+
+        def states(seconds: Array) -> Array:
+            values = self.states(seconds)
+            for edge, step in ends:
+                if (beyond := (steps := (seconds - edge) / step) < 0).any():
+                    nodes = np.arange(5)
+                    quartic = np.polynomial.polynomial.polyfit(nodes, self.states(edge + step * nodes).T, 4)
+                    values[:, beyond] = np.polynomial.polynomial.polyval(steps[beyond], quartic)
+            values[3:] = unit(values[3:])
+            return _with_continuous_sign(values)
+
+        return states
+
+
+class ImuReadings(NamedTuple):
+    seconds: Array
+    angular_velocity: Array  # rad/s, in the sensor's frame
+    specific_force: Array  # m/s², in the sensor's frame: acceleration less gravity
+
+    @classmethod
+    def of(cls, motion: SensorMotion, duration: float, rate: float, gravity: Array) -> "ImuReadings":
+        """Sample from 0 until `duration` is covered. Raise if integrating the readings would not give the motion."""
+        count, period = math.ceil(duration * rate - 1e-6) + 1, 1 / rate
+        if count > MAX_SAMPLES:
+            raise PathpaceError(
+                "too_large", f"The IMU would have {count:,} samples, and {MAX_SAMPLES:,} is the most. Lower imu_rate."
+            )
+        _check_continuous(motion, duration)
+        seconds = np.arange(REACH[0], count + REACH[-1]) / rate
+        states = motion.continued(period, duration)(seconds)
+        around = [states[:, shift : shift + count] for shift in REACH - REACH[0]]
+        position, rotation = around[2][:3], around[2][3:]
+        acceleration = np.tensordot(SECOND_DERIVATIVE, [each[:3] - position for each in around], 1) / period**2
+        turning = np.tensordot(FIRST_DERIVATIVE, [_turn(rotation, each[3:]) for each in around], 1) / period
+        force = np.array([dot(axis, acceleration - gravity[:, None]) for axis in Quaternion().columns(rotation)])
+        readings = cls(seconds[2:-2], turning, force)
+        _check_integrable(motion, readings, rotation, period)
+        return readings
+
+
+def velocities(motion: SensorMotion, seconds: Array, duration: float, rate: float) -> Array:
+    """Return the velocities in the world that go with the readings at this rate."""
+    states = motion.continued(1 / rate, duration)
+    return np.tensordot(FIRST_DERIVATIVE, [states(seconds + shift / rate)[:3] for shift in REACH], 1) * rate
+
+
+def angles_between(quaternions: Array, others: Array) -> Array:
+    return norm(_turn(quaternions, others))
+
+
+def _states(trajectory: Trajectory, frames: Array, axes: Array) -> Array:
+    pose, space = trajectory.at(frames), trajectory.scene_samples.parent_space
+    if trajectory.settings.aim == "none":
+        own = rotation_mode(space.rotation_mode).matrix(space.rotation).T[..., None] * np.ones(len(frames))
+    else:
+        own = local_rotations(space, pose)
+    to_world = space.rotation_space.at(pose.frames)
+    x, y, z = (transformed(to_world, column * np.sign(scale)) for column, scale in zip(own, space.scale, strict=True))
+    handedness = np.sign(dot(cross(x, y), z))  # Blender takes a mirror for a negative scale on all axes
+    z = unit(z) * handedness
+    y = unit(reject(y, z)) * handedness
+    return np.vstack([pose.position, Quaternion().channels(list(np.tensordot(axes.T, [cross(y, z), y, z], 1)))])
+
+
+def _with_continuous_sign(states: Array) -> Array:
+    states[3:, 1:] *= np.cumprod(np.where(dot(states[3:, :-1], states[3:, 1:]) < 0, -1, 1))
+    return states
+
+
+def _turn(start: Array, end: Array) -> Array:
+    """Return the rotation vectors of the shortest turns between unit quaternions, in the frame of `start`."""
+    cosine = dot(start, end)
+    axis = start[0] * end[1:] - end[0] * start[1:] - cross(start[1:], end[1:])
+    sine = norm(axis)
+    return axis * np.copysign(2 * np.arctan2(sine, np.abs(cosine)) / (sine + TINY), cosine)
+
+
+def _check_continuous(motion: SensorMotion, duration: float) -> None:
+    """Refuse a jump in position or rotation, such as a cut."""
+    count = max(math.ceil(duration * motion.fps / JUMP_SEARCH_STEP), 1)
+    seconds = np.linspace(0, duration, count + 1)
+    states = motion.states(seconds)
+    # Moves that are meant to join may miss each other by their tolerances.
+    settings = [each.settings for each in motion.trajectories]
+    slack = np.maximum(10 * resolution(states[:3, 1:]), max(each.tolerance for each in settings))
+    for steps, smallest, scale, name in (
+        (np.diff(states[:3]), slack, 1.0, "m"),
+        (_turn(states[3:, :-1], states[3:, 1:]), SMALLEST_TURN, math.degrees(1), "degrees"),
+    ):
+        sizes = _isolated(steps)
+        if (jumps := sizes > smallest).any():
+            at = int(np.argmax(sizes * jumps))
+            raise PathpaceError(
+                "no_imu",
+                f"The rider jumps by {sizes[at] * scale:.3g} {name} near frame {_frame(motion, seconds[at])}, and no "
+                "IMU reading integrates to a jump. Make the motion continuous, give each move its own output, "
+                "or write tum.",
+            )
+
+
+def _isolated(steps: Array) -> Array:
+    """Return by how much each step stands out from those on both sides, or 0 where their trend explains it."""
+    padded = np.pad(steps, ((0, 0), (3, 3)))
+    far_before, before, after, far_after = (padded[:, shift : shift + steps.shape[1]] for shift in (0, 1, 5, 6))
+    excess = norm(steps - np.median([before, steps, after], axis=0))
+    trend = norm(before - far_before) + norm(after - far_after)
+    # A change of velocity makes the two sides differ, and may leave the step between them anywhere near.
+    return np.where(excess > 4 * trend + norm(after - before) / 2, excess, 0.0)
+
+
+def _check_integrable(motion: SensorMotion, readings: ImuReadings, rotation: Array, period: float) -> None:
+    """Refuse a turn that is too sudden for the rate. An error in attitude also misdirects the specific force."""
+    seconds, turning, force = readings
+    angle = norm(_turn(rotation[:, :-1], rotation[:, 1:]) - (turning[:, :-1] + turning[:, 1:]) * (period / 2))
+    loss = np.maximum(angle / MAX_ANGLE_LOSS, angle * norm(force[:, 1:]) * period / MAX_SPEED_LOSS)
+    if (loss > 1).any():
+        raise PathpaceError(
+            "no_imu",
+            f"Near frame {_frame(motion, seconds[loss.argmax()])} the rider turns too suddenly for an IMU at "
+            f"{1 / period:g} Hz, whose readings would not integrate to the poses. Round the corner with "
+            "corner_radius, or raise smoothing or imu_rate.",
+        )
+
+
+def _frame(motion: SensorMotion, seconds: Array) -> int:
+    return round(float(motion.frames(seconds)))
