@@ -10,9 +10,21 @@ from typing import TYPE_CHECKING, Any
 from .engine.errors import PathpaceError
 
 if TYPE_CHECKING:
-    from .addon.api import bake, clear, measure, moves, rebake, retime, sample
+    from .addon.api import bake, clear, measure, moves, rebake, rebake_all, retime, sample
 
-__all__ = ["PathpaceError", "bake", "clear", "measure", "moves", "rebake", "register", "retime", "sample", "unregister"]
+__all__ = [
+    "PathpaceError",
+    "bake",
+    "clear",
+    "measure",
+    "moves",
+    "rebake",
+    "rebake_all",
+    "register",
+    "retime",
+    "sample",
+    "unregister",
+]
 
 
 def __getattr__(name: str) -> Any:

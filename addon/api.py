@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
+import bpy
+
+from ..engine.errors import PathpaceError
 from ..engine.results.report import Report
 from ..engine.results.samples import Samples
 from ..engine.settings.keywords import SettingsKeywords
@@ -10,14 +13,15 @@ from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
 from ..engine.settings.places import Reference
 from ..engine.settings.rules import changed
 from .baking import bake_and_commit, bake_moves
+from .ordering import in_baking_order, needs
 from .planning import plan_trajectory
 from .reading.paths import read_path
 from .reading.request import BakeRequest
 from .reading.views import read_views_path
 from .scene import world
-from .scene.nodes import ObjectResolver, find
+from .scene.nodes import Node, ObjectResolver, find
 from .scene.records import RiderRecords
-from .scene.storage import MoveStore, SettingsDict
+from .scene.storage import MoveStore, SettingsDict, riders
 from .tools.retiming import fit_scene_range, retime_moves
 
 DEFAULT_NAME = "Move"
@@ -45,6 +49,31 @@ def rebake(
     store = MoveStore.of(find(object, "rider"))
     names, given = store.named(name), store.stored(changes)
     return _baked(store, {each: changed(store.moves[each], given, changes) for each in names}, scene_range)
+
+
+def rebake_all() -> dict[str, dict[str, Report]]:
+    """Bake every stored move in the file again, leaders and targets first. Linked objects are left alone.
+
+    Returns the reports by rider and move; a bone is "Rig/Bone". If a rider is refused, those that do not depend on it
+    are still baked, and the error is raised at the end.
+    """
+    reports: dict[str, dict[str, Report]] = {}
+    errors: dict[Node, PathpaceError] = {}
+    failed: set[Node] = set()
+    for store in in_baking_order(map(MoveStore.of, riders(each for each in bpy.data.objects if each.library is None))):
+        rider = store.rider
+        if failed and not failed.isdisjoint(needs(store)):
+            failed.add(rider)
+            continue
+        try:
+            reports["/".join(filter(None, [rider.object.name, rider.bone]))] = _baked(store, store.moves, False)
+        except PathpaceError as error:
+            errors[rider] = error
+            failed.add(rider)
+    for rider, error in errors.items():
+        others = f" {len(failed) - 1} other riders were not baked either." if len(failed) > 1 else ""
+        raise PathpaceError(error.code, f"{rider} was not baked. {error}{others}") from error
+    return reports
 
 
 def retime(object: Any, name: str | None = None, shift: float | str = 0, scale: float = 1) -> dict[str, Report]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
-from .jobs.job import FIELDS, OWN_FIELDS, FileName
+from .jobs.job import FIELDS, OWN_FIELDS, FileName, FileNames
 from .jobs.values import BOOLEAN_WORDS
 from .version import version
 
@@ -67,17 +67,13 @@ def _bake_flags(parser: argparse.ArgumentParser) -> None:
     for name, declared in FIELDS.items():
         if name != "file":
             group = settings if name in SETTINGS else parser
-            group.add_argument(_flag(name), required=name == "output", **_argparse_options(declared))
+            repeats: dict[str, Any] = {"required": True, "action": "append"} if name == "output" else {}
+            group.add_argument(_flag(name), **repeats, **_argparse_options(declared))
     _add_job_flags(parser)
 
 
 def _run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON or CSV")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--jobs", type=_up_to(MAX_WORKERS, int), default=1, metavar="N", help="Number of Blender processes"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="Send the jobs to this Dask scheduler")
     parser.add_argument("--force", action="store_true", help="Also bake jobs that have not changed since the last run")
     _add_job_flags(parser)
 
@@ -91,6 +87,11 @@ _COMMANDS = {
 
 
 def _add_job_flags(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs", type=_up_to(MAX_WORKERS, int), default=1, metavar="N", help="Number of Blender processes"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler")
     parser.add_argument("--report", metavar="OUT.json", help="Write a report with the result of each job")
     parser.add_argument("--json", action="store_true", help="Print the report as JSON")
     parser.add_argument("--dry-run", action="store_true", help="Check every job, and write no output")
@@ -111,7 +112,7 @@ def _add_worker_flags(parser: argparse.ArgumentParser) -> None:
         type=_up_to(MAX_SECONDS, float),
         default=3600,
         metavar="SECONDS",
-        help="Give up on a file after this long (default: %(default)s)",
+        help="Give up on a file or an image after this long (default: %(default)s)",
     )
     parser.add_argument("--verbose", action="store_true", help="Show what Blender prints, on standard error")
 
@@ -125,6 +126,8 @@ def _argparse_options(declared: kinds.Declaration) -> dict[str, Any]:
     value_name = next(name for family, name in _VALUE_NAMES.items() if isinstance(kind, family))
     if isinstance(kind, kinds.Number):
         value_name = kind.dimension.name.upper()
+    if isinstance(kind, FileNames):
+        text += ". Repeat the flag for several"
     if isinstance(kind, kinds.Choice):
         text += ". One of: " + ", ".join(option.name for option in kind.options)
     if isinstance(kind, kinds.Records):

@@ -3,7 +3,6 @@
 import json
 import os
 from argparse import Namespace
-from collections import Counter
 from contextlib import closing
 
 from ...engine.errors import PathpaceError
@@ -13,10 +12,11 @@ from .files import check_writable, text_writer, write_whole
 from .jobs.job import FIELDS, Job
 from .jobs.reading import read_jobs
 from .journal import Journal
+from .messages import print_bake, print_run, shortened
 from .pools import Answer, Pool, WorkerRequest
 from .pools.cluster import ClusterPool
 from .pools.local import LocalPool
-from .running import Run, shortened
+from .running import Run
 
 
 def run_command(argv: list[str]) -> bool:
@@ -55,11 +55,8 @@ def _bake(arguments: Namespace) -> bool:
     job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
     with closing(_pool(arguments)) as pool:
         jobs = _run_jobs([job], pool, arguments)
-    for job in jobs:
-        if not job.failed and not arguments.json:
-            console.say("\n".join(outcome.text for outcome in job.outcomes))
-            for destination in job.destinations:
-                console.say(f"{'Would write' if arguments.dry_run else 'Saved'} {shortened(destination)}")
+    if not arguments.json:
+        print_bake(jobs, arguments.dry_run)
     return _all_done(jobs)
 
 
@@ -68,8 +65,7 @@ def _run(arguments: Namespace) -> bool:
     with closing(_pool(arguments)) as pool:
         jobs = _run_jobs(jobs, pool, arguments, arguments.job_file)
     if not arguments.json:
-        counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
-        console.say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
+        print_run(jobs)
     return _all_done(jobs)
 
 

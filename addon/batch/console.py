@@ -29,14 +29,18 @@ class Progress:
         self._total, self._done, self._began = total, 0, time.monotonic()
         self._draw("")
 
+    @property
+    def is_bar(self) -> bool:
+        return sys.stderr.isatty()
+
     def step(self, label: str) -> None:
         self._done += 1
-        if self._total > 1 and not sys.stderr.isatty():
+        if self._total > 1 and not self.is_bar:
             tell(f"[{self._done}/{self._total}] {label}")
         self._draw(label)
 
     def _draw(self, label: str) -> None:
-        if not sys.stderr.isatty():
+        if not self.is_bar:
             return
         line = ""
         if self._done < self._total:

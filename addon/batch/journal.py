@@ -9,12 +9,20 @@ from typing import Any
 
 from ...engine.errors import PathpaceError
 from .files import stamp, text_writer, write_whole
-from .pools import Answer, WorkerRequest
+from .pools import Answer
 from .version import version
 
 
+def digest(*values: Any) -> str:
+    """Hash JSON values, and the version of Pathpace that acts on them."""
+    return hashlib.sha256(json.dumps([version(), *values], sort_keys=True).encode()).hexdigest()
+
+
 class Journal:
-    """Appends one line of JSON per answer as it arrives, so a killed run loses at most its last line."""
+    """Appends one line of JSON per answer as it arrives, so a killed run loses at most its last line.
+
+    A subject, such as an output's path, has one answer, which holds for the request with the stored digest.
+    """
 
     def __init__(self, job_file: str, warn: Callable[[str], None]) -> None:
         folder, name = os.path.split(os.path.abspath(job_file))
@@ -24,13 +32,13 @@ class Journal:
         with contextlib.suppress(OSError), open(self._path, "rb") as file:
             for line in file:
                 with contextlib.suppress(ValueError, TypeError):
-                    subject, digest, answer = json.loads(line)
-                    self._records[subject] = digest, answer
+                    subject, asked, answer = json.loads(line)
+                    self._records[subject] = asked, answer
 
-    def recall(self, request: WorkerRequest) -> Answer | None:
-        """Return the stored answer to this request, if no file that it read or wrote has changed since."""
-        digest, answer = self._records.get(_subject(request), (None, None))
-        if digest == _digest(request) and answer and all(stamp(path) == was for path, was in answer["stamps"].items()):
+    def recall(self, subject: str, asked: str) -> Answer | None:
+        """Return the stored answer, if no file that it read or wrote has changed since."""
+        stored, answer = self._records.get(subject, (None, None))
+        if stored == asked and answer and all(stamp(path) == was for path, was in answer["stamps"].items()):
             return answer
         return None
 
@@ -38,16 +46,15 @@ class Journal:
         """Return the input file from which an earlier run made this output."""
         return self._records[output][1]["source"] if output in self._records else None
 
-    def remember(self, request: WorkerRequest, answer: Answer) -> None:
+    def remember(self, subject: str, asked: str, answer: Answer, source: str) -> None:
         if not self._is_writable:
             return
-        record = _digest(request), answer | {"source": request["file"]}
         try:
             if not self._is_compacted:  # drop outdated and truncated lines, once per run
                 write_whole(self._path, text_writer("".join(_line(*each) for each in self._records.items())))
                 self._is_compacted = True
             with open(self._path, "a", encoding="ascii") as file:
-                file.write(_line(_subject(request), record))
+                file.write(_line(subject, (asked, answer | {"source": source})))
         except (OSError, PathpaceError):
             self._is_writable = False
             self._warn(f'"{self._path}" cannot be written, so the next run cannot skip the finished jobs.')
@@ -55,11 +62,3 @@ class Journal:
 
 def _line(subject: str, record: tuple[str, Answer]) -> str:
     return json.dumps([subject, *record]) + "\n"
-
-
-def _subject(request: WorkerRequest) -> str:
-    return request.get("output") or _digest(request)
-
-
-def _digest(request: WorkerRequest) -> str:
-    return hashlib.sha256(json.dumps([version(), request], sort_keys=True).encode()).hexdigest()

@@ -1,19 +1,32 @@
-"""Runs a list of jobs: expands their patterns, sends them to a pool and records each result."""
+"""Runs a list of jobs: sends them to a pool in groups, and records the result of each output."""
 
-import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
+from ...engine.errors import PathpaceError
 from . import console
-from .files import identity
+from .data_sets import DataSet
+from .expanding import with_files_found, with_names_found
 from .jobs.job import Job, Outcome
-from .jobs.patterns import for_each_file, is_ambiguous, name_destinations
-from .jobs.planning import fail_together, group_by_output, overwrites_input
-from .jobs.reading import check_job_count
-from .journal import Journal
+from .jobs.patterns import for_each_output
+from .jobs.planning import Group, Output, runnable_groups
+from .journal import Journal, digest
+from .messages import Problems, shortened
 from .pools import Answer, Pool, WorkerRequest
+from .rendering import complete_sets
 
 REPORT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Order:
+    """One output, as a worker is asked for it."""
+
+    group: Group
+    output: Output
+    request: dict[str, Any]
+    digest: str
 
 
 @dataclass
@@ -26,102 +39,94 @@ class Run:
     overwrite_input: bool
     dry_run: bool
     force: bool
+    problems: Problems = field(default_factory=Problems)
 
     def execute(self) -> None:
-        self._find_files()
-        self._find_paths()
-        for job in self.jobs:
-            name_destinations(job)
-        groups = group_by_output(self.jobs, self.reserved, self.overwrite_input)
-        _print_problems([job for job in self.jobs if job.failed])
-        progress = console.Progress(len(groups))
+        self.jobs = with_files_found(self.jobs, self.journal)
+        if self.dry_run:
+            self.journal = None
+        self.jobs = with_names_found(self.jobs, self.pool, self.permissions, self.journal, self.force)
+        copies = [for_each_output(job) for job in self.jobs]
+        self.jobs = [job for each in copies for job in each]
+        groups = runnable_groups(copies, self.reserved, self.overwrite_input)
+        self.problems.print(self.jobs, with_warnings=False)
+        progress = console.Progress(sum(len(group.outputs) for group in groups))
         # A file is overwritten only after every other job has read it.
         for last in (False, True):
-            batch = [group for group in groups if overwrites_input(group[0]) == last]
-            for index, answer, recalled in self._answers([self._bake_request(group) for group in batch]):
-                group = batch[index]
-                _record_outcomes(group, answer, "skipped" if recalled else "checked" if self.dry_run else "ok")
-                _print_problems(group)
-                progress.step(f"{group[0].outcomes[0].status} {shortened(group[0].fields['output'])}")
+            for order, answer, status in self._answers([each for each in groups if each.overwrites_input == last]):
+                if status == "ok" and self.journal and "moves" in answer:
+                    self.journal.remember(order.output.path, order.digest, answer, order.group.file)
+                _record_outcomes(order, answer, status)
+                jobs = list(order.output.jobs.values())
+                # The jobs of `bake` have no origin, and their warnings are printed at the end.
+                self.problems.print(jobs, with_warnings=bool(jobs[0].origin))
+                if self.jobs[0].origin or progress.is_bar:
+                    progress.step(f"{jobs[0].outcomes[0].status} {shortened(order.output.path)}")
+        self.problems.print_rest()
 
     def report(self) -> dict[str, object]:
         return {"version": REPORT_VERSION, "jobs": [entry for job in self.jobs for entry in job.entries()]}
 
-    def _find_files(self) -> None:
-        jobs = []
-        for job in self.jobs:
-            found = for_each_file(job)
-            files = {identity(each.fields["file"]) for each in found} if len(found) > 1 else set()
-            jobs += [each for each in found if not self._is_made_from(each, files)]
-            check_job_count(len(jobs), "A pattern of files")
-        self.jobs = jobs
+    def _answers(self, groups: list[Group]) -> Iterator[tuple[Order, Answer, str]]:
+        """Yield the answer for each output once it is finished, with its status if it has not failed."""
+        batches = []
+        for group in groups:
+            batch = []
+            for order in self._orders(group):
+                if self.journal and not self.force and (answer := self.journal.recall(order.output.path, order.digest)):
+                    yield order, answer, "skipped"
+                else:
+                    batch.append(order)
+            batches += [batch] if batch else []
+        status, waiting = "checked" if self.dry_run else "ok", dict[DataSet, tuple[Order, Answer]]()
+        for index, whole in self.pool.answers([self._request(batch) for batch in batches]):
+            batch = batches[index]
+            for order, answer in zip(batch, whole.get("outputs") or [whole] * len(batch), strict=True):
+                if "data_set" not in answer:
+                    yield order, answer, status
+                elif (data_set := DataSet(**answer.pop("data_set"))).has_images:
+                    waiting[data_set] = order, answer
+                else:
+                    yield order, _published(data_set, answer), status
+        for data_set, refusal in complete_sets(list(waiting), self.pool, self.force):
+            order, answer = waiting[data_set]
+            yield order, refusal or _published(data_set, answer), status
 
-    def _is_made_from(self, job: Job, files: set[str]) -> bool:
-        """Return whether a pattern matched a file that an earlier run made from another of its matches."""
-        source = self.journal.source_of(job.fields["file"]) if self.journal and files else None
-        return source is not None and source != job.fields["file"] and identity(source) in files
+    def _orders(self, group: Group) -> Iterator[Order]:
+        shared = digest(group.file, self.permissions, group.settings)
+        for output in group.outputs:
+            request = {"path": output.path, "jobs": list(output.jobs), "options": output.options, "plots": output.plots}
+            yield Order(group, output, request, digest(shared, request))
 
-    def _find_paths(self) -> None:
-        """Expand patterns of paths, and lists of views in text. Only a worker can list a file's objects."""
-        asking = [job for job in self.jobs if not job.failed and is_ambiguous(job.fields.get("path"))]
-        requests = [
-            self._request("find_paths", job, pattern=job.fields["path"], scene=job.fields.get("scene"))
-            for job in asking
-        ]
-        found, progress = {}, console.Progress(len(asking))
-        for index, answer, _ in self._answers(requests):
-            job = asking[index]
-            if "refusal" in answer:
-                job.fail(**answer["refusal"])
-            else:
-                found[job] = [job.with_fields(path=name) for name in answer["paths"]]
-            progress.step(f"read {shortened(job.fields['file'])}")
-        self.jobs = [each for job in self.jobs for each in found.get(job, [job])]
-        check_job_count(len(self.jobs), "A pattern of paths")
-
-    def _bake_request(self, group: list[Job]) -> WorkerRequest:
-        jobs = [{name: value for name, value in job.fields.items() if name not in ("file", "output")} for job in group]
-        return self._request("bake", group[0], output=group[0].fields["output"], jobs=jobs, dry_run=self.dry_run)
-
-    def _request(self, service: str, job: Job, **arguments: object) -> WorkerRequest:
-        return {"do": service, "file": job.fields["file"], "permissions": self.permissions, **arguments}
-
-    def _answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer, bool]]:
-        """Yield each request's index, its answer, and whether the answer came from the journal."""
-        journal, new = None if self.dry_run else self.journal, []
-        for index, request in enumerate(requests):
-            if journal and not self.force and (answer := journal.recall(request)):
-                yield index, answer, True
-            else:
-                new.append(index)
-        for place, answer in self.pool.answers([requests[index] for index in new]):
-            if journal and "stamps" in answer:
-                journal.remember(requests[new[place]], answer)
-            yield new[place], answer, False
+    def _request(self, batch: list[Order]) -> WorkerRequest:
+        group = batch[0].group
+        return {
+            "do": "bake",
+            "file": group.file,
+            "permissions": self.permissions,
+            "jobs": group.settings,
+            "outputs": [order.request for order in batch],
+            "dry_run": self.dry_run,
+            "writes": [path for order in batch for path in (order.output.path, *order.output.plots)],
+        }
 
 
-def shortened(path: str) -> str:
-    return path.removeprefix(os.getcwd() + os.sep)
+def _published(data_set: DataSet, answer: Answer) -> Answer:
+    try:
+        return answer | {"stamps": answer["stamps"] | data_set.publish()}
+    except PathpaceError as error:
+        return {"refusal": {"code": error.code, "message": error.message}}
 
 
-def _record_outcomes(group: list[Job], answer: Answer, status: str) -> None:
+def _record_outcomes(order: Order, answer: Answer, status: str) -> None:
+    output = order.output
     if "moves" in answer:
-        for job, moves in zip(group, answer["moves"], strict=True):
+        for job, moves in zip(output.jobs.values(), answer["moves"], strict=True):
             job.outcomes = [Outcome(status, move["details"], move["text"]) for move in moves]
-        return
-    for job, fault in zip(group, answer.get("faults") or [answer["refusal"]] * len(group), strict=True):
-        if fault is not None:
-            job.fail(**fault)
-    fail_together(group)
-
-
-def _print_problems(jobs: list[Job]) -> None:
-    """Print failures and warnings as they happen. The single job of `bake` prints its warnings at the end."""
-    for job in jobs:
-        for outcome in job.outcomes:
-            about = f" ({shortened(job.fields['file'])})" if job.origin and "file" in job.fields else ""
-            if outcome.status == "failed":
-                console.tell(f"Error: {outcome.text}{about}")
-            elif job.origin:
-                for warning in outcome.details["warnings"]:
-                    console.warn(f"{job.origin}: {warning['message']}{about}")
+    elif "refusal" in answer:
+        output.fail(**answer["refusal"])
+    else:
+        for index, fault in answer["faults"]:
+            if index in output.jobs:
+                output.jobs[index].fail(**fault)
+        output.fail_with(order.group.jobs[answer["faults"][0][0]])

@@ -16,8 +16,13 @@ def is_simulated(source: Source) -> bool:
         body = source.node.object.rigid_body
         return body is not None and body.type == "ACTIVE"
     if source.aspect is Aspect.SHAPE:
-        return any(each.type in SIMULATING_MODIFIERS or has_simulation_zone(each) for each in source.operations())
+        return any(map(_simulates, source.operations()))
     return False
+
+
+def has_simulation(scene: Scene) -> bool:
+    modifiers = (each for obj in scene.objects for each in obj.modifiers)
+    return scene.rigidbody_world is not None or any(map(_simulates, modifiers))
 
 
 def has_simulation_zone(modifier: Any) -> bool:
@@ -31,6 +36,10 @@ def start_frames(scene: Scene) -> Iterator[int]:
     for owner in (scene.rigidbody_world, *modifiers):
         if (cache := getattr(owner, "point_cache", None)) is not None:
             yield cache.frame_start
+
+
+def _simulates(modifier: Any) -> bool:
+    return modifier.type in SIMULATING_MODIFIERS or has_simulation_zone(modifier)
 
 
 def _holds_zone(tree: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Expands file patterns into jobs, and fills the placeholders in output names."""
+"""Expands file patterns and lists of outputs into jobs, and fills the placeholders in output names."""
 
 import glob
 import os
@@ -6,6 +6,7 @@ import re
 import unicodedata
 
 from ....engine.errors import PathpaceError, suggestion
+from ..files import identity
 from .job import Job
 from .paths import title_of
 
@@ -43,7 +44,22 @@ def for_each_file(job: Job) -> list[Job]:
     return [job.with_fields(file=file) for file in files or [whole]]
 
 
-def name_destinations(job: Job) -> None:
+def for_each_output(job: Job) -> list[Job]:
+    """Return a copy of the job for each of its outputs, with their names filled in. The first has the plot."""
+    if isinstance(outputs := job.fields.get("output"), list):
+        copies = [job.with_fields(output=each) for each in outputs]
+    else:
+        copies = [job]
+    for copy in copies[1:]:
+        copy.fields.pop("plot", None)
+    distinct: dict[str | None, Job] = {}
+    for copy in copies:
+        _name_destinations(copy)
+        distinct.setdefault(copy.fields.get("output") and identity(copy.fields["output"]), copy)
+    return list(distinct.values())
+
+
+def _name_destinations(job: Job) -> None:
     """Make `output` and `plot` absolute, with their placeholders filled."""
     for name in ("output", "plot"):
         if name in job.fields:

@@ -1,23 +1,110 @@
-"""Groups jobs by output, and fails those that would overwrite an input or another job's output."""
+"""Groups the jobs that share an output, and fails those that would overwrite an input or another job's output."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from ..files import identity
-from .job import Job
+from .job import OUTPUT_FIELDS, Job
+
+Copies = list[Job]  # one job, with a copy for each of its outputs
 
 
-def group_by_output(jobs: list[Job], reserved: Iterable[str], overwrite_input: bool) -> list[list[Job]]:
+@dataclass(eq=False)
+class Output:
+    path: str
+    jobs: dict[int, Job]  # by their place in the group
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: job.fields[name] for job in self.jobs.values() for name in OUTPUT_FIELDS if name in job.fields}
+
+    @property
+    def plots(self) -> dict[str, list[int]]:
+        plots = defaultdict(list)
+        for index, job in self.jobs.items():
+            if "plot" in job.fields:
+                plots[job.fields["plot"]].append(index)
+        return plots
+
+    def fail(self, code: str, message: str) -> None:
+        for job in self.jobs.values():
+            job.fail(code, message)
+
+    def fail_with(self, culprit: Job) -> None:
+        """Fail because another job did, since an output with a move missing would look finished."""
+        self.fail("output_incomplete", f"Another job for the same output failed ({culprit.origin}). Fix that one.")
+
+
+class Group:
+    """Jobs that are linked by shared outputs. They are baked together, and every output is written from that bake."""
+
+    def __init__(self, jobs: Sequence[Copies]) -> None:
+        self.jobs = [copies[0] for copies in jobs]
+        outputs: dict[str, Output] = {}
+        for index, copies in enumerate(jobs):
+            for job in copies:
+                path = job.fields["output"]
+                outputs.setdefault(identity(path), Output(path, {})).jobs[index] = job
+        self.outputs = list(outputs.values())
+
+    @property
+    def file(self) -> str:
+        return self.jobs[0].fields["file"]
+
+    @property
+    def settings(self) -> list[dict[str, Any]]:
+        """The fields of each job that say what to bake."""
+        others = {"file", "output", "plot", *OUTPUT_FIELDS}
+        return [{name: value for name, value in job.fields.items() if name not in others} for job in self.jobs]
+
+    @property
+    def overwrites_input(self) -> bool:
+        return identity(self.file) in {identity(output.path) for output in self.outputs}
+
+
+def runnable_groups(jobs: Sequence[Copies], reserved: Iterable[str], overwrite_input: bool) -> list[Group]:
     """Return the groups that can run, and fail the other jobs. No job may write a `reserved` file."""
+    _check_destinations([job for copies in jobs for job in copies], reserved, overwrite_input)
+    runnable = []
+    for group in map(Group, _linked([copies for copies in jobs if "output" in copies[0].fields])):
+        _check_options(group)
+        if culprit := next((job for output in group.outputs for job in output.jobs.values() if job.failed), None):
+            for output in group.outputs:
+                output.fail_with(culprit)
+        else:
+            runnable.append(group)
+    return runnable
+
+
+def _linked(jobs: Sequence[Copies]) -> Iterable[list[Copies]]:
+    """Return the sets of jobs that share outputs, directly or through others, by union-find."""
+    parents = list(range(len(jobs)))
+
+    def root(index: int) -> int:
+        while parents[index] != index:
+            parents[index] = parents[parents[index]]
+            index = parents[index]
+        return index
+
+    first_writers: dict[str, int] = {}
+    for index, copies in enumerate(jobs):
+        for job in copies:
+            parents[root(index)] = root(first_writers.setdefault(identity(job.fields["output"]), index))
+    linked = defaultdict(list)
+    for index, copies in enumerate(jobs):
+        linked[root(index)].append(copies)
+    return linked.values()
+
+
+def _check_destinations(jobs: list[Job], reserved: Iterable[str], overwrite_input: bool) -> None:
     inputs = {identity(job.fields["file"]) for job in jobs if "file" in job.fields}
     others = set(map(identity, reserved))
-    writers, groups = defaultdict(list), defaultdict(list)
+    writers = defaultdict(list)
     for job in jobs:
         for destination in job.destinations:
             writers[identity(destination)].append((job, destination))
-        if "output" in job.fields:
-            groups[identity(job.fields["output"])].append(job)
-
     for key, writes in writers.items():
         _check_one_source(writes)
         for job, destination in writes:
@@ -25,20 +112,13 @@ def group_by_output(jobs: list[Job], reserved: Iterable[str], overwrite_input: b
                 job.fail("output_conflict", f'"{destination}" is the job file or the report. Choose another name.')
             elif key in inputs and not job.failed:
                 _check_overwriting(job, destination, overwrite_input)
-    for group in groups.values():
-        fail_together(group)
-    return [group for group in groups.values() if not group[0].failed]
 
 
-def fail_together(group: list[Job]) -> None:
-    """Fail the whole group if one job failed, since an output with a move missing would look finished."""
-    if culprit := next((job for job in group if job.failed), None):
-        for job in group:
-            job.fail("output_incomplete", f"Another job for the same output failed ({culprit.origin}). Fix that one.")
-
-
-def overwrites_input(job: Job) -> bool:
-    return identity(job.fields["file"]) == identity(job.fields["output"])
+def _check_options(group: Group) -> None:
+    for output in group.outputs:
+        for name, value in output.options.items():
+            if any(job.fields.get(name, value) != value for job in output.jobs.values()):
+                output.fail("output_conflict", f'The jobs for "{output.path}" differ in {name}. Give all the same.')
 
 
 def _check_one_source(writes: list[tuple[Job, str]]) -> None:

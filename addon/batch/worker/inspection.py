@@ -4,14 +4,12 @@ import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
-from fnmatch import fnmatchcase
 from typing import Any
 
 import bpy
 from bpy.types import Object
 
-from ....engine.errors import PathpaceError, suggestion
-from ....engine.settings.kinds import PathKind
+from ....engine.errors import PathpaceError
 from ....engine.settings.places import CollectionReference
 from ...api import measure
 from ...reading.paths import PATH_TYPES, ShapeProbe, own_splines
@@ -20,8 +18,6 @@ from ...reading.views import path_views
 from ...scene import world
 from ...scene.nodes import ObjectResolver
 from ...scene.storage import MoveStore, riders
-from ..jobs.paths import is_json_list, listed_views
-from ..jobs.patterns import is_pattern
 from ..pools import Answer
 from .blendfiles import file_notices, open_blend, scene_named
 
@@ -47,7 +43,7 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
             }
             for scene in bpy.data.scenes
         ],
-        "curves": [_curve(each) for each in bpy.data.objects if _is_path(each)],
+        "curves": [_curve(each) for each in bpy.data.objects if is_path(each)],
         "cameras": [
             {"name": each.name, "active": each == active.camera} for each in bpy.data.objects if each.type == "CAMERA"
         ],
@@ -62,31 +58,6 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
     return {"contents": contents, "text": "\n".join(_lines(contents))}
 
 
-def find_paths(file: str, permissions: dict[str, bool], pattern: str, scene: str | None) -> Answer:
-    stamps = open_blend(file, **permissions)
-    return {"paths": _paths_meant(pattern, scene), "stamps": stamps}
-
-
-def _paths_meant(text: str, scene: str | None) -> list[Any]:
-    """Read a text as an object's name, a pattern of paths, a collection's name or a list of views, in that order."""
-    if any(each.name == text for each in bpy.data.objects):
-        return [text]
-    objects = bpy.data.objects if scene is None else scene_named(scene).objects
-    names = sorted({each.name for each in objects if _is_path(each)})
-    # As a pattern, a JSON list would match any path that is named by one of its letters.
-    if not is_json_list(text) and (found := [name for name in names if fnmatchcase(name, text)]):
-        return found
-    if any(each.name == text for each in bpy.data.collections):
-        return [text]
-    views = listed_views(text)
-    if is_json_list(text) or any(each.name in views for each in bpy.data.objects):
-        PathKind().parse(views, "path")
-        return [views]
-    if is_pattern(text):
-        raise PathpaceError("no_such_object", f'No path matches "{text}". {suggestion(text, names)}')
-    return [text]
-
-
 def _collections_of_views() -> Iterator[Described]:
     for collection in bpy.data.collections:
         with suppress(PathpaceError):  # it has too few views to be a path
@@ -94,7 +65,7 @@ def _collections_of_views() -> Iterator[Described]:
             yield {"name": collection.name, "views": [each.object for each in views]}
 
 
-def _is_path(obj: Object) -> bool:
+def is_path(obj: Object) -> bool:
     """Every curve, and each mesh that is only chains of edges."""
     if obj.type != "MESH":
         return obj.type in PATH_TYPES

@@ -1,6 +1,6 @@
-"""Runs all the jobs for one output: opens the file once, bakes them, and writes."""
+"""Bakes a group of jobs in the open file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,13 +18,8 @@ from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
 from ...tools.retiming import fit_scene_range
-from ..files import check_writable, identity, stamp, write_whole
-from ..jobs.job import OUTPUT_FIELDS
-from ..pools import Answer
-from .blendfiles import file_notices, open_blend, scene_named, working_in
-from .outputs import FORMATS, PICTURES, format_of
+from .blendfiles import file_notices, scene_named, working_in
 from .outputs.baked import Baked
-from .outputs.options import Options
 
 
 @dataclass
@@ -37,51 +32,29 @@ class RiderPlan:
     jobs: dict[str, int] = field(default_factory=dict)  # which job asks for each move
 
 
-def bake(file: str, permissions: dict[str, bool], output: str, jobs: list[dict[str, Any]], dry_run: bool) -> Answer:
-    """Answers with each job's "moves", or else with each job's fault, if it has one."""
-    plots = dict.fromkeys(job["plot"] for job in jobs if "plot" in job)
-    formats = {plot: format_of(plot, PICTURES) for plot in plots} | {output: format_of(output, FORMATS)}
-    stamps = open_blend(file, **permissions)
-    _check_destinations(list(formats), [path for path in stamps if path != file])
-    task = Task(jobs)
-    if any(task.faults):
-        return {"faults": task.faults}
-    options = Options(**{name: jobs[0][name] for name in OUTPUT_FIELDS if name in jobs[0]})
-    writers = {
-        destination: prepare(task.moves_for(destination, output), options) for destination, prepare in formats.items()
-    }
-    if not dry_run:
-        for destination, write in writers.items():
-            write_whole(destination, write)
-            stamps[destination] = stamp(destination)
-    notices = file_notices()
-    return {"moves": [[move.described(notices) for move in moves] for moves in task.baked], "stamps": stamps}
-
-
 class Task:
-    """Bakes jobs in the open file."""
+    """Bakes jobs, which are given by their places in the group. `faults` has those that were refused."""
 
-    def __init__(self, jobs: list[dict[str, Any]]) -> None:
-        self._jobs, self._plans = jobs, dict[Node, RiderPlan]()
-        self.faults: list[dict[str, str] | None] = [None] * len(jobs)
-        self.baked: list[list[Baked]] = [[] for _ in jobs]
-        for index in range(len(jobs)):
+    def __init__(self, jobs: dict[int, dict[str, Any]]) -> None:
+        self.jobs, self._plans = jobs, dict[Node, RiderPlan]()
+        self.faults: dict[int, dict[str, str]] = {}
+        self.baked: dict[int, list[Baked]] = {index: [] for index in jobs}
+        for index in jobs:
             with self._recording_faults([index]):
                 self._plan(index)
         foreseen = [plan.store.with_moves(plan.moves) for plan in self._plans.values()]
         for store in in_baking_order(foreseen):
             # The follower of a leader that failed would only add an error that misleads.
-            if not any(self.faults) or not any(map(self._has_failed, needs(store))):
+            if not self.faults or not any(map(self._has_failed, needs(store))):
                 self._bake(self._plans[store.rider])
-        if not any(self.faults):
+        if not self.faults:
             self._fit_scene_ranges()
 
-    def moves_for(self, destination: str, output: str) -> list[Baked]:
-        by_job = zip(self._jobs, self.baked, strict=True)
-        return [move for job, moves in by_job if destination in (output, job.get("plot")) for move in moves]
+    def moves_of(self, jobs: Iterable[int]) -> list[Baked]:
+        return [move for index in jobs for move in self.baked.get(index, ())]
 
     def _plan(self, index: int) -> None:
-        job = self._jobs[index]
+        job = self.jobs[index]
         settings = {name: value for name, value in job.items() if name in SETTINGS}
         found = False
         for rider, scene in _riders(job):
@@ -108,7 +81,7 @@ class Task:
 
     def _fit_scene_ranges(self) -> None:
         """Fit each scene to all the riders whose jobs ask for it."""
-        asking = [index for index, job in enumerate(self._jobs) if job.get("scene_range")]
+        asking = [index for index, job in self.jobs.items() if job.get("scene_range")]
         for scene in dict.fromkeys(move.scene for index in asking for move in self.baked[index]):
             fitted = dict.fromkeys(move.rider for index in asking for move in self.baked[index] if move.scene == scene)
             with self._recording_faults(asking), working_in(scene):
@@ -120,7 +93,7 @@ class Task:
                     ]
 
     def _has_failed(self, rider: Node) -> bool:
-        return rider in self._plans and any(self.faults[index] for index in self._plans[rider].jobs.values())
+        return rider in self._plans and any(index in self.faults for index in self._plans[rider].jobs.values())
 
     @contextmanager
     def _recording_faults(self, jobs: list[int]) -> Iterator[None]:
@@ -130,7 +103,7 @@ class Task:
             # A blocked driver or a missing library may be the real cause.
             message = " ".join(map(str, [error, *file_notices()]))
             for index in jobs:
-                self.faults[index] = self.faults[index] or {"code": error.code, "message": message}
+                self.faults.setdefault(index, {"code": error.code, "message": message})
 
 
 def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
@@ -164,11 +137,3 @@ def _nothing_stored(job: dict[str, Any]) -> PathpaceError:
             "no_such_move", f"{whose} has no move {shown(job['name'])}. {suggestion(job['name'], names)}"
         )
     return PathpaceError("no_such_move", f"{whose} has no stored moves to bake again. Give an object and a path.")
-
-
-def _check_destinations(destinations: list[str], in_use: list[str]) -> None:
-    used = set(map(identity, in_use))
-    for destination in destinations:
-        check_writable(destination)
-        if used and identity(destination) in used:
-            raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')

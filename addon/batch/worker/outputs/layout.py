@@ -1,0 +1,28 @@
+"""Which outputs are data sets, and where their files go."""
+
+import os
+from dataclasses import dataclass
+
+from . import FORMATS
+
+BY_EXTENSION = {".json": "nerf", ".tum": "tum"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    folder: str
+    name: str  # of the main file in the folder, or "." if there is none
+
+
+def layout_of(output: str, format: str | None) -> Layout | None:
+    """Return the layout of a data set, or None for any other output. An extension wins over the job's `format`."""
+    extension = os.path.splitext(output)[1].lower()
+    format = BY_EXTENSION.get(extension, None if extension in FORMATS else format)
+    if format is None:
+        return None
+    if format in ("colmap", "euroc"):
+        return Layout(format, output, ".")
+    if format == "nerf" and extension != ".json":
+        return Layout(format, output, "transforms.json")
+    return Layout(format, *os.path.split(output))

@@ -1,0 +1,91 @@
+"""The services that render. A worker keeps the baked file open from one image to the next."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Scene
+
+from ....engine.errors import PathpaceError
+from ...scene import simulations
+from ..files import operator_error, write_whole
+from ..journal import digest
+from ..pools import Answer
+from .blendfiles import open_blend, scene_named, working_in
+from .tasks import Task
+
+# Keys of the driver namespace, which Blender empties whenever a file is opened.
+_SOURCE, _FRAME = "pathpace_render_source", "pathpace_render_frame"
+
+
+def render_image(
+    file: str,
+    stamp: list[int],
+    permissions: dict[str, bool],
+    jobs: list[dict[str, Any]],
+    scene: str,
+    camera: str,
+    frame: int,
+    path: str,
+) -> Answer:
+    """Render one frame. Each worker bakes the jobs itself, since a saved copy would lose the caches beside the file."""
+    source, state = digest(file, stamp, permissions, jobs, scene, camera), _state()
+    if state.get(_SOURCE) != source:
+        if open_blend(file, **permissions)[file] != stamp:
+            raise PathpaceError("input_changed", f'"{file}" has changed since the poses were taken. Run this again.')
+        for fault in Task(dict(enumerate(jobs))).faults.values():
+            raise PathpaceError(**fault)
+        _set_up(scene_named(scene), camera)
+        _state()[_SOURCE] = source
+    rendered = scene_named(scene)
+    with working_in(rendered):
+        _go_to(rendered, frame)
+        try:
+            bpy.ops.render.render(scene=scene)
+        except RuntimeError as error:
+            raise PathpaceError("render_failed", f'Blender says "{operator_error(error)}".') from None
+        result = next(each for each in bpy.data.images if each.type == "RENDER_RESULT")
+        write_whole(path, lambda partial: result.save_render(str(partial), scene=rendered))
+    return {}
+
+
+def check_display() -> Answer:
+    """Draw a tiny image with the graphics driver. Without one, Blender ends its process and raises nothing."""
+    bpy.ops.wm.read_homefile(use_factory_startup=True)
+    render: Any = scene_named(None).render
+    render.engine, render.resolution_x, render.resolution_y = "BLENDER_WORKBENCH", 4, 4
+    bpy.ops.render.render()
+    return {}
+
+
+def needs_gpu(scene: Scene) -> bool:
+    return scene.render.engine != "CYCLES"
+
+
+def image_extension(scene: Scene) -> str:
+    return ".png" if scene.render.is_movie_format else scene.render.file_extension
+
+
+def _state() -> Any:
+    return bpy.app.driver_namespace
+
+
+def _set_up(scene: Any, camera: str) -> None:
+    """Change only the settings that would give other images than the poses describe."""
+    scene.camera = bpy.data.objects[camera, None]
+    for marker in scene.timeline_markers:
+        marker.camera = None
+    scene.render.use_sequencer = scene.render.use_multiview = False
+    if scene.render.is_movie_format:
+        if hasattr(scene.render.image_settings, "media_type"):  # from Blender 5
+            scene.render.image_settings.media_type = "IMAGE"
+        scene.render.image_settings.file_format = "PNG"
+
+
+def _go_to(scene: Scene, frame: int) -> None:
+    """Set the frame. Simulations are played up to it, since a worker gets only some of the frames."""
+    if simulations.has_simulation(scene):
+        before = _state().get(_FRAME, frame)
+        for each in range(before + 1 if before < frame else min(simulations.start_frames(scene)), frame):
+            scene.frame_set(each)
+    scene.frame_set(frame)
+    _state()[_FRAME] = frame

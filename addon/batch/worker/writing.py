@@ -1,0 +1,156 @@
+"""The `bake` service: opens a file, bakes a group of jobs once, and writes each of their outputs."""
+
+import base64
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+from ....engine.errors import PathpaceError
+from ..files import check_writable, identity, stamp, write_whole
+from ..pools import Answer, refusal
+from .blendfiles import Stamps, file_notices, open_blend, working_in
+from .outputs import FORMATS, PICTURES, datasets, format_of
+from .outputs.layout import layout_of
+from .outputs.options import Options
+from .ranges import last_frames_of, range_notices
+from .rendering import image_extension, needs_gpu
+from .takes import Take, takes_of
+from .tasks import Task
+
+
+def bake(
+    file: str, permissions: dict[str, bool], jobs: list[dict[str, Any]], outputs: list[dict[str, Any]], dry_run: bool
+) -> Answer:
+    """Answers for each output with the "moves" of each of its jobs, a "refusal", or the "faults" of jobs."""
+    pending = [PendingOutput(**each, dry_run=dry_run) for each in outputs]
+    takes = takes_of(jobs, [each.jobs for each in pending if each.layout is None])
+    for each in pending:
+        each.takes = [take for take in takes if not take.labels.keys().isdisjoint(each.jobs)] or takes[:1]
+    stamps: Stamps = {}
+    for take in takes:
+        if not (waiting := [each for each in pending if take in each.takes and not each.failure]):
+            continue
+        stamps = open_blend(file, **permissions)
+        in_use = {identity(path) for path in stamps if path != file}
+        for each in waiting:
+            each.check_destinations(in_use)
+        if waiting := [each for each in waiting if not each.failure]:
+            task = Task({index: jobs[index] for index in take.jobs})
+            for each in waiting:
+                each.add(take, task)
+    if any(identity(each.path) == identity(file) for each in pending):
+        stamps[file] = stamp(file)
+    return {"outputs": [each.answer(file, permissions, stamps) for each in pending]}
+
+
+class PendingOutput:
+    """One output and its plots. A file is written at once. A data set is sent to the command, which renders it."""
+
+    def __init__(
+        self, path: str, jobs: list[int], options: dict[str, Any], plots: dict[str, list[int]], dry_run: bool
+    ) -> None:
+        self.path, self.jobs, self._options, self._plots, self._dry_run = path, jobs, Options(**options), plots, dry_run
+        self.layout = layout_of(path, self._options.format)
+        self.takes: list[Take] = []
+        self.failure: Answer | None = None
+        self._moves: dict[int, list[dict[str, Any]]] = {}
+        self._written: Stamps = {}
+        self._captured: list[tuple[datasets.Take, list[dict[str, Any]]]] = []  # each with the jobs that make it
+        self._files: dict[str, bytes] = {}
+        self._needs_gpu = False
+        with self._recording_refusal():
+            self._formats = {plot: format_of(plot, PICTURES) for plot in plots}
+            self._formats |= {} if self.layout else {path: format_of(path, FORMATS)}
+
+    def check_destinations(self, in_use: set[str]) -> None:
+        with self._recording_refusal():
+            for destination in self._formats:
+                check_writable(destination)
+                if in_use and identity(destination) in in_use:
+                    raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')
+
+    def add(self, take: Take, task: Task) -> None:
+        """Take what this output needs from the file as `task` has baked it."""
+        if faults := task.faults or self._describe(task):
+            self.failure = {"faults": sorted(faults.items())}
+            return
+        with self._recording_refusal():
+            writers = {
+                destination: prepare(moves, self._options)
+                for destination, prepare in self._formats.items()
+                if (moves := task.moves_of(self._plots.get(destination, self.jobs)))
+            }
+            if self.layout:
+                self._capture(take, task)
+            for destination, write in writers.items() if not self._dry_run else ():
+                write_whole(destination, write)
+                self._written[destination] = stamp(destination)
+
+    def answer(self, file: str, permissions: dict[str, bool], stamps: Stamps) -> Answer:
+        if self.failure:
+            return self.failure
+        answer: Answer = {"moves": [self._moves[index] for index in self.jobs], "stamps": stamps | self._written}
+        if self.layout and not self._dry_run:
+            source = {"file": file, "stamp": stamps[file], "permissions": permissions}
+            answer["data_set"] = {
+                "folder": self.layout.folder,
+                "name": self.layout.name,
+                "files": {name: base64.b64encode(data).decode() for name, data in self._files.items()},
+                "takes": [
+                    {
+                        "images": take.images,
+                        "source": source | {"jobs": jobs, "scene": take.scene, "camera": take.camera},
+                        "depends_on": [stamps, bpy.app.version],
+                    }
+                    for take, jobs in self._captured
+                ],
+                "render": self._options.render,
+                "needs_gpu": self._needs_gpu,
+            }
+        return answer
+
+    def _describe(self, task: Task) -> dict[int, dict[str, str]]:
+        """Note each move's entry for the report, and return the faults of strict jobs that have warnings."""
+        notices, last_frames, faults = file_notices(), last_frames_of(task.moves_of(task.jobs)), {}
+        has_range = self.layout is None and os.path.splitext(self.path)[1].lower() not in PICTURES
+        for index in filter(task.jobs.__contains__, self.jobs):
+            job = task.jobs[index]
+            self._moves[index] = [
+                move.described(notices + (range_notices(move, job, last_frames) if has_range else []))
+                for move in task.baked[index]
+            ]
+            warnings = [
+                f"{move.title} warns with {warning['code']}: {warning['message']}"
+                for move, described in zip(task.baked[index], self._moves[index], strict=True)
+                for warning in described["details"]["warnings"]
+            ]
+            if warnings and job.get("strict"):
+                more = f" There are {len(warnings) - 3} more warnings." if len(warnings) > 3 else ""
+                faults[index] = {"code": "strict", "message": f"The job is strict, and {' '.join(warnings[:3])}{more}"}
+        return faults
+
+    def _capture(self, take: Take, task: Task) -> None:
+        assert self.layout is not None
+        moves = task.moves_of(self.jobs)
+        scene = moves[0].scene
+        label = "" if len(self.takes) == 1 else next(text for job, text in take.labels.items() if job in self.jobs)
+        jobs = [{name: value for name, value in job.items() if name != "strict"} for job in task.jobs.values()]
+        self._needs_gpu |= needs_gpu(scene)
+        with working_in(scene):
+            captured = datasets.capture(self.layout.format, moves, self._options, label, image_extension(scene))
+            self._captured.append((captured, jobs))
+            if take is self.takes[-1]:
+                takes = [each for each, _ in self._captured]
+                self._files = datasets.files(self.layout.format, takes, self._options, self.layout.name)
+        for name in self._files:
+            check_writable(os.path.join(self.layout.folder, name))
+
+    @contextmanager
+    def _recording_refusal(self) -> Iterator[None]:
+        try:
+            yield
+        except PathpaceError as error:
+            self.failure = refusal(error.code, error.message)
