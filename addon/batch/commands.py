@@ -38,7 +38,7 @@ def _pool(arguments: Namespace) -> Pool:
 
 def _demo(arguments: Namespace) -> bool:
     output = os.path.abspath(os.path.join(arguments.output, "demo.blend"))
-    console.say(_ask(arguments, {"do": "demo", "output": output})["text"])
+    console.say(_ask(arguments, {"do": "demo", "output": output, "writes": [output]})["text"])
     console.say(f"Saved {shortened(output)}. Open it in Blender, and press Space to play the camera's move.")
     return True
 

@@ -27,5 +27,4 @@ def refusal(code: str, message: str) -> Answer:
 
 def destinations(request: WorkerRequest) -> list[str]:
     """Return the files that a request may write."""
-    plots = [job["plot"] for job in request.get("jobs", ()) if "plot" in job]
-    return [request["output"], *plots] if "output" in request else []
+    return request.get("writes", [])

@@ -15,10 +15,14 @@ from ....engine.errors import PathpaceError
 from ..files import PARTIAL_NAME, discard_partials
 from ..pools import ANSWER_MARK, Answer, WorkerRequest, destinations, refusal
 from .demo import demo
-from .inspection import find_paths, inspect
-from .tasks import bake
+from .inspection import inspect
+from .names import find_names
+from .rendering import check_display, render_image
+from .writing import bake
 
-SERVICES: dict[str, Callable[..., Answer]] = {each.__name__: each for each in (bake, demo, find_paths, inspect)}
+SERVICES: dict[str, Callable[..., Answer]] = {
+    each.__name__: each for each in (bake, check_display, demo, find_names, inspect, render_image)
+}
 
 
 def serve() -> NoReturn:
@@ -35,7 +39,7 @@ def serve() -> NoReturn:
         answer = _answer(**requests.get())
 
 
-def _answer(do: str, **arguments: object) -> Answer:
+def _answer(do: str, writes: object = (), **arguments: object) -> Answer:
     try:
         return SERVICES[do](**arguments)
     except PathpaceError as error:

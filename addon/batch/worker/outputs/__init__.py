@@ -21,15 +21,16 @@ FORMATS: dict[str, Format] = {
     **scenes.FORMATS,
     ".csv": tables.csv_table,
     ".chan": cameras.nuke_chan,
-    ".json": cameras.nerf_transforms,
     **PICTURES,
 }
+DATA_SET_EXTENSIONS = {".json": "nerf", ".tum": "tum"}
 
 
 def format_of(destination: str, choices: Mapping[str, Format]) -> Format:
     extension = os.path.splitext(destination)[1].lower()
     if extension not in choices:
-        raise PathpaceError(
-            "unknown_format", f'"{destination}" has no known format. It must end in {listing(choices, "or")}.'
-        )
+        advice = f"It must end in {listing(choices, 'or')}."
+        if choices is FORMATS:
+            advice += f" For a data set, end it in {listing(DATA_SET_EXTENSIONS, 'or')}, or give a format."
+        raise PathpaceError("unknown_format", f'"{destination}" has no known format. {advice}')
     return choices[extension]

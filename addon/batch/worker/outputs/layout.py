@@ -3,9 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from . import FORMATS
-
-BY_EXTENSION = {".json": "nerf", ".tum": "tum"}
+from . import DATA_SET_EXTENSIONS, FORMATS
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Layout:
 def layout_of(output: str, format: str | None) -> Layout | None:
     """Return the layout of a data set, or None for any other output. An extension wins over the job's `format`."""
     extension = os.path.splitext(output)[1].lower()
-    format = BY_EXTENSION.get(extension, None if extension in FORMATS else format)
+    format = DATA_SET_EXTENSIONS.get(extension, None if extension in FORMATS else format)
     if format is None:
         return None
     if format in ("colmap", "euroc"):
