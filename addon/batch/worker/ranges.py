@@ -8,6 +8,7 @@ from ...scene import world
 from .outputs.baked import Baked
 
 FRAME_TOLERANCE = 1e-3
+FACTORY_RANGE = 1, 250  # says nothing about a shot, so a shorter move is no surprise
 
 
 def range_notices(move: Baked, job: Mapping[str, Any], last_frames: Mapping[Any, float]) -> list[Notice]:
@@ -17,9 +18,8 @@ def range_notices(move: Baked, job: Mapping[str, Any], last_frames: Mapping[Any,
     repeated = 1 if move.result.trajectory.timed_path.loops else 0  # a loop's last frame need not play
     sticks_out = first < scene.frame_start - FRAME_TOLERANCE or last - repeated > scene.frame_end + FRAME_TOLERANCE
     is_last = move.report.frame_end == last_frames[scene] and len(move.store.moves) == 1
-    ends_early = (
-        is_last and last < scene.frame_end - 1 + FRAME_TOLERANCE and not {"frame_end", "duration"}.isdisjoint(job)
-    )
+    both_chosen = (scene.frame_start, scene.frame_end) != FACTORY_RANGE and ("frame_end" in job or "duration" in job)
+    ends_early = is_last and both_chosen and last < scene.frame_end - 1 + FRAME_TOLERANCE
     if job.get("scene_range") or not (sticks_out or ends_early):
         return []
     message = (

@@ -7,6 +7,7 @@ from bpy.types import Scene
 
 from ....engine.errors import PathpaceError
 from ...scene import simulations
+from ...scene.nodes import find
 from ..files import operator_error, write_whole
 from ..journal import digest
 from ..pools import Answer
@@ -71,7 +72,7 @@ def _state() -> Any:
 
 def _set_up(scene: Any, camera: str) -> None:
     """Change only the settings that would give other images than the poses describe."""
-    scene.camera = bpy.data.objects[camera, None]
+    scene.camera = find(camera, "camera").object
     for marker in scene.timeline_markers:
         marker.camera = None
     scene.render.use_sequencer = scene.render.use_multiview = False

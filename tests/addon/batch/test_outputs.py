@@ -14,24 +14,14 @@ import numpy as np
 import pytest
 import scenes
 from bpy_extras.object_utils import world_to_camera_view
+from in_process import MOVE, answer, bake
 from mathutils import Vector
 from scipy.spatial.transform import Rotation
 
 import pathpace
 from pathpace.addon.batch.plots import plot_moves
-from pathpace.addon.batch.worker import tasks
 
-MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
-NOTHING_ALLOWED = {"allow_scripts": False, "allow_newer": False}
 Y_UP = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
-
-
-def bake(file, output, *jobs, **allowed):
-    """Gives the report's details of each move."""
-    permissions = NOTHING_ALLOWED | allowed
-    answer = tasks.bake(os.path.abspath(file), permissions, os.path.abspath(output), list(jobs or [MOVE]), False)
-    assert "moves" in answer, answer
-    return [move["details"] for moves in answer["moves"] for move in moves]
 
 
 def refusal(*arguments, **allowed):
@@ -52,8 +42,7 @@ def test_jobs_for_one_output_all_land_in_it_with_leaders_first(save, load, shot,
 
 def test_a_leader_that_fails_is_the_only_one_blamed(save, shot, car):
     jobs = [MOVE | {"profile": "follow", "leader": "Car"}, MOVE | {"object": "Car", "end": 99}]
-    answer = tasks.bake(str(save("a.blend")), NOTHING_ALLOWED, os.path.abspath("b.blend"), jobs, False)
-    assert [fault is not None for fault in answer["faults"]] == [False, True]
+    assert [index for index, _ in answer(save("a.blend"), "b.blend", *jobs)["faults"]] == [1]
 
 
 def test_an_empty_job_bakes_every_stored_move_again(save, load, shot, camera):

@@ -14,7 +14,8 @@ import pathpace
 from pathpace.addon.batch.jobs.job import Job
 from pathpace.addon.batch.jobs.paths import title_of
 from pathpace.addon.batch.jobs.reading import read_jobs
-from pathpace.addon.batch.worker.inspection import find_paths, inspect
+from pathpace.addon.batch.worker.inspection import inspect
+from pathpace.addon.batch.worker.names import find_names
 
 NAMES, LENSES = ["View 1", "View 2", "View 10"], [24, 50, 100]
 PERMISSIONS = {"allow_scripts": False, "allow_newer": False}
@@ -107,10 +108,10 @@ def test_a_name_or_a_pattern_wins_over_a_list_of_views(views, save):
         "View 2,View 1": [["View 2", "View 1"]],
         '["View 1", {"object": "View 2"}]': [["View 1", {"object": "View 2"}]],
     }.items():
-        assert find_paths(file, PERMISSIONS, text, None)["paths"] == paths
+        assert find_names(file, PERMISSIONS, "Camera", text, None, None)["paths"] == paths
     for text, code in {'["View 1", ': "bad_syntax", '["View 1", 2]': "bad_value", "Road*": "no_such_object"}.items():
         with pytest.raises(pathpace.PathpaceError) as refusal:
-            find_paths(file, PERMISSIONS, text, None)
+            find_names(file, PERMISSIONS, "Camera", text, None, None)
         assert refusal.value.code == code
 
 
