@@ -56,7 +56,8 @@ def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ..
     if len(found) == 0:
         return ()
     worst = int(np.abs(speeds[found + 1] - speeds[found - 1]).argmax())
-    before, after = speeds[found[worst] + [-1, 1]] * timed_path.clock.fps
+    pair = speeds[found[worst] + [-1, 1]] * timed_path.clock.fps
+    before, after = np.where(pair > 1e-6 * pair.max(), pair, 0)  # less is the rounding of a rest
     frame = float(times[found[worst] + 1])
     message = (
         f"The speed goes from {before:.3g} to {after:.3g} m/s within two frames, on frame {frame:.7g}"

@@ -105,6 +105,16 @@ def test_warnings_speak_of_the_duration_that_was_given(car):
     assert "the end in 2 s" in messages(pathpace.bake(car, rail, speed=5, duration=1), "stops_short")[0]
 
 
+def test_a_lurch_to_rest_gives_a_speed_of_zero(car):
+    report = pathpace.bake(car, scenes.line(20), speed=200, duration=2, waypoints=[{"at": "50%", "hold": 0.1}])
+    assert "from 200 to 0 m/s" in messages(report, "lurch")[0]
+
+
+def test_a_refusal_offers_a_duration_if_one_was_given(car):
+    with pytest.raises(pathpace.PathpaceError, match="a duration of 10 s"):
+        pathpace.bake(car, scenes.line(20), duration=2, max_speed=2)
+
+
 def test_a_move_that_slows_and_still_ends_early_says_so(car):
     report = pathpace.bake(car, scenes.line(10), speed=5, duration=8, max_speed=2, slow_for_limits=True)
     assert "of its duration, 8 s" in messages(report, "ends_early")[0]
