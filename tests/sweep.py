@@ -290,5 +290,20 @@ def ride(case):
     case.checks = [each for each in case.checks if each in (checks.moves_as_sampled, checks.turns_as_sampled)]
 
 
+def tow(case):
+    """A trailer leaves the path, so it is judged by `sample` and by its hitch."""
+    if not case.has("leader") or not case.path_is_still or case.chance(0.4):
+        return None
+    refused = (
+        "start end laps delay offset look_ahead smoothing wheelbase shake footsteps looks target screen dolly_zoom"
+    )
+    case.settings = {name: value for name, value in case.settings.items() if name not in refused.split()}
+    case.settings |= {"aim": "path", "horizon": "level", "tow": case.metres * case.random.uniform(0.05, 0.3)}
+    headings = {frame: (0, 0, case.random.uniform(-2, 2)) for frame in (case.first, case.last)}
+    scenes.key(case.settings["leader"], "rotation_euler", headings, "BEZIER")
+    case.checks = [checks.moves_as_sampled, checks.turns_as_sampled]
+    return checks.stays_hitched
+
+
 FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
-FEATURES += [stop_and_look, lens, views, keys, seconds_and_points, slowing, ride, hand_held]
+FEATURES += [stop_and_look, lens, views, keys, seconds_and_points, slowing, ride, hand_held, tow]

@@ -214,6 +214,18 @@ def passes_its_views(case, played):
             within(miss, played.report.max_error + moment.rounding + instant, "Off its view", arrival.frame)
 
 
+@excused_by("fcurve_modifier", "too_sudden")
+def stays_hitched(case, played):
+    leader = case.settings["leader"]
+    for moment in played.moments:
+        scenes.go(moment.frame)
+        matrix = world_matrix(leader)
+        hitch = matrix[:3, 3] * case.unit - matrix[:3, 1] * case.settings.get("gap", 0)
+        miss = abs(norm(hitch - moment.position) - case.settings["tow"])
+        rounding = moment.rounding + ROUNDING * reach(leader) * case.unit
+        within(miss, max(played.report.max_error, tolerance(case)) + rounding, "Off its hitch", moment.frame)
+
+
 @excused_by("precision", "too_sudden")
 def keeps_tolerance(case, played):
     assert played.report.max_error <= tolerance(case)
