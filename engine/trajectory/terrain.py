@@ -26,8 +26,9 @@ def edge_notices(trajectory: Trajectory) -> tuple[Notice, ...]:
     path = trajectory.timed_path.route.path
     if not isinstance(path, GroundPath) or len(frames := trajectory.timed_path.frames_passing(path.off_edge)[0]) == 0:
         return ()
+    frame = min(np.ceil(frames.min() - 1e-3) + 0.0, trajectory.timed_path.frame_end)
     message = (
-        f"On frame {frames.min():.0f} the rider is off the edge of the ground, {trajectory.settings.ground}, and "
+        f"On frame {frame:.7g} the rider is off the edge of the ground, {trajectory.settings.ground}, and "
         "carries on level. Extend the ground, or move the path."
     )
     return (Notice("off_ground", message),)
