@@ -9,6 +9,7 @@ import scenes
 from scenes import key, line, link, positions
 
 import pathpace
+from pathpace.addon.reading.eval_scenes import RACING_EVALUATIONS
 from pathpace.addon.reading.sampling import sample_scene
 from pathpace.addon.reading.transforms import WorldMatrix
 from pathpace.addon.scene.nodes import Node
@@ -53,7 +54,9 @@ def moved_on_whole_frames(thing):
 
 
 def off_the_x_axis(thing, frames=FRAMES):
-    return np.linalg.norm(positions(thing, frames)[:, 1:], axis=1).max()
+    # Each frame is played several times, since the race in Blender spoils playback too.
+    played = positions(thing, np.repeat(frames, RACING_EVALUATIONS))[RACING_EVALUATIONS - 1 :: RACING_EVALUATIONS]
+    return np.linalg.norm(played[:, 1:], axis=1).max()
 
 
 def off_target(camera, target):
