@@ -26,6 +26,7 @@ def files(format: str, takes: Sequence[Take], options: Options, index_name: str)
 
     `index_name` is the name of the main file of nerf and tum. The takes' .blend must still be open.
     """
+    contents = FORMATS[format].files(takes, options, index_name)
     owners: dict[str, Take] = {}
     for take in takes:
         for _, name in take.images:
@@ -33,4 +34,4 @@ def files(format: str, takes: Sequence[Take], options: Options, index_name: str)
                 raise PathpaceError(
                     "output_conflict", f'"{owner.label}" and "{take.label}" would share the image {name}. Rename one.'
                 )
-    return FORMATS[format].files(takes, options, index_name)
+    return contents

@@ -96,8 +96,8 @@ def _colour(material: Any) -> tuple[float, ...]:
     """Return the shader's plain colour, or else the viewport's. It is NaN for a volume with no surface, as of fog."""
     if material is None:
         return DEFAULT_COLOUR
-    uses_nodes = material.node_tree is not None and (bpy.app.version >= (5, 0) or material.use_nodes)
-    if uses_nodes and (output := material.node_tree.get_output_node("ALL")):
+    tree: Any = material.node_tree if bpy.app.version >= (5, 0) or material.use_nodes else None
+    if tree is not None and (output := tree.get_output_node("ALL")):
         if output.inputs["Volume"].is_linked and not output.inputs["Surface"].is_linked:
             return (np.nan,) * 3
         for shader in (link.from_node for link in output.inputs["Surface"].links):
