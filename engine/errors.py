@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,12 +31,19 @@ class Notice:
         return self.message
 
 
-def suggestion(name: object, known: Iterable[str]) -> str:
+def suggestion(name: object, known: Iterable[str], synonyms: Mapping[str, str] | None = None) -> str:
     """Return a sentence that suggests the known names closest to a misspelt one, or else lists them."""
+    for synonym, meaning in (synonyms or {}).items():
+        if _without_spacing(synonym) == _without_spacing(str(name)[:200]):
+            return f'Did you mean "{meaning}"?'
     by_folded = {each.casefold(): each for each in known}
     if near := difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=3):
         return f"Did you mean {listing((by_folded[each] for each in near), 'or')}?"
     return f"Choose from {listing(by_folded.values(), 'or')}." if by_folded else "There are none."
+
+
+def _without_spacing(text: str) -> str:
+    return re.sub(r"[\s_]|(?<=\w)-", "", text).casefold()
 
 
 def listing(names: Iterable[str], joint: str = "and", maximum: int = 12) -> str:

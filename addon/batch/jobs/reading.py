@@ -1,10 +1,10 @@
 """Reads job files in TOML, JSON and CSV."""
 
-import codecs
 import json
 import os
 import tomllib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from ....engine.errors import PathpaceError, listing, shown
@@ -18,15 +18,14 @@ MAX_JOBS = 50_000
 MAX_BYTES_OF_DEFAULTS = 50_000_000  # summed over all jobs
 SECTIONS = ("version", "defaults", "job")
 
-# Byte-order marks. UTF-32 comes first, since its mark begins with that of UTF-16.
-_BOMS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": (codecs.BOM_UTF8,),
-}
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252"]
+# charset_normalizer's default is for prose, and rejects short files that are dense in accents or symbols.
+MAX_MESS_RATIO = 3.0
+
+Warn = Callable[[str], None]
 
 
-def read_jobs(path: str, warn: Callable[[str], None]) -> list[Job]:
+def read_jobs(path: str, warn: Warn) -> list[Job]:
     reader = READERS.get(os.path.splitext(path)[1].lower())
     if reader is None:
         raise PathpaceError(
@@ -40,7 +39,7 @@ def read_jobs(path: str, warn: Callable[[str], None]) -> list[Job]:
     if len(data) > MAX_BYTES:
         raise _too_large(f"{path} has more than {MAX_BYTES:,} bytes")
     text = _decoded(data, path, warn).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if not (jobs := reader(text, path)):
+    if not (jobs := reader(text, path, warn)):
         raise PathpaceError("bad_job_file", f'{path} has no jobs. Add one, with at least a "file" and an "output".')
     return jobs
 
@@ -50,22 +49,25 @@ def check_job_count(count: int, source: str) -> None:
         raise _too_large(f"{source} gives more than {MAX_JOBS:,} jobs")
 
 
-def _toml_jobs(text: str, path: str) -> list[Job]:
+def _toml_jobs(text: str, path: str, warn: Warn) -> list[Job]:
     check_nesting(text, path)
     try:
         document = tomllib.loads(text)
     except ValueError as error:
-        raise syntax_error(path, "TOML", error) from None
+        raise syntax_error(path, "TOML", error, text) from None
     return _document_jobs(document, path)
 
 
-def _json_jobs(text: str, path: str) -> list[Job]:
+def _json_jobs(text: str, path: str, warn: Warn) -> list[Job]:
     return _document_jobs(parse_json(text, path), path)
 
 
-def _sheet_jobs(text: str, path: str) -> list[Job]:
-    rows, decimal_mark = read_sheet(text, path, lambda count: check_job_count(count, path))
-    return [_job(row, f"{path}, line {line}", path, decimal_mark) for line, row in rows.items()]
+def _sheet_jobs(text: str, path: str, warn: Warn) -> list[Job]:
+    rows, decimal_mark = read_sheet(text, path, lambda count: check_job_count(count, path), warn)
+    return [
+        replace(_job(row.fields, f"{path}, line {line}", path, decimal_mark), notes=row.notes)
+        for line, row in rows.items()
+    ]
 
 
 READERS = {".toml": _toml_jobs, ".json": _json_jobs, ".csv": _sheet_jobs, ".tsv": _sheet_jobs, ".txt": _sheet_jobs}
@@ -124,20 +126,23 @@ def _size(table: dict[str, Any]) -> int:
         return MAX_BYTES
 
 
-def _decoded(data: bytes, path: str, warn: Callable[[str], None]) -> str:
-    encoding = next((name for name, marks in _BOMS.items() if data.startswith(marks)), None)
-    if encoding is None and data[:200].count(b"\0") > len(data[:200]) / 8:  # UTF-16 without a byte-order mark
-        encoding = "utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"
+def _decoded(data: bytes, path: str, warn: Warn) -> str:
     try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    problem, advice = f"{path}, line {line} is not {(encoding or 'utf-8').upper()} text", "Save it as UTF-8."
-    western = data.decode("cp1252", "replace")
-    if encoding is not None or "\N{REPLACEMENT CHARACTER}" in western:
-        raise PathpaceError("bad_job_file", f"{problem}. {advice}")
-    warn(f"{problem}, so the file is read as Windows-1252. If names look wrong: {advice}")
-    return western
+        from charset_normalizer import from_bytes
+    except ImportError:  # a Linux distribution's Blender may come without it
+        raise PathpaceError(
+            "missing_package",
+            "Reading a job file needs the Python package charset-normalizer. "
+            "Install it: on Debian or Ubuntu it is python3-charset-normalizer.",
+        ) from None
+    match = from_bytes(data, cp_isolation=ENCODINGS, threshold=MAX_MESS_RATIO, preemptive_behaviour=False).best()
+    advice = 'save it as UTF-8 with a byte-order mark ("CSV UTF-8" in Excel).'
+    if match is None:
+        raise PathpaceError("bad_job_file", f"{path} is not text in a known encoding. To fix it, {advice}")
+    if not match.bom and match.encoding != "utf_8":
+        encoding = match.encoding.upper().replace("_", "-").replace("CP", "Windows-")
+        warn(f"{path} is read as {encoding}. If names look wrong, {advice}")
+    return str(match)
 
 
 def _too_large(problem: str) -> PathpaceError:

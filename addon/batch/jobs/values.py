@@ -28,6 +28,17 @@ _QUOTED_OR_COMMENT = re.compile(
 )
 _LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
 
+# The usual causes of a syntax error, by a pattern that finds them outside quotes.
+_SYNTAX_ADVICE = {
+    r"\A\s*+\Z": "It is empty.",
+    "```": "Remove the lines with ```.",
+    "\N{NO-BREAK SPACE}": "Replace the no-break spaces with ordinary ones.",
+}
+_JSON_ADVICE = {
+    r"(?m)(?:^|\s)(?://|/\*|#)": "JSON cannot have comments.",
+    r",\s*+[]}]": "Remove the comma after the last item.",
+}
+
 
 def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None = ".") -> Any:
     """Convert text to a value. `decimal_mark` is the source's, if known, and decides what "1,250" means."""
@@ -69,13 +80,17 @@ def parse_json(text: str, what: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except ValueError as error:
-        raise syntax_error(what, "JSON", error) from None
+        raise syntax_error(what, "JSON", error, text) from None
 
 
-def syntax_error(what: str, language: str, error: ValueError) -> PathpaceError:
+def syntax_error(what: str, language: str, error: ValueError, text: str) -> PathpaceError:
     advice = 'Write lists as [1, 2], and text in "straight double quotes".'
     if "escape" in str(error).lower() or "hex" in str(error):
         advice = "Write paths with forward slashes, or double each backslash."
+    else:
+        bare = _QUOTED_OR_COMMENT.sub(lambda match: "#" if match[0][0] == "#" else '""', text)
+        causes = _SYNTAX_ADVICE | (_JSON_ADVICE if language == "JSON" else {})
+        advice = next((causes[pattern] for pattern in causes if re.search(pattern, bare)), advice)
     return PathpaceError("bad_syntax", f"{what} is not valid {language}: {error}. {advice}")
 
 

@@ -33,6 +33,7 @@ class Option:
     name: str
     label: str
     help: str
+    synonyms: tuple[str, ...] = ()  # not accepted, but an error points from them to the name
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Choice(Kind):
         for name in names:
             if isinstance(value, str) and value.strip().casefold() == name.casefold():
                 return name
-        raise PathpaceError("bad_value", f"{what} cannot be {shown(value)}. {suggestion(value, names)}")
+        synonyms = {word: option.name for option in self.options for word in (option.label, *option.synonyms)}
+        raise PathpaceError("bad_value", f"{what} cannot be {shown(value)}. {suggestion(value, names, synonyms)}")
 
 
 @dataclass(frozen=True)

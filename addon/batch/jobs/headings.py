@@ -1,0 +1,108 @@
+"""Tells what the heading of a sheet's column means: a field, a note, or a mistake for a field."""
+
+import re
+from collections.abc import Collection
+
+from ....engine.settings import units
+from .job import FIELDS, canonical_name
+
+# A heading with one of these words is always a note.
+NOTE_WORDS = {"note", "notes", "comment", "comments"}
+# Words that are spelt nearly like a field and mean something else.
+UNRELATED_WORDS = {
+    *("anim", "arm", "blank", "cap", "feed", "fill", "film", "fire", "frame", "game", "gender", "header", "keyframe"),
+    *("lead", "low", "map", "out", "patch", "pilot", "pro", "rank", "reader", "rendered", "renderer", "rev", "round"),
+    *("row", "scenechange", "send", "shade", "shape", "share", "slot", "spend", "started", "tile", "top"),
+}
+# Words that leave the meaning of a field as it is: "Camera Speed", "Target Object", "Speed km/h", "Offset X".
+QUALIFIERS = {
+    *("blend", "cam", "camera", "curve", "file", "mode", "move", "name", "object", "output", "path", "type", "value"),
+    *("amount", "frame", "frames", "number", "of", "per", "x", "y", "z", "mps"),
+    *units.LENGTH.units,
+    *units.TIME.units,
+    *units.SPEED.units,
+    *units.ANGLE.units,
+    *units.FREQUENCY.units,
+}
+# With a qualifier, these are what a shot list usually means by them: "Camera Name", "Scene Number", "Render Type".
+GENERIC_FIELDS = {"name", "scene", "render", "progress"}
+SYNONYMS = {
+    "banking": "bank",
+    "curve": "path",
+    "ease": "profile",
+    "easing": "profile",
+    "firstframe": "frame_start",
+    "focal": "focal_length",
+    "lastframe": "frame_end",
+    "velocity": "speed",
+}
+
+
+def field_of(heading: str) -> str | None:
+    """Return the field that a heading names. A numbered output keeps its number, as in "output 2"."""
+    if match := re.fullmatch(r"output[\W_]*([0-9]{1,4})\)?", heading, re.IGNORECASE):
+        return f"output {int(match[1])}"
+    return canonical_name(heading, FIELDS)
+
+
+def intended_field(heading: str, present: Collection[str]) -> str | None:
+    """Return the field that an unknown heading was probably meant to be. `present` are those that have a column."""
+    words = _words(heading)
+    if not words or NOTE_WORDS.intersection(words):
+        return None
+    if any(_is_misspelling(word, "output") for word in words) or re.fullmatch(r"(?i)out[\W_]*[0-9]+", heading):
+        return "format" if "format" in words else "output"  # a job may have any number of outputs
+    letters = "".join(words)
+    if letters in UNRELATED_WORDS or (letters in GENERIC_FIELDS and "#" in heading):
+        return None
+    if letters in SYNONYMS and SYNONYMS[letters] not in present:
+        return SYNONYMS[letters]
+    if name := canonical_name(letters, FIELDS) or next((each for each in FIELDS if _is_variant(words, each)), None):
+        return name
+    unbracketed = _words(re.sub(r"[(\[].*", "", heading))
+    for name in sorted(FIELDS, key=len, reverse=True):  # "Frame End (incl.)" is frame_end, not end
+        if name not in present and name not in GENERIC_FIELDS:
+            own = name.split("_")
+            unqualified = [word for word in unbracketed if word in own or word not in QUALIFIERS]
+            if "".join(unqualified) not in UNRELATED_WORDS and _is_variant(unqualified, name):
+                return name
+    return None
+
+
+def _words(heading: str) -> list[str]:
+    """Split at anything but letters, and inside camelCase."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
+def _is_variant(words: list[str], name: str) -> bool:
+    """Tell whether the words are the field's name or label: misspelt, abbreviated or in another order."""
+    for own in (name.split("_"), _words(FIELDS[name].label)):
+        if _is_misspelling("".join(words), "".join(own)):
+            return True
+        if len(words) == len(own) and any(all(map(_resembles, order, own)) for order in (words, words[::-1])):
+            return True
+    return False
+
+
+def _resembles(word: str, right: str) -> bool:
+    return (len(word) >= 3 and right.startswith(word)) or _is_misspelling(word, right)
+
+
+def _is_misspelling(text: str, right: str) -> bool:
+    """Allow one wrong, missing, extra or misplaced letter, and two in a long name."""
+    allowed = 2 if min(len(text), len(right)) >= 8 else 1
+    if abs(len(text) - len(right)) > allowed:
+        return False
+    if any(text[:at] + text[at + 1] + text[at] + text[at + 2 :] == right for at in range(len(text) - 1)):
+        return True
+    return _edits(text, right) <= allowed
+
+
+def _edits(text: str, right: str) -> int:
+    """Return the Levenshtein distance."""
+    row = list(range(len(right) + 1))
+    for count, letter in enumerate(text, 1):
+        above, row = row, [count]
+        for at, other in enumerate(right):
+            row.append(min(row[at] + 1, above[at + 1] + 1, above[at] + (letter != other)))
+    return row[-1]
