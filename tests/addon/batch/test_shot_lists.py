@@ -59,7 +59,7 @@ def test_a_flag_ends_as_a_bool(name, given, value):
 
 def test_the_fields_of_a_data_set_are_read_from_cells():
     (job,) = read("j.csv", "file;output;Format;Frame Step;IMU Rate\ns.blend;set;EuRoC;2,0;200 Hz")
-    assert json.dumps(list(job.fields.values())[2:]) == '["euroc", 2, 200.0]'
+    assert json.dumps([job.fields[name] for name in ("format", "frame_step", "imu_rate")]) == '["euroc", 2, 200.0]'
 
 
 @pytest.mark.parametrize("given", [{"imu_rate": 0}, {"imu_rate": 1e6}, {"imu_rate": "2 m"}, {"frame_step": 1.5}])
