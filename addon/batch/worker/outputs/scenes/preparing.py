@@ -9,7 +9,7 @@ from bpy.types import Scene
 
 from .....scene import actions, structs, world
 from .....scene.dependencies import PARENTING
-from .....scene.nodes import Any
+from .....scene.nodes import AnyObject
 from .....scene.storage import MoveStore
 from ..baked import Baked
 
