@@ -25,9 +25,9 @@ whole_or_not = pytest.mark.parametrize("only_moves", [False, True])
 
 
 def bake(*jobs):
-    task = tasks.Task(list(jobs or [MOVE]))
-    assert not any(task.faults), task.faults
-    return [move for moves in task.baked for move in moves]
+    task = tasks.Task(dict(enumerate(jobs or [MOVE])))
+    assert not task.faults
+    return [move for moves in task.baked.values() for move in moves]
 
 
 def export(moves, extension, **options):
