@@ -11,6 +11,7 @@ from .job import Job
 from .paths import title_of
 
 PLACEHOLDERS = ("file", "object", "path")
+DATA_SET_EXTENSIONS = {".json": "nerf", ".tum": "tum"}
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 # Whatever some file system rejects or treats specially, and the % that is used to escape it.
@@ -67,6 +68,10 @@ def _name_destinations(job: Job) -> None:
                 job.fields[name] = _absolute(_PLACEHOLDER.sub(lambda match: _filled(match, job), job.fields[name]), job)
             except PathpaceError as error:
                 job.fail(error.code, error.message)
+
+
+def extension_of(path: str) -> str:
+    return os.path.splitext(path)[1].lower()
 
 
 def as_file_name(name: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..files import identity
 from .job import OUTPUT_FIELDS, Job
+from .patterns import DATA_SET_EXTENSIONS, extension_of
 
 Copies = list[Job]  # one job, with a copy for each of its outputs
 
@@ -67,6 +68,8 @@ class Group:
 def runnable_groups(jobs: Sequence[Copies], reserved: Iterable[str], overwrite_input: bool) -> list[Group]:
     """Return the groups that can run, and fail the other jobs. No job may write a `reserved` file."""
     _check_destinations([job for copies in jobs for job in copies], reserved, overwrite_input)
+    for copies in jobs:
+        _check_rendering(copies)
     runnable = []
     for group in map(Group, _linked([copies for copies in jobs if "output" in copies[0].fields])):
         _check_options(group)
@@ -112,6 +115,15 @@ def _check_destinations(jobs: list[Job], reserved: Iterable[str], overwrite_inpu
                 job.fail("output_conflict", f'"{destination}" is the job file or the report. Choose another name.')
             elif key in inputs and not job.failed:
                 _check_overwriting(job, destination, overwrite_input)
+
+
+def _check_rendering(copies: Copies) -> None:
+    fields, extensions = copies[0].fields, {extension_of(job.fields.get("output", "")) for job in copies}
+    if fields.get("render") and "format" not in fields and extensions.isdisjoint(DATA_SET_EXTENSIONS):
+        for job in copies:
+            job.fail(
+                "missing_setting", "render writes the images of a data set. Give a format, and a folder as output."
+            )
 
 
 def _check_options(group: Group) -> None:

@@ -10,6 +10,7 @@ import bpy
 
 from ....engine.errors import PathpaceError
 from ..files import check_writable, identity, stamp, write_whole
+from ..jobs.patterns import extension_of
 from ..pools import Answer, refusal
 from .blendfiles import Stamps, file_notices, open_blend, working_in
 from .outputs import FORMATS, PICTURES, datasets, format_of
@@ -115,7 +116,7 @@ class PendingOutput:
     def _describe(self, task: Task) -> dict[int, dict[str, str]]:
         """Note each move's entry for the report, and return the faults of strict jobs that have warnings."""
         notices, last_frames, faults = file_notices(), last_frames_of(task.moves_of(task.jobs)), {}
-        has_range = self.layout is None and os.path.splitext(self.path)[1].lower() not in PICTURES
+        has_range = self.layout is None and extension_of(self.path) not in PICTURES
         for index in filter(task.jobs.__contains__, self.jobs):
             job = task.jobs[index]
             self._moves[index] = [

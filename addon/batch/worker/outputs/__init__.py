@@ -4,12 +4,12 @@ A format takes the baked moves and the job's options, raises if it cannot repres
 that writes the file. A dry run does everything except call that function.
 """
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from .....engine.errors import PathpaceError, listing
 from ...files import Writer
+from ...jobs.patterns import DATA_SET_EXTENSIONS, extension_of
 from . import cameras, pictures, scenes, tables
 from .baked import Baked
 from .options import Options
@@ -23,11 +23,10 @@ FORMATS: dict[str, Format] = {
     ".chan": cameras.nuke_chan,
     **PICTURES,
 }
-DATA_SET_EXTENSIONS = {".json": "nerf", ".tum": "tum"}
 
 
 def format_of(destination: str, choices: Mapping[str, Format]) -> Format:
-    extension = os.path.splitext(destination)[1].lower()
+    extension = extension_of(destination)
     if extension not in choices:
         advice = f"It must end in {listing(choices, 'or')}."
         if choices is FORMATS:

@@ -3,7 +3,8 @@
 import os
 from dataclasses import dataclass
 
-from . import DATA_SET_EXTENSIONS, FORMATS
+from ...jobs.patterns import DATA_SET_EXTENSIONS, extension_of
+from . import FORMATS
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Layout:
 
 def layout_of(output: str, format: str | None) -> Layout | None:
     """Return the layout of a data set, or None for any other output. An extension wins over the job's `format`."""
-    extension = os.path.splitext(output)[1].lower()
+    extension = extension_of(output)
     format = DATA_SET_EXTENSIONS.get(extension, None if extension in FORMATS else format)
     if format is None:
         return None
