@@ -135,7 +135,9 @@ def _decoded(data: bytes, path: str, warn: Warn) -> str:
             "Reading a job file needs the Python package charset-normalizer. "
             "Install it: on Debian or Ubuntu it is python3-charset-normalizer.",
         ) from None
-    match = from_bytes(data, cp_isolation=ENCODINGS, threshold=MAX_MESS_RATIO, preemptive_behaviour=False).best()
+    matches = from_bytes(data, cp_isolation=ENCODINGS, threshold=MAX_MESS_RATIO, preemptive_behaviour=False)
+    # The library ranks by how much each reading looks like prose, which names and numbers do not.
+    match = min(matches, key=lambda each: (not each.bom, each.encoding != "utf_8"), default=None)
     advice = 'save it as UTF-8 with a byte-order mark ("CSV UTF-8" in Excel).'
     if match is None:
         raise PathpaceError("bad_job_file", f"{path} is not text in a known encoding. To fix it, {advice}")

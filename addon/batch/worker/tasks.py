@@ -1,5 +1,6 @@
 """Bakes a group of jobs in the open file."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -38,6 +39,7 @@ class Task:
     def __init__(self, jobs: dict[int, dict[str, Any]]) -> None:
         self.jobs, self._plans = jobs, dict[Node, RiderPlan]()
         self.faults: dict[int, dict[str, str]] = {}
+        self._askers = defaultdict[Node, list[int]](list)
         self.baked: dict[int, list[Baked]] = {index: [] for index in jobs}
         for index in jobs:
             with self._recording_faults([index]):
@@ -58,6 +60,7 @@ class Task:
         settings = {name: value for name, value in job.items() if name in SETTINGS}
         found = False
         for rider, scene in _riders(job):
+            self._askers[rider].append(index)
             plan = self._plans.get(rider) or RiderPlan(MoveStore.of(rider), scene)
             if plan.scene != scene:
                 raise PathpaceError(
@@ -93,7 +96,7 @@ class Task:
                     ]
 
     def _has_failed(self, rider: Node) -> bool:
-        return rider in self._plans and any(index in self.faults for index in self._plans[rider].jobs.values())
+        return any(index in self.faults for index in self._askers[rider])
 
     @contextmanager
     def _recording_faults(self, jobs: list[int]) -> Iterator[None]:

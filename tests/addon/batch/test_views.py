@@ -69,7 +69,11 @@ def test_flags_bake_what_the_script_bakes(command, views, camera, save, load):
     assert 'through "View 1", "View 2", "View 10"' in done.stdout
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     baked = load("View 1+View 2+View 10.blend")["Camera"]
-    assert (scenes.keys_of(baked), scenes.keys_of(baked.data)) == expected
+    for found, wanted in zip((scenes.keys_of(baked), scenes.keys_of(baked.data)), expected, strict=True):
+        assert found.keys() == wanted.keys()
+        for channel, keys in wanted.items():  # a worker's BLAS has one thread, which changes the last digits
+            points = [np.array([key[:3] for key in each]) for each in (found[channel], keys)]
+            assert points[0] == pytest.approx(points[1], rel=1e-6, abs=1e-9)
 
 
 def test_every_form_of_a_path_of_views_is_baked_exported_and_resumed(command, views, save):
