@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import bpy
@@ -130,7 +132,7 @@ def test_a_stopped_set_does_not_look_complete_and_resumes(command, save, ball, w
     assert process.wait() == 1
     assert not list(Path("set").rglob("*.txt"))
 
-    result = command(*words, "4", "--timeout", "15", "--json")
+    result = command(*words, "4", "--timeout", "10", "--json")
     assert json.loads(result.stdout)["jobs"][0]["code"] == "timeout"
     assert sorted(times()) == ["0001.png", "0002.png", "0004.png"] and not list(Path("set").rglob("*.txt"))
     os.remove("wait")
@@ -161,6 +163,14 @@ def test_an_engine_without_a_display_is_named_and_the_set_is_left_as_it_was(comm
     (entry,) = json.loads(command(*COLMAP, "--frame-end", "2", "--json", env=no_driver).stdout)["jobs"]
     assert entry["code"] == "no_display" and "Cycles" in entry["error"]
     assert len(times()) == 2 and Path("set/sparse/0/images.txt").exists()
+
+
+def test_the_example_makes_a_set_of_two_orbits():
+    example = Path(__file__).parents[3] / "examples/data_set.py"
+    subprocess.run([sys.executable, example, "--output", "."], capture_output=True)  # bpy may crash as it exits
+    lines = Path("still-life/sparse/0/images.txt").read_text().splitlines()
+    names = [line.split()[-1] for line in lines if line and not line.startswith("#")]
+    assert len(set(names)) == 12 and all(imread(f"still-life/images/{name}").shape[:2] == (240, 320) for name in names)
 
 
 def test_render_without_a_data_set_is_refused(command):
