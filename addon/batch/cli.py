@@ -33,8 +33,17 @@ def run_and_exit() -> NoReturn:
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """Make both Ctrl-C and SIGTERM raise KeyboardInterrupt, also inside the Blender application."""
-    before = {each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGINT, signal.SIGTERM)}
+    """Make Ctrl-C, SIGTERM and SIGHUP raise KeyboardInterrupt, also inside the Blender application."""
+    others = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    others = [each for each in others if signal.getsignal(each) != signal.SIG_IGN]  # as under nohup
+
+    def interrupt(*_: object) -> None:
+        for each in others:
+            signal.signal(each, signal.SIG_IGN)  # they often come twice, which would interrupt the cleanup
+        signal.raise_signal(signal.SIGINT)  # which asyncio handles at a safe point
+
+    before = {each: signal.signal(each, interrupt) for each in others}
+    before[signal.SIGINT] = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         yield
     finally:

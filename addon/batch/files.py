@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ...engine.errors import PathpaceError
-
-# The temporary name that this process gives a file while it is being written.
-PARTIAL_NAME = f".pathpace-{os.urandom(6).hex()}.part"
+from .partials import PARTIAL_NAME, discard
 
 Writer = Callable[[Path], object]
+
+# Called just before a finished file is renamed into place. A worker checks here that its command is still running.
+before_renaming: list[Callable[[], object]] = []
 
 
 def write_whole(destination: str, write: Writer) -> None:
@@ -29,13 +30,14 @@ def write_whole(destination: str, write: Writer) -> None:
                 os.fsync(file.fileno())  # otherwise a power failure could lose both the old and the new file
             with contextlib.suppress(OSError):
                 shutil.copymode(target, partial)
+        for check in before_renaming:
+            check()
         os.replace(partial, target)
-    except BaseException as error:
-        discard_partials([destination], PARTIAL_NAME)
-        if isinstance(error, OSError | RuntimeError):  # Blender's operators raise the latter
-            cause = getattr(error, "strerror", None) or operator_error(error).replace(str(partial), destination)
-            raise _cannot_write(destination, cause) from None
-        raise
+    except (OSError, RuntimeError) as error:  # Blender's operators raise the latter
+        cause = getattr(error, "strerror", None) or operator_error(error).replace(str(partial), destination)
+        raise _cannot_write(destination, cause) from None
+    finally:
+        discard(folder, PARTIAL_NAME)
 
 
 def text_writer(text: str, encoding: str = "utf-8") -> Writer:
@@ -56,11 +58,10 @@ def check_writable(destination: str) -> None:
         raise _cannot_write(destination, f'"{nearest}" is read-only')
 
 
-def discard_partials(destinations: Iterable[str], partial_name: str) -> None:
-    for folder in {Path(_target(each)).parent for each in destinations}:
-        with contextlib.suppress(OSError):
-            for partial in folder.glob(f"{partial_name}*"):  # Blender appends its own suffixes
-                partial.unlink()
+def discard_partials(destinations: Iterable[str], partial_name: str = PARTIAL_NAME) -> None:
+    """Beside these files, remove the partial files with this name, and those of processes that have died."""
+    for folder in {os.path.dirname(_target(each)) for each in destinations}:
+        discard(folder, partial_name)
 
 
 def identity(path: str) -> str:

@@ -1,6 +1,7 @@
 """The zip that users install."""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -8,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import bpy
+import pytest
 
 ROOT = Path(__file__).parents[2]
 INSTALL_AND_BAKE = """
@@ -25,10 +27,50 @@ os._exit(0)
 """
 
 
-def test_the_zip_validates_installs_and_bakes(tmp_path):
-    tool, archive = next(Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py")), tmp_path / "pathpace.zip"
+# What the extensions platform refuses. The text is searched, so that code in strings counts too.
+REFUSED = {
+    "threads": r"(import|from) .*\b(_?thread(ing)?|queue|concurrent)\b|\.to_thread\(|run_in_executor",
+    "sys.modules, other than to look one up": r"sys\.modules(?!\.get\()|from sys import",
+    "a change of the import path": r"sys\.path\b",
+    "Blender's private module": r"\b_bpy\b",
+    "the network, without a permission": r"^\s*(import|from) (distributed|dask|socket|urllib|http|requests)\b",
+}
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    tool = next(Path(bpy.utils.resource_path("LOCAL")).rglob("blender_ext.py"))
+    archive = tmp_path_factory.mktemp("built") / "pathpace.zip"
     subprocess.run([sys.executable, tool, "build", "--source-dir", ROOT, "--output-filepath", archive], check=True)
     subprocess.run([sys.executable, tool, "validate", archive], check=True)
+    return archive
+
+
+def test_the_zip_meets_the_rules_of_the_extensions_platform(archive):
+    with zipfile.ZipFile(archive) as contents:
+        sources = {name: contents.read(name).decode() for name in contents.namelist() if name.endswith(".py")}
+    assert "addon/batch/worker/serving.py" in sources
+    broken = [
+        (name, rule) for name, text in sources.items() for rule in REFUSED if re.search(REFUSED[rule], text, re.M)
+    ]
+    assert broken == []
+
+
+def test_the_zip_has_the_whole_command_in_a_folder_of_any_name(archive, tmp_path):
+    with zipfile.ZipFile(archive) as contents:
+        contents.extractall(tmp_path / "my copy")
+    (tmp_path / "pathpace.py").write_text("raise ImportError('only the copy may answer')")
+
+    def run(*words):
+        options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "timeout": 300}
+        return subprocess.run([sys.executable, "-m", "my copy", *words], capture_output=True, text=True, **options)
+
+    assert run("demo", "--output", ".").returncode == 0
+    (tmp_path / "jobs.json").write_text('{"job": [{"file": "demo.blend", "output": "a.chan"}]}')
+    assert "pathpace[cluster]" in run("run", "jobs.json", "--scheduler", "no-such-scheme://x").stderr
+
+
+def test_the_zip_installs_and_bakes(archive, tmp_path):
     with zipfile.ZipFile(archive) as contents:
         tops = {name.split("/")[0] for name in contents.namelist()}
     assert tops == {"__init__.py", "__main__.py", "blender_manifest.toml", "LICENSE", "README.md", "addon", "engine"}

@@ -1,7 +1,7 @@
 """Pools of Blender worker processes, on this machine or on a cluster.
 
-A request is plain JSON: "do" names an entry of `worker.serving.SERVICES`, and the rest are its arguments. An answer is
-its return value, or a `refusal`.
+A request is plain JSON: "do" names an entry of `worker.serving.SERVICES`, "writes" lists the files that it may write,
+and the rest are its arguments. An answer is its return value, or a `refusal`.
 """
 
 from collections.abc import Iterator, Sequence

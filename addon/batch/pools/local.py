@@ -1,64 +1,48 @@
-"""Workers on this machine."""
+"""Workers on this machine. The event loop runs only while the caller waits for an answer."""
 
-import math
-import queue
-import threading
-import time
-from collections import deque
+import asyncio
 from collections.abc import Iterator, Sequence
 
 from . import Answer, WorkerRequest
-from .worker import Worker
-
-# After a request that took less than this, the worker is sent the next one in advance, so that it never idles.
-# Slower requests gain nothing from that, and would delay a request that another worker could have taken.
-PREFETCH_BELOW_SECONDS = 0.25
+from .worker import Worker, new_runner
 
 
 class LocalPool:
     def __init__(self, size: int, timeout: float, verbose: bool) -> None:
-        self._workers = [Worker(timeout, verbose) for _ in range(size)]
-        self._threads: list[threading.Thread] = []
-        self._waiting: deque[tuple[int, WorkerRequest]] = deque()
-        self._done: queue.SimpleQueue[tuple[int, Answer] | Exception] = queue.SimpleQueue()
+        self._workers, self._timeout = [Worker(verbose) for _ in range(size)], timeout
+        self._runner = new_runner()
+        self._tasks: list[asyncio.Task[None]] = []
 
     def answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer]]:
-        self._waiting.extend(enumerate(requests))
-        self._threads = [
-            threading.Thread(target=self._keep_busy, args=[each]) for each in self._workers[: len(requests)]
-        ]
-        for thread in self._threads:
-            thread.start()
-        for _ in requests:
-            if isinstance(result := self._done.get(), Exception):
-                raise result
-            yield result
-        self._join()
+        waiting, done = enumerate(requests), asyncio.Queue[tuple[int, Answer] | Exception]()
+
+        async def keep_busy(worker: Worker) -> None:
+            try:
+                await worker.refresh()
+                for index, request in waiting:
+                    done.put_nowait((index, await worker.ask(request, self._timeout)))
+            except Exception as error:
+                done.put_nowait(error)
+
+        self._runner.run(self._cancel())  # an earlier call may not have been read to its end
+        self._tasks = [self._runner.get_loop().create_task(keep_busy(each)) for each in self._workers[: len(requests)]]
+        try:
+            for _ in requests:
+                if isinstance(result := self._runner.run(done.get()), Exception):
+                    raise result
+                yield result
+        except (KeyboardInterrupt, Exception):
+            self._runner.run(self._cancel())
+            raise
 
     def close(self) -> None:
-        self._waiting.clear()
-        for worker in self._workers:
-            worker.cancel()
-        self._join()
-        for worker in self._workers:
-            worker.stop()
+        with self._runner:
+            self._runner.run(self._cancel())
+            for worker in self._workers:
+                self._runner.run(worker.stop())
+        self._runner, self._tasks = new_runner(), []  # so that closing twice is harmless
 
-    def _join(self) -> None:
-        for thread in filter(threading.Thread.is_alive, self._threads):
-            thread.join()
-
-    def _keep_busy(self, worker: Worker) -> None:
-        ahead, seconds = None, math.inf
-        try:
-            while (current := ahead or self._take()) is not None:
-                ahead, began = self._take() if seconds < PREFETCH_BELOW_SECONDS else None, time.monotonic()
-                self._done.put((current[0], worker.ask(current[1], ahead and ahead[1])))
-                seconds = time.monotonic() - began
-        except Exception as error:
-            self._done.put(error)
-
-    def _take(self) -> tuple[int, WorkerRequest] | None:
-        try:
-            return self._waiting.popleft()
-        except IndexError:
-            return None
+    async def _cancel(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)

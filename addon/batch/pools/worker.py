@@ -1,78 +1,118 @@
-"""A worker returns an answer to every request, even if its Blender crashes or hangs."""
+"""A Blender subprocess that gives an answer to every request, even if it crashes or hangs."""
 
-import queue
+import asyncio
+import json
+import os
+import signal
+import sys
+import tempfile
+from asyncio.subprocess import PIPE, Process
+from contextlib import suppress
+from pathlib import Path
 
 from ....engine.errors import PathpaceError
+from .. import ROOT
 from ..files import discard_partials
-from . import Answer, WorkerRequest, destinations, refusal
-from .blender import Blender
+from . import ANSWER_MARK, Answer, WorkerRequest, destinations, refusal
 
-SECONDS_TO_START = 300
-# Any pipe can buffer this much. A longer write to a hung Blender would block past the timeout.
-PIPE_BUFFER_BYTES = 2048
+SECONDS_TO_START, SECONDS_TO_EXIT = 300, 5
+
+
+def new_runner() -> asyncio.Runner:
+    """On Windows only the proactor loop runs subprocesses, and Dask makes another the default."""
+    return asyncio.Runner(loop_factory=asyncio.ProactorEventLoop if sys.platform == "win32" else asyncio.new_event_loop)
 
 
 class Worker:
-    """Starts Blender on the first request, unless given one already `launched`, and restarts it after a failure."""
+    """Starts Blender on the first request, and again after a failure."""
 
-    def __init__(self, timeout: float, verbose: bool = False, launched: Blender | None = None) -> None:
-        self.timeout, self._verbose, self._launched = timeout, verbose, launched
-        self._blender: Blender | None = None
-        self._sent_ahead: WorkerRequest | None = None
-        self._cancelled = False
+    def __init__(self, verbose: bool = False) -> None:
+        self._verbose = verbose
+        self._process: Process | None = None
 
-    def ask(self, request: WorkerRequest, ahead: WorkerRequest | None = None) -> Answer:
-        """Return the answer. `ahead` is queued so that Blender starts on it at once, and must be the next request."""
-        blender = self._submit(request)
-        self._sent_ahead = ahead if ahead is not None and blender.send(ahead, PIPE_BUFFER_BYTES) else None
+    async def ask(self, request: WorkerRequest, timeout: float) -> Answer:
+        """Return the answer. Cancelling this kills Blender and removes its partial files."""
+        process = self._process
+        if process is None or process.stdout is None or process.stdout.at_eof():
+            process = await self._start()
+        assert process.stdin is not None
+        answer = None
         try:
-            if (answer := blender.answers.get(timeout=self.timeout)) is not None:
+            process.stdin.write(json.dumps([request, timeout]).encode() + b"\n")
+            if (answer := await asyncio.wait_for(_read_answer(process), timeout)) is not None:
                 return answer
-            answer = refusal("crashed", f"Blender stopped in the middle of this job{blender.exit_details()}")
-        except queue.Empty:
-            answer = refusal(
-                "timeout", f"The job was stopped after {self.timeout:g} s. Raise --timeout if it needs more."
+            return refusal("crashed", f"Blender stopped in the middle of this job{await self._exit_details(process)}")
+        except TimeoutError:
+            return refusal("timeout", f"The job was stopped after {timeout:g} s. Raise --timeout if it needs more.")
+        finally:
+            if answer is None:
+                await self.stop()
+                discard_partials(destinations(request), self._partial_name)
+
+    async def refresh(self) -> None:
+        """Let the event loop, which has not been running, notice whether Blender has died since the last request."""
+        for _ in range(8):  # the news passes through several callbacks
+            await asyncio.sleep(0)
+
+    async def stop(self) -> None:
+        if (process := self._process) is not None:
+            if process.returncode is None:
+                with suppress(OSError):  # `process.kill` logs a warning if the process has only just ended
+                    os.kill(process.pid, signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
+            assert process.stdin is not None
+            process.stdin.close()
+            await _wait_for_exit(process)
+            self._process = None
+            self._scratch.cleanup()
+
+    async def _start(self) -> Process:
+        await self.stop()
+        self._scratch = tempfile.TemporaryDirectory(prefix="pathpace-", ignore_cleanup_errors=True)
+        self._log = Path(self._scratch.name, "log")
+        # A bake's arrays are too small to gain from threads, which would only compete with the other workers.
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+        environment |= dict.fromkeys(["TMPDIR", "TMP", "TEMP"], self._scratch.name)
+        with self._log.open("wb") as log:
+            stderr = None if self._verbose else log
+            self._process = process = await asyncio.create_subprocess_exec(
+                *_command(), stdin=PIPE, stdout=PIPE, stderr=stderr, env=environment, limit=sys.maxsize
             )
-        self.stop()
-        discard_partials(destinations(request) + destinations(ahead or {}), self._partial_name)
-        return answer
+        with suppress(TimeoutError):
+            if handshake := await asyncio.wait_for(_read_answer(process), SECONDS_TO_START):
+                self._partial_name = handshake["partial_name"]
+                return process
+        cause = await self._exit_details(process)
+        await self.stop()
+        raise PathpaceError(
+            "no_blender",
+            f'Blender did not start{cause} Install "pathpace[blender]", or run "blender --command pathpace".',
+        )
 
-    def cancel(self) -> None:
-        """Make `ask` return immediately. This is safe to call from any thread."""
-        self._cancelled = True
-        if (blender := self._blender) is not None:
-            blender.kill()
+    async def _exit_details(self, process: Process) -> str:
+        """Return the exit status and the last line of the log, as the end of an error message."""
+        await _wait_for_exit(process)
+        status = process.returncode or 0
+        lines = self._log.read_bytes()[-300:].decode(errors="replace").strip().splitlines()
+        ending = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        return f" ({ending}). Its last output was: {lines[-1].rstrip('.')}." if lines else f" ({ending})."
 
-    def stop(self) -> None:
-        if (blender := self._blender) is not None:
-            self._blender = self._sent_ahead = None
-            blender.close()
 
-    def _submit(self, request: WorkerRequest) -> Blender:
-        """Send the request, unless it was sent ahead, and return the Blender that has it."""
-        blender = self._blender
-        if blender is None or request is not self._sent_ahead:
-            if blender is None or blender.has_ended:
-                blender = self._start()
-            blender.send(request)
-        return blender
+def _command() -> list[str]:
+    script = os.path.join(ROOT, "addon", "batch", "worker", "starting.py")
+    if (bpy := sys.modules.get("bpy")) and bpy.app.binary_path:
+        return [bpy.app.binary_path, "--background", "--factory-startup", "--python-exit-code", "1", "--python", script]
+    return [sys.executable, "-P", script]
 
-    def _start(self) -> Blender:
-        self.stop()
-        self._blender = blender = self._launched or Blender(self._verbose)
-        self._launched = None
-        if self._cancelled:
-            blender.kill()
-        try:
-            handshake = blender.answers.get(timeout=SECONDS_TO_START)
-        except queue.Empty:
-            handshake = None
-        if handshake is None:
-            cause = blender.exit_details()
-            self.stop()
-            raise PathpaceError(
-                "no_blender",
-                f'Blender did not start{cause} Install "pathpace[blender]", or run "blender --command pathpace".',
-            )
-        self._partial_name = handshake["partial_name"]
-        return blender
+
+async def _read_answer(process: Process) -> Answer | None:
+    """Return the next answer, or None if the process ends first."""
+    assert process.stdout is not None
+    async for line in process.stdout:
+        if line.startswith(ANSWER_MARK) and line.endswith(b"\n"):
+            return json.loads(line.removeprefix(ANSWER_MARK))
+    return None
+
+
+async def _wait_for_exit(process: Process) -> None:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(process.wait(), SECONDS_TO_EXIT)

@@ -4,7 +4,6 @@ import gzip
 import os
 import re
 import struct
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,7 +31,7 @@ def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
         raise PathpaceError("no_such_file", f'There is no file "{file}". {advice}')
     storage.register()  # first, or Blender drops the moves of library overrides
     try:
-        _file_operator("open_mainfile", filepath=file, load_ui=True, use_scripts=allow_scripts)
+        bpy.ops.wm.open_mainfile(filepath=file, load_ui=True, use_scripts=allow_scripts)
     except RuntimeError as error:
         raise _unreadable(file, error) from None
     if tuple(bpy.data.version) > tuple(bpy.app.version_file) and not allow_newer:
@@ -44,7 +43,7 @@ def save_blend(path: Path) -> None:
     """Save a copy with the same compression, and with relative paths remapped to the new folder."""
     unfinished = "Blender could not finish writing it, perhaps because the disk is full"
     try:
-        _file_operator("save_as_mainfile", filepath=str(path), copy=True, relative_remap=True)
+        bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, relative_remap=True)
     except RuntimeError as error:
         raise OSError(f'{unfinished} (it says "{operator_error(error)}")') from None
     if not _is_complete(path):
@@ -85,17 +84,6 @@ def working_in(scene: Scene) -> Iterator[None]:
     else:
         with bpy.context.temp_override(scene=scene, view_layer=scene.view_layers[0]):
             yield
-
-
-def _file_operator(name: str, **options: Any) -> None:
-    """Call a file operator. `bpy.ops` first evaluates all that the last bake changed, which is not needed here.
-
-    In Blender 4 a Python wrapper does that evaluation, so it can be bypassed.
-    """
-    if bpy.app.version < (5, 0):
-        sys.modules["_bpy"].ops.call(f"wm.{name}", options)
-    else:
-        getattr(bpy.ops.wm, name)(**options)
 
 
 def _is_complete(path: Path) -> bool:

@@ -1,18 +1,18 @@
 """A worker's main loop: read a request from standard input, run it, and write the answer."""
 
+import faulthandler
 import json
 import os
-import queue
+import select
 import signal
 import sys
-import threading
 import traceback
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from ....engine.errors import PathpaceError
-from ..files import PARTIAL_NAME, discard_partials
+from ..files import PARTIAL_NAME, before_renaming, discard_partials
 from ..pools import ANSWER_MARK, Answer, WorkerRequest, destinations, refusal
 from .demo import demo
 from .inspection import inspect
@@ -23,6 +23,7 @@ from .writing import bake
 SERVICES: dict[str, Callable[..., Answer]] = {
     each.__name__: each for each in (bake, check_display, demo, find_names, inspect, render_image)
 }
+GRACE_SECONDS = 5  # after a request's timeout, for the command to stop this process
 
 
 def serve() -> NoReturn:
@@ -30,13 +31,19 @@ def serve() -> NoReturn:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command decides what Ctrl-C stops
-    requests: queue.SimpleQueue[WorkerRequest] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-    answer: Answer = {"partial_name": PARTIAL_NAME}
-    while True:
+
+    def send(answer: Answer) -> None:
         answers.write(b"\n" + ANSWER_MARK + json.dumps(answer).encode() + b"\n")
         answers.flush()
-        answer = _answer(**requests.get())
+
+    before_renaming.append(lambda: os.write(answers.fileno(), b"\n"))  # raises if the command is gone
+    with suppress(OSError, json.JSONDecodeError):  # the command died in the middle of a message
+        send({"partial_name": PARTIAL_NAME})
+        for request, timeout in map(json.loads, sys.stdin.buffer):
+            with _exiting_if_orphaned(request, timeout):
+                answer = _answer(**request)
+            send(answer)
+    os._exit(0)  # bpy 4.2 can crash in a normal exit, and 4.5 can hang
 
 
 def _answer(do: str, writes: object = (), **arguments: object) -> Answer:
@@ -49,13 +56,24 @@ def _answer(do: str, writes: object = (), **arguments: object) -> Answer:
         return refusal("internal_error", f"Pathpace failed with {error!r}. Run it with --verbose to see where.")
 
 
-def _listen(requests: "queue.SimpleQueue[WorkerRequest]") -> NoReturn:
-    """Queue incoming requests. End of input means that the command is gone, so exit, even during a job."""
-    latest: deque[WorkerRequest] = deque(maxlen=2)  # the current request, and the one sent ahead
-    try:
-        for line in sys.stdin.buffer:
-            latest.append(json.loads(line))
-            requests.put(latest[-1])
-        discard_partials([each for request in latest for each in destinations(request)], PARTIAL_NAME)
-    finally:
-        os._exit(0)  # bpy 4.2 can crash in a normal exit, and 4.5 can hang
+@contextmanager
+def _exiting_if_orphaned(request: WorkerRequest, timeout: float) -> Iterator[None]:
+    """If the command is killed, exit: on Unix as soon as Python code runs, and on any system after the timeout."""
+
+    def exit_at_end_of_input(*_: object) -> None:
+        if select.select([sys.stdin], [], [], 0)[0]:  # nothing else arrives during a request
+            discard_partials(destinations(request))
+            os._exit(0)
+
+    if sys.platform != "win32":
+        import fcntl
+
+        signal.signal(signal.SIGIO, exit_at_end_of_input)
+        fcntl.fcntl(sys.stdin, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(sys.stdin, fcntl.F_SETFL, os.O_ASYNC)
+        exit_at_end_of_input()
+    faulthandler.dump_traceback_later(timeout + GRACE_SECONDS, exit=True)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+    if sys.platform != "win32":
+        signal.signal(signal.SIGIO, signal.SIG_IGN)

@@ -1,35 +1,18 @@
-"""Loads Blender and Pathpace into a new worker as quickly as possible."""
+"""The script that a worker runs. It makes this copy importable as `pathpace`, whatever its folder is called."""
 
-import gc
-import os
+import importlib
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NoReturn
+from importlib.machinery import ModuleSpec
+from importlib.util import spec_from_file_location
+from pathlib import Path
 
 
-def start() -> NoReturn:
-    with _gc_paused(), _linked_lazily():
-        from .serving import serve
-    serve()
+class PackageFinder:
+    @staticmethod
+    def find_spec(name: str, *_: object) -> ModuleSpec | None:
+        return spec_from_file_location(name, Path(__file__).parents[3] / "__init__.py") if name == "pathpace" else None
 
 
-@contextmanager
-def _gc_paused() -> Iterator[None]:
-    """Pause garbage collection during imports, then freeze their objects so that it never scans them."""
-    gc.disable()
-    yield
-    gc.freeze()
-    gc.enable()
-
-
-@contextmanager
-def _linked_lazily() -> Iterator[None]:
-    """Bind symbols lazily, as the Blender application does. Python would resolve them all at load time."""
-    if sys.platform == "win32":
-        yield
-    else:
-        flags = sys.getdlopenflags()
-        sys.setdlopenflags(os.RTLD_LAZY)
-        yield
-        sys.setdlopenflags(flags)
+if __name__ == "__main__":
+    sys.meta_path.insert(0, PackageFinder)  # pyright: ignore[reportArgumentType]
+    importlib.import_module("pathpace.addon.batch.worker.serving").serve()

@@ -3,15 +3,19 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
+import distributed
 import psutil
 import pytest
 
-from pathpace.addon.batch.pools.worker import Worker
+from pathpace.addon.batch import ROOT
+from pathpace.addon.batch.pools.local import LocalPool
 
 CRASH = "import os; os.kill(os.getpid(), 9)"
 HANG = "import time; time.sleep(600)"
@@ -44,6 +48,13 @@ def is_gone(pid):
         return True
 
 
+def has_closed_its_files(pid):
+    try:
+        return is_gone(pid) and psutil.Process(pid).num_threads() == 1
+    except psutil.NoSuchProcess:
+        return True
+
+
 def test_a_crash_and_a_hang_cost_only_their_own_jobs(command, save, shot):
     for name, script in {"a": HANG, "b": CRASH, "c": None, "d": None}.items():
         save(f"{name}.blend", script)
@@ -52,45 +63,102 @@ def test_a_crash_and_a_hang_cost_only_their_own_jobs(command, save, shot):
     assert sorted(os.listdir("baked")) == ["c.blend", "d.blend"]
 
 
-def test_a_job_that_was_sent_ahead_is_not_blamed_for_the_one_before(command, save, shot):
-    scripts = dict.fromkeys("abcdefghijkl") | {"d": CRASH, "h": HANG, "l": CRASH}
-    for name, script in scripts.items():
-        save(f"{name}.blend", script)
-    status, entries = command.run([{"file": "*.blend"}], "--timeout", "4", "--allow-scripts")
-    expected = [{CRASH: "crashed", HANG: "timeout", None: "ok"}[script] for script in scripts.values()]
-    assert (status, statuses(entries)) == (1, expected)
-    assert sorted(os.listdir("baked")) == [f"{name}.blend" for name in scripts if scripts[name] is None]
-
-
-def test_a_long_job_does_not_keep_the_one_before_from_timing_out(save, shot):
-    # This hang never lets Python's other threads run, so nothing reads the pipe.
-    save("a.blend", "import re; re.match('(a+)+b', 'a' * 99)"), save("b.blend")
+def request(service, file, **arguments):
     permissions = {"allow_scripts": True, "allow_newer": False}
-    hanging = {"do": "inspect", "file": os.path.abspath("a.blend"), "permissions": permissions}
-    long = hanging | {"do": "find_paths", "file": os.path.abspath("b.blend"), "pattern": "*" * 10**7, "scene": None}
-    worker = Worker(timeout=2)
-    try:
-        assert worker.ask(hanging, ahead=long)["refusal"]["code"] == "timeout"
-        worker.timeout = 120
-        assert worker.ask(long)["paths"] == ["Rail"]
-    finally:
-        worker.stop()
+    return {"do": service, "file": os.path.abspath(file), "permissions": permissions, "writes": [], **arguments}
 
 
-def test_a_kill_leaves_no_partial_file_although_a_job_for_another_folder_was_sent_ahead(command, save, shot, wait_for):
-    for name in "abcde":
-        save(f"{name}.blend", STALL_IN_SAVE if name == "d" else None)
-    command.write([{"file": "*.blend", "output": "{file}/baked.blend"}])
+def test_a_pool_keeps_its_worker_between_calls_and_replaces_one_that_died_idle(save, shot, wait_for):
+    save("a.blend", 'import os; open("pids", "a").write(f"{os.getpid()} "); os.write(1, b"pathpace answers 1\\n")')
+    with closing(LocalPool(3, 120, False)) as pool:
+        for call in range(3):
+            ((_, answer),) = pool.answers([request("inspect", "a.blend")])
+            assert "Rail" in answer["text"]
+            pids = [int(word) for word in Path("pids").read_text().split()]
+            if call == 1:
+                os.kill(pids[0], signal.SIGKILL)
+                wait_for(lambda pid=pids[0]: has_closed_its_files(pid))
+    assert pids[0] == pids[1] != pids[2] and is_gone(pids[2])
+
+
+def test_requests_and_answers_of_megabytes_arrive_whole(save, shot):
+    save("a.blend")
+    name = "x" * 5_000_000
+    with closing(LocalPool(1, 120, False)) as pool:
+        ((_, answer),) = pool.answers([request("inspect", "a.blend", **{name: 1})])
+    assert name in answer["refusal"]["message"]
+
+
+def test_a_crash_names_its_cause_and_leaves_no_temporary_folder(command, save, shot):
+    script = """
+import bpy, os
+def crash(path):
+    os.makedirs(path + "_textures/inner")
+    os.write(2, b"out of luck\\n")
+    os._exit(7)
+bpy.app.handlers.save_post.append(crash)
+"""
+    save("a.blend", script)
+    _, (entry,) = command.run([{"file": "a.blend"}], "--allow-scripts")
+    assert entry["code"] == "crashed" and "exit status 7" in entry["error"] and "out of luck" in entry["error"]
+    assert os.listdir("baked") == []
+
+
+def test_an_orphan_that_gets_no_signal_as_on_windows_writes_no_output(command, save, shot, wait_for):
+    deaf = "import signal; signal.signal(signal.SIGIO, signal.SIG_IGN)"
+    save(
+        "a.blend", deaf + STALL_IN_SAVE.replace("time.sleep(600)", 'while os.path.exists("stalled"): time.sleep(0.02)')
+    )
+    command.write([{"file": "a.blend"}])
     process = command.start("run", "jobs.json", "--allow-scripts")
     worker, _ = stalled_processes(wait_for)
-    assert len(os.listdir("d")) == 1
+    process.kill(), process.wait()
+    os.remove("stalled")
+    wait_for(lambda: is_gone(worker))
+    assert os.listdir("baked") == []
+
+
+def test_an_orphan_that_hangs_outside_python_ends_after_its_timeout(command, save, shot, wait_for):
+    hang = "libc = __import__('ctypes').PyDLL(None); libc.sigblock(-1); libc.sleep(600)"
+    save("a.blend", STALL_IN_SAVE.replace("time.sleep(600)", hang))
+    command.write([{"file": "a.blend"}])
+    process = command.start("run", "jobs.json", "--allow-scripts", "--timeout", "4")
+    worker, _ = stalled_processes(wait_for)
     process.kill()
     wait_for(lambda: is_gone(worker))
-    assert os.listdir("d") == []
 
 
-@pytest.mark.parametrize("way", ["Ctrl-C", "kill -9"])
-def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save, shot, wait_for, way):
+def test_the_next_run_removes_the_partial_files_of_dead_runs_only(command, save, shot, wait_for):
+    save("a.blend", STALL_IN_SAVE), save("b.blend")
+    command.write([{"file": "a.blend"}])
+
+    def stalled_run():
+        process = command.start("run", "jobs.json", "--allow-scripts")
+        worker, _ = stalled_processes(wait_for)
+        os.remove("stalled")
+        return process, worker
+
+    stalled_run()
+    (living,) = os.listdir("baked")
+    process, worker = stalled_run()
+    os.killpg(process.pid, signal.SIGSTOP), os.killpg(process.pid, signal.SIGKILL)
+    wait_for(lambda: is_gone(worker))
+    assert len(os.listdir("baked")) == 2
+    recent, old, users = ".pathpace-00000000-1.part", ".pathpace-0123456789ab.part@", ".pathpace-notes.part"
+    for name in (recent, old, users):
+        Path("baked", name).touch()
+    for name in (living, old, users):
+        os.utime(Path("baked", name), (0, 0))
+
+    assert command.run([{"file": "b.blend"}])[0] == 0
+    assert set(os.listdir("baked")) == {"b.blend", living, recent, users}
+
+
+@pytest.mark.parametrize(
+    ("send", "way"),
+    [(os.killpg, signal.SIGINT), (os.killpg, signal.SIGHUP), (os.kill, signal.SIGTERM), (os.kill, signal.SIGKILL)],
+)
+def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save, shot, wait_for, send, way):
     save("a.blend"), save("b.blend", STALL_IN_SAVE), save("c.blend")
     Path("baked").mkdir(), Path("baked/b.blend").write_text("an earlier output")
     jobs = [{"file": "*.blend"}]
@@ -100,14 +168,15 @@ def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save
     worker, _ = stalled_processes(wait_for)
     assert len(os.listdir("baked")) == 3
 
-    if way == "Ctrl-C":
-        os.killpg(process.pid, signal.SIGINT)
+    if way != signal.SIGKILL:
+        send(process.pid, way)
         assert process.wait() == 1
+        assert is_gone(worker)
         assert statuses(json.loads(Path("report.json").read_text())["jobs"]) == ["ok", "interrupted", "interrupted"]
     else:
         process.kill()
     wait_for(lambda: is_gone(worker))
-    assert b"Traceback" not in process.communicate()[1]
+    assert all(line.startswith(b"Error: ") for line in process.communicate()[1].splitlines())
     assert sorted(os.listdir("baked")) == ["a.blend", "b.blend"]
     assert Path("baked/b.blend").read_text() == "an earlier output"
     assert statuses(command.run(jobs, "--allow-scripts")[1]) == ["skipped", "ok", "ok"]
@@ -126,15 +195,38 @@ def test_a_full_disk_leaves_each_output_as_it_was(command, save, shot):
     assert sorted(os.listdir()) == ["a.blend", "jobs.json", "packed.blend"]
 
 
-def test_a_cluster_finishes_although_a_worker_is_killed(command, save, load, shot, wait_for):
+class Cluster:
+    """A Dask scheduler on this machine."""
+
+    LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    DASK = (sys.executable, "-m", "dask")
+
+    def __init__(self, command, wait_for):
+        self.command, self.wait_for, file = command, wait_for, Path("scheduler.json")
+        command.start("scheduler", *self.LOCAL, "--port", "0", "--scheduler-file", file, words=self.DASK)
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        assert self.address.startswith("tcp://127.0.0.1:")
+
+    def add_worker(self, first_on_path=None):
+        """Gives its process and its address."""
+        path = os.pathsep.join(filter(None, [first_on_path, os.environ.get("PYTHONPATH")]))
+        with distributed.Client(self.address, set_as_default=False) as client:
+            before = set(client.nthreads())
+            flags = [self.address, *self.LOCAL, "--nthreads", "1", "--no-nanny"]
+            process = self.command.start("worker", *flags, words=self.DASK, env=os.environ | {"PYTHONPATH": path})
+            (address,) = self.wait_for(lambda: set(client.nthreads()) - before)
+        return process, address
+
+
+@pytest.fixture
+def cluster(command, wait_for):
+    return Cluster(command, wait_for)
+
+
+def test_a_cluster_finishes_although_a_worker_is_killed(command, cluster, save, load, shot, wait_for):
     save("a.blend"), save("b.blend", STALL_IN_SAVE), save("c.blend"), save("d.blend")
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    command.start("scheduler", *local, "--port", "0", "--scheduler-file", "scheduler.json", words=dask)
-    wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
-    address = json.loads(Path("scheduler.json").read_text())["address"]
-    assert address.startswith("tcp://127.0.0.1:")
-    workers = [command.start("worker", address, *local, "--nthreads", "1", "--no-nanny", words=dask) for _ in range(2)]
+    workers, address = [cluster.add_worker()[0] for _ in range(2)], cluster.address
 
     command.write([{"file": "*.blend"}, {"file": "a.blend", "output": "e.blend", "object": "Camra"}])
     run = command.start("run", "jobs.json", "--scheduler", address, "--allow-scripts", "--json", stdout=subprocess.PIPE)
@@ -146,3 +238,38 @@ def test_a_cluster_finishes_although_a_worker_is_killed(command, save, load, sho
     wait_for(lambda: is_gone(blender))
     assert sorted(os.listdir("baked")) == ["a.blend", "b.blend", "c.blend", "d.blend"]
     assert load("baked/b.blend")["Camera"].animation_data.action is not None
+
+
+def test_a_cluster_names_its_unusable_machines_and_works_without_them(command, cluster, save, shot):
+    jobs = [{"file": save(f"{number}.blend").name} for number in range(12)]
+    for part in ("addon", "engine"):
+        shutil.copytree(Path(ROOT, part), Path("other/pathpace", part))
+    shutil.copy(Path(ROOT, "__init__.py"), "other/pathpace")
+    Path("other/pathpace/blender_manifest.toml").write_text('version = "0.9.0"')
+    Path("lacking").mkdir(), Path("lacking/bpy.py").write_text("raise ImportError('No module named bpy')")
+    Path("bare").mkdir(), Path("bare/pathpace.py").write_text("raise ImportError('No module named pathpace')")
+
+    _, other = cluster.add_worker("other")
+    status, entries = command.run(jobs, "--scheduler", cluster.address)
+    assert (status, statuses(entries)) == (1, ["other_version"] * 12)
+
+    (_, lacking), (_, bare), (_, healthy) = map(cluster.add_worker, ["lacking", "bare", None])
+    status, entries = command.run(jobs, "--scheduler", cluster.address)
+    assert (status, statuses(entries)) == (0, ["ok"] * 12)
+    for address, cause in {other: "0.9.0", lacking: "named bpy", bare: "named pathpace"}.items():
+        assert sum(address in line and cause in line for line in command.last.stderr.splitlines()) == 1, cause
+    assert healthy not in command.last.stderr
+
+
+def test_stopping_the_command_stops_its_jobs_on_the_cluster(command, cluster, save, shot, wait_for):
+    save("a.blend", STALL_IN_SAVE), save("b.blend", STALL_IN_SAVE)
+    cluster.add_worker()
+    command.write([{"file": "*.blend"}])
+    for way in (signal.SIGINT, signal.SIGKILL):
+        run = command.start("run", "jobs.json", "--scheduler", cluster.address, "--allow-scripts")
+        blender, _ = stalled_processes(wait_for)
+        run.send_signal(way), run.wait()
+        if way == signal.SIGKILL:
+            wait_for(lambda pid=blender: is_gone(pid) and not os.listdir("baked"))
+        assert is_gone(blender) and os.listdir("baked") == []
+        os.remove("stalled")

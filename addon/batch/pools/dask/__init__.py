@@ -1,0 +1,1 @@
+"""Workers on a Dask cluster whose machines see the files under the same paths."""
