@@ -204,6 +204,20 @@ def test_a_bone_carries_its_camera(scene, shot, camera, extension, only_moves):
         assert scenes.positions(rig, [1, 13, 25], "Arm")[:, 0] == pytest.approx([0, 12, 24], abs=1e-3)
 
 
+@every_format
+@pytest.mark.parametrize("holder", ["empty curve", "curve", "mesh"])
+def test_a_scene_with_a_geometry_nodes_path_is_exported(scene, camera, extension, holder):
+    rail, tree, end = scenes.nodes_line()
+    scene.frame_end, end.default_value = 25, (24, 0, 0)
+    if holder != "empty curve":
+        scenes.poly([(0, 0, 0), (1, 1, 1)], into=rail)
+    if holder == "mesh":
+        bpy.data.objects.remove(rail)
+        scenes.link("Rail", bpy.data.meshes.new("Rail")).modifiers.new("Line", "NODES").node_group = tree
+    export(bake(), extension)
+    assert along_x("Camera", extension, [1, 25]) == pytest.approx([0, 24], abs=1e-4)
+
+
 def test_alembic_refuses_a_bone_that_nothing_follows(shot):
     scenes.rig({"Root": ((0, 0, 0), (0, 0, 1), None)})
     error = refusal(bake(MOVE | {"object": {"object": "Rig", "bone": "Root"}}), ".abc")

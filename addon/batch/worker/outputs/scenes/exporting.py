@@ -55,7 +55,8 @@ def _export_checked(exporter: Exporter, request: Request, expected: Sequence[Pla
         raise PathpaceError(
             "wrong_export",
             f"Blender's {exporter.name} export was discarded, since in it {next(iter(faults.values()))}. "
-            "Check that no other name differs from its own only in punctuation, or choose another format.",
+            "Exporters omit some types of object, ignore a skinned mesh's own keys, and may merge similar names. "
+            "Give the move to a parent Empty with a distinct name, or choose another format.",
         )
 
 
