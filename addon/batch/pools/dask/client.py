@@ -74,10 +74,10 @@ class DaskPool:
         for address, error in checks.items():
             if isinstance(error, PathpaceError):
                 self._exclude(address, error.code, error.message)
-            elif isinstance(error, ImportError | AttributeError):
-                self._exclude(address, "other_version", f"It lacks Pathpace {exact_version()} ({error}). Install it.")
-            else:
+            elif error is None:
                 self._faults[address] = None
+            elif not isinstance(error, OSError):  # one that cannot be reached is checked again
+                self._exclude(address, "other_version", f"It lacks Pathpace {exact_version()}: {error}. Install it.")
         faults = [fault for address in threads if (fault := self._faults.get(address))]
         if faults and len(faults) == len(threads):
             raise PathpaceError(faults[0].code, f"No machine of the cluster can run jobs. {faults[0].message}")
