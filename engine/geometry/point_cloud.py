@@ -11,12 +11,12 @@ import numpy as np
 from ..numerics.arrays import TINY, Array, cross, dot, norm, ranges, transformed
 
 MAX_TRIANGLES = 500_000  # of one mesh with all its instances; more are represented by a random choice
-BLOCK = 4096  # triangles weighed at a time
+BLOCK = 1024  # triangles weighed at a time
 MAX_SPLITS = 64
 COARSEST = 0.2  # radians; a triangle that looks larger is split, since one weight does not hold all over it
 NEGLIGIBLE = 1e-5  # steradians; this ends the splitting of slivers
 GRAZING = 0.05  # the least cosine between a normal and a line of sight
-OUT_OF_VIEW = 0.005  # the weight of what lies outside a picture, which the frames between the viewpoints may show
+OUT_OF_VIEW = 0.03  # a steradian's weight outside a picture, which the frames between the viewpoints may show
 
 
 class Viewpoints(NamedTuple):
@@ -93,6 +93,8 @@ def _refined(corners: Array, owners: Array, views: Viewpoints, splits: int) -> I
     weights, coarse = _weights(corners, views)
     coarse &= splits > 0
     yield corners[..., ~coarse], owners[~coarse], weights[~coarse]
+    if not coarse.any():
+        return
     corners, owners = corners[..., coarse], owners[coarse]
     longest = np.linalg.norm(np.roll(corners, -1, axis=0) - corners, axis=1).argmax(axis=0)
     a, b, c = np.take_along_axis(corners, (longest + np.arange(3)[:, None, None]) % 3, axis=0)
@@ -105,16 +107,13 @@ def _weights(corners: Array, views: Viewpoints) -> tuple[Array, Array]:
     """Return the share of the pictures that each triangle fills, summed over the views, and whether to split it."""
     centres, normals = corners.mean(axis=0), cross(corners[1] - corners[0], corners[2] - corners[0]) / 2
     areas, radii = norm(normals), np.linalg.norm(corners - centres, axis=1).max(axis=0)
-    weights, coarse = np.zeros(len(areas)), np.zeros(len(areas), bool)
-    for position, direction, half_angle in zip(views.positions.T, views.directions.T, views.half_angles, strict=True):
-        sight = centres - position[:, None]
-        distances = norm(sight) + TINY
-        reach = np.maximum(distances, views.near)
-        angles = radii / reach
-        margin = np.cos(half_angle) - angles * (np.sin(half_angle) + angles)  # so that any part of it in view counts
-        in_view = (direction @ sight > margin * distances) & (distances - radii < views.far)
-        solid_angles = np.maximum(np.abs(dot(normals, sight)) / distances, GRAZING * areas) / reach**2
-        weights += solid_angles * np.where(in_view, 1 / half_angle**2, OUT_OF_VIEW / max(half_angle, 0.4) ** 2)
-        limit = np.where(in_view, min(half_angle / 2, COARSEST), 2 * COARSEST)
-        coarse |= (angles > limit) & (areas > NEGLIGIBLE * reach**2)
-    return weights, coarse
+    sight, half_angles = centres[:, None] - views.positions[..., None], views.half_angles[:, None]
+    distances = norm(sight) + TINY  # like all that follows, (views, triangles)
+    reach = np.maximum(distances, views.near)
+    angles = radii / reach
+    margin = np.cos(half_angles) - angles * (np.sin(half_angles) + angles)  # so that any part of it in view counts
+    in_view = (dot(views.directions[..., None], sight) > margin * distances) & (distances < views.far + radii)
+    solid_angles = np.maximum(np.abs(dot(normals[:, None], sight)) / distances, GRAZING * areas) / reach**2
+    shares = solid_angles * np.where(in_view, 1 / half_angles**2, OUT_OF_VIEW)
+    limits = np.where(in_view, np.minimum(half_angles / 2, COARSEST), 2 * COARSEST)
+    return shares.sum(axis=0), ((angles > limits) & (areas > NEGLIGIBLE * reach**2)).any(axis=0)

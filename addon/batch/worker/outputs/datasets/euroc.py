@@ -121,6 +121,8 @@ def _remedy(moves: Sequence[Baked], frame: float) -> str:
         return f"Replace the constraint {listing(constraints)} with the move's own target or aim"
     if any(notice.code == "fcurve_modifier" for move in moves for notice in move.report.warnings):
         return "Replace its F-curve modifiers with shake"
+    if frame > max(move.report.frame_end for move in moves):
+        return "Something moves it on after its move ends between two frames. End the move on a whole frame"
     if not any(move.report.frame_start <= frame <= move.report.frame_end for move in moves):
         return "It must rest between moves: look for other keys or moves, a moving parent or carry_on"
     return "Remove the keys, drivers or constraints that also move it"
