@@ -157,6 +157,39 @@ def test_time_stretching_gives_the_poses_and_lenses_that_are_rendered(scene, cam
     assert x == pytest.approx(speed * time, abs=1e-4)
 
 
+@pytest.mark.parametrize("expression", ["20 + frame", "20 + bpy.context.scene.frame_current", "20 + var"])
+def test_a_driven_lens_is_as_blender_plays_it(command, save, camera, shot, expression):
+    driver = camera.data.driver_add("lens").driver
+    variable, driver.expression = driver.variables.new(), expression
+    variable.type, variable.targets[0].data_path = "CONTEXT_PROP", "frame_current"
+    save("a.blend")
+    status, _ = command.run([{"file": "a.blend", "output": ["a.json", "a.chan"]} | LINE], "--allow-scripts")
+    document, lenses = json.loads(Path("a.json").read_text()), np.arange(21, 46)
+    assert status == 0 and "ply_file_path" not in document
+    assert [view["fl_x"] for view in document["frames"]] == pytest.approx(lenses / 36 * 1920)
+    assert np.loadtxt("a.chan")[:, 7] == pytest.approx(np.degrees(2 * np.arctan(36 * 9 / 32 / lenses)))
+
+
+def test_the_command_renders_a_model_whose_points_lie_on_what_the_images_show(command, save, scene, orbit):
+    scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", 4, False
+    scene.render.resolution_x, scene.render.resolution_y, scene.render.film_transparent = 96, 64, True
+    scene.render.frame_map_new = 200
+    scenes.box((0.2, -0.1, -0.4), (0.8, 0.9, 0.3))
+    save("a.blend")
+    job = {"file": "a.blend", "output": "set", "format": "colmap", "render": True, "frame_step": 17}
+    assert command.run([job | orbit])[0] == 0
+    model = pycolmap.Reconstruction("set/sparse/0")
+    cloud = [point.xyz for point in model.points3D.values()][::20]
+    assert len(model.images) == 3
+    for image in model.images.values():
+        picture = bpy.data.images.load(str(Path("set/images", image.name).absolute()))
+        covered = np.argwhere(np.reshape(picture.pixels, (64, 96, 4))[::-1, :, 3] > 0.4)[:, ::-1] + 0.5
+        pixels = np.array([image.project_point(point) for point in cloud])
+        assert np.array([pixels.min(0), pixels.max(0)]) == pytest.approx(
+            np.array([covered.min(0), covered.max(0)]), abs=2
+        )
+
+
 def test_several_takes_share_a_set_of_views_but_not_a_trajectory(shot):
     def takes(kind, *labels):
         return [datasets.capture(kind, baked(LINE), Options(), label, ".jpg") for label in labels]

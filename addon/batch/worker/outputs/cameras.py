@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from mathutils import Euler, Matrix
 
 from ...files import Writer, text_writer
-from . import datasets
 from .baked import Baked, of_one_rider, timeline_frames
 from .intrinsics import IntrinsicsProbe, has_perspective
 from .options import Options
@@ -27,8 +26,3 @@ def nuke_chan(moves: Sequence[Baked], options: Options) -> Writer:
         numbers = [*pose.translation[:], *map(math.degrees, angles)]
         lines.append("\t".join([str(int(frames[index])), *(f"{number:.6f}" for number in numbers)]) + "\n")
     return text_writer("".join(lines))
-
-
-def nerf_transforms(moves: Sequence[Baked], options: Options) -> Writer:
-    take = datasets.capture("nerf", moves, options, "", ".png")
-    return text_writer(datasets.files("nerf", [take], options, "transforms.json")["transforms.json"].decode())

@@ -1,5 +1,6 @@
 """The meshes that a render would show, with modifiers, instances and the colours of their materials."""
 
+from array import array
 from collections.abc import Container, Iterator
 from typing import Any
 
@@ -31,7 +32,7 @@ def rendered_meshes(scene: Scene, frame: int, left_out: Container[Object]) -> li
     """Read the meshes on a frame of the timeline, in metres and with linear colours."""
     simulated = [obj for obj in scene.objects if any(map(simulations.has_simulation_zone, obj.modifiers))]
     shapes: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
-    matrices: dict[tuple[int, int], list[Any]] = {}
+    matrices: dict[tuple[int, int], array] = {}  # packed, since there may be millions
     with working_in(scene), UserScene(scene, [Source(Node(obj), Aspect.SHAPE) for obj in simulated]) as users:
         users.go(frame * world.stretch(scene))
         _show_as_rendered(users)
@@ -41,10 +42,14 @@ def rendered_meshes(scene: Scene, frame: int, left_out: Container[Object]) -> li
             for instance in _visible_meshes(layer.depsgraph, left_out):
                 key = instance.object.data.as_pointer(), instance.object.original.as_pointer()
                 if key not in shapes:
-                    shapes[key] = _shape(instance.object)
-                matrices.setdefault(key, []).append(instance.matrix_world.copy())
+                    shapes[key], matrices[key] = _shape(instance.object), array("f")
+                matrix = instance.matrix_world
+                matrices[key].extend(matrix[0][:] + matrix[1][:] + matrix[2][:])
     metres = world.metres_per_unit(scene)
-    return [InstancedMesh(*shapes[key], np.array(matrices[key])[:, :3].transpose(1, 2, 0) * metres) for key in shapes]
+    return [
+        InstancedMesh(*shapes[key], np.array(matrices[key], float).reshape(-1, 3, 4).transpose(1, 2, 0) * metres)
+        for key in shapes
+    ]
 
 
 def _show_as_rendered(users: UserScene) -> None:
