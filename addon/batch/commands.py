@@ -14,7 +14,7 @@ from .jobs.reading import read_jobs
 from .journal import Journal
 from .messages import print_bake, print_run, shortened
 from .pools import Answer, Pool, WorkerRequest
-from .pools.cluster import ClusterPool
+from .pools.cluster import cluster_pool
 from .pools.local import LocalPool
 from .running import Run
 
@@ -32,7 +32,7 @@ def run_command(argv: list[str]) -> bool:
 
 def _pool(arguments: Namespace) -> Pool:
     if scheduler := getattr(arguments, "scheduler", None):
-        return ClusterPool(scheduler, arguments.timeout)
+        return cluster_pool(scheduler, arguments.timeout)
     return LocalPool(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose)
 
 

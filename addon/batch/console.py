@@ -1,5 +1,6 @@
 """Terminal output. Results go to standard output, and everything else to standard error."""
 
+import contextlib
 import re
 import shutil
 import sys
@@ -15,7 +16,8 @@ def say(text: str) -> None:
 
 
 def tell(text: str) -> None:
-    _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + _escaped(text) + "\n")
+    with contextlib.suppress(OSError):  # the terminal may be gone, and the report is still to be written
+        _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + _escaped(text) + "\n")
 
 
 def warn(text: str) -> None:

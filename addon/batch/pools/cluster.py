@@ -13,6 +13,3 @@ def cluster_pool(address: str, timeout: float) -> Pool:
             '--scheduler needs Dask, which is not installed. Install "pathpace[cluster]" and run its pathpace command.',
         ) from None
     return DaskPool(address, timeout)
-
-
-ClusterPool = cluster_pool
