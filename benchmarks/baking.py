@@ -1,5 +1,6 @@
 """Whole bakes: reading, solving, orienting, checking and writing."""
 
+import itertools
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -8,11 +9,22 @@ from typing import Any
 
 import bpy
 import numpy as np
-from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, nla_bake
+from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, nla_bake, view
 
 import pathpace
 
 LONG, SHORT = 10_000, 250
+NUDGES = (
+    0.1 + 1e-5 * each for each in itertools.count()
+)  # metres; all differ, so that no edit gives a path seen before
+# The place, pan, pitch and lens of each.
+SHOT_VIEWS = [
+    ((0, 0, 1.6), 0, 0, 35),
+    ((2, 2, 1.8), -15, -5, 35),
+    ((4, 3, 1.5), -55, 0, 50),
+    ((7, 3, 2), -10, -10, 50),
+    ((9, 5, 2.4), 10, -5, 28),
+]
 
 
 def bake(
@@ -60,24 +72,55 @@ def writing_alone() -> Callable[[], object]:
     return write
 
 
-def live_update() -> Callable[[], object]:
+def live_after(camera: Any, edit: Callable[[], None]) -> Callable[[], Any]:
+    """Turn on Live Update for a baked camera and make an edit. What is timed gives the new preview."""
     from pathpace.addon.scene.nodes import Node
     from pathpace.addon.ui import live, overlay, status
 
-    camera, rail = fresh_scene()
-    pathpace.bake(camera, rail, frame_end=SHORT)
     live.refresh()
     camera.pathpace.live = True
-    rail.data.splines[0].bezier_points[3].co.z += 0.1
+    edit()
+    bpy.context.view_layer.update()  # Blender does this before it calls any add-on
     state = status.status_of(Node(camera), camera.pathpace.moves[0])
-    before = state.preview
+    before = state.report
 
-    def update() -> None:
+    def update() -> Any:
         live.refresh()
-        assert state.preview is not before
+        assert state.report != before and not (state.error or state.out_of_date)
         overlay.line_data(state.preview, 1.0)
+        if state.preview.frustums:
+            state.preview.frustums.edges(state.camera)
+        return state.preview
 
     return update
+
+
+def live_update() -> Callable[[], object]:
+    camera, rail = fresh_scene()
+    pathpace.bake(camera, rail, frame_end=SHORT)
+
+    def edit() -> None:
+        rail.data.splines[0].bezier_points[3].co.z += next(NUDGES)
+
+    return live_after(camera, edit)
+
+
+def live_full_shot() -> Callable[[], object]:
+    camera, _ = fresh_scene()
+    views = [view("View", *each) for each in SHOT_VIEWS]
+    stop = {"at": "55%", "hold": 1, "look_at": link("Subject", location=(6, 9, 1))}
+    limits = {"max_pan": "30 deg/s", "slow_for_limits": True}
+    pathpace.bake(camera, views, frame_end=SHORT, waypoints=[stop], shake="0.5 deg", **limits)
+
+    def edit() -> None:
+        views[1].location.z += next(NUDGES)
+
+    update = live_after(camera, edit)
+
+    def checked() -> None:
+        assert any(limit == "max_pan" for limit, _, _ in update().binding)
+
+    return checked
 
 
 def wheels(camera: Any) -> dict:
@@ -153,7 +196,7 @@ def print_peak(name: str) -> None:
 def measure() -> Iterator[Row]:
     peer = "Follow Path with nla.bake"
     ours, theirs, limit = best_times(bake(LONG), nla_bake(LONG), writing_alone, rounds=15)
-    yield Row("Bake 10,000 frames", peer, theirs / ours, "6 times faster")
+    yield Row("Bake 10,000 frames", peer, theirs / ours, "7 times faster")
     yield Row("Bake 10,000 frames", "writing ready keys", ours / limit, "at most 4 times as long")
     ours, theirs = best_times(bake(SHORT), nla_bake(SHORT), rounds=60)
     yield Row("Bake 250 frames", peer, theirs / ours, "1.5 times faster")
@@ -161,8 +204,10 @@ def measure() -> Iterator[Row]:
     yield Row("Bake 250 frames in a heavy scene", peer, theirs / ours, "100 times faster")
     pathpace.register()
     ours, theirs = best_times(live_update, nla_bake(SHORT), rounds=60)
+    full, plain = best_times(live_full_shot, bake(SHORT), rounds=30)
     pathpace.unregister()
     yield Row("One live update of 250 frames, with the overlay's data", peer, theirs / ours, "1 times faster")
+    yield Row("One live update of a full shot of 250 frames", "a plain bake", full / plain, "at most 8 times as long")
     others = {"100 waypoints": hundred_waypoints, **ORIENTATIONS}
     plain, *times = best_times(bake(LONG), *(bake(LONG, more=each) for each in others.values()))
     for name, time in zip(others, times, strict=True):
