@@ -9,8 +9,9 @@ from . import console
 from .data_sets import DataSet
 from .expanding import with_files_found, with_names_found
 from .jobs.job import Job, Outcome
-from .jobs.patterns import for_each_output
+from .jobs.patterns import for_each_output, output_count
 from .jobs.planning import Group, Output, runnable_groups
+from .jobs.reading import check_job_count
 from .journal import Journal, digest
 from .messages import Problems, shortened
 from .pools import Answer, Pool, WorkerRequest
@@ -46,6 +47,7 @@ class Run:
         if self.dry_run:
             self.journal = None
         self.jobs = with_names_found(self.jobs, self.pool, self.permissions, self.journal, self.force)
+        check_job_count(sum(map(output_count, self.jobs)), "A job for each output")
         copies = [for_each_output(job) for job in self.jobs]
         self.jobs = [job for each in copies for job in each]
         groups = runnable_groups(copies, self.reserved, self.overwrite_input)

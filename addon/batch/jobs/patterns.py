@@ -45,6 +45,10 @@ def for_each_file(job: Job) -> list[Job]:
     return [job.with_fields(file=file) for file in files or [whole]]
 
 
+def output_count(job: Job) -> int:
+    return len(outputs) if isinstance(outputs := job.fields.get("output"), list) else 1
+
+
 def for_each_output(job: Job) -> list[Job]:
     """Return a copy of the job for each of its outputs, with their names filled in. The first has the plot."""
     if isinstance(outputs := job.fields.get("output"), list):

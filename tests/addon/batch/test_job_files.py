@@ -210,6 +210,7 @@ OVERSIZED = {
     "dotted.toml": lambda: "a" + '."a"' * 500_000 + " = 1",
     "rows.csv": lambda: "file,output\n" + "a,b\n" * (MAX_JOBS + 1),
     "defaults.json": lambda: json.dumps({"defaults": {"name": "a" * 2_000_000}, "job": [{}] * MAX_JOBS}),
+    "outputs.json": lambda: json.dumps({"defaults": {"file": "a", "output": ["b.csv"] * 2000}, "job": [{}] * 2000}),
 }
 
 
