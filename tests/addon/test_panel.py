@@ -273,7 +273,7 @@ pathpace.bake("Camera", bpy.context.object)
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120).returncode == 0
 
 
-@pytest.mark.parametrize("preset", [*PRESETS, FIXTURES / "preset_v1.py"], ids=lambda path: path.stem)
+@pytest.mark.parametrize("preset", [*PRESETS, *sorted(FIXTURES.glob("preset_*.py"))], ids=lambda path: path.stem)
 def test_each_preset_applies_whole_and_bakes(scene, camera, preset):
     scene.unit_settings.scale_length = 0.5
     baked(camera, scenes.auto_bezier([(0, 0, 20), (30, 10, 5), (60, -10, 0)])).friction = 0.3
@@ -282,6 +282,7 @@ def test_each_preset_applies_whole_and_bakes(scene, camera, preset):
     text = preset.read_text()
     wanted = json.loads(text[text.index("{") : text.rindex("}") + 1])["settings"]
     stored = pathpace.moves(camera)["Move"]
+    assert stored.pop("slow_for_limits", False) == ("max_pan" in wanted)  # the panel starts with it on
     assert stored.keys() == {"path", *wanted}
     for name, value in wanted.items():
         expected = SETTINGS[name].kind.parse(value, name)
