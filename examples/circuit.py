@@ -22,7 +22,7 @@ def height(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def build() -> dict:
-    scene = scenery.new_scene()
+    scenery.new_scene()
     circuit = scenery.path("Circuit", [(x, y, 20) for x, y in CORNERS], closed=True)  # level, and above the hills
     car, wheels = build_car()
     terrain = build_terrain(pathpace.sample(car, circuit, frame_end=241).matrices)
@@ -40,8 +40,8 @@ def build() -> dict:
         wheelbase=WHEELBASE,
         wheels=wheels,
         suspension="5 cm",
+        scene_range=True,
     )
-    scene.frame_end = math.ceil(lap.frame_end)
     driver = scenery.add("Driver", at=(0, 1.3, 0.7), parent=car)
     chase = pathpace.bake(
         camera,
@@ -49,13 +49,11 @@ def build() -> dict:
         profile="follow",
         leader=car,
         gap=6,
-        frame_end=scene.frame_end,
         target=driver,
         ground=terrain,
         offset=(2.5, 1.8),
         shake="0.4 deg",
         shake_frequency=1.4,
-        tolerance="5 mm",
     )
     return {"Car": lap, "Camera": chase}
 

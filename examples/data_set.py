@@ -9,6 +9,10 @@ import bpy
 import scenery
 from scenery import BLUE, RED, WHITE, WOOD, YELLOW, box, turned
 
+MOVE = ["--object", "Camera", "--path", "Orbit *", "--target", "Subject", "--duration", "2 s"]
+COMMAND = ["bake", "still-life.blend", *MOVE, "--format", "colmap", "--render", "--frame-step", "8"]
+COMMAND += ["--output", "still-life"]
+
 
 def build() -> None:
     scene = scenery.new_scene()
@@ -33,9 +37,7 @@ def main() -> int:
     folder.mkdir(parents=True, exist_ok=True)
     build()
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "still-life.blend"))
-    move = ["--object", "Camera", "--path", "Orbit *", "--target", "Subject", "--duration", "2 s"]
-    data_set = ["--format", "colmap", "--render", "--frame-step", "8", "--output", "still-life"]
-    return subprocess.call([sys.executable, "-m", "pathpace", "bake", "still-life.blend", *move, *data_set], cwd=folder)
+    return subprocess.call([sys.executable, "-m", "pathpace", *COMMAND], cwd=folder)
 
 
 if __name__ == "__main__":

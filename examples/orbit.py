@@ -27,11 +27,15 @@ def build() -> dict:
 
     for x, y in ((-22, -4), (-8, -14), (-2, 8), (12, 2), (20, 18)):
         turned("Buoy", (x, y, 0), [(0.5, 0), (0.5, 0.3), (0.2, 0.4), (0.05, 1.4)], YELLOW)
+    build_islands()
+    return {"Boat": sailing, "Camera": circling}
+
+
+def build_islands() -> None:
     for index in range(11):
         size, distance = 14 + index * 7 % 17, 110 + index * 37 % 60
         spot = (distance * math.cos(index * 0.57), distance * math.sin(index * 0.57), 0)
         turned("Island", spot, [(size, 0), (size * 0.6, size * 0.25), (size * 0.15, size * 0.45)], GRASS)
-    return {"Boat": sailing, "Camera": circling}
 
 
 def build_boat() -> bpy.types.Object:

@@ -19,7 +19,7 @@ def build() -> dict:
     scene = build_studio()
     scene.frame_end = 192
     bottle, jar = build_bottle((0, 0, 0.04)), build_jar((-0.17, -0.36, 0.07))
-    views = [add_view(name, at, lens, bottle) for name, (at, lens) in VIEWS.items()]
+    views = [scenery.view(name, at, bottle.location, lens) for name, (at, lens) in VIEWS.items()]
     camera = scenery.camera(lens=50)
     camera.data.dof.use_dof, camera.data.dof.aperture_fstop, camera.data.display_size = True, 3.2, 0.1
 
@@ -39,13 +39,6 @@ def build() -> dict:
     return {"Camera": shot}
 
 
-def add_view(name: str, at: scenery.Point, lens: float, subject: bpy.types.Object) -> bpy.types.Object:
-    view = scenery.add(name, bpy.data.cameras.new(name), at)
-    view.data.lens, view.data.display_size = lens, 0.05
-    _face(view, subject.location)
-    return view
-
-
 def build_studio() -> bpy.types.Scene:
     scene = scenery.new_scene(ground=CLAY, sky=(0.42, 0.34, 0.3))
     bpy.data.objects["Ground"].location.z = -0.5
@@ -53,7 +46,7 @@ def build_studio() -> bpy.types.Scene:
     sun.data.energy, sun.data.angle, sun.rotation_euler = 2.6, 0.25, (0.9, 0, -0.9)
     softbox = scenery.add("Softbox", bpy.data.lights.new("Softbox", "AREA"), (0.9, -0.1, 0.45))
     softbox.data.energy, softbox.data.size = 5, 0.6
-    _face(softbox, (0, 0, 0.1))
+    scenery.face(softbox, (0, 0, 0.1))
     wall = scenery.box("Wall", (0, 1.1, 1), (12, 0.1, 2), CLAY)
     wall.rotation_euler.z = 0.3
     for x, y, radius, height in ((0, 0, 0.11, 0.04), (-0.17, -0.36, 0.05, 0.07), (-0.2, 0.5, 0.08, 0.1)):
@@ -83,10 +76,6 @@ def _marker(name: str, base: scenery.Point, height: float) -> bpy.types.Object:
     marker = scenery.add(name, at=Vector(base) + Vector((0, 0, height)))
     marker.empty_display_size = 0.02
     return marker
-
-
-def _face(thing: bpy.types.Object, point: scenery.Point) -> None:
-    thing.rotation_euler = (Vector(point) - thing.location).to_track_quat("-Z", "Y").to_euler()
 
 
 def _rounded(radius: float, bottom: float, top: float, bevel: float) -> list[scenery.Point]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bpy.types import Object
+from mathutils import Vector
 
 Point = Sequence[float]
 Colour = tuple[float, float, float]
@@ -46,6 +47,18 @@ def camera(lens: float) -> Object:
     return thing
 
 
+def view(name: str, at: Point, subject: Point, lens: float) -> Object:
+    """A camera for a move to pass through."""
+    thing = add(name, bpy.data.cameras.new(name), at)
+    thing.data.lens, thing.data.display_size = lens, math.dist(at, subject) / 16
+    face(thing, subject)
+    return thing
+
+
+def face(thing: Object, point: Point) -> None:
+    thing.rotation_euler = (Vector(point) - thing.location).to_track_quat("-Z", "Y").to_euler()
+
+
 def path(name: str, points: Sequence[Point], closed: bool = False) -> Object:
     """A smooth NURBS. Its curvature has no jumps, which a rider would feel."""
     curve = bpy.data.curves.new(name, "CURVE")
@@ -75,8 +88,8 @@ def turned(
 
 def polish(thing: Object, roughness: float, metallic: float) -> None:
     """Shade a mesh smoothly between its flat ends, and give its colour a shine."""
-    for face in thing.data.polygons:
-        face.use_smooth = len(face.vertices) == 4
+    for polygon in thing.data.polygons:
+        polygon.use_smooth = len(polygon.vertices) == 4
     inputs = _shader(thing.data.materials[0], "Principled BSDF").inputs
     for name, value in {"Roughness": roughness, "Metallic": metallic, "Specular IOR Level": 0.5}.items():
         inputs[name].default_value = value

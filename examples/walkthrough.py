@@ -1,7 +1,5 @@
 """A walk through two rooms and up a stair, with stops to look at things. Run: python examples/walkthrough.py"""
 
-import math
-
 import scenery
 from scenery import BLUE, LEAVES, RED, WHITE, WOOD, YELLOW, box, turned
 
@@ -14,7 +12,7 @@ STONE = (0.4, 0.36, 0.3)
 
 
 def build() -> dict:
-    scene = scenery.new_scene()
+    scenery.new_scene()
     build_house()
     walk, camera = scenery.path("Walk", HALL + STAIR), scenery.camera(lens=22)
     camera.data.dof.use_dof, camera.data.dof.aperture_fstop = True, 0.8
@@ -24,29 +22,17 @@ def build() -> dict:
         walk,
         profile="ease",
         speed=1.3,
-        continuity="acceleration",
-        waypoints=[
-            {"at": "point 3", "hold": 2, "label": "Hall"},
-            {"at": "point 6", "hold": 2, "label": "Lounge"},
-            {"at": "point 9", "speed": 0.9, "label": "Stair"},
-            {"at": "100%", "hold": 1, "label": "Terrace"},
-        ],
         aim="heading",
         offset=(0, EYE_HEIGHT),
-        looks=[
-            {"at": "point 1", "pan": 0},
-            {"at": "point 3", "target": "Painting"},
-            {"at": "point 3", "after": 1.2, "target": "Painting"},
-            {"at": "point 5", "pan": 0},
-            {"at": "point 6", "after": 0.5, "target": "Sofa"},
-            {"at": "point 6", "after": 1.5, "target": "Sofa"},
-            {"at": "point 8", "pan": 0, "pitch": "-8 deg"},
-            {"at": "100%", "target": "Sculpture"},
+        waypoints=[
+            {"at": "point 3", "hold": 2, "look_at": "Painting"},
+            {"at": "point 6", "hold": 2, "look_at": "Sofa"},
+            {"at": "100%", "hold": 1, "look_at": "Sculpture"},
         ],
-        smoothing=0.5,
         focus=True,
+        smoothing=1,
+        scene_range=True,
     )
-    scene.frame_end = math.ceil(report.frame_end)
     return {"Camera": report}
 
 

@@ -72,7 +72,7 @@ def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_po
 def test_the_walk_stops_to_look_in_focus_and_climbs_the_stair_level():
     reports, objects, frames = built("walkthrough")
     camera = objects["Camera"]
-    hall, lounge, _, terrace = (arrival.frame for arrival in reports["Camera"].waypoints)
+    hall, lounge, terrace = (arrival.frame for arrival in reports["Camera"].waypoints)
     for name, arrival, wait in (("Painting", hall, 0.5), ("Sofa", lounge, 1), ("Sculpture", terrace, 0.5)):
         stop, subject = played(camera, [arrival, arrival + wait * FPS]), np.array(objects[name].location)
         assert stop[0, :3, 3] == pytest.approx(stop[1, :3, 3], abs=1e-4)
@@ -113,6 +113,18 @@ def test_the_product_shot_racks_focus_at_rest_and_zooms_from_one_third_to_the_ot
     assert shot[-1, :3, 3] == pytest.approx(objects["Hero"].location[:], abs=1e-5)
     assert np.abs(shot[:, 2, 0]).max() < 1e-4
     assert steps(shot).max() < 1.5
+
+
+def test_the_loop_passes_its_views_and_has_no_seam():
+    reports, objects, frames = built("loop")
+    camera = objects["Camera"]
+    for view in reports["Camera"].views:
+        assert played(camera, [view.frame])[0] == pytest.approx(np.array(objects[view.name].matrix_world), abs=1e-3)
+    lap = played(camera, frames)
+    around = np.concatenate([lap, lap[:2]])
+    strides = np.linalg.norm(np.diff(around[:, :3, 3], axis=0), axis=1)
+    assert strides == pytest.approx(strides.mean(), rel=1e-3)
+    assert np.abs(np.diff(steps(around))).max() < 0.1
 
 
 def test_an_example_prints_its_reports_and_saves_its_moves(monkeypatch, tmp_path, capsys):

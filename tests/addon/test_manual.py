@@ -14,9 +14,11 @@ ROOT = Path(__file__).parents[2]
 PAGES = {page: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page, text in PAGES.items() if "```python" in text], ids=lambda page: page.name
-)
+# The recipes have scenes of their own, in test_recipes.py.
+WITH_CODE = [page for page, text in PAGES.items() if "```python" in text and page.name != "recipes.md"]
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_the_examples_in_the_manual_run_and_bake(page, camera, car, rail):
     places = {"Door": (9, 2, 2), "Sofa": (6, -3, 1), "Target": (2, -3, 1)}
     things = [

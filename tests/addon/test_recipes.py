@@ -1,0 +1,137 @@
+"""Each recipe's script, and its steps in the panel, give the move of the example in its picture."""
+
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+from scenes import go, select
+
+import pathpace
+from pathpace.addon.ui import live
+
+ROOT = Path(__file__).parents[2]
+CODE = dict(re.findall(r"\(\.\./examples/(\w+)\.py\).*?```\w+\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.S))
+ops = bpy.ops.pathpace
+
+
+@pytest.fixture(autouse=True)
+def importable_examples(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+
+
+def obj(name):
+    return bpy.data.objects[name]
+
+
+def first_bake(rider, path):
+    select(obj(path), obj(rider))
+    ops.bake()
+    return obj(rider).pathpace.moves[0]
+
+
+def add_views(*names):
+    """Without a viewport, Add View stores the camera itself."""
+    camera = obj("Camera")
+    select(camera)
+    for name in names:
+        camera.matrix_world, camera.data.lens = obj(name).matrix_world, obj(name).data.lens
+        ops.add_view()
+    return camera.pathpace.moves[0]
+
+
+def tick(group, **values):
+    for name, value in values.items():
+        setattr(group, f"use_{name}", True)
+        setattr(group, name, value)
+
+
+def walkthrough():
+    move = first_bake("Camera", "Walk")
+    move.offset_up, move.profile = 1.6, "ease"
+    tick(move, speed=1.3)
+    for cursor, hold, name in (((0, 2, 0), 2, "Painting"), ((5, 4, 0), 2, "Sofa"), ((14, 4, 2), 1, "Sculpture")):
+        bpy.context.scene.cursor.location = cursor
+        ops.add_waypoint(where="POINT")
+        move.waypoints[-1].hold, move.waypoints[-1].look_at = hold, obj(name)
+    move.aim, move.focus, move.smoothing = "heading", True, 1
+    ops.bake()
+    ops.scene_range()
+
+
+def product():
+    move, right, left = add_views("Opening", "Wide", "Hero"), (2 / 3, 0.45), (1 / 3, 0.45)
+    move.aim, move.target = "target", obj("Bottle")
+    tick(move, screen=right)
+    go(1)
+    ops.add_waypoint(where="FRAME")
+    move.waypoints[0].hold = 2
+    for frame in (13, 43, bpy.context.scene.frame_end):
+        go(frame)
+        ops.edit_list(list="looks", change="ADD")
+    move.looks[0].focus_target, move.looks[1].focus_target = obj("Jar"), obj("Bottle")
+    tick(move.looks[1], screen=right)
+    tick(move.looks[2], screen=left)
+    ops.bake()
+
+
+def circuit():
+    move, g, terrain = first_bake("Car", "Circuit"), 9.80665, bpy.data.collections["Terrain"]
+    move.profile, move.ground_kind, move.ground_collection = "fastest", "COLLECTION", terrain
+    tick(move, max_speed=95 / 3.6, max_acceleration=0.5 * g, max_braking=0.9 * g, max_cornering=0.9 * g)
+    select(*(obj(f"{axle} {side}") for axle in ("Front", "Rear") for side in ("Left", "Right")), obj("Car"))
+    ops.edit_list(list="wheels", change="ADD")
+    for wheel in move.wheels:
+        wheel.steer = "Front" in wheel.object.name
+    move.wheelbase, move.suspension = 2.6, 0.05
+    ops.bake()
+    ops.scene_range()
+    move = first_bake("Camera", "Circuit")
+    move.profile, move.leader, move.gap = "follow", obj("Car"), 6
+    move.ground_kind, move.ground_collection, move.offset_right, move.offset_up = "COLLECTION", terrain, 2.5, 1.8
+    move.aim, move.target, move.shake, move.shake_frequency = "target", obj("Driver"), np.radians(0.4), 1.4
+    ops.bake()
+
+
+def loop():
+    move = add_views("Wide", "Shore", "Lamp", "Cottage")
+    ops.edit_list(list="path_views", change="ADD")
+    move.path_views[-1].view = move.path_views[0].view
+    move.profile, move.carry_on = "constant", True
+    ops.bake()
+
+
+def shot():
+    """The matrices of the camera and of the wheels, and the camera's lens and focus, on frames all over the scene."""
+    scene, rows = bpy.context.scene, []
+    watched = [scene.camera, *(each for each in scene.objects if each.name.startswith(("Front", "Rear")))]
+    for frame in np.linspace(scene.frame_start, scene.frame_end, 20).round():
+        go(frame)
+        lens = scene.camera.data
+        rows.append([*np.ravel([each.matrix_world for each in watched]), lens.lens, lens.dof.focus_distance])
+    return np.array(rows)
+
+
+@pytest.mark.parametrize("steps", [walkthrough, product, circuit, loop])
+def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered):
+    example = importlib.import_module(steps.__name__)
+    for follow in (lambda: exec(CODE[steps.__name__], {"pathpace": pathpace}), steps):
+        reports, scene = example.build(), bpy.context.scene
+        expected = shot()
+        for rider in reports:
+            pathpace.clear(rider)
+        if "scene_range" in CODE[steps.__name__]:
+            scene.frame_end = 250
+        live.refresh()
+        follow()
+        assert shot() == pytest.approx(expected, abs=2e-3)
+
+
+def test_the_command_of_the_data_set_is_the_one_that_the_example_runs():
+    assert shlex.split(CODE["data_set"].replace("\\\n", "")) == [
+        "pathpace",
+        *importlib.import_module("data_set").COMMAND,
+    ]
