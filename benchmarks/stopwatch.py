@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import bpy
 
+from pathpace.engine.caches import clear_caches
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import scenes
 from scenes import link as link
@@ -34,7 +36,8 @@ def best_times(*works: Work, rounds: int = 7) -> list[float]:
 
 
 def fresh_scene() -> tuple[Any, Any]:
-    """A selected camera, and the benchmark's rail: a Bezier with automatic handles, 50.24 m long."""
+    """A selected camera, and the benchmark's rail: a Bezier with automatic handles, 50.24 m long. Nothing is cached."""
+    clear_caches()
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions, *bpy.data.curves, *bpy.data.cameras, *bpy.data.meshes])
     camera, rail = scenes.camera(), scenes.auto_bezier(scenes.RAIL)
     bpy.context.view_layer.update()
@@ -67,14 +70,17 @@ def nla_bake(frames: int, scene: Callable[[], tuple[Any, Any]] = fresh_scene) ->
 
     def work() -> Callable[[], object]:
         follow_path(*scene(), frames)
-        channels = {"LOCATION", "ROTATION"}
-        return lambda: bpy.ops.nla.bake(
-            frame_start=1,
-            frame_end=frames,
-            visual_keying=True,
-            clear_constraints=True,
-            bake_types={"OBJECT"},
-            channel_types=channels,
-        )
+        return lambda: nla_bake_selected(frames)
 
     return work
+
+
+def nla_bake_selected(frames: int) -> None:
+    bpy.ops.nla.bake(
+        frame_start=1,
+        frame_end=frames,
+        visual_keying=True,
+        clear_constraints=True,
+        bake_types={"OBJECT"},
+        channel_types={"LOCATION", "ROTATION"},
+    )

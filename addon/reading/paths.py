@@ -9,6 +9,7 @@ import numpy as np
 from bpy.types import Scene
 
 from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points
+from ...engine.caches import Cache
 from ...engine.errors import PathpaceError
 from ...engine.geometry.path import Path
 from ...engine.geometry.splines import Spline, joined
@@ -25,6 +26,7 @@ from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_spl
 from .transforms import WorldMatrix, in_metres
 
 PATH_TYPES = ("CURVE", "CURVES", "MESH")
+MEASURED_PATHS = Cache[Path](32 << 20, lambda path: path.max_bytes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,9 @@ def read_path(obj: AnyObject, spline: int | str, scene: Scene, frame: float) -> 
 def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> Path:
     """Measure a path from what `path_probes` read on one frame."""
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(obj))[..., 0]
-    return Path(_with_custom_knots(shape, obj, scene).to_spline(obj.name, matrix), obj.name)
+    shape, name = _with_custom_knots(shape, obj, scene), obj.name
+    content = name, matrix.tobytes(), *(spline.identity for spline in shape.splines.values())
+    return MEASURED_PATHS.get(content, lambda: Path(shape.to_spline(name, matrix), name))
 
 
 def path_motion(

@@ -19,6 +19,7 @@ from ...engine.trajectory.looks import view_axes
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
 from .camera import CameraProbe, is_perspective
+from .paths import MEASURED_PATHS
 from .sampling import SPOT_CHECKS, Probe, sample_scene
 from .transforms import WorldMatrix, in_metres
 
@@ -55,9 +56,8 @@ def view_probes(node: Node, scene: Scene) -> list[Probe]:
 
 def views_path(references: Sequence[Reference], found: Mapping[Reference, list[Any]], scene: Scene) -> Path:
     """Make the path through views. `found` holds what `view_probes` read of each."""
-    return Path(
-        spline_through(_positions(references, found, scene)), f"{references[0].object} to {references[-1].object}"
-    )
+    positions, name = _positions(references, found, scene), f"{references[0].object} to {references[-1].object}"
+    return MEASURED_PATHS.get((name, positions.tobytes()), lambda: Path(spline_through(positions), name))
 
 
 def read_views_path(path: Any, resolver: ObjectResolver) -> Path:

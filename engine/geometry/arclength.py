@@ -71,6 +71,10 @@ class ArcLength:
         self.length = float(self._distances[-1])
 
     @property
+    def cell_count(self) -> int:
+        return len(self._piece)
+
+    @property
     def break_distances(self) -> Array:
         """The distance at each of the curve's breaks."""
         return self._distances[self._piece.searchsorted(np.arange(len(self.curve.breaks)))]

@@ -148,6 +148,13 @@ class Path:
         return None if self._tilt is None else self._tilt.position_on(location.piece, location.fraction)[0]
 
     @property
+    def max_bytes(self) -> int:
+        """An estimate of its memory once all that it computes on demand is there."""
+        pieces = len(self.straight)
+        samples = pieces * (self._sample_cuts + 1)
+        return 88 * self.table.cell_count + 96 * samples + 4 * self.spline.curve.points.nbytes + 256 * self.point_count
+
+    @property
     def point_count(self) -> int:
         return len(self._marks)
 
@@ -182,10 +189,14 @@ class Path:
             lengths = np.where(lengths < -1e-12 * self.length, lengths + self.length, np.maximum(lengths, 0.0))
         return lengths
 
+    @property
+    def _sample_cuts(self) -> int:
+        pieces = len(self.straight)
+        return 1 if self.curve.hodograph.degree == 0 else min(max(65_536 // pieces, 2), max(32, 256 // pieces))
+
     @cached_property
     def samples(self) -> PathSamples:
-        pieces = len(self.straight)
-        cuts = 1 if self.curve.hodograph.degree == 0 else min(max(65_536 // pieces, 2), max(32, 256 // pieces))
+        pieces, cuts = len(self.straight), self._sample_cuts
         piece, rank = np.divmod(np.arange(pieces * (cuts + 1)), cuts + 1)
         fraction = rank / cuts
         location = PathLocation(self.table.distance_on(piece, fraction), piece, fraction)

@@ -1,0 +1,41 @@
+"""Bounded caches of values that depend on nothing but their key. A key holds content, so no entry can be stale."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+Value = TypeVar("Value")
+
+_CACHES: list["Cache[Any]"] = []
+
+
+class Cache(Generic[Value]):
+    """Keeps the most recently used values, up to a total size. Callers share them, and must not change them."""
+
+    def __init__(self, capacity: int, size_of: Callable[[Value], int] = lambda _: 1) -> None:
+        self._capacity, self._size_of, self._size = capacity, size_of, 0
+        self._entries = OrderedDict[Hashable, tuple[Value, int]]()
+        _CACHES.append(self)
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Return the value of a key. `make` computes it if it is not kept."""
+        if (entry := self._entries.get(key)) is not None:
+            self._entries.move_to_end(key)
+            return entry[0]
+        value = make()
+        if (size := self._size_of(value)) <= self._capacity:
+            self._entries[key] = value, size
+            self._size += size
+            while self._size > self._capacity:
+                _, (_, freed) = self._entries.popitem(last=False)
+                self._size -= freed
+        return value
+
+    def clear(self) -> None:
+        self._entries.clear()
+        self._size = 0
+
+
+def clear_caches() -> None:
+    for cache in _CACHES:
+        cache.clear()
