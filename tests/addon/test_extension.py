@@ -73,7 +73,8 @@ def test_the_zip_has_the_whole_command_in_a_folder_of_any_name(archive, tmp_path
 def test_the_zip_installs_and_bakes(archive, tmp_path):
     with zipfile.ZipFile(archive) as contents:
         tops = {name.split("/")[0] for name in contents.namelist()}
-    assert tops == {"__init__.py", "__main__.py", "blender_manifest.toml", "LICENSE", "README.md", "addon", "engine"}
+    texts = {"LICENSE", "README.md", "CHANGELOG.md"}
+    assert tops == {"__init__.py", "__main__.py", "blender_manifest.toml", "addon", "engine", *texts}
     (tmp_path / "user").mkdir()
     environment = os.environ | {"BLENDER_USER_RESOURCES": str(tmp_path / "user")}
     result = subprocess.run(

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import bpy
+import distributed
 import pytest
 import scenes
 
@@ -101,3 +102,32 @@ def wait_for():
         return result
 
     return wait
+
+
+class Cluster:
+    """A Dask scheduler on this machine."""
+
+    LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    DASK = (sys.executable, "-m", "dask")
+
+    def __init__(self, command, wait_for):
+        self.command, self.wait_for, file = command, wait_for, Path("scheduler.json")
+        command.start("scheduler", *self.LOCAL, "--port", "0", "--scheduler-file", file, words=self.DASK)
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        assert self.address.startswith("tcp://127.0.0.1:")
+
+    def add_worker(self, first_on_path=None):
+        """Gives its process and its address."""
+        path = os.pathsep.join(filter(None, [first_on_path, os.environ.get("PYTHONPATH")]))
+        with distributed.Client(self.address, set_as_default=False) as client:
+            before = set(client.nthreads())
+            flags = [self.address, *self.LOCAL, "--nthreads", "1", "--no-nanny"]
+            process = self.command.start("worker", *flags, words=self.DASK, env=os.environ | {"PYTHONPATH": path})
+            (address,) = self.wait_for(lambda: set(client.nthreads()) - before)
+        return process, address
+
+
+@pytest.fixture
+def cluster(command, wait_for):
+    return Cluster(command, wait_for)

@@ -65,6 +65,19 @@ def test_images_show_what_the_poses_say_whatever_else_the_file_would_render(comm
     assert sorted(os.listdir("set/images")) == IN_ORDER[:4]
 
 
+def test_a_cluster_renders_a_set_and_resumes_it(command, cluster, save, ball):
+    save("a.blend")
+    cluster.add_worker(), cluster.add_worker()
+    words = [*BAKE, "--output", "set/transforms.json", "--frame-end", "6", "--scheduler", cluster.address]
+    result = command(*words)
+    assert result.returncode == 0, result.stderr
+    assert len(check_images("set/transforms.json")) == 6
+    before = times()
+    os.remove("set/images/0003.png")
+    assert command(*words).returncode == 0
+    assert [name for name, _ in times().items() - before.items()] == ["0003.png"]
+
+
 def test_a_pattern_of_paths_goes_into_one_set_and_into_files_of_their_own(command, save, ball):
     scenes.line(24, name="Rail high").location.z = 9
     save("a.blend")
