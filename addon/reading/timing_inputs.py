@@ -15,6 +15,7 @@ from ...engine.settings.places import Point, Reference
 from ..scene import actions
 from ..scene.dependencies import Source
 from .hitch import read_hitch
+from .keyed_positions import keyed_positions
 from .paths import path_of
 from .request import SURFACES, BakeRequest
 from .sampling import sample_scene
@@ -100,9 +101,12 @@ def _pace_track(request: BakeRequest, path: Path) -> Track | None:
     assert reference is not None
     followed, lag = request.inputs_of(role)[reference], settings.delay * clock.fps
     grid = SampleGrid(first, last, location_keys(followed.node) + lag)
-    motion, found = sample_with_path(request, [] if lag else followed.probes, grid)
-    (matrices,) = found or sample_scene(request.scene, followed.probes, grid.frames - lag)
-    positions = in_metres(matrices, request.scene_values.metres_per_unit, reference)[:, 3]
+    metres = request.scene_values.metres_per_unit
+    positions = keyed_positions(followed.node, grid.frames - lag, metres)
+    motion, found = sample_with_path(request, followed.probes if positions is None and not lag else [], grid)
+    if positions is None:
+        (matrices,) = found or sample_scene(request.scene, followed.probes, grid.frames - lag)
+        positions = in_metres(matrices, metres, reference)[:, 3]
     return grid.track(to_first_shape(positions, grid.frames, path, motion))
 
 

@@ -3,9 +3,13 @@
 import numpy as np
 
 from ..geometry.route import Route
-from ..numerics.arrays import Array, clip, dot, norm, subdivided, unit
+from ..numerics.arrays import Array, clip, dot, norm, running_sum, subdivided, unit
 from ..numerics.piecewise import fitting_nodes
 from ..numerics.precision import resolution
+
+ON_PATH = 20  # times the resolution; it allows for the error of a leader's keys
+NEWTON_STEPS, CONVERGED = 5, 1e-7  # metres
+MAX_ARC_PER_CHORD = 1.5  # enough for a right-angled corner
 
 
 def project_onto_route(route: Route, points: Array) -> Array:
@@ -19,12 +23,39 @@ def project_onto_route(route: Route, points: Array) -> Array:
     if path.closed:
         first = (first + route.slack) % path.length - route.slack
 
+    if (riding := _on_the_path(route, points, first, heading)) is not None:
+        return riding
     found, spacing = _tracked(route, points[:, ::3], first)
     frames = np.arange(float(len(found)))
     along = route.on_path(np.interp(fitting_nodes(frames), frames, found))
     spacing = np.maximum(spacing, np.append(spacing[1:], 0)).repeat(3)[:-2]
     leeway = 2 * spacing + np.append(np.abs(np.diff(found))[:, None] * [0, 0.75, 0.75], 0)
     return (path.foot(points, along, along - leeway, along + leeway) - route.origin) * route.direction
+
+
+def _on_the_path(route: Route, points: Array, first: float, heading: Array | None) -> Array | None:
+    """Project points that travel one way on the path itself, as in a convoy, all at once. Return None for any others.
+
+    The summed chords give the guess, and Gauss-Newton steps refine it. No other place is nearer to a point that is on
+    the path, so the result is right if it also moves as the points do.
+    """
+    path, chords = route.path, norm(points[:, 1:] - points[:, :-1])
+    if heading is None or path.joints.reversal.any() or chords.max() > path.length / 8:
+        return None
+    start = route.location_past_ends(np.array([first]))
+    sense = 1 if dot(path.tangent(start)[:, 0], heading) > 0 else -1
+    found, rounding = first + sense * running_sum(chords), resolution(points)
+    for _ in range(NEWTON_STEPS):
+        location = route.location_past_ends(found)
+        offset = points - path.position(location)
+        step = dot(offset, path.tangent(location)) * route.direction
+        found = found + step
+        if np.abs(step).max() <= CONVERGED:
+            gains, slack = sense * (found[1:] - found[:-1]), rounding[1:] / 10
+            keeps_pace = (gains >= -slack) & (gains <= MAX_ARC_PER_CHORD * chords + slack)
+            is_near = norm(offset) <= np.minimum(ON_PATH * rounding, 1e-4 * path.length)
+            return found if keeps_pace.all() and is_near.all() else None
+    return None
 
 
 def _tracked(route: Route, points: Array, first: float) -> tuple[Array, Array]:
