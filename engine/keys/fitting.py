@@ -1,26 +1,27 @@
 """Keyframe reduction: fitting few Bezier keys within a tolerance.
 
-Every key has the exact value and slope. The search is greedy: the next key is the farthest one that a single segment
-can reach, with the lengths of its two handles optimized to fit.
+Every key has the exact value and slope. Segments are fitted between many pairs of keys at once, for all channels, and
+the keys that stay are the shortest path through those that fit. The result is checked on every exact sample.
+
+Keys are numbered through all channels, as in `SegmentFitter`.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from ..numerics.arrays import Array, clip, interval_of
-from ..numerics.piecewise import Piecewise
+from ..numerics.arrays import Array, clip, interval_of, ranges
 from .candidate import CandidateKeys
-from .keyframes import Keyframes, KeyTimes, bezier_parameter
+from .keyframes import Keyframes, KeyTimes
 from .properties import AnimatedProperty
+from .segments import SegmentFitter
 
 MARGIN = 0.96  # the fraction of the tolerance to aim for, since the largest error may lie between two samples
-CANDIDATES = 20
-SHORTEST_HANDLE, LONGEST_HANDLE = 0.06, 0.7
-
-_FRACTIONS = (1 - np.cos(np.linspace(0.35, np.pi - 0.35, 15)))[:, None] / 2
-_LEAD, _TRAIL = 3 * _FRACTIONS * (1 - _FRACTIONS) ** 2, 3 * _FRACTIONS**2 * (1 - _FRACTIONS)
-_BLEND = _TRAIL + _FRACTIONS**3
+OVERBOOKING = 1.25  # channels seldom have their largest errors at the same time, so each gets more than its share
+PARTS = 8  # into which nodes divide a stretch that is too long for one segment
+STRIDES = np.arange(2, 9), np.arange(9, 15), np.arange(15, 33)  # how many nodes ahead a segment may end, in rounds
+BLOCK = 4096  # the nodes whose segments are held at one time
 
 
 def fitted(
@@ -30,108 +31,125 @@ def fitted(
     frames, samples = candidate.schedule.frames, candidate.schedule.samples
     checked = np.sort(np.concatenate([samples.keys, samples.probes]))
     times, true = samples.frames[checked], candidate.true[:, checked]
-    kept = np.unique(np.concatenate([[0, len(frames) - 1], np.searchsorted((frames[:-1] + frames[1:]) / 2, required)]))
+    intervals = interval_of(frames, times)
+    sensitivity = _sensitivity(animated, true, times)
+    changing = np.count_nonzero(np.ptp(true, axis=1) * sensitivity > animated.tolerance / 10)
+    allowed = animated.tolerance * MARGIN * min(1, OVERBOOKING / np.sqrt(max(1, changing))) / sensitivity
+    # Where even the candidate misses the tolerance, fewer keys need do no better.
+    attained = np.maximum(candidate.interval_errors[intervals], min(candidate.error, 2 * candidate.rounding))
+    limit = np.maximum(animated.tolerance * (1 + MARGIN) / 2, attained * 1.001)
 
-    # The world-space error caused by one unit of each channel, so that the tolerance can be divided among them.
-    few = slice(None, None, max(1, len(times) // 64))
-    nudges = 1e-4 * np.eye(len(true))[:, :, None]
-    sensitivity = np.array(
-        [animated.error(true[:, few] + nudge, true[:, few], times[few]).max() / 1e-4 for nudge in nudges]
-    )
-    changing = np.ptp(true, axis=1) * sensitivity > animated.tolerance / 10
-    fraction = MARGIN / np.sqrt(max(1, changing.sum()))
-    for _ in range(6):
-        allowed = animated.tolerance * fraction / (sensitivity + 1e-12)
-        curves = [Fit(candidate, row, times, true[row], allowed[row]).keyframes(kept) for row in range(len(true))]
+    kinks = np.abs(candidate.slopes[1] - candidate.slopes[0]) > 8 * allowed[:, None]
+    kinks[:, [0, -1]] = kinks[:, np.searchsorted((frames[:-1] + frames[1:]) / 2, required)] = True
+    keys, firsts = np.flatnonzero(kinks), len(frames) * np.arange(len(true))[:, None]
+    fitter, sudden = SegmentFitter(candidate, allowed), (firsts + candidate.schedule.sudden).ravel()
+    start, end = keys[:-1], keys[1:]
+    while True:
+        keys = _shortest_path(fitter, keys, _nodes(fitter, start, end, sudden))
+        curves = list(_keyframes(candidate, fitter, keys, allowed))
         played = np.concatenate(
             [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
         )
-        error = float(animated.error(played, true, times).max())
-        if error <= max(animated.tolerance * (1 + MARGIN) / 2, candidate.error * 1.001):
-            return curves, error
-        fraction *= min(0.85, animated.tolerance / error)
-    return None
+        errors = animated.error(played, true, times)
+        over = np.flatnonzero(_peaks(errors) > limit)
+        # Of the segments on such a sample, cut the one that adds most to the error.
+        places = firsts + intervals[over]
+        misses = np.abs(played[:, over] - true[:, over]) * sensitivity[:, None]
+        misses *= np.diff(keys)[interval_of(keys, places)] > 1
+        places, misses = places[misses.argmax(axis=0), np.arange(len(over))], misses.max(axis=0)
+        places = places[np.argsort(-misses)[: np.count_nonzero(misses > animated.tolerance / 20)]]
+        if len(places) == 0:
+            return (curves, float(errors.max())) if errors.max() <= limit.max() else None
+        start, end = _cut(keys, places)
+        keys = np.union1d(keys, start)
 
 
-class Fit:
-    """The keyframe reduction of one channel, with an error of at most `allowed` in that channel's units."""
+def _sensitivity(animated: AnimatedProperty, true: Array, times: Array) -> Array:
+    """Return the world-space error that one unit of each channel causes, by which to divide the tolerance."""
+    few = slice(None, None, max(1, len(times) // 64))
+    nudges = 1e-4 * np.eye(len(true))[:, :, None]
+    errors = [animated.error(true[:, few] + nudge, true[:, few], times[few]).max() for nudge in nudges]
+    return np.array(errors) / 1e-4 + 1e-12
 
-    def __init__(self, candidate: CandidateKeys, row: int, times: Array, true: Array, allowed: float) -> None:
-        self._times, self._true, self._allowed = times, true, allowed
-        self._frames, self._values = candidate.schedule.frames, candidate.values[row]
-        self._arriving, self._leaving = (slopes[row] for slopes in candidate.slopes)
-        third, values = np.diff(self._frames) / 3, self._values
-        handles = values[:-1] + self._leaving[:-1] * third, values[1:] - self._arriving[1:] * third
-        self._curve = Piecewise(self._frames, np.array([values[:-1], *handles, values[1:]]))
-        self._slope = self._curve.derivative()
 
-    def keyframes(self, required: Array) -> Keyframes:
-        kink = np.abs(self._leaving - self._arriving)
-        spans, length = [], 16
-        for start, stop in pairwise(np.union1d(required, np.flatnonzero(kink > 8 * self._allowed)).tolist()):
-            while start < stop:
-                spans.append(self._longest(start, stop, length))
-                start, length = spans[-1][0], spans[-1][0] - start
-        ends, lead, trail = (np.array(each) for each in zip(*spans, strict=True))
-        keys = np.append(0, ends)
-        frames, widths = self._frames[keys], np.diff(self._frames[keys])
-        reaches = np.array([np.append(widths[0] / 3, trail * widths), np.append(lead * widths, widths[-1] / 3)])
-        slopes = np.array([self._arriving[None, keys], self._leaving[None, keys]])
-        aligned = kink[keys] <= 1e-3 * np.abs(self._leaving[keys]) + 1e-3 * self._allowed
-        aligned[[0, -1]] = False
-        return Keyframes.of(KeyTimes.of(frames, reaches), self._values[None, keys], slopes, aligned)
+def _peaks(errors: Array) -> Array:
+    """Add to each sampled error the most by which a parabola through it and its neighbours can peak above it."""
+    peaks = errors.copy()
+    peaks[1:-1] += np.maximum(2 * errors[1:-1] - errors[:-2] - errors[2:], 0) / 8
+    return peaks
 
-    def _longest(self, start: int, stop: int, usual: int) -> tuple[int, float, float]:
-        """Return the farthest key that one segment can reach, and both handle lengths as fractions of its width."""
-        best, beyond = (start + 1, 1 / 3, 1 / 3), stop + 1
-        lengths = np.append(np.geomspace(max(2, usual / 4), max(8, usual * 4), CANDIDATES - 1), stop - start)
-        while (
-            len(ends := np.unique(clip(start + np.rint(lengths).astype(int), best[0], beyond - 1)))
-            and ends[-1] > best[0]
-        ):
-            ends = ends[ends > best[0]]
-            lead, trail, miss = self._handles(start, ends)
-            for index in np.flatnonzero(miss <= self._allowed)[::-1].tolist():
-                if self._within_tolerance(start, int(ends[index]), float(lead[index]), float(trail[index])):
-                    best = int(ends[index]), float(lead[index]), float(trail[index])
-                    break
-            beyond = int(ends[ends > best[0]].min(initial=beyond))
-            if beyond - best[0] <= 1 + (best[0] - start) // 64:
+
+def _nodes(fitter: SegmentFitter, start: Array, end: Array, sudden: Array) -> Array:
+    """Choose keys within these sections at which a segment may end: several within its reach, however far that is."""
+    # Each section is tried whole, in halves, in quarters and so on, down to about `PARTS` keys.
+    section, level = ranges(np.maximum(np.frexp((end - start) / PARTS)[1] + 1, 1))
+    owner, rank = ranges(1 << level)
+    section, level = section[owner], level[owner]
+    left, right = start[section] + ((end - start)[section] * np.array([rank, rank + 1]) >> level)
+    failed = fitter.fit(left, right).error > 1
+    failed &= failed[level == 0][section]
+    left, width = left[failed], (right - left)[failed]
+    nodes = left + width * np.arange(PARTS)[:, None] // PARTS
+    # A segment does best to end where the move changes suddenly.
+    nearest = sudden[np.searchsorted((sudden[:-1] + sudden[1:]) / 2, nodes)]
+    return np.append(nodes, nearest[2 * PARTS * np.abs(nearest - nodes) <= width])
+
+
+def _shortest_path(fitter: SegmentFitter, keys: Array, nodes: Array) -> Array:
+    """Return the keys with the fewest of the nodes that make all segments fit; of as few, with the least error."""
+    if len(nodes) == 0:
+        return keys
+    nodes = np.union1d(keys, nodes)
+    least, previous = [0.0] + [np.inf] * (len(nodes) - 1), [0] * len(nodes)
+    for edges in _edges(fitter, nodes, nodes.searchsorted(keys)):
+        for source, target, cost in edges:
+            if (total := least[source] + cost) < least[target]:
+                least[target], previous[target] = total, source
+    path = [len(nodes) - 1]
+    while path[-1]:
+        path.append(previous[path[-1]])
+    return nodes[path[::-1]]
+
+
+def _edges(fitter: SegmentFitter, nodes: Array, stops: Array) -> Iterator[Iterator[tuple[int, int, float]]]:
+    """Yield blocks of the segments that fit and skip no stop, in order: each one's two node indices and its cost."""
+    for first in range(0, len(nodes) - 1, BLOCK):
+        going = np.arange(first, min(first + BLOCK, len(nodes) - 1))
+        found = [(going, going + 1, np.ones(len(going)))]  # the step to the next node, so that there is always a path
+        for strides in STRIDES:
+            which, stride = (going[:, None] + strides <= stops[stops.searchsorted(going, "right"), None]).nonzero()
+            if len(which) == 0:
                 break
-            lengths = np.linspace(best[0] + 1, beyond - 1, CANDIDATES) - start
-        return best
+            source, target = going[which], going[which] + strides[stride]
+            error = fitter.fit(nodes[source], nodes[target]).error
+            fits = error <= 1
+            found.append((source[fits], target[fits], 1 + 1e-3 * error[fits] ** 2))
+            going = np.unique(source[fits & (stride == len(strides) - 1)])  # these may reach farther still
+        columns = [np.concatenate(each) for each in zip(*found, strict=True)]
+        order = columns[0].argsort(kind="stable")
+        yield zip(*(each[order].tolist() for each in columns), strict=True)
 
-    def _handles(self, start: int, ends: Array) -> tuple[Array, Array, Array]:
-        """Fit both handle lengths by Gauss-Newton for all `ends` at once, reweighting towards the largest error."""
-        width, rise = self._frames[ends] - self._frames[start], self._values[ends] - self._values[start]
-        leaving, arriving = self._leaving[start], self._arriving[ends]
-        lead, trail = np.full((2, len(ends)), 1 / 3)
-        best, weights = np.array([lead, trail, np.full(len(ends), np.inf)]), np.ones((len(_FRACTIONS), len(ends)))
-        for _ in range(8):
-            place = self._curve.locate(self._frames[start] + width * (_BLEND + _LEAD * lead - _TRAIL * trail))
-            value = self._values[start] + rise * _BLEND + width * (_LEAD * lead * leaving - _TRAIL * trail * arriving)
-            miss, slope = value - self._curve.on(*place), self._slope.on(*place)
-            size = np.abs(miss)
-            worst = size.max(axis=0)
-            best = np.where(worst < best[2] - 0.02 * self._allowed, [lead, trail, worst], best)
-            weights *= 0.3 + size / (worst + 1e-300)
-            a, b = width * _LEAD * (leaving - slope), width * _TRAIL * (slope - arriving)
-            aa, ab, bb, am, bm = (np.array([a * a, a * b, b * b, a * miss, b * miss]) * weights).sum(axis=1)
-            damping = 1e-5 * (aa + bb) + 1e-100
-            aa, bb = aa + damping, bb + damping
-            steps = clip(np.array([am * bb - bm * ab, bm * aa - am * ab]) / (aa * bb - ab * ab), -0.1, 0.1)
-            lead, trail = clip([lead, trail] - steps, SHORTEST_HANDLE, LONGEST_HANDLE)
-        return best[0], best[1], best[2]
 
-    def _within_tolerance(self, start: int, end: int, lead: float, trail: float) -> bool:
-        """Return whether the segment between two keys is within the tolerance at every exact sample."""
-        first, last = self._frames[[start, end]]
-        inside = slice(*np.searchsorted(self._times, [first, last]))
-        u = bezier_parameter((self._times[inside] - first) / (last - first), np.array(lead), np.array(trail))
-        handles = (last - first) * (lead * self._leaving[start] * (1 - u) - trail * self._arriving[end] * u)
-        value = (
-            self._values[start]
-            + (self._values[end] - self._values[start]) * u * u * (3 - 2 * u)
-            + 3 * u * (1 - u) * handles
-        )
-        return bool(np.abs(value - self._true[inside]).max(initial=0) <= self._allowed)
+def _cut(keys: Array, places: Array) -> tuple[Array, Array]:
+    """Cut each segment that holds some of `places` near the first of them. Return the starts and ends of the parts."""
+    segments, first = np.unique(interval_of(keys, places), return_index=True)
+    start, end = keys[segments], keys[segments + 1]
+    least = (end - start) // 8 + 1  # so that few rounds of cuts reach any key
+    middle = clip(places[first], start + least, end - least)
+    return np.append(start, middle), np.append(middle, end)
+
+
+def _keyframes(candidate: CandidateKeys, fitter: SegmentFitter, keys: Array, allowed: Array) -> Iterator[Keyframes]:
+    rows, keys_in_row = np.divmod(keys, len(candidate.schedule.frames))
+    frames, values = candidate.schedule.frames[keys_in_row], candidate.values[rows, keys_in_row]
+    arriving, leaving = slopes = candidate.slopes[:, rows, keys_in_row]
+    aligned = np.abs(leaving - arriving) <= 1e-3 * (np.abs(leaving) + allowed[rows])
+    lead, trail, _ = fitter.fit(keys[:-1], keys[1:])
+    widths, reaches = np.diff(frames), np.empty((2, len(keys)))
+    reaches[0, 1:], reaches[1, :-1] = trail * widths, lead * widths
+    for first, stop in pairwise(rows.searchsorted(np.arange(len(allowed) + 1)).tolist()):
+        reaches[0, first], reaches[1, stop - 1] = widths[first] / 3, widths[stop - 2] / 3
+        aligned[first] = aligned[stop - 1] = False
+        own = slice(first, stop)
+        times = KeyTimes.of(frames[own], reaches[:, own])
+        yield Keyframes.of(times, values[None, own], slopes[:, None, own], aligned[own])
