@@ -38,6 +38,8 @@ def fitted(
     # Where even the candidate misses the tolerance, fewer keys need do no better.
     attained = np.maximum(candidate.interval_errors[intervals], min(candidate.error, 2 * candidate.rounding))
     limit = np.maximum(animated.tolerance * (1 + MARGIN) / 2, attained * 1.001)
+    # Between samples, the move may differ from any smooth curve by about as much as it does from the candidate.
+    unseen = np.maximum(candidate.interval_errors - 2 * candidate.rounding, 0)[intervals]
 
     kinks = np.abs(candidate.slopes[1] - candidate.slopes[0]) > 8 * allowed[:, None]
     kinks[:, [0, -1]] = kinks[:, np.searchsorted((frames[:-1] + frames[1:]) / 2, required)] = True
@@ -51,7 +53,7 @@ def fitted(
             [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
         )
         errors = animated.error(played, true, times)
-        over = np.flatnonzero(_peaks(errors) > limit)
+        over = np.flatnonzero(_peaks(errors) + unseen > limit)
         # Of the segments on such a sample, cut the one that adds most to the error.
         places = firsts + intervals[over]
         misses = np.abs(played[:, over] - true[:, over]) * sensitivity[:, None]
