@@ -4,6 +4,7 @@ from .errors import PathpaceError
 
 MAX_FRAMES = 500_000
 MAX_CONTROL_POINTS = 500_000
+MAX_NURBS_POINTS = 100_000  # in one spline that Blender must evaluate, which takes quadratic time
 MAX_SPLINES_JOINED = 10_000
 MAX_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
 MIN_FOCAL_LENGTH, MAX_FOCAL_LENGTH = 1.0, 100_000.0  # millimetres; Blender takes none shorter
@@ -37,4 +38,13 @@ def check_control_points(count: int, name: str) -> None:
     if count > MAX_CONTROL_POINTS:
         raise PathpaceError(
             "too_large", f'"{name}" has {count:,} points, and the limit is {MAX_CONTROL_POINTS:,}. Simplify it.'
+        )
+
+
+def check_nurbs_points(count: int, name: str) -> None:
+    if count > MAX_NURBS_POINTS:
+        raise PathpaceError(
+            "too_large",
+            f'"{name}" has a NURBS of {count:,} points, and the limit is {MAX_NURBS_POINTS:,}, since Blender is slow '
+            "to evaluate one. Simplify it, or set its spline type to Poly.",
         )

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import Scene
 
-from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points
+from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points, check_nurbs_points
 from ...engine.caches import Cache
 from ...engine.errors import PathpaceError
 from ...engine.geometry.path import Path
@@ -182,15 +182,19 @@ def placed_splines(name: str, shapes: Sequence[SplineSet], matrices: Array) -> l
 
 def _with_custom_knots(shape: SplineSet, obj: AnyObject, scene: Scene) -> SplineSet:
     """A legacy curve's flags do not tell of custom knots, but its evaluated geometry does, if that is still curves."""
-    has_nurbs = any(spline.kind == "NURBS" for spline in shape.splines.values())
-    if obj.type != "CURVE" or not has_nurbs or bpy.app.version < (4, 5):
+    sizes = [len(spline.points) for spline in shape.splines.values() if spline.kind == "NURBS"]
+    if obj.type != "CURVE" or not sizes or shape.is_final or bpy.app.version < (4, 5):
         return shape
-    if shape.is_final:
-        return shape
+    check_nurbs_points(max(sizes), obj.name)
     with TemporaryScene(scene) as eval_scene:
         bare = eval_scene.temporary(obj.data.copy())
         bare.animation_data_clear()
         bare.dimensions, bare.bevel_mode, bare.bevel_depth, bare.extrude = "3D", "ROUND", 0, 0
+        # Blender tessellates a NURBS in a time of its resolution times the square of its points.
+        for number, each in enumerate(bare.splines):
+            each.resolution_u = 1
+            if each.type == "NURBS" and number not in shape.splines:
+                each.type = "POLY"
         holder = eval_scene.add(bare)
         eval_scene.go(0)
         geometry = eval_scene.evaluated(holder).evaluated_geometry()

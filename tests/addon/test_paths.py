@@ -243,6 +243,33 @@ def test_custom_knots_bake_as_blender_shows_them_or_are_refused(tmp_path):
     assert outcome == "custom_knots" or bpy.app.version[:2] != (4, 5)
 
 
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="older versions have no custom knots")
+def test_custom_knots_refuse_only_their_own_spline(tmp_path):
+    corners = "".join(f"v {x} {y} 0\n" for x, y in [(0, 0), (1, 3), (4, 3), (5, 0), (8, -2), (9, 4)])
+    (tmp_path / "knots.obj").write_text(
+        corners + "cstype bspline\ndeg 3\ncurv 0 1 1 2 3 4 5 6\nparm u 0 0 0 0 0.05 0.1 1 1 1 1\nend\n"
+    )
+    bpy.ops.wm.obj_import(filepath=str(tmp_path / "knots.obj"))
+    thing = poly([(9, 4, 0), (12, 4, 0), (16, 4, 0)], into=bpy.context.selected_objects[0], kind="NURBS")
+    thing.data.splines[1].use_endpoint_u = True
+    before = [(spline.type, spline.resolution_u) for spline in thing.data.splines]
+    assert pathpace.measure(thing, spline=1) == pytest.approx(7)
+    for spline in (0, "all"):
+        with pytest.raises(pathpace.PathpaceError, match=r"Spline 0 .* custom knots"):
+            pathpace.measure(thing, spline=spline)
+    assert [(spline.type, spline.resolution_u) for spline in thing.data.splines] == before
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="older versions need not evaluate a NURBS")
+def test_a_nurbs_that_blender_is_too_slow_to_evaluate_is_refused_only_if_it_is_chosen():
+    thing = nurbs(np.arange(100_001)[:, None] * [1, 0, 0], endpoint=True)
+    thing.hide_viewport = True
+    poly([(0, 0, 0), (3, 0, 0), (7, 0, 0)], into=thing, kind="NURBS").data.splines[1].use_endpoint_u = True
+    with pytest.raises(pathpace.PathpaceError, match="NURBS of 100,001 points, and the limit is 100,000"):
+        pathpace.measure(thing)
+    assert pathpace.measure(thing, spline=1) == pytest.approx(7)
+
+
 def broken_splines():
     gap = line(1)
     poly([(2, 0, 0), (3, 0, 0)], into=gap)
