@@ -24,10 +24,8 @@ STRIDES = np.arange(2, 9), np.arange(9, 15), np.arange(15, 33)  # how many nodes
 BLOCK = 4096  # the nodes whose segments are held at one time
 
 
-def fitted(
-    candidate: CandidateKeys, animated: AnimatedProperty, required: Array
-) -> tuple[list[Keyframes], float] | None:
-    """Return each channel's reduced keys and their overall error, or None if no fit stays within the tolerance."""
+def fitted(candidate: CandidateKeys, animated: AnimatedProperty, required: Array) -> tuple[list[Keyframes], float]:
+    """Return each channel's reduced keys and their overall error: within the tolerance, or else the candidate's."""
     frames, samples = candidate.schedule.frames, candidate.schedule.samples
     checked = np.sort(np.concatenate([samples.keys, samples.probes]))
     times, true = samples.frames[checked], candidate.true[:, checked]
@@ -54,15 +52,15 @@ def fitted(
         )
         errors = animated.error(played, true, times)
         over = np.flatnonzero(_peaks(errors) + unseen > limit)
-        # Of the segments on such a sample, cut the one that adds most to the error.
+        # Of the segments on such a sample, cut the one that adds most to the error, unless that would gain little.
         places = firsts + intervals[over]
         misses = np.abs(played[:, over] - true[:, over]) * sensitivity[:, None]
         misses *= np.diff(keys)[interval_of(keys, places)] > 1
         places, misses = places[misses.argmax(axis=0), np.arange(len(over))], misses.max(axis=0)
-        places = places[np.argsort(-misses)[: np.count_nonzero(misses > animated.tolerance / 20)]]
-        if len(places) == 0:
-            return (curves, float(errors.max())) if errors.max() <= limit.max() else None
-        start, end = _cut(keys, places)
+        worthwhile = misses > np.where(errors[over] > limit.max(), 0, animated.tolerance / 20)
+        if not worthwhile.any():
+            return curves, float(errors.max())
+        start, end = _cut(keys, places[worthwhile][np.argsort(-misses[worthwhile])])
         keys = np.union1d(keys, start)
 
 

@@ -59,7 +59,7 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
             required = trajectory.timed_path.waypoint_frames(trajectory.settings)
             if views := trajectory.views:  # each is shown exactly
                 required = np.concatenate([required, views.starts, views.ends])
-            curves, error = fitted(candidate, animated, required) or (curves, error)
+            curves, error = fitted(candidate, animated, required)
         notices = evaluation.notices + animated.review(trajectory, base, schedule.samples.keys)
         figures = animated.figures(trajectory, base)
         made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices, figures))
