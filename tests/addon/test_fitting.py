@@ -39,7 +39,7 @@ def test_a_smooth_move_gets_few_keys_under_a_parent_with_a_key_on_every_frame(ca
     pathpace.bake(camera, line(10), frame_end=401, keys="fit", aim="none")
     frames = np.arange(1, 401, 0.5)
     assert np.abs(locations(camera, frames)[:, 1] + (frames / 100) ** 2).max() <= 1e-3
-    # Each side of a key has a slope that is 0.1 mm a frame off the parabola's. A cubic of 38 frames then errs by 0.95 mm.
+    # At a key, each slope is 0.1 mm a frame off the parabola's. A cubic of 38 frames then errs by 0.95 mm.
     assert len(key_frames(camera, 1)) <= 12
 
 
