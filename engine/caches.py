@@ -3,10 +3,12 @@
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
+from weakref import WeakSet
 
 Value = TypeVar("Value")
 
-_CACHES: list["Cache[Any]"] = []
+# Weak, since typing keeps this module alive at exit. Through a cache it would keep bpy too, and bpy 4.5 then hangs.
+_CACHES: WeakSet["Cache[Any]"] = WeakSet()
 
 
 class Cache(Generic[Value]):
@@ -15,7 +17,7 @@ class Cache(Generic[Value]):
     def __init__(self, capacity: int, size_of: Callable[[Value], int] = lambda _: 1) -> None:
         self._capacity, self._size_of, self._size = capacity, size_of, 0
         self._entries = OrderedDict[Hashable, tuple[Value, int]]()
-        _CACHES.append(self)
+        _CACHES.add(self)
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
         """Return the value of a key. `make` computes it if it is not kept."""
