@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from ..errors import PathpaceError, suggestion
-from ..numerics.arrays import TINY, Array, clip, in_blocks, interval_of, running_sum
+from ..numerics.arrays import TINY, Array, clip, gathered, in_blocks, interval_of, running_sum
 from ..numerics.roots import Which, find_roots
 from .curves import Curve
 
@@ -121,7 +121,7 @@ class ArcLength:
 
     def _invert(self, s: Array, tolerance: Any, newton: bool = True) -> tuple[Array, Array, Array]:
         cell = interval_of(self._distances, s)
-        polynomials = self._polynomials.take(cell, axis=1, mode="wrap")
+        polynomials = gathered(self._polynomials, cell)
         before, after = self._distances[cell], self._distances[1:][cell]
         wanted, length = s - before, after - before + TINY
         if tolerance is None:

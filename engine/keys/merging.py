@@ -112,18 +112,17 @@ def merge_keys(
     With `exact`, moves that share a frame are known to agree on it.
     """
     shown, hidden = _shown_and_hidden(user_keys, ranges) if len(user_keys) else (user_keys, user_keys)
-    ranges = [
-        replace(key_range, keys=key_range.keys.view(_BYTES).copy().view(KEY))
-        for key_range in ranges
-        if len(key_range.keys) > 1
-    ]
-    ranges.sort(key=lambda key_range: key_range.first)
-    for key_range in ranges:
-        _flatten_handle(key_range.keys, 0, "handle_left")
-        _flatten_handle(key_range.keys, -1, "handle_right")
-        key_range.keys["interpolation"][-1] = BEZIER
+    ranges = sorted((each for each in ranges if len(each.keys) > 1), key=lambda each: each.first)
     if len(ranges) == 1 and len(shown) == 0 and not _leads_out(ranges[0]):
-        return ranges[0].keys, hidden, BoundaryKeys()
+        keys = ranges[0].keys
+        ends = keys[:: len(keys) - 1]
+        # A new move's ends are open already, and a long one is slow to copy.
+        return (
+            keys if _with_open_ends(ends).tobytes() == ends.tobytes() else _with_open_ends(keys),
+            hidden,
+            BoundaryKeys(),
+        )
+    ranges = [replace(each, keys=_with_open_ends(each.keys)) for each in ranges]
     boundary, parts, theirs = BoundaryKeys(), [], frames_of(shown).tolist()
     for before, after in pairwise([None, *ranges, None]):
         if before and after and before.last == after.first:
@@ -138,6 +137,15 @@ def merge_keys(
         boundary.added += [float(frames_of(key)[0]) for key in added]
         parts += [before.keys, *added] if before else added
     return in_order(*parts, shown), hidden, boundary
+
+
+def _with_open_ends(keys: Array) -> Array:
+    """Return a copy of a move's keys in which the first and last are joined to nothing."""
+    keys = keys.view(_BYTES).copy().view(KEY)
+    _flatten_handle(keys, 0, "handle_left")
+    _flatten_handle(keys, -1, "handle_right")
+    keys["interpolation"][-1] = BEZIER
+    return keys
 
 
 def _shown_and_hidden(user_keys: Array, ranges: Sequence[KeyRange]) -> tuple[Array, Array]:

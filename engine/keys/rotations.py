@@ -60,20 +60,21 @@ class Euler(RotationMode):
         i, j, k, parity = self.first, self.second, self.third, self._parity
         cosine, sine = columns[i][i], columns[i][j] * parity
         width = np.sqrt(cosine * cosine + sine * sine)
-        outer, middle = np.arctan2(sine, cosine), np.arctan2(columns[i][k] * -parity, width)
+        angles = np.empty((3, len(width)))
+        outer = np.arctan2(sine, cosine, out=angles[k])
         if width.min() > 0.5:
-            inner = np.arctan2(columns[j][k] * parity, columns[k][k])
+            np.arctan2(columns[j][k] * parity, columns[k][k], out=angles[i])
+            np.arctan(columns[i][k] / width * -parity, out=angles[j])
         else:
             # Near gimbal lock: choose the outer angle for continuity, and solve for the other two.
-            outer = self._through_lock(outer, middle, width)
+            outer[:] = self._through_lock(outer, np.arctan2(columns[i][k] * -parity, width), width)
             turn_cosine, turn_sine = np.cos(outer), np.sin(outer)
-            middle = np.arctan2(columns[i][k] * -parity, cosine * turn_cosine + sine * turn_sine)
+            angles[j] = np.arctan2(columns[i][k] * -parity, cosine * turn_cosine + sine * turn_sine)
             row = [column[j] * turn_cosine - column[i] * (turn_sine * parity) for column in columns]
-            inner = np.arctan2(row[k] * -parity, row[j])
-        angles = np.empty((3, len(width)))
-        angles[i], angles[j], angles[k] = unwrapped(inner), unwrapped(middle), unwrapped(outer)
-        # Half a turn is written as +pi, whichever side rounding error left it on.
+            angles[i] = np.arctan2(row[k] * -parity, row[j])
         for row in angles:
+            row[:] = unwrapped(row)
+            # Half a turn is written as +pi, whichever side rounding error left it on.
             if row[0] < 1e-6 - np.pi:
                 row += 2 * np.pi
         return angles

@@ -1,6 +1,6 @@
 """Small array tools. Inside the engine samples lie on the last axis, so n vectors are an array of (3, n).
 
-`clip`, `cross` and `unwrapped` replace numpy's, which are slower on our arrays: see docs/benchmarks.md.
+`clip`, `cross`, `differences` and `unwrapped` replace numpy's, which are slower on our arrays: see docs/benchmarks.md.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 TINY = 1e-300
+MANY = 2048  # samples, from which it pays to look for order in them
 _IDENTITIES = {columns: np.eye(3, columns).tolist() for columns in (3, 4)}
 
 
@@ -113,7 +114,9 @@ def wrapped(angle: Any, period: float = 2 * np.pi) -> Array:
 
 def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
     """Remove jumps of a whole period along the last axis."""
-    steps = angles[..., 1:] - angles[..., :-1]
+    if angles.size >= MANY and angles.max() - angles.min() <= period / 2:
+        return angles
+    steps = differences(angles)
     jumps = (np.abs(steps) > period / 2).nonzero()[0]
     if len(jumps) == 0:
         return angles
@@ -123,6 +126,11 @@ def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
             angles[jump + 1 :] -= period * round(steps.item(jump) / period)
         return angles
     return angles - period * running_sum(np.rint(steps / period))
+
+
+def differences(values: Array) -> Array:
+    """Return the step from each sample to the next."""
+    return values[..., 1:] - values[..., :-1]
 
 
 def running_sum(steps: Array) -> Array:
@@ -140,14 +148,32 @@ def ranges(counts: Array) -> tuple[Array, Array]:
 
 def subdivided(edges: Array, parts: Any) -> Array:
     """Cut each interval between the edges into its number of equal parts."""
-    parts = np.broadcast_to(parts, len(edges) - 1).astype(int)
+    parts = np.full(len(edges) - 1, parts).astype(int)
     owner, rank = ranges(parts)
-    return np.append(edges[owner] + (edges[1:] - edges[:-1])[owner] * rank / parts[owner], edges[-1])
+    return np.concatenate([edges[owner] + differences(edges)[owner] * rank / parts[owner], edges[-1:]])
 
 
 def interval_of(edges: Array, values: Array) -> Array:
     """Return the index of the interval that holds each value. The outer intervals take what lies beyond."""
+    if getattr(values, "ndim", 0) == 1 and len(values) >= max(MANY, 4 * len(edges)) and is_sorted(values):
+        bounds = values.searchsorted(edges)
+        bounds[0], bounds[-1] = 0, len(values)
+        return np.arange(len(edges) - 1).repeat(differences(bounds))
     return edges[1:-1].searchsorted(values, "right")
+
+
+def is_sorted(values: Array) -> bool:
+    return bool((values[1:] >= values[:-1]).all())
+
+
+def gathered(table: Array, index: Array | int) -> Array:
+    """Return `table[..., index]`, for indices that are in range. Long runs of one index are copied as blocks."""
+    if isinstance(index, np.ndarray) and index.ndim == 1 and len(index) >= MANY:
+        changes = index[1:] != index[:-1]
+        if 16 * np.count_nonzero(changes) < len(index):
+            bounds = np.concatenate([[0], changes.nonzero()[0] + 1, [len(index)]])
+            return table.take(index[bounds[:-1]], axis=-1).repeat(differences(bounds), axis=-1)
+    return table.take(index, axis=-1, mode="wrap")  # twice as quick as checking the bounds
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import TINY, Array, clip, in_blocks, interval_of, running_sum
+from .arrays import TINY, Array, clip, gathered, in_blocks, interval_of, running_sum
 
 BLOCK = 8192
 
@@ -101,16 +101,18 @@ class Piecewise:
         return in_blocks(self._horner, piece, fraction, size=BLOCK)
 
     def _horner(self, piece: Array | int, fraction: Array) -> Array:
-        controls = self._weighted.take(piece, axis=-1, mode="wrap")  # twice as quick as checking the bounds
+        controls = gathered(self._weighted, piece)
         if len(controls) == 1:
             return controls[0] + 0 * fraction
         rest, power = 1 - fraction, fraction
         value = controls[0] * rest
-        for control in controls[1:-1]:
-            value += control * power
-            value *= rest
-            power = power * fraction
-        value += controls[-1] * power
+        # The gathered controls are a copy, so a product of the same shape can take their place.
+        in_place = value.ndim > 0 and value.shape == controls.shape[1:]
+        for index, control in enumerate(controls[1:]):
+            if index:
+                value *= rest
+                power = power * fraction
+            value += np.multiply(control, power, out=control) if in_place else control * power
         return value
 
     def derivative(self) -> "Piecewise":

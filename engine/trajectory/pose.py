@@ -1,12 +1,13 @@
 """The poses that the steps of a trajectory take and return."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import Array, angle_between, clip, level_up, subdivided
 
+BLOCK = 8192
 DENSE_STEP = np.radians(1.5)
 FINEST_STEP = 1 / 256  # frames
 MAX_DENSE_STEPS = 400_000
@@ -25,13 +26,6 @@ class Pose(NamedTuple):
     subject: Array | None = None  # the direction that is framed, where that is not `forward`
     wheel_lift: Array | None = None  # (wheels, n): how far each is raised from its rest, along `up`
     wheel_plane: Array | None = None  # the normal of the plane that they stand on, where that is not `up`
-
-    @classmethod
-    def joined(cls, poses: Sequence["Pose"]) -> "Pose":
-        same = all(pose.ahead is pose.forward for pose in poses)  # then one copy serves as both
-        columns: Any = zip(*(pose._replace(ahead=None) if same else pose for pose in poses), strict=True)
-        whole = cls._make(None if parts[0] is None else np.concatenate(parts, axis=-1) for parts in columns)
-        return whole._replace(ahead=whole.forward) if same else whole
 
     def taken(self, which: Array) -> "Pose":
         return self._make(None if part is None else part.take(which, axis=-1, mode="wrap") for part in self)
@@ -56,6 +50,24 @@ Step = Callable[[Pose], Pose]
 
 def then(poses: Poses, step: Step) -> Poses:
     return lambda frames: step(poses(frames))
+
+
+def poses_in_blocks(poses: Poses, frames: Array) -> Pose:
+    """Compute poses a block at a time, so that the temporary arrays are reused and stay in the cache."""
+    if len(frames) <= BLOCK:
+        return poses(frames)
+    whole: dict[str, Array] = {}
+    for start in range(0, len(frames), BLOCK):
+        part = slice(start, start + BLOCK)
+        pose = poses(frames[part])
+        if "ahead" not in whole and pose.ahead is not pose.forward:  # until then, one array serves as both
+            whole["ahead"] = whole["forward"].copy() if start else np.empty((3, len(frames)))
+        for name, values in zip(Pose._fields[1:], pose[1:], strict=True):
+            if values is not None and (name != "ahead" or name in whole):
+                if name not in whole:
+                    whole[name] = np.empty((*values.shape[:-1], len(frames)))
+                whole[name][..., part] = values
+    return Pose(frames, **{"ahead": whole["forward"]} | whole)
 
 
 def coarse_frames(required_frames: Array) -> Array:

@@ -66,13 +66,10 @@ def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ..
     return (Notice("lurch", message),)
 
 
-def _on_frames(times: Array) -> Array | slice:
+def _on_frames(times: Array) -> Array:
     """Select the first and last of the keys' frames, and those on or just beside each whole frame."""
-    if len(times) == times[-1] - times[0] + 1 and (times == np.rint(times)).all():
-        return slice(None)
-    whole = times.searchsorted(np.arange(math.floor(times[0]) + 1, times[-1]) - 0.03)
-    chosen = np.concatenate([[0], whole, [len(times) - 1]])
-    return chosen[np.diff(chosen, prepend=-1) > 0]
+    whole = np.minimum(np.floor(times + 0.03), math.ceil(times[-1]) - 1)
+    return np.concatenate([[True], whole[1:-1] > whole[:-2], [True]]).nonzero()[0]
 
 
 def _stand_out(sizes: Array, suspects: Array) -> Array:

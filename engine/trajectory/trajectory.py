@@ -13,10 +13,8 @@ from ..timing.timed_path import TimedPath
 from .base_poses import DeformingPathPoses, RigidPathPoses
 from .breakpoints import Breakpoints, move_breakpoints
 from .cues import Cues, move_cues
-from .pose import Pose, Poses, Step, then
+from .pose import Pose, Poses, Step, poses_in_blocks, then
 from .views import ViewTrack
-
-BLOCK = 8192  # poses computed at a time, so that the arrays stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +58,7 @@ class Trajectory:
         return self.apply_layers(self.without_layers(frames))
 
     def without_layers(self, frames: Array) -> Pose:
-        frames = clip(frames, self.timed_path.frame_start, self.timed_path.frame_end)
-        if len(frames) <= BLOCK:
-            return self.poses(frames)
-        return Pose.joined([self.poses(block) for block in np.split(frames, range(BLOCK, len(frames), BLOCK))])
+        return poses_in_blocks(self.poses, clip(frames, self.timed_path.frame_start, self.timed_path.frame_end))
 
     def apply_layers(self, pose: Pose) -> Pose:
         for layer in self.layers:
