@@ -10,7 +10,8 @@ from ..engine.settings.resolving import given_times
 from ..engine.settings.rules import parse_unchecked
 from ..engine.settings.times import FrameCount, Timecode
 from .reading.request import BakeRequest
-from .scene.records import BakedMove, RiderRecords
+from .scene.records import RiderRecords
+from .scene.stored_records import BakedMove
 
 SAME_RATE = 2e-4  # relative; 24 and 23.976 fps differ by five times this
 

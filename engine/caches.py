@@ -19,13 +19,13 @@ class Cache(Generic[Value]):
         self._entries = OrderedDict[Hashable, tuple[Value, int]]()
         _CACHES.add(self)
 
-    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """Return the value of a key. `make` computes it if it is not kept."""
+    def get(self, key: Hashable, make: Callable[[], Value], key_size: int = 0) -> Value:
+        """Return the value of a key. `make` computes it if it is not kept. `key_size` adds to its size."""
         if (entry := self._entries.get(key)) is not None:
             self._entries.move_to_end(key)
             return entry[0]
         value = make()
-        if (size := self._size_of(value)) <= self._capacity:
+        if (size := self._size_of(value) + key_size) <= self._capacity:
             self._entries[key] = value, size
             self._size += size
             while self._size > self._capacity:

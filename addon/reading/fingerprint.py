@@ -48,7 +48,7 @@ def fingerprint(request: "BakeRequest") -> str:
     if '"marker"' in parts[0]:
         parts += [value for _, kind, value in given_times(settings) if isinstance(kind, Frame)]
     # The shutter counts only where it takes the cut before this move off the half frame.
-    if request.follows_a_move and (shutter := world.shutter(request.scene)) and shutter.middle != 0.5:
+    if (shutter := world.shutter(request.scene)) and shutter.middle != 0.5 and request.follows_a_move:
         parts.append(shutter.middle)
     if (settings.path_is_views or settings.views) and request.rider.object.type == "CAMERA":
         parts += [] if is_perspective(request.rider) else ["takes no lens"]

@@ -19,8 +19,11 @@ def stored_starts(store: MoveStore) -> list[float | None]:
     """Return the start frame of each stored move. None means the scene's start."""
     timeline, starts = world.timeline(world.scene_of(store.rider.object)), []
     for given in (each.get("frame_start") for each in store.moves.values()):
+        if given is None or isinstance(given, int | float):
+            starts.append(given)
+            continue
         with suppress(PathpaceError):  # a missing marker is for that move's own bake to report
-            starts.append(None if given is None else timeline.frame(A_FRAME.parse(given, "frame_start")))
+            starts.append(timeline.frame(A_FRAME.parse(given, "frame_start")))
     return starts
 
 

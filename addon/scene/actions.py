@@ -1,13 +1,15 @@
 """F-curves and their keys, on every version of Blender. From 4.4 an action holds F-curves in slots."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import ID, Action, FCurve
+from bpy.types import ID, Action, FCurve, Keyframe
 
-from ...engine.keys.merging import FLAGS, KEY, NUMBERS, POINTS
+from ...engine.keys.merging import FLAGS, KEY, NUMBERS, POINTS, concatenated
 from ...engine.numerics.arrays import Array
 
 SLOTTED = bpy.app.version >= (4, 4)
@@ -15,6 +17,13 @@ SLOTTED = bpy.app.version >= (4, 4)
 _RUNS = np.dtype([("points", "u8", len(POINTS)), ("numbers", "f4", len(NUMBERS)), ("flags", "u1", len(FLAGS))])
 _LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("flags", FLAGS, np.uint8)
 _ZERO_WHEN_NEW = {*NUMBERS, "easing", "type"}
+_FIELDS = (*POINTS, *NUMBERS, *FLAGS)
+_OFFSETS = np.cumsum([0, *(KEY[name].itemsize for name in _FIELDS[:-1])])
+_PROPERTIES: Any = Keyframe.bl_rna.properties
+_VALUES = {name: {item.identifier: item.value for item in _PROPERTIES[name].enum_items} for name in FLAGS}
+_IDENTIFIERS = {name: {value: identifier for identifier, value in each.items()} for name, each in _VALUES.items()}
+# Blender's array access takes whole F-curves only. Access to one key is slower by these factors.
+READ_COST, EDIT_COST = 7, 6
 
 
 class FCurves:
@@ -102,8 +111,11 @@ def is_empty(action: Any) -> bool:
     return not any(bag.fcurves for layer in action.layers for strip in layer.strips for bag in strip.channelbags)
 
 
-def read_keys(curve: FCurve) -> Array:
+def read_keys(curve: FCurve, start: int = 0, stop: int | None = None) -> Array:
+    """Return the keys of an F-curve, or a slice of them."""
     points = curve.keyframe_points
+    if (start or stop) and len(range(len(points))[start:stop]) * READ_COST < len(points):
+        return _read_each(points[start:stop])
     keys = np.empty(len(points), _RUNS)
     for run, names, kind in _LAYOUT:
         fields = keys[run].T
@@ -111,7 +123,7 @@ def read_keys(curve: FCurve) -> Array:
         for name, column in zip(names, columns.view(kind), strict=False):
             points.foreach_get(name, column)
         fields[:] = columns
-    return keys.view(KEY)
+    return keys[start:stop].view(KEY)
 
 
 def read_frames(curve: FCurve) -> Array:
@@ -129,6 +141,32 @@ def write_keys(curve: FCurve, keys: Array) -> None:
         for name, column in zip(names, runs[run].T.copy().view(kind), strict=False):
             if name not in _ZERO_WHEN_NEW or np.count_nonzero(column.view(np.uint8)):
                 points.foreach_set(name, column)
+
+
+def edit_keys(curve: FCurve, start: int, old: Array, new: Array) -> None:
+    """Change the keys from index `start` from `old` to `new`, one by one. Any more that `new` has go at the end."""
+    points = curve.keyframe_points
+    if added := len(new) - len(old):
+        points.add(added)
+        old = concatenated(old, _read_each(points[-1:]).repeat(added))
+    edited = points[start : start + len(new)]
+    differs = (old.view(np.uint8) != new.view(np.uint8)).reshape(len(new), -1)  # as bytes, so a zero keeps its sign
+    for name, changed in zip(_FIELDS, np.logical_or.reduceat(differs, _OFFSETS, axis=1).T.tolist(), strict=True):
+        if any(changed):
+            identifiers = _IDENTIFIERS.get(name)
+            for point, value in compress(zip(edited, new[name].tolist(), strict=True), changed):
+                setattr(point, name, identifiers[value] if identifiers else value)
+
+
+def _read_each(points: Sequence[Any]) -> Array:
+    keys = np.empty(len(points), KEY)
+    for name in POINTS:
+        keys[name] = [getattr(point, name)[:] for point in points]
+    for name in NUMBERS:
+        keys[name] = list(map(attrgetter(name), points))
+    for name in FLAGS:
+        keys[name] = list(map(_VALUES[name].get, map(attrgetter(name), points)))
+    return keys
 
 
 def _holder(owner: Any) -> Any:

@@ -5,6 +5,7 @@ change of action.
 """
 
 import base64
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Neighbour
-from ...engine.keys.channel import RIDER, Channel, Owner
+from ...engine.keys.channel import RIDER, Owner
 from ...engine.keys.digest import digest_of, digests_agree
 from ...engine.keys.merging import (
     KEY,
@@ -26,65 +27,56 @@ from ...engine.keys.merging import (
     split_keys,
     within,
 )
-from ...engine.keys.tracking import Signature, Span, locate
+from ...engine.keys.tracking import Span, locate
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
 from . import actions, structs, world
 from .nodes import Node
-from .storage import MoveStore, decoded
+from .storage import MoveStore
+from .stored_records import OTHER, OWN, BakedMove, ChannelId, StoredChannel, StoredRecord, read_records
+from .windows import Window
 
-RECORD = "pathpace"
-OWN, OTHER = "rider", "part"  # the roles in a record: keys of the owner's own move, or of another rider's
-
-ChannelId = tuple[str, int]  # a data path from the owner, and an index into it
-
-
-@dataclass(frozen=True, eq=False)
-class BakedMove:
-    """One move's part in an owner's record. All but `new_channels` is stored."""
-
-    name: str
-    role: str
-    first: float
-    last: float
-    carries_on: bool
-    channels: Sequence[ChannelId]
-    notes: Mapping[str, Any] = field(default_factory=dict)
-    digest: Sequence[Any] = ()  # of its keys as they were written
-    new_channels: Mapping[ChannelId, Channel] | None = None  # its keys, if they are not written yet
-
-    @property
-    def replaces_keys(self) -> bool:
-        return self.notes.get("replaces_keys", False)
+_NOT_STORED = StoredChannel()
 
 
 class ChannelKeys(NamedTuple):
     """The keys of one F-curve, split by whose they are."""
 
-    written: Array | None  # all of them; None if there is no F-curve
+    written: Array | None  # all of them that are in the window; None if there is no F-curve
     by_move: Mapping[BakedMove, Array]
     user_keys: Array  # hidden ones included
     resting: float | None  # the property's value before the first bake, if it had no F-curve then
     spans: Mapping[BakedMove, Span] = {}  # where each move's keys are now, since they may have been slid
+    start: int = 0  # the index on the F-curve of the first of `written`
 
 
 class OwnerKeys:
-    """One owner's keys and stored record, as they are in the scene. Each F-curve is read when it is first needed."""
+    """One owner's keys and stored record, as they are in the scene. Each F-curve is read when it is first needed.
+
+    Those that `within` returns hold only the moves and keys in a window.
+    """
 
     def __init__(self, node: Node, data: bool, former_bone: str | None = None) -> None:
         self.node, self.block = node, node.object.data if data else node.object
         self.key = "data" if data else "object" if node.bone is None else f"bone {node.bone}"
         self._curves, self._channels = actions.FCurves(self.block), dict[ChannelId, ChannelKeys]()
         self._prefix_node = Node(self.block) if data else node
-        action = actions.action_of(self.block)
-        owners = decoded(action.get(RECORD, "") if action else "", node).get("owners", {})
+        owners = read_records(actions.action_of(self.block), node)
         renamed = former_bone is not None and former_bone not in node.object.pose.bones and self.key not in owners
         self.stored_key = f"bone {former_bone}" if renamed else self.key
-        self.stored = owners.get(self.stored_key, {})
-        self.moves = tuple(
-            BakedMove(**each | {"channels": [tuple(channel) for channel in each["channels"]]})
-            for each in self.stored.get("entries", [])
-        )
+        self.stored = owners.get(self.stored_key) or StoredRecord()
+        self.moves, self.window, self._windows = self.stored.moves, Window(), dict[Window, OwnerKeys]()
+
+    def within(self, window: Window) -> "OwnerKeys":
+        """Return the part in a window, or the whole if the keys there are not where they were written."""
+        if window not in self._windows:
+            part = copy.copy(self)
+            part.moves, part.window, part._channels = window.select(self.moves), window, {}
+            is_usable = len(part.moves) < len(self.moves) and all(
+                window.is_intact(self.fcurve(channel), channel, part.moves) for channel in self.stored.channels
+            )
+            self._windows[window] = part if is_usable else self
+        return self._windows[window]
 
     def data_path(self, channel: ChannelId) -> str:
         """Return a channel's data path from the data-block."""
@@ -97,7 +89,7 @@ class OwnerKeys:
         return structs.get_component(self.block, self.data_path(channel), channel[1])
 
     def resting(self, channel: ChannelId) -> float | None:
-        return self._stored_channel(channel).get("resting")
+        return self.stored.channels.get(channel, _NOT_STORED).resting
 
     def resting_value(self, channel: ChannelId) -> float:
         """Return a channel's value before any bake."""
@@ -114,31 +106,29 @@ class OwnerKeys:
         digest = move_digest(move, {channel: self.channel(channel).written for channel in move.channels})
         return len(digest) != len(move.digest) or not all(map(digests_agree, digest, move.digest))
 
-    def _stored_channel(self, channel: ChannelId) -> dict[str, Any]:
-        return self.stored.get("channels", {}).get(channel_label(channel), {})
-
     def _split(self, channel: ChannelId) -> ChannelKeys:
-        curve, stored = self.fcurve(channel), self._stored_channel(channel)
+        curve, stored = self.fcurve(channel), self.stored.channels.get(channel, _NOT_STORED)
         moves = [move for move in self.moves if channel in move.channels]
-        if curve is None and not stored:
+        if curve is None and stored is _NOT_STORED:
             return ChannelKeys(
                 None, {}, NO_KEYS, self.value(channel), {move: (move.first, move.last) for move in moves}
             )
-        written = None if curve is None else actions.read_keys(curve)
+        start, stop = self.window.indices(channel)
+        written = None if curve is None else actions.read_keys(curve, start, stop)
         keys = NO_KEYS if written is None else written
-        signatures = [Signature(*each) for each in stored.get("signatures", [])]
+        signatures = [move.signatures[channel].shifted(-start) for move in moves if channel in move.signatures]
         spans = [(each.first, each.last) for each in signatures or moves]
-        boundary = BoundaryKeys(stored.get("added", []), stored.get("held", []))
+        boundary = BoundaryKeys(self.window.inside(stored.added), self.window.inside(stored.held))
         spans, boundary, intruders = locate(keys, spans, signatures, boundary)
         parts, user_keys = split_keys(keys if intruders is None else keys[~intruders], spans, boundary)
         if intruders is not None:
             user_keys = in_order(user_keys, keys[intruders])
-        if text := stored.get("hidden"):
-            hidden = np.frombuffer(base64.b64decode(text), KEY)
+        if stored.hidden:
+            hidden = np.frombuffer(base64.b64decode(stored.hidden), KEY)
             # A key that the user has since put on the same frame takes the hidden one's place.
             user_keys = in_order(user_keys, hidden[~np.isin(frames_of(hidden), frames_of(user_keys))])
         by_move, found = dict(zip(moves, parts, strict=True)), dict(zip(moves, spans, strict=True))
-        return ChannelKeys(written, by_move, user_keys, stored.get("resting"), found)
+        return ChannelKeys(written, by_move, user_keys, stored.resting, found, start)
 
 
 class BakeRecord(NamedTuple):
@@ -149,6 +139,15 @@ class BakeRecord(NamedTuple):
 
     def move(self, name: str, role: str = OWN) -> BakedMove | None:
         return next((each for each in self.moves if each.name == name and (each.role == OWN) == (role == OWN)), None)
+
+    def near(self, *spans: Span) -> "BakeRecord":
+        """Narrow the record to a window around these frames and the moves that change, so that less is read."""
+        stored = self.keys.stored
+        if len(stored.moves) < 2 or self.keys.moves is not stored.moves:
+            return self
+        keys = self.keys.within(Window.around(spans, stored, set(self.moves).symmetric_difference(stored.moves)))
+        inside = set(keys.moves)
+        return BakeRecord(keys, tuple([move for move in self.moves if move in inside or move.new_channels is not None]))
 
     def keys_of(self, move: BakedMove, channel: ChannelId) -> Array:
         if move.new_channels is None:
@@ -171,8 +170,10 @@ class BakeRecord(NamedTuple):
             for move in self.moves
             if channel in move.channels
         ]
+        if len(user_keys := self.keys.channel(channel).user_keys):
+            ranges += self.keys.window.outer_ranges(channel, self.keys.stored.moves)
         shutter = world.shutter(world.scene_of(self.keys.node.object)) if len(self.moves) > 1 else None
-        return merge_keys(ranges, self.keys.channel(channel).user_keys, exact=channel[0] == "location", shutter=shutter)
+        return merge_keys(ranges, user_keys, exact=channel[0] == "location", shutter=shutter)
 
     def end_values(self, move: BakedMove, channels: Sequence[ChannelId], end: int) -> Array | None:
         """Return the values of a move's first (0) or last (-1) keys, or None unless it keys all these channels."""
@@ -181,6 +182,9 @@ class BakeRecord(NamedTuple):
 
     def neighbour(self, channels: Sequence[ChannelId], first: float, last: float) -> Neighbour | None:
         """Find the values that Blender will blend a new move with: of a move that ends where it starts, or a user's."""
+        return self.near((first, last))._neighbour(channels, first, last)
+
+    def _neighbour(self, channels: Sequence[ChannelId], first: float, last: float) -> Neighbour | None:
         for move in self.moves:
             if abs(self.extent(move)[1] - first) < 1e-3 and (values := self.end_values(move, channels, -1)) is not None:
                 return Neighbour(0, values)
@@ -249,12 +253,8 @@ class RiderRecords:
         return replace(self, changed={**self.changed, keys: BakeRecord(keys, tuple(moves))})
 
 
-def channel_label(channel: ChannelId) -> str:
-    return f"{channel[0]}[{channel[1]}]"
-
-
 def move_digest(move: BakedMove, curves: Mapping[ChannelId, Array | None]) -> list[Any]:
-    """Summarise the keys that some whole F-curves have within a move's frames."""
+    """Summarise the keys that some F-curves have within a move's frames."""
     keys = (curves[channel] for channel in move.channels)
     return [digest_of(within(NO_KEYS if each is None else each, move.first, move.last)) for each in keys]
 

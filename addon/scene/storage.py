@@ -17,7 +17,7 @@ from bpy.types import Collection, Object, PoseBone, PropertyGroup
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
-from ...engine.settings.kinds import ObjectsRef, store_record
+from ...engine.settings.kinds import NameOf, ObjectRef, ObjectsRef, Records, store_record
 from ...engine.settings.rules import parse_unchecked
 from . import actions
 from .nodes import Node, ObjectResolver
@@ -28,6 +28,7 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
+_TAKE_OBJECTS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectRef | Records)}
 _TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectsRef)}
 
 SettingsDict = dict[str, Any]
@@ -76,9 +77,9 @@ class MoveStore:
         register()
         text, links = _backup(rider) or _properties(rider)
         resolver = ObjectResolver(links)
-        data, moves, owners = decoded(text, rider), {}, {}
+        data, owners = decoded(text, rider), {}
+        moves = _renamed(data.get("moves", {}), resolver.name_now)
         for name, stored in data.get("moves", {}).items():
-            moves[name] = store_record(Settings, stored, "", resolver.name_now)
             owners[name] = [
                 Owner(Reference(resolver.name_now(obj), bone) if obj else None, is_data)
                 for obj, bone, is_data in data.get("owners", {}).get(name) or _owners_in_first_release(stored)
@@ -110,10 +111,7 @@ class MoveStore:
     def save(self, undo: ExitStack) -> None:
         """Write the rider's properties. `undo` gets a function that restores each old value."""
         used, collections = {}, {}
-        for stored in self.moves.values():
-            store_record(
-                Settings, stored, "", lambda name, many=False: (collections if many else used).setdefault(name, name)
-            )
+        _renamed(self.moves, lambda name, many=False: (collections if many else used).setdefault(name, name))
         owners = {
             name: [
                 [named and used.setdefault(named.object, named.object), named and named.bone, is_data]
@@ -139,6 +137,25 @@ def stored_text(rider: Node) -> str:
     """Return the JSON of a rider's moves, or "" if it has none."""
     backup = _backup(rider)
     return backup[0] if backup else rider.struct.pathpace_moves
+
+
+def _renamed(moves: Mapping[str, SettingsDict], name_of: NameOf) -> dict[str, SettingsDict]:
+    """Pass the names of objects in stored moves through `name_of`. A plain name that moves share is passed once."""
+    renamed, known = {}, {}
+    for name, stored in moves.items():
+        if type(stored) is not dict or not stored.keys() <= SETTINGS.keys():
+            store_record(Settings, stored, "", name_of)  # raises the error
+        renamed[name] = move = stored.copy()
+        for setting, value in stored.items():
+            if setting not in _TAKE_OBJECTS:
+                continue
+            if type(value) is not str:
+                move[setting] = SETTINGS[setting].kind.store(value, setting, name_of)
+                continue
+            if (setting, value) not in known:
+                known[setting, value] = SETTINGS[setting].kind.store(value, setting, name_of)
+            move[setting] = known[setting, value]
+    return renamed
 
 
 def _owners_in_first_release(stored: SettingsDict) -> list[tuple[str | None, str | None, bool]]:

@@ -4,8 +4,9 @@ from ...engine.keys.tracking import Span, time_map
 from ...engine.settings.resolving import given_times
 from ...engine.settings.times import Marker
 from ..reading.request import BakeRequest
-from ..scene.records import BakedMove, BakeRecord
+from ..scene.records import BakeRecord
 from ..scene.storage import SettingsDict
+from ..scene.stored_records import BakedMove
 from .retiming import retimed_settings, timed_path_of
 
 

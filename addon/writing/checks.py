@@ -8,7 +8,8 @@ from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
 from ..scene.dependencies import is_animated, is_switched
 from ..scene.nodes import Node
-from ..scene.records import ChannelId, OwnerKeys, RiderRecords
+from ..scene.records import OwnerKeys, RiderRecords
+from ..scene.stored_records import ChannelId
 
 TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
 HARMLESS = {"COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "NULL", ""}

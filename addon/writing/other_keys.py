@@ -14,7 +14,8 @@ from ...engine.keys.merging import frames_of
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
 from ..scene import actions, world
-from ..scene.records import BakeRecord, ChannelId
+from ..scene.records import BakeRecord
+from ..scene.stored_records import ChannelId
 
 JUMP = 1.5  # times the move's own step at that end
 
@@ -22,18 +23,20 @@ JUMP = 1.5  # times the move's own step at that end
 def other_keys_notices(result: BakeResult, record: BakeRecord) -> list[Notice]:
     """Return a warning for each end of a move at which the rider jumps."""
     notices: dict[int, Notice] = {}
+    near = record.near()
     for keys in result.keys:
-        if keys.animated.address.owner == RIDER:
-            for side, notice in _jumps(keys, result, record):
+        owner, data_path, indices, _ = keys.animated.address
+        channels = [(data_path, index) for index in indices]
+        if owner == RIDER and any(len(near.keys.channel(channel).user_keys) for channel in channels):
+            for side, notice in _jumps(keys, channels, result, record):
                 notices.setdefault(side, notice)
     return [notices[side] for side in sorted(notices)]
 
 
-def _jumps(keys: PropertyKeys, result: BakeResult, record: BakeRecord) -> Iterator[tuple[int, Notice]]:
+def _jumps(
+    keys: PropertyKeys, channels: Sequence[ChannelId], result: BakeResult, record: BakeRecord
+) -> Iterator[tuple[int, Notice]]:
     animated, node = keys.animated, record.keys.node
-    channels = [(animated.address.data_path, index) for index in animated.address.indices]
-    if not any(len(record.keys.channel(channel).user_keys) for channel in channels):
-        return
     scene, (first, last) = world.scene_of(node.object), result.key_range
     beyond, stretch = result.trajectory.settings.carry_on, world.stretch(scene)
     for side, end, edge in ((-1, first, math.floor(first) - beyond), (1, last, math.ceil(last) + beyond)):
@@ -58,9 +61,10 @@ def _jumps(keys: PropertyKeys, result: BakeResult, record: BakeRecord) -> Iterat
 
 def _has_user_keys_beside(record: BakeRecord, channel: ChannelId, end: float, side: int) -> bool:
     """Tell whether the user's keys play between one end of a move and the next move on that side."""
-    moves = [move for move in record.moves if channel in move.channels]
-    if any(move.replaces_keys for move in moves):
+    if any(move.replaces_keys and channel in move.channels for move in record.moves):
         return False
+    record = record.near()
+    moves = [move for move in record.moves if channel in move.channels]
     gaps = (side * (record.span_of(move, channel)[side < 0] - end) for move in moves)
     room = min((gap for gap in gaps if gap >= 0), default=math.inf)
     distances = side * (frames_of(record.keys.channel(channel).user_keys) - end)

@@ -9,7 +9,8 @@ from ...engine.keys.keyframes import min_key_spacing
 from ...engine.keys.making import PropertyKeys
 from ...engine.keys.properties import Rotation
 from ...engine.results.result import BakeResult
-from ..scene.records import BakedMove, BakeRecord
+from ..scene.records import BakeRecord
+from ..scene.stored_records import BakedMove
 
 SAME_POSE = 1e-4, 1e-3  # metres and radians
 
@@ -17,7 +18,7 @@ SAME_POSE = 1e-4, 1e-3  # metres and radians
 def check_overlap(name: str, result: BakeResult, record: BakeRecord) -> list[Notice]:
     """Refuse a move that overlaps another, unless they share only an end frame on which they are in one place."""
     first, last = result.key_range
-    notices, spacing = [], min_key_spacing(first, last)
+    notices, spacing, record = [], min_key_spacing(first, last), record.near((first, last))
     for other in record.moves:
         other_first, other_last = record.extent(other)
         follows = other_last == first

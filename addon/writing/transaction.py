@@ -1,12 +1,14 @@
 """The only stage that changes the scene."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from ..scene import actions, structs
-from ..scene.records import OWN, RiderRecords
+from ..scene.records import RiderRecords
+from ..scene.stored_records import OWN, BakedMove
 from .checks import check_editable
 from .keys import restore_action, save_record, write_keys
 
@@ -36,9 +38,11 @@ class BakeTransaction:
         """Store the records and the settings, with these notes for each new move, and keep all that was written."""
         store = self._records.store
         for keys, stored in self._written.items():
-            for entry in stored["entries"] if keys.node == store.rider else ():
-                if entry["role"] == OWN and entry["name"] in notes:
-                    entry["notes"] = {**entry["notes"], **notes[entry["name"]]}
+            if keys.node == store.rider:
+                moves = [
+                    _with_notes(m, notes[m.name]) if m.name in notes and m.role == OWN else m for m in stored.moves
+                ]
+                stored = replace(stored, moves=tuple(moves))
             save_record(keys, stored, self._undo)
         muted = list(dict.fromkeys([*store.muted, *(each.name for each in self._to_mute)]))
         replace(store, muted=muted).save(self._undo)
@@ -55,3 +59,8 @@ class BakeTransaction:
         for keys in self._records.changed:
             if action := actions.action_of(keys.block):
                 action.update_tag(refresh={"TIME"})
+
+
+def _with_notes(move: BakedMove, notes: Mapping[str, Any]) -> BakedMove:
+    """Add notes in the form in which they will be read back."""
+    return replace(move, notes=json.loads(json.dumps({**move.notes, **notes})))

@@ -56,9 +56,13 @@ def in_order(*parts: Array) -> Array:
     filled = [*filter(len, parts)]
     if len(filled) <= 1:
         return filled[0] if filled else NO_KEYS
-    keys = np.concatenate([part.view(_BYTES) for part in filled])
-    frames = frames_of(keys.view(KEY))
-    return (keys if (frames[:-1] <= frames[1:]).all() else keys[np.argsort(frames, kind="stable")]).view(KEY)
+    keys = concatenated(*filled)
+    frames = frames_of(keys)
+    return keys if (frames[:-1] <= frames[1:]).all() else keys.view(_BYTES)[frames.argsort(kind="stable")].view(KEY)
+
+
+def concatenated(*parts: Array) -> Array:
+    return np.concatenate([part.view(_BYTES) for part in parts]).view(KEY)
 
 
 @dataclass(eq=False)

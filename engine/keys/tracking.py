@@ -36,6 +36,10 @@ class Signature(NamedTuple):
         landmarks = points[:: len(points) // LANDMARKS + 1].tobytes()
         return cls(first, last, start, len(points), _checksum(points[:, 1]), base64.b64encode(landmarks).decode())
 
+    def shifted(self, count: int) -> "Signature":
+        """Return the signature after `count` more keys were put before the move's."""
+        return self._replace(start=self.start + count) if count else self
+
     def points(self) -> Array:
         return np.frombuffer(base64.b64decode(self.landmarks), np.float32).reshape(-1, 2)
 
