@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from types import GenericAlias
 from typing import Any, Generic, TypeVar
 from weakref import WeakSet
 
@@ -13,6 +14,9 @@ _CACHES: WeakSet["Cache[Any]"] = WeakSet()
 
 class Cache(Generic[Value]):
     """Keeps the most recently used values, up to a total size. Callers share them, and must not change them."""
+
+    # Unlike typing's own, this does not keep the type argument, and with it bpy, alive at exit.
+    __class_getitem__: Any = classmethod(GenericAlias)
 
     def __init__(self, capacity: int, size_of: Callable[[Value], int] = lambda _: 1) -> None:
         self._capacity, self._size_of, self._size = capacity, size_of, 0
