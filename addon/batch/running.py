@@ -47,7 +47,7 @@ class Run:
         if self.dry_run:
             self.journal = None
         self.jobs = with_names_found(self.jobs, self.pool, self.permissions, self.journal, self.force)
-        check_job_count(sum(map(output_count, self.jobs)), "A job for each output")
+        check_job_count(sum(output_count(job.fields) for job in self.jobs), "A job for each output")
         copies = [for_each_output(job) for job in self.jobs]
         self.jobs = [job for each in copies for job in each]
         groups = runnable_groups(copies, self.reserved, self.overwrite_input)

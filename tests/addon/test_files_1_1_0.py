@@ -154,15 +154,21 @@ def test_clear_brings_back_what_its_moves_hid(objects):
     assert ({path for path, _ in keys_of(turner)}, keys_of(turner.data)) == ({"location"}, {})
 
 
-def test_the_panel_shows_its_moves_and_bakes_them_unchanged(objects, registered):
+def each_rider_selected(objects):
     for name in STORED:
         rider = bpy.context.view_layer.objects.active = objects[name]
         rider.select_set(True)
         live.refresh()
-        state = status.status_of(Node(rider), rider.pathpace.moves[0])
-        assert (state.error, state.edited, state.out_of_date, state.report is None) == ("", False, False, False), name
-        assert bpy.ops.pathpace.bake() == {"FINISHED"}
+        yield rider
         rider.select_set(False)
+
+
+def test_the_panel_shows_its_moves_and_bakes_them_unchanged(objects, registered):
+    for rider in each_rider_selected(objects):
+        state = status.status_of(Node(rider), rider.pathpace.moves[0])
+        assert (state.error, state.edited, state.out_of_date, state.report is None) == ("", False, False, False), rider
+    for _ in each_rider_selected(objects):
+        assert bpy.ops.pathpace.bake() == {"FINISHED"}
     assert_it_plays(objects)
     assert_it_holds_its_moves()
 

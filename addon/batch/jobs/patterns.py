@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import unicodedata
+from collections.abc import Mapping
 
 from ....engine.errors import PathpaceError, suggestion
 from ..files import identity
@@ -45,8 +46,8 @@ def for_each_file(job: Job) -> list[Job]:
     return [job.with_fields(file=file) for file in files or [whole]]
 
 
-def output_count(job: Job) -> int:
-    return len(outputs) if isinstance(outputs := job.fields.get("output"), list) else 1
+def output_count(fields: Mapping[str, object]) -> int:
+    return len(outputs) if isinstance(outputs := fields.get("output"), list) else 1
 
 
 def for_each_output(job: Job) -> list[Job]:

@@ -50,7 +50,8 @@ def test_an_output_of_one_job_has_the_move_of_the_shared_bake(command, save, sho
     leader = {"file": "a.blend", "object": "Car", "start": 4, "frame_end": 21, "output": "b.blend"}
     assert command.run([follower, leader])[0] == 0
     assert np.loadtxt("b.chan")[10, :2] == pytest.approx([11, 12], abs=1e-4)
-    assert statuses(command.run([follower, leader | {"start": "far"}])[1]) == ["output_incomplete"] * 2 + ["bad_value"]
+    entries = command.run([follower, leader | {"start": "Nowhere"}])[1]
+    assert statuses(entries) == ["output_incomplete"] * 2 + ["no_such_object"]
 
 
 def test_a_pattern_of_objects_bakes_each_and_a_long_run_is_summarised(command, save, load, shot):
