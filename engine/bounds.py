@@ -10,6 +10,7 @@ MAX_LIST_ITEMS = 2_000  # waypoints, looks, wheels, points of a speed curve
 MIN_FOCAL_LENGTH, MAX_FOCAL_LENGTH = 1.0, 100_000.0  # millimetres; Blender takes none shorter
 MAX_LAPS = 10_000
 MAX_PASSES = 4_000_000  # the sampled locations on a path, times the laps
+MAX_CEILING_NODES = 4_000_000  # of the speed ceiling that follows a path's bends
 MAX_SHAPE_POINTS = 20_000_000  # control points times sampled frames, for a deforming path
 LAST_FRAME = 1_048_574  # Blender's frame limit, in both directions
 LARGEST_NUMBER = 1e12

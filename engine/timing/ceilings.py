@@ -1,12 +1,21 @@
 """Speed ceilings: each limit on speed is a greatest squared speed over the move's distance."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.route import Route
 from ..numerics.arrays import TINY, Array, clip
 from .envelope import merged
+
+
+class Travel(NamedTuple):
+    """Where a move goes, and what bounds its squared speed everywhere. A ceiling need not be exact above that."""
+
+    turns: list[float]  # the distances at which it starts, turns back and ends
+    highest: float
+    slope: float  # the steepest rise or fall over distance
 
 
 @dataclass(frozen=True, eq=False)

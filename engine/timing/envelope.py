@@ -19,9 +19,7 @@ class Envelope:
 
         The ceiling is linear between nodes, and may jump where a distance is repeated. `pins` limit only the nodes.
         """
-        nodes = np.minimum(ceiling, pins)
-        nodes = _rising_at_most(nodes, distance, rise)
-        nodes = _rising_at_most(nodes[::-1], -distance[::-1], fall)[::-1]
+        nodes = within_slopes(np.minimum(ceiling, pins), distance, rise, fall)
 
         # Most cells lie on the ceiling or on one ramp, and the nodes inside a ramp say nothing.
         width, gain = distance[1:] - distance[:-1], nodes[1:] - nodes[:-1]
@@ -95,8 +93,15 @@ class Envelope:
         wide = np.diff(self.distance, prepend=-np.inf) > finest
         keep = np.flatnonzero(wide | (np.diff(self.distance // (2 * finest), prepend=0) > 0))
         spaced = np.diff(self.distance[keep], prepend=-np.inf) > finest
-        keep = np.append(keep[spaced & (self.distance[-1] - self.distance[keep] > finest)], -1)
-        tidy = Envelope(self.distance[keep], self.squared_speed[keep])
+        kept = np.zeros(len(wide), bool)
+        kept[keep[spaced & (self.distance[-1] - self.distance[keep] > finest)]] = kept[-1] = True
+        # Where nothing limits the acceleration, a tiny piece can be a real step in speed.
+        squared, tiny = self.squared_speed, np.flatnonzero(~wide[1:])
+        width = self.distance[tiny + 1] - self.distance[tiny] + 1e-4 * finest
+        gradual = np.maximum(1e-4 * squared[tiny], 1e5 * np.sqrt(max(squared.max(), 0)) * width)
+        steps = tiny[np.abs(squared[tiny + 1] - squared[tiny]) > gradual]
+        kept[steps] = kept[steps + 1] = True
+        tidy = Envelope(self.distance[kept], squared[kept])
         speed = np.sqrt(np.maximum(tidy.squared_speed, 0))
         return Piecewise(running_sum(tidy.durations()), np.array([speed[:-1], speed[1:]]))
 
@@ -105,6 +110,11 @@ def merged(first: Array, second: Array) -> Array:
     """Return the union of two ascending arrays. A stable sort only has to merge them."""
     both = np.sort(np.concatenate([first, second]), kind="stable")
     return both[np.append(True, both[1:] > both[:-1])]
+
+
+def within_slopes(values: Array, distance: Array, rise: float, fall: float) -> Array:
+    """Lower the values until the slope between any two lies from -`fall` to `rise`."""
+    return _rising_at_most(_rising_at_most(values, distance, rise)[::-1], -distance[::-1], fall)[::-1]
 
 
 def _rising_at_most(values: Array, distance: Array, slope: float) -> Array:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import PathpaceError
-from ..numerics.arrays import Array, norm
+from ..numerics.arrays import Array
 from ..numerics.piecewise import Piecewise
 from ..numerics.roots import Which, bisect_to_valid, find_roots
 from .envelope import Envelope
@@ -66,8 +66,7 @@ def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: fl
         return settings.max_speed**2
     if (change := settings.max_acceleration or settings.max_braking) is not None:
         return max((stop.speed or 0.0) ** 2 for stop in stops) + 2 * change * length
-    samples = problem.route.path.samples
-    curvature = norm(problem.bends.curvature(samples.location, samples.curvature))
+    curvature = problem.bends.sampled_curvature
     if settings.max_cornering is None or curvature.min() <= min(1e-2 * curvature.max(), 1 / problem.route.path.length):
         raise PathpaceError(
             "missing_setting",

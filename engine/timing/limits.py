@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import Array, clip, norm
+from ..numerics.arrays import Array, clip, in_blocks, norm
 from ..numerics.precision import ROUNDING
 from ..settings import Settings
 from ..settings.rules import ALL_LIMITS, LIMITS
@@ -180,8 +180,7 @@ def _leg_end(problem: TimingProblem, solution: TimingSolution, seconds: float) -
 
 
 def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
-    route, samples = problem.route, problem.route.path.samples
-    curvature = norm(problem.bends.curvature(samples.location, samples.curvature))
+    route, samples, curvature = problem.route, problem.route.path.samples, problem.bends.sampled_curvature
     if not np.count_nonzero(curvature):
         return Peak(0.0, 0.0)
     # Where the move passes each sample of the path; on very many laps, only the tightest ones.
@@ -212,7 +211,7 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
             values[tiny] = exact(seconds[tiny])
     if closely or len(seconds) < 16:
         inner = clip(timing.grid[0], timing.duration * 1e-4, timing.duration * (1 - 1e-4))
-        seconds, values = np.append(seconds, inner), np.append(values, exact(inner))
+        seconds, values = np.append(seconds, inner), np.append(values, in_blocks(exact, inner))
     if problem.settings.max_cornering:
         # A limit must hold everywhere, so look between the samples around the highest of them.
         order = np.argsort(seconds, kind="stable")

@@ -10,7 +10,7 @@ import numpy as np
 from ..numerics.arrays import Array, running_sum
 from ..settings import Settings
 from .advice import Refusal, higher_limits, other_value
-from .ceilings import SpeedCeiling
+from .ceilings import SpeedCeiling, Travel
 from .cornering import cornering_ceiling
 from .envelope import Envelope
 from .itinerary import Stop
@@ -19,7 +19,7 @@ from .problem import TimingProblem
 
 INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
 
-# Each takes the problem, the range of the move's distance and the highest squared speed. None means no limit.
+# Each takes the problem and a `Travel`. None means no limit.
 PATH_CEILINGS = [cornering_ceiling]
 
 
@@ -40,16 +40,17 @@ def slopes(settings: Settings, highest: float) -> tuple[float, float]:
 
 def quickest_envelope(problem: TimingProblem, stops: Sequence[Stop], highest: float) -> Envelope:
     """Return the highest squared speed, up to `highest`, that the limits and the stops' speeds allow, by odometer."""
-    low, high = min(stop.distance for stop in stops), max(stop.distance for stop in stops)
-    ceilings = [SpeedCeiling("max_speed", np.array([low, high]), np.full(2, highest)), *problem.ceilings]
-    ceilings += filter(None, (limit(problem, low, high, highest) for limit in PATH_CEILINGS))
+    distances, (rise, fall) = np.array([stop.distance for stop in stops]), slopes(problem.settings, highest)
+    turns = distances[np.diff(np.sign(np.diff(distances)), prepend=2, append=2) != 0].tolist()
+    ceilings = [SpeedCeiling("max_speed", np.array([min(turns), max(turns)]), np.full(2, highest)), *problem.ceilings]
+    ceilings += filter(None, (limit(problem, Travel(turns, highest, max(rise, fall))) for limit in PATH_CEILINGS))
     ceiling = reduce(SpeedCeiling.lower, ceilings)
     legs = [
         _leg_ceiling(problem, start, end, ceiling) + np.array([[near], [0], [0]])
         for (start, end), near in zip(pairwise(stops), odometer_of(stops), strict=False)
     ]
     nodes = np.concatenate(legs, axis=1)
-    return Envelope.under(np.maximum.accumulate(nodes[0]), nodes[1], nodes[2], *slopes(problem.settings, highest))
+    return Envelope.under(np.maximum.accumulate(nodes[0]), nodes[1], nodes[2], rise, fall)
 
 
 def check_given_speeds(problem: TimingProblem, stops: Sequence[Stop], envelope: Envelope, slack: float) -> None:
