@@ -20,7 +20,7 @@ from .segments import SegmentFitter
 MARGIN = 0.96  # the fraction of the tolerance to aim for, since the largest error may lie between two samples
 OVERBOOKING = 1.25  # channels seldom have their largest errors at the same time, so each gets more than its share
 PARTS = 8  # into which nodes divide a stretch that is too long for one segment
-STRIDES = np.arange(2, 9), np.arange(9, 15), np.arange(15, 33)  # how many nodes ahead a segment may end, in rounds
+STRIDES = np.arange(2, 10), np.arange(10, 25)  # how many nodes ahead a segment may end, in rounds
 BLOCK = 4096  # the nodes whose segments are held at one time
 
 

@@ -1,7 +1,7 @@
 """Fits single Bezier segments between pairs of keys, many at once.
 
 The values and slopes at both ends are given, which leaves the lengths of the two handles. They are chosen so that the
-segment has the same area and first moment as the curve, after Raph Levien's "Fitting cubic Bezier curves".
+segment has the same area and first moment as the curve.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ..numerics.arrays import TINY, Array, clip, in_blocks
 from .candidate import CandidateKeys
 
 SHORTEST_HANDLE, LONGEST_HANDLE = 0.06, 0.7
-BLOCK = 1024
+BLOCK = 4096
 
 _NODES, _WEIGHTS = leggauss(8)
 _NODES = (_NODES + 1) / 2
@@ -42,7 +42,10 @@ class Segments(NamedTuple):
 
 
 class SegmentFitter:
-    """A property's channels, laid end to end: key k of channel c has the index c * keys + k."""
+    """A property's channels, laid end to end: key k of channel c has the index c * keys + k.
+
+    Values are in units of the error that is `allowed` in each channel.
+    """
 
     def __init__(self, candidate: CandidateKeys, allowed: Array) -> None:
         frames = candidate.schedule.frames - candidate.schedule.frames[0]
@@ -64,6 +67,7 @@ class SegmentFitter:
         # With the chord taken away and the width as 1, a segment starts with the slope p and ends with -q.
         p, q = width * self._leaving[start] - rise, rise - width * self._arriving[end]
         bulge = self._at(left + width * _NODES[:, None]) - (low + rise * _NODES[:, None])
+        # The largest error lies between the nodes, hence the factor. Neighbouring keys are the candidate itself.
         best = np.full((3, len(start)), 1 / 3)
         best[2] = np.abs(bulge - _AT_NODES[:, 1:3] @ np.array([p, q]) / 3).max(axis=0) * 1.2 * (end > start + 1)
 
@@ -99,6 +103,7 @@ def _matching_handles(p: Array, q: Array, area: Array, moment: Array) -> tuple[A
     The area gives the trailing handle from the leading one, and then the moment is a quartic in that. A segment may
     have several solutions, or none.
     """
+    # Mirrored so that the end is the steeper, which keeps the divisor below away from zero.
     flip = np.abs(p) > np.abs(q)
     p, q, moment = np.where(flip, [q, p, area - moment], [p, q, moment])
     a, both = _QUARTIC_NODES, p + q
@@ -107,6 +112,7 @@ def _matching_handles(p: Array, q: Array, area: Array, moment: Array) -> tuple[A
         below * below * (a * (34 + 15 * a) * p - 280 * moment)
         + above * (below * ((50 - 9 * a) * q - 33 * a * p - 9 * a * a * both) + above * (9 * a * both - 15 * q))
     )
+    # Every local minimum of the miss is a start, since a near root may fit as well as a true one.
     miss = np.abs(_TRIED_POWERS @ quartic)
     falls = np.ones((len(_TRIED) + 1, len(p)), bool)
     falls[1:-1], falls[-1] = miss[1:] < miss[:-1], False

@@ -245,10 +245,9 @@ def test_custom_knots_bake_as_blender_shows_them_or_are_refused(tmp_path):
 
 @pytest.mark.skipif(bpy.app.version < (4, 5), reason="older versions have no custom knots")
 def test_custom_knots_refuse_only_their_own_spline(tmp_path):
-    corners = "".join(f"v {x} {y} 0\n" for x, y in [(0, 0), (1, 3), (4, 3), (5, 0), (8, -2), (9, 4)])
-    (tmp_path / "knots.obj").write_text(
-        corners + "cstype bspline\ndeg 3\ncurv 0 1 1 2 3 4 5 6\nparm u 0 0 0 0 0.05 0.1 1 1 1 1\nend\n"
-    )
+    corners = "".join(f"v {x} {x % 2 * 4} 0\n" for x in range(-2, 10))
+    numbers, knots = (" ".join(map(str, each)) for each in (range(1, 13), (np.arange(-3, 13).clip(0, 9) / 9) ** 2))
+    (tmp_path / "knots.obj").write_text(f"{corners}cstype bspline\ndeg 3\ncurv 0 1 {numbers}\nparm u {knots}\nend\n")
     bpy.ops.wm.obj_import(filepath=str(tmp_path / "knots.obj"))
     thing = poly([(9, 4, 0), (12, 4, 0), (16, 4, 0)], into=bpy.context.selected_objects[0], kind="NURBS")
     thing.data.splines[1].use_endpoint_u = True
