@@ -5,6 +5,7 @@ from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
 from ..engine.errors import PathpaceError
+from ..engine.settings import SETTINGS
 from ..engine.settings.resolving import resolved
 from ..engine.settings.rules import parse_unchecked
 from .reading.request import BakeRequest
@@ -48,7 +49,7 @@ def check_leaders(store: MoveStore) -> None:
     while waiting:
         follower, chain = waiting.pop()
         for stored in follower.moves.values():
-            reference = parse_unchecked(stored).leader if "leader" in stored else None
+            reference = SETTINGS["leader"].kind.parse(stored["leader"], "leader") if "leader" in stored else None
             if reference is None or reference.object not in follower.resolver.objects:
                 continue
             leader = follower.resolver.node(reference, "leader")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import bmesh
 import numpy as np
 from bpy.types import ID, Collection, Scene
-from mathutils import Matrix
+from mathutils import Euler, Matrix, Quaternion, Vector
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import Frame, store_record
@@ -60,10 +60,8 @@ def fingerprint(request: "BakeRequest") -> str:
             parts += _own_lens(request)
         elif source != Source(request.rider):
             parts += _source_parts(source, rolls=source.node in wheels and source.aspect is Aspect.TRANSFORM)
-    code = hashlib.blake2b(digest_size=12)
-    for part in parts:
-        code.update(part if isinstance(part, bytes) else repr(part).encode())
-    return VERSION + code.hexdigest()
+    content = b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
+    return VERSION + hashlib.blake2b(content, digest_size=12).hexdigest()
 
 
 def _source_parts(source: Source, rolls: bool) -> Iterator[Any]:
@@ -160,6 +158,8 @@ def _plain(value: Any) -> Iterator[Any]:
     """Yield a value in a form whose text is the same after the file is saved and opened again."""
     if isinstance(value, str | int | float):
         yield value
+    elif isinstance(value, Vector | Euler | Quaternion):
+        yield value[:]
     elif isinstance(value, Matrix):
         yield [row[:] for row in value]
     elif isinstance(value, set):

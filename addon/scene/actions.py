@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import compress
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import bpy
 import numpy as np
@@ -19,8 +19,10 @@ _LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("fl
 _ZERO_WHEN_NEW = {*NUMBERS, "easing", "type"}
 _FIELDS = (*POINTS, *NUMBERS, *FLAGS)
 _OFFSETS = np.cumsum([0, *(KEY[name].itemsize for name in _FIELDS[:-1])])
-_PROPERTIES: Any = Keyframe.bl_rna.properties
-_VALUES = {name: {item.identifier: item.value for item in _PROPERTIES[name].enum_items} for name in FLAGS}
+_VALUES = {
+    name: {item.identifier: item.value for item in cast(Any, Keyframe.bl_rna.properties[name]).enum_items}
+    for name in FLAGS
+}
 _IDENTIFIERS = {name: {value: identifier for identifier, value in each.items()} for name, each in _VALUES.items()}
 # Blender's array access takes whole F-curves only. Access to one key is slower by these factors.
 READ_COST, EDIT_COST = 7, 6
@@ -31,6 +33,10 @@ class FCurves:
 
     def __init__(self, owner: ID) -> None:
         self._owner, self._holder = owner, _holder(owner)
+
+    @property
+    def exist(self) -> bool:
+        return self._holder is not None
 
     def find(self, path: str, index: int) -> FCurve | None:
         return None if self._holder is None else self._holder.fcurves.find(path, index=index)

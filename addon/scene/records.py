@@ -60,6 +60,7 @@ class OwnerKeys:
         self.node, self.block = node, node.object.data if data else node.object
         self.key = "data" if data else "object" if node.bone is None else f"bone {node.bone}"
         self._curves, self._channels = actions.FCurves(self.block), dict[ChannelId, ChannelKeys]()
+        self.has_curves = self._curves.exist  # before anything is written
         self._prefix_node = Node(self.block) if data else node
         owners = read_records(actions.action_of(self.block), node)
         renamed = former_bone is not None and former_bone not in node.object.pose.bones and self.key not in owners
@@ -83,7 +84,7 @@ class OwnerKeys:
         return self._prefix_node.data_path(channel[0])
 
     def fcurve(self, channel: ChannelId) -> Any:
-        return self._curves.find(self.data_path(channel), channel[1])
+        return self._curves.find(self.data_path(channel), channel[1]) if self.has_curves else None
 
     def value(self, channel: ChannelId) -> float:
         return structs.get_component(self.block, self.data_path(channel), channel[1])
@@ -165,15 +166,15 @@ class BakeRecord(NamedTuple):
 
     def merged(self, channel: ChannelId) -> tuple[Array, Array, BoundaryKeys]:
         """Return the keys that an F-curve has under this record, the user's that it hides, and those between moves."""
-        ranges = [
-            KeyRange(*self.span_of(move, channel), self.keys_of(move, channel), move.carries_on, move.replaces_keys)
-            for move in self.moves
-            if channel in move.channels
-        ]
+        ranges = [self._key_range(move, channel) for move in self.moves if channel in move.channels]
         if len(user_keys := self.keys.channel(channel).user_keys):
             ranges += self.keys.window.outer_ranges(channel, self.keys.stored.moves)
         shutter = world.shutter(world.scene_of(self.keys.node.object)) if len(self.moves) > 1 else None
         return merge_keys(ranges, user_keys, exact=channel[0] == "location", shutter=shutter)
+
+    def _key_range(self, move: BakedMove, channel: ChannelId) -> KeyRange:
+        (first, last), is_new = self.span_of(move, channel), move.new_channels is not None
+        return KeyRange(first, last, self.keys_of(move, channel), move.carries_on, move.replaces_keys, is_new)
 
     def end_values(self, move: BakedMove, channels: Sequence[ChannelId], end: int) -> Array | None:
         """Return the values of a move's first (0) or last (-1) keys, or None unless it keys all these channels."""

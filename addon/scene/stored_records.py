@@ -49,7 +49,10 @@ class BakedMove:
 
     @cached_property
     def signature_texts(self) -> dict[ChannelId, str]:
-        return {channel: json.dumps(signature) for channel, signature in self.signatures.items()}
+        return {
+            channel: f'[{first}, {last}, {start}, {size}, {checksum}, "{landmarks}"]'
+            for channel, (first, last, start, size, checksum, landmarks) in self.signatures.items()
+        }
 
 
 class StoredChannel(NamedTuple):

@@ -17,7 +17,8 @@ from ..scene.records import RiderRecords
 def modified_curves(result: BakeResult, records: RiderRecords) -> Iterator[tuple[Node, str, Any]]:
     """Yield the owner, data path and F-curve of each written channel that has modifiers."""
     for owner, data_path, indices, _ in (each.animated.address for each in result.keys):
-        keys = records.of(owner).keys
+        if not (keys := records.of(owner).keys).has_curves:
+            continue
         curves = actions.FCurves(keys.block)
         for index in indices:
             if (curve := curves.find(keys.data_path((data_path, index)), index)) is not None and curve.modifiers:

@@ -140,14 +140,12 @@ def _plays_exactly(request: BakeRequest) -> bool:
 
 def _axis_changes(rider: Node) -> Iterator[str]:
     """Yield the animated properties that may change which way the rider's axes point. A bake reads them only once."""
-    for name in ("scale", "delta_scale", "rotation_mode"):
-        for curve in animation_curves(rider.object, (rider.data_path(name),)):
-            keys = actions.read_keys(curve)
-            values = np.concatenate([keys[each][:, 1] for each in POINTS])
-            if curve.modifiers or (
-                np.ptp(values) > 0 if name == "rotation_mode" and len(values) else (values < 0).any()
-            ):
-                yield name
+    paths = tuple(map(rider.data_path, ("scale", "delta_scale", "rotation_mode")))
+    for curve in animation_curves(rider.object, paths):
+        name, keys = curve.data_path.removeprefix(rider.prefix), actions.read_keys(curve)
+        values = np.concatenate([keys[each][:, 1] for each in POINTS])
+        if curve.modifiers or (np.ptp(values) > 0 if name == "rotation_mode" and len(values) else (values < 0).any()):
+            yield name
 
 
 def _is_known(each: Input) -> bool:

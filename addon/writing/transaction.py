@@ -1,6 +1,5 @@
 """The only stage that changes the scene."""
 
-import json
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,7 +7,7 @@ from typing import Any
 
 from ..scene import actions, structs
 from ..scene.records import RiderRecords
-from ..scene.stored_records import OWN, BakedMove
+from ..scene.stored_records import OWN
 from .checks import check_editable
 from .keys import restore_action, save_record, write_keys
 
@@ -40,7 +39,10 @@ class BakeTransaction:
         for keys, stored in self._written.items():
             if keys.node == store.rider:
                 moves = [
-                    _with_notes(m, notes[m.name]) if m.name in notes and m.role == OWN else m for m in stored.moves
+                    replace(move, notes={**move.notes, **notes[move.name]})
+                    if move.name in notes and move.role == OWN
+                    else move
+                    for move in stored.moves
                 ]
                 stored = replace(stored, moves=tuple(moves))
             save_record(keys, stored, self._undo)
@@ -59,8 +61,3 @@ class BakeTransaction:
         for keys in self._records.changed:
             if action := actions.action_of(keys.block):
                 action.update_tag(refresh={"TIME"})
-
-
-def _with_notes(move: BakedMove, notes: Mapping[str, Any]) -> BakedMove:
-    """Add notes in the form in which they will be read back."""
-    return replace(move, notes=json.loads(json.dumps({**move.notes, **notes})))

@@ -20,12 +20,13 @@ KEY = np.dtype(
 )
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
+END_HANDLE = 1 / 3  # frames; the length of the flat handle at an open end
 _BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster than records
 NO_KEYS = np.zeros(0, KEY)
 
 
 def records_of(curves: Keyframes) -> Array:
-    """Convert keyframes to key records, with a row for each channel."""
+    """Convert keyframes to key records, with a row for each channel. Their ends are open: joined to nothing."""
     keys = np.zeros(curves.values.shape, KEY)
     sides = zip(POINTS[1:], curves.times.handles, curves.handles, strict=True)
     for name, frames, values in (("co", curves.frames, curves.values), *sides):
@@ -34,6 +35,10 @@ def records_of(curves: Keyframes) -> Array:
     keys["interpolation"] = BEZIER
     if curves.aligned is not None:
         keys["handle_left_type"] = keys["handle_right_type"] = np.where(curves.aligned, ALIGNED, FREE)
+        keys["handle_left_type"][:, [0, -1]] = keys["handle_right_type"][:, [0, -1]] = FREE
+    for name, end, reach in (("handle_left", 0, -END_HANDLE), ("handle_right", -1, END_HANDLE)):
+        handles = keys[name][:, end]
+        handles[:, 0], handles[:, 1] = curves.frames[end] + reach, curves.values[:, end]
     return keys
 
 
@@ -42,10 +47,10 @@ def frames_of(keys: Array) -> Array:
 
 
 def within(keys: Array, first: float, last: float) -> Array:
-    return keys[_span(keys, first, last)]
+    return keys[slice_of(keys, first, last)]
 
 
-def _span(keys: Array, first: float, last: float) -> slice:
+def slice_of(keys: Array, first: float, last: float) -> slice:
     frames = frames_of(keys)
     if len(keys) == 0 or (frames.item(0) >= first and frames.item(-1) <= last):
         return slice(None)
@@ -74,6 +79,7 @@ class KeyRange:
     keys: Array
     carries_on: bool = False
     replaces_keys: bool = False  # it hides the user's keys on all frames, not just on its own
+    is_new: bool = False  # its keys come from `records_of`, and have open ends
 
 
 class Shutter(NamedTuple):
@@ -98,7 +104,7 @@ def split_keys(keys: Array, spans: Sequence[tuple[float, float]], boundary: Boun
         keys = keys[~np.isin(frames_of(keys), np.array(boundary.added, np.float32))]
     taken, ranges = np.zeros(len(keys), bool), []
     for first, last in spans:
-        inside = _span(keys, first, last)
+        inside = slice_of(keys, first, last)
         taken[inside] = True
         key_range = keys[inside].view(_BYTES).copy().view(KEY)
         if last in boundary.held and len(key_range) > 2:
@@ -118,14 +124,7 @@ def merge_keys(
     shown, hidden = _shown_and_hidden(user_keys, ranges) if len(user_keys) else (user_keys, user_keys)
     ranges = sorted((each for each in ranges if len(each.keys) > 1), key=lambda each: each.first)
     if len(ranges) == 1 and len(shown) == 0 and not _leads_out(ranges[0]):
-        keys = ranges[0].keys
-        ends = keys[:: len(keys) - 1]
-        # A new move's ends are open already, and a long one is slow to copy.
-        return (
-            keys if _with_open_ends(ends).tobytes() == ends.tobytes() else _with_open_ends(keys),
-            hidden,
-            BoundaryKeys(),
-        )
+        return ranges[0].keys if ranges[0].is_new else _with_open_ends(ranges[0].keys), hidden, BoundaryKeys()
     ranges = [replace(each, keys=_with_open_ends(each.keys)) for each in ranges]
     boundary, parts, theirs = BoundaryKeys(), [], frames_of(shown).tolist()
     for before, after in pairwise([None, *ranges, None]):
@@ -238,5 +237,5 @@ def _beyond(key_range: KeyRange, end: int, frame: float) -> Array:
 
 def _flatten_handle(keys: Array, index: int, handle: str) -> None:
     frame, value = keys["co"][index].tolist()
-    keys[handle][index] = frame + (1 / 3 if handle == "handle_right" else -1 / 3), value
+    keys[handle][index] = frame + (END_HANDLE if handle == "handle_right" else -END_HANDLE), value
     keys["handle_left_type"][index] = keys["handle_right_type"][index] = FREE

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .keyframes import min_key_spacing
-from .merging import ALIGNED, FREE, BoundaryKeys, frames_of
+from .merging import ALIGNED, FREE, BoundaryKeys, frames_of, slice_of
 
 LANDMARKS = 8
 SNAPPING = 0.51  # frames; how far Blender's snapping can move a key that is scaled
@@ -29,10 +29,8 @@ class Signature(NamedTuple):
 
     @classmethod
     def of(cls, keys: Array, first: float, last: float) -> "Signature":
-        points = keys["co"]
-        frames = points[:, 0]
-        start, stop = int(frames.searchsorted(np.float32(first))), int(frames.searchsorted(np.float32(last), "right"))
-        points = points[start:stop]
+        start, stop, _ = slice_of(keys, first, last).indices(len(keys))
+        points = keys["co"][start:stop]
         landmarks = points[:: len(points) // LANDMARKS + 1].tobytes()
         return cls(first, last, start, len(points), _checksum(points[:, 1]), base64.b64encode(landmarks).decode())
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..geometry.path import Path
 from ..geometry.route import Route
-from ..numerics.arrays import Array, clip, dot, norm, running_sum, subdivided, unit
+from ..numerics.arrays import TINY, Array, clip, dot, norm, running_sum, subdivided, unit
 from ..numerics.piecewise import fitting_nodes
 from ..numerics.precision import resolution
 
@@ -19,12 +20,9 @@ def project_onto_route(route: Route, points: Array) -> Array:
     path = route.path
     away = np.flatnonzero(norm(points - points[:, :1]) > min(1e-4 * path.length, 100 * resolution(points[:, 0])))
     heading = unit(points[:, away[0]] - points[:, 0]) * route.direction if len(away) else None
-    first = (path.nearest(points[:, 0], heading) - route.origin) * route.direction
-    if path.closed:
-        first = (first + route.slack) % path.length - route.slack
-
-    if (riding := _on_the_path(route, points, first, heading)) is not None:
+    if heading is not None and (riding := _on_the_path(route, points, heading)) is not None:
         return riding
+    first = _in_first_lap(route, (path.nearest(points[:, 0], heading) - route.origin) * route.direction)
     found, spacing = _tracked(route, points[:, ::3], first)
     frames = np.arange(float(len(found)))
     along = route.on_path(np.interp(fitting_nodes(frames), frames, found))
@@ -33,18 +31,22 @@ def project_onto_route(route: Route, points: Array) -> Array:
     return (path.foot(points, along, along - leeway, along + leeway) - route.origin) * route.direction
 
 
-def _on_the_path(route: Route, points: Array, first: float, heading: Array | None) -> Array | None:
+def _in_first_lap(route: Route, distance: float) -> float:
+    return (distance + route.slack) % route.path.length - route.slack if route.path.closed else distance
+
+
+def _on_the_path(route: Route, points: Array, heading: Array) -> Array | None:
     """Project points that travel one way on the path itself, as in a convoy, all at once. Return None for any others.
 
     The summed chords give the guess, and Gauss-Newton steps refine it. No other place is nearer to a point that is on
     the path, so the result is right if it also moves as the points do.
     """
     path, chords = route.path, norm(points[:, 1:] - points[:, :-1])
-    if heading is None or path.joints.reversal.any() or chords.max() > path.length / 8:
+    if path.joints.reversal.any() or chords.max() > path.length / 8:
         return None
-    start = route.location_past_ends(np.array([first]))
-    sense = 1 if dot(path.tangent(start)[:, 0], heading) > 0 else -1
-    found, rounding = first + sense * running_sum(chords), resolution(points)
+    start, tangent = _start_on(path, points[:, :1], heading)
+    sense, rounding = 1 if tangent @ heading > 0 else -1, resolution(points)
+    found = (start - route.origin) * route.direction + sense * running_sum(chords)
     for _ in range(NEWTON_STEPS):
         location = route.location_past_ends(found)
         offset = points - path.position(location)
@@ -54,8 +56,24 @@ def _on_the_path(route: Route, points: Array, first: float, heading: Array | Non
             gains, slack = sense * (found[1:] - found[:-1]), rounding[1:] / 10
             keeps_pace = (gains >= -slack) & (gains <= MAX_ARC_PER_CHORD * chords + slack)
             is_near = norm(offset) <= np.minimum(ON_PATH * rounding, 1e-4 * path.length)
-            return found if keeps_pace.all() and is_near.all() else None
+            laps = round((_in_first_lap(route, found[0]) - found[0]) / path.length)
+            return found + laps * path.length if keeps_pace.all() and is_near.all() else None
     return None
+
+
+def _start_on(path: Path, point: Array, heading: Array) -> tuple[float, Array]:
+    """Estimate the distance and the tangent at a point on a path. The outline will do, unless it passes twice."""
+    distances, outline = path.samples.location.distance, path.outline
+    chords, offsets = outline[:, 1:] - outline[:, :-1], point - outline[:, :-1]
+    lengths = distances[1:] - distances[:-1]
+    fractions = clip(dot(offsets, chords) / (dot(chords, chords) + TINY), 0.0, 1.0)
+    gaps = np.where(lengths > 1e-9 * path.length, norm(offsets - chords * fractions), np.inf)
+    best = int(gaps.argmin())
+    near = (gaps <= gaps[best] + lengths / 2 + 100 * resolution(point)).nonzero()[0]
+    if near[-1] - near[0] <= 3:  # the same chord, or those beside it
+        return distances.item(best) + lengths.item(best) * fractions.item(best), chords[:, best]
+    distance = path.nearest(point, heading)
+    return distance, path.tangent(path.location(np.array([distance])))[:, 0]
 
 
 def _tracked(route: Route, points: Array, first: float) -> tuple[Array, Array]:

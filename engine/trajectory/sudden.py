@@ -74,7 +74,7 @@ def _on_frames(times: Array) -> Array:
 
 def _stand_out(sizes: Array, suspects: Array) -> Array:
     """Keep the suspects, which index `sizes`, that are much greater than the sizes a few frames to each side."""
-    padded, reach = np.pad(sizes, 5), np.arange(2, 5)[:, None]
+    padded, reach = np.concatenate([np.zeros(5), sizes, np.zeros(5)]), np.arange(2, 5)[:, None]
     before, after = (padded[suspects + 5 + side].min(axis=0) for side in (-reach, reach))
     return suspects[sizes[suspects] > CONTRAST * np.maximum(np.maximum(before, after), sizes.min())]
 
