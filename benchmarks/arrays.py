@@ -1,4 +1,4 @@
-"""The three array functions that the engine has in place of numpy's, on the 750 samples of a short bake."""
+"""The array functions that the engine has in place of numpy's, on the 750 samples of a short bake."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,8 @@ A, B = np.random.default_rng(0).random((2, 3, 750))
 PAIRS = {
     "clip": (lambda: arrays.clip(A[0], 0.0, 0.5), lambda: np.clip(A[0], 0.0, 0.5)),
     "cross": (lambda: arrays.cross(A, B), lambda: np.cross(A, B, axis=0)),
+    "diff": (lambda: arrays.differences(A), lambda: np.diff(A)),
+    "roll": (lambda: arrays.shifted(A, 1), lambda: np.roll(A, 1, axis=-1)),
     "unwrap": (lambda: arrays.unwrapped(A[0]), lambda: np.unwrap(A[0])),
 }
 

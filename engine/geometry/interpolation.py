@@ -6,7 +6,7 @@ allow. It is raised to a quintic, whose two middle control points then give neig
 
 import numpy as np
 
-from ..numerics.arrays import Array, angle_between, clip, dot, norm, reject, running_sum, unit
+from ..numerics.arrays import Array, angle_between, clip, differences, dot, norm, reject, running_sum, shifted, unit
 from ..numerics.piecewise import Piecewise, elevated
 from ..numerics.precision import ROUNDING
 from .curves import PiecewiseBezier
@@ -27,22 +27,22 @@ def spline_through(points: Array) -> Spline:
         controls = np.array([distinct, distinct + step])
     else:
         controls = _legs(distinct)
-    with_tilt = np.pad(controls, [(0, 0), (0, 1), (0, 0)])
+    with_tilt = np.concatenate([controls, np.zeros_like(controls[:, :1])], axis=1)
     return Spline(PiecewiseBezier(np.arange(controls.shape[-1] + 1.0), with_tilt), marks)
 
 
 def reversals(points: Array) -> Array:
     """Return the indices of the points at which the path through them doubles back."""
     marks, distinct = _distinct(points)
-    directions = unit(np.diff(distinct))
-    turns = angle_between(np.roll(directions, 1, axis=1), directions) > REVERSAL
+    directions = unit(differences(distinct))
+    turns = angle_between(shifted(directions, 1), directions) > REVERSAL
     turns[:1] &= _is_closed(distinct)
     return np.flatnonzero(np.isin(marks, np.flatnonzero(turns)))
 
 
 def _distinct(points: Array) -> tuple[Array, Array]:
     """Merge neighbours that are in one place. Return each point's index among those that are left, and those."""
-    gaps = norm(np.diff(points))
+    gaps = norm(differences(points))
     same_place = min(1e-4 * gaps.sum(), 1e-3) + 4 * ROUNDING * np.abs(points).max(axis=0)
     apart = gaps > same_place[1:]
     distinct = points[:, np.append(True, apart)]
@@ -57,13 +57,13 @@ def _is_closed(distinct: Array) -> bool:
 
 def _legs(points: Array) -> Array:
     """Return the control points, (6, 3, legs). In what follows, an axis of two is a leg's start and its end."""
-    chords = np.diff(points)
+    chords = differences(points)
     length, direction = norm(chords), unit(chords)
     tangent, handle, joined = _ends(direction, length, _is_closed(points))
     # At each leg's start, the fraction of the handles and of the curvature that is used.
     kept = np.ones(len(length))
     while True:
-        factor = np.array([kept, np.roll(kept, -1)])
+        factor = np.array([kept, shifted(kept, -1)])
         controls = _matched(chords, tangent, handle * factor, joined, factor)
         along = dot(controls.swapaxes(0, 1), direction[:, None])
         across = Piecewise(np.arange(len(length) + 1.0), controls - along[:, None] * direction)
@@ -71,7 +71,7 @@ def _legs(points: Array) -> Array:
         poor = (stray > MAX_STRAY * length) | (np.diff(elevated(along, 20), axis=0).min(axis=0) < -1e-12 * length)
         if not poor.any() or kept.min() < 1e-4:
             break
-        kept[poor | np.roll(poor, 1)] *= 0.85
+        kept[poor | shifted(poor, 1)] *= 0.85
     controls += points[:, :-1]
     controls[-1] = points[:, 1:]
     return controls
@@ -79,14 +79,14 @@ def _legs(points: Array) -> Array:
 
 def _ends(direction: Array, length: Array, closed: bool) -> tuple[Array, Array, Array]:
     """Return the unit tangents, (3, 2, legs), the handles' lengths, and which ends join a neighbour smoothly."""
-    own, beside = direction[:, None], np.stack([np.roll(direction, 1, axis=1), np.roll(direction, -1, axis=1)], axis=1)
+    own, beside = direction[:, None], np.stack([shifted(direction, 1), shifted(direction, -1)], axis=1)
     turn = angle_between(own, beside)
     joined = turn < CUSP
     joined[0, 0] &= closed
     joined[1, -1] &= closed
     tangent, angle = np.where(joined, unit(own + beside), own), np.where(joined, turn / 2, 0.0)
     # A long leg beside a short one turns late, as in a centripetal Catmull-Rom spline.
-    root = np.sqrt(np.array([np.roll(length, 1), np.roll(length, -1)]))
+    root = np.sqrt(np.array([shifted(length, 1), shifted(length, -1)]))
     share = np.where(joined, np.minimum(2 * root / (root + np.sqrt(length)), 1), 1)
     # A free end mirrors the other, which makes an arc, but less so as that one nears a hairpin.
     mirrored = (np.minimum(angle, np.pi / 2 - angle) * share)[::-1]
@@ -104,7 +104,7 @@ def _matched(chords: Array, tangent: Array, handle: Array, joined: Array, factor
     curvature = reject(6 * np.diff(cubic, 2, axis=0).swapaxes(0, 1), tangent) / squared_speed
 
     def neighbours(values: Array) -> Array:
-        return np.stack([np.roll(values[..., 1, :], 1, axis=-1), np.roll(values[..., 0, :], -1, axis=-1)], axis=-2)
+        return np.stack([shifted(values[..., 1, :], 1), shifted(values[..., 0, :], -1)], axis=-2)
 
     # This mean moves the control points of both legs least, each relative to its own length.
     weight = (squared_speed / norm(chords)) ** 2

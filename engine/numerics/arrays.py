@@ -1,6 +1,7 @@
 """Small array tools. Inside the engine samples lie on the last axis, so n vectors are an array of (3, n).
 
-`clip`, `cross`, `differences` and `unwrapped` replace numpy's, which are slower on our arrays: see docs/benchmarks.md.
+`clip`, `cross`, `differences`, `shifted` and `unwrapped` replace numpy's, which are slower on our arrays: see
+docs/benchmarks.md.
 """
 
 from collections.abc import Callable
@@ -131,6 +132,11 @@ def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
 def differences(values: Array) -> Array:
     """Return the step from each sample to the next."""
     return values[..., 1:] - values[..., :-1]
+
+
+def shifted(values: Array, places: int) -> Array:
+    """Move samples to later places, and those from the end to the start, as `np.roll` does."""
+    return np.concatenate([values[..., -places:], values[..., :-places]], axis=-1)
 
 
 def running_sum(steps: Array) -> Array:

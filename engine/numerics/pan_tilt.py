@@ -9,7 +9,9 @@ import numpy as np
 from .arrays import TINY, Array, cross, dot, level_up, running_sum, smoothstep, wrapped
 
 STEEP = np.sin(np.radians([50, 80]))  # the elevations between which the yaw takes over
+LEVEL = 1e-6  # radians; less roll or yaw is the rounding of a level view
 _COSTS = np.array([[1.0], [1.0], [1.0], [1.5]])  # of turning each angle; the roll is the last resort
+_FLIP_SIGNS, _FLIP_TURNS = np.array([[1.0], [-1], [-1], [1]]), np.array([[1], [1], [0], [1]]) * np.pi
 
 
 def axes_of(angles: Array) -> tuple[Array, Array]:
@@ -25,27 +27,38 @@ def axes_of(angles: Array) -> tuple[Array, Array]:
 
 
 def angles_of(forward: Array, up: Array) -> Array:
+    x, y, z = forward
+    if np.abs(z).max(initial=0) <= STEEP[0] and up[2].min(initial=1) > 1e-3:  # upright, and with no need of a yaw
+        roll = np.arctan2(y * up[0] - x * up[1], up[2])
+        roll *= np.abs(roll) > LEVEL
+        return np.array([*azimuth_and_elevation(forward), np.zeros(z.shape), roll])
     level = level_up(forward)
     roll = wrapped(np.arctan2(dot(cross(forward, level), up), dot(level, up)), np.pi)
     steepness = smoothstep((np.abs(forward[2]) - STEEP[0]) / (STEEP[1] - STEEP[0]))
-    roll *= (1 - steepness) * (np.abs(roll) > 1e-6)  # less is the rounding of a level view
+    roll *= (1 - steepness) * (np.abs(roll) > LEVEL)
     up = up * np.cos(roll) - cross(forward, up) * np.sin(roll)
     right = cross(forward, up)
     yaw = np.arctan(-right[2] / (forward[2] + TINY) * (steepness > 0))
-    yaw *= np.abs(yaw) > 1e-6
+    yaw *= np.abs(yaw) > LEVEL
     right, forward = right * np.cos(yaw) + forward * np.sin(yaw), forward * np.cos(yaw) - right * np.sin(yaw)
     return np.array([np.arctan2(right[0], -right[1]), np.arctan2(forward[2], up[2]), -yaw, roll])
 
 
+def azimuth_and_elevation(forward: Array) -> Array:
+    x, y, z = forward
+    return np.array([np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))])
+
+
 def flipped(angles: Array) -> Array:
     """Return the other angles that give the same orientations: over the top, and rolled upright again."""
-    return angles * np.array([[1], [-1], [-1], [1]]) + np.array([[1], [1], [0], [1]]) * np.pi
+    return angles * _FLIP_SIGNS + _FLIP_TURNS
 
 
 def nearest(angles: Array, reference: Array) -> Array:
     """Return the angles of the same orientations that differ least from the reference."""
-    steps = wrapped(angles - reference), wrapped(flipped(angles) - reference)
-    return reference + np.where(_cost(steps[0]) <= _cost(steps[1]), *steps)
+    direct = wrapped(angles - reference)
+    other = wrapped(flipped(angles) - reference)
+    return reference + np.where(_cost(direct) <= _cost(other), direct, other)
 
 
 def continuous(angles: Array) -> Array:

@@ -61,7 +61,7 @@ class Frustums:
         right, up = cross(pose.forward, pose.upward)[..., None], pose.upward[..., None]
         rays = (pose.forward * lens)[..., None] + right * x + up * y
         rays *= self.size / norm(np.array([lens, picture[3], picture[4]]))[:, None]
-        points = pose.position[..., None] + np.pad(rays, ((0, 0), (0, 0), (0, 1)))
+        points = pose.position[..., None] + np.concatenate([rays, np.zeros_like(rays[..., :1])], axis=-1)
         return points[..., EDGES].reshape(3, -1)
 
     def screen_at(self, frame: float) -> tuple[Array, str] | None:

@@ -81,7 +81,8 @@ class Preview:
         """How fast the line of sight turns at each sample, in radians a second, over the half frame around it."""
         if self.trajectory is None or self.trajectory.settings.aim == "none":
             return np.zeros(len(self.frames))
-        before, after = (self.trajectory.without_layers(self.frames + side) for side in (-0.25, 0.25))
+        both = self.trajectory.without_layers(np.concatenate([self.frames - 0.25, self.frames + 0.25])).broadcast()
+        before, after = both.part(slice(len(self.frames))), both.part(slice(len(self.frames), None))
         return angle_between(before.forward, after.forward) / (after.frames - before.frames) * self.timed_path.clock.fps
 
     def judders(self, camera: tuple[float, ...]) -> list[tuple[int, int]]:

@@ -10,6 +10,7 @@ from ..numerics.arrays import (
     angle_between,
     clip,
     cross,
+    differences,
     dot,
     level_up,
     norm,
@@ -59,13 +60,13 @@ def towards(poses: Poses, required_frames: Array, target: Track, coarse: Pose) -
         return unit(offset(pose))
 
     offsets = offset(coarse)
-    if (norm(offsets[:, 1:]) > 4 * norm(np.diff(offsets)) + TOUCHING + resolution(coarse.position[:, 1:])).all():
+    if (norm(offsets[:, 1:]) > 4 * norm(differences(offsets)) + TOUCHING + resolution(coarse.position[:, 1:])).all():
         return lambda pose: pose._replace(forward=direction(pose), up=None), np.array([])
     pose = dense_poses(then(poses, lambda pose: pose._replace(forward=direction(pose))), required_frames)
     offsets = offset(pose)
     touching = np.maximum(TOUCHING, resolution(pose.position[:, 1:] + offsets[:, 1:]))
     touching = np.minimum(touching, 1e-4 * norm(offsets).max() + 1e-9)
-    steps = np.diff(offsets)
+    steps = differences(offsets)
     nearest = offsets[:, :-1] - steps * clip(dot(offsets[:, :-1], steps) / (dot(steps, steps) + TINY), -1.0, 0.0)
     through = norm(nearest) < touching
     lost = np.append(through, False) | np.append(False, through)

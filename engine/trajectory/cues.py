@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import PathpaceError
-from ..numerics.arrays import Array, smoothstep
+from ..numerics.arrays import Array, differences, smoothstep
 from ..settings import Look, Settings
 from ..settings.places import WaypointLabel
 from ..timing.timed_path import TimedPath
@@ -34,14 +34,14 @@ class Cues(NamedTuple):
             return numbers
         position = np.interp(frames, self.frames, np.arange(len(self.frames)))
         index = np.minimum(position.astype(int), len(self.frames) - 2)
-        return numbers.take(index, axis=-1) + np.diff(numbers).take(index, axis=-1) * smoothstep(position - index)
+        return numbers.take(index, axis=-1) + differences(numbers).take(index, axis=-1) * smoothstep(position - index)
 
     def spans(self, frames: Array) -> Iterator[tuple[int, int, Array, Array]]:
         """Yield two cues, the indices of the frames that lie between them, and how far each has eased to the second."""
         span = self.frames.searchsorted(frames, "right")
         order, counts = span.argsort(kind="stable"), np.bincount(span)
         edges = self.frames.take(np.arange(-1, len(self.frames) + 1), mode="clip")
-        lengths = np.diff(edges)
+        lengths = differences(edges)
         fraction = smoothstep((frames - edges[span]) / np.where(lengths > 0, lengths, 1)[span])[order]
         for index, (low, high) in enumerate(pairwise([0, *counts.cumsum().tolist()])):
             if low < high:

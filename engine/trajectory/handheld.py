@@ -33,14 +33,15 @@ def shake(trajectory: Trajectory) -> Trajectory:
     cycles = timed_path.timing.duration * settings.shake_frequency
     if cycles * SAMPLES_A_CYCLE > MAX_SAMPLES:
         raise PathpaceError("too_large", "The move is too long for so quick a shake. Lower shake_frequency.")
-    noise = (
-        _looped_noise(settings.seed, cycles)
-        if timed_path.loops
-        else _noise(settings.seed, cycles, not settings.carry_on)
-    )
+
+    @cache  # made on first use, since a limit may have the move timed again before that
+    def noise() -> Piecewise:
+        if timed_path.loops:
+            return _looped_noise(settings.seed, cycles)
+        return _noise(settings.seed, cycles, not settings.carry_on)
 
     def layer(pose: Pose) -> Pose:
-        values = noise(timed_path.clock.seconds(pose.frames) * settings.shake_frequency) * (
+        values = noise()(timed_path.clock.seconds(pose.frames) * settings.shake_frequency) * (
             PROPORTIONS * settings.shake
         )
         (pan, pitch, roll, *drift), up = values, pose.upward

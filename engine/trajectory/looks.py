@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics import pan_tilt
-from ..numerics.arrays import Array, cross, reject, unit, unwrapped, wrapped
+from ..numerics.arrays import Array, cross, is_sorted, reject, unit, unwrapped, wrapped
 from ..numerics.tracks import Track
 from .cues import Cues
 from .pose import Pose, Poses, Step
@@ -49,7 +49,7 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
         forward = np.concatenate([each.forward for each in parts], axis=1)
         if rolls:
             return pan_tilt.angles_of(forward, np.concatenate([each.upward for each in parts], axis=1))
-        return _azimuth_and_elevation(forward)
+        return pan_tilt.azimuth_and_elevation(forward)
 
     def pans_after(cued: list[int]) -> dict[int, tuple[Array, Array]]:
         # Unwrap the pan over time, so that the camera keeps turning the same way while its targets move.
@@ -74,7 +74,7 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
     def step(pose: Pose) -> Pose:
         forward, up = np.empty((2, *pose.forward.shape))
         turns = []  # blended all at once, which is quicker than span by span
-        rising = bool((pose.frames[1:] >= pose.frames[:-1]).all())
+        rising = is_sorted(pose.frames)
         whole = pose.broadcast()
         for old, new, which, fraction in cues.spans(pose.frames):
             part = slice(which[0], which[-1] + 1) if rising else which
@@ -98,8 +98,3 @@ def turning(poses: Poses, cues: Cues, rolls: bool) -> Step:
         return pose._replace(forward=forward, up=up if rolls else None)
 
     return step
-
-
-def _azimuth_and_elevation(forward: Array) -> Array:
-    x, y, z = forward
-    return np.array([np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))])

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..numerics.arrays import Array, angle_between, clip, norm, subdivided, unit
-from ..settings import Settings
+from ..numerics.arrays import Array, angle_between, clip, differences, norm, subdivided, unit
+from ..settings import Reference, Settings
 from ..timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit
 from ..timing.ceilings import SpeedCeiling
 from ..timing.problem import TimingProblem
@@ -22,26 +22,31 @@ from .trajectory import Trajectory
 
 SLACK = 5e-4  # by which a measured peak may lie over the limit
 FINE_TURN = math.radians(0.3)  # between the samples that a ceiling is made from
+MIN_SAMPLES = 1000
 MAX_ATTEMPTS = 16
 FREE_ATTEMPTS = 3  # after which ceilings are only ever lowered, so that they settle
+TRAVEL_MARGIN = 1.15  # a longer turn to look takes in more of the travel
 UNLIMITED = 1e3  # times the move's top speed
 
 
 def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
     if (limit := trajectory.settings.max_pan) is None:
         return None
-    frames, rates = pan_rates(trajectory)
+    pose = _close_poses(trajectory)
+    frames, rates = pose.frames, _rates(trajectory, pose)
     if (excess := rates.max() / limit) <= 1 + SLACK:
         return None
     middles, count = (frames[:-1] + frames[1:]) / 2, len(attempt.excesses)
     attempt = attempt._replace(excesses=(*attempt.excesses, excess))
     # An estimate aims lower each time, since it may approach the limit from above and never get there.
     goal = limit * (1 - 2e-4 - min(0.002 * (2**count - 1), 0.1) * (not _goes_by_place(trajectory)))
-    settings, in_turn = _with_longer_turns(trajectory, attempt, middles, rates / goal)
+    settings, in_turn = _with_longer_turns(trajectory, attempt, pose, rates / goal)
     worst = float(middles[rates.argmax()])
     cause = _fixed_cause(trajectory, worst)
-    stalled = count >= MAX_ATTEMPTS or (count > FREE_ATTEMPTS and excess - 1 > 0.9 * (attempt.excesses[-3] - 1))
-    can_slow = settings.profile == "fastest" or settings.slow_for_limits
+    # A longer turn moves the peak, so it takes more attempts to tell whether they get anywhere.
+    patience = FREE_ATTEMPTS * (1 if settings.waypoints == attempt.asked.waypoints else 2)
+    stalled = count >= MAX_ATTEMPTS or (count > patience and excess - 1 > 0.9 * (attempt.excesses[-3] - 1))
+    can_slow = _can_slow(settings)
     if in_turn.any() and not stalled and (count < FREE_ATTEMPTS or not can_slow):
         rates = np.where(in_turn, 0, rates)  # see what the longer turns do first
         if rates.max() <= limit * (1 + SLACK) or not can_slow:
@@ -54,21 +59,44 @@ def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
 
 def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
     """Return closely spaced frames, and the mean rate of turn between each two, in radians a second."""
-    pose = dense_poses(trajectory.poses, trajectory.breakpoints.required_frames)
-    turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
-    parts = np.maximum(turns / max(FINE_TURN, turns.sum() / 50_000), 1000 * np.diff(pose.frames) / np.ptp(pose.frames))
-    pose = trajectory.without_layers(subdivided(pose.frames, clip(np.ceil(parts), 1, 16)))
-    turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
-    return pose.frames, turns / np.diff(pose.frames) * trajectory.timed_path.clock.fps
+    pose = _close_poses(trajectory)
+    return pose.frames, _rates(trajectory, pose)
+
+
+def _close_poses(trajectory: Trajectory) -> Pose:
+    """Sample a move `MIN_SAMPLES` times or more, and so closely that it turns by about `FINE_TURN` at most."""
+    required, fps = trajectory.breakpoints.required_frames, trajectory.timed_path.clock.fps
+    span = required[-1] - required[0]
+    count = max(MIN_SAMPLES, span, span / fps * (trajectory.settings.max_pan or 0) / FINE_TURN)
+    if count <= 2 * MIN_SAMPLES:  # then one pass is enough for a move that is near its limit
+        pose = trajectory.without_layers(subdivided(required, np.ceil(differences(required) * count / span)))
+        if _turns(pose).max() <= 2 * FINE_TURN:
+            return pose
+    pose = dense_poses(trajectory.poses, required)
+    turns = _turns(pose)
+    parts = np.maximum(turns / max(FINE_TURN, turns.sum() / 50_000), MIN_SAMPLES * differences(pose.frames) / span)
+    return trajectory.without_layers(subdivided(pose.frames, clip(np.ceil(parts), 1, 16)))
+
+
+def _turns(pose: Pose) -> Array:
+    return angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+
+
+def _rates(trajectory: Trajectory, pose: Pose) -> Array:
+    return _turns(pose) / differences(pose.frames) * trajectory.timed_path.clock.fps
 
 
 def peak_pan(pose: Pose) -> tuple[float, float]:
     """Return the highest rate of turn between poses that are in order, in radians a frame, and its frame."""
-    gaps = np.diff(pose.frames)
-    rates = norm(np.diff(pose.forward)) / np.where(gaps > 1e-3, gaps, np.inf)  # over less, it is mostly rounding
+    gaps = differences(pose.frames)
+    rates = norm(differences(pose.forward)) / np.where(gaps > 1e-3, gaps, np.inf)  # over less, it is mostly rounding
     at = int(rates.argmax())
     angle = angle_between(pose.forward[:, at], pose.forward[:, at + 1])
     return float(angle / max(gaps[at], 1e-3)), float(pose.frames[at] + gaps[at] / 2)
+
+
+def _can_slow(settings: Settings) -> bool:
+    return settings.profile == "fastest" or settings.slow_for_limits
 
 
 def _goes_by_place(trajectory: Trajectory) -> bool:
@@ -84,8 +112,8 @@ def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[Spee
     """Lower the speed between each two frames by its excess. Return a ceiling for each run in one direction."""
     timed_path = trajectory.timed_path
     distance, free = timed_path.distance(frames), UNLIMITED * timed_path.peaks.max_speed.value
-    steps = np.diff(distance)
-    speed = np.abs(steps) / np.diff(frames) * timed_path.clock.fps
+    steps = differences(distance)
+    speed = np.abs(steps) / differences(frames) * timed_path.clock.fps
     # An estimate says little about a stretch that is well within the limit.
     known = excess > (0 if _goes_by_place(trajectory) else 0.7)
     allowed = np.where(known, np.minimum(speed / (excess + 1e-12), free), free) ** 2
@@ -102,10 +130,9 @@ def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[Spee
     return ceilings
 
 
-def _with_longer_turns(
-    trajectory: Trajectory, attempt: Attempt, frames: Array, excess: Array
-) -> tuple[Settings, Array]:
+def _with_longer_turns(trajectory: Trajectory, attempt: Attempt, pose: Pose, excess: Array) -> tuple[Settings, Array]:
     """Lengthen each default `turn_time` that is too short. Return the settings, and which frames lie in those turns."""
+    frames = (pose.frames[:-1] + pose.frames[1:]) / 2
     settings, timed_path, in_turns = attempt.settings, trajectory.timed_path, np.zeros(len(frames), bool)
     if (cues := trajectory.cues.get("look_at")) is None:
         return settings, in_turns
@@ -116,10 +143,34 @@ def _with_longer_turns(
     for index, (asked, arrival) in enumerate(zip(attempt.asked.waypoints, timed_path.arrivals, strict=True)):
         time = waypoints[index].turn_time or TURN_TIME * settings.time_scale
         own = turning & (seconds > arrival - time) & (seconds < arrival + asked.hold + time)
-        if asked.look_at and asked.turn_time is None and (worst := excess[own].max(initial=0)) > 1:
-            waypoints[index] = replace(waypoints[index], turn_time=time * min(float(worst), 8))
+        if asked.look_at and asked.turn_time is None and excess[own].max(initial=0) > 1:
+            worst = int((excess * own).argmax())
+            away = max(arrival - seconds[worst], seconds[worst] - arrival - asked.hold) / time
+            share = _share_of_easing(trajectory, pose.taken(np.array([worst, worst + 1])), asked.look_at, away, time)
+            if share < 0.5 and _can_slow(settings):
+                continue  # a longer turn would only take in more of the travel that is too quick
+            waypoints[index] = replace(waypoints[index], turn_time=time * _lengthening(float(excess[worst]), share))
             in_turns |= own
     return replace(settings, waypoints=tuple(waypoints)), in_turns
+
+
+def _share_of_easing(trajectory: Trajectory, pair: Pose, target: Reference, away: float, turn_time: float) -> float:
+    """Estimate how much of the turn between two poses is the easing to a target, and not the travel.
+
+    `away` is the fraction of the `turn_time` that lies between the poses and the stop.
+    """
+    seen = unit(trajectory.scene_samples.targets[target].at(pair.frames)[:, 3] - pair.position)
+    # The angle that is left is a smoothstep of `away`, which gives its relative rate.
+    rate = angle_between(seen, pair.forward).mean() * 6 * (1 - away) / (away * (3 - 2 * away) * turn_time + 1e-12)
+    return float(rate / _rates(trajectory, pair)[0])
+
+
+def _lengthening(excess: float, share: float) -> float:
+    """Return the factor on a turn's time that removes an excess, if only a share of its rate falls with that time."""
+    travel = TRAVEL_MARGIN * (1 - share) * excess
+    # Where the travel alone takes most of the limit, the move has to slow down anyway.
+    more = share / (1 - travel) if 0 < travel < 0.5 else 1.0
+    return min(excess * min(max(more, 1.0), 1.25), 8.0)
 
 
 def _fixed_cause(trajectory: Trajectory, frame: float) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, angle_between, clip, level_up, subdivided
+from ..numerics.arrays import Array, angle_between, clip, differences, level_up, subdivided
 
 BLOCK = 8192
 DENSE_STEP = np.radians(1.5)
@@ -33,7 +33,9 @@ class Pose(NamedTuple):
     def broadcast(self) -> "Pose":
         """Return the poses with a value for each frame, also of what does not change."""
         count = len(self.frames)
-        return self._make(None if each is None else np.broadcast_to(each, (*each.shape[:-1], count)) for each in self)
+        return self._make(
+            [each if each is None or each.shape[-1] == count else each.repeat(count, -1) for each in self]
+        )
 
     def part(self, which: slice | Array) -> "Pose":
         """Return some of the poses, which must be `broadcast`. Unlike `taken`, a slice copies nothing."""
@@ -73,7 +75,7 @@ def poses_in_blocks(poses: Poses, frames: Array) -> Pose:
 def coarse_frames(required_frames: Array) -> Array:
     """Add frames until they are two apart at most, or closer on a short move."""
     longest = min(2.0, (required_frames[-1] - required_frames[0]) / 64)
-    return subdivided(required_frames, np.ceil(np.diff(required_frames) / longest))
+    return subdivided(required_frames, np.ceil(differences(required_frames) / longest))
 
 
 def dense_poses(poses: Poses, required_frames: Array, enough: Callable[[Pose], bool] = lambda _: False) -> Pose:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Notice
-from ..numerics.arrays import Array, clip, cross, dot, norm, running_sum
+from ..numerics.arrays import Array, clip, cross, differences, dot, norm, running_sum
 from ..numerics.precision import resolution
 from ..numerics.tracks import Track
 from .pose import Pose
@@ -44,8 +44,8 @@ def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ..
     whole, position = _on_frames(times), pose.position.take(keys, axis=1)
     # A path's own motion is the user's animation, so there only the pace along it is judged.
     still = trajectory.scene_samples.path_motion is None
-    steps = norm(np.diff(position)) if still else np.abs(np.diff(timed_path.distance(times)))
-    times, speeds = times[whole], np.diff(running_sum(steps)[whole]) / np.diff(times[whole])
+    steps = norm(differences(position)) if still else np.abs(np.diff(timed_path.distance(times)))
+    times, speeds = times[whole], np.diff(running_sum(steps)[whole]) / differences(times[whole])
     found = _lurches(speeds)
     if len(found) == 0:
         return ()
@@ -82,7 +82,7 @@ def _stand_out(sizes: Array, suspects: Array) -> Array:
 def _sudden_turns(pose: Pose, chosen: Array) -> tuple[Array, Array]:
     """Return the frames on which sudden turns end, and their angles, from the chosen poses, one to a frame."""
     forward, up = pose.forward.take(chosen, axis=1), pose.upward.take(chosen, axis=1)
-    swing, roll = np.diff(forward), np.diff(up)
+    swing, roll = differences(forward), differences(up)
     # Over the three axes of a frame, the squared chords of a rotation add up to 8 sin²(angle / 2).
     chords, least = dot(swing, swing) + dot(roll, roll), 8 * math.sin(SUDDEN_TURN / 2) ** 2
     if chords.max() < least / 2:
@@ -101,7 +101,7 @@ def _lurches(speeds: Array) -> Array:
 
 
 def _lurch_frames(frames: Array, positions: Array) -> Array:
-    return frames[_lurches(norm(np.diff(positions)) / np.diff(frames))]
+    return frames[_lurches(norm(differences(positions)) / differences(frames))]
 
 
 def _near(frames: Array, known: Array) -> Array:
@@ -110,7 +110,7 @@ def _near(frames: Array, known: Array) -> Array:
 
 
 def _others(frames: Array) -> str:
-    count = int(np.count_nonzero(np.diff(frames) > NEARBY))
+    count = int(np.count_nonzero(differences(frames) > NEARBY))
     return f", and changes as suddenly in {count} more place{'s' * (count > 1)}" if count else ""
 
 
@@ -118,7 +118,7 @@ def _explained_turns(trajectory: Trajectory) -> Array:
     """Return the frames of reversals, of touches of a target, of keyed jumps, and of looks that cut to the next."""
     timed_path, samples, cues = trajectory.timed_path, trajectory.scene_samples, trajectory.cues.get("aim")
     looks = np.array([]) if cues is None else cues.frames
-    joints, quick = timed_path.route.path.joints, np.diff(looks) <= 2 * NEARBY
+    joints, quick = timed_path.route.path.joints, differences(looks) <= 2 * NEARBY
     tracks = [*samples.targets.values(), samples.path_motion, timed_path.inputs.pace_track]
     known = [np.array(trajectory.touching_frames), looks[:-1][quick], looks[1:][quick]]
     known += [track.cuts for track in tracks if isinstance(track, Track)]

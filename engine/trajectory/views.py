@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics import pan_tilt
-from ..numerics.arrays import Array, clip, interval_of, norm, running_sum, runs, unit
+from ..numerics.arrays import Array, clip, differences, interval_of, norm, running_sum, runs, shifted, unit
 from ..numerics.piecewise import Piecewise, joining_slopes
 from ..timing.timed_path import TimedPath
 from ..timing.view_stops import PlacedViews
@@ -61,11 +61,11 @@ class ViewTrack:
 
     @cached_property
     def _angles(self) -> Piecewise:
-        views = self.placed.views
-        repeats = np.allclose(views.forward[:, 0], views.forward[:, -1], atol=1e-5)
-        return _interpolated(
-            self.placed, self.placed.angles, repeats and np.allclose(views.up[:, 0], views.up[:, -1], atol=1e-5)
+        placed = self.placed
+        repeats = placed.route.path.closed and all(
+            np.allclose(axis[:, 0], axis[:, -1], atol=1e-5) for axis in (placed.views.forward, placed.views.up)
         )
+        return _interpolated(placed, placed.angles, repeats)
 
     @cached_property
     def _log_lens(self) -> Piecewise:
@@ -89,9 +89,11 @@ class ViewTrack:
 
 def _pan_spans(placed: PlacedViews, timed_path: TimedPath) -> Array:
     """Share each rest at a place with several views among its pans. Return the fields of `ViewTrack` as rows."""
+    if len(placed.pans) == 0:
+        return np.zeros((6, 0))
     speed, rows = timed_path.timing.speed, []
     signs = np.pad(np.sign(speed.controls.sum(axis=0)), 1)
-    for first, last in runs(signs[1:-1] == 0) if len(placed.pans) else ():
+    for first, last in runs(signs[1:-1] == 0):
         start, end = timed_path.clock.frames(speed.breaks[[first, last + 1]])
         arriving, leaving = signs[first], signs[last + 2]
         legs = placed.pans_at(float(timed_path.timing.distance(speed.breaks[first])), arriving, leaving)
@@ -106,7 +108,7 @@ def _pan_spans(placed: PlacedViews, timed_path: TimedPath) -> Array:
 
 def _travel_spans(placed: PlacedViews, timed_path: TimedPath, pan_edges: Array) -> Array:
     route, along = timed_path.route, placed.along
-    travelling = np.flatnonzero(np.diff(along) > 0)
+    travelling = np.flatnonzero(differences(along) > 0)
     if len(travelling) == 0:
         return (
             np.zeros((6, 0))
@@ -122,7 +124,7 @@ def _travel_spans(placed: PlacedViews, timed_path: TimedPath, pan_edges: Array) 
     middle = inside.mean(axis=0)[kept]
     lap = np.floor(middle / route.path.length) * route.path.length if route.path.closed else 0.0
     leg = travelling[interval_of(np.append(along[travelling], np.inf), middle - lap)]
-    return np.array([edges[:-1][kept], edges[1:][kept], leg, 0 * leg, along[leg] + lap, 1 / np.diff(along)[leg]])
+    return np.array([edges[:-1][kept], edges[1:][kept], leg, 0 * leg, along[leg] + lap, 1 / differences(along)[leg]])
 
 
 def _interpolated(placed: PlacedViews, values: Array, repeats: bool) -> Piecewise:
@@ -130,15 +132,15 @@ def _interpolated(placed: PlacedViews, values: Array, repeats: bool) -> Piecewis
 
     The rate at a view has the mean direction of its two legs, and a size that cannot overshoot: for one row, PCHIP.
     """
-    path, lengths = placed.route.path, np.diff(placed.along)
-    secants = np.diff(values) / np.where(lengths > 0, lengths, np.inf)
-    before, length_before = np.roll(secants, 1, axis=1), np.roll(lengths, 1)
+    path, lengths = placed.route.path, differences(placed.along)
+    secants = differences(values) / np.where(lengths > 0, lengths, np.inf)
+    before, length_before = shifted(secants, 1), shifted(lengths, 1)
     rate = (unit(before) + unit(secants)) / 2 * joining_slopes(norm(before), norm(secants), length_before, lengths)
     at_ends = placed.along[0] == 0, placed.along[-1] >= path.length - placed.route.slack
     joined = length_before > 0
     joined[0] &= repeats and path.closed and all(at_ends)
     leaving = np.where(joined, rate, secants)
-    arriving = np.where(np.roll(joined, -1), np.roll(rate, -1, axis=1), secants)
+    arriving = np.where(shifted(joined, -1), shifted(rate, -1), secants)
     # Where the path goes on beyond its views, the first and last are held.
     leaving[:, 0] *= at_ends[0]
     arriving[:, -1] *= at_ends[1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..inputs import WheelRest
-from ..numerics.arrays import Array, cross, dot, norm, running_sum, unwrapped, wrapped
+from ..numerics.arrays import Array, cross, differences, dot, norm, running_sum, unwrapped, wrapped
 from ..numerics.piecewise import Piecewise
 from .pose import Pose
 
@@ -17,7 +17,7 @@ class Axles:
         self._axes = np.array([cross(forward, up), forward, up])
         self._mean_axes = self._axes[:2, :, :-1] + self._axes[:2, :, 1:]
         # An arc is longer than its chord by a 24th of its squared angle.
-        turn = np.diff(forward)
+        turn = differences(forward)
         self._arc = 1 + dot(turn, turn) / 24
 
     def rolled(self, wheel: WheelRest) -> Array:
@@ -31,7 +31,7 @@ class Axles:
         chords, frames = self._chords(wheel), self._frames
         right, forward = dot(chords, self._mean_axes[0]), dot(chords, self._mean_axes[1])
         moving = np.flatnonzero(
-            (right * right + forward * forward > 1e-14 * wheel.radius**2) & (np.diff(frames) > 2e-3)
+            (right * right + forward * forward > 1e-14 * wheel.radius**2) & (differences(frames) > 2e-3)
         )
         if len(moving) < 2:
             return np.zeros(len(frames))

@@ -150,6 +150,14 @@ def test_a_default_turn_lengthens_without_any_slowing(camera, refused):
         pathpace.bake(camera, rail, waypoints=[stop | {"turn_time": 1}], speed=1, slow_for_limits=True, **PAN)
 
 
+@pytest.mark.parametrize(("at", "limit", "place"), [("40%", 35, (4, 8, 1)), ("50%", 35, (12, 12, 1))])
+def test_a_turn_to_look_among_bends_is_lengthened_and_slowed(camera, at, limit, place):
+    rail, stop = scenes.auto_bezier(scenes.RAIL), {"at": at, "hold": 1, "look_at": link("Subject", location=place)}
+    limits = {"max_pan": f"{limit} deg/s", "slow_for_limits": True}
+    report = pathpace.bake(camera, rail, waypoints=[stop], frame_end=900, **limits)
+    assert 0.85 < measured(camera, report)[2].max() / limit < 1.001
+
+
 def test_where_slowing_cannot_help_the_cause_is_named(camera, refused):
     rail, corner, jet = line(20), poly([(0, 0, 0), (9, 0, 0), (9, 9, 0)]), link("Jet")
     key(jet, "location", {1: (-40, 9, 0), 50: (40, 9, 0)})
