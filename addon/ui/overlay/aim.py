@@ -36,8 +36,8 @@ def label_frustums(context: Any, shown: Shown, labels: Labels) -> None:
     points = frustums.pose.position / world.metres_per_unit(context.scene)
     titles: dict[tuple[float, ...], list[str]] = {}
     for place, title in zip(on_screen(points, context.region, context.region_data).T, frustums.titles, strict=True):
-        if title:
-            titles.setdefault(tuple(place.round()), []).append(title)
+        if title and title not in titles.get(spot := tuple(place.round()), ()):  # a loop ends on its first view
+            titles.setdefault(spot, []).append(title)
     offset = np.array([-12, -16]) * context.preferences.system.ui_scale
     for place, shared in titles.items():
         labels.add(
