@@ -4,10 +4,7 @@ Each `yield` hands control back to Blender, so that it draws and runs its timers
 """
 
 import importlib
-import os
-import struct
 import sys
-import traceback
 from pathlib import Path
 
 import bpy
@@ -16,59 +13,14 @@ from bpy_extras.object_utils import world_to_camera_view
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Euler, Vector
 
+sys.path.insert(0, str(Path(__file__).parent))
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import scenes
-
-WORK = Path(os.environ["PATHPACE_WORK"])
-PACKAGE = "bl_ext.user_default.pathpace"
-
-
-def window():
-    return bpy.context.window_manager.windows[0]
-
-
-def area():
-    return next(each for each in window().screen.areas if each.type == "VIEW_3D")
-
-
-def region(kind="WINDOW"):
-    return next(each for each in area().regions if each.type == kind)
-
-
-def run(operator, *arguments, **properties):
-    with bpy.context.temp_override(window=window(), area=area(), region=region()):
-        return operator(*arguments, **properties)
-
-
-def screenshot(name):
-    """The 3D view as rows of RGB from the bottom, taken from the X server's own frame buffer."""
-    dump = (WORK / "Xvfb_screen0").read_bytes()
-    header = struct.unpack(">25I", dump[:100])
-    screen = np.frombuffer(dump, np.uint8, header[12] * header[5], header[0] + 12 * header[19]).reshape(
-        header[5], -1, 4
-    )
-    left, bottom = window().x + area().x, window().y + area().y
-    pixels = screen[::-1][bottom : bottom + area().height, left : left + area().width, 2::-1] / 255
-    image = bpy.data.images.new(name, pixels.shape[1], pixels.shape[0])
-    image.pixels.foreach_set(np.dstack([pixels, np.ones(pixels.shape[:2])]).astype(np.float32).ravel())
-    image.save(filepath=str(WORK / f"{name}.png"))
-    bpy.data.images.remove(image)
-    return pixels
+from controls import PACKAGE, WORK, area, mouse, region, run, screenshot, select, show, start, window
 
 
 def top_speed_pixels(pixels):
     return int((np.abs(pixels - (0.99, 0.91, 0.14)).max(axis=2) < 0.08).sum())
-
-
-def mouse(kind, value, world):
-    x, y = location_3d_to_region_2d(region(), area().spaces.active.region_3d, Vector(world))
-    window().event_simulate(kind, value, x=round(region().x + x), y=round(region().y + y))
-
-
-def select(*names):
-    for thing in bpy.data.objects:
-        thing.select_set(thing.name in names)
-    bpy.context.view_layer.objects.active = bpy.data.objects[names[-1]]
 
 
 def camera():
@@ -88,14 +40,6 @@ def check(actual, expected, what, within=1e-4):
     print("ok:", what, flush=True)
 
 
-def show(tab, *sections):
-    panel = bpy.context.window_manager.pathpace_panel
-    panel.tab = tab
-    for name in sections:
-        setattr(panel, f"show_{name}", True)
-    area().tag_redraw()
-
-
 def fits(name):
     """Take a picture of the sidebar, and check that there is nothing to scroll down to."""
     yield
@@ -109,43 +53,11 @@ def fits(name):
     check(sidebar.view2d.region_to_view(0, 0), before, f"{name} fits a sidebar of {sidebar.height} px", 1)
 
 
-def fresh_scene():
-    """Each part starts from a camera and a rail, both selected."""
-    for each in list(bpy.data.objects):
-        bpy.data.objects.remove(each)
-    scene = bpy.context.scene
-    scene.frame_start, scene.frame_end, scene.render.fps, scene.camera = 1, 250, 24, scenes.camera()
-    scene.timeline_markers.clear()
-    scene.frame_set(1)
-    scenes.auto_bezier(scenes.RAIL)
-    bpy.context.view_layer.update()
-    select("Rail", "Camera")
-    view = area().spaces.active.region_3d
-    view.view_location, view.view_distance, view.view_rotation = (4, -3, 1), 29, Euler((0.75, 0, 0.15)).to_quaternion()
-    area().spaces.active.lens = 50
-    show("WHERE")
-    run(bpy.ops.ed.undo_push)
-    yield
-
-
 def live_bake():
     run(bpy.ops.pathpace.bake, "EXEC_DEFAULT", True)
     camera().pathpace.live = True
     select("Camera")
     yield
-
-
-def install():
-    run(
-        bpy.ops.extensions.package_install_files,
-        filepath=str(WORK / "pathpace.zip"),
-        repo="user_default",
-        enable_on_install=True,
-    )
-    area().spaces.active.show_region_ui = True
-    yield
-    yield
-    region("UI").active_panel_category = "Pathpace"
 
 
 def first_bake():
@@ -452,34 +364,5 @@ def mishaps():
     check(keyed_place(250), scenes.RAIL[0], "nothing is baked once the add-on is off")
 
 
-def everything():
-    # The last part turns the add-on off.
-    parts = {
-        each.__name__: each
-        for each in (first_bake, live_editing, waypoints, every_tab, old_keys, views, notes, mishaps)
-    }
-    yield from install()
-    for name in sys.argv[sys.argv.index("--") + 1 :] or parts:
-        yield from fresh_scene()
-        yield from parts[name]()
-    print("All window checks passed", flush=True)
-
-
-def step(steps=everything(), waited=[0]):  # noqa: B006, B008
-    # Several turns of Blender's loop for each step, so that a slow machine has drawn and run its timers too.
-    waited[0] += 1
-    if waited[0] % 6:
-        return 0.06
-    try:
-        next(steps)
-    except StopIteration:
-        os._exit(0)
-    except BaseException:
-        traceback.print_exc()
-        screenshot("failure")
-        os._exit(1)
-    return 0.06
-
-
-bpy.context.preferences.view.show_splash = False
-bpy.app.timers.register(step, first_interval=1, persistent=True)
+# The last part turns the add-on off.
+start(first_bake, live_editing, waypoints, every_tab, old_keys, views, notes, mishaps)
