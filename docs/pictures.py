@@ -1,12 +1,16 @@
-"""Remake the pictures of the manual. Run: python docs/pictures.py [plots] [coaster] ...
+"""Remake the pictures of the manual. Run: python docs/pictures.py [profiles] [panel] [coaster] ...
 
-It needs bpy and matplotlib.
+It needs bpy and matplotlib. The pictures of the window also need what tests/window/run does, and ImageMagick.
 """
 
 import argparse
 import importlib
+import os
+import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import bpy
@@ -25,7 +29,7 @@ scenery = importlib.import_module("scenery")
 SHEETS = {
     "coaster": (30, 85, 108, 140, 225, 300),
     "circuit": (60, 130, 250, 345, 430, 545),
-    "walkthrough": (30, 200, 315, 415, 485, 650),
+    "walkthrough": (30, 220, 320, 415, 500, 685),
     "orbit": (1, 65, 100, 135, 170, 205),
     "product": (1, 48, 90, 120, 150, 192),
 }
@@ -44,18 +48,40 @@ def contact_sheet(example: str) -> None:
     scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = SAMPLES, 3, True
     if example == "product":
         scene.cycles.samples *= 4  # for its reflections and its shallow focus
-    width, height = TILE[0] + GUTTER, TILE[1] + GUTTER
-    sheet = Image.new("RGB", (COLUMNS * width - GUTTER, len(frames) // COLUMNS * height - GUTTER), "white")
+    tiles = []
     with tempfile.TemporaryDirectory() as folder:
         scene.render.filepath = str(Path(folder) / "frame.png")
-        for index, frame in enumerate(frames):
+        for frame in frames:
             scene.frame_set(frame)
             bpy.ops.render.render(write_still=True)
-            left, top = index % COLUMNS * width, index // COLUMNS * height
-            with Image.open(scene.render.filepath) as tile:
-                sheet.paste(tile, (left, top))
-            ImageDraw.Draw(sheet).text((left + 6, top + 4), str(frame), font_size=14, stroke_width=2, stroke_fill=0)
-    sheet.save(IMAGES / f"example-{example}.jpg", quality=85, optimize=True)
+            tiles.append(_load(Path(scene.render.filepath)))
+            ImageDraw.Draw(tiles[-1]).text((6, 4), str(frame), font_size=14, stroke_width=2, stroke_fill=0)
+    _save(_grid(tiles, COLUMNS), f"example-{example}.jpg")
+
+
+def data_set() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, DOCS.parent / "examples/data_set.py", "--output", folder], check=True)
+        tiles = [_load(each) for each in sorted(Path(folder).glob("still-life/images/*"))[::2]]
+    _save(_grid(tiles, COLUMNS), "example-data-set.jpg")
+
+
+def panel() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = _screenshots(name, "steps", "overlay", "tabs", "views", "product")
+        for picture in ("panel-steps", "panel-tabs"):
+            tiles = [_load(each) for each in sorted(folder.glob(f"{picture}-*.png"))]
+            _save(_grid(tiles, len(tiles)), f"{picture}.png")
+        for picture in ("overlay.png", "panel-views.png", "overlay-views.jpg"):
+            _save(_load((folder / picture).with_suffix(".png")), picture)
+
+
+def animation() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        frames = sorted(_screenshots(name, "animation").glob("frame-*.png"))
+        # One palette and no dither, so that what stands still is stored once.
+        options = ["-alpha", "off", "+dither", "+remap", "-layers", "OptimizeTransparency"]
+        subprocess.run(["convert", "-delay", "8", "-loop", "0", *frames, *options, IMAGES / "views.gif"], check=True)
 
 
 def plot_profiles() -> None:
@@ -124,19 +150,47 @@ def _draw(axes: Axes, title: str, seconds: np.ndarray, values: np.ndarray) -> No
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def _screenshots(folder: str, *parts: str) -> Path:
+    environment = os.environ | {"SCRIPT": "docs/screenshots.py"}
+    subprocess.run([DOCS.parent / "tests/window/run", folder, *parts], env=environment, check=True)
+    return Path(folder)
+
+
+def _load(file: Path) -> Image.Image:
+    with Image.open(file) as image:
+        return image.convert("RGB")
+
+
+def _grid(tiles: Sequence[Image.Image], columns: int) -> Image.Image:
+    width, height = tiles[0].width + GUTTER, tiles[0].height + GUTTER
+    sheet = Image.new("RGB", (columns * width - GUTTER, len(tiles) // columns * height - GUTTER), "white")
+    for index, tile in enumerate(tiles):
+        sheet.paste(tile, (index % columns * width, index // columns * height))
+    return sheet
+
+
+def _save(image: Image.Image, name: str) -> None:
+    if name.endswith(".png"):
+        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=200, dither=Image.Dither.NONE)
+    image.save(IMAGES / name, quality=85, optimize=True)
+
+
+PICTURES: dict[str, Callable[[], None]] = {
+    "profiles": plot_profiles,
+    "continuity": plot_continuities,
+    "panel": panel,
+    "animation": animation,
+    "data_set": data_set,
+} | {name: partial(contact_sheet, name) for name in SHEETS}
+
+
 def main() -> None:
-    every = ["plots", *SHEETS]
     parser = argparse.ArgumentParser(description="Remake the manual's pictures")
-    parser.add_argument("pictures", nargs="*", default=every, help=f"any of {', '.join(every)}; by default, all")
-    IMAGES.mkdir(exist_ok=True)
+    parser.add_argument("pictures", nargs="*", default=PICTURES, help=f"any of {', '.join(PICTURES)}; by default, all")
     for name in parser.parse_args().pictures:
-        if name == "plots":
-            plot_profiles()
-            plot_continuities()
-        elif name in SHEETS:
-            contact_sheet(name)
-        else:
+        if name not in PICTURES:
             parser.error(f"there is no picture {name}")
+        PICTURES[name]()
 
 
 if __name__ == "__main__":

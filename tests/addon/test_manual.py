@@ -11,8 +11,7 @@ import pathpace
 from pathpace.engine import bounds
 
 ROOT = Path(__file__).parents[2]
-PAGES = {page: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-
+PAGES = {page: page.read_text(encoding="utf-8") for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 
 # The recipes have scenes of their own, in test_recipes.py.
 WITH_CODE = [page for page, text in PAGES.items() if "```python" in text and page.name != "recipes.md"]
@@ -56,8 +55,18 @@ def test_every_link_leads_somewhere():
             ], (page, anchor)
 
 
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", PAGES[ROOT / "README.md"], re.MULTILINE)
+    assert {ROOT / each for each in listed} == {*ROOT.glob("docs/*.md"), ROOT / "CHANGELOG.md"}
+
+
+def test_every_picture_is_on_a_page():
+    shown = {page.parent / each for page, text in PAGES.items() for each in re.findall(r"!\[.*?\]\((.*?)\)", text)}
+    assert shown == set(ROOT.glob("docs/images/*"))
+
+
 def test_every_code_and_limit_is_in_the_manual():
-    manual = "".join(PAGES.values())
+    manual = "".join(text for page, text in PAGES.items() if page.name != "CHANGELOG.md")
     source = "".join(
         path.read_text(encoding="utf-8")
         for folder in ("engine", "addon/scene", "addon/reading", "addon/writing")
