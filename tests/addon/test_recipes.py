@@ -8,7 +8,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
-from scenes import go, select
+from scenes import go, link, played, select
 
 import pathpace
 from pathpace.addon.ui import live
@@ -135,3 +135,16 @@ def test_the_command_of_the_data_set_is_the_one_that_the_example_runs():
         "pathpace",
         *importlib.import_module("data_set").COMMAND,
     ]
+
+
+def test_the_first_shot_reaches_its_waypoint_on_frame_70_and_holds_there(camera, rail, registered):
+    move = first_bake(camera.name, rail.name)
+    move.profile, move.use_speed = "ease", True
+    ops.bake()
+    go(70)
+    place = np.array(camera.matrix_world.translation)
+    ops.add_waypoint(where="FRAME")
+    move.waypoints[0].hold = 1
+    move.aim, move.target = "target", link("Subject", location=(2, -3, 1))
+    ops.bake()
+    assert played(camera, [70, 94])[:, :3, 3] == pytest.approx(np.array([place, place]), abs=2e-3)
