@@ -35,18 +35,24 @@ def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
 def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
     problem = TimingProblem.of(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
+    was_timed = False
+
+    def note(_: TimedPath) -> None:
+        nonlocal was_timed
+        was_timed = True
+
     try:
-        return _within_limits(problem, request, records)
+        return _within_limits(problem, request, records, note)
     except Refusal as refusal:
-        raise refusal.with_advice(problem, Trials(problem, request, records).works) from None
+        raise refusal.with_advice(problem, Trials(problem, request, records, was_timed).works) from None
 
 
 class Trials:
     """Tries other settings for a move that was refused."""
 
-    def __init__(self, problem: TimingProblem, request: BakeRequest, records: RiderRecords) -> None:
+    def __init__(self, problem: TimingProblem, request: BakeRequest, records: RiderRecords, was_timed: bool) -> None:
         self._problem, self._request, self._records, self._budget = problem, request, records, ADVICE_BUDGET
-        self._timing_decides = problem.settings.max_pan is None and tried(problem, problem.settings) is None
+        self._timing_decides = problem.settings.max_pan is None and not was_timed
         probes = (probe for each in request.inputs if each.role in ("rider", "path", "target") for probe in each.probes)
         self._frame_work = 1 if all(probe.static for probe in probes) else MOVING_WORK
 
@@ -69,7 +75,7 @@ def _within_limits(
     problem: TimingProblem,
     request: BakeRequest,
     records: RiderRecords,
-    on_timing: Callable[[TimedPath], None] = lambda _: None,
+    on_timing: Callable[[TimedPath], None],
 ) -> Trajectory:
     attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
     while True:

@@ -1,15 +1,13 @@
 """Whole bakes: reading, solving, orienting, checking and writing."""
 
 import itertools
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
-from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, nla_bake, view
+from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, megabytes, nla_bake, view
 
 import pathpace
 
@@ -176,23 +174,6 @@ LARGE = {
 }
 
 
-def megabytes(name: str) -> float:
-    """The peak of a large bake above Blender's own, in a process of its own. Linux only."""
-    script = f"import baking; baking.print_peak({name!r})"
-    done = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent, capture_output=True, check=True)
-    return float(done.stdout.split(b"peak:")[1].split()[0])
-
-
-def print_peak(name: str) -> None:
-    def kilobytes(field: str) -> int:
-        return int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0])
-
-    work = LARGE[name][0]()
-    before = kilobytes("VmRSS")
-    work()
-    print("peak:", (kilobytes("VmHWM") - before) / 1024, flush=True)
-
-
 def measure() -> Iterator[Row]:
     peer = "Follow Path with nla.bake"
     ours, theirs, limit = best_times(bake(LONG), nla_bake(LONG), writing_alone, rounds=15)
@@ -216,4 +197,5 @@ def measure() -> Iterator[Row]:
         large, small = best_times(*works, rounds=3)
         yield Row(f"Bake with {name}", "a tenth as many", large / small, "at most 15 times as long")
         if sys.platform == "linux":
-            yield Row(f"Memory with {name}", "Blender's own", megabytes(name), "at most 500 MB more")
+            peak = megabytes("baking", f"LARGE[{name!r}][0]()")
+            yield Row(f"Memory with {name}", "Blender's own", peak, "at most 500 MB more")

@@ -9,7 +9,19 @@ import sys
 import bpy
 import numpy as np
 
-PARTS = ("baking", "directing", "paths", "fitting", "ride", "crowds", "exactness", "inversion", "arrays", "batch")
+PARTS = (
+    "baking",
+    "directing",
+    "paths",
+    "fitting",
+    "ride",
+    "fastest",
+    "crowds",
+    "exactness",
+    "inversion",
+    "arrays",
+    "batch",
+)
 
 
 def verdict(ratio: float, target: str) -> str:

@@ -1,5 +1,7 @@
 """What the benchmarks share: scenes, the peer, and a fair way to time two things."""
 
+import os
+import subprocess
 import sys
 import timeit
 from collections.abc import Callable
@@ -33,6 +35,23 @@ def best_times(*works: Work, rounds: int = 7) -> list[float]:
         for index, work in enumerate(works):
             best[index] = min(best[index], timeit.timeit(work(), number=1))
     return best
+
+
+def megabytes(part: str, call: str) -> float:
+    """The peak above Blender's own of the work that a call in a part sets up, in a process of its own. Linux only."""
+    script = f"import stopwatch, {part}; stopwatch.print_peak({part}.{call})"
+    done = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent, capture_output=True, check=True)
+    return float(done.stdout.split(b"peak:")[1].split()[0])
+
+
+def print_peak(work: Callable[[], object]) -> None:
+    def kilobytes(field: str) -> int:
+        return int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0])
+
+    before = kilobytes("VmRSS")
+    work()
+    print("peak:", (kilobytes("VmHWM") - before) / 1024, flush=True)
+    os._exit(0)  # some versions of bpy crash or hang at exit
 
 
 def fresh_scene() -> tuple[Any, Any]:

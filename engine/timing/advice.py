@@ -16,7 +16,8 @@ from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
 from .problem import TimingProblem
 
 Works = Callable[[Settings], bool]
-Remedy = Callable[[TimingProblem, Works], str]  # describes a change that works, or returns "" if it finds none
+Remedy = Callable[[TimingProblem, Works], str]  # describes the last change that worked, or returns "" if it offers none
+Screen = Callable[[TimingProblem], bool]  # a quick test, which a problem must pass to have a solution
 
 
 class Refusal(PathpaceError):
@@ -25,14 +26,30 @@ class Refusal(PathpaceError):
     def __init__(self, code: str, fault: str, remedies: Sequence[Remedy], otherwise: str) -> None:
         super().__init__(code, f"{fault}. {otherwise}")
         self.fault, self.remedies, self.otherwise = fault, remedies, otherwise
+        self.screen: Screen | None = None
 
     def with_advice(self, problem: TimingProblem, works: Works) -> PathpaceError:
-        offer = " or ".join(filter(None, (remedy(problem, works) for remedy in self.remedies)))
+        offer = " or ".join(filter(None, (self._offer(remedy, problem, works) for remedy in self.remedies)))
         settings, fault = problem.settings, self.fault
         may_slow = self.code == "limit" and not settings.slow_for_limits and has_effect("slow_for_limits", settings)
         if may_slow and works(replace(settings, slow_for_limits=True)):
             fault += ", unless slow_for_limits is on"
         return PathpaceError(self.code, f"{fault}; {offer} would do." if offer else f"{fault}. {self.otherwise}")
+
+    def _offer(self, remedy: Remedy, problem: TimingProblem, works: Works) -> str:
+        """Search with the screen alone, and try the result in full. Only if that fails, search with both."""
+        if (screen := self.screen) is None:
+            return remedy(problem, works)
+        passed: list[Settings] = []
+
+        def passes(changed: Settings) -> bool:
+            if passing := changed in passed[-1:] or screen(problem.with_settings(changed)):
+                passed.append(changed)
+            return passing
+
+        if not (offer := remedy(problem, passes)) or works(passed[-1]):
+            return offer
+        return remedy(problem, lambda changed: passes(changed) and works(changed))
 
 
 def with_unit(name: str, value: float) -> str:
@@ -221,4 +238,4 @@ def _min_factor(works: Callable[[float], bool]) -> float | None:
     passes = next((factor for factor in (1.01, 1.25, 2.0, 8.0, 64.0, 4096.0) if works(factor)), None)
     if passes is None:
         return None
-    return math.exp(bisect_to_valid(lambda power: works(math.exp(power)), 0.0, math.log(passes), 5e-4))
+    return passes ** bisect_to_valid(lambda power: works(passes**power), 0.0, 1.0, 5e-4 / math.log(passes))

@@ -1,5 +1,7 @@
 """Squared speed as a piecewise linear function of distance. Each piece has constant acceleration."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +87,31 @@ class Envelope:
 
     def duration(self) -> float:
         return float(clip(self.durations(), 0, 1e100).sum())
+
+    def duration_by_entry(self, rise: float, fall: float) -> Callable[[float], float]:
+        """Return the duration as a function of the first squared speed, from which a ramp joins this envelope."""
+        along, squared = self.distance - self.distance[0], np.maximum(self.squared_speed, 0)
+        remaining = running_sum(clip(self.durations(), 0, 1e100)[::-1])[::-1]
+        # For each node, how far below or above the envelope a ramp must start to meet it there.
+        below = np.maximum.accumulate(rise * along - (squared - squared[0]))
+        above = np.maximum.accumulate(fall * along + (squared - squared[0]))
+
+        def seconds(width: float, first: float, last: float) -> float:
+            return 2 * width / (math.sqrt(max(first, 0)) + math.sqrt(max(last, 0)) + TINY)
+
+        def duration(entry: float) -> float:
+            gap = entry - squared.item(0)
+            gaps, slope = (above, -fall) if gap > 0 else (below, rise)
+            if (node := int(gaps.searchsorted(abs(gap)))) == 0:
+                return remaining.item(0)
+            if node == len(gaps):
+                return seconds(along.item(-1), entry, entry + slope * along.item(-1))
+            share = (abs(gap) - gaps.item(node - 1)) / (gaps.item(node) - gaps.item(node - 1))
+            near, far, first, last = along.item(node - 1), along.item(node), squared.item(node - 1), squared.item(node)
+            place, joined = near + (far - near) * share, first + (last - first) * share
+            return seconds(place, entry, joined) + seconds(far - place, joined, last) + remaining.item(node)
+
+        return duration
 
     def speed_over_time(self) -> Piecewise:
         # The acceleration of a tiny piece is mostly rounding error, so merge it with its neighbour.

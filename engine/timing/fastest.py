@@ -14,8 +14,9 @@ from .envelope import Envelope
 from .gains import stretch_off_time
 from .itinerary import Stop, itinerary
 from .jerk_limited import JerkLimited
-from .limits import LimitBroken, limits_text
+from .limits import LimitBroken, StopMissed, limits_text
 from .problem import TimingProblem, TimingSolution
+from .screening import screen_near
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from .timing import Timing
 
@@ -29,24 +30,12 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
         stop.speed = speed if stop.speed is None else stop.speed
     for stop in stops:
         stop.speed = 0.0 if stop.hold or stop.turns else stop.speed
-    odometer = odometer_of(stops)
-    highest = _highest_squared_speed(problem, stops, float(odometer[-1]))
-    quickest, (rise, fall) = quickest_envelope(problem, stops, highest), slopes(settings, highest)
-    check_given_speeds(problem, stops, quickest, SLACK)
-
-    timed = [index for index, stop in enumerate(stops) if stop.time is not None or stop is stops[-1]]
-    stretches = [
-        Stretch(stops[first : last + 1], odometer[first : last + 1], quickest, rise, fall, problem)
-        for first, last in pairwise(timed)
-    ]
-    if settings.max_jerk:
-        legs = Cruises(JerkLimited(problem, stops, quickest, (rise, fall), cruises=True), stretches).on_time()
-    else:
-        legs = [
-            envelope.between(near, far).speed_over_time() if far > near else None
-            for stretch, envelope in zip(stretches, _on_time(stretches), strict=True)
-            for near, far in pairwise(stretch.odometer)
-        ]
+    try:
+        legs = _legs(problem, stops)
+    except StopMissed as refusal:
+        if not settings.max_jerk:  # its filter is not optimal, so fewer stops need not make the move easier
+            refusal.screen = screen_near(refusal.stop, stops, settings, _legs)
+        raise
     parts, arrivals, clock = [], [0.0], 0.0
     for (start, end), leg in zip(pairwise(stops), legs, strict=True):
         parts.append(Piecewise.of([0.0, 0.0], start.hold))
@@ -58,6 +47,28 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
     parts.append(Piecewise.of([0.0, 0.0], stops[-1].hold))
     reached = tuple(time for stop, time in zip(stops, arrivals, strict=True) if stop.waypoints)
     return TimingSolution(Timing.of_speed(Piecewise.joined(parts)), reached, rides_limits=True)
+
+
+def _legs(problem: TimingProblem, stops: list[Stop]) -> list[Piecewise | None]:
+    """Return the unsigned speed over time from each stop to the next, or None where they are in one place."""
+    settings = problem.settings
+    odometer = odometer_of(stops)
+    highest = _highest_squared_speed(problem, stops, float(odometer[-1]))
+    quickest, (rise, fall) = quickest_envelope(problem, stops, highest), slopes(settings, highest)
+    check_given_speeds(problem, stops, quickest, SLACK)
+
+    timed = [index for index, stop in enumerate(stops) if stop.time is not None or stop is stops[-1]]
+    stretches = [
+        Stretch(stops[first : last + 1], odometer[first : last + 1], quickest, rise, fall, problem)
+        for first, last in pairwise(timed)
+    ]
+    if settings.max_jerk:
+        return Cruises(JerkLimited(problem, stops, quickest, (rise, fall), cruises=True), stretches).on_time()
+    return [
+        envelope.between(near, far).speed_over_time() if far > near else None
+        for stretch, envelope in zip(stretches, _on_time(stretches), strict=True)
+        for near, far in pairwise(stretch.odometer)
+    ]
 
 
 def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: float) -> float:
@@ -97,8 +108,9 @@ class Stretch:
         self.cruises = last is not None and self.odometer[-1] > self.odometer[-2]
 
     def ceiling(self, entry: float) -> Envelope:
-        length = self.end - self.start
-        ceiling = self.quickest.lower(Envelope.line(self.start, self.end, entry, entry + self.rise * length))
+        ceiling, length = self.quickest, self.end - self.start
+        if entry < ceiling.squared_speed[0]:
+            ceiling = ceiling.lower(Envelope.line(self.start, self.end, entry, entry + self.rise * length))
         if self.exit[1] >= ceiling.squared_speed[-1]:
             return ceiling
         return ceiling.lower(Envelope.line(self.start, self.end, self.exit[1] + self.fall * length, self.exit[1]))
@@ -109,28 +121,32 @@ class Stretch:
         speeds[[0, -1]] = np.maximum(speeds[[0, -1]], [entry, self.exit[0]])
         return Envelope.under(self.odometer, np.full(len(speeds), -cruise), -speeds, self.fall, self.rise).negated()
 
-    def soon_enough(self, entry: float) -> bool:
-        return self.ceiling(entry).duration() <= self.allowed * (1 + SLACK)
-
-    def late_enough(self, entry: float) -> bool:
-        if not self.cruises:
-            return True
-        crawl = (CRAWL * (self.end - self.start) / self.allowed) ** 2
-        return self.ceiling(entry).lower(self.floor(entry, crawl)).duration() >= self.allowed * (1 - SLACK)
-
     def entries(self) -> tuple[float, float]:
         """Return the lowest and highest entry speed from which this stretch and all later ones can be on time."""
-        low = float(self.floor(0, 0).squared_speed[0])
-        high = float(self.ceiling(float(self.quickest.squared_speed[0])).squared_speed[0])
-        if low > high * (1 + 4 * SLACK) or not self.soon_enough(high):
+        ceiling = self.ceiling(math.inf)
+        must_speed_up = self.exit[0] or any(stop.speed for stop in self.stops)
+        low, high = float(self.floor(0, 0).squared_speed[0]) if must_speed_up else 0.0, ceiling.squared_speed.item(0)
+        shortest = ceiling.duration_by_entry(self.rise, self.fall)
+
+        def soon_enough(entry: float) -> bool:
+            return shortest(entry) <= self.allowed * (1 + SLACK)
+
+        if low > high * (1 + 4 * SLACK) or not soon_enough(high):
             raise self.late()
-        if not self.soon_enough(low):
-            low = bisect_to_valid(self.soon_enough, low, high, 1e-9 * high)
-        if not self.late_enough(high):
-            if not self.late_enough(low):
-                raise self.early()
-            high = bisect_to_valid(self.late_enough, high, low, 1e-9 * high)
-        return min(low, high), high
+        low = min(low, high)
+        if not soon_enough(low):
+            low = bisect_to_valid(soon_enough, low, high, 1e-9 * high)
+        if not self.cruises:
+            return low, high
+        crawl = (CRAWL * (self.end - self.start) / self.allowed) ** 2
+        longest = ceiling.lower(self.floor(0, crawl)).duration_by_entry(self.rise, self.fall)
+
+        def late_enough(entry: float) -> bool:
+            return longest(entry) >= self.allowed * (1 - SLACK)
+
+        if not late_enough(low):
+            raise self.early()
+        return low, high if late_enough(high) else bisect_to_valid(late_enough, high, low, 1e-9 * high)
 
     def solved(self, entry: float) -> Envelope:
         ceiling = self.ceiling(entry)

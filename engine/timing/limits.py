@@ -31,12 +31,20 @@ RIDING_SLACK = 1e-3  # a move that rides its limits follows a curved one in stra
 STEP_SECONDS = 1e-6  # a quicker change of speed is a step
 
 
-class LimitBroken(Refusal):
+class StopMissed(Refusal):
+    """A refusal because the limits do not let the move meet `stop`."""
+
+    def __init__(self, fault: str, stop: Stop, remedies: list[Remedy], otherwise: str) -> None:
+        super().__init__("limit", fault, remedies, otherwise)
+        self.stop = stop
+
+
+class LimitBroken(StopMissed):
     """A broken limit. `stop` ends the leg at fault, and `needs` holds the limits that the move would keep."""
 
     def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None) -> None:
         remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs)]
-        super().__init__("limit", fault, remedies, "Give it more time, or leave out a given speed or a limit.")
+        super().__init__(fault, stop, remedies, "Give it more time, or leave out a given speed or a limit.")
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..numerics.arrays import Array, running_sum
 from ..settings import Settings
-from .advice import Refusal, higher_limits, other_value
+from .advice import higher_limits, other_value
 from .ceilings import SpeedCeiling, Travel
 from .cornering import cornering_ceiling
 from .envelope import Envelope
 from .itinerary import Stop
-from .limits import limits_text
+from .limits import StopMissed, limits_text
 from .problem import TimingProblem
 
 INSTANT = 2e-7  # seconds in which speed changes when nothing limits that
@@ -61,9 +61,9 @@ def check_given_speeds(problem: TimingProblem, stops: Sequence[Stop], envelope: 
         if stop.speed and stop.speed > maximum * (1 + slack):
             own = next((index for index in stop.waypoints if settings.waypoints[index].speed is not None), None)
             name = "speed" if own is not None else "speed_start" if stop is stops[0] else "speed_end"
-            raise Refusal(
-                "limit",
+            raise StopMissed(
                 f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}",
+                stop,
                 [other_value(name, maximum * (1 + slack / 2), waypoint=own), higher_limits(None)],
                 "Lower the given speeds, or raise the limits.",
             )

@@ -79,3 +79,45 @@ def test_every_offer_works(kind):
             timed = travel(path, **applied(offer, fault, given))
         length = timed.route.path.length if "corner_radius" in offer else path.length  # rounding shortens the way
         assert timed.timing.end == pytest.approx(length), offer
+
+
+def timetable(count=40):
+    """Waypoints a metre and a second apart."""
+    return [{"at": number, "frame": 25 + 24 * number} for number in range(1, count + 1)]
+
+
+def check_offers(path, given, name, count):
+    with pytest.raises(PathpaceError, match=f"{name} .*would do") as caught:
+        travel(path, **given)
+    fault, offers = str(caught.value).removesuffix(" would do.").split("; ")
+    assert len(offers.split(" or ")) == count, offers
+    for offer in offers.split(" or "):
+        assert travel(path, **applied(offer, fault, given)).timing.end == pytest.approx(path.length), offer
+    return offers
+
+
+@pytest.mark.parametrize("index", [0, 1, 20, 39])
+def test_offers_for_one_of_many_arrivals_work_and_are_the_nearest(index):
+    waypoints = timetable()
+    before = waypoints[index - 1]["frame"] if index else 1
+    waypoints[index]["frame"] = before + 5
+    given = {"profile": "fastest", "max_speed": 2, "waypoints": waypoints}
+    # A metre takes 12 frames at 2 m/s, and needs 4.8 m/s to take 5.
+    offers = check_offers(line(42), given, f"waypoint {index + 1}", 2)
+    assert re.fullmatch(rf"frame {before + 12} or max_speed 4\.81? m/s", offers)
+    check_offers(line(42), given | {"max_acceleration": 3}, f"waypoint {index + 1}", 2)
+
+
+@pytest.mark.parametrize("index", [0, 20, 39])
+def test_offers_for_a_speed_among_many_arrivals_work(index):
+    waypoints = timetable()
+    waypoints[index]["speed"] = 9
+    given = {"profile": "fastest", "max_speed": 5, "max_acceleration": 3, "waypoints": waypoints}
+    check_offers(line(42), given, f"waypoint {index + 1}", 2)
+
+
+def test_an_offer_allows_for_a_second_fault_far_from_the_first():
+    waypoints = timetable()
+    waypoints[3]["frame"], waypoints[30]["frame"] = waypoints[2]["frame"] + 8, waypoints[29]["frame"] + 5
+    offer = check_offers(line(42), {"profile": "fastest", "max_speed": 2, "waypoints": waypoints}, "waypoint 4", 1)
+    assert re.fullmatch(r"max_speed 4\.81? m/s", offer)
