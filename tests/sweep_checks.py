@@ -182,7 +182,8 @@ def faces_target(case, played):
         sight, rounding = moment.target - moment.position, moment.rounding + moment.target_rounding
         if "through_target" in played.warnings and norm(sight) < tolerance(case) + 10 * rounding:
             continue  # the warning excuses only the moments at which it is true
-        allowed = played.report.max_angle_error + (played.report.max_error + rounding) / norm(sight) + 10 * ROUNDING
+        sine = (played.report.max_error + rounding) / norm(sight)  # of the most that a misplaced rider's sight turns
+        allowed = played.report.max_angle_error + (np.arcsin(sine) if sine < 1 else np.pi) + 10 * ROUNDING
         within(angle(forward(case, moment.matrix), sight), allowed, "Off target", moment.frame)
 
 
