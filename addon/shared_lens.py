@@ -17,6 +17,7 @@ from ..engine.trajectory.trajectory import Trajectory
 from .reading.camera import LENS, is_perspective
 from .reading.request import BakeRequest
 from .scene.records import RiderRecords
+from .scene.stored_records import OWN
 
 
 def with_next_lens(
@@ -52,14 +53,15 @@ def lens_notices(trajectory: Trajectory, records: RiderRecords) -> Iterator[Noti
     if len(records.store.moves) < 2 or not keys_lens(trajectory):
         return
     record, start, end = records.of(RIDER_DATA), trajectory.timed_path.frame_start, trajectory.timed_path.frame_end
-    theirs = frames_of(record.keys.channel(LENS).user_keys)
     zooms = {each.name: each.first for each in record.moves if LENS in each.channels}
+    others = [each for each in records.of().moves if each.role == OWN and not (each.new_channels or each.name in zooms)]
+    stored = records.store.moves
+    if not (framed := [m for m in others if m.name in stored and parse_unchecked(stored[m.name]).gives("screen")]):
+        return
+    theirs = frames_of(record.keys.channel(LENS).user_keys)
     lenses, curve = trajectory.poses(np.array([start, end])).focal_length, record.keys.fcurve(LENS)
     assert lenses is not None
-    for name, stored in records.store.moves.items():
-        move = records.of().move(name)
-        if move is None or move.new_channels or name in zooms or not parse_unchecked(stored).gives("screen"):
-            continue
+    for move in framed:
         follows = move.first > start
         if any(start < first < move.first if follows else first < start for first in zooms.values()):
             continue
@@ -71,6 +73,6 @@ def lens_notices(trajectory: Trajectory, records: RiderRecords) -> Iterator[Noti
         if abs(lenses[int(follows)] / old - 1) > 1e-4:
             yield Notice(
                 "lens_changed",
-                f'This move changes the focal length that the move "{name}" was framed with. Bake that one again, '
+                f'This move changes the focal length that the move "{move.name}" was framed with. Bake that one again, '
                 "with a focal_length if it should keep its own.",
             )

@@ -9,8 +9,8 @@ import numpy as np
 from bpy.types import Scene
 
 from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points, check_nurbs_points
-from ...engine.caches import Cache
 from ...engine.errors import PathpaceError
+from ...engine.geometry.measured import measured
 from ...engine.geometry.path import Path
 from ...engine.geometry.splines import Spline, joined
 from ...engine.inputs import Deformation
@@ -26,7 +26,6 @@ from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_spl
 from .transforms import WorldMatrix, in_metres
 
 PATH_TYPES = ("CURVE", "CURVES", "MESH")
-MEASURED_PATHS = Cache[Path](32 << 20, lambda path: path.max_bytes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +143,7 @@ def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Sc
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(obj))[..., 0]
     shape, name = _with_custom_knots(shape, obj, scene), obj.name
     content = name, matrix.tobytes(), *(spline.identity for spline in shape.splines.values())
-    return MEASURED_PATHS.get(content, lambda: Path(shape.to_spline(name, matrix), name))
+    return measured(content, lambda: Path(shape.to_spline(name, matrix), name))
 
 
 def path_motion(

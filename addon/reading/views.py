@@ -10,6 +10,7 @@ from mathutils import Euler
 from ...engine.bounds import MAX_LIST_ITEMS
 from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.geometry.interpolation import reversals, spline_through
+from ...engine.geometry.measured import measured
 from ...engine.geometry.path import Path
 from ...engine.inputs import Views
 from ...engine.numerics.arrays import norm
@@ -19,7 +20,6 @@ from ...engine.trajectory.looks import view_axes
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
 from .camera import CameraProbe, is_perspective
-from .paths import MEASURED_PATHS
 from .sampling import SPOT_CHECKS, Probe, sample_scene
 from .transforms import WorldMatrix, in_metres
 
@@ -57,7 +57,7 @@ def view_probes(node: Node, scene: Scene) -> list[Probe]:
 def views_path(references: Sequence[Reference], found: Mapping[Reference, list[Any]], scene: Scene) -> Path:
     """Make the path through views. `found` holds what `view_probes` read of each."""
     positions, name = _positions(references, found, scene), f"{references[0].object} to {references[-1].object}"
-    return MEASURED_PATHS.get((name, positions.tobytes()), lambda: Path(spline_through(positions), name))
+    return measured((name, positions.tobytes()), lambda: Path(spline_through(positions), name))
 
 
 def read_views_path(path: Any, resolver: ObjectResolver) -> Path:

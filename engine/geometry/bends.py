@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import Array, cross, in_blocks, level_up, norm, rotate, unit
+from .measured import kept_with_path
 from .path import Path, PathLocation
 
 NO_KINK = 1e-5  # radians; 32-bit handles that are meant to be aligned differ by less
@@ -74,3 +75,8 @@ class Bends:
             (following, edges[location.piece + 1] - location.distance),
         )
         return [(kink, np.maximum(0, 1 - gap / self._reach[kink])) for kink, gap in gaps]
+
+
+@kept_with_path
+def bends_of(path: Path, corner_angle: float) -> Bends:
+    return Bends(path, corner_angle)

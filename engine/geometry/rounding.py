@@ -10,6 +10,7 @@ from ..numerics.piecewise import Piecewise, differenced, elevated, fitting_nodes
 from ..settings import Settings
 from .bends import Bends
 from .curves import PiecewiseBezier
+from .measured import kept_with_path
 from .path import Path, PathLocation
 from .splines import Spline
 
@@ -33,11 +34,12 @@ class Fillets(NamedTuple):
     controls: Array  # (6, 3, corners)
     radius: Array  # the least
 
-    @classmethod
-    def of(cls, path: Path, settings: Settings) -> "Fillets | None":
+    @staticmethod
+    @kept_with_path
+    def of(path: Path, corner_radius: float, corner_angle: float) -> "Fillets | None":
         """Fit fillets that are just wide enough for `corner_radius`, or as wide as the legs allow."""
-        joints, radius = path.joints, settings.corner_radius * MARGIN
-        corners = np.flatnonzero(Bends(path, settings.corner_angle).corners)
+        joints, radius = path.joints, corner_radius * MARGIN
+        corners = np.flatnonzero(Bends(path, corner_angle).corners)
         if len(corners) == 0:
             return None
         distance, legs = joints.distance[corners], _legs(path, joints.distance[corners])
@@ -53,7 +55,9 @@ class Fillets(NamedTuple):
             setback[rounded] = wanted
             granted = _shared(setback, legs, path.closed)[rounded]
             controls = _fillets(path, distance, granted)
-            return cls(joints.piece[corners[rounded]], granted, controls, 1 / (_curvature(controls).max(axis=0) + TINY))
+            return Fillets(
+                joints.piece[corners[rounded]], granted, controls, 1 / (_curvature(controls).max(axis=0) + TINY)
+            )
 
         # Between curved legs the setback may have to shrink, or grow.
         fillets = fitted(wanted)
@@ -75,7 +79,12 @@ class Fillets(NamedTuple):
 
 
 def round_corners(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
-    if not settings.corner_radius or (fillets := Fillets.of(path, settings)) is None:
+    return _rounded(path, settings.corner_radius, settings.corner_angle) if settings.corner_radius else path
+
+
+@kept_with_path
+def _rounded(path: Path, corner_radius: float, corner_angle: float) -> Path:
+    if (fillets := Fillets.of(path, corner_radius, corner_angle)) is None:
         return path
     # Each fillet is cut in half at its corner's parameter. At a closed path's seam, the first half comes last.
     count, old = len(fillets.piece), path.curve.breaks

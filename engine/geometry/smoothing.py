@@ -11,6 +11,7 @@ from ..numerics.arrays import Array, norm, running_sum, subdivided
 from ..numerics.piecewise import Piecewise
 from ..settings import Settings
 from .curves import PiecewiseBezier
+from .measured import kept_with_path
 from .path import Path, PathLocation
 from .splines import Spline
 
@@ -22,8 +23,11 @@ MIN_CELLS = 24
 
 
 def smooth_path(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
-    if not (length := settings.path_smoothing):
-        return path
+    return _smoothed(path, settings.path_smoothing) if settings.path_smoothing else path
+
+
+@kept_with_path
+def _smoothed(path: Path, length: float) -> Path:
     origin = path.curve.points[0, :, :1]
     # Noise lengthens a path. So a first, stronger pass finds the distance along the smoothed way, for the second.
     drawn = along = np.array([0, path.length])

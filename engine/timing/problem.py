@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ..bounds import check_frames
 from ..errors import Notice
-from ..geometry.bends import Bends
+from ..geometry.bends import Bends, bends_of
 from ..geometry.route import Route
 from ..inputs import TimingInputs
 from ..path_steps import apply_path_steps
@@ -35,7 +35,7 @@ class TimingProblem:
             bends = Bends(trailer.route.path, settings.corner_angle)
             return cls(inputs, trailer.route, bends, settings, ceilings, trailer=trailer)
         views = inputs.views and PlacedViews.of(inputs.views, route, settings)
-        return cls(inputs, route, Bends(path, settings.corner_angle), settings, ceilings, views)
+        return cls(inputs, route, bends_of(path, settings.corner_angle), settings, ceilings, views)
 
     def with_settings(self, settings: Settings) -> "TimingProblem":
         """Return the problem with other settings. Of those that shape the route, only `corner_radius` may differ."""

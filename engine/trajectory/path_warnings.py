@@ -23,7 +23,8 @@ def tight_corners(trajectory: Trajectory) -> tuple[Notice, ...]:
     settings, timed_path = trajectory.settings, trajectory.timed_path
     drawn, taken = timed_path.inputs.path, timed_path.route.path
     # Smoothing widens the corners again.
-    if not settings.corner_radius or settings.path_smoothing or (fillets := Fillets.of(drawn, settings)) is None:
+    is_rounded = settings.corner_radius and not settings.path_smoothing
+    if not is_rounded or (fillets := Fillets.of(drawn, settings.corner_radius, settings.corner_angle)) is None:
         return ()
     tight = np.flatnonzero(fillets.radius < 0.99 * settings.corner_radius)
     if len(tight) == 0:

@@ -1,5 +1,6 @@
 """What is kept between bakes is never stale, and is bounded."""
 
+import dataclasses
 import gc
 import tracemalloc
 
@@ -9,6 +10,7 @@ import scenes
 
 import pathpace
 from pathpace.addon.reading.paths import read_path
+from pathpace.addon.scene.stored_records import read_records
 from pathpace.engine.caches import Cache, clear_caches
 
 
@@ -41,6 +43,41 @@ def test_every_change_of_a_path_is_measured(scene):
     assert pathpace.measure(line) == pytest.approx(60)
     scene.unit_settings.scale_length = 0.5
     assert pathpace.measure(line) == pytest.approx(30)
+
+
+def test_rounding_and_smoothing_follow_their_settings_and_the_path(camera):
+    corner = scenes.poly([(0, 0, 0), (10, 0, 0), (10, 10, 0)])
+    choices = [{"corner_radius": 1}, {"corner_radius": 2}, {"corner_radius": 2, "corner_angle": 2}]
+    choices += [{"path_smoothing": 2}, {"path_smoothing": 4}, {"path_smoothing": 4, "corner_radius": 2}]
+
+    def lengths(prepare):
+        found = []
+        for size in (1, 2):
+            corner.scale.x = size
+            for settings in choices:
+                prepare()
+                found.append(pathpace.bake(camera, corner, frame_end=10, **settings).path_length)
+        return found
+
+    assert lengths(lambda: None) == lengths(clear_caches)
+    assert len(set(lengths(lambda: None))) == 2 * len(choices)
+
+
+def test_record_that_is_kept_is_the_one_that_its_text_gives(camera, rail):
+    for number in range(3):
+        frames = {"frame_start": 20 * number + 1, "frame_end": 20 * number + 15.5}
+        pathpace.bake(camera, rail, name=f'"Move" {number}', focal_length=30, waypoints=[{"at": "50%"}], **frames)
+
+    def contents():
+        return [
+            (owner, record.before, record.channels, [dataclasses.astuple(move) for move in record.moves])
+            for block in (camera, camera.data)
+            for owner, record in read_records(block.animation_data.action, "").items()
+        ]
+
+    kept = contents()
+    clear_caches()
+    assert kept == contents()
 
 
 def test_moved_view_is_measured():
