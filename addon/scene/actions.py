@@ -9,14 +9,17 @@ import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve, Keyframe
 
-from ...engine.keys.merging import FLAGS, KEY, NUMBERS, POINTS, concatenated
+from ...engine.keys.merging import BEZIER, FLAGS, KEY, NUMBERS, POINTS, concatenated
 from ...engine.numerics.arrays import Array
 
 SLOTTED = bpy.app.version >= (4, 4)
 # A key viewed as three runs of same-typed fields, so that one copy transposes each run into Blender's columns.
 _RUNS = np.dtype([("points", "u8", len(POINTS)), ("numbers", "f4", len(NUMBERS)), ("flags", "u1", len(FLAGS))])
 _LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("flags", FLAGS, np.uint8)
-_ZERO_WHEN_NEW = {*NUMBERS, "easing", "type"}
+# What a new key has, and need not be given.
+_WHEN_NEW = {name: bytes(KEY[name].itemsize) for name in (*NUMBERS, "easing", "type")} | {
+    "interpolation": bytes([BEZIER])
+}
 _FIELDS = (*POINTS, *NUMBERS, *FLAGS)
 _OFFSETS = np.cumsum([0, *(KEY[name].itemsize for name in _FIELDS[:-1])])
 _VALUES = {
@@ -145,7 +148,7 @@ def write_keys(curve: FCurve, keys: Array) -> None:
     points.add(len(keys))
     for run, names, kind in _LAYOUT:
         for name, column in zip(names, runs[run].T.copy().view(kind), strict=False):
-            if name not in _ZERO_WHEN_NEW or np.count_nonzero(column.view(np.uint8)):
+            if name not in _WHEN_NEW or column.tobytes() != _WHEN_NEW[name] * len(keys):
                 points.foreach_set(name, column)
 
 

@@ -104,7 +104,7 @@ class OwnerKeys:
 
     def edited(self, move: BakedMove) -> bool:
         """Tell whether someone has changed a move's keys since they were written."""
-        digest = move_digest(move, {channel: self.channel(channel).written for channel in move.channels})
+        digest = [channel_digest(move, self.channel(channel).written) for channel in move.channels]
         return len(digest) != len(move.digest) or not all(map(digests_agree, digest, move.digest))
 
     def _split(self, channel: ChannelId) -> ChannelKeys:
@@ -254,10 +254,9 @@ class RiderRecords:
         return replace(self, changed={**self.changed, keys: BakeRecord(keys, tuple(moves))})
 
 
-def move_digest(move: BakedMove, curves: Mapping[ChannelId, Array | None]) -> list[Any]:
-    """Summarise the keys that some F-curves have within a move's frames."""
-    keys = (curves[channel] for channel in move.channels)
-    return [digest_of(within(NO_KEYS if each is None else each, move.first, move.last)) for each in keys]
+def channel_digest(move: BakedMove, keys: Array | None) -> list[Any]:
+    """Summarise the keys that an F-curve has within a move's frames."""
+    return digest_of(within(NO_KEYS if keys is None else keys, move.first, move.last))
 
 
 def _role(owner: Owner) -> str:

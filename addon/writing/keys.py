@@ -12,7 +12,7 @@ from ...engine.keys.merging import concatenated
 from ...engine.keys.tracking import Signature
 from ...engine.numerics.arrays import Array
 from ..scene import actions, structs
-from ..scene.records import BakeRecord, OwnerKeys, move_digest
+from ..scene.records import BakeRecord, OwnerKeys, channel_digest
 from ..scene.stored_records import (
     RECORD,
     BakedMove,
@@ -31,7 +31,8 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
     present = {channel: keys.channel(channel) for move in (*keys.moves, *record.moves) for channel in move.channels}
     groups = {channel: each.group for move in record.moves for channel, each in (move.new_channels or {}).items()}
     before = _own_action(keys, undo)
-    curves, channels, written, growth = actions.FCurves(keys.block), {}, {}, {}
+    curves, channels, growth = actions.FCurves(keys.block), {}, {}
+    signatures, digests = {move: {} for move in record.moves}, {move: {} for move in record.moves}
     for channel, (old, _, _, resting, _, start) in present.items():
         new, hidden, boundary = record.merged(channel)
         if old is not None and window.bounds(channel):
@@ -43,13 +44,15 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
             value = resting if old is None and channel not in keys.stored.channels else keys.value(channel)
             undo.callback(_write_channel, curves, keys, channel, group, old, value)
             _write_channel(curves, keys, channel, group, new if len(new) or resting is None else None, resting)
-        written[channel] = new
-        if any(channel in move.channels for move in record.moves):
+        for move in (on_channel := [move for move in record.moves if channel in move.channels]):
+            signatures[move][channel] = Signature.of(new, *record.span_of(move, channel)).shifted(start)
+            digests[move][channel] = channel_digest(move, new)
+        if on_channel:
             hidden_text = base64.b64encode(hidden.tobytes()).decode()
             channels[channel] = StoredChannel(resting, hidden_text, boundary.added, boundary.held)
     keys.block.animation_data.action.update_tag()
     keys.block.update_tag()
-    updated = {move: _as_written(record, move, written) for move in record.moves}
+    updated = {move: _as_written(keys, move, signatures[move], digests[move]) for move in record.moves}
     if window.after is not None and any(growth.values()):
         updated = {move: _shifted(move, growth) for move in moves if move.first > window.after.first} | updated
     return StoredRecord(tuple([updated.get(move, move) for move in moves]), channels, before)
@@ -87,15 +90,12 @@ def restore_action(keys: OwnerKeys) -> None:
         block.animation_data_clear()
 
 
-def _as_written(record: BakeRecord, move: BakedMove, written: Mapping[ChannelId, Array]) -> BakedMove:
+def _as_written(
+    keys: OwnerKeys, move: BakedMove, signatures: Mapping[ChannelId, Signature], digests: Mapping[ChannelId, Any]
+) -> BakedMove:
     """Return a move with the digest and the signatures of the keys that were just written."""
-    keys = record.keys
-    signatures = {
-        channel: Signature.of(written[channel], *record.span_of(move, channel)).shifted(keys.channel(channel).start)
-        for channel in move.channels
-    }
     # Keys that were edited by hand keep their old digest, and so stay marked as edited.
-    digest = move.digest if move.digest and keys.edited(move) else move_digest(move, written)
+    digest = move.digest if move.digest and keys.edited(move) else [digests[channel] for channel in move.channels]
     return replace(move, digest=digest, new_channels=None, signatures=signatures)
 
 

@@ -1,5 +1,6 @@
 """Arc-length parameterization by adaptive Gaussian quadrature (Guenter and Parent, 1990)."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from ..errors import PathpaceError, suggestion
-from ..numerics.arrays import TINY, Array, clip, gathered, in_blocks, interval_of, running_sum
+from ..numerics.arrays import MANY, TINY, Array, clip, differences, gathered, in_blocks, interval_of, running_sum
 from ..numerics.roots import Which, find_roots
 from .curves import Curve
 
@@ -117,7 +118,34 @@ class ArcLength:
 
     def locate(self, s: Array) -> tuple[Array, Array]:
         """Return the piece index and the fraction of that piece at each arc length from 0 to `length`."""
-        return self._invert(s, None)[:2]
+        if len(s) < max(MANY, len(self._piece)):
+            return self._invert(s, None)[:2]
+        # For many samples to a cell, a cubic guess pays: one Newton step from it nearly always gives full precision.
+        cell = interval_of(self._distances, s)
+        before, length, at_start, at_end, safe_step, start, width = gathered(self._cell_guesses, cell)
+        wanted = s - before
+        share = wanted / length
+        rest = 1 - share
+        guess = share + share * rest * (at_start * rest + at_end * share)
+        distance, speed = _length_and_speed(gathered(self._polynomials, cell), guess)
+        step = (distance - wanted) / (np.abs(speed) + TINY**0.5)
+        piece, fraction = gathered(self._piece, cell), clip(start + (guess - step) * width, 0.0, 1.0)
+        if len(unsure := (np.abs(step) >= safe_step).nonzero()[0]):
+            fraction[unsure] = self._invert(s[unsure], None)[1]
+        return piece, fraction
+
+    @cached_property
+    def _cell_guesses(self) -> Array:
+        """For each cell: its distance and length, the slopes of its inverse at both ends as a cubic's coefficients,
+        the longest Newton step that leaves only a rounding error, and its start and width."""
+        polynomials, powers = self._polynomials, np.arange(1, 7)[:, None]
+        length = differences(self._distances) + TINY
+        bending = (np.abs(polynomials) * (powers * (powers - 1))).sum(axis=0)  # bounds the second derivative
+        ends = np.maximum([polynomials[0], (polynomials * powers).sum(axis=0)], length / 2)
+        # A step leaves at most half its square times that bound. Where the speed may fall far, none is trusted.
+        safe_step = np.sqrt(2e-15 * self.length / (bending + 1e-16 * self.length)) * (bending < length / 2)
+        slopes = length / ends[0] - 1, 1 - length / ends[1]
+        return np.array([self._distances[:-1], length, *slopes, safe_step, self._start, self._width])
 
     def _invert(self, s: Array, tolerance: Any, newton: bool = True) -> tuple[Array, Array, Array]:
         cell = interval_of(self._distances, s)

@@ -152,7 +152,7 @@ class Path:
         """An estimate of its memory once all that it computes on demand is there."""
         pieces = len(self.straight)
         samples = pieces * (self._sample_cuts + 1)
-        return 88 * self.table.cell_count + 96 * samples + 4 * self.spline.curve.points.nbytes + 256 * self.point_count
+        return 144 * self.table.cell_count + 96 * samples + 4 * self.spline.curve.points.nbytes + 256 * self.point_count
 
     @property
     def point_count(self) -> int:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from ..numerics.arrays import Array
 from ..settings import Reference
+from .keyframes import Keyframes
+from .merging import records_of
 
 
 class Owner(NamedTuple):
@@ -21,4 +23,9 @@ class Channel(NamedTuple):
     data_path: str  # from the owner
     index: int  # type: ignore[assignment]  # it hides tuple.index
     group: str  # in which a new F-curve is listed
-    keys: Array  # of the record type `KEY`
+    keyframes: Keyframes  # with one row
+
+    @property
+    def keys(self) -> Array:
+        """The keys in the record type `KEY`. They are large, so they are made on each use and not kept."""
+        return records_of(self.keyframes)[0]

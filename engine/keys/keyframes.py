@@ -79,12 +79,17 @@ class Keyframes(NamedTuple):
     def frames(self) -> Array:
         return self.times.frames
 
+    def rows(self) -> list["Keyframes"]:
+        """Return the keys of each channel by themselves."""
+        times, values, handles, aligned = self
+        return [Keyframes(times, values[row, None], handles[:, row, None], aligned) for row in range(len(values))]
+
     def played(self, blend: Blend) -> Array:
         before, after, weights = blend
-        played = self.values.take(before, axis=1) * weights[0]
-        played += self.handles[1].take(before, axis=1) * weights[1]
-        played += self.handles[0].take(after, axis=1) * weights[2]
-        played += self.values.take(after, axis=1) * weights[3]
+        played = self.values.take(before, axis=1, mode="wrap") * weights[0]
+        played += self.handles[1].take(before, axis=1, mode="wrap") * weights[1]
+        played += self.handles[0].take(after, axis=1, mode="wrap") * weights[2]
+        played += self.values.take(after, axis=1, mode="wrap") * weights[3]
         return played
 
 

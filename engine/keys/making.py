@@ -13,7 +13,6 @@ from .candidate import CandidateKeys
 from .channel import Channel
 from .fitting import fitted
 from .keyframes import Keyframes
-from .merging import records_of
 from .properties import PROPERTIES, AnimatedProperty, Evaluation
 from .schedule import STEP, Schedule
 
@@ -40,8 +39,8 @@ class PropertyKeys:
 
     def channels(self) -> Iterator[Channel]:
         owner, data_path, indices, group = self.animated.address
-        rows = (row for curves in self.curves for row in records_of(curves))
-        return (Channel(owner, data_path, index, group, keys) for index, keys in zip(indices, rows, strict=True))
+        rows = (row for curves in self.curves for row in curves.rows())
+        return (Channel(owner, data_path, index, group, row) for index, row in zip(indices, rows, strict=True))
 
 
 def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
@@ -63,6 +62,7 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
         notices = evaluation.notices + animated.review(trajectory, base, schedule.samples.keys)
         figures = animated.figures(trajectory, base)
         made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices, figures))
+        del candidate, evaluation  # so that the next property reuses their memory
     return made
 
 
@@ -115,10 +115,13 @@ def _hermite_keys(
     """
     samples, frames = schedule.samples, schedule.frames
 
-    def slopes_from(first: Array) -> Array:
-        return (true.take(first + 1, axis=1) - true.take(first, axis=1)) / STEP
+    def at(which: Array) -> Array:
+        return true.take(which, axis=1, mode="wrap")  # twice as quick as checking the bounds
 
-    values = true.take(samples.keys, axis=1)
+    def slopes_from(first: Array) -> Array:
+        return (at(first + 1) - at(first)) / STEP
+
+    values = at(samples.keys)
     arriving, leaving = slopes = np.empty((2, *values.shape))
     slopes[:] = slopes_from(samples.leaving)
     arriving[:, schedule.sudden] = slopes_from(samples.arriving)
@@ -128,7 +131,7 @@ def _hermite_keys(
         leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
     keyframes = Keyframes.of(schedule.times, values, slopes)
 
-    misses = animated.error(keyframes.played(schedule.blend), true.take(samples.probes, axis=1), samples.probe_frames)
+    misses = animated.error(keyframes.played(schedule.blend), at(samples.probes), samples.probe_frames)
     rounding = float(animated.error(keyframes.values, values, frames).max())
     interval_errors = np.maximum.reduceat(misses, samples.first_probes)
     if (

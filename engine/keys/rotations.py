@@ -44,8 +44,8 @@ class RotationMode(ABC):
 
     def matrix(self, channels: Array) -> Array:
         """Return the (3, 3) matrix of a single rotation."""
-        w, *axis = self.quaternions(np.asarray(channels, float)[:, None])[:, 0]
-        skew = np.cross(np.eye(3), axis)
+        w, x, y, z = self.quaternions(np.asarray(channels, float)[:, None])[:, 0].tolist()
+        skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
         return np.eye(3) + 2 * skew @ (w * np.eye(3) + skew)
 
 
@@ -58,7 +58,7 @@ class Euler(RotationMode):
 
     def channels(self, columns: Sequence[Array]) -> Array:
         i, j, k, parity = self.first, self.second, self.third, self._parity
-        cosine, sine = columns[i][i], columns[i][j] * parity
+        cosine, sine = columns[i][i], columns[i][j] if parity > 0 else -columns[i][j]
         width = np.sqrt(cosine * cosine + sine * sine)
         angles = np.empty((3, len(width)))
         outer = np.arctan2(sine, cosine, out=angles[k])

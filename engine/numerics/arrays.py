@@ -172,14 +172,21 @@ def is_sorted(values: Array) -> bool:
     return bool((values[1:] >= values[:-1]).all())
 
 
-def gathered(table: Array, index: Array | int) -> Array:
+def gathered(table: Array, index: Array) -> Array:
     """Return `table[..., index]`, for indices that are in range. Long runs of one index are copied as blocks."""
-    if isinstance(index, np.ndarray) and index.ndim == 1 and len(index) >= MANY:
-        changes = index[1:] != index[:-1]
-        if 16 * np.count_nonzero(changes) < len(index):
-            bounds = np.concatenate([[0], changes.nonzero()[0] + 1, [len(index)]])
-            return table.take(index[bounds[:-1]], axis=-1).repeat(differences(bounds), axis=-1)
+    if (bounds := long_runs(index, 16)) is not None:
+        return table.take(index[bounds[:-1]], axis=-1).repeat(differences(bounds), axis=-1)
     return table.take(index, axis=-1, mode="wrap")  # twice as quick as checking the bounds
+
+
+def long_runs(index: Array, mean_length: int) -> Array | None:
+    """Return the bounds of the runs of equal values in a long row, or None if they are shorter than this on average."""
+    if index.size < MANY or index.ndim != 1:
+        return None
+    changes = index[1:] != index[:-1]
+    if mean_length * np.count_nonzero(changes) >= len(index):
+        return None
+    return np.concatenate([[0], changes.nonzero()[0] + 1, [len(index)]])
 
 
 def runs(mask: Array) -> list[tuple[int, int]]:

@@ -6,12 +6,13 @@ That form is stable at any degree, exact at the ends of each piece, and non-nega
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import pairwise
 from math import comb
 from typing import Any
 
 import numpy as np
 
-from .arrays import TINY, Array, clip, gathered, in_blocks, interval_of, running_sum
+from .arrays import MANY, TINY, Array, clip, in_blocks, interval_of, long_runs, running_sum
 
 BLOCK = 8192
 
@@ -96,23 +97,36 @@ class Piecewise:
 
     def on(self, piece: Array, fraction: Array) -> Array:
         """Evaluate at fractions of pieces. The two arrays broadcast together."""
-        if fraction.size <= BLOCK:
+        if fraction.size < MANY:
             return self._horner(piece, fraction)
-        return in_blocks(self._horner, piece, fraction, size=BLOCK)
+        if fraction.size <= BLOCK:
+            return self._by_runs(piece, fraction)
+        return in_blocks(self._by_runs, piece, fraction, size=BLOCK)
+
+    def _by_runs(self, piece: Array, fraction: Array) -> Array:
+        """Evaluate each long run of samples on one piece as a matrix product, which needs no copies of its controls."""
+        if self.controls.ndim != 3 or piece.shape != fraction.shape or (bounds := long_runs(piece, 256)) is None:
+            return self._horner(piece, fraction)
+        basis, rest = np.ones((len(self.controls), len(fraction))), 1 - fraction
+        for power in range(1, len(basis)):
+            np.multiply(basis[power - 1], fraction, out=basis[power])
+            basis[:power] *= rest
+        values = np.empty((self.controls.shape[1], len(fraction)))
+        for start, stop in pairwise(bounds.tolist()):
+            np.matmul(self._weighted[..., piece[start]].T.copy(), basis[:, start:stop], out=values[:, start:stop])
+        return values
 
     def _horner(self, piece: Array | int, fraction: Array) -> Array:
-        controls = gathered(self._weighted, piece)
+        controls = self._weighted.take(piece, axis=-1, mode="wrap")  # twice as quick as checking the bounds
         if len(controls) == 1:
             return controls[0] + 0 * fraction
         rest, power = 1 - fraction, fraction
         value = controls[0] * rest
-        # The gathered controls are a copy, so a product of the same shape can take their place.
-        in_place = value.ndim > 0 and value.shape == controls.shape[1:]
-        for index, control in enumerate(controls[1:]):
-            if index:
-                value *= rest
-                power = power * fraction
-            value += np.multiply(control, power, out=control) if in_place else control * power
+        for control in controls[1:-1]:
+            value += control * power
+            value *= rest
+            power = power * fraction
+        value += controls[-1] * power
         return value
 
     def derivative(self) -> "Piecewise":

@@ -45,7 +45,7 @@ def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ..
     # A path's own motion is the user's animation, so there only the pace along it is judged.
     still = trajectory.scene_samples.path_motion is None
     steps = norm(differences(position)) if still else np.abs(np.diff(timed_path.distance(times)))
-    times, speeds = times[whole], np.diff(running_sum(steps)[whole]) / differences(times[whole])
+    times, speeds = times[whole], differences(running_sum(steps)[whole]) / differences(times[whole])
     found = _lurches(speeds)
     if len(found) == 0:
         return ()

@@ -13,23 +13,26 @@ class Axles:
 
     def __init__(self, pose: Pose) -> None:
         forward, up = pose.forward, pose.upward
-        self._frames, self._position = pose.frames, pose.position
-        self._axes = np.array([cross(forward, up), forward, up])
-        self._mean_axes = self._axes[:2, :, :-1] + self._axes[:2, :, 1:]
+        self._frames, self._right = pose.frames, cross(forward, up)
+        self._mean_forward = forward[:, :-1] + forward[:, 1:]
+        # From each pose to the next, the change of the position and of the axes to the right, forward and up.
+        self._changes = np.empty((4, *self._mean_forward.shape))
+        for change, vectors in zip(self._changes, (pose.position, self._right, forward, up), strict=True):
+            np.subtract(vectors[:, 1:], vectors[:, :-1], out=change)
         # An arc is longer than its chord by a 24th of its squared angle.
-        turn = differences(forward)
+        turn = self._changes[2]
         self._arc = 1 + dot(turn, turn) / 24
 
     def rolled(self, wheel: WheelRest) -> Array:
         """Return the radians that a wheel has rolled forward, at each pose."""
         chords = self._chords(wheel)
-        travelled = np.copysign(norm(chords) * self._arc, dot(chords, self._mean_axes[1]))
+        travelled = np.copysign(norm(chords) * self._arc, dot(chords, self._mean_forward))
         return wheel.rolled + running_sum(travelled) / wheel.radius
 
     def steered(self, wheel: WheelRest) -> Array:
         """Return the steering angle to the left, at each pose. A wheel at rest keeps its angle."""
         chords, frames = self._chords(wheel), self._frames
-        right, forward = dot(chords, self._mean_axes[0]), dot(chords, self._mean_axes[1])
+        right, forward = dot(chords, self._right[:, :-1] + self._right[:, 1:]), dot(chords, self._mean_forward)
         moving = np.flatnonzero(
             (right * right + forward * forward > 1e-14 * wheel.radius**2) & (differences(frames) > 2e-3)
         )
@@ -40,5 +43,4 @@ class Axles:
         return Piecewise.monotone((frames[moving] + frames[moving + 1]) / 2, angles)(frames)
 
     def _chords(self, wheel: WheelRest) -> Array:
-        centre = self._position + np.einsum("i,i...->...", wheel.centre, self._axes)
-        return centre[:, 1:] - centre[:, :-1]
+        return np.einsum("i,i...->...", np.append(1.0, wheel.centre), self._changes)

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import BPoly
 from scipy.spatial.transform import Rotation
 
+from pathpace.engine import ArcLength, Bezier
 from pathpace.engine.numerics import pan_tilt
 from pathpace.engine.numerics.arrays import MANY, gathered, interval_of, unwrapped
+from pathpace.engine.numerics.piecewise import Piecewise
 from pathpace.engine.trajectory.pose import BLOCK, Pose, poses_in_blocks
 
 
@@ -44,3 +47,20 @@ def test_an_upright_camera_has_its_azimuth_elevation_and_roll():
     turned = Rotation.from_euler("ZYX", np.column_stack([azimuth, -elevation, roll]))
     angles = pan_tilt.angles_of(turned.apply([1, 0, 0]).T, turned.apply([0, 0, 1]).T)
     assert angles == pytest.approx(np.array([azimuth, elevation, 0 * roll, roll]), abs=1e-12)
+
+
+@pytest.mark.parametrize("degree", [0, 1, 3, 5])
+def test_many_samples_of_few_pieces_are_scipys(degree):
+    controls, breaks = np.random.default_rng(0).normal(size=(degree + 1, 3, 4)), np.array([0.0, 1, 1.5, 4, 5])
+    x = np.abs(np.linspace(-5, 5, 3 * BLOCK))
+    assert pytest.approx(BPoly(controls.swapaxes(1, 2), breaks)(x), abs=1e-13) == Piecewise(breaks, controls)(x).T
+
+
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_many_distances_are_located_to_full_precision_even_where_the_speed_is_zero(power):
+    """Along a line, x = u + u ** 3 or u ** power is the arc length itself."""
+    controls = {1: [0, 1 / 3, 2 / 3, 2], 2: [0, 0, 1 / 3, 1], 3: [0, 0, 0, 1]}[power]
+    table = ArcLength(Bezier([(x, 0, 0) for x in controls]))
+    distances = table.length * np.linspace(0, 1, 2 * MANY) ** 2
+    u = table.locate(distances)[1]
+    assert (u + u**3 if power == 1 else u**power) == pytest.approx(distances, abs=1e-13)
