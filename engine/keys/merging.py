@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array
-from .keyframes import MERGED, Keyframes, min_key_spacing
+from .keyframes import MERGED, Keyframes, KeyTimes, min_key_spacing
 
 # Named after Blender's own attributes. Keys that a bake replaced are stored in this layout, so it never changes.
 POINTS, NUMBERS = ("co", "handle_left", "handle_right"), ("back", "amplitude", "period")
@@ -40,6 +40,21 @@ def records_of(curves: Keyframes) -> Array:
         handles = keys[name][:, end]
         handles[:, 0], handles[:, 1] = curves.frames[end] + reach, curves.values[:, end]
     return keys
+
+
+def keyframes_of(channels: Sequence[Array]) -> Keyframes | None:
+    """Convert key records of one length back. Return None unless `Keyframes` plays them as Blender does."""
+    keys = concatenated(*channels).reshape(len(channels), -1)
+    points = np.array([keys[name] for name in POINTS], float)
+    times, values = points[..., 0], points[..., 1]
+    if keys.shape[1] < 2 or (times != times[:, :1]).any() or (keys["interpolation"][:, :-1] != BEZIER).any():
+        return None
+    frames, left, right = times[:, 0]
+    widths, reaches = frames[1:] - frames[:-1], np.array([frames[1:] - left[1:], right[:-1] - frames[:-1]])
+    # Blender shortens handles that overlap, and very short ones make the parameter hard to solve for.
+    if not ((reaches > widths / 5) & (reaches <= widths / 2)).all():
+        return None
+    return Keyframes(KeyTimes(frames, times[1:, 0]), values[0], values[1:])
 
 
 def frames_of(keys: Array) -> Array:

@@ -56,7 +56,30 @@ def muted(car):
     fcurve(car, "location").mute, car.location.x = True, 7
 
 
-FROM_CURVES = [parented, stepped, extrapolated, in_other_units]
+def eased(car, reach=1 / 3):
+    for curve in scenes.fcurves(car):
+        for point in curve.keyframe_points:
+            point.interpolation, point.handle_left_type, point.handle_right_type = "BEZIER", "FREE", "FREE"
+            point.handle_left = point.co.x - 14 * reach, point.co.y - 1
+            point.handle_right = point.co.x + 14 * reach, point.co.y + 1
+
+
+def with_uneven_handles(car):
+    eased(car, 0.45)
+
+
+def with_overlapping_handles(car):
+    eased(car, 1.5)
+
+
+def with_one_curve_shifted(car):
+    eased(car)
+    fcurve(car, "location", 0).keyframe_points[1].co.x += 1
+    car.animation_data.action.update_tag()
+
+
+FROM_CURVES = [eased, with_uneven_handles, with_overlapping_handles, with_one_curve_shifted]
+FROM_CURVES += [parented, stepped, extrapolated, in_other_units]
 
 
 @pytest.mark.parametrize(
