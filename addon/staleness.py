@@ -4,7 +4,7 @@ import numpy as np
 
 from ..engine.errors import PathpaceError
 from ..engine.keys.merging import frames_of
-from ..engine.numerics.arrays import clip, interval_of
+from ..engine.numerics.arrays import clip
 from .baking import bake
 from .reading.fingerprint import VERSION
 from .reading.request import BakeRequest
@@ -35,7 +35,7 @@ def is_up_to_date(name: str, request: BakeRequest, records: RiderRecords) -> boo
             if (theirs := old.get((records.of(owner).keys, (path, index)))) is None:
                 return False
             frames = clip(frames_of(theirs).astype(float), *result.key_range)
-            ours = curve.played(curve.times.blend(frames, interval_of(curve.frames, frames)))[row]
+            ours = curve.at(frames)[row]
             if not np.allclose(ours, theirs["co"][:, 1], atol=keys.animated.tolerance):
                 return False
     return True

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.keys.merging import keyframes_of
-from ...engine.numerics.arrays import Array, clip, interval_of, transformed
+from ...engine.numerics.arrays import Array, clip, transformed
 from ..scene import actions
 from ..scene.dependencies import Source
 from ..scene.nodes import Node
@@ -43,8 +43,7 @@ def _evaluated(curves: Sequence[Any], frames: Array) -> Array:
     ):
         keyframes = keyframes_of([actions.read_keys(each) for each in curves])
         if keyframes is not None:
-            frames = clip(frames, keyframes.frames[0], keyframes.frames[-1])
-            return keyframes.played(keyframes.times.blend(frames, interval_of(keyframes.frames, frames)))
+            return keyframes.at(clip(frames, keyframes.frames[0], keyframes.frames[-1]))
     return np.array([np.fromiter(map(each.evaluate, frames.tolist()), float, len(frames)) for each in curves])
 
 

@@ -47,9 +47,7 @@ def fitted(candidate: CandidateKeys, animated: AnimatedProperty, required: Array
     while True:
         keys = _shortest_path(fitter, keys, _nodes(fitter, start, end, sudden))
         curves = list(_keyframes(candidate, fitter, keys, allowed))
-        played = np.concatenate(
-            [curve.played(curve.times.blend(times, interval_of(curve.frames, times))) for curve in curves]
-        )
+        played = np.concatenate([curve.at(times) for curve in curves])
         errors = animated.error(played, true, times)
         over = np.flatnonzero(_peaks(errors) + unseen > limit)
         # Of the segments on such a sample, cut the one that adds most to the error, unless that would gain little.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, clip
+from ..numerics.arrays import Array, clip, interval_of
 
 MERGED = 0.01  # frames; Blender merges keys that are closer than this
 SIDES = np.array([[-1.0], [1.0]])
@@ -40,24 +40,13 @@ class KeyTimes(NamedTuple):
             reaches[0, 1:] = reaches[1, :-1] = thirds
         return cls(frames, to_float32(frames + reaches * SIDES))
 
-    def blend(self, frames: Array, interval: Array) -> "Blend":
-        """Return the Bezier weights at `frames`, given the index of the key interval that contains each."""
+    def parameters(self, frames: Array, interval: Array) -> Array:
+        """Return the Bezier parameter at `frames`, given the index of the key interval that contains each."""
         following = interval + 1
         start, end = self.frames[interval], self.frames[following]
         width = end - start
         lead, trail = (self.handles[1][interval] - start) / width, (end - self.handles[0][following]) / width
-        u = bezier_parameter((frames - start) / width, lead, trail)
-        rest = 1 - u
-        both = 3 * u * rest
-        return Blend(interval, following, (rest * rest * rest, both * rest, both * u, u * u * u))
-
-
-class Blend(NamedTuple):
-    """For each frame, the keys before and after it and the Bernstein weights of their four control points."""
-
-    before: Array
-    after: Array
-    weights: tuple[Array, Array, Array, Array]
+        return bezier_parameter((frames - start) / width, lead, trail)
 
 
 class Keyframes(NamedTuple):
@@ -84,12 +73,19 @@ class Keyframes(NamedTuple):
         times, values, handles, aligned = self
         return [Keyframes(times, values[row, None], handles[:, row, None], aligned) for row in range(len(values))]
 
-    def played(self, blend: Blend) -> Array:
-        before, after, weights = blend
-        played = self.values.take(before, axis=1, mode="wrap") * weights[0]
-        played += self.handles[1].take(before, axis=1, mode="wrap") * weights[1]
-        played += self.handles[0].take(after, axis=1, mode="wrap") * weights[2]
-        played += self.values.take(after, axis=1, mode="wrap") * weights[3]
+    def at(self, frames: Array) -> Array:
+        """Return what Blender plays on frames from the first key to the last."""
+        interval = interval_of(self.frames, frames)
+        return self.played(interval, self.times.parameters(frames, interval))
+
+    def played(self, interval: Array, parameter: Array) -> Array:
+        """Return the values at Bezier parameters of key intervals."""
+        following, rest = interval + 1, 1 - parameter
+        both = 3 * parameter * rest
+        played = self.values.take(interval, axis=1, mode="wrap") * (rest * rest * rest)
+        played += self.handles[1].take(interval, axis=1, mode="wrap") * (both * rest)
+        played += self.handles[0].take(following, axis=1, mode="wrap") * (both * parameter)
+        played += self.values.take(following, axis=1, mode="wrap") * (parameter * parameter * parameter)
         return played
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import Notice
-from ..numerics.arrays import Array, clip
+from ..numerics.arrays import Array, clip, in_blocks
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from .candidate import CandidateKeys
@@ -14,7 +14,7 @@ from .channel import Channel
 from .fitting import fitted
 from .keyframes import Keyframes
 from .properties import PROPERTIES, AnimatedProperty, Evaluation
-from .schedule import STEP, Schedule
+from .schedule import BLOCK, STEP, Schedule
 
 MAX_ROUNDS = 5
 SPARE_KEYS = 20_000  # that refining may add, beyond three for each that there was
@@ -59,10 +59,11 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
             if views := trajectory.views:  # each is shown exactly
                 required = np.concatenate([required, views.starts, views.ends])
             curves, error = fitted(candidate, animated, required)
-        notices = evaluation.notices + animated.review(trajectory, base, schedule.samples.keys)
+        rounding, notes, notices = candidate.rounding, evaluation.notes, evaluation.notices
+        del candidate, evaluation  # they hold the values at every sample
+        notices += animated.review(trajectory, base, schedule.samples.keys)
         figures = animated.figures(trajectory, base)
-        made.append(PropertyKeys(animated, curves, error, candidate.rounding, evaluation.notes, notices, figures))
-        del candidate, evaluation  # so that the next property reuses their memory
+        made.append(PropertyKeys(animated, curves, error, rounding, notes, notices, figures))
     return made
 
 
@@ -131,7 +132,11 @@ def _hermite_keys(
         leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
     keyframes = Keyframes.of(schedule.times, values, slopes)
 
-    misses = animated.error(keyframes.played(schedule.blend), at(samples.probes), samples.probe_frames)
+    def missed(probes: Array, frames: Array, intervals: Array, parameters: Array) -> Array:
+        return animated.error(keyframes.played(intervals, parameters), at(probes), frames)
+
+    probes = samples.probes, samples.probe_frames, samples.probe_intervals, schedule.probe_parameters
+    misses = in_blocks(missed, *probes, size=BLOCK)
     rounding = float(animated.error(keyframes.values, values, frames).max())
     interval_errors = np.maximum.reduceat(misses, samples.first_probes)
     if (

@@ -57,14 +57,26 @@ class Euler(RotationMode):
         self._parity = 1 if order in "XYZXY" else -1
 
     def channels(self, columns: Sequence[Array]) -> Array:
+        angles = self._angles(columns)
+        for row in angles:
+            row[:] = unwrapped(row)
+            # Half a turn is written as +pi, whichever side rounding error left it on.
+            if row[0] < 1e-6 - np.pi:
+                row += 2 * np.pi
+        return angles
+
+    def _angles(self, columns: Sequence[Array]) -> Array:
         i, j, k, parity = self.first, self.second, self.third, self._parity
         cosine, sine = columns[i][i], columns[i][j] if parity > 0 else -columns[i][j]
-        width = np.sqrt(cosine * cosine + sine * sine)
-        angles = np.empty((3, len(width)))
+        angles = np.empty((3, len(cosine)))
+        width = np.multiply(cosine, cosine, out=angles[j])  # the rows of the result hold the temporary values
+        width += np.multiply(sine, sine, out=angles[i])
+        np.sqrt(width, out=width)
         outer = np.arctan2(sine, cosine, out=angles[k])
         if width.min() > 0.5:
-            np.arctan2(columns[j][k] * parity, columns[k][k], out=angles[i])
-            np.arctan(columns[i][k] / width * -parity, out=angles[j])
+            np.arctan2(columns[j][k], columns[k][k], out=angles[i])
+            np.arctan(np.divide(columns[i][k], width, out=width), out=angles[j])
+            angles[j if parity > 0 else i] *= -1
         else:
             # Near gimbal lock: choose the outer angle for continuity, and solve for the other two.
             outer[:] = self._through_lock(outer, np.arctan2(columns[i][k] * -parity, width), width)
@@ -72,11 +84,6 @@ class Euler(RotationMode):
             angles[j] = np.arctan2(columns[i][k] * -parity, cosine * turn_cosine + sine * turn_sine)
             row = [column[j] * turn_cosine - column[i] * (turn_sine * parity) for column in columns]
             angles[i] = np.arctan2(row[k] * -parity, row[j])
-        for row in angles:
-            row[:] = unwrapped(row)
-            # Half a turn is written as +pi, whichever side rounding error left it on.
-            if row[0] < 1e-6 - np.pi:
-                row += 2 * np.pi
         return angles
 
     def _through_lock(self, outer: Array, middle: Array, width: Array) -> Array:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, ranges, running_sum, subdivided
+from ..numerics.arrays import Array, in_blocks, ranges, running_sum, subdivided
 from ..trajectory.breakpoints import Breakpoints
-from .keyframes import Blend, KeyTimes, min_key_spacing, to_float32
+from .keyframes import KeyTimes, min_key_spacing, to_float32
 
 STEP = 1e-4  # frames; the finite-difference step, and also how near to a key Blender returns the key's own value
+BLOCK = 16_384  # probes that are checked together, which bounds the temporary arrays
 MAX_IN_A_FRAME = 3  # the most optional breakpoints that get keys within one frame
 
 
@@ -73,9 +74,9 @@ class Schedule:
         return KeyTimes.of(self.frames)
 
     @cached_property
-    def blend(self) -> Blend:
-        """The Bezier weights at the probe frames."""
-        return self.times.blend(self.samples.probe_frames, self.samples.probe_intervals)
+    def probe_parameters(self) -> Array:
+        """The Bezier parameter at each probe."""
+        return in_blocks(self.times.parameters, self.samples.probe_frames, self.samples.probe_intervals, size=BLOCK)
 
     @cached_property
     def samples(self) -> "SampleTimes":

@@ -118,7 +118,7 @@ def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
     if angles.size >= MANY and angles.max() - angles.min() <= period / 2:
         return angles
     steps = differences(angles)
-    jumps = (np.abs(steps) > period / 2).nonzero()[0]
+    jumps = ((steps > period / 2) | (steps < -period / 2)).nonzero()[0]
     if len(jumps) == 0:
         return angles
     if angles.ndim == 1 and len(jumps) < 16:

@@ -124,7 +124,7 @@ def _nodes(cornering: Cornering) -> tuple[Array, Array]:
         if not path.closed and (distance[last - 1] < cornering.turns[0] or distance[first] > cornering.turns[-1]):
             continue
         cells = cornering.cells(piece[first:last], fraction[first:last])
-        blocks.append(_joined(cells, distance[first], distance[last - 1], cornering.highest))
+        blocks.append(_joined(cells, distance.item(first), distance.item(last - 1), cornering.highest))
         if (count := count + blocks[-1].shape[1]) > MAX_CEILING_NODES:
             raise PathpaceError(
                 "too_large",
