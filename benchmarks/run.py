@@ -12,7 +12,7 @@ import numpy as np
 PARTS = (
     "baking",
     "directing",
-    "paths",
+    "path_steps",
     "fitting",
     "ride",
     "fastest",
