@@ -1,6 +1,7 @@
 """The command, beside bare loops that only open and save, or only render. Starting Blender is included."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -112,7 +113,10 @@ def _seconds(folder: Path, arguments: list[str]) -> float:
 
 
 def _python(folder: Path, *arguments: str) -> bytes:
-    return subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True).stdout
+    # Bytecode is cached, as it is after a user's first run, even where the environment turns that off.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True).stdout
 
 
 if __name__ == "__main__":
