@@ -11,7 +11,7 @@ import pathpace
 
 POINTS = 10_000
 FIT = {"keys": "fit", "profile": "ease", "bank": 1}
-KEYS_OF_RELEASE = 127  # that the greedy search of version 1.0.0 writes for `FIT`
+GREEDY_KEYS = 127  # that the greedy search of version 1.0.0 writes for `FIT`
 
 
 def winding(count: int) -> np.ndarray:
@@ -40,9 +40,8 @@ def measure() -> Iterator[Row]:
     camera, rail = fresh_scene()
     pathpace.bake(camera, rail, frame_end=SHORT, **FIT)
     keys = sum(len(curve.keyframe_points) for curve in scenes.fcurves(camera))
-    yield Row(
-        f"Its keys ({keys} beside {KEYS_OF_RELEASE})", "1.0.0", keys / KEYS_OF_RELEASE, "at most 1.1 times as many"
-    )
+    work = f"Fitted keys with ease and bank ({keys} beside {GREEDY_KEYS})"
+    yield Row(work, "a greedy search", keys / GREEDY_KEYS, "at most 1.1 times as many")
 
     kinds = {"": None, ", with uneven weights": np.random.default_rng(0).uniform(0.5, 2, POINTS)}
     bezier, *times = best_times(
