@@ -27,13 +27,13 @@ def _export_alembic(request: Request) -> None:
 
 def _export_usd(request: Request) -> None:
     keep_textures: Any = {"export_textures": False} if bpy.app.version < (4, 3) else {"export_textures_mode": "KEEP"}
-    # In Blender 4 the curve writer crashes on a curve object that has Geometry Nodes.
+    # Before Blender 5.2 the curve writer can crash on a curve object that has Geometry Nodes.
     modifiers = {each.type for obj in bpy.data.objects if obj.type == "CURVE" for each in obj.modifiers}
     bpy.ops.wm.usd_export(
         filepath=str(request.file),
         collection=request.collection,
         export_animation=True,
-        export_curves=bpy.app.version >= (5, 0) or "NODES" not in modifiers,
+        export_curves=bpy.app.version >= (5, 2) or "NODES" not in modifiers,
         xform_op_mode="MAT",  # Euler angles would flip between frames, and cannot hold a shear
         # Each of these three would write further files beside the output.
         convert_world_material=False,
