@@ -218,6 +218,13 @@ def test_a_scene_with_a_geometry_nodes_path_is_exported(scene, camera, extension
     assert along_x("Camera", extension, [1, 25]) == pytest.approx([0, 24], abs=1e-4)
 
 
+@every_format
+def test_a_scene_with_an_empty_curve_is_exported(shot, extension):
+    scenes.link("Unused", bpy.data.curves.new("Unused", "CURVE"))
+    export(bake(), extension)
+    assert along_x("Camera", extension, [1, 25]) == pytest.approx([0, 24], abs=1e-4)
+
+
 def test_alembic_refuses_a_bone_that_nothing_follows(shot):
     scenes.rig({"Root": ((0, 0, 0), (0, 0, 1), None)})
     error = refusal(bake(MOVE | {"object": {"object": "Rig", "bone": "Root"}}), ".abc")

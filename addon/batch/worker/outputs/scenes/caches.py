@@ -13,27 +13,37 @@ from .....reading.eval_scenes import TemporaryScene
 from .exporter import Exporter, Hierarchy, Request
 
 
+def _curve_objects() -> list[Any]:
+    return [obj for obj in bpy.data.objects if obj.type == "CURVE"]
+
+
+def _has_empty_curve() -> bool:
+    """Tells whether a curve has no splines, which is how a Geometry Nodes path often starts."""
+    return not all(obj.data.splines for obj in _curve_objects())
+
+
+def _usd_curve_writer_crashes() -> bool:
+    has_nodes = any(each.type == "NODES" for obj in _curve_objects() for each in obj.modifiers)
+    return (bpy.app.version < (5, 0) and has_nodes) or (bpy.app.version < (5, 1) and _has_empty_curve())
+
+
 def _export_alembic(request: Request) -> None:
-    # The curve writer crashes on a curve with no splines, which is how a Geometry Nodes path often starts.
-    curves: list[Any] = [obj.data for obj in bpy.data.objects if obj.type == "CURVE"]
     bpy.ops.wm.alembic_export(
         filepath=str(request.file),
         collection=request.collection,
         start=request.frames[0],
         end=request.frames[-1],
-        curves_as_mesh=not all(curve.splines for curve in curves),
+        curves_as_mesh=_has_empty_curve(),  # the curve writer crashes on one
     )
 
 
 def _export_usd(request: Request) -> None:
     keep_textures: Any = {"export_textures": False} if bpy.app.version < (4, 3) else {"export_textures_mode": "KEEP"}
-    # Before Blender 5.2 the curve writer can crash on a curve object that has Geometry Nodes.
-    modifiers = {each.type for obj in bpy.data.objects if obj.type == "CURVE" for each in obj.modifiers}
     bpy.ops.wm.usd_export(
         filepath=str(request.file),
         collection=request.collection,
         export_animation=True,
-        export_curves=bpy.app.version >= (5, 2) or "NODES" not in modifiers,
+        export_curves=not _usd_curve_writer_crashes(),
         xform_op_mode="MAT",  # Euler angles would flip between frames, and cannot hold a shear
         # Each of these three would write further files beside the output.
         convert_world_material=False,
