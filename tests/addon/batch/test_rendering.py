@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import bpy
@@ -139,8 +140,13 @@ def test_a_stopped_set_does_not_look_complete_and_resumes(command, save, ball, w
     assert command(*words, "2").returncode == 0
     Path("wait").touch()
     before = times()
+
+    def second_is_new():
+        with suppress(FileNotFoundError):  # the run removes the old images while this polls
+            return os.stat("set/images/0002.png").st_mtime_ns != before["0002.png"]
+
     process = command.start(*words, "4")
-    wait_for(lambda: os.path.exists("set/images/0002.png") and times().get("0002.png") != before["0002.png"])
+    wait_for(second_is_new)
     process.send_signal(signal.SIGINT)
     assert process.wait() == 1
     assert not list(Path("set").rglob("*.txt"))
