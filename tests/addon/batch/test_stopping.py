@@ -39,6 +39,12 @@ def stalled_processes(wait_for):
     return map(int, Path("stalled").read_text().split())
 
 
+def reset_signals():
+    """The command goes on ignoring a signal that the test run ignores, as under nohup."""
+    for each in (signal.SIGHUP, signal.SIGTERM):
+        signal.signal(each, signal.SIG_DFL)
+
+
 def is_gone(pid):
     try:
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
@@ -161,7 +167,8 @@ def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save
     Path("baked").mkdir(), Path("baked/b.blend").write_text("an earlier output")
     jobs = [{"file": "*.blend"}]
     command.write(jobs)
-    process = command.start("run", "jobs.json", "--allow-scripts", "--report", "report.json", stderr=subprocess.PIPE)
+    flags = ("--allow-scripts", "--report", "report.json")
+    process = command.start("run", "jobs.json", *flags, stderr=subprocess.PIPE, preexec_fn=reset_signals)
     assert process.stderr.readline() == b"[1/3] ok baked/a.blend\n"
     worker, _ = stalled_processes(wait_for)
     assert len(os.listdir("baked")) == 3
@@ -178,6 +185,13 @@ def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save
     assert sorted(os.listdir("baked")) == ["a.blend", "b.blend"]
     assert Path("baked/b.blend").read_text() == "an earlier output"
     assert statuses(command.run(jobs, "--allow-scripts")[1]) == ["skipped", "ok", "ok"]
+
+
+def test_a_run_under_nohup_goes_on_after_sighup(command, save, shot):
+    save("a.blend", "import os, signal; os.kill(os.getppid(), signal.SIGHUP)"), save("b.blend")
+    command.words.insert(0, "nohup")
+    status, entries = command.run([{"file": "*.blend"}], "--allow-scripts")
+    assert (status, statuses(entries)) == (0, ["ok", "ok"])
 
 
 def test_a_full_disk_leaves_each_output_as_it_was(command, save, shot):
