@@ -8,6 +8,7 @@ from ..engine.errors import Notice
 from ..engine.keys.making import make_keys
 from ..engine.results.report import Report
 from ..engine.results.result import BakeResult
+from .edits import backing_up_edits
 from .frame_rates import check_frame_rate
 from .ordering import check_leaders
 from .planning import plan_trajectory
@@ -61,11 +62,11 @@ def bake_and_commit(
 
     playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
     fingerprints = {name: request.fingerprint for name, request in requests.items()}
-    with BakeTransaction(records, to_mute) as transaction:
+    with backing_up_edits(before, requests, removed) as replaced, BakeTransaction(records, to_mute) as transaction:
         transaction.write()
         for name, result in results.items():
             notices[name] += check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
-            results[name] = result.with_warnings(notices[name])
+            results[name] = result.with_warnings(replaced[name] + notices[name])
             playback[name].verify(records)
         transaction.commit(
             {k: notes[k] | {"fingerprint": fingerprints[k], "report": v.report.as_dict()} for k, v in results.items()}
