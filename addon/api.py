@@ -18,6 +18,7 @@ from .planning import plan_trajectory
 from .reading.paths import read_path
 from .reading.request import BakeRequest
 from .reading.views import read_views_path
+from .rebaking import bake_unedited
 from .scene import world
 from .scene.nodes import Node, ObjectResolver, find
 from .scene.records import RiderRecords
@@ -54,6 +55,8 @@ def rebake(
 def rebake_all() -> dict[str, dict[str, Report]]:
     """Bake every stored move in the file again, leaders and targets first. Linked objects are left alone.
 
+    A move whose keys were edited by hand is left alone too, with the warning "edits_kept".
+
     Returns the reports by rider and move; a bone is "Rig/Bone". If a rider is refused, those that do not depend on it
     are still baked, and the error is raised at the end.
     """
@@ -66,7 +69,8 @@ def rebake_all() -> dict[str, dict[str, Report]]:
             failed.add(rider)
             continue
         try:
-            reports["/".join(filter(None, [rider.object.name, rider.bone]))] = _baked(store, store.moves, False)
+            results = bake_unedited(store, store.moves)
+            reports["/".join(filter(None, [rider.object.name, rider.bone]))] = {k: v.report for k, v in results.items()}
         except PathpaceError as error:
             errors[rider] = error
             failed.add(rider)

@@ -2,11 +2,14 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import bpy
 
 from ..engine.errors import Notice, listing
+from ..engine.results.report import Report, snap_frame
+from ..engine.results.result import KeptMove
 from .scene import actions
 from .scene.records import RiderRecords
 from .scene.stored_records import RECORD
@@ -17,6 +20,28 @@ KEPT, REPLACED = "edits_kept", "edits_replaced"
 def is_edited(records: RiderRecords, name: str) -> bool:
     """Tell whether any key of a move has been edited, on the rider or on another owner."""
     return any(record.keys.edited(move) for record, move in records.parts(name))
+
+
+def kept_moves(records: RiderRecords, names: Iterable[str]) -> dict[str, KeptMove]:
+    """Return those of these moves that were edited, which a bake that does not name them must leave as they are."""
+    return {name: KeptMove(_kept_report(records, name)) for name in names if is_edited(records, name)}
+
+
+def _kept_report(records: RiderRecords, name: str) -> Report:
+    """Return the report of a move's last bake, with the frames that its keys are on now, and the warning."""
+    parts = list(records.parts(name))
+    baked = parts[0][1]
+    report = Report.from_dict(baked.notes.get("report", {}))
+    starts, ends = zip(*(record.extent(move) for record, move in parts), strict=True)
+    first, last = snap_frame(min(starts)), snap_frame(max(ends))
+    if (min(starts), max(ends)) != (baked.first, baked.last) or "report" not in baked.notes:
+        duration = report.duration * (last - first) / (baked.last - baked.first)
+        report = replace(report, frame_start=first, frame_end=last, duration=duration)
+    message = (
+        f'The keys of "{name}" have been edited by hand, so they were kept and the move was not baked again. '
+        "To replace them, call rebake for this rider, or give its job a path or a setting."
+    )
+    return replace(report, warnings=[Notice(KEPT, message), *(w for w in report.warnings if w.code != REPLACED)])
 
 
 @contextmanager

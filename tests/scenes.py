@@ -196,6 +196,14 @@ def key(owner, path, values, interpolation="LINEAR"):
                 point.interpolation = interpolation
 
 
+def slide(owner, frames):
+    """Move all its keys in the timeline."""
+    for each in fcurves(owner):
+        for point in each.keyframe_points:
+            for place in (point.co, point.handle_left, point.handle_right):
+                place.x += frames
+
+
 def keys_of(owner):
     def described(point):
         return (

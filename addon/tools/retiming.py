@@ -21,6 +21,7 @@ from ..planning import plan_trajectory
 from ..reading.camera import LENS, is_perspective
 from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
+from ..rebaking import bake_unedited
 from ..scene import structs, world
 from ..scene.dependencies import Source, is_animated
 from ..scene.records import RiderRecords
@@ -85,7 +86,7 @@ def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
             structs.override(scene, name, frame, undo)
         for each, bound in zip(stores, before, strict=True):
             if moves := dict(_kept_in_place(each, bound)):
-                bake_moves(each, moves)
+                bake_unedited(each, moves)
         undo.pop_all()
     ours = [each.rider for each in stores]
     strangers = (MoveStore.of(each) for each in riders(scene.objects) if each not in ours)

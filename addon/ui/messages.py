@@ -33,8 +33,9 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
         text = f"The keys were moved to frames {first} to {last}. Bake puts them back."
         found.append(Message("Keys were moved", text, "TIME", "pathpace.retime_to_keys"))
     elif state.edited:
-        effect = "Live Update leaves them alone, and Bake replaces them" if is_live else "Bake replaces them"
-        found.append(Message("Keys were edited", f"Keys were edited by hand. {effect}.", "GREASEPENCIL"))
+        live = "Live Update leaves them alone. " if is_live else ""
+        text = f"Keys were edited by hand. {live}Bake replaces them, and keeps a copy of the action."
+        found.append(Message("Keys were edited", text, "GREASEPENCIL"))
     if state.out_of_date and state.rate_changed:
         text = "The frame rate has changed since this move was baked."
         found.append(Message("New frame rate", text, "TIME", FIXES["frame_rate_changed"]))

@@ -146,7 +146,7 @@ class PATHPACE_OT_hide_other_keys(OnDraft, Operator):
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         before, draft.replace_keys = draft.replace_keys, True
         try:
-            self.tell(status.bake_all(rider))
+            self.tell(status.bake_all(rider, asked=[draft]))
         except PathpaceError:
             draft.replace_keys = before
             raise

@@ -1,7 +1,7 @@
 """What the panel and the overlay show of each move. It is computed when something changes, never while drawing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +12,7 @@ from ...engine.results.preview import Preview
 from ...engine.results.report import Report
 from ...engine.timing.timed_path import solve_timing
 from ...engine.trajectory.panning import pan_rates
+from ..edits import is_edited
 from ..frame_rates import SAME_RATE, baked_rate
 from ..planning import plan_trajectory
 from ..reading.camera import CameraProbe, is_perspective
@@ -72,10 +73,8 @@ def update(rider: Node, shown: bool) -> None:
     panel, records = rider.struct.pathpace, RiderRecords(MoveStore.of(rider))
     wanted = list(filter(None, [_inspect(draft, records) for draft in panel.moves]))
     states = [status_of(rider, each.draft) for each in wanted]
-    due = [
-        each for each, s in zip(wanted, states, strict=True) if s.out_of_date and s.report and not (s.edited or s.error)
-    ]
-    if panel.live and due:
+    due = [each for each, s in zip(wanted, states, strict=True) if s.out_of_date and s.report and not s.error]
+    if panel.live and (due := [each for each in due if not _would_replace_edits(each.draft, records)]):
         with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
             _bake(records, due)
     for each, status in zip(wanted, states, strict=True):
@@ -91,17 +90,28 @@ def update(rider: Node, shown: bool) -> None:
                     status.camera, status.drawn = camera, {}
 
 
-def bake_all(rider: Node) -> list[Report]:
+def bake_all(rider: Node, asked: Container[Any] | None = None) -> list[Report]:
+    """Bake a rider's drafts. If the user `asked` for only some of them, the others keep any edited keys."""
     join_new_moves(rider)
-    store = MoveStore.of(rider)
-    return _bake(RiderRecords(store), [DraftRequest.of(draft, store) for draft in rider.struct.pathpace.moves])
+    records = RiderRecords(MoveStore.of(rider))
+    wanted = [
+        DraftRequest.of(draft, records.store)
+        for draft in rider.struct.pathpace.moves
+        if asked is None or draft in asked or not _would_replace_edits(draft, records)
+    ]
+    return _bake(records, wanted) if wanted else []
+
+
+def _would_replace_edits(draft: Any, records: RiderRecords) -> bool:
+    """A renamed draft replaces the keys of both its names."""
+    return any(is_edited(records, name) for name in {draft.baked_as, draft.title})
 
 
 def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
     """Compare a draft with its keys, and note the outcome in its status. Return its request, if it is valid."""
     status, parts = status_of(records.store.rider, draft), list(records.parts(draft.baked_as))
     notes = parts[0][1].notes if parts else {}
-    status.report, status.edited = notes.get("report"), any(record.keys.edited(move) for record, move in parts)
+    status.report, status.edited = notes.get("report"), is_edited(records, draft.baked_as)
     status.slid_to, status.question, wanted = None, "", None
     try:
         wanted = DraftRequest.of(draft, records.store)

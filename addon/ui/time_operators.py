@@ -6,6 +6,7 @@ from bpy import props
 from bpy.types import Operator
 
 from ...engine.errors import PathpaceError
+from ..edits import REPLACED
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore
 from ..scene.world import as_typed
@@ -25,8 +26,9 @@ class OnStoredMoves(OnDraft):
         drafts.sync(rider)
         store = MoveStore.of(rider)
         edited = {each.title: DraftRequest.of(each, store).request.stored for each in drafts.drafts_of(rider)}
-        if bakes := edited != store.moves:
-            status.bake_all(rider)
+        bakes = status.bake_all(rider, self.rebaked(rider, draft)) if edited != store.moves else []
+        for warning in (each for report in bakes for each in report.warnings if each.code == REPLACED):
+            self.report({"WARNING"}, warning.message)
         try:
             self.rewrite(MoveStore.of(rider), drafts.active_draft(rider).title)
         except PathpaceError as error:
@@ -34,6 +36,10 @@ class OnStoredMoves(OnDraft):
                 raise
             self.report({"ERROR"}, in_panel_words(str(error)))  # that bake needs its undo step
         drafts.sync(rider)
+
+    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+        """Return the drafts that the user asks to have baked. The others keep any keys that were edited by hand."""
+        return []
 
     def rewrite(self, store: MoveStore, name: str) -> None:
         raise NotImplementedError
@@ -54,6 +60,9 @@ class PATHPACE_OT_retime(OnStoredMoves, Operator):
     def invoke(self, context: Any, event: Any) -> Any:
         return context.window_manager.invoke_props_dialog(self)
 
+    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+        return list(drafts.drafts_of(rider)) if self.all_moves else [draft]
+
     def rewrite(self, store: MoveStore, name: str) -> None:
         results = retime_moves(store, None if self.all_moves else name, as_typed(self.shift), as_typed(self.scale))
         self.tell([result.report for result in results.values()])
@@ -64,6 +73,9 @@ class PATHPACE_OT_keep_seconds(OnStoredMoves, Operator):
 
     bl_idname = "pathpace.keep_seconds"
     bl_label = "Keep Seconds"
+
+    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+        return [each for each in drafts.drafts_of(rider) if status.status_of(rider, each).rate_changed]
 
     def rewrite(self, store: MoveStore, name: str) -> None:
         if not (results := keep_seconds(store)):

@@ -115,9 +115,9 @@ class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
         store = MoveStore.of(rider)
         result = views_to_curve(DraftRequest.of(draft, store).request)
         drafts.fill(draft, result.stored, store)
-        if draft.baked_as and not status.status_of(rider, draft).edited:
+        if draft.baked_as:
             try:
-                status.bake_all(rider)
+                status.bake_all(rider, asked=())
             except PathpaceError as error:  # the curve exists, and needs its undo step
                 self.report({"WARNING"}, in_panel_words(str(error)))
         same = result.distance <= SAME_SHOT[0] and result.angle <= SAME_SHOT[1]

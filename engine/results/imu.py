@@ -8,7 +8,7 @@ around it still sum to the whole change, so the readings integrate to the poses.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -30,6 +30,17 @@ MAX_ANGLE_LOSS, MAX_SPEED_LOSS = math.radians(0.25), 0.01
 States = Callable[[Array], Array]  # (7, n): the position in metres, and the quaternion from the sensor to the world
 
 
+class Motion(Protocol):
+    """What an IMU needs of a sensor's motion. `SensorMotion` describes each member."""
+
+    @property
+    def tolerance(self) -> float: ...
+    def frames(self, seconds: Array) -> Array: ...
+    def states(self, seconds: Array) -> Array: ...
+    def continued(self, period: float, last: float) -> States: ...
+    def searched_for_jumps(self, duration: float) -> tuple[Array, Array]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class SensorMotion:
     """A sensor on a rider that makes its moves in turn, and rests between them. Seconds count from `first_frame`."""
@@ -38,6 +49,11 @@ class SensorMotion:
     axes: Array  # (3, 3): the sensor's, in the rider's space
     first_frame: float
     fps: float  # frames of the action for each second
+
+    @property
+    def tolerance(self) -> float:
+        """By how much moves that are meant to join may miss each other."""
+        return max(each.settings.tolerance for each in self.trajectories)
 
     def frames(self, seconds: Array) -> Array:
         return self.first_frame + seconds * self.fps
@@ -49,6 +65,11 @@ class SensorMotion:
         for index in np.unique(current):
             states[:, current == index] = _states(self.trajectories[index], frames[current == index], self.axes)
         return _with_continuous_sign(states)
+
+    def searched_for_jumps(self, duration: float) -> tuple[Array, Array]:
+        """Return evenly spaced seconds, close enough that a jump stands out, and the states at them."""
+        seconds = np.linspace(0, duration, max(math.ceil(duration * self.fps / JUMP_SEARCH_STEP), 1) + 1)
+        return seconds, self.states(seconds)
 
     def continued(self, period: float, last: float) -> States:
         """Return the states with the motion extrapolated beyond the data, so that its ends are no sudden stops."""
@@ -77,7 +98,7 @@ class ImuReadings(NamedTuple):
     specific_force: Array  # m/s², in the sensor's frame: acceleration less gravity
 
     @classmethod
-    def of(cls, motion: SensorMotion, duration: float, rate: float, gravity: Array) -> "ImuReadings":
+    def of(cls, motion: Motion, duration: float, rate: float, gravity: Array) -> "ImuReadings":
         """Sample from 0 until `duration` is covered. Raise if integrating the readings would not give the motion."""
         count, period = math.ceil(duration * rate - 1e-6) + 1, 1 / rate
         if count > MAX_SAMPLES:
@@ -97,7 +118,7 @@ class ImuReadings(NamedTuple):
         return readings
 
 
-def velocities(motion: SensorMotion, seconds: Array, duration: float, rate: float) -> Array:
+def velocities(motion: Motion, seconds: Array, duration: float, rate: float) -> Array:
     """Return the velocities in the world that go with the readings at this rate."""
     states = motion.continued(1 / rate, duration)
     return np.tensordot(FIRST_DERIVATIVE, [states(seconds + shift / rate)[:3] for shift in REACH], 1) * rate
@@ -134,14 +155,10 @@ def _turn(start: Array, end: Array) -> Array:
     return axis * np.copysign(2 * np.arctan2(sine, np.abs(cosine)) / (sine + TINY), cosine)
 
 
-def _check_continuous(motion: SensorMotion, duration: float) -> None:
+def _check_continuous(motion: Motion, duration: float) -> None:
     """Refuse a jump in position or rotation, such as a cut."""
-    count = max(math.ceil(duration * motion.fps / JUMP_SEARCH_STEP), 1)
-    seconds = np.linspace(0, duration, count + 1)
-    states = motion.states(seconds)
-    # Moves that are meant to join may miss each other by their tolerances.
-    settings = [each.settings for each in motion.trajectories]
-    slack = np.maximum(10 * resolution(states[:3, 1:]), max(each.tolerance for each in settings))
+    seconds, states = motion.searched_for_jumps(duration)
+    slack = np.maximum(10 * resolution(states[:3, 1:]), motion.tolerance)
     for steps, smallest, scale, name in (
         (np.diff(states[:3]), slack, 1.0, "m"),
         (_turn(states[3:, :-1], states[3:, 1:]), SMALLEST_TURN, math.degrees(1), "degrees"),
@@ -167,7 +184,7 @@ def _isolated(steps: Array) -> Array:
     return np.where(excess > 4 * trend + norm(after - before) / 2, excess, 0.0)
 
 
-def _check_integrable(motion: SensorMotion, readings: ImuReadings, rotation: Array, period: float) -> None:
+def _check_integrable(motion: Motion, readings: ImuReadings, rotation: Array, period: float) -> None:
     """Refuse a turn that is too sudden for the rate. An error in attitude also misdirects the specific force."""
     seconds, turning, force = readings
     angle = norm(_turn(rotation[:, :-1], rotation[:, 1:]) - (turning[:, :-1] + turning[:, 1:]) * (period / 2))
@@ -181,5 +198,5 @@ def _check_integrable(motion: SensorMotion, readings: ImuReadings, rotation: Arr
         )
 
 
-def _frame(motion: SensorMotion, seconds: Array) -> int:
+def _frame(motion: Motion, seconds: Array) -> int:
     return round(float(motion.frames(seconds)))

@@ -1,8 +1,8 @@
 """The figures and warnings that a bake returns."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,16 @@ class Report:
                 *(clearance.notices() if clearance else ()),
             ],
         )
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Report":
+        """Convert back what `as_dict` gave, in any release. A figure that it lacks is 0."""
+        figures = {
+            each.name: stored.get(each.name, 0.0 if each.default is MISSING else each.default) for each in fields(cls)
+        }
+        kinds = {"waypoints": Arrival, "views": ViewArrival, "warnings": Notice}
+        lists = {name: [kind(**each) for each in stored.get(name, ())] for name, kind in kinds.items()}
+        return cls(**figures | lists)
 
     def as_dict(self) -> dict[str, Any]:
         lists = {

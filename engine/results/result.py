@@ -31,3 +31,13 @@ class BakeResult:
         if not notices:
             return self
         return replace(self, report=replace(self.report, warnings=[*notices, *self.report.warnings]))
+
+
+@dataclass(frozen=True, eq=False)
+class KeptMove:
+    """Stands for the result of a move whose edited keys were kept. It has no trajectory: only Blender can play it."""
+
+    report: Report
+
+    def with_warnings(self, notices: Sequence[Notice]) -> "KeptMove":
+        return KeptMove(replace(self.report, warnings=[*notices, *self.report.warnings]))

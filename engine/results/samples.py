@@ -24,8 +24,7 @@ class Samples:
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Samples":
         timed_path, parent_space = trajectory.timed_path, trajectory.scene_samples.parent_space
-        first, last = timed_path.frame_start, snap_frame(timed_path.frame_end)
-        frames = np.concatenate([[first], np.arange(math.floor(first) + 1, last), [last]])
+        frames = sample_frames(timed_path.frame_start, snap_frame(timed_path.frame_end))
         pose = trajectory.at(frames)
         if trajectory.settings.aim == "none":
             own = rotation_mode(parent_space.rotation_mode).matrix(parent_space.rotation)
@@ -40,3 +39,8 @@ class Samples:
             timed_path.distance(frames),
             speed_on_arrival(timed_path, timed_path.clock.seconds(frames)),
         )
+
+
+def sample_frames(first: float, last: float) -> Array:
+    """Return a move's two ends and the whole frames between them."""
+    return np.concatenate([[first], np.arange(math.floor(first) + 1, last), [last]])

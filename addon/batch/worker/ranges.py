@@ -15,7 +15,7 @@ def range_notices(move: Baked, job: Mapping[str, Any], last_frames: Mapping[Any,
     """`last_frames` has the end of the last move in each scene."""
     scene, stretch = move.scene, world.stretch(move.scene)
     first, last = move.report.frame_start / stretch, move.report.frame_end / stretch
-    repeated = 1 if move.result.trajectory.timed_path.loops else 0  # a loop's last frame need not play
+    repeated = 1 if move.loops else 0  # a loop's last frame need not play
     sticks_out = first < scene.frame_start - FRAME_TOLERANCE or last - repeated > scene.frame_end + FRAME_TOLERANCE
     is_last = move.report.frame_end == last_frames[scene] and len(move.store.moves) == 1
     both_chosen = (scene.frame_start, scene.frame_end) != FACTORY_RANGE and ("frame_end" in job or "duration" in job)

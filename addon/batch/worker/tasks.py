@@ -13,8 +13,8 @@ from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.rules import changed
 from ...api import DEFAULT_NAME
-from ...baking import bake_moves
 from ...ordering import in_baking_order, needs
+from ...rebaking import bake_unedited
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
@@ -31,6 +31,7 @@ class RiderPlan:
     scene: Scene
     moves: dict[str, SettingsDict] = field(default_factory=dict)
     jobs: dict[str, int] = field(default_factory=dict)  # which job asks for each move
+    changed: set[str] = field(default_factory=set)  # the moves given a path or a setting, which replace any edits
 
 
 class Task:
@@ -74,12 +75,14 @@ class Task:
                         "Give each its own name, or its own output, as with {path}.",
                     )
                 plan.moves[name], plan.jobs[name], self._plans[rider], found = stored, index, plan, True
+                if settings:
+                    plan.changed.add(name)
         if not found:
             raise _nothing_stored(job)
 
     def _bake(self, plan: RiderPlan) -> None:
         with self._recording_faults(list(plan.jobs.values())), working_in(plan.scene):
-            for name, result in bake_moves(plan.store, plan.moves).items():
+            for name, result in bake_unedited(plan.store, plan.moves, plan.changed).items():
                 self.baked[plan.jobs[name]].append(Baked(plan.store.with_moves(plan.moves), name, plan.scene, result))
 
     def _fit_scene_ranges(self) -> None:

@@ -1,4 +1,4 @@
-"""A move that has been baked, as the formats see it."""
+"""A move that has been baked, or kept with its edits, as the formats see it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,11 @@ from mathutils import Matrix
 
 from .....engine.errors import Notice, PathpaceError
 from .....engine.numerics.arrays import Array
-from .....engine.results.report import Report, snap_frame
-from .....engine.results.result import BakeResult
-from .....engine.results.samples import Samples
+from .....engine.results.played import pace_frames, pace_of
+from .....engine.results.report import Report, snap_frame, speed_on_arrival
+from .....engine.results.result import BakeResult, KeptMove
+from .....engine.results.samples import Samples, sample_frames
+from .....engine.trajectory.trajectory import Trajectory
 from ....reading.sampling import Probe, sample_scene
 from ....reading.transforms import WorldMatrix
 from ....scene import world
@@ -22,13 +24,15 @@ from ....scene.storage import MoveStore
 from ...jobs.paths import names_in
 from ..blendfiles import working_in
 
+SAME_POSE = 1e-4  # metres and radians
+
 
 @dataclass(frozen=True, eq=False)
 class Baked:
     store: MoveStore
     name: str
     scene: Scene
-    result: BakeResult
+    result: BakeResult | KeptMove
 
     @property
     def report(self) -> Report:
@@ -42,9 +46,34 @@ class Baked:
     def title(self) -> str:
         return f'"{self.name}" of {self.rider}'
 
+    @property
+    def trajectory(self) -> Trajectory | None:
+        """What its keys follow, or None if they were edited. Everything is then read from what Blender plays."""
+        return self.result.trajectory if isinstance(self.result, BakeResult) else None
+
     @cached_property
     def samples(self) -> Samples:
-        return Samples.of(self.result.trajectory)
+        if self.trajectory is not None:
+            return Samples.of(self.trajectory)
+        frames = sample_frames(self.report.frame_start, self.report.frame_end)
+        return Samples(frames, np.array(self.read(WorldMatrix(self.rider), frames)), *self.pace(frames))
+
+    @cached_property
+    def loops(self) -> bool:
+        """Whether its last frame repeats its first."""
+        if self.trajectory is not None:
+            return self.trajectory.timed_path.loops
+        first, last = np.array(self.poses(np.array([self.report.frame_start, self.report.frame_end])))
+        return np.allclose(first, last, rtol=1e-6, atol=SAME_POSE)
+
+    def pace(self, frames: Array) -> tuple[Array, Array]:
+        """Return the distances from the move's start, and the speeds, on frames of the action."""
+        if self.trajectory is not None:
+            timed_path = self.trajectory.timed_path
+            return timed_path.distance(frames), speed_on_arrival(timed_path, timed_path.clock.seconds(frames))
+        dense = pace_frames(self.report.frame_start, self.report.frame_end)
+        positions = np.array([pose.translation[:] for pose in self.poses(dense)]).T
+        return pace_of(dense, positions, frames, world.frame_rate(self.scene))
 
     @property
     def timeline_span(self) -> tuple[float, float]:
@@ -77,7 +106,8 @@ class Baked:
         report = replace(self.report, warnings=[*notices, *self.report.warnings])
         path = self.store.moves[self.name]["path"]
         names = {"object": self.rider.object.name, "bone": self.rider.bone, "path": names_in(path), "name": self.name}
-        return {"details": names | report.as_dict(), "text": f"Baked {self.title} {_way(path)}\n{report}"}
+        verb = "Kept" if self.trajectory is None else "Baked"
+        return {"details": names | report.as_dict(), "text": f"{verb} {self.title} {_way(path)}\n{report}"}
 
 
 def _way(path: Any) -> str:
@@ -87,14 +117,8 @@ def _way(path: Any) -> str:
     return f'{"through the views in" if is_collection else "along"} "{names_in(path)}"'
 
 
-def whole_frames(moves: Sequence[Baked]) -> Array:
-    """Return the whole frames from the start of the first move until the last has ended."""
-    first, last = min(move.report.frame_start for move in moves), max(move.report.frame_end for move in moves)
-    return np.arange(np.ceil(first), np.ceil(last) + 1)
-
-
 def timeline_frames(moves: Sequence[Baked]) -> Array:
-    """Like `whole_frames`, but on the timeline, whose frames are the ones that are rendered."""
+    """Return the timeline's whole frames from the start of the first move until the last has ended."""
     starts, ends = zip(*(move.timeline_span for move in moves), strict=True)
     return np.arange(np.ceil(min(starts)), np.ceil(max(ends)) + 1)
 

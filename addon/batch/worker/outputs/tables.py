@@ -4,10 +4,9 @@ import csv
 import io
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 from mathutils import Quaternion
 
-from .....engine.results.report import speed_on_arrival
+from .....engine.results.samples import sample_frames
 from ....scene import world
 from ...files import Writer, text_writer
 from .baked import Baked
@@ -25,14 +24,14 @@ def csv_table(moves: Sequence[Baked], options: Options) -> Writer:
 
 
 def _rows(move: Baked) -> Iterator[list[str]]:
-    timed_path, fps, before = move.result.trajectory.timed_path, world.frame_rate(move.scene), Quaternion()
+    fps, before = world.frame_rate(move.scene), Quaternion()
     names = [_as_text(name) for name in (move.rider.object.name, move.rider.bone or "", move.name)]
     first, last = move.timeline_span
-    frames = np.concatenate([[first], np.arange(np.floor(first) + 1, last), [last]])
+    frames = sample_frames(first, last)
     played = move.action_frames(frames)
-    speeds = speed_on_arrival(timed_path, timed_path.clock.seconds(played)) * world.stretch(move.scene)
+    distances, speeds = move.pace(played)
     for frame, pose, distance, speed in zip(
-        frames, move.poses(played), timed_path.distance(played), speeds, strict=True
+        frames, move.poses(played), distances, speeds * world.stretch(move.scene), strict=True
     ):
         rotation = pose.to_quaternion()
         if rotation.dot(before) < 0:

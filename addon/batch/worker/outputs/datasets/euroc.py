@@ -8,7 +8,8 @@ import numpy as np
 from ......engine.errors import PathpaceError, listing
 from ......engine.keys.keyframes import time_resolution
 from ......engine.numerics.arrays import Array, norm
-from ......engine.results.imu import ImuReadings, SensorMotion, angles_between, velocities
+from ......engine.results.imu import ImuReadings, Motion, SensorMotion, angles_between, velocities
+from ......engine.results.played import SAMPLES_PER_FRAME, PlayedMotion
 from .....scene import world
 from .....writing.checks import turning_constraints
 from .....writing.playback import ROUNDING
@@ -51,15 +52,11 @@ def capture(moves: Sequence[Baked], options: Options, label: str, image_extensio
     if is_camera(move.rider):
         require_perspective(moves, "euroc")
     played, fps = Take.of(moves, frames, label, image_extension), world.frame_rate(move.scene)
-    motion = SensorMotion(
-        [each.result.trajectory for each in sorted(moves, key=lambda each: each.report.frame_start)],
-        played.sensor_axes,
-        move.action_frames(frames).item(0),
-        fps * world.stretch(move.scene),
-    )
+    motion = _motion_of(moves, frames, played.sensor_axes)
     duration, gravity, seconds = played.seconds.item(-1), world.gravity(move.scene), played.seconds[::step]
     imu = ImuReadings.of(motion, duration, options.imu_rate, gravity)
-    _check_played(moves, played, motion)
+    if isinstance(motion, SensorMotion):
+        _check_played(moves, played, motion)
     names = [f"mav0/cam0/data/{stamp}{image_extension}" for stamp in _nanoseconds(seconds)]
     take = replace(
         played,
@@ -90,6 +87,19 @@ def files(takes: Sequence[Take], options: Options, index_name: str) -> dict[str,
             STATE_COLUMNS, take.seconds, np.vstack([take.states, biases])
         ),
     }
+
+
+def _motion_of(moves: Sequence[Baked], frames: Array, axes: Array) -> Motion:
+    """Return the motion of the rider's trajectories, or if a move was edited by hand, that which Blender plays."""
+    move, in_order = moves[0], sorted(moves, key=lambda each: each.report.frame_start)
+    clock = move.action_frames(frames).item(0), world.frame_rate(move.scene) * world.stretch(move.scene)
+    if len(trajectories := [each.trajectory for each in in_order if each.trajectory]) == len(moves):
+        return SensorMotion(trajectories, axes, *clock)
+    # A spline needs two whole frames.
+    dense = Take.of(
+        moves, frames[0] + np.arange(max(len(frames) - 1, 1) * SAMPLES_PER_FRAME + 1) / SAMPLES_PER_FRAME, "", ""
+    )
+    return PlayedMotion(dense.seconds, np.vstack([dense.positions, dense.quaternions]), *clock)
 
 
 def _check_played(moves: Sequence[Baked], played: Take, motion: SensorMotion) -> None:

@@ -64,7 +64,7 @@ def view_frames(moves: Sequence[Baked]) -> Array:
     parts = []
     for move in moves:
         frames = timeline_frames([move])
-        parts.append(frames[:-1] if move.result.trajectory.timed_path.loops and len(frames) > 1 else frames)
+        parts.append(frames[:-1] if move.loops and len(frames) > 1 else frames)
     return np.unique(np.concatenate(parts))
 
 
