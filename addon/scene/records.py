@@ -15,7 +15,7 @@ import numpy as np
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Neighbour
 from ...engine.keys.channel import RIDER, Owner
-from ...engine.keys.digest import digest_of, digests_agree
+from ...engine.keys.digest import digest_of, is_as_written
 from ...engine.keys.merging import (
     KEY,
     NO_KEYS,
@@ -104,8 +104,17 @@ class OwnerKeys:
 
     def edited(self, move: BakedMove) -> bool:
         """Tell whether someone has changed a move's keys since they were written."""
-        digest = [channel_digest(move, self.channel(channel).written) for channel in move.channels]
-        return len(digest) != len(move.digest) or not all(map(digests_agree, digest, move.digest))
+        return len(move.channels) != len(move.digest) or not all(
+            is_as_written(
+                self.channel(channel).written,
+                move.first,
+                move.last,
+                digest,
+                move.carries_on,
+                self.stored.channels.get(channel, _NOT_STORED).added,
+            )
+            for channel, digest in zip(move.channels, move.digest, strict=True)
+        )
 
     def _split(self, channel: ChannelId) -> ChannelKeys:
         curve, stored = self.fcurve(channel), self.stored.channels.get(channel, _NOT_STORED)

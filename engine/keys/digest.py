@@ -1,12 +1,14 @@
 """A digest of keyframes, used to detect whether they have been edited."""
 
+import math
 import zlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from .merging import ALIGNED
+from .merging import ALIGNED, END_HANDLE, FREE, NO_KEYS, frames_of, within
 
 
 def digest_of(keys: Array) -> list[Any]:
@@ -24,5 +26,50 @@ def digest_of(keys: Array) -> list[Any]:
     return [zlib.crc32(keys.view(np.uint8).data), handles, drift]
 
 
-def digests_agree(now: list[Any], then: list[Any]) -> bool:
+def is_as_written(
+    curve: Array | None, first: float, last: float, digest: list[Any], carries_on: bool, added: Sequence[float]
+) -> bool:
+    """Tell whether an F-curve still has the keys that a move was given on these frames, and those that lead in and out.
+
+    `added` has the frames of the keys that merging put outside the moves.
+    """
+    if curve is None:
+        return _agree(digest_of(NO_KEYS), digest)
+    keys = within(curve, first, last)
+    if not any(_agree(digest_of(each), digest) for each in _before_insertions(keys)):
+        return False
+    leads = [(-1, math.ceil(last + carries_on))] + [(0, math.floor(first - 1))] * carries_on
+    return len(keys) == 0 or all(
+        _continues(keys, end, key["co"], carries_on)
+        for end, frame in leads
+        if frame in added
+        for key in curve[frames_of(curve) == frame]
+    )
+
+
+def _agree(now: list[Any], then: list[Any]) -> bool:
     return now[0] == then[0] and abs(now[1] - then[1]) <= then[2]
+
+
+def _before_insertions(keys: Array) -> Iterator[Array]:
+    """Yield a move's keys, and then what they were if a key has been inserted next to the move.
+
+    Blender then shortens the flat outer handle of the move's first or last key, which is no edit of the move.
+    """
+    yield keys
+    variants = [keys]
+    for end, side, reach in ((0, "handle_left", -END_HANDLE), (-1, "handle_right", END_HANDLE)) if len(keys) else ():
+        (frame, value), handle = keys["co"][end].tolist(), keys[side][end].tolist()
+        is_flat = keys[f"{side}_type"][end] == FREE and math.isclose(handle[1], value, rel_tol=1e-6, abs_tol=1e-9)
+        if is_flat and 0 <= (handle[0] - frame) / reach <= 1:
+            for restored in [each.copy() for each in variants]:
+                restored[side][end] = frame + reach, value
+                variants.append(restored)
+                yield restored
+
+
+def _continues(keys: Array, end: int, point: Array, carries_on: bool) -> bool:
+    """Tell whether a point outside one end of a move rests there, or carries on at the speed of that end."""
+    (frame, value), handle = keys["co"][end].tolist(), keys["handle_left" if end else "handle_right"][end].tolist()
+    slope = (handle[1] - value) / (handle[0] - frame) if carries_on and handle[0] != frame else 0.0
+    return math.isclose(point[1], value + slope * (float(point[0]) - frame), rel_tol=1e-5, abs_tol=1e-5)
