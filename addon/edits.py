@@ -57,7 +57,9 @@ def backing_up_edits(
     notices: dict[str, list[Notice]] = {name: [] for name in baked}
     with ExitStack() as undo:
         for name in [*baked, *removed] if baked else ():
-            edited = [record.keys for record, move in before.parts(name) if record.keys.edited(move)]
+            # Only the keys near the move are read, as in the bake itself.
+            parts = ((record.near((move.first, move.last)).keys, move) for record, move in before.parts(name))
+            edited = [keys for keys, move in parts if keys.edited(move)]
             if not (originals := list(dict.fromkeys(actions.action_of(keys.block) for keys in edited))):
                 continue
             copies |= {action: _backup_of(action, undo) for action in originals if action not in copies}

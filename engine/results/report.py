@@ -103,7 +103,7 @@ class Report:
             each.name: stored.get(each.name, 0.0 if each.default is MISSING else each.default) for each in fields(cls)
         }
         kinds = {"waypoints": Arrival, "views": ViewArrival, "warnings": Notice}
-        lists = {name: [kind(**each) for each in stored.get(name, ())] for name, kind in kinds.items()}
+        lists: dict[str, Any] = {name: [kind(**each) for each in stored.get(name, ())] for name, kind in kinds.items()}
         return cls(**figures | lists)
 
     def as_dict(self) -> dict[str, Any]:
