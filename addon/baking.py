@@ -13,12 +13,14 @@ from .frame_rates import check_frame_rate
 from .ordering import check_leaders
 from .planning import plan_trajectory
 from .reading.request import BakeRequest
+from .rotation_modes import in_present_rotation_modes
+from .scene.ownership import new_id
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict
 from .writing import checks
 from .writing.curve_modifiers import check_curve_modifiers
 from .writing.other_keys import other_keys_notices
-from .writing.overlap import check_overlap
+from .writing.overlap import check_moves_in_strips, check_overlap
 from .writing.playback import PlaybackCheck
 from .writing.transaction import BakeTransaction
 
@@ -41,8 +43,10 @@ def bake_and_commit(
     """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
     rider, removed = records.store.rider, list(removed)
     checks.check_editable(rider.object)
-    before, records = records, records.without([*requests, *removed])
-    records = replace(records, store=records.store.with_moves({k: v.stored for k, v in requests.items()}, removed))
+    before, records = records, in_present_rotation_modes(records.without([*requests, *removed]))
+    fingerprints = {name: request.fingerprint for name, request in requests.items()}
+    store = records.store.with_moves({name: request.stored for name, request in requests.items()}, removed)
+    records = replace(records, store=replace(store, id=store.id or new_id(rider, fingerprints.values())))
     to_mute = []
     if requests:
         checks.check_rider(rider)
@@ -55,15 +59,19 @@ def bake_and_commit(
     for name in sorted(requests, key=lambda name: requests[name].clock.frame_start):
         result = bake(requests[name], records)
         notices[name], notes[name] = check_frame_rate(name, requests[name], result.report.frame_end, before)
+        notices[name] += requests[name].notices
         notices[name] += checks.constraint_notices(rider, requests[name].settings, [] if results else to_mute)
         notices[name] += [*check_overlap(name, result, records.of()), *(warnings or {}).get(name, ())]
         checks.check_channels(result, records)
         results[name], records = result, records.with_result(name, result)
 
+    check_moves_in_strips(records, before)
     playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
-    fingerprints = {name: request.fingerprint for name, request in requests.items()}
-    with backing_up_edits(before, requests, removed) as replaced, BakeTransaction(records, to_mute) as transaction:
-        transaction.write()
+    with (
+        backing_up_edits(before, requests, removed) as replaced,
+        BakeTransaction(before, records, to_mute) as transaction,
+    ):
+        transaction.write(removed)
         for name, result in results.items():
             notices[name] += check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
             results[name] = result.with_warnings(replaced[name] + notices[name])

@@ -10,16 +10,25 @@ import bpy
 from ..engine.errors import Notice, listing
 from ..engine.results.report import Report, snap_frame
 from ..engine.results.result import KeptMove
-from .scene import actions
-from .scene.records import RiderRecords
-from .scene.stored_records import RECORD
+from .scene.displaced_keys import find_displaced_keys
+from .scene.records import BakeRecord, RiderRecords
+from .scene.stored_records import OWN, RECORD, BakedMove
 
 KEPT, REPLACED = "edits_kept", "edits_replaced"
 
 
 def is_edited(records: RiderRecords, name: str) -> bool:
-    """Tell whether any key of a move has been edited, on the rider or on another owner."""
-    return any(record.keys.edited(move) for record, move in records.parts(name))
+    """Tell whether a move's keys have been edited on any owner, or taken out of its active action."""
+    return any(record.keys.edited(move) for record, move in records.parts(name)) or bool(_displaced(records, name))
+
+
+def _displaced(records: RiderRecords, name: str) -> list[tuple[BakeRecord, BakedMove]]:
+    """Return the parts of a move that are only in an NLA strip, or in an action or data that is not assigned."""
+    active = {(record.keys.node, record.keys.is_data) for record, _ in records.parts(name)}
+    if len(active) > len(records.store.owners.get(name, ())):
+        return []
+    found, _ = find_displaced_keys(records, [name])
+    return [(BakeRecord(k, k.moves), moves[0]) for k, moves in found if moves and (k.node, k.is_data) not in active]
 
 
 def kept_moves(records: RiderRecords, names: Iterable[str]) -> dict[str, KeptMove]:
@@ -29,7 +38,7 @@ def kept_moves(records: RiderRecords, names: Iterable[str]) -> dict[str, KeptMov
 
 def _kept_report(records: RiderRecords, name: str) -> Report:
     """Return the report of a move's last bake, with the frames that its keys are on now, and the warning."""
-    parts = list(records.parts(name))
+    parts = sorted([*records.parts(name), *_displaced(records, name)], key=lambda each: each[1].role != OWN)
     baked = parts[0][1]
     report = Report.from_dict(baked.notes.get("report", {}))
     starts, ends = zip(*(record.extent(move) for record, move in parts), strict=True)
@@ -60,7 +69,7 @@ def backing_up_edits(
             # Only the keys near the move are read, as in the bake itself.
             parts = ((record.near((move.first, move.last)).keys, move) for record, move in before.parts(name))
             edited = [keys for keys, move in parts if keys.edited(move)]
-            if not (originals := list(dict.fromkeys(actions.action_of(keys.block) for keys in edited))):
+            if not (originals := list(dict.fromkeys(keys.action for keys in edited))):
                 continue
             copies |= {action: _backup_of(action, undo) for action in originals if action not in copies}
             message = (

@@ -17,9 +17,7 @@ SAME_RATE = 2e-4  # relative; 24 and 23.976 fps differ by five times this
 
 
 def baked_rate(move: BakedMove) -> float | None:
-    """Return the frame rate of a move's last bake. Earlier releases stored only the report, which implies it."""
-    if report := "frame_rate" not in move.notes and move.notes.get("report"):
-        return round((report["frame_end"] - report["frame_start"]) / report["duration"], 5)
+    """Return the frame rate of a move's last bake."""
     return move.notes.get("frame_rate")
 
 

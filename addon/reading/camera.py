@@ -98,7 +98,7 @@ def _as_recorded(data: Any, record: BakeRecord, undo: ExitStack) -> Any:
     copy = data.copy()
     undo.callback(bpy.data.cameras.remove, copy)
     if action := actions.action_of(copy):
-        actions.assign_action(copy, action.copy())
+        actions.assign_action(copy.animation_data, action.copy())
     undo.callback(bpy.data.actions.remove, actions.ensure_action(copy))
     curves, keys = actions.FCurves(copy), record.merged(LENS)[0]
     curve = curves.find(*LENS) or curves.new(*LENS, "Lens")

@@ -19,10 +19,10 @@ from ...engine.settings.resolving import given_times
 from ..scene import actions, structs, world
 from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node
-from ..scene.records import OwnerKeys
+from ..scene.owner_keys import OwnerKeys, rotation_channels
 from .camera import LENS, is_perspective
 from .paths import has_keyed_points, own_splines
-from .transforms import LOCATION, rotation_channels
+from .transforms import LOCATION
 
 if TYPE_CHECKING:
     from .request import BakeRequest
@@ -108,7 +108,8 @@ def _transform(node: Node, with_channels: bool, rolls: bool) -> Iterator[Any]:
     yield from _named(node.struct, names)
     if rolls:
         keys = OwnerKeys(node, data=False)
-        yield [keys.resting(each) if keys.fcurve(each) else keys.value(each) for each in rotation_channels(node)]
+        channels = rotation_channels(node.struct.rotation_mode)
+        yield [keys.resting(each) if keys.fcurve(each) else keys.resting_value(each) for each in channels]
         yield [keys.channel(each).user_keys.tobytes() or keys.channel(each).resting for each in LOCATION]
 
 

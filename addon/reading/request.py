@@ -4,14 +4,14 @@ Reading, the fingerprint, Live Update and the baking order all go by `BakeReques
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Scene
 
-from ...engine.errors import PathpaceError
+from ...engine.errors import Notice, PathpaceError
 from ...engine.inputs import Clock
 from ...engine.numerics.arrays import Array
 from ...engine.settings import Reference, Settings, parse_settings
@@ -21,6 +21,7 @@ from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
 from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import AnyObject, Node
+from ..scene.ownership import is_foreign_part
 from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraProbe, composes, is_perspective
 from .fingerprint import fingerprint
@@ -69,6 +70,7 @@ class BakeRequest:
     settings: Settings
     scene: Scene
     starts: Sequence[float | None] = ()  # of all the rider's moves; None is the scene's start
+    notices: Sequence[Notice] = ()
 
     @classmethod
     def of(cls, store: MoveStore, stored: SettingsDict, starts: Sequence[float | None] | None = None) -> "BakeRequest":
@@ -76,7 +78,8 @@ class BakeRequest:
         if starts is None:
             starts = stored_starts(store) if len(store.moves) > 1 and stored in store.moves.values() else ()
         scene = world.scene_of(store.rider.object)
-        return cls(store, stored, resolved(parse_settings(stored), world.timeline(scene)), scene, starts)
+        settings, notices = _without_foreign_wheels(resolved(parse_settings(stored), world.timeline(scene)), store)
+        return cls(store, stored, settings, scene, starts, notices)
 
     @cached_property
     def as_given(self) -> Settings:
@@ -175,3 +178,19 @@ class BakeRequest:
     def input(self, role: str) -> Input:
         """Return the input of a role that has only one."""
         return next(each for each in self.inputs if each.role == role)
+
+
+def _without_foreign_wheels(settings: Settings, store: MoveStore) -> tuple[Settings, list[Notice]]:
+    """Leave out the wheels that a copy inherited from its original without having copies of them."""
+    if not settings.wheels or not (inherited := store.stored_wheels):
+        return settings, []
+    named = [each.reference for each in settings.wheels if each.reference in inherited]
+    foreign = [each for each in named if is_foreign_part(store, each)]
+    if not foreign:
+        return settings, []
+    message = (
+        f"Skipped the wheels that do not travel with {store.rider}: {', '.join(map(str, foreign))}. "
+        "Give it wheels of its own, or take those off its list."
+    )
+    own = tuple(each for each in settings.wheels if each.reference not in foreign)
+    return replace(settings, wheels=own), [Notice("wheel_skipped", message)]

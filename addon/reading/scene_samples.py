@@ -13,6 +13,7 @@ from ...engine.settings import Settings
 from ...engine.settings.rules import has_effect
 from ...engine.timing.timed_path import TimedPath
 from ..scene.nodes import Node
+from ..scene.owner_keys import rotation_channels
 from ..scene.records import RiderRecords
 from .camera import composes, read_camera
 from .eval_scenes import has_frame_handlers
@@ -22,7 +23,7 @@ from .paths import path_motion
 from .request import BakeRequest
 from .sampling import Probe, sample_scene
 from .surfaces import SurfaceProbe, moving_objects
-from .transforms import in_metres, rotation_channels
+from .transforms import in_metres
 from .views import view_notices
 from .wheels import read_wheel
 
@@ -46,7 +47,9 @@ def sample_frames(
     grid, motion = inputs.grid, inputs.path_motion()
     tracks = {name: grid.track(matrices) for name, matrices in inputs.targets().items()}
     neighbour = (
-        None if settings.aim == "none" else records.of().neighbour(rotation_channels(request.rider), first, last)
+        None
+        if settings.aim == "none"
+        else records.of().neighbour(rotation_channels(request.rider.struct.rotation_mode), first, last)
     )
     space, wheels = _parent_space(request, inputs, neighbour), []
     for wheel in settings.wheels:
@@ -108,6 +111,6 @@ def _parent_space(request: BakeRequest, inputs: MovingInputs, neighbour: Neighbo
             f"forward_axis {forward} and up_axis {up} of {rider} lie on one axis. Choose two different axes.",
         )
     scale = np.array((struct.scale if rider.bone else struct.scale * struct.delta_scale)[:])
-    channels = np.array(getattr(struct, rotation_channels(rider)[0][0])[:])
+    channels = np.array(getattr(struct, rotation_channels(rider.struct.rotation_mode)[0][0])[:])
     location, rotation = map(inputs.grid.track, inputs.spaces())
     return ParentSpace(location, rotation, scale, channels, struct.rotation_mode, forward, up, neighbour)

@@ -7,7 +7,6 @@ import numpy as np
 from mathutils import Euler, Matrix
 
 from ...engine.errors import PathpaceError
-from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
 from ..scene import actions
 from ..scene.dependencies import DELTA_PATHS, PARENTING, Aspect, Source, indirect_curves, is_animated, plainly_parented
@@ -106,12 +105,6 @@ def location_keys(node: Node) -> Array:
     """Return the frames of a node's location keys."""
     curves = [each for each in actions.fcurves(node.object) if each.data_path == node.prefix + "location"]
     return np.unique(np.concatenate([[], *(actions.read_frames(curve) for curve in curves)]))
-
-
-def rotation_channels(node: Node) -> list[tuple[str, int]]:
-    """Return the data path and index of each channel that its rotation mode uses."""
-    name = rotation_mode(node.struct.rotation_mode).property
-    return [(name, index) for index in range(len(getattr(node.struct, name)))]
 
 
 def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:

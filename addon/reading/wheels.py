@@ -15,10 +15,11 @@ from ...engine.settings import Wheel
 from ..scene import world
 from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import Node
+from ..scene.owner_keys import rotation_channels
 from ..scene.records import BakeRecord
 from .eval_scenes import EvalScene
 from .sampling import Probe, sample_scene
-from .transforms import LOCATION, OwnSpaces, WorldMatrix, in_metres, rotation_channels
+from .transforms import LOCATION, OwnSpaces, WorldMatrix, in_metres
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 
@@ -69,7 +70,7 @@ def read_wheel(
     node = record.keys.node
     if node == rider or Source(rider) not in sources([Source(node)]):
         raise PathpaceError("bad_wheel", f"The wheel {node} would not travel with {rider}. Parent it to the rider.")
-    channels = rotation_channels(node)
+    channels = rotation_channels(node.struct.rotation_mode)
     rest = np.array([record.keys.resting_value(channel) for channel in channels])
     earlier = max(
         (each for each in record.moves if each.last <= frames[0] + 1e-3), key=lambda each: each.last, default=None

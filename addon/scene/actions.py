@@ -1,9 +1,9 @@
 """F-curves and their keys, on every version of Blender. From 4.4 an action holds F-curves in slots."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from operator import attrgetter
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import bpy
 import numpy as np
@@ -31,11 +31,41 @@ _IDENTIFIERS = {name: {value: identifier for identifier, value in each.items()} 
 READ_COST, EDIT_COST = 7, 6
 
 
-class FCurves:
-    """The F-curves of one data-block. This is valid only while the data-block keeps its action."""
+# What plays an action: a data-block's animation data, an NLA strip, or `Unassigned`. Each has an action and a slot.
+Assignment = Any
 
-    def __init__(self, owner: ID) -> None:
-        self._owner, self._holder = owner, _holder(owner)
+
+class Unassigned(NamedTuple):
+    """Stands for the assignment of an action that has none."""
+
+    action: Any
+    action_slot: Any
+
+    @classmethod
+    def of(cls, action: Any, owner: Any) -> "Unassigned":
+        """Take the slot that the owner would get back."""
+        slots = [each for each in action.slots if each.target_id_type == owner.id_type] if SLOTTED else []
+        return cls(action, max(slots, key=lambda each: each.name_display == owner.name, default=None))
+
+    @classmethod
+    def now(cls, assignment: Assignment) -> "Unassigned":
+        return cls(assignment.action, assignment.action_slot if SLOTTED else None)
+
+    def assign_to(self, assignment: Assignment) -> None:
+        assignment.action = self.action
+        if SLOTTED:
+            assignment.action_slot = self.action_slot
+
+
+class FCurves:
+    """The F-curves of a data-block, by default in its active action. This is valid while that stays assigned."""
+
+    def __init__(self, owner: ID, assignment: Assignment = None) -> None:
+        self._owner, self._is_active = owner, assignment is None
+        self._holder = _holder(getattr(owner, "animation_data", None) if assignment is None else assignment)
+
+    def __iter__(self) -> Iterator[FCurve]:
+        return iter(() if self._holder is None else self._holder.fcurves)
 
     @property
     def exist(self) -> bool:
@@ -46,11 +76,11 @@ class FCurves:
 
     def new(self, path: str, index: int, group: str) -> FCurve:
         action: Any = ensure_action(self._owner) if self._holder is None else self._holder.id_data
-        if SLOTTED:
+        if SLOTTED and self._is_active:
             curve = action.fcurve_ensure_for_datablock(self._owner, path, index=index)
         else:
-            curve = action.fcurves.new(path, index=index)
-        self._holder = self._holder or _holder(self._owner)
+            curve = (self._holder or action).fcurves.new(path, index=index)
+        self._holder = self._holder or _holder(cast(Any, self._owner).animation_data)
         groups = self._holder.groups
         curve.group = groups.get(group) or groups.new(group)
         return curve
@@ -68,16 +98,30 @@ def action_of(owner: Any) -> Action | None:
 
 
 def fcurves(owner: Any) -> Iterable[FCurve]:
-    holder = _holder(owner)
+    holder = _holder(getattr(owner, "animation_data", None))
     return () if holder is None else holder.fcurves
 
 
-def strip_fcurves(strip: Any) -> Iterable[FCurve]:
-    """Return the F-curves that an NLA strip plays."""
-    if strip.action is None:
-        return [curve for inner in strip.strips for curve in strip_fcurves(inner)]
-    holder = _slot_holder(strip.action, strip.action_slot) if SLOTTED else strip.action
-    return () if holder is None else holder.fcurves
+def strips(owner: Any, playing: bool = False) -> list[Any]:
+    """Return a data-block's NLA strips that have actions, those inside meta strips too, or only those that play."""
+    animation = owner.animation_data
+    if animation is None or (playing and not animation.use_nla):
+        return []
+    found = [strip for track in animation.nla_tracks if not (playing and track.mute) for strip in track.strips]
+    for strip in found:  # the list grows meanwhile
+        found += () if playing and strip.mute else strip.strips
+    return [strip for strip in found if strip.action is not None and not (playing and strip.mute)]
+
+
+def assignments(owner: Any, action: Action) -> list[Assignment]:
+    """Return those through which a data-block plays an action."""
+    return [owner.animation_data] * (action_of(owner) == action) + [s for s in strips(owner) if s.action == action]
+
+
+def users_of(action: Any, kind: type) -> list[Any]:
+    """Return the objects, or the cameras, that play an action."""
+    blocks = bpy.data.objects if kind is bpy.types.Object else bpy.data.cameras
+    return [each for each in blocks if assignments(each, action)] if action.users > action.use_fake_user else []
 
 
 def ensure_action(owner: Any) -> Action:
@@ -89,29 +133,51 @@ def ensure_action(owner: Any) -> Action:
     return animation.action
 
 
-def assign_action(owner: Any, action: Action | None) -> None:
+def new_action(name: str, id_type: Any) -> Unassigned:
+    """Make an empty action for a kind of data-block."""
+    action: Any = bpy.data.actions.new(name)
+    slot = action.slots.new(id_type, name) if SLOTTED else None
+    if SLOTTED:
+        action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True)
+    return Unassigned(action, slot)
+
+
+def remove_unused_slots(action: Any) -> None:
+    for slot in [each for each in action.slots if not each.users()] if SLOTTED else ():
+        action.slots.remove(slot)
+
+
+def evaluate_keys(keys: Array, frame: float) -> float:
+    """Return the value that Blender gives an F-curve with these keys."""
+    scratch = new_action("Pathpace", "OBJECT")
+    try:
+        curve = _holder(scratch).fcurves.new("location")
+        write_keys(curve, keys)
+        curve.update()
+        return curve.evaluate(frame)
+    finally:
+        bpy.data.actions.remove(scratch.action)
+
+
+def assign_action(assignment: Assignment, action: Action | None) -> None:
     """Assign an action and keep the same slot, which a copy of the old action also has."""
-    animation = owner.animation_data
-    slot = animation.action_slot.identifier if SLOTTED and animation.action_slot else None
-    animation.action = action
+    slot = assignment.action_slot.identifier if SLOTTED and assignment.action_slot else None
+    assignment.action = action
     if action is not None and slot is not None and slot in action.slots:
-        animation.action_slot = action.slots[slot]
+        assignment.action_slot = action.slots[slot]
 
 
-def is_shared(owner: Any) -> bool:
-    """Return whether editing the action affects anything else. An object and its data may share one, by slots."""
-    action = owner.animation_data.action
+def is_shared(owner: Any, own: Sequence[Assignment]) -> bool:
+    """Tell whether anything but these assignments plays their action. An object may share one with its data."""
+    action = own[0].action
     if action.library is not None or action.override_library is not None:
         return True
-    users = action.users - action.use_fake_user
-    if users <= 1 or not SLOTTED:
-        return users > 1
-    in_strips = any(strip.action == action for track in owner.animation_data.nla_tracks for strip in track.strips)
-    others = [user for slot in action.slots for user in slot.users() if user != owner]
-    partner = len(others) == 1 and (
-        getattr(owner, "data", None) == others[0] or getattr(others[0], "data", None) == owner
-    )
-    return in_strips or not partner or users > 2
+    users = action.users - action.use_fake_user - len(own)
+    if users <= 0 or not SLOTTED:
+        return users > 0
+    others = {user for slot in action.slots for user in slot.users() if user != owner}
+    partners = [each for each in others if getattr(owner, "data", None) == each or getattr(each, "data", None) == owner]
+    return len(others) > 1 or not partners or users > len(assignments(partners[0], action))
 
 
 def is_empty(action: Any) -> bool:
@@ -178,13 +244,12 @@ def _read_each(points: Sequence[Any]) -> Array:
     return keys
 
 
-def _holder(owner: Any) -> Any:
+def _holder(assignment: Assignment) -> Any:
     """Return the container of the F-curves and their groups: a channelbag, or before 4.4 the action."""
-    action = action_of(owner)
-    return _slot_holder(action, owner.animation_data.action_slot) if SLOTTED and action else action
-
-
-def _slot_holder(action: Any, slot: Any) -> Any:
-    if slot is None or not action.layers or not action.layers[0].strips:
+    if assignment is None or (action := assignment.action) is None:
         return None
-    return action.layers[0].strips[0].channelbag(slot)
+    if not SLOTTED:
+        return action
+    if assignment.action_slot is None or not action.layers or not action.layers[0].strips:
+        return None
+    return action.layers[0].strips[0].channelbag(assignment.action_slot)

@@ -112,8 +112,8 @@ def indirect_curves(owner: Any, paths: tuple[str, ...]) -> Iterator[FCurve]:
     """Yield those of its drivers and NLA strips."""
     if (animation := getattr(owner, "animation_data", None)) is not None:
         yield from _on(paths, animation.drivers)
-        for strip in (strip for track in animation.nla_tracks for strip in track.strips):
-            yield from _on(paths, actions.strip_fcurves(strip))
+        for strip in actions.strips(owner):
+            yield from _on(paths, actions.FCurves(owner, strip))
 
 
 def drivers(source: Source) -> Iterator[Any]:

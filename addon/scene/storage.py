@@ -18,11 +18,11 @@ from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
 from ...engine.settings.kinds import NameOf, ObjectRef, ObjectsRef, Records, store_record
-from ...engine.settings.rules import parse_unchecked
 from . import actions
+from .muted_constraints import MutedConstraint
 from .nodes import Node, ObjectResolver
+from .versions import FORMAT_VERSION, decoded, migrated_moves
 
-FORMAT_VERSION = 1
 BACKUP = "pathpace_backup"
 OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
@@ -69,22 +69,27 @@ class MoveStore:
     resolver: ObjectResolver
     moves: Mapping[str, SettingsDict]
     owners: Mapping[str, Sequence[Owner]]  # on which each move has keys, apart from the rider
-    muted: Sequence[str]  # the constraints that a bake muted
+    muted: Sequence[MutedConstraint]
     bone: str | None  # what a bone was called when it was baked
+    id: str  # that its records carry. Copies of the rider inherit it. It is empty until a bake gives one
+    stored_wheels: Sequence[Reference]  # that its moves named when it was read
 
     @classmethod
     def of(cls, rider: Node) -> "MoveStore":
         register()
         text, links = _backup(rider) or _properties(rider)
         resolver = ObjectResolver(links)
-        data, owners = decoded(text, rider), {}
+        data, owners = decoded(text, rider, migrated_moves), {}
         moves = _renamed(data.get("moves", {}), resolver.name_now)
-        for name, stored in data.get("moves", {}).items():
+        for name in moves:
             owners[name] = [
                 Owner(Reference(resolver.name_now(obj), bone) if obj else None, is_data)
-                for obj, bone, is_data in data.get("owners", {}).get(name) or _owners_in_first_release(stored)
+                for obj, bone, is_data in data["owners"].get(name, ())
             ]
-        return cls(rider, resolver, moves, owners, data.get("muted", []), data.get("bone"))
+        listed = (each["wheels"] for each in moves.values() if "wheels" in each)
+        wheels = [wheel.reference for each in listed for wheel in SETTINGS["wheels"].kind.parse(each, "wheels")]
+        muted = [MutedConstraint(*each) for each in data.get("muted", ())]
+        return cls(rider, resolver, moves, owners, muted, data.get("bone"), data.get("id", ""), wheels)
 
     def stored(self, given: Mapping[str, Any]) -> SettingsDict:
         """Return a user's settings in their stored form."""
@@ -122,8 +127,8 @@ class MoveStore:
         }
         linked = [(name, self.resolver.objects[name]) for name in used if name in self.resolver.objects]
         linked += [(name, self.resolver.collections[name]) for name in collections if name in self.resolver.collections]
-        data = {"version": FORMAT_VERSION, "moves": self.moves, "muted": self.muted, "bone": self.rider.bone}
-        wanted = json.dumps(data | {"owners": owners}) if self.moves else "", linked
+        data = {"version": FORMAT_VERSION, "id": self.id, "moves": self.moves, "muted": self.muted}
+        wanted = json.dumps(data | {"bone": self.rider.bone, "owners": owners}) if self.moves else "", linked
         if wanted != (present := _properties(self.rider)):
             undo.callback(_write, self.rider, *present)
             _write(self.rider, *wanted)
@@ -158,13 +163,6 @@ def _renamed(moves: Mapping[str, SettingsDict], name_of: NameOf) -> dict[str, Se
     return renamed
 
 
-def _owners_in_first_release(stored: SettingsDict) -> list[tuple[str | None, str | None, bool]]:
-    """That release stored no owners, and keyed only the camera's data for focus, and wheels."""
-    wheels = parse_unchecked({"wheels": stored["wheels"]}).wheels if "wheels" in stored else ()
-    owners = [(wheel.reference.object, wheel.reference.bone, False) for wheel in wheels]
-    return [(None, None, True), *owners] if stored.get("focus") else [*owners]
-
-
 def _properties(rider: Node) -> tuple[str, Links]:
     return rider.struct.pathpace_moves, [
         (link.key, link.object or link.collection) for link in rider.struct.pathpace_links
@@ -181,7 +179,8 @@ def _backup(rider: Node) -> tuple[str, Links] | None:
 
 
 def _write_backup(rider: Node, backup: tuple[str, Links] | None) -> None:
-    action: Any = actions.action_of(rider.object)
+    if (action := actions.action_of(rider.object)) is None:
+        return
     backups = [each.to_dict() for each in action.get(BACKUP, ()) if each["bone"] != (rider.bone or "")]
     if backup is not None:
         links = [{"key": key, "object": obj} for key, obj in backup[1]]
@@ -207,25 +206,10 @@ def _write(rider: Node, text: str, linked: Links) -> None:
         struct.property_unset("pathpace_links")
 
 
-def decoded(text: str, whose: object) -> dict[str, Any]:
-    if not text:
-        return {}
-    try:
-        data = json.loads(text)
-        version = int(data["version"])
-    except (ValueError, TypeError, KeyError):
-        raise PathpaceError(
-            "bad_storage", f"What Pathpace stored on {whose} is damaged. Go back to an earlier save of the file."
-        ) from None
-    if version > FORMAT_VERSION:
-        raise PathpaceError("newer_format", f"{whose} was baked by a newer Pathpace than this one. Update Pathpace.")
-    return data
-
-
-def riders(objects: Any) -> list[Node]:
-    """Return those of these objects and their bones that store moves."""
+def riders(objects: Any, rider_id: str = "") -> list[Node]:
+    """Return those of these objects and their bones that store moves, or only those with an id."""
     register()
     nodes = []
     for obj in objects:
         nodes += [Node(obj), *(Node(obj, bone.name) for bone in (obj.pose.bones if obj.pose else ()))]
-    return list(filter(stored_text, nodes))
+    return [node for node in nodes if (text := stored_text(node)) and rider_id in text]

@@ -9,17 +9,21 @@ from typing import Any, NamedTuple
 from ...engine.caches import Cache
 from ...engine.keys.channel import Channel
 from ...engine.keys.tracking import Signature
-from .storage import FORMAT_VERSION, decoded
+from .nodes import Node
+from .versions import FORMAT_VERSION, decoded, migrated_records
 
 RECORD = "pathpace"
 OWN, OTHER = "rider", "part"  # the roles in a record: keys of the owner's own move, or of another rider's
+DATA = "data"  # the key of the record of an object's data
+
+_PLAIN = "before", "owner", "action", "origin"  # the members of a record that are stored as they are
 
 ChannelId = tuple[str, int]  # a data path from the owner, and an index into it
 
 
 @dataclass(frozen=True, eq=False)
 class BakedMove:
-    """One move's part in an owner's record. All but `new_channels` is stored."""
+    """One move's part in an owner's record. All but `new_channels` and `converted_from` is stored."""
 
     name: str
     role: str
@@ -31,6 +35,9 @@ class BakedMove:
     digest: Sequence[Any] = ()  # of its keys as they were written
     new_channels: Mapping[ChannelId, Channel] | None = None  # its keys, if they are not written yet
     signatures: Mapping[ChannelId, Signature] = field(default_factory=dict)  # the first release stored none
+    rider_id: str = ""  # these two are those of the rider that made it, as they were then
+    rider_name: str = ""
+    converted_from: "BakedMove | None" = None  # the written move, if only some of its channels are new
 
     @property
     def replaces_keys(self) -> bool:
@@ -44,7 +51,7 @@ class BakedMove:
 
     @cached_property
     def entry_text(self) -> str:
-        names = "name", "role", "first", "last", "carries_on", "channels", "notes", "digest"
+        names = "name", "role", "first", "last", "carries_on", "channels", "notes", "digest", "rider_id", "rider_name"
         return json.dumps({name: getattr(self, name) for name in names})
 
     @cached_property
@@ -62,6 +69,9 @@ class StoredChannel(NamedTuple):
     hidden: str = ""  # the user's keys that the moves hide, in base64
     added: Sequence[float] = ()  # these two are its `BoundaryKeys`
     held: Sequence[float] = ()
+    size: int = 0  # the number of keys on the F-curve
+    original: int | None = None  # a checksum of the F-curve before the first bake
+    automatic: bool = False  # whether none of the user's keys had aligned handles
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +81,9 @@ class StoredRecord:
     moves: tuple[BakedMove, ...] = ()
     channels: Mapping[ChannelId, StoredChannel] = field(default_factory=dict)
     before: Mapping[str, Any] = field(default_factory=dict)  # the owner's animation before its first bake
+    owner: str = ""  # these two are the names of its object and of the action when it was written
+    action: str = ""
+    origin: str = ""  # identifies the action that it was first written to
 
     @classmethod
     def parse(cls, data: Mapping[str, Any]) -> "StoredRecord":
@@ -85,7 +98,7 @@ class StoredRecord:
             channel: StoredChannel(**{name: each[name] for name in StoredChannel._fields if name in each})
             for channel, each in stored.items()
         }
-        return cls(tuple(moves), rest, data.get("before", {}))
+        return cls(tuple(moves), rest, **{name: data[name] for name in _PLAIN if name in data})
 
     @cached_property
     def text(self) -> str:
@@ -95,7 +108,8 @@ class StoredRecord:
             signatures = ", ".join([each[channel] for each in texts if channel in each])
             members = json.dumps(stored._asdict())[1:-1]
             channels.append((f"{channel[0]}[{channel[1]}]", f'{{"signatures": [{signatures}], {members}}}'))
-        return f'{{"entries": [{entries}], "channels": {_object(channels)}, "before": {json.dumps(self.before)}}}'
+        rest = json.dumps({name: getattr(self, name) for name in _PLAIN})[1:-1]
+        return f'{{"entries": [{entries}], "channels": {_object(channels)}, {rest}}}'
 
 
 Records = Mapping[str, StoredRecord]  # by owner
@@ -104,24 +118,36 @@ Records = Mapping[str, StoredRecord]  # by owner
 _PARSED = Cache[Records](2 << 20)
 
 
+def owner_key(node: Node, data: bool) -> str:
+    """Return the key of an owner's record among those of its action."""
+    return DATA if data else "object" if node.bone is None else f"bone {node.bone}"
+
+
 def read_records(action: Any, whose: object) -> Records:
     """Return the records of all the owners that an action animates."""
     if not (text := action and action.get(RECORD)):
         return {}
 
     def parse() -> Records:
-        return {owner: StoredRecord.parse(each) for owner, each in decoded(text, whose).get("owners", {}).items()}
+        owners = decoded(text, whose, migrated_records).get("owners", {})
+        return {owner: StoredRecord.parse(each) for owner, each in owners.items()}
 
     return _PARSED.get(text, parse, len(text))
 
 
-def records_text(records: Records) -> str:
-    """Return the JSON of an action's records, or "" for none. They must hold only what JSON gives back unchanged."""
+def records_of_block(action: Any, is_data: bool, whose: object) -> Records:
+    """Return an action's records of an object and its bones, or of its data."""
+    return {key: record for key, record in read_records(action, whose).items() if (key == DATA) == is_data}
+
+
+def set_records(action: Any, records: Records) -> None:
+    """Store an action's records. They must hold only what JSON gives back unchanged."""
     if not records:
-        return ""
+        action.pop(RECORD, None)
+        return
     text = f'{{"version": {FORMAT_VERSION}, "owners": {_object((k, v.text) for k, v in records.items())}}}'
     _PARSED.get(text, lambda: records, len(text))
-    return text
+    action[RECORD] = text
 
 
 def _object(members: Iterable[tuple[str, str]]) -> str:

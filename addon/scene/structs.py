@@ -53,6 +53,13 @@ def get_component(block: Any, path: str, index: int) -> float:
     return value[index] if hasattr(value, "__len__") else value
 
 
+def default_component(block: Any, path: str, index: int) -> float | None:
+    """Return the default of a property that Blender defines, or None for a custom property."""
+    holder, _, name = path.rpartition(".")
+    found = (resolved(block, holder) if holder else block).bl_rna.properties.get(name)
+    return found and (found.default_array[index] if found.is_array else found.default)
+
+
 def set_component(block: Any, path: str, index: int, value: float) -> None:
     present = block.path_resolve(path)
     if hasattr(present, "__len__"):

@@ -15,8 +15,8 @@ def add_progress(rider: Node, keys: Array) -> str:
     rider.struct.id_properties_ui(name).update(soft_min=0.0, soft_max=1.0, description="0 at the start, 1 at the end")
     rider.struct.property_overridable_library_set(f'["{name}"]', True)
     block = rider.object
-    if (action := actions.action_of(block)) is not None and actions.is_shared(block):
-        actions.assign_action(block, action.copy())
+    if (action := actions.action_of(block)) is not None and actions.is_shared(block, [block.animation_data]):
+        actions.assign_action(block.animation_data, action.copy())
     curve = actions.FCurves(block).new(rider.data_path(f'["{name}"]'), 0, rider.bone or "Pathpace")
     actions.write_keys(curve, keys)
     curve.update()

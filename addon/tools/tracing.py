@@ -19,9 +19,10 @@ from ...engine.trajectory.keyed_views import Shot, chosen_views
 from ..reading.camera import CameraProbe, is_perspective
 from ..reading.sampling import sample_scene
 from ..reading.scene_samples import own_axes
-from ..reading.transforms import WorldMatrix, in_metres, location_keys, rotation_channels
+from ..reading.transforms import WorldMatrix, in_metres, location_keys
 from ..scene import actions, world
 from ..scene.nodes import Node
+from ..scene.owner_keys import rotation_channels
 from .curves import new_path
 
 MAX_KEYS_KEPT = 50  # as points or views; more than that is a bake or a capture, not a user's choices
@@ -30,7 +31,7 @@ MAX_KEYS_KEPT = 50  # as points or views; more than that is a bake or a capture,
 def path_from_keys(rider: Node, tolerance: float) -> dict[str, Any]:
     """Create the curve, and return the settings of a move along it. `tolerance` is in Blender's units."""
     scene, located = world.scene_of(rider.object), location_keys(rider)
-    turned = _changing_keys(rider.object, rider.prefix + rotation_channels(rider)[0][0])
+    turned = _changing_keys(rider.object, rider.prefix + rotation_channels(rider.struct.rotation_mode)[0][0])
     zoomed = _changing_keys(rider.object.data, "lens") if len(turned) and is_perspective(rider) else np.zeros(0)
     pictured = np.union1d(turned, zoomed)
     keyed = np.union1d(located if len(located) > 1 else [scene.frame_start, scene.frame_end], pictured)

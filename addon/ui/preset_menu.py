@@ -13,7 +13,8 @@ from ...engine.errors import PathpaceError, listing
 from ...engine.settings import SETTINGS, Settings
 from ...engine.settings.rules import parse_unchecked
 from ..scene import world
-from ..scene.storage import FORMAT_VERSION, MoveStore, decoded
+from ..scene.storage import MoveStore
+from ..scene.versions import FORMAT_VERSION, decoded
 from . import drafts, fields, selection, status
 
 FOLDER = "pathpace"

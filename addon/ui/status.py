@@ -125,7 +125,7 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
         return None
     rate = baked_rate(parts[0][1]) if parts else None
     status.rate_changed = bool(rate) and not math.isclose(rate or 0, wanted.request.clock.fps, rel_tol=SAME_RATE)
-    if status.edited:
+    if status.edited and parts:
         status.slid_to = slid_span(wanted.request, *parts[0])
     if status.inputs != status.refused:
         status.error, status.refused = "", ""

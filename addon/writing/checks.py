@@ -8,7 +8,9 @@ from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
 from ..scene.dependencies import is_animated, is_switched
 from ..scene.nodes import Node
-from ..scene.records import OwnerKeys, RiderRecords
+from ..scene.owner_keys import OwnerKeys
+from ..scene.ownership import has_shared_data, must_copy_data
+from ..scene.records import RiderRecords
 from ..scene.stored_records import ChannelId
 
 TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
@@ -27,6 +29,13 @@ def check_editable(block: Any) -> None:
         raise PathpaceError(
             "linked", f'"{block.name}" is an override that is not editable. Use Library Override > Make on it.'
         )
+
+
+def check_writable(keys: OwnerKeys) -> None:
+    """Refuse an owner whose keys cannot be changed safely."""
+    check_editable(keys.block)
+    if (animation := keys.block.animation_data) is not None and animation.use_tweak_mode:
+        raise _overruled(f"An NLA strip of {keys.node} is being tweaked, so keys would land in it. Leave Tweak Mode.")
 
 
 def check_rider(rider: Node) -> None:
@@ -49,8 +58,8 @@ def check_channels(result: BakeResult, records: RiderRecords) -> None:
 
 
 def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> None:
-    check_editable(keys.block)
-    if keys.block != keys.node.object and keys.block.users - keys.block.use_fake_user > 1:
+    check_writable(keys)
+    if keys.is_data and has_shared_data(keys.node) and not must_copy_data(keys.node):
         raise PathpaceError(
             "shared_data",
             f"{keys.node} shares its camera data, so keys on its lens or focus would change other cameras too. "
@@ -59,8 +68,6 @@ def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> None:
     node, animation = keys.node, keys.block.animation_data
     if animation is None:
         return
-    if animation.use_tweak_mode:
-        raise _overruled(f"An NLA strip of {node} is being tweaked, so keys would land in it. Leave Tweak Mode.")
     if animation.use_nla and any(track.is_solo for track in animation.nla_tracks):
         raise _overruled(f"An NLA track of {node} is soloed, which silences its action. Turn Solo off.")
     if animation.action_influence < 1 or animation.action_blend_type != "REPLACE":

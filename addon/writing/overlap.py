@@ -9,7 +9,9 @@ from ...engine.keys.keyframes import min_key_spacing
 from ...engine.keys.making import PropertyKeys
 from ...engine.keys.properties import Rotation
 from ...engine.results.result import BakeResult
-from ..scene.records import BakeRecord
+from ..scene import actions
+from ..scene.displaced_keys import in_strips
+from ..scene.records import BakeRecord, RiderRecords
 from ..scene.stored_records import BakedMove
 
 SAME_POSE = 1e-4, 1e-3  # metres and radians
@@ -40,6 +42,30 @@ def check_overlap(name: str, result: BakeResult, record: BakeRecord) -> list[Not
                 f"{other_first:.7g} to {other_last:.7g}. {advice}",
             )
     return notices
+
+
+def check_moves_in_strips(records: RiderRecords, before: RiderRecords) -> None:
+    """Refuse new moves that would hide one that was pushed down. An action hides strips between its end keys."""
+    record, old = records.of(), before.of()
+    if not (others := [name for name in records.store.moves if record.move(name) is None]):
+        return
+    playing = actions.strips(record.keys.block, playing=True)
+    for keys, moves in in_strips(before, others):
+        strip = keys.assignment
+        for move in moves if keys.block == record.keys.block and strip in playing else ():
+            ends = BakeRecord(keys, keys.moves).extent(move)
+            first, last = (strip.frame_start + (each - strip.action_frame_start) * strip.scale for each in ends)
+            if _covers(record, first, last) and not _covers(old, first, last):
+                raise PathpaceError(
+                    "overlap",
+                    f'The move "{move.name}", frames {first:.7g} to {last:.7g}, is in the NLA strip "{strip.name}", '
+                    "which the new keys would hide. Bake all the moves again, or push the others down first.",
+                )
+
+
+def _covers(record: BakeRecord, first: float, last: float) -> bool:
+    ends = [end for move in record.moves for end in record.extent(move)]
+    return bool(ends) and min(ends) < last and first < max(ends)
 
 
 def _gap(keys: PropertyKeys, record: BakeRecord, other: BakedMove, follows: bool) -> float:

@@ -1,22 +1,31 @@
 """The only stage that changes the scene."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from ..scene import actions, structs
-from ..scene.records import RiderRecords
-from ..scene.stored_records import OWN
-from .checks import check_editable
-from .keys import restore_action, save_record, write_keys
+from ..scene import structs
+from ..scene.displaced_keys import displaced_keys
+from ..scene.muted_constraints import muted_by_bake, muted_now
+from ..scene.owner_keys import OwnerKeys
+from ..scene.ownership import must_copy_data
+from ..scene.records import BakeRecord, RiderRecords
+from ..scene.stored_records import OWN, StoredRecord
+from .checks import check_writable
+from .keys import save_record, set_values, write_keys
+from .nla import let_strips_play
+from .own_actions import animation_before, copy_data, own_action, restore_animation
 
 
 class BakeTransaction:
     """A context manager that writes a rider's changed records, and reverts all of it on exit unless it is committed."""
 
-    def __init__(self, records: RiderRecords, to_mute: Sequence[Any]) -> None:
-        self._records, self._to_mute, self._written, self._undo = records, to_mute, {}, ExitStack()
+    def __init__(self, before: RiderRecords, records: RiderRecords, to_mute: Sequence[Any]) -> None:
+        self._before, self._records, self._undo = before, records, ExitStack()
+        self._muted = [*muted_by_bake(before.store.rider, before.store.muted), *to_mute]
+        self._written: dict[OwnerKeys, StoredRecord] = {}
+        self._frame_ranges: dict[OwnerKeys, tuple[float, float]] = {}  # of the actions in strips, before any change
 
     def __enter__(self) -> "BakeTransaction":
         return self
@@ -24,20 +33,34 @@ class BakeTransaction:
     def __exit__(self, *_: object) -> None:
         self._undo.close()
 
-    def write(self) -> None:
-        """Write the keys and mute the constraints, so that the scene plays the new moves."""
-        for keys in self._records.changed:
-            check_editable(keys.block)
+    def write(self, removed: Collection[str]) -> None:
+        """Write the keys and mute the constraints, so that the scene plays the new moves and none of `removed`."""
+        changed, displaced = list(self._records.changed.values()), self._displaced(removed)
+        rider = self._records.store.rider
+        if any(each.keys.block == rider.object.data for each in changed + displaced) and must_copy_data(rider):
+            copy_data(rider, self._undo)
+            displaced = self._displaced(removed)
+        for record in changed + displaced:
+            check_writable(record.keys)
         self._undo.callback(self._tag_actions)
-        self._written = {keys: write_keys(record, self._undo) for keys, record in self._records.changed.items()}
-        for constraint in self._to_mute:
-            structs.override(constraint, "mute", True, self._undo)
+        self._frame_ranges = {each.keys: each.keys.action.frame_range[:] for each in displaced}
+        for record, before in self._beside_strips(changed):
+            self._write(record, before)
+        unassigned = [each for each in displaced if not each.keys.is_assigned]
+        for record in (each for each in displaced if each.keys.is_assigned):
+            self._write(record, record.keys.stored.before)
+        for record in unassigned * len(unassigned):  # a later action may rest on the values that an earlier one left
+            set_values(record.keys, record.keys.values_left_behind(), self._undo)
+        for record in unassigned:
+            self._write(record, record.keys.stored.before)
+        for constraint in self._muted:
+            structs.override(constraint, "mute", bool(self._records.store.moves), self._undo)
 
     def commit(self, notes: Mapping[str, Mapping[str, Any]]) -> None:
         """Store the records and the settings, with these notes for each new move, and keep all that was written."""
         store = self._records.store
         for keys, stored in self._written.items():
-            if keys.node == store.rider:
+            if keys.node == store.rider and keys.is_active:
                 moves = [
                     replace(move, notes={**move.notes, **notes[move.name]})
                     if move.name in notes and move.role == OWN
@@ -46,18 +69,37 @@ class BakeTransaction:
                 ]
                 stored = replace(stored, moves=tuple(moves))
             save_record(keys, stored, self._undo)
-        muted = list(dict.fromkeys([*store.muted, *(each.name for each in self._to_mute)]))
-        replace(store, muted=muted).save(self._undo)
+        replace(store, muted=muted_now(store.rider, self._muted)).save(self._undo)
         self._undo.pop_all()
         self._tag_actions()
-        for keys in self._written:
-            restore_action(keys)
-        for constraint in () if store.moves else store.rider.struct.constraints:
-            if constraint.name in muted:
-                constraint.mute = False
+        # One owner stands for all the bones of an armature, since restoring may remove their action.
+        for keys in {(keys.block, keys.action): keys for keys in self._written if keys.stored.moves}.values():
+            restore_animation(keys, self._frame_ranges.get(keys))
+
+    def _displaced(self, removed: Collection[str]) -> list[BakeRecord]:
+        found = displaced_keys(self._before, removed) if removed else []
+        return [BakeRecord(keys, tuple(each for each in keys.moves if each not in moves)) for keys, moves in found]
+
+    def _beside_strips(self, changed: list[BakeRecord]) -> list[tuple[BakeRecord, Mapping[str, Any]]]:
+        """Keep the owners' NLA strips playing. Return each record to write, with its owner's former animation."""
+        prepared = []
+        for block in dict.fromkeys(each.keys.block for each in changed):
+            records = [each for each in changed if each.keys.block == block]
+            before, new = animation_before(records[0].keys), [c for each in records for c in each.new_fcurves()]
+            nla = let_strips_play(records[0].keys, new, self._undo)
+            if "pushed_down" in nla:
+                records = [BakeRecord(OwnerKeys(each.keys.node, each.keys.is_data), each.moves) for each in records]
+            prepared += [(each, {**nla, **before}) for each in records]
+        return prepared
+
+    def _write(self, record: BakeRecord, before: Mapping[str, Any]) -> None:
+        keys = record.keys
+        set_values(keys, keys.rotation_in_new_mode, self._undo)
+        own_action(keys, self._undo)
+        self._written[keys] = replace(write_keys(record, self._undo), before=before)
 
     def _tag_actions(self) -> None:
         """Have Blender evaluate the keys again, since it may have played them since they were written."""
-        for keys in self._records.changed:
-            if action := actions.action_of(keys.block):
-                action.update_tag(refresh={"TIME"})
+        for keys in self._written:
+            if keys.action is not None:
+                keys.action.update_tag(refresh={"TIME"})

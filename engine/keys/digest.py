@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import Array
-from .merging import ALIGNED, END_HANDLE, FREE, NO_KEYS, frames_of, within
+from .merging import ALIGNED, END_HANDLE, FREE, NO_KEYS, frames_of, lead_frames, within
 
 
 def digest_of(keys: Array) -> list[Any]:
@@ -38,10 +38,9 @@ def is_as_written(
     keys = within(curve, first, last)
     if not any(_agree(digest_of(each), digest) for each in _before_insertions(keys)):
         return False
-    leads = [(-1, math.ceil(last + carries_on))] + [(0, math.floor(first - 1))] * carries_on
     return len(keys) == 0 or all(
         _continues(keys, end, key["co"], carries_on)
-        for end, frame in leads
+        for end, frame in lead_frames(first, last, carries_on)
         if frame in added
         for key in curve[frames_of(curve) == frame]
     )

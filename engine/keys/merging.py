@@ -212,6 +212,11 @@ def _cut(before: KeyRange, after: KeyRange, shutter: Shutter | None) -> list[Arr
     return added if cut == after.first else [*added, _beyond(after, 0, cut)]
 
 
+def lead_frames(first: float, last: float, carries_on: bool) -> list[tuple[int, int]]:
+    """Return the whole frames on which keys may lead out of a move (-1) and into it (0), each after that index."""
+    return [(-1, math.ceil(last + carries_on))] + [(0, math.floor(first - 1))] * carries_on
+
+
 def _leads_out(key_range: KeyRange) -> bool:
     return key_range.carries_on or key_range.last % 1 != 0
 

@@ -54,15 +54,20 @@ class Layout(NamedTuple):
     intruders: Array | None = None  # a mask of the user's keys that a move was slid over
 
 
-def locate(keys: Array, spans: Sequence[Span], signatures: Sequence[Signature], boundary: BoundaryKeys) -> Layout:
-    """Find the moves that were written on `spans`. One that cannot be recognised is taken to be there still."""
+def locate(
+    keys: Array, spans: Sequence[Span], signatures: Sequence[Signature], boundary: BoundaryKeys, size: int = 0
+) -> Layout:
+    """Find the moves that were written on `spans`, when the F-curve had `size` keys, if that is known.
+
+    A move that cannot be recognised is taken to be there still.
+    """
     frames = frames_of(keys)
     if not signatures:
         found = _by_handles(keys, spans, boundary.added)
     elif all(_span_at(frames, each.start, each.size) == (each.first, each.last) for each in signatures):
         return Layout(list(spans), boundary)
     else:
-        found = _by_values(keys, signatures, boundary.added)
+        found = _by_values(keys, signatures, boundary.added, size)
     if found == list(spans):
         return Layout(found, boundary)
 
@@ -88,7 +93,7 @@ def time_map(old: Span, new: Span) -> tuple[float, float]:
     return new[0] - old[0] * scale, scale
 
 
-def _by_values(keys: Array, signatures: Sequence[Signature], added: Sequence[float]) -> list[Span]:
+def _by_values(keys: Array, signatures: Sequence[Signature], added: Sequence[float], size: int) -> list[Span]:
     points, is_baked = keys["co"], _has_baked_handles(keys)
     written = [(each.first, each.last) for each in signatures]
     now = [Signature.of(keys, *span) for span in written]
@@ -116,7 +121,16 @@ def _by_values(keys: Array, signatures: Sequence[Signature], added: Sequence[flo
                 unclaimed &= (points[:, 0] < first) | (points[:, 0] > last) | np.isin(points[:, 0], shared)
             candidates = _candidates(points[unclaimed], is_baked[unclaimed], each, added)
             free = (span for span in candidates if not any(a <= span[0] and span[1] <= b for a, b in found.values()))
-            found[number] = next(free, written[number])
+            if span := next(free, None):
+                found[number] = span
+    for number, each in enumerate(signatures):
+        if number not in found:
+            unclaimed = is_baked.copy()
+            for first, last in found.values():
+                unclaimed &= (points[:, 0] <= first) | (points[:, 0] >= last)
+            # If that many keys are missing, the move's were deleted, and any that look like them are the user's.
+            is_lost = has_ends[number] or len(keys) < size - each.size / 2
+            found[number] = (None if is_lost else _by_timing(keys[unclaimed], each)) or written[number]
     return [found[number] for number in range(len(signatures))]
 
 
@@ -173,6 +187,32 @@ def _by_landmarks(points: Array, signature: Signature) -> Span | None:
     return inside[0].item(), inside[-1].item()
 
 
+def _by_timing(keys: Array, signature: Signature) -> Span | None:
+    """Find keys whose values have changed too: a run with the move's duration or spacing, and flat outer handles."""
+    frames, size, starts = frames_of(keys).astype(float), signature.size, np.arange(len(keys))
+    if size < 2 or len(keys) <= max(1, size / 2):
+        return None
+    duration, reach = signature.last - signature.first, min_key_spacing(frames[0], frames[-1])
+    shifted = np.minimum(frames.searchsorted(frames + duration - reach), len(keys) - 1)
+    is_shifted = (np.abs(frames[shifted] - frames - duration) < reach) & (shifted - starts >= size / 2)
+    scaled = np.minimum(starts + size - 1, len(keys) - 1)
+    fractions = (signature.points()[:, :1] - signature.first) / duration
+    landmarks = frames[np.minimum(starts + np.arange(0, size, size // LANDMARKS + 1)[:, None], len(keys) - 1)]
+    misses = np.abs(landmarks - frames - fractions * (frames[scaled] - frames)).max(axis=0)
+    is_scaled = (scaled - starts == size - 1) & (misses < 2 * SNAPPING)
+    first = np.concatenate([starts[is_shifted], starts[is_scaled]])
+    last = np.concatenate([shifted[is_shifted], scaled[is_scaled]])
+    flat_ends = np.sum([_is_flat(keys[first], "handle_left"), _is_flat(keys[last], "handle_right")], axis=0)
+    if not flat_ends.any():
+        return None
+    best = np.lexsort([np.abs(frames[first] - signature.first), np.abs(last - first + 1 - size), -flat_ends])[0]
+    return frames.item(first[best]), frames.item(last[best])
+
+
+def _is_flat(keys: Array, side: str) -> Array:
+    return (keys[f"{side}_type"] == FREE) & (keys[side][:, 1] == keys["co"][:, 1])
+
+
 def _by_handles(keys: Array, spans: Sequence[Span], added: Sequence[float]) -> list[Span]:
     """Find moves that were stored without signatures, by the flat handles at their ends. This finds shifts only."""
     frames = frames_of(keys).astype(float)
@@ -181,8 +221,7 @@ def _by_handles(keys: Array, spans: Sequence[Span], added: Sequence[float]) -> l
     reach = min_key_spacing(frames[0], frames[-1]) / 2
 
     def flat(side: str, length: float) -> Array:
-        offsets = keys[side] - keys["co"]
-        return frames[(keys[f"{side}_type"] == FREE) & (offsets[:, 1] == 0) & (np.abs(offsets[:, 0] - length) < reach)]
+        return frames[_is_flat(keys, side) & (np.abs(keys[side][:, 0] - frames - length) < reach)]
 
     def nearest(frame: float) -> float:
         return frames[np.abs(frames - frame).argmin()].item()

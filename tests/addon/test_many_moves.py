@@ -25,11 +25,11 @@ def bake_slot(rider, rail, slot, **settings):
 
 
 def written(rider):
-    """Every byte of the keys, and the record."""
+    """Every byte of the keys, and the record without the rider's own names."""
     curves = {(each.data_path, each.array_index): actions.read_keys(each).tobytes() for each in scenes.fcurves(rider)}
     action = rider.animation_data and rider.animation_data.action
     record = json.loads(action.get("pathpace", "{}")) if action else {}
-    return curves, record.get("owners", {}).get("object", {}) | {"before": None}
+    return curves, record.get("owners", {}).get("object", {}) | dict.fromkeys(["before", "owner", "action", "origin"])
 
 
 def random_changes(seed):
@@ -75,7 +75,7 @@ def test_changing_one_move_gives_what_rewriting_all_does(arch, scene, monkeypatc
         (curves, record), (all_curves, full_record) = written(ours), written(whole)
         assert curves == all_curves
         for each in (*record.get("entries", ()), *full_record.get("entries", ())):
-            each["notes"]["report"]["warnings"] = None  # they name the rider
+            each["notes"]["report"]["warnings"] = each["rider_id"] = each["rider_name"] = None  # they name the rider
         assert record == full_record
     pathpace.clear(ours)
     assert keys_of(ours) == original

@@ -232,6 +232,6 @@ def test_a_failure_while_writing_puts_everything_back(arch, camera, monkeypatch,
 
 def test_what_a_newer_version_stored_is_not_touched(arch, camera, refused):
     pathpace.bake(camera, arch)
-    camera.pathpace_moves = camera.pathpace_moves.replace('"version": 1', '"version": 99')
+    camera.pathpace_moves = camera.pathpace_moves.replace('"version": 2', '"version": 99')
     with refused("newer_format", "Update"):
         pathpace.bake(camera, arch)
