@@ -4,6 +4,7 @@ import base64
 import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,20 +129,25 @@ class OwnerKeys:
     @cached_property
     def rotation_in_new_mode(self) -> dict[ChannelId, float]:
         """The user's rotation, where a change of the rotation mode has converted a baked one in its place."""
-        former = next(filter(None, map(self.former_rotation_mode, self.stored.moves)), None)
-        if former is None or (old := rotation_channels(former)) == (
-            new := rotation_channels(mode := self.node.struct.rotation_mode)
-        ):
+        if (former := next(filter(None, map(self.former_rotation_mode, self.stored.moves)), None)) is None:
             return {}
-        frames, present = self._likely_frames(), np.array([[self.value(each)] for each in new])
-        columns = rotation_mode(former).columns(self.played(old, frames))
-        misses = np.abs(np.array(columns) - np.array(rotation_mode(mode).columns(present))).max(axis=(0, 1))
-        if misses.min() > SAME_ROTATION:
-            return {}
-        frame = frames.item((misses < misses.min() + SAME_VALUE).argmax())
-        own = np.array([[self._unbaked_value(each, frame)] for each in old])
-        values = rotation_mode(mode).channels(rotation_mode(former).columns(own))[:, 0].tolist()
-        return {each: value for each, value in zip(new, values, strict=True) if self.fcurve(each) is None}
+        mode, frames = self.node.struct.rotation_mode, self._likely_frames()
+        old, new = rotation_channels(former), rotation_channels(mode)
+        baked = self.played(old, frames)
+        # Between two Euler orders Blender converts nothing. So any order may have been in use, or another mode between.
+        steps = [(former, via, mode) for via in ("QUATERNION", "AXIS_ANGLE")]
+        if old != new:
+            steps = [(source, target, target) for source in _orders(former) for target in _orders(mode)]
+        for source, witness, target in steps:
+            present = np.array([[self.value(each)] for each in rotation_channels(witness)])
+            columns = np.array(rotation_mode(source).columns(baked))
+            misses = np.abs(columns - np.array(rotation_mode(witness).columns(present))).max(axis=(0, 1))
+            if misses.min() < SAME_ROTATION:
+                frame = frames.item((misses < misses.min() + SAME_VALUE).argmax())
+                own = np.array([[self._unbaked_value(each, frame)] for each in old])
+                values = rotation_mode(target).channels(rotation_mode(source).columns(own))[:, 0].tolist()
+                return dict(zip(new, values, strict=True))
+        return {}
 
     def values_left_behind(self) -> dict[ChannelId, float]:
         """Return the user's values of the properties that still show what this unassigned action last played."""
@@ -221,6 +227,11 @@ def rotation_channels(mode: str) -> list[ChannelId]:
     """Return the data path and index of each channel that a rotation mode uses."""
     name = rotation_mode(mode).property
     return [(name, index) for index in range(3 if name == "rotation_euler" else 4)]
+
+
+def _orders(mode: str) -> list[str]:
+    """Return a rotation mode, and then the other Euler orders if it is one."""
+    return ["".join(each) for each in permutations(mode)] if len(mode) == 3 else [mode]
 
 
 def channel_digest(move: BakedMove, keys: Array | None) -> list[Any]:

@@ -25,7 +25,7 @@ from ..scene.stored_records import (
 
 def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
     """Make the F-curves match a record, and return its stored form. `undo` gets a function that reverts each change."""
-    moves, record = record.moves, record.near()
+    moves, rotation, record = record.moves, record.keys.rotation_in_new_mode, record.near()
     keys, window = record.keys, record.keys.window
     present = {channel: keys.channel(channel) for move in (*keys.moves, *record.moves) for channel in move.channels}
     groups = {channel: each.group for move in record.moves for channel, each in (move.new_channels or {}).items()}
@@ -33,6 +33,7 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
     signatures, digests = {move: {} for move in record.moves}, {move: {} for move in record.moves}
     for channel, (old, _, _, resting, _, start) in present.items():
         new, hidden, boundary = record.merged(channel)
+        resting = None if resting is None else rotation.get(channel, resting)
         stored, path = keys.stored.channels.get(channel), keys.data_path(channel)
         original = stored.original if stored else None if old is None else _checksum(keys.fcurve(channel), old)
         if old is not None and window.bounds(channel):

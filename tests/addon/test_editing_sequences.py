@@ -95,6 +95,7 @@ class Rider:
     real: Body
     twin: Body
     moves: dict = field(default_factory=dict)
+    modes: list = field(default_factory=list)  # the rotation modes that it was given while it had moves
 
     @property
     def bodies(self):
@@ -286,7 +287,7 @@ class EditingSequence(RuleBasedStateMachine):
             for body in rider.bodies:
                 wheels = [bpy.data.objects[body.wheel]] if body.wheel and with_wheel else []
                 copies.append(Body(*(each.name for each in edits.duplicate(body.object, *wheels, linked=linked))))
-            self.riders.append(Rider(*copies, dict(rider.moves)))
+            self.riders.append(Rider(*copies, dict(rider.moves), rider.modes))
 
     @rule(number=riders)
     def rename(self, number):
@@ -333,6 +334,9 @@ class EditingSequence(RuleBasedStateMachine):
     @rule(number=riders, mode=st.sampled_from(["QUATERNION", "AXIS_ANGLE", "ZXY", "XYZ"]))
     def change_rotation_mode(self, number, mode):
         rider = self.pick(number)
+        if rider.moves and len(rider.modes) > 1:
+            return  # what the user's rotation has become depends on steps that leave no trace in the file
+        rider.modes = [*rider.modes, mode] if rider.moves else []
         for body in rider.bodies:
             body.object.rotation_mode = mode
         rider.change_moves(lambda _: {"mode_changed": True})
