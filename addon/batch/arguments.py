@@ -74,7 +74,11 @@ def _bake_flags(parser: argparse.ArgumentParser) -> None:
 
 def _run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON or CSV")
-    parser.add_argument("--force", action="store_true", help="Also bake jobs that have not changed since the last run")
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        help="Also bake jobs that have not changed, and replace outputs that have been edited",
+    )
     _add_job_flags(parser)
 
 
@@ -95,7 +99,9 @@ def _add_job_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="OUT.json", help="Write a report with the result of each job")
     parser.add_argument("--json", action="store_true", help="Print the report as JSON")
     parser.add_argument("--dry-run", action="store_true", help="Check every job, and write no output")
-    parser.add_argument("--overwrite-input", action="store_true", help="Let an output replace its own input")
+    parser.add_argument(
+        "--overwrite-input", action="store_true", help="Let an output replace its own input, which is kept as .blend1"
+    )
     parser.add_argument(
         "--allow-newer", action="store_true", help="Bake files from a newer Blender, which may lose data"
     )

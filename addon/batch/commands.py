@@ -76,7 +76,7 @@ def _run_jobs(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str |
     run = Run(
         jobs,
         pool,
-        journal=Journal(job_file, console.warn) if job_file else None,
+        journal=Journal(job_file, console.warn, arguments.force) if job_file else None,
         reserved=[name for name in (job_file, arguments.report) if name],
         permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
         overwrite_input=arguments.overwrite_input,

@@ -11,11 +11,14 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ...engine.errors import PathpaceError
-from .files import stamp, text_writer, write_whole
+from .files import text_writer, write_whole
 from .journal import digest
+from .protection import WrittenFiles
+from .stamps import Stamps
 
 RECORD_NAME = ".pathpace-images.json"
 RECORD_VERSION = 1
+PASSES_FOLDER = "passes"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Image:
     frame: int
     source: dict[str, Any]  # what a worker needs to set up the scene: see `worker.rendering.render_image`
     digest: str  # equal for images that would be rendered alike
+    passes: list[str]  # the names of the files that the compositor writes with it
 
 
 @dataclass(eq=False)
@@ -40,9 +44,23 @@ class DataSet:
     def images(self) -> dict[str, Image]:
         images = {}
         for take in self.takes:
-            source = digest(take["source"], take["depends_on"])
-            images |= {name: Image(frame, take["source"], f"{source}:{frame}") for frame, name in take["images"]}
+            # The content of the files counts, and not where they are.
+            source = digest(take["source"] | {"file": None, "stamp": None}, take["depends_on"])
+            for frame, name in take["images"]:
+                stem = PurePath(name).stem
+                passes = [f"{PASSES_FOLDER}/{folder}/{stem}{extension}" for folder, extension in take["passes"]]
+                images[name] = Image(frame, take["source"], f"{source}:{frame}", passes)
         return images
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """The digest of each image and each pass."""
+        return {each: image.digest for name, image in self.images.items() for each in (name, *image.passes)}
+
+    @property
+    def rendered(self) -> list[str]:
+        """The images and passes that its job renders."""
+        return list(self.digests) if self.render else []
 
     @property
     def has_images(self) -> bool:
@@ -59,19 +77,21 @@ class DataSet:
     def path(self, name: str) -> Path:
         return Path(self.folder, name)
 
-    def publish(self) -> dict[str, list[int] | None]:
+    def publish(self, written: WrittenFiles) -> Stamps:
         """Write the text files, and return the stamps of all that the set consists of."""
+        paths = [str(self.path(name)) for name in (*self.files, *self.rendered)]
+        written.check(paths[: len(self.files)])
         if len(self.files) > 1:
             _remove([self.path(list(self.files)[-1])])
         for name, data in self.files.items():
-            write_whole(str(self.path(name)), lambda path, data=data: path.write_bytes(base64.b64decode(data)))
-        paths = [str(self.path(name)) for name in (*self.files, *(self.images if self.render else ()))]
-        return {path: stamp(path) for path in paths}
+            written.write(str(self.path(name)), lambda path, data=data: path.write_bytes(base64.b64decode(data)))
+        # An image that was edited while the others rendered keeps the stamp that it was written with.
+        return written.stamps_as_written(paths)
 
 
 @dataclass
 class ImageRecord:
-    """A hidden file that says which images in a folder are Pathpace's, what each shows, and which sets use them."""
+    """A hidden file that says which images and passes are Pathpace's, what each shows, and which sets use them."""
 
     folder: str
     images: dict[str, str] = field(default_factory=dict)  # the digest of each
@@ -97,7 +117,7 @@ class ImageRecord:
                 new.sets[key] = entry
                 new.images |= {name: self.images.get(name, "") for name in entry["images"]}
         for key, data_set in renewed.items():
-            wanted = {name: image.digest for name, image in data_set.images.items()}
+            wanted = data_set.digests
             if not data_set.render:
                 wanted = dict(wanted.items() & self.images.items())
             for name, shows in wanted.items():
@@ -108,19 +128,33 @@ class ImageRecord:
             new.sets[key] = {"files": list(data_set.files), "images": list(wanted)}
         return new
 
-    def change_to(self, new: "ImageRecord", forced: Iterable[str]) -> None:
-        """Remove the text files of the sets that change, then the outdated and `forced` images, and save `new`."""
+    def obsolete(self, new: "ImageRecord") -> list[str]:
+        """Return the text files of the sets that change, and then the outdated images."""
+        names = []
         for key, entry in new.sets.items():
             if entry is not self.sets.get(key):
-                names = [*entry["files"], *self.sets.get(key, {}).get("files", ())]
-                _remove(Path(self.folder, name) for name in reversed(names))
-        outdated = [name for name, shows in self.images.items() if new.images.get(name) != shows]
-        _remove(Path(self.folder, name) for name in (*outdated, *forced))
+                names += reversed([*entry["files"], *self.sets.get(key, {}).get("files", ())])
+        return names + [name for name, shows in self.images.items() if new.images.get(name) != shows]
+
+    def change_to(self, new: "ImageRecord", forced: Iterable[str]) -> None:
+        """Remove the obsolete files and the `forced` images, and save `new`."""
+        removed = [Path(self.folder, name) for name in (*self.obsolete(new), *forced)]
+        _remove(removed)
+        passes = Path(self.folder, PASSES_FOLDER)
+        if folders := {path.parent for path in removed if path.parent.parent == passes}:
+            for folder in (*folders, passes):
+                with contextlib.suppress(OSError):  # it is not empty
+                    folder.rmdir()
         if new.images:
             stored = {"version": RECORD_VERSION, "images": new.images, "sets": new.sets}
             write_whole(os.path.join(self.folder, RECORD_NAME), text_writer(json.dumps(stored)))
         else:
             _remove([Path(self.folder, RECORD_NAME)])
+
+
+def has_content(path: Path) -> bool:
+    """Whether an image is there. A power failure can leave an empty file."""
+    return path.is_file() and path.stat().st_size > 0
 
 
 def _stays_inside(name: str) -> bool:

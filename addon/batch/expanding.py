@@ -9,7 +9,7 @@ from .jobs.patterns import for_each_file, is_ambiguous, is_pattern
 from .jobs.reading import check_job_count
 from .journal import Journal, digest
 from .messages import shortened
-from .pools import Answer, Pool
+from .pools import Answer, Pool, WorkerRequest
 
 
 def with_files_found(jobs: list[Job], journal: Journal | None) -> list[Job]:
@@ -35,7 +35,7 @@ def with_names_found(
     }
     answers: dict[Job, Answer] = {}
     for job, request in requests.items():
-        if journal and not force and (answer := journal.recall(digest(request), "")):
+        if journal and not force and (answer := journal.recall(_subject(request, journal), "")):
             answers[job] = answer
     asking = [job for job in requests if job not in answers]
     progress = console.Progress(len(asking))
@@ -46,13 +46,17 @@ def with_names_found(
         else:
             answers[job] = answer
             if journal:
-                journal.remember(digest(requests[job]), "", answer, job.fields["file"])
+                journal.remember(_subject(requests[job], journal), "", answer, job.fields["file"])
         progress.step(f"read {shortened(job.fields['file'])}")
     check_job_count(
         len(jobs) + sum(len(each["objects"]) * len(each["paths"]) - 1 for each in answers.values()),
         "A pattern of objects or paths",
     )
     return [each for job in jobs for each in (_for_each_name(job, answers[job]) if job in answers else [job])]
+
+
+def _subject(request: WorkerRequest, journal: Journal) -> str:
+    return digest(request | {"file": journal.relative(request["file"])})
 
 
 def _for_each_name(job: Job, answer: Answer) -> list[Job]:

@@ -1,4 +1,4 @@
-"""Atomic file writes, and detecting whether a file has changed."""
+"""Atomic file writes, and telling whether two paths lead to one file."""
 
 import contextlib
 import os
@@ -16,8 +16,11 @@ Writer = Callable[[Path], object]
 before_renaming: list[Callable[[], object]] = []
 
 
-def write_whole(destination: str, write: Writer) -> None:
-    """Write atomically, via a partial file in the same folder so that relative paths in it stay valid."""
+def write_whole(destination: str, write: Writer, when_ready: Writer | None = None) -> None:
+    """Write atomically, via a partial file in the same folder so that relative paths in it stay valid.
+
+    `when_ready` is given the finished partial file, and may raise to leave the destination as it is.
+    """
     check_writable(destination)
     target = _target(destination)
     folder = os.path.dirname(target)
@@ -32,12 +35,26 @@ def write_whole(destination: str, write: Writer) -> None:
                 shutil.copymode(target, partial)
         for check in before_renaming:
             check()
+        if when_ready:
+            when_ready(partial)
         os.replace(partial, target)
     except (OSError, RuntimeError) as error:  # Blender's operators raise the latter
         cause = getattr(error, "strerror", None) or operator_error(error).replace(str(partial), destination)
         raise _cannot_write(destination, cause) from None
     finally:
         discard(folder, PARTIAL_NAME)
+
+
+def keep_backup(destination: str, partial: Path) -> None:
+    """Keep the .blend that `partial` is about to replace as .blend1. It is copied, so that it is never missing."""
+    if os.path.exists(target := _target(destination)):
+        copy = f"{partial}.backup"
+        shutil.copyfile(target, copy)
+        with open(copy, "rb+") as file:
+            os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copystat(target, copy)
+        os.replace(copy, f"{target}1")
 
 
 def text_writer(text: str, encoding: str = "utf-8") -> Writer:
@@ -70,17 +87,13 @@ def identity(path: str) -> str:
         # A network share may ignore case on any system. A rename separates hard links, so they count as two files.
         if (status := os.stat(path)).st_ino and status.st_nlink == 1:
             return f"{status.st_dev}:{status.st_ino}"
+    return canonical(path)
+
+
+def canonical(path: str) -> str:
+    """Return one spelling for all paths to the same place. Unlike `identity`, it outlasts a replacement of the file."""
     real = os.path.realpath(path)
     return real.casefold() if sys.platform in ("win32", "darwin") else real
-
-
-def stamp(path: str) -> list[int] | None:
-    """Return the file's size and times, which change whenever it does, or None if it does not exist."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def operator_error(error: BaseException) -> str:

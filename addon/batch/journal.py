@@ -1,15 +1,18 @@
-"""A record of the finished work of a job file, so that the next run can skip it."""
+"""A record of the finished work of a job file, so that the next run can skip it and knows its own files."""
 
 import contextlib
 import hashlib
 import json
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from ...engine.errors import PathpaceError
-from .files import stamp, text_writer, write_whole
+from .journal_file import Entry, append_entries, read_entries, relative_path, write_entries
 from .pools import Answer
+from .protection import WrittenFiles
+from .stamps import is_unchanged, stamp
 from .version import version
 
 
@@ -19,46 +22,63 @@ def digest(*values: Any) -> str:
 
 
 class Journal:
-    """Appends one line of JSON per answer as it arrives, so a killed run loses at most its last line.
+    """A subject, such as an output's path, has one answer, which holds for the request with the stored digest.
 
-    A subject, such as an output's path, has one answer, which holds for the request with the stored digest.
+    An answer has the "stamps" of the files that were read for it, and those of the files that were "written".
     """
 
-    def __init__(self, job_file: str, warn: Callable[[str], None]) -> None:
-        folder, name = os.path.split(os.path.abspath(job_file))
-        self._path, self._warn = os.path.join(folder, f".{name}.done"), warn
-        self._records: dict[str, Any] = {}
-        self._is_compacted, self._is_writable = False, True
-        with contextlib.suppress(OSError), open(self._path, "rb") as file:
-            for line in file:
-                with contextlib.suppress(ValueError, TypeError):
-                    subject, asked, answer = json.loads(line)
-                    self._records[subject] = asked, answer
+    def __init__(self, job_file: str, warn: Callable[[str], None], force: bool) -> None:
+        self._folder, name = os.path.split(os.path.abspath(job_file))
+        self._path, self._warn, self._is_writable = os.path.join(self._folder, f".{name}.done"), warn, True
+        entries = read_entries(self._path)
+        self._answers = {entry["subject"]: entry for entry in entries if "subject" in entry}
+        self._files = _latest_files(entries)
+        self.written = WrittenFiles(self._path, force=force)
+        # A job file that was renamed, or saved as a new version, has the same outputs.
+        others = (str(each) for each in Path(self._folder).glob(".*.done") if str(each) != self._path)
+        for files in (self._files, *(_latest_files(read_entries(each)) for each in others)):
+            for path, entry in files.items():
+                self.written.stamps.setdefault(path, []).extend(entry["stamps"])
+
+    def compact(self) -> None:
+        """Drop outdated and truncated lines. No worker may be writing."""
+        if os.path.exists(self._path):
+            with contextlib.suppress(PathpaceError):
+                write_entries(self._path, [*self._answers.values(), *self._files.values()])
+
+    def relative(self, path: str) -> str:
+        """Return a path as a digest must have it, to stay the same when the whole folder moves."""
+        return relative_path(path, self._folder)
 
     def recall(self, subject: str, asked: str) -> Answer | None:
         """Return the stored answer, if no file that it read or wrote has changed since."""
-        stored, answer = self._records.get(subject, (None, None))
-        if stored == asked and answer and all(stamp(path) == was for path, was in answer["stamps"].items()):
-            return answer
-        return None
+        if (entry := self._answers.get(subject)) is None or entry["digest"] != asked:
+            return None
+        answer, kinds = entry["answer"], ("stamps", "written")
+        if not all(is_unchanged(path, was) for kind in kinds for path, was in answer[kind].items()):
+            return None
+        current = answer | {kind: {path: stamp(path, was) for path, was in answer[kind].items()} for kind in kinds}
+        if current != answer:  # so that files which were only touched are not read on every run
+            self.remember(subject, asked, current, answer["source"])
+        return current
 
     def source_of(self, output: str) -> str | None:
         """Return the input file from which an earlier run made this output."""
-        return self._records[output][1]["source"] if output in self._records else None
+        return self._answers[output]["answer"]["source"] if output in self._answers else None
 
     def remember(self, subject: str, asked: str, answer: Answer, source: str) -> None:
         if not self._is_writable:
             return
+        self.written.confirm(answer.get("written", {}))
         try:
-            if not self._is_compacted:  # drop outdated and truncated lines, once per run
-                write_whole(self._path, text_writer("".join(_line(*each) for each in self._records.items())))
-                self._is_compacted = True
-            with open(self._path, "a", encoding="ascii") as file:
-                file.write(_line(subject, (asked, answer | {"source": source})))
-        except (OSError, PathpaceError):
+            append_entries(self._path, [{"subject": subject, "digest": asked, "answer": answer | {"source": source}}])
+        except OSError:
             self._is_writable = False
-            self._warn(f'"{self._path}" cannot be written, so the next run cannot skip the finished jobs.')
+            self._warn(
+                f'"{self._path}" cannot be written, so the next run cannot skip the finished jobs, nor tell which '
+                "outputs have been edited."
+            )
 
 
-def _line(subject: str, record: tuple[str, Answer]) -> str:
-    return json.dumps([subject, *record]) + "\n"
+def _latest_files(entries: list[Entry]) -> dict[str, Entry]:
+    return {entry["file"]: entry for entry in entries if "file" in entry}

@@ -8,14 +8,16 @@ from ...engine.errors import PathpaceError
 from . import console
 from .data_sets import DataSet
 from .expanding import with_files_found, with_names_found
+from .files import identity
 from .jobs.job import Job, Outcome
 from .jobs.patterns import for_each_output, output_count
 from .jobs.planning import Group, Output, runnable_groups
 from .jobs.reading import check_job_count
 from .journal import Journal, digest
 from .messages import Problems, shortened
-from .pools import Answer, Pool, WorkerRequest
-from .rendering import complete_sets
+from .pools import Answer, Pool, WorkerRequest, refusal
+from .protection import WrittenFiles
+from .rendering import check_set, complete_sets
 
 REPORT_VERSION = 1
 
@@ -29,6 +31,10 @@ class Order:
     request: dict[str, Any]
     digest: str
 
+    @property
+    def destinations(self) -> list[str]:
+        return [self.output.path, *self.output.plots]
+
 
 @dataclass
 class Run:
@@ -41,11 +47,15 @@ class Run:
     dry_run: bool
     force: bool
     problems: Problems = field(default_factory=Problems)
+    written: WrittenFiles = field(init=False)
 
     def execute(self) -> None:
         self.jobs = with_files_found(self.jobs, self.journal)
+        self.written = self.journal.written if self.journal else WrittenFiles()
         if self.dry_run:
             self.journal = None
+        elif self.journal:
+            self.journal.compact()
         self.jobs = with_names_found(self.jobs, self.pool, self.permissions, self.journal, self.force)
         check_job_count(sum(output_count(job.fields) for job in self.jobs), "A job for each output")
         copies = [for_each_output(job) for job in self.jobs]
@@ -77,6 +87,8 @@ class Run:
             for order in self._orders(group):
                 if self.journal and not self.force and (answer := self.journal.recall(order.output.path, order.digest)):
                     yield order, answer, "skipped"
+                elif changed := self._refusal_of_edits(order):
+                    yield order, changed, "failed"
                 else:
                     batch.append(order)
             batches += [batch] if batch else []
@@ -86,22 +98,36 @@ class Run:
             for order, answer in zip(batch, whole.get("outputs") or [whole] * len(batch), strict=True):
                 if "data_set" not in answer:
                     yield order, answer, status
+                elif self.dry_run:
+                    yield order, check_set(DataSet(**answer.pop("data_set")), self.written) or answer, status
                 elif (data_set := DataSet(**answer.pop("data_set"))).has_images:
                     waiting[data_set] = order, answer
                 else:
-                    yield order, _published(data_set, answer), status
-        for data_set, refusal in complete_sets(list(waiting), self.pool, self.force):
+                    yield order, self._published(data_set, answer), status
+        for data_set, failure in complete_sets(list(waiting), self.pool, self.written):
             order, answer = waiting[data_set]
-            yield order, refusal or _published(data_set, answer), status
+            yield order, failure or self._published(data_set, answer), status
 
     def _orders(self, group: Group) -> Iterator[Order]:
-        shared = digest(group.file, self.permissions, group.settings)
+        relative = self.journal.relative if self.journal else str
+        shared = digest(relative(group.file), self.permissions, group.settings)
         for output in group.outputs:
             request = {"path": output.path, "jobs": list(output.jobs), "options": output.options, "plots": output.plots}
-            yield Order(group, output, request, digest(shared, request))
+            plots = {relative(path): jobs for path, jobs in output.plots.items()}
+            yield Order(
+                group, output, request, digest(shared, request | {"path": relative(output.path), "plots": plots})
+            )
+
+    def _refusal_of_edits(self, order: Order) -> Answer | None:
+        """Refuse before the work is done. Edits to an input that replaces itself are not lost, since it is read."""
+        try:
+            self.written.check(path for path in order.destinations if identity(path) != identity(order.group.file))
+        except PathpaceError as error:
+            return refusal(error.code, error.message)
+        return None
 
     def _request(self, batch: list[Order]) -> WorkerRequest:
-        group = batch[0].group
+        group, writes = batch[0].group, [path for order in batch for path in order.destinations]
         return {
             "do": "bake",
             "file": group.file,
@@ -109,15 +135,15 @@ class Run:
             "jobs": group.settings,
             "outputs": [order.request for order in batch],
             "dry_run": self.dry_run,
-            "writes": [path for order in batch for path in (order.output.path, *order.output.plots)],
+            "written": self.written.for_worker(writes),
+            "writes": writes,
         }
 
-
-def _published(data_set: DataSet, answer: Answer) -> Answer:
-    try:
-        return answer | {"stamps": answer["stamps"] | data_set.publish()}
-    except PathpaceError as error:
-        return {"refusal": {"code": error.code, "message": error.message}}
+    def _published(self, data_set: DataSet, answer: Answer) -> Answer:
+        try:
+            return answer | {"written": answer["written"] | data_set.publish(self.written)}
+        except PathpaceError as error:
+            return refusal(error.code, error.message)
 
 
 def _record_outcomes(order: Order, answer: Answer, status: str) -> None:

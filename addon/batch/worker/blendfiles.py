@@ -14,16 +14,13 @@ from bpy.types import Scene
 
 from ....engine.errors import Notice, PathpaceError, shown, suggestion
 from ...scene import storage
-from ..files import operator_error, stamp
+from ..files import operator_error
+from ..stamps import Stamps, stamp
 
 GZIP_MAGIC, ZSTD_MAGIC, SEEK_TABLE_MAGIC = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", 0x8F92EAB1
 
-Stamps = dict[str, list[int] | None]
 
-
-def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
-    """Open the file, and return the stamps of it and of the files it refers to, at the time of reading."""
-    stamps = {file: stamp(file)}
+def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> None:
     if not os.path.isfile(file):
         folder, name = os.path.split(file)
         beside = [each for each in os.listdir(folder) if each.endswith(".blend")] if os.path.isdir(folder) else []
@@ -36,7 +33,17 @@ def open_blend(file: str, allow_scripts: bool, allow_newer: bool) -> Stamps:
         raise _unreadable(file, error) from None
     if tuple(bpy.data.version) > tuple(bpy.app.version_file) and not allow_newer:
         raise _newer(file, bpy.data.version, ", or pass --allow-newer and risk losing data")
-    return {path: stamp(path) for path in bpy.utils.blend_paths(absolute=True)} | stamps
+
+
+def open_stamped(file: str, permissions: dict[str, bool], with_links: bool = True) -> Stamps:
+    """Open the file, and return the stamps of it and of the files it refers to, at the time of reading."""
+    stamps = {file: stamp(file)}
+    open_blend(file, **permissions)
+    return {path: stamp(path) for path in linked_paths() if with_links} | stamps
+
+
+def linked_paths() -> list[str]:
+    return list(bpy.utils.blend_paths(absolute=True))
 
 
 def save_blend(path: Path) -> None:

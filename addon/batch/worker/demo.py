@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ... import api
-from ..files import write_whole
+from ..files import keep_backup, write_whole
 from ..pools import Answer
 from .blendfiles import save_blend, scene_named
 
@@ -29,7 +29,7 @@ def demo(output: str) -> Answer:
     camera.select_set(True)
     scene.view_layers[0].objects.active = camera
     _look_through_camera()
-    write_whole(output, save_blend)
+    write_whole(output, save_blend, lambda partial: keep_backup(output, partial))
     return {"text": f'Baked "Camera" along "Rail", easing in and out, with a pause on the way\n{report}'}
 
 

@@ -11,14 +11,14 @@ from ...scene.storage import MoveStore, riders
 from ..jobs.paths import is_json_list, listed_views, names_in
 from ..jobs.patterns import is_ambiguous, is_pattern
 from ..pools import Answer
-from .blendfiles import open_blend, scene_named
+from .blendfiles import open_stamped, scene_named
 from .inspection import is_path
 
 
 def find_names(
     file: str, permissions: dict[str, bool], object: Any, path: Any, scene: str | None, name: str | None
 ) -> Answer:
-    stamps = open_blend(file, **permissions)
+    stamps = open_stamped(file, permissions)
     objects = list(bpy.data.objects if scene is None else scene_named(scene).objects)
     paths = _paths_meant(path, objects) if is_ambiguous(path) else [path]
     if not is_pattern(object) or any(each.name == object for each in bpy.data.objects):

@@ -1,5 +1,7 @@
 """The services that render. A worker keeps the baked file open from one image to the next."""
 
+import shutil
+import tempfile
 from typing import Any
 
 import bpy
@@ -8,45 +10,60 @@ from bpy.types import Scene
 from ....engine.errors import PathpaceError
 from ...scene import simulations
 from ...scene.nodes import find
-from ..files import operator_error, write_whole
+from ..files import operator_error
 from ..journal import digest
 from ..pools import Answer
+from ..protection import WrittenFiles
+from ..stamps import Stamp, is_unchanged
 from .blendfiles import open_blend, scene_named, working_in
+from .passes import passes_of, redirect, rendered_file
 from .tasks import Task
 
 # Keys of the driver namespace, which Blender empties whenever a file is opened.
-_SOURCE, _FRAME = "pathpace_render_source", "pathpace_render_frame"
+_SOURCE, _FRAME, _PASSES = "pathpace_render_source", "pathpace_render_frame", "pathpace_render_passes"
 
 
 def render_image(
     file: str,
-    stamp: list[int],
+    stamp: Stamp,
     permissions: dict[str, bool],
     jobs: list[dict[str, Any]],
     scene: str,
     camera: str,
     frame: int,
-    path: str,
+    path: str | None,
+    passes: list[str | None],
+    written: dict[str, Any],
 ) -> Answer:
-    """Render one frame. Each worker bakes the jobs itself, since a saved copy would lose the caches beside the file."""
+    """Render one frame, and write those of its image and its passes that have a path.
+
+    Each worker bakes the jobs itself, since a saved copy would lose the caches beside the file.
+    """
     source, state = digest(file, stamp, permissions, jobs, scene, camera), _state()
     if state.get(_SOURCE) != source:
-        if open_blend(file, **permissions)[file] != stamp:
+        open_blend(file, **permissions)
+        if not is_unchanged(file, stamp):
             raise PathpaceError("input_changed", f'"{file}" has changed since the poses were taken. Run this again.')
         for fault in Task(dict(enumerate(jobs))).faults.values():
             raise PathpaceError(**fault)
         _set_up(scene_named(scene), camera)
+        _state()[_PASSES] = passes_of(scene_named(scene))  # before the frame changes, since muting can be keyed
         _state()[_SOURCE] = source
-    rendered = scene_named(scene)
-    with working_in(rendered):
+    rendered, files = scene_named(scene), WrittenFiles(**written)
+    # Blender renders the passes to a scratch folder, since it would expand any "#" or "{" in the set's own path.
+    with working_in(rendered), tempfile.TemporaryDirectory() as scratch:
+        redirect(_state()[_PASSES], scratch)
         _go_to(rendered, frame)
         try:
             bpy.ops.render.render(scene=scene)
         except RuntimeError as error:
             raise PathpaceError("render_failed", f'Blender says "{operator_error(error)}".') from None
-        result = next(each for each in bpy.data.images if each.type == "RENDER_RESULT")
-        write_whole(path, lambda partial: result.save_render(str(partial), scene=rendered))
-    return {}
+        done = _keep_passes(scratch, passes, files)
+        if path:
+            result = next(each for each in bpy.data.images if each.type == "RENDER_RESULT")
+            files.write(path, lambda partial: result.save_render(str(partial), scene=rendered))
+            done.append(path)
+    return {"written": files.stamps_as_written(done)}
 
 
 def check_display() -> Answer:
@@ -70,8 +87,21 @@ def _state() -> Any:
     return bpy.app.driver_namespace
 
 
+def _keep_passes(scratch: str, destinations: list[str | None], files: WrittenFiles) -> list[str]:
+    kept = []
+    for number, destination in enumerate(destinations):
+        if destination and (source := rendered_file(scratch, number)):
+            files.write(destination, lambda partial, source=source: shutil.copyfile(source, partial))
+            kept.append(destination)
+    return kept
+
+
 def _set_up(scene: Any, camera: str) -> None:
-    """Change only the settings that would give other images than the poses describe."""
+    """Change only the settings that would give other images than the poses describe, or write outside the set."""
+    for each in bpy.data.scenes:  # the compositor may render other scenes too
+        each.render.use_render_cache = False
+        if hasattr(each.render, "use_auto_generate_texture_cache"):  # it writes beside the textures
+            each.render.use_auto_generate_texture_cache = False  # pyright: ignore[reportAttributeAccessIssue]
     scene.camera = find(camera, "camera").object
     for marker in scene.timeline_markers:
         marker.camera = None

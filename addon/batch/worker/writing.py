@@ -4,18 +4,22 @@ import base64
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import bpy
 
 from ....engine.errors import PathpaceError
-from ..files import check_writable, identity, stamp, write_whole
+from ..files import Writer, check_writable, identity, keep_backup, write_whole
 from ..jobs.patterns import extension_of
 from ..pools import Answer, refusal
-from .blendfiles import Stamps, file_notices, open_blend, working_in
+from ..protection import WrittenFiles
+from ..stamps import Stamp, Stamps, content_of, is_unchanged, stamp
+from .blendfiles import file_notices, linked_paths, open_stamped, working_in
 from .outputs import FORMATS, PICTURES, datasets, format_of
 from .outputs.layout import layout_of
 from .outputs.options import Options
+from .passes import passes_of
 from .ranges import last_frames_of, range_notices
 from .rendering import image_extension, needs_gpu
 from .takes import Take, takes_of
@@ -23,10 +27,18 @@ from .tasks import Task
 
 
 def bake(
-    file: str, permissions: dict[str, bool], jobs: list[dict[str, Any]], outputs: list[dict[str, Any]], dry_run: bool
+    file: str,
+    permissions: dict[str, bool],
+    jobs: list[dict[str, Any]],
+    outputs: list[dict[str, Any]],
+    dry_run: bool,
+    written: dict[str, Any],
 ) -> Answer:
     """Answers for each output with the "moves" of each of its jobs, a "refusal", or the "faults" of jobs."""
-    pending = [PendingOutput(**each, dry_run=dry_run) for each in outputs]
+    files = WrittenFiles(**written)
+    pending = [PendingOutput(**each, dry_run=dry_run, written=files) for each in outputs]
+    # Linked files can be large, and only a journal and images need their stamps.
+    with_links = bool(files.journal) or any(each.layout for each in pending)
     takes = takes_of(jobs, [each.jobs for each in pending if each.layout is None])
     for each in pending:
         each.takes = [take for take in takes if not take.labels.keys().isdisjoint(each.jobs)] or takes[:1]
@@ -34,16 +46,16 @@ def bake(
     for take in takes:
         if not (waiting := [each for each in pending if take in each.takes and not each.failure]):
             continue
-        stamps = open_blend(file, **permissions)
-        in_use = {identity(path) for path in stamps if path != file}
+        stamps = open_stamped(file, permissions, with_links)
+        in_use = {identity(path) for path in linked_paths() if path != file}
         for each in waiting:
             each.check_destinations(in_use)
         if waiting := [each for each in waiting if not each.failure]:
             task = Task({index: jobs[index] for index in take.jobs})
             for each in waiting:
-                each.add(take, task)
-    if any(identity(each.path) == identity(file) for each in pending):
-        stamps[file] = stamp(file)
+                each.add(take, task, file, stamps[file])
+    for each in pending:
+        stamps |= each.replaced_input
     return {"outputs": [each.answer(file, permissions, stamps) for each in pending]}
 
 
@@ -51,15 +63,23 @@ class PendingOutput:
     """One output and its plots. A file is written at once. A data set is sent to the command, which renders it."""
 
     def __init__(
-        self, path: str, jobs: list[int], options: dict[str, Any], plots: dict[str, list[int]], dry_run: bool
+        self,
+        path: str,
+        jobs: list[int],
+        options: dict[str, Any],
+        plots: dict[str, list[int]],
+        dry_run: bool,
+        written: WrittenFiles,
     ) -> None:
         self.path, self.jobs, self._options, self._plots, self._dry_run = path, jobs, Options(**options), plots, dry_run
         self.layout = layout_of(path, self._options.format)
         self.takes: list[Take] = []
         self.failure: Answer | None = None
         self._moves: dict[int, list[dict[str, Any]]] = {}
-        self._written: Stamps = {}
-        self._captured: list[tuple[datasets.Take, list[dict[str, Any]]]] = []  # each with the jobs that make it
+        self.replaced_input: Stamps = {}
+        self._written, self._stamps = written, Stamps()
+        # Each with the jobs that make it, and the name and extension of each pass.
+        self._captured: list[tuple[datasets.Take, list[dict[str, Any]], list[tuple[str, str]]]] = []
         self._files: dict[str, bytes] = {}
         self._needs_gpu = False
         with self._recording_refusal():
@@ -73,7 +93,7 @@ class PendingOutput:
                 if in_use and identity(destination) in in_use:
                     raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')
 
-    def add(self, take: Take, task: Task) -> None:
+    def add(self, take: Take, task: Task, file: str, opened: Stamp) -> None:
         """Take what this output needs from the file as `task` has baked it."""
         if faults := task.faults or self._describe(task):
             self.failure = {"faults": sorted(faults.items())}
@@ -87,14 +107,22 @@ class PendingOutput:
             if self.layout:
                 self._capture(take, task)
             for destination, write in writers.items() if not self._dry_run else ():
-                write_whole(destination, write)
-                self._written[destination] = stamp(destination)
+                if identity(destination) == identity(file):
+                    _replace_input(destination, write, opened)
+                    self._stamps[destination] = self.replaced_input[file] = stamp(destination)
+                else:
+                    self._written.write(destination, write)
+                    self._stamps |= self._written.stamps_as_written([destination])
 
     def answer(self, file: str, permissions: dict[str, bool], stamps: Stamps) -> Answer:
         if self.failure:
             return self.failure
-        answer: Answer = {"moves": [self._moves[index] for index in self.jobs], "stamps": stamps | self._written}
-        if self.layout and not self._dry_run:
+        answer: Answer = {
+            "moves": [self._moves[index] for index in self.jobs],
+            "stamps": stamps,
+            "written": self._stamps,
+        }
+        if self.layout:
             source = {"file": file, "stamp": stamps[file], "permissions": permissions}
             answer["data_set"] = {
                 "folder": self.layout.folder,
@@ -104,9 +132,10 @@ class PendingOutput:
                     {
                         "images": take.images,
                         "source": source | {"jobs": jobs, "scene": take.scene, "camera": take.camera},
-                        "depends_on": [stamps, bpy.app.version],
+                        "passes": passes,
+                        "depends_on": [list(map(content_of, stamps.values())), bpy.app.version],
                     }
-                    for take, jobs in self._captured
+                    for take, jobs, passes in self._captured
                 ],
                 "render": self._options.render,
                 "needs_gpu": self._needs_gpu,
@@ -142,9 +171,9 @@ class PendingOutput:
         self._needs_gpu |= needs_gpu(scene)
         with working_in(scene):
             captured = datasets.capture(self.layout.format, moves, self._options, label, image_extension(scene))
-            self._captured.append((captured, jobs))
+            self._captured.append((captured, jobs, [(each.name, each.extension) for each in passes_of(scene)]))
             if take is self.takes[-1]:
-                takes = [each for each, _ in self._captured]
+                takes = [each for each, _, _ in self._captured]
                 self._files = datasets.files(self.layout.format, takes, self._options, self.layout.name)
         for name in self._files:
             check_writable(os.path.join(self.layout.folder, name))
@@ -155,3 +184,14 @@ class PendingOutput:
             yield
         except PathpaceError as error:
             self.failure = refusal(error.code, error.message)
+
+
+def _replace_input(file: str, write: Writer, opened: Stamp) -> None:
+    def back_up(partial: Path) -> None:
+        if not is_unchanged(file, opened):
+            raise PathpaceError(
+                "input_changed", f'"{file}" was saved again during the bake, so it was left as it is. Run this again.'
+            )
+        keep_backup(file, partial)
+
+    write_whole(file, write, back_up)

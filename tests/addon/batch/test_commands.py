@@ -115,7 +115,7 @@ def test_an_input_is_replaced_when_that_is_asked_for_after_others_have_read_it(c
     assert (status, [entry["frame_end"] for entry in entries]) == (0, [49, 25])
     assert scenes.positions(load("a.blend")["Camera"], [25])[0] == pytest.approx([24, 0, 0], abs=1e-5)
     assert Path("a.blend").stat().st_mode & 0o777 == 0o640
-    assert sorted(os.listdir()) == [".jobs.json.done", "a.blend", "b.blend", "jobs.json"]
+    assert sorted(os.listdir()) == [".jobs.json.done", "a.blend", "a.blend1", "b.blend", "jobs.json"]
 
 
 def test_a_dry_run_checks_every_job_and_writes_nothing(command, save, shot):

@@ -1,0 +1,49 @@
+"""Stamps, which tell whether a file's content has changed. Copying, moving, `touch` and `chmod` change nothing."""
+
+import hashlib
+import os
+import stat
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+# A file's size, modification time and status change time, and a hash of its content; None if there is no file.
+# The first three only save reading the file again. Stamps from version 1.1.0 lack the hash.
+Stamp = list[Any] | None
+Stamps = dict[str, Stamp]
+
+
+def stamp(path: str, earlier: Stamp = None) -> Stamp:
+    """Return the file's stamp. The file is not read if it has not been touched since an `earlier` one."""
+    try:
+        status = os.stat(path)
+        signature = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        if not stat.S_ISREG(status.st_mode):
+            return [*signature, _listing_hash(Path(path))]
+        return [*signature, content_of(earlier) if earlier and earlier[:-1] == signature else _hash(path, *signature)]
+    except OSError:
+        return None
+
+
+def content_of(stamp: Stamp) -> str | None:
+    return stamp[3] if stamp and len(stamp) > 3 else None
+
+
+def is_unchanged(path: str, earlier: Stamp) -> bool:
+    now = stamp(path, earlier)
+    if now and earlier and not content_of(earlier):
+        return now[:2] == earlier[:2]
+    return content_of(now) == content_of(earlier) and bool(now) == bool(earlier)
+
+
+@lru_cache(maxsize=4096)  # many shots link to the same library and textures
+def _hash(path: str, *signature: int) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _listing_hash(folder: Path) -> str:
+    """Hash the names and sizes in a folder that a .blend refers to, such as a fluid cache with its subfolders."""
+    files = sorted(each for pattern in ("*", "*/*") for each in folder.glob(pattern) if each.is_file())
+    listing = [(each.relative_to(folder).as_posix(), each.stat().st_size) for each in files]
+    return hashlib.sha256(ascii(listing).encode()).hexdigest()
