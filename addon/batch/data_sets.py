@@ -77,8 +77,9 @@ class DataSet:
     def path(self, name: str) -> Path:
         return Path(self.folder, name)
 
-    def publish(self, written: WrittenFiles) -> Stamps:
+    def publish(self, written: WrittenFiles | None = None) -> Stamps:
         """Write the text files, and return the stamps of all that the set consists of."""
+        written = written or WrittenFiles()
         paths = [str(self.path(name)) for name in (*self.files, *self.rendered)]
         written.check(paths[: len(self.files)])
         if len(self.files) > 1:

@@ -32,10 +32,10 @@ def bake(
     jobs: list[dict[str, Any]],
     outputs: list[dict[str, Any]],
     dry_run: bool,
-    written: dict[str, Any],
+    written: dict[str, Any] | None = None,
 ) -> Answer:
     """Answers for each output with the "moves" of each of its jobs, a "refusal", or the "faults" of jobs."""
-    files = WrittenFiles(**written)
+    files = WrittenFiles(**written or {})
     pending = [PendingOutput(**each, dry_run=dry_run, written=files) for each in outputs]
     # Linked files can be large, and only a journal and images need their stamps.
     with_links = bool(files.journal) or any(each.layout for each in pending)
