@@ -7,18 +7,17 @@ import bpy
 
 from ..engine.errors import PathpaceError
 from ..engine.results.report import Report
-from ..engine.results.samples import Samples
+from ..engine.results.result import Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
 from ..engine.settings.places import Reference
 from ..engine.settings.rules import changed
-from .baking import bake_and_commit, bake_moves
-from .ordering import in_baking_order, needs
-from .planning import plan_trajectory
+from .baking.ordering import in_baking_order, needs
+from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
+from .baking.planning import plan_trajectory
 from .reading.paths import read_path
 from .reading.request import BakeRequest
 from .reading.views import read_views_path
-from .rebaking import bake_unedited
 from .scene import world
 from .scene.nodes import Node, ObjectResolver, find
 from .scene.records import RiderRecords

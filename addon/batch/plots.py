@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...engine.errors import PathpaceError
-from ...engine.results.samples import Samples
+from ...engine.results.result import Samples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -27,7 +27,7 @@ from .transforms import LOCATION
 if TYPE_CHECKING:
     from .request import BakeRequest
 
-VERSION = "2:"  # raise it whenever the same inputs would get another hash; those of version 1 have no prefix
+VERSION = "3:"  # raise it with each release that bakes other keys from the same inputs
 
 _ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 _DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")

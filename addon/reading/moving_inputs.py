@@ -14,7 +14,7 @@ from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
 from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory import sensitivity
-from ...engine.trajectory.base_poses import RigidPathPoses, deformed_poses
+from ...engine.trajectory.body.on_path import RigidPathPoses, deformed_poses
 from ...engine.trajectory.breakpoints import Breakpoints, joint_breakpoints, timing_breakpoints
 from ..scene import actions
 from ..scene.dependencies import animation_curves

@@ -25,9 +25,9 @@ from ..scene.ownership import is_foreign_part
 from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraProbe, composes, is_perspective
 from .fingerprint import fingerprint
+from .neighbours import before_next_move, stored_starts
 from .paths import path_probes
 from .sampling import Probe
-from .schedule import before_next_move, stored_starts
 from .surfaces import SurfaceProbe
 from .transforms import NumberProbe, OwnSpaces, WorldMatrix
 from .views import path_views, view_probes

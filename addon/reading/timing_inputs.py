@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.bounds import check_frames
 from ...engine.errors import Notice, PathpaceError
-from ...engine.geometry.moving import to_first_shape
+from ...engine.geometry.moving_paths import to_first_shape
 from ...engine.geometry.path import Path
 from ...engine.inputs import TimingInputs
 from ...engine.numerics.tracks import SampleGrid, Track

@@ -16,7 +16,7 @@ from ...engine.inputs import Views
 from ...engine.numerics.arrays import norm
 from ...engine.settings import Reference, View
 from ...engine.settings.places import CollectionReference, Point
-from ...engine.trajectory.looks import view_axes
+from ...engine.trajectory.aim.looks import view_axes
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
 from .camera import CameraProbe, is_perspective

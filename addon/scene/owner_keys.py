@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.keys.digest import digest_of, is_as_written
-from ...engine.keys.inserted_keys import with_automatic_handles
+from ...engine.keys.edited_keys import digest_of, is_as_written, with_automatic_handles
 from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys, within
+from ...engine.keys.moved_keys import Span, locate
 from ...engine.keys.rotations import rotation_mode
-from ...engine.keys.tracking import Span, locate
 from ...engine.numerics.arrays import Array
 from . import actions, structs, world
 from .nodes import Node

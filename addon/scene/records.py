@@ -22,7 +22,7 @@ from ...engine.keys.merging import (
     lead_frames,
     merge_keys,
 )
-from ...engine.keys.tracking import Span
+from ...engine.keys.moved_keys import Span
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
 from . import world

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...engine.caches import Cache
 from ...engine.keys.channel import Channel
-from ...engine.keys.tracking import Signature
+from ...engine.keys.moved_keys import Signature
 from .nodes import Node
 from .versions import FORMAT_VERSION, decoded, migrated_records
 

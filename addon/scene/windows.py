@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.keys.merging import NO_KEYS, BoundaryKeys, KeyRange, concatenated, frames_of
-from ...engine.keys.tracking import Span
+from ...engine.keys.moved_keys import Span
 from ...engine.numerics.arrays import Array
 from .stored_records import BakedMove, ChannelId, StoredChannel, StoredRecord
 

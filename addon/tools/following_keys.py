@@ -1,6 +1,6 @@
 """Gives a move the frames that its keys were moved or scaled to in the timeline."""
 
-from ...engine.keys.tracking import Span, time_map
+from ...engine.keys.moved_keys import Span, time_map
 from ...engine.settings.resolving import given_times
 from ...engine.settings.times import Marker
 from ..reading.request import BakeRequest

@@ -9,7 +9,7 @@ from ...engine.geometry.path import Path
 from ...engine.inputs import Clock, TimingInputs
 from ...engine.numerics.arrays import Array
 from ...engine.results.report import Report
-from ...engine.results.samples import Samples
+from ...engine.results.result import Samples
 from ...engine.settings import Settings
 from ...engine.timing.timed_path import solve_timing
 from ...engine.trajectory.steps import build_trajectory

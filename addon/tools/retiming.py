@@ -15,13 +15,12 @@ from ...engine.settings.retiming import at_frame_rate, retimed
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.times import FrameCount
 from ...engine.timing.timed_path import TimedPath
-from ..baking import bake_moves
-from ..frame_rates import former_rate
-from ..planning import plan_trajectory
+from ..baking.pipeline import bake_moves, bake_unedited
+from ..baking.planning import plan_trajectory
+from ..baking.staleness import former_rate
 from ..reading.camera import LENS, is_perspective
 from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
-from ..rebaking import bake_unedited
 from ..scene import structs, world
 from ..scene.dependencies import Source, is_animated
 from ..scene.records import RiderRecords

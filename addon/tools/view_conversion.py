@@ -9,8 +9,8 @@ import bpy
 import numpy as np
 
 from ...engine.errors import PathpaceError
+from ...engine.geometry.bezier_fitting import as_cubics
 from ...engine.geometry.path import Path
-from ...engine.geometry.tracing import as_cubics
 from ...engine.numerics.arrays import Array, angle_between, norm, running_sum
 from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference, Settings
@@ -19,7 +19,7 @@ from ...engine.settings.places import Point
 from ...engine.settings.rules import why_ignored
 from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory.trajectory import Trajectory
-from ..planning import plan_trajectory
+from ..baking.planning import plan_trajectory
 from ..reading.request import BakeRequest
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.nodes import AnyObject

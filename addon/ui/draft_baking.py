@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from ...engine.errors import PathpaceError
 from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
-from ..baking import bake_and_commit
+from ..baking.pipeline import bake_and_commit
+from ..reading.neighbours import stored_starts
 from ..reading.request import BakeRequest
-from ..reading.schedule import stored_starts
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict, stored_text
 from . import drafts, fields

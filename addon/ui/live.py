@@ -10,7 +10,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
-from ..ordering import in_baking_order
+from ..baking.ordering import in_baking_order
 from ..reading.eval_scenes import EVAL_SCENE_NAME
 from ..scene import world
 from ..scene.nodes import Node

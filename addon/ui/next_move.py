@@ -10,8 +10,8 @@ from ...engine.errors import PathpaceError
 from ...engine.numerics.arrays import Array
 from ...engine.results.report import snap_frame, speed_on_arrival
 from ...engine.timing.timed_path import TimedPath, solve_timing
-from ...engine.trajectory.cues import look_frames
-from ..planning import plan_trajectory
+from ...engine.trajectory.aim.cues import look_frames
+from ..baking.planning import plan_trajectory
 from ..reading.request import BakeRequest
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene import actions, world

@@ -12,8 +12,8 @@ from ...engine.keys.keyframes import Keyframes, KeyTimes
 from ...engine.keys.merging import AUTO_CLAMPED, records_of
 from ...engine.results.report import Report
 from .. import api
-from ..baking import bake_moves
-from ..ordering import in_baking_order
+from ..baking.ordering import in_baking_order
+from ..baking.pipeline import bake_moves
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 from ...engine.errors import PathpaceError
 from ...engine.results.preview import Preview
-from ...engine.trajectory.cues import look_frames
-from ...engine.trajectory.views import ViewTrack
+from ...engine.trajectory.aim.cues import look_frames
+from ...engine.trajectory.aim.view_track import ViewTrack
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore
 from .draft_baking import DraftRequest

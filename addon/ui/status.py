@@ -11,16 +11,15 @@ from ...engine.results.frustums import has_frustums
 from ...engine.results.preview import Preview
 from ...engine.results.report import Report
 from ...engine.timing.timed_path import solve_timing
-from ...engine.trajectory.panning import pan_rates
-from ..edits import is_edited
-from ..frame_rates import SAME_RATE, baked_rate
-from ..planning import plan_trajectory
+from ...engine.trajectory.aim.pan_limit import pan_rates
+from ..baking.edits import is_edited
+from ..baking.planning import plan_trajectory
+from ..baking.staleness import SAME_RATE, baked_rate, is_up_to_date
 from ..reading.camera import CameraProbe, is_perspective
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
-from ..staleness import is_up_to_date
 from ..tools.following_keys import slid_span
 from . import drafts
 from .draft_baking import DraftRequest, bake_drafts

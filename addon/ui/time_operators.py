@@ -6,7 +6,7 @@ from bpy import props
 from bpy.types import Operator
 
 from ...engine.errors import PathpaceError
-from ..edits import REPLACED
+from ..baking.edits import REPLACED
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore
 from ..scene.world import as_typed

@@ -9,9 +9,9 @@ from bpy.types import Operator
 from ...engine.errors import PathpaceError
 from ...engine.settings import options
 from ..scene import world
-from ..tools.conversion import convert_follow_path
+from ..tools.follow_path import convert_follow_path
 from ..tools.lining_up import make_convoy, space_objects
-from ..tools.tracing import path_from_keys
+from ..tools.path_from_keys import path_from_keys
 from . import drafts, selection
 from .operators import OnRiders, Undoable
 from .wording import length_text

@@ -8,7 +8,7 @@ from ...engine.errors import PathpaceError, rounded_up
 from ...engine.results.preview import Preview
 from ...engine.settings import Look, Settings, Waypoint
 from ...engine.settings.rules import LIMITS
-from ...engine.trajectory.cues import TURN_TIME, look_frames
+from ...engine.trajectory.aim.cues import TURN_TIME, look_frames
 from ..reading.request import BakeRequest
 from . import fields
 

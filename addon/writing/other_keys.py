@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import Notice
+from ...engine.keys.baked_keys import PropertyKeys
 from ...engine.keys.channel import RIDER
-from ...engine.keys.making import PropertyKeys
 from ...engine.keys.merging import frames_of
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult

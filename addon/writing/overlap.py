@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...engine.errors import Notice, PathpaceError
+from ...engine.keys.baked_keys import PropertyKeys
 from ...engine.keys.keyframes import min_key_spacing
-from ...engine.keys.making import PropertyKeys
 from ...engine.keys.properties import Rotation
 from ...engine.results.result import BakeResult
 from ..scene import actions

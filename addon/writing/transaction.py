@@ -13,7 +13,7 @@ from ..scene.ownership import must_copy_data
 from ..scene.records import BakeRecord, RiderRecords
 from ..scene.stored_records import OWN, StoredRecord
 from .checks import check_writable
-from .keys import save_record, set_values, write_keys
+from .fcurves import save_record, set_values, write_keys
 from .nla import let_strips_play
 from .own_actions import animation_before, copy_data, own_action, restore_animation
 

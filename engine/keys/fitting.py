@@ -12,10 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..numerics.arrays import Array, clip, interval_of, ranges
-from .candidate import CandidateKeys
 from .keyframes import Keyframes, KeyTimes
 from .properties import AnimatedProperty
-from .segments import SegmentFitter
+from .segments import CandidateKeys, SegmentFitter
 
 MARGIN = 0.96  # the fraction of the tolerance to aim for, since the largest error may lie between two samples
 OVERBOOKING = 1.25  # channels seldom have their largest errors at the same time, so each gets more than its share

@@ -13,13 +13,12 @@ from ..inputs import Neighbour, ParentSpace, WheelRest
 from ..numerics.arrays import Array, angle_between, inverted, is_identity, norm, reject, rotate, transformed, unit
 from ..numerics.tracks import Track
 from ..settings import Reference
-from ..trajectory import framing, lens
-from ..trajectory.panning import peak_pan
-from ..trajectory.path_warnings import offset_speed, tight_corners
+from ..trajectory.aim import framing
+from ..trajectory.aim.pan_limit import peak_pan
+from ..trajectory.motion_warnings import lurches, offset_speed, sudden_turns, tight_corners
 from ..trajectory.pose import Pose
-from ..trajectory.sudden import lurches, sudden_turns
 from ..trajectory.trajectory import Trajectory
-from ..trajectory.wheels import Axles
+from ..trajectory.vehicle.axles import Axles
 from .channel import RIDER, RIDER_DATA, Owner
 from .rotations import Euler, RotationMode, facing, rotation_mode
 from .tolerances import Tolerances
@@ -224,7 +223,7 @@ def focus_distance(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
         metres = trajectory.scene_samples.metres_per_unit
         address = Address(RIDER_DATA, "dof.focus_distance", group="Depth of Field")
         yield Scalar(
-            address, trajectory.settings.tolerance / metres, lambda pose: lens.focus(trajectory, pose) / metres
+            address, trajectory.settings.tolerance / metres, lambda pose: framing.focus(trajectory, pose) / metres
         )
 
 

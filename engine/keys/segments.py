@@ -1,4 +1,4 @@
-"""Fits single Bezier segments between pairs of keys, many at once.
+"""Candidate keyframes, and fitting single Bezier segments between pairs of them, many at once.
 
 The values and slopes at both ends are given, which leaves the lengths of the two handles. They are chosen so that the
 segment has the same area and first moment as the curve.
@@ -10,7 +10,20 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ..numerics.arrays import TINY, Array, clip, in_blocks
-from .candidate import CandidateKeys
+from .key_times import Schedule
+from .keyframes import Keyframes
+
+
+class CandidateKeys(NamedTuple):
+    schedule: Schedule
+    true: Array  # the exact values at all of the schedule's samples
+    values: Array  # the values at the keys, before rounding
+    slopes: Array  # arriving and leaving
+    keyframes: Keyframes
+    interval_errors: Array
+    rounding: float
+    error: float  # the largest of `interval_errors` and `rounding`
+
 
 SHORTEST_HANDLE, LONGEST_HANDLE = 0.06, 0.7
 BLOCK = 4096

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, cross, norm
 from ..settings import Reference, Settings
-from ..trajectory.cues import Cues, look_frames
+from ..trajectory.aim.cues import Cues, look_frames
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.arrays import Array, angle_between, norm, runs
 from ..settings import Settings
 from ..settings.rules import LIMITS
-from ..timing.limits import limit_of
+from ..timing.limits.peaks import limit_of
 from ..timing.timed_path import TimedPath
 from ..trajectory.trajectory import Trajectory
 from .clearance import Clearance

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import Notice
+from ..keys.baked_keys import PropertyKeys
 from ..keys.channel import RIDER
+from ..keys.key_times import STEP
 from ..keys.keyframes import time_resolution
-from ..keys.making import PropertyKeys
 from ..keys.properties import Location, Rotation
-from ..keys.schedule import STEP
 from ..numerics.arrays import Array, clip
-from ..timing.jerk import peak_jerk
+from ..timing.limits.peaks import peak_jerk
 from ..timing.timed_path import TimedPath
+from ..trajectory.aim.view_track import ViewTrack
 from ..trajectory.trajectory import Trajectory
-from ..trajectory.views import ViewTrack
 from .clearance import Clearance
 
 

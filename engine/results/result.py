@@ -1,13 +1,19 @@
-"""All that a bake computes. Nothing of it has been written to a scene yet."""
+"""What a bake and `pathpace.sample` compute. Nothing of it has been written to a scene yet."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..errors import Notice
+from ..keys.baked_keys import PropertyKeys
 from ..keys.channel import Channel
-from ..keys.making import PropertyKeys
+from ..keys.properties import local_rotations
+from ..keys.rotations import rotation_mode
+from ..numerics.arrays import Array
 from ..trajectory.trajectory import Trajectory
-from .report import Report
+from .report import Report, snap_frame, speed_on_arrival
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +47,37 @@ class KeptMove:
 
     def with_warnings(self, notices: Sequence[Notice]) -> "KeptMove":
         return KeptMove(replace(self.report, warnings=[*notices, *self.report.warnings]))
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A move's poses on each whole frame, and on its two ends."""
+
+    frames: Array
+    matrices: Array  # (frames, 4, 4) in Blender's units, as `matrix_world` would be
+    distances: Array  # metres from the move's start
+    speeds: Array
+
+    @classmethod
+    def of(cls, trajectory: Trajectory) -> "Samples":
+        timed_path, parent_space = trajectory.timed_path, trajectory.scene_samples.parent_space
+        frames = sample_frames(timed_path.frame_start, snap_frame(timed_path.frame_end))
+        pose = trajectory.at(frames)
+        if trajectory.settings.aim == "none":
+            own = rotation_mode(parent_space.rotation_mode).matrix(parent_space.rotation)
+        else:
+            own = np.array(local_rotations(parent_space, pose)).T
+        matrices = np.tile(np.eye(4), (len(frames), 1, 1))
+        matrices[:, :3, :3] = np.moveaxis(parent_space.rotation_space.at(frames), -1, 0) @ own * parent_space.scale
+        matrices[:, :3, 3] = pose.position.T / trajectory.scene_samples.metres_per_unit
+        return cls(
+            frames,
+            matrices,
+            timed_path.distance(frames),
+            speed_on_arrival(timed_path, timed_path.clock.seconds(frames)),
+        )
+
+
+def sample_frames(first: float, last: float) -> Array:
+    """Return a move's two ends and the whole frames between them."""
+    return np.concatenate([[first], np.arange(math.floor(first) + 1, last), [last]])

@@ -9,10 +9,10 @@ from ..geometry.route import Route
 from ..inputs import TimingInputs
 from ..path_steps import apply_path_steps
 from ..settings import Settings
-from .ceilings import SpeedCeiling
+from .limits.ceilings import SpeedCeiling
 from .timing import Timing
 from .towing import Trailer
-from .view_stops import PlacedViews
+from .waypoints.view_stops import PlacedViews
 
 
 @dataclass(frozen=True, eq=False)

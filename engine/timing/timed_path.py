@@ -15,18 +15,18 @@ from ..numerics.arrays import Array, clip
 from ..settings import SETTINGS, Settings
 from ..settings.rules import LIMITS, why_ignored
 from .advice import Refusal
-from .fastest import fastest_pace
-from .following import follow_pace, keyed_pace
-from .legs import waypoint_pace
-from .limits import Peaks, broken_ceiling, check_limits
-from .physics import gravity_pace, lens_pace
+from .limits.peaks import Peaks, broken_ceiling, check_limits
+from .limits.slowing import slowed
 from .problem import TimingProblem, TimingSolution
-from .scaled import scaled_pace
-from .slowing import slowed
-from .stationary import stationary_pace
+from .profiles.fastest import fastest_pace
+from .profiles.following import follow_pace, keyed_pace
+from .profiles.physics import gravity_pace, lens_pace
+from .profiles.single_leg import scaled_pace
+from .profiles.stationary import stationary_pace
 from .timing import Timing
 from .towing import Trailer
-from .view_stops import PlacedViews
+from .waypoints.arrivals import waypoint_pace
+from .waypoints.view_stops import PlacedViews
 
 # The profiles that look at the path or the scene. The others are shapes, in shapes.py.
 PROFILES: dict[object, Callable[[TimingProblem], TimingSolution]] = {

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from .attempt import Attempt
-from .panning import limit_pan
-from .trajectory import Trajectory
+from .aim.pan_limit import limit_pan
+from .trajectory import Attempt, Trajectory
 
 # Each returns None if the trajectory keeps its limit, or else what to try next. One that cannot be met refuses.
 TRAJECTORY_LIMITS: list[Callable[[Trajectory, Attempt], Attempt | None]] = [limit_pan]

@@ -13,18 +13,19 @@ from ..numerics.arrays import Array, cross, dot, reject, unit
 from ..settings import Reference, Settings
 from ..settings.units import STANDARD_GRAVITY
 from ..timing.timed_path import TimedPath
-from . import horizon, terrain
-from .aims import heading, towards
-from .cues import Cues
-from .framing import frame_target, zoom
-from .handheld import footsteps, shake
-from .hitching import bounce_on_hitch, rest_on_hitch, tow
-from .looks import Panned, like_view, turning
-from .path_horizon import path_up
+from .aim import horizon
+from .aim.cues import Cues
+from .aim.directions import heading, towards
+from .aim.framing import frame_target, zoom
+from .aim.looks import Panned, like_view, turning
+from .aim.moving_averages import BANK_SECONDS, banked, smoothed_aim, smoothed_heading, smoothed_view
+from .aim.path_horizon import path_up
+from .body.hitching import bounce_on_hitch, rest_on_hitch, tow
+from .layers.handheld import footsteps, shake
+from .layers.suspension import suspend
 from .pose import Pose, Step, coarse_frames
-from .smoothing import BANK_SECONDS, banked, smoothed_aim, smoothed_heading, smoothed_view
-from .suspension import suspend
 from .trajectory import Trajectory
+from .vehicle import terrain
 
 
 def orient_on_path(trajectory: Trajectory) -> Trajectory:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from ..errors import Notice
 from ..inputs import Deformation, SceneSamples
 from ..numerics.arrays import Array, clip
 from ..settings import Settings
+from ..timing.limits.ceilings import SpeedCeiling
 from ..timing.timed_path import TimedPath
-from .base_poses import DeformingPathPoses, RigidPathPoses
+from .aim.cues import Cues, move_cues
+from .aim.view_track import ViewTrack
+from .body.on_path import DeformingPathPoses, RigidPathPoses
 from .breakpoints import Breakpoints, move_breakpoints
-from .cues import Cues, move_cues
 from .pose import Pose, Poses, Step, poses_in_blocks, then
-from .views import ViewTrack
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +66,10 @@ class Trajectory:
         for layer in self.layers:
             pose = layer(pose)
         return pose
+
+
+class Attempt(NamedTuple):
+    asked: Settings
+    settings: Settings  # those, with longer times where the user left them open
+    ceilings: tuple[SpeedCeiling, ...] = ()
+    excesses: tuple[float, ...] = ()  # the peak of each earlier attempt, over its limit

@@ -9,7 +9,7 @@ import scenes
 from scenes import fcurve, fcurves, key, keys_of, line, positions, select, slide
 
 import pathpace
-from pathpace.addon.edits import is_edited
+from pathpace.addon.baking.edits import is_edited
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore, riders

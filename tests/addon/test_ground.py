@@ -10,11 +10,11 @@ from mathutils.bvhtree import BVHTree
 from scenes import box, collection, four_wheels, key, line, link, played, poly, positions, terrain, unit
 
 import pathpace
+from pathpace.addon.baking.staleness import is_up_to_date
 from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
-from pathpace.addon.staleness import is_up_to_date
 
 FRAMES = np.arange(1, 101, 1.5)
 

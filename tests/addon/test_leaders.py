@@ -8,7 +8,7 @@ from scenes import fcurve, key, line, link, positions
 
 import pathpace
 from pathpace.addon.reading.eval_scenes import EvalScene
-from pathpace.engine.timing import projection
+from pathpace.engine.timing.profiles import route_projection
 
 
 def parented(car):
@@ -98,7 +98,7 @@ def test_follower_is_abreast_of_its_leader_as_played(camera, car, change, monkey
 
 def test_convoy_keeps_its_gaps_over_laps_without_a_search(monkeypatch):
     ring, cars = scenes.circle(10), [link("Car") for _ in range(6)]
-    monkeypatch.delattr(projection, "_tracked")
+    monkeypatch.delattr(route_projection, "_tracked")
     pathpace.bake(cars[0], ring, laps=2, frame_end=201)
     frames = np.arange(1, 201, 3.5)
     for number, car in enumerate(cars[1:], 1):

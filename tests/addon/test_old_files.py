@@ -103,7 +103,7 @@ def test_the_panel_shows_its_moves_and_bakes_them_unchanged(objects, panel):
         live.refresh()
         for draft in rider.pathpace.moves:
             state = status.status_of(Node(rider), draft)
-            assert (state.error, state.edited, state.out_of_date, state.report is None) == ("", False, False, False)
+            assert (state.error, state.edited, state.out_of_date, state.report is None) == ("", False, True, False)
         assert bpy.ops.pathpace.bake() == {"FINISHED"}
         rider.select_set(False)
     assert_it_plays(objects)

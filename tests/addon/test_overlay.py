@@ -11,7 +11,7 @@ from bpy_extras.object_utils import world_to_camera_view
 from mathutils import Vector
 
 import pathpace
-from pathpace.addon.planning import plan_trajectory
+from pathpace.addon.baking.planning import plan_trajectory
 from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords

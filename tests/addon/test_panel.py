@@ -15,7 +15,7 @@ from scenes import fcurve, key, keys_of, line, link, played, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.tools.conversion import convert_follow_path
+from pathpace.addon.tools.follow_path import convert_follow_path
 from pathpace.addon.ui import live, status
 from pathpace.engine.settings import SETTINGS
 

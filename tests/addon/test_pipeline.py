@@ -12,7 +12,7 @@ from pathpace.engine.geometry.path import Path
 from pathpace.engine.keys import properties
 from pathpace.engine.keys.channel import Owner
 from pathpace.engine.settings import Reference
-from pathpace.engine.timing.ceilings import SpeedCeiling
+from pathpace.engine.timing.limits.ceilings import SpeedCeiling
 from pathpace.engine.trajectory import limits, steps
 
 

@@ -5,7 +5,7 @@ import pytest
 from paths import chain, travel
 
 from pathpace import PathpaceError
-from pathpace.engine.timing import cornering
+from pathpace.engine.timing.limits import cornering
 
 
 def winding(count, seed=0):

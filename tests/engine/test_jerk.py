@@ -8,7 +8,7 @@ from paths import chain, circle, line, travel
 from ruckig import InputParameter, Ruckig, Trajectory
 
 from pathpace import PathpaceError
-from pathpace.engine.timing.jerk import peak_jerk
+from pathpace.engine.timing.limits.peaks import peak_jerk
 
 LIMITS = {"max_speed": 2, "max_acceleration": 1, "max_jerk": 2}
 PACES = [{"profile": "fastest"}, {"profile": "ease", "slow_for_limits": True}]

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from pathpace.engine.inputs import Neighbour, ParentSpace, SceneSamples, WheelRest
 from pathpace.engine.keys import merging
-from pathpace.engine.keys.making import make_keys
+from pathpace.engine.keys.baked_keys import make_keys
 from pathpace.engine.keys.rotations import rotation_mode
 from pathpace.engine.numerics.tracks import Track
 from pathpace.engine.settings import Reference

@@ -13,8 +13,8 @@ from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.rules import changed
 from ...api import DEFAULT_NAME
-from ...ordering import in_baking_order, needs
-from ...rebaking import bake_unedited
+from ...baking.ordering import in_baking_order, needs
+from ...baking.pipeline import bake_unedited
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders

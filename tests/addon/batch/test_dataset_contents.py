@@ -17,7 +17,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation, Slerp
 
 import pathpace
-from pathpace.addon.baking import bake_moves
+from pathpace.addon.baking.pipeline import bake_moves
 from pathpace.addon.batch.worker.outputs import cameras, datasets, tables
 from pathpace.addon.batch.worker.outputs.baked import Baked
 from pathpace.addon.batch.worker.outputs.options import Options

@@ -13,8 +13,7 @@ from .....engine.errors import Notice, PathpaceError
 from .....engine.numerics.arrays import Array
 from .....engine.results.played import pace_frames, pace_of
 from .....engine.results.report import Report, snap_frame, speed_on_arrival
-from .....engine.results.result import BakeResult, KeptMove
-from .....engine.results.samples import Samples, sample_frames
+from .....engine.results.result import BakeResult, KeptMove, Samples, sample_frames
 from .....engine.trajectory.trajectory import Trajectory
 from ....reading.sampling import Probe, sample_scene
 from ....reading.transforms import WorldMatrix

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from mathutils import Quaternion
 
-from .....engine.results.samples import sample_frames
+from .....engine.results.result import sample_frames
 from ....scene import world
 from ...files import Writer, text_writer
 from .baked import Baked

@@ -1,0 +1,1 @@
+"""The stages of a bake, in their order, and what a rider's moves share."""

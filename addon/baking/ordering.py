@@ -1,0 +1,68 @@
+"""The order in which to bake riders that depend on each other."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+
+from ...engine.errors import PathpaceError
+from ...engine.settings import SETTINGS
+from ...engine.settings.resolving import resolved
+from ...engine.settings.rules import parse_unchecked
+from ..reading.request import BakeRequest
+from ..scene import world
+from ..scene.dependencies import Aspect
+from ..scene.nodes import Node
+from ..scene.storage import MoveStore
+
+
+def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
+    """Sort leaders, targets and parents before the riders that depend on them."""
+    by_rider = {store.rider: store for store in stores}
+    if len(by_rider) == 1:
+        return list(by_rider.values())
+    graph = {
+        rider: [each for each in needs(store) if each in by_rider and each != rider]
+        for rider, store in by_rider.items()
+    }
+    try:
+        return [by_rider[rider] for rider in TopologicalSorter(graph).static_order()]
+    except CycleError as error:
+        raise _cycle(error.args[1]) from None
+
+
+def needs(store: MoveStore) -> list[Node]:
+    """Return the objects and bones whose motion a rider's moves read. A missing one is left for the bake to report."""
+    nodes, scene = [], world.scene_of(store.rider.object)
+    timeline = world.timeline(scene)
+    for stored in store.moves.values():
+        with suppress(PathpaceError):
+            inputs = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene).inputs
+            sources = (source for each in inputs if each.role != "wheel" for source in each.sources)
+            nodes += [source.node for source in sources if source.aspect is not Aspect.SPACE]
+    return nodes
+
+
+def check_leaders(store: MoveStore) -> None:
+    """Refuse a rider that follows, through other riders, itself."""
+    rider, seen = store.rider, set()
+    waiting = [(store, [rider])]
+    while waiting:
+        follower, chain = waiting.pop()
+        for stored in follower.moves.values():
+            reference = SETTINGS["leader"].kind.parse(stored["leader"], "leader") if "leader" in stored else None
+            if reference is None or reference.object not in follower.resolver.objects:
+                continue
+            leader = follower.resolver.node(reference, "leader")
+            if leader == rider and len(chain) > 1:
+                raise _cycle([*chain, rider])
+            if leader not in seen and leader != rider:
+                seen.add(leader)
+                waiting.append((MoveStore.of(leader), [*chain, leader]))
+
+
+def _cycle(nodes: list[Node]) -> PathpaceError:
+    return PathpaceError(
+        "circular",
+        f"{' and '.join(map(str, nodes[:-1]))} follow or watch each other in a cycle, so none can be baked first. "
+        "Give one of them a move of its own, with another leader or target.",
+    )

@@ -1,0 +1,87 @@
+"""The stages from a request to its trajectory. They are repeated for as long as the trajectory breaks a limit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...engine.errors import PathpaceError
+from ...engine.settings import Settings
+from ...engine.timing.advice import Refusal
+from ...engine.timing.problem import TimingProblem
+from ...engine.timing.timed_path import TimedPath, timed, tried
+from ...engine.trajectory.limits import next_attempt
+from ...engine.trajectory.steps import build_trajectory
+from ...engine.trajectory.trajectory import Attempt, Trajectory
+from ..reading.camera import check_camera
+from ..reading.request import BakeRequest
+from ..reading.scene_samples import read_scene_samples
+from ..reading.timing_inputs import read_timing_inputs
+from ..scene.records import RiderRecords
+from .shared_lens import lens_notices, with_next_lens, without_later_zooms
+
+# Trying advice on a whole trajectory is slow, so it stops after this much work, counted in frames of a still scene.
+ADVICE_BUDGET = 400_000
+ATTEMPT_WORK, MOVING_WORK = 1500, 40  # of each attempt whatever its length, and of a frame on which the scene is read
+
+
+def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
+    """Compute a move's poses. A refusal offers only values that have been tried."""
+    beside = without_later_zooms(request, records) if request.settings.dolly_zoom else records
+    trajectory = _planned(request, with_next_lens(request, beside, _planned))
+    notices = tuple(lens_notices(trajectory, records))
+    return replace(trajectory, notices=trajectory.notices + notices) if notices else trajectory
+
+
+def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
+    notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
+    problem = TimingProblem.of(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
+    was_timed = False
+
+    def note(_: TimedPath) -> None:
+        nonlocal was_timed
+        was_timed = True
+
+    try:
+        return _within_limits(problem, request, records, note)
+    except Refusal as refusal:
+        raise refusal.with_advice(problem, Trials(problem, request, records, was_timed).works) from None
+
+
+class Trials:
+    """Tries other settings for a move that was refused."""
+
+    def __init__(self, problem: TimingProblem, request: BakeRequest, records: RiderRecords, was_timed: bool) -> None:
+        self._problem, self._request, self._records, self._budget = problem, request, records, ADVICE_BUDGET
+        self._timing_decides = problem.settings.max_pan is None and not was_timed
+        probes = (probe for each in request.inputs if each.role in ("rider", "path", "target") for probe in each.probes)
+        self._frame_work = 1 if all(probe.static for probe in probes) else MOVING_WORK
+
+    def works(self, changed: Settings) -> bool:
+        if (timing := tried(self._problem, changed)) is None or self._timing_decides:
+            return timing is not None
+        try:
+            return bool(_within_limits(self._problem.with_settings(changed), self._request, self._records, self._spend))
+        except PathpaceError:
+            return False
+
+    def _spend(self, timed_path: TimedPath) -> None:
+        work = ATTEMPT_WORK + (timed_path.frame_end - timed_path.frame_start) * self._frame_work
+        if work > self._budget:
+            raise PathpaceError("too_large", "This is too much work to try.")
+        self._budget -= work
+
+
+def _within_limits(
+    problem: TimingProblem,
+    request: BakeRequest,
+    records: RiderRecords,
+    on_timing: Callable[[TimedPath], None],
+) -> Trajectory:
+    attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
+    while True:
+        timed_path = timed(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
+        on_timing(timed_path)
+        if samples is None or frames != timed_path.frame_end:
+            samples, frames = read_scene_samples(request, timed_path, records), timed_path.frame_end
+        trajectory = build_trajectory(timed_path, samples, attempt.settings)
+        if (attempt := next_attempt(trajectory, attempt)) is None:
+            return trajectory

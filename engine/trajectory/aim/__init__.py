@@ -1,0 +1,1 @@
+"""Where a rider looks, which way is up, and how its picture is framed."""

@@ -1,0 +1,160 @@
+"""Cues: the frames on which looks and waypoints give a value, and the easing from each to the next."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import PathpaceError
+from ...numerics.arrays import Array, differences, smoothstep
+from ...settings import Look, Settings
+from ...settings.places import WaypointLabel
+from ...timing.timed_path import TimedPath
+from ..pose import Pose
+
+EASED = ("aim", "screen", "focal_length", "focus_target")  # each goes from look to look, apart from the others
+TURN_TIME = 1.5  # seconds
+
+
+class Cues(NamedTuple):
+    """Values on rising frames. The first holds before it, and the last after it."""
+
+    frames: Array
+    values: Sequence[Any]
+
+    def given(self, values: Sequence[Any]) -> "Cues":
+        """Return other values on the same frames, without the cues for which they are None."""
+        return _cues([each for each in zip(self.frames.tolist(), values, strict=True) if each[1] is not None])
+
+    def eased(self, frames: Array, numbers: Any) -> Array:
+        """Ease between numbers, (..., cues), that stand for the values."""
+        numbers = np.asarray(numbers, float)
+        if len(self.frames) == 1:
+            return numbers
+        position = np.interp(frames, self.frames, np.arange(len(self.frames)))
+        index = np.minimum(position.astype(int), len(self.frames) - 2)
+        return numbers.take(index, axis=-1) + differences(numbers).take(index, axis=-1) * smoothstep(position - index)
+
+    def spans(self, frames: Array) -> Iterator[tuple[int, int, Array, Array]]:
+        """Yield two cues, the indices of the frames that lie between them, and how far each has eased to the second."""
+        span = self.frames.searchsorted(frames, "right")
+        order, counts = span.argsort(kind="stable"), np.bincount(span)
+        edges = self.frames.take(np.arange(-1, len(self.frames) + 1), mode="clip")
+        lengths = differences(edges)
+        fraction = smoothstep((frames - edges[span]) / np.where(lengths > 0, lengths, 1)[span])[order]
+        for index, (low, high) in enumerate(pairwise([0, *counts.cumsum().tolist()])):
+            if low < high:
+                yield max(index - 1, 0), min(index, len(self.frames) - 1), order[low:high], fraction[low:high]
+
+    def blended(self, pose: Pose, number_at: Callable[[Any, Pose, Array], Array]) -> Array:
+        """Ease between numbers that depend on the pose. `number_at` takes a value, some poses, and their indices."""
+        numbers = np.empty(len(pose.frames))
+        for old, new, which, fraction in self.spans(pose.frames):
+            some = pose.taken(which)
+            start, end = (number_at(self.values[each], some, which) for each in (old, new))
+            numbers[which] = start + (end - start) * fraction
+        return numbers
+
+    def where_used(self, used: Sequence[bool], frames: Array) -> Array:
+        """Cut rising frames down to a range, of a frame or more, that holds all the effect of the `used` cues."""
+        (first, last), edges = np.flatnonzero(used)[[0, -1]], [-np.inf, *self.frames, np.inf]
+        start = min(max(edges[first] - 1, frames[0]), max(frames[-1] - 1, frames[0]))
+        end = min(max(edges[last + 2] + 1, start + 1), frames[-1])
+        return np.concatenate([[start], frames[(frames > start + 1e-3) & (frames < end - 1e-3)], [end]])
+
+
+def move_cues(settings: Settings, timed_path: TimedPath) -> dict[str, Cues]:
+    """Return the cues of each of `EASED` and of "look_at", for those that the move has."""
+    frames, cues = look_frames(settings, timed_path), {}
+    for name in EASED:
+        given = [
+            (frame, value) for frame, look in zip(frames, settings.looks, strict=True) if (value := getattr(look, name))
+        ]
+        # The move's own value is the one that it starts with.
+        if name != "aim" and (own := getattr(settings, name)) and not (given and given[0][0] <= timed_path.frame_start):
+            given.insert(0, (timed_path.frame_start, own))
+        if given:
+            cues[name] = _cues(given)
+    return cues | ({"look_at": _stops_to_look(settings, timed_path)} if settings.stops_to_look else {})
+
+
+def _cues(given: Sequence[tuple[float, Any]]) -> Cues:
+    return Cues(np.array([frame for frame, _ in given]), [value for _, value in given])
+
+
+def _stops_to_look(settings: Settings, timed_path: TimedPath) -> Cues:
+    """Turn to each waypoint's `look_at` and back. The value None is the move's own aim."""
+    stops = [(time, each) for time, each in zip(timed_path.arrivals, settings.waypoints, strict=True) if each.look_at]
+    given: list[tuple[float, Any]] = []
+    # On a loop, a turn may begin before the seam and end after it.
+    for lap in (-1, 0, 1) if timed_path.loops else (0,):
+        for arrival, waypoint in stops:
+            arrival += lap * timed_path.timing.duration
+            turn = waypoint.turn_time or TURN_TIME * settings.time_scale
+            if given and given[-1][0] >= arrival - turn:
+                given.pop()  # straight from the one before
+            else:
+                given.append((arrival - turn, None))
+            given += [(time, waypoint.look_at) for time in dict.fromkeys([arrival, arrival + waypoint.hold])]
+            given.append((arrival + waypoint.hold + turn, None))
+    seconds, values = _cues(given)
+    return Cues(timed_path.clock.frames(np.maximum.accumulate(seconds)), values)
+
+
+def look_frames(settings: Settings, timed_path: TimedPath) -> list[float]:
+    """Return the frame of each look. A place means the first arrival since the last look that gave the same thing."""
+    frames: list[float] = []
+    latest: dict[str, tuple[float, int, float]] = {}  # for each of EASED: a frame, its look's number, and an arrival
+    for number, look in enumerate(settings.looks, 1):
+        gives = [name for name in EASED if getattr(look, name)]
+        before, previous, arrived = max((latest[name] for name in gives if name in latest), default=(-np.inf, 0, 0.0))
+        if look.at is not None:
+            arrived = _look_arrival(look, number, settings, timed_path, arrived, before)
+        frame = timed_path.clock.frames(arrived + look.after) if look.frame is None else look.frame
+        if frame <= before + 1e-6:
+            raise PathpaceError(
+                "bad_look",
+                f"look {number} falls on frame {frame:.6g}, which is not after look {previous} on frame "
+                f"{before:.6g}. List the looks in the order in which they happen.",
+            )
+        frames.append(frame)
+        latest |= dict.fromkeys(gives, (frame, number, arrived))
+    return frames
+
+
+def _look_arrival(
+    look: Look, number: int, settings: Settings, timed_path: TimedPath, not_before: float, previous_frame: float
+) -> float:
+    assert look.at is not None
+    if isinstance(look.at, WaypointLabel):
+        return timed_path.arrivals[[each.label for each in settings.waypoints].index(look.at.label)]
+    arrived = _arrival(timed_path, timed_path.route.first_reach(look.at, f"look {number}"), not_before, number)
+    if timed_path.clock.frames(arrived + look.after) > previous_frame + 1e-6:
+        return arrived
+    # Use the next time that the move passes the place, if there is one.
+    later = _arrivals(timed_path, float(timed_path.timing.distance(arrived)))
+    return float(min(later[timed_path.clock.frames(later + look.after) > previous_frame + 1e-6], default=arrived))
+
+
+def _arrival(timed_path: TimedPath, distance: float, not_before: float, number: int) -> float:
+    if timed_path.route.path.closed:
+        lap, reached = timed_path.route.path.length, float(timed_path.timing.distance(not_before))
+        distance += max(0, np.ceil((reached - timed_path.route.slack - distance) / lap)) * lap
+    # A place within rounding error of a stop is that stop.
+    stops = timed_path.timing.distance(timed_path.timing.distance.breaks)
+    nearest = float(stops[np.abs(stops - distance).argmin()])
+    arrival = timed_path.timing.first_arrival(
+        nearest if abs(nearest - distance) <= timed_path.route.slack else distance, not_before
+    )
+    if arrival is None:
+        raise PathpaceError(
+            "bad_look",
+            f"The move does not reach the place of look {number}, {timed_path.route.describe(distance)}"
+            f"{', after the look before it' if number > 1 else ''}. List the looks in the order of travel.",
+        )
+    return arrival
+
+
+def _arrivals(timed_path: TimedPath, distance: float) -> Array:
+    return timed_path.clock.seconds(timed_path.frames_passing(timed_path.route.on_path(np.array([distance])))[0])

@@ -1,0 +1,232 @@
+"""The limit on how fast the line of sight turns.
+
+Where the aim depends on the place alone, its turn per metre gives a speed ceiling at once. Where it depends on time
+too, the same ceiling is only an estimate, which each attempt improves.
+"""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...numerics.arrays import Array, angle_between, clip, differences, norm, subdivided, unit
+from ...settings import Reference, Settings
+from ...timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit
+from ...timing.limits.ceilings import SpeedCeiling
+from ...timing.problem import TimingProblem
+from ..pose import Pose, dense_poses
+from ..trajectory import Attempt, Trajectory
+from .cues import TURN_TIME
+
+SLACK = 5e-4  # by which a measured peak may lie over the limit
+FINE_TURN = math.radians(0.3)  # between the samples that a ceiling is made from
+MIN_SAMPLES = 1000
+MAX_ATTEMPTS = 16
+FREE_ATTEMPTS = 3  # after which ceilings are only ever lowered, so that they settle
+TRAVEL_MARGIN = 1.15  # a longer turn to look takes in more of the travel
+UNLIMITED = 1e3  # times the move's top speed
+
+
+def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
+    if (limit := trajectory.settings.max_pan) is None:
+        return None
+    pose = _close_poses(trajectory)
+    frames, rates = pose.frames, _rates(trajectory, pose)
+    if (excess := rates.max() / limit) <= 1 + SLACK:
+        return None
+    middles, count = (frames[:-1] + frames[1:]) / 2, len(attempt.excesses)
+    attempt = attempt._replace(excesses=(*attempt.excesses, excess))
+    # An estimate aims lower each time, since it may approach the limit from above and never get there.
+    goal = limit * (1 - 2e-4 - min(0.002 * (2**count - 1), 0.1) * (not _goes_by_place(trajectory)))
+    settings, in_turn = _with_longer_turns(trajectory, attempt, pose, rates / goal)
+    worst = float(middles[rates.argmax()])
+    cause = _fixed_cause(trajectory, worst)
+    # A longer turn moves the peak, so it takes more attempts to tell whether they get anywhere.
+    patience = FREE_ATTEMPTS * (1 if settings.waypoints == attempt.asked.waypoints else 2)
+    stalled = count >= MAX_ATTEMPTS or (count > patience and excess - 1 > 0.9 * (attempt.excesses[-3] - 1))
+    can_slow = _can_slow(settings)
+    if in_turn.any() and not stalled and (count < FREE_ATTEMPTS or not can_slow):
+        rates = np.where(in_turn, 0, rates)  # see what the longer turns do first
+        if rates.max() <= limit * (1 + SLACK) or not can_slow:
+            return attempt._replace(settings=settings)
+    elif stalled or not can_slow or (cause and not in_turn[rates.argmax()] and (count or _goes_by_place(trajectory))):
+        raise _refusal(trajectory, worst, rates.max(), cause, stalled)
+    kept = [each for each in attempt.ceilings if each.setting != "max_pan" or count >= FREE_ATTEMPTS]
+    return attempt._replace(settings=settings, ceilings=(*kept, *_ceilings(trajectory, frames, rates / goal)))
+
+
+def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
+    """Return closely spaced frames, and the mean rate of turn between each two, in radians a second."""
+    pose = _close_poses(trajectory)
+    return pose.frames, _rates(trajectory, pose)
+
+
+def _close_poses(trajectory: Trajectory) -> Pose:
+    """Sample a move `MIN_SAMPLES` times or more, and so closely that it turns by about `FINE_TURN` at most."""
+    required, fps = trajectory.breakpoints.required_frames, trajectory.timed_path.clock.fps
+    span = required[-1] - required[0]
+    count = max(MIN_SAMPLES, span, span / fps * (trajectory.settings.max_pan or 0) / FINE_TURN)
+    if count <= 2 * MIN_SAMPLES:  # then one pass is enough for a move that is near its limit
+        pose = trajectory.without_layers(subdivided(required, np.ceil(differences(required) * count / span)))
+        if _turns(pose).max() <= 2 * FINE_TURN:
+            return pose
+    pose = dense_poses(trajectory.poses, required)
+    turns = _turns(pose)
+    parts = np.maximum(turns / max(FINE_TURN, turns.sum() / 50_000), MIN_SAMPLES * differences(pose.frames) / span)
+    return trajectory.without_layers(subdivided(pose.frames, clip(np.ceil(parts), 1, 16)))
+
+
+def _turns(pose: Pose) -> Array:
+    return angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+
+
+def _rates(trajectory: Trajectory, pose: Pose) -> Array:
+    return _turns(pose) / differences(pose.frames) * trajectory.timed_path.clock.fps
+
+
+def peak_pan(pose: Pose) -> tuple[float, float]:
+    """Return the highest rate of turn between poses that are in order, in radians a frame, and its frame."""
+    gaps = differences(pose.frames)
+    rates = norm(differences(pose.forward)) / np.where(gaps > 1e-3, gaps, np.inf)  # over less, it is mostly rounding
+    at = int(rates.argmax())
+    angle = angle_between(pose.forward[:, at], pose.forward[:, at + 1])
+    return float(angle / max(gaps[at], 1e-3)), float(pose.frames[at] + gaps[at] / 2)
+
+
+def _can_slow(settings: Settings) -> bool:
+    return settings.profile == "fastest" or settings.slow_for_limits
+
+
+def _goes_by_place(trajectory: Trajectory) -> bool:
+    settings, samples = trajectory.settings, trajectory.scene_samples
+    tracks = [*samples.targets.values(), *filter(None, [samples.camera])]
+    timed = (
+        settings.smoothing or settings.stops_to_look or any(len(each.frames) > 1 for each in trajectory.cues.values())
+    )
+    return not (timed or samples.path_motion or any(track.moves for track in tracks))
+
+
+def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[SpeedCeiling]:
+    """Lower the speed between each two frames by its excess. Return a ceiling for each run in one direction."""
+    timed_path = trajectory.timed_path
+    distance, free = timed_path.distance(frames), UNLIMITED * timed_path.peaks.max_speed.value
+    steps = differences(distance)
+    speed = np.abs(steps) / differences(frames) * timed_path.clock.fps
+    # An estimate says little about a stretch that is well within the limit.
+    known = excess > (0 if _goes_by_place(trajectory) else 0.7)
+    allowed = np.where(known, np.minimum(speed / (excess + 1e-12), free), free) ** 2
+    moving = np.flatnonzero(np.abs(steps) > 1e-12 * timed_path.timing.travelled)
+    ceilings = []
+    for run in np.split(moving, np.flatnonzero(np.diff(np.sign(steps[moving]))) + 1) if len(moving) else ():
+        nodes, cells = np.append(distance[run], distance[run[-1] + 1]), np.pad(allowed[run], 1, "edge")
+        order = slice(None, None, 1 if steps[run[0]] > 0 else -1)
+        nodes, values = nodes[order], np.minimum(cells[:-1], cells[1:])[order]
+        # Beyond the run it says nothing, apart from a margin for the rounding of its ends.
+        low, high = nodes[[0, -1]] + np.array([-1, 1]) * timed_path.route.slack
+        nodes = np.concatenate([[low - 1, low, low], nodes, [high, high, high + 1]])
+        ceilings.append(SpeedCeiling("max_pan", nodes, np.pad(np.pad(values, 1, "edge"), 2, constant_values=free**2)))
+    return ceilings
+
+
+def _with_longer_turns(trajectory: Trajectory, attempt: Attempt, pose: Pose, excess: Array) -> tuple[Settings, Array]:
+    """Lengthen each default `turn_time` that is too short. Return the settings, and which frames lie in those turns."""
+    frames = (pose.frames[:-1] + pose.frames[1:]) / 2
+    settings, timed_path, in_turns = attempt.settings, trajectory.timed_path, np.zeros(len(frames), bool)
+    if (cues := trajectory.cues.get("look_at")) is None:
+        return settings, in_turns
+    # Between two objects the time is that of the travel.
+    turning = np.array([False, *((a is None) != (b is None) for a, b in pairwise(cues.values)), False])
+    turning, seconds = turning[cues.frames.searchsorted(frames)], timed_path.clock.seconds(frames)
+    waypoints = list(settings.waypoints)
+    for index, (asked, arrival) in enumerate(zip(attempt.asked.waypoints, timed_path.arrivals, strict=True)):
+        time = waypoints[index].turn_time or TURN_TIME * settings.time_scale
+        own = turning & (seconds > arrival - time) & (seconds < arrival + asked.hold + time)
+        if asked.look_at and asked.turn_time is None and excess[own].max(initial=0) > 1:
+            worst = int((excess * own).argmax())
+            away = max(arrival - seconds[worst], seconds[worst] - arrival - asked.hold) / time
+            share = _share_of_easing(trajectory, pose.taken(np.array([worst, worst + 1])), asked.look_at, away, time)
+            if share < 0.5 and _can_slow(settings):
+                continue  # a longer turn would only take in more of the travel that is too quick
+            waypoints[index] = replace(waypoints[index], turn_time=time * _lengthening(float(excess[worst]), share))
+            in_turns |= own
+    return replace(settings, waypoints=tuple(waypoints)), in_turns
+
+
+def _share_of_easing(trajectory: Trajectory, pair: Pose, target: Reference, away: float, turn_time: float) -> float:
+    """Estimate how much of the turn between two poses is the easing to a target, and not the travel.
+
+    `away` is the fraction of the `turn_time` that lies between the poses and the stop.
+    """
+    seen = unit(trajectory.scene_samples.targets[target].at(pair.frames)[:, 3] - pair.position)
+    # The angle that is left is a smoothstep of `away`, which gives its relative rate.
+    rate = angle_between(seen, pair.forward).mean() * 6 * (1 - away) / (away * (3 - 2 * away) * turn_time + 1e-12)
+    return float(rate / _rates(trajectory, pair)[0])
+
+
+def _lengthening(excess: float, share: float) -> float:
+    """Return the factor on a turn's time that removes an excess, if only a share of its rate falls with that time."""
+    travel = TRAVEL_MARGIN * (1 - share) * excess
+    # Where the travel alone takes most of the limit, the move has to slow down anyway.
+    more = share / (1 - travel) if 0 < travel < 0.5 else 1.0
+    return min(excess * min(max(more, 1.0), 1.25), 8.0)
+
+
+def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
+    """Name what turns the rider on a frame at a rate that its speed has no part in, if anything does."""
+    settings, timed_path, limit = trajectory.settings, trajectory.timed_path, trajectory.settings.max_pan or 0.0
+    frames = frame + np.array([-0.01, 0.01])
+    if not timed_path.speed(frames).any():
+        return "it turns while it is at rest"
+    if not settings.smoothing and _turns_a_corner(trajectory, frame):
+        return "the path has a corner there, which corner_radius would round"
+    if settings.aim == "target" and settings.target and not settings.aiming_looks:
+        position = trajectory.without_layers(frames[:1]).position
+        seen = unit(trajectory.scene_samples.targets[settings.target].at(frames)[:, 3] - position)
+        if norm(seen[:, -1] - seen[:, 0]) / 0.02 * timed_path.clock.fps > limit:
+            return f"its target {settings.target} crosses the view too fast"
+    return ""
+
+
+def _timed_cause(trajectory: Trajectory, frame: float) -> str:
+    for name, cause in (
+        ("look_at", "the turn_time of a waypoint is too short"),
+        ("aim", "two looks are too close in time"),
+    ):
+        cues = trajectory.cues.get(name)
+        span = 0 if cues is None else int(cues.frames.searchsorted(frame))
+        if cues and 0 < span < len(cues.frames) and cues.values[span - 1] != cues.values[span]:
+            return cause
+    if _turns_a_corner(trajectory, frame):
+        return "the smoothing is too short for a corner of the path, which corner_radius would round"
+    return "the turn does not come from its own speed"
+
+
+def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
+    settings, timed_path = trajectory.settings, trajectory.timed_path
+    if settings.aim not in ("path", "heading") or settings.look_ahead or settings.wheelbase:
+        return False
+    corners = timed_path.frames_passing(timed_path.route.path.joints.distance[timed_path.bends.corners])[0]
+    return np.abs(corners - frame).min(initial=np.inf) < 2 + settings.smoothing * timed_path.clock.fps / 2
+
+
+def _more_smoothing(problem: TimingProblem, works: Works) -> str:
+    longer = (each for each in (1, 2, 4, 8, 16, 32) if each > problem.settings.smoothing)
+    return next(
+        filter(None, (change(f"smoothing {each} s", smoothing=float(each))(problem, works) for each in longer)), ""
+    )
+
+
+def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stalled: bool) -> Refusal:
+    settings, timed_path = trajectory.settings, trajectory.timed_path
+    fault = (
+        f"On frame {frame:.0f} the line of sight turns at {math.degrees(peak):.4g} deg/s, which breaks max_pan, "
+        f"{with_unit('max_pan', settings.max_pan or 0.0)}"
+    )
+    remedies = [higher_limits({"max_pan": peak * (1 + SLACK)})]
+    if cause or stalled:
+        fault += f". Slowing down cannot help, since {cause or _timed_cause(trajectory, frame)}"
+        remedies += [] if settings.wheelbase else [_more_smoothing]
+        return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
+    later = np.flatnonzero(timed_path.clock.frames(np.array(timed_path.arrivals)) >= frame).tolist()
+    return Refusal("limit", fault, [*remedies, other_frame(later), lower_speed], "Give that turn more time.")

@@ -1,0 +1,1 @@
+"""Wheels, and a body that stands on the ground with them."""
