@@ -77,7 +77,7 @@ def find_displaced_keys(records: RiderRecords, names: Collection[str]) -> tuple[
     others = list(_other_records(store, names, {(keys.action, keys.stored_key) for keys, _ in held}))
     held_origins, doubtful = {(keys.stored_key, keys.stored.origin) for keys, _ in held}, []
     for each in others:
-        node, is_ours = _owner_of(store, each), made(store, each.moves[0])
+        node, is_ours = _owner_of(store, each), made(store, each.moves[0], each.origin not in held_origins)
         is_source = each.is_unrenamed or (each.origin not in held_origins and each is _source_of(each, others))
         users = actions.users_of(each.action, bpy.types.Camera if each.key == DATA else bpy.types.Object)
         users = [user for user in users if node is None or user not in (node.object, node.object.data)]

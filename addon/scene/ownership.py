@@ -1,7 +1,7 @@
 """Decides which rider some keys belong to. A copy inherits its original's moves, its id and its links to wheels.
 
 What a rider carries is its own: its actions, its data and the wheels that travel with it. Keys anywhere else belong to
-the rider that their record names, or if that was renamed, to the oldest rider with its id.
+the rider that their record names.
 """
 
 import hashlib
@@ -37,14 +37,17 @@ def relatives(store: MoveStore) -> list[Node]:
     return [each for each in riders(bpy.data.objects, store.id) if each != store.rider]
 
 
-def made(store: MoveStore, move: BakedMove) -> bool:
-    """Tell whether a move's keys were written by this very rider, and not by its original or a copy."""
+def made(store: MoveStore, move: BakedMove, if_renamed: bool = True) -> bool:
+    """Tell whether a move's keys were written by this very rider, and not by its original or a copy.
+
+    If none of those has the name that wrote them any more, the answer is `if_renamed`.
+    """
     if not store.id or move.rider_id != store.id:
         return False
     if move.rider_name == label_of(store.rider):
         return True
-    age = store.rider.object.session_uid
-    return not any(label_of(each) == move.rider_name or each.object.session_uid < age for each in relatives(store))
+    names = [label_of(each) for each in relatives(store)]
+    return not names or (if_renamed and move.rider_name not in names)
 
 
 def owns_part(store: MoveStore, node: Node, move: BakedMove) -> bool:
