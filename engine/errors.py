@@ -7,14 +7,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .wording import worded
+
 
 class PathpaceError(ValueError):
-    """An error that the user can fix. `code` is stable, for programs; the message is for people."""
+    """An error that the user can fix. `code` is stable, for programs; the message is for people.
 
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(code, message)
-        self.code = code
-        self.message = message
+    `text` is the message with its references to settings, which the panel words in its own way.
+    """
+
+    def __init__(self, code: str, text: str) -> None:
+        self.code, self.text, self.message = code, text, worded(text)
+        super().__init__(code, self.message)
 
     def __str__(self) -> str:
         return self.message
@@ -25,7 +29,11 @@ class Notice:
     """A warning about a bake that still succeeded."""
 
     code: str
-    message: str
+    text: str  # as that of an error
+
+    @property
+    def message(self) -> str:
+        return worded(self.text)
 
     def __str__(self) -> str:
         return self.message

@@ -78,7 +78,7 @@ def bake_and_commit(
             results[name] = result.with_warnings(replaced[name] + notices[name])
             playback[name].verify(records)
         transaction.commit(
-            {k: notes[k] | {"fingerprint": fingerprints[k], "report": v.report.as_dict()} for k, v in results.items()}
+            {k: notes[k] | {"fingerprint": fingerprints[k], "report": v.report.as_stored()} for k, v in results.items()}
         )
     return {name: results[name] for name in requests}
 

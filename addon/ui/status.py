@@ -145,7 +145,7 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
     for each, status, result in zip(wanted, states, results, strict=True):
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
         status.slid_to, status.rate_changed = None, False
-        status.inputs, status.report = each.request.fingerprint, result.report.as_dict()
+        status.inputs, status.report = each.request.fingerprint, result.report.as_stored()
         status.question, status.aim_tried = "", True
         status.show(Preview.of_trajectory(result.trajectory), result.report.peak_pan)
     return [result.report for result in results]

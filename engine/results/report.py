@@ -98,19 +98,21 @@ class Report:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Report":
-        """Convert back what `as_dict` gave, in any release. A figure that it lacks is 0."""
+        """Convert back what `as_stored` gave, in any release. A figure that it lacks is 0."""
         figures = {
             each.name: stored.get(each.name, 0.0 if each.default is MISSING else each.default) for each in fields(cls)
         }
-        kinds = {"waypoints": Arrival, "views": ViewArrival, "warnings": Notice}
+        kinds = {"waypoints": Arrival, "views": ViewArrival, "warnings": lambda code, message: Notice(code, message)}
         lists: dict[str, Any] = {name: [kind(**each) for each in stored.get(name, ())] for name, kind in kinds.items()}
         return cls(**figures | lists)
 
     def as_dict(self) -> dict[str, Any]:
-        lists = {
-            name: [dict(vars(each)) for each in getattr(self, name)] for name in ("waypoints", "views", "warnings")
-        }
-        return vars(self) | lists
+        return self.as_stored() | {"warnings": [{"code": each.code, "message": each.message} for each in self.warnings]}
+
+    def as_stored(self) -> dict[str, Any]:
+        """Return plain data in which the warnings keep their references to settings."""
+        lists = {name: [dict(vars(each)) for each in getattr(self, name)] for name in ("waypoints", "views")}
+        return vars(self) | lists | {"warnings": [{"code": each.code, "message": each.text} for each in self.warnings]}
 
     def __str__(self) -> str:
         lines = [
