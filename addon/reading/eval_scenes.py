@@ -8,10 +8,9 @@ from typing import Any
 import bpy
 from bpy.types import ID, Scene
 
-from ..scene import actions, simulations, structs, world
+from ..scene import actions, dependencies, structs, world
 from ..scene.dependencies import Aspect, Source, animation_curves
 from ..scene.nodes import AnyObject, Node
-from ..scene.shortcuts import needs_user_scene
 
 EVAL_SCENE_NAME = ".Pathpace evaluation"
 # Where keys and a driver set parts of one array, Blender's threads race, and on up to one frame in 1,000 the keyed part
@@ -112,12 +111,12 @@ class UserScene(EvalScene):
     def __init__(self, scene: Scene, found: Sequence[Source]) -> None:
         super().__init__(found)
         self._stretch, current = world.stretch(scene), (scene.frame_current, scene.frame_subframe)
-        self._start = min(simulations.start_frames(scene)) if any(map(simulations.is_simulated, found)) else None
+        self._start = min(dependencies.start_frames(scene)) if any(map(dependencies.is_simulated, found)) else None
         self._simulated = -math.inf
         self.override(UserScene, "playing", UserScene.playing + 1)
         self.callback(_restore, list(_animated_values(scene)))
         needed = {source.node.object for source in found if source.aspect is Aspect.SHAPE}
-        zones = [each for obj in scene.objects for each in obj.modifiers if simulations.has_simulation_zone(each)]
+        zones = [each for obj in scene.objects for each in obj.modifiers if dependencies.has_simulation_zone(each)]
         for modifier in zones:
             if modifier.id_data not in needed:
                 self.override(modifier, "show_viewport", False)
@@ -144,10 +143,6 @@ class UserScene(EvalScene):
         if self._start is not None:
             self._play(self._start, frame)
         self.scene.frame_set(frame, subframe=subframe)
-
-
-def eval_scene_for(scene: Scene, found: Sequence[Source]) -> EvalScene:
-    return UserScene(scene, found) if needs_user_scene(found) else TemporaryScene(scene, found)
 
 
 def has_frame_handlers() -> bool:

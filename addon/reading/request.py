@@ -24,8 +24,8 @@ from ..scene.nodes import AnyObject, Node
 from ..scene.ownership import is_foreign_part
 from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraProbe, composes, is_perspective
+from .context import before_next_move, stored_starts
 from .fingerprint import fingerprint
-from .neighbours import before_next_move, stored_starts
 from .paths import path_probes
 from .sampling import Probe
 from .surfaces import SurfaceProbe

@@ -13,9 +13,8 @@ from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, norm, transformed, unit
 from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import AnyObject, Node
-from ..scene.shortcuts import may_change
 from .eval_scenes import EvalScene
-from .sampling import Probe, sample_scene
+from .sampling import Probe, may_change, sample_scene
 from .splines import attribute
 
 _MISS = (np.nan,) * 6

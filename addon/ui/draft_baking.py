@@ -8,7 +8,7 @@ from ...engine.errors import PathpaceError
 from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
 from ..baking.pipeline import bake_and_commit
-from ..reading.neighbours import stored_starts
+from ..reading.context import stored_starts
 from ..reading.request import BakeRequest
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict, stored_text

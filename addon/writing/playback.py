@@ -13,13 +13,12 @@ from ...engine.numerics.arrays import Array, angle_between, norm, reject, unit
 from ...engine.results.result import BakeResult
 from ..reading.eval_scenes import UserScene, frame_handlers, has_frame_handlers
 from ..reading.request import SURFACES, BakeRequest, Input
-from ..reading.sampling import spot_checks
+from ..reading.sampling import is_read_exactly, spot_checks
 from ..reading.transforms import WorldMatrix, in_metres
 from ..scene import actions
 from ..scene.dependencies import Aspect, Source, animation_curves, drivers, sources
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
-from ..scene.shortcuts import is_read_exactly
 from . import checks
 from .curve_modifiers import modified_curves
 

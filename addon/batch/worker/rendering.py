@@ -8,7 +8,7 @@ import bpy
 from bpy.types import Scene
 
 from ....engine.errors import PathpaceError
-from ...scene import simulations
+from ...scene import dependencies
 from ...scene.nodes import find
 from ..files import operator_error
 from ..journal import digest
@@ -114,9 +114,9 @@ def _set_up(scene: Any, camera: str) -> None:
 
 def _go_to(scene: Scene, frame: int) -> None:
     """Set the frame. Simulations are played up to it, since a worker gets only some of the frames."""
-    if simulations.has_simulation(scene):
+    if dependencies.has_simulation(scene):
         before = _state().get(_FRAME, frame)
-        for each in range(before + 1 if before < frame else min(simulations.start_frames(scene)), frame):
+        for each in range(before + 1 if before < frame else min(dependencies.start_frames(scene)), frame):
             scene.frame_set(each)
     scene.frame_set(frame)
     _state()[_FRAME] = frame

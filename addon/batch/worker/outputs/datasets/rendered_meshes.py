@@ -12,7 +12,7 @@ from ......engine.geometry.point_cloud import InstancedMesh
 from ......engine.numerics.arrays import Array
 from .....reading.eval_scenes import UserScene
 from .....reading.splines import attribute
-from .....scene import simulations, world
+from .....scene import dependencies, world
 from .....scene.dependencies import Aspect, Source
 from .....scene.nodes import Node
 from ...blendfiles import working_in
@@ -30,7 +30,7 @@ RENDER_PROPERTIES = {
 
 def rendered_meshes(scene: Scene, frame: int, left_out: Container[Object]) -> list[InstancedMesh]:
     """Read the meshes on a frame of the timeline, in metres and with linear colours."""
-    simulated = [obj for obj in scene.objects if any(map(simulations.has_simulation_zone, obj.modifiers))]
+    simulated = [obj for obj in scene.objects if any(map(dependencies.has_simulation_zone, obj.modifiers))]
     shapes: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
     matrices: dict[tuple[int, int], array] = {}  # packed, since there may be millions
     with working_in(scene), UserScene(scene, [Source(Node(obj), Aspect.SHAPE) for obj in simulated]) as users:
