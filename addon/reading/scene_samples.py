@@ -108,7 +108,7 @@ def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
     return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
 
 
-def _parent_space(request: BakeRequest, inputs: MovingInputs, neighbour: Neighbour | None) -> ParentSpace:
+def _parent_space(request: BakeRequest, inputs: "MovingInputs", neighbour: Neighbour | None) -> ParentSpace:
     rider, struct = request.rider, request.rider.struct
     forward, up = own_axes(rider, request.settings)
     if forward[-1] == up[-1]:
