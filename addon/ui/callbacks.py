@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 listeners: list[Callable[[], None]] = []
+turned_live: set[tuple[int, str]] = set()  # the `panel_id` of each rider whose Live Update the user has turned on
 
 
 def notify() -> None:
@@ -15,6 +16,17 @@ def notify() -> None:
 
 
 def changed(self: Any, context: Any) -> None:
+    notify()
+
+
+def panel_id(panel: Any) -> tuple[int, str]:
+    """Identify a rider's properties in a way that outlasts Undo."""
+    return panel.id_data.session_uid, panel.path_from_id()
+
+
+def live_changed(panel: Any, context: Any) -> None:
+    if panel.live:
+        turned_live.add(panel_id(panel))
     notify()
 
 

@@ -47,7 +47,7 @@ class PathpaceRider(PropertyGroup):
     live: props.BoolProperty(
         name="Live Update",
         description="Bake again whenever the path, a target or a setting changes. Keys edited by hand are left alone",
-        update=callbacks.changed,
+        update=callbacks.live_changed,
         options=set(),
         override=OVERRIDABLE,
     )
@@ -70,6 +70,10 @@ def unregister() -> None:
 def has_drafts(struct: Any) -> bool:
     """Tell this without creating the property group, as looking into it would."""
     return struct.is_property_set("pathpace") and len(struct.pathpace.moves) > 0
+
+
+def is_live(rider: Node) -> bool:
+    return rider.struct.is_property_set("pathpace") and rider.struct.pathpace.live
 
 
 def drafts_of(rider: Node) -> Any:

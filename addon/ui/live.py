@@ -1,7 +1,7 @@
 """Notices changes, and a moment later brings the panel, the overlay and every live move up to date.
 
 Handlers only set a timer. So many changes cost one refresh, and nothing is written while Blender evaluates. A refresh
-compares inputs, so the change that its own keys make ends there.
+compares inputs, so the change that its own keys make ends there. Opening a file or appending a rider never bakes.
 """
 
 from typing import Any
@@ -39,7 +39,7 @@ def refresh() -> None:
             _guarded(drafts.sync, rider)
         selection.remember_users([*every, *filter(None, [shown])])
         shown = selection.shown_rider(context)
-        live = [rider for rider in every if drafts.has_drafts(rider.struct) and rider.struct.pathpace.live]
+        live = [rider for rider in every if drafts.has_drafts(rider.struct) and drafts.is_live(rider)]
         for rider in dict.fromkeys([*_leaders_first(live), *filter(None, [shown])]):
             if drafts.has_drafts(rider.struct):
                 _guarded(status.update, rider, rider == shown)
@@ -104,6 +104,10 @@ def _on_change(scene: Any = None, *_: Any) -> None:
 def _on_load(*_: Any) -> None:
     status.forget()
     _rendering.clear()
+    # A script may make an edit before the first refresh, and so may the user in another scene.
+    for rider in filter(drafts.is_live, riders({obj for scene in bpy.data.scenes for obj in scene.objects})):
+        _guarded(drafts.sync, rider)
+        _guarded(status.note_opened, rider)
     refresh_soon()
 
 

@@ -40,7 +40,8 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
         text = "The frame rate has changed since this move was baked."
         found.append(Message("New frame rate", text, "TIME", FIXES["frame_rate_changed"]))
     if state.out_of_date and not (state.error or state.question):
-        found.append(Message("Out of date", "", "FILE_REFRESH"))
+        text = "This move was out of date when it was opened. It keeps its keys until you bake or edit it."
+        found.append(Message("Out of date", text if state.as_opened else "", "FILE_REFRESH"))
     warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
     for warning in warnings:
         headline = f"Baked, with {len(warnings)} warnings" if len(warnings) > 1 else "Baked, with a warning"

@@ -21,7 +21,7 @@ from ..scene.nodes import Node
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
 from ..tools.following_keys import slid_span
-from . import drafts
+from . import callbacks, drafts
 from .draft_baking import DraftRequest, bake_drafts
 from .next_move import join_new_moves
 from .used_values import show_used_values
@@ -35,8 +35,9 @@ class Status:
     report: dict[str, Any] | None = None  # of its keys, if it has any
     out_of_date: bool = False
     rate_changed: bool = False  # whether its keys were baked at another frame rate
-    compared: tuple[str, str] = ("", "")  # the inputs and the baked fingerprint for which `matches` holds
-    matches: bool = False
+    baked_inputs: str = ""  # the fingerprint that is stored with its keys
+    matches: bool = False  # whether its keys were baked from these inputs
+    as_opened: bool = False  # whether a live move is unchanged since its file was opened, and so keeps its keys
     edited: bool = False
     slid_to: tuple[float, float] | None = None  # the frames that its keys were moved to in the timeline
     error: str = ""
@@ -56,6 +57,7 @@ class Status:
 
 
 _statuses: dict[tuple[int, str | None, str], Status] = {}
+_opened: dict[tuple[int, str], set[tuple[str, ...]]] = {}  # the `_state` of each live rider's moves, when first seen
 
 
 def status_of(rider: Node, draft: Any) -> Status:
@@ -64,15 +66,42 @@ def status_of(rider: Node, draft: Any) -> Status:
 
 def forget() -> None:
     _statuses.clear()
+    _opened.clear()
+    callbacks.turned_live.clear()
+
+
+def note_opened(rider: Node) -> None:
+    """Note the state of a live rider that has just been opened or appended. Only a later change bakes its moves."""
+    if (key := callbacks.panel_id(rider.struct.pathpace)) not in _opened and key not in callbacks.turned_live:
+        records = RiderRecords(MoveStore.of(rider))
+        for draft in drafts.drafts_of(rider):
+            _inspect(draft, records)
+        _opened[key] = {_state(draft, status_of(rider, draft)) for draft in drafts.drafts_of(rider)}
+
+
+def _state(draft: Any, status: Status) -> tuple[str, ...]:
+    """Include the keys' fingerprint, so that an edit that is taken back is baked, unless Undo restored the keys too."""
+    return draft.title, status.inputs, status.baked_inputs
+
+
+def _is_as_opened(panel: Any, draft: Any, status: Status) -> bool:
+    key = callbacks.panel_id(panel)
+    return panel.live and key not in callbacks.turned_live and _state(draft, status) in _opened.get(key, ())
 
 
 def update(rider: Node, shown: bool) -> None:
     """Bring the status of each of a rider's moves up to date. If the rider is live, bake those that have changed."""
     join_new_moves(rider)
+    if drafts.is_live(rider):
+        note_opened(rider)
     panel, records = rider.struct.pathpace, RiderRecords(MoveStore.of(rider))
     wanted = list(filter(None, [_inspect(draft, records) for draft in panel.moves]))
     states = [status_of(rider, each.draft) for each in wanted]
-    due = [each for each, s in zip(wanted, states, strict=True) if s.out_of_date and s.report and not s.error]
+    due = []
+    for each, status in zip(wanted, states, strict=True):
+        status.as_opened = _is_as_opened(panel, each.draft, status)
+        if status.out_of_date and status.report and not (status.error or status.as_opened):
+            due.append(each)
     if panel.live and (due := [each for each in due if not _would_replace_edits(each.draft, records)]):
         with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
             _bake(records, due)
@@ -111,7 +140,7 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
     status, parts = status_of(records.store.rider, draft), list(records.parts(draft.baked_as))
     notes = parts[0][1].notes if parts else {}
     status.report, status.edited = notes.get("report"), is_edited(records, draft.baked_as)
-    status.slid_to, status.question, wanted = None, "", None
+    status.baked_inputs, status.slid_to, status.question, wanted = notes.get("fingerprint", ""), None, "", None
     try:
         wanted = DraftRequest.of(draft, records.store)
         status.inputs = wanted.request.fingerprint
@@ -128,8 +157,7 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
         status.slid_to = slid_span(wanted.request, *parts[0])
     if status.inputs != status.refused:
         status.error, status.refused = "", ""
-    if status.compared != (compared := (status.inputs, notes.get("fingerprint", ""))):
-        status.compared, status.matches = compared, is_up_to_date(draft.baked_as, wanted.request, records)
+    status.matches = is_up_to_date(draft.baked_as, wanted.request, records)
     status.out_of_date = bool(draft.baked_as) and (not status.matches or draft.title != draft.baked_as)
     return wanted
 

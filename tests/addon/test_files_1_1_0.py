@@ -166,7 +166,7 @@ def each_rider_selected(objects):
 def test_the_panel_shows_its_moves_and_bakes_them_unchanged(objects, registered):
     for rider in each_rider_selected(objects):
         state = status.status_of(Node(rider), rider.pathpace.moves[0])
-        assert (state.error, state.edited, state.out_of_date, state.report is None) == ("", False, False, False), rider
+        assert (state.error, state.edited, state.out_of_date, state.report is None) == ("", False, True, False), rider
     for _ in each_rider_selected(objects):
         assert bpy.ops.pathpace.bake() == {"FINISHED"}
     assert_it_plays(objects)

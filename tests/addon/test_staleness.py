@@ -6,11 +6,13 @@ from pathlib import Path
 import bpy
 import pytest
 import scenes
-from scenes import fcurve, line, link, positions
+from scenes import fcurve, keys_of, line, link, positions
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live, status
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 pytestmark = pytest.mark.usefixtures("registered")
 
@@ -92,8 +94,71 @@ def test_an_object_that_a_nested_node_group_reads_counts(car):
     assert positions(car, [25])[0] == pytest.approx([0, 8, 0])
 
 
-def test_a_bake_with_an_older_fingerprint_is_compared_by_its_keys():
-    bpy.ops.wm.open_mainfile(filepath=str(Path(__file__).parents[1] / "fixtures" / "moves-1.blend"))
+def test_a_bake_by_an_earlier_release_is_out_of_date_until_live_is_turned_on():
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES / "moves-1.blend"))
     rider = bpy.data.objects["Drawn"]
-    assert_goes_out_of_date_and_updates(rider, lambda: setattr(bpy.data.objects["Rail"], "location", (0, 1, 0)))
-    assert positions(rider, [101])[0] == pytest.approx([20, 1, 0])
+    assert out_of_date(rider)
+    rider.pathpace.live = True
+    assert not out_of_date(rider)
+    assert positions(rider, [101])[0] == pytest.approx([20, 0, 0])
+
+
+def test_a_live_move_of_an_earlier_release_keeps_its_keys_until_it_is_edited():
+    bpy.ops.wm.open_mainfile(filepath=str(FIXTURES / "moves-1.blend"))
+    car = bpy.data.objects["Car"]
+    before = keys_of(car)
+    assert car.pathpace.live and out_of_date(car)
+    scenes.go(30)
+    link("Unrelated").location.x = 1
+    assert out_of_date(car) and keys_of(car) == before
+    bpy.data.objects["Rail"].location.y = 1
+    assert not out_of_date(car)
+    assert positions(car, [61])[0] == pytest.approx([5, 1, 0], abs=1e-4)
+
+
+@pytest.fixture
+def stale_file(tmp_path):
+    """A live leader and its live follower were baked at y = 0, and their rail was saved at y = 3."""
+    rail, leader, follower = line(24), link("Leader"), link("Follower")
+    rail.name = "Rail"
+    pathpace.bake(leader, rail, frame_end=25)
+    pathpace.bake(follower, rail, frame_end=25, profile="follow", leader=leader, gap=2)
+    live.refresh()
+    leader.pathpace.live = follower.pathpace.live = True
+    rail.location.y = 3
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "stale.blend"), copy=True)
+    return str(tmp_path / "stale.blend")
+
+
+def open_file(path):
+    bpy.ops.wm.open_mainfile(filepath=path)
+
+
+def append_objects(path):
+    bpy.data.batch_remove(list(bpy.data.objects))
+    with bpy.data.libraries.load(path) as (source, appended):
+        appended.objects = source.objects
+    for obj in appended.objects:
+        bpy.context.scene.collection.objects.link(obj)
+
+
+def sideways_positions():
+    live.refresh()
+    live.refresh()
+    return [positions(bpy.data.objects[name], [13])[0][1] for name in ("Leader", "Follower")]
+
+
+@pytest.mark.parametrize("load", [open_file, append_objects])
+def test_loading_live_moves_bakes_nothing_and_editing_a_leader_bakes_its_follower(stale_file, load):
+    load(stale_file)
+    assert sideways_positions() == pytest.approx([0, 0])
+    assert out_of_date(bpy.data.objects["Leader"]) and out_of_date(bpy.data.objects["Follower"])
+    bpy.data.objects["Leader"].pathpace.moves[0].frame_end = 21
+    assert sideways_positions() == pytest.approx([3, 3])
+
+
+def test_an_edit_straight_after_opening_is_baked_and_so_is_taking_it_back(stale_file):
+    open_file(stale_file)
+    for y in (5, 3):
+        bpy.data.objects["Rail"].location.y = y
+        assert sideways_positions() == pytest.approx([y, y])
