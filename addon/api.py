@@ -75,7 +75,7 @@ def rebake_all() -> dict[str, dict[str, Report]]:
             failed.add(rider)
     for rider, error in errors.items():
         others = f" {len(failed) - 1} other riders were not baked either." if len(failed) > 1 else ""
-        raise PathpaceError(error.code, f"{rider} was not baked. {error}{others}") from error
+        raise PathpaceError(error.code, f"{rider} was not baked. {error.text}{others}") from error
     return reports
 
 

@@ -1,7 +1,7 @@
 """Baked keys that were edited by hand. Only a bake that is asked for by name replaces them, and it keeps a copy."""
 
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import bpy
 from ...engine.errors import Notice, listing
 from ...engine.results.report import Report, snap_frame
 from ...engine.results.result import KeptMove
+from ...engine.wording import either
 from ..scene.displaced_keys import find_displaced_keys
 from ..scene.records import BakeRecord, RiderRecords
 from ..scene.stored_records import OWN, RECORD, BakedMove
@@ -48,38 +49,35 @@ def _kept_report(records: RiderRecords, name: str) -> Report:
         report = replace(report, frame_start=first, frame_end=last, duration=duration)
     message = (
         f'The keys of "{name}" have been edited by hand, so they were kept and the move was not baked again. '
-        "To replace them, call rebake for this rider, or give its job a path or a setting."
+        f"To replace them, {either('call rebake for this rider, or give its job a path or a setting', 'press Bake')}."
     )
     return replace(report, warnings=[Notice(KEPT, message), *(w for w in report.warnings if w.code != REPLACED)])
 
 
-@contextmanager
-def backing_up_edits(
-    before: RiderRecords, baked: Collection[str], removed: Iterable[str] = ()
-) -> Iterator[dict[str, list[Notice]]]:
-    """Copy each action in which a bake is about to replace edited keys, and yield the warnings for each baked move.
+def back_up_edits(
+    before: RiderRecords, baked: Collection[str], removed: Iterable[str], undo: ExitStack
+) -> dict[str, list[Notice]]:
+    """Copy each action in which a bake is about to replace edited keys, and return the warnings for each baked move.
 
-    Enter it before anything is written. If the block raises, the copies are removed. Moves that are `removed` while
-    others are baked have been renamed, so their edits count too. Clear, which bakes none, makes no copy.
+    Moves that are `removed` while others are baked have been renamed, so their edits count too. Clear, which bakes
+    none, makes no copy.
     """
     copies: dict[Any, Any] = {}
     notices: dict[str, list[Notice]] = {name: [] for name in baked}
-    with ExitStack() as undo:
-        for name in [*baked, *removed] if baked else ():
-            # Only the keys near the move are read, as in the bake itself.
-            parts = ((record.near((move.first, move.last)).keys, move) for record, move in before.parts(name))
-            edited = [keys for keys, move in parts if keys.edited(move)]
-            if not (originals := list(dict.fromkeys(keys.action for keys in edited))):
-                continue
-            copies |= {action: _backup_of(action, undo) for action in originals if action not in copies}
-            message = (
-                f'The keys of "{name}" had been edited by hand, and were replaced. The edited keys are kept in the '
-                f"action{'s' * (len(originals) > 1)} {listing(copies[action].name for action in originals)}."
-            )
-            renamed = (each for each in baked if each not in before.store.moves)
-            notices[name if name in baked else next(renamed, next(iter(baked)))].append(Notice(REPLACED, message))
-        yield notices
-        undo.pop_all()
+    for name in [*baked, *removed] if baked else ():
+        # Only the keys near the move are read, as in the bake itself.
+        parts = [(record.near((move.first, move.last)).keys, move) for record, move in before.parts(name)]
+        parts += [(record.keys, move) for record, move in _displaced(before, name)] if name not in baked else []
+        if not (originals := list(dict.fromkeys(keys.action for keys, move in parts if keys.edited(move)))):
+            continue
+        copies |= {action: _backup_of(action, undo) for action in originals if action not in copies}
+        message = (
+            f'The keys of "{name}" had been edited by hand, and were replaced. The edited keys are kept in the '
+            f"action{'s' * (len(originals) > 1)} {listing(copies[action].name for action in originals)}."
+        )
+        renamed = (each for each in baked if each not in before.store.moves)
+        notices[name if name in baked else next(renamed, next(iter(baked)))].append(Notice(REPLACED, message))
+    return notices
 
 
 def _backup_of(action: Any, undo: ExitStack) -> Any:

@@ -1,8 +1,8 @@
 """The pipeline from a request to keys. The panel, scripts and the command line all come through here."""
 
-from collections.abc import Container, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import replace
+from itertools import dropwhile
 from typing import Any
 
 from ...engine.errors import Notice
@@ -10,6 +10,7 @@ from ...engine.keys.baked_keys import make_keys
 from ...engine.results.report import Report
 from ...engine.results.result import BakeResult, KeptMove
 from ..reading.request import BakeRequest
+from ..scene.nodes import Node
 from ..scene.ownership import new_id
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict
@@ -18,13 +19,16 @@ from ..writing.curve_modifiers import check_curve_modifiers
 from ..writing.other_keys import other_keys_notices
 from ..writing.overlap import check_moves_in_strips, check_overlap
 from ..writing.playback import PlaybackCheck
-from ..writing.transaction import BakeTransaction
-from .edits import backing_up_edits, kept_moves
-from .ordering import check_leaders
+from ..writing.rider_writer import RiderWriter
+from ..writing.transaction import Transaction
+from .edits import back_up_edits, kept_moves
+from .ordering import check_leaders, in_baking_order
 from .planning import plan_trajectory
 from .rotation_modes import in_present_rotation_modes
+from .shared_lens import borrows_lens
 from .staleness import check_frame_rate
 
+Moves = Mapping[str, SettingsDict]  # in their stored form, by name
 Warnings = Mapping[str, Iterable[Notice]]  # the caller's own, to add to the report of each move
 
 
@@ -35,73 +39,103 @@ def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
     return BakeResult(trajectory, keys, Report.of(trajectory, keys))
 
 
-def bake_and_commit(
-    records: RiderRecords,
-    requests: Mapping[str, BakeRequest],
-    removed: Iterable[str] = (),
-    warnings: Warnings | None = None,
-) -> dict[str, BakeResult]:
-    """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
-    rider, removed = records.store.rider, list(removed)
-    checks.check_editable(rider.object)
-    before, records = records, in_present_rotation_modes(records.without([*requests, *removed]))
-    fingerprints = {name: request.fingerprint for name, request in requests.items()}
-    store = records.store.with_moves({name: request.stored for name, request in requests.items()}, removed)
-    records = replace(records, store=replace(store, id=store.id or new_id(rider, fingerprints.values())))
-    to_mute = []
-    if requests:
-        checks.check_rider(rider)
-        check_leaders(records.store)
-        to_mute = checks.pulling_constraints(rider)
-
-    results: dict[str, BakeResult] = {}
-    notices: dict[str, list[Notice]] = {}
-    notes: dict[str, dict[str, Any]] = {}
-    for name in sorted(requests, key=lambda name: requests[name].clock.frame_start):
-        result = bake(requests[name], records)
-        notices[name], notes[name] = check_frame_rate(name, requests[name], result.report.frame_end, before)
-        notices[name] += requests[name].notices
-        notices[name] += checks.constraint_notices(rider, requests[name].settings, [] if results else to_mute)
-        notices[name] += [*check_overlap(name, result, records.of()), *(warnings or {}).get(name, ())]
-        checks.check_channels(result, records)
-        results[name], records = result, records.with_result(name, result)
-
-    check_moves_in_strips(records, before)
-    playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
-    with (
-        backing_up_edits(before, requests, removed) as replaced,
-        BakeTransaction(before, records, to_mute) as transaction,
-    ):
-        transaction.write(removed)
-        for name, result in results.items():
-            notices[name] += check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
-            results[name] = result.with_warnings(replaced[name] + notices[name])
-            playback[name].verify(records)
-        transaction.commit(
-            {k: notes[k] | {"fingerprint": fingerprints[k], "report": v.report.as_stored()} for k, v in results.items()}
-        )
-    return {name: results[name] for name in requests}
+def bake_riders(
+    moves: Mapping[MoveStore, Moves], within: Transaction | None = None
+) -> dict[Node, dict[str, BakeResult]]:
+    """Bake moves of many riders, leaders and targets first. If one is refused, the scene does not change."""
+    stores = {store.rider: store for store in moves}
+    order = [stores[each.rider] for each in in_baking_order(store.with_moves(each) for store, each in moves.items())]
+    with Transaction(within) as transaction:
+        results = {store.rider: bake_moves(store, moves[store], within=transaction) for store in order}
+    return {rider: results[rider] for rider in stores}
 
 
 def bake_moves(
-    store: MoveStore, moves: Mapping[str, SettingsDict], warnings: Warnings | None = None
+    store: MoveStore, moves: Moves, warnings: Warnings | None = None, within: Transaction | None = None
 ) -> dict[str, BakeResult]:
     """Bake and commit moves that are given in their stored form."""
     planned = store.with_moves(moves)
     requests = {name: BakeRequest.of(planned, each) for name, each in moves.items()}
-    return bake_and_commit(RiderRecords(store), requests, warnings=warnings)
+    return bake_and_commit(RiderRecords(store), requests, (), warnings, within)
 
 
 def bake_unedited(
-    store: MoveStore, moves: Mapping[str, SettingsDict], asked: Container[str] = ()
+    store: MoveStore, moves: Moves, asked: Container[str] = (), within: Transaction | None = None
 ) -> dict[str, BakeResult | KeptMove]:
     """Bake the moves that are unedited or `asked` for. The others keep their keys, and only store their settings."""
     kept = kept_moves(RiderRecords(store), [name for name in moves if name not in asked])
     due = {name: stored for name, stored in moves.items() if name not in kept}
     changed = {name: moves[name] for name in kept if moves[name] != store.moves[name]}
-    if changed:
-        store = store.with_moves(changed)
-    results = bake_moves(store, due) if due else {}
-    if changed and not due:
-        store.save(ExitStack())
+    with Transaction(within) as transaction:
+        if changed:
+            (store := store.with_moves(changed)).save(transaction.undo)
+        results = bake_moves(store, due, within=transaction) if due else {}
     return {name: kept.get(name) or results[name] for name in moves}
+
+
+def bake_and_commit(
+    before: RiderRecords,
+    requests: Mapping[str, BakeRequest],
+    removed: Collection[str] = (),
+    warnings: Warnings | None = None,
+    within: Transaction | None = None,
+) -> dict[str, BakeResult]:
+    """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
+    records, to_mute = _making_room(before, requests, removed)
+    records, results, notes = _computed(requests, before, records, to_mute)
+    playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
+    with Transaction(within) as transaction:
+        replaced = back_up_edits(before, requests, removed, transaction.undo)
+        writer = RiderWriter(transaction, before, records, to_mute)
+        writer.write(removed)
+        for name, result in results.items():
+            notices = check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
+            results[name] = result.with_warnings([*replaced[name], *(warnings or {}).get(name, ()), *notices])
+            playback[name].verify(records)
+        writer.store({name: notes[name] | {"report": each.report.as_stored()} for name, each in results.items()})
+    return {name: results[name] for name in requests}
+
+
+def _making_room(
+    before: RiderRecords, requests: Mapping[str, BakeRequest], removed: Collection[str]
+) -> tuple[RiderRecords, list[Any]]:
+    """Return the records with the new settings and without the old keys, and the constraints to mute."""
+    rider = before.store.rider
+    checks.check_editable(rider.object)
+    records = in_present_rotation_modes(before.without([*requests, *removed]))
+    store = records.store.with_moves({name: request.stored for name, request in requests.items()}, removed)
+    store = replace(store, id=store.id or new_id(rider, (each.fingerprint for each in requests.values())))
+    if requests:
+        checks.check_rider(rider)
+        check_leaders(store)
+    return replace(records, store=store), checks.pulling_constraints(rider) if requests else []
+
+
+def _computed(
+    requests: Mapping[str, BakeRequest], before: RiderRecords, records: RiderRecords, to_mute: list[Any]
+) -> tuple[RiderRecords, dict[str, BakeResult], dict[str, dict[str, Any]]]:
+    """Compute moves in the order of their frames. Return the records with them, and each one's result and notes."""
+    requests = dict(sorted(requests.items(), key=lambda each: each[1].clock.frame_start))
+    lenses, results, notes = _lens_pass(requests, records), {}, {}
+    for name, request in requests.items():
+        lenses.pop(name, None)
+        result = bake(request, records.with_results(lenses) if borrows_lens(request) else records)
+        notices, frame_rates = check_frame_rate(name, request, result.report.frame_end, before)
+        notices += request.notices
+        notices += checks.constraint_notices(request.rider, request.settings, [] if results else to_mute)
+        notices += check_overlap(name, result, records.of())
+        checks.check_channels(result, records)
+        results[name], notes[name] = result.with_warnings(notices), frame_rates | {"fingerprint": request.fingerprint}
+        records = records.with_results({name: result})
+    check_moves_in_strips(records, before)
+    return records, results, notes
+
+
+def _lens_pass(requests: Mapping[str, BakeRequest], records: RiderRecords) -> dict[str, BakeResult]:
+    """Compute the moves that key the lens ahead of the others, if an earlier move is framed with what they key."""
+    lenses: dict[str, BakeResult] = {}
+    if any(each.sets_lens for each in dropwhile(lambda each: not borrows_lens(each), requests.values())):
+        for name, request in requests.items():
+            if request.sets_lens:
+                lenses[name] = bake(request, records.with_results(lenses))
+    return lenses

@@ -16,7 +16,7 @@ from ..reading.request import BakeRequest
 from ..reading.scene_samples import read_scene_samples
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.records import RiderRecords
-from .shared_lens import lens_notices, with_next_lens, without_later_zooms
+from .shared_lens import lens_notices, without_later_zooms
 
 # Trying advice on a whole trajectory is slow, so it stops after this much work, counted in frames of a still scene.
 ADVICE_BUDGET = 400_000
@@ -26,7 +26,7 @@ ATTEMPT_WORK, MOVING_WORK = 1500, 40  # of each attempt whatever its length, and
 def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """Compute a move's poses. A refusal offers only values that have been tried."""
     beside = without_later_zooms(request, records) if request.settings.dolly_zoom else records
-    trajectory = _planned(request, with_next_lens(request, beside, _planned))
+    trajectory = _planned(request, beside)
     notices = tuple(lens_notices(trajectory, records))
     return replace(trajectory, notices=trajectory.notices + notices) if notices else trajectory
 

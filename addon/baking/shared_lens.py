@@ -1,43 +1,25 @@
 """Moves of one camera share its lens: one with `screen` that keys no lens is framed with what the others leave it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...engine.errors import Notice, PathpaceError
-from ...engine.keys.baked_keys import make_keys
+from ...engine.errors import Notice
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.keys.merging import frames_of
-from ...engine.results.report import Report
-from ...engine.results.result import BakeResult
 from ...engine.settings.rules import parse_unchecked
 from ...engine.trajectory.aim.framing import keys_lens
 from ...engine.trajectory.trajectory import Trajectory
+from ...engine.wording import setting
 from ..reading.camera import LENS, is_perspective
 from ..reading.request import BakeRequest
 from ..scene.records import RiderRecords
 from ..scene.stored_records import OWN
 
 
-def with_next_lens(
-    request: BakeRequest, records: RiderRecords, plan: Callable[[BakeRequest, RiderRecords], Trajectory]
-) -> RiderRecords:
-    """Add the first later move that keys the lens and is still to be baked, since its first key holds before it."""
-    store, start = records.store, request.clock.frame_start
-    if len(store.moves) < 2 or not request.settings.gives("screen") or request.sets_lens:
-        return records
-    waiting = {}
-    for name, stored in store.moves.items():
-        with suppress(PathpaceError):  # its own bake reports that
-            if records.of().move(name) is None:
-                waiting[name] = BakeRequest.of(store, stored)
-    for name, later in sorted(waiting.items(), key=lambda each: each[1].clock.frame_start):
-        with suppress(PathpaceError):
-            if later.clock.frame_start > start and later.sets_lens and keys_lens(trajectory := plan(later, records)):
-                keys = make_keys(trajectory)
-                return records.with_result(name, BakeResult(trajectory, keys, Report.of(trajectory, keys)))
-    return records
+def borrows_lens(request: BakeRequest) -> bool:
+    """Tell whether a move is framed with a lens that it does not key, and that another move may."""
+    return request.settings.gives("screen") and not request.sets_lens
 
 
 def without_later_zooms(request: BakeRequest, records: RiderRecords) -> RiderRecords:
@@ -74,5 +56,5 @@ def lens_notices(trajectory: Trajectory, records: RiderRecords) -> Iterator[Noti
             yield Notice(
                 "lens_changed",
                 f'This move changes the focal length that the move "{move.name}" was framed with. Bake that one again, '
-                "with a focal_length if it should keep its own.",
+                f"with a {setting('focal_length')} if it should keep its own.",
             )

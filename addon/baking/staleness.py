@@ -9,6 +9,7 @@ from ...engine.settings.kinds import Frame
 from ...engine.settings.resolving import given_times
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.times import FrameCount, Timecode
+from ...engine.wording import setting
 from ..reading.request import BakeRequest
 from ..scene.records import RiderRecords
 from ..scene.stored_records import BakedMove
@@ -50,7 +51,7 @@ def check_frame_rate(
         return [], notes
     message = (
         f"The frame rate has changed from {old:.5g} to {fps:.5g} fps, and the move's pace with it, since {cause}. "
-        "To keep its seconds, give a duration and times in place of frames."
+        f"To keep its seconds, give a {setting('duration')} and times in place of frames."
     )
     return [Notice("frame_rate_changed", message)], notes | {"former_frame_rate": old}
 

@@ -166,7 +166,13 @@ class RiderRecords:
                 records = records.with_moves(record.keys, [each for each in record.moves if each is not move])
         return records
 
-    def with_result(self, name: str, result: BakeResult) -> "RiderRecords":
+    def with_results(self, results: Mapping[str, BakeResult]) -> "RiderRecords":
+        records = self
+        for name, result in results.items():
+            records = records._with_result(name, result)
+        return records
+
+    def _with_result(self, name: str, result: BakeResult) -> "RiderRecords":
         records, channels = self, result.channels
         owners = list(dict.fromkeys(channel.owner for channel in channels))
         for owner in owners:

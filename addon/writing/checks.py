@@ -6,6 +6,7 @@ from typing import Any
 from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
+from ...engine.wording import option, setting
 from ..scene.dependencies import is_animated, is_switched
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys
@@ -106,7 +107,10 @@ def constraint_notices(rider: Node, settings: Settings, muted: list[Any]) -> lis
         message = f"Muted {listing(each.name for each in muted)}, which would pull {rider} off the path. Clear unmutes."
         notices.append(Notice("constraint_muted", message))
     if settings.aim != "none" and (turning := turning_constraints(rider)):
-        message = f'The constraint {listing(turning)} turns {rider} and overrides the aim. Mute it, or use aim "none".'
+        message = (
+            f"The constraint {listing(turning)} turns {rider} and overrides the aim. "
+            f"Mute it, or use {setting('aim')} {option('aim', 'none')}."
+        )
         notices.append(Notice("aim_overridden", message))
     return notices
 

@@ -24,7 +24,10 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
     groups = {channel: each.group for move in record.moves for channel, each in (move.new_channels or {}).items()}
     curves, channels, growth = keys.fcurves(), {}, {}
     signatures, digests = {move: {} for move in record.moves}, {move: {} for move in record.moves}
-    for channel, (old, _, _, resting, _, start) in present.items():
+    # F-curves that go are removed last to first, so that reverting puts them back in their order.
+    staying = dict.fromkeys(channel for move in record.moves for channel in move.channels)
+    for channel in [*staying, *(each for each in reversed(present) if each not in staying)]:
+        old, _, _, resting, _, start = present[channel]
         new, hidden, boundary = record.merged(channel)
         resting = None if resting is None else rotation.get(channel, resting)
         stored, path = keys.stored.channels.get(channel), keys.data_path(channel)

@@ -13,6 +13,7 @@ from ...engine.keys.channel import RIDER
 from ...engine.keys.merging import frames_of
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
+from ...engine.wording import setting
 from ..scene import actions, world
 from ..scene.records import BakeRecord
 from ..scene.stored_records import ChannelId
@@ -53,7 +54,8 @@ def _jumps(
                 size = f"turn it {math.degrees(step):.3g} degrees" if animated.is_angle else f"move it {step:.3g} m"
                 message = (
                     f"Other keys of {node} {size} on frame {frame if side > 0 else frame + 1}, just "
-                    f"{'after' if side > 0 else 'before'} this move. Turn on replace_keys to hide them until Clear."
+                    f"{'after' if side > 0 else 'before'} this move. "
+                    f"Turn on {setting('replace_keys')} to hide them until Clear."
                 )
                 yield side, Notice("other_keys", message)
                 break

@@ -1,105 +1,50 @@
-"""The only stage that changes the scene."""
+"""Changes to the scene that are kept together or not at all: the moves of any riders, and data of the scene itself."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
+from bpy.types import Scene
+
 from ..scene import structs
-from ..scene.displaced_keys import displaced_keys
-from ..scene.muted_constraints import muted_by_bake, muted_now
-from ..scene.owner_keys import OwnerKeys
-from ..scene.ownership import must_copy_data
-from ..scene.records import BakeRecord, RiderRecords
-from ..scene.stored_records import OWN, StoredRecord
-from .checks import check_writable
-from .fcurves import save_record, set_values, write_keys
-from .nla import let_strips_play
-from .own_actions import animation_before, copy_data, own_action, restore_animation
 
 
-class BakeTransaction:
-    """A context manager that writes a rider's changed records, and reverts all of it on exit unless it is committed."""
+class Transaction:
+    """A context manager that reverts all its changes if its block raises. Each change shows in the scene at once.
 
-    def __init__(self, before: RiderRecords, records: RiderRecords, to_mute: Sequence[Any]) -> None:
-        self._before, self._records, self._undo = before, records, ExitStack()
-        self._muted = [*muted_by_bake(before.store.rider, before.store.muted), *to_mute]
-        self._written: dict[OwnerKeys, StoredRecord] = {}
-        self._frame_ranges: dict[OwnerKeys, tuple[float, float]] = {}  # of the actions in strips, before any change
+    One that is opened `within` another leaves its changes for that to keep or revert.
+    """
 
-    def __enter__(self) -> "BakeTransaction":
+    def __init__(self, within: "Transaction | None" = None) -> None:
+        self.undo = ExitStack()  # gets a function that reverts each change
+        self._within, self._clean_ups = within, list[Callable[[], None]]()
+
+    def __enter__(self) -> "Transaction":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._undo.close()
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if error is not None:
+            self.undo.close()
+        elif self._within is not None:
+            self._within.undo.push(self.undo)
+            self._within._clean_ups += self._clean_ups
+        else:
+            for clean_up in self._clean_ups:
+                clean_up()
 
-    def write(self, removed: Collection[str]) -> None:
-        """Write the keys and mute the constraints, so that the scene plays the new moves and none of `removed`."""
-        changed, displaced = list(self._records.changed.values()), self._displaced(removed)
-        rider = self._records.store.rider
-        if any(each.keys.block == rider.object.data for each in changed + displaced) and must_copy_data(rider):
-            copy_data(rider, self._undo)
-            displaced = self._displaced(removed)
-        for record in changed + displaced:
-            check_writable(record.keys)
-        self._undo.callback(self._tag_actions)
-        self._frame_ranges = {each.keys: each.keys.action.frame_range[:] for each in displaced}
-        for record, before in self._beside_strips(changed):
-            self._write(record, before)
-        unassigned = [each for each in displaced if not each.keys.is_assigned]
-        for record in (each for each in displaced if each.keys.is_assigned):
-            self._write(record, record.keys.stored.before)
-        for record in unassigned * len(unassigned):  # a later action may rest on the values that an earlier one left
-            set_values(record.keys, record.keys.values_left_behind(), self._undo)
-        for record in unassigned:
-            self._write(record, record.keys.stored.before)
-        for constraint in self._muted:
-            structs.override(constraint, "mute", bool(self._records.store.moves), self._undo)
+    def on_commit(self, clean_up: Callable[[], None]) -> None:
+        """Put off a step that cannot be reverted, such as removing a data-block, until all has succeeded."""
+        self._clean_ups.append(clean_up)
 
-    def commit(self, notes: Mapping[str, Mapping[str, Any]]) -> None:
-        """Store the records and the settings, with these notes for each new move, and keep all that was written."""
-        store = self._records.store
-        for keys, stored in self._written.items():
-            if keys.node == store.rider and keys.is_active:
-                moves = [
-                    replace(move, notes={**move.notes, **notes[move.name]})
-                    if move.name in notes and move.role == OWN
-                    else move
-                    for move in stored.moves
-                ]
-                stored = replace(stored, moves=tuple(moves))
-            save_record(keys, stored, self._undo)
-        replace(store, muted=muted_now(store.rider, self._muted)).save(self._undo)
-        self._undo.pop_all()
-        self._tag_actions()
-        # One owner stands for all the bones of an armature, since restoring may remove their action.
-        for keys in {(keys.block, keys.action): keys for keys in self._written if keys.stored.moves}.values():
-            restore_animation(keys, self._frame_ranges.get(keys))
+    def set(self, struct: Any, name: str, value: Any) -> None:
+        structs.override(struct, name, value, self.undo)
 
-    def _displaced(self, removed: Collection[str]) -> list[BakeRecord]:
-        found = displaced_keys(self._before, removed) if removed else []
-        return [BakeRecord(keys, tuple(each for each in keys.moves if each not in moves)) for keys, moves in found]
+    def add_marker(self, scene: Scene, name: str, frame: int) -> Any:
+        marker = scene.timeline_markers.new(name, frame=frame)
+        self.undo.callback(scene.timeline_markers.remove, marker)
+        return marker
 
-    def _beside_strips(self, changed: list[BakeRecord]) -> list[tuple[BakeRecord, Mapping[str, Any]]]:
-        """Keep the owners' NLA strips playing. Return each record to write, with its owner's former animation."""
-        prepared = []
-        for block in dict.fromkeys(each.keys.block for each in changed):
-            records = [each for each in changed if each.keys.block == block]
-            before, new = animation_before(records[0].keys), [c for each in records for c in each.new_fcurves()]
-            nla = let_strips_play(records[0].keys, new, self._undo)
-            if "pushed_down" in nla:
-                records = [BakeRecord(OwnerKeys(each.keys.node, each.keys.is_data), each.moves) for each in records]
-            prepared += [(each, {**nla, **before}) for each in records]
-        return prepared
-
-    def _write(self, record: BakeRecord, before: Mapping[str, Any]) -> None:
-        keys = record.keys
-        set_values(keys, keys.rotation_in_new_mode, self._undo)
-        own_action(keys, self._undo)
-        self._written[keys] = replace(write_keys(record, self._undo), before=before)
-
-    def _tag_actions(self) -> None:
-        """Have Blender evaluate the keys again, since it may have played them since they were written."""
-        for keys in self._written:
-            if keys.action is not None:
-                keys.action.update_tag(refresh={"TIME"})
+    def remove_marker(self, scene: Scene, marker: Any) -> None:
+        """Unbind a marker's camera now, and remove the marker at the commit."""
+        self.set(marker, "camera", None)
+        self.on_commit(lambda: scene.timeline_markers.remove(marker))
