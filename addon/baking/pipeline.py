@@ -15,17 +15,15 @@ from ..scene.ownership import new_id
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict
 from ..writing import checks
-from ..writing.curve_modifiers import check_curve_modifiers
-from ..writing.other_keys import other_keys_notices
+from ..writing.key_warnings import check_curve_modifiers, other_keys_notices
 from ..writing.overlap import check_moves_in_strips, check_overlap
 from ..writing.playback import PlaybackCheck
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
 from .edits import back_up_edits, kept_moves
 from .ordering import check_leaders, in_baking_order
-from .planning import plan_trajectory
+from .planning import borrows_lens, plan_trajectory
 from .rotation_modes import in_present_rotation_modes
-from .shared_lens import borrows_lens
 from .staleness import check_frame_rate
 
 Moves = Mapping[str, SettingsDict]  # in their stored form, by name

@@ -20,7 +20,7 @@ from ..scene.dependencies import Aspect, Source, animation_curves, drivers, sour
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
 from . import checks
-from .curve_modifiers import modified_curves
+from .key_warnings import modified_curves
 
 PLAYED_FRAMES = 6
 ROUNDING = 4e-6  # of a chain of 32-bit transforms, relative to its largest coordinate

@@ -1,4 +1,4 @@
-"""Warns where the user's own keys make the rider jump into or out of a move. It reads the keys as written."""
+"""Warns where F-curve modifiers change a written move, or the user's own keys make the rider jump beside it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,16 +7,61 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import Notice
+from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.keys.baked_keys import PropertyKeys
 from ...engine.keys.channel import RIDER
 from ...engine.keys.merging import frames_of
-from ...engine.numerics.arrays import Array
+from ...engine.numerics.arrays import Array, subdivided
 from ...engine.results.result import BakeResult
 from ...engine.wording import setting
-from ..scene import actions, world
-from ..scene.records import BakeRecord
+from ..scene import actions, structs, world
+from ..scene.nodes import Node
+from ..scene.records import BakeRecord, RiderRecords
 from ..scene.stored_records import ChannelId
+
+
+def modified_curves(result: BakeResult, records: RiderRecords) -> Iterator[tuple[Node, str, Any]]:
+    """Yield the owner, data path and F-curve of each written channel that has modifiers."""
+    for owner, data_path, indices, _ in (each.animated.address for each in result.keys):
+        if not (keys := records.of(owner).keys).has_curves:
+            continue
+        curves = actions.FCurves(keys.block)
+        for index in indices:
+            if (curve := curves.find(keys.data_path((data_path, index)), index)) is not None and curve.modifiers:
+                yield keys.node, data_path, curve
+
+
+def check_curve_modifiers(result: BakeResult, records: RiderRecords) -> list[Notice]:
+    """Warn of modifiers that change the move, and refuse those that replace it."""
+    changed: dict[Node, dict[str, None]] = {}
+    for node, name, curve in modified_curves(result, records):
+        effective = _effective(curve, *result.key_range)
+        if any(each.type in ("GENERATOR", "FNGENERATOR") and not each.use_additive for each in effective):
+            raise PathpaceError(
+                "overruled",
+                f"The {name} F-curve of {node} has a Generator modifier that replaces its keys. "
+                "Remove it, or make it Additive.",
+            )
+        if effective:
+            changed.setdefault(node, {})[name] = None
+    return [
+        Notice("fcurve_modifier", f"F-curve modifiers on {listing(names)} of {node} stay, and change the move.")
+        for node, names in changed.items()
+    ]
+
+
+def _effective(curve: Any, first: float, last: float) -> list[Any]:
+    """Mute the modifiers one after another, and return those at which the curve changes."""
+    frames = subdivided(np.append(np.arange(first, last), last), 2).tolist()
+    effective, before = [], list(map(curve.evaluate, frames))
+    with ExitStack() as undo:
+        for modifier in reversed(curve.modifiers):
+            structs.override(modifier, "mute", True, undo)
+            after = list(map(curve.evaluate, frames))
+            effective += [] if np.allclose(before, after, rtol=1e-6, atol=1e-9) else [modifier]
+            before = after
+    return effective
+
 
 JUMP = 1.5  # times the move's own step at that end
 
