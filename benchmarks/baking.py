@@ -73,7 +73,8 @@ def writing_alone() -> Callable[[], object]:
 def live_after(camera: Any, edit: Callable[[], None]) -> Callable[[], Any]:
     """Turn on Live Update for a baked camera and make an edit. What is timed gives the new preview."""
     from pathpace.addon.scene.nodes import Node
-    from pathpace.addon.ui import live, overlay, status
+    from pathpace.addon.ui import live, overlay
+    from pathpace.addon.ui.state import status
 
     live.refresh()
     camera.pathpace.live = True

@@ -6,32 +6,20 @@ from contextlib import ExitStack
 import bpy
 
 from ..scene import storage
-from . import (
-    drafts,
-    gizmos,
-    lists,
-    live,
-    operators,
-    overlay,
-    panels,
-    preset_menu,
-    time_operators,
-    tool_operators,
-    view_operators,
-    waypoints,
-)
+from . import live, overlay, sidebar
+from .operators import move_operators, tool_operators, view_operators, waypoint_operators
+from .sidebar import lists, preset_menu
+from .state import drafts
 
 PARTS = (
     drafts,
-    operators,
-    waypoints,
+    move_operators,
+    waypoint_operators,
     view_operators,
-    time_operators,
     tool_operators,
     preset_menu,
     lists,
-    panels,
-    gizmos,
+    sidebar,
     overlay,
     live,
 )

@@ -15,7 +15,8 @@ from ..reading.eval_scenes import EVAL_SCENE_NAME
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore, riders
-from . import callbacks, drafts, selection, status
+from . import callbacks
+from .state import drafts, selection, status
 
 RETRY_SECONDS = 0.25
 MARKER_SECONDS = 0.3

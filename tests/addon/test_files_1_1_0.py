@@ -19,7 +19,8 @@ from scenes import degrees_between, go, keys_of, played, positions, speeds, unit
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.ui import live, status
+from pathpace.addon.ui import live
+from pathpace.addon.ui.state import status
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = {

@@ -13,7 +13,8 @@ from scenes import fcurve, go, keys_of, played, positions
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.ui import live, status
+from pathpace.addon.ui import live
+from pathpace.addon.ui.state import status
 
 BONE = {"object": "Rig", "bone": "Root"}
 STORED = {

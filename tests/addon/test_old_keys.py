@@ -10,7 +10,8 @@ from scenes import fcurve, fcurves, key, keys_of, line, link, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.ui import live, status
+from pathpace.addon.ui import live
+from pathpace.addon.ui.state import status
 
 pytestmark = pytest.mark.usefixtures("registered")
 

@@ -16,9 +16,10 @@ from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
-from pathpace.addon.ui import live, status
-from pathpace.addon.ui.overlay.framing import point_in_picture
+from pathpace.addon.ui import live
+from pathpace.addon.ui.overlay.aim_overlay import point_in_picture
 from pathpace.addon.ui.overlay.shown import framed_move, shown_move
+from pathpace.addon.ui.state import status
 from pathpace.engine.results.preview import Preview
 
 pytestmark = pytest.mark.usefixtures("registered")

@@ -16,7 +16,8 @@ from scenes import fcurve, key, keys_of, line, link, played, positions, select
 import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.tools.follow_path import convert_follow_path
-from pathpace.addon.ui import live, status
+from pathpace.addon.ui import live
+from pathpace.addon.ui.state import status
 from pathpace.engine.settings import SETTINGS
 
 PRESETS = sorted((Path(live.__file__).parent / "presets" / "pathpace").glob("*.py"))

@@ -9,8 +9,10 @@ from scenes import line, link, positions, select
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.ui import live, sections, selection, status, tabs
-from pathpace.addon.ui.wording import in_panel_words
+from pathpace.addon.ui import live, tabs
+from pathpace.addon.ui.formatting import in_panel_words
+from pathpace.addon.ui.sidebar import sections
+from pathpace.addon.ui.state import selection, status
 from pathpace.engine.settings import SETTINGS, kinds
 
 pytestmark = pytest.mark.usefixtures("registered")

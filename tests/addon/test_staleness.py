@@ -10,7 +10,8 @@ from scenes import fcurve, keys_of, line, link, positions
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.ui import live, status
+from pathpace.addon.ui import live
+from pathpace.addon.ui.state import status
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

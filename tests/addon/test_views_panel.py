@@ -12,8 +12,10 @@ from scenes import degrees_between, key, keys_of, link, played
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.ui import lists, live, selection, status
-from pathpace.addon.ui.row_frames import row_frames
+from pathpace.addon.ui import live
+from pathpace.addon.ui.sidebar import lists
+from pathpace.addon.ui.sidebar.lists import row_frames
+from pathpace.addon.ui.state import selection, status
 
 BEND = [(0, 0, 1), (4, 3, 2), (5, 3, 2), (12, -6, 1)]
 THERE_AND_BACK = [(0, 0, 1), (6, 0, 1), (2, 0, 1), (2, 5, 1)]

@@ -3,21 +3,108 @@
 Properties hold Blender's units, so that it displays them in the scene's units. `scale` is metres per Blender unit.
 """
 
-from .base import Field, labelled_row
-from .objects import VIEW_FIELD, PathpacePathView
-from .quantities import NumberField
-from .records import annotations_of, fields_of, fill_group, group_of, nodes_in, read_group
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
-__all__ = [
-    "VIEW_FIELD",
-    "Field",
-    "NumberField",
-    "PathpacePathView",
-    "annotations_of",
-    "fields_of",
-    "fill_group",
-    "group_of",
-    "labelled_row",
-    "nodes_in",
-    "read_group",
-]
+from bpy import props
+from bpy.types import PropertyGroup
+
+from ....engine.settings import kinds
+from ...scene.nodes import Node, ObjectResolver
+from .field import ChoiceField, Field, labelled_row, list_property
+from .number_fields import (
+    IN_SECONDS,
+    FrameField,
+    NumberField,
+    NumbersField,
+    OffsetField,
+    SecondsField,
+    SpeedCurveField,
+    SplineField,
+    TimeField,
+)
+from .object_fields import (
+    VIEW_FIELD,
+    ObjectField,
+    ObjectsField,
+    PathField,
+    PathpacePathView,
+    PlaceField,
+    PlaceOrWaypointField,
+)
+
+__all__ = ["VIEW_FIELD", "PathpacePathView", "labelled_row"]
+
+
+class ListField(Field):
+    def properties(self) -> dict[str, Any]:
+        items = list_property(group_of(self.kind.record), self.declared)
+        return {self.name: items, f"{self.name}_index": self.prop(props.IntProperty, min=0)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        items = getattr(group, self.name)
+        items.clear()
+        for record in value:
+            fill_group(items.add(), record, scale, resolver)
+
+    def read(self, group: Any, scale: float) -> Any:
+        return [read_group(item, self.kind.record, scale) for item in getattr(group, self.name)] or None
+
+
+FIELD_TYPES: dict[type, type[Field]] = {
+    kinds.Frame: FrameField,
+    kinds.Time: TimeField,
+    kinds.Number: NumberField,
+    kinds.SplineNumber: SplineField,
+    kinds.Choice: ChoiceField,
+    kinds.SpeedCurve: SpeedCurveField,
+    kinds.Offset: OffsetField,
+    kinds.Numbers: NumbersField,
+    kinds.PathKind: PathField,
+    kinds.ObjectsRef: ObjectsField,
+    kinds.PlaceOrWaypoint: PlaceOrWaypointField,
+    kinds.PlaceKind: PlaceField,
+    kinds.ObjectRef: ObjectField,
+    kinds.Records: ListField,
+    kinds.Kind: Field,
+}
+
+
+@cache
+def fields_of(record: type) -> dict[str, Field]:
+    return {name: _field(name, declared) for name, declared in kinds.declarations(record).items()}
+
+
+def _field(name: str, declared: kinds.Declaration) -> Field:
+    if name in IN_SECONDS.values():
+        return SecondsField(name, declared)
+    return next(field for kind, field in FIELD_TYPES.items() if isinstance(declared.kind, kind))(name, declared)
+
+
+def annotations_of(record: type) -> dict[str, Any]:
+    return {name: prop for field in fields_of(record).values() for name, prop in field.properties().items()}
+
+
+@cache
+def group_of(record: type) -> type:
+    return type(f"Pathpace{record.__name__}", (PropertyGroup,), {"__annotations__": annotations_of(record)})
+
+
+def fill_group(group: Any, record: Any, scale: float, resolver: ObjectResolver) -> None:
+    for name, field in fields_of(type(record)).items():
+        field.fill(group, getattr(record, name), scale, resolver)
+
+
+def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
+    return {name: value for name, field in fields_of(record).items() if (value := field.read(group, scale)) is not None}
+
+
+def nodes_in(group: Any, record: type) -> Iterator[Node]:
+    """Yield every object or bone that a group's fields point to, also in its lists."""
+    for name, field in fields_of(record).items():
+        if isinstance(field, ObjectField) and (obj := getattr(group, name)) is not None:
+            yield Node(obj, getattr(group, f"{name}_bone") or None)
+        elif isinstance(field, ListField):
+            for item in getattr(group, name):
+                yield from nodes_in(item, field.kind.record)

@@ -7,9 +7,9 @@ import gpu
 
 from ...scene import world
 from .. import callbacks
-from . import aim, framing, pace, timeline
+from . import aim_overlay, pace_overlay
 from .drawing import Labels
-from .pace import line_data, waypoint_title
+from .pace_overlay import line_data, waypoint_title
 from .shown import active_move, framed_move, shown_move
 
 __all__ = ["line_data", "register", "shown_move", "unregister", "waypoint_title"]
@@ -23,8 +23,8 @@ def _draw_in_space() -> None:
     context = world.context()
     if (shown := shown_move(context)) is not None:
         gpu.state.blend_set("ALPHA")
-        aim.draw_frustums(context, shown)
-        pace.draw_path(context, shown)
+        aim_overlay.draw_frustums(context, shown)
+        pace_overlay.draw_path(context, shown)
         gpu.state.blend_set("NONE")
 
 
@@ -33,12 +33,12 @@ def _draw_on_screen() -> None:
     labels = Labels(context.preferences.system.ui_scale)
     gpu.state.blend_set("ALPHA")
     if (shown := shown_move(context)) is not None:
-        pace.draw_ticks(context, shown)
-        pace.draw_waypoints(context, shown, labels)
-        aim.label_frustums(context, shown, labels)
-        pace.label_pace(context, shown, labels)
+        pace_overlay.draw_ticks(context, shown)
+        pace_overlay.draw_waypoints(context, shown, labels)
+        aim_overlay.label_frustums(context, shown, labels)
+        pace_overlay.label_pace(context, shown, labels)
     elif (shown := framed_move(context)) is not None:
-        framing.draw_mark(context, shown, labels)
+        aim_overlay.draw_mark(context, shown, labels)
     gpu.state.blend_set("NONE")
 
 
@@ -46,7 +46,7 @@ def _draw_in_timeline() -> None:
     context = world.context()
     if (shown := active_move(context)) is not None:
         gpu.state.blend_set("ALPHA")
-        timeline.draw_move(context, shown)
+        pace_overlay.draw_in_timeline(context, shown)
         gpu.state.blend_set("NONE")
 
 

@@ -1,4 +1,4 @@
-"""Lines, squares and text for the overlay."""
+"""Lines, squares and text for the overlay, and the projection of world positions to its pixels."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from gpu_extras.batch import batch_for_shader
 from ....engine.numerics.arrays import Array
 
 WHITE, SHADE = (1.0, 1.0, 1.0, 1.0), (0.02, 0.02, 0.02, 0.85)
+OFF_SCREEN = -1e6
 
 
 def batch(shader: Any, kind: Any, content: Any) -> Any:
@@ -73,3 +74,11 @@ def draw_quads(corners: Array, colour: tuple[float, ...]) -> None:
         shader = gpu.shader.from_builtin("UNIFORM_COLOR")
         shader.uniform_float("color", colour)
         batch(shader, "TRIS", {"pos": corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 2)}).draw(shader)
+
+
+def on_screen(points: Array, region: Any, view: Any) -> Array:
+    """Project (3, n) points in Blender units to (2, n) pixels. Points behind the view land far off screen."""
+    matrix = np.array(view.perspective_matrix)
+    clipped = matrix[:, :3] @ points + matrix[:, 3:]
+    pixels = (clipped[:2] / np.maximum(clipped[3], 1e-9) + 1) / 2 * [[region.width], [region.height]]
+    return np.where(clipped[3] > 1e-9, pixels, OFF_SCREEN)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ....engine.results.preview import Preview
 from ...scene.nodes import Node
-from .. import drafts, selection, status
+from ..state import drafts, selection, status
 
 
 class Shown(NamedTuple):

@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.errors import PathpaceError
-from ...engine.numerics.arrays import Array
-from ...engine.results.report import snap_frame, speed_on_arrival
-from ...engine.timing.timed_path import TimedPath, solve_timing
-from ...engine.trajectory.aim.cues import look_frames
-from ..baking.planning import plan_trajectory
-from ..reading.request import BakeRequest
-from ..reading.timing_inputs import read_timing_inputs
-from ..scene import actions, world
-from ..scene.nodes import AnyObject, Node
-from ..scene.records import RiderRecords
-from ..scene.storage import MoveStore, SettingsDict
-from ..writing.overlap import SAME_POSE
+from ....engine.errors import PathpaceError
+from ....engine.numerics.arrays import Array
+from ....engine.results.report import snap_frame, speed_on_arrival
+from ....engine.timing.timed_path import TimedPath, solve_timing
+from ....engine.trajectory.aim.cues import look_frames
+from ...baking.planning import plan_trajectory
+from ...reading.request import BakeRequest
+from ...reading.timing_inputs import read_timing_inputs
+from ...scene import actions, world
+from ...scene.nodes import AnyObject, Node
+from ...scene.records import RiderRecords
+from ...scene.storage import MoveStore, SettingsDict
+from ...writing.overlap import SAME_POSE
+from ..tabs import SECTIONS
 from . import drafts
-from .draft_baking import DraftRequest
-from .tabs import SECTIONS
+from .drafts import DraftRequest
 
 INHERITED = {name for section in SECTIONS if section.inherited for name in section.names}
 AT_REST = 1e-3  # m/s

@@ -5,13 +5,21 @@
 
 import math
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from bpy.types import UIList
 
-from . import drafts, selection, status
-from .overlay import waypoint_title
-from .row_frames import row_frames
-from .wording import frame_text
+from ....engine.errors import PathpaceError
+from ....engine.results.preview import Preview
+from ....engine.trajectory.aim.cues import look_frames
+from ....engine.trajectory.aim.view_track import ViewTrack
+from ...scene.nodes import Node
+from ...scene.storage import MoveStore
+from ..formatting import frame_text
+from ..overlay import waypoint_title
+from ..state import drafts, selection, status
+from ..state.drafts import DraftRequest
+from ..state.status import status_of
 
 
 class PATHPACE_UL_moves(UIList):
@@ -123,3 +131,24 @@ def draw_note(layout: Any, text: str) -> None:
 
 
 CLASSES = (PATHPACE_UL_moves, PATHPACE_UL_items)
+
+
+_known: WeakKeyDictionary[Preview, dict[str, dict[int, float]]] = WeakKeyDictionary()
+
+
+def row_frames(rider: Node, draft: Any, items: str) -> dict[int, float]:
+    """Return the frames of a draft's "views" or "looks", by their index. Those that are not known are left out."""
+    state = status_of(rider, draft)
+    if state.preview is None or state.error or state.question:
+        return {}
+    if state.preview not in _known:
+        timed_path = state.preview.timed_path
+        views = ViewTrack.of(timed_path.views, timed_path).arrivals if timed_path.views else {}
+        try:
+            settings = DraftRequest.of(draft, MoveStore.of(rider)).request.settings
+            in_step = len(settings.waypoints) == len(timed_path.arrivals) and len(settings.looks) == len(draft.looks)
+            looks = look_frames(settings, timed_path) if in_step else []
+        except (PathpaceError, KeyError):  # the draft may name a place that the preview does not know yet
+            looks = []
+        _known[state.preview] = {"views": views, "looks": dict(enumerate(looks))}
+    return _known[state.preview][items]

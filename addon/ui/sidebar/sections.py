@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from ...engine.settings import SETTINGS, Settings
-from ...engine.settings.rules import LIMITS
-from ...engine.settings.units import STANDARD_GRAVITY
-from ..reading.camera import is_perspective
-from ..scene import world
-from ..scene.nodes import Node
-from . import drafts, fields, lists
-from .status import Status
-from .tabs import ITEM_ROWS, Section
-from .wording import UNKNOWN, draw_message, frame_text, length_text, speed_text
+from ....engine.settings import SETTINGS, Settings
+from ....engine.settings.rules import LIMITS
+from ....engine.settings.units import STANDARD_GRAVITY
+from ...reading.camera import is_perspective
+from ...scene import world
+from ...scene.nodes import Node
+from .. import fields
+from ..formatting import UNKNOWN, draw_message, frame_text, length_text, speed_text
+from ..state import drafts
+from ..state.status import Status
+from ..tabs import ITEM_ROWS, Section
+from . import lists
 
 REMARKS = ("steering",)  # rows that are no reason to show their section
 

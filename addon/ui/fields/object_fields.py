@@ -12,7 +12,7 @@ from ...reading.views import VIEW_TYPES
 from ...scene.nodes import ObjectResolver
 from ...scene.world import as_typed
 from .. import callbacks
-from .base import UNITS, Field, labelled_row, list_property, tidy
+from .field import UNITS, Field, labelled_row, list_property, tidy
 
 # These numbers are stored in .blend files.
 PLACE_KINDS = [

@@ -10,8 +10,9 @@ from ....engine.settings import kinds, units
 from ....engine.settings.rules import ALL_LIMITS
 from ....engine.settings.times import FrameCount, Marker, Timecode
 from ...scene.nodes import ObjectResolver
-from .. import callbacks, speed_widget
-from .base import UNITS, Field, labelled_row, tidy
+from .. import callbacks
+from . import speed_widget
+from .field import UNITS, Field, labelled_row, tidy
 
 UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s", units.FREQUENCY: "Hz"}  # Blender lacks these units
 # Numbers that have no default start from these, if the move uses no value.

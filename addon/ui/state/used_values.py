@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ...engine.errors import PathpaceError, rounded_up
-from ...engine.results.preview import Preview
-from ...engine.settings import Look, Settings, Waypoint
-from ...engine.settings.rules import LIMITS
-from ...engine.trajectory.aim.cues import TURN_TIME, look_frames
-from ..reading.request import BakeRequest
-from . import fields
+from ....engine.errors import PathpaceError, rounded_up
+from ....engine.results.preview import Preview
+from ....engine.settings import Look, Settings, Waypoint
+from ....engine.settings.rules import LIMITS
+from ....engine.trajectory.aim.cues import TURN_TIME, look_frames
+from ...reading.request import BakeRequest
+from .. import fields
 
 Values = dict[str, float | None]  # in metres, seconds and radians; None where there is no single value
 

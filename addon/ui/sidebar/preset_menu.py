@@ -9,15 +9,17 @@ from bl_operators.presets import AddPresetBase
 from bl_ui.utils import PresetPanel
 from bpy.types import Operator, Panel
 
-from ...engine.errors import PathpaceError, listing
-from ...engine.settings import SETTINGS, Settings
-from ...engine.settings.rules import parse_unchecked
-from ..scene import world
-from ..scene.storage import MoveStore
-from ..scene.versions import FORMAT_VERSION, decoded
-from . import drafts, fields, selection, status
+from ....engine.errors import PathpaceError, listing
+from ....engine.settings import SETTINGS, Settings
+from ....engine.settings.rules import parse_unchecked
+from ...scene import world
+from ...scene.storage import MoveStore
+from ...scene.versions import FORMAT_VERSION, decoded
+from .. import fields
+from ..state import drafts, selection, status
 
 FOLDER = "pathpace"
+SHIPPED = str(Path(__file__).parents[1])  # Blender looks in its "presets" folder
 MANAGER: Any = bpy.types.WindowManager
 # These tie a move to its scene or its rider, so a preset neither holds nor changes them.
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
@@ -98,9 +100,9 @@ CLASSES = (PATHPACE_PT_presets, PATHPACE_OT_add_preset)
 
 def register() -> None:
     MANAGER.pathpace_preset = bpy.props.StringProperty(get=_as_preset, set=_apply, options={"HIDDEN"})
-    bpy.utils.register_preset_path(str(Path(__file__).parent))
+    bpy.utils.register_preset_path(SHIPPED)
 
 
 def unregister() -> None:
-    bpy.utils.unregister_preset_path(str(Path(__file__).parent))
+    bpy.utils.unregister_preset_path(SHIPPED)
     del MANAGER.pathpace_preset

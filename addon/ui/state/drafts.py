@@ -1,23 +1,30 @@
-"""The moves as the panel edits them. A draft is a working copy of the settings that a bake stored."""
+"""The moves as the panel edits and bakes them. A draft is a working copy of the settings that a bake stored."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from bpy import props
 from bpy.types import PropertyGroup
 
-from ...engine.errors import PathpaceError
-from ...engine.settings import SETTINGS, Look, Settings, View, Waypoint, Wheel
-from ...engine.settings.places import CollectionReference
-from ...engine.settings.rules import ALL_LIMITS, excluded_keys, has_effect, parse_unchecked
-from ..reading.camera import is_perspective
-from ..reading.views import VIEW_TYPES
-from ..scene import world
-from ..scene.nodes import AnyObject, Node, ObjectResolver
-from ..scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
-from . import callbacks, fields, speed_widget
+from ....engine.errors import PathpaceError
+from ....engine.results.result import BakeResult
+from ....engine.settings import SETTINGS, Look, Settings, View, Waypoint, Wheel
+from ....engine.settings.places import CollectionReference
+from ....engine.settings.rules import ALL_LIMITS, excluded_keys, has_effect, parse_unchecked
+from ...baking.pipeline import bake_and_commit
+from ...reading.camera import is_perspective
+from ...reading.context import stored_starts
+from ...reading.request import BakeRequest
+from ...reading.views import VIEW_TYPES
+from ...scene import world
+from ...scene.nodes import AnyObject, Node, ObjectResolver
+from ...scene.records import RiderRecords
+from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
+from .. import callbacks, fields
+from ..fields import speed_widget
 
 WALKING_PACE = 1.4
 NEED_A_CAMERA = ("focus", "focus_target")
@@ -260,3 +267,32 @@ def _suits_rider(name: str, draft: Any) -> bool:
     if name in NEED_PERSPECTIVE:
         return is_perspective(Node(draft.id_data))
     return name not in NEED_A_CAMERA or draft.id_data.type == "CAMERA"
+
+
+class DraftRequest(NamedTuple):
+    draft: Any
+    reading: SettingsDict  # the draft's properties, as they were read
+    request: BakeRequest
+
+    @classmethod
+    def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
+        check_views(draft)
+        reading = read(draft, store)
+        field = fields.fields_of(Settings)["frame_start"]
+        given = {each.name: {"frame_start": field.read(each, 1.0)} for each in drafts_of(store.rider)}
+        starts = stored_starts(replace(store, moves=given))
+        return cls(draft, reading, BakeRequest.of(store, settings_of(draft, store, reading), starts))
+
+
+def bake_drafts(records: RiderRecords, wanted: Sequence[DraftRequest]) -> dict[str, BakeResult]:
+    """Bake drafts under their titles. The keys of one that was renamed go with its old name."""
+    rider, requests = records.store.rider, {each.draft.title: each.request for each in wanted}
+    titles = [draft.title for draft in rider.struct.pathpace.moves]
+    if not all(map(str.strip, titles)) or len(set(titles)) < len(titles):
+        raise PathpaceError("bad_value", f"Each move of {rider} needs a name of its own. Rename one in the list.")
+    renamed = [name for each in wanted if (name := each.draft.baked_as) and name not in requests]
+    results = bake_and_commit(records, requests, renamed)
+    for draft, reading, request in wanted:
+        mark_baked(draft, draft.title, request.stored, reading)
+    rider.struct.pathpace.synced = stored_text(rider)
+    return results

@@ -1,4 +1,4 @@
-"""The pace in the viewport: the path coloured by speed or pan, ticks at even times, waypoints, and binding limits."""
+"""The pace: the path coloured by speed or pan, ticks at even times, waypoints and binding limits; and the timeline."""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +11,19 @@ from ....engine.numerics.arrays import Array
 from ....engine.results.preview import Preview
 from ....engine.settings import SETTINGS
 from ...scene import world
-from ..projection import on_screen
-from ..wording import speed_text
-from .drawing import SHADE, WHITE, Labels, batch, draw_diamonds, draw_lines, draw_squares, line_batch
+from ..formatting import speed_text
+from .drawing import (
+    SHADE,
+    WHITE,
+    Labels,
+    batch,
+    draw_diamonds,
+    draw_lines,
+    draw_quads,
+    draw_squares,
+    line_batch,
+    on_screen,
+)
 from .shown import Shown
 
 # Viridis without its darkest end. It rises steadily in lightness, so it reads the same with any colour vision.
@@ -30,6 +40,9 @@ OBSTRUCTIONS = {
     "collision": ("Collision", 24, (1.0, 0.2, 0.15, 1.0)),
 }
 LEGEND_SIZE, LEGEND_MARGIN = (170, 9), (70, 36)
+TIMELINE_HEIGHT = 16  # pixels above the bottom, which clears the scroll bar
+MARKERS_HEIGHT = 28
+RANGE = (*WAYPOINT[:3], 0.35)
 
 
 def colours(fractions: Array) -> Array:
@@ -141,3 +154,26 @@ def _legend(context: Any, shown: Shown, scale: float) -> None:
     for fraction in (0, 1, 0.5):
         text = f"{math.degrees(top * fraction):.3g}°/s" if by_pan else speed_text(top * fraction, context.scene)
         labels.add(text if fraction else "0", (left + width * fraction, bottom - 14 * scale), WHITE, align=fraction)
+
+
+def draw_in_timeline(context: Any, shown: Shown) -> None:
+    """Draw the move's range in the Timeline or the Dope Sheet, and each waypoint with its hold."""
+    scale, preview = context.preferences.system.ui_scale, shown.preview
+    has_markers = context.space_data.show_markers and len(context.scene.timeline_markers) > 0
+    y, labels = (TIMELINE_HEIGHT + MARKERS_HEIGHT * has_markers) * scale, Labels(scale)
+
+    def x(frame: float) -> float:
+        return context.region.view2d.view_to_region(frame, 0, clip=False)[0]
+
+    def bar(first: float, last: float, half: float, colour: tuple[float, ...]) -> None:
+        corners = [(x(first), y - half), (x(last), y - half), (x(last), y + half), (x(first), y + half)]
+        draw_quads(np.array([corners]), colour)
+
+    bar(preview.timed_path.frame_start, preview.timed_path.frame_end, scale, RANGE)
+    for index, (arrival, hold, waypoint) in enumerate(
+        zip(preview.arrivals, preview.holds, shown.draft.waypoints, strict=False)
+    ):
+        for half, colour in ((5, SHADE), (3, WAYPOINT)):
+            bar(arrival.frame, arrival.frame + hold * preview.timed_path.clock.fps, half * scale, colour)
+            draw_diamonds(np.array([(x(arrival.frame), y)]), (half + 3) * scale, colour)
+        labels.add(waypoint_title(waypoint, index), (x(arrival.frame) + 8 * scale, y + 5 * scale), WAYPOINT)

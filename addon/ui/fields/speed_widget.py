@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..scene.world import as_typed
+from ...scene.world import as_typed
 
 DEFAULT_CURVE = ((0.0, 0.0), (0.3, 1.0), (0.7, 0.6), (1.0, 0.0))
 

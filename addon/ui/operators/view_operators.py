@@ -6,16 +6,16 @@ from typing import Any
 from bpy import props
 from bpy.types import Operator
 
-from ...engine.errors import PathpaceError
-from ..scene import world
-from ..scene.nodes import AnyObject, Node
-from ..scene.storage import MoveStore
-from ..tools.view_conversion import views_to_curve
-from ..tools.viewpoints import Viewpoint, new_view
-from . import drafts, selection, status
-from .draft_baking import DraftRequest
-from .operators import OnDraft, Undoable
-from .wording import in_panel_words, length_text
+from ....engine.errors import PathpaceError
+from ...scene import world
+from ...scene.nodes import AnyObject, Node
+from ...scene.storage import MoveStore
+from ...tools.view_conversion import views_to_curve
+from ...tools.viewpoints import Viewpoint, new_view
+from ..formatting import in_panel_words, length_text
+from ..state import drafts, selection, status
+from ..state.drafts import DraftRequest
+from . import OnDraft, Undoable
 
 SAME_SHOT = 0.01, math.radians(0.5)  # a converted move that differs by more metres or radians gets a warning
 

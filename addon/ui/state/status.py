@@ -6,23 +6,24 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...engine.errors import PathpaceError
-from ...engine.results.frustums import has_frustums
-from ...engine.results.preview import Preview
-from ...engine.results.report import Report
-from ...engine.timing.timed_path import solve_timing
-from ...engine.trajectory.aim.pan_limit import pan_rates
-from ..baking.edits import is_edited
-from ..baking.planning import plan_trajectory
-from ..baking.staleness import SAME_RATE, baked_rate, is_up_to_date
-from ..reading.camera import CameraProbe, is_perspective
-from ..reading.timing_inputs import read_timing_inputs
-from ..scene.nodes import Node
-from ..scene.records import RiderRecords
-from ..scene.storage import MoveStore
-from ..tools.following_keys import slid_span
-from . import callbacks, drafts
-from .draft_baking import DraftRequest, bake_drafts
+from ....engine.errors import PathpaceError
+from ....engine.results.frustums import has_frustums
+from ....engine.results.preview import Preview
+from ....engine.results.report import Report
+from ....engine.timing.timed_path import solve_timing
+from ....engine.trajectory.aim.pan_limit import pan_rates
+from ...baking.edits import is_edited
+from ...baking.planning import plan_trajectory
+from ...baking.staleness import SAME_RATE, baked_rate, is_up_to_date
+from ...reading.camera import CameraProbe, is_perspective
+from ...reading.timing_inputs import read_timing_inputs
+from ...scene.nodes import Node
+from ...scene.records import RiderRecords
+from ...scene.storage import MoveStore
+from ...tools.following_keys import slid_span
+from .. import callbacks
+from . import drafts
+from .drafts import DraftRequest, bake_drafts
 from .next_move import join_new_moves
 from .used_values import show_used_values
 

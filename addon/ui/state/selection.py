@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...engine.settings import Settings
-from ..reading.paths import PATH_TYPES
-from ..scene.nodes import AnyObject, Node
-from ..scene.storage import stored_text
-from . import fields
+from ....engine.settings import Settings
+from ...reading.paths import PATH_TYPES
+from ...scene.nodes import AnyObject, Node
+from ...scene.storage import stored_text
+from .. import fields
 from .drafts import drafts_of, has_drafts, path_views
 
 Names = tuple[str, str | None]  # of an object, and of its bone

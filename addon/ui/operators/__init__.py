@@ -1,0 +1,74 @@
+"""The operators. Their base classes find what to act on, and report errors and warnings."""
+
+from typing import Any, ClassVar
+
+from bpy import props
+
+from ....engine.errors import PathpaceError
+from ....engine.results.report import Report
+from ...scene.nodes import Node
+from .. import callbacks
+from ..formatting import in_panel_words
+from ..state import drafts, selection
+
+
+class Undoable:
+    """An operator whose `run` may refuse."""
+
+    bl_options = {"REGISTER", "UNDO"}
+    report: Any
+    poll_message_set: ClassVar[Any]
+
+    def run(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> Any:
+        try:
+            self.run(context)
+        except PathpaceError as error:
+            self.report({"ERROR"}, in_panel_words(str(error)))
+            return {"CANCELLED"}
+        finally:
+            callbacks.notify()
+        return {"FINISHED"}
+
+    def tell(self, reports: list[Report]) -> None:
+        for message in dict.fromkeys(warning.message for report in reports for warning in report.warnings):
+            self.report({"WARNING"}, in_panel_words(message))
+        if not any(report.warnings for report in reports):
+            self.report(
+                {"INFO"}, str(reports[0]).splitlines()[0] if len(reports) == 1 else f"Baked {len(reports)} moves"
+            )
+
+
+class OnDraft(Undoable):
+    """An operator on the move that the panel shows."""
+
+    bl_options = {"UNDO", "INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return drafts.active_draft(selection.shown_rider(context)) is not None
+
+    def run(self, context: Any) -> None:
+        if (rider := selection.shown_rider(context)) is not None:
+            self.edit(context, rider, drafts.active_draft(rider))
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        raise NotImplementedError
+
+
+class OnRiders(Undoable):
+    shown_only: props.BoolProperty(options={"HIDDEN", "SKIP_SAVE"})  # set by the panel, which shows what it will do
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select a camera or another object, and a curve")
+        return bool(selection.selected_riders(context) or selection.shown_rider(context))
+
+    def riders(self, context: Any) -> list[Node]:
+        chosen = [] if self.shown_only else selection.selected_riders(context)
+        riders = chosen or list(filter(None, [selection.shown_rider(context)]))
+        for rider in riders:
+            drafts.sync(rider)
+        return riders

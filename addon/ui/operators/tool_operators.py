@@ -1,0 +1,209 @@
+"""The operators of the tools that retime moves, convert other animation to moves, and line objects up."""
+
+import math
+from typing import Any
+
+from bpy import props
+from bpy.types import Operator
+
+from ....engine.errors import PathpaceError
+from ....engine.settings import options
+from ...baking.edits import REPLACED
+from ...scene import world
+from ...scene.nodes import Node
+from ...scene.storage import MoveStore
+from ...scene.world import as_typed
+from ...tools.follow_path import convert_follow_path
+from ...tools.lining_up import make_convoy, space_objects
+from ...tools.path_from_keys import path_from_keys
+from ...tools.retiming import fit_scene_range, keep_seconds, retime_moves
+from ..formatting import in_panel_words, length_text
+from ..state import drafts, selection, status
+from ..state.drafts import DraftRequest
+from . import OnDraft, OnRiders, Undoable
+
+
+class OnStoredMoves(OnDraft):
+    """An operator that rewrites stored moves. Edits in the panel are baked first, so that they are not lost."""
+
+    bl_options = {"REGISTER", "UNDO"}
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        drafts.sync(rider)
+        store = MoveStore.of(rider)
+        edited = {each.title: DraftRequest.of(each, store).request.stored for each in drafts.drafts_of(rider)}
+        bakes = status.bake_all(rider, self.rebaked(rider, draft)) if edited != store.moves else []
+        for warning in (each for report in bakes for each in report.warnings if each.code == REPLACED):
+            self.report({"WARNING"}, warning.message)
+        try:
+            self.rewrite(MoveStore.of(rider), drafts.active_draft(rider).title)
+        except PathpaceError as error:
+            if not bakes:
+                raise
+            self.report({"ERROR"}, in_panel_words(str(error)))  # that bake needs its undo step
+        drafts.sync(rider)
+
+    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+        """Return the drafts that the user asks to have baked. The others keep any keys that were edited by hand."""
+        return []
+
+    def rewrite(self, store: MoveStore, name: str) -> None:
+        raise NotImplementedError
+
+
+class PATHPACE_OT_retime(OnStoredMoves, Operator):
+    """Play the same shot later or slower, with its arrivals, holds, eases, looks, speeds and limits"""
+
+    bl_idname = "pathpace.retime"
+    bl_label = "Retime"
+
+    shift: props.FloatProperty(name="Frames Later", description="Below zero, earlier", step=100, options={"SKIP_SAVE"})
+    scale: props.FloatProperty(
+        name="Times as Long", description="1.2 takes 20% longer", default=1, min=0.001, max=1000, options={"SKIP_SAVE"}
+    )
+    all_moves: props.BoolProperty(name="All Moves", description="Retime all the rider's moves as one shot")
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        return context.window_manager.invoke_props_dialog(self)
+
+    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+        return list(drafts.drafts_of(rider)) if self.all_moves else [draft]
+
+    def rewrite(self, store: MoveStore, name: str) -> None:
+        results = retime_moves(store, None if self.all_moves else name, as_typed(self.shift), as_typed(self.scale))
+        self.tell([result.report for result in results.values()])
+
+
+class PATHPACE_OT_keep_seconds(OnStoredMoves, Operator):
+    """Change the frames of the rider's moves, so that they take the seconds that they did at the former frame rate"""
+
+    bl_idname = "pathpace.keep_seconds"
+    bl_label = "Keep Seconds"
+
+    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+        return [each for each in drafts.drafts_of(rider) if status.status_of(rider, each).rate_changed]
+
+    def rewrite(self, store: MoveStore, name: str) -> None:
+        if not (results := keep_seconds(store)):
+            raise PathpaceError("no_such_move", f"No move of {store.rider} was timed at another frame rate.")
+        self.tell([result.report for result in results.values()])
+
+
+class PATHPACE_OT_scene_range(OnStoredMoves, Operator):
+    """Set the scene's range to the rider's moves, without the repeated last frame of a loop"""
+
+    bl_idname = "pathpace.scene_range"
+    bl_label = "Set Scene Range"
+
+    def rewrite(self, store: MoveStore, name: str) -> None:
+        for notice in fit_scene_range(store):
+            self.report({"WARNING"}, in_panel_words(notice.message))
+
+
+class PATHPACE_OT_convert_follow_path(OnRiders, Operator):
+    """Turn each Follow Path constraint of the selected objects, or their path parent, into a baked move"""
+
+    bl_idname = "pathpace.convert_follow_path"
+    bl_label = "Convert Follow Path"
+
+    def run(self, context: Any) -> None:
+        for rider in self.riders(context):
+            result = convert_follow_path(rider)
+            drafts.sync(rider)
+            self.tell(list(result.reports.values()))
+            self.report(
+                {"INFO"},
+                f"{rider} has {len(result.reports)} new moves, which play within "
+                f"{length_text(result.distances.max(), context.scene, 2)} and {math.degrees(result.angles.max()):.2g}° "
+                "of Follow Path",
+            )
+
+
+class PATHPACE_OT_path_from_keys(OnRiders, Operator):
+    """Create a curve from the selected object's keyframed motion, and a move that keeps its rotation at any pace"""
+
+    bl_idname = "pathpace.path_from_keys"
+    bl_label = "Path from Keys"
+
+    tolerance: props.FloatProperty(
+        name="Tolerance",
+        description="How far the curve may deviate from the keyed move",
+        default=0.001,
+        min=1e-6,
+        unit="LENGTH",
+        precision=4,
+    )
+
+    def run(self, context: Any) -> None:
+        for rider in self.riders(context):
+            drafts.add_draft(rider, path_from_keys(rider, self.tolerance))
+
+
+class OnObjectsAndPath(Undoable):
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select some objects and a curve, in Object Mode")
+        return context.mode == "OBJECT" and len(context.selected_objects) > 1
+
+    def others(self, context: Any) -> list[Any]:
+        path = selection.selected_path(context)
+        return sorted((each for each in context.selected_objects if each != path), key=lambda each: each.name)
+
+
+class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
+    """Space the selected objects in name order, or copies of one object, evenly along the selected curve"""
+
+    bl_idname = "pathpace.space_objects"
+    bl_label = "Space Objects"
+
+    count: props.IntProperty(
+        name="Count", description="Total number of objects, if only one is selected", default=10, min=1, max=10_000
+    )
+    aim: props.EnumProperty(
+        name="Aim",
+        description="Which way the objects face",
+        items=[
+            (each.name, each.label, each.help, each.number)
+            for each in options.AIMS
+            if each.name not in ("target", "views")
+        ],
+    )
+
+    def run(self, context: Any) -> None:
+        if (path := selection.selected_path(context)) is None:
+            raise PathpaceError("missing_setting", "There is no path to space the objects along. Select a curve too.")
+        space_objects(self.others(context), path, self.count, self.aim)
+
+
+class PATHPACE_OT_make_convoy(OnObjectsAndPath, Operator):
+    """Make the selected objects follow the active one, each behind the one before, on its path or the selected curve"""
+
+    bl_idname = "pathpace.make_convoy"
+    bl_label = "Make Convoy"
+
+    gap: props.FloatProperty(
+        name="Gap",
+        description="Distance from each object's origin to the next. Zero derives it from the objects' lengths",
+        min=0,
+        unit="LENGTH",
+    )
+
+    def run(self, context: Any) -> None:
+        objects = self.others(context)
+        leader = context.active_object if context.active_object in objects else objects[0]
+        gap = self.gap * world.metres_per_unit(context.scene)
+        reports = make_convoy(
+            leader, [each for each in objects if each != leader], selection.selected_path(context), gap
+        )
+        self.tell(list(reports.values()))
+
+
+CLASSES = (
+    PATHPACE_OT_retime,
+    PATHPACE_OT_keep_seconds,
+    PATHPACE_OT_scene_range,
+    PATHPACE_OT_convert_follow_path,
+    PATHPACE_OT_path_from_keys,
+    PATHPACE_OT_space_objects,
+    PATHPACE_OT_make_convoy,
+)

@@ -1,0 +1,1 @@
+"""What the panel knows: the chosen rider, its drafts, and the status of each."""
