@@ -36,20 +36,20 @@ class DataSet:
     folder: str
     name: str  # of its main file, or "." if the output is the folder
     files: dict[str, str]  # in base 64; the last makes the set look complete
-    takes: list[dict[str, Any]]
+    captures: list[dict[str, Any]]
     render: bool
     needs_gpu: bool
 
     @cached_property
     def images(self) -> dict[str, Image]:
         images = {}
-        for take in self.takes:
+        for capture in self.captures:
             # The content of the files counts, and not where they are.
-            source = digest(take["source"] | {"file": None, "stamp": None}, take["depends_on"])
-            for frame, name in take["images"]:
+            source = digest(capture["source"] | {"file": None, "stamp": None}, capture["depends_on"])
+            for frame, name in capture["images"]:
                 stem = PurePath(name).stem
-                passes = [f"{PASSES_FOLDER}/{folder}/{stem}{extension}" for folder, extension in take["passes"]]
-                images[name] = Image(frame, take["source"], f"{source}:{frame}", passes)
+                passes = [f"{PASSES_FOLDER}/{folder}/{stem}{extension}" for folder, extension in capture["passes"]]
+                images[name] = Image(frame, capture["source"], f"{source}:{frame}", passes)
         return images
 
     @cached_property

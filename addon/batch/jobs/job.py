@@ -58,7 +58,7 @@ DATA_SET_FORMATS = (
     Option(2, "tum", "TUM", "A trajectory in text, with a line for each frame"),
     Option(3, "euroc", "EuRoC", "A folder with ground truth and an IMU"),
 )
-# How a job's outputs are written. Each is an attribute of `worker.outputs.options.Options`.
+# How a job's outputs are written. Each is an attribute of `worker.outputs.options.OutputOptions`.
 OUTPUT_FIELDS = {
     "format": Declaration(Choice(DATA_SET_FORMATS), None, "Format", "The data set, where the extension names no other"),
     "render": Declaration(Flag(), None, "Render", "Render the images of a data set"),

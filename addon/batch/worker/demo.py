@@ -30,7 +30,7 @@ def demo(output: str) -> Answer:
     scene.view_layers[0].objects.active = camera
     _look_through_camera()
     write_whole(output, save_blend, lambda partial: keep_backup(output, partial))
-    return {"text": f'Baked "Camera" along "Rail", easing in and out, with a pause on the way\n{report}'}
+    return {"text": f'BakedMove "Camera" along "Rail", easing in and out, with a pause on the way\n{report}'}
 
 
 def _build_set() -> Any:

@@ -27,7 +27,7 @@ MAX_NAME = 60  # characters
 
 
 @dataclass(frozen=True)
-class Pass:
+class RenderPass:
     """One file for each frame: that of one input of a node, or of all its inputs as a multilayer EXR."""
 
     node: Any
@@ -36,7 +36,7 @@ class Pass:
     extension: str
 
 
-def passes_of(scene: Scene) -> list[Pass]:
+def passes_of(scene: Scene) -> list[RenderPass]:
     """Return what a render of the scene writes besides its image, under names that are distinct and safe."""
     passes, taken = [], set()
     tree = _compositor(scene) if scene.render.use_compositing else None
@@ -48,11 +48,11 @@ def passes_of(scene: Scene) -> list[Pass]:
                 number += 1
                 name = f"{stem}_{number}"
             taken.add(name.casefold())
-            passes.append(Pass(node, index, name, _extension(format)))
+            passes.append(RenderPass(node, index, name, _extension(format)))
     return passes
 
 
-def redirect(passes: list[Pass], folder: str) -> None:
+def redirect(passes: list[RenderPass], folder: str) -> None:
     """Point every File Output node of the open file, in use or not, into this folder."""
     numbers = {(each.node, each.input): number for number, each in enumerate(passes)}
     trees: list[Any] = [*map(_compositor, bpy.data.scenes), *bpy.data.node_groups]

@@ -5,13 +5,13 @@ from typing import Any
 
 from ....engine.errors import Notice
 from ...scene import world
-from .outputs.baked import Baked
+from .outputs.baked import BakedMove
 
 FRAME_TOLERANCE = 1e-3
 FACTORY_RANGE = 1, 250  # says nothing about a shot, so a shorter move is no surprise
 
 
-def range_notices(move: Baked, job: Mapping[str, Any], last_frames: Mapping[Any, float]) -> list[Notice]:
+def range_notices(move: BakedMove, job: Mapping[str, Any], last_frames: Mapping[Any, float]) -> list[Notice]:
     """`last_frames` has the end of the last move in each scene."""
     scene, stretch = move.scene, world.stretch(move.scene)
     first, last = move.report.frame_start / stretch, move.report.frame_end / stretch
@@ -29,5 +29,5 @@ def range_notices(move: Baked, job: Mapping[str, Any], last_frames: Mapping[Any,
     return [Notice("range_differs", message)]
 
 
-def last_frames_of(moves: Sequence[Baked]) -> dict[Any, float]:
+def last_frames_of(moves: Sequence[BakedMove]) -> dict[Any, float]:
     return {move.scene: move.report.frame_end for move in sorted(moves, key=lambda move: move.report.frame_end)}

@@ -17,7 +17,7 @@ from ..protection import WrittenFiles
 from ..stamps import Stamp, is_unchanged
 from .blendfiles import open_blend, scene_named, working_in
 from .passes import passes_of, redirect, rendered_file
-from .tasks import Task
+from .tasks import GroupBake
 
 # Keys of the driver namespace, which Blender empties whenever a file is opened.
 _SOURCE, _FRAME, _PASSES = "pathpace_render_source", "pathpace_render_frame", "pathpace_render_passes"
@@ -44,7 +44,7 @@ def render_image(
         open_blend(file, **permissions)
         if not is_unchanged(file, stamp):
             raise PathpaceError("input_changed", f'"{file}" has changed since the poses were taken. Run this again.')
-        for fault in Task(dict(enumerate(jobs))).faults.values():
+        for fault in GroupBake(dict(enumerate(jobs))).faults.values():
             raise PathpaceError(**fault)
         _set_up(scene_named(scene), camera)
         _state()[_PASSES] = passes_of(scene_named(scene))  # before the frame changes, since muting can be keyed

@@ -20,7 +20,7 @@ from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
 from ...tools.retiming import fit_scene_range
 from .blendfiles import file_notices, scene_named, working_in
-from .outputs.baked import Baked
+from .outputs.baked import BakedMove
 
 
 @dataclass
@@ -34,14 +34,14 @@ class RiderPlan:
     changed: set[str] = field(default_factory=set)  # the moves given a path or a setting, which replace any edits
 
 
-class Task:
+class GroupBake:
     """Bakes jobs, which are given by their places in the group. `faults` has those that were refused."""
 
     def __init__(self, jobs: dict[int, dict[str, Any]]) -> None:
         self.jobs, self._plans = jobs, dict[Node, RiderPlan]()
         self.faults: dict[int, dict[str, str]] = {}
         self._askers = defaultdict[Node, list[int]](list)
-        self.baked: dict[int, list[Baked]] = {index: [] for index in jobs}
+        self.baked: dict[int, list[BakedMove]] = {index: [] for index in jobs}
         for index in jobs:
             with self._recording_faults([index]):
                 self._plan(index)
@@ -53,7 +53,7 @@ class Task:
         if not self.faults:
             self._fit_scene_ranges()
 
-    def moves_of(self, jobs: Iterable[int]) -> list[Baked]:
+    def moves_of(self, jobs: Iterable[int]) -> list[BakedMove]:
         return [move for index in jobs for move in self.baked.get(index, ())]
 
     def _plan(self, index: int) -> None:
@@ -83,7 +83,9 @@ class Task:
     def _bake(self, plan: RiderPlan) -> None:
         with self._recording_faults(list(plan.jobs.values())), working_in(plan.scene):
             for name, result in bake_unedited(plan.store, plan.moves, plan.changed).items():
-                self.baked[plan.jobs[name]].append(Baked(plan.store.with_moves(plan.moves), name, plan.scene, result))
+                self.baked[plan.jobs[name]].append(
+                    BakedMove(plan.store.with_moves(plan.moves), name, plan.scene, result)
+                )
 
     def _fit_scene_ranges(self) -> None:
         """Fit each scene to all the riders whose jobs ask for it."""

@@ -18,12 +18,12 @@ from ..stamps import Stamp, Stamps, content_of, is_unchanged, stamp
 from .blendfiles import file_notices, linked_paths, open_stamped, working_in
 from .outputs import FORMATS, PICTURES, datasets, format_of
 from .outputs.layout import layout_of
-from .outputs.options import Options
+from .outputs.options import OutputOptions
 from .passes import passes_of
 from .ranges import last_frames_of, range_notices
 from .rendering import image_extension, needs_gpu
-from .takes import Take, takes_of
-from .tasks import Task
+from .takes import PathVariant, path_variants
+from .tasks import GroupBake
 
 
 def bake(
@@ -39,21 +39,23 @@ def bake(
     pending = [PendingOutput(**each, dry_run=dry_run, written=files) for each in outputs]
     # Linked files can be large, and only a journal and images need their stamps.
     with_links = bool(files.journal) or any(each.layout for each in pending)
-    takes = takes_of(jobs, [each.jobs for each in pending if each.layout is None])
+    variants = path_variants(jobs, [each.jobs for each in pending if each.layout is None])
     for each in pending:
-        each.takes = [take for take in takes if not take.labels.keys().isdisjoint(each.jobs)] or takes[:1]
+        each.variants = [
+            variant for variant in variants if not variant.labels.keys().isdisjoint(each.jobs)
+        ] or variants[:1]
     stamps: Stamps = {}
-    for take in takes:
-        if not (waiting := [each for each in pending if take in each.takes and not each.failure]):
+    for variant in variants:
+        if not (waiting := [each for each in pending if variant in each.variants and not each.failure]):
             continue
         stamps = open_stamped(file, permissions, with_links)
         in_use = {identity(path) for path in linked_paths() if path != file}
         for each in waiting:
             each.check_destinations(in_use)
         if waiting := [each for each in waiting if not each.failure]:
-            task = Task({index: jobs[index] for index in take.jobs})
+            group = GroupBake({index: jobs[index] for index in variant.jobs})
             for each in waiting:
-                each.add(take, task, file, stamps[file])
+                each.add(variant, group, file, stamps[file])
     for each in pending:
         stamps |= each.replaced_input
     return {"outputs": [each.answer(file, permissions, stamps) for each in pending]}
@@ -71,15 +73,21 @@ class PendingOutput:
         dry_run: bool,
         written: WrittenFiles,
     ) -> None:
-        self.path, self.jobs, self._options, self._plots, self._dry_run = path, jobs, Options(**options), plots, dry_run
+        self.path, self.jobs, self._options, self._plots, self._dry_run = (
+            path,
+            jobs,
+            OutputOptions(**options),
+            plots,
+            dry_run,
+        )
         self.layout = layout_of(path, self._options.format)
-        self.takes: list[Take] = []
+        self.variants: list[PathVariant] = []
         self.failure: Answer | None = None
         self._moves: dict[int, list[dict[str, Any]]] = {}
         self.replaced_input: Stamps = {}
         self._written, self._stamps = written, Stamps()
         # Each with the jobs that make it, and the name and extension of each pass.
-        self._captured: list[tuple[datasets.Take, list[dict[str, Any]], list[tuple[str, str]]]] = []
+        self._captured: list[tuple[datasets.Capture, list[dict[str, Any]], list[tuple[str, str]]]] = []
         self._files: dict[str, bytes] = {}
         self._needs_gpu = False
         with self._recording_refusal():
@@ -93,19 +101,19 @@ class PendingOutput:
                 if in_use and identity(destination) in in_use:
                     raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')
 
-    def add(self, take: Take, task: Task, file: str, opened: Stamp) -> None:
-        """Take what this output needs from the file as `task` has baked it."""
-        if faults := task.faults or self._describe(task):
+    def add(self, variant: PathVariant, group: GroupBake, file: str, opened: Stamp) -> None:
+        """Read what this output needs from the file as `group` has baked it."""
+        if faults := group.faults or self._describe(group):
             self.failure = {"faults": sorted(faults.items())}
             return
         with self._recording_refusal():
             writers = {
                 destination: prepare(moves, self._options)
                 for destination, prepare in self._formats.items()
-                if (moves := task.moves_of(self._plots.get(destination, self.jobs)))
+                if (moves := group.moves_of(self._plots.get(destination, self.jobs)))
             }
             if self.layout:
-                self._capture(take, task)
+                self._capture(variant, group)
             for destination, write in writers.items() if not self._dry_run else ():
                 if identity(destination) == identity(file):
                     _replace_input(destination, write, opened)
@@ -128,33 +136,33 @@ class PendingOutput:
                 "folder": self.layout.folder,
                 "name": self.layout.name,
                 "files": {name: base64.b64encode(data).decode() for name, data in self._files.items()},
-                "takes": [
+                "captures": [
                     {
-                        "images": take.images,
-                        "source": source | {"jobs": jobs, "scene": take.scene, "camera": take.camera},
+                        "images": capture.images,
+                        "source": source | {"jobs": jobs, "scene": capture.scene, "camera": capture.camera},
                         "passes": passes,
                         "depends_on": [list(map(content_of, stamps.values())), bpy.app.version],
                     }
-                    for take, jobs, passes in self._captured
+                    for capture, jobs, passes in self._captured
                 ],
                 "render": self._options.render,
                 "needs_gpu": self._needs_gpu,
             }
         return answer
 
-    def _describe(self, task: Task) -> dict[int, dict[str, str]]:
+    def _describe(self, group: GroupBake) -> dict[int, dict[str, str]]:
         """Note each move's entry for the report, and return the faults of strict jobs that have warnings."""
-        notices, last_frames, faults = file_notices(), last_frames_of(task.moves_of(task.jobs)), {}
+        notices, last_frames, faults = file_notices(), last_frames_of(group.moves_of(group.jobs)), {}
         has_range = self.layout is None and extension_of(self.path) not in PICTURES
-        for index in filter(task.jobs.__contains__, self.jobs):
-            job = task.jobs[index]
+        for index in filter(group.jobs.__contains__, self.jobs):
+            job = group.jobs[index]
             self._moves[index] = [
                 move.described(notices + (range_notices(move, job, last_frames) if has_range else []))
-                for move in task.baked[index]
+                for move in group.baked[index]
             ]
             warnings = [
                 f"{move.title} warns with {warning['code']}: {warning['message']}"
-                for move, described in zip(task.baked[index], self._moves[index], strict=True)
+                for move, described in zip(group.baked[index], self._moves[index], strict=True)
                 for warning in described["details"]["warnings"]
             ]
             if warnings and job.get("strict"):
@@ -162,19 +170,21 @@ class PendingOutput:
                 faults[index] = {"code": "strict", "message": f"The job is strict, and {' '.join(warnings[:3])}{more}"}
         return faults
 
-    def _capture(self, take: Take, task: Task) -> None:
+    def _capture(self, variant: PathVariant, group: GroupBake) -> None:
         assert self.layout is not None
-        moves = task.moves_of(self.jobs)
+        moves = group.moves_of(self.jobs)
         scene = moves[0].scene
-        label = "" if len(self.takes) == 1 else next(text for job, text in take.labels.items() if job in self.jobs)
-        jobs = [{name: value for name, value in job.items() if name != "strict"} for job in task.jobs.values()]
+        label = (
+            "" if len(self.variants) == 1 else next(text for job, text in variant.labels.items() if job in self.jobs)
+        )
+        jobs = [{name: value for name, value in job.items() if name != "strict"} for job in group.jobs.values()]
         self._needs_gpu |= needs_gpu(scene)
         with working_in(scene):
-            captured = datasets.capture(self.layout.format, moves, self._options, label, image_extension(scene))
+            captured = datasets.capture_moves(self.layout.format, moves, self._options, label, image_extension(scene))
             self._captured.append((captured, jobs, [(each.name, each.extension) for each in passes_of(scene)]))
-            if take is self.takes[-1]:
-                takes = [each for each, _, _ in self._captured]
-                self._files = datasets.files(self.layout.format, takes, self._options, self.layout.name)
+            if variant is self.variants[-1]:
+                captures = [each for each, _, _ in self._captured]
+                self._files = datasets.data_set_files(self.layout.format, captures, self._options, self.layout.name)
         for name in self._files:
             check_writable(os.path.join(self.layout.folder, name))
 

@@ -19,8 +19,8 @@ from scipy.spatial.transform import Rotation, Slerp
 import pathpace
 from pathpace.addon.baking.pipeline import bake_moves
 from pathpace.addon.batch.worker.outputs import cameras, datasets, tables
-from pathpace.addon.batch.worker.outputs.baked import Baked
-from pathpace.addon.batch.worker.outputs.options import Options
+from pathpace.addon.batch.worker.outputs.baked import BakedMove
+from pathpace.addon.batch.worker.outputs.options import OutputOptions
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
 
@@ -33,23 +33,25 @@ def baked(*moves, rider="Camera"):
     store = MoveStore.of(Node(bpy.data.objects[rider]))
     stored = {f"Move {index}": store.stored({"path": "Rail"} | move) for index, move in enumerate(moves)}
     results = bake_moves(store, stored)
-    return [Baked(store.with_moves(stored), name, bpy.context.scene, result) for name, result in results.items()]
+    return [BakedMove(store.with_moves(stored), name, bpy.context.scene, result) for name, result in results.items()]
 
 
-def save_set(kind, takes, options):
-    for name, data in datasets.files(kind, takes, options, "set.json" if kind == "nerf" else "set.tum").items():
+def save_set(kind, captures, options):
+    for name, data in datasets.data_set_files(
+        kind, captures, options, "set.json" if kind == "nerf" else "set.tum"
+    ).items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_bytes(data)
 
 
 def write(kind, *moves, rider="Camera", **options):
     """Writes a set into the current folder, and checks that the scene stays as it was."""
-    options, moves = Options(**{"format": kind} | options), baked(*moves, rider=rider)
+    options, moves = OutputOptions(**{"format": kind} | options), baked(*moves, rider=rider)
     before = scenes.state()
-    take = datasets.capture(kind, moves, options, "", ".png")
-    save_set(kind, [take], options)
+    capture = datasets.capture_moves(kind, moves, options, "", ".png")
+    save_set(kind, [capture], options)
     assert scenes.state() == before
-    return take
+    return capture
 
 
 def refusal(*arguments, **options):
@@ -144,7 +146,7 @@ def test_time_stretching_gives_the_poses_and_lenses_that_are_rendered(scene, cam
     target.id_type, target.id, target.data_path, driver.expression = "SCENE", scene, "frame_current", "20 + var"
     frames = range(math.ceil(new / 100), math.ceil(new / 4) + 1)
     views, moves = nerf(LINE)["frames"], baked(LINE)
-    cameras.nuke_chan(moves, Options())(Path("a.chan")), tables.csv_table(moves, Options())(Path("a.csv"))
+    cameras.nuke_chan(moves, OutputOptions())(Path("a.chan")), tables.csv_table(moves, OutputOptions())(Path("a.csv"))
     along, lenses = np.array([(scenes.positions(camera, [frame])[0, 0], camera.data.lens) for frame in frames]).T
     assert along[-1] == pytest.approx(24) and np.ptp(lenses) > 10
     assert [view["frame"] for view in views] == list(frames)
@@ -191,28 +193,28 @@ def test_the_command_renders_a_model_whose_points_lie_on_what_the_images_show(co
 
 
 def test_several_takes_share_a_set_of_views_but_not_a_trajectory(shot):
-    def takes(kind, *labels):
-        return [datasets.capture(kind, baked(LINE), Options(), label, ".jpg") for label in labels]
+    def captures(kind, *labels):
+        return [datasets.capture_moves(kind, baked(LINE), OutputOptions(), label, ".jpg") for label in labels]
 
-    save_set("colmap", takes("colmap", "High orbit", "Low"), Options())
+    save_set("colmap", captures("colmap", "High orbit", "Low"), OutputOptions())
     names = {image.name for image in pycolmap.Reconstruction("sparse/0").images.values()}
     assert names == {f"{label}_{frame:04}.jpg" for label in ("High_orbit", "Low") for frame in range(1, 26)}
     for kind, message in (("tum", "{path}"), ("euroc", "{path}"), ("nerf", "share the image")):
         with pytest.raises(pathpace.PathpaceError, match=message):
-            save_set(kind, takes(kind, "a b", "a_b" if kind == "nerf" else "c"), Options())
+            save_set(kind, captures(kind, "a b", "a_b" if kind == "nerf" else "c"), OutputOptions())
 
 
 @pytest.mark.parametrize("kind", ["tum", "euroc"])
 def test_evo_reads_the_optical_poses_that_blender_plays(scene, camera, orbit, kind):
     scene.render.fps, scene.render.fps_base = 30, 1.001
-    take = write(kind, orbit | {"shake": "1 deg"}, render=True)
+    capture = write(kind, orbit | {"shake": "1 deg"}, render=True)
     read = file_interface.read_tum_trajectory_file if kind == "tum" else file_interface.read_euroc_csv_trajectory
     trajectory, played = read("set.tum" if kind == "tum" else GROUND_TRUTH), scenes.played(camera, range(1, 26))
     assert trajectory.check()[0]
     assert trajectory.timestamps == pytest.approx(np.arange(25) * 1.001 / 30, abs=1e-9)
     assert np.array(trajectory.poses_se3) == pytest.approx(played @ np.diag([1, -1, -1, 1]), abs=1e-5)
     listed = Path("set.rgb.txt" if kind == "tum" else "mav0/cam0/data.csv").read_text().splitlines()[1:]
-    assert all(line.endswith(Path(name).name) for line, (_, name) in zip(listed, take.images, strict=True))
+    assert all(line.endswith(Path(name).name) for line, (_, name) in zip(listed, capture.images, strict=True))
 
 
 def test_only_a_trajectory_without_images_may_be_of_another_object(shot, car):
@@ -272,7 +274,7 @@ def test_integrating_the_imu_gives_the_poses_that_blender_plays(camera, rail, ri
         scenes.key(scenes.link("Runner"), "location", {1: (3, -4, 0), 97: (6, -9, 1)}, "BEZIER")
         camera.parent = rail.parent = scenes.link("Ship")
         scenes.key(rail.parent, "rotation_euler", {1: (0, 0, 0), 97: (0.1, 0, 0.5)}, "BEZIER")
-    take = write("euroc", *RIDES[ride])
+    capture = write("euroc", *RIDES[ride])
     (seconds, gyroscope, accelerometer), truth = imu(), np.loadtxt(GROUND_TRUTH, delimiter=",")
     attitudes = [Rotation.from_quat(truth[0, [5, 6, 7, 4]])]
     for turn in Rotation.from_rotvec((gyroscope[:-1] + gyroscope[1:]) / 400):
@@ -281,7 +283,7 @@ def test_integrating_the_imu_gives_the_poses_that_blender_plays(camera, rail, ri
     acceleration = attitudes.apply(accelerometer) + np.array([0, 0, -9.81])
     velocity = truth[0, 8:11] + cumulative_trapezoid(acceleration, seconds, axis=0, initial=0)
     position = truth[0, 1:4] + cumulative_trapezoid(velocity, seconds, axis=0, initial=0)
-    played, times = scenes.played(camera, [frame for frame, _ in take.images]), truth[:, 0] / 1e9
+    played, times = scenes.played(camera, [frame for frame, _ in capture.images]), truth[:, 0] / 1e9
     reached = np.array([np.interp(times, seconds, each) for each in position.T]).T
     assert np.abs(reached - played[:, :3, 3]).max() < 0.01
     assert scenes.degrees_between(Slerp(seconds, attitudes)(times).as_matrix() @ OPTICAL, played).max() < 0.05

@@ -40,7 +40,7 @@ class DaskPool:
             allowed = list(threads) if any(self._faults.values()) else None
             while waiting and allowed != [] and len(sent) < QUEUED_PER_THREAD * max(sum(threads.values()), 1):
                 arguments = json.dumps(requests[waiting[0]]), self._timeout, self._run, exact_version()
-                future = self._client.submit(machine.answer, *arguments, workers=allowed, pure=False)
+                future = self._client.submit(machine.run_request, *arguments, workers=allowed, pure=False)
                 sent[future] = waiting.popleft(), allowed
             time.sleep(0.02)  # unlike waiting for a future, Ctrl-C interrupts this on Windows too
             # The scheduler itself moves the requests of a Dask worker that dies, if they may run on another.

@@ -22,7 +22,7 @@ def check_version(expected: str) -> None:
         raise PathpaceError("other_version", f"It has Pathpace {exact_version()}, not {expected}. Install the same.")
 
 
-def answer(request: str, timeout: float, run: str, version: str) -> Answer:
+def run_request(request: str, timeout: float, run: str, version: str) -> Answer:
     """Run a request, given as JSON. If this machine cannot run any, the refusal has its address as "unusable"."""
     try:
         runner, worker = _idle.pop()

@@ -11,14 +11,14 @@ from .....engine.errors import PathpaceError, listing
 from ...files import Writer
 from ...jobs.patterns import DATA_SET_EXTENSIONS, extension_of
 from . import cameras, pictures, scenes, tables
-from .baked import Baked
-from .options import Options
+from .baked import BakedMove
+from .options import OutputOptions
 
-Format = Callable[[Sequence[Baked], Options], Writer]
+Format = Callable[[Sequence[BakedMove], OutputOptions], Writer]
 
 PICTURES: dict[str, Format] = {f".{kind}": partial(pictures.plot, kind) for kind in ("png", "svg", "pdf")}
 FORMATS: dict[str, Format] = {
-    **scenes.FORMATS,
+    **scenes.SCENE_FORMATS,
     ".csv": tables.csv_table,
     ".chan": cameras.nuke_chan,
     **PICTURES,

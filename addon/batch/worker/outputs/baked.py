@@ -27,7 +27,7 @@ SAME_POSE = 1e-4  # metres and radians
 
 
 @dataclass(frozen=True, eq=False)
-class Baked:
+class BakedMove:
     store: MoveStore
     name: str
     scene: Scene
@@ -116,13 +116,13 @@ def _way(path: Any) -> str:
     return f'{"through the views in" if is_collection else "along"} "{names_in(path)}"'
 
 
-def timeline_frames(moves: Sequence[Baked]) -> Array:
+def timeline_frames(moves: Sequence[BakedMove]) -> Array:
     """Return the timeline's whole frames from the start of the first move until the last has ended."""
     starts, ends = zip(*(move.timeline_span for move in moves), strict=True)
     return np.arange(np.ceil(min(starts)), np.ceil(max(ends)) + 1)
 
 
-def of_one_rider(moves: Sequence[Baked]) -> Baked:
+def of_one_rider(moves: Sequence[BakedMove]) -> BakedMove:
     """Return the first move, for a format that holds only one rider."""
     if other := next((move for move in moves if move.rider != moves[0].rider), None):
         raise PathpaceError(

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from mathutils import Euler, Matrix
 
 from ...files import Writer, text_writer
-from .baked import Baked, of_one_rider, timeline_frames
+from .baked import BakedMove, of_one_rider, timeline_frames
 from .intrinsics import IntrinsicsProbe, has_perspective
-from .options import Options
+from .options import OutputOptions
 
 Z_UP_TO_Y_UP = Matrix(((1, 0, 0, 0), (0, 0, 1, 0), (0, -1, 0, 0), (0, 0, 0, 1)))
 NUKE_ROTATION_ORDER = "ZXY"
 
 
-def nuke_chan(moves: Sequence[Baked], options: Options) -> Writer:
+def nuke_chan(moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
     move, frames = of_one_rider(moves), timeline_frames(moves)
     played = move.action_frames(frames)
     lenses = move.read(IntrinsicsProbe(move.rider.object, move.scene), played) if has_perspective(move.rider) else None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Options:
+class OutputOptions:
     format: str | None = None
     render: bool = False
     frame_step: int = 1

@@ -9,13 +9,13 @@ from mathutils import Quaternion
 from .....engine.results.result import sample_frames
 from ....scene import world
 from ...files import Writer, text_writer
-from .baked import Baked
-from .options import Options
+from .baked import BakedMove
+from .options import OutputOptions
 
 COLUMNS = ("frame", "time", "x", "y", "z", "qw", "qx", "qy", "qz", "distance", "speed", "object", "bone", "move")
 
 
-def csv_table(moves: Sequence[Baked], options: Options) -> Writer:
+def csv_table(moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
     sheet = io.StringIO()
     csv.writer(sheet).writerows([COLUMNS, *(row for move in moves for row in _rows(move))])
     text = sheet.getvalue()
@@ -23,7 +23,7 @@ def csv_table(moves: Sequence[Baked], options: Options) -> Writer:
     return text_writer(text, "utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _rows(move: Baked) -> Iterator[list[str]]:
+def _rows(move: BakedMove) -> Iterator[list[str]]:
     fps, before = world.frame_rate(move.scene), Quaternion()
     names = [_as_text(name) for name in (move.rider.object.name, move.rider.bone or "", move.name)]
     first, last = move.timeline_span

@@ -1,37 +1,54 @@
 """What the data sets hold. Each format is a module with a `capture` and a `files` function, listed in FORMATS."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ......engine.errors import PathpaceError
-from ..baked import Baked
-from ..options import Options
+from ..baked import BakedMove
+from ..options import OutputOptions
 from . import colmap, euroc, nerf, tum
-from .take import Take
+from .take import Capture
 
-__all__ = ["FORMATS", "Take", "capture", "files"]
-
-FORMATS = {"nerf": nerf, "colmap": colmap, "tum": tum, "euroc": euroc}
+__all__ = ["FORMATS", "Capture", "capture_moves", "data_set_files"]
 
 
-def capture(format: str, moves: Sequence[Baked], options: Options, label: str, image_extension: str) -> Take:
+class DataSetFormat(NamedTuple):
+    capture: Callable[[Sequence[BakedMove], OutputOptions, str, str], Capture]
+    files: Callable[[Sequence[Capture], OutputOptions, str], dict[str, bytes]]
+
+
+FORMATS = {
+    "nerf": DataSetFormat(nerf.capture_nerf, nerf.nerf_files),
+    "colmap": DataSetFormat(colmap.capture_colmap, colmap.colmap_files),
+    "tum": DataSetFormat(tum.capture_tum, tum.tum_files),
+    "euroc": DataSetFormat(euroc.capture_euroc, euroc.euroc_files),
+}
+
+
+def capture_moves(
+    format: str, moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str
+) -> Capture:
     """Read moves that are baked in the open file, or raise if the format cannot hold them.
 
-    `label` is "" in a set of one take. Otherwise it keeps the names of this take's images apart from the others'.
+    `label` is "" in a set of one capture. Otherwise it keeps the names of this capture's images apart from the others'.
     """
     return FORMATS[format].capture(moves, options, label, image_extension)
 
 
-def files(format: str, takes: Sequence[Take], options: Options, index_name: str) -> dict[str, bytes]:
+def data_set_files(
+    format: str, captures: Sequence[Capture], options: OutputOptions, index_name: str
+) -> dict[str, bytes]:
     """Return all of a set but its images, by paths from its folder. The last file makes the set look complete.
 
-    `index_name` is the name of the main file of nerf and tum. The takes' .blend must still be open.
+    `index_name` is the name of the main file of nerf and tum. The captures' .blend must still be open.
     """
-    contents = FORMATS[format].files(takes, options, index_name)
-    owners: dict[str, Take] = {}
-    for take in takes:
-        for _, name in take.images:
-            if (owner := owners.setdefault(name, take)) is not take and owner.label != take.label:
+    contents = FORMATS[format].files(captures, options, index_name)
+    owners: dict[str, Capture] = {}
+    for capture in captures:
+        for _, name in capture.images:
+            if (owner := owners.setdefault(name, capture)) is not capture and owner.label != capture.label:
                 raise PathpaceError(
-                    "output_conflict", f'"{owner.label}" and "{take.label}" would share the image {name}. Rename one.'
+                    "output_conflict",
+                    f'"{owner.label}" and "{capture.label}" would share the image {name}. Rename one.',
                 )
     return contents

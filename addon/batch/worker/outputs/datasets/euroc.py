@@ -13,10 +13,10 @@ from ......engine.results.played import SAMPLES_PER_FRAME, PlayedMotion
 from .....scene import world
 from .....writing.checks import turning_constraints
 from .....writing.playback import ROUNDING
-from ..baked import Baked, of_one_rider, timeline_frames
+from ..baked import BakedMove, of_one_rider, timeline_frames
 from ..intrinsics import is_camera
-from ..options import Options
-from .take import Take, only_take, require_camera, require_perspective
+from ..options import OutputOptions
+from .take import Capture, only_capture, require_camera, require_perspective
 from .text import encoded, rows
 
 
@@ -38,27 +38,29 @@ NOISE_FIELDS = [
 
 
 @dataclass(frozen=True, eq=False)
-class InertialTake(Take):
+class InertialCapture(Capture):
     states: Array  # (10, n): position, quaternion and velocity at each of `seconds`
     imu: ImuReadings
     gravity: Array
     image_rate: float
 
 
-def capture(moves: Sequence[Baked], options: Options, label: str, image_extension: str) -> InertialTake:
+def capture_euroc(
+    moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str
+) -> InertialCapture:
     move, frames, step = of_one_rider(moves), timeline_frames(moves), options.frame_step
     if options.render:
         require_camera(moves)
     if is_camera(move.rider):
         require_perspective(moves, "euroc")
-    played, fps = Take.of(moves, frames, label, image_extension), world.frame_rate(move.scene)
+    played, fps = Capture.of(moves, frames, label, image_extension), world.frame_rate(move.scene)
     motion = _motion_of(moves, frames, played.sensor_axes)
     duration, gravity, seconds = played.seconds.item(-1), world.gravity(move.scene), played.seconds[::step]
     imu = ImuReadings.of(motion, duration, options.imu_rate, gravity)
     if isinstance(motion, SensorMotion):
         _check_played(moves, played, motion)
     names = [f"mav0/cam0/data/{stamp}{image_extension}" for stamp in _nanoseconds(seconds)]
-    take = replace(
+    capture = replace(
         played,
         images=list(zip(map(int, frames[::step]), names, strict=True)),
         seconds=seconds,
@@ -66,43 +68,43 @@ def capture(moves: Sequence[Baked], options: Options, label: str, image_extensio
         intrinsics=played.intrinsics[::step],
     )
     states = np.vstack([motion.states(seconds), velocities(motion, seconds, duration, options.imu_rate)])
-    return InertialTake(**vars(take), states=states, imu=imu, gravity=gravity, image_rate=fps / step)
+    return InertialCapture(**vars(capture), states=states, imu=imu, gravity=gravity, image_rate=fps / step)
 
 
-def files(takes: Sequence[Take], options: Options, index_name: str) -> dict[str, bytes]:
-    take = only_take(takes, "euroc")
-    assert isinstance(take, InertialTake)
-    imu, biases = take.imu, np.zeros((6, len(take.seconds)))
+def euroc_files(captures: Sequence[Capture], options: OutputOptions, index_name: str) -> dict[str, bytes]:
+    capture = only_capture(captures, "euroc")
+    assert isinstance(capture, InertialCapture)
+    imu, biases = capture.imu, np.zeros((6, len(capture.seconds)))
     return {
-        **(_camera_files(take) if take.intrinsics else {}),
+        **(_camera_files(capture) if capture.intrinsics else {}),
         "mav0/imu0/sensor.yaml": _sensor(
             "imu",
             f"rate_hz: {options.imu_rate:.9g}",
             *(f"{name}: 0.0" for name in NOISE_FIELDS),
-            f"gravity: {_list(take.gravity)}  # in the world",
+            f"gravity: {_list(capture.gravity)}  # in the world",
         ),
         "mav0/imu0/data.csv": _table(IMU_COLUMNS, imu.seconds, np.vstack([imu.angular_velocity, imu.specific_force])),
         "mav0/state_groundtruth_estimate0/sensor.yaml": _sensor("visual-inertial"),
         "mav0/state_groundtruth_estimate0/data.csv": _table(
-            STATE_COLUMNS, take.seconds, np.vstack([take.states, biases])
+            STATE_COLUMNS, capture.seconds, np.vstack([capture.states, biases])
         ),
     }
 
 
-def _motion_of(moves: Sequence[Baked], frames: Array, axes: Array) -> Motion:
+def _motion_of(moves: Sequence[BakedMove], frames: Array, axes: Array) -> Motion:
     """Return the motion of the rider's trajectories, or if a move was edited by hand, that which Blender plays."""
     move, in_order = moves[0], sorted(moves, key=lambda each: each.report.frame_start)
     clock = move.action_frames(frames).item(0), world.frame_rate(move.scene) * world.stretch(move.scene)
     if len(trajectories := [each.trajectory for each in in_order if each.trajectory]) == len(moves):
         return SensorMotion(trajectories, axes, *clock)
     # A spline needs two whole frames.
-    dense = Take.of(
+    dense = Capture.of(
         moves, frames[0] + np.arange(max(len(frames) - 1, 1) * SAMPLES_PER_FRAME + 1) / SAMPLES_PER_FRAME, "", ""
     )
     return PlayedMotion(dense.seconds, np.vstack([dense.positions, dense.quaternions]), *clock)
 
 
-def _check_played(moves: Sequence[Baked], played: Take, motion: SensorMotion) -> None:
+def _check_played(moves: Sequence[BakedMove], played: Capture, motion: SensorMotion) -> None:
     """Refuse a rider that Blender plays otherwise than its trajectory, which is all that the IMU knows."""
     states, frames = motion.states(played.seconds), motion.frames(played.seconds)
     # Blender rounds its time, and its matrices, to 32 bits.
@@ -126,7 +128,7 @@ def _check_played(moves: Sequence[Baked], played: Take, motion: SensorMotion) ->
             )
 
 
-def _remedy(moves: Sequence[Baked], frame: float) -> str:
+def _remedy(moves: Sequence[BakedMove], frame: float) -> str:
     if constraints := turning_constraints(moves[0].rider):
         return f"Replace the constraint {listing(constraints)} with the move's own target or aim"
     if any(notice.code == "fcurve_modifier" for move in moves for notice in move.report.warnings):
@@ -138,18 +140,18 @@ def _remedy(moves: Sequence[Baked], frame: float) -> str:
     return "Remove the keys, drivers or constraints that also move it"
 
 
-def _camera_files(take: InertialTake) -> dict[str, bytes]:
-    lens = take.intrinsics[0]
+def _camera_files(capture: InertialCapture) -> dict[str, bytes]:
+    lens = capture.intrinsics[0]
     # As in OpenCV, the middle of the first pixel is (0, 0).
-    pinholes = np.array([(each.fx, each.fy, each.cx - 0.5, each.cy - 0.5) for each in take.intrinsics]).T
-    zooms = len(set(take.intrinsics)) > 1
-    names = (name.rpartition("/")[2] for _, name in take.images)
-    images = (f"{stamp},{name}" for stamp, name in zip(_nanoseconds(take.seconds), names, strict=True))
+    pinholes = np.array([(each.fx, each.fy, each.cx - 0.5, each.cy - 0.5) for each in capture.intrinsics]).T
+    zooms = len(set(capture.intrinsics)) > 1
+    names = (name.rpartition("/")[2] for _, name in capture.images)
+    images = (f"{stamp},{name}" for stamp, name in zip(_nanoseconds(capture.seconds), names, strict=True))
     return {
-        **({"mav0/cam0/intrinsics.csv": _table(["fu", "fv", "cu", "cv"], take.seconds, pinholes)} if zooms else {}),
+        **({"mav0/cam0/intrinsics.csv": _table(["fu", "fv", "cu", "cv"], capture.seconds, pinholes)} if zooms else {}),
         "mav0/cam0/sensor.yaml": _sensor(
             "camera",
-            f"rate_hz: {take.image_rate:.9g}",
+            f"rate_hz: {capture.image_rate:.9g}",
             f"resolution: [{lens.width}, {lens.height}]",
             "camera_model: pinhole",
             # A reader would take one value for all images.

@@ -11,7 +11,7 @@ from ......engine.geometry.point_cloud import PointCloud, Viewpoints, sample_sur
 from ......engine.numerics.arrays import Array, norm, unit
 from .....scene import world
 from .rendered_meshes import rendered_meshes
-from .take import Take
+from .take import Capture
 from .text import encoded
 
 POINT_COUNT = 50_000
@@ -19,16 +19,16 @@ VIEWPOINT_COUNT = 24
 NEAREST = 0.25  # metres; a surface that a camera brushes gets no more points than one at this distance
 
 
-def surface_points(takes: Sequence[Take]) -> PointCloud:
+def surface_points(captures: Sequence[Capture]) -> PointCloud:
     """Sample the scene on the set's first frame, without the cameras' children. Colours are 8-bit sRGB."""
-    scene = bpy.data.scenes[takes[0].scene]
-    if other := next((take.scene for take in takes if take.scene != scene.name), None):
+    scene = bpy.data.scenes[captures[0].scene]
+    if other := next((capture.scene for capture in captures if capture.scene != scene.name), None):
         raise PathpaceError("output_conflict", f'A data set shows one scene, not both "{scene.name}" and "{other}".')
-    cameras: list[Any] = [scene.objects[name] for name in dict.fromkeys(take.camera for take in takes)]
+    cameras: list[Any] = [scene.objects[name] for name in dict.fromkeys(capture.camera for capture in captures)]
     carried = {child for camera in cameras for child in camera.children_recursive}
-    meshes = rendered_meshes(scene, min(take.images[0][0] for take in takes), carried)
+    meshes = rendered_meshes(scene, min(capture.images[0][0] for capture in captures), carried)
     far = max(camera.data.clip_end for camera in cameras) * world.metres_per_unit(scene)
-    positions, colours = sample_surfaces(meshes, _viewpoints(takes, far), POINT_COUNT)
+    positions, colours = sample_surfaces(meshes, _viewpoints(captures, far), POINT_COUNT)
     return PointCloud(positions, _srgb_bytes(colours))
 
 
@@ -41,10 +41,10 @@ def ply(cloud: PointCloud) -> bytes:
     return encoded(header, ["end_header"]) + records.tobytes()
 
 
-def _viewpoints(takes: Sequence[Take], far: float) -> Viewpoints:
-    matrices = np.concatenate([take.matrices for take in takes])
+def _viewpoints(captures: Sequence[Capture], far: float) -> Viewpoints:
+    matrices = np.concatenate([capture.matrices for capture in captures])
     chosen = np.unique(np.linspace(0, len(matrices) - 1, VIEWPOINT_COUNT).round().astype(int))
-    width, height, fx, fy, cx, cy = np.array([lens for take in takes for lens in take.intrinsics])[chosen].T
+    width, height, fx, fy, cx, cy = np.array([lens for capture in captures for lens in capture.intrinsics])[chosen].T
     middles = unit(np.array([(width / 2 - cx) / fx, (cy - height / 2) / fy, -np.ones(len(chosen))]))
     positions = matrices[chosen, :3, 3].T
     travel = norm(np.ptp(positions, axis=1)[:, None]).item()

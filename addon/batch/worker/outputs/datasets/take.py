@@ -11,14 +11,14 @@ from ......engine.keys.rotations import rotation_mode
 from ......engine.numerics.arrays import Array
 from .....reading.transforms import WorldMatrix
 from .....scene import world
-from ..baked import Baked, of_one_rider, timeline_frames
+from ..baked import BakedMove, of_one_rider, timeline_frames
 from ..intrinsics import Intrinsics, IntrinsicsProbe, has_perspective, is_camera
 
 BLENDER_TO_OPTICAL = np.diag([1.0, -1.0, -1.0])  # the optical frame has X right, Y down and Z forward
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class Capture:
     camera: str  # the rider's object
     scene: str
     label: str
@@ -29,7 +29,7 @@ class Take:
     sensor_axes: Array  # (3, 3), in the rider's space: a camera's optical frame, or any other rider's own axes
 
     @classmethod
-    def of(cls, moves: Sequence[Baked], frames: Array, label: str, image_extension: str) -> "Take":
+    def of(cls, moves: Sequence[BakedMove], frames: Array, label: str, image_extension: str) -> "Capture":
         """Read what Blender plays on these frames of the timeline."""
         move = of_one_rider(moves)
         rider, scene, played = move.rider, move.scene, move.action_frames(frames)
@@ -59,7 +59,7 @@ class Take:
         return quaternions / np.linalg.norm(quaternions, axis=0)
 
 
-def view_frames(moves: Sequence[Baked]) -> Array:
+def view_frames(moves: Sequence[BakedMove]) -> Array:
     """Return the timeline's frames without the rests between moves, or a loop's last, which repeats its first."""
     parts = []
     for move in moves:
@@ -68,29 +68,29 @@ def view_frames(moves: Sequence[Baked]) -> Array:
     return np.unique(np.concatenate(parts))
 
 
-def require_perspective(moves: Sequence[Baked], name: str) -> None:
+def require_perspective(moves: Sequence[BakedMove], name: str) -> None:
     if not has_perspective(rider := of_one_rider(moves).rider):
         raise PathpaceError(
             "not_a_camera", f"{name} describes a perspective camera, and {rider} is none. Write .csv or .tum."
         )
 
 
-def require_camera(moves: Sequence[Baked]) -> None:
+def require_camera(moves: Sequence[BakedMove]) -> None:
     if not is_camera(rider := of_one_rider(moves).rider):
         raise PathpaceError("not_a_camera", f"{rider} is no camera, so it has no images. Leave out render.")
 
 
-def only_take(takes: Sequence[Take], name: str) -> Take:
-    if len(takes) > 1:
+def only_capture(captures: Sequence[Capture], name: str) -> Capture:
+    if len(captures) > 1:
         raise PathpaceError(
             "output_conflict",
-            f"{name} holds one continuous trajectory, not {len(takes)}. Give each path its own output, as with "
+            f"{name} holds one continuous trajectory, not {len(captures)}. Give each path its own output, as with "
             "{path}, or write nerf or colmap.",
         )
-    return takes[0]
+    return captures[0]
 
 
-def _check_unmirrored(move: Baked, frames: Array) -> None:
+def _check_unmirrored(move: BakedMove, frames: Array) -> None:
     if is_camera(move.rider) and any(each.is_negative for each in move.read(WorldMatrix(move.rider), frames[[0, -1]])):
         raise PathpaceError(
             "not_a_camera",

@@ -5,8 +5,8 @@ from functools import partial
 
 from ....files import Writer
 from ...blendfiles import save_blend
-from ..baked import Baked
-from ..options import Options
+from ..baked import BakedMove
+from ..options import OutputOptions
 from .caches import ALEMBIC, USD
 from .exporting import export
 from .fbx import FBX
@@ -15,11 +15,11 @@ from .gltf import GLTF
 EXPORTERS = {".glb": GLTF, ".gltf": GLTF, ".fbx": FBX, ".abc": ALEMBIC, ".usd": USD, ".usda": USD, ".usdc": USD}
 
 
-def blend(moves: Sequence[Baked], options: Options) -> Writer:
+def blend(moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
     """Save the whole file. `only_moves` is ignored, since the output may replace the user's only copy."""
     return save_blend
 
 
-FORMATS = {".blend": blend} | {
+SCENE_FORMATS = {".blend": blend} | {
     extension: partial(export, exporter, extension) for extension, exporter in EXPORTERS.items()
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ......engine.numerics.arrays import Array
 from .....reading.eval_scenes import TemporaryScene
-from .exporter import Exporter, Hierarchy, Request
+from .exporter import Exporter, ExportRequest, Hierarchy
 
 
 def _curve_objects() -> list[Any]:
@@ -27,7 +27,7 @@ def _usd_curve_writer_crashes() -> bool:
     return (bpy.app.version < (5, 0) and has_nodes) or (bpy.app.version < (5, 1) and _has_empty_curve())
 
 
-def _export_alembic(request: Request) -> None:
+def _export_alembic(request: ExportRequest) -> None:
     bpy.ops.wm.alembic_export(
         filepath=str(request.file),
         collection=request.collection,
@@ -37,7 +37,7 @@ def _export_alembic(request: Request) -> None:
     )
 
 
-def _export_usd(request: Request) -> None:
+def _export_usd(request: ExportRequest) -> None:
     keep_textures: Any = {"export_textures": False} if bpy.app.version < (4, 3) else {"export_textures_mode": "KEEP"}
     bpy.ops.wm.usd_export(
         filepath=str(request.file),
@@ -53,7 +53,7 @@ def _export_usd(request: Request) -> None:
 
 
 @contextmanager
-def _read(request: Request) -> Iterator[Hierarchy]:
+def _read_cache(request: ExportRequest) -> Iterator[Hierarchy]:
     before = set(bpy.data.cache_files)
     bpy.ops.cachefile.open(filepath=str(request.file), relative_path=False)
     with TemporaryScene(request.scene) as temporary:
@@ -91,10 +91,10 @@ ALEMBIC = Exporter(
     "Alembic",
     lambda: _built_with("alembic"),
     _export_alembic,
-    _read,
+    _read_cache,
     as_rendered=True,
     negative_frames=True,
     holds_bones=False,
     reads_bones=False,
 )
-USD = Exporter("USD", lambda: _built_with("usd"), _export_usd, _read, as_rendered=True, reads_bones=False)
+USD = Exporter("USD", lambda: _built_with("usd"), _export_usd, _read_cache, as_rendered=True, reads_bones=False)

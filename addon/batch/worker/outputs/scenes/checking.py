@@ -12,7 +12,7 @@ from .....reading.sampling import spot_checks
 from .....reading.transforms import WorldMatrix
 from .....scene import world
 from .....scene.nodes import AnyObject, Node
-from ..baked import Baked
+from ..baked import BakedMove
 from .exporter import Hierarchy
 
 CHECKS_PER_MOVE = 5
@@ -20,7 +20,7 @@ CHECKS_PER_MOVE = 5
 ANGLE_TOLERANCE, SIZE_TOLERANCE, ROUNDING = 1e-2, 1e-3, 1e-5
 
 
-class Played(NamedTuple):
+class PlayedMatrices(NamedTuple):
     """The world matrices of an object or a bone on a few scene frames."""
 
     node: Node
@@ -61,13 +61,13 @@ class Played(NamedTuple):
         return SIZE_TOLERANCE * size + ROUNDING * (1 + np.abs(positions).max())
 
 
-def scene_frames(move: Baked) -> range:
+def scene_frames(move: BakedMove) -> range:
     """Return the whole frames that enclose a move, after time stretching."""
     first, last = np.round(np.divide([move.report.frame_start, move.report.frame_end], world.stretch(move.scene)), 4)
     return range(math.floor(first), math.ceil(last) + 1)
 
 
-def played(moves: Sequence[Baked], bones: bool, exported: Container[AnyObject]) -> Iterator[Played]:
+def played(moves: Sequence[BakedMove], bones: bool, exported: Container[AnyObject]) -> Iterator[PlayedMatrices]:
     """Read each rider on the ends of its moves and a few frames between.
 
     Without `bones`, a bone's armature and the `exported` objects that are parented to its bones stand in for it.
@@ -83,7 +83,7 @@ def played(moves: Sequence[Baked], bones: bool, exported: Container[AnyObject]) 
             nodes = [Node(each) for each in (rider.object, *attached)]
         for node in nodes:
             matrices = np.array(own[0].read(WorldMatrix(node), frames * world.stretch(scene)))
-            yield Played(node, frames, matrices, world.metres_per_unit(scene))
+            yield PlayedMatrices(node, frames, matrices, world.metres_per_unit(scene))
 
 
 def _named_like(name: str, exported: Hierarchy) -> list[object]:

@@ -17,7 +17,7 @@ from .....scene.nodes import AnyObject
 FROM_Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 
 
-class Request(NamedTuple):
+class ExportRequest(NamedTuple):
     file: Path
     scene: Scene
     frames: range  # scene frames, after time stretching
@@ -42,8 +42,8 @@ class Hierarchy(NamedTuple):
 class Exporter:
     name: str
     is_available: Callable[[], bool]
-    export: Callable[[Request], object]
-    read: Callable[[Request], AbstractContextManager[Hierarchy]]
+    export: Callable[[ExportRequest], object]
+    read: Callable[[ExportRequest], AbstractContextManager[Hierarchy]]
     as_rendered: bool = False  # whether it omits what is disabled in renders
     negative_frames: bool = False  # whether it can start before frame 0
     holds_bones: bool = True

@@ -11,14 +11,14 @@ from .....scene import world
 from .....scene.nodes import AnyObject
 from ....files import Writer
 from ...blendfiles import working_in
-from ..baked import Baked
-from ..options import Options
+from ..baked import BakedMove
+from ..options import OutputOptions
 from . import preparing
-from .checking import Played, played, scene_frames
-from .exporter import Exporter, Request
+from .checking import PlayedMatrices, played, scene_frames
+from .exporter import Exporter, ExportRequest
 
 
-def export(exporter: Exporter, extension: str, moves: Sequence[Baked], options: Options) -> Writer:
+def export(exporter: Exporter, extension: str, moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
     _check_exportable(exporter, moves)
     scene = moves[0].scene
     with working_in(scene):
@@ -37,14 +37,16 @@ def export(exporter: Exporter, extension: str, moves: Sequence[Baked], options: 
             preparing.enable(keyed, exporter.as_rendered, undo)
             collection = preparing.collect(scene, moving, undo)
             file = Path(f"{path}{extension}")  # exporters require the extension
-            request = Request(file, scene, frames, collection if options.only_moves else "", moving)
+            request = ExportRequest(file, scene, frames, collection if options.only_moves else "", moving)
             _export_checked(exporter, request, expected, undo)
         file.replace(path)
 
     return write
 
 
-def _export_checked(exporter: Exporter, request: Request, expected: Sequence[Played], undo: ExitStack) -> None:
+def _export_checked(
+    exporter: Exporter, request: ExportRequest, expected: Sequence[PlayedMatrices], undo: ExitStack
+) -> None:
     faults = _faults_of_export(exporter, request, expected)
     # Under an unevenly scaled parent a local transform may be sheared, which most formats cannot store.
     if parented := {each.node.object for each in expected if each.node in faults and each.node.object.parent}:
@@ -60,7 +62,9 @@ def _export_checked(exporter: Exporter, request: Request, expected: Sequence[Pla
         )
 
 
-def _faults_of_export(exporter: Exporter, request: Request, expected: Sequence[Played]) -> dict[object, str]:
+def _faults_of_export(
+    exporter: Exporter, request: ExportRequest, expected: Sequence[PlayedMatrices]
+) -> dict[object, str]:
     request.file.unlink(missing_ok=True)
     exporter.export(request)
     if not request.file.exists():
@@ -69,14 +73,14 @@ def _faults_of_export(exporter: Exporter, request: Request, expected: Sequence[P
         return {each.node: fault for each in expected if (fault := each.fault_in(exported))}
 
 
-def _frames(moves: Sequence[Baked]) -> range:
+def _frames(moves: Sequence[BakedMove]) -> range:
     """Return the scene's frames, widened to hold every move."""
     scene = moves[0].scene
     spans = [range(scene.frame_start, scene.frame_end + 1), *map(scene_frames, moves)]
     return range(min(span.start for span in spans), max(span.stop for span in spans))
 
 
-def _check_exportable(exporter: Exporter, moves: Sequence[Baked]) -> None:
+def _check_exportable(exporter: Exporter, moves: Sequence[BakedMove]) -> None:
     if not exporter.is_available():
         raise PathpaceError("missing_package", f"This Blender has no {exporter.name} exporter. Choose another format.")
     if len({move.scene for move in moves}) > 1:
@@ -97,7 +101,7 @@ def _check_exportable(exporter: Exporter, moves: Sequence[Baked]) -> None:
             )
 
 
-def _check_bones_are_followed(exporter: Exporter, moves: Sequence[Baked], exported: set[AnyObject]) -> None:
+def _check_bones_are_followed(exporter: Exporter, moves: Sequence[BakedMove], exported: set[AnyObject]) -> None:
     for rider in (move.rider for move in moves if move.rider.bone is not None):
         if exported.isdisjoint(bpy.data.user_map(subset=[rider.object])[rider.object] - {rider.object}):
             raise PathpaceError(

@@ -10,13 +10,13 @@ from mathutils import Euler, Matrix
 
 from ......engine.numerics.arrays import Array
 from .....scene import world
-from .exporter import FROM_Y_UP, Exporter, Hierarchy, Request, enable_addon, interpolated
+from .exporter import FROM_Y_UP, Exporter, ExportRequest, Hierarchy, enable_addon, interpolated
 
-TICKS_PER_SECOND = 46186158000
-DEFAULTS = {b"Lcl Translation": (0, 0, 0), b"Lcl Rotation": (0, 0, 0), b"Lcl Scaling": (1, 1, 1)}
+FBX_TICKS_PER_SECOND = 46186158000
+FBX_DEFAULTS = {b"Lcl Translation": (0, 0, 0), b"Lcl Rotation": (0, 0, 0), b"Lcl Scaling": (1, 1, 1)}
 
 
-def _export(request: Request) -> None:
+def _export_fbx(request: ExportRequest) -> None:
     bpy.ops.export_scene.fbx(
         filepath=str(request.file),
         collection=request.collection,
@@ -27,10 +27,10 @@ def _export(request: Request) -> None:
 
 
 @contextmanager
-def _read(request: Request) -> Iterator[Hierarchy]:
+def _read_fbx(request: ExportRequest) -> Iterator[Hierarchy]:
     from io_scene_fbx import parse_fbx  # pyright: ignore[reportMissingImports]  # it comes with Blender
 
-    sections, fps = _children(parse_fbx.parse(str(request.file))[0]), world.frame_rate(request.scene)
+    sections, fps = _fbx_children(parse_fbx.parse(str(request.file))[0]), world.frame_rate(request.scene)
     elements = {each.props[0]: each for each in sections[b"Objects"].elems}
     names = {key: each.props[1].partition(b"\0")[0].decode() for key, each in elements.items() if each.id == b"Model"}
     links = [each.props for each in sections[b"Connections"].elems]
@@ -41,26 +41,28 @@ def _read(request: Request) -> Iterator[Hierarchy]:
     def component(model: int, name: bytes, axis: int, frames: Array) -> Array:
         curve = connected.get((connected.get((model, name)), (b"d|X", b"d|Y", b"d|Z")[axis]))
         if curve is None:
-            return np.full(len(frames), _properties(elements[model]).get(name, DEFAULTS[name])[axis])
-        times, values = (np.array(_children(elements[curve])[key].props[0]) for key in (b"KeyTime", b"KeyValueFloat"))
-        return interpolated(times / TICKS_PER_SECOND * fps, values, frames)
+            return np.full(len(frames), _fbx_properties(elements[model]).get(name, FBX_DEFAULTS[name])[axis])
+        times, values = (
+            np.array(_fbx_children(elements[curve])[key].props[0]) for key in (b"KeyTime", b"KeyValueFloat")
+        )
+        return interpolated(times / FBX_TICKS_PER_SECOND * fps, values, frames)
 
     def local(model: int, frames: Array) -> Array:
-        parts = np.array([[component(model, name, axis, frames) for axis in range(3)] for name in DEFAULTS])
+        parts = np.array([[component(model, name, axis, frames) for axis in range(3)] for name in FBX_DEFAULTS])
         parts[1] = np.radians(parts[1])
         return np.array([Matrix.LocRotScale(at, Euler(turn), size) for at, turn, size in parts.transpose(2, 0, 1)])
 
-    (centimetres,) = _properties(sections[b"GlobalSettings"])[b"UnitScaleFactor"]
+    (centimetres,) = _fbx_properties(sections[b"GlobalSettings"])[b"UnitScaleFactor"]
     scale = centimetres / 100 / world.metres_per_unit(request.scene)
     yield Hierarchy(names, parents, local, np.diag([scale, scale, scale, 1]) @ FROM_Y_UP)
 
 
-def _children(element: Any) -> dict[bytes, Any]:
+def _fbx_children(element: Any) -> dict[bytes, Any]:
     return {each.id: each for each in element.elems}
 
 
-def _properties(element: Any) -> dict[bytes, Any]:
-    return {each.props[0]: each.props[4:] for each in _children(element)[b"Properties70"].elems}
+def _fbx_properties(element: Any) -> dict[bytes, Any]:
+    return {each.props[0]: each.props[4:] for each in _fbx_children(element)[b"Properties70"].elems}
 
 
-FBX = Exporter("FBX", lambda: enable_addon("io_scene_fbx"), _export, _read)
+FBX = Exporter("FBX", lambda: enable_addon("io_scene_fbx"), _export_fbx, _read_fbx)

@@ -15,14 +15,14 @@ from mathutils import Matrix, Quaternion
 from ......engine.numerics.arrays import Array
 from .....scene import structs, world
 from .....scene.dependencies import is_animated
-from .exporter import FROM_Y_UP, Exporter, Hierarchy, Request, enable_addon, interpolated
+from .exporter import FROM_Y_UP, Exporter, ExportRequest, Hierarchy, enable_addon, interpolated
 
-ADDON = "io_scene_gltf2"
+GLTF_ADDON = "io_scene_gltf2"
 GLB_HEADER, CHUNK_HEADER = struct.Struct("<4sII"), struct.Struct("<I4s")
-DEFAULTS = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
+GLTF_DEFAULTS = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
 
 
-class Document:
+class GltfDocument:
     """A .glb or .gltf as Blender writes it, with one buffer inside the file."""
 
     def __init__(self, file: Path) -> None:
@@ -61,10 +61,12 @@ class Document:
             self._file.write_bytes(json.dumps(self.json, indent="\t").encode())
 
 
-def _export(request: Request) -> None:
+def _export_gltf(request: ExportRequest) -> None:
     zooms = any(obj.type == "CAMERA" and is_animated(obj.data, ("lens",)) for obj in request.moving)
     with ExitStack() as undo:
-        structs.override(world.context().preferences.addons[ADDON].preferences, "allow_embedded_format", True, undo)
+        structs.override(
+            world.context().preferences.addons[GLTF_ADDON].preferences, "allow_embedded_format", True, undo
+        )
         bpy.ops.export_scene.gltf(
             filepath=str(request.file),
             export_format="GLB" if request.file.suffix == ".glb" else "GLTF_EMBEDDED",
@@ -77,15 +79,15 @@ def _export(request: Request) -> None:
             export_pointer_animation=zooms,
         )
     if request.scene.render.fps_base != 1:
-        _correct_times(request)
+        _correct_gltf_times(request)
 
 
-def _correct_times(request: Request) -> None:
+def _correct_gltf_times(request: ExportRequest) -> None:
     """Scale the times so that the last key is on the last frame. The exporter multiplies by `fps_base`, not divides.
 
     Inverting `fps_base` for the export would instead change what simulations and Geometry Nodes play.
     """
-    document = Document(request.file)
+    document = GltfDocument(request.file)
     inputs = {sampler["input"]: document.floats(sampler["input"])[0] for _, sampler in document.channels}
     if written_end := max((float(times[-1]) for times in inputs.values()), default=0):
         for index, times in inputs.items():
@@ -95,19 +97,19 @@ def _correct_times(request: Request) -> None:
 
 
 @contextmanager
-def _read(request: Request) -> Iterator[Hierarchy]:
-    document, fps = Document(request.file), world.frame_rate(request.scene)
+def _read_gltf(request: ExportRequest) -> Iterator[Hierarchy]:
+    document, fps = GltfDocument(request.file), world.frame_rate(request.scene)
     nodes = dict(enumerate(document.json.get("nodes", [])))
     samplers = {(target.get("node"), target["path"]): sampler for target, sampler in document.channels}
 
     def values(node: int, path: str, frames: Array) -> Array:
         if (sampler := samplers.get((node, path))) is None:
-            return np.tile(nodes[node].get(path, DEFAULTS[path]), (len(frames), 1))
+            return np.tile(nodes[node].get(path, GLTF_DEFAULTS[path]), (len(frames), 1))
         key_frames = document.floats(sampler["input"])[0].astype(float) * fps
         return np.transpose([interpolated(key_frames, row, frames) for row in document.floats(sampler["output"])])
 
     def local(node: int, frames: Array) -> Array:
-        parts = zip(*(values(node, path, frames).tolist() for path in DEFAULTS), strict=True)
+        parts = zip(*(values(node, path, frames).tolist() for path in GLTF_DEFAULTS), strict=True)
         return np.array([Matrix.LocRotScale(at, Quaternion((w, x, y, z)), size) for at, (x, y, z, w), size in parts])
 
     names = {index: node.get("name", "") for index, node in nodes.items()}
@@ -115,4 +117,4 @@ def _read(request: Request) -> Iterator[Hierarchy]:
     yield Hierarchy(names, parents, local, FROM_Y_UP)
 
 
-GLTF = Exporter("glTF", lambda: enable_addon(ADDON), _export, _read)
+GLTF = Exporter("glTF", lambda: enable_addon(GLTF_ADDON), _export_gltf, _read_gltf)

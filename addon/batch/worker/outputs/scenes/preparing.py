@@ -11,12 +11,12 @@ from .....scene import actions, structs, world
 from .....scene.dependencies import PARENTING
 from .....scene.nodes import AnyObject
 from .....scene.storage import MoveStore
-from ..baked import Baked
+from ..baked import BakedMove
 
 TEMPORARY_NAME = "Pathpace moves"
 
 
-def keyed_objects(moves: Sequence[Baked]) -> set[AnyObject]:
+def keyed_objects(moves: Sequence[BakedMove]) -> set[AnyObject]:
     """Return the riders, and the other objects that their moves key, such as wheels."""
     found = {move.rider.object for move in moves}
     for move in moves:
