@@ -5,7 +5,7 @@ import os
 import pathpace
 from pathpace.addon.batch.data_sets import DataSet
 from pathpace.addon.batch.jobs.job import OUTPUT_FIELDS
-from pathpace.addon.batch.worker import writing
+from pathpace.addon.batch.worker import bake_service
 
 MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
 NOTHING_ALLOWED = {"allow_scripts": False, "allow_newer": False}
@@ -17,7 +17,7 @@ def answer(file, output, *jobs, **allowed):
     options = {name: job[name] for job in jobs for name in OUTPUT_FIELDS if name in job}
     plots = {job["plot"]: [index] for index, job in enumerate(jobs) if "plot" in job}
     wanted = {"path": os.path.abspath(output), "jobs": list(range(len(jobs))), "options": options, "plots": plots}
-    return writing.bake(os.path.abspath(file), NOTHING_ALLOWED | allowed, jobs, [wanted], False)["outputs"][0]
+    return bake_service.bake(os.path.abspath(file), NOTHING_ALLOWED | allowed, jobs, [wanted], False)["outputs"][0]
 
 
 def bake(*arguments, **allowed):

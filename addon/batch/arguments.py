@@ -7,9 +7,9 @@ from typing import Any
 
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
+from . import version
 from .jobs.job import FIELDS, OWN_FIELDS, FileName, FileNames
 from .jobs.values import BOOLEAN_WORDS
-from .version import version
 
 MAX_WORKERS = 512
 MAX_SECONDS = 1_000_000

@@ -1,14 +1,25 @@
-"""The entry point of `pathpace`, `python -m pathpace` and `blender --command pathpace`."""
+"""The entry point of `pathpace`, `python -m pathpace` and `blender --command pathpace`, and its four commands."""
 
+import json
 import os
 import signal
 import sys
+from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import NoReturn
 
+from ...engine.errors import PathpaceError
 from . import console
-from .commands import run_command
+from .arguments import parse_arguments
+from .console import print_bake, print_run, shortened
+from .files import check_writable, text_writer, write_whole
+from .jobs.job import FIELDS, Job
+from .jobs.job_files import read_jobs
+from .journal import Journal
+from .pools import LocalPool, Pool
+from .runs import Run
+from .worker import Answer, WorkerRequest
 
 DONE, FAILED = 0, 1
 
@@ -49,3 +60,116 @@ def _interruptible() -> Iterator[None]:
     finally:
         for each, handler in before.items():
             signal.signal(each, handler or signal.SIG_DFL)
+
+
+def run_command(argv: list[str]) -> bool:
+    """Run one command and return whether it succeeded. Raises SystemExit after --help or a usage error."""
+    arguments = parse_arguments(argv)
+    command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command]
+    try:
+        return command(arguments)
+    except PathpaceError as error:
+        console.tell(f"Error: {error}")
+        return False
+
+
+def _pool(arguments: Namespace) -> Pool:
+    if scheduler := getattr(arguments, "scheduler", None):
+        return _cluster_pool(scheduler, arguments.timeout)
+    return LocalPool(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose)
+
+
+def _demo(arguments: Namespace) -> bool:
+    output = os.path.abspath(os.path.join(arguments.output, "demo.blend"))
+    console.say(_ask(arguments, {"do": "demo", "output": output, "writes": [output]})["text"])
+    console.say(f"Saved {shortened(output)}. Open it in Blender, and press Space to play the camera's move.")
+    return True
+
+
+def _inspect(arguments: Namespace) -> bool:
+    permissions = {"allow_scripts": arguments.allow_scripts, "allow_newer": True}
+    request = {"do": "inspect", "file": os.path.abspath(arguments.file), "permissions": permissions}
+    answer = _ask(arguments, request)
+    console.say(json.dumps(answer["contents"], indent=2) if arguments.json else answer["text"])
+    return True
+
+
+def _bake(arguments: Namespace) -> bool:
+    job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
+    with closing(_pool(arguments)) as pool:
+        jobs = _run_jobs([job], pool, arguments)
+    if not arguments.json:
+        print_bake(jobs, arguments.dry_run)
+    return _all_done(jobs)
+
+
+def _run(arguments: Namespace) -> bool:
+    jobs = read_jobs(arguments.job_file, console.warn)
+    with closing(_pool(arguments)) as pool:
+        jobs = _run_jobs(jobs, pool, arguments, arguments.job_file)
+    if not arguments.json:
+        print_run(jobs)
+    return _all_done(jobs)
+
+
+def _run_jobs(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str | None = None) -> list[Job]:
+    """Run the jobs and write the report, even if the run is interrupted."""
+    if arguments.report:
+        _check_report(arguments.report, job_file)
+    run = Run(
+        jobs,
+        pool,
+        journal=Journal(job_file, console.warn, arguments.force) if job_file else None,
+        reserved=[name for name in (job_file, arguments.report) if name],
+        permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
+        overwrite_input=arguments.overwrite_input,
+        dry_run=arguments.dry_run,
+        force=getattr(arguments, "force", False),
+    )
+    try:
+        run.execute()
+    except (KeyboardInterrupt, PathpaceError) as error:
+        stopped = PathpaceError("interrupted", "The run was stopped. Run it again to finish the remaining jobs.")
+        cause = error if isinstance(error, PathpaceError) else stopped
+        console.tell(f"Error: {cause}")
+        for job in run.jobs:
+            job.fail(cause.code, cause.message)
+    if arguments.report:
+        write_whole(arguments.report, text_writer(json.dumps(run.report(), indent=2, ensure_ascii=False) + "\n"))
+    if arguments.json:
+        console.say(json.dumps(run.report(), indent=2))
+    return run.jobs
+
+
+def _check_report(report: str, job_file: str | None) -> None:
+    if not report.lower().endswith(".json"):
+        raise PathpaceError("unknown_format", f'The report is JSON, so its name must end in ".json": not "{report}".')
+    if job_file and os.path.exists(report) and os.path.samefile(report, job_file):
+        raise PathpaceError(
+            "output_conflict", f'The report "{report}" would replace the job file. Choose another name.'
+        )
+    check_writable(report)
+
+
+def _all_done(jobs: list[Job]) -> bool:
+    return not any(job.failed for job in jobs)
+
+
+def _ask(arguments: Namespace, request: WorkerRequest) -> Answer:
+    with closing(_pool(arguments)) as pool:
+        ((_, answer),) = pool.answers([request])
+    if "refusal" in answer:
+        raise PathpaceError(**answer["refusal"])
+    return answer
+
+
+def _cluster_pool(address: str, timeout: float) -> Pool:
+    """The extension leaves out `dask_pool`, so that it never uses the network."""
+    try:
+        from .dask_pool import DaskPool
+    except ImportError:
+        raise PathpaceError(
+            "missing_package",
+            '--scheduler needs Dask, which is not installed. Install "pathpace[cluster]" and run its pathpace command.',
+        ) from None
+    return DaskPool(address, timeout)

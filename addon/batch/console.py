@@ -1,11 +1,16 @@
-"""Terminal output. Results go to standard output, and everything else to standard error."""
+"""What the command prints. Results go to standard output, and everything else to standard error."""
 
 import contextlib
+import os
 import re
 import shutil
 import sys
 import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
+
+from .jobs.job import Job
 
 BAR_WIDTH = 24
 _CLEAR_LINE = "\r\x1b[K"
@@ -62,3 +67,90 @@ def _write(stream: TextIO, text: str) -> None:
     encoding = stream.encoding or "utf-8"
     stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
     stream.flush()
+
+
+MAX_IN_FULL = 5  # moves that `bake` describes, and warnings of one kind
+
+
+def shortened(path: str) -> str:
+    return path.removeprefix(os.getcwd() + os.sep)
+
+
+class Problems:
+    """Prints failures and warnings as they happen, once each, however many outputs they concern."""
+
+    def __init__(self) -> None:
+        self._seen: set[object] = set()
+        self._warnings = Counter[str]()
+
+    def print(self, jobs: Iterable[Job], with_warnings: bool) -> None:
+        for job in jobs:
+            about = f" ({shortened(job.fields['file'])})" if job.origin and "file" in job.fields else ""
+            for outcome in job.outcomes:
+                if outcome.status == "failed":
+                    if self._is_new(error := f"Error: {outcome.text}{about}"):
+                        tell(error)
+                elif with_warnings:
+                    rider = outcome.details["object"]
+                    origin = job.origin or f'"{rider}"'
+                    for warning in outcome.details["warnings"]:
+                        self._warn(warning["code"], f"{origin}: {warning['message']}{about}", rider)
+
+    def print_rest(self) -> None:
+        for code, count in self._warnings.items():
+            if count > MAX_IN_FULL:
+                warn(f"{count - MAX_IN_FULL} more of the kind {code}. --report lists them all.")
+
+    def _warn(self, code: str, text: str, rider: str) -> None:
+        if self._is_new((text, rider)):
+            self._warnings[code] += 1
+            if self._warnings[code] <= MAX_IN_FULL:
+                warn(text)
+
+    def _is_new(self, problem: object) -> bool:
+        is_new = problem not in self._seen
+        self._seen.add(problem)
+        return is_new
+
+
+def print_bake(jobs: Sequence[Job], dry_run: bool) -> None:
+    """Print what the `bake` command did: a few moves in full, or a summary of many."""
+    done = [job for job in jobs if not job.failed]
+    moves = {}
+    for job in done:
+        for outcome in job.outcomes:
+            key = job.fields["file"], outcome.text.partition("\n")[0]
+            # The copy for a scene's output may have one more warning than that for a data set.
+            moves[key] = max(moves.get(key, outcome), outcome, key=lambda each: len(each.text))
+    if len(moves) <= MAX_IN_FULL:
+        lines = [outcome.text for outcome in moves.values()]
+    else:
+        problems = Problems()
+        problems.print(done, with_warnings=True)
+        problems.print_rest()
+        lines = [_summary([outcome.details for outcome in moves.values()])]
+    for line in [*lines, *_saved(done, "Would write" if dry_run else "Saved")]:
+        say(line)
+
+
+def print_run(jobs: Sequence[Job]) -> None:
+    counts = Counter(outcome.status for job in jobs for outcome in job.outcomes)
+    say(", ".join(f"{count} {status}" for status, count in counts.most_common()))
+
+
+def _summary(moves: Sequence[dict]) -> str:
+    first, last = min(each["frame_start"] for each in moves), max(each["frame_end"] for each in moves)
+    keys, error = sum(each["key_count"] for each in moves), max(each["max_error"] for each in moves)
+    warned = sum(bool(each["warnings"]) for each in moves)
+    return (
+        f"Baked {len(moves)} moves on frames {first:.7g} to {last:.7g}, {warned or 'none'} of them with warnings\n"
+        f"{keys} keys, within {error * 1000:.2g} mm of the true moves"
+    )
+
+
+def _saved(jobs: Sequence[Job], verb: str) -> Iterator[str]:
+    destinations = list(dict.fromkeys(each for job in jobs for each in job.destinations))
+    shown = destinations if len(destinations) <= 2 * MAX_IN_FULL else destinations[:MAX_IN_FULL]
+    yield from (f"{verb} {shortened(each)}" for each in shown)
+    if len(shown) < len(destinations):
+        yield f"{verb} {len(destinations) - len(shown)} more"

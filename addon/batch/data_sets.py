@@ -1,20 +1,27 @@
-"""Data sets on disk. Their text files are written last, so a folder looks complete only when it is."""
+"""Completes data sets on disk: renders the images that they lack, with one request for each, and writes their text.
+
+The text files are written last, so a folder looks complete only when it is.
+"""
 
 import base64
 import contextlib
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
 from ...engine.errors import PathpaceError
-from .files import text_writer, write_whole
-from .journal import digest
-from .protection import WrittenFiles
+from . import console
+from .console import shortened
+from .files import identity, text_writer, write_whole
+from .journal import WrittenFiles, digest
+from .pools import Pool
 from .stamps import Stamps
+from .worker import Answer, WorkerRequest, refusal
 
 RECORD_NAME = ".pathpace-images.json"
 RECORD_VERSION = 1
@@ -24,7 +31,7 @@ PASSES_FOLDER = "passes"
 @dataclass(frozen=True)
 class Image:
     frame: int
-    source: dict[str, Any]  # what a worker needs to set up the scene: see `worker.rendering.render_image`
+    source: dict[str, Any]  # what a worker needs to set up the scene: see `worker.renderer.render_image`
     digest: str  # equal for images that would be rendered alike
     passes: list[str]  # the names of the files that the compositor writes with it
 
@@ -174,3 +181,93 @@ def _remove(paths: Iterable[Path]) -> None:
 
 def _taken(path: Path, problem: str) -> PathpaceError:
     return PathpaceError("output_conflict", f'"{path}" {problem}, or choose another folder.')
+
+
+def complete_sets(
+    sets: Sequence[DataSet], pool: Pool, written: WrittenFiles
+) -> Iterator[tuple[DataSet, Answer | None]]:
+    """Yield each set as soon as it has all its images, or with a refusal."""
+    # This comes first, so that a set which cannot be rendered is left as it was.
+    no_display = _check_display(pool) if any(each.render and each.needs_gpu for each in sets) else None
+    by_folder = defaultdict(list)
+    for data_set in sets:
+        if no_display and data_set.render and data_set.needs_gpu:
+            yield data_set, no_display
+        else:
+            by_folder[identity(data_set.folder)].append(data_set)
+    ready = []
+    for together in by_folder.values():
+        try:
+            old, new = _checked_records(together, written)
+            old.change_to(new, forced=[name for each in together if written.force for name in each.rendered])
+            ready += together
+        except PathpaceError as error:
+            yield from ((each, refusal(error.code, error.message)) for each in together)
+    yield from _render_missing(ready, pool, written)
+
+
+def check_set(data_set: DataSet, written: WrittenFiles) -> Answer | None:
+    """Return the refusal that the files in a set's folder would cause, without changing them."""
+    try:
+        _checked_records([data_set], written)
+    except PathpaceError as error:
+        return refusal(error.code, error.message)
+    return None
+
+
+def _check_display(pool: Pool) -> Answer | None:
+    ((_, answer),) = pool.answers([{"do": "check_display"}])
+    if "refusal" not in answer:
+        return None
+    return refusal(
+        "no_display",
+        "The scene's render engine needs a display or a graphics driver, and cannot start on this machine. "
+        f"Render with Cycles, or install a driver with EGL, such as Mesa. {answer['refusal']['message']}",
+    )
+
+
+def _checked_records(sets: Sequence[DataSet], written: WrittenFiles) -> tuple[ImageRecord, ImageRecord]:
+    """Return a folder's record before and after these sets. Raises if they would cost the user a file."""
+    old = ImageRecord.read(sets[0].folder)
+    new = old.replaced(sets)
+    names = [*old.obsolete(new), *(name for each in sets for name in (*each.files, *each.rendered))]
+    written.check(str(path) for path in map(sets[0].path, names) if has_content(path))
+    return old, new
+
+
+def _request(data_set: DataSet, name: str, image: Image, written: WrittenFiles) -> WorkerRequest | None:
+    """Ask for those of a frame's files that are missing, if any."""
+    paths = [None if has_content(path) else str(path) for path in map(data_set.path, (name, *image.passes))]
+    if not (writes := [path for path in paths if path]):
+        return None
+    files = {"path": paths[0], "passes": paths[1:], "written": written.for_worker([]), "writes": writes}
+    return {"do": "render_image", **image.source, "frame": image.frame, **files}
+
+
+def _render_missing(
+    sets: Sequence[DataSet], pool: Pool, written: WrittenFiles
+) -> Iterator[tuple[DataSet, Answer | None]]:
+    by_image: dict[str, WorkerRequest] = {}
+    users, lacking = defaultdict(list), dict.fromkeys(sets, 0)  # sets in one folder may share images
+    for data_set in sets:
+        for name, image in data_set.images.items() if data_set.render else ():
+            if request := _request(data_set, name, image, written):
+                path = str(data_set.path(name))
+                by_image[path] = request
+                users[path].append(data_set)
+                lacking[data_set] += 1
+        if not lacking[data_set]:
+            yield data_set, None
+    paths, requests = list(by_image), list(by_image.values())
+    progress, failures = console.Progress(len(requests)), dict[DataSet, Answer]()
+    for index, answer in pool.answers(requests):
+        path, fault = paths[index], answer.get("refusal")
+        written.learn(answer.get("written", {}))
+        progress.step(f"{'failed' if fault else 'rendered'} {shortened(path)}")
+        for data_set in users[path]:
+            if fault:
+                message = f'"{path}" was not rendered. {fault["message"]} The finished images are kept.'
+                failures.setdefault(data_set, refusal(fault["code"], message))
+            lacking[data_set] -= 1
+            if not lacking[data_set]:
+                yield data_set, failures.get(data_set)

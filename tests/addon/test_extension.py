@@ -49,7 +49,7 @@ def archive(tmp_path_factory):
 def test_the_zip_meets_the_rules_of_the_extensions_platform(archive):
     with zipfile.ZipFile(archive) as contents:
         sources = {name: contents.read(name).decode() for name in contents.namelist() if name.endswith(".py")}
-    assert "addon/batch/worker/serving.py" in sources
+    assert "addon/batch/worker/server.py" in sources
     broken = [
         (name, rule) for name, text in sources.items() for rule in REFUSED if re.search(REFUSED[rule], text, re.M)
     ]

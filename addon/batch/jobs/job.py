@@ -11,8 +11,7 @@ from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.kinds import Choice, Declaration, Flag, Integer, Kind, Number, ObjectRef, Option, Text
 from ....engine.settings.units import FREQUENCY
-from .paths import names_in
-from .values import from_text, parse_json
+from .values import from_text, names_in, parse_json
 
 MAX_IMU_RATE = 10_000
 
@@ -58,7 +57,7 @@ DATA_SET_FORMATS = (
     Option(2, "tum", "TUM", "A trajectory in text, with a line for each frame"),
     Option(3, "euroc", "EuRoC", "A folder with ground truth and an IMU"),
 )
-# How a job's outputs are written. Each is an attribute of `worker.outputs.options.OutputOptions`.
+# How a job's outputs are written. Each is an attribute of `OutputOptions`.
 OUTPUT_FIELDS = {
     "format": Declaration(Choice(DATA_SET_FORMATS), None, "Format", "The data set, where the extension names no other"),
     "render": Declaration(Flag(), None, "Render", "Render the images of a data set"),
@@ -191,3 +190,14 @@ def _listed_names(value: Any, what: str) -> Any:
 def _with_slashes(name: Any) -> Any:
     # A UNC path (two leading backslashes) is only valid on Windows, so leave it.
     return name.replace("\\", "/") if isinstance(name, str) and not name.startswith("\\\\") else name
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """What a job says about how its outputs are written."""
+
+    format: str | None = None
+    render: bool = False
+    frame_step: int = 1
+    imu_rate: float = 200.0
+    only_moves: bool = False

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from ....engine.errors import PathpaceError, suggestion
 from ..files import identity
 from .job import Job
-from .paths import title_of
+from .values import title_of
 
 PLACEHOLDERS = ("file", "object", "path")
 DATA_SET_EXTENSIONS = {".json": "nerf", ".tum": "tum"}

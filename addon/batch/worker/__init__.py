@@ -1,1 +1,21 @@
-"""The code that runs inside a Blender worker process."""
+"""The code that runs inside a Blender worker process. This file has the protocol, which the command imports too.
+
+A request is plain JSON: "do" names an entry of `server.SERVICES`, "writes" lists the files that it may write,
+and the rest are its arguments. An answer is its return value, or a `refusal`.
+"""
+
+from typing import Any
+
+ANSWER_MARK = b"pathpace answers "  # Blender prints to the same pipe until Python starts
+
+WorkerRequest = dict[str, Any]
+Answer = dict[str, Any]
+
+
+def refusal(code: str, message: str) -> Answer:
+    return {"refusal": {"code": code, "message": message}}
+
+
+def destinations(request: WorkerRequest) -> list[str]:
+    """Return the files that a request may write."""
+    return request.get("writes", [])

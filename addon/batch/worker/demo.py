@@ -8,7 +8,7 @@ import bpy
 
 from ... import api
 from ..files import keep_backup, write_whole
-from ..pools import Answer
+from . import Answer
 from .blendfiles import save_blend, scene_named
 
 # Unevenly spaced on purpose: the pace does not depend on where the control points lie.

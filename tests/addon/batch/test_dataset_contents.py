@@ -18,9 +18,9 @@ from scipy.spatial.transform import Rotation, Slerp
 
 import pathpace
 from pathpace.addon.baking.pipeline import bake_moves
-from pathpace.addon.batch.worker.outputs import cameras, datasets, tables
-from pathpace.addon.batch.worker.outputs.baked import BakedMove
-from pathpace.addon.batch.worker.outputs.options import OutputOptions
+from pathpace.addon.batch.jobs.job import OutputOptions
+from pathpace.addon.batch.outputs import data_set_formats, surface_points, tables
+from pathpace.addon.batch.outputs.baked_move import BakedMove
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
 
@@ -37,7 +37,7 @@ def baked(*moves, rider="Camera"):
 
 
 def save_set(kind, captures, options):
-    for name, data in datasets.data_set_files(
+    for name, data in data_set_formats.data_set_files(
         kind, captures, options, "set.json" if kind == "nerf" else "set.tum"
     ).items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
@@ -48,7 +48,7 @@ def write(kind, *moves, rider="Camera", **options):
     """Writes a set into the current folder, and checks that the scene stays as it was."""
     options, moves = OutputOptions(**{"format": kind} | options), baked(*moves, rider=rider)
     before = scenes.state()
-    capture = datasets.capture_moves(kind, moves, options, "", ".png")
+    capture = data_set_formats.capture_moves(kind, moves, options, "", ".png")
     save_set(kind, [capture], options)
     assert scenes.state() == before
     return capture
@@ -78,7 +78,7 @@ def imu():
 
 @pytest.fixture(autouse=True)
 def fewer_points(monkeypatch):
-    monkeypatch.setattr(datasets.points, "POINT_COUNT", 3000)
+    monkeypatch.setattr(surface_points, "POINT_COUNT", 3000)
 
 
 @pytest.fixture
@@ -133,7 +133,7 @@ def test_views_leave_out_rests_and_a_loops_last_frame_and_trajectories_keep_them
     assert [view["frame"] for view in nerf(halves[0], lap)["frames"]] == [*range(1, 13), *range(20, 31)]
 
 
-@pytest.mark.parametrize("kind", datasets.FORMATS)
+@pytest.mark.parametrize("kind", data_set_formats.FORMATS)
 def test_frame_step_takes_every_nth_image_under_the_same_name(shot, kind):
     assert write(kind, LINE, frame_step=5).images == write(kind, LINE).images[::5]
 
@@ -146,7 +146,7 @@ def test_time_stretching_gives_the_poses_and_lenses_that_are_rendered(scene, cam
     target.id_type, target.id, target.data_path, driver.expression = "SCENE", scene, "frame_current", "20 + var"
     frames = range(math.ceil(new / 100), math.ceil(new / 4) + 1)
     views, moves = nerf(LINE)["frames"], baked(LINE)
-    cameras.nuke_chan(moves, OutputOptions())(Path("a.chan")), tables.csv_table(moves, OutputOptions())(Path("a.csv"))
+    tables.nuke_chan(moves, OutputOptions())(Path("a.chan")), tables.csv_table(moves, OutputOptions())(Path("a.csv"))
     along, lenses = np.array([(scenes.positions(camera, [frame])[0, 0], camera.data.lens) for frame in frames]).T
     assert along[-1] == pytest.approx(24) and np.ptp(lenses) > 10
     assert [view["frame"] for view in views] == list(frames)
@@ -194,7 +194,7 @@ def test_the_command_renders_a_model_whose_points_lie_on_what_the_images_show(co
 
 def test_several_takes_share_a_set_of_views_but_not_a_trajectory(shot):
     def captures(kind, *labels):
-        return [datasets.capture_moves(kind, baked(LINE), OutputOptions(), label, ".jpg") for label in labels]
+        return [data_set_formats.capture_moves(kind, baked(LINE), OutputOptions(), label, ".jpg") for label in labels]
 
     save_set("colmap", captures("colmap", "High orbit", "Low"), OutputOptions())
     names = {image.name for image in pycolmap.Reconstruction("sparse/0").images.values()}
@@ -218,7 +218,7 @@ def test_evo_reads_the_optical_poses_that_blender_plays(scene, camera, orbit, ki
 
 
 def test_only_a_trajectory_without_images_may_be_of_another_object(shot, car):
-    for kind in datasets.FORMATS:
+    for kind in data_set_formats.FORMATS:
         assert refusal(kind, LINE, rider="Car", render=True).code == "not_a_camera"
     write("euroc", LINE, rider="Car")
     assert imu()[2] == pytest.approx(np.tile([0, 0, 9.81], (201, 1)), abs=1e-4) and not Path("mav0/cam0").exists()

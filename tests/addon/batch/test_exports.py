@@ -14,10 +14,10 @@ import scenes
 
 import pathpace
 from pathpace.addon.batch.files import write_whole
-from pathpace.addon.batch.worker import tasks
-from pathpace.addon.batch.worker.outputs import FORMATS
-from pathpace.addon.batch.worker.outputs.options import OutputOptions
-from pathpace.addon.batch.worker.outputs.scenes import EXPORTERS, exporting
+from pathpace.addon.batch.jobs.job import OutputOptions
+from pathpace.addon.batch.outputs import FORMATS, exports
+from pathpace.addon.batch.outputs.exporters import EXPORTERS
+from pathpace.addon.batch.worker import group_bake
 
 MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
 every_format = pytest.mark.parametrize("extension", [".glb", ".fbx", ".abc", ".usdc"])
@@ -25,7 +25,7 @@ whole_or_not = pytest.mark.parametrize("only_moves", [False, True])
 
 
 def bake(*jobs):
-    task = tasks.GroupBake(dict(enumerate(jobs or [MOVE])))
+    task = group_bake.GroupBake(dict(enumerate(jobs or [MOVE])))
     assert not task.faults
     return [move for moves in task.baked.values() for move in moves]
 
@@ -313,14 +313,14 @@ def test_a_wrong_export_fails_and_leaves_the_earlier_file(scene, shot, camera, e
 
     Path("b").write_text("earlier")
     with pytest.raises(pathpace.PathpaceError, match=f'"Camera" .*{words}') as caught:
-        write_whole("b", exporting.export(replace(right, export=wrongly), extension, bake(), OutputOptions()))
+        write_whole("b", exports.export(replace(right, export=wrongly), extension, bake(), OutputOptions()))
     assert caught.value.code == "wrong_export"
     assert os.listdir() == ["b"] and Path("b").read_text() == "earlier"
 
 
 def test_a_blender_without_an_exporter_says_so(shot):
     with pytest.raises(pathpace.PathpaceError, match="Alembic") as caught:
-        exporting.export(replace(EXPORTERS[".abc"], is_available=lambda: False), ".abc", bake(), OutputOptions())
+        exports.export(replace(EXPORTERS[".abc"], is_available=lambda: False), ".abc", bake(), OutputOptions())
     assert caught.value.code == "missing_package"
 
 

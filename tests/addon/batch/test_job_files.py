@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from pathpace import PathpaceError
 from pathpace.addon.batch.jobs.job import FIELDS
+from pathpace.addon.batch.jobs.job_files import MAX_BYTES, MAX_JOBS, read_jobs
 from pathpace.addon.batch.jobs.patterns import as_file_name, for_each_file
-from pathpace.addon.batch.jobs.reading import MAX_BYTES, MAX_JOBS, read_jobs
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 EXPECTED = [

@@ -19,7 +19,7 @@ from mathutils import Vector
 from scipy.spatial.transform import Rotation
 
 import pathpace
-from pathpace.addon.batch.plots import plot_moves
+from pathpace.addon.batch.outputs.plots import plot_moves
 
 Y_UP = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
 

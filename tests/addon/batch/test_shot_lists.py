@@ -6,7 +6,7 @@ import pytest
 from pathpace import PathpaceError
 from pathpace.addon.batch.jobs.headings import field_of, intended_field
 from pathpace.addon.batch.jobs.job import FIELDS, Job
-from pathpace.addon.batch.jobs.reading import read_jobs
+from pathpace.addon.batch.jobs.job_files import read_jobs
 
 
 def read(name, text, warnings=None):

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from pathpace.addon.batch import ROOT
-from pathpace.addon.batch.pools.local import LocalPool
+from pathpace.addon.batch.pools import LocalPool
 
 CRASH = "import os; os.kill(os.getpid(), 9)"
 HANG = "import time; time.sleep(600)"

@@ -12,10 +12,9 @@ import scenes
 
 import pathpace
 from pathpace.addon.batch.jobs.job import Job
-from pathpace.addon.batch.jobs.paths import title_of
-from pathpace.addon.batch.jobs.reading import read_jobs
-from pathpace.addon.batch.worker.inspection import inspect
-from pathpace.addon.batch.worker.names import find_names
+from pathpace.addon.batch.jobs.job_files import read_jobs
+from pathpace.addon.batch.jobs.values import title_of
+from pathpace.addon.batch.worker.inspection import find_names, inspect
 
 NAMES, LENSES = ["View 1", "View 2", "View 10"], [24, 50, 100]
 PERMISSIONS = {"allow_scripts": False, "allow_newer": False}

@@ -1,1 +1,0 @@
-"""Workers on a Dask cluster whose machines see the files under the same paths."""
