@@ -51,7 +51,7 @@ def values(kind: kinds.Kind) -> str:
         return f"a list of [{kind.singular}s](#a-{kind.singular})"
     if isinstance(kind, kinds.Choice):
         names = ", ".join(f'`"{option.name}"`' for option in kind.options)
-        return names + ", or a callable" * isinstance(kind, kinds.Profile)
+        return names + ", or a callable" * isinstance(kind, kinds.ProfileKind)
     if isinstance(kind, kinds.Numbers):
         return kind.meaning
     if isinstance(kind, kinds.Frame):
@@ -91,7 +91,7 @@ def annotation(kind: kinds.Kind) -> str:
         return f"Sequence[{kind.record.__name__}Keywords | Mapping[str, Any]] | None"
     if isinstance(kind, kinds.Choice):
         names = ", ".join(f'"{option.name}"' for option in kind.options)
-        return f"Literal[{names}]" + " | Callable[..., Any]" * isinstance(kind, kinds.Profile) + " | None"
+        return f"Literal[{names}]" + " | Callable[..., Any]" * isinstance(kind, kinds.ProfileKind) + " | None"
     return next(text for each, text in ANNOTATIONS.items() if isinstance(kind, each))
 
 

@@ -3,8 +3,25 @@
 Every value is first stored as plain JSON and then parsed from that, so a bake and a later rebake see the same.
 """
 
+from .aims import AIMS, Aim
 from .declared import SETTINGS, Look, Settings, View, Waypoint, Wheel
-from .places import Reference
+from .places import CurveSource, Reference, ViewSource
+from .profiles import PROFILES, Profile
 from .rules import parse_settings
 
-__all__ = ["SETTINGS", "Look", "Reference", "Settings", "View", "Waypoint", "Wheel", "parse_settings"]
+__all__ = [
+    "AIMS",
+    "PROFILES",
+    "SETTINGS",
+    "Aim",
+    "CurveSource",
+    "Look",
+    "Profile",
+    "Reference",
+    "Settings",
+    "View",
+    "ViewSource",
+    "Waypoint",
+    "Wheel",
+    "parse_settings",
+]

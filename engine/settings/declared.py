@@ -8,8 +8,10 @@ from typing import Any
 
 from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
-from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Sampled, Text, Time, declare
-from .places import CollectionReference, Place, Reference, WaypointLabel
+from .aims import AIMS, ALONG_PATH, Aim
+from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Text, Time, declare
+from .places import CollectionReference, PathSource, Place, Reference, ViewSource, WaypointLabel
+from .profiles import CONSTANT, PROFILES, Profile, Sampled, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
 # As parsed, these two may hold the values of times.py. `resolving.resolved` leaves only numbers for the engine.
@@ -38,14 +40,19 @@ class Waypoint(Declared):
     ease_out: float | None = declare(A_DURATION, None, "Ease Out", "How long it takes to come to rest on arriving")
     hold: float = declare(A_DURATION, 0.0, "Hold", "How long to wait after arriving")
     lap: int | None = declare(kinds.Integer(minimum=1, maximum=MAX_LAPS), None, "Lap", "On which lap, counted from 1")
-    profile: str | Sampled | None = declare(
-        kinds.Profile(options.SHAPE_PROFILES), None, "Leg Profile", "The profile of the leg that ends here")
+    profile: Profile | Any | None = declare(
+        kinds.ProfileKind(ShapeProfiles()), None, "Leg Profile", "The profile of the leg that ends here")
     label: str | None = declare(Text(), None, "Label", "What the viewport and messages call this waypoint")
     look_at: Reference | None = declare(
         ObjectRef("target"), None, "Look At", "What to turn to on arriving, and to stay on through the hold")
     turn_time: float | None = declare(
         Time(positive=True, maximum=3600), None, "Turn Time",
         "How long it takes to turn to what it looks at, and back. By default, 1.5 s")
+
+    def __post_init__(self) -> None:
+        if type(self.profile) is str:
+            named = None if self.profile == "UNSET" else PROFILES.get(self.profile, Sampled())
+            object.__setattr__(self, "profile", named)
 
 
 @dataclass(frozen=True)
@@ -104,7 +111,7 @@ class Wheel(Declared):
 
 @dataclass(frozen=True)
 class Settings(Declared):
-    path: Reference | tuple[Reference, ...] | CollectionReference | None = declare(
+    path: PathSource | None = declare(
         kinds.PathKind(), None, "Path", "The curve to travel along, or the views to pass through")
     spline: int | str = declare(
         kinds.SplineNumber(), 0, "Spline", 'Which spline of the curve, from 0. "all" joins those that touch')
@@ -126,8 +133,8 @@ class Settings(Declared):
         Time(positive=True, maximum=1e7), None, "Duration", "How long the move takes, in place of an end frame")
     speed: float | None = declare(
         Number(SPEED, positive=True), None, "Speed", "The peak speed, measured on the path")
-    profile: str | Sampled = declare(
-        kinds.Profile(options.PROFILES), "constant", "Profile", "The shape of speed over time")
+    profile: Profile = declare(
+        kinds.ProfileKind(PROFILES.values()), CONSTANT, "Profile", "The shape of speed over time")
     speed_start: float = declare(A_SPEED, 0.0, "Start Speed", "The speed at which the move begins")
     speed_end: float | None = declare(A_SPEED, None, "End Speed", "The speed at which the move ends")
     ease_in: float | None = declare(
@@ -173,7 +180,7 @@ class Settings(Declared):
     corner_angle: float = declare(
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 
-    aim: str = declare(Choice(options.AIMS), "path", "Aim", "Which way to face")
+    aim: Aim | Any = declare(kinds.AimKind(AIMS.values()), ALONG_PATH, "Aim", "Which way to face")
     target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
         Records(Look, "look"), (), "Looks", "Aims, framings, lenses and focus to ease between, by place or by time")
@@ -229,6 +236,19 @@ class Settings(Declared):
 
     # fmt: on
 
+    def __post_init__(self) -> None:
+        if type(self.profile) is str:
+            object.__setattr__(self, "profile", PROFILES.get(self.profile, Sampled()))
+        if type(self.aim) is str:
+            object.__setattr__(self, "aim", AIMS[self.aim])
+        if self.path == ():
+            object.__setattr__(self, "path", ViewSource(()))
+
+    @cached_property
+    def profiles(self) -> tuple[Profile, ...]:
+        """The profile of the whole move, and those of its legs."""
+        return tuple(dict.fromkeys([self.profile, *(each.profile for each in self.waypoints if each.profile)]))
+
     def uses_profile(self, name: str) -> bool:
         """Tell whether the whole move or one of its legs has this profile."""
         return self.profile == name or any(waypoint.profile == name for waypoint in self.waypoints)
@@ -236,11 +256,11 @@ class Settings(Declared):
     @property
     def ends_with_scene(self) -> bool:
         """Whether neither an end frame, a duration nor the pace decides when the move ends."""
-        return (self.frame_end, self.duration, self.speed) == (None,) * 3 and self.profile not in ("fastest", "gravity")
+        return (self.frame_end, self.duration, self.speed) == (None,) * 3 and not self.profile.sets_duration
 
     @property
     def path_is_views(self) -> bool:
-        return self.path is not None and not isinstance(self.path, Reference)
+        return isinstance(self.path, ViewSource)
 
     @cached_property
     def aiming_looks(self) -> tuple[Look, ...]:
@@ -248,7 +268,7 @@ class Settings(Declared):
 
     @property
     def aims_by_views(self) -> bool:
-        return self.aim == "views" and not self.aiming_looks
+        return self.aim.uses_views and not self.aiming_looks
 
     @cached_property
     def stops_to_look(self) -> bool:
@@ -256,13 +276,13 @@ class Settings(Declared):
 
     @property
     def tows(self) -> bool:
-        return self.profile == "follow" and self.tow > 0
+        return self.profile.follows_leader and self.tow > 0
 
     @property
     def watches_a_target(self) -> bool:
         """Whether the rider aims at an object for some of the move."""
         looks = self.aiming_looks
-        return self.stops_to_look or (any(look.target for look in looks) if looks else self.aim == "target")
+        return self.stops_to_look or (any(look.target for look in looks) if looks else self.aim.watches_target)
 
     @property
     def lifts_wheels(self) -> bool:

@@ -1,45 +1,50 @@
 """The options of the enum settings. Their numbers are stored in .blend files and never change."""
 
-from .kinds import Option
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
-SHAPE_PROFILES = (
-    Option(0, "constant", "Constant", "The same speed all the way", ("linear", "uniform", "even", "steady", "none")),
-    Option(
-        1,
-        "accelerate",
-        "Accelerate",
-        "Speed changes evenly from a start speed to an end speed",
-        ("ramp", "decelerate", "quadratic"),
-    ),
-    Option(2, "sine", "Sine", "Half a sine wave of speed, from rest to rest", ("sinusoidal", "cosine")),
-    Option(
-        3,
-        "ease",
-        "Ease",
-        "Smooth ramps from and to rest, with constant speed between them",
-        ("smooth", "bezier", "ease in", "ease out", "ease in out", "s-curve"),
-    ),
-    Option(4, "curve", "Drawn Curve", "Speed follows a curve that you draw", ("custom",)),
-)
-PROFILES = (
-    *SHAPE_PROFILES,
-    Option(5, "fastest", "Fastest", "The quickest move within the limits"),
-    Option(6, "gravity", "Gravity", "Coast under the scene's gravity", ("physics", "coast", "fall")),
-    Option(7, "lens", "Lens", "Slow down near the target, so that the picture changes evenly"),
-    Option(8, "keyed", "Keyed", "Follow a progress value that you key in the Graph Editor", ("keyframes", "manual")),
-    Option(9, "follow", "Follow", "Keep pace with an animated leader", ("chase",)),
-)
+
+@dataclass(frozen=True)
+class Option:
+    number: int
+    name: str
+    label: str
+    help: str
+    synonyms: tuple[str, ...] = ()  # not accepted, but an error points from them to the name
+
+
+class Named(str):
+    """An option that also compares equal to its name."""
+
+    def __new__(cls, number: int, name: str, *args: Any, **keywords: Any) -> Any:
+        return super().__new__(cls, name)
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A function of the engine that is imported when it is called, so that the settings can be read without numpy."""
+
+    module: str  # relative to the engine
+    function: str
+
+    def load(self) -> Any:
+        return getattr(import_module(f"..{self.module}", __package__), self.function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "AIMS":
+        raise AttributeError(name)
+    return import_module(".aims", __package__).AIMS.values()
+
+
 CONTINUITIES = (
     Option(0, "position", "Position", "Each leg takes the profile's shape, and speed may jump at a waypoint"),
     Option(1, "speed", "Speed", "No jump in speed at a waypoint", ("velocity",)),
     Option(2, "acceleration", "Acceleration", "No jump in speed or in acceleration at a waypoint"),
-)
-AIMS = (
-    Option(0, "path", "Along Path", "Face the direction of travel", ("forward", "tangent", "follow")),
-    Option(1, "heading", "Heading", "Face the direction of travel without pitching, as on stairs", ("yaw",)),
-    Option(2, "target", "At Target", "Look at the target", ("look at", "track to", "track")),
-    Option(3, "none", "None", "Leave the rotation alone", ("off", "fixed")),
-    Option(4, "views", "Through Views", "Take each view's rotation on passing it"),
 )
 HORIZONS = (
     Option(0, "level", "Level", "Keep the horizon level", ("flat", "world", "z up")),

@@ -1,6 +1,7 @@
-"""The ways to specify a place on a path, and to refer to an object."""
+"""The ways to refer to an object, to give a path, and to specify a place on it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .units import LENGTH, split_number
@@ -27,6 +28,47 @@ class CollectionReference:
 
     def __str__(self) -> str:
         return f'the collection "{self.collection}"'
+
+
+@dataclass(frozen=True)
+class CurveSource:
+    """A path that is the curve, or the chain of edges, of an object."""
+
+    curve: Reference
+
+    def references(self) -> list[tuple[str, Reference]]:
+        return [("path", self.curve)]
+
+    def __str__(self) -> str:
+        return str(self.curve)
+
+
+@dataclass(frozen=True)
+class ViewSource:
+    """A path through views, which are listed in order or are the cameras and empties of a collection."""
+
+    views: tuple[Reference, ...] | CollectionReference
+
+    def references(self) -> list[tuple[str, Reference | CollectionReference]]:
+        return [("view", each) for each in (self.views if isinstance(self.views, tuple) else [self.views])]
+
+
+class ListedViews(ViewSource, tuple):
+    pass
+
+
+class NamedCurve(CurveSource, Reference):
+    def __init__(self, curve: Reference) -> None:
+        CurveSource.__init__(self, curve)
+        Reference.__init__(self, curve.object, curve.bone)
+
+
+@dataclass(frozen=True)
+class CollectedViews(ViewSource, CollectionReference):
+    pass
+
+
+PathSource = CurveSource | ViewSource
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterab
 
 
 def why_ignored(name: str, settings: Settings) -> str | None:
-    profile = settings.profile if isinstance(settings.profile, str) else "callable"
+    profile = settings.profile.name
     if (owners := _OWNERS[name]) and not any(map(settings.uses_profile, owners)):
         return f'The profile "{profile}" would ignore {name}. Leave it out, or use the profile {listing(owners, "or")}.'
     if name in DECIDED_BY_PROFILE.get(profile, ()):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathpace import PathpaceError
-from pathpace.engine.settings import SETTINGS, Reference, Settings, options, parse_settings
+from pathpace.engine.settings import AIMS, PROFILES, SETTINGS, Reference, Settings, options, parse_settings
 from pathpace.engine.settings.kinds import store_record
 from pathpace.engine.settings.places import Distance, Fraction, Point
 
@@ -122,9 +122,9 @@ def test_the_numbers_of_choices_never_change():
         return {option.number: option.name for option in choices}
 
     released = {
-        options.PROFILES: "constant accelerate sine ease curve fastest gravity lens keyed follow",
+        PROFILES.values(): "constant accelerate sine ease curve fastest gravity lens keyed follow",
         options.CONTINUITIES: "position speed acceleration",
-        options.AIMS: "path heading target none",
+        AIMS.values(): "path heading target none",
         options.HORIZONS: "level transport target",
         options.AXES: "X Y Z -X -Y -Z",
         options.KEY_MODES: "every_frame fit",

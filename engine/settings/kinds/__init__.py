@@ -4,11 +4,14 @@ The command makes its flags from these and starts without numpy, so `speeds` is 
 """
 
 from .base import Declaration, Declared, Kind, NameOf, Records, declarations, declare, named, parse_record, store_record
-from .choices import Choice, Flag, Option, Profile, Sampled, Text
+from .choices import AimKind, Choice, Flag, Option, ProfileKind, Sampled, Text
 from .objects import ObjectRef, ObjectsRef, PathKind, PlaceKind, PlaceOrWaypoint
 from .quantities import Frame, Integer, Number, Numbers, Offset, SpeedCurve, SplineNumber, Time
 
+Profile = ProfileKind
+
 __all__ = [
+    "AimKind",
     "Choice",
     "Declaration",
     "Declared",
@@ -27,6 +30,7 @@ __all__ = [
     "PlaceKind",
     "PlaceOrWaypoint",
     "Profile",
+    "ProfileKind",
     "Records",
     "Sampled",
     "SpeedCurve",

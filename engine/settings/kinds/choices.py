@@ -1,11 +1,14 @@
 """The kinds of setting that are switches, text or one of some options."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 from unicodedata import category
 
 from ...errors import PathpaceError, shown, suggestion
+from ..aims import AIMS, Aim
+from ..options import Option
+from ..profiles import PROFILES, Profile, Sampled
 from .base import (
     Kind,
     NameOf,
@@ -28,17 +31,8 @@ class Text(Kind):
 
 
 @dataclass(frozen=True)
-class Option:
-    number: int  # stored in .blend files, so it never changes
-    name: str
-    label: str
-    help: str
-    synonyms: tuple[str, ...] = ()  # not accepted, but an error points from them to the name
-
-
-@dataclass(frozen=True)
 class Choice(Kind):
-    options: tuple[Option, ...]
+    options: Iterable[Option]
 
     def parse(self, value: Any, what: str) -> Any:
         names = [option.name for option in self.options]
@@ -49,19 +43,19 @@ class Choice(Kind):
         raise PathpaceError("bad_value", f"{what} cannot be {shown(value)}. {suggestion(value, names, synonyms)}")
 
 
-@dataclass(frozen=True)
-class Sampled:
-    """A callable profile: relative speeds at even times."""
+class AimKind(Choice):
+    """An aim's name, which is parsed to the `Aim`."""
 
-    speeds: tuple[float, ...]
+    def parse(self, value: Any, what: str) -> Aim:
+        return AIMS[super().parse(value, what)]
 
 
-class Profile(Choice):
-    """A profile's name, or a callable, which is stored as samples."""
+class ProfileKind(Choice):
+    """A profile's name, or a callable, which is stored as samples. Either is parsed to a `Profile`."""
 
-    def parse(self, value: Any, what: str) -> str | Sampled:
+    def parse(self, value: Any, what: str) -> Profile:
         speeds = self._samples(value, what)
-        return super().parse(value, what) if speeds is None else Sampled(tuple(speeds))
+        return PROFILES[super().parse(value, what)] if speeds is None else Sampled(tuple(speeds))
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         if callable(value):

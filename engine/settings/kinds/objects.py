@@ -6,7 +6,20 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ..places import CollectionReference, Distance, Fraction, Place, Reference, WaypointLabel, read_place
+from ..places import (
+    CollectedViews,
+    CollectionReference,
+    CurveSource,
+    Distance,
+    Fraction,
+    PathSource,
+    Place,
+    Reference,
+    ViewSource,
+    WaypointLabel,
+    read_place,
+)
+from ..places import ListedViews, NamedCurve
 from ..units import LENGTH
 from .base import (
     Kind,
@@ -69,10 +82,12 @@ class PathKind(ObjectsRef):
 
     role: str = "path"
 
-    def parse(self, value: Any, what: str) -> Reference | CollectionReference | tuple[Reference, ...]:
-        if not isinstance(value, list):
-            return super().parse(value, what)
-        return tuple(ObjectRef("view").parse(each, f"A view in {what}") for each in items_of(value, what))
+    def parse(self, value: Any, what: str) -> PathSource:
+        if isinstance(value, list):
+            views = items_of(value, what)
+            return ListedViews(tuple(ObjectRef("view").parse(each, f"A view in {what}") for each in views))
+        named = super().parse(value, what)
+        return NamedCurve(named) if isinstance(named, Reference) else CollectedViews(named.collection, named)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
@@ -80,9 +95,7 @@ class PathKind(ObjectsRef):
         return super().store(value, what, name_of)
 
     def references(self, value: Any) -> Iterable[tuple[str, Any]]:
-        if isinstance(value, Reference):
-            return super().references(value)
-        return [("view", each) for each in (value if isinstance(value, tuple) else [value])]
+        return value.references()
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from ...numerics.piecewise import Piecewise
-from ...settings import Settings
-from ...settings.kinds import Sampled
+from ...settings import PROFILES, Settings
 from ..advice import Refusal, shorter_ease
 from ..timing import highest
 
@@ -64,25 +64,46 @@ class Ease(Shape):
         return duration if given + open_ramps * duration / 4 <= duration else 2 * distance / top_speed
 
 
-def shape_of(profile: str | Sampled, settings: Settings) -> Shape:
-    if isinstance(profile, Sampled):
-        return _through(np.linspace(0, 1, len(profile.speeds)), np.array(profile.speeds))
-    if profile == "ease":
-        return Ease.of(settings.ease_in, settings.ease_out)
-    if profile == "curve":
-        return _through(*np.array(settings.speed_curve).T)
-    return _fixed_shapes()[profile]
+def shape_of(profile: Any, settings: Settings) -> Shape:
+    return (PROFILES[profile] if type(profile) is str else profile).shape(settings)  # pyright: ignore
 
 
 def linear(first: float, last: float) -> Shape:
     return Shape(Piecewise.of([first, last]).scaled(1 / max(first, last)))
 
 
+_CONSTANT, _RAMP = Shape(Piecewise.of([1.0])), linear(0, 1)
+
+
+def constant_shape(_: Settings) -> Shape:
+    return _CONSTANT
+
+
+def ramp_shape(_: Settings) -> Shape:
+    return _RAMP
+
+
+def sine_shape(_: Settings) -> Shape:
+    return _half_sine()
+
+
+def ease_shape(settings: Settings) -> Shape:
+    return Ease.of(settings.ease_in, settings.ease_out)
+
+
+def drawn_shape(settings: Settings) -> Shape:
+    return _through(*np.array(settings.speed_curve).T)
+
+
+def sampled_shape(speeds: tuple[float, ...]) -> Shape:
+    return _through(np.linspace(0, 1, len(speeds)), np.array(speeds))
+
+
 @cache
-def _fixed_shapes() -> dict[str, Shape]:
+def _half_sine() -> Shape:
     # Four pieces of degree 9 follow the sine to 1e-13.
-    sine = Piecewise.fitted(np.linspace(0, 1, 5), lambda time: np.sin(np.pi * np.minimum(time, 1 - time)), degree=9)
-    return {"constant": Shape(Piecewise.of([1.0])), "accelerate": linear(0, 1), "sine": Shape(sine)}
+    quarters = np.linspace(0, 1, 5)
+    return Shape(Piecewise.fitted(quarters, lambda time: np.sin(np.pi * np.minimum(time, 1 - time)), degree=9))
 
 
 def _ramped(duration: float, ease_in: float, ease_out: float) -> Piecewise:

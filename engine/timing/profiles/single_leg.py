@@ -11,9 +11,13 @@ from .shapes import Shape, linear, shape_of
 
 def scaled_pace(problem: TimingProblem) -> TimingSolution:
     settings = problem.settings
-    if settings.profile == "accelerate":
-        return scaled_to(problem, *_acceleration(problem))
+    if settings.profile.accelerates:
+        return accelerating_pace(problem)
     return scaled_to(problem, shape_of(settings.profile, settings), settings.speed)
+
+
+def accelerating_pace(problem: TimingProblem) -> TimingSolution:
+    return scaled_to(problem, *_acceleration(problem))
 
 
 def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> TimingSolution:

@@ -1,0 +1,61 @@
+"""The aims. Each is one object, with its step, the settings that it takes, and what other stages ask of it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from .options import Deferred, Named, Option
+
+TURNING_SETTINGS = ("bank", "smoothing", "screen", "max_pan", "shake", "suspension")
+TRAVEL_SETTINGS = (*TURNING_SETTINGS, "look_ahead", "wheelbase", "wheels")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Aim(Named, Option):
+    """A rule for which way the rider faces. Looks that give a direction take its place."""
+
+    _: KW_ONLY
+    step: Callable[..., Any] | None  # Trajectory -> Trajectory, which turns the rider. None leaves its rotation alone
+    takes: tuple[str, ...] = TURNING_SETTINGS  # an aim that does not list one of these ignores it
+
+    faces_travel: bool = False
+    stays_level: bool = False  # it faces the travel without pitching
+    watches_target: bool = False
+    uses_views: bool = False
+
+    __eq__, __hash__ = str.__eq__, str.__hash__  # pyright: ignore
+
+    @property
+    def turns(self) -> bool:
+        """Whether the move keys the rider's rotation."""
+        return self.step is not None
+
+    @property
+    def follows_tangent(self) -> bool:
+        """Whether the rider faces its travel, and pitches with it."""
+        return self.faces_travel and not self.stays_level
+
+
+def _step(function: str) -> Deferred:
+    return Deferred("trajectory.steps", function)
+
+
+# fmt: off
+ALONG_PATH = Aim(
+    0, "path", "Along Path", "Face the direction of travel", ("forward", "tangent", "follow"),
+    step=_step("face_travel"), takes=TRAVEL_SETTINGS, faces_travel=True)
+HEADING = Aim(
+    1, "heading", "Heading", "Face the direction of travel without pitching, as on stairs", ("yaw",),
+    step=_step("face_travel"), takes=TRAVEL_SETTINGS, faces_travel=True, stays_level=True)
+AT_TARGET = Aim(
+    2, "target", "At Target", "Look at the target", ("look at", "track to", "track"),
+    step=_step("face_target"), watches_target=True)
+NO_AIM = Aim(
+    3, "none", "None", "Leave the rotation alone", ("off", "fixed"),
+    step=None, takes=())
+THROUGH_VIEWS = Aim(
+    4, "views", "Through Views", "Take each view's rotation on passing it",
+    step=_step("face_views"), uses_views=True)
+# fmt: on
+
+AIMS = {each.name: each for each in (ALONG_PATH, HEADING, AT_TARGET, NO_AIM, THROUGH_VIEWS)}
