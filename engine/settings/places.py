@@ -1,7 +1,6 @@
 """The ways to refer to an object, to give a path, and to specify a place on it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .units import LENGTH, split_number

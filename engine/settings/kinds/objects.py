@@ -9,17 +9,16 @@ from typing import Any
 from ..places import (
     CollectedViews,
     CollectionReference,
-    CurveSource,
     Distance,
     Fraction,
+    ListedViews,
+    NamedCurve,
     PathSource,
     Place,
     Reference,
-    ViewSource,
     WaypointLabel,
     read_place,
 )
-from ..places import ListedViews, NamedCurve
 from ..units import LENGTH
 from .base import (
     Kind,
