@@ -1,6 +1,6 @@
 """Reads a camera's lens and sensor, and checks that a rider's camera can take what its settings ask for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -9,14 +9,18 @@ import numpy as np
 from bpy.types import Scene
 
 from ...engine.errors import Notice, PathpaceError
-from ...engine.numerics.tracks import SampleGrid, Track
+from ...engine.keys.channel import RIDER_DATA
+from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Settings
+from ...engine.wording import setting
 from ..scene import actions
 from ..scene.dependencies import Aspect, Source, is_animated
 from ..scene.nodes import Node
 from ..scene.records import BakeRecord
+from .context import MoveContext
 from .eval_scenes import EvalScene
-from .sampling import Probe, sample_scene
+from .roles import Fields, Input, Role, TimedMove
+from .sampling import Probe
 
 LENS = ("lens", 0)
 PICTURE_PATHS = ("lens", "type", "sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y")
@@ -42,6 +46,28 @@ class CameraProbe(Probe):
         return data.lens, *(each * data.lens / -top_right.z for each in corners)
 
 
+class CameraRole(Role):
+    """The rider's own lens and sensor, for a move that composes its picture."""
+
+    is_verified = False  # the bake may key the lens
+
+    def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
+        if not (composes(move.settings) and is_perspective(move.rider)):
+            return []
+        return [self.input(move, [CameraProbe(move.rider.object.data, move.scene)])]
+
+    def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
+        """Read the camera as it plays without the move that is being baked."""
+        if not inputs:
+            return {}
+        probes, record, grid = inputs[0].probes, timed.records.of(RIDER_DATA), SampleGrid(timed.first, timed.last)
+        with ExitStack() as undo:
+            if any(LENS in each.channels for each in (*record.keys.moves, *record.moves)):
+                probes = [CameraProbe(_as_recorded(record.keys.block, record, undo), move.scene)]
+            (values,) = move.reader.read(probes, grid.frames)
+        return {"camera": grid.track(np.transpose(values))}
+
+
 def is_perspective(node: Node) -> bool:
     return node.bone is None and node.object.type == "CAMERA" and node.object.data.type == "PERSP"
 
@@ -51,14 +77,12 @@ def composes(settings: Settings) -> bool:
     return settings.dolly_zoom or settings.gives("screen")
 
 
-def read_camera(probe: Probe, record: BakeRecord, scene: Scene, grid: SampleGrid) -> Track:
-    """Read the rider's camera as it plays without the move that is being baked. `record` is that of its data."""
-    data = record.keys.block
-    with ExitStack() as undo:
-        if any(LENS in move.channels for move in (*record.keys.moves, *record.moves)):
-            probe = CameraProbe(_as_recorded(data, record, undo), scene)
-        (values,) = sample_scene(scene, [probe], grid.frames)
-    return grid.track(np.transpose(values))
+def sets_lens(move: MoveContext) -> bool:
+    """Tell whether a move's settings give a lens: directly, by a dolly zoom, or by views that are cameras."""
+    settings = move.settings
+    views = [*move.path_views, *(each.view for each in settings.views if each.view)]
+    given = settings.dolly_zoom or settings.gives("focal_length") or any(v.focal_length for v in settings.views)
+    return given or any(is_perspective(move.store.resolver.node(each, "view")) for each in views)
 
 
 def check_camera(rider: Node, settings: Settings) -> list[Notice]:
@@ -69,22 +93,27 @@ def check_camera(rider: Node, settings: Settings) -> list[Notice]:
         "dolly_zoom": settings.dolly_zoom,
     }
     given["focal_length"] |= any(view.focal_length for view in settings.views)
-    if (name := next(filter(given.get, given), None)) and not is_perspective(rider):
+    name = next(map(setting, filter(given.get, given)), None)
+    if name and not is_perspective(rider):
         raise PathpaceError("not_a_camera", f"{name} needs a perspective camera, and {rider} is none. Leave it out.")
     if composes(settings) and (settings.forward_axis or "-Z", settings.up_axis or "Y") != ("-Z", "Y"):
         raise PathpaceError(
-            "bad_axes", f"A camera looks along -Z with Y up, and {name} needs that. Leave out forward_axis and up_axis."
+            "bad_axes",
+            f"A camera looks along -Z with Y up, and {name} needs that. "
+            f"Leave out {setting('forward_axis')} and {setting('up_axis')}.",
         )
     if not settings.focus:
         return []
     camera = rider.object.data
     if rider.bone is not None or rider.object.type != "CAMERA":
-        raise PathpaceError("not_a_camera", f"{rider} is not a camera, so it has no focus to key. Turn focus off.")
+        raise PathpaceError(
+            "not_a_camera", f"{rider} is not a camera, so it has no focus to key. Turn {setting('focus')} off."
+        )
     if camera.dof.focus_object is not None:
         raise PathpaceError(
             "overruled",
             f'{rider} focuses on "{camera.dof.focus_object.name}", which overrides keys. '
-            "Clear its Focus on Object, or turn focus off.",
+            f"Clear its Focus on Object, or turn {setting('focus')} off.",
         )
     if camera.dof.use_dof:
         return []

@@ -1,18 +1,106 @@
-"""How a rider's other moves bound the one that is baked."""
+"""What is known of a move before its inputs are read: its rider, its settings, its scene and its clock."""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from bpy.types import Scene
 
+from ...engine.bounds import MAX_LIST_ITEMS
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Clock
+from ...engine.numerics.arrays import Array
+from ...engine.settings import Reference, Settings
 from ...engine.settings.declared import A_FRAME
+from ...engine.settings.places import CollectionReference
+from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
+from ..scene.nodes import Node, ObjectResolver
 from ..scene.records import RiderRecords
-from ..scene.storage import MoveStore
+from ..scene.storage import MoveStore, SettingsDict
+from .sampling import SceneReader
 from .transforms import LOCATION
+
+VIEW_TYPES = ("CAMERA", "EMPTY")
+
+
+class SceneValues(NamedTuple):
+    """The values of the scene itself that a move reads."""
+
+    clock: Clock
+    metres_per_unit: float
+    time_stretch: float
+    gravity: Array
+
+
+@dataclass(frozen=True, eq=False)
+class MoveContext:
+    """One move in its scene. This is all that a role and the fingerprint see of a request."""
+
+    store: MoveStore
+    stored: SettingsDict
+    settings: Settings
+    scene: Scene
+    starts: Sequence[float | None] = ()  # of all the rider's moves; None is the scene's start
+
+    @cached_property
+    def reader(self) -> SceneReader:
+        return SceneReader(self.scene)
+
+    @property
+    def metres_per_unit(self) -> float:
+        return self.scene_values.metres_per_unit
+
+    @property
+    def rider(self) -> Node:
+        return self.store.rider
+
+    @property
+    def clock(self) -> Clock:
+        return self.scene_values.clock
+
+    @cached_property
+    def scene_values(self) -> SceneValues:
+        scene, settings = self.scene, self.settings
+        start = scene.frame_start if settings.frame_start is None else settings.frame_start
+        clock = Clock(world.frame_rate(scene), float(start), float(scene.frame_end))
+        if settings.ends_with_scene and self.starts:
+            clock = _before_next_move(clock, self._start_frames, self.store)
+        # Gravity that is not used reads as none, so that changing it does not put the move out of date.
+        gravity = world.gravity(scene) * bool(settings.bank or settings.profile == "gravity")
+        if settings.bank and settings.time_scale != 1:  # a slowed move leans as much as it did under weaker gravity
+            gravity = (gravity if gravity.any() else np.array([0, 0, -STANDARD_GRAVITY])) / settings.time_scale**2
+        return SceneValues(clock, world.metres_per_unit(scene), world.stretch(scene), gravity + 0.0)
+
+    @property
+    def follows_a_move(self) -> bool:
+        return any(each < np.float32(self.clock.frame_start) for each in self._start_frames)
+
+    @property
+    def _start_frames(self) -> list[float]:
+        """The moves' starts in 32 bits, as the keys and the panel hold them."""
+        return [float(np.float32(self.scene.frame_start if each is None else each)) for each in self.starts]
+
+    @cached_property
+    def path_views(self) -> list[Reference]:
+        return path_views(self.settings.path, self.store.resolver) if self.settings.path_is_views else []
+
+
+def path_views(path: Any, resolver: ObjectResolver) -> list[Reference]:
+    """Return the views that a path is made of, in order. Other kinds of object in a collection are left out."""
+    if isinstance(path, CollectionReference):
+        views = [Reference(resolver.name_of(obj)) for obj in resolver.members(path) if obj.type in VIEW_TYPES]
+    else:
+        views = list(path)
+    if not 2 <= len(views) <= MAX_LIST_ITEMS:
+        where = f" in {path}" if isinstance(path, CollectionReference) else ""
+        count = "is only one" if len(views) == 1 else f"are {len(views):,}"
+        raise PathpaceError("bad_view", f"A move needs from 2 to {MAX_LIST_ITEMS:,} views, and there {count}{where}.")
+    return views
 
 
 def stored_starts(store: MoveStore) -> list[float | None]:
@@ -27,7 +115,7 @@ def stored_starts(store: MoveStore) -> list[float | None]:
     return starts
 
 
-def before_next_move(clock: Clock, starts: Sequence[float], store: MoveStore) -> Clock:
+def _before_next_move(clock: Clock, starts: Sequence[float], store: MoveStore) -> Clock:
     """Bring the scene's end forward, so that a move which ends with the scene stops before the next one starts."""
     start = float(np.float32(clock.frame_start))
     following = min((each for each in starts if each > start), default=math.inf)

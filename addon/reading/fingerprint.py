@@ -5,8 +5,8 @@ It reads stored properties only, so it is cheap and the same on every frame.
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Any
 
 import bmesh
 import numpy as np
@@ -20,12 +20,11 @@ from ..scene import actions, structs, world
 from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
-from .camera import LENS, is_perspective
+from .camera import LENS, is_perspective, sets_lens
+from .context import MoveContext
 from .paths import has_keyed_points, own_splines
+from .roles import Input
 from .transforms import LOCATION
-
-if TYPE_CHECKING:
-    from .request import BakeRequest
 
 VERSION = "3:"  # raise it with each release that bakes other keys from the same inputs
 
@@ -34,10 +33,11 @@ _DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion"
 _SORTED = json.JSONEncoder(sort_keys=True)
 
 
-def fingerprint(request: "BakeRequest") -> str:
-    settings, (clock, *scene_values, gravity) = request.settings, request.scene_values
+def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[Node]) -> str:
+    """Hash a move's settings and its inputs' sources. `driven` are the nodes beside the rider that its bake keys."""
+    settings, (clock, *scene_values, gravity) = move.settings, move.scene_values
     numbers: dict[str, int] = {}  # in place of names, since renaming changes no key
-    nameless = store_record(Settings, request.stored, "", lambda name, *_: numbers.setdefault(name, len(numbers)))
+    nameless = store_record(Settings, move.stored, "", lambda name, *_: numbers.setdefault(name, len(numbers)))
     parts: list[Any] = [
         _SORTED.encode(nameless),
         clock.fps,
@@ -48,23 +48,22 @@ def fingerprint(request: "BakeRequest") -> str:
     if '"marker"' in parts[0]:
         parts += [value for _, kind, value in given_times(settings) if isinstance(kind, Frame)]
     # The shutter counts only where it takes the cut before this move off the half frame.
-    if (shutter := world.shutter(request.scene)) and shutter.middle != 0.5 and request.follows_a_move:
+    if (shutter := world.shutter(move.scene)) and shutter.middle != 0.5 and move.follows_a_move:
         parts.append(shutter.middle)
-    if (settings.path_is_views or settings.views) and request.rider.object.type == "CAMERA":
-        parts += [] if is_perspective(request.rider) else ["takes no lens"]
+    if (settings.path_is_views or settings.views) and move.rider.object.type == "CAMERA":
+        parts += [] if is_perspective(move.rider) else ["takes no lens"]
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
-    wheels = {each.node for each in request.inputs_of("wheel").values()}
-    own_lens = Source(Node(request.rider.object.data), Aspect.PROPERTY, "lens")
-    for source in dict.fromkeys(source for each in request.inputs for source in each.sources):
+    own_lens = Source(Node(move.rider.object.data), Aspect.PROPERTY, "lens")
+    for source in dict.fromkeys(source for each in inputs for source in each.sources):
         if source == own_lens:
-            parts += _own_lens(request)
-        elif source != Source(request.rider):
-            parts += _source_parts(source, rolls=source.node in wheels and source.aspect is Aspect.TRANSFORM)
+            parts += _own_lens(move)
+        elif source != Source(move.rider):
+            parts += _source_parts(source, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM)
     content = b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
     return VERSION + hashlib.blake2b(content, digest_size=12).hexdigest()
 
 
-def _source_parts(source: Source, rolls: bool) -> Iterator[Any]:
+def _source_parts(source: Source, is_driven: bool) -> Iterator[Any]:
     node, block = source.node, source.node.object
     if source.aspect is Aspect.PROPERTY:
         changes_with_frame = isinstance(block, Scene) and source.path.startswith("frame_")
@@ -73,40 +72,40 @@ def _source_parts(source: Source, rolls: bool) -> Iterator[Any]:
     elif source.aspect is Aspect.SHAPE:
         yield from _geometry(block)
     elif source.aspect is not Aspect.NODES:
-        yield from _transform(node, source.aspect is Aspect.TRANSFORM, rolls)
+        yield from _transform(node, source.aspect is Aspect.TRANSFORM, is_driven)
     for operation in source.operations():
         yield from _unanimated(operation.id_data, structs.properties(operation))
     for owner, paths in source.animated():
         for curve in animation_curves(owner, paths):
-            if not (rolls and curve.data_path.startswith((node.prefix + "rotation_", node.prefix + "location"))):
+            if not (is_driven and curve.data_path.startswith((node.prefix + "rotation_", node.prefix + "location"))):
                 yield from _curve(curve)
 
 
-def _own_lens(request: "BakeRequest") -> Iterator[Any]:
+def _own_lens(move: MoveContext) -> Iterator[Any]:
     """Yield what gives the rider's picture its shape and its lens, apart from this move's keys."""
-    render, keys = request.scene.render, OwnerKeys(request.rider, data=True)
+    render, keys = move.scene.render, OwnerKeys(move.rider, data=True)
     yield render.resolution_x * render.pixel_aspect_x / (render.resolution_y * render.pixel_aspect_y)
     channel = keys.channel(LENS)
     yield channel.user_keys.tobytes() or channel.resting
-    start = np.float32(request.clock.frame_start)
-    yield from (part.tobytes() for move, part in channel.by_move.items() if move.first < start)
+    start = np.float32(move.clock.frame_start)
+    yield from (part.tobytes() for other, part in channel.by_move.items() if other.first < start)
     # The first key of a later move holds before it, unless this move keys the lens too.
-    if not request.sets_lens:
-        others = (part for move, part in channel.by_move.items() if move.first > start)
+    if not sets_lens(move):
+        others = (part for other, part in channel.by_move.items() if other.first > start)
         yield from sorted(part["co"][0].tolist() for part in others if len(part))[:1]
     for curve in indirect_curves(keys.block, ("lens",)):
         yield from _curve(curve)
 
 
-def _transform(node: Node, with_channels: bool, rolls: bool) -> Iterator[Any]:
-    names = ["rotation_mode", "scale", *("location", *_ROTATIONS) * (with_channels and not rolls)]
+def _transform(node: Node, with_channels: bool, is_driven: bool) -> Iterator[Any]:
+    names = ["rotation_mode", "scale", *("location", *_ROTATIONS) * (with_channels and not is_driven)]
     if node.bone is None:
         names += [*_DELTAS, *PARENTING * (node.object.parent is not None)]
     else:
         inheritance = ("matrix_local", "length", "use_inherit_rotation", "use_local_location", "inherit_scale")
         yield from _named(node.struct.bone, inheritance)
     yield from _named(node.struct, names)
-    if rolls:
+    if is_driven:
         keys = OwnerKeys(node, data=False)
         channels = rotation_channels(node.struct.rotation_mode)
         yield [keys.resting(each) if keys.fcurve(each) else keys.resting_value(each) for each in channels]

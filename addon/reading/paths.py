@@ -20,12 +20,16 @@ from ...engine.settings import Settings
 from ..scene import world
 from ..scene.dependencies import Aspect, Source, animation_curves, shown_modifiers, sources
 from ..scene.nodes import AnyObject, Node
+from .context import MoveContext
 from .eval_scenes import EvalScene, TemporaryScene
+from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import SPOT_CHECKS, Probe, eval_scene_for, may_change, nearly_equal, sample_scene, spot_checks
 from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_splines, legacy_splines, mesh_splines
 from .transforms import WorldMatrix, in_metres
 
 PATH_TYPES = ("CURVE", "CURVES", "MESH")
+SINGULAR = 1e-9  # a matrix with a smaller determinant, relative to its size, is not inverted
+RIGID_ROUNDING = 4e-6  # by which 32-bit rounding may seem to stretch a path that only moves and turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,39 @@ class ShapeProbe(Probe):
         return {self._spline: splines[self._spline]()}
 
 
+class PathRole(Role):
+    """The curve that the rider travels along."""
+
+    reads_first_frame = True
+
+    def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
+        if move.settings.path is None:
+            raise PathpaceError(
+                "missing_setting", f"{move.rider} has no path to travel along. Choose a curve, or add views."
+            )
+        return super().inputs(move, references)
+
+    def probes(self, move: MoveContext, node: Node) -> list[Probe]:
+        return path_probes(node.object, move.settings.spline)
+
+    def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
+        if not found:
+            return {}
+        ((path, (shape, matrix)),) = found
+        return {"path": _measured_path(path.node.object, shape, [matrix], move.scene)}
+
+    def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
+        for path in (each.node.object for each in inputs):
+            if ignored := _ignored_modifiers(path, move.settings.spline, move.scene, timed.first, timed.last):
+                message = (
+                    f'The effect of {listing(ignored)} on "{path.name}" cannot be read, so the move follows the path '
+                    "without it. Apply the modifier. Some, such as Lattice, can be read once their Apply on Spline "
+                    "is on."
+                )
+                return {"notices": [Notice("modifier_ignored", message)]}
+        return {}
+
+
 def has_keyed_points(data: Any) -> bool:
     """Tell whether an element of a curve or mesh is animated, and not just a setting such as Evaluation Time."""
     return any("[" in curve.data_path for curve in animation_curves(data, ("",)))
@@ -135,10 +172,10 @@ def path_probes(obj: AnyObject, spline: int | str) -> list[Probe]:
 
 def read_path(obj: AnyObject, spline: int | str, scene: Scene, frame: float) -> Path:
     (shape,), matrices = sample_scene(scene, path_probes(obj, spline), [frame])
-    return path_of(obj, shape, matrices, scene)
+    return _measured_path(obj, shape, matrices, scene)
 
 
-def path_of(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> Path:
+def _measured_path(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> Path:
     """Measure a path from what `path_probes` read on one frame."""
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(obj))[..., 0]
     shape, name = _with_custom_knots(shape, obj, scene), obj.name
@@ -159,12 +196,14 @@ def path_motion(
     # A path on the ground is laid again wherever it goes.
     if (
         not (deforms or settings.ground)
-        and abs(np.linalg.det(stacked[0, :, :3])) > 1e-9 * np.abs(stacked[0, :, :3]).max() ** 3
+        and abs(np.linalg.det(stacked[0, :, :3])) > SINGULAR * np.abs(stacked[0, :, :3]).max() ** 3
     ):
         carrier = stacked @ np.linalg.inv(np.vstack([stacked[0], [0, 0, 0, 1]]))
         metric = carrier[:, :, :3].swapaxes(1, 2) @ carrier[:, :, :3]
         size = np.ones((len(metric), 1, 1)) if keeps_size else metric[:, :1, :1]
-        if (np.abs(metric - size * np.eye(3)) < 4e-6 * size).all() and (np.linalg.det(carrier[:, :, :3]) > 0).all():
+        if (np.abs(metric - size * np.eye(3)) < RIGID_ROUNDING * size).all() and (
+            np.linalg.det(carrier[:, :, :3]) > 0
+        ).all():
             return grid.track(np.moveaxis(carrier, 0, -1))
     return Deformation(grid, placed_splines(name, shapes, matrices))
 
@@ -213,18 +252,8 @@ def _not_a_curve(obj: AnyObject, fault: str) -> PathpaceError:
     )
 
 
-def modifier_notices(path: AnyObject, spline: int | str, scene: Scene, first: float, last: float) -> tuple[Notice, ...]:
-    if not (ignored := _ignored_modifiers(path, spline, scene, first, last)):
-        return ()
-    message = (
-        f'The effect of {listing(ignored)} on "{path.name}" cannot be read, so the move follows the path '
-        "without it. Apply the modifier. Some, such as Lattice, can be read once their Apply on Spline is on."
-    )
-    return (Notice("modifier_ignored", message),)
-
-
 def _ignored_modifiers(path: AnyObject, spline: int | str, scene: Scene, first: float, last: float) -> list[str]:
-    """Remove each modifier in turn from a copy of the path, and see what changes."""
+    """Find the modifiers that change what Blender shows but not the control points, by removing each from a copy."""
     names = [each.name for each in shown_modifiers(path)]
     if not names:
         return []

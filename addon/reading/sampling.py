@@ -1,8 +1,12 @@
-"""Reads values on other frames: by a shortcut where that is known or seen to be exact, or else by playing the scene."""
+"""Reads values on other frames. `SceneReader` alone decides how each is read, from what the value depends on.
+
+It takes the quickest method that can work. Unless that is known to be exact, it is checked against the user's scene.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable, Sequence
-from typing import Any
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Constraint, FCurve, Scene
@@ -26,20 +30,25 @@ from .eval_scenes import EvalScene, TemporaryScene, UserScene, has_frame_handler
 
 SPOT_CHECKS = 8
 GOLDEN_RATIO = (1 + 5**0.5) / 2
+FLOAT32_ROUNDING = 1e-6  # of a few operations, relative to the largest value
+TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
+TIMED_MODIFIERS = {"WAVE", "OCEAN", "BUILD", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "DISPLACE", "WARP"}
+TIMED_NODES = {"GeometryNodeInputSceneTime", "GeometryNodeBake"}
 
 
 class Probe(ABC):
-    """One value to read on some frames."""
+    """A probe reads one value. It says what the value depends on, and which methods can give it."""
 
     roots: Sequence[Source]  # what the value comes from
     static = False  # whether `read_static` gives it for all frames
+    has_fcurves = False  # whether `read_fcurves` gives it
 
     def read_static(self) -> Any:
         raise NotImplementedError
 
-    def read_directly(self, frames: Any) -> list[Any] | None:
-        """Return what `sample_scene` does, or None if that needs a scene to be evaluated."""
-        return [self.read_static()] if self.static else None
+    def read_fcurves(self, frames: Array) -> Any:
+        """Return a sequence of the values on these frames."""
+        raise NotImplementedError
 
     @abstractmethod
     def attach(self, eval_scene: EvalScene) -> Callable[[], Any]:
@@ -50,35 +59,109 @@ class Probe(ABC):
         return nearly_equal(np.array(one), np.array(other))
 
 
-def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[list[Any]]:
-    """Return each probe's value on every frame, or only on the first if it does not change."""
-    values = {probe: probe.read_directly(frames) or [] for probe in probes}
-    handlers = has_frame_handlers()
-    found = {probe: sources(probe.roots) for probe in probes if handlers or not values[probe]}
-    doubtful = [probe for probe in found if handlers or not is_read_exactly(found[probe])]
-    played = [probe for probe in doubtful if len(frames) <= SPOT_CHECKS or needs_user_scene(found[probe])]
+class Method(Enum):
+    """The ways to read a probe, from the quickest to the slowest."""
 
-    if quick := [probe for probe in found if not values[probe] and probe not in played]:
-        moving = [probe for probe in quick if len(frames) > 1 and may_change(found[probe], frames[0], frames[-1])]
-        with TemporaryScene(scene, [source for probe in quick for source in found[probe]]) as temporary:
-            values |= _read({probe: probe.attach(temporary) for probe in quick}, temporary, frames, moving)
-    if doubtful:
-        needed = [source for probe in doubtful for source in found[probe]]
-        with UserScene(scene, needed) as users:
-            readers = {probe: probe.attach(users) for probe in doubtful}
-            unchecked = {probe: read for probe, read in readers.items() if probe not in played}
-            spots = spot_checks(np.asarray(frames, float), needed, SPOT_CHECKS)
-            if handlers:  # a script may act on whole frames only
-                spots = np.union1d(spots, np.searchsorted(frames, np.floor(np.take(frames, spots))))
-            for probe, seen in _read(unchecked, users, np.take(frames, spots), unchecked).items():
-                expected = (values[probe][min(index, len(values[probe]) - 1)] for index in spots)
-                played += [] if all(map(probe.agree, seen, expected)) else [probe]
-            values |= _read({probe: readers[probe] for probe in played}, users, frames, played)
-    return [values[probe] for probe in probes]
+    STATIC = auto()
+    FCURVES = auto()
+    TEMPORARY_SCENE = auto()
+    USER_SCENE = auto()
+
+
+class ReadPlan(NamedTuple):
+    """How one probe is read."""
+
+    method: Method
+    is_exact: bool  # whether all that decides the value is known, so that it needs no check
+    sources: Sequence[Source] = ()  # of a probe for which a scene is evaluated
+
+
+class SceneReader:
+    """Reads probes on any frames. It plans each probe once, so use a new reader after the scene is edited."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self.has_handlers = scene, has_frame_handlers()
+        self._plans: dict[Probe, ReadPlan] = {}
+
+    def plan(self, probe: Probe) -> ReadPlan:
+        if probe not in self._plans:
+            self._plans[probe] = self._choose(probe)
+        return self._plans[probe]
+
+    def is_static(self, probes: Iterable[Probe]) -> bool:
+        """Tell whether these probes are known to give the same values on every frame."""
+        return all(plan.method is Method.STATIC and plan.is_exact for plan in map(self.plan, probes))
+
+    def read(self, probes: Sequence[Probe], frames: Any) -> list[Any]:
+        """Return a sequence for each probe: its value on every frame, or only on the first if it cannot change."""
+        frames, values, temporary, inexact = np.asarray(frames, float), {}, [], []
+        for probe in probes:
+            method, is_exact, _ = self.plan(probe)
+            if not is_exact:
+                inexact.append(probe)
+                if len(frames) <= SPOT_CHECKS:  # checking a quicker method would take as long
+                    continue
+            if method is Method.STATIC:
+                values[probe] = [probe.read_static()]
+            elif method is Method.FCURVES:
+                values[probe] = probe.read_fcurves(frames)
+            elif method is Method.TEMPORARY_SCENE:
+                temporary.append(probe)
+        if temporary:
+            values |= self._read_temporary_scene(temporary, frames)
+        if inexact:
+            values |= self._read_user_scene(inexact, frames, values)
+        return [values[probe] for probe in probes]
+
+    def read_frame(self, probes: Sequence[Probe], frame: float) -> list[Any]:
+        """Return each probe's value on one frame."""
+        return [values[0] for values in self.read(probes, [frame])]
+
+    def _choose(self, probe: Probe) -> ReadPlan:
+        direct = Method.STATIC if probe.static else Method.FCURVES if probe.has_fcurves else None
+        if direct and not self.has_handlers:
+            return ReadPlan(direct, True)
+        found = sources(probe.roots)
+        if not self.has_handlers and is_read_exactly(found):
+            return ReadPlan(Method.TEMPORARY_SCENE, True, found)
+        method = Method.USER_SCENE if _needs_user_scene(found) else direct or Method.TEMPORARY_SCENE
+        return ReadPlan(method, False, found)
+
+    def _sources(self, probes: Iterable[Probe]) -> list[Source]:
+        return [source for probe in probes for source in self.plan(probe).sources]
+
+    def _read_temporary_scene(self, probes: Sequence[Probe], frames: Array) -> dict[Probe, Any]:
+        first, last = frames[0], frames[-1]
+        moving = [probe for probe in probes if len(frames) > 1 and may_change(self.plan(probe).sources, first, last)]
+        with TemporaryScene(self._scene, self._sources(probes)) as scene:
+            return _step_through(scene, {probe: probe.attach(scene) for probe in probes}, frames, moving)
+
+    def _read_user_scene(self, probes: Sequence[Probe], frames: Array, known: dict[Probe, Any]) -> dict[Probe, Any]:
+        """Spot-check the `known` values. Read the probes that fail, and those that have none, on every frame."""
+        found = self._sources(probes)
+        spots = spot_checks(frames, found, SPOT_CHECKS)
+        if self.has_handlers:  # a script may act on whole frames only
+            spots = np.union1d(spots, np.searchsorted(frames, np.floor(frames[spots])))
+        with UserScene(self._scene, found) as scene:
+            readers = {probe: probe.attach(scene) for probe in probes}
+            checked = {probe: read for probe, read in readers.items() if probe in known}
+            for probe, seen in _step_through(scene, checked, frames[spots], checked).items():
+                expected = (known[probe][min(index, len(known[probe]) - 1)] for index in spots)
+                if all(map(probe.agree, seen, expected)):
+                    del readers[probe]
+                else:
+                    self._plans[probe] = self.plan(probe)._replace(method=Method.USER_SCENE)
+            return _step_through(scene, readers, frames, readers)
+
+
+def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[Any]:
+    """Read probes that are needed only once, as `SceneReader.read` does."""
+    return SceneReader(scene).read(probes, frames)
 
 
 def eval_scene_for(scene: Scene, found: Sequence[Source]) -> EvalScene:
-    return UserScene(scene, found) if needs_user_scene(found) else TemporaryScene(scene, found)
+    """Open the quickest scene that can evaluate these sources."""
+    return UserScene(scene, found) if _needs_user_scene(found) else TemporaryScene(scene, found)
 
 
 def spot_checks(frames: Array, found: Iterable[Source], count: int) -> Array:
@@ -95,15 +178,17 @@ def spot_checks(frames: Array, found: Iterable[Source], count: int) -> Array:
 
 
 def nearly_equal(one: Array, other: Array) -> bool:
-    return one.shape == other.shape and bool((np.abs(one - other) <= 1e-6 * np.abs(one).max(initial=0)).all())
+    return one.shape == other.shape and bool(
+        (np.abs(one - other) <= FLOAT32_ROUNDING * np.abs(one).max(initial=0)).all()
+    )
 
 
 def _constraints(source: Source) -> list[Any]:
     return [each for each in source.operations() if isinstance(each, Constraint)]
 
 
-def _read(
-    readers: dict[Probe, Callable[[], Any]], eval_scene: EvalScene, frames: Any, moving: Container[Probe]
+def _step_through(
+    eval_scene: EvalScene, readers: dict[Probe, Callable[[], Any]], frames: Any, moving: Container[Probe]
 ) -> dict[Probe, list[Any]]:
     """Read the probes that are `moving` on every frame, and the others on the first."""
     values: dict[Probe, list[Any]] = {probe: [] for probe in readers}
@@ -116,11 +201,6 @@ def _read(
             values[probe].append(readers[probe]())
         pending = [probe for probe in pending if probe in moving]
     return values
-
-
-TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
-TIMED_MODIFIERS = {"WAVE", "OCEAN", "BUILD", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "DISPLACE", "WARP"}
-TIMED_NODES = {"GeometryNodeInputSceneTime", "GeometryNodeBake"}
 
 
 def is_read_exactly(found: Iterable[Source]) -> bool:
@@ -152,7 +232,7 @@ def may_change(found: Iterable[Source], first: float, last: float) -> bool:
     return False
 
 
-def needs_user_scene(found: Iterable[Source]) -> bool:
+def _needs_user_scene(found: Iterable[Source]) -> bool:
     """Tell whether any source works only in the user's scene: a simulation, or a driver that may read the scene."""
     for source in found:
         if isinstance(source.node.object, Scene) or is_simulated(source):

@@ -61,7 +61,7 @@ class ControlPoints:
             return engine_splines.nurbs_spline(points, extra, *rules)
         except PathpaceError as error:
             raise PathpaceError(
-                "invalid_nurbs", f"{name} is not a valid NURBS. {error} Keep every weight above zero."
+                "invalid_nurbs", f"{name} is not a valid NURBS. {error.text} Keep every weight above zero."
             ) from None
 
 

@@ -6,15 +6,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import Scene
 from mathutils.bvhtree import BVHTree
 
+from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, norm, transformed, unit
-from ..scene.dependencies import Aspect, Source, sources
-from ..scene.nodes import AnyObject, Node
+from ...engine.settings import Reference
+from ..scene.dependencies import Source, geometry_sources, sources
+from ..scene.nodes import AnyObject
+from .context import MoveContext
 from .eval_scenes import EvalScene
-from .sampling import Probe, may_change, sample_scene
+from .roles import Fields, FirstFrame, Input, Role, TimedMove
+from .sampling import Probe, may_change
 from .splines import attribute
 
 _MISS = (np.nan,) * 6
@@ -94,8 +97,7 @@ class FacesProbe(Probe):
     """The base of probes that go through the evaluated meshes of some objects."""
 
     def __init__(self, objects: Sequence[AnyObject]) -> None:
-        self.objects = objects
-        self.roots = [Source(Node(obj), aspect) for obj in objects for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)]
+        self.objects, self.roots = objects, geometry_sources(objects)
 
     def meshes(self, eval_scene: EvalScene) -> Callable[[], Iterator[tuple[int, Any, Any]]]:
         """Return a function that yields each object's index, with each of its meshes and that one's instance."""
@@ -167,12 +169,57 @@ class ChecksumProbe(FacesProbe):
         return read
 
 
-def moving_objects(probe: FacesProbe, scene: Scene, first: float, last: float) -> list[str]:
-    """Return the names of a probe's objects that are seen to move or deform over these frames."""
-    suspects = [obj for obj in probe.objects if may_change(sources(ChecksumProbe([obj]).roots), first, last)]
+@dataclass(frozen=True)
+class SurfaceRole(Role):
+    """An object or collection whose faces the engine queries, as `TimingInputs.surfaces[name]`."""
+
+    measures: bool = False  # whether it is asked for distances, as well as for the hits of rays
+
+    reads_first_frame = True
+    is_verified = False  # building its trees again would be slow
+
+    def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
+        return [self.input(move, [SurfaceProbe(self._objects(move, each), self.measures)], each) for each in references]
+
+    def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
+        for each, (parts,) in found:
+            if not parts:
+                raise PathpaceError(
+                    "no_faces",
+                    f"There are no faces in the {self.name}, {each.reference}, apart from any that move with the "
+                    "rider. Choose a mesh, or a collection of them.",
+                )
+            return {"surfaces": {self.name: TreeSurface.of(parts, _probed_objects(each), move.metres_per_unit)}}
+        return {}
+
+    def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
+        if not inputs or not (moving := _moving_objects(move, _probed_objects(inputs[0]), timed.first, timed.last)):
+            return {}
+        message = (
+            f"The move does not follow the motion or deformation of the {self.name}, {listing(moving)}. "
+            f"It uses the shape and position on frame {timed.first:.7g}."
+        )
+        return {"notices": [Notice("moving_surface", message)]}
+
+    def _objects(self, move: MoveContext, named: Any) -> list[AnyObject]:
+        """Return the objects that a setting names, without the rider and whatever moves with it."""
+        resolver, rider = move.store.resolver, Source(move.rider)
+        objects = [resolver.node(named, self.name).object] if isinstance(named, Reference) else resolver.members(named)
+        return [obj for obj in objects if rider not in sources(geometry_sources([obj]), {rider})]
+
+
+def _probed_objects(surface: Input) -> Sequence[AnyObject]:
+    (probe,) = surface.probes
+    assert isinstance(probe, FacesProbe)
+    return probe.objects
+
+
+def _moving_objects(move: MoveContext, objects: Sequence[AnyObject], first: float, last: float) -> list[str]:
+    """Return the names of the objects that are seen to move or deform over these frames."""
+    suspects = [obj for obj in objects if may_change(sources(geometry_sources([obj])), first, last)]
     if not suspects:
         return []
-    (sums,) = sample_scene(scene, [ChecksumProbe(suspects)], first + (last - first) * np.array([0, 0.23, 0.61, 1]))
+    (sums,) = move.reader.read([ChecksumProbe(suspects)], first + (last - first) * np.array([0, 0.23, 0.61, 1]))
     return [obj.name for obj, seen in zip(suspects, zip(*sums, strict=True), strict=True) if len(set(seen)) > 1]
 
 

@@ -1,4 +1,4 @@
-"""Probes for where objects are, and for the spaces that a rider's channels act in."""
+"""Probes for where objects are, for the spaces that their channels act in, and for animated numbers."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,17 +9,22 @@ from mathutils import Euler, Matrix
 from ...engine.errors import PathpaceError
 from ...engine.keys.merging import keyframes_of
 from ...engine.numerics.arrays import Array, clip, transformed
+from ...engine.settings import Settings
+from ...engine.wording import setting
 from ..scene import actions
 from ..scene.dependencies import DELTA_PATHS, PARENTING, Aspect, Source, indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
 from ..scene.structs import resolved
-from .eval_scenes import EvalScene, has_frame_handlers
+from .eval_scenes import EvalScene
 from .sampling import Probe, is_read_exactly, is_static
 
 LOCATION = [("location", axis) for axis in range(3)]
+LOOKING_TYPES = ("CAMERA", "LIGHT")
 
 
 class WorldMatrix(Probe):
+    """Reads the world matrix of an object or bone."""
+
     def __init__(self, node: Node) -> None:
         self.node, self.roots, self.static = node, [Source(node)], is_static(node)
 
@@ -58,6 +63,32 @@ class OwnSpaces(Probe):
         return lambda: _with_deltas(evaluated(proxy).matrix_world, evaluated(obj) if self._deltas else obj)
 
 
+class WorldPosition(Probe):
+    """Reads only where a node is, which for most leaders their location F-curves give without a scene."""
+
+    def __init__(self, node: Node) -> None:
+        self._matrix, self._spaces = WorldMatrix(node), OwnSpaces(node)
+        self._obj, self.roots, self.static = node.object, self._matrix.roots, self._matrix.static
+        if self._spaces.static and is_read_exactly(self.roots) and _plays_alone(node.object):
+            found = actions.FCurves(node.object)
+            self._curves = {axis: curve for path, axis in LOCATION if (curve := found.find(path, axis)) is not None}
+            self.has_fcurves = all(map(_is_played, self._curves.values()))
+
+    def read_static(self) -> tuple[float, ...]:
+        return self._matrix.read_static().translation[:]
+
+    def read_fcurves(self, frames: Array) -> Array:
+        location = np.array(self._obj.location[:])[:, None].repeat(len(frames), axis=1)
+        if self._curves:
+            location[list(self._curves)] = _evaluated(list(self._curves.values()), frames)
+        with np.errstate(invalid="ignore"):  # `check_finite` reports that
+            return transformed(np.array(self._spaces.read_static()[0])[:3, :, None], location).T
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], tuple[float, ...]]:
+        read_matrix = self._matrix.attach(eval_scene)
+        return lambda: read_matrix().translation[:]
+
+
 class NumberProbe(Probe):
     """Reads an animated number at a data path."""
 
@@ -72,8 +103,8 @@ class NumberProbe(Probe):
         if found is None:
             raise PathpaceError(
                 "bad_progress",
-                f"{node} has no number at the data path {path} for its progress. Add a custom property, and give its "
-                'path, such as ["progress"].',
+                f"{node} has no number at the data path {path} for its {setting('progress')}. Add a custom property, "
+                'and give its path, such as ["progress"].',
             )
         self._path, index = found, 0
         if found.endswith("]") and (tail := found[found.rindex("[") + 1 : -1]).isdigit():
@@ -84,10 +115,11 @@ class NumberProbe(Probe):
             Source(Node(obj.data if found.startswith("data.") else obj), Aspect.PROPERTY, found.removeprefix("data."))
         ]
         indirect = animated or next(indirect_curves(obj, (found,)), None) is not None
-        self.curve = None if indirect else actions.FCurves(obj).find(found, index)
+        self.curve: Any = None if indirect else actions.FCurves(obj).find(found, index)
+        self.has_fcurves = self.curve is not None
 
-    def read_directly(self, frames: Any) -> list[float] | None:
-        return self.curve and list(map(self.curve.evaluate, frames))
+    def read_fcurves(self, frames: Array) -> list[float]:
+        return list(map(self.curve.evaluate, frames.tolist()))
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], float]:
         proxy = eval_scene.add(None)
@@ -101,19 +133,39 @@ def world_matrix(obj: AnyObject, bone: str | None) -> Matrix:
     return obj.matrix_world.copy() if bone is None else obj.matrix_world @ obj.pose.bones[bone].matrix
 
 
+def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
+    """Return the rider's forward and up axis."""
+    looks = rider.bone is None and rider.object.type in LOOKING_TYPES
+    return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
+
+
+def axis_direction(matrices: Array, axis: str) -> Array:
+    """Return the column of (3, 4, ...) matrices for an axis such as "-Z". It keeps their scale."""
+    return matrices[:, "XYZ".index(axis[-1])] * (-1 if axis[0] == "-" else 1)
+
+
+def key_frames(node: Node, *paths: str) -> Array:
+    """Return the frames of a node's keys on the data paths that start with any of these."""
+    starts = tuple(node.prefix + path for path in paths)
+    curves = [each for each in actions.fcurves(node.object) if each.data_path.startswith(starts)]
+    return np.unique(np.concatenate([[], *map(actions.read_frames, curves)]))
+
+
 def location_keys(node: Node) -> Array:
-    """Return the frames of a node's location keys."""
-    curves = [each for each in actions.fcurves(node.object) if each.data_path == node.prefix + "location"]
-    return np.unique(np.concatenate([[], *(actions.read_frames(curve) for curve in curves)]))
+    return key_frames(node, "location")
 
 
 def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
     """Return matrices as an array of (3, 4, n), in metres."""
     rows = [matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices]
-    values = np.array(rows).reshape(-1, 3, 4) * metres_per_unit
+    return check_finite(np.array(rows).reshape(-1, 3, 4) * metres_per_unit, whose).transpose(1, 2, 0)
+
+
+def check_finite(values: Array, whose: object) -> Array:
+    """Return the numbers of a transform, or refuse them if any is infinite or NaN."""
     if not np.isfinite(values).all():
         raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Fix it, or its parent's.")
-    return values.transpose(1, 2, 0)
+    return values
 
 
 def _static_matrix(obj: AnyObject) -> Matrix:
@@ -147,23 +199,6 @@ def _bone_spaces(armature: AnyObject, name: str) -> tuple[Matrix, Matrix]:
             moved = bone.convert_local_to_pose(Matrix.Translation(reach), bone.matrix_local, **parents)
             location.col[axis][:3] = (moved.translation - rest.translation) / 1024
     return armature.matrix_world @ location, armature.matrix_world @ rest
-
-
-def keyed_positions(node: Node, frames: Array, metres_per_unit: float) -> Array | None:
-    """Return the world positions in metres, (3, n), or None if a scene must be evaluated for them."""
-    obj, spaces = node.object, OwnSpaces(node)
-    if not spaces.static or has_frame_handlers() or not is_read_exactly([Source(node)]) or not _plays_alone(obj):
-        return None
-    found = actions.FCurves(obj)
-    curves = {axis: curve for path, axis in LOCATION if (curve := found.find(path, axis)) is not None}
-    if not all(map(_is_played, curves.values())):
-        return None
-    location = np.array(obj.location[:])[:, None].repeat(len(frames), axis=1)
-    if curves:
-        location[list(curves)] = _evaluated(list(curves.values()), frames)
-    if not np.isfinite(location).all():  # for the scene's reader to report
-        return None
-    return transformed(in_metres(spaces.read_static()[:1], metres_per_unit, node), location)
 
 
 def _evaluated(curves: Sequence[Any], frames: Array) -> Array:

@@ -1,30 +1,34 @@
 """Reads wheels in their rest pose: where each sits on its vehicle, how big it is, and about which axis it rolls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from bpy.types import Scene
 from mathutils import Vector
 
 from ...engine.errors import PathpaceError
-from ...engine.inputs import ParentSpace, WheelRest
+from ...engine.inputs import WheelRest
+from ...engine.keys.channel import Owner
 from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
 from ...engine.settings import Wheel
-from ..scene import world
-from ..scene.dependencies import Aspect, Source, sources
+from ...engine.wording import quoted_key, setting
+from ..scene.dependencies import Source, geometry_sources, sources
 from ..scene.nodes import Node
 from ..scene.owner_keys import rotation_channels
-from ..scene.records import BakeRecord
+from .context import MoveContext
 from .eval_scenes import EvalScene
-from .sampling import Probe, sample_scene
-from .transforms import LOCATION, OwnSpaces, WorldMatrix, in_metres
+from .roles import Fields, Input, Role, TimedMove
+from .sampling import Probe
+from .transforms import LOCATION, OwnSpaces, WorldMatrix, axis_direction, in_metres
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+MIN_ACROSS = 0.2  # the least cosine between an axle and the vehicle's right
+MIN_RADIUS = 1e-9  # metres
+SAME_FRAME = 1e-3  # frames are stored in 32 bits
 
 
-class Corners(Probe):
+class BoundsProbe(Probe):
     """Reads the corners of the bounding boxes of a wheel and of all that is parented to it, in the world."""
 
     def __init__(self, wheel: Node) -> None:
@@ -39,7 +43,7 @@ class Corners(Probe):
             *(deep for each in children for deep in each.children_recursive),
         ]
         self._parts = [part for part in parts if part.type in SOLID_TYPES]
-        self.roots = [Source(Node(part), aspect) for part in self._parts for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)]
+        self.roots = geometry_sources(self._parts)
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], Array]:
         for part in self._parts:
@@ -53,49 +57,57 @@ class Corners(Probe):
         return read
 
 
-def wheel_probes(node: Node) -> list[Probe]:
-    return [WorldMatrix(node), OwnSpaces(node), Corners(node)]
+class WheelRole(Role):
+    """An object or bone on the rider that the bake rolls and steers."""
+
+    may_be_rider = is_driven = True  # `_measure_wheel` refuses the rider itself, with better advice
+    is_verified = False
+
+    def probes(self, move: MoveContext, node: Node) -> list[Probe]:
+        return [WorldMatrix(node), OwnSpaces(node), BoundsProbe(node)]
+
+    def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
+        probes = {each.reference: each.probes for each in inputs}
+        return {"wheels": [_measure_wheel(move, each, probes[each.reference], timed) for each in move.settings.wheels]}
 
 
-def read_wheel(
-    wheel: Wheel,
-    probes: list[Probe],
-    record: BakeRecord,
-    rider: Node,
-    parent_space: ParentSpace,
-    scene: Scene,
-    frames: tuple[float, float],
-) -> WheelRest:
-    """Measure a wheel on a move's first frame. `record` tells its rest rotation, and how far it has rolled before."""
-    node = record.keys.node
+def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: TimedMove) -> WheelRest:
+    """Measure a wheel on a move's first frame. Its record tells its rest rotation, and how far it has rolled before."""
+    record, parent_space = timed.records.of(Owner(wheel.reference)), timed.parent_space
+    rider, node = move.rider, record.keys.node
     if node == rider or Source(rider) not in sources([Source(node)]):
         raise PathpaceError("bad_wheel", f"The wheel {node} would not travel with {rider}. Parent it to the rider.")
     channels = rotation_channels(node.struct.rotation_mode)
     rest = np.array([record.keys.resting_value(channel) for channel in channels])
     earlier = max(
-        (each for each in record.moves if each.last <= frames[0] + 1e-3), key=lambda each: each.last, default=None
+        (each for each in record.moves if each.last <= timed.first + SAME_FRAME),
+        key=lambda each: each.last,
+        default=None,
     )
     wanted = [WorldMatrix(rider), *(probes[:2] if wheel.radius else probes)]
-    body, posed, spaces, *corners = sample_scene(scene, wanted, frames[:1])
-    unit = world.metres_per_unit(scene)
+    body, posed, spaces, *corners = move.reader.read(wanted, [timed.first])
+    unit = move.metres_per_unit
     body, posed, placing, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, *zip(spaces[0])))
 
-    forward, up = (_direction(body, axis) for axis in (parent_space.forward_axis, parent_space.up_axis))
+    forward, up = (_unit(axis_direction(body, axis)) for axis in (parent_space.forward_axis, parent_space.up_axis))
     up = _unit(up - forward * (up @ forward))
     to_body = np.array([np.cross(forward, up), forward, up])
     mode = node.struct.rotation_mode
     axes = to_body @ space[:, :3] @ rotation_mode(mode).matrix(rest)
     across = np.array([_unit(axis)[0] for axis in axes.T])
     axle = int(np.abs(across).argmax()) if wheel.axis is None else "XYZ".index(wheel.axis[-1])
-    if abs(across[axle]) < 0.2:
+    if abs(across[axle]) < MIN_ACROSS:
         raise PathpaceError(
             "bad_wheel",
             f"The axis {'XYZ'[axle]} of the wheel {node} does not lie across the vehicle, so it cannot roll. "
-            f"Use {'XYZ'[int(np.abs(across).argmax())]}, and check the rider's forward_axis and up_axis.",
+            f"Use {'XYZ'[int(np.abs(across).argmax())]}, and check the rider's {setting('forward_axis')} "
+            f"and {setting('up_axis')}.",
         )
     radius = wheel.radius or _radius(corners[0][0] * unit - posed[:, 3], posed, axle)
-    if radius < 1e-9:
-        raise PathpaceError("bad_wheel", f'The wheel {node} has no size to take its radius from. Give it a "radius".')
+    if radius < MIN_RADIUS:
+        raise PathpaceError(
+            "bad_wheel", f"The wheel {node} has no size to take its radius from. Give it a {quoted_key('radius')}."
+        )
     handed = np.sign(np.linalg.det(space[:, :3]))  # a mirrored wheel turns the other way
     steering = _unit(np.linalg.solve(space[:, :3], up)) * handed if wheel.steer else None
     # An earlier bake may have lifted it, so measure from where it was before any.
@@ -105,17 +117,23 @@ def read_wheel(
     lift = np.linalg.solve(placing[:, :3], up)
     sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
     return WheelRest(
-        centre, radius, axle, sign, steering, rest, mode, location, lift, rolled, record.neighbour(channels, *frames)
+        centre,
+        radius,
+        axle,
+        sign,
+        steering,
+        rest,
+        mode,
+        location,
+        lift,
+        rolled,
+        record.neighbour(channels, timed.first, timed.last),
     )
 
 
 def _radius(offsets: Array, posed: Array, axle: int) -> float:
     reaches = [np.abs(offsets @ _unit(posed[:, axis])).max(initial=0) for axis in range(3) if axis != axle]
     return float(max(reaches))
-
-
-def _direction(matrix: Array, axis: str) -> Array:
-    return _unit(matrix[:, "XYZ".index(axis[-1])]) * (-1 if axis[0] == "-" else 1)
 
 
 def _unit(vector: Any) -> Array:

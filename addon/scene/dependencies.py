@@ -17,6 +17,8 @@ PARENTING = (
     "matrix_parent_inverse",
 )
 SHAPE_CONSTRAINTS = {"FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "GEOMETRY_ATTRIBUTE"}
+SIMULATION_OUTPUT = "GeometryNodeSimulationOutput"
+SIMULATING_MODIFIERS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
 
 
 class Aspect(Enum):
@@ -67,6 +69,11 @@ def sources(roots: Iterable[Source], leaves: Container[Source] = ()) -> list[Sou
                 found[each] = None
                 waiting.append(each)
     return list(found)
+
+
+def geometry_sources(objects: Iterable[AnyObject]) -> list[Source]:
+    """Return what decides where these objects' vertices are in the world."""
+    return [Source(Node(obj), aspect) for obj in objects for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)]
 
 
 def parent_sources(node: Node) -> list[Source]:
@@ -143,11 +150,7 @@ def _direct_sources(source: Source) -> Iterator[Source]:
     if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE):
         yield from parent_sources(source.node)
     if source.aspect is Aspect.SHAPE:
-        yield from (
-            Source(Node(each), aspect)
-            for each in _instanced(source.node.object)
-            for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)
-        )
+        yield from geometry_sources(_instanced(source.node.object))
     for operation in source.operations():
         for holder, name, value in structs.properties(operation):
             if isinstance(value, NodeTree):
@@ -186,11 +189,8 @@ def _part_of(obj: AnyObject, bone: str) -> Node:
     return Node(obj, bone if bone and obj.pose and bone in obj.pose.bones else None)
 
 
-SIMULATION_OUTPUT = "GeometryNodeSimulationOutput"
-SIMULATING_MODIFIERS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
-
-
 def is_simulated(source: Source) -> bool:
+    """Tell whether a source's state comes from the frame before, so that it cannot be played out of order."""
     if source.aspect is Aspect.TRANSFORM:
         body = source.node.object.rigid_body
         return body is not None and body.type == "ACTIVE"
