@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Scene
@@ -16,7 +16,7 @@ from ...engine.inputs import Clock
 from ...engine.numerics.arrays import Array
 from ...engine.settings import Reference, Settings
 from ...engine.settings.declared import A_FRAME
-from ...engine.settings.places import CollectionReference
+from ...engine.settings.places import CollectionReference, ViewSource
 from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
@@ -71,7 +71,7 @@ class MoveContext:
         if settings.ends_with_scene and self.starts:
             clock = _before_next_move(clock, self._start_frames, self.store)
         # Gravity that is not used reads as none, so that changing it does not put the move out of date.
-        gravity = world.gravity(scene) * bool(settings.bank or settings.profile == "gravity")
+        gravity = world.gravity(scene) * bool(settings.bank or settings.profile.uses_gravity)
         if settings.bank and settings.time_scale != 1:  # a slowed move leans as much as it did under weaker gravity
             gravity = (gravity if gravity.any() else np.array([0, 0, -STANDARD_GRAVITY])) / settings.time_scale**2
         return SceneValues(clock, world.metres_per_unit(scene), world.stretch(scene), gravity + 0.0)
@@ -87,10 +87,11 @@ class MoveContext:
 
     @cached_property
     def path_views(self) -> list[Reference]:
-        return path_views(self.settings.path, self.store.resolver) if self.settings.path_is_views else []
+        source = self.settings.path
+        return path_views(source.views, self.store.resolver) if isinstance(source, ViewSource) else []
 
 
-def path_views(path: Any, resolver: ObjectResolver) -> list[Reference]:
+def path_views(path: Sequence[Reference] | CollectionReference, resolver: ObjectResolver) -> list[Reference]:
     """Return the views that a path is made of, in order. Other kinds of object in a collection are left out."""
     if isinstance(path, CollectionReference):
         views = [Reference(resolver.name_of(obj)) for obj in resolver.members(path) if obj.type in VIEW_TYPES]

@@ -140,7 +140,7 @@ class ProgressRole(Role):
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
         settings = move.settings
-        if settings.profile != "keyed" or settings.progress is None:
+        if not settings.profile.follows_progress or settings.progress is None:
             return []
         return [self.input(move, [NumberProbe(move.rider, settings.progress)])]
 

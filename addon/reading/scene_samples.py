@@ -128,7 +128,7 @@ class MovingInputs:
     def _path_values(self, frames: Array | None) -> tuple[str, list[Any], Array]:
         assert self._path is not None
         shapes, matrices = (self._values(probe, frames) for probe in self._path.probes)
-        return self._path.node.object.name, shapes, in_metres(matrices, self._metres, self._request.settings.path)
+        return self._path.node.object.name, shapes, in_metres(matrices, self._metres, self._path.reference)
 
     def _values(self, probe: Probe, frames: Array | None) -> list[Any]:
         if probe in self._still:
@@ -183,7 +183,7 @@ def _parent_space(request: BakeRequest, inputs: MovingInputs, records: RiderReco
     scale = np.array((struct.scale if rider.bone else struct.scale * struct.delta_scale)[:])
     channels, grid = rotation_channels(struct.rotation_mode), inputs.grid
     resting = np.array(getattr(struct, channels[0][0])[:])
-    neighbour = None if request.settings.aim == "none" else records.of().neighbour(channels, grid.first, grid.last)
+    neighbour = records.of().neighbour(channels, grid.first, grid.last) if request.settings.aim.turns else None
     location, rotation = map(grid.track, inputs.spaces())
     return ParentSpace(location, rotation, scale, resting, struct.rotation_mode, forward, up, neighbour)
 

@@ -57,26 +57,26 @@ def _first_frame_fields(request: BakeRequest) -> Iterator[Fields]:
 def _pace_fields(request: BakeRequest, path: Path) -> Fields:
     """Read what the profile follows over time: a progress, a hitch, a leader or a target."""
     settings = request.settings
-    if settings.profile not in ("keyed", "follow", "lens"):
+    if (role := settings.profile.reads) is None:
         return {}
     first, last = _pace_frames(request, path)
     if settings.tows:
         hitch, forward = _hitch(request, first, last)
         return {"pace_track": hitch, "leader_forward": forward}
-    if settings.profile == "keyed":
+    if settings.profile.follows_progress:
         return {"pace_track": _progress(request, first, last)}
-    role, reference = ("leader", settings.leader) if settings.profile == "follow" else ("target", settings.target)
-    assert reference is not None
-    return {"pace_track": _followed(request, request.inputs_of(role)[reference].node, path, first, last)}
+    followed = request.inputs_of(role)[getattr(settings, role)]
+    return {"pace_track": _followed(request, followed.node, path, first, last)}
 
 
 def _pace_frames(request: BakeRequest, path: Path) -> tuple[float, float]:
     settings, clock = request.settings, request.clock
     first = clock.frame_start
-    if settings.profile == "lens" and settings.speed is not None:
+    if settings.profile.depends_on_position and settings.speed is not None:
         last = max(settings.frame_end or clock.scene_end, first + 1)  # only to see whether the target moves
     else:
-        last = clock.end_frame(settings, loops=path.closed and settings.profile != "keyed" and settings.end is None)
+        loops = path.closed and not settings.profile.follows_progress and settings.end is None
+        last = clock.end_frame(settings, loops=loops)
     check_frames(first, last)
     return first, last
 

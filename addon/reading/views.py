@@ -14,7 +14,7 @@ from ...engine.geometry.path import Path
 from ...engine.inputs import Views
 from ...engine.numerics.arrays import norm
 from ...engine.settings import Reference, View
-from ...engine.settings.places import Point
+from ...engine.settings.places import Point, ViewSource
 from ...engine.trajectory.aim.looks import view_axes
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
@@ -70,9 +70,9 @@ def _path_through_views(
     return measured((name, positions.tobytes()), lambda: Path(spline_through(positions), name))
 
 
-def read_views_path(path: Any, resolver: ObjectResolver) -> Path:
+def read_views_path(source: ViewSource, resolver: ObjectResolver) -> Path:
     """Make the path through a list or a collection of views, as they are on the current frame."""
-    references = path_views(path, resolver)
+    references = path_views(source.views, resolver)
     nodes = {each: resolver.node(each, "view") for each in references}
     scene = world.scene_of(nodes[references[0]].object)
     probes = [_view_probes(node, scene)[0] for node in nodes.values()]
