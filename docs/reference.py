@@ -69,7 +69,9 @@ def default(declared: kinds.Declaration) -> str:
         return ""
     if isinstance(declared.kind, kinds.Number) and declared.kind.dimension is ANGLE:
         return f'`"{value / ANGLE.units["deg"]:g} deg"`'
-    return f'`"{value}"`' if isinstance(value, str) else f"`{value:g}`" if isinstance(value, float) else f"`{value}`"
+    if isinstance(declared.kind, kinds.Choice):
+        return f'`"{declared.kind.name_of(value)}"`'
+    return f"`{value:g}`" if isinstance(value, float) else f"`{value}`"
 
 
 def table(record: type) -> str:

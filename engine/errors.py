@@ -59,7 +59,13 @@ def listing(names: Iterable[str], joint: str = "and", maximum: int = 12) -> str:
     quoted = [f'"{name}"' for name in names]
     if len(quoted) > maximum:
         quoted[maximum:] = [f"{len(quoted) - maximum} more"]
-    return f" {joint} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+    return joined(quoted, joint)
+
+
+def joined(phrases: Iterable[str], joint: str = "and") -> str:
+    """Join phrases into one: a, b and c."""
+    parts = list(phrases)
+    return f" {joint} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def shown(value: Any) -> str:

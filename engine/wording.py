@@ -26,6 +26,11 @@ def option(name: str, value: str) -> str:
     return _field("option", name, value)
 
 
+def choice(name: str, value: str) -> str:
+    """Refer to a setting with one of its options: profile "ease", or Profile Ease."""
+    return f"{setting(name)} {option(name, value)}"
+
+
 def either(in_scripts: str, in_panel: str) -> str:
     """Give advice that differs between a script and the panel. Neither text may hold a reference."""
     return _field("either", in_scripts, in_panel)

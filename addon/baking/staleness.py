@@ -62,6 +62,6 @@ def _in_frames(request: BakeRequest) -> Iterator[tuple[str, Any]]:
     # Timecodes keep their seconds, unless they count from a start that does not.
     starts_in_seconds = isinstance(start, Timecode) or abs(request.clock.frame_start) <= 1
     for what, kind, value in given_times(request.as_given):
-        is_frame = isinstance(kind, Frame) and what != "frame_start"
+        is_frame = isinstance(kind, Frame) and what != setting("frame_start")
         if isinstance(value, FrameCount) or (is_frame and not (isinstance(value, Timecode) and starts_in_seconds)):
             yield what, value

@@ -17,7 +17,7 @@ def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span
     if baked in spans or any(abs(first - span[0]) > 1 or abs(last - span[1]) > 1 for first, last in spans):
         return None
     has_new_start = abs(request.clock.frame_start - move.first) > 0.01
-    has_fixed_pace = request.settings.profile == "gravity" and time_map(baked, span)[1] != 1
+    has_fixed_pace = not request.settings.profile.can_stretch and time_map(baked, span)[1] != 1
     has_markers = any(isinstance(value, Marker) for _, _, value in given_times(request.as_given))
     return None if has_new_start or has_fixed_pace or has_markers else span
 

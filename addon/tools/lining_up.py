@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 from mathutils import Matrix
 
@@ -14,6 +15,7 @@ from ...engine.settings import Settings
 from ...engine.timing.timed_path import solve_timing
 from ...engine.trajectory.steps import build_trajectory
 from .. import api
+from ..baking.pipeline import bake_moves
 from ..reading.paths import read_path
 from ..reading.request import BakeRequest
 from ..reading.scene_samples import own_axes, sample_frames
@@ -22,8 +24,10 @@ from ..scene.nodes import AnyObject, Node
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
 from ..writing import checks
+from ..writing.transaction import Transaction
 
 SHARED_WITH_FOLLOWERS = ("spline", "reverse", "horizon", "bank", "offset", "corner_angle", "keys", "carry_on")
+KEPT_BY_FOLLOWERS = ("forward_axis", "up_axis", "wheelbase", "wheels")
 CLEARANCE = 1.15  # times the length of the vehicles
 
 
@@ -67,19 +71,31 @@ def make_convoy(
         waiting.remove(order[-1])
     gaps = [gap or CLEARANCE * (_length(ahead) + _length(behind)) / 2 or 2.0 for ahead, behind in pairwise(order)]
     reports = {}
-    if not api.moves(leader):
-        scene = world.scene_of(leader)
-        closed = path is None or read_path(path, 0, scene, scene.frame_start).closed
-        reports[leader] = api.bake(leader, path, start=None if closed else sum(gaps))
+    with Transaction() as transaction:
+
+        def bake(obj: AnyObject, settings: dict[str, Any]) -> None:
+            store = MoveStore.of(Node(obj))
+            moves = {api.DEFAULT_NAME: store.stored(settings)}
+            reports[obj] = bake_moves(store, moves, within=transaction)[api.DEFAULT_NAME].report
+
+        if not api.moves(leader):
+            scene = world.scene_of(leader)
+            closed = path is None or read_path(path, 0, scene, scene.frame_start).closed
+            bake(leader, {"path": path, "start": None if closed else sum(gaps)})
+        shared = _shared_settings(leader)
+        for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
+            own = api.moves(behind).get(api.DEFAULT_NAME, {})
+            kept = {key: own[key] for key in KEPT_BY_FOLLOWERS if key in own}
+            bake(behind, shared | kept | {"profile": "follow", "leader": ahead, "gap": distance})
+    return reports
+
+
+def _shared_settings(leader: AnyObject) -> dict[str, Any]:
+    """Return the settings that followers take from the leader's first move."""
     name, led = next(iter(api.moves(leader).items()))
     shared = {key: value for key, value in led.items() if key in ("path", *SHARED_WITH_FOLLOWERS)}
-    if entry := RiderRecords(MoveStore.of(Node(leader))).of().move(name):
-        shared |= {"frame_start": entry.first, "frame_end": entry.last}
-    for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
-        own = api.moves(behind).get(api.DEFAULT_NAME, {})
-        kept = {key: own[key] for key in ("forward_axis", "up_axis", "wheelbase", "wheels") if key in own}
-        reports[behind] = api.bake(behind, **shared, **kept, profile="follow", leader=ahead, gap=distance)
-    return reports
+    entry = RiderRecords(MoveStore.of(Node(leader))).of().move(name)
+    return shared | {"frame_start": entry.first, "frame_end": entry.last} if entry else shared
 
 
 def _length(obj: AnyObject) -> float:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import numpy as np
 
 from ...engine.bounds import LAST_FRAME
-from ...engine.errors import Notice, PathpaceError
+from ...engine.errors import Notice, PathpaceError, joined
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.results.result import BakeResult
 from ...engine.settings.kinds import Number, Time
@@ -15,16 +15,18 @@ from ...engine.settings.retiming import at_frame_rate, retimed
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.times import FrameCount
 from ...engine.timing.timed_path import TimedPath
+from ...engine.wording import setting
 from ..baking.pipeline import bake_moves, bake_unedited
 from ..baking.planning import plan_trajectory
 from ..baking.staleness import former_rate
 from ..reading.camera import LENS, is_perspective
 from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
-from ..scene import structs, world
+from ..scene import world
 from ..scene.dependencies import Source, is_animated
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict, riders
+from ..writing.transaction import Transaction
 
 
 def retime_moves(
@@ -79,21 +81,20 @@ def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
     if (first, last) == old:
         return notices
     before = [_bound_to_scene(each) for each in stores]
-    with ExitStack() as undo:
+    with Transaction() as transaction:
         # Each end pushes the other along, so the end is put out of the way first.
         for name, frame in (("frame_end", LAST_FRAME), ("frame_start", first), ("frame_end", last)):
-            structs.override(scene, name, frame, undo)
+            transaction.set(scene, name, frame)
         for each, bound in zip(stores, before, strict=True):
             if moves := dict(_kept_in_place(each, bound)):
-                bake_unedited(each, moves)
-        undo.pop_all()
+                bake_unedited(each, moves, within=transaction)
     ours = [each.rider for each in stores]
     strangers = (MoveStore.of(each) for each in riders(scene.objects) if each not in ours)
     return notices + [
         Notice(
             "scene_range_changed",
             f"{each.rider} has a move that starts or ends with the scene, so its next bake will follow the new range. "
-            "Give it a frame_start and a frame_end to keep it.",
+            f"Give it a {setting('frame_start')} and a {setting('frame_end')} to keep it.",
         )
         for each in strangers
         if any(_follows_range(stored, first != old[0], last != old[1]) for stored in each.moves.values())
@@ -102,13 +103,13 @@ def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
 
 def _check_retimable(request: BakeRequest, shift: float, scale: float) -> None:
     profile = request.settings.profile
-    if profile == "gravity" and scale != 1:
+    if not profile.can_stretch and scale != 1:
+        causes = "the scene's gravity, or " * profile.uses_gravity + joined(map(setting, profile.takes))
         raise PathpaceError(
             "cannot_retime",
-            "Gravity decides how long this move takes, so it can be shifted but not scaled. Change the scene's "
-            "gravity, or speed_start and friction.",
+            f"{profile.label} decides how long this move takes, so it can be shifted but not scaled. Change {causes}.",
         )
-    if profile == "keyed" and (shift, scale) != (0, 1):
+    if profile.follows_progress and (shift, scale) != (0, 1):
         raise PathpaceError(
             "cannot_retime",
             "The keys of its progress decide this move's pace. Move or scale those, and bake with their frames.",
@@ -165,7 +166,7 @@ def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
             yield _inexact("The camera's focal length has keys of its own. Shift and scale those too, and bake again")
     for name in ("suspension", "footsteps"):
         if getattr(request.settings, name) and scale != 1:
-            yield _inexact(f"The pace of its {name} follows the real speed, and is not scaled with the rest")
+            yield _inexact(f"The pace of its {setting(name)} follows the real speed, and is not scaled with the rest")
 
 
 def _inexact(cause: str) -> Notice:

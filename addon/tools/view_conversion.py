@@ -16,7 +16,6 @@ from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference, Settings
 from ...engine.settings.kinds import PlaceOrWaypoint
 from ...engine.settings.places import Point
-from ...engine.settings.rules import why_ignored
 from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory.trajectory import Trajectory
 from ..baking.planning import plan_trajectory
@@ -124,7 +123,7 @@ def _with_stops(
     """Yield the waypoints, with one at rest wherever the views double back. A curve does not stop there by itself."""
     views = timed_path.views
     assert views is not None
-    if why_ignored("waypoints", settings) or not (views.has_stops or waypoints):
+    if not settings.profile.can_wait or not (views.has_stops or waypoints):
         yield from waypoints
         return
 
@@ -148,5 +147,5 @@ def _with_stops(
 def _difference(before: Trajectory, after: Trajectory) -> tuple[float, float]:
     frames = np.linspace(before.timed_path.frame_start, before.timed_path.frame_end, COMPARED_FRAMES)
     old, new = before.at(frames), after.at(frames)
-    turned = 0.0 if before.settings.aim == "none" else angle_between(old.forward, new.forward).max()
+    turned = angle_between(old.forward, new.forward).max() if before.settings.aim.turns else 0.0
     return float(norm(old.position - new.position).max()), float(turned)

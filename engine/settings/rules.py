@@ -1,59 +1,35 @@
 """Which settings go together. A script is refused a setting that would be ignored, and the panel hides it."""
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..errors import PathpaceError, listing, suggestion
+from ..errors import PathpaceError, joined, suggestion
+from ..wording import choice, either, option, quoted_key, setting
+from .aims import AIMS, ALONG_PATH, AT_TARGET, THROUGH_VIEWS, Aim
 from .declared import SETTINGS, Settings
 from .kinds import declarations, parse_record
 from .places import WaypointLabel
+from .profiles import PROFILES, Profile
 
-OWN_SETTINGS = {
-    "accelerate": ("speed_start", "speed_end"),
-    "ease": ("ease_in", "ease_out", "ease_at_stops"),
-    "curve": ("speed_curve",),
-    "fastest": ("speed_start", "speed_end"),
-    "gravity": ("speed_start", "friction"),
-    "keyed": ("progress", "speed_smoothing"),
-    "follow": ("leader", "gap", "delay", "tow", "speed_smoothing"),
-}
-DECIDED_BY_PROFILE = {
-    "fastest": ("speed",),
-    "gravity": ("speed", "frame_end", "duration", "waypoints", "slow_for_limits", "time_scale"),
-    "lens": ("waypoints",),
-    "keyed": ("speed", "waypoints", "slow_for_limits"),
-    "follow": ("speed", "waypoints", "slow_for_limits"),
-}
 DECIDED_BY_HITCH = (
     *("start", "end", "laps", "delay", "speed_smoothing", "offset", "views"),
     *("look_ahead", "smoothing", "wheelbase", "shake", "footsteps"),
 )
 ALTERNATIVES = {"frame_end": "duration", "duration": "frame_end"}  # a change to one takes the other's place
-REQUIRED = {"curve": "speed_curve", "lens": "target", "keyed": "progress", "follow": "leader"}
 LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # those that the path decides
 ALL_LIMITS = (*LIMITS, "max_jerk", "max_pan")
 
-_ONE_MOMENT = 'needs one moment: a "frame", a "time", or a place "at" and perhaps "after".'
-_ONE_DIRECTION = 'needs one direction: a "target", a "view", or "pan" and "pitch".'
-_AIMING_KEYS = ("target", "view", "pan", "pitch")
-_NO_AIM = 'would turn the rider, but the aim is "none". Use another aim.'
-_OWNERS = {name: [profile for profile, own in OWN_SETTINGS.items() if name in own] for name in SETTINGS}
-
-
-def _faces_travel(settings: Settings) -> bool:
-    return settings.aim in ("path", "heading")
-
-
-def _turns(settings: Settings) -> bool:
-    return settings.aim != "none"
-
-
-_NEEDS_AIM: dict[str, tuple[Callable[[Settings], bool], str]] = {
-    **dict.fromkeys(["bank", "smoothing", "screen", "max_pan", "shake", "suspension"], (_turns, "another aim")),
-    "looks": (lambda settings: _turns(settings) or not settings.aiming_looks, "another aim"),
-    **dict.fromkeys(["look_ahead", "wheelbase", "wheels"], (_faces_travel, 'aim "path" or "heading"')),
-}
+_GIVE_ONE = either("Give one", "Choose one")
+_A_PLACE = either('a place "at"', "a Place")
+_ONE_MOMENT = (
+    f"needs one moment: a {quoted_key('frame')}, a {quoted_key('time')}, or {_A_PLACE} and perhaps "
+    f"{quoted_key('after')}."
+)
+_ONE_DIRECTION = (
+    f"needs one direction: a {quoted_key('target')}, a {quoted_key('view')}, or {quoted_key('pan')} and "
+    f"{quoted_key('pitch')}."
+)
 
 
 def parse_settings(stored: Mapping[str, Any]) -> Settings:
@@ -72,7 +48,7 @@ def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
     """Check each value, but not yet against the others."""
     settings = parse_record(Settings, stored, given=frozenset(stored))
     if "aim" not in stored and (settings.target or settings.path_is_views or settings.views):
-        settings = replace(settings, aim="target" if settings.target else "views")
+        settings = replace(settings, aim=AT_TARGET if settings.target else THROUGH_VIEWS)
     if settings.center and "horizon" not in stored:
         settings = replace(settings, horizon="center")
     return replace(settings, focus=True) if settings.gives("focus_target") else settings
@@ -86,139 +62,198 @@ def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterab
     return {name: value for name, value in merged.items() if name in changes or not why_ignored(name, settings)}
 
 
-def why_ignored(name: str, settings: Settings) -> str | None:
-    profile = settings.profile.name
-    if (owners := _OWNERS[name]) and not any(map(settings.uses_profile, owners)):
-        return f'The profile "{profile}" would ignore {name}. Leave it out, or use the profile {listing(owners, "or")}.'
-    if name in DECIDED_BY_PROFILE.get(profile, ()):
-        instead = ", and use max_speed" if (profile, name) == ("fastest", "speed") else ", or use another profile"
-        return f'The profile "{profile}" sets its own pace, and would ignore {name}. Leave it out{instead}.'
-    if name in DECIDED_BY_HITCH and settings.tows:
-        return f"With tow, the hitch alone moves and turns the rider, so it cannot have {name}. Leave one out."
-    if name in ("spline", "views") and settings.path_is_views:
-        return f"A path that is made of views would ignore {name}. Leave it out, or use a curve."
-    if name == "center" and settings.horizon != "center":
-        return f'The horizon "{settings.horizon}" would ignore center. Leave it out, or use the horizon "center".'
-    if name in _NEEDS_AIM and not _NEEDS_AIM[name][0](settings):
-        return f'The aim "{settings.aim}" would ignore {name}. Leave it out, or use {_NEEDS_AIM[name][1]}.'
-    return None
+def applies(name: str, settings: Settings) -> bool:
+    """Tell whether a setting matters beside the others. A script may give some that do not, but the panel hides all."""
+    profile = settings.profile
+    if name == "screen" and not settings.watches_a_target:
+        return False
+    if name == "slow_for_limits" and not any(getattr(settings, each) for each in ALL_LIMITS):
+        return False
+    if name == "ease_at_stops" and not (settings.waypoints and profile.eases):
+        return False
+    return has_effect(name, settings)
 
 
 def has_effect(name: str, settings: Settings) -> bool:
-    """Tell whether a setting matters beside the others. A script may give some that do not, but the panel hides all."""
+    profile, aim = settings.profile, settings.aim
     if name == "target":
-        by_lens = settings.profile == "lens" or settings.focus or settings.dolly_zoom
-        return "target" in (settings.aim, settings.horizon) or by_lens
+        by_camera = settings.focus or settings.dolly_zoom
+        return aim.watches_target or settings.horizon == "target" or name in profile.needs or by_camera
     if name in ("horizon", "forward_axis", "up_axis"):
-        return _turns(settings)
-    if name == "slow_for_limits" and settings.profile == "fastest":
+        return aim.turns
+    if name in ("slow_for_limits", "continuity") and profile.rides_limits:
         return False
     if name in ("shake_frequency", "seed"):
         return bool(settings.shake)
     if name == "continuity":
-        return bool(settings.waypoints) and settings.profile != "fastest"
+        return bool(settings.waypoints)
     return why_ignored(name, settings) is None
+
+
+def why_ignored(name: str, settings: Settings) -> str | None:
+    """Return the reason for which a script is refused a setting, or None if it may give it."""
+    profile, aim = settings.profile, settings.aim
+
+    def ignored(subject: str, instead: str) -> str:
+        return f"{subject} would ignore {setting(name)}. Leave it out, {instead}."
+
+    if not any(name in each.takes for each in settings.profiles) and (takers := _taking(name, PROFILES.values())):
+        return ignored(f"The {choice('profile', profile.name)}", f"or use the {_one_of('profile', takers)}")
+    if name in profile.decides:
+        is_limited = profile.rides_limits and name == "speed"
+        instead = f"and use {setting('max_speed')}" if is_limited else "or use another profile"
+        return ignored(f"The {choice('profile', profile.name)} sets its own pace, and", instead)
+    if name in DECIDED_BY_HITCH and settings.tows:
+        return (
+            f"With {setting('tow')}, the hitch alone moves and turns the rider, so it cannot have {setting(name)}. "
+            "Leave one out."
+        )
+    if name in ("spline", "views") and settings.path_is_views:
+        return ignored("A path that is made of views", "or use a curve")
+    if name == "center" and settings.horizon != "center":
+        return ignored(f"The {choice('horizon', settings.horizon)}", f"or use the {choice('horizon', 'center')}")
+    if name == "looks" and settings.aiming_looks and not aim.turns:
+        return ignored(f"The {choice('aim', aim.name)}", "or use another aim")
+    if name not in aim.takes and (takers := _taking(name, AIMS.values())):
+        instead = "another aim" if len(takers) == len(AIMS) - 1 else _one_of("aim", takers)
+        return ignored(f"The {choice('aim', aim.name)}", f"or use {instead}")
+    return None
+
+
+def _taking(name: str, options: Iterable[Profile | Aim]) -> list[str]:
+    return [each.name for each in options if name in each.takes]
+
+
+def _one_of(name: str, values: Sequence[str]) -> str:
+    return f"{setting(name)} {joined((option(name, each) for each in values), 'or')}"
 
 
 def excluded_keys(items: str, given: Container[str], settings: Settings) -> dict[str, str]:
     """Return the keys that an item of a list cannot have beside those `given`, each with the reason."""
-    excluded = {}
-    if items == "waypoints" and "time" in given:
-        excluded["frame"] = "has both a frame and a time. Leave one out."
-    if items == "waypoints" and "hold" in given:
-        excluded["speed"] = "has both a hold and a speed, but a hold is at rest. Leave one out."
-    if items == "waypoints" and settings.profile == "fastest":
-        excluded["profile"] = 'has a profile, but "fastest" shapes every leg. Leave it out.'
-        for key in ("acceleration", "ease_in", "ease_out"):
-            excluded[key] = f'has an {key}, but "fastest" shapes every leg. Leave it out.'
-    elif items == "waypoints" and any(key in given for key in ("hold", "ease_in", "ease_out")):
-        excluded["acceleration"] = "has an acceleration, but a hold or an ease has none at its end. Leave one out."
+    if items == "waypoints":
+        return _excluded_from_waypoint(given, settings)
     if items == "looks":
-        moments = ["frame", "time"] if "at" in given else ["frame", "after"] if "time" in given else ["after"]
-        excluded |= dict.fromkeys(moments, _ONE_MOMENT)
-        others = ["view", "pan", "pitch"] if "target" in given else ["pan", "pitch"] if "view" in given else []
-        excluded |= dict.fromkeys(others, _ONE_DIRECTION)
-        if not _turns(settings):
-            excluded |= dict.fromkeys([*_AIMING_KEYS, "screen"], _NO_AIM)
-        if settings.dolly_zoom:
-            excluded["focal_length"] = "has a focal_length, but dolly_zoom sets the lens. Leave one out."
-    if items == "waypoints" and "look_at" not in given:
-        excluded["turn_time"] = 'has a turn_time, but nothing to turn to. Give it "look_at", or leave turn_time out.'
-    if items == "waypoints" and not _turns(settings):
-        excluded["look_at"] = _NO_AIM
+        return _excluded_from_look(given, settings)
     if items == "views" and "view" in given:
-        excluded["rotation"] = 'needs one rotation: that of a "view", or a "rotation".'
+        return {"rotation": f"needs one rotation: that of a {quoted_key('view')}, or a {quoted_key('rotation')}."}
+    return {}
+
+
+def _excluded_from_waypoint(given: Container[str], settings: Settings) -> dict[str, str]:
+    excluded = {}
+    if "time" in given:
+        excluded["frame"] = "has both a frame and a time. Leave one out."
+    if "hold" in given:
+        excluded["speed"] = "has both a hold and a speed, but a hold is at rest. Leave one out."
+    if settings.profile.rides_limits:
+        reason = f"but {option('profile', settings.profile.name)} shapes every leg. Leave it out."
+        excluded["profile"] = f"has a profile, {reason}"
+        excluded |= {key: f"has an {setting(key)}, {reason}" for key in ("acceleration", "ease_in", "ease_out")}
+    elif any(key in given for key in ("hold", "ease_in", "ease_out")):
+        excluded["acceleration"] = "has an acceleration, but a hold or an ease has none at its end. Leave one out."
+    if "look_at" not in given:
+        excluded["turn_time"] = (
+            f"has a {setting('turn_time')}, but nothing to turn to. Give it {quoted_key('look_at')}, or leave "
+            f"{setting('turn_time')} out."
+        )
+    return excluded | _needing_an_aim(["look_at"], settings.aim)
+
+
+def _excluded_from_look(given: Container[str], settings: Settings) -> dict[str, str]:
+    moments = ["frame", "time"] if "at" in given else ["frame", "after"] if "time" in given else ["after"]
+    others = ["view", "pan", "pitch"] if "target" in given else ["pan", "pitch"] if "view" in given else []
+    excluded = dict.fromkeys(moments, _ONE_MOMENT) | dict.fromkeys(others, _ONE_DIRECTION)
+    excluded |= _needing_an_aim(["target", "view", "pan", "pitch", "screen"], settings.aim)
+    if settings.dolly_zoom:
+        excluded["focal_length"] = (
+            f"has a {setting('focal_length')}, but {setting('dolly_zoom')} sets the lens. Leave one out."
+        )
     return excluded
 
 
+def _needing_an_aim(keys: Iterable[str], aim: Aim) -> dict[str, str]:
+    if aim.turns:
+        return {}
+    return dict.fromkeys(keys, f"would turn the rider, but the aim is {option('aim', aim.name)}. Use another aim.")
+
+
 def _check_pace(settings: Settings) -> None:
-    for profile, name in REQUIRED.items():
-        if settings.uses_profile(profile) and getattr(settings, name) is None:
-            raise PathpaceError("missing_setting", f'The profile "{profile}" needs a {name}. Give one.')
-    if settings.profile == "fastest" and all(getattr(settings, name) is None for name in LIMITS):
-        raise PathpaceError("missing_setting", f'The profile "fastest" needs a limit. Give {listing(LIMITS, "or")}.')
+    for profile in settings.profiles:
+        for name in profile.needs:
+            if getattr(settings, name) is None:
+                raise _missing(f"The {choice('profile', profile.name)} needs a {setting(name)}. Give one.")
+    if settings.profile.rides_limits and all(getattr(settings, name) is None for name in LIMITS):
+        limits = joined(map(quoted_key, LIMITS), "or")
+        raise _missing(f"The {choice('profile', settings.profile.name)} needs a limit. Give {limits}.")
     if settings.duration is not None and settings.frame_end is not None:
-        raise _conflict("The move has both a frame_end and a duration. Leave one out.")
+        raise _conflict(f"The move has both a {setting('frame_end')} and a {setting('duration')}. Leave one out.")
     if settings.gap and settings.delay:
-        raise _conflict("A follower keeps a gap or a delay, not both. Leave one out.")
+        raise _conflict(f"A follower keeps a {setting('gap')} or a {setting('delay')}, not both. Leave one out.")
 
 
 def _check_aim(settings: Settings) -> None:
-    if settings.tows and settings.aiming_looks:
-        raise _conflict("With tow, the rider faces its hitch, so looks cannot turn it. Leave one out.")
-    if settings.tows and settings.aim != "path":
-        what = "its target" if settings.aim == "target" else f'the aim "{settings.aim}"'
-        raise _conflict(f'With tow, the rider faces its hitch, and cannot follow {what}. Use the aim "path".')
-    if settings.target is None:
-        if settings.dolly_zoom:
-            raise PathpaceError("missing_setting", "dolly_zoom needs a target to keep at one size. Give one.")
-        if settings.aim == "target" and not settings.aiming_looks:
-            raise PathpaceError("missing_setting", 'The aim "target" needs a target. Give one, or use aim "path".')
-        if settings.horizon == "target":
-            raise PathpaceError("missing_setting", 'The horizon "target" needs a target. Give one, or use "level".')
-    if settings.horizon in ("ground", "center") and getattr(settings, settings.horizon) is None:
-        name = settings.horizon
-        raise PathpaceError("missing_setting", f'The horizon "{name}" needs a {name}. Give one, or use "level".')
+    aim, horizon, target = settings.aim, settings.horizon, setting("target")
+    if settings.tows:
+        towed = f"With {setting('tow')}, the rider faces its hitch"
+        if settings.aiming_looks:
+            raise _conflict(f"{towed}, so {setting('looks')} cannot turn it. Leave one out.")
+        if not aim.follows_tangent:
+            what = "its target" if aim.watches_target else f"the {choice('aim', aim.name)}"
+            raise _conflict(f"{towed}, and cannot follow {what}. Use the {choice('aim', ALONG_PATH.name)}.")
+    if settings.target is None and settings.dolly_zoom:
+        raise _missing(f"{setting('dolly_zoom')} needs a {target} to keep at one size. {_GIVE_ONE}.")
+    if settings.target is None and aim.watches_target and not settings.aiming_looks:
+        advice = either('Give one, or use aim "path"', "Choose one")
+        raise _missing(f"The {choice('aim', aim.name)} needs a {target}. {advice}.")
+    if horizon in ("target", "ground", "center") and getattr(settings, horizon) is None:
+        advice = either('Give one, or use "level"', "Choose one, or use Horizon Level")
+        raise _missing(f"The {choice('horizon', horizon)} needs a {setting(horizon)}. {advice}.")
     if settings.aims_by_views and not (settings.path_is_views or settings.views):
-        raise PathpaceError("missing_setting", 'The aim "views" needs views. Give a list of cameras as the path.')
-    if settings.gives("screen") and _turns(settings) and not settings.watches_a_target:
-        raise PathpaceError("missing_setting", 'screen needs a target to frame. Give one, with the aim "target".')
+        raise _missing(f"The {choice('aim', aim.name)} needs views. Give a list of cameras as the path.")
+    if settings.gives("screen") and aim.turns and not settings.watches_a_target:
+        advice = f"{_GIVE_ONE}, with the {choice('aim', AT_TARGET.name)}"
+        raise _missing(f"{setting('screen')} needs a {target} to frame. {advice}.")
     if settings.focus and not (settings.gives("target") or settings.gives("focus_target") or settings.stops_to_look):
-        raise PathpaceError("missing_setting", "focus needs a target to focus on. Give one, or turn focus off.")
+        raise _missing(f"{setting('focus')} needs a {target} to focus on. {_GIVE_ONE}, or turn focus off.")
     turning = {"look_ahead": settings.look_ahead, "smoothing": settings.smoothing, "looks": settings.aiming_looks}
     for name, value in (turning | {"look_at": settings.stops_to_look}).items():
         if settings.wheelbase and value:
-            raise _conflict(f"{name} would turn the front axle off the path. Leave out {name} or wheelbase.")
+            raise _conflict(
+                f"{setting(name)} would turn the front axle off the path. Leave out {setting(name)} or "
+                f"{setting('wheelbase')}."
+            )
 
 
 def _check_lists(settings: Settings) -> None:
     for number, waypoint in enumerate(settings.waypoints, 1):
         if waypoint.at is None:
-            raise PathpaceError("missing_setting", f'waypoint {number} has no place. Give it "at", such as "50%".')
+            advice = either('Give it "at", such as "50%"', "Give it a Place")
+            raise _missing(f"waypoint {number} has no place. {advice}.")
         _check_item("waypoints", number, waypoint, {"speed": 0, "acceleration": 0}, settings)
     for number, look in enumerate(settings.looks, 1):
         if look.frame is None and look.time is None and look.at is None:
             raise _conflict(f"look {number} {_ONE_MOMENT}")
         if not (look.aim or look.screen or look.focal_length or look.focus_target):
-            raise _conflict(f"look {number} {_ONE_DIRECTION} Or give it a screen, focal_length or focus_target.")
+            others = joined(map(setting, ("screen", "focal_length", "focus_target")), "or")
+            raise _conflict(f"look {number} {_ONE_DIRECTION} Or give it a {others}.")
         if isinstance(look.at, WaypointLabel):
             _check_label(number, look.at.label, settings)
         _check_item("looks", number, look, {}, settings)
     for number, view in enumerate(settings.views, 1):
         if view.at is None or (view.view is None and view.rotation is None):
-            raise PathpaceError("missing_setting", f'view {number} needs a place "at", and a "view" or a "rotation".')
+            raise _missing(f"view {number} needs {_A_PLACE}, and a {quoted_key('view')} or a {quoted_key('rotation')}.")
         _check_item("views", number, view, {}, settings)
     for number, wheel in enumerate(settings.wheels, 1):
         if wheel.object is None:
-            raise PathpaceError("missing_setting", f'wheel {number} has no "object". Give it one.')
+            raise _missing(f"wheel {number} has no {quoted_key('object')}. Give it one.")
     if len({wheel.reference for wheel in settings.wheels}) < len(settings.wheels):
-        raise _conflict("One wheel is listed twice in wheels. List each once.")
+        raise _conflict(f"One wheel is listed twice in {setting('wheels')}. List each once.")
 
 
 def _check_label(number: int, label: str, settings: Settings) -> None:
     labels = [waypoint.label for waypoint in settings.waypoints if waypoint.label]
     if label not in labels:
-        advice = suggestion(label, labels) if labels else 'Give a waypoint that "label".'
+        advice = suggestion(label, labels) if labels else f"Give a waypoint that {quoted_key('label')}."
         raise PathpaceError("bad_look", f'look {number} is at the waypoint "{label}", but there is none. {advice}')
     if labels.count(label) > 1:
         raise PathpaceError("bad_look", f'look {number} is at the waypoint "{label}", but several have that label.')
@@ -234,3 +269,7 @@ def _check_item(items: str, number: int, item: Any, harmless: Mapping[str, Any],
 
 def _conflict(message: str) -> PathpaceError:
     return PathpaceError("conflicting_settings", message)
+
+
+def _missing(message: str) -> PathpaceError:
+    return PathpaceError("missing_setting", message)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from ...bounds import MAX_LIST_ITEMS
 from ...errors import PathpaceError, shown, suggestion
+from ...wording import setting
 from ..places import CollectionReference, Reference
 
 # An object, or its name -> the name to store. With a second argument of True, the same for a collection.
@@ -120,7 +121,8 @@ def items_of(value: Any, what: str, expected: str = "a list", count: int | None 
 
 
 def named(name: str, within: str) -> str:
-    return f"{name} of {within}" if within else name
+    """Refer to a setting in a message, or to a key of the list item `within`."""
+    return f"{setting(name)} of {within}" if within else setting(name)
 
 
 def bad_value(what: str, value: Any, expected: str) -> PathpaceError:

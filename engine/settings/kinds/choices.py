@@ -42,6 +42,10 @@ class Choice(Kind):
         synonyms = {word: option.name for option in self.options for word in (option.label, *option.synonyms)}
         raise PathpaceError("bad_value", f"{what} cannot be {shown(value)}. {suggestion(value, names, synonyms)}")
 
+    def name_of(self, value: str | Option) -> str:
+        """Return the name of the option that a parsed value is."""
+        return value.name if isinstance(value, Option) else value
+
 
 class AimKind(Choice):
     """An aim's name, which is parsed to the `Aim`."""

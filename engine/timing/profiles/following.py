@@ -8,9 +8,14 @@ from ...errors import Notice, PathpaceError
 from ...geometry.route import Route
 from ...numerics.arrays import Array, clip
 from ...numerics.piecewise import Piecewise, fitting_nodes
+from ...wording import setting
 from ..problem import TimingProblem, TimingSolution
 from ..timing import Timing
 from .route_projection import project_onto_route
+
+SAMPLES_A_WINDOW = 64
+MAX_SAMPLES_A_FRAME = 8
+AT_REST = 0.1  # of the averaged speed at an end
 
 
 def keyed_pace(problem: TimingProblem) -> TimingSolution:
@@ -51,8 +56,11 @@ def follow_pace(problem: TimingProblem) -> TimingSolution:
         or projected.max() - projected[0] > projected[0] - projected.min()
         else -1
     )
-    if heading < 0 and settings.aim in ("path", "heading"):
-        message = f"The leader {settings.leader} runs against the move's direction, so the rider backs up. Try reverse."
+    if heading < 0 and settings.aim.faces_travel:
+        message = (
+            f"The leader {settings.leader} runs against the move's direction, so the rider backs up. "
+            f"Try {setting('reverse')}."
+        )
         notices = (Notice("runs_backwards", message),)
     distance = Piecewise.through(clock.seconds(breaks), projected - heading * settings.gap)
     timing = _clamped_to_route(Timing(distance), problem)
@@ -78,11 +86,6 @@ def _clamped_to_route(timing: Timing, problem: TimingProblem) -> Timing:
 
 def _no_travel_notice(timing: Timing, cause: str) -> tuple[Notice, ...]:
     return (Notice("no_travel", f"{cause}, so it stays in one place."),) if timing.travelled < 1e-9 else ()
-
-
-SAMPLES_A_WINDOW = 64
-MAX_SAMPLES_A_FRAME = 8
-AT_REST = 0.1  # of the averaged speed at an end
 
 
 def smoothed_pace(timing: Timing, route: Route, seconds: float, fps: float) -> Timing:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...numerics.piecewise import Piecewise
 from ...settings import PROFILES, Settings
+from ...wording import setting
 from ..advice import Refusal, shorter_ease
 from ..timing import highest
 
@@ -50,7 +51,8 @@ class Ease(Shape):
         if given > duration * (1 + 1e-9):
             raise Refusal(
                 "bad_ease",
-                f"ease_in and ease_out take {given:g} s together, but there are only {duration:.4g} s to fit them in",
+                f"{setting('ease_in')} and {setting('ease_out')} take {given:g} s together, but there are only "
+                f"{duration:.4g} s to fit them in",
                 [shorter_ease],
                 "Shorten them, or give the move more time.",
             )

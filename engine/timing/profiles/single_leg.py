@@ -3,6 +3,7 @@
 import math
 
 from ...errors import Notice, PathpaceError, rounded_up
+from ...wording import setting
 from ..advice import Refusal, other_frame, other_value
 from ..problem import TimingProblem, TimingSolution
 from ..timing import Timing
@@ -47,7 +48,7 @@ def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> 
 def ends_early(problem: TimingProblem, seconds: float, pace: str) -> Notice:
     settings = problem.settings
     if settings.duration is None:
-        when = f"on frame {problem.frame(seconds):.6g}, before frame_end, {settings.frame_end:.7g}"
+        when = f"on frame {problem.frame(seconds):.6g}, before {setting('frame_end')}, {settings.frame_end:.7g}"
     else:
         when = f"after {seconds:.4g} s of its duration, {settings.duration:.7g} s"
     return Notice("ends_early", f"{pace} the move reaches its end {when}, and rests there.")
@@ -64,17 +65,18 @@ def _acceleration(problem: TimingProblem) -> tuple[Shape, float | None]:
             latest = problem.frame(2 * problem.route.length / first)
             raise Refusal(
                 "bad_speed",
-                f"From a speed_start of {first:g} m/s the move would have to turn back to last so long",
+                f"From a {setting('speed_start')} of {first:g} m/s the move would have to turn back to last so long",
                 [other_value("speed_start", 2 * mean), other_frame([], latest + 1)],
                 "Start slower, or end sooner.",
             )
         return linear(first, max(0.0, 2 * mean - first)), None
+    end_speeds = f"{setting('speed_start')} and {setting('speed_end')}"
     if max(first, last) == 0:
-        raise PathpaceError("bad_speed", "speed_start and speed_end are both zero, so nothing would move. Raise one.")
+        raise PathpaceError("bad_speed", f"{end_speeds} are both zero, so nothing would move. Raise one.")
     if peak is not None and not math.isclose(peak, max(first, last), rel_tol=1e-6):
         raise PathpaceError(
             "conflicting_settings",
-            f"speed is the move's peak, {peak:g} m/s, but speed_start and speed_end reach "
-            f"{rounded_up(max(first, last)):g} m/s. Leave speed out.",
+            f"{setting('speed')} is the move's peak, {peak:g} m/s, but {end_speeds} reach "
+            f"{rounded_up(max(first, last)):g} m/s. Leave {setting('speed')} out.",
         )
     return linear(first, last), max(first, last)
