@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 listeners: list[Callable[[], None]] = []
+touched: set[int] = set()  # the `session_uid` of each data-block on which one of these properties was set
 turned_live: set[tuple[int, str]] = set()  # the `panel_id` of each rider whose Live Update the user has turned on
 
 
@@ -16,6 +17,7 @@ def notify() -> None:
 
 
 def changed(self: Any, context: Any) -> None:
+    touched.add(self.id_data.session_uid)
     notify()
 
 
@@ -27,7 +29,7 @@ def panel_id(panel: Any) -> tuple[int, str]:
 def live_changed(panel: Any, context: Any) -> None:
     if panel.live:
         turned_live.add(panel_id(panel))
-    notify()
+    changed(panel, context)
 
 
 def path_kind_changed(move: Any, context: Any) -> None:
@@ -36,7 +38,7 @@ def path_kind_changed(move: Any, context: Any) -> None:
         move.aim = "views"
     elif move.path_kind == "OBJECT" and move.aim == "views" and not move.views:
         move.aim = "path"
-    notify()
+    changed(move, context)
 
 
 def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:
@@ -65,7 +67,7 @@ def ease_changed(name: str) -> Callable[[Any, Any], None]:
     def update(group: Any, context: Any) -> None:
         if getattr(group, f"use_{name}") and hasattr(group, "ease_at_stops"):
             group.ease_at_stops = True
-        notify()
+        changed(group, context)
 
     return update
 

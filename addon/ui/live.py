@@ -36,6 +36,7 @@ def refresh() -> None:
     _refreshing.append(True)
     try:
         every, shown = riders(context.scene.objects), selection.shown_rider(context)
+        status.note_opened(every)
         for rider in dict.fromkeys([*every, *filter(None, [shown])]):
             _guarded(drafts.sync, rider)
         selection.remember_users([*every, *filter(None, [shown])])
@@ -106,9 +107,7 @@ def _on_load(*_: Any) -> None:
     status.forget()
     _rendering.clear()
     # A script may make an edit before the first refresh, and so may the user in another scene.
-    for rider in filter(drafts.is_live, riders({obj for scene in bpy.data.scenes for obj in scene.objects})):
-        _guarded(drafts.sync, rider)
-        _guarded(status.note_opened, rider)
+    status.note_opened(riders({obj for scene in bpy.data.scenes for obj in scene.objects}))
     refresh_soon()
 
 

@@ -1,7 +1,7 @@
 """What the panel and the overlay show of each move. It is computed when something changes, never while drawing."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -68,16 +68,21 @@ def status_of(rider: Node, draft: Any) -> Status:
 def forget() -> None:
     _statuses.clear()
     _opened.clear()
+    callbacks.touched.clear()
     callbacks.turned_live.clear()
 
 
-def note_opened(rider: Node) -> None:
-    """Note the state of a live rider that has just been opened or appended. Only a later change bakes its moves."""
-    if (key := callbacks.panel_id(rider.struct.pathpace)) not in _opened and key not in callbacks.turned_live:
-        records = RiderRecords(MoveStore.of(rider))
-        for draft in drafts.drafts_of(rider):
-            _inspect(draft, records)
-        _opened[key] = {_state(draft, status_of(rider, draft)) for draft in drafts.drafts_of(rider)}
+def note_opened(riders: Iterable[Node]) -> None:
+    """Note the state of live riders that have just been opened or appended. Only a later change bakes their moves."""
+    live = {callbacks.panel_id(rider.struct.pathpace): rider for rider in filter(drafts.is_live, riders)}
+    new = {key: rider for key, rider in live.items() if key not in _opened and key[0] not in callbacks.touched}
+    for key, rider in new.items():
+        with suppress(PathpaceError):  # what is stored may be damaged, which the next update shows
+            drafts.sync(rider)
+            records = RiderRecords(MoveStore.of(rider))
+            for draft in drafts.drafts_of(rider):
+                _inspect(draft, records)
+            _opened[key] = {_state(draft, status_of(rider, draft)) for draft in drafts.drafts_of(rider)}
 
 
 def _state(draft: Any, status: Status) -> tuple[str, ...]:
@@ -93,8 +98,6 @@ def _is_as_opened(panel: Any, draft: Any, status: Status) -> bool:
 def update(rider: Node, shown: bool) -> None:
     """Bring the status of each of a rider's moves up to date. If the rider is live, bake those that have changed."""
     join_new_moves(rider)
-    if drafts.is_live(rider):
-        note_opened(rider)
     panel, records = rider.struct.pathpace, RiderRecords(MoveStore.of(rider))
     wanted = list(filter(None, [_inspect(draft, records) for draft in panel.moves]))
     states = [status_of(rider, each.draft) for each in wanted]
