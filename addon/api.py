@@ -10,7 +10,7 @@ from ..engine.results.report import Report
 from ..engine.results.result import Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
-from ..engine.settings.places import Reference
+from ..engine.settings.places import ViewSource
 from ..engine.settings.rules import changed
 from .baking.ordering import in_baking_order, needs
 from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
@@ -104,9 +104,9 @@ def measure(path: Any, spline: int | str = 0) -> float:
     """Return the length of a path in metres, on the current frame."""
     resolver, kind = ObjectResolver(), PathKind()
     path = kind.parse(kind.store(resolver.or_collection(path), "path", resolver.name_of), "The path")
-    if not isinstance(path, Reference):
+    if isinstance(path, ViewSource):
         return read_views_path(path, resolver).length
-    obj = resolver.node(path, "path").object
+    obj = resolver.node(path.curve, "path").object
     scene = world.scene_of(obj)
     return read_path(obj, SplineNumber().parse(spline, "spline"), scene, world.current_frame(scene)).length
 

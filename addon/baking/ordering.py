@@ -36,8 +36,8 @@ def needs(store: MoveStore) -> list[Node]:
     timeline = world.timeline(scene)
     for stored in store.moves.values():
         with suppress(PathpaceError):
-            inputs = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene).inputs
-            sources = (source for each in inputs if each.role != "wheel" for source in each.sources)
+            inputs = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene).independent_inputs
+            sources = (source for each in inputs for source in each.sources)
             nodes += [source.node for source in sources if source.aspect is not Aspect.SPACE]
     return nodes
 

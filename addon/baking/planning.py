@@ -59,8 +59,7 @@ class Trials:
     def __init__(self, problem: TimingProblem, request: BakeRequest, records: RiderRecords, was_timed: bool) -> None:
         self._problem, self._request, self._records, self._budget = problem, request, records, ADVICE_BUDGET
         self._timing_decides = problem.settings.max_pan is None and not was_timed
-        probes = (probe for each in request.inputs if each.role in ("rider", "path", "target") for probe in each.probes)
-        self._frame_work = 1 if all(probe.static for probe in probes) else MOVING_WORK
+        self._frame_work = 1 if request.is_static else MOVING_WORK
 
     def works(self, changed: Settings) -> bool:
         if (timing := tried(self._problem, changed)) is None or self._timing_decides:

@@ -38,7 +38,6 @@ ROLES: list[Role] = [
     SurfaceRole("ground"),
     SurfaceRole("obstacles", measures=True),
 ]
-SURFACES = ("ground", "obstacles")
 
 
 @dataclass(frozen=True, eq=False)

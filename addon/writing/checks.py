@@ -106,7 +106,7 @@ def constraint_notices(rider: Node, settings: Settings, muted: list[Any]) -> lis
     if muted:
         message = f"Muted {listing(each.name for each in muted)}, which would pull {rider} off the path. Clear unmutes."
         notices.append(Notice("constraint_muted", message))
-    if settings.aim != "none" and (turning := turning_constraints(rider)):
+    if settings.aim.turns and (turning := turning_constraints(rider)):
         message = (
             f"The constraint {listing(turning)} turns {rider} and overrides the aim. "
             f"Mute it, or use {setting('aim')} {option('aim', 'none')}."

@@ -11,10 +11,10 @@ from ...engine.keys.keyframes import time_resolution
 from ...engine.keys.merging import POINTS
 from ...engine.numerics.arrays import Array, angle_between, norm, reject, unit
 from ...engine.results.result import BakeResult
-from ..reading.eval_scenes import UserScene, frame_handlers, has_frame_handlers
-from ..reading.request import SURFACES, BakeRequest, Input
+from ..reading.eval_scenes import UserScene, frame_handlers
+from ..reading.request import BakeRequest, Input
 from ..reading.sampling import is_read_exactly, spot_checks
-from ..reading.transforms import WorldMatrix, in_metres
+from ..reading.transforms import WorldMatrix, axis_direction, in_metres
 from ..scene import actions
 from ..scene.dependencies import Aspect, Source, animation_curves, drivers, sources
 from ..scene.nodes import Node
@@ -24,7 +24,6 @@ from .key_warnings import modified_curves
 
 PLAYED_FRAMES = 6
 ROUNDING = 4e-6  # of a chain of 32-bit transforms, relative to its largest coordinate
-UNCOMPARED = ("rider", "wheel", "camera", *SURFACES)  # roles that the bake changes, or that are read only once
 
 
 class Miss(NamedTuple):
@@ -39,11 +38,7 @@ class PlaybackCheck:
 
     def __init__(self, request: BakeRequest, result: BakeResult) -> None:
         self._request, self._result, self._rider = request, result, request.rider
-        handlers = has_frame_handlers()
-        # Nothing says that these depend on the rider, but they might.
-        self._inputs = [
-            each for each in request.inputs if each.role not in UNCOMPARED and (handlers or not _is_known(each))
-        ]
+        self._inputs = request.unproven_inputs  # nothing says that these depend on the rider, but they might
         self._before = []
         if self._inputs:
             with UserScene(request.scene, self._sources) as scene:
@@ -101,9 +96,9 @@ class PlaybackCheck:
         if (distance > allowed).any():
             worst = (distance - allowed).argmax()
             return Miss(frames.item(worst), f"{distance[worst]:.3g} m off its path")
-        if settings.aim == "none" or checks.turning_constraints(self._rider):
+        if not settings.aim.turns or checks.turning_constraints(self._rider):
             return None
-        forward, up = (_axis(played, name) for name in (space.forward_axis, space.up_axis))
+        forward, up = (axis_direction(played, name) for name in (space.forward_axis, space.up_axis))
         up = reject(up, unit(forward))
         angle = np.maximum(angle_between(unit(forward), pose.forward), angle_between(unit(up), pose.upward))
         angle[(norm(forward) == 0) | (norm(up) == 0)] = 0  # scaled to nothing, it has no direction
@@ -133,7 +128,7 @@ class PlaybackCheck:
 
 
 def _plays_exactly(request: BakeRequest) -> bool:
-    keeps_axes = request.settings.aim == "none" or next(_axis_changes(request.rider), None) is None
+    keeps_axes = not request.settings.aim.turns or next(_axis_changes(request.rider), None) is None
     return keeps_axes and is_read_exactly([Source(request.rider), *request.input("rider").sources])
 
 
@@ -147,16 +142,12 @@ def _axis_changes(rider: Node) -> Iterator[str]:
             yield name
 
 
-def _is_known(each: Input) -> bool:
-    return all(probe.static for probe in each.probes) or is_read_exactly(each.sources)
-
-
 def _check_unmoved(request: BakeRequest, each: Input, before: list[list[Any]], after: list[list[Any]]) -> None:
     for old, new in zip(before, after, strict=True):
         if not all(probe.agree(*pair) for probe, *pair in zip(each.probes, old, new, strict=True)):
             raise PathpaceError(
                 "circular",
-                f"The {each.role} {each.node} changes when {request.rider} moves, through a script, a driver or the "
+                f"The {each.description} changes when {request.rider} moves, through a script, a driver or the "
                 f"scene's camera, so there is no right answer. Free it from the rider, or choose another {each.role}.",
             )
 
@@ -182,7 +173,3 @@ def _other_causes(request: BakeRequest) -> Iterator[str]:
 def _holder(constraint: Any) -> Any:
     bone = constraint.path_from_id().rpartition(".constraints[")[0]
     return constraint.id_data.path_resolve(bone) if bone else constraint.id_data
-
-
-def _axis(matrices: Array, name: str) -> Array:
-    return matrices[:, "XYZ".index(name[-1])] * (-1 if name[0] == "-" else 1)
