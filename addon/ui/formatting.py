@@ -1,42 +1,22 @@
 """Formats numbers and messages for the panel and the overlay."""
 
-import re
 import textwrap
 from typing import Any
 
 import blf
 import bpy
 
-from ...engine.settings import SETTINGS, Look, View, Waypoint, Wheel, kinds
+from ...engine.settings import Look, Settings, View, Waypoint, Wheel, kinds
 from ...engine.settings.units import SPEED
+from ...engine.wording import Wording, worded
 
 UNKNOWN = "\N{EN DASH}"
-LABELS = {
-    name: declared.label
-    for record in (Wheel, View, Waypoint, Look)
+# A name that a move and its lists' items share takes the move's label.
+DECLARED = {
+    name: declared
+    for record in (Wheel, View, Waypoint, Look, Settings)
     for name, declared in kinds.declarations(record).items()
-} | {name: declared.label for name, declared in SETTINGS.items()}
-# Advice that only a script could follow.
-PHRASES = {
-    " or ease_at_stops": ", or edit an Ease time",
-    'Give one, or use aim "path"': "Choose one",
-    ', such as "50%"': "",
-    'Give one, or use "level"': 'Choose one, or use horizon "level"',
-    'or use "level"': 'or use horizon "level"',
-    'a place "at"': "a Place",
 }
-KEYWORD = re.compile(
-    r"""\b(?P<choice>profile|aim|horizon|continuity)\ (?P<options>"\w+"(?:(?:,|\ or)\ "\w+")*)
-    | (?:(?<=\ a\ )|(?<=\ it\ )|(?<=\ no\ )|(?<=\ that\ )|(?<=\ perhaps\ ))"(?P<key>[a-z_]+)"
-    | "[^"]*"
-    | \b[a-z]+(?:_[a-z]+)+\b
-    # A keyword that is also an ordinary word is told by the words around it.
-    | \b(?P<word>(?<=needs\ a\ )(?:target|leader|progress|ground|center)
-        | (?<=\ a\ )[a-z]+(?=\ of\ -?\d) | (?<=ignore\ )[a-z]+
-        | (?<=eave\ )[a-z]+(?=\ out) | ^[a-z]+(?=\ (?:needs|would|is)\ )
-        | wheelbase | smoothing | tow | laps(?==))\b""",
-    re.VERBOSE,
-)
 
 
 def length_text(metres: float, scene: Any, digits: int = 4) -> str:
@@ -59,19 +39,37 @@ def frame_text(frame: float) -> str:
     return f"{round(frame, 1):.8g}"
 
 
-def in_panel_words(message: str) -> str:
-    """Name settings and their options by their labels. Other quoted text is the user's own, and is left alone."""
+def label_of(name: str) -> str:
+    """Return a setting's label. A report that another release stored may name a setting that this one lacks."""
+    return DECLARED[name].label if name in DECLARED else name
 
-    def label(match: re.Match[str]) -> str:
-        if name := match["choice"]:
-            options = {each.name: each.label for each in SETTINGS[name].kind.options}
-            chosen = re.sub(r'"(\w+)"', lambda each: options.get(each[1], each[0]), match["options"])
-            return f"{LABELS[name]} {chosen}"
-        return LABELS.get(match["key"] or match["word"] or match[0], match[0])
 
-    for script, panel in PHRASES.items():
-        message = message.replace(script, panel)
-    return re.sub(r"(?<!\.)\.\.(?!\.)", ".", KEYWORD.sub(label, message))  # a label may end with a full stop
+def _option_label(name: str, value: str) -> str:
+    options = getattr(DECLARED[name].kind, "options", ()) if name in DECLARED else ()
+    return next((each.label for each in options if each.name == value), f'"{value}"')
+
+
+FOR_PANEL: Wording = {
+    "setting": label_of,
+    "key": label_of,
+    "option": _option_label,
+    "either": lambda _, in_panel: in_panel,
+}
+
+
+def in_panel_words(text: str) -> str:
+    """Word the `text` of an error or a warning, naming settings and their options by their labels."""
+    message = worded(text, FOR_PANEL)
+    for declared in DECLARED.values():
+        if declared.label.endswith("."):  # an abbreviation at the end of a sentence takes no second full stop
+            message = message.replace(f"{declared.label}.", declared.label)
+    return message
+
+
+def waypoint_title(waypoint: Any, index: int) -> str:
+    return waypoint.label or (
+        waypoint.at.name if waypoint.at_kind == "OBJECT" and waypoint.at else f"Waypoint {index + 1}"
+    )
 
 
 def draw_message(
@@ -85,5 +83,5 @@ def draw_message(
     column.alert, column.scale_y = alert, 0.85
     room = context.region.width - 90 * scale if pixels is None else (pixels - 35) * scale
     width = max(12, int(room / letter / 1.06))
-    for index, line in enumerate(textwrap.wrap(in_panel_words(message), width)):
+    for index, line in enumerate(textwrap.wrap(message, width)):
         column.label(text=line, icon="BLANK1" if index else icon, translate=False)

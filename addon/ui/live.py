@@ -16,6 +16,7 @@ from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore, riders
 from . import callbacks
+from .formatting import in_panel_words
 from .state import drafts, selection, status
 
 RETRY_SECONDS = 0.25
@@ -93,7 +94,7 @@ def _guarded(work: Any, rider: Node, *arguments: Any) -> None:
         work(rider, *arguments)
     except PathpaceError as error:
         if (draft := drafts.active_draft(rider)) is not None:
-            status.status_of(rider, draft).error = str(error)
+            status.status_of(rider, draft).error = in_panel_words(error.text)
 
 
 @persistent

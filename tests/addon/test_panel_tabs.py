@@ -10,7 +10,6 @@ from scenes import line, link, positions, select
 import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live, tabs
-from pathpace.addon.ui.formatting import in_panel_words
 from pathpace.addon.ui.sidebar import sections
 from pathpace.addon.ui.state import selection, status
 from pathpace.engine.settings import SETTINGS, kinds
@@ -45,21 +44,13 @@ def test_at_target_asks_for_one_and_the_panel_stays_while_it_is_selected(camera)
     draft, state = shown(camera, line(10))
     draft.aim = "target"
     live.refresh()
-    assert (state.error, in_panel_words(state.question)) == ("", "The Aim At Target needs a Target. Choose one.")
+    assert (state.error, state.question) == ("", "The Aim At Target needs a Target. Choose one.")
     bpy.ops.mesh.primitive_cube_add(location=(0, 9, 0))
     draft.target = bpy.context.object
     live.refresh()
     assert (state.question, selection.shown_rider(bpy.context)) == ("", Node(camera))
     select(line(5), draft.target)
     assert selection.shown_rider(bpy.context) == Node(draft.target)
-
-
-def test_messages_name_controls_by_their_labels():
-    message = '"max_speed" breaks max_acceleration. Unless slow_for_limits is on, a speed of 2 m/s would do.'
-    assert (
-        in_panel_words(message)
-        == '"max_speed" breaks Max Accel. Unless Slow for Limits is on, a Speed of 2 m/s would do.'
-    )
 
 
 def test_walk_with_a_hold_gives_no_notice(camera):

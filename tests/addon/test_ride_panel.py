@@ -12,7 +12,6 @@ from scenes import keys_of, line, link, played, positions, select
 import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live
-from pathpace.addon.ui.formatting import in_panel_words
 from pathpace.addon.ui.sidebar import messages_of
 from pathpace.addon.ui.state import drafts, status
 
@@ -110,7 +109,7 @@ def test_a_horizon_asks_for_its_object(camera, name):
     draft.center = None
     live.refresh()
     assert (state.error, messages_of(draft, state, False)[0].headline) == ("", f"Choose a {name}")
-    assert in_panel_words(state.question) == f"The Horizon {name} needs a {name}. Choose one, or use Horizon Level."
+    assert state.question == f"The Horizon {name} needs a {name}. Choose one, or use Horizon Level."
 
 
 def test_adding_wheels_takes_each_selected_one_once(car):

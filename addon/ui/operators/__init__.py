@@ -26,15 +26,19 @@ class Undoable:
         try:
             self.run(context)
         except PathpaceError as error:
-            self.report({"ERROR"}, in_panel_words(str(error)))
+            self.say("ERROR", error.text)
             return {"CANCELLED"}
         finally:
             callbacks.notify()
         return {"FINISHED"}
 
+    def say(self, level: str, text: str) -> None:
+        """Report the `text` of an error or a warning."""
+        self.report({level}, in_panel_words(text))
+
     def tell(self, reports: list[Report]) -> None:
-        for message in dict.fromkeys(warning.message for report in reports for warning in report.warnings):
-            self.report({"WARNING"}, in_panel_words(message))
+        for text in dict.fromkeys(warning.text for report in reports for warning in report.warnings):
+            self.say("WARNING", text)
         if not any(report.warnings for report in reports):
             self.report(
                 {"INFO"}, str(reports[0]).splitlines()[0] if len(reports) == 1 else f"Baked {len(reports)} moves"

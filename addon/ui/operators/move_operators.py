@@ -19,7 +19,6 @@ from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
 from ...tools.following_keys import settings_on, slid_span
 from ...tools.progress import add_progress
-from ..formatting import in_panel_words
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
 from ..state.next_move import add_next_move
@@ -57,7 +56,7 @@ class PATHPACE_OT_bake(OnRiders, Operator):
                 if not reports:
                     raise
                 # Those before it are baked, and need their undo step.
-                self.report({"ERROR"}, in_panel_words(str(error)))
+                self.say("ERROR", error.text)
         self.tell(reports)
 
 

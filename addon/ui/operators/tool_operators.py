@@ -17,7 +17,7 @@ from ...tools.follow_path import convert_follow_path
 from ...tools.lining_up import make_convoy, space_objects
 from ...tools.path_from_keys import path_from_keys
 from ...tools.retiming import fit_scene_range, keep_seconds, retime_moves
-from ..formatting import in_panel_words, length_text
+from ..formatting import length_text
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
 from . import OnDraft, OnRiders, Undoable
@@ -34,13 +34,13 @@ class OnStoredMoves(OnDraft):
         edited = {each.title: DraftRequest.of(each, store).request.stored for each in drafts.drafts_of(rider)}
         bakes = status.bake_all(rider, self.rebaked(rider, draft)) if edited != store.moves else []
         for warning in (each for report in bakes for each in report.warnings if each.code == REPLACED):
-            self.report({"WARNING"}, warning.message)
+            self.say("WARNING", warning.text)
         try:
             self.rewrite(MoveStore.of(rider), drafts.active_draft(rider).title)
         except PathpaceError as error:
             if not bakes:
                 raise
-            self.report({"ERROR"}, in_panel_words(str(error)))  # that bake needs its undo step
+            self.say("ERROR", error.text)  # that bake needs its undo step
         drafts.sync(rider)
 
     def rebaked(self, rider: Node, draft: Any) -> list[Any]:
@@ -97,7 +97,7 @@ class PATHPACE_OT_scene_range(OnStoredMoves, Operator):
 
     def rewrite(self, store: MoveStore, name: str) -> None:
         for notice in fit_scene_range(store):
-            self.report({"WARNING"}, in_panel_words(notice.message))
+            self.say("WARNING", notice.text)
 
 
 class PATHPACE_OT_convert_follow_path(OnRiders, Operator):

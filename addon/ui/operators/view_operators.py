@@ -12,7 +12,7 @@ from ...scene.nodes import AnyObject, Node
 from ...scene.storage import MoveStore
 from ...tools.view_conversion import views_to_curve
 from ...tools.viewpoints import Viewpoint, new_view
-from ..formatting import in_panel_words, length_text
+from ..formatting import length_text
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
 from . import OnDraft, Undoable
@@ -119,7 +119,7 @@ class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
             try:
                 status.bake_all(rider, asked=())
             except PathpaceError as error:  # the curve exists, and needs its undo step
-                self.report({"WARNING"}, in_panel_words(str(error)))
+                self.say("WARNING", error.text)
         same = result.distance <= SAME_SHOT[0] and result.angle <= SAME_SHOT[1]
         self.report(
             {"INFO" if same else "WARNING"},

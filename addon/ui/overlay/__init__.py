@@ -9,10 +9,10 @@ from ...scene import world
 from .. import callbacks
 from . import aim_overlay, pace_overlay
 from .drawing import Labels
-from .pace_overlay import line_data, waypoint_title
+from .pace_overlay import line_data
 from .shown import active_move, framed_move, shown_move
 
-__all__ = ["line_data", "register", "shown_move", "unregister", "waypoint_title"]
+__all__ = ["line_data", "register", "shown_move", "unregister"]
 
 SCENE: Any = bpy.types.Scene
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from ....engine.numerics.arrays import Array
 from ....engine.results.preview import Preview
-from ....engine.settings import SETTINGS
 from ...scene import world
-from ..formatting import speed_text
+from ..formatting import label_of, speed_text, waypoint_title
 from .drawing import (
     SHADE,
     WHITE,
@@ -105,14 +104,8 @@ def label_pace(context: Any, shown: Shown, labels: Labels) -> None:
     for name, first, last in sorted(preview.binding, key=lambda run: run[1] - run[2]):
         if name not in named:  # a glyph on every run, but a limit's name only on its longest
             place = _pixels(context, preview, [(first + last) // 2])[0] + np.array([9, 8]) * scale
-            labels.add(GLYPHS.get(name) or SETTINGS[name].label, place, LIMIT)
+            labels.add(GLYPHS.get(name) or label_of(name), place, LIMIT)
             named |= {name} - GLYPHS.keys()
-
-
-def waypoint_title(waypoint: Any, index: int) -> str:
-    return waypoint.label or (
-        waypoint.at.name if waypoint.at_kind == "OBJECT" and waypoint.at else f"Waypoint {index + 1}"
-    )
 
 
 def _pixels(context: Any, preview: Preview, samples: Any) -> Array:
@@ -148,9 +141,7 @@ def _legend(context: Any, shown: Shown, scale: float) -> None:
     if by_pan and shown.rider.object.type == "CAMERA":
         labels.add("Red edge: may judder", (left + width, bottom + height + 6 * scale), WHITE, align=1)
     for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in preview.binding)):
-        labels.add(
-            f"{GLYPHS[name]} {SETTINGS[name].label}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT
-        )
+        labels.add(f"{GLYPHS[name]} {label_of(name)}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT)
     for fraction in (0, 1, 0.5):
         text = f"{math.degrees(top * fraction):.3g}°/s" if by_pan else speed_text(top * fraction, context.scene)
         labels.add(text if fraction else "0", (left + width * fraction, bottom - 14 * scale), WHITE, align=fraction)

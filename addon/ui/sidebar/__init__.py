@@ -13,7 +13,7 @@ from ....engine.settings import Settings
 from ...scene.nodes import Node
 from ...scene.storage import stored_text
 from .. import callbacks, fields, live
-from ..formatting import UNKNOWN, draw_message, frame_text, speed_text
+from ..formatting import UNKNOWN, draw_message, frame_text, in_panel_words, speed_text
 from ..state import drafts, selection
 from ..state.status import Status, status_of
 from ..tabs import OPEN_AT_FIRST, TABS
@@ -219,7 +219,7 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
     warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
     for warning in warnings:
         headline = f"Baked, with {len(warnings)} warnings" if len(warnings) > 1 else "Baked, with a warning"
-        found.append(Message(headline, warning["message"], "ERROR", FIXES.get(warning["code"], "")))
+        found.append(Message(headline, in_panel_words(warning["message"]), "ERROR", FIXES.get(warning["code"], "")))
     if state.remark:
         found.append(Message("About the preset", state.remark, "INFO"))
     if drafts.has_path(draft) and draft.path_kind == "OBJECT" and not draft.path.users_collection:

@@ -15,8 +15,7 @@ from ....engine.trajectory.aim.cues import look_frames
 from ....engine.trajectory.aim.view_track import ViewTrack
 from ...scene.nodes import Node
 from ...scene.storage import MoveStore
-from ..formatting import frame_text
-from ..overlay import waypoint_title
+from ..formatting import frame_text, waypoint_title
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
 from ..state.status import status_of

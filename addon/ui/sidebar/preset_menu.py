@@ -16,6 +16,7 @@ from ...scene import world
 from ...scene.storage import MoveStore
 from ...scene.versions import FORMAT_VERSION, decoded
 from .. import fields
+from ..formatting import label_of
 from ..state import drafts, selection, status
 
 FOLDER = "pathpace"
@@ -71,7 +72,8 @@ def _apply(_: Any, text: str) -> None:
         state.remark = "That preset is damaged, or from a newer Pathpace. Nothing was changed."
         return
     usable = {name: value for name, value in given.items() if _is_usable(name, value)}
-    state.remark = "" if usable == given else f"Left out of the preset: {listing(given.keys() - usable.keys())}."
+    left_out = [label_of(name) for name in given if name not in usable]
+    state.remark = f"Left out of the preset: {listing(left_out)}." if left_out else ""
     settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
     for name in SETTINGS.keys() - NOT_IN_PRESETS - (_fitted_to_scene(draft) - usable.keys()):
         if name != "aim" or draft.aim not in ("target", "views"):

@@ -22,6 +22,7 @@ from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
 from ...tools.following_keys import slid_span
 from .. import callbacks
+from ..formatting import in_panel_words
 from . import drafts
 from .drafts import DraftRequest, bake_drafts
 from .next_move import join_new_moves
@@ -41,7 +42,7 @@ class Status:
     as_opened: bool = False  # whether a live move is unchanged since its file was opened, and so keeps its keys
     edited: bool = False
     slid_to: tuple[float, float] | None = None  # the frames that its keys were moved to in the timeline
-    error: str = ""
+    error: str = ""  # in the panel's words, as are the next two
     question: str = ""  # asks for a setting that a choice needs, which is no error until Bake is pressed
     remark: str = ""
     refused: str = ""  # the inputs that were refused, which are not tried again
@@ -52,6 +53,9 @@ class Status:
     peak_pan: float | None = None  # known if the preview was made from a trajectory
     aim_tried: bool = False  # whether that was asked for
     known_values: set[tuple[int, str]] = field(default_factory=set)  # the greyed fields that hold what is used
+
+    def refuse(self, error: PathpaceError) -> None:
+        self.error, self.refused = in_panel_words(error.text), self.inputs
 
     def show(self, preview: Preview | None, peak_pan: float | None = None) -> None:
         self.preview, self.previewed, self.drawn, self.peak_pan = preview, self.inputs, {}, peak_pan
@@ -149,7 +153,8 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
         wanted = DraftRequest.of(draft, records.store)
         status.inputs = wanted.request.fingerprint
     except PathpaceError as error:
-        status.inputs, status.error, status.refused, status.out_of_date = "", str(error), "", bool(draft.baked_as)
+        status.inputs, status.out_of_date = "", bool(draft.baked_as)
+        status.refuse(error)
         if error.code == "missing_setting" and (wanted is None or not draft.baked_as):
             status.error, status.question = "", status.error
         if not status.question or not drafts.has_path(draft):
@@ -172,7 +177,7 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
         results = bake_drafts(records, wanted).values()
     except PathpaceError as error:
         for status in states:
-            status.error, status.refused = str(error), status.inputs
+            status.refuse(error)
         raise
     for each, status, result in zip(wanted, states, results, strict=True):
         status.error, status.refused, status.out_of_date, status.edited = "", "", False, False
@@ -201,9 +206,10 @@ def _preview(status: Status, wanted: DraftRequest, records: RiderRecords) -> Non
             status.show(Preview.of_trajectory(trajectory), peak_pan)
             return
         except PathpaceError as error:
-            status.error, status.refused = str(error), status.inputs  # its pace may still be worth showing
+            status.refuse(error)  # its pace may still be worth showing
     try:
         status.show(Preview.of(solve_timing(read_timing_inputs(request), request.settings), request.settings))
     except PathpaceError as error:
         # The last good preview stays, so that the waypoint which broke the move can be dragged back.
-        status.error, status.refused, status.previewed = str(error), status.inputs, status.inputs
+        status.refuse(error)
+        status.previewed = status.inputs
