@@ -9,7 +9,7 @@ from ....engine.results.report import Report
 from ...scene.nodes import Node
 from .. import callbacks
 from ..formatting import in_panel_words
-from ..state import drafts, selection
+from ..state import drafts, selection, status
 
 
 class Undoable:
@@ -52,14 +52,29 @@ class OnDraft(Undoable):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return drafts.active_draft(selection.shown_rider(context)) is not None
+        return status.active_move(context) is not None
 
     def run(self, context: Any) -> None:
-        if (rider := selection.shown_rider(context)) is not None:
-            self.edit(context, rider, drafts.active_draft(rider))
+        if (move := status.active_move(context)) is not None:
+            self.edit(context, move.rider, move.draft)
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         raise NotImplementedError
+
+
+class OnShownRider(Undoable):
+    """An operator on the rider that the panel shows, which may have no move yet."""
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Select the camera or other object that is to move")
+        return selection.shown_rider(context) is not None
+
+    def rider(self, context: Any) -> Node:
+        rider = selection.shown_rider(context)
+        assert rider is not None
+        drafts.sync(rider)
+        return rider
 
 
 class OnRiders(Undoable):

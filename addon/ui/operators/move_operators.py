@@ -22,7 +22,7 @@ from ...tools.progress import add_progress
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
 from ..state.next_move import add_next_move
-from . import OnDraft, OnRiders, Undoable
+from . import OnDraft, OnRiders, OnShownRider
 
 LISTS = ("waypoints", "looks", "wheels", "views", "path_views")
 
@@ -110,21 +110,14 @@ class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
         drafts.sync(rider)
 
 
-class PATHPACE_OT_add_move(Undoable, Operator):
+class PATHPACE_OT_add_move(OnShownRider, Operator):
     """Add a move. It starts after the last one, on the selected curve, with the same aim, lens and ride"""
 
     bl_idname = "pathpace.add_move"
     bl_label = "Add Move"
 
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return selection.shown_rider(context) is not None
-
     def run(self, context: Any) -> None:
-        rider = selection.shown_rider(context)
-        assert rider is not None
-        drafts.sync(rider)
-        add_next_move(rider, selection.selected_path(context))
+        add_next_move(self.rider(context), selection.selected_path(context))
 
 
 class PATHPACE_OT_remove_move(OnDraft, Operator):

@@ -13,31 +13,24 @@ from ...scene.storage import MoveStore
 from ...tools.view_conversion import views_to_curve
 from ...tools.viewpoints import Viewpoint, new_view
 from ..formatting import length_text
-from ..state import drafts, selection, status
+from ..state import drafts, status
 from ..state.drafts import DraftRequest
-from . import OnDraft, Undoable
+from . import OnDraft, OnShownRider
 
 SAME_SHOT = 0.01, math.radians(0.5)  # a converted move that differs by more metres or radians gets a warning
 
 
-class PATHPACE_OT_add_view(Undoable, Operator):
+class PATHPACE_OT_add_view(OnShownRider, Operator):
     """Store what the viewport or the camera shows now, as the next view for the move to pass through"""
 
     bl_idname = "pathpace.add_view"
     bl_label = "Add View"
 
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("Select the camera that is to move")
-        return selection.shown_rider(context) is not None
-
     def run(self, context: Any) -> None:
-        rider = selection.shown_rider(context)
-        assert rider is not None
+        rider = self.rider(context)
         viewpoint = _shown_viewpoint(context, rider)
-        drafts.sync(rider)
         draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
-        if draft.path_kind == "OBJECT" and draft.path is not None:
+        if drafts.path_curve(draft) is not None:
             raise PathpaceError(
                 "bad_view", f'"{draft.title}" travels along a curve. Set its path to Views, or add another move.'
             )
@@ -45,7 +38,7 @@ class PATHPACE_OT_add_view(Undoable, Operator):
             draft.path_kind = "VIEWS"
             if draft.profile == "constant":
                 draft.profile = "ease"
-        collection = draft.path_collection if draft.path_kind == "COLLECTION" else None
+        collection = drafts.path_collection(draft)
         if collection is not None and not collection.is_editable:
             raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
         view = new_view(rider, list(filter(None, drafts.path_views(draft))), collection)

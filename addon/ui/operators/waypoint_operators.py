@@ -18,7 +18,7 @@ from ...scene.nodes import Node, ObjectResolver
 from .. import fields
 from ..overlay import shown_move
 from ..overlay.drawing import on_screen
-from ..state import drafts, selection, status
+from ..state import drafts, status
 from . import OnDraft
 
 DRAG_STEPS = 2000
@@ -84,9 +84,9 @@ class PATHPACE_OT_drag_waypoint(Operator):
     index: props.IntProperty()
 
     def invoke(self, context: Any, event: Any) -> Any:
-        rider = selection.shown_rider(context)
-        draft = drafts.active_draft(rider)
-        preview = status.status_of(rider, draft).preview if rider and draft else None
+        if (move := status.active_move(context)) is None:
+            return {"CANCELLED"}
+        draft, preview = move.draft, move.status.preview
         if preview is None or self.index >= min(len(draft.waypoints), len(preview.arrivals)):
             return {"CANCELLED"}
         self._route, self._distances = preview.timed_path.route, _room(preview, self.index)
@@ -148,9 +148,9 @@ def _lap_at(route: Route, distance: float) -> int | None:
 
 def _selected_point(draft: Any, otherwise: int) -> int:
     """Only if exactly one is, since a new curve has all of its points selected."""
-    if draft.path_kind != "OBJECT":
+    if (curve := drafts.path_curve(draft)) is None:
         return otherwise
-    splines: list[Any] = list(getattr(draft.path.data, "splines", ()))
+    splines: list[Any] = list(getattr(curve.data, "splines", ()))
     splines = splines if draft.all_splines else splines[draft.spline : draft.spline + 1]
     flags = [
         point.select_control_point if spline.type == "BEZIER" else point.select

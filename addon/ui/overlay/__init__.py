@@ -1,5 +1,6 @@
 """The viewport overlay. It draws what `status` has computed: a move's pace and aim, or in camera view its framing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import bpy
@@ -10,7 +11,7 @@ from .. import callbacks
 from . import aim_overlay, pace_overlay
 from .drawing import Labels
 from .pace_overlay import line_data
-from .shown import active_move, framed_move, shown_move
+from .shown import framed_move, previewed_move, shown_move
 
 __all__ = ["line_data", "register", "shown_move", "unregister"]
 
@@ -19,19 +20,14 @@ SCENE: Any = bpy.types.Scene
 _handles: list[Any] = []
 
 
-def _draw_in_space() -> None:
-    context = world.context()
+def _draw_in_space(context: Any) -> None:
     if (shown := shown_move(context)) is not None:
-        gpu.state.blend_set("ALPHA")
         aim_overlay.draw_frustums(context, shown)
         pace_overlay.draw_path(context, shown)
-        gpu.state.blend_set("NONE")
 
 
-def _draw_on_screen() -> None:
-    context = world.context()
+def _draw_on_screen(context: Any) -> None:
     labels = Labels(context.preferences.system.ui_scale)
-    gpu.state.blend_set("ALPHA")
     if (shown := shown_move(context)) is not None:
         pace_overlay.draw_ticks(context, shown)
         pace_overlay.draw_waypoints(context, shown, labels)
@@ -39,15 +35,17 @@ def _draw_on_screen() -> None:
         pace_overlay.label_pace(context, shown, labels)
     elif (shown := framed_move(context)) is not None:
         aim_overlay.draw_mark(context, shown, labels)
-    gpu.state.blend_set("NONE")
 
 
-def _draw_in_timeline() -> None:
-    context = world.context()
-    if (shown := active_move(context)) is not None:
-        gpu.state.blend_set("ALPHA")
+def _draw_in_timeline(context: Any) -> None:
+    if (shown := previewed_move(context)) is not None:
         pace_overlay.draw_in_timeline(context, shown)
-        gpu.state.blend_set("NONE")
+
+
+def _blended(draw: Callable[[Any], None]) -> None:
+    gpu.state.blend_set("ALPHA")
+    draw(world.context())
+    gpu.state.blend_set("NONE")
 
 
 def register() -> None:
@@ -72,7 +70,7 @@ def register() -> None:
         (bpy.types.SpaceView3D, _draw_on_screen, "POST_PIXEL"),
         (bpy.types.SpaceDopeSheetEditor, _draw_in_timeline, "POST_PIXEL"),
     ):
-        _handles.append((space, space.draw_handler_add(draw, (), "WINDOW", stage)))
+        _handles.append((space, space.draw_handler_add(_blended, (draw,), "WINDOW", stage)))
 
 
 def unregister() -> None:

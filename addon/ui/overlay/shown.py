@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ....engine.results.preview import Preview
 from ...scene.nodes import Node
-from ..state import drafts, selection, status
+from ..state import status
 
 
 class Shown(NamedTuple):
@@ -28,16 +28,13 @@ def framed_move(context: Any) -> Shown | None:
 
 
 def _in_viewport(context: Any) -> Shown | None:
-    return active_move(context) if context.space_data.overlay.show_overlays else None
+    return previewed_move(context) if context.space_data.overlay.show_overlays else None
 
 
-def active_move(context: Any) -> Shown | None:
-    if not context.scene.pathpace_overlay:
+def previewed_move(context: Any) -> Shown | None:
+    if not context.scene.pathpace_overlay or (move := status.active_move(context)) is None:
         return None
-    rider = selection.shown_rider(context)
-    if rider is None or (draft := drafts.active_draft(rider)) is None:
-        return None
-    state = status.status_of(rider, draft)
+    rider, draft, state = move
     return None if state.preview is None else Shown(state.preview, state.drawn, draft, rider, state.camera)
 
 

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 from bpy import props
 from bpy.types import Panel, PropertyGroup
 
-from ....engine.settings import Settings
 from ...scene.nodes import Node
 from ...scene.storage import stored_text
-from .. import callbacks, fields, live
-from ..formatting import UNKNOWN, draw_message, frame_text, in_panel_words, speed_text
+from .. import callbacks, live
+from ..formatting import UNKNOWN, draw_message, frame_text, in_panel_words, label_of, speed_text
 from ..state import drafts, selection
-from ..state.status import Status, status_of
+from ..state.status import Status, active_move, status_of
 from ..tabs import OPEN_AT_FIRST, TABS
 from . import sections
 from .preset_menu import MANAGER, PATHPACE_PT_presets
@@ -108,9 +107,8 @@ class PATHPACE_PT_messages(Panel):
     bl_ui_units_x = POPOVER_UNITS
 
     def draw(self, context: Any) -> None:
-        rider = selection.shown_rider(context)
-        if rider is not None and (draft := drafts.active_draft(rider)) is not None:
-            messages = messages_of(draft, status_of(rider, draft), rider.struct.pathpace.live)
+        if (move := active_move(context)) is not None:
+            messages = messages_of(move.draft, move.status, drafts.is_live(move.rider))
             draw_messages(self.layout, context, messages, POPOVER_UNITS * 20)
 
 
@@ -122,7 +120,7 @@ class PATHPACE_PT_tools(Sidebar):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return drafts.active_draft(selection.shown_rider(context)) is None
+        return active_move(context) is None
 
     def draw(self, context: Any) -> None:
         sections.draw_tools(self.layout)
@@ -222,16 +220,15 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
         found.append(Message(headline, in_panel_words(warning["message"]), "ERROR", FIXES.get(warning["code"], "")))
     if state.remark:
         found.append(Message("About the preset", state.remark, "INFO"))
-    if drafts.has_path(draft) and draft.path_kind == "OBJECT" and not draft.path.users_collection:
+    if (curve := drafts.path_curve(draft)) is not None and not curve.users_collection:
         found.append(Message("The path was deleted", "This path has been deleted, and lives on only here.", "INFO"))
     return found
 
 
 def _what_is_missing(draft: Any) -> str:
     for name in ("target", "ground", "center"):
-        field = fields.fields_of(Settings)[name]
-        if name in (draft.aim, draft.horizon) and field.read(draft, 1.0) is None:
-            return f"Choose a {field.declared.label}"
+        if name in (draft.aim, draft.horizon) and not drafts.gives(draft, name):
+            return f"Choose a {label_of(name)}"
     return "Not finished yet"
 
 

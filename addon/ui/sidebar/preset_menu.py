@@ -84,7 +84,7 @@ def _apply(_: Any, text: str) -> None:
 def _fitted_to_scene(draft: Any) -> set[str]:
     """Return the settings that fit a move to its path and its ground. They stay, unless a preset gives its own."""
     names = {"corner_radius", "path_smoothing"}
-    if fields.fields_of(Settings)["ground"].read(draft, 1.0) is not None:
+    if drafts.gives(draft, "ground"):
         names.add("offset")  # the height above the ground
     return names | {"horizon"} if draft.horizon in ("ground", "center") else names
 

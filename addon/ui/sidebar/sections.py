@@ -100,7 +100,7 @@ def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
 
 def _path_views(layout: Any, move: Drawn) -> None:
     draft, views = move.draft, drafts.path_views(move.draft)
-    if draft.path_kind == "OBJECT" and draft.path is not None:
+    if drafts.path_curve(draft) is not None:
         return
     if draft.path_kind == "COLLECTION":
         rows = layout.box().column(align=True) if views else layout
@@ -125,7 +125,7 @@ def _path_length(layout: Any, move: Drawn) -> None:
 
 
 def _clearance(layout: Any, move: Drawn) -> None:
-    if fields.fields_of(Settings)["obstacles"].read(move.draft, 1.0) is None:
+    if not drafts.gives(move.draft, "obstacles"):
         return
     texts, report = [UNKNOWN] * 2, move.state.report or {}
     if report.get("clearance") is not None and not move.state.out_of_date:

@@ -121,15 +121,30 @@ def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
     draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
 
 
+def gives(draft: Any, name: str) -> bool:
+    """Tell whether a draft has a value for this setting other than its default."""
+    return fields.fields_of(Settings)[name].read(draft, 1.0) is not None
+
+
 def has_path(draft: Any) -> bool:
-    return fields.fields_of(Settings)["path"].read(draft, 1.0) is not None
+    return gives(draft, "path")
+
+
+def path_curve(draft: Any) -> AnyObject | None:
+    """Return the curve that a draft travels along, if its path is one."""
+    return draft.path if draft.path_kind == "OBJECT" else None
+
+
+def path_collection(draft: Any) -> Any:
+    """Return the collection of a draft's views, if its path is one."""
+    return draft.path_collection if draft.path_kind == "COLLECTION" else None
 
 
 def path_views(draft: Any) -> list[AnyObject | None]:
     """Return the views that a draft's path is made of, in order. One that has been deleted may be None."""
-    if draft.path_kind == "COLLECTION" and draft.path_collection is not None:
+    if (collection := path_collection(draft)) is not None:
         resolver = ObjectResolver()
-        members = resolver.members(CollectionReference(resolver.name_of(draft.path_collection, True)))
+        members = resolver.members(CollectionReference(resolver.name_of(collection, True)))
         return [each for each in members if each.type in VIEW_TYPES]
     return [each.view for each in draft.path_views] if draft.path_kind == "VIEWS" else []
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError
 from ....engine.results.frustums import has_frustums
@@ -23,7 +23,7 @@ from ...scene.storage import MoveStore
 from ...tools.following_keys import slid_span
 from .. import callbacks
 from ..formatting import in_panel_words
-from . import drafts
+from . import drafts, selection
 from .drafts import DraftRequest, bake_drafts
 from .next_move import join_new_moves
 from .used_values import show_used_values
@@ -67,6 +67,19 @@ _opened: dict[tuple[int, str], set[tuple[str, ...]]] = {}  # the `_state` of eac
 
 def status_of(rider: Node, draft: Any) -> Status:
     return _statuses.setdefault((rider.object.session_uid, rider.bone, draft.name), Status())
+
+
+class ActiveMove(NamedTuple):
+    rider: Node
+    draft: Any
+    status: Status
+
+
+def active_move(context: Any) -> ActiveMove | None:
+    """Return the move that the panel shows."""
+    rider = selection.shown_rider(context)
+    draft = drafts.active_draft(rider)
+    return None if rider is None or draft is None else ActiveMove(rider, draft, status_of(rider, draft))
 
 
 def forget() -> None:
