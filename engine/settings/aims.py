@@ -31,6 +31,11 @@ class Aim(Named, Option):
         return self.step is not None
 
     @property
+    def needs_input(self) -> bool:
+        """Whether it depends on objects in the scene other than the path."""
+        return self.watches_target or self.uses_views
+
+    @property
     def follows_tangent(self) -> bool:
         """Whether the rider faces its travel, and pitches with it."""
         return self.faces_travel and not self.stays_level

@@ -6,6 +6,7 @@ from typing import Any
 from bpy import props
 
 from ....engine.settings import kinds, units
+from ....engine.settings.profiles import Sampled
 from ...scene.nodes import ObjectResolver
 from ...scene.storage import OVERRIDABLE
 from ...scene.world import as_typed
@@ -79,21 +80,30 @@ UNSET, SAMPLED = 100, 101
 
 
 class ChoiceField(Field):
+    @property
+    def default(self) -> str:
+        return _identifier(self.declared.default)
+
     def properties(self) -> dict[str, Any]:
         items = [(each.name, each.label, each.help, each.number) for each in self.kind.options]
         if self.declared.default is None:
             items.insert(0, ("UNSET", "Automatic", "Leave the choice to Pathpace", UNSET))
-        if isinstance(self.kind, kinds.Profile):
+        if isinstance(self.kind, kinds.ProfileKind):
             items.append(("SAMPLED", "From Script", "The speeds that a script gave as a function", SAMPLED))
-        return {self.name: self.prop(props.EnumProperty, items=items, default=self.declared.default or "UNSET")}
+        return {self.name: self.prop(props.EnumProperty, items=items, default=self.default)}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        setattr(group, self.name, "SAMPLED" if isinstance(value, kinds.Sampled) else value or "UNSET")
-        if isinstance(value, kinds.Sampled):
+        setattr(group, self.name, _identifier(value))
+        if isinstance(value, Sampled):
             group["samples"] = value.speeds
 
     def read(self, group: Any, scale: float) -> Any:
         value = getattr(group, self.name)
         if value == "SAMPLED":
             return {"samples": list(group.get("samples", (1.0, 1.0)))}
-        return None if value in ("UNSET", self.declared.default) else value
+        return None if value == self.default else value
+
+
+def _identifier(value: Any) -> str:
+    """Return the enum item of a parsed choice, which is a name or an object that has one."""
+    return "SAMPLED" if isinstance(value, Sampled) else getattr(value, "name", value) or "UNSET"

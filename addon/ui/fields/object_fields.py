@@ -5,7 +5,7 @@ from typing import Any
 from bpy import props
 from bpy.types import Collection, Object, PropertyGroup
 
-from ....engine.settings import Reference, View, kinds, units
+from ....engine.settings import CurveSource, Reference, View, ViewSource, kinds, units
 from ....engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
 from ...reading.paths import PATH_TYPES
 from ...reading.views import VIEW_TYPES
@@ -97,9 +97,9 @@ class PathField(ObjectField):
         }
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
-        views = value if isinstance(value, tuple) else ()
-        collection = value.collection if isinstance(value, CollectionReference) else ""
+        super().fill(group, value.curve if isinstance(value, CurveSource) else None, scale, resolver)
+        named = value.views if isinstance(value, ViewSource) else ()
+        views, collection = ((), named.collection) if isinstance(named, CollectionReference) else (named, "")
         group.path_kind = "VIEWS" if views else "COLLECTION" if collection else "OBJECT"
         group.path_collection = resolver.collections.get(collection)
         group.path_views.clear()

@@ -7,7 +7,7 @@ from bpy import props
 from bpy.types import Operator
 
 from ....engine.errors import PathpaceError
-from ....engine.settings import options
+from ....engine.settings import AIMS
 from ...baking.edits import REPLACED
 from ...scene import world
 from ...scene.nodes import Node
@@ -162,11 +162,7 @@ class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
     aim: props.EnumProperty(
         name="Aim",
         description="Which way the objects face",
-        items=[
-            (each.name, each.label, each.help, each.number)
-            for each in options.AIMS
-            if each.name not in ("target", "views")
-        ],
+        items=[(each.name, each.label, each.help, each.number) for each in AIMS.values() if not each.needs_input],
     )
 
     def run(self, context: Any) -> None:

@@ -7,6 +7,7 @@ from bpy import props
 from bpy.types import Operator
 
 from ....engine.errors import PathpaceError
+from ....engine.settings.profiles import EASE
 from ...scene import world
 from ...scene.nodes import AnyObject, Node
 from ...scene.storage import MoveStore
@@ -36,8 +37,8 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
             )
         if not drafts.has_path(draft):
             draft.path_kind = "VIEWS"
-            if draft.profile == "constant":
-                draft.profile = "ease"
+            if drafts.profile_of(draft).is_uniform:
+                draft.profile = EASE.name
         collection = drafts.path_collection(draft)
         if collection is not None and not collection.is_editable:
             raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')

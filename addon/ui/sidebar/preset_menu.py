@@ -76,7 +76,7 @@ def _apply(_: Any, text: str) -> None:
     state.remark = f"Left out of the preset: {listing(left_out)}." if left_out else ""
     settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
     for name in SETTINGS.keys() - NOT_IN_PRESETS - (_fitted_to_scene(draft) - usable.keys()):
-        if name != "aim" or draft.aim not in ("target", "views"):
+        if name != "aim" or not drafts.aim_of(draft).needs_input:
             fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
     draft.ease_at_stops = True
 

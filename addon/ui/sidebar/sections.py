@@ -144,17 +144,17 @@ def _steering(layout: Any, move: Drawn) -> None:
 
 
 def _add_progress(layout: Any, move: Drawn) -> None:
-    if move.draft.profile == "keyed" and not move.draft.progress:
+    if move.used.profile.follows_progress and not move.draft.progress:
         layout.operator("pathpace.add_progress", icon="KEY_HLT")
 
 
 def _lens_target(layout: Any, move: Drawn) -> None:
-    if move.draft.profile == "lens":
+    if "target" in move.used.profile.needs:
         _draw_rows(layout, move, ["target"])
 
 
 def _pace_limits(layout: Any, move: Drawn) -> None:
-    if move.draft.profile == "fastest":
+    if move.used.profile.rides_limits:
         _draw_rows(layout, move, LIMITS)
 
 

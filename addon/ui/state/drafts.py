@@ -11,8 +11,21 @@ from bpy.types import PropertyGroup
 
 from ....engine.errors import PathpaceError
 from ....engine.results.result import BakeResult
-from ....engine.settings import SETTINGS, Look, Settings, View, Waypoint, Wheel
+from ....engine.settings import (
+    AIMS,
+    PROFILES,
+    SETTINGS,
+    Aim,
+    Look,
+    Profile,
+    Settings,
+    View,
+    ViewSource,
+    Waypoint,
+    Wheel,
+)
 from ....engine.settings.places import CollectionReference
+from ....engine.settings.profiles import Sampled
 from ....engine.settings.rules import ALL_LIMITS, excluded_keys, has_effect, parse_unchecked
 from ...baking.pipeline import bake_and_commit
 from ...reading.camera import is_perspective
@@ -31,6 +44,7 @@ NEED_A_CAMERA = ("focus", "focus_target")
 NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom")
 # These are on in a new move, and wherever they make no difference yet. They are stored once they do.
 ON_IN_PANEL = ("slow_for_limits", "ease_at_stops")
+FROM_SCRIPT = Sampled()  # stands for the profile of any callable
 IMPLIED_CHOICES = {"target": "aim", "center": "horizon"}  # a script that gives the object need not store the choice
 
 
@@ -179,7 +193,7 @@ def sync(rider: Node) -> None:
                 mark_baked(draft, name, stored, read(draft, store))
         panel.synced = stored_text(rider)
     for draft in drafts_of(rider):
-        if in_use(draft).uses_profile("curve"):
+        if any("speed_curve" in each.takes for each in in_use(draft).profiles):
             speed_widget.prepare(draft)
 
 
@@ -219,18 +233,30 @@ def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> Settings
     return stored if reading == baseline else {name: value for name, value in merged.items() if value is not None}
 
 
+def profile_of(group: Any) -> Profile:
+    """Return the profile that is chosen for a draft or a leg."""
+    return PROFILES.get(group.profile, FROM_SCRIPT)
+
+
+def aim_of(draft: Any) -> Aim:
+    return AIMS[draft.aim]
+
+
 def in_use(draft: Any) -> Settings:
     """Return just the choices that decide which other settings have an effect."""
-    legs = frozenset("UNSET" if draft.profile == "fastest" else each.profile for each in draft.waypoints)
-    choices = {name: getattr(draft, name) for name in ("profile", "aim", "horizon")}
+    profile = profile_of(draft)
+    legs = frozenset(
+        None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints
+    )
+    choices: dict[str, Any] = {"profile": profile, "aim": aim_of(draft), "horizon": draft.horizon}
     flags = {name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")}
-    choices |= flags | {"path": None if draft.path_kind == "OBJECT" else (), "tow": float(draft.tow > 0)}
+    choices |= flags | {"path": None if draft.path_kind == "OBJECT" else ViewSource(()), "tow": float(draft.tow > 0)}
     shakes = draft.shake > 0 and has_effect("shake", _choices(legs, **choices))
     return _choices(legs, shake=float(shakes), **choices)
 
 
 @cache
-def _choices(leg_profiles: frozenset[str], **choices: Any) -> Settings:
+def _choices(leg_profiles: frozenset[Profile | None], **choices: Any) -> Settings:
     return Settings(waypoints=tuple(Waypoint(profile=each) for each in leg_profiles), **choices)
 
 
@@ -239,7 +265,7 @@ def applies(name: str, draft: Any, used: Settings) -> bool:
         return False
     if name == "slow_for_limits" and not any(getattr(draft, f"use_{limit}") for limit in ALL_LIMITS):
         return False
-    if name == "ease_at_stops" and not (draft.waypoints and draft.profile == "ease"):
+    if name == "ease_at_stops" and not (draft.waypoints and used.profile.eases):
         return False
     return has_effect(name, used) and _suits_rider(name, draft)
 
@@ -268,14 +294,14 @@ def _idle_keys(draft: Any, items: str, item: dict[str, Any], used: Settings) -> 
 def _complete_look(look: dict[str, Any], used: Settings) -> bool:
     """Make a look that gives nothing face ahead. Return whether the look has any effect."""
     gives = look.keys() & {"target", "view", "screen", "focal_length", "focus_target"}
-    if used.aim != "none" and ("pitch" in look or not gives):
+    if used.aim.turns and ("pitch" in look or not gives):
         look.setdefault("pan", 0.0)
     return bool(gives) or "pan" in look
 
 
 def _watches_a_target(draft: Any) -> bool:
     looks_at = any(look.target for look in draft.looks) or any(waypoint.look_at for waypoint in draft.waypoints)
-    return draft.aim == "target" or looks_at
+    return aim_of(draft).watches_target or looks_at
 
 
 def _suits_rider(name: str, draft: Any) -> bool:

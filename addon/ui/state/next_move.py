@@ -9,6 +9,8 @@ import numpy as np
 from ....engine.errors import PathpaceError
 from ....engine.numerics.arrays import Array
 from ....engine.results.report import snap_frame, speed_on_arrival
+from ....engine.settings.aims import ALONG_PATH, AT_TARGET
+from ....engine.settings.profiles import EASE
 from ....engine.timing.timed_path import TimedPath, solve_timing
 from ....engine.trajectory.aim.cues import look_frames
 from ...baking.planning import plan_trajectory
@@ -57,7 +59,7 @@ def join_new_moves(rider: Node) -> None:
     for draft in drafts.drafts_of(rider):
         if draft.awaits_path and drafts.has_path(draft):
             draft.awaits_path = False
-            if draft.profile == "constant" and not draft.use_speed:  # a pace that the user has chosen stays
+            if drafts.profile_of(draft).is_uniform and not draft.use_speed:  # a pace that the user has chosen stays
                 with suppress(PathpaceError):  # the panel shows it
                     _join(draft, MoveStore.of(rider))
 
@@ -73,7 +75,7 @@ def _join(draft: Any, store: MoveStore) -> None:
     draft.frame_start = before.frame_end  # a frame later, the rider would stall for that frame
     speed = float(speed_on_arrival(last, np.array([last.timing.duration]))[0])
     if speed < AT_REST:
-        draft.profile = "ease"
+        draft.profile = EASE.name
     else:
         draft.speed = draft.speed_start = speed / request.scene_values.metres_per_unit
         draft.use_speed, draft.use_frame_end = True, False
@@ -93,15 +95,15 @@ def _inherited(before: Before) -> dict[str, Any]:
     """Return the aim, the lens and the ride with which a move ends."""
     request, settings = before.request, before.request.settings
     stored: SettingsDict = {name: value for name, value in request.stored.items() if name in INHERITED}
+    aim = settings.aim
     frames = look_frames(settings, before.timed_path)
     for _, look in sorted(zip(frames, request.stored.get("looks", ()), strict=True), key=lambda each: each[0]):
         stored |= {name: value for name, value in look.items() if name in INHERITED}
         if "target" in look:
-            stored["aim"] = "target"
-        elif look.keys() & {"pan", "pitch", "view"} and stored.get("aim") != "heading":
-            stored["aim"] = "path"
-    if settings.aim == "views" and stored.get("aim", "views") == "views":  # the views belong to the other path
-        stored["aim"] = "path"
+            aim = AT_TARGET
+        elif look.keys() & {"pan", "pitch", "view"} and not aim.faces_travel:
+            aim = ALONG_PATH
+    stored["aim"] = (ALONG_PATH if aim.uses_views else aim).name  # the views belong to the other path
     if settings.dolly_zoom:
         for curve in actions.fcurves(request.rider.object.data):
             if curve.data_path == "lens":
