@@ -80,9 +80,9 @@ UNSET, SAMPLED = 100, 101
 
 
 class ChoiceField(Field):
-    @property
-    def default(self) -> str:
-        return _identifier(self.declared.default)
+    def identifier(self, value: Any) -> str:
+        """Return the enum item of a parsed value."""
+        return "UNSET" if value is None else "SAMPLED" if isinstance(value, Sampled) else self.kind.name_of(value)
 
     def properties(self) -> dict[str, Any]:
         items = [(each.name, each.label, each.help, each.number) for each in self.kind.options]
@@ -90,10 +90,10 @@ class ChoiceField(Field):
             items.insert(0, ("UNSET", "Automatic", "Leave the choice to Pathpace", UNSET))
         if isinstance(self.kind, kinds.ProfileKind):
             items.append(("SAMPLED", "From Script", "The speeds that a script gave as a function", SAMPLED))
-        return {self.name: self.prop(props.EnumProperty, items=items, default=self.default)}
+        return {self.name: self.prop(props.EnumProperty, items=items, default=self.identifier(self.declared.default))}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        setattr(group, self.name, _identifier(value))
+        setattr(group, self.name, self.identifier(value))
         if isinstance(value, Sampled):
             group["samples"] = value.speeds
 
@@ -101,9 +101,4 @@ class ChoiceField(Field):
         value = getattr(group, self.name)
         if value == "SAMPLED":
             return {"samples": list(group.get("samples", (1.0, 1.0)))}
-        return None if value == self.default else value
-
-
-def _identifier(value: Any) -> str:
-    """Return the enum item of a parsed choice, which is a name or an object that has one."""
-    return "SAMPLED" if isinstance(value, Sampled) else getattr(value, "name", value) or "UNSET"
+        return None if value == self.identifier(self.declared.default) else value

@@ -7,8 +7,8 @@ from bpy.types import Collection, Object, PropertyGroup
 
 from ....engine.settings import CurveSource, Reference, View, ViewSource, kinds, units
 from ....engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
+from ...reading.context import VIEW_TYPES
 from ...reading.paths import PATH_TYPES
-from ...reading.views import VIEW_TYPES
 from ...scene.nodes import ObjectResolver
 from ...scene.world import as_typed
 from .. import callbacks

@@ -18,20 +18,20 @@ from ....engine.settings import (
     Aim,
     Look,
     Profile,
+    Reference,
     Settings,
     View,
     ViewSource,
     Waypoint,
     Wheel,
+    rules,
 )
 from ....engine.settings.places import CollectionReference
 from ....engine.settings.profiles import Sampled
-from ....engine.settings.rules import ALL_LIMITS, excluded_keys, has_effect, parse_unchecked
 from ...baking.pipeline import bake_and_commit
 from ...reading.camera import is_perspective
-from ...reading.context import stored_starts
+from ...reading.context import VIEW_TYPES, stored_starts
 from ...reading.request import BakeRequest
-from ...reading.views import VIEW_TYPES
 from ...scene import world
 from ...scene.nodes import AnyObject, Node, ObjectResolver
 from ...scene.records import RiderRecords
@@ -127,7 +127,7 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
 
 
 def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
-    settings = parse_unchecked(stored)
+    settings = rules.parse_unchecked(stored)
     fields.fill_group(draft, settings, world.scale_of(store.rider.object), store.resolver)
     for name in ON_IN_PANEL:
         if not applies(name, draft, in_use(draft)):
@@ -235,7 +235,7 @@ def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> Settings
 
 def profile_of(group: Any) -> Profile:
     """Return the profile that is chosen for a draft or a leg."""
-    return PROFILES.get(group.profile, FROM_SCRIPT)
+    return FROM_SCRIPT if group.profile == "SAMPLED" else PROFILES[group.profile]
 
 
 def aim_of(draft: Any) -> Aim:
@@ -243,31 +243,33 @@ def aim_of(draft: Any) -> Aim:
 
 
 def in_use(draft: Any) -> Settings:
-    """Return just the choices that decide which other settings have an effect."""
-    profile = profile_of(draft)
-    legs = frozenset(
-        None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints
+    """Return the choices that decide which other settings apply. Numbers and objects in it are stand-ins."""
+    profile, aim = profile_of(draft), aim_of(draft)
+    legs = (None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints)
+    looks_at = any(look.target for look in draft.looks) or any(waypoint.look_at for waypoint in draft.waypoints)
+    return _choices(
+        frozenset(legs),
+        shakes=draft.shake > 0,
+        looks_at=looks_at and aim.turns,
+        profile=profile,
+        aim=aim,
+        horizon=draft.horizon,
+        path=None if draft.path_kind == "OBJECT" else ViewSource(()),
+        tow=float(draft.tow > 0),
+        max_speed=1.0 if any(getattr(draft, f"use_{limit}") for limit in rules.ALL_LIMITS) else None,
+        **{name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")},
     )
-    choices: dict[str, Any] = {"profile": profile, "aim": aim_of(draft), "horizon": draft.horizon}
-    flags = {name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")}
-    choices |= flags | {"path": None if draft.path_kind == "OBJECT" else ViewSource(()), "tow": float(draft.tow > 0)}
-    shakes = draft.shake > 0 and has_effect("shake", _choices(legs, **choices))
-    return _choices(legs, shake=float(shakes), **choices)
 
 
 @cache
-def _choices(leg_profiles: frozenset[Profile | None], **choices: Any) -> Settings:
-    return Settings(waypoints=tuple(Waypoint(profile=each) for each in leg_profiles), **choices)
+def _choices(legs: frozenset[Profile | None], shakes: bool, looks_at: bool, **choices: Any) -> Settings:
+    looks = (Look(target=Reference("")),) if looks_at else ()
+    settings = Settings(waypoints=tuple(Waypoint(profile=each) for each in legs), looks=looks, **choices)
+    return replace(settings, shake=float(shakes and rules.applies("shake", settings)))
 
 
 def applies(name: str, draft: Any, used: Settings) -> bool:
-    if name == "screen" and not _watches_a_target(draft):
-        return False
-    if name == "slow_for_limits" and not any(getattr(draft, f"use_{limit}") for limit in ALL_LIMITS):
-        return False
-    if name == "ease_at_stops" and not (draft.waypoints and used.profile.eases):
-        return False
-    return has_effect(name, used) and _suits_rider(name, draft)
+    return rules.applies(name, used) and _suits_rider(name, draft)
 
 
 def keys_that_apply(draft: Any, items: str, item: Any, keys: Iterable[str]) -> list[str]:
@@ -288,7 +290,7 @@ def item_as_read(draft: Any, items: str, item: Any) -> dict[str, Any]:
 
 def _idle_keys(draft: Any, items: str, item: dict[str, Any], used: Settings) -> list[str]:
     unsuited = [key for key in (*NEED_A_CAMERA, *NEED_PERSPECTIVE) if not _suits_rider(key, draft)]
-    return [*excluded_keys(items, item, used), *unsuited]
+    return [*rules.excluded_keys(items, item, used), *unsuited]
 
 
 def _complete_look(look: dict[str, Any], used: Settings) -> bool:
@@ -297,11 +299,6 @@ def _complete_look(look: dict[str, Any], used: Settings) -> bool:
     if used.aim.turns and ("pitch" in look or not gives):
         look.setdefault("pan", 0.0)
     return bool(gives) or "pan" in look
-
-
-def _watches_a_target(draft: Any) -> bool:
-    looks_at = any(look.target for look in draft.looks) or any(waypoint.look_at for waypoint in draft.waypoints)
-    return aim_of(draft).watches_target or looks_at
 
 
 def _suits_rider(name: str, draft: Any) -> bool:
