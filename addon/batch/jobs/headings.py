@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from difflib import SequenceMatcher
 
 from ....engine.settings import units
 from .job import FIELDS, canonical_name
@@ -95,14 +96,5 @@ def _is_misspelling(text: str, right: str) -> bool:
         return False
     if any(text[:at] + text[at + 1] + text[at] + text[at + 2 :] == right for at in range(len(text) - 1)):
         return True
-    return _edits(text, right) <= allowed
-
-
-def _edits(text: str, right: str) -> int:
-    """Return the Levenshtein distance."""
-    row = list(range(len(right) + 1))
-    for count, letter in enumerate(text, 1):
-        above, row = row, [count]
-        for at, other in enumerate(right):
-            row.append(min(row[at] + 1, above[at + 1] + 1, above[at] + (letter != other)))
-    return row[-1]
+    changes = (each[1:] for each in SequenceMatcher(None, text, right).get_opcodes() if each[0] != "equal")
+    return sum(max(end - start, other_end - other_start) for start, end, other_start, other_end in changes) <= allowed
