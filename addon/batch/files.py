@@ -31,7 +31,7 @@ _MACHINE = _machine()
 # The temporary name that this process gives a file while it is being written. It names the process, so that a later
 # run can tell when the file is abandoned. Blender appends its own suffixes.
 PARTIAL_NAME = f".pathpace-{_MACHINE}-{os.getpid()}.part"
-_ANY_PARTIAL_NAME = re.compile(r"\.pathpace-(?P<machine>[0-9a-f]{8,12})(-(?P<pid>[0-9]{1,9}))?\.part")
+_ANY_PARTIAL_NAME = re.compile(r"\.pathpace-(?P<machine>[0-9a-f]{8})-(?P<pid>[0-9]{1,9})\.part")
 
 
 def discard(folder: str, partial_name: str) -> None:
@@ -45,8 +45,8 @@ def discard(folder: str, partial_name: str) -> None:
                     path.unlink(missing_ok=True)
 
 
-def _is_abandoned(path: Path, machine: str, pid: str | None) -> bool:
-    if machine == _MACHINE and pid:
+def _is_abandoned(path: Path, machine: str, pid: str) -> bool:
+    if machine == _MACHINE:
         return _has_ended(int(pid))
     return time.time() - path.lstat().st_mtime > ABANDONED_AFTER_SECONDS
 

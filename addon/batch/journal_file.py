@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .files import canonical, text_writer, write_whole
-from .stamps import is_unchanged, stamp
+from .stamps import stamp
 
 JOURNAL_VERSION = 2
 
@@ -94,8 +94,9 @@ def _migrated(journal: str, subject: str, digest: str, answer: dict[str, Any]) -
     yield header | {"subject": subject, "digest": digest, "answer": {"source": source, "stamps": {}}}
     for path in paths[paths.index(source) + 1 :]:
         earlier = answer["stamps"][path]
-        now = os.path.join(os.path.dirname(journal), relative_path(path, folder))
-        stamps = [stamp(now) if is_unchanged(now, earlier) else earlier]
+        now = stamp(os.path.join(os.path.dirname(journal), relative_path(path, folder)))
+        # With another size or modification time, what was written is unknown. No file matches the stamp None.
+        stamps = [now if now and earlier and now[:2] == earlier[:2] else None]
         yield header | {"folder": canonical(folder), "file": canonical(path), "stamps": stamps}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 # A file's size, modification time and status change time, and a hash of its content; None if there is no file.
-# The first three only save reading the file again. Stamps from version 1.1.0 lack the hash.
+# The first three only save reading the file again.
 Stamp = list[Any] | None
 Stamps = dict[str, Stamp]
 
@@ -26,14 +26,11 @@ def stamp(path: str, earlier: Stamp = None) -> Stamp:
 
 
 def content_of(stamp: Stamp) -> str | None:
-    return stamp[3] if stamp and len(stamp) > 3 else None
+    return stamp[-1] if stamp else None
 
 
 def is_unchanged(path: str, earlier: Stamp) -> bool:
-    now = stamp(path, earlier)
-    if now and earlier and not content_of(earlier):
-        return now[:2] == earlier[:2]
-    return content_of(now) == content_of(earlier) and bool(now) == bool(earlier)
+    return content_of(stamp(path, earlier)) == content_of(earlier)
 
 
 @lru_cache(maxsize=4096)  # many shots link to the same library and textures

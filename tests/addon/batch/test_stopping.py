@@ -148,7 +148,7 @@ def test_the_next_run_removes_the_partial_files_of_dead_runs_only(command, save,
     os.killpg(process.pid, signal.SIGSTOP), os.killpg(process.pid, signal.SIGKILL)
     wait_for(lambda: is_gone(worker))
     assert len(os.listdir("baked")) == 2
-    recent, old, users = ".pathpace-00000000-1.part", ".pathpace-0123456789ab.part@", ".pathpace-notes.part"
+    recent, old, users = ".pathpace-00000000-1.part", ".pathpace-01234567-2.part@", ".pathpace-notes.part"
     for name in (recent, old, users):
         Path("baked", name).touch()
     for name in (living, old, users):
