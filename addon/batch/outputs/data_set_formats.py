@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -16,12 +17,16 @@ from .captures import Capture, Intrinsics, encoded, only_capture, require_camera
 from .surface_points import ply, surface_points
 
 
-def capture_nerf(moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str) -> Capture:
-    require_perspective(moves, "transforms.json")
+def capture_views(
+    name: str, moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str
+) -> Capture:
+    """Capture distinct views of a perspective camera, for the format called `name`."""
+    require_perspective(moves, name)
     return Capture.of(moves, view_frames(moves)[:: options.frame_step], label, image_extension)
 
 
 def nerf_files(captures: Sequence[Capture], options: OutputOptions, index_name: str) -> dict[str, bytes]:
+    """Return a transforms.json, as nerfstudio reads it, and its points."""
     # Readers take a value at the top for all frames, so a lens that changes is given only with each frame.
     zooms = len({lens for capture in captures for lens in capture.intrinsics}) > 1
     views = [
@@ -53,12 +58,8 @@ def _nerf_intrinsics(lens: Intrinsics) -> dict[str, float]:
     }
 
 
-def capture_colmap(moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str) -> Capture:
-    require_perspective(moves, "colmap")
-    return Capture.of(moves, view_frames(moves)[:: options.frame_step], label, image_extension)
-
-
 def colmap_files(captures: Sequence[Capture], options: OutputOptions, index_name: str) -> dict[str, bytes]:
+    """Return a COLMAP sparse model, in text."""
     lenses = dict.fromkeys(lens for capture in captures for lens in capture.intrinsics)
     camera_ids = {lens: number for number, lens in enumerate(lenses, 1)}
     cameras = (f"{number} PINHOLE {' '.join(map(str, lens))}" for lens, number in camera_ids.items())
@@ -96,6 +97,7 @@ def capture_tum(moves: Sequence[BakedMove], options: OutputOptions, label: str, 
 
 
 def tum_files(captures: Sequence[Capture], options: OutputOptions, index_name: str) -> dict[str, bytes]:
+    """Return a trajectory in the text format of the TUM RGB-D benchmark, and the list of its images."""
     capture = only_capture(captures, "tum")
     poses = encoded(rows(np.vstack([capture.seconds, capture.positions, np.roll(capture.quaternions, -1, axis=0)])))
     if not options.render:
@@ -110,8 +112,8 @@ class DataSetFormat(NamedTuple):
 
 
 FORMATS = {
-    "nerf": DataSetFormat(capture_nerf, nerf_files),
-    "colmap": DataSetFormat(capture_colmap, colmap_files),
+    "nerf": DataSetFormat(partial(capture_views, "transforms.json"), nerf_files),
+    "colmap": DataSetFormat(partial(capture_views, "colmap"), colmap_files),
     "tum": DataSetFormat(capture_tum, tum_files),
     "euroc": DataSetFormat(euroc.capture_euroc, euroc.euroc_files),
 }
