@@ -96,5 +96,8 @@ def _is_misspelling(text: str, right: str) -> bool:
         return False
     if any(text[:at] + text[at + 1] + text[at] + text[at + 2 :] == right for at in range(len(text) - 1)):
         return True
+    # SequenceMatcher counts two changes for a wrong letter that equals its neighbour, as in "spedd".
+    if len(text) == len(right) and sum(one != other for one, other in zip(text, right, strict=True)) <= allowed:
+        return True
     changes = (each[1:] for each in SequenceMatcher(None, text, right).get_opcodes() if each[0] != "equal")
     return sum(max(end - start, other_end - other_start) for start, end, other_start, other_end in changes) <= allowed
