@@ -98,7 +98,8 @@ F-Stop, Shutter, ISO, Filter, Start TC
 MISTAKES = {
     "frame_end": "frame_edn, End Frame, endFrame, frame.end, Frame End*, Frame End (incl.), frame_ends",
     "frame_start": "Start Frame, First Frame, fram_strat",
-    "speed": "sped, spedd, Speeed, spede, speeds, Speed (km/h), Speed km/h, speed_mph, Camera Speed, Speed 2, sped [m/s]",
+    "speed": "sped, spedd, Speeed, spede, speeds, "
+    "Speed (km/h), Speed km/h, speed_mph, Camera Speed, Speed 2, sped [m/s]",
     "output": "ouput 2, Outputs, out 2, ouput file, outptu2, Output FBX, output b, Second Output",
     "duration": "Duration (s), Duration frames, dur, druation, Duration sec",
     "max_acceleration": "Max Accel., max_acc, maxaceleration",
