@@ -24,7 +24,8 @@ def bake(*arguments, **allowed):
     """Writes the output, without images, and gives the report's details of each move. Raises if it is refused."""
     given = answer(*arguments, **allowed)
     if "moves" not in given:
-        raise pathpace.PathpaceError(**(given.get("refusal") or given["faults"][0][1]))
+        fault = given.get("refusal") or given["faults"][0][1]
+        raise pathpace.PathpaceError(fault["code"], fault["message"])
     if "data_set" in given:
         DataSet(**given["data_set"]).publish()
     return [move["details"] for moves in given["moves"] for move in moves]

@@ -159,7 +159,7 @@ def _ask(arguments: Namespace, request: WorkerRequest) -> Answer:
     with closing(_pool(arguments)) as pool:
         ((_, answer),) = pool.answers([request])
     if "refusal" in answer:
-        raise PathpaceError(**answer["refusal"])
+        raise PathpaceError(answer["refusal"]["code"], answer["refusal"]["message"])
     return answer
 
 

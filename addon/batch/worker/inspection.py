@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -57,7 +56,7 @@ def inspect(file: str, permissions: dict[str, bool]) -> Answer:
             for rider in riders(bpy.data.objects)
             for name, settings in MoveStore.of(rider).moves.items()
         ],
-        "warnings": [asdict(notice) for notice in file_notices()],
+        "warnings": [{"code": notice.code, "message": notice.message} for notice in file_notices()],
     }
     return {"contents": contents, "text": "\n".join(_lines(contents))}
 

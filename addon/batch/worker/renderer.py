@@ -159,7 +159,7 @@ def render_image(
         if not is_unchanged(file, stamp):
             raise PathpaceError("input_changed", f'"{file}" has changed since the poses were taken. Run this again.')
         for fault in GroupBake(dict(enumerate(jobs))).faults.values():
-            raise PathpaceError(**fault)
+            raise PathpaceError(fault["code"], fault["message"])
         _set_up(scene_named(scene), camera)
         _state()[_PASSES] = passes_of(scene_named(scene))  # before the frame changes, since muting can be keyed
         _state()[_SOURCE] = source

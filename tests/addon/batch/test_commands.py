@@ -205,3 +205,13 @@ def test_the_example_production_runs_with_one_command(load):
     objects = load("production/baked/chase.blend")
     apart = np.linalg.norm(scenes.positions(objects["Camera"], [100]) - scenes.positions(objects["Car"], [100]))
     assert 8 < apart < 11  # 9 m behind, 2 m aside and 1.85 m above, on a bending road
+
+
+def test_inspect_gives_a_workers_refusal_as_an_error(command):
+    result = command("inspect", "missing.blend")
+    assert result.returncode == 1 and result.stderr.startswith("Error: There is no file")
+
+
+def test_a_warning_of_inspect_has_a_code_and_a_message(command, save, shot):
+    (warning,) = json.loads(command("inspect", save("a.blend", script="pass"), "--json").stdout)["warnings"]
+    assert warning.keys() == {"code", "message"} and warning["code"] == "scripts_blocked"
