@@ -138,7 +138,9 @@ def _argparse_options(declared: kinds.Declaration) -> dict[str, Any]:
         text += ". One of: " + ", ".join(option.name for option in kind.options)
     if isinstance(kind, kinds.Records):
         text += ". A list of dicts with: " + ", ".join(kinds.declarations(kind.record))
-    if isinstance(declared.default, str):
+    if isinstance(kind, kinds.Choice) and declared.default:
+        text += f" (default: {kind.name_of(declared.default)})"
+    elif isinstance(declared.default, str):
         text += f" (default: {declared.default})"
     return {
         "metavar": value_name,

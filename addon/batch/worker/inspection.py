@@ -13,9 +13,9 @@ from ....engine.errors import PathpaceError, suggestion
 from ....engine.settings.kinds import PathKind
 from ....engine.settings.places import CollectionReference
 from ...api import measure
+from ...reading.context import path_views
 from ...reading.paths import PATH_TYPES, ShapeProbe, own_splines
 from ...reading.sampling import sample_scene
-from ...reading.views import path_views
 from ...scene import world
 from ...scene.nodes import ObjectResolver
 from ...scene.storage import MoveStore, riders
