@@ -28,6 +28,8 @@ class Case:
     path: object = None
     path_is_still: bool = True
     rider: object = None  # an object or a pose bone
+    wheel_radius: float = 0.0  # in metres
+    mounts: np.ndarray = None  # of the wheels, in metres to the right, forward and up
     settings: dict = field(default_factory=dict)
     checks: list = field(default_factory=lambda: list(checks.ALWAYS))
     built: list = field(default_factory=list)  # what was done to which object, for the failure message
@@ -305,5 +307,59 @@ def tow(case):
     return checks.stays_hitched
 
 
+def speed_smoothing(case):
+    if case.settings["profile"] not in ("keyed", "follow") or case.has("tow") or case.chance(0.3):
+        return None
+    case.settings["speed_smoothing"] = case.random.uniform(6, 12) / case.fps
+    return checks.smooths_its_pace
+
+
+def center(case):
+    if case.settings.get("aim") == "none" or case.has("horizon") or case.chance(0.75):
+        return None
+    # A ground lies between the path and its center.
+    place = case.vector(1) + ((0, 0, -20 * case.size) if case.has("ground") else case.vector(3))
+    thing = case.settings["center"] = scenes.link("Center", location=place)
+    if not case.has("ground") and case.chance(0.4):
+        case.apply(rigs.MOTIONS, thing)
+    return checks.stands_on_center
+
+
+def wheels(case):
+    """The first two are the rear wheels. Those in front steer."""
+    if case.settings.get("aim") not in ("path", "heading") or rigs.is_bone(case.rider) or case.chance(0.4):
+        return None
+    case.wheel_radius = case.metres * case.random.uniform(0.03, 0.06)
+    case.mounts = np.array([(x, y, 1) for y in (0, 3) for x in (-1.2, 1.2)]) * case.wheel_radius
+    axes = checks.body_axes(case, np.eye(3))
+    case.settings["wheels"] = [
+        {"object": rigs.wheel(case, axes, mount), "steer": bool(mount[1])} for mount in case.mounts
+    ]
+    return checks.rolls_without_slip
+
+
+def suspension(case):
+    """The body leaves the path, so it is judged by `sample` and against the same move without springs."""
+    if case.settings.get("aim") == "none" or case.chance(0.6 if case.has("wheels") else 0.92):
+        return None
+    natural = math.tau * case.fps / case.random.uniform(6, 12)  # radians a second, for a bounce of that many frames
+    case.settings["suspension"] = checks.GRAVITY / natural**2
+    kept = checks.moves_as_sampled, checks.turns_as_sampled, checks.smooths_its_pace, checks.arrives_on_time
+    case.checks = [each for each in case.checks if each in kept]
+    return checks.bounces_on_its_wheels
+
+
+def obstacles(case):
+    if case.chance(0.75):
+        return None
+    bpy.context.view_layer.update()
+    line = [view.location for view in case.path] if isinstance(case.path, list) else checks.drawn_line(case.path)
+    middle = np.array(case.pick(*line)) + case.vector(0.3)
+    half = np.abs(case.vector(0.15)) + case.size / 200
+    case.settings["obstacles"] = scenes.box(middle - half, middle + half)
+    return checks.reports_its_clearance
+
+
 FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
 FEATURES += [stop_and_look, lens, views, keys, seconds_and_points, slowing, ride, hand_held, tow]
+FEATURES += [speed_smoothing, center, wheels, suspension, obstacles]

@@ -13,6 +13,7 @@ import pathpace
 ROUNDING = 8 * 2.0**-23  # of 32-bit numbers, through a few products of matrices
 FLAT = 2 * 2.0**-23  # in Blender's units; it plays an F-curve as flat between keys that differ by less than half this
 MAX_FRAMES = 40
+GRAVITY = 9.80665
 
 
 def drawn_line(path):
@@ -117,9 +118,18 @@ def angle(a, b):
     return np.arctan2(norm(np.cross(a, b)), a @ b)
 
 
-def forward(case, matrix):
-    axis = case.settings.get("forward_axis", "-Z" if getattr(case.rider, "type", "") == "CAMERA" else "Y")
-    return matrix[:, "XYZ".index(axis[-1])] * (-1 if "-" in axis else 1)
+def body_axes(case, matrix):
+    """The rider's right, forward and up as unit columns. Under shear, forward is exact."""
+    defaults = ("-Z", "Y") if getattr(case.rider, "type", "") == "CAMERA" else ("Y", "Z")
+    names = map(case.settings.get, ("forward_axis", "up_axis"), defaults)
+    forward, up = (matrix[:3, "XYZ".index(name[-1])] * (-1 if "-" in name else 1) for name in names)
+    right = np.cross(forward, up)
+    axes = np.column_stack([right, forward, np.cross(right, forward)])
+    return axes / norm(axes, axis=0)
+
+
+def is_unscaled(matrices):
+    return all(np.allclose(each.T @ each, np.eye(3), atol=1e-5) for each in matrices)
 
 
 def tolerance(case):
@@ -184,7 +194,7 @@ def faces_target(case, played):
             continue  # the warning excuses only the moments at which it is true
         sine = (played.report.max_error + rounding) / norm(sight)  # of the most that a misplaced rider's sight turns
         allowed = played.report.max_angle_error + (np.arcsin(sine) if sine < 1 else np.pi) + 10 * ROUNDING
-        within(angle(forward(case, moment.matrix), sight), allowed, "Off target", moment.frame)
+        within(angle(body_axes(case, moment.matrix)[:, 1], sight), allowed, "Off target", moment.frame)
 
 
 @excused_by("fcurve_modifier", "aim_overridden", "through_target", "cannot_frame", "too_sudden", "precision")
@@ -268,6 +278,117 @@ def keeps_limits(case, played):
         for moment, change in zip(played.on_frames[1:], np.diff(positions, 2, axis=0), strict=False):
             slack = 4 * (report.max_error + moment.rounding)
             within(norm(change) / step**2 - limit, slack / step**2, "Over its limits", moment.frame)
+
+
+@excused_by()
+def smooths_its_pace(case, played):
+    """The distance is the plain move's, averaged under a raised cosine. Other checks tie it to what Blender plays."""
+    limits = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # which the plain move may break
+    settings = {name: value for name, value in case.settings.items() if name not in (*limits, "speed_smoothing")}
+    plain = pathpace.sample(case.rider, case.path, **settings)
+    offsets = np.linspace(-0.5, 0.5, 201)
+    weights = np.cos(np.pi * offsets) ** 2
+    bends = np.abs(np.diff(plain.distances, 2))  # a quarter of which bounds the error of a line between two frames
+    for frame, distance in zip(played.frames, played.distances, strict=True):
+        window = frame + offsets * case.settings["speed_smoothing"] * case.fps
+        if plain.frames[0] <= window[0] and window[-1] <= plain.frames[-1]:
+            mean = np.average(np.interp(window, plain.frames, plain.distances), weights=weights)
+            slack = np.average(np.interp(window, plain.frames[1:-1], bends), weights=weights) / 4
+            within(abs(distance - mean), slack + 1e-4 * case.metres, "Off its smoothed pace", frame)
+
+
+@excused_by("fcurve_modifier", "aim_overridden", "sudden_turn", "through_target")
+def stands_on_center(case, played):
+    """Up leans neither left nor right of the line from the center, unless something else rolls or shifts the rider."""
+    if case.has("bank", "shake", "offset", "tow") or (case.has("ground") and case.has("wheels")):
+        return
+    for moment in played.on_frames:
+        scenes.go(moment.frame)
+        center = case.settings["center"]
+        radial = moment.position - world_matrix(center)[:3, 3] * case.unit
+        right, forward, up = radial @ body_axes(case, moment.matrix) / norm(radial)
+        if abs(forward) > 0.9:
+            return  # it rolls smoothly past the vertical, and may be upside down from there
+        shift = played.report.max_error + moment.rounding + ROUNDING * reach(center) * case.unit
+        allowed = 3 * (played.report.max_angle_error + shift / norm(radial) + 10 * ROUNDING)
+        within(abs(np.arctan2(right, up)), allowed, "Rolled from its center", moment.frame)
+
+
+@excused_by("fcurve_modifier", "aim_overridden", "too_sudden", "precision")
+def rolls_without_slip(case, played):
+    """On frames without a corner, each wheel turns by what its hub travels, and a steered one runs along its rim."""
+    if case.has("shake") or not is_unscaled(moment.matrix for moment in played.moments):
+        return  # wheels do not see a shake, and a scaled wheel has no one radius
+    wheels, radius = case.settings["wheels"], case.wheel_radius
+    for moment in played.on_frames[1:-1:4]:
+        bodies, matrices = [], []
+        for frame in moment.frame + np.arange(9) / 8:
+            scenes.go(frame)
+            bodies.append(body_axes(case, world_matrix(case.rider)))
+            matrices.append([world_matrix(each["object"]) for each in wheels])
+        bodies, error = np.array(bodies), played.report.max_error + moment.rounding
+        for wheel, own in zip(wheels, np.swapaxes(matrices, 0, 1), strict=True):
+            chords = np.diff(own[:, :3, 3], axis=0) * case.unit
+            lengths = norm(chords, axis=1)
+            if lengths.max() > 2 * radius or norm(np.diff(bodies, axis=0), axis=1).max() > 0.05:
+                continue
+            travelled = np.copysign(lengths, (chords * bodies[1:, :, 1]).sum(1)).sum()
+            _, ahead, above = np.einsum("ni,nij->jn", bodies[:, :, 2], own[:, :3, :3])
+            first, *_, last = np.unwrap(np.arctan2(-ahead, above))
+            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1)
+            within(abs((last - first) * radius - travelled), allowed, "A wheel slips", moment.frame)
+            if wheel["steer"]:
+                skid = (chords * (own[:-1, :3, 0] + own[1:, :3, 0])).sum() / 2 / norm(own[0, :3, 0])
+                within(abs(skid), allowed, "A steered wheel skids", moment.frame)
+
+
+@excused_by("fcurve_modifier", "aim_overridden", "too_sudden", "precision")
+def bounces_on_its_wheels(case, played):
+    """The wheels stay as low as without springs, and the body heaves if it is jolted, but only within its stops."""
+    if case.has("shake", "tow") or not is_unscaled(moment.matrix for moment in played.moments):
+        return  # these move the body again, after the springs
+    sag, wheels = case.settings["suspension"], case.settings.get("wheels", [])
+    rigid = pathpace.sample(case.rider, case.path, **case.settings | {"suspension": 0})
+    matrices = rigid.matrices[np.isin(rigid.frames, played.frames)]
+    middle = case.mounts.mean(axis=0) if wheels else np.zeros(3)
+    ups, middles, heaves, errors = [], [], [], []
+    for moment, matrix in zip(played.on_frames, matrices, strict=True):
+        axes, origin = body_axes(case, matrix), matrix[:3, 3] * case.unit
+        turn = played.report.max_angle_error + 10 * ROUNDING
+        errors.append(max(played.report.max_error, tolerance(case)) + moment.rounding + 4 * case.wheel_radius * turn)
+        ups.append(axes[:, 2]), middles.append(origin + axes @ middle)
+        heaves.append(norm(moment.position + body_axes(case, moment.matrix) @ middle - middles[-1]))
+        stop = max(2 * sag, case.wheel_radius / 2 if wheels else 1 / 6)
+        within(heaves[-1], stop + errors[-1], "Off its rigid place", moment.frame)
+        scenes.go(moment.frame)
+        for wheel, mount in zip(wheels, case.mounts, strict=True) if wheels and not case.has("ground") else ():
+            height = (world_matrix(wheel["object"])[:3, 3] * case.unit - origin) @ axes[:, 2]
+            within(abs(height - mount[2]), 2 * errors[-1], "A wheel leaves the road", moment.frame)
+    if len(played.frames) > 8 and played.frames[1] - played.frames[0] == 1:
+        jolt = np.abs((np.diff(middles, 2, axis=0) * ups[1:-1]).sum(1))[:-3].max() * case.fps**2
+        assert max(heaves) >= sag * min(jolt / GRAVITY, 1) / 10 - max(errors), "The springs do not give"
+
+
+@excused_by("fcurve_modifier", "too_sudden")
+def reports_its_clearance(case, played):
+    """The rider is never nearer to the box than reported, and is that near on the reported frame."""
+    report, box = played.report, case.settings["obstacles"]
+    middle, half = np.array(box.location) * case.unit, np.array(box.scale) * case.unit / 2
+
+    def distance(moment):
+        """Negative inside the box."""
+        beyond = np.abs(moment.position - middle) - half
+        return norm(np.maximum(beyond, 0)) + min(beyond.max(), 0)
+
+    error = report.max_error + ROUNDING * (norm(middle) + case.metres)
+    chord_error = max(0.002, case.metres / 1000)  # collisions are looked for along chords
+    for moment in played.moments:
+        within(report.clearance - max(distance(moment), 0), error + moment.rounding, "Too near", moment.frame)
+        if distance(moment) < -(error + moment.rounding + chord_error):
+            assert "collision" in played.warnings, f"No warning of the collision on frame {moment.frame:g}"
+    nearest = Moment.play(case, report.clearance_frame)
+    allowed = error + max(moment.rounding for moment in played.moments) + chord_error * ("collision" in played.warnings)
+    within(abs(max(distance(nearest), 0) - report.clearance), allowed, "Off its clearance", nearest.frame)
 
 
 ALWAYS = [moves_as_sampled, stays_on_path, keeps_pace, faces_target, keeps_tolerance, keeps_angle_tolerance]

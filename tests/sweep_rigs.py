@@ -5,6 +5,7 @@ import math
 import bpy
 import numpy as np
 import scenes
+from mathutils import Matrix
 
 # Paths
 
@@ -188,6 +189,13 @@ def armature(case):
     rig.pose.bones["Root"].rotation_mode = "XYZ"
     case.apply([keyed, spun, stretched], rig.pose.bones["Root"])
     return rig
+
+
+def wheel(case, axes, mount):
+    """A wheel of the rider, whose right, forward and up are the columns of `axes`. Its own X is its axle."""
+    thing = scenes.wheel(case.rider, axes @ mount / case.unit, scale=[2 * case.wheel_radius / case.unit] * 3)
+    thing.rotation_euler = Matrix(axes).to_euler()
+    return thing
 
 
 def is_bone(thing):
