@@ -22,7 +22,7 @@ ANNOTATIONS = {
     kinds.Numbers: "Sequence[float | str] | None",
     kinds.Frame: "Quantity | Mapping[str, str]",
     kinds.Number: "Quantity",
-    kinds.ObjectRef: "Any",
+    kinds.ObjectOrBone: "Any",
 }
 INTRODUCTION = """# Settings
 
@@ -38,11 +38,11 @@ KINDS = {
     kinds.Text: "text",
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
-    kinds.ObjectsRef: "an object or a collection",
+    kinds.ObjectOrCollection: "an object or a collection",
     kinds.PathKind: "an object, a list of views, or a collection of them",
     kinds.PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
     kinds.PlaceKind: "a place",
-    kinds.ObjectRef: "an object or bone",
+    kinds.ObjectOrBone: "an object or bone",
 }
 
 

@@ -12,8 +12,7 @@ from .errors import Notice, PathpaceError
 from .geometry.path import Path
 from .geometry.splines import Spline
 from .numerics.arrays import Array
-from .numerics.refinement import SamplingError
-from .numerics.tracks import SampleGrid, Track
+from .numerics.tracks import SampleGrid, SamplingError, Track
 from .settings import Reference, Settings
 from .settings.places import Place, Point
 

@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS
-from ...engine.settings.resolving import resolved
 from ...engine.settings.rules import parse_unchecked
+from ...engine.settings.time_conversion import resolved
 from ..reading.request import BakeRequest
 from ..scene import world
 from ..scene.dependencies import Aspect

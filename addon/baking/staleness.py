@@ -6,8 +6,8 @@ from typing import Any
 
 from ...engine.errors import Notice
 from ...engine.settings.kinds import Frame
-from ...engine.settings.resolving import given_times
 from ...engine.settings.rules import parse_unchecked
+from ...engine.settings.time_conversion import given_times
 from ...engine.settings.times import FrameCount, Timecode
 from ...engine.wording import setting
 from ..reading.request import BakeRequest

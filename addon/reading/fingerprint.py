@@ -15,7 +15,7 @@ from mathutils import Euler, Matrix, Quaternion, Vector
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import Frame, store_record
-from ...engine.settings.resolving import given_times
+from ...engine.settings.time_conversion import given_times
 from ..scene import actions, structs, world
 from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node

@@ -10,8 +10,8 @@ from typing import Any
 
 from ...engine.errors import Notice
 from ...engine.settings import Reference, Settings, parse_settings
-from ...engine.settings.resolving import resolved
 from ...engine.settings.rules import parse_unchecked
+from ...engine.settings.time_conversion import resolved
 from ..scene import world
 from ..scene.ownership import is_foreign_part
 from ..scene.storage import MoveStore, SettingsDict

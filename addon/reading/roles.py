@@ -54,7 +54,7 @@ class TimedMove(NamedTuple):
 
 @dataclass(frozen=True)
 class Role:
-    """A role of the objects that settings of the kind `ObjectRef(name)` refer to. Subclasses override what differs."""
+    """A role of the objects that settings of the kind `ObjectOrBone(name)` name. Subclasses override what differs."""
 
     name: str
 

@@ -9,8 +9,7 @@ import numpy as np
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Deformation, ParentSpace, SceneSamples
 from ...engine.numerics.arrays import Array, inverted, transformed
-from ...engine.numerics.refinement import SamplingError, Signal, refined
-from ...engine.numerics.tracks import SampleGrid, Track
+from ...engine.numerics.tracks import SampleGrid, SamplingError, Signal, Track, refined
 from ...engine.settings import Reference
 from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory import sensitivity

@@ -9,7 +9,7 @@ from bpy.types import Collection, Object, PoseBone
 
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.settings import Reference
-from ...engine.settings.kinds import ObjectRef
+from ...engine.settings.kinds import ObjectOrBone
 from ...engine.settings.places import CollectionReference
 from . import world
 
@@ -119,7 +119,7 @@ def find(value: Any, role: str) -> Node:
     """Find a node from an object, a name, a pose bone or {"object": ..., "bone": ...}."""
     if isinstance(value, Node):
         return value
-    resolver, kind = ObjectResolver(), ObjectRef(role)
+    resolver, kind = ObjectResolver(), ObjectOrBone(role)
     return resolver.node(kind.parse(kind.store(value, role, resolver.name_of), f"The {role}"), role)
 
 

@@ -17,7 +17,7 @@ from bpy.types import Collection, Object, PoseBone, PropertyGroup
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
-from ...engine.settings.kinds import NameOf, ObjectRef, ObjectsRef, Records, store_record
+from ...engine.settings.kinds import NameOf, ObjectOrBone, ObjectOrCollection, Records, store_record
 from . import actions
 from .muted_constraints import MutedConstraint
 from .nodes import Node, ObjectResolver
@@ -28,8 +28,8 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
-_TAKE_OBJECTS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectRef | Records)}
-_TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectsRef)}
+_TAKE_OBJECTS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectOrBone | Records)}
+_TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectOrCollection)}
 
 SettingsDict = dict[str, Any]
 Links = list[tuple[str, Any]]  # each stored name, with the object or collection that it means

@@ -23,7 +23,7 @@ from ..reading.transforms import WorldMatrix, in_metres, location_keys
 from ..scene import actions, world
 from ..scene.nodes import Node
 from ..scene.owner_keys import rotation_channels
-from .curves import new_path
+from .new_curve import new_path
 
 MAX_KEYS_KEPT = 50  # as points or views; more than that is a bake or a capture, not a user's choices
 

@@ -9,11 +9,12 @@ import numpy as np
 from ...engine.bounds import LAST_FRAME
 from ...engine.errors import Notice, PathpaceError, joined
 from ...engine.keys.channel import RIDER_DATA
+from ...engine.keys.moved_keys import Span, time_map
 from ...engine.results.result import BakeResult
 from ...engine.settings.kinds import Number, Time
-from ...engine.settings.retiming import at_frame_rate, retimed
 from ...engine.settings.rules import parse_unchecked
-from ...engine.settings.times import FrameCount
+from ...engine.settings.time_conversion import at_frame_rate, given_times, retimed
+from ...engine.settings.times import FrameCount, Marker
 from ...engine.timing.timed_path import TimedPath
 from ...engine.wording import setting
 from ..baking.pipeline import bake_moves, bake_unedited
@@ -24,8 +25,9 @@ from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
 from ..scene import world
 from ..scene.dependencies import Source, is_animated
-from ..scene.records import RiderRecords
+from ..scene.records import BakeRecord, RiderRecords
 from ..scene.storage import MoveStore, SettingsDict, riders
+from ..scene.stored_records import BakedMove
 from ..writing.transaction import Transaction
 
 
@@ -224,3 +226,21 @@ def _kept_in_place(
         with suppress(PathpaceError):  # the new range may leave it no time
             same = same or _same_pace(timed_path, timed_path_of(request))
         yield name, request.stored if same else request.stored | {"frame_end": round(timed_path.frame_end, 6)}
+
+
+def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span | None:
+    """Return the frames that all of a move's keys have gone to, if the move can follow them there."""
+    spans = {record.span_of(move, channel) for channel in move.channels}
+    baked, span = (move.first, move.last), record.extent(move)
+    if baked in spans or any(abs(first - span[0]) > 1 or abs(last - span[1]) > 1 for first, last in spans):
+        return None
+    has_new_start = abs(request.clock.frame_start - move.first) > 0.01
+    has_fixed_pace = not request.settings.profile.can_stretch and time_map(baked, span)[1] != 1
+    has_markers = any(isinstance(value, Marker) for _, _, value in given_times(request.as_given))
+    return None if has_new_start or has_fixed_pace or has_markers else span
+
+
+def settings_on(span: Span, request: BakeRequest, move: BakedMove) -> SettingsDict:
+    """Return a move's settings, retimed from the frames that it was baked on to `span`."""
+    shift, scale = time_map((move.first, move.last), span)
+    return retimed_settings(request, timed_path_of(request), shift, scale, move.last)

@@ -24,7 +24,7 @@ from ..reading.timing_inputs import read_timing_inputs
 from ..scene.nodes import AnyObject
 from ..scene.records import RiderRecords
 from ..scene.storage import SettingsDict
-from .curves import new_path
+from .new_curve import new_path
 
 TOLERANCE = 1e-3  # metres, and less on a short path
 COMPARED_FRAMES = 500

@@ -1,12 +1,14 @@
-"""Tracks: values that are sampled from the scene and interpolated over time."""
+"""Tracks: values that are sampled from the scene, interpolated over time, and sampled again where the cubics miss."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import TINY, Array, norm
 from .piecewise import Piecewise, fitting_nodes
 from .precision import resolution
 
@@ -98,3 +100,165 @@ def _with_cuts(pieces: Piecewise, values: Array) -> tuple[Piecewise, Array]:
     breaks = np.insert(pieces.breaks, jumps + 1, pieces.breaks[jumps + 1] - pieces.widths[jumps] * CUT)
     controls = np.insert(controls, jumps, np.linspace(start, before, 4), axis=-1)
     return Piecewise(breaks, controls), pieces.breaks[jumps + 1]
+
+
+NODES = np.array([0, 0.25, 0.75, 1])[:, None]  # of a cubic, as fractions of its interval
+CHECKS = np.array([0.125, 0.5, 0.875])[:, None]  # these are nodes of the two halves, if the interval is split
+PEAK = 3  # beside a kink or a jump, the largest error is up to this many times that at the checks
+NOISE = 5e-7  # of values that come through a few products of 32-bit matrices, relative to their size
+NARROWEST = 1 / 64  # frames; keys cannot be much closer
+INSTANT = 3e-4  # frames; a change within this long is a jump. Nearer to a key, Blender gives the key's own value
+MAX_ROUNDS = 10
+SPARE_SAMPLES = 1000  # that may be read, beyond five for each that the grid had
+
+
+class Signal(NamedTuple):
+    """Sampled vectors, (rows, n), and the error that a unit error in them causes on each frame."""
+
+    values: Array
+    metres: Array | float = 0.0
+    radians: Array | float = 0.0
+
+
+class SamplingError(NamedTuple):
+    """An estimate of the most by which interpolating the scene displaces and turns the rider, and the frames."""
+
+    metres: float = 0.0
+    radians: float = 0.0
+    frames: tuple[float, float] = (0.0, 0.0)
+
+
+def refined(
+    grid: SampleGrid, read: Callable[[Array], Sequence[Signal]], goals: tuple[float, float]
+) -> tuple[CheckedGrid, SamplingError]:
+    """Split intervals until their error is within `goals`, in metres and radians, or too much has been read.
+
+    `read` is given frames in order, and none twice.
+    """
+    table, breaks, cuts = _Table(read, grid.frames), grid.breaks, np.array([])
+    budget, goal = 6 * len(grid.frames) + SPARE_SAMPLES, np.array(goals)[:, None]
+    narrowest = max(NARROWEST, 16 * table.time_step)
+    errors, pending = _screened(table, breaks, goal)
+    for rounds_left in range(MAX_ROUNDS, -1, -1):
+        if not pending.any():
+            break
+        starts, ends = breaks[:-1][pending], breaks[1:][pending]
+        errors[:, pending], jumps = _checked(table, starts, ends, goal)
+        excess = (errors[:, pending] / goal).max(axis=0)
+        worst = np.argsort(-excess)[: max(0, budget - len(table.frames)) // 12 * bool(rounds_left)]
+        worst = np.sort(worst[excess[worst] > 1])
+        starts, ends, jumps = starts[worst], ends[worst], jumps[worst]
+        wide = ends - starts >= 2 * narrowest
+        middles = np.where(jumps, np.maximum(ends - CUT, (starts + ends) / 2), (starts + ends) / 2)
+        cuts = np.union1d(cuts, ends[jumps])
+        finer = np.union1d(breaks, middles[wide])
+        if not wide.any() and rounds_left and len(table.frames) < budget:  # only kinks are left
+            narrow = (errors > goal) & (np.diff(breaks) < 2 * narrowest) & ~np.isin(breaks[1:], cuts)
+            finer = _with_kinks(table, breaks, narrow, cuts, narrowest)
+        old = np.minimum(breaks.searchsorted(finer[:-1]), len(breaks) - 2)
+        pending = (breaks[old] != finer[:-1]) | (breaks[old + 1] != finer[1:])
+        breaks, errors, ramps = finer, errors[:, old], np.isin(finer[1:], cuts)
+        errors[:, ramps], pending[ramps] = 0, False
+    table.load(fitting_nodes(breaks))
+    where = ((breaks[:-1] + breaks[1:]) / 2)[errors.argmax(axis=1)]
+    error = SamplingError(float(errors[0].max()), min(float(errors[1].max()), math.pi), (where.item(0), where.item(1)))
+    return CheckedGrid(grid.first, grid.last, inner=breaks[1:-1], cuts=cuts), error
+
+
+class _Table:
+    """All that has been read, in the order of its frames."""
+
+    def __init__(self, read: Callable[[Array], Sequence[Signal]], frames: Array) -> None:
+        self._read, self.frames = read, frames
+        self.time_step = math.ulp(np.abs(frames).max()) * 2**29  # Blender's time has 32 bits
+        self._signals = self._packed(frames)
+
+    def load(self, *wanted: Array) -> None:
+        new = np.setdiff1d(np.concatenate([each.ravel() for each in wanted]), self.frames)
+        if len(new):
+            frames = np.append(self.frames, new)
+            order, pairs = frames.argsort(), zip(self._signals, self._packed(new), strict=True)
+            self.frames, self._signals = frames[order], [np.hstack(pair)[:, order] for pair in pairs]
+
+    def misses(self, nodes: Array, checks: Array, noise: float = 1.0) -> Array:
+        """Return the errors, (2, n), of the cubics through `nodes`, (4, n), at the worst of `checks`, (k, n)."""
+        weights, total = _lagrange_weights(nodes, checks), np.zeros((2, nodes.shape[1]))
+        at_nodes, at_checks = self.frames.searchsorted(nodes), self.frames.searchsorted(checks)
+        rounded = (np.vstack([nodes, checks]) % self.time_step != 0).any(axis=0) * self.time_step
+        for signal in self._signals:
+            known, effect = signal[2:, at_nodes], signal[:2, at_nodes].max(axis=1)
+            miss = np.linalg.norm(np.einsum("rjn,jkn->rkn", known, weights) - signal[2:, at_checks], axis=0).max(axis=0)
+            speed = norm(known[:, 2] - known[:, 0]) / (nodes[2] - nodes[0])
+            floor = NOISE * np.linalg.norm(known, axis=0).max(axis=0) + speed * rounded
+            total += np.maximum(miss - noise * floor, 0) * effect
+        return total
+
+    def scaled(self, frames: Array, measure: Array) -> Array:
+        """Return all signals on frames of shape (k, n), scaled to metres where `measure` is 0, or to radians."""
+        at = self.frames.searchsorted(frames)
+        return np.concatenate([each[2:, at] * each[measure, at[0]] for each in self._signals])
+
+    def _packed(self, frames: Array) -> list[Array]:
+        ones = np.ones(len(frames))
+        return [np.vstack([metres * ones, radians * ones, values]) for values, metres, radians in self._read(frames)]
+
+
+def _screened(table: _Table, breaks: Array, goal: Array) -> tuple[Array, Array]:
+    """Estimate each interval's error from few new samples or none. Also return which need a full check."""
+    nodes, widths = _nodes(breaks[:-1], breaks[1:]), np.diff(breaks)
+    errors = np.zeros((2, len(widths)))
+    # Where the motion is smooth, each cubic also predicts the nearest samples of its neighbours.
+    for own, outside in ((slice(1, None), nodes[2, :-1]), (slice(None, -1), nodes[1, 1:])):
+        remainder = np.abs(((outside - nodes[:, own]) / widths[own]).prod(axis=0))
+        estimate = table.misses(nodes[:, own], outside[None], noise=2) * np.maximum(0.16 / remainder, 1)
+        errors[:, own] = np.maximum(errors[:, own], estimate)
+    pending = (errors > goal / 4).any(axis=0) | (len(widths) == 1)
+    # A sharp key on a break spoils that prediction, but leaves the cubic exact. One sample shows that.
+    middles = (breaks[:-1] + widths / 2)[None, pending]
+    table.load(middles)
+    errors[:, pending] = table.misses(nodes[:, pending], middles)
+    return errors, pending & (errors > 0).any(axis=0)
+
+
+def _checked(table: _Table, starts: Array, ends: Array, goal: Array) -> tuple[Array, Array]:
+    """Return the error of each interval, and whether it ends in a jump."""
+    nodes, widths = _nodes(starts, ends), ends - starts
+    checks = starts + widths * CHECKS
+    almost = ends - np.minimum(max(INSTANT, table.time_step), widths / 16)
+    table.load(nodes, checks, almost)
+    misses = table.misses(nodes, checks)
+    jump = table.misses(np.array([checks[1], nodes[2], checks[2], almost]), ends[None])
+    return PEAK * misses, ((jump > misses) & (PEAK * misses > goal)).any(axis=0)
+
+
+def _with_kinks(table: _Table, breaks: Array, misses: Array, cuts: Array, narrowest: float) -> Array:
+    """Move a break to the kink in each interval that misses alone: where the tangents of its neighbours meet."""
+    lone = misses[:, 1:-1] & ~misses[:, :-2] & ~misses[:, 2:]
+    missing = np.flatnonzero(lone.any(axis=0)) + 1
+    measure = lone[:, missing - 1].argmax(axis=0)  # metres if those miss, or else radians
+    starts, ends = breaks[missing], breaks[missing + 1]
+    frames = np.array([_nodes(breaks[missing - 1], starts)[2], starts, ends, _nodes(ends, breaks[missing + 2])[1]])
+    table.load(frames)
+    before, across, after = np.moveaxis(np.diff(table.scaled(frames, measure), axis=1) / np.diff(frames, axis=0), 1, 0)
+    share = ((across - after) * (before - after)).sum(axis=0) / (((before - after) ** 2).sum(axis=0) + TINY)
+    kinks = (starts + share * (ends - starts)).astype(np.float32).astype(float)
+    fixed = np.union1d(breaks[breaks % 1 == 0], [breaks[0], breaks[-1], *cuts, *breaks[breaks.searchsorted(cuts) - 1]])
+    kinks = kinks[(share > 0) & (share < 1) & (_distance_to(fixed, kinks) > 0.8 * narrowest)]
+    return np.union1d(breaks[_distance_to(kinks, breaks) > 0.8 * narrowest], kinks)
+
+
+def _distance_to(ordered: Array, frames: Array) -> Array:
+    padded = np.concatenate([[-np.inf], ordered, [np.inf]])
+    after = padded.searchsorted(frames)
+    return np.minimum(padded[after] - frames, frames - padded[after - 1])
+
+
+def _nodes(starts: Array, ends: Array) -> Array:
+    return np.vstack([starts + (ends - starts) * NODES[:-1], ends])
+
+
+def _lagrange_weights(nodes: Array, at: Array) -> Array:
+    weights = np.ones((len(nodes), *at.shape))
+    for own, other in zip(*np.nonzero(1 - np.eye(len(nodes))), strict=True):
+        weights[own] *= (at - nodes[other]) / (nodes[own] - nodes[other])
+    return weights

@@ -9,7 +9,7 @@ from typing import Any
 from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
-from .kinds import Choice, Declared, Flag, Number, ObjectRef, PlaceKind, Records, Text, Time, declare
+from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
 from .places import CollectionReference, PathSource, Place, Reference, ViewSource, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, Sampled, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
@@ -44,7 +44,7 @@ class Waypoint(Declared):
         kinds.ProfileKind(ShapeProfiles()), None, "Leg Profile", "The profile of the leg that ends here")
     label: str | None = declare(Text(), None, "Label", "What the viewport and messages call this waypoint")
     look_at: Reference | None = declare(
-        ObjectRef("target"), None, "Look At", "What to turn to on arriving, and to stay on through the hold")
+        ObjectOrBone("target"), None, "Look At", "What to turn to on arriving, and to stay on through the hold")
     turn_time: float | None = declare(
         Time(positive=True, maximum=3600), None, "Turn Time",
         "How long it takes to turn to what it looks at, and back. By default, 1.5 s")
@@ -62,14 +62,14 @@ class Look(Declared):
     at: Place | WaypointLabel | None = declare(
         kinds.PlaceOrWaypoint(), None, "Place", "The place or the waypoint at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
-    target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
+    target: Reference | None = declare(ObjectOrBone("target"), None, "Target", "What to look at")
     pan: float | None = declare(AN_ANGLE, None, "Pan", "The angle to the left of the direction of travel")
     pitch: float | None = declare(AN_ANGLE, None, "Pitch", "The angle above the direction of travel")
-    view: Reference | None = declare(ObjectRef("target"), None, "View", "The object whose rotation to take")
+    view: Reference | None = declare(ObjectOrBone("target"), None, "View", "The object whose rotation to take")
     screen: tuple[float, float] | None = declare(
         A_SCREEN_POSITION, None, "Screen", "Where the target sits in the picture")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The camera's focal length")
-    focus_target: Reference | None = declare(ObjectRef("target"), None, "Focus On", "What to focus on")
+    focus_target: Reference | None = declare(ObjectOrBone("target"), None, "Focus On", "What to focus on")
 
     @property
     def aim(self) -> "Look | None":
@@ -81,7 +81,7 @@ class Look(Declared):
 class View(Declared):
     at: Place | None = declare(PlaceKind(), None, "Place", "Where on the path the rider has this view")
     view: Reference | None = declare(
-        ObjectRef("view"), None, "View", "The camera or empty whose rotation and focal length to take")
+        ObjectOrBone("view"), None, "View", "The camera or empty whose rotation and focal length to take")
     rotation: tuple[float, float, float] | None = declare(
         kinds.Numbers(AN_ANGLE, 3, "three angles: an XYZ Euler rotation"), None, "Rotation",
         "The rotation in the world of a camera that shows this view")
@@ -91,7 +91,7 @@ class View(Declared):
 @dataclass(frozen=True)
 class Wheel(Declared):
     object: Reference | None = declare(
-        ObjectRef("wheel"), None, "Wheel", "The wheel, or the armature that holds its bone")
+        ObjectOrBone("wheel"), None, "Wheel", "The wheel, or the armature that holds its bone")
     bone: str | None = declare(Text(), None, "Bone", "The wheel's bone")
     radius: float | None = declare(
         Number(LENGTH, positive=True), None, "Radius", "The wheel's radius. By default it comes from its size")
@@ -122,7 +122,7 @@ class Settings(Declared):
     corner_radius: float = declare(A_LENGTH, 0.0, "Corner Radius", "Round every corner, never tighter than this")
     path_smoothing: float = declare(A_LENGTH, 0.0, "Smooth Path", "Smooth away wiggles that are shorter than this")
     ground: Reference | CollectionReference | None = declare(
-        kinds.ObjectsRef("ground"), None, "Ground", "The mesh or collection to lay the path on")
+        kinds.ObjectOrCollection("ground"), None, "Ground", "The mesh or collection to lay the path on")
 
     frame_start: float | None = declare(
         A_FRAME, None, "Start Frame", "When the move begins. By default, at the scene's start")
@@ -149,7 +149,7 @@ class Settings(Declared):
         Number(minimum=0, maximum=100), 0.0, "Friction", "Rolling friction: its force over the weight")
     progress: str | None = declare(
         Text(), None, "Progress", "The data path of an animated number on the object: 0 at the start, 1 at the end")
-    leader: Reference | None = declare(ObjectRef("leader"), None, "Leader", "The animated object to keep level with")
+    leader: Reference | None = declare(ObjectOrBone("leader"), None, "Leader", "The animated object to keep level with")
     gap: float = declare(Number(LENGTH), 0.0, "Gap", "How far to stay behind the leader, along the path")
     delay: float = declare(
         Time(minimum=-1e5, maximum=1e5), 0.0, "Delay", "How long after the leader to pass each point")
@@ -181,14 +181,14 @@ class Settings(Declared):
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 
     aim: Aim | Any = declare(kinds.AimKind(AIMS.values()), ALONG_PATH, "Aim", "Which way to face")
-    target: Reference | None = declare(ObjectRef("target"), None, "Target", "What to look at")
+    target: Reference | None = declare(ObjectOrBone("target"), None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
         Records(Look, "look"), (), "Looks", "Aims, framings, lenses and focus to ease between, by place or by time")
     views: tuple[View, ...] = declare(
         Records(View, "view"), (), "Views", "Rotations and focal lengths to pass through, by their places on a curve")
     horizon: str = declare(
         Choice(options.HORIZONS), "level", "Horizon", "Which way is up. The curve's tilt adds to it")
-    center: Reference | None = declare(ObjectRef("center"), None, "Center", "The object that up points away from")
+    center: Reference | None = declare(ObjectOrBone("center"), None, "Center", "The object that up points away from")
     bank: float = declare(Number(minimum=-10, maximum=10), 0.0, "Bank", "Lean into turns. 1 is the physical angle")
     look_ahead: float = declare(A_LENGTH, 0.0, "Look Ahead", "Aim at the point this far ahead on the path")
     smoothing: float = declare(
@@ -201,7 +201,7 @@ class Settings(Declared):
         AN_AXIS, None, "Up Axis", "The object's own axis that points up: Y for cameras and lights, else Z")
     focus: bool = declare(Flag(), False, "Focus on Target", "Key the camera's focus distance on the target")
     focus_target: Reference | None = declare(
-        ObjectRef("target"), None, "Focus On", "What to focus on, apart from the aim. It turns focus on")
+        ObjectOrBone("target"), None, "Focus On", "What to focus on, apart from the aim. It turns focus on")
     screen: tuple[float, float] | None = declare(
         A_SCREEN_POSITION, None, "Screen", "Where the target sits in the picture. By default, on the optical axis")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The focal length to key on the camera")
@@ -219,7 +219,8 @@ class Settings(Declared):
     footsteps: float = declare(
         Number(LENGTH, 0, 10), 0.0, "Footsteps", "How far the head rises and falls with each step, at 1.4 m/s")
     obstacles: Reference | CollectionReference | None = declare(
-        kinds.ObjectsRef("obstacles"), None, "Obstacles", "The mesh or collection to measure the clearance from")
+        kinds.ObjectOrCollection("obstacles"), None, "Obstacles",
+        "The mesh or collection to measure the clearance from")
 
     keys: str = declare(Choice(options.KEY_MODES), "every_frame", "Keys", "How many keys to write")
     tolerance: float = declare(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..numerics.arrays import Array, inverted, norm, transformed
-from ..numerics.refinement import Signal
+from ..numerics.tracks import Signal
 from ..settings import Reference, Settings
 
 

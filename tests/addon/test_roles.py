@@ -16,7 +16,7 @@ from pathpace.addon.reading.transforms import WorldMatrix, WorldPosition
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
 from pathpace.engine.settings import SETTINGS, Reference
-from pathpace.engine.settings.kinds import ObjectRef
+from pathpace.engine.settings.kinds import ObjectOrBone
 from pathpace.engine.trajectory import steps
 
 
@@ -36,7 +36,7 @@ def raised_by_the_lift(trajectory):
 @pytest.fixture
 def lift(monkeypatch):
     """Add the role "lift", whose height is added to the rider's. It borrows the setting `target` to be named by."""
-    monkeypatch.setitem(SETTINGS, "target", dataclasses.replace(SETTINGS["target"], kind=ObjectRef("lift")))
+    monkeypatch.setitem(SETTINGS, "target", dataclasses.replace(SETTINGS["target"], kind=ObjectOrBone("lift")))
     request.ROLES.append(LiftRole("lift"))
     steps.TRAJECTORY_STEPS.append(raised_by_the_lift)
     line(24)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
-from ....engine.settings.kinds import Choice, Declaration, Flag, Integer, Kind, Number, ObjectRef, Option, Text
+from ....engine.settings.kinds import Choice, Declaration, Flag, Integer, Kind, Number, ObjectOrBone, Option, Text
 from ....engine.settings.units import FREQUENCY
 from .values import from_text, names_in, parse_json
 
@@ -72,7 +72,9 @@ OWN_FIELDS = {
     "output": Declaration(FileNames(), None, "Output", "A file to write. Its extension chooses the format"),
     "plot": Declaration(FileName(), None, "Plot", "A picture to write, of the speed, the acceleration and the path"),
     "scene": Declaration(SceneName(), None, "Scene", "Scene for frames and units. By default, the active one"),
-    "object": Declaration(ObjectRef("rider"), None, "Object", "The object to move. By default, all with stored moves"),
+    "object": Declaration(
+        ObjectOrBone("rider"), None, "Object", "The object to move. By default, all with stored moves"
+    ),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
     "scene_range": Declaration(Flag(), None, "Scene Range", "Set the scene's range to the moves after baking"),
     "strict": Declaration(Flag(), None, "Strict", "Fail the job if it has any warning"),

@@ -47,7 +47,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return BOOLEAN_WORDS.get(text.strip().casefold(), text)
     if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Numbers):
         return parse_json(text, name)
-    if isinstance(kind, kinds.ObjectRef | kinds.ProfileKind | kinds.Frame) and re.match(r'\s*\{\s*"', text):
+    if isinstance(kind, kinds.ObjectOrBone | kinds.ProfileKind | kinds.Frame) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
     if isinstance(kind, kinds.PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
         return text.replace(",", ".")  # an index has no thousands separator

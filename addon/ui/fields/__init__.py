@@ -62,10 +62,10 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Offset: OffsetField,
     kinds.Numbers: NumbersField,
     kinds.PathKind: PathField,
-    kinds.ObjectsRef: ObjectsField,
+    kinds.ObjectOrCollection: ObjectsField,
     kinds.PlaceOrWaypoint: PlaceOrWaypointField,
     kinds.PlaceKind: PlaceField,
-    kinds.ObjectRef: ObjectField,
+    kinds.ObjectOrBone: ObjectField,
     kinds.Records: ListField,
     kinds.Kind: Field,
 }

@@ -17,8 +17,8 @@ from ...scene import world
 from ...scene.nodes import Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
-from ...tools.following_keys import settings_on, slid_span
 from ...tools.progress import add_progress
+from ...tools.retiming import settings_on, slid_span
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
 from ..state.next_move import add_next_move

@@ -20,7 +20,7 @@ from ...reading.timing_inputs import read_timing_inputs
 from ...scene.nodes import Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
-from ...tools.following_keys import slid_span
+from ...tools.retiming import slid_span
 from .. import callbacks
 from ..formatting import in_panel_words
 from . import drafts, selection
