@@ -6,17 +6,24 @@ They come in two parts, since the frames of a move are not known until its timin
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from .errors import Notice, PathpaceError
-from .geometry.path import Path
+from .geometry.path import Path, Spot
 from .geometry.splines import Spline
-from .numerics.arrays import Array
+from .numerics import pan_tilt
+from .numerics.arrays import Array, norm, smoothstep
 from .numerics.tracks import SampleGrid, SamplingError, Track
 from .settings import Reference, Settings
 from .settings.places import Place, Point
 
 Time = TypeVar("Time", float, Array)
+
+PAN_RATE = np.radians(30)  # the peak of a pan on the spot, in radians a second
+MIN_PAN_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -87,13 +94,32 @@ class Views:
     def describe(self, index: int) -> str:
         return f'view {index + 1} ("{self.names[index]}")' if self.names[index] else f"view {index + 1}"
 
+    @cached_property
+    def angles(self) -> Array:
+        return pan_tilt.continuous(pan_tilt.angles_of(self.forward, self.up))
+
+    def pan_seconds(self, leg: int, settings: Settings) -> float:
+        """Return the default duration of a pan on the spot, from the view `leg` to the next."""
+        scale = settings.time_scale
+        if not settings.aims_by_views:
+            return MIN_PAN_SECONDS * scale
+        start, end = self.angles[:, leg : leg + 2].T[..., None]
+        forward, up = pan_tilt.axes_of(start + (end - start) * smoothstep(np.linspace(0, 1, 258)))
+        # A small turn moves the three axes by a root sum of squares that is √2 times its angle.
+        moved = norm(np.diff(np.concatenate([forward, up, np.cross(forward, up, axis=0)])))
+        rates = (
+            moved.max() / 2**0.5 / PAN_RATE * scale,
+            norm(np.diff(forward)).max() / (settings.max_pan or np.inf) * 1.0001,
+        )
+        return max(MIN_PAN_SECONDS * scale, 257 * float(max(rates)))
+
 
 @dataclass(frozen=True, eq=False)
 class TimingInputs:
     """What the timing needs. `path` has the shape of the move's first frame."""
 
     clock: Clock
-    path: Path
+    path: Path | Spot
     gravity: Array
     # Where the objects that name places are. A view that the path is made from is one of its points.
     place_positions: Mapping[Reference, Array | Point] = field(default_factory=dict)

@@ -13,7 +13,7 @@ from ..numerics.piecewise import Piecewise
 from ..numerics.precision import resolution
 from ..settings import Settings
 from .curves import PiecewiseBezier
-from .path import Path, PathLocation
+from .path import Path, PathLocation, Spot
 from .solids import is_inside
 from .splines import Spline
 
@@ -118,9 +118,7 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     points = path.position(PathLocation(distance, *path.table.locate(distance)))
     heights = ground.height(ground.under(points).position)
     if not (found := np.isfinite(heights)).any():
-        raise PathpaceError(
-            "no_ground", f'"{path.name}" lies neither above nor below the ground, {settings.ground}. Move it over that.'
-        )
+        raise _no_ground(path.name, settings)
     level = float(heights[found].mean())
     plan = points + ground.up(points) * (level - ground.height(points))
     run = running_sum(norm(np.diff(plan)))  # the level distance
@@ -138,6 +136,20 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     off_edge = [index for first, last in runs(~found) if last > first for index in range(first, last + 1)]
     marks = np.interp(path.point_distances, distance, run)
     return GroundPath(Spline(spline, marks), path.name, run[off_edge])
+
+
+def set_on_ground(spot: Spot, inputs: TimingInputs, settings: Settings) -> Array:
+    """Return the position of a spot, on the ground if there is one."""
+    position = spot.position if settings.ground is None else Ground.of(inputs).under(spot.position).position
+    if not np.isfinite(position).all():
+        raise _no_ground(spot.name, settings)
+    return position
+
+
+def _no_ground(name: str, settings: Settings) -> PathpaceError:
+    return PathpaceError(
+        "no_ground", f'"{name}" lies neither above nor below the ground, {settings.ground}. Move it over that.'
+    )
 
 
 def ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> Array:

@@ -10,12 +10,18 @@ from ..numerics.arrays import Array, angle_between, clip, differences, dot, norm
 from ..numerics.piecewise import Piecewise, elevated
 from ..numerics.precision import ROUNDING
 from .curves import PiecewiseBezier
-from .path import REVERSAL
+from .measured import measured
+from .path import REVERSAL, Path, Spot
 from .splines import Spline
 
 MAX_STRAY = 0.32  # from a leg's chord, as a fraction of its length
 CUSP = np.radians(179.9)  # a sharper turn is a reversal on a line, which has no side to turn on
 HAIRPIN_HANDLE = 2.7  # handles shrink with the cosine of half the turn; this leaves turns up to 120° circular
+
+
+def path_through(points: Array, name: str) -> Path | Spot:
+    """Return the path through points, (3, n), or their spot if they are all in one place."""
+    return measured((name, points.tobytes()), lambda: Path(spline_through(points), name))
 
 
 def spline_through(points: Array) -> Spline:

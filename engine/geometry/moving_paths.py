@@ -8,7 +8,7 @@ import numpy as np
 from ..inputs import Deformation
 from ..numerics.arrays import Array
 from ..numerics.tracks import Track
-from .path import Path
+from .path import Path, Spot
 from .splines import Spline
 
 
@@ -21,7 +21,7 @@ def shapes(splines: Sequence[Spline], name: str) -> Iterator[tuple[slice, Path]]
         first += count
 
 
-def to_first_shape(points: Array, frames: Array, path: Path, motion: Track | Deformation | None) -> Array:
+def to_first_shape(points: Array, frames: Array, path: Path | Spot, motion: Track | Deformation | None) -> Array:
     """Map points beside a moving path to the same positions relative to its first shape."""
     if motion is None:
         return points
@@ -29,6 +29,7 @@ def to_first_shape(points: Array, frames: Array, path: Path, motion: Track | Def
     if isinstance(motion, Track):
         matrices = motion.at(frames)
         return np.einsum("jin,jn->in", matrices[:, :3], points - matrices[:, 3])
+    assert isinstance(path, Path)
     for samples, shape in shapes(motion.splines, path.name):
         near = np.array([shape.nearest(point) for point in points[:, samples].T])
         shift = path.position(path.location(near * path.length / shape.length)) - shape.position(shape.location(near))

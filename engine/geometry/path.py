@@ -68,6 +68,16 @@ class VelocityControls(NamedTuple):
         return np.sqrt(np.abs(self.sizes**2 - self.along**2).max(axis=0))
 
 
+class Spot(NamedTuple):
+    """Points that are all in one place, so that there is no path through them."""
+
+    name: str
+    position: Array  # (3, 1)
+    point_count: int
+    length: float = 0.0
+    closed: bool = False
+
+
 class Path:
     def __init__(self, spline: Spline, name: str) -> None:
         self.spline, self.name = spline, name

@@ -55,8 +55,8 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
         candidate, evaluation = _refined(animated, trajectory, schedule, pose, goal)
         curves, error = [candidate.keyframes], candidate.error
         if fit:
-            required = trajectory.timed_path.waypoint_frames(trajectory.settings)
-            if views := trajectory.views:  # each is shown exactly
+            required = trajectory.body.waypoint_frames
+            if views := trajectory.body.view_track:  # each is shown exactly
                 required = np.concatenate([required, views.starts, views.ends])
             curves, error = fitted(candidate, animated, required)
         rounding, notes, notices = candidate.rounding, evaluation.notes, evaluation.notices

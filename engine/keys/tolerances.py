@@ -22,9 +22,7 @@ class Tolerances(NamedTuple):
         settings, camera = trajectory.settings, trajectory.scene_samples.camera
         if settings.keys != "fit" or camera is None:
             return cls(settings.tolerance, settings.angle_tolerance, settings.angle_tolerance)
-        pose = trajectory.without_layers(
-            np.arange(trajectory.timed_path.frame_start, trajectory.timed_path.frame_end + 1)
-        )
+        pose = trajectory.without_layers(np.arange(trajectory.body.frame_start, trajectory.body.frame_end + 1))
         assert pose.focal_length is not None
         angle = lens = SIZE_SHARE
         if pose.subject is not None:
@@ -34,13 +32,8 @@ class Tolerances(NamedTuple):
                 min(angle, angles.min()),
                 min(lens, (angles / np.maximum(np.sqrt(np.abs(1 - cosine**2)), 1e-9)).min()),
             )
-        watched = [
-            settings.target,
-            *(each.target for each in settings.looks),
-            *(each.look_at for each in settings.waypoints),
-        ]
-        tracks = [trajectory.scene_samples.targets.get(each) for each in set(watched) if each]
-        nearest = min(norm(track.at(pose.frames)[:, 3] - pose.position).min() for track in tracks if track)
+        watched = {*trajectory.subjects.targets, *filter(None, [settings.target])} & {*trajectory.scene_samples.targets}
+        nearest = min(norm(trajectory.position_of(each, pose.frames) - pose.position).min() for each in watched)
         return cls(
             min(settings.tolerance, max(angle * nearest, settings.tolerance / 100)),
             min(settings.angle_tolerance, angle),

@@ -11,16 +11,16 @@ from ..inputs import Surface
 from ..numerics.arrays import Array, clip, dot, norm, reject, runs, subdivided, unit
 from ..numerics.precision import resolution
 from ..settings import Reference
+from ..trajectory.pose import WORLD_UP
 from ..trajectory.trajectory import Trajectory
 
 ROUNDS, CANDIDATES, PARTS = 5, 24, 8  # of the search for the least distance between samples
 CHORD_ERROR, MAX_CHORDS = 0.002, 16  # metres, and the chords to half a frame
 WATCHING = 0.95  # how far a turn to a target must have come for it to count as watched
 MAX_LISTED = 4
-UP = np.array([[0.0], [0.0], [1.0]])
 
 
-class Stretch(NamedTuple):
+class Obstruction(NamedTuple):
     first: float
     last: float
     obstacle: str
@@ -33,12 +33,12 @@ class Stretch(NamedTuple):
 class Clearance(NamedTuple):
     distance: float
     frame: float
-    collisions: list[Stretch]
-    hidden: dict[Reference, list[Stretch]]
+    collisions: list[Obstruction]
+    hidden: dict[Reference, list[Obstruction]]
 
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Clearance | None":
-        if (surface := trajectory.timed_path.inputs.surfaces.get("obstacles")) is None:
+        if (surface := trajectory.body.inputs.surfaces.get("obstacles")) is None:
             return None
         required = trajectory.breakpoints.required_frames
         frames = subdivided(required, np.ceil(np.diff(required) * 2))
@@ -46,8 +46,7 @@ class Clearance(NamedTuple):
         collisions = _collisions(surface, frames, positions)
         least = (0.0, collisions[0].first) if collisions else _least_distance(trajectory, surface, frames, positions)
         hidden = {
-            target: _hidden(surface, frames, positions, target, trajectory, watched)
-            for target, watched in _watched(trajectory, frames).items()
+            target: _hidden(surface, frames, positions, target, trajectory) for target in trajectory.subjects.targets
         }
         return cls(*least, collisions, {target: stretches for target, stretches in hidden.items() if stretches})
 
@@ -58,7 +57,7 @@ class Clearance(NamedTuple):
             yield Notice("target_hidden", f"The target {target} is hidden by {_listed(stretches)}.")
 
 
-def _listed(stretches: list[Stretch]) -> str:
+def _listed(stretches: list[Obstruction]) -> str:
     more = len(stretches) - MAX_LISTED
     return ", and ".join([*map(str, stretches[:MAX_LISTED]), *[f"{more} more times"] * (more > 0)])
 
@@ -76,7 +75,7 @@ def _along_chords(trajectory: Trajectory, frames: Array) -> tuple[Array, Array]:
     return frames, trajectory.at(frames).position
 
 
-def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Stretch]:
+def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstruction]:
     """Cast a ray along each step, so that no wall is too thin to be found."""
     chords = np.diff(positions)
     lengths = norm(chords)
@@ -87,11 +86,11 @@ def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Stret
     times = frames[steps] + np.diff(frames)[steps] * hits.distance[crossed] / lengths[steps]
     # Between two crossings the rider is either inside a solid all the way, or outside.
     edges, samples = np.concatenate([frames[:1], times, frames[-1:]]), np.append(0, steps + 1)
-    inside, above = is_inside(surface, positions[:, samples], UP)
+    inside, above = is_inside(surface, positions[:, samples], WORLD_UP)
     firsts, lasts = np.append(times, edges[:-1][inside]).tolist(), np.append(times, edges[1:][inside]).tolist()
     owners = np.append(hits.owner[crossed], above.owner[inside])
-    found = map(Stretch, firsts, lasts, (surface.names[int(owner)] for owner in owners))
-    merged: list[Stretch] = []
+    found = map(Obstruction, firsts, lasts, (surface.names[int(owner)] for owner in owners))
+    merged: list[Obstruction] = []
     for each in sorted(found):
         if merged and merged[-1].obstacle == each.obstacle and each.first <= merged[-1].last + 1:
             merged[-1] = merged[-1]._replace(last=max(each.last, merged[-1].last))
@@ -115,30 +114,12 @@ def _least_distance(trajectory: Trajectory, surface: Surface, frames: Array, pos
     return float(distances.min()), float(frames[distances.argmin()])
 
 
-def _watched(trajectory: Trajectory, frames: Array) -> dict[Reference, Array]:
-    """Return the frames on which the rider aims at each of its targets, as a mask."""
-    settings, looks, stops = trajectory.settings, trajectory.cues.get("aim"), trajectory.cues.get("look_at")
-    shares: dict[Reference, Array] = {}
-    if looks:
-        targets = [look.target for look in looks.values]
-        shares = {
-            each: looks.eased(frames, [each == other for other in targets]) for each in dict.fromkeys(targets) if each
-        }
-    elif settings.aim == "target" and settings.target:
-        shares = {settings.target: np.ones(1)}
-    if stops:
-        own = stops.eased(frames, [each is None for each in stops.values])
-        shares = {target: share * own for target, share in shares.items()}
-        for target in dict.fromkeys(filter(None, stops.values)):
-            shares[target] = shares.get(target, 0) + stops.eased(frames, [each == target for each in stops.values])
-    return {target: np.broadcast_to(share, len(frames)) > WATCHING for target, share in shares.items()}
-
-
 def _hidden(
-    surface: Surface, frames: Array, positions: Array, target: Reference, trajectory: Trajectory, watched: Array
-) -> list[Stretch]:
+    surface: Surface, frames: Array, positions: Array, target: Reference, trajectory: Trajectory
+) -> list[Obstruction]:
+    watched = np.broadcast_to(trajectory.subjects.weight(frames, target), len(frames)) > WATCHING
     frames, positions, index = frames[watched], positions[:, watched], np.flatnonzero(watched)
-    subject = trajectory.scene_samples.targets[target].at(frames)[:, 3] * np.ones(len(frames))
+    subject = trajectory.position_of(target, frames) * np.ones(len(frames))
     sight = unit(subject - positions)
     hits = surface.ray_cast(positions, sight)
     blocked = (hits.distance < norm(subject - positions) - 10 * resolution(subject)) & ~surface.part_of(target.object)[
@@ -146,12 +127,12 @@ def _hidden(
     ]
     # A target inside a solid stands for that solid.
     if blocked.any():
-        inside, above = is_inside(surface, subject[:, blocked], UP)
+        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP)
         blocked[blocked] = ~(inside & (above.owner == hits.owner[blocked]) & (dot(hits.normal, sight)[blocked] < 0))
     stretches = []
     for owner in np.unique(hits.owner[blocked]).tolist():
         mask = np.zeros(len(watched), bool)
         mask[index[blocked & (hits.owner == owner)]] = True
         ends = index.searchsorted(np.array(runs(mask)))
-        stretches += [Stretch(first, last, surface.names[int(owner)]) for first, last in frames[ends].tolist()]
+        stretches += [Obstruction(first, last, surface.names[int(owner)]) for first, last in frames[ends].tolist()]
     return sorted(stretches)

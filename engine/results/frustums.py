@@ -1,20 +1,17 @@
 """What the overlay shows of a move's aim: the camera at each view and look, and where its target should sit."""
 
-from bisect import bisect
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..numerics.arrays import Array, cross, norm
 from ..settings import Reference, Settings
-from ..trajectory.aim.cues import Cues, look_frames
+from ..trajectory.aim.cues import ON_CUE, look_frames
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 
 SIZE = 0.1  # of the diagonal of the box around the frustums and their targets
 SIZE_WITHOUT_SCALE = 0.5  # metres, for a pan on the spot that has no target
-ON_CUE = 1e-4  # frames
 # Fractions of the picture: its four corners, and a triangle on top that shows which way is up.
 OUTLINE = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0.35, 1), (0.5, 1.25), (0.65, 1)]).T
 APEX = OUTLINE.shape[1]
@@ -42,12 +39,13 @@ class Frustums:
         moments = _moments(trajectory)
         frames = [frame for frame, _ in moments]
         # One more pose is computed and dropped, since there may be no moments.
-        pose = trajectory.at(np.array([*frames, trajectory.timed_path.frame_start])).taken(np.arange(len(frames)))
-        aimed = [_only(_aimed_at(trajectory, frame)) for frame in frames]
-        focused = [_only(_around(trajectory.cues.get("focus_target"), frame)) for frame in frames]
+        pose = trajectory.at(np.array([*frames, trajectory.body.frame_start])).taken(np.arange(len(frames)))
+        aimed = [_only(trajectory.subjects.around(frame)) for frame in frames]
+        cues = trajectory.cues.get("focus_target")
+        focused = [_only(cues.around(frame)) if cues else None for frame in frames]
         sight = _lines(trajectory, pose, aimed)
         focus = _lines(trajectory, pose, [None if a == b else b for a, b in zip(aimed, focused, strict=True)])
-        start = trajectory.path_poses.poses(np.array([trajectory.timed_path.frame_start])).position
+        start = trajectory.body.poses(np.array([trajectory.body.frame_start])).position
         extent = float(np.linalg.norm(np.ptp(np.hstack([start, pose.position, sight, focus]), axis=1)))
         size = SIZE * extent if extent > 1e-4 else SIZE_WITHOUT_SCALE
         return cls(trajectory, [title for _, title in moments], pose, sight, focus, size)
@@ -66,10 +64,10 @@ class Frustums:
 
     def screen_at(self, frame: float) -> tuple[Array, str] | None:
         """Return where the target should sit in the picture on a frame, and its name, if one is being framed."""
-        cues, timed_path = self.trajectory.cues.get("screen"), self.trajectory.timed_path
-        if cues is None or not timed_path.frame_start <= frame <= timed_path.frame_end:
+        cues, body = self.trajectory.cues.get("screen"), self.trajectory.body
+        if cues is None or not body.frame_start <= frame <= body.frame_end:
             return None
-        if not all(targets := _aimed_at(self.trajectory, frame)):
+        if not all(targets := self.trajectory.subjects.around(frame)):
             return None
         title = " to ".join(each.bone or each.object for each in targets if each)
         return cues.eased(np.array([frame]), np.transpose(cues.values))[:, 0], title
@@ -77,33 +75,15 @@ class Frustums:
 
 def _moments(trajectory: Trajectory) -> list[tuple[float, str]]:
     """Return the frame and title of each view, look and stop to look that falls within the move."""
-    settings, timed_path, moments = trajectory.settings, trajectory.timed_path, list[tuple[float, str]]()
-    if views := trajectory.views:
-        names = views.placed.views.names
+    settings, body, moments = trajectory.settings, trajectory.body, list[tuple[float, str]]()
+    if views := body.view_track:
+        names = views.views.names
         moments += [(frame, names[index] or f"View {index + 1}") for index, frame in views.arrivals.items()]
-    moments += [(frame, f"Look {number}") for number, frame in enumerate(look_frames(settings, timed_path), 1)]
+    moments += [(frame, f"Look {number}") for number, frame in enumerate(look_frames(settings, body), 1)]
     if settings.stops_to_look:
-        stops = zip(timed_path.arrivals, settings.waypoints, strict=True)
-        moments += [(timed_path.clock.frames(arrival), "") for arrival, waypoint in stops if waypoint.look_at]
-    return [each for each in moments if timed_path.frame_start - ON_CUE <= each[0] <= timed_path.frame_end + ON_CUE]
-
-
-def _around(cues: Cues | None, frame: float) -> list[Any]:
-    """Return the value that holds on a frame, or the two that it lies between. Without cues, that is None."""
-    if cues is None:
-        return [None]
-    before, after = bisect(cues.frames, frame + ON_CUE) - 1, bisect(cues.frames, frame - ON_CUE)
-    return list(dict.fromkeys([cues.values[max(before, 0)], cues.values[min(after, len(cues.values) - 1)]]))
-
-
-def _aimed_at(trajectory: Trajectory, frame: float) -> list[Reference | None]:
-    """Return the targets that the aim follows on a frame. None stands for an aim that has no target."""
-    settings, cues = trajectory.settings, trajectory.cues
-    own = [settings.target if settings.aim == "target" else None]
-    if "aim" in cues:
-        own = [look.target for look in _around(cues["aim"], frame)]
-    stops = _around(cues.get("look_at"), frame)
-    return list(dict.fromkeys(target for stop in stops for target in ([stop] if stop else own)))
+        stops = zip(body.arrivals, settings.waypoints, strict=True)
+        moments += [(body.clock.frames(arrival), "") for arrival, waypoint in stops if waypoint.look_at]
+    return [each for each in moments if body.frame_start - ON_CUE <= each[0] <= body.frame_end + ON_CUE]
 
 
 def _only(targets: list[Reference | None]) -> Reference | None:
@@ -115,5 +95,5 @@ def _lines(trajectory: Trajectory, pose: Pose, targets: list[Reference | None]) 
     ends = np.stack([pose.position, pose.position], axis=-1)
     for target in set(filter(None, targets)):
         which = np.array([each == target for each in targets])
-        ends[:, which, 1] = trajectory.scene_samples.targets[target].at(pose.frames[which])[:, 3]
+        ends[:, which, 1] = trajectory.position_of(target, pose.frames[which])
     return ends[:, np.array([each is not None for each in targets], bool)].reshape(3, -1)

@@ -60,7 +60,7 @@ class SensorMotion:
 
     def states(self, seconds: Array) -> Array:
         frames, states = self.frames(seconds), np.empty((7, len(seconds)))
-        starts = [each.timed_path.frame_start for each in self.trajectories]
+        starts = [each.body.frame_start for each in self.trajectories]
         current = interval_of(np.array([*starts, np.inf]), frames)
         for index in np.unique(current):
             states[:, current == index] = _states(self.trajectories[index], frames[current == index], self.axes)
@@ -73,7 +73,7 @@ class SensorMotion:
 
     def continued(self, period: float, last: float) -> States:
         """Return the states with the motion extrapolated beyond the data, so that its ends are no sudden stops."""
-        first_move, last_move = self.trajectories[0].timed_path, self.trajectories[-1].timed_path
+        first_move, last_move = self.trajectories[0].body, self.trajectories[-1].body
         start, end = ((frame - self.first_frame) / self.fps for frame in (first_move.frame_start, last_move.frame_end))
         ends = [(start, min(period / 2, (end - start) / 4))]
         if self.frames(np.array(last)) <= last_move.frame_end + 1e-3:  # or else the rest after it is part of the data

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count
+from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import Array, angle_between, norm, runs
+from ..numerics.arrays import Array, angle_between, runs
 from ..settings import Settings
 from ..settings.rules import LIMITS
 from ..timing.limits.peaks import limit_of
-from ..timing.timed_path import TimedPath
+from ..trajectory.body.body import Body
 from ..trajectory.trajectory import Trajectory
 from .clearance import Clearance
 from .frustums import Frustums, has_frustums
@@ -30,7 +31,7 @@ EVEN_FRACTIONS = np.linspace(0, 1, 128)  # of the time, for where the path needs
 class Preview:
     """Samples of a move on `frames`, in metres and seconds. `ticks`, `waypoints` and `binding` index them."""
 
-    timed_path: TimedPath
+    body: Body
     frames: Array
     positions: Array  # (3, n)
     speeds: Array
@@ -48,7 +49,7 @@ class Preview:
     @classmethod
     def of_trajectory(cls, trajectory: Trajectory) -> "Preview":
         """Describe the aim as well as the pace."""
-        preview = cls.of(trajectory.timed_path, trajectory.settings)
+        preview = cls.of(trajectory.body, trajectory.settings)
         frustums = Frustums.of(trajectory) if has_frustums(trajectory.settings) else None
         preview = replace(
             preview, frustums=frustums, trajectory=trajectory, obstructions=_obstructions(trajectory, preview.frames)
@@ -58,23 +59,25 @@ class Preview:
         return preview
 
     @classmethod
-    def of(cls, timed_path: TimedPath, settings: Settings) -> "Preview":
-        route, path, first, last = timed_path.route, timed_path.route.path, timed_path.frame_start, timed_path.frame_end
-        step = _tick_step(last - first, round(timed_path.clock.fps))
+    def of(cls, body: Body, settings: Settings) -> "Preview":
+        first, last = body.frame_start, body.frame_end
+        step = _tick_step(last - first, round(body.clock.fps))
         ticks = np.arange(math.ceil(first / step) * step, last + 1e-9, step)
-        arrival_frames = timed_path.clock.frames(np.array(timed_path.arrivals))
-        along = path.samples.location.distance
-        stride = math.ceil(len(along) * (1 + timed_path.timing.travelled / path.length) / MAX_POINTS)
-        passing = timed_path.frames_passing(along[::stride])[0]
+        arrival_frames = body.clock.frames(np.array(body.arrivals))
+        passing = body.outline_frames(MAX_POINTS)
         frames = np.concatenate([first + (last - first) * EVEN_FRACTIONS, passing, ticks, arrival_frames])
         frames.sort()
         frames = frames[np.concatenate([[True], frames[1:] > frames[:-1]])]
 
-        positions = path.position(path.approximate_location(route.on_path(timed_path.distance(frames))))
+        positions = body.outline(frames)
         marks = frames.searchsorted(ticks), frames.searchsorted(arrival_frames)
-        speeds = np.abs(timed_path.speed(frames))
-        binding, holds = _binding(timed_path, settings, frames), [each.hold for each in settings.waypoints]
-        return cls(timed_path, frames, positions, speeds, *marks, arrivals(timed_path), binding, holds)
+        speeds = np.abs(body.speed(frames))
+        binding, holds = _binding(body, settings, frames), [each.hold for each in settings.waypoints]
+        return cls(body, frames, positions, speeds, *marks, arrivals(body), binding, holds)
+
+    @property
+    def timed_path(self) -> Any:
+        return self.body
 
     @cached_property
     def pan_rates(self) -> Array:
@@ -83,41 +86,40 @@ class Preview:
             return np.zeros(len(self.frames))
         both = self.trajectory.without_layers(np.concatenate([self.frames - 0.25, self.frames + 0.25])).broadcast()
         before, after = both.part(slice(len(self.frames))), both.part(slice(len(self.frames), None))
-        return angle_between(before.forward, after.forward) / (after.frames - before.frames) * self.timed_path.clock.fps
+        return angle_between(before.forward, after.forward) / (after.frames - before.frames) * self.body.clock.fps
 
     def judders(self, camera: tuple[float, ...]) -> list[tuple[int, int]]:
         """Return the runs of samples at which a pan would judder. `camera` has the layout of `SceneSamples.camera`."""
         lens = None if self.trajectory is None else self.trajectory.without_layers(self.frames).focal_length
         field_of_view = 2 * np.arctan(camera[3] / 2 / (camera[0] if lens is None else lens))
-        return runs(self.pan_rates / self.timed_path.clock.fps > field_of_view / SMOOTH_PAN_FRAMES)
+        return runs(self.pan_rates / self.body.clock.fps > field_of_view / SMOOTH_PAN_FRAMES)
 
     def at(self, frame: float) -> tuple[float, float, float]:
         """Return the speed, the distance and the total acceleration on a frame."""
-        timed_path, frames = self.timed_path, np.array([frame])
-        moving = timed_path.frame_start <= frame <= timed_path.frame_end
-        speed, gain, _, cornering = (each.item() * moving for each in _limited(timed_path, frames))
-        return speed, timed_path.distance(frames).item(), math.hypot(gain, cornering)
+        body, frames = self.body, np.array([frame])
+        moving = body.frame_start <= frame <= body.frame_end
+        speed, gain, _, cornering = (each.item() * moving for each in _limited(body, frames))
+        return speed, body.distance(frames).item(), math.hypot(gain, cornering)
 
     def legs(self, holds: list[float]) -> list[tuple[float, float]]:
         """Return the seconds and mean speed of the leg to each waypoint, and of the one to the end."""
-        timing = self.timed_path.timing
-        times = np.array([*self.timed_path.arrivals, timing.duration])
+        timing = self.body.timing
+        times = np.array([*self.body.arrivals, timing.duration])
         seconds = np.diff(times, prepend=0) - [0, *holds]
         lengths = np.abs(np.diff(timing.distance(times), prepend=0))
         return list(zip(seconds.tolist(), (lengths / np.maximum(seconds, 1e-9)).tolist(), strict=True))
 
 
-def _limited(timed_path: TimedPath, frames: Array) -> tuple[Array, Array, Array, Array]:
+def _limited(body: Body, frames: Array) -> tuple[Array, Array, Array, Array]:
     """Return the values that `LIMITS` bound, in their order."""
-    signed = timed_path.speed(frames)
-    gain: Array = timed_path.timing.acceleration(timed_path.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
-    curvature = norm(timed_path.bends.curvature(timed_path.route.location(timed_path.distance(frames))))
-    return np.abs(signed), gain, -gain, signed**2 * curvature
+    signed = body.speed(frames)
+    gain: Array = body.timing.acceleration(body.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
+    return np.abs(signed), gain, -gain, body.cornering(frames)
 
 
-def _binding(timed_path: TimedPath, settings: Settings, frames: Array) -> list[tuple[str, int, int]]:
+def _binding(body: Body, settings: Settings, frames: Array) -> list[tuple[str, int, int]]:
     limits = {name: limit for name in LIMITS if (limit := limit_of(settings, name))}
-    values: dict[str, Array] = dict(zip(LIMITS, _limited(timed_path, frames), strict=True)) if limits else {}
+    values: dict[str, Array] = dict(zip(LIMITS, _limited(body, frames), strict=True)) if limits else {}
     return [(name, *run) for name, limit in limits.items() for run in runs(values[name] >= BINDING * limit)]
 
 

@@ -13,10 +13,9 @@ from ..keys.channel import RIDER
 from ..keys.key_times import STEP
 from ..keys.keyframes import time_resolution
 from ..keys.properties import Location, Rotation
-from ..numerics.arrays import Array, clip
+from ..numerics.arrays import Array
 from ..timing.limits.peaks import peak_jerk
-from ..timing.timed_path import TimedPath
-from ..trajectory.aim.view_track import ViewTrack
+from ..trajectory.body.body import Body
 from ..trajectory.trajectory import Trajectory
 from .clearance import Clearance
 
@@ -61,27 +60,27 @@ class Report:
 
     @classmethod
     def of(cls, trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> "Report":
-        timed_path, peaks = trajectory.timed_path, trajectory.timed_path.peaks
+        body, peaks = trajectory.body, trajectory.body.peaks
         change = max(peaks.max_acceleration, peaks.max_braking, key=lambda peak: peak.value)
-        beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(timed_path.frame_end) % 1 != 0
+        beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(body.frame_end) % 1 != 0
         figures = {name: value for each in keys for name, value in each.figures.items()}
         if clearance := Clearance.of(trajectory):
             figures |= {"clearance": clearance.distance, "clearance_frame": clearance.frame}
         return cls(
-            **{"peak_pan_frame": timed_path.frame_start} | figures,
-            path_length=timed_path.route.path.length,
-            distance=timed_path.timing.travelled,
-            frame_start=timed_path.frame_start,
-            frame_end=snap_frame(timed_path.frame_end),
-            duration=timed_path.timing.duration,
+            **{"peak_pan_frame": body.frame_start} | figures,
+            path_length=body.path_length,
+            distance=body.timing.travelled,
+            frame_start=body.frame_start,
+            frame_end=snap_frame(body.frame_end),
+            duration=body.timing.duration,
             top_speed=peaks.max_speed.value,
             peak_acceleration=abs(change.value),
-            peak_acceleration_frame=timed_path.clock.frames(change.seconds),
+            peak_acceleration_frame=body.clock.frames(change.seconds),
             peak_cornering=peaks.max_cornering.value,
-            peak_cornering_frame=timed_path.clock.frames(peaks.max_cornering.seconds),
-            peak_jerk=peak_jerk(timed_path.timing, trajectory.settings.profile, timed_path.clock.fps).value,
-            waypoints=arrivals(timed_path),
-            views=view_arrivals(trajectory.views),
+            peak_cornering_frame=body.clock.frames(peaks.max_cornering.seconds),
+            peak_jerk=peak_jerk(body.timing, trajectory.settings.profile, body.clock.fps).value,
+            waypoints=arrivals(body),
+            views=view_arrivals(body),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,
             max_error=max(each.total_error for each in keys if isinstance(each.animated, Location)),
             max_angle_error=max(
@@ -89,7 +88,8 @@ class Report:
             ),
             warnings=[
                 *trajectory.scene_samples.notices,
-                *timed_path.notices,
+                *body.inputs.notices,
+                *body.notices,
                 *trajectory.notices,
                 *_key_notices(trajectory, keys),
                 *(clearance.notices() if clearance else ()),
@@ -131,38 +131,34 @@ def snap_frame(frame: float) -> float:
     return float(round(frame)) if abs(frame - round(frame)) <= STEP else frame
 
 
-def arrivals(timed_path: TimedPath) -> list[Arrival]:
-    return _arrivals_at(timed_path, np.array(timed_path.arrivals)) if timed_path.arrivals else []
+def arrivals(body: Body) -> list[Arrival]:
+    return _arrivals_at(body, np.array(body.arrivals)) if body.arrivals else []
 
 
-def view_arrivals(track: ViewTrack | None) -> list[ViewArrival]:
+def view_arrivals(body: Body) -> list[ViewArrival]:
     """Describe each view that the move reaches, in the order of the views."""
-    if track is None:
+    if (track := body.view_track) is None:
         return []
-    timed_path, names = track.timed_path, track.placed.views.names
-    found = _arrivals_at(timed_path, timed_path.clock.seconds(np.array([*track.arrivals.values()])))
+    names = track.views.names
+    found = _arrivals_at(body, body.clock.seconds(np.array([*track.arrivals.values()])))
     return [ViewArrival(**vars(each), name=names[index]) for index, each in zip(track.arrivals, found, strict=True)]
 
 
-def _arrivals_at(timed_path: TimedPath, seconds: Array) -> list[Arrival]:
-    rows = np.array(
-        [timed_path.clock.frames(seconds), speed_on_arrival(timed_path, seconds), timed_path.timing.distance(seconds)]
-    )
+def _arrivals_at(body: Body, seconds: Array) -> list[Arrival]:
+    rows = np.array([body.clock.frames(seconds), body.speed_on_arrival(seconds), body.timing.distance(seconds)])
     return [Arrival(snap_frame(frame), speed, distance) for frame, speed, distance in rows.T.tolist()]
 
 
-def speed_on_arrival(timed_path: TimedPath, seconds: Array) -> Array:
-    speed = timed_path.timing.speed
-    piece = speed.locate(seconds - 1e-10 * timed_path.timing.duration)[0]
-    return np.abs(speed.on(piece, clip((seconds - speed.breaks[piece]) / speed.widths[piece], 0.0, 1.0)))
+def speed_on_arrival(body: Body, seconds: Array) -> Array:
+    return body.speed_on_arrival(seconds)
 
 
 def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterator[Notice]:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
+    settings, body = trajectory.settings, trajectory.body
     coarse_time = (
-        time_resolution(timed_path.frame_start, timed_path.frame_end)
-        * timed_path.timing.travelled
-        / (timed_path.frame_end - timed_path.frame_start)
+        time_resolution(body.frame_start, body.frame_end)
+        * body.timing.travelled
+        / (body.frame_end - body.frame_start)
         / 2
     )
     for each in keys:
@@ -173,7 +169,7 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
             if each.rounding == coarse:
                 cause = "Part of the path is so far from the origin"
                 cure = "If that part matters, bring it nearer, or parent the rider to something close by"
-            elif timed_path.frame_end - timed_path.frame_start >= abs(timed_path.frame_start):
+            elif body.frame_end - body.frame_start >= abs(body.frame_start):
                 cause, cure = "The move is so fast", "If that matters between frames, shorten the path"
             message = f"{cause} that 32-bit keys hold the move only to about {_length(coarse)}. {cure}."
             yield Notice("precision", message)

@@ -13,7 +13,7 @@ from ..keys.properties import local_rotations
 from ..keys.rotations import rotation_mode
 from ..numerics.arrays import Array
 from ..trajectory.trajectory import Trajectory
-from .report import Report, snap_frame, speed_on_arrival
+from .report import Report, snap_frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,8 @@ class Samples:
 
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Samples":
-        timed_path, parent_space = trajectory.timed_path, trajectory.scene_samples.parent_space
-        frames = sample_frames(timed_path.frame_start, snap_frame(timed_path.frame_end))
+        body, parent_space = trajectory.body, trajectory.scene_samples.parent_space
+        frames = sample_frames(body.frame_start, snap_frame(body.frame_end))
         pose = trajectory.at(frames)
         if trajectory.settings.aim == "none":
             own = rotation_mode(parent_space.rotation_mode).matrix(parent_space.rotation)
@@ -73,8 +73,8 @@ class Samples:
         return cls(
             frames,
             matrices,
-            timed_path.distance(frames),
-            speed_on_arrival(timed_path, timed_path.clock.seconds(frames)),
+            body.distance(frames),
+            body.speed_on_arrival(body.clock.seconds(frames)),
         )
 
 

@@ -1,52 +1,35 @@
 """The input and the output of a timing solver."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..bounds import check_frames
 from ..errors import Notice
 from ..geometry.bends import Bends, bends_of
+from ..geometry.path import Path
 from ..geometry.route import Route
 from ..inputs import TimingInputs
 from ..path_steps import apply_path_steps
 from ..settings import Settings
 from .limits.ceilings import SpeedCeiling
 from .timing import Timing
-from .towing import Trailer
 from .waypoints.view_stops import PlacedViews
 
 
 @dataclass(frozen=True, eq=False)
-class TimingProblem:
+class MoveProblem:
+    """A move that is still to be timed."""
+
     inputs: TimingInputs
-    route: Route
-    bends: Bends
     settings: Settings
     ceilings: tuple[SpeedCeiling, ...] = ()  # beyond those that the settings and the path alone give
-    views: PlacedViews | None = None
-    trailer: Trailer | None = None
 
-    @classmethod
-    def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TimingProblem":
-        """Apply the path steps, and find the route along their result."""
-        path = apply_path_steps(inputs.path, inputs, settings)
-        route = Route.of(path, inputs.place_positions, settings)
-        if settings.tows:
-            trailer = Trailer.of(route, inputs, settings)
-            bends = Bends(trailer.route.path, settings.corner_angle)
-            return cls(inputs, trailer.route, bends, settings, ceilings, trailer=trailer)
-        views = inputs.views and PlacedViews.of(inputs.views, route, settings)
-        return cls(inputs, route, bends_of(path, settings.corner_angle), settings, ceilings, views)
-
-    def with_settings(self, settings: Settings) -> "TimingProblem":
-        """Return the problem with other settings. Of those that shape the route, only `corner_radius` may differ."""
-        if settings.corner_radius != self.settings.corner_radius:
-            return self.of(self.inputs, settings, self.ceilings)
-        return replace(self, settings=settings, views=self.views and replace(self.views, settings=settings))
+    def with_settings(self, settings: Settings) -> "MoveProblem":
+        return replace(self, settings=settings)
 
     @property
-    def has_stops(self) -> bool:
-        """Whether the move has anything to meet between its start and its end."""
-        return bool(self.settings.waypoints or (self.views and self.views.has_stops))
+    def loops(self) -> bool:
+        return False
 
     def seconds(self, frame: float) -> float:
         return float(self.inputs.clock.seconds(frame))
@@ -57,9 +40,47 @@ class TimingProblem:
     def time_allowed(self) -> float:
         """Return the seconds to the end frame, or else to the scene's end."""
         clock = self.inputs.clock
-        end = clock.end_frame(self.settings, self.route.loops)
+        end = clock.end_frame(self.settings, self.loops)
         check_frames(clock.frame_start, end)
         return self.seconds(end)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TimingProblem(MoveProblem):
+    """A move along a route that is still to be timed."""
+
+    route: Route
+    bends: Bends
+    views: PlacedViews | None = None
+    trailer: Any = None
+
+    @classmethod
+    def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TimingProblem":
+        route = route_of(inputs, settings)
+        views = inputs.views and PlacedViews.of(inputs.views, route, settings)
+        bends = bends_of(route.path, settings.corner_angle)
+        return cls(inputs, settings, ceilings, route=route, bends=bends, views=views)
+
+    def with_settings(self, settings: Settings) -> "TimingProblem":
+        """Return the problem with other settings. Of those that shape the route, only `corner_radius` may differ."""
+        if settings.corner_radius != self.settings.corner_radius:
+            return self.of(self.inputs, settings, self.ceilings)
+        return replace(self, settings=settings, views=self.views and replace(self.views, settings=settings))
+
+    @property
+    def loops(self) -> bool:
+        return self.route.loops
+
+    @property
+    def has_stops(self) -> bool:
+        """Whether the move has anything to meet between its start and its end."""
+        return bool(self.settings.waypoints or (self.views and self.views.has_stops))
+
+
+def route_of(inputs: TimingInputs, settings: Settings) -> Route:
+    """Apply the path steps, and find the route along their result."""
+    assert isinstance(inputs.path, Path)
+    return Route.of(apply_path_steps(inputs.path, inputs, settings), inputs.place_positions, settings)
 
 
 @dataclass(frozen=True, eq=False)

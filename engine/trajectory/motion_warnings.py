@@ -1,4 +1,4 @@
-"""Warnings about the finished trajectory: sudden turns, lurches, tight corners and an offset's speed."""
+"""Warnings about the finished trajectory: sudden turns, lurches and an offset's speed."""
 
 import math
 from collections.abc import Iterator
@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Notice, rounded_down
-from ..geometry.moving_paths import to_first_shape
-from ..geometry.rounding import Fillets
-from ..inputs import Deformation
+from ..errors import Notice
 from ..numerics.arrays import Array, clip, cross, differences, dot, norm, running_sum
 from ..numerics.precision import resolution
 from ..numerics.tracks import Track
+from ..wording import option, setting
+from .aim.aiming import orient_on_path
+from .aim.roll import find_vertical
 from .pose import Pose
-from .steps import build_trajectory, offset, orient_on_path
+from .steps import build_trajectory
 from .trajectory import Trajectory
+from .vehicle.ride import offset
 
 SUDDEN_TURN = math.radians(15)  # in one frame
 LURCH = 0.4  # a change of speed within two frames, as a fraction of the higher speed
 CONTRAST = 3  # how many times greater a sudden change is than the changes a few frames to each side
 NEARBY = 2.5  # frames within which a sudden change is put down to a known cause
+CORNER_RADIUS = setting("corner_radius")
 MAX_TRIAL_FRAMES = 2000  # advice for a longer move names no value, since trying one would slow the bake
 
 
@@ -43,23 +45,22 @@ def sudden_turns(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notic
 
 def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
     """Warn if the rider's speed changes sharply, unless that was asked for."""
-    timed_path, times = trajectory.timed_path, pose.frames[keys]
+    body, times = trajectory.body, pose.frames[keys]
     whole, position = _on_frames(times), pose.position.take(keys, axis=1)
     # A path's own motion is the user's animation, so there only the pace along it is judged.
-    still = trajectory.scene_samples.path_motion is None
-    steps = norm(differences(position)) if still else np.abs(np.diff(timed_path.distance(times)))
+    steps = np.abs(np.diff(body.distance(times))) if body.is_carried else norm(differences(position))
     times, speeds = times[whole], differences(running_sum(steps)[whole]) / differences(times[whole])
     found = _lurches(speeds)
     if len(found) == 0:
         return ()
     found = found[np.abs(speeds[found + 1] - speeds[found - 1]) > 10 * resolution(position[:, whole][:, found])]
-    in_pace = _near(times[found], _lurch_frames(times, timed_path.distance(times)[None]))
+    in_pace = _near(times[found], _lurch_frames(times, body.distance(times)[None]))
     kept = ~(in_pace & _asked_for(trajectory, times, times[found]))
     found, in_pace = found[kept], in_pace[kept]
     if len(found) == 0:
         return ()
     worst = int(np.abs(speeds[found + 1] - speeds[found - 1]).argmax())
-    pair = speeds[found[worst] + [-1, 1]] * timed_path.clock.fps
+    pair = speeds[found[worst] + [-1, 1]] * body.clock.fps
     before, after = np.where(pair > 1e-6 * pair.max(), pair, 0)  # less is the rounding of a rest
     frame = float(times[found[worst] + 1])
     message = (
@@ -119,28 +120,28 @@ def _others(frames: Array) -> str:
 
 def _explained_turns(trajectory: Trajectory) -> Array:
     """Return the frames of reversals, of touches of a target, of keyed jumps, and of looks that cut to the next."""
-    timed_path, samples, cues = trajectory.timed_path, trajectory.scene_samples, trajectory.cues.get("aim")
+    body, samples, cues = trajectory.body, trajectory.scene_samples, trajectory.cues.get("aim")
     looks = np.array([]) if cues is None else cues.frames
-    joints, quick = timed_path.route.path.joints, differences(looks) <= 2 * NEARBY
-    tracks = [*samples.targets.values(), samples.path_motion, timed_path.inputs.pace_track]
+    quick = differences(looks) <= 2 * NEARBY
+    tracks = [*samples.targets.values(), samples.path_motion, body.inputs.pace_track]
     known = [np.array(trajectory.touching_frames), looks[:-1][quick], looks[1:][quick]]
     known += [track.cuts for track in tracks if isinstance(track, Track)]
-    if joints.reversal.any() and trajectory.settings.aim in ("path", "heading"):
-        known.append(timed_path.frames_passing(joints.distance[joints.reversal])[0])
+    if trajectory.settings.aim in ("path", "heading"):
+        known.append(body.reversal_frames)
     return np.concatenate(known)
 
 
 def _turn_advice(trajectory: Trajectory, frame: float) -> str:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
-    first, last = timed_path.frame_start, timed_path.frame_end
+    settings, body = trajectory.settings, trajectory.body
+    first, last = body.frame_start, body.frame_end
     frames = np.unique(clip(math.ceil(frame) + np.arange(-12.0, 13), first, last))
     for text, changes in _turn_remedies(trajectory) if last - first <= MAX_TRIAL_FRAMES else ():
-        trial = build_trajectory(timed_path, trajectory.scene_samples, replace(settings, **changes))
+        trial = build_trajectory(body, trajectory.scene_samples, replace(settings, **changes))
         if len(_sudden_turns(trial.without_layers(frames), np.arange(len(frames)))[0]) == 0:
-            corner = " Or round the path's corner with corner_radius." if _at_corner(trajectory, frame) else ""
+            corner = f" Or round the path's corner with {CORNER_RADIUS}." if _at_corner(trajectory, frame) else ""
             return f"With {text} it turns gradually there.{corner}"
     if settings.aim in ("path", "heading") and not settings.aiming_looks and _at_corner(trajectory, frame):
-        return "The path has a corner there. Round it with corner_radius."
+        return f"The path has a corner there. Round it with {CORNER_RADIUS}."
     if settings.aims_by_views:
         return "Give the leg there more time, or move its two views apart or into one place."
     if settings.watches_a_target:
@@ -152,23 +153,21 @@ def _turn_advice(trajectory: Trajectory, frame: float) -> str:
 
 def _at_corner(trajectory: Trajectory, frame: float) -> bool:
     """Tell whether the rider passes a corner near this frame, other than a reversal."""
-    timed_path, joints = trajectory.timed_path, trajectory.timed_path.route.path.joints
-    corners = joints.distance[timed_path.bends.corners & ~joints.reversal]
-    return bool(_near(np.array([frame]), timed_path.frames_passing(corners)[0])[0])
+    return bool(_near(np.array([frame]), trajectory.body.corner_frames)[0])
 
 
 def _turn_remedies(trajectory: Trajectory) -> Iterator[tuple[str, dict[str, Any]]]:
     settings = trajectory.settings
     for seconds in () if settings.wheelbase else (1, 3):
         if seconds > settings.smoothing:
-            yield f"smoothing {seconds} s", {"smoothing": float(seconds)}
+            yield f"{setting('smoothing')} {seconds} s", {"smoothing": float(seconds)}
     if settings.horizon == "level":
-        yield 'the horizon "transport"', {"horizon": "transport"}
+        yield f"the {setting('horizon')} {option('horizon', 'transport')}", {"horizon": "transport"}
 
 
 def _asked_for(trajectory: Trajectory, times: Array, frames: Array) -> Array:
     """Tell for each of `frames` whether the user shaped the pace there, or animated a leader that lurches too."""
-    settings, leader = trajectory.settings, trajectory.timed_path.inputs.pace_track
+    settings, leader = trajectory.settings, trajectory.body.inputs.pace_track
     if settings.profile == "follow" and leader is not None:
         return _near(frames, _lurch_frames(times, leader.at(times)))
     if settings.profile == "fastest":
@@ -183,29 +182,31 @@ def _asked_for(trajectory: Trajectory, times: Array, frames: Array) -> Array:
 
 
 def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
+    settings, body = trajectory.settings, trajectory.body
     if not in_pace:
-        remedy = "Round the corner with corner_radius" if _at_corner(trajectory, frame) else "Round the path off"
+        remedy = f"Round the corner with {CORNER_RADIUS}" if _at_corner(trajectory, frame) else "Round the path off"
         if any(settings.offset):
             return f"The offset swings round with the path there. {remedy}, or use a smaller offset."
         return f"{remedy}, or slow down there."
     if settings.tows:
-        return "The hitch jerks the trailer there. Round the leader's path with corner_radius, or smooth its pace."
+        return f"The hitch jerks the trailer there. Round the leader's path with {CORNER_RADIUS}, or smooth its pace."
     if settings.profile == "follow":
-        around = timed_path.distance(clip(frame + np.arange(-3.0, 3), timed_path.frame_start, timed_path.frame_end))
-        route = timed_path.route
-        if np.minimum(np.abs(around), np.abs(around - route.length)).min() <= route.slack:
+        around = body.distance(clip(frame + np.arange(-3.0, 3), body.frame_start, body.frame_end))
+        route = body.route
+        if route and np.minimum(np.abs(around), np.abs(around - route.length)).min() <= route.slack:
             return "The rider waits at an end of its path while the leader moves. Extend the path at that end."
         return (
             "The point nearest to the leader moves unevenly where the two paths bend differently. "
             "Make this path run parallel to the leader's there, or use the leader's own path with an offset. "
-            "speed_smoothing spreads the change out."
+            f"{setting('speed_smoothing')} spreads the change out."
         )
     if settings.profile == "fastest":
-        return "Give max_acceleration."
+        return f"Give {setting('max_acceleration')}."
     if settings.waypoints:
         return "Give the legs there more frames, or waypoint speeds nearer to their mean speeds."
-    return "Keep the path farther from the target." if settings.profile == "lens" else "Give a higher speed_start."
+    if settings.profile == "lens":
+        return "Keep the path farther from the target."
+    return f"Give a higher {setting('speed_start')}."
 
 
 SPEED_ERROR = 1 / 3  # of the reported speed
@@ -215,56 +216,31 @@ LASTING = 3  # frames; a shorter difference is a lurch
 STEP = 0.02  # frames, over which a speed is measured
 
 
-def tight_corners(trajectory: Trajectory) -> tuple[Notice, ...]:
-    """Warn if the rider passes a corner whose legs have no room for `corner_radius`."""
-    settings, timed_path = trajectory.settings, trajectory.timed_path
-    drawn, taken = timed_path.inputs.path, timed_path.route.path
-    # Smoothing widens the corners again.
-    is_rounded = settings.corner_radius and not settings.path_smoothing
-    if not is_rounded or (fillets := Fillets.of(drawn, settings.corner_radius, settings.corner_angle)) is None:
-        return ()
-    tight = np.flatnonzero(fillets.radius < 0.99 * settings.corner_radius)
-    if len(tight) == 0:
-        return ()
-    order = drawn.point_distances.argsort()
-    before = np.concatenate([[0], drawn.point_distances[order], [drawn.length]])
-    after = np.concatenate([[0], taken.point_distances[order], [taken.length]])
-    frames, which = timed_path.frames_passing(np.interp(drawn.edges[fillets.piece[tight]], before, after))
-    if len(frames) == 0:
-        return ()
-    radii, count = fillets.radius[tight[which]], len(np.unique(which)) - 1
-    others = f" {count} more corner{'s are' if count > 1 else ' is'} too tight." if count else ""
-    message = (
-        f"The corner on frame {frames[radii.argmin()]:.0f} has room for a radius of only "
-        f"{rounded_down(radii.min()):g} m.{others} Move the points there apart, or use a smaller corner_radius."
-    )
-    return (Notice("tight_corner", message),)
-
-
 def offset_speed(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
     """Warn if an offset makes the rider much faster or slower than the report says."""
-    timed_path, samples, settings = trajectory.timed_path, trajectory.scene_samples, trajectory.settings
-    if not any(settings.offset) or isinstance(samples.path_motion, Deformation):
+    body, samples, settings = trajectory.body, trajectory.scene_samples, trajectory.settings
+    if not any(settings.offset) or body.relative_positions(pose.taken(keys[:1])) is None:
         return ()
 
     def speeds(pose: Pose) -> tuple[Array, Array]:
         """Return the real and the reported speeds between poses, both relative to the path."""
-        position = to_first_shape(pose.position, pose.frames, timed_path.route.path, samples.path_motion)
-        seconds = np.diff(pose.frames) / timed_path.clock.fps
-        return norm(np.diff(position)) / seconds, np.abs(np.diff(timed_path.distance(pose.frames))) / seconds
+        position = body.relative_positions(pose)
+        assert position is not None
+        seconds = np.diff(pose.frames) / body.clock.fps
+        return norm(np.diff(position)) / seconds, np.abs(np.diff(body.distance(pose.frames))) / seconds
 
     def differs(real: Array, reported: Array) -> Array:
-        slow = SLOW * timed_path.peaks.max_speed.value
+        slow = SLOW * body.peaks.max_speed.value
         allowed = FOLLOWER_SPEED_ERROR if settings.profile == "follow" else SPEED_ERROR
         return (np.abs(real - reported) > allowed * reported) & (np.maximum(real, reported) > slow)
 
     keyed = pose.taken(keys)
     frames = np.unique(np.floor(keyed.frames[:-1][differs(*speeds(keyed))])) + 0.5
-    frames = frames[(frames > timed_path.frame_start + STEP) & (frames < timed_path.frame_end - STEP)]
+    frames = frames[(frames > body.frame_start + STEP) & (frames < body.frame_end - STEP)]
     if len(frames) < LASTING:
         return ()
     # Other steps move the rider too, and chords are shorter than arcs. So measure again, closely and without them.
-    shifted = offset(orient_on_path(Trajectory.on_path(timed_path, samples, settings)))
+    shifted = offset(orient_on_path(find_vertical(Trajectory.of(body, samples, settings))))
     real, reported = (each[::2] for each in speeds(shifted.poses((frames[:, None] + [-STEP, STEP]).ravel())))
     found = np.flatnonzero(differs(real, reported))
     middles = found[1:-1][frames[found[2:]] - frames[found[:-2]] < LASTING]

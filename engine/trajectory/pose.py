@@ -1,7 +1,7 @@
 """The poses that the steps of a trajectory take and return."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -11,6 +11,7 @@ BLOCK = 8192
 DENSE_STEP = np.radians(1.5)
 FINEST_STEP = 1 / 256  # frames
 MAX_DENSE_STEPS = 400_000
+WORLD_UP = np.array([[0.0], [0.0], [1.0]])
 
 
 class Pose(NamedTuple):
@@ -23,27 +24,34 @@ class Pose(NamedTuple):
     tilt: Array | None = None
     up: Array | None = None
     focal_length: Array | None = None  # millimetres
-    subject: Array | None = None  # the direction that is framed, where that is not `forward`
+    vertical: Array = WORLD_UP  # the direction away from the ground, which differs on a small planet
+    subject: Array | None = None  # the direction of what it aims at, where framing has turned `forward` from that
+    subject_weight: Array | None = None  # from 0 to 1: how far the aim has turned to an object
     wheel_lift: Array | None = None  # (wheels, n): how far each is raised from its rest, along `up`
     wheel_plane: Array | None = None  # the normal of the plane that they stand on, where that is not `up`
 
     def taken(self, which: Array) -> "Pose":
-        return self._make(None if part is None else part.take(which, axis=-1, mode="wrap") for part in self)
+        return self._make(each.take(which, axis=-1, mode="wrap") if _varies(each) else each for each in self)
 
     def broadcast(self) -> "Pose":
-        """Return the poses with a value for each frame, also of what does not change."""
+        """Return the poses with a value for each frame, also of what is set and does not change."""
         count = len(self.frames)
         return self._make(
-            [each if each is None or each.shape[-1] == count else each.repeat(count, -1) for each in self]
+            [each if not _varies(each) or each.shape[-1] == count else each.repeat(count, -1) for each in self]
         )
 
     def part(self, which: slice | Array) -> "Pose":
         """Return some of the poses, which must be `broadcast`. Unlike `taken`, a slice copies nothing."""
-        return self._make([None if each is None else each[..., which] for each in self])
+        return self._make([each[..., which] if _varies(each) else each for each in self])
 
     @property
     def upward(self) -> Array:
         return level_up(self.forward) if self.up is None else self.up
+
+
+def _varies(values: Array | None) -> TypeGuard[Array]:
+    """Tell whether a field of a pose has been set. The defaults are the same on all frames, and are not copied."""
+    return values is not None and values is not WORLD_UP
 
 
 Poses = Callable[[Array], Pose]
@@ -65,7 +73,7 @@ def poses_in_blocks(poses: Poses, frames: Array) -> Pose:
         if "ahead" not in whole and pose.ahead is not pose.forward:  # until then, one array serves as both
             whole["ahead"] = whole["forward"].copy() if start else np.empty((3, len(frames)))
         for name, values in zip(Pose._fields[1:], pose[1:], strict=True):
-            if values is not None and (name != "ahead" or name in whole):
+            if _varies(values) and (name != "ahead" or name in whole):
                 if name not in whole:
                     whole[name] = np.empty((*values.shape[:-1], len(frames)))
                 whole[name][..., part] = values

@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice
 from ..inputs import Deformation, SceneSamples
 from ..numerics.arrays import Array, clip
-from ..settings import Settings
+from ..settings import Reference, Settings
 from ..timing.limits.ceilings import SpeedCeiling
-from ..timing.timed_path import TimedPath
-from .aim.cues import Cues, move_cues
-from .aim.view_track import ViewTrack
-from .body.on_path import DeformingPathPoses, RigidPathPoses
-from .breakpoints import Breakpoints, move_breakpoints
+from .aim.cues import Cues, Subjects, move_cues
+from .body.body import Body
+from .breakpoints import ALWAYS, Breakpoints
 from .pose import Pose, Poses, Step, poses_in_blocks, then
 
 
@@ -23,12 +21,11 @@ from .pose import Pose, Poses, Step, poses_in_blocks, then
 class Trajectory:
     """A function from frames to poses, with all that it was made from. Before and after the move it rests."""
 
-    timed_path: TimedPath
+    body: Body
     scene_samples: SceneSamples
     settings: Settings
-    path_poses: RigidPathPoses | DeformingPathPoses
     cues: Mapping[str, Cues]
-    views: ViewTrack | None
+    subjects: Subjects
     breakpoints: Breakpoints
     poses: Poses
     layers: tuple[Step, ...] = ()  # applied last, and seen by neither wheels nor limits
@@ -36,18 +33,19 @@ class Trajectory:
     touching_frames: tuple[float, ...] = ()  # on which the rider touches the target that it aims at
 
     @classmethod
-    def on_path(cls, timed_path: TimedPath, samples: SceneSamples, settings: Settings) -> "Trajectory":
-        """Return the base trajectory: on the path, and facing along it."""
-        motion = samples.path_motion
-        if isinstance(motion, Deformation):
-            base = DeformingPathPoses(timed_path, settings, motion)
-        else:
-            base = RigidPathPoses(timed_path, settings, motion)
-        cues, views = move_cues(settings, timed_path), timed_path.views and ViewTrack.of(timed_path.views, timed_path)
-        cued = [Breakpoints.at(each.frames, 10) for each in cues.values()]
-        cued += [Breakpoints.at(np.append(views.starts, views.ends))] if views else []
-        breakpoints = move_breakpoints(timed_path, samples, settings, cued, base.turn_edges)
-        return cls(timed_path, samples, settings, base, cues, views, breakpoints, base.poses)
+    def of(cls, body: Body, samples: SceneSamples, settings: Settings) -> "Trajectory":
+        """Return the base trajectory, which has the body's own poses."""
+        body = body.in_scene(samples, settings)
+        cues = move_cues(body.settings, body)
+        subjects, breakpoints = Subjects.of(body.settings, cues), _breakpoints(body, samples, cues)
+        return cls(body, samples, body.settings, cues, subjects, breakpoints, body.poses)
+
+    @property
+    def timed_path(self) -> Any:
+        return self.body
+
+    def position_of(self, target: Reference, frames: Array) -> Array:
+        return self.scene_samples.targets[target].at(frames)[:, 3]
 
     def then(self, step: Step, *notices: Notice) -> "Trajectory":
         """Return this trajectory with one more change to each pose."""
@@ -60,12 +58,31 @@ class Trajectory:
         return self.apply_layers(self.without_layers(frames))
 
     def without_layers(self, frames: Array) -> Pose:
-        return poses_in_blocks(self.poses, clip(frames, self.timed_path.frame_start, self.timed_path.frame_end))
+        return poses_in_blocks(self.poses, clip(frames, self.body.frame_start, self.body.frame_end))
 
     def apply_layers(self, pose: Pose) -> Pose:
         for layer in self.layers:
             pose = layer(pose)
         return pose
+
+
+def _breakpoints(body: Body, samples: SceneSamples, cues: Mapping[str, Cues]) -> Breakpoints:
+    settings = body.settings
+    parts = body.breakpoints(with_turns=settings.aim in ("path", "heading") and not settings.smoothing)
+    parts += [Breakpoints.at(each.frames, 10) for each in cues.values()]
+    if views := body.view_track:
+        parts.append(Breakpoints.at(np.append(views.starts, views.ends)))
+    if settings.waypoints:
+        parts.append(Breakpoints.at(body.waypoint_frames, ALWAYS if settings.keys == "fit" else 0))
+    space, motion = samples.parent_space, samples.path_motion
+    tracks = [space.location_space, space.rotation_space, *samples.targets.values(), *filter(None, [samples.camera])]
+    # What is read from the scene may turn sharply on any frame.
+    if isinstance(motion, Deformation):
+        parts.append(Breakpoints.of_grid(motion.grid.breaks))
+    elif motion is not None:
+        tracks.append(motion)
+    parts += [Breakpoints.of_grid(track.pieces.breaks) for track in tracks if track.pieces is not None]
+    return Breakpoints.merged(body.frame_start, body.frame_end, *parts)
 
 
 class Attempt(NamedTuple):

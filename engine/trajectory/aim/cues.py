@@ -1,20 +1,22 @@
 """Cues: the frames on which looks and waypoints give a value, and the easing from each to the next."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from bisect import bisect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import PathpaceError
 from ...numerics.arrays import Array, differences, smoothstep
-from ...settings import Look, Settings
+from ...settings import Look, Reference, Settings
 from ...settings.places import WaypointLabel
-from ...timing.timed_path import TimedPath
+from ..body.body import Body
 from ..pose import Pose
 
 EASED = ("aim", "screen", "focal_length", "focus_target")  # each goes from look to look, apart from the others
 TURN_TIME = 1.5  # seconds
+ON_CUE = 1e-4  # frames
 
 
 class Cues(NamedTuple):
@@ -56,6 +58,11 @@ class Cues(NamedTuple):
             numbers[which] = start + (end - start) * fraction
         return numbers
 
+    def around(self, frame: float) -> list[Any]:
+        """Return the value that holds on a frame, or the two that it lies between."""
+        before, after = bisect(self.frames, frame + ON_CUE) - 1, bisect(self.frames, frame - ON_CUE)
+        return list(dict.fromkeys([self.values[max(before, 0)], self.values[min(after, len(self.values) - 1)]]))
+
     def where_used(self, used: Sequence[bool], frames: Array) -> Array:
         """Cut rising frames down to a range, of a frame or more, that holds all the effect of the `used` cues."""
         (first, last), edges = np.flatnonzero(used)[[0, -1]], [-np.inf, *self.frames, np.inf]
@@ -64,33 +71,65 @@ class Cues(NamedTuple):
         return np.concatenate([[start], frames[(frames > start + 1e-3) & (frames < end - 1e-3)], [end]])
 
 
-def move_cues(settings: Settings, timed_path: TimedPath) -> dict[str, Cues]:
+class Subjects(NamedTuple):
+    """The objects that a rider aims at over time. Framing, focus, clearance and the overlay all take them from here."""
+
+    own: Cues  # of the move's target or its looks; None is an aim at no object
+    stops: Cues | None  # of its waypoints, which override those; None is the move's own aim
+
+    @classmethod
+    def of(cls, settings: Settings, cues: Mapping[str, Cues]) -> "Subjects":
+        if looks := cues.get("aim"):
+            return cls(looks._replace(values=[look.target for look in looks.values]), cues.get("look_at"))
+        return cls(Cues(np.zeros(1), [settings.target if settings.aim == "target" else None]), cues.get("look_at"))
+
+    @property
+    def targets(self) -> list[Reference]:
+        return list(dict.fromkeys(filter(None, [*self.own.values, *(self.stops.values if self.stops else ())])))
+
+    def weight(self, frames: Array, target: Reference | None = None) -> Array:
+        """Return how far the aim has turned to a target, or else to any, from 0 to 1."""
+
+        def eased(cues: Cues) -> Array:
+            return cues.eased(frames, [each == target if target else each is not None for each in cues.values])
+
+        if self.stops is None:
+            return eased(self.own)
+        return eased(self.stops) + eased(self.own) * self.stops.eased(frames, [not each for each in self.stops.values])
+
+    def around(self, frame: float) -> list[Reference | None]:
+        """Return the subject on a frame, or those that the aim turns between. None is an aim at no object."""
+        own, stops = self.own.around(frame), self.stops.around(frame) if self.stops else [None]
+        return list(dict.fromkeys(target for stop in stops for target in ([stop] if stop else own)))
+
+
+def move_cues(settings: Settings, body: Body) -> dict[str, Cues]:
     """Return the cues of each of `EASED` and of "look_at", for those that the move has."""
-    frames, cues = look_frames(settings, timed_path), {}
+    frames, cues = look_frames(settings, body), {}
     for name in EASED:
         given = [
             (frame, value) for frame, look in zip(frames, settings.looks, strict=True) if (value := getattr(look, name))
         ]
         # The move's own value is the one that it starts with.
-        if name != "aim" and (own := getattr(settings, name)) and not (given and given[0][0] <= timed_path.frame_start):
-            given.insert(0, (timed_path.frame_start, own))
+        if name != "aim" and (own := getattr(settings, name)) and not (given and given[0][0] <= body.frame_start):
+            given.insert(0, (body.frame_start, own))
         if given:
             cues[name] = _cues(given)
-    return cues | ({"look_at": _stops_to_look(settings, timed_path)} if settings.stops_to_look else {})
+    return cues | ({"look_at": _stops_to_look(settings, body)} if settings.stops_to_look else {})
 
 
 def _cues(given: Sequence[tuple[float, Any]]) -> Cues:
     return Cues(np.array([frame for frame, _ in given]), [value for _, value in given])
 
 
-def _stops_to_look(settings: Settings, timed_path: TimedPath) -> Cues:
+def _stops_to_look(settings: Settings, body: Body) -> Cues:
     """Turn to each waypoint's `look_at` and back. The value None is the move's own aim."""
-    stops = [(time, each) for time, each in zip(timed_path.arrivals, settings.waypoints, strict=True) if each.look_at]
+    stops = [(time, each) for time, each in zip(body.arrivals, settings.waypoints, strict=True) if each.look_at]
     given: list[tuple[float, Any]] = []
     # On a loop, a turn may begin before the seam and end after it.
-    for lap in (-1, 0, 1) if timed_path.loops else (0,):
+    for lap in (-1, 0, 1) if body.loops else (0,):
         for arrival, waypoint in stops:
-            arrival += lap * timed_path.timing.duration
+            arrival += lap * body.timing.duration
             turn = waypoint.turn_time or TURN_TIME * settings.time_scale
             if given and given[-1][0] >= arrival - turn:
                 given.pop()  # straight from the one before
@@ -99,10 +138,10 @@ def _stops_to_look(settings: Settings, timed_path: TimedPath) -> Cues:
             given += [(time, waypoint.look_at) for time in dict.fromkeys([arrival, arrival + waypoint.hold])]
             given.append((arrival + waypoint.hold + turn, None))
     seconds, values = _cues(given)
-    return Cues(timed_path.clock.frames(np.maximum.accumulate(seconds)), values)
+    return Cues(body.clock.frames(np.maximum.accumulate(seconds)), values)
 
 
-def look_frames(settings: Settings, timed_path: TimedPath) -> list[float]:
+def look_frames(settings: Settings, body: Body) -> list[float]:
     """Return the frame of each look. A place means the first arrival since the last look that gave the same thing."""
     frames: list[float] = []
     latest: dict[str, tuple[float, int, float]] = {}  # for each of EASED: a frame, its look's number, and an arrival
@@ -110,8 +149,8 @@ def look_frames(settings: Settings, timed_path: TimedPath) -> list[float]:
         gives = [name for name in EASED if getattr(look, name)]
         before, previous, arrived = max((latest[name] for name in gives if name in latest), default=(-np.inf, 0, 0.0))
         if look.at is not None:
-            arrived = _look_arrival(look, number, settings, timed_path, arrived, before)
-        frame = timed_path.clock.frames(arrived + look.after) if look.frame is None else look.frame
+            arrived = _look_arrival(look, number, settings, body, arrived, before)
+        frame = body.clock.frames(arrived + look.after) if look.frame is None else look.frame
         if frame <= before + 1e-6:
             raise PathpaceError(
                 "bad_look",
@@ -124,37 +163,18 @@ def look_frames(settings: Settings, timed_path: TimedPath) -> list[float]:
 
 
 def _look_arrival(
-    look: Look, number: int, settings: Settings, timed_path: TimedPath, not_before: float, previous_frame: float
+    look: Look, number: int, settings: Settings, body: Body, not_before: float, previous_frame: float
 ) -> float:
     assert look.at is not None
     if isinstance(look.at, WaypointLabel):
-        return timed_path.arrivals[[each.label for each in settings.waypoints].index(look.at.label)]
-    arrived = _arrival(timed_path, timed_path.route.first_reach(look.at, f"look {number}"), not_before, number)
-    if timed_path.clock.frames(arrived + look.after) > previous_frame + 1e-6:
-        return arrived
-    # Use the next time that the move passes the place, if there is one.
-    later = _arrivals(timed_path, float(timed_path.timing.distance(arrived)))
-    return float(min(later[timed_path.clock.frames(later + look.after) > previous_frame + 1e-6], default=arrived))
-
-
-def _arrival(timed_path: TimedPath, distance: float, not_before: float, number: int) -> float:
-    if timed_path.route.path.closed:
-        lap, reached = timed_path.route.path.length, float(timed_path.timing.distance(not_before))
-        distance += max(0, np.ceil((reached - timed_path.route.slack - distance) / lap)) * lap
-    # A place within rounding error of a stop is that stop.
-    stops = timed_path.timing.distance(timed_path.timing.distance.breaks)
-    nearest = float(stops[np.abs(stops - distance).argmin()])
-    arrival = timed_path.timing.first_arrival(
-        nearest if abs(nearest - distance) <= timed_path.route.slack else distance, not_before
-    )
-    if arrival is None:
+        return body.arrivals[[each.label for each in settings.waypoints].index(look.at.label)]
+    arrivals = body.arrivals_at(look.at, f"look {number}", not_before)
+    if (first := next(arrivals, None)) is None:
         raise PathpaceError(
             "bad_look",
-            f"The move does not reach the place of look {number}, {timed_path.route.describe(distance)}"
+            f"The move does not reach the place of look {number}, {body.describe(look.at)}"
             f"{', after the look before it' if number > 1 else ''}. List the looks in the order of travel.",
         )
-    return arrival
-
-
-def _arrivals(timed_path: TimedPath, distance: float) -> Array:
-    return timed_path.clock.seconds(timed_path.frames_passing(timed_path.route.on_path(np.array([distance])))[0])
+    # If that is too early, use the next time that the move passes the place.
+    late = (each for each in chain([first], arrivals) if body.clock.frames(each + look.after) > previous_frame + 1e-6)
+    return next(late, first)

@@ -21,7 +21,7 @@ from ...numerics.arrays import (
 )
 from ...numerics.precision import resolution
 from ...numerics.tracks import Track
-from ..body.path_frames import CORNER_FRAMES
+from ..breakpoints import CORNER_FRAMES
 from ..pose import Pose, Poses, Step, dense_poses, then
 
 STEEP = 0.05  # the sine of the angle from the vertical within which a heading is unreliable

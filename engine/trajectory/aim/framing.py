@@ -6,16 +6,20 @@ import numpy as np
 
 from ...bounds import MAX_FOCAL_LENGTH, MIN_FOCAL_LENGTH
 from ...errors import PathpaceError
-from ...numerics.arrays import TINY, Array, cross, dot, norm, unit
+from ...numerics.arrays import TINY, Array, cross, dot, norm
 from ...settings import Reference
+from ...wording import option, setting
 from ..pose import Pose
 from ..trajectory import Trajectory
+from .roll import pan_axis
 
 
 def keys_lens(trajectory: Trajectory) -> bool:
     """Tell whether the move sets the focal length. If not, the camera's own is used."""
-    by_views = trajectory.views is not None and trajectory.views.has_lenses
-    return by_views or "focal_length" in trajectory.cues or trajectory.settings.dolly_zoom
+    views = trajectory.body.view_track
+    return (
+        (views is not None and views.has_lenses) or "focal_length" in trajectory.cues or trajectory.settings.dolly_zoom
+    )
 
 
 def zoom(trajectory: Trajectory) -> Trajectory:
@@ -35,7 +39,7 @@ def frame_target(trajectory: Trajectory) -> Trajectory:
 
 def depth_of(trajectory: Trajectory, target: Reference, pose: Pose) -> Array:
     """Return the distance to a target along the line of sight, or straight to it if the rider is not aimed."""
-    offset = trajectory.scene_samples.targets[target].at(pose.frames)[:, 3] - pose.position
+    offset = trajectory.position_of(target, pose.frames) - pose.position
     return norm(offset) if trajectory.settings.aim == "none" else dot(offset, pose.forward)
 
 
@@ -43,8 +47,8 @@ def _given_lens(trajectory: Trajectory) -> Callable[[Array], Array]:
     """Focal lengths blend by their logarithm, in which a zoom looks even."""
     if cues := trajectory.cues.get("focal_length"):
         return lambda frames: np.exp(cues.eased(frames, np.log(cues.values)))
-    if trajectory.views and trajectory.views.has_lenses:
-        return trajectory.views.focal_length
+    if (views := trajectory.body.view_track) and views.has_lenses:
+        return views.focal_length
     camera = trajectory.scene_samples.camera
     assert camera is not None
     return lambda frames: camera.at(frames)[0]
@@ -58,7 +62,7 @@ def _dolly_zoom(trajectory: Trajectory) -> Trajectory:
     def depth(pose: Pose) -> Array:
         return depth_of(trajectory, target, _framed(trajectory, pose) if framed else pose)
 
-    first = trajectory.poses(np.array([trajectory.timed_path.frame_start]))
+    first = trajectory.poses(np.array([trajectory.body.frame_start]))
     assert first.focal_length is not None
     magnification = first.focal_length / max(depth(first).item(), TINY**0.25)
 
@@ -66,7 +70,7 @@ def _dolly_zoom(trajectory: Trajectory) -> Trajectory:
         lens = magnification * depth_of(trajectory, target, pose)
         if framed:
             # Off the axis, the focal length and the offset on the sensor are two sides of a right triangle.
-            lens = np.sqrt(np.maximum(lens * np.abs(lens) - norm(_sensor_offset(trajectory, pose.frames)) ** 2, TINY))
+            lens = np.sqrt(np.maximum(lens * np.abs(lens) - norm(_sensor_offset(trajectory, pose)) ** 2, TINY))
             if trajectory.settings.smoothing:  # which leaves the target beside the direction that is framed
                 for _ in range(4):
                     lens = magnification * depth(pose._replace(focal_length=np.maximum(lens, MIN_FOCAL_LENGTH)))
@@ -81,26 +85,20 @@ def _dolly_zoom(trajectory: Trajectory) -> Trajectory:
     return trajectory.then(step)
 
 
-def _sensor_offset(trajectory: Trajectory, frames: Array) -> Array:
-    """Return where the target belongs, in millimetres to the right of the optical axis and above it."""
-    cues, camera = trajectory.cues, trajectory.scene_samples.camera
+def _sensor_offset(trajectory: Trajectory, pose: Pose) -> Array:
+    """Return where the subject belongs, in millimetres right of the optical axis and above it. Without one it is 0."""
+    cues, camera, frames = trajectory.cues, trajectory.scene_samples.camera, pose.frames
     assert camera is not None
     picture = camera.at(frames)
     offset = picture[1:3] + cues["screen"].eased(frames, np.transpose(cues["screen"].values)) * picture[3:]
-    # While the aim is not at a target, there is nothing to frame.
-    on_target = float(trajectory.settings.aim == "target")
-    if looks := cues.get("aim"):
-        on_target = looks.eased(frames, [look.target is not None for look in looks.values])
-    if stops := cues.get("look_at"):
-        on_target = on_target + (1 - on_target) * stops.eased(frames, [each is not None for each in stops.values])
-    return offset * on_target
+    return offset * (0.0 if pose.subject_weight is None else pose.subject_weight)
 
 
 def _framed(trajectory: Trajectory, pose: Pose) -> Pose:
     subject, up = pose.forward, pose.upward
-    x, y = _sensor_offset(trajectory, pose.frames) / pose.focal_length
+    x, y = _sensor_offset(trajectory, pose) / pose.focal_length
     # The vertical that the camera pans about, in the camera's axes before the turn. Its roll is kept.
-    vertical = _vertical(trajectory, pose)
+    vertical = pan_axis(trajectory, pose)
     right = cross(subject, up)
     height, across = dot(vertical, subject), np.array([dot(vertical, right), dot(vertical, up)])
     level = norm(across)
@@ -114,7 +112,8 @@ def _framed(trajectory: Trajectory, pose: Pose) -> Pose:
         raise PathpaceError(
             "cannot_frame",
             f"On frame {pose.frames[short].min():.0f} the target is so nearly straight above or below the camera that "
-            'it cannot sit so far to one side. Use a screen position nearer the middle, or the horizon "transport".',
+            f"it cannot sit so far to one side. Use a {setting('screen')} position nearer the middle, or the "
+            f"{setting('horizon')} {option('horizon', 'transport')}.",
         )
     along = np.sqrt(np.maximum(level * level - aside * aside, 0))
     flat = subject * level - level_up * height
@@ -124,13 +123,6 @@ def _framed(trajectory: Trajectory, pose: Pose) -> Pose:
     pitch_cosine, pitch_sine = (along * ahead + height * above) / reach, (height * ahead - along * above) / reach
     forward, upright = heading * pitch_cosine + vertical * pitch_sine, vertical * pitch_cosine - heading * pitch_sine
     return pose._replace(forward=forward, up=upright * cosine - side * sine, subject=subject)
-
-
-def _vertical(trajectory: Trajectory, pose: Pose) -> Array:
-    settings = trajectory.settings
-    if settings.horizon == "target" and settings.target:
-        return unit(trajectory.scene_samples.targets[settings.target].at(pose.frames)[:, 2])
-    return np.array([[0.0], [0.0], [1.0]]) if settings.horizon == "level" else pose.upward
 
 
 def focus(trajectory: Trajectory, pose: Pose) -> Array:
@@ -143,13 +135,13 @@ def focus(trajectory: Trajectory, pose: Pose) -> Array:
     def depth_when_faced(target: Reference | None, pose: Pose, which: Array) -> Array:
         if target is None:
             return own[which]
-        distance = norm(trajectory.scene_samples.targets[target].at(pose.frames)[:, 3] - pose.position)
+        distance = norm(trajectory.position_of(target, pose.frames) - pose.position)
         return distance if pose.subject is None else distance * dot(pose.subject, pose.forward)
 
     if "focus_target" in cues:
         return cues["focus_target"].blended(pose, depth)
-    looks, stops, own = cues.get("aim"), cues.get("look_at"), np.zeros(0)
-    if looks and (aimed := looks.given([look.target for look in looks.values])).values:
+    (looks, stops), own = trajectory.subjects, np.zeros(0)
+    if "aim" in cues and (aimed := looks.given(looks.values)).values:
         own = aimed.blended(pose, depth_when_faced)
     elif target is not None:
         own = depth(target, pose)

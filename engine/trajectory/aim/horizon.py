@@ -23,7 +23,7 @@ from ...numerics.arrays import (
 )
 from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import Track
-from ...timing.timed_path import TimedPath
+from ..body.body import Body
 from ..pose import Pose, Poses, Step, dense_poses, then
 
 CONE = np.radians(45)  # around the vertical: a pass that needs blending is blended over its whole way through this cone
@@ -41,7 +41,7 @@ def rolled(forward: Array, up: Array, angle: Array) -> Array:
     return up * np.cos(angle) + cross(forward, up) * np.sin(angle)
 
 
-def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loops: bool) -> Step:
+def level(poses: Poses, required_frames: Array, body: Body, rides_loops: bool) -> Step:
     """Keep the horizon level where that is continuous. Near the vertical, use parallel transport and ease back."""
     pose = dense_poses(poses, required_frames, enough=_stays_outside_cone)
     forward = pose.forward
@@ -50,7 +50,7 @@ def level(poses: Poses, required_frames: Array, timed_path: TimedPath, rides_loo
     passes = [run for run in steep if _needs_blending(forward, polar, *run)]
     if not passes:
         return plainly_level
-    repeats = timed_path.loops and bool(dot(forward[:, 0], forward[:, -1]) > 1 - 1e-8)
+    repeats = body.loops and bool(dot(forward[:, 0], forward[:, -1]) > 1 - 1e-8)
     if repeats and polar[0] < CONE and (steep[0] in passes or steep[-1] in passes):
         passes += [steep[0], steep[-1]]  # two halves of one pass
     frame = Transport.along(pose)
@@ -79,30 +79,28 @@ def _stays_outside_cone(pose: Pose) -> bool:
     return bool((np.maximum(heights[:-1], heights[1:]) + 2 * norm(np.diff(pose.forward)) < np.cos(CONE)).all())
 
 
-def transport(poses: Poses, required_frames: Array, timed_path: TimedPath) -> Step:
+def transport(poses: Poses, required_frames: Array, body: Body) -> Step:
     """Use a rotation-minimising frame. On a closed path, the twist left after one lap is spread along the lap."""
-    lap = timed_path.route.path.length
-    lap_time = (
-        timed_path.timing.first_arrival(timed_path.timing.grid[1][0] + lap) if timed_path.route.path.closed else None
-    )
-    if lap_time is not None and np.abs(required_frames - timed_path.clock.frames(lap_time)).min() > 1e-6:
-        required_frames = np.union1d(required_frames, [timed_path.clock.frames(lap_time)])
+    lap = body.lap_length
+    lap_time = body.timing.first_arrival(body.timing.grid[1][0] + lap) if lap else None
+    if lap_time is not None and np.abs(required_frames - body.clock.frames(lap_time)).min() > 1e-6:
+        required_frames = np.union1d(required_frames, [body.clock.frames(lap_time)])
     pose = dense_poses(poses, required_frames)
     forward, frame = pose.forward, Transport.along(pose)
     # Be level at the start or, after a vertical start, as soon as level is defined.
     start = int(np.argmax(np.abs(forward[2]) < np.cos(np.radians(0.5))))
     roll = np.full(len(pose.frames), twist(forward, frame.up, level_up(forward))[start])
-    if lap_time is not None:
-        seam = int(np.abs(pose.frames - timed_path.clock.frames(lap_time)).argmin())
+    if lap and lap_time is not None:
+        seam = int(np.abs(pose.frames - body.clock.frames(lap_time)).argmin())
         if dot(forward[:, 0], forward[:, seam]) > 1 - 1e-6:
             left_over = twist(forward[:, 0], frame.up[:, seam], frame.up[:, 0])
-            distance = timed_path.distance(pose.frames)
+            distance = body.distance(pose.frames)
             roll += left_over * (distance - distance[0]) / lap
     frame = frame.with_roll(roll)
     return lambda pose: pose._replace(up=frame.up_at(pose.frames, pose.forward))
 
 
-def with_target(poses: Poses, required_frames: Array, timed_path: TimedPath, target: Track) -> Step:
+def with_target(poses: Poses, required_frames: Array, body: Body, target: Track) -> Step:
     """Keep the horizon level in the target's local space."""
 
     def axes(frames: Array) -> Array:
@@ -111,12 +109,10 @@ def with_target(poses: Poses, required_frames: Array, timed_path: TimedPath, tar
         x = unit(reject(matrices[:, 0], z))
         return np.array([x, cross(z, x), z])
 
-    return _level_in(axes, poses, required_frames, timed_path)
+    return _level_in(axes, poses, required_frames, body)
 
 
-def with_vertical(
-    poses: Poses, required_frames: Array, timed_path: TimedPath, vertical: Callable[[Pose], Array]
-) -> Step:
+def with_vertical(poses: Poses, required_frames: Array, body: Body, vertical: Callable[[Pose], Array]) -> Step:
     """Keep the horizon level about a vertical that changes, such as the ground's normal."""
 
     def upright(pose: Pose) -> Pose:
@@ -134,14 +130,14 @@ def with_vertical(
         x = carried.up_at(frames, z)
         return np.array([x, cross(z, x), z])
 
-    return _level_in(axes, poses, required_frames, timed_path)
+    return _level_in(axes, poses, required_frames, body)
 
 
-def _level_in(axes: Callable[[Array], Array], poses: Poses, required_frames: Array, timed_path: TimedPath) -> Step:
+def _level_in(axes: Callable[[Array], Array], poses: Poses, required_frames: Array, body: Body) -> Step:
     def into_axes(pose: Pose) -> Pose:
         return pose._replace(forward=transformed(axes(pose.frames), pose.forward))
 
-    inside = level(then(poses, into_axes), required_frames, timed_path, rides_loops=False)
+    inside = level(then(poses, into_axes), required_frames, body, rides_loops=False)
     return lambda pose: pose._replace(up=transformed(axes(pose.frames).swapaxes(0, 1), inside(into_axes(pose)).upward))
 
 

@@ -11,9 +11,9 @@ from ...inputs import Clock, TimingInputs, Views
 from ...numerics.arrays import Array, norm, running_sum
 from ...settings import Settings
 from ...settings.places import Fraction
-from ...timing.timed_path import solve_timing
+from ..body.bodies import solve_timing
+from ..body.on_path import PathBody
 from ..pose import Pose
-from .view_track import ViewTrack
 
 ANGLE_TOLERANCE = np.radians(0.2)
 LENS_TOLERANCE = 1e-3  # relative
@@ -85,10 +85,10 @@ def _played(views: Shot, path: Path, places: Array, fractions: Array) -> Shot:
     """Return what a move through these views shows at fractions of the path."""
     given = Views([""] * len(places), [Fraction(each) for each in places.tolist()], *views)
     inputs = TimingInputs(Clock(24.0, 0.0, 240.0), path, np.zeros(3), views=given)
-    timed_path = solve_timing(inputs, Settings(aim="views", speed=path.length / 10))
-    assert timed_path.views is not None
-    track, frames = ViewTrack.of(timed_path.views, timed_path), np.zeros(len(fractions))
-    passing, which = timed_path.frames_passing(fractions * path.length)
+    body = solve_timing(inputs, Settings(aim="views", speed=path.length / 10))
+    assert isinstance(body, PathBody) and body.view_track is not None
+    track, frames = body.view_track, np.zeros(len(fractions))
+    passing, which = body.frames_passing(fractions * path.length)
     frames[which] = passing
     pose = track.aim(Pose(frames, *np.zeros((3, 3, len(frames)))))
     return Shot(pose.forward, pose.upward, track.focal_length(frames) if track.has_lenses else frames * np.nan)

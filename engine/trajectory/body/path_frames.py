@@ -1,32 +1,48 @@
-"""The rider's position and direction of travel at each distance, for one fixed shape of the path."""
+"""The position, direction of travel and twist-free up vector at each distance, on one fixed shape of a path."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import PathpaceError
 from ...geometry.bends import Bends
-from ...geometry.path import PathLocation
+from ...geometry.path import Path, PathLocation
 from ...geometry.route import Route
-from ...numerics.arrays import TINY, Array, clip, dot, norm, rotate, smoothstep, unit, wrapped
+from ...numerics.arrays import (
+    TINY,
+    Array,
+    clip,
+    cross,
+    dot,
+    level_up,
+    norm,
+    reject,
+    rotate,
+    running_sum,
+    smoothstep,
+    unit,
+    wrapped,
+)
 from ...numerics.roots import Which, find_roots
 from ...settings import Settings
-from ...timing.timed_path import TimedPath
+from ...wording import setting
+from ..aim.horizon import rolled, transported, twist
 
-CORNER_FRAMES = 0.25  # keys cannot represent an instant turn, so a corner takes this many frames, or a few more
+FLAT = 0.1  # a loop lies in a plane if its thickness is under this fraction of its width
+STEEP = np.cos(np.radians(0.5))  # level is not defined for a direction with more Z than this
 
 
 class PathFrames:
-    """The frames along one shape of the path. `scale` is its length over that of the shape used for timing."""
+    """The frames along one shape of the path. `turns` are the metres that each corner's turn takes before and after."""
 
-    def __init__(
-        self, route: Route, bends: Bends, timed_path: TimedPath, settings: Settings, scale: float = 1.0
-    ) -> None:
+    def __init__(self, route: Route, bends: Bends, settings: Settings, turns: tuple[Array, Array] | None) -> None:
         self.route, self.bends, self._settings = route, bends, settings
         if settings.wheelbase > route.path.length:
             raise self._too_long()
-        self._has_corners = bool(np.count_nonzero(bends.corners))
+        self._has_corners = turns is not None
         self.turn_edges = np.array([])  # path distances at which a corner's turn starts or ends, except on the corner
-        if self._has_corners:
-            self._before, self._after = before, after = self._turn_lengths(timed_path, scale)
+        if turns is not None:
+            self._before, self._after = before, after = turns
             distance = route.path.joints.distance
             self.turn_edges = np.concatenate([(distance - before)[before > 0], (distance + after)[after > 0]])
 
@@ -46,28 +62,6 @@ class PathFrames:
 
     def curvature(self, distance: Array) -> Array:
         return self.bends.curvature(self.route.location(distance))
-
-    def _turn_lengths(self, timed_path: TimedPath, scale: float) -> tuple[Array, Array]:
-        """Return the distances in metres that each joint's turn extends before and after the joint."""
-        route, corners, path, joints = self.route, self.bends.corners, self.route.path, self.route.path.joints
-        # A turn ends on its corner. But the move's own ends face along the move, so there the turn stays outside it.
-        steps = np.zeros(len(corners))
-        steps[corners] = timed_path.longest_steps_near(joints.distance[corners] / scale) * scale
-        window = np.where(corners, CORNER_FRAMES * steps + route.slack, 0.0)
-        beyond_end = joints.distance - route.on_path(np.array(timed_path.timing.end * scale))
-        last = np.abs(wrapped(beyond_end, path.length)) <= route.slack
-        early = (last & (not timed_path.loops)) != (route.direction > 0)
-        # A turn that is to be smoothed is centred, and wide enough for the samples that are averaged. At a reversal
-        # it is wider still, since opposite directions average to zero.
-        smoothed = self._settings.smoothing * timed_path.clock.fps
-        swing = np.where(joints.reversal, smoothed / 4, min(smoothed / 12, 1)) * steps
-        at_start = np.abs(wrapped(joints.distance - route.origin, path.length)) <= route.slack
-        swing *= corners & (timed_path.loops | ~(last | at_start))
-        lengths = np.diff(path.edges)
-        return (
-            np.minimum(np.maximum(window * early, swing), lengths[joints.piece - 1] / 2),
-            np.minimum(np.maximum(window * ~early, swing), lengths[joints.piece] / 2),
-        )
 
     def _tangent(self, location: PathLocation) -> Array:
         tangent, path = self.bends.tangent(location), self.route.path
@@ -121,6 +115,63 @@ class PathFrames:
         path = self.route.path
         return PathpaceError(
             "bad_wheelbase",
-            f'The wheelbase, {self._settings.wheelbase:g} m, does not fit "{path.name}", which is {path.length:.4g} m '
-            f"long and {np.ptp(path.outline, axis=1).max():.4g} m across. Use a shorter wheelbase.",
+            f'The {setting("wheelbase")}, {self._settings.wheelbase:g} m, does not fit "{path.name}", which is '
+            f"{path.length:.4g} m long and {np.ptp(path.outline, axis=1).max():.4g} m across. "
+            f"Use a shorter {setting('wheelbase')}.",
         )
+
+
+class PathUp(NamedTuple):
+    """A rotation-minimising frame on a path's samples. The twist left after a lap is spread along the lap."""
+
+    path: Path
+    up: Array
+    left_over: float
+    in_plane: bool
+
+    @classmethod
+    def of(cls, path: Path, previous: "PathUp | None" = None) -> "PathUp":
+        """Find the frame. On a path that deforms, it carries on from that of the `previous` shape."""
+        tangent, distance = path.samples.tangent, path.samples.location.distance
+        level, following = level_up(tangent), np.roll(tangent, -1, axis=1)
+        twists = twist(following, np.roll(level, -1, axis=1), transported(level, tangent, following))
+        left_over = 0.0
+        if path.closed:
+            before = previous.left_over if previous else 0.0
+            left_over = before + float(wrapped(twists.sum() - before))
+        roll = running_sum(twists[:-1]) - left_over * distance / path.length
+        normal, flat = _plane(path) if path.closed else (None, False)
+        in_plane = previous.in_plane if previous else flat
+        if normal is not None and in_plane:
+            # Up is outward on a belt, which is a loop that stands. It is the normal of one that lies.
+            goal = cross(tangent, normal) if abs(normal[2, 0]) < 0.5**0.5 else normal * np.sign(normal[2])
+            misses = twist(tangent, level, reject(goal, tangent)) - roll
+            roll += np.angle(np.exp(1j * misses[:-1]) @ np.diff(distance))
+        else:
+            roll -= roll[np.argmax(np.abs(tangent[2]) < STEEP)]
+        if previous:
+            carried = transported(previous.up[:, 0], previous.path.samples.tangent[:, 0], tangent[:, 0])
+            step = np.pi / 2 if in_plane else np.pi
+            roll += step * np.rint((twist(tangent[:, 0], level[:, 0], carried) - roll[0]) / step)
+        return cls(path, rolled(tangent, level, roll), left_over, in_plane)
+
+    def at(self, location: PathLocation, along: Array) -> Array:
+        """Return up for riders that face `along`: the path's own direction there, or near it."""
+        samples, cuts = self.path.samples, self.up.shape[1] // len(self.path.straight) - 1
+        rank = clip(np.floor(location.fraction * cuts), 0, cuts - 1).astype(int)
+        first = location.piece * (cuts + 1) + rank
+        before, after = (
+            transported(self.up.take(each, axis=1), samples.tangent.take(each, axis=1), along)
+            for each in (first, first + 1)
+        )
+        return unit(before + (after - before) * (location.fraction * cuts - rank))
+
+
+def _plane(path: Path) -> tuple[Array, bool]:
+    """Return the normal about which a loop runs anticlockwise, (3, 1), and whether the loop lies in that plane."""
+    points = path.outline - path.outline.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(points @ points.T)
+    normal = axes[:, :1]
+    area = dot(cross(points[:, :-1], points[:, 1:]), normal).sum()
+    has_width = variances[1] > 1e-12 * variances[2] + TINY
+    return normal * np.copysign(1, area), bool(has_width and variances[0] < FLAT**2 * variances[1])

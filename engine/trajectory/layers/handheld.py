@@ -9,6 +9,7 @@ from ...errors import PathpaceError
 from ...numerics.arrays import Array, cross, norm, reject, running_sum, smoothstep, unit
 from ...numerics.piecewise import Piecewise
 from ...numerics.roots import bisect_to_valid
+from ...wording import setting
 from ..pose import Pose
 from ..trajectory import Trajectory
 
@@ -27,23 +28,23 @@ SWAY = 0.7  # of the rise and fall
 
 
 def shake(trajectory: Trajectory) -> Trajectory:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
+    settings, body = trajectory.settings, trajectory.body
     if not settings.shake:
         return trajectory
-    cycles = timed_path.timing.duration * settings.shake_frequency
+    cycles = body.timing.duration * settings.shake_frequency
     if cycles * SAMPLES_A_CYCLE > MAX_SAMPLES:
-        raise PathpaceError("too_large", "The move is too long for so quick a shake. Lower shake_frequency.")
+        raise PathpaceError(
+            "too_large", f"The move is too long for so quick a shake. Lower {setting('shake_frequency')}."
+        )
 
     @cache  # made on first use, since a limit may have the move timed again before that
     def noise() -> Piecewise:
-        if timed_path.loops:
+        if body.loops:
             return _looped_noise(settings.seed, cycles)
         return _noise(settings.seed, cycles, not settings.carry_on)
 
     def layer(pose: Pose) -> Pose:
-        values = noise()(timed_path.clock.seconds(pose.frames) * settings.shake_frequency) * (
-            PROPORTIONS * settings.shake
-        )
+        values = noise()(body.clock.seconds(pose.frames) * settings.shake_frequency) * (PROPORTIONS * settings.shake)
         (pan, pitch, roll, *drift), up = values, pose.upward
         right = cross(pose.forward, up)
         forward = (pose.forward * np.cos(pan) + right * np.sin(pan)) * np.cos(pitch) + up * np.sin(pitch)
@@ -54,19 +55,17 @@ def shake(trajectory: Trajectory) -> Trajectory:
 
 
 def footsteps(trajectory: Trajectory) -> Trajectory:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
+    settings, body = trajectory.settings, trajectory.body
     if not settings.footsteps:
         return trajectory
-    count = max(math.ceil(timed_path.timing.duration * GAIT_SAMPLES_A_SECOND), 4)
+    count = max(math.ceil(body.timing.duration * GAIT_SAMPLES_A_SECOND), 4)
     frames, step = (
-        np.linspace(timed_path.frame_start, timed_path.frame_end, count + 1),
-        timed_path.timing.duration / count,
+        np.linspace(body.frame_start, body.frame_end, count + 1),
+        body.timing.duration / count,
     )
     # A path that moves carries the walker, who takes no steps for that.
-    way = (
-        timed_path.distance(frames)[None] if trajectory.scene_samples.path_motion else trajectory.poses(frames).position
-    )
-    between = np.pad(norm(np.diff(way)) / step, 2, "wrap" if timed_path.loops else "edge")
+    way = body.distance(frames)[None] if body.is_carried else trajectory.poses(frames).position
+    between = np.pad(norm(np.diff(way)) / step, 2, "wrap" if body.loops else "edge")
     speed = (between[:-1] + between[1:]) / 2  # on each of the frames, and one more beyond both ends
     cadence, size = (
         np.interp(speed, GAIT_SPEEDS, CADENCES),
@@ -74,24 +73,18 @@ def footsteps(trajectory: Trajectory) -> Trajectory:
     )
     steps = running_sum((cadence[:-1] + cadence[1:]) / 2 * step)
     steps -= (steps[0] + 4 * steps[1] + steps[2]) / 6
-    if timed_path.loops:  # on the same foot as it started
+    if body.loops:  # on the same foot as it started
         steps *= 2 * max(round(steps[-2] / 2), 1) / ((steps[-3] + 4 * steps[-2] + steps[-1]) / 6)
     elif not settings.carry_on:
         size[-3:] = 0
     gait = Piecewise.b_spline(frames, np.array([steps, size]))
 
     def layer(pose: Pose) -> Pose:
-        (taken, reach), up = gait(pose.frames), _vertical(trajectory, pose)
+        (taken, reach), up = gait(pose.frames), pose.vertical
         sway = unit(cross(pose.ahead, up)) * (SWAY * np.sin(np.pi * taken))
         return pose._replace(position=pose.position + (up * np.sin(2 * np.pi * taken) + sway) * reach)
 
     return trajectory.with_layer(layer)
-
-
-def _vertical(trajectory: Trajectory, pose: Pose) -> Array:
-    if (center := trajectory.settings.center) is None:
-        return np.array([[0.0], [0.0], [1.0]])
-    return unit(pose.position - trajectory.scene_samples.targets[center].at(pose.frames)[:, 3])
 
 
 def _noise(seed: int, cycles: float, fades: bool) -> Piecewise:

@@ -25,7 +25,7 @@ CAR = (
 def suspend(trajectory: Trajectory) -> Trajectory:
     if not (sag := trajectory.settings.suspension):
         return trajectory
-    wheels, timed_path = trajectory.scene_samples.wheels, trajectory.timed_path
+    wheels, body = trajectory.scene_samples.wheels, trajectory.body
     centres = np.array([wheel.centre for wheel in wheels] or [(0.0, 0.0, 0.0)])
     pivot, height = centres.mean(axis=0), 1.5 * np.mean([wheel.radius for wheel in wheels]) if wheels else CAR[2]
     # Wheels in one line resist no lean about it, so there a car's proportions stand in.
@@ -33,10 +33,10 @@ def suspend(trajectory: Trajectory) -> Trajectory:
         centres[:, :2].std(axis=0) > height / 10, centres[:, :2].std(axis=0), np.array(CAR[:2]) * height / CAR[2]
     )
     natural = math.sqrt(STANDARD_GRAVITY / sag)  # radians a second
-    count = min(max(math.ceil(timed_path.timing.duration * natural / math.tau * SAMPLES_A_PERIOD), 16), MAX_SAMPLES)
+    count = min(max(math.ceil(body.timing.duration * natural / math.tau * SAMPLES_A_PERIOD), 16), MAX_SAMPLES)
     frames, step = (
-        np.linspace(timed_path.frame_start, timed_path.frame_end, count + 1),
-        timed_path.timing.duration / count,
+        np.linspace(body.frame_start, body.frame_end, count + 1),
+        body.timing.duration / count,
     )
 
     pose = trajectory.without_layers(frames)
@@ -52,7 +52,7 @@ def suspend(trajectory: Trajectory) -> Trajectory:
     # Heave; then how far the top of the body tips to the right, and forward.
     forces = [-upward, -right * height / arms[0] ** 2 - tipping[0], -ahead * height / arms[1] ** 2 - tipping[1]]
     stops = np.array([[max(2 * sag, height / 3)], [MAX_TILT], [MAX_TILT]])
-    motion = stops * np.tanh(_response(np.array(forces), natural, step, timed_path.loops) / stops)
+    motion = stops * np.tanh(_response(np.array(forces), natural, step, body.loops) / stops)
     pieces = Piecewise.b_spline(frames, motion)
 
     def sprung(pose: Pose) -> Pose:

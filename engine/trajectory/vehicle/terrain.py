@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...errors import Notice
-from ...geometry.ground import GAP_REACH, Ground, GroundPath, across_gap, ramped
+from ...geometry.ground import GAP_REACH, Ground, across_gap, ramped
 from ...geometry.solids import is_inside
 from ...inputs import WheelRest
 from ...numerics.arrays import Array, angle_between, clip, cross, dot, norm, reject, running_sum, subdivided, unit
@@ -23,10 +23,9 @@ MIN_FACING = 0.7  # the cosine of the steepest angle between a body and the face
 
 
 def edge_notices(trajectory: Trajectory) -> tuple[Notice, ...]:
-    path = trajectory.timed_path.route.path
-    if not isinstance(path, GroundPath) or len(frames := trajectory.timed_path.frames_passing(path.off_edge)[0]) == 0:
+    if len(frames := trajectory.body.off_ground_frames) == 0:
         return ()
-    frame = min(np.ceil(frames.min() - 1e-3) + 0.0, trajectory.timed_path.frame_end)
+    frame = min(np.ceil(frames.min() - 1e-3) + 0.0, trajectory.body.frame_end)
     message = (
         f"On frame {frame:.7g} the rider is off the edge of the ground, {trajectory.settings.ground}, and "
         "carries on level. Extend the ground, or move the path."
@@ -36,7 +35,7 @@ def edge_notices(trajectory: Trajectory) -> tuple[Notice, ...]:
 
 def offset_on_ground(trajectory: Trajectory) -> Step:
     """Shift the rider level to its right, and to its height above the ground there."""
-    ground, (right, above) = Ground.of(trajectory.timed_path.inputs), trajectory.settings.offset
+    ground, (right, above) = Ground.of(trajectory.body.inputs), trajectory.settings.offset
 
     def beside(pose: Pose) -> Array:
         return pose.position + unit(cross(pose.forward, ground.up(pose.position))) * right
@@ -65,7 +64,7 @@ def offset_on_ground(trajectory: Trajectory) -> Step:
 
 def ground_normals(trajectory: Trajectory) -> Callable[[Array], Array]:
     """Return the normal under the path on any frames. Along the path it follows the ramp, and not a stair's treads."""
-    ground, on_path = Ground.of(trajectory.timed_path.inputs), trajectory.path_poses.poses
+    ground, on_path = Ground.of(trajectory.body.inputs), trajectory.body.path_poses
 
     def normal(pose: Pose) -> Array:
         pose = on_path(pose.frames)
@@ -83,7 +82,7 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
 
     Also return a warning if a wheel cannot touch.
     """
-    ground, wheels = Ground.of(trajectory.timed_path.inputs), trajectory.scene_samples.wheels
+    ground, wheels = Ground.of(trajectory.body.inputs), trajectory.scene_samples.wheels
     (right, above), spacing = trajectory.settings.offset, min(wheel.radius for wheel in wheels) / 2
     hanging: list[float] = []
 
@@ -209,16 +208,16 @@ def _along_the_way(
 
     With `smooth`, they are averaged over a few decimetres, so that the edges between faces do not show.
     """
-    timed_path, required = trajectory.timed_path, trajectory.breakpoints.required_frames
-    timing, (low, high) = timed_path.timing, timed_path.timing.extent
+    body, required = trajectory.body, trajectory.breakpoints.required_frames
+    timing, (low, high) = body.timing, body.timing.extent
     spacing = float(clip(spacing, timing.travelled / MAX_POSES, max(timing.travelled / 64, 1e-9)))
-    passing = timed_path.clock.frames(timing.crossings(np.arange(low, high, spacing))[0])
+    passing = body.clock.frames(timing.crossings(np.arange(low, high, spacing))[0])
     signs = np.where(timing.speed.controls.sum(axis=0) < 0, -1, 1)
     odometer = Piecewise(timing.speed.breaks, timing.speed.controls * signs).integral()
 
     def progress(frames: Array) -> Array:
         # A path that moves carries the rider over the ground even while it is at rest.
-        return frames if trajectory.scene_samples.path_motion else odometer(timed_path.clock.seconds(frames))
+        return frames if body.is_carried else odometer(body.clock.seconds(frames))
 
     frames = np.union1d(passing, required)
     forward = trajectory.poses(frames).forward

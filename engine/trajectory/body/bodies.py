@@ -1,0 +1,59 @@
+"""Chooses a move's body and times it. A new kind of body is a class in `BODIES`."""
+
+from ...errors import PathpaceError
+from ...inputs import TimingInputs
+from ...settings import SETTINGS, Settings
+from ...settings.rules import LIMITS, why_ignored
+from ...timing.advice import Refusal
+from ...timing.problem import MoveProblem
+from ...timing.timing import Timing
+from .body import Body
+from .on_path import PathBody
+from .standing import StandingBody
+from .towed import TowedBody
+
+# The last that applies is used, so the more special kinds come later.
+BODIES: list[type[Body]] = [PathBody, TowedBody, StandingBody]
+
+
+def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:
+    """Time a move. A refusal offers only values that have been tried."""
+    problem = timing_problem(inputs, settings)
+    try:
+        return timed(problem)
+    except Refusal as refusal:
+        raise refusal.with_advice(problem, lambda changed: tried(problem, changed) is not None) from None  # type: ignore[arg-type]
+
+
+def timing_problem(inputs: TimingInputs, settings: Settings) -> MoveProblem:
+    return _kind(inputs, settings).problem(inputs, settings)
+
+
+def timed(problem: MoveProblem) -> Body:
+    """Solve a problem, or raise a `Refusal` whose remedies are still to be tried."""
+    return _kind(problem.inputs, problem.settings).timed(problem)
+
+
+def tried(problem: MoveProblem, changed: Settings) -> Timing | None:
+    """Return the timing that other settings would give, or None if they are refused or stop short."""
+    if not _goes_together(changed):
+        return None
+    try:
+        body = timed(problem.with_settings(changed))
+    except PathpaceError:
+        return None
+    return None if any(notice.code == "stops_short" for notice in body.notices) else body.timing
+
+
+def _kind(inputs: TimingInputs, settings: Settings) -> type[Body]:
+    return next(kind for kind in reversed(BODIES) if kind.applies(inputs, settings))
+
+
+def _goes_together(settings: Settings) -> bool:
+    """Tell whether settings that a remedy has changed would still be accepted."""
+    if settings.profile == "fastest" and (
+        any(each.profile for each in settings.waypoints) or not any(getattr(settings, name) for name in LIMITS)
+    ):
+        return False
+    given = (name for name in {*settings.given, "waypoints"} if getattr(settings, name) != SETTINGS[name].default)
+    return not any(why_ignored(name, settings) for name in given)
