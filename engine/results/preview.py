@@ -82,7 +82,7 @@ class Preview:
     @cached_property
     def pan_rates(self) -> Array:
         """How fast the line of sight turns at each sample, in radians a second, over the half frame around it."""
-        if self.trajectory is None or self.trajectory.settings.aim == "none":
+        if self.trajectory is None or not self.trajectory.settings.aim.turns:
             return np.zeros(len(self.frames))
         both = self.trajectory.without_layers(np.concatenate([self.frames - 0.25, self.frames + 0.25])).broadcast()
         before, after = both.part(slice(len(self.frames))), both.part(slice(len(self.frames), None))

@@ -63,7 +63,7 @@ class Samples:
         body, parent_space = trajectory.body, trajectory.scene_samples.parent_space
         frames = sample_frames(body.frame_start, snap_frame(body.frame_end))
         pose = trajectory.at(frames)
-        if trajectory.settings.aim == "none":
+        if not trajectory.settings.aim.turns:
             own = rotation_mode(parent_space.rotation_mode).matrix(parent_space.rotation)
         else:
             own = np.array(local_rotations(parent_space, pose)).T

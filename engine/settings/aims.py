@@ -42,7 +42,7 @@ class Aim(Named, Option):
 
 
 def _step(function: str) -> Deferred:
-    return Deferred("trajectory.steps", function)
+    return Deferred("trajectory.aim.aiming", function)
 
 
 # fmt: off

@@ -126,7 +126,7 @@ def _explained_turns(trajectory: Trajectory) -> Array:
     tracks = [*samples.targets.values(), samples.path_motion, body.inputs.pace_track]
     known = [np.array(trajectory.touching_frames), looks[:-1][quick], looks[1:][quick]]
     known += [track.cuts for track in tracks if isinstance(track, Track)]
-    if trajectory.settings.aim in ("path", "heading"):
+    if trajectory.settings.aim.faces_travel:
         known.append(body.reversal_frames)
     return np.concatenate(known)
 
@@ -140,13 +140,13 @@ def _turn_advice(trajectory: Trajectory, frame: float) -> str:
         if len(_sudden_turns(trial.without_layers(frames), np.arange(len(frames)))[0]) == 0:
             corner = f" Or round the path's corner with {CORNER_RADIUS}." if _at_corner(trajectory, frame) else ""
             return f"With {text} it turns gradually there.{corner}"
-    if settings.aim in ("path", "heading") and not settings.aiming_looks and _at_corner(trajectory, frame):
+    if settings.aim.faces_travel and not settings.aiming_looks and _at_corner(trajectory, frame):
         return f"The path has a corner there. Round it with {CORNER_RADIUS}."
     if settings.aims_by_views:
         return "Give the leg there more time, or move its two views apart or into one place."
     if settings.watches_a_target:
         return "Slow down there, or keep the path farther from the target and from straight above or below it."
-    if settings.aim == "heading":
+    if settings.aim.stays_level:
         return "Slow down there, round the path off, or keep it from passing through the vertical."
     return "Slow down there, or round the path off and spread out any change of its tilt."
 
@@ -168,16 +168,16 @@ def _turn_remedies(trajectory: Trajectory) -> Iterator[tuple[str, dict[str, Any]
 def _asked_for(trajectory: Trajectory, times: Array, frames: Array) -> Array:
     """Tell for each of `frames` whether the user shaped the pace there, or animated a leader that lurches too."""
     settings, leader = trajectory.settings, trajectory.body.inputs.pace_track
-    if settings.profile == "follow" and leader is not None:
+    if settings.profile.follows_leader and leader is not None:
         return _near(frames, _lurch_frames(times, leader.at(times)))
-    if settings.profile == "fastest":
+    if settings.profile.rides_limits:
         asked = settings.max_acceleration is not None
     elif settings.waypoints:
         asked = settings.continuity == "position" or any(
             each.profile or (each.ease_in, each.ease_out) != (None, None) for each in settings.waypoints
         )
     else:
-        asked = settings.profile not in ("gravity", "lens")
+        asked = not settings.profile.depends_on_position
     return np.full(len(frames), asked)
 
 
@@ -190,7 +190,7 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
         return f"{remedy}, or slow down there."
     if settings.tows:
         return f"The hitch jerks the trailer there. Round the leader's path with {CORNER_RADIUS}, or smooth its pace."
-    if settings.profile == "follow":
+    if settings.profile.follows_leader:
         around = body.distance(clip(frame + np.arange(-3.0, 3), body.frame_start, body.frame_end))
         route = body.route
         if route and np.minimum(np.abs(around), np.abs(around - route.length)).min() <= route.slack:
@@ -200,13 +200,9 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
             "Make this path run parallel to the leader's there, or use the leader's own path with an offset. "
             f"{setting('speed_smoothing')} spreads the change out."
         )
-    if settings.profile == "fastest":
-        return f"Give {setting('max_acceleration')}."
-    if settings.waypoints:
+    if settings.waypoints and not settings.profile.rides_limits:
         return "Give the legs there more frames, or waypoint speeds nearer to their mean speeds."
-    if settings.profile == "lens":
-        return "Keep the path farther from the target."
-    return f"Give a higher {setting('speed_start')}."
+    return settings.profile.lurch_advice or "Give it more time there."
 
 
 SPEED_ERROR = 1 / 3  # of the reported speed
@@ -231,7 +227,7 @@ def offset_speed(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notic
 
     def differs(real: Array, reported: Array) -> Array:
         slow = SLOW * body.peaks.max_speed.value
-        allowed = FOLLOWER_SPEED_ERROR if settings.profile == "follow" else SPEED_ERROR
+        allowed = FOLLOWER_SPEED_ERROR if settings.profile.follows_leader else SPEED_ERROR
         return (np.abs(real - reported) > allowed * reported) & (np.maximum(real, reported) > slow)
 
     keyed = pose.taken(keys)

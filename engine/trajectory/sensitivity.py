@@ -16,14 +16,14 @@ def carrier_signals(matrices: Array, position: Array, settings: Settings) -> Ite
 
 
 def rotation_signals(matrices: Array, settings: Settings) -> Iterator[Signal]:
-    if settings.aim != "none":
+    if settings.aim.turns:
         yield Signal(matrices.reshape(9, -1), radians=norm(inverted(matrices).reshape(9, -1)) / 3**0.5)
 
 
 def deformation_signals(poses: Array, settings: Settings) -> Iterator[Signal]:
     """`poses` are as `deformed_poses` gives them."""
     yield Signal(poses[:3], metres=1.0)
-    faces_travel = settings.aim in ("path", "heading") or any(look.pan is not None for look in settings.looks)
+    faces_travel = settings.aim.faces_travel or any(look.pan is not None for look in settings.looks)
     yield Signal(poses[3:6], metres=float(np.hypot(*settings.offset)))
     yield Signal(poses[6:10], radians=float(faces_travel))
 

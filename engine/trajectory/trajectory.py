@@ -68,7 +68,7 @@ class Trajectory:
 
 def _breakpoints(body: Body, samples: SceneSamples, cues: Mapping[str, Cues]) -> Breakpoints:
     settings = body.settings
-    parts = body.breakpoints(with_turns=settings.aim in ("path", "heading") and not settings.smoothing)
+    parts = body.breakpoints(with_turns=settings.aim.faces_travel and not settings.smoothing)
     parts += [Breakpoints.at(each.frames, 10) for each in cues.values()]
     if views := body.view_track:
         parts.append(Breakpoints.at(np.append(views.starts, views.ends)))

@@ -21,7 +21,7 @@ def orient_on_path(trajectory: Trajectory) -> Trajectory:
     """Give the rider the path's own orientation, if that is its final one or an offset is measured in it."""
     settings = trajectory.settings
     if not _has_own_aim(settings) or any(settings.offset):
-        trajectory = _face_travel(trajectory, on_tangent=True)
+        trajectory = face_travel(trajectory, on_tangent=True)
         trajectory = roll(trajectory, on_tangent=True, leans=faces_travel(settings))
     return trajectory
 
@@ -29,16 +29,19 @@ def orient_on_path(trajectory: Trajectory) -> Trajectory:
 def aim(trajectory: Trajectory) -> Trajectory:
     """Point the rider at its looks, through its views, at its target, or ahead along the path."""
     settings = trajectory.settings
-    if settings.aim == "none" or not _has_own_aim(settings):
+    if settings.aim.step is None or not _has_own_aim(settings):
         return trajectory
-    if settings.aiming_looks:
-        return _follow_looks(trajectory)
-    if settings.aim == "views" and (views := trajectory.body.view_track):
-        return trajectory.then(views.aim)
-    if (target := trajectory.subjects.own.values[0]) is None:
-        return _face_travel(trajectory, on_tangent=False)
+    return _follow_looks(trajectory) if settings.aiming_looks else settings.aim.step(trajectory)
+
+
+def face_target(trajectory: Trajectory) -> Trajectory:
     trajectory, aims = _target_aims(trajectory, trajectory.subjects.own)
-    return trajectory.then(aims[target])
+    return trajectory.then(aims[trajectory.settings.target])
+
+
+def face_views(trajectory: Trajectory) -> Trajectory:
+    views = trajectory.body.view_track
+    return trajectory.then(views.aim) if views else face_travel(trajectory)
 
 
 def stop_and_look(trajectory: Trajectory) -> Trajectory:
@@ -68,7 +71,7 @@ def smooth_aim(trajectory: Trajectory) -> Trajectory:
 
 def roll_aim(trajectory: Trajectory) -> Trajectory:
     """Choose which way is up for a rider whose aim is not the path's own."""
-    if trajectory.settings.aim == "none" or not _has_own_aim(trajectory.settings):
+    if not trajectory.settings.aim.turns or not _has_own_aim(trajectory.settings):
         return trajectory
     return roll(trajectory)
 
@@ -78,12 +81,12 @@ def _has_own_aim(settings: Settings) -> bool:
     return not faces_travel(settings) or bool(settings.look_ahead or settings.smoothing)
 
 
-def _face_travel(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
+def face_travel(trajectory: Trajectory, on_tangent: bool = False) -> Trajectory:
     """Face the direction of travel. `on_tangent` ignores `look_ahead`."""
     settings = trajectory.settings
     if not on_tangent:
         trajectory = trajectory.then(lambda pose: pose._replace(forward=pose.ahead))
-    if settings.aim != "heading":
+    if not settings.aim.stays_level:
         return trajectory
     if settings.horizon == "center":
         return trajectory.then(lambda pose: pose._replace(forward=unit(reject(pose.forward, pose.vertical))))
@@ -99,7 +102,7 @@ def _follow_looks(trajectory: Trajectory) -> Trajectory:
         aims.get(look.target) or views.get(look.view) or Panned(look.pan or 0, look.pitch or 0) for look in cues.values
     ]
     if any(isinstance(each, Panned) for each in values):
-        trajectory = levelled(_face_travel(trajectory, on_tangent=False), on_tangent=not trajectory.settings.look_ahead)
+        trajectory = levelled(face_travel(trajectory), on_tangent=not trajectory.settings.look_ahead)
     return _turning(trajectory, cues._replace(values=values))
 
 

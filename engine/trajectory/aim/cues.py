@@ -81,7 +81,7 @@ class Subjects(NamedTuple):
     def of(cls, settings: Settings, cues: Mapping[str, Cues]) -> "Subjects":
         if looks := cues.get("aim"):
             return cls(looks._replace(values=[look.target for look in looks.values]), cues.get("look_at"))
-        return cls(Cues(np.zeros(1), [settings.target if settings.aim == "target" else None]), cues.get("look_at"))
+        return cls(Cues(np.zeros(1), [settings.target if settings.aim.watches_target else None]), cues.get("look_at"))
 
     @property
     def targets(self) -> list[Reference]:

@@ -40,7 +40,7 @@ def frame_target(trajectory: Trajectory) -> Trajectory:
 def depth_of(trajectory: Trajectory, target: Reference, pose: Pose) -> Array:
     """Return the distance to a target along the line of sight, or straight to it if the rider is not aimed."""
     offset = trajectory.position_of(target, pose.frames) - pose.position
-    return norm(offset) if trajectory.settings.aim == "none" else dot(offset, pose.forward)
+    return norm(offset) if not trajectory.settings.aim.turns else dot(offset, pose.forward)
 
 
 def _given_lens(trajectory: Trajectory) -> Callable[[Array], Array]:

@@ -10,6 +10,7 @@ from ...geometry.path import Path
 from ...inputs import Clock, TimingInputs, Views
 from ...numerics.arrays import Array, norm, running_sum
 from ...settings import Settings
+from ...settings.aims import THROUGH_VIEWS
 from ...settings.places import Fraction
 from ..body.bodies import solve_timing
 from ..body.on_path import PathBody
@@ -85,7 +86,7 @@ def _played(views: Shot, path: Path, places: Array, fractions: Array) -> Shot:
     """Return what a move through these views shows at fractions of the path."""
     given = Views([""] * len(places), [Fraction(each) for each in places.tolist()], *views)
     inputs = TimingInputs(Clock(24.0, 0.0, 240.0), path, np.zeros(3), views=given)
-    body = solve_timing(inputs, Settings(aim="views", speed=path.length / 10))
+    body = solve_timing(inputs, Settings(aim=THROUGH_VIEWS, speed=path.length / 10))
     assert isinstance(body, PathBody) and body.view_track is not None
     track, frames = body.view_track, np.zeros(len(fractions))
     passing, which = body.frames_passing(fractions * path.length)

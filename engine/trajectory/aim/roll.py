@@ -78,7 +78,7 @@ def _level_on_path(trajectory: Trajectory, on_tangent: bool) -> Step:
         base = pose if on_tangent else on_path(pose.frames)
         return pose._replace(up=horizon.transported(up(base), base.forward, pose.forward))
 
-    if settings.aim != "heading" and (on_tangent or faces_travel(settings)):
+    if not settings.aim.stays_level and (on_tangent or faces_travel(settings)):
         return turned
     frames, body = trajectory.breakpoints.required_frames, trajectory.body
     return horizon.with_vertical(trajectory.poses, frames, body, lambda pose: up(on_path(pose.frames)))
@@ -90,7 +90,7 @@ def _tilt(pose: Pose) -> Pose:
 
 def faces_travel(settings: Settings) -> bool:
     """Tell whether the rider faces the way that it travels for the whole move."""
-    return settings.aim in ("path", "heading") and not (settings.aiming_looks or settings.stops_to_look)
+    return settings.aim.faces_travel and not (settings.aiming_looks or settings.stops_to_look)
 
 
 def stands_on_wheels(settings: Settings) -> bool:
@@ -98,7 +98,7 @@ def stands_on_wheels(settings: Settings) -> bool:
 
 
 def stays_level(settings: Settings) -> bool:
-    return settings.aim == "heading" and faces_travel(settings) and settings.horizon != "center"
+    return settings.aim.stays_level and faces_travel(settings) and settings.horizon != "center"
 
 
 def aim_rolls(settings: Settings) -> bool:

@@ -51,7 +51,7 @@ def _kind(inputs: TimingInputs, settings: Settings) -> type[Body]:
 
 def _goes_together(settings: Settings) -> bool:
     """Tell whether settings that a remedy has changed would still be accepted."""
-    if settings.profile == "fastest" and (
+    if settings.profile.rides_limits and (
         any(each.profile for each in settings.waypoints) or not any(getattr(settings, name) for name in LIMITS)
     ):
         return False

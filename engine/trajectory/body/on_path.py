@@ -22,7 +22,6 @@ from ...numerics.tracks import Track
 from ...path_steps import apply_path_steps
 from ...settings import Settings
 from ...settings.places import Place
-from ...settings.rules import why_ignored
 from ...timing.problem import MoveProblem, TimingProblem
 from ...timing.solver import solved
 from ...timing.timing import Timing
@@ -344,8 +343,8 @@ class PathBody(Body):
 def _reversals(route: Route, timing: Timing, settings: Settings) -> tuple[Notice, ...]:
     joints = route.path.joints
     # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
-    backs_up = (settings.path_is_views or bool(settings.views)) and settings.aim not in ("path", "heading")
-    if not joints.reversal.any() or (backs_up and not why_ignored("waypoints", settings)):
+    backs_up = (settings.path_is_views or bool(settings.views)) and not settings.aim.faces_travel
+    if not joints.reversal.any() or (backs_up and settings.profile.can_wait):
         return ()
     low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack
     distances = route.passes(joints.distance[joints.reversal], low, min(high, low + route.path.length))[0]
