@@ -11,9 +11,7 @@ MAX_ROUNDS = 60
 MAX_STEP = 0.7
 
 
-def stretch_off_time(
-    lateness: Callable[[Array], Array], low: Array, high: Array, tolerance: float = ON_TIME
-) -> int | None:
+def solve_gains(lateness: Callable[[Array], Array], low: Array, high: Array, tolerance: float = ON_TIME) -> int | None:
     """Search by Broyden's method from zero, within bounds. Return None on success, or a stretch that is off time.
 
     `lateness` takes the logarithms of the gains, and gives those of the time taken over the time allowed. On success,

@@ -12,6 +12,16 @@ from ...numerics.arrays import TINY, Array, clip, running_sum
 from ...numerics.piecewise import Piecewise
 
 
+class Slopes(NamedTuple):
+    """How steeply the squared speed may rise and fall over distance: twice the acceleration, and twice the braking."""
+
+    rise: float
+    fall: float
+
+    def at_most(self, slope: float) -> "Slopes":
+        return Slopes(min(self.rise, slope), min(self.fall, slope))
+
+
 @dataclass(frozen=True, eq=False)
 class Envelope:
     distance: Array
@@ -63,6 +73,15 @@ class Envelope:
         inside = slice(np.searchsorted(self.distance, start, "right"), np.searchsorted(self.distance, end))
         distance = np.concatenate([[start], self.distance[inside], [end]])
         return Envelope(distance, self.at(distance))
+
+    def part(self, start: float, end: float) -> "Envelope":
+        """Return the part between two distances, moved to begin at 0."""
+        part = self.between(start, end)
+        return Envelope(part.distance - start, part.squared_speed)
+
+    def pinned(self, distance: Array, pins: Array, slopes: Slopes) -> "Envelope":
+        """Return the highest envelope under this one that is at most `pins` at these distances."""
+        return self.lower(Envelope.under(distance, np.full(len(pins), self.squared_speed.max()), pins, *slopes))
 
     def lower(self, other: "Envelope") -> "Envelope":
         """Return the pointwise minimum of two envelopes."""

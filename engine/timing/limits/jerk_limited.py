@@ -12,19 +12,16 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.piecewise import Piecewise
-from ..advice import Refusal, higher_limits, no_limits
-from ..problem import TimingProblem
 from ..timing import Timing
-from ..waypoints.itinerary import Stop
 from .ceilings import Envelope
 from .jerk_filter import OVER, JerkFilter, Rates, double_s, excess_over
-from .peaks import limits_text
-from .speed_limits import odometer_of
+from .timetable import SAME_SPEED, Legs, Timetable
 
+SEAM_ROUNDS = 4
 SHORTEST_PHASE = 1e-5  # seconds in which the acceleration builds up; a shorter piece would be lost in rounding
 
 
-class Section:
+class JerkSection:
     """The part of a move between two fixed speeds. If it `cruises`, its goal is one even speed."""
 
     def __init__(self, ceiling: Envelope, ends: tuple[float | None, float | None], rates: Rates, cruises: bool) -> None:
@@ -52,81 +49,64 @@ class Section:
         return speed if speed and excess_over(self.ceiling, speed, 128).max() <= OVER else None
 
 
-class JerkLimited:
-    """A move through `stops` under a `ceiling`, by odometer. `slopes` limit the rise and fall of the squared speed."""
+class NoRoomError(Exception):
+    """A section cannot follow its goal. Another shape may still meet the timetable."""
 
-    def __init__(
-        self,
-        problem: TimingProblem,
-        stops: Sequence[Stop],
-        ceiling: Envelope,
-        slopes: tuple[float, float],
-        cruises: bool,
-        has_seam: bool = False,
-    ) -> None:
-        self.problem, self.stops, self.odometer = problem, stops, odometer_of(stops)
-        self.has_seam, self.slopes = has_seam, slopes
-        jerk = min(problem.settings.max_jerk or math.inf, max(slopes) / 2 / SHORTEST_PHASE)
-        rates = Rates(slopes[0] / 2, slopes[1] / 2, jerk)
-        fixed: dict[float, float | None] = {0.0: None, float(self.odometer[-1]): None}
-        for stop, distance in zip(stops, self.odometer.tolist(), strict=True):
-            if stop.speed is not None:
-                fixed[distance] = stop.speed
-        for corner in ceiling.distance[ceiling.squared_speed <= 0].tolist():
-            if all(speed != 0 or abs(corner - other) > problem.route.slack for other, speed in fixed.items()):
-                fixed[corner] = 0.0
-        self.edges = sorted(fixed)
-        timed = self.odometer[[stop.time is not None for stop in stops]]
+
+class JerkLimited:
+    """Follows goals through a timetable's stops, under a `ceiling`. With `has_seam`, both ends get the same speed."""
+
+    def __init__(self, timetable: Timetable, ceiling: Envelope, has_seam: bool = False) -> None:
+        self.timetable, self.has_seam, (rise, fall) = timetable, has_seam, timetable.slopes
+        jerk = min(timetable.problem.settings.max_jerk or math.inf, max(rise, fall) / 2 / SHORTEST_PHASE)
+        fixed, timed = fixed_speeds(timetable), np.array([each.end for each in timetable.stretches[:-1]])
+        self.spans = list(pairwise(sorted({0.0, timetable.odometer.item(-1), *fixed})))
         self.sections = [
-            Section(
-                _part(ceiling, near, far),
-                (fixed[near], fixed[far]),
-                rates,
-                cruises and not ((timed > near) & (timed < far)).any(),
+            JerkSection(
+                ceiling.part(near, far),
+                (fixed.get(near), fixed.get(far)),
+                Rates(rise / 2, fall / 2, jerk),
+                timetable.goal is None and not ((timed > near) & (timed < far)).any(),
             )
-            for near, far in pairwise(self.edges)
+            for near, far in self.spans
         ]
 
-    def legs(self, goal: Envelope) -> list[Piecewise | None]:
-        """Return the unsigned speed over time from each stop to the next, or None where they are in one place."""
-        speeds = self._speeds(goal)
-        for _ in range(4 * self.has_seam):
+    def legs(self, goal: Envelope) -> Legs:
+        speeds, odometer = self._speeds(goal), self.timetable.odometer
+        for _ in range(SEAM_ROUNDS * self.has_seam):
             low, high = sorted([speeds[0].controls[0, 0], speeds[-1].controls[-1, -1]])
-            if high - low > 1e-9 * high:
-                ends = Envelope.under(
-                    self.odometer[[0, -1]], np.full(2, goal.squared_speed.max()), np.full(2, low**2), *self.slopes
-                )
-                speeds = self._speeds(goal.lower(ends))
-        parts: list[list[Piecewise]] = [[] for _ in self.stops[1:]]
-        for speed, (near, far) in zip(speeds, pairwise(self.edges), strict=True):
-            leg = int(self.odometer.searchsorted(near, "right")) - 1
-            passed = self.odometer[(self.odometer > near) & (self.odometer < far)]
-            for index, part in enumerate(_split(speed, passed - near), leg):
-                parts[index] += [part] if part else []
-        return [Piecewise.joined(each) if each else None for each in parts]
+            if high - low > SAME_SPEED * high:
+                speeds = self._speeds(goal.pinned(odometer[[0, -1]], np.full(2, low**2), self.timetable.slopes))
+        return legs_of_sections(speeds, self.spans, odometer)
 
     def _speeds(self, goal: Envelope) -> list[Piecewise]:
         speeds = []
-        for section, (near, far) in zip(self.sections, pairwise(self.edges), strict=True):
-            if (speed := section.speed(_part(goal, near, far))) is None:
-                raise self._too_close(far)
+        for section, span in zip(self.sections, self.spans, strict=True):
+            if (speed := section.speed(goal.part(*span))) is None:
+                raise NoRoomError
             speeds.append(speed)
         return speeds
 
-    def _too_close(self, distance: float) -> Refusal:
-        stop = self.stops[int(self.odometer.searchsorted(distance))]
-        return Refusal(
-            "limit",
-            f"On the way to {stop.name} the move has no room to meet its given speeds "
-            f"{limits_text(self.problem.settings)}",
-            [higher_limits(None), no_limits("max_jerk")],
-            "Lower the given speeds, or raise the limits.",
-        )
+
+def fixed_speeds(timetable: Timetable) -> dict[float, float]:
+    """Return the speeds that the stops give and the rests at corners, by odometer."""
+    stops, quickest = zip(timetable.stops, timetable.odometer.tolist(), strict=True), timetable.quickest
+    fixed = {distance: stop.speed for stop, distance in stops if stop.speed is not None}
+    for corner in quickest.distance[quickest.squared_speed <= 0].tolist():
+        if all(speed != 0 or abs(corner - other) > timetable.problem.route.slack for other, speed in fixed.items()):
+            fixed[corner] = 0.0
+    return fixed
 
 
-def _part(envelope: Envelope, near: float, far: float) -> Envelope:
-    part = envelope.between(near, far)
-    return Envelope(part.distance - near, part.squared_speed)
+def legs_of_sections(speeds: Sequence[Piecewise], spans: Sequence[tuple[float, float]], odometer: Array) -> Legs:
+    """Cut and join the speeds of sections, which cover these spans of the odometer, into those of the legs."""
+    parts: list[list[Piecewise]] = [[] for _ in odometer[1:]]
+    for speed, (near, far) in zip(speeds, spans, strict=True):
+        leg = int(odometer.searchsorted(near, "right")) - 1
+        passed = odometer[(odometer > near) & (odometer < far)]
+        for index, part in enumerate(_split(speed, passed - near), leg):
+            parts[index] += [part] if part else []
+    return [Piecewise.joined(each) if each else None for each in parts]
 
 
 def _split(speed: Piecewise, distances: Array) -> list[Piecewise | None]:

@@ -36,10 +36,10 @@ def peak_jerk(timing: Timing, profile: object, fps: float) -> Peak:
     if timing.speed.controls.size == 1:
         return Peak(0.0, 0.0)
     if profile in SAMPLED_PROFILES:
-        return _between_frames(timing, fps)
+        return jerk_between_frames(timing, fps)
     exact = _within_pieces(timing)
     jumps = np.abs(timing.jumps()[1]).max(initial=0) > 1e-5 * np.abs(timing.speed.controls).max()
-    return max(exact, _between_frames(timing, fps)) if jumps or len(acceleration_jumps(timing)) else exact
+    return max(exact, jerk_between_frames(timing, fps)) if jumps or len(acceleration_jumps(timing)) else exact
 
 
 def acceleration_jumps(timing: Timing) -> Array:
@@ -58,7 +58,7 @@ def _within_pieces(timing: Timing) -> Peak:
     return peaks_of(jerk, lambda *place: np.abs(jerk.on(*place))[None])[0]
 
 
-def _between_frames(timing: Timing, fps: float) -> Peak:
+def jerk_between_frames(timing: Timing, fps: float) -> Peak:
     step = min(1 / fps, timing.duration / 4)
     jerk = np.abs(np.diff(timing.distance(np.arange(int(timing.duration / step + 1e-9) + 1) * step), 3)) / step**3
     return Peak(float(jerk.max()), (int(jerk.argmax()) + 1.5) * step)

@@ -1,12 +1,16 @@
 """Slows a profile down where it would break a limit, and makes the time up elsewhere.
 
-The profile's speed over distance is the goal. The stretch before each arrival frame has a gain on that speed, which is
-solved for so that the stretch takes as long as it did. The result is the lower of the goal and what the limits allow.
+The profile's speed over distance is the goal. Each stretch has a gain on that speed, which is solved for so that the
+stretch takes as long as it did, and the goal eases under the limits. Where that shape cannot be on time, the arrival
+solver's forward pass follows the goal as closely as the arrivals allow.
 """
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,27 +21,39 @@ from ..problem import TimingProblem, TimingSolution
 from ..profiles.single_leg import ends_early
 from ..timing import Timing, highest
 from ..waypoints.itinerary import Stop, waypoint_name
-from .broyden import ON_TIME, stretch_off_time
+from .averaging import jerk_limited_legs
+from .broyden import ON_TIME
 from .ceilings import Envelope, merged
-from .jerk_limited import JerkLimited
+from .jerk_limited import JerkLimited, NoRoomError
 from .peaks import LimitBroken, limits_text
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
+from .timetable import CRAWL, Legs, Timetable, legs_along
 
 GENTLE_SECONDS = 1.5  # slowing down for a limit is no harder than coming to rest in this time, or a sixth of the move
 BLEND = 0.1  # within this fraction of a limit's speed, the profile eases onto the limit
-MAX_GAIN = 16.0
+MIN_GAIN, MAX_GAIN = 1e-3, 16.0
+HARDER = (1.0, 4.0, 16.0, 256.0, math.inf)  # times the gentle braking, tried in turn where the arrivals need more
+SPEED_SLACK = 1e-4  # the fraction by which a given speed may be missed
+AT_REST = 1e-6  # of the top speed
+SURGE = 1.1  # a smaller rise in speed is a ripple
 
 
 def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
-    plan = Plan(problem, profile.timing, *_stops(problem, profile))
-    envelope, legs = plan.on_time()
-    check_given_speeds(problem, plan.stops, envelope, 1e-4)
-    timing = Timing.of_speed(Piecewise.joined(legs))
-    if problem.settings.frame_end is not None and timing.duration > problem.time_allowed() * (1 + 1e-6):
-        raise plan.late(len(plan.stops) - 1)
+    slowing = Slowing(problem, profile.timing, *_stops(problem, profile))
+    check_given_speeds(problem, slowing.stops, slowing.timetable.quickest, SPEED_SLACK)
+    slowing.timetable.check_quickest()
+    eased = slowing.eased_legs()
+    legs = [
+        leg.scaled(np.sign(end.distance - start.distance)) if leg else Piecewise.of([0.0, 0.0], start.hold)
+        for leg, (start, end) in zip(eased or slowing.reshaped_legs(), pairwise(slowing.stops), strict=True)
+    ]
+    timing, settings = Timing.of_speed(Piecewise.joined(legs)), problem.settings
+    if settings.frame_end is not None and timing.duration > problem.time_allowed() * (1 + ON_TIME):
+        end, frame = slowing.stops[-1], settings.frame_end
+        raise LimitBroken(f"The move cannot reach {end.name} by frame {frame:.7g} {limits_text(settings)}", end)
     reached = running_sum(np.array([leg.breaks[-1] for leg in legs]))
-    arrivals = tuple(np.interp(profile.arrivals, plan.seconds, reached).tolist())
-    if problem.settings.max_jerk:
+    arrivals = tuple(np.interp(profile.arrivals, slowing.seconds, reached).tolist())
+    if settings.max_jerk or not eased:
         _check_accelerations(problem, timing, arrivals)
     # The profile's own warnings of when it ends no longer hold.
     notices = tuple(each for each in profile.notices if each.code != "ends_early")
@@ -47,7 +63,7 @@ def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
 
 
 def _check_accelerations(problem: TimingProblem, timing: Timing, arrivals: tuple[float, ...]) -> None:
-    """Refuse a move that lost a waypoint's acceleration when its jerk was limited."""
+    """Refuse a move that lost a waypoint's acceleration when it was filtered or reshaped."""
     for index, (waypoint, arrival) in enumerate(zip(problem.settings.waypoints, arrivals, strict=True)):
         if (given := waypoint.acceleration) is None:
             continue
@@ -81,11 +97,22 @@ def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop],
         stop.name, stop.waypoints = waypoint_name(waypoint, index), [*stop.waypoints, index]
         stop.time = stop.time if waypoint.frame is None else arrival
         stop.speed = stop.speed if waypoint.speed is None else waypoint.speed
+    for (start, end), wait in zip(pairwise(stops), np.diff(seconds).tolist(), strict=True):
+        start.hold = wait if start.distance == end.distance else 0.0
     return stops, seconds
 
 
+class ProfileSamples(NamedTuple):
+    """A profile's speed over distance."""
+
+    odometer: Array
+    speed: Array
+    leg: Array
+    weight: Array  # how much of the leg's gain applies
+
+
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Slowing:
     """A profile's timing, cut into legs by `stops`, which it reaches after `seconds`."""
 
     problem: TimingProblem
@@ -93,87 +120,109 @@ class Plan:
     stops: list[Stop]
     seconds: Array
 
-    def on_time(self) -> tuple[Envelope, list[Piecewise]]:
-        """Solve for the gains. Return the envelope and each leg's speed."""
-        timed = np.array([index for index, stop in enumerate(self.stops) if stop.time is not None])
-        stretch = timed.searchsorted(np.arange(1, len(self.stops))) - 1  # of each leg; the last may have no end time
-        allowed, tried = np.diff(self.seconds[timed]), []
+    @cached_property
+    def timetable(self) -> Timetable:
+        """What the move must meet in any shape: its arrivals, its given speeds, and the profile's rests."""
+        samples, limits = self._samples, slopes(self.problem.settings, self._highest)
+        top, directions = samples.speed.max(), np.sign(np.diff([stop.distance for stop in self.stops]))
+        rests = np.abs(self.profile.speed(self.seconds)) < AT_REST * top
+        rests[1:-1] |= directions[:-1] != directions[1:]
+        stops = [replace(stop, speed=0.0) if rest else stop for stop, rest in zip(self.stops, rests, strict=True)]
+        pins = np.array([np.inf if stop.speed is None else stop.speed**2 for stop in stops])
+        # The goal is never zero, so that a high enough gain takes all of it to the limits.
+        goal = Envelope(samples.odometer, np.maximum(samples.speed, CRAWL * top) ** 2)
+        return Timetable(self.problem, stops, self._ceiling.pinned(self._odometer, pins, limits), limits, goal)
 
-        def lateness(gains: Array) -> Array:
-            envelope = self._envelope(np.exp(np.append(gains, 0))[stretch])
-            legs = self._legs(envelope)
-            taken = np.bincount(stretch, [leg.breaks[-1] for leg in legs], len(timed))[:-1]
-            tried[:] = envelope, legs, taken
-            return np.log(taken / allowed)
+    def eased_legs(self) -> Legs | None:
+        """Return the profile eased under the limits, if gains can be found that put it on time."""
+        timetable, allowed = self.timetable, self._allowed
+        unscaled = self._envelope(np.ones(len(self.stops) - 1), allowed)
+        if caps := self._surge_caps(unscaled):
+            allowed = reduce(Envelope.lower, caps, allowed)
+            unscaled = self._envelope(np.ones(len(self.stops) - 1), allowed)
+        filtered = JerkLimited(timetable, self._ceiling, self._has_seam) if self.problem.settings.max_jerk else None
+        envelope = unscaled
+
+        def shape(gains: Array) -> Legs:
+            nonlocal envelope
+            envelope = unscaled if (gains == 1).all() else self._envelope(gains[timetable.stretch_of_leg], allowed)
+            return filtered.legs(envelope) if filtered else legs_along(envelope, self._odometer)
 
         # Scaling a stretch in time changes its speeds, which matters only where one is given or another stretch begins.
         tolerance = ON_TIME if len(self.stops) > 2 or any(stop.speed for stop in self.stops) else 30 * ON_TIME
-        high = np.full(len(allowed), np.log(MAX_GAIN))
-        off = stretch_off_time(lateness, high - np.inf, high, tolerance)
-        if off is not None:
-            raise self.late(int(timed[1 + off]))
-        envelope, legs, taken = tried
-        factors = np.append(allowed / taken, 1)[stretch].tolist()
-        return envelope, [leg.scaled(1 / each, each) for leg, each in zip(legs, factors, strict=True)]
+        with suppress(NoRoomError, Refusal):
+            legs, off = timetable.fitted(shape, MIN_GAIN, MAX_GAIN, tolerance)
+            check_given_speeds(self.problem, self.stops, envelope, SPEED_SLACK)
+            return legs if off is None else None
+        return None
 
-    def late(self, index: int) -> LimitBroken:
-        stop, problem = self.stops[index], self.problem
-        frame = problem.settings.frame_end if stop.time is None else problem.frame(stop.time)
-        return LimitBroken(
-            f"The move cannot reach {stop.name} by frame {frame:.7g} {limits_text(problem.settings)}", stop
-        )
+    def reshaped_legs(self) -> Legs:
+        """Return the arrival solver's legs, with the gentlest changes of speed that are on time."""
+        self.timetable.controllable_sets  # noqa: B018 (an impossible move is refused here, before any is tried)
+        for factor in HARDER[:-1]:
+            with suppress(Refusal):
+                return jerk_limited_legs(self._restricted(factor))
+        return jerk_limited_legs(self._restricted(HARDER[-1]))
 
-    def _legs(self, envelope: Envelope) -> list[Piecewise]:
-        """Return the speed over time from each stop to the next."""
-        if self.problem.settings.max_jerk:
-            legs = self._jerk_limited.legs(envelope)
-        else:
-            spans = pairwise(self._odometer)
-            legs = [envelope.between(near, far).speed_over_time() if far > near else None for near, far in spans]
-        return [
-            leg.scaled(np.sign(end.distance - start.distance)) if leg else Piecewise.of([0.0, 0.0], seconds)
-            for leg, (start, end), seconds in zip(legs, pairwise(self.stops), np.diff(self.seconds), strict=True)
-        ]
-
-    @cached_property
-    def _jerk_limited(self) -> JerkLimited:
-        settings, top = self.problem.settings, self._goal[1].max()
-        ceiling = Envelope.line(0.0, self._odometer[-1], *[(settings.max_speed or np.inf) ** 2] * 2)
-        ceiling = self._allowed.lower(ceiling) if settings.max_speed else self._allowed
-        check_given_speeds(self.problem, self.stops, ceiling, 1e-4)
-        directions = np.sign(np.diff([stop.distance for stop in self.stops]))
-        rests = np.abs(self.profile.speed(self.seconds)) < 1e-6 * top
-        rests[1:-1] |= directions[:-1] != directions[1:]
-        stops = [replace(stop, speed=0.0) if rest else stop for stop, rest in zip(self.stops, rests, strict=True)]
-        return JerkLimited(self.problem, stops, ceiling, slopes(settings, self._highest), False, self._has_seam)
+    def _restricted(self, factor: float) -> Timetable:
+        """Return the timetable with a multiple of the gentle braking, and one speed on both sides of a loop's seam."""
+        timetable, speed = self.timetable, self._samples.speed
+        limits = timetable.slopes.at_most(factor * self._gentle(speed.max()))
+        stops, quickest = list(timetable.stops), timetable.quickest.limited(*limits)
+        if self._has_seam:
+            seam = min(speed[0] ** 2 * math.sqrt(factor), *quickest.squared_speed[[0, -1]])
+            stops[0], stops[-1] = (replace(stop, speed=stop.speed or math.sqrt(seam)) for stop in (stops[0], stops[-1]))
+            quickest = quickest.pinned(self._odometer[[0, -1]], np.full(2, seam), limits)
+        check_given_speeds(self.problem, stops, quickest, SPEED_SLACK)
+        return replace(timetable, stops=stops, quickest=quickest, slopes=limits)
 
     @cached_property
     def _has_seam(self) -> bool:
         """Whether the move loops, and must end at the speed with which it starts."""
-        return self.problem.route.loops and bool(np.isclose(*self._goal[1][[0, -1]]))
+        return self.problem.route.loops and bool(np.isclose(*self._samples.speed[[0, -1]]))
 
-    def _envelope(self, gains: Array) -> Envelope:
+    @cached_property
+    def _gentle_seconds(self) -> float:
+        return min(GENTLE_SECONDS * self.problem.settings.time_scale, self.profile.duration / 6)
+
+    def _gentle(self, top_speed: float) -> float:
+        """Return the slope of the squared speed in gentle braking."""
+        return 2 * top_speed / self._gentle_seconds
+
+    def _envelope(self, gains: Array, allowed: Envelope) -> Envelope:
         """Return the squared speed by odometer, with a gain for each leg."""
-        settings, (distance, speed, leg, share) = self.problem.settings, self._goal
-        speed = speed * (1 + (gains[leg] - 1) * share)
-        rise, fall = slopes(settings, self._highest)
-        gentle = 2 * speed.max() / min(GENTLE_SECONDS * self.problem.settings.time_scale, self.profile.duration / 6)
-        allowed = self._allowed
-        if gentle < max(rise, fall):
-            allowed = allowed.limited(min(rise, gentle), min(fall, gentle))
-        goal = Envelope(distance, speed**2).limited(rise, fall)
+        settings, limits, (distance, speed, leg, weight) = self.problem.settings, self.timetable.slopes, self._samples
+        speed = speed * (1 + (gains[leg] - 1) * weight)
+        if (gentle := limits.at_most(self._gentle(speed.max()))) != limits:
+            allowed = allowed.limited(*gentle)
+        goal = Envelope(distance, speed**2).limited(*limits)
         distance = merged(merged(distance, goal.distance), allowed.distance)  # easing needs nodes inside ramps too
         squared = _eased_under(goal.at(distance), allowed.at(distance))
         if settings.max_speed is not None:
             squared = _eased_under(squared, settings.max_speed**2)
-        envelope = Envelope(distance, squared).limited(rise, fall)
+        envelope = Envelope(distance, squared).limited(*limits)
         if self.problem.route.loops and np.isclose(*speed[[0, -1]]):  # so that the speed is the same across the seam
-            seam = envelope.squared_speed[[0, -1]].min()
-            ends = Envelope.under(
-                distance[[0, -1]], np.full(2, squared.max()), np.full(2, seam), min(rise, gentle), min(fall, gentle)
-            )
-            return envelope.lower(ends)
+            return envelope.pinned(distance[[0, -1]], np.full(2, envelope.squared_speed[[0, -1]].min()), gentle)
         return envelope
+
+    def _surge_caps(self, envelope: Envelope) -> list[Envelope]:
+        """Return a ceiling for each brief surge between a rest and a slow place beside it, at that place's speed."""
+        caps, samples, odometer = [], self._samples, self._odometer
+        rests = [index for index, stop in enumerate(self.timetable.stops) if stop.speed == 0]
+        for rest in rests if self.problem.ceilings or self.problem.settings.max_cornering else ():
+            for other in (rest - 1, rest + 1):
+                if not 0 <= other < len(odometer) or odometer[other] == odometer[rest]:
+                    continue
+                leg = envelope.between(*sorted(odometer[[rest, other]]))
+                distance, squared = (each[:: other - rest] for each in (leg.distance, leg.squared_speed))
+                pace = samples.speed[samples.leg == min(rest, other)].max()
+                dip = _dip_after_surge(Envelope(np.abs(distance - odometer[rest]), squared), pace, self._gentle_seconds)
+                # A dip in the profile itself is meant.
+                if dip and squared[dip] * SURGE**2 < np.interp(distance[dip], samples.odometer, samples.speed) ** 2:
+                    nodes = np.array([0, *sorted([distance[dip], odometer[rest]]), odometer[-1]])
+                    ceiling = np.repeat([self._highest, squared[dip], self._highest], 2)
+                    caps.append(Envelope(np.repeat(nodes, 2)[1:-1], ceiling).limited(*self.timetable.slopes))
+        return caps
 
     @cached_property
     def _odometer(self) -> Array:
@@ -190,8 +239,13 @@ class Plan:
         return quickest_envelope(self.problem, [replace(stop, speed=None) for stop in self.stops], self._highest)
 
     @cached_property
-    def _goal(self) -> tuple[Array, Array, Array, Array]:
-        """Samples of the profile: the odometer, the speed, the leg, and how much of the leg's gain applies."""
+    def _ceiling(self) -> Envelope:
+        if (limit := self.problem.settings.max_speed) is None:
+            return self._allowed
+        return self._allowed.lower(Envelope.line(0.0, self._odometer[-1], limit**2, limit**2))
+
+    @cached_property
+    def _samples(self) -> ProfileSamples:
         timing, stops = self.profile, self.stops
         breaks = np.union1d(timing.speed.breaks, self.seconds)
         speeds = timing.speed.cut(breaks[np.diff(breaks, prepend=-1) > 1e-10 * timing.duration])
@@ -215,8 +269,23 @@ class Plan:
         )
         fixed &= np.abs(timing.speed(self.seconds)) > 1e-9 * np.sqrt(self._highest)
         done = (seconds - self.seconds[leg]) / np.diff(self.seconds)[leg]
-        share = np.where(fixed[leg], smoothstep(3 * done), 1) * np.where(fixed[leg + 1], smoothstep(3 - 3 * done), 1)
-        return distance, np.abs(speeds.on(piece, fraction)), leg, share
+        weight = np.where(fixed[leg], smoothstep(3 * done), 1) * np.where(fixed[leg + 1], smoothstep(3 - 3 * done), 1)
+        return ProfileSamples(distance, np.abs(speeds.on(piece, fraction)), leg, weight)
+
+
+def _dip_after_surge(leg: Envelope, pace: float, soon: float) -> int | None:
+    """Return the node of the first dip after a rest, if the peak before it is under `pace` and comes soon."""
+    squared = leg.squared_speed
+    falling = np.flatnonzero(squared * SURGE**2 < np.maximum.accumulate(squared))
+    if len(falling) == 0:
+        return None
+    peak = int(squared[: falling[0]].argmax())
+    rising = np.flatnonzero(squared[peak:] > np.minimum.accumulate(squared[peak:]) * SURGE**2)
+    dip = peak + int(squared[peak : peak + rising[0] if len(rising) else None].argmin())
+    seconds = running_sum(leg.durations())
+    # Staying at the speed of a very slow place, such as a corner, would take too long.
+    affordable = leg.distance[dip] < 2 * seconds[dip] * math.sqrt(max(squared[dip], 0))
+    return dip if affordable and seconds[peak] < soon and squared[peak] * SURGE**2 < pace**2 else None
 
 
 def _eased_under(goal: Array, limit: Array | float) -> Array:

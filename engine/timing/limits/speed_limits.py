@@ -12,7 +12,7 @@ from ...settings import Settings
 from ..advice import higher_limits, other_value
 from ..problem import TimingProblem
 from ..waypoints.itinerary import Stop
-from .ceilings import Envelope, SpeedCeiling, Travel
+from .ceilings import Envelope, Slopes, SpeedCeiling, Travel
 from .cornering import cornering_ceiling
 from .peaks import StopMissed, limits_text
 
@@ -27,14 +27,12 @@ def odometer_of(stops: Sequence[Stop]) -> Array:
     return running_sum(np.abs(np.diff([stop.distance for stop in stops])))
 
 
-def slopes(settings: Settings, highest: float) -> tuple[float, float]:
-    """Return how steeply the squared speed may rise and fall over distance."""
+def slopes(settings: Settings, highest: float) -> Slopes:
     top = math.sqrt(highest)
     # With a limited jerk, a higher acceleration could not be built up within the range of speeds.
     instant = math.sqrt(2 * settings.max_jerk * top) if settings.max_jerk else top / INSTANT
-    return 2 * (settings.max_acceleration or instant), 2 * (
-        settings.max_braking or settings.max_acceleration or instant
-    )
+    acceleration = settings.max_acceleration or instant
+    return Slopes(2 * acceleration, 2 * (settings.max_braking or acceleration))
 
 
 def quickest_envelope(problem: TimingProblem, stops: Sequence[Stop], highest: float) -> Envelope:

@@ -6,13 +6,15 @@ from itertools import pairwise
 
 from ...errors import Notice
 from ...numerics.piecewise import Piecewise, joining_slopes
+from ...settings import Settings
+from ...wording import option, setting
 from ..advice import Refusal, other_frame
 from ..problem import TimingProblem, TimingSolution
 from ..profiles.shapes import linear, shape_of
 from ..timing import Timing
-from .itinerary import Stop, itinerary, out_of_order
+from .itinerary import Stop, itinerary, length_of, out_of_order, paced_arrival
 from .leg import Joint, Leg, cannot_meet, check_accelerations, choose_accelerations
-from .leg_speeds import Ramps, cruise_duration, cruise_leg, cubic_accelerations, eases_at_stops, hermite_leg
+from .leg_speeds import Ramps, cruise_duration, cruise_leg, cubic_accelerations, hermite_leg
 
 
 def waypoint_pace(problem: TimingProblem) -> TimingSolution:
@@ -22,7 +24,7 @@ def waypoint_pace(problem: TimingProblem) -> TimingSolution:
         _end_with_the_scene(problem, every_stop)
     stops = _stops_that_matter(every_stop, problem)
     legs = _legs(stops, problem)
-    _choose_durations(legs, problem)
+    _choose_durations(legs, stops, problem)
     _choose_speeds(legs)
     check_accelerations(legs)
     if settings.continuity == "acceleration":
@@ -53,11 +55,13 @@ def _end_with_the_scene(problem: TimingProblem, stops: list[Stop]) -> None:
     timed = max(index for index, stop in enumerate(stops[:-1]) if stop.time is not None)
     earliest = (stops[timed].time or 0.0) + sum(stop.hold for stop in stops[timed:-1])
     if stops[-1].time <= earliest:
+        paced = paced_arrival(problem, stops, stops[-1], earliest, length_of(stops[timed:]))
         raise Refusal(
             "bad_waypoint",
             f"The move would end with the scene, on frame {problem.frame(problem.time_allowed()):.7g}, which leaves no "
-            f"time after {stops[-2].name}. It needs a frame_end after {problem.frame(earliest + stops[-1].hold):.7g}",
-            [other_frame([], problem.frame(earliest + stops[-1].hold))],
+            f"time after {stops[-2].name}. It needs a {setting('frame_end')} after "
+            f"{problem.frame(earliest + stops[-1].hold):.7g}",
+            [other_frame([], problem.frame(paced + stops[-1].hold))],
             "Its other frames or its limits need changing too.",
         )
 
@@ -93,13 +97,13 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
         if joint.speed is None and (bool(speed) or (stop.profile is None and not spliced)):
             joint.speed = speed
 
-    legs = []
+    legs, travel = [], [end for start, end in pairwise(stops) if end.distance != start.distance]
     for (start, end), pair in zip(pairwise(stops), pairwise(joints), strict=True):
         leg = Leg(start, end, (replace(pair[0]), replace(pair[1])) if spliced else pair)
         eases, pinned = (start.eases[1], end.eases[0]), (start.acceleration, end.acceleration) != (None, None)
         profile = end.profile or (settings.profile if spliced and eases == (None, None) and not pinned else None)
         if profile is None and leg.length:
-            leg.ramps = Ramps.of(eases, leg.speeds(), settings)
+            leg.ramps = Ramps.of(eases, _move_eases(settings, end is travel[0], end is travel[-1]), leg.speeds())
         if spliced and profile is None:
             for joint, ratio in zip(leg.joints, whole.ends, strict=True):
                 joint.speed = 0.0 if joint.speed is None and ratio == 0 and not pinned else joint.speed
@@ -119,6 +123,12 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
     return legs
 
 
+def _move_eases(settings: Settings, is_first: bool, is_last: bool) -> tuple[float | None, float | None]:
+    """Return the move's own ease times that apply to a leg. They always apply at the stops that views add."""
+    at_stops = settings.ease_at_stops or not settings.waypoints
+    return settings.ease_in if is_first or at_stops else None, settings.ease_out if is_last or at_stops else None
+
+
 def _fits_given_speeds(leg: Leg) -> bool:
     """Return whether the leg's shape meets its given end speeds at any scale."""
     assert leg.shape is not None
@@ -128,7 +138,7 @@ def _fits_given_speeds(leg: Leg) -> bool:
     )
 
 
-def _choose_durations(legs: list[Leg], problem: TimingProblem) -> None:
+def _choose_durations(legs: list[Leg], stops: list[Stop], problem: TimingProblem) -> None:
     stretches: list[list[Leg]] = [[]]
     for leg in legs:
         stretches[-1].append(leg)
@@ -136,12 +146,12 @@ def _choose_durations(legs: list[Leg], problem: TimingProblem) -> None:
             stretches.append([])
     # A leg between two arrival frames has a fixed duration, so solve it first and let its neighbours adapt.
     for stretch in sorted(stretches, key=lambda each: len(each) > 1 or each[-1].end.time is None):
-        _distribute_time(stretch, problem)
+        _distribute_time(stretch, stops, problem)
         for leg in stretch:
             _propagate_speeds(leg)
 
 
-def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
+def _distribute_time(stretch: list[Leg], stops: list[Stop], problem: TimingProblem) -> None:
     """Set the durations of a run of legs that ends at an arrival frame or at the end of the move."""
     cruise, first, last = problem.settings.speed, stretch[0].start, stretch[-1].end
     for leg in stretch:
@@ -166,7 +176,7 @@ def _distribute_time(stretch: list[Leg], problem: TimingProblem) -> None:
     free = [leg for leg in stretch if math.isnan(leg.duration)]
     busy = first.time + sum(leg.start.hold + (leg.duration if leg.duration > 0 else 0) for leg in stretch)
     if last.time <= busy + 1e-9:
-        raise out_of_order(problem, first, last, busy)
+        raise out_of_order(problem, stops, first, last, busy, sum(leg.length for leg in free))
     travelling = [leg for leg in free if leg.length]
     weights = _natural_durations(travelling, sum(leg.length for leg in free) / (last.time - busy))
     if len(travelling) < len(free):
@@ -265,24 +275,24 @@ def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
 def _unused_settings(legs: list[Leg], problem: TimingProblem) -> list[Notice]:
     settings, notices = problem.settings, []
     if settings.speed is not None and all(leg.end.time is not None for leg in legs):
-        notices.append(Notice("unused_setting", "speed has no effect, since every leg has a frame to arrive on."))
+        notices.append(Notice("unused_setting", f"{setting('speed')} has no effect, since every leg has a frame to arrive on."))
     shaping = {leg.end.profile for leg in legs} | ({settings.profile} if settings.continuity == "position" else set())
-    has_shape = bool(settings.ease_in or settings.ease_out) or settings.profile not in (
-        "constant",
-        "accelerate",
-        "sine",
-        "ease",
-    )
     for leg in legs:
         if leg.end.profile not in (None, "ease") and (leg.start.eases[1], leg.end.eases[0]) != (None, None):
             message = (
                 f"The leg to {leg.end.name} has a profile of its own, so the ease times at its ends have no effect."
             )
             notices.append(Notice("unused_setting", message))
-    if has_shape and not shaping & {settings.profile, "ease"} and not eases_at_stops(settings):
+    travel = [leg for leg in legs if leg.length]
+    at_stops = settings.ease_at_stops and any(leg.ramps for leg in legs)
+    for name, leg in (("ease_in", travel[0]), ("ease_out", travel[-1])):
+        if getattr(settings, name) and leg.end.profile is not None and "ease" not in shaping and not at_stops:
+            message = f"The leg to {leg.end.name} has a profile of its own, so {setting(name)} has no effect."
+            notices.append(Notice("unused_setting", message))
+    if settings.profile not in ("constant", "accelerate", "sine", "ease", *shaping):
         message = (
-            "With waypoints, the move's profile says only whether it starts and ends at rest, so its curve or ease "
-            'times have no effect. Give a leg that profile, or use continuity "position" or ease_at_stops.'
+            "With waypoints, the move's profile says only whether it starts and ends at rest, so its curve has no "
+            f"effect. Give a leg that profile, or use {setting('continuity')} {option('continuity', 'position')}."
         )
         notices.append(Notice("unused_setting", message))
     return notices

@@ -1,5 +1,6 @@
 """Conversion of waypoints to the stops of a move, in order from its start to its end."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
@@ -9,6 +10,8 @@ from ...settings.kinds import Sampled
 from ..advice import Refusal, other_frame
 from ..problem import TimingProblem
 from .view_stops import PlacedViews
+
+WALKING_SPEED = 1.4  # m/s: the pace that advice assumes for a move that has none of its own
 
 
 @dataclass(eq=False)
@@ -139,16 +142,44 @@ def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Sto
 
 def _check_times(problem: TimingProblem, stops: list[Stop]) -> None:
     timed, held = stops[0], stops[0].hold
-    for stop in stops[1:]:
+    for index, stop in enumerate(stops[1:], 1):
         if stop.time is not None:
             assert timed.time is not None
             if stop.time <= timed.time + held + 1e-9:
-                raise out_of_order(problem, timed, stop, timed.time + held)
+                length = length_of(stops[stops.index(timed) : index + 1])
+                raise out_of_order(problem, stops, timed, stop, timed.time + held, length)
             timed, held = stop, 0.0
         held += stop.hold
 
 
-def out_of_order(problem: TimingProblem, earlier: Stop, stop: Stop, earliest: float) -> Refusal:
+def length_of(stops: Sequence[Stop]) -> float:
+    return sum(abs(end.distance - start.distance) for start, end in pairwise(stops))
+
+
+def paced_arrival(problem: TimingProblem, stops: list[Stop], stop: Stop, leaves: float, length: float) -> float:
+    """Return when a move that sets off at `leaves` would cover the last `length` metres to a stop, at its usual pace.
+
+    That is its speed, or else its mean speed so far. It is quicker if the next arrival frame needs that.
+    """
+    index, speeds = stops.index(stop), []
+    timed = [at for at, each in enumerate(stops) if each.time is not None]
+    before = stops[: max(at for at in timed if at < index) + 1]
+    travelling = (before[-1].time or 0.0) - sum(each.hold for each in before[:-1])
+    if problem.settings.speed or (length_of(before) and travelling > 0):
+        speeds.append(problem.settings.speed or length_of(before) / travelling)
+    after = stops[index : min((at for at in timed if at > index), default=len(stops)) + 1]
+    deadline = after[-1].time
+    if deadline is None and not problem.settings.speed:
+        deadline = problem.seconds(problem.inputs.clock.scene_end)
+    if deadline is not None and (left := deadline - leaves - sum(each.hold for each in after[:-1])) > 0:
+        speeds.append((length + length_of(after)) / left)
+    return leaves + (length and length / max(speeds, default=WALKING_SPEED))
+
+
+def out_of_order(
+    problem: TimingProblem, stops: list[Stop], earlier: Stop, stop: Stop, earliest: float, length: float
+) -> Refusal:
+    """Refuse an arrival that is due by the time `earliest`, when the move still has `length` metres to go to it."""
     assert stop.time is not None
     assert earlier.time is not None
     between = f", and the move is busy until frame {problem.frame(earliest):.7g}" if earliest > earlier.time else ""
@@ -156,7 +187,7 @@ def out_of_order(problem: TimingProblem, earlier: Stop, stop: Stop, earliest: fl
         "bad_waypoint",
         f"The arrival at {stop.name} on frame {problem.frame(stop.time):.7g} comes too soon: the move is at "
         f"{earlier.name} on frame {problem.frame(earlier.time):.7g}{between}",
-        [other_frame(stop.waypoints, problem.frame(earliest))],
+        [other_frame(stop.waypoints, problem.frame(paced_arrival(problem, stops, stop, earliest, length)))],
         "Move that arrival later, and those after it too.",
     )
 

@@ -73,11 +73,7 @@ def plateau(
 
 
 Pair = tuple[float, float]
-
-
-def eases_at_stops(settings: Settings) -> bool:
-    """Tell whether the move's own ease times apply to its legs. The stops that views add never switch them off."""
-    return settings.profile == "ease" and (settings.ease_at_stops or not settings.waypoints)
+MOST_EASED = 0.9  # the fraction of a leg that one of the move's own ease times may take
 
 
 class Ramps(NamedTuple):
@@ -87,9 +83,8 @@ class Ramps(NamedTuple):
     own: float  # their sum, without those taken from the move, which are shortened where they do not fit
 
     @classmethod
-    def of(cls, eases: Sequence[float | None], speeds: Pair, settings: Settings) -> "Ramps | None":
-        """Take the waypoints' ease times, or at an end that is at rest the move's."""
-        defaults = (settings.ease_in, settings.ease_out) if eases_at_stops(settings) else (None, None)
+    def of(cls, eases: Sequence[float | None], defaults: Sequence[float | None], speeds: Pair) -> "Ramps | None":
+        """Take the waypoints' ease times, or at an end that is at rest the move's `defaults`."""
         ends = zip(eases, defaults, speeds, strict=True)
         seconds = tuple(default if own is None and speed == 0 else own for own, default, speed in ends)
         return None if seconds == (None, None) else cls(seconds, sum(each or 0.0 for each in eases))
@@ -112,7 +107,9 @@ class Ramps(NamedTuple):
         return max((distance + fixed) / (cruise - open_ended), self.given * (4 / 3 if open_ended else 1))
 
     def speed(self, distance: float, duration: float, speeds: Pair, accelerations: Pair, end: Stop) -> Piecewise:
-        fits = min(1.0, duration / (self.given or duration))
+        # With no time left for a ramp that is not given, the speed would jump there.
+        room = duration * (MOST_EASED if None in self.seconds and not self.own else 1)
+        fits = min(1.0, room / (self.given or room))
         open_ended = min(duration / 4, duration - self.given * fits)
         if self.own <= duration * (1 + 1e-9):
             for _ in range(40):
