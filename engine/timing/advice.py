@@ -13,6 +13,7 @@ from ..settings import SETTINGS, Settings, Waypoint
 from ..settings.places import Point
 from ..settings.rules import ALL_LIMITS, has_effect
 from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
+from ..wording import option, setting
 from .problem import TimingProblem
 
 Works = Callable[[Settings], bool]
@@ -33,7 +34,7 @@ class Refusal(PathpaceError):
         settings, fault = problem.settings, self.fault
         may_slow = self.code == "limit" and not settings.slow_for_limits and has_effect("slow_for_limits", settings)
         if may_slow and works(replace(settings, slow_for_limits=True)):
-            fault += ", unless slow_for_limits is on"
+            fault += f", unless {setting('slow_for_limits')} is on"
         return PathpaceError(self.code, f"{fault}; {offer} would do." if offer else f"{fault}. {self.otherwise}")
 
     def _offer(self, remedy: Remedy, problem: TimingProblem, works: Works) -> str:
@@ -57,6 +58,10 @@ def with_unit(name: str, value: float) -> str:
     return f"{math.degrees(value):g} deg/s" if dimension is ANGULAR_SPEED else f"{value:g} {dimension.symbol}"
 
 
+def with_value(name: str, value: float) -> str:
+    return f"{setting(name)} {with_unit(name, value)}"
+
+
 def _rounded_up(name: str, value: float) -> float:
     """Round a value up in the unit in which it is shown."""
     return math.radians(rounded_up(math.degrees(value))) if name == "max_pan" else rounded_up(value)
@@ -64,6 +69,10 @@ def _rounded_up(name: str, value: float) -> float:
 
 def change(text: str, **changes: Any) -> Remedy:
     return lambda problem, works: text if works(replace(problem.settings, **changes)) else ""
+
+
+def other_continuity(continuity: str) -> Remedy:
+    return change(f"{setting('continuity')} {option('continuity', continuity)}", continuity=continuity)
 
 
 def waypoint_change(text: str, index: int, **changes: Any) -> Remedy:
@@ -85,7 +94,7 @@ def other_value(name: str, estimate: float, higher: bool = False, waypoint: int 
 
         factor = 1.0 if works_at(1.0) else _min_factor(works_at)
         whose = "" if waypoint is None else " there"
-        return "" if factor is None else f"a {name} of {with_unit(name, value(factor))}{whose}"
+        return "" if factor is None else f"a {setting(name)} of {with_unit(name, value(factor))}{whose}"
 
     return remedy
 
@@ -100,13 +109,13 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
         if timed:
             frame = settings.waypoints[timed[0]].frame or 0.0
             whose = "" if timed[0] == first else f" for waypoint {timed[0] + 1}"
-        elif settings.profile in ("gravity", "keyed", "follow") or (
+        elif not settings.profile.slows_with_more_time or (
             settings.speed and settings.frame_end is None and near is None
         ):
             return ""
         else:
             frame = problem.inputs.clock.scene_end if settings.frame_end is None else settings.frame_end
-            whose = " as frame_end"
+            whose = f" as {setting('frame_end')}"
 
         in_seconds = (settings.waypoints[timed[0]].time if timed else settings.duration) is not None
 
@@ -120,7 +129,7 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
             new = problem.frame(seconds)
             if not works(_with_waypoint(settings, timed[0], frame=new) if timed else replace(settings, frame_end=new)):
                 return ""
-            return f"a time of {seconds:g} s{whose}" if timed else f"a duration of {seconds:g} s"
+            return f"a {setting('time' if timed else 'duration')} of {seconds:g} s{whose if timed else ''}"
 
         # Later arrivals may leave only a narrow window of valid frames, so the search steps grow slowly.
         frame = frame if near is None else math.floor(near)
@@ -174,7 +183,7 @@ def no_limits(*names: str) -> Remedy:
         for some in (names, ALL_LIMITS):
             given = [name for name in some if getattr(problem.settings, name)]
             if works(replace(problem.settings, **dict.fromkeys(given))):
-                return " with ".join(f"no {name}" for name in given)
+                return " with ".join(f"no {setting(name)}" for name in given)
         return ""
 
     return remedy
@@ -219,7 +228,7 @@ def rounded_corners(problem: TimingProblem, works: Works) -> str:
     for factor in (1, 1.5, 2.5, 4):
         radius = rounded_up(factor * speed**2 / settings.max_cornering)
         if works(replace(settings, corner_radius=radius)):
-            return f"a corner_radius of {with_unit('corner_radius', radius)}"
+            return f"a {setting('corner_radius')} of {with_unit('corner_radius', radius)}"
     return ""
 
 
@@ -230,7 +239,7 @@ def _with_waypoint(settings: Settings, index: int, **changes: Any) -> Settings:
 
 
 def _described(changes: dict[str, Any]) -> str:
-    first, *others = (f"{name} {with_unit(name, value)}" for name, value in changes.items())
+    first, *others = (with_value(name, value) for name, value in changes.items())
     return f"{first} with {' and '.join(others)}" if others else first
 
 

@@ -38,7 +38,9 @@ def test_a_stop_eases_over_the_given_times(car, pace):
 
 def test_the_moves_own_eases_apply_at_stops_only_if_asked(car):
     settings = {"profile": "ease", "speed": 2, "ease_in": 1, "ease_out": 0.5, "waypoints": [{"at": 10, "hold": 1}]}
-    assert [each.code for each in pathpace.bake(car, line(20), **settings).warnings] == ["unused_setting"]
+    assert pathpace.bake(car, line(20), **settings).warnings == []
+    assert scenes.speeds(car, 1 + 24 * np.array([0.5, 1])) == pytest.approx([1, 2], abs=2e-3)
+    assert scenes.speeds(car, 1 + 24 * np.array([5.25]))[0] < 1.5  # the stop takes a quarter of the leg, not 0.5 s
     report = pathpace.rebake(car, ease_at_stops=True)["Move"]
     assert (report.warnings, report.duration) == ([], pytest.approx(10 + 1 + 1.5))
     assert scenes.speeds(car, 1 + 24 * np.array([0.5, 1, 5.25, 5.5, 7.25])) == pytest.approx([1, 2, 2, 1, 1], abs=2e-3)

@@ -1,8 +1,8 @@
 """Meets a timetable within `max_jerk`, by the exact moving average of the arrival solver's speed.
 
-An average over w seconds keeps the limits on speed and acceleration, and its jerk is at most 2a / w. So the timetable is
-tightened for a window, solved, and averaged. The windows come from a fixed series, and for each of them a looser limit
-gives a looser timetable.
+An average over w seconds keeps the limits on speed and acceleration, and its jerk is at most 2a / w. So the timetable
+is tightened for a window, solved, and averaged. The windows come from a fixed series, and for each of them a looser
+limit gives a looser timetable.
 """
 
 import math

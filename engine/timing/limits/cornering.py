@@ -14,6 +14,7 @@ from ...errors import PathpaceError
 from ...geometry.bends import Bends
 from ...geometry.path import PathLocation
 from ...numerics.arrays import TINY, Array, in_blocks, norm
+from ...wording import setting
 from ..problem import TimingProblem
 from .ceilings import Envelope, SpeedCeiling, Travel, within_slopes
 
@@ -51,7 +52,7 @@ def _check_duration(problem: TimingProblem, limit: float, travel: Travel) -> Non
         raise PathpaceError(
             "too_large",
             f'Slowing for the bends of "{route.path.name}", the move would take about {frames:,.0f} frames or more, '
-            f"and the limit is {MAX_FRAMES:,}. Raise max_cornering, smooth the path, or use a part of it.",
+            f"and the limit is {MAX_FRAMES:,}. Raise {setting('max_cornering')}, smooth the path, or use a part of it.",
         )
 
 
@@ -127,8 +128,8 @@ def _nodes(cornering: Cornering) -> tuple[Array, Array]:
         if (count := count + blocks[-1].shape[1]) > MAX_CEILING_NODES:
             raise PathpaceError(
                 "too_large",
-                f'"{path.name}" has too many bends to follow with max_cornering. '
-                "Smooth it, or give a lower max_acceleration.",
+                f'"{path.name}" has too many bends to follow with {setting("max_cornering")}. '
+                f"Smooth it, or give a lower {setting('max_acceleration')}.",
             )
     distance, squared_speed = np.concatenate(blocks, axis=1)
     np.maximum.accumulate(distance, out=distance)

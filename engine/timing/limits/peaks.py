@@ -10,7 +10,10 @@ from ...numerics.piecewise import Piecewise
 from ...numerics.precision import ROUNDING
 from ...settings import Settings
 from ...settings.rules import ALL_LIMITS, LIMITS
+from ...settings.profiles import FASTEST, Profile
+from ...wording import option, setting
 from ..advice import (
+    other_continuity,
     Refusal,
     Remedy,
     change,
@@ -21,21 +24,20 @@ from ..advice import (
     rounded_corners,
     stop_at,
     with_unit,
+    with_value,
 )
 from ..problem import TimingProblem, TimingSolution
 from ..timing import Peak, Timing, peaks_of
 from ..waypoints.itinerary import Stop, itinerary
 
-# These timings are fitted to samples, so their own third derivative is mostly the error of the fit.
-SAMPLED_PROFILES = ("keyed", "follow", "gravity", "lens")
 EPSILON = 1e-14  # the rounding of a speed or a time, as a fraction of the greatest
 
 
-def peak_jerk(timing: Timing, profile: object, fps: float) -> Peak:
+def peak_jerk(timing: Timing, profile: Profile, fps: float) -> Peak:
     """Return the greatest jerk. Where the acceleration jumps, that is what is seen from one frame to the next."""
     if timing.speed.controls.size == 1:
         return Peak(0.0, 0.0)
-    if profile in SAMPLED_PROFILES:
+    if profile.is_sampled:
         return jerk_between_frames(timing, fps)
     exact = _within_pieces(timing)
     jumps = np.abs(timing.jumps()[1]).max(initial=0) > 1e-5 * np.abs(timing.speed.controls).max()
@@ -116,7 +118,7 @@ def limit_of(settings: Settings, name: str) -> float | None:
 
 
 def limits_text(settings: Settings) -> str:
-    given = [f"{name} {with_unit(name, getattr(settings, name))}" for name in ALL_LIMITS if getattr(settings, name)]
+    given = [with_value(name, getattr(settings, name)) for name in ALL_LIMITS if getattr(settings, name)]
     return "within " + " and ".join(filter(None, [", ".join(given[:-1]), given[-1]]))
 
 
@@ -133,7 +135,7 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         raise Refusal("limit", fault, remedies, "Smooth the move there.")
     if not solution.rides_limits and (fault := broken_ceiling(problem, solution.timing)):
         stop = _leg_end(problem, solution, fault[1])
-        raise LimitBroken(f"On the way to {stop.name} the move breaks {fault[0]}", stop)
+        raise LimitBroken(f"On the way to {stop.name} the move breaks {setting(fault[0])}", stop)
     broken = {
         name: getattr(peaks, name)
         for name in LIMITS
@@ -145,13 +147,13 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         return
     needs: dict[str, float] = {}
     for name, peak in broken.items():
-        setting = name if getattr(settings, name) else "max_acceleration"
-        needs[setting] = max(needs.get(setting, 0.0), peak.value)
+        given = name if getattr(settings, name) else "max_acceleration"
+        needs[given] = max(needs.get(given, 0.0), peak.value)
     name, peak = next(iter(broken.items()))
-    stop, setting = _leg_end(problem, solution, peak.seconds), next(iter(needs))
+    stop, given = _leg_end(problem, solution, peak.seconds), next(iter(needs))
     when = f", worst on frame {problem.frame(peak.seconds):.0f}" if 0 < peak.seconds < solution.timing.duration else ""
-    limit = with_unit(name, getattr(settings, setting))
-    raise LimitBroken(f"On the way to {stop.name} the move breaks {setting}, {limit}{when}", stop, needs)
+    limit = with_unit(name, getattr(settings, given))
+    raise LimitBroken(f"On the way to {stop.name} the move breaks {setting(given)}, {limit}{when}", stop, needs)
 
 
 def broken_ceiling(problem: TimingProblem, timing: Timing) -> tuple[str, float] | None:
@@ -167,7 +169,7 @@ def broken_ceiling(problem: TimingProblem, timing: Timing) -> tuple[str, float] 
 def _excessive_jerk(problem: TimingProblem, solution: TimingSolution) -> Peak | None:
     settings, timing, fps = problem.settings, solution.timing, problem.inputs.clock.fps
     peak, limit = peak_jerk(timing, settings.profile, fps), settings.max_jerk or math.inf
-    if settings.profile in ("keyed", "follow"):  # a third difference magnifies the rounding of what was read
+    if settings.profile.copies_animation:  # a third difference magnifies the rounding of what was read
         limit += 4 * ROUNDING * max(map(abs, timing.extent)) * fps**3
     return peak if peak.value > limit * (1 + (RIDING_SLACK if solution.rides_limits else SLACK)) else None
 
@@ -179,7 +181,7 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
     def noise(seconds: Array) -> Array:
         """Return the speed that the rounding of 32-bit positions and keys can account for at these times."""
         distance = timing.distance(seconds)
-        rounding = route.resolution_at(distance) + ROUNDING * np.abs(distance) * (settings.profile == "keyed")
+        rounding = route.resolution_at(distance) + ROUNDING * np.abs(distance) * settings.profile.follows_progress
         local = 1e-3 * np.abs(timing.speed(seconds)) + 20 * rounding * problem.inputs.clock.fps
         return np.minimum(local, 1e-3 * peaks.max_speed.value)
 
@@ -189,16 +191,16 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
         jumps = seconds[(np.abs(jump) > noise(seconds)) & (~gained | (settings.max_acceleration is not None))]
         if len(jumps):
             limit = "max_acceleration" if settings.max_acceleration else "max_braking"
-            remedies = [change('continuity "speed"', continuity="speed"), no_limits("max_acceleration", "max_braking")]
-            return float(jumps[0]), f"the speed jumps, which breaks any {limit}", remedies
+            remedies = [other_continuity("speed"), no_limits("max_acceleration", "max_braking")]
+            return float(jumps[0]), f"the speed jumps, which breaks any {setting(limit)}", remedies
     if settings.max_jerk:
         seconds, jump, _ = timing.jumps()
         jumps, what = seconds[np.abs(jump) > noise(seconds)], "speed"
-        if len(jumps) == 0 and settings.profile not in SAMPLED_PROFILES:
+        if len(jumps) == 0 and not settings.profile.is_sampled:
             jumps, what = acceleration_jumps(timing), "acceleration"
         if len(jumps):
-            remedies = [change('continuity "acceleration"', continuity="acceleration"), no_limits("max_jerk")]
-            return float(jumps[0]), f"the {what} jumps, which breaks any max_jerk", remedies
+            remedies = [other_continuity("acceleration"), no_limits("max_jerk")]
+            return float(jumps[0]), f"the {what} jumps, which breaks any {setting('max_jerk')}", remedies
     if settings.max_cornering:
         low, high = timing.extent
         distances = route.passes(
@@ -208,12 +210,12 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
         if len(at_speed := np.flatnonzero(np.abs(timing.speed(seconds)) > noise(seconds))):
             corner = float(distances[which[at_speed[0]]])
             remedies = [
-                change('the profile "fastest"', profile="fastest"),
+                change(f"the {setting('profile')} {option('profile', 'fastest')}", profile=FASTEST),
                 stop_at(corner),
                 rounded_corners,
                 no_limits("max_cornering"),
             ]
-            fault = f"the corner at {route.describe(corner)} breaks any max_cornering"
+            fault = f"the corner at {route.describe(corner)} breaks any {setting('max_cornering')}"
             return float(seconds[at_speed[0]]), fault, remedies
     return None
 

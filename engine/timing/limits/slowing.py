@@ -88,7 +88,7 @@ def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop],
     seconds[-1] = timing.duration
     stops = [Stop("the end", distance) for distance in timing.distance(seconds).tolist()]
     stops[0].name, stops[0].time = "the start", 0.0
-    if settings.profile == "accelerate":
+    if settings.profile.accelerates:
         stops[0].speed, stops[-1].speed = settings.speed_start, settings.speed_end
     if settings.speed is None and (settings.speed_end is None or settings.waypoints):
         stops[-1].time = timing.duration

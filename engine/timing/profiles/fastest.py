@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import PathpaceError
 from ...numerics.arrays import Array
 from ...numerics.piecewise import Piecewise
+from ...wording import option, setting
 from ..advice import Refusal
 from ..limits.averaging import jerk_limited_legs
 from ..limits.ceilings import Envelope
@@ -122,7 +123,8 @@ def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: fl
     if settings.max_cornering is None or curvature.min() <= min(1e-2 * curvature.max(), 1 / problem.route.path.length):
         raise PathpaceError(
             "missing_setting",
-            f'Nothing limits the speed where "{problem.route.path.name}" runs straight, so "fastest" has no answer. '
-            "Give max_speed or max_acceleration too.",
+            f'Nothing limits the speed where "{problem.route.path.name}" runs straight, so '
+            f"{option('profile', 'fastest')} has no answer. "
+            f"Give {setting('max_speed')} or {setting('max_acceleration')} too.",
         )
     return 2 * settings.max_cornering / float(curvature.min())

@@ -1,16 +1,18 @@
 """Timing through waypoints. Values that were not given are chosen in three steps: durations, speeds, shapes."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 from ...errors import Notice
 from ...numerics.piecewise import Piecewise, joining_slopes
 from ...settings import Settings
+from ...settings.profiles import Profile, Sampled
 from ...wording import option, setting
 from ..advice import Refusal, other_frame
 from ..problem import TimingProblem, TimingSolution
-from ..profiles.shapes import linear, shape_of
+from ..profiles.shapes import Shape, linear
 from ..timing import Timing
 from .itinerary import Stop, itinerary, length_of, out_of_order, paced_arrival
 from .leg import Joint, Leg, cannot_meet, check_accelerations, choose_accelerations
@@ -47,7 +49,8 @@ def waypoint_pace(problem: TimingProblem) -> TimingSolution:
         time = arrivals[id(stop)] if id(stop) in arrivals else timing.first_arrival(stop.distance, times[-1])
         times.append(timing.duration if time is None else time)
     reached = tuple(time for stop, time in zip(every_stop, times, strict=True) if stop.waypoints)
-    return TimingSolution(timing, reached, tuple(_unused_settings(legs, problem)))
+    notices = tuple(Notice("unused_setting", message) for message in _unused_settings(legs, problem))
+    return TimingSolution(timing, reached, notices)
 
 
 def _end_with_the_scene(problem: TimingProblem, stops: list[Stop]) -> None:
@@ -77,12 +80,12 @@ def _stops_that_matter(stops: list[Stop], problem: TimingProblem) -> list[Stop]:
 def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
     settings = problem.settings
     spliced = settings.continuity == "position"
-    whole = shape_of(settings.profile, settings)
+    whole = _shape(settings.profile, settings)
     joints = [
         Joint(0.0 if stop.turns or (stop.hold and not spliced) else stop.speed, stop.acceleration) for stop in stops
     ]
     ends = [0.0 if ratio == 0 else None for ratio in whole.ends]
-    if settings.profile == "accelerate":
+    if settings.profile.accelerates:
         ends = [settings.speed_start, settings.speed_end]
     seam = {joints[0].acceleration, joints[-1].acceleration} - {None}
     if problem.route.loops and not spliced and ends == [None, None] and len(seam) < 2:
@@ -109,8 +112,8 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
                 joint.speed = 0.0 if joint.speed is None and ratio == 0 and not pinned else joint.speed
         if profile is not None and leg.length:
             own = {name: time for name, time in zip(("ease_in", "ease_out"), eases, strict=True) if time is not None}
-            leg.shape = whole if end.profile is None else shape_of(profile, replace(settings, **own))
-            leg.accelerates = profile == "accelerate"
+            leg.shape = whole if end.profile is None else _shape(profile, replace(settings, **own))
+            leg.accelerates = profile.accelerates
         if spliced and end.profile is not None and not leg.accelerates and not start.turns and legs:
             leg.joints[0].speed = None  # the speed was met on arrival, and may jump now
         elif spliced and end.profile is None and leg.shape is not None and not _fits_given_speeds(leg):
@@ -121,6 +124,11 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
             leg.joints[0].speed = settings.speed_start
         legs.append(leg)
     return legs
+
+
+def _shape(profile: Profile, settings: Settings) -> Shape:
+    assert profile.shape is not None
+    return profile.shape(settings)
 
 
 def _move_eases(settings: Settings, is_first: bool, is_last: bool) -> tuple[float | None, float | None]:
@@ -272,27 +280,22 @@ def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
     return hermite_leg(leg.length, leg.duration, leg.speeds(), (first, last) if continuity == "acceleration" else None)
 
 
-def _unused_settings(legs: list[Leg], problem: TimingProblem) -> list[Notice]:
-    settings, notices = problem.settings, []
+def _unused_settings(legs: list[Leg], problem: TimingProblem) -> Iterator[str]:
+    settings, spliced = problem.settings, problem.settings.continuity == "position"
     if settings.speed is not None and all(leg.end.time is not None for leg in legs):
-        notices.append(Notice("unused_setting", f"{setting('speed')} has no effect, since every leg has a frame to arrive on."))
-    shaping = {leg.end.profile for leg in legs} | ({settings.profile} if settings.continuity == "position" else set())
+        yield f"{setting('speed')} has no effect, since every leg has a frame to arrive on."
     for leg in legs:
-        if leg.end.profile not in (None, "ease") and (leg.start.eases[1], leg.end.eases[0]) != (None, None):
-            message = (
-                f"The leg to {leg.end.name} has a profile of its own, so the ease times at its ends have no effect."
-            )
-            notices.append(Notice("unused_setting", message))
+        if leg.end.profile and not leg.end.profile.eases and (leg.start.eases[1], leg.end.eases[0]) != (None, None):
+            yield f"The leg to {leg.end.name} has a profile of its own, so the ease times at its ends have no effect."
+    shaping = [leg.end.profile for leg in legs if leg.end.profile] + [settings.profile] * spliced
     travel = [leg for leg in legs if leg.length]
-    at_stops = settings.ease_at_stops and any(leg.ramps for leg in legs)
+    eases_elsewhere = any(each.eases for each in shaping) or (settings.ease_at_stops and any(leg.ramps for leg in legs))
     for name, leg in (("ease_in", travel[0]), ("ease_out", travel[-1])):
-        if getattr(settings, name) and leg.end.profile is not None and "ease" not in shaping and not at_stops:
-            message = f"The leg to {leg.end.name} has a profile of its own, so {setting(name)} has no effect."
-            notices.append(Notice("unused_setting", message))
-    if settings.profile not in ("constant", "accelerate", "sine", "ease", *shaping):
-        message = (
+        if getattr(settings, name) and leg.end.profile and not eases_elsewhere:
+            yield f"The leg to {leg.end.name} has a profile of its own, so {setting(name)} has no effect."
+    is_drawn = "speed_curve" in settings.profile.takes or isinstance(settings.profile, Sampled)
+    if is_drawn and settings.profile not in shaping:
+        yield (
             "With waypoints, the move's profile says only whether it starts and ends at rest, so its curve has no "
             f"effect. Give a leg that profile, or use {setting('continuity')} {option('continuity', 'position')}."
         )
-        notices.append(Notice("unused_setting", message))
-    return notices

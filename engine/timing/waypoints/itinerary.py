@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 
 from ...errors import PathpaceError
 from ...settings import Reference, Waypoint
-from ...settings.kinds import Sampled
+from ...settings.profiles import Profile
 from ..advice import Refusal, other_frame
 from ..problem import TimingProblem
 from .view_stops import PlacedViews
@@ -21,7 +21,7 @@ class Stop:
     time: float | None = None  # the arrival time, in seconds
     speed: float | None = None
     hold: float = 0.0
-    profile: str | Sampled | None = None  # the profile of the leg that ends here
+    profile: Profile | None = None  # the profile of the leg that ends here
     waypoints: list[int] = field(default_factory=list)  # the indices of its waypoints in the settings
     turns: bool = False  # the move turns back here, or waits for the next stop
     acceleration: float | None = None

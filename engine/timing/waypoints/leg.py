@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ...errors import PathpaceError
+from ...wording import option
 from ..advice import Refusal, change, waypoint_change
 from ..profiles.shapes import Shape
 from .itinerary import Stop
@@ -51,7 +52,7 @@ def cannot_meet(leg: Leg, stop: Stop, clash: str) -> Refusal:
     return Refusal(
         "profiles_clash",
         f"The profile of the leg to {leg.end.name} does not fit at {stop.name}: it {clash}",
-        [*remedies, change('only "position" continuity', continuity="position")],
+        [*remedies, change(f"only {option('continuity', 'position')} continuity", continuity="position")],
         "Leave the legs' profiles out, so that they are shaped to fit.",
     )
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.piecewise import Piecewise, elevated
-from ...settings import Settings
 from ..advice import Refusal, other_frame
 from .itinerary import Stop
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from ...numerics.arrays import Array, angle_between, clip, differences, norm, subdivided, unit
 from ...settings import Reference, Settings
-from ...timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit
+from ...timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit, with_value
 from ...timing.limits.ceilings import SpeedCeiling
 from ...timing.problem import TimingProblem
+from ...wording import setting
 from ..pose import Pose, dense_poses
 from ..trajectory import Attempt, Trajectory
 from .cues import TURN_TIME
@@ -95,7 +96,7 @@ def peak_pan(pose: Pose) -> tuple[float, float]:
 
 
 def _can_slow(settings: Settings) -> bool:
-    return settings.profile == "fastest" or settings.slow_for_limits
+    return settings.profile.rides_limits or settings.slow_for_limits
 
 
 def _goes_by_place(trajectory: Trajectory) -> bool:
@@ -179,8 +180,8 @@ def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
     if not timed_path.speed(frames).any():
         return "it turns while it is at rest"
     if not settings.smoothing and _turns_a_corner(trajectory, frame):
-        return "the path has a corner there, which corner_radius would round"
-    if settings.aim == "target" and settings.target and not settings.aiming_looks:
+        return f"the path has a corner there, which {setting('corner_radius')} would round"
+    if settings.aim.watches_target and settings.target and not settings.aiming_looks:
         position = trajectory.without_layers(frames[:1]).position
         seen = unit(trajectory.scene_samples.targets[settings.target].at(frames)[:, 3] - position)
         if norm(seen[:, -1] - seen[:, 0]) / 0.02 * timed_path.clock.fps > limit:
@@ -190,7 +191,7 @@ def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
 
 def _timed_cause(trajectory: Trajectory, frame: float) -> str:
     for name, cause in (
-        ("look_at", "the turn_time of a waypoint is too short"),
+        ("look_at", f"the {setting('turn_time')} of a waypoint is too short"),
         ("aim", "two looks are too close in time"),
     ):
         cues = trajectory.cues.get(name)
@@ -198,13 +199,16 @@ def _timed_cause(trajectory: Trajectory, frame: float) -> str:
         if cues and 0 < span < len(cues.frames) and cues.values[span - 1] != cues.values[span]:
             return cause
     if _turns_a_corner(trajectory, frame):
-        return "the smoothing is too short for a corner of the path, which corner_radius would round"
+        return (
+            f"the {setting('smoothing')} is too short for a corner of the path, "
+            f"which {setting('corner_radius')} would round"
+        )
     return "the turn does not come from its own speed"
 
 
 def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
     settings, timed_path = trajectory.settings, trajectory.timed_path
-    if settings.aim not in ("path", "heading") or settings.look_ahead or settings.wheelbase:
+    if not settings.aim.faces_travel or settings.look_ahead or settings.wheelbase:
         return False
     corners = timed_path.frames_passing(timed_path.route.path.joints.distance[timed_path.bends.corners])[0]
     return np.abs(corners - frame).min(initial=np.inf) < 2 + settings.smoothing * timed_path.clock.fps / 2
@@ -213,15 +217,15 @@ def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
 def _more_smoothing(problem: TimingProblem, works: Works) -> str:
     longer = (each for each in (1, 2, 4, 8, 16, 32) if each > problem.settings.smoothing)
     return next(
-        filter(None, (change(f"smoothing {each} s", smoothing=float(each))(problem, works) for each in longer)), ""
+        filter(None, (change(with_value("smoothing", each), smoothing=float(each))(problem, works) for each in longer)), ""
     )
 
 
 def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stalled: bool) -> Refusal:
     settings, timed_path = trajectory.settings, trajectory.timed_path
     fault = (
-        f"On frame {frame:.0f} the line of sight turns at {math.degrees(peak):.4g} deg/s, which breaks max_pan, "
-        f"{with_unit('max_pan', settings.max_pan or 0.0)}"
+        f"On frame {frame:.0f} the line of sight turns at {math.degrees(peak):.4g} deg/s, which breaks "
+        f"{setting('max_pan')}, {with_unit('max_pan', settings.max_pan or 0.0)}"
     )
     remedies = [higher_limits({"max_pan": peak * (1 + SLACK)})]
     if cause or stalled:
