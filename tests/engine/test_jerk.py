@@ -121,7 +121,9 @@ def test_a_loop_ends_at_the_speed_with_which_it_starts():
 
 def test_a_smooth_profile_is_refused_with_the_jerk_that_it_needs():
     # A speed of 2 sin(wt) over 10 m has w = 0.4, and a jerk of 2 w².
-    assert peak_jerk(travel(line(10), profile="sine", speed=2).timing, PROFILES["sine"], 24).value == pytest.approx(0.32)
+    assert peak_jerk(travel(line(10), profile="sine", speed=2).timing, PROFILES["sine"], 24).value == pytest.approx(
+        0.32
+    )
     with pytest.raises(PathpaceError, match=r"breaks max_jerk.*slow_for_limits") as refusal:
         travel(line(10), profile="sine", speed=2, max_jerk=0.3)
     assert float(re.findall(r"max_jerk ([\d.]+)", str(refusal.value))[-1]) == 0.32

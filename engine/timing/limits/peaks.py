@@ -9,17 +9,17 @@ from ...numerics.arrays import Array, clip, in_blocks, norm
 from ...numerics.piecewise import Piecewise
 from ...numerics.precision import ROUNDING
 from ...settings import Settings
-from ...settings.rules import ALL_LIMITS, LIMITS
 from ...settings.profiles import FASTEST, Profile
+from ...settings.rules import ALL_LIMITS, LIMITS
 from ...wording import option, setting
 from ..advice import (
-    other_continuity,
     Refusal,
     Remedy,
     change,
     higher_limits,
     lower_speed,
     no_limits,
+    other_continuity,
     other_frame,
     rounded_corners,
     stop_at,

@@ -217,7 +217,8 @@ def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
 def _more_smoothing(problem: TimingProblem, works: Works) -> str:
     longer = (each for each in (1, 2, 4, 8, 16, 32) if each > problem.settings.smoothing)
     return next(
-        filter(None, (change(with_value("smoothing", each), smoothing=float(each))(problem, works) for each in longer)), ""
+        filter(None, (change(with_value("smoothing", each), smoothing=float(each))(problem, works) for each in longer)),
+        "",
     )
 
 
