@@ -14,7 +14,6 @@ import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live
 from pathpace.addon.ui.sidebar import lists
-from pathpace.addon.ui.sidebar.lists import row_frames
 from pathpace.addon.ui.state import selection, status
 
 BEND = [(0, 0, 1), (4, 3, 2), (5, 3, 2), (12, -6, 1)]
@@ -75,7 +74,7 @@ def test_three_views_and_one_click_give_an_eased_shot(scene, camera, viewport):
     assert (bpy.context.selected_objects, bpy.context.object, scene.camera) == ([camera], camera, camera)
     assert bpy.data.collections["Camera Views"].objects.keys() == ["View 1", "View 2", "View 3"]
     bpy.ops.pathpace.bake()
-    frames = list(row_frames(Node(camera), shown(camera), "views").values())
+    frames = list(status.status_of(Node(camera), shown(camera)).row_frames("views").values())
     poses = played(camera, frames)
     assert poses[:, :3, 3] == pytest.approx(np.array(BEND[1:]), abs=2e-3)
     assert degrees_between(poses, np.array([Euler((1.3, 0, turn)).to_matrix() for turn in range(3)])).max() < 0.1
@@ -171,7 +170,7 @@ def test_every_new_setting_survives_the_panel_and_looks_have_titles_and_frames(c
     }
     pathpace.bake(camera, **given)
     draft = shown(camera)
-    assert row_frames(Node(camera), draft, "looks") == pytest.approx({0: 20, 1: 124, 2: 200, 3: 250})
+    assert status.status_of(Node(camera), draft).row_frames("looks") == pytest.approx({0: 20, 1: 124, 2: 200, 3: 250})
     titles = [lists.look_title(draft, look) for look in draft.looks]
     assert titles == ["Subject, Screen 0.75, 0.5", f"Focus on {subject.name}", "As Other", "85 mm"]
     bpy.ops.pathpace.clear()  # so that the next bake has only the panel's properties to go by

@@ -13,12 +13,14 @@ from ....engine.numerics.arrays import Array
 from ....engine.results.preview import Preview
 from ....engine.settings import Waypoint
 from ....engine.settings.places import Distance, Fraction, Place, Point
+from ....engine.trajectory.body.body import Body
 from ...scene import world
 from ...scene.nodes import Node, ObjectResolver
 from .. import fields
 from ..overlay import shown_move
 from ..overlay.drawing import on_screen
 from ..state import drafts, status
+from ..state.used_values import lap_at
 from . import OnDraft
 
 DRAG_STEPS = 2000
@@ -57,17 +59,21 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
         state = status.status_of(rider, draft)
         if state.preview is None:
             raise PathpaceError("no_preview", state.error or "The move needs a path before it can have waypoints.")
-        preview, route, scene = state.preview, state.preview.timed_path.route, context.scene
+        preview, body, scene = state.preview, state.preview.body, context.scene
         scale, frame, lap = world.metres_per_unit(scene), None, None
-        cursor = route.path.nearest(np.array(scene.cursor.location) * scale)
-        place = _place_along(route, cursor)
-        if self.where == "POINT":
-            place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
-        distance = route.first_reach(place, "the waypoint")
         if self.where == "FRAME":
             frame = float(np.clip(world.current_frame(scene), *preview.frames[[0, -1]]))
-            distance = float(preview.timed_path.distance(np.array([frame]))[0])
-            place, lap = _place_along(route, _along(route, distance)), _lap_at(route, distance)
+        if (route := body.route) is None:  # the rider stands, so it has one place
+            place, distance = Point(0), 0.0
+        elif frame is not None:
+            distance = float(body.distance(np.array([frame]))[0])
+            place, lap = _place_along(route, _along(route, distance)), _lap_at(body, route, distance)
+        else:
+            cursor = route.path.nearest(np.array(scene.cursor.location) * scale)
+            place = _place_along(route, cursor)
+            if self.where == "POINT":
+                place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
+            distance = route.first_reach(place, "the waypoint")
         fields.fill_group(draft.waypoints.add(), Waypoint(at=place, frame=frame, lap=lap), scale, ObjectResolver())
         earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in preview.arrivals]
         draft.waypoints_index = min(sum(earlier), len(draft.waypoints) - 1)
@@ -87,9 +93,11 @@ class PATHPACE_OT_drag_waypoint(Operator):
         if (move := status.active_move(context)) is None:
             return {"CANCELLED"}
         draft, preview = move.draft, move.status.preview
-        if preview is None or self.index >= min(len(draft.waypoints), len(preview.arrivals)):
+        if preview is None or (route := preview.body.route) is None:
             return {"CANCELLED"}
-        self._route, self._distances = preview.timed_path.route, _room(preview, self.index)
+        if self.index >= min(len(draft.waypoints), len(preview.arrivals)):
+            return {"CANCELLED"}
+        self._body, self._route, self._distances = preview.body, route, _room(preview, route, self.index)
         self._scale, self._waypoint = world.metres_per_unit(context.scene), draft.waypoints[self.index]
         self._places = self._route.path.position(self._route.location(self._distances)) / self._scale
         self._before = {name: getattr(self._waypoint, name) for name in DRAGGED}
@@ -113,13 +121,12 @@ class PATHPACE_OT_drag_waypoint(Operator):
         along, field = _along(self._route, distance), fields.fields_of(Waypoint)
         place = Distance(along) if self._before["at_kind"] == "DISTANCE" else _place_along(self._route, along)
         field["at"].fill(self._waypoint, place, self._scale, ObjectResolver())
-        field["lap"].fill(self._waypoint, _lap_at(self._route, distance), self._scale, ObjectResolver())
+        field["lap"].fill(self._waypoint, _lap_at(self._body, self._route, distance), self._scale, ObjectResolver())
 
 
-def _room(preview: Preview, index: int) -> Array:
+def _room(preview: Preview, route: Route, index: int) -> Array:
     """The distances that a waypoint may be dragged to without changing the order of the legs."""
-    route = preview.timed_path.route
-    before, here, after = [0.0, *(each.distance for each in preview.arrivals), preview.timed_path.timing.end][
+    before, here, after = [0.0, *(each.distance for each in preview.arrivals), preview.body.timing.end][
         index : index + 3
     ]
     low, high = sorted((before, after))
@@ -141,9 +148,9 @@ def _place_along(route: Route, along: float) -> Place:
     return Point(index) if abs(path.point_distance(index) - along) <= route.slack else Fraction(along / path.length)
 
 
-def _lap_at(route: Route, distance: float) -> int | None:
-    several = route.path.closed and route.length > route.path.length + route.slack
-    return int(max(distance - route.slack, 0) // route.path.length) + 1 if several else None
+def _lap_at(body: Body, route: Route, distance: float) -> int | None:
+    """Return the lap, if the move has several."""
+    return lap_at(body, distance) if route.length > route.path.length + route.slack else None
 
 
 def _selected_point(draft: Any, otherwise: int) -> int:

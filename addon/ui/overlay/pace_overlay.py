@@ -121,7 +121,7 @@ def _scale(preview: Preview, by_pan: bool) -> tuple[Array, float]:
     """Return the values that colour the path, and the top of their scale."""
     if by_pan:
         return preview.pan_rates, float(preview.pan_rates.max())
-    return preview.speeds, preview.timed_path.peaks.max_speed.value
+    return preview.speeds, preview.body.peaks.max_speed.value
 
 
 def _segments(points: Array, runs: Sequence[tuple[int, int]]) -> Array:
@@ -160,11 +160,11 @@ def draw_in_timeline(context: Any, shown: Shown) -> None:
         corners = [(x(first), y - half), (x(last), y - half), (x(last), y + half), (x(first), y + half)]
         draw_quads(np.array([corners]), colour)
 
-    bar(preview.timed_path.frame_start, preview.timed_path.frame_end, scale, RANGE)
+    bar(preview.body.frame_start, preview.body.frame_end, scale, RANGE)
     for index, (arrival, hold, waypoint) in enumerate(
         zip(preview.arrivals, preview.holds, shown.draft.waypoints, strict=False)
     ):
         for half, colour in ((5, SHADE), (3, WAYPOINT)):
-            bar(arrival.frame, arrival.frame + hold * preview.timed_path.clock.fps, half * scale, colour)
+            bar(arrival.frame, arrival.frame + hold * preview.body.clock.fps, half * scale, colour)
             draw_diamonds(np.array([(x(arrival.frame), y)]), (half + 3) * scale, colour)
         labels.add(waypoint_title(waypoint, index), (x(arrival.frame) + 8 * scale, y + 5 * scale), WAYPOINT)

@@ -172,10 +172,10 @@ def _summary(layout: Any, context: Any, state: Status, messages: list[Message]) 
         line.label(text="Baked" if state.report else "Not baked yet", icon="CHECKMARK" if state.report else "KEYFRAME")
     frames = seconds = speed = UNKNOWN
     if state.preview is not None:
-        timed_path = state.preview.timed_path
-        frames = f"{frame_text(timed_path.frame_start)} to {frame_text(timed_path.frame_end)}"
-        seconds = f"{timed_path.timing.duration:.2f} s"
-        speed = speed_text(timed_path.peaks.max_speed.value, context.scene)
+        body = state.preview.body
+        frames = f"{frame_text(body.frame_start)} to {frame_text(body.frame_end)}"
+        seconds = f"{body.timing.duration:.2f} s"
+        speed = speed_text(body.peaks.max_speed.value, context.scene)
     pan = UNKNOWN if state.peak_pan is None else f"{math.degrees(state.peak_pan):.0f}°/s"
     for left, right in ((f"Frames {frames}", seconds), (f"Top speed {speed}", f"Pan {pan}")):
         line = column.split(factor=0.6)

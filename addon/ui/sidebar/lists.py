@@ -5,26 +5,16 @@
 
 import math
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from bpy.types import UIList
 
-from ....engine.errors import PathpaceError
-from ....engine.results.preview import Preview
-from ....engine.trajectory.aim.cues import look_frames
-from ....engine.trajectory.aim.view_track import ViewTrack
-from ...scene.nodes import Node
-from ...scene.storage import MoveStore
 from ..formatting import frame_text, waypoint_title
 from ..state import drafts, selection, status
-from ..state.drafts import DraftRequest
-from ..state.status import status_of
 
 
 class PATHPACE_UL_moves(UIList):
     def draw_item(self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str) -> None:
-        rider = selection.shown_rider(context)
-        state = status.status_of(rider, item) if rider else status.Status()
+        state = _status(context, item)
         mark = (
             "ERROR"
             if state.error
@@ -62,8 +52,7 @@ class PATHPACE_UL_items(UIList):
             _frame_note(layout, context, data, "views", index)
         else:
             layout.label(text=waypoint_title(item, index), icon="PINNED" if item.use_frame else "DOT", translate=False)
-            rider = selection.shown_rider(context)
-            preview = status.status_of(rider, data).preview if rider else None
+            preview = _status(context, data).preview
             if preview is not None and index < len(preview.arrivals):
                 draw_note(layout, frame_text(preview.arrivals[index].frame))
 
@@ -118,9 +107,13 @@ def draw_list(layout: Any, draft: Any, name: str) -> Any:
 
 
 def _frame_note(layout: Any, context: Any, draft: Any, items: str, index: int) -> None:
-    rider = selection.shown_rider(context)
-    if rider is not None and (frame := row_frames(rider, draft, items).get(index)) is not None:
+    if (frame := _status(context, draft).row_frames(items).get(index)) is not None:
         draw_note(layout, frame_text(frame))
+
+
+def _status(context: Any, draft: Any) -> status.Status:
+    rider = selection.shown_rider(context)
+    return status.status_of(rider, draft) if rider else status.Status()
 
 
 def draw_note(layout: Any, text: str) -> None:
@@ -130,24 +123,3 @@ def draw_note(layout: Any, text: str) -> None:
 
 
 CLASSES = (PATHPACE_UL_moves, PATHPACE_UL_items)
-
-
-_known: WeakKeyDictionary[Preview, dict[str, dict[int, float]]] = WeakKeyDictionary()
-
-
-def row_frames(rider: Node, draft: Any, items: str) -> dict[int, float]:
-    """Return the frames of a draft's "views" or "looks", by their index. Those that are not known are left out."""
-    state = status_of(rider, draft)
-    if state.preview is None or state.error or state.question:
-        return {}
-    if state.preview not in _known:
-        timed_path = state.preview.timed_path
-        views = ViewTrack.of(timed_path.views, timed_path).arrivals if timed_path.views else {}
-        try:
-            settings = DraftRequest.of(draft, MoveStore.of(rider)).request.settings
-            in_step = len(settings.waypoints) == len(timed_path.arrivals) and len(settings.looks) == len(draft.looks)
-            looks = look_frames(settings, timed_path) if in_step else []
-        except (PathpaceError, KeyError):  # the draft may name a place that the preview does not know yet
-            looks = []
-        _known[state.preview] = {"views": views, "looks": dict(enumerate(looks))}
-    return _known[state.preview][items]

@@ -94,7 +94,7 @@ def _draw_list(layout: Any, move: Drawn, items: str) -> None:
 
 def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
     if key == "lap" and not item.use_lap:
-        return move.state.preview is not None and move.state.preview.timed_path.route.path.closed
+        return move.state.preview is not None and move.state.preview.body.lap_length is not None
     return bool(drafts.keys_that_apply(move.draft, items, item, [key]))
 
 
@@ -120,7 +120,7 @@ def _path_views(layout: Any, move: Drawn) -> None:
 
 def _path_length(layout: Any, move: Drawn) -> None:
     preview = move.state.preview
-    length = length_text(preview.timed_path.route.path.length, move.context.scene) if preview else UNKNOWN
+    length = length_text(preview.body.path_length, move.context.scene) if preview else UNKNOWN
     _figures(layout, {"Length": length})
 
 
@@ -177,12 +177,12 @@ def _current_frame(layout: Any, move: Drawn) -> None:
     state, scene = move.state, move.context.scene
     if state.preview is None:
         return
-    frame, timed_path = world.current_frame(scene), state.preview.timed_path
+    frame, body = world.current_frame(scene), state.preview.body
     if state.slid_to:
         layout.label(text="The keys have been moved")
-    elif not timed_path.frame_start <= frame <= timed_path.frame_end:
+    elif not body.frame_start <= frame <= body.frame_end:
         # Other keys or moves may move the rider here, so a speed of zero could be untrue.
-        layout.label(text="Before this move" if frame < timed_path.frame_start else "After this move")
+        layout.label(text="Before this move" if frame < body.frame_start else "After this move")
     else:
         speed, distance, acceleration = state.preview.at(frame)
         figures = {"Speed": speed_text(speed, scene), "Distance": length_text(distance, scene)}

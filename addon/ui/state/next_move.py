@@ -8,11 +8,12 @@ import numpy as np
 
 from ....engine.errors import PathpaceError
 from ....engine.numerics.arrays import Array
-from ....engine.results.report import snap_frame, speed_on_arrival
+from ....engine.results.report import snap_frame
 from ....engine.settings.aims import ALONG_PATH, AT_TARGET
 from ....engine.settings.profiles import EASE
-from ....engine.timing.timed_path import TimedPath, solve_timing
 from ....engine.trajectory.aim.cues import look_frames
+from ....engine.trajectory.body.bodies import solve_timing
+from ....engine.trajectory.body.body import Body
 from ...baking.planning import plan_trajectory
 from ...reading.request import BakeRequest
 from ...reading.timing_inputs import read_timing_inputs
@@ -34,11 +35,11 @@ class Before(NamedTuple):
     """The move that a new one follows."""
 
     request: BakeRequest
-    timed_path: TimedPath
+    body: Body
 
     @property
     def frame_end(self) -> float:
-        return snap_frame(self.timed_path.frame_end)
+        return snap_frame(self.body.frame_end)
 
 
 def add_next_move(rider: Node, path: AnyObject | None) -> None:
@@ -68,12 +69,12 @@ def _join(draft: Any, store: MoveStore) -> None:
     before = _last_move(store, [each for each in drafts.drafts_of(store.rider) if each != draft])
     if before is None or draft.frame_start != math.floor(before.frame_end) + 1:
         return
-    request, last = DraftRequest.of(draft, store).request, before.timed_path
+    request, last = DraftRequest.of(draft, store).request, before.body
     own = solve_timing(read_timing_inputs(request), request.settings)
     if np.linalg.norm(_position(own, own.frame_start) - _position(last, last.frame_end)) > SAME_POSE[0]:
         return
     draft.frame_start = before.frame_end  # a frame later, the rider would stall for that frame
-    speed = float(speed_on_arrival(last, np.array([last.timing.duration]))[0])
+    speed = float(last.speed_on_arrival(np.array([last.timing.duration]))[0])
     if speed < AT_REST:
         draft.profile = EASE.name
     else:
@@ -87,7 +88,7 @@ def _last_move(store: MoveStore, candidates: Any) -> Before | None:
     for draft in candidates:
         with suppress(PathpaceError):
             request = DraftRequest.of(draft, store).request
-            found.append(Before(request, plan_trajectory(request, records.without([draft.baked_as])).timed_path))
+            found.append(Before(request, plan_trajectory(request, records.without([draft.baked_as])).body))
     return max(found, key=lambda each: each.frame_end, default=None)
 
 
@@ -96,7 +97,7 @@ def _inherited(before: Before) -> dict[str, Any]:
     request, settings = before.request, before.request.settings
     stored: SettingsDict = {name: value for name, value in request.stored.items() if name in INHERITED}
     aim = settings.aim
-    frames = look_frames(settings, before.timed_path)
+    frames = look_frames(settings, before.body)
     for _, look in sorted(zip(frames, request.stored.get("looks", ()), strict=True), key=lambda each: each[0]):
         stored |= {name: value for name, value in look.items() if name in INHERITED}
         if "target" in look:
@@ -111,6 +112,5 @@ def _inherited(before: Before) -> dict[str, Any]:
     return stored
 
 
-def _position(timed_path: TimedPath, frame: float) -> Array:
-    route = timed_path.route
-    return route.path.position(route.location(timed_path.distance(np.array([frame]))))
+def _position(body: Body, frame: float) -> Array:
+    return body.poses(np.array([frame])).position

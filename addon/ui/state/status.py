@@ -10,8 +10,8 @@ from ....engine.errors import PathpaceError
 from ....engine.results.frustums import has_frustums
 from ....engine.results.preview import Preview
 from ....engine.results.report import Report
-from ....engine.timing.timed_path import solve_timing
 from ....engine.trajectory.aim.pan_limit import pan_rates
+from ....engine.trajectory.body.bodies import solve_timing
 from ...baking.edits import is_edited
 from ...baking.planning import plan_trajectory
 from ...baking.staleness import SAME_RATE, baked_rate, is_up_to_date
@@ -26,7 +26,7 @@ from ..formatting import in_panel_words
 from . import drafts, selection
 from .drafts import DraftRequest, bake_drafts
 from .next_move import join_new_moves
-from .used_values import show_used_values
+from .used_values import known_look_frames, show_used_values
 
 DEFAULT_CAMERA = (50.0, -18.0, -10.125, 36.0, 20.25)  # shapes the frustums of a rider that is no camera
 
@@ -53,6 +53,15 @@ class Status:
     peak_pan: float | None = None  # known if the preview was made from a trajectory
     aim_tried: bool = False  # whether that was asked for
     known_values: set[tuple[int, str]] = field(default_factory=set)  # the greyed fields that hold what is used
+    look_frames: Sequence[float] = ()  # of each of the draft's looks, if they are known
+
+    def row_frames(self, items: str) -> dict[int, float]:
+        """Return the frames of the draft's "views" or "looks", by their index. Unknown ones are left out."""
+        if self.preview is None or self.error or self.question:
+            return {}
+        if items == "looks":
+            return dict(enumerate(self.look_frames))
+        return track.arrivals if (track := self.preview.body.view_track) else {}
 
     def refuse(self, error: PathpaceError) -> None:
         self.error, self.refused = in_panel_words(error.text), self.inputs
@@ -131,7 +140,10 @@ def update(rider: Node, shown: bool) -> None:
             if status.inputs != status.previewed or (_needs_aim(each) and not status.aim_tried):
                 _preview(status, each, records)
             if status.preview and not status.error:
-                status.known_values = show_used_values(each.draft, each.request, status.preview, status.peak_pan)
+                status.look_frames = known_look_frames(each.request.settings, status.preview.body, each.draft)
+                status.known_values = show_used_values(
+                    each.draft, each.request, status.preview, status.peak_pan, status.look_frames
+                )
             if status.preview and status.preview.frustums and is_perspective(rider):
                 # A move's inputs include its camera only if it frames a target.
                 camera = CameraProbe(rider.object.data, each.request.scene).read_static()

@@ -1,7 +1,7 @@
 """Puts the values that a move really uses into its greyed fields, so that ticking one starts from there."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ....engine.errors import PathpaceError, rounded_up
@@ -9,6 +9,7 @@ from ....engine.results.preview import Preview
 from ....engine.settings import Look, Settings, Waypoint
 from ....engine.settings.rules import LIMITS
 from ....engine.trajectory.aim.cues import TURN_TIME, look_frames
+from ....engine.trajectory.body.body import Body
 from ...reading.request import BakeRequest
 from .. import fields
 
@@ -16,11 +17,14 @@ Values = dict[str, float | None]  # in metres, seconds and radians; None where t
 
 
 def show_used_values(
-    draft: Any, request: BakeRequest, preview: Preview, peak_pan: float | None
+    draft: Any, request: BakeRequest, preview: Preview, peak_pan: float | None, looks: Sequence[float]
 ) -> set[tuple[int, str]]:
     """Fill the fields that are not ticked. Return the address of the group, and the name, of each that was filled."""
     filled, scale = set(), request.scene_values.metres_per_unit
-    groups = [(draft, Settings, _of_move(request, preview, peak_pan)), *_of_items(draft, request.settings, preview)]
+    groups = [
+        (draft, Settings, _of_move(request, preview, peak_pan)),
+        *_of_items(draft, request.settings, preview, looks),
+    ]
     for group, record, values in groups:
         for name, value in values.items():
             field = fields.fields_of(record)[name]
@@ -29,21 +33,36 @@ def show_used_values(
     return filled
 
 
+def known_look_frames(settings: Settings, body: Body, draft: Any) -> Sequence[float]:
+    """Return the frame of each of a draft's looks, or none if the body was timed before the draft's last change."""
+    if len(settings.waypoints) != len(body.arrivals) or len(settings.looks) != len(draft.looks):
+        return ()
+    try:
+        return look_frames(settings, body)
+    except PathpaceError:
+        return ()
+
+
+def lap_at(body: Body, distance: float) -> int | None:
+    """Return the lap of a closed path that a distance lies on. The end of a lap belongs to it."""
+    return int(max(distance - body.slack, 0) // body.lap_length) + 1 if body.lap_length else None
+
+
 def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> Values:
-    timed_path, settings, rider = preview.timed_path, request.settings, request.rider.object
-    duration = timed_path.timing.duration
+    body, settings, rider = preview.body, request.settings, request.rider.object
+    duration = body.timing.duration
     # With stops, each leg has eases of its own length.
-    ease = None if settings.waypoints or (timed_path.views and timed_path.views.has_pans) else duration / 4
+    ease = None if settings.waypoints or body.has_pans else duration / 4
     # A limit that is not set shows the peak, which is the lowest limit that leaves the move as it is.
-    peaks = {name: getattr(timed_path.peaks, name).value for name in LIMITS}
+    peaks = {name: getattr(body.peaks, name).value for name in LIMITS}
     values: Values = {name: rounded_up(peak) if peak > 1e-5 else None for name, peak in peaks.items()}
     if settings.max_acceleration is not None:
         values["max_braking"] = settings.max_acceleration
     return values | {
-        "frame_start": timed_path.frame_start,
-        "frame_end": timed_path.frame_end,
+        "frame_start": body.frame_start,
+        "frame_end": body.frame_end,
         "duration": duration,
-        "speed": timed_path.peaks.max_speed.value or None,
+        "speed": body.peaks.max_speed.value or None,
         "speed_end": float(preview.speeds[-1]),
         "ease_in": ease,
         "ease_out": ease,
@@ -52,24 +71,21 @@ def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> 
     }
 
 
-def _of_items(draft: Any, settings: Settings, preview: Preview) -> Iterator[tuple[Any, type, Values]]:
-    timed_path = preview.timed_path
+def _of_items(
+    draft: Any, settings: Settings, preview: Preview, looks: Sequence[float]
+) -> Iterator[tuple[Any, type, Values]]:
+    body = preview.body
     if len(draft.waypoints) != len(preview.arrivals):
         return
-    route = timed_path.route
     for waypoint, arrival in zip(draft.waypoints, preview.arrivals, strict=True):
-        lap = int(max(arrival.distance - route.slack, 0) // route.path.length) + 1 if route.path.closed else None
+        lap = lap_at(body, arrival.distance)
         # A limit on the pan may lengthen a turn.
         values = {"turn_time": None if settings.max_pan else TURN_TIME * settings.time_scale, "lap": lap}
         yield waypoint, Waypoint, values | {**_moment(arrival.frame, preview), "speed": arrival.speed}
-    try:
-        frames = look_frames(settings, timed_path) if len(settings.looks) == len(draft.looks) else []
-    except PathpaceError:
-        return
-    for look, frame in zip(draft.looks, frames, strict=False):
+    for look, frame in zip(draft.looks, looks, strict=False):
         yield look, Look, {**_moment(frame, preview), "pan": 0.0, "pitch": 0.0}
 
 
 def _moment(frame: float, preview: Preview) -> Values:
-    clock = preview.timed_path.clock
+    clock = preview.body.clock
     return {"frame": frame, "time": (frame - clock.frame_start) / clock.fps}
