@@ -12,7 +12,7 @@ from mathutils import Matrix
 from ....engine.errors import Notice, PathpaceError
 from ....engine.numerics.arrays import Array
 from ....engine.results.played import pace_frames, pace_of
-from ....engine.results.report import Report, snap_frame, speed_on_arrival
+from ....engine.results.report import Report, snap_frame
 from ....engine.results.result import BakeResult, KeptMove, Samples, sample_frames
 from ....engine.trajectory.trajectory import Trajectory
 from ...reading.sampling import Probe, sample_scene
@@ -61,15 +61,15 @@ class BakedMove:
     def loops(self) -> bool:
         """Whether its last frame repeats its first."""
         if self.trajectory is not None:
-            return self.trajectory.timed_path.loops
+            return self.trajectory.body.loops
         first, last = np.array(self.poses(np.array([self.report.frame_start, self.report.frame_end])))
         return np.allclose(first, last, rtol=1e-6, atol=SAME_POSE)
 
     def pace(self, frames: Array) -> tuple[Array, Array]:
         """Return the distances from the move's start, and the speeds, on frames of the action."""
         if self.trajectory is not None:
-            timed_path = self.trajectory.timed_path
-            return timed_path.distance(frames), speed_on_arrival(timed_path, timed_path.clock.seconds(frames))
+            body = self.trajectory.body
+            return body.distance(frames), body.speed_on_arrival(body.clock.seconds(frames))
         dense = pace_frames(self.report.frame_start, self.report.frame_end)
         positions = np.array([pose.translation[:] for pose in self.poses(dense)]).T
         return pace_of(dense, positions, frames, world.frame_rate(self.scene))
