@@ -19,6 +19,7 @@ from .numerics.arrays import Array, norm, smoothstep
 from .numerics.tracks import SampleGrid, SamplingError, Track
 from .settings import Reference, Settings
 from .settings.places import Place, Point
+from .wording import setting
 
 Time = TypeVar("Time", float, Array)
 
@@ -45,11 +46,12 @@ class Clock:
         """Return `frame_end`, or else the scene's end. A loop ends a frame later, so that no pose is played twice."""
         end = min(self.scene_end + loops, self.latest_end) if settings.frame_end is None else settings.frame_end
         if end <= self.frame_start:
-            whose = "the scene's end, frame" if settings.frame_end is None else "frame_end,"
+            first, last = setting("frame_start"), setting("frame_end")
+            whose = "the scene's end, frame" if settings.frame_end is None else f"{last},"
             raise PathpaceError(
                 "bad_frames",
-                f"The move would end before it begins: {whose} {end:.7g}, is not after frame_start, "
-                f"{self.frame_start:.7g}. Give a later frame_end, or an earlier frame_start.",
+                f"The move would end before it begins: {whose} {end:.7g}, is not after {first}, "
+                f"{self.frame_start:.7g}. Give a later {last}, or an earlier {first}.",
             )
         return end
 

@@ -1,4 +1,4 @@
-"""Lays a path on the ground: it keeps its plan, and takes its heights from the surface below it."""
+"""Lays a path on the ground. Only the path's height changes, to that of the surface below it."""
 
 import math
 from collections.abc import Callable

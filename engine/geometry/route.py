@@ -11,6 +11,7 @@ from ..numerics.arrays import Array, clip, ranges
 from ..numerics.precision import FINEST, ROUNDING, resolution
 from ..settings import Settings
 from ..settings.places import Distance, Fraction, Place, Point, Reference
+from ..wording import setting
 from .path import Path, PathLocation
 
 SAME_PLACE = 1e-6  # of a path's length: the most by which two places may differ and still count as one
@@ -26,9 +27,9 @@ class Route:
 
     @classmethod
     def of(cls, path: Path, place_positions: Mapping[Reference, Array | Point], settings: Settings) -> "Route":
-        start = 0.0 if settings.start is None else distance_of(settings.start, path, place_positions, "start")
+        start = 0.0 if settings.start is None else distance_of(settings.start, path, place_positions, setting("start"))
         if settings.end is not None:
-            end = distance_of(settings.end, path, place_positions, "end")
+            end = distance_of(settings.end, path, place_positions, setting("end"))
         else:
             end = start if path.closed else path.length
         length, slack = end - start, _slack(path)
@@ -38,16 +39,20 @@ class Route:
                 length = path.length
             length += (settings.laps - 1) * path.length
             if length <= slack:
-                raise PathpaceError("bad_value", f"With laps={settings.laps:g} the move has no length. Use 1 or more.")
+                raise PathpaceError(
+                    "bad_value",
+                    f"With {setting('laps')}={settings.laps:g} the move has no length. Use 1 or more.",
+                )
         elif settings.laps != 1:
             raise PathpaceError(
-                "open_path", f'"{path.name}" is open, so it has no laps. Make it cyclic, or leave laps out.'
+                "open_path",
+                f'"{path.name}" is open, so it has no laps. Make it cyclic, or leave {setting("laps")} out.',
             )
         elif length <= slack and not settings.waypoints:
             raise PathpaceError(
                 "bad_place",
                 f'On "{path.name}" the end, at {end:.6g} m, does not lie after the start, at {start:.6g} m. '
-                "Give the earlier place as start, and use reverse to travel the other way.",
+                f"Give the earlier place as {setting('start')}, and use {setting('reverse')} to travel the other way.",
             )
         return cls(path, place_positions, end if settings.reverse else start, -1 if settings.reverse else 1, length)
 

@@ -10,6 +10,7 @@ from ..inputs import TimingInputs
 from ..numerics.arrays import Array, norm, running_sum, subdivided
 from ..numerics.piecewise import Piecewise
 from ..settings import Settings
+from ..wording import setting
 from .curves import PiecewiseBezier
 from .measured import kept_with_path
 from .path import Path, PathLocation
@@ -53,14 +54,14 @@ def _check(path: Path, whole: float, length: float) -> None:
     if path.closed and 2 * math.pi * length > CUTOFF * whole:
         raise PathpaceError(
             "bad_value",
-            f'A path_smoothing of {length:g} m would smooth away the whole loop "{path.name}", which is '
-            f"{path.length:.4g} m long. Up to {rounded_down(path.length / (2 * math.pi)):g} m keeps its size.",
+            f'A {setting("path_smoothing")} of {length:g} m would smooth away the whole loop "{path.name}", '
+            f"which is {path.length:.4g} m long. Up to {rounded_down(path.length / (2 * math.pi)):g} m keeps its size.",
         )
     if length < (shortest := CELLS_PER_LENGTH * whole / MAX_CONTROL_POINTS):
         raise PathpaceError(
             "too_large",
-            f'A path_smoothing of {length:g} m is too fine for "{path.name}", which is {path.length:.4g} m long. '
-            f"Use {rounded_up(shortest):g} m or more, or leave it out.",
+            f'A {setting("path_smoothing")} of {length:g} m is too fine for "{path.name}", which is '
+            f"{path.length:.4g} m long. Use {rounded_up(shortest):g} m or more, or leave it out.",
         )
 
 

@@ -18,6 +18,7 @@ from ..keys.rotations import Quaternion, rotation_mode
 from ..numerics.arrays import TINY, Array, cross, dot, interval_of, norm, reject, transformed, unit
 from ..numerics.precision import resolution
 from ..trajectory.trajectory import Trajectory
+from ..wording import setting
 
 MAX_SAMPLES = 2_000_000
 REACH = np.arange(-2, 3)  # the periods around a sample that its differences use
@@ -194,7 +195,7 @@ def _check_integrable(motion: Motion, readings: ImuReadings, rotation: Array, pe
             "no_imu",
             f"Near frame {_frame(motion, seconds[loss.argmax()])} the rider turns too suddenly for an IMU at "
             f"{1 / period:g} Hz, whose readings would not integrate to the poses. Round the corner with "
-            "corner_radius, or raise smoothing or imu_rate.",
+            f"{setting('corner_radius')}, or raise {setting('smoothing')} or imu_rate.",
         )
 
 

@@ -17,6 +17,7 @@ from ..numerics.arrays import Array
 from ..timing.limits.peaks import peak_jerk
 from ..trajectory.body.body import Body
 from ..trajectory.trajectory import Trajectory
+from ..wording import setting
 from .clearance import Clearance
 
 
@@ -184,7 +185,8 @@ def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterat
                     f"follow, and between frames they may miss the move by up to {miss}. Smooth that motion.",
                 )
             elif each.error <= 4 * each.rounding:
-                yield Notice("precision", f"32-bit keys hold the move only to {miss} at worst. Raise the tolerance.")
+                message = f"32-bit keys hold the move only to {miss} at worst. Raise the {setting('tolerance')}."
+                yield Notice("precision", message)
             else:
                 message = f"The move changes faster than keys can follow, and they miss it by {miss} at worst."
                 yield Notice("too_sudden", message)

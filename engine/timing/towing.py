@@ -18,9 +18,10 @@ from ..numerics.piecewise import Piecewise, fitting_nodes
 from ..numerics.precision import resolution
 from ..numerics.roots import Which, find_roots
 from ..settings import Settings
+from ..wording import setting
 from .timing import Timing
 
-PIECES_A_LENGTH = 16  # of the hitch's way and of the axle's, for each length of the trailer
+PIECES_PER_LENGTH = 16  # of the hitch's way and of the axle's, for each length of the trailer
 MAX_PIECES = 100_000
 MAX_SETTLING_LAPS = 16
 GROUND_SPACING = 0.15  # metres between rays
@@ -42,7 +43,7 @@ class Trailer:
         """`given` is the route along the move's own path, which says only where the trailer starts."""
         hitch, length = hitch_over_time(inputs, settings), settings.tow
         reaches = np.linalg.norm(np.diff(hitch.controls, axis=0), axis=1).sum(axis=0)
-        spacing = max(length / PIECES_A_LENGTH, reaches.sum() / MAX_PIECES)
+        spacing = max(length / PIECES_PER_LENGTH, reaches.sum() / MAX_PIECES)
         breaks = subdivided(hitch.breaks, np.maximum(np.ceil(reaches / spacing), 1))
         times = fitting_nodes(breaks)
         points, middles = hitch(times), hitch((times[:-1] + times[1:]) / 2)
@@ -123,7 +124,7 @@ def _jackknife_notice(frames: Array, points: Array, directions: Array) -> tuple[
         return ()
     message = (
         f"On frame {frames[folded.argmax() + 1]:.0f} the trailer folds by more than a right angle. "
-        "Widen the turn, shorten tow, or back up only along the way that the leader came."
+        f"Widen the turn, shorten {setting('tow')}, or back up only along the way that the leader came."
     )
     return (Notice("jackknife", message),)
 

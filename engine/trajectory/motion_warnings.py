@@ -186,7 +186,7 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
     if not in_pace:
         remedy = f"Round the corner with {CORNER_RADIUS}" if _at_corner(trajectory, frame) else "Round the path off"
         if any(settings.offset):
-            return f"The offset swings round with the path there. {remedy}, or use a smaller offset."
+            return f"The offset swings round with the path there. {remedy}, or use a smaller {setting('offset')}."
         return f"{remedy}, or slow down there."
     if settings.tows:
         return f"The hitch jerks the trailer there. Round the leader's path with {CORNER_RADIUS}, or smooth its pace."
@@ -245,7 +245,7 @@ def offset_speed(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notic
     worst = middles[np.abs(real - reported)[middles].argmax()]
     message = (
         f"With its offset the rider moves at {real[worst]:.3g} m/s after frame {frames[worst] - 0.5:.0f}, but the "
-        f"report and the limits see the {reported[worst]:.3g} m/s of the path. Use a smaller offset, widen the turn, "
-        "or move the path to where the rider should be."
+        f"report and the limits see the {reported[worst]:.3g} m/s of the path. Use a smaller {setting('offset')}, "
+        "widen the turn, or move the path to where the rider should be."
     )
     return (Notice("offset_speed", message),)

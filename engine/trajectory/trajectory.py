@@ -28,7 +28,7 @@ class Trajectory:
     subjects: Subjects
     breakpoints: Breakpoints
     poses: Poses
-    layers: tuple[Step, ...] = ()  # applied last, and seen by neither wheels nor limits
+    layers: tuple[Step, ...] = ()  # applied last, so wheel roll and the limits are computed without them
     notices: tuple[Notice, ...] = ()
     touching_frames: tuple[float, ...] = ()  # on which the rider touches the target that it aims at
 

@@ -197,3 +197,17 @@ def test_a_dolly_zoom_does_not_start_from_a_later_moves_lens(camera, target):
     pathpace.rebake(camera, "Vertigo")
     go(1)
     assert camera.data.lens == pytest.approx(50)
+
+
+@pytest.mark.parametrize("by", ["target", "looks", "waypoints"])
+def test_a_subject_beside_the_axis_is_focused_at_its_depth_and_not_its_distance(camera, by):
+    """A quarter of a 36 mm sensor is 9 mm, so at 12 mm the subject is off the axis as in a 3-4-5 triangle."""
+    camera.data.lens, subject = 12, link("Subject", location=(4, 10, 0))
+    aims = {
+        "target": subject,
+        "looks": [{"frame": 1, "target": subject}],
+        "waypoints": [{"at": "50%", "frame": 25, "hold": 0.5, "look_at": subject}],
+    }
+    pathpace.bake(camera, line(8), frame_end=49, screen=(0.75, 0.5), focus=True, **{by: aims[by]})
+    assert positions(camera, [25])[0] == pytest.approx([4, 0, 0], abs=1e-5)
+    assert camera.data.dof.focus_distance == pytest.approx(10 * 4 / 5, abs=1e-3)

@@ -1,4 +1,4 @@
-"""A new channel, step, layer or limit is one entry in a list, and needs no change to the writer."""
+"""A new body, channel, step, layer or limit is one entry in a list, and needs no change to the writer."""
 
 import bpy
 import numpy as np
@@ -11,9 +11,16 @@ from pathpace.engine import path_steps
 from pathpace.engine.geometry.path import Path
 from pathpace.engine.keys import properties
 from pathpace.engine.keys.channel import Owner
+from pathpace.engine.numerics.piecewise import Piecewise
+from pathpace.engine.results.preview import Preview
 from pathpace.engine.settings import Reference
 from pathpace.engine.timing.limits.ceilings import SpeedCeiling
+from pathpace.engine.timing.limits.peaks import Peaks
+from pathpace.engine.timing.timing import Peak, Timing
 from pathpace.engine.trajectory import limits, steps
+from pathpace.engine.trajectory.body import bodies
+from pathpace.engine.trajectory.body.body import Body
+from pathpace.engine.trajectory.pose import Pose
 
 
 @pytest.fixture
@@ -32,6 +39,45 @@ def extend():
 
 def lifted(height):
     return lambda pose: pose._replace(position=pose.position + np.array([[0], [0], [1]]) * height(pose.frames))
+
+
+class Carousel(Body):
+    """Goes round a circle of 5 m at 10 m/s, whatever the path is."""
+
+    @classmethod
+    def applies(cls, inputs, settings):
+        return inputs.path.name == "Carousel"
+
+    @classmethod
+    def timed(cls, problem):
+        timing, none = Timing.of_speed(Piecewise.of([10.0], problem.time_allowed())), Peak(0.0, 0.0)
+        return cls(problem.inputs, problem.settings, timing, Peaks(Peak(10.0, 0.0), none, none, Peak(20.0, 0.0)))
+
+    def poses(self, frames):
+        angle = self.distance(frames) / 5
+        forward = np.array([-np.sin(angle), np.cos(angle), 0 * angle])
+        return Pose(frames, 5 * np.array([np.cos(angle), np.sin(angle), 0 * angle]), forward, forward)
+
+
+def test_a_new_body_is_aimed_keyed_reported_and_previewed(camera, extend):
+    extend(bodies.BODIES, Carousel)
+    built = []
+    extend(steps.TRAJECTORY_STEPS, lambda trajectory: built.append(trajectory) or trajectory)
+    target = link("Target", location=(0, 0, 2))
+    report = pathpace.bake(camera, line(1, name="Carousel"), frame_end=49, target=target, offset=(0, 2), focus=True)
+
+    frames = np.array([1, 13, 30.5, 49])
+    angle = (frames - 1) / 24 * 2
+    outward = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    matrices = scenes.played(camera, frames)
+    assert matrices[:, :3, 3] == pytest.approx(5 * outward + [0, 0, 2], abs=1e-4)
+    assert matrices[:, :3, 2] == pytest.approx(outward, abs=1e-4)  # a camera looks along its -Z
+    assert camera.data.dof.focus_distance == pytest.approx(5)
+    assert (report.distance, report.top_speed, report.peak_pan) == pytest.approx((20, 10, 2), rel=1e-3)
+    assert report.warnings == []
+    preview = Preview.of_trajectory(built[-1])
+    assert np.linalg.norm(preview.positions, axis=0) == pytest.approx(5)
+    assert preview.pan_rates == pytest.approx(2)
 
 
 def test_channels_on_other_owners_and_a_step_are_baked_and_clear_restores_all(camera, extend, reopen):
@@ -83,9 +129,9 @@ def test_a_path_step_may_cast_rays_and_is_timed(car, extend):
 
 def test_a_limit_on_the_trajectory_times_the_move_again(car, extend, refused):
     def slow_beyond_ten_metres(trajectory, attempt):
-        frames = np.linspace(1, trajectory.timed_path.frame_end, 500)
+        frames = np.linspace(1, trajectory.body.frame_end, 500)
         beyond = trajectory.at(frames).position[0] > 10
-        if trajectory.timed_path.speed(frames)[beyond].max() > 1.001:
+        if trajectory.body.speed(frames)[beyond].max() > 1.001:
             zone = SpeedCeiling("the slow zone", np.array([0, 10, 10, 12.0]), np.array([100, 100, 1, 1.0]))
             return attempt._replace(ceilings=(zone,))
 

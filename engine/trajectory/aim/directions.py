@@ -24,7 +24,7 @@ from ...numerics.tracks import Track
 from ..breakpoints import CORNER_FRAMES
 from ..pose import Pose, Poses, Step, dense_poses, then
 
-STEEP = 0.05  # the sine of the angle from the vertical within which a heading is unreliable
+NEAR_VERTICAL = 0.05  # the sine of the angle from the vertical within which a heading is unreliable
 TOUCHING = 1e-3  # metres; less on a very small path, and more where coordinates are coarser
 
 Directions = Callable[[Pose], Array]
@@ -42,7 +42,7 @@ def heading(poses: Poses, required_frames: Array | None) -> Step:
     directions = flat
     if required_frames is not None:
         pose = dense_poses(poses, required_frames)
-        steep = np.hypot(pose.forward[0], pose.forward[1]) < STEEP
+        steep = np.hypot(pose.forward[0], pose.forward[1]) < NEAR_VERTICAL
         directions = _bridged(flat, pose.frames, flat(pose), steep, holds=False)
     return lambda pose: pose._replace(forward=directions(pose))
 

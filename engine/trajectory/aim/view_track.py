@@ -1,4 +1,4 @@
-"""The rotation and focal length between views. Both go by place, and by time only during a pan on the spot."""
+"""Blends the rotation and focal length between views: by distance, and by time only during a pan on the spot."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

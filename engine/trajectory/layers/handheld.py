@@ -13,7 +13,7 @@ from ...wording import setting
 from ..pose import Pose
 from ..trajectory import Trajectory
 
-SAMPLES_A_CYCLE = 16  # of the shake's frequency
+SAMPLES_PER_CYCLE = 16  # of the shake's frequency
 TAPS = 256
 MAX_SAMPLES = 2_000_000
 FADE_CYCLES = 0.3  # at each end, so that the move starts and ends on its own pose, where another may join it
@@ -23,7 +23,7 @@ PROPORTIONS = np.array([[1], [1], [0.5], [0.4], [0.4], [0.4]])
 
 # Walking and running, by speed in m/s: steps a second, and the head's rise and fall beside that at 1.4 m/s.
 GAIT_SPEEDS, CADENCES, SIZES = (0, 0.6, 1.4, 2.2, 6), (1.0, 1.4, 1.95, 2.5, 3.2), (0, 0.4, 1, 1.7, 2)
-GAIT_SAMPLES_A_SECOND = 10
+GAIT_SAMPLES_PER_SECOND = 10
 SWAY = 0.7  # of the rise and fall
 
 
@@ -32,7 +32,7 @@ def shake(trajectory: Trajectory) -> Trajectory:
     if not settings.shake:
         return trajectory
     cycles = body.timing.duration * settings.shake_frequency
-    if cycles * SAMPLES_A_CYCLE > MAX_SAMPLES:
+    if cycles * SAMPLES_PER_CYCLE > MAX_SAMPLES:
         raise PathpaceError(
             "too_large", f"The move is too long for so quick a shake. Lower {setting('shake_frequency')}."
         )
@@ -58,7 +58,7 @@ def footsteps(trajectory: Trajectory) -> Trajectory:
     settings, body = trajectory.settings, trajectory.body
     if not settings.footsteps:
         return trajectory
-    count = max(math.ceil(body.timing.duration * GAIT_SAMPLES_A_SECOND), 4)
+    count = max(math.ceil(body.timing.duration * GAIT_SAMPLES_PER_SECOND), 4)
     frames, step = (
         np.linspace(body.frame_start, body.frame_end, count + 1),
         body.timing.duration / count,
@@ -89,12 +89,12 @@ def footsteps(trajectory: Trajectory) -> Trajectory:
 
 def _noise(seed: int, cycles: float, fades: bool) -> Piecewise:
     """Return rows of noise over cycles, each with an RMS of 1. A longer move gets more of the same take."""
-    count = math.ceil(max(cycles, MIN_CYCLES) * SAMPLES_A_CYCLE)
+    count = math.ceil(max(cycles, MIN_CYCLES) * SAMPLES_PER_CYCLE)
     points = _filtered(_white(seed, count + TAPS + 2))
     points -= points.mean(axis=1, keepdims=True)
-    time = np.arange(-1, count + 2) / SAMPLES_A_CYCLE
+    time = np.arange(-1, count + 2) / SAMPLES_PER_CYCLE
     if fades:
-        inside = np.minimum(time, cycles - time) - 2 / SAMPLES_A_CYCLE  # a control point reaches two samples far
+        inside = np.minimum(time, cycles - time) - 2 / SAMPLES_PER_CYCLE  # a control point reaches two samples far
         envelope = smoothstep(inside / FADE_CYCLES)
         power = np.mean((points * envelope if cycles >= MIN_CYCLES else points) ** 2, axis=1, keepdims=True)
         return Piecewise.b_spline(time[1:-1], points * envelope / np.sqrt(power))
@@ -102,7 +102,7 @@ def _noise(seed: int, cycles: float, fades: bool) -> Piecewise:
 
 
 def _looped_noise(seed: int, cycles: float) -> Piecewise:
-    count = max(round(cycles * SAMPLES_A_CYCLE), 4)
+    count = max(round(cycles * SAMPLES_PER_CYCLE), 4)
     points = _filtered(_white(seed, count).take(np.arange(count + TAPS + 2), axis=1, mode="wrap"))
     lap = points[:, :count]
     points = (points - lap.mean(axis=1, keepdims=True)) / lap.std(axis=1, keepdims=True)
@@ -121,13 +121,13 @@ def _filtered(white: Array) -> Array:
 @cache
 def _kernel() -> Array:
     """Return a filter that leaves a slow wander with a tail of tremor, and 95% of the power below one cycle."""
-    frequency = np.fft.rfftfreq(TAPS, 1 / SAMPLES_A_CYCLE)
+    frequency = np.fft.rfftfreq(TAPS, 1 / SAMPLES_PER_CYCLE)
 
     def gains(corner: float) -> Array:
         return frequency / np.hypot(frequency, 0.1) * (1 + (frequency / corner) ** 2) ** -1.5
 
     def is_low_enough(corner: float) -> bool:
-        power = (gains(corner) * np.sinc(frequency / SAMPLES_A_CYCLE) ** 4) ** 2  # with that of the B-spline
+        power = (gains(corner) * np.sinc(frequency / SAMPLES_PER_CYCLE) ** 4) ** 2  # with that of the B-spline
         return np.interp(1, frequency + frequency[1] / 2, power.cumsum()) >= 0.953 * power.sum()
 
     return np.fft.fftshift(np.fft.irfft(gains(bisect_to_valid(is_low_enough, 3.0, 0.1, 1e-6))))

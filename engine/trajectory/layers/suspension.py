@@ -12,14 +12,11 @@ from ..trajectory import Trajectory
 from ..vehicle.terrain import moved_on_wheels
 
 DAMPING = 0.3  # of the critical damping, as in a road car
-SAMPLES_A_PERIOD = 48
+SAMPLES_PER_PERIOD = 48
 MAX_SAMPLES = 400_000
 MAX_TILT = 0.3  # radians; the springs stiffen towards this, as at their stops
-CAR = (
-    0.8,
-    1.35,
-    0.5,
-)  # half a track, half a wheelbase and the height of the centre of mass, for a rider without wheels
+# Half a track, half a wheelbase and the height of the centre of mass, for a rider without wheels.
+CAR = (0.8, 1.35, 0.5)
 
 
 def suspend(trajectory: Trajectory) -> Trajectory:
@@ -33,7 +30,7 @@ def suspend(trajectory: Trajectory) -> Trajectory:
         centres[:, :2].std(axis=0) > height / 10, centres[:, :2].std(axis=0), np.array(CAR[:2]) * height / CAR[2]
     )
     natural = math.sqrt(STANDARD_GRAVITY / sag)  # radians a second
-    count = min(max(math.ceil(body.timing.duration * natural / math.tau * SAMPLES_A_PERIOD), 16), MAX_SAMPLES)
+    count = min(max(math.ceil(body.timing.duration * natural / math.tau * SAMPLES_PER_PERIOD), 16), MAX_SAMPLES)
     frames, step = (
         np.linspace(body.frame_start, body.frame_end, count + 1),
         body.timing.duration / count,

@@ -1,4 +1,4 @@
-"""Steps that feel the ground: for the height above it, for its normal, and for wheels that stand on it."""
+"""Casts rays at the ground for the rider's height above it, its normal, and the contacts of wheels."""
 
 import math
 from collections.abc import Callable, Sequence
