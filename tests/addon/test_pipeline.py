@@ -63,7 +63,7 @@ def test_a_new_body_is_aimed_keyed_reported_and_previewed(camera, extend):
     extend(bodies.BODIES, Carousel)
     built = []
     extend(steps.TRAJECTORY_STEPS, lambda trajectory: built.append(trajectory) or trajectory)
-    target = link("Target", location=(0, 0, 2))
+    target, camera.data.dof.use_dof = link("Target", location=(0, 0, 2)), True
     report = pathpace.bake(camera, line(1, name="Carousel"), frame_end=49, target=target, offset=(0, 2), focus=True)
 
     frames = np.array([1, 13, 30.5, 49])
