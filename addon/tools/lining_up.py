@@ -18,7 +18,8 @@ from .. import api
 from ..baking.pipeline import bake_moves
 from ..reading.paths import read_path
 from ..reading.request import BakeRequest
-from ..reading.scene_samples import own_axes, sample_frames
+from ..reading.scene_samples import sample_frames
+from ..reading.transforms import own_axes
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
 from ..scene.records import RiderRecords

@@ -157,10 +157,10 @@ def retimed_settings(
 
 
 def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
-    for role, _, node, _, sources in request.inputs:
-        moving = (each for each in sources if each != Source(request.rider))
-        if role not in ("wheel", "camera") and any(is_animated(*each) for one in moving for each in one.animated()):
-            whose = "What carries the rider" if role == "rider" else f"The {role} {node}"
+    for read in request.independent_inputs:
+        moving = (each for each in read.sources if each != Source(request.rider))
+        if any(is_animated(*each) for one in moving for each in one.animated()):
+            whose = "What carries the rider" if read.role == "rider" else f"The {read.description}"
             yield _inexact(f"{whose} is animated. Shift and scale that animation too, and bake again")
     if is_perspective(request.rider) and not request.sets_lens:
         lens = RiderRecords(request.store).of(RIDER_DATA).keys.channel(LENS).user_keys

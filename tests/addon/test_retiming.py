@@ -8,7 +8,8 @@ import scenes
 import pathpace
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
-from pathpace.addon.tools.retiming import keep_seconds
+from pathpace.addon.tools.lining_up import make_convoy
+from pathpace.addon.tools.retiming import fit_scene_range, keep_seconds
 
 
 @pytest.mark.parametrize(
@@ -129,3 +130,26 @@ def test_retiming_warns_of_lens_keys_that_stay_behind(camera):
 def test_a_range_that_cannot_hold_the_move_warns(car):
     report = pathpace.bake(car, scenes.line(10), frame_start=-20, frame_end=30, scene_range=True)
     assert "frame -20" in messages(report, "scene_range_changed")[0]
+
+
+def soloed(obj):
+    obj.animation_data_create().nla_tracks.new().is_solo = True
+    return obj
+
+
+def test_a_range_that_the_last_rider_refuses_changes_nothing(scene, car, camera, refused):
+    rail, truck = scenes.line(10), scenes.link("Truck")
+    pathpace.bake(truck, rail, frame_end=300)
+    for rider in (car, camera):
+        pathpace.bake(rider, rail)
+    stores = [MoveStore.of(Node(each)) for each in (truck, car, soloed(camera))]
+    with refused("overruled", "Solo"):
+        fit_scene_range(*stores)
+    assert scene.frame_end == 250
+
+
+def test_a_convoy_whose_last_rider_is_refused_changes_nothing(car, refused):
+    rail, followers = scenes.line(50), [scenes.link("Near"), soloed(scenes.link("Far", location=(-9, 0, 0)))]
+    bpy.context.view_layer.update()
+    with refused("overruled", "Solo"):
+        make_convoy(car, followers, rail, 4)
