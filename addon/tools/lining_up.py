@@ -12,7 +12,7 @@ from ...engine.numerics.arrays import Array
 from ...engine.results.report import Report
 from ...engine.results.result import Samples
 from ...engine.settings import Settings
-from ...engine.timing.timed_path import solve_timing
+from ...engine.trajectory.body.bodies import solve_timing
 from ...engine.trajectory.steps import build_trajectory
 from .. import api
 from ..baking.pipeline import bake_moves
@@ -53,9 +53,9 @@ def _places(obj: AnyObject, path: AnyObject, measured: Path, gaps: int, aim: str
     store = MoveStore.of(Node(obj))
     request = BakeRequest.of(store, store.stored({"path": path, "aim": aim, "frame_end": gaps}))
     frame, settings = world.current_frame(request.scene), request.settings
-    timed_path = solve_timing(TimingInputs(Clock(1.0, 0.0, gaps), measured, world.gravity(request.scene)), settings)
+    body = solve_timing(TimingInputs(Clock(1.0, 0.0, gaps), measured, world.gravity(request.scene)), settings)
     samples = sample_frames(request, frame, frame, RiderRecords(store))
-    return Samples.of(build_trajectory(timed_path, samples, settings)).matrices
+    return Samples.of(build_trajectory(body, samples, settings)).matrices
 
 
 def make_convoy(

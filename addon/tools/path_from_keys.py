@@ -18,8 +18,7 @@ from ...engine.settings import Settings
 from ...engine.trajectory.aim.keyed_views import Shot, chosen_views
 from ..reading.camera import CameraProbe, is_perspective
 from ..reading.sampling import sample_scene
-from ..reading.transforms import own_axes
-from ..reading.transforms import WorldMatrix, in_metres, location_keys
+from ..reading.transforms import WorldMatrix, in_metres, location_keys, own_axes
 from ..scene import actions, world
 from ..scene.nodes import Node
 from ..scene.owner_keys import rotation_channels

@@ -15,7 +15,7 @@ from ...engine.settings.kinds import Number, Time
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import at_frame_rate, given_times, retimed
 from ...engine.settings.times import FrameCount, Marker
-from ...engine.timing.timed_path import TimedPath
+from ...engine.trajectory.body.body import Body
 from ...engine.wording import setting
 from ..baking.pipeline import bake_moves, bake_unedited
 from ..baking.planning import plan_trajectory
@@ -39,15 +39,15 @@ def retime_moves(
     shift, scale = _in_frames(shift, timeline.fps), Number(minimum=1e-6, maximum=1e6).parse(scale, "scale")
     requests = {each: BakeRequest.of(store, store.moves[each]) for each in store.named(name)}
     shift += min(each.clock.frame_start for each in requests.values()) * (1 - scale)
-    moves, notices, timings = {}, {}, {}
+    moves, notices, bodies = {}, {}, {}
     for each, request in requests.items():
         _check_retimable(request, shift, scale)
-        timings[each] = timed_path_of(request)
-        moves[each] = retimed_settings(request, timings[each], shift, scale, timings[each].frame_end)
+        bodies[each] = body_of(request)
+        moves[each] = retimed_settings(request, bodies[each], shift, scale, bodies[each].frame_end)
         notices[each] = list(_retiming_notices(request, scale)) if (shift, scale) != (0, 1) else []
     results = bake_moves(store, moves, notices)
     for each, result in results.items():
-        if not notices[each] and not _same_pace(timings[each], result.trajectory.timed_path, shift, scale):
+        if not notices[each] and not _same_pace(bodies[each], result.trajectory.body, shift, scale):
             results[each] = result.with_warnings([_inexact("Its pace along the path has changed. Check the move")])
     return results
 
@@ -63,7 +63,7 @@ def keep_seconds(store: MoveStore, name: str | None = None) -> dict[str, BakeRes
         origin, stored = request.scene.frame_start, request.stored
         if not isinstance(request.as_given.frame_start, float | None):
             origin = request.clock.frame_start
-        if request.settings.ends_with_scene and _takes_scene_end(request, timed_path_of(request)):
+        if request.settings.ends_with_scene and _takes_scene_end(request, body_of(request)):
             stored = stored | {"duration": (move.last - move.first) / old}
         moves[each] = at_frame_rate(stored, request.clock.fps / old, origin)
     return bake_moves(store, moves) if moves else {}
@@ -126,29 +126,25 @@ def _in_frames(shift: float | str, fps: float) -> float:
     return time.frames if isinstance(time, FrameCount) else time * fps
 
 
-def timed_path_of(request: BakeRequest) -> TimedPath:
-    return plan_trajectory(request, RiderRecords(request.store)).timed_path
+def body_of(request: BakeRequest) -> Body:
+    return plan_trajectory(request, RiderRecords(request.store)).body
 
 
-def _takes_scene_end(request: BakeRequest, timed_path: TimedPath) -> bool:
+def _takes_scene_end(request: BakeRequest, body: Body) -> bool:
     """Tell whether the scene or the next move decides the end, and not the last waypoint or the speeds."""
-    beyond = timed_path.frame_end - request.clock.scene_end
+    beyond = body.frame_end - request.clock.scene_end
     return request.settings.ends_with_scene and min(abs(beyond), abs(beyond - 1)) < 1e-4
 
 
-def retimed_settings(
-    request: BakeRequest, timed_path: TimedPath, shift: float, scale: float, end: float
-) -> SettingsDict:
+def retimed_settings(request: BakeRequest, body: Body, shift: float, scale: float, end: float) -> SettingsDict:
     """Return settings in which frame f has become `f * scale + shift`, for a move that ends on the frame `end`."""
     settings, start, defaults = request.settings, request.clock.frame_start, {}
     if abs(start * scale + shift - start) > 1e-9:
         defaults["frame_start"] = start
-    if _takes_scene_end(request, timed_path) and (shift, scale) != (0, 1):
+    if _takes_scene_end(request, body) and (shift, scale) != (0, 1):
         defaults["frame_end"] = round(end, 6)
     turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
-    if scale != 1 and (
-        settings.bank or settings.slow_for_limits or turns or (timed_path.views and len(timed_path.views.pans))
-    ):
+    if scale != 1 and (settings.bank or settings.slow_for_limits or turns or body.has_pans):
         defaults["time_scale"] = 1.0
     if scale != 1 and settings.shake:
         defaults["shake_frequency"] = settings.shake_frequency
@@ -159,7 +155,8 @@ def retimed_settings(
 def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
     for read in request.independent_inputs:
         moving = (each for each in read.sources if each != Source(request.rider))
-        if any(is_animated(*each) for one in moving for each in one.animated()):
+        # The camera's own lens keys are reviewed below.
+        if read.role != "camera" and any(is_animated(*each) for one in moving for each in one.animated()):
             whose = "What carries the rider" if read.role == "rider" else f"The {read.description}"
             yield _inexact(f"{whose} is animated. Shift and scale that animation too, and bake again")
     if is_perspective(request.rider) and not request.sets_lens:
@@ -175,7 +172,7 @@ def _inexact(cause: str) -> Notice:
     return Notice("retime_inexact", f"The retimed move is not the same shot. {cause}.")
 
 
-def _same_pace(old: TimedPath, new: TimedPath, shift: float = 0.0, scale: float = 1.0) -> bool:
+def _same_pace(old: Body, new: Body, shift: float = 0.0, scale: float = 1.0) -> bool:
     frames = np.linspace(old.frame_start, old.frame_end, 257)
     ends = np.allclose(frames[[0, -1]] * scale + shift, (new.frame_start, new.frame_end), rtol=0, atol=0.05)
     miss = np.abs(old.distance(frames) - new.distance(frames * scale + shift)).max()
@@ -189,12 +186,12 @@ def _played_frames(store: MoveStore) -> tuple[float, float]:
     if not moves:
         raise PathpaceError("no_such_move", f"The moves of {store.rider} have no keys. Bake them first.")
     first, last = record.extent(moves[0])[0], record.extent(moves[-1])[1]
-    timed_path = timed_path_of(BakeRequest.of(store, store.moves[moves[-1].name]))
-    loops = timed_path.loops
+    body = body_of(BakeRequest.of(store, store.moves[moves[-1].name]))
+    loops = body.loops
     if len(moves) > 1:
         start, end = record.end_values(moves[0], LOCATION, 0), record.end_values(moves[-1], LOCATION, -1)
         returns = start is not None and end is not None and np.allclose(start, end, rtol=1e-6, atol=1e-4)
-        loops = returns and timed_path.route.path.closed
+        loops = returns and body.lap_length is not None
     return first, max(first, math.ceil(last - 1e-4) - 1) if loops else last
 
 
@@ -202,14 +199,14 @@ def _follows_range(stored: SettingsDict, start: bool = True, end: bool = True) -
     return (start and "frame_start" not in stored) or (end and parse_unchecked(stored).ends_with_scene)
 
 
-def _bound_to_scene(store: MoveStore) -> dict[str, tuple[BakeRequest, str, TimedPath]]:
+def _bound_to_scene(store: MoveStore) -> dict[str, tuple[BakeRequest, str, Body]]:
     """Return the request, the fingerprint and the timing of each move that may depend on the scene's range."""
     requests = {name: BakeRequest.of(store, stored) for name, stored in store.moves.items() if _follows_range(stored)}
-    return {name: (request, request.fingerprint, timed_path_of(request)) for name, request in requests.items()}
+    return {name: (request, request.fingerprint, body_of(request)) for name, request in requests.items()}
 
 
 def _kept_in_place(
-    store: MoveStore, before: dict[str, tuple[BakeRequest, str, TimedPath]]
+    store: MoveStore, before: dict[str, tuple[BakeRequest, str, Body]]
 ) -> Iterator[tuple[str, SettingsDict]]:
     """Yield the moves that the new range has put out of date, with settings that give what they gave before."""
     started = {
@@ -218,14 +215,14 @@ def _kept_in_place(
         if "frame_start" not in old.stored and old.scene.frame_start != old.clock.frame_start
     }
     store = store.with_moves(started)
-    for name, (old, fingerprint, timed_path) in before.items():
+    for name, (old, fingerprint, body) in before.items():
         request = BakeRequest.of(store, store.moves[name])
         if request.fingerprint == fingerprint:
             continue
         same = not old.settings.ends_with_scene
         with suppress(PathpaceError):  # the new range may leave it no time
-            same = same or _same_pace(timed_path, timed_path_of(request))
-        yield name, request.stored if same else request.stored | {"frame_end": round(timed_path.frame_end, 6)}
+            same = same or _same_pace(body, body_of(request))
+        yield name, request.stored if same else request.stored | {"frame_end": round(body.frame_end, 6)}
 
 
 def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span | None:
@@ -243,4 +240,4 @@ def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span
 def settings_on(span: Span, request: BakeRequest, move: BakedMove) -> SettingsDict:
     """Return a move's settings, retimed from the frames that it was baked on to `span`."""
     shift, scale = time_map((move.first, move.last), span)
-    return retimed_settings(request, timed_path_of(request), shift, scale, move.last)
+    return retimed_settings(request, body_of(request), shift, scale, move.last)

@@ -16,7 +16,7 @@ from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference, Settings
 from ...engine.settings.kinds import PlaceOrWaypoint
 from ...engine.settings.places import Point
-from ...engine.timing.timed_path import TimedPath
+from ...engine.trajectory.body.on_path import PathBody
 from ...engine.trajectory.trajectory import Trajectory
 from ..baking.planning import plan_trajectory
 from ..reading.request import BakeRequest
@@ -41,11 +41,11 @@ def views_to_curve(request: BakeRequest) -> Converted:
     """Create the curve, and return it with the move's new settings. The move itself is left as it is."""
     store, records = request.store, RiderRecords(request.store)
     before = plan_trajectory(request, records)
-    timed_path = before.timed_path
-    if timed_path.views is None or not request.path_views or timed_path.views.is_stationary:
+    body = before.body
+    if not (isinstance(body, PathBody) and body.views and request.settings.path_is_views):
         raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
-    path = timed_path.inputs.path  # before the path steps, since the new move applies them too
-    legs = _legs(timed_path, request.settings)
+    path = body.drawn_path  # before the path steps, since the new move applies them too
+    legs = _legs(body, request.settings)
     points = running_sum(np.array([len(leg) for leg in legs])).astype(int).tolist()
     # A cyclic curve has no control point of its own for the view that closes it.
     places = ["100%" if path.closed and point == points[-1] else f"point {point}" for point in points]
@@ -53,8 +53,8 @@ def views_to_curve(request: BakeRequest) -> Converted:
     try:
         on_curve = store.stored({"path": curve})
         # Places do not change the way, so any will do until it is known.
-        way = _way_along(request, _on_curve(request, timed_path, places, lambda _: places[0]) | on_curve)
-        stored = _on_curve(request, timed_path, places, partial(_between_views, timed_path, way)) | on_curve
+        way = _way_along(request, _on_curve(request, body, places, lambda _: places[0]) | on_curve)
+        stored = _on_curve(request, body, places, partial(_between_views, body, way)) | on_curve
         after = plan_trajectory(BakeRequest.of(store, stored, request.starts), records)
     except PathpaceError:
         bpy.data.curves.remove(curve.data)
@@ -62,9 +62,9 @@ def views_to_curve(request: BakeRequest) -> Converted:
     return Converted(curve, stored, *_difference(before, after))
 
 
-def _legs(timed_path: TimedPath, settings: Settings) -> list[Array]:
+def _legs(body: PathBody, settings: Settings) -> list[Array]:
     """Return the cubic segments from each view to the next."""
-    path, positions = timed_path.inputs.path, timed_path.inputs.place_positions
+    path, positions = body.drawn_path, body.inputs.place_positions
     controls, marks = path.spline.curve.points[:, :3].transpose(2, 0, 1), path.spline.marks.astype(int).tolist()
     corners, tolerance = np.vstack([controls[:, 0], controls[-1, -1]]), min(TOLERANCE, path.length / 2000)
     # Views in one place share a control point, unless the start or the end has to tell them apart.
@@ -76,9 +76,9 @@ def _legs(timed_path: TimedPath, settings: Settings) -> list[Array]:
     ]
 
 
-def _between_views(timed_path: TimedPath, new: Path, index: float) -> str:
+def _between_views(body: PathBody, new: Path, index: float) -> str:
     """Return the place on the curve, which has more points, of a fractional point of the views."""
-    old = timed_path.route.path
+    old = body.route.path
     return str(Point(round(new.point_index(old.point_distance(index) * new.length / old.length), 9)))
 
 
@@ -89,9 +89,7 @@ def _way_along(request: BakeRequest, stored: SettingsDict) -> Path:
     return apply_path_steps(inputs.path, inputs, request.settings)
 
 
-def _on_curve(
-    request: BakeRequest, timed_path: TimedPath, places: list[str], between: Callable[[float], str]
-) -> SettingsDict:
+def _on_curve(request: BakeRequest, body: PathBody, places: list[str], between: Callable[[float], str]) -> SettingsDict:
     """Return the settings for a curve on which each view lies at one of `places`. `between` moves fractional points."""
     views = request.path_views
 
@@ -104,7 +102,7 @@ def _on_curve(
     stored = _with_places(request.stored, ("start", "end"), moved)
     for name in stored.keys() & {"waypoints", "looks"}:
         stored[name] = [_with_places(item, ("at",), moved) for item in stored[name]]
-    if waypoints := list(_with_stops(stored.get("waypoints", []), request.settings, timed_path, places)):
+    if waypoints := list(_with_stops(stored.get("waypoints", []), request.settings, body, places)):
         stored["waypoints"] = waypoints
     stored["views"] = [
         {"at": place, "view": {"object": view.object, "bone": view.bone} if view.bone else view.object}
@@ -118,10 +116,10 @@ def _with_places(stored: SettingsDict, keys: tuple[str, ...], moved: Callable[[A
 
 
 def _with_stops(
-    waypoints: list[SettingsDict], settings: Settings, timed_path: TimedPath, places: list[str]
+    waypoints: list[SettingsDict], settings: Settings, body: PathBody, places: list[str]
 ) -> Iterator[SettingsDict]:
     """Yield the waypoints, with one at rest wherever the views double back. A curve does not stop there by itself."""
-    views = timed_path.views
+    views = body.views
     assert views is not None
     if not settings.profile.can_wait or not (views.has_stops or waypoints):
         yield from waypoints
@@ -131,8 +129,8 @@ def _with_stops(
         view = views.stop_at(distance)
         return [{"at": places[view], "speed": 0}] if view is not None and view in views.views.reversals else []
 
-    reached = timed_path.timing.distance(np.array([0.0, *timed_path.arrivals, timed_path.timing.duration])).tolist()
-    slack = timed_path.route.slack
+    reached = body.timing.distance(np.array([0.0, *body.arrivals, body.timing.duration])).tolist()
+    slack = body.route.slack
     if abs(reached[1]) > slack:
         yield from stop(0.0)
     for (start, end), waypoint in zip(pairwise(reached), [*waypoints, None], strict=True):
@@ -145,7 +143,7 @@ def _with_stops(
 
 
 def _difference(before: Trajectory, after: Trajectory) -> tuple[float, float]:
-    frames = np.linspace(before.timed_path.frame_start, before.timed_path.frame_end, COMPARED_FRAMES)
+    frames = np.linspace(before.body.frame_start, before.body.frame_end, COMPARED_FRAMES)
     old, new = before.at(frames), after.at(frames)
     turned = angle_between(old.forward, new.forward).max() if before.settings.aim.turns else 0.0
     return float(norm(old.position - new.position).max()), float(turned)

@@ -67,7 +67,7 @@ def test_a_new_aim_turns_the_rider_under_a_level_horizon(car, backwards, refused
     rail = line(8)
     pathpace.bake(car, rail, aim="backwards")
     for matrix in played(car, [1, 100]):
-        assert matrix[:3, 1:3].T == pytest.approx(np.array([(-1, 0, 0), (0, 0, 1)]), abs=1e-6)
+        assert pytest.approx(np.array([(-1, 0, 0), (0, 0, 1)]), abs=1e-6) == matrix[:3, 1:3].T
     with refused("ignored_setting", 'The aim "backwards" would ignore look_ahead'):
         pathpace.bake(car, rail, aim="backwards", look_ahead=1)
 

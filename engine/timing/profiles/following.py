@@ -37,8 +37,6 @@ def keyed_pace(problem: TimingProblem) -> TimingSolution:
 
 
 def follow_pace(problem: TimingProblem) -> TimingSolution:
-    if problem.trailer:
-        return TimingSolution(problem.trailer.timing, notices=problem.trailer.notices)
     route, settings, leader, clock = problem.route, problem.settings, problem.inputs.pace_track, problem.inputs.clock
     assert leader is not None
     if leader.pieces is None:
