@@ -250,10 +250,6 @@ class Settings(Declared):
         """The profile of the whole move, and those of its legs."""
         return tuple(dict.fromkeys([self.profile, *(each.profile for each in self.waypoints if each.profile)]))
 
-    def uses_profile(self, name: str) -> bool:
-        """Tell whether the whole move or one of its legs has this profile."""
-        return self.profile == name or any(waypoint.profile == name for waypoint in self.waypoints)
-
     @property
     def ends_with_scene(self) -> bool:
         """Whether neither an end frame, a duration nor the pace decides when the move ends."""

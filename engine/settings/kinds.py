@@ -21,15 +21,14 @@ from ..wording import setting
 from .aims import AIMS, Aim
 from .options import Option
 from .places import (
-    CollectedViews,
     CollectionReference,
+    CurveSource,
     Distance,
     Fraction,
-    ListedViews,
-    NamedCurve,
     PathSource,
     Place,
     Reference,
+    ViewSource,
     WaypointLabel,
     read_place,
 )
@@ -395,13 +394,14 @@ class PathKind(ObjectOrCollection):
     def parse(self, value: Any, what: str) -> PathSource:
         if isinstance(value, list):
             views = items_of(value, what)
-            return ListedViews(tuple(ObjectOrBone("view").parse(each, f"A view in {what}") for each in views))
+            return ViewSource(tuple(ObjectOrBone("view").parse(each, f"A view in {what}") for each in views))
         named = super().parse(value, what)
-        return NamedCurve(named) if isinstance(named, Reference) else CollectedViews(named.collection, named)
+        return CurveSource(named) if isinstance(named, Reference) else ViewSource(named)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
-            return [ObjectOrBone("view").store(each, what, name_of) for each in items_of(value, what, "a list of views")]
+            views = items_of(value, what, "a list of views")
+            return [ObjectOrBone("view").store(each, what, name_of) for each in views]
         return super().store(value, what, name_of)
 
     def references(self, value: Any) -> Iterable[tuple[str, Any]]:

@@ -35,12 +35,6 @@ class Deferred:
         return self.load()(*arguments)
 
 
-def __getattr__(name: str) -> Any:
-    if name != "AIMS":
-        raise AttributeError(name)
-    return import_module(".aims", __package__).AIMS.values()
-
-
 CONTINUITIES = (
     Option(0, "position", "Position", "Each leg takes the profile's shape, and speed may jump at a waypoint"),
     Option(1, "speed", "Speed", "No jump in speed at a waypoint", ("velocity",)),

@@ -51,20 +51,8 @@ class ViewSource:
     def references(self) -> list[tuple[str, Reference | CollectionReference]]:
         return [("view", each) for each in (self.views if isinstance(self.views, tuple) else [self.views])]
 
-
-class ListedViews(ViewSource, tuple):
-    pass
-
-
-class NamedCurve(CurveSource, Reference):
-    def __init__(self, curve: Reference) -> None:
-        CurveSource.__init__(self, curve)
-        Reference.__init__(self, curve.object, curve.bone)
-
-
-@dataclass(frozen=True)
-class CollectedViews(ViewSource, CollectionReference):
-    pass
+    def __str__(self) -> str:
+        return "the views" if isinstance(self.views, tuple) else f"the views in {self.views}"
 
 
 PathSource = CurveSource | ViewSource
@@ -95,7 +83,7 @@ class Fraction:
 
 @dataclass(frozen=True)
 class Point:
-    """A control point. The fraction of an index is that share of the length of the segment after it."""
+    """A control point. The fraction of an index is that part of the length of the segment after it."""
 
     index: float
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pathpace import PathpaceError
 from pathpace.engine.settings import AIMS, PROFILES, SETTINGS, Reference, Settings, options, parse_settings
 from pathpace.engine.settings.kinds import store_record
-from pathpace.engine.settings.places import Distance, Fraction, Point
+from pathpace.engine.settings.places import CollectionReference, CurveSource, Distance, Fraction, Point, ViewSource
 
 
 def parsed(**given):
@@ -115,6 +115,18 @@ def test_any_value_is_parsed_or_refused(name, value):
 def test_an_error_survives_the_trip_to_another_process():
     error = pickle.loads(pickle.dumps(PathpaceError("code", "Message.")))
     assert (error.code, str(error), isinstance(error, ValueError)) == ("code", "Message.", True)
+
+
+@pytest.mark.parametrize(
+    ("stored", "source"),
+    [
+        ("Rail", CurveSource(Reference("Rail"))),
+        (["Door", "Sofa"], ViewSource((Reference("Door"), Reference("Sofa")))),
+        ({"collection": "Views"}, ViewSource(CollectionReference("Views"))),
+    ],
+)
+def test_a_path_is_parsed_to_its_kind_of_source(stored, source):
+    assert parse_settings({"path": stored}).path == source
 
 
 def test_the_numbers_of_choices_never_change():

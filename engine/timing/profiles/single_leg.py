@@ -7,14 +7,13 @@ from ...wording import setting
 from ..advice import Refusal, other_frame, other_value
 from ..problem import TimingProblem, TimingSolution
 from ..timing import Timing
-from .shapes import Shape, linear, shape_of
+from .shapes import Shape, linear
 
 
 def scaled_pace(problem: TimingProblem) -> TimingSolution:
     settings = problem.settings
-    if settings.profile.accelerates:
-        return accelerating_pace(problem)
-    return scaled_to(problem, shape_of(settings.profile, settings), settings.speed)
+    assert settings.profile.shape is not None
+    return scaled_to(problem, settings.profile.shape(settings), settings.speed)
 
 
 def accelerating_pace(problem: TimingProblem) -> TimingSolution:
