@@ -6,8 +6,7 @@ from typing import Any, Unpack
 import bpy
 
 from ..engine.errors import PathpaceError
-from ..engine.results.report import Report
-from ..engine.results.result import Samples
+from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
 from ..engine.settings.places import ViewSource

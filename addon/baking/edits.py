@@ -8,8 +8,7 @@ from typing import Any
 import bpy
 
 from ...engine.errors import Notice, listing
-from ...engine.results.report import Report, snap_frame
-from ...engine.results.result import KeptMove
+from ...engine.results.result import KeptMove, Report, snap_frame
 from ...engine.wording import either
 from ..scene.displaced_keys import find_displaced_keys
 from ..scene.records import BakeRecord, RiderRecords

@@ -7,8 +7,7 @@ from typing import Any
 
 from ...engine.errors import Notice
 from ...engine.keys.baked_keys import make_keys
-from ...engine.results.report import Report
-from ...engine.results.result import BakeResult, KeptMove
+from ...engine.results.result import BakeResult, KeptMove, Report
 from ..reading.request import BakeRequest
 from ..scene.nodes import Node
 from ..scene.ownership import new_id

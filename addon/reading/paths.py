@@ -10,8 +10,7 @@ from bpy.types import Scene
 
 from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points, check_nurbs_points
 from ...engine.errors import Notice, PathpaceError, listing
-from ...engine.geometry.measured import measured
-from ...engine.geometry.path import Path
+from ...engine.geometry.path import Path, measured
 from ...engine.geometry.splines import Spline, joined
 from ...engine.inputs import Deformation
 from ...engine.numerics.arrays import Array

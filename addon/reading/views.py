@@ -9,8 +9,7 @@ from mathutils import Euler
 
 from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.geometry.interpolation import reversals, spline_through
-from ...engine.geometry.measured import measured
-from ...engine.geometry.path import Path
+from ...engine.geometry.path import Path, measured
 from ...engine.inputs import Views
 from ...engine.numerics.arrays import norm
 from ...engine.settings import Reference, View

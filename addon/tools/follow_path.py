@@ -14,7 +14,7 @@ from ...engine.geometry.curves import PiecewiseBezier
 from ...engine.keys.keyframes import Keyframes, KeyTimes
 from ...engine.keys.merging import LINEAR, POINTS, records_of
 from ...engine.numerics.arrays import Array, runs
-from ...engine.results.report import Report
+from ...engine.results.result import Report
 from ..baking.pipeline import bake_moves
 from ..reading.paths import path_probes, read_path
 from ..reading.sampling import sample_scene

@@ -9,8 +9,7 @@ from mathutils import Matrix
 from ...engine.geometry.path import Path
 from ...engine.inputs import Clock, TimingInputs
 from ...engine.numerics.arrays import Array
-from ...engine.results.report import Report
-from ...engine.results.result import Samples
+from ...engine.results.result import Report, Samples
 from ...engine.settings import Settings
 from ...engine.trajectory.body.bodies import solve_timing
 from ...engine.trajectory.steps import build_trajectory

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import Array, cross, in_blocks, level_up, norm, rotate, unit
-from .measured import kept_with_path
-from .path import Path, PathLocation
+from .path import Path, PathLocation, kept_with_path
 
 NO_KINK = 1e-5  # radians; 32-bit handles that are meant to be aligned differ by less
 

@@ -10,8 +10,7 @@ from ..numerics.arrays import Array, angle_between, clip, differences, dot, norm
 from ..numerics.piecewise import Piecewise, elevated
 from ..numerics.precision import ROUNDING
 from .curves import PiecewiseBezier
-from .measured import measured
-from .path import REVERSAL, Path, Spot
+from .path import REVERSAL, Path, Spot, measured
 from .splines import Spline
 
 MAX_STRAY = 0.32  # from a leg's chord, as a fraction of its length

@@ -1,11 +1,13 @@
-"""A world-space path, parameterized by arc length in metres, with its position, tangent and curvature."""
+"""A world-space path, parameterized by arc length in metres, and the cache that keeps paths between bakes."""
 
 import math
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..caches import Cache
 from ..errors import PathpaceError
 from ..numerics.arrays import TINY, Array, angle_between, clip, dot, in_blocks, norm, reject, running_sum, unit
 from ..numerics.piecewise import Piecewise, differenced
@@ -317,3 +319,23 @@ def _cusps(hodograph: Piecewise, suspects: Array, sizes: Array) -> tuple[Array, 
     before, after = (unit(hodograph.on(piece[None], clip(fraction + side, 0.0, 1.0))) for side in (-steps, steps))
     parameters = hodograph.breaks[piece] + hodograph.widths[piece] * fraction
     return parameters[stops], parameters[stops & (dot(before, after) < -0.5).any(axis=0)]
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KEPT = Cache[Any](32 << 20, lambda value: value.max_bytes if isinstance(value, Path) else 0)
+
+
+def measured(content: Hashable, measure: Callable[[], Path]) -> Path:
+    """Return the path that `measure` gives. `content` must hold all that it is made from."""
+    return _KEPT.get(content, measure)
+
+
+def kept_with_path(function: Function) -> Function:
+    """Cache a pure function of a path and numbers. A path never changes, so its identity stands for its content."""
+
+    @wraps(function)
+    def kept(path: Path, *numbers: float) -> Any:
+        return _KEPT.get((function.__qualname__, path, *numbers), lambda: function(path, *numbers), path.max_bytes)
+
+    return cast(Function, kept)

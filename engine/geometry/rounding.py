@@ -10,8 +10,7 @@ from ..numerics.piecewise import Piecewise, differenced, elevated, fitting_nodes
 from ..settings import Settings
 from .bends import Bends
 from .curves import PiecewiseBezier
-from .measured import kept_with_path
-from .path import Path, PathLocation
+from .path import Path, PathLocation, kept_with_path
 from .splines import Spline
 
 DEGREE = 5

@@ -12,8 +12,7 @@ from ..numerics.piecewise import Piecewise
 from ..settings import Settings
 from ..wording import setting
 from .curves import PiecewiseBezier
-from .measured import kept_with_path
-from .path import Path, PathLocation
+from .path import Path, PathLocation, kept_with_path
 from .splines import Spline
 
 # Radians in one `path_smoothing` of a wave that keeps half its size. Higher lets more noise turn the ends, and lower

@@ -10,11 +10,10 @@ from ..numerics.arrays import Array, clip, in_blocks
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from .channel import Channel
-from .fitting import fitted
+from .fitting import CandidateKeys, fitted
 from .key_times import BLOCK, STEP, Schedule
 from .keyframes import Keyframes
 from .properties import PROPERTIES, AnimatedProperty, Evaluation
-from .segments import CandidateKeys
 
 MAX_ROUNDS = 5
 SPARE_KEYS = 20_000  # that refining may add, beyond three for each that there was

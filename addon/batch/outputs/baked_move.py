@@ -12,8 +12,7 @@ from mathutils import Matrix
 from ....engine.errors import Notice, PathpaceError
 from ....engine.numerics.arrays import Array
 from ....engine.results.played import pace_frames, pace_of
-from ....engine.results.report import Report, snap_frame
-from ....engine.results.result import BakeResult, KeptMove, Samples, sample_frames
+from ....engine.results.result import BakeResult, KeptMove, Report, Samples, sample_frames, snap_frame
 from ....engine.trajectory.trajectory import Trajectory
 from ...reading.sampling import Probe, sample_scene
 from ...reading.transforms import WorldMatrix

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from bpy import props
 
 from ....engine.errors import PathpaceError
-from ....engine.results.report import Report
+from ....engine.results.result import Report
 from ...scene.nodes import Node
 from .. import callbacks
 from ..formatting import in_panel_words

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....engine.errors import PathpaceError
 from ....engine.numerics.arrays import Array
-from ....engine.results.report import snap_frame
+from ....engine.results.result import snap_frame
 from ....engine.settings.aims import ALONG_PATH, AT_TARGET
 from ....engine.settings.profiles import EASE
 from ....engine.trajectory.aim.cues import look_frames

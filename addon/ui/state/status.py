@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError
-from ....engine.results.frustums import has_frustums
-from ....engine.results.preview import Preview
-from ....engine.results.report import Report
+from ....engine.results.preview import Preview, has_frustums
+from ....engine.results.result import Report
 from ....engine.trajectory.aim.pan_limit import pan_rates
 from ....engine.trajectory.body.bodies import solve_timing
 from ...baking.edits import is_edited

@@ -11,11 +11,11 @@ from ...settings import Settings
 from ...timing.limits.ceilings import SpeedCeiling
 from ...timing.problem import MoveProblem, TimingProblem, TimingSolution, route_of
 from ...timing.solver import checked
-from ...timing.towing import Trailer
 from ..breakpoints import Breakpoints
 from ..pose import Pose, Step
 from .body import Body
 from .on_path import PathBody
+from .trailer import Trailer
 
 KEY_FRACTION = 0.4  # of the tolerance, for each of a trailer's position and rotation
 
