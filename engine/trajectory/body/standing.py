@@ -105,7 +105,6 @@ def _check_needs_no_travel(problem: MoveProblem) -> None:
             raise PathpaceError(code, f"All the views are in one place. Move them apart, or leave {setting(name)} out.")
     for index, waypoint in enumerate(settings.waypoints):
         name = waypoint_name(waypoint, index)
-        _view_at(waypoint.at, problem.inputs, name)
         if waypoint.speed or (waypoint.frame is not None and problem.seconds(waypoint.frame) != 0):
             raise PathpaceError(
                 "bad_waypoint",
