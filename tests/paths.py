@@ -8,7 +8,7 @@ from pathpace.engine.geometry.splines import Spline
 from pathpace.engine.inputs import Clock, TimingInputs
 from pathpace.engine.settings import Settings, parse_settings
 from pathpace.engine.settings.kinds import store_record
-from pathpace.engine.timing.timed_path import solve_timing
+from pathpace.engine.trajectory.body.bodies import solve_timing
 
 
 def chain(points, degree=3):

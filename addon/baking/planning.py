@@ -11,9 +11,10 @@ from ...engine.keys.merging import frames_of
 from ...engine.settings import Settings
 from ...engine.settings.rules import parse_unchecked
 from ...engine.timing.advice import Refusal
-from ...engine.timing.problem import TimingProblem
-from ...engine.timing.timed_path import TimedPath, timed, tried
+from ...engine.timing.problem import MoveProblem
 from ...engine.trajectory.aim.framing import keys_lens
+from ...engine.trajectory.body.bodies import timed, timing_problem, tried
+from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.limits import next_attempt
 from ...engine.trajectory.steps import build_trajectory
 from ...engine.trajectory.trajectory import Attempt, Trajectory
@@ -40,10 +41,10 @@ def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
 
 def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
-    problem = TimingProblem.of(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
+    problem = timing_problem(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
     was_timed = False
 
-    def note(_: TimedPath) -> None:
+    def note(_: Body) -> None:
         nonlocal was_timed
         was_timed = True
 
@@ -56,7 +57,7 @@ def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
 class Trials:
     """Tries other settings for a move that was refused."""
 
-    def __init__(self, problem: TimingProblem, request: BakeRequest, records: RiderRecords, was_timed: bool) -> None:
+    def __init__(self, problem: MoveProblem, request: BakeRequest, records: RiderRecords, was_timed: bool) -> None:
         self._problem, self._request, self._records, self._budget = problem, request, records, ADVICE_BUDGET
         self._timing_decides = problem.settings.max_pan is None and not was_timed
         self._frame_work = 1 if request.is_static else MOVING_WORK
@@ -69,26 +70,26 @@ class Trials:
         except PathpaceError:
             return False
 
-    def _spend(self, timed_path: TimedPath) -> None:
-        work = ATTEMPT_WORK + (timed_path.frame_end - timed_path.frame_start) * self._frame_work
+    def _spend(self, body: Body) -> None:
+        work = ATTEMPT_WORK + (body.frame_end - body.frame_start) * self._frame_work
         if work > self._budget:
             raise PathpaceError("too_large", "This is too much work to try.")
         self._budget -= work
 
 
 def _within_limits(
-    problem: TimingProblem,
+    problem: MoveProblem,
     request: BakeRequest,
     records: RiderRecords,
-    on_timing: Callable[[TimedPath], None],
+    on_timing: Callable[[Body], None],
 ) -> Trajectory:
     attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
     while True:
-        timed_path = timed(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
-        on_timing(timed_path)
-        if samples is None or frames != timed_path.frame_end:
-            samples, frames = read_scene_samples(request, timed_path, records), timed_path.frame_end
-        trajectory = build_trajectory(timed_path, samples, attempt.settings)
+        body = timed(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
+        on_timing(body)
+        if samples is None or frames != body.frame_end:
+            samples, frames = read_scene_samples(request, body, records), body.frame_end
+        trajectory = build_trajectory(body, samples, attempt.settings)
         if (attempt := next_attempt(trajectory, attempt)) is None:
             return trajectory
 
@@ -110,7 +111,7 @@ def lens_notices(trajectory: Trajectory, records: RiderRecords) -> Iterator[Noti
     """Warn of each baked move whose framing this one spoils, by changing the lens that holds over it."""
     if len(records.store.moves) < 2 or not keys_lens(trajectory):
         return
-    record, start, end = records.of(RIDER_DATA), trajectory.timed_path.frame_start, trajectory.timed_path.frame_end
+    record, start, end = records.of(RIDER_DATA), trajectory.body.frame_start, trajectory.body.frame_end
     zooms = {each.name: each.first for each in record.moves if LENS in each.channels}
     others = [each for each in records.of().moves if each.role == OWN and not (each.new_channels or each.name in zooms)]
     stored = records.store.moves
