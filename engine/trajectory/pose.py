@@ -25,6 +25,7 @@ class Pose(NamedTuple):
     up: Array | None = None
     focal_length: Array | None = None  # millimetres
     vertical: Array = WORLD_UP  # the direction away from the ground, which differs on a small planet
+    pan_axis: Array | None = None  # about which its horizon was levelled, where that is not the world's Z
     subject: Array | None = None  # the direction of what it aims at, where framing has turned `forward` from that
     subject_weight: Array | None = None  # from 0 to 1: how far the aim has turned to an object
     wheel_lift: Array | None = None  # (wheels, n): how far each is raised from its rest, along `up`

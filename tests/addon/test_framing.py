@@ -211,3 +211,16 @@ def test_a_subject_beside_the_axis_is_focused_at_its_depth_and_not_its_distance(
     pathpace.bake(camera, line(8), frame_end=49, screen=(0.75, 0.5), focus=True, **{by: aims[by]})
     assert positions(camera, [25])[0] == pytest.approx([4, 0, 0], abs=1e-5)
     assert camera.data.dof.focus_distance == pytest.approx(10 * 4 / 5, abs=1e-3)
+
+
+@pytest.mark.parametrize("horizon", ["center", "ground", "path"])
+def test_a_screen_position_keeps_any_horizon_level(camera, horizon):
+    given = {
+        "center": {"center": link("Center", location=(4, 0, -30))},
+        "ground": {"ground": scenes.terrain(lambda x, y: 0 * x - 1, cuts=2)},
+    }.get(horizon, {})
+    subject = link("Subject", location=(4, 5, 6))
+    pathpace.bake(camera, line(8), frame_end=49, target=subject, screen=(0.9, 0.5), horizon=horizon, **given)
+    matrices = played(camera, [1, 25, 49])
+    verticals = unit(matrices[:, :3, 3] - [4, 0, -30]) if horizon == "center" else np.array([0, 0, 1])
+    assert (matrices[:, :3, 0] * verticals).sum(axis=1) == pytest.approx(0, abs=1e-5)

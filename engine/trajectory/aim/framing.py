@@ -11,7 +11,6 @@ from ...settings import Reference
 from ...wording import option, setting
 from ..pose import Pose
 from ..trajectory import Trajectory
-from .roll import pan_axis
 
 
 def keys_lens(trajectory: Trajectory) -> bool:
@@ -98,7 +97,9 @@ def _framed(trajectory: Trajectory, pose: Pose) -> Pose:
     subject, up = pose.forward, pose.upward
     x, y = _sensor_offset(trajectory, pose) / pose.focal_length
     # The vertical that the camera pans about, in the camera's axes before the turn. Its roll is kept.
-    vertical = pan_axis(trajectory, pose)
+    vertical = pose.pan_axis
+    if vertical is None:
+        vertical = pose.vertical if trajectory.settings.horizon == "level" else up
     right = cross(subject, up)
     height, across = dot(vertical, subject), np.array([dot(vertical, right), dot(vertical, up)])
     level = norm(across)

@@ -120,7 +120,7 @@ def with_vertical(poses: Poses, required_frames: Array, body: Body, vertical: Ca
 
     sampled = dense_poses(poses, required_frames)
     if np.abs(dot(sampled.forward, vertical(sampled))).max() < np.cos(NEAR):
-        return lambda pose: pose._replace(up=unit(reject(vertical(pose), pose.forward)))
+        return lambda pose: _level_about(pose, vertical(pose))
     # Near that vertical it takes a whole frame of reference, which is carried along without twist.
     carried = Transport.along(dense_poses(then(poses, upright), required_frames))
     carried = carried.with_roll(np.zeros(len(carried.frames)))
@@ -133,12 +133,22 @@ def with_vertical(poses: Poses, required_frames: Array, body: Body, vertical: Ca
     return _level_in(axes, poses, required_frames, body)
 
 
+def _level_about(pose: Pose, axis: Array) -> Pose:
+    return pose._replace(up=unit(reject(axis, pose.forward)), pan_axis=axis)
+
+
 def _level_in(axes: Callable[[Array], Array], poses: Poses, required_frames: Array, body: Body) -> Step:
     def into_axes(pose: Pose) -> Pose:
         return pose._replace(forward=transformed(axes(pose.frames), pose.forward))
 
     inside = level(then(poses, into_axes), required_frames, body, rides_loops=False)
-    return lambda pose: pose._replace(up=transformed(axes(pose.frames).swapaxes(0, 1), inside(into_axes(pose)).upward))
+
+    def step(pose: Pose) -> Pose:
+        rows = axes(pose.frames)
+        up = inside(pose._replace(forward=transformed(rows, pose.forward))).upward
+        return pose._replace(up=transformed(rows.swapaxes(0, 1), up), pan_axis=rows[2])
+
+    return step
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import math
 
-from ...numerics.arrays import Array, unit
+from ...numerics.arrays import unit
 from ...settings import Settings
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose, Step
@@ -36,14 +36,6 @@ def banking(trajectory: Trajectory) -> Step:
     gravity = math.hypot(*body.inputs.gravity.tolist()) or STANDARD_GRAVITY
     seconds = max(settings.smoothing, BANK_SECONDS * settings.time_scale)
     return banked(trajectory.poses, curvature, body, gravity, settings.bank, seconds)
-
-
-def pan_axis(trajectory: Trajectory, pose: Pose) -> Array:
-    """Return the axis about which framing pans, so that the horizon is kept."""
-    settings = trajectory.settings
-    if settings.horizon == "target" and settings.target:
-        return unit(trajectory.scene_samples.targets[settings.target].at(pose.frames)[:, 2])
-    return pose.vertical if settings.horizon == "level" else pose.upward
 
 
 def levelled(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
