@@ -15,7 +15,7 @@ from ...engine.settings import Wheel
 from ...engine.wording import quoted_key, setting
 from ..scene.dependencies import Source, geometry_sources, sources
 from ..scene.nodes import Node
-from ..scene.owner_keys import rotation_channels
+from ..scene.owner_keys import OwnerKeys, rotation_channels
 from .context import MoveContext
 from .eval_scenes import EvalScene
 from .roles import Fields, Input, Role, TimedMove
@@ -24,6 +24,7 @@ from .transforms import LOCATION, OwnSpaces, WorldMatrix, axis_direction, in_met
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 MIN_ACROSS = 0.2  # the least cosine between an axle and the vehicle's right
+EVEN_SCALE = 1e-5  # by which 32-bit rounding may make an even scale differ between axes
 MIN_RADIUS = 1e-9  # metres
 SAME_FRAME = 1e-3  # frames are stored in 32 bits
 
@@ -88,6 +89,10 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
     body, posed, spaces, *corners = move.reader.read(wanted, [timed.first])
     unit = move.metres_per_unit
     body, posed, placing, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, *zip(spaces[0])))
+    points = corners[0][0] * unit - posed[:, 3] if corners else np.empty((0, 3))  # from the wheel's origin
+    if move.settings.aim.turns:
+        back = _to_resting_rotation(timed.records.of().keys, parent_space.rotation_space.first[..., 0], body)
+        body, posed, placing, space, points = back @ body, back @ posed, back @ placing, back @ space, points @ back.T
 
     forward, up = (_unit(axis_direction(body, axis)) for axis in (parent_space.forward_axis, parent_space.up_axis))
     up = _unit(up - forward * (up @ forward))
@@ -103,7 +108,8 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
             f"Use {'XYZ'[int(np.abs(across).argmax())]}, and check the rider's {setting('forward_axis')} "
             f"and {setting('up_axis')}.",
         )
-    radius = wheel.radius or _radius(corners[0][0] * unit - posed[:, 3], posed, axle)
+    unturned = _to_resting_rotation(record.keys, space[:, :3], posed)
+    radius = wheel.radius or _radius(points @ unturned.T, unturned @ posed, axle)
     if radius < MIN_RADIUS:
         raise PathpaceError(
             "bad_wheel", f"The wheel {node} has no size to take its radius from. Give it a {quoted_key('radius')}."
@@ -116,19 +122,22 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
     centre = to_body @ ((placing @ np.append(location, 1) if lifted else posed[:, 3]) - body[:, 3])
     lift = np.linalg.solve(placing[:, :3], up)
     sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
-    return WheelRest(
-        centre,
-        radius,
-        axle,
-        sign,
-        steering,
-        rest,
-        mode,
-        location,
-        lift,
-        rolled,
-        record.neighbour(channels, timed.first, timed.last),
-    )
+    neighbour = record.neighbour(channels, timed.first, timed.last)
+    return WheelRest(centre, radius, axle, sign, steering, rest, mode, location, lift, rolled, neighbour)
+
+
+def _to_resting_rotation(keys: OwnerKeys, parent: Array, matrix: Array) -> Array:
+    """Return the linear map that gives a node's world matrix its rotation from before any bake.
+
+    An unevenly scaled parent stretches a node differently as it turns, so one bake would change what the next measures.
+    Under any other parent the rotation does not matter, and the map is the identity.
+    """
+    if not 1 + EVEN_SCALE < np.linalg.cond(parent) < np.inf:
+        return np.eye(3)
+    struct = keys.node.struct
+    resting = np.array([keys.resting_value(channel) for channel in rotation_channels(struct.rotation_mode)])
+    scale = np.copysign(np.linalg.norm(np.linalg.solve(parent, matrix[:, :3]), axis=0), struct.scale[:])
+    return parent @ (rotation_mode(struct.rotation_mode).matrix(resting) * scale) @ np.linalg.pinv(matrix[:, :3])
 
 
 def _radius(offsets: Array, posed: Array, axle: int) -> float:

@@ -80,6 +80,18 @@ def test_the_front_axle_runs_on_straight_past_an_open_end(arch, car):
     assert played(car, [250])[0, :3, 1] == pytest.approx([0, -1, 0], abs=1e-5)
 
 
+def test_wheels_under_an_unevenly_scaled_parent_are_the_same_size_in_a_second_bake(car):
+    car.parent, ring = link("Parent", scale=(1, 3, 1)), circle(4)
+    ring.rotation_euler.z = 0.7
+    wheels = [{"object": wheel(car, (x, y, 0)), "steer": y > 0} for x in (-0.8, 0.8) for y in (0, 2)]
+
+    def baked():
+        pathpace.bake(car, ring, wheels=wheels, suspension=0.1, frame_end=100)
+        return np.array([played(thing, [1, 40, 100]) for thing in (car, wheels[1]["object"])])
+
+    assert baked() == pytest.approx(baked(), abs=1e-3)
+
+
 def test_bad_wheels_are_refused(arch, car, refused):
     hub, loose = link("Hub", parent=car), wheel(None, (0, 0, 0), "Loose")
     with refused("bad_wheel", "Hub", "radius"):

@@ -15,9 +15,6 @@ import pathpace
 
 SEEDS = range(*map(int, os.environ.get("PATHPACE_SWEEP", "40").split(":")))
 BAKED = {}
-# Under an unevenly scaled parent, wheels are measured in the rider's rotation from before the bake, which it changes.
-WHEELS_DRIFT = pytest.mark.xfail(reason="a sprung vehicle under uneven scale bakes differently twice", strict=True)
-KNOWN_FAULTS = {20: WHEELS_DRIFT, 37: WHEELS_DRIFT}
 
 
 def session():
@@ -49,7 +46,7 @@ def bake(case):
     return report
 
 
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=KNOWN_FAULTS.get(seed, ())) for seed in SEEDS])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_bake_plays_true_or_warns_or_is_refused(seed):
     case = Case.draw(seed)
     print(case)
