@@ -30,6 +30,7 @@ VERSION = "3:"  # raise it with each release that bakes other keys from the same
 
 _ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 _DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
+_SCALARS, _VECTORS = (str, int, float), (Vector, Euler, Quaternion)
 _SORTED = json.JSONEncoder(sort_keys=True)
 
 
@@ -142,29 +143,28 @@ def _curve(curve: Any) -> Iterator[Any]:
         yield from (part for _, _, value in structs.properties(struct) for part in _plain(value))
 
 
-def _named(struct: Any, names: Iterable[str]) -> Iterator[Any]:
-    return _unanimated(struct.id_data, ((struct, name, getattr(struct, name)) for name in names))
+def _named(struct: Any, names: Iterable[str]) -> list[Any]:
+    return _unanimated(struct.id_data, [(struct, name, getattr(struct, name)) for name in names])
 
 
-def _unanimated(block: ID, properties: Iterable[tuple[Any, str, Any]]) -> Iterator[Any]:
+def _unanimated(block: ID, properties: Iterable[tuple[Any, str, Any]]) -> list[Any]:
     """Leave out the properties that are animated. They change with the frame, and their F-curves stand for them."""
-    animated = {curve.data_path for curve in animation_curves(block, ("",))}
-    for holder, name, value in properties:
-        if not animated or structs.path_of(holder, name) not in animated:
-            yield from _plain(value)
+    if animated := {curve.data_path for curve in animation_curves(block, ("",))}:
+        properties = [each for each in properties if structs.path_of(*each[:2]) not in animated]
+    return [part for _, _, value in properties for part in _plain(value)]
 
 
-def _plain(value: Any) -> Iterator[Any]:
-    """Yield a value in a form whose text is the same after the file is saved and opened again."""
-    if isinstance(value, str | int | float):
-        yield value
-    elif isinstance(value, Vector | Euler | Quaternion):
-        yield value[:]
-    elif isinstance(value, Matrix):
-        yield [row[:] for row in value]
-    elif isinstance(value, set):
-        yield sorted(value)
-    elif isinstance(value, ID):
-        yield len(value.all_objects) if isinstance(value, Collection) else "data-block"
-    elif hasattr(value, "__len__") and all(isinstance(each, int | float) for each in value):
-        yield tuple(value)
+def _plain(value: Any) -> list[Any]:
+    """Return a value in a form whose text is the same after the file is opened again, or nothing if it has none."""
+    if isinstance(value, _VECTORS):
+        return [value[:]]
+    if isinstance(value, _SCALARS):
+        return [value]
+    if isinstance(value, Matrix):
+        return [[row[:] for row in value]]
+    if isinstance(value, set):
+        return [sorted(value)]
+    if isinstance(value, ID):
+        return [len(value.all_objects) if isinstance(value, Collection) else "data-block"]
+    is_array = hasattr(value, "__len__") and all(isinstance(each, int | float) for each in value)
+    return [tuple(value)] if is_array else []

@@ -73,7 +73,7 @@ class BakeRequest(MoveContext):
 
     @cached_property
     def inputs(self) -> list[Input]:
-        return self._inputs_where(lambda _: True)
+        return [each for inputs in self.by_role.values() for each in inputs]
 
     @property
     def independent_inputs(self) -> list[Input]:

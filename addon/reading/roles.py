@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...engine.errors import PathpaceError
 from ...engine.inputs import ParentSpace
 from ...engine.settings import Settings
-from ...engine.settings.rules import has_effect
+from ...engine.settings.rules import applies
 from ..scene.dependencies import Source, sources
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
@@ -52,7 +52,7 @@ class TimedMove(NamedTuple):
     parent_space: ParentSpace
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Role:
     """A role of the objects that settings of the kind `ObjectOrBone(name)` name. Subclasses override what differs."""
 
@@ -119,7 +119,7 @@ class TargetRole(Role):
     """What the rider looks at or focuses on."""
 
     def is_tracked(self, settings: Settings) -> bool:
-        return bool(has_effect("target", settings) or settings.looks or settings.stops_to_look)
+        return bool(applies("target", settings) or settings.looks or settings.stops_to_look)
 
 
 class CenterRole(Role):

@@ -11,10 +11,8 @@ from ...engine.inputs import Deformation, ParentSpace, SceneSamples
 from ...engine.numerics.arrays import Array, inverted, transformed
 from ...engine.numerics.tracks import SampleGrid, SamplingError, Signal, Track, refined
 from ...engine.settings import Reference
-from ...engine.timing.timed_path import TimedPath
 from ...engine.trajectory import sensitivity
-from ...engine.trajectory.body.on_path import RigidPathPoses, deformed_poses
-from ...engine.trajectory.breakpoints import Breakpoints, joint_breakpoints, timing_breakpoints
+from ...engine.trajectory.body.body import Body
 from ...engine.wording import setting
 from ..scene import actions
 from ..scene.dependencies import animation_curves
@@ -31,17 +29,17 @@ DEFORMING_ERROR_FRACTION = 0.3  # more, since each sample of a deforming path is
 FLAT = 1e-12  # a parent's determinant, relative to its scale cubed, at which it cannot be inverted
 
 
-def read_scene_samples(request: BakeRequest, timed_path: TimedPath, records: RiderRecords) -> SceneSamples:
-    return sample_frames(request, timed_path.frame_start, timed_path.frame_end, records, timed_path)
+def read_scene_samples(request: BakeRequest, body: Body, records: RiderRecords) -> SceneSamples:
+    return sample_frames(request, body.frame_start, body.frame_end, records, body)
 
 
 def sample_frames(
-    request: BakeRequest, first: float, last: float, records: RiderRecords, timed_path: TimedPath | None = None
+    request: BakeRequest, first: float, last: float, records: RiderRecords, body: Body | None = None
 ) -> SceneSamples:
-    """Read the scene over these frames. With a `timed_path`, what moves is also checked between its samples."""
+    """Read the scene over these frames. With a `body`, what moves is also checked between its samples."""
     inputs = MovingInputs(request, first, last)
-    if timed_path is not None:
-        inputs.refine(timed_path)
+    if body is not None:
+        inputs.refine(body)
     motion = inputs.path_motion()
     tracks = {name: inputs.grid.track(matrices) for name, matrices in inputs.targets().items()}
     timed = TimedMove(first, last, records, _parent_space(request, inputs, records))
@@ -80,23 +78,19 @@ class MovingInputs:
                 self._moving[probe] = dict(zip(frames.tolist(), values, strict=True))
         self._poses: dict[float, Array] = {}
 
-    def refine(self, timed_path: TimedPath) -> None:
+    def refine(self, body: Body) -> None:
         """Read more frames where the motion changes between those of the grid."""
         if not self._moving:
             return
         settings, grid = self._request.settings, self.grid
-        deforms, rigid = isinstance(self.path_motion(), Deformation), RigidPathPoses(timed_path, settings, None)
+        deforms = isinstance(self.path_motion(), Deformation)
         if deforms:  # the rider's own positions are interpolated, so its corners count too
-            turns = Breakpoints.at(
-                timed_path.frames_passing(rigid.turn_edges)[0] if len(rigid.turn_edges) else np.array([])
-            )
-            frames, weight = np.hstack([joint_breakpoints(timed_path), timing_breakpoints(timed_path), turns])
+            frames, weight = np.hstack(body.breakpoints(with_turns=True))
             heaviest = np.argsort(-weight)[: min(np.count_nonzero(weight >= 1), len(grid.breaks))]
             grid = SampleGrid(grid.first, grid.last, np.append(grid.breaks, frames[heaviest]))
-        still = None if deforms else rigid
         fraction = DEFORMING_ERROR_FRACTION if deforms else ERROR_FRACTION
         goals = fraction * settings.tolerance, fraction * settings.angle_tolerance
-        self.grid, self.error = refined(grid, lambda frames: list(self._signals(timed_path, still, frames)), goals)
+        self.grid, self.error = refined(grid, lambda frames: list(self._signals(body, deforms, frames)), goals)
 
     def spaces(self, frames: Array | None = None) -> tuple[Array, Array]:
         """Return the matrices that map the rider's location, and its rotation, to the world."""
@@ -146,16 +140,16 @@ class MovingInputs:
             for index, frame in enumerate(new.tolist()):
                 seen.setdefault(frame, values[min(index, len(values) - 1)])
 
-    def _signals(self, timed_path: TimedPath, rigid: RigidPathPoses | None, frames: Array) -> Iterator[Signal]:
+    def _signals(self, body: Body, deforms: bool, frames: Array) -> Iterator[Signal]:
         self._read(frames)
         settings, ones = self._request.settings, np.ones(len(frames))
-        if rigid is None:
-            poses = deformed_poses(timed_path, settings, placed_splines(*self._path_values(frames)), frames)
+        if deforms:
+            poses = body.deformed_poses(placed_splines(*self._path_values(frames)), frames)
             self._poses.update(zip(frames.tolist(), poses.T, strict=True))
             position = poses[:3]
             yield from sensitivity.deformation_signals(poses, settings)
         else:
-            position = rigid.poses(frames).position
+            position = body.poses(frames).position
             if self._path and self._path.probes[1] in self._moving:
                 first, matrices = (self._path_values(each)[2] for each in (self.grid.frames[:1], frames))
                 position = transformed(matrices, transformed(inverted(first), position))

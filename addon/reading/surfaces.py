@@ -169,7 +169,7 @@ class ChecksumProbe(FacesProbe):
         return read
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SurfaceRole(Role):
     """An object or collection whose faces the engine queries, as `TimingInputs.surfaces[name]`."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.bounds import check_frames
 from ...engine.errors import Notice, PathpaceError
 from ...engine.geometry.moving_paths import to_first_shape
-from ...engine.geometry.path import Path
+from ...engine.geometry.path import Path, Spot
 from ...engine.inputs import Deformation, TimingInputs
 from ...engine.numerics.arrays import Array, angle_between, interval_of, norm, subdivided
 from ...engine.numerics.tracks import CheckedGrid, SampleGrid, Track
@@ -54,7 +54,7 @@ def _first_frame_fields(request: BakeRequest) -> Iterator[Fields]:
         yield role.timing_fields(request, [(each, [values[probe] for probe in each.probes]) for each in inputs])
 
 
-def _pace_fields(request: BakeRequest, path: Path) -> Fields:
+def _pace_fields(request: BakeRequest, path: Path | Spot) -> Fields:
     """Read what the profile follows over time: a progress, a hitch, a leader or a target."""
     settings = request.settings
     if (role := settings.profile.reads) is None:
@@ -69,7 +69,7 @@ def _pace_fields(request: BakeRequest, path: Path) -> Fields:
     return {"pace_track": _followed(request, followed.node, path, first, last)}
 
 
-def _pace_frames(request: BakeRequest, path: Path) -> tuple[float, float]:
+def _pace_frames(request: BakeRequest, path: Path | Spot) -> tuple[float, float]:
     settings, clock = request.settings, request.clock
     first = clock.frame_start
     if settings.profile.depends_on_position and settings.speed is not None:
@@ -81,7 +81,7 @@ def _pace_frames(request: BakeRequest, path: Path) -> tuple[float, float]:
     return first, last
 
 
-def _followed(request: BakeRequest, node: Node, path: Path, first: float, last: float) -> Track:
+def _followed(request: BakeRequest, node: Node, path: Path | Spot, first: float, last: float) -> Track:
     """Return where a leader or target is, relative to the path as it lies on the first frame."""
     probes, lag = [WorldPosition(node)], request.settings.delay * request.clock.fps
     grid = SampleGrid(first, last, key_frames(node, "location") + lag)

@@ -8,8 +8,8 @@ from bpy.types import Scene
 from mathutils import Euler
 
 from ...engine.errors import Notice, PathpaceError, listing
-from ...engine.geometry.interpolation import reversals, spline_through
-from ...engine.geometry.path import Path, measured
+from ...engine.geometry.interpolation import path_through, reversals
+from ...engine.geometry.path import Path, Spot
 from ...engine.inputs import Views
 from ...engine.numerics.arrays import norm
 from ...engine.settings import Reference, View
@@ -63,13 +63,13 @@ def _view_probes(node: Node, scene: Scene) -> list[Probe]:
 
 def _path_through_views(
     references: Sequence[Reference], found: Mapping[Reference, Sequence[Any]], scene: Scene
-) -> Path:
+) -> Path | Spot:
     """Make the path through views. `found` holds what `_view_probes` read of each."""
     positions, name = _positions(references, found, scene), f"{references[0].object} to {references[-1].object}"
-    return measured((name, positions.tobytes()), lambda: Path(spline_through(positions), name))
+    return path_through(positions, name)
 
 
-def read_views_path(source: ViewSource, resolver: ObjectResolver) -> Path:
+def read_views_path(source: ViewSource, resolver: ObjectResolver) -> Path | Spot:
     """Make the path through a list or a collection of views, as they are on the current frame."""
     references = path_views(source.views, resolver)
     nodes = {each: resolver.node(each, "view") for each in references}
