@@ -20,18 +20,18 @@ HAIRPIN_HANDLE = 2.7  # handles shrink with the cosine of half the turn; this le
 
 def path_through(points: Array, name: str) -> Path | Spot:
     """Return the path through points, (3, n), or their spot if they are all in one place."""
+    if _distinct(points)[1].shape[1] == 1:
+        return Spot(name, points[:, :1], points.shape[1])
     return measured((name, points.tobytes()), lambda: Path(spline_through(points), name))
 
 
 def spline_through(points: Array) -> Spline:
-    """Interpolate points, (3, n). Neighbours in one place share a mark, and ending on the first point closes it."""
+    """Interpolate points, (3, n), in two places or more. Neighbours in one place share a mark.
+
+    Ending on the first point closes the spline.
+    """
     marks, distinct = _distinct(points)
-    if distinct.shape[1] == 1:
-        # A path needs a length, so give it one that is far below the precision of a key.
-        step = np.array([[0.0], [1e-10], [0.0]]) * max(1.0, np.abs(distinct).max())
-        controls = np.array([distinct, distinct + step])
-    else:
-        controls = _legs(distinct)
+    controls = _legs(distinct)
     with_tilt = np.concatenate([controls, np.zeros_like(controls[:, :1])], axis=1)
     return Spline(PiecewiseBezier(np.arange(controls.shape[-1] + 1.0), with_tilt), marks)
 

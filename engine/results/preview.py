@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count
-from typing import Any
 
 import numpy as np
 
@@ -164,10 +163,6 @@ class Preview:
         speeds = np.abs(body.speed(frames))
         binding, holds = _binding(body, settings, frames), [each.hold for each in settings.waypoints]
         return cls(body, frames, positions, speeds, *marks, arrivals(body), binding, holds)
-
-    @property
-    def timed_path(self) -> Any:
-        return self.body
 
     @cached_property
     def pan_rates(self) -> Array:

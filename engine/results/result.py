@@ -151,10 +151,6 @@ def _arrivals_at(body: Body, seconds: Array) -> list[Arrival]:
     return [Arrival(snap_frame(frame), speed, distance) for frame, speed, distance in rows.T.tolist()]
 
 
-def speed_on_arrival(body: Body, seconds: Array) -> Array:
-    return body.speed_on_arrival(seconds)
-
-
 def _key_notices(trajectory: Trajectory, keys: Sequence[PropertyKeys]) -> Iterator[Notice]:
     settings, body = trajectory.settings, trajectory.body
     coarse_time = (

@@ -1,7 +1,6 @@
 """The input and the output of a timing solver."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..bounds import check_frames
 from ..errors import Notice
@@ -52,7 +51,6 @@ class TimingProblem(MoveProblem):
     route: Route
     bends: Bends
     views: PlacedViews | None = None
-    trailer: Any = None
 
     @classmethod
     def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TimingProblem":

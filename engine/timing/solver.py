@@ -12,7 +12,6 @@ from .advice import Refusal
 from .limits.peaks import Peaks, broken_ceiling, check_limits
 from .limits.slowing import slowed
 from .problem import TimingProblem, TimingSolution
-from .profiles.stationary import stationary_pace
 from .waypoints.arrivals import waypoint_pace
 
 
@@ -38,8 +37,6 @@ def _solver(problem: TimingProblem) -> Callable[[TimingProblem], TimingSolution]
     settings, views = problem.settings, problem.views
     if views and views.has_pans:
         check_waits_for_pan(views.views, views.pans.item(0), settings)
-    if views and views.is_stationary:
-        return stationary_pace
     return waypoint_pace if settings.profile.shape and problem.has_stops else settings.profile.solve
 
 

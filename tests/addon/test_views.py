@@ -135,6 +135,27 @@ def test_two_views_in_one_place_are_a_pan_on_the_spot(camera, places, reverse):
     assert steps(matrices).max() * 24 == pytest.approx(30, rel=2e-3)
 
 
+def test_views_that_are_all_in_one_place_have_no_path(camera, refused):
+    views = along_x((3, 0), (3, 60), (3, 80))
+    report = pathpace.bake(camera, views)
+    assert (report.path_length, report.distance, report.top_speed, pathpace.measure(views)) == (0, 0, 0, 0)
+    assert report.duration == pytest.approx(1.5 * 80 / 30, rel=1e-3)
+    for given, shown, degrees in (({"start": "V1"}, views[1:], 20), ({"end": "V1"}, views[:2], 60)):
+        report = pathpace.bake(camera, views, **given)
+        assert_shows(camera, shown, report)
+        assert report.duration == pytest.approx(1.5 * degrees / 30, rel=1e-3)
+    with refused("bad_place", "does not end after it starts"):
+        pathpace.bake(camera, views, start="V2", end="V1")
+    with refused("limit", "max_pan", "at rest"):
+        pathpace.bake(camera, views, frame_end=25, max_pan="30 deg/s")
+
+
+def test_a_rider_that_stands_is_set_on_its_ground(camera):
+    ground = scenes.terrain(lambda x, y: x / 2 - 5, cuts=2)
+    pathpace.bake(camera, [view("A", (4, 1, 0), 0), view("B", (4, 1, 0), 40)], ground=ground, offset=(0, 2))
+    assert positions(camera, [1, 20]) == pytest.approx(np.array([(4, 1, -1)] * 2), abs=1e-5)
+
+
 def test_a_pan_takes_a_second_at_least_or_the_time_that_a_waypoint_gives(camera, refused):
     views = along_x((0, 0), (5, 0), (5, 5), (9, 5))
     for waypoints, frames in (([], 24), ([{"at": "V1", "hold": 0.5}], 12), ([{"at": "V1", "frame": 50}], 24)):

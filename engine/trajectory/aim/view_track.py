@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,10 +42,6 @@ class ViewTrack:
     is_pan: Array
     origin: Array
     scale: Array
-
-    @classmethod
-    def of(cls, _: Any, body: Any) -> "ViewTrack":
-        return body.view_track
 
     @classmethod
     def on_route(cls, placed: PlacedViews, clock: Clock, timing: Timing, passing: Array) -> "ViewTrack":

@@ -24,7 +24,7 @@ KEY_FRACTION = 0.4  # of the tolerance, for each of a trailer's position and rot
 class TowingProblem(TimingProblem):
     """The route is the track of the trailer's axle, so that the limits apply to the trailer's own motion."""
 
-    trailer: Trailer  # type: ignore
+    trailer: Trailer
 
     @classmethod
     def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TowingProblem":
@@ -49,8 +49,7 @@ class TowedBody(PathBody):
 
     @classmethod
     def timed(cls, problem: MoveProblem) -> "TowedBody":
-        if not isinstance(problem, TowingProblem):
-            problem = TowingProblem.of(problem.inputs, problem.settings, problem.ceilings)
+        assert isinstance(problem, TowingProblem)
         trailer, timing = problem.trailer, problem.trailer.timing
         _, peaks = checked(problem, TimingSolution(timing))
         return cls(
