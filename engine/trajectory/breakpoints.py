@@ -1,6 +1,6 @@
 """The times between frames at which a move changes too suddenly for keys on whole frames to follow."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,11 +50,3 @@ class Breakpoints(NamedTuple):
             (self.weight >= 1) & (self.frames > self.frames[0] + 1e-3) & (self.frames < self.frames[-1] - 1e-3)
         ]
         return np.concatenate([self.frames[:1], inner[np.diff(inner, prepend=-np.inf) > 1e-3], self.frames[-1:]])
-
-
-def timing_breakpoints(body: Any) -> Breakpoints:
-    return Breakpoints.of_timing(body.timing, body.clock)
-
-
-def joint_breakpoints(body: Any) -> Breakpoints:
-    return body.joint_breakpoints()

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -172,13 +171,13 @@ class PathBody(Body):
         return bool(steepest < 1e-6 or (steepest < 0.7 and dot(forward[:, :-1], forward[:, 1:]).min() > 0.7))
 
     def breakpoints(self, with_turns: bool) -> list[Breakpoints]:
-        parts = [self.joint_breakpoints(), *super().breakpoints(with_turns)]
+        parts = [self._joint_breakpoints(), *super().breakpoints(with_turns)]
         # On a path that deforms, the turns are part of what was sampled.
         if with_turns and not isinstance(self.path_motion, Deformation) and len(edges := self._path_frames.turn_edges):
             parts.append(Breakpoints.at(self.frames_passing(edges)[0]))
         return parts
 
-    def joint_breakpoints(self) -> Breakpoints:
+    def _joint_breakpoints(self) -> Breakpoints:
         joints, step = self.route.path.joints, self.peaks.max_speed.value / self.clock.fps
         frames, which = self.frames_passing(joints.distance)
         miss = (joints.angle * step / 6 + joints.curvature_jump * step**2 / 50) / NOTICEABLE[0]
@@ -354,12 +353,3 @@ def _reversals(route: Route, timing: Timing, settings: Settings) -> tuple[Notice
     more = f", and in {len(distances) - 4} more places" if len(distances) > 4 else ""
     advice = "Move the views off one line" if settings.path_is_views else "Check its handles there"
     return (Notice("reversal", f"The path doubles back at {places}{more}. {advice}."),)
-
-
-class RigidPathPoses:
-    def __init__(self, body: Any, *_: Any) -> None:
-        self.poses, self.turn_edges = body.poses, body._path_frames.turn_edges
-
-
-def deformed_poses(body: Any, _: Settings, splines: Sequence[Spline], frames: Array) -> Array:
-    return body.deformed_poses(splines, frames)
