@@ -86,6 +86,7 @@ def _way_along(request: BakeRequest, stored: SettingsDict) -> Path:
     """Return the path of a move with these settings, after the path steps."""
     request = BakeRequest.of(request.store, stored, request.starts)
     inputs = read_timing_inputs(request)
+    assert isinstance(inputs.path, Path)
     return apply_path_steps(inputs.path, inputs, request.settings)
 
 

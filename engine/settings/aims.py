@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from .options import Deferred, Named, Option
+from .options import Deferred, Option
 
 TURNING_SETTINGS = ("bank", "smoothing", "screen", "max_pan", "shake", "suspension")
 TRAVEL_SETTINGS = (*TURNING_SETTINGS, "look_ahead", "wheelbase", "wheels")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Aim(Named, Option):
+@dataclass(frozen=True)
+class Aim(Option):
     """A rule for which way the rider faces. Looks that give a direction take its place."""
 
     _: KW_ONLY
@@ -22,8 +22,6 @@ class Aim(Named, Option):
     stays_level: bool = False  # it faces the travel without pitching
     watches_target: bool = False
     uses_views: bool = False
-
-    __eq__, __hash__ = str.__eq__, str.__hash__  # pyright: ignore
 
     @property
     def turns(self) -> bool:

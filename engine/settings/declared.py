@@ -11,7 +11,7 @@ from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
 from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
 from .places import CollectionReference, PathSource, Place, Reference, ViewSource, WaypointLabel
-from .profiles import CONSTANT, PROFILES, Profile, Sampled, ShapeProfiles
+from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
 # As parsed, these two may hold the values of times.py. `resolving.resolved` leaves only numbers for the engine.
@@ -40,7 +40,7 @@ class Waypoint(Declared):
     ease_out: float | None = declare(A_DURATION, None, "Ease Out", "How long it takes to come to rest on arriving")
     hold: float = declare(A_DURATION, 0.0, "Hold", "How long to wait after arriving")
     lap: int | None = declare(kinds.Integer(minimum=1, maximum=MAX_LAPS), None, "Lap", "On which lap, counted from 1")
-    profile: Profile | Any | None = declare(
+    profile: Profile | None = declare(
         kinds.ProfileKind(ShapeProfiles()), None, "Leg Profile", "The profile of the leg that ends here")
     label: str | None = declare(Text(), None, "Label", "What the viewport and messages call this waypoint")
     look_at: Reference | None = declare(
@@ -48,11 +48,6 @@ class Waypoint(Declared):
     turn_time: float | None = declare(
         Time(positive=True, maximum=3600), None, "Turn Time",
         "How long it takes to turn to what it looks at, and back. By default, 1.5 s")
-
-    def __post_init__(self) -> None:
-        if type(self.profile) is str:
-            named = None if self.profile == "UNSET" else PROFILES.get(self.profile, Sampled())
-            object.__setattr__(self, "profile", named)
 
 
 @dataclass(frozen=True)
@@ -180,7 +175,7 @@ class Settings(Declared):
     corner_angle: float = declare(
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 
-    aim: Aim | Any = declare(kinds.AimKind(AIMS.values()), ALONG_PATH, "Aim", "Which way to face")
+    aim: Aim = declare(kinds.AimKind(AIMS.values()), ALONG_PATH, "Aim", "Which way to face")
     target: Reference | None = declare(ObjectOrBone("target"), None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
         Records(Look, "look"), (), "Looks", "Aims, framings, lenses and focus to ease between, by place or by time")
@@ -236,14 +231,6 @@ class Settings(Declared):
     given: frozenset[str] = field(default=frozenset())
 
     # fmt: on
-
-    def __post_init__(self) -> None:
-        if type(self.profile) is str:
-            object.__setattr__(self, "profile", PROFILES.get(self.profile, Sampled()))
-        if type(self.aim) is str:
-            object.__setattr__(self, "aim", AIMS[self.aim])
-        if self.path == ():
-            object.__setattr__(self, "path", ViewSource(()))
 
     @cached_property
     def profiles(self) -> tuple[Profile, ...]:

@@ -14,25 +14,19 @@ class Option:
     synonyms: tuple[str, ...] = ()  # not accepted, but an error points from them to the name
 
 
-class Named(str):
-    """An option that also compares equal to its name."""
-
-    def __new__(cls, number: int, name: str, *args: Any, **keywords: Any) -> Any:
-        return super().__new__(cls, name)
-
-
 @dataclass(frozen=True)
 class Deferred:
     """A function of the engine that is imported when it is called, so that the settings can be read without numpy."""
 
     module: str  # relative to the engine
     function: str
+    first_arguments: tuple[Any, ...] = ()
 
     def load(self) -> Any:
         return getattr(import_module(f"..{self.module}", __package__), self.function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.load()(*arguments)
+        return self.load()(*self.first_arguments, *arguments)
 
 
 CONTINUITIES = (

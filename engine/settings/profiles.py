@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..wording import setting
-from .options import Deferred, Named, Option
+from .options import Deferred, Option
 
 SCALED_PACE = Deferred("timing.profiles.single_leg", "scaled_pace")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Profile(Named, Option):
+@dataclass(frozen=True)
+class Profile(Option):
     """A rule for the rider's speed. Give it a `shape`, or a `solve` that looks at the path or the scene."""
 
     _: KW_ONLY
@@ -33,8 +33,6 @@ class Profile(Named, Option):
     copies_animation: bool = False  # the distance is what it `reads`, with the rounding of Blender's 32-bit values
     depends_on_position: bool = False  # the speed follows from where the rider is, so a lurch was not asked for
     lurch_advice: str = ""  # how to avoid such a lurch
-
-    __eq__, __hash__ = str.__eq__, str.__hash__  # pyright: ignore
 
     @property
     def eases(self) -> bool:
@@ -70,8 +68,8 @@ class Profile(Named, Option):
         return self.can_stretch and not self.copies_animation
 
 
-def _shape(function: str) -> Deferred:
-    return Deferred("timing.profiles.shapes", function)
+def _shape(function: str, *first_arguments: Any) -> Deferred:
+    return Deferred("timing.profiles.shapes", function, first_arguments)
 
 
 # fmt: off
@@ -134,14 +132,12 @@ class ShapeProfiles:
         return (each for each in PROFILES.values() if each.shape)
 
 
+@dataclass(frozen=True, init=False)
 class Sampled(Profile):
     """The profile of a script's callable, which is stored as relative speeds at even times."""
 
     speeds: tuple[float, ...]
 
-    def __new__(cls, speeds: tuple[float, ...] = ()) -> Any:
-        return str.__new__(cls, f"callable {hash(speeds)}")
-
     def __init__(self, speeds: tuple[float, ...] = ()) -> None:
-        super().__init__(-1, "callable", "Callable", "", shape=lambda _: _shape("sampled_shape")(speeds))
-        self.speeds = speeds
+        super().__init__(-1, "callable", "From Script", "", shape=_shape("sampled_shape", speeds))
+        object.__setattr__(self, "speeds", speeds)

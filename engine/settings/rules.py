@@ -1,6 +1,6 @@
 """Which settings go together. A script is refused a setting that would be ignored, and the panel hides it."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -62,32 +62,30 @@ def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterab
     return {name: value for name, value in merged.items() if name in changes or not why_ignored(name, settings)}
 
 
+def _uses_target(settings: Settings) -> bool:
+    by_camera = settings.horizon == "target" or settings.focus or settings.dolly_zoom
+    return settings.aim.watches_target or "target" in settings.profile.needs or by_camera
+
+
+def _can_slow(settings: Settings) -> bool:
+    return not settings.profile.rides_limits and any(getattr(settings, name) for name in ALL_LIMITS)
+
+
+# What a setting needs in order to matter, beyond that for which `why_ignored` refuses it.
+_PRECONDITIONS: dict[str, Callable[[Settings], object]] = {
+    "target": _uses_target,
+    "slow_for_limits": _can_slow,
+    "screen": lambda settings: settings.watches_a_target,
+    "ease_at_stops": lambda settings: settings.waypoints and settings.profile.eases,
+    "continuity": lambda settings: settings.waypoints and not settings.profile.rides_limits,
+    **dict.fromkeys(["horizon", "forward_axis", "up_axis"], lambda settings: settings.aim.turns),
+    **dict.fromkeys(["shake_frequency", "seed"], lambda settings: settings.shake),
+}
+
+
 def applies(name: str, settings: Settings) -> bool:
     """Tell whether a setting matters beside the others. A script may give some that do not, but the panel hides all."""
-    profile = settings.profile
-    if name == "screen" and not settings.watches_a_target:
-        return False
-    if name == "slow_for_limits" and not any(getattr(settings, each) for each in ALL_LIMITS):
-        return False
-    if name == "ease_at_stops" and not (settings.waypoints and profile.eases):
-        return False
-    return has_effect(name, settings)
-
-
-def has_effect(name: str, settings: Settings) -> bool:
-    profile, aim = settings.profile, settings.aim
-    if name == "target":
-        by_camera = settings.focus or settings.dolly_zoom
-        return aim.watches_target or settings.horizon == "target" or name in profile.needs or by_camera
-    if name in ("horizon", "forward_axis", "up_axis"):
-        return aim.turns
-    if name in ("slow_for_limits", "continuity") and profile.rides_limits:
-        return False
-    if name in ("shake_frequency", "seed"):
-        return bool(settings.shake)
-    if name == "continuity":
-        return bool(settings.waypoints)
-    return why_ignored(name, settings) is None
+    return (name not in _PRECONDITIONS or bool(_PRECONDITIONS[name](settings))) and why_ignored(name, settings) is None
 
 
 def why_ignored(name: str, settings: Settings) -> str | None:

@@ -11,7 +11,7 @@ from ..errors import PathpaceError, rounded_down, rounded_up
 from ..numerics.roots import bisect_to_valid
 from ..settings import SETTINGS, Settings, Waypoint
 from ..settings.places import Point
-from ..settings.rules import ALL_LIMITS, has_effect
+from ..settings.rules import ALL_LIMITS, applies
 from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
 from ..wording import option, setting
 from .problem import TimingProblem
@@ -32,7 +32,7 @@ class Refusal(PathpaceError):
     def with_advice(self, problem: TimingProblem, works: Works) -> PathpaceError:
         offer = " or ".join(filter(None, (self._offer(remedy, problem, works) for remedy in self.remedies)))
         settings, fault = problem.settings, self.fault
-        may_slow = self.code == "limit" and not settings.slow_for_limits and has_effect("slow_for_limits", settings)
+        may_slow = self.code == "limit" and not settings.slow_for_limits and applies("slow_for_limits", settings)
         if may_slow and works(replace(settings, slow_for_limits=True)):
             fault += f", unless {setting('slow_for_limits')} is on"
         return PathpaceError(self.code, f"{fault}; {offer} would do." if offer else f"{fault}. {self.otherwise}")
@@ -219,7 +219,7 @@ def stop_at(distance: float) -> Remedy:
 def rounded_corners(problem: TimingProblem, works: Works) -> str:
     """Suggest a corner_radius at which the move's mean speed, or a few times that, keeps `max_cornering`."""
     settings = problem.settings
-    if settings.corner_radius or not settings.max_cornering or not has_effect("corner_radius", settings):
+    if settings.corner_radius or not settings.max_cornering or not applies("corner_radius", settings):
         return ""
     try:
         speed = settings.speed or problem.route.length / problem.time_allowed()

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from ...numerics.piecewise import Piecewise
-from ...settings import PROFILES, Settings
+from ...settings import Settings
 from ...wording import setting
 from ..advice import Refusal, shorter_ease
 from ..timing import highest
@@ -66,10 +65,6 @@ class Ease(Shape):
         return duration if given + open_ramps * duration / 4 <= duration else 2 * distance / top_speed
 
 
-def shape_of(profile: Any, settings: Settings) -> Shape:
-    return (PROFILES[profile] if type(profile) is str else profile).shape(settings)  # pyright: ignore
-
-
 def linear(first: float, last: float) -> Shape:
     return Shape(Piecewise.of([first, last]).scaled(1 / max(first, last)))
 
@@ -97,7 +92,7 @@ def drawn_shape(settings: Settings) -> Shape:
     return _through(*np.array(settings.speed_curve).T)
 
 
-def sampled_shape(speeds: tuple[float, ...]) -> Shape:
+def sampled_shape(speeds: tuple[float, ...], _: Settings) -> Shape:
     return _through(np.linspace(0, 1, len(speeds)), np.array(speeds))
 
 
