@@ -287,6 +287,7 @@ def test_each_preset_applies_whole_and_bakes(scene, camera, preset):
     assert stored.keys() == {"path", *wanted}
     for name, value in wanted.items():
         expected = SETTINGS[name].kind.parse(value, name)
+        expected = getattr(expected, "name", expected)  # of a profile or an aim
         assert stored[name] == (expected if isinstance(expected, str) else pytest.approx(expected))
 
 
