@@ -1,7 +1,7 @@
 """The poses that the steps of a trajectory take and return."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeGuard
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ BLOCK = 8192
 DENSE_STEP = np.radians(1.5)
 FINEST_STEP = 1 / 256  # frames
 MAX_DENSE_STEPS = 400_000
-WORLD_UP = np.array([[0.0], [0.0], [1.0]])
+WORLD_UP = np.array([[0.0], [0.0], [1.0]])  # shared by all frames, and never copied
 
 
 class Pose(NamedTuple):
@@ -32,27 +32,27 @@ class Pose(NamedTuple):
     wheel_plane: Array | None = None  # the normal of the plane that they stand on, where that is not `up`
 
     def taken(self, which: Array) -> "Pose":
-        return self._make(each.take(which, axis=-1, mode="wrap") if _varies(each) else each for each in self)
+        return self._make(
+            [each if each is None or each is WORLD_UP else each.take(which, -1, mode="wrap") for each in self]
+        )
 
     def broadcast(self) -> "Pose":
         """Return the poses with a value for each frame, also of what is set and does not change."""
         count = len(self.frames)
         return self._make(
-            [each if not _varies(each) or each.shape[-1] == count else each.repeat(count, -1) for each in self]
+            [
+                each if each is None or each is WORLD_UP or each.shape[-1] == count else each.repeat(count, -1)
+                for each in self
+            ]
         )
 
     def part(self, which: slice | Array) -> "Pose":
         """Return some of the poses, which must be `broadcast`. Unlike `taken`, a slice copies nothing."""
-        return self._make([each[..., which] if _varies(each) else each for each in self])
+        return self._make([each if each is None or each is WORLD_UP else each[..., which] for each in self])
 
     @property
     def upward(self) -> Array:
         return level_up(self.forward) if self.up is None else self.up
-
-
-def _varies(values: Array | None) -> TypeGuard[Array]:
-    """Tell whether a field of a pose has been set. The defaults are the same on all frames, and are not copied."""
-    return values is not None and values is not WORLD_UP
 
 
 Poses = Callable[[Array], Pose]
@@ -74,7 +74,7 @@ def poses_in_blocks(poses: Poses, frames: Array) -> Pose:
         if "ahead" not in whole and pose.ahead is not pose.forward:  # until then, one array serves as both
             whole["ahead"] = whole["forward"].copy() if start else np.empty((3, len(frames)))
         for name, values in zip(Pose._fields[1:], pose[1:], strict=True):
-            if _varies(values) and (name != "ahead" or name in whole):
+            if values is not None and values is not WORLD_UP and (name != "ahead" or name in whole):
                 if name not in whole:
                     whole[name] = np.empty((*values.shape[:-1], len(frames)))
                 whole[name][..., part] = values
