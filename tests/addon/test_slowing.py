@@ -168,3 +168,15 @@ def test_where_slowing_cannot_help_the_cause_is_named(camera, refused):
     ):
         with refused("limit", "cannot help", cause):
             pathpace.bake(camera, path, speed=3, slow_for_limits=True, **aim, **PAN)
+
+
+@pytest.mark.parametrize("pace", [{"speed": 1}, {"frame_end": 500}])
+def test_a_pan_into_a_hold_slows_once(camera, pace):
+    views = [view(f"View {x}", (x, 0, 0), pan) for x, pan in ((0, 0), (3, 0), (4, 86), (8, 86))]
+    limits = {"max_pan": "25 deg/s", "slow_for_limits": True, "ease_at_stops": True}
+    report = pathpace.bake(camera, views, profile="ease", waypoints=[{"at": views[2], "hold": 1}], **limits, **pace)
+    speed, _, pan = measured(camera, report)
+    arriving = speed[: int(report.waypoints[0].frame)]
+    slowing = arriving[arriving.argmax() :]
+    assert (slowing - np.minimum.accumulate(slowing)).max() < 0.005
+    assert pan.max() < 25.03

@@ -1,10 +1,11 @@
 """The limit on how fast the line of sight turns.
 
 Where the aim depends on the place alone, its turn per metre gives a speed ceiling at once. Where it depends on time
-too, the same ceiling is only an estimate, which each attempt improves.
+too, the same ceiling is only an estimate, which each attempt improves. Where that stalls, a whole turn is slowed.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -18,13 +19,18 @@ from ...timing.problem import TimingProblem
 from ...wording import setting
 from ..pose import Pose, dense_poses
 from ..trajectory import Attempt, Trajectory
-from .cues import TURN_TIME
+from .cues import TURN_TIME, look_frames
 
 SLACK = 5e-4  # by which a measured peak may lie over the limit
 FINE_TURN = math.radians(0.3)  # between the samples that a ceiling is made from
 MIN_SAMPLES = 1000
 MAX_ATTEMPTS = 16
 FREE_ATTEMPTS = 3  # after which ceilings are only ever lowered, so that they settle
+EVEN_ATTEMPTS = 8  # more attempts for slowing evenly, and those within which that must show progress
+EVEN_MARGIN = 1.02  # by which a turn is slowed beyond its excess
+SMALL_EXCESS = 1.25  # attempts that stall below this have been misled by the sampling, or by the pace nearby
+NEARBY_SECONDS = 0.25
+AT_REST = "it turns while it is at rest"
 TRAVEL_MARGIN = 1.15  # a longer turn to look takes in more of the travel
 UNLIMITED = 1e3  # times the move's top speed
 
@@ -52,9 +58,45 @@ def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
         if rates.max() <= limit * (1 + SLACK) or not can_slow:
             return attempt._replace(settings=settings)
     elif stalled or not can_slow or (cause and not in_turn[rates.argmax()] and (count or _goes_by_place(trajectory))):
+        if can_slow and (evenly := _even_slowing(trajectory, attempt, middles, rates / limit, cause)) is not None:
+            return attempt._replace(ceilings=(*attempt.ceilings, *_ceilings(trajectory, frames, evenly)))
         raise _refusal(trajectory, worst, rates.max(), cause, stalled)
     kept = [each for each in attempt.ceilings if each.setting != "max_pan" or count >= FREE_ATTEMPTS]
     return attempt._replace(settings=settings, ceilings=(*kept, *_ceilings(trajectory, frames, rates / goal)))
+
+
+def _even_slowing(trajectory: Trajectory, attempt: Attempt, frames: Array, excess: Array, cause: str) -> Array | None:
+    """Return the factor by which to slow down on each frame, or None if slowing cannot remove the worst excess.
+
+    A turn to a look that is given by place lasts as long as the travel to it, so all of that travel is slowed.
+    """
+    body, settings, excesses = trajectory.timed_path, trajectory.settings, attempt.excesses
+    no_progress = len(excesses) > EVEN_ATTEMPTS and excesses[-1] > max(SMALL_EXCESS, 0.9 * excesses[-EVEN_ATTEMPTS])
+    if no_progress or len(excesses) > MAX_ATTEMPTS + EVEN_ATTEMPTS or cause not in ("", AT_REST):
+        return None
+    factors, widths, moving = np.zeros(len(frames)), np.gradient(frames), body.speed(frames) != 0
+    turns = np.zeros(len(frames), bool)
+    for start, end in _turns_to_places(trajectory):
+        own = (frames > start) & (frames < end)
+        if (travel := widths[own & moving].sum()) and (worst := excess[own].max()) > 1:
+            factors[own] = np.maximum(factors[own], 1 + (worst * EVEN_MARGIN - 1) * widths[own].sum() / travel)
+            turns |= own
+    if not turns[excess.argmax()] and (cause or excess.max() > SMALL_EXCESS):
+        return None
+    if len(over := frames[(excess > 1) & ~turns]):
+        reach = (NEARBY_SECONDS + settings.smoothing / 2) * body.clock.fps
+        nearby = over.searchsorted(frames + reach) > over.searchsorted(frames - reach)
+        factors[nearby] = np.maximum(factors[nearby], min(excess[~turns].max(), SMALL_EXCESS) * EVEN_MARGIN)
+    return factors
+
+
+def _turns_to_places(trajectory: Trajectory) -> Iterator[tuple[float, float]]:
+    """Yield the first and last frame of each turn that ends with a look given by place."""
+    looks = trajectory.settings.looks
+    frames = look_frames(trajectory.settings, trajectory.timed_path)
+    placed = {frame for frame, look in zip(frames, looks, strict=True) if look.at is not None}
+    for cues in filter(None, map(trajectory.cues.get, ("aim", "screen"))):
+        yield from (span for span in pairwise(cues.frames.tolist()) if span[1] in placed)
 
 
 def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
@@ -178,7 +220,7 @@ def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
     settings, timed_path, limit = trajectory.settings, trajectory.timed_path, trajectory.settings.max_pan or 0.0
     frames = frame + np.array([-0.01, 0.01])
     if not timed_path.speed(frames).any():
-        return "it turns while it is at rest"
+        return AT_REST
     if not settings.smoothing and _turns_a_corner(trajectory, frame):
         return f"the path has a corner there, which {setting('corner_radius')} would round"
     if settings.aim.watches_target and settings.target and not settings.aiming_looks:
