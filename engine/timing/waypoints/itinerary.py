@@ -134,7 +134,7 @@ def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Sto
         if pans or view in views.views.reversals:
             stop.speed = stop.speed or 0.0
         if pans and not (stop.hold or others):  # else the waypoints there give its time
-            stop.hold = sum(map(views.pan_seconds, pans))
+            stop.hold = sum(views.views.pan_seconds(leg, problem.settings) for leg in pans)
             if stop is stops[-1] and stop.time is not None and problem.settings.frame_end is not None:
                 stop.time -= stop.hold
     return stops

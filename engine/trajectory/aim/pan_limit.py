@@ -70,7 +70,7 @@ def _even_slowing(trajectory: Trajectory, attempt: Attempt, frames: Array, exces
 
     A turn to a look that is given by place lasts as long as the travel to it, so all of that travel is slowed.
     """
-    body, settings, excesses = trajectory.timed_path, trajectory.settings, attempt.excesses
+    body, settings, excesses = trajectory.body, trajectory.settings, attempt.excesses
     no_progress = len(excesses) > EVEN_ATTEMPTS and excesses[-1] > max(SMALL_EXCESS, 0.9 * excesses[-EVEN_ATTEMPTS])
     if no_progress or len(excesses) > MAX_ATTEMPTS + EVEN_ATTEMPTS or cause not in ("", AT_REST):
         return None
@@ -93,7 +93,7 @@ def _even_slowing(trajectory: Trajectory, attempt: Attempt, frames: Array, exces
 def _turns_to_places(trajectory: Trajectory) -> Iterator[tuple[float, float]]:
     """Yield the first and last frame of each turn that ends with a look given by place."""
     looks = trajectory.settings.looks
-    frames = look_frames(trajectory.settings, trajectory.timed_path)
+    frames = look_frames(trajectory.settings, trajectory.body)
     placed = {frame for frame, look in zip(frames, looks, strict=True) if look.at is not None}
     for cues in filter(None, map(trajectory.cues.get, ("aim", "screen"))):
         yield from (span for span in pairwise(cues.frames.tolist()) if span[1] in placed)
@@ -107,7 +107,7 @@ def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
 
 def _close_poses(trajectory: Trajectory) -> Pose:
     """Sample a move `MIN_SAMPLES` times or more, and so closely that it turns by about `FINE_TURN` at most."""
-    required, fps = trajectory.breakpoints.required_frames, trajectory.timed_path.clock.fps
+    required, fps = trajectory.breakpoints.required_frames, trajectory.body.clock.fps
     span = required[-1] - required[0]
     count = max(MIN_SAMPLES, span, span / fps * (trajectory.settings.max_pan or 0) / FINE_TURN)
     if count <= 2 * MIN_SAMPLES:  # then one pass is enough for a move that is near its limit
@@ -125,7 +125,7 @@ def _turns(pose: Pose) -> Array:
 
 
 def _rates(trajectory: Trajectory, pose: Pose) -> Array:
-    return _turns(pose) / differences(pose.frames) * trajectory.timed_path.clock.fps
+    return _turns(pose) / differences(pose.frames) * trajectory.body.clock.fps
 
 
 def peak_pan(pose: Pose) -> tuple[float, float]:
@@ -147,26 +147,26 @@ def _goes_by_place(trajectory: Trajectory) -> bool:
     timed = (
         settings.smoothing or settings.stops_to_look or any(len(each.frames) > 1 for each in trajectory.cues.values())
     )
-    return not (timed or samples.path_motion or any(track.moves for track in tracks))
+    return not (timed or trajectory.body.is_carried or any(track.moves for track in tracks))
 
 
 def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[SpeedCeiling]:
     """Lower the speed between each two frames by its excess. Return a ceiling for each run in one direction."""
-    timed_path = trajectory.timed_path
-    distance, free = timed_path.distance(frames), UNLIMITED * timed_path.peaks.max_speed.value
+    body = trajectory.body
+    distance, free = body.distance(frames), UNLIMITED * body.peaks.max_speed.value
     steps = differences(distance)
-    speed = np.abs(steps) / differences(frames) * timed_path.clock.fps
+    speed = np.abs(steps) / differences(frames) * body.clock.fps
     # An estimate says little about a stretch that is well within the limit.
     known = excess > (0 if _goes_by_place(trajectory) else 0.7)
     allowed = np.where(known, np.minimum(speed / (excess + 1e-12), free), free) ** 2
-    moving = np.flatnonzero(np.abs(steps) > 1e-12 * timed_path.timing.travelled)
+    moving = np.flatnonzero(np.abs(steps) > 1e-12 * body.timing.travelled)
     ceilings = []
     for run in np.split(moving, np.flatnonzero(np.diff(np.sign(steps[moving]))) + 1) if len(moving) else ():
         nodes, cells = np.append(distance[run], distance[run[-1] + 1]), np.pad(allowed[run], 1, "edge")
         order = slice(None, None, 1 if steps[run[0]] > 0 else -1)
         nodes, values = nodes[order], np.minimum(cells[:-1], cells[1:])[order]
         # Beyond the run it says nothing, apart from a margin for the rounding of its ends.
-        low, high = nodes[[0, -1]] + np.array([-1, 1]) * timed_path.route.slack
+        low, high = nodes[[0, -1]] + np.array([-1, 1]) * body.slack
         nodes = np.concatenate([[low - 1, low, low], nodes, [high, high, high + 1]])
         ceilings.append(SpeedCeiling("max_pan", nodes, np.pad(np.pad(values, 1, "edge"), 2, constant_values=free**2)))
     return ceilings
@@ -175,14 +175,14 @@ def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[Spee
 def _with_longer_turns(trajectory: Trajectory, attempt: Attempt, pose: Pose, excess: Array) -> tuple[Settings, Array]:
     """Lengthen each default `turn_time` that is too short. Return the settings, and which frames lie in those turns."""
     frames = (pose.frames[:-1] + pose.frames[1:]) / 2
-    settings, timed_path, in_turns = attempt.settings, trajectory.timed_path, np.zeros(len(frames), bool)
+    settings, body, in_turns = attempt.settings, trajectory.body, np.zeros(len(frames), bool)
     if (cues := trajectory.cues.get("look_at")) is None:
         return settings, in_turns
     # Between two objects the time is that of the travel.
     turning = np.array([False, *((a is None) != (b is None) for a, b in pairwise(cues.values)), False])
-    turning, seconds = turning[cues.frames.searchsorted(frames)], timed_path.clock.seconds(frames)
+    turning, seconds = turning[cues.frames.searchsorted(frames)], body.clock.seconds(frames)
     waypoints = list(settings.waypoints)
-    for index, (asked, arrival) in enumerate(zip(attempt.asked.waypoints, timed_path.arrivals, strict=True)):
+    for index, (asked, arrival) in enumerate(zip(attempt.asked.waypoints, body.arrivals, strict=True)):
         time = waypoints[index].turn_time or TURN_TIME * settings.time_scale
         own = turning & (seconds > arrival - time) & (seconds < arrival + asked.hold + time)
         if asked.look_at and asked.turn_time is None and excess[own].max(initial=0) > 1:
@@ -217,16 +217,16 @@ def _lengthening(excess: float, share: float) -> float:
 
 def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
     """Name what turns the rider on a frame at a rate that its speed has no part in, if anything does."""
-    settings, timed_path, limit = trajectory.settings, trajectory.timed_path, trajectory.settings.max_pan or 0.0
+    settings, body, limit = trajectory.settings, trajectory.body, trajectory.settings.max_pan or 0.0
     frames = frame + np.array([-0.01, 0.01])
-    if not timed_path.speed(frames).any():
+    if not body.speed(frames).any():
         return AT_REST
     if not settings.smoothing and _turns_a_corner(trajectory, frame):
         return f"the path has a corner there, which {setting('corner_radius')} would round"
     if settings.aim.watches_target and settings.target and not settings.aiming_looks:
         position = trajectory.without_layers(frames[:1]).position
         seen = unit(trajectory.scene_samples.targets[settings.target].at(frames)[:, 3] - position)
-        if norm(seen[:, -1] - seen[:, 0]) / 0.02 * timed_path.clock.fps > limit:
+        if norm(seen[:, -1] - seen[:, 0]) / 0.02 * body.clock.fps > limit:
             return f"its target {settings.target} crosses the view too fast"
     return ""
 
@@ -249,11 +249,11 @@ def _timed_cause(trajectory: Trajectory, frame: float) -> str:
 
 
 def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
+    settings, body = trajectory.settings, trajectory.body
     if not settings.aim.faces_travel or settings.look_ahead or settings.wheelbase:
         return False
-    corners = timed_path.frames_passing(timed_path.route.path.joints.distance[timed_path.bends.corners])[0]
-    return np.abs(corners - frame).min(initial=np.inf) < 2 + settings.smoothing * timed_path.clock.fps / 2
+    corners = np.append(body.corner_frames, body.reversal_frames)
+    return np.abs(corners - frame).min(initial=np.inf) < 2 + settings.smoothing * body.clock.fps / 2
 
 
 def _more_smoothing(problem: TimingProblem, works: Works) -> str:
@@ -265,7 +265,7 @@ def _more_smoothing(problem: TimingProblem, works: Works) -> str:
 
 
 def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stalled: bool) -> Refusal:
-    settings, timed_path = trajectory.settings, trajectory.timed_path
+    settings, body = trajectory.settings, trajectory.body
     fault = (
         f"On frame {frame:.0f} the line of sight turns at {math.degrees(peak):.4g} deg/s, which breaks "
         f"{setting('max_pan')}, {with_unit('max_pan', settings.max_pan or 0.0)}"
@@ -275,5 +275,5 @@ def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stal
         fault += f". Slowing down cannot help, since {cause or _timed_cause(trajectory, frame)}"
         remedies += [] if settings.wheelbase else [_more_smoothing]
         return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
-    later = np.flatnonzero(timed_path.clock.frames(np.array(timed_path.arrivals)) >= frame).tolist()
+    later = np.flatnonzero(body.clock.frames(np.array(body.arrivals)) >= frame).tolist()
     return Refusal("limit", fault, [*remedies, other_frame(later), lower_speed], "Give that turn more time.")
