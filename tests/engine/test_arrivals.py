@@ -60,6 +60,7 @@ def witnessed(random):
     return places[-1], limits | {"waypoints": waypoints, "frame_end": int(frames[-1])}
 
 
+@pytest.mark.usefixtures("without_advice")
 @pytest.mark.parametrize("pace", PACES)
 @pytest.mark.parametrize("jerk", [{}, {"max_jerk": 200}])
 def test_a_move_that_is_known_to_exist_is_not_refused(pace, jerk):

@@ -75,17 +75,14 @@ def _averaged_legs(timetable: Timetable, window: float, jerk: float) -> Legs | N
     quickest = without_level_parts(_eroded(timetable.quickest, window, ends)).limited(*slopes)
     _refuse_first(stops, quickest.at(inner) < speeds**2 * (1 - SLACK))
     goal = timetable.goal and without_level_parts(timetable.goal)
-    holds = np.append(lead + trail, 0) + [stop.hold for stop in stops]
+    stops = [replace(stop, hold=stop.hold + level) for stop, level in zip(stops, [*(lead + trail), 0], strict=True)]
     edges = np.union1d(np.flatnonzero(fixed), [0, len(stops) - 1]).tolist()
     spans = [(first, last) for first, last in pairwise(edges) if moving[first]]
     shifts = np.zeros(len(stops))
     for _ in range(MAX_ROUNDS):
         if ((np.diff(inner + shifts) <= 0) & moving).any():
             return None
-        shifted = [
-            replace(stop, distance=at, hold=hold) for stop, at, hold in zip(stops, inner + shifts, holds, strict=True)
-        ]
-        legs = Timetable(timetable.problem, shifted, quickest, slopes, goal).legs()
+        legs = Timetable(timetable.problem, stops, inner + shifts, quickest, slopes, goal).legs()
         sections, on_time = [], True
         for first, last in spans:
             before, after = (

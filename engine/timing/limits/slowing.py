@@ -129,9 +129,10 @@ class Slowing:
         rests[1:-1] |= directions[:-1] != directions[1:]
         stops = [replace(stop, speed=0.0) if rest else stop for stop, rest in zip(self.stops, rests, strict=True)]
         pins = np.array([np.inf if stop.speed is None else stop.speed**2 for stop in stops])
+        quickest = self._ceiling.pinned(self._odometer, pins, limits)
         # The goal is never zero, so that a high enough gain takes all of it to the limits.
         goal = Envelope(samples.odometer, np.maximum(samples.speed, CRAWL * top) ** 2)
-        return Timetable(self.problem, stops, self._ceiling.pinned(self._odometer, pins, limits), limits, goal)
+        return Timetable(self.problem, stops, self._odometer, quickest, limits, goal)
 
     def eased_legs(self) -> Legs | None:
         """Return the profile eased under the limits, if gains can be found that put it on time."""

@@ -21,7 +21,6 @@ from ..waypoints.itinerary import Stop
 from .broyden import ON_TIME, solve_gains
 from .ceilings import Envelope, Slopes
 from .peaks import LimitBroken, limits_text
-from .speed_limits import odometer_of
 
 CRAWL = 1e-2  # of the mean speed: the slowest cruise that may be used to lose time
 SLACK = 1e-6  # an arrival that is late by this fraction of its time is rounding error
@@ -44,13 +43,10 @@ class Timetable:
 
     problem: TimingProblem
     stops: Sequence[Stop]
+    odometer: Array  # of each stop
     quickest: Envelope  # the highest squared speed that the limits and the stops' speeds allow
     slopes: Slopes
     goal: Envelope | None = None  # the squared speed to follow, up to a factor for each stretch; by default an even one
-
-    @cached_property
-    def odometer(self) -> Array:
-        return odometer_of(self.stops)
 
     @cached_property
     def stretches(self) -> list["Stretch"]:

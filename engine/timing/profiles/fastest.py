@@ -56,8 +56,10 @@ def _solution(stops: Sequence[Stop], legs: Legs) -> TimingSolution:
 
 
 def _legs(problem: TimingProblem, stops: list[Stop]) -> Legs:
-    highest = _highest_squared_speed(problem, stops, odometer_of(stops).item(-1))
-    timetable = Timetable(problem, stops, quickest_envelope(problem, stops, highest), slopes(problem.settings, highest))
+    odometer = odometer_of(stops)
+    highest = _highest_squared_speed(problem, stops, odometer.item(-1))
+    quickest = quickest_envelope(problem, stops, highest)
+    timetable = Timetable(problem, stops, odometer, quickest, slopes(problem.settings, highest))
     check_given_speeds(problem, stops, timetable.quickest, SLACK)
     if problem.settings.max_jerk is None:
         return timetable.legs()
