@@ -14,11 +14,11 @@ from ..settings.places import Point
 from ..settings.rules import ALL_LIMITS, applies
 from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
 from ..wording import option, setting
-from .problem import TimingProblem
+from .problem import MoveProblem, TimingProblem
 
 Works = Callable[[Settings], bool]
-Remedy = Callable[[TimingProblem, Works], str]  # describes the last change that worked, or returns "" if it offers none
-Screen = Callable[[TimingProblem], bool]  # a quick test, which a problem must pass to have a solution
+Remedy = Callable[[MoveProblem, Works], str]  # describes the last change that worked, or returns "" if it offers none
+Screen = Callable[[MoveProblem], bool]  # a quick test, which a problem must pass to have a solution
 
 
 class Refusal(PathpaceError):
@@ -29,7 +29,7 @@ class Refusal(PathpaceError):
         self.fault, self.remedies, self.otherwise = fault, remedies, otherwise
         self.screen: Screen | None = None
 
-    def with_advice(self, problem: TimingProblem, works: Works) -> PathpaceError:
+    def with_advice(self, problem: MoveProblem, works: Works) -> PathpaceError:
         offer = " or ".join(filter(None, (self._offer(remedy, problem, works) for remedy in self.remedies)))
         settings, fault = problem.settings, self.fault
         may_slow = self.code == "limit" and not settings.slow_for_limits and applies("slow_for_limits", settings)
@@ -37,7 +37,7 @@ class Refusal(PathpaceError):
             fault += f", unless {setting('slow_for_limits')} is on"
         return PathpaceError(self.code, f"{fault}; {offer} would do." if offer else f"{fault}. {self.otherwise}")
 
-    def _offer(self, remedy: Remedy, problem: TimingProblem, works: Works) -> str:
+    def _offer(self, remedy: Remedy, problem: MoveProblem, works: Works) -> str:
         """Search with the screen alone, and try the result in full. Only if that fails, search with both."""
         if (screen := self.screen) is None:
             return remedy(problem, works)
@@ -85,7 +85,7 @@ def other_value(name: str, estimate: float, higher: bool = False, waypoint: int 
     def value(factor: float) -> float:
         return rounded_up(estimate * factor) if higher else rounded_down(estimate / factor)
 
-    def remedy(problem: TimingProblem, works: Works) -> str:
+    def remedy(problem: MoveProblem, works: Works) -> str:
         def works_at(factor: float) -> bool:
             settings, changes = problem.settings, {name: value(factor)}
             return works(
@@ -102,7 +102,7 @@ def other_value(name: str, estimate: float, higher: bool = False, waypoint: int 
 def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
     """Suggest the next arrival frame from a stop's `waypoints` on, or the end frame. The search starts at `near`."""
 
-    def remedy(problem: TimingProblem, works: Works) -> str:
+    def remedy(problem: MoveProblem, works: Works) -> str:
         settings = problem.settings
         first = waypoints[0] if waypoints else len(settings.waypoints)
         timed = [index for index, each in enumerate(settings.waypoints) if index >= first and each.frame is not None]
@@ -147,7 +147,7 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
     return remedy
 
 
-def lower_speed(problem: TimingProblem, works: Works) -> str:
+def lower_speed(problem: MoveProblem, works: Works) -> str:
     speed = problem.settings.speed
     return "" if speed is None else other_value("speed", speed)(problem, works)
 
@@ -155,7 +155,7 @@ def lower_speed(problem: TimingProblem, works: Works) -> str:
 def higher_limits(needs: dict[str, float] | None) -> Remedy:
     """Suggest the limits that the move `needs`, or else search for some."""
 
-    def remedy(problem: TimingProblem, works: Works) -> str:
+    def remedy(problem: MoveProblem, works: Works) -> str:
         settings = problem.settings
         if needs:
             changes = {name: _rounded_up(name, value * (1 - 1e-7)) for name, value in needs.items()}
@@ -179,7 +179,7 @@ def higher_limits(needs: dict[str, float] | None) -> Remedy:
 def no_limits(*names: str) -> Remedy:
     """Suggest leaving out these limits, or else all."""
 
-    def remedy(problem: TimingProblem, works: Works) -> str:
+    def remedy(problem: MoveProblem, works: Works) -> str:
         for some in (names, ALL_LIMITS):
             given = [name for name in some if getattr(problem.settings, name)]
             if works(replace(problem.settings, **dict.fromkeys(given))):
@@ -189,7 +189,7 @@ def no_limits(*names: str) -> Remedy:
     return remedy
 
 
-def shorter_ease(problem: TimingProblem, works: Works) -> str:
+def shorter_ease(problem: MoveProblem, works: Works) -> str:
     settings = problem.settings
 
     def shortened(factor: float) -> dict[str, Any]:
@@ -203,7 +203,8 @@ def shorter_ease(problem: TimingProblem, works: Works) -> str:
 def stop_at(distance: float) -> Remedy:
     """Suggest a waypoint with speed 0 on the control point at this route distance."""
 
-    def remedy(problem: TimingProblem, works: Works) -> str:
+    def remedy(problem: MoveProblem, works: Works) -> str:
+        assert isinstance(problem, TimingProblem)
         route, settings = problem.route, problem.settings
         along = route.location(np.array([distance])).distance
         point = int(np.abs(route.path.point_distances - along).argmin())
@@ -216,8 +217,9 @@ def stop_at(distance: float) -> Remedy:
     return remedy
 
 
-def rounded_corners(problem: TimingProblem, works: Works) -> str:
+def rounded_corners(problem: MoveProblem, works: Works) -> str:
     """Suggest a corner_radius at which the move's mean speed, or a few times that, keeps `max_cornering`."""
+    assert isinstance(problem, TimingProblem)
     settings = problem.settings
     if settings.corner_radius or not settings.max_cornering or not applies("corner_radius", settings):
         return ""

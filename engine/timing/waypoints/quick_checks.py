@@ -10,7 +10,7 @@ from dataclasses import replace
 from ...errors import PathpaceError
 from ...settings import Settings
 from ..advice import Screen
-from ..problem import TimingProblem
+from ..problem import MoveProblem, TimingProblem
 from .itinerary import Stop
 
 NEIGHBOURS = 2  # arrival frames kept on each side of the fault
@@ -27,7 +27,8 @@ def screen_near(
     if 2 * len(kept) > len(stops):
         return None
 
-    def screen(problem: TimingProblem) -> bool:
+    def screen(problem: MoveProblem) -> bool:
+        assert isinstance(problem, TimingProblem)
         changed = problem.settings
         if any(getattr(changed, name) != getattr(settings, name) for name in ("frame_end", "speed_start", "speed_end")):
             return True  # the stops would have to be listed again

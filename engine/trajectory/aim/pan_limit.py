@@ -15,7 +15,7 @@ from ...numerics.arrays import Array, angle_between, clip, differences, norm, su
 from ...settings import Reference, Settings
 from ...timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit, with_value
 from ...timing.limits.ceilings import SpeedCeiling
-from ...timing.problem import TimingProblem
+from ...timing.problem import MoveProblem
 from ...wording import setting
 from ..pose import Pose, dense_poses
 from ..trajectory import Attempt, Trajectory
@@ -256,7 +256,7 @@ def _turns_a_corner(trajectory: Trajectory, frame: float) -> bool:
     return np.abs(corners - frame).min(initial=np.inf) < 2 + settings.smoothing * body.clock.fps / 2
 
 
-def _more_smoothing(problem: TimingProblem, works: Works) -> str:
+def _more_smoothing(problem: MoveProblem, works: Works) -> str:
     longer = (each for each in (1, 2, 4, 8, 16, 32) if each > problem.settings.smoothing)
     return next(
         filter(None, (change(with_value("smoothing", each), smoothing=float(each))(problem, works) for each in longer)),
