@@ -53,7 +53,7 @@ class OwnerKeys:
         self._assignment, self._block = assignment, block
         self._curves, self._channels = self.fcurves(), dict[ChannelId, ChannelKeys]()
         self.has_curves = self._curves.exist  # before anything is written
-        self._prefix_node = Node(self.block) if data else node
+        self._prefix_node = None if data or node.bone is None else node
         owners = read_records(self.action, node)
         renamed = former_bone is not None and former_bone not in node.object.pose.bones and self.key not in owners
         self.stored_key = f"bone {former_bone}" if renamed else self.key
@@ -97,7 +97,7 @@ class OwnerKeys:
 
     def data_path(self, channel: ChannelId) -> str:
         """Return a channel's data path from the data-block."""
-        return self._prefix_node.data_path(channel[0])
+        return channel[0] if self._prefix_node is None else self._prefix_node.data_path(channel[0])
 
     def fcurve(self, channel: ChannelId) -> Any:
         return self._curves.find(self.data_path(channel), channel[1]) if self.has_curves else None
@@ -184,7 +184,8 @@ class OwnerKeys:
         return np.append(current, np.arange(np.floor(first), last + 1))
 
     def _unkeyed_value(self, channel: ChannelId) -> float:
-        return self.rotation_in_new_mode.get(channel, self.value(channel))
+        converted = self.rotation_in_new_mode if self.stored.moves else {}
+        return converted[channel] if channel in converted else self.value(channel)
 
     def _unbaked_value(self, channel: ChannelId, frame: float) -> float:
         """Return the value that a channel would have on a frame without the moves."""

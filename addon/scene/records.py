@@ -81,7 +81,7 @@ class BakeRecord(NamedTuple):
             ranges += self.keys.window.outer_ranges(channel, self.keys.stored.moves)
         shutter = world.shutter(world.scene_of(self.keys.node.object)) if len(self.moves) > 1 else None
         merged, hidden, boundary = merge_keys(ranges, user_keys, exact=channel[0] == "location", shutter=shutter)
-        for key in self._edited_leads(channel, boundary.added):
+        for key in self._edited_leads(channel, boundary.added) if boundary.added else ():
             for name in POINTS:
                 merged[name][frames_of(merged) == key["co"][0]] = key[name]
         return merged, hidden, boundary
@@ -185,16 +185,18 @@ class RiderRecords:
             carries_on, record = result.trajectory.settings.carry_on, records.of(owner)
             if any(path.startswith("rotation_") for path, _ in own):
                 notes["rotation_mode"] = record.keys.node.struct.rotation_mode
-            move = BakedMove(name, role_of(owner), *result.key_range, carries_on, list(own), notes, (), own)
-            move = replace(move, rider_id=self.store.id, rider_name=label_of(self.store.rider))
+            maker = self.store.id, label_of(self.store.rider)
+            move = BakedMove(name, role_of(owner), *result.key_range, carries_on, list(own), notes, (), own, {}, *maker)
             # An owner that is new to the move may hold keys of that name, such as a wheel from another vehicle.
             others = [each for each in record.moves if each is not record.move(name, move.role)]
             records = records.with_moves(record.keys, [*others, move])
         others = [owner for owner in owners if owner != RIDER]
+        if others == self.store.owners.get(name, []):
+            return records
         return replace(records, store=replace(self.store, owners={**self.store.owners, name: others}))
 
     def with_moves(self, keys: OwnerKeys, moves: Iterable[BakedMove]) -> "RiderRecords":
-        return replace(self, changed={**self.changed, keys: BakeRecord(keys, tuple(moves))})
+        return RiderRecords(self.store, {**self.changed, keys: BakeRecord(keys, tuple(moves))}, self._read)
 
 
 def role_of(owner: Owner) -> str:

@@ -16,7 +16,7 @@ from ..scene.records import BakeRecord
 from ..scene.stored_records import BakedMove, ChannelId, StoredChannel, StoredRecord, read_records, set_records
 
 
-def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
+def write_keys(record: BakeRecord, before: Mapping[str, Any], undo: ExitStack) -> StoredRecord:
     """Make the F-curves match a record, and return its stored form. `undo` gets a function that reverts each change."""
     moves, rotation, record = record.moves, record.keys.rotation_in_new_mode, record.near()
     keys, window = record.keys, record.keys.window
@@ -27,7 +27,7 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
     # F-curves that go are removed last to first, so that reverting puts them back in their order.
     staying = dict.fromkeys(channel for move in record.moves for channel in move.channels)
     for channel in [*staying, *(each for each in reversed(present) if each not in staying)]:
-        old, _, _, resting, _, start = present[channel]
+        old, _, user_keys, resting, _, start = present[channel]
         new, hidden, boundary = record.merged(channel)
         resting = None if resting is None else rotation.get(channel, resting)
         stored, path = keys.stored.channels.get(channel), keys.data_path(channel)
@@ -48,7 +48,7 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
             digests[move][channel] = channel_digest(move, new)
         if on_channel:
             hidden_text = base64.b64encode(hidden.tobytes()).decode()
-            automatic = not (present[channel].user_keys["handle_left_type"] == ALIGNED).any()
+            automatic = len(user_keys) == 0 or ALIGNED not in user_keys["handle_left_type"]
             automatic &= stored is None or stored.automatic or not window.bounds(channel)
             size = len(curve.keyframe_points) if curve else 0
             channels[channel] = StoredChannel(
@@ -61,7 +61,7 @@ def write_keys(record: BakeRecord, undo: ExitStack) -> StoredRecord:
     updated = {move: _as_written(keys, move, signatures[move], digests[move]) for move in record.moves}
     if window.after is not None and any(growth.values()):
         updated = {move: _shifted(move, growth) for move in moves if move.first > window.after.first} | updated
-    return StoredRecord(tuple([updated.get(move, move) for move in moves]), channels)
+    return StoredRecord(tuple([updated.get(move, move) for move in moves]), channels, before)
 
 
 def set_values(keys: OwnerKeys, values: Mapping[ChannelId, float], undo: ExitStack) -> None:

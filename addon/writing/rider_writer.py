@@ -33,7 +33,8 @@ class RiderWriter:
         """Write the keys and mute the constraints, so that the scene plays the new moves and none of `removed`."""
         changed, displaced = list(self._records.changed.values()), self._displaced(removed)
         rider = self._records.store.rider
-        if any(each.keys.block == rider.object.data for each in changed + displaced) and must_copy_data(rider):
+        data = [each.keys.block for each in changed + displaced if each.keys.is_data]
+        if rider.object.data in data and must_copy_data(rider):
             copy_data(rider, self._undo)
             displaced = self._displaced(removed)
         for record in changed + displaced:
@@ -65,7 +66,8 @@ class RiderWriter:
                 ]
                 stored = replace(stored, moves=tuple(moves))
             save_record(keys, stored, self._undo)
-        replace(store, muted=muted_now(store.rider, self._muted)).save(self._undo)
+        muted = muted_now(store.rider, self._muted)
+        (store if muted == store.muted else replace(store, muted=muted)).save(self._undo)
         self._tag_actions()
         self._transaction.on_commit(self._restore_animation)
 
@@ -94,7 +96,7 @@ class RiderWriter:
         keys = record.keys
         set_values(keys, keys.rotation_in_new_mode, self._undo)
         own_action(keys, self._undo)
-        self._written[keys] = replace(write_keys(record, self._undo), before=before)
+        self._written[keys] = write_keys(record, before, self._undo)
 
     def _tag_actions(self) -> None:
         """Have Blender evaluate the keys again, since it may have played them since they were written."""
