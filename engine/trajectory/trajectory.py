@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,10 +39,6 @@ class Trajectory:
         cues = move_cues(body.settings, body)
         subjects, breakpoints = Subjects.of(body.settings, cues), _breakpoints(body, samples, cues)
         return cls(body, samples, body.settings, cues, subjects, breakpoints, body.poses)
-
-    @property
-    def timed_path(self) -> Any:
-        return self.body
 
     def position_of(self, target: Reference, frames: Array) -> Array:
         return self.scene_samples.targets[target].at(frames)[:, 3]
