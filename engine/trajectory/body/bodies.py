@@ -22,7 +22,7 @@ def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:
     try:
         return timed(problem)
     except Refusal as refusal:
-        raise refusal.with_advice(problem, lambda changed: tried(problem, changed) is not None) from None  # type: ignore[arg-type]
+        raise refusal.with_advice(problem, lambda changed: tried(problem, changed) is not None) from None
 
 
 def timing_problem(inputs: TimingInputs, settings: Settings) -> MoveProblem:
