@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from paths import chain, line, travel
+from paths import chain, circle, line, travel
 
 from pathpace import PathpaceError
 from pathpace.engine.timing.advice import Refusal
@@ -120,6 +120,15 @@ def test_a_limit_that_does_not_bind_changes_nothing(seed):
     for limit, metres in limits:
         distance = travel(path, **given | limit).timing.distance(seconds)
         assert distance == pytest.approx(move.timing.distance(seconds), abs=metres), limit
+
+
+@pytest.mark.parametrize("profile", ["ease", "constant"])
+def test_a_loop_with_little_time_to_spare_is_met_and_keeps_its_speed_across_the_seam(profile):
+    # At 2 m/s, a quarter of the lap takes 3.93 s, and setting off loses another 0.02 s.
+    given = {"max_speed": 2, "max_acceleration": 50, "waypoints": [{"at": "25%", "frame": 97}], "frame_end": 600}
+    timing = travel(circle(5), profile=profile, slow_for_limits=True, **given).timing
+    assert timing.distance(4.0) == pytest.approx(2.5 * np.pi, abs=1e-4)
+    assert timing.speed(0.0) == pytest.approx(timing.speed(timing.duration), abs=1e-4)
 
 
 @pytest.mark.parametrize("waypoint", [{"at": 10, "frame": 140}, {"at": 10, "hold": 1}, {"at": 10, "speed": 1}])

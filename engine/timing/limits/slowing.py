@@ -170,7 +170,7 @@ class Slowing:
         timetable, speed = self.timetable, self._samples.speed
         limits = timetable.slopes.at_most(factor * self._gentle(speed.max()))
         stops, quickest = list(timetable.stops), timetable.quickest.limited(*limits)
-        if self._has_seam:
+        if self._has_seam and stops[0].speed != 0:
             seam = min(speed[0] ** 2 * math.sqrt(factor), *quickest.squared_speed[[0, -1]])
             stops[0], stops[-1] = (replace(stop, speed=stop.speed or math.sqrt(seam)) for stop in (stops[0], stops[-1]))
             quickest = quickest.pinned(self._odometer[[0, -1]], np.full(2, seam), limits)
@@ -202,7 +202,7 @@ class Slowing:
         if settings.max_speed is not None:
             squared = _eased_under(squared, settings.max_speed**2)
         envelope = Envelope(distance, squared).limited(*limits)
-        if self.problem.route.loops and np.isclose(*speed[[0, -1]]):  # so that the speed is the same across the seam
+        if self._has_seam:
             return envelope.pinned(distance[[0, -1]], np.full(2, envelope.squared_speed[[0, -1]].min()), gentle)
         return envelope
 

@@ -8,13 +8,9 @@ import numpy as np
 from ...errors import PathpaceError
 from ...geometry.route import Route, distance_of
 from ...inputs import Views
-from ...numerics import pan_tilt
-from ...numerics.arrays import Array, norm, smoothstep, wrapped
+from ...numerics.arrays import Array, wrapped
 from ...settings import Settings
 from ...settings.places import Place, Point
-
-PAN_RATE = np.radians(30)  # the peak of a pan on the spot, in radians a second
-MIN_PAN_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +37,8 @@ class PlacedViews:
         return cls(views, route, settings, along)
 
     @cached_property
-    def angles(self) -> Array:
-        return pan_tilt.continuous(pan_tilt.angles_of(self.views.forward, self.views.up))
-
-    @cached_property
     def pans(self) -> Array:
         return np.flatnonzero(np.diff(self.along) == 0)
-
-    @property
-    def is_stationary(self) -> bool:
-        """Whether the views are the path and all lie in one place."""
-        return self.settings.path_is_views and len(self.pans) == len(self.along) - 1
 
     @cached_property
     def stops(self) -> Array:
@@ -70,20 +57,6 @@ class PlacedViews:
     @cached_property
     def has_stops(self) -> bool:
         return len(self.stops) > 0 and (self.has_pans or bool(self.stops_between(0, self.route.length)))
-
-    def pan_seconds(self, leg: int) -> float:
-        scale = self.settings.time_scale
-        if not self.settings.aims_by_views:
-            return MIN_PAN_SECONDS * scale
-        start, end = self.angles[:, leg : leg + 2].T[..., None]
-        forward, up = pan_tilt.axes_of(start + (end - start) * smoothstep(np.linspace(0, 1, 258)))
-        # A small turn moves the three axes by a root sum of squares that is √2 times its angle.
-        moved = norm(np.diff(np.concatenate([forward, up, np.cross(forward, up, axis=0)])))
-        rates = (
-            moved.max() / 2**0.5 / PAN_RATE * scale,
-            norm(np.diff(forward)).max() / (self.settings.max_pan or np.inf) * 1.0001,
-        )
-        return max(MIN_PAN_SECONDS * scale, 257 * float(max(rates)))
 
     def stops_between(self, start: float, end: float) -> list[tuple[float, int]]:
         """Return the route distance and the view of each stop on the way from one route distance to another."""
@@ -120,7 +93,7 @@ class PlacedViews:
     def _at(self, views: Array, distance: float) -> list[int]:
         gap = self.along[views] - self.route.on_path(np.array(distance))
         gap = wrapped(gap, self.route.path.length) if self.route.path.closed else gap
-        return views[(np.abs(gap) <= self.route.slack) | self.is_stationary].tolist()
+        return views[np.abs(gap) <= self.route.slack].tolist()
 
     def _view_at(self, place: Place | None, distance: float) -> int | None:
         """Return the view that a place names, if it lies at this route distance."""
