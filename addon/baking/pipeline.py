@@ -14,8 +14,8 @@ from ..scene.ownership import new_id
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict
 from ..writing import checks
+from ..writing.checks import check_moves_in_strips, check_overlap
 from ..writing.key_warnings import check_curve_modifiers, other_keys_notices
-from ..writing.overlap import check_moves_in_strips, check_overlap
 from ..writing.playback import PlaybackCheck
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction

@@ -15,8 +15,7 @@ from ...engine.timing.problem import MoveProblem
 from ...engine.trajectory.aim.framing import keys_lens
 from ...engine.trajectory.body.bodies import timed, timing_problem, tried
 from ...engine.trajectory.body.body import Body
-from ...engine.trajectory.limits import next_attempt
-from ...engine.trajectory.steps import build_trajectory
+from ...engine.trajectory.steps import build_trajectory, next_attempt
 from ...engine.trajectory.trajectory import Attempt, Trajectory
 from ...engine.wording import setting
 from ..reading.camera import LENS, check_camera, is_perspective

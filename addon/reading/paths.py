@@ -20,10 +20,18 @@ from ..scene import world
 from ..scene.dependencies import Aspect, Source, animation_curves, shown_modifiers, sources
 from ..scene.nodes import AnyObject, Node
 from .context import MoveContext
+from .control_points import (
+    CUSTOM_KNOTS,
+    ControlPoints,
+    Splines,
+    attribute,
+    curves_splines,
+    legacy_splines,
+    mesh_splines,
+)
 from .eval_scenes import EvalScene, TemporaryScene
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import SPOT_CHECKS, Probe, eval_scene_for, may_change, nearly_equal, sample_scene, spot_checks
-from .splines import CUSTOM_KNOTS, ControlPoints, Splines, attribute, curves_splines, legacy_splines, mesh_splines
 from .transforms import WorldMatrix, in_metres
 
 PATH_TYPES = ("CURVE", "CURVES", "MESH")

@@ -15,10 +15,10 @@ from ...engine.settings import Reference
 from ..scene.dependencies import Source, geometry_sources, sources
 from ..scene.nodes import AnyObject
 from .context import MoveContext
+from .control_points import attribute
 from .eval_scenes import EvalScene
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import Probe, may_change
-from .splines import attribute
 
 _MISS = (np.nan,) * 6
 

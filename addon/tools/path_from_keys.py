@@ -11,8 +11,7 @@ from ...engine.geometry.bezier_fitting import traced
 from ...engine.geometry.curves import PiecewiseBezier
 from ...engine.geometry.path import Path
 from ...engine.geometry.splines import Spline
-from ...engine.numerics.arrays import Array, reject, runs, unit
-from ...engine.numerics.precision import ROUNDING
+from ...engine.numerics.arrays import ROUNDING, Array, reject, runs, unit
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Settings
 from ...engine.trajectory.aim.keyed_views import Shot, chosen_views

@@ -8,9 +8,20 @@ import numpy as np
 
 from ..errors import PathpaceError
 from ..inputs import Hits, Surface, TimingInputs
-from ..numerics.arrays import TINY, Array, clip, interval_of, norm, reject, running_sum, runs, subdivided, unit
+from ..numerics.arrays import (
+    TINY,
+    Array,
+    clip,
+    interval_of,
+    norm,
+    reject,
+    resolution,
+    running_sum,
+    runs,
+    subdivided,
+    unit,
+)
 from ..numerics.piecewise import Piecewise
-from ..numerics.precision import resolution
 from ..settings import Settings
 from .curves import PiecewiseBezier
 from .path import Path, PathLocation, Spot

@@ -6,9 +6,20 @@ allow. It is raised to a quintic, whose two middle control points then give neig
 
 import numpy as np
 
-from ..numerics.arrays import Array, angle_between, clip, differences, dot, norm, reject, running_sum, shifted, unit
+from ..numerics.arrays import (
+    ROUNDING,
+    Array,
+    angle_between,
+    clip,
+    differences,
+    dot,
+    norm,
+    reject,
+    running_sum,
+    shifted,
+    unit,
+)
 from ..numerics.piecewise import Piecewise, elevated
-from ..numerics.precision import ROUNDING
 from .curves import PiecewiseBezier
 from .path import REVERSAL, Path, Spot, measured
 from .splines import Spline

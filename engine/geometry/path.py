@@ -9,9 +9,21 @@ import numpy as np
 
 from ..caches import Cache
 from ..errors import PathpaceError
-from ..numerics.arrays import TINY, Array, angle_between, clip, dot, in_blocks, norm, reject, running_sum, unit
+from ..numerics.arrays import (
+    ROUNDING,
+    TINY,
+    Array,
+    angle_between,
+    clip,
+    dot,
+    in_blocks,
+    norm,
+    reject,
+    resolution,
+    running_sum,
+    unit,
+)
 from ..numerics.piecewise import Piecewise, differenced
-from ..numerics.precision import ROUNDING, resolution
 from ..numerics.roots import Which, find_roots
 from .arclength import ArcLength
 from .curves import PiecewiseBezier

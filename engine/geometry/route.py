@@ -7,8 +7,7 @@ import numpy as np
 
 from ..bounds import MAX_PASSES
 from ..errors import PathpaceError, rounded_down
-from ..numerics.arrays import Array, clip, ranges
-from ..numerics.precision import FINEST, ROUNDING, resolution
+from ..numerics.arrays import FINEST, ROUNDING, Array, clip, ranges, resolution
 from ..settings import Settings
 from ..settings.places import Distance, Fraction, Place, Point, Reference
 from ..wording import setting

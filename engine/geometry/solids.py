@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..inputs import Hits, Surface
-from ..numerics.arrays import Array, cross, dot, reject, unit
-from ..numerics.precision import resolution
+from ..numerics.arrays import Array, cross, dot, reject, resolution, unit
 
 MAX_OVERLAPPING = 8  # faces of other solids that a ray passes on its way out
 

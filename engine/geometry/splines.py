@@ -7,9 +7,8 @@ import numpy as np
 
 from ..bounds import MAX_SPLINES_JOINED
 from ..errors import PathpaceError
-from ..numerics.arrays import Array, clip, is_identity, running_sum
+from ..numerics.arrays import Array, clip, is_identity, resolution, running_sum
 from ..numerics.piecewise import Piecewise
-from ..numerics.precision import resolution
 from .curves import Nurbs, PiecewiseBezier, Polyline
 
 CARDINAL_TENSION = 0.71

@@ -202,3 +202,12 @@ def in_blocks(function: Callable[..., Array], *arrays: Array, size: int = 4096) 
         return function(*arrays)
     blocks = [function(*(array[..., start : start + size] for array in arrays)) for start in range(0, count, size)]
     return np.concatenate(blocks, axis=-1)
+
+
+ROUNDING = 3e-7  # the relative rounding error of 32-bit coordinates
+FINEST = 1e-4  # metres; near the origin, the rounding of parents and transforms outweighs that of the coordinates
+
+
+def resolution(points: Array) -> Any:
+    """Return the distance in metres within which another point counts as the same, for each of (3, ...) points."""
+    return np.maximum(ROUNDING * np.abs(points).max(axis=0), FINEST)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import TINY, Array, norm
+from .arrays import TINY, Array, norm, resolution
 from .piecewise import Piecewise, fitting_nodes
-from .precision import resolution
 
 CUT = 1 / 16  # frames; the duration given to a jump in a track
 

@@ -8,8 +8,7 @@ import numpy as np
 from ..errors import Notice
 from ..geometry.solids import is_inside
 from ..inputs import Surface
-from ..numerics.arrays import Array, clip, dot, norm, reject, runs, subdivided, unit
-from ..numerics.precision import resolution
+from ..numerics.arrays import Array, clip, dot, norm, reject, resolution, runs, subdivided, unit
 from ..settings import Reference
 from ..trajectory.pose import WORLD_UP
 from ..trajectory.trajectory import Trajectory

@@ -15,8 +15,7 @@ import numpy as np
 from ..errors import PathpaceError
 from ..keys.properties import local_rotations
 from ..keys.rotations import Quaternion, rotation_mode
-from ..numerics.arrays import TINY, Array, cross, dot, interval_of, norm, reject, transformed, unit
-from ..numerics.precision import resolution
+from ..numerics.arrays import TINY, Array, cross, dot, interval_of, norm, reject, resolution, transformed, unit
 from ..trajectory.trajectory import Trajectory
 from ..wording import setting
 

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..numerics.arrays import Array, differences, interval_of, norm, running_sum, unit
-from ..numerics.precision import resolution
+from ..numerics.arrays import Array, differences, interval_of, norm, resolution, running_sum, unit
 from .imu import JUMP_SEARCH_STEP, States, angles_between
 
 SAMPLES_PER_FRAME = round(1 / JUMP_SEARCH_STEP)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Notice
-from ..numerics.arrays import Array, clip, cross, differences, dot, norm, running_sum
-from ..numerics.precision import resolution
+from ..numerics.arrays import Array, clip, cross, differences, dot, norm, resolution, running_sum
 from ..numerics.tracks import Track
 from ..wording import option, setting
 from .aim.aiming import orient_on_path

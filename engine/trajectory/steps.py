@@ -1,4 +1,4 @@
-"""The ordered steps from a body's poses to the final ones. A step with nothing to do returns what it was given."""
+"""The ordered steps from a body's poses to the final ones, and the limits that are checked on their result."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,12 @@ from ..inputs import SceneSamples
 from ..settings import Settings
 from .aim.aiming import aim, orient_on_path, roll_aim, smooth_aim, stop_and_look, weigh_subject
 from .aim.framing import frame_target, zoom
+from .aim.pan_limit import limit_pan
 from .aim.roll import find_vertical
 from .body.body import Body
 from .layers.handheld import footsteps, shake
 from .layers.suspension import suspend
-from .trajectory import Trajectory
+from .trajectory import Attempt, Trajectory
 from .vehicle.ride import constrain_on_ground, constrain_on_springs, offset, ride_on_ground
 
 # Steps that call `with_layer` come last.
@@ -39,3 +40,11 @@ def build_trajectory(body: Body, samples: SceneSamples, settings: Settings) -> T
     for step in TRAJECTORY_STEPS:
         trajectory = step(trajectory)
     return trajectory
+
+
+# Each returns None if the trajectory keeps its limit, or else what to try next. One that cannot be met refuses.
+TRAJECTORY_LIMITS: list[Callable[[Trajectory, Attempt], Attempt | None]] = [limit_pan]
+
+
+def next_attempt(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
+    return next(filter(None, (limit(trajectory, attempt) for limit in TRAJECTORY_LIMITS)), None)

@@ -17,7 +17,7 @@ from pathpace.engine.settings import Reference
 from pathpace.engine.timing.limits.ceilings import SpeedCeiling
 from pathpace.engine.timing.limits.peaks import Peaks
 from pathpace.engine.timing.timing import Peak, Timing
-from pathpace.engine.trajectory import limits, steps
+from pathpace.engine.trajectory import steps
 from pathpace.engine.trajectory.body import bodies
 from pathpace.engine.trajectory.body.body import Body
 from pathpace.engine.trajectory.pose import Pose
@@ -135,7 +135,7 @@ def test_a_limit_on_the_trajectory_times_the_move_again(car, extend, refused):
             zone = SpeedCeiling("the slow zone", np.array([0, 10, 10, 12.0]), np.array([100, 100, 1, 1.0]))
             return attempt._replace(ceilings=(zone,))
 
-    extend(limits.TRAJECTORY_LIMITS, slow_beyond_ten_metres)
+    extend(steps.TRAJECTORY_LIMITS, slow_beyond_ten_metres)
     rail = line(12)
     assert pathpace.bake(car, rail, profile="fastest", max_speed=5).duration == pytest.approx(4, abs=1e-4)
     assert scenes.speeds(car, [25, 73]) == pytest.approx([5, 1], abs=1e-4)

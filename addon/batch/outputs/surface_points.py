@@ -11,8 +11,8 @@ from bpy.types import Object, Scene
 from ....engine.errors import PathpaceError
 from ....engine.geometry.point_cloud import InstancedMesh, PointCloud, Viewpoints, sample_surfaces
 from ....engine.numerics.arrays import Array, norm, unit
+from ...reading.control_points import attribute
 from ...reading.eval_scenes import UserScene
-from ...reading.splines import attribute
 from ...scene import dependencies, world
 from ...scene.dependencies import Aspect, Source
 from ...scene.nodes import Node

@@ -9,9 +9,8 @@ import gpu
 from ...scene import world
 from .. import callbacks
 from . import aim_overlay, pace_overlay
-from .drawing import Labels
+from .drawing import Labels, framed_move, previewed_move, shown_move
 from .pace_overlay import line_data
-from .shown import framed_move, previewed_move, shown_move
 
 __all__ = ["line_data", "register", "shown_move", "unregister"]
 

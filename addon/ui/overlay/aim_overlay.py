@@ -6,8 +6,7 @@ import numpy as np
 
 from ....engine.numerics.arrays import Array
 from ...scene import world
-from .drawing import SHADE, Labels, draw_lines, line_batch, on_screen
-from .shown import Shown
+from .drawing import SHADE, Labels, Shown, draw_lines, line_batch, on_screen
 
 FRUSTUM, SIGHT, FOCUS = (0.55, 0.85, 1.0, 1.0), (0.55, 0.85, 1.0, 0.55), (1.0, 0.6, 0.9, 0.7)
 

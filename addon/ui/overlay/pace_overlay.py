@@ -15,6 +15,7 @@ from .drawing import (
     SHADE,
     WHITE,
     Labels,
+    Shown,
     batch,
     draw_diamonds,
     draw_lines,
@@ -23,7 +24,6 @@ from .drawing import (
     line_batch,
     on_screen,
 )
-from .shown import Shown
 
 # Viridis without its darkest end. It rises steadily in lightness, so it reads the same with any colour vision.
 RAMP = np.array([(0.27, 0.2, 0.52), (0.19, 0.41, 0.56), (0.13, 0.6, 0.54), (0.4, 0.8, 0.37), (0.99, 0.91, 0.14)])

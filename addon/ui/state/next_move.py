@@ -21,7 +21,7 @@ from ...scene import actions, world
 from ...scene.nodes import AnyObject, Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore, SettingsDict
-from ...writing.overlap import SAME_POSE
+from ...writing.checks import SAME_POSE
 from ..tabs import SECTIONS
 from . import drafts
 from .drafts import DraftRequest

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import Array, clip, in_blocks, norm
+from ...numerics.arrays import ROUNDING, Array, clip, in_blocks, norm
 from ...numerics.piecewise import Piecewise
-from ...numerics.precision import ROUNDING
 from ...settings import Settings
 from ...settings.profiles import FASTEST, Profile
 from ...settings.rules import ALL_LIMITS, LIMITS

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...errors import Notice, PathpaceError
-from ...numerics.arrays import TINY, Array, clip, norm, subdivided
+from ...numerics.arrays import TINY, Array, clip, norm, resolution, subdivided
 from ...numerics.piecewise import Piecewise
-from ...numerics.precision import resolution
 from ...numerics.tracks import Track
 from ...wording import choice, setting
 from ..problem import TimingProblem, TimingSolution

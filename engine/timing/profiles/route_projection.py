@@ -4,9 +4,8 @@ import numpy as np
 
 from ...geometry.path import Path
 from ...geometry.route import Route
-from ...numerics.arrays import TINY, Array, clip, dot, norm, running_sum, subdivided, unit
+from ...numerics.arrays import TINY, Array, clip, dot, norm, resolution, running_sum, subdivided, unit
 from ...numerics.piecewise import fitting_nodes
-from ...numerics.precision import resolution
 
 ON_PATH = 20  # times the resolution; it allows for the error of a leader's keys
 NEWTON_STEPS, CONVERGED = 5, 1e-7  # metres

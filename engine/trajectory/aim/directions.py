@@ -14,12 +14,12 @@ from ...numerics.arrays import (
     dot,
     level_up,
     norm,
+    resolution,
     rotate,
     runs,
     smoothstep,
     unit,
 )
-from ...numerics.precision import resolution
 from ...numerics.tracks import Track
 from ..breakpoints import CORNER_FRAMES
 from ..pose import Pose, Poses, Step, dense_poses, then

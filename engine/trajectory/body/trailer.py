@@ -18,9 +18,8 @@ from ...geometry.path import Path
 from ...geometry.route import Route
 from ...geometry.splines import Spline
 from ...inputs import TimingInputs
-from ...numerics.arrays import Array, clip, dot, norm, reject, running_sum, subdivided, unit
+from ...numerics.arrays import Array, clip, dot, norm, reject, resolution, running_sum, subdivided, unit
 from ...numerics.piecewise import Piecewise, fitting_nodes
-from ...numerics.precision import resolution
 from ...numerics.roots import Which, find_roots
 from ...settings import Settings
 from ...timing.timing import Timing
