@@ -66,16 +66,24 @@ class Hits(NamedTuple):
 
 
 class Surface(Protocol):
-    """A read-only query of some objects' faces, as they are on the move's first frame. Points are (3, n)."""
+    """A read-only query of some objects' faces. Points are (3, n), and `frames` is (n,): one for each, in any order.
+
+    Without `frames`, the faces are those of the move's first frame. Beyond the move they are as at its nearer end.
+    """
 
     @property
     def names(self) -> Sequence[str]: ...
 
-    def ray_cast(self, origins: Array, directions: Array) -> Hits:
+    @property
+    def moves(self) -> bool:
+        """Whether `frames` can make a difference."""
+        ...
+
+    def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
         """Return each ray's first hit. The directions are unit vectors."""
         ...
 
-    def nearest(self, points: Array) -> Hits: ...
+    def nearest(self, points: Array, frames: Array | None = None) -> Hits: ...
 
     def part_of(self, name: str) -> Array:
         """Tell for each of `names` whether it is this object, or one of its descendants."""
@@ -126,7 +134,7 @@ class TimingInputs:
     # Where the objects that name places are. A view that the path is made from is one of its points.
     place_positions: Mapping[Reference, Array | Point] = field(default_factory=dict)
     pace_track: Track | None = None  # what the profile follows: a progress, or where a leader, hitch or target is
-    surfaces: Mapping[str, Surface] = field(default_factory=dict)  # by role: "ground" and "obstacles"
+    surfaces: Mapping[str, Surface] = field(default_factory=dict)  # on the first frame, by role: "ground", "obstacles"
     notices: tuple[Notice, ...] = ()
     views: Views | None = None
     center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat
@@ -189,6 +197,7 @@ class SceneSamples:
     path_motion: Track | Deformation | None = None
     targets: Mapping[Reference, Track] = field(default_factory=dict)  # (3, 4)
     wheels: Sequence[WheelRest] = ()
+    surfaces: Mapping[str, Surface] = field(default_factory=dict)  # those of `TimingInputs` that move, over time
     metres_per_unit: float = 1.0
     notices: tuple[Notice, ...] = ()
     # (5,), in millimetres: the camera's own focal length, and the left, bottom, width and height of its picture.

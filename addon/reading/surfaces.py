@@ -40,6 +40,7 @@ class TreeSurface:
     names: Sequence[str]
     lineages: Sequence[set[str]]  # for each name: itself, its parent and so on
     metres_per_unit: float
+    moves: bool = False
 
     @classmethod
     def of(cls, parts: Sequence[Part], objects: Sequence[AnyObject], metres_per_unit: float) -> "TreeSurface":
@@ -48,7 +49,7 @@ class TreeSurface:
     def part_of(self, name: str) -> Array:
         return np.array([name in lineage for lineage in self.lineages])
 
-    def ray_cast(self, origins: Array, directions: Array) -> Hits:
+    def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
         directions = np.broadcast_to(directions, origins.shape)
 
         def distance_to_box(box: Array, starts: Array) -> Array:
@@ -63,7 +64,7 @@ class TreeSurface:
 
         return self._closest(origins, distance_to_box, query)
 
-    def nearest(self, points: Array) -> Hits:
+    def nearest(self, points: Array, frames: Array | None = None) -> Hits:
         return self._closest(
             points,
             lambda box, starts: norm(starts - np.clip(starts, *box)),
