@@ -100,6 +100,9 @@ class Views:
     up: Array
     focal_lengths: Array  # millimetres; NaN for a view that has none
     reversals: Sequence[int] = ()  # the views at which the path doubles back
+    focus_distances: Array | None = None  # metres to each one's subject, with Depth of Field on or off; NaN for none
+    keys_focus: Array | None = None  # booleans: the views whose focus distance the rider takes
+    shifts: Array | None = None  # (2, n): the lens shifts that the rider takes; NaN for a view that has none
 
     def describe(self, index: int) -> str:
         return f'view {index + 1} ("{self.names[index]}")' if self.names[index] else f"view {index + 1}"
