@@ -191,7 +191,7 @@ def test_places_on_a_closed_path_mean_their_next_occurrence():
         ({"waypoints": [{"at": 2, "frame": 50}, {"at": 4, "frame": 50}]}, "waypoint 2 on frame 50"),
         (
             {"waypoints": [{"at": 2, "frame": 50, "hold": 2}, {"at": 4, "frame": 60}]},
-            "until frame 98; frame 99 would do",
+            "until frame 98; frame 13[56] would do",  # 2 m at the pace of the last 8 m, which have 152 frames
         ),
         ({"waypoints": [{"at": 2, "frame": 300}]}, "frame_end after 300"),
         ({"waypoints": [{"at": 50}]}, "waypoint 1 at 50 m lies beyond"),
