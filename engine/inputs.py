@@ -85,6 +85,11 @@ class Surface(Protocol):
 
     def nearest(self, points: Array, frames: Array | None = None) -> Hits: ...
 
+    def crossings(self, points: Array, frames: Array) -> tuple[Array, Array]:
+        """Follow a point through these places. For each step, return the fraction at which it first passes through
+        a face, or infinity, and that face's owner."""
+        ...
+
     def part_of(self, name: str) -> Array:
         """Tell for each of `names` whether it is this object, or one of its descendants."""
         ...
@@ -201,6 +206,7 @@ class SceneSamples:
     targets: Mapping[Reference, Track] = field(default_factory=dict)  # (3, 4)
     wheels: Sequence[WheelRest] = ()
     surfaces: Mapping[str, Surface] = field(default_factory=dict)  # those of `TimingInputs` that move, over time
+    clip_start: Track | None = None  # of a camera that has obstacles
     metres_per_unit: float = 1.0
     notices: tuple[Notice, ...] = ()
     # (5,), in millimetres: the camera's own focal length, and the left, bottom, width and height of its picture.

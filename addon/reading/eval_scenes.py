@@ -48,17 +48,18 @@ class EvalScene(ExitStack):
         self.scene.collection.objects.link(self.temporary(obj))
         return obj
 
-    def show(self, obj: AnyObject) -> AnyObject:
-        """Make an object visible, or a copy of it if it is disabled, so that its instances are listed. Return that."""
-        if obj.hide_viewport:
-            obj = self.link(obj.copy())
-            obj.hide_viewport = False
-        linked = self.scene.collection.objects
-        for each in [obj, *(obj.children_recursive if obj.instance_type in ("VERTS", "FACES") else ())]:
-            if linked.get(each.name) != each:
-                linked.link(each)
-                self.callback(linked.unlink, each)
-        return obj
+    def show(self, objects: Sequence[AnyObject]) -> None:
+        """List these objects and their instances, whatever collection or eye icon hides them."""
+        linked, layer = self.scene.collection.objects, self.scene.view_layers[0]
+        instancers = (obj for obj in objects if obj.instance_type in ("VERTS", "FACES"))
+        wanted = dict.fromkeys([*objects, *(child for obj in instancers for child in obj.children_recursive)])
+        for obj in [obj for obj in wanted if obj.hide_get(view_layer=layer)]:
+            self.callback(obj.hide_set, True, view_layer=layer)
+            obj.hide_set(False, view_layer=layer)
+        present = set(linked)
+        for obj in (obj for obj in wanted if obj not in present):
+            linked.link(obj)
+            self.callback(linked.unlink, obj)
 
     def want(self, node: Node) -> None:
         constraint: Any = self._dependency_root.constraints.new("COPY_TRANSFORMS")

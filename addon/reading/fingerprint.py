@@ -8,20 +8,20 @@ import json
 from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any
 
-import bmesh
 import numpy as np
-from bpy.types import ID, Collection, Scene
+from bpy.types import ID, Collection, Image, Scene
 from mathutils import Euler, Matrix, Quaternion, Vector
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import Frame, store_record
 from ...engine.settings.time_conversion import given_times
 from ..scene import actions, structs, world
-from ..scene.dependencies import PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
+from ..scene.dependencies import FACE_PATHS, instanced_collections, PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
 from .camera import LENS, is_perspective, sets_lens
 from .context import MoveContext
+from .geometry_digest import image_digest, mesh_digest
 from .paths import has_keyed_points, own_splines
 from .roles import Input
 from .transforms import LOCATION
@@ -59,12 +59,12 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
         if source == own_lens:
             parts += _own_lens(move)
         elif source != Source(move.rider):
-            parts += _source_parts(source, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM)
+            parts += _source_parts(source, move.scene, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM)
     content = b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
     return VERSION + hashlib.blake2b(content, digest_size=12).hexdigest()
 
 
-def _source_parts(source: Source, is_driven: bool) -> Iterator[Any]:
+def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any]:
     node, block = source.node, source.node.object
     if source.aspect is Aspect.PROPERTY:
         changes_with_frame = isinstance(block, Scene) and source.path.startswith("frame_")
@@ -72,7 +72,11 @@ def _source_parts(source: Source, is_driven: bool) -> Iterator[Any]:
             yield from _plain(structs.resolved(block, source.path))
     elif source.aspect is Aspect.SHAPE:
         yield from _geometry(block)
-    elif source.aspect is not Aspect.NODES:
+    elif source.aspect is Aspect.FACES:
+        yield from _faces(block, scene)
+    elif isinstance(block, Image):
+        yield image_digest(block), block.colorspace_settings.name, block.alpha_mode
+    elif source.aspect in (Aspect.TRANSFORM, Aspect.SPACE):
         yield from _transform(node, source.aspect is Aspect.TRANSFORM, is_driven)
     for operation in source.operations():
         yield from _unanimated(operation.id_data, structs.properties(operation))
@@ -115,19 +119,28 @@ def _transform(node: Node, with_channels: bool, is_driven: bool) -> Iterator[Any
 
 def _geometry(obj: Any) -> Iterator[Any]:
     data = obj.data
-    if obj.type == "MESH" and data.is_editmode:
-        yield np.array([vertex.co for vertex in bmesh.from_edit_mesh(data).verts], np.float32).tobytes()
-    elif obj.type == "MESH" and data.vertices:
-        yield _vectors(data.attributes["position"].data, "vector")
+    if obj.type == "MESH":
+        yield from mesh_digest(obj)
     elif obj.type == "LATTICE":
         yield _vectors(data.points, "co_deform")
+        yield from _named(data, ("use_outside", *(f"interpolation_type_{axis}" for axis in "uvw")))
     elif obj.type in ("CURVE", "CURVES") and not has_keyed_points(data):
         yield from (read().identity for read in own_splines(obj) or ())
-    if obj.type == "MESH":
-        yield len(data.edges), len(data.polygons)
     for block in getattr(getattr(data, "shape_keys", None), "key_blocks", ()):
-        yield from _named(block, ("value", "mute"))
+        yield from _named(block, ("value", "mute", "vertex_group"))
+        yield block.relative_key.name
         yield [point.co[:] for point in block.data]
+
+
+def _faces(obj: Any, scene: Scene) -> Iterator[Any]:
+    yield from _named(obj, FACE_PATHS)
+    for collection in instanced_collections(Source(Node(obj), Aspect.SHAPE)):
+        yield collection.hide_render, collection.instance_offset[:]
+    if obj.modifiers and scene.render.use_simplify:
+        yield scene.render.simplify_subdivision_render
+    if obj.type in ("CURVE", "SURFACE", "FONT", "META"):
+        yield from _unanimated(obj.data, structs.properties(obj.data))
+        yield getattr(obj.data, "font", None) and obj.data.font.name
 
 
 def _vectors(items: Any, name: str) -> bytes:

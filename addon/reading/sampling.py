@@ -32,7 +32,7 @@ SPOT_CHECKS = 8
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 FLOAT32_ROUNDING = 1e-6  # of a few operations, relative to the largest value
 TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
-TIMED_MODIFIERS = {"WAVE", "OCEAN", "BUILD", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "DISPLACE", "WARP"}
+TIMED_MODIFIERS = {"WAVE", "BUILD", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "FLUID"}
 TIMED_NODES = {"GeometryNodeInputSceneTime", "GeometryNodeBake"}
 
 
@@ -42,6 +42,7 @@ class Probe(ABC):
     roots: Sequence[Source]  # what the value comes from
     static = False  # whether `read_static` gives it for all frames
     has_fcurves = False  # whether `read_fcurves` gives it
+    as_rendered = False  # whether it changes how its scene is evaluated, so that it cannot share one
 
     def read_static(self) -> Any:
         raise NotImplementedError
@@ -82,6 +83,7 @@ class SceneReader:
     def __init__(self, scene: Scene) -> None:
         self._scene, self.has_handlers = scene, has_frame_handlers()
         self._plans: dict[Probe, ReadPlan] = {}
+        self._rendered: dict[tuple[Probe, float], Any] = {}
 
     def plan(self, probe: Probe) -> ReadPlan:
         if probe not in self._plans:
@@ -114,8 +116,13 @@ class SceneReader:
         return [values[probe] for probe in probes]
 
     def read_frame(self, probes: Sequence[Probe], frame: float) -> list[Any]:
-        """Return each probe's value on one frame."""
-        return [values[0] for values in self.read(probes, [frame])]
+        """Return each probe's value on one frame. What is read as rendered is slow, and is kept."""
+        shared = [probe for probe in probes if not probe.as_rendered]
+        values = {probe: each[0] for probe, each in zip(shared, self.read(shared, [frame]), strict=True)}
+        for probe in probes:
+            if probe.as_rendered and (probe, frame) not in self._rendered:
+                self._rendered[probe, frame] = self.read([probe], [frame])[0][0]
+        return [self._rendered[probe, frame] if probe.as_rendered else values[probe] for probe in probes]
 
     def _choose(self, probe: Probe) -> ReadPlan:
         direct = Method.STATIC if probe.static else Method.FCURVES if probe.has_fcurves else None
@@ -267,4 +274,9 @@ def _is_constant(curve: FCurve, first: float, last: float) -> bool:
 def _reads_time(source: Source) -> bool:
     if source.aspect is Aspect.NODES:
         return any(node.bl_idname in TIMED_NODES for node in source.node.object.nodes)
-    return any(each.type in TIMED_CONSTRAINTS or each.type in TIMED_MODIFIERS for each in source.operations())
+    if source.aspect is Aspect.DATA:
+        return getattr(source.node.object, "source", None) in ("SEQUENCE", "MOVIE")
+    return any(
+        each.type in TIMED_CONSTRAINTS or each.type in TIMED_MODIFIERS or (each.type == "OCEAN" and each.is_cached)
+        for each in source.operations()
+    )

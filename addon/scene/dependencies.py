@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable, Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from bpy.types import ID, Collection, FCurve, NodeTree, Object, Scene
+from bpy.types import ID, Collection, FCurve, Image, NodeTree, Object, ParticleSettings, Scene, Texture
 
 from . import actions, structs
 from .nodes import AnyObject, Node
@@ -17,6 +17,8 @@ PARENTING = (
     "matrix_parent_inverse",
 )
 SHAPE_CONSTRAINTS = {"FOLLOW_PATH", "CLAMP_TO", "SHRINKWRAP", "SPLINE_IK", "GEOMETRY_ATTRIBUTE"}
+FACE_PATHS = ("hide_render", "show_instancer_for_render", "instance_type", "instance_faces_scale")
+FACE_PATHS += ("use_instance_faces_scale", "use_instance_vertices_rotation")
 SIMULATION_OUTPUT = "GeometryNodeSimulationOutput"
 SIMULATING_MODIFIERS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
 
@@ -25,7 +27,9 @@ class Aspect(Enum):
     TRANSFORM = auto()  # the world matrix of an object or bone
     SPACE = auto()  # what maps its location and rotation to the world: parents, deltas and the rest pose
     SHAPE = auto()  # an object's evaluated geometry
+    FACES = auto()  # what else decides the faces that it renders: its visibility, its instancing, a curve's bevel
     NODES = auto()  # a node tree
+    DATA = auto()  # a texture, an image or particle settings
     PROPERTY = auto()  # the one at `path`, of any data-block
 
 
@@ -43,19 +47,22 @@ class Source(NamedTuple):
             yield block, tuple(self.node.prefix + path for path in TRANSFORM_PATHS)
         elif self.aspect is Aspect.SHAPE:
             yield from ((block, ("modifiers[",)), (block.data, ("",)), (getattr(block.data, "shape_keys", None), ("",)))
+        elif self.aspect is Aspect.FACES:
+            yield block, FACE_PATHS
         elif self.aspect is not Aspect.SPACE:
             yield block, (self.path,)
         elif self.node.bone is None:
             yield block, DELTA_PATHS
 
     def operations(self) -> list[Any]:
-        """Return the constraints, modifiers or node tree that compute it."""
+        """Return the constraints, modifiers, node tree or settings that compute it."""
         if self.aspect is Aspect.TRANSFORM:
             constraints = [*self.node.struct.constraints, *_chain_constraints(self.node)]
             return [each for each in constraints if not each.mute or is_switched(each)]
         if self.aspect is Aspect.SHAPE:
             return list(self.node.object.modifiers)
-        return [self.node.object] if self.aspect is Aspect.NODES else []
+        is_operation = self.aspect in (Aspect.NODES, Aspect.DATA) and not isinstance(self.node.object, Image)
+        return [self.node.object] if is_operation else []
 
 
 def sources(roots: Iterable[Source], leaves: Container[Source] = ()) -> list[Source]:
@@ -74,6 +81,21 @@ def sources(roots: Iterable[Source], leaves: Container[Source] = ()) -> list[Sou
 def geometry_sources(objects: Iterable[AnyObject]) -> list[Source]:
     """Return what decides where these objects' vertices are in the world."""
     return [Source(Node(obj), aspect) for obj in objects for aspect in (Aspect.TRANSFORM, Aspect.SHAPE)]
+
+
+def face_sources(objects: Iterable[AnyObject], placed: bool = True) -> list[Source]:
+    """Return what decides the faces that these objects render: in the world, or else in their own space."""
+    roots = [Source(Node(obj), aspect) for obj in objects for aspect in (Aspect.SHAPE, *[Aspect.TRANSFORM] * placed)]
+    shapes = sources(each for each in roots if each.aspect is Aspect.SHAPE)
+    return roots + [Source(each.node, Aspect.FACES) for each in shapes if each.aspect is Aspect.SHAPE]
+
+
+def instanced_collections(source: Source) -> list[Collection]:
+    """Return the collections that a source may place copies of, with their children."""
+    values = [value for operation in source.operations() for _, _, value in structs.properties(operation)]
+    if source.aspect is Aspect.SHAPE and source.node.object.instance_type == "COLLECTION":
+        values.append(source.node.object.instance_collection)
+    return [each for value in values if isinstance(value, Collection) for each in (value, *value.children_recursive)]
 
 
 def parent_sources(node: Node) -> list[Source]:
@@ -151,10 +173,17 @@ def _direct_sources(source: Source) -> Iterator[Source]:
         yield from parent_sources(source.node)
     if source.aspect is Aspect.SHAPE:
         yield from geometry_sources(_instanced(source.node.object))
+        data = source.node.object.data
+        outlines = (getattr(data, name, None) for name in ("bevel_object", "taper_object", "follow_curve"))
+        yield from geometry_sources(filter(None, outlines))
     for operation in source.operations():
+        if getattr(operation, "texture_coords", None) == "GLOBAL" or getattr(operation, "space", None) == "GLOBAL":
+            yield Source(source.node)
         for holder, name, value in structs.properties(operation):
             if isinstance(value, NodeTree):
                 yield Source(Node(value), Aspect.NODES)
+            elif isinstance(value, Texture | Image | ParticleSettings):
+                yield Source(Node(value), Aspect.DATA)
             for obj in value.all_objects if isinstance(value, Collection) else [value] * isinstance(value, Object):
                 yield from _object_sources(source, operation, obj, getattr(holder, _BONE_OF.get(name, ""), ""))
             if source.aspect is Aspect.SHAPE and isinstance(value, Object | Collection | NodeTree):
@@ -179,6 +208,8 @@ def _object_sources(source: Source, operation: Any, obj: AnyObject, part: str) -
     if source.aspect is Aspect.TRANSFORM:
         if operation.type in SHAPE_CONSTRAINTS or (part and obj.type != "ARMATURE"):
             yield Source(Node(obj), Aspect.SHAPE)
+    elif source.aspect is Aspect.DATA:
+        yield Source(Node(obj), Aspect.SHAPE)
     elif operation.type == "ARMATURE" and obj.pose:
         yield from (Source(Node(obj, bone.name)) for bone in obj.pose.bones)
     elif operation.type != "HOOK":
@@ -218,6 +249,8 @@ def start_frames(scene: Scene) -> Iterator[int]:
 
 
 def _simulates(modifier: Any) -> bool:
+    if modifier.type == "PARTICLE_SYSTEM" and modifier.particle_system.settings.type == "HAIR":
+        return modifier.particle_system.use_hair_dynamics
     return modifier.type in SIMULATING_MODIFIERS or has_simulation_zone(modifier)
 
 

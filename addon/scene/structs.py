@@ -85,6 +85,11 @@ def _names(struct: Any) -> list[tuple[str, bool]]:
         return [("default_value", False)] if "default_value" in struct.bl_rna.properties else []
     common = bpy.types.Node.bl_rna.properties.keys() if isinstance(struct, bpy.types.Node) else ()
     layout = {*common} - {"inputs", "outputs", "mute", "type"}
+    if isinstance(struct, ID):  # such as its users and its animation
+        layout = {*ID.bl_rna.properties.keys(), "animation_data", "users_material", "users_object_modifier"}
+        layout |= {"texspace_location", "texspace_size", "cycles"}  # evaluation writes the first two
+    elif isinstance(struct, bpy.types.ParticleSystem):  # what it has computed
+        layout = {"particles", "child_particles", "point_cache", "cloth", "dt_frac"}
     found = [each for each in struct.bl_rna.properties if each.identifier not in layout]
     return [
         (each.identifier, each.type == "COLLECTION") for each in found if not each.identifier.startswith(_INTERFACE)

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..errors import Notice
 from ..geometry.solids import is_inside
-from ..inputs import Surface
+from ..inputs import Hits, Surface
 from ..numerics.arrays import Array, clip, dot, norm, reject, resolution, runs, subdivided, unit
+from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory.pose import WORLD_UP
 from ..trajectory.trajectory import Trajectory
 
 ROUNDS, CANDIDATES, PARTS = 5, 24, 8  # of the search for the least distance between samples
+CLIP_ROUNDS = 2  # the first rounds, which also look wherever the rider may be within its Clip Start
 CHORD_ERROR, MAX_CHORDS = 0.002, 16  # metres, and the chords to half a frame
 WATCHING = 0.95  # how far a turn to a target must have come for it to count as watched
 MAX_LISTED = 4
@@ -24,6 +26,9 @@ class Obstruction(NamedTuple):
     last: float
     obstacle: str
 
+    def meets(self, other: "Obstruction") -> bool:
+        return self.obstacle == other.obstacle and self.first <= other.last + 1 and other.first <= self.last + 1
+
     def __str__(self) -> str:
         first, last = f"{self.first:.0f}", f"{self.last:.0f}"
         return f'"{self.obstacle}" on ' + (f"frame {first}" if first == last else f"frames {first} to {last}")
@@ -33,25 +38,38 @@ class Clearance(NamedTuple):
     distance: float
     frame: float
     collisions: list[Obstruction]
+    clipped: list[Obstruction]  # where a camera passes nearer than its Clip Start, without running into it
     hidden: dict[Reference, list[Obstruction]]
 
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Clearance | None":
         if (surface := trajectory.body.inputs.surfaces.get("obstacles")) is None:
             return None
+        surface = trajectory.scene_samples.surfaces.get("obstacles", surface)
         required = trajectory.breakpoints.required_frames
         frames = subdivided(required, np.ceil(np.diff(required) * 2))
         frames, positions = _along_chords(trajectory, frames)
         collisions = _collisions(surface, frames, positions)
-        least = (0.0, collisions[0].first) if collisions else _least_distance(trajectory, surface, frames, positions)
+        distance, frame, clipped = _near_passes(trajectory, surface, frames, positions)
+        if collisions:
+            distance, frame = 0.0, collisions[0].first
+        elif np.isinf(distance):  # no obstacle appears during the move
+            return None
+        clipped = [each for each in clipped if not any(map(each.meets, collisions))]
         hidden = {
             target: _hidden(surface, frames, positions, target, trajectory) for target in trajectory.subjects.targets
         }
-        return cls(*least, collisions, {target: stretches for target, stretches in hidden.items() if stretches})
+        return cls(distance, frame, collisions, clipped, {target: stretches for target, stretches in hidden.items() if stretches})
 
     def notices(self) -> Iterator[Notice]:
         if self.collisions:
             yield Notice("collision", f"The rider runs into {_listed(self.collisions)}. Move the path there.")
+        if self.clipped:
+            yield Notice(
+                "collision",
+                f"The camera passes nearer than its Clip Start to {_listed(self.clipped)}, which cuts that open in "
+                "the picture. Move the path there, or lower Clip Start.",
+            )
         for target, stretches in self.hidden.items():
             yield Notice("target_hidden", f"The target {target} is hidden by {_listed(stretches)}.")
 
@@ -75,42 +93,56 @@ def _along_chords(trajectory: Trajectory, frames: Array) -> tuple[Array, Array]:
 
 
 def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstruction]:
-    """Cast a ray along each step, so that no wall is too thin to be found."""
-    chords = np.diff(positions)
-    lengths = norm(chords)
-    moving = np.flatnonzero(lengths > 0)
-    hits = surface.ray_cast(positions[:, moving], unit(chords[:, moving]))
-    crossed = hits.distance <= lengths[moving]
-    steps = moving[crossed]
-    times = frames[steps] + np.diff(frames)[steps] * hits.distance[crossed] / lengths[steps]
+    fractions, crossed = surface.crossings(positions, frames)
+    steps = np.flatnonzero(np.isfinite(fractions))
+    times = frames[steps] + np.diff(frames)[steps] * fractions[steps]
     # Between two crossings the rider is either inside a solid all the way, or outside.
     edges, samples = np.concatenate([frames[:1], times, frames[-1:]]), np.append(0, steps + 1)
-    inside, above = is_inside(surface, positions[:, samples], WORLD_UP)
-    firsts, lasts = np.append(times, edges[:-1][inside]).tolist(), np.append(times, edges[1:][inside]).tolist()
-    owners = np.append(hits.owner[crossed], above.owner[inside])
-    found = map(Obstruction, firsts, lasts, (surface.names[int(owner)] for owner in owners))
+    edges, ends = edges[:-1], edges[1:]
+    if surface.moves:  # but a solid may also appear around it, or jump there
+        edges, ends, samples = frames, frames, np.arange(len(frames))
+    inside, above = is_inside(surface, positions[:, samples], WORLD_UP, frames[samples])
+    owners = np.append(crossed[steps], above.owner[inside])
+    return _merged(surface, np.append(times, edges[inside]), np.append(times, ends[inside]), owners)
+
+
+def _merged(surface: Surface, firsts: Array, lasts: Array, owners: Array) -> list[Obstruction]:
+    found = map(Obstruction, firsts.tolist(), lasts.tolist(), (surface.names[int(owner)] for owner in owners))
     merged: list[Obstruction] = []
-    for each in sorted(found):
-        if merged and merged[-1].obstacle == each.obstacle and each.first <= merged[-1].last + 1:
+    for each in sorted(found, key=lambda each: (each.obstacle, each.first)):
+        if merged and merged[-1].meets(each):
             merged[-1] = merged[-1]._replace(last=max(each.last, merged[-1].last))
         else:
             merged.append(each)
-    return merged
+    return sorted(merged)
 
 
-def _least_distance(trajectory: Trajectory, surface: Surface, frames: Array, positions: Array) -> tuple[float, float]:
-    """Look closer between the samples where the distance could be least: it changes no faster than the rider moves."""
-    distances = surface.nearest(positions).distance
-    for _ in range(ROUNDS):
-        bounds = (distances[:-1] + distances[1:] - norm(np.diff(positions))) / 2
+def _near_passes(
+    trajectory: Trajectory, surface: Surface, frames: Array, positions: Array
+) -> tuple[float, float, list[Obstruction]]:
+    """Return the least distance, its frame, and where it is under Clip Start.
+
+    Look closer between the samples where it could be: it changes no faster than the rider and the obstacle move.
+    """
+    clip_start = trajectory.scene_samples.clip_start or Track(np.zeros(1))
+    hits = surface.nearest(positions, frames)
+    for round_number in range(ROUNDS):
+        distances, travel = hits.distance, norm(np.diff(positions))
+        if surface.moves:
+            travel = np.fmax(travel, norm(np.diff(positions - hits.position)))
+        bounds = (distances[:-1] + distances[1:] - travel) / 2
         beside_best = np.clip(distances.argmin() - np.arange(2), 0, len(bounds) - 1)
         steps = np.union1d(np.argsort(bounds)[:CANDIDATES], beside_best)
+        if round_number < CLIP_ROUNDS:
+            limit = clip_start.at(frames[1:])
+            steps = np.union1d(steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit)))
         new = np.linspace(frames[steps], frames[steps + 1], PARTS + 1)[1:-1].ravel()
         places = trajectory.at(new).position
         frames, order = np.unique(np.append(frames, new), return_index=True)
         positions = np.hstack([positions, places])[:, order]
-        distances = np.append(distances, surface.nearest(places).distance)[order]
-    return float(distances.min()), float(frames[distances.argmin()])
+        hits = Hits(*(np.hstack(pair)[..., order] for pair in zip(hits, surface.nearest(places, new), strict=True)))
+    near, best = hits.distance < clip_start.at(frames) - resolution(positions), hits.distance.argmin()
+    return float(hits.distance[best]), float(frames[best]), _merged(surface, frames[near], frames[near], hits.owner[near])
 
 
 def _hidden(
@@ -120,13 +152,13 @@ def _hidden(
     frames, positions, index = frames[watched], positions[:, watched], np.flatnonzero(watched)
     subject = trajectory.position_of(target, frames) * np.ones(len(frames))
     sight = unit(subject - positions)
-    hits = surface.ray_cast(positions, sight)
+    hits = surface.ray_cast(positions, sight, frames)
     blocked = (hits.distance < norm(subject - positions) - 10 * resolution(subject)) & ~surface.part_of(target.object)[
         hits.owner
     ]
     # A target inside a solid stands for that solid.
     if blocked.any():
-        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP)
+        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP, frames[blocked])
         blocked[blocked] = ~(inside & (above.owner == hits.owner[blocked]) & (dot(hits.normal, sight)[blocked] < 0))
     stretches = []
     for owner in np.unique(hits.owner[blocked]).tolist():

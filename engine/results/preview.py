@@ -212,7 +212,7 @@ def _obstructions(trajectory: Trajectory, frames: Array) -> list[tuple[str, int,
     if (clearance := Clearance.of(trajectory)) is None:
         return []
     stretches = [("target_hidden", each) for some in clearance.hidden.values() for each in some]
-    stretches += [("collision", each) for each in clearance.collisions]
+    stretches += [("collision", each) for each in clearance.collisions + clearance.clipped]
     return [
         (
             code,

@@ -173,7 +173,7 @@ def test_keys_follow_a_fast_offset_over_a_faceted_ground(camera):
     assert "too_sudden" not in codes(pathpace.bake(camera, rail, ground=terrain(hills), offset=(1, 1.7), speed=22))
 
 
-def test_edges_and_motion_are_warned_of_and_bad_ground_is_refused(car, refused):
+def test_edges_are_warned_of_and_bad_ground_is_refused(car, refused):
     rail, ground = line(20), terrain(lambda x, y: -1, 20, 1)
     (warning,) = pathpace.bake(car, rail, ground=ground).warnings
     assert (warning.code, "frame 51" in warning.message, positions(car, [100])[0, 2]) == (
@@ -184,8 +184,6 @@ def test_edges_and_motion_are_warned_of_and_bad_ground_is_refused(car, refused):
     assert codes(pathpace.bake(car, rail, ground=ground, end=9)) == []
     ground.modifiers.new("Still", "DISPLACE")
     assert codes(pathpace.rebake(car)["Move"]) == []
-    key(ground, "location", {1: (0, 0, 0), 100: (0, 0, 1)})
-    assert codes(pathpace.rebake(car)["Move"]) == ["moving_surface"]
     far, empty = line(5, y=99), link("Empty")
     for code, path, given in (("no_ground", far, ground), ("no_faces", rail, empty), ("no_such_object", rail, "None")):
         with refused(code):

@@ -13,6 +13,7 @@ from ....engine.geometry.point_cloud import InstancedMesh, PointCloud, Viewpoint
 from ....engine.numerics.arrays import Array, norm, unit
 from ...reading.control_points import attribute
 from ...reading.eval_scenes import UserScene
+from ...reading.rendered import RENDER_PROPERTIES
 from ...scene import dependencies, world
 from ...scene.dependencies import Aspect, Source
 from ...scene.nodes import Node
@@ -71,14 +72,6 @@ def _srgb_bytes(linear: Array) -> Array:
 
 
 DEFAULT_COLOUR = (0.8, 0.8, 0.8)
-# Blender evaluates a scene for scripts as for the viewport. These are its properties, and the render's in their place.
-RENDER_PROPERTIES = {
-    "hide_viewport": "hide_render",
-    "show_viewport": "show_render",
-    "show_instancer_for_viewport": "show_instancer_for_render",
-    "levels": "render_levels",
-    "simplify_subdivision": "simplify_subdivision_render",
-}
 
 
 def rendered_meshes(scene: Scene, frame: int, left_out: Container[Object]) -> list[InstancedMesh]:

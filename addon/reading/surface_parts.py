@@ -1,0 +1,140 @@
+"""The engine's `Surface`, made of parts that each stand still, move rigidly or deform."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.geometry.deforming_mesh import DeformingMesh, point_to_box, ray_to_box
+from ...engine.inputs import Hits
+from ...engine.numerics.arrays import TINY, Array, inverted, norm, transformed, unit
+from ...engine.numerics.tracks import Track
+
+_MISS = (np.nan,) * 6
+
+
+@dataclass(frozen=True, eq=False)
+class RigidMesh:
+    """A BVH tree and where it is over time. It answers as a `DeformingMesh` does. Instances share their tree."""
+
+    tree: Any
+    box: Array  # (3, 8): the corners of its bounds, in its own space
+    matrix: Track  # (3, 4), from that space to the world
+
+    @property
+    def corners(self) -> Array:
+        pieces = self.matrix.pieces
+        matrices = self.matrix.first if pieces is None else np.concatenate(list(pieces.controls), axis=-1)
+        return np.einsum("ijn,jk->ink", matrices, np.vstack([self.box, np.ones(8)])).reshape(3, -1)
+
+    def moved(self, motion: Track) -> "RigidMesh":
+        """Return this still mesh, carried by a motion of the world."""
+        assert motion.pieces is not None
+        own = np.vstack([self.matrix.first[..., 0], [0, 0, 0, 1]])
+        pieces = type(motion.pieces)(motion.pieces.breaks, np.einsum("cijn,jk->cikn", motion.pieces.controls, own))
+        return replace(self, matrix=Track(self.matrix.first, pieces, motion.cuts))
+
+    def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
+        inverse = inverted(matrix := self.matrix.at(frames))
+        starts, headings = transformed(inverse, origins), (inverse[:, :3] * directions).sum(axis=1)
+        return _in_world(map(self.tree.ray_cast, starts.T.tolist(), headings.T.tolist()), matrix, inverse)
+
+    def nearest(self, points: Array, frames: Array) -> Array:
+        inverse = inverted(matrix := self.matrix.at(frames))
+        return _in_world(map(self.tree.find_nearest, transformed(inverse, points).T.tolist()), matrix, inverse)
+
+    def crossings(self, starts: Array, ends: Array, firsts: Array, lasts: Array) -> Array:
+        """Cast a ray along each step as the mesh sees it, so that none is too thin or too fast to be found."""
+        starts = transformed(inverted(self.matrix.at(firsts)), starts)
+        chords = transformed(inverted(self.matrix.at(lasts)), ends) - starts
+        lengths, cuts = norm(chords), self.matrix.cuts
+        lengths[cuts.searchsorted(firsts, "right") != cuts.searchsorted(lasts, "right")] = 0  # a jump passes nothing
+        answers = map(self.tree.ray_cast, starts.T.tolist(), chords.T.tolist(), lengths.tolist())
+        return np.array([each[3] for each in answers], float) / np.where(lengths > 0, lengths, np.nan)
+
+
+def _in_world(answers: Iterable[Any], matrix: Array, inverse: Array) -> Array:
+    found = np.array([_MISS if each[0] is None else each[0][:] + each[1][:] for each in answers]).T
+    return np.vstack([transformed(matrix, found[:3]), unit((inverse[:, :3] * found[3:, None]).sum(axis=0))])
+
+
+class Part(NamedTuple):
+    """One object or instance, in Blender units."""
+
+    mesh: RigidMesh | DeformingMesh
+    box: Array  # (2, 3, 1): its bounds in the world, on all frames
+    owner: int
+    appears: float
+    vanishes: float
+
+    @classmethod
+    def of(cls, mesh: RigidMesh | DeformingMesh, owner: int, appears: float = -np.inf, ends: float = np.inf) -> "Part":
+        corners = mesh.corners
+        margin = 1e-5 * np.abs(corners).max() + TINY
+        box = np.array([corners.min(axis=1) - margin, corners.max(axis=1) + margin])
+        return cls(mesh, box[..., None], owner, appears, ends)
+
+    def among(self, chosen: Array, frames: Array) -> Array:
+        """Return the indices of the chosen queries on whose frames it exists."""
+        if self.appears > -np.inf or self.vanishes < np.inf:
+            chosen = chosen & (frames >= self.appears) & (frames < self.vanishes)
+        return np.flatnonzero(chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class PartsSurface:
+    parts: Sequence[Part]
+    names: Sequence[str]
+    lineages: Sequence[set[str]]  # for each name: itself, its parent and so on
+    metres_per_unit: float
+    first: float
+    last: float
+
+    @property
+    def moves(self) -> bool:
+        return self.last > self.first
+
+    def part_of(self, name: str) -> Array:
+        return np.array([name in lineage for lineage in self.lineages])
+
+    def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
+        directions = np.broadcast_to(directions, origins.shape)
+        return self._closest(
+            origins,
+            frames,
+            lambda box, starts: ray_to_box(box, starts, directions),
+            lambda mesh, starts, times, which: mesh.ray_cast(starts, directions[:, which], times),
+        )
+
+    def nearest(self, points: Array, frames: Array | None = None) -> Hits:
+        return self._closest(points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times))
+
+    def crossings(self, points: Array, frames: Array) -> tuple[Array, Array]:
+        points, times = points / self.metres_per_unit, frames.clip(self.first, self.last)
+        starts, ends = points[:, :-1], points[:, 1:]
+        low, high = np.minimum(starts, ends), np.maximum(starts, ends)
+        fractions, owners = np.full(len(frames) - 1, np.inf), np.zeros(len(frames) - 1, int)
+        for part in self.parts:
+            if len(which := part.among(((low <= part.box[1]) & (high >= part.box[0])).all(axis=0), times[:-1])):
+                found = part.mesh.crossings(starts[:, which], ends[:, which], times[which], times[which + 1])
+                sooner = found < fractions[which]
+                fractions[which[sooner]], owners[which[sooner]] = found[sooner], part.owner
+        return fractions, owners
+
+    def _closest(
+        self, points: Array, frames: Array | None, distance_to_box: Callable[..., Array], query: Callable[..., Array]
+    ) -> Hits:
+        """Ask each part about the points for which its box is closer than what was found so far."""
+        points, count = points / self.metres_per_unit, points.shape[1]
+        times = np.full(count, self.first) if frames is None else np.clip(frames, self.first, self.last)
+        times = np.broadcast_to(times, count)
+        distances, best, owners = np.full(count, np.inf), np.full((6, count), np.nan), np.zeros(count, int)
+        for part in self.parts:
+            if len(which := part.among(distance_to_box(part.box, points) < distances, times)):
+                found = query(part.mesh, points[:, which], times[which], which)
+                distance = norm(found[:3] - points[:, which])
+                closer = distance < distances[which]
+                which = which[closer]
+                distances[which], best[:, which], owners[which] = distance[closer], found[:, closer], part.owner
+        return Hits(distances * self.metres_per_unit, best[:3] * self.metres_per_unit, best[3:], owners)
