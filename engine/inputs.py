@@ -85,6 +85,10 @@ class Surface(Protocol):
 
     def nearest(self, points: Array, frames: Array | None = None) -> Hits: ...
 
+    def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
+        """Return every face within `reach`, (n,), of each point: the index of its point, and the hit on it."""
+        ...
+
     def crossings(self, points: Array, frames: Array) -> tuple[Array, Array]:
         """Follow a point through these places. For each step, return the fraction at which it first passes through
         a face, or infinity, and that face's owner."""

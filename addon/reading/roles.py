@@ -11,6 +11,7 @@ from ...engine.errors import PathpaceError
 from ...engine.inputs import ParentSpace
 from ...engine.settings import Settings
 from ...engine.settings.rules import applies
+from ...engine.trajectory.body.body import Body
 from ..scene.dependencies import Source, sources
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
@@ -50,6 +51,7 @@ class TimedMove(NamedTuple):
     last: float
     records: RiderRecords
     parent_space: ParentSpace
+    body: Body | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from ...engine.geometry.deforming_mesh import DeformingMesh, point_to_box, ray_to_box
 from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, inverted, norm, transformed, unit
+from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import Track
 
 _MISS = (np.nan,) * 6
@@ -32,7 +33,7 @@ class RigidMesh:
         """Return this still mesh, carried by a motion of the world."""
         assert motion.pieces is not None
         own = np.vstack([self.matrix.first[..., 0], [0, 0, 0, 1]])
-        pieces = type(motion.pieces)(motion.pieces.breaks, np.einsum("cijn,jk->cikn", motion.pieces.controls, own))
+        pieces = Piecewise(motion.pieces.breaks, np.einsum("cijn,jk->cikn", motion.pieces.controls, own))
         return replace(self, matrix=Track(self.matrix.first, pieces, motion.cuts))
 
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
@@ -43,6 +44,16 @@ class RigidMesh:
     def nearest(self, points: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self.matrix.at(frames))
         return _in_world(map(self.tree.find_nearest, transformed(inverse, points).T.tolist()), matrix, inverse)
+
+    def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
+        inverse = inverted(matrix := self.matrix.at(frames))
+        own_reach = reach / np.linalg.norm(matrix[:, :3], axis=0).max(axis=0)
+        lists = map(self.tree.find_nearest_range, transformed(inverse, points).T.tolist(), own_reach.tolist())
+        # A quad is listed twice on its diagonal.
+        faces = {(index, each[2]): each for index, found in enumerate(lists) for each in found}
+        which = np.array([index for index, _ in faces], int)
+        matrix = self.matrix.at(frames[which])
+        return which, _in_world(faces.values(), matrix, inverted(matrix)) if faces else np.empty((6, 0))
 
     def crossings(self, starts: Array, ends: Array, firsts: Array, lasts: Array) -> Array:
         """Cast a ray along each step as the mesh sees it, so that none is too thin or too fast to be found."""
@@ -110,6 +121,19 @@ class PartsSurface:
     def nearest(self, points: Array, frames: Array | None = None) -> Hits:
         return self._closest(points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times))
 
+    def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
+        metres, times = self.metres_per_unit, self._times(frames, points.shape[1])
+        own, reach, faces = points / metres, reach / metres, [(np.empty(0, int), np.empty((6, 0)), np.empty(0, int))]
+        for part in self.parts:
+            if len(which := part.among(point_to_box(part.box, own) <= reach, times)):
+                among, found = part.mesh.faces_near(own[:, which], reach[which], times[which])
+                faces.append((which[among], found, np.full(len(among), part.owner)))
+        which, found, owners = map(np.hstack, zip(*faces, strict=True))
+        return which, Hits(norm(found[:3] * metres - points[:, which]), found[:3] * metres, found[3:], owners)
+
+    def _times(self, frames: Array | None, count: int) -> Array:
+        return np.full(count, self.first if frames is None else np.clip(frames, self.first, self.last), float)
+
     def crossings(self, points: Array, frames: Array) -> tuple[Array, Array]:
         points, times = points / self.metres_per_unit, frames.clip(self.first, self.last)
         starts, ends = points[:, :-1], points[:, 1:]
@@ -127,8 +151,7 @@ class PartsSurface:
     ) -> Hits:
         """Ask each part about the points for which its box is closer than what was found so far."""
         points, count = points / self.metres_per_unit, points.shape[1]
-        times = np.full(count, self.first) if frames is None else np.clip(frames, self.first, self.last)
-        times = np.broadcast_to(times, count)
+        times = self._times(frames, count)
         distances, best, owners = np.full(count, np.inf), np.full((6, count), np.nan), np.zeros(count, int)
         for part in self.parts:
             if len(which := part.among(distance_to_box(part.box, points) < distances, times)):

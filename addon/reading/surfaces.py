@@ -1,6 +1,6 @@
 """The ground and the obstacles: which objects count, and which of them stand still, move rigidly or deform."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,15 +10,31 @@ from ...engine.errors import PathpaceError
 from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
 from ..scene import actions
-from ..scene.dependencies import Source, animation_curves, face_sources, geometry_sources, sources
+from ..scene.dependencies import Aspect, is_animated, Source, animation_curves, face_sources, geometry_sources, sources
 from ..scene.nodes import AnyObject, Node
 from .context import MoveContext
+from .eval_scenes import EvalScene
 from .faces import ShapesProbe, TreesProbe
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
-from .sampling import may_change
+from .sampling import Probe, may_change
 from .surface_parts import Part, PartsSurface, RigidMesh
-from .transforms import NumberProbe, WorldMatrix
+from .transforms import WorldMatrix
+
+
+class ClipStart(Probe):
+    """Reads the distance within which a camera shows nothing."""
+
+    def __init__(self, data: Any) -> None:
+        self._data, self.static = data, not is_animated(data, ("clip_start",))
+        self.roots = [Source(Node(data), Aspect.PROPERTY, "clip_start")]
+
+    def read_static(self) -> float:
+        return self._data.clip_start
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], float]:
+        proxy = eval_scene.add(self._data)
+        return lambda: eval_scene.evaluated(proxy).data.clip_start
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +48,7 @@ class SurfaceRole(Role):
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
         is_camera = move.rider.bone is None and move.rider.object.type == "CAMERA"
-        clips = [NumberProbe(move.rider, "data.clip_start")] if references and self.measures and is_camera else []
+        clips = [ClipStart(move.rider.object.data)] if references and self.measures and is_camera else []
         return [self.input(move, [self._probe(move, each), *clips], each) for each in references]
 
     def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:

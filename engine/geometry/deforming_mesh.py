@@ -20,8 +20,8 @@ class DeformingMesh:
 
     def __init__(self, frames: Array, vertices: Sequence[Array], triangles: Array) -> None:
         self._frames, self._vertices = frames, vertices
-        self._leaves = _grouped(triangles[_z_order(vertices[0][triangles[:, 0]])], LEAF)
-        by_corner = np.ascontiguousarray(self._leaves.reshape(len(self._leaves), -1).T)
+        self._triangles = triangles[_z_order(vertices[0][triangles[:, 0]])]
+        by_corner = np.ascontiguousarray(_grouped(self._triangles, LEAF).reshape(-1, 3 * LEAF).T)
         placed = (each.take(by_corner, axis=0) for each in vertices)
         # Each level is (nodes, frames, 2, 3). Between frames, the blend of two boxes holds the blend of their contents.
         self._levels = [np.stack([np.stack([each.min(axis=0), each.max(axis=0)], axis=1) for each in placed], axis=1)]
@@ -55,16 +55,18 @@ class DeformingMesh:
             return point_to_box(boxes, own) <= limit[which]
 
         def closest(which: Array, triangles: Array) -> tuple[Array, Array, Array]:
-            corners, own = self._placed(triangles, frames[which]), points[:, which]
-            normal = _normal(corners)
-            foot = own - normal * dot(own - corners[0], normal) / dot(normal, normal)
-            best = np.where(_is_over(corners, foot), foot, np.inf)
-            for start, edge in zip(corners, np.roll(corners, -1, axis=0) - corners, strict=True):
-                on_edge = start + edge * np.nan_to_num(dot(own - start, edge) / dot(edge, edge)).clip(0, 1)
-                best = np.where(norm(on_edge - own) < norm(best - own), on_edge, best)
-            return norm(best - own), best, normal
+            return _closest_points(self._placed(triangles, frames[which]), points[:, which])
 
         return self._least(len(frames), may_be_nearest, closest)
+
+    def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
+        def reaches(which: Array, level: Array, nodes: Array) -> Array:
+            return point_to_box(self._boxes(level, nodes, frames[which]), points[:, which]) <= reach[which]
+
+        which, triangles = self._candidates(np.arange(len(frames)), reaches)
+        distance, position, normal = _closest_points(self._placed(triangles, frames[which]), points[:, which])
+        near = (distance <= reach[which]) & normal.any(axis=0)
+        return which[near], np.vstack([position[:, near], unit(normal[:, near])])
 
     def crossings(self, starts: Array, ends: Array, firsts: Array, lasts: Array) -> Array:
         """Return the fraction of each step at which a moving point first passes through a face, or NaN."""
@@ -85,24 +87,29 @@ class DeformingMesh:
         return self._least(len(firsts), overlaps, crossing)[0]
 
     def _least(self, count: int, keeps: Callable[..., Array], test: Callable[..., tuple[Array, Array, Array]]) -> Array:
-        """Descend through the boxes that `keeps` chooses. For each query, return what `test` gives the least value."""
+        """For each query, return the position and normal of the candidate to which `test` gives the least value."""
         found = np.full((6, count), np.nan)
         for first in range(0, count, BLOCK):
-            which = np.arange(first, min(first + BLOCK, count))
-            nodes = np.zeros_like(which)
-            for level in self._levels[1:]:
-                which, nodes = which.repeat(BRANCHES), (BRANCHES * nodes[:, None] + np.arange(BRANCHES)).ravel()
-                which, nodes = which[nodes < len(level)], nodes[nodes < len(level)]
-                kept = keeps(which, level, nodes)
-                which, nodes = which[kept], nodes[kept]
-            which = which.repeat(LEAF)
+            which, triangles = self._candidates(np.arange(first, min(first + BLOCK, count)), keeps)
             with np.errstate(all="ignore"):  # a triangle without area, or along a ray, gives NaN and so a miss
-                values, position, normal = test(which, self._leaves[nodes].reshape(-1, 3))
+                values, position, normal = test(which, triangles)
             order = np.flatnonzero(np.isfinite(values))
             order = order[values[order].argsort()]
             best = order[np.unique(which[order], return_index=True)[1]]
             found[:, which[best]] = np.vstack([position[:, best], unit(normal[:, best])])
         return found
+
+    def _candidates(self, which: Array, keeps: Callable[..., Array]) -> tuple[Array, Array]:
+        """Descend through the boxes that `keeps` chooses. Return pairs of a query and a triangle."""
+        nodes = np.zeros_like(which)
+        for level in self._levels[1:]:
+            which, nodes = which.repeat(BRANCHES), (BRANCHES * nodes[:, None] + np.arange(BRANCHES)).ravel()
+            which, nodes = which[nodes < len(level)], nodes[nodes < len(level)]
+            kept = keeps(which, level, nodes)
+            which, nodes = which[kept], nodes[kept]
+        indices = (LEAF * nodes[:, None] + np.arange(LEAF)).ravel()
+        real = indices < len(self._triangles)
+        return which.repeat(LEAF)[real], self._triangles[indices[real]]
 
     def _located(self, frames: Array) -> tuple[Array, Array, Array]:
         """Return the samples before and after each frame, and the weight of the later one."""
@@ -135,6 +142,18 @@ def ray_to_box(box: Array, origins: Array, directions: Array) -> Array:
 
 def point_to_box(box: Array, points: Array) -> Array:
     return norm(points - np.clip(points, *box))
+
+
+def _closest_points(corners: Array, points: Array) -> tuple[Array, Array, Array]:
+    """Return each point's distance from its triangle, the nearest point of that, and its normal."""
+    normal = _normal(corners)
+    with np.errstate(all="ignore"):  # of a triangle without area, only the edges count
+        foot = points - normal * dot(points - corners[0], normal) / dot(normal, normal)
+        best = np.where(_is_over(corners, foot), foot, np.inf)
+        for start, edge in zip(corners, np.roll(corners, -1, axis=0) - corners, strict=True):
+            on_edge = start + edge * np.nan_to_num(dot(points - start, edge) / dot(edge, edge)).clip(0, 1)
+            best = np.where(norm(on_edge - points) < norm(best - points), on_edge, best)
+    return norm(best - points), best, normal
 
 
 def _normal(corners: Array) -> Array:
