@@ -154,7 +154,9 @@ class ShapesProbe(FacesProbe):
                     parts.append(Part.of(mesh, key[0], edges[run[0]], edges[run[-1] + 1]))
         return parts
 
-    def _joined(self, frames: Array, run: list[tuple[Shape, Array]], trees: dict[int, Any]) -> RigidMesh | DeformingMesh:
+    def _joined(
+        self, frames: Array, run: list[tuple[Shape, Array]], trees: dict[int, Any]
+    ) -> RigidMesh | DeformingMesh:
         first, matrices = run[0][0], np.array([matrix for _, matrix in run])
         if len(run) == 1 or any(shape is not first for shape, _ in run) or not self.suits_tree(matrices):
             return DeformingMesh(frames, [shape.placed(matrix) for shape, matrix in run], first.facing(matrices[0]))

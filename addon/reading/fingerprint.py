@@ -16,7 +16,16 @@ from ...engine.settings import Settings
 from ...engine.settings.kinds import Frame, store_record
 from ...engine.settings.time_conversion import given_times
 from ..scene import actions, structs, world
-from ..scene.dependencies import FACE_PATHS, instanced_collections, PARENTING, Aspect, Source, animation_curves, indirect_curves, is_animated
+from ..scene.dependencies import (
+    FACE_PATHS,
+    PARENTING,
+    Aspect,
+    Source,
+    animation_curves,
+    indirect_curves,
+    instanced_collections,
+    is_animated,
+)
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
 from .camera import LENS, is_perspective, sets_lens
@@ -59,7 +68,9 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
         if source == own_lens:
             parts += _own_lens(move)
         elif source != Source(move.rider):
-            parts += _source_parts(source, move.scene, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM)
+            parts += _source_parts(
+                source, move.scene, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM
+            )
     content = b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
     return VERSION + hashlib.blake2b(content, digest_size=12).hexdigest()
 

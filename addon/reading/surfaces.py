@@ -10,7 +10,7 @@ from ...engine.errors import PathpaceError
 from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
 from ..scene import actions
-from ..scene.dependencies import Aspect, is_animated, Source, animation_curves, face_sources, geometry_sources, sources
+from ..scene.dependencies import Aspect, Source, animation_curves, face_sources, geometry_sources, is_animated, sources
 from ..scene.nodes import AnyObject, Node
 from .context import MoveContext
 from .eval_scenes import EvalScene
@@ -123,7 +123,9 @@ def _motions(
 ) -> dict[int, Track | None]:
     """Return how each owner moves from where it is at first, if it does. Leave out those that a tree cannot follow."""
     probes = [WorldMatrix(Node(obj)) for obj in objects]
-    animated = (each for source in sources(root for each in probes for root in each.roots) for each in source.animated())
+    animated = (
+        each for source in sources(root for each in probes for root in each.roots) for each in source.animated()
+    )
     keys = [actions.read_frames(curve) for each in animated for curve in animation_curves(*each)]
     grid, motions = SampleGrid(first, last, np.concatenate([[], *keys])), {}
     for obj, values in zip(objects, move.reader.read(probes, grid.frames), strict=True):

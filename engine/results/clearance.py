@@ -59,7 +59,13 @@ class Clearance(NamedTuple):
         hidden = {
             target: _hidden(surface, frames, positions, target, trajectory) for target in trajectory.subjects.targets
         }
-        return cls(distance, frame, collisions, clipped, {target: stretches for target, stretches in hidden.items() if stretches})
+        return cls(
+            distance,
+            frame,
+            collisions,
+            clipped,
+            {target: stretches for target, stretches in hidden.items() if stretches},
+        )
 
     def notices(self) -> Iterator[Notice]:
         if self.collisions:
@@ -101,7 +107,7 @@ def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstr
     edges, ends = edges[:-1], edges[1:]
     if surface.moves:  # but a solid may also appear around it, or jump there
         edges, ends, samples = frames, frames, np.arange(len(frames))
-    inside, above = is_inside(surface, positions[:, samples], WORLD_UP, frames[samples])
+    inside, above = is_inside(surface, positions[:, samples], WORLD_UP)
     owners = np.append(crossed[steps], above.owner[inside])
     return _merged(surface, np.append(times, edges[inside]), np.append(times, ends[inside]), owners)
 
@@ -135,14 +141,20 @@ def _near_passes(
         steps = np.union1d(np.argsort(bounds)[:CANDIDATES], beside_best)
         if round_number < CLIP_ROUNDS:
             limit = clip_start.at(frames[1:])
-            steps = np.union1d(steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit)))
+            steps = np.union1d(
+                steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit))
+            )
         new = np.linspace(frames[steps], frames[steps + 1], PARTS + 1)[1:-1].ravel()
         places = trajectory.at(new).position
         frames, order = np.unique(np.append(frames, new), return_index=True)
         positions = np.hstack([positions, places])[:, order]
         hits = Hits(*(np.hstack(pair)[..., order] for pair in zip(hits, surface.nearest(places, new), strict=True)))
     near, best = hits.distance < clip_start.at(frames) - resolution(positions), hits.distance.argmin()
-    return float(hits.distance[best]), float(frames[best]), _merged(surface, frames[near], frames[near], hits.owner[near])
+    return (
+        float(hits.distance[best]),
+        float(frames[best]),
+        _merged(surface, frames[near], frames[near], hits.owner[near]),
+    )
 
 
 def _hidden(
@@ -158,7 +170,7 @@ def _hidden(
     ]
     # A target inside a solid stands for that solid.
     if blocked.any():
-        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP, frames[blocked])
+        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP)
         blocked[blocked] = ~(inside & (above.owner == hits.owner[blocked]) & (dot(hits.normal, sight)[blocked] < 0))
     stretches = []
     for owner in np.unique(hits.owner[blocked]).tolist():

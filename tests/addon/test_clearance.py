@@ -50,6 +50,7 @@ def test_a_hidden_target_is_warned_of_while_it_is_watched(camera):
 
 
 def test_a_fast_bend_round_an_obstacle_is_no_collision(camera):
+    camera.data.clip_start = 0.01
     post = box((-0.05, 0, -1), (0.05, 1.95, 1))
     report = pathpace.bake(camera, scenes.circle(2), speed=60, laps=2, start=0.6, obstacles=post)
     assert ("collision" in messages(report), report.clearance) == (False, pytest.approx(0.04936, abs=1e-4))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scenes
 from mathutils.bvhtree import BVHTree
-from scenes import box, collection, four_wheels, key, line, link, played, poly, positions, terrain, unit
+from scenes import box, collection, four_wheels, line, link, played, poly, positions, terrain, unit
 
 import pathpace
 from pathpace.addon.baking.staleness import is_up_to_date
