@@ -25,6 +25,7 @@ Time = TypeVar("Time", float, Array)
 
 PAN_RATE = np.radians(30)  # the peak of a pan on the spot, in radians a second
 MIN_PAN_SECONDS = 1.0
+ZOOM_ANGLE = np.radians(30)  # a zoom by a factor of e takes as long as a turn by this
 
 
 @dataclass(frozen=True)
@@ -123,17 +124,16 @@ class Views:
     def pan_seconds(self, leg: int, settings: Settings) -> float:
         """Return the default duration of a pan on the spot, from the view `leg` to the next."""
         scale = settings.time_scale
-        if not settings.aims_by_views:
-            return MIN_PAN_SECONDS * scale
-        start, end = self.angles[:, leg : leg + 2].T[..., None]
-        forward, up = pan_tilt.axes_of(start + (end - start) * smoothstep(np.linspace(0, 1, 258)))
-        # A small turn moves the three axes by a root sum of squares that is √2 times its angle.
-        moved = norm(np.diff(np.concatenate([forward, up, np.cross(forward, up, axis=0)])))
-        rates = (
-            moved.max() / 2**0.5 / PAN_RATE * scale,
-            norm(np.diff(forward)).max() / (settings.max_pan or np.inf) * 1.0001,
-        )
-        return max(MIN_PAN_SECONDS * scale, 257 * float(max(rates)))
+        lenses = self.focal_lengths[leg : leg + 2]
+        rates = [1.5 * ZOOM_ANGLE * np.nan_to_num(abs(np.log(lenses[1] / lenses[0]))) / PAN_RATE * scale]
+        if settings.aims_by_views:
+            start, end = self.angles[:, leg : leg + 2].T[..., None]
+            angles = start + (end - start) * smoothstep(np.linspace(0, 1, 258))
+            rates += [
+                257 * pan_tilt.turn_steps(angles).max() / PAN_RATE * scale,
+                257 * norm(np.diff(pan_tilt.axes_of(angles)[0])).max() / (settings.max_pan or np.inf) * 1.0001,
+            ]
+        return max(MIN_PAN_SECONDS * scale, float(max(rates)))
 
 
 @dataclass(frozen=True, eq=False)

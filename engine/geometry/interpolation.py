@@ -16,6 +16,7 @@ from ..numerics.arrays import (
     norm,
     reject,
     running_sum,
+    runs,
     shifted,
     unit,
 )
@@ -26,6 +27,7 @@ from .splines import Spline
 
 MAX_STRAY = 0.32  # from a leg's chord, as a fraction of its length
 CUSP = np.radians(179.9)  # a sharper turn is a reversal on a line, which has no side to turn on
+CORNER_HANDLE = 0.02  # of the leg's length
 HAIRPIN_HANDLE = 2.7  # handles shrink with the cosine of half the turn; this leaves turns up to 120° circular
 
 
@@ -37,12 +39,14 @@ def path_through(points: Array, name: str) -> Path | Spot:
 
 
 def spline_through(points: Array) -> Spline:
-    """Interpolate points, (3, n), in two places or more. Neighbours in one place share a mark.
+    """Interpolate points, (3, n), in two places or more. Neighbours in one place share a mark, and make a corner.
 
     Ending on the first point closes the spline.
     """
     marks, distinct = _distinct(points)
-    controls = _legs(distinct)
+    is_corner = np.bincount(marks.astype(int)) > 1
+    is_corner[[0, -1]] = is_corner[[0, -1]].any() and _is_closed(distinct)
+    controls = _legs(distinct, np.array([is_corner[:-1], is_corner[1:]]))
     with_tilt = np.concatenate([controls, np.zeros_like(controls[:, :1])], axis=1)
     return Spline(PiecewiseBezier(np.arange(controls.shape[-1] + 1.0), with_tilt), marks)
 
@@ -59,8 +63,16 @@ def reversals(points: Array) -> Array:
 def _distinct(points: Array) -> tuple[Array, Array]:
     """Merge neighbours that are in one place. Return each point's index among those that are left, and those."""
     gaps = norm(differences(points))
-    same_place = min(1e-4 * gaps.sum(), 1e-3) + 4 * ROUNDING * np.abs(points).max(axis=0)
+    near = min(1e-4 * gaps.sum(), 1e-3)
+    same_place = near + 4 * ROUNDING * np.abs(points).max(axis=0)
     apart = gaps > same_place[1:]
+    for first, last in runs(~apart):
+        # Near points that lead away in a chain are not in one place. Only what rounding cannot part is merged there.
+        if norm(points[:, first : last + 2] - points[:, first, None]).max() > same_place[first + 1]:
+            kept = points[:, first]
+            for gap in range(first, last + 1):
+                apart[gap] = norm(points[:, gap + 1] - kept) > same_place[gap + 1] - 0.97 * near
+                kept = points[:, gap + 1] if apart[gap] else kept
     distinct = points[:, np.append(True, apart)]
     if distinct.shape[1] > 2 and norm(distinct[:, -1] - distinct[:, 0]) <= same_place[0]:
         distinct[:, -1] = distinct[:, 0]
@@ -71,11 +83,11 @@ def _is_closed(distinct: Array) -> bool:
     return distinct.shape[1] > 2 and bool((distinct[:, 0] == distinct[:, -1]).all())
 
 
-def _legs(points: Array) -> Array:
+def _legs(points: Array, corners: Array) -> Array:
     """Return the control points, (6, 3, legs). In what follows, an axis of two is a leg's start and its end."""
     chords = differences(points)
     length, direction = norm(chords), unit(chords)
-    tangent, handle, joined = _ends(direction, length, _is_closed(points))
+    tangent, handle, joined = _ends(direction, length, _is_closed(points), corners)
     # At each leg's start, the fraction of the handles and of the curvature that is used.
     kept = np.ones(len(length))
     while True:
@@ -93,11 +105,11 @@ def _legs(points: Array) -> Array:
     return controls
 
 
-def _ends(direction: Array, length: Array, closed: bool) -> tuple[Array, Array, Array]:
+def _ends(direction: Array, length: Array, closed: bool, corners: Array) -> tuple[Array, Array, Array]:
     """Return the unit tangents, (3, 2, legs), the handles' lengths, and which ends join a neighbour smoothly."""
     own, beside = direction[:, None], np.stack([shifted(direction, 1), shifted(direction, -1)], axis=1)
     turn = angle_between(own, beside)
-    joined = turn < CUSP
+    joined = (turn < CUSP) & ~corners
     joined[0, 0] &= closed
     joined[1, -1] &= closed
     tangent, angle = np.where(joined, unit(own + beside), own), np.where(joined, turn / 2, 0.0)
@@ -109,7 +121,10 @@ def _ends(direction: Array, length: Array, closed: bool) -> tuple[Array, Array, 
     free = own * np.cos(mirrored) - unit(reject(tangent[:, ::-1], own)) * np.sin(mirrored)
     cosine = np.cos(np.where(joined, angle, mirrored))
     handle = length / 3 * share * clip(HAIRPIN_HANDLE * cosine, 0.0, 2 / (1 + cosine))
-    return np.where(joined, tangent, free), handle, joined
+    tangent = np.where(joined, tangent, free)
+    # A corner is the limit of a leg that closes, beside which the handle vanishes.
+    handle = np.where(corners, CORNER_HANDLE * length, handle)
+    return np.where(corners, unit(own * length - (tangent * handle * ~corners)[:, ::-1]), tangent), handle, joined
 
 
 def _matched(chords: Array, tangent: Array, handle: Array, joined: Array, factor: Array) -> Array:

@@ -6,9 +6,10 @@ would turn about one axis, so there the yaw takes the place of the roll.
 
 import numpy as np
 
-from .arrays import TINY, Array, cross, dot, level_up, running_sum, smoothstep, wrapped
+from .arrays import TINY, Array, cross, dot, level_up, norm, running_sum, smoothstep, wrapped
 
 STEEP = np.sin(np.radians([50, 80]))  # the elevations between which the yaw takes over
+VERTICAL = np.sin(np.radians([75, 87]))  # the elevations between which a direction loses its azimuth
 LEVEL = 1e-6  # radians; less roll or yaw is the rounding of a level view
 _COSTS = np.array([[1.0], [1.0], [1.0], [1.5]])  # of turning each angle; the roll is the last resort
 _FLIP_SIGNS, _FLIP_TURNS = np.array([[1.0], [-1], [-1], [1]]), np.array([[1], [1], [0], [1]]) * np.pi
@@ -47,6 +48,18 @@ def angles_of(forward: Array, up: Array) -> Array:
 def azimuth_and_elevation(forward: Array) -> Array:
     x, y, z = forward
     return np.array([np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))])
+
+
+def has_azimuth(height: Array) -> Array:
+    """Return 1 for unit vectors of this height, falling to 0 where they are too near the vertical to pan towards."""
+    return smoothstep((VERTICAL[1] - np.abs(height)) / (VERTICAL[1] - VERTICAL[0]))
+
+
+def turn_steps(angles: Array) -> Array:
+    """Return the angle of the small rotation from each orientation to the next."""
+    forward, up = axes_of(angles)
+    # A small turn moves the three axes by a root sum of squares that is √2 times its angle.
+    return norm(np.diff(np.concatenate([forward, up, cross(forward, up)]))) / 2**0.5
 
 
 def flipped(angles: Array) -> Array:

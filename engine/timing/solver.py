@@ -13,10 +13,11 @@ from .limits.peaks import Peaks, broken_ceiling, check_limits
 from .limits.slowing import slowed
 from .problem import TimingProblem, TimingSolution
 from .waypoints.arrivals import waypoint_pace
+from .waypoints.short_legs import with_time_to_turn
 
 
 def solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
-    solution = _solver(problem)(problem)
+    solution = with_time_to_turn(problem, _solver(problem))
     if solution.rides_limits or not problem.settings.slow_for_limits:
         return checked(problem, solution)
     check_frames(problem.frame(0), problem.frame(solution.timing.duration))

@@ -56,7 +56,7 @@ def test_it_turns_on_through_views_without_a_jump_or_a_roll(camera):
     views = [
         view("A", (0, 0, 0), 170),
         view("B", (1, 0, 0), -170),
-        view("C", (15, 14, 0), -170, 60),
+        view("C", (15, 14, 0), -130, 60),
         view("D", (9, 20, 0), -90, -30),
     ]
     report = pathpace.bake(camera, views, frame_end=400)
@@ -83,7 +83,7 @@ def test_steep_and_rolled_views_are_joined_the_short_way(camera, rotations):
 def test_the_lens_blends_by_its_logarithm_and_does_not_overshoot(camera):
     a, b, c = along_x((0, 0), (10, 0), (11, 0))
     a.data.lens, b.data.lens, c.data.lens = 20, 80, 80
-    pathpace.bake(camera, [a, link("Empty", location=(2, 0, 0)), b], frame_end=21)
+    pathpace.bake(camera, [a, link("Empty", location=(2, 0, 0), rotation_euler=a.rotation_euler), b], frame_end=21)
     assert lenses(camera, [1, 11, 21]) == pytest.approx([20, 40, 80], rel=1e-5)
     pathpace.bake(camera, [a, b, c], frame_end=45)
     zoom = lenses(camera, np.arange(1, 45.1, 0.5))

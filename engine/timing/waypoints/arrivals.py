@@ -16,7 +16,9 @@ from ..profiles.shapes import Shape, linear
 from ..timing import Timing
 from .itinerary import Stop, itinerary, length_of, out_of_order, paced_arrival
 from .leg import Joint, Leg, cannot_meet, check_accelerations, choose_accelerations
-from .leg_speeds import Ramps, cruise_duration, cruise_leg, cubic_accelerations, hermite_leg
+from .leg_speeds import Ramps, cruise_duration, cruise_leg, cubic_accelerations, hermite_leg, plateau
+
+MOST_HASTE = 5.0  # how many times faster the rest of a move may get, to leave time for its crawls
 
 
 def waypoint_pace(problem: TimingProblem) -> TimingSolution:
@@ -24,6 +26,7 @@ def waypoint_pace(problem: TimingProblem) -> TimingSolution:
     every_stop = itinerary(problem)
     if every_stop[-1].time is None and settings.speed is None:
         _end_with_the_scene(problem, every_stop)
+    _fit_crawls(every_stop)
     stops = _stops_that_matter(every_stop, problem)
     legs = _legs(stops, problem)
     _choose_durations(legs, stops, problem)
@@ -69,6 +72,25 @@ def _end_with_the_scene(problem: TimingProblem, stops: list[Stop]) -> None:
         )
 
 
+def _fit_crawls(stops: list[Stop]) -> None:
+    """Shorten the crawls to what the arrival frames leave, and set the speeds at their ends."""
+    if not any(stop.crawl for stop in stops):
+        return
+    timed = [(index, stop.time) for index, stop in enumerate(stops) if stop.time is not None]
+    for (first, begins), (last, ends) in pairwise(timed):
+        legs = list(pairwise(stops[first : last + 1]))
+        if wanted := sum(end.crawl.seconds for _, end in legs if end.crawl):
+            others = sum(length_of(leg) for leg in legs if not leg[1].crawl) / length_of(stops[first : last + 1])
+            room = (ends - begins - sum(start.hold for start, _ in legs)) * (1 - others / MOST_HASTE)
+            scale = min(1, room / wanted) if others else room / wanted
+            for _, end in legs:
+                end.crawl = end.crawl and end.crawl._replace(seconds=end.crawl.seconds * scale)
+    speeds = [end.crawl and length_of((start, end)) / end.crawl.seconds for start, end in pairwise(stops)]
+    for stop, beside in zip(stops, pairwise([None, *speeds, None]), strict=True):
+        if any(beside) and stop.speed is None and not (stop.hold or stop.turns):
+            stop.speed, stop.crawls_past = min(filter(None, beside)), True
+
+
 def _stops_that_matter(stops: list[Stop], problem: TimingProblem) -> list[Stop]:
     """Drop waypoints that set no constraint and only mark a place, unless they end a leg with a shape or a speed."""
     if problem.settings.continuity == "position" or problem.settings.speed is not None:
@@ -87,6 +109,11 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
     ends = [0.0 if ratio == 0 else None for ratio in whole.ends]
     if settings.profile.accelerates:
         ends = [settings.speed_start, settings.speed_end]
+    for joint, stop, speed in zip((joints[0], joints[-1]), (stops[0], stops[-1]), ends, strict=True):
+        joint.speed = speed if stop.crawls_past and speed == 0 else joint.speed
+    if problem.route.loops and (crawling := [each.speed or 0.0 for each in (stops[0], stops[-1]) if each.crawls_past]):
+        for joint in (joints[0], joints[-1]):
+            joint.speed = min(crawling if joint.speed is None else [*crawling, joint.speed])
     seam = {joints[0].acceleration, joints[-1].acceleration} - {None}
     if problem.route.loops and not spliced and ends == [None, None] and len(seam) < 2:
         if joints[0].speed in (None, joints[-1].speed):
@@ -100,13 +127,24 @@ def _legs(stops: list[Stop], problem: TimingProblem) -> list[Leg]:
         if joint.speed is None and (bool(speed) or (stop.profile is None and not spliced)):
             joint.speed = speed
 
-    legs, travel = [], [end for start, end in pairwise(stops) if end.distance != start.distance]
+    legs, travel = [], [end for start, end in pairwise(stops) if end.distance != start.distance and not end.crawl]
+    travel = travel or stops[-1:]
     for (start, end), pair in zip(pairwise(stops), pairwise(joints), strict=True):
         leg = Leg(start, end, (replace(pair[0]), replace(pair[1])) if spliced else pair)
+        if end.crawl:
+            leg.duration = end.crawl.seconds
+            for joint in leg.joints:
+                joint.speed = leg.mean if joint.speed is None else joint.speed
+            legs.append(leg)
+            continue
         eases, pinned = (start.eases[1], end.eases[0]), (start.acceleration, end.acceleration) != (None, None)
         profile = end.profile or (settings.profile if spliced and eases == (None, None) and not pinned else None)
+        if profile is not None and (start.crawls_past or end.crawls_past) and not spliced:
+            profile = None  # no given shape meets the speed of a crawl
         if profile is None and leg.length:
-            leg.ramps = Ramps.of(eases, _move_eases(settings, end is travel[0], end is travel[-1]), leg.speeds())
+            first, last = leg.speeds()
+            speeds = 0.0 if start.crawls_past else first, 0.0 if end.crawls_past else last
+            leg.ramps = Ramps.of(eases, _move_eases(settings, end is travel[0], end is travel[-1]), speeds)
         if spliced and profile is None:
             for joint, ratio in zip(leg.joints, whole.ends, strict=True):
                 joint.speed = 0.0 if joint.speed is None and ratio == 0 and not pinned else joint.speed
@@ -162,8 +200,9 @@ def _choose_durations(legs: list[Leg], stops: list[Stop], problem: TimingProblem
 def _distribute_time(stretch: list[Leg], stops: list[Stop], problem: TimingProblem) -> None:
     """Set the durations of a run of legs that ends at an arrival frame or at the end of the move."""
     cruise, first, last = problem.settings.speed, stretch[0].start, stretch[-1].end
-    for leg in stretch:
-        if leg is stretch[-1] and last.time is not None and (cruise or all(each.duration > 0 for each in stretch[:-1])):
+    travel = [leg for leg in stretch if not leg.end.crawl]
+    for leg in travel:
+        if leg is travel[-1] and last.time is not None and (cruise or all(each.duration > 0 for each in travel[:-1])):
             break
         if (duration := _duration_from_speeds(leg)) is not None:
             leg.duration = duration
@@ -178,7 +217,7 @@ def _distribute_time(stretch: list[Leg], stops: list[Stop], problem: TimingProbl
             for joint in leg.joints:
                 joint.speed = cruise if joint.speed is None else joint.speed
             leg.duration = (leg.ramps.duration if leg.ramps else cruise_duration)(leg.length, cruise, leg.speeds())
-    if last.time is None or first.time is None:
+    if last.time is None or first.time is None or not travel:
         return
 
     free = [leg for leg in stretch if math.isnan(leg.duration)]
@@ -267,6 +306,9 @@ def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
     if leg.shape is not None:
         return leg.shape.covering(leg.length, leg.duration)
     first, last = (joint.acceleration or 0.0 for joint in leg.joints)
+    if crawl := leg.end.crawl:
+        ramp = crawl.ramp * min(leg.duration, leg.length / max(*leg.speeds(), leg.mean))
+        return plateau(leg.length, leg.duration, leg.speeds(), (0.0, 0.0), (ramp, ramp))
     if leg.ramps:
         return leg.ramps.speed(leg.length, leg.duration, leg.speeds(), (first, last), leg.end)
     if leg.cruises and first == last == 0:

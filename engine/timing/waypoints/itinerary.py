@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 from ...errors import PathpaceError
 from ...settings import Reference, Waypoint
@@ -12,6 +13,13 @@ from ..problem import TimingProblem
 from .view_stops import PlacedViews
 
 WALKING_SPEED = 1.4  # m/s: the pace that advice assumes for a move that has none of its own
+
+
+class Crawl(NamedTuple):
+    """A leg that is taken at an even speed in a given time."""
+
+    seconds: float
+    ramp: float  # the fraction of that time in which it changes speed at each end
 
 
 @dataclass(eq=False)
@@ -26,11 +34,13 @@ class Stop:
     turns: bool = False  # the move turns back here, or waits for the next stop
     acceleration: float | None = None
     eases: tuple[float | None, float | None] = (None, None)  # the seconds for arriving, and for leaving
+    crawl: Crawl | None = None  # of the leg that ends here, if that is part of a short leg between views
+    crawls_past: bool = False  # its speed is that of a crawl beside it, which is nearly rest
 
     @property
     def bare(self) -> bool:
-        given = self.time, self.speed, self.profile, self.acceleration
-        return given == (None,) * 4 and not self.hold and not self.turns
+        given = self.time, self.speed, self.profile, self.acceleration, self.crawl
+        return given == (None,) * 5 and not self.hold and not self.turns
 
 
 def waypoint_name(waypoint: Waypoint, index: int) -> str:
@@ -56,6 +66,8 @@ def itinerary(problem: TimingProblem) -> list[Stop]:
     _add_end(problem, stops)
     if problem.views and len(problem.views.stops):
         stops = _with_view_stops(problem, problem.views, stops)
+    if problem.views and problem.views.slowed:
+        stops = _with_crawls(problem, problem.views, stops)
     _check_times(problem, stops)
     _mark_turns(stops)
     return stops
@@ -137,6 +149,22 @@ def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Sto
             stop.hold = sum(views.views.pan_seconds(leg, problem.settings) for leg in pans)
             if stop is stops[-1] and stop.time is not None and problem.settings.frame_end is not None:
                 stop.time -= stop.hold
+    return stops
+
+
+def _with_crawls(problem: TimingProblem, views: PlacedViews, given: list[Stop]) -> list[Stop]:
+    """Give each of the slowed legs between views the time of a pan on the spot."""
+    stops = given[:1]
+    for before, stop in pairwise(given):
+        for distance, view in views.slowed_between(before.distance, stop.distance):
+            if abs(distance - stops[-1].distance) > problem.route.slack:
+                stops.append(Stop(views.views.describe(view), distance, profile=stop.profile))
+        stops.append(stop)
+    for start, end in pairwise(stops):
+        leg = views.slowed_leg_at((start.distance + end.distance) / 2)
+        if leg is not None and (part := abs(end.distance - start.distance) / views.blend.lengths[leg]):
+            ramp = max(1 - float(views.closeness(leg)), 1e-3) / 6
+            end.crawl = Crawl(part * views.views.pan_seconds(leg, problem.settings), ramp)
     return stops
 
 

@@ -98,7 +98,7 @@ def choose_accelerations(legs: list[Leg]) -> None:
     for leg in legs:
         ends = (
             (0.0, 0.0)
-            if leg.shape or leg.cruises or leg.ramps
+            if leg.shape or leg.cruises or leg.ramps or leg.end.crawl
             else cubic_accelerations(leg.length, leg.duration, leg.speeds())
         )
         for joint, preference in zip(leg.joints, ends, strict=True):

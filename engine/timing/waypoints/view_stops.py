@@ -2,15 +2,46 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import PathpaceError
 from ...geometry.route import Route, distance_of
-from ...inputs import Views
-from ...numerics.arrays import Array, wrapped
+from ...geometry.view_blend import FRACTIONS, ViewBlend, Where
+from ...inputs import ZOOM_ANGLE, Views
+from ...numerics import pan_tilt
+from ...numerics.arrays import Array, clip, wrapped
 from ...settings import Settings
 from ...settings.places import Place, Point
+
+TURN_RATE = np.radians(70)  # the peak on a short leg, in radians a second: just under 3° a frame at 24 fps
+SHORT = (0.3, 0.4)  # of the longest leg: between these, the time that a leg is given to turn fades out
+NEARLY_PAN = 0.05  # of the longest leg: below this, a leg's time goes over into that of a pan on the spot
+SMALL_TURN = np.radians(5)  # less gets only a part of the least time of a pan
+
+
+class ShortLegs(NamedTuple):
+    """The legs that may need more time than their length gives them."""
+
+    legs: Array
+    weight: Array  # from 0 to 1: the part of the time that it needs which it gets
+    closeness: Array  # from 0 to 1: how near it is to a pan on the spot
+    step_seconds: Array  # (legs, steps): the time that each even step along it needs, at TURN_RATE
+    pan_seconds: Array  # its duration as a pan on the spot
+    pan_share: Array  # the part of that which its turn is large enough for
+
+    @property
+    def even_seconds(self) -> Array:
+        """The time that each needs at an even speed."""
+        return self.step_seconds.max(axis=1) * self.step_seconds.shape[1]
+
+    def seconds_needed(self, seconds: Array, least: Array, haste: Array) -> Array:
+        """Return the time to give legs that take `seconds`, and need `least`: unslowed, `haste` times what they had."""
+        as_pan = self.closeness * clip(haste - 1, 0.0, 1.0)
+        needed = least + as_pan * np.maximum(self.pan_seconds * self.pan_share - least, 0)
+        unslowed = np.where(haste > 0, least / np.maximum(haste, 1e-9), seconds)
+        return np.minimum(needed, unslowed + self.weight * (needed - unslowed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +52,7 @@ class PlacedViews:
     route: Route
     settings: Settings
     along: Array  # each view's distance along the path
+    slowed: tuple[int, ...] = ()  # the short legs that are timed like pans
 
     @classmethod
     def of(cls, views: Views, route: Route, settings: Settings) -> "PlacedViews":
@@ -35,6 +67,46 @@ class PlacedViews:
                 "List the views in the order of the path.",
             )
         return cls(views, route, settings, along)
+
+    @cached_property
+    def blend(self) -> ViewBlend:
+        return ViewBlend(self.views, self.along, self.route.path, self.route.slack)
+
+    @cached_property
+    def short(self) -> ShortLegs:
+        blend, settings = self.blend, self.settings
+        ratios = blend.lengths / blend.longest
+        legs = np.flatnonzero((blend.lengths > 2 * self.route.slack) & (ratios < SHORT[1]))
+        where, steps = Where(legs.repeat(len(FRACTIONS)), np.tile(FRACTIONS, len(legs))), np.zeros((len(legs), 1))
+        if len(legs) and settings.aims_by_views:
+            steps = pan_tilt.turn_steps(blend.angles(where).reshape(4, len(legs), -1))
+        has_own_lens = settings.focal_length or settings.dolly_zoom
+        if len(legs) and not has_own_lens and not np.isnan(self.views.focal_lengths).all():
+            zoom = np.diff(np.log(blend.focal_length(where)).reshape(len(legs), -1))
+            steps = np.maximum(steps, ZOOM_ANGLE * np.abs(zoom))
+        turning = steps.sum(axis=1) > 1e-6
+        legs, steps = legs[turning], steps[turning]
+        return ShortLegs(
+            legs,
+            clip((SHORT[1] - ratios[legs]) / (SHORT[1] - SHORT[0]), 0.0, 1.0),
+            self.closeness(legs),
+            steps / TURN_RATE * settings.time_scale,
+            np.array([self.views.pan_seconds(leg, settings) for leg in legs.tolist()]),
+            clip(steps.sum(axis=1) / SMALL_TURN, 0.0, 1.0),
+        )
+
+    def closeness(self, legs: Array | int) -> Array:
+        """Return how near legs are to being pans on the spot, from 0 to 1."""
+        return clip(1 - self.blend.lengths[legs] / (NEARLY_PAN * self.blend.longest), 0.0, 1.0)
+
+    def slowed_between(self, start: float, end: float) -> list[tuple[float, int]]:
+        """Return the route distance and the view of each end of a slowed leg, between two route distances."""
+        return self._between(np.union1d(self.slowed, np.add(self.slowed, 1)).astype(int), start, end)
+
+    def slowed_leg_at(self, distance: float) -> int | None:
+        along = self.route.on_path(np.array(distance))
+        leg = int(self.along.searchsorted(along % self.route.path.length if self.route.path.closed else along)) - 1
+        return leg if leg in self.slowed else None
 
     @cached_property
     def pans(self) -> Array:
@@ -60,9 +132,12 @@ class PlacedViews:
 
     def stops_between(self, start: float, end: float) -> list[tuple[float, int]]:
         """Return the route distance and the view of each stop on the way from one route distance to another."""
+        return self._between(self.stops, start, end)
+
+    def _between(self, views: Array, start: float, end: float) -> list[tuple[float, int]]:
         (low, high), slack = sorted((start, end)), self.route.slack
-        distances, which = self.route.passes(self.along[self.stops], low + slack, high - slack)
-        return list(zip(distances.tolist(), self.stops[which].tolist(), strict=True))[:: 1 if end > start else -1]
+        distances, which = self.route.passes(self.along[views], low + slack, high - slack)
+        return list(zip(distances.tolist(), views[which].tolist(), strict=True))[:: 1 if end > start else -1]
 
     def stop_at(self, distance: float) -> int | None:
         """Return the view of the stop at a route distance, if there is one."""

@@ -7,14 +7,12 @@ import numpy as np
 
 from ...bounds import MAX_LIST_ITEMS
 from ...geometry.path import Path
-from ...inputs import Clock, TimingInputs, Views
-from ...numerics.arrays import Array, norm, running_sum
-from ...settings import Settings
-from ...settings.aims import THROUGH_VIEWS
+from ...geometry.route import SAME_PLACE
+from ...geometry.view_blend import ViewBlend, Where
+from ...inputs import Views
+from ...numerics import pan_tilt
+from ...numerics.arrays import Array, clip, differences, interval_of, norm, running_sum
 from ...settings.places import Fraction
-from ..body.bodies import solve_timing
-from ..body.on_path import PathBody
-from ..pose import Pose
 
 ANGLE_TOLERANCE = np.radians(0.2)
 LENS_TOLERANCE = 1e-3  # relative
@@ -85,11 +83,11 @@ def _pan_views(shot: Shot, keyed: Array, first: int, last: int) -> list[int]:
 def _played(views: Shot, path: Path, places: Array, fractions: Array) -> Shot:
     """Return what a move through these views shows at fractions of the path."""
     given = Views([""] * len(places), [Fraction(each) for each in places.tolist()], *views)
-    inputs = TimingInputs(Clock(24.0, 0.0, 240.0), path, np.zeros(3), views=given)
-    body = solve_timing(inputs, Settings(aim=THROUGH_VIEWS, speed=path.length / 10))
-    assert isinstance(body, PathBody) and body.view_track is not None
-    track, frames = body.view_track, np.zeros(len(fractions))
-    passing, which = body.frames_passing(fractions * path.length)
-    frames[which] = passing
-    pose = track.aim(Pose(frames, *np.zeros((3, 3, len(frames)))))
-    return Shot(pose.forward, pose.upward, track.focal_length(frames) if track.has_lenses else frames * np.nan)
+    blend = ViewBlend(given, places * path.length, path, SAME_PLACE * path.length)
+    travelling = np.flatnonzero(blend.lengths > 0)
+    if len(travelling) == 0:
+        return views.taken(np.zeros(len(fractions), int))
+    leg = travelling[interval_of(np.append(places[travelling], np.inf), fractions)]
+    where = Where(leg, clip((fractions - places[leg]) / differences(places)[leg], 0.0, 1.0))
+    lenses = fractions * np.nan if np.isnan(views.focal_lengths).all() else blend.focal_length(where)
+    return Shot(*pan_tilt.axes_of(blend.angles(where)), lenses)

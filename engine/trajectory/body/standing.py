@@ -11,8 +11,9 @@ from ...errors import PathpaceError
 from ...geometry.ground import set_on_ground
 from ...geometry.path import Spot
 from ...inputs import TimingInputs, Views
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, transformed, unit
 from ...numerics.piecewise import Piecewise
+from ...numerics.tracks import Track
 from ...settings import Reference, Settings
 from ...settings.places import Distance, Place, Point
 from ...timing.limits.peaks import Peaks
@@ -52,11 +53,19 @@ class StandingBody(Body):
 
     def poses(self, frames: Array) -> Pose:
         forward = np.array([[0.0], [-1.0 if self.settings.reverse else 1.0], [0.0]]).repeat(len(frames), axis=1)
-        return Pose(frames, self.position.repeat(len(frames), axis=1), forward, forward)
+        position = self.position.repeat(len(frames), axis=1)
+        if self.samples and isinstance(motion := self.samples.path_motion, Track):
+            matrices = motion.at(frames)
+            position, forward = transformed(matrices, position), unit(transformed(matrices[:, :3], forward))
+        return Pose(frames, position, forward, forward)
+
+    @property
+    def is_carried(self) -> bool:
+        return self.samples is not None and isinstance(self.samples.path_motion, Track)
 
     @cached_property
     def is_never_steep(self) -> bool:
-        return True
+        return not self.is_carried
 
     def arrivals_at(self, place: Place, what: str, not_before: float) -> Iterator[float]:
         _view_at(place, self.inputs, what)

@@ -1,0 +1,165 @@
+"""Gives a leg between views that is much shorter than the others the time that its turn or zoom needs.
+
+The move is timed as it is, and again with such legs taken like pans on the spot. The time at which it reaches each
+place is a weighted mean of those timings. So it changes continuously, from the plain timing to that with pans.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ...errors import PathpaceError
+from ...geometry.view_blend import FRACTIONS
+from ...numerics.arrays import TINY, Array, clip, differences, interval_of, running_sum, subdivided
+from ...numerics.piecewise import Piecewise
+from ..limits.ceilings import SpeedCeiling
+from ..problem import TimingProblem, TimingSolution
+from ..profiles.single_leg import ends_early
+from ..timing import Timing
+from .arrivals import waypoint_pace
+from .view_stops import PlacedViews
+
+ROUNDS = 4  # slowing one leg speeds up the others, which may then need slowing too
+MOST_TIMINGS = 8  # that are mixed; beyond that, legs of similar weight share one
+STEP_SECONDS = 1 / 12  # between the knots of a mixed timing
+MOST_STEPS = 2000
+
+Solver = Callable[[TimingProblem], TimingSolution]
+
+
+def with_time_to_turn(problem: TimingProblem, solve: Solver) -> TimingSolution:
+    views, profile = problem.views, problem.settings.profile
+    if views is None or not profile.can_wait or len(views.short.legs) == 0:
+        return solve(problem)
+    if profile.rides_limits:
+        return _under_ceilings(problem, views, solve)
+    plain = solve(problem)
+    if profile.shape is None or any(each.code == "stops_short" for each in plain.notices):
+        return plain
+    try:
+        return _slowed(problem, views, plain)
+    except PathpaceError:  # the given frames, speeds or profiles leave no room to slow down
+        return plain
+
+
+def _under_ceilings(problem: TimingProblem, views: PlacedViews, solve: Solver) -> TimingSolution:
+    """Solve with a top speed on each short leg that needs one, raised if the move would be late."""
+    plain, route, short = solve(problem), problem.route, views.short
+    seconds, least = _passes(views, plain.timing)
+    needed = short.seconds_needed(seconds, least, least / (seconds + TINY))
+    (low, high), slow = plain.timing.extent, (needed > seconds) & (views.blend.lengths[short.legs] > 0)
+    if not slow.any():
+        return plain
+    legs = short.legs[slow]
+    lengths = views.blend.lengths[legs]
+    middles, which = route.passes(views.along[legs] + lengths / 2, low, high)
+    # The slowest part of a leg sets an even speed, or the turn would peak where the rider is quickest.
+    even = np.maximum(needed, short.even_seconds * short.weight)[slow]
+    edges = (middles + lengths[which] * np.array([[-0.5], [0.5]])).T.ravel()
+    distance = np.maximum.accumulate(np.concatenate([[low], clip(edges, low, high).repeat(2), [high]]))
+    free = (2 * np.abs(plain.timing.speed.controls).max()) ** 2
+    for haste in (1, 1.5, 2.3, 4, 8):
+        squared = np.full(len(distance), free)
+        squared[2:-1:4] = squared[3:-1:4] = np.minimum((haste * lengths / even)[which] ** 2, free)
+        try:
+            return solve(replace(problem, ceilings=(*problem.ceilings, SpeedCeiling("max_speed", distance, squared))))
+        except PathpaceError:
+            continue
+    return plain
+
+
+def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -> TimingSolution:
+    short = views.short
+
+    @cache
+    def with_pans(legs: tuple[int, ...]) -> TimingSolution:
+        return waypoint_pace(replace(problem, views=replace(views, slowed=legs))) if legs else plain
+
+    solution, weights = plain, np.zeros(len(short.legs))
+    own, least = _passes(views, plain.timing)
+    haste = least / (own + TINY)
+    seconds = own
+    for _ in range(ROUNDS):
+        missing = short.seconds_needed(seconds, least, haste) - seconds
+        room = np.maximum(short.pan_seconds - own, short.pan_seconds / 4)
+        before, weights = weights, clip(weights + missing / room, 0.0, 1.0)
+        if np.abs(weights - before).max() < 1e-5:
+            break
+        # Each leg counts as a pan in timings whose shares add up to its weight.
+        levels = np.unique(np.append(weights, [0, 1]))
+        if len(levels) > MOST_TIMINGS + 2:
+            levels = np.unique(np.append(np.linspace(0, weights.max(), MOST_TIMINGS), 1))
+        parts = [with_pans(tuple(short.legs[weights > level].tolist())) for level in levels[:-1]]
+        shares = differences(levels)
+        arrivals = shares @ np.array([part.arrivals for part in parts])
+        solution = TimingSolution(_mixed([part.timing for part in parts], shares), tuple(arrivals.tolist()))
+        seconds, least = _passes(views, solution.timing)
+    notices = tuple(each for each in plain.notices if each.code != "ends_early")
+    if notices != plain.notices and solution.timing.duration < problem.time_allowed() * (1 - 1e-4):
+        notices += (ends_early(problem, solution.timing.duration, "At its speed"),)
+    return plain if solution is plain else replace(solution, notices=notices)
+
+
+def _passes(views: PlacedViews, timing: Timing) -> tuple[Array, Array]:
+    """Return the seconds that each short leg takes, and those that would keep its peak turn rate within the limit.
+
+    A leg that is passed several times counts at its quickest, and one that is not passed needs no time.
+    """
+    legs, lengths, (low, high) = views.short.legs, views.blend.lengths, timing.extent
+    count = len(FRACTIONS) - 1
+    along = views.along[legs, None] + lengths[legs, None] * (FRACTIONS[1:] - 0.5 / count)
+    distances, which = views.route.passes(along.ravel(), low, high)
+    times, crossed = timing.crossings(distances)
+    speeds = np.zeros(along.size)
+    np.maximum.at(speeds, which[crossed], np.abs(timing.speed(times)))
+    speeds = speeds.reshape(along.shape) / np.maximum(lengths[legs, None], TINY**0.5)  # in legs a second
+    seconds = (np.where(speeds > 0, 1, 0) / (speeds + TINY)).mean(axis=1)
+    return seconds, seconds * (views.short.step_seconds * count * speeds).max(axis=1)
+
+
+def _mixed(timings: Sequence[Timing], shares: Array) -> Timing:
+    """Return the timing that reaches each place at the weighted mean of the times of some others along the same way."""
+    if len(timings) == 1:
+        return timings[0]
+    signs = [np.sign(timing.speed.controls.sum(axis=0)) for timing in timings]
+    # Without its rests, and with distance counted as by an odometer, a timing can be inverted.
+    moving = [
+        Timing.of_speed(Piecewise(running_sum(each.speed.widths * (sign != 0)), each.speed.controls * sign))
+        for each, sign in zip(timings, signs, strict=True)
+    ]
+    total = moving[0].end
+
+    def distinct(distances: Array) -> Array:
+        inner = np.sort(distances[(distances > 1e-8 * total) & (distances < (1 - 1e-8) * total)])
+        return np.concatenate([[0], inner[np.diff(inner, prepend=0) > 1e-8 * total], [total]])
+
+    def times(distances: Array) -> Array:
+        return np.array([[0, *each.crossings(distances[1:-1])[0], each.duration] for each in moving])
+
+    joints = distinct(np.concatenate([each.distance(each.distance.breaks) for each in moving]))
+    seconds = shares @ times(joints)
+    steps = np.ceil(differences(seconds) / max(STEP_SECONDS, seconds[-1] / MOST_STEPS))
+    steps = np.where(differences(seconds) > STEP_SECONDS / 8, np.maximum(steps, 4), 1)
+    dense = distinct(np.concatenate([each.grid[1] for each in moving]))
+    knots = np.interp(subdivided(seconds, steps), shares @ times(dense), dense)
+    knots[running_sum(steps).astype(int)] = joints
+    knots = distinct(knots)
+
+    reached = times(knots)
+    widths, slowness, rests = differences(shares @ reached), np.zeros((2, len(knots) - 1)), np.zeros(len(knots))
+    direction = np.ones(len(widths))
+    for timing, each, sign, own, share in zip(timings, moving, signs, reached, shares, strict=True):
+        piece = interval_of(each.speed.breaks, (own[:-1] + own[1:]) / 2)
+        fractions = clip((np.array([own[:-1], own[1:]]) - each.speed.breaks[piece]) / each.speed.widths[piece], 0, 1)
+        direction = sign[sign != 0][piece]  # which is the same for all
+        slowness += share / np.maximum(each.speed.on(piece[None], fractions), TINY**0.5)
+        odometer = running_sum(np.abs(timing.speed.controls.mean(axis=0)) * timing.speed.widths)[:-1][sign == 0]
+        at = np.rint(np.interp(odometer, knots, np.arange(len(knots)))).astype(int)
+        np.add.at(rests, at, share * timing.speed.widths[sign == 0])
+    mean, ends = differences(knots) / widths, np.where(slowness < TINY**-0.25, 1 / slowness, 0)
+    ends *= np.minimum(1, 3 * mean / (ends.sum(axis=0) + TINY))  # so that it never runs backwards
+    controls = np.zeros((3, 2 * len(knots) - 1))
+    controls[:, 1::2] = np.array([ends[0], np.maximum(3 * mean - ends.sum(axis=0), 0), ends[1]]) * direction
+    return Timing.of_speed(Piecewise(running_sum(np.insert(rests, np.arange(1, len(knots)), widths)), controls))
