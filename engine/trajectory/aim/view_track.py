@@ -113,13 +113,13 @@ class ViewTrack:
         middle, first = pans[:, PAN_SAMPLES // 2], self.blend.pans[self.leg]
         return frames, pans + (first + wrapped(middle - first) - middle)[:, None]
 
-    def locate(self, frames: Array) -> tuple[Array, Array]:
+    def locate(self, frames: Array) -> Where:
         """Return the leg on each frame, and the fraction of it: of its length, or of a pan's time."""
         span = interval_of(np.append(self.starts, np.inf), frames)
-        return self.leg[span], clip(self._fraction(span, frames), 0.0, 1.0)
+        return Where(self.leg[span], clip(self._fraction(span, frames), 0.0, 1.0))
 
     def _where(self, frames: Array) -> Where:
-        leg, fraction = self.locate(frames)
+        leg, fraction = self.locate(frames)[:2]
         if self.values_at is None:
             return Where(leg, fraction)
         (sampled, pans), span = self._pans, interval_of(np.append(self.starts, np.inf), frames)
