@@ -36,6 +36,7 @@ class Clock:
     frame_start: float
     scene_end: float  # or the last frame that the rider's next move leaves free, if that is earlier
     latest_end: float = math.inf  # that the next move allows, even for a loop
+    scene_step: float = 1.0  # the frames that pass in one of the scene's, under time stretching
 
     def seconds(self, frames: Time) -> Time:
         return (frames - self.frame_start) / self.fps
@@ -45,7 +46,8 @@ class Clock:
 
     def end_frame(self, settings: Settings, loops: bool = False) -> float:
         """Return `frame_end`, or else the scene's end. A loop ends a frame later, so that no pose is played twice."""
-        end = min(self.scene_end + loops, self.latest_end) if settings.frame_end is None else settings.frame_end
+        with_scene = min(self.scene_end + loops * self.scene_step, self.latest_end)
+        end = with_scene if settings.frame_end is None else settings.frame_end
         if end <= self.frame_start:
             first, last = setting("frame_start"), setting("frame_end")
             whose = "the scene's end, frame" if settings.frame_end is None else f"{last},"

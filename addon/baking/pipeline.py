@@ -21,9 +21,10 @@ from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
 from .edits import back_up_edits, kept_moves
 from .ordering import check_leaders, in_baking_order
-from .planning import borrows_lens, plan_trajectory
+from .planning import plan_trajectory
 from .rotation_modes import in_present_rotation_modes
-from .staleness import check_frame_rate
+from .shared_lens import borrows_lens, framed_moves, lens_notices
+from .staleness import check_frame_rate, is_up_to_date
 
 Moves = Mapping[str, SettingsDict]  # in their stored form, by name
 Warnings = Mapping[str, Iterable[Notice]]  # the caller's own, to add to the report of each move
@@ -79,7 +80,8 @@ def bake_and_commit(
 ) -> dict[str, BakeResult]:
     """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
     records, to_mute = _making_room(before, requests, removed)
-    records, results, notes = _computed(requests, before, records, to_mute)
+    framed = framed_moves(before, requests, removed)
+    records, results, notes = _computed(requests, before, records, to_mute, framed)
     playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
     with Transaction(within) as transaction:
         replaced = back_up_edits(before, requests, removed, transaction.undo)
@@ -90,7 +92,16 @@ def bake_and_commit(
             results[name] = result.with_warnings([*replaced[name], *(warnings or {}).get(name, ()), *notices])
             playback[name].verify(records)
         writer.store({name: notes[name] | {"report": each.report.as_stored()} for name, each in results.items()})
+        if framed:
+            _frame_again(MoveStore.of(before.store.rider), framed, transaction)
     return {name: results[name] for name in requests}
+
+
+def _frame_again(store: MoveStore, framed: Iterable[str], within: Transaction) -> None:
+    """Bake those of these moves again whose lens has just been changed, so that they keep their framing."""
+    records, requests = RiderRecords(store), {name: BakeRequest.of(store, store.moves[name]) for name in framed}
+    if due := {name: each for name, each in requests.items() if not is_up_to_date(name, each, records)}:
+        bake_and_commit(records, due, within=within)
 
 
 def _making_room(
@@ -105,11 +116,16 @@ def _making_room(
     if requests:
         checks.check_rider(rider)
         check_leaders(store)
-    return replace(records, store=store), checks.pulling_constraints(rider) if requests else []
+    to_mute = checks.pulling_constraints(rider) + checks.aiming_constraints(store) if requests else []
+    return replace(records, store=store), to_mute
 
 
 def _computed(
-    requests: Mapping[str, BakeRequest], before: RiderRecords, records: RiderRecords, to_mute: list[Any]
+    requests: Mapping[str, BakeRequest],
+    before: RiderRecords,
+    records: RiderRecords,
+    to_mute: list[Any],
+    framed: Container[str],
 ) -> tuple[RiderRecords, dict[str, BakeResult], dict[str, dict[str, Any]]]:
     """Compute moves in the order of their frames. Return the records with them, and each one's result and notes."""
     requests = dict(sorted(requests.items(), key=lambda each: each[1].clock.frame_start))
@@ -118,8 +134,8 @@ def _computed(
         lenses.pop(name, None)
         result = bake(request, records.with_results(lenses) if borrows_lens(request) else records)
         notices, frame_rates = check_frame_rate(name, request, result.report.frame_end, before)
-        notices += request.notices
-        notices += checks.constraint_notices(request.rider, request.settings, [] if results else to_mute)
+        notices += [*lens_notices(result.trajectory, records, framed), *request.notices]
+        notices += checks.constraint_notices(request.rider, request.settings, to_mute, not results)
         notices += check_overlap(name, result, records.of())
         checks.check_channels(result, records)
         results[name], notes[name] = result.with_warnings(notices), frame_rates | {"fingerprint": request.fingerprint}

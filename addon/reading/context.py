@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -66,8 +66,9 @@ class MoveContext:
     @cached_property
     def scene_values(self) -> SceneValues:
         scene, settings = self.scene, self.settings
-        start = scene.frame_start if settings.frame_start is None else settings.frame_start
-        clock = Clock(world.frame_rate(scene), float(start), float(scene.frame_end))
+        first, last = world.frame_range(scene)
+        start = first if settings.frame_start is None else settings.frame_start
+        clock = Clock(world.frame_rate(scene), float(start), last, scene_step=world.stretch(scene))
         if settings.ends_with_scene and self.starts:
             clock = _before_next_move(clock, self._start_frames, self.store)
         # Gravity that is not used reads as none, so that changing it does not put the move out of date.
@@ -83,7 +84,7 @@ class MoveContext:
     @property
     def _start_frames(self) -> list[float]:
         """The moves' starts in 32 bits, as the keys and the panel hold them."""
-        return [float(np.float32(self.scene.frame_start if each is None else each)) for each in self.starts]
+        return [float(np.float32(world.frame_range(self.scene)[0] if each is None else each)) for each in self.starts]
 
     @cached_property
     def path_views(self) -> list[Reference]:
@@ -120,11 +121,11 @@ def _before_next_move(clock: Clock, starts: Sequence[float], store: MoveStore) -
     """Bring the scene's end forward, so that a move which ends with the scene stops before the next one starts."""
     start = float(np.float32(clock.frame_start))
     following = min((each for each in starts if each > start), default=math.inf)
-    if following > clock.scene_end + 1:  # a loop ends a frame after the scene
+    if following > clock.scene_end + clock.scene_step:  # a loop ends a frame after the scene
         return clock
-    shares = _shares_frame(store, start, following, following - clock.scene_end in (0, 1))
+    shares = _shares_frame(store, start, following, following - clock.scene_end in (0, clock.scene_step))
     end = following if shares else float(math.ceil(following) - 1)
-    return Clock(clock.fps, clock.frame_start, min(clock.scene_end, end), end) if end > start else clock
+    return replace(clock, scene_end=min(clock.scene_end, end), latest_end=end) if end > start else clock
 
 
 def _shares_frame(store: MoveStore, start: float, following: float, scene_ends_there: bool) -> bool:

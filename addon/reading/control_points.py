@@ -9,6 +9,7 @@ import numpy as np
 from ...engine.bounds import check_control_points
 from ...engine.errors import PathpaceError
 from ...engine.geometry import splines as engine_splines
+from ...engine.geometry.sampled_basis import SpanBasis
 from ...engine.geometry.splines import Spline
 from ...engine.numerics.arrays import Array
 
@@ -27,11 +28,16 @@ class ControlPoints:
     order: int = 0
     knots: int = 0
     tilt_interpolation: str = "LINEAR"
+    basis: SpanBasis | None = None  # of custom knots
+    original: "ControlPoints | None" = None  # the spline that modifiers made this chain of vertices from
+    segments: Array | None = None  # the number of edges that Blender tessellates each segment of a Bezier to
 
     @property
     def identity(self) -> bytes:
         flags = self.kind, self.cyclic, self.order, self.knots, self.tilt_interpolation
-        return repr(flags).encode() + self.points.tobytes() + (b"" if self.extra is None else self.extra.tobytes())
+        arrays = self.points, self.extra, self.basis and self.basis.extraction
+        content = repr(flags).encode() + b"".join(each.tobytes() for each in arrays if each is not None)
+        return content + (self.original.identity if self.original else b"")
 
     def to_spline(self, name: str) -> Spline:
         """Validate the points and build the engine's spline. `name` identifies it in error messages."""
@@ -42,22 +48,26 @@ class ControlPoints:
             raise PathpaceError(
                 "not_finite", f"{name} has coordinates that are not finite. Fix or delete those points."
             )
+        if original := self.original:
+            return engine_splines.modified_spline(original.to_spline(name), points[:, :3], self.cyclic, self.segments)
         if extra is None:
             return (engine_splines.poly_spline if self.kind == "POLY" else engine_splines.catmull_rom_spline)(
                 points, self.cyclic
             )
         if self.kind == "BEZIER":
             return engine_splines.bezier_spline(points, extra[0], extra[1], self.cyclic, self.tilt_interpolation)
-        if self.knots == CUSTOM_KNOTS:
+        if self.knots == CUSTOM_KNOTS and self.basis is None:
             raise PathpaceError(
                 "custom_knots",
-                f"{name} is a NURBS with custom knots, which Blender does not expose to add-ons. Switch its Endpoint "
-                "option to give it ordinary knots, or convert it to a mesh.",
+                f"{name} is a NURBS with custom knots that cannot be read: it is invalid, or a loop of too few points. "
+                "Switch its Endpoint option to give it ordinary knots, or convert it to a mesh.",
             )
         rules = self.order, self.cyclic, bool(self.knots & ENDPOINT_KNOTS), bool(self.knots & BEZIER_KNOTS)
         if fault := engine_splines.nurbs_fault(len(points), *rules):
             raise PathpaceError("invalid_nurbs", f"{name} is not a valid NURBS: {fault}.")
         try:
+            if self.basis:
+                return engine_splines.custom_nurbs_spline(points, extra, self.basis)
             return engine_splines.nurbs_spline(points, extra, *rules)
         except PathpaceError as error:
             raise PathpaceError(
@@ -93,7 +103,7 @@ def curves_splines(curves: Any, name: str) -> Splines:
     if count == 0:
         return []
     check_control_points(points, name)
-    offsets = _read(curves.curve_offset_data, "value", 1, np.int32)[:, 0].astype(int)
+    offsets = point_offsets(curves)
     kinds, cyclic = attribute(curves, "curve_type", count, 0), attribute(curves, "cyclic", count, 0)
     orders, knots = attribute(curves, "nurbs_order", count, 4), attribute(curves, "knots_mode", count, 0)
     positions = attribute(curves, "position", points, 0, 3)
@@ -109,8 +119,15 @@ def curves_splines(curves: Any, name: str) -> Splines:
     return [lambda index=index: read(index) for index in range(count)]
 
 
-def mesh_splines(mesh: Any, name: str) -> Splines | None:
-    """Read each chain of edges, from its lowest-numbered end. Returns None if the mesh has faces or branches."""
+def point_offsets(curves: Any) -> Array:
+    return _read(curves.curve_offset_data, "value", 1, np.int32)[:, 0].astype(int)
+
+
+def mesh_splines(mesh: Any, name: str, from_curve: bool = False) -> Splines | None:
+    """Read each chain of edges, from its lowest-numbered end. Returns None if the mesh has faces or branches.
+
+    A mesh that was made `from_curve` keeps the order and the direction of the splines, whose vertices come first.
+    """
     if mesh is None or len(mesh.polygons):
         return None
     check_control_points(len(mesh.vertices), name)
@@ -131,6 +148,9 @@ def mesh_splines(mesh: Any, name: str) -> Splines | None:
                 chain.append(sums[chain[-1]] - chain[-2])
             left[chain] = False
             cyclic = chain[-1] == start
+            if from_curve and not cyclic:
+                start = min(chain)
+                chain = chain[::-1] if start + 1 in chain[: chain.index(start)] else chain
             chains.append((start, ControlPoints("POLY", points[chain[: len(chain) - cyclic]], cyclic)))
     return [lambda chain=chain: chain for _, chain in sorted(chains, key=lambda each: each[0])]
 

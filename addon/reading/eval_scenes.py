@@ -67,12 +67,19 @@ class EvalScene(ExitStack):
 
     def want_shape(self, obj: AnyObject) -> AnyObject:
         """Return an object whose evaluated data holds the curves, if any, in the other's evaluated geometry."""
+        source = self.node_tree().nodes.new("GeometryNodeObjectInfo")
+        source.inputs["Object"].default_value = obj
+        return self.add_output(source.outputs["Geometry"], bpy.data.hair_curves.new(EVAL_SCENE_NAME))
+
+    def node_tree(self) -> Any:
         tree = self.temporary(bpy.data.node_groups.new(EVAL_SCENE_NAME, "GeometryNodeTree"))
         tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
-        source = tree.nodes.new("GeometryNodeObjectInfo")
-        source.inputs["Object"].default_value = obj
-        tree.links.new(source.outputs["Geometry"], tree.nodes.new("NodeGroupOutput").inputs[0])
-        reader = self.add(self.temporary(bpy.data.hair_curves.new(EVAL_SCENE_NAME)))
+        return tree
+
+    def add_output(self, socket: Any, data: Any) -> AnyObject:
+        """Return an object with this new data, whose evaluated geometry is what a node's socket gives."""
+        tree, reader = socket.id_data, self.add(self.temporary(data))
+        tree.links.new(socket, tree.nodes.new("NodeGroupOutput").inputs[0])
         modifier: Any = reader.modifiers.new(EVAL_SCENE_NAME, "NODES")
         modifier.node_group = tree
         return reader

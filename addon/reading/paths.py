@@ -8,9 +8,10 @@ import bpy
 import numpy as np
 from bpy.types import Scene
 
-from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points, check_nurbs_points
+from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points
 from ...engine.errors import Notice, PathpaceError, listing
 from ...engine.geometry.path import Path, measured
+from ...engine.geometry.sampled_basis import SpanBasis
 from ...engine.geometry.splines import Spline, joined
 from ...engine.inputs import Deformation
 from ...engine.numerics.arrays import Array
@@ -24,12 +25,13 @@ from .control_points import (
     CUSTOM_KNOTS,
     ControlPoints,
     Splines,
-    attribute,
     curves_splines,
     legacy_splines,
     mesh_splines,
 )
-from .eval_scenes import EvalScene, TemporaryScene
+from .custom_knots import custom_bases
+from .eval_scenes import EvalScene
+from .modifiers import attach_modified, copy_of, vertices
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import SPOT_CHECKS, Probe, eval_scene_for, may_change, nearly_equal, sample_scene, spot_checks
 from .transforms import WorldMatrix, in_metres
@@ -65,11 +67,12 @@ class ShapeProbe(Probe):
         self._obj, self._spline, self.roots = obj, spline, [Source(Node(obj), Aspect.SHAPE)]
         self._modifiers, data = shown_modifiers(obj), obj.data
         self.static = not (self._modifiers or getattr(data, "shape_keys", None) or has_keyed_points(data))
+        self._bases: dict[tuple[Any, ...], dict[int, SpanBasis | None]] = {}
 
     def read_static(self) -> SplineSet:
         if self._obj.mode == "EDIT" and self._obj.type != "CURVE":
             self._obj.update_from_editmode()
-        return SplineSet(self._chosen(own_splines(self._obj)))
+        return SplineSet(self._with_knots(self._chosen(own_splines(self._obj)), self._obj.data))
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], SplineSet]:
         obj = self._obj
@@ -77,11 +80,15 @@ class ShapeProbe(Probe):
             # Blender leaves hooks out in Edit Mode, but not for a copy.
             obj = copy_of(obj, eval_scene)
         reader, last, points = eval_scene.want_shape(obj), None, 0
+        read_modified = attach_modified(obj, eval_scene)
 
         def read() -> SplineSet:
             nonlocal last, points
             splines, is_final = self._evaluated(eval_scene, obj, reader)
-            shape = SplineSet(self._chosen(splines), is_final)
+            if not is_final and (modified := read_modified(splines)):
+                splines, is_final = modified, True
+            made = eval_scene.evaluated(reader).data
+            shape = SplineSet(self._with_knots(self._chosen(splines), made if is_final else obj.data), is_final)
             if last is None or shape.identity != last.identity:
                 last, points = shape, points + sum(len(each.points) for each in shape.splines.values())
             if points > MAX_SHAPE_POINTS:
@@ -105,6 +112,23 @@ class ShapeProbe(Probe):
             return legacy_splines(evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), name), False
         made = mesh_splines(evaluated.data, name) if obj.type == "MESH" else None
         return (made, True) if made else (own_splines(obj), False)
+
+    def _with_knots(self, splines: dict[int, ControlPoints], data: Any) -> dict[int, ControlPoints]:
+        """Add the basis of each NURBS that has custom knots. A legacy curve does not say which those are."""
+        hidden = isinstance(data, bpy.types.Curve) and bpy.app.version >= (4, 5)
+        sizes = {
+            number: len(each.points)
+            for number, each in splines.items()
+            if each.kind == "NURBS" and (hidden or each.knots == CUSTOM_KNOTS)
+        }
+        if not sizes:
+            return splines
+        if (key := tuple(sizes.items())) not in self._bases:
+            self._bases[key] = custom_bases(self._obj, data, sizes)
+        return splines | {
+            number: replace(splines[number], knots=CUSTOM_KNOTS, basis=basis)
+            for number, basis in self._bases[key].items()
+        }
 
     def _chosen(self, splines: Splines | None) -> dict[int, ControlPoints]:
         name = self._obj.name
@@ -147,9 +171,8 @@ class PathRole(Role):
         for path in (each.node.object for each in inputs):
             if ignored := _ignored_modifiers(path, move.settings.spline, move.scene, timed.first, timed.last):
                 message = (
-                    f'The effect of {listing(ignored)} on "{path.name}" cannot be read, so the move follows the path '
-                    "without it. Apply the modifier. Some, such as Lattice, can be read once their Apply on Spline "
-                    "is on."
+                    f'The effect of {listing(ignored)} on "{path.name}" leaves faces, branches or nothing, which is no '
+                    "path. The move follows the path without it."
                 )
                 return {"notices": [Notice("modifier_ignored", message)]}
         return {}
@@ -158,14 +181,6 @@ class PathRole(Role):
 def has_keyed_points(data: Any) -> bool:
     """Tell whether an element of a curve or mesh is animated, and not just a setting such as Evaluation Time."""
     return any("[" in curve.data_path for curve in animation_curves(data, ("",)))
-
-
-def copy_of(obj: AnyObject, eval_scene: EvalScene) -> AnyObject:
-    """Return a temporary copy of an object, as it is being edited."""
-    obj.update_from_editmode()
-    copy = eval_scene.link(obj.copy())
-    copy.data = eval_scene.temporary(obj.data.copy())
-    return copy
 
 
 def own_splines(obj: AnyObject) -> Splines | None:
@@ -185,7 +200,7 @@ def read_path(obj: AnyObject, spline: int | str, scene: Scene, frame: float) -> 
 def _measured_path(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], scene: Scene) -> Path:
     """Measure a path from what `path_probes` read on one frame."""
     matrix = in_metres(matrices, world.metres_per_unit(scene), Node(obj))[..., 0]
-    shape, name = _with_custom_knots(shape, obj, scene), obj.name
+    name = obj.name
     content = name, matrix.tobytes(), *(spline.identity for spline in shape.splines.values())
     return measured(content, lambda: Path(shape.to_spline(name, matrix), name))
 
@@ -223,34 +238,6 @@ def placed_splines(name: str, shapes: Sequence[SplineSet], matrices: Array) -> l
         splines.append(splines[-1] if before == (shape, matrix.tobytes()) else shape.to_spline(name, matrix))
         before = shape, matrix.tobytes()
     return splines
-
-
-def _with_custom_knots(shape: SplineSet, obj: AnyObject, scene: Scene) -> SplineSet:
-    """A legacy curve's flags do not tell of custom knots, but its evaluated geometry does, if that is still curves."""
-    sizes = [len(spline.points) for spline in shape.splines.values() if spline.kind == "NURBS"]
-    if obj.type != "CURVE" or not sizes or shape.is_final or bpy.app.version < (4, 5):
-        return shape
-    check_nurbs_points(max(sizes), obj.name)
-    with TemporaryScene(scene) as eval_scene:
-        bare = eval_scene.temporary(obj.data.copy())
-        bare.animation_data_clear()
-        bare.dimensions, bare.bevel_mode, bare.bevel_depth, bare.extrude = "3D", "ROUND", 0, 0
-        # Blender tessellates a NURBS in a time of its resolution times the square of its points.
-        for number, each in enumerate(bare.splines):
-            each.resolution_u = 1
-            if each.type == "NURBS" and number not in shape.splines:
-                each.type = "POLY"
-        holder = eval_scene.add(bare)
-        eval_scene.go(0)
-        geometry = eval_scene.evaluated(holder).evaluated_geometry()
-        modes = (
-            [] if geometry.curves is None else attribute(geometry.curves, "knots_mode", len(geometry.curves.curves), 0)
-        )
-    splines = {
-        number: replace(spline, knots=CUSTOM_KNOTS) if number < len(modes) and modes[number] == CUSTOM_KNOTS else spline
-        for number, spline in shape.splines.items()
-    }
-    return replace(shape, splines=splines)
 
 
 def _not_a_curve(obj: AnyObject, fault: str) -> PathpaceError:
@@ -295,7 +282,6 @@ def _attach_copy(
     read_shape = ShapeProbe(copy, spline).attach(eval_scene)
 
     def read() -> tuple[SplineSet, Array]:
-        shape, mesh = read_shape(), eval_scene.evaluated(copy).to_mesh()
-        return shape, np.empty((0, 3)) if mesh is None else attribute(mesh, "position", len(mesh.vertices), 0, 3)
+        return read_shape(), vertices(eval_scene.evaluated(copy).to_mesh())
 
     return read

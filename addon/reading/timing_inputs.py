@@ -14,7 +14,7 @@ from ...engine.numerics.arrays import Array, angle_between, interval_of, norm, s
 from ...engine.numerics.tracks import CheckedGrid, SampleGrid, Track
 from ...engine.settings import Settings
 from ...engine.wording import setting
-from ..scene import actions
+from ..scene import actions, world
 from ..scene.dependencies import Source
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore
@@ -167,7 +167,7 @@ def _leader_notices(request: BakeRequest, pace_track: Track | None) -> Iterator[
         (later,) = request.reader.read(request.input("leader").probes, [end, end + 1])
         if later[0] != later[-1]:
             when, cure = "with the scene", f"Give it a later {setting('frame_end')}"
-            if request.clock.scene_end < request.scene.frame_end:
+            if request.clock.scene_end < world.frame_range(request.scene)[1]:
                 when, cure = "before the rider's next move", "Start that move later"
             yield Notice("stops_short", f"The move ends {when}, while its leader {settings.leader} goes on. {cure}.")
 

@@ -44,11 +44,16 @@ def frame_rate(scene: Scene) -> float:
 
 
 def timeline(scene: Scene) -> Timeline:
-    """Return what gives times, timecodes and markers their numbers. Markers are in action time."""
+    """Return what gives times, timecodes and markers their numbers. Blender counts markers in action time."""
     markers: dict[str, list[float]] = {}
     for marker in scene.timeline_markers:
-        markers.setdefault(marker.name, []).append(marker.frame * stretch(scene))
-    return Timeline(frame_rate(scene), float(scene.frame_start), markers)
+        markers.setdefault(marker.name, []).append(marker.frame)
+    return Timeline(frame_rate(scene), frame_range(scene)[0], markers)
+
+
+def frame_range(scene: Scene) -> tuple[float, float]:
+    """Return the scene's first and last frame in action time, after Time Stretching."""
+    return scene.frame_start * stretch(scene), scene.frame_end * stretch(scene)
 
 
 def scale_of(obj: Object) -> float:

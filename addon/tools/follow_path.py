@@ -80,7 +80,8 @@ def convert_follow_path(rider: Node) -> Conversion:
 
 
 def _spans(rider: Node, scene: Scene) -> Iterator[FollowSpan]:
-    frames = np.arange(scene.frame_start, scene.frame_end + 1.0)
+    start, end = world.frame_range(scene)
+    frames = np.arange(np.floor(start), np.ceil(end) + 1)
     if path := _path_parent(rider):
         fractions, keys = _fractions([(Node(path), "data.eval_time", 1 / path.data.path_duration)], scene, frames)
         yield FollowSpan(path.name, path, frames, fractions, path.data.use_path_follow, keys)

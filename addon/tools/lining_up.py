@@ -80,7 +80,7 @@ def make_convoy(
 
         if not api.moves(leader):
             scene = world.scene_of(leader)
-            closed = path is None or read_path(path, 0, scene, scene.frame_start).closed
+            closed = path is None or read_path(path, 0, scene, world.frame_range(scene)[0]).closed
             bake(leader, {"path": path, "start": None if closed else sum(gaps)})
         shared = _shared_settings(leader)
         for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):

@@ -32,7 +32,7 @@ def path_from_keys(rider: Node, tolerance: float) -> dict[str, Any]:
     turned = _changing_keys(rider.object, rider.prefix + rotation_channels(rider.struct.rotation_mode)[0][0])
     zoomed = _changing_keys(rider.object.data, "lens") if len(turned) and is_perspective(rider) else np.zeros(0)
     pictured = np.union1d(turned, zoomed)
-    keyed = np.union1d(located if len(located) > 1 else [scene.frame_start, scene.frame_end], pictured)
+    keyed = np.union1d(located if len(located) > 1 else world.frame_range(scene), pictured)
     first, last = float(keyed[0]), float(keyed[-1])
     check_frames(first, last)
     grid = SampleGrid(first, last, np.union1d(located, pictured))

@@ -60,7 +60,7 @@ def keep_seconds(store: MoveStore, name: str | None = None) -> dict[str, BakeRes
         if move is None or (old := former_rate(move, request.clock.fps)) is None:
             continue
         # A start that a marker or a timecode gives stays, and the other frames count from it.
-        origin, stored = request.scene.frame_start, request.stored
+        origin, stored = world.frame_range(request.scene)[0], request.stored
         if not isinstance(request.as_given.frame_start, float | None):
             origin = request.clock.frame_start
         if request.settings.ends_with_scene and _takes_scene_end(request, body_of(request)):
@@ -133,7 +133,7 @@ def body_of(request: BakeRequest) -> Body:
 def _takes_scene_end(request: BakeRequest, body: Body) -> bool:
     """Tell whether the scene or the next move decides the end, and not the last waypoint or the speeds."""
     beyond = body.frame_end - request.clock.scene_end
-    return request.settings.ends_with_scene and min(abs(beyond), abs(beyond - 1)) < 1e-4
+    return request.settings.ends_with_scene and min(abs(beyond), abs(beyond - request.clock.scene_step)) < 1e-4
 
 
 def retimed_settings(request: BakeRequest, body: Body, shift: float, scale: float, end: float) -> SettingsDict:
@@ -212,7 +212,7 @@ def _kept_in_place(
     started = {
         name: old.stored | {"frame_start": old.clock.frame_start}
         for name, (old, _, _) in before.items()
-        if "frame_start" not in old.stored and old.scene.frame_start != old.clock.frame_start
+        if "frame_start" not in old.stored and world.frame_range(old.scene)[0] != old.clock.frame_start
     }
     store = store.with_moves(started)
     for name, (old, fingerprint, body) in before.items():

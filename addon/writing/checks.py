@@ -12,6 +12,8 @@ from ...engine.keys.keyframes import min_key_spacing
 from ...engine.keys.properties import Rotation
 from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
+from ...engine.settings.aims import ALONG_PATH
+from ...engine.settings.rules import parse_unchecked
 from ...engine.wording import option, setting
 from ..scene import actions
 from ..scene.dependencies import is_animated, is_switched
@@ -20,9 +22,11 @@ from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys
 from ..scene.ownership import has_shared_data, must_copy_data
 from ..scene.records import BakeRecord, RiderRecords
+from ..scene.storage import MoveStore, SettingsDict
 from ..scene.stored_records import BakedMove, ChannelId
 
 TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
+AIMING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION"}
 HARMLESS = {"COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "NULL", ""}
 
 
@@ -105,16 +109,41 @@ def pulling_constraints(rider: Node) -> list[Any]:
     return pulling
 
 
+def aiming_constraints(store: MoveStore) -> list[Any]:
+    """Return the constraints that would replace an aim which each of a rider's moves asks for.
+
+    One that is blended or switched is meant to act on top of the keys.
+    """
+    rider = store.rider
+    aiming = [
+        each
+        for each in _active_constraints(rider)
+        if each.type in AIMING and each.influence == 1 and not is_animated(rider.object, (each.path_from_id(),))
+    ]
+    return aiming if aiming and all(map(_asks_for_aim, store.moves.values())) else []
+
+
+def must_stay_muted(constraint: Any, store: MoveStore) -> bool:
+    """Tell whether a constraint that a bake muted would still spoil one of the rider's moves."""
+    return any(map(_asks_for_aim, store.moves.values())) if constraint.type in AIMING else bool(store.moves)
+
+
+def _asks_for_aim(stored: SettingsDict) -> bool:
+    settings = parse_unchecked(stored)
+    return settings.aim.turns and bool(settings.aim is not ALONG_PATH or settings.aiming_looks)
+
+
 def turning_constraints(rider: Node) -> list[str]:
     return [each.name for each in _active_constraints(rider) if _only_turns(each)]
 
 
-def constraint_notices(rider: Node, settings: Settings, muted: list[Any]) -> list[Notice]:
-    notices = []
-    if muted:
-        message = f"Muted {listing(each.name for each in muted)}, which would pull {rider} off the path. Clear unmutes."
+def constraint_notices(rider: Node, settings: Settings, muted: list[Any], is_first: bool) -> list[Notice]:
+    """Warn of the constraints that override a move's aim, and for the first move of a bake of those that it mutes."""
+    notices, names = [], [each.name for each in muted]
+    if muted and is_first:
+        message = f"Muted {listing(names)}, which would take {rider} off its path or its aim. Clear unmutes."
         notices.append(Notice("constraint_muted", message))
-    if settings.aim.turns and (turning := turning_constraints(rider)):
+    if settings.aim.turns and (turning := [each for each in turning_constraints(rider) if each not in names]):
         message = (
             f"The constraint {listing(turning)} turns {rider} and overrides the aim. "
             f"Mute it, or use {setting('aim')} {option('aim', 'none')}."

@@ -90,7 +90,7 @@ def _push_down(block: Any, scene: Any, undo: ExitStack) -> None:
     strip = _add_strip(block, assigned, undo)
     strip.extrapolation, (first, last) = animation.action_extrapolation, assigned.action.curve_frame_range
     if strip.extrapolation != "NOTHING" and any(each.modifiers or each.extrapolation != "CONSTANT" for each in curves):
-        first, last = min(math.floor(first), scene.frame_start), LAST_FRAME
+        first, last = math.floor(min(first, world.frame_range(scene)[0])), LAST_FRAME
     strip.frame_start_ui = strip.action_frame_start
     play_frames(strip, first, last)
     undo.callback(assigned.assign_to, animation)

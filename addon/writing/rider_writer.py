@@ -11,7 +11,7 @@ from ..scene.owner_keys import OwnerKeys
 from ..scene.ownership import must_copy_data
 from ..scene.records import BakeRecord, RiderRecords
 from ..scene.stored_records import OWN, StoredRecord
-from .checks import check_writable
+from .checks import check_writable, must_stay_muted
 from .fcurves import save_record, set_values, write_keys
 from .nla import let_strips_play
 from .own_actions import animation_before, copy_data, own_action, restore_animation
@@ -51,7 +51,7 @@ class RiderWriter:
         for record in unassigned:
             self._write(record, record.keys.stored.before)
         for constraint in self._muted:
-            structs.override(constraint, "mute", bool(self._records.store.moves), self._undo)
+            structs.override(constraint, "mute", must_stay_muted(constraint, self._records.store), self._undo)
 
     def store(self, notes: Mapping[str, Mapping[str, Any]]) -> None:
         """Store the records and the settings, with these notes for each new move."""

@@ -10,6 +10,7 @@ from ..errors import PathpaceError
 from ..numerics.arrays import Array, clip, is_identity, resolution, running_sum
 from ..numerics.piecewise import Piecewise
 from .curves import Nurbs, PiecewiseBezier, Polyline
+from .sampled_basis import SpanBasis
 
 CARDINAL_TENSION = 0.71
 TOUCHING = 1e-5  # the largest gap between ends that touch, as a fraction of the splines' size; less on large ones
@@ -82,6 +83,29 @@ def nurbs_spline(points: Array, weights: Array, order: int, cyclic: bool, endpoi
     greville = np.convolve(knots[1:-1], np.full(degree, 1 / degree), "valid")[:count]
     low, high = curve.domain
     return Spline(curve, low + (greville - low) % (high - low) if cyclic else clip(greville, low, high))
+
+
+def custom_nurbs_spline(points: Array, weights: Array, basis: SpanBasis) -> Spline:
+    """Build a NURBS with custom knots, which are known only by their `basis`."""
+    if not (weights > 0).all():
+        raise PathpaceError("bad_curve", "A weight is zero or less.")
+    rational = bool(np.ptp(weights))
+    controls = basis.bezier_points(np.column_stack([points * weights[:, None], weights]) if rational else points)
+    pieces = Piecewise(np.arange(controls.shape[-1] + 1.0), controls)
+    return Spline(PiecewiseBezier.from_homogeneous(pieces, rational), basis.peaks(len(points)))
+
+
+def modified_spline(original: Spline, vertices: Array, cyclic: bool, segments: Array | None) -> Spline:
+    """Build a poly spline from what modifiers made of a tessellated spline, with that one's tilt and control points.
+
+    `segments` is the number of edges that each piece of the original was tessellated to, or None if they are even.
+    """
+    vertices = np.concatenate([vertices, vertices[:1]]) if cyclic else vertices
+    parameters = np.array(original.curve.domain) if segments is None else original.curve.breaks
+    edges = np.array([0.0, 1.0]) if segments is None else running_sum(segments)
+    edges = edges * (len(vertices) - 1) / edges[-1]
+    tilt = original.curve.position(np.interp(np.arange(len(vertices)), edges, parameters))[:, 3]
+    return Spline(Polyline(np.column_stack([vertices, tilt])), np.interp(original.marks, parameters, edges))
 
 
 def joined(splines: Sequence[Spline], name: str) -> Spline:

@@ -192,6 +192,30 @@ def test_constraints_that_pull_are_muted_until_cleared(arch, camera):
     assert not any(each.mute for each in camera.constraints)
 
 
+@pytest.mark.parametrize("kind", ["TRACK_TO", "DAMPED_TRACK", "COPY_ROTATION"])
+def test_a_constraint_gives_way_to_an_aim_that_is_asked_for(camera, kind):
+    constraint, subject = camera.constraints.new(kind), link("Subject", location=(0, 4, 3))
+    constraint.target = link("Other", location=(0, -9, 0))
+    assert codes(pathpace.bake(camera, line(10), target=subject)) == ["constraint_muted"]
+    assert -scenes.played(camera, [1])[0, :3, 2] == pytest.approx([0, 0.8, 0.6], abs=1e-5)
+    pathpace.rebake(camera, aim="none", target=None)
+    assert not constraint.mute
+    pathpace.rebake(camera, aim="target", target=subject)
+    assert constraint.mute
+    pathpace.clear(camera)
+    assert not constraint.mute
+
+
+def test_a_constraint_that_another_move_relies_on_or_that_is_blended_stays(camera):
+    constraint, subject = camera.constraints.new("TRACK_TO"), link("Subject", location=(0, 4, 3))
+    constraint.target, constraint.influence = link("Other", location=(0, -9, 0)), 0.5
+    assert codes(pathpace.bake(camera, line(10), frame_end=9, target=subject)) == ["aim_overridden"]
+    constraint.influence = 1
+    pathpace.bake(camera, line(10), name="Tracked", frame_start=20, aim="none")
+    assert codes(pathpace.rebake(camera, "Move")["Move"]) == ["aim_overridden"]
+    assert not constraint.mute
+
+
 def test_a_rider_that_is_parented_to_its_path_stays_on_it(arch, camera):
     camera.parent, arch.data.use_path = arch, True
     key(arch.data, "eval_time", {1: 0, 21: 70})
@@ -203,8 +227,28 @@ def test_time_stretching_is_warned_of(scene, camera):
     scene.render.frame_map_new = 200
     rail = line(10)
     key(rail, "location", {1: (0, 0, 0), 11: (0, 10, 0)})
-    assert codes(pathpace.bake(camera, rail, frame_end=11)) == ["time_stretching"]
+    assert codes(pathpace.bake(camera, rail, frame_start=1, frame_end=11)) == ["time_stretching"]
     assert positions(camera, [12])[0] == pytest.approx([5, 5, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("new", [50, 200])
+def test_under_time_stretching_a_move_ends_on_the_frame_on_which_its_marker_cuts(scene, camera, car, new):
+    scene.render.frame_map_new = new
+    scene.timeline_markers.new("Start", frame=0).camera = link("First", camera.data.copy())
+    scene.timeline_markers.new("Cut", frame=48).camera = camera
+    pathpace.bake(car, line(48), frame_start=0, frame_end={"marker": "Cut"})
+    cut = next(frame for frame in range(1, 200) if scene.frame_set(frame) or scene.camera == camera)
+    assert positions(car, [cut // 2, cut])[:, 0] == pytest.approx([24, 48], abs=1e-4)
+
+
+@pytest.mark.parametrize("new", [50, 200])
+def test_under_time_stretching_a_move_fills_the_scenes_range_and_loops(scene, car, new):
+    scene.frame_end, scene.frame_start, scene.render.frame_map_new = 140, 101, new
+    pathpace.bake(car, line(39))
+    assert positions(car, [101, 120, 140])[:, 0] == pytest.approx([0, 19, 39], abs=1e-4)
+    square = scenes.poly([(0, 0, 0), (10, 0, 0), (10, 10, 0), (0, 10, 0)], cyclic=True)
+    pathpace.bake(car, square)
+    assert positions(car, [101, 140])[:, 1] == pytest.approx([0, 1], abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -183,11 +183,28 @@ def test_framing_follows_the_lens_that_another_move_leaves(camera, target):
     rail = line(10)
     pathpace.bake(camera, rail, name="Framed", frame_end=60, target=target, screen=(0.2, 0.3))
     wide = pathpace.bake(camera, rail, name="Wide", frame_start=70, frame_end=90, focal_length=18)
-    assert "lens_changed" in [each.code for each in wide.warnings]
-    reports = pathpace.rebake(camera)
+    assert not wide.warnings
     assert pixels_off(camera, target, (0.2, 0.3), [1, 30, 60]) < 0.05
-    reports = [*reports.values(), *pathpace.rebake(camera, "Wide").values()]
-    assert "lens_changed" not in [each.code for report in reports for each in report.warnings]
+    pathpace.rebake(camera, "Wide", focal_length=85)
+    assert pixels_off(camera, target, (0.2, 0.3), [1, 30, 60]) < 0.05
+    pathpace.clear(camera, "Wide")
+    assert pixels_off(camera, target, (0.2, 0.3), [1, 30, 60]) < 0.05
+    assert camera.data.lens == 50
+
+
+@pytest.mark.parametrize("change", ["edited", "out of date"])
+def test_a_new_lens_does_not_bake_a_framed_move_that_has_changed(camera, target, change):
+    rail = line(10)
+    pathpace.bake(camera, rail, name="Framed", frame_end=60, target=target, screen=(0.2, 0.3))
+    if change == "edited":
+        camera.location.z = 3
+        camera.keyframe_insert("location", index=2, frame=30)
+    else:
+        rail.location.z += 2
+    before = played(camera, [1, 30, 60])
+    wide = pathpace.bake(camera, rail, name="Wide", frame_start=70, frame_end=90, focal_length=18)
+    assert [each.code for each in wide.warnings] == ["lens_changed"]
+    assert played(camera, [1, 30, 60]) == pytest.approx(before)
 
 
 def test_a_dolly_zoom_does_not_start_from_a_later_moves_lens(camera, target):

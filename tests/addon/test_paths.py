@@ -9,6 +9,7 @@ import pytest
 import scenes
 from oracle import Chain
 from scenes import ARCH, bezier, key, line, link, nurbs, poly, positions
+from scipy.interpolate import BSpline
 
 import pathpace
 from pathpace.addon.reading.paths import own_splines
@@ -175,12 +176,68 @@ def test_what_real_files_hold(car):
     flat.data.bevel_depth = 0.2
     twin = link("Twin", flat.data, scale=(2, 2, 2), location=(900, 0, 0))
     assert (pathpace.measure(flat), pathpace.measure(twin)) == pytest.approx((5, 10))
-    for kind in ("ARRAY", "MIRROR", "SCREW", "SUBSURF", "WAVE"):
-        flat.modifiers.clear()
-        flat.modifiers.new(f"My {kind}", kind)
-        report = pathpace.bake(car, flat, frame_end=5)
-        assert report.path_length == pytest.approx(5)
-        assert [(each.code, f"My {kind}" in each.message) for each in report.warnings] == [("modifier_ignored", True)]
+    flat.modifiers.new("My Screw", "SCREW")
+    report = pathpace.bake(car, flat, frame_end=5)
+    assert report.path_length == pytest.approx(5)
+    assert [(each.code, "My Screw" in each.message) for each in report.warnings] == [("modifier_ignored", True)]
+
+
+def along(vertices, count):
+    """Points at even distances along a chain of vertices."""
+    distances = np.r_[0, np.linalg.norm(np.diff(vertices, axis=0), axis=1).cumsum()]
+    return np.transpose([np.interp(np.linspace(0, distances[-1], count), distances, each) for each in vertices.T])
+
+
+def deform(thing, kind):
+    modifier = thing.modifiers.new(kind, kind)
+    if kind == "LATTICE":
+        modifier.object = link("Cage", bpy.data.lattices.new("Cage"), scale=(40, 40, 40))
+        modifier.object.data.points[7].co_deform.z += 0.5
+    elif kind == "SHRINKWRAP":
+        bpy.ops.mesh.primitive_uv_sphere_add(radius=60, location=(0, 0, -62))
+        modifier.target = bpy.context.object
+    return modifier
+
+
+@pytest.mark.parametrize("cyclic", [False, True])
+@pytest.mark.parametrize("kind", ["LATTICE", "SHRINKWRAP", "SIMPLE_DEFORM", "CAST", "SMOOTH"])
+def test_the_path_is_the_one_that_its_modifiers_show(car, kind, cyclic):
+    rail = scenes.auto_bezier([(0, 0, 0), (5, 3, 0), (10, 0, 1), (6, -7, 0)], cyclic)
+    deform(rail, kind)
+    shown = tessellated(rail)
+    rail.data.bevel_depth, rail.hide_viewport = 0.3, True
+    assert not pathpace.bake(car, rail, frame_end=41, aim="none").warnings
+    expected = along(np.vstack([shown, shown[: int(cyclic)]]), 41)
+    assert positions(car, range(1, 42)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_modified_path_keeps_its_control_points_and_tilt(car):
+    rail = scenes.auto_bezier([(0, 0, 0), (2, 0, 0), (10, 0, 0), (14, 0, 0)], False)
+    points = rail.data.splines[0].bezier_points
+    points[0].handle_right_type = points[1].handle_left_type = "VECTOR"
+    points[2].tilt = 0.5
+    for point in deform(rail, "LATTICE").object.data.points:
+        point.co_deform = (*point.co[:2], point.co.z + 0.05)
+    pathpace.bake(car, rail, start="point 2")
+    (matrix,) = scenes.played(car, [1])
+    assert matrix[:3, 3] == pytest.approx([10, 0, 2], abs=1e-5)
+    assert matrix[:3, 2] == pytest.approx([0, -math.sin(0.5), math.cos(0.5)], abs=1e-5)
+
+
+def test_a_mirrored_or_repeated_path_is_travelled_whole_and_forwards(car):
+    rail = poly([(0, 0, 0), (3, 4, 0)])
+    rail.modifiers.new("Mirror", "MIRROR")
+    pathpace.bake(car, rail, frame_end=3, aim="none")
+    assert positions(car, [1, 2, 3]) == pytest.approx(np.array([(-3, 4, 0), (0, 0, 0), (3, 4, 0)]), abs=1e-5)
+    rail = line(10)
+    rail.modifiers.new("Array", "ARRAY").count = 3
+    assert pathpace.measure(rail, spline="all") == pytest.approx(30)
+
+
+def test_a_modifier_that_leaves_the_centre_line_alone_keeps_the_exact_curve(arch):
+    arch.modifiers.new("Weld", "WELD")
+    arch.data.bevel_depth = 0.2
+    assert pathpace.measure(arch) == pytest.approx(20, rel=1e-7)
 
 
 @pytest.mark.parametrize("cyclic", [False, True])
@@ -225,37 +282,76 @@ def test_a_mesh_that_is_one_chain_of_edges_is_a_path(car, refused):
         pathpace.bake(car, "Cube")
 
 
-def test_custom_knots_bake_as_blender_shows_them_or_are_refused(tmp_path):
-    corners = "".join(f"v {x} {y} 0\n" for x, y in [(0, 0), (1, 3), (4, 3), (5, 0), (8, -2), (9, 4)])
-    (tmp_path / "knots.obj").write_text(
-        corners + "cstype bspline\ndeg 3\ncurv 0 1 1 2 3 4 5 6\nparm u 0 0 0 0 0.05 0.1 1 1 1 1\nend\n"
-    )
-    bpy.ops.wm.obj_import(filepath=str(tmp_path / "knots.obj"))
+def imported_nurbs(folder, points, degree, knots):
+    corners, numbers = "".join(f"v {x} {y} {z}\n" for x, y, z in points), range(1, len(points) + 1)
+    curve = f"curv {knots[degree]} {knots[-degree - 1]} {' '.join(map(str, numbers))}"
+    text = f"{corners}cstype bspline\ndeg {degree}\n{curve}\nparm u {' '.join(map(str, knots))}\nend\n"
+    (folder / "knots.obj").write_text(text)
+    bpy.ops.wm.obj_import(filepath=str(folder / "knots.obj"), forward_axis="Y", up_axis="Z")
     thing = bpy.context.selected_objects[0]
     thing.data.resolution_u = thing.data.splines[0].resolution_u = 1024
-    shown = np.linalg.norm(np.diff(tessellated(thing), axis=0), axis=1).sum()
-    thing.data.bevel_depth = 0.1
-    try:
-        outcome = pathpace.measure(thing)
-    except pathpace.PathpaceError as error:
-        outcome = error.code
-    assert outcome in ("custom_knots", pytest.approx(shown, rel=1e-4))
-    assert outcome == "custom_knots" or bpy.app.version[:2] != (4, 5)
+    return thing
+
+
+ZIGZAG = [(x, x % 2 * 4, x % 3) for x in range(-2, 10)]
+KNOTS = {
+    "clamped": (ZIGZAG, 3, (np.arange(-3, 13).clip(0, 9) / 9) ** 2),
+    "open": (ZIGZAG, 2, (np.arange(15) / 14) ** 1.5),
+    "repeated": (ZIGZAG, 3, [0, 0, 0, 0, 0.1, 0.3, 0.3, 0.35, 0.6, 0.6, 0.7, 0.9, 1, 1, 1, 1]),
+    "quintic": (ZIGZAG, 5, (np.arange(-5, 13).clip(0, 7) / 7) ** 2),
+    "few": (ZIGZAG[:6], 3, [0, 0, 0, 0, 0.05, 0.1, 1, 1, 1, 1]),
+    "loop": (ZIGZAG[:10] + ZIGZAG[:3], 3, np.cumsum(np.tile([1, 2, 4, 1, 3, 2, 1, 1, 5, 2], 2))[:17] / 40),
+}
+
+
+@pytest.mark.parametrize("form", ["curve", "weighted", "curves", "nodes"])
+@pytest.mark.parametrize("knots", KNOTS)
+def test_custom_knots_bake_as_blender_shows_them(car, tmp_path, knots, form):
+    thing = imported_nurbs(tmp_path, *KNOTS[knots])
+    for index, point in enumerate(thing.data.splines[0].points if form == "weighted" else ()):
+        point.co.w = 1 + index % 3
+    shown = tessellated(thing)
+    shown = np.vstack([shown, shown[: int(thing.data.splines[0].use_cyclic_u)]])
+    if form == "curves":
+        thing = as_curves_object(thing)
+    elif form == "nodes":
+        node_modifier(thing, "GeometryNodeTransform")
+    else:
+        thing.data.bevel_depth, thing.data.resolution_u = 0.1, 2
+    before = set(bpy.data.user_map())
+    pathpace.measure(thing)
+    assert set(bpy.data.user_map()) == before
+    pathpace.bake(car, thing, frame_end=101, aim="none")
+    assert positions(car, range(1, 102)) == pytest.approx(along(shown, 101), abs=3e-4)
 
 
 @pytest.mark.skipif(bpy.app.version < (4, 5), reason="older versions have no custom knots")
-def test_custom_knots_refuse_only_their_own_spline(tmp_path):
-    corners = "".join(f"v {x} {x % 2 * 4} 0\n" for x in range(-2, 10))
-    numbers, knots = (" ".join(map(str, each)) for each in (range(1, 13), (np.arange(-3, 13).clip(0, 9) / 9) ** 2))
-    (tmp_path / "knots.obj").write_text(f"{corners}cstype bspline\ndeg 3\ncurv 0 1 {numbers}\nparm u {knots}\nend\n")
-    bpy.ops.wm.obj_import(filepath=str(tmp_path / "knots.obj"))
-    thing = poly([(9, 4, 0), (12, 4, 0), (16, 4, 0)], into=bpy.context.selected_objects[0], kind="NURBS")
-    thing.data.splines[1].use_endpoint_u = True
+def test_custom_knots_are_exact_even_at_a_corner(tmp_path):
+    knots = [0, 0, 0, 0, 0.1, 0.3, 0.3, 0.35, 0.6, 0.6, 0.6, 0.9, 1, 1, 1, 1]
+    exact = BSpline(knots, ZIGZAG, 3)(np.linspace(0, 1, 200_001))
+    length = np.linalg.norm(np.diff(exact, axis=0), axis=1).sum()
+    assert pathpace.measure(imported_nurbs(tmp_path, ZIGZAG, 3, knots)) == pytest.approx(length, rel=1e-6)
+
+
+def test_custom_knots_hold_on_a_path_that_deforms(scene, car, tmp_path):
+    thing = imported_nurbs(tmp_path, *KNOTS["clamped"])
+    hook = thing.modifiers.new("Hook", "HOOK")
+    hook.object = link("Handle")
+    hook.vertex_indices_set([4, 5])
+    key(hook.object, "location", {1: (0, 0, 0), 5: (0, 0, 3)})
+    pathpace.bake(car, thing, frame_end=5, aim="none")
+    scene.frame_set(3)
+    middle = along(tessellated(thing), 3)[1]
+    assert positions(car, [3])[0] == pytest.approx(middle, abs=3e-4)
+
+
+def test_custom_knots_belong_to_their_own_spline(tmp_path):
+    thing = imported_nurbs(tmp_path, *KNOTS["clamped"])
+    shown = np.linalg.norm(np.diff(tessellated(thing), axis=0), axis=1).sum()
+    poly([(9, 4, 0), (12, 4, 0), (16, 4, 0)], into=thing, kind="NURBS").data.splines[1].use_endpoint_u = True
     before = [(spline.type, spline.resolution_u) for spline in thing.data.splines]
-    assert pathpace.measure(thing, spline=1) == pytest.approx(7)
-    for spline in (0, "all"):
-        with pytest.raises(pathpace.PathpaceError, match=r"Spline 0 .* custom knots"):
-            pathpace.measure(thing, spline=spline)
+    lengths = [pathpace.measure(thing, spline=spline) for spline in (0, 1, "all")]
+    assert lengths == pytest.approx([shown, 7, shown + 7], rel=1e-5)
     assert [(spline.type, spline.resolution_u) for spline in thing.data.splines] == before
 
 

@@ -218,12 +218,12 @@ def test_a_path_modifier_is_judged_by_its_effect(car):
     rail = poly([(0, 0, 0), (4, 0, 0), (4, 4, 0), (8, 4, 0)])
     smooth = rail.modifiers.new("Soft", "SMOOTH")
     smooth.use_apply_on_spline = True
-    (warning,) = pathpace.bake(car, rail, aim="none").warnings
-    assert (warning.code, "Soft" in warning.message) == ("modifier_ignored", True)
-    smooth.factor = 0
-    assert codes(pathpace.bake(car, rail, aim="none")) == []
     key(smooth, "factor", {1: 0, 25: 1})
-    assert codes(pathpace.bake(car, rail, aim="none")) == ["modifier_ignored"]
+    assert codes(pathpace.bake(car, rail, aim="none", frame_end=25)) == []
+    start, end = positions(car, [1, 25])
+    shown = rail.evaluated_get(bpy.context.evaluated_depsgraph_get()).to_mesh().vertices[-1].co
+    assert np.linalg.norm(end - (8, 4, 0)) > 1
+    assert [*start, *end] == pytest.approx([0, 0, 0, *shown], abs=1e-5)
 
 
 def test_an_fcurve_modifier_is_judged_by_its_effect(car, refused):

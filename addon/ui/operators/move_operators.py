@@ -183,8 +183,8 @@ class PATHPACE_OT_add_progress(OnDraft, Operator):
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         scene = world.scene_of(rider.object)
-        first = draft.frame_start if draft.use_frame_start else scene.frame_start
-        last = draft.frame_end if draft.use_frame_end else scene.frame_end
+        first = draft.frame_start if draft.use_frame_start else world.frame_range(scene)[0]
+        last = draft.frame_end if draft.use_frame_end else world.frame_range(scene)[1]
         times = KeyTimes.of(np.array([first, max(last, first + 1)], float))
         (keys,) = records_of(Keyframes.of(times, np.array([[0.0, 1.0]]), np.zeros((2, 1, 2))))
         keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED

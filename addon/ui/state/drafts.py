@@ -117,7 +117,7 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
         name for name in (title, *(f"{title} {n}" for n in range(2, len(taken) + 3))) if name not in taken
     )
     scene = world.scene_of(rider.object)
-    draft.frame_start, draft.frame_end = scene.frame_start, scene.frame_end
+    draft.frame_start, draft.frame_end = world.frame_range(scene)
     draft.speed = draft.speed_end = draft.max_speed = WALKING_PACE / world.metres_per_unit(scene)
     fill(draft, store.stored(given), store)
     for name in ON_IN_PANEL:

@@ -49,7 +49,7 @@ def add_next_move(rider: Node, path: AnyObject | None) -> None:
         given = _inherited(before)
         ends.append(before.frame_end)
     if ends:
-        start, scene_end = math.floor(max(ends)) + 1, world.scene_of(rider.object).frame_end
+        start, scene_end = math.floor(max(ends)) + 1, world.frame_range(world.scene_of(rider.object))[1]
         given |= {"frame_start": start, "frame_end": start + FRAMES_BEYOND_SCENE - 1 if start >= scene_end else None}
     drafts.add_draft(rider, given | {"path": path}).awaits_path = before is not None
     join_new_moves(rider)

@@ -145,7 +145,8 @@ def test_time_stretching_gives_the_poses_and_lenses_that_are_rendered(scene, cam
     target = driver.variables.new().targets[0]
     target.id_type, target.id, target.data_path, driver.expression = "SCENE", scene, "frame_current", "20 + var"
     frames = range(math.ceil(new / 100), math.ceil(new / 4) + 1)
-    views, moves = nerf(LINE)["frames"], baked(LINE)
+    move = LINE | {"frame_start": 1}
+    views, moves = nerf(move)["frames"], baked(move)
     tables.nuke_chan(moves, OutputOptions())(Path("a.chan")), tables.csv_table(moves, OutputOptions())(Path("a.csv"))
     along, lenses = np.array([(scenes.positions(camera, [frame])[0, 0], camera.data.lens) for frame in frames]).T
     assert along[-1] == pytest.approx(24) and np.ptp(lenses) > 10
@@ -245,7 +246,7 @@ def test_sensor_files_give_rates_and_a_lens_only_if_it_is_constant(camera, shot)
 def test_the_imu_on_a_circle_reads_what_mechanics_says(scene, camera, rate, scale, stretch):
     scene.unit_settings.scale_length, scene.render.frame_map_new, scene.gravity = scale, 100 * stretch, (0, 0, -3)
     scenes.circle(5)
-    write("euroc", {"frame_end": 98}, imu_rate=rate)
+    write("euroc", {"frame_start": 1, "frame_end": 98}, imu_rate=rate)
     _, gyroscope, accelerometer = imu()
     turn_rate = 2 * math.pi / (97 / 24 * stretch)
     # The camera looks ahead, so the centre is on its left, and its Y points down.
