@@ -202,6 +202,39 @@ class Deformation:
     poses: Array | None = None  # what `deformed_poses` gives on those frames, if that is known already
 
 
+class Picture(NamedTuple):
+    """The values with which the rider's camera, on its own sensor, shows what a view's camera does."""
+
+    focal_length: float
+    shift_x: float
+    shift_y: float
+    focus_distance: float
+    f_stop: float
+
+
+PICTURE_PATHS = ("lens", "shift_x", "shift_y", "dof.focus_distance", "dof.aperture_fstop")  # of each of those
+USE_DOF = "dof.use_dof"
+
+
+@dataclass(frozen=True, eq=False)
+class ViewSamples:
+    """A move's views over its frames."""
+
+    names: Sequence[Reference | None]  # of each of `Views`
+    pictures: Mapping[Reference, Track]  # (5,), as `Picture`, of the cameras among those and among the looks
+    keyed: frozenset[str]  # the properties of the rider's camera that need keys to show them
+    shift_unit: float  # how far a shift of 1 moves the rider's picture, in widths of it
+    carrier: Track | None  # (3, 4): the motion that all the views share, from where they are on the first frame
+    motions: Mapping[Reference, Track]  # (3, 4), without that motion, of the views that also move on their own
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [*self.pictures.values(), *self.motions.values(), *filter(None, [self.carrier])]
+
+    def indices(self, among: Mapping[Reference, Track]) -> list[tuple[int, Reference]]:
+        return [(index, name) for index, name in enumerate(self.names) if name and name in among]
+
+
 @dataclass(frozen=True, eq=False)
 class SceneSamples:
     """What the trajectory and its keys need, sampled over the move's frames."""
@@ -218,3 +251,9 @@ class SceneSamples:
     # (5,), in millimetres: the camera's own focal length, and the left, bottom, width and height of its picture.
     camera: Track | None = None
     error: SamplingError = field(default_factory=SamplingError)
+    views: ViewSamples | None = None  # unless they are still, and none is a camera
+
+    @property
+    def aim_tracks(self) -> list[Track]:
+        """All that was sampled to aim the rider and to compose its picture."""
+        return [*self.targets.values(), *filter(None, [self.camera]), *(self.views.tracks if self.views else ())]

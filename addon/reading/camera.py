@@ -19,19 +19,21 @@ from ..scene.nodes import Node
 from ..scene.records import BakeRecord
 from .context import MoveContext
 from .eval_scenes import EvalScene
+from .pictures import is_perspective, view_cameras
 from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe
 
 LENS = ("lens", 0)
-PICTURE_PATHS = ("lens", "type", "sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y")
+FRAMING = (LENS, ("shift_x", 0), ("shift_y", 0))  # what a move may key of the picture that another is framed in
+CAMERA_PATHS = ("lens", "type", "sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y")
 
 
 class CameraProbe(Probe):
     """Reads a camera's focal length, and the left, bottom, width and height of its picture, all in millimetres."""
 
     def __init__(self, data: Any, scene: Scene) -> None:
-        self._data, self._scene, self.static = data, scene, not is_animated(data, PICTURE_PATHS)
-        self.roots = [Source(Node(data), Aspect.PROPERTY, path) for path in PICTURE_PATHS]
+        self._data, self._scene, self.static = data, scene, not is_animated(data, CAMERA_PATHS)
+        self.roots = [Source(Node(data), Aspect.PROPERTY, path) for path in CAMERA_PATHS]
 
     def read_static(self) -> tuple[float, ...]:
         return self._read(self._data)
@@ -62,14 +64,11 @@ class CameraRole(Role):
             return {}
         probes, record, grid = inputs[0].probes, timed.records.of(RIDER_DATA), SampleGrid(timed.first, timed.last)
         with ExitStack() as undo:
-            if any(LENS in each.channels for each in (*record.keys.moves, *record.moves)):
-                probes = [CameraProbe(_as_recorded(record.keys.block, record, undo), move.scene)]
+            moves = (*record.keys.moves, *record.moves)
+            if channels := [channel for channel in FRAMING if any(channel in each.channels for each in moves)]:
+                probes = [CameraProbe(_as_recorded(record, channels, undo), move.scene)]
             (values,) = move.reader.read(probes, grid.frames)
         return {"camera": grid.track(np.transpose(values))}
-
-
-def is_perspective(node: Node) -> bool:
-    return node.bone is None and node.object.type == "CAMERA" and node.object.data.type == "PERSP"
 
 
 def composes(settings: Settings) -> bool:
@@ -78,11 +77,13 @@ def composes(settings: Settings) -> bool:
 
 
 def sets_lens(move: MoveContext) -> bool:
-    """Tell whether a move's settings give a lens: directly, by a dolly zoom, or by views that are cameras."""
+    return move.settings.dolly_zoom or gives_lens(move)
+
+
+def gives_lens(move: MoveContext) -> bool:
+    """Tell whether a move's settings give a focal length: directly, or by views and looks that are cameras."""
     settings = move.settings
-    views = [*move.path_views, *(each.view for each in settings.views if each.view)]
-    given = settings.dolly_zoom or settings.gives("focal_length") or any(v.focal_length for v in settings.views)
-    return given or any(is_perspective(move.store.resolver.node(each, "view")) for each in views)
+    return settings.gives("focal_length") or any(v.focal_length for v in settings.views) or bool(view_cameras(move))
 
 
 def check_camera(rider: Node, settings: Settings) -> list[Notice]:
@@ -122,18 +123,19 @@ def check_camera(rider: Node, settings: Settings) -> list[Notice]:
     ]
 
 
-def _as_recorded(data: Any, record: BakeRecord, undo: ExitStack) -> Any:
-    """Return a temporary copy of a camera's data, whose focal length has the keys of a record."""
-    copy = data.copy()
+def _as_recorded(record: BakeRecord, channels: Sequence[tuple[str, int]], undo: ExitStack) -> Any:
+    """Return a temporary copy of a camera's data, on which these channels have the keys of a record."""
+    copy = record.keys.block.copy()
     undo.callback(bpy.data.cameras.remove, copy)
     if action := actions.action_of(copy):
         actions.assign_action(copy.animation_data, action.copy())
     undo.callback(bpy.data.actions.remove, actions.ensure_action(copy))
-    curves, keys = actions.FCurves(copy), record.merged(LENS)[0]
-    curve = curves.find(*LENS) or curves.new(*LENS, "Lens")
-    if len(keys):
-        actions.write_keys(curve, keys)
-    else:
-        curves.remove(curve)
-        copy.lens = record.keys.resting_value(LENS)
+    curves = actions.FCurves(copy)
+    for channel in channels:
+        curve, keys = curves.find(*channel) or curves.new(*channel, "Lens"), record.merged(channel)[0]
+        if len(keys):
+            actions.write_keys(curve, keys)
+        else:
+            curves.remove(curve)
+            setattr(copy, channel[0], record.keys.resting_value(channel))
     return copy

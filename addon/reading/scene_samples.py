@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.errors import PathpaceError
-from ...engine.inputs import Deformation, ParentSpace, SceneSamples
+from ...engine.inputs import Deformation, ParentSpace, SceneSamples, ViewSamples
 from ...engine.numerics.arrays import Array, inverted, transformed
 from ...engine.numerics.tracks import SampleGrid, SamplingError, Signal, Track, refined
 from ...engine.settings import Reference
@@ -23,6 +24,7 @@ from .request import BakeRequest
 from .roles import RIDER, Input, TimedMove, merged_fields
 from .sampling import Probe
 from .transforms import in_metres, own_axes
+from .view_motion import MovingViews
 
 ERROR_FRACTION = 0.1  # of the tolerances, that interpolating the scene may use
 DEFORMING_ERROR_FRACTION = 0.3  # more, since each sample of a deforming path is slow to measure
@@ -44,7 +46,7 @@ def sample_frames(
     tracks = {name: inputs.grid.track(matrices) for name, matrices in inputs.targets().items()}
     timed = TimedMove(first, last, records, _parent_space(request, inputs, records))
     parts = [role.scene_fields(request, each, timed) for role, each in request.by_role.items()]
-    fields = merged_fields([{"targets": tracks}, *parts])
+    fields = merged_fields([{"targets": tracks, "views": inputs.view_samples()}, *parts])
     return SceneSamples(
         timed.parent_space, motion, metres_per_unit=request.metres_per_unit, error=inputs.error, **fields
     )
@@ -58,13 +60,14 @@ def moving_path(request: BakeRequest) -> Input | None:
 
 
 class MovingInputs:
-    """The rider's spaces, its path and the tracked inputs on the frames of `grid`. A constant is given once."""
+    """The rider's spaces, path, views and tracked inputs on the frames of `grid`. A constant is given once."""
 
     def __init__(self, request: BakeRequest, first: float, last: float) -> None:
         self._request, self._reader, self._metres = request, request.reader, request.metres_per_unit
         self._rider, self._path, self.error = request.input(RIDER.name), moving_path(request), SamplingError()
         self._targets = {each.reference: each for each in request.tracked_inputs}
-        inputs = [self._rider, *self._targets.values(), *([self._path] if self._path else [])]
+        self._views = MovingViews(request)
+        inputs = [self._rider, *self._targets.values(), *self._views.inputs, *([self._path] if self._path else [])]
         moving = [each for each in inputs if not self._reader.is_static(each.probes)]
         self.grid = SampleGrid(first, last, _key_frames(moving) if moving else None)
         probes = [probe for each in inputs for probe in each.probes]
@@ -110,6 +113,9 @@ class MovingInputs:
             for name, each in self._targets.items()
         }
 
+    def view_samples(self) -> ViewSamples | None:
+        return self._views.samples(partial(self._values, frames=None), self.grid)
+
     def path_motion(self) -> Track | Deformation | None:
         if self._path is None or not any(probe in self._moving for probe in self._path.probes):
             return None
@@ -143,6 +149,9 @@ class MovingInputs:
     def _signals(self, body: Body, deforms: bool, frames: Array) -> Iterator[Signal]:
         self._read(frames)
         settings, ones = self._request.settings, np.ones(len(frames))
+        if self._views.inputs:
+            values, first_values = (partial(self._values, frames=each) for each in (frames, self.grid.frames[:1]))
+            yield from self._views.signals(values, first_values, body.outline(frames))
         if deforms:
             poses = body.deformed_poses(placed_splines(*self._path_values(frames)), frames)
             self._poses.update(zip(frames.tolist(), poses.T, strict=True))
@@ -152,9 +161,8 @@ class MovingInputs:
             position = body.poses(frames).position
             if self._path and self._path.probes[1] in self._moving:
                 first, matrices = (self._path_values(each)[2] for each in (self.grid.frames[:1], frames))
+                yield from sensitivity.moving_path_signals(matrices, first, position, settings)
                 position = transformed(matrices, transformed(inverted(first), position))
-                yield from sensitivity.carrier_signals(matrices, position, settings)
-                yield from sensitivity.rotation_signals(matrices[:, :3], settings)
         if self._rider.probes[0] in self._moving:
             location, rotation = self.spaces(frames)
             yield from sensitivity.carrier_signals(location, position, settings)

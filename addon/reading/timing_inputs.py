@@ -32,6 +32,7 @@ from .transforms import (
     key_frames,
     own_axes,
 )
+from .view_motion import MovingViews
 
 MAX_TURN = 0.2  # radians by which the leader turns within one cubic of the hitch's track
 MIN_INTERVAL = 1e-3  # frames; samples that are closer would differ mostly by rounding
@@ -96,7 +97,12 @@ def _read_with_path(
 ) -> tuple[Track | Deformation | None, list[Any]]:
     """Read the path's motion along with other probes, so that the frames are stepped through once."""
     if (path := moving_path(request)) is None:
-        return None, request.reader.read(probes, grid.frames)
+        views = MovingViews(request)
+        carrying = [each.probes[0] for each in views.inputs] if request.settings.path_is_views else []
+        found = request.reader.read([*carrying, *probes], grid.frames)
+        matrices = views.carrier_motion(dict(zip(carrying, found, strict=False)).__getitem__) if carrying else None
+        track = None if matrices is None else grid.track(matrices)
+        return track if track and track.moves else None, found[len(carrying) :]
     shapes, matrices, *found = request.reader.read([*path.probes, *probes], grid.frames)
     matrices = in_metres(matrices, request.metres_per_unit, path.reference)
     return path_motion(path.node.object.name, shapes, matrices, grid, request.settings), found

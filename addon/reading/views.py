@@ -1,26 +1,36 @@
 """Reads views: cameras and empties that a move passes through, or whose rotations it takes along a curve."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from bpy.types import Scene
 from mathutils import Euler
 
-from ...engine.errors import Notice, PathpaceError, listing
+from ...engine.errors import Notice, PathpaceError
 from ...engine.geometry.interpolation import path_through, reversals
 from ...engine.geometry.path import Path, Spot
-from ...engine.inputs import Views
+from ...engine.inputs import Picture, Views
 from ...engine.numerics.arrays import norm
 from ...engine.settings import Reference, View
 from ...engine.settings.places import Point, ViewSource
 from ...engine.trajectory.aim.looks import view_axes
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
-from .camera import CameraProbe, is_perspective
 from .context import VIEW_TYPES, MoveContext, path_views
+from .pictures import (
+    FOCUS,
+    LENS_PATH,
+    SHIFT_X,
+    SHIFT_Y,
+    PictureProbe,
+    focused_views,
+    is_camera,
+    is_perspective,
+    keyed_paths,
+)
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
-from .sampling import SPOT_CHECKS, Probe, sample_scene
+from .sampling import Probe, sample_scene
 from .transforms import WorldMatrix, in_metres
 
 MIN_AXIS_PRODUCT = 0.5  # the forward and up of a view are unit vectors, unless it is scaled to nothing
@@ -32,24 +42,42 @@ class ViewRole(Role):
     reads_first_frame = True
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
-        return super().inputs(move, [*move.path_views, *(each for each in references if isinstance(each, Reference))])
+        named, resolver = [each for each in references if isinstance(each, Reference)], move.store.resolver
+        looks = [each.view for each in move.settings.looks if each.view]
+        cameras = [each for each in looks if is_camera(resolver.node(each, "target"))]
+        return super().inputs(move, [*move.path_views, *named, *cameras])
 
     def probes(self, move: MoveContext, node: Node) -> list[Probe]:
-        return _view_probes(node, move.scene)
+        matrix = _matrix_probe(node, move.scene)
+        if is_perspective(node):
+            return [matrix, PictureProbe(node, move.rider, move.scene)]
+        if is_camera(node) and is_perspective(move.rider):
+            kind = "orthographic" if node.object.data.type == "ORTHO" else "panoramic or custom"
+            raise PathpaceError(
+                "bad_view",
+                f"The view {node} is {kind}, so the perspective camera {move.rider} cannot show its picture. "
+                "Set its type to Perspective, or use an empty.",
+            )
+        return [matrix]
 
     def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
         values, fields = {each.reference: values for each, values in found}, {}
         if references := move.path_views:
             fields["path"] = _path_through_views(references, values, move.scene)
             fields["place_positions"] = {name: Point(index) for index, name in reversed(list(enumerate(references)))}
-        lenses = _lenses(move.rider, found) if found and is_perspective(move.rider) else {}
-        return fields | {"views": _views(move, values, lenses)}
+        return fields | {"views": _views(move, values)}
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
-        return {"notices": _notices(move, inputs, timed.first, timed.last)} if inputs else {}
+        if not inputs or is_perspective(move.rider):
+            return {}
+        lenses = {each.node.object.data.lens for each in inputs if is_perspective(each.node)}
+        if len(lenses) < 2 or not (move.path_views or move.settings.views):
+            return {}
+        message = f"The views' focal lengths have no effect, since {move.rider} is no perspective camera."
+        return {"notices": [Notice("unused_setting", message)]}
 
 
-def _view_probes(node: Node, scene: Scene) -> list[Probe]:
+def _matrix_probe(node: Node, scene: Scene) -> Probe:
     if node.bone is None and node.object.type not in VIEW_TYPES:
         raise PathpaceError("bad_view", f"{node} is neither a camera nor an empty, so it is no view. Use one of those.")
     # Deleting an object only unlinks it, while a move still points to it.
@@ -58,13 +86,13 @@ def _view_probes(node: Node, scene: Scene) -> list[Probe]:
             "no_such_object",
             f"The view {node} has been deleted, or is in no scene. Remove it from the move, or link it.",
         )
-    return [WorldMatrix(node), *([CameraProbe(node.object.data, scene)] if is_perspective(node) else [])]
+    return WorldMatrix(node)
 
 
 def _path_through_views(
     references: Sequence[Reference], found: Mapping[Reference, Sequence[Any]], scene: Scene
 ) -> Path | Spot:
-    """Make the path through views. `found` holds what `_view_probes` read of each."""
+    """Make the path through views. `found` holds what was read of each, its matrix first."""
     positions, name = _positions(references, found, scene), f"{references[0].object} to {references[-1].object}"
     return path_through(positions, name)
 
@@ -74,13 +102,13 @@ def read_views_path(source: ViewSource, resolver: ObjectResolver) -> Path | Spot
     references = path_views(source.views, resolver)
     nodes = {each: resolver.node(each, "view") for each in references}
     scene = world.scene_of(nodes[references[0]].object)
-    probes = [_view_probes(node, scene)[0] for node in nodes.values()]
+    probes = [_matrix_probe(node, scene) for node in nodes.values()]
     found = sample_scene(scene, probes, [world.current_frame(scene)])
     return _path_through_views(references, dict(zip(nodes, found, strict=True)), scene)
 
 
-def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]], lenses: Mapping[Any, float]) -> Views | None:
-    """Describe a move's views, from what `_view_probes` read of each on its first frame."""
+def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]]) -> Views | None:
+    """Describe a move's views, from what was read of each on its first frame."""
     settings, references = move.settings, move.path_views
     views = settings.views or [View(at=Point(index), view=each) for index, each in enumerate(references)]
     if not views:
@@ -91,45 +119,22 @@ def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]], lenses: 
     forward, up = view_axes(in_metres(matrices, 1.0, "a view"))
     if len(flat := np.flatnonzero(norm(forward) * norm(up) < MIN_AXIS_PRODUCT)):
         raise PathpaceError("bad_view", f"The view {views[flat[0]].view} is scaled to nothing, so it faces no way.")
+    none, keyed = Picture(*[np.nan] * 5), keyed_paths(move)
+    pictures = np.array([found[each.view][1] if each.view and found[each.view][1:] else none for each in views]).T
+    lenses = pictures[0] if LENS_PATH in keyed else np.full(len(views), np.nan)
+    focused = focused_views(move) if FOCUS in keyed else ()
     return Views(
         [each.view.object if each.view else "" for each in views],
         [each.at for each in views if each.at],
         forward,
         up,
-        np.array([each.focal_length or lenses.get(each.view, np.nan) for each in views]),
+        np.array([each.focal_length or lens for each, lens in zip(views, lenses, strict=True)]),
         reversals(_positions(references, found, move.scene)).tolist() if references else (),
+        focus_distances=pictures[3] * move.metres_per_unit,
+        keys_focus=np.array([each.view in focused for each in views]),
+        shifts=pictures[1:3] if keyed & {SHIFT_X, SHIFT_Y} else None,
     )
-
-
-def _notices(move: MoveContext, inputs: Sequence[Input], first: float, last: float) -> Iterator[Notice]:
-    """Warn of what views have that the move does not take: a motion of their own, or a zoom."""
-    rider, probes = move.rider, {probe: each.reference for each in inputs for probe in each.probes}
-    if not all(probe.static for probe in probes):
-        found = move.reader.read(list(probes), np.linspace(first, last, SPOT_CHECKS))
-        changing = [
-            name.object
-            for (probe, name), values in zip(probes.items(), found, strict=True)
-            if not all(probe.agree(values[0], each) for each in values)
-        ]
-        if changing:
-            yield Notice(
-                "animated_view",
-                f"{listing(dict.fromkeys(changing))} is animated, but a view is taken as it is on the move's first "
-                f"frame, {first:.7g}. To travel with something, convert the views to a curve and parent that to it.",
-            )
-    lenses = {each.node.object.data.lens for each in inputs if is_perspective(each.node)}
-    if len(lenses) > 1 and not is_perspective(rider):
-        yield Notice(
-            "unused_setting", f"The views' focal lengths have no effect, since {rider} is no perspective camera."
-        )
 
 
 def _positions(references: Sequence[Reference], found: Mapping[Reference, Sequence[Any]], scene: Scene) -> Any:
     return in_metres([found[each][0] for each in references], world.metres_per_unit(scene), "a view")[:, 3]
-
-
-def _lenses(rider: Node, found: FirstFrame) -> dict[Any, float]:
-    """Return the focal length of each camera. If all share the rider's own data, it has their lens already."""
-    cameras = [(each, values[1]) for each, values in found if len(values) > 1]
-    shared = all(each.node.object.data == rider.object.data for each, _ in cameras)
-    return {} if shared else {each.reference: picture[0] for each, picture in cameras}

@@ -20,11 +20,11 @@ from ...engine.wording import setting
 from ..baking.pipeline import bake_moves, bake_unedited
 from ..baking.planning import plan_trajectory
 from ..baking.staleness import former_rate
-from ..reading.camera import LENS, is_perspective
+from ..reading.camera import LENS, gives_lens, is_perspective
 from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
 from ..scene import world
-from ..scene.dependencies import Source, is_animated
+from ..scene.dependencies import Source, indirect_curves, is_animated
 from ..scene.records import BakeRecord, RiderRecords
 from ..scene.storage import MoveStore, SettingsDict, riders
 from ..scene.stored_records import BakedMove
@@ -65,6 +65,8 @@ def keep_seconds(store: MoveStore, name: str | None = None) -> dict[str, BakeRes
             origin = request.clock.frame_start
         if request.settings.ends_with_scene and _takes_scene_end(request, body_of(request)):
             stored = stored | {"duration": (move.last - move.first) / old}
+        if request.settings.dolly_zoom and request.clock.frame_start != origin:
+            stored = _starting_lens(request, body_of(request)) | stored
         moves[each] = at_frame_rate(stored, request.clock.fps / old, origin)
     return bake_moves(store, moves) if moves else {}
 
@@ -141,6 +143,7 @@ def retimed_settings(request: BakeRequest, body: Body, shift: float, scale: floa
     settings, start, defaults = request.settings, request.clock.frame_start, {}
     if abs(start * scale + shift - start) > 1e-9:
         defaults["frame_start"] = start
+        defaults |= _starting_lens(request, body)
     if _takes_scene_end(request, body) and (shift, scale) != (0, 1):
         defaults["frame_end"] = round(end, 6)
     turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
@@ -150,6 +153,15 @@ def retimed_settings(request: BakeRequest, body: Body, shift: float, scale: floa
         defaults["shake_frequency"] = settings.shake_frequency
     stored = request.stored | {name: value for name, value in defaults.items() if name not in request.stored}
     return retimed(stored, shift, scale, world.timeline(request.scene))
+
+
+def _starting_lens(request: BakeRequest, body: Body) -> SettingsDict:
+    """Return the setting that keeps a dolly zoom's first focal length, if the camera's own animation gives that."""
+    if not request.settings.dolly_zoom or gives_lens(request) or not (body.samples and body.samples.camera):
+        return {}
+    keys = RiderRecords(request.store).of(RIDER_DATA).keys
+    is_animated_lens = len(keys.channel(LENS).user_keys) > 1 or any(indirect_curves(keys.block, LENS[:1]))
+    return {"focal_length": body.samples.camera.first.item(0)} if is_animated_lens else {}
 
 
 def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:

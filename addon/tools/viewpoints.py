@@ -8,17 +8,19 @@ import bpy
 from mathutils import Matrix, Vector
 
 from ...engine.errors import PathpaceError
-from ..reading.camera import is_perspective
+from ..reading.pictures import is_perspective, picture_width, shift_unit
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
 
 VIEWPORT_SENSOR = 72.0  # millimetres across the viewport's longer side
-SENSOR = ("sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y", "clip_start", "clip_end")
+SENSOR = ("sensor_fit", "sensor_width", "sensor_height", "clip_start", "clip_end")
+MAX_HIDDEN_FACES = 100  # that do not render, and that the search for a subject passes through
 
 
 class Viewpoint(NamedTuple):
     matrix: Matrix  # of a camera, without scale
     zoom: float | None  # the focal length over the width of the picture
+    shift: tuple[float, float] = (0.0, 0.0)  # in widths of the picture
 
     @classmethod
     def of_object(cls, obj: AnyObject, context: Any) -> "Viewpoint":
@@ -29,9 +31,10 @@ class Viewpoint(NamedTuple):
         upright = (
             Matrix.Translation(matrix.translation) @ Matrix([right, back.cross(right), back]).transposed().to_4x4()
         )
-        return cls(
-            upright, obj.data.lens / _picture_width(obj.data, context.scene) if is_perspective(Node(obj)) else None
-        )
+        if not is_perspective(Node(obj)):
+            return cls(upright, None)
+        data, unit = obj.data, shift_unit(obj.data, context.scene)
+        return cls(upright, data.lens / picture_width(data, context.scene), (data.shift_x * unit, data.shift_y * unit))
 
     @classmethod
     def of_viewport(cls, area: Any, context: Any) -> "Viewpoint":
@@ -49,12 +52,32 @@ class Viewpoint(NamedTuple):
             eye = view.view_matrix.inverted().translation
         return cls(Matrix.LocRotScale(eye, view.view_rotation, None), space.lens / _viewport_width(area))
 
-    def store_in(self, view: AnyObject, scene: Any) -> None:
+    def store_in(self, view: AnyObject, context: Any) -> None:
         view.matrix_world = self.matrix @ Matrix.Diagonal((*map(abs, view.matrix_world.to_scale()), 1))
-        if self.zoom is not None and is_perspective(Node(view)):
-            if view.data.users > 1:
-                view.data = view.data.copy()  # the rider or another view must not zoom with it
-            view.data.lens = self.zoom * _picture_width(view.data, scene)
+        if not is_perspective(Node(view)):
+            return
+        if view.data.users > 1:
+            view.data = view.data.copy()  # the rider or another view must not change with it
+        data, scene = view.data, context.scene
+        if self.zoom is not None:
+            data.lens = self.zoom * picture_width(data, scene)
+            data.shift_x, data.shift_y = (each / shift_unit(data, scene) for each in self.shift)
+        if (depth := self._depth_of_middle(context, data.clip_start)) is not None:
+            data.dof.focus_distance = depth
+
+    def _depth_of_middle(self, context: Any, nearest: float) -> float | None:
+        """Return the depth of what renders in the middle of the picture, if anything does."""
+        eye, depsgraph = self.matrix.translation, context.evaluated_depsgraph_get()
+        ray = self.matrix.to_3x3() @ Vector((*(each / (self.zoom or 1) for each in self.shift), -1))
+        for _ in range(MAX_HIDDEN_FACES):
+            hit, point, _, _, obj, _ = context.scene.ray_cast(depsgraph, eye + ray * nearest, ray.normalized())
+            if not hit:
+                break
+            depth = (point - eye).length / ray.length
+            if not obj.hide_render and obj.visible_camera:
+                return depth
+            nearest = depth * 1.0001
+        return None
 
     def show_in(self, area: Any) -> bool:
         """Move a viewport here. Return whether its focal length, which has a narrow range, could follow."""
@@ -96,12 +119,6 @@ def _next_name(last: str) -> str:
     stem, digits = match.groups() if match else (f"{last} ", "1")
     names = (f"{stem}{int(digits) + step:0{len(digits)}}" for step in range(1, len(bpy.data.objects) + 2))
     return next(name for name in names if name not in bpy.data.objects)
-
-
-def _picture_width(camera: Any, scene: Any) -> float:
-    """Return the width of a camera's picture on its sensor, in millimetres."""
-    top_right, _, bottom_left, _ = camera.view_frame(scene=scene)
-    return (top_right.x - bottom_left.x) * camera.lens / -top_right.z
 
 
 def _viewport_width(area: Any) -> float:

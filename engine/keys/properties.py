@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import Notice
-from ..inputs import Neighbour, ParentSpace, WheelRest
+from ..inputs import PICTURE_PATHS, USE_DOF, Neighbour, ParentSpace, WheelRest
 from ..numerics.arrays import Array, angle_between, inverted, is_identity, norm, reject, rotate, transformed, unit
 from ..numerics.tracks import Track
 from ..settings import Reference
-from ..trajectory.aim import framing
+from ..trajectory.aim import framing, pictures
 from ..trajectory.aim.pan_limit import peak_pan
 from ..trajectory.motion_warnings import lurches, offset_speed, sudden_turns
 from ..trajectory.pose import Pose
@@ -25,6 +25,7 @@ from .rotations import Euler, RotationMode, facing, rotation_mode
 # A framed target may miss its place by 0.5 px in 1920. The position, the rotation and the lens each get a part of that.
 PICTURE_TOLERANCE = 0.15 / 1920
 SIZE_TOLERANCE = 3e-4  # likewise, of the 0.1% by which a target's size may change in a dolly zoom
+F_STOP_TOLERANCE = 0.01
 
 
 class Tolerances(NamedTuple):
@@ -259,6 +260,25 @@ def focus_distance(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
         )
 
 
+def picture_of_views(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    """Yield the shift and the depth of field that the rider takes from cameras."""
+    if (views := trajectory.scene_samples.views) is None:
+        return
+    settings, metres = trajectory.settings, trajectory.scene_samples.metres_per_unit
+    shift = min(settings.angle_tolerance, PICTURE_TOLERANCE)
+    for row, group, tolerance, unit_size in (
+        (pictures.SHIFT_X, "Lens", shift, 1.0),
+        (pictures.SHIFT_Y, "Lens", shift, 1.0),
+        (pictures.FOCUS, "Depth of Field", settings.tolerance, metres),
+        (pictures.F_STOP, "Depth of Field", F_STOP_TOLERANCE, 1.0),
+    ):
+        if blend := pictures.taken_from_views(trajectory, row):
+            address = Address(RIDER_DATA, PICTURE_PATHS[row], group=group)
+            yield Scalar(address, tolerance / unit_size, lambda pose, at=blend, size=unit_size: at(pose.frames) / size)
+    if USE_DOF in views.keyed:
+        yield Scalar(Address(RIDER_DATA, USE_DOF, group="Depth of Field"), 0.5, lambda pose: np.ones(len(pose.frames)))
+
+
 def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     settings, latest = trajectory.settings, list[tuple[Pose, Axles]]()
 
@@ -282,6 +302,7 @@ PROPERTIES: list[Callable[[Trajectory], Iterator[AnimatedProperty]]] = [
     rider_transform,
     focal_length,
     focus_distance,
+    picture_of_views,
     wheel_rotations,
     wheel_locations,
 ]

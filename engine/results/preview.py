@@ -13,6 +13,7 @@ from ..settings import Reference, Settings
 from ..settings.rules import LIMITS
 from ..timing.limits.peaks import limit_of
 from ..trajectory.aim.cues import ON_CUE, look_frames
+from ..trajectory.aim.pictures import shifted_picture
 from ..trajectory.body.body import Body
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
@@ -62,7 +63,8 @@ class Frustums:
     def edges(self, camera: tuple[float, ...]) -> Array:
         """Return the frustums as lines. `camera` is the rider's own, in the layout of `SceneSamples.camera`."""
         pose, track = self.pose, self.trajectory.scene_samples.camera
-        picture = (np.array(camera)[:, None] if track is None else track.at(pose.frames)) * np.ones(len(pose.frames))
+        picture = np.array(camera)[:, None] if track is None else track.at(pose.frames)
+        picture = shifted_picture(self.trajectory, picture, pose.frames)
         lens = picture[0] if pose.focal_length is None else pose.focal_length
         x, y = picture[1:3, :, None] + picture[3:, :, None] * OUTLINE[:, None]
         right, up = cross(pose.forward, pose.upward)[..., None], pose.upward[..., None]

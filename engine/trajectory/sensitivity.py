@@ -20,6 +20,23 @@ def rotation_signals(matrices: Array, settings: Settings) -> Iterator[Signal]:
         yield Signal(matrices.reshape(9, -1), radians=norm(inverted(matrices).reshape(9, -1)) / 3**0.5)
 
 
+def moving_path_signals(matrices: Array, first: Array, position: Array, settings: Settings) -> Iterator[Signal]:
+    """`matrices` carry the path. `position` is the rider's if they stayed as they are on the `first` frame."""
+    yield from carrier_signals(matrices, transformed(matrices, transformed(inverted(first), position)), settings)
+    yield from rotation_signals(matrices[:, :3], settings)
+
+
+def view_signals(matrices: Array) -> Iterator[Signal]:
+    yield Signal(matrices[:, 3], metres=1.0)
+    yield _axes_signal(matrices)
+
+
+def picture_signals(pictures: Array) -> Iterator[Signal]:
+    """A zoom by some fraction, or a shift by it, moves the picture about as far as a turn by that angle."""
+    yield Signal(pictures[:1], radians=1 / pictures[0])
+    yield Signal(pictures[1:3], radians=1.0)
+
+
 def deformation_signals(poses: Array, settings: Settings) -> Iterator[Signal]:
     """`poses` are as `deformed_poses` gives them."""
     yield Signal(poses[:3], metres=1.0)
@@ -36,5 +53,9 @@ def target_signals(targets: Mapping[Reference, Array], position: Array, settings
         # A target that is only focused on turns nothing, but its jumps must still be found.
         yield Signal(matrices[:, 3], radians=1 / distance if name in aimed_at else 0.1 / np.maximum(distance, 1))
         if name in turned_with:
-            axes = matrices[:, :3].reshape(9, -1)
-            yield Signal(axes, radians=3**0.5 / np.maximum(norm(axes), 1e-12))
+            yield _axes_signal(matrices)
+
+
+def _axes_signal(matrices: Array) -> Signal:
+    axes = matrices[:, :3].reshape(9, -1)
+    return Signal(axes, radians=3**0.5 / np.maximum(norm(axes), 1e-12))

@@ -12,6 +12,7 @@ from ..numerics.arrays import Array, clip
 from ..settings import Reference, Settings
 from ..timing.limits.ceilings import SpeedCeiling
 from .aim.cues import Cues, Subjects, move_cues
+from .aim.moving_views import with_path_motion
 from .body.body import Body
 from .breakpoints import ALWAYS, Breakpoints
 from .pose import Pose, Poses, Step, poses_in_blocks, then
@@ -35,6 +36,7 @@ class Trajectory:
     @classmethod
     def of(cls, body: Body, samples: SceneSamples, settings: Settings) -> "Trajectory":
         """Return the base trajectory, which has the body's own poses."""
+        samples = with_path_motion(body, samples)
         body = body.in_scene(samples, settings)
         cues = move_cues(body.settings, body)
         subjects, breakpoints = Subjects.of(body.settings, cues), _breakpoints(body, samples, cues)
@@ -71,7 +73,7 @@ def _breakpoints(body: Body, samples: SceneSamples, cues: Mapping[str, Cues]) ->
     if settings.waypoints:
         parts.append(Breakpoints.at(body.waypoint_frames, ALWAYS if settings.keys == "fit" else 0))
     space, motion = samples.parent_space, samples.path_motion
-    tracks = [space.location_space, space.rotation_space, *samples.targets.values(), *filter(None, [samples.camera])]
+    tracks = [space.location_space, space.rotation_space, *samples.aim_tracks]
     # What is read from the scene may turn sharply on any frame.
     if isinstance(motion, Deformation):
         parts.append(Breakpoints.of_grid(motion.grid.breaks))

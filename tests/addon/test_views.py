@@ -217,8 +217,7 @@ def test_bad_views_are_refused_or_warned_of(camera, car, views, refused):
         with refused(code, words):
             pathpace.bake(camera, path)
     assert [each.code for each in pathpace.bake(car, views).warnings] == ["unused_setting"]
-    key(views[0], "location", {1: (0, -8, 1), 99: (0, -9, 1)})
-    assert [each.code for each in pathpace.bake(camera, views).warnings] == ["animated_view"]
+    pathpace.bake(camera, views)
     bpy.context.scene.collection.objects.unlink(views[2])
     with refused("no_such_object", '"C"', "deleted"):
         pathpace.rebake(camera)

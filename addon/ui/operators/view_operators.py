@@ -43,7 +43,7 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
         if collection is not None and not collection.is_editable:
             raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
         view = new_view(rider, list(filter(None, drafts.path_views(draft))), collection)
-        viewpoint.store_in(view, context.scene)
+        viewpoint.store_in(view, context)
         if collection is None:
             draft.path_views.add().view = view
             draft.path_views_index = len(draft.path_views) - 1
@@ -94,11 +94,11 @@ class PATHPACE_OT_replace_view(OnView, Operator):
             view = draft.path_views[self.row(draft)].view = new_view(rider, others)
         elif not view.is_editable:
             raise PathpaceError("bad_view", f'"{view.name}" is linked, so it cannot be changed. Make it local.')
-        viewpoint.store_in(view, context.scene)
+        viewpoint.store_in(view, context)
 
 
 class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
-    """Create an editable curve that gives the same shot. The views still give the rotation and the focal length"""
+    """Create an editable curve that gives the same shot. The views still give the rotation and the picture"""
 
     bl_idname = "pathpace.convert_to_curve"
     bl_label = "Convert to Curve"

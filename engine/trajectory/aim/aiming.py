@@ -14,6 +14,7 @@ from .cues import Cues
 from .directions import heading, towards
 from .looks import Panned, like_view, turning
 from .moving_averages import smoothed_aim, smoothed_heading, smoothed_view
+from .moving_views import aim_through_views
 from .roll import aim_rolls, faces_travel, levelled, roll, stays_level
 
 
@@ -40,8 +41,8 @@ def face_target(trajectory: Trajectory) -> Trajectory:
 
 
 def face_views(trajectory: Trajectory) -> Trajectory:
-    views = trajectory.body.view_track
-    return trajectory.then(views.aim) if views else face_travel(trajectory)
+    step = aim_through_views(trajectory.body)
+    return trajectory.then(step) if step else face_travel(trajectory)
 
 
 def stop_and_look(trajectory: Trajectory) -> Trajectory:

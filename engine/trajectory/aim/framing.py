@@ -11,20 +11,18 @@ from ...settings import Reference
 from ...wording import option, setting
 from ..pose import Pose
 from ..trajectory import Trajectory
+from .pictures import given_lens, shifted_picture
 
 
 def keys_lens(trajectory: Trajectory) -> bool:
     """Tell whether the move sets the focal length. If not, the camera's own is used."""
-    views = trajectory.body.view_track
-    return (
-        (views is not None and views.has_lenses) or "focal_length" in trajectory.cues or trajectory.settings.dolly_zoom
-    )
+    return given_lens(trajectory) is not None or trajectory.settings.dolly_zoom
 
 
 def zoom(trajectory: Trajectory) -> Trajectory:
     if not keys_lens(trajectory) and "screen" not in trajectory.cues:
         return trajectory
-    lens = _given_lens(trajectory)
+    lens = given_lens(trajectory) or _own_lens(trajectory)
     trajectory = trajectory.then(lambda pose: pose._replace(focal_length=lens(pose.frames) * np.ones(len(pose.frames))))
     return _dolly_zoom(trajectory) if trajectory.settings.dolly_zoom else trajectory
 
@@ -42,12 +40,7 @@ def depth_of(trajectory: Trajectory, target: Reference, pose: Pose) -> Array:
     return norm(offset) if not trajectory.settings.aim.turns else dot(offset, pose.forward)
 
 
-def _given_lens(trajectory: Trajectory) -> Callable[[Array], Array]:
-    """Focal lengths blend by their logarithm, in which a zoom looks even."""
-    if cues := trajectory.cues.get("focal_length"):
-        return lambda frames: np.exp(cues.eased(frames, np.log(cues.values)))
-    if (views := trajectory.body.view_track) and views.has_lenses:
-        return views.focal_length
+def _own_lens(trajectory: Trajectory) -> Callable[[Array], Array]:
     camera = trajectory.scene_samples.camera
     assert camera is not None
     return lambda frames: camera.at(frames)[0]
@@ -88,7 +81,7 @@ def _sensor_offset(trajectory: Trajectory, pose: Pose) -> Array:
     """Return where the subject belongs, in millimetres right of the optical axis and above it. Without one it is 0."""
     cues, camera, frames = trajectory.cues, trajectory.scene_samples.camera, pose.frames
     assert camera is not None
-    picture = camera.at(frames)
+    picture = shifted_picture(trajectory, camera.at(frames), frames)
     offset = picture[1:3] + cues["screen"].eased(frames, np.transpose(cues["screen"].values)) * picture[3:]
     return offset * (0.0 if pose.subject_weight is None else pose.subject_weight)
 

@@ -1,0 +1,77 @@
+"""The lens, shift and depth of field that the rider takes from cameras: those that its looks name, or else its views."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...inputs import PICTURE_PATHS
+from ...numerics.arrays import Array
+from ...numerics.tracks import Track
+from ..trajectory import Trajectory
+from .cues import Cues
+from .moving_views import followed
+
+LENS, SHIFT_X, SHIFT_Y, FOCUS, F_STOP = range(len(PICTURE_PATHS))
+
+Blend = Callable[[Array], Array]  # from frames to values
+
+
+def taken_from_views(trajectory: Trajectory, row: int) -> Blend | None:
+    """Return a row of `Picture` over time, if the move keys it."""
+    samples = trajectory.scene_samples.views
+    if samples is None or PICTURE_PATHS[row] not in samples.keyed:
+        return None
+    if (looks := _cameras_of_looks(trajectory)).values:
+        return _eased(looks, row)
+    track = followed(trajectory.body, F_STOP if row == F_STOP else LENS)
+    assert track is not None
+    if row in (SHIFT_X, SHIFT_Y):
+        return lambda frames: track.shift(frames)[row - SHIFT_X]
+    return track.focus_distance if row == FOCUS else track.focal_length
+
+
+def given_lens(trajectory: Trajectory) -> Blend | None:
+    """Return the focal length that the settings, the looks or the views give, if any do."""
+    given, looks = trajectory.cues.get("focal_length"), _cameras_of_looks(trajectory)
+    if looks.values and not trajectory.settings.focal_length:
+        lenses = dict(zip(looks.frames.tolist(), looks.values, strict=True))
+        if given:
+            lenses |= {
+                frame: Track(np.array([[lens]]))
+                for frame, lens in zip(given.frames.tolist(), given.values, strict=True)
+            }
+        return _eased(Cues(np.array(sorted(lenses)), [lenses[frame] for frame in sorted(lenses)]), LENS)
+    if given:
+        return lambda frames: np.exp(given.eased(frames, np.log(given.values)))
+    track = followed(trajectory.body)
+    return track.focal_length if track and track.has_lenses else None
+
+
+def shifted_picture(trajectory: Trajectory, picture: Array, frames: Array) -> Array:
+    """Move the rider's own picture, in the layout of `SceneSamples.camera`, by the shift that it takes from views."""
+    picture, samples = picture * np.ones(len(frames)), trajectory.scene_samples.views
+    for row in (SHIFT_X, SHIFT_Y):
+        if samples and (shift := taken_from_views(trajectory, row)):
+            picture[row] = shift(frames) * samples.shift_unit * picture[3] - picture[row + 2] / 2
+    return picture
+
+
+def _cameras_of_looks(trajectory: Trajectory) -> Cues:
+    samples, looks = trajectory.scene_samples.views, trajectory.cues.get("aim")
+    if looks is None or samples is None or not samples.keyed:
+        return Cues(np.zeros(0), [])
+    return looks.given([samples.pictures.get(look.view) for look in looks.values])
+
+
+def _eased(cues: Cues, row: int) -> Blend:
+    """Ease between a row of the cues' tracks. All but a shift blend by their logarithm, in which a zoom looks even."""
+
+    def values_at(frames: Array) -> Array:
+        values = np.empty(len(frames))
+        for old, new, which, fraction in cues.spans(frames):
+            start, end = (cues.values[each].at(frames[which])[row] for each in (old, new))
+            is_linear = row in (SHIFT_X, SHIFT_Y)
+            values[which] = start + (end - start) * fraction if is_linear else start * (end / start) ** fraction
+        return values
+
+    return values_at
