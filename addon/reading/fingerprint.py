@@ -28,7 +28,8 @@ from ..scene.dependencies import (
 )
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
-from .camera import LENS, is_perspective, sets_lens
+from . import pictures
+from .camera import FRAMING, LENS, is_perspective, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
 from .paths import has_keyed_points, own_splines
@@ -62,11 +63,12 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
         parts.append(shutter.middle)
     if (settings.path_is_views or settings.views) and move.rider.object.type == "CAMERA":
         parts += [] if is_perspective(move.rider) else ["takes no lens"]
+    parts += pictures.fingerprint_parts(move)
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
-    own_lens = Source(Node(move.rider.object.data), Aspect.PROPERTY, "lens")
+    framing = {Source(Node(move.rider.object.data), Aspect.PROPERTY, each[0]): each for each in FRAMING}
     for source in dict.fromkeys(source for each in inputs for source in each.sources):
-        if source == own_lens:
-            parts += _own_lens(move)
+        if source in framing:
+            parts += _own_framing(move, framing[source])
         elif source != Source(move.rider):
             parts += _source_parts(
                 source, move.scene, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM
@@ -97,19 +99,19 @@ def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any
                 yield from _curve(curve)
 
 
-def _own_lens(move: MoveContext) -> Iterator[Any]:
-    """Yield what gives the rider's picture its shape and its lens, apart from this move's keys."""
-    render, keys = move.scene.render, OwnerKeys(move.rider, data=True)
-    yield render.resolution_x * render.pixel_aspect_x / (render.resolution_y * render.pixel_aspect_y)
-    channel = keys.channel(LENS)
+def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
+    """Yield what gives the rider's picture its shape, and its lens or a shift, apart from this move's keys."""
+    keys = OwnerKeys(move.rider, data=True)
+    yield pictures.aspect(move.scene)
+    channel = keys.channel(which)
     yield channel.user_keys.tobytes() or channel.resting
     start = np.float32(move.clock.frame_start)
     yield from (part.tobytes() for other, part in channel.by_move.items() if other.first < start)
-    # The first key of a later move holds before it, unless this move keys the lens too.
-    if not sets_lens(move):
+    # The first key of a later move holds before it, unless this move keys the channel too.
+    if not (sets_lens(move) if which == LENS else which[0] in pictures.keyed_paths(move)):
         others = (part for other, part in channel.by_move.items() if other.first > start)
         yield from sorted(part["co"][0].tolist() for part in others if len(part))[:1]
-    for curve in indirect_curves(keys.block, ("lens",)):
+    for curve in indirect_curves(keys.block, which[:1]):
         yield from _curve(curve)
 
 

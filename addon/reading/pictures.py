@@ -38,8 +38,7 @@ class PictureProbe(Probe):
         if (focus := dof.focus_object) is not None and focus != rider.object:
             bone = dof.focus_subtarget if focus.pose and dof.focus_subtarget in focus.pose.bones else None
             self._matrices = [WorldMatrix(view), WorldMatrix(Node(focus, bone))]
-        # What a view has in common with the rider is keyed by the bake, and is no input.
-        read = list(zip(self._cameras, (VIEW_PATHS, SENSOR_PATHS), strict=True))[data == rider.object.data :]
+        read = list(zip(self._cameras, (VIEW_PATHS, SENSOR_PATHS), strict=True))
         self.roots = [Source(Node(block), Aspect.PROPERTY, path) for block, paths in read for path in paths]
         self.roots += [root for each in self._matrices for root in each.roots]
         self.static = not any(is_animated(*each) for each in read) and all(each.static for each in self._matrices)
@@ -137,6 +136,15 @@ def focused_views(move: MoveContext) -> set[Reference]:
         return _has_depth_of_field(data) or bool(is_blurred and is_set)
 
     return {name for name, node in cameras.items() if is_focused(node.object.data)}
+
+
+def fingerprint_parts(move: MoveContext) -> Iterator[Any]:
+    """Yield what decides the pictures that a move takes, beyond the sources of its probes."""
+    if not is_camera(move.rider) or not (cameras := view_cameras(move)):
+        return
+    yield sorted(keyed_paths(move)), sorted(map(list(cameras).index, focused_views(move)))
+    if any(each.object.data.sensor_fit != move.rider.object.data.sensor_fit for each in cameras.values()):
+        yield aspect(move.scene)
 
 
 def _converted(view: Any, rider: Any, scene: Scene) -> Picture:

@@ -95,6 +95,7 @@ class BakeRequest(MoveContext):
     def is_static(self) -> bool:
         """Whether nothing that carries the rider or is tracked can move, so that its frames cost nothing to read."""
         sampled = [self.input(RIDER.name), *self.inputs_of("path").values(), *self.tracked_inputs]
+        sampled += self.inputs_of("view").values()
         return self.reader.is_static(probe for each in sampled for probe in each.probes)
 
     @cached_property

@@ -49,6 +49,8 @@ class ViewRole(Role):
 
     def probes(self, move: MoveContext, node: Node) -> list[Probe]:
         matrix = _matrix_probe(node, move.scene)
+        if is_camera(move.rider) and node.object.data == move.rider.object.data:
+            return [matrix]  # the rider has its picture already
         if is_perspective(node):
             return [matrix, PictureProbe(node, move.rider, move.scene)]
         if is_camera(node) and is_perspective(move.rider):

@@ -319,7 +319,9 @@ class DraftRequest(NamedTuple):
         field = fields.fields_of(Settings)["frame_start"]
         given = {each.name: {"frame_start": field.read(each, 1.0)} for each in drafts_of(store.rider)}
         starts = stored_starts(replace(store, moves=given))
-        return cls(draft, reading, BakeRequest.of(store, settings_of(draft, store, reading), starts))
+        stored = settings_of(draft, store, reading)
+        planned = store.with_moves({draft.baked_as: stored}) if draft.baked_as in store.moves else store
+        return cls(draft, reading, BakeRequest.of(planned, stored, starts))
 
 
 def bake_drafts(records: RiderRecords, wanted: Sequence[DraftRequest]) -> dict[str, BakeResult]:

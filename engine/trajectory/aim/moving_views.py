@@ -54,19 +54,17 @@ def followed(body: Body, lens_row: int = 0) -> ViewTrack | None:
         return track
     pictures = {index: samples.pictures[name] for index, name in samples.indices(samples.pictures)}
     if lens_row:
-        values = [
-            pictures[each].first.item(lens_row) if each in pictures else np.nan for each in range(len(samples.names))
-        ]
-        track = replace(track, views=replace(track.views, focal_lengths=np.array(values)))
+        values = np.full(len(samples.names), np.nan)
+        values[list(pictures)] = [each.first.item(lens_row) for each in pictures.values()]
+        track = replace(track, views=replace(track.views, focal_lengths=values))
     if not samples.motions and not any(each.moves for each in pictures.values()):
         return track
     first, given, count = track.views, body.settings.views, len(samples.names)
     places, nothing = _places(body, track), np.full(count, np.nan)
 
     def values_at(views: Array, frames: Array) -> ViewValues:
-        position, forward, up, lens = (
-            each[..., views] for each in (places, first.forward, first.up, first.focal_lengths)
-        )
+        position, forward, up = places[:, views], first.forward[:, views], first.up[:, views]
+        lens = first.focal_lengths[views]
         focus = (nothing if first.focus_distances is None else first.focus_distances)[views]
         shift = (np.array([nothing, nothing]) if first.shifts is None else first.shifts)[:, views]
         for index, name in samples.indices(samples.motions):

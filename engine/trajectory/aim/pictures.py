@@ -1,4 +1,4 @@
-"""The lens, shift and depth of field that the rider takes from cameras: those that its looks name, or else its views."""
+"""The lens, shift and depth of field that the rider takes from the cameras of its looks, or else of its views."""
 
 from collections.abc import Callable
 
@@ -36,10 +36,8 @@ def given_lens(trajectory: Trajectory) -> Blend | None:
     if looks.values and not trajectory.settings.focal_length:
         lenses = dict(zip(looks.frames.tolist(), looks.values, strict=True))
         if given:
-            lenses |= {
-                frame: Track(np.array([[lens]]))
-                for frame, lens in zip(given.frames.tolist(), given.values, strict=True)
-            }
+            constants = (Track(np.array([[lens]])) for lens in given.values)
+            lenses |= dict(zip(given.frames.tolist(), constants, strict=True))
         return _eased(Cues(np.array(sorted(lenses)), [lenses[frame] for frame in sorted(lenses)]), LENS)
     if given:
         return lambda frames: np.exp(given.eased(frames, np.log(given.values)))
