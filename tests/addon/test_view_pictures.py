@@ -11,9 +11,11 @@ from mathutils import Vector
 from scenes import fcurves, go, key, link, played, positions, view
 
 import pathpace
+from pathpace.addon.baking.staleness import is_up_to_date
 from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.reading.view_motion import MovingViews
 from pathpace.addon.scene.nodes import Node
+from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
 from pathpace.addon.tools.view_conversion import views_to_curve
 from pathpace.addon.tools.viewpoints import Viewpoint
@@ -57,6 +59,12 @@ def keyed(camera):
 def request_of(camera):
     store = MoveStore.of(Node(camera))
     return BakeRequest.of(store, store.moves["Move"])
+
+
+def out_of_date(camera):
+    store = MoveStore.of(Node(camera))
+    requests = {name: BakeRequest.of(store, stored) for name, stored in store.moves.items()}
+    return [name for name, request in requests.items() if not is_up_to_date(name, request, RiderRecords(store))]
 
 
 def vary_sensors(views):
@@ -109,7 +117,9 @@ def test_the_rider_takes_the_focus_and_the_aperture(camera, views):
     for each, arrival, distance in zip(views, report.views, (3, 8, depth), strict=True):
         go(arrival.frame)
         assert dof.use_dof and dof.focus_distance == pytest.approx(distance, abs=2e-3)
-        assert camera.data.lens / dof.aperture_fstop == pytest.approx(each.data.lens / each.data.dof.aperture_fstop, 3e-3)
+        assert camera.data.lens / dof.aperture_fstop == pytest.approx(
+            each.data.lens / each.data.dof.aperture_fstop, 3e-3
+        )
     pathpace.clear(camera)
     assert (dof.use_dof, dof.focus_distance, dof.aperture_fstop) == (False, 10, pytest.approx(2.8))
 
@@ -126,7 +136,10 @@ def test_a_view_that_is_not_in_perspective_is_refused(camera, car, views, refuse
 
 @pytest.mark.parametrize("setting", ["views", "looks"])
 def test_cameras_along_a_curve_give_their_pictures(camera, setting):
-    views = [view(name, (x, 0, 0), pan, lens=lens) for name, x, pan, lens in (("A", 0, 0, 20), ("B", 5, 30, 70), ("C", 10, 0, 35))]
+    views = [
+        view(name, (x, 0, 0), pan, lens=lens)
+        for name, x, pan, lens in (("A", 0, 0, 20), ("B", 5, 30, 70), ("C", 10, 0, 35))
+    ]
     vary_sensors(views)
     focus_on(views, 2, 5, 9)
     key(views[1].data, "lens", {1: 70, 101: 100})
@@ -142,7 +155,7 @@ def test_screen_holds_under_the_shift_of_views(camera, views):
     vase = link("Vase")
     for _ in range(2):
         pathpace.bake(camera, views, target=vase, screen=(0.3, 0.6))
-        assert pathpace.status(camera) == {"Move": "up_to_date"}
+        assert out_of_date(camera) == []
         for frame in (1, 70, 160, 250):
             go(frame)
             assert world_to_camera_view(bpy.context.scene, camera, Vector())[:2] == pytest.approx((0.3, 0.6), abs=3e-4)
@@ -153,9 +166,9 @@ def test_the_shift_of_one_move_does_not_hold_over_another(camera, views):
     views[0].data.shift_x = 0.3
     pathpace.bake(camera, others, name="Early", frame_end=50)
     pathpace.bake(camera, views, name="Late", frame_start=60)
-    assert pathpace.status(camera) == {"Early": "out_of_date", "Late": "up_to_date"}
+    assert out_of_date(camera) == ["Early"]
     assert_shows(camera, others, pathpace.rebake(camera)["Early"])
-    assert set(pathpace.status(camera).values()) == {"up_to_date"}
+    assert out_of_date(camera) == []
 
 
 def test_all_that_makes_the_picture_puts_the_bake_out_of_date(camera, views):
@@ -175,9 +188,9 @@ def test_all_that_makes_the_picture_puts_the_bake_out_of_date(camera, views):
         (camera.data.dof, "focus_object", vase),
     ):
         go(13)
-        assert pathpace.status(camera) == {"Move": "up_to_date"}, name
+        assert out_of_date(camera) == [], name
         setattr(struct, name, value)
-        assert pathpace.status(camera) == {"Move": "out_of_date"}, name
+        assert out_of_date(camera) == ["Move"], name
         pathpace.rebake(camera)
 
 
@@ -211,7 +224,9 @@ def test_views_on_a_moving_parent_give_the_same_shot_relative_to_it(camera, view
 def test_of_views_that_are_fixed_to_a_parent_only_that_is_read(camera, views, truck):
     pathpace.bake(camera, views, frame_end=10)
     request = request_of(camera)
-    assert [each.node.object for each in MovingViews(request).inputs if not request.reader.is_static(each.probes)] == [truck]
+    assert [each.node.object for each in MovingViews(request).inputs if not request.reader.is_static(each.probes)] == [
+        truck
+    ]
 
 
 @pytest.mark.parametrize("pace", [{}, {"keys": "fit", "profile": "ease"}, {"reverse": True}])

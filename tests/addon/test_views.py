@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from scenes import degrees_between, go, key, link, played, positions, steps, view
+from scenes import degrees_between, go, link, played, positions, steps, view
 
 import pathpace
 
