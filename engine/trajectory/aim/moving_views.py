@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.path import Path
+from ...geometry.view_blend import ViewValues
 from ...inputs import Deformation, SceneSamples, ViewSamples
-from ...numerics.arrays import Array, angle_between, cross, inverted, reject, rotate, transformed, unit
+from ...numerics.arrays import Array, angle_between, cross, reject, rotate, transformed, unit
 from ...numerics.tracks import SampleGrid, Track
 from ..body.body import Body
 from ..pose import Pose, Step
 from .looks import view_axes
-from .view_blend import ViewValues
 from .view_track import ViewTrack
 
 IDENTITY = np.eye(3, 4)[..., None]
@@ -56,7 +56,7 @@ def followed(body: Body, lens_row: int = 0) -> ViewTrack | None:
     if lens_row:
         values = np.full(len(samples.names), np.nan)
         values[list(pictures)] = [each.first.item(lens_row) for each in pictures.values()]
-        track = replace(track, views=replace(track.views, focal_lengths=values))
+        track = replace(track, blend=replace(track.blend, views=replace(track.views, focal_lengths=values)))
     if not samples.motions and not any(each.moves for each in pictures.values()):
         return track
     first, given, count = track.views, body.settings.views, len(samples.names)
@@ -91,12 +91,7 @@ def aim_through_views(body: Body) -> Step | None:
         return track and track.aim
 
     def step(pose: Pose) -> Pose:
-        matrices = carrier.at(pose.frames)
-        if body.settings.path_is_views:
-            position = transformed(inverted(matrices), pose.position)
-        else:
-            position = body.outline(pose.frames)
-        aimed = track.aim(pose._replace(position=position))
+        matrices, aimed = carrier.at(pose.frames), track.aim(pose)
         forward = unit(transformed(matrices[:, :3], aimed.forward))
         return pose._replace(forward=forward, up=unit(reject(transformed(matrices[:, :3], aimed.upward), forward)))
 
@@ -109,7 +104,7 @@ def _travels(motion: Track) -> bool:
 
 def _places(body: Body, track: ViewTrack) -> Array:
     """Return where the rider shows each view, in the scene of the first frame."""
-    along = track.places.along
+    along = track.blend.along
     if body.route is None:
         return body.outline(np.full(len(along), body.frame_start))
     return body.route.path.position(body.route.path.location(along))
@@ -131,8 +126,8 @@ def _path_matrices(body: Body, samples: ViewSamples, frames: Array) -> Array:
     """
     track, route = body.view_track, body.route
     assert track is not None
-    (leg, t), lengths = track.locate(frames), np.diff(track.places.along)
-    legs, closed = len(lengths), track.places.closed
+    where, lengths = track.locate(frames), track.blend.lengths
+    leg, t, legs, closed = where.leg, where.fraction, len(lengths), body.lap_length is not None
     before, after = (lengths[each % legs] * (closed | (each == each % legs)) for each in (leg - 1, leg + 1))
     length = lengths[leg]
     earlier, start, end, later = (
