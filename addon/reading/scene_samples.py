@@ -42,11 +42,12 @@ def sample_frames(
     inputs = MovingInputs(request, first, last)
     if body is not None:
         inputs.refine(body)
-    motion = inputs.path_motion()
+    motion, views = inputs.path_motion(), inputs.view_samples()
+    is_still = motion is None and not (views and (views.carrier or views.motions))
     tracks = {name: inputs.grid.track(matrices) for name, matrices in inputs.targets().items()}
-    timed = TimedMove(first, last, records, _parent_space(request, inputs, records))
+    timed = TimedMove(first, last, records, _parent_space(request, inputs, records), body if is_still else None)
     parts = [role.scene_fields(request, each, timed) for role, each in request.by_role.items()]
-    fields = merged_fields([{"targets": tracks, "views": inputs.view_samples()}, *parts])
+    fields = merged_fields([{"targets": tracks, "views": views}, *parts])
     return SceneSamples(
         timed.parent_space, motion, metres_per_unit=request.metres_per_unit, error=inputs.error, **fields
     )
