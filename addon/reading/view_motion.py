@@ -19,7 +19,7 @@ from .roles import Input, Role
 from .sampling import Probe
 from .transforms import WorldMatrix, in_metres
 
-ROUNDING = 4e-6  # by which 32-bit matrices may seem to move a view on its carrier, relative to their size
+ROUNDING = 1e-6  # by which 32-bit matrices may seem to move a view on its carrier, relative to their size
 FLAT = 1e-9  # the share of its first volume at which a matrix counts as scaled to nothing
 
 Values = Callable[[Probe], Sequence[Any]]  # a probe's values on some frames, or its one value if that is constant
@@ -68,7 +68,8 @@ class MovingViews:
         def left_by(carrier: Input | None) -> dict[Reference, Array]:
             undone = np.eye(4) if carrier is None else _undoing(self._matrices(carrier, values))
             left = {name: (undone @ _square(matrices))[:, :3].transpose(1, 2, 0) for name, matrices in free.items()}
-            return {name: matrices for name, matrices in left.items() if _moves(matrices, free[name])}
+            left = {name: _without_rounding(matrices, free[name]) for name, matrices in left.items()}
+            return {name: matrices for name, matrices in left.items() if np.ptp(matrices, axis=-1).any()}
 
         carrier = self._parent if self._parent and len(values(self._parent.probes[0])) > 1 else None
         motions = left_by(carrier)
@@ -144,7 +145,8 @@ def _relative(matrices: Array) -> Array:
     return (square @ np.linalg.inv(square[0]))[:, :3].transpose(1, 2, 0)
 
 
-def _moves(matrices: Array, read: Array) -> bool:
-    """Tell whether matrices change by more than the rounding of those that they were computed from."""
+def _without_rounding(matrices: Array, read: Array) -> Array:
+    """Hold the axes, or the position, if they change by no more than the rounding of the matrices that were read."""
     change, size = np.abs(matrices - matrices[..., :1]), np.abs(read)
-    return bool(change[:, :3].max() > ROUNDING * size[:, :3].max() or change[:, 3].max() > ROUNDING * size.max())
+    turns, travels = change[:, :3].max() > ROUNDING * size[:, :3].max(), change[:, 3].max() > ROUNDING * size.max()
+    return np.where(np.array([turns, turns, turns, travels])[:, None], matrices, matrices[..., :1])

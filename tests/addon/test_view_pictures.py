@@ -79,7 +79,7 @@ def focus_on(views, *distances):
 
 
 @pytest.mark.parametrize(
-    ("fit", "size"), itertools.product(["AUTO", "HORIZONTAL", "VERTICAL"], [(1920, 1080, 1), (1080, 1920, 1.5)])
+    ("fit", "size"), [*itertools.product(["AUTO", "HORIZONTAL", "VERTICAL"], [(1920, 1080, 1), (1080, 1920, 1.5)])]
 )
 def test_any_sensor_fit_and_shift_gives_the_views_picture(camera, views, fit, size):
     render = bpy.context.scene.render

@@ -126,8 +126,8 @@ def _path_matrices(body: Body, samples: ViewSamples, frames: Array) -> Array:
     """
     track, route = body.view_track, body.route
     assert track is not None
-    where, lengths = track.locate(frames), track.blend.lengths
-    leg, t, legs, closed = where.leg, where.fraction, len(lengths), body.lap_length is not None
+    (leg, t), lengths = track.locate(frames), track.blend.lengths
+    legs, closed = len(lengths), body.lap_length is not None
     before, after = (lengths[each % legs] * (closed | (each == each % legs)) for each in (leg - 1, leg + 1))
     length = lengths[leg]
     earlier, start, end, later = (
