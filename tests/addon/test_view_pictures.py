@@ -125,12 +125,12 @@ def test_the_rider_takes_the_focus_and_the_aperture(camera, views):
 
 
 @pytest.mark.parametrize("kind", ["ORTHO", "PANO"])
-def test_a_view_that_is_not_in_perspective_is_refused(camera, car, views, refused, kind):
+def test_a_view_that_is_not_in_perspective_is_refused(camera, car, rail, views, refused, kind):
     views[1].data.type = kind
     with refused("bad_view", '"B"', "Perspective"):
         pathpace.bake(camera, views)
     with refused("bad_view", '"B"', "Perspective"):
-        pathpace.bake(camera, scenes.line(5), looks=[{"frame": 1, "view": "B"}])
+        pathpace.bake(camera, rail, looks=[{"frame": 1, "view": "B"}])
     assert len(pathpace.bake(car, views).views) == 3
 
 

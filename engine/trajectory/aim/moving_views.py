@@ -126,7 +126,7 @@ def _path_matrices(body: Body, samples: ViewSamples, frames: Array) -> Array:
     """
     track, route = body.view_track, body.route
     assert track is not None
-    (leg, t), lengths = track.locate(frames), track.blend.lengths
+    (leg, t, *_), lengths = track.locate(frames), track.blend.lengths
     legs, closed = len(lengths), body.lap_length is not None
     before, after = (lengths[each % legs] * (closed | (each == each % legs)) for each in (leg - 1, leg + 1))
     length = lengths[leg]
