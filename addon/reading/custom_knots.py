@@ -24,7 +24,9 @@ def custom_bases(obj: AnyObject, data: Any, numbers: Collection[int]) -> dict[in
         curves.animation_data_clear()
         if isinstance(curves, bpy.types.Curve):
             curves = _as_curves(curves, numbers, obj.name, eval_scene)
-        modes = [] if curves is None else attribute(curves, "knots_mode", len(curves.curves), 0)
+        if curves is None:
+            return {}
+        modes = attribute(curves, "knots_mode", len(curves.curves), 0)
         custom = [number for number in numbers if number < len(modes) and modes[number] == CUSTOM_KNOTS]
         return {number: _basis(eval_scene.temporary(curves.copy()), number, eval_scene) for number in custom}
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,7 @@ def attach_modified(obj: AnyObject, eval_scene: EvalScene) -> Callable[[Splines 
 
     It gives None if they change nothing or leave no chains, and the exact splines are then the path.
     """
-    modifiers = shown_modifiers(obj) if obj.type == "CURVE" else []
-    if not (later := modifiers[len(list(takewhile(_acts_on_spline, modifiers))) :]):
+    if not (later := _after_tessellation(obj)):
         return lambda _: None
     whole, plain = _bare_copy(obj, eval_scene), _bare_copy(obj, eval_scene)
     for each in later:
@@ -53,8 +52,17 @@ def attach_modified(obj: AnyObject, eval_scene: EvalScene) -> Callable[[Splines 
     return read
 
 
+def resolutions(obj: AnyObject) -> list[int]:
+    """Return how finely a curve's splines are tessellated, if modifiers make that matter to its path."""
+    return [each.resolution_u for each in obj.data.splines] if _after_tessellation(obj) else []
+
+
 def vertices(mesh: Any) -> Array:
     return np.empty((0, 3)) if mesh is None else attribute(mesh, "position", len(mesh.vertices), 0, 3)
+
+
+def _after_tessellation(obj: AnyObject) -> list[Any]:
+    return list(dropwhile(_acts_on_spline, shown_modifiers(obj))) if obj.type == "CURVE" else []
 
 
 def _acts_on_spline(modifier: Any) -> bool:

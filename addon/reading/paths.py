@@ -206,7 +206,12 @@ def _measured_path(obj: AnyObject, shape: SplineSet, matrices: Sequence[Any], sc
 
 
 def path_motion(
-    name: str, shapes: Sequence[SplineSet], matrices: Array, grid: SampleGrid, settings: Settings
+    name: str,
+    shapes: Sequence[SplineSet],
+    matrices: Array,
+    grid: SampleGrid,
+    settings: Settings,
+    ground_moves: bool = False,
 ) -> Track | Deformation | None:
     """Describe how a path moves, from what `path_probes` read."""
     keeps_size = settings.wheelbase or settings.look_ahead or settings.bank  # even a uniform scale changes those
@@ -215,9 +220,9 @@ def path_motion(
     stacked = np.moveaxis(matrices, -1, 0)
     if not deforms and (stacked == stacked[0]).all():
         return None
-    # A path on the ground is laid again wherever it goes.
+    # A path is laid again wherever it goes on a still ground. On one that moves, `follow_ground` sets its height.
     if (
-        not (deforms or settings.ground)
+        not (deforms or (settings.ground and not ground_moves))
         and abs(np.linalg.det(stacked[0, :, :3])) > SINGULAR * np.abs(stacked[0, :, :3]).max() ** 3
     ):
         carrier = stacked @ np.linalg.inv(np.vstack([stacked[0], [0, 0, 0, 1]]))
