@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import PathpaceError
-from ..inputs import Hits, Surface, TimingInputs
+from ..inputs import Hits, SceneSamples, Surface, TimingInputs
 from ..numerics.arrays import (
     TINY,
     Array,
@@ -25,7 +25,8 @@ from ..numerics.piecewise import Piecewise
 from ..settings import Settings
 from .curves import PiecewiseBezier
 from .path import Path, PathLocation, Spot
-from .solids import is_inside
+from .rounding import round_corners
+from .solids import frames_at, overwrite, raise_to_top
 from .splines import Spline
 
 SPACING = 0.06  # metres between rays, which finds every tread of a stair
@@ -35,7 +36,6 @@ MAX_STEP = 0.3  # metres; a lower step becomes a ramp
 MAX_TREAD = 1.2  # metres; steps that are closer than this are one flight
 LONE_RAMP = 0.6  # metres
 GAP_REACH = 0.05  # metres to each side of a ray, which spans a gap of 3 cm
-MAX_STACKED = 32  # solids on top of each other, through which a point is raised
 
 
 class Ground(NamedTuple):
@@ -43,10 +43,19 @@ class Ground(NamedTuple):
 
     surface: Surface
     center: Array | None
+    frames: Array | None = None  # one for each point that it is asked about; without them, the move's first
 
     @classmethod
-    def of(cls, inputs: TimingInputs) -> "Ground":
-        return cls(inputs.surfaces["ground"], inputs.center)
+    def of(cls, inputs: TimingInputs, samples: SceneSamples | None = None) -> "Ground":
+        """Without `samples`, the ground stays as it is on the move's first frame."""
+        return cls((samples and samples.surfaces.get("ground")) or inputs.surfaces["ground"], inputs.center)
+
+    def on(self, frames: Array) -> "Ground":
+        return self._replace(frames=frames if self.surface.moves else None)
+
+    def part(self, which: Array | slice) -> "Ground":
+        """Return the ground for some of the points."""
+        return self._replace(frames=frames_at(self.frames, which))
 
     def up(self, points: Array) -> Array:
         return (
@@ -63,49 +72,44 @@ class Ground(NamedTuple):
 
         A narrow gap, as between planks or tiles, counts as closed.
         """
-        hits, aside = self._first_surface(points), across_gap(self.up(points))
+        count, aside = points.shape[1], across_gap(self.up(points))
+        both = self.part(np.tile(np.arange(count), 2))._first_surface(np.hstack([points, points + aside]))
+        hits, one = (Hits(*(each[..., half] for each in both)) for half in (slice(count), slice(count, None)))
         floor = np.nan_to_num(self.height(hits.position), nan=-np.inf) + GAP_REACH
-        one = self._first_surface(points + aside)
-        which = np.flatnonzero(self.height(one.position) > floor)
-        other = self._first_surface((points - aside)[:, which])
+        if len(which := np.flatnonzero(self.height(one.position) > floor)) == 0:
+            return hits
+        other = self.part(which)._first_surface((points - aside)[:, which])
         spanned = self.height(other.position) > floor[which]
         which, middle = which[spanned], (one.position[:, which] + other.position) / 2
-        _overwrite(hits, which, Hits(*(each[..., spanned] for each in other._replace(position=middle))))
+        overwrite(hits, which, other._replace(position=middle), spanned)
         return hits
+
+    def height_under(self, points: Array) -> Array:
+        return self.height(self.under(points).position)
 
     def height_near(self, points: Array, reach: float) -> Array:
         """Return the height of ground that may lie up to `reach` above each point, but not that of a roof over it."""
         up, own = self.up(points), self.height(points)
-        heights = self.height(self.under(points + up * reach).position)
+        heights = self.height_under(points + up * reach)
         high = np.flatnonzero(heights > own + MAX_STEP)
-        lower = self.height(self.under((points + up * min(reach, MAX_STEP))[:, high]).position)
+        lower = self.part(high).height_under((points + up * min(reach, MAX_STEP))[:, high])
         heights[high] = np.where(np.abs(lower - own[high]) < (heights - own)[high], lower, heights[high])
         return heights
 
     def _first_surface(self, points: Array) -> Hits:
         up = self.up(points)
-        lift = 4 * resolution(points)  # so that a point on the surface finds it
-        starts, rising = points + up * lift, np.arange(points.shape[1])
-        for _ in range(MAX_STACKED):
-            inside, above = is_inside(self.surface, starts[:, rising], up[:, rising])
-            if len(rising := rising[inside]) == 0:
-                break
-            starts[:, rising] = above.position[:, inside] + up[:, rising] * lift[rising]
-        hits = self.surface.ray_cast(starts, -up)
-        # Beyond the center, a ray would find the far side of a planet from within.
-        missed = np.flatnonzero(hits.distance > (np.finfo(float).max if self.center is None else self.height(starts)))
-        _overwrite(hits, missed, self.surface.ray_cast(starts[:, missed], up[:, missed]))
+        starts = points + up * 4 * resolution(points)  # so that a point on the surface finds it
+        hits = self.surface.ray_cast(starts, -up, self.frames)
+        if self.center is not None:  # beyond the center, a ray would find the far side of a planet from within
+            beyond = hits.distance > self.height(starts)
+            hits.distance[beyond], hits.position[:, beyond], hits.normal[:, beyond] = np.inf, np.nan, np.nan
+        raise_to_top(self.surface, starts, up, hits, self.frames)
         return hits
 
 
 def across_gap(up: Array) -> Array:
     """Return a level step that leaves a narrow gap. It is oblique, since gaps tend to run along the axes."""
     return unit(reject(np.array([[0.8], [0.6], [0.01]]), up)) * GAP_REACH
-
-
-def _overwrite(hits: Hits, which: Array, others: Hits) -> None:
-    for field, value in zip(hits, others, strict=True):
-        field[..., which] = value
 
 
 class GroundPath(Path):
@@ -119,7 +123,13 @@ class GroundPath(Path):
 def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     if settings.ground is None:
         return path
-    ground = Ground.of(inputs)
+    laid = _laid(path, Ground.of(inputs), settings)
+    # A vertical stretch has no length on the ground, so the turns at its ends meet there as a corner.
+    rounded = round_corners(laid, inputs, settings)
+    return laid if rounded is laid else _laid(rounded, Ground.of(inputs), settings)
+
+
+def _laid(path: Path, ground: Ground, settings: Settings) -> GroundPath:
     spacing = float(
         clip(WHEELED_SPACING if settings.wheels else SPACING, path.length / MAX_RAYS, path.length / MIN_RAYS)
     )
@@ -127,7 +137,7 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     edges = subdivided(path.edges, np.ceil(np.diff(path.edges) / (3 * spacing)))
     distance = subdivided(edges, 3)
     points = path.position(PathLocation(distance, *path.table.locate(distance)))
-    heights = ground.height(ground.under(points).position)
+    heights = ground.height_under(points)
     if not (found := np.isfinite(heights)).any():
         raise _no_ground(path.name, settings)
     level = float(heights[found].mean())
@@ -138,7 +148,7 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
 
     def heights_at(where: Array) -> Array:
         along = np.interp(where, run, distance)
-        return ground.height(ground.under(path.position(PathLocation(along, *path.table.locate(along)))).position)
+        return ground.height_under(path.position(PathLocation(along, *path.table.locate(along))))
 
     heights = np.interp(run, run[found], heights[found], period=run[-1] if path.closed else None)
     profile = _smoothed(run, ramped(run, heights, heights_at), spacing, path.closed)
@@ -173,11 +183,11 @@ def ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> 
         (np.abs(jumps) > np.maximum(0.01, widths / 4)) & (np.abs(jumps) < MAX_STEP) & (widths < MAX_STEP)
     )
     low, high, below, above = run[cells], run[cells + 1], heights[cells], heights[cells + 1]
-    for _ in range(7 if len(cells) else 0):
-        middle = heights_at((low + high) / 2)
-        passed = np.abs(middle - above) < np.abs(middle - below)
-        low, high = np.where(passed, low, (low + high) / 2), np.where(passed, (low + high) / 2, high)
-        below, above = np.where(passed, below, middle), np.where(passed, middle, above)
+    for _ in range(2 if len(cells) else 0):  # few rounds of many rays, since each query has a fixed cost
+        cuts, each = np.linspace(low, high, 13), np.arange(len(cells))
+        found = np.vstack([below, heights_at(cuts[1:-1].ravel()).reshape(11, -1), above])
+        at = np.nan_to_num(np.abs(np.diff(found, axis=0))).argmax(axis=0)
+        low, high, below, above = cuts[at, each], cuts[at + 1, each], found[at, each], found[at + 1, each]
     steep = np.abs(above - below) > np.abs(jumps[cells]) / 2  # a slope would have dwindled with its cell
     cells, risers = cells[steep], ((low + high) / 2)[steep]
     if len(cells) == 0:

@@ -284,7 +284,7 @@ def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
 
     def axles(pose: Pose) -> Axles:
         if not latest or latest[0][0] is not pose:  # the wheels are mostly evaluated at the same poses
-            latest[:] = [(pose, Axles(pose))]
+            latest[:] = [(pose, Axles(pose, trajectory.scene_samples.path_motion))]
         return latest[0][1]
 
     for wheel, rest in zip(settings.wheels, trajectory.scene_samples.wheels, strict=True):

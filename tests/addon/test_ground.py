@@ -204,8 +204,10 @@ def test_every_wheel_touches(car, height, within, more, scale):
         scenes.go(150)
     tree = BVHTree.FromObject(ground, bpy.context.evaluated_depsgraph_get())
     for wheel in wheels:
-        gaps = [tree.find_nearest(place)[3] for place in positions(wheel, FRAMES * 4)]
-        assert gaps == pytest.approx([0.5 * scale] * len(gaps), abs=within)
+        matrices = played(wheel, FRAMES * 4)
+        _, normals, _, gaps = zip(*map(tree.find_nearest, matrices[:, :3, 3]), strict=True)
+        sine_of_lean = (np.array(normals) * unit(matrices[:, :3, 0])).sum(axis=1)
+        assert np.array(gaps) == pytest.approx(0.5 * scale * np.sqrt(1 - sine_of_lean**2), abs=within)
     if height is slope and not more:
         assert unit(played(car, FRAMES)[:, :3, 2]) == pytest.approx(
             np.tile(unit(np.array([-0.3, 0.2, 1])), (len(FRAMES), 1)), abs=1e-4

@@ -143,11 +143,11 @@ def _can_slow(settings: Settings) -> bool:
 
 def _goes_by_place(trajectory: Trajectory) -> bool:
     settings, samples = trajectory.settings, trajectory.scene_samples
-    tracks = [*samples.targets.values(), *filter(None, [samples.camera])]
     timed = (
         settings.smoothing or settings.stops_to_look or any(len(each.frames) > 1 for each in trajectory.cues.values())
     )
-    return not (timed or trajectory.body.is_carried or any(track.moves for track in tracks))
+    carried = trajectory.body.is_carried or "ground" in samples.surfaces
+    return not (timed or carried or any(track.moves for track in samples.aim_tracks))
 
 
 def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[SpeedCeiling]:

@@ -2,11 +2,12 @@
 
 import math
 
-from ...numerics.arrays import unit
+from ...numerics.arrays import dot, unit
 from ...settings import Settings
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose, Step
 from ..trajectory import Trajectory
+from ..vehicle.moving_ground import poses_on_ground
 from ..vehicle.terrain import ground_normals
 from . import horizon
 from .moving_averages import BANK_SECONDS, banked
@@ -33,9 +34,20 @@ def roll(trajectory: Trajectory, on_tangent: bool = False, leans: bool = True) -
 
 def banking(trajectory: Trajectory) -> Step:
     settings, body, curvature = trajectory.settings, trajectory.body, trajectory.body.curvature
+    wheels = trajectory.scene_samples.wheels
     gravity = math.hypot(*body.inputs.gravity.tolist()) or STANDARD_GRAVITY
     seconds = max(settings.smoothing, BANK_SECONDS * settings.time_scale)
-    return banked(trajectory.poses, curvature, body, gravity, settings.bank, seconds)
+    lean = banked(trajectory.poses, curvature, body, gravity, settings.bank, seconds)
+    if not stands_on_wheels(settings):
+        return lean
+    height = sum(wheel.radius - wheel.centre[2] for wheel in wheels) / len(wheels)  # of its origin over the ground
+
+    def lean_on_wheels(pose: Pose) -> Pose:
+        """An origin above the ground sinks as the vehicle leans, or the wheels would have to leave their mounts."""
+        leaned = lean(pose)
+        return leaned._replace(position=pose.position - pose.upward * height * (1 - dot(leaned.upward, pose.upward)))
+
+    return lean_on_wheels
 
 
 def levelled(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
@@ -51,7 +63,7 @@ def levelled(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
     if settings.horizon == "center":
         return trajectory.then(horizon.with_vertical(poses, frames, body, lambda pose: pose.vertical))
     if settings.horizon == "ground":
-        normals = ground_normals(trajectory)
+        normals = ground_normals(trajectory, poses_on_ground(trajectory))
         return trajectory.then(horizon.with_vertical(poses, frames, body, lambda pose: normals(pose.frames)))
     if settings.horizon == "path":
         return trajectory.then(_level_on_path(trajectory, on_tangent))

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...errors import Notice
 from ...geometry.bends import Bends
+from ...geometry.ground import Ground
 from ...inputs import SceneSamples, TimingInputs
 from ...numerics.arrays import Array, reject, unit
 from ...settings import Settings
@@ -67,7 +69,14 @@ class TowedBody(PathBody):
         """Tighten the tolerances, since the keys' errors in position and in angle add up at the hitch."""
         metres = KEY_FRACTION * settings.tolerance
         radians = min(settings.angle_tolerance, metres / settings.tow)
-        return super().in_scene(samples, replace(settings, tolerance=metres, angle_tolerance=radians))
+        body = super().in_scene(samples, replace(settings, tolerance=metres, angle_tolerance=radians))
+        if settings.ground and (ground := Ground.of(self.inputs, samples)).surface.moves:
+            return replace(body, trailer=self.trailer.on_moving_ground(ground, self.clock, settings.tow))
+        return body
+
+    def review(self) -> tuple[Notice, ...]:
+        """The trailer does not follow the corners of its own path, so none of them is too tight."""
+        return ()
 
     @property
     def path_motion(self) -> None:

@@ -6,7 +6,7 @@ a 2 by 2 matrix that acts on u as a spinor.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +17,7 @@ from ...geometry.ground import Ground
 from ...geometry.path import Path
 from ...geometry.route import Route
 from ...geometry.splines import Spline
-from ...inputs import TimingInputs
+from ...inputs import Clock, TimingInputs
 from ...numerics.arrays import Array, clip, dot, norm, reject, resolution, running_sum, subdivided, unit
 from ...numerics.piecewise import Piecewise, fitting_nodes
 from ...numerics.roots import Which, find_roots
@@ -76,6 +76,20 @@ class Trailer:
         # The two lengths differ only by the errors of their fits.
         timing = Timing(timing.distance.scaled(path.length / timing.end))
         return cls(hitch, direction, Route(path, {}, 0.0, 1, path.length), timing, notices)
+
+    def on_moving_ground(self, ground: Ground, clock: Clock, length: float) -> "Trailer":
+        """Pitch the trailer to the ground as it is on each frame. Its pace stays that on the first frame's ground."""
+        breaks = self.direction.breaks
+        first, last = clock.frames(breaks[[0, -1]])
+        frames = np.concatenate([[first], np.arange(math.floor(first + 1e-3) + 1, last - 1e-3), [last]])
+        seconds, times = clock.seconds(frames), fitting_nodes(breaks)
+
+        def level(at: Array) -> Array:
+            return unit(reject(self.direction(at), ground.up(self.hitch(at))))
+
+        pitch = _pitch_to_ground(ground.on(frames), seconds, self.hitch(seconds), level(seconds), length)
+        directions = _pitched(level(times), ground.up(self.hitch(times)), Piecewise.monotone(seconds, pitch)(times))
+        return replace(self, direction=Piecewise.through(breaks, directions))
 
 
 def hitch_over_time(inputs: TimingInputs, settings: Settings) -> Piecewise:
@@ -139,18 +153,22 @@ def _on_ground(ground: Ground, odometer: Array, points: Array, directions: Array
         return directions
     even = np.linspace(0, odometer[-1], int(clip(odometer[-1] / GROUND_SPACING, 16, MAX_RAYS)) + 1)
     hitch, free = (np.array([np.interp(even, odometer, row) for row in each]) for each in (points, directions))
-    pitch = np.zeros(len(even))
+    padded = np.pad(_pitch_to_ground(ground, even, hitch, free, length), 2, "reflect", reflect_type="odd")
+    rounded = Piecewise.b_spline(even, np.convolve(padded, [0.25, 0.5, 0.25], "valid"))
+    return _pitched(directions, ground.up(points), rounded(odometer))
+
+
+def _pitch_to_ground(ground: Ground, nodes: Array, hitch: Array, free: Array, length: float) -> Array:
+    """Return the angles by which to pitch the directions `free`. Off the edge, they are interpolated over `nodes`."""
+    pitch = np.zeros(len(nodes))
     for _ in range(4):
         axle = hitch - length * _pitched(free, ground.up(hitch), pitch)
         # From a little above, so that an axle just under a bridge's deck finds the deck.
-        under = ground.under(axle + ground.up(axle) * min(length / 4, 1.0)).position
-        heights = ground.height(axle) - ground.height(under)
+        heights = ground.height(axle) - ground.height_under(axle + ground.up(axle) * min(length / 4, 1.0))
         if not (found := np.isfinite(heights)).any():
             break
-        pitch = clip(pitch + np.interp(even, even[found], heights[found]) / length, -1.0, 1.0)
-    padded = np.pad(pitch, 2, "reflect", reflect_type="odd")
-    rounded = Piecewise.b_spline(even, np.convolve(padded, [0.25, 0.5, 0.25], "valid"))
-    return _pitched(directions, ground.up(points), rounded(odometer))
+        pitch = clip(pitch + np.interp(nodes, nodes[found], heights[found]) / length, -1.0, 1.0)
+    return pitch
 
 
 def _pitched(directions: Array, vertical: Array, angle: Array) -> Array:

@@ -9,7 +9,7 @@ from ...numerics.piecewise import Piecewise
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose
 from ..trajectory import Trajectory
-from ..vehicle.terrain import moved_on_wheels
+from ..vehicle.contacts import moved_on_wheels
 
 DAMPING = 0.3  # of the critical damping, as in a road car
 SAMPLES_PER_PERIOD = 48

@@ -2,22 +2,41 @@
 
 import numpy as np
 
-from ...inputs import WheelRest
-from ...numerics.arrays import Array, cross, differences, dot, norm, running_sum, unwrapped, wrapped
+from ...inputs import Deformation, WheelRest
+from ...numerics.arrays import (
+    Array,
+    cross,
+    differences,
+    dot,
+    inverted,
+    norm,
+    reject,
+    running_sum,
+    transformed,
+    unit,
+    unwrapped,
+    wrapped,
+)
 from ...numerics.piecewise import Piecewise
+from ...numerics.tracks import Track
 from ..pose import Pose
 
 
 class Axles:
     """A vehicle's poses in order, close enough together to measure what each wheel travels between them."""
 
-    def __init__(self, pose: Pose) -> None:
-        forward, up = pose.forward, pose.upward
+    def __init__(self, pose: Pose, path_motion: Track | Deformation | None = None) -> None:
+        position, forward, up = pose.position, pose.forward, pose.upward
+        if isinstance(path_motion, Track):  # what carries the path carries the road, and turns no wheel
+            back = inverted(path_motion.at(pose.frames))
+            position = transformed(back, position)
+            forward, up = (unit(transformed(back[:, :3], each)) for each in (forward, up))
         self._frames, self._right = pose.frames, cross(forward, up)
         self._mean_forward = forward[:, :-1] + forward[:, 1:]
+        self._up = None if pose.wheel_plane is None else unit(up[:, :-1] + up[:, 1:])
         # From each pose to the next, the change of the position and of the axes to the right, forward and up.
         self._changes = np.empty((4, *self._mean_forward.shape))
-        for change, vectors in zip(self._changes, (pose.position, self._right, forward, up), strict=True):
+        for change, vectors in zip(self._changes, (position, self._right, forward, up), strict=True):
             np.subtract(vectors[:, 1:], vectors[:, :-1], out=change)
         # An arc is longer than its chord by a 24th of its squared angle.
         turn = self._changes[2]
@@ -43,4 +62,6 @@ class Axles:
         return Piecewise.monotone((frames[moving] + frames[moving + 1]) / 2, angles)(frames)
 
     def _chords(self, wheel: WheelRest) -> Array:
-        return np.einsum("i,i...->...", np.append(1.0, wheel.centre), self._changes)
+        """Return a wheel's steps. Those across the road, as on a floor that rises, do not turn it."""
+        chords = np.einsum("i,i...->...", np.append(1.0, wheel.centre), self._changes)
+        return chords if self._up is None else reject(chords, self._up)

@@ -1,0 +1,124 @@
+"""Solids that touch, and tyres that lean or meet a kerb."""
+
+import itertools
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+from scenes import box, collection, line, link, played, poly, positions, terrain, unit
+
+import pathpace
+
+FRAMES = np.arange(1, 100, 0.75)
+
+
+@pytest.fixture(autouse=True)
+def short_scene(scene):
+    scene.frame_end = 100
+
+
+def floor(height=0.0):
+    return terrain(lambda x, y: height, 100, 1)
+
+
+def built(boxes, form):
+    """Boxes in a random order: as objects, as one mesh, or as instances."""
+    things = [box(*boxes[index]) for index in np.random.default_rng(1).permutation(len(boxes))]
+    if form == "joined":
+        with bpy.context.temp_override(active_object=things[0], selected_editable_objects=things):
+            bpy.ops.object.join()
+        return things[:1]
+    if form == "instances":
+        return [link("Placed", instance_type="COLLECTION", instance_collection=collection(*things, name="Blocks"))]
+    return things
+
+
+STAIRS = {
+    "columns": lambda n: ((4 + 0.28 * n, -1, 0), (4.28 + 0.28 * n, 1, 0.18 * (n + 1))),
+    "overlapping": lambda n: ((4 + 0.28 * n, -1, 0), (8.48, 1, 0.18 * (n + 1))),
+    "layers": lambda n: ((4 + 0.28 * n, -1, 0.18 * n), (8.48, 1, 0.18 * (n + 1))),
+    "loose layers": lambda n: ((4 + 0.28 * n, -1, 0.18 * n + 0.002), (8.48, 1, 0.18 * (n + 1))),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "form"), [*((kind, "joined") for kind in STAIRS), ("columns", "objects"), ("layers", "instances")]
+)
+def test_a_stair_of_touching_blocks_is_climbed(car, kind, form):
+    ground = collection(floor(), *built([STAIRS[kind](n) for n in range(16)], form))
+    for drawn in (0, -0.5):
+        pathpace.bake(car, poly([(0, 0, drawn), (8.4, 0, drawn)]), ground=ground)
+        x, _, z = positions(car, FRAMES).T
+        flight = (x > 4.3) & (x < 8)
+        assert z[flight] == pytest.approx(0.09 + (x[flight] - 4) * 0.18 / 0.28, abs=0.01)
+
+
+@pytest.mark.parametrize("form", ["objects", "joined"])
+def test_a_pile_of_cubes_is_one_solid(car, form):
+    corners = np.array(list(itertools.product(range(4), range(3), range(3))))
+    ground = collection(*built([(each, each + 1) for each in corners], form))
+    for y, z in ((1.5, 1.5), (1, 1), (1.3, 0)):
+        pathpace.bake(car, poly([(0.2, y, z), (3.8, y, z)]), ground=ground)
+        assert positions(car, FRAMES)[:, 2] == pytest.approx(3, abs=1e-4)
+
+
+@pytest.mark.parametrize("form", ["objects", "joined"])
+def test_a_room_of_touching_walls_is_no_solid(car, form):
+    walls = [((x, -3, 0), (x + 1, 3, 3)) for x in (-3, -2, 11, 12)] + [((-1, y, 0), (11, y + 1, 3)) for y in (-3, 2)]
+    slabs = [((-3, -3, z), (13, 3, z + 1)) for z in (-1, 3, 4)]
+    pathpace.bake(car, poly([(0, 0, 1), (10, 0, 1)]), ground=collection(*built(walls + slabs, form)))
+    assert positions(car, FRAMES)[:, 2] == pytest.approx(0, abs=1e-4)
+
+
+def rim_gaps(wheel, frames, normal=(0, 0, 1)):
+    """The height of the lowest point of a rim of 0.3 m, over a plane through the origin."""
+    matrices, normal = played(wheel, frames), unit(np.array(normal, float))
+    return matrices[:, :3, 3] @ normal - 0.3 * np.sqrt(1 - (unit(matrices[:, :3, 0]) @ normal) ** 2)
+
+
+def fitted(car, tracks, hub=0.3):
+    things = [scenes.wheel(car, (x, y, hub)) for y in (0, 1.4) for x in tracks]
+    return things, [{"object": each, "radius": 0.3, "steer": each.location.y > 0} for each in things]
+
+
+@pytest.mark.parametrize(
+    ("tracks", "hub", "camber", "radius", "settings"),
+    [
+        ([0], 0.3, 0, 20, {"speed": 12, "bank": 1}),
+        ([0], 0, 0, 20, {"speed": 12, "bank": 1}),
+        ([0], 0.3, 0, 4, {"speed": 6, "bank": 1}),
+        ([0], 0.3, 0.3, 20, {"speed": 12}),
+        ([0], 0.3, 0.2, 20, {"speed": 12, "bank": 1, "suspension": 0.05}),
+        ([-0.8, 0.8], 0.3, 0.2, 20, {"speed": 12, "bank": -0.3}),
+    ],
+)
+def test_a_tyre_touches_with_its_rim_at_any_lean(car, tracks, hub, camber, radius, settings):
+    things, wheels = fitted(car, tracks, hub)
+    ground = terrain(lambda x, y: camber * x, cuts=1)
+    report = pathpace.bake(car, scenes.circle(radius), ground=ground, wheels=wheels, **settings)
+    frames = np.linspace(1, report.frame_end, 40)
+    for each in things:
+        assert rim_gaps(each, frames, (-camber, 0, 1)) == pytest.approx(0, abs=1e-3)
+        if not (camber or each.location.y):  # the rear wheel of a motorcycle stays in its frame
+            assert each.location.z == pytest.approx(hub, abs=5e-3)
+
+
+@pytest.mark.parametrize("height", [0.05, 0.15])
+def test_a_rim_rolls_over_the_edge_of_a_kerb(car, height):
+    things, wheels = fitted(car, [-0.8, 0.8])
+    pathpace.bake(car, line(6), ground=collection(floor(), box((2.5, -5, 0), (5, 5, height))), wheels=wheels)
+    for each in things[::2]:
+        x, _, z = positions(each, np.arange(1, 100, 0.25)).T
+        to_kerb = np.hypot(x - np.clip(x, 2.5, 5), z - height)
+        assert np.minimum(z, to_kerb) == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize("radius", [0, 4])
+def test_a_trailer_bakes_on_a_path_whose_corners_are_too_tight(car, radius):
+    rail, trailer = poly([(0, 0, 0), (20, 0, 0), (20, 3, 0), (40, 3, 0), (40, 30, 0)]), link("Trailer")
+    pathpace.bake(car, rail, corner_radius=radius)
+    pathpace.bake(trailer, rail, profile="follow", leader=car, gap=1, tow=3, corner_radius=4)
+    lead = played(car, range(1, 101))
+    hitch = lead[:, :3, 3] - lead[:, :3, 1]
+    assert np.linalg.norm(hitch - positions(trailer, range(1, 101)), axis=1) == pytest.approx(3, abs=1e-3)
