@@ -162,7 +162,7 @@ class Preview:
 
         positions = body.outline(frames)
         marks = frames.searchsorted(ticks), frames.searchsorted(arrival_frames)
-        speeds = np.abs(body.speed(frames))
+        speeds = np.abs(body.rider_timing.speed(body.clock.seconds(frames)))
         binding, holds = _binding(body, settings, frames), [each.hold for each in settings.waypoints]
         return cls(body, frames, positions, speeds, *marks, arrivals(body), binding, holds)
 
@@ -199,8 +199,9 @@ class Preview:
 
 def _limited(body: Body, frames: Array) -> tuple[Array, Array, Array, Array]:
     """Return the values that `LIMITS` bound, in their order."""
-    signed = body.speed(frames)
-    gain: Array = body.timing.acceleration(body.clock.seconds(frames)) * np.copysign(1.0, signed + 1e-12)
+    timing, seconds = body.rider_timing, body.clock.seconds(frames)
+    signed = timing.speed(seconds)
+    gain: Array = timing.acceleration(seconds) * np.copysign(1.0, signed + 1e-12)
     return np.abs(signed), gain, -gain, body.cornering(frames)
 
 

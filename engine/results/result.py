@@ -65,6 +65,7 @@ class Report:
         body, peaks = trajectory.body, trajectory.body.peaks
         change = max(peaks.max_acceleration, peaks.max_braking, key=lambda peak: peak.value)
         beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(body.frame_end) % 1 != 0
+        is_sampled = trajectory.settings.profile.is_sampled or body.rider_timing is not body.timing
         figures = {name: value for each in keys for name, value in each.figures.items()}
         if clearance := Clearance.of(trajectory):
             figures |= {"clearance": clearance.distance, "clearance_frame": clearance.frame}
@@ -80,7 +81,7 @@ class Report:
             peak_acceleration_frame=body.clock.frames(change.seconds),
             peak_cornering=peaks.max_cornering.value,
             peak_cornering_frame=body.clock.frames(peaks.max_cornering.seconds),
-            peak_jerk=peak_jerk(body.timing, trajectory.settings.profile, body.clock.fps).value,
+            peak_jerk=peak_jerk(body.rider_timing, is_sampled, body.clock.fps).value,
             waypoints=arrivals(body),
             views=view_arrivals(body),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,

@@ -8,9 +8,11 @@ from ..geometry.bends import Bends, bends_of
 from ..geometry.path import Path
 from ..geometry.route import Route
 from ..inputs import TimingInputs
+from ..numerics.arrays import Array
 from ..path_steps import apply_path_steps
 from ..settings import Settings
 from .limits.ceilings import SpeedCeiling
+from .rider_track import RiderTrack
 from .timing import Timing
 from .waypoints.view_stops import PlacedViews
 
@@ -51,6 +53,7 @@ class TimingProblem(MoveProblem):
     route: Route
     bends: Bends
     views: PlacedViews | None = None
+    track: RiderTrack | None = None  # if given, the ceilings and the solution are over the distance along it
 
     @classmethod
     def of(cls, inputs: TimingInputs, settings: Settings, ceilings: tuple[SpeedCeiling, ...] = ()) -> "TimingProblem":
@@ -64,6 +67,24 @@ class TimingProblem(MoveProblem):
         if settings.corner_radius != self.settings.corner_radius:
             return self.of(self.inputs, settings, self.ceilings)
         return replace(self, settings=settings, views=self.views and replace(self.views, settings=settings))
+
+    def on(self, track: RiderTrack) -> "TimingProblem":
+        return replace(self, track=track, ceilings=tuple(map(track.ceiling_on_track, self.ceilings)))
+
+    def stretch_at(self, distance: float) -> float:
+        """Return the rider's speed over that on the path, at a distance of the solution."""
+        return self.track.stretch_at(self.track.route_distance(distance)) if self.track else 1.0
+
+    def sharp_turns(self, low: float, high: float, reversals: bool, corners: bool) -> Array:
+        """Return the distances from `low` to `high`, apart from those two, at which the rider turns suddenly."""
+        low, high, joints = low + self.route.slack, high - self.route.slack, self.route.path.joints
+        if self.track:
+            distance, reverses = self.track.turns
+            return distance[((reverses & reversals) | corners) & (distance >= low) & (distance <= high)]
+        chosen = joints.reversal & reversals
+        if corners:
+            chosen = chosen | self.bends.corners | joints.stalled
+        return self.route.passes(joints.distance[chosen], low, high)[0]
 
     @property
     def loops(self) -> bool:
@@ -87,3 +108,4 @@ class TimingSolution:
     arrivals: tuple[float, ...] = ()  # at each waypoint, in seconds
     notices: tuple[Notice, ...] = ()
     rides_limits: bool = False  # it was solved under the limits, and is not just to be checked against them
+    on_route: Timing | None = None  # what `timing` was converted from, if it is a profile's on a rider's track

@@ -1,6 +1,5 @@
 """Solves the timing along a route, and checks it against the limits."""
 
-from collections.abc import Callable
 from contextlib import suppress
 
 from ..bounds import check_frames
@@ -17,7 +16,11 @@ from .waypoints.short_legs import with_time_to_turn
 
 
 def solved(problem: TimingProblem) -> tuple[TimingSolution, Peaks]:
-    solution = with_time_to_turn(problem, _solver(problem))
+    return within_limits(problem, profile_solution(problem))
+
+
+def within_limits(problem: TimingProblem, solution: TimingSolution) -> tuple[TimingSolution, Peaks]:
+    """Check a profile's solution against the limits, and slow it for them if that is allowed."""
     if solution.rides_limits or not problem.settings.slow_for_limits:
         return checked(problem, solution)
     check_frames(problem.frame(0), problem.frame(solution.timing.duration))
@@ -34,11 +37,12 @@ def checked(problem: TimingProblem, solution: TimingSolution) -> tuple[TimingSol
     return solution, peaks
 
 
-def _solver(problem: TimingProblem) -> Callable[[TimingProblem], TimingSolution]:
+def profile_solution(problem: TimingProblem) -> TimingSolution:
     settings, views = problem.settings, problem.views
     if views and views.has_pans:
         check_waits_for_pan(views.views, views.pans.item(0), settings)
-    return waypoint_pace if settings.profile.shape and problem.has_stops else settings.profile.solve
+    solve = waypoint_pace if settings.profile.shape and problem.has_stops else settings.profile.solve
+    return with_time_to_turn(problem, solve)
 
 
 def check_waits_for_pan(views: Views, leg: int, settings: Settings) -> None:

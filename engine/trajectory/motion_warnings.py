@@ -1,4 +1,4 @@
-"""Warnings about the finished trajectory: sudden turns, lurches and an offset's speed."""
+"""Warnings about the finished trajectory: sudden turns and lurches."""
 
 import math
 from collections.abc import Iterator
@@ -11,12 +11,9 @@ from ..errors import Notice
 from ..numerics.arrays import Array, clip, cross, differences, dot, norm, resolution, running_sum
 from ..numerics.tracks import Track
 from ..wording import option, setting
-from .aim.aiming import orient_on_path
-from .aim.roll import find_vertical
 from .pose import Pose
 from .steps import build_trajectory
 from .trajectory import Trajectory
-from .vehicle.ride import offset
 
 SUDDEN_TURN = math.radians(15)  # in one frame
 LURCH = 0.4  # a change of speed within two frames, as a fraction of the higher speed
@@ -202,49 +199,3 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
     if settings.waypoints and not settings.profile.rides_limits:
         return "Give the legs there more frames, or waypoint speeds nearer to their mean speeds."
     return settings.profile.lurch_advice or "Give it more time there."
-
-
-SPEED_ERROR = 1 / 3  # of the reported speed
-FOLLOWER_SPEED_ERROR = 1.0  # keeping abreast of a leader is meant to change the speed
-SLOW = 0.1  # of the top speed; below it, a difference is too small to see
-LASTING = 3  # frames; a shorter difference is a lurch
-STEP = 0.02  # frames, over which a speed is measured
-
-
-def offset_speed(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-    """Warn if an offset makes the rider much faster or slower than the report says."""
-    body, samples, settings = trajectory.body, trajectory.scene_samples, trajectory.settings
-    if not any(settings.offset) or body.relative_positions(pose.taken(keys[:1])) is None:
-        return ()
-
-    def speeds(pose: Pose) -> tuple[Array, Array]:
-        """Return the real and the reported speeds between poses, both relative to the path."""
-        position = body.relative_positions(pose)
-        assert position is not None
-        seconds = np.diff(pose.frames) / body.clock.fps
-        return norm(np.diff(position)) / seconds, np.abs(np.diff(body.distance(pose.frames))) / seconds
-
-    def differs(real: Array, reported: Array) -> Array:
-        slow = SLOW * body.peaks.max_speed.value
-        allowed = FOLLOWER_SPEED_ERROR if settings.profile.follows_leader else SPEED_ERROR
-        return (np.abs(real - reported) > allowed * reported) & (np.maximum(real, reported) > slow)
-
-    keyed = pose.taken(keys)
-    frames = np.unique(np.floor(keyed.frames[:-1][differs(*speeds(keyed))])) + 0.5
-    frames = frames[(frames > body.frame_start + STEP) & (frames < body.frame_end - STEP)]
-    if len(frames) < LASTING:
-        return ()
-    # Other steps move the rider too, and chords are shorter than arcs. So measure again, closely and without them.
-    shifted = offset(orient_on_path(find_vertical(Trajectory.of(body, samples, settings))))
-    real, reported = (each[::2] for each in speeds(shifted.poses((frames[:, None] + [-STEP, STEP]).ravel())))
-    found = np.flatnonzero(differs(real, reported))
-    middles = found[1:-1][frames[found[2:]] - frames[found[:-2]] < LASTING]
-    if len(middles) == 0:
-        return ()
-    worst = middles[np.abs(real - reported)[middles].argmax()]
-    message = (
-        f"With its offset the rider moves at {real[worst]:.3g} m/s after frame {frames[worst] - 0.5:.0f}, but the "
-        f"report and the limits see the {reported[worst]:.3g} m/s of the path. Use a smaller {setting('offset')}, "
-        "widen the turn, or move the path to where the rider should be."
-    )
-    return (Notice("offset_speed", message),)

@@ -94,10 +94,10 @@ def test_a_corner_warns_and_its_advice_helps(car):
     assert steps(played(car, range(1, 50))).max() < 15
 
 
-def test_a_near_miss_of_a_target_and_an_offset_round_a_corner_warn(camera):
+def test_a_near_miss_of_a_target_warns_and_an_offset_round_a_corner_does_not(camera):
     report = pathpace.bake(camera, line(24), target=link("Target", location=(12.5, 0.1, 0)), frame_end=25)
     assert frame_in(warned(report)["sudden_turn"]) == 14
-    assert "offset" in warned(pathpace.bake(camera, poly(CORNER), offset=(2, 0), aim="none"))["lurch"]
+    assert warned(pathpace.bake(camera, poly(CORNER), offset=(2, 0), aim="none")) == {}
 
 
 def test_a_follower_that_lurches_at_a_bend_warns_and_the_advice_helps(camera, car):

@@ -1,4 +1,4 @@
-"""Rounded corners, smoothed paths, the path's own up, and the speed of a rider with an offset."""
+"""Rounded corners, smoothed paths, and the path's own up."""
 
 import math
 
@@ -107,8 +107,8 @@ def test_a_reversal_stays(camera):
 
 
 def test_advice_at_a_corner_names_corner_radius(camera):
-    warnings = warned(pathpace.bake(camera, poly(CORNER), offset=(2, 0)))
-    assert warnings.keys() == {"sudden_turn", "lurch"}
+    warnings = warned(pathpace.bake(camera, poly(CORNER), offset=(0, 2)))
+    assert warnings.keys() == {"sudden_turn"}
     assert all("corner_radius" in each for each in warnings.values())
     with pytest.raises(pathpace.PathpaceError, match="corner_radius"):
         pathpace.bake(camera, poly(CORNER), max_pan="30 deg/s")
@@ -199,14 +199,6 @@ def test_under_a_target_the_paths_up_is_the_vertical(camera, by_looks):
     matrices = played(camera, FRAMES[::5])
     outward, back = unit(matrices[:, :3, 3]), matrices[:, :3, 2]
     assert matrices[:, :3, 1] == pytest.approx(unit(outward - back * np.sum(outward * back, axis=1)[:, None]), abs=1e-3)
-
-
-@pytest.mark.parametrize(("right", "warns"), [(5, True), (-6, True), (2, False)])
-def test_an_offset_that_changes_the_speed_much_is_reported(camera, right, warns):
-    warnings = warned(pathpace.bake(camera, circle(10), speed=10, offset=(right, 1)))
-    assert speeds(camera, [20]) == pytest.approx(10 + right, rel=1e-3)
-    assert list(warnings) == ["offset_speed"] * warns
-    assert not warns or f"moves at {10 + right} m/s" in warnings["offset_speed"]
 
 
 def test_a_paths_own_motion_is_not_blamed_on_the_offset(camera):

@@ -121,9 +121,9 @@ def test_a_loop_ends_at_the_speed_with_which_it_starts():
 
 def test_a_smooth_profile_is_refused_with_the_jerk_that_it_needs():
     # A speed of 2 sin(wt) over 10 m has w = 0.4, and a jerk of 2 w².
-    assert peak_jerk(travel(line(10), profile="sine", speed=2).timing, PROFILES["sine"], 24).value == pytest.approx(
-        0.32
-    )
+    assert peak_jerk(
+        travel(line(10), profile="sine", speed=2).timing, PROFILES["sine"].is_sampled, 24
+    ).value == pytest.approx(0.32)
     with pytest.raises(PathpaceError, match=r"breaks max_jerk.*slow_for_limits") as refusal:
         travel(line(10), profile="sine", speed=2, max_jerk=0.3)
     assert float(re.findall(r"max_jerk ([\d.]+)", str(refusal.value))[-1]) == 0.32
@@ -139,13 +139,15 @@ def test_a_jump_breaks_any_max_jerk(continuity, what):
 
 @pytest.mark.parametrize("profile", ["constant", "accelerate"])
 def test_starting_and_ending_under_way_break_nothing(profile):
-    assert peak_jerk(travel(line(10), profile=profile, max_jerk=1e-3).timing, PROFILES[profile], 24).value == 0
+    assert (
+        peak_jerk(travel(line(10), profile=profile, max_jerk=1e-3).timing, PROFILES[profile].is_sampled, 24).value == 0
+    )
 
 
 def test_a_jump_in_acceleration_is_reported_as_frames_show_it():
     timing = travel(line(10), profile="fastest", max_speed=2, max_acceleration=1).timing
     # On a frame, a jump of 1 m/s² shows as two changes of a half.
-    assert peak_jerk(timing, PROFILES["fastest"], 24).value == pytest.approx(12)
+    assert peak_jerk(timing, PROFILES["fastest"].is_sampled, 24).value == pytest.approx(12)
 
 
 def test_slowing_does_not_drop_a_given_acceleration():

@@ -31,6 +31,8 @@ _LAST = Cache[tuple[Array, Array]](1)  # a move is timed again for its pan, and 
 def cornering_ceiling(problem: TimingProblem, travel: Travel) -> SpeedCeiling | None:
     if (limit := problem.settings.max_cornering) is None:
         return None
+    if problem.track:
+        return problem.track.cornering_ceiling(limit, travel.highest)
     route = problem.route
     if len(problem.bends.sampled_curvature) > MANY_SAMPLES:
         _check_duration(problem, limit, travel)

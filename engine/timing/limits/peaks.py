@@ -8,7 +8,7 @@ import numpy as np
 from ...numerics.arrays import ROUNDING, Array, clip, in_blocks, norm
 from ...numerics.piecewise import Piecewise
 from ...settings import Settings
-from ...settings.profiles import FASTEST, Profile
+from ...settings.profiles import FASTEST
 from ...settings.rules import ALL_LIMITS, LIMITS
 from ...wording import option, setting
 from ..advice import (
@@ -26,17 +26,18 @@ from ..advice import (
     with_value,
 )
 from ..problem import TimingProblem, TimingSolution
+from ..rider_track import RiderTrack
 from ..timing import Peak, Timing, peaks_of
 from ..waypoints.itinerary import Stop, itinerary
 
 EPSILON = 1e-14  # the rounding of a speed or a time, as a fraction of the greatest
 
 
-def peak_jerk(timing: Timing, profile: Profile, fps: float) -> Peak:
+def peak_jerk(timing: Timing, is_sampled: bool, fps: float) -> Peak:
     """Return the greatest jerk. Where the acceleration jumps, that is what is seen from one frame to the next."""
     if timing.speed.controls.size == 1:
         return Peak(0.0, 0.0)
-    if profile.is_sampled:
+    if is_sampled:
         return jerk_between_frames(timing, fps)
     exact = _within_pieces(timing)
     jumps = np.abs(timing.jumps()[1]).max(initial=0) > 1e-5 * np.abs(timing.speed.controls).max()
@@ -127,7 +128,7 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         return
     slack = RIDING_SLACK if solution.rides_limits else SLACK
     # One that rides its limits stops at every corner, and its speed is continuous.
-    if not solution.rides_limits and (sudden := _sudden_change(problem, solution.timing, peaks)):
+    if not solution.rides_limits and (sudden := _sudden_change(problem, solution, peaks)):
         seconds, fault, remedies = sudden
         stop = _leg_end(problem, solution, seconds)
         fault = f"On the way to {stop.name}, on frame {problem.frame(seconds):.6g}, {fault}"
@@ -167,19 +168,23 @@ def broken_ceiling(problem: TimingProblem, timing: Timing) -> tuple[str, float] 
 
 def _excessive_jerk(problem: TimingProblem, solution: TimingSolution) -> Peak | None:
     settings, timing, fps = problem.settings, solution.timing, problem.inputs.clock.fps
-    peak, limit = peak_jerk(timing, settings.profile, fps), settings.max_jerk or math.inf
+    is_sampled = settings.profile.is_sampled or solution.on_route is not None
+    peak, limit = peak_jerk(timing, is_sampled, fps), settings.max_jerk or math.inf
     if settings.profile.copies_animation:  # a third difference magnifies the rounding of what was read
         limit += 4 * ROUNDING * max(map(abs, timing.extent)) * fps**3
     return peak if peak.value > limit * (1 + (RIDING_SLACK if solution.rides_limits else SLACK)) else None
 
 
-def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tuple[float, str, list[Remedy]] | None:
+def _sudden_change(
+    problem: TimingProblem, solution: TimingSolution, peaks: Peaks
+) -> tuple[float, str, list[Remedy]] | None:
     """Find a discontinuity that breaks a limit of any size. Return its time, the fault, and what would fix it."""
-    settings, route, joints = problem.settings, problem.route, problem.route.path.joints
+    settings, route, timing = problem.settings, problem.route, solution.timing
+    on_route = solution.on_route or timing
 
     def noise(seconds: Array) -> Array:
         """Return the speed that the rounding of 32-bit positions and keys can account for at these times."""
-        distance = timing.distance(seconds)
+        distance = on_route.distance(seconds)
         rounding = route.resolution_at(distance) + ROUNDING * np.abs(distance) * settings.profile.follows_progress
         local = 1e-3 * np.abs(timing.speed(seconds)) + 20 * rounding * problem.inputs.clock.fps
         return np.minimum(local, 1e-3 * peaks.max_speed.value)
@@ -191,23 +196,21 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
         if len(jumps):
             limit = "max_acceleration" if settings.max_acceleration else "max_braking"
             remedies = [other_continuity("speed"), no_limits("max_acceleration", "max_braking")]
-            return float(jumps[0]), f"the speed jumps, which breaks any {setting(limit)}", remedies
+            return _jump(problem, on_route, float(jumps[0]), "speed", limit, remedies)
     if settings.max_jerk:
         seconds, jump, _ = timing.jumps()
         jumps, what = seconds[np.abs(jump) > noise(seconds)], "speed"
         if len(jumps) == 0 and not settings.profile.is_sampled:
-            jumps, what = acceleration_jumps(timing), "acceleration"
+            jumps, what = acceleration_jumps(on_route), "acceleration"
         if len(jumps):
             remedies = [other_continuity("acceleration"), no_limits("max_jerk")]
-            return float(jumps[0]), f"the {what} jumps, which breaks any {setting('max_jerk')}", remedies
+            return _jump(problem, on_route, float(jumps[0]), what, "max_jerk", remedies)
     if settings.max_cornering:
-        low, high = timing.extent
-        distances = route.passes(
-            joints.distance[problem.bends.corners | joints.stalled], low + route.slack, high - route.slack
-        )[0]
+        distances = problem.sharp_turns(*timing.extent, reversals=False, corners=True)
         seconds, which = timing.crossings(distances)
         if len(at_speed := np.flatnonzero(np.abs(timing.speed(seconds)) > noise(seconds))):
             corner = float(distances[which[at_speed[0]]])
+            corner = problem.track.route_distance(corner) if problem.track else corner
             remedies = [
                 change(f"the {setting('profile')} {option('profile', 'fastest')}", profile=FASTEST),
                 stop_at(corner),
@@ -219,6 +222,21 @@ def _sudden_change(problem: TimingProblem, timing: Timing, peaks: Peaks) -> tupl
     return None
 
 
+def _jump(
+    problem: TimingProblem, on_route: Timing, seconds: float, what: str, limit: str, remedies: list[Remedy]
+) -> tuple[float, str, list[Remedy]]:
+    """Describe a jump. One that the pace on the path does not have comes from the offset."""
+    if problem.track and what == "speed":
+        times, jump, _ = on_route.jumps()
+        if not (np.abs(times - seconds)[np.abs(jump) > 1e-4 * abs(on_route.speed(seconds))] < STEP_SECONDS).any():
+            what = f"path's curvature jumps, and with an {setting('offset')} the rider's speed"
+            remedies = [
+                change(f"the {setting('profile')} {option('profile', 'fastest')}", profile=FASTEST),
+                *remedies[1:],
+            ]
+    return seconds, f"the {what} jumps, which breaks any {setting(limit)}", remedies
+
+
 def _leg_end(problem: TimingProblem, solution: TimingSolution, seconds: float) -> Stop:
     stops = itinerary(problem) if problem.settings.waypoints else [Stop("the start", 0), Stop("the end", 0)]
     return next(
@@ -226,7 +244,19 @@ def _leg_end(problem: TimingProblem, solution: TimingSolution, seconds: float) -
     )
 
 
+def _cornering_on_track(track: RiderTrack, timing: Timing) -> Peak:
+    seconds, which = timing.crossings(track.sample_distances)
+    if len(seconds) == 0:
+        return Peak(0.0, 0.0)
+    # A step in speed at a step in curvature may be rounded to either side of it.
+    squared_speed = (timing.speed(seconds + np.array([[-STEP_SECONDS], [STEP_SECONDS]])) ** 2).min(axis=0)
+    values = squared_speed * track.sampled_curvature[which]
+    return Peak(float(values.max()), float(seconds[values.argmax()]))
+
+
 def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
+    if problem.track:
+        return _cornering_on_track(problem.track, timing)
     route, samples, curvature = problem.route, problem.route.path.samples, problem.bends.sampled_curvature
     if not np.count_nonzero(curvature):
         return Peak(0.0, 0.0)

@@ -67,7 +67,8 @@ def _check_accelerations(problem: TimingProblem, timing: Timing, arrivals: tuple
     for index, (waypoint, arrival) in enumerate(zip(problem.settings.waypoints, arrivals, strict=True)):
         if (given := waypoint.acceleration) is None:
             continue
-        gain = timing.acceleration(arrival) * np.sign(timing.speed(arrival))
+        on_route = problem.track.timing_on_route(timing) if problem.track else timing
+        gain = on_route.acceleration(arrival) * np.sign(on_route.speed(arrival))
         if abs(gain - given) > 1e-4 * np.abs(timing.acceleration.controls).max():
             raise Refusal(
                 "limit",
@@ -97,6 +98,8 @@ def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop],
         stop.name, stop.waypoints = waypoint_name(waypoint, index), [*stop.waypoints, index]
         stop.time = stop.time if waypoint.frame is None else arrival
         stop.speed = stop.speed if waypoint.speed is None else waypoint.speed
+    for stop in stops:
+        stop.speed = stop.speed and stop.speed * problem.stretch_at(stop.distance)
     for (start, end), wait in zip(pairwise(stops), np.diff(seconds).tolist(), strict=True):
         start.hold = wait if start.distance == end.distance else 0.0
     return stops, seconds

@@ -58,23 +58,22 @@ def check_given_speeds(problem: TimingProblem, stops: Sequence[Stop], envelope: 
         if stop.speed and stop.speed > maximum * (1 + slack):
             own = next((index for index in stop.waypoints if settings.waypoints[index].speed is not None), None)
             name = "speed" if own is not None else "speed_start" if stop is stops[0] else "speed_end"
+            stretch = problem.stretch_at(stop.distance)  # a given speed is that on the path
             raise StopMissed(
-                f"The move cannot pass {stop.name} at {stop.speed:g} m/s {limits_text(settings)}",
+                f"The move cannot pass {stop.name} at {stop.speed / stretch:g} m/s {limits_text(settings)}",
                 stop,
-                [other_value(name, maximum * (1 + slack / 2), waypoint=own), higher_limits(None)],
+                [other_value(name, maximum / stretch * (1 + slack / 2), waypoint=own), higher_limits(None)],
                 "Lower the given speeds, or raise the limits.",
             )
 
 
 def _leg_ceiling(problem: TimingProblem, start: Stop, end: Stop, ceiling: SpeedCeiling) -> Array:
     """Return rows of distance from the leg's start, squared speed ceiling, and a cap for that node alone."""
-    route, joints, settings = problem.route, problem.route.path.joints, problem.settings
+    route, settings = problem.route, problem.settings
     low, high = sorted((start.distance, end.distance))
     distance, squared_speed = ceiling.distance, ceiling.squared_speed
-    must_stop = joints.reversal & bool(settings.max_acceleration or settings.max_braking or settings.max_jerk)
-    if settings.max_cornering is not None:
-        must_stop = must_stop | problem.bends.corners | joints.stalled
-    halts = route.passes(joints.distance[must_stop], low + route.slack, high - route.slack)[0]
+    is_gradual = bool(settings.max_acceleration or settings.max_braking or settings.max_jerk)
+    halts = problem.sharp_turns(low, high, reversals=is_gradual, corners=settings.max_cornering is not None)
     margin = route.path.table.tolerance * route.path.length
     inside = (distance > low + margin) & (distance < high - margin)
     added = np.concatenate([[low], halts, [high]])

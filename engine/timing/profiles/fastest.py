@@ -32,10 +32,14 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
         stop.speed = speed if stop.speed is None else stop.speed
     for stop in stops:
         stop.speed = 0.0 if stop.hold or stop.turns else stop.speed
+        if track := problem.track:
+            stop.speed = stop.speed and stop.speed * track.stretch_at(stop.distance)
+            stop.distance = float(track.distance(stop.distance))
     try:
         legs = _legs(problem, stops)
     except StopMissed as refusal:
-        if not settings.max_jerk:  # its filter is not optimal, so fewer stops need not make the move easier
+        # The jerk's filter is not optimal, so fewer stops need not make the move easier. A screen knows no track.
+        if not settings.max_jerk and not problem.track:
             refusal.screen = screen_near(refusal.stop, stops, settings, _legs)
         raise
     return _solution(stops, legs)
@@ -121,7 +125,7 @@ def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: fl
         return settings.max_speed**2
     if (change := settings.max_acceleration or settings.max_braking) is not None:
         return max((stop.speed or 0.0) ** 2 for stop in stops) + 2 * change * length
-    curvature = problem.bends.sampled_curvature
+    curvature = (problem.track or problem.bends).sampled_curvature
     if settings.max_cornering is None or curvature.min() <= min(1e-2 * curvature.max(), 1 / problem.route.path.length):
         raise PathpaceError(
             "missing_setting",

@@ -8,12 +8,13 @@ from ...timing.advice import Refusal
 from ...timing.problem import MoveProblem
 from ...timing.timing import Timing
 from .body import Body
+from .offset import OffsetBody
 from .on_path import PathBody
 from .standing import StandingBody
 from .towed import TowedBody
 
 # The last that applies is used, so the more special kinds come later.
-BODIES: list[type[Body]] = [PathBody, TowedBody, StandingBody]
+BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody]
 
 
 def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:

@@ -72,6 +72,11 @@ class Body(ABC):
         """Whether the move ends where it began, after whole laps."""
         return False
 
+    @property
+    def rider_timing(self) -> Timing:
+        """The timing that the limits and `peaks` are about. With an offset, it is along the rider's own track."""
+        return self.timing
+
     def distance(self, frames: Array) -> Array:
         return self.timing.distance(self.clock.seconds(frames))
 
@@ -188,10 +193,6 @@ class Body(ABC):
     def review(self) -> tuple[Notice, ...]:
         """Return the warnings that are worth finding only for the finished move."""
         return ()
-
-    def relative_positions(self, pose: Pose) -> Array | None:
-        """Return positions without the motion of what carries the rider, or None if that is slow to compute."""
-        return pose.position
 
     def outline_frames(self, max_count: int) -> Array:
         """Return frames whose positions, joined by straight lines, show the rider's way."""

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import Notice, rounded_down
 from ...geometry.bends import Bends
 from ...geometry.ground import GroundPath
-from ...geometry.moving_paths import shapes, to_first_shape
+from ...geometry.moving_paths import shapes
 from ...geometry.path import Path
 from ...geometry.rounding import Fillets
 from ...geometry.route import Route
@@ -53,7 +53,7 @@ class PathBody(Body):
     def timed(cls, problem: MoveProblem) -> "PathBody":
         assert isinstance(problem, TimingProblem)
         (solution, peaks), settings = solved(problem), problem.settings
-        notices = solution.notices + _reversals(problem.route, solution.timing, settings)
+        notices = solution.notices + reversal_notices(problem.route, solution.timing, settings)
         return cls(problem.inputs, settings, solution.timing, peaks, solution.arrivals, notices, solved=problem)
 
     @property
@@ -254,11 +254,6 @@ class PathBody(Body):
         )
         return (Notice("tight_corner", message),)
 
-    def relative_positions(self, pose: Pose) -> Array | None:
-        if isinstance(self.path_motion, Deformation):
-            return None
-        return to_first_shape(pose.position, pose.frames, self.route.path, self.path_motion)
-
     def outline_frames(self, max_count: int) -> Array:
         along = self.route.path.samples.location.distance
         stride = math.ceil(len(along) * (1 + self.timing.travelled / self.path_length) / max_count)
@@ -339,7 +334,7 @@ class PathBody(Body):
         return up
 
 
-def _reversals(route: Route, timing: Timing, settings: Settings) -> tuple[Notice, ...]:
+def reversal_notices(route: Route, timing: Timing, settings: Settings) -> tuple[Notice, ...]:
     joints = route.path.joints
     # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
     backs_up = (settings.path_is_views or bool(settings.views)) and not settings.aim.faces_travel
