@@ -77,9 +77,10 @@ class CornerArcs:
         """Return the anchors of the places at these path distances."""
         arc, past = self._nearest(along)
         moved, done = self._moved(arc, past)
-        near = np.flatnonzero((done > 0) & (done < 1))
+        least = INSIDE * self.path.length
+        near = np.flatnonzero(((done > 0) & (done < 1)) | (np.abs(moved) < least))
         arc, done, beyond = arc[near], done[near], done[near] >= 0.5
-        setback, axis, angle, least = self.setback[arc], self.axis[:, arc], self.angle[arc], INSIDE * self.path.length
+        setback, axis, angle = self.setback[arc], self.axis[:, arc], self.angle[arc]
         moved[near] = np.where(beyond, np.maximum(moved[near], least), np.minimum(moved[near], -least))
         incoming, outgoing = (
             each[:, self.joint[arc]] for each in (self.path.joints.incoming, self.path.joints.outgoing)

@@ -71,9 +71,9 @@ class TimingProblem(MoveProblem):
     def on(self, track: RiderTrack) -> "TimingProblem":
         return replace(self, track=track, ceilings=tuple(map(track.ceiling_on_track, self.ceilings)))
 
-    def stretch_at(self, distance: float) -> float:
+    def speed_ratio_at(self, distance: float) -> float:
         """Return the rider's speed over that on the path, at a distance of the solution."""
-        return self.track.stretch_at(self.track.route_distance(distance)) if self.track else 1.0
+        return self.track.speed_ratio_at(self.track.route_distance(distance)) if self.track else 1.0
 
     def sharp_turns(self, low: float, high: float, reversals: bool, corners: bool) -> Array:
         """Return the distances from `low` to `high`, apart from those two, at which the rider turns suddenly."""

@@ -18,8 +18,8 @@ from .limits.ceilings import SpeedCeiling
 from .timing import Timing
 
 DEGREE = 5
-MIN_STRETCH = 0.01  # a rider at the centre of a bend does not move, but its turn must still take time
-MAX_STRETCH_RATIO = 1.3  # within one piece, so that the inverse of its distance is near a polynomial too
+MIN_SPEED_RATIO = 0.01  # a rider at the centre of a bend does not move, but its turn must still take time
+MAX_RATIO_CHANGE = 1.3  # within one piece, so that the inverse of its distance is near a polynomial too
 TOLERANCE = 2e-7  # of a piece's width
 MAX_ROUNDS = 14
 MAX_PIECES = 50_000
@@ -45,8 +45,10 @@ def fitted_track(positions: Callable[[Array], Array], breaks: Array, noise: floa
         pieces = Piecewise(np.arange(len(starts) + 1.0), _through(values[:, : DEGREE + 1]))
         every = np.arange(len(starts))[None]
         miss = norm(pieces.on(every, _BETWEEN) - values[:, DEGREE + 1 :]).max(axis=0)
-        stretch = np.maximum(norm(pieces.derivative().on(every, _NODES)) / widths, MIN_STRETCH)
-        rough = (miss > TOLERANCE * widths + noise) | (stretch.max(axis=0) > MAX_STRETCH_RATIO * stretch.min(axis=0))
+        speed_ratio = np.maximum(norm(pieces.derivative().on(every, _NODES)) / widths, MIN_SPEED_RATIO)
+        rough = (miss > TOLERANCE * widths + noise) | (
+            speed_ratio.max(axis=0) > MAX_RATIO_CHANGE * speed_ratio.min(axis=0)
+        )
         rough &= (widths > 1e4 * noise) & (round_number < MAX_ROUNDS - 1) & (rough.sum() < MAX_PIECES / 2)
         done.append((starts[~rough], pieces.controls[..., ~rough]))
         if not rough.any():
@@ -75,15 +77,15 @@ class RiderTrack:
     corner_angle: float
 
     @cached_property
-    def stretch(self) -> Piecewise:
+    def speed_ratio(self) -> Piecewise:
         """The rider's speed over that of its place on the route, by route distance."""
         velocity = self.curve.derivative().on(np.arange(len(self.curve.widths))[None], _NODES)
-        return Piecewise(self.curve.breaks, _through(np.maximum(norm(velocity), MIN_STRETCH)))
+        return Piecewise(self.curve.breaks, _through(np.maximum(norm(velocity), MIN_SPEED_RATIO)))
 
     @cached_property
     def distance(self) -> Piecewise:
         """The track distance, by route distance."""
-        distance = self.stretch.integral()
+        distance = self.speed_ratio.integral()
         return Piecewise(distance.breaks, distance.controls - distance(0.0))
 
     def route_distance(self, distance: float) -> float:
@@ -93,23 +95,25 @@ class RiderTrack:
             self.curve.breaks[piece] + self.curve.widths[piece] * self._fractions(piece, np.array([distance]))
         ).item()
 
-    def stretch_at(self, distance: float) -> float:
-        """Return the stretch at a route distance. Where it jumps, that is the lower value."""
-        return float(self.stretch(distance + np.array([-1e-9, 1e-9]) * np.ptp(self.curve.breaks)).min())
+    def speed_ratio_at(self, distance: float) -> float:
+        """Return the speed ratio at a route distance. Where it jumps, that is the lower value."""
+        return float(self.speed_ratio(distance + np.array([-1e-9, 1e-9]) * np.ptp(self.curve.breaks)).min())
 
     # Conversions
 
     def timing_on_track(self, timing: Timing) -> Timing:
         def converted(piece: Array, distance: Array) -> tuple[Array, Array]:
             fraction = clip((distance - self.curve.breaks[piece]) / self.curve.widths[piece], 0.0, 1.0)
-            return self.distance.on(piece, fraction), self.stretch.on(piece, fraction)
+            return self.distance.on(piece, fraction), self.speed_ratio.on(piece, fraction)
 
         return _converted(timing, self.curve.breaks, converted)
 
     def timing_on_route(self, timing: Timing) -> Timing:
         def converted(piece: Array, distance: Array) -> tuple[Array, Array]:
             fraction = self._fractions(piece, distance)
-            return self.curve.breaks[piece] + self.curve.widths[piece] * fraction, 1 / self.stretch.on(piece, fraction)
+            return self.curve.breaks[piece] + self.curve.widths[piece] * fraction, 1 / self.speed_ratio.on(
+                piece, fraction
+            )
 
         return _converted(timing, self._edges, converted)
 
@@ -119,8 +123,8 @@ class RiderTrack:
         added = (own > ceiling.distance[0]) & (own < ceiling.distance[-1])
         along = np.append(ceiling.distance, own[added])
         squared = np.append(
-            ceiling.squared_speed * self.stretch(ceiling.distance) ** 2,
-            (ceiling.at(own) * self.stretch.on(piece, fraction) ** 2)[added],
+            ceiling.squared_speed * self.speed_ratio(ceiling.distance) ** 2,
+            (ceiling.at(own) * self.speed_ratio.on(piece, fraction) ** 2)[added],
         )
         order = along.argsort(kind="stable")
         beyond = along - clip(along, *self.curve.breaks[[0, -1]])
@@ -138,14 +142,14 @@ class RiderTrack:
     @cached_property
     def sampled_curvature(self) -> Array:
         velocity, acceleration = self._derivatives
-        curvature = norm(cross(velocity, acceleration)) / np.maximum(norm(velocity), MIN_STRETCH) ** 3
+        curvature = norm(cross(velocity, acceleration)) / np.maximum(norm(velocity), MIN_SPEED_RATIO) ** 3
         return np.where(curvature * np.ptp(self._edges) > 1e-6, curvature, 0.0)  # less is the rounding of a line
 
     @cached_property
     def turns(self) -> tuple[Array, Array]:
         """The track distances of the corners, and which are reversals, as inside a bend tighter than the offset."""
         velocity = self._derivatives[0]
-        moving = np.flatnonzero(norm(velocity) > MIN_STRETCH / 2)
+        moving = np.flatnonzero(norm(velocity) > MIN_SPEED_RATIO / 2)
         before, after = velocity[:, moving[:-1]], velocity[:, moving[1:]]
         at_joint, angle = (moving[:-1] % (CUTS + 1) == CUTS) & (np.diff(moving) == 1), angle_between(before, after)
         reverses = np.where(at_joint, angle > REVERSAL, dot(before, after) < 0)
@@ -190,7 +194,7 @@ class RiderTrack:
 
         def equations(fraction: Array, which: Which) -> tuple[Array, Array]:
             own = piece[which]
-            return self.distance.on(own, fraction) - distance[which], self.stretch.on(
+            return self.distance.on(own, fraction) - distance[which], self.speed_ratio.on(
                 own, fraction
             ) * self.curve.widths[own]
 

@@ -11,7 +11,7 @@ import pathpace
 
 FPS = 24
 CORNER = [(-20, 0, 0), (0, 0, 0), (0, 20, 0)]  # a left turn, so the right is outside
-SQUARE = [(0, 0, 0), (12, 0, 0), (12, 12, 0), (0, 12, 0)]
+SQUARE = [(0, 0, 0), (16, 0, 0), (16, 16, 0), (0, 16, 0)]
 LIMITS = {"max_speed": 5, "max_acceleration": 3, "max_braking": 2, "max_cornering": 4}
 EXACT = {"tolerance": 2e-5}  # differences magnify the error of the keys
 
@@ -35,7 +35,8 @@ def peaks(rider, report, step=2):
     """The greatest of each limited quantity that Blender plays, by differences over `step` frames."""
     points, seconds = positions(rider, np.arange(report.frame_start, report.frame_end, step / 2)), step / FPS
     chords = points[2:] - points[:-2]
-    speed = np.linalg.norm(chords, axis=1) / seconds
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    speed = (steps[1:] + steps[:-1]) / seconds
     gain = (speed[2:] - speed[:-2]) / seconds
     sideways = np.linalg.norm(np.cross(chords[:-2], chords[2:]), axis=1) / seconds**3
     return {
@@ -93,7 +94,7 @@ PACES = {
     "slowed": {"profile": "ease", "speed": 4.5, "slow_for_limits": True},
     "jerk": {"profile": "fastest", "max_jerk": 4},
     "waypoints": {"profile": "fastest", "waypoints": [{"at": "30%", "speed": 1}, {"at": "70%", "hold": 0.5}]},
-    "on_time": {"frame_end": 400, "slow_for_limits": True, "waypoints": [{"at": "60%", "frame": 190}]},
+    "on_time": {"frame_end": 500, "slow_for_limits": True, "waypoints": [{"at": "60%", "frame": 290}]},
 }
 
 
@@ -104,7 +105,7 @@ def test_limits_hold_for_the_rider(camera, shape, pace):
     report = pathpace.bake(camera, make(), **settings, **PACES[pace], **LIMITS, **EXACT)
     found = assert_within(camera, report, LIMITS | ({"max_jerk": 4} if pace == "jerk" else {}))
     assert pace != "fastest" or found["max_speed"] == pytest.approx(5, rel=2e-3)
-    assert pace != "on_time" or (report.waypoints[0].frame, report.frame_end) == pytest.approx((190, 400), abs=1e-3)
+    assert pace != "on_time" or (report.waypoints[0].frame, report.frame_end) == pytest.approx((290, 500), abs=1e-3)
     assert pace != "waypoints" or report.waypoints[0].speed == pytest.approx(1, rel=1e-4)
 
 
@@ -159,7 +160,7 @@ def test_a_corner_is_an_arc_of_the_offsets_radius(camera, right, centre, reverse
 
 def test_a_lap_that_starts_on_a_corner_closes(camera):
     report = pathpace.bake(camera, poly(SQUARE, cyclic=True), offset=(2, 0), profile="fastest", max_speed=5)
-    assert report.duration == pytest.approx((48 + 4 * math.pi) / 5, rel=1e-4)
+    assert report.duration == pytest.approx((64 + 4 * math.pi) / 5, rel=1e-4)
     assert positions(camera, [1, report.frame_end]) == pytest.approx(np.array([(0, -2, 0)] * 2), abs=1e-3)
 
 

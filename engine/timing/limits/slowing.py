@@ -99,7 +99,7 @@ def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop],
         stop.time = stop.time if waypoint.frame is None else arrival
         stop.speed = stop.speed if waypoint.speed is None else waypoint.speed
     for stop in stops:
-        stop.speed = stop.speed and stop.speed * problem.stretch_at(stop.distance)
+        stop.speed = stop.speed and stop.speed * problem.speed_ratio_at(stop.distance)
     for (start, end), wait in zip(pairwise(stops), np.diff(seconds).tolist(), strict=True):
         start.hold = wait if start.distance == end.distance else 0.0
     return stops, seconds

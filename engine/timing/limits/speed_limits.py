@@ -58,11 +58,11 @@ def check_given_speeds(problem: TimingProblem, stops: Sequence[Stop], envelope: 
         if stop.speed and stop.speed > maximum * (1 + slack):
             own = next((index for index in stop.waypoints if settings.waypoints[index].speed is not None), None)
             name = "speed" if own is not None else "speed_start" if stop is stops[0] else "speed_end"
-            stretch = problem.stretch_at(stop.distance)  # a given speed is that on the path
+            ratio = problem.speed_ratio_at(stop.distance)  # a given speed is that on the path
             raise StopMissed(
-                f"The move cannot pass {stop.name} at {stop.speed / stretch:g} m/s {limits_text(settings)}",
+                f"The move cannot pass {stop.name} at {stop.speed / ratio:g} m/s {limits_text(settings)}",
                 stop,
-                [other_value(name, maximum / stretch * (1 + slack / 2), waypoint=own), higher_limits(None)],
+                [other_value(name, maximum / ratio * (1 + slack / 2), waypoint=own), higher_limits(None)],
                 "Lower the given speeds, or raise the limits.",
             )
 

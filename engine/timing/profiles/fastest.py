@@ -33,7 +33,7 @@ def fastest_pace(problem: TimingProblem) -> TimingSolution:
     for stop in stops:
         stop.speed = 0.0 if stop.hold or stop.turns else stop.speed
         if track := problem.track:
-            stop.speed = stop.speed and stop.speed * track.stretch_at(stop.distance)
+            stop.speed = stop.speed and stop.speed * track.speed_ratio_at(stop.distance)
             stop.distance = float(track.distance(stop.distance))
     try:
         legs = _legs(problem, stops)
