@@ -108,4 +108,4 @@ class TimingSolution:
     arrivals: tuple[float, ...] = ()  # at each waypoint, in seconds
     notices: tuple[Notice, ...] = ()
     rides_limits: bool = False  # it was solved under the limits, and is not just to be checked against them
-    on_route: Timing | None = None  # what `timing` was converted from, if it is a profile's on a rider's track
+    on_route: Timing | None = None  # the same move over route distance, if `timing` is along a rider's track

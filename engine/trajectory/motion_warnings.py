@@ -119,7 +119,7 @@ def _explained_turns(trajectory: Trajectory) -> Array:
     body, samples, cues = trajectory.body, trajectory.scene_samples, trajectory.cues.get("aim")
     looks = np.array([]) if cues is None else cues.frames
     quick = differences(looks) <= 2 * NEARBY
-    tracks = [*samples.targets.values(), samples.path_motion, body.inputs.pace_track]
+    tracks = [*samples.aim_tracks, samples.path_motion, body.inputs.pace_track]
     known = [np.array(trajectory.touching_frames), looks[:-1][quick], looks[1:][quick]]
     known += [track.cuts for track in tracks if isinstance(track, Track)]
     if trajectory.settings.aim.faces_travel:

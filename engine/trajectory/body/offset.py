@@ -17,11 +17,12 @@ from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import Track
 from ...settings import Settings
 from ...timing.limits.peaks import Peaks
-from ...timing.problem import MoveProblem, TimingProblem
+from ...timing.problem import MoveProblem, TimingProblem, TimingSolution
 from ...timing.rider_track import RiderTrack, fitted_track
 from ...timing.solver import profile_solution, within_limits
 from ...timing.timing import Peak, Timing
 from ...timing.waypoints.itinerary import itinerary
+from ...timing.waypoints.short_legs import with_time_to_turn
 from ..aim.aiming import orient_on_path
 from ..aim.cues import Subjects
 from ..aim.roll import find_vertical
@@ -58,11 +59,13 @@ class OffsetBody(PathBody):
         stops = [stop.distance for stop in itinerary(problem)] if problem.has_stops or not plain else [0.0]
         span = plain.timing.extent if plain else (min(stops), max(stops))
         swings, track = _measured(problem, span, stops)
-        on_track = problem.on(track) if track else problem
-        wanted = plain or profile_solution(on_track)
-        if plain and track:
+        if track is None:
+            wanted = plain or profile_solution(problem)
+        elif plain:
             wanted = replace(plain, timing=track.timing_on_track(plain.timing), on_route=plain.timing)
-        solution, peaks = within_limits(on_track, wanted)
+        else:
+            wanted = _solved_on(track, problem)
+        solution, peaks = within_limits(problem.on(track) if track else problem, wanted)
         timing = solution.on_route or (track.timing_on_route(solution.timing) if track else solution.timing)
         notices = solution.notices + reversal_notices(problem.route, timing, settings)
         own = {"swings": swings, "track": track, "track_timing": solution.timing if track else None}
@@ -116,6 +119,19 @@ class ArcFrames(PathFrames):
         position[:, near] += shift
         forward[:, near] = rotate(forward[:, near], axis, angle)  # which is `ahead` too, unless that looks ahead
         return position, forward, ahead, tilt
+
+
+def _solved_on(track: RiderTrack, problem: TimingProblem) -> TimingSolution:
+    """Solve a profile that rides its limits along the track. The legs between views are judged on the route."""
+    originals: dict[Timing, Timing] = {}
+
+    def solve(problem: TimingProblem) -> TimingSolution:
+        solution = problem.settings.profile.solve(problem.on(track))
+        originals[on_route := track.timing_on_route(solution.timing)] = solution.timing
+        return replace(solution, timing=on_route)
+
+    solution = with_time_to_turn(problem, solve)
+    return replace(solution, timing=originals[solution.timing], on_route=solution.timing)
 
 
 def _measured(
