@@ -120,7 +120,10 @@ class MovingInputs:
     def path_motion(self) -> Track | Deformation | None:
         if self._path is None or not any(probe in self._moving for probe in self._path.probes):
             return None
-        motion = path_motion(*self._path_values(None), self.grid, self._request.settings)
+        ground_moves = not all(
+            self._reader.is_static(each.probes) for each in self._request.inputs_of("ground").values()
+        )
+        motion = path_motion(*self._path_values(None), self.grid, self._request.settings, ground_moves)
         if isinstance(motion, Deformation) and self._poses:
             return replace(motion, poses=np.transpose([self._poses[frame] for frame in self.grid.frames.tolist()]))
         return motion

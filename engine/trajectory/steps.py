@@ -12,10 +12,12 @@ from .body.body import Body
 from .layers.handheld import footsteps, shake
 from .layers.suspension import suspend
 from .trajectory import Attempt, Trajectory
+from .vehicle.moving_ground import follow_ground
 from .vehicle.ride import constrain_on_ground, constrain_on_springs, offset, ride_on_ground
 
 # Steps that call `with_layer` come last.
 TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
+    follow_ground,
     find_vertical,
     orient_on_path,
     offset,

@@ -32,6 +32,7 @@ SMALL_EXCESS = 1.25  # attempts that stall below this have been misled by the sa
 NEARBY_SECONDS = 0.25
 AT_REST = "it turns while it is at rest"
 TRAVEL_MARGIN = 1.15  # a longer turn to look takes in more of the travel
+MAX_TRIAL_SLOWING = 30  # the factor, where slowing is not expected to help
 UNLIMITED = 1e3  # times the move's top speed
 
 
@@ -48,7 +49,7 @@ def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
     goal = limit * (1 - 2e-4 - min(0.002 * (2**count - 1), 0.1) * (not _goes_by_place(trajectory)))
     settings, in_turn = _with_longer_turns(trajectory, attempt, pose, rates / goal)
     worst = float(middles[rates.argmax()])
-    cause = _fixed_cause(trajectory, worst)
+    cause = _fixed_cause(trajectory, worst) or _jump(trajectory, *frames[rates.argmax() :][:2])
     # A longer turn moves the peak, so it takes more attempts to tell whether they get anywhere.
     patience = FREE_ATTEMPTS * (1 if settings.waypoints == attempt.asked.waypoints else 2)
     stalled = count >= MAX_ATTEMPTS or (count > patience and excess - 1 > 0.9 * (attempt.excesses[-3] - 1))
@@ -61,6 +62,8 @@ def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
         if can_slow and (evenly := _even_slowing(trajectory, attempt, middles, rates / limit, cause)) is not None:
             return attempt._replace(ceilings=(*attempt.ceilings, *_ceilings(trajectory, frames, evenly)))
         raise _refusal(trajectory, worst, rates.max(), cause, stalled)
+    if cause:  # a jump has no finite rate, and slowing by the one that was measured would stop the move
+        rates = np.minimum(rates, MAX_TRIAL_SLOWING * goal)
     kept = [each for each in attempt.ceilings if each.setting != "max_pan" or count >= FREE_ATTEMPTS]
     return attempt._replace(settings=settings, ceilings=(*kept, *_ceilings(trajectory, frames, rates / goal)))
 
@@ -229,6 +232,17 @@ def _fixed_cause(trajectory: Trajectory, frame: float) -> str:
         if norm(seen[:, -1] - seen[:, 0]) / 0.02 * body.clock.fps > limit:
             return f"its target {settings.target} crosses the view too fast"
     return ""
+
+
+def _jump(trajectory: Trajectory, first: float, last: float) -> str:
+    """Name the cause if most of the turn between two frames takes under a thousandth of that time."""
+    turn = _turns(trajectory.without_layers(np.array([first, last])))[0]
+    for _ in range(2):
+        turns = _turns(trajectory.without_layers(frames := np.linspace(first, last, 33)))
+        if turns.max() < turn / 2:
+            return ""
+        first, last = frames[turns.argmax() :][:2]
+    return "its direction jumps there, as it does where the path has a sharp corner or doubles back"
 
 
 def _timed_cause(trajectory: Trajectory, frame: float) -> str:
