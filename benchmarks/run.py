@@ -15,6 +15,7 @@ PARTS = (
     "path_steps",
     "fitting",
     "ride",
+    "surfaces",
     "fastest",
     "crowds",
     "exactness",

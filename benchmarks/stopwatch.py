@@ -28,12 +28,12 @@ class Row(NamedTuple):
     target: str
 
 
-def best_times(*works: Work, rounds: int = 7) -> list[float]:
+def best_times(*works: Work, rounds: int = 7, timer: Callable[[], float] = timeit.default_timer) -> list[float]:
     """The least time of each. They take turns, so that a busy moment of the machine hits all alike."""
     best = [float("inf")] * len(works)
     for _ in range(rounds):
         for index, work in enumerate(works):
-            best[index] = min(best[index], timeit.timeit(work(), number=1))
+            best[index] = min(best[index], timeit.timeit(work(), timer=timer, number=1))
     return best
 
 
