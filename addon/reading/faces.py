@@ -20,6 +20,9 @@ from .rendered import show_as_rendered
 from .sampling import Probe, nearly_equal
 from .surface_parts import Part, RigidMesh
 
+MIN_CROPPED = 10_000  # triangles
+DRIFT = 8.0  # Blender units by which the vertices of a cropped sheet may move in plan view
+
 
 class Shape(NamedTuple):
     """A mesh in its own space. From frame to frame, an array that is unchanged is the same object."""
@@ -36,6 +39,9 @@ class Shape(NamedTuple):
         loops = np.empty(3 * len(mesh.loop_triangles), np.int32)
         mesh.loop_triangles.foreach_get("loops", loops)
         return cls(vertices, corners, corners[loops].reshape(-1, 3))
+
+    def equals(self, other: "Shape") -> bool:
+        return self is other or (self.triangles is other.triangles and np.array_equal(self.vertices, other.vertices))
 
     def placed(self, matrix: Array) -> Array:
         if np.array_equal(matrix, np.eye(4)):
@@ -108,14 +114,40 @@ class TreesProbe(FacesProbe):
         return read
 
 
+class Crop(NamedTuple):
+    """The piece of a large sheet, such as a sea, that lies near the rider's route."""
+
+    plan: Array  # (n, 2): where all the sheet's vertices were when it was chosen
+    vertices: Array  # indices
+    triangles: Array
+
+    @classmethod
+    def of(cls, shape: Shape, matrix: Array, region: Array) -> "Crop | None":
+        """`region` is boxes in plan view, (n, 2, 2). A solid stays whole, since its sides tell what is inside it."""
+        points = shape.placed(matrix)
+        corners = points[shape.facing(matrix).T]
+        low, high = corners.min(axis=0)[:, :2].T - DRIFT, corners.max(axis=0)[:, :2].T + DRIFT
+        near = np.any([((low <= box[1, :, None]) & (high >= box[0, :, None])).all(axis=0) for box in region], axis=0)
+        upward = np.cross(corners[1] - corners[0], corners[2] - corners[0])[:, 2]
+        if not 0 < near.mean() < 0.5 or abs(upward.sum()) < 0.9 * np.abs(upward).sum():
+            return None
+        vertices, triangles = np.unique(shape.triangles[near].ravel(), return_inverse=True)
+        return cls(points[:, :2], vertices, triangles.reshape(-1, 3))
+
+    def holds(self, shape: Shape, matrix: Array) -> bool:
+        return np.abs(shape.placed(matrix)[:, :2] - self.plan).max() < DRIFT
+
+
 Snapshot = dict[tuple[int, ...], tuple[Shape, Array]]  # each mesh and its matrix, by its owner and its instance's id
 
 
 class ShapesProbe(FacesProbe):
     """Reads the vertices of objects that may deform, appear or vanish."""
 
+    region: Array | None = None  # as for `Crop`. If a sheet drifts too far for that, it is set back to None
+
     def attach(self, eval_scene: EvalScene) -> Callable[[], Snapshot]:
-        each_mesh, last = self.meshes(eval_scene), {}
+        each_mesh, last, crops = self.meshes(eval_scene), {}, {}
 
         def read() -> Snapshot:
             snapshot, shared = {}, {}
@@ -123,8 +155,15 @@ class ShapesProbe(FacesProbe):
                 key, pointer = (owner, *(instance.persistent_id if instance.is_instance else ())), mesh.as_pointer()
                 if pointer not in shared or instance.object.data.is_editmode:
                     shared[pointer] = Shape.of(mesh, last.get(key))
-                last[key] = shared[pointer]
-                snapshot[key] = last[key], np.array(instance.matrix_world)
+                shape, matrix = shared[pointer], np.array(instance.matrix_world)
+                before, last[key] = last.get(key), shape
+                if self.region is not None and len(shape.triangles) >= MIN_CROPPED and not instance.is_instance:
+                    if before is None or before.triangles is not shape.triangles:
+                        crops[key] = Crop.of(shape, matrix, self.region)
+                    if crop := crops[key]:
+                        self.region = self.region if crop.holds(shape, matrix) else None
+                        shape = Shape(shape.vertices[crop.vertices], shape.corners, crop.triangles)
+                snapshot[key] = shape, matrix
             return snapshot
 
         return read
@@ -140,7 +179,9 @@ class ShapesProbe(FacesProbe):
         first = snapshots[0]
         if all(
             each.keys() == first.keys()
-            and all(shape is first[key][0] and (matrix == first[key][1]).all() for key, (shape, matrix) in each.items())
+            and all(
+                shape.equals(first[key][0]) and (matrix == first[key][1]).all() for key, (shape, matrix) in each.items()
+            )
             for each in snapshots
         ):
             return None
@@ -158,7 +199,7 @@ class ShapesProbe(FacesProbe):
         self, frames: Array, run: list[tuple[Shape, Array]], trees: dict[int, Any]
     ) -> RigidMesh | DeformingMesh:
         first, matrices = run[0][0], np.array([matrix for _, matrix in run])
-        if len(run) == 1 or any(shape is not first for shape, _ in run) or not self.suits_tree(matrices):
+        if len(run) == 1 or not all(shape.equals(first) for shape, _ in run) or not self.suits_tree(matrices):
             return DeformingMesh(frames, [shape.placed(matrix) for shape, matrix in run], first.facing(matrices[0]))
         tree, box = trees[id(first)] = trees.get(id(first)) or first.tree(np.eye(4))
         values = matrices[:, :3].transpose(1, 2, 0)

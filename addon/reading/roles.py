@@ -51,7 +51,7 @@ class TimedMove(NamedTuple):
     last: float
     records: RiderRecords
     parent_space: ParentSpace
-    body: Body | None = None
+    body: Body | None = None  # if its poses are final without the scene's samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import PathpaceError
+from ...engine.numerics.arrays import Array
 from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
+from ...engine.trajectory.body.body import Body
 from ..scene import actions
 from ..scene.dependencies import Aspect, Source, animation_curves, face_sources, geometry_sources, is_animated, sources
 from ..scene.nodes import AnyObject, Node
@@ -19,7 +21,9 @@ from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import Probe, may_change
 from .surface_parts import Part, PartsSurface, RigidMesh
-from .transforms import WorldMatrix
+from .transforms import WorldMatrix, world_matrix
+
+ROUTE_BOXES, ROUTE_MARGIN = 16, 3.0  # metres
 
 
 class ClipStart(Probe):
@@ -67,7 +71,7 @@ class SurfaceRole(Role):
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         fields: Fields = {}
         for each in inputs:
-            if surface := _over_time(move, each, timed.first, timed.last):
+            if surface := _over_time(move, each, timed):
                 fields["surfaces"] = {self.name: surface}
             for clip in each.probes[1:]:
                 grid = SampleGrid(timed.first, timed.last)
@@ -98,8 +102,9 @@ def _first_frame(move: MoveContext, probe: TreesProbe) -> PartsSurface:
     return PartsSurface(parts, names, lineages, move.metres_per_unit, frame, frame)
 
 
-def _over_time(move: MoveContext, surface: Input, first: float, last: float) -> PartsSurface | None:
-    """Return the surface over these frames, or None if it stays as it is on the first."""
+def _over_time(move: MoveContext, surface: Input, timed: TimedMove) -> PartsSurface | None:
+    """Return the surface over the move's frames, or None if it stays as it is on the first."""
+    first, last = timed.first, timed.last
     if not may_change(surface.sources, first, last):
         return None
     probe = _trees_probe(surface)
@@ -112,10 +117,29 @@ def _over_time(move: MoveContext, surface: Input, first: float, last: float) -> 
     if deforming := {obj: index for obj, index in moving.items() if index not in motions}:
         shapes = ShapesProbe(deforming, probe.scene, probe.always, probe.measures)
         frames = SampleGrid(first, last).breaks
-        if (found := shapes.parts(frames, move.reader.read([shapes], frames)[0])) is not None:
+        region = shapes.region = None if probe.measures else _near_route(move, timed.body, frames)
+        (snapshots,) = move.reader.read([shapes], frames)
+        if shapes.region is not region:
+            (snapshots,) = move.reader.read([shapes], frames)
+        if (found := shapes.parts(frames, snapshots)) is not None:
             replaced = set(deforming.values())
             parts, changes = [part for part in parts if part.owner not in replaced] + found, True
     return replace(still, parts=parts, last=last) if changes else None
+
+
+def _near_route(move: MoveContext, body: Body | None, frames: Array) -> Array | None:
+    """Return boxes in plan view that hold all the ground which the rider may touch, if that is known."""
+    settings, rider = move.settings, move.rider.object
+    if body is None or settings.center is not None or (settings.wheels and move.rider.bone is not None):
+        return None
+    wheels = [move.store.resolver.node(each.reference, "wheel") for each in settings.wheels]
+    places = (world_matrix(each.object, each.bone).translation for each in wheels)
+    size = max(((place - rider.matrix_world.translation).length for place in places), default=0)
+    plan = body.poses(frames).broadcast().position[:2].T / move.metres_per_unit
+    lengths = ROUTE_MARGIN + 2 * abs(settings.offset[0]) + abs(settings.wheelbase) + settings.tow
+    reach = lengths / move.metres_per_unit + 2 * size + np.abs(np.diff(plan, axis=0)).max()
+    stretches = np.array_split(plan, min(len(plan), ROUTE_BOXES))
+    return np.array([[each.min(axis=0) - reach, each.max(axis=0) + reach] for each in stretches])
 
 
 def _motions(

@@ -87,7 +87,7 @@ def _names(struct: Any) -> list[tuple[str, bool]]:
     layout = {*common} - {"inputs", "outputs", "mute", "type"}
     if isinstance(struct, ID):  # such as its users and its animation
         layout = {*ID.bl_rna.properties.keys(), "animation_data", "users_material", "users_object_modifier"}
-        layout |= {"texspace_location", "texspace_size", "cycles"}  # evaluation writes the first two
+        layout |= {"texspace_location", "texspace_size", "trail_count", "cycles"}  # Blender itself changes these
     elif isinstance(struct, bpy.types.ParticleSystem):  # what it has computed
         layout = {"particles", "child_particles", "point_cache", "cloth", "dt_frac"}
     found = [each for each in struct.bl_rna.properties if each.identifier not in layout]

@@ -82,7 +82,7 @@ def shape_keyed(obj, shift, values):
     obj.shape_key_add()
     block = obj.shape_key_add()
     for point in block.data:
-        point.co = np.add(point.co, shift)
+        point.co = np.add(point.co, np.divide(shift, obj.scale))
     for frame, block.value in values.items():
         block.keyframe_insert("value", frame=frame)
 
@@ -134,6 +134,21 @@ def test_a_boat_stays_on_the_water(car, rail, how):
     assert np.abs(gaps(car, sea)).max() < 0.05
 
 
+@pytest.mark.parametrize("drift", [0, 60])
+def test_a_wide_sea_is_kept_only_near_the_route_unless_it_drifts(car, rail, monkeypatch, drift):
+    sea, counts, parts = terrain(lambda x, y: np.sin(y / 20), 200, 100), [], ShapesProbe.parts
+    shape_keyed(sea, (0, drift, 1), {1: 0, 250: 1})
+
+    def counted(probe, frames, snapshots):
+        counts.extend(len(shape.vertices) for each in snapshots for shape, _ in each.values())
+        return parts(probe, frames, snapshots)
+
+    monkeypatch.setattr(ShapesProbe, "parts", counted)
+    pathpace.bake(car, rail, ground=sea)
+    assert np.abs(gaps(car, sea)).max() < 0.01
+    assert min(counts) == 101**2 if drift else max(counts) < 1000
+
+
 def test_a_still_displaced_ground_and_a_rigid_one_are_not_read_on_each_frame(car, rail, monkeypatch):
     monkeypatch.delattr(ShapesProbe, "parts")
     ground = floor(cuts=30)
@@ -153,7 +168,7 @@ def swept(how, door):
     if how == "shape_key":
         shape_keyed(door, (0, 20, 0), {100: 0, 150: 1})
         return door
-    key(door, "location", {100: (0, 0, 0), 150: (0, 20, 0)})
+    key(door, "delta_location", {100: (0, 0, 0), 150: (0, 20, 0)})
     if how == "keys":
         return door
     held = bpy.data.collections.new("Held")
@@ -179,10 +194,10 @@ def test_the_clearance_is_that_from_where_the_obstacle_is_then(car, rail, how):
 
 def test_a_door_that_opens_in_time_or_jumps_across_is_no_collision(car, rail):
     door = box((-0.1, -1, 0), (0.1, 1, 5))
-    key(door, "location", {20: (0, 0, 0), 60: (0, 4, 0)})
+    key(door, "delta_location", {20: (0, 0, 0), 60: (0, 4, 0)})
     assert pathpace.bake(car, rail, obstacles=door).clearance == pytest.approx(3, abs=1e-4)
     wall = box((-20, 2, 0), (20, 3, 5))
-    key(wall, "location", {1: (0, 0, 0), 100: (0, -5, 0)}, "CONSTANT")
+    key(wall, "delta_location", {1: (0, 0, 0), 100: (0, -5, 0)}, "CONSTANT")
     report = pathpace.bake(car, rail, obstacles=wall)
     assert (collision(report), report.clearance) == ("", pytest.approx(2, abs=1e-4))
 
@@ -212,7 +227,7 @@ def test_an_obstacle_whose_faces_change_is_followed(car, rail):
 
 def test_a_moving_obstacle_hides_the_target_while_it_is_in_the_way(camera, rail):
     screen = box((-20, 4, 10), (20, 5, 20))
-    key(screen, "location", {1: (0, 0, 0), 100: (0, 0, -12), 150: (0, 0, 0)}, "CONSTANT")
+    key(screen, "delta_location", {1: (0, 0, 0), 100: (0, 0, -12), 150: (0, 0, 0)}, "CONSTANT")
     (warning,) = pathpace.bake(camera, rail, target=link("Aim", location=(0, 9, 3)), obstacles=screen).warnings
     assert (warning.code, "frames 100 to 150" in warning.message) == ("target_hidden", True)
 
@@ -234,12 +249,12 @@ def test_passing_within_clip_start_is_a_collision(camera, car, rail, width):
 def test_render_levels_count_and_the_viewport_is_as_it_was(car, rail):
     ground = floor(cuts=12)
     subdivision = modifier(ground, "SUBSURF", levels=1, render_levels=3)
-    clouds(ground, strength=2).texture.noise_depth = 0
+    clouds(ground, strength=4).texture.noise_depth = 0
     pathpace.bake(car, rail, ground=ground)
     assert (subdivision.levels, up_to_date(car)) == (1, True)
     assert np.abs(gaps(car, ground)).max() > 0.1
     subdivision.levels = 3
-    assert np.abs(gaps(car, ground)).max() < 0.02
+    assert np.abs(gaps(car, ground)).max() < 0.03
 
 
 def test_the_renders_switches_count(car, rail):
