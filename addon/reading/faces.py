@@ -141,6 +141,12 @@ class Crop(NamedTuple):
 Snapshot = dict[tuple[int, ...], tuple[Shape, Array]]  # each mesh and its matrix, by its owner and its instance's id
 
 
+def _is_unchanged(snapshot: Snapshot, first: Snapshot) -> bool:
+    return snapshot.keys() == first.keys() and all(
+        shape.equals(first[key][0]) and (matrix == first[key][1]).all() for key, (shape, matrix) in snapshot.items()
+    )
+
+
 class ShapesProbe(FacesProbe):
     """Reads the vertices of objects that may deform, appear or vanish."""
 
@@ -176,14 +182,7 @@ class ShapesProbe(FacesProbe):
 
     def parts(self, frames: Array, snapshots: Sequence[Snapshot]) -> list[Part] | None:
         """Join each mesh's frames into a part for as long as its faces stay the same. Return None if none changes."""
-        first = snapshots[0]
-        if all(
-            each.keys() == first.keys()
-            and all(
-                shape.equals(first[key][0]) and (matrix == first[key][1]).all() for key, (shape, matrix) in each.items()
-            )
-            for each in snapshots
-        ):
+        if all(_is_unchanged(each, snapshots[0]) for each in snapshots):
             return None
         parts, trees, edges = [], {}, [-np.inf, *frames[1:], np.inf]
         for key in dict.fromkeys(key for each in snapshots for key in each):

@@ -14,6 +14,7 @@ from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
+from pathpace.engine.geometry.deforming_mesh import DeformingMesh
 
 FRAMES = np.arange(1, 251, 6)
 
@@ -160,7 +161,39 @@ def test_a_still_displaced_ground_and_a_rigid_one_are_not_read_on_each_frame(car
     assert positions(car, [250])[0, 2] == pytest.approx(before + 1, abs=0.01)
 
 
+def test_a_deforming_mesh_answers_as_a_tree_of_its_shape_at_that_time():
+    random = np.random.default_rng(1)
+    start = random.uniform(-5, 5, (300, 1, 3)) + random.normal(size=(300, 3, 3))
+    start, triangles = start.reshape(-1, 3), np.arange(900).reshape(-1, 3)
+    shapes = [start + random.normal(size=start.shape) * step for step in range(3)]
+    mesh = DeformingMesh(np.array([1.0, 2, 3]), shapes, triangles)
+    points, directions = random.uniform(-7, 7, (60, 3)), scenes.unit(random.normal(size=(60, 3)))
+    frames = random.choice([1, 1.3, 2, 2.5, 3], 60)
+    hits, nearest = mesh.ray_cast(points.T, directions.T, frames).T, mesh.nearest(points.T, frames).T
+    near, _ = mesh.faces_near(points.T, np.ones(60), frames)
+    for index, (point, frame) in enumerate(zip(points, frames, strict=True)):
+        shape = sum(each * max(1 - abs(frame - 1 - number), 0) for number, each in enumerate(shapes))
+        tree = BVHTree.FromPolygons(shape.tolist(), triangles.tolist())
+        position, normal, *_ = tree.ray_cast(point, directions[index])
+        expected = [np.nan] * 6 if position is None else [*position, *normal]
+        assert hits[index] == pytest.approx(expected, abs=1e-4, nan_ok=True)
+        assert nearest[index, :3] == pytest.approx(tree.find_nearest(point)[0][:], abs=1e-4)
+        assert (near == index).sum() == len(tree.find_nearest_range(point, 1))
+
+
 # Obstacles that move
+
+
+@pytest.mark.parametrize("kind", ["rigid_body", "cloth"])
+def test_a_simulated_obstacle_is_followed(scene, car, kind):
+    falling = box((-3, -1, 9), (3, 1, 10)) if kind == "rigid_body" else floor(9, cuts=2)
+    if kind == "rigid_body":
+        bpy.ops.rigidbody.object_add()
+    else:
+        modifier(falling, "CLOTH").settings.air_damping = 0
+    report = pathpace.bake(car, poly([(-1, 0.3, 4.095), (1, 0.3, 4.095)]), obstacles=falling, frame_end=50)
+    assert (report.clearance, report.clearance_frame) == (0, pytest.approx(25, abs=1.5))  # a second of free fall
+    assert (scene.frame_current, up_to_date(car)) == (1, True)
 
 
 def swept(how, door):
