@@ -192,8 +192,13 @@ def test_a_simulated_obstacle_is_followed(scene, car, kind):
     else:
         modifier(falling, "CLOTH").settings.air_damping = 0
     report = pathpace.bake(car, poly([(-1, 0.3, 4.095), (1, 0.3, 4.095)]), obstacles=falling, frame_end=50)
-    assert (report.clearance, report.clearance_frame) == (0, pytest.approx(25, abs=1.5))  # a second of free fall
     assert (scene.frame_current, up_to_date(car)) == (1, True)
+    for frame in range(1, 51):
+        scene.frame_set(frame)
+        played = falling.evaluated_get(bpy.context.evaluated_depsgraph_get())
+        if (played.matrix_world @ played.data.vertices[0].co).z < 4.095:
+            break
+    assert (report.clearance, report.clearance_frame) == (0, pytest.approx(frame - 0.5, abs=0.5))
 
 
 def swept(how, door):
