@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,12 +108,21 @@ class PartsSurface:
     def moves(self) -> bool:
         return self.last > self.first
 
+    @cached_property
+    def _boxes(self) -> Array:
+        return np.array([part.box for part in self.parts]).reshape(-1, 2, 3)
+
     def part_of(self, name: str) -> Array:
         return np.array([name in lineage for lineage in self.lineages])
 
     def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
         directions = np.broadcast_to(directions, origins.shape)
+        scaled = origins / self.metres_per_unit
+        low = np.fmin.reduce(np.where(directions < 0, -np.inf, scaled), axis=1, initial=np.inf)
+        high = np.fmax.reduce(np.where(directions > 0, np.inf, scaled), axis=1, initial=-np.inf)
+        reached = ((self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)).all(axis=1)
         return self._closest(
+            compress(self.parts, reached),
             origins,
             frames,
             lambda box, starts: ray_to_box(box, starts, directions),
@@ -119,7 +130,9 @@ class PartsSurface:
         )
 
     def nearest(self, points: Array, frames: Array | None = None) -> Hits:
-        return self._closest(points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times))
+        return self._closest(
+            self.parts, points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times)
+        )
 
     def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
         metres, times = self.metres_per_unit, self._times(frames, points.shape[1])
@@ -147,13 +160,18 @@ class PartsSurface:
         return fractions, owners
 
     def _closest(
-        self, points: Array, frames: Array | None, distance_to_box: Callable[..., Array], query: Callable[..., Array]
+        self,
+        parts: Iterable[Part],
+        points: Array,
+        frames: Array | None,
+        distance_to_box: Callable[..., Array],
+        query: Callable[..., Array],
     ) -> Hits:
         """Ask each part about the points for which its box is closer than what was found so far."""
         points, count = points / self.metres_per_unit, points.shape[1]
         times = self._times(frames, count)
         distances, best, owners = np.full(count, np.inf), np.full((6, count), np.nan), np.zeros(count, int)
-        for part in self.parts:
+        for part in parts:
             if len(which := part.among(distance_to_box(part.box, points) < distances, times)):
                 found = query(part.mesh, points[:, which], times[which], which)
                 distance = norm(found[:3] - points[:, which])

@@ -105,12 +105,14 @@ def _first_frame(move: MoveContext, probe: TreesProbe) -> PartsSurface:
 def _over_time(move: MoveContext, surface: Input, timed: TimedMove) -> PartsSurface | None:
     """Return the surface over the move's frames, or None if it stays as it is on the first."""
     first, last = timed.first, timed.last
-    if not may_change(surface.sources, first, last):
+    if not (move.reader.has_handlers or may_change(surface.sources, first, last)):
         return None
     probe = _trees_probe(surface)
     still, owners = _first_frame(move, probe), probe.owners
     moving = {obj: index for obj, index in owners.items() if may_change(sources(face_sources([obj])), first, last)}
     rigid = [obj for obj in moving if not may_change(sources(face_sources([obj], placed=False)), first, last)]
+    if move.reader.has_handlers:  # a script may change any of them
+        moving, rigid = owners, []
     motions = _motions(move, probe, rigid, first, last)
     parts = [_carried(part, motions.get(part.owner)) for part in still.parts]
     changes = any(motions.values())

@@ -184,6 +184,20 @@ def test_a_deforming_mesh_answers_as_a_tree_of_its_shape_at_that_time():
 # Obstacles that move
 
 
+def test_an_obstacle_that_a_script_moves_is_followed(car, rail):
+    ceiling = box((-20, -1, 8), (20, 1, 9))
+
+    def lower(scene, *_):
+        ceiling.delta_location.z = -4 * scene.frame_current / 250
+
+    bpy.app.handlers.frame_change_pre.append(lower)
+    try:
+        report = pathpace.bake(car, rail, obstacles=ceiling)
+    finally:
+        bpy.app.handlers.frame_change_pre.remove(lower)
+    assert (report.clearance, report.clearance_frame) == pytest.approx((1, 250), abs=1e-3)
+
+
 @pytest.mark.parametrize("kind", ["rigid_body", "cloth"])
 def test_a_simulated_obstacle_is_followed(scene, car, kind):
     falling = box((-3, -1, 9), (3, 1, 10)) if kind == "rigid_body" else floor(9, cuts=2)
