@@ -88,7 +88,7 @@ def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any
     elif source.aspect is Aspect.FACES:
         yield from _faces(block, scene)
     elif isinstance(block, Image):
-        yield image_digest(block), block.colorspace_settings.name, block.alpha_mode
+        yield image_digest(block), structs.resolved(block, "colorspace_settings.name"), block.alpha_mode
     elif source.aspect in (Aspect.TRANSFORM, Aspect.SPACE):
         yield from _transform(node, source.aspect is Aspect.TRANSFORM, is_driven)
     for operation in source.operations():

@@ -32,7 +32,8 @@ def mesh_digest(obj: Any) -> list[Any]:
     in_full = bool(obj.modifiers or obj.data.shape_keys)
     if not obj.data.is_editmode:
         return list(_mesh_parts(obj.data, in_full, obj.vertex_groups.keys()))
-    with bpy.data.temp_data() as data:
+    scratch: Any = bpy.data.temp_data()  # a mesh in the file itself would count as an edit
+    with scratch as data:
         edited = bmesh.from_edit_mesh(obj.data).copy()
         edited.to_mesh(mesh := data.meshes.new(""))
         edited.free()

@@ -127,7 +127,7 @@ class DeformingMesh:
         before, after, weight = self._located(frames)
         corners, order = np.empty((2, len(frames), 3, 3)), before.argsort(kind="stable")
         for which in np.split(order, np.flatnonzero(np.diff(before[order])) + 1) if len(order) else ():
-            corners[0, which] = self._vertices[before[which[0]]][triangles[which]]
+            corners[0, which] = self._vertices[int(before[which[0]])][triangles[which]]
             corners[1, which] = self._vertices[after[which].max()][triangles[which]]
         early, late = corners.transpose(0, 2, 3, 1)
         return early + (late - early) * weight

@@ -107,7 +107,7 @@ def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstr
     edges, ends = edges[:-1], edges[1:]
     if surface.moves:  # but a solid may also appear around it, or jump there
         edges, ends, samples = frames, frames, np.arange(len(frames))
-    inside, above = is_inside(surface, positions[:, samples], WORLD_UP)
+    inside, above = is_inside(surface, positions[:, samples], WORLD_UP, frames[samples])
     owners = np.append(crossed[steps], above.owner[inside])
     return _merged(surface, np.append(times, edges[inside]), np.append(times, ends[inside]), owners)
 
@@ -170,7 +170,7 @@ def _hidden(
     ]
     # A target inside a solid stands for that solid.
     if blocked.any():
-        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP)
+        inside, above = is_inside(surface, subject[:, blocked], WORLD_UP, frames[blocked])
         blocked[blocked] = ~(inside & (above.owner == hits.owner[blocked]) & (dot(hits.normal, sight)[blocked] < 0))
     stretches = []
     for owner in np.unique(hits.owner[blocked]).tolist():
