@@ -12,7 +12,7 @@ from ...engine.geometry.deforming_mesh import DeformingMesh, point_to_box, ray_t
 from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, inverted, norm, transformed, unit
 from ...engine.numerics.piecewise import Piecewise
-from ...engine.numerics.tracks import Track
+from ...engine.numerics.tracks import CUT, Track
 
 _MISS = (np.nan,) * 6
 
@@ -38,29 +38,35 @@ class RigidMesh:
         pieces = Piecewise(motion.pieces.breaks, np.einsum("cijn,jk->cikn", motion.pieces.controls, own))
         return replace(self, matrix=Track(self.matrix.first, pieces, motion.cuts))
 
+    def _at(self, frames: Array) -> Array:
+        """A track crosses a jump on a short ramp, along which the mesh never really is."""
+        if len(cuts := self.matrix.cuts):
+            frames = np.minimum(frames, np.append(cuts, np.inf)[cuts.searchsorted(frames, "right")] - CUT)
+        return self.matrix.at(frames)
+
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
-        inverse = inverted(matrix := self.matrix.at(frames))
+        inverse = inverted(matrix := self._at(frames))
         starts, headings = transformed(inverse, origins), (inverse[:, :3] * directions).sum(axis=1)
         return _in_world(map(self.tree.ray_cast, starts.T.tolist(), headings.T.tolist()), matrix, inverse)
 
     def nearest(self, points: Array, frames: Array) -> Array:
-        inverse = inverted(matrix := self.matrix.at(frames))
+        inverse = inverted(matrix := self._at(frames))
         return _in_world(map(self.tree.find_nearest, transformed(inverse, points).T.tolist()), matrix, inverse)
 
     def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
-        inverse = inverted(matrix := self.matrix.at(frames))
+        inverse = inverted(matrix := self._at(frames))
         own_reach = reach / np.linalg.norm(matrix[:, :3], axis=0).max(axis=0)
         lists = map(self.tree.find_nearest_range, transformed(inverse, points).T.tolist(), own_reach.tolist())
         # A quad is listed twice on its diagonal.
         faces = {(index, each[2]): each for index, found in enumerate(lists) for each in found}
         which = np.array([index for index, _ in faces], int)
-        matrix = self.matrix.at(frames[which])
+        matrix = self._at(frames[which])
         return which, _in_world(faces.values(), matrix, inverted(matrix)) if faces else np.empty((6, 0))
 
     def crossings(self, starts: Array, ends: Array, firsts: Array, lasts: Array) -> Array:
         """Cast a ray along each step as the mesh sees it, so that none is too thin or too fast to be found."""
-        starts = transformed(inverted(self.matrix.at(firsts)), starts)
-        chords = transformed(inverted(self.matrix.at(lasts)), ends) - starts
+        starts = transformed(inverted(self._at(firsts)), starts)
+        chords = transformed(inverted(self._at(lasts)), ends) - starts
         lengths, cuts = norm(chords), self.matrix.cuts
         lengths[cuts.searchsorted(firsts, "right") != cuts.searchsorted(lasts, "right")] = 0  # a jump passes nothing
         answers = map(self.tree.ray_cast, starts.T.tolist(), chords.T.tolist(), lengths.tolist())

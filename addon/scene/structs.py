@@ -9,7 +9,7 @@ from bpy.types import ID, NodeSocket, NodeTree
 
 # Properties that do not affect what Blender evaluates, by the start of their names.
 _INTERFACE = ("rna_type", "name", "active", "is_", "show_expanded", "error_", "execution_time", "select", "persistent_")
-_INTERFACE += ("bl_", "use_pin", "open_", "panel", "bakes", "node_warnings", "internal_links")
+_INTERFACE += ("bl_", "use_pin", "open_", "panel", "bakes", "node_warnings", "internal_links", "info", "solver_result")
 
 
 def properties(struct: Any) -> Iterator[tuple[Any, str, Any]]:

@@ -86,6 +86,8 @@ def shape_keyed(obj, shift, values):
         point.co = np.add(point.co, np.divide(shift, obj.scale))
     for frame, block.value in values.items():
         block.keyframe_insert("value", frame=frame)
+    for point in scenes.fcurves(obj.data.shape_keys)[0].keyframe_points:
+        point.interpolation = "LINEAR"
 
 
 # A ground that moves
