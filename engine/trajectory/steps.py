@@ -14,6 +14,7 @@ from .layers.suspension import suspend
 from .trajectory import Attempt, Trajectory
 from .vehicle.moving_ground import follow_ground
 from .vehicle.ride import constrain_on_ground, constrain_on_springs, offset, ride_on_ground
+from .vehicle.swing_limits import limit_swing
 
 # Steps that call `with_layer` come last.
 TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
@@ -45,7 +46,7 @@ def build_trajectory(body: Body, samples: SceneSamples, settings: Settings) -> T
 
 
 # Each returns None if the trajectory keeps its limit, or else what to try next. One that cannot be met refuses.
-TRAJECTORY_LIMITS: list[Callable[[Trajectory, Attempt], Attempt | None]] = [limit_pan]
+TRAJECTORY_LIMITS: list[Callable[[Trajectory, Attempt], Attempt | None]] = [limit_pan, limit_swing]
 
 
 def next_attempt(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:

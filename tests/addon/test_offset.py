@@ -180,3 +180,19 @@ def test_random_paths_and_offsets_keep_their_limits(camera, seed):
         camera, (poly if seed % 2 else auto_bezier)(points), offset=offset, **pace, **limits, **EXACT
     )
     assert_within(camera, report, limits)
+
+
+@pytest.mark.parametrize(("make", "offset"), [(lambda: circle(10), (-3, 0)), (s_bend, (0, 2)), (s_bend, (1, -1))])
+def test_limits_hold_for_an_offset_that_rolls_with_the_bank(camera, make, offset):
+    report = pathpace.bake(camera, make(), offset=offset, bank=1, profile="fastest", **LIMITS, **EXACT)
+    found = peaks(camera, report)
+    assert max(found[name] / limit for name, limit in LIMITS.items()) == pytest.approx(0.9, abs=0.11)
+
+
+def test_a_bank_that_takes_the_rider_over_a_limit_is_refused(camera):
+    # At 7 m/s it leans by 26.5 degrees, so its ring has a radius of 7.32 m, and it moves at 5.12 m/s.
+    rail, settings = circle(10), {"offset": (-3, 0), "bank": 1, "max_speed": 5}
+    with pytest.raises(pathpace.PathpaceError, match=r"rolls with the bank.*max_speed 5\.1[23] m/s") as refusal:
+        pathpace.bake(camera, rail, speed=7, **settings)
+    speed = float(re.search(r"speed of (\S+) m/s", str(refusal.value)).group(1))
+    assert peaks(camera, pathpace.bake(camera, rail, speed=speed, **settings))["max_speed"] <= 5.01

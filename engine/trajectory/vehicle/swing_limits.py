@@ -1,0 +1,81 @@
+"""The limits on a rider whose offset rolls with its bank, or with its target.
+
+That roll depends on the time, so the rider's track is known only once the move is timed. A move that it takes over a
+limit is timed again with a lower one, or is refused.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...numerics.arrays import TINY, cross, differences, norm
+from ...settings import Settings
+from ...timing.advice import Refusal, change, higher_limits, lower_speed, other_frame, with_unit
+from ...timing.limits.peaks import limit_of
+from ...wording import setting
+from ..aim.aiming import orient_on_path
+from ..aim.roll import faces_travel, find_vertical
+from ..trajectory import Attempt, Trajectory
+from .ride import offset
+
+POWERS_OF_TIME = {"max_speed": 1, "max_acceleration": 2, "max_braking": 2, "max_cornering": 2, "max_jerk": 3}
+SLACK = 1e-3
+EVENLY_BELOW = 0.8  # of a given limit: if that is not low enough, the roll itself is too quick, so all is slowed
+LOWEST = 0.01  # of a given limit
+
+
+def offset_rolls(settings: Settings) -> bool:
+    rolls = (settings.bank and faces_travel(settings)) or settings.horizon == "target"
+    return bool(rolls and any(settings.offset) and not settings.ground)
+
+
+def limit_swing(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
+    settings = trajectory.settings
+    if not offset_rolls(settings):
+        return None
+    limits = {name: limit for name in POWERS_OF_TIME if (limit := limit_of(attempt.asked, name))}
+    if not limits or trajectory.body.frame_end - trajectory.body.frame_start < 4:
+        return None
+    # Differences magnify a polygon's kinks, so only what the roll adds to them counts.
+    level = replace(settings, bank=0.0, horizon="level" if settings.horizon == "target" else settings.horizon)
+    peaks, without = _peaks(trajectory, settings), _peaks(trajectory, level)
+    excess = {name: peaks[name] / max(limit, without[name]) for name, limit in limits.items()}
+    if not (broken := [name for name in limits if excess[name] > 1 + SLACK]):
+        return None
+    now = {name: limit_of(attempt.settings, name) or limit for name, limit in limits.items()}
+    share = min(now[name] / limit for name, limit in limits.items())
+    if share < LOWEST or not (settings.profile.rides_limits or settings.slow_for_limits):
+        raise _refusal(attempt.asked, {name: peaks[name] for name in broken})
+    margin = 1 + SLACK + (1 - share) / 10  # which grows, so that the attempts end
+    factors = {name: excess[name] * margin if name in broken else 1.0 for name in limits}
+    if share < EVENLY_BELOW:
+        slowing = max(factors[name] ** (1 / POWERS_OF_TIME[name]) for name in broken)
+        factors = {name: slowing ** POWERS_OF_TIME[name] for name in limits}
+    return attempt._replace(settings=replace(attempt.settings, **{name: now[name] / factors[name] for name in limits}))
+
+
+def _peaks(trajectory: Trajectory, settings: Settings) -> dict[str, float]:
+    """Measure the rider from frame to frame, without its layers and the path's own motion."""
+    body, samples = trajectory.body, replace(trajectory.scene_samples, path_motion=None)
+    shifted, fps = offset(orient_on_path(find_vertical(Trajectory.of(body, samples, settings)))), body.clock.fps
+    velocity = differences(shifted.without_layers(np.arange(body.frame_start, body.frame_end)).position) * fps
+    speed = norm(velocity)
+    gain = differences(speed) * fps
+    cornering = norm(cross(velocity[:, :-1], velocity[:, 1:])) * 2 * fps / (speed[:-1] + speed[1:] + TINY)
+    values = speed, gain, -gain, cornering, np.abs(differences(gain)) * fps
+    return {name: float(each.max()) for name, each in zip(POWERS_OF_TIME, values, strict=True)}
+
+
+def _refusal(settings: Settings, peaks: dict[str, float]) -> Refusal:
+    needs: dict[str, float] = {}
+    for name, peak in peaks.items():
+        given = name if getattr(settings, name) else "max_acceleration"
+        needs[given] = max(needs.get(given, 0.0), peak)
+    name, cause = next(iter(needs)), "horizon" if settings.horizon == "target" else "bank"
+    fault = (
+        f"The {setting('offset')} rolls with the {setting(cause)}, and so the rider breaks {setting(name)}, "
+        f"{with_unit(name, getattr(settings, name))}"
+    )
+    remedies = [other_frame([]), lower_speed, higher_limits(needs)]
+    remedies += [change(f"no {setting('bank')}", bank=0.0)] if settings.bank else []
+    return Refusal("limit", fault, remedies, "Give it more time, or use a smaller offset.")
