@@ -210,9 +210,10 @@ class Picture(NamedTuple):
     shift_y: float
     focus_distance: float
     f_stop: float
+    ortho_scale: float
 
 
-PICTURE_PATHS = ("lens", "shift_x", "shift_y", "dof.focus_distance", "dof.aperture_fstop")  # of each of those
+PICTURE_PATHS = ("lens", "shift_x", "shift_y", "dof.focus_distance", "dof.aperture_fstop", "ortho_scale")  # of those
 USE_DOF = "dof.use_dof"
 
 
@@ -221,7 +222,7 @@ class ViewSamples:
     """A move's views over its frames."""
 
     names: Sequence[Reference | None]  # of each of `Views`
-    pictures: Mapping[Reference, Track]  # (5,), as `Picture`, of the cameras among those and among the looks
+    pictures: Mapping[Reference, Track]  # (6,), as `Picture`, of the cameras among those and among the looks
     keyed: frozenset[str]  # the properties of the rider's camera that need keys to show them
     shift_unit: float  # how far a shift of 1 moves the rider's picture, in widths of it
     carrier: Track | None  # (3, 4): the motion that all the views share, from where they are on the first frame

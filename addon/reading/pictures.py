@@ -20,7 +20,7 @@ from .eval_scenes import EvalScene
 from .sampling import Probe
 from .transforms import WorldMatrix
 
-LENS_PATH, SHIFT_X, SHIFT_Y, FOCUS, F_STOP = PICTURE_PATHS
+LENS_PATH, SHIFT_X, SHIFT_Y, FOCUS, F_STOP, ORTHO_SCALE = PICTURE_PATHS
 SENSOR_PATHS = ("type", "sensor_fit", "sensor_width", "sensor_height")
 VIEW_PATHS = (*SENSOR_PATHS, *PICTURE_PATHS, USE_DOF, "dof.focus_object")
 SHARP = 128.0  # the f-stop that stands for a view without Depth of Field
@@ -33,7 +33,7 @@ class PictureProbe(Probe):
 
     def __init__(self, view: Node, rider: Node, scene: Scene) -> None:
         data, dof = view.object.data, view.object.data.dof
-        self._cameras, self._scene = (data, rider.object.data if is_perspective(rider) else data), scene
+        self._cameras, self._scene = (data, rider.object.data if is_camera(rider) else data), scene
         self._matrices = []
         if (focus := dof.focus_object) is not None and focus != rider.object:
             bone = dof.focus_subtarget if focus.pose and dof.focus_subtarget in focus.pose.bones else None
@@ -64,6 +64,12 @@ def is_perspective(node: Node) -> bool:
     return is_camera(node) and node.object.data.type == "PERSP"
 
 
+def has_picture(view: Node, rider: Node) -> bool:
+    """Tell whether a view is a camera of the kind that the rider can match: orthographic as it is, or perspective."""
+    is_flat = is_camera(rider) and rider.object.data.type == "ORTHO"
+    return is_camera(view) and view.object.data.type == ("ORTHO" if is_flat else "PERSP")
+
+
 def is_camera(node: Node) -> bool:
     return node.bone is None and node.object.type == "CAMERA"
 
@@ -86,13 +92,13 @@ def shift_unit(camera: Any, scene: Scene) -> float:
 
 
 def view_cameras(move: MoveContext, settings: Settings | None = None) -> dict[Reference, Node]:
-    """Return the perspective cameras among the views and looks of a move, or of other settings for its rider."""
+    """Return the views and looks that have a picture: those of a move, or of other settings for its rider."""
     settings, resolver = settings or move.settings, move.store.resolver
     named = [each.view for each in (*settings.views, *settings.looks) if each.view]
     if isinstance(settings.path, ViewSource):
         named += move.path_views if settings is move.settings else path_views(settings.path.views, resolver)
     nodes = {each: resolver.node(each, "view") for each in named}
-    return {name: node for name, node in nodes.items() if is_perspective(node)}
+    return {name: node for name, node in nodes.items() if has_picture(node, move.rider)}
 
 
 def keyed_paths(move: MoveContext) -> frozenset[str]:
@@ -101,9 +107,10 @@ def keyed_paths(move: MoveContext) -> frozenset[str]:
     Keys hold beyond their move, so a property that one of the rider's moves needs is keyed by all that have views.
     """
     cameras = [node.object.data for node in view_cameras(move).values()]
-    if not is_perspective(move.rider) or all(each == move.rider.object.data for each in cameras):
+    own = move.rider.object.data
+    if not has_picture(move.rider, move.rider) or all(each == own for each in cameras):
         return frozenset()
-    own, keys = move.rider.object.data, OwnerKeys(move.rider, data=True)
+    keys = OwnerKeys(move.rider, data=True)
     every = [*cameras, *_cameras_of_other_moves(move)]
     pictures = np.array([_converted(each, own, move.scene) for each in every])
 
@@ -112,7 +119,10 @@ def keyed_paths(move: MoveContext) -> frozenset[str]:
             return True
         return not np.allclose(pictures[:, PICTURE_PATHS.index(path)], keys.resting_value((path, 0)), 1e-6, 1e-6)
 
-    paths = {LENS_PATH, *(each for each in (SHIFT_X, SHIFT_Y) if differs(each, "sensor_fit"))}
+    paths = {each for each in (SHIFT_X, SHIFT_Y) if differs(each, "sensor_fit")}
+    if own.type == "ORTHO":
+        return frozenset(paths | {ORTHO_SCALE} if differs(ORTHO_SCALE, "sensor_fit") else paths)
+    paths.add(LENS_PATH)
     if move.settings.focus or own.dof.focus_object is not None:
         return frozenset(paths)
     if focused_views(move):
@@ -153,7 +163,8 @@ def _converted(view: Any, rider: Any, scene: Scene) -> Picture:
     # The blur depends on the aperture's diameter, which is the focal length over the f-stop.
     f_stop = view.dof.aperture_fstop * zoom if view.dof.use_dof else SHARP
     focus = max(view.dof.focus_distance, NEAREST_FOCUS)
-    return Picture(view.lens * zoom, view.shift_x * shift, view.shift_y * shift, focus, max(f_stop, 1e-3))
+    scale = max(view.ortho_scale / shift, 1e-6)  # it spans the same side of the picture as a shift of 1
+    return Picture(view.lens * zoom, view.shift_x * shift, view.shift_y * shift, focus, max(f_stop, 1e-3), scale)
 
 
 def _has_depth_of_field(data: Any) -> bool:

@@ -13,7 +13,7 @@ from ...engine.settings import Reference
 from ...engine.trajectory import sensitivity
 from ..scene.dependencies import TRANSFORM_PATHS, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
-from .pictures import is_perspective, keyed_paths, shift_unit
+from .pictures import is_camera, keyed_paths, shift_unit
 from .request import BakeRequest
 from .roles import Input, Role
 from .sampling import Probe
@@ -56,7 +56,7 @@ class MovingViews:
             self._references,
             {each.reference: grid.track(self._picture(each, values)) for each in self._pictures},
             keyed_paths(request),
-            shift_unit(request.rider.object.data, request.scene) if is_perspective(request.rider) else 1.0,
+            shift_unit(request.rider.object.data, request.scene) if is_camera(request.rider) else 1.0,
             None if carrier is None else grid.track(_relative(self._matrices(carrier, values))),
             {name: grid.track(matrices) for name, matrices in motions.items()},
         )
@@ -107,7 +107,7 @@ class MovingViews:
         return matrices
 
     def _picture(self, view: Input, values: Values) -> Array:
-        units = Picture(1, 1, 1, self._request.metres_per_unit, 1)
+        units = Picture(1, 1, 1, self._request.metres_per_unit, 1, 1)
         return (np.array(values(view.probes[0])) * units).T
 
 

@@ -25,6 +25,7 @@ from .pictures import (
     SHIFT_Y,
     PictureProbe,
     focused_views,
+    has_picture,
     is_camera,
     is_perspective,
     keyed_paths,
@@ -51,7 +52,7 @@ class ViewRole(Role):
         matrix = _matrix_probe(node, move.scene)
         if is_camera(move.rider) and node.object.data == move.rider.object.data:
             return [matrix]  # the rider has its picture already
-        if is_perspective(node):
+        if has_picture(node, move.rider):
             return [matrix, PictureProbe(node, move.rider, move.scene)]
         if is_camera(node) and is_perspective(move.rider):
             kind = "orthographic" if node.object.data.type == "ORTHO" else "panoramic or custom"
@@ -121,7 +122,7 @@ def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]]) -> Views
     forward, up = view_axes(in_metres(matrices, 1.0, "a view"))
     if len(flat := np.flatnonzero(norm(forward) * norm(up) < MIN_AXIS_PRODUCT)):
         raise PathpaceError("bad_view", f"The view {views[flat[0]].view} is scaled to nothing, so it faces no way.")
-    none, keyed = Picture(*[np.nan] * 5), keyed_paths(move)
+    none, keyed = Picture(*[np.nan] * len(Picture._fields)), keyed_paths(move)
     pictures = np.array([found[each.view][1] if each.view and found[each.view][1:] else none for each in views]).T
     lenses = pictures[0] if LENS_PATH in keyed else np.full(len(views), np.nan)
     focused = focused_views(move) if FOCUS in keyed else ()

@@ -261,7 +261,7 @@ def focus_distance(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
 
 
 def picture_of_views(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
-    """Yield the shift and the depth of field that the rider takes from cameras."""
+    """Yield the shift, the orthographic scale and the depth of field that the rider takes from cameras."""
     if (views := trajectory.scene_samples.views) is None:
         return
     settings, metres = trajectory.settings, trajectory.scene_samples.metres_per_unit
@@ -269,6 +269,7 @@ def picture_of_views(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     for row, group, tolerance, unit_size in (
         (pictures.SHIFT_X, "Lens", shift, 1.0),
         (pictures.SHIFT_Y, "Lens", shift, 1.0),
+        (pictures.ORTHO_SCALE, "Lens", settings.tolerance / metres, 1.0),
         (pictures.FOCUS, "Depth of Field", settings.tolerance, metres),
         (pictures.F_STOP, "Depth of Field", F_STOP_TOLERANCE, 1.0),
     ):

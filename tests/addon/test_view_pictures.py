@@ -134,6 +134,14 @@ def test_a_view_that_is_not_in_perspective_is_refused(camera, car, rail, views, 
     assert len(pathpace.bake(car, views).views) == 3
 
 
+def test_an_orthographic_rider_shows_orthographic_views(camera, views):
+    vary_sensors(views)
+    for each, scale in zip([camera, *views], (6, 3, 10, 20), strict=True):
+        each.data.type, each.data.ortho_scale = "ORTHO", scale
+    assert_shows(camera, views, pathpace.bake(camera, views))
+    assert (keyed(camera), out_of_date(camera)) == ({"ortho_scale", "shift_x", "shift_y"}, [])
+
+
 @pytest.mark.parametrize("setting", ["views", "looks"])
 def test_cameras_along_a_curve_give_their_pictures(camera, setting):
     views = [

@@ -11,19 +11,23 @@ from ..trajectory import Trajectory
 from .cues import Cues
 from .moving_views import followed
 
-LENS, SHIFT_X, SHIFT_Y, FOCUS, F_STOP = range(len(PICTURE_PATHS))
+LENS, SHIFT_X, SHIFT_Y, FOCUS, F_STOP, ORTHO_SCALE = range(len(PICTURE_PATHS))
 
 Blend = Callable[[Array], Array]  # from frames to values
 
 
+def is_keyed(trajectory: Trajectory, row: int) -> bool:
+    samples = trajectory.scene_samples.views
+    return samples is not None and PICTURE_PATHS[row] in samples.keyed
+
+
 def taken_from_views(trajectory: Trajectory, row: int) -> Blend | None:
     """Return a row of `Picture` over time, if the move keys it."""
-    samples = trajectory.scene_samples.views
-    if samples is None or PICTURE_PATHS[row] not in samples.keyed:
+    if not is_keyed(trajectory, row):
         return None
     if (looks := _cameras_of_looks(trajectory)).values:
         return _eased(looks, row)
-    track = followed(trajectory.body, F_STOP if row == F_STOP else LENS)
+    track = followed(trajectory.body, row if row in (F_STOP, ORTHO_SCALE) else LENS)
     assert track is not None
     if row in (SHIFT_X, SHIFT_Y):
         return lambda frames: track.shift(frames)[row - SHIFT_X]
@@ -33,7 +37,7 @@ def taken_from_views(trajectory: Trajectory, row: int) -> Blend | None:
 def given_lens(trajectory: Trajectory) -> Blend | None:
     """Return the focal length that the settings, the looks or the views give, if any do."""
     given, looks = trajectory.cues.get("focal_length"), _cameras_of_looks(trajectory)
-    if looks.values and not trajectory.settings.focal_length:
+    if looks.values and is_keyed(trajectory, LENS) and not trajectory.settings.focal_length:
         lenses = dict(zip(looks.frames.tolist(), looks.values, strict=True))
         if given:
             constants = (Track(np.array([[lens]])) for lens in given.values)
@@ -56,7 +60,7 @@ def shifted_picture(trajectory: Trajectory, picture: Array, frames: Array) -> Ar
 
 def _cameras_of_looks(trajectory: Trajectory) -> Cues:
     samples, looks = trajectory.scene_samples.views, trajectory.cues.get("aim")
-    if looks is None or samples is None or not samples.keyed:
+    if looks is None or samples is None:
         return Cues(np.zeros(0), [])
     return looks.given([samples.pictures.get(look.view) for look in looks.values])
 
