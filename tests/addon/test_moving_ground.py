@@ -131,3 +131,19 @@ def test_a_ground_that_leaves_the_rider_is_warned_of(car):
     key(raft := box((-1, -2, -1), (21, 2, 0)), "location", {50: (10, 0, -0.5), 60: (10, 9, -0.5)})
     (warning,) = pathpace.bake(car, line(20), ground=raft).warnings
     assert (warning.code, "frame 53" in warning.message) == ("off_ground", True)
+
+
+def test_a_stair_that_slides_under_the_path_becomes_a_ramp(car):
+    stair = [box((4 + 0.28 * n, 9, -1), (20, 11, 0.17 * (n + 1))) for n in range(6)]
+    key(carrier := link("Carrier"), "location", {1: (0, 0, 0), 10: (0, -10, 0)})
+    for each in stair:
+        each.parent = carrier
+    pathpace.bake(car, line(10), ground=collection(floor(), *stair), aim="heading")
+    x, _, z = positions(car, FRAMES).T
+    assert z == pytest.approx(np.clip(0.085 + (x - 4) * 0.17 / 0.28, 0, 1.02), abs=0.01)
+
+
+def test_views_in_one_place_ride_a_rising_floor(camera):
+    views = [scenes.view(f"View {pan}", (0, 0, 1), pan) for pan in (0, 40)]
+    pathpace.bake(camera, views, ground=rising(floor()), frame_end=100)
+    assert positions(camera, FRAMES)[:, 2] == pytest.approx(RISE, abs=1e-3)

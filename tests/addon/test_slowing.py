@@ -180,3 +180,26 @@ def test_a_pan_into_a_hold_slows_once(camera, pace):
     slowing = arriving[arriving.argmax() :]
     assert (slowing - np.minimum.accumulate(slowing)).max() < 0.005
     assert pan.max() < 25.03
+
+
+@pytest.mark.parametrize(("seed", "on_ground", "has_looks"), [(0, False, True), (1, True, False), (2, True, True)])
+def test_it_slows_for_a_pan_on_hills_and_between_looks_by_place(camera, seed, on_ground, has_looks):
+    random = np.random.default_rng(seed)
+    rail = scenes.auto_bezier(np.cumsum(random.uniform((1, -6, -1), (8, 6, 1), (5, 3)), axis=0) - (20, 0, 0))
+    ground = scenes.terrain(lambda x, y: np.sin(x / 4) * np.cos(y / 5) - 3, cuts=40) if on_ground else None
+    places = (10, 40, 70) if has_looks else ()
+    looks = [{"at": f"{at}%", "target": link("Subject", location=random.uniform(-20, 20, 3))} for at in places]
+    report = pathpace.bake(camera, rail, ground=ground, looks=looks, speed=8, max_pan="60 deg/s", slow_for_limits=True)
+    assert 50 < measured(camera, report)[2].max() < 60.05
+
+
+def test_a_vertical_stretch_leaves_a_corner_on_the_ground_that_is_named_or_rounded(camera, refused):
+    rail, ground = poly([(0, 0, 0), (5, 0, 0), (5, 0, 3), (5, 6, 3)]), scenes.terrain(lambda x, y: -1, cuts=1)
+    settings = {"profile": "fastest", "max_speed": 3, "max_acceleration": 2, "max_jerk": 5, "ground": ground, **PAN}
+    with refused("limit", "cannot help", "corner"):
+        pathpace.bake(camera, rail, **settings)
+    back = poly([(0, 0, 0), (5, 0, 0), (5, 0, 3), (0, 0, 3)])
+    with refused("limit", "cannot help", "doubles back"):
+        pathpace.bake(camera, back, wheelbase=1, **settings)
+    report = pathpace.bake(camera, rail, corner_radius=1, **settings)
+    assert 19 < measured(camera, report)[2].max() < 20.02

@@ -21,6 +21,7 @@ from ...inputs import Clock, TimingInputs
 from ...numerics.arrays import Array, clip, dot, norm, reject, resolution, running_sum, subdivided, unit
 from ...numerics.piecewise import Piecewise, fitting_nodes
 from ...numerics.roots import Which, find_roots
+from ...numerics.tracks import SampleGrid
 from ...settings import Settings
 from ...timing.timing import Timing
 from ...wording import setting
@@ -80,8 +81,7 @@ class Trailer:
     def on_moving_ground(self, ground: Ground, clock: Clock, length: float) -> "Trailer":
         """Pitch the trailer to the ground as it is on each frame. Its pace stays that on the first frame's ground."""
         breaks = self.direction.breaks
-        first, last = clock.frames(breaks[[0, -1]])
-        frames = np.concatenate([[first], np.arange(math.floor(first + 1e-3) + 1, last - 1e-3), [last]])
+        frames = SampleGrid(*clock.frames(breaks[[0, -1]]).tolist()).breaks
         seconds, times = clock.seconds(frames), fitting_nodes(breaks)
 
         def level(at: Array) -> Array:

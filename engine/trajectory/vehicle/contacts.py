@@ -124,12 +124,11 @@ def _contacts(ground: Ground, body: Pose, centre: Array, heading: Array, radius:
         then = _under_hub(earlier, centre[:, 1:], radius, reach, up[:, 1:])[0]
         chords += up[:, 1:] * np.nan_to_num(then - found[0, 1:])
         points = running_sum(np.where(np.isnan(chords), np.diff(centre), chords))
-    roughness = (
-        np.nan_to_num(np.maximum(*(np.abs(dot(chords, each)) for each in (normal[:, :-1], normal[:, 1:])))) / radius
-    )
+    # Across a step, the next contact lies to the same side of both faces. Across a crease it does not.
+    first, second = np.nan_to_num([dot(chords, each) for each in (normal[:, :-1], normal[:, 1:])]) / radius
+    roughness = np.where(first * second > 0, np.minimum(np.abs(first), np.abs(second)), 0)
     roughness[roughness > 1] = 0  # a wall or a drop, which no wheel rolls over
-    bends = dot(normal[:, :-1], normal[:, 1:]) < CREASE
-    roughness[bends] = np.maximum(roughness[bends], 2 * ROUGH)
+    roughness = np.maximum(roughness, 2 * ROUGH * (dot(normal[:, :-1], normal[:, 1:]) < CREASE))
     if (rough := roughness > ROUGH).any():
         which, clear = _over_bumps(points, heading, up, radius, rough)
         lift[which] = np.where(np.isfinite(clear), found[0, which] - radius + clear, lift[which])

@@ -3,13 +3,15 @@
 import numpy as np
 
 from ...geometry.ground import Ground, ramped
-from ...numerics.arrays import Array, clip, dot, inverted, norm, reject, running_sum, transformed, unit
-from ...numerics.tracks import Track
+from ...numerics.arrays import Array, clip, dot, inverted, norm, reject, running_sum, subdivided, transformed, unit
+from ...numerics.tracks import SampleGrid, Track
 from ..pose import Pose, Poses, Step, then
 from ..trajectory import Trajectory
-from .terrain import ground_of, ground_shifts, interpolated, measuring_frames, off_edge
+from .terrain import ground_of, ground_shifts, interpolated, off_edge
 
-SPACING = 0.1  # metres between the poses from which rays are cast
+UNEVEN = 0.01  # metres a frame, by which the rise changes its rate where the ground needs a closer look
+SPACING = 0.06  # metres between the poses from which rays are cast there
+MAX_PARTS = 16  # of a frame
 SLOPE_REACH = 0.25  # metres before and behind the rider, over which the slope is measured
 HEADROOM = 0.5  # metres by which the ground may rise from one pose to the next, and still be found under the rider
 SAME_SLOPE = 0.25  # a ground whose slope has changed by more than this has another shape there
@@ -36,21 +38,27 @@ def _following(trajectory: Trajectory) -> tuple[Step, Array]:
     body, ground = trajectory.body, ground_of(trajectory)
     size = body.path_length or np.inf  # a small scene has small features
     reach, headroom = min(SLOPE_REACH, size / 100), min(HEADROOM, size / 10)
-    pose = body.path_poses(frames := measuring_frames(trajectory, SPACING))
-    surface = _tracked_heights(ground.on(frames), pose.position, headroom)
+    pose = body.path_poses(coarse := SampleGrid(body.frame_start, body.frame_end).breaks)
+    surface = _tracked_heights(ground.on(coarse), pose.position, headroom)
     if not (found := np.isfinite(surface)).any():
-        return lambda pose: pose, frames
-    surface = np.interp(frames, frames[found], surface[found])
+        return lambda pose: pose, coarse
+    surface = np.interp(coarse, coarse[found], surface[found])
+
+    def between(frames: Array) -> Array:
+        pose, after = body.path_poses(frames), clip(coarse.searchsorted(frames), 1, len(coarse) - 1)
+        starts = _at_height(ground, pose.position, np.maximum(surface[after - 1], surface[after]) + headroom)
+        return _laid(trajectory, pose, ground.on(frames).height_under(starts), reach)
+
+    # Each frame is enough, except where the ground has changed unevenly.
+    frames, rows = coarse, _laid(trajectory, pose, surface, reach)
+    uneven = np.pad(np.abs(np.diff(np.diff(rows[0]) / np.diff(coarse))) > UNEVEN, 1)
+    parts = np.where(uneven[:-1] | uneven[1:], np.abs(np.diff(body.distance(coarse))) // SPACING + 1, 1)
+    if len(more := np.setdiff1d(subdivided(coarse, np.minimum(parts, MAX_PARTS)), coarse)):
+        frames, order = np.unique(np.append(coarse, more), return_index=True)
+        rows = np.hstack([rows, between(more)])[:, order]
+        frames, rows = frames[np.isfinite(rows[0])], rows[:, np.isfinite(rows[0])]
     run = running_sum(np.maximum(np.abs(np.diff(body.distance(frames))), SLOWEST * np.diff(frames) / body.clock.fps))
-
-    def heights_at(where: Array) -> Array:
-        between = body.path_poses(np.interp(where, run, frames))
-        starts = _at_height(ground, between.position, np.interp(where, run, surface) + headroom)
-        return _laid(trajectory, between, ground.on(between.frames).height_under(starts), reach)[0]
-
-    heights, slopes = _laid(trajectory, pose, surface, reach)
-    heights = ramped(run, np.where(found, heights, surface), heights_at)
-    rows = np.array([heights - ground.height(pose.position), slopes - _slope(ground, pose.position, pose.forward)])
+    rows[0] = ramped(run, rows[0], lambda where: between(np.interp(where, run, frames))[0])
     changes = interpolated(trajectory, frames, np.nan_to_num(rows))
 
     def step(pose: Pose) -> Pose:
@@ -58,7 +66,7 @@ def _following(trajectory: Trajectory) -> tuple[Step, Array]:
         forward, ahead = (unit(each + up * steeper * norm(reject(each, up))) for each in (pose.forward, pose.ahead))
         return pose._replace(position=pose.position + up * rise, forward=forward, ahead=ahead)
 
-    return step, frames[1:][~found[1:] & ~found[:-1]]  # one ray by itself may just graze the rim of the ground
+    return step, coarse[:-1][~found[1:] & ~found[:-1]]  # one ray by itself may just graze the rim of the ground
 
 
 def _tracked_heights(ground: Ground, points: Array, headroom: float) -> Array:
@@ -70,7 +78,7 @@ def _tracked_heights(ground: Ground, points: Array, headroom: float) -> Array:
         starts = _at_height(ground, points[:, part], np.maximum(laid[part] + rise, last) + headroom)
         heights[part] = found = ground.part(part).height_under(starts)
         # After a jump the rays may have started on the wrong side of a surface, so they start again from there.
-        jumps = np.flatnonzero(np.abs(np.diff(found)) > headroom / 2)
+        jumps = np.flatnonzero(np.abs(np.diff([found, found - laid[part]])).min(axis=0) > headroom / 2)
         good = int(jumps[0]) + 1 if len(jumps) else len(found)
         done, size = done + good, 2 * good
         if np.isfinite(heights[done - 1]):
@@ -78,8 +86,8 @@ def _tracked_heights(ground: Ground, points: Array, headroom: float) -> Array:
     return heights
 
 
-def _laid(trajectory: Trajectory, pose: Pose, surface: Array, reach: float) -> tuple[Array, Array]:
-    """Return the path's height and slope over a surface of these heights.
+def _laid(trajectory: Trajectory, pose: Pose, surface: Array, reach: float) -> Array:
+    """Return rows of the changes in the path's height and slope that lay it on a surface of these heights.
 
     Where the ground still has the shape of the first frame, the path keeps the ramps and rounded edges that it had.
     """
@@ -93,7 +101,8 @@ def _laid(trajectory: Trajectory, pose: Pose, surface: Array, reach: float) -> t
     first_slope = _slope_of_ground(first_ground, _at_height(ground, position, first_surface), forward, reach)
     same = np.nan_to_num(clip(2 - np.abs(slope - first_slope) / SAME_SLOPE, 0.0, 1.0))
     rounding = np.nan_to_num([ground.height(position) - first_surface, _slope(ground, position, forward) - first_slope])
-    return surface + same * rounding[0], slope + same * rounding[1]
+    before = ground.height(pose.position), _slope(ground, pose.position, pose.forward)
+    return np.array([surface, slope]) + same * rounding - before
 
 
 def _slope_of_ground(ground: Ground, points: Array, forward: Array, reach: float) -> Array:

@@ -9,7 +9,7 @@ from ...errors import Notice
 from ...geometry.ground import Ground, ramped
 from ...numerics.arrays import Array, angle_between, clip, cross, dot, norm, reject, running_sum, subdivided, unit
 from ...numerics.piecewise import Piecewise
-from ...numerics.tracks import Track
+from ...numerics.tracks import SampleGrid, Track
 from ..pose import Pose, Poses, Step
 from ..trajectory import Trajectory
 from .contacts import ROUGH, heading_on, moved_on_wheels, stance, wheel_headings
@@ -98,11 +98,12 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
     """
     ground, wheels = ground_of(trajectory), trajectory.scene_samples.wheels
     (right, above), spacing = trajectory.settings.offset, min(wheel.radius for wheel in wheels) / 2
-    frames = measuring_frames(trajectory, spacing)
+    frames = _measuring_frames(trajectory, spacing)
     found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right))
     if (rough := found.roughness > ROUGH).any():
         # A rim meets a kerb a radius before its hub does, which is two poses.
-        parts = np.where(np.convolve(rough, np.ones(5))[2:-2] > 0, NEAR_BUMP_PARTS, 1) * np.where(rough, 4, 1)
+        near = np.convolve(rough, np.ones(5))[2:-2] > 0
+        parts = NEAR_BUMP_PARTS ** (near.astype(int) + (found.roughness > 2 * ROUGH))
         frames = _apart(trajectory, subdivided(frames, np.ceil(parts * min(MAX_POSES / parts.sum(), 1))), spacing)
         found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right))
     fitted, hanging = interpolated(trajectory, frames, found.rows), frames[~found.touching].tolist()
@@ -136,18 +137,18 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
 def _along_the_way(
     trajectory: Trajectory, spacing: float, measure: Callable[[Pose], Array], smooth: bool = False
 ) -> Callable[[Array], Array]:
-    """Measure rows of values on `measuring_frames`, and return their interpolation."""
-    frames = measuring_frames(trajectory, spacing)
+    """Measure rows of values on `_measuring_frames`, and return their interpolation."""
+    frames = _measuring_frames(trajectory, spacing)
     return interpolated(trajectory, frames, measure(trajectory.poses(frames)), smooth)
 
 
-def measuring_frames(trajectory: Trajectory, spacing: float) -> Array:
-    """Return frames at even steps of distance, whatever the frame rate. On a ground that moves, add each whole one."""
+def _measuring_frames(trajectory: Trajectory, spacing: float) -> Array:
+    """Return frames at even steps of distance, whatever the frame rate. On a moving ground, add the whole ones."""
     body, required = trajectory.body, trajectory.breakpoints.required_frames
     timing, (low, high) = body.timing, body.timing.extent
     spacing = float(clip(spacing, timing.travelled / MAX_POSES, max(timing.travelled / 64, 1e-9)))
     if ground_of(trajectory).surface.moves:
-        frames = np.union1d(np.arange(math.ceil(body.frame_start), body.frame_end), required)
+        frames = SampleGrid(body.frame_start, body.frame_end).breaks
         frames = subdivided(frames, np.maximum(np.ceil(np.abs(np.diff(body.distance(frames))) / spacing), 1))
     else:
         frames = np.union1d(body.clock.frames(timing.crossings(np.arange(low, high, spacing))[0]), required)
