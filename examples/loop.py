@@ -22,8 +22,18 @@ def build() -> dict:
     scene.frame_end = 240
     build_island()
     views = [scenery.view(name, *view) for name, view in VIEWS.items()]
+    for each in views:
+        focus_on_middle(each)
     camera = scenery.camera(lens=30)
     return {"Camera": pathpace.bake(camera, [*views, views[0]], carry_on=True)}
+
+
+def focus_on_middle(view: bpy.types.Object) -> None:
+    """Make what is in the middle of a view's picture its subject, as Add View does."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    hit, point, *_ = bpy.context.scene.ray_cast(depsgraph, view.location, -view.matrix_world.col[2].xyz)
+    if hit:
+        view.data.dof.focus_distance = (point - view.location).length
 
 
 def build_island() -> None:
