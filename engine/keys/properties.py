@@ -15,7 +15,7 @@ from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory.aim import framing, pictures
 from ..trajectory.aim.pan_limit import peak_pan
-from ..trajectory.motion_warnings import lurches, offset_speed, sudden_turns
+from ..trajectory.motion_warnings import lurches, sudden_turns
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.vehicle.axles import Axles
@@ -122,7 +122,7 @@ class Location(AnimatedProperty):
         return norm(transformed(self._space.at(frames)[:, :3], played - true))
 
     def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-        return lurches(trajectory, pose, keys) + offset_speed(trajectory, pose, keys) + trajectory.body.review()
+        return lurches(trajectory, pose, keys) + trajectory.body.review()
 
 
 class Rotation(AnimatedProperty):

@@ -199,8 +199,3 @@ def _lurch_advice(trajectory: Trajectory, frame: float, in_pace: bool) -> str:
     if settings.waypoints and not settings.profile.rides_limits:
         return "Give the legs there more frames, or waypoint speeds nearer to their mean speeds."
     return settings.profile.lurch_advice or "Give it more time there."
-
-
-def offset_speed(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-    """Give no warning, since the report has the rider's own speed. This goes with its last caller."""
-    return ()

@@ -58,12 +58,15 @@ def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> 
     values: Values = {name: rounded_up(peak) if peak > 1e-5 else None for name, peak in peaks.items()}
     if settings.max_acceleration is not None:
         values["max_braking"] = settings.max_acceleration
+    # These two are speeds on the path, and the peaks are the rider's, with its offset.
+    speeds = abs(body.speed(preview.frames))
+    top_speed = float(speeds.max()) if any(settings.offset) else body.peaks.max_speed.value
     return values | {
         "frame_start": body.frame_start,
         "frame_end": body.frame_end,
         "duration": duration,
-        "speed": body.peaks.max_speed.value or None,
-        "speed_end": float(preview.speeds[-1]),
+        "speed": top_speed or None,
+        "speed_end": float(speeds[-1]),
         "ease_in": ease,
         "ease_out": ease,
         "max_pan": math.radians(rounded_up(math.degrees(peak_pan))) if peak_pan and peak_pan > 1e-5 else None,
