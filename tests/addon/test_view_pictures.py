@@ -292,6 +292,19 @@ def test_moving_views_stay_on_the_ground(camera, views, truck):
     assert z == pytest.approx(x / 10 - 20, abs=2e-3)
 
 
+def test_views_that_ride_with_their_ground_stay_on_it(camera, views):
+    bpy.ops.mesh.primitive_plane_add(size=30, location=(0, 0, -1))
+    deck = bpy.context.object
+    key(deck, "location", {1: (0, 0, -1), 41: (80, 0, 3)})
+    for each in views:
+        each.parent = deck
+    pathpace.bake(camera, views, ground=deck, frame_end=41)
+    frames = range(1, 42, 4)
+    on_deck = positions(camera, frames) - positions(deck, frames)
+    assert on_deck[:, 2] == pytest.approx(0, abs=2e-3)
+    assert on_deck[-1, :2] == pytest.approx((4, 6), abs=2e-3)
+
+
 def test_convert_to_curve_keeps_the_pictures_and_the_parent(camera, views, truck):
     vary_sensors(views)
     key(views[1].data, "lens", {1: 50, 250: 20})

@@ -37,8 +37,9 @@ def with_path_motion(body: Body, samples: SceneSamples) -> SceneSamples:
     if moving := [track for track in views.motions.values() if _travels(track)]:
         cuts = np.concatenate([track.cuts for track in views.tracks])
         motion = ComputedTrack(IDENTITY, moving[0].pieces, cuts, values_at=lambda at: _path_matrices(body, views, at))
-    if motion is not None and motion.pieces and body.settings.ground and isinstance(body.inputs.path, Path):
-        # A path on the ground is laid again wherever it goes.
+    on_still_ground = body.settings.ground and "ground" not in samples.surfaces
+    if motion is not None and motion.pieces and on_still_ground and isinstance(body.inputs.path, Path):
+        # A path on a still ground is laid again wherever it goes.
         grid, spline = SampleGrid(body.frame_start, body.frame_end, motion.pieces.breaks), body.inputs.path.spline
         motion = Deformation(grid, [spline.placed(each) for each in np.moveaxis(motion.at(grid.frames), -1, 0)])
     return replace(samples, path_motion=motion)
