@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,16 +47,16 @@ class RigidMesh:
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
         starts, headings = transformed(inverse, origins), (inverse[:, :3] * directions).sum(axis=1)
-        return _in_world(map(self.tree.ray_cast, starts.T.tolist(), headings.T.tolist()), matrix, inverse)
+        return _in_world(map(self.tree.ray_cast, _columns(starts), _columns(headings)), matrix, inverse)
 
     def nearest(self, points: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
-        return _in_world(map(self.tree.find_nearest, transformed(inverse, points).T.tolist()), matrix, inverse)
+        return _in_world(map(self.tree.find_nearest, _columns(transformed(inverse, points))), matrix, inverse)
 
     def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
         inverse = inverted(matrix := self._at(frames))
         own_reach = reach / np.linalg.norm(matrix[:, :3], axis=0).max(axis=0)
-        lists = map(self.tree.find_nearest_range, transformed(inverse, points).T.tolist(), own_reach.tolist())
+        lists = map(self.tree.find_nearest_range, _columns(transformed(inverse, points)), own_reach.tolist())
         # A quad is listed twice on its diagonal.
         faces = {(index, each[2]): each for index, found in enumerate(lists) for each in found}
         which = np.array([index for index, _ in faces], int)
@@ -69,12 +69,18 @@ class RigidMesh:
         chords = transformed(inverted(self._at(lasts)), ends) - starts
         lengths, cuts = norm(chords), self.matrix.cuts
         lengths[cuts.searchsorted(firsts, "right") != cuts.searchsorted(lasts, "right")] = 0  # a jump passes nothing
-        answers = map(self.tree.ray_cast, starts.T.tolist(), chords.T.tolist(), lengths.tolist())
+        answers = map(self.tree.ray_cast, _columns(starts), _columns(chords), lengths.tolist())
         return np.array([each[3] for each in answers], float) / np.where(lengths > 0, lengths, np.nan)
 
 
+def _columns(vectors: Array) -> Iterable[tuple[float, ...]]:
+    """One at a time, since thousands of small lists would keep the garbage collector busy."""
+    return zip(*vectors.tolist(), strict=True)
+
+
 def _in_world(answers: Iterable[Any], matrix: Array, inverse: Array) -> Array:
-    found = np.array([_MISS if each[0] is None else each[0][:] + each[1][:] for each in answers]).T
+    rows = (_MISS if each[0] is None else each[0].to_tuple() + each[1].to_tuple() for each in answers)
+    found = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 6).T
     return np.vstack([transformed(matrix, found[:3]), unit((inverse[:, :3] * found[3:, None]).sum(axis=0))])
 
 
