@@ -1,13 +1,15 @@
 """Recovers a B-spline basis whose knots are unknown from samples of it, as a Bezier extraction matrix for each span."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
 
 from ..numerics.arrays import Array
 
-MAX_MISS = 0.01  # of a basis function from its fit. Rounding leaves far less, and two spans taken for one far more
+MAX_MISS = 0.01  # of a basis function from its fit. Rounding leaves less, except on a span that is all but empty
+MAX_GAP = 1e-3  # between two spans that meet, in steps from one control point to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,17 +21,30 @@ class SpanBasis:
 
     def bezier_points(self, values: Array) -> Array:
         """Convert values at the control points, (n, d), to Bezier form, (order, d, spans)."""
-        controls = (self.extraction @ values[self.indices]).transpose(1, 2, 0)
-        controls[0, :, 1:] = controls[-1, :, :-1]  # closes rounding gaps, and any span that was too short to sample
+        controls, after = self._converted(values), self._after_gaps
+        line = np.linspace(controls[-1][:, after - 1], controls[0][:, after], len(controls))
+        controls = np.insert(controls, after, line, axis=2)
+        controls[0, :, 1:] = controls[-1, :, :-1]  # closes what rounding leaves
         return controls
+
+    def _converted(self, values: Array) -> Array:
+        return (self.extraction @ values[self.indices]).transpose(1, 2, 0)
+
+    @cached_property
+    def _after_gaps(self) -> Array:
+        """The spans that follow one which was too short to sample. A straight line stands for that."""
+        turns = np.arange(self.indices.max() + 1.0)
+        ends = self._converted(np.column_stack([np.cos(turns), np.sin(turns)]))
+        return np.flatnonzero(np.abs(ends[0, :, 1:] - ends[-1, :, :-1]).max(axis=0) > MAX_GAP) + 1
 
     def peaks(self, count: int) -> Array:
         """Return the parameter at which each control point pulls hardest. Each span counts as 1."""
         fractions = np.linspace(0, 1, 61)
         values = _bernstein(fractions, self.indices.shape[1]) @ self.extraction
-        parameters = np.arange(len(values))[:, None] + fractions[values.argmax(axis=1)]
+        starts = np.arange(len(values)) + np.searchsorted(self._after_gaps, np.arange(len(values)), "right")
+        parameters = starts[:, None] + fractions[values.argmax(axis=1)]
         rising, peaks = values.max(axis=1).argsort(axis=None), np.zeros(count)
-        peaks[self.indices.max() :] = len(values)
+        peaks[self.indices.max() :] = starts[-1] + 1
         peaks[self.indices.ravel()[rising]] = parameters.ravel()[rising]
         return peaks
 
@@ -41,7 +56,7 @@ def point_groups(count: int, order: int) -> Array:
 
 
 def fitted_basis(values: Array, weighted: Array, order: int) -> SpanBasis | None:
-    """Fit samples that are evenly spaced within each span. Returns None if they do not tell the spans apart.
+    """Fit samples that are evenly spaced within each span. Returns None if no span can be fitted.
 
     `values`, (groups, samples), sums each group's basis functions, and `weighted` each one times its index.
     """
@@ -55,19 +70,19 @@ def fitted_basis(values: Array, weighted: Array, order: int) -> SpanBasis | None
         for samples, shares, points in zip(*(np.split(each, starts) for each in (inner, basis, indices)), strict=True)
         if len(samples) > order
     ]
-    if not spans or any(each is None for each in spans):
-        return None
-    return SpanBasis(*(np.array(each) for each in zip(*filter(None, spans), strict=True)))
+    fitted = [each for each in spans if each is not None]
+    return SpanBasis(*(np.array(each) for each in zip(*fitted, strict=True))) if fitted else None
 
 
 def _fitted_span(samples: Array, basis: Array, indices: Array) -> tuple[Array, Array] | None:
     order, samples = len(indices), samples - samples[0]
-    # The span's first function falls to zero as (1 - t)^degree and its last rises as t^degree, which places its ends.
-    roots = basis ** (1 / (order - 1))
-    lines, misses, *_ = np.polyfit(samples, roots, 1, full=True)
-    slopes, offsets = lines
-    ends = [int(np.where(side, misses / (roots**2).sum(axis=0), np.inf).argmin()) for side in (slopes > 0, slopes < 0)]
-    start, end = -offsets[ends] / slopes[ends]
+    rising = np.argsort(indices)
+    seam = int(np.diff(indices[rising], prepend=indices.min() - 1).argmax())  # of a loop; otherwise 0
+    # The span's last function rises as t^degree and its first falls as (1 - t)^degree, which places its ends.
+    slopes, offsets = np.polyfit(samples, basis[:, rising[[seam - 1, seam]]] ** (1 / (order - 1)), 1)
+    if not slopes[0] > 0 > slopes[1]:
+        return None
+    start, end = -offsets / slopes
     bernstein = _bernstein((samples - start) / (end - start), order)
     extraction = np.linalg.lstsq(bernstein, basis, rcond=None)[0]
     if np.abs(bernstein @ extraction - basis).max() > MAX_MISS:

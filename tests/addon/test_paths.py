@@ -224,6 +224,14 @@ def test_a_modified_path_keeps_its_control_points_and_tilt(car):
     assert matrix[:3, 2] == pytest.approx([0, -math.sin(0.5), math.cos(0.5)], abs=1e-5)
 
 
+def test_a_subdivided_path_is_travelled_in_the_order_of_its_edges(car):
+    rail = poly([(0, 0, 0), (8, 0, 0), (8, 8, 0)])
+    rail.modifiers.new("Round", "SUBSURF").levels = 3
+    shown = tessellated(rail)
+    pathpace.bake(car, rail, frame_end=11, aim="none")
+    assert positions(car, range(1, 12)) == pytest.approx(along(shown[shown.sum(axis=1).argsort()], 11), abs=1e-4)
+
+
 def test_a_mirrored_or_repeated_path_is_travelled_whole_and_forwards(car):
     rail = poly([(0, 0, 0), (3, 4, 0)])
     rail.modifiers.new("Mirror", "MIRROR")
@@ -331,6 +339,19 @@ def test_custom_knots_are_exact_even_at_a_corner(tmp_path):
     exact = BSpline(knots, ZIGZAG, 3)(np.linspace(0, 1, 200_001))
     length = np.linalg.norm(np.diff(exact, axis=0), axis=1).sum()
     assert pathpace.measure(imported_nurbs(tmp_path, ZIGZAG, 3, knots)) == pytest.approx(length, rel=1e-6)
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="older versions have no custom knots")
+@pytest.mark.parametrize(("count", "degree", "unevenness"), [(12, 1, 1), (200, 3, 1), (20, 5, 1), (40, 2, 2)])
+def test_random_custom_knots_give_the_true_length(tmp_path, count, degree, unevenness):
+    random = np.random.default_rng(1)
+    points = np.column_stack([np.arange(count), random.normal(size=(count, 2))])
+    breaks = np.r_[0, np.cumsum(random.random(count - degree) ** unevenness)]
+    breaks = (breaks / breaks[-1]).round(7)
+    knots = np.pad(breaks, degree, "edge")
+    exact = BSpline(knots, points, degree)(np.linspace(breaks[:-1], breaks[1:], 400).T.ravel())
+    length = np.linalg.norm(np.diff(exact, axis=0), axis=1).sum()
+    assert pathpace.measure(imported_nurbs(tmp_path, points, degree, knots)) == pytest.approx(length, rel=1e-4)
 
 
 def test_custom_knots_hold_on_a_path_that_deforms(scene, car, tmp_path):
