@@ -70,7 +70,7 @@ def _basis(curves: Any, number: int, eval_scene: EvalScene) -> SpanBasis | None:
         np.array([attribute(mesh, f"{name} {group}", len(mesh.vertices), 0) for group in range(groups.max() + 1)])
         for name in ("basis", "index")
     )
-    return fitted_basis(values, weighted, order)
+    return fitted_basis(values, weighted, order, bool(attribute(curves, "cyclic", count, 0)[number]))
 
 
 def _store(curves: Any, name: str, kind: str, domain: str, values: Any) -> None:

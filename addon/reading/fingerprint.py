@@ -32,6 +32,7 @@ from . import pictures
 from .camera import FRAMING, LENS, is_perspective, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
+from .modifiers import resolutions
 from .paths import has_keyed_points, own_splines
 from .roles import Input
 from .transforms import LOCATION
@@ -139,6 +140,7 @@ def _geometry(obj: Any) -> Iterator[Any]:
         yield from _named(data, ("use_outside", *(f"interpolation_type_{axis}" for axis in "uvw")))
     elif obj.type in ("CURVE", "CURVES") and not has_keyed_points(data):
         yield from (read().identity for read in own_splines(obj) or ())
+    yield from resolutions(obj)
     for block in getattr(getattr(data, "shape_keys", None), "key_blocks", ()):
         yield from _named(block, ("value", "mute", "vertex_group"))
         yield block.relative_key.name

@@ -55,7 +55,7 @@ def point_groups(count: int, order: int) -> Array:
     return index % order + order * (index >= count - count % order)
 
 
-def fitted_basis(values: Array, weighted: Array, order: int) -> SpanBasis | None:
+def fitted_basis(values: Array, weighted: Array, order: int, cyclic: bool) -> SpanBasis | None:
     """Fit samples that are evenly spaced within each span. Returns None if no span can be fitted.
 
     `values`, (groups, samples), sums each group's basis functions, and `weighted` each one times its index.
@@ -70,8 +70,23 @@ def fitted_basis(values: Array, weighted: Array, order: int) -> SpanBasis | None
         for samples, shares, points in zip(*(np.split(each, starts) for each in (inner, basis, indices)), strict=True)
         if len(samples) > order
     ]
-    fitted = [each for each in spans if each is not None]
-    return SpanBasis(*(np.array(each) for each in zip(*fitted, strict=True))) if fitted else None
+    if not (fitted := [each for each in spans if each is not None]):
+        return None
+    # Where the span at an end is too short to sample, the end itself stands in as a span of no length.
+    ends = np.flatnonzero(values.any(axis=0))[[0, 0 if cyclic else -1]]
+    first, last = (_point_span(values[:, each], weighted[:, each], order) for each in ends)
+    # A clamped curve ends on its last point, though rounding may leave the sample short of it.
+    if not cyclic and last[0].max() > fitted[-1][0].max() and last[1][0, last[0] == last[0].max()].sum() > 0.5:
+        last = np.full(order, last[0].max()), last[1]
+    before = [] if np.isin(first[0], fitted[0][0]).all() else [first]
+    after = [] if np.isin(last[0], fitted[-1][0]).all() else [last]
+    return SpanBasis(*(np.array(each) for each in zip(*before, *fitted, *after, strict=True)))
+
+
+def _point_span(values: Array, weighted: Array, order: int) -> tuple[Array, Array]:
+    acting = np.resize(np.flatnonzero(values > MAX_GAP), order)
+    shares = values[acting] / np.bincount(acting)[acting]
+    return np.rint(weighted[acting] / values[acting]).astype(int), np.tile(shares / shares.sum(), (order, 1))
 
 
 def _fitted_span(samples: Array, basis: Array, indices: Array) -> tuple[Array, Array] | None:

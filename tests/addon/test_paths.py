@@ -354,6 +354,13 @@ def test_random_custom_knots_give_the_true_length(tmp_path, count, degree, uneve
     assert pathpace.measure(imported_nurbs(tmp_path, points, degree, knots)) == pytest.approx(length, rel=1e-4)
 
 
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="older versions have no custom knots")
+def test_custom_knots_reach_an_end_whose_span_is_all_but_empty(car, tmp_path):
+    knots = [0, 0, 0, 0, 0.1, 0.2, 0.3, 0.35, 0.6, 0.7, 0.9, 0.999999, 1, 1, 1, 1]
+    pathpace.bake(car, imported_nurbs(tmp_path, ZIGZAG, 3, knots), frame_end=11, aim="none")
+    assert positions(car, [1, 11]) == pytest.approx(np.array([ZIGZAG[0], ZIGZAG[-1]]), abs=1e-4)
+
+
 def test_custom_knots_hold_on_a_path_that_deforms(scene, car, tmp_path):
     thing = imported_nurbs(tmp_path, *KNOTS["clamped"])
     hook = thing.modifiers.new("Hook", "HOOK")

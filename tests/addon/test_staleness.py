@@ -71,6 +71,16 @@ def set_input(modifier, value):
     modifier.id_data.update_tag()
 
 
+def test_a_curves_resolution_counts_only_under_a_modifier_that_sees_it(car):
+    rail = scenes.auto_bezier([(0, 0, 0), (5, 3, 0), (10, 0, 1)], False)
+    pathpace.bake(car, rail, frame_end=25)
+    rail.data.resolution_u = 6
+    assert not out_of_date(car)
+    rail.modifiers.new("Soft", "SMOOTH")
+    pathpace.rebake(car)
+    assert_goes_out_of_date_and_updates(car, lambda: setattr(rail.data, "resolution_u", 3))
+
+
 def test_an_input_of_a_geometry_nodes_path_counts(car):
     rail, tree, end = scenes.nodes_line()
     tree.interface.new_socket("End", socket_type="NodeSocketVector")
