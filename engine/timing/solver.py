@@ -38,11 +38,15 @@ def checked(problem: TimingProblem, solution: TimingSolution) -> tuple[TimingSol
 
 
 def profile_solution(problem: TimingProblem) -> TimingSolution:
+    return with_time_to_turn(problem, _own_pace)
+
+
+def _own_pace(problem: TimingProblem) -> TimingSolution:
     settings, views = problem.settings, problem.views
     if views and views.has_pans:
         check_waits_for_pan(views.views, views.pans.item(0), settings)
     solve = waypoint_pace if settings.profile.shape and problem.has_stops else settings.profile.solve
-    return with_time_to_turn(problem, solve)
+    return solve(problem)
 
 
 def check_waits_for_pan(views: Views, leg: int, settings: Settings) -> None:

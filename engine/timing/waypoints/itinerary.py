@@ -133,6 +133,7 @@ def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Sto
         stops += [*(Stop(views.views.describe(view), distance) for distance, view in between), stop]
     groups = [list(group) for _, group in groupby(stops, lambda stop: stop.distance)]
     signs = [0.0, *(after[0].distance - group[0].distance for group, after in pairwise(groups)), 0.0]
+    shares = views.slight_pans if problem.settings.profile.rides_limits else {}  # else timings are mixed for that
     for (stop, *others), (arriving, leaving) in zip(groups, pairwise(signs), strict=True):
         if (view := views.stop_at(stop.distance)) is None:
             continue
@@ -146,7 +147,7 @@ def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Sto
         if pans or view in views.views.reversals:
             stop.speed = stop.speed or 0.0
         if pans and not (stop.hold or others):  # else the waypoints there give its time
-            stop.hold = sum(views.views.pan_seconds(leg, problem.settings) for leg in pans)
+            stop.hold = sum(views.views.pan_seconds(leg, problem.settings) * shares.get(leg, 1) for leg in pans)
             if stop is stops[-1] and stop.time is not None and problem.settings.frame_end is not None:
                 stop.time -= stop.hold
     return stops

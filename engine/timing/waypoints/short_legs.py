@@ -25,31 +25,36 @@ ROUNDS = 4  # slowing one leg speeds up the others, which may then need slowing 
 MOST_TIMINGS = 8  # that are mixed; beyond that, legs of similar weight share one
 STEP_SECONDS = 1 / 12  # between the knots of a mixed timing
 MOST_STEPS = 2000
+REFINEMENTS = 4  # of the steps in which the speed changes unevenly
 
 Solver = Callable[[TimingProblem], TimingSolution]
 
 
 def with_time_to_turn(problem: TimingProblem, solve: Solver) -> TimingSolution:
     views, profile = problem.views, problem.settings.profile
-    if views is None or not profile.can_wait or len(views.short.legs) == 0:
+    if views is None or not profile.can_wait or not (len(views.short.legs) or views.slight_pans):
         return solve(problem)
-    if profile.rides_limits:
-        return _under_ceilings(problem, views, solve)
+    skipped = tuple(leg for leg, share in views.slight_pans.items() if not (share and profile.rides_limits))
+    problem = replace(problem, views=replace(views, skipped=skipped))
     plain = solve(problem)
+    if profile.rides_limits:
+        return _under_ceilings(problem, views, plain, solve)
     if profile.shape is None or any(each.code == "stops_short" for each in plain.notices):
         return plain
     try:
         return _slowed(problem, views, plain)
     except PathpaceError:  # the given frames, speeds or profiles leave no room to slow down
+        if any(views.slight_pans.values()):
+            return solve(replace(problem, views=views))
         return plain
 
 
-def _under_ceilings(problem: TimingProblem, views: PlacedViews, solve: Solver) -> TimingSolution:
+def _under_ceilings(problem: TimingProblem, views: PlacedViews, plain: TimingSolution, solve: Solver) -> TimingSolution:
     """Solve with a top speed on each short leg that needs one, raised if the move would be late."""
-    plain, route, short = solve(problem), problem.route, views.short
+    route, short = problem.route, views.short
     seconds, least = _passes(views, plain.timing)
     needed = short.seconds_needed(seconds, least, least / (seconds + TINY))
-    (low, high), slow = plain.timing.extent, (needed > seconds) & (views.blend.lengths[short.legs] > 0)
+    (low, high), slow = plain.timing.extent, needed > seconds
     if not slow.any():
         return plain
     legs = short.legs[slow]
@@ -71,30 +76,39 @@ def _under_ceilings(problem: TimingProblem, views: PlacedViews, solve: Solver) -
 
 
 def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -> TimingSolution:
-    short = views.short
+    short, slight = views.short, views.slight_pans
+    legs = np.array([*short.legs, *slight], int)
 
     @cache
-    def with_pans(legs: tuple[int, ...]) -> TimingSolution:
-        return waypoint_pace(replace(problem, views=replace(views, slowed=legs))) if legs else plain
+    def with_pans(chosen: frozenset[int]) -> TimingSolution:
+        timed = replace(views, slowed=tuple(chosen - slight.keys()), skipped=tuple(slight.keys() - chosen))
+        return waypoint_pace(replace(problem, views=timed)) if chosen else plain
 
-    solution, weights = plain, np.zeros(len(short.legs))
-    own, least = _passes(views, plain.timing)
-    haste = least / (own + TINY)
-    seconds = own
-    for _ in range(ROUNDS):
-        missing = short.seconds_needed(seconds, least, haste) - seconds
-        room = np.maximum(short.pan_seconds - own, short.pan_seconds / 4)
-        before, weights = weights, clip(weights + missing / room, 0.0, 1.0)
-        if np.abs(weights - before).max() < 1e-5:
-            break
-        # Each leg counts as a pan in timings whose shares add up to its weight.
+    def mixed(weights: Array) -> TimingSolution:
+        """Each leg counts as a pan in timings whose shares add up to its weight."""
         levels = np.unique(np.append(weights, [0, 1]))
         if len(levels) > MOST_TIMINGS + 2:
             levels = np.unique(np.append(np.linspace(0, weights.max(), MOST_TIMINGS), 1))
-        parts = [with_pans(tuple(short.legs[weights > level].tolist())) for level in levels[:-1]]
-        shares = differences(levels)
-        arrivals = shares @ np.array([part.arrivals for part in parts])
-        solution = TimingSolution(_mixed([part.timing for part in parts], shares), tuple(arrivals.tolist()))
+        parts = [with_pans(frozenset(legs[weights > level].tolist())) for level in levels[:-1]]
+        if len(parts) == 1:
+            return parts[0]
+        arrivals = differences(levels) @ np.array([part.arrivals for part in parts])
+        return TimingSolution(_mixed([part.timing for part in parts], differences(levels)), tuple(arrivals.tolist()))
+
+    fixed = np.array([*slight.values()])
+    weights = np.zeros(len(short.legs))
+    solution = mixed(np.append(weights, fixed))
+    own, least = _passes(views, solution.timing)
+    # A leg that is all but closed counts as the pan that it is about to be, even where the move is slow anyway.
+    mean_haste = short.even_seconds * plain.timing.travelled / plain.timing.duration / views.blend.lengths[short.legs]
+    floor = short.closeness**2 * short.pan_share * clip(mean_haste - 1, 0.0, 1.0) * (own > 0)
+    seconds, haste, room = own, least / (own + TINY), np.maximum(short.pan_seconds - own, short.pan_seconds / 4)
+    for _ in range(ROUNDS):
+        missing = short.seconds_needed(seconds, least, haste) - seconds
+        before, weights = weights, clip(weights + missing / room, floor, 1.0)
+        if np.abs(weights - before).max(initial=0) < 1e-6:
+            break
+        solution = mixed(np.append(weights, fixed))
         seconds, least = _passes(views, solution.timing)
     notices = tuple(each for each in plain.notices if each.code != "ends_early")
     if notices != plain.notices and solution.timing.duration < problem.time_allowed() * (1 - 1e-4):
@@ -119,10 +133,16 @@ def _passes(views: PlacedViews, timing: Timing) -> tuple[Array, Array]:
     return seconds, seconds * (views.short.step_seconds * count * speeds).max(axis=1)
 
 
+def _end_speeds(timing: Timing, times: Array) -> Array:
+    """Return the speeds just inside both ends of each step between times. None is quite zero."""
+    speed = timing.speed
+    piece = interval_of(speed.breaks, (times[:-1] + times[1:]) / 2)
+    fractions = clip((np.array([times[:-1], times[1:]]) - speed.breaks[piece]) / speed.widths[piece], 0.0, 1.0)
+    return np.maximum(speed.on(piece[None], fractions), TINY**0.5)
+
+
 def _mixed(timings: Sequence[Timing], shares: Array) -> Timing:
     """Return the timing that reaches each place at the weighted mean of the times of some others along the same way."""
-    if len(timings) == 1:
-        return timings[0]
     signs = [np.sign(timing.speed.controls.sum(axis=0)) for timing in timings]
     # Without its rests, and with distance counted as by an odometer, a timing can be inverted.
     moving = [
@@ -146,19 +166,22 @@ def _mixed(timings: Sequence[Timing], shares: Array) -> Timing:
     knots = np.interp(subdivided(seconds, steps), shares @ times(dense), dense)
     knots[running_sum(steps).astype(int)] = joints
     knots = distinct(knots)
+    for refinements_left in range(REFINEMENTS, -1, -1):
+        reached = times(knots)
+        widths = differences(shares @ reached)
+        slowness = sum(share / _end_speeds(*each) for share, *each in zip(shares, moving, reached, strict=True))
+        mean, ends = differences(knots) / widths, np.where(slowness < TINY**-0.25, 1 / slowness, 0)
+        uneven = (np.abs(ends.mean(axis=0) - mean) > 0.03 * mean.max()) & (widths > STEP_SECONDS / 100)
+        if not (refinements_left and uneven.any()):
+            break
+        knots = distinct(subdivided(knots, np.where(uneven, 4, 1)))
 
-    reached = times(knots)
-    widths, slowness, rests = differences(shares @ reached), np.zeros((2, len(knots) - 1)), np.zeros(len(knots))
-    direction = np.ones(len(widths))
-    for timing, each, sign, own, share in zip(timings, moving, signs, reached, shares, strict=True):
-        piece = interval_of(each.speed.breaks, (own[:-1] + own[1:]) / 2)
-        fractions = clip((np.array([own[:-1], own[1:]]) - each.speed.breaks[piece]) / each.speed.widths[piece], 0, 1)
-        direction = sign[sign != 0][piece]  # which is the same for all
-        slowness += share / np.maximum(each.speed.on(piece[None], fractions), TINY**0.5)
+    rests = np.zeros(len(knots))
+    for timing, sign, share in zip(timings, signs, shares, strict=True):
         odometer = running_sum(np.abs(timing.speed.controls.mean(axis=0)) * timing.speed.widths)[:-1][sign == 0]
         at = np.rint(np.interp(odometer, knots, np.arange(len(knots)))).astype(int)
         np.add.at(rests, at, share * timing.speed.widths[sign == 0])
-    mean, ends = differences(knots) / widths, np.where(slowness < TINY**-0.25, 1 / slowness, 0)
+    direction = signs[0][signs[0] != 0][interval_of(moving[0].speed.breaks, (reached[0, :-1] + reached[0, 1:]) / 2)]
     ends *= np.minimum(1, 3 * mean / (ends.sum(axis=0) + TINY))  # so that it never runs backwards
     controls = np.zeros((3, 2 * len(knots) - 1))
     controls[:, 1::2] = np.array([ends[0], np.maximum(3 * mean - ends.sum(axis=0), 0), ends[1]]) * direction

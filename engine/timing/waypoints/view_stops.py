@@ -11,7 +11,7 @@ from ...geometry.route import Route, distance_of
 from ...geometry.view_blend import FRACTIONS, ViewBlend, Where
 from ...inputs import ZOOM_ANGLE, Views
 from ...numerics import pan_tilt
-from ...numerics.arrays import Array, clip, wrapped
+from ...numerics.arrays import TINY, Array, clip, wrapped
 from ...settings import Settings
 from ...settings.places import Place, Point
 
@@ -53,6 +53,7 @@ class PlacedViews:
     settings: Settings
     along: Array  # each view's distance along the path
     slowed: tuple[int, ...] = ()  # the short legs that are timed like pans
+    skipped: tuple[int, ...] = ()  # the pans that are too slight to stop for
 
     @classmethod
     def of(cls, views: Views, route: Route, settings: Settings) -> "PlacedViews":
@@ -110,7 +111,25 @@ class PlacedViews:
 
     @cached_property
     def pans(self) -> Array:
-        return np.flatnonzero(np.diff(self.along) == 0)
+        return np.setdiff1d(np.flatnonzero(np.diff(self.along) == 0), self.skipped).astype(int)
+
+    @cached_property
+    def slight_pans(self) -> dict[int, float]:
+        """The pans that change the picture by less than SMALL_TURN, with the part of a pan's stop that each gets."""
+        views, legs = self.views, self.pans
+        if len(legs) == 0 or not self.settings.aims_by_views:
+            return {}
+        rows = [np.log(views.focal_lengths)[None]]
+        if views.keys_focus is not None and views.focus_distances is not None:
+            rows.append(np.log(np.where(views.keys_focus, np.maximum(views.focus_distances, TINY), np.nan))[None])
+        if views.shifts is not None:
+            rows.append(views.shifts)
+        others = ZOOM_ANGLE * np.abs(np.nan_to_num(np.diff(np.concatenate(rows)))).max(axis=0)
+        shares = (
+            np.maximum(2 * np.arcsin(np.minimum(pan_tilt.turn_steps(views.angles) / 2, 1)), others)[legs] / SMALL_TURN
+        )
+        found = zip(legs.tolist(), (shares * (shares > 1e-4)).tolist(), strict=True)
+        return {leg: share for leg, share in found if share < 1 - 1e-4}
 
     @cached_property
     def stops(self) -> Array:

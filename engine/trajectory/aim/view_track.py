@@ -33,6 +33,7 @@ class ViewTrack:
     is_pan: Array
     origin: Array
     scale: Array
+    repeats: tuple[int, ...] = ()  # the legs between two views that are the same
     values_at: ValuesAt | None = None  # if the views move
 
     @classmethod
@@ -46,7 +47,8 @@ class ViewTrack:
         pans, ends = _rest_spans(placed, clock, timing), clock.frames(np.array([0, timing.duration]))
         edges = np.unique(np.concatenate([ends, passing, pans[:2].ravel()]))
         travel = _travel_spans(placed, along_at, edges, pans)
-        return cls._sorted(placed.blend, along_at, np.concatenate([pans, travel], axis=1))
+        track = cls._sorted(placed.blend, along_at, np.concatenate([pans, travel], axis=1))
+        return replace(track, repeats=tuple(leg for leg, share in placed.slight_pans.items() if not share))
 
     @classmethod
     def on_spot(cls, views: Views, legs: Sequence[int], first: float, last: float, settings: Settings) -> "ViewTrack":
@@ -101,7 +103,12 @@ class ViewTrack:
         side = clip(np.rint(fraction), 0, 1)
         on_view = np.abs(fraction - side) <= np.where(self.is_pan[span], 1e-6, self.blend.slack * self.scale[span])
         views, first = np.unique((self.leg[span] + side.astype(int))[on_view], return_index=True)
-        return dict(zip(views.tolist(), frames[on_view][first].tolist(), strict=True))
+        found = dict(zip(views.tolist(), frames[on_view][first].tolist(), strict=True))
+        # The same view twice over makes no pan, and both are shown at once.
+        for leg in (*self.repeats, *self.repeats[::-1]):
+            if len(shown := found.keys() & {leg, leg + 1}) == 1:
+                found[leg] = found[leg + 1] = found[shown.pop()]
+        return dict(sorted(found.items()))
 
     @cached_property
     def _pans(self) -> tuple[Array, Array]:
