@@ -17,9 +17,8 @@ FRAMES = np.arange(1, 251)
 def posed(name, location, pan, tilt=90, roll=0, empty=False):
     """A view with a camera head's angles, in degrees. A tilt of 90 is level."""
     thing = link(name, location=location) if empty else view(name, location, 0)
-    pan, tilt, roll = (
-        Matrix.Rotation(np.radians(each), 3, axis) for each, axis in zip((pan, tilt, roll), "ZXZ", strict=True)
-    )
+    angles = zip(np.radians([pan, tilt, roll]), "ZXZ", strict=True)
+    pan, tilt, roll = (Matrix.Rotation(angle, 3, axis) for angle, axis in angles)
     thing.rotation_euler = (pan @ tilt @ roll).to_euler()
     return thing
 

@@ -154,7 +154,7 @@ def _with_view_stops(problem: TimingProblem, views: PlacedViews, given: list[Sto
 
 
 def _with_crawls(problem: TimingProblem, views: PlacedViews, given: list[Stop]) -> list[Stop]:
-    """Give each of the slowed legs between views the time of a pan on the spot."""
+    """Give each of the slowed legs between views its time."""
     stops = given[:1]
     for before, stop in pairwise(given):
         for distance, view in views.slowed_between(before.distance, stop.distance):
@@ -165,7 +165,7 @@ def _with_crawls(problem: TimingProblem, views: PlacedViews, given: list[Stop]) 
         leg = views.slowed_leg_at((start.distance + end.distance) / 2)
         if leg is not None and (part := abs(end.distance - start.distance) / views.blend.lengths[leg]):
             ramp = max(1 - float(views.closeness(leg)), 1e-3) / 6
-            end.crawl = Crawl(part * views.views.pan_seconds(leg, problem.settings), ramp)
+            end.crawl = Crawl(part * views.slowed[leg], ramp)
     return stops
 
 

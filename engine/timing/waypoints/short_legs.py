@@ -6,12 +6,12 @@ place is a weighted mean of those timings. So it changes continuously, from the 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from ...errors import PathpaceError
 from ...geometry.view_blend import FRACTIONS
+from ...inputs import MIN_PAN_SECONDS
 from ...numerics.arrays import TINY, Array, clip, differences, interval_of, running_sum, subdivided
 from ...numerics.piecewise import Piecewise
 from ..limits.ceilings import SpeedCeiling
@@ -79,36 +79,40 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
     short, slight = views.short, views.slight_pans
     legs = np.array([*short.legs, *slight], int)
 
-    @cache
-    def with_pans(chosen: frozenset[int]) -> TimingSolution:
-        timed = replace(views, slowed=tuple(chosen - slight.keys()), skipped=tuple(slight.keys() - chosen))
-        return waypoint_pace(replace(problem, views=timed)) if chosen else plain
+    def with_pans(chosen: Array, seconds: Array) -> TimingSolution:
+        crawls = dict(zip(short.legs.tolist(), seconds.tolist(), strict=True))
+        slowed = {leg: crawls[leg] for leg in chosen.tolist() if leg in crawls}
+        timed = replace(views, slowed=slowed, skipped=tuple(slight.keys() - chosen.tolist()))
+        return waypoint_pace(replace(problem, views=timed)) if len(chosen) else plain
 
-    def mixed(weights: Array) -> TimingSolution:
-        """Each leg counts as a pan in timings whose shares add up to its weight."""
+    def mixed(weights: Array, seconds: Array) -> TimingSolution:
+        """Each leg is slowed to its `seconds` in timings whose shares add up to its weight."""
+        weights = np.append(weights, [*slight.values()])
         levels = np.unique(np.append(weights, [0, 1]))
         if len(levels) > MOST_TIMINGS + 2:
             levels = np.unique(np.append(np.linspace(0, weights.max(), MOST_TIMINGS), 1))
-        parts = [with_pans(frozenset(legs[weights > level].tolist())) for level in levels[:-1]]
+        parts = [with_pans(legs[weights > level], seconds) for level in levels[:-1]]
         if len(parts) == 1:
             return parts[0]
         arrivals = differences(levels) @ np.array([part.arrivals for part in parts])
         return TimingSolution(_mixed([part.timing for part in parts], differences(levels)), tuple(arrivals.tolist()))
 
-    fixed = np.array([*slight.values()])
-    weights = np.zeros(len(short.legs))
-    solution = mixed(np.append(weights, fixed))
+    extra = np.zeros(len(short.legs))
+    solution = mixed(extra, extra)
     own, least = _passes(views, solution.timing)
+    seconds, haste = own, least / (own + TINY)
     # A leg that is all but closed counts as the pan that it is about to be, even where the move is slow anyway.
     mean_haste = short.even_seconds * plain.timing.travelled / plain.timing.duration / views.blend.lengths[short.legs]
     floor = short.closeness**2 * short.pan_share * clip(mean_haste - 1, 0.0, 1.0) * (own > 0)
-    seconds, haste, room = own, least / (own + TINY), np.maximum(short.pan_seconds - own, short.pan_seconds / 4)
+    # With this much more time, a leg has the full weight.
+    full = np.maximum(own * (1 - short.closeness), MIN_PAN_SECONDS * problem.settings.time_scale - own)
+    full = np.maximum(full, own / 100)
     for _ in range(ROUNDS):
         missing = short.seconds_needed(seconds, least, haste) - seconds
-        before, weights = weights, clip(weights + missing / room, floor, 1.0)
-        if np.abs(weights - before).max(initial=0) < 1e-6:
+        before, extra = extra, np.maximum(extra + missing, floor * full)
+        if np.abs(extra - before).max(initial=0) < 1e-4:
             break
-        solution = mixed(np.append(weights, fixed))
+        solution = mixed(np.minimum(extra / full, 1), own + np.maximum(extra, full))
         seconds, least = _passes(views, solution.timing)
     notices = tuple(each for each in plain.notices if each.code != "ends_early")
     if notices != plain.notices and solution.timing.duration < problem.time_allowed() * (1 - 1e-4):

@@ -1,6 +1,7 @@
 """Where views lie on a route, and the stops that they add to it: to pan on the spot, and to double back."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ class PlacedViews:
     route: Route
     settings: Settings
     along: Array  # each view's distance along the path
-    slowed: tuple[int, ...] = ()  # the short legs that are timed like pans
+    slowed: Mapping[int, float] = field(default_factory=dict)  # the short legs that are timed like pans, with seconds
     skipped: tuple[int, ...] = ()  # the pans that are too slight to stop for
 
     @classmethod
@@ -102,7 +103,7 @@ class PlacedViews:
 
     def slowed_between(self, start: float, end: float) -> list[tuple[float, int]]:
         """Return the route distance and the view of each end of a slowed leg, between two route distances."""
-        return self._between(np.union1d(self.slowed, np.add(self.slowed, 1)).astype(int), start, end)
+        return self._between(np.union1d([*self.slowed], [leg + 1 for leg in self.slowed]), start, end)
 
     def slowed_leg_at(self, distance: float) -> int | None:
         along = self.route.on_path(np.array(distance))
@@ -125,9 +126,8 @@ class PlacedViews:
         if views.shifts is not None:
             rows.append(views.shifts)
         others = ZOOM_ANGLE * np.abs(np.nan_to_num(np.diff(np.concatenate(rows)))).max(axis=0)
-        shares = (
-            np.maximum(2 * np.arcsin(np.minimum(pan_tilt.turn_steps(views.angles) / 2, 1)), others)[legs] / SMALL_TURN
-        )
+        turns = 2 * np.arcsin(np.minimum(pan_tilt.turn_steps(views.angles) / 2, 1))
+        shares = np.maximum(turns, others)[legs] / SMALL_TURN
         found = zip(legs.tolist(), (shares * (shares > 1e-4)).tolist(), strict=True)
         return {leg: share for leg, share in found if share < 1 - 1e-4}
 
