@@ -18,7 +18,7 @@ from .itinerary import Stop, itinerary, length_of, out_of_order, paced_arrival
 from .leg import Joint, Leg, cannot_meet, check_accelerations, choose_accelerations
 from .leg_speeds import Ramps, cruise_duration, cruise_leg, cubic_accelerations, hermite_leg, plateau
 
-MOST_HASTE = 5.0  # how many times faster the rest of a move may get, to leave time for its crawls
+MOST_HASTE = 8.0  # how many times faster the rest of a move may get, to leave time for its crawls
 
 
 def waypoint_pace(problem: TimingProblem) -> TimingSolution:
