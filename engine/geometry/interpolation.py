@@ -45,7 +45,7 @@ def spline_through(points: Array) -> Spline:
     """
     marks, distinct = _distinct(points)
     is_corner = np.bincount(marks.astype(int)) > 1
-    is_corner[[0, -1]] = is_corner[[0, -1]].any() and _is_closed(distinct)
+    is_corner[[0, -1]] |= is_corner[[-1, 0]] & _is_closed(distinct)
     controls = _legs(distinct, np.array([is_corner[:-1], is_corner[1:]]))
     with_tilt = np.concatenate([controls, np.zeros_like(controls[:, :1])], axis=1)
     return Spline(PiecewiseBezier(np.arange(controls.shape[-1] + 1.0), with_tilt), marks)

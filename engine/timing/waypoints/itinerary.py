@@ -164,7 +164,7 @@ def _with_crawls(problem: TimingProblem, views: PlacedViews, given: list[Stop]) 
     for start, end in pairwise(stops):
         leg = views.slowed_leg_at((start.distance + end.distance) / 2)
         if leg is not None and (part := abs(end.distance - start.distance) / views.blend.lengths[leg]):
-            ramp = max(1 - float(views.closeness(leg)), 1e-3) / 6
+            ramp = max(1 - float(views.closeness(leg)), 1e-3) / 4
             end.crawl = Crawl(part * views.slowed[leg], ramp)
     return stops
 

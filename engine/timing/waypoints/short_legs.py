@@ -54,6 +54,7 @@ def _under_ceilings(problem: TimingProblem, views: PlacedViews, plain: TimingSol
     route, short = problem.route, views.short
     seconds, least = _passes(views, plain.timing)
     needed = short.seconds_needed(seconds, least, least / (seconds + TINY))
+    needed = np.maximum(needed, _nearly_closed(views, plain.timing) * short.pan_seconds * (seconds > 0))
     (low, high), slow = plain.timing.extent, needed > seconds
     if not slow.any():
         return plain
@@ -85,25 +86,24 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
         timed = replace(views, slowed=slowed, skipped=tuple(slight.keys() - chosen.tolist()))
         return waypoint_pace(replace(problem, views=timed)) if len(chosen) else plain
 
-    def mixed(weights: Array, seconds: Array) -> TimingSolution:
-        """Each leg is slowed to its `seconds` in timings whose shares add up to its weight."""
-        weights = np.append(weights, [*slight.values()])
-        levels = np.unique(np.append(weights, [0, 1]))
+    def mixed(weights: Array, own: Array, extra: Array) -> TimingSolution:
+        """Each leg is slowed in timings whose shares add up to its weight, so that it gains `extra` seconds."""
+        every = np.append(weights, [*slight.values()])
+        levels = np.unique(np.append(every, [0, 1]))
         if len(levels) > MOST_TIMINGS + 2:
-            levels = np.unique(np.append(np.linspace(0, weights.max(), MOST_TIMINGS), 1))
-        parts = [with_pans(legs[weights > level], seconds) for level in levels[:-1]]
+            levels = np.unique(np.append(np.linspace(0, every.max(), MOST_TIMINGS), 1))
+        seconds = own + extra / (levels[levels.searchsorted(weights)] + TINY)
+        parts = [with_pans(legs[every > level], seconds) for level in levels[:-1]]
         if len(parts) == 1:
             return parts[0]
         arrivals = differences(levels) @ np.array([part.arrivals for part in parts])
         return TimingSolution(_mixed([part.timing for part in parts], differences(levels)), tuple(arrivals.tolist()))
 
     extra = np.zeros(len(short.legs))
-    solution = mixed(extra, extra)
+    solution = mixed(extra, extra, extra)
     own, least = _passes(views, solution.timing)
     seconds, haste = own, least / (own + TINY)
-    # A leg that is all but closed counts as the pan that it is about to be, even where the move is slow anyway.
-    mean_haste = short.even_seconds * plain.timing.travelled / plain.timing.duration / views.blend.lengths[short.legs]
-    floor = short.closeness**2 * short.pan_share * clip(mean_haste - 1, 0.0, 1.0) * (own > 0)
+    floor = _nearly_closed(views, plain.timing) * (own > 0)
     # With this much more time, a leg has the full weight.
     full = np.maximum(own * (1 - short.closeness), MIN_PAN_SECONDS * problem.settings.time_scale - own)
     full = np.maximum(full, own / 100)
@@ -112,12 +112,19 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
         before, extra = extra, np.maximum(extra + missing, floor * full)
         if np.abs(extra - before).max(initial=0) < 1e-4:
             break
-        solution = mixed(np.minimum(extra / full, 1), own + np.maximum(extra, full))
+        solution = mixed(np.minimum(extra / full, 1), own, extra)
         seconds, least = _passes(views, solution.timing)
     notices = tuple(each for each in plain.notices if each.code != "ends_early")
     if notices != plain.notices and solution.timing.duration < problem.time_allowed() * (1 - 1e-4):
         notices += (ends_early(problem, solution.timing.duration, "At its speed"),)
     return plain if solution is plain else replace(solution, notices=notices)
+
+
+def _nearly_closed(views: PlacedViews, timing: Timing) -> Array:
+    """Return how far each short leg counts as the pan that it is about to be, even where the move is slow anyway."""
+    short = views.short
+    haste = short.even_seconds * timing.travelled / timing.duration / views.blend.lengths[short.legs]
+    return short.closeness**2 * short.pan_share * clip(haste - 1, 0.0, 1.0)
 
 
 def _passes(views: PlacedViews, timing: Timing) -> tuple[Array, Array]:
