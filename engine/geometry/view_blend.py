@@ -24,6 +24,7 @@ NEGLIGIBLE = 0.02  # a leg shorter than this fraction of its neighbour has less 
 SUBJECT_GAP = (0.1, 0.33)  # between two subjects, relative to the leg or to the longer focus distance if that is less
 SUBJECT_SWING = (8.0, 20.0)  # the peak turn to follow it, in radians a leg: passing it at 1/8 and 1/20 of the leg
 SUBJECT_BEHIND = tuple(np.radians([140, 175]))  # the pan from the plain blend to it
+SPIN_FROM = np.radians(30)  # the elevation above which a leg that reaches the vertical spins to its heading there
 SUBJECT_SLACK = np.radians(1)  # how far each angle may leave a subject, to join the next leg without a jolt
 
 
@@ -70,7 +71,7 @@ class ViewBlend:
             return plain
         (before, own, after), sight = subject
         ends = around[:, 1:3] if where.values else around[:, 1:3][..., where.leg]
-        pull = _angles_towards(sight, plain, ends, where.fraction) - plain
+        pull = _angles_towards(sight, plain, ends, where.fraction, self._spin_from[where.leg]) - plain
         # Towards a leg that does not share the subject, the pull starts with no slope.
         joining = np.where(where.fraction < 0.5, 1 - before, 1 - after) * smoothstep(np.abs(2 * where.fraction - 1))
         return plain + own * (pull - joining * SUBJECT_SLACK * np.tanh(pull / SUBJECT_SLACK))
@@ -233,12 +234,22 @@ class ViewBlend:
         return _mixed(subjects, FRACTIONS) - self._position(legs[:, None], FRACTIONS)
 
     @cached_property
+    def _spin_from(self) -> Array:
+        """For each leg, the elevation above which the pan towards its subject fades out."""
+        level, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_shares)
+        if len(legs):
+            level[legs] = pan_tilt.has_azimuth(unit(self._first_sights(legs))[2]).min(axis=1)
+        return SPIN_FROM + (pan_tilt.VERTICAL[0] - SPIN_FROM) * level
+
+    @cached_property
     def _followable(self) -> Array:
         """For each leg, from 1 down to 0 where following the subject would whip the rider round."""
         result, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_shares)
         if len(legs):
             sight, where = self._first_sights(legs), Where(legs.repeat(len(FRACTIONS)), np.tile(FRACTIONS, len(legs)))
-            pan, share = _pan_towards(unit(sight.reshape(3, -1)), self._cubic(self._angles, where))
+            pan, share = _pan_towards(
+                unit(sight.reshape(3, -1)), self._cubic(self._angles, where), pan_tilt.VERTICAL[0]
+            )
             behind = (np.abs(pan) * clip(10 * share, 0.0, 1.0)).reshape(len(legs), -1).max(axis=1)
             result[legs] = _faded(_swing(sight), SUBJECT_SWING) * _faded(behind, SUBJECT_BEHIND)
         return result
@@ -264,18 +275,18 @@ def _swing(sight: Array) -> Array:
     return angle_between(sight[..., :-1], sight[..., 1:]).max(axis=-1) * (len(FRACTIONS) - 1)
 
 
-def _pan_towards(direction: Array, angles: Array) -> tuple[Array, Array]:
+def _pan_towards(direction: Array, angles: Array, lowest: Array | float) -> tuple[Array, Array]:
     """Return the pan from some angles to a direction, and the share of it to make: none near the vertical."""
     x, y, z = direction
     pan = wrapped(np.arctan2(y, x) - angles[0] - np.pi * (np.cos(angles[1]) < 0))
-    return pan, pan_tilt.has_azimuth(z) * pan_tilt.has_azimuth(np.sin(angles[1]))
+    return pan, pan_tilt.has_azimuth(np.maximum(np.abs(z), np.abs(np.sin(angles[1]))), lowest)
 
 
-def _angles_towards(sight: Array, plain: Array, ends: Array, fraction: Array) -> Array:
+def _angles_towards(sight: Array, plain: Array, ends: Array, fraction: Array, lowest: Array) -> Array:
     """Turn the plain blend to look along `sight`. At the leg's ends, whose angles are `ends`, that changes nothing."""
     x, y, z = direction = unit(sight)
-    own = np.prod(_pan_towards(pan_tilt.axes_of(ends)[0], ends), axis=0)  # which a view with a yaw has
-    azimuth = plain[0] + np.prod(_pan_towards(direction, plain), axis=0) - _mixed(own[None], fraction)[0]
+    own = np.prod(_pan_towards(pan_tilt.axes_of(ends)[0], ends, lowest), axis=0)  # which a view with a yaw has
+    azimuth = plain[0] + np.prod(_pan_towards(direction, plain, lowest), axis=0) - _mixed(own[None], fraction)[0]
     ahead, left = x * np.cos(azimuth) + y * np.sin(azimuth), y * np.cos(azimuth) - x * np.sin(azimuth)
     elevation = plain[1] + wrapped(np.arctan2(z, ahead) - plain[1])
     return np.array([azimuth, elevation, np.arcsin(clip(left, -1.0, 1.0)), plain[3]])

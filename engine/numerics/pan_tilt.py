@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import TINY, Array, cross, dot, level_up, norm, running_sum, smoothstep, wrapped
 
 STEEP = np.sin(np.radians([50, 80]))  # the elevations between which the yaw takes over
-VERTICAL = np.sin(np.radians([75, 87]))  # the elevations between which a direction loses its azimuth
+VERTICAL = np.radians([75, 87])  # the elevations between which a direction loses its azimuth
 LEVEL = 1e-6  # radians; less roll or yaw is the rounding of a level view
 _COSTS = np.array([[1.0], [1.0], [1.0], [1.5]])  # of turning each angle; the roll is the last resort
 _FLIP_SIGNS, _FLIP_TURNS = np.array([[1.0], [-1], [-1], [1]]), np.array([[1], [1], [0], [1]]) * np.pi
@@ -50,9 +50,9 @@ def azimuth_and_elevation(forward: Array) -> Array:
     return np.array([np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y))])
 
 
-def has_azimuth(height: Array) -> Array:
-    """Return 1 for unit vectors of this height, falling to 0 where they are too near the vertical to pan towards."""
-    return smoothstep((VERTICAL[1] - np.abs(height)) / (VERTICAL[1] - VERTICAL[0]))
+def has_azimuth(height: Array, lowest: Array | float = VERTICAL[0]) -> Array:
+    """Return 1 for unit vectors of this height up to the elevation `lowest`, falling to 0 near the vertical."""
+    return smoothstep((VERTICAL[1] - np.arcsin(np.minimum(np.abs(height), 1))) / (VERTICAL[1] - lowest))
 
 
 def turn_steps(angles: Array) -> Array:

@@ -102,11 +102,17 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
     extra = np.zeros(len(short.legs))
     solution = mixed(extra, extra, extra)
     own, least = _passes(views, solution.timing)
-    seconds, haste = own, least / (own + TINY)
-    floor = _nearly_closed(views, plain.timing) * (own > 0)
-    # With this much more time, a leg has the full weight.
-    full = np.maximum(own * (1 - short.closeness), MIN_PAN_SECONDS * problem.settings.time_scale - own)
-    full = np.maximum(full, own / 100)
+    seconds, floor = own, _nearly_closed(views, plain.timing) * (own > 0)
+    if floor.any():
+        # Pans are part of the plain timing, so the other legs are judged in one that has the nearly closed legs too.
+        extra = floor * np.maximum(short.pan_seconds - own, 0)
+        solution = mixed(np.minimum(extra / _full_extra(views, own), 1), own, extra)
+        seconds, needs = _passes(views, solution.timing)
+        own = own + (1 - short.closeness) * (np.maximum(seconds - extra, own / 8) - own)
+        haste, least = (least + (1 - short.closeness) * (needs - least)) / (own + TINY), needs
+    else:
+        haste = least / (own + TINY)
+    full = _full_extra(views, own)
     for _ in range(ROUNDS):
         missing = short.seconds_needed(seconds, least, haste) - seconds
         before, extra = extra, np.maximum(extra + missing, floor * full)
@@ -118,6 +124,11 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
     if notices != plain.notices and solution.timing.duration < problem.time_allowed() * (1 - 1e-4):
         notices += (ends_early(problem, solution.timing.duration, "At its speed"),)
     return plain if solution is plain else replace(solution, notices=notices)
+
+
+def _full_extra(views: PlacedViews, own: Array) -> Array:
+    """Return the seconds that a leg which took `own` must gain to be timed wholly like a pan."""
+    return np.maximum(own * (1.01 - views.short.closeness), MIN_PAN_SECONDS * views.settings.time_scale - own)
 
 
 def _nearly_closed(views: PlacedViews, timing: Timing) -> Array:
