@@ -188,15 +188,17 @@ def _mixed(timings: Sequence[Timing], shares: Array) -> Timing:
     knots = np.interp(subdivided(seconds, steps), shares @ times(dense), dense)
     knots[running_sum(steps).astype(int)] = joints
     knots = distinct(knots)
-    for refinements_left in range(REFINEMENTS, -1, -1):
+    refinements = 0
+    while True:
         reached = times(knots)
         widths = differences(shares @ reached)
-        slowness = sum(share / _end_speeds(*each) for share, *each in zip(shares, moving, reached, strict=True))
+        speeds = np.array([_end_speeds(each, own) for each, own in zip(moving, reached, strict=True)])
+        slowness = np.tensordot(shares, 1 / speeds, 1)
         mean, ends = differences(knots) / widths, np.where(slowness < TINY**-0.25, 1 / slowness, 0)
         uneven = (np.abs(ends.mean(axis=0) - mean) > 0.03 * mean.max()) & (widths > STEP_SECONDS / 100)
-        if not (refinements_left and uneven.any()):
+        if refinements == REFINEMENTS or not uneven.any():
             break
-        knots = distinct(subdivided(knots, np.where(uneven, 4, 1)))
+        knots, refinements = distinct(subdivided(knots, np.where(uneven, 4, 1))), refinements + 1
 
     rests = np.zeros(len(knots))
     for timing, sign, share in zip(timings, signs, shares, strict=True):
