@@ -11,6 +11,7 @@ from ...engine.trajectory.body.bodies import timed, timing_problem, tried
 from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.steps import build_trajectory, next_attempt
 from ...engine.trajectory.trajectory import Attempt, Trajectory
+from ...engine.trajectory.vehicle.swing_limits import offset_rolls
 from ..reading.camera import check_camera
 from ..reading.request import BakeRequest
 from ..reading.scene_samples import read_scene_samples
@@ -45,7 +46,7 @@ class Trials:
 
     def __init__(self, problem: MoveProblem, request: BakeRequest, records: RiderRecords, was_timed: bool) -> None:
         self._problem, self._request, self._records, self._budget = problem, request, records, ADVICE_BUDGET
-        self._timing_decides = problem.settings.max_pan is None and not was_timed
+        self._timing_decides = problem.settings.max_pan is None and not offset_rolls(problem.settings) and not was_timed
         self._frame_work = 1 if request.is_static else MOVING_WORK
 
     def works(self, changed: Settings) -> bool:
