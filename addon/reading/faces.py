@@ -201,7 +201,9 @@ class ShapesProbe(FacesProbe):
         if len(run) == 1 or not all(shape.equals(first) for shape, _ in run) or not self.suits_tree(matrices):
             return DeformingMesh(frames, [shape.placed(matrix) for shape, matrix in run], first.facing(matrices[0]))
         tree, box = trees[id(first)] = trees.get(id(first)) or first.tree(np.eye(4))
-        values = matrices[:, :3].transpose(1, 2, 0)
-        still = (values == values[..., :1]).all()
-        lines = None if still else Piecewise(frames, np.array([values[..., :-1], values[..., 1:]]))
-        return RigidMesh(tree, box, Track(values[..., :1], lines))
+        return RigidMesh(tree, box, linear_track(frames, matrices[:, :3].transpose(1, 2, 0)))
+
+
+def linear_track(frames: Array, values: Array) -> Track:
+    still = (values == values[..., :1]).all()
+    return Track(values[..., :1], None if still else Piecewise(frames, np.array([values[..., :-1], values[..., 1:]])))

@@ -16,7 +16,7 @@ from ..scene.dependencies import Aspect, Source, animation_curves, face_sources,
 from ..scene.nodes import AnyObject, Node
 from .context import MoveContext
 from .eval_scenes import EvalScene
-from .faces import ShapesProbe, TreesProbe
+from .faces import ShapesProbe, TreesProbe, linear_track
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import Probe, may_change
@@ -154,10 +154,12 @@ def _motions(
     )
     keys = [actions.read_frames(curve) for each in animated for curve in animation_curves(*each)]
     grid, motions = SampleGrid(first, last, np.concatenate([[], *keys])), {}
-    for obj, values in zip(objects, move.reader.read(probes, grid.frames), strict=True):
+    frames = grid.frames if probe.measures else grid.breaks  # a collision may lie between frames
+    for obj, values in zip(objects, move.reader.read(probes, frames), strict=True):
         matrices = np.array([each[0][:] + each[1][:] + each[2][:] + (0, 0, 0, 1) for each in values]).reshape(-1, 4, 4)
         if np.linalg.det(matrices[0]) and probe.suits_tree(relative := matrices @ np.linalg.inv(matrices[0])):
-            track = grid.track(relative[:, :3].transpose(1, 2, 0))
+            samples = relative[:, :3].transpose(1, 2, 0)
+            track = grid.track(samples) if probe.measures else linear_track(frames, samples)
             motions[probe.owners[obj]] = track if track.moves else None
     return motions
 
