@@ -145,6 +145,20 @@ def line_error(case, line):
     return 8 * rounding + bends[-10] / 4  # the largest few may be corners, which the line has exactly
 
 
+def on_an_arc(case, moment):
+    """How much farther from the line, and from its place on it, the arc of a corner nearby may take an offset rider."""
+    offset, line = norm(case.settings.get("offset", 0)), moment.line
+    if not offset:
+        return 0, 0
+    line = line[np.append(True, norm(np.diff(line, axis=0), axis=1) > 0)]
+    line = np.vstack([line, line[1:2]]) if case.closed else line
+    edges = scenes.unit(np.diff(line, axis=0))
+    half = np.arccos(np.clip((edges[:-1] * edges[1:]).sum(1), -0.999, 1)) / 2
+    setback = 2 * offset * np.tan(half)  # of a fillet of twice the offset's radius
+    near = (half > np.radians(2.5)) & (norm(line[1:-1] - moment.position, axis=1) < 4 * setback + offset)
+    return (2 * offset * (1 - np.cos(half[near]))).max(initial=0), setback[near].max(initial=0)
+
+
 @excused_by("fcurve_modifier")
 def moves_as_sampled(case, played):
     for moment, matrix in zip(played.on_frames, played.matrices, strict=True):
@@ -165,7 +179,7 @@ def stays_on_path(case, played):
     for moment in played.moments:
         edges, to_rider = np.diff(moment.line, axis=0), moment.position - moment.line[:-1]
         along = np.clip((to_rider * edges).sum(1) / np.maximum((edges**2).sum(1), 1e-300), 0, 1)
-        miss = norm(to_rider - along[:, None] * edges, axis=1).min() - offset
+        miss = norm(to_rider - along[:, None] * edges, axis=1).min() - offset - on_an_arc(case, moment)[0]
         allowed = played.report.max_error + moment.rounding + line_error(case, moment.line)
         within(miss, allowed, "Off the path", moment.frame)
 
@@ -179,7 +193,7 @@ def keeps_pace(case, played):
     for moment, share in zip(played.on_frames, shares % 1 if case.closed else shares, strict=True):
         lengths = np.append(0, np.cumsum(norm(np.diff(moment.line, axis=0), axis=1)))
         place = [np.interp(share * lengths[-1], lengths, row) for row in moment.line.T]
-        miss = norm(moment.position - place) - norm(settings.get("offset", 0))
+        miss = norm(moment.position - place) - norm(settings.get("offset", 0)) - on_an_arc(case, moment)[1]
         allowed = played.report.max_error + moment.rounding + 10 * line_error(case, moment.line)
         within(miss, allowed, "Off its pace", moment.frame)
 
