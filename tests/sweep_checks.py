@@ -358,7 +358,7 @@ def rolls_without_slip(case, played):
 
 @excused_by("fcurve_modifier", "aim_overridden", "too_sudden", "precision")
 def bounces_on_its_wheels(case, played):
-    """The wheels stay as low as without springs, and the body heaves if it is jolted, but only within its stops."""
+    """The rims stay as low as without springs, and the body heaves if it is jolted, but only within its stops."""
     if case.has("shake", "tow") or not is_unscaled(moment.matrix for moment in played.moments):
         return  # these move the body again, after the springs
     sag, wheels = case.settings["suspension"], case.settings.get("wheels", [])
@@ -376,8 +376,10 @@ def bounces_on_its_wheels(case, played):
         within(heaves[-1], stop + errors[-1], "Off its rigid place", moment.frame)
         scenes.go(moment.frame)
         for wheel, mount in zip(wheels, case.mounts, strict=True) if wheels and not case.has("ground") else ():
-            height = (world_matrix(wheel["object"])[:3, 3] * case.unit - origin) @ axes[:, 2]
-            within(abs(height - mount[2]), 2 * errors[-1], "A wheel leaves the road", moment.frame)
+            own = world_matrix(wheel["object"])
+            sine_of_lean = own[:3, 0] @ axes[:, 2] / norm(own[:3, 0])
+            rim = (own[:3, 3] * case.unit - origin) @ axes[:, 2] - case.wheel_radius * np.sqrt(1 - sine_of_lean**2)
+            within(abs(rim - mount[2] + case.wheel_radius), 2 * errors[-1], "A wheel leaves the road", moment.frame)
     if len(played.frames) > 8 and played.frames[1] - played.frames[0] == 1:
         jolt = np.abs((np.diff(middles, 2, axis=0) * ups[1:-1]).sum(1))[:-3].max() * case.fps**2
         assert max(heaves) >= sag * min(jolt / GRAVITY, 1) / 10 - max(errors), "The springs do not give"

@@ -72,7 +72,7 @@ def wheel_headings(pose: Pose, steering: Array) -> Array:
     return pose.forward * np.cos(steering)[:, None] + cross(pose.upward, pose.forward) * np.sin(steering)[:, None]
 
 
-def _steering(pose: Pose, wheels: Sequence[WheelRest]) -> Array:
+def steering_angles(pose: Pose, wheels: Sequence[WheelRest]) -> Array:
     axles, straight = Axles(pose), np.zeros(len(pose.frames))
     return np.array([straight if wheel.steering_axis is None else axles.steered(wheel) for wheel in wheels])
 
@@ -88,7 +88,7 @@ def stance(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float
     rise = np.full(len(pose.frames), (radii[:, 0] - centres[:, 2]).mean())
     if aside:
         rise += np.nan_to_num(ground.height_near(pose.position, aside) - ground.height(pose.position))
-    steering = _steering(pose._replace(up=up), wheels)
+    steering = steering_angles(pose._replace(up=up), wheels)
     on_path, toppled = None, np.zeros(len(rise), bool)
     for fits_left in range(FITS, -1, -1):
         body = pose._replace(position=pose.position + vertical * rise, forward=heading_on(heading, vertical, up), up=up)
