@@ -1,6 +1,6 @@
 """Uses the installed extension in a real window, as an artist would. `run` starts it, with the parts to run.
 
-Each `yield` hands control back to Blender, so that it draws and runs its timers.
+Each `yield` hands control back to Blender, so that it draws and runs its timers. Each parts_*.py adds its `PARTS`.
 """
 
 import importlib
@@ -16,41 +16,12 @@ from mathutils import Euler, Vector
 sys.path.insert(0, str(Path(__file__).parent))
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import scenes
+from checks import camera, check, draft, fits, keyed_place
 from controls import PACKAGE, WORK, area, mouse, region, run, screenshot, select, show, start, window
 
 
 def top_speed_pixels(pixels):
     return int((np.abs(pixels - (0.99, 0.91, 0.14)).max(axis=2) < 0.08).sum())
-
-
-def camera():
-    return bpy.data.objects["Camera"]
-
-
-def draft():
-    return camera().pathpace.moves[0]
-
-
-def keyed_place(frame):
-    return [scenes.fcurve(camera(), "location", axis).evaluate(frame) for axis in range(3)]
-
-
-def check(actual, expected, what, within=1e-4):
-    assert np.allclose(actual, expected, atol=within, rtol=0), f"{what}: {actual} is not {expected}"
-    print("ok:", what, flush=True)
-
-
-def fits(name):
-    """Take a picture of the sidebar, and check that there is nothing to scroll down to."""
-    yield
-    screenshot(name)
-    sidebar = region("UI")
-    before = sidebar.view2d.region_to_view(0, 0)
-    with bpy.context.temp_override(window=window(), area=area(), region=sidebar):
-        if bpy.ops.view2d.scroll_down.poll():
-            bpy.ops.view2d.scroll_down()
-    yield
-    check(sidebar.view2d.region_to_view(0, 0), before, f"{name} fits a sidebar of {sidebar.height} px", 1)
 
 
 def live_bake():
@@ -364,5 +335,7 @@ def mishaps():
     check(keyed_place(250), scenes.RAIL[0], "nothing is baked once the add-on is off")
 
 
+modules = sorted(Path(__file__).parent.glob("parts_*.py"))
+more = [part for module in modules for part in importlib.import_module(module.stem).PARTS]
 # The last part turns the add-on off.
-start(first_bake, live_editing, waypoints, every_tab, old_keys, views, notes, mishaps)
+start(first_bake, live_editing, waypoints, every_tab, old_keys, views, notes, *more, mishaps)
