@@ -47,6 +47,7 @@ def register() -> None:
         return
     if "bl_rna" not in vars(PathpaceLink):
         bpy.utils.register_class(PathpaceLink)
+    HOLDERS[0].pathpace_take = StringProperty(options={"HIDDEN"}, override=OVERRIDABLE)  # see takes.py
     for holder in HOLDERS:
         holder.pathpace_moves = StringProperty(options={"HIDDEN"}, override=OVERRIDABLE)
         holder.pathpace_links = CollectionProperty(
@@ -58,6 +59,7 @@ def unregister() -> None:
     if "bl_rna" in vars(PathpaceLink):
         for holder in HOLDERS:
             del holder.pathpace_moves, holder.pathpace_links
+        del HOLDERS[0].pathpace_take
         bpy.utils.unregister_class(PathpaceLink)
 
 
