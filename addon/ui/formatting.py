@@ -1,5 +1,6 @@
 """Formats numbers and messages for the panel and the overlay."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -57,9 +58,15 @@ FOR_PANEL: Wording = {
 }
 
 
-def in_panel_words(text: str) -> str:
-    """Word the `text` of an error or a warning, naming settings and their options by their labels."""
-    message = worded(text, FOR_PANEL)
+def in_panel_words(text: str, rider: object = None) -> str:
+    """Word the `text` of an error or a warning, naming settings by their labels and the rider by its name."""
+
+    def renamed(found: re.Match[str]) -> str:
+        if found[0].startswith('"'):  # users' own names stay as they are
+            return found[0]
+        return str(rider) if rider and found["the"] else found[0].replace("rider", "object")
+
+    message = re.sub(r'"[^"]*"|\b(?P<the>[Tt]he )rider\b(?! ")|\briders?\b', renamed, worded(text, FOR_PANEL))
     for declared in DECLARED.values():
         if declared.label.endswith("."):  # an abbreviation at the end of a sentence takes no second full stop
             message = message.replace(f"{declared.label}.", declared.label)

@@ -12,6 +12,7 @@ class Section(NamedTuple):
     label: str
     rows: str
     inherited: bool = False  # whether a new move takes these settings from the one before
+    for_cameras: bool = True  # if not, a camera shows it only while it has one of these settings
 
     @property
     def names(self) -> list[str]:
@@ -45,34 +46,34 @@ TABS = {
         Section("Drawn Curve", "speed_curve"),
         Section("Waypoints", "waypoints"),
     )),
-    "AIM": Tab("Aim", "What the rider looks at, and the lens", (
+    "AIM": Tab("Aim", "What to look at, the framing and the lens", (
         Section("", "aim target screen", inherited=True),
         Section("Lens", "focal_length dolly_zoom focus focus_target", inherited=True),
         Section("Looks", "looks"),
         Section("Views on the Curve", "views"),
-        Section("Axes", "forward_axis up_axis", inherited=True),
     )),
     "FEEL": Tab("Feel", "The limits and the ride", (
         Section("", "smoothing look_ahead bank horizon horizon_ground center", inherited=True),
-        Section("Limits", "max_pan max_speed max_acceleration max_braking max_cornering max_jerk - slow_for_limits "
-                          "corner_angle"),
-        Section("Vehicle", "wheelbase steering suspension - wheels", inherited=True),
+        Section("Limits", "max_pan max_speed max_acceleration max_braking max_cornering - slow_for_limits"),
+        Section("Vehicle", "wheelbase steering suspension - wheels", inherited=True, for_cameras=False),
         Section("Hand-held", "shake shake_frequency seed - footsteps", inherited=True),
         Section("Current Frame", "current_frame"),
     )),
-    "MORE": Tab("", "The keys and the tools", (
-        Section("", "keys tolerance angle_tolerance carry_on replace_keys time_scale - key_figures"),
+    "MORE": Tab("", "The keys, the tools, and settings that are seldom needed", (
+        Section("Keys", "keys tolerance angle_tolerance carry_on replace_keys - key_figures"),
+        Section("Fine Timing", "max_jerk corner_angle time_scale continuity leg_profile"),
+        Section("Axes", "forward_axis up_axis", inherited=True),
         Section("Tools", "tools"),
     )),
 }
 # The rows under a list, for its chosen item. Those after the "|" fold away.
 ITEM_ROWS = {
     "waypoints": "label at lap frame speed hold look_at turn_time "
-                 "| ease_in ease_out acceleration profile continuity legs",
+                 "| ease_in ease_out acceleration legs",
     "looks": "at after frame target view pan pitch screen focal_length focus_target",
     "views": "at view rotation focal_length",
     "wheels": "object radius axis steer",
 }
 # fmt: on
 SECTIONS = [section for tab in TABS.values() for section in tab.sections]
-OPEN_AT_FIRST = ("Pace", "Lens", "Limits", "Tools")
+OPEN_AT_FIRST = ("Pace", "Lens", "Limits", "Keys")

@@ -40,7 +40,7 @@ HORIZONS = (
     Option(2, "target", "Target", "Roll with the target's Z axis"),
     Option(3, "ground", "Ground", "Take the ground's normal as up"),
     Option(4, "center", "Center", "Up points away from an object, as on a small planet"),
-    Option(5, "path", "Path", "Use the path's own twist-free frame, so that riders at one spot agree"),
+    Option(5, "path", "Path", "Use the path's own twist-free frame, so that objects at one spot agree"),
 )
 AXES = tuple(
     Option(

@@ -277,11 +277,12 @@ pathpace.bake("Camera", bpy.context.object)
 @pytest.mark.parametrize("preset", [*PRESETS, *sorted(FIXTURES.glob("preset_*.py"))], ids=lambda path: path.stem)
 def test_each_preset_applies_whole_and_bakes(scene, camera, preset):
     scene.unit_settings.scale_length = 0.5
-    baked(camera, scenes.auto_bezier([(0, 0, 20), (30, 10, 5), (60, -10, 0)])).friction = 0.3
+    baked(camera, scenes.auto_bezier([(0, 0, 20), (30, 10, 5), (60, -10, 0)]))
     use_preset(preset)
     bpy.ops.pathpace.bake()
     text = preset.read_text()
     wanted = json.loads(text[text.index("{") : text.rindex("}") + 1])["settings"]
+    wanted = {name: value for name, value in wanted.items() if value != SETTINGS[name].default}
     stored = pathpace.moves(camera)["Move"]
     assert stored.pop("slow_for_limits", False) == ("max_pan" in wanted)  # the panel starts with it on
     assert stored.keys() == {"path", *wanted}

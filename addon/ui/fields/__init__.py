@@ -13,6 +13,7 @@ from bpy.types import PropertyGroup
 from ....engine.settings import kinds
 from ...scene.nodes import Node, ObjectResolver
 from .field import ChoiceField, Field, labelled_row, list_property
+from .framing_field import FramingField
 from .number_fields import (
     IN_SECONDS,
     FrameField,
@@ -79,6 +80,8 @@ def fields_of(record: type) -> dict[str, Field]:
 def _field(name: str, declared: kinds.Declaration) -> Field:
     if name in IN_SECONDS.values():
         return SecondsField(name, declared)
+    if name == "screen":
+        return FramingField(name, declared)
     return next(field for kind, field in FIELD_TYPES.items() if isinstance(declared.kind, kind))(name, declared)
 
 

@@ -6,6 +6,7 @@ from bpy import props
 
 from ....engine.errors import PathpaceError
 from ....engine.results.result import Report
+from ...scene import world
 from ...scene.nodes import Node
 from .. import callbacks
 from ..formatting import in_panel_words
@@ -34,7 +35,9 @@ class Undoable:
 
     def say(self, level: str, text: str) -> None:
         """Report the `text` of an error or a warning."""
-        self.report({level}, in_panel_words(text))
+        context = world.context()
+        is_alone = len(selection.selected_riders(context)) < 2
+        self.report({level}, in_panel_words(text, selection.shown_rider(context) if is_alone else None))
 
     def tell(self, reports: list[Report]) -> None:
         for text in dict.fromkeys(warning.text for report in reports for warning in report.warnings):

@@ -110,6 +110,31 @@ class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
         drafts.sync(rider)
 
 
+class PATHPACE_OT_extend_scene(OnDraft, Operator):
+    """Widen the scene's range, so that the whole of this move plays"""
+
+    bl_idname = "pathpace.extend_scene"
+    bl_label = "Extend Scene"
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        if frames := status.status_of(rider, draft).beyond_scene:
+            scene = world.scene_of(rider.object)
+            scene.frame_start, scene.frame_end = frames
+
+
+class PATHPACE_OT_frame_target(OnDraft, Operator):
+    """Put the target here in the picture: on a third, or in the middle"""
+
+    bl_idname = "pathpace.frame_target"
+    bl_label = "Frame Target"
+
+    position: props.FloatVectorProperty(size=2, min=0, max=1, default=(0.5, 0.5))
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        group = getattr(context, "pathpace_framed", draft)  # the look whose button was pressed, or the move
+        group.use_screen, group.screen = True, self.position
+
+
 class PATHPACE_OT_add_move(OnShownRider, Operator):
     """Add a move. It starts after the last one, on the selected curve, with the same aim, lens and ride"""
 
@@ -196,6 +221,8 @@ CLASSES = (
     PATHPACE_OT_clear,
     PATHPACE_OT_hide_other_keys,
     PATHPACE_OT_retime_to_keys,
+    PATHPACE_OT_extend_scene,
+    PATHPACE_OT_frame_target,
     PATHPACE_OT_add_move,
     PATHPACE_OT_remove_move,
     PATHPACE_OT_edit_list,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from bpy import props
 from bpy.types import Panel, PropertyGroup
 
+from ...scene import world
 from ...scene.nodes import Node
 from ...scene.storage import stored_text
 from .. import callbacks, live
@@ -214,10 +215,16 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
     if state.out_of_date and not (state.error or state.question):
         text = "This move was out of date when it was opened. It keeps its keys until you bake or edit it."
         found.append(Message("Out of date", text if state.as_opened else "", "FILE_REFRESH"))
+    if state.report and state.beyond_scene:
+        scene = world.scene_of(draft.id_data)
+        headline = "Runs past the scene's end" if state.beyond_scene[1] > scene.frame_end else "Starts before the scene"
+        text = f"{headline}: the scene plays only frames {scene.frame_start} to {scene.frame_end}."
+        found.append(Message(headline, text, "PREVIEW_RANGE", "pathpace.extend_scene"))
     warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
     for warning in warnings:
         headline = f"Baked, with {len(warnings)} warnings" if len(warnings) > 1 else "Baked, with a warning"
-        found.append(Message(headline, in_panel_words(warning["message"]), "ERROR", FIXES.get(warning["code"], "")))
+        text = in_panel_words(warning["message"], state.rider_name)
+        found.append(Message(headline, text, "ERROR", FIXES.get(warning["code"], "")))
     if state.remark:
         found.append(Message("About the preset", state.remark, "INFO"))
     if (curve := drafts.path_curve(draft)) is not None and not curve.users_collection:

@@ -10,8 +10,9 @@ from bl_ui.utils import PresetPanel
 from bpy.types import Operator, Panel
 
 from ....engine.errors import PathpaceError, listing
-from ....engine.settings import SETTINGS, Settings
-from ....engine.settings.rules import parse_unchecked
+from ....engine.settings import PROFILES, Settings
+from ....engine.settings.profiles import Sampled
+from ....engine.settings.rules import ALL_LIMITS, parse_unchecked
 from ...scene import world
 from ...scene.storage import MoveStore
 from ...scene.versions import FORMAT_VERSION, decoded
@@ -27,7 +28,9 @@ NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_st
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
 NOT_IN_PRESETS |= {"duration", "time_scale", "ground", "center", "obstacles", *drafts.ON_IN_PANEL}
+NOT_IN_PRESETS |= {"default_duration", "camera_cut"}
 CHOICES_NOT_IN_PRESETS = (("aim", "views"), ("horizon", "ground"), ("horizon", "center"))
+PACE = {"profile", "speed", *ALL_LIMITS, *(name for each in PROFILES.values() for name in each.takes)}
 
 
 class PATHPACE_PT_presets(PresetPanel, Panel):
@@ -60,7 +63,7 @@ def _as_preset(_: Any) -> str:
 
 
 def _apply(_: Any, text: str) -> None:
-    """Apply a preset. Unusable settings, as from another version, are skipped and listed in the panel."""
+    """Set what a preset names, and nothing else. What is skipped, as from another version, is listed in the panel."""
     if (rider := selection.shown_rider(bpy.context)) is None:
         return
     drafts.sync(rider)
@@ -73,20 +76,31 @@ def _apply(_: Any, text: str) -> None:
         return
     usable = {name: value for name, value in given.items() if _is_usable(name, value)}
     left_out = [label_of(name) for name in given if name not in usable]
-    state.remark = f"Left out of the preset: {listing(left_out)}." if left_out else ""
+    remarks = [f"Left out of the preset: {listing(left_out)}."] if left_out else []
     settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
-    for name in SETTINGS.keys() - NOT_IN_PRESETS - (_fitted_to_scene(draft) - usable.keys()):
-        if name != "aim" or not drafts.aim_of(draft).needs_input:
-            fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
-    draft.ease_at_stops = True
+    for what, names in _protected(draft, settings).items():
+        if names & usable.keys():
+            remarks.append(f"This move keeps its {what}.")
+            usable = {name: value for name, value in usable.items() if name not in names}
+    state.remark = " ".join(remarks)
+    for name in usable:
+        fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
 
 
-def _fitted_to_scene(draft: Any) -> set[str]:
-    """Return the settings that fit a move to its path and its ground. They stay, unless a preset gives its own."""
-    names = {"corner_radius", "path_smoothing"}
-    if drafts.gives(draft, "ground"):
-        names.add("offset")  # the height above the ground
-    return names | {"horizon"} if draft.horizon in ("ground", "center") else names
+def _protected(draft: Any, preset: Settings) -> dict[str, set[str]]:
+    """Return what the move would lose to a preset that does not name it, with the settings that would cause that."""
+    found, own, new = {}, drafts.profile_of(draft), preset.profile
+    is_authored = bool(own.needs) or isinstance(own, Sampled)  # by a leader, keys, a target, a drawing or a script
+    drops = any(drafts.gives(draft, name) for name in NOT_IN_PRESETS.difference(drafts.ON_IN_PANEL) & {*new.decides})
+    lacks = any(name in NOT_IN_PRESETS and not drafts.gives(draft, name) for name in new.needs)
+    if "profile" in preset.given and new.name != own.name and (is_authored or drops or lacks):
+        found["pace"] = PACE
+    if draft.use_frame_end:
+        found["End Frame, and so its speed"] = {"speed"}
+    aim = drafts.aim_of(draft)
+    if preset.aim != aim and (aim.needs_input or (preset.aim.watches_target and not draft.target)):
+        found["aim"] = {"aim"}
+    return found
 
 
 def _is_usable(name: str, value: Any) -> bool:

@@ -11,7 +11,7 @@ from ...reading.camera import is_perspective
 from ...scene import world
 from ...scene.nodes import Node
 from .. import fields
-from ..formatting import UNKNOWN, draw_message, frame_text, length_text, speed_text
+from ..formatting import UNKNOWN, draw_message, frame_text, length_text, speed_text, waypoint_title
 from ..state import drafts
 from ..state.status import Status
 from ..tabs import ITEM_ROWS, Section
@@ -36,6 +36,9 @@ class Drawn(NamedTuple):
 
 def draw_section(layout: Any, move: Drawn, section: Section) -> None:
     if not any(move.applies(name) for name in section.names if name not in ("-", *REMARKS)):
+        return
+    is_unsuited = not section.for_cameras and move.draft.id_data.type == "CAMERA"
+    if is_unsuited and not any(drafts.gives(move.draft, name) for name in section.names if name in SETTINGS):
         return
     if section.label:
         header, layout = layout.panel_prop(move.context.window_manager.pathpace_panel, section.switch)
@@ -173,6 +176,13 @@ def _legs(layout: Any, move: Drawn) -> None:
     _figures(layout, {"Leg Before": texts[0], "Leg After": texts[1]})
 
 
+def _leg_profile(layout: Any, move: Drawn) -> None:
+    waypoints, index = move.draft.waypoints, move.draft.waypoints_index
+    if move.applies("continuity") and index < len(waypoints):
+        _figures(layout, {"Leg To": waypoint_title(waypoints[index], index)})
+        _draw_rows(layout, move, ["profile"], "waypoints", waypoints[index])
+
+
 def _current_frame(layout: Any, move: Drawn) -> None:
     state, scene = move.state, move.context.scene
     if state.preview is None:
@@ -216,6 +226,7 @@ ROWS: dict[str, Callable[[Any, Drawn], None]] = {
     "pace_limits": _pace_limits,
     "retime": _retime,
     "legs": _legs,
+    "leg_profile": _leg_profile,
     "current_frame": _current_frame,
     "key_figures": _key_figures,
     "tools": lambda layout, _: draw_tools(layout),

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError
 from ....engine.results.preview import Preview, has_frustums
-from ....engine.results.result import Report
+from ....engine.results.result import Report, snap_frame
 from ....engine.trajectory.aim.pan_limit import pan_rates
 from ....engine.trajectory.body.bodies import solve_timing
+from ....engine.trajectory.body.body import Body
 from ...baking.edits import is_edited
 from ...baking.planning import plan_trajectory
 from ...baking.staleness import SAME_RATE, baked_rate, is_up_to_date
 from ...reading.camera import CameraProbe, is_perspective
 from ...reading.timing_inputs import read_timing_inputs
+from ...scene import world
 from ...scene.nodes import Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
@@ -32,6 +34,7 @@ DEFAULT_CAMERA = (50.0, -18.0, -10.125, 36.0, 20.25)  # shapes the frustums of a
 
 @dataclass
 class Status:
+    rider_name: str = ""  # as messages give it
     inputs: str = ""  # the fingerprint of the draft and its scene
     report: dict[str, Any] | None = None  # of its keys, if it has any
     out_of_date: bool = False
@@ -41,6 +44,7 @@ class Status:
     as_opened: bool = False  # whether a live move is unchanged since its file was opened, and so keeps its keys
     edited: bool = False
     slid_to: tuple[float, float] | None = None  # the frames that its keys were moved to in the timeline
+    beyond_scene: tuple[int, int] | None = None  # the range that would hold it too, if the scene's does not
     error: str = ""  # in the panel's words, as are the next two
     question: str = ""  # asks for a setting that a choice needs, which is no error until Bake is pressed
     remark: str = ""
@@ -63,7 +67,7 @@ class Status:
         return track.arrivals if (track := self.preview.body.view_track) else {}
 
     def refuse(self, error: PathpaceError) -> None:
-        self.error, self.refused = in_panel_words(error.text), self.inputs
+        self.error, self.refused = in_panel_words(error.text, self.rider_name), self.inputs
 
     def show(self, preview: Preview | None, peak_pan: float | None = None) -> None:
         self.preview, self.previewed, self.drawn, self.peak_pan = preview, self.inputs, {}, peak_pan
@@ -74,7 +78,9 @@ _opened: dict[tuple[int, str], set[tuple[str, ...]]] = {}  # the `_state` of eac
 
 
 def status_of(rider: Node, draft: Any) -> Status:
-    return _statuses.setdefault((rider.object.session_uid, rider.bone, draft.name), Status())
+    status = _statuses.setdefault((rider.object.session_uid, rider.bone, draft.name), Status())
+    status.rider_name = str(rider)
+    return status
 
 
 class ActiveMove(NamedTuple):
@@ -138,7 +144,9 @@ def update(rider: Node, shown: bool) -> None:
         if shown and each.draft == drafts.active_draft(rider):
             if status.inputs != status.previewed or (_needs_aim(each) and not status.aim_tried):
                 _preview(status, each, records)
+            status.beyond_scene = None
             if status.preview and not status.error:
+                status.beyond_scene = _range_with(status.preview.body, each.request.scene)
                 status.look_frames = known_look_frames(each.request.settings, status.preview.body, each.draft)
                 status.known_values = show_used_values(
                     each.draft, each.request, status.preview, status.peak_pan, status.look_frames
@@ -148,6 +156,13 @@ def update(rider: Node, shown: bool) -> None:
                 camera = CameraProbe(rider.object.data, each.request.scene).read_static()
                 if camera != status.camera:
                     status.camera, status.drawn = camera, {}
+
+
+def _range_with(body: Body, scene: Any) -> tuple[int, int] | None:
+    """Return the scene's range, widened to hold a move, or None if it does already. A loop repeats its last frame."""
+    first, last = (snap_frame(each / world.stretch(scene)) for each in (body.frame_start, body.frame_end))
+    widened = max(0, min(scene.frame_start, math.floor(first))), max(scene.frame_end, math.ceil(last) - body.loops)
+    return None if widened == (scene.frame_start, scene.frame_end) else widened
 
 
 def bake_all(rider: Node, asked: Container[Any] | None = None) -> list[Report]:

@@ -10,6 +10,7 @@ bpy.context.window_manager.pathpace_preset = """{
         "aim": "heading",
         "look_ahead": 1.5,
         "smoothing": 0.8,
+        "shake": 0,
         "footsteps": "4 cm"
     }
 }"""
