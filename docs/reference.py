@@ -20,7 +20,7 @@ ANNOTATIONS = {
     kinds.SplineNumber: 'int | Literal["all"] | None',
     kinds.SpeedCurve: "Sequence[Sequence[float]] | None",
     kinds.Numbers: "Sequence[float | str] | None",
-    kinds.Frame: "Quantity | Mapping[str, str]",
+    kinds.Frame: "Quantity | Mapping[str, Any]",
     kinds.Number: "Quantity",
     kinds.ObjectOrBone: "Any",
 }
@@ -55,7 +55,7 @@ def values(kind: kinds.Kind) -> str:
     if isinstance(kind, kinds.Numbers):
         return kind.meaning
     if isinstance(kind, kinds.Frame):
-        return 'a frame, a timecode or `{"marker": name}`'
+        return 'a frame, a timecode, `{"marker": name}` or `{"after": object}`'
     if not isinstance(kind, kinds.Number):
         return KINDS[type(kind)]
     minimum = "above 0" if kind.positive else f"from {kind.minimum:.7g}" if kind.minimum > -1e9 else ""

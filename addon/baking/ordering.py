@@ -12,11 +12,12 @@ from ..reading.request import BakeRequest
 from ..scene import world
 from ..scene.dependencies import Aspect
 from ..scene.nodes import Node
+from ..scene.sequence import predecessors
 from ..scene.storage import MoveStore
 
 
 def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
-    """Sort leaders, targets and parents before the riders that depend on them."""
+    """Sort leaders, targets, parents and earlier shots before the riders that depend on them."""
     by_rider = {store.rider: store for store in stores}
     if len(by_rider) == 1:
         return list(by_rider.values())
@@ -32,7 +33,7 @@ def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
 
 def needs(store: MoveStore) -> list[Node]:
     """Return the objects and bones whose motion a rider's moves read. A missing one is left for the bake to report."""
-    nodes, scene = [], world.scene_of(store.rider.object)
+    nodes, scene = predecessors(store), world.scene_of(store.rider.object)
     timeline = world.timeline(scene)
     for stored in store.moves.values():
         with suppress(PathpaceError):
@@ -43,16 +44,15 @@ def needs(store: MoveStore) -> list[Node]:
 
 
 def check_leaders(store: MoveStore) -> None:
-    """Refuse a rider that follows, through other riders, itself."""
+    """Refuse a rider that, through other riders, follows itself or comes after itself."""
     rider, seen = store.rider, set()
     waiting = [(store, [rider])]
     while waiting:
         follower, chain = waiting.pop()
-        for stored in follower.moves.values():
-            reference = SETTINGS["leader"].kind.parse(stored["leader"], "leader") if "leader" in stored else None
-            if reference is None or reference.object not in follower.resolver.objects:
-                continue
-            leader = follower.resolver.node(reference, "leader")
+        kind, resolver = SETTINGS["leader"].kind, follower.resolver
+        named = (kind.parse(each["leader"], "leader") for each in follower.moves.values() if "leader" in each)
+        leaders = [resolver.node(each, "leader") for each in named if each.object in resolver.objects]
+        for leader in leaders + predecessors(follower):
             if leader == rider and len(chain) > 1:
                 raise _cycle([*chain, rider])
             if leader not in seen and leader != rider:
@@ -63,6 +63,6 @@ def check_leaders(store: MoveStore) -> None:
 def _cycle(nodes: list[Node]) -> PathpaceError:
     return PathpaceError(
         "circular",
-        f"{' and '.join(map(str, nodes[:-1]))} follow or watch each other in a cycle, so none can be baked first. "
-        "Give one of them a move of its own, with another leader or target.",
+        f"{' and '.join(map(str, nodes[:-1]))} follow, watch or come after each other in a cycle, so none can be baked "
+        "first. Give one of them another leader, target or start.",
     )

@@ -16,6 +16,7 @@ from ..scene.storage import MoveStore, SettingsDict
 from ..writing import checks
 from ..writing.checks import check_moves_in_strips, check_overlap
 from ..writing.key_warnings import check_curve_modifiers, other_keys_notices
+from ..writing.markers import update_markers
 from ..writing.playback import PlaybackCheck
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
@@ -67,6 +68,8 @@ def bake_unedited(
     with Transaction(within) as transaction:
         if changed:
             (store := store.with_moves(changed)).save(transaction.undo)
+        if kept:
+            update_markers(store, transaction)
         results = bake_moves(store, due, within=transaction) if due else {}
     return {name: kept.get(name) or results[name] for name in moves}
 
@@ -92,6 +95,7 @@ def bake_and_commit(
             results[name] = result.with_warnings([*replaced[name], *(warnings or {}).get(name, ()), *notices])
             playback[name].verify(records)
         writer.store({name: notes[name] | {"report": each.report.as_stored()} for name, each in results.items()})
+        update_markers(records.store, transaction)
         if framed:
             _frame_again(MoveStore.of(before.store.rider), framed, transaction)
     return {name: results[name] for name in requests}

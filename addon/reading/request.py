@@ -14,6 +14,7 @@ from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import resolved
 from ..scene import world
 from ..scene.ownership import is_foreign_part
+from ..scene.sequence import timeline_of
 from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraRole, sets_lens
 from .context import MoveContext, stored_starts
@@ -52,7 +53,7 @@ class BakeRequest(MoveContext):
         if starts is None:
             starts = stored_starts(store) if len(store.moves) > 1 and stored in store.moves.values() else ()
         scene = world.scene_of(store.rider.object)
-        settings, notices = _without_foreign_wheels(resolved(parse_settings(stored), world.timeline(scene)), store)
+        settings, notices = _without_foreign_wheels(resolved(parse_settings(stored), timeline_of(store)), store)
         return cls(store, stored, settings, scene, starts, notices)
 
     @cached_property

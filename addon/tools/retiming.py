@@ -208,6 +208,7 @@ def _played_frames(store: MoveStore) -> tuple[float, float]:
 
 
 def _follows_range(stored: SettingsDict, start: bool = True, end: bool = True) -> bool:
+    end = end and "default_duration" not in stored
     return (start and "frame_start" not in stored) or (end and parse_unchecked(stored).ends_with_scene)
 
 

@@ -62,7 +62,7 @@ class Look(Declared):
     pitch: float | None = declare(AN_ANGLE, None, "Pitch", "The angle above the direction of travel")
     view: Reference | None = declare(ObjectOrBone("target"), None, "View", "The object whose rotation to take")
     screen: tuple[float, float] | None = declare(
-        A_SCREEN_POSITION, None, "Screen", "Where the target sits in the picture")
+        A_SCREEN_POSITION, None, "Framing", "Where the target sits in the picture")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The camera's focal length")
     focus_target: Reference | None = declare(ObjectOrBone("target"), None, "Focus On", "What to focus on")
 
@@ -74,7 +74,7 @@ class Look(Declared):
 
 @dataclass(frozen=True)
 class View(Declared):
-    at: Place | None = declare(PlaceKind(), None, "Place", "Where on the path the rider has this view")
+    at: Place | None = declare(PlaceKind(), None, "Place", "Where on the path this view is reached")
     view: Reference | None = declare(
         ObjectOrBone("view"), None, "View", "The camera or empty whose rotation and focal length to take")
     rotation: tuple[float, float, float] | None = declare(
@@ -126,6 +126,11 @@ class Settings(Declared):
         "When the move ends. By default, at the scene's end or before the next move, or as the speed decides")
     duration: float | None = declare(
         Time(positive=True, maximum=1e7), None, "Duration", "How long the move takes, in place of an end frame")
+    camera_cut: bool = declare(
+        Flag(), False, "Camera Cut", "Cut to this camera on the move's first frame, with a marker that follows it")
+    default_duration: float | None = declare(
+        Time(positive=True, maximum=1e7), None, "Default Duration",
+        "How long after the start the scene is taken to end. The panel sets it, so that a move keeps its frames")
     speed: float | None = declare(
         Number(SPEED, positive=True), None, "Speed", "The peak speed, measured on the path")
     profile: Profile = declare(
@@ -198,7 +203,7 @@ class Settings(Declared):
     focus_target: Reference | None = declare(
         ObjectOrBone("target"), None, "Focus On", "What to focus on, apart from the aim. It turns focus on")
     screen: tuple[float, float] | None = declare(
-        A_SCREEN_POSITION, None, "Screen", "Where the target sits in the picture. By default, on the optical axis")
+        A_SCREEN_POSITION, None, "Framing", "Where the target sits in the picture. By default, on the optical axis")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The focal length to key on the camera")
     dolly_zoom: bool = declare(Flag(), False, "Dolly Zoom", "Zoom so that the target keeps its size in the picture")
     wheelbase: float = declare(A_LENGTH, 0.0, "Wheelbase", "Keep a point this far ahead of the origin on the path too")
@@ -210,7 +215,7 @@ class Settings(Declared):
     shake_frequency: float = declare(
         Number(FREQUENCY, positive=True, maximum=100), 0.8, "Frequency",
         "The frequency below which 95% of the shake lies")
-    seed: int = declare(kinds.Integer(minimum=0, maximum=2**31 - 1), 0, "Seed", "Which take of the shake to use")
+    seed: int = declare(kinds.Integer(minimum=0, maximum=2**31 - 1), 0, "Seed", "Which variation of the shake to use")
     footsteps: float = declare(
         Number(LENGTH, 0, 10), 0.0, "Footsteps", "How far the head rises and falls with each step, at 1.4 m/s")
     obstacles: Reference | CollectionReference | None = declare(

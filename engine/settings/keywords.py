@@ -8,7 +8,7 @@ Quantity = float | str | None  # metres, seconds or radians, or text with a unit
 
 class WaypointKeywords(TypedDict, total=False):
     at: Any
-    frame: Quantity | Mapping[str, str]
+    frame: Quantity | Mapping[str, Any]
     time: Quantity
     speed: Quantity
     acceleration: Quantity
@@ -23,7 +23,7 @@ class WaypointKeywords(TypedDict, total=False):
 
 
 class LookKeywords(TypedDict, total=False):
-    frame: Quantity | Mapping[str, str]
+    frame: Quantity | Mapping[str, Any]
     time: Quantity
     at: Any
     after: Quantity
@@ -60,9 +60,11 @@ class SettingsKeywords(TypedDict, total=False):
     corner_radius: Quantity
     path_smoothing: Quantity
     ground: Any
-    frame_start: Quantity | Mapping[str, str]
-    frame_end: Quantity | Mapping[str, str]
+    frame_start: Quantity | Mapping[str, Any]
+    frame_end: Quantity | Mapping[str, Any]
     duration: Quantity
+    camera_cut: bool | None
+    default_duration: Quantity
     speed: Quantity
     profile: Literal["constant", "accelerate", "sine", "ease", "curve", "fastest", "gravity", "lens", "keyed", "follow"] | Callable[..., Any] | None
     speed_start: Quantity

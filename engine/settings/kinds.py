@@ -33,7 +33,7 @@ from .places import (
     read_place,
 )
 from .profiles import PROFILES, Profile, Sampled
-from .times import Marker, read_frame_count, read_timecode
+from .times import After, Marker, read_frame_count, read_timecode
 from .units import FRAME, LENGTH, NUMBER, TIME, Dimension
 
 # An object, or its name -> the name to store. With a second argument of True, the same for a collection.
@@ -268,7 +268,7 @@ class Time(Number):
 
 @dataclass(frozen=True)
 class Frame(Number):
-    """A frame's number, or a `Timecode`, or a `Marker`, which is given as {"marker": name}."""
+    """A frame's number, a `Timecode`, a `Marker` as {"marker": name}, or an `After` as {"after": object}."""
 
     dimension: Dimension = FRAME
     minimum: float = -LAST_FRAME
@@ -277,10 +277,14 @@ class Frame(Number):
     def parse(self, value: Any, what: str) -> Any:
         if isinstance(value, Mapping) and set(value) == {"marker"}:
             return Marker(Text().parse(value["marker"], f"The marker of {what}"))
+        if isinstance(value, Mapping) and set(value) == {"after"}:
+            return After(ObjectOrBone("rider").parse(value["after"], f"The object of {what}"))
         timecode = read_timecode(value) if isinstance(value, str) else None
         return timecode or super().parse(value, what)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"after"}:
+            return {"after": ObjectOrBone("rider").store(value["after"], what, name_of)}
         if isinstance(value, Mapping):
             return {"marker": self.parse(value, what).name}
         return super().store(value, what, name_of)

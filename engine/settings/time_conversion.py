@@ -1,14 +1,15 @@
 """Converts the times in settings: to frames and seconds, shifted and scaled, or to another frame rate."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from ..errors import PathpaceError
-from .declared import Settings
+from .declared import A_FRAME, Settings
 from .kinds import Frame, Number, Records, Time, declarations, named
-from .times import FrameCount, Marker, Timecode, Timeline
+from .places import Reference
+from .times import After, FrameCount, Marker, Timecode, Timeline
 from .units import POWERS_OF_TIME
 
 
@@ -46,6 +47,16 @@ def given_times(record: Any, within: str = "") -> Iterator[tuple[str, Frame | Ti
             yield named(name, within), kind, value
 
 
+def awaited(stored: Mapping[str, Any], record: type = Settings) -> Iterator[Reference]:
+    """Yield the riders that the frames of stored settings come after."""
+    for name, kind in _timed_kinds(record):
+        value = stored.get(name)
+        if isinstance(kind, Records):
+            yield from (each for item in value or () for each in awaited(item, kind.record))
+        elif isinstance(kind, Frame) and isinstance(value, dict) and "after" in value:
+            yield A_FRAME.parse(value, named(name, "")).rider
+
+
 def _in_numbers(record: Any, timeline: Timeline, within: str) -> Any:
     changes = {}
     for name, kind in _timed_kinds(type(record)):
@@ -71,11 +82,13 @@ def _timed_kinds(record: type) -> list[tuple[str, Frame | Time | Records]]:
 Rewrite = Callable[[Number, Any, str], Any]  # a kind, a parsed value and its name -> what to store, or None to keep it
 
 
-def retimed(stored: Mapping[str, Any], shift: float, scale: float, timeline: Timeline) -> dict[str, Any]:
+def retimed(
+    stored: Mapping[str, Any], shift: float, scale: float, timeline: Timeline, together: Container[Reference] = ()
+) -> dict[str, Any]:
     """Return settings in which frame f has become `f * scale + shift`, with durations, speeds and limits to match.
 
     Only given values change, so give `frame_start`, `frame_end` if the move ends with the scene, and `time_scale` if
-    it has times that no other setting gives.
+    it has times that no other setting gives. A frame may stay after a rider that is retimed `together` with this one.
     """
 
     def rewrite(kind: Number, value: Any, what: str) -> Any:
@@ -84,13 +97,16 @@ def retimed(stored: Mapping[str, Any], shift: float, scale: float, timeline: Tim
         if not isinstance(kind, Frame):
             power = POWERS_OF_TIME.get(kind.dimension)
             return None if scale == 1 or power is None else _tidy(value * scale**power)
+        if isinstance(value, After) and value.rider in together:
+            return None
         old = timeline.frame(value, what)
         if (new := round(old * scale + shift, 9)) == old and not isinstance(value, float):
             return None
-        if isinstance(value, Marker):
+        if isinstance(value, Marker | After):
+            remedy = f"Retime {value.rider} with it" if isinstance(value, After) else "Move the marker"
             raise PathpaceError(
                 "cannot_retime",
-                f"{what} is {value}, which holds it on frame {old:.7g} and not on {new:.7g}. Move the marker, "
+                f"{what} is {value}, which holds it on frame {old:.7g} and not on {new:.7g}. {remedy}, "
                 "or give a frame in its place.",
             )
         return str(timeline.timecode(new)) if isinstance(value, Timecode) and new % 1 == 0 else new

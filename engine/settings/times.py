@@ -2,11 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import PathpaceError, suggestion
+from .places import Reference
 from .units import split_number
+
+WHOLE_FRAME_TOLERANCE = 1e-3  # keys hold their frames in 32 bits
 
 _TIMECODE = re.compile(r"\s*(-?)([0-9]{1,7}(?::[0-9]{1,4}){0,3})(?:\+([0-9]{1,5}))?\s*")
 
@@ -45,17 +48,30 @@ class Marker:
 
 
 @dataclass(frozen=True)
+class After:
+    """The first whole frame after another rider's last move ends."""
+
+    rider: Reference
+
+    def __str__(self) -> str:
+        return f"after {self.rider}"
+
+
+@dataclass(frozen=True)
 class Timeline:
     """What times and frames need of a scene. `markers` has the frames of all the markers of each name."""
 
     fps: float
     frame_start: float = 1.0
     markers: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    frame_after: Callable[[After, str], float] | None = None  # without it, the scene's start stands in
 
     def seconds(self, time: float | FrameCount) -> float:
         return time.frames / self.fps if isinstance(time, FrameCount) else time
 
-    def frame(self, frame: float | Timecode | Marker, what: str = "The frame") -> float:
+    def frame(self, frame: float | Timecode | Marker | After, what: str = "The frame") -> float:
+        if isinstance(frame, After):
+            return self.frame_after(frame, what) if self.frame_after else self.frame_start
         if isinstance(frame, Marker):
             return self._marker_frame(frame, what)
         if not isinstance(frame, Timecode):

@@ -1,0 +1,142 @@
+"""Keeps a timeline marker on the first frame of each move with `camera_cut`, bound to the rider's camera.
+
+A custom property on a marker names its move. Markers without one are the user's, and are never changed.
+"""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+import bpy
+from bpy.types import Scene
+
+from ...engine.errors import PathpaceError, joined
+from ...engine.settings.times import WHOLE_FRAME_TOLERANCE
+from ...engine.wording import setting
+from ..scene import takes, world
+from ..scene.nodes import AnyObject, Node
+from ..scene.ownership import label_of, relatives, travels_with
+from ..scene.records import RiderRecords
+from ..scene.storage import MoveStore
+from ..scene.versions import FORMAT_VERSION
+from .transaction import Transaction
+
+TAG = "pathpace"
+
+
+class Cut(NamedTuple):
+    """What a marker stores: whose it is, and the frame and the name that it was last given."""
+
+    rider_id: str
+    rider_name: str
+    move: str
+    frame: int
+    name: str
+    version: int = FORMAT_VERSION
+
+    @classmethod
+    def of(cls, marker: Any) -> "Cut | None":
+        try:
+            return cls(**json.loads(marker[TAG]))
+        except (KeyError, TypeError, ValueError):
+            return None
+
+
+def update_markers(store: MoveStore, transaction: Transaction) -> None:
+    """Add, move and remove a rider's markers to match its stored moves. `store` may have no moves left."""
+    wanted, home = _wanted_cuts(store), world.scene_of(store.rider.object)
+    camera = camera_of(store.rider) if wanted else None
+    for scene in (each for each in bpy.data.scenes if each.library is None):
+        owned = _owned_markers(store, scene, transaction)
+        for name, marker in owned.items():
+            if name not in wanted:
+                _set_tag(marker, None, transaction)
+                transaction.remove_marker(scene, marker)
+        for name, cut in wanted.items():
+            if name in owned or scene == home:  # a copy of the scene has copies of its markers
+                _place(owned.get(name) or transaction.add_marker(scene, cut.name, cut.frame), cut, camera, transaction)
+        if owned or (wanted and scene == home):
+            _show_current_camera(scene, transaction)
+
+
+def camera_of(rider: Node) -> AnyObject:
+    """Return the camera to cut to: the rider, or the one camera that it carries."""
+    if rider.bone is None and rider.object.type == "CAMERA":
+        return rider.object
+    cameras = [each for each in world.scene_of(rider.object).objects if each.type == "CAMERA"]
+    carried = [each for each in cameras if _carries(rider, each)]
+    if len(carried) == 1:
+        return carried[0]
+    names = joined(str(Node(each)) for each in carried) if carried else ""
+    cause = f"carries {names}. Leave it only one" if carried else "is no camera and carries none. Parent one to it"
+    raise PathpaceError("not_a_camera", f"{setting('camera_cut')} needs one camera, but {rider} {cause}.")
+
+
+def _carries(rider: Node, camera: AnyObject | None) -> bool:
+    return camera is not None and (Node(camera) == rider or travels_with(Node(camera), rider))
+
+
+def _wanted_cuts(store: MoveStore) -> dict[str, Cut]:
+    names = [name for name, stored in store.moves.items() if stored.get("camera_cut")]
+    if not names or not takes.plays(store.rider.object):
+        return {}
+    record, rider, cuts = RiderRecords(store).of(), label_of(store.rider), {}
+    for move in filter(None, map(record.move, names)):
+        frame = math.ceil(record.extent(move)[0] - WHOLE_FRAME_TOLERANCE)
+        # The prefix keeps it apart from a user's marker that is named after the camera.
+        title = f"Cut: {store.rider.object.name}" + f" ({move.name})" * (len(names) > 1)
+        cuts[move.name] = Cut(store.id, rider, move.name, frame, title)
+    return cuts
+
+
+def _owned_markers(store: MoveStore, scene: Scene, transaction: Transaction) -> dict[str, Any]:
+    """Return a rider's markers by move. One that the user duplicated loses its tag, and so becomes the user's."""
+    tagged = [(marker, cut) for marker in scene.timeline_markers if (cut := Cut.of(marker))]
+    owned = {}
+    # Blender lists a duplicate first, and the user then moves it away.
+    for marker, cut in sorted(tagged[::-1], key=lambda each: each[0].frame != each[1].frame):
+        if _owns(store, marker, cut) and owned.setdefault(cut.move, marker) is not marker:
+            _set_tag(marker, None, transaction)
+    return owned
+
+
+def _owns(store: MoveStore, marker: Any, cut: Cut) -> bool:
+    """Copies of a rider share its id, so the marker's camera decides between them, or else the rider's name."""
+    if cut.rider_id != store.id:
+        return False
+    if _carries(store.rider, marker.camera):
+        return True
+    others = relatives(store)
+    if any(_carries(each, marker.camera) for each in others):
+        return False
+    return not others or cut.rider_name == label_of(store.rider)
+
+
+def _place(marker: Any, cut: Cut, camera: AnyObject, transaction: Transaction) -> None:
+    if (former := Cut.of(marker)) is None or marker.name == former.name:  # a name that the user typed stays
+        transaction.set(marker, "name", cut.name)
+        cut = cut._replace(name=marker.name)  # Blender shortens a long one
+    transaction.set(marker, "frame", cut.frame)
+    transaction.set(marker, "camera", camera)
+    _set_tag(marker, json.dumps(cut._asdict()), transaction)
+
+
+def _set_tag(marker: Any, text: str | None, transaction: Transaction) -> None:
+    def write(value: str | None) -> None:
+        if value is None:
+            del marker[TAG]
+        else:
+            marker[TAG] = value
+
+    if text != (former := marker.get(TAG)):
+        transaction.undo.callback(write, former)
+        write(text)
+
+
+def _show_current_camera(scene: Scene, transaction: Transaction) -> None:
+    """Bind the camera of the current frame, which Blender does only once the frame changes."""
+    cuts = [each for each in scene.timeline_markers if each.camera and not each.camera.hide_render]
+    passed = [each for each in cuts if each.frame <= world.current_frame(scene)]
+    if cuts:
+        current = max(passed, key=lambda each: each.frame) if passed else min(cuts, key=lambda each: each.frame)
+        transaction.set(scene, "camera", current.camera)
