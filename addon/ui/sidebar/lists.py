@@ -67,7 +67,7 @@ def look_title(draft: Any, look: Any) -> str:
     if not parts and "pan" in given:
         parts.append("Ahead")
     if "screen" in given:
-        parts.append("Screen {:.2g}, {:.2g}".format(*given["screen"]))
+        parts.append("Framing {:.2g}, {:.2g}".format(*given["screen"]))
     if "focal_length" in given:
         parts.append(f"{given['focal_length']:.4g} mm")
     if "focus_target" in given:

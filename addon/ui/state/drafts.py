@@ -56,6 +56,7 @@ class PathpaceMove(PropertyGroup):
         "baked_as": props.StringProperty(override=OVERRIDABLE),  # its stored name, if it has been baked
         "source": props.StringProperty(override=OVERRIDABLE),  # the stored settings that it was filled from
         "baseline": props.StringProperty(override=OVERRIDABLE),  # what `read` gave just after that
+        "is_new": props.BoolProperty(override=OVERRIDABLE),  # made in the panel, and still following the scene's range
         "awaits_path": props.BoolProperty(override=OVERRIDABLE),  # to see whether it starts where another move ends
     }
 
@@ -108,6 +109,12 @@ def active_draft(rider: Node | None) -> Any:
     return panel.moves[min(panel.moves_index, len(panel.moves) - 1)]
 
 
+def start_live(rider: Node) -> None:
+    """Turn Live Update on for a rider's first moves, unless the user has turned it off."""
+    if not rider.struct.pathpace.is_property_set("live"):
+        rider.struct.pathpace.live = True
+
+
 def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     panel, store = rider.struct.pathpace, MoveStore.of(rider)
     taken = {draft.title for draft in panel.moves}
@@ -122,7 +129,9 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     fill(draft, store.stored(given), store)
     for name in ON_IN_PANEL:
         setattr(draft, name, True)
-    panel.moves_index = len(panel.moves) - 1
+    panel.moves_index, draft.is_new = len(panel.moves) - 1, title not in store.moves or draft.title != title
+    if not store.moves:
+        start_live(rider)
     return draft
 
 
@@ -199,6 +208,7 @@ def sync(rider: Node) -> None:
 
 def mark_baked(draft: Any, name: str, stored: SettingsDict, reading: SettingsDict) -> None:
     draft.baked_as, draft.source, draft.baseline = name, json.dumps(stored), json.dumps(reading)
+    draft.is_new = False
 
 
 def read(draft: Any, store: MoveStore) -> SettingsDict:
