@@ -40,6 +40,11 @@ class Profile(Option):
         return "ease_in" in self.takes
 
     @property
+    def is_drawn(self) -> bool:
+        """Whether the user gives the shape, as a curve or a callable."""
+        return "speed_curve" in self.takes or isinstance(self, Sampled)
+
+    @property
     def follows_leader(self) -> bool:
         return self.reads == "leader"
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from ...errors import Notice
 from ...numerics.piecewise import Piecewise, joining_slopes
 from ...settings import Settings
-from ...settings.profiles import Profile, Sampled
+from ...settings.profiles import Profile
 from ...wording import option, setting
 from ..advice import Refusal, other_frame
 from ..problem import TimingProblem, TimingSolution
@@ -335,8 +335,7 @@ def _unused_settings(legs: list[Leg], problem: TimingProblem) -> Iterator[str]:
     for name, leg in (("ease_in", travel[0]), ("ease_out", travel[-1])):
         if getattr(settings, name) and leg.end.profile and not eases_elsewhere:
             yield f"The leg to {leg.end.name} has a profile of its own, so {setting(name)} has no effect."
-    is_drawn = "speed_curve" in settings.profile.takes or isinstance(settings.profile, Sampled)
-    if is_drawn and settings.profile not in shaping:
+    if settings.profile.is_drawn and settings.profile not in shaping:
         yield (
             "With waypoints, the move's profile says only whether it starts and ends at rest, so its curve has no "
             f"effect. Give a leg that profile, or use {setting('continuity')} {option('continuity', 'position')}."
