@@ -19,7 +19,7 @@ from ..scene.nodes import Node
 from ..scene.records import BakeRecord
 from .context import MoveContext
 from .eval_scenes import EvalScene
-from .pictures import is_perspective, view_cameras
+from .pictures import aspect, is_perspective, picture_width, shift_unit, view_cameras
 from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe
 
@@ -31,7 +31,8 @@ CAMERA_PATHS = ("lens", "type", "sensor_fit", "sensor_width", "sensor_height", "
 class CameraProbe(Probe):
     """Reads a camera's focal length, and the left, bottom, width and height of its picture, all in millimetres."""
 
-    def __init__(self, data: Any, scene: Scene) -> None:
+    def __init__(self, data: Any, scene: Scene, rider: Node | None = None) -> None:
+        self._rider = rider  # whose take may keep another format than the scene's
         self._data, self._scene, self.static = data, scene, not is_animated(data, CAMERA_PATHS)
         self.roots = [Source(Node(data), Aspect.PROPERTY, path) for path in CAMERA_PATHS]
 
@@ -43,9 +44,9 @@ class CameraProbe(Probe):
         return lambda: self._read(eval_scene.evaluated(proxy).data)
 
     def _read(self, data: Any) -> tuple[float, ...]:
-        top_right, _, bottom_left, _ = data.view_frame(scene=self._scene)
-        corners = (*bottom_left.xy, *(top_right - bottom_left).xy)
-        return data.lens, *(each * data.lens / -top_right.z for each in corners)
+        width = picture_width(data, self._scene, self._rider)
+        height, unit = width / aspect(self._scene, self._rider), width * shift_unit(data, self._scene, self._rider)
+        return data.lens, data.shift_x * unit - width / 2, data.shift_y * unit - height / 2, width, height
 
 
 class CameraRole(Role):
@@ -56,7 +57,7 @@ class CameraRole(Role):
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
         if not (composes(move.settings) and is_perspective(move.rider)):
             return []
-        return [self.input(move, [CameraProbe(move.rider.object.data, move.scene)])]
+        return [self.input(move, [CameraProbe(move.rider.object.data, move.scene, move.rider)])]
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         """Read the camera as it plays without the move that is being baked."""
@@ -66,7 +67,7 @@ class CameraRole(Role):
         with ExitStack() as undo:
             moves = (*record.keys.moves, *record.moves)
             if channels := [channel for channel in FRAMING if any(channel in each.channels for each in moves)]:
-                probes = [CameraProbe(_as_recorded(record, channels, undo), move.scene)]
+                probes = [CameraProbe(_as_recorded(record, channels, undo), move.scene, move.rider)]
             (values,) = move.reader.read(probes, grid.frames)
         return {"camera": grid.track(np.transpose(values))}
 

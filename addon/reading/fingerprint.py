@@ -103,7 +103,7 @@ def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any
 def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
     """Yield what gives the rider's picture its shape, and its lens or a shift, apart from this move's keys."""
     keys = OwnerKeys(move.rider, data=True)
-    yield pictures.aspect(move.scene)
+    yield pictures.aspect(move.scene, move.rider)
     channel = keys.channel(which)
     yield channel.user_keys.tobytes() or channel.resting
     start = np.float32(move.clock.frame_start)

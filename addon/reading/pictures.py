@@ -15,6 +15,7 @@ from ...engine.settings.rules import parse_unchecked
 from ..scene.dependencies import Aspect, Source, indirect_curves, is_animated
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys
+from ..scene.takes import picture_format
 from .context import MoveContext, path_views
 from .eval_scenes import EvalScene
 from .sampling import Probe
@@ -34,7 +35,7 @@ class PictureProbe(Probe):
     def __init__(self, view: Node, rider: Node, scene: Scene) -> None:
         data, dof = view.object.data, view.object.data.dof
         self._cameras, self._scene = (data, rider.object.data if is_camera(rider) else data), scene
-        self._matrices = []
+        self._rider, self._matrices = rider, []
         if (focus := dof.focus_object) is not None and focus != rider.object:
             bone = dof.focus_subtarget if focus.pose and dof.focus_subtarget in focus.pose.bones else None
             self._matrices = [WorldMatrix(view), WorldMatrix(Node(focus, bone))]
@@ -52,7 +53,7 @@ class PictureProbe(Probe):
         return lambda: self._read([eval_scene.evaluated(each).data for each in proxies], [read() for read in readers])
 
     def _read(self, cameras: Sequence[Any], matrices: Sequence[Any]) -> Picture:
-        picture = _converted(cameras[0], cameras[1], self._scene)
+        picture = _converted(cameras[0], cameras[1], self._scene, self._rider)
         if matrices:
             view, focus = matrices
             depth = (focus.translation - view.translation).dot(view.col[2].xyz.normalized())
@@ -74,21 +75,22 @@ def is_camera(node: Node) -> bool:
     return node.bone is None and node.object.type == "CAMERA"
 
 
-def aspect(scene: Scene) -> float:
-    render = scene.render
-    return render.resolution_x * render.pixel_aspect_x / (render.resolution_y * render.pixel_aspect_y)
+def aspect(scene: Scene, rider: Node | None = None) -> float:
+    """Return the picture's width over its height: in the scene, or in the format that a rider's take keeps."""
+    width, height, pixel_width, pixel_height = picture_format(scene, rider and rider.object)
+    return width * pixel_width / (height * pixel_height)
 
 
-def picture_width(camera: Any, scene: Scene) -> float:
+def picture_width(camera: Any, scene: Scene, rider: Node | None = None) -> float:
     """Return the width of a camera's picture on its sensor, in millimetres."""
     size = camera.sensor_height if camera.sensor_fit == "VERTICAL" else camera.sensor_width
-    return size / shift_unit(camera, scene)
+    return size / shift_unit(camera, scene, rider)
 
 
-def shift_unit(camera: Any, scene: Scene) -> float:
+def shift_unit(camera: Any, scene: Scene, rider: Node | None = None) -> float:
     """Return how far a lens shift of 1 moves a camera's picture, in widths of the picture."""
-    is_vertical = camera.sensor_fit == "VERTICAL" or (camera.sensor_fit == "AUTO" and aspect(scene) < 1)
-    return 1 / aspect(scene) if is_vertical else 1.0
+    ratio = aspect(scene, rider)
+    return 1 / ratio if camera.sensor_fit == "VERTICAL" or (camera.sensor_fit == "AUTO" and ratio < 1) else 1.0
 
 
 def view_cameras(move: MoveContext, settings: Settings | None = None) -> dict[Reference, Node]:
@@ -112,7 +114,7 @@ def keyed_paths(move: MoveContext) -> frozenset[str]:
         return frozenset()
     keys = OwnerKeys(move.rider, data=True)
     every = [*cameras, *_cameras_of_other_moves(move)]
-    pictures = np.array([_converted(each, own, move.scene) for each in every])
+    pictures = np.array([_converted(each, own, move.scene, move.rider) for each in every])
 
     def differs(path: str, *causes: str) -> bool:
         if any(is_animated(each, (path, *causes)) for each in every if each != own) or _is_users(keys, path):
@@ -154,12 +156,12 @@ def fingerprint_parts(move: MoveContext) -> Iterator[Any]:
         return
     yield sorted(keyed_paths(move)), sorted(map(list(cameras).index, focused_views(move)))
     if any(each.object.data.sensor_fit != move.rider.object.data.sensor_fit for each in cameras.values()):
-        yield aspect(move.scene)
+        yield aspect(move.scene, move.rider)
 
 
-def _converted(view: Any, rider: Any, scene: Scene) -> Picture:
-    zoom = picture_width(rider, scene) / picture_width(view, scene)
-    shift = shift_unit(view, scene) / shift_unit(rider, scene)
+def _converted(view: Any, own: Any, scene: Scene, rider: Node) -> Picture:
+    zoom = picture_width(own, scene, rider) / picture_width(view, scene, rider)
+    shift = shift_unit(view, scene, rider) / shift_unit(own, scene, rider)
     # The blur depends on the aperture's diameter, which is the focal length over the f-stop.
     f_stop = view.dof.aperture_fstop * zoom if view.dof.use_dof else SHARP
     focus = max(view.dof.focus_distance, NEAREST_FOCUS)

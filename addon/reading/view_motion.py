@@ -56,7 +56,7 @@ class MovingViews:
             self._references,
             {each.reference: grid.track(self._picture(each, values)) for each in self._pictures},
             keyed_paths(request),
-            shift_unit(request.rider.object.data, request.scene) if is_camera(request.rider) else 1.0,
+            shift_unit(request.rider.object.data, request.scene, request.rider) if is_camera(request.rider) else 1.0,
             None if carrier is None else grid.track(_relative(self._matrices(carrier, values))),
             {name: grid.track(matrices) for name, matrices in motions.items()},
         )

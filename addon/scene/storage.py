@@ -115,6 +115,18 @@ class MoveStore:
             self, moves={name: each for name, each in self.moves.items() if name not in removed} | dict(moves)
         )
 
+    def redirected(self, copies: Mapping[Any, Any]) -> "MoveStore":
+        """Return the store with copies in place of the objects and collections that its moves name."""
+        blocks = [*self.resolver.objects.items(), *self.resolver.collections.items()]
+        resolver = ObjectResolver((name, copies.get(block, block)) for name, block in blocks)
+        owners = {
+            name: [
+                Owner(named and Reference(resolver.name_now(named.object), named.bone), data) for named, data in each
+            ]
+            for name, each in self.owners.items()
+        }
+        return replace(self, resolver=resolver, moves=_renamed(self.moves, resolver.name_now), owners=owners)
+
     def save(self, undo: ExitStack) -> None:
         """Write the rider's properties. `undo` gets a function that restores each old value."""
         used, collections = {}, {}

@@ -8,7 +8,7 @@ import gpu
 
 from ...scene import world
 from .. import callbacks
-from . import aim_overlay, pace_overlay
+from . import aim_overlay, ghost, pace_overlay
 from .drawing import Labels, framed_move, previewed_move, shown_move
 from .pace_overlay import line_data
 
@@ -21,6 +21,7 @@ _handles: list[Any] = []
 
 def _draw_in_space(context: Any) -> None:
     if (shown := shown_move(context)) is not None:
+        ghost.draw(context)
         aim_overlay.draw_frustums(context, shown)
         pace_overlay.draw_path(context, shown)
 
@@ -32,6 +33,7 @@ def _draw_on_screen(context: Any) -> None:
         pace_overlay.draw_waypoints(context, shown, labels)
         aim_overlay.label_frustums(context, shown, labels)
         pace_overlay.label_pace(context, shown, labels)
+        ghost.label(context, labels)
     elif (shown := framed_move(context)) is not None:
         aim_overlay.draw_mark(context, shown, labels)
 
@@ -58,9 +60,16 @@ def register() -> None:
         name="Color By",
         description="What the colour of the path shows",
         items=[
-            ("SPEED", "Speed", "Colour the path by the rider's speed", 0),
+            ("SPEED", "Speed", "Colour the path by speed", 0),
             ("PAN", "Pan", "Colour the path by how fast the line of sight turns, and mark where that may judder", 1),
         ],
+        update=callbacks.changed,
+        options=set(),
+    )
+    SCENE.pathpace_ghost = bpy.props.BoolProperty(
+        name="Ghost",
+        description="Draw the take before this one in grey, to compare the two",
+        default=True,
         update=callbacks.changed,
         options=set(),
     )
@@ -76,4 +85,4 @@ def unregister() -> None:
     while _handles:
         space, handle = _handles.pop()
         space.draw_handler_remove(handle, "WINDOW")
-    del SCENE.pathpace_overlay, SCENE.pathpace_color_by
+    del SCENE.pathpace_overlay

@@ -1,0 +1,132 @@
+"""Makes a new take of a shot, and chooses the take that plays."""
+
+from typing import Any
+
+from bpy.types import Object
+
+from ...engine.errors import PathpaceError
+from ..scene import takes, world
+from ..scene.nodes import AnyObject, Node
+from ..scene.ownership import new_id
+from ..scene.storage import register, riders
+from ..scene.takes import TakeEntry, entry_of, set_entry, update_entry
+from ..writing.checks import check_editable
+from ..writing.transaction import Transaction
+from .copies import copy_blocks, give_moves, link_copies, with_belongings, without_suffix
+
+
+def takes_of(obj: AnyObject) -> list[AnyObject]:
+    """Return the takes of the shot that an object is a take of. If it is none, it stands alone."""
+    return next((shot for take, shot in takes.enclosing_takes(obj) if take == obj), [obj])
+
+
+def new_take(obj: AnyObject) -> AnyObject:
+    """Copy an object with its children and their paths, and make the copy the take that plays."""
+    register()
+    check_editable(obj)
+    scene, shot = world.scene_of(obj), takes_of(obj)
+    if obj.name not in scene.objects:
+        raise PathpaceError("no_such_object", f'"{obj.name}" has been deleted, or is in no scene. Link it to one.')
+    family = _family(obj)
+    blocks = with_belongings(family)
+    objects = [each for each in blocks if isinstance(each, Object)]
+    if busy := [each for each in objects if each.mode == "EDIT" or getattr(each.animation_data, "use_tweak_mode", 0)]:
+        raise PathpaceError("not_editable", f'"{busy[0].name}" is in Edit Mode or Tweak Mode. Leave that first.')
+    with Transaction() as transaction:
+        for each in family:
+            transaction.set(each, "pathpace_take", each.pathpace_take)
+            update_entry(each, part=entry_of(each).part or each.name)
+        if not any(take == obj for take, _ in takes.enclosing_takes(obj)):
+            known = [entry_of(each).shot for each in scene.objects]
+            update_entry(obj, shot=new_id(Node(obj), known), number=1, name=obj.name, chosen=0, format=None)
+        number = entry_of(shot[-1]).number + 1
+        name = f"{without_suffix(obj.name)} Take {number}"
+        copies = copy_blocks(blocks, {obj: name}, f" T{number}", transaction.undo)
+        link_copies(copies, family, f"{name} Views", scene, transaction.undo)
+        give_moves(copies, transaction.undo)
+        for each in objects:  # a copy is shown once its take plays, unless the user had hidden its original
+            set_entry(copies[each], TakeEntry(part=entry_of(each).part, visibility=_own_visibility(each, scene)))
+        take = copies[obj]
+        update_entry(take, shot=entry_of(obj).shot, number=number, name=take.name, format=entry_of(obj).format)
+        update_entry(take, chosen=-1)
+        play_take(take, transaction)
+    return take
+
+
+def play_take(take: AnyObject, within: Transaction | None = None) -> None:
+    """Give a take the scene's camera, the cuts and the scene's format, and hide the other takes of its shot."""
+    scene, shot = world.scene_of(take), takes_of(take)
+    if take not in shot:
+        raise PathpaceError("no_such_object", f'"{take.name}" has been deleted. Choose another take.')
+    if not entry_of(take).shot or take not in takes.shots_in(scene).get(entry_of(take).shot, ()):
+        return
+    others = [each for each in shot if each != take]
+    with Transaction(within) as transaction:
+        for each in (each for listed in takes.shots_in(scene).values() for each in listed):
+            transaction.set(each, "pathpace_take", each.pathpace_take)
+        _choose(take, shot, scene, transaction)
+        # CUTS
+        for holder in (scene, *scene.timeline_markers):
+            if holder.camera is not None and any(each == shot for _, each in takes.enclosing_takes(holder.camera)):
+                transaction.set(holder, "camera", takes.playing(holder.camera))
+        transaction.on_commit(lambda: _show_only(take, others, scene))
+
+
+def tidy_takes(scene: Any) -> None:
+    """Follow what the user did in Blender: a take that was renamed or duplicated, or deleted while it played."""
+    shots = takes.shots_in(scene)
+    for obj in (each for each in scene.objects if each.pathpace_take and each.is_editable):
+        if (entry := entry_of(obj)).shot and obj not in shots[entry.shot]:
+            set_entry(obj, TakeEntry(visibility=entry.visibility))
+        elif entry.shot and entry.name != obj.name:
+            update_entry(obj, name=obj.name)
+    for take in map(takes.chosen_take, shots.values()):
+        if entry_of(take).visibility is not None and takes.plays(take):
+            play_take(take)
+            if scene.camera is None or not scene.camera.users_collection:
+                scene.camera = next((each for each in _family(take) if each.type == "CAMERA"), scene.camera)
+
+
+def _choose(take: AnyObject, shot: list[AnyObject], scene: Any, transaction: Transaction) -> None:
+    """Mark a take as the chosen one. Only takes that play in the scene's format go on following that."""
+    former = takes.picture_format(scene)
+    wanted = entry_of(take).format or former
+    update_entry(take, chosen=max(entry_of(each).chosen for each in shot) + 1)
+    if wanted != former:
+        for name, value in zip(takes.FORMAT, wanted, strict=True):
+            transaction.set(scene.render, name, value)
+    for listed in takes.shots_in(scene).values():
+        for each in (each for each in listed if any(member.type == "CAMERA" for member in _family(each))):
+            own = entry_of(each).format or former
+            update_entry(each, format=None if own == wanted and each == takes.chosen_take(listed) else own)
+
+
+def _family(take: AnyObject) -> list[AnyObject]:
+    """Return a take and its children, without those that are takes of their own and do not play."""
+    family = [take]
+    for obj in family:  # the list grows meanwhile
+        family += [each for each in obj.children if each.users_collection and each == takes.chosen_take(takes_of(each))]
+    return family
+
+
+def _show_only(take: AnyObject, others: list[AnyObject], scene: Any) -> None:
+    """Hide as the H key does, since Blender still plays what is hidden so. A path that is still in use stays."""
+    aside = with_belongings(each for other in others for each in (other, *other.children_recursive))
+    own = with_belongings(_family(take)) if takes.plays(take) else []
+    rest = (each.object for each in riders(scene.objects) if takes.plays(each.object))
+    in_use = {*own, *with_belongings(rest)}
+    for layer in scene.view_layers:
+        layer.update()
+    for obj in (each for each in (*aside, *own) if isinstance(each, Object) and each.library is None):
+        if obj not in in_use or (obj in own and entry_of(obj).visibility):
+            visibility = _own_visibility(obj, scene)
+            hidden, obj.hide_render = visibility if obj in own else (True, True)
+            for layer in (each for each in scene.view_layers if obj.name in each.objects):
+                obj.hide_set(hidden, view_layer=layer)
+            update_entry(obj, visibility=None if obj in own else visibility)
+
+
+def _own_visibility(obj: AnyObject, scene: Any) -> list[bool]:
+    """Return whether the user has hidden an object, in the viewport and in renders."""
+    layers = (each for each in scene.view_layers if obj.name in each.objects)
+    return entry_of(obj).visibility or [any(obj.hide_get(view_layer=each) for each in layers), obj.hide_render]
