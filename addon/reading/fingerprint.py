@@ -14,7 +14,7 @@ from mathutils import Euler, Matrix, Quaternion, Vector
 
 from ...engine.settings import Settings
 from ...engine.settings.kinds import Frame, store_record
-from ...engine.settings.time_conversion import given_times
+from ...engine.settings.time_conversion import awaited, given_times
 from ..scene import actions, structs, world
 from ..scene.dependencies import (
     FACE_PATHS,
@@ -57,7 +57,7 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
         settings.ends_with_scene and clock.scene_end,
     ]
     parts += [scene_values, gravity.tobytes()]
-    if '"marker"' in parts[0]:
+    if '"marker"' in parts[0] or any(awaited(move.stored)):
         parts += [value for _, kind, value in given_times(settings) if isinstance(kind, Frame)]
     # The shutter counts only where it takes the cut before this move off the half frame.
     if (shutter := world.shutter(move.scene)) and shutter.middle != 0.5 and move.follows_a_move:

@@ -166,7 +166,7 @@ def _renamed(moves: Mapping[str, SettingsDict], name_of: NameOf) -> dict[str, Se
             store_record(Settings, stored, "", name_of)  # raises the error
         renamed[name] = move = stored.copy()
         for setting, value in stored.items():
-            if setting not in _TAKE_OBJECTS:
+            if setting not in _TAKE_OBJECTS and not (type(value) is dict and "after" in value):
                 continue
             if type(value) is not str:
                 move[setting] = SETTINGS[setting].kind.store(value, setting, name_of)
