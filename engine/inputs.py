@@ -5,13 +5,14 @@ They come in two parts, since the frames of a move are not known until its timin
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .errors import Notice, PathpaceError
+from .geometry.inserted_views import CHANGED, Insertion, faded, remaining
 from .geometry.path import Path, Spot
 from .geometry.splines import Spline
 from .numerics import pan_tilt
@@ -26,6 +27,7 @@ Time = TypeVar("Time", float, Array)
 PAN_RATE = np.radians(30)  # the peak of a pan on the spot, in radians a second
 MIN_PAN_SECONDS = 1.0
 ZOOM_ANGLE = np.radians(30)  # a zoom by a factor of e takes as long as a turn by this
+_VIEW_ARRAYS = ("forward", "up", "focal_lengths", "focus_distances", "keys_focus", "shifts")
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,23 @@ class Views:
     focus_distances: Array | None = None  # metres to each one's subject, with Depth of Field on or off; NaN for none
     keys_focus: Array | None = None  # booleans: the views whose focus distance the rider takes
     shifts: Array | None = None  # (2, n): the lens shifts that the rider takes; NaN for a view that has none
+    insertions: Sequence[Insertion] = ()  # in the order in which they were made
+
+    def without(self, removed: Sequence[int]) -> "Views":
+        left = [index for index in range(len(self.names)) if index not in removed]
+        return replace(
+            self,
+            **{name: values[..., left] for name in _VIEW_ARRAYS if (values := getattr(self, name)) is not None},
+            names=[self.names[index] for index in left],
+            places=[self.places[index] for index in left],
+            reversals=[left.index(index) for index in self.reversals if index in left],
+            insertions=remaining(self.insertions, removed),
+        )
+
+    @cached_property
+    def earlier(self) -> "Views":
+        """The views before the last insertion."""
+        return self.without([self.insertions[-1].view])
 
     def describe(self, index: int) -> str:
         return f'view {index + 1} ("{self.names[index]}")' if self.names[index] else f"view {index + 1}"
@@ -125,6 +144,18 @@ class Views:
 
     def pan_seconds(self, leg: int, settings: Settings) -> float:
         """Return the default duration of a pan on the spot, from the view `leg` to the next."""
+        if not self.insertions:
+            return self._own_pan_seconds(leg, settings)
+        (view, share), own = self.insertions[-1], self._own_pan_seconds(leg, settings)
+        whole = self.earlier.pan_seconds(leg - (leg >= self.insertions[-1].view), settings)
+        if leg not in (view - 1, view):
+            return whole
+        rows = np.vstack([self.angles * settings.aims_by_views, np.log(self.focal_lengths)])
+        before, middle, after = rows[:, view - 1 : view + 2].T
+        change = np.nan_to_num(before + (after - before) * smoothstep(np.array(share)) - middle)
+        return own + float(faded(np.abs(change).max(), CHANGED)) * (whole * (share if leg < view else 1 - share) - own)
+
+    def _own_pan_seconds(self, leg: int, settings: Settings) -> float:
         scale = settings.time_scale
         lenses = self.focal_lengths[leg : leg + 2]
         rates = [1.5 * ZOOM_ANGLE * np.nan_to_num(abs(np.log(lenses[1] / lenses[0]))) / PAN_RATE * scale]

@@ -8,14 +8,15 @@ from bpy.types import Scene
 from mathutils import Euler
 
 from ...engine.errors import Notice, PathpaceError
-from ...engine.geometry.interpolation import path_through, reversals
+from ...engine.geometry.inserted_views import refined_path
 from ...engine.geometry.path import Path, Spot
 from ...engine.inputs import Picture, Views
-from ...engine.numerics.arrays import norm
+from ...engine.numerics.arrays import Array, norm
 from ...engine.settings import Reference, View
 from ...engine.settings.places import Point, ViewSource
 from ...engine.trajectory.aim.looks import view_axes
 from ..scene import world
+from ..scene.insertions import insertions_of
 from ..scene.nodes import Node, ObjectResolver
 from .context import VIEW_TYPES, MoveContext, path_views
 from .pictures import (
@@ -64,11 +65,12 @@ class ViewRole(Role):
         return [matrix]
 
     def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
-        values, fields = {each.reference: values for each, values in found}, {}
+        values, fields, reversals = {each.reference: values for each, values in found}, {}, []
         if references := move.path_views:
-            fields["path"] = _path_through_views(references, values, move.scene)
+            fields["path"], turns = _path_through_views(references, values, move.store.resolver, move.scene)
+            reversals = turns.tolist()
             fields["place_positions"] = {name: Point(index) for index, name in reversed(list(enumerate(references)))}
-        return fields | {"views": _views(move, values)}
+        return fields | {"views": _views(move, values, reversals)}
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         if not inputs or is_perspective(move.rider):
@@ -93,11 +95,12 @@ def _matrix_probe(node: Node, scene: Scene) -> Probe:
 
 
 def _path_through_views(
-    references: Sequence[Reference], found: Mapping[Reference, Sequence[Any]], scene: Scene
-) -> Path | Spot:
-    """Make the path through views. `found` holds what was read of each, its matrix first."""
-    positions, name = _positions(references, found, scene), f"{references[0].object} to {references[-1].object}"
-    return path_through(positions, name)
+    references: Sequence[Reference], found: Mapping[Reference, Sequence[Any]], resolver: ObjectResolver, scene: Scene
+) -> tuple[Path | Spot, Array]:
+    """Make the path through views, and find its reversals. `found` holds what was read of each, its matrix first."""
+    positions = in_metres([found[each][0] for each in references], world.metres_per_unit(scene), "a view")[:, 3]
+    name = f"{references[0].object} to {references[-1].object}"
+    return refined_path(positions, name, insertions_of(references, resolver))
 
 
 def read_views_path(source: ViewSource, resolver: ObjectResolver) -> Path | Spot:
@@ -107,10 +110,10 @@ def read_views_path(source: ViewSource, resolver: ObjectResolver) -> Path | Spot
     scene = world.scene_of(nodes[references[0]].object)
     probes = [_matrix_probe(node, scene) for node in nodes.values()]
     found = sample_scene(scene, probes, [world.current_frame(scene)])
-    return _path_through_views(references, dict(zip(nodes, found, strict=True)), scene)
+    return _path_through_views(references, dict(zip(nodes, found, strict=True)), resolver, scene)[0]
 
 
-def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]]) -> Views | None:
+def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]], reversals: Sequence[int]) -> Views | None:
     """Describe a move's views, from what was read of each on its first frame."""
     settings, references = move.settings, move.path_views
     views = settings.views or [View(at=Point(index), view=each) for index, each in enumerate(references)]
@@ -132,12 +135,9 @@ def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]]) -> Views
         forward,
         up,
         np.array([each.focal_length or lens for each, lens in zip(views, lenses, strict=True)]),
-        reversals(_positions(references, found, move.scene)).tolist() if references else (),
+        reversals,
         focus_distances=pictures[3] * move.metres_per_unit,
         keys_focus=np.array([each.view in focused for each in views]),
         shifts=pictures[1:3] if keyed & {SHIFT_X, SHIFT_Y} else None,
+        insertions=insertions_of([each.view for each in views], move.store.resolver),
     )
-
-
-def _positions(references: Sequence[Reference], found: Mapping[Reference, Sequence[Any]], scene: Scene) -> Any:
-    return in_metres([found[each][0] for each in references], world.metres_per_unit(scene), "a view")[:, 3]

@@ -17,6 +17,7 @@ from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference, Settings
 from ...engine.settings.kinds import PlaceOrWaypoint
 from ...engine.settings.places import Point
+from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.body.on_path import PathBody
 from ...engine.trajectory.trajectory import Trajectory
 from ..baking.planning import plan_trajectory
@@ -53,7 +54,7 @@ def views_to_curve(request: BakeRequest) -> Converted:
     places = ["100%" if path.closed and point == points[-1] else f"point {point}" for point in points]
     curve = new_path(request.rider, np.concatenate(legs) / request.scene_values.metres_per_unit, path.closed, True)
     try:
-        _carry_with_views(curve, request, body)
+        carry_with_views(curve, request, body)
         on_curve = store.stored({"path": curve})
         # Places do not change the way, so any will do until it is known.
         way = _way_along(request, _on_curve(request, body, places, lambda _: places[0]) | on_curve)
@@ -65,8 +66,8 @@ def views_to_curve(request: BakeRequest) -> Converted:
     return Converted(curve, stored, *_difference(before, after))
 
 
-def _carry_with_views(curve: AnyObject, request: BakeRequest, body: PathBody) -> None:
-    """Parent the curve to what carries all the views, if anything does."""
+def carry_with_views(obj: AnyObject, request: BakeRequest, body: Body) -> None:
+    """Parent an object to what carries all the views, if anything does."""
     views, frames = MovingViews(request), SampleGrid(body.frame_start, body.frame_end).frames
     probes = [each.probes[0] for each in views.inputs]
     values = dict(zip(probes, request.reader.read(probes, frames), strict=True))
@@ -74,9 +75,9 @@ def _carry_with_views(curve: AnyObject, request: BakeRequest, body: PathBody) ->
         return
     first = values[carrier.probes[0]][0]
     if carrier.node.bone is None and carrier.node.object.type != "CURVE":
-        curve.parent, curve.matrix_parent_inverse = carrier.node.object, first.inverted()
+        obj.parent, obj.matrix_parent_inverse = carrier.node.object, first.inverted()
     else:  # a parent would place it at the bone's tail, or along the curve
-        child_of: Any = curve.constraints.new("CHILD_OF")
+        child_of: Any = obj.constraints.new("CHILD_OF")
         child_of.target, child_of.subtarget = carrier.node.object, carrier.node.bone or ""
         child_of.inverse_matrix, child_of.set_inverse_pending = first.inverted(), False
 

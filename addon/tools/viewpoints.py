@@ -91,12 +91,14 @@ class Viewpoint(NamedTuple):
         return abs(space.lens - wanted) < 1e-3
 
 
-def new_view(rider: Node, others: Sequence[AnyObject], collection: Any = None) -> AnyObject:
+def new_view(rider: Node, others: Sequence[AnyObject], collection: Any = None, is_camera: bool = True) -> AnyObject:
     """Create a camera with the rider's sensor, named to follow the other views, in their collection by default."""
     scene = world.scene_of(rider.object)
-    data: Any = bpy.data.cameras.new(name := _next_name(others[-1].name if others else "View 0"))
-    data.display_size = 0.5 / world.metres_per_unit(scene)
-    if is_perspective(rider):
+    name = _next_name(others[-1].name if others else "View 0")
+    data: Any = bpy.data.cameras.new(name) if is_camera else None
+    if is_camera:
+        data.display_size = 0.5 / world.metres_per_unit(scene)
+    if is_camera and is_perspective(rider):
         for each in (*SENSOR, "lens"):
             setattr(data, each, getattr(rider.object.data, each))
     if collection is None:

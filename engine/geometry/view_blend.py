@@ -2,6 +2,7 @@
 
 Leg k runs from view k to the next. Each value follows a monotone cubic, which needs the four views around the leg.
 Where a leg's two views share a subject, the aim and the focus are then drawn to it.
+Around an inserted view, the blend through the other views is kept: see `inserted_views.py`.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from ..inputs import Views
 from ..numerics import pan_tilt
 from ..numerics.arrays import TINY, Array, angle_between, clip, differences, norm, smoothstep, unit, unwrapped, wrapped
 from ..numerics.piecewise import Piecewise, joining_slopes
+from .inserted_views import CHANGED, MOVED, faded, kept_around
 from .path import Path
 
 FRACTIONS = np.linspace(0, 1, 65)  # at which a whole leg is examined
@@ -65,6 +67,76 @@ class ViewBlend:
 
     def angles(self, where: Where) -> Array:
         """Return the rows of `pan_tilt`."""
+        return self._refined(ViewBlend._usual_angles, where)
+
+    def focal_length(self, where: Where) -> Array:
+        return np.exp(self._refined(ViewBlend._usual_log_lens, where))
+
+    def focus_distance(self, where: Where) -> Array:
+        return np.exp(self._refined(ViewBlend._usual_log_focus, where))
+
+    def shift(self, where: Where) -> Array:
+        return self._refined(ViewBlend._usual_shift, where)
+
+    # Inserted views
+
+    def unchanged(self, with_angles: bool) -> dict[int, float]:
+        """Return how far each inserted view still has the place, lens and angles that the earlier shot gives it."""
+        if not self.views.insertions:
+            return {}
+        view, quantities = self.views.insertions[-1].view, (ViewBlend._usual_log_lens, ViewBlend._usual_angles)
+        earlier = {index + (index >= view): kept for index, kept in self._earlier.unchanged(with_angles).items()}
+        return earlier | {view: min(self._kept(each) for each in quantities[: 1 + with_angles])}
+
+    @cached_property
+    def _earlier(self) -> "ViewBlend":
+        along = np.delete(self.along, self.views.insertions[-1].view)
+        return ViewBlend(self.views.earlier, along, self.path, self.slack)
+
+    @cached_property
+    def _share(self) -> float:
+        """The fraction of the earlier leg at which the last inserted view lies now."""
+        view, share = self.views.insertions[-1]
+        first, second = self.lengths[view - 1 : view + 1]
+        return first / (first + second) if first + second > 0 else share
+
+    def _gap(self, usual: "Quantity", leg: Array, fraction: Array) -> Array:
+        """Return by how much the earlier blend differs from the usual one through all the views."""
+        view, share = self.views.insertions[-1].view, self._share
+        whole = np.select([leg == view - 1, leg == view], [fraction * share, share + fraction * (1 - share)], fraction)
+        earlier = self._earlier._refined(usual, Where(leg - (leg >= view), whole))
+        return np.nan_to_num(earlier - usual(self, Where(leg, fraction)))
+
+    def _refined(self, usual: "Quantity", where: Where) -> Array:
+        """Add the gap to the earlier blend, less what it is at the leg's ends, so that every view is still met."""
+        if not self.views.insertions:
+            return usual(self, where)
+        leg, eased, view = where.leg, smoothstep(where.fraction), self.views.insertions[-1].view
+        # One call for all, so that the cost grows only in proportion to the number of insertions.
+        gaps = self._gap(usual, np.append(leg, self._ends[0]), np.append(where.fraction, self._ends[1]))
+        gap, (start, end) = gaps[..., : len(leg)], np.split(gaps[..., len(leg) :], 2, axis=-1)
+        weight = self._weight(end[..., view - 1] - start[..., view - 1])
+        kept = kept_around(view, weight, len(self.along), self.path is not None and self.path.closed)
+        gap = gap - start[..., leg] * (1 - eased) - end[..., leg] * eased
+        return usual(self, where) + (kept[leg] * (1 - eased) + kept[leg + 1] * eased) * gap
+
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """The legs and fractions of the start of every leg, and then of the end of every leg."""
+        return np.tile(np.arange(len(self.lengths)), 2), np.repeat([0.0, 1.0], len(self.lengths))
+
+    def _kept(self, usual: "Quantity") -> float:
+        leg = self.views.insertions[-1].view - 1
+        return self._weight(np.diff(self._gap(usual, np.array([leg, leg]), np.array([0.0, 1.0]))))
+
+    def _weight(self, change: Array) -> float:
+        view, share = self.views.insertions[-1]
+        slid = abs(self._share - share) / min(share, 1 - share)
+        return float(faded(np.abs(change).max(), CHANGED) * faded(slid, MOVED)) * (view not in self.views.reversals)
+
+    # The usual blend
+
+    def _usual_angles(self, where: Where) -> Array:
         around = self._angles if where.values is None else _moving_angles(where.values, where.pan)
         plain = self._cubic(around, where)
         if (subject := self._subject(where)) is None:
@@ -76,21 +148,21 @@ class ViewBlend:
         joining = np.where(where.fraction < 0.5, 1 - before, 1 - after) * smoothstep(np.abs(2 * where.fraction - 1))
         return plain + own * (pull - joining * SUBJECT_SLACK * np.tanh(pull / SUBJECT_SLACK))
 
-    def focal_length(self, where: Where) -> Array:
+    def _usual_log_lens(self, where: Where) -> Array:
         moving = where.values and np.log(where.values.focal_length)
-        return np.exp(self._filled(np.log(self.views.focal_lengths), moving, where))
+        return self._filled(np.log(self.views.focal_lengths), moving, where)
 
-    def focus_distance(self, where: Where) -> Array:
+    def _usual_log_focus(self, where: Where) -> Array:
         keyed, distances = self.views.keys_focus, self.views.focus_distances
         assert keyed is not None and distances is not None
         moving = where.values and np.log(np.maximum(where.values.focus_distance, TINY))
         plain = self._filled(np.where(keyed, np.log(np.maximum(distances, TINY)), np.nan), moving, where)
         if (subject := self._subject(where)) is None:
-            return np.exp(plain)
+            return plain
         weight = subject[0][1] * (keyed[:-1] & keyed[1:])[where.leg]
-        return np.exp(plain + weight * (np.log(norm(subject[1]) + TINY) - plain))
+        return plain + weight * (np.log(norm(subject[1]) + TINY) - plain)
 
-    def shift(self, where: Where) -> Array:
+    def _usual_shift(self, where: Where) -> Array:
         assert self.views.shifts is not None
         rows = enumerate(self.views.shifts)
         return np.array([self._filled(row, where.values and where.values.shift[index], where) for index, row in rows])
@@ -161,6 +233,8 @@ class ViewBlend:
         """Blend one value of each view. A view that has NaN takes a value between those of its neighbours."""
         # Pans get a tiny length, to keep their order.
         order, known = self.along / (self.longest or 1) + 1e-9 * np.arange(len(values)), ~np.isnan(values)
+        if not known.any():
+            return np.full(len(where.leg), np.nan)
         around = self._around(np.interp(order, order[known], values[known])[None])
         if moving is not None:
             around = np.where(known[self._neighbours[:, where.leg]], moving, around[..., where.leg])
@@ -251,23 +325,22 @@ class ViewBlend:
                 unit(sight.reshape(3, -1)), self._cubic(self._angles, where), pan_tilt.VERTICAL[0]
             )
             behind = (np.abs(pan) * clip(10 * share, 0.0, 1.0)).reshape(len(legs), -1).max(axis=1)
-            result[legs] = _faded(_swing(sight), SUBJECT_SWING) * _faded(behind, SUBJECT_BEHIND)
+            result[legs] = faded(_swing(sight), SUBJECT_SWING) * faded(behind, SUBJECT_BEHIND)
         return result
+
+
+Quantity = Callable[[ViewBlend, Where], Array]
 
 
 def _mixed(ends: Array, fraction: Array) -> Array:
     return ends[:, 0] + (ends[:, 1] - ends[:, 0]) * fraction
 
 
-def _faded(values: Array, bounds: tuple[float, ...]) -> Array:
-    return smoothstep((bounds[1] - values) / (bounds[1] - bounds[0]))
-
-
 def _shares(subjects: Array, distances: Array, lengths: Array) -> Array:
     """Return how far each view shares its subject with the next. Views lie on the first axis of `distances`."""
     scale = np.minimum(np.maximum(distances[:-1], distances[1:]), lengths)
     gaps = norm(np.diff(subjects, axis=1)) / np.maximum(scale, 1e-9)
-    return np.nan_to_num(_faded(gaps, SUBJECT_GAP)) * (scale > 0)
+    return np.nan_to_num(faded(gaps, SUBJECT_GAP)) * (scale > 0)
 
 
 def _swing(sight: Array) -> Array:

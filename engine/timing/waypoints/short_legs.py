@@ -31,6 +31,30 @@ Solver = Callable[[TimingProblem], TimingSolution]
 
 
 def with_time_to_turn(problem: TimingProblem, solve: Solver) -> TimingSolution:
+    """An inserted view takes part in the timing only as far as it has been changed."""
+    views = problem.views
+    if views is None or not (unchanged := views.blend.unchanged(problem.settings.aims_by_views)):
+        return _with_time_to_turn(problem, solve)
+    # A mean of timings that keep their limits need not keep them.
+    levels = np.array([0.0, 1.0]) if problem.settings.profile.rides_limits else np.unique([0, 1, *unchanged.values()])
+    ignored = [[view for view, kept in unchanged.items() if kept > level] for level in (levels[:-1] + levels[1:]) / 2]
+    parts = [_with_time_to_turn(replace(problem, views=views.without(each)), solve) for each in ignored]
+    first = parts[0].timing.speed
+    if all(
+        np.array_equal(each.timing.speed.controls, first.controls)
+        and np.array_equal(each.timing.speed.breaks, first.breaks)
+        for each in parts
+    ):
+        return parts[0]
+    return replace(_mean(parts, differences(levels)), notices=parts[0].notices)
+
+
+def _mean(parts: Sequence[TimingSolution], shares: Array) -> TimingSolution:
+    arrivals = shares @ np.array([part.arrivals for part in parts])
+    return TimingSolution(_mixed([part.timing for part in parts], shares), tuple(arrivals.tolist()))
+
+
+def _with_time_to_turn(problem: TimingProblem, solve: Solver) -> TimingSolution:
     views, profile = problem.views, problem.settings.profile
     if views is None or not profile.can_wait or not (len(views.short.legs) or views.slight_pans):
         return solve(problem)
@@ -94,10 +118,7 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
             levels = np.unique(np.append(np.linspace(0, every.max(), MOST_TIMINGS), 1))
         seconds = own + extra / (levels[levels.searchsorted(weights)] + TINY)
         parts = [with_pans(legs[every > level], seconds) for level in levels[:-1]]
-        if len(parts) == 1:
-            return parts[0]
-        arrivals = differences(levels) @ np.array([part.arrivals for part in parts])
-        return TimingSolution(_mixed([part.timing for part in parts], differences(levels)), tuple(arrivals.tolist()))
+        return parts[0] if len(parts) == 1 else _mean(parts, differences(levels))
 
     extra = np.zeros(len(short.legs))
     solution = mixed(extra, extra, extra)

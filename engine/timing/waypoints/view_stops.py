@@ -70,6 +70,9 @@ class PlacedViews:
             )
         return cls(views, route, settings, along)
 
+    def without(self, removed: list[int]) -> "PlacedViews":
+        return PlacedViews(self.views.without(removed), self.route, self.settings, np.delete(self.along, removed))
+
     @cached_property
     def blend(self) -> ViewBlend:
         return ViewBlend(self.views, self.along, self.route.path, self.route.slack)

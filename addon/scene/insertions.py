@@ -1,0 +1,28 @@
+"""The mark on a view that was inserted into a shot. It is on the view, so it follows renames, copies and takes."""
+
+import json
+from collections.abc import Sequence
+
+from ...engine.geometry.inserted_views import Insertion
+from ...engine.settings import Reference
+from .nodes import AnyObject, ObjectResolver
+from .versions import FORMAT_VERSION, Data, decoded
+
+KEY = "pathpace_inserted"
+
+
+def mark_inserted(view: AnyObject, share: float, others: Sequence[AnyObject]) -> None:
+    order = 1 + max((_mark(each).get("order", 0) for each in others), default=0)
+    view[KEY] = json.dumps({"version": FORMAT_VERSION, "order": order, "share": share})
+
+
+def insertions_of(views: Sequence[Reference | None], resolver: ObjectResolver) -> tuple[Insertion, ...]:
+    """Return the inserted views, earliest first. The first and the last view split no leg, so they do not count."""
+    inner = {index: view for index, view in enumerate(views[1:-1], 1) if view and not view.bone}
+    marks = {index: _mark(resolver.node(view, "view").object) for index, view in inner.items()}
+    found = sorted((mark["order"], index, mark["share"]) for index, mark in marks.items() if mark)
+    return tuple(Insertion(index, share) for _, index, share in found)
+
+
+def _mark(view: AnyObject) -> Data:
+    return decoded(view.get(KEY, ""), f'"{view.name}"')
