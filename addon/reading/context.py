@@ -68,6 +68,8 @@ class MoveContext:
         scene, settings = self.scene, self.settings
         first, last = world.frame_range(scene)
         start = first if settings.frame_start is None else settings.frame_start
+        if settings.default_duration is not None:
+            last = round(start + settings.default_duration * world.frame_rate(scene), 6)
         clock = Clock(world.frame_rate(scene), float(start), last, scene_step=world.stretch(scene))
         if settings.ends_with_scene and self.starts:
             clock = _before_next_move(clock, self._start_frames, self.store)

@@ -173,7 +173,9 @@ def _leader_notices(request: BakeRequest, pace_track: Track | None) -> Iterator[
         (later,) = request.reader.read(request.input("leader").probes, [end, end + 1])
         if later[0] != later[-1]:
             when, cure = "with the scene", f"Give it a later {setting('frame_end')}"
-            if request.clock.scene_end < world.frame_range(request.scene)[1]:
+            if settings.default_duration is not None:
+                when = f"on frame {request.clock.scene_end:.7g}"
+            if request.clock.latest_end < world.frame_range(request.scene)[1]:
                 when, cure = "before the rider's next move", "Start that move later"
             yield Notice("stops_short", f"The move ends {when}, while its leader {settings.leader} goes on. {cure}.")
 

@@ -11,6 +11,7 @@ from ...engine.inputs import Clock, TimingInputs
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import Report, Samples
 from ...engine.settings import Settings
+from ...engine.settings.times import FrameCount
 from ...engine.trajectory.body.bodies import solve_timing
 from ...engine.trajectory.steps import build_trajectory
 from .. import api
@@ -80,8 +81,10 @@ def make_convoy(
 
         if not api.moves(leader):
             scene = world.scene_of(leader)
-            closed = path is None or read_path(path, 0, scene, world.frame_range(scene)[0]).closed
-            bake(leader, {"path": path, "start": None if closed else sum(gaps)})
+            first, last = world.frame_range(scene)
+            closed = path is None or read_path(path, 0, scene, first).closed
+            frames = {"frame_start": first, "default_duration": str(FrameCount(last - first))}
+            bake(leader, {"path": path, "start": None if closed else sum(gaps)} | frames)
         shared = _shared_settings(leader)
         for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
             own = api.moves(behind).get(api.DEFAULT_NAME, {})

@@ -1,7 +1,7 @@
-"""Starts a new move from the one before: after it, with its aim, lens and ride, and at its speed if they meet."""
+"""Starts a new move: on frames of its own, after the one before, with its aim, lens and ride, and at its speed."""
 
 import math
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from ....engine.errors import PathpaceError
 from ....engine.numerics.arrays import Array
 from ....engine.results.result import snap_frame
+from ....engine.settings import Settings
 from ....engine.settings.aims import ALONG_PATH, AT_TARGET
 from ....engine.settings.profiles import EASE
+from ....engine.settings.times import FrameCount
 from ....engine.trajectory.aim.cues import look_frames
 from ....engine.trajectory.body.bodies import solve_timing
 from ....engine.trajectory.body.body import Body
@@ -22,13 +24,14 @@ from ...scene.nodes import AnyObject, Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore, SettingsDict
 from ...writing.checks import SAME_POSE
+from ..fields import fields_of
 from ..tabs import SECTIONS
 from . import drafts
 from .drafts import DraftRequest
 
 INHERITED = {name for section in SECTIONS if section.inherited for name in section.names}
 AT_REST = 1e-3  # m/s
-FRAMES_BEYOND_SCENE = 100
+BEYOND_SCENE = "99 frames"  # how long a new move lasts where the scene has no frames left for it
 
 
 class Before(NamedTuple):
@@ -50,9 +53,21 @@ def add_next_move(rider: Node, path: AnyObject | None) -> None:
         ends.append(before.frame_end)
     if ends:
         start, scene_end = math.floor(max(ends)) + 1, world.frame_range(world.scene_of(rider.object))[1]
-        given |= {"frame_start": start, "frame_end": start + FRAMES_BEYOND_SCENE - 1 if start >= scene_end else None}
+        given |= {"frame_start": start, "default_duration": BEYOND_SCENE if start >= scene_end else None}
     drafts.add_draft(rider, given | {"path": path}).awaits_path = before is not None
     join_new_moves(rider)
+
+
+def keep_frames(draft: Any, store: MoveStore, undo: ExitStack) -> None:
+    """Give a new move the frames that it takes from the scene, so that a change of range leaves it alone."""
+    request = DraftRequest.of(draft, store).request
+    start, scene_end = request.clock.frame_start, world.frame_range(request.scene)[1]
+    if not draft.use_frame_start:
+        undo.callback(setattr, draft, "use_frame_start", False)
+        fields_of(Settings)["frame_start"].fill(draft, start, 1.0, store.resolver)
+    if not draft.use_default_duration and scene_end > start:
+        undo.callback(setattr, draft, "use_default_duration", False)
+        fields_of(Settings)["default_duration"].fill(draft, FrameCount(scene_end - start), 1.0, store.resolver)
 
 
 def join_new_moves(rider: Node) -> None:

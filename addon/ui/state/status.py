@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container, Iterable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ from .. import callbacks
 from ..formatting import in_panel_words
 from . import drafts, selection
 from .drafts import DraftRequest, bake_drafts
-from .next_move import join_new_moves
+from .next_move import join_new_moves, keep_frames
 from .used_values import known_look_frames, show_used_values
 
 DEFAULT_CAMERA = (50.0, -18.0, -10.125, 36.0, 20.25)  # shapes the frustums of a rider that is no camera
@@ -169,12 +169,18 @@ def bake_all(rider: Node, asked: Container[Any] | None = None) -> list[Report]:
     """Bake a rider's drafts. If the user `asked` for only some of them, the others keep any edited keys."""
     join_new_moves(rider)
     records = RiderRecords(MoveStore.of(rider))
-    wanted = [
-        DraftRequest.of(draft, records.store)
+    due = [
+        draft
         for draft in rider.struct.pathpace.moves
         if asked is None or draft in asked or not _would_replace_edits(draft, records)
     ]
-    return _bake(records, wanted) if wanted else []
+    with ExitStack() as undo:  # a new move that is refused goes on following the scene's range
+        for draft in due:
+            if draft.is_new:
+                keep_frames(draft, records.store, undo)
+        reports = _bake(records, [DraftRequest.of(draft, records.store) for draft in due]) if due else []
+        undo.pop_all()
+    return reports
 
 
 def _would_replace_edits(draft: Any, records: RiderRecords) -> bool:
