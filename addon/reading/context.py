@@ -21,6 +21,7 @@ from ...engine.settings.units import STANDARD_GRAVITY
 from ..scene import world
 from ..scene.nodes import Node, ObjectResolver
 from ..scene.records import RiderRecords
+from ..scene.sequence import timeline_of
 from ..scene.storage import MoveStore, SettingsDict
 from .sampling import SceneReader
 from .transforms import LOCATION
@@ -109,7 +110,7 @@ def path_views(path: Sequence[Reference] | CollectionReference, resolver: Object
 
 def stored_starts(store: MoveStore) -> list[float | None]:
     """Return the start frame of each stored move. None means the scene's start."""
-    timeline, starts = world.timeline(world.scene_of(store.rider.object)), []
+    timeline, starts = timeline_of(store), []
     for given in (each.get("frame_start") for each in store.moves.values()):
         if given is None or isinstance(given, int | float):
             starts.append(given)

@@ -86,5 +86,23 @@ def marker_chosen(name: str) -> Callable[[Any, Any], None]:
     return update
 
 
+def after_chosen(name: str) -> Callable[[Any, Any], None]:
+    """Count a move's other frames from its start once that comes after an object, so that it is pushed along whole."""
+
+    def update(group: Any, context: Any) -> None:
+        if getattr(group, f"{name}_after"):
+            setattr(group, f"{name}_as", "AFTER")
+        if name == "frame_start" and group.frame_start_after:
+            rows = [(each, "frame", "time") for each in (*group.waypoints, *group.looks)]
+            for row, frame, time in [(group, "frame_end", "duration"), *rows]:
+                if getattr(row, f"use_{frame}") and getattr(row, f"{frame}_as") == "FRAME":
+                    setattr(row, f"{time}_frames", getattr(row, frame) - group.frame_start)
+                    setattr(row, f"{time}_in_frames", True)
+                    setattr(row, f"{frame}_as", "SECONDS")
+        changed(group, context)
+
+    return update
+
+
 def marker_names(group: Any, context: Any, text: str) -> list[str]:
     return [marker.name for marker in sorted(context.scene.timeline_markers, key=lambda marker: marker.frame)]

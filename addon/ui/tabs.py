@@ -42,7 +42,7 @@ TABS = {
     "WHEN": Tab("When", "The frames, the pace and the waypoints", (
         Section("", "profile leader gap delay tow progress add_progress speed_smoothing lens_target"),
         Section("Pace", "frame_start frame_end speed speed_start speed_end ease_in ease_out friction pace_limits "
-                        "- retime"),
+                        "- camera_cut retime"),
         Section("Drawn Curve", "speed_curve"),
         Section("Waypoints", "waypoints"),
     )),

@@ -21,6 +21,7 @@ from pathpace.addon.ui.state import status
 from pathpace.engine.settings import SETTINGS
 
 PRESETS = sorted((Path(live.__file__).parent / "presets" / "pathpace").glob("*.py"))
+KEPT_FRAMES = {"frame_start": 1, "default_duration": "249 frames"}  # what the panel takes from the scene
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -47,7 +48,7 @@ def test_the_first_click_gives_a_move_and_one_undo_takes_it_back(arch, camera, a
     select(*[(arch, camera), (camera, arch)][active])
     bpy.ops.ed.undo_push()
     bpy.ops.pathpace.bake("EXEC_DEFAULT", True)
-    assert pathpace.moves(camera) == {"Move": {"path": "Arch"}}
+    assert pathpace.moves(camera) == {"Move": {"path": "Arch"} | KEPT_FRAMES}
     assert positions(camera, [1, 125.5, 250]) == pytest.approx(np.array([(0, 0, 0), (5, 7.5, 0), (10, 0, 0)]), abs=1e-5)
     bpy.ops.ed.undo()
     assert (pathpace.moves("Camera"), keys_of(bpy.data.objects["Camera"])) == ({}, {})
@@ -94,7 +95,7 @@ def test_settings_that_the_profile_ignores_are_left_out(arch, camera):
     draft = baked(camera, arch)
     draft.friction, draft.target, draft.use_ease_in = 0.5, link("Target"), True
     bpy.ops.pathpace.bake()
-    assert pathpace.moves(camera)["Move"] == {"path": "Arch"}
+    assert pathpace.moves(camera)["Move"] == {"path": "Arch"} | KEPT_FRAMES
 
 
 def test_a_drawn_curve_gives_the_same_move_as_its_pairs_and_is_saved(arch, camera, car, reopen):
@@ -285,7 +286,7 @@ def test_each_preset_applies_whole_and_bakes(scene, camera, preset):
     wanted = {name: value for name, value in wanted.items() if value != SETTINGS[name].default}
     stored = pathpace.moves(camera)["Move"]
     assert stored.pop("slow_for_limits", False) == ("max_pan" in wanted)  # the panel starts with it on
-    assert stored.keys() == {"path", *wanted}
+    assert stored.keys() == {"path", *KEPT_FRAMES, *wanted}
     for name, value in wanted.items():
         expected = SETTINGS[name].kind.parse(value, name)
         expected = getattr(expected, "name", expected)  # of a profile or an aim

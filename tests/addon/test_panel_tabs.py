@@ -27,7 +27,7 @@ def shown(rider, path=None, **settings):
 
 def test_every_setting_is_in_a_tab():
     names = {name for each in tabs.SECTIONS for name in each.names}
-    assert SETTINGS.keys() - names == {"ease_at_stops", "duration"}  # the one has no control, and the other shares one
+    assert SETTINGS.keys() - names == {"ease_at_stops", "default_duration", "duration"}  # the last shares a control
     assert {name for each in tabs.SECTIONS for name in each.names} <= {"-", *SETTINGS, *sections.ROWS}
     for items, rows in tabs.ITEM_ROWS.items():
         assert kinds.declarations(SETTINGS[items].kind.record).keys() - set(rows.split()) <= {"time", "bone", "profile"}

@@ -31,6 +31,8 @@ class Drawn(NamedTuple):
     def applies(self, name: str) -> bool:
         if name == "time_scale" and self.draft.time_scale == 1:  # only Retime has reason to set it
             return False
+        if name == "camera_cut" and not self.draft.camera_cut:
+            return any(each.type == "CAMERA" for each in (self.draft.id_data, *self.draft.id_data.children_recursive))
         return name in ROWS or drafts.applies(name, self.draft, self.used)
 
 
