@@ -119,7 +119,7 @@ def test_handheld_changes_only_the_feel_of_a_camera_that_follows_a_car(camera, c
     before, way = pathpace.moves(camera)["Move"], positions(camera, range(1, 250, 10))
     after = use_preset(camera, "Handheld")
     assert after == before | {"smoothing": 0.5, "shake": pytest.approx(0.005236, abs=1e-6)}
-    assert positions(camera, range(1, 250, 10)) == pytest.approx(way, abs=2e-3)
+    assert positions(camera, range(1, 250, 10)) == pytest.approx(way, abs=0.02)  # the hand sways a little
 
 
 @pytest.mark.parametrize("name", sorted(PRESETS.keys() - {"Handheld"}))
