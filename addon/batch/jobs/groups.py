@@ -7,7 +7,7 @@ from typing import Any
 
 from ..files import identity
 from .job import OUTPUT_FIELDS, Job
-from .patterns import DATA_SET_EXTENSIONS, extension_of
+from .patterns import DATA_SET_EXTENSIONS, MOVIE_EXTENSION, extension_of
 
 Copies = list[Job]  # one job, with a copy for each of its outputs
 
@@ -119,10 +119,15 @@ def _check_destinations(jobs: list[Job], reserved: Iterable[str], overwrite_inpu
 
 def _check_rendering(copies: Copies) -> None:
     fields, extensions = copies[0].fields, {extension_of(job.fields.get("output", "")) for job in copies}
-    if fields.get("render") and "format" not in fields and extensions.isdisjoint(DATA_SET_EXTENSIONS):
+    if (
+        fields.get("render")
+        and "format" not in fields
+        and extensions.isdisjoint([*DATA_SET_EXTENSIONS, MOVIE_EXTENSION])
+    ):
         for job in copies:
             job.fail(
-                "missing_setting", "render writes the images of a data set. Give a format, and a folder as output."
+                "missing_setting",
+                "render is for a movie or a data set. Give an .mp4, or a format and a folder as output.",
             )
 
 

@@ -60,7 +60,7 @@ DATA_SET_FORMATS = (
 # How a job's outputs are written. Each is an attribute of `OutputOptions`.
 OUTPUT_FIELDS = {
     "format": Declaration(Choice(DATA_SET_FORMATS), None, "Format", "The data set, where the extension names no other"),
-    "render": Declaration(Flag(), None, "Render", "Render the images of a data set"),
+    "render": Declaration(Flag(), None, "Render", "Render a data set's images, or an .mp4, with the file's engine"),
     "frame_step": Declaration(Integer(minimum=1), None, "Frame Step", "Put every nth frame into a data set"),
     "imu_rate": Declaration(
         Number(FREQUENCY, minimum=1, maximum=MAX_IMU_RATE), None, "IMU Rate", "IMU rate in euroc (default: 200 Hz)"

@@ -13,6 +13,7 @@ from .values import title_of
 
 PLACEHOLDERS = ("file", "object", "path")
 DATA_SET_EXTENSIONS = {".json": "nerf", ".tum": "tum"}
+MOVIE_EXTENSION = ".mp4"
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 # Whatever some file system rejects or treats specially, and the % that is used to escape it.

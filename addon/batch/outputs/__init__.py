@@ -12,9 +12,9 @@ from functools import partial
 from ....engine.errors import PathpaceError, listing
 from ..files import Writer
 from ..jobs.job import OutputOptions
-from ..jobs.patterns import DATA_SET_EXTENSIONS, extension_of
+from ..jobs.patterns import DATA_SET_EXTENSIONS, MOVIE_EXTENSION, extension_of
 from ..worker.blendfiles import save_blend
-from . import plots, tables
+from . import movie, plots, tables
 from .baked_move import BakedMove
 from .exporters import EXPORTERS
 from .exports import export
@@ -33,6 +33,7 @@ FORMATS: dict[str, Format] = {
     **{extension: partial(export, exporter, extension) for extension, exporter in EXPORTERS.items()},
     ".csv": tables.csv_table,
     ".chan": tables.nuke_chan,
+    MOVIE_EXTENSION: movie.mp4,
     **PICTURES,
 }
 

@@ -1,0 +1,138 @@
+"""The settings that a scene has while it is rendered to a movie. Each function leaves their reversal on `undo`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import bpy
+
+from ...engine.errors import PathpaceError
+from ...engine.settings.kinds import Offset, PathKind
+from ...engine.settings.places import CurveSource
+from ..scene import structs, world
+from ..scene.dependencies import animation_curves
+from ..scene.storage import MoveStore, riders
+
+MAX_PREVIEW_WIDTH = 1280
+MIN_SIZE = 4  # pixels; Blender renders nothing smaller
+BURNT_IN = ("use_stamp_frame", "use_stamp_camera", "use_stamp_lens", "use_stamp_labels")
+TEXT_SIZE = 1 / 50  # of the width, at which those fit on one line
+MIN_TEXT_SIZE = 8  # pixels
+RENDER_SLOT = "Pathpace"
+
+
+def set_up_frames(scene: Any, undo: ExitStack) -> None:
+    """Make a render give one whole picture of the 3D scene, which is saved as a PNG, and write no file itself."""
+    _hold(scene.render, undo, use_border=False, use_sequencer=False, use_multiview=False)
+    image = {"media_type": "IMAGE", "file_format": "PNG", "color_mode": "RGB", "color_depth": "8", "compression": 0}
+    _hold(scene.render.image_settings, undo, **image)
+    for each in bpy.data.scenes:  # the compositor may render other scenes too
+        _hold(each.render, undo, use_render_cache=False, use_auto_generate_texture_cache=False)
+    trees = [*bpy.data.node_groups, *(getattr(each, "node_tree", None) for each in bpy.data.scenes)]
+    for node in (node for tree in trees if tree for node in tree.nodes if node.type == "OUTPUT_FILE"):
+        _hold(node, undo, mute=True)
+    _keep_render_result(undo)
+
+
+def set_up_final(scene: Any, undo: ExitStack) -> None:
+    render = scene.render
+    _set_size(render, *(size * render.resolution_percentage // 100 for size in _resolution(render)), undo)
+    _hold(render, undo, use_stamp=False)
+
+
+def set_up_preview(scene: Any, undo: ExitStack) -> None:
+    render = scene.render
+    aspect = render.pixel_aspect_x / render.pixel_aspect_y
+    width, height = (size * render.resolution_percentage / 100 for size in _resolution(render))
+    width, height = width * max(aspect, 1), height / min(aspect, 1)  # the same picture in square pixels
+    scale = min(1, MAX_PREVIEW_WIDTH / width)
+    _set_size(render, round(width * scale), round(height * scale), undo)
+    _hold(render, undo, engine="BLENDER_WORKBENCH", pixel_aspect_x=1, pixel_aspect_y=1, film_transparent=False)
+    _hold(render, undo, use_compositing=False, use_freestyle=False, use_single_layer=False)
+    _hold(scene.display, undo, render_aa="FXAA")
+    show_colours_unchanged(scene, undo)
+
+    stamps = [name for name in render.bl_rna.properties.keys() if name.startswith("use_stamp_")]  # noqa: SIM118
+    _hold(render, undo, use_stamp=True, **{name: name in BURNT_IN for name in stamps})
+    text_size = max(MIN_TEXT_SIZE, round(render.resolution_x * TEXT_SIZE))
+    _hold(render, undo, stamp_font_size=text_size, stamp_foreground=(1, 1, 1, 1), stamp_background=(0, 0, 0, 0.6))
+
+    shown = world.context().view_layer if world.context().scene == scene else scene.view_layers[0]
+    for layer in scene.view_layers:
+        _hold(layer, undo, use=layer == shown)
+    for path in _camera_paths(scene):
+        _hold(path, undo, hide_render=True)
+
+
+def show_colours_unchanged(scene: Any, undo: ExitStack) -> None:
+    _hold(scene.render, undo, dither_intensity=0)
+    _hold(scene.view_settings, undo, exposure=0, gamma=1, use_curve_mapping=False)
+    with suppress(TypeError):  # a studio's own OpenColorIO configuration may have no such view
+        _hold(scene.view_settings, undo, view_transform="Standard", look="None")
+
+
+def _resolution(render: Any) -> tuple[int, int]:
+    return render.resolution_x, render.resolution_y
+
+
+def _set_size(render: Any, width: int, height: int, undo: ExitStack) -> None:
+    width, height = (max(MIN_SIZE, size - size % 2) for size in (width, height))  # H.264 needs even sizes
+    _hold(render, undo, resolution_x=width, resolution_y=height, resolution_percentage=100)
+
+
+def _camera_paths(scene: Any) -> set[Any]:
+    """Return the curves that only cameras ride, and without an offset. A bevel on one would be around the camera.
+
+    Any other bevelled path is scenery, such as a road. Views and curves without a surface never render.
+    """
+    paths = list(_ridden_curves(scene))
+    return {path for path, _ in paths} - {path for path, is_scenery in paths if is_scenery}
+
+
+def _ridden_curves(scene: Any) -> Iterator[tuple[Any, bool]]:
+    for rider in riders(scene.objects):
+        rig = (rider.object, *rider.object.children_recursive)
+        is_visible = any(each.type not in ("CAMERA", "EMPTY") or each.instance_collection for each in rig)
+        with suppress(PathpaceError):  # a move whose path is gone still plays
+            store = MoveStore.of(rider)
+            for move in store.moves.values():
+                if isinstance(source := PathKind().parse(move.get("path"), "path"), CurveSource):
+                    path = store.resolver.node(source.curve, "path").object
+                    if path.type == "CURVE":
+                        yield path, is_visible or any(Offset().parse(move.get("offset", (0, 0)), "offset"))
+
+
+def render_result() -> Any:
+    return next((each for each in bpy.data.images if each.type == "RENDER_RESULT"), None)
+
+
+def _keep_render_result(undo: ExitStack) -> None:
+    """Render into a slot of our own, since the user's last render may not be saved."""
+    if (image := render_result()) is None:
+        undo.callback(lambda: bpy.data.batch_remove(list(filter(None, [render_result()]))))
+        return
+    names = [slot.name for slot in image.render_slots]
+    if RENDER_SLOT not in names:
+        image.render_slots.new(name=RENDER_SLOT)
+    structs.override(image.render_slots, "active_index", [*names, RENDER_SLOT].index(RENDER_SLOT), undo)
+
+
+def _hold(struct: Any, undo: ExitStack, **values: Any) -> None:
+    """Set those of these properties that this Blender has, and mute their F-curves.
+
+    They are set and restored in the order given, since a change of one may reset those after it.
+    """
+    before = {name: getattr(struct, name) for name in values if hasattr(struct, name)}
+    for name, value in reversed(before.items()):
+        undo.callback(_set, struct, name, tuple(value) if isinstance(values[name], tuple) else value)
+    for name in before:
+        if struct.id_data.animation_data and struct.bl_rna.properties[name].is_animatable:
+            path = struct.path_from_id(name)
+            for curve in animation_curves(struct.id_data, (path,)):
+                structs.override(curve, "mute", True, undo)
+        _set(struct, name, values[name])
+
+
+def _set(struct: Any, name: str, value: Any) -> None:
+    if getattr(struct, name) != value:  # even an equal value would make Blender update what depends on it
+        setattr(struct, name, value)

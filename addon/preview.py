@@ -1,0 +1,57 @@
+"""The preview: a quick movie of the scene, for scripts and the panel."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..engine.errors import PathpaceError, shown
+from .batch.console import Progress
+from .batch.files import check_writable, operator_error, write_whole
+from .batch.jobs.job import FileName
+from .batch.jobs.patterns import MOVIE_EXTENSION, extension_of
+from .movies.rendering import Movie
+from .scene import world
+
+
+def preview(file: str | os.PathLike[str]) -> str:
+    """Render the scene's range through its cuts with Workbench, to an .mp4, and return the file's full path.
+
+    The frame, the camera and the lens are burnt in. Ctrl-C cancels it. The scene is as before afterwards.
+    """
+    job = PreviewJob(world.context().scene, file)
+    progress = Progress(len(job.movie.frames))
+    with closing(job.steps()) as steps:
+        for frame in steps:
+            if frame is not None:
+                progress.step(f"frame {frame}")
+    return job.file
+
+
+class PreviewJob:
+    """A preview that has been checked, and is rendered in steps."""
+
+    def __init__(self, scene: Any, file: Any) -> None:
+        name = FileName().parse(os.fspath(file) if isinstance(file, os.PathLike) else file, "file")
+        if extension_of(name) != MOVIE_EXTENSION:
+            raise PathpaceError("unknown_format", f'A preview\'s name must end in ".mp4", and {shown(name)} does not.')
+        if name.startswith("//") and not bpy.data.filepath:
+            raise PathpaceError("cannot_write", f'"{name}" is relative to the .blend, which is not saved. Save it.')
+        self.file = os.path.abspath(bpy.path.abspath(name))
+        check_writable(self.file)
+        self.movie = Movie(scene, scene.camera)
+
+    def steps(self) -> Generator[int | None, None, None]:
+        """Yield each frame once it is rendered, and None once they are encoded. Closing it writes nothing."""
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                yield from self.movie.render(encoded := Path(folder, "preview"))
+                yield None
+                write_whole(self.file, lambda partial: shutil.copyfile(encoded, partial))
+        except (OSError, RuntimeError) as error:  # Blender's operators raise the latter
+            raise PathpaceError("render_failed", f"The preview failed: {operator_error(error)}.") from None
