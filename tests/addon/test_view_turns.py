@@ -284,3 +284,13 @@ def test_the_aim_changes_continuously_with_the_views(camera, seed):
         shots.append(played(camera, range(1, 362, 3)))
     for shot in shots[1:]:
         assert degrees_between(shots[0], shot).max() < (2 if lengths.min() < 1 else 0.5)
+
+
+@pytest.mark.parametrize("gap", [0.002, 0.35, 2])
+def test_a_drawn_pace_keeps_its_shape_around_a_slowed_leg(camera, gap):
+    drawn = [(0, 0), (0.2, 1), (0.7, 0.3), (1, 0.3)]
+    report = pathpace.bake(camera, short_leg(gap), profile="curve", speed_curve=drawn)
+    speeds = np.diff(positions(camera, FRAMES)[:, 0])
+    assert (report.warnings, report.frame_end) == ([], 250)
+    assert steps(every_frame(camera, report)).max() < 3
+    assert speeds[-1] / speeds.max() == pytest.approx(0.3, abs=0.05)

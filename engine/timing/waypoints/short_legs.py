@@ -15,6 +15,7 @@ from ...inputs import MIN_PAN_SECONDS
 from ...numerics.arrays import TINY, Array, clip, differences, interval_of, running_sum, subdivided
 from ...numerics.piecewise import Piecewise
 from ..limits.ceilings import SpeedCeiling
+from ..limits.slowing import slowed
 from ..problem import TimingProblem, TimingSolution
 from ..profiles.single_leg import ends_early
 from ..timing import Timing
@@ -65,6 +66,8 @@ def _with_time_to_turn(problem: TimingProblem, solve: Solver) -> TimingSolution:
         return _under_ceilings(problem, views, plain, solve)
     if profile.shape is None or any(each.code == "stops_short" for each in plain.notices):
         return plain
+    if profile.is_drawn and not problem.has_stops:  # legs that are timed one by one would lose the shape
+        return _under_ceilings(problem, views, plain, lambda limited: slowed(limited, plain))
     try:
         return _slowed(problem, views, plain)
     except PathpaceError:  # the given frames, speeds or profiles leave no room to slow down
@@ -106,8 +109,8 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
 
     def with_pans(chosen: Array, seconds: Array) -> TimingSolution:
         crawls = dict(zip(short.legs.tolist(), seconds.tolist(), strict=True))
-        slowed = {leg: crawls[leg] for leg in chosen.tolist() if leg in crawls}
-        timed = replace(views, slowed=slowed, skipped=tuple(slight.keys() - chosen.tolist()))
+        slow = {leg: crawls[leg] for leg in chosen.tolist() if leg in crawls}
+        timed = replace(views, slowed=slow, skipped=tuple(slight.keys() - chosen.tolist()))
         return waypoint_pace(replace(problem, views=timed)) if len(chosen) else plain
 
     def mixed(weights: Array, own: Array, extra: Array) -> TimingSolution:
