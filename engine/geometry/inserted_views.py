@@ -1,6 +1,6 @@
 """Views that were inserted into a shot, and leave it as it was until they are changed.
 
-Such a view splits a leg of the shot through the other views, as knot insertion splits a spline. A change to it displaces
+Such a view splits a leg of the shot through the other views, as knot insertion splits a spline. Changing it displaces
 the two halves. As the change grows, the view and its neighbours go over to the usual interpolation.
 Each insertion refines the shot of those before it, so everything here removes the last one and recurs.
 """
