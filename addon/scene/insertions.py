@@ -17,9 +17,12 @@ def mark_inserted(view: AnyObject, share: float, others: Sequence[AnyObject]) ->
 
 
 def insertions_of(views: Sequence[Reference | None], resolver: ObjectResolver) -> tuple[Insertion, ...]:
+    return marked_insertions([each and resolver.node(each, "view").object for each in views])
+
+
+def marked_insertions(views: Sequence[AnyObject | None]) -> tuple[Insertion, ...]:
     """Return the inserted views, earliest first. The first and the last view split no leg, so they do not count."""
-    inner = {index: view for index, view in enumerate(views[1:-1], 1) if view and not view.bone}
-    marks = {index: _mark(resolver.node(view, "view").object) for index, view in inner.items()}
+    marks = {index: _mark(view) for index, view in enumerate(views[1:-1], 1) if view}
     found = sorted((mark["order"], index, mark["share"]) for index, mark in marks.items() if mark)
     return tuple(Insertion(index, share) for _, index, share in found)
 
