@@ -8,11 +8,13 @@ from ...engine.errors import PathpaceError
 from ..scene import takes, world
 from ..scene.nodes import AnyObject, Node
 from ..scene.ownership import new_id
-from ..scene.storage import register, riders
+from ..scene.storage import MoveStore, register, riders
 from ..scene.takes import TakeEntry, entry_of, set_entry, update_entry
 from ..writing.checks import check_editable
+from ..writing.markers import Cut, update_markers
 from ..writing.transaction import Transaction
 from .copies import copy_blocks, give_moves, link_copies, with_belongings, without_suffix
+from .cuts import push_later_shots
 
 
 def takes_of(obj: AnyObject) -> list[AnyObject]:
@@ -24,9 +26,8 @@ def new_take(obj: AnyObject) -> AnyObject:
     """Copy an object with its children and their paths, and make the copy the take that plays."""
     register()
     check_editable(obj)
+    _check_in_scene(obj)
     scene, shot = world.scene_of(obj), takes_of(obj)
-    if obj.name not in scene.objects:
-        raise PathpaceError("no_such_object", f'"{obj.name}" has been deleted, or is in no scene. Link it to one.')
     family = _family(obj)
     blocks = with_belongings(family)
     objects = [each for each in blocks if isinstance(each, Object)]
@@ -34,8 +35,7 @@ def new_take(obj: AnyObject) -> AnyObject:
         raise PathpaceError("not_editable", f'"{busy[0].name}" is in Edit Mode or Tweak Mode. Leave that first.')
     with Transaction() as transaction:
         for each in family:
-            transaction.set(each, "pathpace_take", each.pathpace_take)
-            update_entry(each, part=entry_of(each).part or each.name)
+            _update(each, transaction, part=entry_of(each).part or each.name)
         if not any(take == obj for take, _ in takes.enclosing_takes(obj)):
             known = [entry_of(each).shot for each in scene.objects]
             update_entry(obj, shot=new_id(Node(obj), known), number=1, name=obj.name, chosen=0, format=None)
@@ -48,28 +48,39 @@ def new_take(obj: AnyObject) -> AnyObject:
             set_entry(copies[each], TakeEntry(part=entry_of(each).part, visibility=_own_visibility(each, scene)))
         take = copies[obj]
         update_entry(take, shot=entry_of(obj).shot, number=number, name=take.name, format=entry_of(obj).format)
-        update_entry(take, chosen=-1)
-        play_take(take, transaction)
+        _switch_to(take, transaction)
     return take
 
 
-def play_take(take: AnyObject, within: Transaction | None = None) -> None:
+def play_take(take: AnyObject) -> None:
+    """Make a take the one that plays, and bake the shots that come after it again."""
+    _check_in_scene(take)
+    if entry_of(take).shot and take in takes.shots_in(world.scene_of(take)).get(entry_of(take).shot, ()):
+        with Transaction() as transaction:
+            _switch_to(take, transaction)
+            for obj in dict.fromkeys(each.object for each in riders(_family(take))):
+                push_later_shots(obj, transaction)
+
+
+def _check_in_scene(obj: AnyObject) -> None:
+    if obj.name not in world.scene_of(obj).objects:
+        raise PathpaceError("no_such_object", f'"{obj.name}" has been deleted, or is in no scene. Link it to one.')
+
+
+def _switch_to(take: AnyObject, transaction: Transaction) -> None:
     """Give a take the scene's camera, the cuts and the scene's format, and hide the other takes of its shot."""
     scene, shot = world.scene_of(take), takes_of(take)
-    if take not in shot:
-        raise PathpaceError("no_such_object", f'"{take.name}" has been deleted. Choose another take.')
-    if not entry_of(take).shot or take not in takes.shots_in(scene).get(entry_of(take).shot, ()):
-        return
-    others = [each for each in shot if each != take]
-    with Transaction(within) as transaction:
-        for each in (each for listed in takes.shots_in(scene).values() for each in listed):
-            transaction.set(each, "pathpace_take", each.pathpace_take)
-        _choose(take, shot, scene, transaction)
-        # CUTS
-        for holder in (scene, *scene.timeline_markers):
-            if holder.camera is not None and any(each == shot for _, each in takes.enclosing_takes(holder.camera)):
-                transaction.set(holder, "camera", takes.playing(holder.camera))
-        transaction.on_commit(lambda: _show_only(take, others, scene))
+    aside = [each for other in shot if other != take for each in (other, *other.children_recursive)]
+    _choose(take, shot, scene, transaction)
+    _show_only(take, aside, scene, transaction)
+    for holder in (scene, *(each for each in scene.timeline_markers if not Cut.of(each))):
+        if holder.camera is not None and any(each == shot for _, each in takes.enclosing_takes(holder.camera)):
+            transaction.set(holder, "camera", takes.playing(holder.camera))
+    for marker in filter(Cut.of, scene.timeline_markers):
+        if marker.camera is None or not marker.camera.users_collection:  # of a take that was deleted
+            transaction.remove_marker(scene, marker)
+    for rider in riders([*aside, *_family(take)]):
+        update_markers(MoveStore.of(rider), transaction)
 
 
 def tidy_takes(scene: Any) -> None:
@@ -91,14 +102,14 @@ def _choose(take: AnyObject, shot: list[AnyObject], scene: Any, transaction: Tra
     """Mark a take as the chosen one. Only takes that play in the scene's format go on following that."""
     former = takes.picture_format(scene)
     wanted = entry_of(take).format or former
-    update_entry(take, chosen=max(entry_of(each).chosen for each in shot) + 1)
+    _update(take, transaction, chosen=max(entry_of(each).chosen for each in shot) + 1)
     if wanted != former:
         for name, value in zip(takes.FORMAT, wanted, strict=True):
             transaction.set(scene.render, name, value)
     for listed in takes.shots_in(scene).values():
         for each in (each for each in listed if any(member.type == "CAMERA" for member in _family(each))):
             own = entry_of(each).format or former
-            update_entry(each, format=None if own == wanted and each == takes.chosen_take(listed) else own)
+            _update(each, transaction, format=None if own == wanted and each == takes.chosen_take(listed) else own)
 
 
 def _family(take: AnyObject) -> list[AnyObject]:
@@ -109,21 +120,26 @@ def _family(take: AnyObject) -> list[AnyObject]:
     return family
 
 
-def _show_only(take: AnyObject, others: list[AnyObject], scene: Any) -> None:
+def _show_only(take: AnyObject, aside: list[AnyObject], scene: Any, transaction: Transaction) -> None:
     """Hide as the H key does, since Blender still plays what is hidden so. A path that is still in use stays."""
-    aside = with_belongings(each for other in others for each in (other, *other.children_recursive))
-    own = with_belongings(_family(take)) if takes.plays(take) else []
-    rest = (each.object for each in riders(scene.objects) if takes.plays(each.object))
-    in_use = {*own, *with_belongings(rest)}
+    own = set(with_belongings(_family(take)) if takes.plays(take) else ())
+    in_use = own.union(with_belongings(each.object for each in riders(scene.objects) if takes.plays(each.object)))
     for layer in scene.view_layers:
         layer.update()
-    for obj in (each for each in (*aside, *own) if isinstance(each, Object) and each.library is None):
+    for obj in (each for each in own.union(with_belongings(aside)) if isinstance(each, Object) and each.is_editable):
         if obj not in in_use or (obj in own and entry_of(obj).visibility):
             visibility = _own_visibility(obj, scene)
-            hidden, obj.hide_render = visibility if obj in own else (True, True)
+            in_viewport, in_renders = visibility if obj in own else (True, True)
+            transaction.set(obj, "hide_render", in_renders)
             for layer in (each for each in scene.view_layers if obj.name in each.objects):
-                obj.hide_set(hidden, view_layer=layer)
-            update_entry(obj, visibility=None if obj in own else visibility)
+                transaction.undo.callback(obj.hide_set, obj.hide_get(view_layer=layer), view_layer=layer)
+                obj.hide_set(in_viewport, view_layer=layer)
+            _update(obj, transaction, visibility=None if obj in own else visibility)
+
+
+def _update(obj: AnyObject, transaction: Transaction, **changes: Any) -> None:
+    transaction.undo.callback(set_entry, obj, entry_of(obj))
+    update_entry(obj, **changes)
 
 
 def _own_visibility(obj: AnyObject, scene: Any) -> list[bool]:

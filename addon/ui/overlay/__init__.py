@@ -85,4 +85,4 @@ def unregister() -> None:
     while _handles:
         space, handle = _handles.pop()
         space.draw_handler_remove(handle, "WINDOW")
-    del SCENE.pathpace_overlay
+    del SCENE.pathpace_overlay, SCENE.pathpace_color_by, SCENE.pathpace_ghost

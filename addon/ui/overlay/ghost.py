@@ -36,13 +36,15 @@ def take_before(context: Any) -> Node | None:
     return next((each for each in riders(earlier) if each.bone == rider.bone), None)
 
 
-def update(node: Node, scene: Any) -> None:
-    """Read what a take plays, if its keys have changed. Drawing must not evaluate other frames."""
+def update(context: Any) -> None:
+    """Read what the take before plays, if its keys have changed. Drawing must not evaluate other frames."""
+    if (node := take_before(context)) is None:
+        return
     keys = [node.object.session_uid, *(actions.read_keys(each).tobytes() for each in actions.fcurves(node.object))]
     if node.object.name not in _ghosts or _ghosts[node.object.name].keys != keys:
         record = RiderRecords(MoveStore.of(node)).of()
         spans = (np.linspace(*record.extent(move), SAMPLES) for move in record.moves)
-        lines = [np.array(sample_scene(scene, [WorldMatrix(node)], frames)[0])[:, :3, 3] for frames in spans]
+        lines = [np.array(sample_scene(context.scene, [WorldMatrix(node)], frames)[0])[:, :3, 3] for frames in spans]
         _ghosts.clear()
         _ghosts[node.object.name] = Ghost(keys, lines)
 
