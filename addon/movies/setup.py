@@ -36,7 +36,8 @@ def set_up_frames(scene: Any, undo: ExitStack) -> None:
 
 def set_up_final(scene: Any, undo: ExitStack) -> None:
     render = scene.render
-    _set_size(render, *(size * render.resolution_percentage // 100 for size in _resolution(render)), undo)
+    width, height = (size * render.resolution_percentage // 100 for size in _resolution(render))
+    _set_size(render, width, height, undo)
     _hold(render, undo, use_stamp=False)
 
 

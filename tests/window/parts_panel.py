@@ -2,7 +2,7 @@
 
 import bpy
 import scenes
-from checks import camera, check, draft, fits, keyed_place
+from checks import check, draft, fits, keyed_place
 from controls import run, select, show
 
 
