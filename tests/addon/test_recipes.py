@@ -69,6 +69,7 @@ def product():
     go(1)
     ops.add_waypoint(where="FRAME")
     move.waypoints[0].hold = 2
+    tick(move, frame_end=bpy.context.scene.frame_end)
     for frame in (13, 43, bpy.context.scene.frame_end):
         go(frame)
         ops.edit_list(list="looks", change="ADD")
@@ -144,7 +145,7 @@ def test_the_first_shot_reaches_its_waypoint_on_frame_70_and_holds_there(camera,
     go(70)
     place = np.array(camera.matrix_world.translation)
     ops.add_waypoint(where="FRAME")
-    move.waypoints[0].hold = 1
+    move.waypoints[0].use_frame, move.waypoints[0].hold = True, 1
     move.aim, move.target = "target", link("Subject", location=(2, -3, 1))
     ops.bake()
     assert played(camera, [70, 94])[:, :3, 3] == pytest.approx(np.array([place, place]), abs=2e-3)

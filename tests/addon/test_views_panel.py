@@ -172,7 +172,7 @@ def test_every_new_setting_survives_the_panel_and_looks_have_titles_and_frames(c
     draft = shown(camera)
     assert status.status_of(Node(camera), draft).row_frames("looks") == pytest.approx({0: 20, 1: 124, 2: 200, 3: 250})
     titles = [lists.look_title(draft, look) for look in draft.looks]
-    assert titles == ["Subject, Screen 0.75, 0.5", f"Focus on {subject.name}", "As Other", "85 mm"]
+    assert titles == ["Subject, Framing 0.75, 0.5", f"Focus on {subject.name}", "As Other", "85 mm"]
     bpy.ops.pathpace.clear()  # so that the next bake has only the panel's properties to go by
     bpy.ops.pathpace.bake()
     assert pathpace.moves(camera)["Move"] == given

@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from bpy import props
-from bpy.types import NodeTree
+from bpy.types import NodeTree, Object
 
 from ....engine.settings import kinds, units
 from ....engine.settings.rules import ALL_LIMITS
-from ....engine.settings.times import FrameCount, Marker, Timecode
+from ....engine.settings.times import After, FrameCount, Marker, Timecode
 from ...scene.nodes import ObjectResolver
-from .. import callbacks
+from .. import callbacks, delegates
 from . import speed_widget
 from .field import UNITS, Field, labelled_row, tidy
 
@@ -24,6 +24,7 @@ FRAME_FORMS = [
     ("SECONDS", "Seconds", "The time from the move's start, which holds at any frame rate", "TIME", 1),
     ("MARKER", "Marker", "A marker in the timeline, wherever it is moved", "MARKER_HLT", 2),
     ("TIMECODE", "Timecode", "A timecode, such as 00:00:04:12", "PREVIEW_RANGE", 3),
+    ("AFTER", "After", "The first frame after another object's last move ends", "NEXT_KEYFRAME", 4),
 ]
 IN_SECONDS = {"frame_end": "duration", "frame": "time"}  # the setting that may stand in for each frame
 
@@ -35,9 +36,15 @@ class NumberField(Field):
     def optional(self) -> bool:
         return self.declared.default is None
 
+    @property
+    def on_change(self) -> dict[str, Any]:
+        if self.name in ("ease_in", "ease_out"):
+            return {"update": callbacks.ease_changed(self.name)}
+        return {"update": delegates.hold_changed} if self.name == "hold" else {}
+
     def properties(self) -> dict[str, Any]:
         kind = self.kind
-        update = {"update": callbacks.ease_changed(self.name)} if self.name in ("ease_in", "ease_out") else {}
+        update = self.on_change
         if isinstance(kind, kinds.Integer):
             declared = self.prop(
                 props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum)
@@ -106,12 +113,17 @@ class TimeField(NumberField):
     """Seconds. A time that a script gave in frames stays in frames."""
 
     def properties(self) -> dict[str, Any]:
-        return super().properties() | {
+        own = {
             f"{self.name}_in_frames": self.prop(props.BoolProperty),
-            f"{self.name}_frames": self.prop(props.FloatProperty, **UNITS[units.FRAME]),
+            f"{self.name}_frames": self.prop(props.FloatProperty, **UNITS[units.FRAME], **self.on_change),
         }
+        if self.name == "hold":  # the hold that later frames allow for, in the same unit
+            own["counted_hold"] = self.prop(props.FloatProperty)
+        return super().properties() | own
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        if self.name == "hold":
+            group.counted_hold = -1  # stored frames allow for the stored hold already
         setattr(group, f"{self.name}_in_frames", isinstance(value, FrameCount))
         if isinstance(value, FrameCount):
             setattr(group, f"{self.name}_frames", value.frames)
@@ -135,6 +147,11 @@ class TimeField(NumberField):
             super().draw_value(layout, group)
 
 
+def given_hold(waypoint: Any) -> float:
+    """Return a waypoint's hold in the unit that it is given in: frames or seconds."""
+    return waypoint.hold_frames if waypoint.hold_in_frames else waypoint.hold
+
+
 class SecondsField(TimeField):
     """The seconds that stand in for a frame. They share its checkbox and its row."""
 
@@ -155,7 +172,7 @@ class SecondsField(TimeField):
 
 
 class FrameField(NumberField):
-    """A frame, given as a number, in seconds from the move's start, as a marker or as a timecode."""
+    """A frame, given as a number, in seconds from the move's start, as a marker, as a timecode or after a rider."""
 
     def properties(self) -> dict[str, Any]:
         forms = [each for each in FRAME_FORMS if each[0] != "SECONDS" or self.name in IN_SECONDS]
@@ -165,29 +182,39 @@ class FrameField(NumberField):
                 props.StringProperty, search=callbacks.marker_names, update=callbacks.marker_chosen(self.name)
             ),
             f"{self.name}_timecode": self.prop(props.StringProperty),
+            f"{self.name}_after": self.prop(
+                props.PointerProperty, type=Object, update=callbacks.after_chosen(self.name)
+            ),
+            f"{self.name}_after_bone": self.prop(props.StringProperty),
         }
 
     def form(self, group: Any) -> str:
-        """Return how the frame is given. Until a marker or a timecode is entered, the number stays in use."""
+        """Return how the frame is given. Until a marker, timecode or object is entered, the number stays in use."""
         form = getattr(group, f"{self.name}_as")
-        return "FRAME" if form in ("MARKER", "TIMECODE") and not getattr(group, f"{self.name}_{form.lower()}") else form
+        return form if form in ("FRAME", "SECONDS") or getattr(group, f"{self.name}_{form.lower()}") else "FRAME"
 
     def is_given(self, group: Any) -> bool:
         return super().is_given(group) and self.form(group) == "FRAME"
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        form = "MARKER" if isinstance(value, Marker) else "TIMECODE" if isinstance(value, Timecode) else "FRAME"
+        form = {Marker: "MARKER", Timecode: "TIMECODE", After: "AFTER"}.get(type(value), "FRAME")
         setattr(group, f"{self.name}_as", form)
         if form == "FRAME":
             return super().fill(group, value, scale, resolver)
-        setattr(group, f"{self.name}_{form.lower()}", value.name if isinstance(value, Marker) else str(value))
+        if isinstance(value, After):
+            setattr(group, f"{self.name}_after", resolver.objects.get(value.rider.object))
+            setattr(group, f"{self.name}_after_bone", value.rider.bone or "")
+        else:
+            setattr(group, f"{self.name}_{form.lower()}", value.name if isinstance(value, Marker) else str(value))
         self.tick(group, True)
 
     def read(self, group: Any, scale: float) -> Any:
         if not getattr(group, f"use_{self.name}") or (form := self.form(group)) in ("FRAME", "SECONDS"):
             return super().read(group, scale)
-        text = getattr(group, f"{self.name}_{form.lower()}")
-        return {"marker": text} if form == "MARKER" else text
+        value, bone = getattr(group, f"{self.name}_{form.lower()}"), getattr(group, f"{self.name}_after_bone")
+        if form == "AFTER" and bone and value.type == "ARMATURE":
+            value = {"object": value, "bone": bone}
+        return value if form == "TIMECODE" else {form.lower(): value}
 
     def draw_value(self, layout: Any, group: Any) -> None:
         form = getattr(group, f"{self.name}_as") if getattr(group, f"use_{self.name}") else "FRAME"
@@ -197,6 +224,8 @@ class FrameField(NumberField):
             layout.prop(group, f"{seconds}_frames" if in_frames else seconds, text="Frames" if in_frames else "")
         else:
             layout.prop(group, self.name if form == "FRAME" else f"{self.name}_{form.lower()}", text="")
+        if form == "AFTER" and (obj := getattr(group, f"{self.name}_after")) and obj.type == "ARMATURE":
+            layout.prop_search(group, f"{self.name}_after_bone", obj.data, "bones", text="")
 
     def draw_choice(self, layout: Any, group: Any) -> None:
         layout.prop(group, f"{self.name}_as", text="", icon_only=True)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import bpy
 from bpy import props
 from bpy.types import Operator
 
@@ -18,11 +19,12 @@ from ..state import drafts, status
 from ..state.drafts import DraftRequest
 from . import OnDraft, OnShownRider
 
+MAX_NAME_ZEROS = 16  # between "View 2" and "View 3" come "View 2.1", then "View 2.0.1", and so on
 SAME_SHOT = 0.01, math.radians(0.5)  # a converted move that differs by more metres or radians gets a warning
 
 
 class PATHPACE_OT_add_view(OnShownRider, Operator):
-    """Store what the viewport or the camera shows now, as the next view for the move to pass through"""
+    """Store what the viewport or the camera shows now, as a view after the selected one"""
 
     bl_idname = "pathpace.add_view"
     bl_label = "Add View"
@@ -39,14 +41,27 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
             draft.path_kind = "VIEWS"
             if drafts.profile_of(draft).is_uniform:
                 draft.profile = EASE.name
-        collection = drafts.path_collection(draft)
-        if collection is not None and not collection.is_editable:
-            raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
-        view = new_view(rider, list(filter(None, drafts.path_views(draft))), collection)
-        viewpoint.store_in(view, context)
-        if collection is None:
-            draft.path_views.add().view = view
-            draft.path_views_index = len(draft.path_views) - 1
+        viewpoint.store_in(insert_view(rider, draft, draft.path_views_index + 1), context)
+        drafts.sync(rider)
+
+
+def insert_view(rider: Node, draft: Any, row: int) -> AnyObject:
+    """Create a view in a row of a draft's list or collection, and select it. Place it, and then sync the drafts."""
+    collection, views = drafts.path_collection(draft), drafts.path_views(draft)
+    if collection is not None and not collection.is_editable:
+        raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
+    row, view = min(row, len(views)), new_view(rider, list(filter(None, views)), collection)
+    if collection is None:
+        draft.path_views.add().view = view
+        draft.path_views.move(len(views), row)
+    elif row and (before := views[row - 1]):  # a collection is in name order
+        for name in (f"{before.name}{gap}{'0.' * zeros}1" for gap in ". " for zeros in range(MAX_NAME_ZEROS)):
+            if drafts.path_views(draft)[row] == view:
+                break
+            if name not in bpy.data.objects:
+                view.name = name
+    draft.path_views_index = drafts.path_views(draft).index(view)
+    return view
 
 
 class OnView(OnDraft):
@@ -95,6 +110,7 @@ class PATHPACE_OT_replace_view(OnView, Operator):
         elif not view.is_editable:
             raise PathpaceError("bad_view", f'"{view.name}" is linked, so it cannot be changed. Make it local.')
         viewpoint.store_in(view, context)
+        drafts.sync(rider)
 
 
 class PATHPACE_OT_convert_to_curve(OnDraft, Operator):

@@ -19,12 +19,13 @@ from ...scene.nodes import Node, ObjectResolver
 from .. import fields
 from ..overlay import shown_move
 from ..overlay.drawing import on_screen
-from ..state import drafts, status
+from ..state import drafts, status, view_places
 from ..state.used_values import lap_at
 from . import OnDraft
 
 DRAG_STEPS = 2000
-DRAGGED = ("at_kind", "at_share", "at_distance", "at_point", "at_onward", "lap", "use_lap")
+NEAR_VIEW = 0.02  # of a leg: a new waypoint this near to a view, or within a frame of it, belongs to that view
+DRAGGED = ("at", "at_kind", "at_share", "at_distance", "at_point", "at_onward", "lap", "use_lap")
 
 
 class PATHPACE_OT_add_waypoint(OnDraft, Operator):
@@ -36,13 +37,7 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
     where: props.EnumProperty(
         name="Where",
         items=[
-            (
-                "FRAME",
-                "At Current Frame",
-                "Where the move is on the current frame, which becomes its arrival",
-                "TIME",
-                0,
-            ),
+            ("FRAME", "At Current Frame", "Where the move is on the current frame", "TIME", 0),
             ("CURSOR", "At 3D Cursor", "At the point of the path that is nearest to the 3D cursor", "PIVOT_CURSOR", 1),
             (
                 "POINT",
@@ -55,16 +50,17 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
     )
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        drafts.sync(rider)
         status.update(rider, shown=True)
         state = status.status_of(rider, draft)
         if state.preview is None:
             raise PathpaceError("no_preview", state.error or "The move needs a path before it can have waypoints.")
         preview, body, scene = state.preview, state.preview.body, context.scene
-        scale, frame, lap = world.metres_per_unit(scene), None, None
+        scale, frame, lap, pinned = world.metres_per_unit(scene), None, None, None
         if self.where == "FRAME":
             frame = float(np.clip(world.current_frame(scene), *preview.frames[[0, -1]]))
         if (route := body.route) is None:  # the rider stands, so it has one place
-            place, distance = Point(0), 0.0
+            place, distance, pinned = Point(0), 0.0, frame  # and only a frame tells its waypoints apart
         elif frame is not None:
             distance = float(body.distance(np.array([frame]))[0])
             place, lap = _place_along(route, _along(route, distance)), _lap_at(body, route, distance)
@@ -74,10 +70,36 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
             if self.where == "POINT":
                 place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
             distance = route.first_reach(place, "the waypoint")
-        fields.fill_group(draft.waypoints.add(), Waypoint(at=place, frame=frame, lap=lap), scale, ObjectResolver())
+        views, waypoints = drafts.path_views(draft), draft.waypoints
+        row = _view_near(place, frame, state.row_frames("views")) if views and route else None
         earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in preview.arrivals]
-        draft.waypoints_index = min(sum(earlier), len(draft.waypoints) - 1)
-        draft.waypoints.move(len(draft.waypoints) - 1, draft.waypoints_index)
+        index = min(sum(earlier), len(waypoints))
+        for beside in range(max(index - 1, 0), min(index + 1, len(waypoints), len(earlier))) if route else ():
+            apart = abs(preview.arrivals[beside].distance - distance)
+            on_view = row is not None and view_places.attached_row(waypoints[beside], views) == row
+            if apart <= body.slack or (on_view and apart < body.path_length / 2):
+                draft.waypoints_index = beside  # the move has this stop already
+                return
+        fields.fill_group(
+            waypoint := waypoints.add(), Waypoint(at=place, frame=pinned, lap=lap), scale, ObjectResolver()
+        )
+        if frame is not None:
+            waypoint.frame = round(frame)  # what ticking Arrive starts from
+        if row is not None:
+            view_places.attach(waypoint, views, row)
+            draft.path_views_index = row
+        waypoints.move(len(waypoints) - 1, index)
+        draft.waypoints_index = index
+
+
+def _view_near(place: Place, frame: float | None, view_frames: dict[int, float]) -> int | None:
+    """Return the row of the view that a new waypoint belongs to, if any."""
+    gaps = {row: abs(each - frame) for row, each in view_frames.items()} if frame is not None else {}
+    if gaps and min(gaps.values()) <= 1:
+        return min(gaps, key=gaps.__getitem__)
+    return (
+        round(place.index) if isinstance(place, Point) and abs(place.index - round(place.index)) <= NEAR_VIEW else None
+    )
 
 
 class PATHPACE_OT_drag_waypoint(Operator):

@@ -8,8 +8,11 @@ from typing import Any
 
 from bpy.types import UIList
 
+from .. import fields
+from ..fields.number_fields import given_hold
 from ..formatting import frame_text, waypoint_title
-from ..state import drafts, selection, status
+from ..state import drafts, selection, status, view_places
+from . import view_moments
 
 
 class PATHPACE_UL_moves(UIList):
@@ -45,7 +48,7 @@ class PATHPACE_UL_items(UIList):
         elif name == "looks_index":
             layout.label(text=look_title(data, item), icon="HIDE_OFF", translate=False)
             _frame_note(layout, context, data, "looks", index)
-        elif name == "path_views_index":
+        elif name == "path_views_index":  # of a list of views, or of the known views of a collection
             draw_view(layout, context, data, item.view, index)
         elif name == "views_index":
             layout.label(text=item.view.name if item.view else f"View {index + 1}", icon="VIEW_CAMERA", translate=False)
@@ -82,9 +85,22 @@ def draw_view(layout: Any, context: Any, draft: Any, view: Any, index: int) -> N
         layout.label(text=f"{view.name} (Deleted)" if view else "No View", icon="ERROR", translate=False)
     else:
         layout.label(text=view.name, translate=False)
+        views = [each.view for each in draft.known_views]
+        for waypoint in (each for each in draft.waypoints if view_places.attached_row(each, views) == index):
+            if given_hold(waypoint) or waypoint.use_frame:
+                layout.label(icon="PAUSE" if given_hold(waypoint) else "PINNED")
         _frame_note(layout, context, draft, "views", index)
         layout.operator("pathpace.look_through_view", text="", icon="HIDE_OFF", emboss=False).index = index
     layout.operator("pathpace.replace_view", text="", icon="FILE_REFRESH", emboss=False).index = index
+
+
+def draw_views(layout: Any, context: Any, draft: Any) -> None:
+    """Draw the views of a list or a collection, and the settings of the selected one."""
+    if draft.path_kind == "COLLECTION" and draft.known_views:
+        layout.template_list("PATHPACE_UL_items", "views", draft, "known_views", draft, "path_views_index", rows=4)
+    elif draft.path_kind == "VIEWS" and (row := draw_list(layout, draft, "path_views")) is not None:
+        fields.VIEW_FIELD.draw(layout, row)
+    view_moments.draw(layout, context, draft, _status(context, draft))
 
 
 def draw_list(layout: Any, draft: Any, name: str) -> Any:
@@ -122,4 +138,5 @@ def draw_note(layout: Any, text: str) -> None:
     row.label(text=text, translate=False)
 
 
-CLASSES = (PATHPACE_UL_moves, PATHPACE_UL_items)
+CLASSES = (PATHPACE_UL_moves, PATHPACE_UL_items, *view_moments.CLASSES)
+register, unregister = view_moments.register, view_moments.unregister

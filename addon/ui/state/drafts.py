@@ -38,6 +38,9 @@ from ...scene.records import RiderRecords
 from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
 from .. import callbacks, fields
 from ..fields import speed_widget
+from ..fields.number_fields import given_hold
+from . import view_places
+from .view_places import PathpaceKnownView
 
 WALKING_PACE = 1.4
 NEED_A_CAMERA = ("focus", "focus_target")
@@ -56,6 +59,7 @@ class PathpaceMove(PropertyGroup):
         "baked_as": props.StringProperty(override=OVERRIDABLE),  # its stored name, if it has been baked
         "source": props.StringProperty(override=OVERRIDABLE),  # the stored settings that it was filled from
         "baseline": props.StringProperty(override=OVERRIDABLE),  # what `read` gave just after that
+        "known_views": props.CollectionProperty(type=PathpaceKnownView, override=OVERRIDABLE | {"USE_INSERTION"}),
         "is_new": props.BoolProperty(override=OVERRIDABLE),  # made in the panel, and still following the scene's range
         "awaits_path": props.BoolProperty(override=OVERRIDABLE),  # to see whether it starts where another move ends
     }
@@ -76,7 +80,8 @@ class PathpaceRider(PropertyGroup):
     synced: props.StringProperty(override=OVERRIDABLE)
 
 
-CLASSES = (*map(fields.group_of, (Waypoint, Look, View, Wheel)), fields.PathpacePathView, PathpaceMove, PathpaceRider)
+ITEM_CLASSES = (*map(fields.group_of, (Waypoint, Look, View, Wheel)), fields.PathpacePathView, PathpaceKnownView)
+CLASSES = (*ITEM_CLASSES, PathpaceMove, PathpaceRider)
 
 
 def register() -> None:
@@ -142,6 +147,7 @@ def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
         if not applies(name, draft, in_use(draft)):
             setattr(draft, name, True)
     draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
+    view_places.remember(draft, path_views(draft))
 
 
 def gives(draft: Any, name: str) -> bool:
@@ -187,7 +193,7 @@ def is_synced(rider: Node) -> bool:
 
 
 def sync(rider: Node) -> None:
-    """Update the drafts with what a script has baked or cleared since the panel last looked."""
+    """Update the drafts with what a script has baked or cleared since the panel last looked, and with their views."""
     if not is_synced(rider):
         panel, store = rider.struct.pathpace, MoveStore.of(rider)
         for index in reversed(range(len(panel.moves))):
@@ -202,6 +208,10 @@ def sync(rider: Node) -> None:
                 mark_baked(draft, name, stored, read(draft, store))
         panel.synced = stored_text(rider)
     for draft in drafts_of(rider):
+        for waypoint in draft.waypoints:
+            if given_hold(waypoint) and not waypoint.is_property_set("counted_hold"):  # from an earlier release
+                waypoint.counted_hold = given_hold(waypoint)
+        view_places.follow(draft, path_views(draft))
         if any("speed_curve" in each.takes for each in in_use(draft).profiles):
             speed_widget.prepare(draft)
 

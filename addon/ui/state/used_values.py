@@ -6,6 +6,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, rounded_up
 from ....engine.results.preview import Preview
+from ....engine.results.result import snap_frame
 from ....engine.settings import Look, Settings, Waypoint
 from ....engine.settings.rules import LIMITS
 from ....engine.trajectory.aim.cues import TURN_TIME, look_frames
@@ -63,7 +64,7 @@ def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> 
     top_speed = float(speeds.max()) if any(settings.offset) else body.peaks.max_speed.value
     return values | {
         "frame_start": body.frame_start,
-        "frame_end": body.frame_end,
+        "frame_end": math.ceil(snap_frame(body.frame_end)),  # an earlier one could break a limit
         "duration": duration,
         "speed": top_speed or None,
         "speed_end": float(speeds[-1]),
@@ -91,4 +92,4 @@ def _of_items(
 
 def _moment(frame: float, preview: Preview) -> Values:
     clock = preview.body.clock
-    return {"frame": frame, "time": (frame - clock.frame_start) / clock.fps}
+    return {"frame": round(frame), "time": (frame - clock.frame_start) / clock.fps}

@@ -1,0 +1,139 @@
+"""The rows under the selected view. They edit the waypoint and the look at that view, which exist while in use."""
+
+from typing import Any
+
+import bpy
+from bpy import props
+from bpy.types import PropertyGroup, Scene
+
+from ....engine.settings import SETTINGS, Look, Waypoint
+from ....engine.settings.units import TIME
+from ...reading.camera import is_perspective
+from ...scene import world
+from ...scene.nodes import Node
+from .. import delegates, fields
+from ..fields.field import UNITS
+from ..formatting import frame_text
+from ..state import drafts, holds, status, view_places
+
+LISTS = dict.fromkeys(["hold", "use_frame", "use_speed", "look_at"], "waypoints")
+LISTS |= dict.fromkeys(["use_focal_length", "focus_target"], "looks")
+OBJECTS = ("look_at", "focus_target")  # edited by name, since a pointer property cannot have a setter
+
+
+def _property(key: str) -> Any:
+    declared = fields.fields_of(SETTINGS[LISTS[key]].kind.record)[key.removeprefix("use_")].declared
+    options = {"name": declared.label, "description": declared.help, "options": set()}
+    options |= {"get": delegates.getter("get_moment", key), "set": delegates.setter("set_moment", key)}
+    if key == "hold":
+        return props.FloatProperty(min=0, **UNITS[TIME], **options)
+    return (props.StringProperty if key in OBJECTS else props.BoolProperty)(**options)
+
+
+class PathpaceViewMoment(PropertyGroup):
+    """Stores nothing. It belongs to the scene, since an edit of the window manager gets no undo step."""
+
+    __annotations__ = {key: _property(key) for key in LISTS}
+
+
+def _item(draft: Any, items: str) -> Any:
+    """Return the first waypoint or look at the selected view."""
+    views, row = [each.view for each in draft.known_views], draft.path_views_index
+    return next((each for each in getattr(draft, items) if view_places.attached_row(each, views) == row), None)
+
+
+def _get(key: str) -> Any:
+    move = status.active_move(bpy.context)
+    if (item := move and _item(move.draft, LISTS[key])) is None:
+        return "" if key in OBJECTS else False
+    if key == "hold" and item.hold_in_frames:
+        return item.hold_frames / world.frame_rate(world.scene_of(item.id_data))
+    return getattr(getattr(item, key), "name", "") if key in OBJECTS else getattr(item, key)
+
+
+def _set(key: str, value: Any) -> None:
+    if (move := status.active_move(bpy.context)) is None:
+        return
+    drafts.sync(move.rider)
+    draft, name, views = move.draft, LISTS[key], drafts.path_views(move.draft)
+    if draft.path_views_index >= len(views):
+        return
+    item, items = _item(draft, name) or _add(move, name, views), getattr(draft, name)
+    if key == "hold" and item.hold_in_frames:
+        key, value = "hold_frames", value * world.frame_rate(world.scene_of(item.id_data))
+    setattr(item, key, bpy.data.objects.get(value) if key in OBJECTS else value)
+    if fields.read_group(item, SETTINGS[name].kind.record, 1.0).keys() <= {"at"}:
+        items.remove(items[:].index(item))
+
+
+def _add(move: status.ActiveMove, name: str, views: view_places.ViewList) -> Any:
+    """Add a waypoint or a look at the selected view, in the order of travel. Its fields start at the present values."""
+    draft, path = move.draft, view_places.ViewPath(views)
+    items, row = getattr(draft, name), draft.path_views_index
+    frame, preview = move.status.row_frames("views").get(row), move.status.preview
+
+    def is_earlier(item: Any) -> bool:
+        if (place := path.row_of(item)) is None:
+            return frame is None or item.frame <= frame
+        return place >= row if draft.reverse else place <= row
+
+    index = max((index + 1 for index, each in enumerate(items) if is_earlier(each)), default=0)
+    view_places.attach(item := items.add(), views, row)
+    if name == "waypoints" and frame is not None and preview is not None:
+        item.frame, item.speed = round(frame), preview.at(frame)[0] / world.scale_of(move.rider.object)
+    items.move(len(items) - 1, index)
+    return items[index]
+
+
+def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
+    """Draw the selected view's hold, arrival, speed, subject, lens and focus."""
+    views, row = drafts.path_views(draft), draft.path_views_index
+    if row >= len(views) or (view := views[row]) is None:
+        return
+    moment, used, rider = context.scene.pathpace_moment, drafts.in_use(draft), Node(draft.id_data)
+    waypoint, look = _item(draft, "waypoints"), _item(draft, "looks")
+
+    def optional(item: Any, field: Any, otherwise: str) -> None:
+        line = fields.labelled_row(layout, field.declared.label)
+        line.prop(moment, f"use_{field.name}", text="")
+        if item is not None and getattr(item, f"use_{field.name}"):
+            field.draw_value(line, item)
+            field.draw_choice(line, item)
+        else:
+            (note := line.row()).enabled = False
+            note.label(text=otherwise)
+
+    if drafts.applies("waypoints", draft, used):
+        frame = state.row_frames("views").get(row)
+        layout.prop(moment, "hold")
+        optional(waypoint, fields.fields_of(Waypoint)["frame"], "Automatic" if frame is None else frame_text(frame))
+        if not moment.hold:
+            optional(waypoint, fields.fields_of(Waypoint)["speed"], "Automatic")
+        if used.aim.turns:
+            layout.prop_search(moment, "look_at", context.scene, "objects")
+    if is_perspective(rider) and (moment.use_focal_length or not is_perspective(Node(view))):
+        optional(look, fields.fields_of(Look)["focal_length"], "Automatic")
+    elif is_perspective(Node(view)):
+        layout.prop(view.data, "lens")
+    if is_perspective(Node(view)) and not used.focus and not any(each.focus_target for each in draft.looks):
+        line = fields.labelled_row(layout, "Focus")
+        line.prop(view.data.dof, "use_dof", text="")
+        if view.data.dof.focus_object is None:
+            line.prop(view.data.dof, "focus_distance", text="")
+        else:
+            line.prop(view.data.dof, "focus_object", text="")
+    if rider.object.type == "CAMERA":
+        layout.prop_search(moment, "focus_target", context.scene, "objects")
+
+
+CLASSES = (PathpaceViewMoment,)
+
+
+def register() -> None:
+    delegates.registered.update(hold_changed=holds.hold_changed, get_moment=_get, set_moment=_set)
+    Scene.pathpace_moment = props.PointerProperty(type=PathpaceViewMoment)  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def unregister() -> None:
+    del Scene.pathpace_moment  # pyright: ignore[reportAttributeAccessIssue]
+    delegates.registered.clear()

@@ -1,0 +1,135 @@
+"""Moves the later events of a rider when a hold changes, so that every leg keeps its pace. Markers stay."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ....engine.errors import PathpaceError
+from ....engine.results.result import snap_frame
+from ....engine.settings.times import Timeline, read_timecode
+from ....engine.trajectory.aim.cues import ON_CUE
+from ...baking.planning import plan_trajectory
+from ...reading.request import BakeRequest
+from ...scene import world
+from ...scene.nodes import Node
+from ...scene.records import RiderRecords
+from ...scene.storage import MoveStore
+from .. import callbacks
+from ..fields.number_fields import IN_SECONDS, given_hold
+from . import drafts
+from .drafts import DraftRequest
+
+FRAME_DIGITS = 3  # the decimals of a frame that a time in single precision holds
+
+
+class Schedule(NamedTuple):
+    """The frames of a draft."""
+
+    draft: Any
+    start: float
+    end: float
+    arrivals: list[float]
+
+
+def hold_changed(waypoint: Any) -> None:
+    callbacks.changed(waypoint, None)
+    old, new = waypoint.counted_hold, given_hold(waypoint)
+    waypoint.counted_hold = new
+    if old < 0 or old == new:  # it is being filled from stored settings
+        return
+    obj = waypoint.id_data
+    nodes = [Node(obj), *(Node(obj, bone.name) for bone in (obj.pose.bones if obj.pose else ()))]
+    rider, draft = next((each, its) for each in nodes for its in drafts.drafts_of(each) if waypoint in its.waypoints[:])
+    timeline = world.timeline(world.scene_of(obj))
+    old, new = (each * (1 if waypoint.hold_in_frames else timeline.fps) for each in (old, new))
+    with suppress(PathpaceError):  # the stored moves are damaged, which the panel shows
+        _push(MoveStore.of(rider), draft, draft.waypoints[:].index(waypoint), old, new, timeline)
+
+
+def _push(store: MoveStore, draft: Any, index: int, old: float, new: float, timeline: Timeline) -> None:
+    """Move what follows a waypoint whose hold has changed from `old` frames to `new`."""
+    # Rounding each hold, and not their difference, lets the many small steps of a drag add up.
+    if not (shift := round(new) - round(old)):
+        return
+    before = _schedule(store, draft, {index: old / timeline.fps})
+    others = [_schedule(store, each, {}) for each in drafts.drafts_of(store.rider) if each != draft]
+    # A look on the frame of a new stop is at that stop. One at the end of a hold belongs to the departure.
+    leaves = before.arrivals[index] + (round(old) - 0.5 if round(old) else ON_CUE)
+    looks = [each for each in draft.looks if _look_frame(each, before.start, timeline) > leaves]
+    _shift([*draft.waypoints[index + 1 :], *looks], "frame", shift, timeline, seconds_too=True)
+    _shift_end(before, shift, timeline, seconds_too=True)
+    if later := sorted((each for each in others if each.start > before.start), key=lambda each: each.start):
+        _push_moves(later, before.end, _schedule(store, draft, {}).end, timeline)
+
+
+def _push_moves(later: list[Schedule], old_end: float, new_end: float, timeline: Timeline) -> None:
+    """Keep moves that follow each other directly together, and push the others only as far as is needed."""
+    for move in later:
+        shift = math.floor(new_end) + 1 - move.start
+        if move.start - old_end <= ON_CUE:  # they share a frame
+            shift = new_end - move.start
+        elif move.start > math.floor(old_end) + 1:
+            shift = max(math.ceil(shift), 0)
+        if not shift or not _shift([move.draft], "frame_start", shift, timeline):
+            return
+        _shift([*move.draft.waypoints, *move.draft.looks], "frame", shift, timeline)
+        _shift_end(move, shift, timeline)
+        old_end, new_end = move.end, move.end + shift
+
+
+def _schedule(store: MoveStore, draft: Any, holds: dict[int, float]) -> Schedule:
+    """Time a draft with other holds at some waypoints. If that fails, use the frames that its fields last showed."""
+    try:
+        request = DraftRequest.of(draft, store).request
+        if given := request.stored.get("waypoints"):
+            given = [each | {"hold": holds[index]} if index in holds else each for index, each in enumerate(given)]
+            request = BakeRequest.of(request.store, request.stored | {"waypoints": given}, request.starts)
+        body = plan_trajectory(request, RiderRecords(store).without([draft.baked_as])).body
+        if len(body.arrivals) == len(draft.waypoints):
+            arrivals = [body.clock.frames(each) for each in body.arrivals]
+            return Schedule(draft, body.frame_start, snap_frame(body.frame_end), arrivals)
+    except PathpaceError:
+        pass
+    return Schedule(draft, draft.frame_start, draft.frame_end, [each.frame for each in draft.waypoints])
+
+
+def _look_frame(look: Any, start: float, timeline: Timeline) -> float:
+    if look.frame_as == "SECONDS":
+        return start + (look.time_frames if look.time_in_frames else look.time * timeline.fps)
+    if look.frame_as == "TIMECODE" and (timecode := read_timecode(look.frame_timecode)):
+        return timeline.frame(timecode)
+    return look.frame
+
+
+def _shift_end(move: Schedule, shift: float, timeline: Timeline, seconds_too: bool = False) -> None:
+    draft = move.draft
+    if not (draft.use_frame_end or drafts.profile_of(draft).sets_duration or draft.use_speed):
+        if draft.use_default_duration:
+            return _lengthen(draft, "default_duration", shift * seconds_too, timeline)
+        draft.frame_end_as, draft.frame_end = "FRAME", move.end  # no longer the scene's end; this ticks it
+    _shift([draft], "frame_end", shift, timeline, seconds_too)
+
+
+def _shift(groups: Iterable[Any], name: str, shift: float, timeline: Timeline, seconds_too: bool = False) -> bool:
+    """Move a frame in each group that gives it. Return whether any moved. Seconds count from the move's start."""
+    moved = False
+    for group in (each for each in groups if getattr(each, f"use_{name}")):
+        form = getattr(group, f"{name}_as")
+        if form == "FRAME":
+            setattr(group, name, getattr(group, name) + shift)
+        elif form == "TIMECODE" and (timecode := read_timecode(getattr(group, f"{name}_timecode"))):
+            setattr(group, f"{name}_timecode", str(timeline.timecode(round(timeline.frame(timecode) + shift))))
+        elif form == "SECONDS" and seconds_too:
+            _lengthen(group, IN_SECONDS[name], shift, timeline)
+        else:
+            continue
+        moved = True
+    return moved
+
+
+def _lengthen(group: Any, name: str, frames: float, timeline: Timeline) -> None:
+    if getattr(group, f"{name}_in_frames"):
+        setattr(group, f"{name}_frames", getattr(group, f"{name}_frames") + frames)
+    else:  # counted in frames, so that the rounding of a drag's many steps does not add up
+        setattr(group, name, round(getattr(group, name) * timeline.fps + frames, FRAME_DIGITS) / timeline.fps)
