@@ -23,6 +23,7 @@ Copies = dict[Any, Any]  # data-blocks, by their originals
 
 _PATH_FIELDS = ("path", "path_collection", "view")  # of the panel's drafts, which may not be baked yet
 _SKIPPED = ("rna_type", "original", "override_library", "pathpace_links", "particles", "child_particles")
+_INVERSES = ("matrix_parent_inverse", "matrix_inverse")  # Blender resets these when a parent or a hook is set
 _SUFFIX = re.compile(r"( T| Take )[0-9]+(\.[0-9]+)?$")
 
 
@@ -67,7 +68,7 @@ def copy_blocks(blocks: Iterable[Any], names: Mapping[Any, str], suffix: str, un
 
     def copy_of(block: Any) -> Any:
         if block not in copies:
-            copy = bpy.data.collections.new("") if isinstance(block, Collection) else block.copy()
+            copy: Any = bpy.data.collections.new("") if isinstance(block, Collection) else block.copy()
             copy = copies[block] = copy.make_local() if copy.override_library else copy
             copy.name, copy.use_fake_user = names.get(block) or without_suffix(block.name) + suffix, False
             if isinstance(block, Object) and block.data is not None:
@@ -90,8 +91,6 @@ def copy_blocks(blocks: Iterable[Any], names: Mapping[Any, str], suffix: str, un
             [copy] if whole else [getattr(b, "animation_data", None) for b in (copy, getattr(copy, "shape_keys", 0))]
         ):
             _redirect(each, copies)
-        if isinstance(block, Object):
-            copy.matrix_parent_inverse = block.matrix_parent_inverse  # setting the parent has reset it
     return copies
 
 
@@ -195,7 +194,9 @@ def _fill(collection: Any, views: list[AnyObject]) -> None:
 def _redirect(struct: Any, copies: Copies) -> None:
     for holder, name, block in list(_pointers(struct, set())) if struct else ():
         if block in copies and not holder.is_property_readonly(name):
-            setattr(holder, name, copies[block])
+            inverses = {each: getattr(holder, each).copy() for each in _INVERSES if hasattr(holder, each)}
+            for each, value in {name: copies[block], **inverses}.items():
+                setattr(holder, each, value)
 
 
 def _pointers(struct: Any, seen: set[Any]) -> Iterator[tuple[Any, str, ID]]:
