@@ -1,6 +1,6 @@
 """The functions that scripts call. Objects are given as objects or by name, and a bone as {"object", "bone"}."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import bpy
@@ -51,7 +51,7 @@ def rebake(
 
 
 def rebake_all() -> dict[str, dict[str, Report]]:
-    """Bake every stored move in the file again, leaders and targets first. Linked objects are left alone.
+    """Bake every stored move in the file again, leaders, targets and earlier shots first, but none that is linked.
 
     A move whose keys were edited by hand is left alone too, with the warning "edits_kept".
 
@@ -68,7 +68,7 @@ def rebake_all() -> dict[str, dict[str, Report]]:
             continue
         try:
             results = bake_unedited(store, store.moves)
-            reports["/".join(filter(None, [rider.object.name, rider.bone]))] = {k: v.report for k, v in results.items()}
+            reports[_key(rider)] = {k: v.report for k, v in results.items()}
         except PathpaceError as error:
             errors[rider] = error
             failed.add(rider)
@@ -78,13 +78,19 @@ def rebake_all() -> dict[str, dict[str, Report]]:
     return reports
 
 
-def retime(object: Any, name: str | None = None, shift: float | str = 0, scale: float = 1) -> dict[str, Report]:
+def retime(object: Any, name: str | None = None, shift: float | str = 0, scale: float = 1) -> dict[str, Any]:
     """Rewrite a stored move and bake it: the same shot, `shift` frames later and `scale` times as long.
 
-    Without a name, all the rider's moves are retimed as one shot.
+    Without a name, all the rider's moves are retimed as one shot. So are those of a list of riders, and the reports
+    then come by rider and move, as from `rebake_all`.
     """
-    results = retime_moves(MoveStore.of(find(object, "rider")), name, shift, scale)
-    return {each: result.report for each, result in results.items()}
+    is_list = isinstance(object, Iterable) and not isinstance(object, str | Mapping | Node)
+    chosen = dict.fromkeys(find(each, "rider") for each in (object if is_list else [object]))
+    if not chosen:
+        raise PathpaceError("bad_value", "The list of objects to retime is empty. Give at least one.")
+    results = retime_moves([MoveStore.of(each) for each in chosen], name, shift, scale)
+    reports = {_key(rider): {k: v.report for k, v in moves.items()} for rider, moves in results.items()}
+    return reports if is_list else reports.popitem()[1]
 
 
 def clear(object: Any, name: str | None = None) -> None:
@@ -116,6 +122,10 @@ def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpac
     name, stored = _move_name(name), store.stored({"path": path, **settings})
     request = BakeRequest.of(store.with_moves({name: stored}), stored)
     return Samples.of(plan_trajectory(request, RiderRecords(store).without([name])))
+
+
+def _key(rider: Node) -> str:
+    return "/".join(filter(None, [rider.object.name, rider.bone]))
 
 
 def _move_name(name: str | None) -> str:

@@ -1,6 +1,6 @@
 """The pipeline from a request to keys. The panel, scripts and the command line all come through here."""
 
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
@@ -28,7 +28,7 @@ from .shared_lens import borrows_lens, framed_moves, lens_notices
 from .staleness import check_frame_rate, is_up_to_date
 
 Moves = Mapping[str, SettingsDict]  # in their stored form, by name
-Warnings = Mapping[str, Iterable[Notice]]  # the caller's own, to add to the report of each move
+Review = Callable[[str, BakeResult], Iterable[Notice]]  # gives the caller's own warnings for each move
 
 
 def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
@@ -50,12 +50,12 @@ def bake_riders(
 
 
 def bake_moves(
-    store: MoveStore, moves: Moves, warnings: Warnings | None = None, within: Transaction | None = None
+    store: MoveStore, moves: Moves, review: Review | None = None, within: Transaction | None = None
 ) -> dict[str, BakeResult]:
     """Bake and commit moves that are given in their stored form."""
     planned = store.with_moves(moves)
     requests = {name: BakeRequest.of(planned, each) for name, each in moves.items()}
-    return bake_and_commit(RiderRecords(store), requests, (), warnings, within)
+    return bake_and_commit(RiderRecords(store), requests, (), review, within)
 
 
 def bake_unedited(
@@ -78,7 +78,7 @@ def bake_and_commit(
     before: RiderRecords,
     requests: Mapping[str, BakeRequest],
     removed: Collection[str] = (),
-    warnings: Warnings | None = None,
+    review: Review | None = None,
     within: Transaction | None = None,
 ) -> dict[str, BakeResult]:
     """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
@@ -92,7 +92,7 @@ def bake_and_commit(
         writer.write(removed)
         for name, result in results.items():
             notices = check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
-            results[name] = result.with_warnings([*replaced[name], *(warnings or {}).get(name, ()), *notices])
+            results[name] = result.with_warnings([*replaced[name], *(review(name, result) if review else ()), *notices])
             playback[name].verify(records)
         writer.store({name: notes[name] | {"report": each.report.as_stored()} for name, each in results.items()})
         update_markers(records.store, transaction)

@@ -47,8 +47,8 @@ def check_frame_rate(
         cause = f"it gives {kept[0]}{' and others' * (len(kept) > 1)} in frames"
     elif request.settings.ends_with_scene and abs(frame_end - move.last) < 1e-3:
         cause = "it ends with the scene"
-    else:
-        return [], notes
+    else:  # its pace is the same, but Keep Seconds may still have to move its start
+        return [], notes | ({"former_frame_rate": old} if request.stored == before.store.moves[name] else {})
     message = (
         f"The frame rate has changed from {old:.5g} to {fps:.5g} fps, and the move's pace with it, since {cause}. "
         f"To keep its seconds, give a {setting('duration')} and times in place of frames."
@@ -62,6 +62,8 @@ def _in_frames(request: BakeRequest) -> Iterator[tuple[str, Any]]:
     # Timecodes keep their seconds, unless they count from a start that does not.
     starts_in_seconds = isinstance(start, Timecode) or abs(request.clock.frame_start) <= 1
     for what, kind, value in given_times(request.as_given):
+        if what == setting("default_duration"):  # it only stands in for the scene's end
+            continue
         is_frame = isinstance(kind, Frame) and what != setting("frame_start")
         if isinstance(value, FrameCount) or (is_frame and not (isinstance(value, Timecode) and starts_in_seconds)):
             yield what, value

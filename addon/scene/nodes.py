@@ -86,7 +86,7 @@ class ObjectResolver:
         if (name := self.name_of(reference.collection, True)) not in self.collections:
             advice = suggestion(name, bpy.data.collections.keys())
             raise PathpaceError("no_such_object", f"There is no collection {shown(name)}. {advice}")
-        return sorted(self.collections[name].all_objects, key=lambda obj: _natural_order(obj.name))
+        return sorted(self.collections[name].all_objects, key=lambda obj: natural_order(obj.name))
 
     def node(self, reference: Reference, role: str) -> Node:
         if reference.object not in self.objects:
@@ -123,7 +123,7 @@ def find(value: Any, role: str) -> Node:
     return resolver.node(kind.parse(kind.store(value, role, resolver.name_of), f"The {role}"), role)
 
 
-def _natural_order(name: str) -> tuple[list[Any], str]:
+def natural_order(name: str) -> tuple[list[Any], str]:
     """Compare runs of digits as numbers, so that "View 2" comes before "View 10"."""
     parts = re.split("([0-9]+)", name.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

@@ -1,82 +1,170 @@
 """Changes when stored moves play and how long they take, and fits the scene's range to them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+from bpy.types import Scene
 
 from ...engine.bounds import LAST_FRAME
 from ...engine.errors import Notice, PathpaceError, joined
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.keys.moved_keys import Span, time_map
 from ...engine.results.result import BakeResult
+from ...engine.settings import Reference
 from ...engine.settings.kinds import Number, Time
 from ...engine.settings.rules import parse_unchecked
-from ...engine.settings.time_conversion import at_frame_rate, given_times, retimed
-from ...engine.settings.times import FrameCount, Marker
+from ...engine.settings.time_conversion import at_frame_rate, awaited, given_times, retimed
+from ...engine.settings.times import WHOLE_FRAME_TOLERANCE, After, FrameCount, Marker, Timecode
 from ...engine.trajectory.body.body import Body
+from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
-from ..baking.pipeline import bake_moves, bake_unedited
+from ..baking.edits import is_edited
+from ..baking.ordering import in_baking_order
+from ..baking.pipeline import Moves, bake_moves, bake_riders, bake_unedited
 from ..baking.planning import plan_trajectory
 from ..baking.staleness import former_rate
-from ..reading.camera import LENS, gives_lens, is_perspective
+from ..reading.camera import LENS, gives_lens
 from ..reading.request import BakeRequest
 from ..reading.transforms import LOCATION
 from ..scene import world
-from ..scene.dependencies import Source, indirect_curves, is_animated
+from ..scene.dependencies import Source, indirect_curves
+from ..scene.nodes import Node
 from ..scene.records import BakeRecord, RiderRecords
+from ..scene.sequence import in_play, timeline_of
 from ..scene.storage import MoveStore, SettingsDict, riders
 from ..scene.stored_records import BakedMove
+from ..writing.markers import Cut
 from ..writing.transaction import Transaction
+from .retiming_check import retiming_notices
+
+RATES = "pathpace_frame_rates"  # on a scene: the two rates between which its range and markers were last converted
+
+Results = dict[Node, dict[str, BakeResult]]
+
+
+class Shot(NamedTuple):
+    """A stored move, as it is before any rider is retimed."""
+
+    request: BakeRequest
+    trajectory: Trajectory
+
+    @classmethod
+    def of(cls, store: MoveStore, name: str) -> "Shot":
+        request = BakeRequest.of(store, store.moves[name])
+        return cls(request, plan_trajectory(request, RiderRecords(store)))
+
+    @property
+    def start(self) -> float:
+        return self.request.clock.frame_start
 
 
 def retime_moves(
-    store: MoveStore, name: str | None = None, shift: float | str = 0, scale: float = 1
+    stores: Sequence[MoveStore], name: str | None = None, shift: float | str = 0, scale: float = 1
+) -> Results:
+    """Bake riders' moves as one shot, `shift` frames later and `scale` times as long from its first frame."""
+    fps = world.frame_rate(world.scene_of(stores[0].rider.object))
+    shift, scale = _in_frames(shift, fps), Number(minimum=1e-6, maximum=1e6).parse(scale, "scale")
+    shots = {store.rider: {each: Shot.of(store, each) for each in store.named(name)} for store in stores}
+    shift += min(shot.start for each in shots.values() for shot in each.values()) * (1 - scale)
+    results = {}
+    with Transaction() as transaction:
+        for store in in_baking_order(stores):
+            own, timeline = shots[store.rider], timeline_of(store)
+            named = (each for stored in store.moves.values() for each in awaited(stored))
+            together = {each for each in named if in_play(store.resolver.node(each, "earlier shot")) in shots}
+            own_shift = shift
+            for shot in sorted(own.values(), key=lambda each: -each.start):
+                # The gap at a cut is not scaled, so the rider's other frames go by where its start has gone.
+                if isinstance(start := shot.request.as_given.frame_start, After) and start.rider in together:
+                    own_shift = timeline.frame(start) - shot.start * scale
+            moves = {each: retimed_shot(shot, own_shift, scale, together) for each, shot in own.items()}
+            results[store.rider] = bake_shots(own, moves, own_shift, scale, shots, transaction)
+    return {rider: results[rider] for rider in shots}
+
+
+def retimed_shot(shot: Shot, shift: float, scale: float, together: Container[Reference] = ()) -> SettingsDict:
+    _check_retimable(shot.request, shift, scale)
+    body = shot.trajectory.body
+    return retimed_settings(shot.request, body, shift, scale, body.frame_end, together)
+
+
+def bake_shots(
+    shots: Mapping[str, Shot], moves: Moves, shift: float, scale: float, riders: Iterable[Node], within: Transaction
 ) -> dict[str, BakeResult]:
-    """Bake one move, or all as one shot, `shift` frames later and `scale` times as long from its first frame."""
-    timeline = world.timeline(world.scene_of(store.rider.object))
-    shift, scale = _in_frames(shift, timeline.fps), Number(minimum=1e-6, maximum=1e6).parse(scale, "scale")
-    requests = {each: BakeRequest.of(store, store.moves[each]) for each in store.named(name)}
-    shift += min(each.clock.frame_start for each in requests.values()) * (1 - scale)
-    moves, notices, bodies = {}, {}, {}
-    for each, request in requests.items():
-        _check_retimable(request, shift, scale)
-        bodies[each] = body_of(request)
-        moves[each] = retimed_settings(request, bodies[each], shift, scale, bodies[each].frame_end)
-        notices[each] = list(_retiming_notices(request, scale)) if (shift, scale) != (0, 1) else []
-    results = bake_moves(store, moves, notices)
-    for each, result in results.items():
-        if not notices[each] and not _same_pace(bodies[each], result.trajectory.body, shift, scale):
-            results[each] = result.with_warnings([_inexact("Its pace along the path has changed. Check the move")])
+    """Bake one rider's retimed moves, and warn of those that differ from their shots. `riders` are retimed with it."""
+    store = MoveStore.of(next(iter(shots.values())).request.rider)
+    together = set(map(Source, riders))
+
+    def review(name: str, result: BakeResult) -> list[Notice]:
+        return retiming_notices(*shots[name], result.trajectory, shift, scale, together)
+
+    return bake_moves(store, moves, review, within)
+
+
+def keep_seconds(*asked: MoveStore) -> Results:
+    """Convert a scene's moves, range and markers to its new frame rate, so that they take the seconds that they did.
+
+    Moves with edited keys are converted only for the riders that are `asked` for.
+    """
+    scene, named = world.scene_of(asked[0].rider.object), {store.rider for store in asked}
+    local = riders(each for each in scene.objects if each.library is None)
+    fps, origin = world.frame_rate(scene), world.frame_range(scene)[0]
+    plans, rates = {}, []
+    for store in map(MoveStore.of, dict.fromkeys([*(each.rider for each in asked), *local])):
+        records, moves = RiderRecords(store), {}
+        for move in filter(None, map(records.of().move, store.moves)):
+            if (old := former_rate(move, fps)) and (store.rider in named or not is_edited(records, move.name)):
+                moves[move.name] = _in_same_seconds(BakeRequest.of(store, store.moves[move.name]), move, old)
+                rates.append(old)
+        if moves:
+            plans[store] = moves
+    with Transaction() as transaction:
+        last = world.frame_range(scene)[1]
+        ratio = _convert_scene(scene, rates[0], transaction) if rates else 1
+        results = bake_riders(plans, transaction)
+        # Rounding the range must not cut off the end of a move that it held.
+        ends = [each.report.frame_end for moves in results.values() for each in moves.values()]
+        held = [end for end in ends if end <= origin + (last - origin) * ratio + WHOLE_FRAME_TOLERANCE]
+        if held and (end := math.ceil(max(held) / world.stretch(scene) - WHOLE_FRAME_TOLERANCE)) > scene.frame_end:
+            transaction.set(scene, "frame_end", end)
     return results
 
 
-def keep_seconds(store: MoveStore, name: str | None = None) -> dict[str, BakeResult]:
-    """Rewrite the frames of one move or all, so that they take the seconds that they did at the former frame rate."""
-    record, moves = RiderRecords(store).of(), {}
-    for each in store.named(name):
-        request, move = BakeRequest.of(store, store.moves[each]), record.move(each)
-        if move is None or (old := former_rate(move, request.clock.fps)) is None:
-            continue
-        # A start that a marker or a timecode gives stays, and the other frames count from it.
-        origin, stored = world.frame_range(request.scene)[0], request.stored
-        if not isinstance(request.as_given.frame_start, float | None):
-            origin = request.clock.frame_start
-        if request.settings.ends_with_scene and _takes_scene_end(request, body_of(request)):
-            stored = stored | {"duration": (move.last - move.first) / old}
-        if request.settings.dolly_zoom and request.clock.frame_start != origin:
-            stored = _starting_lens(request, body_of(request)) | stored
-        moves[each] = at_frame_rate(stored, request.clock.fps / old, origin)
-    return bake_moves(store, moves) if moves else {}
+def _in_same_seconds(request: BakeRequest, move: BakedMove, old: float) -> SettingsDict:
+    # A start that a timecode gives stays, and the other frames count from it.
+    origin, stored = world.frame_range(request.scene)[0], request.stored
+    if isinstance(request.as_given.frame_start, Timecode):
+        origin = request.clock.frame_start
+    if request.settings.ends_with_scene and _takes_scene_end(request, body_of(request)):
+        stored = stored | {"duration": (move.last - move.first) / old}
+    if request.settings.dolly_zoom and request.clock.frame_start != origin:
+        stored = _starting_lens(request, body_of(request)) | stored
+    return at_frame_rate(stored, request.clock.fps / old, origin)
 
 
-def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
+def _convert_scene(scene: Scene, old: float, transaction: Transaction) -> float:
+    """Scale the range and the user's markers from the scene's start, unless that was done. Return the factor."""
+    fps, (before, after) = world.frame_rate(scene), scene.get(RATES, (old, old))
+    ratio = fps / (after if before == old or after == fps else old)
+    if ratio == 1:
+        return 1
+    first, origin = scene.frame_start, world.frame_range(scene)[0]
+    transaction.set(scene, "frame_end", first + max(round((scene.frame_end + 1 - first) * ratio) - 1, 0))
+    for marker in (each for each in scene.timeline_markers if Cut.of(each) is None):
+        transaction.set(marker, "frame", round(origin + (marker.frame - origin) * ratio))
+    transaction.on_commit(lambda: scene.id_properties_ensure().update({RATES: (old, fps)}))
+    return ratio
+
+
+def fit_scene_range(store: MoveStore, *others: MoveStore, within: Transaction | None = None) -> list[Notice]:
     """Set the scene's range to the baked moves of these riders, and return any warnings.
 
     A move that took its start or its end from the old range is given those frames, so that a rebake keeps it.
     """
-    stores, scene = (store, *others), world.scene_of(store.rider.object)
+    stores, scene = in_baking_order([store, *others]), world.scene_of(store.rider.object)
     spans, stretch = np.array([_played_frames(each) for each in stores]), world.stretch(scene)
     first, last = math.floor(spans.min() / stretch + 1e-4), math.ceil(spans.max() / stretch - 1e-4)
     message = f"The moves begin on frame {first}, but a scene's range cannot begin before 0. Retime them to play whole."
@@ -85,7 +173,7 @@ def fit_scene_range(store: MoveStore, *others: MoveStore) -> list[Notice]:
     if (first, last) == old:
         return notices
     before = [_bound_to_scene(each) for each in stores]
-    with Transaction() as transaction:
+    with Transaction(within) as transaction:
         # Each end pushes the other along, so the end is put out of the way first.
         for name, frame in (("frame_end", LAST_FRAME), ("frame_start", first), ("frame_end", last)):
             transaction.set(scene, name, frame)
@@ -138,21 +226,30 @@ def _takes_scene_end(request: BakeRequest, body: Body) -> bool:
     return request.settings.ends_with_scene and min(abs(beyond), abs(beyond - request.clock.scene_step)) < 1e-4
 
 
-def retimed_settings(request: BakeRequest, body: Body, shift: float, scale: float, end: float) -> SettingsDict:
+def retimed_settings(
+    request: BakeRequest, body: Body, shift: float, scale: float, end: float, together: Container[Reference] = ()
+) -> SettingsDict:
     """Return settings in which frame f has become `f * scale + shift`, for a move that ends on the frame `end`."""
     settings, start, defaults = request.settings, request.clock.frame_start, {}
     if abs(start * scale + shift - start) > 1e-9:
         defaults["frame_start"] = start
         defaults |= _starting_lens(request, body)
     if _takes_scene_end(request, body) and (shift, scale) != (0, 1):
-        defaults["frame_end"] = round(end, 6)
+        defaults |= _ending(request, end)
     turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
     if scale != 1 and (settings.bank or settings.slow_for_limits or turns or body.has_pans):
         defaults["time_scale"] = 1.0
     if scale != 1 and settings.shake:
         defaults["shake_frequency"] = settings.shake_frequency
     stored = request.stored | {name: value for name, value in defaults.items() if name not in request.stored}
-    return retimed(stored, shift, scale, world.timeline(request.scene))
+    return retimed(stored, shift, scale, timeline_of(request.store), together)
+
+
+def _ending(request: BakeRequest, end: float) -> SettingsDict:
+    """Return the setting that ends a move on a frame. One that another shot pushes along gets a length."""
+    if isinstance(request.as_given.frame_start, After):
+        return {"duration": str(FrameCount(end - request.clock.frame_start))}
+    return {"frame_end": round(end, 6)}
 
 
 def _starting_lens(request: BakeRequest, body: Body) -> SettingsDict:
@@ -164,30 +261,10 @@ def _starting_lens(request: BakeRequest, body: Body) -> SettingsDict:
     return {"focal_length": body.samples.camera.first.item(0)} if is_animated_lens else {}
 
 
-def _retiming_notices(request: BakeRequest, scale: float) -> Iterator[Notice]:
-    for read in request.independent_inputs:
-        moving = (each for each in read.sources if each != Source(request.rider))
-        # The camera's own lens keys are reviewed below.
-        if read.role != "camera" and any(is_animated(*each) for one in moving for each in one.animated()):
-            whose = "What carries the rider" if read.role == "rider" else f"The {read.description}"
-            yield _inexact(f"{whose} is animated. Shift and scale that animation too, and bake again")
-    if is_perspective(request.rider) and not request.sets_lens:
-        lens = RiderRecords(request.store).of(RIDER_DATA).keys.channel(LENS).user_keys
-        if len(lens) and np.ptp(lens["co"][:, 1]) > 0:
-            yield _inexact("The camera's focal length has keys of its own. Shift and scale those too, and bake again")
-    for name in ("suspension", "footsteps"):
-        if getattr(request.settings, name) and scale != 1:
-            yield _inexact(f"The pace of its {setting(name)} follows the real speed, and is not scaled with the rest")
-
-
-def _inexact(cause: str) -> Notice:
-    return Notice("retime_inexact", f"The retimed move is not the same shot. {cause}.")
-
-
-def _same_pace(old: Body, new: Body, shift: float = 0.0, scale: float = 1.0) -> bool:
+def _same_pace(old: Body, new: Body) -> bool:
     frames = np.linspace(old.frame_start, old.frame_end, 257)
-    ends = np.allclose(frames[[0, -1]] * scale + shift, (new.frame_start, new.frame_end), rtol=0, atol=0.05)
-    miss = np.abs(old.distance(frames) - new.distance(frames * scale + shift)).max()
+    ends = np.allclose(frames[[0, -1]], (new.frame_start, new.frame_end), rtol=0, atol=0.05)
+    miss = np.abs(old.distance(frames) - new.distance(frames)).max()
     return bool(ends and miss <= 1e-3 * old.timing.travelled + 1e-6)
 
 
@@ -235,7 +312,7 @@ def _kept_in_place(
         same = not old.settings.ends_with_scene
         with suppress(PathpaceError):  # the new range may leave it no time
             same = same or _same_pace(body, body_of(request))
-        yield name, request.stored if same else request.stored | {"frame_end": round(body.frame_end, 6)}
+        yield name, request.stored if same else request.stored | _ending(request, body.frame_end)
 
 
 def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span | None:
@@ -246,7 +323,7 @@ def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span
         return None
     has_new_start = abs(request.clock.frame_start - move.first) > 0.01
     has_fixed_pace = not request.settings.profile.can_stretch and time_map(baked, span)[1] != 1
-    has_markers = any(isinstance(value, Marker) for _, _, value in given_times(request.as_given))
+    has_markers = any(isinstance(value, Marker | After) for _, _, value in given_times(request.as_given))
     return None if has_new_start or has_fixed_pace or has_markers else span
 
 

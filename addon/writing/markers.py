@@ -45,7 +45,7 @@ class Cut(NamedTuple):
 def update_markers(store: MoveStore, transaction: Transaction) -> None:
     """Add, move and remove a rider's markers to match its stored moves. `store` may have no moves left."""
     wanted, home = _wanted_cuts(store), world.scene_of(store.rider.object)
-    camera = camera_of(store.rider) if wanted else None
+    camera = _only_camera(store.rider) if wanted else None
     for scene in (each for each in bpy.data.scenes if each.library is None):
         owned = _owned_markers(store, scene, transaction)
         for name, marker in owned.items():
@@ -59,13 +59,16 @@ def update_markers(store: MoveStore, transaction: Transaction) -> None:
             _show_current_camera(scene, transaction)
 
 
-def camera_of(rider: Node) -> AnyObject:
-    """Return the camera to cut to: the rider, or the one camera that it carries."""
+def cameras_of(rider: Node) -> list[AnyObject]:
+    """Return the rider if it is a camera, or else the cameras that it carries."""
     if rider.bone is None and rider.object.type == "CAMERA":
-        return rider.object
-    cameras = [each for each in world.scene_of(rider.object).objects if each.type == "CAMERA"]
-    carried = [each for each in cameras if _carries(rider, each)]
-    if len(carried) == 1:
+        return [rider.object]
+    cameras = (each for each in world.scene_of(rider.object).objects if each.type == "CAMERA" and takes.plays(each))
+    return [each for each in cameras if _carries(rider, each)]
+
+
+def _only_camera(rider: Node) -> AnyObject:
+    if len(carried := cameras_of(rider)) == 1:
         return carried[0]
     names = joined(str(Node(each)) for each in carried) if carried else ""
     cause = f"carries {names}. Leave it only one" if carried else "is no camera and carries none. Parent one to it"
@@ -91,10 +94,10 @@ def _wanted_cuts(store: MoveStore) -> dict[str, Cut]:
 
 def _owned_markers(store: MoveStore, scene: Scene, transaction: Transaction) -> dict[str, Any]:
     """Return a rider's markers by move. One that the user duplicated loses its tag, and so becomes the user's."""
-    tagged = [(marker, cut) for marker in scene.timeline_markers if (cut := Cut.of(marker))]
-    owned = {}
     # Blender lists a duplicate first, and the user then moves it away.
-    for marker, cut in sorted(tagged[::-1], key=lambda each: each[0].frame != each[1].frame):
+    tagged = [(marker, cut) for marker in reversed(scene.timeline_markers) if (cut := Cut.of(marker))]
+    owned = {}
+    for marker, cut in sorted(tagged, key=lambda each: each[0].frame != each[1].frame):
         if _owns(store, marker, cut) and owned.setdefault(cut.move, marker) is not marker:
             _set_tag(marker, None, transaction)
     return owned

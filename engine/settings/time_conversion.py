@@ -129,6 +129,21 @@ def at_frame_rate(stored: Mapping[str, Any], ratio: float, origin: float) -> dic
     return _rewritten(stored, rewrite)
 
 
+def counted_from_start(stored: Mapping[str, Any], start: float) -> dict[str, Any]:
+    """Return settings whose numbered frames have become times from the frame `start`, so that they move with it."""
+
+    def counted(given: Mapping[str, Any], frame: str, time: str) -> dict[str, Any]:
+        result = dict(given)
+        if frame in given and isinstance(value := A_FRAME.parse(given[frame], frame), float) and value >= start:
+            del result[frame]
+            result[time] = str(FrameCount(value - start))
+        return result
+
+    lists = (name for name in ("waypoints", "looks") if name in stored)
+    items = {name: [counted(each, "frame", "time") for each in stored[name]] for name in lists}
+    return counted(stored, "frame_end", "duration") | items
+
+
 def _rewritten(
     stored: Mapping[str, Any], rewrite: Rewrite, record: type = Settings, within: str = ""
 ) -> dict[str, Any]:

@@ -9,14 +9,16 @@ from bpy.types import Operator
 from ....engine.errors import PathpaceError
 from ....engine.settings import AIMS
 from ...baking.edits import REPLACED
+from ...baking.ordering import in_baking_order
 from ...scene import world
 from ...scene.nodes import Node
-from ...scene.storage import MoveStore
+from ...scene.storage import MoveStore, riders
 from ...scene.world import as_typed
+from ...tools.cuts import cut_together
 from ...tools.follow_path import convert_follow_path
 from ...tools.lining_up import make_convoy, space_objects
 from ...tools.path_from_keys import path_from_keys
-from ...tools.retiming import fit_scene_range, keep_seconds, retime_moves
+from ...tools.retiming import Results, fit_scene_range, keep_seconds, retime_moves
 from ..formatting import length_text
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
@@ -24,35 +26,45 @@ from . import OnDraft, OnRiders, Undoable
 
 
 class OnStoredMoves(OnDraft):
-    """An operator that rewrites stored moves. Edits in the panel are baked first, so that they are not lost."""
+    """An operator that rewrites the selected riders' moves. Edits in the panel are baked first, so none is lost."""
 
     bl_options = {"REGISTER", "UNDO"}
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        drafts.sync(rider)
-        store = MoveStore.of(rider)
-        edited = {each.title: DraftRequest.of(each, store).request.stored for each in drafts.drafts_of(rider)}
-        bakes = status.bake_all(rider, self.rebaked(rider, draft)) if edited != store.moves else []
-        for warning in (each for report in bakes for each in report.warnings if each.code == REPLACED):
-            self.say("WARNING", warning.text)
+        self.chosen, bakes = self.riders(context) or [rider], []
         try:
-            self.rewrite(MoveStore.of(rider), drafts.active_draft(rider).title)
+            for each in self.chosen:
+                drafts.sync(each)
+            for store in in_baking_order(map(MoveStore.of, self.chosen)):
+                own = drafts.drafts_of(store.rider)
+                if {each.title: DraftRequest.of(each, store).request.stored for each in own} != store.moves:
+                    bakes += status.bake_all(store.rider, self.rebaked(store.rider))
+            for warning in (each for report in bakes for each in report.warnings if each.code == REPLACED):
+                self.say("WARNING", warning.text)
+            self.rewrite([MoveStore.of(each) for each in self.chosen])
         except PathpaceError as error:
             if not bakes:
                 raise
-            self.say("ERROR", error.text)  # that bake needs its undo step
-        drafts.sync(rider)
+            self.say("ERROR", error.text)  # those bakes need their undo step
+        for each in riders(context.scene.objects):
+            drafts.sync(each)
 
-    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+    def riders(self, context: Any) -> list[Node]:
+        return list(filter(selection.is_rider, selection.selected_riders(context)))
+
+    def rebaked(self, rider: Node) -> list[Any]:
         """Return the drafts that the user asks to have baked. The others keep any keys that were edited by hand."""
         return []
 
-    def rewrite(self, store: MoveStore, name: str) -> None:
+    def rewrite(self, stores: list[MoveStore]) -> None:
         raise NotImplementedError
+
+    def tell_results(self, results: Results) -> None:
+        self.tell([each.report for moves in results.values() for each in moves.values()])
 
 
 class PATHPACE_OT_retime(OnStoredMoves, Operator):
-    """Play the same shot later or slower, with its arrivals, holds, eases, looks, speeds and limits"""
+    """Play the same shot later or slower, with its holds, eases, looks and limits. Selected objects stay together"""
 
     bl_idname = "pathpace.retime"
     bl_label = "Retime"
@@ -61,43 +73,66 @@ class PATHPACE_OT_retime(OnStoredMoves, Operator):
     scale: props.FloatProperty(
         name="Times as Long", description="1.2 takes 20% longer", default=1, min=0.001, max=1000, options={"SKIP_SAVE"}
     )
-    all_moves: props.BoolProperty(name="All Moves", description="Retime all the rider's moves as one shot")
+    all_moves: props.BoolProperty(
+        name="All Moves", description="Retime all the object's moves as one shot, as is always done for several objects"
+    )
 
     def invoke(self, context: Any, event: Any) -> Any:
-        return context.window_manager.invoke_props_dialog(self)
+        count = len(self.riders(context))
+        return context.window_manager.invoke_props_dialog(self, title=f"Retime {count} Objects" * (count > 1))
 
-    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
-        return list(drafts.drafts_of(rider)) if self.all_moves else [draft]
+    @property
+    def takes_all(self) -> bool:
+        return self.all_moves or len(self.chosen) > 1
 
-    def rewrite(self, store: MoveStore, name: str) -> None:
-        results = retime_moves(store, None if self.all_moves else name, as_typed(self.shift), as_typed(self.scale))
-        self.tell([result.report for result in results.values()])
+    def rebaked(self, rider: Node) -> list[Any]:
+        return list(drafts.drafts_of(rider)) if self.takes_all else [drafts.active_draft(rider)]
+
+    def rewrite(self, stores: list[MoveStore]) -> None:
+        name = None if self.takes_all else drafts.active_draft(stores[0].rider).title
+        self.tell_results(retime_moves(stores, name, as_typed(self.shift), as_typed(self.scale)))
 
 
 class PATHPACE_OT_keep_seconds(OnStoredMoves, Operator):
-    """Change the frames of the rider's moves, so that they take the seconds that they did at the former frame rate"""
+    """Change the frames of the scene's moves, range and markers, so that they take the seconds that they did before"""
 
     bl_idname = "pathpace.keep_seconds"
     bl_label = "Keep Seconds"
 
-    def rebaked(self, rider: Node, draft: Any) -> list[Any]:
+    def rebaked(self, rider: Node) -> list[Any]:
         return [each for each in drafts.drafts_of(rider) if status.status_of(rider, each).rate_changed]
 
-    def rewrite(self, store: MoveStore, name: str) -> None:
-        if not (results := keep_seconds(store)):
-            raise PathpaceError("no_such_move", f"No move of {store.rider} was timed at another frame rate.")
-        self.tell([result.report for result in results.values()])
+    def rewrite(self, stores: list[MoveStore]) -> None:
+        if results := keep_seconds(*stores):
+            self.tell_results(results)
+        else:
+            self.report({"INFO"}, "All moves are already timed for this frame rate")
 
 
 class PATHPACE_OT_scene_range(OnStoredMoves, Operator):
-    """Set the scene's range to the rider's moves, without the repeated last frame of a loop"""
+    """Set the scene's range to the selected objects' moves, without the repeated last frame of a loop"""
 
     bl_idname = "pathpace.scene_range"
     bl_label = "Set Scene Range"
 
-    def rewrite(self, store: MoveStore, name: str) -> None:
-        for notice in fit_scene_range(store):
+    def rewrite(self, stores: list[MoveStore]) -> None:
+        for notice in fit_scene_range(*stores):
             self.say("WARNING", notice.text)
+
+
+class PATHPACE_OT_cut_together(OnStoredMoves, Operator):
+    """Play the selected cameras one after another, in the order of their start frames and then of their names"""
+
+    bl_idname = "pathpace.cut_together"
+    bl_label = "Cut Together"
+
+    def rewrite(self, stores: list[MoveStore]) -> None:
+        results, notices = cut_together(stores)
+        self.tell_results(results)
+        for notice in notices:
+            self.say("WARNING", notice.text)
+        for rider in results:
+            drafts.start_live(rider)
 
 
 class PATHPACE_OT_convert_follow_path(OnRiders, Operator):
@@ -110,6 +145,7 @@ class PATHPACE_OT_convert_follow_path(OnRiders, Operator):
         for rider in self.riders(context):
             result = convert_follow_path(rider)
             drafts.sync(rider)
+            drafts.start_live(rider)
             self.tell(list(result.reports.values()))
             self.report(
                 {"INFO"},
@@ -192,12 +228,15 @@ class PATHPACE_OT_make_convoy(OnObjectsAndPath, Operator):
             leader, [each for each in objects if each != leader], selection.selected_path(context), gap
         )
         self.tell(list(reports.values()))
+        for each in objects:
+            drafts.start_live(Node(each))
 
 
 CLASSES = (
     PATHPACE_OT_retime,
     PATHPACE_OT_keep_seconds,
     PATHPACE_OT_scene_range,
+    PATHPACE_OT_cut_together,
     PATHPACE_OT_convert_follow_path,
     PATHPACE_OT_path_from_keys,
     PATHPACE_OT_space_objects,
