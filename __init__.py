@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .engine.errors import PathpaceError
 
 if TYPE_CHECKING:
-    from .addon.api import bake, clear, measure, moves, rebake, rebake_all, retime, sample
+    from .addon.api import bake, clear, measure, moves, preview, rebake, rebake_all, retime, sample
 
 __all__ = [
     "PathpaceError",
@@ -18,6 +18,7 @@ __all__ = [
     "clear",
     "measure",
     "moves",
+    "preview",
     "rebake",
     "rebake_all",
     "register",
@@ -48,8 +49,10 @@ def register() -> None:
 def unregister() -> None:
     """Remove what `register` added. Stored moves and their keys stay."""
     from .addon import ui
+    from .addon.writing import markers
 
     ui.unregister()
+    markers.unregister()
 
 
 if __name__ == "pathpace" and sys.modules.get("bpy"):

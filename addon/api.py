@@ -14,6 +14,7 @@ from ..engine.settings.rules import changed
 from .baking.ordering import in_baking_order, needs
 from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
 from .baking.planning import plan_trajectory
+from .preview import preview as preview
 from .reading.paths import read_path
 from .reading.request import BakeRequest
 from .reading.views import read_views_path

@@ -11,7 +11,7 @@ from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
 from ..baking.ordering import in_baking_order
-from ..reading.eval_scenes import EVAL_SCENE_NAME
+from ..reading.eval_scenes import EVAL_SCENE_NAME, UserScene
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore, riders
@@ -59,6 +59,7 @@ def is_busy() -> bool:
     return (
         playing
         or bool(_rendering)
+        or bool(UserScene.playing)  # between the frames of a preview
         or bpy.app.is_job_running("RENDER")
         or world.context().window_manager.is_interface_locked
     )

@@ -1,6 +1,6 @@
 """Keeps a timeline marker on the first frame of each move with `camera_cut`, bound to the rider's camera.
 
-A custom property on a marker names its move. Markers without one are the user's, and are never changed.
+A property on a marker names its move. Markers without one are the user's, and are never changed.
 """
 
 import json
@@ -8,7 +8,8 @@ import math
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import Scene
+from bpy.props import StringProperty
+from bpy.types import Scene, TimelineMarker
 
 from ...engine.errors import PathpaceError, joined
 from ...engine.settings.times import WHOLE_FRAME_TOLERANCE
@@ -18,10 +19,21 @@ from ..scene.nodes import AnyObject, Node
 from ..scene.ownership import label_of, relatives, travels_with
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore
-from ..scene.versions import FORMAT_VERSION
+from ..scene.versions import FORMAT_VERSION, decoded
 from .transaction import Transaction
 
-TAG = "pathpace"
+TAG = "pathpace_cut"
+
+
+def register() -> None:
+    """Register the property, on first use. From Blender 5 a marker takes no custom ones."""
+    if not hasattr(TimelineMarker, TAG):
+        setattr(TimelineMarker, TAG, StringProperty(options={"HIDDEN"}))
+
+
+def unregister() -> None:
+    if hasattr(TimelineMarker, TAG):
+        delattr(TimelineMarker, TAG)
 
 
 class Cut(NamedTuple):
@@ -36,10 +48,9 @@ class Cut(NamedTuple):
 
     @classmethod
     def of(cls, marker: Any) -> "Cut | None":
-        try:
-            return cls(**json.loads(marker[TAG]))
-        except (KeyError, TypeError, ValueError):
-            return None
+        register()
+        stored = decoded(getattr(marker, TAG), f'the marker "{marker.name}"')
+        return cls(**stored) if stored.keys() == set(cls._fields) else None
 
 
 def update_markers(store: MoveStore, transaction: Transaction) -> None:
@@ -50,7 +61,7 @@ def update_markers(store: MoveStore, transaction: Transaction) -> None:
         owned = _owned_markers(store, scene, transaction)
         for name, marker in owned.items():
             if name not in wanted:
-                _set_tag(marker, None, transaction)
+                transaction.set(marker, TAG, "")
                 transaction.remove_marker(scene, marker)
         for name, cut in wanted.items():
             if name in owned or scene == home:  # a copy of the scene has copies of its markers
@@ -99,7 +110,7 @@ def _owned_markers(store: MoveStore, scene: Scene, transaction: Transaction) -> 
     owned = {}
     for marker, cut in sorted(tagged, key=lambda each: each[0].frame != each[1].frame):
         if _owns(store, marker, cut) and owned.setdefault(cut.move, marker) is not marker:
-            _set_tag(marker, None, transaction)
+            transaction.set(marker, TAG, "")
     return owned
 
 
@@ -121,19 +132,7 @@ def _place(marker: Any, cut: Cut, camera: AnyObject, transaction: Transaction) -
         cut = cut._replace(name=marker.name)  # Blender shortens a long one
     transaction.set(marker, "frame", cut.frame)
     transaction.set(marker, "camera", camera)
-    _set_tag(marker, json.dumps(cut._asdict()), transaction)
-
-
-def _set_tag(marker: Any, text: str | None, transaction: Transaction) -> None:
-    def write(value: str | None) -> None:
-        if value is None:
-            del marker[TAG]
-        else:
-            marker[TAG] = value
-
-    if text != (former := marker.get(TAG)):
-        transaction.undo.callback(write, former)
-        write(text)
+    transaction.set(marker, TAG, json.dumps(cut._asdict()))
 
 
 def _show_current_camera(scene: Scene, transaction: Transaction) -> None:

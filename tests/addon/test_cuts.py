@@ -108,7 +108,7 @@ def test_a_copy_never_takes_or_removes_its_originals_marker(scene, camera, line)
 def test_a_duplicate_of_a_marker_and_a_typed_name_are_the_users(scene, camera, line):
     pathpace.bake(camera, line, camera_cut=True)
     own, duplicate = scene.timeline_markers[0], scene.timeline_markers.new("Again", frame=90)
-    own.name, duplicate.camera, duplicate["pathpace"] = "Opening", camera, own["pathpace"]
+    own.name, duplicate.camera, duplicate.pathpace_cut = "Opening", camera, own.pathpace_cut
     pathpace.rebake(camera, frame_start=5)
     assert (own.name, own.frame) == ("Opening", 5)
     pathpace.clear(camera)
