@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .engine.errors import PathpaceError
 
 if TYPE_CHECKING:
-    from .addon.api import bake, clear, measure, moves, preview, rebake, rebake_all, retime, sample
+    from .addon.api import bake, clear, measure, moves, new_take, play_take, preview, rebake, rebake_all, retime, sample
 
 __all__ = [
     "PathpaceError",
@@ -18,6 +18,8 @@ __all__ = [
     "clear",
     "measure",
     "moves",
+    "new_take",
+    "play_take",
     "preview",
     "rebake",
     "rebake_all",

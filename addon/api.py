@@ -22,6 +22,7 @@ from .scene import world
 from .scene.nodes import Node, ObjectResolver, find
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict, riders
+from .tools import takes
 from .tools.retiming import fit_scene_range, retime_moves
 
 DEFAULT_NAME = "Move"
@@ -92,6 +93,16 @@ def retime(object: Any, name: str | None = None, shift: float | str = 0, scale: 
     results = retime_moves([MoveStore.of(each) for each in chosen], name, shift, scale)
     reports = {_key(rider): {k: v.report for k, v in moves.items()} for rider, moves in results.items()}
     return reports if is_list else reports.popitem()[1]
+
+
+def new_take(object: Any) -> Any:
+    """Return a copy of an object with its own data, keys, moves, children, and views or curve. The copy then plays."""
+    return takes.new_take(find(object, "rider").object)
+
+
+def play_take(object: Any) -> None:
+    """Make a take the one that plays. It gets the scene's camera, the cuts and any `after`; the others are hidden."""
+    takes.play_take(find(object, "rider").object)
 
 
 def clear(object: Any, name: str | None = None) -> None:

@@ -4,6 +4,7 @@ Handlers only set a timer. So many changes cost one refresh, and nothing is writ
 compares inputs, so the change that its own keys make ends there. Opening a file or appending a rider never bakes.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import bpy
@@ -15,8 +16,10 @@ from ..reading.eval_scenes import EVAL_SCENE_NAME, UserScene
 from ..scene import world
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore, riders
+from ..tools.takes import tidy_takes
 from . import callbacks
 from .formatting import in_panel_words
+from .overlay import ghost
 from .state import drafts, selection, status
 
 RETRY_SECONDS = 0.25
@@ -36,6 +39,8 @@ def refresh() -> None:
     context = world.context()
     _refreshing.append(True)
     try:
+        with suppress(PathpaceError):  # what is stored may be damaged
+            tidy_takes(context.scene)
         every, shown = riders(context.scene.objects), selection.shown_rider(context)
         status.note_opened(every)
         for rider in dict.fromkeys([*every, *filter(None, [shown])]):
@@ -46,6 +51,8 @@ def refresh() -> None:
         for rider in dict.fromkeys([*_leaders_first(live), *filter(None, [shown])]):
             if drafts.has_drafts(rider.struct):
                 _guarded(status.update, rider, rider == shown)
+        with suppress(PathpaceError):
+            ghost.update(context)
     finally:
         _refreshing.clear()
     for window in context.window_manager.windows:

@@ -136,7 +136,7 @@ def test_jobs_are_baked_in_the_order_of_their_shots(line):
 def test_an_end_a_waypoint_and_a_look_may_come_after_a_rider(shots, car, line):
     waypoints, looks = (
         [{"at": 2, "frame": {"after": "C"}}],
-        [{"frame": {"after": "B"}, "pan": 1}, {"frame": 1, "pan": 0}],
+        [{"frame": 1, "pan": 0}, {"frame": {"after": "B"}, "pan": 1}],
     )
     pathpace.bake(car, line, frame_end={"after": "A"}, waypoints=waypoints, looks=looks)
     shots[0].name = "First"
@@ -200,6 +200,7 @@ def test_cut_together_and_then_a_longer_first_shot_in_the_panel(scene, line, reg
     for each in cameras:
         pathpace.bake(each, line, waypoints=[{"at": 2, "frame": 21}])
     scenes.select(*cameras)
+    live.refresh()
     ops.cut_together()
     assert (markers(), scene.frame_end) == ([(1, "Shot 1"), (49, "Shot 2"), (97, "Shot 10")], 144)
     live.refresh()
