@@ -201,3 +201,24 @@ def test_a_bone_has_holds_too(rail):
     live.refresh()
     bone.pathpace.moves[0].waypoints[0].hold = 1
     assert bone.pathpace.moves[0].frame_end == 124
+
+
+def test_the_lens_of_a_shared_view_changes_only_for_the_shown_rider(scene, camera, views):
+    pathpace.bake(scenes.camera("Other"), views)
+    draft = shown(camera, views, waypoints=[{"at": "V4", "hold": 1}])
+    scene.pathpace_moment.lens = 85
+    assert stops(camera) == pytest.approx([16], abs=2e-3)
+    scenes.go(250)
+    assert (camera.data.lens, views[4].data.lens) == (pytest.approx(85), 50)
+    assert draft.waypoints[0].at == draft.path_views[4].view != views[4]
+
+
+def test_a_hold_before_the_first_bake_lengthens_the_move_and_leaves_its_end_free(scene, camera):
+    scene.camera = camera
+    select(camera)
+    for camera.location.x in (0, 5):
+        bpy.context.view_layer.update()
+        ops.add_view()
+    scene.pathpace_moment.hold = 2
+    ops.bake()
+    assert (state(camera).report["frame_end"], camera.pathpace.moves[0].use_frame_end) == (298, False)

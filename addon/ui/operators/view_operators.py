@@ -12,6 +12,7 @@ from ....engine.settings.profiles import EASE
 from ...scene import world
 from ...scene.nodes import AnyObject, Node
 from ...scene.storage import MoveStore
+from ...tools.copies import unshared
 from ...tools.view_conversion import views_to_curve
 from ...tools.viewpoints import Viewpoint, new_view
 from ..formatting import length_text
@@ -45,12 +46,13 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
         drafts.sync(rider)
 
 
-def insert_view(rider: Node, draft: Any, row: int) -> AnyObject:
+def insert_view(rider: Node, draft: Any, row: int, is_camera: bool = True) -> AnyObject:
     """Create a view in a row of a draft's list or collection, and select it. Place it, and then sync the drafts."""
+    unshared(rider, drafts.path_collection(draft))
     collection, views = drafts.path_collection(draft), drafts.path_views(draft)
     if collection is not None and not collection.is_editable:
         raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
-    row, view = min(row, len(views)), new_view(rider, list(filter(None, views)), collection)
+    row, view = min(row, len(views)), new_view(rider, list(filter(None, views)), collection, is_camera)
     if collection is None:
         draft.path_views.add().view = view
         draft.path_views.move(len(views), row)
@@ -109,7 +111,7 @@ class PATHPACE_OT_replace_view(OnView, Operator):
             view = draft.path_views[self.row(draft)].view = new_view(rider, others)
         elif not view.is_editable:
             raise PathpaceError("bad_view", f'"{view.name}" is linked, so it cannot be changed. Make it local.')
-        viewpoint.store_in(view, context)
+        viewpoint.store_in(unshared(rider, view), context)
         drafts.sync(rider)
 
 

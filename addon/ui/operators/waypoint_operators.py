@@ -63,10 +63,10 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
             place, distance, pinned = Point(0), 0.0, frame  # and only a frame tells its waypoints apart
         elif frame is not None:
             distance = float(body.distance(np.array([frame]))[0])
-            place, lap = _place_along(route, _along(route, distance)), _lap_at(body, route, distance)
+            place, lap = place_along(route, _along(route, distance)), _lap_at(body, route, distance)
         else:
             cursor = route.path.nearest(np.array(scene.cursor.location) * scale)
-            place = _place_along(route, cursor)
+            place = place_along(route, cursor)
             if self.where == "POINT":
                 place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
             distance = route.first_reach(place, "the waypoint")
@@ -141,7 +141,7 @@ class PATHPACE_OT_drag_waypoint(Operator):
 
     def _move_to(self, distance: float) -> None:
         along, field = _along(self._route, distance), fields.fields_of(Waypoint)
-        place = Distance(along) if self._before["at_kind"] == "DISTANCE" else _place_along(self._route, along)
+        place = Distance(along) if self._before["at_kind"] == "DISTANCE" else place_along(self._route, along)
         field["at"].fill(self._waypoint, place, self._scale, ObjectResolver())
         field["lap"].fill(self._waypoint, _lap_at(self._body, self._route, distance), self._scale, ObjectResolver())
 
@@ -162,7 +162,7 @@ def _along(route: Route, distance: float) -> float:
     return float(route.location(np.array([distance])).distance[0])
 
 
-def _place_along(route: Route, along: float) -> Place:
+def place_along(route: Route, along: float) -> Place:
     """Name a place by its control points, so that it stays when a distant one is edited."""
     path = route.path
     index = path.point_index(along)

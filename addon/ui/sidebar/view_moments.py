@@ -7,10 +7,11 @@ from bpy import props
 from bpy.types import PropertyGroup, Scene
 
 from ....engine.settings import SETTINGS, Look, Waypoint
-from ....engine.settings.units import TIME
+from ....engine.settings.units import FOCAL_LENGTH, LENGTH, TIME
 from ...reading.camera import is_perspective
 from ...scene import world
 from ...scene.nodes import Node
+from ...tools.copies import unshared
 from .. import delegates, fields
 from ..fields.field import UNITS
 from ..formatting import frame_text
@@ -18,6 +19,7 @@ from ..state import drafts, holds, status, view_places
 
 LISTS = dict.fromkeys(["hold", "use_frame", "use_speed", "look_at"], "waypoints")
 LISTS |= dict.fromkeys(["use_focal_length", "focus_target"], "looks")
+OF_CAMERA = ("lens", "use_dof", "focus_distance")
 OBJECTS = ("look_at", "focus_target")  # edited by name, since a pointer property cannot have a setter
 
 
@@ -30,10 +32,39 @@ def _property(key: str) -> Any:
     return (props.StringProperty if key in OBJECTS else props.BoolProperty)(**options)
 
 
+def _camera_property(key: str) -> Any:
+    own = (bpy.types.Camera if key == "lens" else bpy.types.CameraDOFSettings).bl_rna.properties[key]
+    options: dict[str, Any] = {"name": own.name, "description": own.description, "options": set()}
+    options |= {"get": delegates.getter("get_camera", key), "set": delegates.setter("set_camera", key)}
+    if key == "use_dof":
+        return props.BoolProperty(**options)
+    return props.FloatProperty(min=0, **UNITS[FOCAL_LENGTH if key == "lens" else LENGTH], **options)
+
+
 class PathpaceViewMoment(PropertyGroup):
     """Stores nothing. It belongs to the scene, since an edit of the window manager gets no undo step."""
 
-    __annotations__ = {key: _property(key) for key in LISTS}
+    __annotations__ = {key: _property(key) for key in LISTS} | {key: _camera_property(key) for key in OF_CAMERA}
+
+
+def _camera_settings(key: str, to_change: bool = False) -> Any:
+    """Return the struct of the selected view's camera that has a property. Another rider's view is not changed."""
+    if (move := status.active_move(bpy.context)) is None:
+        return None
+    views, row = drafts.path_views(move.draft), move.draft.path_views_index
+    if row >= len(views) or (view := views[row]) is None or view.type != "CAMERA":
+        return None
+    data: Any = (unshared(move.rider, view) if to_change else view).data
+    return data if key == "lens" else data.dof
+
+
+def _get_camera(key: str) -> Any:
+    return getattr(_camera_settings(key), key, False)
+
+
+def _set_camera(key: str, value: Any) -> None:
+    if (settings := _camera_settings(key, to_change=True)) is not None:
+        setattr(settings, key, value)
 
 
 def _item(draft: Any, items: str) -> Any:
@@ -114,12 +145,12 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
     if is_perspective(rider) and (moment.use_focal_length or not is_perspective(Node(view))):
         optional(look, fields.fields_of(Look)["focal_length"], "Automatic")
     elif is_perspective(Node(view)):
-        layout.prop(view.data, "lens")
+        layout.prop(moment, "lens")
     if is_perspective(Node(view)) and not used.focus and not any(each.focus_target for each in draft.looks):
         line = fields.labelled_row(layout, "Focus")
-        line.prop(view.data.dof, "use_dof", text="")
+        line.prop(moment, "use_dof", text="")
         if view.data.dof.focus_object is None:
-            line.prop(view.data.dof, "focus_distance", text="")
+            line.prop(moment, "focus_distance", text="")
         else:
             line.prop(view.data.dof, "focus_object", text="")
     if rider.object.type == "CAMERA":
@@ -131,6 +162,7 @@ CLASSES = (PathpaceViewMoment,)
 
 def register() -> None:
     delegates.registered.update(hold_changed=holds.hold_changed, get_moment=_get, set_moment=_set)
+    delegates.registered.update(get_camera=_get_camera, set_camera=_set_camera)
     Scene.pathpace_moment = props.PointerProperty(type=PathpaceViewMoment)  # pyright: ignore[reportAttributeAccessIssue]
 
 

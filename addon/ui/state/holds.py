@@ -105,6 +105,9 @@ def _look_frame(look: Any, start: float, timeline: Timeline) -> float:
 def _shift_end(move: Schedule, shift: float, timeline: Timeline, seconds_too: bool = False) -> None:
     draft = move.draft
     if not (draft.use_frame_end or drafts.profile_of(draft).sets_duration or draft.use_speed):
+        if draft.is_new and not draft.use_default_duration:  # as its first bake would, which leaves a speed free
+            draft.use_default_duration = draft.default_duration_in_frames = True
+            draft.default_duration_frames = move.end - move.start
         if draft.use_default_duration:
             return _lengthen(draft, "default_duration", shift * seconds_too, timeline)
         draft.frame_end_as, draft.frame_end = "FRAME", move.end  # no longer the scene's end; this ticks it

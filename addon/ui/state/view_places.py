@@ -7,9 +7,10 @@ import numpy as np
 from bpy import props
 from bpy.types import Object, PropertyGroup
 
-from ....engine.geometry.interpolation import path_through
+from ....engine.geometry.inserted_views import refined_path
 from ....engine.geometry.path import Path
 from ....engine.numerics.arrays import Array
+from ...scene.insertions import marked_insertions
 from ...scene.nodes import AnyObject
 from ...scene.storage import OVERRIDABLE
 
@@ -30,7 +31,7 @@ class ViewPath:
         known = {row: np.array(view.matrix_world.translation) for row, view in enumerate(views) if view}
         axes = np.transpose([*known.values()] or [np.zeros(3)])
         self.points = np.array([np.interp(range(len(views)), [*known] or [0], axis) for axis in axes])
-        self.path = path_through(self.points, "the views")
+        self.path = refined_path(self.points, "the views", marked_insertions(views))[0]
 
     def row_of(self, group: Any, name: str = "at") -> float | None:
         """Return the row of a place field, if it has a place."""
