@@ -222,3 +222,24 @@ def test_a_hold_before_the_first_bake_lengthens_the_move_and_leaves_its_end_free
     scene.pathpace_moment.hold = 2
     ops.bake()
     assert (state(camera).report["frame_end"], camera.pathpace.moves[0].use_frame_end) == (298, False)
+
+
+def test_a_hold_that_times_a_pan_on_the_spot_leaves_the_legs_their_pace(scene, camera, views):
+    views[2].location, views[2].rotation_euler.z = views[1].location, 1
+    draft = shown(camera, views, profile="ease", frame_end=250)
+    before = state(camera).row_frames("views")
+    hold_on(scene, draft, 1, 3)
+    hold_on(scene, draft, 2, 4)  # the same stop
+    after = state(camera).row_frames("views")
+    assert after[2] - after[1] == pytest.approx(96, abs=0.01)
+    assert [after[1], after[4] - after[2]] == pytest.approx([before[1], before[4] - before[2]], abs=0.5)
+
+
+def test_the_view_that_closes_a_loop_has_a_hold_of_its_own(scene, camera, views):
+    views[2].location.y = 5
+    draft = shown(camera, [*views[:4], views[0]], profile="ease", frame_end=200)
+    hold_on(scene, draft, 4, 2)
+    hold_on(scene, draft, 0, 1)
+    assert [each.frame for each in state(camera).preview.arrivals] == pytest.approx([1, 224])
+    ops.add_view()
+    assert [each.frame for each in state(camera).preview.arrivals] == pytest.approx([1, 224])

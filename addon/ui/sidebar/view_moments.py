@@ -1,5 +1,6 @@
 """The rows under the selected view. They edit the waypoint and the look at that view, which exist while in use."""
 
+from itertools import takewhile
 from typing import Any
 
 import bpy
@@ -19,6 +20,7 @@ from ..state import drafts, holds, status, view_places
 
 LISTS = dict.fromkeys(["hold", "use_frame", "use_speed", "look_at"], "waypoints")
 LISTS |= dict.fromkeys(["use_focal_length", "focus_target"], "looks")
+SAME_PLACE = 1e-3  # metres
 OF_CAMERA = ("lens", "use_dof", "focus_distance")
 OBJECTS = ("look_at", "focus_target")  # edited by name, since a pointer property cannot have a setter
 
@@ -70,7 +72,20 @@ def _set_camera(key: str, value: Any) -> None:
 def _item(draft: Any, items: str) -> Any:
     """Return the first waypoint or look at the selected view."""
     views, row = [each.view for each in draft.known_views], draft.path_views_index
-    return next((each for each in getattr(draft, items) if view_places.attached_row(each, views) == row), None)
+    rows = _rows_in_place(views, row) if items == "waypoints" else {row}
+    return next((each for each in getattr(draft, items) if view_places.attached_row(each, views) in rows), None)
+
+
+def _rows_in_place(views: view_places.ViewList, row: int) -> set[int]:
+    """Return a view's row with those beside it that are in its place. They make one stop, which pans on the spot."""
+    rows = {row}
+    if row < len(views) and (view := views[row]):
+        here, near = view.matrix_world.translation, SAME_PLACE / world.scale_of(view)
+        for side in (range(row - 1, -1, -1), range(row + 1, len(views))):
+            rows.update(
+                takewhile(lambda at: (v := views[at]) and (v.matrix_world.translation - here).length < near, side)
+            )
+    return rows
 
 
 def _get(key: str) -> Any:
@@ -136,7 +151,9 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
 
     if drafts.applies("waypoints", draft, used):
         frame = state.row_frames("views").get(row)
-        layout.prop(moment, "hold")
+        beside = filter(None, (views[each] for each in _rows_in_place(views, row)))
+        pans = any(each.matrix_world != view.matrix_world for each in beside)
+        layout.prop(moment, "hold", text="Pan Time" if pans else "Hold")
         optional(waypoint, fields.fields_of(Waypoint)["frame"], "Automatic" if frame is None else frame_text(frame))
         if not moment.hold:
             optional(waypoint, fields.fields_of(Waypoint)["speed"], "Automatic")

@@ -5,10 +5,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ....engine.errors import PathpaceError
 from ....engine.results.result import snap_frame
 from ....engine.settings.times import Timeline, read_timecode
 from ....engine.trajectory.aim.cues import ON_CUE
+from ....engine.trajectory.body.body import Body
+from ....engine.trajectory.body.on_path import PathBody
 from ...baking.planning import plan_trajectory
 from ...reading.request import BakeRequest
 from ...scene import world
@@ -30,6 +34,7 @@ class Schedule(NamedTuple):
     start: float
     end: float
     arrivals: list[float]
+    pans: list[float]  # the frames that a pan on the spot takes at each waypoint, unless a hold gives its time
 
 
 def hold_changed(waypoint: Any) -> None:
@@ -49,10 +54,11 @@ def hold_changed(waypoint: Any) -> None:
 
 def _push(store: MoveStore, draft: Any, index: int, old: float, new: float, timeline: Timeline) -> None:
     """Move what follows a waypoint whose hold has changed from `old` frames to `new`."""
+    before = _schedule(store, draft, {index: old / timeline.fps})
+    old, new = old or before.pans[index], new or before.pans[index]
     # Rounding each hold, and not their difference, lets the many small steps of a drag add up.
     if not (shift := round(new) - round(old)):
         return
-    before = _schedule(store, draft, {index: old / timeline.fps})
     others = [_schedule(store, each, {}) for each in drafts.drafts_of(store.rider) if each != draft]
     # A look on the frame of a new stop is at that stop. One at the end of a hold belongs to the departure.
     leaves = before.arrivals[index] + (round(old) - 0.5 if round(old) else ON_CUE)
@@ -88,10 +94,19 @@ def _schedule(store: MoveStore, draft: Any, holds: dict[int, float]) -> Schedule
         body = plan_trajectory(request, RiderRecords(store).without([draft.baked_as])).body
         if len(body.arrivals) == len(draft.waypoints):
             arrivals = [body.clock.frames(each) for each in body.arrivals]
-            return Schedule(draft, body.frame_start, snap_frame(body.frame_end), arrivals)
+            pans = [_pan_seconds(body, each) * body.clock.fps for each in body.arrivals]
+            return Schedule(draft, body.frame_start, snap_frame(body.frame_end), arrivals, pans)
     except PathpaceError:
         pass
-    return Schedule(draft, draft.frame_start, draft.frame_end, [each.frame for each in draft.waypoints])
+    arrivals = [each.frame for each in draft.waypoints]
+    return Schedule(draft, draft.frame_start, draft.frame_end, arrivals, [0.0] * len(arrivals))
+
+
+def _pan_seconds(body: Body, seconds: float) -> float:
+    if not isinstance(body, PathBody) or (placed := body.views) is None:
+        return 0.0
+    legs = placed.pans_at(body.timing.distance(np.array([seconds])).item(), 1, 1)
+    return sum(placed.views.pan_seconds(leg, placed.settings) for leg in legs)
 
 
 def _look_frame(look: Any, start: float, timeline: Timeline) -> float:
