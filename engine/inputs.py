@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from .errors import Notice, PathpaceError
-from .geometry.inserted_views import CHANGED, Insertion, faded, remaining
+from .geometry.inserted_views import Insertion, remaining
 from .geometry.path import Path, Spot
 from .geometry.splines import Spline
 from .numerics import pan_tilt
@@ -130,11 +130,6 @@ class Views:
             insertions=remaining(self.insertions, removed),
         )
 
-    @cached_property
-    def earlier(self) -> "Views":
-        """The views before the last insertion."""
-        return self.without([self.insertions[-1].view])
-
     def describe(self, index: int) -> str:
         return f'view {index + 1} ("{self.names[index]}")' if self.names[index] else f"view {index + 1}"
 
@@ -144,18 +139,6 @@ class Views:
 
     def pan_seconds(self, leg: int, settings: Settings) -> float:
         """Return the default duration of a pan on the spot, from the view `leg` to the next."""
-        if not self.insertions:
-            return self._own_pan_seconds(leg, settings)
-        (view, share), own = self.insertions[-1], self._own_pan_seconds(leg, settings)
-        whole = self.earlier.pan_seconds(leg - (leg >= self.insertions[-1].view), settings)
-        if leg not in (view - 1, view):
-            return whole
-        rows = np.vstack([self.angles * settings.aims_by_views, np.log(self.focal_lengths)])
-        before, middle, after = rows[:, view - 1 : view + 2].T
-        change = np.nan_to_num(before + (after - before) * smoothstep(np.array(share)) - middle)
-        return own + float(faded(np.abs(change).max(), CHANGED)) * (whole * (share if leg < view else 1 - share) - own)
-
-    def _own_pan_seconds(self, leg: int, settings: Settings) -> float:
         scale = settings.time_scale
         lenses = self.focal_lengths[leg : leg + 2]
         rates = [1.5 * ZOOM_ANGLE * np.nan_to_num(abs(np.log(lenses[1] / lenses[0]))) / PAN_RATE * scale]

@@ -16,6 +16,7 @@ from ..inputs import Views
 from ..numerics import pan_tilt
 from ..numerics.arrays import TINY, Array, angle_between, clip, differences, norm, smoothstep, unit, unwrapped, wrapped
 from ..numerics.piecewise import Piecewise, joining_slopes
+from ..settings import Settings
 from .inserted_views import CHANGED, MOVED, faded, kept_around
 from .path import Path
 
@@ -60,6 +61,10 @@ class ViewBlend:
     path: Path | None = None  # None if all are in one place
     slack: float = 0.0
 
+    @classmethod
+    def on_spot(cls, views: Views) -> "ViewBlend":
+        return cls(views, np.zeros(len(views.names)))
+
     def around(self, leg: Array, frames: Array, values_at: ValuesAt) -> ViewValues:
         """Return the values of the four views around each leg, on its frame."""
         values = values_at(self._neighbours[:, leg].ravel(), np.tile(frames, 4))
@@ -84,14 +89,26 @@ class ViewBlend:
         """Return how far each inserted view still has the place, lens and angles that the earlier shot gives it."""
         if not self.views.insertions:
             return {}
-        view, quantities = self.views.insertions[-1].view, (ViewBlend._usual_log_lens, ViewBlend._usual_angles)
+        view = self.views.insertions[-1].view
         earlier = {index + (index >= view): kept for index, kept in self._earlier.unchanged(with_angles).items()}
-        return earlier | {view: min(self._kept(each) for each in quantities[: 1 + with_angles])}
+        return earlier | {view: self._kept(with_angles)}
+
+    def pan_seconds(self, leg: int, settings: Settings) -> float:
+        """Return the default duration of a pan on the spot. The halves of one that was split share its time."""
+        own = self.views.pan_seconds(leg, settings)
+        if not self.views.insertions:
+            return own
+        view, share = self.views.insertions[-1]
+        whole = self._earlier.pan_seconds(leg - (leg >= view), settings)
+        if leg not in (view - 1, view):
+            return whole
+        return own + self._kept(settings.aims_by_views) * (whole * (share if leg < view else 1 - share) - own)
 
     @cached_property
     def _earlier(self) -> "ViewBlend":
-        along = np.delete(self.along, self.views.insertions[-1].view)
-        return ViewBlend(self.views.earlier, along, self.path, self.slack)
+        """The blend before the last insertion, along the present path."""
+        view = self.views.insertions[-1].view
+        return ViewBlend(self.views.without([view]), np.delete(self.along, view), self.path, self.slack)
 
     @cached_property
     def _share(self) -> float:
@@ -125,11 +142,13 @@ class ViewBlend:
         """The legs and fractions of the start of every leg, and then of the end of every leg."""
         return np.tile(np.arange(len(self.lengths)), 2), np.repeat([0.0, 1.0], len(self.lengths))
 
-    def _kept(self, usual: "Quantity") -> float:
-        leg = self.views.insertions[-1].view - 1
-        return self._weight(np.diff(self._gap(usual, np.array([leg, leg]), np.array([0.0, 1.0]))))
+    def _kept(self, with_angles: bool) -> float:
+        legs, ends = np.full(2, self.views.insertions[-1].view - 1), np.array([0.0, 1.0])
+        quantities = (ViewBlend._usual_log_lens, ViewBlend._usual_angles)[: 1 + with_angles]
+        return min(self._weight(np.diff(self._gap(each, legs, ends))) for each in quantities)
 
     def _weight(self, change: Array) -> float:
+        """Return how far to keep the earlier blend of a quantity that has changed by this much at the last insertion."""
         view, share = self.views.insertions[-1]
         slid = abs(self._share - share) / min(share, 1 - share)
         return float(faded(np.abs(change).max(), CHANGED) * faded(slid, MOVED)) * (view not in self.views.reversals)

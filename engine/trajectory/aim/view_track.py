@@ -53,9 +53,9 @@ class ViewTrack:
     @classmethod
     def on_spot(cls, views: Views, legs: Sequence[int], first: float, last: float, settings: Settings) -> "ViewTrack":
         """Pan through views that are all in one place, from one frame to another."""
-        forwards = not settings.reverse
-        pans = np.array(_pan_spans(views, legs if forwards else legs[::-1], first, last, forwards, settings)).T
-        return cls._sorted(ViewBlend(views, np.zeros(len(views.names))), np.zeros_like, pans)
+        forwards, blend = not settings.reverse, ViewBlend.on_spot(views)
+        pans = np.array(_pan_spans(blend, legs if forwards else legs[::-1], first, last, forwards, settings)).T
+        return cls._sorted(blend, np.zeros_like, pans)
 
     @classmethod
     def _sorted(cls, blend: ViewBlend, along_at: Callable[[Array], Array], spans: Array) -> "ViewTrack":
@@ -138,10 +138,10 @@ class ViewTrack:
 
 
 def _pan_spans(
-    views: Views, legs: Sequence[int], first: float, last: float, forwards: bool, settings: Settings
+    blend: ViewBlend, legs: Sequence[int], first: float, last: float, forwards: bool, settings: Settings
 ) -> list[list[float]]:
     """Divide a rest among pans, in proportion to their default durations. Return the fields of each one's span."""
-    seconds = running_sum(np.array([views.pan_seconds(leg, settings) for leg in legs]))
+    seconds = running_sum(np.array([blend.pan_seconds(leg, settings) for leg in legs]))
     edges, spans = first + (last - first) * seconds / (seconds[-1] or 1), []
     for leg, begins, ends in zip(legs, edges, edges[1:], strict=False):
         origin, goal = (begins, ends) if forwards else (ends, begins)
@@ -160,7 +160,7 @@ def _rest_spans(placed: PlacedViews, clock: Clock, timing: Timing) -> Array:
         arriving, leaving = signs[first], signs[last + 2]
         legs = placed.pans_at(float(timing.distance(speed.breaks[first])), arriving, leaving)
         forwards = (arriving or leaving or 1) * placed.route.direction > 0
-        spans += _pan_spans(placed.views, legs, start, end, forwards, placed.settings)
+        spans += _pan_spans(placed.blend, legs, start, end, forwards, placed.settings)
     return np.array(spans).reshape(-1, 6).T
 
 

@@ -10,6 +10,7 @@ from ...bounds import check_frames
 from ...errors import PathpaceError
 from ...geometry.ground import set_on_ground
 from ...geometry.path import Spot
+from ...geometry.view_blend import ViewBlend
 from ...inputs import TimingInputs, Views
 from ...numerics.arrays import Array, transformed, unit
 from ...numerics.piecewise import Piecewise
@@ -129,4 +130,4 @@ def _duration(problem: MoveProblem, views: Views, legs: range) -> float:
         return holds
     if settings.frame_end is not None:
         return problem.time_allowed()
-    return sum(views.pan_seconds(leg, settings) for leg in legs)
+    return sum(ViewBlend.on_spot(views).pan_seconds(leg, settings) for leg in legs)
