@@ -24,8 +24,7 @@ RENDER_SLOT = "Pathpace"
 def set_up_frames(scene: Any, undo: ExitStack) -> None:
     """Make a render give one whole picture of the 3D scene, which is saved as a PNG, and write no file itself."""
     _hold(scene.render, undo, use_border=False, use_sequencer=False, use_multiview=False)
-    image = {"media_type": "IMAGE", "file_format": "PNG", "color_mode": "RGB", "color_depth": "8", "compression": 0}
-    _hold(scene.render.image_settings, undo, **image)
+    _set_png(scene.render, undo)
     for each in bpy.data.scenes:  # the compositor may render other scenes too
         _hold(each.render, undo, use_render_cache=False, use_auto_generate_texture_cache=False)
     trees = [*bpy.data.node_groups, *(getattr(each, "node_tree", None) for each in bpy.data.scenes)]
@@ -50,6 +49,7 @@ def set_up_preview(scene: Any, undo: ExitStack) -> None:
     _set_size(render, round(width * scale), round(height * scale), undo)
     _hold(render, undo, engine="BLENDER_WORKBENCH", pixel_aspect_x=1, pixel_aspect_y=1, film_transparent=False)
     _hold(render, undo, use_compositing=False, use_freestyle=False, use_single_layer=False)
+    _hold(render, undo, use_persistent_data=True)  # or each frame would evaluate the whole scene again
     _hold(scene.display, undo, render_aa="FXAA")
     show_colours_unchanged(scene, undo)
 
@@ -67,9 +67,23 @@ def set_up_preview(scene: Any, undo: ExitStack) -> None:
 
 def show_colours_unchanged(scene: Any, undo: ExitStack) -> None:
     _hold(scene.render, undo, dither_intensity=0)
-    _hold(scene.view_settings, undo, exposure=0, gamma=1, use_curve_mapping=False)
+    image = scene.render.image_settings
+    view = image.view_settings if image.color_management == "OVERRIDE" else scene.view_settings
+    _hold(view, undo, exposure=0, gamma=1, use_curve_mapping=False, use_white_balance=False)
     with suppress(TypeError):  # a studio's own OpenColorIO configuration may have no such view
-        _hold(scene.view_settings, undo, view_transform="Standard", look="None")
+        _hold(view, undo, view_transform="Standard", look="None")
+
+
+def _set_png(render: Any, undo: ExitStack) -> None:
+    """Going back to the scene's own format resets its codec and its colours, so those are restored after it."""
+    image, video = render.image_settings, render.ffmpeg
+    _restore_later(image.linear_colorspace_settings, undo, ["name"])
+    _restore_later(image, undo, ["color_mode", "color_depth", "compression"])
+    _restore_later(
+        video, undo, ["format", "codec", *(p.identifier for p in video.bl_rna.properties if not p.is_readonly)]
+    )
+    _hold(image, undo, media_type="IMAGE", file_format="PNG")
+    image.color_mode, image.color_depth, image.compression = "RGB", "8", 0
 
 
 def _resolution(render: Any) -> tuple[int, int]:
@@ -119,19 +133,21 @@ def _keep_render_result(undo: ExitStack) -> None:
 
 
 def _hold(struct: Any, undo: ExitStack, **values: Any) -> None:
-    """Set those of these properties that this Blender has, and mute their F-curves.
-
-    They are set and restored in the order given, since a change of one may reset those after it.
-    """
-    before = {name: getattr(struct, name) for name in values if hasattr(struct, name)}
-    for name, value in reversed(before.items()):
-        undo.callback(_set, struct, name, tuple(value) if isinstance(values[name], tuple) else value)
-    for name in before:
+    """Set those of these properties that this Blender has, and mute their F-curves."""
+    names = [name for name in values if hasattr(struct, name)]
+    _restore_later(struct, undo, names)
+    for name in names:
         if struct.id_data.animation_data and struct.bl_rna.properties[name].is_animatable:
-            path = struct.path_from_id(name)
-            for curve in animation_curves(struct.id_data, (path,)):
+            for curve in animation_curves(struct.id_data, (struct.path_from_id(name),)):
                 structs.override(curve, "mute", True, undo)
         _set(struct, name, values[name])
+
+
+def _restore_later(struct: Any, undo: ExitStack, names: list[str]) -> None:
+    """Restore properties in the order given, since a change of one may reset those after it."""
+    for name in reversed(names):
+        value = getattr(struct, name)
+        undo.callback(_set, struct, name, value[:] if isinstance(value, bpy.types.bpy_prop_array) else value)
 
 
 def _set(struct: Any, name: str, value: Any) -> None:

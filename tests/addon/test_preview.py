@@ -32,6 +32,7 @@ def settings(scene):
     render = scene.render
     parts = scene, render, render.image_settings, render.ffmpeg, scene.display, scene.view_settings, *scene.view_layers
     objects = [(each.name, each.hide_render, each.location[:]) for each in bpy.data.objects]
+    parts += render.image_settings.view_settings, render.image_settings.linear_colorspace_settings
     found = {(index, name): value for index, each in enumerate(parts) for name, value in values(each).items()}
     return found | {"objects": objects, "scenes": bpy.data.scenes.keys(), "images": bpy.data.images.keys()}
 
@@ -105,6 +106,21 @@ def test_the_sequencer_and_file_output_nodes_are_left_out(scene, tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["a.blend", "a.mp4"]
     assert not node.mute
     assert movies.colours(movies.pictures(tmp_path / "a.mp4", tmp_path)) == [RED]
+
+
+@pytest.mark.parametrize("bit_rate", [0, 900])
+def test_the_scenes_own_video_settings_are_kept(scene, tmp_path, bit_rate):
+    movies.two_walls(last=1)
+    image, video = scene.render.image_settings, scene.render.ffmpeg
+    if bpy.app.version >= (5, 0):
+        image.media_type = "VIDEO"
+    image.file_format, image.color_management = "FFMPEG", "OVERRIDE"
+    video.format, video.codec, video.video_bitrate, image.color_mode = "QUICKTIME", "QTRLE", bit_rate, "RGBA"
+    image.view_settings.exposure = -8
+    before = settings(scene)
+    preview(tmp_path / "a.mp4")
+    assert settings(scene) == before
+    assert movies.pictures(tmp_path / "a.mp4", tmp_path)[0, 24, 32, RED] > 0.4
 
 
 def test_the_last_render_is_kept(scene, tmp_path):

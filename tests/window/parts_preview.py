@@ -34,7 +34,7 @@ def show_me():
     scene, opened = bpy.context.scene, stand_in_player()
     render = scene.render
     before = scene.frame_end, render.engine, render.resolution_x, render.resolution_percentage
-    run(bpy.ops.mesh.primitive_monkey_add, location=np.mean(scenes.RAIL, axis=0) + (0, 9, 0), size=4)
+    run(bpy.ops.mesh.primitive_monkey_add, location=np.add(np.mean(scenes.RAIL, axis=0), (0, 9, 0)), size=4)
     importlib.import_module(PACKAGE).bake("Camera", "Rail", target="Suzanne", frame_end=6)
     scene.camera, camera().pathpace.live = camera(), True
     select("Camera")
