@@ -64,6 +64,15 @@ class Moment:
     def along(self) -> float:
         return float(self.track.blend.along[self.leg] + self.share * self.track.blend.lengths[self.leg])
 
+    @property
+    def focal_length(self) -> float | None:
+        return self.track.blend.focal_length(self._where).item() if self.track.has_lenses else None
+
+    def point_after(self, index: float) -> float:
+        """Return the fractional index of a place on a path of views, once a view has been inserted here."""
+        within = np.interp(index - self.leg, [0, self.share, 1], [0, 1, 2]).item()
+        return within + min(index, self.leg) + max(index - self.leg - 1, 0)
+
     @cached_property
     def cameras(self) -> list[Any]:
         """The data of the views that have a picture. Among empties, a camera would bring a lens that they lack."""
@@ -80,7 +89,7 @@ class Moment:
 
     def store_in(self, view: AnyObject) -> None:
         """Store what the path and the views give. An offset, a shake and the like are applied to that again."""
-        request, body, where = self.request, self.trajectory.body, Where(np.array([self.leg]), np.array([self.share]))
+        request, body, where = self.request, self.trajectory.body, self._where
         if request.settings.aims_by_views:
             forward, up = pan_tilt.axes_of(self.track.blend.angles(where))
         else:
@@ -95,6 +104,10 @@ class Moment:
         if self.cameras:
             self._store_picture(view.data, where)
         mark_inserted(view, self.share, self._objects)
+
+    @property
+    def _where(self) -> Where:
+        return Where(np.array([self.leg]), np.array([self.share]))
 
     @property
     def _references(self) -> list[Reference | None]:
@@ -126,8 +139,7 @@ class Moment:
 
         data.type, data.dof.use_dof = self.cameras[0].type, any(each.dof.use_dof for each in self.cameras)
         data.shift_x, data.shift_y = blend.shift(where).ravel() if track.has_shifts else (own.shift_x, own.shift_y)
-        if track.has_lenses:
-            data.lens = blend.focal_length(where).item()
+        data.lens = self.focal_length or data.lens
         if distances is None or np.isnan(distances).all():
             return  # the views share the rider's own data
         data.ortho_scale = blended("ortho_scale")

@@ -148,7 +148,7 @@ class ViewBlend:
         return min(self._weight(np.diff(self._gap(each, legs, ends))) for each in quantities)
 
     def _weight(self, change: Array) -> float:
-        """Return how far to keep the earlier blend of a quantity that has changed by this much at the last insertion."""
+        """Return how far to keep the earlier blend of a quantity with this change at the last inserted view."""
         view, share = self.views.insertions[-1]
         slid = abs(self._share - share) / min(share, 1 - share)
         return float(faded(np.abs(change).max(), CHANGED) * faded(slid, MOVED)) * (view not in self.views.reversals)
