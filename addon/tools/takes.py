@@ -32,7 +32,7 @@ def new_take(obj: AnyObject) -> AnyObject:
     blocks = with_belongings(family)
     objects = [each for each in blocks if isinstance(each, Object)]
     if busy := [each for each in objects if each.mode == "EDIT" or getattr(each.animation_data, "use_tweak_mode", 0)]:
-        raise PathpaceError("not_editable", f'"{busy[0].name}" is in Edit Mode or Tweak Mode. Leave that first.')
+        raise PathpaceError("overruled", f'"{busy[0].name}" is in Edit Mode or Tweak Mode. Leave that first.')
     with Transaction() as transaction:
         for each in family:
             _update(each, transaction, part=entry_of(each).part or each.name)
