@@ -261,8 +261,23 @@ class ViewBlend:
 
     @cached_property
     def _angles(self) -> Array:
-        """The angles around each leg. It takes the short way, unless its path leads the other way round a subject."""
+        return self._around(self._view_angles)
+
+    @cached_property
+    def _view_angles(self) -> Array:
+        """Each view's angles. A leg takes the short way, unless its path leads the other way round a subject."""
         angles, legs = self.views.angles.copy(), np.flatnonzero(self._first_shares > 0.5)
+        if self.views.insertions:
+            # Many sets of angles give one rotation. An inserted view takes those of the blend that it came from.
+            view = self.views.insertions[-1].view
+            blended = self._earlier.angles(Where(np.array([view - 1]), np.array([self._share])))
+            own = pan_tilt.nearest(angles[:, [view]], blended)
+            spare = blended - pan_tilt.nearest(pan_tilt.angles_of(*pan_tilt.axes_of(blended)), blended)
+            kept = faded(np.abs(own + spare - blended).max(), CHANGED)
+            angles = np.insert(self._earlier._view_angles, [view], pan_tilt.corrected(own + kept * spare, own), axis=1)
+            if kept:
+                return angles
+            angles = pan_tilt.continuous(angles)
         if len(legs):
             sight, turns = self._first_sights(legs), np.zeros(len(self.lengths))
             swept = unwrapped(np.arctan2(sight[1], sight[0]))
@@ -271,7 +286,7 @@ class ViewBlend:
             upright = np.cos(angles[1]) > 0
             turns[legs] = extra * (is_level & (upright[legs] == upright[legs + 1]))
             angles[0, 1:] += 2 * np.pi * turns.cumsum()
-        return self._around(angles)
+        return angles
 
     # Subjects
 

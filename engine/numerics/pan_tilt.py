@@ -74,6 +74,18 @@ def nearest(angles: Array, reference: Array) -> Array:
     return reference + np.where(_cost(direct) <= _cost(other), direct, other)
 
 
+def corrected(guess: Array, angles: Array) -> Array:
+    """Return the angles, (4, 1), near a guess that give the same orientation as others, by Gauss-Newton steps.
+
+    Four angles have one degree of freedom to spare, so the step of least norm is taken.
+    """
+    wanted, step = np.concatenate(axes_of(angles)), 1e-7
+    for _ in range(6):
+        axes = np.concatenate(axes_of(guess + step * np.eye(4, 5, 1)))
+        guess = guess + np.linalg.lstsq((axes[:, 1:] - axes[:, :1]) / step, wanted - axes[:, :1], rcond=1e-5)[0]
+    return guess
+
+
 def continuous(angles: Array) -> Array:
     """Return the angles of the same orientations in which each is reached from the one before by the short way."""
     flips = _cost(wrapped(flipped(angles)[:, 1:] - angles[:, :-1])) < _cost(wrapped(np.diff(angles)))
