@@ -7,7 +7,15 @@ import bpy
 
 from ..scene import storage
 from . import live, overlay, sidebar
-from .operators import move_operators, tool_operators, view_operators, waypoint_operators
+from .operators import (
+    insert_view,
+    move_operators,
+    preview_operator,
+    take_operators,
+    tool_operators,
+    view_operators,
+    waypoint_operators,
+)
 from .sidebar import lists, preset_menu
 from .state import drafts
 
@@ -16,7 +24,10 @@ PARTS = (
     move_operators,
     waypoint_operators,
     view_operators,
+    insert_view,
     tool_operators,
+    take_operators,
+    preview_operator,
     preset_menu,
     lists,
     sidebar,

@@ -23,7 +23,13 @@ def changed(self: Any, context: Any) -> None:
 
 def panel_id(panel: Any) -> tuple[int, str]:
     """Identify a rider's properties in a way that outlasts Undo."""
-    return panel.id_data.session_uid, panel.path_from_id()
+    return panel.id_data.session_uid, next((name for name, each in _panels(panel.id_data) if each == panel), "")
+
+
+def _panels(obj: Any) -> list[tuple[str, Any]]:
+    """Return the properties of an object and its bones, by bone name. `path_from_id` fails for those of a bone."""
+    holders = [("", obj), *(obj.pose.bones.items() if obj.pose else ())]
+    return [(name, each.pathpace) for name, each in holders if each.is_property_set("pathpace")]
 
 
 def live_changed(panel: Any, context: Any) -> None:
@@ -49,7 +55,7 @@ def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:
 
 
 def waypoint_labels(look: Any, context: Any, text: str) -> list[str]:
-    move = look.id_data.path_resolve(look.path_from_id().rpartition(".")[0])
+    move = next(move for _, panel in _panels(look.id_data) for move in panel.moves if look in move.looks[:])
     return [waypoint.label for waypoint in move.waypoints if waypoint.label]
 
 

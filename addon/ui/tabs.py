@@ -50,7 +50,7 @@ TABS = {
         Section("", "aim target screen", inherited=True),
         Section("Lens", "focal_length dolly_zoom focus focus_target", inherited=True),
         Section("Looks", "looks"),
-        Section("Views on the Curve", "views"),
+        Section("Views on the Curve", "views insert_view"),
     )),
     "FEEL": Tab("Feel", "The limits and the ride", (
         Section("", "smoothing look_ahead bank horizon horizon_ground center", inherited=True),

@@ -125,13 +125,14 @@ def test_waypoints_are_added_in_order(scene, camera):
     draft = baked(camera, rail)
     scene.frame_current, scene.cursor.location = 201, (4, 3, 0)
     bpy.ops.pathpace.add_waypoint(where="FRAME")
+    draft.waypoints[0].use_frame = True
     bpy.ops.pathpace.add_waypoint(where="CURSOR")
     rail.data.splines[0].points[1].select = True
     bpy.ops.pathpace.add_waypoint(where="POINT")
     draft.waypoints[1].hold = 1
     preview = refreshed(camera).preview
     assert [each.distance for each in preview.arrivals] == pytest.approx([4, 10, 20], abs=1e-4)
-    assert preview.arrivals[2].frame == 201
+    assert preview.arrivals[2].frame == 201 + 24
     assert preview.legs([0, 1, 0])[-1] == pytest.approx((49 / 24, 2.4), abs=1e-4)
 
 

@@ -92,6 +92,8 @@ def waypoints():
     for frame in (70, 170):
         bpy.context.scene.frame_set(frame)
         run(bpy.ops.pathpace.add_waypoint, "EXEC_DEFAULT", True, where="FRAME")
+        draft().waypoints[-1].use_frame = True
+    run(bpy.ops.ed.undo_push)
     yield
     start, goal = keyed_place(70), scenes.RAIL[2]
     for kind, value, place in [("MOUSEMOVE", "NOTHING", start)] * 2 + [

@@ -22,6 +22,7 @@ class FramingField(NumbersField):
             for across in THIRDS:
                 chosen = group.use_screen and math.dist(group.screen, (across, up)) < SAME_POSITION
                 line.operator("pathpace.frame_target", text="", icon="DOT", depress=chosen).position = across, up
+        row.separator(factor=0.5)
         numbers = row.column(align=True)
         numbers.enabled = group.use_screen
         for axis in range(2):

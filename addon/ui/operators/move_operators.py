@@ -19,7 +19,7 @@ from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
 from ...tools.progress import add_progress
 from ...tools.retiming import settings_on, slid_span
-from ..state import drafts, selection, status
+from ..state import drafts, selection, status, view_places
 from ..state.drafts import DraftRequest
 from ..state.next_move import add_next_move
 from . import OnDraft, OnRiders, OnShownRider
@@ -193,11 +193,12 @@ class PATHPACE_OT_edit_list(OnDraft, Operator):
             elif self.list == "views":
                 item.at_kind, item.at_share = "SHARE", 100 * bool(index)
         elif self.change == "REMOVE" and index < len(items):
-            items.remove(index)
+            view_places.remove_item(draft, items, index)
         elif 0 <= (goal := index + (-1 if self.change == "UP" else 1)) < len(items):
             items.move(index, goal)
             index = goal
         setattr(draft, f"{self.list}_index", max(0, min(index, len(items) - 1)))
+        drafts.sync(rider)
 
 
 class PATHPACE_OT_add_progress(OnDraft, Operator):

@@ -19,6 +19,7 @@ from ..state.status import Status, active_move, status_of
 from ..tabs import OPEN_AT_FIRST, TABS
 from . import sections
 from .preset_menu import MANAGER, PATHPACE_PT_presets
+from .take_list import draw_takes
 
 POPOVER_UNITS = 16  # of 20 pixels
 # The operator that fixes each of these warnings.
@@ -88,6 +89,7 @@ class PATHPACE_PT_main(Sidebar):
         row.prop(context.scene, "pathpace_color_by", text="")
         state = status_of(rider, draft)
         messages = messages_of(draft, state, rider.struct.pathpace.live)
+        draw_takes(layout, context, rider)
         _moves(layout, rider, draft)
         _buttons(layout, rider)
         _summary(layout.box(), context, state, messages)
@@ -152,12 +154,13 @@ def _moves(layout: Any, rider: Node, draft: Any) -> None:
 def _buttons(layout: Any, rider: Node | None) -> None:
     row = layout.row(align=True)
     row.scale_y = 1.3
-    row.operator("pathpace.bake", text="Bake", icon="KEYFRAME_HLT").shown_only = True
+    row.operator("pathpace.bake", text="Bake").shown_only = True
     if rider is not None:
-        row.prop(rider.struct.pathpace, "live", text="Live", icon="FILE_REFRESH")
+        row.prop(rider.struct.pathpace, "live", text="Live", toggle=True)
+        row.operator("pathpace.preview")
         clear = row.row(align=True)
         clear.enabled = bool(stored_text(rider))
-        clear.operator("pathpace.clear", text="Clear", icon="X").shown_only = True
+        clear.operator("pathpace.clear", text="Clear").shown_only = True
 
 
 def _summary(layout: Any, context: Any, state: Status, messages: list[Message]) -> None:

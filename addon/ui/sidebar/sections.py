@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 from ....engine.settings import SETTINGS, Settings
 from ....engine.settings.rules import LIMITS
 from ....engine.settings.units import STANDARD_GRAVITY
-from ...reading.camera import is_perspective
 from ...scene import world
-from ...scene.nodes import Node
 from .. import fields
 from ..formatting import UNKNOWN, draw_message, frame_text, length_text, speed_text, waypoint_title
 from ..state import drafts
@@ -17,7 +15,7 @@ from ..state.status import Status
 from ..tabs import ITEM_ROWS, Section
 from . import lists
 
-REMARKS = ("steering",)  # rows that are no reason to show their section
+REMARKS = ("steering", "insert_view", "leg_profile")  # rows that are no reason to show their section
 
 
 class Drawn(NamedTuple):
@@ -107,20 +105,20 @@ def _path_views(layout: Any, move: Drawn) -> None:
     draft, views = move.draft, drafts.path_views(move.draft)
     if drafts.path_curve(draft) is not None:
         return
-    if draft.path_kind == "COLLECTION":
-        rows = layout.box().column(align=True) if views else layout
-        for index, view in enumerate(views):
-            lists.draw_view(rows.row(align=True), move.context, draft, view, index)
-    elif draft.path_kind == "VIEWS" and (row := lists.draw_list(layout, draft, "path_views")) is not None:
-        layout.separator()
-        fields.VIEW_FIELD.draw(layout, row)
-        if row.view is not None and is_perspective(Node(row.view)):
-            layout.prop(row.view.data, "lens")
+    lists.draw_views(layout, move.context, draft)
     layout.separator()
-    layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
+    column = layout.column(align=True)
+    row = column.split(factor=0.42 if len(views) > 1 else 1, align=True)
+    row.operator("pathpace.add_view")
     if len(views) > 1:
-        layout.operator("pathpace.convert_to_curve", icon="CURVE_BEZCURVE")
+        row.operator("pathpace.insert_view")
+        column.operator("pathpace.convert_to_curve")
     layout.separator()
+
+
+def _insert_view(layout: Any, move: Drawn) -> None:
+    if len(move.draft.views) > 1:
+        layout.operator("pathpace.insert_view")
 
 
 def _path_length(layout: Any, move: Drawn) -> None:
@@ -164,9 +162,12 @@ def _pace_limits(layout: Any, move: Drawn) -> None:
 
 
 def _retime(layout: Any, move: Drawn) -> None:
-    row = layout.row(align=True)
+    column = layout.column(align=True)
+    row = column.row(align=True)
     row.operator("pathpace.retime", text="Retime...")
     row.operator("pathpace.scene_range", text="Scene Range")
+    if move.applies("camera_cut"):
+        column.operator("pathpace.cut_together", icon="SEQUENCE")
 
 
 def _legs(layout: Any, move: Drawn) -> None:
@@ -219,6 +220,7 @@ def _figures(layout: Any, figures: dict[str, str]) -> None:
 # The rows that are not settings.
 ROWS: dict[str, Callable[[Any, Drawn], None]] = {
     "path_views": _path_views,
+    "insert_view": _insert_view,
     "path_length": _path_length,
     "clearance": _clearance,
     "horizon_ground": _horizon_ground,
