@@ -80,6 +80,13 @@ def test_a_pace_still_decides_the_end_and_the_frames_come_back_without_it(scene,
     assert pathpace.rebake(camera, speed=1)["Move"].frame_end == 241
 
 
+def test_progress_keys_go_on_the_moves_frames_and_not_the_scenes(scene, camera):
+    baked(camera, line(10)).profile = "keyed"
+    scene.frame_end = 480
+    bpy.ops.pathpace.add_progress()
+    assert (frames(camera), positions(camera, [250])[0, 0]) == ((1, 250), pytest.approx(10))
+
+
 def test_a_refused_first_bake_leaves_the_move_following_the_range(scene, camera):
     select(line(100), camera)
     bpy.ops.pathpace.add_move()

@@ -10,9 +10,11 @@ from bpy.types import Operator
 from ....engine.errors import PathpaceError
 from ....engine.keys.keyframes import Keyframes, KeyTimes
 from ....engine.keys.merging import AUTO_CLAMPED, records_of
+from ....engine.settings.rules import changed
 from ... import api
 from ...baking.ordering import in_baking_order
 from ...baking.pipeline import bake_moves
+from ...reading.request import BakeRequest
 from ...scene import world
 from ...scene.nodes import Node
 from ...scene.records import RiderRecords
@@ -208,9 +210,9 @@ class PATHPACE_OT_add_progress(OnDraft, Operator):
     bl_label = "Add Progress Keys"
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        scene = world.scene_of(rider.object)
-        first = draft.frame_start if draft.use_frame_start else world.frame_range(scene)[0]
-        last = draft.frame_end if draft.use_frame_end else world.frame_range(scene)[1]
+        store = MoveStore.of(rider)
+        request = BakeRequest.of(store, changed(drafts.read(draft, store), {}, ["profile"]))
+        first, last = request.clock.frame_start, request.settings.frame_end or request.clock.scene_end
         times = KeyTimes.of(np.array([first, max(last, first + 1)], float))
         (keys,) = records_of(Keyframes.of(times, np.array([[0.0, 1.0]]), np.zeros((2, 1, 2))))
         keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED
