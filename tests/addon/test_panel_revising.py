@@ -170,3 +170,13 @@ def test_a_button_puts_the_target_on_a_third(camera):
 def test_a_message_names_the_object_and_leaves_users_names_alone():
     text = 'The rider runs into "the rider". Check the rider\'s axes, and 2 other riders.'
     assert in_panel_words(text, '"Cam"') == '"Cam" runs into "the rider". Check "Cam"\'s axes, and 2 other objects.'
+
+
+def test_no_label_or_tooltip_says_rider():
+    described = [getattr(bpy.ops.pathpace, name).get_rna_type() for name in dir(bpy.ops.pathpace)]
+    described += [each.bl_rna for each in bpy.types.PropertyGroup.__subclasses__() if "Pathpace" in each.__name__]
+    properties = [prop for each in described for prop in each.properties if prop.identifier != "rna_type"]
+    properties += [prop for prop in bpy.types.Scene.bl_rna.properties if "pathpace" in prop.identifier]
+    items = [item for prop in properties for item in getattr(prop, "enum_items", ())]
+    texts = [each.description for each in described] + [f"{it.name}: {it.description}" for it in properties + items]
+    assert len(texts) > 300 and [text for text in texts if "rider" in text.lower()] == []
