@@ -12,6 +12,7 @@ from bpy.types import Panel, PropertyGroup
 from ...scene import world
 from ...scene.nodes import Node
 from ...scene.storage import stored_text
+from ...tools.takes import takes_of
 from .. import callbacks, live
 from ..formatting import UNKNOWN, draw_message, frame_text, in_panel_words, label_of, speed_text
 from ..state import drafts, selection
@@ -83,6 +84,8 @@ class PATHPACE_PT_main(Sidebar):
             text=rider.bone or rider.object.name, icon="BONE_DATA" if rider.bone else "OBJECT_DATA", translate=False
         )
         if (draft := drafts.active_draft(rider)) is None:
+            if len(takes_of(rider.object)) > 1:
+                draw_takes(layout, context, rider)
             _first_steps(layout, context)
             return
         row.prop(context.scene, "pathpace_overlay", text="", icon="OVERLAY")
