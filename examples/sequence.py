@@ -1,0 +1,42 @@
+"""Three shots of a lighthouse, cut together. Run: python examples/sequence.py"""
+
+import bpy
+import loop
+import orbit
+import scenery
+
+import pathpace
+
+# Each view's position, the point that it looks at, and its focal length.
+VIEWS = {
+    "Far": ((6, -48, 9), (0, 0, 5.5), 32),
+    "Near": ((2, -31, 11), (0, 0, 5.5), 32),
+    "Boat": ((22, -14, 2), (13, -7, 1.5), 35),
+    "Jetty": ((21, -2, 3), (2, -2, 4), 35),
+    "Tower": ((5, -9, 7), (-1, 2, 7), 40),
+    "Lamp": ((4, -7, 13), (-1, 2, 12), 40),
+}
+
+
+def build() -> dict:
+    scenery.new_scene(ground=orbit.SEA)
+    loop.build_island()
+    for name, view in VIEWS.items():
+        scenery.view(name, *view)
+    for name in ("Shot 1", "Shot 2", "Shot 3"):
+        scenery.camera(lens=35).name = name
+    reports = {
+        "Shot 1": pathpace.bake("Shot 1", ["Far", "Near"], duration=3, camera_cut=True),
+        "Shot 2": pathpace.bake(
+            "Shot 2", ["Boat", "Jetty"], frame_start={"after": "Shot 1"}, duration=2, camera_cut=True
+        ),
+        "Shot 3": pathpace.bake(
+            "Shot 3", ["Tower", "Lamp"], frame_start={"after": "Shot 2"}, duration=2, camera_cut=True
+        ),
+    }
+    bpy.context.scene.frame_end = round(reports["Shot 3"].frame_end)
+    return reports
+
+
+if __name__ == "__main__":
+    scenery.run(build, "sequence")
