@@ -11,10 +11,10 @@ import pathpace
 VIEWS = {
     "Far": ((6, -48, 9), (0, 0, 5.5), 32),
     "Near": ((2, -31, 11), (0, 0, 5.5), 32),
-    "Boat": ((22, -14, 2), (13, -7, 1.5), 35),
-    "Jetty": ((21, -2, 3), (2, -2, 4), 35),
-    "Tower": ((5, -9, 7), (-1, 2, 7), 40),
-    "Lamp": ((4, -7, 13), (-1, 2, 12), 40),
+    "Sea": ((22, -14, 2), (13, -7, 1.5), 35),
+    "Shore": ((21, -2, 3), (2, -2, 4), 35),
+    "Low": ((5, -9, 7), (-1, 2, 7), 40),
+    "High": ((4, -7, 13), (-1, 2, 12), 40),
 }
 
 
@@ -28,10 +28,10 @@ def build() -> dict:
     reports = {
         "Shot 1": pathpace.bake("Shot 1", ["Far", "Near"], duration=3, camera_cut=True),
         "Shot 2": pathpace.bake(
-            "Shot 2", ["Boat", "Jetty"], frame_start={"after": "Shot 1"}, duration=2, camera_cut=True
+            "Shot 2", ["Sea", "Shore"], frame_start={"after": "Shot 1"}, duration=2, camera_cut=True
         ),
         "Shot 3": pathpace.bake(
-            "Shot 3", ["Tower", "Lamp"], frame_start={"after": "Shot 2"}, duration=2, camera_cut=True
+            "Shot 3", ["Low", "High"], frame_start={"after": "Shot 2"}, duration=2, camera_cut=True
         ),
     }
     bpy.context.scene.frame_end = round(reports["Shot 3"].frame_end)

@@ -1,6 +1,6 @@
 """The order in which to bake riders that depend on each other."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
@@ -44,20 +44,28 @@ def needs(store: MoveStore) -> list[Node]:
 
 
 def check_leaders(store: MoveStore) -> None:
-    """Refuse a rider that, through other riders, follows itself or comes after itself."""
+    """Refuse a rider that, through other riders, follows itself or comes after itself.
+
+    Riders that only watch each other can be baked one at a time, but a shot could not push such a cycle along.
+    """
     rider, seen = store.rider, set()
-    waiting = [(store, [rider])]
+    waiting = [(store, [rider], frozenset[str]())]
     while waiting:
-        follower, chain = waiting.pop()
-        kind, resolver = SETTINGS["leader"].kind, follower.resolver
-        named = (kind.parse(each["leader"], "leader") for each in follower.moves.values() if "leader" in each)
-        leaders = [resolver.node(each, "leader") for each in named if each.object in resolver.objects]
-        for leader in leaders + predecessors(follower):
-            if leader == rider and len(chain) > 1:
+        follower, chain, roles = waiting.pop()
+        for other, role in _named_riders(follower):
+            if other == rider and len(chain) > 1 and ("after" in roles | {role} or roles | {role} == {"leader"}):
                 raise _cycle([*chain, rider])
-            if leader not in seen and leader != rider:
-                seen.add(leader)
-                waiting.append((MoveStore.of(leader), [*chain, leader]))
+            if other != rider and (other, roles | {role}) not in seen:
+                seen.add((other, roles | {role}))
+                waiting.append((MoveStore.of(other), [*chain, other], roles | {role}))
+
+
+def _named_riders(store: MoveStore) -> Iterator[tuple[Node, str]]:
+    yield from ((each, "after") for each in predecessors(store))
+    for role in ("leader", "target"):
+        for named in dict.fromkeys(SETTINGS[role].kind.parse(s[role], role) for s in store.moves.values() if role in s):
+            if named.object in store.resolver.objects:
+                yield store.resolver.node(named, role), role
 
 
 def _cycle(nodes: list[Node]) -> PathpaceError:

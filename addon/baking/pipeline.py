@@ -16,7 +16,7 @@ from ..scene.storage import MoveStore, SettingsDict
 from ..writing import checks
 from ..writing.checks import check_moves_in_strips, check_overlap
 from ..writing.key_warnings import check_curve_modifiers, other_keys_notices
-from ..writing.markers import update_markers
+from ..writing.markers import cut_notices, update_markers
 from ..writing.playback import PlaybackCheck
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
@@ -138,7 +138,7 @@ def _computed(
         lenses.pop(name, None)
         result = bake(request, records.with_results(lenses) if borrows_lens(request) else records)
         notices, frame_rates = check_frame_rate(name, request, result.report.frame_end, before)
-        notices += [*lens_notices(result.trajectory, records, framed), *request.notices]
+        notices += [*lens_notices(result.trajectory, records, framed), *request.notices, *cut_notices(request)]
         notices += checks.constraint_notices(request.rider, request.settings, to_mute, not results)
         notices += check_overlap(name, result, records.of())
         checks.check_channels(result, records)

@@ -11,9 +11,10 @@ import bpy
 from bpy.props import StringProperty
 from bpy.types import Scene, TimelineMarker
 
-from ...engine.errors import PathpaceError, joined
+from ...engine.errors import Notice, PathpaceError, joined
 from ...engine.settings.times import WHOLE_FRAME_TOLERANCE
 from ...engine.wording import setting
+from ..reading.request import BakeRequest
 from ..scene import takes, world
 from ..scene.nodes import AnyObject, Node
 from ..scene.ownership import label_of, relatives, travels_with
@@ -58,7 +59,7 @@ def update_markers(store: MoveStore, transaction: Transaction) -> None:
     wanted, home = _wanted_cuts(store), world.scene_of(store.rider.object)
     camera = _only_camera(store.rider) if wanted else None
     for scene in (each for each in bpy.data.scenes if each.library is None):
-        owned = _owned_markers(store, scene, transaction)
+        owned, before = _owned_markers(store, scene, transaction), _bindings(scene)
         for name, marker in owned.items():
             if name not in wanted:
                 transaction.set(marker, TAG, "")
@@ -66,8 +67,21 @@ def update_markers(store: MoveStore, transaction: Transaction) -> None:
         for name, cut in wanted.items():
             if name in owned or scene == home:  # a copy of the scene has copies of its markers
                 _place(owned.get(name) or transaction.add_marker(scene, cut.name, cut.frame), cut, camera, transaction)
-        if owned or (wanted and scene == home):
+        if _bindings(scene) != before:
             _show_current_camera(scene, transaction)
+
+
+def cut_notices(request: BakeRequest) -> list[Notice]:
+    """Warn if one of the user's markers binds another camera on the frame of a move's cut."""
+    if not request.settings.camera_cut:
+        return []
+    frame = _first_whole_frame(request.clock.frame_start)
+    message = "binds another camera on frame {}, so Blender may not cut to this one. Move or delete it."
+    return [
+        Notice("cut_conflict", f'The marker "{each.name}" {message.format(frame)}')
+        for each in _bound_markers(request.scene)
+        if each.frame == frame and Cut.of(each) is None and not _carries(request.rider, each.camera)
+    ]
 
 
 def cameras_of(rider: Node) -> list[AnyObject]:
@@ -90,13 +104,26 @@ def _carries(rider: Node, camera: AnyObject | None) -> bool:
     return camera is not None and (Node(camera) == rider or travels_with(Node(camera), rider))
 
 
+def _first_whole_frame(start: float) -> int:
+    return math.ceil(start - WHOLE_FRAME_TOLERANCE)
+
+
+def _bound_markers(scene: Scene) -> list[Any]:
+    """Return the markers that Blender cuts on."""
+    return [each for each in scene.timeline_markers if each.camera and not each.camera.hide_render]
+
+
+def _bindings(scene: Scene) -> list[tuple[int, AnyObject]]:
+    return [(each.frame, each.camera) for each in scene.timeline_markers]
+
+
 def _wanted_cuts(store: MoveStore) -> dict[str, Cut]:
     names = [name for name, stored in store.moves.items() if stored.get("camera_cut")]
     if not names or not takes.plays(store.rider.object):
         return {}
     record, rider, cuts = RiderRecords(store).of(), label_of(store.rider), {}
     for move in filter(None, map(record.move, names)):
-        frame = math.ceil(record.extent(move)[0] - WHOLE_FRAME_TOLERANCE)
+        frame = _first_whole_frame(record.extent(move)[0])
         # The prefix keeps it apart from a user's marker that is named after the camera.
         title = f"Cut: {store.rider.object.name}" + f" ({move.name})" * (len(names) > 1)
         cuts[move.name] = Cut(store.id, rider, move.name, frame, title)
@@ -137,7 +164,7 @@ def _place(marker: Any, cut: Cut, camera: AnyObject, transaction: Transaction) -
 
 def _show_current_camera(scene: Scene, transaction: Transaction) -> None:
     """Bind the camera of the current frame, which Blender does only once the frame changes."""
-    cuts = [each for each in scene.timeline_markers if each.camera and not each.camera.hide_render]
+    cuts = _bound_markers(scene)
     passed = [each for each in cuts if each.frame <= world.current_frame(scene)]
     if cuts:
         current = max(passed, key=lambda each: each.frame) if passed else min(cuts, key=lambda each: each.frame)

@@ -71,9 +71,14 @@ def test_a_marker_follows_its_move_and_the_users_markers_stay(scene, camera, lin
     assert markers() == [(11, "Wide")]
 
 
+def test_a_users_marker_that_hides_a_cut_is_named(scene, camera, line):
+    scene.timeline_markers.new("Mine", frame=1).camera = scenes.camera("Other")
+    assert codes({"": pathpace.bake(camera, line, camera_cut=True)}) == ["cut_conflict"]
+    assert codes(pathpace.rebake(camera, frame_start=2)) == []
+
+
 def test_a_marker_counts_in_the_frames_of_keys_under_time_stretching(scene, shots):
     scene.render.frame_map_new = 200
-    pathpace.rebake_all()
     pathpace.rebake(shots[0], frame_start=1)
     pathpace.rebake_all()
     assert shown(99, 100) == ["C", "B"]
@@ -149,6 +154,9 @@ def test_a_circle_and_an_object_without_a_move_are_refused(shots, car, refused):
     for other, code in (("A", "circular"), ("C", "circular"), (car, "no_such_move"), ("Z", "no_such_object")):
         with refused(code):
             pathpace.rebake(shots[0], frame_start={"after": other})
+    pathpace.bake(car, "Rail", frame_start={"after": "B"}, duration=1)
+    with refused("circular", "Car"):
+        pathpace.rebake(shots[0], target=car)
     with refused("bad_value"):
         pathpace.rebake(shots[0], frame_start={"after": 3})
 
