@@ -16,24 +16,20 @@ VIEWS = {
     "Low": ((5, -9, 7), (-1, 2, 7), 40),
     "High": ((4, -7, 13), (-1, 2, 12), 40),
 }
+# Each camera's views, and how many seconds it takes.
+SHOTS = {"Shot 1": (["Far", "Near"], 3), "Shot 2": (["Sea", "Shore"], 2), "Shot 3": (["Low", "High"], 2)}
 
 
 def build() -> dict:
     scenery.new_scene(ground=orbit.SEA)
     loop.build_island()
     for name, view in VIEWS.items():
-        scenery.view(name, *view)
-    for name in ("Shot 1", "Shot 2", "Shot 3"):
+        loop.focus_on_middle(scenery.view(name, *view))
+    reports, start = {}, 1
+    for name, (views, seconds) in SHOTS.items():
         scenery.camera(lens=35).name = name
-    reports = {
-        "Shot 1": pathpace.bake("Shot 1", ["Far", "Near"], duration=3, camera_cut=True),
-        "Shot 2": pathpace.bake(
-            "Shot 2", ["Sea", "Shore"], frame_start={"after": "Shot 1"}, duration=2, camera_cut=True
-        ),
-        "Shot 3": pathpace.bake(
-            "Shot 3", ["Low", "High"], frame_start={"after": "Shot 2"}, duration=2, camera_cut=True
-        ),
-    }
+        reports[name] = pathpace.bake(name, views, frame_start=start, duration=seconds, profile="ease", camera_cut=True)
+        start = {"after": name}
     bpy.context.scene.frame_end = round(reports["Shot 3"].frame_end)
     return reports
 

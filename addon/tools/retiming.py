@@ -138,7 +138,7 @@ def _in_same_seconds(request: BakeRequest, move: BakedMove, old: float) -> Setti
     origin, stored = world.frame_range(request.scene)[0], request.stored
     if isinstance(request.as_given.frame_start, Timecode):
         origin = request.clock.frame_start
-    if request.settings.ends_with_scene and _takes_scene_end(request, body_of(request)):
+    if request.settings.ends_with_scene and _needs_an_end(request, body_of(request)):
         stored = stored | {"duration": (move.last - move.first) / old}
     if request.settings.dolly_zoom and request.clock.frame_start != origin:
         stored = _starting_lens(request, body_of(request)) | stored
@@ -220,8 +220,10 @@ def body_of(request: BakeRequest) -> Body:
     return plan_trajectory(request, RiderRecords(request.store)).body
 
 
-def _takes_scene_end(request: BakeRequest, body: Body) -> bool:
-    """Tell whether the scene or the next move decides the end, and not the last waypoint or the speeds."""
+def _needs_an_end(request: BakeRequest, body: Body) -> bool:
+    """Tell whether the scene or the next move decides the end, and nothing that is retimed with the settings."""
+    if abs((request.settings.default_duration or math.inf) - request.clock.seconds(body.frame_end)) < 1e-6:
+        return False
     beyond = body.frame_end - request.clock.scene_end
     return request.settings.ends_with_scene and min(abs(beyond), abs(beyond - request.clock.scene_step)) < 1e-4
 
@@ -234,7 +236,7 @@ def retimed_settings(
     if abs(start * scale + shift - start) > 1e-9:
         defaults["frame_start"] = start
         defaults |= _starting_lens(request, body)
-    if _takes_scene_end(request, body) and (shift, scale) != (0, 1):
+    if _needs_an_end(request, body) and (shift, scale) != (0, 1):
         defaults |= _ending(request, end)
     turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
     if scale != 1 and (settings.bank or settings.slow_for_limits or turns or body.has_pans):
