@@ -16,7 +16,7 @@ from controls import PACKAGE, area, open_sidebar, region, run, screen_pixels, sc
 Steps = Iterator[None]
 LIMITS = {"profile": "fastest", "max_speed": 7, "max_acceleration": 4, "max_cornering": 6}
 STOPS = [{"at": "point 3", "hold": 1, "label": "Door"}, {"at": "point 7", "speed": 2, "label": "Window"}]
-SIDEBAR_HEIGHT = 770
+SIDEBAR_HEIGHT = 800
 TILE_WIDTH, TILE_HEIGHT, FRAME_STEP = 400, 300, 2
 
 
@@ -49,7 +49,7 @@ def tabs() -> Steps:
     space.shading.background_type, space.show_object_viewport_mesh, space.overlay.show_overlays = "THEME", False, False
     bpy.context.scene.pathpace_overlay = False
     for index, (tab, section) in enumerate(
-        (("WHERE", "ground_and_offset"), ("WHEN", "pace"), ("AIM", "looks"), ("FEEL", "limits"))
+        (("WHERE", "views"), ("WHEN", "pace"), ("AIM", "looks"), ("FEEL", "limits"))
     ):
         show(tab, section)
         yield from _sidebar(f"panel-tabs-{index}")
@@ -61,7 +61,7 @@ def views() -> Steps:
     _pathpace().bake("Camera", ["Cottage", "Wide", "Shore"], profile="ease")
     bpy.data.objects["Lamp"].hide_set(True)
     bpy.context.scene.frame_set(75)
-    show("WHERE")
+    show("WHERE", "views")
     _look((11, -11, 5), 66, 0.95, 0.1)
     yield from _viewport("panel-views")
 

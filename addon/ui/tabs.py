@@ -33,8 +33,9 @@ class Tab(NamedTuple):
 # fmt: off
 TABS = {
     "WHERE": Tab("Where", "The path, and the part of it that is travelled", (
-        Section("", "path path_views reverse path_length"),
-        Section("Range", "spline start end laps"),
+        Section("", "path reverse"),
+        Section("Views", "path_views"),
+        Section("Range", "path_length spline start end laps"),
         Section("Rounding", "corner_radius path_smoothing", inherited=True),
         Section("Ground and Offset", "ground offset", inherited=True),
         Section("Obstacles", "obstacles clearance", inherited=True),
@@ -76,4 +77,4 @@ ITEM_ROWS = {
 }
 # fmt: on
 SECTIONS = [section for tab in TABS.values() for section in tab.sections]
-OPEN_AT_FIRST = ("Pace", "Lens", "Limits", "Keys")
+OPEN_AT_FIRST = ("Views", "Pace", "Lens", "Limits", "Keys")

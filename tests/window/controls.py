@@ -88,7 +88,7 @@ def fresh_scene():
     view = area().spaces.active.region_3d
     view.view_location, view.view_distance, view.view_rotation = (4, -3, 1), 29, Euler((0.75, 0, 0.15)).to_quaternion()
     area().spaces.active.lens = 50
-    show("WHERE")
+    show("WHERE", "views")
     run(bpy.ops.ed.undo_push)
     yield
 

@@ -248,7 +248,9 @@ def views():
     scenes.go(70)
     yield
     yield
-    yield from fits("views")
+    for section in ("range", "views"):
+        show("WHERE", section)
+        yield from fits(section)
     before = keyed_place(100)
     run(bpy.ops.pathpace.convert_to_curve, "EXEC_DEFAULT", True)
     check(keyed_place(100), before, "the converted curve gives the same move", 2e-3)

@@ -56,14 +56,14 @@ class Field:
         return make(**common | {"options": set(), "override": OVERRIDABLE} | options)
 
 
-def labelled_row(layout: Any, text: str) -> Any:
+def labelled_row(layout: Any, text: str, align: bool = True) -> Any:
     """Return a row for widgets, beside a label that lines up with the labels of properties."""
     split = layout.split(factor=0.4)
     split.use_property_split = False
     label = split.row()
     label.alignment = "RIGHT"
     label.label(text=text)
-    return split.row(align=True)
+    return split.row(align=align)
 
 
 def list_property(group: type, declared: kinds.Declaration) -> Any:

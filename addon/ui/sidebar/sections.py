@@ -31,6 +31,8 @@ class Drawn(NamedTuple):
             return False
         if name == "camera_cut" and not self.draft.camera_cut:
             return any(each.type == "CAMERA" for each in (self.draft.id_data, *self.draft.id_data.children_recursive))
+        if name == "path_views":
+            return drafts.path_curve(self.draft) is None
         return name in ROWS or drafts.applies(name, self.draft, self.used)
 
 
@@ -103,17 +105,14 @@ def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
 
 def _path_views(layout: Any, move: Drawn) -> None:
     draft, views = move.draft, drafts.path_views(move.draft)
-    if drafts.path_curve(draft) is not None:
-        return
     lists.draw_views(layout, move.context, draft)
-    layout.separator()
+    layout.separator(factor=0.5)
     column = layout.column(align=True)
     row = column.split(factor=0.42 if len(views) > 1 else 1, align=True)
     row.operator("pathpace.add_view")
     if len(views) > 1:
         row.operator("pathpace.insert_view")
         column.operator("pathpace.convert_to_curve")
-    layout.separator()
 
 
 def _insert_view(layout: Any, move: Drawn) -> None:
