@@ -11,6 +11,7 @@ import pathpace
 from pathpace import new_take, play_take
 from pathpace.addon.baking.edits import is_edited
 from pathpace.addon.baking.staleness import is_up_to_date
+from pathpace.addon.batch.worker.group_bake import GroupBake
 from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
@@ -242,6 +243,12 @@ def test_a_button_on_a_duplicate_leaves_the_views_of_the_original(registered, ca
     live.refresh()
     assert keys_of(camera) == before != keys_of(copy)
     assert is_current(camera) and is_current(copy)
+
+
+def test_a_job_that_names_no_object_leaves_out_the_takes_that_do_not_play(camera, rail):
+    pathpace.bake(camera, rail)
+    take = new_take(camera)
+    assert [move.rider.object for move in GroupBake({0: {}}).moves_of([0])] == [take]
 
 
 def cuts():

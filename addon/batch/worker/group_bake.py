@@ -19,6 +19,7 @@ from ...baking.pipeline import bake_unedited
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.storage import MoveStore, SettingsDict, riders
+from ...scene.takes import plays
 from ...tools.retiming import fit_scene_range
 from ..jobs.patterns import as_file_name
 from ..jobs.values import title_of
@@ -121,8 +122,8 @@ def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
     """Return the riders that a job names, each with the scene to bake it in."""
     scene = scene_named(job["scene"]) if "scene" in job else None
     if "object" not in job:
-        # What is linked was baked in its own file.
-        found = riders(each for each in (scene or bpy.data).objects if each.library is None)
+        # What is linked was baked in its own file, and a take that does not play belongs in no output.
+        found = riders(each for each in (scene or bpy.data).objects if each.library is None and plays(each))
     else:
         found = [find(job["object"], "rider")]
         if scene is not None and scene not in found[0].object.users_scene:
