@@ -33,9 +33,9 @@ def first_bake(rider, path):
     return obj(rider).pathpace.moves[0]
 
 
-def add_views(*names):
+def add_views(*names, camera="Camera"):
     """Without a viewport, Add View stores the camera itself."""
-    camera = obj("Camera")
+    camera = obj(camera)
     select(camera)
     for name in names:
         camera.matrix_world, camera.data.lens = obj(name).matrix_world, obj(name).data.lens
@@ -105,26 +105,36 @@ def loop():
     ops.bake()
 
 
+def sequence():
+    shots = {"Shot 1": (["Far", "Near"], 3), "Shot 2": (["Sea", "Shore"], 2), "Shot 3": (["Low", "High"], 2)}
+    for name, (views, seconds) in shots.items():
+        move = add_views(*views, camera=name)
+        move.frame_end_as, move.duration = "SECONDS", seconds
+        ops.bake()
+    select(*map(obj, shots))
+    ops.cut_together()
+
+
 def shot():
     """The matrices of the camera and of the wheels, and the camera's lens and focus, on frames all over the scene."""
     scene, rows = bpy.context.scene, []
-    watched = [scene.camera, *(each for each in scene.objects if each.name.startswith(("Front", "Rear")))]
+    wheels = [each for each in scene.objects if each.name.startswith(("Front", "Rear"))]
     for frame in np.linspace(scene.frame_start, scene.frame_end, 20).round():
         go(frame)
-        lens = scene.camera.data
+        watched, lens = [scene.camera, *wheels], scene.camera.data
         rows.append([*np.ravel([each.matrix_world for each in watched]), lens.lens, lens.dof.focus_distance])
     return np.array(rows)
 
 
-@pytest.mark.parametrize("steps", [walkthrough, product, circuit, loop])
+@pytest.mark.parametrize("steps", [walkthrough, product, circuit, loop, sequence])
 def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered):
     example = importlib.import_module(steps.__name__)
-    for follow in (lambda: exec(CODE[steps.__name__], {"pathpace": pathpace}), steps):
+    for follow in (lambda: exec(CODE[steps.__name__], {"pathpace": pathpace, "bpy": bpy}), steps):
         reports, scene = example.build(), bpy.context.scene
         expected = shot()
         for rider in reports:
             pathpace.clear(rider)
-        if "scene_range" in CODE[steps.__name__]:
+        if re.search("scene_range|scene.frame_end", CODE[steps.__name__]):
             scene.frame_end = 250
         live.refresh()
         follow()

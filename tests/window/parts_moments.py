@@ -23,7 +23,7 @@ def walk_through(as_collection=False):
     path, sofa = collection if as_collection else views, {"at": views[1], "hold": 1}
     importlib.import_module(PACKAGE).bake("Camera", path, profile="ease", frame_end=200, waypoints=[sofa])
     select("Camera")
-    show("WHERE")
+    show("WHERE", "views")
     yield
     camera().pathpace.live, draft().path_views_index = True, 1
     run(bpy.ops.ed.undo_push)

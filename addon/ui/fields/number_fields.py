@@ -222,10 +222,17 @@ class FrameField(NumberField):
             seconds = IN_SECONDS[self.name]
             in_frames = getattr(group, f"{seconds}_in_frames")
             layout.prop(group, f"{seconds}_frames" if in_frames else seconds, text="Frames" if in_frames else "")
+        elif form == "AFTER":
+            layout.label(text="After")
         else:
             layout.prop(group, self.name if form == "FRAME" else f"{self.name}_{form.lower()}", text="")
-        if form == "AFTER" and (obj := getattr(group, f"{self.name}_after")) and obj.type == "ARMATURE":
-            layout.prop_search(group, f"{self.name}_after_bone", obj.data, "bones", text="")
+
+    def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
+        super().draw(layout, group, is_known)
+        if getattr(group, f"use_{self.name}") and getattr(group, f"{self.name}_as") == "AFTER":
+            labelled_row(layout, "").prop(group, f"{self.name}_after", text="")
+            if (obj := getattr(group, f"{self.name}_after")) and obj.type == "ARMATURE":
+                labelled_row(layout, "Bone").prop_search(group, f"{self.name}_after_bone", obj.data, "bones", text="")
 
     def draw_choice(self, layout: Any, group: Any) -> None:
         layout.prop(group, f"{self.name}_as", text="", icon_only=True)
