@@ -1,10 +1,12 @@
 """The preview: a quick movie of the scene, for scripts and the panel."""
 
+import ctypes
 import os
 import shutil
+import signal
 import tempfile
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,7 @@ def preview(file: str | os.PathLike[str]) -> str:
     """
     job = PreviewJob(world.context().scene, file)
     progress = Progress(len(job.movie.frames))
-    with closing(job.steps()) as steps:
+    with _interruptible(), closing(job.steps()) as steps:
         for frame in steps:
             if frame is not None:
                 progress.step(f"frame {frame}")
@@ -55,3 +57,20 @@ class PreviewJob:
                 write_whole(self.file, lambda partial: shutil.copyfile(encoded, partial))
         except (OSError, RuntimeError) as error:  # Blender's operators raise the latter
             raise PathpaceError("render_failed", f"The preview failed: {operator_error(error)}.") from None
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Make Ctrl-C raise KeyboardInterrupt. In `blender --background` it only sets a flag, which each frame clears."""
+    if not (bpy.app.background and bpy.app.binary_path):
+        yield
+        return
+    # Blender's handler is a C function, which only Python's C API can put back.
+    get = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
+    handler = get(signal.SIGINT)
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT) or signal.default_int_handler)
+    try:
+        yield
+    finally:
+        put(signal.SIGINT, handler)

@@ -59,7 +59,7 @@ class Movie:
                 self._set_up(undo)
                 for frame, image in zip(self.frames, images, strict=True):
                     self.scene.frame_set(frame)
-                    _render(self.scene)
+                    bpy.ops.render.render(scene=self.scene.name)
                     setup.render_result().save_render(str(image), scene=self.scene)
                     yield frame
                 _encode(self.scene, images, file)
@@ -93,23 +93,8 @@ def _encode(like: Any, images: list[Path], file: Path) -> None:
         render.image_settings.file_format, render.image_settings.color_mode = "FFMPEG", "RGB"
         render.ffmpeg.format, render.ffmpeg.codec, render.ffmpeg.constant_rate_factor = "MPEG4", "H264", "HIGH"
         render.filepath = str(Path(folder, "movie.mp4"))
-        _render(scene, animation=True)
+        bpy.ops.render.render(scene=scene.name, animation=True)
         shutil.copyfile(render.filepath, file)
-
-
-def _render(scene: Any, animation: bool = False) -> None:
-    cancellations = []
-
-    def note_cancellation(*_: Any) -> None:
-        cancellations.append(scene)
-
-    bpy.app.handlers.render_cancel.append(note_cancellation)
-    try:
-        bpy.ops.render.render(scene=scene.name, animation=animation)
-    finally:
-        bpy.app.handlers.render_cancel.remove(note_cancellation)
-    if cancellations:  # the application takes Ctrl-C for itself, and still reports success
-        raise PathpaceError("cancelled", "The render was cancelled, so no movie was written.")
 
 
 @cache  # only a success is remembered

@@ -77,7 +77,8 @@ def show_colours_unchanged(scene: Any, undo: ExitStack) -> None:
 def _set_png(render: Any, undo: ExitStack) -> None:
     """Going back to the scene's own format resets its codec and its colours, so those are restored after it."""
     image, video = render.image_settings, render.ffmpeg
-    _restore_later(image.linear_colorspace_settings, undo, ["name"])
+    if bpy.app.version >= (4, 4):  # before, the format leaves it alone
+        _restore_later(image.linear_colorspace_settings, undo, ["name"])
     _restore_later(image, undo, ["color_mode", "color_depth", "compression"])
     _restore_later(
         video, undo, ["format", "codec", *(p.identifier for p in video.bl_rna.properties if not p.is_readonly)]

@@ -13,7 +13,7 @@ import scenes
 from movies import GREEN, RED
 
 import pathpace
-from pathpace.addon.preview import preview
+from pathpace import preview
 
 
 def values(struct):
@@ -182,9 +182,9 @@ def test_bad_input_is_refused(scene, tmp_path, refused):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="hides the drivers of EGL")
 def test_a_machine_without_a_graphics_driver_gets_an_error_and_no_crash(tmp_path):
-    script = """import bpy, os, pathpace.addon.preview
+    script = """import bpy, os, pathpace
 try:
-    pathpace.addon.preview.preview("a.mp4")
+    pathpace.preview("a.mp4")
 except pathpace.PathpaceError as error:
     print(error.code, flush=True)
 os._exit(0)"""

@@ -26,6 +26,11 @@ class PATHPACE_OT_preview(bpy.types.Operator):
     bl_idname = "pathpace.preview"
     bl_label = "Preview"
 
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Wait for the render to finish")
+        return not bpy.app.is_job_running("RENDER")
+
     def execute(self, context: Any) -> Any:
         try:
             return self._play(preview(preview_file()))
