@@ -92,8 +92,10 @@ class PATHPACE_PT_main(Sidebar):
         row.prop(context.scene, "pathpace_color_by", text="")
         state = status_of(rider, draft)
         messages = messages_of(draft, state, rider.struct.pathpace.live)
-        draw_takes(layout, context, rider)
-        _moves(layout, rider, draft)
+        is_simple = len(takes_of(rider.object)) == len(drafts.drafts_of(rider)) == 1
+        rows = layout.split(factor=0.42) if is_simple else layout  # one take and one move share a row
+        draw_takes(rows, context, rider)
+        _moves(rows, rider, draft)
         _buttons(layout, rider)
         _summary(layout.box(), context, state, messages)
         move = sections.Drawn(context, draft, state, drafts.in_use(draft))
