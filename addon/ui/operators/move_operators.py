@@ -116,7 +116,7 @@ class PATHPACE_OT_extend_scene(OnDraft, Operator):
     """Widen the scene's range, so that the whole of this move plays"""
 
     bl_idname = "pathpace.extend_scene"
-    bl_label = "Extend Scene"
+    bl_label = "Extend"
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         if frames := status.status_of(rider, draft).beyond_scene:

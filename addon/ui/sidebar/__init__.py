@@ -175,6 +175,10 @@ def _summary(layout: Any, context: Any, state: Status, messages: list[Message]) 
     line.alert = any(message.is_error for message in messages)
     if any(message.text for message in messages):
         line.popover("PATHPACE_PT_messages", text=messages[0].headline, icon=messages[0].icon)
+    elif messages and messages[0].fix:
+        line = line.split(factor=0.72)
+        line.label(text=messages[0].headline)
+        line.operator(messages[0].fix)
     elif messages:
         line.label(text=messages[0].headline, icon=messages[0].icon)
     else:
@@ -226,8 +230,7 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
     if state.report and state.beyond_scene:
         scene = world.scene_of(draft.id_data)
         headline = "Runs past the scene's end" if state.beyond_scene[1] > scene.frame_end else "Starts before the scene"
-        text = f"{headline}: the scene plays only frames {scene.frame_start} to {scene.frame_end}."
-        found.append(Message(headline, text, "PREVIEW_RANGE", "pathpace.extend_scene"))
+        found.append(Message(headline, "", "PREVIEW_RANGE", "pathpace.extend_scene"))
     warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
     for warning in warnings:
         headline = f"Baked, with {len(warnings)} warnings" if len(warnings) > 1 else "Baked, with a warning"
@@ -249,8 +252,9 @@ def _what_is_missing(draft: Any) -> str:
 
 def draw_messages(layout: Any, context: Any, messages: list[Message], width: float | None = None) -> None:
     for message in messages:
-        if message.text:
-            draw_message(layout, context, message.text, message.icon, message.is_error, width)
+        if message.text or message.fix:
+            text = message.text or f"{message.headline}."
+            draw_message(layout, context, text[0].upper() + text[1:], message.icon, message.is_error, width)
         if message.fix:
             layout.operator(message.fix)
 
