@@ -9,10 +9,12 @@ from mathutils import Matrix
 
 from ...engine.errors import PathpaceError
 from ...engine.geometry.path import Path
+from ...engine.geometry.splines import Spline
 from ...engine.geometry.view_blend import Where
 from ...engine.inputs import Picture
 from ...engine.numerics import pan_tilt
 from ...engine.numerics.arrays import Array, cross
+from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference
 from ...engine.trajectory.aim.moving_views import followed
 from ...engine.trajectory.aim.view_track import ViewTrack
@@ -26,6 +28,8 @@ from ..scene.records import RiderRecords
 from .view_conversion import carry_with_views
 
 AT_A_VIEW = 2e-3  # metres, or this fraction of a pan: much nearer, and two views count as being in one place
+LEG_MARKS = 1025
+SAME_POINT = 1e-6  # of a leg: the rounding of a place in the panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,8 @@ class Moment:
 
     def point_after(self, index: float) -> float:
         """Return the fractional index of a place on a path of views, once a view has been inserted here."""
+        if abs(index - self.leg - self.share) < SAME_POINT:
+            return self.leg + 1  # a stop here becomes the view's own
         within = np.interp(index - self.leg, [0, self.share, 1], [0, 1, 2]).item()
         return within + min(index, self.leg) + max(index - self.leg - 1, 0)
 
@@ -103,7 +109,7 @@ class Moment:
             view.parent, view.matrix_parent_inverse = parent, parent.matrix_world.inverted_safe()
         if self.cameras:
             self._store_picture(view.data, where)
-        mark_inserted(view, self.share, self._objects)
+        mark_inserted(view, self.share, self._drawn_share, self._objects)
 
     @property
     def _where(self) -> Where:
@@ -117,11 +123,24 @@ class Moment:
     def _objects(self) -> list[AnyObject]:
         return [self.request.store.resolver.node(each, "view").object for each in self._references if each]
 
+    @cached_property
+    def _drawn_share(self) -> float:
+        """The share of the leg before the path steps, found from where they take dense marks on the leg."""
+        inputs, settings = self.trajectory.body.inputs, self.request.settings
+        if not (
+            settings.path_is_views and isinstance(path := inputs.path, Path) and self.track.blend.lengths[self.leg]
+        ):
+            return self.share
+        marks = np.linspace(path.spline.marks[self.leg], path.spline.marks[self.leg + 1], LEG_MARKS)
+        drawn = Path(Spline(path.spline.curve, marks), path.name)
+        before, after = (each.point_distances for each in (drawn, apply_path_steps(drawn, inputs, settings)))
+        return ((np.interp(self.along, after, before) - before[0]) / (before[-1] - before[0])).item()
+
     def _position(self) -> Array:
         """Return the place on the path before the path steps, in the scene of the move's first frame."""
         if not isinstance(path := self.trajectory.body.inputs.path, Path):
             return path.position
-        along = path.point_distance(self.leg + self.share) if self.request.settings.path_is_views else self.along
+        along = path.point_distance(self.leg + self._drawn_share) if self.request.settings.path_is_views else self.along
         return path.position(path.location(np.array([along])))
 
     def _store_picture(self, data: Any, where: Where) -> None:

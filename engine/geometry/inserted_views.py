@@ -24,6 +24,7 @@ CHANGED = (0.01, 0.35)  # the change of its angles in radians, of its shift, or 
 class Insertion(NamedTuple):
     view: int  # its index
     share: float  # of the leg that it split: of its length, or of a pan's time
+    drawn_share: float  # the same before the path steps, since a ground or smoothing changes lengths unevenly
 
 
 def faded(values: Array | float, bounds: tuple[float, ...]) -> Array:
@@ -48,7 +49,7 @@ def refined_path(points: Array, name: str, insertions: Sequence[Insertion]) -> t
     """Return the path through points, (3, n), some of which were inserted, and the points where it doubles back."""
     if not insertions:
         return path_through(points, name), reversals(points)
-    (view, share), count = insertions[-1], points.shape[1]
+    (view, _, share), count = insertions[-1], points.shape[1]
     earlier, turns = refined_path(np.delete(points, view, axis=1), name, remaining(insertions, [view]))
     if isinstance(earlier, Spot):
         return refined_path(points, name, ())

@@ -98,7 +98,7 @@ class ViewBlend:
         own = self.views.pan_seconds(leg, settings)
         if not self.views.insertions:
             return own
-        view, share = self.views.insertions[-1]
+        view, share, _ = self.views.insertions[-1]
         whole = self._earlier.pan_seconds(leg - (leg >= view), settings)
         if leg not in (view - 1, view):
             return whole
@@ -113,7 +113,7 @@ class ViewBlend:
     @cached_property
     def _share(self) -> float:
         """The fraction of the earlier leg at which the last inserted view lies now."""
-        view, share = self.views.insertions[-1]
+        view, share, _ = self.views.insertions[-1]
         first, second = self.lengths[view - 1 : view + 1]
         return first / (first + second) if first + second > 0 else share
 
@@ -149,7 +149,7 @@ class ViewBlend:
 
     def _weight(self, change: Array) -> float:
         """Return how far to keep the earlier blend of a quantity with this change at the last inserted view."""
-        view, share = self.views.insertions[-1]
+        view, share, _ = self.views.insertions[-1]
         slid = abs(self._share - share) / min(share, 1 - share)
         return float(faded(np.abs(change).max(), CHANGED) * faded(slid, MOVED)) * (view not in self.views.reversals)
 

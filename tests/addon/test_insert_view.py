@@ -94,10 +94,10 @@ def random_walk(seed):
     return views + views[:1] * (seed % 7 == 3), settings, rng.integers(5, 237, 3).tolist()
 
 
-def assert_same(old, new, within=0.5):
+def assert_same(old, new):
     metres, pixels = change(old, new)
     assert metres.max() < 2e-4
-    assert pixels.max() < within
+    assert pixels.max() < 0.5
     assert new[:, 15:] == pytest.approx(old[:, 15:], rel=1e-3)
 
 
@@ -127,7 +127,7 @@ def on_a_moving_parent():
 
 
 def hills():
-    return scenes.terrain(lambda x, y: 0.6 * np.sin(x / 2) + 0.1 * y)
+    return scenes.terrain(lambda x, y: 2 * np.sin(x / 2) + 0.3 * y)
 
 
 KINDS = {
@@ -143,6 +143,7 @@ KINDS = {
     "pan alone": lambda: (views_at([WALK[0]] * 3, [0, 1, 1.5]), {}),
     "doubling back": lambda: (views_at([(0, 0, 1), (6, 0, 1), (2, 0.3, 1), (2, 5, 1)]), {}),
     "ground": lambda: (views_at(WALK[:4]), {"ground": hills()}),
+    "smoothed loop": lambda: ([*(views := views_at(WALK[:3])), views[0]], {"path_smoothing": 2}),
     "curve": rail_with_views,
     "carried": on_a_moving_parent,
 }
@@ -154,8 +155,8 @@ def test_insertions_leave_each_kind_of_shot_as_it_was(kind):
     camera = baked(path, **settings)
     old = film(camera)
     assert insert(camera, 105)
-    assert insert(camera, 85)
-    assert_same(old, film(camera), 1 if kind == "ground" else 0.5)  # the ground changes the lengths of the halves
+    assert insert(camera, 200 if "loop" in kind else 85)
+    assert_same(old, film(camera))
 
 
 def test_the_view_has_the_cameras_picture_and_the_row_between_its_neighbours():
@@ -173,6 +174,16 @@ def test_a_hold_between_views_stays_when_a_view_is_inserted_during_it():
     old = film(camera)
     assert insert(camera, 120)
     assert_same(old, film(camera))
+    waypoint = camera.pathpace.moves[0].waypoints[0]
+    assert (waypoint.at_point, waypoint.at_onward) == (2, 0)
+
+
+def test_a_new_take_keeps_the_shot_around_an_inserted_view():
+    camera = baked(views_at(WALK[:4]))
+    old, _ = film(camera), insert(camera, 105)
+    scenes.select(take := pathpace.new_take(camera))
+    bpy.ops.pathpace.bake()
+    assert_same(old, film(take))
 
 
 def test_on_a_view_that_view_is_selected_and_none_is_added():

@@ -12,7 +12,7 @@ def test_a_moved_view_is_met_with_continuous_curvature_and_leaves_far_legs_alone
     old = path_through(POINTS, "old")
     point = old.position(old.location(np.array([old.point_distance(1.4)]))) + distance * np.array([[0.8], [0], [0.6]])
     points = np.insert(POINTS, [2], point, axis=1)
-    new, reversals = refined_path(points, "new", [Insertion(2, 0.4)])
+    new, reversals = refined_path(points, "new", [Insertion(2, 0.4, 0.4)])
     assert new.position(new.location(new.point_distances)) == pytest.approx(points, abs=1e-8)
     assert new.joints.angle.max() < 1e-6
     assert new.joints.curvature_jump.max() < 1e-6

@@ -54,7 +54,9 @@ def _insert_in_path(moment: Moment, rider: Node, draft: Any) -> None:
 def _insert_on_curve(moment: Moment, rider: Node, draft: Any) -> None:
     route = moment.trajectory.body.route
     assert route is not None
-    view = new_view(rider, [each.view for each in draft.views if each.view], is_camera=bool(moment.cameras))
+    view = new_view(
+        rider, [each.view for each in draft.views[: moment.leg + 1] if each.view], is_camera=bool(moment.cameras)
+    )
     moment.store_in(view)
     item = View(at=place_along(route, moment.along), focal_length=None if moment.cameras else moment.focal_length)
     fields.fill_group(draft.views.add(), item, world.scale_of(rider.object), ObjectResolver())

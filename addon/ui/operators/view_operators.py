@@ -52,7 +52,7 @@ def insert_view(rider: Node, draft: Any, row: int, is_camera: bool = True) -> An
     collection, views = drafts.path_collection(draft), drafts.path_views(draft)
     if collection is not None and not collection.is_editable:
         raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
-    row, view = min(row, len(views)), new_view(rider, list(filter(None, views)), collection, is_camera)
+    row, view = min(row, len(views)), new_view(rider, list(filter(None, views[:row])), collection, is_camera)
     if collection is None:
         draft.path_views.add().view = view
         draft.path_views.move(len(views), row)
