@@ -5,7 +5,7 @@ Every value is first stored as plain JSON and then parsed from that, so a bake a
 
 from .aims import AIMS, Aim
 from .declared import SETTINGS, Look, Settings, View, Waypoint, Wheel
-from .places import CurveSource, Reference, ViewSource
+from .places import CurveSource, NoPath, OrbitSource, Reference, ViewSource
 from .profiles import PROFILES, Profile
 from .rules import parse_settings
 
@@ -16,6 +16,8 @@ __all__ = [
     "Aim",
     "CurveSource",
     "Look",
+    "NoPath",
+    "OrbitSource",
     "Profile",
     "Reference",
     "Settings",

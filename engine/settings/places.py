@@ -1,5 +1,6 @@
 """The ways to refer to an object, to give a path, and to specify a place on it."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -30,6 +31,42 @@ class CollectionReference:
 
 
 @dataclass(frozen=True)
+class CenterOf:
+    """The centre of what an object renders, as opposed to its origin."""
+
+    reference: Reference
+
+    def __str__(self) -> str:
+        return str(self.reference)
+
+
+@dataclass(frozen=True)
+class Position:
+    """A fixed point in the world, in metres."""
+
+    x: float
+    y: float
+    z: float
+
+    def __str__(self) -> str:
+        return f"the point ({self.x:.9g}, {self.y:.9g}, {self.z:.9g})"
+
+
+Subject = Reference | CollectionReference | CenterOf | Position
+
+
+@dataclass(frozen=True)
+class NoPath:
+    """No path: the rider is where its own keys, parents and constraints take it. It is stored as None."""
+
+    def references(self) -> list[tuple[str, Reference]]:
+        return []
+
+    def __str__(self) -> str:
+        return "none"
+
+
+@dataclass(frozen=True)
 class CurveSource:
     """A path that is the curve, or the chain of edges, of an object."""
 
@@ -55,7 +92,24 @@ class ViewSource:
         return "the views" if isinstance(self.views, tuple) else f"the views in {self.views}"
 
 
-PathSource = CurveSource | ViewSource
+@dataclass(frozen=True)
+class OrbitSource:
+    """A path round a subject, in spherical coordinates. Each pair goes linearly from its first value to its second."""
+
+    subject: Subject
+    azimuth: tuple[float, float] = (0.0, math.tau)  # anticlockwise from -Y, seen from above
+    elevation: tuple[float, float] = (math.radians(15), math.radians(15))
+    distance: tuple[float, float] | None = None  # by default, as the subject's size needs
+    turn: bool = False  # whether the azimuth is measured from behind the subject
+
+    def references(self) -> list[tuple[str, Subject]]:
+        return [("target", self.subject)]
+
+    def __str__(self) -> str:
+        return f"the orbit of {self.subject}"
+
+
+PathSource = NoPath | CurveSource | ViewSource | OrbitSource
 
 
 @dataclass(frozen=True)
