@@ -31,7 +31,7 @@ from .drafts import DraftRequest
 
 INHERITED = {name for section in SECTIONS if section.inherited for name in section.names}
 AT_REST = 1e-3  # m/s
-BEYOND_SCENE = "99 frames"  # how long a new move lasts where the scene has no frames left for it
+BEYOND_SCENE = FrameCount(99)  # how long a new move lasts where the scene has no frames left for it
 
 
 class Before(NamedTuple):
@@ -53,7 +53,7 @@ def add_next_move(rider: Node, path: AnyObject | None) -> None:
         ends.append(before.frame_end)
     if ends:
         start, scene_end = math.floor(max(ends)) + 1, world.frame_range(world.scene_of(rider.object))[1]
-        given |= {"frame_start": start, "default_duration": BEYOND_SCENE if start >= scene_end else None}
+        given |= {"frame_start": start, "default_duration": str(BEYOND_SCENE) if start >= scene_end else None}
     drafts.add_draft(rider, given | {"path": path}).awaits_path = before is not None
     join_new_moves(rider)
 
@@ -72,7 +72,11 @@ def keep_frames(draft: Any, store: MoveStore, undo: ExitStack) -> None:
 
 def join_new_moves(rider: Node) -> None:
     """Once a new move has its path, let it carry on from the move before, if it starts where that ends."""
+    scene_end = world.frame_range(world.scene_of(rider.object))[1]
     for draft in drafts.drafts_of(rider):
+        had_no_room = draft.use_default_duration and draft.default_duration_frames == BEYOND_SCENE.frames
+        if draft.is_new and had_no_room and scene_end > draft.frame_start + 1:  # the scene has been extended for it
+            draft.use_default_duration = False
         if draft.awaits_path and drafts.has_path(draft):
             draft.awaits_path = False
             if drafts.profile_of(draft).is_uniform and not draft.use_speed:  # a pace that the user has chosen stays
