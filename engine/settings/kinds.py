@@ -17,24 +17,29 @@ from unicodedata import category
 
 from ..bounds import LARGEST_NUMBER, LAST_FRAME, MAX_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
-from ..wording import setting
+from ..wording import either, setting
 from .aims import AIMS, Aim
 from .options import Option
 from .places import (
+    CenterOf,
     CollectionReference,
     CurveSource,
     Distance,
     Fraction,
+    NoPath,
+    OrbitSource,
     PathSource,
     Place,
+    Position,
     Reference,
+    Subject,
     ViewSource,
     WaypointLabel,
     read_place,
 )
 from .profiles import PROFILES, Profile, Sampled
 from .times import After, Marker, read_frame_count, read_timecode
-from .units import FRAME, LENGTH, NUMBER, TIME, Dimension
+from .units import ANGLE, FRAME, LENGTH, NUMBER, TIME, Dimension
 
 # An object, or its name -> the name to store. With a second argument of True, the same for a collection.
 NameOf = Callable[..., Any]
@@ -42,6 +47,8 @@ Record = TypeVar("Record")
 
 
 class Kind(ABC):
+    takes_none = False  # whether None is a value, and does not mean "not given"
+
     @abstractmethod
     def parse(self, value: Any, what: str) -> Any:
         """Check a stored value, and return the value that the engine works with."""
@@ -90,7 +97,7 @@ def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict
     return {
         name: declared[name].kind.store(value, named(name, within), name_of)
         for name, value in given.items()
-        if value is not None
+        if value is not None or declared[name].kind.takes_none
     }
 
 
@@ -390,12 +397,87 @@ class ObjectOrCollection(ObjectOrBone):
 
 
 @dataclass(frozen=True)
+class SubjectKind(ObjectOrCollection):
+    """An object, a bone, a collection, {"center": object}, or three lengths for a point."""
+
+    point = Numbers(Number(LENGTH), 3, "an object, a collection, or three lengths for a point")
+
+    def parse(self, value: Any, what: str) -> Subject:
+        if isinstance(value, Mapping) and set(value) == {"center"}:
+            return _centered(ObjectOrBone(self.role).parse(value["center"], f"The center of {what}"))
+        if isinstance(value, str | Mapping):
+            return super().parse(value, what)
+        return Position(*self.point.parse(value, what))
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping) and set(value) == {"center"}:
+            return {"center": ObjectOrBone(self.role).store(value["center"], what, name_of)}
+        is_point = hasattr(value, "__len__") and not isinstance(value, str | Mapping)
+        return (self.point if is_point else super()).store(value, what, name_of)
+
+
+def _centered(subject: Subject) -> Subject:
+    return CenterOf(subject) if isinstance(subject, Reference) and subject.bone is None else subject
+
+
+@dataclass(frozen=True)
+class Span(Kind):
+    """One number, or a pair to go from one to the other. Either is parsed to a pair."""
+
+    each: Number
+
+    def parse(self, value: Any, what: str) -> tuple[float, ...]:
+        return self._pair.parse([value] * 2 if isinstance(value, str | Real) else value, what)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        return (self.each if isinstance(value, str | Real) else self._pair).store(value, what, name_of)
+
+    @property
+    def _pair(self) -> Numbers:
+        return Numbers(self.each, 2, f"one {self.each.dimension.name}, or a pair of them")
+
+
+RIGHT_ANGLE = math.pi / 2 + 1e-7  # as 32 bits round it
+ORBIT_KEYS: dict[str, Kind] = {
+    "orbit": SubjectKind("target"),
+    "azimuth": Span(Number(ANGLE, -1e3, 1e3)),
+    "elevation": Span(Number(ANGLE, -RIGHT_ANGLE, RIGHT_ANGLE)),
+    "distance": Span(Number(LENGTH, positive=True)),
+    "turn": Flag(),
+}
+
+
+def _orbit_items(value: Any) -> list[tuple[str, Kind, Any, str]]:
+    """Return each key of an orbit with its kind, its value and its name in messages, or nothing for another path."""
+    if not isinstance(value, Mapping) or ORBIT_KEYS.keys().isdisjoint(value):
+        return []
+    for key in value:
+        if key not in ORBIT_KEYS:
+            raise PathpaceError(
+                "unknown_setting", f"There is no key {shown(key)} for an orbit. {suggestion(key, ORBIT_KEYS)}"
+            )
+    if value.get("orbit") is None:
+        advice = either('Give it as in {"orbit": "Cube"}', "Choose one")
+        raise PathpaceError("missing_setting", f"The orbit has no subject. {advice}.")
+    return [
+        (key, ORBIT_KEYS[key], each, f"The orbit's {'subject' if key == 'orbit' else key}")
+        for key, each in value.items()
+        if each is not None
+    ]
+
+
+@dataclass(frozen=True)
 class PathKind(ObjectOrCollection):
-    """An object that is a path, or the views to pass through: a list of objects, or a collection."""
+    """An object that is a path, an orbit, the views to pass through (a list of objects, or a collection), or None."""
 
     role: str = "path"
+    takes_none = True
 
     def parse(self, value: Any, what: str) -> PathSource:
+        if value is None:
+            return NoPath()
+        if orbit := {key: kind.parse(each, name) for key, kind, each, name in _orbit_items(value)}:
+            return OrbitSource(_centered(orbit.pop("orbit")), **orbit)
         if isinstance(value, list):
             views = items_of(value, what)
             return ViewSource(tuple(ObjectOrBone("view").parse(each, f"A view in {what}") for each in views))
@@ -403,6 +485,10 @@ class PathKind(ObjectOrCollection):
         return CurveSource(named) if isinstance(named, Reference) else ViewSource(named)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if value is None:
+            return None
+        if orbit := _orbit_items(value):
+            return {key: kind.store(each, name, name_of) for key, kind, each, name in orbit}
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
             views = items_of(value, what, "a list of views")
             return [ObjectOrBone("view").store(each, what, name_of) for each in views]
