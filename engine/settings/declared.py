@@ -10,7 +10,7 @@ from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
 from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
-from .places import CollectionReference, PathSource, Place, Reference, ViewSource, WaypointLabel
+from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, ViewSource, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
@@ -206,6 +206,11 @@ class Settings(Declared):
         A_SCREEN_POSITION, None, "Framing", "Where the target sits in the picture. By default, on the optical axis")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The focal length to key on the camera")
     dolly_zoom: bool = declare(Flag(), False, "Dolly Zoom", "Zoom so that the target keeps its size in the picture")
+    subject_size: float | None = declare(
+        Number(minimum=0.001, maximum=1), None, "Subject Size",
+        "The fraction of the picture that the subject takes at its largest. It sets an orbit's distance, or the lens")
+    keep_verticals: bool = declare(
+        Flag(), False, "Keep Verticals", "Keep the camera level, and reach the pitch with lens shift")
     wheelbase: float = declare(A_LENGTH, 0.0, "Wheelbase", "Keep a point this far ahead of the origin on the path too")
     wheels: tuple[Wheel, ...] = declare(
         Records(Wheel, "wheel"), (), "Wheels", "Objects or bones that roll by the distance that each travels")
@@ -250,6 +255,16 @@ class Settings(Declared):
     @property
     def path_is_views(self) -> bool:
         return isinstance(self.path, ViewSource)
+
+    @property
+    def fits_distance(self) -> bool:
+        """Whether the subject's size decides the distance of an orbit."""
+        return isinstance(self.path, OrbitSource) and self.path.distance is None
+
+    @property
+    def fits_lens(self) -> bool:
+        """Whether the subject's size decides the focal length."""
+        return self.subject_size is not None and not self.fits_distance
 
     @cached_property
     def aiming_looks(self) -> tuple[Look, ...]:

@@ -108,6 +108,8 @@ class SettingsKeywords(TypedDict, total=False):
     screen: Sequence[float | str] | None
     focal_length: Quantity
     dolly_zoom: bool | None
+    subject_size: Quantity
+    keep_verticals: bool | None
     wheelbase: Quantity
     wheels: Sequence[WheelKeywords | Mapping[str, Any]] | None
     suspension: Quantity
