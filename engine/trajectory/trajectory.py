@@ -42,6 +42,11 @@ class Trajectory:
         subjects, breakpoints = Subjects.of(body.settings, cues), _breakpoints(body, samples, cues)
         return cls(body, samples, body.settings, cues, subjects, breakpoints, body.poses)
 
+    @property
+    def is_oriented(self) -> bool:
+        """Whether the poses say which way the rider faces."""
+        return self.settings.aim.turns or not self.body.places_rider
+
     def position_of(self, target: Reference, frames: Array) -> Array:
         return self.scene_samples.targets[target].at(frames)[:, 3]
 

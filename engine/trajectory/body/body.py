@@ -34,6 +34,8 @@ class Body(ABC):
     notices: tuple[Notice, ...] = ()
     samples: SceneSamples | None = None  # without them, the scene is as on the move's first frame
 
+    places_rider = True  # if not, its poses are the rider's own, and the move keys no location
+
     @classmethod
     @abstractmethod
     def applies(cls, inputs: TimingInputs, settings: Settings) -> bool:
