@@ -71,7 +71,7 @@ def writing_alone() -> Callable[[], object]:
 
 
 def live_after(camera: Any, edit: Callable[[], None]) -> Callable[[], Any]:
-    """Turn on Live Update for a baked camera and make an edit. What is timed gives the new preview."""
+    """Turn on Live Update for a baked camera and make an edit. What is timed gives the new overview."""
     from pathpace.addon.scene.nodes import Node
     from pathpace.addon.ui import live, overlay
     from pathpace.addon.ui.state import status
@@ -86,10 +86,10 @@ def live_after(camera: Any, edit: Callable[[], None]) -> Callable[[], Any]:
     def update() -> Any:
         live.refresh()
         assert state.report != before and not (state.error or state.out_of_date)
-        overlay.line_data(state.preview, 1.0)
-        if state.preview.frustums:
-            state.preview.frustums.edges(state.camera)
-        return state.preview
+        overlay.line_data(state.overview, 1.0)
+        if state.overview.frustums:
+            state.overview.frustums.edges(state.camera)
+        return state.overview
 
     return update
 

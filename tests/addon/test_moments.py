@@ -43,7 +43,7 @@ def state(camera, index=0):
 
 def stops(camera):
     """The x of the camera at each waypoint, as Blender plays it."""
-    return positions(camera, [each.frame + 0.5 for each in state(camera).preview.arrivals])[:, 0].tolist()
+    return positions(camera, [each.frame + 0.5 for each in state(camera).overview.arrivals])[:, 0].tolist()
 
 
 def add_view(scene, draft, after, x):
@@ -149,7 +149,7 @@ def test_all_that_follows_a_longer_hold_comes_later(camera, rail, pace, pin):
     looks = [{"frame": 10, "pan": 0.1}, {"time": 7, "pan": 0.5}, {"frame": 200, "pan": -0.5}]
     waypoints = [{"at": 4, "hold": 2}, {"at": 10, "hold": 0.5} | pin]
     draft = shown(camera, rail, profile="ease", waypoints=waypoints, looks=looks, **pace)
-    arrival = state(camera).preview.arrivals[0].frame
+    arrival = state(camera).overview.arrivals[0].frame
     early, late = np.arange(1, arrival, 9), np.arange(168, 300, 9)
     before = positions(camera, early), scenes.played(camera, late)
     for seconds in (2.3, 3.71, 5):  # as a drag gives them
@@ -164,7 +164,7 @@ def test_a_hold_in_frames_pushes_too_and_markers_stay(scene, camera, rail):
     waypoints = [{"at": 2, "hold": "10 frames"}, {"at": 6, "frame": 90}, {"at": 12, "frame": {"marker": "Beat"}}]
     draft = shown(camera, rail, frame_end=250, waypoints=waypoints)
     draft.waypoints[0].hold_frames = 30
-    assert [each.frame for each in state(camera).preview.arrivals][1:] == pytest.approx([110, 200])
+    assert [each.frame for each in state(camera).overview.arrivals][1:] == pytest.approx([110, 200])
     assert (beat.frame, draft.frame_end) == (200, 270)
 
 
@@ -240,6 +240,6 @@ def test_the_view_that_closes_a_loop_has_a_hold_of_its_own(scene, camera, views)
     draft = shown(camera, [*views[:4], views[0]], profile="ease", frame_end=200)
     hold_on(scene, draft, 4, 2)
     hold_on(scene, draft, 0, 1)
-    assert [each.frame for each in state(camera).preview.arrivals] == pytest.approx([1, 224])
+    assert [each.frame for each in state(camera).overview.arrivals] == pytest.approx([1, 224])
     ops.add_view()
-    assert [each.frame for each in state(camera).preview.arrivals] == pytest.approx([1, 224])
+    assert [each.frame for each in state(camera).overview.arrivals] == pytest.approx([1, 224])

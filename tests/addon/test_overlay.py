@@ -20,7 +20,7 @@ from pathpace.addon.ui import live
 from pathpace.addon.ui.overlay.aim_overlay import point_in_picture
 from pathpace.addon.ui.overlay.drawing import framed_move, shown_move
 from pathpace.addon.ui.state import status
-from pathpace.engine.results.preview import Preview
+from pathpace.engine.results.overview import Overview
 
 pytestmark = pytest.mark.usefixtures("registered")
 
@@ -39,7 +39,7 @@ def in_picture(camera, point):
 
 def assert_frustums_fit(state, cameras):
     """Each frustum starts at its camera, and its four rays go through the corners of that camera's picture."""
-    edges = state.preview.frustums.edges(state.camera).T.reshape(len(cameras), -1, 3)
+    edges = state.overview.frustums.edges(state.camera).T.reshape(len(cameras), -1, 3)
     for camera, points in zip(cameras, edges, strict=True):
         assert points[0] == pytest.approx(camera.matrix_world.translation[:], abs=1e-4)
         corners = np.array([in_picture(camera, point) for point in points[1:8:2]])
@@ -52,8 +52,8 @@ def test_each_view_has_a_frustum_of_its_own_picture_which_follows_changes(camera
         view.data.lens = lens
     pathpace.bake(camera, views)
     state = shown(camera)
-    assert state.preview.frustums.titles == ["V0", "V1", "V2"]
-    assert state.preview.frustums.sight_lines.size == 0
+    assert state.overview.frustums.titles == ["V0", "V1", "V2"]
+    assert state.overview.frustums.sight_lines.size == 0
     assert_frustums_fit(state, views)
     scene.render.resolution_y = 2400
     assert_frustums_fit(shown(camera), views)
@@ -70,7 +70,7 @@ def test_lines_go_to_where_each_target_is_on_the_frame_of_its_look(camera):
     looks += [{"frame": 500, "pan": 0}]
     waypoints = [{"at": 8, "frame": 81, "look_at": sign, "turn_time": 0.5}]
     pathpace.bake(camera, scenes.line(10), frame_end=101, looks=looks, waypoints=waypoints)
-    frustums = shown(camera).preview.frustums
+    frustums = shown(camera).overview.frustums
     assert frustums.titles == ["Look 1", "Look 2", ""]
     assert pytest.approx(np.array([(1, 0, 0), (2, 4, 0), (8, 0, 0), (9, 5, 0)]), abs=1e-3) == frustums.sight_lines.T
     assert pytest.approx(np.array([(1, 0, 0), (3, 3, 3), (3, 0, 0), (9, 5, 0)]), abs=1e-3) == frustums.focus_lines.T
@@ -81,7 +81,7 @@ def test_the_mark_is_on_the_target_while_one_is_framed(camera):
     camera.data.shift_x, camera.scale = 0.1, (2, 2, 2)
     looks = [{"frame": 1, "target": vase}, {"frame": 41, "target": vase, "screen": (0.75, 0.6)}]
     pathpace.bake(camera, scenes.line(10), frame_end=81, screen=(0.25, 0.4), looks=[*looks, {"frame": 61, "pan": 0}])
-    frustums = shown(camera).preview.frustums
+    frustums = shown(camera).overview.frustums
     for frame, expected in {1: (0.25, 0.4), 21: (0.5, 0.5), 41: (0.75, 0.6)}.items():
         scenes.go(frame)
         screen, title = frustums.screen_at(frame)
@@ -97,8 +97,8 @@ def test_a_move_with_nothing_to_point_at_still_has_something_to_draw(camera):
     assert_frustums_fit(shown(camera), views)
     pathpace.bake(camera, scenes.line(10), target=scenes.link("Vase", location=(5, 8, 1)), screen=(0.3, 0.5))
     state = shown(camera)
-    assert state.preview.frustums.edges(state.camera).shape == (3, 0)
-    assert state.preview.frustums.screen_at(5)[0] == pytest.approx([0.3, 0.5])
+    assert state.overview.frustums.edges(state.camera).shape == (3, 0)
+    assert state.overview.frustums.screen_at(5)[0] == pytest.approx([0.3, 0.5])
 
 
 def test_the_path_is_hidden_only_in_the_view_of_a_camera_that_rides(camera, car, scene):
@@ -122,10 +122,10 @@ def test_the_path_is_hidden_only_in_the_view_of_a_camera_that_rides(camera, car,
 def test_the_pan_rate_is_shown_with_where_it_would_judder(camera):
     store = MoveStore.of(Node(camera))
     given = {"path": scenes.line(40), "speed": 2, "target": scenes.link("T", location=(20, 10, 0))}
-    preview = Preview.of_trajectory(plan_trajectory(BakeRequest.of(store, store.stored(given)), RiderRecords(store)))
-    x = preview.positions[0] - 20
-    assert preview.pan_rates == pytest.approx(2 * 10 / (100 + x**2), rel=2e-3)
-    ((first, last),) = preview.judders((50, -18, -10, 36, 20))
+    overview = Overview.of_trajectory(plan_trajectory(BakeRequest.of(store, store.stored(given)), RiderRecords(store)))
+    x = overview.positions[0] - 20
+    assert overview.pan_rates == pytest.approx(2 * 10 / (100 + x**2), rel=2e-3)
+    ((first, last),) = overview.judders((50, -18, -10, 36, 20))
     edge = (20 / (2 * np.arctan(18 / 50) / 7) - 100) ** 0.5  # where it pans by a picture in seven seconds
     assert x[[first, last]] == pytest.approx([-edge, edge], abs=0.35)
-    assert preview.judders((18, -18, -10, 36, 20)) == []
+    assert overview.judders((18, -18, -10, 36, 20)) == []

@@ -130,19 +130,19 @@ def test_waypoints_are_added_in_order(scene, camera):
     rail.data.splines[0].points[1].select = True
     bpy.ops.pathpace.add_waypoint(where="POINT")
     draft.waypoints[1].hold = 1
-    preview = refreshed(camera).preview
-    assert [each.distance for each in preview.arrivals] == pytest.approx([4, 10, 20], abs=1e-4)
-    assert preview.arrivals[2].frame == 201 + 24
-    assert preview.legs([0, 1, 0])[-1] == pytest.approx((49 / 24, 2.4), abs=1e-4)
+    overview = refreshed(camera).overview
+    assert [each.distance for each in overview.arrivals] == pytest.approx([4, 10, 20], abs=1e-4)
+    assert overview.arrivals[2].frame == 201 + 24
+    assert overview.legs([0, 1, 0])[-1] == pytest.approx((49 / 24, 2.4), abs=1e-4)
 
 
-def test_the_preview_reads_off_the_pace_and_marks_where_limits_bind(camera):
+def test_the_overview_reads_off_the_pace_and_marks_where_limits_bind(camera):
     pathpace.bake(camera, scenes.circle(10), profile="fastest", max_acceleration=2, max_cornering=4)
     select(camera)
-    preview = refreshed(camera).preview
-    assert preview.at(25) == pytest.approx((2, 1, math.hypot(2, 0.4)), abs=5e-3)
-    assert [label for label, _, _ in preview.binding] == ["max_acceleration", "max_braking", "max_cornering"]
-    assert preview.frames[preview.ticks][:3] == pytest.approx([24, 48, 72])
+    overview = refreshed(camera).overview
+    assert overview.at(25) == pytest.approx((2, 1, math.hypot(2, 0.4)), abs=5e-3)
+    assert [label for label, _, _ in overview.binding] == ["max_acceleration", "max_braking", "max_cornering"]
+    assert overview.frames[overview.ticks][:3] == pytest.approx([24, 48, 72])
 
 
 def test_the_selection_is_baked_leaders_first(camera, car):

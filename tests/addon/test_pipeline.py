@@ -12,7 +12,7 @@ from pathpace.engine.geometry.path import Path
 from pathpace.engine.keys import properties
 from pathpace.engine.keys.channel import Owner
 from pathpace.engine.numerics.piecewise import Piecewise
-from pathpace.engine.results.preview import Preview
+from pathpace.engine.results.overview import Overview
 from pathpace.engine.settings import Reference
 from pathpace.engine.timing.limits.ceilings import SpeedCeiling
 from pathpace.engine.timing.limits.peaks import Peaks
@@ -59,7 +59,7 @@ class Carousel(Body):
         return Pose(frames, 5 * np.array([np.cos(angle), np.sin(angle), 0 * angle]), forward, forward)
 
 
-def test_a_new_body_is_aimed_keyed_reported_and_previewed(camera, extend):
+def test_a_new_body_is_aimed_keyed_reported_and_drawn(camera, extend):
     extend(bodies.BODIES, Carousel)
     built = []
     extend(steps.TRAJECTORY_STEPS, lambda trajectory: built.append(trajectory) or trajectory)
@@ -75,9 +75,9 @@ def test_a_new_body_is_aimed_keyed_reported_and_previewed(camera, extend):
     assert camera.data.dof.focus_distance == pytest.approx(5)
     assert (report.distance, report.top_speed, report.peak_pan) == pytest.approx((20, 10, 2), rel=1e-3)
     assert report.warnings == []
-    preview = Preview.of_trajectory(built[-1])
-    assert np.linalg.norm(preview.positions, axis=0) == pytest.approx(5)
-    assert preview.pan_rates == pytest.approx(2)
+    overview = Overview.of_trajectory(built[-1])
+    assert np.linalg.norm(overview.positions, axis=0) == pytest.approx(5)
+    assert overview.pan_rates == pytest.approx(2)
 
 
 def test_channels_on_other_owners_and_a_step_are_baked_and_clear_restores_all(camera, extend, reopen):

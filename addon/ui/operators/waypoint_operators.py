@@ -10,7 +10,7 @@ from mathutils import Matrix
 from ....engine.errors import PathpaceError
 from ....engine.geometry.route import Route
 from ....engine.numerics.arrays import Array
-from ....engine.results.preview import Preview
+from ....engine.results.overview import Overview
 from ....engine.settings import Waypoint
 from ....engine.settings.places import Distance, Fraction, Place, Point
 from ....engine.trajectory.body.body import Body
@@ -53,12 +53,12 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
         drafts.sync(rider)
         status.update(rider, shown=True)
         state = status.status_of(rider, draft)
-        if state.preview is None:
-            raise PathpaceError("no_preview", state.error or "The move needs a path before it can have waypoints.")
-        preview, body, scene = state.preview, state.preview.body, context.scene
+        if state.overview is None:
+            raise PathpaceError("no_overview", state.error or "The move needs a path before it can have waypoints.")
+        overview, body, scene = state.overview, state.overview.body, context.scene
         scale, frame, lap, pinned = world.metres_per_unit(scene), None, None, None
         if self.where == "FRAME":
-            frame = float(np.clip(world.current_frame(scene), *preview.frames[[0, -1]]))
+            frame = float(np.clip(world.current_frame(scene), *overview.frames[[0, -1]]))
         if (route := body.route) is None:  # the rider stands, so it has one place
             place, distance, pinned = Point(0), 0.0, frame  # and only a frame tells its waypoints apart
         elif frame is not None:
@@ -72,10 +72,10 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
             distance = route.first_reach(place, "the waypoint")
         views, waypoints = drafts.path_views(draft), draft.waypoints
         row = _view_near(place, frame, state.row_frames("views")) if views and route else None
-        earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in preview.arrivals]
+        earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in overview.arrivals]
         index = min(sum(earlier), len(waypoints))
         for beside in range(max(index - 1, 0), min(index + 1, len(waypoints), len(earlier))) if route else ():
-            apart = abs(preview.arrivals[beside].distance - distance)
+            apart = abs(overview.arrivals[beside].distance - distance)
             on_view = row is not None and view_places.attached_row(waypoints[beside], views) == row
             if apart <= body.slack or (on_view and apart < body.path_length / 2):
                 draft.waypoints_index = beside  # the move has this stop already
@@ -114,12 +114,12 @@ class PATHPACE_OT_drag_waypoint(Operator):
     def invoke(self, context: Any, event: Any) -> Any:
         if (move := status.active_move(context)) is None:
             return {"CANCELLED"}
-        draft, preview = move.draft, move.status.preview
-        if preview is None or (route := preview.body.route) is None:
+        draft, overview = move.draft, move.status.overview
+        if overview is None or (route := overview.body.route) is None:
             return {"CANCELLED"}
-        if self.index >= min(len(draft.waypoints), len(preview.arrivals)):
+        if self.index >= min(len(draft.waypoints), len(overview.arrivals)):
             return {"CANCELLED"}
-        self._body, self._route, self._distances = preview.body, route, _room(preview, route, self.index)
+        self._body, self._route, self._distances = overview.body, route, _room(overview, route, self.index)
         self._scale, self._waypoint = world.metres_per_unit(context.scene), draft.waypoints[self.index]
         self._places = self._route.path.position(self._route.location(self._distances)) / self._scale
         self._before = {name: getattr(self._waypoint, name) for name in DRAGGED}
@@ -146,9 +146,9 @@ class PATHPACE_OT_drag_waypoint(Operator):
         field["lap"].fill(self._waypoint, _lap_at(self._body, self._route, distance), self._scale, ObjectResolver())
 
 
-def _room(preview: Preview, route: Route, index: int) -> Array:
+def _room(overview: Overview, route: Route, index: int) -> Array:
     """The distances that a waypoint may be dragged to without changing the order of the legs."""
-    before, here, after = [0.0, *(each.distance for each in preview.arrivals), preview.body.timing.end][
+    before, here, after = [0.0, *(each.distance for each in overview.arrivals), overview.body.timing.end][
         index : index + 3
     ]
     low, high = sorted((before, after))
@@ -209,7 +209,7 @@ class PATHPACE_GGT_waypoints(GizmoGroup):
     def draw_prepare(self, context: Any) -> None:
         if (shown := shown_move(context)) is None:
             return
-        places = shown.preview.positions[:, shown.preview.waypoints].T / world.metres_per_unit(context.scene)
+        places = shown.overview.positions[:, shown.overview.waypoints].T / world.metres_per_unit(context.scene)
         while len(self.gizmos) < len(places):
             handle: Any = self.gizmos.new("GIZMO_GT_move_3d")
             handle.draw_options, handle.scale_basis, handle.use_draw_modal = {"FILL", "ALIGN_VIEW"}, 0.11, True

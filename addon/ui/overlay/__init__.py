@@ -9,7 +9,7 @@ import gpu
 from ...scene import world
 from .. import callbacks
 from . import aim_overlay, ghost, pace_overlay
-from .drawing import Labels, framed_move, previewed_move, shown_move
+from .drawing import Labels, framed_move, move_with_overview, shown_move
 from .pace_overlay import line_data
 
 __all__ = ["line_data", "register", "shown_move", "unregister"]
@@ -39,7 +39,7 @@ def _draw_on_screen(context: Any) -> None:
 
 
 def _draw_in_timeline(context: Any) -> None:
-    if (shown := previewed_move(context)) is not None:
+    if (shown := move_with_overview(context)) is not None:
         pace_overlay.draw_in_timeline(context, shown)
 
 

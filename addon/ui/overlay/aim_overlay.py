@@ -12,7 +12,7 @@ FRUSTUM, SIGHT, FOCUS = (0.55, 0.85, 1.0, 1.0), (0.55, 0.85, 1.0, 0.55), (1.0, 0
 
 
 def draw_frustums(context: Any, shown: Shown) -> None:
-    frustums, drawn = shown.preview.frustums, shown.drawn
+    frustums, drawn = shown.overview.frustums, shown.drawn
     if frustums is None:
         return
     if "frustums" not in drawn:
@@ -30,7 +30,7 @@ def draw_frustums(context: Any, shown: Shown) -> None:
 
 def label_frustums(context: Any, shown: Shown, labels: Labels) -> None:
     """Name the frustums. Those in one place share a label."""
-    if (frustums := shown.preview.frustums) is None:
+    if (frustums := shown.overview.frustums) is None:
         return
     points = frustums.pose.position / world.metres_per_unit(context.scene)
     titles: dict[tuple[float, ...], list[str]] = {}
@@ -49,7 +49,7 @@ CROSSHAIR = np.array([(x * reach, y * reach, 0) for x, y in ((1, 0), (0, 1), (-1
 
 
 def draw_mark(context: Any, shown: Shown, labels: Labels) -> None:
-    frustums, scale = shown.preview.frustums, context.preferences.system.ui_scale
+    frustums, scale = shown.overview.frustums, context.preferences.system.ui_scale
     if frustums is None or (framed := frustums.screen_at(world.current_frame(context.scene))) is None:
         return
     screen, title = framed

@@ -8,13 +8,13 @@ import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from ....engine.numerics.arrays import Array
-from ....engine.results.preview import Preview
+from ....engine.results.overview import Overview
 from ...scene.nodes import Node
 from ..state import status
 
 
 class Shown(NamedTuple):
-    preview: Preview
+    overview: Overview
     drawn: dict[str, Any]
     draft: Any
     rider: Node
@@ -34,14 +34,14 @@ def framed_move(context: Any) -> Shown | None:
 
 
 def _in_viewport(context: Any) -> Shown | None:
-    return previewed_move(context) if context.space_data.overlay.show_overlays else None
+    return move_with_overview(context) if context.space_data.overlay.show_overlays else None
 
 
-def previewed_move(context: Any) -> Shown | None:
+def move_with_overview(context: Any) -> Shown | None:
     if not context.scene.pathpace_overlay or (move := status.active_move(context)) is None:
         return None
     rider, draft, state = move
-    return None if state.preview is None else Shown(state.preview, state.drawn, draft, rider, state.camera)
+    return None if state.overview is None else Shown(state.overview, state.drawn, draft, rider, state.camera)
 
 
 def _viewing_camera(context: Any) -> Any:

@@ -8,7 +8,7 @@ import gpu
 import numpy as np
 
 from ....engine.numerics.arrays import Array
-from ....engine.results.preview import Preview
+from ....engine.results.overview import Overview
 from ...scene import world
 from ..formatting import label_of, speed_text, waypoint_title
 from .drawing import (
@@ -49,19 +49,19 @@ def colours(fractions: Array) -> Array:
     return PALETTE.take((fractions * (len(PALETTE) - 1) + 0.5).astype(int), axis=0, mode="clip")
 
 
-def line_data(preview: Preview, metres_per_unit: float, by_pan: bool = False) -> dict[str, Any]:
-    points, (values, top) = preview.positions.T / metres_per_unit, _scale(preview, by_pan)
-    bound = [run[1:] for run in preview.binding if run[0] not in GLYPHS]
+def line_data(overview: Overview, metres_per_unit: float, by_pan: bool = False) -> dict[str, Any]:
+    points, (values, top) = overview.positions.T / metres_per_unit, _scale(overview, by_pan)
+    bound = [run[1:] for run in overview.binding if run[0] not in GLYPHS]
     return {"points": points, "colours": colours(values / (top or 1)), "bound": _segments(points, bound)}
 
 
 def draw_path(context: Any, shown: Shown) -> None:
-    by_pan, preview = _by_pan(context), shown.preview
+    by_pan, overview = _by_pan(context), shown.overview
     if (key := f"line {by_pan}") not in shown.drawn:
-        data = line_data(preview, world.metres_per_unit(context.scene), by_pan)
+        data = line_data(overview, world.metres_per_unit(context.scene), by_pan)
         smooth = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
-        judders = preview.judders(shown.camera) if by_pan and shown.rider.object.type == "CAMERA" else []
-        marked = {code: [run[1:] for run in preview.obstructions if run[0] == code] for code in OBSTRUCTIONS}
+        judders = overview.judders(shown.camera) if by_pan and shown.rider.object.type == "CAMERA" else []
+        marked = {code: [run[1:] for run in overview.obstructions if run[0] == code] for code in OBSTRUCTIONS}
         shown.drawn[key] = [
             *(
                 (line_batch("LINES", _segments(data["points"], marked[code])), *OBSTRUCTIONS[code][1:])
@@ -77,39 +77,39 @@ def draw_path(context: Any, shown: Shown) -> None:
 
 
 def draw_ticks(context: Any, shown: Shown) -> None:
-    scale, ticks = context.preferences.system.ui_scale, _pixels(context, shown.preview, shown.preview.ticks)
+    scale, ticks = context.preferences.system.ui_scale, _pixels(context, shown.overview, shown.overview.ticks)
     draw_squares(ticks, 4 * scale, SHADE)
     draw_squares(ticks, 2.5 * scale, WHITE)
     _legend(context, shown, scale)
 
 
 def draw_waypoints(context: Any, shown: Shown, labels: Labels) -> None:
-    scale, places = context.preferences.system.ui_scale, _pixels(context, shown.preview, shown.preview.waypoints)
+    scale, places = context.preferences.system.ui_scale, _pixels(context, shown.overview, shown.overview.waypoints)
     draw_diamonds(places, 9 * scale, SHADE)
     draw_diamonds(places, 6.5 * scale, WAYPOINT)
     for index, (place, waypoint) in enumerate(zip(places, shown.draft.waypoints, strict=False)):
-        when, hold = f"frame {shown.preview.arrivals[index].frame:.0f}", shown.preview.holds[index]
+        when, hold = f"frame {shown.overview.arrivals[index].frame:.0f}", shown.overview.holds[index]
         labels.add(waypoint_title(waypoint, index), place + np.array([14, 24]) * scale, WHITE, 14)
         labels.add(f"{when}, holds {hold:.3g} s" if hold else when, place + np.array([14, 6]) * scale, WAYPOINT)
 
 
 def label_pace(context: Any, shown: Shown, labels: Labels) -> None:
-    scale, preview = context.preferences.system.ui_scale, shown.preview
-    for code, first, last in preview.obstructions[::-1]:
-        place = _pixels(context, preview, [(first + last) // 2])[0] + np.array([14, 14]) * scale
+    scale, overview = context.preferences.system.ui_scale, shown.overview
+    for code, first, last in overview.obstructions[::-1]:
+        place = _pixels(context, overview, [(first + last) // 2])[0] + np.array([14, 14]) * scale
         labels.add(OBSTRUCTIONS[code][0], place, OBSTRUCTIONS[code][2], 13)
-    for place, frame in zip(_pixels(context, preview, preview.ticks), preview.frames[preview.ticks], strict=True):
+    for place, frame in zip(_pixels(context, overview, overview.ticks), overview.frames[overview.ticks], strict=True):
         labels.add(f"{frame:.0f}", place + np.array([7, -14]) * scale, WHITE)
     named = set()
-    for name, first, last in sorted(preview.binding, key=lambda run: run[1] - run[2]):
+    for name, first, last in sorted(overview.binding, key=lambda run: run[1] - run[2]):
         if name not in named:  # a glyph on every run, but a limit's name only on its longest
-            place = _pixels(context, preview, [(first + last) // 2])[0] + np.array([9, 8]) * scale
+            place = _pixels(context, overview, [(first + last) // 2])[0] + np.array([9, 8]) * scale
             labels.add(GLYPHS.get(name) or label_of(name), place, LIMIT)
             named |= {name} - GLYPHS.keys()
 
 
-def _pixels(context: Any, preview: Preview, samples: Any) -> Array:
-    points = preview.positions[:, samples] / world.metres_per_unit(context.scene)
+def _pixels(context: Any, overview: Overview, samples: Any) -> Array:
+    points = overview.positions[:, samples] / world.metres_per_unit(context.scene)
     return on_screen(points, context.region, context.region_data).T
 
 
@@ -117,11 +117,11 @@ def _by_pan(context: Any) -> bool:
     return context.scene.pathpace_color_by == "PAN"
 
 
-def _scale(preview: Preview, by_pan: bool) -> tuple[Array, float]:
+def _scale(overview: Overview, by_pan: bool) -> tuple[Array, float]:
     """Return the values that colour the path, and the top of their scale."""
     if by_pan:
-        return preview.pan_rates, float(preview.pan_rates.max())
-    return preview.speeds, preview.body.peaks.max_speed.value
+        return overview.pan_rates, float(overview.pan_rates.max())
+    return overview.speeds, overview.body.peaks.max_speed.value
 
 
 def _segments(points: Array, runs: Sequence[tuple[int, int]]) -> Array:
@@ -130,17 +130,17 @@ def _segments(points: Array, runs: Sequence[tuple[int, int]]) -> Array:
 
 
 def _legend(context: Any, shown: Shown, scale: float) -> None:
-    preview, by_pan = shown.preview, _by_pan(context)
+    overview, by_pan = shown.overview, _by_pan(context)
     (width, height), (left, bottom) = np.array(LEGEND_SIZE) * scale, np.array(LEGEND_MARGIN) * scale
     fractions = np.repeat(np.linspace(0, 1, len(RAMP)), 2)
     corners = np.column_stack([left + width * fractions, bottom + height * (np.arange(len(fractions)) % 2)])
     shader = gpu.shader.from_builtin("SMOOTH_COLOR")
     batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(fractions)}).draw(shader)
-    labels, top = Labels(scale), _scale(preview, by_pan)[1]
+    labels, top = Labels(scale), _scale(overview, by_pan)[1]
     labels.add("Pan" if by_pan else "Speed", (left, bottom + height + 6 * scale), WHITE)
     if by_pan and shown.rider.object.type == "CAMERA":
         labels.add("Red edge: may judder", (left + width, bottom + height + 6 * scale), WHITE, align=1)
-    for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in preview.binding)):
+    for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in overview.binding)):
         labels.add(f"{GLYPHS[name]} {label_of(name)}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT)
     for fraction in (0, 1, 0.5):
         text = f"{math.degrees(top * fraction):.3g}°/s" if by_pan else speed_text(top * fraction, context.scene)
@@ -149,7 +149,7 @@ def _legend(context: Any, shown: Shown, scale: float) -> None:
 
 def draw_in_timeline(context: Any, shown: Shown) -> None:
     """Draw the move's range in the Timeline or the Dope Sheet, and each waypoint with its hold."""
-    scale, preview = context.preferences.system.ui_scale, shown.preview
+    scale, overview = context.preferences.system.ui_scale, shown.overview
     has_markers = context.space_data.show_markers and len(context.scene.timeline_markers) > 0
     y, labels = (TIMELINE_HEIGHT + MARKERS_HEIGHT * has_markers) * scale, Labels(scale)
 
@@ -160,11 +160,11 @@ def draw_in_timeline(context: Any, shown: Shown) -> None:
         corners = [(x(first), y - half), (x(last), y - half), (x(last), y + half), (x(first), y + half)]
         draw_quads(np.array([corners]), colour)
 
-    bar(preview.body.frame_start, preview.body.frame_end, scale, RANGE)
+    bar(overview.body.frame_start, overview.body.frame_end, scale, RANGE)
     for index, (arrival, hold, waypoint) in enumerate(
-        zip(preview.arrivals, preview.holds, shown.draft.waypoints, strict=False)
+        zip(overview.arrivals, overview.holds, shown.draft.waypoints, strict=False)
     ):
         for half, colour in ((5, SHADE), (3, WAYPOINT)):
-            bar(arrival.frame, arrival.frame + hold * preview.body.clock.fps, half * scale, colour)
+            bar(arrival.frame, arrival.frame + hold * overview.body.clock.fps, half * scale, colour)
             draw_diamonds(np.array([(x(arrival.frame), y)]), (half + 3) * scale, colour)
         labels.add(waypoint_title(waypoint, index), (x(arrival.frame) + 8 * scale, y + 5 * scale), WAYPOINT)

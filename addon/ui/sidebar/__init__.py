@@ -184,8 +184,8 @@ def _summary(layout: Any, context: Any, state: Status, messages: list[Message]) 
     else:
         line.label(text="Baked" if state.report else "Not baked yet", icon="CHECKMARK" if state.report else "KEYFRAME")
     frames = seconds = speed = UNKNOWN
-    if state.preview is not None:
-        body = state.preview.body
+    if state.overview is not None:
+        body = state.overview.body
         frames = f"{frame_text(body.frame_start)} to {frame_text(body.frame_end)}"
         seconds = f"{body.timing.duration:.2f} s"
         speed = speed_text(body.peaks.max_speed.value, context.scene)

@@ -55,9 +55,9 @@ class PATHPACE_UL_items(UIList):
             _frame_note(layout, context, data, "views", index)
         else:
             layout.label(text=waypoint_title(item, index), icon="PINNED" if item.use_frame else "DOT", translate=False)
-            preview = _status(context, data).preview
-            if preview is not None and index < len(preview.arrivals):
-                draw_note(layout, frame_text(preview.arrivals[index].frame))
+            overview = _status(context, data).overview
+            if overview is not None and index < len(overview.arrivals):
+                draw_note(layout, frame_text(overview.arrivals[index].frame))
 
 
 def look_title(draft: Any, look: Any) -> str:

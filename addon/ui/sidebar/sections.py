@@ -99,7 +99,7 @@ def _draw_list(layout: Any, move: Drawn, items: str) -> None:
 
 def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
     if key == "lap" and not item.use_lap:
-        return move.state.preview is not None and move.state.preview.body.lap_length is not None
+        return move.state.overview is not None and move.state.overview.body.lap_length is not None
     return bool(drafts.keys_that_apply(move.draft, items, item, [key]))
 
 
@@ -121,8 +121,8 @@ def _insert_view(layout: Any, move: Drawn) -> None:
 
 
 def _path_length(layout: Any, move: Drawn) -> None:
-    preview = move.state.preview
-    length = length_text(preview.body.path_length, move.context.scene) if preview else UNKNOWN
+    overview = move.state.overview
+    length = length_text(overview.body.path_length, move.context.scene) if overview else UNKNOWN
     _figures(layout, {"Length": length})
 
 
@@ -171,9 +171,9 @@ def _retime(layout: Any, move: Drawn) -> None:
 
 def _legs(layout: Any, move: Drawn) -> None:
     """Draw the seconds and the mean speed of the legs on either side of the chosen waypoint."""
-    preview, draft, texts = move.state.preview, move.draft, [UNKNOWN, UNKNOWN]
-    if preview is not None and len(preview.arrivals) == len(draft.waypoints):
-        legs = preview.legs([each.hold for each in draft.waypoints])[draft.waypoints_index :]
+    overview, draft, texts = move.state.overview, move.draft, [UNKNOWN, UNKNOWN]
+    if overview is not None and len(overview.arrivals) == len(draft.waypoints):
+        legs = overview.legs([each.hold for each in draft.waypoints])[draft.waypoints_index :]
         texts = [f"{seconds:.1f} s, {speed_text(speed, move.context.scene)}" for seconds, speed in legs]
     _figures(layout, {"Leg Before": texts[0], "Leg After": texts[1]})
 
@@ -187,16 +187,16 @@ def _leg_profile(layout: Any, move: Drawn) -> None:
 
 def _current_frame(layout: Any, move: Drawn) -> None:
     state, scene = move.state, move.context.scene
-    if state.preview is None:
+    if state.overview is None:
         return
-    frame, body = world.current_frame(scene), state.preview.body
+    frame, body = world.current_frame(scene), state.overview.body
     if state.slid_to:
         layout.label(text="The keys have been moved")
     elif not body.frame_start <= frame <= body.frame_end:
         # Other keys or moves may move the rider here, so a speed of zero could be untrue.
         layout.label(text="Before this move" if frame < body.frame_start else "After this move")
     else:
-        speed, distance, acceleration = state.preview.at(frame)
+        speed, distance, acceleration = state.overview.at(frame)
         figures = {"Speed": speed_text(speed, scene), "Distance": length_text(distance, scene)}
         _figures(layout, figures | {"G-Force": f"{acceleration / STANDARD_GRAVITY:.2f} g"})
 

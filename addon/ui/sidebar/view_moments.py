@@ -116,7 +116,7 @@ def _add(move: status.ActiveMove, name: str, views: view_places.ViewList) -> Any
     """Add a waypoint or a look at the selected view, in the order of travel. Its fields start at the present values."""
     draft, path = move.draft, view_places.ViewPath(views)
     items, row = getattr(draft, name), draft.path_views_index
-    frame, preview = move.status.row_frames("views").get(row), move.status.preview
+    frame, overview = move.status.row_frames("views").get(row), move.status.overview
 
     def is_earlier(item: Any) -> bool:
         if (place := path.row_of(item)) is None:
@@ -125,8 +125,8 @@ def _add(move: status.ActiveMove, name: str, views: view_places.ViewList) -> Any
 
     index = max((index + 1 for index, each in enumerate(items) if is_earlier(each)), default=0)
     view_places.attach(item := items.add(), views, row)
-    if name == "waypoints" and frame is not None and preview is not None:
-        item.frame, item.speed = round(frame), preview.at(frame)[0] / world.scale_of(move.rider.object)
+    if name == "waypoints" and frame is not None and overview is not None:
+        item.frame, item.speed = round(frame), overview.at(frame)[0] / world.scale_of(move.rider.object)
     items.move(len(items) - 1, index)
     return items[index]
 

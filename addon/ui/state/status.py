@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError
-from ....engine.results.preview import Preview, has_frustums
+from ....engine.results.overview import Overview, has_frustums
 from ....engine.results.result import Report, snap_frame
 from ....engine.trajectory.aim.pan_limit import pan_rates
 from ....engine.trajectory.body.bodies import solve_timing
@@ -49,28 +49,28 @@ class Status:
     question: str = ""  # asks for a setting that a choice needs, which is no error until Bake is pressed
     remark: str = ""
     refused: str = ""  # the inputs that were refused, which are not tried again
-    preview: Preview | None = None
-    previewed: str = ""  # the inputs of the preview
-    drawn: dict[str, Any] = field(default_factory=dict)  # what the overlay has made of the preview
+    overview: Overview | None = None
+    overview_inputs: str = ""  # the inputs of the overview
+    drawn: dict[str, Any] = field(default_factory=dict)  # what the overlay has made of the overview
     camera: tuple[float, ...] = DEFAULT_CAMERA  # the rider's, as `CameraProbe` reads it
-    peak_pan: float | None = None  # known if the preview was made from a trajectory
+    peak_pan: float | None = None  # known if the overview was made from a trajectory
     aim_tried: bool = False  # whether that was asked for
     known_values: set[tuple[int, str]] = field(default_factory=set)  # the greyed fields that hold what is used
     look_frames: Sequence[float] = ()  # of each of the draft's looks, if they are known
 
     def row_frames(self, items: str) -> dict[int, float]:
         """Return the frames of the draft's "views" or "looks", by their index. Unknown ones are left out."""
-        if self.preview is None or self.error or self.question:
+        if self.overview is None or self.error or self.question:
             return {}
         if items == "looks":
             return dict(enumerate(self.look_frames))
-        return track.arrivals if (track := self.preview.body.view_track) else {}
+        return track.arrivals if (track := self.overview.body.view_track) else {}
 
     def refuse(self, error: PathpaceError) -> None:
         self.error, self.refused = in_panel_words(error.text, self.rider_name), self.inputs
 
-    def show(self, preview: Preview | None, peak_pan: float | None = None) -> None:
-        self.preview, self.previewed, self.drawn, self.peak_pan = preview, self.inputs, {}, peak_pan
+    def show(self, overview: Overview | None, peak_pan: float | None = None) -> None:
+        self.overview, self.overview_inputs, self.drawn, self.peak_pan = overview, self.inputs, {}, peak_pan
 
 
 _statuses: dict[tuple[int, str | None, str], Status] = {}
@@ -142,16 +142,16 @@ def update(rider: Node, shown: bool) -> None:
             _bake(records, due)
     for each, status in zip(wanted, states, strict=True):
         if shown and each.draft == drafts.active_draft(rider):
-            if status.inputs != status.previewed or (_needs_aim(each) and not status.aim_tried):
-                _preview(status, each, records)
+            if status.inputs != status.overview_inputs or (_needs_aim(each) and not status.aim_tried):
+                _overview(status, each, records)
             status.beyond_scene = None
-            if status.preview and not status.error:
-                status.beyond_scene = _range_with(status.preview.body, each.request.scene)
-                status.look_frames = known_look_frames(each.request.settings, status.preview.body, each.draft)
+            if status.overview and not status.error:
+                status.beyond_scene = _range_with(status.overview.body, each.request.scene)
+                status.look_frames = known_look_frames(each.request.settings, status.overview.body, each.draft)
                 status.known_values = show_used_values(
-                    each.draft, each.request, status.preview, status.peak_pan, status.look_frames
+                    each.draft, each.request, status.overview, status.peak_pan, status.look_frames
                 )
-            if status.preview and status.preview.frustums and is_perspective(rider):
+            if status.overview and status.overview.frustums and is_perspective(rider):
                 # A move's inputs include its camera only if it frames a target.
                 camera = CameraProbe(rider.object.data, each.request.scene).read_static()
                 if camera != status.camera:
@@ -229,17 +229,17 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
         status.slid_to, status.rate_changed = None, False
         status.inputs, status.report = each.request.fingerprint, result.report.as_stored()
         status.question, status.aim_tried = "", True
-        status.show(Preview.of_trajectory(result.trajectory), result.report.peak_pan)
+        status.show(Overview.of_trajectory(result.trajectory), result.report.peak_pan)
     return [result.report for result in results]
 
 
 def _needs_aim(wanted: DraftRequest) -> bool:
-    """Tell whether a move's preview needs its whole trajectory, which takes longer than its timing."""
+    """Tell whether a move's overview needs its whole trajectory, which takes longer than its timing."""
     settings, by_pan = wanted.request.settings, getattr(wanted.request.scene, "pathpace_color_by", "") == "PAN"
     return bool(wanted.draft.baked_as or by_pan or settings.max_pan or has_frustums(settings))
 
 
-def _preview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:
+def _overview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:
     """Compute what the overlay needs of a move that has no result to show: its trajectory, or just its timing."""
     request = wanted.request
     status.aim_tried = _needs_aim(wanted)
@@ -248,13 +248,13 @@ def _preview(status: Status, wanted: DraftRequest, records: RiderRecords) -> Non
             trajectory = plan_trajectory(request, records.without([wanted.draft.baked_as]))
             reported = status.report.get("peak_pan") if status.report and status.matches else None
             peak_pan = float(pan_rates(trajectory)[1].max()) if reported is None else reported
-            status.show(Preview.of_trajectory(trajectory), peak_pan)
+            status.show(Overview.of_trajectory(trajectory), peak_pan)
             return
         except PathpaceError as error:
             status.refuse(error)  # its pace may still be worth showing
     try:
-        status.show(Preview.of(solve_timing(read_timing_inputs(request), request.settings), request.settings))
+        status.show(Overview.of(solve_timing(read_timing_inputs(request), request.settings), request.settings))
     except PathpaceError as error:
-        # The last good preview stays, so that the waypoint which broke the move can be dragged back.
+        # The last good overview stays, so that the waypoint which broke the move can be dragged back.
         status.refuse(error)
-        status.previewed = status.inputs
+        status.overview_inputs = status.inputs

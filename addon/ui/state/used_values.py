@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ....engine.errors import PathpaceError, rounded_up
-from ....engine.results.preview import Preview
+from ....engine.results.overview import Overview
 from ....engine.results.result import snap_frame
 from ....engine.settings import Look, Settings, Waypoint
 from ....engine.settings.rules import LIMITS
@@ -18,13 +18,13 @@ Values = dict[str, float | None]  # in metres, seconds and radians; None where t
 
 
 def show_used_values(
-    draft: Any, request: BakeRequest, preview: Preview, peak_pan: float | None, looks: Sequence[float]
+    draft: Any, request: BakeRequest, overview: Overview, peak_pan: float | None, looks: Sequence[float]
 ) -> set[tuple[int, str]]:
     """Fill the fields that are not ticked. Return the address of the group, and the name, of each that was filled."""
     filled, scale = set(), request.scene_values.metres_per_unit
     groups = [
-        (draft, Settings, _of_move(request, preview, peak_pan)),
-        *_of_items(draft, request.settings, preview, looks),
+        (draft, Settings, _of_move(request, overview, peak_pan)),
+        *_of_items(draft, request.settings, overview, looks),
     ]
     for group, record, values in groups:
         for name, value in values.items():
@@ -49,8 +49,8 @@ def lap_at(body: Body, distance: float) -> int | None:
     return int(max(distance - body.slack, 0) // body.lap_length) + 1 if body.lap_length else None
 
 
-def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> Values:
-    body, settings, rider = preview.body, request.settings, request.rider.object
+def _of_move(request: BakeRequest, overview: Overview, peak_pan: float | None) -> Values:
+    body, settings, rider = overview.body, request.settings, request.rider.object
     duration = body.timing.duration
     # With stops, each leg has eases of its own length.
     ease = None if settings.waypoints or body.has_pans else duration / 4
@@ -60,7 +60,7 @@ def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> 
     if settings.max_acceleration is not None:
         values["max_braking"] = settings.max_acceleration
     # These two are speeds on the path, and the peaks are the rider's, with its offset.
-    speeds = abs(body.speed(preview.frames))
+    speeds = abs(body.speed(overview.frames))
     top_speed = float(speeds.max()) if any(settings.offset) else body.peaks.max_speed.value
     return values | {
         "frame_start": body.frame_start,
@@ -76,20 +76,20 @@ def _of_move(request: BakeRequest, preview: Preview, peak_pan: float | None) -> 
 
 
 def _of_items(
-    draft: Any, settings: Settings, preview: Preview, looks: Sequence[float]
+    draft: Any, settings: Settings, overview: Overview, looks: Sequence[float]
 ) -> Iterator[tuple[Any, type, Values]]:
-    body = preview.body
-    if len(draft.waypoints) != len(preview.arrivals):
+    body = overview.body
+    if len(draft.waypoints) != len(overview.arrivals):
         return
-    for waypoint, arrival in zip(draft.waypoints, preview.arrivals, strict=True):
+    for waypoint, arrival in zip(draft.waypoints, overview.arrivals, strict=True):
         lap = lap_at(body, arrival.distance)
         # A limit on the pan may lengthen a turn.
         values = {"turn_time": None if settings.max_pan else TURN_TIME * settings.time_scale, "lap": lap}
-        yield waypoint, Waypoint, values | {**_moment(arrival.frame, preview), "speed": arrival.speed}
+        yield waypoint, Waypoint, values | {**_moment(arrival.frame, overview), "speed": arrival.speed}
     for look, frame in zip(draft.looks, looks, strict=False):
-        yield look, Look, {**_moment(frame, preview), "pan": 0.0, "pitch": 0.0}
+        yield look, Look, {**_moment(frame, overview), "pan": 0.0, "pitch": 0.0}
 
 
-def _moment(frame: float, preview: Preview) -> Values:
-    clock = preview.body.clock
+def _moment(frame: float, overview: Overview) -> Values:
+    clock = overview.body.clock
     return {"frame": round(frame), "time": (frame - clock.frame_start) / clock.fps}

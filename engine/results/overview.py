@@ -119,7 +119,7 @@ EVEN_FRACTIONS = np.linspace(0, 1, 128)  # of the time, for where the path needs
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
+class Overview:
     """Samples of a move on `frames`, in metres and seconds. `ticks`, `waypoints` and `binding` index them."""
 
     body: Body
@@ -138,19 +138,19 @@ class Preview:
     ] = ()  # a warning's code, and the first and last sample that it is about
 
     @classmethod
-    def of_trajectory(cls, trajectory: Trajectory) -> "Preview":
+    def of_trajectory(cls, trajectory: Trajectory) -> "Overview":
         """Describe the aim as well as the pace."""
-        preview = cls.of(trajectory.body, trajectory.settings)
+        overview = cls.of(trajectory.body, trajectory.settings)
         frustums = Frustums.of(trajectory) if has_frustums(trajectory.settings) else None
-        preview = replace(
-            preview, frustums=frustums, trajectory=trajectory, obstructions=_obstructions(trajectory, preview.frames)
+        overview = replace(
+            overview, frustums=frustums, trajectory=trajectory, obstructions=_obstructions(trajectory, overview.frames)
         )
         if limit := trajectory.settings.max_pan:
-            preview.binding.extend(("max_pan", *run) for run in runs(preview.pan_rates >= PAN_BINDING * limit))
-        return preview
+            overview.binding.extend(("max_pan", *run) for run in runs(overview.pan_rates >= PAN_BINDING * limit))
+        return overview
 
     @classmethod
-    def of(cls, body: Body, settings: Settings) -> "Preview":
+    def of(cls, body: Body, settings: Settings) -> "Overview":
         first, last = body.frame_start, body.frame_end
         step = _tick_step(last - first, round(body.clock.fps))
         ticks = np.arange(math.ceil(first / step) * step, last + 1e-9, step)
