@@ -19,7 +19,7 @@ from .numerics import pan_tilt
 from .numerics.arrays import Array, norm, smoothstep
 from .numerics.tracks import SampleGrid, SamplingError, Track
 from .settings import Reference, Settings
-from .settings.places import Place, Point
+from .settings.places import Place, Point, Subject
 from .wording import setting
 
 Time = TypeVar("Time", float, Array)
@@ -257,7 +257,7 @@ class SceneSamples:
     parent_space: ParentSpace
     # A path that only moves and turns has a (3, 4) track, relative to where it is on the first frame.
     path_motion: Track | Deformation | None = None
-    targets: Mapping[Reference, Track] = field(default_factory=dict)  # (3, 4)
+    targets: Mapping[Subject, Track] = field(default_factory=dict)  # (3, 4)
     wheels: Sequence[WheelRest] = ()
     surfaces: Mapping[str, Surface] = field(default_factory=dict)  # those of `TimingInputs` that move, over time
     clip_start: Track | None = None  # of a camera that has obstacles
@@ -267,6 +267,7 @@ class SceneSamples:
     camera: Track | None = None
     error: SamplingError = field(default_factory=SamplingError)
     views: ViewSamples | None = None  # unless they are still, and none is a camera
+    own_motion: Track | None = None  # (3, 4): the world matrix of a rider that has no path, without the move
 
     @property
     def aim_tracks(self) -> list[Track]:

@@ -1,7 +1,7 @@
 """The rider's pose at any time of a move, between frames too."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import Notice
 from ..inputs import Deformation, SceneSamples
 from ..numerics.arrays import Array, clip
-from ..settings import Reference, Settings
+from ..settings import Settings
+from ..settings.places import Subject
 from ..timing.limits.ceilings import SpeedCeiling
 from .aim.cues import Cues, Subjects, move_cues
 from .aim.moving_views import with_path_motion
@@ -32,6 +33,7 @@ class Trajectory:
     layers: tuple[Step, ...] = ()  # applied last, so wheel roll and the limits are computed without them
     notices: tuple[Notice, ...] = ()
     touching_frames: tuple[float, ...] = ()  # on which the rider touches the target that it aims at
+    camera_lengths: Mapping[str, float] = field(default_factory=dict)  # metres that the camera holds, by data path
 
     @classmethod
     def of(cls, body: Body, samples: SceneSamples, settings: Settings) -> "Trajectory":
@@ -47,7 +49,7 @@ class Trajectory:
         """Whether the poses say which way the rider faces."""
         return self.settings.aim.turns or not self.body.places_rider
 
-    def position_of(self, target: Reference, frames: Array) -> Array:
+    def position_of(self, target: Subject, frames: Array) -> Array:
         return self.scene_samples.targets[target].at(frames)[:, 3]
 
     def then(self, step: Step, *notices: Notice) -> "Trajectory":
