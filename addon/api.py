@@ -9,12 +9,13 @@ from ..engine.errors import PathpaceError
 from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
-from ..engine.settings.places import ViewSource
+from ..engine.settings.places import OrbitSource, ViewSource
 from ..engine.settings.rules import changed
 from .baking.ordering import in_baking_order, needs
 from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
 from .baking.planning import plan_trajectory
 from .preview import preview as preview
+from .reading.orbits import orbit_length
 from .reading.paths import read_path
 from .reading.request import BakeRequest
 from .reading.views import read_views_path
@@ -123,6 +124,8 @@ def measure(path: Any, spline: int | str = 0) -> float:
     path = kind.parse(kind.store(resolver.or_collection(path), "path", resolver.name_of), "The path")
     if isinstance(path, ViewSource):
         return read_views_path(path, resolver).length
+    if isinstance(path, OrbitSource):
+        return orbit_length(path, resolver)
     obj = resolver.node(path.curve, "path").object
     scene = world.scene_of(obj)
     return read_path(obj, SplineNumber().parse(spline, "spline"), scene, world.current_frame(scene)).length

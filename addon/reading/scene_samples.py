@@ -11,14 +11,16 @@ from ...engine.errors import PathpaceError
 from ...engine.inputs import Deformation, ParentSpace, SceneSamples, ViewSamples
 from ...engine.numerics.arrays import Array, inverted, transformed
 from ...engine.numerics.tracks import SampleGrid, SamplingError, Signal, Track, refined
-from ...engine.settings import Reference
+from ...engine.settings import OrbitSource, Reference
 from ...engine.trajectory import sensitivity
 from ...engine.trajectory.body.body import Body
+from ...engine.trajectory.body.orbit import orbit_motion
 from ...engine.wording import setting
 from ..scene import actions
 from ..scene.dependencies import animation_curves
 from ..scene.owner_keys import rotation_channels
 from ..scene.records import RiderRecords
+from .orbits import turning_axes
 from .paths import path_motion, placed_splines
 from .request import BakeRequest
 from .roles import RIDER, Input, TimedMove, merged_fields
@@ -43,8 +45,10 @@ def sample_frames(
     if body is not None:
         inputs.refine(body)
     motion, views = inputs.path_motion(), inputs.view_samples()
-    is_still = motion is None and not (views and (views.carrier or views.motions))
     tracks = {name: inputs.grid.track(matrices) for name, matrices in inputs.targets().items()}
+    if isinstance(orbit := request.settings.path, OrbitSource):
+        motion = orbit_motion(tracks[orbit.subject], turning_axes(request, orbit), body)
+    is_still = motion is None and not (views and (views.carrier or views.motions))
     timed = TimedMove(first, last, records, _parent_space(request, inputs, records), body if is_still else None)
     parts = [role.scene_fields(request, each, timed) for role, each in request.by_role.items()]
     fields = merged_fields([{"targets": tracks, "views": views}, *parts])

@@ -12,12 +12,13 @@ from ...engine.geometry.path import Path, Spot
 from ...engine.inputs import Deformation, TimingInputs
 from ...engine.numerics.arrays import Array, angle_between, interval_of, norm, subdivided
 from ...engine.numerics.tracks import CheckedGrid, SampleGrid, Track
-from ...engine.settings import Settings
+from ...engine.settings import OrbitSource
+from ...engine.trajectory.body.orbit import orbit_motion
 from ...engine.wording import setting
 from ..scene import actions, world
 from ..scene.dependencies import Source
 from ..scene.nodes import Node
-from ..scene.storage import MoveStore
+from .orbits import facing_axes, read_orbit, subject_input, turning_axes
 from .paths import path_motion
 from .request import BakeRequest
 from .roles import Fields, merged_fields
@@ -30,7 +31,6 @@ from .transforms import (
     check_finite,
     in_metres,
     key_frames,
-    own_axes,
 )
 from .view_motion import MovingViews
 
@@ -41,6 +41,8 @@ MIN_INTERVAL = 1e-3  # frames; samples that are closer would differ mostly by ro
 def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     _check_independence(request)
     fields = merged_fields(_first_frame_fields(request))
+    if isinstance(orbit := request.settings.path, OrbitSource):
+        fields["path"] = read_orbit(request, orbit)
     fields |= _pace_fields(request, fields["path"])
     fields["notices"] += (*_stretch_notices(request), *_leader_notices(request, fields.get("pace_track")))
     return TimingInputs(clock=request.clock, gravity=request.scene_values.gravity, **fields)
@@ -96,6 +98,10 @@ def _read_with_path(
     request: BakeRequest, probes: Sequence[Probe], grid: SampleGrid
 ) -> tuple[Track | Deformation | None, list[Any]]:
     """Read the path's motion along with other probes, so that the frames are stepped through once."""
+    if isinstance(orbit := request.settings.path, OrbitSource):
+        matrices, *found = request.reader.read([subject_input(request, orbit).probes[0], *probes], grid.frames)
+        subject = grid.track(in_metres(matrices, request.metres_per_unit, orbit.subject))
+        return orbit_motion(subject, turning_axes(request, orbit)), found
     if (path := moving_path(request)) is None:
         views = MovingViews(request)
         carrying = [each.probes[0] for each in views.inputs] if request.settings.path_is_views else []
@@ -151,7 +157,7 @@ def _sample_hitch(request: BakeRequest, grid: SampleGrid) -> tuple[Track, Track]
             f"still. Use a still path, or leave {setting('tow')} out.",
         )
     matrices = in_metres(matrices, request.metres_per_unit, settings.leader)
-    axis = _forward_axis(leader.node)
+    axis = facing_axes(leader.node)[0]
     forward = axis_direction(matrices, axis)
     if not (sizes := norm(forward)).all():
         raise PathpaceError(
@@ -159,11 +165,6 @@ def _sample_hitch(request: BakeRequest, grid: SampleGrid) -> tuple[Track, Track]
         )
     forward = forward / sizes
     return grid.track(matrices[:, 3] - settings.gap * forward), grid.track(forward)
-
-
-def _forward_axis(leader: Node) -> str:
-    given = (move.get("forward_axis") for move in MoveStore.of(leader).moves.values())
-    return next(filter(None, given), None) or own_axes(leader, Settings())[0]
 
 
 def _leader_notices(request: BakeRequest, pace_track: Track | None) -> Iterator[Notice]:

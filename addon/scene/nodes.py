@@ -1,7 +1,7 @@
 """Objects and bones, found from what a user calls them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import bpy
@@ -78,6 +78,8 @@ class ObjectResolver:
 
     def or_collection(self, value: Any) -> Any:
         """Return the collection that a text names, unless an object has that name. Any other value stays as it is."""
+        if isinstance(value, Mapping) and "orbit" in value:
+            return {**value, "orbit": self.or_collection(value["orbit"])}
         names_one = isinstance(value, str) and _by_name(value) is None and self.name_of(value, True) in self.collections
         return self.collections[value] if names_one else value
 

@@ -32,7 +32,7 @@ def path_blocks(obj: AnyObject) -> list[Any]:
     found = []
     for store in map(MoveStore.of, riders([obj])):
         for settings in map(parse_unchecked, store.moves.values()):
-            named = [each for _, each in settings.path.references()] if settings.path else []
+            named = [each for role, each in settings.path.references() if role != "target"] if settings.path else []
             named += [each.view for each in (*settings.views, *settings.looks) if each.view]
             objects, collections = store.resolver.objects, store.resolver.collections
             found += [

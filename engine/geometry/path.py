@@ -90,6 +90,7 @@ class Spot(NamedTuple):
     point_count: int
     length: float = 0.0
     closed: bool = False
+    heading: float = 0.0  # anticlockwise from Y: the way that stands in for a direction of travel
 
 
 class Path:

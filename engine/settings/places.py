@@ -102,6 +102,11 @@ class OrbitSource:
     distance: tuple[float, float] | None = None  # by default, as the subject's size needs
     turn: bool = False  # whether the azimuth is measured from behind the subject
 
+    @property
+    def stands(self) -> bool:
+        """Whether it has no length, so that the rider keeps one place relative to the subject."""
+        return all(first == last for first, last in filter(None, (self.azimuth, self.elevation, self.distance)))
+
     def references(self) -> list[tuple[str, Subject]]:
         return [("target", self.subject)]
 

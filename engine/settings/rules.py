@@ -9,7 +9,7 @@ from ..wording import choice, either, option, quoted_key, setting
 from .aims import AIMS, ALONG_PATH, AT_TARGET, THROUGH_VIEWS, Aim
 from .declared import SETTINGS, Settings
 from .kinds import declarations, parse_record
-from .places import WaypointLabel
+from .places import OrbitSource, WaypointLabel
 from .profiles import PROFILES, Profile
 
 DECIDED_BY_HITCH = (
@@ -19,6 +19,10 @@ DECIDED_BY_HITCH = (
 ALTERNATIVES = {"frame_end": "duration", "duration": "frame_end"}  # a change to one takes the other's place
 LIMITS = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # those that the path decides
 ALL_LIMITS = (*LIMITS, "max_jerk", "max_pan")
+NEED_LENGTH = (
+    *("start", "end", "laps", "corner_radius", "path_smoothing", "ground", "speed", "waypoints"),
+    *("views", "look_ahead", "wheelbase", *LIMITS, "max_jerk"),
+)
 
 _GIVE_ONE = either("Give one", "Choose one")
 _A_PLACE = either('a place "at"', "a Place")
@@ -49,6 +53,9 @@ def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
     settings = parse_record(Settings, stored, given=frozenset(stored))
     if "aim" not in stored and (settings.target or settings.path_is_views or settings.views):
         settings = replace(settings, aim=AT_TARGET if settings.target else THROUGH_VIEWS)
+    if isinstance(settings.path, OrbitSource) and settings.target is None:
+        aim = settings.aim if "aim" in stored or settings.views or settings.tows else AT_TARGET
+        settings = replace(settings, target=settings.path.subject, aim=aim)
     if settings.center and "horizon" not in stored:
         settings = replace(settings, horizon="center")
     return replace(settings, focus=True) if settings.gives("focus_target") else settings
@@ -108,6 +115,10 @@ def why_ignored(name: str, settings: Settings) -> str | None:
         )
     if name in ("spline", "views") and settings.path_is_views:
         return ignored("A path that is made of views", "or use a curve")
+    if name == "spline" and isinstance(settings.path, OrbitSource):
+        return ignored("An orbit", "or use a curve")
+    if name in NEED_LENGTH and isinstance(settings.path, OrbitSource) and settings.path.stands:
+        return ignored("An orbit of single values has no length, and", "or give the orbit a pair of values")
     if name == "center" and settings.horizon != "center":
         return ignored(f"The {choice('horizon', settings.horizon)}", f"or use the {choice('horizon', 'center')}")
     if name == "looks" and settings.aiming_looks and not aim.turns:

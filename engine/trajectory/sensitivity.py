@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, inverted, norm, transformed
 from ..numerics.tracks import Signal
-from ..settings import Reference, Settings
+from ..settings import OrbitSource, Reference, Settings
 
 
 def carrier_signals(matrices: Array, position: Array, settings: Settings) -> Iterator[Signal]:
@@ -54,6 +54,11 @@ def target_signals(targets: Mapping[Reference, Array], position: Array, settings
         yield Signal(matrices[:, 3], radians=1 / distance if name in aimed_at else 0.1 / np.maximum(distance, 1))
         if name in turned_with:
             yield _axes_signal(matrices)
+        if isinstance(orbit := settings.path, OrbitSource) and name == orbit.subject:
+            yield Signal(matrices[:, 3], metres=1.0)
+            if orbit.turn and orbit.distance:
+                axes = _axes_signal(matrices)
+                yield axes._replace(metres=axes.radians * max(orbit.distance))
 
 
 def _axes_signal(matrices: Array) -> Signal:

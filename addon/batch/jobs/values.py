@@ -142,7 +142,9 @@ def listed_views(text: str) -> list[Any]:
 
 
 def names_in(value: Any) -> Any:
-    """Return the name of a stored object or collection, or the names in a list of views."""
+    """Return the name of a stored object, collection or orbit's subject, or the names in a list of views."""
+    if isinstance(value, dict) and (subject := value.get("orbit", value.get("center"))) is not None:
+        return ", ".join(map(str, subject)) if isinstance(subject, list) else names_in(subject)
     if isinstance(value, list):
         return [names_in(each) for each in value]
     return value.get("object", value.get("collection")) if isinstance(value, dict) else value

@@ -111,6 +111,8 @@ class BakedMove:
 def _way(path: Any) -> str:
     if isinstance(path, list):
         return "through " + ", ".join(f'"{name}"' for name in names_in(path))
+    if isinstance(path, dict) and "orbit" in path:
+        return f'round "{names_in(path)}"'
     is_collection = isinstance(path, dict) and "collection" in path
     return f'{"through the views in" if is_collection else "along"} "{names_in(path)}"'
 

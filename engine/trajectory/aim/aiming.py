@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import Notice
 from ...numerics.arrays import Array, reject, unit
-from ...settings import Reference, Settings
+from ...settings import OrbitSource, Reference, Settings
 from ..pose import Step, coarse_frames
 from ..trajectory import Trajectory
 from .cues import Cues
@@ -15,7 +15,7 @@ from .directions import heading, towards
 from .looks import Panned, like_view, turning
 from .moving_averages import smoothed_aim, smoothed_heading, smoothed_view
 from .moving_views import aim_through_views
-from .roll import aim_rolls, faces_travel, levelled, roll, stays_level
+from .roll import aim_rolls, faces_orbit_center, faces_travel, levelled, roll, stays_level
 
 
 def orient_on_path(trajectory: Trajectory) -> Trajectory:
@@ -63,7 +63,9 @@ def weigh_subject(trajectory: Trajectory) -> Trajectory:
 
 def smooth_aim(trajectory: Trajectory) -> Trajectory:
     settings = trajectory.settings
-    if seconds := settings.smoothing:
+    # An orbit that turns has smoothed its heading. To smooth its aim as well would take that off the subject.
+    turns = isinstance(settings.path, OrbitSource) and settings.path.turn and faces_orbit_center(settings)
+    if (seconds := settings.smoothing) and not turns:
         smoothed = smoothed_heading if stays_level(settings) else smoothed_aim
         smoothed = smoothed_view if aim_rolls(settings) else smoothed
         return trajectory.then(smoothed(trajectory.poses, trajectory.body, seconds))

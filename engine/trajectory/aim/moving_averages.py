@@ -21,6 +21,14 @@ def smoothed_aim(poses: Poses, body: Body, seconds: float) -> Step:
     return lambda pose: pose._replace(forward=unit(aim(pose.frames) + 1e-12 * pose.forward))
 
 
+def smoothed_angle(angle: Piecewise, body: Body, seconds: float) -> Callable[[Array], Array]:
+    """Average an unwrapped angle. Its whole turns are taken out meanwhile, so that a loop has no seam."""
+    first, last = angle(np.array([body.frame_start, body.frame_end]))
+    rate = math.tau * round((last - first) / math.tau) / (body.frame_end - body.frame_start)
+    averaged = _averaged(lambda frames: (angle(frames) - rate * frames)[None], body, seconds, "odd")
+    return lambda frames: averaged(frames)[0] + rate * frames
+
+
 def smoothed_heading(poses: Poses, body: Body, seconds: float) -> Step:
     """Average a level aim as an angle. As vectors, opposite headings would cancel out and leave a sudden turn."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -29,14 +30,18 @@ class ComputedTrack(Track):
 
 
 def with_path_motion(body: Body, samples: SceneSamples) -> SceneSamples:
-    """Give a path of views the motion of its views. `body` is in the scene of the first frame."""
-    views = samples.views
-    if views is None or not body.settings.path_is_views:
+    """Give a path of views the motion of its views, and lay a carried path. `body` is in the first frame's scene."""
+    views, motion = samples.views, samples.path_motion
+    if views is not None and body.settings.path_is_views:
+        motion = views.carrier
+        if moving := [track for track in views.motions.values() if _travels(track)]:
+            cuts, matrices = (
+                np.concatenate([track.cuts for track in views.tracks]),
+                partial(_path_matrices, body, views),
+            )
+            motion = ComputedTrack(IDENTITY, moving[0].pieces, cuts, values_at=matrices)
+    elif not isinstance(motion, ComputedTrack):
         return samples
-    motion = views.carrier
-    if moving := [track for track in views.motions.values() if _travels(track)]:
-        cuts = np.concatenate([track.cuts for track in views.tracks])
-        motion = ComputedTrack(IDENTITY, moving[0].pieces, cuts, values_at=lambda at: _path_matrices(body, views, at))
     on_still_ground = body.settings.ground and "ground" not in samples.surfaces
     if motion is not None and motion.pieces and on_still_ground and isinstance(body.inputs.path, Path):
         # A path on a still ground is laid again wherever it goes.

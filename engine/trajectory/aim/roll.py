@@ -3,7 +3,7 @@
 import math
 
 from ...numerics.arrays import dot, unit
-from ...settings import Settings
+from ...settings import OrbitSource, Settings
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose, Step
 from ..trajectory import Trajectory
@@ -54,7 +54,8 @@ def levelled(trajectory: Trajectory, on_tangent: bool) -> Trajectory:
     """Set the up vector as the move's horizon asks."""
     settings, body, poses = trajectory.settings, trajectory.body, trajectory.poses
     follows_target = settings.horizon == "target" and settings.target
-    flat = stays_level(settings)
+    # An orbit never passes over its centre, so its level up is continuous even from straight above.
+    flat = stays_level(settings) or (faces_orbit_center(settings) and not any(settings.offset))
     if settings.horizon == "level" and (flat or (on_tangent and trajectory.body.is_never_steep)):
         return trajectory.then(horizon.plainly_level)
     frames = trajectory.breakpoints.required_frames
@@ -95,6 +96,12 @@ def _tilt(pose: Pose) -> Pose:
 def faces_travel(settings: Settings) -> bool:
     """Tell whether the rider faces the way that it travels for the whole move."""
     return settings.aim.faces_travel and not (settings.aiming_looks or settings.stops_to_look)
+
+
+def faces_orbit_center(settings: Settings) -> bool:
+    """Tell whether the rider aims at the subject of its orbit for the whole move."""
+    is_subject = isinstance(settings.path, OrbitSource) and settings.target == settings.path.subject
+    return is_subject and settings.aim.watches_target and not (settings.aiming_looks or settings.stops_to_look)
 
 
 def stands_on_wheels(settings: Settings) -> bool:

@@ -10,11 +10,12 @@ from ...timing.timing import Timing
 from .body import Body
 from .offset import OffsetBody
 from .on_path import PathBody
+from .orbit import ChaseBody
 from .standing import StandingBody
 from .towed import TowedBody
 
 # The last that applies is used, so the more special kinds come later.
-BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody]
+BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody, ChaseBody]
 
 
 def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:

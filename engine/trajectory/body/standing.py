@@ -30,7 +30,7 @@ from .body import Body
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StandingBody(Body):
-    """A rider at rest. It has no direction of travel, so it faces along Y, or against it in reverse."""
+    """A rider at rest. It has no direction of travel, so it takes its spot's heading, or the opposite in reverse."""
 
     position: Array  # (3, 1)
     legs: range  # the pans that it plays; leg k is from view k to the next
@@ -53,7 +53,9 @@ class StandingBody(Body):
         return cls(inputs, settings, timing, peaks, (0.0,) * len(settings.waypoints), position=position, legs=legs)
 
     def poses(self, frames: Array) -> Pose:
-        forward = np.array([[0.0], [-1.0 if self.settings.reverse else 1.0], [0.0]]).repeat(len(frames), axis=1)
+        assert isinstance(self.inputs.path, Spot)
+        heading, sign = self.inputs.path.heading, -1 if self.settings.reverse else 1
+        forward = sign * np.array([[-np.sin(heading)], [np.cos(heading)], [0.0]]).repeat(len(frames), axis=1)
         position = self.position.repeat(len(frames), axis=1)
         if self.samples and isinstance(motion := self.samples.path_motion, Track):
             matrices = motion.at(frames)
