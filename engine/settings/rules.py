@@ -119,6 +119,8 @@ def why_ignored(name: str, settings: Settings) -> str | None:
         return ignored("An orbit", "or use a curve")
     if name in NEED_LENGTH and isinstance(settings.path, OrbitSource) and settings.path.stands:
         return ignored("An orbit of single values has no length, and", "or give the orbit a pair of values")
+    if name == "bank" and settings.keep_verticals:
+        return ignored(f"A level camera, with {setting('keep_verticals')},", "or turn that off")
     if name == "center" and settings.horizon != "center":
         return ignored(f"The {choice('horizon', settings.horizon)}", f"or use the {choice('horizon', 'center')}")
     if name == "looks" and settings.aiming_looks and not aim.turns:
