@@ -139,8 +139,10 @@ class OwnerKeys:
             steps = [(source, target, target) for source in _orders(former) for target in _orders(mode)]
         for source, witness, target in steps:
             present = np.array([[self.value(each)] for each in rotation_channels(witness)])
-            columns = np.array(rotation_mode(source).columns(baked))
-            misses = np.abs(columns - np.array(rotation_mode(witness).columns(present))).max(axis=(0, 1))
+            shown = np.array(rotation_mode(witness).columns(present))
+            if witness != target and np.allclose(shown[..., 0], np.eye(3), atol=SAME_ROTATION):
+                continue  # a mode that was never used holds no rotation either
+            misses = np.abs(np.array(rotation_mode(source).columns(baked)) - shown).max(axis=(0, 1))
             if misses.min() < SAME_ROTATION:
                 frame = frames.item((misses < misses.min() + SAME_VALUE).argmax())
                 own = np.array([[self._unbaked_value(each, frame)] for each in old])

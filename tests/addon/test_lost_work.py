@@ -364,6 +364,14 @@ def test_both_moves_are_right_after_a_change_of_rotation_mode(kind, which, old, 
     assert_clears_to(rider, twin)
 
 
+def test_clear_keeps_the_angles_after_another_euler_order_on_a_move_that_starts_unturned(car):
+    car.rotation_euler = (0.3, 0.2, 0.5)
+    pathpace.bake(car, scenes.bezier([(0, 0, 0), (0, 3, 0), (0, 6, 0), (0, 9, 0)]))
+    car.rotation_mode = "ZXY"
+    pathpace.clear(car)
+    assert car.rotation_euler[:] == pytest.approx((0.3, 0.2, 0.5))
+
+
 def test_an_edited_key_after_a_fractional_end_outlasts_the_bake_of_another_move(car, arch):
     pathpace.bake(car, scenes.line(24), frame_end=24.5)
     pathpace.bake(car, arch, **SECOND)
