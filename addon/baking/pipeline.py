@@ -1,14 +1,19 @@
 """The pipeline from a request to keys. The panel, scripts and the command line all come through here."""
 
-from collections.abc import Callable, Collection, Container, Iterable, Mapping
+import math
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
 
-from ...engine.errors import Notice
+from ...engine.errors import Notice, PathpaceError
 from ...engine.keys.baked_keys import make_keys
+from ...engine.keys.channel import RIDER_DATA
 from ...engine.results.result import BakeResult, KeptMove, Report
+from ..reading.own_motion import layer
 from ..reading.request import BakeRequest
+from ..scene import constraints
 from ..scene.nodes import Node
 from ..scene.ownership import new_id
 from ..scene.records import RiderRecords
@@ -20,7 +25,7 @@ from ..writing.markers import cut_notices, update_markers
 from ..writing.playback import PlaybackCheck
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
-from .edits import back_up_edits, kept_moves
+from .edits import back_up_edits, is_edited, kept_moves
 from .ordering import check_leaders, in_baking_order
 from .planning import plan_trajectory
 from .rotation_modes import in_present_rotation_modes
@@ -83,7 +88,7 @@ def bake_and_commit(
 ) -> dict[str, BakeResult]:
     """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
     records, to_mute = _making_room(before, requests, removed)
-    framed = framed_moves(before, requests, removed)
+    framed = [*framed_moves(before, requests, removed), *_layered_moves(before, records.store, requests, removed)]
     records, results, notes = _computed(requests, before, records, to_mute, framed)
     playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
     with Transaction(within) as transaction:
@@ -101,8 +106,26 @@ def bake_and_commit(
     return {name: results[name] for name in requests}
 
 
+def _layered_moves(
+    before: RiderRecords, store: MoveStore, requests: Mapping[str, BakeRequest], removed: Collection[str]
+) -> Iterator[str]:
+    """Yield the moves that may rest on keys which change, and that a bake would change in no other way."""
+    changed = [
+        *(each.stored for each in requests.values()),
+        *(before.store.moves.get(each) for each in (*requests, *removed)),
+    ]
+    lowest = min(map(layer, filter(None, changed)), default=math.inf)
+    for name in (name for name, stored in store.moves.items() if layer(stored) > lowest):
+        with suppress(PathpaceError):  # a move that has lost an input is for its own bake to report
+            if name in requests or (
+                is_up_to_date(name, BakeRequest.of(before.store, store.moves[name]), before)
+                and not is_edited(before, name)
+            ):
+                yield name
+
+
 def _frame_again(store: MoveStore, framed: Iterable[str], within: Transaction) -> None:
-    """Bake those of these moves again whose lens has just been changed, so that they keep their framing."""
+    """Bake those of these moves again whose lens or place has just been changed, so that they keep their framing."""
     records, requests = RiderRecords(store), {name: BakeRequest.of(store, store.moves[name]) for name in framed}
     if due := {name: each for name, each in requests.items() if not is_up_to_date(name, each, records)}:
         bake_and_commit(records, due, within=within)
@@ -118,9 +141,9 @@ def _making_room(
     store = records.store.with_moves({name: request.stored for name, request in requests.items()}, removed)
     store = replace(store, id=store.id or new_id(rider, (each.fingerprint for each in requests.values())))
     if requests:
-        checks.check_rider(rider)
+        checks.check_rider(store)
         check_leaders(store)
-    to_mute = checks.pulling_constraints(rider) + checks.aiming_constraints(store) if requests else []
+    to_mute = constraints.to_mute(store) if requests else []
     return replace(records, store=store), to_mute
 
 
@@ -131,8 +154,8 @@ def _computed(
     to_mute: list[Any],
     framed: Container[str],
 ) -> tuple[RiderRecords, dict[str, BakeResult], dict[str, dict[str, Any]]]:
-    """Compute moves in the order of their frames. Return the records with them, and each one's result and notes."""
-    requests = dict(sorted(requests.items(), key=lambda each: each[1].clock.frame_start))
+    """Compute moves by layer and then by frame. Return the records with them, and each one's result and notes."""
+    requests = dict(sorted(requests.items(), key=lambda each: (layer(each[1].stored), each[1].clock.frame_start)))
     lenses, results, notes = _lens_pass(requests, records), {}, {}
     for name, request in requests.items():
         lenses.pop(name, None)
@@ -141,6 +164,8 @@ def _computed(
         notices += [*lens_notices(result.trajectory, records, framed), *request.notices, *cut_notices(request)]
         notices += checks.constraint_notices(request.rider, request.settings, to_mute, not results)
         notices += check_overlap(name, result, records.of())
+        if [RIDER_DATA] in records.store.owners.values():  # a move may key nothing but the camera
+            check_overlap(name, result, records.of(RIDER_DATA))
         checks.check_channels(result, records)
         results[name], notes[name] = result.with_warnings(notices), frame_rates | {"fingerprint": request.fingerprint}
         records = records.with_results({name: result})

@@ -16,7 +16,7 @@ from ..scene.stored_records import BakedMove
 
 
 def is_up_to_date(name: str, request: BakeRequest, records: RiderRecords) -> bool:
-    move = records.of().move(name)
+    move = records.entry(name)
     return move is not None and move.notes.get("fingerprint") == request.fingerprint
 
 
@@ -38,7 +38,7 @@ def check_frame_rate(
     name: str, request: BakeRequest, frame_end: float, before: RiderRecords
 ) -> tuple[list[Notice], dict[str, Any]]:
     """Return the warnings for a move that now ends on `frame_end`, and the notes to store with it."""
-    fps, move = request.clock.fps, before.of().move(name)
+    fps, move = request.clock.fps, before.entry(name)
     notes, old = {"frame_rate": fps}, move and baked_rate(move)
     if move is None or not old or math.isclose(old, fps, rel_tol=SAME_RATE) or name not in before.store.moves:
         return [], notes

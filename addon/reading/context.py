@@ -139,5 +139,7 @@ def _shares_frame(store: MoveStore, start: float, following: float, scene_ends_t
         return True
     if not scene_ends_there or ours is None or theirs is None:
         return scene_ends_there
+    if LOCATION[0] not in ours.channels or LOCATION[0] not in theirs.channels:
+        return True
     leaves, arrives = record.end_values(theirs, LOCATION, 0), record.end_values(ours, LOCATION, -1)
     return leaves is None or arrives is None or np.allclose(leaves, arrives, rtol=1e-6, atol=1e-4)

@@ -51,10 +51,8 @@ def sample_frames(
     is_still = motion is None and not (views and (views.carrier or views.motions))
     timed = TimedMove(first, last, records, _parent_space(request, inputs, records), body if is_still else None)
     parts = [role.scene_fields(request, each, timed) for role, each in request.by_role.items()]
-    fields = merged_fields([{"targets": tracks, "views": views}, *parts])
-    return SceneSamples(
-        timed.parent_space, motion, metres_per_unit=request.metres_per_unit, error=inputs.error, **fields
-    )
+    fields = merged_fields([{"targets": tracks, "views": views, "parent_space": timed.parent_space}, *parts])
+    return SceneSamples(path_motion=motion, metres_per_unit=request.metres_per_unit, error=inputs.error, **fields)
 
 
 def moving_path(request: BakeRequest) -> Input | None:

@@ -1,6 +1,7 @@
 """F-curves and their keys, on every version of Blender. From 4.4 an action holds F-curves in slots."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import compress
 from operator import attrgetter
 from typing import Any, NamedTuple, cast
@@ -157,6 +158,14 @@ def evaluate_keys(keys: Array, frame: float) -> float:
         return curve.evaluate(frame)
     finally:
         bpy.data.actions.remove(scratch.action)
+
+
+def copied_fcurves(copy: Any, undo: ExitStack) -> FCurves:
+    """Give a temporary copy of a data-block an action of its own, which `undo` removes."""
+    if action := action_of(copy):
+        assign_action(copy.animation_data, action.copy())
+    undo.callback(bpy.data.actions.remove, ensure_action(copy))
+    return FCurves(copy)
 
 
 def assign_action(assignment: Assignment, action: Action | None) -> None:

@@ -202,6 +202,12 @@ _BONE_OF = {"target": "subtarget", "object": "subtarget", "pole_target": "pole_s
 _BONE_OF |= {"space_object": "space_subtarget", "object_from": "bone_from", "object_to": "bone_to"}
 
 
+def target_sources(source: Source, constraint: Any) -> list[Source]:
+    """Return what a constraint reads of its target, even while it is muted."""
+    target = getattr(constraint, "target", None)
+    return list(_object_sources(source, constraint, target, getattr(constraint, "subtarget", ""))) if target else []
+
+
 def _object_sources(source: Source, operation: Any, obj: AnyObject, part: str) -> Iterator[Source]:
     """Yield what a constraint, modifier or node reads of an object. `part` is a bone or a vertex group."""
     yield Source(_part_of(obj, part))

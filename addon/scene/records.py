@@ -159,6 +159,15 @@ class RiderRecords:
             if (move := record.move(name, role_of(owner))) is not None and self.owns(owner, move):
                 yield record, move
 
+    def entry(self, name: str) -> BakedMove | None:
+        """Return the part of a move that has its notes: the rider's own, or its camera's if it keys only that."""
+        return next((move for _, move in self.parts(name)), None)
+
+    def extents(self) -> dict[str, Span]:
+        """Return the frames that each stored move's keys are on now, if it has any."""
+        firsts = filter(None, (next(self.parts(name), None) for name in self.store.moves))
+        return {move.name: record.extent(move) for record, move in firsts}
+
     def without(self, names: Iterable[str]) -> "RiderRecords":
         records = self
         for name in names:

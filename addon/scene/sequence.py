@@ -32,9 +32,7 @@ def in_play(rider: Node) -> Node:
 
 def last_frame(rider: Node) -> float | None:
     """Return the frame on which the keys of a rider's last move end, or None if it has none."""
-    store = MoveStore.of(rider)
-    record = RiderRecords(store).of()
-    return max((record.extent(move)[1] for move in map(record.move, store.moves) if move), default=None)
+    return max((last for _, last in RiderRecords(MoveStore.of(rider)).extents().values()), default=None)
 
 
 def predecessors(store: MoveStore) -> list[Node]:

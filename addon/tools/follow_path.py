@@ -20,6 +20,7 @@ from ..reading.paths import path_probes, read_path
 from ..reading.sampling import sample_scene
 from ..reading.transforms import NumberProbe, WorldMatrix, in_metres
 from ..scene import actions, world
+from ..scene.constraints import turning_constraints
 from ..scene.dependencies import indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
 from ..scene.storage import MoveStore
@@ -161,7 +162,7 @@ def _settings(span: FollowSpan, rider: Node, scene: Scene, undo: ExitStack) -> d
         keys = _linear_keys(frames, to_world(fractions)) if span.keys is None else _mapped(span.keys, to_world)
         settings |= {"profile": "keyed", "progress": add_progress(rider, keys)}
         undo.callback(remove_progress, rider, settings["progress"])
-    if not span.turns or checks.turning_constraints(rider):
+    if not span.turns or turning_constraints(rider):
         return settings | {"aim": "none"}
 
     # Whichever of its own axes point along the path and upward now, will after.

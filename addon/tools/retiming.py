@@ -115,7 +115,7 @@ def keep_seconds(*asked: MoveStore) -> Results:
     plans, rates = {}, []
     for store in map(MoveStore.of, dict.fromkeys([*(each.rider for each in asked), *local])):
         records, moves = RiderRecords(store), {}
-        for move in filter(None, map(records.of().move, store.moves)):
+        for move in filter(None, map(records.entry, store.moves)):
             if (old := former_rate(move, fps)) and (store.rider in named or not is_edited(records, move.name)):
                 moves[move.name] = _in_same_seconds(BakeRequest.of(store, store.moves[move.name]), move, old)
                 rates.append(old)
@@ -272,14 +272,15 @@ def _same_pace(old: Body, new: Body) -> bool:
 
 def _played_frames(store: MoveStore) -> tuple[float, float]:
     """Return the first and last frame of a rider's moves, without the frame on which a loop is back at its start."""
-    record = RiderRecords(store).of()
-    moves = sorted(filter(None, map(record.move, store.named(None))), key=record.extent)
+    records = RiderRecords(store)
+    record, extents = records.of(), records.extents()
+    moves = sorted(filter(None, map(records.entry, store.named(None))), key=lambda each: extents[each.name])
     if not moves:
         raise PathpaceError("no_such_move", f"The moves of {store.rider} have no keys. Bake them first.")
-    first, last = record.extent(moves[0])[0], record.extent(moves[-1])[1]
+    first, last = extents[moves[0].name][0], extents[moves[-1].name][1]
     body = body_of(BakeRequest.of(store, store.moves[moves[-1].name]))
     loops = body.loops
-    if len(moves) > 1:
+    if len(moves) > 1 and {*LOCATION} <= {*moves[0].channels} & {*moves[-1].channels}:
         start, end = record.end_values(moves[0], LOCATION, 0), record.end_values(moves[-1], LOCATION, -1)
         returns = start is not None and end is not None and np.allclose(start, end, rtol=1e-6, atol=1e-4)
         loops = returns and body.lap_length is not None

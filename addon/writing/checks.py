@@ -12,22 +12,16 @@ from ...engine.keys.keyframes import min_key_spacing
 from ...engine.keys.properties import Rotation
 from ...engine.results.result import BakeResult
 from ...engine.settings import Settings
-from ...engine.settings.aims import ALONG_PATH
-from ...engine.settings.rules import parse_unchecked
 from ...engine.wording import option, setting
 from ..scene import actions
-from ..scene.dependencies import is_animated, is_switched
+from ..scene.constraints import travels, turning_constraints
 from ..scene.displaced_keys import in_strips
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys
 from ..scene.ownership import has_shared_data, must_copy_data
 from ..scene.records import BakeRecord, RiderRecords
-from ..scene.storage import MoveStore, SettingsDict
+from ..scene.storage import MoveStore
 from ..scene.stored_records import BakedMove, ChannelId
-
-TURNING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION", "LIMIT_ROTATION", "STRETCH_TO", "IK"}
-AIMING = {"TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "COPY_ROTATION"}
-HARMLESS = {"COPY_SCALE", "LIMIT_SCALE", "MAINTAIN_VOLUME", "NULL", ""}
 
 
 def check_editable(block: Any) -> None:
@@ -51,12 +45,12 @@ def check_writable(keys: OwnerKeys) -> None:
         raise _overruled(f"An NLA strip of {keys.node} is being tweaked, so keys would land in it. Leave Tweak Mode.")
 
 
-def check_rider(rider: Node) -> None:
-    obj = rider.object
+def check_rider(store: MoveStore) -> None:
+    rider, obj = store.rider, store.rider.object
     if rider.bone is None:
         if obj.rigid_body and obj.rigid_body.type == "ACTIVE" and not obj.rigid_body.kinematic:
             raise _overruled(f"{rider} is a rigid body, and the simulation would move it. Turn on its Animated option.")
-    elif rider.struct.bone.use_connect and rider.struct.parent is not None:
+    elif rider.struct.bone.use_connect and rider.struct.parent is not None and travels(store):
         raise PathpaceError(
             "connected_bone",
             f"The {rider} is connected to its parent, so it cannot move. Turn off Connected, or choose another bone.",
@@ -97,46 +91,6 @@ def _check_owner(keys: OwnerKeys, channels: Iterable[ChannelId]) -> None:
             _check_curve(curve, channel[0], node)
 
 
-def pulling_constraints(rider: Node) -> list[Any]:
-    """Return the constraints that would take a rider off its path."""
-    pulling = [each for each in _active_constraints(rider) if not _only_turns(each)]
-    for constraint in pulling:
-        if is_switched(constraint):
-            raise _overruled(
-                f'The constraint "{constraint.name}" would pull {rider} off the path, and cannot be muted since that '
-                "switch is animated. Remove the constraint, or its keys."
-            )
-    return pulling
-
-
-def aiming_constraints(store: MoveStore) -> list[Any]:
-    """Return the constraints that would replace an aim which each of a rider's moves asks for.
-
-    One that is blended or switched is meant to act on top of the keys.
-    """
-    rider = store.rider
-    aiming = [
-        each
-        for each in _active_constraints(rider)
-        if each.type in AIMING and each.influence == 1 and not is_animated(rider.object, (each.path_from_id(),))
-    ]
-    return aiming if aiming and all(map(_asks_for_aim, store.moves.values())) else []
-
-
-def must_stay_muted(constraint: Any, store: MoveStore) -> bool:
-    """Tell whether a constraint that a bake muted would still spoil one of the rider's moves."""
-    return any(map(_asks_for_aim, store.moves.values())) if constraint.type in AIMING else bool(store.moves)
-
-
-def _asks_for_aim(stored: SettingsDict) -> bool:
-    settings = parse_unchecked(stored)
-    return settings.aim.turns and bool(settings.aim is not ALONG_PATH or settings.aiming_looks)
-
-
-def turning_constraints(rider: Node) -> list[str]:
-    return [each.name for each in _active_constraints(rider) if _only_turns(each)]
-
-
 def constraint_notices(rider: Node, settings: Settings, muted: list[Any], is_first: bool) -> list[Notice]:
     """Warn of the constraints that override a move's aim, and for the first move of a bake of those that it mutes."""
     notices, names = [], [each.name for each in muted]
@@ -161,24 +115,6 @@ def _check_curve(curve: Any, name: str, node: Node) -> None:
         )
 
 
-def _active_constraints(rider: Node) -> list[Any]:
-    def has_effect(constraint: Any) -> bool:
-        if constraint.type in HARMLESS or (constraint.mute and not is_switched(constraint)):
-            return False
-        works_alone = constraint.type == "PIVOT" or getattr(constraint, "use_eval_time", False)
-        if getattr(constraint, "target", True) is None and not works_alone:
-            return False
-        return constraint.influence > 0 or is_animated(rider.object, (constraint.path_from_id("influence"),))
-
-    return [each for each in rider.struct.constraints if has_effect(each)]
-
-
-def _only_turns(constraint: Any) -> bool:
-    if constraint.type == "TRANSFORM":
-        return constraint.map_to != "LOCATION"
-    return constraint.type in TURNING
-
-
 def _overruled(message: str) -> PathpaceError:
     return PathpaceError("overruled", message)
 
@@ -197,7 +133,7 @@ def check_overlap(name: str, result: BakeResult, record: BakeRecord) -> list[Not
         advice = f"Start the later one on frame {free_frame}."
         if follows or other_first == last:
             both = f'The moves "{name}" and "{other.name}" share frame {first if follows else last:.7g}'
-            distance = _gap(result.keys[0], record, other, follows)
+            distance = _gap(result.keys[0], record, other, follows) if result.trajectory.body.places_rider else 0.0
             if distance > SAME_POSE[0] + 4 * result.keys[0].rounding:
                 raise PathpaceError("overlap", f"{both}, but are {distance:.3g} m apart on it. {advice}")
             for keys in result.keys:
@@ -239,8 +175,11 @@ def _covers(record: BakeRecord, first: float, last: float) -> bool:
 
 def _gap(keys: PropertyKeys, record: BakeRecord, other: BakedMove, follows: bool) -> float:
     address = keys.animated.address
-    theirs = record.end_values(other, [(address.data_path, index) for index in address.indices], -1 if follows else 0)
-    if theirs is None:
+    channels = [(address.data_path, index) for index in address.indices]
+    if (
+        channels[0] not in other.channels
+        or (theirs := record.end_values(other, channels, -1 if follows else 0)) is None
+    ):
         return 0.0
     end = [0 if follows else -1]
     ours = np.concatenate([curve.values[:, end] for curve in keys.curves]).astype(float)

@@ -121,12 +121,12 @@ def _wanted_cuts(store: MoveStore) -> dict[str, Cut]:
     names = [name for name, stored in store.moves.items() if stored.get("camera_cut")]
     if not names or not takes.plays(store.rider.object):
         return {}
-    record, rider, cuts = RiderRecords(store).of(), label_of(store.rider), {}
-    for move in filter(None, map(record.move, names)):
-        frame = _first_whole_frame(record.extent(move)[0])
+    extents, rider, cuts = RiderRecords(store).extents(), label_of(store.rider), {}
+    for name in filter(extents.get, names):
+        frame = _first_whole_frame(extents[name][0])
         # The prefix keeps it apart from a user's marker that is named after the camera.
-        title = f"Cut: {store.rider.object.name}" + f" ({move.name})" * (len(names) > 1)
-        cuts[move.name] = Cut(store.id, rider, move.name, frame, title)
+        title = f"Cut: {store.rider.object.name}" + f" ({name})" * (len(names) > 1)
+        cuts[name] = Cut(store.id, rider, name, frame, title)
     return cuts
 
 

@@ -16,10 +16,10 @@ from ..reading.request import BakeRequest, Input
 from ..reading.sampling import is_read_exactly, spot_checks
 from ..reading.transforms import WorldMatrix, axis_direction, in_metres
 from ..scene import actions
+from ..scene.constraints import turning_constraints
 from ..scene.dependencies import Aspect, Source, animation_curves, drivers, sources
 from ..scene.nodes import Node
 from ..scene.records import RiderRecords
-from . import checks
 from .key_warnings import modified_curves
 
 PLAYED_FRAMES = 6
@@ -96,7 +96,7 @@ class PlaybackCheck:
         if (distance > allowed).any():
             worst = (distance - allowed).argmax()
             return Miss(frames.item(worst), f"{distance[worst]:.3g} m off its path")
-        if not settings.aim.turns or checks.turning_constraints(self._rider):
+        if not settings.aim.turns or turning_constraints(self._rider):
             return None
         forward, up = (axis_direction(played, name) for name in (space.forward_axis, space.up_axis))
         up = reject(up, unit(forward))
@@ -116,7 +116,7 @@ class PlaybackCheck:
         scene.go(frame)
         before = self._read_rider()
         # Those that are known only to turn it come last, since they cannot take it off its path.
-        turning = checks.turning_constraints(self._rider)
+        turning = turning_constraints(self._rider)
         for constraint in sorted(
             Source(self._rider).operations(), key=lambda each: each.name in turning and each.type != "IK"
         ):

@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from ..scene import structs
+from ..scene.constraints import must_stay_muted
 from ..scene.displaced_keys import displaced_keys
 from ..scene.muted_constraints import muted_by_bake, muted_now
 from ..scene.owner_keys import OwnerKeys
 from ..scene.ownership import must_copy_data
 from ..scene.records import BakeRecord, RiderRecords
-from ..scene.stored_records import OWN, StoredRecord
-from .checks import check_writable, must_stay_muted
+from ..scene.stored_records import StoredRecord
+from .checks import check_writable
 from .fcurves import save_record, set_values, write_keys
 from .nla import let_strips_play
 from .own_actions import animation_before, copy_data, own_action, restore_animation
@@ -56,11 +57,12 @@ class RiderWriter:
     def store(self, notes: Mapping[str, Mapping[str, Any]]) -> None:
         """Store the records and the settings, with these notes for each new move."""
         store = self._records.store
+        roles = {name: entry.role for name in notes if (entry := self._records.entry(name))}
         for keys, stored in self._written.items():
             if keys.node == store.rider and keys.is_active:
                 moves = [
                     replace(move, notes={**move.notes, **notes[move.name]})
-                    if move.name in notes and move.role == OWN
+                    if move.role == roles.get(move.name)
                     else move
                     for move in stored.moves
                 ]

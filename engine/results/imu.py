@@ -130,7 +130,7 @@ def angles_between(quaternions: Array, others: Array) -> Array:
 
 def _states(trajectory: Trajectory, frames: Array, axes: Array) -> Array:
     pose, space = trajectory.at(frames), trajectory.scene_samples.parent_space
-    if not trajectory.settings.aim.turns:
+    if not trajectory.is_oriented:
         own = rotation_mode(space.rotation_mode).matrix(space.rotation).T[..., None] * np.ones(len(frames))
     else:
         own = local_rotations(space, pose)

@@ -85,7 +85,7 @@ class Report:
             waypoints=arrivals(body),
             views=view_arrivals(body),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,
-            max_error=max(each.total_error for each in keys if isinstance(each.animated, Location)),
+            max_error=max((each.total_error for each in keys if isinstance(each.animated, Location)), default=0.0),
             max_angle_error=max(
                 (each.total_error for each in keys if isinstance(each.animated, Rotation)), default=0.0
             ),
@@ -198,7 +198,7 @@ def _length(metres: float) -> str:
 @dataclass(frozen=True, eq=False)
 class BakeResult:
     trajectory: Trajectory
-    keys: Sequence[PropertyKeys]  # the rider's location first
+    keys: Sequence[PropertyKeys]  # the rider's location first, if that is keyed
     report: Report
 
     @property
@@ -242,7 +242,7 @@ class Samples:
         body, parent_space = trajectory.body, trajectory.scene_samples.parent_space
         frames = sample_frames(body.frame_start, snap_frame(body.frame_end))
         pose = trajectory.at(frames)
-        if not trajectory.settings.aim.turns:
+        if not trajectory.is_oriented:
             own = rotation_mode(parent_space.rotation_mode).matrix(parent_space.rotation)
         else:
             own = np.array(local_rotations(parent_space, pose)).T

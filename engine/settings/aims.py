@@ -6,7 +6,7 @@ from typing import Any
 
 from .options import Deferred, Option
 
-TURNING_SETTINGS = ("bank", "smoothing", "screen", "max_pan", "shake", "suspension")
+TURNING_SETTINGS = ("bank", "smoothing", "screen", "max_pan", "shake", "suspension", "keep_verticals")
 TRAVEL_SETTINGS = (*TURNING_SETTINGS, "look_ahead", "wheelbase", "wheels")
 
 
@@ -22,6 +22,7 @@ class Aim(Option):
     stays_level: bool = False  # it faces the travel without pitching
     watches_target: bool = False
     uses_views: bool = False
+    rests_on_own_rotation: bool = False  # it adds no direction to the one that the rider has without the move
 
     @property
     def turns(self) -> bool:
@@ -55,10 +56,13 @@ AT_TARGET = Aim(
     step=_step("face_target"), watches_target=True)
 NO_AIM = Aim(
     3, "none", "None", "Leave the rotation alone", ("off", "fixed"),
-    step=None, takes=())
+    step=None, takes=(), rests_on_own_rotation=True)
 THROUGH_VIEWS = Aim(
     4, "views", "Through Views", "Take each view's rotation on passing it",
     step=_step("face_views"), uses_views=True)
+OWN_ROTATION = Aim(
+    5, "own", "Own Rotation", "Without a path, start from the rotation that the object has",
+    step=_step("face_travel"), rests_on_own_rotation=True)
 # fmt: on
 
-AIMS = {each.name: each for each in (ALONG_PATH, HEADING, AT_TARGET, NO_AIM, THROUGH_VIEWS)}
+AIMS = {each.name: each for each in (ALONG_PATH, HEADING, AT_TARGET, NO_AIM, THROUGH_VIEWS, OWN_ROTATION)}

@@ -6,10 +6,10 @@ from typing import Any
 
 from ..errors import PathpaceError, joined, suggestion
 from ..wording import choice, either, option, quoted_key, setting
-from .aims import AIMS, ALONG_PATH, AT_TARGET, THROUGH_VIEWS, Aim
+from .aims import AIMS, ALONG_PATH, AT_TARGET, NO_AIM, OWN_ROTATION, THROUGH_VIEWS, Aim
 from .declared import SETTINGS, Settings
 from .kinds import declarations, parse_record
-from .places import OrbitSource, WaypointLabel
+from .places import NoPath, OrbitSource, WaypointLabel
 from .profiles import PROFILES, Profile
 
 DECIDED_BY_HITCH = (
@@ -22,6 +22,12 @@ ALL_LIMITS = (*LIMITS, "max_jerk", "max_pan")
 NEED_LENGTH = (
     *("start", "end", "laps", "corner_radius", "path_smoothing", "ground", "speed", "waypoints"),
     *("views", "look_ahead", "wheelbase", *LIMITS, "max_jerk"),
+)
+TAKEN_WITHOUT_PATH = (
+    *("path", "frame_start", "frame_end", "duration", "default_duration", "camera_cut", "obstacles", "max_pan"),
+    *("aim", "target", "looks", "horizon", "center", "smoothing", "forward_axis", "up_axis", "keep_verticals"),
+    *("focus", "focus_target", "screen", "focal_length", "dolly_zoom", "subject_size", "shake", "shake_frequency"),
+    *("seed", "keys", "tolerance", "angle_tolerance", "carry_on", "replace_keys"),
 )
 
 _GIVE_ONE = either("Give one", "Choose one")
@@ -42,6 +48,7 @@ def parse_settings(stored: Mapping[str, Any]) -> Settings:
         # A value that asks for nothing is harmless.
         if getattr(settings, name) != SETTINGS[name].default and (reason := why_ignored(name, settings)):
             raise PathpaceError("ignored_setting", reason)
+    _check_path(settings)
     _check_pace(settings)
     _check_aim(settings)
     _check_lists(settings)
@@ -58,6 +65,9 @@ def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
         settings = replace(settings, target=settings.path.subject, aim=aim)
     if settings.center and "horizon" not in stored:
         settings = replace(settings, horizon="center")
+    if isinstance(settings.path, NoPath) and (settings.aim is OWN_ROTATION or not ("aim" in stored or settings.target)):
+        turning = settings.shake, settings.smoothing, settings.aiming_looks, settings.keep_verticals
+        settings = replace(settings, aim=OWN_ROTATION if any(turning) or settings.horizon != "level" else NO_AIM)
     return replace(settings, focus=True) if settings.gives("focus_target") else settings
 
 
@@ -102,6 +112,8 @@ def why_ignored(name: str, settings: Settings) -> str | None:
     def ignored(subject: str, instead: str) -> str:
         return f"{subject} would ignore {setting(name)}. Leave it out, {instead}."
 
+    if isinstance(settings.path, NoPath) and name not in TAKEN_WITHOUT_PATH:
+        return ignored("A move without a path", "or give it a path")
     if not any(name in each.takes for each in settings.profiles) and (takers := _taking(name, PROFILES.values())):
         return ignored(f"The {choice('profile', profile.name)}", f"or use the {_one_of('profile', takers)}")
     if name in profile.decides:
@@ -186,6 +198,25 @@ def _needing_an_aim(keys: Iterable[str], aim: Aim) -> dict[str, str]:
     if aim.turns:
         return {}
     return dict.fromkeys(keys, f"would turn the rider, but the aim is {option('aim', aim.name)}. Use another aim.")
+
+
+def _check_path(settings: Settings) -> None:
+    """Refuse an aim or a horizon that does not suit having a path or none, and a move that would key nothing."""
+    aim, own = settings.aim, choice("aim", OWN_ROTATION.name)
+    if not isinstance(settings.path, NoPath):
+        if aim is OWN_ROTATION:
+            raise _conflict(f"The {own} is for a move without a path. Use the {choice('aim', NO_AIM.name)}.")
+    elif aim.faces_travel or aim.uses_views:
+        raise _conflict(
+            f"The {choice('aim', aim.name)} needs a path. Give one, or use a {setting('target')} or the {own}."
+        )
+    elif settings.horizon in ("path", "ground"):
+        raise _conflict(f"The {choice('horizon', settings.horizon)} needs a path. Give one, or use another horizon.")
+    elif not (
+        aim.turns or settings.focus or settings.dolly_zoom or settings.subject_size or settings.gives("focal_length")
+    ):
+        asked = joined(map(setting, ("target", "looks", "shake", "smoothing", "focal_length", "focus_target")), "or")
+        raise _missing(f"Without a path, only what is asked for is keyed, and nothing is. Give a path, or {asked}.")
 
 
 def _check_pace(settings: Settings) -> None:

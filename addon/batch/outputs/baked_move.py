@@ -109,6 +109,8 @@ class BakedMove:
 
 
 def _way(path: Any) -> str:
+    if path is None:
+        return "without a path"
     if isinstance(path, list):
         return "through " + ", ".join(f'"{name}"' for name in names_in(path))
     if isinstance(path, dict) and "orbit" in path:

@@ -11,7 +11,7 @@ from ....engine.numerics.arrays import Array, norm
 from ....engine.results.imu import ImuReadings, Motion, SensorMotion, angles_between, velocities
 from ....engine.results.played import SAMPLES_PER_FRAME, PlayedMotion
 from ...scene import world
-from ...writing.checks import turning_constraints
+from ...scene.constraints import turning_constraints
 from ...writing.playback import ROUNDING
 from ..jobs.job import OutputOptions
 from .baked_move import BakedMove, of_one_rider, timeline_frames

@@ -135,10 +135,18 @@ def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
 
 def _moves(store: MoveStore, name: str | None, settings: dict[str, Any]) -> dict[str, SettingsDict]:
     """Return a new move if the settings have a path, or else the stored ones with the settings applied."""
+    if _means_no_path(settings.get("path")):
+        settings = settings | {"path": None}
     given = store.stored(settings)
     if "path" in settings:
         return {name or DEFAULT_NAME: given}
     return {each: changed(stored, given, settings) for each, stored in store.moves.items() if name in (None, each)}
+
+
+def _means_no_path(path: Any) -> bool:
+    """Tell whether a job's path is the word "none", and is not the name of something in the file."""
+    is_word = isinstance(path, str) and path.strip().casefold() == "none"
+    return is_word and path not in bpy.data.objects and path not in bpy.data.collections
 
 
 def _nothing_stored(job: dict[str, Any]) -> PathpaceError:

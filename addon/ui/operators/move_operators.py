@@ -100,9 +100,9 @@ class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         drafts.sync(rider)
         store, moves = MoveStore.of(rider), {}
-        record = RiderRecords(store).of()
+        records = RiderRecords(store)
         for each in drafts.drafts_of(rider):
-            if (move := record.move(each.baked_as)) is not None:
+            for record, move in list(records.parts(each.baked_as))[:1]:
                 request = DraftRequest.of(each, store).request
                 if (span := slid_span(request, record, move)) is not None:
                     moves[move.name] = settings_on(span, request, move)

@@ -13,9 +13,10 @@ from .on_path import PathBody
 from .orbit import ChaseBody
 from .standing import StandingBody
 from .towed import TowedBody
+from .unguided import UnguidedBody
 
 # The last that applies is used, so the more special kinds come later.
-BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody, ChaseBody]
+BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody, ChaseBody, UnguidedBody]
 
 
 def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:

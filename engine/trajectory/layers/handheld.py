@@ -48,7 +48,9 @@ def shake(trajectory: Trajectory) -> Trajectory:
         (pan, pitch, roll, *drift), up = values, pose.upward
         right = cross(pose.forward, up)
         forward = (pose.forward * np.cos(pan) + right * np.sin(pan)) * np.cos(pitch) + up * np.sin(pitch)
-        position = pose.position + right * drift[0] + pose.forward * drift[1] + up * drift[2]
+        position = pose.position
+        if body.places_rider:
+            position = position + right * drift[0] + pose.forward * drift[1] + up * drift[2]
         return pose._replace(position=position, forward=forward, up=unit(reject(up + right * roll, forward)))
 
     return trajectory.with_layer(layer)
