@@ -12,7 +12,7 @@ from ...engine.settings.rules import parse_unchecked
 from ...engine.trajectory.aim.framing import keys_lens
 from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
-from ..reading.camera import LENS, is_perspective
+from ..reading.camera import LENS, is_perspective, keys_rise
 from ..reading.request import BakeRequest
 from ..scene.records import RiderRecords
 from ..scene.stored_records import OWN
@@ -22,7 +22,7 @@ from .staleness import is_up_to_date
 
 def borrows_lens(request: BakeRequest) -> bool:
     """Tell whether a move is framed with a lens that it does not key, and that another move may."""
-    return request.settings.gives("screen") and not request.sets_lens
+    return (request.settings.gives("screen") or keys_rise(request)) and not request.sets_lens
 
 
 def without_later_zooms(request: BakeRequest, records: RiderRecords) -> RiderRecords:
@@ -34,18 +34,20 @@ def without_later_zooms(request: BakeRequest, records: RiderRecords) -> RiderRec
 
 
 def framed_moves(before: RiderRecords, requests: Mapping[str, BakeRequest], removed: Collection[str]) -> list[str]:
-    """Return the other moves whose lens this change may replace, and that a bake would change in no other way."""
+    """Return the other moves whose lens or shift this change may replace, and that would otherwise bake the same."""
     store, changed, framed = before.store, {*requests, *removed}, []
     if store.moves.keys() <= changed or not is_perspective(store.rider):
         return []
     had_lens = any(each.name in changed and LENS in each.channels for each in before.of(RIDER_DATA).moves)
-    if not (had_lens or any(each.sets_lens for each in requests.values())):
+    rises = any(each.get("keep_verticals") for each in (*store.moves.values(), *(r.stored for r in requests.values())))
+    if not (rises or had_lens or any(each.sets_lens for each in requests.values())):
         return []
     for name, stored in store.moves.items():
-        if name not in changed and stored.keys() & {"screen", "looks"}:
+        if name not in changed and (rises or stored.keys() & {"screen", "looks"}):
             with suppress(PathpaceError):  # a move that has lost an input is for its own bake to report
                 request = BakeRequest.of(store, stored)
-                if borrows_lens(request) and is_up_to_date(name, request, before) and not is_edited(before, name):
+                is_affected = rises or borrows_lens(request)
+                if is_affected and is_up_to_date(name, request, before) and not is_edited(before, name):
                     framed.append(name)
     return framed
 
@@ -58,7 +60,8 @@ def lens_notices(trajectory: Trajectory, records: RiderRecords, baked_again: Con
     zooms = {each.name: each.first for each in record.moves if LENS in each.channels}
     others = [each for each in records.of().moves if each.role == OWN and not (each.new_channels or each.name in zooms)]
     stored = records.store.moves
-    if not (framed := [m for m in others if m.name in stored and parse_unchecked(stored[m.name]).gives("screen")]):
+    parsed = ((move, parse_unchecked(stored[move.name])) for move in others if move.name in stored)
+    if not (framed := [move for move, each in parsed if each.gives("screen") or each.keep_verticals]):
         return
     theirs = frames_of(record.keys.channel(LENS).user_keys)
     lenses, curve = trajectory.poses(np.array([start, end])).focal_length, record.keys.fcurve(LENS)

@@ -29,7 +29,7 @@ from ..scene.dependencies import (
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
 from . import pictures
-from .camera import FRAMING, LENS, is_perspective, sets_lens
+from .camera import FRAMING, LENS, RISE, is_perspective, keys_rise, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
 from .modifiers import resolutions
@@ -107,10 +107,14 @@ def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
     channel = keys.channel(which)
     yield channel.user_keys.tobytes() or channel.resting
     start = np.float32(move.clock.frame_start)
-    yield from (part.tobytes() for other, part in channel.by_move.items() if other.first < start)
+    by_move = channel.by_move
+    if which == RISE and keys_rise(move):
+        yield "keys its rise"
+        by_move = {}
+    yield from (part.tobytes() for other, part in by_move.items() if other.first < start)
     # The first key of a later move holds before it, unless this move keys the channel too.
     if not (sets_lens(move) if which == LENS else which[0] in pictures.keyed_paths(move)):
-        others = (part for other, part in channel.by_move.items() if other.first > start)
+        others = (part for other, part in by_move.items() if other.first > start)
         yield from sorted(part["co"][0].tolist() for part in others if len(part))[:1]
     for curve in indirect_curves(keys.block, which[:1]):
         yield from _curve(curve)

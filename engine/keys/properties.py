@@ -39,9 +39,9 @@ class Tolerances(NamedTuple):
         if settings.keys != "fit" or camera is None:
             return cls(settings.tolerance, settings.angle_tolerance, settings.angle_tolerance)
         pose = trajectory.without_layers(np.arange(trajectory.body.frame_start, trajectory.body.frame_end + 1))
-        assert pose.focal_length is not None
         angle = lens = SIZE_TOLERANCE
         if pose.subject is not None:
+            assert pose.focal_length is not None
             picture, cosine = camera.at(pose.frames)[3:], (pose.subject * pose.forward).sum(axis=0)
             angles = PICTURE_TOLERANCE * picture[0] / pose.focal_length * cosine**2
             angle, lens = (
@@ -49,7 +49,8 @@ class Tolerances(NamedTuple):
                 min(lens, (angles / np.maximum(np.sqrt(np.abs(1 - cosine**2)), 1e-9)).min()),
             )
         watched = {*trajectory.subjects.targets, *filter(None, [settings.target])} & {*trajectory.scene_samples.targets}
-        nearest = min(norm(trajectory.position_of(each, pose.frames) - pose.position).min() for each in watched)
+        distances = (norm(trajectory.position_of(each, pose.frames) - pose.position).min() for each in watched)
+        nearest = min(distances, default=math.inf)
         return cls(
             min(settings.tolerance, max(angle * nearest, settings.tolerance / 100)),
             min(settings.angle_tolerance, angle),
@@ -273,11 +274,26 @@ def picture_of_views(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
         (pictures.FOCUS, "Depth of Field", settings.tolerance, metres),
         (pictures.F_STOP, "Depth of Field", F_STOP_TOLERANCE, 1.0),
     ):
-        if blend := pictures.taken_from_views(trajectory, row):
+        is_rise = row == pictures.SHIFT_Y and trajectory.scene_samples.shift_unit
+        if not is_rise and (blend := pictures.taken_from_views(trajectory, row)):
             address = Address(RIDER_DATA, PICTURE_PATHS[row], group=group)
             yield Scalar(address, tolerance / unit_size, lambda pose, at=blend, size=unit_size: at(pose.frames) / size)
     if USE_DOF in views.keyed:
         yield Scalar(Address(RIDER_DATA, USE_DOF, group="Depth of Field"), 0.5, lambda pose: np.ones(len(pose.frames)))
+
+
+def vertical_shift(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    """Yield the shift of a camera that keeps its verticals in this move, or must return from one that does."""
+    camera, shift_unit = trajectory.scene_samples.camera, trajectory.scene_samples.shift_unit
+    if camera is None or shift_unit is None:
+        return
+
+    def shift(pose: Pose) -> Array:
+        *_, bottom, width, height = pictures.shifted_picture(trajectory, camera.at(pose.frames), pose.frames, pose.rise)
+        return (bottom + height / 2) / (width * shift_unit)
+
+    tolerance = min(trajectory.settings.angle_tolerance, PICTURE_TOLERANCE / 2 / shift_unit)
+    yield Scalar(Address(RIDER_DATA, "shift_y", group="Lens"), tolerance, shift)
 
 
 def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
@@ -304,6 +320,7 @@ PROPERTIES: list[Callable[[Trajectory], Iterator[AnimatedProperty]]] = [
     focal_length,
     focus_distance,
     picture_of_views,
+    vertical_shift,
     wheel_rotations,
     wheel_locations,
 ]

@@ -64,7 +64,7 @@ class Frustums:
         """Return the frustums as lines. `camera` is the rider's own, in the layout of `SceneSamples.camera`."""
         pose, track = self.pose, self.trajectory.scene_samples.camera
         picture = np.array(camera)[:, None] if track is None else track.at(pose.frames)
-        picture = shifted_picture(self.trajectory, picture, pose.frames)
+        picture = shifted_picture(self.trajectory, picture, pose.frames, pose.rise)
         lens = picture[0] if pose.focal_length is None else pose.focal_length
         x, y = picture[1:3, :, None] + picture[3:, :, None] * OUTLINE[:, None]
         right, up = cross(pose.forward, pose.upward)[..., None], pose.upward[..., None]

@@ -24,6 +24,7 @@ class Pose(NamedTuple):
     tilt: Array | None = None
     up: Array | None = None
     focal_length: Array | None = None  # millimetres
+    rise: Array | None = None  # millimetres by which the picture is shifted up, in place of a pitch
     vertical: Array = WORLD_UP  # the direction away from the ground, which differs on a small planet
     pan_axis: Array | None = None  # about which its horizon was levelled, where that is not the world's Z
     subject: Array | None = None  # the direction of what it aims at, where framing has turned `forward` from that

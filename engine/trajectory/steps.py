@@ -8,6 +8,7 @@ from .aim.aiming import aim, orient_on_path, roll_aim, smooth_aim, stop_and_look
 from .aim.framing import frame_target, zoom
 from .aim.pan_limit import limit_pan
 from .aim.roll import find_vertical
+from .aim.verticals import keep_verticals, level_layers
 from .body.body import Body
 from .layers.handheld import footsteps, shake
 from .layers.suspension import suspend
@@ -31,10 +32,12 @@ TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
     weigh_subject,
     zoom,
     frame_target,
+    keep_verticals,
     suspend,
     constrain_on_springs,
     footsteps,
     shake,
+    level_layers,
 ]
 
 

@@ -124,7 +124,10 @@ def _close_poses(trajectory: Trajectory) -> Pose:
 
 
 def _turns(pose: Pose) -> Array:
-    return angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+    turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+    if pose.rise is None or pose.focal_length is None:
+        return turns
+    return np.hypot(turns, differences(np.arctan(pose.rise / pose.focal_length)))  # a shift stands for a pitch
 
 
 def _rates(trajectory: Trajectory, pose: Pose) -> Array:
@@ -134,9 +137,9 @@ def _rates(trajectory: Trajectory, pose: Pose) -> Array:
 def peak_pan(pose: Pose) -> tuple[float, float]:
     """Return the highest rate of turn between poses that are in order, in radians a frame, and its frame."""
     gaps = differences(pose.frames)
-    rates = norm(differences(pose.forward)) / np.where(gaps > 1e-3, gaps, np.inf)  # over less, it is mostly rounding
-    at = int(rates.argmax())
-    angle = angle_between(pose.forward[:, at], pose.forward[:, at + 1])
+    turns = norm(differences(pose.forward)) if pose.rise is None else _turns(pose)
+    at = int((turns / np.where(gaps > 1e-3, gaps, np.inf)).argmax())  # over less, it is mostly rounding
+    angle = angle_between(pose.forward[:, at], pose.forward[:, at + 1]) if pose.rise is None else turns[at]
     return float(angle / max(gaps[at], 1e-3)), float(pose.frames[at] + gaps[at] / 2)
 
 

@@ -49,12 +49,14 @@ def given_lens(trajectory: Trajectory) -> Blend | None:
     return track.focal_length if track and track.has_lenses else None
 
 
-def shifted_picture(trajectory: Trajectory, picture: Array, frames: Array) -> Array:
-    """Move the rider's own picture, in the layout of `SceneSamples.camera`, by the shift that it takes from views."""
+def shifted_picture(trajectory: Trajectory, picture: Array, frames: Array, rise: Array | None = None) -> Array:
+    """Move the rider's own picture, in the layout of `SceneSamples.camera`, by its views' shift and a pose's `rise`."""
     picture, samples = picture * np.ones(len(frames)), trajectory.scene_samples.views
     for row in (SHIFT_X, SHIFT_Y):
         if samples and (shift := taken_from_views(trajectory, row)):
             picture[row] = shift(frames) * samples.shift_unit * picture[3] - picture[row + 2] / 2
+    if rise is not None:
+        picture[SHIFT_Y] += rise
     return picture
 
 
