@@ -22,7 +22,8 @@ from .staleness import is_up_to_date
 
 def borrows_lens(request: BakeRequest) -> bool:
     """Tell whether a move is framed with a lens that it does not key, and that another move may."""
-    return (request.settings.gives("screen") or keys_rise(request)) and not request.sets_lens
+    settings = request.settings
+    return (settings.gives("screen") or settings.fits_distance or keys_rise(request)) and not request.sets_lens
 
 
 def without_later_zooms(request: BakeRequest, records: RiderRecords) -> RiderRecords:
@@ -43,7 +44,7 @@ def framed_moves(before: RiderRecords, requests: Mapping[str, BakeRequest], remo
     if not (rises or had_lens or any(each.sets_lens for each in requests.values())):
         return []
     for name, stored in store.moves.items():
-        if name not in changed and (rises or stored.keys() & {"screen", "looks"}):
+        if name not in changed and (rises or stored.keys() & {"screen", "looks", "path"}):
             with suppress(PathpaceError):  # a move that has lost an input is for its own bake to report
                 request = BakeRequest.of(store, stored)
                 is_affected = rises or borrows_lens(request)

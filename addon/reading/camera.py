@@ -24,7 +24,8 @@ from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe
 
 LENS = ("lens", 0)
-FRAMING = (LENS, ("shift_x", 0), ("shift_y", 0))  # what a move may key of the picture that another is framed in
+RISE = ("shift_y", 0)
+FRAMING = (LENS, ("shift_x", 0), RISE)  # what a move may key of the picture that another is framed in
 CAMERA_PATHS = ("lens", "type", "sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y")
 
 
@@ -55,7 +56,7 @@ class CameraRole(Role):
     is_verified = False  # the bake may key the lens
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
-        if not (composes(move.settings) and is_perspective(move.rider)):
+        if not ((composes(move.settings) or keys_rise(move)) and is_perspective(move.rider)):
             return []
         return [self.input(move, [CameraProbe(move.rider.object.data, move.scene, move.rider)])]
 
@@ -64,21 +65,29 @@ class CameraRole(Role):
         if not inputs:
             return {}
         probes, record, grid = inputs[0].probes, timed.records.of(RIDER_DATA), SampleGrid(timed.first, timed.last)
+        unit = shift_unit(move.rider.object.data, move.scene, move.rider) if keys_rise(move) else None
         with ExitStack() as undo:
             moves = (*record.keys.moves, *record.moves)
             if channels := [channel for channel in FRAMING if any(channel in each.channels for each in moves)]:
-                probes = [CameraProbe(_as_recorded(record, channels, undo), move.scene, move.rider)]
+                # A rise adds to the user's own shift, and not to that of another move.
+                records = {each: record._replace(moves=()) if each == RISE and unit else record for each in channels}
+                probes = [CameraProbe(_as_recorded(record.keys.block, records, undo), move.scene, move.rider)]
             (values,) = move.reader.read(probes, grid.frames)
-        return {"camera": grid.track(np.transpose(values))}
+        return {"camera": grid.track(np.transpose(values)), "shift_unit": unit}
 
 
 def composes(settings: Settings) -> bool:
     """Tell whether a move needs the picture of its camera."""
-    return settings.dolly_zoom or settings.gives("screen")
+    return settings.dolly_zoom or settings.keep_verticals or settings.gives("screen")
+
+
+def keys_rise(move: MoveContext) -> bool:
+    """Tell whether any move of the camera keeps verticals. Keys hold beyond their move, so then all key the shift."""
+    return move.settings.keep_verticals or any(each.get("keep_verticals") for each in move.store.moves.values())
 
 
 def sets_lens(move: MoveContext) -> bool:
-    return move.settings.dolly_zoom or gives_lens(move)
+    return move.settings.dolly_zoom or gives_lens(move) or (move.settings.fits_lens and is_perspective(move.rider))
 
 
 def gives_lens(move: MoveContext) -> bool:
@@ -93,6 +102,7 @@ def check_camera(rider: Node, settings: Settings) -> list[Notice]:
         "screen": settings.gives("screen"),
         "focal_length": settings.gives("focal_length"),
         "dolly_zoom": settings.dolly_zoom,
+        "keep_verticals": settings.keep_verticals,
     }
     given["focal_length"] |= any(view.focal_length for view in settings.views)
     name = next(map(setting, filter(given.get, given)), None)
@@ -124,15 +134,15 @@ def check_camera(rider: Node, settings: Settings) -> list[Notice]:
     ]
 
 
-def _as_recorded(record: BakeRecord, channels: Sequence[tuple[str, int]], undo: ExitStack) -> Any:
-    """Return a temporary copy of a camera's data, on which these channels have the keys of a record."""
-    copy = record.keys.block.copy()
+def _as_recorded(data: Any, records: dict[tuple[str, int], BakeRecord], undo: ExitStack) -> Any:
+    """Return a temporary copy of a camera's data, on which each of these channels has the keys of its record."""
+    copy = data.copy()
     undo.callback(bpy.data.cameras.remove, copy)
     if action := actions.action_of(copy):
         actions.assign_action(copy.animation_data, action.copy())
     undo.callback(bpy.data.actions.remove, actions.ensure_action(copy))
     curves = actions.FCurves(copy)
-    for channel in channels:
+    for channel, record in records.items():
         curve, keys = curves.find(*channel) or curves.new(*channel, "Lens"), record.merged(channel)[0]
         if len(keys):
             actions.write_keys(curve, keys)

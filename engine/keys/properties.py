@@ -242,7 +242,8 @@ class WheelLocation(AnimatedProperty):
 def rider_transform(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     settings, parent_space = trajectory.settings, trajectory.scene_samples.parent_space
     tolerances = Tolerances.of(trajectory)
-    yield Location(parent_space, tolerances.position, trajectory.scene_samples.error.metres)
+    if trajectory.body.places_rider:
+        yield Location(parent_space, tolerances.position, trajectory.scene_samples.error.metres)
     if settings.aim.turns:
         yield Rotation(parent_space, tolerances.rotation, trajectory.scene_samples.error.radians)
 

@@ -44,7 +44,7 @@ from .view_places import PathpaceKnownView
 
 WALKING_PACE = 1.4
 NEED_A_CAMERA = ("focus", "focus_target")
-NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom")
+NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom", "keep_verticals")
 # These are on in a new move, and wherever they make no difference yet. They are stored once they do.
 ON_IN_PANEL = ("slow_for_limits", "ease_at_stops")
 FROM_SCRIPT = Sampled()  # stands for the profile of any callable
@@ -277,7 +277,7 @@ def in_use(draft: Any) -> Settings:
         path=None if draft.path_kind == "OBJECT" else ViewSource(()),
         tow=float(draft.tow > 0),
         max_speed=1.0 if any(getattr(draft, f"use_{limit}") for limit in rules.ALL_LIMITS) else None,
-        **{name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom")},
+        **{name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom", "keep_verticals")},
     )
 
 
