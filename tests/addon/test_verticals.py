@@ -82,8 +82,10 @@ def test_a_climb_along_the_path_becomes_a_shift(camera, top):
 
 
 def test_a_shake_moves_the_picture_and_leans_nothing(camera, street, top):
+    pathpace.bake(camera, street, target=top, shake="1 deg")
+    usual = pixels(camera, top.location).std(axis=0)
     pathpace.bake(camera, street, target=top, keep_verticals=True, shake="1 deg")
-    assert all(5 < each < 150 for each in pixels(camera, top.location).std(axis=0))
+    assert usual.min() > 1 and pixels(camera, top.location).std(axis=0) == pytest.approx(usual, rel=0.5)
     assert_upright(camera)
 
 
@@ -108,7 +110,8 @@ def test_moves_of_one_camera_do_not_inherit_the_shift(camera, street, top, order
     assert np.abs(pixels(camera, top.location, [1, 12, 40, 70, 95]) - place).max() < 0.5
     for name in ("level", "again"):
         pathpace.clear(camera, name)
-    assert scenes.fcurve(camera.data, "shift_y") is None and camera.data.shift_y == pytest.approx(0.1)
+    assert {each.data_path for each in scenes.fcurves(camera.data)} == {"lens"}
+    assert camera.data.shift_y == pytest.approx(0.1)
 
 
 def test_retiming_keeps_the_shot_and_clear_restores_the_shift(camera, street, top):
@@ -122,9 +125,9 @@ def test_retiming_keeps_the_shot_and_clear_restores_the_shift(camera, street, to
 
 
 def test_refusals(camera, street, top, refused):
+    approach = scenes.poly([(3, 0, 0), (3, 14 - 9 / math.tan(math.radians(80)), 0)])
     with refused("cannot_frame", "frame 24", "80°", "keep_verticals"):
-        near = 14 - 9 / math.tan(math.radians(80))
-        pathpace.bake(camera, scenes.poly([(3, 0, 0), (3, near, 0)]), target=top, keep_verticals=True)
+        pathpace.bake(camera, approach, target=top, keep_verticals=True)
     with refused("ignored_setting", "bank"):
         pathpace.bake(camera, street, keep_verticals=True, bank=1)
     with refused("ignored_setting", "keep_verticals"):

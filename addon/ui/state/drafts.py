@@ -277,7 +277,10 @@ def in_use(draft: Any) -> Settings:
         path=None if draft.path_kind == "OBJECT" else ViewSource(()),
         tow=float(draft.tow > 0),
         max_speed=1.0 if any(getattr(draft, f"use_{limit}") for limit in rules.ALL_LIMITS) else None,
-        **{name: getattr(draft, name) and _suits_rider(name, draft) for name in ("focus", "dolly_zoom", "keep_verticals")},
+        **{
+            name: getattr(draft, name) and _suits_rider(name, draft)
+            for name in ("focus", "dolly_zoom", "keep_verticals")
+        },
     )
 
 
