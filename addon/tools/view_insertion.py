@@ -17,6 +17,8 @@ from ...engine.numerics.arrays import Array, cross
 from ...engine.path_steps import apply_path_steps
 from ...engine.settings import Reference
 from ...engine.trajectory.aim.moving_views import followed
+from ...engine.trajectory.aim.pictures import shift_y
+from ...engine.trajectory.aim.verticals import pitched
 from ...engine.trajectory.aim.view_track import ViewTrack
 from ...engine.trajectory.trajectory import Trajectory
 from ..baking.planning import plan_trajectory
@@ -100,7 +102,7 @@ class Moment:
             forward, up = pan_tilt.axes_of(self.track.blend.angles(where))
         else:
             pose = self.trajectory.without_layers(np.array([self.frame]))
-            forward, up = pose.forward, pose.upward
+            forward, up = pitched(pose)
         position = self._position() / request.metres_per_unit
         view.matrix_world = Matrix([*np.hstack([cross(forward, up), up, -forward, position]).tolist(), (0, 0, 0, 1)])
         carry_with_views(view, request, body)
@@ -158,6 +160,9 @@ class Moment:
 
         data.type, data.dof.use_dof = self.cameras[0].type, any(each.dof.use_dof for each in self.cameras)
         data.shift_x, data.shift_y = blend.shift(where).ravel() if track.has_shifts else (own.shift_x, own.shift_y)
+        samples = self.trajectory.scene_samples
+        if samples.camera and samples.shift_unit and not track.has_shifts:  # the move adds its rise again
+            data.shift_y = shift_y(samples.camera.at(np.array([self.frame])), samples.shift_unit).item()
         data.lens = self.focal_length or data.lens
         if distances is None or np.isnan(distances).all():
             return  # the views share the rider's own data

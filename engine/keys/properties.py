@@ -290,8 +290,8 @@ def vertical_shift(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
         return
 
     def shift(pose: Pose) -> Array:
-        *_, bottom, width, height = pictures.shifted_picture(trajectory, camera.at(pose.frames), pose.frames, pose.rise)
-        return (bottom + height / 2) / (width * shift_unit)
+        picture = pictures.shifted_picture(trajectory, camera.at(pose.frames), pose.frames, pose.rise)
+        return pictures.shift_y(picture, shift_unit)
 
     tolerance = min(trajectory.settings.angle_tolerance, PICTURE_TOLERANCE / 2 / shift_unit)
     yield Scalar(Address(RIDER_DATA, "shift_y", group="Lens"), tolerance, shift)

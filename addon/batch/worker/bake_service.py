@@ -153,11 +153,14 @@ class PendingOutput:
     def _describe(self, group: GroupBake) -> dict[int, dict[str, str]]:
         """Note each move's entry for the report, and return the faults of strict jobs that have warnings."""
         notices, last_frames, faults = file_notices(), last_frames_of(group.moves_of(group.jobs)), {}
-        has_range = self.layout is None and extension_of(self.path) not in PICTURES
+        extension = extension_of(self.path)
+        has_range = self.layout is None and extension not in PICTURES
         for index in filter(group.jobs.__contains__, self.jobs):
             job = group.jobs[index]
             self._moves[index] = [
-                move.described(notices + (range_notices(move, job, last_frames) if has_range else []))
+                move.described(
+                    notices + (range_notices(move, job, last_frames) if has_range else []) + shift_notices(move, extension)
+                )
                 for move in group.baked[index]
             ]
             warnings = [
@@ -230,6 +233,16 @@ def range_notices(move: BakedMove, job: Mapping[str, Any], last_frames: Mapping[
         f"{scene.frame_end}, so outputs differ in their frames. Set scene_range to give them all the move's."
     )
     return [Notice("range_differs", message)]
+
+
+def shift_notices(move: BakedMove, extension: str) -> list[Notice]:
+    if extension not in (".chan", ".fbx", ".glb", ".gltf") or not move.store.moves[move.name].get("keep_verticals"):
+        return []
+    message = (
+        f"A {extension} file cannot hold the animated lens shift that keeps the verticals, so its level camera shows "
+        "another picture. Write .abc, .usd or a data set."
+    )
+    return [Notice("shift_lost", message)]
 
 
 def last_frames_of(moves: Sequence[BakedMove]) -> dict[Any, float]:

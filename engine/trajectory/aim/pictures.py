@@ -60,6 +60,11 @@ def shifted_picture(trajectory: Trajectory, picture: Array, frames: Array, rise:
     return picture
 
 
+def shift_y(picture: Array, shift_unit: float) -> Array:
+    """Return the camera's Shift Y that gives a picture in that layout."""
+    return (picture[2] + picture[4] / 2) / (picture[3] * shift_unit)
+
+
 def _cameras_of_looks(trajectory: Trajectory) -> Cues:
     samples, looks = trajectory.scene_samples.views, trajectory.cues.get("aim")
     if looks is None or samples is None:

@@ -39,12 +39,18 @@ def level_layers(trajectory: Trajectory) -> Trajectory:
         return trajectory
 
     def layer(pose: Pose) -> Pose:
-        assert pose.rise is not None and pose.focal_length is not None
-        middle = unit(pose.forward * pose.focal_length + pose.upward * pose.rise)
-        level = _levelled(pose._replace(subject=middle), np.zeros((2, 1)), SHAKEN_PITCH)
+        level = _levelled(pose._replace(subject=pitched(pose)[0]), np.zeros((2, 1)), SHAKEN_PITCH)
         return level._replace(subject=pose.subject)
 
     return trajectory.with_layer(layer)
+
+
+def pitched(pose: Pose) -> tuple[Array, Array]:
+    """Return the forward and up of a camera that pitches in place of the pose's rise."""
+    if pose.rise is None or pose.focal_length is None:
+        return pose.forward, pose.upward
+    forward = unit(pose.forward * pose.focal_length + pose.upward * pose.rise)
+    return forward, unit(reject(pose.upward, forward))
 
 
 def _place(pose: Pose) -> Array:
