@@ -229,6 +229,13 @@ def shows_its_picture(case, played):
 
 
 @excused_by("fcurve_modifier")
+def stays_level(case, played):
+    for moment in played.on_frames[::4] if case.rider.parent is None else ():
+        scenes.go(moment.frame)
+        within(case.rider.matrix_world.col[1].xyz.angle((0, 0, 1)), 1e-3, "Not level", moment.frame)
+
+
+@excused_by("fcurve_modifier")
 def passes_its_views(case, played):
     for arrival in played.report.views:
         moment = Moment.play(case, arrival.frame)

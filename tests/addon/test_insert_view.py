@@ -223,3 +223,12 @@ def test_a_changed_view_is_met_and_holds_and_changes_only_the_legs_near_it(size)
     report = pathpace.bake(camera, views, profile="ease", frame_start=1, frame_end=241, waypoints=waypoints)
     assert change(film(view, [60, 72, 84]), film(camera, [60, 72, 84]))[1].max() < 0.1
     assert [each.name for each in report.views] == [each.name for each in views]
+
+
+@pytest.mark.parametrize("has_target", [False, True])
+def test_a_view_inserted_in_a_level_shot_does_not_take_its_rise(has_target):
+    aim = {"target": scenes.link("Top", location=(20, 20, 12))} if has_target else {}
+    camera = baked(views_at(WALK[:4]), keep_verticals=True, **aim)
+    before = film(camera)
+    assert insert(camera, 100).data.shift_y == pytest.approx(0, abs=1e-6)
+    assert change(before, film(camera))[1].max() < 1

@@ -1,8 +1,10 @@
 """`keep_verticals`, judged by where Blender projects points on what it plays."""
 
+import json
 import math
 
 import bpy
+import in_process
 import numpy as np
 import pytest
 import scenes
@@ -122,6 +124,17 @@ def test_retiming_keeps_the_shot_and_clear_restores_the_shift(camera, street, to
     assert pixels(camera, (0, 14, 0), 11 + 2 * (FRAMES - 1)) == pytest.approx(before, abs=0.5)
     pathpace.clear(camera)
     assert camera.data.shift_y == pytest.approx(0.1)
+
+
+def test_a_data_set_has_the_shift_and_a_chan_file_warns(camera, street, top, tmp_path):
+    bpy.ops.wm.save_as_mainfile(filepath=(file := str(tmp_path / "shot.blend")))
+    job = {"object": "Camera", "path": "Rail", "target": "Top", "keep_verticals": True}
+    (details,) = in_process.bake(file, tmp_path / "shot.chan", job)
+    assert [each["code"] for each in details["warnings"]] == ["shift_lost"]
+    in_process.bake(file, tmp_path / "set" / "transforms.json", job)
+    for view in json.loads((tmp_path / "set" / "transforms.json").read_text())["frames"]:
+        _, up, back, _ = np.linalg.solve(view["transform_matrix"], (3, 14, 9, 1))
+        assert view["cy"] + view["fl_y"] * up / back == pytest.approx(540, abs=0.5)
 
 
 def test_refusals(camera, street, top, refused):

@@ -159,7 +159,9 @@ class PendingOutput:
             job = group.jobs[index]
             self._moves[index] = [
                 move.described(
-                    notices + (range_notices(move, job, last_frames) if has_range else []) + shift_notices(move, extension)
+                    notices
+                    + (range_notices(move, job, last_frames) if has_range else [])
+                    + shift_notices(move, extension)
                 )
                 for move in group.baked[index]
             ]
