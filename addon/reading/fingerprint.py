@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import ID, Collection, Image, Scene
 from mathutils import Euler, Matrix, Quaternion, Vector
 
-from ...engine.settings import Settings
+from ...engine.settings import NoPath, Settings
 from ...engine.settings.kinds import Frame, store_record
 from ...engine.settings.time_conversion import awaited, given_times
 from ..scene import actions, structs, world
@@ -28,11 +28,13 @@ from ..scene.dependencies import (
 )
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
+from ..scene.records import RiderRecords
 from . import pictures
 from .camera import FRAMING, LENS, RISE, is_perspective, keys_rise, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
 from .modifiers import resolutions
+from .own_motion import base_keys, own_constraints
 from .paths import has_keyed_points, own_splines
 from .roles import Input
 from .transforms import LOCATION
@@ -65,6 +67,8 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
     if (settings.path_is_views or settings.views) and move.rider.object.type == "CAMERA":
         parts += [] if is_perspective(move.rider) else ["takes no lens"]
     parts += pictures.fingerprint_parts(move)
+    if isinstance(settings.path, NoPath):
+        parts += _own_motion(move)
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
     framing = {Source(Node(move.rider.object.data), Aspect.PROPERTY, each[0]): each for each in FRAMING}
     for source in dict.fromkeys(source for each in inputs for source in each.sources):
@@ -98,6 +102,22 @@ def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any
         for curve in animation_curves(owner, paths):
             if not (is_driven and curve.data_path.startswith((node.prefix + "rotation_", node.prefix + "location"))):
                 yield from _curve(curve)
+
+
+def _own_motion(move: MoveContext) -> Iterator[Any]:
+    """Yield what moves and turns a rider without a path, beneath the move."""
+    rider, record = move.rider, RiderRecords(move.store).of()
+    for channel, keys in base_keys(move, record):
+        yield keys.tobytes() or record.keys.resting_value(channel)
+        if len(record.keys.channel(channel).user_keys) and (curve := record.keys.fcurve(channel)):
+            yield from _curve(curve, with_keys=False)
+    for constraint in own_constraints(move.store):
+        yield from _unanimated(
+            rider.object, (p for p in structs.properties(constraint) if p[1] not in ("mute", "enabled"))
+        )
+    others = animation_curves(rider.object, (rider.prefix + "constraints[",))
+    for curve in (*others, *indirect_curves(rider.object, (rider.prefix + "location", rider.prefix + "rotation_"))):
+        yield from _curve(curve)
 
 
 def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
@@ -168,9 +188,9 @@ def _vectors(items: Any, name: str) -> bytes:
     return values.tobytes()
 
 
-def _curve(curve: Any) -> Iterator[Any]:
+def _curve(curve: Any, with_keys: bool = True) -> Iterator[Any]:
     yield curve.data_path, curve.array_index, curve.mute, curve.extrapolation
-    yield actions.read_keys(curve).tobytes()
+    yield actions.read_keys(curve).tobytes() if with_keys else b""
     for struct in filter(None, [curve.driver, *curve.modifiers]):
         yield from (part for _, _, value in structs.properties(struct) for part in _plain(value))
 

@@ -51,6 +51,7 @@ def parse_settings(stored: Mapping[str, Any]) -> Settings:
     _check_path(settings)
     _check_pace(settings)
     _check_aim(settings)
+    _check_size(settings)
     _check_lists(settings)
     return settings
 
@@ -80,7 +81,7 @@ def changed(stored: Mapping[str, Any], changes: Mapping[str, Any], named: Iterab
 
 
 def _uses_target(settings: Settings) -> bool:
-    by_camera = settings.horizon == "target" or settings.focus or settings.dolly_zoom
+    by_camera = settings.horizon == "target" or settings.focus or settings.dolly_zoom or bool(settings.subject_size)
     return settings.aim.watches_target or "target" in settings.profile.needs or by_camera
 
 
@@ -264,6 +265,24 @@ def _check_aim(settings: Settings) -> None:
                 f"{setting(name)} would turn the front axle off the path. Leave out {setting(name)} or "
                 f"{setting('wheelbase')}."
             )
+
+
+def _check_size(settings: Settings) -> None:
+    size, lens = setting("subject_size"), setting("focal_length")
+    if settings.subject_size is None:
+        return
+    if settings.target is None:
+        raise _missing(f"{size} needs a {setting('target')} to measure. {_GIVE_ONE}.")
+    if not settings.aim.turns:
+        raise _conflict(
+            f"{size} needs an aimed camera, but the aim is {option('aim', settings.aim.name)}. Use another."
+        )
+    if settings.fits_lens and (settings.gives("focal_length") or any(view.focal_length for view in settings.views)):
+        other = ", or the orbit's distance" if isinstance(settings.path, OrbitSource) else ""
+        raise _conflict(
+            f"The distance is fixed, and {lens} fixes the lens, so {size} has nothing to set. Leave out one of those "
+            f"two{other}."
+        )
 
 
 def _check_lists(settings: Settings) -> None:
