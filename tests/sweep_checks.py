@@ -201,7 +201,7 @@ def keeps_pace(case, played):
 @excused_by("fcurve_modifier", "aim_overridden")
 def faces_target(case, played):
     for moment in played.moments:
-        if moment.target is None:
+        if moment.target is None or case.has("keep_verticals"):
             continue
         sight, rounding = moment.target - moment.position, moment.rounding + moment.target_rounding
         if "through_target" in played.warnings and norm(sight) < tolerance(case) + 10 * rounding:
@@ -215,7 +215,8 @@ def faces_target(case, played):
 def shows_its_picture(case, played):
     """The lens is as given, and the target is where `screen` puts it."""
     camera, settings = case.rider, case.settings
-    framed = case.has("screen") and not (case.has("smoothing", "looks") or stops_to_look(case))
+    place = settings.get("screen", (0.5, 0.5) if case.has("keep_verticals") and case.has("target") else None)
+    framed = place and not (case.has("smoothing", "looks") or stops_to_look(case))
     for moment in played.on_frames[::4]:
         scenes.go(moment.frame)
         if case.has("focal_length") and not case.has("dolly_zoom") and not isinstance(case.path, list):
@@ -224,7 +225,7 @@ def shows_its_picture(case, played):
             target = settings["target"]
             seen = world_to_camera_view(bpy.context.scene, camera, target.matrix_world.translation)
             rounding = (moment.rounding / case.unit + ROUNDING * reach(target)) / abs(seen.z) * camera.data.lens / 18
-            miss = norm((np.array(seen.xy) - settings["screen"]) * (1920, 1080))
+            miss = norm((np.array(seen.xy) - place) * (1920, 1080))
             within(miss, 0.5 + 1920 * rounding, "Off its place in the picture", moment.frame)
 
 
