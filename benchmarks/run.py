@@ -16,6 +16,7 @@ PARTS = (
     "fitting",
     "ride",
     "surfaces",
+    "subjects",
     "fastest",
     "crowds",
     "exactness",

@@ -39,6 +39,7 @@ KINDS = {
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
     kinds.ObjectOrCollection: "an object or a collection",
+    kinds.SubjectKind: 'an object or bone, `{"center": object}`, a collection, or a point',
     kinds.PathKind: "an object, a list of views, or a collection of them",
     kinds.PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
     kinds.PlaceKind: "a place",

@@ -99,8 +99,8 @@ class Surface(Protocol):
         a face, or infinity, and that face's owner."""
         ...
 
-    def part_of(self, name: str) -> Array:
-        """Tell for each of `names` whether it is this object, or one of its descendants."""
+    def part_of(self, names: Sequence[str]) -> Array:
+        """Tell for each of `names` whether it is one of these objects, or a descendant of one."""
         ...
 
 
@@ -258,6 +258,7 @@ class SceneSamples:
     # A path that only moves and turns has a (3, 4) track, relative to where it is on the first frame.
     path_motion: Track | Deformation | None = None
     targets: Mapping[Subject, Track] = field(default_factory=dict)  # (3, 4)
+    target_objects: Mapping[Subject, Sequence[str]] = field(default_factory=dict)  # the names of what each is made of
     wheels: Sequence[WheelRest] = ()
     surfaces: Mapping[str, Surface] = field(default_factory=dict)  # those of `TimingInputs` that move, over time
     clip_start: Track | None = None  # of a camera that has obstacles

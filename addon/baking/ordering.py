@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS
+from ...engine.settings.places import CenterOf, Reference
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import resolved
 from ..reading.request import BakeRequest
@@ -64,7 +65,8 @@ def _named_riders(store: MoveStore) -> Iterator[tuple[Node, str]]:
     yield from ((each, "after") for each in predecessors(store))
     for role in ("leader", "target"):
         for named in dict.fromkeys(SETTINGS[role].kind.parse(s[role], role) for s in store.moves.values() if role in s):
-            if named.object in store.resolver.objects:
+            named = named.reference if isinstance(named, CenterOf) else named
+            if isinstance(named, Reference) and named.object in store.resolver.objects:
                 yield store.resolver.node(named, role), role
 
 

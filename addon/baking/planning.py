@@ -18,6 +18,7 @@ from ..reading.scene_samples import read_scene_samples
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.records import RiderRecords
 from .shared_lens import without_later_zooms
+from .sizing import plan_to_size
 
 # Trying advice on a whole trajectory is slow, so it stops after this much work, counted in frames of a still scene.
 ADVICE_BUDGET = 400_000
@@ -25,7 +26,14 @@ ATTEMPT_WORK, MOVING_WORK = 1500, 40  # of each attempt whatever its length, and
 
 
 def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
-    """Compute a move's poses. A refusal offers only values that have been tried."""
+    """Compute a move's poses."""
+    if request.settings.sized_subject:
+        return plan_to_size(request, records, lambda trial: _planned(trial, records))
+    return _planned(request, records)
+
+
+def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
+    """A refusal offers only values that have been tried."""
     records = without_later_zooms(request, records) if request.settings.dolly_zoom else records
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
     problem = timing_problem(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)

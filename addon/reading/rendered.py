@@ -25,16 +25,18 @@ RENDER_PROPERTIES = {
     "child_percent": "rendered_child_count",
 }
 FACED_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+POINT_TYPES = ("MESH", "POINTCLOUD", "CURVES")  # whose data has the attribute "position"
+BOXED_TYPES = ("VOLUME", "GPENCIL", "GREASEPENCIL")  # of which only the bounding box is read
 
 
-def rendering(objects: Iterable[AnyObject], scene: Scene) -> list[AnyObject]:
-    """Return those of the objects that may give faces to a render of the scene, on any frame."""
+def rendering(objects: Iterable[AnyObject], scene: Scene, also: Container[str] = ()) -> list[AnyObject]:
+    """Return those of the objects that may give faces to a render of the scene, on any frame, or are of `also` type."""
     included = set(_in_rendered_collections(scene))
     return [
         obj
         for obj in objects
         if obj in included
-        and (obj.type in FACED_TYPES or obj.is_instancer or obj.modifiers)
+        and (obj.type in FACED_TYPES or obj.type in also or obj.is_instancer or obj.modifiers)
         and (not obj.hide_render or is_animated(obj, ("hide_render",)))
         and not (obj.parent and obj.parent.instance_type in ("VERTS", "FACES"))  # only its instances render
     ]

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ...engine.errors import Notice
-from ...engine.settings import Reference, Settings, parse_settings
+from ...engine.settings import Settings, parse_settings
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import resolved
 from ..scene import world
@@ -20,7 +20,8 @@ from .camera import CameraRole, sets_lens
 from .context import MoveContext, stored_starts
 from .fingerprint import fingerprint
 from .paths import PathRole
-from .roles import RIDER, CenterRole, Input, PlaceRole, ProgressRole, Role, TargetRole
+from .roles import RIDER, CenterRole, Input, PlaceRole, ProgressRole, Role
+from .subjects import SizeRole, TargetRole
 from .surfaces import SurfaceRole
 from .views import ViewRole
 from .wheels import WheelRole
@@ -36,6 +37,7 @@ ROLES: list[Role] = [
     WheelRole("wheel"),
     ProgressRole("progress"),
     CameraRole("camera"),
+    SizeRole("size"),
     SurfaceRole("ground"),
     SurfaceRole("obstacles", measures=True),
 ]
@@ -55,6 +57,12 @@ class BakeRequest(MoveContext):
         scene = world.scene_of(store.rider.object)
         settings, notices = _without_foreign_wheels(resolved(parse_settings(stored), timeline_of(store)), store)
         return cls(store, stored, settings, scene, starts, notices)
+
+    def with_settings(self, settings: Settings) -> "BakeRequest":
+        """Return this request with other numbers in its settings. It has the same inputs, and what was read of them."""
+        changed = replace(self, settings=settings)
+        vars(changed).update(reader=self.reader, by_role=self.by_role)
+        return changed
 
     @cached_property
     def as_given(self) -> Settings:
@@ -103,7 +111,7 @@ class BakeRequest(MoveContext):
     def fingerprint(self) -> str:
         return fingerprint(self, self.inputs, {each.node for each in self._inputs_where(lambda role: role.is_driven)})
 
-    def inputs_of(self, role: str) -> dict[Reference, Input]:
+    def inputs_of(self, role: str) -> dict[Any, Input]:
         return {each.reference: each for each in self.inputs if each.role == role and each.reference}
 
     def input(self, role: str) -> Input:

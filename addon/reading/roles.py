@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from ...engine.errors import PathpaceError
 from ...engine.inputs import ParentSpace
 from ...engine.settings import Settings
-from ...engine.settings.rules import applies
 from ...engine.trajectory.body.body import Body
 from ..scene.dependencies import Source, sources
 from ..scene.nodes import Node
@@ -115,13 +114,6 @@ class PlaceRole(Role):
     def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
         matrices = {each.reference: in_metres(values, move.metres_per_unit, each.reference) for each, values in found}
         return {"place_positions": {reference: matrix[:, 3, 0] for reference, matrix in matrices.items()}}
-
-
-class TargetRole(Role):
-    """What the rider looks at or focuses on."""
-
-    def is_tracked(self, settings: Settings) -> bool:
-        return bool(applies("target", settings) or settings.looks or settings.stops_to_look)
 
 
 class CenterRole(Role):

@@ -42,6 +42,7 @@ class Probe(ABC):
     roots: Sequence[Source]  # what the value comes from
     static = False  # whether `read_static` gives it for all frames
     has_fcurves = False  # whether `read_fcurves` gives it
+    is_derived = False  # whether those two compute it from other probes, which the reader checks in its place
     as_rendered = False  # whether it changes how its scene is evaluated, so that it cannot share one
 
     def read_static(self) -> Any:
@@ -126,7 +127,7 @@ class SceneReader:
 
     def _choose(self, probe: Probe) -> ReadPlan:
         direct = Method.STATIC if probe.static else Method.FCURVES if probe.has_fcurves else None
-        if direct and not self.has_handlers:
+        if direct and (probe.is_derived or not self.has_handlers):
             return ReadPlan(direct, True)
         found = sources(probe.roots)
         if not self.has_handlers and is_read_exactly(found):

@@ -124,8 +124,9 @@ class PartsSurface:
     def _boxes(self) -> Array:
         return np.array([part.box for part in self.parts]).reshape(-1, 2, 3)
 
-    def part_of(self, name: str) -> Array:
-        return np.array([name in lineage for lineage in self.lineages])
+    def part_of(self, names: Sequence[str]) -> Array:
+        wanted = set(names)
+        return np.array([not wanted.isdisjoint(lineage) for lineage in self.lineages])
 
     def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
         directions = np.broadcast_to(directions, origins.shape)

@@ -17,11 +17,10 @@ from ...engine.trajectory.body.orbit import orbit_motion
 from ...engine.wording import setting
 from ..scene import actions, world
 from ..scene.dependencies import Source
-from ..scene.nodes import Node
 from .orbits import facing_axes, read_orbit, subject_input, turning_axes
 from .paths import path_motion
 from .request import BakeRequest
-from .roles import Fields, merged_fields
+from .roles import Fields, Input, merged_fields
 from .sampling import Probe
 from .scene_samples import moving_path
 from .transforms import (
@@ -69,7 +68,7 @@ def _pace_fields(request: BakeRequest, path: Path | Spot) -> Fields:
     if settings.profile.follows_progress:
         return {"pace_track": _progress(request, first, last)}
     followed = request.inputs_of(role)[getattr(settings, role)]
-    return {"pace_track": _followed(request, followed.node, path, first, last)}
+    return {"pace_track": _followed(request, followed, path, first, last)}
 
 
 def _pace_frames(request: BakeRequest, path: Path | Spot) -> tuple[float, float]:
@@ -84,12 +83,14 @@ def _pace_frames(request: BakeRequest, path: Path | Spot) -> tuple[float, float]
     return first, last
 
 
-def _followed(request: BakeRequest, node: Node, path: Path | Spot, first: float, last: float) -> Track:
+def _followed(request: BakeRequest, followed: Input, path: Path | Spot, first: float, last: float) -> Track:
     """Return where a leader or target is, relative to the path as it lies on the first frame."""
-    probes, lag = [WorldPosition(node)], request.settings.delay * request.clock.fps
+    node, is_derived, lag = followed.node, followed.probes[0].is_derived, request.settings.delay * request.clock.fps
+    probes = followed.probes if is_derived else [WorldPosition(node)]
     grid = SampleGrid(first, last, key_frames(node, "location") + lag)
     motion, found = _read_with_path(request, [] if lag else probes, grid)
     (values,) = found or request.reader.read(probes, grid.frames - lag)
+    values = [matrix.translation[:] for matrix in values] if is_derived else values
     positions = check_finite(np.transpose(values) * request.metres_per_unit, node)
     return grid.track(to_first_shape(positions, grid.frames, path, motion))
 

@@ -297,6 +297,14 @@ def vertical_shift(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     yield Scalar(Address(RIDER_DATA, "shift_y", group="Lens"), tolerance, shift)
 
 
+def camera_lengths(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
+    """Yield the orthographic scale and the clipping range that the subject's size needs."""
+    for path, metres in trajectory.camera_lengths.items():
+        value = metres / trajectory.scene_samples.metres_per_unit
+        address = Address(RIDER_DATA, path, group="Lens")
+        yield Scalar(address, SIZE_TOLERANCE * value, lambda pose, value=value: np.full(len(pose.frames), value))
+
+
 def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
     settings, latest = trajectory.settings, list[tuple[Pose, Axles]]()
 
@@ -322,6 +330,7 @@ PROPERTIES: list[Callable[[Trajectory], Iterator[AnimatedProperty]]] = [
     focus_distance,
     picture_of_views,
     vertical_shift,
+    camera_lengths,
     wheel_rotations,
     wheel_locations,
 ]

@@ -10,7 +10,7 @@ from ..geometry.solids import is_inside
 from ..inputs import Hits, Surface
 from ..numerics.arrays import Array, clip, dot, norm, reject, resolution, runs, subdivided, unit
 from ..numerics.tracks import Track
-from ..settings import Reference
+from ..settings.places import Subject
 from ..trajectory.pose import WORLD_UP
 from ..trajectory.trajectory import Trajectory
 
@@ -39,7 +39,7 @@ class Clearance(NamedTuple):
     frame: float
     collisions: list[Obstruction]
     clipped: list[Obstruction]  # where a camera passes nearer than its Clip Start, without running into it
-    hidden: dict[Reference, list[Obstruction]]
+    hidden: dict[Subject, list[Obstruction]]
 
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Clearance | None":
@@ -158,16 +158,15 @@ def _near_passes(
 
 
 def _hidden(
-    surface: Surface, frames: Array, positions: Array, target: Reference, trajectory: Trajectory
+    surface: Surface, frames: Array, positions: Array, target: Subject, trajectory: Trajectory
 ) -> list[Obstruction]:
     watched = np.broadcast_to(trajectory.subjects.weight(frames, target), len(frames)) > WATCHING
     frames, positions, index = frames[watched], positions[:, watched], np.flatnonzero(watched)
     subject = trajectory.position_of(target, frames) * np.ones(len(frames))
     sight = unit(subject - positions)
     hits = surface.ray_cast(positions, sight, frames)
-    blocked = (hits.distance < norm(subject - positions) - 10 * resolution(subject)) & ~surface.part_of(target.object)[
-        hits.owner
-    ]
+    is_own = surface.part_of(trajectory.scene_samples.target_objects.get(target, ()))[hits.owner]
+    blocked = (hits.distance < norm(subject - positions) - 10 * resolution(subject)) & ~is_own
     # A target inside a solid stands for that solid.
     if blocked.any():
         inside, above = is_inside(surface, subject[:, blocked], WORLD_UP, frames[blocked])

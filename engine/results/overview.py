@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, angle_between, cross, norm, runs
 from ..settings import Reference, Settings
+from ..settings.places import Subject
 from ..settings.rules import LIMITS
 from ..timing.limits.peaks import limit_of
 from ..trajectory.aim.cues import ON_CUE, look_frames
@@ -80,7 +81,7 @@ class Frustums:
             return None
         if not all(targets := self.trajectory.subjects.around(frame)):
             return None
-        title = " to ".join(each.bone or each.object for each in targets if each)
+        title = " to ".join(_title(each) for each in targets if each)
         return cues.eased(np.array([frame]), np.transpose(cues.values))[:, 0], title
 
 
@@ -97,11 +98,15 @@ def _moments(trajectory: Trajectory) -> list[tuple[float, str]]:
     return [each for each in moments if body.frame_start - ON_CUE <= each[0] <= body.frame_end + ON_CUE]
 
 
-def _only(targets: list[Reference | None]) -> Reference | None:
+def _title(target: Subject) -> str:
+    return target.bone or target.object if isinstance(target, Reference) else str(target).replace('"', "")
+
+
+def _only(targets: list[Subject | None]) -> Subject | None:
     return targets[0] if len(targets) == 1 else None
 
 
-def _lines(trajectory: Trajectory, pose: Pose, targets: list[Reference | None]) -> Array:
+def _lines(trajectory: Trajectory, pose: Pose, targets: list[Subject | None]) -> Array:
     """Return a line from each pose that has a target to where that is on the pose's frame."""
     ends = np.stack([pose.position, pose.position], axis=-1)
     for target in set(filter(None, targets)):

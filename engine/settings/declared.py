@@ -10,7 +10,7 @@ from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
 from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
-from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, ViewSource, WaypointLabel
+from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, Subject, ViewSource, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
@@ -23,6 +23,7 @@ AN_ANGLE = Number(ANGLE, -1e3, 1e3)
 AN_AXIS = Choice(options.AXES)
 A_LIMIT = Number(ACCELERATION, positive=True)
 A_LENS = Number(FOCAL_LENGTH, MIN_FOCAL_LENGTH, MAX_FOCAL_LENGTH)
+A_TARGET = kinds.SubjectKind("target")
 A_SCREEN_POSITION = kinds.Numbers(Number(minimum=0, maximum=1), 2, "two numbers from 0 to 1: from the left, and up")
 
 # fmt: off
@@ -43,8 +44,8 @@ class Waypoint(Declared):
     profile: Profile | None = declare(
         kinds.ProfileKind(ShapeProfiles()), None, "Leg Profile", "The profile of the leg that ends here")
     label: str | None = declare(Text(), None, "Label", "What the viewport and messages call this waypoint")
-    look_at: Reference | None = declare(
-        ObjectOrBone("target"), None, "Look At", "What to turn to on arriving, and to stay on through the hold")
+    look_at: Subject | None = declare(
+        A_TARGET, None, "Look At", "What to turn to on arriving, and to stay on through the hold")
     turn_time: float | None = declare(
         Time(positive=True, maximum=3600), None, "Turn Time",
         "How long it takes to turn to what it looks at, and back. By default, 1.5 s")
@@ -57,14 +58,14 @@ class Look(Declared):
     at: Place | WaypointLabel | None = declare(
         kinds.PlaceOrWaypoint(), None, "Place", "The place or the waypoint at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
-    target: Reference | None = declare(ObjectOrBone("target"), None, "Target", "What to look at")
+    target: Subject | None = declare(A_TARGET, None, "Target", "What to look at")
     pan: float | None = declare(AN_ANGLE, None, "Pan", "The angle to the left of the direction of travel")
     pitch: float | None = declare(AN_ANGLE, None, "Pitch", "The angle above the direction of travel")
     view: Reference | None = declare(ObjectOrBone("target"), None, "View", "The object whose rotation to take")
     screen: tuple[float, float] | None = declare(
         A_SCREEN_POSITION, None, "Framing", "Where the target sits in the picture")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The camera's focal length")
-    focus_target: Reference | None = declare(ObjectOrBone("target"), None, "Focus On", "What to focus on")
+    focus_target: Subject | None = declare(A_TARGET, None, "Focus On", "What to focus on")
 
     @property
     def aim(self) -> "Look | None":
@@ -181,7 +182,7 @@ class Settings(Declared):
         Number(ANGLE, 0, math.pi), math.radians(5), "Corner Angle", "A kink in the path below this is not a corner")
 
     aim: Aim = declare(kinds.AimKind(AIMS.values()), ALONG_PATH, "Aim", "Which way to face")
-    target: Reference | None = declare(ObjectOrBone("target"), None, "Target", "What to look at")
+    target: Subject | None = declare(A_TARGET, None, "Target", "What to look at")
     looks: tuple[Look, ...] = declare(
         Records(Look, "look"), (), "Looks", "Aims, framings, lenses and focus to ease between, by place or by time")
     views: tuple[View, ...] = declare(
@@ -200,8 +201,8 @@ class Settings(Declared):
     up_axis: str | None = declare(
         AN_AXIS, None, "Up Axis", "The object's own axis that points up: Y for cameras and lights, else Z")
     focus: bool = declare(Flag(), False, "Focus on Target", "Key the camera's focus distance on the target")
-    focus_target: Reference | None = declare(
-        ObjectOrBone("target"), None, "Focus On", "What to focus on, apart from the aim. It turns focus on")
+    focus_target: Subject | None = declare(
+        A_TARGET, None, "Focus On", "What to focus on, apart from the aim. It turns focus on")
     screen: tuple[float, float] | None = declare(
         A_SCREEN_POSITION, None, "Framing", "Where the target sits in the picture. By default, on the optical axis")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The focal length to key on the camera")
@@ -265,6 +266,12 @@ class Settings(Declared):
     def fits_lens(self) -> bool:
         """Whether the subject's size decides the focal length."""
         return self.subject_size is not None and not self.fits_distance
+
+    @property
+    def sized_subject(self) -> Subject | None:
+        """The subject whose size in the picture is set, if any."""
+        orbited = self.path.subject if isinstance(self.path, OrbitSource) else None
+        return orbited if self.fits_distance else (self.target or orbited) if self.fits_lens else None
 
     @cached_property
     def aiming_looks(self) -> tuple[Look, ...]:

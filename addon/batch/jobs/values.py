@@ -49,6 +49,8 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return parse_json(text, name)
     if isinstance(kind, kinds.ObjectOrBone | kinds.ProfileKind | kinds.Frame) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
+    if isinstance(kind, kinds.SubjectKind) and re.fullmatch(r"\s*\[[^,]*(,[^,]*){2}\]\s*", text):
+        return parse_json(text, name)
     if isinstance(kind, kinds.PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
         return text.replace(",", ".")  # an index has no thousands separator
     if is_quantity(text, kind):

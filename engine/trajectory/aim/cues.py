@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import PathpaceError
 from ...numerics.arrays import Array, differences, smoothstep
-from ...settings import Look, Reference, Settings
-from ...settings.places import WaypointLabel
+from ...settings import Look, Settings
+from ...settings.places import Subject, WaypointLabel
 from ..body.body import Body
 from ..pose import Pose
 
@@ -84,10 +84,10 @@ class Subjects(NamedTuple):
         return cls(Cues(np.zeros(1), [settings.target if settings.aim.watches_target else None]), cues.get("look_at"))
 
     @property
-    def targets(self) -> list[Reference]:
+    def targets(self) -> list[Subject]:
         return list(dict.fromkeys(filter(None, [*self.own.values, *(self.stops.values if self.stops else ())])))
 
-    def weight(self, frames: Array, target: Reference | None = None) -> Array:
+    def weight(self, frames: Array, target: Subject | None = None) -> Array:
         """Return how far the aim has turned to a target, or else to any, from 0 to 1."""
 
         def eased(cues: Cues) -> Array:
@@ -97,7 +97,7 @@ class Subjects(NamedTuple):
             return eased(self.own)
         return eased(self.stops) + eased(self.own) * self.stops.eased(frames, [not each for each in self.stops.values])
 
-    def around(self, frame: float) -> list[Reference | None]:
+    def around(self, frame: float) -> list[Subject | None]:
         """Return the subject on a frame, or those that the aim turns between. None is an aim at no object."""
         own, stops = self.own.around(frame), self.stops.around(frame) if self.stops else [None]
         return list(dict.fromkeys(target for stop in stops for target in ([stop] if stop else own)))

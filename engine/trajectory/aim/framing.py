@@ -7,7 +7,7 @@ import numpy as np
 from ...bounds import MAX_FOCAL_LENGTH, MIN_FOCAL_LENGTH
 from ...errors import PathpaceError
 from ...numerics.arrays import TINY, Array, cross, dot, norm
-from ...settings import Reference
+from ...settings.places import Subject
 from ...wording import option, setting
 from ..pose import Pose
 from ..trajectory import Trajectory
@@ -34,10 +34,10 @@ def frame_target(trajectory: Trajectory) -> Trajectory:
     return trajectory.then(lambda pose: _framed(trajectory, pose))
 
 
-def depth_of(trajectory: Trajectory, target: Reference, pose: Pose) -> Array:
+def depth_of(trajectory: Trajectory, target: Subject, pose: Pose) -> Array:
     """Return the distance to a target along the line of sight, or straight to it if the rider is not aimed."""
     offset = trajectory.position_of(target, pose.frames) - pose.position
-    return norm(offset) if not trajectory.settings.aim.turns else dot(offset, pose.forward)
+    return dot(offset, pose.forward) if trajectory.is_oriented else norm(offset)
 
 
 def _own_lens(trajectory: Trajectory) -> Callable[[Array], Array]:
@@ -123,10 +123,10 @@ def focus(trajectory: Trajectory, pose: Pose) -> Array:
     """Return the focus distance at each pose, in metres. Blender focuses on a plane, so what counts is the depth."""
     cues, target = trajectory.cues, trajectory.settings.target
 
-    def depth(target: Reference, pose: Pose, *_: object) -> Array:
+    def depth(target: Subject, pose: Pose, *_: object) -> Array:
         return np.abs(depth_of(trajectory, target, pose))
 
-    def depth_when_faced(target: Reference | None, pose: Pose, which: Array) -> Array:
+    def depth_when_faced(target: Subject | None, pose: Pose, which: Array) -> Array:
         if target is None:
             return own[which]
         distance = norm(trajectory.position_of(target, pose.frames) - pose.position)

@@ -1,0 +1,87 @@
+"""Plans a move whose distance or lens comes from the size of its subject."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from ...engine.errors import PathpaceError
+from ...engine.keys.channel import RIDER_DATA
+from ...engine.numerics.tracks import SampleGrid
+from ...engine.settings import Settings
+from ...engine.settings.places import OrbitSource
+from ...engine.settings.profiles import CONSTANT
+from ...engine.settings.rules import ALL_LIMITS
+from ...engine.trajectory.aim.subject_size import Sizing, fit_distance, with_lens
+from ...engine.trajectory.trajectory import Trajectory
+from ...engine.wording import setting
+from ..reading.camera import CameraRole
+from ..reading.pictures import is_camera, is_perspective
+from ..reading.request import BakeRequest
+from ..reading.roles import TimedMove
+from ..reading.subjects import CenterProbe
+from ..scene.records import RiderRecords
+
+PLAIN_DISTANCE = 4.0  # radii of the subject: the first guess, and the distance where no perspective decides it
+FREE_PACE = {"profile": CONSTANT, "waypoints": (), "looks": (), **dict.fromkeys([*ALL_LIMITS, "speed", "start", "end"])}
+
+
+def plan_to_size(request: BakeRequest, records: RiderRecords, plan: Callable[[BakeRequest], Trajectory]) -> Trajectory:
+    settings, rider, subject = request.settings, request.rider, request.settings.sized_subject
+    has_picture = is_perspective(rider) or (is_camera(rider) and rider.object.data.type == "ORTHO")
+    if settings.subject_size and not has_picture:
+        raise PathpaceError(
+            "not_a_camera",
+            f"{setting('subject_size')} needs a perspective or orthographic camera, and {rider} is neither. "
+            "Leave it out.",
+        )
+    assert subject is not None
+    probe = request.inputs_of("target")[subject].probes[0]
+    if not isinstance(probe, CenterProbe) or not (radius := probe.radius() * request.metres_per_unit):
+        raise _no_size(settings)
+
+    def trial(changed: Settings) -> tuple[Trajectory, Sizing]:
+        trajectory = plan(request.with_settings(changed))
+        return trajectory, _read_sizing(request, records, probe, trajectory)
+
+    if not settings.fits_distance:
+        # Any lens will do to start from. One that is given takes the place of those of views.
+        first = replace(settings, focal_length=rider.object.data.sensor_width) if is_perspective(rider) else settings
+        return with_lens(*trial(first), lambda lens: plan(request.with_settings(replace(settings, focal_length=lens))))
+    distance = PLAIN_DISTANCE * radius
+    if not (has_picture and settings.aim.turns):
+        return plan(request.with_settings(_at(settings, distance)))
+    # A pace that is possible at the right distance may be refused at a first guess, so come near without it.
+    if (free := replace(settings, **FREE_PACE)) != settings:
+        with suppress(PathpaceError):
+            path = fit_distance(lambda each: trial(_at(free, each)), distance)[0].settings.path
+            distance = path.distance[0] if isinstance(path, OrbitSource) and path.distance else distance
+    return fit_distance(lambda each: trial(_at(settings, each)), distance)[0]
+
+
+def _at(settings: Settings, distance: float) -> Settings:
+    assert isinstance(settings.path, OrbitSource)
+    return replace(settings, path=replace(settings.path, distance=(distance, distance)))
+
+
+def _read_sizing(request: BakeRequest, records: RiderRecords, probe: CenterProbe, trajectory: Trajectory) -> Sizing:
+    first, last, metres = trajectory.body.frame_start, trajectory.body.frame_end, request.metres_per_unit
+    frames, points = probe.outlines(SampleGrid(first, last).breaks)
+    if not len(frames):
+        raise _no_size(request.settings)
+    record, data = records.of(RIDER_DATA), request.rider.object.data
+    timed = TimedMove(first, last, records, trajectory.scene_samples.parent_space)
+    camera = CameraRole("camera").scene_fields(request, [request.input("size")], timed)["camera"].at(frames)
+    start, end = (record.keys.resting_value((name, 0)) * metres for name in ("clip_start", "clip_end"))
+    sensor = data.sensor_height if data.sensor_fit == "VERTICAL" else data.sensor_width
+    subject, spaces = request.settings.sized_subject, probe.spaces(frames)[:, :3] * metres
+    assert subject is not None
+    return Sizing(subject, frames, points, spaces, camera, (start, end), sensor if data.type == "ORTHO" else None)
+
+
+def _no_size(settings: Settings) -> PathpaceError:
+    cure = f"leave {setting('subject_size')} out" if settings.subject_size else ""
+    cure = " and ".join(filter(None, [cure, "give the orbit a distance" * settings.fits_distance]))
+    return PathpaceError(
+        "no_size",
+        f"The subject, {settings.sized_subject}, has no size, since nothing of it renders. Choose another, or {cure}.",
+    )
