@@ -12,7 +12,7 @@ from ...engine.settings.rules import parse_unchecked
 from ...engine.trajectory.aim.framing import keys_lens
 from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
-from ..reading.camera import LENS, is_perspective, keys_rise
+from ..reading.camera import LENS, RISE, is_perspective, keys_rise
 from ..reading.request import BakeRequest
 from ..scene.records import RiderRecords
 from ..scene.stored_records import OWN
@@ -55,6 +55,8 @@ def framed_moves(before: RiderRecords, requests: Mapping[str, BakeRequest], remo
 
 def lens_notices(trajectory: Trajectory, records: RiderRecords, baked_again: Container[str]) -> Iterator[Notice]:
     """Warn of each move whose framing this one spoils, by changing its lens, unless it is to be `baked_again`."""
+    if trajectory.settings.keep_verticals:
+        yield from _shift_notices(records, baked_again)
     if len(records.store.moves) < 2 or not keys_lens(trajectory):
         return
     record, start, end = records.of(RIDER_DATA), trajectory.body.frame_start, trajectory.body.frame_end
@@ -83,3 +85,13 @@ def lens_notices(trajectory: Trajectory, records: RiderRecords, baked_again: Con
                 f"been edited or is out of date, so it was left. Bake it again, with a {setting('focal_length')} "
                 "if it should keep its own.",
             )
+
+
+def _shift_notices(records: RiderRecords, baked_again: Container[str]) -> Iterator[Notice]:
+    keyed = {each.name for each in records.of(RIDER_DATA).moves if RISE in each.channels}
+    for name in (each.name for each in records.of().moves if each.role == OWN):
+        if name not in keyed and name not in baked_again:
+            message = (
+                f'The move "{name}" is edited or out of date, and now plays with this one\'s shift. Bake it again.'
+            )
+            yield Notice("lens_changed", message)

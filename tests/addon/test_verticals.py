@@ -116,6 +116,13 @@ def test_moves_of_one_camera_do_not_inherit_the_shift(camera, street, top, order
     assert camera.data.shift_y == pytest.approx(0.1)
 
 
+def test_a_move_that_is_left_with_the_shift_gets_a_warning(camera, street, top):
+    pathpace.bake(camera, street, name="plain", target=top, frame_start=30, frame_end=50)
+    top.location.z += 1
+    report = pathpace.bake(camera, street, name="level", target=top, frame_end=24, keep_verticals=True)
+    assert [each.code for each in report.warnings] == ["lens_changed"]
+
+
 def test_retiming_keeps_the_shot_and_clear_restores_the_shift(camera, street, top):
     camera.data.shift_y = 0.1
     pathpace.bake(camera, street, target=top, keep_verticals=True)
