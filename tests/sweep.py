@@ -349,6 +349,15 @@ def suspension(case):
     return checks.bounces_on_its_wheels
 
 
+def verticals(case):
+    if getattr(case.rider, "type", "") != "CAMERA" or case.settings.get("aim") == "none":
+        return None
+    if case.has("forward_axis", "bank", "wheels", "center") or case.chance(0.6):
+        return None
+    case.settings["keep_verticals"] = True
+    return checks.stays_level
+
+
 def obstacles(case):
     if case.chance(0.75):
         return None
@@ -362,4 +371,4 @@ def obstacles(case):
 
 FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
 FEATURES += [stop_and_look, lens, views, keys, seconds_and_points, slowing, ride, hand_held, tow]
-FEATURES += [speed_smoothing, center, wheels, suspension, obstacles]
+FEATURES += [speed_smoothing, center, wheels, suspension, verticals, obstacles]
