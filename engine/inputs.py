@@ -270,7 +270,6 @@ class SceneSamples:
     views: ViewSamples | None = None  # unless they are still, and none is a camera
     shift_unit: float | None = None  # as in `ViewSamples`, if any move of the camera keeps its verticals
     own_motion: Track | None = None  # (3, 4): the world matrix of a rider that has no path, without the move
-    shift_unit: float | None = None  # as in `ViewSamples`, if any move of the camera keeps its verticals
 
     @property
     def aim_tracks(self) -> list[Track]:

@@ -19,6 +19,7 @@ from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraRole, sets_lens
 from .context import MoveContext, stored_starts
 from .fingerprint import fingerprint
+from .own_motion import OwnMotionRole
 from .paths import PathRole
 from .roles import RIDER, CenterRole, Input, PlaceRole, ProgressRole, Role
 from .subjects import SizeRole, TargetRole
@@ -30,6 +31,7 @@ ROLES: list[Role] = [
     RIDER,
     ViewRole("view"),
     PathRole("path"),
+    OwnMotionRole("own motion"),
     PlaceRole("place"),
     Role("leader"),  # read by the profile that follows it
     TargetRole("target"),
