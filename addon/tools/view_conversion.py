@@ -1,4 +1,4 @@
-"""Turns a path of views into an editable curve, and the move into one that plays the same shot along it."""
+"""Turns a path of views, or an orbit, into an editable curve, and the move into one that plays the same shot on it."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,16 +11,20 @@ import numpy as np
 from ...engine.errors import PathpaceError
 from ...engine.geometry.bezier_fitting import as_cubics
 from ...engine.geometry.path import Path
-from ...engine.numerics.arrays import Array, angle_between, norm, running_sum
+from ...engine.numerics.arrays import Array, angle_between, norm, running_sum, transformed
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.path_steps import apply_path_steps
-from ...engine.settings import Reference, Settings
-from ...engine.settings.kinds import PlaceOrWaypoint
-from ...engine.settings.places import Point
+from ...engine.settings import OrbitSource, Reference, Settings
+from ...engine.settings.kinds import PlaceOrWaypoint, SubjectKind
+from ...engine.settings.places import Fraction, Point
+from ...engine.settings.rules import applies
+from ...engine.trajectory.aim.roll import faces_orbit_center
 from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.body.on_path import PathBody
+from ...engine.trajectory.body.orbit import orbit_motion
 from ...engine.trajectory.trajectory import Trajectory
 from ..baking.planning import plan_trajectory
+from ..reading.orbits import turning_axes
 from ..reading.request import BakeRequest
 from ..reading.timing_inputs import read_timing_inputs
 from ..reading.view_motion import MovingViews
@@ -45,6 +49,8 @@ def views_to_curve(request: BakeRequest) -> Converted:
     store, records = request.store, RiderRecords(request.store)
     before = plan_trajectory(request, records)
     body = before.body
+    if isinstance(orbit := request.settings.path, OrbitSource):
+        return _orbit_to_curve(request, orbit, before)
     if not (isinstance(body, PathBody) and body.views and request.settings.path_is_views):
         raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
     path = body.drawn_path  # before the path steps, since the new move applies them too
@@ -64,6 +70,47 @@ def views_to_curve(request: BakeRequest) -> Converted:
         bpy.data.curves.remove(curve.data)
         raise
     return Converted(curve, stored, *_difference(before, after))
+
+
+def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory) -> Converted:
+    if not isinstance(body := before.body, PathBody):
+        raise PathpaceError("no_travel", "An orbit of single values has no length, so it makes no curve. Give a pair.")
+    path, subject, metres = body.drawn_path, before.scene_samples.targets[orbit.subject], request.metres_per_unit
+    center, tolerance = subject.first[:, 3], min(TOLERANCE, path.length / 2000)
+    segments = np.concatenate([as_cubics(each, tolerance) for each in (path.curve.points - center).transpose(2, 0, 1)])
+    curve = new_path(request.rider, segments / metres, path.closed, True)
+    curve.location = center[:, 0] / metres
+    if motion := orbit_motion(subject, turning_axes(request, orbit), body):
+        frames = np.append(np.arange(body.frame_start, body.frame_end), body.frame_end)
+        matrices = motion.at(frames)
+        angles, places = np.unwrap(np.arctan2(matrices[1, 0], matrices[0, 0])), transformed(matrices, center) / metres
+        for frame, angle, place in zip(frames.tolist(), angles.tolist(), places.T.tolist(), strict=True):
+            curve.location, curve.rotation_euler.z = place, angle
+            curve.keyframe_insert("location", frame=frame)
+            curve.keyframe_insert("rotation_euler", index=2, frame=frame)
+    try:
+        stored = _without_orbit(request, orbit) | request.store.stored({"path": curve})
+        after = plan_trajectory(BakeRequest.of(request.store, stored, request.starts), RiderRecords(request.store))
+    except PathpaceError:
+        bpy.data.curves.remove(curve.data)
+        raise
+    return Converted(curve, stored, *_difference(before, after))
+
+
+def _without_orbit(request: BakeRequest, orbit: OrbitSource) -> SettingsDict:
+    """Return the settings with what the orbit implied, and without what its curve now holds."""
+
+    def moved(stored: Any) -> Any:
+        place = PlaceOrWaypoint().parse(stored, "A place")
+        return str(Fraction(place.index)) if isinstance(place, Point) else stored
+
+    settings, stored = request.settings, _with_all_places(request.stored, moved)
+    if "target" not in stored and applies("target", settings):
+        subject = stored["path"]["orbit"]
+        is_object = isinstance(SubjectKind("target").parse(subject, "The subject"), Reference)
+        stored |= {"target": {"center": subject} if is_object else subject, "aim": settings.aim.name}
+    held = {"subject_size": orbit.distance is None, "smoothing": orbit.turn and faces_orbit_center(settings)}
+    return {name: value for name, value in stored.items() if not held.get(name)}
 
 
 def carry_with_views(obj: AnyObject, request: BakeRequest, body: Body) -> None:
@@ -120,15 +167,20 @@ def _on_curve(request: BakeRequest, body: PathBody, places: list[str], between: 
             return between(place.index) if place.index % 1 else places[int(place.index)]
         return places[views.index(place)] if isinstance(place, Reference) and place in views else stored
 
-    stored = _with_places(request.stored, ("start", "end"), moved)
-    for name in stored.keys() & {"waypoints", "looks"}:
-        stored[name] = [_with_places(item, ("at",), moved) for item in stored[name]]
+    stored = _with_all_places(request.stored, moved)
     if waypoints := list(_with_stops(stored.get("waypoints", []), request.settings, body, places)):
         stored["waypoints"] = waypoints
     stored["views"] = [
         {"at": place, "view": {"object": view.object, "bone": view.bone} if view.bone else view.object}
         for place, view in zip(places, views, strict=True)
     ]
+    return stored
+
+
+def _with_all_places(stored: SettingsDict, moved: Callable[[Any], Any]) -> SettingsDict:
+    stored = _with_places(stored, ("start", "end"), moved)
+    for name in stored.keys() & {"waypoints", "looks", "views"}:
+        stored[name] = [_with_places(item, ("at",), moved) for item in stored[name]]
     return stored
 
 
