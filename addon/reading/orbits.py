@@ -32,12 +32,13 @@ def turning_axes(request: BakeRequest, orbit: OrbitSource) -> Array | None:
     """Return the subject's local forward and up, (2, 3), if the orbit turns with it."""
     if not orbit.turn:
         return None
-    if isinstance(orbit.subject, CollectionReference | Position):
+    # A collection has the heading of the object that carries all of it, if one does.
+    if (node := subject_input(request, orbit).node) == request.rider:
         raise PathpaceError(
             "conflicting_settings",
             f"The orbit cannot turn with {orbit.subject}, which has no heading. Choose an object, or leave turn out.",
         )
-    return np.array([axis_direction(np.eye(3), axis) for axis in facing_axes(subject_input(request, orbit).node)])
+    return np.array([axis_direction(np.eye(3), axis) for axis in facing_axes(node)])
 
 
 def read_orbit(request: BakeRequest, orbit: OrbitSource) -> Path | Spot:

@@ -2,6 +2,7 @@
 
 import math
 
+import bpy
 import numpy as np
 import pytest
 import scenes
@@ -133,6 +134,11 @@ def test_chase_is_behind_the_forward_axis_that_the_subject_was_baked_with(camera
     pathpace.bake(car, scenes.line(47), forward_axis="-X", up_axis="Z")
     pathpace.bake(camera, {"orbit": car, **CHASE})
     assert_plays(camera, DRIVEN[:-1], -90, 10, 8, FRAMES[:-1])
+
+
+def test_collection_has_the_heading_of_what_carries_it(camera, driven):
+    pathpace.bake(camera, {"orbit": scenes.collection(driven), **CHASE}, frame_end=49)
+    assert_plays(camera, DRIVEN, HEADINGS, 10, 8)
 
 
 def test_upright_subject_has_the_heading_from_which_it_pitched(camera, subject):
