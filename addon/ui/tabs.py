@@ -35,6 +35,7 @@ TABS = {
     "WHERE": Tab("Where", "The path, and the part of it that is travelled", (
         Section("", "path reverse"),
         Section("Views", "path_views"),
+        Section("Orbit", "orbit"),
         Section("Range", "path_length spline start end laps"),
         Section("Rounding", "corner_radius path_smoothing", inherited=True),
         Section("Ground and Offset", "ground offset", inherited=True),
@@ -49,7 +50,7 @@ TABS = {
     )),
     "AIM": Tab("Aim", "What to look at, the framing and the lens", (
         Section("", "aim target screen", inherited=True),
-        Section("Lens", "focal_length dolly_zoom focus focus_target", inherited=True),
+        Section("Lens", "focal_length subject_size dolly_zoom keep_verticals focus focus_target", inherited=True),
         Section("Looks", "looks"),
         Section("Views on the Curve", "views insert_view"),
     )),

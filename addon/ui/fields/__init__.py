@@ -29,13 +29,14 @@ from .object_fields import (
     VIEW_FIELD,
     ObjectField,
     ObjectsField,
-    PathField,
     PathpacePathView,
     PlaceField,
     PlaceOrWaypointField,
+    SubjectField,
 )
+from .path_field import ORBIT_FIELDS, PathField
 
-__all__ = ["VIEW_FIELD", "PathpacePathView", "labelled_row"]
+__all__ = ["ORBIT_FIELDS", "VIEW_FIELD", "PathpacePathView", "labelled_row"]
 
 
 class ListField(Field):
@@ -63,6 +64,7 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Offset: OffsetField,
     kinds.Numbers: NumbersField,
     kinds.PathKind: PathField,
+    kinds.SubjectKind: SubjectField,
     kinds.ObjectOrCollection: ObjectsField,
     kinds.PlaceOrWaypoint: PlaceOrWaypointField,
     kinds.PlaceKind: PlaceField,
@@ -106,6 +108,8 @@ def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
 def nodes_in(group: Any, record: type) -> Iterator[Node]:
     """Yield every object or bone that a group's fields point to, also in its lists."""
     for name, field in fields_of(record).items():
+        if isinstance(field, PathField) and group.path_kind == "ORBIT":
+            name = "orbit"
         if isinstance(field, ObjectField) and (obj := getattr(group, name)) is not None:
             yield Node(obj, getattr(group, f"{name}_bone") or None)
         elif isinstance(field, ListField):

@@ -1,18 +1,19 @@
 """Fields for objects, collections, views and places."""
 
+from dataclasses import astuple
 from typing import Any
 
 from bpy import props
 from bpy.types import Collection, Object, PropertyGroup
 
-from ....engine.settings import CurveSource, Reference, View, ViewSource, kinds, units
-from ....engine.settings.places import CollectionReference, Distance, Fraction, Point, WaypointLabel
+from ....engine.settings import Reference, View, kinds, units
+from ....engine.settings.places import CenterOf, CollectionReference, Distance, Fraction, Point, Position, WaypointLabel
 from ...reading.context import VIEW_TYPES
 from ...reading.paths import PATH_TYPES
 from ...scene.nodes import ObjectResolver
 from ...scene.world import as_typed
 from .. import callbacks
-from .field import UNITS, Field, labelled_row, list_property, tidy
+from .field import UNITS, Field, labelled_row, tidy
 
 # These numbers are stored in .blend files.
 PLACE_KINDS = [
@@ -23,14 +24,15 @@ PLACE_KINDS = [
     ("OBJECT", "Object", "The position on the path that is nearest to an object", 4),
 ]
 WAYPOINT_PLACE = ("WAYPOINT", "Waypoint", "The arrival at the waypoint that has this label", 5)
-PATH_KINDS = [
-    ("OBJECT", "Curve", "Travel along a curve", 0),
-    ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
-    ("COLLECTION", "Collection", "Pass through the cameras and empties of a collection, in name order", 2),
-]
 OBJECTS_KINDS = [
     ("OBJECT", "Object", "Use the faces of one object", "OBJECT_DATA", 0),
     ("COLLECTION", "Collection", "Use the faces of all the objects in a collection", "OUTLINER_COLLECTION", 1),
+]
+SUBJECT_KINDS = [
+    ("OBJECT", "Origin", "The origin of an object, or the head of a bone", "OBJECT_ORIGIN", 0),
+    ("CENTER", "Center", "The centre of what an object and its children render", "PIVOT_BOUNDBOX", 2),
+    ("COLLECTION", "Collection", "The centre of what a collection renders", "OUTLINER_COLLECTION", 1),
+    ("POINT", "Point", "A fixed point in the world", "EMPTY_AXIS", 3),
 ]
 
 
@@ -78,49 +80,51 @@ class ObjectsField(ObjectField):
 
     def draw(self, layout: Any, group: Any) -> None:
         row = labelled_row(layout, self.declared.label)
-        row.prop(group, self._pointer(group), text="")
+        row.column(align=True).prop(group, self._pointer(group), text="")
         row.prop(group, f"{self.name}_kind", text="", icon_only=True)
 
     def _pointer(self, group: Any) -> str:
-        return self.name if getattr(group, f"{self.name}_kind") == "OBJECT" else f"{self.name}_collection"
+        kind = getattr(group, f"{self.name}_kind")
+        return self.name if kind in ("OBJECT", "CENTER") else f"{self.name}_{kind.lower()}"
 
 
-class PathField(ObjectField):
-    """A curve, a list of views, or a collection of them."""
+class SubjectField(ObjectsField):
+    """An object's origin or its centre, a collection, or a point."""
 
     def properties(self) -> dict[str, Any]:
         return super().properties() | {
-            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS, update=callbacks.path_kind_changed),
-            "path_collection": self.prop(props.PointerProperty, type=Collection, name="Collection"),
-            "path_views": list_property(PathpacePathView, self.declared),
-            "path_views_index": self.prop(props.IntProperty, min=0, name="View"),
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=self.choices),
+            f"{self.name}_point": self.prop(props.FloatVectorProperty, subtype="TRANSLATION", **UNITS[units.LENGTH]),
         }
 
+    @property
+    def choices(self) -> list[Any]:
+        return SUBJECT_KINDS
+
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        super().fill(group, value.curve if isinstance(value, CurveSource) else None, scale, resolver)
-        named = value.views if isinstance(value, ViewSource) else ()
-        views, collection = ((), named.collection) if isinstance(named, CollectionReference) else (named, "")
-        group.path_kind = "VIEWS" if views else "COLLECTION" if collection else "OBJECT"
-        group.path_collection = resolver.collections.get(collection)
-        group.path_views.clear()
-        for reference in views:
-            VIEW_FIELD.fill(group.path_views.add(), reference, scale, resolver)
+        super().fill(group, value.reference if isinstance(value, CenterOf) else value, scale, resolver)
+        if isinstance(value, Position):
+            setattr(group, f"{self.name}_point", [each / scale for each in astuple(value)])
+        if isinstance(value, CenterOf | Position):
+            setattr(group, f"{self.name}_kind", "POINT" if isinstance(value, Position) else "CENTER")
 
     def read(self, group: Any, scale: float) -> Any:
-        if group.path_kind == "VIEWS":
-            # A row whose object is gone stays in the list, as None.
-            return [VIEW_FIELD.read(each, scale) for each in group.path_views] or None
-        return group.path_collection if group.path_kind == "COLLECTION" else super().read(group, scale)
+        match getattr(group, f"{self.name}_kind"):
+            case "POINT":
+                return [tidy(each, scale) for each in getattr(group, f"{self.name}_point")]
+            case "CENTER":
+                return (obj := getattr(group, self.name)) and {"center": obj}
+            case "OBJECT":
+                return ObjectField.read(self, group, scale)
+        return super().read(group, scale)
 
     def draw(self, layout: Any, group: Any) -> None:
-        row = layout.row()
-        row.use_property_split = False
-        row.prop(group, "path_kind", expand=True)
-        layout.separator()
-        if group.path_kind == "OBJECT":
-            super().draw(layout, group)
-        elif group.path_kind == "COLLECTION":
-            layout.prop(group, "path_collection")
+        super().draw(layout, group)
+        if getattr(group, f"{self.name}_kind") == "OBJECT":
+            self.draw_bone(layout, group)
+
+    def title(self, group: Any) -> str:
+        return getattr(getattr(group, self._pointer(group)), "name", "a point")
 
 
 class PlaceField(ObjectField):

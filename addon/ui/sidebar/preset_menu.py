@@ -28,7 +28,7 @@ NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_st
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
 NOT_IN_PRESETS |= {"duration", "time_scale", "ground", "center", "obstacles", *drafts.ON_IN_PANEL}
-NOT_IN_PRESETS |= {"default_duration", "camera_cut"}
+NOT_IN_PRESETS |= {"default_duration", "camera_cut", "subject_size"}
 CHOICES_NOT_IN_PRESETS = (("aim", "views"), ("horizon", "ground"), ("horizon", "center"))
 PACE = {"profile", "speed", *ALL_LIMITS, *(name for each in PROFILES.values() for name in each.takes)}
 
@@ -67,7 +67,8 @@ def _apply(_: Any, text: str) -> None:
     if (rider := selection.shown_rider(bpy.context)) is None:
         return
     drafts.sync(rider)
-    draft = drafts.active_draft(rider) or drafts.add_draft(rider, {"path": selection.selected_path(bpy.context)})
+    path = selection.selected_path(bpy.context)
+    draft = drafts.active_draft(rider) or drafts.add_draft(rider, {"path": path} if path else {})
     state = status.status_of(rider, draft)
     try:
         given = dict(decoded(text, "This preset").get("settings", {}))
@@ -98,7 +99,7 @@ def _protected(draft: Any, preset: Settings) -> dict[str, set[str]]:
     if draft.use_frame_end:
         found["End Frame, and so its speed"] = {"speed"}
     aim = drafts.aim_of(draft)
-    if preset.aim != aim and (aim.needs_input or (preset.aim.watches_target and not draft.target)):
+    if preset.aim != aim and (aim.needs_input or (preset.aim.watches_target and not drafts.gives(draft, "target"))):
         found["aim"] = {"aim"}
     return found
 

@@ -1,0 +1,151 @@
+"""The field for a path: a curve, views, an orbit with its own fields, or none."""
+
+import math
+from typing import Any
+
+from bpy import props
+from bpy.types import Collection
+
+from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, kinds, units
+from ....engine.settings.places import CenterOf, CollectionReference, Position
+from ...scene.nodes import ObjectResolver
+from .. import callbacks
+from .field import Field, labelled_row, list_property
+from .number_fields import NumberField
+from .object_fields import SUBJECT_KINDS, VIEW_FIELD, ObjectField, PathpacePathView, SubjectField
+
+# These numbers are stored in .blend files.
+PATH_KINDS = [
+    ("OBJECT", "Curve", "Travel along a curve", 0),
+    ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
+    ("COLLECTION", "Collection", "Pass through the cameras and empties of a collection, in name order", 2),
+    ("ORBIT", "Orbit", "Go round a subject, towards it or over it, and travel with it", 3),
+    ("NONE", "None", "Stay in place, as on a tripod, or keep the object's own animation", 4),
+]
+ANGLE_DECIMALS = 3  # of a degree. 32 bits hold these, so a whole turn is read as exactly that
+
+
+class OrbitSubjectField(SubjectField):
+    """An orbit always goes round an object's centre, so there is no origin to choose."""
+
+    @property
+    def choices(self) -> list[Any]:
+        return [("OBJECT", "Object", SUBJECT_KINDS[1][2], "OBJECT_DATA", 0), *SUBJECT_KINDS[2:]]
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value.reference if isinstance(value, CenterOf) else value, scale, resolver)
+
+
+class SpanField(NumberField):
+    """One number, or two to go from one to the other. A button beside the first shows the second."""
+
+    @property
+    def end(self) -> NumberField:
+        declared = kinds.Declaration(self.kind, None, "To", "Go on to another value during the move")
+        return NumberField(f"{self.name}_end", declared)
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | self.end.properties()
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        first, last = value or (None, None)
+        super().fill(group, first, scale, resolver)
+        self.end.fill(group, last, scale, resolver)
+        self.end.tick(group, first != last)
+
+    def suggest(self, group: Any, value: float, scale: float) -> bool:
+        self.end.suggest(group, value, scale)
+        return super().suggest(group, value, scale)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if not self.is_given(group):
+            return None
+        if self.kind.dimension is units.ANGLE:
+            angles = getattr(group, self.name), getattr(group, self.end.name)
+            first, last = (f"{round(math.degrees(each), ANGLE_DECIMALS):.9g} deg" for each in angles)
+        else:
+            first, last = super().read(group, scale), self.end.read(group, scale)
+        return [first, last] if self.end.is_given(group) else first
+
+    def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
+        column = layout.column(align=True)
+        if self.optional:
+            super().draw(column, group, is_known)
+        else:
+            self.draw_value(labelled_row(column, self.declared.label), group)
+        if self.is_given(group) and self.end.is_given(group):
+            column.prop(group, self.end.name)
+
+    def draw_value(self, layout: Any, group: Any) -> None:
+        super().draw_value(layout, group)
+        layout.prop(group, f"use_{self.end.name}", text="", icon="FORWARD")
+
+
+def _orbit_field(field: type[Field], key: str, default: Any, label: str, help: str) -> tuple[str, Field]:
+    kind = kinds.ORBIT_KEYS[key]
+    declared = kinds.Declaration(getattr(kind, "each", kind), default, label, help)
+    return key, field(key if key == "orbit" else f"orbit_{key}", declared)
+
+
+DEFAULT_ORBIT = OrbitSource(Position(0, 0, 0))
+# fmt: off
+ORBIT_FIELDS = dict([
+    _orbit_field(OrbitSubjectField, "orbit", None, "Subject", "What to go round. It is also the target by default"),
+    _orbit_field(SpanField, "azimuth", 0.0, "Azimuth", "The angle round the subject, anticlockwise from the front"),
+    _orbit_field(SpanField, "elevation", 0.0, "Elevation", "The angle above the level"),
+    _orbit_field(SpanField, "distance", None, "Distance", "From the subject's centre. By default, as its size needs"),
+    _orbit_field(Field, "turn", False, "Turn with Subject", "Measure the azimuth from behind the subject, as it turns"),
+])
+# fmt: on
+
+
+class PathField(ObjectField):
+    def properties(self) -> dict[str, Any]:
+        orbit = {name: each for field in ORBIT_FIELDS.values() for name, each in field.properties().items()}
+        return {
+            **super().properties(),
+            **orbit,
+            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS, update=callbacks.path_kind_changed),
+            "path_collection": self.prop(props.PointerProperty, type=Collection, name="Collection"),
+            "path_views": list_property(PathpacePathView, self.declared),
+            "path_views_index": self.prop(props.IntProperty, min=0, name="View"),
+        }
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        super().fill(group, value.curve if isinstance(value, CurveSource) else None, scale, resolver)
+        named = value.views if isinstance(value, ViewSource) else ()
+        views, collection = ((), named.collection) if isinstance(named, CollectionReference) else (named, "")
+        kind = {OrbitSource: "ORBIT", NoPath: "NONE"}.get(type(value), "OBJECT")
+        group.path_kind = "VIEWS" if views else "COLLECTION" if collection else kind
+        group.path_collection = resolver.collections.get(collection)
+        group.path_views.clear()
+        for reference in views:
+            VIEW_FIELD.fill(group.path_views.add(), reference, scale, resolver)
+        orbit = vars(value) | {"orbit": value.subject} if isinstance(value, OrbitSource) else vars(DEFAULT_ORBIT)
+        for key, field in ORBIT_FIELDS.items():
+            field.fill(group, orbit.get(key), scale, resolver)
+
+    def read(self, group: Any, scale: float) -> Any:
+        """No path is read as `NoPath`, since None means that a field gives nothing."""
+        match group.path_kind:
+            case "VIEWS":  # a row whose object is gone stays in the list, as None
+                return [VIEW_FIELD.read(each, scale) for each in group.path_views] or None
+            case "COLLECTION":
+                return group.path_collection
+            case "ORBIT":
+                orbit = {key: field.read(group, scale) for key, field in ORBIT_FIELDS.items()}
+                return orbit if orbit["orbit"] else None
+            case "NONE":
+                return NoPath()
+        return super().read(group, scale)
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = layout.row(align=True)
+        row.use_property_split, row.alignment = False, "CENTER"  # each button is then as wide as its label
+        for kind, *_ in PATH_KINDS:
+            row.prop_enum(group, "path_kind", kind)
+        layout.separator()
+        if group.path_kind == "OBJECT":
+            super().draw(layout, group)
+        elif group.path_kind == "COLLECTION":
+            layout.prop(group, "path_collection")

@@ -1,0 +1,126 @@
+"""The menu of shots, which gives a subject a camera and bakes its move in one step."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import bpy
+from bpy import props
+from bpy.types import Menu, Operator
+from mathutils import Euler, Matrix, Vector
+
+from ....engine.errors import PathpaceError
+from ...scene import structs, world
+from ...scene.nodes import AnyObject, Node
+from ...tools.shots import SHOTS, Setup, center_of
+from ...tools.viewpoints import Viewpoint
+from ..state import drafts, status
+from ..state.next_move import add_shot
+from . import Undoable
+
+# Without a viewport or a camera, the subject is seen from the front and a little above, from this many metres.
+DEFAULT_ROTATION, DEFAULT_DISTANCE = Euler((1.309, 0, 0)), 10
+
+
+class PATHPACE_OT_add_shot(Undoable, Operator):
+    """Bake a shot of the selected objects or the active collection, with the selected camera or a new one"""
+
+    bl_idname = "pathpace.add_shot"
+    bl_label = "Add Shot"
+
+    shot: props.EnumProperty(
+        name="Shot",
+        items=[(key, each.label, each.help, each.icon, number) for number, (key, each) in enumerate(SHOTS.items())],
+    )
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Switch to Object Mode")  # elsewhere, Undo would not take the keys back
+        return context.mode == "OBJECT"
+
+    def run(self, context: Any) -> None:
+        cameras = [each for each in context.selected_objects if each.type == "CAMERA"]
+        camera = context.active_object if context.active_object in cameras else next(iter(cameras), None)
+        with ExitStack() as undo:
+            subject = _subject(context, camera, undo)
+            center, has_size = center_of(subject, context.scene)
+            seen_from = _viewpoint(context, camera, center)
+            camera = camera or _new_camera(context.scene, seen_from, undo)
+            shot = SHOTS[self.shot]
+            settings = shot.settings(Setup(camera, subject, has_size, seen_from.translation - center))
+            reports = status.bake_some(Node(camera), [add_shot(Node(camera), settings, shot.label, undo)])
+            undo.pop_all()
+        for each in {*context.selected_objects, camera}:
+            each.select_set(each == camera)
+        context.view_layer.objects.active = camera
+        self.tell(reports)
+
+
+def _subject(context: Any, camera: AnyObject | None, undo: ExitStack) -> Any:
+    """Return the selected object, or a collection of several. With none, the camera's subject or the active collection."""
+    selected = {each for each in context.selected_objects if each.type != "CAMERA"}
+    roots = selected.difference(*(each.children_recursive for each in selected))
+    if len(roots) == 1:
+        return roots.pop()
+    if not roots:
+        draft = drafts.active_draft(camera and Node(camera))
+        if known := draft and drafts.subject_of(draft):
+            return known
+        if context.collection == context.scene.collection or not context.collection.all_objects:
+            raise PathpaceError("missing_setting", "There is no subject. Select one or more objects, or a collection.")
+        return context.collection
+    whole = selected.union(*(each.children_recursive for each in roots))
+    for each in context.scene.collection.children_recursive:
+        if set(each.all_objects) == whole:
+            return each
+    collection = bpy.data.collections.new("Subject")
+    undo.callback(bpy.data.collections.remove, collection)
+    context.scene.collection.children.link(collection)
+    for each in whole:
+        collection.objects.link(each)
+    return collection
+
+
+def _viewpoint(context: Any, camera: AnyObject | None, center: Vector) -> Matrix:
+    """Return where the subject is seen from. An orthographic viewport gives only the direction."""
+    rotation, distance = DEFAULT_ROTATION.to_quaternion(), DEFAULT_DISTANCE / world.metres_per_unit(context.scene)
+    if context.area is not None and context.area.type == "VIEW_3D":
+        if (view := context.area.spaces.active.region_3d).view_perspective != "ORTHO":
+            return Viewpoint.of_viewport(context.area, context).matrix
+        rotation, distance = view.view_rotation, view.view_distance
+    elif camera is not None:
+        return Viewpoint.of_object(camera, context).matrix
+    return Matrix.LocRotScale(center + rotation @ Vector((0, 0, distance)), rotation, None)
+
+
+def _new_camera(scene: Any, matrix: Matrix, undo: ExitStack) -> AnyObject:
+    """It goes in the scene's own collection, since the active one may be the subject."""
+    data = bpy.data.cameras.new("Camera")
+    undo.callback(bpy.data.cameras.remove, data)  # and its object with it
+    scene.collection.objects.link(camera := bpy.data.objects.new("Camera", data))
+    camera.matrix_world = matrix
+    structs.override(scene, "camera", scene.camera or camera, undo)
+    return camera
+
+
+class PATHPACE_MT_shots(Menu):
+    bl_label = "Shot of Selection"
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.operator_enum("pathpace.add_shot", "shot")
+
+
+def _draw_in_add_menu(menu: Any, context: Any) -> None:
+    menu.layout.separator()
+    menu.layout.menu_contents("PATHPACE_MT_shots")
+
+
+CLASSES = (PATHPACE_OT_add_shot, PATHPACE_MT_shots)
+
+
+def register() -> None:
+    bpy.types.VIEW3D_MT_camera_add.append(_draw_in_add_menu)
+
+
+def unregister() -> None:
+    bpy.types.VIEW3D_MT_camera_add.remove(_draw_in_add_menu)
