@@ -6,6 +6,8 @@ bpy 4.2 never releases these functions, and crashes at exit if their module refe
 from collections.abc import Callable
 from typing import Any
 
+IMPLIED_AIMS = {"OBJECT": "path", "VIEWS": "views", "COLLECTION": "views", "ORBIT": "target", "NONE": "path"}
+
 listeners: list[Callable[[], None]] = []
 touched: set[int] = set()  # the `session_uid` of each data-block on which one of these properties was set
 turned_live: set[tuple[int, str]] = set()  # the `panel_id` of each rider whose Live Update the user has turned on
@@ -40,10 +42,9 @@ def live_changed(panel: Any, context: Any) -> None:
 
 def path_kind_changed(move: Any, context: Any) -> None:
     """Let the aim follow the kind of path, as it does in a script, unless the user has chosen another."""
-    if move.path_kind != "OBJECT" and move.aim == "path":
-        move.aim = "views"
-    elif move.path_kind == "OBJECT" and move.aim == "views" and not move.views:
-        move.aim = "path"
+    has_target = move.target or move.target_collection or move.target_kind == "POINT" or move.looks
+    if move.aim == "path" or (move.aim == "views" and not move.views) or (move.aim == "target" and not has_target):
+        move.aim = IMPLIED_AIMS[move.path_kind]
     changed(move, context)
 
 

@@ -78,4 +78,4 @@ ITEM_ROWS = {
 }
 # fmt: on
 SECTIONS = [section for tab in TABS.values() for section in tab.sections]
-OPEN_AT_FIRST = ("Views", "Pace", "Lens", "Limits", "Keys")
+OPEN_AT_FIRST = ("Views", "Orbit", "Pace", "Lens", "Limits", "Keys")

@@ -34,9 +34,9 @@ from .object_fields import (
     PlaceOrWaypointField,
     SubjectField,
 )
-from .path_field import ORBIT_FIELDS, PathField
+from .path_field import ORBIT_FIELDS, ORBIT_SPANS, PathField
 
-__all__ = ["ORBIT_FIELDS", "VIEW_FIELD", "PathpacePathView", "labelled_row"]
+__all__ = ["ORBIT_FIELDS", "ORBIT_SPANS", "VIEW_FIELD", "PathpacePathView", "labelled_row"]
 
 
 class ListField(Field):

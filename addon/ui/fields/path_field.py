@@ -65,7 +65,7 @@ class SpanField(NumberField):
             first, last = (f"{round(math.degrees(each), ANGLE_DECIMALS):.9g} deg" for each in angles)
         else:
             first, last = super().read(group, scale), self.end.read(group, scale)
-        return [first, last] if self.end.is_given(group) else first
+        return [first, last] if self.end.is_given(group) and first != last else first
 
     def draw(self, layout: Any, group: Any, is_known: bool = False) -> None:
         column = layout.column(align=True)
@@ -97,6 +97,7 @@ ORBIT_FIELDS = dict([
     _orbit_field(Field, "turn", False, "Turn with Subject", "Measure the azimuth from behind the subject, as it turns"),
 ])
 # fmt: on
+ORBIT_SPANS = ("azimuth", "elevation", "distance")
 
 
 class PathField(ObjectField):

@@ -11,6 +11,8 @@ from mathutils import Euler, Matrix, Vector
 from ....engine.errors import PathpaceError
 from ...scene import structs, world
 from ...scene.nodes import AnyObject, Node
+from ...scene.records import RiderRecords
+from ...scene.storage import MoveStore
 from ...tools.shots import SHOTS, Setup, center_of
 from ...tools.viewpoints import Viewpoint
 from ..state import drafts, status
@@ -47,7 +49,8 @@ class PATHPACE_OT_add_shot(Undoable, Operator):
             camera = camera or _new_camera(context.scene, seen_from, undo)
             shot = SHOTS[self.shot]
             settings = shot.settings(Setup(camera, subject, has_size, seen_from.translation - center))
-            reports = status.bake_some(Node(camera), [add_shot(Node(camera), settings, shot.label, undo)])
+            draft = add_shot(Node(camera), settings, shot.label, undo)
+            reports = status.bake_some(RiderRecords(MoveStore.of(Node(camera))), [draft])
             undo.pop_all()
         for each in {*context.selected_objects, camera}:
             each.select_set(each == camera)
@@ -56,7 +59,7 @@ class PATHPACE_OT_add_shot(Undoable, Operator):
 
 
 def _subject(context: Any, camera: AnyObject | None, undo: ExitStack) -> Any:
-    """Return the selected object, or a collection of several. With none, the camera's subject or the active collection."""
+    """Return the selected object, or a collection of several, or else the camera's subject or the active collection."""
     selected = {each for each in context.selected_objects if each.type != "CAMERA"}
     roots = selected.difference(*(each.children_recursive for each in selected))
     if len(roots) == 1:

@@ -75,7 +75,8 @@ class PATHPACE_PT_main(Sidebar):
         layout: Any = self.layout
         rider = selection.shown_rider(context)
         if rider is None:
-            draw_message(layout, context, "Select a camera or another object.", "INFO")
+            draw_message(layout, context, "Select a subject, or a camera or other object to move.", "INFO")
+            layout.menu("PATHPACE_MT_shots", icon="OUTLINER_OB_CAMERA")
             return
         if not drafts.is_synced(rider):
             live.refresh_soon()
@@ -136,7 +137,8 @@ class PATHPACE_PT_tools(Sidebar):
 
 def _first_steps(layout: Any, context: Any) -> None:
     if (path := selection.selected_path(context)) is None:
-        draw_message(layout, context, "Add the views to pass through, or select a curve too.", "INFO")
+        layout.menu("PATHPACE_MT_shots", icon="OUTLINER_OB_CAMERA")
+        draw_message(layout, context, "To move it, add the views to pass through, or select a curve too.", "INFO")
         layout.operator("pathpace.add_view", icon="VIEW_CAMERA")
     else:
         layout.label(text=path.name, icon="CURVE_DATA", translate=False)
@@ -244,6 +246,8 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
 
 
 def _what_is_missing(draft: Any) -> str:
+    if draft.path_kind == "ORBIT":
+        return "Not finished yet" if drafts.has_path(draft) else "Choose a Subject"
     for name in ("target", "ground", "center"):
         if name in (draft.aim, draft.horizon) and not drafts.gives(draft, name):
             return f"Choose a {label_of(name)}"

@@ -63,9 +63,8 @@ class PATHPACE_UL_items(UIList):
 def look_title(draft: Any, look: Any) -> str:
     """Name each thing that a look gives."""
     given = drafts.item_as_read(draft, "looks", look)
-    parts = [each.name for key in ("target", "view") if key in given and (each := getattr(look, key))]
-    if "view" in given:
-        parts = [f"As {parts[0]}"]
+    own: Any = fields.fields_of(Look)
+    parts = [f"As {look.view.name}"] if "view" in given else [own["target"].title(look)] if "target" in given else []
     parts += [f"{key.title()} {math.degrees(given[key]):.3g}°" for key in ("pan", "pitch") if given.get(key)]
     if not parts and "pan" in given:
         parts.append("Ahead")
@@ -74,7 +73,7 @@ def look_title(draft: Any, look: Any) -> str:
     if "focal_length" in given:
         parts.append(f"{given['focal_length']:.4g} mm")
     if "focus_target" in given:
-        parts.append(f"Focus on {look.focus_target.name}")
+        parts.append(f"Focus on {own['focus_target'].title(look)}")
     return ", ".join(parts) or "No Effect"
 
 

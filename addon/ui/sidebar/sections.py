@@ -32,7 +32,11 @@ class Drawn(NamedTuple):
         if name == "camera_cut" and not self.draft.camera_cut:
             return any(each.type == "CAMERA" for each in (self.draft.id_data, *self.draft.id_data.children_recursive))
         if name == "path_views":
-            return drafts.path_curve(self.draft) is None
+            return self.draft.path_kind not in ("ORBIT", "NONE") and drafts.path_curve(self.draft) is None
+        if name == "orbit":
+            return self.draft.path_kind == "ORBIT"
+        if name == "path_length":
+            return self.applies("start") or self.used.tows or self.draft.path_kind not in ("ORBIT", "NONE")
         return name in ROWS or drafts.applies(name, self.draft, self.used)
 
 
@@ -53,6 +57,7 @@ def draw_section(layout: Any, move: Drawn, section: Section) -> None:
 
 def draw_tools(layout: Any) -> None:
     column = layout.column()
+    column.menu("PATHPACE_MT_shots", icon="OUTLINER_OB_CAMERA")
     column.operator("pathpace.convert_follow_path", icon="CON_FOLLOWPATH")
     column.operator("pathpace.path_from_keys", icon="ANIM_DATA")
     column.operator("pathpace.space_objects", icon="MOD_ARRAY")
@@ -113,6 +118,13 @@ def _path_views(layout: Any, move: Drawn) -> None:
     if len(views) > 1:
         row.operator("pathpace.insert_view")
         column.operator("pathpace.convert_to_curve")
+
+
+def _orbit(layout: Any, move: Drawn) -> None:
+    for field in fields.ORBIT_FIELDS.values():
+        _draw_field(layout, move, move.draft, field)
+    if move.applies("path_length"):
+        layout.operator("pathpace.convert_to_curve")
 
 
 def _insert_view(layout: Any, move: Drawn) -> None:
@@ -219,6 +231,7 @@ def _figures(layout: Any, figures: dict[str, str]) -> None:
 # The rows that are not settings.
 ROWS: dict[str, Callable[[Any, Drawn], None]] = {
     "path_views": _path_views,
+    "orbit": _orbit,
     "insert_view": _insert_view,
     "path_length": _path_length,
     "clearance": _clearance,

@@ -149,6 +149,12 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
             (note := line.row()).enabled = False
             note.label(text=otherwise)
 
+    def subject(item: Any, field: Any) -> None:
+        if item is not None and getattr(item, f"{field.name}_kind") != "OBJECT":
+            field.draw(layout, item)
+        else:
+            layout.prop_search(moment, field.name, context.scene, "objects")
+
     if drafts.applies("waypoints", draft, used):
         frame = state.row_frames("views").get(row)
         beside = filter(None, (views[each] for each in _rows_in_place(views, row)))
@@ -158,7 +164,7 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
         if not moment.hold:
             optional(waypoint, fields.fields_of(Waypoint)["speed"], "Automatic")
         if used.aim.turns:
-            layout.prop_search(moment, "look_at", context.scene, "objects")
+            subject(waypoint, fields.fields_of(Waypoint)["look_at"])
     if is_perspective(rider) and (moment.use_focal_length or not is_perspective(Node(view))):
         optional(look, fields.fields_of(Look)["focal_length"], "Automatic")
     elif is_perspective(Node(view)):
@@ -171,7 +177,7 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
         else:
             line.prop(view.data.dof, "focus_object", text="")
     if rider.object.type == "CAMERA":
-        layout.prop_search(moment, "focus_target", context.scene, "objects")
+        subject(look, fields.fields_of(Look)["focus_target"])
 
 
 CLASSES = (PathpaceViewMoment,)

@@ -9,7 +9,7 @@ import numpy as np
 from ....engine.errors import PathpaceError
 from ....engine.numerics.arrays import Array
 from ....engine.results.result import snap_frame
-from ....engine.settings import Settings
+from ....engine.settings import OrbitSource, Settings
 from ....engine.settings.aims import ALONG_PATH, AT_TARGET
 from ....engine.settings.profiles import EASE
 from ....engine.settings.times import FrameCount
@@ -46,16 +46,31 @@ class Before(NamedTuple):
 
 
 def add_next_move(rider: Node, path: AnyObject | None) -> None:
-    store, given = MoveStore.of(rider), {}
-    ends = [move.last for move in RiderRecords(store).of().moves]
-    if (before := _last_move(store, drafts.drafts_of(rider))) is not None:
-        given = _inherited(before)
-        ends.append(before.frame_end)
-    if ends:
-        start, scene_end = math.floor(max(ends)) + 1, world.frame_range(world.scene_of(rider.object))[1]
-        given |= {"frame_start": start, "default_duration": str(BEYOND_SCENE) if start >= scene_end else None}
-    drafts.add_draft(rider, given | {"path": path}).awaits_path = before is not None
+    store = MoveStore.of(rider)
+    before = _last_move(store, drafts.drafts_of(rider))
+    given = (_inherited(before) if before else {}) | _free_frames(store, before) | ({"path": path} if path else {})
+    drafts.add_draft(rider, given).awaits_path = before is not None
     join_new_moves(rider)
+
+
+def add_shot(rider: Node, given: dict[str, Any], title: str, undo: ExitStack) -> Any:
+    """Add a move after the rider's others, which takes nothing from them. Closing `undo` removes it."""
+    if not rider.struct.is_property_set("pathpace"):
+        undo.callback(rider.struct.property_unset, "pathpace")
+    drafts.sync(rider)
+    store, panel = MoveStore.of(rider), rider.struct.pathpace
+    undo.callback(setattr, panel, "moves_index", panel.moves_index)
+    draft = drafts.add_draft(rider, given | _free_frames(store, _last_move(store, panel.moves)), title)
+    undo.callback(panel.moves.remove, len(panel.moves) - 1)
+    return draft
+
+
+def _free_frames(store: MoveStore, before: Before | None) -> dict[str, Any]:
+    """Return the settings that put a new move after all the others."""
+    if not (ends := [move.last for move in RiderRecords(store).of().moves] + ([before.frame_end] if before else [])):
+        return {}
+    start, scene_end = math.floor(max(ends)) + 1, world.frame_range(world.scene_of(store.rider.object))[1]
+    return {"frame_start": start, "default_duration": str(BEYOND_SCENE) if start >= scene_end else None}
 
 
 def keep_frames(draft: Any, store: MoveStore, undo: ExitStack) -> None:
@@ -115,6 +130,10 @@ def _inherited(before: Before) -> dict[str, Any]:
     """Return the aim, the lens and the ride with which a move ends."""
     request, settings = before.request, before.request.settings
     stored: SettingsDict = {name: value for name, value in request.stored.items() if name in INHERITED}
+    if isinstance(settings.path, OrbitSource):  # it gives its target and its subject's size to no other path
+        subject = request.stored["path"]["orbit"]
+        stored = {"target": {"center": subject} if isinstance(subject, str) else subject} | stored
+        stored["subject_size"] = None if settings.fits_distance else settings.subject_size
     aim = settings.aim
     frames = look_frames(settings, before.body)
     for _, look in sorted(zip(frames, request.stored.get("looks", ()), strict=True), key=lambda each: each[0]):

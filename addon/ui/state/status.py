@@ -174,6 +174,11 @@ def bake_all(rider: Node, asked: Container[Any] | None = None) -> list[Report]:
         for draft in rider.struct.pathpace.moves
         if asked is None or draft in asked or not _would_replace_edits(draft, records)
     ]
+    return bake_some(records, due)
+
+
+def bake_some(records: RiderRecords, due: Sequence[Any]) -> list[Report]:
+    """Bake these drafts of a rider, and leave its others alone."""
     with ExitStack() as undo:  # a new move that is refused goes on following the scene's range
         for draft in due:
             if draft.is_new:
