@@ -41,14 +41,26 @@ INK = "#1f5fa8"
 
 def contact_sheet(example: str) -> None:
     importlib.import_module(example).build()
-    scene, frames = bpy.context.scene, SHEETS[example]
+    samples = SAMPLES * (4 if example == "product" else 1)  # for its reflections and its shallow focus
+    _save(_grid(_rendered(SHEETS[example], samples), COLUMNS), f"example-{example}.jpg")
+
+
+def turntables() -> None:
+    example, columns = importlib.import_module("turntables"), []
+    for asset in example.ASSETS:
+        example.build(asset)
+        pathpace.bake("Camera", {"orbit": "Asset"})
+        columns.append(_rendered((13, 65), SAMPLES))
+    _save(_grid([tile for row in zip(*columns, strict=True) for tile in row], COLUMNS), "example-turntables.jpg")
+
+
+def _rendered(frames: Sequence[int], samples: int) -> list[Image.Image]:
+    scene = bpy.context.scene
     scene.render.engine, scene.render.use_persistent_data = "CYCLES", True
     scene.render.threads_mode, scene.render.threads = "FIXED", 1
     scene.cycles.denoising_prefilter = "FAST"
     scene.render.resolution_x, scene.render.resolution_y = TILE
-    scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = SAMPLES, 3, True
-    if example == "product":
-        scene.cycles.samples *= 4  # for its reflections and its shallow focus
+    scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = samples, 3, True
     tiles = []
     with tempfile.TemporaryDirectory() as folder:
         scene.render.filepath = str(Path(folder) / "frame.png")
@@ -57,7 +69,7 @@ def contact_sheet(example: str) -> None:
             bpy.ops.render.render(write_still=True)
             tiles.append(_load(Path(scene.render.filepath)))
             ImageDraw.Draw(tiles[-1]).text((6, 4), str(frame), font_size=14, stroke_width=2, stroke_fill=0)
-    _save(_grid(tiles, COLUMNS), f"example-{example}.jpg")
+    return tiles
 
 
 def data_set() -> None:
@@ -182,6 +194,7 @@ PICTURES: dict[str, Callable[[], None]] = {
     "panel": panel,
     "animation": animation,
     "data_set": data_set,
+    "turntables": turntables,
 } | {name: partial(contact_sheet, name) for name in SHEETS}
 
 

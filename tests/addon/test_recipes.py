@@ -141,11 +141,20 @@ def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered
         assert shot() == pytest.approx(expected, abs=2e-3)
 
 
-def test_the_command_of_the_data_set_is_the_one_that_the_example_runs():
-    assert shlex.split(CODE["data_set"].replace("\\\n", "")) == [
-        "pathpace",
-        *importlib.import_module("data_set").COMMAND,
-    ]
+@pytest.mark.parametrize("example", ["data_set", "turntables"])
+def test_the_command_is_the_one_that_the_example_runs(example):
+    assert shlex.split(CODE[example].replace("\\\n", "")) == ["pathpace", *importlib.import_module(example).COMMAND]
+
+
+@pytest.mark.parametrize("asset", ["bottle", "car", "lighthouse"])
+def test_the_menu_gives_the_turntable_of_the_command(asset, registered):
+    importlib.import_module("turntables").build(asset)
+    pathpace.bake("Camera", {"orbit": "Asset"}, subject_size=0.8)
+    expected = shot()
+    bpy.data.objects.remove(obj("Camera"))
+    select(obj("Asset"))
+    ops.add_shot(shot="ORBIT")
+    assert shot() == pytest.approx(expected, abs=2e-3)
 
 
 def test_the_first_shot_reaches_its_waypoint_on_frame_70_and_holds_there(camera, rail, registered):

@@ -8,6 +8,7 @@ from typing import Any
 
 from bpy.types import UIList
 
+from ....engine.settings import Look
 from .. import fields
 from ..fields.number_fields import given_hold
 from ..formatting import frame_text, waypoint_title
