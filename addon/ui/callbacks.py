@@ -6,7 +6,7 @@ bpy 4.2 never releases these functions, and crashes at exit if their module refe
 from collections.abc import Callable
 from typing import Any
 
-IMPLIED_AIMS = {"OBJECT": "path", "VIEWS": "views", "COLLECTION": "views", "ORBIT": "target", "NONE": "path"}
+IMPLIED_AIMS = {"OBJECT": "path", "VIEWS": "views", "COLLECTION": "views", "ORBIT": "target", "NONE": "own"}
 
 listeners: list[Callable[[], None]] = []
 touched: set[int] = set()  # the `session_uid` of each data-block on which one of these properties was set
@@ -43,7 +43,8 @@ def live_changed(panel: Any, context: Any) -> None:
 def path_kind_changed(move: Any, context: Any) -> None:
     """Let the aim follow the kind of path, as it does in a script, unless the user has chosen another."""
     has_target = move.target or move.target_collection or move.target_kind == "POINT" or move.looks
-    if move.aim == "path" or (move.aim == "views" and not move.views) or (move.aim == "target" and not has_target):
+    is_chosen = {"path": False, "own": False, "views": move.views, "target": has_target}.get(move.aim, True)
+    if not is_chosen or (move.path_kind == "NONE" and move.aim in ("heading", "views")):
         move.aim = IMPLIED_AIMS[move.path_kind]
     changed(move, context)
 
