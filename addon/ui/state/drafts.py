@@ -17,6 +17,8 @@ from ....engine.settings import (
     SETTINGS,
     Aim,
     Look,
+    NoPath,
+    OrbitSource,
     Profile,
     Reference,
     Settings,
@@ -27,7 +29,7 @@ from ....engine.settings import (
     rules,
 )
 from ....engine.settings.places import CollectionReference
-from ....engine.settings.profiles import Sampled
+from ....engine.settings.profiles import CONSTANT, Sampled
 from ...baking.pipeline import bake_and_commit
 from ...reading.camera import is_perspective
 from ...reading.context import VIEW_TYPES, stored_starts
@@ -43,7 +45,7 @@ from . import view_places
 from .view_places import PathpaceKnownView
 
 WALKING_PACE = 1.4
-NEED_A_CAMERA = ("focus", "focus_target")
+NEED_A_CAMERA = ("focus", "focus_target", "subject_size")
 NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom", "keep_verticals")
 # These are on in a new move, and wherever they make no difference yet. They are stored once they do.
 ON_IN_PANEL = ("slow_for_limits", "ease_at_stops")
@@ -143,10 +145,14 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
 def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
     settings = rules.parse_unchecked(stored)
     fields.fill_group(draft, settings, world.scale_of(store.rider.object), store.resolver)
+    if settings.path == NoPath() and not settings.aim.turns and stored.get("aim", "own") == "own":
+        draft.aim = "own"  # it comes to None while nothing turns the rider, but offers what would
     for name in ON_IN_PANEL:
         if not applies(name, draft, in_use(draft)):
             setattr(draft, name, True)
     draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
+    if "target" not in stored:  # nor as an orbit implies
+        fields.fields_of(Settings)["target"].fill(draft, None, 1.0, store.resolver)
     view_places.remember(draft, path_views(draft))
 
 
@@ -162,6 +168,12 @@ def has_path(draft: Any) -> bool:
 def path_curve(draft: Any) -> AnyObject | None:
     """Return the curve that a draft travels along, if its path is one."""
     return draft.path if draft.path_kind == "OBJECT" else None
+
+
+def subject_of(draft: Any) -> Any:
+    """Return the object or collection that a draft goes round or aims at, if there is one."""
+    name = "orbit" if draft.path_kind == "ORBIT" else "target"
+    return getattr(draft, f"{name}_collection" if getattr(draft, f"{name}_kind") == "COLLECTION" else name)
 
 
 def path_collection(draft: Any) -> Any:
@@ -231,7 +243,9 @@ def read(draft: Any, store: MoveStore) -> SettingsDict:
                 item.pop(key, None)
     if "looks" in given:
         given["looks"] = [look for look in given["looks"] if _complete_look(look, used)] or None
-    implies_an_aim = "target" in given or "views" in given or used.path_is_views
+    if draft.path_kind == "NONE":
+        given["path"] = None
+    implies_an_aim = "target" in given or "views" in given or draft.path_kind != "OBJECT"
     return store.stored(given | ({"aim": draft.aim} if implies_an_aim else {}))
 
 
@@ -250,7 +264,8 @@ def settings_of(draft: Any, store: MoveStore, reading: SettingsDict) -> Settings
     for name, implied in IMPLIED_CHOICES.items():
         if reading.get(name) != baseline.get(name):
             merged[implied] = reading.get(implied)
-    return stored if reading == baseline else {name: value for name, value in merged.items() if value is not None}
+    given = {name: value for name, value in merged.items() if value is not None or (name == "path" and name in reading)}
+    return stored if reading == baseline else given
 
 
 def profile_of(group: Any) -> Profile:
@@ -264,9 +279,13 @@ def aim_of(draft: Any) -> Aim:
 
 def in_use(draft: Any) -> Settings:
     """Return the choices that decide which other settings apply. Numbers and objects in it are stand-ins."""
-    profile, aim = profile_of(draft), aim_of(draft)
+    profile, aim = CONSTANT if draft.path_kind == "NONE" else profile_of(draft), aim_of(draft)
     legs = (None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints)
-    looks_at = any(look.target for look in draft.looks) or any(waypoint.look_at for waypoint in draft.waypoints)
+    looks_at = any(
+        fields.fields_of(record)[key].read(item, 1.0)
+        for record, items, key in ((Look, draft.looks, "target"), (Waypoint, draft.waypoints, "look_at"))
+        for item in items
+    )
     return _choices(
         frozenset(legs),
         shakes=draft.shake > 0,
@@ -274,14 +293,22 @@ def in_use(draft: Any) -> Settings:
         profile=profile,
         aim=aim,
         horizon=draft.horizon,
-        path=None if draft.path_kind == "OBJECT" else ViewSource(()),
-        tow=float(draft.tow > 0),
+        path=_path_in_use(draft),
+        subject_size=1.0 if draft.use_subject_size else None,
+        tow=float(draft.tow > 0 and draft.path_kind != "NONE"),
         max_speed=1.0 if any(getattr(draft, f"use_{limit}") for limit in rules.ALL_LIMITS) else None,
         **{
             name: getattr(draft, name) and _suits_rider(name, draft)
             for name in ("focus", "dolly_zoom", "keep_verticals")
         },
     )
+
+
+def _path_in_use(draft: Any) -> Any:
+    if draft.path_kind != "ORBIT":
+        return {"OBJECT": None, "NONE": NoPath()}.get(draft.path_kind, ViewSource(()))
+    moves = any(isinstance(fields.ORBIT_FIELDS[key].read(draft, 1.0), list) for key in fields.ORBIT_SPANS)
+    return OrbitSource(Reference(""), (0, float(moves)), distance=(1, 1) if draft.use_orbit_distance else None)
 
 
 @cache
@@ -338,6 +365,8 @@ class DraftRequest(NamedTuple):
     @classmethod
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
         check_views(draft)
+        if draft.path_kind == "ORBIT" and not has_path(draft):
+            raise PathpaceError("missing_setting", "The orbit has no subject. Choose one.")
         reading = read(draft, store)
         field = fields.fields_of(Settings)["frame_start"]
         given = {each.name: {"frame_start": field.read(each, 1.0)} for each in drafts_of(store.rider)}

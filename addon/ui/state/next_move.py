@@ -67,7 +67,8 @@ def add_shot(rider: Node, given: dict[str, Any], title: str, undo: ExitStack) ->
 
 def _free_frames(store: MoveStore, before: Before | None) -> dict[str, Any]:
     """Return the settings that put a new move after all the others."""
-    if not (ends := [move.last for move in RiderRecords(store).of().moves] + ([before.frame_end] if before else [])):
+    ends = [last for _, last in RiderRecords(store).extents().values()] + ([before.frame_end] if before else [])
+    if not ends:
         return {}
     start, scene_end = math.floor(max(ends)) + 1, world.frame_range(world.scene_of(store.rider.object))[1]
     return {"frame_start": start, "default_duration": str(BEYOND_SCENE) if start >= scene_end else None}
