@@ -10,10 +10,10 @@ from ....engine.results.result import snap_frame
 from ....engine.settings import Look, OrbitSource, Settings, Waypoint
 from ....engine.settings.rules import LIMITS
 from ....engine.trajectory.aim.cues import TURN_TIME, look_frames
+from ....engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from ....engine.trajectory.body.body import Body
 from ...reading.request import BakeRequest
 from .. import fields
-from ..fields.number_fields import NumberField
 
 Values = dict[str, float | None]  # in metres, seconds and radians; None where there is no single value
 
@@ -32,11 +32,11 @@ def show_used_values(
             field = fields.fields_of(record)[name]
             if value is not None and isinstance(field, fields.NumberField) and field.suggest(group, value, scale):
                 filled.add((group.as_pointer(), name))
-    if request.settings.fits_distance and (trajectory := overview.trajectory) is not None:
-        path, distance = cast(OrbitSource, request.settings.path), cast(NumberField, fields.ORBIT_FIELDS["distance"])
-        center = trajectory.position_of(path.subject, overview.frames[:1])
-        if distance.suggest(draft, math.dist(overview.positions[:, 0], center[:, 0]), scale):
-            filled.add((draft.as_pointer(), distance.name))
+    solved = (overview.trajectory or request).settings.path
+    if isinstance(solved, OrbitSource) and solved.distance:
+        field = cast(fields.NumberField, fields.ORBIT_FIELDS["distance"])
+        if field.suggest(draft, solved.distance[0], scale):
+            filled.add((draft.as_pointer(), field.name))
     return filled
 
 
@@ -68,6 +68,7 @@ def _of_move(request: BakeRequest, overview: Overview, peak_pan: float | None) -
     # These two are speeds on the path, and the peaks are the rider's, with its offset.
     speeds = abs(body.speed(overview.frames))
     top_speed = float(speeds.max()) if any(settings.offset) else body.peaks.max_speed.value
+    solved_lens = (overview.trajectory or request).settings.focal_length
     return values | {
         "frame_start": body.frame_start,
         "frame_end": math.ceil(snap_frame(body.frame_end)),  # an earlier one could break a limit
@@ -77,8 +78,8 @@ def _of_move(request: BakeRequest, overview: Overview, peak_pan: float | None) -
         "ease_in": ease,
         "ease_out": ease,
         "max_pan": math.radians(rounded_up(math.degrees(peak_pan))) if peak_pan and peak_pan > 1e-5 else None,
-        "subject_size": DEFAULT_SUBJECT_SIZE if settings.fits_distance else None,
-        "focal_length": rider.data.lens if rider.type == "CAMERA" else None,
+        "subject_size": DEFAULT_SIZE if settings.fits_distance else None,
+        "focal_length": solved_lens or (rider.data.lens if rider.type == "CAMERA" else None),
     }
 
 
