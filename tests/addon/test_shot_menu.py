@@ -149,10 +149,10 @@ SCRIPTS = [
     {"path": {"orbit": "Set", "azimuth": [1, -9], "elevation": ["5 deg", "40 deg"], "distance": [20, 9]}},
     {"path": {"orbit": [1, 2, 3], "azimuth": 0.5, "distance": 7}, "target": {"center": "Crate"}},
     {"path": {"orbit": "Crate", "turn": True, "distance": 12}, "subject_size": 0.4, "keep_verticals": True},
-    {"path": {"orbit": "Crate"}, "aim": "path"},
+    {"path": {"orbit": "Crate", "distance": 9}, "aim": "path"},
     {"path": None, "target": "Set", "subject_size": 0.6},
     {"path": None, "shake": "1 deg"},
-    {"path": None, "target": [1, 2, 3], "looks": [{"frame": 12, "target": "Set", "focus_target": [0, 0, 1]}]},
+    {"path": None, "target": [1, 2, 3], "looks": [{"frame": 12, "target": {"collection": "Set"}, "focus_target": [0, 0, 1]}]},
 ]
 
 
