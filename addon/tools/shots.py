@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from bpy.types import Collection
 from mathutils import Vector
 
+from ...engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from .. import api
 from ..reading.subjects import rendered_points
 from ..scene import world
@@ -76,7 +77,7 @@ def _orbit(setup: Setup) -> dict[str, Any]:
 
 def _push_in(setup: Setup) -> dict[str, Any]:
     last = setup.offset_on(setup.orbit()).length / (1 if setup.has_size else PUSH_IN_RATIO)
-    return {"path": setup.orbit(distance=[last * PUSH_IN_RATIO, last]), "profile": "ease"}
+    return {"path": setup.orbit(distance=[last * PUSH_IN_RATIO, last]), "profile": "ease"} | setup.sized(DEFAULT_SIZE)
 
 
 def _crane(setup: Setup) -> dict[str, Any]:
