@@ -51,19 +51,19 @@ class Setup(NamedTuple):
         scene = world.scene_of(self.camera)
         frame = world.current_frame(scene)
         matrix = api.sample(self.camera, orbit, frame_start=frame, frame_end=frame + 1).matrices[0]
-        return (Vector(matrix[:3, 3]) - center_of(self.subject, scene)[0]) * world.scale_of(self.camera)
+        return (Vector(matrix[:3, 3]) - bounds_of(self.subject, scene)[0]) * world.scale_of(self.camera)
 
     def sized(self, size: float) -> dict[str, Any]:
         return {"subject_size": size if self.has_size else None}
 
 
-def center_of(subject: Any, scene: Any) -> tuple[Vector, bool]:
-    """Return a subject's centre on the current frame, and whether it has a size."""
+def bounds_of(subject: Any, scene: Any) -> tuple[Vector, float]:
+    """Return the centre and the diagonal of a subject's bounding box on the current frame."""
     objects = list(subject.all_objects) if isinstance(subject, Collection) else [subject, *subject.children_recursive]
     if len(points := rendered_points(objects, scene, world.current_frame(scene))):
         low, high = Vector(points.min(axis=0)), Vector(points.max(axis=0))
-        return (low + high) / 2, low != high
-    return objects[0].matrix_world.translation.copy(), False
+        return (low + high) / 2, (high - low).length
+    return objects[0].matrix_world.translation.copy(), 0.0
 
 
 def _azimuth(offset: Vector) -> float:

@@ -152,7 +152,11 @@ SCRIPTS = [
     {"path": {"orbit": "Crate", "distance": 9}, "aim": "path"},
     {"path": None, "target": "Set", "subject_size": 0.6},
     {"path": None, "shake": "1 deg"},
-    {"path": None, "target": [1, 2, 3], "looks": [{"frame": 12, "target": {"collection": "Set"}, "focus_target": [0, 0, 1]}]},
+    {
+        "path": None,
+        "target": [1, 2, 3],
+        "looks": [{"frame": 12, "target": {"collection": "Set"}, "focus_target": [0, 0, 1]}],
+    },
 ]
 
 
@@ -165,9 +169,9 @@ def test_the_panel_shows_and_keeps_what_a_script_baked(scene, crate, camera, giv
     draft, state = refreshed(camera)
     ops.bake()
     assert (pathpace.moves(camera), state.error, state.question) == (stored, "", "")
-    draft.carry_on = True
+    draft.replace_keys = True
     ops.bake()
-    assert pathpace.moves(camera)["Move"] == stored["Move"] | {"carry_on": True}
+    assert pathpace.moves(camera)["Move"] == stored["Move"] | {"replace_keys": True}
     ops.clear()  # the next bake has only the panel's fields to go by
     ops.bake()
     assert scenes.played(camera, range(1, 25)) == pytest.approx(shot, abs=1e-3)

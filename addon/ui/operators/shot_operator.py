@@ -1,5 +1,6 @@
 """The menu of shots, which gives a subject a camera and bakes its move in one step."""
 
+import math
 from contextlib import ExitStack
 from typing import Any
 
@@ -13,14 +14,14 @@ from ...scene import structs, world
 from ...scene.nodes import AnyObject, Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
-from ...tools.shots import SHOTS, Setup, center_of
+from ...tools.shots import SHOTS, Setup, bounds_of
 from ...tools.viewpoints import Viewpoint
 from ..state import drafts, status
 from ..state.next_move import add_shot
 from . import Undoable
 
-# Without a viewport or a camera, the subject is seen from the front and a little above, from this many metres.
-DEFAULT_ROTATION, DEFAULT_DISTANCE = Euler((1.309, 0, 0)), 10
+DEFAULT_ROTATION = Euler((math.radians(75), 0, 0))  # from the front and a little above
+DEFAULT_DISTANCE = 4  # diagonals of the subject, or metres if it has no size
 
 
 class PATHPACE_OT_add_shot(Undoable, Operator):
@@ -44,11 +45,11 @@ class PATHPACE_OT_add_shot(Undoable, Operator):
         camera = context.active_object if context.active_object in cameras else next(iter(cameras), None)
         with ExitStack() as undo:
             subject = _subject(context, camera, undo)
-            center, has_size = center_of(subject, context.scene)
-            seen_from = _viewpoint(context, camera, center)
+            center, diagonal = bounds_of(subject, context.scene)
+            seen_from = _viewpoint(context, camera, center, diagonal or 1 / world.metres_per_unit(context.scene))
             camera = camera or _new_camera(context.scene, seen_from, undo)
             shot = SHOTS[self.shot]
-            settings = shot.settings(Setup(camera, subject, has_size, seen_from.translation - center))
+            settings = shot.settings(Setup(camera, subject, diagonal > 0, seen_from.translation - center))
             draft = add_shot(Node(camera), settings, shot.label, undo)
             reports = status.bake_some(RiderRecords(MoveStore.of(Node(camera))), [draft])
             undo.pop_all()
@@ -83,16 +84,16 @@ def _subject(context: Any, camera: AnyObject | None, undo: ExitStack) -> Any:
     return collection
 
 
-def _viewpoint(context: Any, camera: AnyObject | None, center: Vector) -> Matrix:
+def _viewpoint(context: Any, camera: AnyObject | None, center: Vector, diagonal: float) -> Matrix:
     """Return where the subject is seen from. An orthographic viewport gives only the direction."""
-    rotation, distance = DEFAULT_ROTATION.to_quaternion(), DEFAULT_DISTANCE / world.metres_per_unit(context.scene)
+    rotation = DEFAULT_ROTATION.to_quaternion()
     if context.area is not None and context.area.type == "VIEW_3D":
         if (view := context.area.spaces.active.region_3d).view_perspective != "ORTHO":
             return Viewpoint.of_viewport(context.area, context).matrix
-        rotation, distance = view.view_rotation, view.view_distance
+        rotation = view.view_rotation
     elif camera is not None:
         return Viewpoint.of_object(camera, context).matrix
-    return Matrix.LocRotScale(center + rotation @ Vector((0, 0, distance)), rotation, None)
+    return Matrix.LocRotScale(center + rotation @ Vector((0, 0, DEFAULT_DISTANCE * diagonal)), rotation, None)
 
 
 def _new_camera(scene: Any, matrix: Matrix, undo: ExitStack) -> AnyObject:
