@@ -1,8 +1,11 @@
 """Reads where an orbit lies on the move's first frame, and which axes of its subject it turns with."""
 
+import math
+from typing import Any
+
 import numpy as np
 
-from ...engine.errors import PathpaceError
+from ...engine.errors import Notice, PathpaceError
 from ...engine.geometry.orbits import orbit_path
 from ...engine.geometry.path import Path, Spot
 from ...engine.numerics.arrays import Array
@@ -45,6 +48,15 @@ def read_orbit(request: BakeRequest, orbit: OrbitSource) -> Path | Spot:
     values = request.reader.read_frame(subject_input(request, orbit).probes[:1], request.clock.frame_start)
     matrix, axes = in_metres(values, request.metres_per_unit, orbit.subject), turning_axes(request, orbit)
     return orbit_path(orbit, matrix[:, 3], 0.0 if axes is None else headings(matrix, axes).item())
+
+
+def azimuth_notices(stored: Any) -> tuple[Notice, ...]:
+    """Warn of a bare number that was probably meant in degrees: a whole one of more than a turn in radians."""
+    for each in stored if isinstance(stored, list) else [stored]:
+        if isinstance(each, int | float) and each % 1 == 0 and abs(each) > math.tau:
+            problem = f"The orbit's azimuth {each:g} is in radians, which is {each / math.tau:.3g} turns."
+            return (Notice("radians", f'{problem} For degrees, write "{each:g} deg".'),)
+    return ()
 
 
 def orbit_length(orbit: OrbitSource, resolver: ObjectResolver) -> float:

@@ -17,7 +17,7 @@ from ...engine.trajectory.body.orbit import orbit_motion
 from ...engine.wording import setting
 from ..scene import actions, world
 from ..scene.dependencies import Source
-from .orbits import facing_axes, read_orbit, subject_input, turning_axes
+from .orbits import azimuth_notices, facing_axes, read_orbit, subject_input, turning_axes
 from .paths import path_motion
 from .request import BakeRequest
 from .roles import Fields, Input, merged_fields
@@ -42,6 +42,7 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     fields = merged_fields(_first_frame_fields(request))
     if isinstance(orbit := request.settings.path, OrbitSource):
         fields["path"] = read_orbit(request, orbit)
+        fields["notices"] += azimuth_notices(request.stored["path"].get("azimuth"))
     fields |= _pace_fields(request, fields["path"])
     fields["notices"] += (*_stretch_notices(request), *_leader_notices(request, fields.get("pace_track")))
     return TimingInputs(clock=request.clock, gravity=request.scene_values.gravity, **fields)

@@ -218,5 +218,6 @@ def _with_stops(
 def _difference(before: Trajectory, after: Trajectory) -> tuple[float, float]:
     frames = np.linspace(before.body.frame_start, before.body.frame_end, COMPARED_FRAMES)
     old, new = before.at(frames), after.at(frames)
-    turned = angle_between(old.forward, new.forward).max() if before.settings.aim.turns else 0.0
+    turns = (angle_between(*each).max() for each in [(old.forward, new.forward), (old.upward, new.upward)])
+    turned = max(turns) if before.settings.aim.turns else 0.0
     return float(norm(old.position - new.position).max()), float(turned)

@@ -90,6 +90,18 @@ def test_spiral_is_travelled_at_an_even_speed(camera):
     assert_plays(camera, CENTER, 900 * u, 60 * u, 9 - 6 * u)
 
 
+def test_azimuth_that_looks_like_degrees_is_warned_of(camera, subject):
+    report = pathpace.bake(camera, {"orbit": subject, "distance": 5, "azimuth": 45})
+    assert [(each.code, '"45 deg"' in each.message) for each in report.warnings] == [("radians", True)]
+    assert_plays(camera, CENTER, math.degrees(45), 15, 5)
+
+
+def test_convert_to_curve_reports_the_spin_that_it_loses_from_straight_above(camera, subject):
+    store = MoveStore.of(Node(camera))
+    stored = store.stored({"path": {"orbit": subject, "distance": 5, "elevation": "90 deg"}})
+    assert views_to_curve(BakeRequest.of(store, stored)).angle == pytest.approx(math.pi, abs=0.02)
+
+
 def test_length_is_exact(subject):
     length = pathpace.measure({"orbit": "Subject", "distance": 5, "elevation": "60 deg"})
     assert length == pytest.approx(5 * math.pi, rel=1e-12)
