@@ -74,7 +74,7 @@ class Moment:
             matrix[:3, :3],
             matrix[:3, 3] * case.unit,
             (ROUNDING * reach(case.rider) + FLAT) * case.unit,
-            None if isinstance(case.path, list) else drawn_line(case.path) * case.unit,
+            None if isinstance(case.path, list | dict) else drawn_line(case.path) * case.unit,
             target and world_matrix(target)[:3, 3] * case.unit,
             ROUNDING * reach(target) * case.unit,
         )
