@@ -8,6 +8,7 @@ from ...engine.errors import PathpaceError
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Settings
+from ...engine.settings.aims import AT_TARGET
 from ...engine.settings.places import OrbitSource
 from ...engine.settings.profiles import CONSTANT
 from ...engine.settings.rules import ALL_LIMITS
@@ -48,14 +49,21 @@ def plan_to_size(request: BakeRequest, records: RiderRecords, plan: Callable[[Ba
         first = replace(settings, focal_length=rider.object.data.sensor_width) if is_perspective(rider) else settings
         return with_lens(*trial(first), lambda lens: plan(request.with_settings(replace(settings, focal_length=lens))))
     distance = PLAIN_DISTANCE * radius
-    if not (has_picture and settings.aim.turns):
+    if not has_picture:
         return plan(request.with_settings(_at(settings, distance)))
+    free = replace(settings, **FREE_PACE)
+    if not (settings.subject_size or (settings.aim.watches_target and settings.target == subject)):
+        # It looks elsewhere, so it keeps the distance that it would have if it looked at the subject.
+        facing = replace(free, aim=AT_TARGET, target=subject, views=())
+        found = fit_distance(lambda each: trial(_at(facing, each)), distance)
+        aimed = plan(request.with_settings(replace(settings, path=found.settings.path)))
+        return replace(aimed, camera_lengths=found.camera_lengths)
     # A pace that is possible at the right distance may be refused at a first guess, so come near without it.
-    if (free := replace(settings, **FREE_PACE)) != settings:
+    if free != settings:
         with suppress(PathpaceError):
-            path = fit_distance(lambda each: trial(_at(free, each)), distance)[0].settings.path
+            path = fit_distance(lambda each: trial(_at(free, each)), distance).settings.path
             distance = path.distance[0] if isinstance(path, OrbitSource) and path.distance else distance
-    return fit_distance(lambda each: trial(_at(settings, each)), distance)[0]
+    return fit_distance(lambda each: trial(_at(settings, each)), distance)
 
 
 def _at(settings: Settings, distance: float) -> Settings:

@@ -240,7 +240,8 @@ class TargetRole(Role):
         resolver, anchor = move.store.resolver, None
         if isinstance(subject, Position):
             return self.input(move, [PointProbe(subject, move.metres_per_unit)], subject)
-        if isinstance(subject, Reference) and (subject.bone or subject != move.settings.sized_subject):
+        is_sized = move.settings.subject_size and subject == move.settings.target
+        if isinstance(subject, Reference) and (subject.bone or not is_sized):
             return super().inputs(move, [subject])[0]
         if isinstance(subject, CollectionReference):
             if not (members := resolver.members(subject)):

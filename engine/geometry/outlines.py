@@ -5,7 +5,7 @@ import numpy as np
 from ..numerics.arrays import Array
 
 FEW = 1000  # points, which are all kept
-DIRECTIONS = 128  # over a hemisphere. A sphere's outline then falls short of its radius by 1% at most
+DIRECTIONS = 200  # over a hemisphere. A sphere's outline then falls short of its radius by less than 1%
 BLOCK = 500_000  # products that are taken at a time, so that they stay in the cache
 
 

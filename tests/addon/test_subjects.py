@@ -9,11 +9,13 @@ from scenes import box, collection, go, key, line, link, played, positions, spee
 
 import pathpace
 from pathpace.addon.baking.staleness import is_up_to_date
+from pathpace.addon.batch.jobs.values import from_text
 from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
 from pathpace.engine.geometry.outlines import outline
+from pathpace.engine.settings import SETTINGS
 
 FRAMES = range(1, 25)
 
@@ -179,6 +181,29 @@ def test_clipping_range_holds_the_subject_until_clear(camera, metres):
         check_size(camera, 0.8)
     pathpace.clear(camera)
     assert (camera.data.clip_start, camera.data.clip_end) == before
+
+
+@pytest.mark.parametrize("aim", [{"aim": "path"}, {"aim": "none"}, {"target": (90, 0, 0)}])
+def test_orbit_that_looks_elsewhere_keeps_its_distance(camera, aim):
+    thing = block((0, 0, 0), (1, 2, 3))
+    pathpace.bake(camera, {"orbit": thing})
+    facing = positions(camera, FRAMES)
+    pathpace.bake(camera, {"orbit": thing}, **aim)
+    assert positions(camera, FRAMES) == pytest.approx(facing, abs=1e-4)
+
+
+def test_orthographic_views_give_way_to_the_size(camera):
+    views = [view("A", (0, -20, 1), 0), view("B", (9, -9, 1), 0)]
+    for scale, each in enumerate([camera, *views], 5):
+        each.data.type, each.data.ortho_scale = "ORTHO", scale
+    pathpace.bake(camera, views, target=block((-1, -1, 0), (1, 1, 2)), subject_size=0.6)
+    check_size(camera, 0.6)
+
+
+def test_a_point_in_a_flag_or_a_cell():
+    kind = SETTINGS["target"].kind
+    assert from_text('[1, 2.5, "3 cm"]', kind, "target") == [1, 2.5, "3 cm"]
+    assert from_text("[old] Cube", kind, "target") == "[old] Cube"
 
 
 def test_text_has_a_size(camera):

@@ -79,21 +79,21 @@ def _bounds(views: Array, sizing: Sizing) -> Iterator[Array]:
         yield np.hstack([seen.min(axis=2), seen.max(axis=2)]).T
 
 
-def fit_distance(trial: Callable[[float], tuple[Trajectory, Sizing]], distance: float) -> tuple[Trajectory, Sizing]:
+def fit_distance(trial: Callable[[float], tuple[Trajectory, Sizing]], distance: float) -> Trajectory:
     """Find the distance at which the subject has its size, by the secant method within a bracket."""
     near, far, before = 0.0, np.inf, (0.0, 0.0)
     for _ in range(MAX_TRIALS):
         trajectory, sizing = trial(distance)
         measure = measured(trajectory, sizing)
         if sizing.ortho_unit and measure.excess < np.inf:  # any distance that clears the subject will do
-            return _scaled(trajectory, sizing, measure), sizing
+            return _scaled(trajectory, sizing, measure)
         if abs(measure.excess - 1) < SIZE_TOLERANCE:
-            return _finished(trajectory, sizing, measure), sizing
+            return _finished(trajectory, sizing, measure)
         near, far = (distance, far) if measure.excess > 1 else (near, distance)
         room = 1 / measure.excess  # nearly linear in the distance
         guess = distance + (1 - room) * (distance - before[0]) / (room - before[1] or np.nan)
         before, distance = (distance, room), guess if near < guess < far else min(2 * near or np.inf, (near + far) / 2)
-    raise _cannot_frame("distance", sizing)
+    raise _cannot_frame("distance", sizing)  # pyright: ignore[reportPossiblyUnboundVariable]
 
 
 def with_lens(trajectory: Trajectory, sizing: Sizing, rebuilt: Callable[[float], Trajectory]) -> Trajectory:
