@@ -13,6 +13,7 @@ from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
 from pathpace.addon.tools.view_conversion import views_to_curve
+from pathpace.addon.ui import live
 
 CENTER = np.array([1.0, 2.0, 3.0])
 FRAMES = np.arange(1, 50)
@@ -274,3 +275,12 @@ def test_convert_to_curve_keeps_the_shot(camera, request, moving):
 def test_bad_orbit_is_refused(camera, subject, refused, orbit, settings, code, words):
     with refused(code, words):
         pathpace.bake(camera, {"orbit": "Subject", "distance": 5} | orbit, **settings)
+
+
+def test_live_update_follows_the_subject(registered, camera, subject):
+    pathpace.bake(camera, {"orbit": subject, "distance": 5})
+    scenes.select(camera)
+    live.refresh()
+    camera.pathpace.live, subject.location = True, (0, 0, 0)
+    live.refresh()
+    assert_plays(camera, 0, 360 * FRACTIONS, 15, 5)
