@@ -18,7 +18,7 @@ from ..reading.scene_samples import read_scene_samples
 from ..reading.timing_inputs import read_timing_inputs
 from ..scene.records import RiderRecords
 from .shared_lens import without_later_zooms
-from .sizing import plan_to_size
+from .sizing import plan_to_size, with_orbited_unclipped
 
 # Trying advice on a whole trajectory is slow, so it stops after this much work, counted in frames of a still scene.
 ADVICE_BUDGET = 400_000
@@ -29,7 +29,7 @@ def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """Compute a move's poses."""
     if request.settings.sized_subject:
         return plan_to_size(request, records, lambda trial: _planned(trial, records))
-    return _planned(request, records)
+    return with_orbited_unclipped(_planned(request, records), request, records)
 
 
 def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from ...engine.errors import PathpaceError
 from ...engine.keys.channel import RIDER_DATA
+from ...engine.numerics.arrays import norm
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Settings
 from ...engine.settings.aims import AT_TARGET
 from ...engine.settings.places import OrbitSource
 from ...engine.settings.profiles import CONSTANT
 from ...engine.settings.rules import ALL_LIMITS
-from ...engine.trajectory.aim.subject_size import Sizing, fit_distance, with_lens
+from ...engine.trajectory.aim.subject_size import Sizing, fit_distance, unclipped, with_lens
 from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
 from ..reading.camera import CameraRole
@@ -53,17 +54,40 @@ def plan_to_size(request: BakeRequest, records: RiderRecords, plan: Callable[[Ba
         return plan(request.with_settings(_at(settings, distance)))
     free = replace(settings, **FREE_PACE)
     if not (settings.subject_size or (settings.aim.watches_target and settings.target == subject)):
-        # It looks elsewhere, so it keeps the distance that it would have if it looked at the subject.
+        # Unless its target is a spot on the subject, it keeps the distance that it would have if it faced that.
         facing = replace(free, aim=AT_TARGET, target=subject, views=())
         found = fit_distance(lambda each: trial(_at(facing, each)), distance)
-        aimed = plan(request.with_settings(replace(settings, path=found.settings.path)))
-        return replace(aimed, camera_lengths=found.camera_lengths)
+        frames, aimed_at = found.breakpoints.required_frames, settings.aim.watches_target and settings.target
+        if (
+            not aimed_at
+            or norm(found.position_of(aimed_at, frames) - found.position_of(subject, frames)).max() > radius
+        ):
+            aimed = plan(request.with_settings(replace(settings, path=found.settings.path)))
+            return replace(aimed, camera_lengths=found.camera_lengths)
     # A pace that is possible at the right distance may be refused at a first guess, so come near without it.
     if free != settings:
         with suppress(PathpaceError):
             path = fit_distance(lambda each: trial(_at(free, each)), distance).settings.path
             distance = path.distance[0] if isinstance(path, OrbitSource) and path.distance else distance
     return fit_distance(lambda each: trial(_at(settings, each)), distance)
+
+
+def with_orbited_unclipped(trajectory: Trajectory, request: BakeRequest, records: RiderRecords) -> Trajectory:
+    """Keep the subject of an orbit whose distance is given within the clipping range, if the camera is outside it."""
+    orbit = request.settings.path
+    if not (isinstance(orbit, OrbitSource) and orbit.distance and is_camera(request.rider)):
+        return trajectory
+    probe = request.inputs_of("target")[orbit.subject].probes[0]
+    radius = probe.radius() * request.metres_per_unit if isinstance(probe, CenterProbe) else 0.0
+    if not 0 < radius < min(orbit.distance):
+        return trajectory
+    depths = min(orbit.distance) - radius, max(orbit.distance) + radius
+    return unclipped(trajectory, depths, _clip_range(request, records))
+
+
+def _clip_range(request: BakeRequest, records: RiderRecords) -> tuple[float, float]:
+    keys, metres = records.of(RIDER_DATA).keys, request.metres_per_unit
+    return keys.resting_value(("clip_start", 0)) * metres, keys.resting_value(("clip_end", 0)) * metres
 
 
 def _at(settings: Settings, distance: float) -> Settings:
@@ -76,14 +100,13 @@ def _read_sizing(request: BakeRequest, records: RiderRecords, probe: CenterProbe
     frames, points = probe.outlines(SampleGrid(first, last).breaks)
     if not len(frames):
         raise _no_size(request.settings)
-    record, data = records.of(RIDER_DATA), request.rider.object.data
+    data, clip_range = request.rider.object.data, _clip_range(request, records)
     timed = TimedMove(first, last, records, trajectory.scene_samples.parent_space)
     camera = CameraRole("camera").scene_fields(request, [request.input("size")], timed)["camera"].at(frames)
-    start, end = (record.keys.resting_value((name, 0)) * metres for name in ("clip_start", "clip_end"))
     sensor = data.sensor_height if data.sensor_fit == "VERTICAL" else data.sensor_width
     subject, spaces = request.settings.sized_subject, probe.spaces(frames)[:, :3] * metres
     assert subject is not None
-    return Sizing(subject, frames, points, spaces, camera, (start, end), sensor if data.type == "ORTHO" else None)
+    return Sizing(subject, frames, points, spaces, camera, clip_range, sensor if data.type == "ORTHO" else None)
 
 
 def _no_size(settings: Settings) -> PathpaceError:

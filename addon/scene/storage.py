@@ -17,7 +17,7 @@ from bpy.types import Collection, Object, PoseBone, PropertyGroup
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
-from ...engine.settings.kinds import NameOf, ObjectOrBone, ObjectOrCollection, Records, store_record
+from ...engine.settings.kinds import NameOf, ObjectOrBone, ObjectOrCollection, Records, declarations, store_record
 from . import actions
 from .muted_constraints import MutedConstraint
 from .nodes import Node, ObjectResolver
@@ -29,7 +29,6 @@ OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 HOLDERS: tuple[Any, ...] = (Object, PoseBone)
 
 _TAKE_OBJECTS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectOrBone | Records)}
-_TAKE_COLLECTIONS = {name for name, each in SETTINGS.items() if isinstance(each.kind, ObjectOrCollection)}
 
 SettingsDict = dict[str, Any]
 Links = list[tuple[str, Any]]  # each stored name, with the object or collection that it means
@@ -95,8 +94,19 @@ class MoveStore:
 
     def stored(self, given: Mapping[str, Any]) -> SettingsDict:
         """Return a user's settings in their stored form."""
-        given = {k: self.resolver.or_collection(v) if k in _TAKE_COLLECTIONS else v for k, v in given.items()}
-        return store_record(Settings, given, "", self.resolver.name_of)
+        return store_record(Settings, self._with_collections(Settings, given), "", self.resolver.name_of)
+
+    def _with_collections(self, record: type, given: Any) -> Any:
+        """Replace the names of collections where one may be given, in lists too. What is malformed stays as it is."""
+        if not isinstance(given, Mapping):
+            return given
+        found = dict(given)
+        for name, declared in declarations(record).items():
+            if isinstance(declared.kind, ObjectOrCollection) and name in given:
+                found[name] = self.resolver.or_collection(given[name])
+            elif isinstance(declared.kind, Records) and isinstance(given.get(name), list | tuple):
+                found[name] = [self._with_collections(declared.kind.record, each) for each in given[name]]
+        return found
 
     def named(self, name: str | None) -> list[str]:
         """Return the name of a stored move, or for None those of all. Refuse if there is none."""

@@ -38,7 +38,8 @@ def retiming_notices(
 def _differences(request: BakeRequest, old: Trajectory, new: Trajectory, frames: Array, later: Array) -> Iterator[str]:
     before, after = old.at(frames), new.at(later)
     miss, size = norm(after.position - before.position).max(), min(np.ptp(before.position, axis=1).max() or 1, 1)
-    if miss > VISIBLE_DISTANCE * size:
+    refitted = VISIBLE_RATIO * np.ptp(before.position, axis=1).max() * request.settings.fits_distance
+    if miss > VISIBLE_DISTANCE * size + refitted:
         yield f"its position differs by up to {miss:.2g} m"
     axes = [(a, b) for a, b in [(before.forward, after.forward), (before.up, after.up)] if a is not None]
     if old.settings.aim.turns and (angle := max(angle_between(*each).max() for each in axes)) > VISIBLE_ANGLE:
@@ -64,11 +65,13 @@ def _own_lens_curve(request: BakeRequest) -> FCurve | None:
 def _causes(request: BakeRequest, scale: float, together: Container[Source]) -> Iterator[str]:
     for read in request.independent_inputs:
         moving = (each for each in read.sources if each != Source(request.rider) and each not in together)
-        if read.role != "camera" and any(is_animated(*each) for one in moving for each in one.animated()):
+        if read.role not in ("camera", "size") and any(is_animated(*each) for one in moving for each in one.animated()):
             whose = "What carries it" if read.role == "rider" else f"The {read.description}"
             yield f"{whose} is animated. Retime that too, and bake again."
     if is_perspective(request.rider) and _own_lens_curve(request) is not None:
         yield "The camera's focal length has keys of its own. Shift and scale those too."
+    if request.settings.sized_subject and scale != 1:
+        yield "Its subject's size is measured on other frames."
     for name in ("suspension", "footsteps"):
         if getattr(request.settings, name) and scale != 1:
             yield f"The pace of its {setting(name)} follows the real speed, and is not scaled with the rest."

@@ -276,7 +276,8 @@ def picture_of_views(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
         (pictures.F_STOP, "Depth of Field", F_STOP_TOLERANCE, 1.0),
     ):
         is_rise = row == pictures.SHIFT_Y and trajectory.scene_samples.shift_unit
-        if not is_rise and (blend := pictures.taken_from_views(trajectory, row)):
+        is_sized = PICTURE_PATHS[row] in trajectory.camera_lengths
+        if not (is_rise or is_sized) and (blend := pictures.taken_from_views(trajectory, row)):
             address = Address(RIDER_DATA, PICTURE_PATHS[row], group=group)
             yield Scalar(address, tolerance / unit_size, lambda pose, at=blend, size=unit_size: at(pose.frames) / size)
     if USE_DOF in views.keyed:

@@ -82,7 +82,7 @@ def test_forms_of_target(camera, form):
 
 def test_looks_and_stops_take_a_point_and_a_collection(camera):
     group = collection(block((0, 4, 0), (2, 6, 4)))
-    looks = [{"frame": 1, "target": (7, 8, 9), "focus_target": group}, {"frame": 24, "target": group}]
+    looks = [{"frame": 1, "target": (7, 8, 9), "focus_target": group}, {"frame": 24, "target": group.name}]
     pathpace.bake(camera, line(10), looks=looks, obstacles=box((-9, -9, -9), (9, 9, -8)))
     assert misses(camera, (7, 8, 9))[0] < 1e-4 and misses(camera, (1, 5, 2))[-1] < 1e-4
 
@@ -179,6 +179,9 @@ def test_clipping_range_holds_the_subject_until_clear(camera, metres):
     for _ in range(2):
         pathpace.bake(camera, {"orbit": thing})
         check_size(camera, 0.8)
+    pathpace.bake(camera, {"orbit": thing, "distance": 4 * metres})
+    depths = seen(camera)[..., 2]
+    assert camera.data.clip_start < depths.min() and depths.max() < camera.data.clip_end
     pathpace.clear(camera)
     assert (camera.data.clip_start, camera.data.clip_end) == before
 
@@ -190,6 +193,16 @@ def test_orbit_that_looks_elsewhere_keeps_its_distance(camera, aim):
     facing = positions(camera, FRAMES)
     pathpace.bake(camera, {"orbit": thing}, **aim)
     assert positions(camera, FRAMES) == pytest.approx(facing, abs=1e-4)
+
+
+def test_orbit_that_aims_at_a_spot_on_the_subject_shows_it_whole(camera):
+    pathpace.bake(camera, {"orbit": block((0, 0, 0), (1, 2, 3))}, target=(0.5, 1, 2.5))
+    assert 0 < seen(camera)[..., :2].min() < 0.01
+
+
+def test_retimed_orbit_is_the_same_shot(camera):
+    pathpace.bake(camera, {"orbit": block((0, 0, 0), (10, 2, 2))}, keep_verticals=True)
+    assert not any(each.warnings for each in pathpace.retime(camera, shift=5, scale=2).values())
 
 
 def test_orthographic_views_give_way_to_the_size(camera):
@@ -259,5 +272,5 @@ def test_outline_of_an_ellipsoid_is_within_a_percent_of_its_width(scale):
     points, directions = np.random.default_rng(1).normal(size=(2, 20_000, 3))
     points = points / np.linalg.norm(points, axis=1)[:, None] * scale
     kept, directions = outline(points), directions[:200].T
-    assert len(kept) < 300
-    assert (np.ptp(kept @ directions, axis=0) > 0.985 * np.ptp(points @ directions, axis=0)).all()
+    assert len(kept) < 500
+    assert (np.ptp(kept @ directions, axis=0) > 0.99 * np.ptp(points @ directions, axis=0)).all()

@@ -65,7 +65,8 @@ def measured(trajectory: Trajectory, sizing: Sizing) -> Measure:
     counted = np.flatnonzero(counted | ~counted.any())
     size, nearest = sizes[:, counted].max(), counted[low[2, counted].argmin()]
     excess = max(size / (trajectory.settings.subject_size or DEFAULT_SIZE), reaches[:, counted].max())
-    return Measure(size, excess if low[2, nearest] > 0 else np.inf, (low[2, nearest], high[2].max()), frames[nearest])
+    depths = low[2].item(nearest), high[2].max()
+    return Measure(size, excess if depths[0] > 0 else np.inf, depths, frames.item(nearest))
 
 
 def _bounds(views: Array, sizing: Sizing) -> Iterator[Array]:
@@ -124,20 +125,25 @@ def _scaled(trajectory: Trajectory, sizing: Sizing, measure: Measure) -> Traject
 
 
 def _finished(trajectory: Trajectory, sizing: Sizing, measure: Measure) -> Trajectory:
-    """Widen the clipping range if it would cut the subject, and warn if that is smaller than was asked."""
-    (nearest, farthest), (start, end) = measure.depths, sizing.clip_range
-    lengths, notices, asked = dict(trajectory.camera_lengths), trajectory.notices, trajectory.settings.subject_size
-    if nearest * (1 - NOTICED) < start:
-        lengths["clip_start"] = nearest / CLIP_MARGIN
-    if farthest * (1 + NOTICED) > end:
-        lengths["clip_end"] = farthest * CLIP_MARGIN
+    """Keep the subject unclipped, and warn if it is smaller than was asked."""
+    notices, asked = trajectory.notices, trajectory.settings.subject_size
     if asked and measure.size < asked - NOTICED:
         message = (
             f"To stay in the picture, {sizing.subject} takes {measure.size:.2f} of it, and not the "
             f"{setting('subject_size')} of {asked:g}. Frame it nearer the middle, or farther away with a longer lens."
         )
         notices += (Notice("subject_smaller", message),)
-    return replace(trajectory, camera_lengths=lengths, notices=notices)
+    return unclipped(replace(trajectory, notices=notices), measure.depths, sizing.clip_range)
+
+
+def unclipped(trajectory: Trajectory, depths: tuple[float, float], clip_range: tuple[float, float]) -> Trajectory:
+    """Widen the camera's clipping range, if it does not hold the least and the most depth of the subject."""
+    lengths = dict(trajectory.camera_lengths)
+    if depths[0] * (1 - MARGIN) < clip_range[0]:
+        lengths["clip_start"] = depths[0] / CLIP_MARGIN
+    if depths[1] * (1 + MARGIN) > clip_range[1]:
+        lengths["clip_end"] = depths[1] * CLIP_MARGIN
+    return replace(trajectory, camera_lengths=lengths)
 
 
 def _cannot_frame(what: str, sizing: Sizing) -> PathpaceError:
