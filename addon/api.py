@@ -9,7 +9,7 @@ from ..engine.errors import PathpaceError
 from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
-from ..engine.settings.places import OrbitSource, ViewSource
+from ..engine.settings.places import NoPath, OrbitSource, ViewSource
 from ..engine.settings.rules import changed
 from .baking.ordering import in_baking_order, needs
 from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
@@ -122,6 +122,8 @@ def measure(path: Any, spline: int | str = 0) -> float:
     """Return the length of a path in metres, on the current frame."""
     resolver, kind = ObjectResolver(), PathKind()
     path = kind.parse(kind.store(resolver.or_collection(path), "path", resolver.name_of), "The path")
+    if isinstance(path, NoPath):
+        raise PathpaceError("bad_value", "There is no path to measure. Give a curve, views or an orbit.")
     if isinstance(path, ViewSource):
         return read_views_path(path, resolver).length
     if isinstance(path, OrbitSource):

@@ -369,6 +369,22 @@ def obstacles(case):
     return checks.reports_its_clearance
 
 
+def orbit(case):
+    """Put an orbit in place of the path. It is judged by `sample`, and by where the rider looks."""
+    at_point = "point" in case.settings.get("end", "")
+    if case.path is None or case.has("ground", "leader") or at_point or case.chance(0.85):
+        return
+    subject, turns = scenes.link("Subject", location=case.vector(1)), case.pick(1, -2) if case.closed else 0.4
+    if case.chance(0.6):
+        case.apply(rigs.MOTIONS, subject)
+    case.path = {"orbit": subject, "azimuth": (0, turns * math.tau), "turn": case.chance(0.5)}
+    case.path |= {"distance": case.metres / 3 if case.closed else (case.metres, case.metres / 2)}
+    case.path |= {"elevation": case.random.uniform(-1.5, 1.5)}
+    case.settings.setdefault("aim", "path")
+    kept = checks.moves_as_sampled, checks.turns_as_sampled, checks.faces_target
+    case.checks = [each for each in case.checks if each in kept]
+
+
 FEATURES = [scale_and_frames, path, rider, route, target, profile, waypoints, limits, aim, looks]
 FEATURES += [stop_and_look, lens, views, keys, seconds_and_points, slowing, ride, hand_held, tow]
-FEATURES += [speed_smoothing, center, wheels, suspension, verticals, obstacles]
+FEATURES += [speed_smoothing, center, wheels, suspension, verticals, obstacles, orbit]

@@ -138,10 +138,7 @@ def _as_recorded(data: Any, records: dict[tuple[str, int], BakeRecord], undo: Ex
     """Return a temporary copy of a camera's data, on which each of these channels has the keys of its record."""
     copy = data.copy()
     undo.callback(bpy.data.cameras.remove, copy)
-    if action := actions.action_of(copy):
-        actions.assign_action(copy.animation_data, action.copy())
-    undo.callback(bpy.data.actions.remove, actions.ensure_action(copy))
-    curves = actions.FCurves(copy)
+    curves = actions.copied_fcurves(copy, undo)
     for channel, record in records.items():
         curve, keys = curves.find(*channel) or curves.new(*channel, "Lens"), record.merged(channel)[0]
         if len(keys):

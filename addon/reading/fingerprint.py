@@ -107,16 +107,18 @@ def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any
 def _own_motion(move: MoveContext) -> Iterator[Any]:
     """Yield what moves and turns a rider without a path, beneath the move."""
     rider, record = move.rider, RiderRecords(move.store).of()
+    indirect = list(indirect_curves(rider.object, (rider.prefix + "location", rider.prefix + "rotation_")))
+    overridden = {(each.data_path, each.array_index) for each in indirect}
     for channel, keys in base_keys(move, record):
-        yield keys.tobytes() or record.keys.resting_value(channel)
+        is_overridden = (rider.data_path(channel[0]), channel[1]) in overridden
+        yield keys.tobytes() or is_overridden or record.keys.resting_value(channel)
         if len(record.keys.channel(channel).user_keys) and (curve := record.keys.fcurve(channel)):
             yield from _curve(curve, with_keys=False)
     for constraint in own_constraints(move.store):
         yield from _unanimated(
             rider.object, (p for p in structs.properties(constraint) if p[1] not in ("mute", "enabled"))
         )
-    others = animation_curves(rider.object, (rider.prefix + "constraints[",))
-    for curve in (*others, *indirect_curves(rider.object, (rider.prefix + "location", rider.prefix + "rotation_"))):
+    for curve in (*animation_curves(rider.object, (rider.prefix + "constraints[",)), *indirect):
         yield from _curve(curve)
 
 
@@ -159,6 +161,8 @@ def _geometry(obj: Any) -> Iterator[Any]:
     data = obj.data
     if obj.type == "MESH":
         yield from mesh_digest(obj)
+    elif obj.type == "POINTCLOUD":
+        yield _vectors(data.points, "co")
     elif obj.type == "LATTICE":
         yield _vectors(data.points, "co_deform")
         yield from _named(data, ("use_outside", *(f"interpolation_type_{axis}" for axis in "uvw")))

@@ -91,7 +91,7 @@ def _stand_in(move: MoveContext, records: RiderRecords, undo: ExitStack) -> Node
     curves = actions.copied_fcurves(copy.object, undo)
     for channel, keys in base_keys(move, record):
         path, curve = rider.data_path(channel[0]), record.keys.fcurve(channel)
-        if channel in record.keys.stored.channels or (curve is None and len(keys)):
+        if channel in record.keys.stored.channels or curve is None:
             curve = curves.find(path, channel[1]) or curves.new(path, channel[1], "Base")
             actions.write_keys(curve, keys)
             curve.update()

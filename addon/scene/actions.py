@@ -148,14 +148,14 @@ def remove_unused_slots(action: Any) -> None:
         action.slots.remove(slot)
 
 
-def evaluate_keys(keys: Array, frame: float) -> float:
-    """Return the value that Blender gives an F-curve with these keys."""
+def evaluate_keys(keys: Array, frames: Iterable[float]) -> list[float]:
+    """Return the values that Blender gives an F-curve with these keys."""
     scratch = new_action("Pathpace", "OBJECT")
     try:
         curve = _holder(scratch).fcurves.new("location")
         write_keys(curve, keys)
         curve.update()
-        return curve.evaluate(frame)
+        return list(map(curve.evaluate, frames))
     finally:
         bpy.data.actions.remove(scratch.action)
 

@@ -195,7 +195,7 @@ class OwnerKeys:
             return self.played([channel], np.array([frame])).item()
         user_keys, resting = self.channel(channel).user_keys, self.resting(channel)
         if len(user_keys):
-            return actions.evaluate_keys(user_keys, frame)
+            return actions.evaluate_keys(user_keys, [frame])[0]
         return self.value(channel) if resting is None else resting
 
     def _split(self, channel: ChannelId) -> ChannelKeys:

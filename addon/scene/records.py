@@ -21,11 +21,13 @@ from ...engine.keys.merging import (
     frames_of,
     lead_frames,
     merge_keys,
+    with_surroundings,
 )
 from ...engine.keys.moved_keys import Span
 from ...engine.numerics.arrays import Array
 from ...engine.results.result import BakeResult
-from . import world
+from ...engine.settings.aims import OWN_ROTATION
+from . import actions, world
 from .nodes import Node
 from .owner_keys import OwnerKeys
 from .ownership import label_of, owns_part
@@ -46,7 +48,11 @@ class BakeRecord(NamedTuple):
     def near(self, *spans: Span) -> "BakeRecord":
         """Narrow the record to a window around these frames and the moves that change, so that less is read."""
         stored = self.keys.stored
-        if len(stored.moves) < 2 or self.keys.moves is not stored.moves:
+        if (
+            len(stored.moves) < 2
+            or self.keys.moves is not stored.moves
+            or any(map(_adds_to_keys, (*self.moves, *stored.moves)))
+        ):
             return self
         keys = self.keys.within(Window.around(spans, stored, set(self.moves).symmetric_difference(stored.moves)))
         inside = set(keys.moves)
@@ -84,6 +90,16 @@ class BakeRecord(NamedTuple):
         for key in self._edited_leads(channel, boundary.added) if boundary.added else ():
             for name in POINTS:
                 merged[name][frames_of(merged) == key["co"][0]] = key[name]
+        laid = [move for move in self.moves if channel in move.channels and _adds_to_keys(move)]
+        if (
+            laid
+            and len(base := self._replace(moves=tuple(m for m in self.moves if m not in laid)).merged(channel)[0]) > 1
+        ):
+
+            def evaluate(frames: Array) -> Array:
+                return np.reshape(actions.evaluate_keys(base, frames.ravel().tolist()), frames.shape)
+
+            merged = with_surroundings(merged, boundary, base, evaluate, [self.span_of(m, channel) for m in laid])
         return merged, hidden, boundary
 
     def _edited_leads(self, channel: ChannelId, added: Sequence[float]) -> Iterator[Array]:
@@ -191,6 +207,8 @@ class RiderRecords:
             }
             if result.trajectory.settings.replace_keys:
                 notes["replaces_keys"] = True
+            elif owner == RIDER and result.trajectory.settings.aim is OWN_ROTATION:
+                notes["adds_to_keys"] = True
             carries_on, record = result.trajectory.settings.carry_on, records.of(owner)
             if any(path.startswith("rotation_") for path, _ in own):
                 notes["rotation_mode"] = record.keys.node.struct.rotation_mode
@@ -206,6 +224,11 @@ class RiderRecords:
 
     def with_moves(self, keys: OwnerKeys, moves: Iterable[BakedMove]) -> "RiderRecords":
         return RiderRecords(self.store, {**self.changed, keys: BakeRecord(keys, tuple(moves))}, self._read)
+
+
+def _adds_to_keys(move: BakedMove) -> bool:
+    """Tell whether a move rests on the keys that it hides, which must then play as before on the frames around it."""
+    return "adds_to_keys" in move.notes
 
 
 def role_of(owner: Owner) -> str:

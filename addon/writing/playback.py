@@ -95,7 +95,8 @@ class PlaybackCheck:
         distance = norm(played[:, 3] - pose.position)
         if (distance > allowed).any():
             worst = (distance - allowed).argmax()
-            return Miss(frames.item(worst), f"{distance[worst]:.3g} m off its path")
+            where = "off its path" if trajectory.body.places_rider else "from where its own animation puts it"
+            return Miss(frames.item(worst), f"{distance[worst]:.3g} m {where}")
         if not settings.aim.turns or turning_constraints(self._rider):
             return None
         forward, up = (axis_direction(played, name) for name in (space.forward_axis, space.up_axis))

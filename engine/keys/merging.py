@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +21,7 @@ KEY = np.dtype(
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, ALIGNED, AUTO_CLAMPED = 0, 3, 4
 END_HANDLE = 1 / 3  # frames; the length of the flat handle at an open end
+SLOPE_STEP = 1 / 8  # frames, on each side of a key whose slope is measured
 _BYTES = np.dtype(f"V{KEY.itemsize}")  # which numpy copies many times faster than records
 NO_KEYS = np.zeros(0, KEY)
 
@@ -155,6 +156,44 @@ def merge_keys(
         boundary.added += [float(frames_of(key)[0]) for key in added]
         parts += [before.keys, *added] if before else added
     return in_order(*parts, shown), hidden, boundary
+
+
+def with_surroundings(
+    keys: Array,
+    boundary: BoundaryKeys,
+    base: Array,
+    evaluate: Callable[[Array], Array],
+    spans: Sequence[tuple[float, float]],
+) -> Array:
+    """Keep the shape of the curve `base` between the moves in `spans` and the nearest of its keys that still show.
+
+    The keys that this adds lie between frames, so that none can be mistaken for one that the user puts in later.
+    """
+    kept = keys[~np.isin(frames_of(keys), np.array(boundary.added, np.float32))]
+    ends, filled = np.array(spans, np.float32), []
+    outer = [frames_of(base)[0] - 1, *frames_of(kept).tolist(), frames_of(base)[-1] + 1]
+    for low, high in pairwise(outer):
+        if (low in ends[:, 1] or high in ends[:, 0]) and math.floor(low) + 1 < high:
+            frames = np.arange(math.ceil(low - 0.25) + 0.5, high - 0.2)
+            values = evaluate(frames + SLOPE_STEP * np.array([[0], [-1], [1]]))
+            added = np.zeros(len(frames), KEY)
+            for name, reach in zip(POINTS, (0, -END_HANDLE, END_HANDLE), strict=True):
+                added[name] = np.transpose(
+                    [frames + reach, values[0] + reach * (values[2] - values[1]) / SLOPE_STEP / 2]
+                )
+            added["interpolation"] = BEZIER
+            keys = keys[(frames_of(keys) <= low) | (frames_of(keys) >= high)]
+            for name, end, near, outer_ends in (
+                ("handle_right", low, 0, ends[:, 1]),
+                ("handle_left", high, -1, ends[:, 0]),
+            ):
+                at_end = (frames_of(keys) == end) & (end in outer_ends)  # a move's flat handle would make it pause
+                keys[name][at_end] = (2 * keys["co"][at_end] + added["co"][near]) / 3
+                keys["interpolation"][at_end] = BEZIER
+            boundary.added = [*(each for each in boundary.added if not low < each < high), *frames.tolist()]
+            filled.append(added)
+    boundary.added.sort()
+    return in_order(keys, *filled)
 
 
 def _with_open_ends(keys: Array) -> Array:
