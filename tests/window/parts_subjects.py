@@ -3,7 +3,7 @@
 import bpy
 import scenes
 from checks import camera, check, draft, fits, keyed_place
-from controls import area, run, screenshot, select, show, window
+from controls import area, mouse, run, screenshot, select, show, window
 from mathutils import Euler, Vector
 
 
@@ -22,11 +22,14 @@ def monkey_alone():
 def one_click_orbit():
     view = yield from monkey_alone()
     yield from fits("subject_empty")
+    mouse("MOUSEMOVE", "NOTHING", (-6, 0, 4))
+    yield
     run(bpy.ops.wm.call_menu, name="VIEW3D_MT_camera_add")
     yield
     screenshot("subject_menu")
-    window().event_simulate("O", "PRESS")
-    yield
+    for key in ("DOWN_ARROW", "RET"):
+        window().event_simulate(key, "PRESS")
+        yield
     yield
     direction = (Vector(keyed_place(1)) - view.view_location).normalized()
     check(direction, view.view_rotation @ Vector((0, 0, 1)), "the orbit starts from the viewport", 0.01)
@@ -56,7 +59,7 @@ def every_shot():
             scenes.key(bpy.data.objects["Suzanne"], "location", {1: (0, 0, 1.5), 250: (-9, 6, 1.5)})
         select("Suzanne")
         run(bpy.ops.pathpace.add_shot, "EXEC_DEFAULT", True, shot=shot)
-        show("WHERE")
+        show("WHERE", "orbit")
         yield
         yield from fits(f"subject_{shot.lower()}")
         view.view_perspective = "CAMERA"

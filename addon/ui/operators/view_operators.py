@@ -34,9 +34,9 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
         rider = self.rider(context)
         viewpoint = _shown_viewpoint(context, rider)
         draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
-        if drafts.path_curve(draft) is not None:
+        if drafts.has_path(draft) and draft.path_kind not in ("VIEWS", "COLLECTION"):
             raise PathpaceError(
-                "bad_view", f'"{draft.title}" travels along a curve. Set its path to Views, or add another move.'
+                "bad_view", f'"{draft.title}" does not pass through views. Set its path to Views, or add another move.'
             )
         if not drafts.has_path(draft):
             draft.path_kind = "VIEWS"
@@ -116,7 +116,7 @@ class PATHPACE_OT_replace_view(OnView, Operator):
 
 
 class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
-    """Create an editable curve that gives the same shot. The views still give the rotation and the picture"""
+    """Create an editable curve that gives the same shot. Any views still give the rotation and the picture"""
 
     bl_idname = "pathpace.convert_to_curve"
     bl_label = "Convert to Curve"
@@ -137,7 +137,7 @@ class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
             {"INFO" if same else "WARNING"},
             f'The move along "{result.path.name}" plays within '
             f"{length_text(result.distance, world.scene_of(rider.object), 2)} and {math.degrees(result.angle):.2g}° "
-            "of the views",
+            "of the original",
         )
 
 

@@ -28,8 +28,8 @@ NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_st
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
 NOT_IN_PRESETS |= {"duration", "time_scale", "ground", "center", "obstacles", *drafts.ON_IN_PANEL}
-NOT_IN_PRESETS |= {"default_duration", "camera_cut", "subject_size"}
-CHOICES_NOT_IN_PRESETS = (("aim", "views"), ("horizon", "ground"), ("horizon", "center"))
+NOT_IN_PRESETS |= {"default_duration", "camera_cut", "subject_size", "keep_verticals"}
+CHOICES_NOT_IN_PRESETS = (("aim", "views"), ("aim", "own"), ("horizon", "ground"), ("horizon", "center"))
 PACE = {"profile", "speed", *ALL_LIMITS, *(name for each in PROFILES.values() for name in each.takes)}
 
 
@@ -99,7 +99,8 @@ def _protected(draft: Any, preset: Settings) -> dict[str, set[str]]:
     if draft.use_frame_end:
         found["End Frame, and so its speed"] = {"speed"}
     aim = drafts.aim_of(draft)
-    if preset.aim != aim and (aim.needs_input or (preset.aim.watches_target and not drafts.gives(draft, "target"))):
+    is_needed = aim.needs_input or draft.path_kind == "NONE"
+    if preset.aim != aim and (is_needed or (preset.aim.watches_target and not drafts.gives(draft, "target"))):
         found["aim"] = {"aim"}
     return found
 

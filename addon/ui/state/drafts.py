@@ -30,6 +30,7 @@ from ....engine.settings import (
 )
 from ....engine.settings.places import CollectionReference
 from ....engine.settings.profiles import CONSTANT, Sampled
+from ....engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from ...baking.pipeline import bake_and_commit
 from ...reading.camera import is_perspective
 from ...reading.context import VIEW_TYPES, stored_starts
@@ -133,6 +134,7 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     scene = world.scene_of(rider.object)
     draft.frame_start, draft.frame_end = world.frame_range(scene)
     draft.speed = draft.speed_end = draft.max_speed = WALKING_PACE / world.metres_per_unit(scene)
+    draft.subject_size = DEFAULT_SIZE
     fill(draft, store.stored(given), store)
     for name in ON_IN_PANEL:
         setattr(draft, name, True)
