@@ -14,6 +14,8 @@ from pathpace.addon.reading.request import BakeRequest
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
+from pathpace.addon.ui import live
+from pathpace.addon.ui.state import status
 
 FRAMES = np.arange(1, 49, 1.25)
 SHAKE = math.radians(1)
@@ -208,6 +210,26 @@ def test_what_carries_the_rider_puts_it_out_of_date(camera, passing, rig, change
     assert not current(camera)
     assert "edits_kept" not in [each.code for each in pathpace.rebake_all()["Camera"]["Move"].warnings]
     assert current(camera) and miss(camera, passing) < 0.06
+
+
+@pytest.mark.parametrize("settings", [{"shake": SHAKE}, {"focal_length": 85}, {"target": "Car"}])
+def test_live_update_follows_the_own_keys(registered, camera, passing, settings):
+    with_keys(camera)
+    pathpace.bake(camera, None, **settings)
+    scenes.select(camera)
+    live.refresh()
+    draft = camera.pathpace.moves[0]
+    state = status.status_of(Node(camera), draft)
+    assert (draft.path_kind, state.error, state.out_of_date) == ("NONE", "", False)
+    assert state.overview.positions[:, -1] == pytest.approx((5, 0, 4), abs=1e-4)
+    camera.pathpace.live = True
+    key(camera, "location", {49: (5, 0, 9)})
+    assert not current(camera)
+    live.refresh()
+    assert current(camera) and state.overview.positions[:, -1] == pytest.approx((5, 0, 9), abs=1e-4)
+    draft.shake = 2 * SHAKE
+    live.refresh()
+    assert pathpace.moves(camera)["Move"].items() >= {"path": None, "shake": pytest.approx(2 * SHAKE)}.items()
 
 
 def test_it_follows_the_other_moves_of_its_rider(camera, passing):
