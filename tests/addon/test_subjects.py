@@ -216,6 +216,7 @@ def test_orthographic_views_give_way_to_the_size(camera):
 def test_a_point_in_a_flag_or_a_cell():
     kind = SETTINGS["target"].kind
     assert from_text('[1, 2.5, "3 cm"]', kind, "target") == [1, 2.5, "3 cm"]
+    assert from_text("1, -2.5,3", kind, "target") == [1, -2.5, 3]
     assert from_text("[old] Cube", kind, "target") == "[old] Cube"
 
 

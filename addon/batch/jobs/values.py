@@ -51,6 +51,8 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return parse_json(text, name)
     if isinstance(kind, kinds.SubjectKind) and re.fullmatch(r"\s*\[[^,]*(,[^,]*){2}\]\s*", text):
         return parse_json(text, name)
+    if isinstance(kind, kinds.SubjectKind) and re.fullmatch(r"(\s*-?[0-9.]+\s*,){2}\s*-?[0-9.]+\s*", text):
+        return [_plain_number(each) for each in text.split(",")]
     if isinstance(kind, kinds.PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
         return text.replace(",", ".")  # an index has no thousands separator
     if is_quantity(text, kind):
