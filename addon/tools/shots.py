@@ -53,8 +53,9 @@ class Setup(NamedTuple):
         matrix = api.sample(self.camera, orbit, frame_start=frame, frame_end=frame + 1).matrices[0]
         return (Vector(matrix[:3, 3]) - bounds_of(self.subject, scene)[0]) * world.scale_of(self.camera)
 
-    def sized(self, size: float) -> dict[str, Any]:
-        return {"subject_size": size if self.has_size else None}
+    def zoomed(self, size: float) -> dict[str, Any]:
+        """Return the setting that fits the lens to the subject, unless earlier moves would play with that lens too."""
+        return {"subject_size": size if self.has_size and not api.moves(self.camera) else None}
 
 
 def bounds_of(subject: Any, scene: Any) -> tuple[Vector, float]:
@@ -77,7 +78,7 @@ def _orbit(setup: Setup) -> dict[str, Any]:
 
 def _push_in(setup: Setup) -> dict[str, Any]:
     last = setup.offset_on(setup.orbit()).length / (1 if setup.has_size else PUSH_IN_RATIO)
-    return {"path": setup.orbit(distance=[last * PUSH_IN_RATIO, last]), "profile": "ease"} | setup.sized(DEFAULT_SIZE)
+    return {"path": setup.orbit(distance=[last * PUSH_IN_RATIO, last]), "profile": "ease"} | setup.zoomed(DEFAULT_SIZE)
 
 
 def _crane(setup: Setup) -> dict[str, Any]:
@@ -89,12 +90,12 @@ def _crane(setup: Setup) -> dict[str, Any]:
 def _chase(setup: Setup) -> dict[str, Any]:
     behind = _azimuth(setup.offset_on(setup.orbit(azimuth=0, turn=True)))
     path = setup.orbit(azimuth=math.remainder(setup.azimuth - behind, 360), turn=True)
-    return {"path": path, "smoothing": CHASE_SMOOTHING} | setup.sized(MOVING_SIZE)
+    return {"path": path, "smoothing": CHASE_SMOOTHING, "subject_size": MOVING_SIZE if setup.has_size else None}
 
 
 def _tripod(setup: Setup) -> dict[str, Any]:
     target = setup.subject if isinstance(setup.subject, Collection) else {"center": setup.subject}
-    return {"path": None, "target": target} | setup.sized(MOVING_SIZE)
+    return {"path": None, "target": target} | setup.zoomed(MOVING_SIZE)
 
 
 class Shot(NamedTuple):

@@ -123,12 +123,23 @@ def test_several_objects_and_the_active_collection_are_subjects(scene, crate, ca
     assert pathpace.moves(first) == pathpace.moves(second) == pathpace.moves(bpy.context.active_object)
 
 
-def test_another_shot_goes_after_the_first_with_its_subject(crate):
+@pytest.mark.parametrize("first", ["ORBIT", "TRIPOD"])
+@pytest.mark.parametrize("second", ["PUSH_IN", "CRANE", "TRIPOD"])
+def test_another_shot_of_the_same_subject_leaves_the_first_as_it_is(crate, first, second):
+    camera = add_shot(first, crate)
+    before = positions(camera, range(1, 25)), sizes(camera, crate)
+    assert "Crate" in str([*pathpace.moves(add_shot(second, camera)).values()][-1])
+    assert positions(camera, range(1, 25)) == pytest.approx(before[0], abs=1e-4)
+    assert sizes(camera, crate) == pytest.approx(before[1], abs=1e-4)
+
+
+def test_an_orbit_that_is_not_baked_or_is_refused_still_has_a_status(crate):
     camera = add_shot("ORBIT", crate)
-    before = positions(camera, range(1, 25))
-    add_shot("CRANE", camera)
-    assert positions(camera, range(1, 25)) == pytest.approx(before)
-    assert pathpace.moves(camera)["Crane"]["path"]["orbit"] == "Crate"
+    ops.clear()
+    _, state = refreshed(camera)
+    assert (state.error, state.overview.body.frame_end) == ("", 25)
+    crate.hide_render = True
+    assert "has no size" in refreshed(camera)[1].error
 
 
 def test_a_refusal_leaves_nothing_behind(scene, crate, camera):

@@ -10,6 +10,7 @@ from bpy.types import Menu, Operator
 from mathutils import Euler, Matrix, Vector
 
 from ....engine.errors import PathpaceError
+from ... import api
 from ...scene import structs, world
 from ...scene.nodes import AnyObject, Node
 from ...scene.records import RiderRecords
@@ -47,6 +48,8 @@ class PATHPACE_OT_add_shot(Undoable, Operator):
             subject = _subject(context, camera, undo)
             center, diagonal = bounds_of(subject, context.scene)
             seen_from = _viewpoint(context, camera, center, diagonal or 1 / world.metres_per_unit(context.scene))
+            if camera and self.shot != "TRIPOD" and any(each["path"] is None for each in api.moves(camera).values()):
+                camera = None  # keys of its location would take it from where that move stands
             camera = camera or _new_camera(context.scene, seen_from, undo)
             shot = SHOTS[self.shot]
             settings = shot.settings(Setup(camera, subject, diagonal > 0, seen_from.translation - center))

@@ -105,6 +105,8 @@ def _join(draft: Any, store: MoveStore) -> None:
     if before is None or draft.frame_start != math.floor(before.frame_end) + 1:
         return
     request, last = DraftRequest.of(draft, store).request, before.body
+    if request.settings.fits_distance:  # where it starts is not known until it is framed
+        return
     own = solve_timing(read_timing_inputs(request), request.settings)
     if np.linalg.norm(_position(own, own.frame_start) - _position(last, last.frame_end)) > SAME_POSE[0]:
         return

@@ -241,7 +241,7 @@ def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]
 def _needs_aim(wanted: DraftRequest) -> bool:
     """Tell whether a move's overview needs its whole trajectory, which takes longer than its timing."""
     settings, by_pan = wanted.request.settings, getattr(wanted.request.scene, "pathpace_color_by", "") == "PAN"
-    return bool(wanted.draft.baked_as or by_pan or settings.max_pan or has_frustums(settings))
+    return bool(wanted.draft.baked_as or by_pan or settings.max_pan or settings.fits_distance or has_frustums(settings))
 
 
 def _overview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:
@@ -257,6 +257,9 @@ def _overview(status: Status, wanted: DraftRequest, records: RiderRecords) -> No
             return
         except PathpaceError as error:
             status.refuse(error)  # its pace may still be worth showing
+    if request.settings.fits_distance:  # but without a distance it has none
+        status.overview_inputs = status.inputs
+        return
     try:
         status.show(Overview.of(solve_timing(read_timing_inputs(request), request.settings), request.settings))
     except PathpaceError as error:
