@@ -1,0 +1,75 @@
+"""Which faces of the ground are obstacles: its walls and ceilings, but not its floors, ramps, treads and risers.
+
+Normals may be flipped, and one sheet may be both a floor and the ceiling of the storey below. So a face is judged by
+its slope, and by where it lies from the point that asks.
+"""
+
+import numpy as np
+
+from ..geometry.ground import MAX_STEP, Ground
+from ..geometry.solids import overwrite
+from ..inputs import Hits, Surface
+from ..numerics.arrays import Array, dot, reject, resolution, unit
+
+LEVEL = 0.64  # the cosine of the steepest slope that can be walked on, 50 degrees
+RISER_PROBES = (0.02, 0.12)  # metres before a riser at which its foot is looked for; the second clears a nosing
+
+
+def nearest_obstacle(ground: Ground, walls: Surface, points: Array, reach: float) -> Hits:
+    """Return the nearest face of the ground that cannot be walked on. Beyond `reach`, the distance is a lower bound.
+
+    `walls` holds at least the ground's steep faces, and the fewer others it has, the quicker this is.
+    """
+    hits = ground.surface.nearest(points)
+    if len(which := np.flatnonzero(~_is_obstacle(ground, points, hits))) == 0:
+        return hits
+    points = points[:, which]
+    found, up = walls.nearest(points), ground.up(points)
+    hidden = np.flatnonzero(~_is_obstacle(ground, points, found))
+    near = hidden[found.distance[hidden] < reach]
+    found.distance[near] = reach
+    found.position[:, near] = (points - up * reach)[:, near]
+    if len(near):
+        among, faces = walls.faces_near(points[:, near], np.full(len(near), reach))
+        kept = np.flatnonzero(_is_obstacle(ground, points[:, near[among]], faces))
+        kept = kept[np.argsort(-faces.distance[kept])]  # the last that is written stays
+        overwrite(found, near[among[kept]], faces, kept)
+    ceiling = ground.surface.ray_cast(points + up * 4 * resolution(points), up)
+    lower = (ceiling.distance < found.distance) & _is_obstacle(ground, points, ceiling)
+    overwrite(found, np.flatnonzero(lower), ceiling, lower)
+    overwrite(hits, which, found)
+    return hits
+
+
+def floor_below(ground: Ground, points: Array) -> Array:
+    """Return the height of the first face below each point, or NaN."""
+    return ground.height(ground.surface.ray_cast(points, -ground.up(points)).position)
+
+
+def _is_obstacle(ground: Ground, points: Array, hits: Hits) -> Array:
+    result = np.isfinite(hits.distance)
+    points, position, normal = points[:, result], hits.position[:, result], hits.normal[:, result]
+    up, height, slack = ground.up(points), ground.height(position), 4 * resolution(points)
+    level, rise = np.abs(dot(normal, up)) > LEVEL, height - ground.height(points)
+    blocks = ~level | ((rise > slack) & (rise > LEVEL * hits.distance[result]))
+    # A path that glides up a stair passes a little under its treads, so the floor is looked for from a step higher.
+    if len(low := np.flatnonzero(blocks & (level | (rise < -slack)))):
+        start = points[:, low] + up[:, low] * MAX_STEP / 2
+        floor = np.fmin(floor_below(ground, start), ground.height(start))
+        blocks[low] = height[low] > floor + np.where(level[low], MAX_STEP, slack[low])
+    if len(steep := np.flatnonzero(blocks & ~level)):
+        facing = normal * np.where(dot(normal, points - position) < 0, -1, 1)
+        blocks[steep] = ~_is_riser(ground, position[:, steep], unit(reject(facing, up))[:, steep])
+    result[result] = blocks
+    return result
+
+
+def _is_riser(ground: Ground, points: Array, facing: Array) -> Array:
+    """Tell which points on steep faces have a floor before them, and a tread behind that is at most a step higher."""
+    up, (near, far) = ground.up(points), RISER_PROBES
+    starts = np.hstack([points + facing * each + up * near for each in (near, far)])
+    above_foot = ground.height(points) - np.fmax(*floor_below(ground, starts).reshape(2, -1))
+    if len(low := np.flatnonzero(result := above_foot < MAX_STEP)):
+        starts = (points + facing * near + up * (MAX_STEP - above_foot))[:, low]
+        result[low] = ground.surface.ray_cast(starts, -facing[:, low]).distance > far
+    return result
