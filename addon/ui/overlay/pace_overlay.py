@@ -80,7 +80,8 @@ def draw_ticks(context: Any, shown: Shown) -> None:
     scale, ticks = context.preferences.system.ui_scale, _pixels(context, shown.overview, shown.overview.ticks)
     draw_squares(ticks, 4 * scale, SHADE)
     draw_squares(ticks, 2.5 * scale, WHITE)
-    _legend(context, shown, scale)
+    if _scale(shown.overview, _by_pan(context))[1]:  # a tripod or a chase has no speed of its own
+        _legend(context, shown, scale)
 
 
 def draw_waypoints(context: Any, shown: Shown, labels: Labels) -> None:
