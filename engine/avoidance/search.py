@@ -1,0 +1,118 @@
+"""Finds a way between two points that keeps a clearance, or else the clearance that would pass."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..errors import PathpaceError, rounded_down
+from ..numerics.arrays import Array, differences, dot, in_blocks, norm, running_sum
+from ..wording import setting
+from .lattice import LatticeSearch, Penalty
+from .spaces import Probes, Space
+
+FIRST_CELLS = {2: 256, 3: 48}  # the most cells between the ends at the first try, by a space's axes
+CELL_RATIO, MAX_TRIES = 4, 4  # from one try to the next
+SHORTCUT_LOSS = 0.03  # the fraction of its distance from the obstacles that a shortcut may give up
+HIDDEN_COST = 3.0  # the extra cost of a metre from which the target is hidden
+STRAY_COST, MAX_STRAY = 4.0, 4.0  # that of a metre for each clearance from the previous way, and the most clearances
+SAMPLES = 256  # along a way that is compared with another
+LEAST_OFFER, OFFER_ROUNDS = 1 / 8, 4  # the least fraction of the clearance that is tried, and the bisections
+
+
+def find_way(
+    spaces: Sequence[Space],
+    start: Array,
+    end: Array,
+    clearance: float,
+    previous_way: Array | None = None,
+    is_hidden: Callable[[Array], Array] | None = None,
+) -> Array | None:
+    """Return a polyline, (3, n), between two points, (3, 1), in the first space that has one. Its clearance is proved.
+
+    It keeps to the side of `previous_way`, which may cover other legs too, and avoids points for which `is_hidden`.
+    """
+
+    def hiding(points: Array) -> Array:
+        return HIDDEN_COST * is_hidden(points) if is_hidden else np.zeros(points.shape[1])
+
+    for space in spaces:
+        ends = space.probe(np.hstack([start, end]))
+        if ends.distance.min() < clearance or (way := _search(space, ends, clearance, hiding)) is None:
+            continue
+        if previous_way is not None:
+            before = _part_between(previous_way, start, end)
+            # The free search comes first, so that baking an unchanged scene again changes nothing.
+            if not _on_same_side(space, way.points, before, clearance):
+                way = _search(space, ends, clearance, _straying(before, clearance)) or way
+        return way.points
+    return None
+
+
+def no_route(leg: str, clearance: float, passes: Callable[[float], bool]) -> PathpaceError:
+    """Return the refusal of a leg, such as "from view 1 to view 2". It offers only a clearance that `passes`."""
+    text = f"No way {leg} keeps {clearance:g} m from the obstacles."
+    low, high = rounded_down(clearance / 2, 2), clearance
+    while not passes(low):
+        low, high = rounded_down(low / 2, 2), low
+        if low < LEAST_OFFER * clearance:
+            return PathpaceError("no_route", f"{text} Open a door, move a view, or leave an obstacle out.")
+    for _ in range(OFFER_ROUNDS):
+        if (middle := rounded_down((low + high) / 2, 2)) > low:
+            low, high = (middle, high) if passes(middle) else (low, middle)
+    return PathpaceError("no_route", f"{text} A {setting('keep_clear')} of {low:g} m would pass.")
+
+
+def _search(space: Space, ends: Probes, clearance: float, penalty: Penalty) -> Probes | None:
+    """Try finer cells, down to the clearance, if an end is sealed in, and coarser ones if the budget runs out."""
+    cells = norm(differences(ends.points))[0] / clearance / FIRST_CELLS[space.axes]
+    scale, tried = 2 ** int(np.ceil(np.log2(max(cells, 1)))), []
+    while scale not in tried and len(tried) < MAX_TRIES:
+        search = LatticeSearch(space, ends, clearance, clearance * scale, penalty)
+        if way := search.run():
+            return _straightened(space, way, clearance, penalty)
+        tried.append(scale)
+        scale = scale * CELL_RATIO if search.is_over_budget else max(scale // CELL_RATIO, 1)
+    return None
+
+
+def _straightened(space: Space, way: Probes, clearance: float, penalty: Penalty) -> Probes:
+    """Drop the corners without which the way comes hardly nearer to an obstacle, and has no greater penalty."""
+    idle, first = 0, 1
+    while idle < 2 and len(way.distance) > 2:
+        corners = np.arange(first, len(way.distance) - 1, 2)
+        before, after = way.at(corners - 1), way.at(corners + 1)
+        needed = np.minimum(way.distance[corners], np.minimum(before.distance, after.distance)) * (1 - SHORTCUT_LOSS)
+        spare = space.passes(before, after, np.maximum(needed, clearance))
+        if spare.any():
+            spare &= penalty((before.points + after.points) / 2) <= penalty(way.points[:, corners])
+        way = way.at(np.delete(np.arange(len(way.distance)), corners[spare]))
+        idle, first = 0 if spare.any() else idle + 1, 3 - first
+    return way
+
+
+def _resampled(way: Array, count: int = SAMPLES) -> Array:
+    along = running_sum(norm(differences(way)))
+    return np.array([np.interp(np.linspace(0, along[-1], count), along, row) for row in way])
+
+
+def _part_between(way: Array, start: Array, end: Array) -> Array:
+    """Return even samples of the part of a way that leads most nearly from `start` to `end`."""
+    way = _resampled(way, 16 * SAMPLES)
+    from_start = norm(way - start)
+    last = (np.minimum.accumulate(from_start) + norm(way - end)).argmin()
+    return _resampled(way[:, from_start[: last + 1].argmin() : last + 1])
+
+
+def _on_same_side(space: Space, way: Array, other: Array, clearance: float) -> bool:
+    """Tell whether nothing stands between a way and the even samples of another."""
+    return bool(space.passes(space.probe(_resampled(way)), space.probe(other), clearance / 4).all())
+
+
+def _straying(samples: Array, clearance: float) -> Penalty:
+    spacing = norm(differences(samples)).max()
+
+    def gaps(points: Array) -> Array:
+        offsets = points[:, :, None] - samples[:, None]
+        return np.sqrt(np.maximum(dot(offsets, offsets).min(axis=1) - spacing**2 / 4, 0))
+
+    return lambda points: STRAY_COST * np.minimum(in_blocks(gaps, points, size=SAMPLES) / clearance, MAX_STRAY)

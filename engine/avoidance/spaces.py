@@ -1,0 +1,90 @@
+"""Where a way may run: anywhere in the air, or at the height of its ends."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..inputs import Surface
+from ..numerics.arrays import TINY, Array, clip, dot, norm, unit
+
+MAX_HALVINGS = 8  # of a segment; one that is still not proved counts as blocked
+
+
+class Probes(NamedTuple):
+    """Points with their distance from the obstacles, and its gradient."""
+
+    points: Array
+    distance: Array
+    away: Array
+
+    def at(self, which: Array | slice) -> "Probes":
+        return Probes(*(values[..., which] for values in self))
+
+    def joined(self, others: "Probes") -> "Probes":
+        return Probes(*(np.concatenate(pair, axis=-1) for pair in zip(self, others, strict=True)))
+
+    def put(self, which: Array, others: "Probes") -> None:
+        for values, new in zip(self, others, strict=True):
+            values[..., which] = new
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The open air. A subclass confines a way, or gives the rider a body."""
+
+    obstacles: Surface
+    axes: ClassVar[int] = 3  # the search steps along X and Y, or along Z too
+    longest_step: ClassVar[float] = np.inf
+
+    def settle(self, points: Array) -> Array:
+        """Move points into the space after a step along its axes. They are NaN where it has no place for them."""
+        return points
+
+    def probe(self, points: Array) -> Probes:
+        """Measure settled points."""
+        hits = self.obstacles.nearest(points)
+        return Probes(points, hits.distance, np.nan_to_num(unit(points - hits.position)))
+
+    def passes(self, starts: Probes, ends: Probes, clearance: Array | float) -> Array:
+        """Prove for each segment that it keeps the clearance, halving it until the free balls at its ends cover it."""
+        needed = np.broadcast_to(clearance, starts.distance.shape)
+        result = np.minimum(starts.distance, ends.distance) >= needed
+        segment = np.arange(len(result))
+        for halvings in range(MAX_HALVINGS + 1):
+            doubtful = result[segment] & (_least_distance(starts, ends) < needed[segment])
+            segment, starts, ends = segment[doubtful], starts.at(doubtful), ends.at(doubtful)
+            if len(segment) == 0 or halvings == MAX_HALVINGS:
+                break
+            middles = self.probe((starts.points + ends.points) / 2)
+            result[segment[middles.distance < needed[segment]]] = False
+            segment, starts, ends = np.tile(segment, 2), starts.joined(middles), middles.joined(ends)
+        result[segment] = False
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSpace(Space):
+    """The height of two points, (3, 1). Any small difference is spread by the distance from each."""
+
+    start: Array
+    end: Array
+    axes: ClassVar[int] = 2
+
+    def settle(self, points: Array) -> Array:
+        behind, ahead = norm((points - self.start)[:2]), norm((points - self.end)[:2])
+        return np.vstack([points[:2], self.start[2] + (self.end - self.start)[2] * behind / (behind + ahead + TINY)])
+
+
+def spaces_between(obstacles: Surface, start: Array, end: Array, clearance: float) -> list[Space]:
+    """Return the spaces to try in turn for a rider without a ground: level if the ends are, and then the air."""
+    is_level = abs(end - start)[2, 0] <= clearance
+    return [*[LevelSpace(obstacles, start, end)] * int(is_level), Space(obstacles)]
+
+
+def _least_distance(starts: Probes, ends: Probes) -> Array:
+    """Bound the distance along segments from below, by Stewart's theorem."""
+    chords = ends.points - starts.points
+    first, last, length = starts.distance**2, ends.distance**2, dot(chords, chords)
+    fraction = clip((first - last + length) / (2 * length + TINY), 0, 1)
+    return np.sqrt(np.maximum(first + fraction * (last - first) - fraction * (1 - fraction) * length, 0))
