@@ -4,7 +4,7 @@ They come in two parts, since the frames of a move are not known until its timin
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
@@ -90,6 +90,27 @@ class Surface(Protocol):
 
     def nearest(self, points: Array, frames: Array | None = None) -> Hits: ...
 
+    def distances(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
+        """Return the distance, position and owner that `nearest` would within `reach`, quickly. Nothing may move."""
+        ...
+
+    def enclosures(self, points: Array, frames: Array | None = None) -> Iterator[tuple[int, Array]]:
+        """Yield the owner of each closed mesh that holds some of the points, and which it holds."""
+        ...
+
+    def by_motion(self) -> Iterator["Surface"]:
+        """Yield the faces that stand still as one surface, and then those of each object that moves."""
+        ...
+
+    def travel(self, firsts: Array, lasts: Array) -> Array:
+        """Return the farthest that any point of it is displaced between each pair of frames, within one whole frame."""
+        ...
+
+    @property
+    def bounds(self) -> Array:
+        """(2, 3): the least and the greatest coordinates on all frames. Without faces, they are infinite."""
+        ...
+
     def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
         """Return every face within `reach`, (n,), of each point: the index of its point, and the hit on it."""
         ...
@@ -162,11 +183,15 @@ class TimingInputs:
     # Where the objects that name places are. A view that the path is made from is one of its points.
     place_positions: Mapping[Reference, Array | Point] = field(default_factory=dict)
     pace_track: Track | None = None  # what the profile follows: a progress, or where a leader, hitch or target is
-    surfaces: Mapping[str, Surface] = field(default_factory=dict)  # on the first frame, by role: "ground", "obstacles"
+    # On the first frame: "ground", "obstacles", and with `keep_clear` the "still obstacles" among those.
+    surfaces: Mapping[str, Surface] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     views: Views | None = None
     center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat
     leader_forward: Array | None = None  # (3,): the way that a leader which tows faces on the first frame
+    previous_way: Array | None = (
+        None  # (3, n): points along the path of the last bake, whose side `keep_clear` keeps to
+    )
 
 
 class Neighbour(NamedTuple):

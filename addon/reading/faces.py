@@ -30,6 +30,7 @@ class Shape(NamedTuple):
     vertices: Array  # (n, 3)
     corners: Array  # the vertex at each corner of each face
     triangles: Array  # (m, 3)
+    is_closed: bool = False
 
     @classmethod
     def of(cls, mesh: Any, before: "Shape | None" = None) -> "Shape":
@@ -38,7 +39,7 @@ class Shape(NamedTuple):
             return before if np.array_equal(vertices, before.vertices) else before._replace(vertices=vertices)
         loops = np.empty(3 * len(mesh.loop_triangles), np.int32)
         mesh.loop_triangles.foreach_get("loops", loops)
-        return cls(vertices, corners, corners[loops].reshape(-1, 3))
+        return cls(vertices, corners, corners[loops].reshape(-1, 3), _is_closed(mesh))
 
     def equals(self, other: "Shape") -> bool:
         return self is other or (self.triangles is other.triangles and np.array_equal(self.vertices, other.vertices))
@@ -57,6 +58,11 @@ class Shape(NamedTuple):
         points = self.placed(matrix)
         corners = np.array(list(product(*zip(points.min(axis=0), points.max(axis=0), strict=True))), float).T
         return BVHTree.FromPolygons(points.tolist(), self.facing(matrix).tolist(), all_triangles=True), corners
+
+
+def _is_closed(mesh: Any) -> bool:
+    """In a closed mesh, each edge has two faces."""
+    return len(mesh.loops) == 2 * len(mesh.edges)
 
 
 class FacesProbe(Probe):
@@ -94,6 +100,9 @@ class FacesProbe(Probe):
 class TreesProbe(FacesProbe):
     """Reads the parts of a surface on one frame."""
 
+    def shapes_of(self, owners: dict[AnyObject, int]) -> "ShapesProbe":
+        return ShapesProbe(owners, self.scene, self.always, self.measures)
+
     def attach(self, eval_scene: EvalScene) -> Callable[[], list[Part]]:
         each_mesh = self.meshes(eval_scene)
 
@@ -108,7 +117,7 @@ class TreesProbe(FacesProbe):
                 else:
                     key = mesh.as_pointer()
                     tree, box = shared[key] = shared.get(key) or Shape.of(mesh).tree(np.eye(4))
-                parts.append(Part.of(RigidMesh(tree, box, Track(matrix[:3, :, None])), owner))
+                parts.append(Part.of(RigidMesh(tree, box, Track(matrix[:3, :, None])), owner, _is_closed(mesh)))
             return parts
 
         return read
@@ -139,12 +148,6 @@ class Crop(NamedTuple):
 
 
 Snapshot = dict[tuple[int, ...], tuple[Shape, Array]]  # each mesh and its matrix, by its owner and its instance's id
-
-
-def _is_unchanged(snapshot: Snapshot, first: Snapshot) -> bool:
-    return snapshot.keys() == first.keys() and all(
-        shape.equals(first[key][0]) and (matrix == first[key][1]).all() for key, (shape, matrix) in snapshot.items()
-    )
 
 
 class ShapesProbe(FacesProbe):
@@ -180,9 +183,18 @@ class ShapesProbe(FacesProbe):
             for key, (shape, matrix) in one.items()
         )
 
+    def changed_owners(self, snapshots: Sequence[Snapshot]) -> set[int]:
+        first, changed = snapshots[0], set()
+        for each in snapshots[1:]:
+            same = (
+                k for k in each.keys() & first if each[k][0].equals(first[k][0]) and (each[k][1] == first[k][1]).all()
+            )
+            changed.update(key[0] for key in (each.keys() | first).difference(same))
+        return changed
+
     def parts(self, frames: Array, snapshots: Sequence[Snapshot]) -> list[Part] | None:
         """Join each mesh's frames into a part for as long as its faces stay the same. Return None if none changes."""
-        if all(_is_unchanged(each, snapshots[0]) for each in snapshots):
+        if not self.changed_owners(snapshots):
             return None
         parts, trees, edges = [], {}, [-np.inf, *frames[1:], np.inf]
         for key in dict.fromkeys(key for each in snapshots for key in each):
@@ -191,7 +203,8 @@ class ShapesProbe(FacesProbe):
                 if found is not None:
                     run = list(run)
                     mesh = self._joined(frames[run], [snapshots[index][key] for index in run], trees)
-                    parts.append(Part.of(mesh, key[0], edges[run[0]], edges[run[-1] + 1]))
+                    closed = snapshots[run[0]][key][0].is_closed
+                    parts.append(Part.of(mesh, key[0], closed, edges[run[0]], edges[run[-1] + 1]))
         return parts
 
     def _joined(

@@ -19,6 +19,7 @@ from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraRole, sets_lens
 from .context import MoveContext, stored_starts
 from .fingerprint import fingerprint
+from .obstacles import ObstacleRole
 from .own_motion import OwnMotionRole
 from .paths import PathRole
 from .roles import RIDER, CenterRole, Input, PlaceRole, ProgressRole, Role
@@ -41,7 +42,7 @@ ROLES: list[Role] = [
     CameraRole("camera"),
     SizeRole("size"),
     SurfaceRole("ground"),
-    SurfaceRole("obstacles", measures=True),
+    ObstacleRole("obstacles", measures=True),
 ]
 
 

@@ -1,19 +1,22 @@
 """The engine's `Surface`, made of parts that each stand still, move rigidly or deform."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...engine.geometry.deforming_mesh import DeformingMesh, point_to_box, ray_to_box
 from ...engine.inputs import Hits
-from ...engine.numerics.arrays import TINY, Array, inverted, norm, transformed, unit
+from ...engine.numerics.arrays import TINY, Array, inverted, norm, resolution, transformed, unit
 from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import CUT, Track
+from .still_parts import StillParts
 
+# Oblique, so that no ray runs along a wall or a diagonal.
+PARITY_RAYS = unit(np.array(list(product((-0.83, 0.71), (-0.59, 0.47), (-0.31, 0.37)))).T)
 _MISS = (np.nan,) * 6
 
 
@@ -43,6 +46,10 @@ class RigidMesh:
         if len(cuts := self.matrix.cuts):
             frames = np.minimum(frames, np.append(cuts, np.inf)[cuts.searchsorted(frames, "right")] - CUT)
         return self.matrix.at(frames)
+
+    def travel(self, firsts: Array, lasts: Array) -> Array:
+        change = self._at(lasts) - self._at(firsts)
+        return norm(np.einsum("ijn,jk->ikn", change, np.vstack([self.box, np.ones(8)]))).max(axis=0)
 
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
@@ -92,13 +99,37 @@ class Part(NamedTuple):
     owner: int
     appears: float
     vanishes: float
+    is_closed: bool
 
     @classmethod
-    def of(cls, mesh: RigidMesh | DeformingMesh, owner: int, appears: float = -np.inf, ends: float = np.inf) -> "Part":
+    def of(
+        cls, mesh: RigidMesh | DeformingMesh, owner: int, closed: bool, appears: float = -np.inf, ends: float = np.inf
+    ) -> "Part":
         corners = mesh.corners
         margin = 1e-5 * np.abs(corners).max() + TINY
         box = np.array([corners.min(axis=1) - margin, corners.max(axis=1) + margin])
-        return cls(mesh, box[..., None], owner, appears, ends)
+        return cls(mesh, box[..., None], owner, appears, ends, closed)
+
+    @property
+    def is_still(self) -> bool:
+        is_placed = isinstance(self.mesh, RigidMesh) and self.mesh.matrix.pieces is None
+        return is_placed and self.appears == -np.inf and self.vanishes == np.inf
+
+    def holds(self, points: Array, frames: Array) -> Array:
+        """Tell from which points every ray crosses its faces an odd number of times, whichever way those face."""
+        count = PARITY_RAYS.shape[1]
+        points, directions, frames = (
+            points.repeat(count, axis=1),
+            np.tile(PARITY_RAYS, len(frames)),
+            frames.repeat(count),
+        )
+        rays, odd = np.arange(len(frames)), np.zeros(len(frames), bool)
+        while len(rays):
+            hits = self.mesh.ray_cast(points, directions[:, rays], frames[rays])[:3]
+            rays, hits = rays[found := np.isfinite(hits[0])], hits[:, found]
+            odd[rays] ^= True
+            points = hits + directions[:, rays] * 4 * resolution(hits)
+        return odd.reshape(-1, count).all(axis=1)
 
     def among(self, chosen: Array, frames: Array) -> Array:
         """Return the indices of the chosen queries on whose frames it exists."""
@@ -123,6 +154,46 @@ class PartsSurface:
     @cached_property
     def _boxes(self) -> Array:
         return np.array([part.box for part in self.parts]).reshape(-1, 2, 3)
+
+    @cached_property
+    def _still(self) -> tuple[StillParts, Array]:
+        meshes = [part.mesh for part in self.parts if isinstance(part.mesh, RigidMesh)]
+        matrices = np.concatenate([mesh.matrix.first for mesh in meshes], axis=-1)
+        owners = np.array([part.owner for part in self.parts])
+        return StillParts([mesh.tree for mesh in meshes], matrices, self._boxes), owners
+
+    @property
+    def bounds(self) -> Array:
+        low, high = self._boxes[:, 0].min(axis=0, initial=np.inf), self._boxes[:, 1].max(axis=0, initial=-np.inf)
+        return np.array([low, high]) * self.metres_per_unit
+
+    def distances(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
+        if not self.parts:
+            return np.full(points.shape[1], np.inf), np.full(points.shape, np.nan), np.zeros(points.shape[1], int)
+        (still, owners), metres = self._still, self.metres_per_unit
+        distances, positions, parts = still.nearest(points / metres, reach / metres)
+        return distances * metres, positions * metres, owners[parts]
+
+    def enclosures(self, points: Array, frames: Array | None = None) -> Iterator[tuple[int, Array]]:
+        points, times = points / self.metres_per_unit, self._times(frames, points.shape[1])
+        reached = ((self._boxes[:, 0] <= points.max(axis=1)) & (self._boxes[:, 1] >= points.min(axis=1))).all(axis=1)
+        for part in compress(self.parts, reached):
+            which = part.among(point_to_box(part.box, points) == 0, times) if part.is_closed else np.zeros(0, int)
+            if len(which) and len(inside := which[part.holds(points[:, which], times[which])]):
+                yield part.owner, np.isin(np.arange(len(times)), inside)
+
+    def by_motion(self) -> Iterator["PartsSurface"]:
+        still = [part for part in self.parts if part.is_still]
+        yield replace(self, parts=still, last=self.first) if self.moves else self
+        moving = sorted((part for part in self.parts if not part.is_still), key=lambda part: part.owner)
+        yield from (replace(self, parts=list(parts)) for _, parts in groupby(moving, lambda part: part.owner))
+
+    def travel(self, firsts: Array, lasts: Array) -> Array:
+        farthest, firsts, lasts = np.zeros(len(firsts)), *(self._times(each, len(each)) for each in (firsts, lasts))
+        for part in self.parts if self.moves else ():
+            if len(which := part.among(lasts > firsts, firsts)):
+                farthest[which] = np.maximum(farthest[which], part.mesh.travel(firsts[which], lasts[which]))
+        return farthest * self.metres_per_unit
 
     def part_of(self, names: Sequence[str]) -> Array:
         wanted = set(names)

@@ -1,6 +1,6 @@
 """The ground and the obstacles: which objects count, and which of them stand still, move rigidly or deform."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,33 +12,17 @@ from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
 from ...engine.trajectory.body.body import Body
 from ..scene import actions
-from ..scene.dependencies import Aspect, Source, animation_curves, face_sources, geometry_sources, is_animated, sources
+from ..scene.dependencies import Source, animation_curves, face_sources, geometry_sources, sources
 from ..scene.nodes import AnyObject, Node
 from .context import MoveContext
-from .eval_scenes import EvalScene
-from .faces import ShapesProbe, TreesProbe, linear_track
+from .faces import TreesProbe, linear_track
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
-from .sampling import Probe, may_change
+from .sampling import may_change
 from .surface_parts import Part, PartsSurface, RigidMesh
 from .transforms import WorldMatrix, world_matrix
 
 ROUTE_BOXES, ROUTE_MARGIN = 16, 3.0  # metres
-
-
-class ClipStart(Probe):
-    """Reads the distance within which a camera shows nothing."""
-
-    def __init__(self, data: Any) -> None:
-        self._data, self.static = data, not is_animated(data, ("clip_start",))
-        self.roots = [Source(Node(data), Aspect.PROPERTY, "clip_start")]
-
-    def read_static(self) -> float:
-        return self._data.clip_start
-
-    def attach(self, eval_scene: EvalScene) -> Callable[[], float]:
-        proxy = eval_scene.add(self._data)
-        return lambda: eval_scene.evaluated(proxy).data.clip_start
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +35,11 @@ class SurfaceRole(Role):
     is_verified = False  # building its trees again would be slow
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
-        is_camera = move.rider.bone is None and move.rider.object.type == "CAMERA"
-        clips = [ClipStart(move.rider.object.data)] if references and self.measures and is_camera else []
-        return [self.input(move, [self._probe(move, each), *clips], each) for each in references]
+        return [self.input(move, [self._probe(move, each)], each) for each in references]
 
     def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
         for each, (parts, *_) in found:
-            probe, first = _trees_probe(each), move.clock.frame_start
+            probe, first = trees_probe(each), move.clock.frame_start
             # Obstacles may appear later.
             if not parts and not (self.measures and may_change(sources(probe.roots), first, np.inf)):
                 raise PathpaceError(
@@ -65,37 +47,39 @@ class SurfaceRole(Role):
                     f"There are no faces in the {self.name}, {each.reference}, apart from any that move with the "
                     "rider. Choose a mesh, or a collection of them.",
                 )
-            return {"surfaces": {self.name: _first_frame(move, probe)}}
+            return {"surfaces": {self.name: first_frame(move, probe)}}
         return {}
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
-        fields: Fields = {}
-        for each in inputs:
-            if surface := _over_time(move, each, timed):
-                fields["surfaces"] = {self.name: surface}
-            for clip in each.probes[1:]:
-                grid = SampleGrid(timed.first, timed.last)
-                values = np.array(move.reader.read([clip], grid.frames)[0], float)
-                fields["clip_start"] = grid.track(values * move.metres_per_unit)
-        return fields
+        surface = _over_time(move, inputs[0], timed) if inputs else None
+        return {"surfaces": {self.name: surface}} if surface else {}
 
     def _probe(self, move: MoveContext, named: Any) -> TreesProbe:
         """Leave out the rider, what moves with it, and what does not render, unless that is all there is."""
-        resolver, rider, alone = move.store.resolver, Source(move.rider), isinstance(named, Reference)
-        objects = [resolver.node(named, self.name).object] if alone else resolver.members(named)
-        objects = [obj for obj in objects if rider not in sources(geometry_sources([obj]), {rider})]
-        rendered = [] if alone else rendering(objects, move.scene)
-        owners = {obj: index for index, obj in enumerate(rendered or objects)}
-        return TreesProbe(owners, move.scene, not rendered, self.measures)
+        objects = apart_from_rider(move, named_objects(move, named, self.name))
+        rendered = [] if isinstance(named, Reference) else rendering(objects, move.scene)
+        return TreesProbe(
+            {obj: index for index, obj in enumerate(rendered or objects)}, move.scene, not rendered, self.measures
+        )
 
 
-def _trees_probe(surface: Input) -> TreesProbe:
+def named_objects(move: MoveContext, named: Any, role: str) -> list[AnyObject]:
+    resolver = move.store.resolver
+    return [resolver.node(named, role).object] if isinstance(named, Reference) else resolver.members(named)
+
+
+def apart_from_rider(move: MoveContext, objects: Sequence[AnyObject]) -> list[AnyObject]:
+    rider = Source(move.rider)
+    return [obj for obj in objects if rider not in sources(geometry_sources([obj]), {rider})]
+
+
+def trees_probe(surface: Input) -> TreesProbe:
     probe = surface.probes[0]
     assert isinstance(probe, TreesProbe)
     return probe
 
 
-def _first_frame(move: MoveContext, probe: TreesProbe) -> PartsSurface:
+def first_frame(move: MoveContext, probe: TreesProbe) -> PartsSurface:
     frame = move.clock.frame_start
     (parts,) = move.reader.read_frame([probe], frame)
     names, lineages = [obj.name for obj in probe.owners], [set(_lineage(obj)) for obj in probe.owners]
@@ -107,8 +91,8 @@ def _over_time(move: MoveContext, surface: Input, timed: TimedMove) -> PartsSurf
     first, last = timed.first, timed.last
     if not (move.reader.has_handlers or may_change(surface.sources, first, last)):
         return None
-    probe = _trees_probe(surface)
-    still, owners = _first_frame(move, probe), probe.owners
+    probe = trees_probe(surface)
+    still, owners = first_frame(move, probe), probe.owners
     moving = {obj: index for obj, index in owners.items() if may_change(sources(face_sources([obj])), first, last)}
     rigid = [obj for obj in moving if not may_change(sources(face_sources([obj], placed=False)), first, last)]
     if move.reader.has_handlers:  # a script may change any of them
@@ -117,7 +101,7 @@ def _over_time(move: MoveContext, surface: Input, timed: TimedMove) -> PartsSurf
     parts = [_carried(part, motions.get(part.owner)) for part in still.parts]
     changes = any(motions.values())
     if deforming := {obj: index for obj, index in moving.items() if index not in motions}:
-        shapes = ShapesProbe(deforming, probe.scene, probe.always, probe.measures)
+        shapes = probe.shapes_of(deforming)
         frames = SampleGrid(first, last).breaks
         region = shapes.region = None if probe.measures else _near_route(move, timed.body, frames)
         (snapshots,) = move.reader.read([shapes], frames)
@@ -166,7 +150,7 @@ def _motions(
 
 def _carried(part: Part, motion: Track | None) -> Part:
     assert isinstance(part.mesh, RigidMesh)
-    return part if motion is None else Part.of(part.mesh.moved(motion), part.owner)
+    return part if motion is None else Part.of(part.mesh.moved(motion), part.owner, part.is_closed)
 
 
 def _lineage(obj: AnyObject) -> Iterator[str]:

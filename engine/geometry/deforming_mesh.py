@@ -5,6 +5,8 @@ frames, and only the triangles near a query are ever placed.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,6 +35,15 @@ class DeformingMesh:
     def corners(self) -> Array:
         """Points, (3, n), whose bounds hold the mesh on all frames."""
         return self._levels[0].reshape(-1, 3).T.astype(float)
+
+    @cached_property
+    def _farthest(self) -> Array:
+        """The running sum of the longest step that any vertex takes from frame to frame."""
+        steps = [norm((later - earlier).T).max() for earlier, later in pairwise(self._vertices)]
+        return np.cumsum([0.0, *steps])
+
+    def travel(self, firsts: Array, lasts: Array) -> Array:
+        return np.interp(lasts, self._frames, self._farthest) - np.interp(firsts, self._frames, self._farthest)
 
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
         def passes(which: Array, level: Array, nodes: Array) -> Array:

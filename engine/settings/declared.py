@@ -226,7 +226,9 @@ class Settings(Declared):
         Number(LENGTH, 0, 10), 0.0, "Footsteps", "How far the head rises and falls with each step, at 1.4 m/s")
     obstacles: Reference | CollectionReference | None = declare(
         kinds.ObjectOrCollection("obstacles"), None, "Obstacles",
-        "The mesh or collection to measure the clearance from")
+        "The mesh or collection to measure the clearance from. With Keep Clear, by default all that renders")
+    keep_clear: float = declare(
+        Number(LENGTH, 0, 1000), 0.0, "Keep Clear", "Change the path so that it keeps this far from the obstacles")
 
     keys: str = declare(Choice(options.KEY_MODES), "every_frame", "Keys", "How many keys to write")
     tolerance: float = declare(

@@ -91,7 +91,7 @@ class SettingsKeywords(TypedDict, total=False):
     max_pan: Quantity
     slow_for_limits: bool | None
     corner_angle: Quantity
-    aim: Literal["path", "heading", "target", "none", "views"] | None
+    aim: Literal["path", "heading", "target", "none", "views", "own"] | None
     target: Any
     looks: Sequence[LookKeywords | Mapping[str, Any]] | None
     views: Sequence[ViewKeywords | Mapping[str, Any]] | None
@@ -118,6 +118,7 @@ class SettingsKeywords(TypedDict, total=False):
     seed: Quantity
     footsteps: Quantity
     obstacles: Any
+    keep_clear: Quantity
     keys: Literal["every_frame", "fit"] | None
     tolerance: Quantity
     angle_tolerance: Quantity

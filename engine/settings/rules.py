@@ -27,7 +27,7 @@ TAKEN_WITHOUT_PATH = (
     *("path", "frame_start", "frame_end", "duration", "default_duration", "camera_cut", "obstacles", "max_pan"),
     *("aim", "target", "looks", "horizon", "center", "smoothing", "forward_axis", "up_axis", "keep_verticals"),
     *("focus", "focus_target", "screen", "focal_length", "dolly_zoom", "subject_size", "shake", "shake_frequency"),
-    *("seed", "keys", "tolerance", "angle_tolerance", "carry_on", "replace_keys"),
+    *("keep_clear", "seed", "keys", "tolerance", "angle_tolerance", "carry_on", "replace_keys"),
 )
 
 _GIVE_ONE = either("Give one", "Choose one")

@@ -1,0 +1,62 @@
+"""Distances to many meshes that stand still, at a cost that hardly grows with their number."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from mathutils.bvhtree import BVHTree
+
+from ...engine.numerics.arrays import Array, inverted, norm
+
+MAX_PAIRS = 200_000  # of boxes and points that are compared at once
+FAR = 1e18  # stands for an infinite reach, whose square 32 bits can hold
+_MISS = (np.nan,) * 3
+
+
+class StillParts:
+    """A two-level hierarchy: boxes in the world, (n, 2, 3), over BVH trees that (3, 4, n) similarities place."""
+
+    def __init__(self, trees: Sequence[Any], matrices: Array, boxes: Array) -> None:
+        self._trees, self._boxes = np.array(trees, object), np.ascontiguousarray(boxes.transpose(1, 2, 0))
+        self._matrices, self._inverses, self._scales = matrices, inverted(matrices), norm(matrices[:, 0])
+
+    def nearest(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
+        """Return each point's distance, nearest position and part. Beyond `reach`, they are infinity, NaN and any."""
+        count, (low, high) = points.shape[1], self._boxes
+        distances, positions, parts = np.full(count, np.inf), np.full((3, count), np.nan), np.zeros(count, int)
+        if count == 0:
+            return distances, positions, parts
+        # No point is farther from a mesh than from the far corner of its box.
+        least, most = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+        reach = min(reach, norm(np.maximum(high - least, most - low)).min(), FAR)
+        near = np.flatnonzero(norm(np.maximum(low - most, least - high).clip(0)) <= reach)
+        if len(near) * count > MAX_PAIRS and count > 1:
+            halves = (self.nearest(each, reach) for each in np.array_split(points, 2, axis=1))
+            distances, positions, parts = map(np.hstack, zip(*halves, strict=True))
+        elif len(near):
+            outside = np.maximum(low[:, None, near] - points[..., None], points[..., None] - high[:, None, near])
+            gaps, rows = norm(np.maximum(outside, 0, out=outside)), np.arange(count)
+            # The part with the nearest box is asked first, which rules out most of the others.
+            columns = gaps.argmin(axis=1)
+            parts = near[columns]
+            distances, positions = self._ask(points, parts, np.full(count, reach))
+            gaps[rows, columns], limits = np.inf, np.minimum(distances, reach)
+            rows, columns = np.nonzero(gaps < limits[:, None])
+            if len(rows):
+                found, places = self._ask(points[:, rows], near[columns], limits[rows])
+                np.minimum.at(distances, rows, found)
+                best = np.flatnonzero((found == distances[rows]) & (found < np.inf))
+                positions[:, rows[best]], parts[rows[best]] = places[:, best], near[columns[best]]
+        return distances, positions, parts
+
+    def _ask(self, points: Array, parts: Array, reach: Array) -> tuple[Array, Array]:
+        own = zip(*_placed(self._inverses[..., parts], points).tolist(), strict=True)
+        answers = map(BVHTree.find_nearest, self._trees[parts], own, (reach / self._scales[parts]).tolist())
+        found = np.fromiter(chain.from_iterable(_MISS if each[0] is None else each[0][:] for each in answers), float)
+        positions = _placed(self._matrices[..., parts], found.reshape(-1, 3).T)
+        return np.fmin(norm(positions - points), np.inf), positions
+
+
+def _placed(matrices: Array, points: Array) -> Array:
+    return (matrices[:, :3] * points).sum(axis=1) + matrices[:, 3]

@@ -1,0 +1,1 @@
+"""Finds a way round obstacles, and proves its clearance."""
