@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..numerics.arrays import FINEST, Array, clip, dot, norm, unit
+from ..numerics.arrays import FINEST, Array, clip, differences, dot, norm, unit
 from .spaces import Probes, Space
 
 Penalty = Callable[[Array], Array]  # the extra cost of a metre at each of some points
@@ -13,7 +13,8 @@ Penalty = Callable[[Array], Array]  # the extra cost of a metre at each of some 
 MAX_NODES = 40_000
 BATCH = 48  # nodes that each end expands at once
 GREED = 1.15  # the weight of the heuristic
-NEARNESS_COST = 0.6  # the extra cost of a metre at the clearance itself
+NEARNESS_COST, MAX_NEARNESS = 0.6, 3.0  # the extra cost of a metre at the comfortable distance; the most that is counted
+COMFORT, COMFORT_FRACTION = 0.3, 0.05  # that distance in metres, or of the leg if that is less; at least the clearance
 CLIMB_COST = 1.5  # of a metre up or down, in metres along
 SLIDE = 1.0  # cells that a node may slide
 NEAR = 1.5  # cells from an obstacle within which a node slides
@@ -26,6 +27,7 @@ class LatticeSearch:
 
     def __init__(self, space: Space, ends: Probes, clearance: float, cell: float, penalty: Penalty) -> None:
         self.space, self.ends, self.clearance, self.cell, self.penalty = space, ends, clearance, cell, penalty
+        self.comfort = max(clearance, min(COMFORT, COMFORT_FRACTION * norm(differences(ends.points))[0]))
         self.offsets = np.array(list(product(*[(-1, 0, 1)] * space.axes))).T
         self.index: dict[int, int] = {-1: 0, -2: 1}  # of the node in each cell; the ends have no cells
         size = MAX_NODES + 2 * BATCH * self.offsets.shape[1]
@@ -94,7 +96,7 @@ class LatticeSearch:
         found = np.array([index.setdefault(key, len(index)) for key in keys.tolist()], int)
         if (is_new := found >= known).any():
             sites = sites[:, valid[first[is_new]]]
-            self._store(found[is_new], sites, self._slid(self.space.probe(sites)))
+            self._store(found[is_new], sites, self._slid(self.space.probe(sites.copy())))
         return valid // count, found[inverse]
 
     def _slid(self, nodes: Probes) -> Probes:
@@ -113,7 +115,7 @@ class LatticeSearch:
     def _store(self, which: Array, sites: Array, nodes: Probes) -> None:
         self.nodes.put(which, nodes)
         self.sites[:, which] = sites
-        nearness = self.clearance / np.maximum(nodes.distance, self.clearance)
+        nearness = self.comfort / np.maximum(nodes.distance, self.comfort / MAX_NEARNESS)
         self.rates[which] = 1 + NEARNESS_COST * nearness**3 + self.penalty(nodes.points)
 
 

@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..inputs import Surface
-from ..numerics.arrays import TINY, Array, clip, dot, norm, unit
+from ..numerics.arrays import TINY, Array, clip, dot, norm
+from .distance_field import DistanceField
 
 MAX_HALVINGS = 8  # of a segment; one that is still not proved counts as blocked
 
@@ -33,7 +33,7 @@ class Probes(NamedTuple):
 class Space:
     """The open air. A subclass confines a way, or gives the rider a body."""
 
-    obstacles: Surface
+    field: DistanceField
     axes: ClassVar[int] = 3  # the search steps along X and Y, or along Z too
     longest_step: ClassVar[float] = np.inf
 
@@ -43,8 +43,7 @@ class Space:
 
     def probe(self, points: Array) -> Probes:
         """Measure settled points."""
-        hits = self.obstacles.nearest(points)
-        return Probes(points, hits.distance, np.nan_to_num(unit(points - hits.position)))
+        return Probes(points, *self.field.at(points)[:2])
 
     def passes(self, starts: Probes, ends: Probes, clearance: Array | float) -> Array:
         """Prove for each segment that it keeps the clearance, halving it until the free balls at its ends cover it."""
@@ -76,10 +75,10 @@ class LevelSpace(Space):
         return np.vstack([points[:2], self.start[2] + (self.end - self.start)[2] * behind / (behind + ahead + TINY)])
 
 
-def spaces_between(obstacles: Surface, start: Array, end: Array, clearance: float) -> list[Space]:
+def spaces_between(field: DistanceField, start: Array, end: Array, clearance: float) -> list[Space]:
     """Return the spaces to try in turn for a rider without a ground: level if the ends are, and then the air."""
     is_level = abs(end - start)[2, 0] <= clearance
-    return [*[LevelSpace(obstacles, start, end)] * int(is_level), Space(obstacles)]
+    return [*[LevelSpace(field, start, end)] * int(is_level), Space(field)]
 
 
 def _least_distance(starts: Probes, ends: Probes) -> Array:
