@@ -13,7 +13,10 @@ Penalty = Callable[[Array], Array]  # the extra cost of a metre at each of some 
 MAX_NODES = 40_000
 BATCH = 48  # nodes that each end expands at once
 GREED = 1.15  # the weight of the heuristic
-NEARNESS_COST, MAX_NEARNESS = 0.6, 3.0  # the extra cost of a metre at the comfortable distance; the most that is counted
+NEARNESS_COST, MAX_NEARNESS = (
+    0.6,
+    3.0,
+)  # the extra cost of a metre at the comfortable distance; the most that is counted
 COMFORT, COMFORT_FRACTION = 0.3, 0.05  # that distance in metres, or of the leg if that is less; at least the clearance
 CLIMB_COST = 1.5  # of a metre up or down, in metres along
 SLIDE = 1.0  # cells that a node may slide

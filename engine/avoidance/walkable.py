@@ -12,6 +12,7 @@ from ..inputs import Hits, Surface
 from ..numerics.arrays import Array, dot, reject, resolution, unit
 
 LEVEL = 0.64  # the cosine of the steepest slope that can be walked on, 50 degrees
+MIN_TREAD = 0.2  # metres
 RISER_PROBES = (0.02, 0.12)  # metres before a riser at which its foot is looked for; the second clears a nosing
 
 
@@ -71,5 +72,5 @@ def _is_riser(ground: Ground, points: Array, facing: Array) -> Array:
     above_foot = ground.height(points) - np.fmax(*floor_below(ground, starts).reshape(2, -1))
     if len(low := np.flatnonzero(result := above_foot < MAX_STEP)):
         starts = (points + facing * near + up * (MAX_STEP - above_foot))[:, low]
-        result[low] = ground.surface.ray_cast(starts, -facing[:, low]).distance > far
+        result[low] = ground.surface.ray_cast(starts, -facing[:, low]).distance > MIN_TREAD
     return result

@@ -120,8 +120,14 @@ class GroundPath(Path):
         self.off_edge = self.table.distance_at(off_edge)
 
 
+def is_walk(settings: Settings) -> bool:
+    """Tell whether views keep their own heights over the ground. A vehicle's do not, nor do those around a `center`."""
+    on_foot = not settings.wheels and settings.center is None
+    return bool(settings.ground and settings.keep_clear and settings.path_is_views and on_foot)
+
+
 def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
-    if settings.ground is None:
+    if settings.ground is None or is_walk(settings):
         return path
     laid = _laid(path, Ground.of(inputs), settings)
     # A vertical stretch has no length on the ground, so the turns at its ends meet there as a corner.
@@ -151,7 +157,7 @@ def _laid(path: Path, ground: Ground, settings: Settings) -> GroundPath:
         return ground.height_under(path.position(PathLocation(along, *path.table.locate(along))))
 
     heights = np.interp(run, run[found], heights[found], period=run[-1] if path.closed else None)
-    profile = _smoothed(run, ramped(run, heights, heights_at), spacing, path.closed)
+    profile = smoothed(run, ramped(run, heights, heights_at), spacing, path.closed)
     spline = _spline(path, ground, edges, run[::3], plan[:, ::3], level, profile)
     # One ray by itself may just graze the rim of the ground.
     off_edge = [index for first, last in runs(~found) if last > first for index in range(first, last + 1)]
@@ -161,7 +167,8 @@ def _laid(path: Path, ground: Ground, settings: Settings) -> GroundPath:
 
 def set_on_ground(spot: Spot, inputs: TimingInputs, settings: Settings) -> Array:
     """Return the position of a spot, on the ground if there is one."""
-    position = spot.position if settings.ground is None else Ground.of(inputs).under(spot.position).position
+    stays = settings.ground is None or is_walk(settings)
+    position = spot.position if stays else Ground.of(inputs).under(spot.position).position
     if not np.isfinite(position).all():
         raise _no_ground(spot.name, settings)
     return position
@@ -204,7 +211,7 @@ def ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> 
     return heights - climbed[cells.searchsorted(np.arange(len(run)))] + ramps
 
 
-def _smoothed(run: Array, heights: Array, spacing: float, closed: bool) -> Piecewise:
+def smoothed(run: Array, heights: Array, spacing: float, closed: bool) -> Piecewise:
     """Return the height over the level distance as a cubic B-spline, which rounds off the edges between faces."""
     count = max(math.ceil(run[-1] / (3 * spacing)), 4)
     fine = np.interp(np.linspace(0, run[-1], 3 * count + 1), run, heights)

@@ -1,0 +1,97 @@
+"""The path step that gives a walk its heights: a smoothed floor, plus a height that blends between the views."""
+
+import numpy as np
+
+from ..errors import PathpaceError
+from ..geometry.curves import PiecewiseBezier
+from ..geometry.ground import MAX_RAYS, SPACING, Ground, is_walk, ramped, smoothed
+from ..geometry.path import Path, PathLocation
+from ..geometry.splines import Spline
+from ..inputs import TimingInputs
+from ..numerics.arrays import TINY, Array, differences, dot, norm, resolution, subdivided
+from ..numerics.piecewise import Piecewise, differenced, elevated
+from ..settings import Settings
+from .walkable import floor_below
+from .walking import UP, floor_under
+
+GLIDE = 0.2  # metres; the floor is smoothed over about six times this, so that a stair begins and ends gently
+
+
+def view_heights(path: Path, inputs: TimingInputs, settings: Settings) -> Array:
+    """Return how high each view of a path is above the floor under it."""
+    ground, views = Ground.of(inputs), _positions(path, path.point_distances)
+    heights = views[2] - floor_below(ground, views + UP * 4 * resolution(views))  # a view may be on the floor
+    if len(missing := np.flatnonzero(np.isnan(heights))):
+        assert inputs.views is not None
+        raise PathpaceError(
+            "no_ground",
+            f"There is no floor under {inputs.views.describe(int(missing[0]))} in the ground, {settings.ground}. "
+            "Move the view over a floor, or add its floor to the ground.",
+        )
+    return heights
+
+
+def follow_floor(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
+    """Only heights change. The path's own must be near enough to tell which storey it is on."""
+    if not is_walk(settings):
+        return path
+    stops, views = np.unique(path.point_distances, return_index=True)
+    levels, heights = _positions(path, stops)[2], view_heights(path, inputs, settings)[views]
+    if stops[-1] < path.length - resolution(path.outline).max():  # a closed path returns to its first view
+        stops, levels, heights = (
+            np.append(stops, path.length),
+            np.append(levels, levels[0]),
+            np.append(heights, heights[0]),
+        )
+    floor = _gliding_floor(path, Ground.of(inputs), stops, heights)
+    blend = _blend(stops, levels - floor(stops), path.closed)
+    parts = np.ceil(differences(path.edges) / max(GLIDE, path.length / MAX_RAYS))
+    curve = path.curve.reshaped(lambda pieces: pieces.cut(subdivided(pieces.breaks, parts)))
+    distance = path.table.distance_at(curve.breaks)
+    controls = elevated(curve.points, max(len(curve.points) - 1, 5))
+    # The chain rule turns derivatives by distance into derivatives by each piece's parameter.
+    first = differenced(controls)
+    velocity, acceleration = (each[[0, -1]].swapaxes(0, 1) for each in (first, differenced(first)))
+    speed, ends = norm(velocity), np.array([distance[:-1], distance[1:]])
+    slopes = floor.derivative(), blend.derivative()
+    level, slope, bend = (
+        (one(ends.ravel()) + other(ends.ravel())).reshape(2, -1)
+        for one, other in ((floor, blend), slopes, [each.derivative() for each in slopes])
+    )
+    rise = _quintics(level, slope * speed, bend * speed**2 + slope * dot(velocity, acceleration) / (speed + TINY))
+    controls = np.concatenate(
+        [controls[:, :2], elevated(rise, len(controls) - 1)[:, None], 0 * controls[:, :1]], axis=1
+    )
+    marks = path.table.parameter_at(path.point_distances)
+    return Path(Spline(PiecewiseBezier(curve.breaks, controls), marks), path.name)
+
+
+def _positions(path: Path, distances: Array) -> Array:
+    return path.position(PathLocation(distances, *path.table.locate(distances)))
+
+
+def _gliding_floor(path: Path, ground: Ground, stops: Array, heights: Array) -> Piecewise:
+    """Return the floor's level over the distance along the path, with a ramp in place of each stair."""
+
+    def floor_at(distances: Array) -> Array:
+        return floor_under(ground, _positions(path, distances), np.interp(distances, stops, heights))
+
+    distances = np.linspace(0, path.length, min(int(path.length / SPACING) + 2, MAX_RAYS))
+    found = np.isfinite(levels := floor_at(distances))
+    levels = np.interp(distances, distances[found], levels[found])
+    return smoothed(distances, ramped(distances, levels, floor_at), max(GLIDE, distances[1]), path.closed)
+
+
+def _blend(stops: Array, heights: Array, closed: bool) -> Piecewise:
+    """Interpolate with the slopes of a monotone cubic, and no curvature at the stops, so that it is continuous."""
+    slopes = Piecewise.monotone(stops, heights).derivative()(stops)
+    slopes[[0, -1]] *= not closed
+    values, rates = np.array([heights[:-1], heights[1:]]), np.array([slopes[:-1], slopes[1:]]) * differences(stops)
+    return Piecewise(stops, _quintics(values, rates, 0 * rates))
+
+
+def _quintics(values: Array, firsts: Array, seconds: Array) -> Array:
+    """Return the Bezier controls of quintic Hermite pieces, from values and derivatives at both ends, (2, pieces)."""
+    inward = firsts * np.array([[1], [-1]]) / 5
+    rows = np.array([values, values + inward, values + 2 * inward + seconds / 20])
+    return np.concatenate([rows[:, 0], rows[::-1, 1]])

@@ -1,0 +1,136 @@
+"""The spaces of a rider over a ground: a walk between two views, and a path that is laid on the ground."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ..geometry.ground import MAX_STEP, SPACING, Ground
+from ..numerics.arrays import TINY, Array, clip, differences, norm, ranges
+from .spaces import Probes, Space
+from .walkable import floor_below
+
+BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
+KNEE, SHOULDER, SPHERES = 0.5, 1.45, 4  # the heights of the lowest and the highest sphere
+MAX_CLIMB = 0.6  # metres by which a floor may lie above where it is expected, however low the rider is
+MAX_SAG = 0.3  # metres by which a straight segment may be above or below the walk
+DROP_REACH, DROP_SAMPLES = 0.6, 12  # metres within which drops are looked for, and the rays along each direction
+COMPASS = np.array([np.cos(angles := np.arange(8) * np.pi / 4 + 0.1), np.sin(angles), np.zeros(8)])
+BESIDE_VIEW, OVER_FURNITURE = 0.4, 1.6  # metres from a view within which the body shrinks away, and from one over a bed
+UP = np.array([[0.0], [0.0], [1.0]])
+
+
+def floor_under(ground: Ground, points: Array, heights: Array | float) -> Array:
+    """Return the level of the floor under a rider that is about `heights` above it, or NaN. A narrow gap is closed."""
+    starts = points + UP * np.maximum(MAX_CLIMB - heights, 0)
+    floor = floor_below(ground, starts)
+    if len(low := np.flatnonzero(~(floor > points[2] - heights - MAX_STEP))):
+        one, other = (floor_below(ground, starts[:, low] + COMPASS[:, 1:2] * side) for side in (SPACING, -SPACING))
+        floor[low] = np.fmax(floor[low], np.minimum(one, other))
+    return floor
+
+
+@dataclass(frozen=True, eq=False)
+class WalkingSpace(Space):
+    """The floors that join two views, (3, 2), at a height that blends between theirs.
+
+    A body stands under the rider. Where that just touches an obstacle or a drop, the distance is `clearance`.
+    """
+
+    ground: Ground
+    views: Array
+    heights: Array  # of the views above their floors
+    clearance: float
+    axes: ClassVar[int] = 2
+    longest_step: ClassVar[float] = 0.8
+
+    def settle(self, points: Array) -> Array:
+        feet = self._feet(points)
+        return feet + UP * self._height(feet, self.views - UP * self.heights)
+
+    def probe(self, points: Array) -> Probes:
+        riders = self.settle(points)
+        result = Probes(points, np.zeros(points.shape[1]), np.zeros(points.shape))
+        if len(which := np.flatnonzero(np.isfinite(riders[2]))) == 0:
+            return result
+        riders, each = riders[:, which], np.arange(len(which))
+        feet = self._feet(riders)
+        heights = riders[2] - feet[2]
+        # Few spheres fit under a low rider, and a body ends at its shoulders under a high one.
+        levels = np.minimum(np.linspace(KNEE, SHOULDER, SPHERES)[:, None], np.maximum(heights, KNEE))
+        found = super().probe(np.hstack([riders, *(feet + UP * level for level in levels)]))
+        to_drop, from_drop = self._drops(feet)
+        distances = np.vstack([found.distance.reshape(SPHERES + 1, -1), to_drop])
+        distances[1:] += self.clearance - BODY_RADIUS + self._shrinking(riders)
+        distances[1:-1, heights < KNEE / 2] = np.inf
+        away = np.concatenate([found.away.reshape(3, SPHERES + 1, -1), from_drop[:, None]], axis=1)
+        nearest = distances.argmin(axis=0)
+        result.distance[which], result.away[:2, which] = distances[nearest, each].clip(0), away[:2, nearest, each]
+        return result
+
+    def passes(self, starts: Probes, ends: Probes, clearance: Array | float) -> Array:
+        """Also require that the floor under each segment has no jump higher than a step."""
+        chords = ends.points - starts.points
+        counts = np.ceil(norm(chords) / (2 * SPACING)).astype(int) + 2
+        segment, rank = ranges(counts)
+        points = starts.points[:, segment] + chords[:, segment] * rank / (counts[segment] - 1)
+        levels = self.settle(points)[2]
+        sound = (np.abs(levels - points[2]) < MAX_SAG) & ((rank == 0) | (np.abs(np.diff(levels, prepend=0)) < MAX_STEP))
+        result = np.bincount(segment[~sound], minlength=len(counts)) == 0
+        needed = np.broadcast_to(clearance, len(counts))[result]
+        result[result] = super().passes(starts.at(result.copy()), ends.at(result.copy()), needed)
+        return result
+
+    def is_open(self, points: Array) -> bool:
+        """Tell whether a body can follow closely spaced points, whose heights need not follow the floor."""
+        riders = self.settle(points)
+        if not (np.abs(differences(riders[2])) < MAX_STEP).all():
+            return False
+        return bool(self.probe(riders).distance.min() >= self.clearance)
+
+    def _feet(self, points: Array) -> Array:
+        return np.vstack([points[:2], floor_under(self.ground, points, self._height(points, self.views))])
+
+    def _height(self, points: Array, ends: Array) -> Array:
+        behind, ahead = (norm(points - end[:, None]) for end in ends.T)
+        return self.heights[0] + (self.heights[1] - self.heights[0]) * behind / (behind + ahead + TINY)
+
+    def _drops(self, feet: Array) -> tuple[Array, Array]:
+        """Return the level distance to the nearest edge that is more than a step high, and the direction from it."""
+        count, spacing = feet.shape[1], DROP_REACH / DROP_SAMPLES
+        rim = (feet[:, None] + COMPASS[..., None] * DROP_REACH).reshape(3, -1)
+        lower = ~(floor_below(self.ground, rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP)
+        direction, point = np.nonzero(lower.reshape(-1, count))
+        distances = np.full((COMPASS.shape[1], count), np.inf)
+        if len(point):  # a stair or a slope is lower there too
+            along = feet[:, point, None] + COMPASS[:, direction, None] * np.arange(DROP_SAMPLES + 1) * spacing
+            floors = floor_below(self.ground, along.reshape(3, -1) + UP * MAX_CLIMB).reshape(len(point), -1)
+            floors[:, 0] = feet[2, point]
+            floors[:, 1:-1] = np.fmax(floors[:, 1:-1], np.minimum(floors[:, :-2], floors[:, 2:]))  # closes a gap
+            falls = ~(np.diff(floors) > -MAX_STEP)
+            distances[direction, point] = np.where(falls.any(axis=1), (falls.argmax(axis=1) + 0.5) * spacing, np.inf)
+        return distances.min(axis=0), -COMPASS[:, distances.argmin(axis=0)]
+
+    def _shrinking(self, points: Array) -> Array:
+        """Return by how much the body is thinner, since a view may be where no body fits."""
+        return clip(self._view_reaches - norm(points[:, None] - self.views[..., None]), 0, None).max(axis=0)
+
+    @cached_property
+    def _view_reaches(self) -> Array:
+        below = self.field.surface.ray_cast(self.views, -UP * np.ones(2)).distance
+        return np.where(below < self.heights - BODY_RADIUS, OVER_FURNITURE, BESIDE_VIEW)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class GroundSpace(Space):
+    """A path that will be laid on the ground. Each point is measured `above` the ground that is under it."""
+
+    ground: Ground
+    above: float
+    axes: ClassVar[int] = 2
+
+    def probe(self, points: Array) -> Probes:
+        laid = self.ground.under(points).position
+        laid = np.where(np.isfinite(laid), laid, points)
+        return super().probe(laid + self.ground.up(laid) * self.above)._replace(points=points)
