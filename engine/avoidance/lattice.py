@@ -19,7 +19,7 @@ NEARNESS_COST, MAX_NEARNESS = (
 )  # the extra cost of a metre at the comfortable distance; the most that is counted
 COMFORT, COMFORT_FRACTION = 0.3, 0.05  # that distance in metres, or of the leg if that is less; at least the clearance
 CLIMB_COST = 1.5  # of a metre up or down, in metres along
-SLIDE = 1.0  # cells that a node may slide
+SLIDE = 1.25  # cells that a node may slide; one that starts on a face ends with room to spare, which is quick to prove
 NEAR = 1.5  # cells from an obstacle within which a node slides
 SAME_SIDE = 0.9  # the cosine above which two gradients count as those of one obstacle
 KEY_BITS = 21  # to each coordinate of a cell

@@ -64,7 +64,7 @@ class Space:
 
 @dataclass(frozen=True, eq=False)
 class LevelSpace(Space):
-    """The height of two points, (3, 1). Any small difference is spread by the distance from each."""
+    """The height of two points, (3, 1). Any difference is spread by the distance from each."""
 
     start: Array
     end: Array
@@ -76,9 +76,12 @@ class LevelSpace(Space):
 
 
 def spaces_between(field: DistanceField, start: Array, end: Array, clearance: float) -> list[Space]:
-    """Return the spaces to try in turn for a rider without a ground: level if the ends are, and then the air."""
-    is_level = abs(end - start)[2, 0] <= clearance
-    return [*[LevelSpace(field, start, end)] * int(is_level), Space(field)]
+    """Return the spaces to try in turn for a rider without a ground: level first if the ends are.
+
+    Otherwise the air is first, but it has so many cells that a door far away may only be found on the level.
+    """
+    spaces = [LevelSpace(field, start, end), Space(field)]
+    return spaces if abs(end - start)[2, 0] <= clearance else spaces[::-1]
 
 
 def _least_distance(starts: Probes, ends: Probes) -> Array:
