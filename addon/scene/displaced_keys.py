@@ -139,6 +139,9 @@ def _owner_of(store: MoveStore, candidate: Candidate) -> Node | None:
     if move.role == OWN:
         return rider if key in (owner_key(rider, data=False), f"bone {store.bone}") else None
     obj, bone = store.resolver.objects.get(store.resolver.name_now(candidate.record.owner)), _bone_in(key)
+    if obj is None and made(store, move):  # a part that was renamed, which a later bake has stored by its new name
+        parts = (each.reference.object for each in store.owners.get(move.name, ()) if each.reference)
+        obj = next(filter(None, map(store.resolver.objects.get, parts)), None)
     if obj is None or (bone is not None and bone not in getattr(obj.pose, "bones", ())):
         return None
     return Node(obj, bone) if owns_part(store, Node(obj, bone), move) else None

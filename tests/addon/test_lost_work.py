@@ -372,6 +372,19 @@ def test_clear_keeps_the_angles_after_another_euler_order_on_a_move_that_starts_
     assert car.rotation_euler[:] == pytest.approx((0.3, 0.2, 0.5))
 
 
+def test_clear_finds_the_former_action_of_a_wheel_that_was_renamed_and_baked_again(car, arch):
+    wheel = scenes.wheel(car, (1, 0, 0))
+    pathpace.bake(car, arch, wheels=[{"object": wheel}])
+    former = edits.action_of(wheel)
+    former.use_fake_user = True
+    edits.assign(wheel, None)
+    wheel.name = "Front Wheel"
+    pathpace.rebake(car)
+    pathpace.clear(car)
+    edits.assign(wheel, former)
+    assert not any(each.keyframe_points for each in fcurves(wheel))
+
+
 def test_an_edited_key_after_a_fractional_end_outlasts_the_bake_of_another_move(car, arch):
     pathpace.bake(car, scenes.line(24), frame_end=24.5)
     pathpace.bake(car, arch, **SECOND)
