@@ -145,7 +145,10 @@ def test_a_simulation_plays(scene, tmp_path):
 
 
 @pytest.mark.parametrize("mishap", [KeyboardInterrupt, pathpace.PathpaceError])
-def test_ctrl_c_or_a_failure_keeps_the_scene_and_the_older_movie(shot, tmp_path, monkeypatch, mishap):
+def test_ctrl_c_or_a_failure_keeps_the_scene_and_the_older_movie(shot, tmp_path, monkeypatch, request, mishap):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     def interrupt(self, label):
         if label == "frame 3" and mishap is KeyboardInterrupt:
             signal.raise_signal(signal.SIGINT)
