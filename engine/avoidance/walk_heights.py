@@ -11,16 +11,14 @@ from ..inputs import TimingInputs
 from ..numerics.arrays import TINY, Array, differences, dot, norm, resolution, subdivided
 from ..numerics.piecewise import Piecewise, differenced, elevated
 from ..settings import Settings
-from .walkable import floor_below
-from .walking import UP, floor_under
+from .floors import Floors, heights_above_floor
 
 GLIDE = 0.2  # metres; the floor is smoothed over about six times this, so that a stair begins and ends gently
 
 
 def view_heights(path: Path, inputs: TimingInputs, settings: Settings) -> Array:
     """Return how high each view of a path is above the floor under it."""
-    ground, views = Ground.of(inputs), _positions(path, path.point_distances)
-    heights = views[2] - floor_below(ground, views + UP * 4 * resolution(views))  # a view may be on the floor
+    heights = heights_above_floor(Ground.of(inputs), _positions(path, path.point_distances))
     if len(missing := np.flatnonzero(np.isnan(heights))):
         assert inputs.views is not None
         raise PathpaceError(
@@ -73,8 +71,10 @@ def _positions(path: Path, distances: Array) -> Array:
 def _gliding_floor(path: Path, ground: Ground, stops: Array, heights: Array) -> Piecewise:
     """Return the floor's level over the distance along the path, with a ramp in place of each stair."""
 
+    floors = Floors(ground, _positions(path, stops), heights)
+
     def floor_at(distances: Array) -> Array:
-        return floor_under(ground, _positions(path, distances), np.interp(distances, stops, heights))
+        return floors.under(_positions(path, distances), np.interp(distances, stops, heights))
 
     distances = np.linspace(0, path.length, min(int(path.length / SPACING) + 2, MAX_RAYS))
     found = np.isfinite(levels := floor_at(distances))

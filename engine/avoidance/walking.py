@@ -8,27 +8,14 @@ import numpy as np
 
 from ..geometry.ground import MAX_STEP, SPACING, Ground
 from ..numerics.arrays import TINY, Array, clip, differences, norm, ranges
+from .floors import COMPASS, MAX_CLIMB, UP, Floors
 from .spaces import Probes, Space
-from .walkable import floor_below
 
 BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
 KNEE, SHOULDER, SPHERES = 0.5, 1.45, 4  # the heights of the lowest and the highest sphere
-MAX_CLIMB = 0.6  # metres by which a floor may lie above where it is expected, however low the rider is
 MAX_SAG = 0.3  # metres by which a straight segment may be above or below the walk
 DROP_REACH, DROP_SAMPLES = 0.6, 12  # metres within which drops are looked for, and the rays along each direction
-COMPASS = np.array([np.cos(angles := np.arange(8) * np.pi / 4 + 0.1), np.sin(angles), np.zeros(8)])
 BESIDE_VIEW, OVER_FURNITURE = 0.4, 1.6  # metres from a view within which the body shrinks away, and from one over a bed
-UP = np.array([[0.0], [0.0], [1.0]])
-
-
-def floor_under(ground: Ground, points: Array, heights: Array | float) -> Array:
-    """Return the level of the floor under a rider that is about `heights` above it, or NaN. A narrow gap is closed."""
-    starts = points + UP * np.maximum(MAX_CLIMB - heights, 0)
-    floor = floor_below(ground, starts)
-    if len(low := np.flatnonzero(~(floor > points[2] - heights - MAX_STEP))):
-        one, other = (floor_below(ground, starts[:, low] + COMPASS[:, 1:2] * side) for side in (SPACING, -SPACING))
-        floor[low] = np.fmax(floor[low], np.minimum(one, other))
-    return floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +77,7 @@ class WalkingSpace(Space):
         return bool(self.probe(riders).distance.min() >= self.clearance)
 
     def _feet(self, points: Array) -> Array:
-        return np.vstack([points[:2], floor_under(self.ground, points, self._height(points, self.views))])
+        return np.vstack([points[:2], self._floors.under(points, self._height(points, self.views))])
 
     def _height(self, points: Array, ends: Array) -> Array:
         behind, ahead = (norm(points - end[:, None]) for end in ends.T)
@@ -100,12 +87,12 @@ class WalkingSpace(Space):
         """Return the level distance to the nearest edge that is more than a step high, and the direction from it."""
         count, spacing = feet.shape[1], DROP_REACH / DROP_SAMPLES
         rim = (feet[:, None] + COMPASS[..., None] * DROP_REACH).reshape(3, -1)
-        lower = ~(floor_below(self.ground, rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP)
+        lower = ~(self._floors.below(rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP)
         direction, point = np.nonzero(lower.reshape(-1, count))
         distances = np.full((COMPASS.shape[1], count), np.inf)
         if len(point):  # a stair or a slope is lower there too
             along = feet[:, point, None] + COMPASS[:, direction, None] * np.arange(DROP_SAMPLES + 1) * spacing
-            floors = floor_below(self.ground, along.reshape(3, -1) + UP * MAX_CLIMB).reshape(len(point), -1)
+            floors = self._floors.below(along.reshape(3, -1) + UP * MAX_CLIMB).reshape(len(point), -1)
             floors[:, 0] = feet[2, point]
             floors[:, 1:-1] = np.fmax(floors[:, 1:-1], np.minimum(floors[:, :-2], floors[:, 2:]))  # closes a gap
             falls = ~(np.diff(floors) > -MAX_STEP)
@@ -117,8 +104,14 @@ class WalkingSpace(Space):
         return clip(self._view_reaches - norm(points[:, None] - self.views[..., None]), 0, None).max(axis=0)
 
     @cached_property
+    def _floors(self) -> Floors:
+        return Floors(self.ground, self.views, self.heights)
+
+    @cached_property
     def _view_reaches(self) -> Array:
-        below = self.field.surface.ray_cast(self.views, -UP * np.ones(2)).distance
+        below = np.minimum(
+            *(each.ray_cast(self.views, -UP).distance for each in (self.field.surface, self.ground.surface))
+        )
         return np.where(below < self.heights - BODY_RADIUS, OVER_FURNITURE, BESIDE_VIEW)[:, None]
 
 
