@@ -94,8 +94,9 @@ class Spot(NamedTuple):
 
 
 class Path:
-    def __init__(self, spline: Spline, name: str) -> None:
+    def __init__(self, spline: Spline, name: str, detours: tuple[int, ...] = ()) -> None:
         self.spline, self.name = spline, name
+        self.detours = detours  # the legs, from that view to the next, that had to go round obstacles
         curve, self._marks = _without_collapsed_pieces(spline, name)
         gap = math.dist(curve.points[0, :3, 0].tolist(), curve.points[-1, :3, -1].tolist())
         self.curve = _without_tilt(curve)
