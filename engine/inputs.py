@@ -27,7 +27,7 @@ Time = TypeVar("Time", float, Array)
 PAN_RATE = np.radians(30)  # the peak of a pan on the spot, in radians a second
 MIN_PAN_SECONDS = 1.0
 ZOOM_ANGLE = np.radians(30)  # a zoom by a factor of e takes as long as a turn by this
-_VIEW_ARRAYS = ("forward", "up", "focal_lengths", "focus_distances", "keys_focus", "shifts")
+_VIEW_ARRAYS = ("forward", "up", "focal_lengths", "focus_distances", "keys_focus", "shifts", "looks_ahead")
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,7 @@ class Views:
     keys_focus: Array | None = None  # booleans: the views whose focus distance the rider takes
     shifts: Array | None = None  # (2, n): the lens shifts that the rider takes; NaN for a view that has none
     insertions: Sequence[Insertion] = ()  # in the order in which they were made
+    looks_ahead: Array | None = None  # 1 or -1 where the leg from a view faces up or down the path, and else 0
 
     def without(self, removed: Sequence[int]) -> "Views":
         left = [index for index in range(len(self.names)) if index not in removed]

@@ -81,6 +81,8 @@ class View(Declared):
     rotation: tuple[float, float, float] | None = declare(
         kinds.Numbers(AN_ANGLE, 3, "three angles: an XYZ Euler rotation"), None, "Rotation",
         "The rotation in the world of a camera that shows this view")
+    faces_travel: bool = declare(
+        Flag(), False, "Face the Travel", "Look along the way between this view and the next")
     focal_length: float | None = declare(A_LENS, None, "Focal Length", "The camera's focal length")
 
 

@@ -40,6 +40,7 @@ class ViewKeywords(TypedDict, total=False):
     at: Any
     view: Any
     rotation: Sequence[float | str] | None
+    faces_travel: bool | None
     focal_length: Quantity
 
 
