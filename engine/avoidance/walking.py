@@ -101,7 +101,7 @@ class WalkingSpace(Space):
 
     def _shrinking(self, points: Array) -> Array:
         """Return by how much the body is thinner, since a view may be where no body fits."""
-        return clip(self._view_reaches - norm(points[:, None] - self.views[..., None]), 0, None).max(axis=0)
+        return clip(self._view_reaches - norm(points[:, None] - self.views[..., None]), 0, np.inf).max(axis=0)
 
     @cached_property
     def _floors(self) -> Floors:
