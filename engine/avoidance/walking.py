@@ -33,17 +33,16 @@ class WalkingSpace(Space):
     longest_step: ClassVar[float] = 0.8
 
     def settle(self, points: Array) -> Array:
-        feet = self._feet(points)
-        return feet + UP * self._height(feet, self.views - UP * self.heights)
+        feet, heights = self._stance(points)
+        return feet + UP * heights
 
     def probe(self, points: Array) -> Probes:
-        riders = self.settle(points)
+        feet, heights = self._stance(points)
         result = Probes(points, np.zeros(points.shape[1]), np.zeros(points.shape))
-        if len(which := np.flatnonzero(np.isfinite(riders[2]))) == 0:
+        if len(which := np.flatnonzero(np.isfinite(feet[2]))) == 0:
             return result
-        riders, each = riders[:, which], np.arange(len(which))
-        feet = self._feet(riders)
-        heights = riders[2] - feet[2]
+        feet, heights, each = feet[:, which], heights[which], np.arange(len(which))
+        riders = feet + UP * heights
         # Few spheres fit under a low rider, and a body ends at its shoulders under a high one.
         levels = np.minimum(np.linspace(KNEE, SHOULDER, SPHERES)[:, None], np.maximum(heights, KNEE))
         found = super().probe(np.hstack([riders, *(feet + UP * level for level in levels)]))
@@ -76,8 +75,13 @@ class WalkingSpace(Space):
             return False
         return bool(self.probe(riders).distance.min() >= self.clearance)
 
-    def _feet(self, points: Array) -> Array:
-        return np.vstack([points[:2], self._floors.under(points, self._height(points, self.views))])
+    def _stance(self, points: Array) -> tuple[Array, Array]:
+        """Return the floor under points, and the rider's heights above it."""
+        rough, ends = self._height(points, self.views), self.views - UP * self.heights
+        feet = np.vstack([points[:2], self._floors.under(points, rough)])
+        # Where one view is nearly above the other, a place on the floor does not tell the height.
+        is_steep = norm(differences(ends))[0] < abs(self.heights[1] - self.heights[0])
+        return feet, rough if is_steep else self._height(feet, ends)
 
     def _height(self, points: Array, ends: Array) -> Array:
         behind, ahead = (norm(points - end[:, None]) for end in ends.T)
