@@ -61,7 +61,7 @@ def follow_floor(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
         [controls[:, :2], elevated(rise, len(controls) - 1)[:, None], 0 * controls[:, :1]], axis=1
     )
     marks = path.table.parameter_at(path.point_distances)
-    return Path(Spline(PiecewiseBezier(curve.breaks, controls), marks), path.name)
+    return Path(Spline(PiecewiseBezier(curve.breaks, controls), marks), path.name, path.detours)
 
 
 def _positions(path: Path, distances: Array) -> Array:

@@ -52,7 +52,7 @@ class WalkingSpace(Space):
         distances[1:-1, heights < KNEE / 2] = np.inf
         away = np.concatenate([found.away.reshape(3, SPHERES + 1, -1), from_drop[:, None]], axis=1)
         nearest = distances.argmin(axis=0)
-        result.distance[which], result.away[:2, which] = distances[nearest, each].clip(0), away[:2, nearest, each]
+        result.distance[which], result.away[:, which] = distances[nearest, each].clip(0), away[:, nearest, each]
         return result
 
     def passes(self, starts: Probes, ends: Probes, clearance: Array | float) -> Array:

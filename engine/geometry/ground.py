@@ -115,8 +115,8 @@ def across_gap(up: Array) -> Array:
 class GroundPath(Path):
     """A path on the ground. `off_edge` are the distances at which there is no ground, and it carries on level."""
 
-    def __init__(self, spline: Spline, name: str, off_edge: Array) -> None:
-        super().__init__(spline, name)
+    def __init__(self, spline: Spline, drawn: Path, off_edge: Array) -> None:
+        super().__init__(spline, drawn.name, drawn.detours)
         self.off_edge = self.table.distance_at(off_edge)
 
 
@@ -162,7 +162,7 @@ def _laid(path: Path, ground: Ground, settings: Settings) -> GroundPath:
     # One ray by itself may just graze the rim of the ground.
     off_edge = [index for first, last in runs(~found) if last > first for index in range(first, last + 1)]
     marks = np.interp(path.point_distances, distance, run)
-    return GroundPath(Spline(spline, marks), path.name, run[off_edge])
+    return GroundPath(Spline(spline, marks), path, run[off_edge])
 
 
 def set_on_ground(spot: Spot, inputs: TimingInputs, settings: Settings) -> Array:
