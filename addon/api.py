@@ -1,6 +1,7 @@
 """The functions that scripts call. Objects are given as objects or by name, and a bone as {"object", "bone"}."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import bpy
@@ -41,7 +42,7 @@ def bake(
     `scene_range` then sets the scene's range to the rider's moves. It is not stored.
     """
     store, name = MoveStore.of(find(object, "rider")), _move_name(name)
-    return _baked(store, {name: store.stored({"path": path, **settings})}, scene_range)[name]
+    return _baked(store, {name: store.stored({"path": path, **settings})}, scene_range, afresh=[name])[name]
 
 
 def rebake(
@@ -137,7 +138,7 @@ def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpac
     """Return the move that `bake` would key, without writing anything."""
     store = MoveStore.of(find(object, "rider"))
     name, stored = _move_name(name), store.stored({"path": path, **settings})
-    request = BakeRequest.of(store.with_moves({name: stored}), stored)
+    request = replace(BakeRequest.of(store.with_moves({name: stored}), stored), afresh=True)
     return Samples.of(plan_trajectory(request, RiderRecords(store).without([name])))
 
 
@@ -149,8 +150,10 @@ def _move_name(name: str | None) -> str:
     return Text().parse(DEFAULT_NAME if name is None else name, "name")
 
 
-def _baked(store: MoveStore, moves: Mapping[str, SettingsDict], scene_range: bool | None) -> dict[str, Report]:
+def _baked(
+    store: MoveStore, moves: Mapping[str, SettingsDict], scene_range: bool | None, afresh: Container[str] = ()
+) -> dict[str, Report]:
     fits = scene_range is not None and Flag().parse(scene_range, "scene_range")
-    results = bake_moves(store, moves)
+    results = bake_moves(store, moves, afresh=afresh)
     notices = fit_scene_range(MoveStore.of(store.rider)) if fits else []
     return {name: result.with_warnings(notices).report for name, result in results.items()}

@@ -88,10 +88,8 @@ class Surface(Protocol):
         """Return each ray's first hit. The directions are unit vectors."""
         ...
 
-    def nearest(self, points: Array, frames: Array | None = None) -> Hits: ...
-
-    def distances(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
-        """Return the distance, position and owner that `nearest` would within `reach`, quickly. Nothing may move."""
+    def nearest(self, points: Array, frames: Array | None = None, reach: float = math.inf) -> Hits:
+        """Return the nearest point on a face. Those beyond `reach` may be left out, which is quicker."""
         ...
 
     def enclosures(self, points: Array, frames: Array | None = None) -> Iterator[tuple[int, Array]]:
@@ -123,6 +121,14 @@ class Surface(Protocol):
     def part_of(self, names: Sequence[str]) -> Array:
         """Tell for each of `names` whether it is one of these objects, or a descendant of one."""
         ...
+
+
+class GroundWalls(NamedTuple):
+    """The part of the ground that stands still. It is not among the obstacles, since only some of its faces are."""
+
+    surface: Surface
+    steep: Surface  # at least those of its faces that are too steep to walk on
+    reach: float  # within which the distance to them is exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +196,7 @@ class TimingInputs:
     views: Views | None = None
     center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat
     leader_forward: Array | None = None  # (3,): the way that a leader which tows faces on the first frame
+    ground_walls: GroundWalls | None = None  # only with `keep_clear`
     previous_way: Array | None = (
         None  # (3, n): points along the path of the last bake, whose side `keep_clear` keeps to
     )

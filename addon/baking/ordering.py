@@ -26,19 +26,37 @@ def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
         rider: [each for each in needs(store) if each in by_rider and each != rider]
         for rider, store in by_rider.items()
     }
+    # Obstacles that move change no keys. They go first if they can, so that the check is against their new motion.
+    for rider, store in by_rider.items():
+        for obstacle in dict.fromkeys(needs(store, obstacles=True)):
+            if obstacle in by_rider and not _depends(graph, obstacle, rider):
+                graph[rider].append(obstacle)
     try:
         return [by_rider[rider] for rider in TopologicalSorter(graph).static_order()]
     except CycleError as error:
         raise _cycle(error.args[1]) from None
 
 
-def needs(store: MoveStore) -> list[Node]:
-    """Return the objects and bones whose motion a rider's moves read. A missing one is left for the bake to report."""
-    nodes, scene = predecessors(store), world.scene_of(store.rider.object)
+def _depends(graph: dict[Node, list[Node]], rider: Node, on: Node) -> bool:
+    found = [rider]
+    for each in found:
+        found += set(graph[each]).difference(found)
+    return on in found
+
+
+def needs(store: MoveStore, obstacles: bool = False) -> list[Node]:
+    """Return the objects and bones whose motion a rider's moves read, apart from obstacles, or else only those.
+
+    A missing one is left for the bake to report.
+    """
+    nodes, scene = [] if obstacles else predecessors(store), world.scene_of(store.rider.object)
     timeline = world.timeline(scene)
     for stored in store.moves.values():
         with suppress(PathpaceError):
-            inputs = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene).independent_inputs
+            if obstacles and not stored.keys() & {"obstacles", "keep_clear"}:
+                continue
+            request = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene)
+            inputs = (each for each in request.independent_inputs if (each.role == "obstacles") == obstacles)
             sources = (source for each in inputs for source in each.sources)
             nodes += [source.node for source in sources if source.aspect is not Aspect.SPACE]
     return nodes

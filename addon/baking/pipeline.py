@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
 
+from ...engine.avoidance.baked_way import BakedWay
 from ...engine.errors import Notice, PathpaceError
 from ...engine.keys.baked_keys import make_keys
 from ...engine.keys.channel import RIDER_DATA
@@ -55,16 +56,24 @@ def bake_riders(
 
 
 def bake_moves(
-    store: MoveStore, moves: Moves, review: Review | None = None, within: Transaction | None = None
+    store: MoveStore,
+    moves: Moves,
+    review: Review | None = None,
+    within: Transaction | None = None,
+    afresh: Container[str] = (),
 ) -> dict[str, BakeResult]:
-    """Bake and commit moves that are given in their stored form."""
+    """Bake and commit moves that are given in their stored form. Those `afresh` ignore the way that they took before."""
     planned = store.with_moves(moves)
-    requests = {name: BakeRequest.of(planned, each) for name, each in moves.items()}
+    requests = {name: replace(BakeRequest.of(planned, each), afresh=name in afresh) for name, each in moves.items()}
     return bake_and_commit(RiderRecords(store), requests, (), review, within)
 
 
 def bake_unedited(
-    store: MoveStore, moves: Moves, asked: Container[str] = (), within: Transaction | None = None
+    store: MoveStore,
+    moves: Moves,
+    asked: Container[str] = (),
+    within: Transaction | None = None,
+    afresh: Container[str] = (),
 ) -> dict[str, BakeResult | KeptMove]:
     """Bake the moves that are unedited or `asked` for. The others keep their keys, and only store their settings."""
     kept = kept_moves(RiderRecords(store), [name for name in moves if name not in asked])
@@ -75,7 +84,7 @@ def bake_unedited(
             (store := store.with_moves(changed)).save(transaction.undo)
         if kept:
             update_markers(store, transaction)
-        results = bake_moves(store, due, within=transaction) if due else {}
+        results = bake_moves(store, due, within=transaction, afresh=afresh) if due else {}
     return {name: kept.get(name) or results[name] for name in moves}
 
 
@@ -168,6 +177,8 @@ def _computed(
             check_overlap(name, result, records.of(RIDER_DATA))
         checks.check_channels(result, records)
         results[name], notes[name] = result.with_warnings(notices), frame_rates | {"fingerprint": request.fingerprint}
+        if request.settings.keep_clear and (route := (body := result.trajectory.body).route):
+            notes[name]["way"] = BakedWay.of(route.path, body.inputs.previous_way).as_stored()
         records = records.with_results({name: result})
     check_moves_in_strips(records, before)
     return records, results, notes

@@ -1,12 +1,15 @@
 """The stages from a request to its trajectory."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
+from ...engine.avoidance.proof import prove_clearance
 from ...engine.errors import PathpaceError
+from ...engine.inputs import TimingInputs
 from ...engine.settings import Settings
 from ...engine.timing.advice import Refusal
-from ...engine.timing.problem import MoveProblem
+from ...engine.timing.problem import MoveProblem, TimingProblem
 from ...engine.trajectory.body.bodies import timed, timing_problem, tried
 from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.steps import build_trajectory, next_attempt
@@ -28,15 +31,29 @@ ATTEMPT_WORK, MOVING_WORK = 1500, 40  # of each attempt whatever its length, and
 def plan_trajectory(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """Compute a move's poses."""
     if request.settings.sized_subject:
-        return plan_to_size(request, records, lambda trial: _planned(trial, records))
-    return with_orbited_unclipped(_planned(request, records), request, records)
+        trajectory = plan_to_size(request, records, lambda trial: _planned(trial, records))
+    else:
+        trajectory = with_orbited_unclipped(_planned(request, records), request, records)
+    prove_clearance(trajectory, request.settings.tolerance)
+    return trajectory
+
+
+def _on_baked_side(request: BakeRequest, inputs: TimingInputs) -> MoveProblem:
+    """Find the way as the last bake did, so that no edit means no change. If it strays, guide it by that bake's."""
+    if (baked := request.baked_way) is not None:
+        with suppress(PathpaceError):
+            problem, clearance = timing_problem(inputs, request.settings), request.settings.keep_clear
+            if not isinstance(problem, TimingProblem) or baked.is_kept_by(problem.route.path, clearance):
+                return problem
+        inputs = replace(inputs, previous_way=baked.points)
+    return timing_problem(inputs, request.settings)
 
 
 def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """A refusal offers only values that have been tried."""
     records = without_later_zooms(request, records) if request.settings.dolly_zoom else records
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
-    problem = timing_problem(replace(inputs, notices=(*notices, *inputs.notices)), request.settings)
+    problem = _on_baked_side(request, replace(inputs, notices=(*notices, *inputs.notices)))
     was_timed = False
 
     def note(_: Body) -> None:

@@ -1,6 +1,6 @@
 """Probes of the faces that objects give to a render, with modifiers and instances."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from itertools import groupby, product
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from bpy.types import Scene
 from mathutils.bvhtree import BVHTree
 
+from ...engine.avoidance.walkable import LEVEL
 from ...engine.geometry.deforming_mesh import DeformingMesh
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.piecewise import Piecewise
@@ -53,6 +54,14 @@ class Shape(NamedTuple):
         """Return the triangles, turned over if the matrix is a mirror."""
         return self.triangles[:, :: -1 if np.linalg.det(matrix) < 0 else 1]
 
+    def steep(self, matrix: Array) -> "Shape":
+        """Return the triangles that are too steep to walk on."""
+        first, second, third = self.placed(matrix)[self.triangles.T]
+        normals = np.cross(second - first, third - first)
+        kept = np.abs(normals[:, 2]) <= LEVEL * np.linalg.norm(normals, axis=1)
+        vertices, triangles = np.unique(self.triangles[kept].ravel(), return_inverse=True)
+        return Shape(self.vertices[vertices], self.corners, triangles.reshape(-1, 3))
+
     def tree(self, matrix: Array) -> tuple[Any, Array]:
         """Return the tree of the transformed mesh, and the corners of its box."""
         points = self.placed(matrix)
@@ -70,7 +79,10 @@ class FacesProbe(Probe):
 
     as_rendered = True
 
-    def __init__(self, owners: dict[AnyObject, int], scene: Scene, always: bool, measures: bool) -> None:
+    def __init__(
+        self, owners: dict[AnyObject, int], scene: Scene, always: bool, measures: bool, grounds: Container[Any] = ()
+    ) -> None:
+        self.grounds = grounds  # the owners of which only the steep faces count
         self.owners, self.scene, self.always, self.measures = owners, scene, always, measures
         self.roots = face_sources(owners)
 
@@ -101,7 +113,7 @@ class TreesProbe(FacesProbe):
     """Reads the parts of a surface on one frame."""
 
     def shapes_of(self, owners: dict[AnyObject, int]) -> "ShapesProbe":
-        return ShapesProbe(owners, self.scene, self.always, self.measures)
+        return ShapesProbe(owners, self.scene, self.always, self.measures, self.grounds)
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], list[Part]]:
         each_mesh = self.meshes(eval_scene)
@@ -110,14 +122,19 @@ class TreesProbe(FacesProbe):
             parts, shared = [], {}
             for owner, mesh, instance in each_mesh():
                 obj, matrix = instance.object, np.array(instance.matrix_world)
-                if not self.suits_tree(matrix) or obj.data.is_editmode:
+                closed = _is_closed(mesh) and owner not in self.grounds
+                if owner in self.grounds:
+                    if not len((steep := Shape.of(mesh).steep(matrix)).triangles):
+                        continue
+                    (tree, box), matrix = steep.tree(matrix), np.eye(4)
+                elif not self.suits_tree(matrix) or obj.data.is_editmode:
                     (tree, box), matrix = Shape.of(mesh).tree(matrix), np.eye(4)
                 elif not instance.is_instance:
                     tree, box = BVHTree.FromObject(obj, eval_scene.depsgraph), np.array(obj.bound_box).T
                 else:
                     key = mesh.as_pointer()
                     tree, box = shared[key] = shared.get(key) or Shape.of(mesh).tree(np.eye(4))
-                parts.append(Part.of(RigidMesh(tree, box, Track(matrix[:3, :, None])), owner, _is_closed(mesh)))
+                parts.append(Part.of(RigidMesh(tree, box, Track(matrix[:3, :, None])), owner, closed))
             return parts
 
         return read
@@ -166,6 +183,8 @@ class ShapesProbe(FacesProbe):
                     shared[pointer] = Shape.of(mesh, last.get(key))
                 shape, matrix = shared[pointer], np.array(instance.matrix_world)
                 before, last[key] = last.get(key), shape
+                if owner in self.grounds and not len((shape := shape.steep(matrix)).triangles):
+                    continue
                 if self.region is not None and len(shape.triangles) >= MIN_CROPPED and not instance.is_instance:
                     if before is None or before.triangles is not shape.triangles:
                         crops[key] = Crop.of(shape, matrix, self.region)

@@ -1,11 +1,13 @@
 """The obstacles: which objects count by default, which of them stand still, and a camera's Clip Start."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...engine.avoidance.distance_field import needed_clearance
+from ...engine.inputs import GroundWalls
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Reference
 from ..scene.dependencies import Aspect, Source, face_sources, is_animated, sources
@@ -19,6 +21,7 @@ from .sampling import GOLDEN_RATIO, SPOT_CHECKS, Probe, may_change
 from .surfaces import SurfaceRole, apart_from_rider, first_frame, trees_probe
 
 OWN_ROLES = ("path", "view", "wheel")  # objects in these belong to the move, and are not in its way
+WALL_REACH = 2.0  # times the clearance, within which the walls of the ground are measured exactly
 
 
 class ClipStart(Probe):
@@ -36,6 +39,23 @@ class ClipStart(Probe):
         return lambda: eval_scene.evaluated(proxy).data.clip_start
 
 
+class GroundRole(SurfaceRole):
+    """With `keep_clear`, it also gives the faces of the ground that may be in the way."""
+
+    def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
+        fields = super().timing_fields(move, found)
+        if not (found and move.settings.keep_clear):
+            return fields
+        probe, ground = trees_probe(found[0][0]), fields["surfaces"][self.name]
+        owners = {obj: index for obj, index in probe.owners.items() if not _may_move(move, obj)}
+        indices = set(owners.values())
+        still = steep = replace(ground, parts=[part for part in ground.parts if part.owner in indices])
+        if not move.settings.center:  # round which any face may be steep
+            walls = TreesProbe(owners, probe.scene, probe.always, True, indices)
+            steep = replace(still, parts=move.reader.read_frame([walls], ground.first)[0])
+        return fields | {"ground_walls": GroundWalls(still, steep, WALL_REACH * needed_clearance(move.settings))}
+
+
 class ObstacleRole(SurfaceRole):
     """What the clearance is measured from. With `keep_clear` and no `obstacles`, its input has no reference."""
 
@@ -43,7 +63,17 @@ class ObstacleRole(SurfaceRole):
         if not (references or move.settings.keep_clear):
             return []
         named = references[0] if references else None
-        probe = self._probe(move, named) if named else _all_that_renders(move)
+        probe = (
+            self.probe(move, named)
+            if named
+            else TreesProbe(_numbered(_all_that_renders(move)), move.scene, False, True)
+        )
+        if move.settings.keep_clear and move.settings.ground:
+            # Of a ground that moves, the steep faces count. The rest is left to `GroundRole`.
+            ground = self.probe(move, move.settings.ground).owners
+            moving = {obj for obj in ground if not move.settings.center and _may_move(move, obj)}
+            owners = _numbered(obj for obj in probe.owners if obj not in ground or obj in moving)
+            probe = TreesProbe(owners, move.scene, probe.always, True, {owners.get(obj) for obj in moving})
         is_camera = move.rider.bone is None and move.rider.object.type == "CAMERA"
         return [self.input(move, [probe, *([ClipStart(move.rider.object.data)] if is_camera else [])], named)]
 
@@ -66,14 +96,18 @@ class ObstacleRole(SurfaceRole):
         return fields
 
 
-def _all_that_renders(move: MoveContext) -> TreesProbe:
+def _numbered(objects: Iterable[AnyObject]) -> dict[AnyObject, int]:
+    return {obj: index for index, obj in enumerate(objects)}
+
+
+def _all_that_renders(move: MoveContext) -> list[AnyObject]:
     named = [each for role, each in move.settings.references() if role in OWN_ROLES and isinstance(each, Reference)]
     own = {move.store.resolver.objects.get(each.object) for each in named if each.bone is None}
     scene, objects = move.scene, []
     while scene:
         scene, objects = scene.background_set, [*objects, *scene.objects]
     shown = [obj for obj in rendering(dict.fromkeys(objects), move.scene) if obj not in own and _has_surface(obj)]
-    return TreesProbe({obj: index for index, obj in enumerate(apart_from_rider(move, shown))}, move.scene, False, True)
+    return apart_from_rider(move, shown)
 
 
 def _has_surface(obj: AnyObject) -> bool:
@@ -90,18 +124,19 @@ def _is_volume(material: Any) -> bool:
     return bool(output and output.inputs["Volume"].is_linked and not output.inputs["Surface"].is_linked)
 
 
-def _moving(move: MoveContext, probe: TreesProbe) -> set[int]:
-    """Return the owners that are seen to change before the move's end, or the scene's if that is not known yet.
+def _frame_range(move: MoveContext) -> tuple[float, float]:
+    """The scene's end stands in for a move's that is not known yet."""
+    return move.clock.frame_start, max(move.settings.frame_end or move.clock.scene_end, move.clock.frame_start + 1)
 
-    One that changes only between the few frames that are read is routed round, and is then checked like the others.
-    """
-    first = move.clock.frame_start
-    last = max(move.settings.frame_end or move.clock.scene_end, first + 1)
-    owners = {
-        obj: index
-        for obj, index in probe.owners.items()
-        if move.reader.has_handlers or may_change(sources(face_sources([obj])), first, last)
-    }
+
+def _may_move(move: MoveContext, obj: AnyObject) -> bool:
+    return may_change(sources(face_sources([obj])), *_frame_range(move))
+
+
+def _moving(move: MoveContext, probe: TreesProbe) -> set[int]:
+    """Return the owners that are seen to change. One that does so only between the frames read is still checked."""
+    first, last = _frame_range(move)
+    owners = {obj: index for obj, index in probe.owners.items() if move.reader.has_handlers or _may_move(move, obj)}
     if not owners:
         return set()
     shapes, spread = probe.shapes_of(owners), np.append(1, np.arange(SPOT_CHECKS - 1) * GOLDEN_RATIO % 1)

@@ -8,23 +8,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from ...engine.avoidance.baked_way import BakedWay
 from ...engine.errors import Notice
 from ...engine.settings import Settings, parse_settings
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import resolved
 from ..scene import world
 from ..scene.ownership import is_foreign_part
+from ..scene.records import RiderRecords
 from ..scene.sequence import timeline_of
 from ..scene.storage import MoveStore, SettingsDict
 from .camera import CameraRole, sets_lens
 from .context import MoveContext, stored_starts
 from .fingerprint import fingerprint
-from .obstacles import ObstacleRole
+from .obstacles import GroundRole, ObstacleRole
 from .own_motion import OwnMotionRole
 from .paths import PathRole
 from .roles import RIDER, CenterRole, Input, PlaceRole, ProgressRole, Role
 from .subjects import SizeRole, TargetRole
-from .surfaces import SurfaceRole
 from .views import ViewRole
 from .wheels import WheelRole
 
@@ -41,7 +42,7 @@ ROLES: list[Role] = [
     ProgressRole("progress"),
     CameraRole("camera"),
     SizeRole("size"),
-    SurfaceRole("ground"),
+    GroundRole("ground"),
     ObstacleRole("obstacles", measures=True),
 ]
 
@@ -51,6 +52,7 @@ class BakeRequest(MoveContext):
     """One move of a rider, as asked for."""
 
     notices: Sequence[Notice] = ()
+    afresh: bool = False  # whether it depends on the scene alone, and not on the way that was baked before
 
     @classmethod
     def of(cls, store: MoveStore, stored: SettingsDict, starts: Sequence[float | None] | None = None) -> "BakeRequest":
@@ -66,6 +68,18 @@ class BakeRequest(MoveContext):
         changed = replace(self, settings=settings)
         vars(changed).update(reader=self.reader, by_role=self.by_role)
         return changed
+
+    @cached_property
+    def baked_way(self) -> BakedWay | None:
+        """The way that this move was last baked along. For a trial that is not stored, it is that of its path."""
+        if self.afresh or not self.settings.keep_clear:
+            return None
+        moves, records = self.store.moves, RiderRecords(self.store)
+        names = [name for name, each in moves.items() if each is self.stored]
+        names = names or [name for name, each in moves.items() if each.get("path") == self.stored.get("path")]
+        return next(
+            (BakedWay.parse(move.notes.get("way", {})) for name in names if (move := records.entry(name))), None
+        )
 
     @cached_property
     def as_given(self) -> Settings:

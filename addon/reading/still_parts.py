@@ -11,7 +11,7 @@ from ...engine.numerics.arrays import Array, inverted, norm
 
 MAX_PAIRS = 200_000  # of boxes and points that are compared at once
 FAR = 1e18  # stands for an infinite reach, whose square 32 bits can hold
-_MISS = (np.nan,) * 3
+_MISS = (np.nan,) * 6
 
 
 class StillParts:
@@ -22,40 +22,47 @@ class StillParts:
         self._matrices, self._inverses, self._scales = matrices, inverted(matrices), norm(matrices[:, 0])
 
     def nearest(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
-        """Return each point's distance, nearest position and part. Beyond `reach`, they are infinity, NaN and any."""
+        """Return each point's distance, nearest position with its normal, (6, n), and part.
+
+        Beyond `reach`, they are infinity, NaN and any part.
+        """
         count, (low, high) = points.shape[1], self._boxes
-        distances, positions, parts = np.full(count, np.inf), np.full((3, count), np.nan), np.zeros(count, int)
+        distances, hits, parts = np.full(count, np.inf), np.full((6, count), np.nan), np.zeros(count, int)
         if count == 0:
-            return distances, positions, parts
+            return distances, hits, parts
         # No point is farther from a mesh than from the far corner of its box.
         least, most = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
         reach = min(reach, norm(np.maximum(high - least, most - low)).min(), FAR)
         near = np.flatnonzero(norm(np.maximum(low - most, least - high).clip(0)) <= reach)
         if len(near) * count > MAX_PAIRS and count > 1:
             halves = (self.nearest(each, reach) for each in np.array_split(points, 2, axis=1))
-            distances, positions, parts = map(np.hstack, zip(*halves, strict=True))
+            distances, hits, parts = map(np.hstack, zip(*halves, strict=True))
         elif len(near):
             outside = np.maximum(low[:, None, near] - points[..., None], points[..., None] - high[:, None, near])
             gaps, rows = norm(np.maximum(outside, 0, out=outside)), np.arange(count)
             # The part with the nearest box is asked first, which rules out most of the others.
             columns = gaps.argmin(axis=1)
             parts = near[columns]
-            distances, positions = self._ask(points, parts, np.full(count, reach))
+            distances, hits = self._ask(points, parts, np.full(count, reach))
             gaps[rows, columns], limits = np.inf, np.minimum(distances, reach)
             rows, columns = np.nonzero(gaps < limits[:, None])
             if len(rows):
                 found, places = self._ask(points[:, rows], near[columns], limits[rows])
                 np.minimum.at(distances, rows, found)
                 best = np.flatnonzero((found == distances[rows]) & (found < np.inf))
-                positions[:, rows[best]], parts[rows[best]] = places[:, best], near[columns[best]]
-        return distances, positions, parts
+                hits[:, rows[best]], parts[rows[best]] = places[:, best], near[columns[best]]
+        return distances, hits, parts
 
     def _ask(self, points: Array, parts: Array, reach: Array) -> tuple[Array, Array]:
         own = zip(*_placed(self._inverses[..., parts], points).tolist(), strict=True)
         answers = map(BVHTree.find_nearest, self._trees[parts], own, (reach / self._scales[parts]).tolist())
-        found = np.fromiter(chain.from_iterable(_MISS if each[0] is None else each[0][:] for each in answers), float)
-        positions = _placed(self._matrices[..., parts], found.reshape(-1, 3).T)
-        return np.fmin(norm(positions - points), np.inf), positions
+        rows = (_MISS if each[0] is None else each[0].to_tuple() + each[1].to_tuple() for each in answers)
+        found, matrices = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 6).T, self._matrices[..., parts]
+        found[:3], found[3:] = (
+            _placed(matrices, found[:3]),
+            (matrices[:, :3] * found[3:]).sum(axis=1) / self._scales[parts],
+        )
+        return np.fmin(norm(found[:3] - points), np.inf), found
 
 
 def _placed(matrices: Array, points: Array) -> Array:

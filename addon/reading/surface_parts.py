@@ -167,13 +167,6 @@ class PartsSurface:
         low, high = self._boxes[:, 0].min(axis=0, initial=np.inf), self._boxes[:, 1].max(axis=0, initial=-np.inf)
         return np.array([low, high]) * self.metres_per_unit
 
-    def distances(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
-        if not self.parts:
-            return np.full(points.shape[1], np.inf), np.full(points.shape, np.nan), np.zeros(points.shape[1], int)
-        (still, owners), metres = self._still, self.metres_per_unit
-        distances, positions, parts = still.nearest(points / metres, reach / metres)
-        return distances * metres, positions * metres, owners[parts]
-
     def enclosures(self, points: Array, frames: Array | None = None) -> Iterator[tuple[int, Array]]:
         points, times = points / self.metres_per_unit, self._times(frames, points.shape[1])
         reached = ((self._boxes[:, 0] <= points.max(axis=1)) & (self._boxes[:, 1] >= points.min(axis=1))).all(axis=1)
@@ -213,10 +206,14 @@ class PartsSurface:
             lambda mesh, starts, times, which: mesh.ray_cast(starts, directions[:, which], times),
         )
 
-    def nearest(self, points: Array, frames: Array | None = None) -> Hits:
-        return self._closest(
-            self.parts, points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times)
-        )
+    def nearest(self, points: Array, frames: Array | None = None, reach: float = np.inf) -> Hits:
+        if self.moves or not self.parts:
+            return self._closest(
+                self.parts, points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times)
+            )
+        (still, owners), metres = self._still, self.metres_per_unit
+        distances, found, parts = still.nearest(points / metres, reach / metres)
+        return Hits(distances * metres, found[:3] * metres, found[3:], owners[parts])
 
     def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
         metres, times = self.metres_per_unit, self._times(frames, points.shape[1])

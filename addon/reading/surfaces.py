@@ -35,7 +35,7 @@ class SurfaceRole(Role):
     is_verified = False  # building its trees again would be slow
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
-        return [self.input(move, [self._probe(move, each)], each) for each in references]
+        return [self.input(move, [self.probe(move, each)], each) for each in references]
 
     def timing_fields(self, move: MoveContext, found: FirstFrame) -> Fields:
         for each, (parts, *_) in found:
@@ -54,16 +54,15 @@ class SurfaceRole(Role):
         surface = _over_time(move, inputs[0], timed) if inputs else None
         return {"surfaces": {self.name: surface}} if surface else {}
 
-    def _probe(self, move: MoveContext, named: Any) -> TreesProbe:
+    def probe(self, move: MoveContext, named: Any) -> TreesProbe:
         """Leave out the rider, what moves with it, and what does not render, unless that is all there is."""
-        objects = apart_from_rider(move, named_objects(move, named, self.name))
+        objects = apart_from_rider(move, _named_objects(move, named, self.name))
         rendered = [] if isinstance(named, Reference) else rendering(objects, move.scene)
-        return TreesProbe(
-            {obj: index for index, obj in enumerate(rendered or objects)}, move.scene, not rendered, self.measures
-        )
+        owners = {obj: index for index, obj in enumerate(rendered or objects)}
+        return TreesProbe(owners, move.scene, not rendered, self.measures or bool(move.settings.keep_clear))
 
 
-def named_objects(move: MoveContext, named: Any, role: str) -> list[AnyObject]:
+def _named_objects(move: MoveContext, named: Any, role: str) -> list[AnyObject]:
     resolver = move.store.resolver
     return [resolver.node(named, role).object] if isinstance(named, Reference) else resolver.members(named)
 

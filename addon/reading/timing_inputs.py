@@ -45,6 +45,7 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
         fields["notices"] += azimuth_notices(request.stored["path"].get("azimuth"))
     fields |= _pace_fields(request, fields["path"])
     fields["notices"] += (*_stretch_notices(request), *_leader_notices(request, fields.get("pace_track")))
+    fields["previous_way"] = request.baked_way and request.baked_way.guide
     return TimingInputs(clock=request.clock, gravity=request.scene_values.gravity, **fields)
 
 

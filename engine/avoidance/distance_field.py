@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import PathpaceError, rounded_down
-from ..inputs import Surface, TimingInputs, Views
+from ..geometry.ground import Ground
+from ..geometry.solids import overwrite
+from ..inputs import GroundWalls, Hits, Surface, TimingInputs, Views
 from ..numerics.arrays import Array, norm, unit
 from ..settings import Settings
 from ..wording import setting
+from .walkable import nearest_obstacle
 
 PROOF_SLACK = 5e-4  # metres; what has less than this to spare may fail its proof, which bounds the work
 
@@ -22,7 +25,7 @@ def needed_clearance(settings: Settings) -> float:
 class Distances(NamedTuple):
     distance: Array  # infinite beyond the query's reach
     direction: Array  # (3, n): the gradient, a unit vector away from the nearest face; zero beyond the reach
-    owner: Array  # an index into the surface's names
+    owner: Array  # an index into the field's names
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,19 +33,34 @@ class DistanceField:
     """Points are (3, n), in metres."""
 
     surface: Surface
+    walls: GroundWalls | None = None
+    center: Array | None = None  # of the ground
 
     @classmethod
     def of(cls, inputs: TimingInputs) -> "DistanceField":
-        return cls(inputs.surfaces["still obstacles"])
+        return cls(inputs.surfaces["still obstacles"], inputs.ground_walls, inputs.center)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.surface.names, *(self.walls.surface.names if self.walls else ())]
+
+    def nearest(self, points: Array, frames: Array | None = None, reach: float = np.inf) -> Hits:
+        """`frames` are for a surface that moves. An owner is an index into the field's names."""
+        hits = self.surface.nearest(points, frames, reach)
+        if walls := self.walls:
+            wall = nearest_obstacle(Ground(walls.surface, self.center), walls.steep, points, min(reach, walls.reach))
+            nearer, wall = wall.distance < hits.distance, wall._replace(owner=wall.owner + len(self.surface.names))
+            overwrite(hits, np.flatnonzero(nearer), wall, nearer)
+        return hits
 
     def at(self, points: Array, reach: float = np.inf) -> Distances:
         """A small `reach` makes the query quicker."""
-        distance, position, owner = self.surface.distances(points, reach)
+        distance, position, _, owner = self.nearest(points, reach=reach)
         return Distances(distance, unit(np.nan_to_num(points - position)), owner)
 
     def distance(self, points: Array, reach: float = np.inf) -> Array:
         """Return the distances, cut off at `reach`, which keeps them finite and Lipschitz continuous."""
-        return np.minimum(self.surface.distances(points, reach)[0], reach)
+        return np.minimum(self.nearest(points, reach=reach).distance, reach)
 
     def are_clear(self, starts: Array, ends: Array, clearance: float) -> Array:
         """Tell which segments are proved to keep a clearance.
@@ -77,5 +95,5 @@ class DistanceField:
             raise PathpaceError(
                 "no_route",
                 f"There is no way to {views.describe(nearest)}, since it is only {distance[nearest]:.3g} m from "
-                f'"{self.surface.names[owner[nearest]]}". Move the view away{lower}.',
+                f'"{self.names[owner[nearest]]}". Move the view away{lower}.',
             )

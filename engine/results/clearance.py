@@ -1,10 +1,11 @@
 """How near a move comes to obstacles, where it runs into them, and where they hide its target. It changes nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..avoidance.distance_field import DistanceField
 from ..errors import Notice
 from ..geometry.solids import is_inside
 from ..inputs import Hits, Surface
@@ -49,8 +50,10 @@ class Clearance(NamedTuple):
         required = trajectory.breakpoints.required_frames
         frames = subdivided(required, np.ceil(np.diff(required) * 2))
         frames, positions = _along_chords(trajectory, frames)
-        collisions = _collisions(surface, frames, positions)
-        distance, frame, clipped = _near_passes(trajectory, surface, frames, positions)
+        # A move that is proved to keep clear crosses no face, so any solid that it is in is a room.
+        collisions = [] if trajectory.settings.keep_clear else _collisions(surface, frames, positions)
+        field = DistanceField(surface, trajectory.body.inputs.ground_walls, trajectory.body.inputs.center)
+        distance, frame, clipped = _near_passes(trajectory, field, frames, positions)
         if collisions:
             distance, frame = 0.0, collisions[0].first
         elif np.isinf(distance):  # no obstacle appears during the move
@@ -109,11 +112,11 @@ def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstr
         edges, ends, samples = frames, frames, np.arange(len(frames))
     inside, above = is_inside(surface, positions[:, samples], WORLD_UP, frames[samples])
     owners = np.append(crossed[steps], above.owner[inside])
-    return _merged(surface, np.append(times, edges[inside]), np.append(times, ends[inside]), owners)
+    return _merged(surface.names, np.append(times, edges[inside]), np.append(times, ends[inside]), owners)
 
 
-def _merged(surface: Surface, firsts: Array, lasts: Array, owners: Array) -> list[Obstruction]:
-    found = map(Obstruction, firsts.tolist(), lasts.tolist(), (surface.names[int(owner)] for owner in owners))
+def _merged(names: Sequence[str], firsts: Array, lasts: Array, owners: Array) -> list[Obstruction]:
+    found = map(Obstruction, firsts.tolist(), lasts.tolist(), (names[int(owner)] for owner in owners))
     merged: list[Obstruction] = []
     for each in sorted(found, key=lambda each: (each.obstacle, each.first)):
         if merged and merged[-1].meets(each):
@@ -124,17 +127,17 @@ def _merged(surface: Surface, firsts: Array, lasts: Array, owners: Array) -> lis
 
 
 def _near_passes(
-    trajectory: Trajectory, surface: Surface, frames: Array, positions: Array
+    trajectory: Trajectory, field: DistanceField, frames: Array, positions: Array
 ) -> tuple[float, float, list[Obstruction]]:
     """Return the least distance, its frame, and where it is under Clip Start.
 
     Look closer between the samples where it could be: it changes no faster than the rider and the obstacle move.
     """
     clip_start = trajectory.scene_samples.clip_start or Track(np.zeros(1))
-    hits = surface.nearest(positions, frames)
+    hits = field.nearest(positions, frames)
     for round_number in range(ROUNDS):
         distances, travel = hits.distance, norm(np.diff(positions))
-        if surface.moves:
+        if field.surface.moves:
             travel = np.fmax(travel, norm(np.diff(positions - hits.position)))
         bounds = (distances[:-1] + distances[1:] - travel) / 2
         beside_best = np.clip(distances.argmin() - np.arange(2), 0, len(bounds) - 1)
@@ -148,13 +151,10 @@ def _near_passes(
         places = trajectory.at(new).position
         frames, order = np.unique(np.append(frames, new), return_index=True)
         positions = np.hstack([positions, places])[:, order]
-        hits = Hits(*(np.hstack(pair)[..., order] for pair in zip(hits, surface.nearest(places, new), strict=True)))
+        hits = Hits(*(np.hstack(pair)[..., order] for pair in zip(hits, field.nearest(places, new), strict=True)))
     near, best = hits.distance < clip_start.at(frames) - resolution(positions), hits.distance.argmin()
-    return (
-        float(hits.distance[best]),
-        float(frames[best]),
-        _merged(surface, frames[near], frames[near], hits.owner[near]),
-    )
+    clipped = _merged(field.names, frames[near], frames[near], hits.owner[near])
+    return float(hits.distance[best]), float(frames[best]), clipped
 
 
 def _hidden(
@@ -165,7 +165,9 @@ def _hidden(
     subject = trajectory.position_of(target, frames) * np.ones(len(frames))
     sight = unit(subject - positions)
     hits = surface.ray_cast(positions, sight, frames)
-    is_own = surface.part_of(trajectory.scene_samples.target_objects.get(target, ()))[hits.owner]
+    is_own = np.isin(
+        hits.owner, np.flatnonzero(surface.part_of(trajectory.scene_samples.target_objects.get(target, ())))
+    )
     blocked = (hits.distance < norm(subject - positions) - 10 * resolution(subject)) & ~is_own
     # A target inside a solid stands for that solid.
     if blocked.any():

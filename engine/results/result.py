@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..avoidance.proof import prove_clearance
 from ..errors import Notice
 from ..keys.baked_keys import PropertyKeys
 from ..keys.channel import RIDER, Channel
@@ -67,6 +68,9 @@ class Report:
         beyond_ends = 2 if trajectory.settings.carry_on else snap_frame(body.frame_end) % 1 != 0
         is_sampled = trajectory.settings.profile.is_sampled or body.rider_timing is not body.timing
         figures = {name: value for each in keys for name, value in each.figures.items()}
+        max_error = max((each.total_error for each in keys if isinstance(each.animated, Location)), default=0.0)
+        if max_error > trajectory.settings.tolerance:  # which is all that the move was proved to have room for
+            prove_clearance(trajectory, max_error)
         if clearance := Clearance.of(trajectory):
             figures |= {"clearance": clearance.distance, "clearance_frame": clearance.frame}
         return cls(
@@ -85,7 +89,7 @@ class Report:
             waypoints=arrivals(body),
             views=view_arrivals(body),
             key_count=max(len(curve.frames) for each in keys for curve in each.curves) + beyond_ends,
-            max_error=max((each.total_error for each in keys if isinstance(each.animated, Location)), default=0.0),
+            max_error=max_error,
             max_angle_error=max(
                 (each.total_error for each in keys if isinstance(each.animated, Rotation)), default=0.0
             ),

@@ -36,6 +36,7 @@ class RiderPlan:
     moves: dict[str, SettingsDict] = field(default_factory=dict)
     jobs: dict[str, int] = field(default_factory=dict)  # which job asks for each move
     changed: set[str] = field(default_factory=set)  # the moves given a path or a setting, which replace any edits
+    new: set[str] = field(default_factory=set)  # those given a path, which depend on the scene alone
 
 
 class GroupBake:
@@ -81,12 +82,14 @@ class GroupBake:
                 plan.moves[name], plan.jobs[name], self._plans[rider], found = stored, index, plan, True
                 if settings:
                     plan.changed.add(name)
+                if "path" in settings:
+                    plan.new.add(name)
         if not found:
             raise _nothing_stored(job)
 
     def _bake(self, plan: RiderPlan) -> None:
         with self._recording_faults(list(plan.jobs.values())), working_in(plan.scene):
-            for name, result in bake_unedited(plan.store, plan.moves, plan.changed).items():
+            for name, result in bake_unedited(plan.store, plan.moves, plan.changed, afresh=plan.new).items():
                 self.baked[plan.jobs[name]].append(
                     BakedMove(plan.store.with_moves(plan.moves), name, plan.scene, result)
                 )
