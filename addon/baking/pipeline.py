@@ -62,7 +62,7 @@ def bake_moves(
     within: Transaction | None = None,
     afresh: Container[str] = (),
 ) -> dict[str, BakeResult]:
-    """Bake and commit moves that are given in their stored form. Those `afresh` ignore the way that they took before."""
+    """Bake and commit moves that are given in their stored form. Those `afresh` ignore the way of their last bake."""
     planned = store.with_moves(moves)
     requests = {name: replace(BakeRequest.of(planned, each), afresh=name in afresh) for name, each in moves.items()}
     return bake_and_commit(RiderRecords(store), requests, (), review, within)
