@@ -194,6 +194,8 @@ class TimingInputs:
     surfaces: Mapping[str, Surface] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     views: Views | None = None
+    target_position: Array | None = None  # (3, 1), on the first frame; read only for `keep_clear`
+    target_objects: Sequence[str] = ()  # the names of the objects that the target consists of
     center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat
     leader_forward: Array | None = None  # (3,): the way that a leader which tows faces on the first frame
     ground_walls: GroundWalls | None = None  # only with `keep_clear`

@@ -11,14 +11,15 @@ from ...engine.inputs import GroundWalls
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Reference
 from ..scene.dependencies import Aspect, Source, face_sources, is_animated, sources
-from ..scene.nodes import AnyObject, Node
+from ..scene.nodes import AnyObject, Node, ObjectResolver
+from ..scene.storage import MoveStore, riders
 from .context import MoveContext
 from .eval_scenes import EvalScene
 from .faces import TreesProbe
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, TimedMove
 from .sampling import GOLDEN_RATIO, SPOT_CHECKS, Probe, may_change
-from .surfaces import SurfaceRole, apart_from_rider, first_frame, trees_probe
+from .surfaces import SurfaceRole, apart_from, first_frame, trees_probe
 
 OWN_ROLES = ("path", "view", "wheel")  # objects in these belong to the move, and are not in its way
 WALL_REACH = 2.0  # times the clearance, within which the walls of the ground are measured exactly
@@ -107,7 +108,17 @@ def _all_that_renders(move: MoveContext) -> list[AnyObject]:
     while scene:
         scene, objects = scene.background_set, [*objects, *scene.objects]
     shown = [obj for obj in rendering(dict.fromkeys(objects), move.scene) if obj not in own and _has_surface(obj)]
-    return apart_from_rider(move, shown)
+    return apart_from(_convoy(move), shown)
+
+
+def _convoy(move: MoveContext) -> list[Node]:
+    """Return the rider and all that follow it. Their keys come from its own, so they cannot be in its way."""
+    stores, found = [MoveStore.of(each) for each in riders(move.scene.objects)], [move.rider]
+    for leader in found:
+        name = ObjectResolver().name_of(leader.struct)
+        led = (store.rider for store in stores if any(each.get("leader") == name for each in store.moves.values()))
+        found += [each for each in led if each not in found]
+    return found
 
 
 def _has_surface(obj: AnyObject) -> bool:

@@ -1,6 +1,6 @@
 """The ground and the obstacles: which objects count, and which of them stand still, move rigidly or deform."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,7 +56,7 @@ class SurfaceRole(Role):
 
     def probe(self, move: MoveContext, named: Any) -> TreesProbe:
         """Leave out the rider, what moves with it, and what does not render, unless that is all there is."""
-        objects = apart_from_rider(move, _named_objects(move, named, self.name))
+        objects = apart_from([move.rider], _named_objects(move, named, self.name))
         rendered = [] if isinstance(named, Reference) else rendering(objects, move.scene)
         owners = {obj: index for index, obj in enumerate(rendered or objects)}
         return TreesProbe(owners, move.scene, not rendered, self.measures or bool(move.settings.keep_clear))
@@ -67,9 +67,10 @@ def _named_objects(move: MoveContext, named: Any, role: str) -> list[AnyObject]:
     return [resolver.node(named, role).object] if isinstance(named, Reference) else resolver.members(named)
 
 
-def apart_from_rider(move: MoveContext, objects: Sequence[AnyObject]) -> list[AnyObject]:
-    rider = Source(move.rider)
-    return [obj for obj in objects if rider not in sources(geometry_sources([obj]), {rider})]
+def apart_from(riders: Iterable[Node], objects: Sequence[AnyObject]) -> list[AnyObject]:
+    """Leave out these riders, and what moves with them."""
+    own = set(map(Source, riders))
+    return [obj for obj in objects if own.isdisjoint(sources(geometry_sources([obj]), own))]
 
 
 def trees_probe(surface: Input) -> TreesProbe:

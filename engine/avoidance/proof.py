@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import PathpaceError
+from ..errors import PathpaceError, rounded_down
 from ..numerics.arrays import Array, norm, subdivided
 from ..numerics.tracks import CUT
 from ..trajectory.trajectory import Trajectory
@@ -42,7 +42,7 @@ def prove_clearance(trajectory: Trajectory, key_error: float) -> None:
             )
         raise PathpaceError(
             "collision",
-            f'On frame {round(frame, 1):.7g} the rider comes within {distance:.3g} m of "{obstacle}", but needs '
+            f'On frame {round(frame, 1):.7g} the rider comes within {rounded_down(round(distance, 4)):g} m of "{obstacle}", but needs '
             f"{clearance:.4g} m. {cure}, or lower {setting('keep_clear')}.",
         )
 
