@@ -140,4 +140,5 @@ def _views(move: MoveContext, found: Mapping[Reference, Sequence[Any]], reversal
         keys_focus=np.array([each.view in focused for each in views]),
         shifts=pictures[1:3] if keyed & {SHIFT_X, SHIFT_Y} else None,
         insertions=insertions_of([each.view for each in views], move.store.resolver),
+        looks_ahead=np.array([each.faces_travel for each in views], int),
     )

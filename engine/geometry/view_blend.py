@@ -2,6 +2,7 @@
 
 Leg k runs from view k to the next. Each value follows a monotone cubic, which needs the four views around the leg.
 Where a leg's two views share a subject, the aim and the focus are then drawn to it.
+A leg that goes round obstacles has no subject, and looks along its way: see `looking_ahead.py`.
 Around an inserted view, the blend through the other views is kept: see `inserted_views.py`.
 """
 
@@ -18,6 +19,7 @@ from ..numerics.arrays import TINY, Array, angle_between, clip, differences, nor
 from ..numerics.piecewise import Piecewise, joining_slopes
 from ..settings import Settings
 from .inserted_views import CHANGED, MOVED, faded, kept_around
+from .looking_ahead import KNOTS, WayAhead, offsets_at
 from .path import Path
 
 FRACTIONS = np.linspace(0, 1, 65)  # at which a whole leg is examined
@@ -158,6 +160,8 @@ class ViewBlend:
     def _usual_angles(self, where: Where) -> Array:
         around = self._angles if where.values is None else _moving_angles(where.values, where.pan)
         plain = self._cubic(around, where)
+        if self._ways:
+            plain[:2] += offsets_at(self._way_offsets, where.leg, where.fraction)
         if (subject := self._subject(where)) is None:
             return plain
         (before, own, after), sight = subject
@@ -265,7 +269,7 @@ class ViewBlend:
 
     @cached_property
     def _view_angles(self) -> Array:
-        """Each view's angles. A leg takes the short way, unless its path leads the other way round a subject."""
+        """Each view's angles. A leg takes the short way, unless its path or its subject leads the other way round."""
         angles, legs = self.views.angles.copy(), np.flatnonzero(self._first_shares > 0.5)
         if self.views.insertions:
             # Many sets of angles give one rotation. An inserted view takes those of the blend that it came from.
@@ -286,7 +290,26 @@ class ViewBlend:
             upright = np.cos(angles[1]) > 0
             turns[legs] = extra * (is_level & (upright[legs] == upright[legs + 1]))
             angles[0, 1:] += 2 * np.pi * turns.cumsum()
+        for leg, way in self._ways.items():
+            first, last = angles[0, leg : leg + 2]
+            angles[0, leg + 1 :] += 2 * np.pi * np.rint((way.pan(first, last) - last + first) / (2 * np.pi))
         return angles
+
+    # Looking ahead
+
+    @cached_property
+    def _ways(self) -> dict[int, WayAhead]:
+        if self.path is None or (directions := self.views.looks_ahead) is None:
+            return {}
+        legs = np.flatnonzero(directions[:-1] * self.lengths).tolist()
+        return {leg: WayAhead.of(self.path, self.along[leg], self.lengths[leg], directions[leg]) for leg in legs}
+
+    @cached_property
+    def _way_offsets(self) -> Array:
+        offsets = np.zeros((2, len(self.lengths), len(KNOTS) + 2))
+        for leg, way in self._ways.items():
+            offsets[:, leg] = way.offsets(self._cubic(self._angles, Where(np.full(len(KNOTS), leg), KNOTS))[:2])
+        return offsets
 
     # Subjects
 
@@ -334,7 +357,9 @@ class ViewBlend:
         """How far each leg's views share their subject on the first frame, from 0 to 1."""
         if self.path is None or self.views.focus_distances is None:
             return np.zeros(len(self.lengths))
-        return _shares(self._subjects, self.views.focus_distances, self.lengths)
+        shares = _shares(self._subjects, self.views.focus_distances, self.lengths)
+        shares[[*self._ways]] = 0
+        return shares
 
     def _first_sights(self, legs: Array) -> Array:
         """Return the vectors to the subject all along some legs, as (3, legs, fractions)."""
@@ -353,6 +378,7 @@ class ViewBlend:
     def _followable(self) -> Array:
         """For each leg, from 1 down to 0 where following the subject would whip the rider round."""
         result, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_shares)
+        result[[*self._ways]] = 0
         if len(legs):
             sight, where = self._first_sights(legs), Where(legs.repeat(len(FRACTIONS)), np.tile(FRACTIONS, len(legs)))
             pan, share = _pan_towards(

@@ -1,7 +1,7 @@
 """Where views lie on a route, and the stops that they add to it: to pan on the spot, and to double back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,6 +68,9 @@ class PlacedViews:
                 f"{views.describe(early.item(0) + 1)} lies before {views.describe(early.item(0))} on the path. "
                 "List the views in the order of the path.",
             )
+        if (given := views.looks_ahead) is not None:
+            went_round = np.isin(np.arange(len(along)), route.path.detours)
+            views = replace(views, looks_ahead=((given != 0) | went_round) * route.direction)
         return cls(views, route, settings, along)
 
     def without(self, removed: list[int]) -> "PlacedViews":
