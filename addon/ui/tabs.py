@@ -39,7 +39,7 @@ TABS = {
         Section("Range", "path_length spline start end laps"),
         Section("Rounding", "corner_radius path_smoothing", inherited=True),
         Section("Ground and Offset", "ground offset", inherited=True),
-        Section("Obstacles", "obstacles clearance", inherited=True),
+        Section("Obstacles", "keep_clear obstacles clearance", inherited=True),
     )),
     "WHEN": Tab("When", "The frames, the pace and the waypoints", (
         Section("", "profile leader gap delay tow progress add_progress speed_smoothing lens_target"),
@@ -73,7 +73,7 @@ ITEM_ROWS = {
     "waypoints": "label at lap frame speed hold look_at turn_time "
                  "| ease_in ease_out acceleration legs",
     "looks": "at after frame target view pan pitch screen focal_length focus_target",
-    "views": "at view rotation focal_length",
+    "views": "at view rotation focal_length faces_travel",
     "wheels": "object radius axis steer",
 }
 # fmt: on

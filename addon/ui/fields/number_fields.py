@@ -27,6 +27,8 @@ FRAME_FORMS = [
     ("AFTER", "After", "The first frame after another object's last move ends", "NEXT_KEYFRAME", 4),
 ]
 IN_SECONDS = {"frame_end": "duration", "frame": "time"}  # the setting that may stand in for each frame
+# These are off at 0, and get a checkbox all the same. Each has the value that ticking it starts from.
+SWITCHED = {"keep_clear": 0.3}
 
 
 class NumberField(Field):
@@ -34,7 +36,7 @@ class NumberField(Field):
 
     @property
     def optional(self) -> bool:
-        return self.declared.default is None
+        return self.declared.default is None or self.name in SWITCHED
 
     @property
     def on_change(self) -> dict[str, Any]:
@@ -50,7 +52,7 @@ class NumberField(Field):
                 props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum)
             )
         else:
-            minimum, default = 1e-6 if kind.positive else kind.minimum, self.declared.default
+            minimum, default = 1e-6 if kind.positive else kind.minimum, SWITCHED.get(self.name, self.declared.default)
             if default is None:
                 default = FIRST_VALUES.get(kind.dimension, float(kind.minimum >= 0 or kind.positive))
             options = UNITS.get(kind.dimension, {}) | update
@@ -59,8 +61,9 @@ class NumberField(Field):
         return {self.name: declared} | checkbox
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        self.tick(group, value is not None)
-        if value is not None:
+        is_given = value is not None and (self.name not in SWITCHED or value > 0)
+        self.tick(group, is_given)
+        if is_given:
             setattr(group, self.name, value / scale if self.kind.dimension in SCALED else value)
 
     def is_given(self, group: Any) -> bool:
@@ -96,7 +99,7 @@ class NumberField(Field):
             row.prop(group, f"use_{self.name}", text="")
         value = row.row(align=True)
         value.enabled = not self.optional or getattr(group, f"use_{self.name}")
-        if value.enabled or is_known:
+        if value.enabled or is_known or self.name in SWITCHED:
             self.draw_value(value, group)
         else:
             value.label(text="No limit" if self.name in ALL_LIMITS else "Automatic")

@@ -1,5 +1,6 @@
 """Insert at Playhead."""
 
+from dataclasses import replace
 from typing import Any
 
 from bpy.types import Operator
@@ -59,6 +60,7 @@ def _insert_on_curve(moment: Moment, rider: Node, draft: Any) -> None:
     )
     moment.store_in(view)
     item = View(at=place_along(route, moment.along), focal_length=None if moment.cameras else moment.focal_length)
+    item = replace(item, faces_travel=moment.request.settings.views[moment.leg].faces_travel)
     fields.fill_group(draft.views.add(), item, world.scale_of(rider.object), ObjectResolver())
     draft.views[-1].view, draft.views_index = view, moment.leg + 1
     draft.views.move(len(draft.views) - 1, draft.views_index)

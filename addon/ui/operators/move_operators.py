@@ -76,19 +76,35 @@ class PATHPACE_OT_clear(OnRiders, Operator):
             drafts.sync(rider)
 
 
-class PATHPACE_OT_hide_other_keys(OnDraft, Operator):
+class TicksAndBakes(OnDraft):
+    """Ticks a checkbox and bakes. If that is refused, the checkbox is put back."""
+
+    checkbox = ""
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        before = getattr(draft, self.checkbox)
+        setattr(draft, self.checkbox, True)
+        try:
+            self.tell(status.bake_all(rider, asked=[draft]))
+        except PathpaceError:
+            setattr(draft, self.checkbox, before)
+            raise
+
+
+class PATHPACE_OT_hide_other_keys(TicksAndBakes, Operator):
     """Turn on Replace Keys and bake, which hides your own keys on this move's channels until Clear"""
 
     bl_idname = "pathpace.hide_other_keys"
     bl_label = "Hide Other Keys"
+    checkbox = "replace_keys"
 
-    def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        before, draft.replace_keys = draft.replace_keys, True
-        try:
-            self.tell(status.bake_all(rider, asked=[draft]))
-        except PathpaceError:
-            draft.replace_keys = before
-            raise
+
+class PATHPACE_OT_keep_clear(TicksAndBakes, Operator):
+    """Turn on Keep Clear and bake, which finds a way round the obstacles"""
+
+    bl_idname = "pathpace.keep_clear"
+    bl_label = "Keep Clear"
+    checkbox = "use_keep_clear"
 
 
 class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
@@ -223,6 +239,7 @@ CLASSES = (
     PATHPACE_OT_bake,
     PATHPACE_OT_clear,
     PATHPACE_OT_hide_other_keys,
+    PATHPACE_OT_keep_clear,
     PATHPACE_OT_retime_to_keys,
     PATHPACE_OT_extend_scene,
     PATHPACE_OT_frame_target,

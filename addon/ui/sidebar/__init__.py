@@ -234,10 +234,12 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
         headline = "Runs past the scene's end" if state.beyond_scene[1] > scene.frame_end else "Starts before the scene"
         found.append(Message(headline, "", "PREVIEW_RANGE", "pathpace.extend_scene"))
     warnings = state.report["warnings"] if state.report and not state.out_of_date else ()
+    can_avoid = warnings and not draft.use_keep_clear and drafts.applies("start", draft, drafts.in_use(draft))
+    fixes = FIXES | ({"collision": "pathpace.keep_clear"} if can_avoid else {})
     for warning in warnings:
         headline = f"Baked, with {len(warnings)} warnings" if len(warnings) > 1 else "Baked, with a warning"
         text = in_panel_words(warning["message"], state.rider_name)
-        found.append(Message(headline, text, "ERROR", FIXES.get(warning["code"], "")))
+        found.append(Message(headline, text, "ERROR", fixes.get(warning["code"], "")))
     if state.remark:
         found.append(Message("About the preset", state.remark, "INFO"))
     if (curve := drafts.path_curve(draft)) is not None and not curve.users_collection:

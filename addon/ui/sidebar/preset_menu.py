@@ -28,7 +28,7 @@ NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_st
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
 NOT_IN_PRESETS |= {"replace_keys", "views", "screen", "focal_length", "dolly_zoom", "focus_target"}
 NOT_IN_PRESETS |= {"duration", "time_scale", "ground", "center", "obstacles", *drafts.ON_IN_PANEL}
-NOT_IN_PRESETS |= {"default_duration", "camera_cut", "subject_size", "keep_verticals"}
+NOT_IN_PRESETS |= {"default_duration", "camera_cut", "subject_size", "keep_verticals", "keep_clear"}
 CHOICES_NOT_IN_PRESETS = (("aim", "views"), ("aim", "own"), ("horizon", "ground"), ("horizon", "center"))
 PACE = {"profile", "speed", *ALL_LIMITS, *(name for each in PROFILES.values() for name in each.takes)}
 

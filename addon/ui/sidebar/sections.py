@@ -139,7 +139,7 @@ def _path_length(layout: Any, move: Drawn) -> None:
 
 
 def _clearance(layout: Any, move: Drawn) -> None:
-    if not drafts.gives(move.draft, "obstacles"):
+    if not (drafts.gives(move.draft, "obstacles") or move.used.keep_clear):
         return
     texts, report = [UNKNOWN] * 2, move.state.report or {}
     if report.get("clearance") is not None and not move.state.out_of_date:
