@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...engine.errors import PathpaceError
-from ...engine.geometry.bezier_fitting import as_cubics
+from ...engine.geometry.bezier_fitting import as_cubics, between_points
 from ...engine.geometry.path import Path
 from ...engine.numerics.arrays import Array, angle_between, norm, running_sum, transformed
 from ...engine.numerics.tracks import SampleGrid
@@ -35,6 +35,7 @@ from .new_curve import new_path
 
 TOLERANCE = 1e-3  # metres, and less on a short path
 COMPARED_FRAMES = 500
+APPLIED_STEPS = ("corner_radius", "path_smoothing", "ground")  # what the curve of a way that was found holds already
 
 
 class Converted(NamedTuple):
@@ -53,7 +54,7 @@ def views_to_curve(request: BakeRequest) -> Converted:
         return _orbit_to_curve(request, orbit, before)
     if not (isinstance(body, PathBody) and body.views and request.settings.path_is_views):
         raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
-    path = body.drawn_path  # before the path steps, since the new move applies them too
+    path = body.drawn_path
     legs = _legs(body, request.settings)
     points = running_sum(np.array([len(leg) for leg in legs])).astype(int).tolist()
     # A cyclic curve has no control point of its own for the view that closes it.
@@ -129,6 +130,11 @@ def carry_with_views(obj: AnyObject, request: BakeRequest, body: Body) -> None:
         child_of.inverse_matrix, child_of.set_inverse_pending = first.inverted(), False
 
 
+def _found_a_way(body: PathBody) -> bool:
+    """Tell whether the curve must follow the final path. Otherwise the new move applies the path steps again."""
+    return bool(body.settings.keep_clear) and body.route.path is not body.drawn_path
+
+
 def _legs(body: PathBody, settings: Settings) -> list[Array]:
     """Return the cubic segments from each view to the next."""
     path, positions = body.drawn_path, body.inputs.place_positions
@@ -137,10 +143,15 @@ def _legs(body: PathBody, settings: Settings) -> list[Array]:
     # Views in one place share a control point, unless the start or the end has to tell them apart.
     ends = [positions[each] if isinstance(each, Reference) else each for each in (settings.start, settings.end)]
     named = {marks[int(each.index)] for each in ends if isinstance(each, Point) and not each.index % 1}
-    return [
-        as_cubics(controls[mark], tolerance) if mark < following else np.tile(corners[mark], (int(mark in named), 4, 1))
-        for mark, following in pairwise(marks)
-    ]
+
+    def segments(leg: int, mark: int) -> Array:
+        if mark == marks[leg + 1]:
+            return np.tile(corners[mark], (int(mark in named), 4, 1))
+        if _found_a_way(body):
+            return between_points(body.route.path, leg, tolerance)
+        return as_cubics(controls[mark], tolerance)
+
+    return [segments(leg, mark) for leg, mark in enumerate(marks[:-1])]
 
 
 def _between_views(body: PathBody, new: Path, index: float) -> str:
@@ -174,7 +185,9 @@ def _on_curve(request: BakeRequest, body: PathBody, places: list[str], between: 
         {"at": place, "view": {"object": view.object, "bone": view.bone} if view.bone else view.object}
         for place, view in zip(places, views, strict=True)
     ]
-    return stored
+    for leg in body.route.path.detours:
+        stored["views"][leg]["faces_travel"] = True
+    return {name: value for name, value in stored.items() if not (name in APPLIED_STEPS and _found_a_way(body))}
 
 
 def _with_all_places(stored: SettingsDict, moved: Callable[[Any], Any]) -> SettingsDict:

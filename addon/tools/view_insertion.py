@@ -129,7 +129,7 @@ class Moment:
     def _drawn_share(self) -> float:
         """The share of the leg before the path steps, found from where they take dense marks on the leg."""
         inputs, settings = self.trajectory.body.inputs, self.request.settings
-        if not (
+        if settings.keep_clear or not (
             settings.path_is_views and isinstance(path := inputs.path, Path) and self.track.blend.lengths[self.leg]
         ):
             return self.share
@@ -139,9 +139,14 @@ class Moment:
         return ((np.interp(self.along, after, before) - before[0]) / (before[-1] - before[0])).item()
 
     def _position(self) -> Array:
-        """Return the place on the path before the path steps, in the scene of the move's first frame."""
+        """Return the place on the path before the path steps, in the scene of the move's first frame.
+
+        With `keep_clear` that may be inside a wall, so it is the place on the way that was found.
+        """
         if not isinstance(path := self.trajectory.body.inputs.path, Path):
             return path.position
+        if self.request.settings.keep_clear and (route := self.trajectory.body.route):
+            return route.path.position(route.path.location(np.array([self.along])))
         along = path.point_distance(self.leg + self._drawn_share) if self.request.settings.path_is_views else self.along
         return path.position(path.location(np.array([along])))
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..numerics.arrays import Array, clip, dot, norm, reject, unit
 from ..numerics.piecewise import Piecewise, fitting_nodes
+from .path import Path
 
+TRACED_STEPS = 1024
 FIT_FRACTIONS = np.linspace(0, 1, 49)
 MAX_PARTS = 64  # of one piece of a curve
 
@@ -37,6 +39,17 @@ def traced(track: Piecewise, corners: Array, tolerance: float) -> tuple[Array, A
             segments.append(controls)
             spans.append(times[[first, last]])
     return np.array(segments).reshape(-1, 4, 3), np.array(spans).reshape(-1, 2)
+
+
+def between_points(path: Path, point: int, tolerance: float) -> Array:
+    """Follow a path from one of its control points to the next with cubic segments, (n, 4, 3)."""
+    distances = np.linspace(path.point_distances[point], path.point_distances[point + 1], TRACED_STEPS + 1)
+    step = distances[1] - distances[0]
+    places = path.position(path.location(distances))
+    # Just inside, since the path may turn back at either point.
+    handles = path.tangent(path.location(distances + np.linspace(1, -1, len(distances)) * step * 1e-3)) * step / 3
+    controls = np.array([places[:, :-1], (places + handles)[:, :-1], (places - handles)[:, 1:], places[:, 1:]])
+    return traced(Piecewise(distances, controls), np.array([]), tolerance)[0]
 
 
 def as_cubics(controls: Array, tolerance: float) -> Array:
