@@ -19,8 +19,9 @@ NEARNESS_COST, MAX_NEARNESS = (
 )  # the extra cost of a metre at the comfortable distance; the most that is counted
 COMFORT, COMFORT_FRACTION = 0.3, 0.05  # that distance in metres, or of the leg if that is less; at least the clearance
 CLIMB_COST = 1.5  # of a metre up or down, in metres along
-SLIDE = 1.25  # cells that a node may slide; one that starts on a face ends with room to spare, which is quick to prove
+SLIDE = 0.9  # the fraction of its distance from an obstacle by which a node slides, or else to NEAR clearances
 NEAR = 1.5  # cells from an obstacle within which a node slides
+CLEARED = 1.04  # clearances to which a node that is still too near is pushed
 SAME_SIDE = 0.9  # the cosine above which two gradients count as those of one obstacle
 KEY_BITS = 21  # to each coordinate of a cell
 
@@ -105,14 +106,14 @@ class LatticeSearch:
     def _slid(self, nodes: Probes) -> Probes:
         """Slide the nodes that are near an obstacle away from it. This is what finds a narrow door at any angle."""
         near = np.flatnonzero(nodes.distance < NEAR * self.cell)
-        directions = nodes.away[:, near]
-        for _ in range(self.space.axes - 1):  # a hatch must be centred in two directions
-            if len(near) == 0:
-                break
-            slid, directions = towards_ridge(self.space, nodes.at(near), directions, SLIDE * self.cell)
-            nodes.put(near, slid)
-            blocked = slid.distance < self.clearance
-            near, directions = near[blocked], directions[:, blocked]
+        if len(near):
+            # A longer step could overshoot the other side of a gap that is wide enough.
+            reach = np.maximum(SLIDE * nodes.distance[near], NEAR * self.clearance - nodes.distance[near])
+            nodes.put(near, _towards_ridge(self.space, nodes.at(near), reach))
+        for _ in range(2 * (self.space.axes - 2)):  # in a hatch, two more sides may be too near
+            if len(near := near[nodes.distance[near] < self.clearance]):
+                points, distance, away = nodes.at(near)
+                nodes.put(near, self.space.probe(points + away * (CLEARED * self.clearance - distance)))
         return nodes
 
     def _store(self, which: Array, sites: Array, nodes: Probes) -> None:
@@ -122,19 +123,15 @@ class LatticeSearch:
         self.rates[which] = 1 + NEARNESS_COST * nearness**3 + self.penalty(nodes.points)
 
 
-def towards_ridge(space: Space, probes: Probes, directions: Array, reach: Array | float) -> tuple[Probes, Array]:
-    """Move points along directions, by `reach` or until another obstacle is as near, if that gains distance.
-
-    Also return the directions that lead away from both obstacles.
-    """
+def _towards_ridge(space: Space, probes: Probes, reach: Array) -> Probes:
+    """Move points up the gradient, by `reach` or until another obstacle is as near, if that gains distance."""
 
     def moved(starts: Array, steps: Array) -> Probes:
         points = space.settle(starts + steps)
         return space.probe(np.where(np.isnan(points).any(axis=0), starts, points))
 
-    steps = unit(directions * (np.arange(3) < space.axes)[:, None]) * reach
+    steps = unit(probes.away * (np.arange(3) < space.axes)[:, None]) * reach
     result = moved(probes.points, steps)
-    directions = probes.away + result.away
     # The ridge bisects the nearest points of the two obstacles.
     first, second = -probes.away * probes.distance, result.points - probes.points - result.away * result.distance
     fractions = (dot(second, second) - dot(first, first)) / np.maximum(2 * dot(steps, second - first), FINEST**2)
@@ -142,7 +139,7 @@ def towards_ridge(space: Space, probes: Probes, directions: Array, reach: Array 
         result.put(beyond, moved(probes.points[:, beyond], (steps * fractions)[:, beyond]))
     worse = np.flatnonzero(result.distance <= probes.distance)
     result.put(worse, probes.at(worse))
-    return result, directions
+    return result
 
 
 def _effort(steps: Array) -> Array:

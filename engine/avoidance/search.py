@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..errors import PathpaceError, rounded_down
-from ..numerics.arrays import Array, differences, dot, in_blocks, norm, running_sum
+from ..inputs import TimingInputs
+from ..numerics.arrays import Array, differences, dot, in_blocks, norm, resolution, running_sum, unit
 from ..wording import setting
+from .distance_field import DistanceField
 from .lattice import LatticeSearch, Penalty
 from .spaces import Probes, Space
 
@@ -46,6 +48,23 @@ def find_way(
                 way = _search(space, ends, clearance, _straying(before, clearance)) or way
         return way.points
     return None
+
+
+def target_hidden(inputs: TimingInputs, start: Array) -> Callable[[Array], Array] | None:
+    """Return a test of the points from which still obstacles hide the target on the first frame, if there is one."""
+    if (target := inputs.target_position) is None:
+        return None
+    surface = DistanceField.of(inputs).surface
+    is_own = surface.part_of(inputs.target_objects)
+    # A target inside a solid stands for that solid, but not for a room, which holds the way's start too.
+    for owner, holds in surface.enclosures(np.hstack([target, start])):
+        is_own[owner] |= not holds[1]
+
+    def is_hidden(points: Array) -> Array:
+        hits = surface.ray_cast(points, unit(target - points))
+        return (hits.distance < norm(target - points) - 10 * resolution(target)) & ~is_own[hits.owner]
+
+    return is_hidden
 
 
 def no_route(leg: str, clearance: float, passes: Callable[[float], bool]) -> PathpaceError:
