@@ -12,7 +12,7 @@ from ...engine.geometry.deforming_mesh import DeformingMesh, point_to_box, ray_t
 from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, inverted, norm, resolution, transformed, unit
 from ...engine.numerics.piecewise import Piecewise
-from ...engine.numerics.tracks import CUT, Track
+from ...engine.numerics.tracks import Track
 from .still_parts import StillParts
 
 # Oblique, so that no ray runs along a wall or a diagonal.
@@ -42,10 +42,7 @@ class RigidMesh:
         return replace(self, matrix=Track(self.matrix.first, pieces, motion.cuts))
 
     def _at(self, frames: Array) -> Array:
-        """A track crosses a jump on a short ramp, along which the mesh never really is."""
-        if len(cuts := self.matrix.cuts):
-            frames = np.minimum(frames, np.append(cuts, np.inf)[cuts.searchsorted(frames, "right")] - CUT)
-        return self.matrix.at(frames)
+        return self.matrix.at(self.matrix.off_ramps(frames))
 
     def travel(self, firsts: Array, lasts: Array) -> Array:
         change = self._at(lasts) - self._at(firsts)

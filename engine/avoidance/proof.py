@@ -7,12 +7,11 @@ import numpy as np
 
 from ..errors import PathpaceError, rounded_down
 from ..numerics.arrays import Array, norm, subdivided
-from ..numerics.tracks import CUT
 from ..trajectory.trajectory import Trajectory
 from ..wording import setting
 from .distance_field import PROOF_SLACK, DistanceField
 
-MIN_STEP = 1e-6  # frames; an obstacle that is displaced within less has jumped, and passes nothing
+MIN_STEP = 1e-6  # frames; what is displaced within less has jumped, and passes nothing
 
 
 class Breach(NamedTuple):
@@ -20,6 +19,12 @@ class Breach(NamedTuple):
     distance: float
     obstacle: str
     moves: bool
+
+
+def rider_positions(trajectory: Trajectory, frames: Array) -> Array:
+    """A rider without a path jumps as its own keys do."""
+    own = trajectory.scene_samples.own_motion
+    return trajectory.at(frames if own is None else own.off_ramps(frames)).broadcast().position
 
 
 def prove_clearance(trajectory: Trajectory, key_error: float) -> None:
@@ -32,7 +37,7 @@ def prove_clearance(trajectory: Trajectory, key_error: float) -> None:
     fields = [replace(DistanceField.of(body.inputs), surface=still), *map(DistanceField, moving)]
     whole = np.union1d(trajectory.breakpoints.required_frames, np.arange(np.ceil(body.frame_start), body.frame_end))
     frames, clearance = subdivided(whole, 2), asked + key_error * body.places_rider
-    positions = trajectory.at(frames).broadcast().position
+    positions = rider_positions(trajectory, frames)
     if breaches := list(filter(None, (_breach(trajectory, each, frames, positions, clearance) for each in fields))):
         frame, distance, obstacle, moves = min(breaches)
         cure = "What moves is not routed round, so change the timing or the path there"
@@ -42,8 +47,8 @@ def prove_clearance(trajectory: Trajectory, key_error: float) -> None:
             )
         raise PathpaceError(
             "collision",
-            f'On frame {round(frame, 1):.7g} the rider comes within {rounded_down(round(distance, 4)):g} m of "{obstacle}", but needs '
-            f"{clearance:.4g} m. {cure}, or lower {setting('keep_clear')}.",
+            f"On frame {round(frame, 1):.7g} the rider comes within {rounded_down(round(distance, 4)):g} m of "
+            f'"{obstacle}", but needs {clearance:.4g} m. {cure}, or lower {setting("keep_clear")}.',
         )
 
 
@@ -51,13 +56,10 @@ def _breach(
     trajectory: Trajectory, field: DistanceField, frames: Array, positions: Array, clearance: float
 ) -> Breach | None:
     """The distance changes no faster than the rider and the obstacle move. Halve each step until that decides it."""
-    surface, body, own = field.surface, trajectory.body, trajectory.scene_samples.own_motion
-    cuts = np.append([] if own is None else own.cuts, np.inf)
+    surface, body = field.surface, trajectory.body
 
     def measured(frames: Array, positions: Array) -> Array:
         distance, _, _, owner = field.nearest(positions, frames)
-        # A track crosses a jump on a short ramp, along which a rider without a path never really is.
-        distance[frames > cuts[cuts.searchsorted(frames, "right")] - CUT] = np.inf
         return np.vstack([frames, positions, distance, owner])
 
     for owner, inside in surface.enclosures(positions, frames) if surface.moves else ():
@@ -69,7 +71,7 @@ def _breach(
         if new[4].min() < clearance:
             return _nearest(new, field)
         middles = (starts[0] + ends[0]) / 2
-        places = trajectory.at(middles).broadcast().position
+        places = rider_positions(trajectory, middles)
         # The line that the rider traces is longer than its two chords by less than it bulges from one.
         travel = norm(places - starts[1:4]) + norm(ends[1:4] - places) + norm(places - (starts + ends)[1:4] / 2)
         travel = np.maximum(travel, np.abs(body.distance(ends[0]) - body.distance(starts[0])))
@@ -77,7 +79,7 @@ def _breach(
         least, most = np.minimum(starts[4], ends[4]), np.maximum(starts[4], ends[4])
         bound = np.where(most < np.inf, (least + most - travel) / 2, least - travel)
         unproved = (bound < clearance) & (ends[0] - starts[0] > MIN_STEP)
-        if (unproved & (least < clearance + PROOF_SLACK / 4) & (travel < PROOF_SLACK)).any():
+        if (unproved & (travel < PROOF_SLACK)).any():
             return _nearest(np.hstack([starts, ends]), field)
         new = measured(middles[unproved], places[:, unproved])
         starts, ends = np.hstack([starts[:, unproved], new]), np.hstack([new, ends[:, unproved]])

@@ -73,6 +73,12 @@ class Track:
     pieces: Piecewise | None = None
     cuts: Array = field(default_factory=lambda: np.array([]))  # the frames on which the value jumps
 
+    def off_ramps(self, frames: Array) -> Array:
+        """Move frames back to the start of the short ramp on which a jump is crossed, whose values are not real."""
+        if len(self.cuts) == 0:
+            return frames
+        return np.minimum(frames, np.append(self.cuts, np.inf)[self.cuts.searchsorted(frames, "right")] - CUT)
+
     @property
     def moves(self) -> bool:
         return self.pieces is not None

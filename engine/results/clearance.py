@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..avoidance.distance_field import DistanceField
+from ..avoidance.proof import rider_positions
 from ..errors import Notice
 from ..geometry.solids import is_inside
 from ..inputs import Hits, Surface
@@ -90,7 +91,7 @@ def _listed(stretches: list[Obstruction]) -> str:
 
 def _along_chords(trajectory: Trajectory, frames: Array) -> tuple[Array, Array]:
     """Add frames until the straight steps between them stay close to the move. Return them, and their positions."""
-    positions = trajectory.at(frames).position
+    positions = rider_positions(trajectory, frames)
     # A curve strays from its chord by about an eighth of its second difference across that chord.
     chords = np.diff(positions)
     strays = np.pad(norm(reject(chords[:, 1:], unit(chords[:, :-1]))) / 8, 1)
@@ -98,7 +99,7 @@ def _along_chords(trajectory: Trajectory, frames: Array) -> tuple[Array, Array]:
     if parts.max(initial=1) == 1:
         return frames, positions
     frames = subdivided(frames, parts)
-    return frames, trajectory.at(frames).position
+    return frames, rider_positions(trajectory, frames)
 
 
 def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstruction]:
@@ -148,7 +149,7 @@ def _near_passes(
                 steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit))
             )
         new = np.linspace(frames[steps], frames[steps + 1], PARTS + 1)[1:-1].ravel()
-        places = trajectory.at(new).position
+        places = rider_positions(trajectory, new)
         frames, order = np.unique(np.append(frames, new), return_index=True)
         positions = np.hstack([positions, places])[:, order]
         hits = Hits(*(np.hstack(pair)[..., order] for pair in zip(hits, field.nearest(places, new), strict=True)))
