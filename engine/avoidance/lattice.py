@@ -27,7 +27,7 @@ KEY_BITS = 21  # to each coordinate of a cell
 
 
 class LatticeSearch:
-    """One search between two probes. Row 0 of `costs`, `parents` and `is_open` is from the start, row 1 from the end."""
+    """One search. Row 0 of `costs`, `parents` and `is_open` is from the start, and row 1 from the end."""
 
     def __init__(self, space: Space, ends: Probes, clearance: float, cell: float, penalty: Penalty) -> None:
         self.space, self.ends, self.clearance, self.cell, self.penalty = space, ends, clearance, cell, penalty
@@ -106,10 +106,16 @@ class LatticeSearch:
     def _slid(self, nodes: Probes) -> Probes:
         """Slide the nodes that are near an obstacle away from it. This is what finds a narrow door at any angle."""
         near = np.flatnonzero(nodes.distance < NEAR * self.cell)
-        if len(near):
-            # A longer step could overshoot the other side of a gap that is wide enough.
-            reach = np.maximum(SLIDE * nodes.distance[near], NEAR * self.clearance - nodes.distance[near])
-            nodes.put(near, _towards_ridge(self.space, nodes.at(near), reach))
+        directions = nodes.away[:, near]
+        for _ in range(self.space.axes - 1):  # in the air, on along the ridge
+            if len(near):
+                # A longer step could overshoot the other side of a gap that is wide enough.
+                reach = np.maximum(SLIDE * nodes.distance[near], NEAR * self.clearance - nodes.distance[near])
+                steps = unit(directions * (np.arange(3) < self.space.axes)[:, None]) * reach
+                slid, directions = _towards_ridge(self.space, nodes.at(near), steps)
+                nodes.put(near, slid)
+                is_near = slid.distance < NEAR * self.clearance
+                near, directions = near[is_near], directions[:, is_near]
         for _ in range(2 * (self.space.axes - 2)):  # in a hatch, two more sides may be too near
             if len(near := near[nodes.distance[near] < self.clearance]):
                 points, distance, away = nodes.at(near)
@@ -123,15 +129,18 @@ class LatticeSearch:
         self.rates[which] = 1 + NEARNESS_COST * nearness**3 + self.penalty(nodes.points)
 
 
-def _towards_ridge(space: Space, probes: Probes, reach: Array) -> Probes:
-    """Move points up the gradient, by `reach` or until another obstacle is as near, if that gains distance."""
+def _towards_ridge(space: Space, probes: Probes, steps: Array) -> tuple[Probes, Array]:
+    """Move points by steps, or until another obstacle is as near, if that gains distance.
+
+    Also return the directions that lead away from both obstacles.
+    """
 
     def moved(starts: Array, steps: Array) -> Probes:
         points = space.settle(starts + steps)
         return space.probe(np.where(np.isnan(points).any(axis=0), starts, points))
 
-    steps = unit(probes.away * (np.arange(3) < space.axes)[:, None]) * reach
     result = moved(probes.points, steps)
+    directions = probes.away + result.away
     # The ridge bisects the nearest points of the two obstacles.
     first, second = -probes.away * probes.distance, result.points - probes.points - result.away * result.distance
     fractions = (dot(second, second) - dot(first, first)) / np.maximum(2 * dot(steps, second - first), FINEST**2)
@@ -139,7 +148,7 @@ def _towards_ridge(space: Space, probes: Probes, reach: Array) -> Probes:
         result.put(beyond, moved(probes.points[:, beyond], (steps * fractions)[:, beyond]))
     worse = np.flatnonzero(result.distance <= probes.distance)
     result.put(worse, probes.at(worse))
-    return result
+    return result, directions
 
 
 def _effort(steps: Array) -> Array:
