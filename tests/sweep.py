@@ -366,6 +366,8 @@ def obstacles(case):
     middle = np.array(case.pick(*line)) + case.vector(0.3)
     half = np.abs(case.vector(0.15)) + case.size / 200
     case.settings["obstacles"] = scenes.box(middle - half, middle + half)
+    if not case.has("ground") and case.chance(0.4):
+        case.settings["keep_clear"] = min(case.metres / 50, 1000)
     return checks.reports_its_clearance
 
 

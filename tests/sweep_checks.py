@@ -405,6 +405,12 @@ def reports_its_clearance(case, played):
         return norm(np.maximum(beyond, 0)) + min(beyond.max(), 0)
 
     error = report.max_error + ROUNDING * (norm(middle) + case.metres)
+    if asked := case.settings.get("keep_clear"):
+        assert report.clearance >= asked
+        for moment in played.moments:
+            within(asked - abs(distance(moment)), error - report.max_error + moment.rounding, "Not clear", moment.frame)
+        if distance(played.moments[0]) < 0:  # A box that holds the whole move is a room.
+            return
     chord_error = max(0.002, case.metres / 1000)  # collisions are looked for along chords
     for moment in played.moments:
         within(report.clearance - max(distance(moment), 0), error + moment.rounding, "Too near", moment.frame)

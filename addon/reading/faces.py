@@ -1,6 +1,7 @@
 """Probes of the faces that objects give to a render, with modifiers and instances."""
 
 from collections.abc import Callable, Container, Iterator, Sequence
+from functools import cache
 from itertools import groupby, product
 from typing import Any, NamedTuple
 
@@ -62,16 +63,26 @@ class Shape(NamedTuple):
         vertices, triangles = np.unique(self.triangles[kept].ravel(), return_inverse=True)
         return Shape(self.vertices[vertices], self.corners, triangles.reshape(-1, 3))
 
-    def tree(self, matrix: Array) -> tuple[Any, Array]:
-        """Return the tree of the transformed mesh, and the corners of its box."""
-        points = self.placed(matrix)
-        corners = np.array(list(product(*zip(points.min(axis=0), points.max(axis=0), strict=True))), float).T
-        return BVHTree.FromPolygons(points.tolist(), self.facing(matrix).tolist(), all_triangles=True), corners
+    def tree(self, matrix: Array) -> tuple[Callable[[], Any], Array]:
+        """Return what builds the tree of the transformed mesh when it is first needed, and the corners of its box."""
+
+        @cache
+        def built() -> Any:
+            return BVHTree.FromPolygons(self.placed(matrix).tolist(), self.facing(matrix).tolist(), all_triangles=True)
+
+        points = np.ascontiguousarray(self.placed(matrix).T)
+        return built, np.array(list(product(*zip(points.min(axis=1), points.max(axis=1), strict=True))), float).T
 
 
 def _is_closed(mesh: Any) -> bool:
     """In a closed mesh, each edge has two faces."""
     return len(mesh.loops) == 2 * len(mesh.edges)
+
+
+def _tree(obj: AnyObject, eval_scene: EvalScene) -> tuple[Callable[[], Any], Array]:
+    """Return what `Shape.tree` does. This is much quicker, but cannot wait, and takes no instance."""
+    tree = BVHTree.FromObject(obj, eval_scene.depsgraph)
+    return lambda: tree, np.array(obj.bound_box).T
 
 
 class FacesProbe(Probe):
@@ -119,21 +130,19 @@ class TreesProbe(FacesProbe):
         each_mesh = self.meshes(eval_scene)
 
         def read() -> list[Part]:
-            parts, shared = [], {}
+            parts, trees, shapes = [], {}, {}  # of meshes that objects or instances share
             for owner, mesh, instance in each_mesh():
-                obj, matrix = instance.object, np.array(instance.matrix_world)
-                closed = _is_closed(mesh) and owner not in self.grounds
-                if owner in self.grounds:
-                    if not len((steep := Shape.of(mesh).steep(matrix)).triangles):
+                obj, matrix, key = instance.object, np.array(instance.matrix_world), mesh.as_pointer()
+                if owner in self.grounds or obj.data.is_editmode or not self.suits_tree(matrix):
+                    shape = Shape.of(mesh) if obj.data.is_editmode else shapes.get(key) or Shape.of(mesh)
+                    shapes[key], shape = shape, shape.steep(matrix) if owner in self.grounds else shape
+                    if not len(shape.triangles):
                         continue
-                    (tree, box), matrix = steep.tree(matrix), np.eye(4)
-                elif not self.suits_tree(matrix) or obj.data.is_editmode:
-                    (tree, box), matrix = Shape.of(mesh).tree(matrix), np.eye(4)
-                elif not instance.is_instance:
-                    tree, box = BVHTree.FromObject(obj, eval_scene.depsgraph), np.array(obj.bound_box).T
+                    (tree, box), matrix, closed = shape.tree(matrix), np.eye(4), shape.is_closed
                 else:
-                    key = mesh.as_pointer()
-                    tree, box = shared[key] = shared.get(key) or Shape.of(mesh).tree(np.eye(4))
+                    if key not in trees:
+                        trees[key] = Shape.of(mesh).tree(np.eye(4)) if instance.is_instance else _tree(obj, eval_scene)
+                    (tree, box), closed = trees[key], _is_closed(mesh)
                 parts.append(Part.of(RigidMesh(tree, box, Track(matrix[:3, :, None])), owner, closed))
             return parts
 

@@ -1,6 +1,6 @@
 """Distances to many meshes that stand still, at a cost that hardly grows with their number."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -9,7 +9,7 @@ from mathutils.bvhtree import BVHTree
 
 from ...engine.numerics.arrays import Array, inverted, norm
 
-MAX_PAIRS = 200_000  # of boxes and points that are compared at once
+MAX_PAIRS = 40_000  # of boxes and points that are compared at once
 FAR = 1e18  # stands for an infinite reach, whose square 32 bits can hold
 _MISS = (np.nan,) * 6
 
@@ -17,7 +17,7 @@ _MISS = (np.nan,) * 6
 class StillParts:
     """A two-level hierarchy: boxes in the world, (n, 2, 3), over BVH trees that (3, 4, n) similarities place."""
 
-    def __init__(self, trees: Sequence[Any], matrices: Array, boxes: Array) -> None:
+    def __init__(self, trees: Sequence[Callable[[], Any]], matrices: Array, boxes: Array) -> None:
         self._trees, self._boxes = np.array(trees, object), np.ascontiguousarray(boxes.transpose(1, 2, 0))
         self._matrices, self._inverses, self._scales = matrices, inverted(matrices), norm(matrices[:, 0])
 
@@ -35,8 +35,9 @@ class StillParts:
         reach = min(reach, norm(np.maximum(high - least, most - low)).min(), FAR)
         near = np.flatnonzero(norm(np.maximum(low - most, least - high).clip(0)) <= reach)
         if len(near) * count > MAX_PAIRS and count > 1:
-            halves = (self.nearest(each, reach) for each in np.array_split(points, 2, axis=1))
-            distances, hits, parts = map(np.hstack, zip(*halves, strict=True))
+            # Fewer boxes are near to each half of the points, if they are split across their longest side.
+            for half in np.array_split(points[(most - least).argmax()].argsort(), 2):
+                distances[half], hits[:, half], parts[half] = self.nearest(points[:, half], reach)
         elif len(near):
             outside = np.maximum(low[:, None, near] - points[..., None], points[..., None] - high[:, None, near])
             gaps, rows = norm(np.maximum(outside, 0, out=outside)), np.arange(count)
@@ -55,7 +56,9 @@ class StillParts:
 
     def _ask(self, points: Array, parts: Array, reach: Array) -> tuple[Array, Array]:
         own = zip(*_placed(self._inverses[..., parts], points).tolist(), strict=True)
-        answers = map(BVHTree.find_nearest, self._trees[parts], own, (reach / self._scales[parts]).tolist())
+        answers = map(
+            BVHTree.find_nearest, (each() for each in self._trees[parts]), own, (reach / self._scales[parts]).tolist()
+        )
         rows = (_MISS if each[0] is None else each[0].to_tuple() + each[1].to_tuple() for each in answers)
         found, matrices = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 6).T, self._matrices[..., parts]
         found[:3], found[3:] = (

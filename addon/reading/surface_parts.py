@@ -24,7 +24,7 @@ _MISS = (np.nan,) * 6
 class RigidMesh:
     """A BVH tree and where it is over time. It answers as a `DeformingMesh` does. Instances share their tree."""
 
-    tree: Any
+    tree: Callable[[], Any]
     box: Array  # (3, 8): the corners of its bounds, in its own space
     matrix: Track  # (3, 4), from that space to the world
 
@@ -51,16 +51,16 @@ class RigidMesh:
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
         starts, headings = transformed(inverse, origins), (inverse[:, :3] * directions).sum(axis=1)
-        return _in_world(map(self.tree.ray_cast, _columns(starts), _columns(headings)), matrix, inverse)
+        return _in_world(map(self.tree().ray_cast, _columns(starts), _columns(headings)), matrix, inverse)
 
     def nearest(self, points: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
-        return _in_world(map(self.tree.find_nearest, _columns(transformed(inverse, points))), matrix, inverse)
+        return _in_world(map(self.tree().find_nearest, _columns(transformed(inverse, points))), matrix, inverse)
 
     def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
         inverse = inverted(matrix := self._at(frames))
         own_reach = reach / np.linalg.norm(matrix[:, :3], axis=0).max(axis=0)
-        lists = map(self.tree.find_nearest_range, _columns(transformed(inverse, points)), own_reach.tolist())
+        lists = map(self.tree().find_nearest_range, _columns(transformed(inverse, points)), own_reach.tolist())
         # A quad is listed twice on its diagonal.
         faces = {(index, each[2]): each for index, found in enumerate(lists) for each in found}
         which = np.array([index for index, _ in faces], int)
@@ -73,7 +73,7 @@ class RigidMesh:
         chords = transformed(inverted(self._at(lasts)), ends) - starts
         lengths, cuts = norm(chords), self.matrix.cuts
         lengths[cuts.searchsorted(firsts, "right") != cuts.searchsorted(lasts, "right")] = 0  # a jump passes nothing
-        answers = map(self.tree.ray_cast, _columns(starts), _columns(chords), lengths.tolist())
+        answers = map(self.tree().ray_cast, _columns(starts), _columns(chords), lengths.tolist())
         return np.array([each[3] for each in answers], float) / np.where(lengths > 0, lengths, np.nan)
 
 
