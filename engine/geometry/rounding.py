@@ -100,9 +100,9 @@ def _rounded(path: Path, corner_radius: float, corner_angle: float) -> Path:
         half = np.maximum(low.searchsorted(distance, "right") - 1, 0)
         return half, (distance >= low[half]) & (distance <= high[half])
 
-    ends = _snapped(clip(np.sort(np.concatenate([low, high])), 0, path.length), path.edges, slack)
+    ends = snapped(clip(np.sort(np.concatenate([low, high])), 0, path.length), path.edges, slack)
     ends = ends[np.diff(ends, prepend=-np.inf) > slack]
-    finer = np.union1d(old, _parameters(path, ends))
+    finer = np.union1d(old, parameters_at(path, ends))
     rational = path.curve.weights is not None
     pieces = path.curve.homogeneous(rational).cut(finer)
     middles = path.table.distance_at((finer[:-1] + finer[1:]) / 2)
@@ -113,10 +113,10 @@ def _rounded(path: Path, corner_radius: float, corner_angle: float) -> Path:
     controls = elevated(pieces.controls[..., kept], degree).copy()
     controls[:, :3, replaced], controls[:, 3:, replaced] = elevated(halves[..., half[replaced]], degree), 1
     weights = controls[:, 3:] if rational else None
-    points = np.concatenate([controls[:, :3], _tilts(path, breaks, replaced, degree)], axis=1)
+    points = np.concatenate([controls[:, :3], tilt_controls(path, breaks, replaced, degree)], axis=1)
 
     # A control point within a fillet keeps its share of that half's length.
-    marks, edges = _parameters(path, path.point_distances), path.table.distance_at(breaks)
+    marks, edges = parameters_at(path, path.point_distances), path.table.distance_at(breaks)
     marks = np.where(replaced[interval_of(breaks, marks)], np.interp(path.point_distances, edges, breaks), marks)
     return Path(
         Spline(PiecewiseBezier(breaks, points if weights is None else points / weights, weights), marks), path.name
@@ -178,18 +178,18 @@ def _curvature(controls: Array) -> Array:
     return norm(cross(velocity, _ACCELERATION @ local)) / (norm(velocity) ** 3 + TINY)
 
 
-def _snapped(distance: Array, edges: Array, slack: float) -> Array:
+def snapped(distance: Array, edges: Array, slack: float) -> Array:
     edge = edges[interval_of(np.append(edges, np.inf), distance + slack)]
     return np.where(np.abs(distance - edge) <= slack, edge, distance)
 
 
-def _parameters(path: Path, distance: Array) -> Array:
+def parameters_at(path: Path, distance: Array) -> Array:
     """Return the curve's parameter at each distance. On a joint it is exactly the break."""
     edge = np.minimum(path.edges.searchsorted(distance), len(path.edges) - 1)
     return np.where(path.edges[edge] == distance, path.curve.breaks[edge], path.table.parameter_at(distance))
 
 
-def _tilts(path: Path, breaks: Array, replaced: Array, degree: int) -> Array:
+def tilt_controls(path: Path, breaks: Array, replaced: Array, degree: int) -> Array:
     """Return the control points of the tilt on new breaks, times the weights of the pieces that are not replaced."""
     if path.tilt(PathLocation(np.zeros(1), np.zeros(1, int), np.zeros(1))) is None:
         return np.zeros((degree + 1, 1, len(replaced)))

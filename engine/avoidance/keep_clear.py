@@ -1,0 +1,62 @@
+"""The path step that takes the travelled part of a path round the obstacles."""
+
+from collections.abc import Hashable
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..errors import PathpaceError
+from ..geometry.path import Path
+from ..geometry.rounding import parameters_at
+from ..geometry.route import Route
+from ..geometry.splicing import spliced
+from ..inputs import TimingInputs
+from ..settings import Settings
+from .pushing import PushedCurve
+from .view_legs import ViewLegs
+
+MAX_ROUNDS = 3
+# Advice and limits time a move again and again. What is kept goes with the inputs, whose surfaces it depends on.
+_KEPT = WeakKeyDictionary[TimingInputs, dict[Hashable, Path]]()
+
+
+def keep_clear(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
+    if not settings.keep_clear:
+        return path
+    kept, places = _KEPT.setdefault(inputs, {}), tuple(each.at for each in settings.waypoints)
+    margins = settings.keep_clear, settings.tolerance, settings.shake, settings.footsteps, tuple(settings.offset)
+    if (key := (path, margins, places, settings.start, settings.end, settings.reverse, settings.laps)) not in kept:
+        kept[key] = _cleared(path, inputs, settings)
+    return kept[key]
+
+
+def _cleared(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
+    is_views = settings.path_is_views and inputs.views is not None and path.point_count == len(inputs.views.names)
+    planner = (ViewLegs if is_views else PushedCurve)(path, inputs, settings)
+    low, high = _travelled(path, path, inputs, settings)
+    # Distances and percentages are measured on the result, so a detour may bring more of the path into the move.
+    for attempt in range(MAX_ROUNDS + 1):
+        parts, legs = planner.detours(low, high)
+        result = Path(spliced(path, parts), path.name, legs) if parts else path
+        first, last = _travelled(result, path, inputs, settings)
+        if high - low >= path.length or (first >= low - 1e-9 * path.length and last <= high + 1e-9 * path.length):
+            return result
+        low, high = (min(low, first), max(high, last)) if attempt < MAX_ROUNDS - 1 else (0.0, path.length)
+    raise AssertionError("The whole path is travelled.")
+
+
+def _travelled(path: Path, drawn: Path, inputs: TimingInputs, settings: Settings) -> tuple[float, float]:
+    """Return the distances along `drawn` between which a move on `path` stays. On a loop, the second may be a lap on."""
+    whole = 0.0, drawn.length
+    if settings.start is None and settings.end is None:
+        return whole
+    try:
+        route = Route.of(path, inputs.place_positions, settings)
+        stops = [route.first_reach(each.at, "a waypoint") for each in settings.waypoints if each.at is not None]
+    except PathpaceError:  # the place may exist once the path is longer, or else the timing refuses it
+        return whole
+    ends = np.sort(route.on_path(np.array([min([0, *stops]), max([route.length, *stops])])))
+    if ends[1] - ends[0] >= path.length:
+        return whole
+    low, high = drawn.table.distance_at(parameters_at(path, path.location(ends).distance)).tolist()
+    return low, high + drawn.length * (high < low)

@@ -1,0 +1,178 @@
+"""Takes the blocked legs of a path through views round the obstacles, and joins them with continuous curvature."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..errors import PathpaceError
+from ..geometry.ground import Ground, is_walk
+from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, smoothstep, subdivided, unit
+from ..numerics.piecewise import Piecewise
+from .relaxation import End, Relaxation, Style, Way
+from .rider_line import measure
+from .spaces import Space
+from .surroundings import MAX_REFINEMENTS, Surroundings
+from .walk_heights import view_heights
+from .walking import WalkingSpace
+
+REACH = 0.5  # metres more than the clearance that are welcome, which centres a way in a corridor
+STIFFNESS = 1.2  # in reaches
+KINK = 1e-3  # radians; a view at which the path turns by more stays a corner
+DOUBLES_BACK = 0.1  # the length of the sum of two tangents, below which it has no reliable direction
+
+
+@dataclass(frozen=True, eq=False)
+class ViewLegs(Surroundings):
+    """Leg k runs from view k to the next."""
+
+    def detours(self, low: float, high: float) -> tuple[list[Piecewise], tuple[int, ...]]:
+        """Return curves for the legs that change between two distances, and which of those were blocked."""
+        spans = {leg: self._along[leg : leg + 2] for leg in self._legs}
+        travelled = {leg: self._overlap(*span, low, high) for leg, span in spans.items()}
+        blocked = [leg for leg, parts in travelled.items() if not all(self._is_clear(leg, *each) for each in parts)]
+        if not blocked:
+            return [], ()
+        self._check_views(blocked)
+        ways = {leg: self._way(leg) for leg in blocked}
+        refinements = dict.fromkeys(self._legs, 0)
+        while True:
+            curves = self._joined(ways, refinements)
+            if not (failed := [leg for leg, curve in curves.items() if not curve.is_clear()]):
+                return [curve.curve() for curve in curves.values()], tuple(blocked)
+            for leg in failed:
+                refinements[leg] += 1
+                if refinements[leg] > MAX_REFINEMENTS:
+                    raise self._refusal(leg)
+
+    def _overlap(self, first: float, last: float, low: float, high: float) -> list[tuple[float, float]]:
+        parts = [(max(first, low - lap), min(last, high - lap)) for lap in (0, self.path.length)]
+        return [(start, end) for start, end in parts if end - start > 1e-9 * self.path.length]
+
+    def _is_clear(self, leg: int, first: float, last: float) -> bool:
+        return bool(self.proved(self._space(leg), first, last)[1].all())
+
+    def _check_views(self, legs: list[int]) -> None:
+        """Refuse the views at the ends of these legs that no way can reach."""
+        assert self.inputs.views is not None
+        points = self.rider.points(self._along) if self.space.axes == 3 else None
+        if points is not None:
+            self.field.check_views(self.inputs.views, points, self.search_clearance, self.settings)
+
+    def _joined(self, ways: dict[int, Way], refinements: dict[int, int]) -> dict[int, Relaxation]:
+        """Relax the ways with free ends, then with the tangent that each pair agrees on, then with its curvature."""
+        curves: dict[int, Relaxation] = {}
+
+        def add(leg: int) -> None:
+            curves[leg] = Relaxation(ways.get(leg) or self._way(leg), self.rider, self.clearance, refinements[leg])
+            curves[leg].relax((End(self._points[:, leg]), End(self._points[:, leg + 1])), 4)
+
+        for leg in ways:
+            add(leg)
+        # A view that leaves no room to turn becomes a corner.
+        joints = [pair for pair in self._joints if max(refinements[leg] for leg in pair) < MAX_REFINEMENTS]
+        for before, after in joints:
+            for own, other, side in ((after, before, 1), (before, after, -1)):
+                if own in ways and other not in curves and self._misleads(curves[own], after, side):
+                    add(other)
+        ends = {leg: [End(self._points[:, leg]), End(self._points[:, leg + 1])] for leg in curves}
+        shared = [(before, after) for before, after in joints if before in curves and after in curves]
+        for before, after in joints:
+            if after in curves and before not in curves:
+                ends[after][0] = self.end_at(self._along[before + 1], -1)
+            elif before in curves and after not in curves:
+                ends[before][1] = self.end_at(self._along[after], 1)
+        for before, after in shared:
+            tangent = self._tangent(curves[before], curves[after])
+            ends[before][1] = ends[after][0] = End(self._points[:, after], tangent)
+        for leg in sorted({leg for pair in shared for leg in pair}):
+            curves[leg].relax((ends[leg][0], ends[leg][1]), 4)
+        for before, after in shared:
+            mean = np.mean([each for each in (curves[before].end(-1).curvature, curves[after].end(0).curvature)], 0)
+            mean[2] *= not (curves[before].way.style.level or curves[after].way.style.level)
+            ends[before][1] = ends[after][0] = ends[after][0]._replace(curvature=mean)
+        for leg, curve in curves.items():
+            curve.relax((ends[leg][0], ends[leg][1]), 12)
+        return curves
+
+    def _misleads(self, curve: Relaxation, view: int, side: int) -> bool:
+        """Tell whether the direction of the unchanged path at a view leads away from a way, or into an obstacle."""
+        _, tangent, _ = self.end_at(self._along[view], 1)
+        own = curve.end(min(side, 0)).tangent
+        assert tangent is not None and own is not None
+        ahead = curve.way.points[:, min(side, 0)] + tangent * side * curve.way.style.reach
+        return dot(tangent, own) < 0 or measure(curve.way.space, ahead[:, None]).distance[0] < self.clearance
+
+    def _tangent(self, before: Relaxation, after: Relaxation) -> Array:
+        """Return the direction that halves the turn at a view, and runs along an obstacle that is near."""
+        incoming, outgoing, way = before.end(-1).tangent, after.end(0).tangent, after.way
+        assert incoming is not None and outgoing is not None
+        tangent = incoming + outgoing
+        if before.way.style.level or way.style.level:
+            tangent[2] = 0
+        if norm(tangent) < DOUBLES_BACK:
+            tangent = unit(np.array([-incoming[1] + 1e-9, incoming[0], 0]))
+        _, distance, away = measure(way.space, way.points[:, :1])
+        if norm(along_wall := reject(tangent, away[:, 0])) > 1e-6:
+            along_wall[2] *= tangent[2] != 0
+            room = smoothstep(2 * (distance - self.clearance) / way.style.reach)
+            tangent = unit(tangent) * room + unit(along_wall) * (1 - room)
+        return unit(tangent)
+
+    def _way(self, leg: int) -> Way:
+        space, ends = self._space(leg), self._ends(leg)
+        if (found := self.search(space, ends[:, :1], ends[:, 1:])) is None:
+            raise self._refusal(leg)
+        (points, level), reach = found, float(clip(REACH, self.clearance, 10 * self.clearance))
+        lengths = running_sum(norm(np.diff(points)))
+        along, *offsets = (
+            np.interp(lengths, lengths[[0, -1]], each)
+            for each in (self._along[leg : leg + 2], *(ends - self._points[:, leg : leg + 2]))
+        )
+        return Way(points, along, np.array(offsets), space, Style(reach, STIFFNESS * reach, False, level))
+
+    def _ends(self, leg: int) -> Array:
+        """Return the points between which a leg's way is sought. The side of an offset is known only from the way."""
+        ends = self._points[:, leg : leg + 2] + np.array([[0], [0], [self.rider.above]])
+        is_near = measure(self._space(leg), ends).distance < self.search_clearance
+        return np.where(is_near, self.rider.points(self._along[leg : leg + 2]), ends)
+
+    def _refusal(self, leg: int) -> PathpaceError:
+        views, ends = self.inputs.views, self._ends(leg)
+        assert views is not None
+        name = f"from {views.describe(leg)} to {views.describe(leg + 1)}"
+        return self.refusal(name, self._space(leg), ends[:, :1], ends[:, 1:])
+
+    def _space(self, leg: int) -> Space:
+        if not is_walk(self.settings):
+            return self.space
+        pair = slice(leg, leg + 2)
+        return WalkingSpace(self.field, Ground.of(self.inputs), self._points[:, pair], self._heights[pair], self.clearance)
+
+    @cached_property
+    def _heights(self) -> Array:
+        return view_heights(self.path, self.inputs, self.settings)
+
+    @cached_property
+    def _along(self) -> Array:
+        return self.path.point_distances
+
+    @cached_property
+    def _points(self) -> Array:
+        return self.path.position(self.path.location(self._along))
+
+    @cached_property
+    def _legs(self) -> list[int]:
+        """Those that are not pans on the spot."""
+        return np.flatnonzero(np.diff(self._along) > 0).tolist()
+
+    @cached_property
+    def _joints(self) -> list[tuple[int, int]]:
+        """The pairs of legs that meet without a corner."""
+        legs, joints = self._legs, []
+        for before, after in pairwise(legs + legs[: int(self.path.closed)]):
+            tangents = self.end_at(self._along[before + 1], -1).tangent, self.end_at(self._along[after], 1).tangent
+            if norm(np.subtract(*tangents)) < KINK:
+                joints.append((before, after))
+        return joints
