@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from .avoidance.keep_clear import keep_clear
+from .avoidance.walk_heights import follow_floor
 from .geometry.ground import lay_on_ground
 from .geometry.path import Path
 from .geometry.rounding import round_corners
@@ -12,7 +14,7 @@ from .settings import Settings
 PathStep = Callable[[Path, TimingInputs, Settings], Path]
 
 # In order. A step that has nothing to do returns the path that it was given.
-PATH_STEPS: list[PathStep] = [round_corners, smooth_path, lay_on_ground]
+PATH_STEPS: list[PathStep] = [round_corners, smooth_path, keep_clear, follow_floor, lay_on_ground]
 
 
 def apply_path_steps(path: Path, inputs: TimingInputs, settings: Settings) -> Path:

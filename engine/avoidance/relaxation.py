@@ -9,10 +9,11 @@ import numpy as np
 from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, unit
 from ..numerics.piecewise import Piecewise
 from .rider_line import RiderLine, measure, prove
-from .spaces import Space
+from .spaces import Probes, Space
 
 NEARNESS_WEIGHT = 5.0  # the cost of a metre at the clearance itself, in metres of length
 CONTACT_WEIGHT, END_WEIGHT = 3e3, 1e8  # of a contact that broke the clearance, and of an end, over a piece's bending
+SLIDE_DAMPING = 1.0  # holds back samples that slide along the curve, away from where they were measured
 FIRST_PIECES, MAX_PIECES = 128, 20_000
 OFFSET_STEPS = 6  # over which the path moves aside, to leave the way to a rider that has an offset
 SETTLED = 0.01  # a step of this fraction of the clearance ends the relaxation
@@ -75,6 +76,8 @@ class Relaxation:
         self.shares = (np.arange(count * per_piece) + 0.5) / (count * per_piece)
         self.anchors, self.first_offsets, (self.along,) = np.split(at(self.shares), [3, 6])
         self.contacts = np.full(self.anchors.shape, np.inf)  # for each sample, the last point that was too near
+        # A sample that moves to and fro is damped more and more.
+        self.moves, self.damping = np.zeros(self.anchors.shape), np.zeros(len(self.shares))
         # Near an end the curve cannot be much further from the obstacles than that end is.
         first, last = measure(way.space, way.points[:, [0, -1]]).distance
         rise = 0.3 * lengths[-1] * self.shares
@@ -112,15 +115,16 @@ class Relaxation:
         self.steps += 1
         share = min(self.steps / OFFSET_STEPS, 1) if self.rider.right else 1
         riding = points + self.first_offsets + share * (self.rider.offsets(tangents, self.along) - self.first_offsets)
-        riding, distance, away = measure(space, riding)
-        welcome, is_middle = self._welcome(riding, distance, away)
+        riding, distance, away = probes = measure(space, riding)
+        mask = np.array([[1], [1], [not style.level]])
+        welcome, gradient, is_middle = self._welcome(probes, reject(away, tangents) * mask)
         least = np.minimum(clearance + min(0.03 * clearance, style.reach / 2), (clearance + welcome) / 2)
         self.contacts = np.where(distance < least, riding - away * distance, self.contacts)
         gaps = np.nan_to_num(riding - self.contacts, neginf=0.0)
 
         # Each sample has two constraints, linearised as planes: the nearest obstacle, and its last contact.
-        mask = np.array([[1], [1], [not style.level]])
-        normals = np.stack([away * mask, unit(gaps) * mask], axis=1)
+        # They only push sideways, since samples that fled along the curve would leave it unguarded.
+        normals = np.stack([reject(each, tangents) * mask for each in (gradient, unit(gaps))], axis=1)
         wanted = np.array([welcome - distance, least - norm(gaps)])
         nearness = NEARNESS_WEIGHT / (self.stiffness * np.maximum(welcome - clearance, 0.02 * clearance)) ** 2
         weights = np.array([nearness, nearness + CONTACT_WEIGHT / (self.stiffness * clearance) ** 2])
@@ -132,33 +136,42 @@ class Relaxation:
         always = np.array([is_middle, np.zeros_like(is_middle)])
         active = (wanted > 0) | always
         change = moves = points
+        damping = tangents * tangents[:, None] * SLIDE_DAMPING + np.eye(3)[..., None] * self.damping
+        springs = (np.eye(3) * pull)[..., None] + damping / self.stiffness**4
         for _ in range(4):
             forces = normals * (weights * active)
-            stiffness = np.einsum("ikn,jkn->ijn", forces, normals) + (np.eye(3) * pull)[..., None]
+            stiffness = np.einsum("ikn,jkn->ijn", forces, normals) + springs
             change = self._solved(stiffness, (forces * wanted).sum(axis=1) + pull * anchors, ends)
             moves = self._sampled(change)
             before, active = active, (wanted > dot(normals, moves[:, None])) | always
             if (active == before).all():
                 break
         # No sample leaves the free space around it, so the curve cannot tunnel.
-        sideways = norm(reject(moves, tangents))
+        moves = reject(moves, tangents)
+        sideways = norm(moves)
+        self.damping = np.where(dot(moves, self.moves) < 0, 3 * self.damping + 1, self.damping / 2)
+        self.moves = moves
         self.controls = self.controls + change / max((sideways / np.maximum(0.8 * distance, clearance / 2)).max(), 1)
         return float(sideways.max()) if share == 1 else np.inf
 
-    def _welcome(self, points: Array, distance: Array, away: Array) -> tuple[Array, Array]:
-        """Return the distance that each point should keep, and whether that is the middle between two obstacles."""
+    def _welcome(self, probes: Probes, sideways: Array) -> tuple[Array, Array, Array]:
+        """Return the distance that each point should keep, and the gradient of its lead over that.
+
+        Also tell which points are between two obstacles, where they should keep half the gap.
+        """
+        points, distance, away = probes
         # A floor or a ceiling asks for less room than a wall, so that the height stays as it was chosen.
         welcome = np.minimum(self.clearance + self.way.style.reach * (1 - 0.9 * away[2] ** 2), self.most)
         near = np.flatnonzero(distance < welcome)
-        away, contact = away[:, near], (points - away * distance)[:, near]
-        beyond = measure(self.way.space, contact + away * welcome[near])
-        # The ball that touches both contacts has its centre on the medial axis.
-        across = beyond.points - beyond.away * beyond.distance - contact
-        radius = dot(across, across) / np.maximum(2 * dot(across, away), 1e-12)
-        opposed = (dot(beyond.away, away) < -0.3) & (radius < welcome[near])
-        is_middle = np.zeros(len(distance), bool)
-        is_middle[near[opposed]], welcome[near[opposed]] = True, radius[opposed]
-        return np.maximum(welcome, 1.005 * self.clearance), is_middle
+        steps = unit(sideways) * np.minimum(welcome - distance, distance)
+        beyond = measure(self.way.space, (points + steps)[:, near])
+        other = points[:, near] - beyond.points + beyond.away * beyond.distance
+        middle = (distance[near] + norm(other)) / 2
+        opposed = (dot(beyond.away, steps[:, near]) < 0) & (middle < welcome[near])
+        is_middle, which, gradient = np.zeros(len(distance), bool), near[opposed], away.copy()
+        is_middle[which], welcome[which] = True, middle[opposed]
+        gradient[:, which] = (away[:, which] - unit(other[:, opposed])) / 2
+        return np.maximum(welcome, 1.005 * self.clearance), gradient, is_middle
 
     def _solved(self, stiffness: Array, forces: Array, ends: tuple[End, End]) -> Array:
         """Return the change of the controls under springs at the samples, (3, 3, n), and forces there, (3, n)."""

@@ -75,7 +75,7 @@ class Surroundings:
         clearance = self.search_clearance
         for each in spaces_between(self.field, start, end, clearance) if space.axes == 3 else [space]:
             if (way := find_way([each], start, end, clearance, self.inputs.previous_way)) is not None:
-                return way, each is space and space.axes == 2 or isinstance(each, LevelSpace)
+                return way, (each is space and space.axes == 2) or isinstance(each, LevelSpace)
         return None
 
     def refusal(self, leg: str, space: Space, start: Array, end: Array) -> PathpaceError:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import PathpaceError
 from ..geometry.ground import Ground, is_walk
-from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, smoothstep, subdivided, unit
+from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, smoothstep, unit
 from ..numerics.piecewise import Piecewise
 from .relaxation import End, Relaxation, Style, Way
 from .rider_line import measure
@@ -148,7 +148,9 @@ class ViewLegs(Surroundings):
         if not is_walk(self.settings):
             return self.space
         pair = slice(leg, leg + 2)
-        return WalkingSpace(self.field, Ground.of(self.inputs), self._points[:, pair], self._heights[pair], self.clearance)
+        return WalkingSpace(
+            self.field, Ground.of(self.inputs), self._points[:, pair], self._heights[pair], self.clearance
+        )
 
     @cached_property
     def _heights(self) -> Array:
