@@ -301,8 +301,8 @@ class ViewBlend:
     def _ways(self) -> dict[int, WayAhead]:
         if self.path is None or (directions := self.views.looks_ahead) is None:
             return {}
-        legs = np.flatnonzero(directions[:-1] * self.lengths).tolist()
-        return {leg: WayAhead.of(self.path, self.along[leg], self.lengths[leg], directions[leg]) for leg in legs}
+        legs = np.array([self.along[:-1], self.lengths, directions[:-1]]).T.tolist()
+        return {leg: WayAhead.of(self.path, *each) for leg, each in enumerate(legs) if all(each[1:])}
 
     @cached_property
     def _way_offsets(self) -> Array:

@@ -61,9 +61,9 @@ class NumberField(Field):
         return {self.name: declared} | checkbox
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        is_given = value is not None and (self.name not in SWITCHED or value > 0)
-        self.tick(group, is_given)
-        if is_given:
+        value = None if self.name in SWITCHED and not value else value
+        self.tick(group, value is not None)
+        if value is not None:
             setattr(group, self.name, value / scale if self.kind.dimension in SCALED else value)
 
     def is_given(self, group: Any) -> bool:
