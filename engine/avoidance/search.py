@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import PathpaceError, rounded_down
 from ..inputs import TimingInputs
-from ..numerics.arrays import Array, differences, dot, in_blocks, norm, resolution, running_sum, unit
+from ..numerics.arrays import Array, clip, differences, in_blocks, norm, resolution, running_sum, unit
 from ..wording import setting
 from .distance_field import DistanceField
 from .lattice import LatticeSearch, Penalty
@@ -16,7 +16,7 @@ FIRST_CELLS = {2: 256, 3: 48}  # the most cells between the ends at the first tr
 CELL_RATIO, MAX_TRIES = 4, 4  # from one try to the next
 SHORTCUT_LOSS = 0.03  # the fraction of its distance from the obstacles that a shortcut may give up
 HIDDEN_COST = 3.0  # the extra cost of a metre from which the target is hidden
-STRAY_COST, MAX_STRAY = 4.0, 4.0  # that of a metre for each clearance from the previous way, and the most clearances
+MAX_STRAY = 4.0  # clearances from the previous way, beyond which the penalty grows no more
 SAMPLES = 256  # along a way that is compared with another
 LEAST_OFFER, OFFER_ROUNDS = 1 / 8, 4  # the least fraction of the clearance that is tried, and the bisections
 
@@ -42,7 +42,7 @@ def find_way(
         if ends.distance.min() < clearance or (way := _search(space, ends, clearance, hiding)) is None:
             continue
         if previous_way is not None:
-            before = _part_between(previous_way, start, end)
+            before = space.probe(_part_between(previous_way, start, end))
             # The free search comes first, so that baking an unchanged scene again changes nothing.
             if not _on_same_side(space, way.points, before, clearance):
                 way = _search(space, ends, clearance, _straying(before, clearance)) or way
@@ -122,16 +122,17 @@ def _part_between(way: Array, start: Array, end: Array) -> Array:
     return _resampled(way[:, from_start[: last + 1].argmin() : last + 1])
 
 
-def _on_same_side(space: Space, way: Array, other: Array, clearance: float) -> bool:
+def _on_same_side(space: Space, way: Array, other: Probes, clearance: float) -> bool:
     """Tell whether nothing stands between a way and the even samples of another."""
-    return bool(space.passes(space.probe(_resampled(way)), space.probe(other), clearance / 4).all())
+    return bool(space.passes(space.probe(_resampled(way)), other, clearance / 4).all())
 
 
-def _straying(samples: Array, clearance: float) -> Penalty:
-    spacing = norm(differences(samples)).max()
+def _straying(samples: Probes, clearance: float) -> Penalty:
+    """Return the penalty for leaving a tube round a way. Leaving it by a few clearances costs its whole length."""
+    steps = norm(differences(samples.points))
+    radii = np.hypot(samples.distance, steps.max()) / 2
 
-    def gaps(points: Array) -> Array:
-        offsets = points[:, :, None] - samples[:, None]
-        return np.sqrt(np.maximum(dot(offsets, offsets).min(axis=1) - spacing**2 / 4, 0))
+    def strays(points: Array) -> Array:
+        return (norm(points[:, :, None] - samples.points[:, None]) - radii).min(axis=1) / (MAX_STRAY * clearance)
 
-    return lambda points: STRAY_COST * np.minimum(in_blocks(gaps, points, size=SAMPLES) / clearance, MAX_STRAY)
+    return lambda points: steps.sum() / clearance * clip(in_blocks(strays, points, size=SAMPLES), 0, 1)

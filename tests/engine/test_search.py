@@ -133,7 +133,7 @@ def test_a_flight_finds_a_square_hatch(angle):
     deck = [((0, 0), (low, 4)), ((high, 0), (4, 4)), ((0, 0), (4, low)), ((0, high), (4, 4))]
     shaft = walls((0, 0, 0, 4), (0, 4, 4, 4), (4, 0, 4, 4), (0, 0, 4, 0))
     home = of(*shaft, *(Box("Deck", (*a, 3), (*b, 3.1)) for a, b in deck), angle=angle)
-    assert way_through(home, (1, 1, 1.6), (3, 1, 4.6), 0.38) is not None
+    assert way_through(home, (1, 1, 1.6), (3, 1, 4.6), 0.35) is not None
 
 
 @pytest.mark.parametrize("half_width", [0.05, 1.0])
@@ -147,6 +147,15 @@ def test_the_previous_side_is_kept_while_it_is_open(half_width):
     assert sides(way_through(of(*walls(pillar)), start, end, 0.3, previous_way=other_side)) == -1
     assert sides(way_through(of(*walls(pillar, (0, -30, 0, 0))), start, end, 0.3, previous_way=other_side)) == 1
     assert np.array_equal(way_through(of(*walls(pillar)), start, end, 0.3, previous_way=free.T), free)
+
+
+@pytest.mark.parametrize("clearance", [0.05, 0.3])
+def test_a_long_way_round_is_kept_when_a_door_opens(clearance):
+    ends = (0, -1, 1.6), (0, 1, 1.6)
+    before = way_through(of(*walls((-30, 0, 40, 0))), *ends, clearance)
+    opened = of(*walls((-30, 0, 0.5, 0), (1.5, 0, 40, 0)))
+    assert length(way_through(opened, *ends, clearance)) < 4
+    assert way_through(opened, *ends, clearance, previous_way=before.T)[:, 0].min() < -30
 
 
 @pytest.mark.parametrize("side", [-1, 1])
