@@ -1,16 +1,18 @@
 """Stores what a viewport or a camera shows as a view, and shows a view in a viewport."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import bpy
+from bpy.types import Collection
 from mathutils import Matrix, Vector
 
 from ...engine.errors import PathpaceError
 from ..reading.pictures import is_perspective, picture_width, shift_unit
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
+from .copies import path_blocks
 
 VIEWPORT_SENSOR = 72.0  # millimetres across the viewport's longer side
 SENSOR = ("sensor_fit", "sensor_width", "sensor_height", "clip_start", "clip_end")
@@ -102,15 +104,18 @@ def new_view(rider: Node, others: Sequence[AnyObject], collection: Any = None, i
         for each in (*SENSOR, "lens"):
             setattr(data, each, getattr(rider.object.data, each))
     if collection is None:
+        # In a collection that is a path, it would become a view of that too.
+        paths = [each for obj in bpy.data.objects for each in path_blocks(obj) if isinstance(each, Collection)]
+        taken = {each for path in paths for each in (path, *path.children_recursive)}
         homes = [each for view in others[::-1] for each in view.users_collection if each.is_editable]
-        collection = homes[0] if homes else _views_collection(rider, scene)
+        collection = next((each for each in homes if each not in taken), None) or _views_collection(rider, scene, taken)
     collection.objects.link(view := bpy.data.objects.new(name, data))
     return view
 
 
-def _views_collection(rider: Node, scene: Any) -> Any:
+def _views_collection(rider: Node, scene: Any, taken: Container[Any]) -> Any:
     name = f"{rider.bone or rider.object.name} Views"
-    if (collection := scene.collection.children.get(name)) is None:
+    if (collection := scene.collection.children.get(name)) is None or collection in taken:
         scene.collection.children.link(collection := bpy.data.collections.new(name))
     return collection
 

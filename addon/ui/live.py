@@ -5,13 +5,14 @@ compares inputs, so the change that its own keys make ends there. Opening a file
 """
 
 from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
-from ..baking.ordering import in_baking_order
+from ..baking.ordering import needs
 from ..reading.eval_scenes import EVAL_SCENE_NAME, UserScene
 from ..scene import world
 from ..scene.nodes import Node
@@ -48,9 +49,13 @@ def refresh() -> None:
         selection.remember_users([*every, *filter(None, [shown])])
         shown = selection.shown_rider(context)
         live = [rider for rider in every if drafts.has_drafts(rider.struct) and drafts.is_live(rider)]
-        for rider in dict.fromkeys([*_leaders_first(live), *filter(None, [shown])]):
+        order, cycles = _leaders_first(live)
+        for rider in dict.fromkeys([*order, *filter(None, [shown])]):
             if drafts.has_drafts(rider.struct):
                 _guarded(status.update, rider, rider == shown)
+        if (move := status.active_move(context)) and move.rider in cycles and not move.status.error:
+            names = " and ".join(map(str, cycles[move.rider]))
+            move.status.error = f"{names} depend on each other, so Live Update bakes each only while it is selected."
         with suppress(PathpaceError):
             ghost.update(context)
     finally:
@@ -89,11 +94,18 @@ def _watch_markers() -> float:
     return MARKER_SECONDS
 
 
-def _leaders_first(live: list[Node]) -> list[Node]:
-    try:
-        return [each.rider for each in in_baking_order(map(MoveStore.of, live))] if len(live) > 1 else live
-    except PathpaceError:
-        return []  # riders in a cycle would chase each other forever; Bake says which they are
+def _leaders_first(live: list[Node]) -> tuple[list[Node], dict[Node, list[Node]]]:
+    """Return the riders in order, and apart from them those in a cycle, which would chase each other forever."""
+    graph, cycles = {rider: list[Node]() for rider in live}, {}
+    for rider in live if len(live) > 1 else ():
+        with suppress(PathpaceError):  # what is stored may be damaged
+            graph[rider] = [each for each in needs(MoveStore.of(rider)) if each in graph and each != rider]
+    while True:
+        try:
+            order = TopologicalSorter({k: v for k, v in graph.items() if k not in cycles}).static_order()
+            return [each for each in order if each not in cycles], cycles
+        except CycleError as error:
+            cycles |= dict.fromkeys(error.args[1], error.args[1][1:])
 
 
 def _guarded(work: Any, rider: Node, *arguments: Any) -> None:

@@ -243,3 +243,51 @@ def test_the_view_that_closes_a_loop_has_a_hold_of_its_own(scene, camera, views)
     assert [each.frame for each in state(camera).overview.arrivals] == pytest.approx([1, 224])
     ops.add_view()
     assert [each.frame for each in state(camera).overview.arrivals] == pytest.approx([1, 224])
+
+
+@pytest.mark.parametrize("holds", [[1], [0], np.arange(3.9, 0.4, -0.1)])
+def test_looks_within_a_hold_stay_within_it_as_it_shortens(camera, rail, holds):
+    looks = [{"frame": 20, "pan": 0}, {"frame": 70, "pan": 0.1}, {"time": 5, "pan": 0.3}, {"frame": 150, "pan": 0.6}]
+    draft = shown(camera, rail, frame_end=250, waypoints=[{"at": 4, "frame": 40, "hold": 4}], looks=looks)
+    before = scenes.played(camera, [20, 121, 150])
+    for draft.waypoints[0].hold in holds:
+        pass
+    first, _, held, last = state(camera).look_frames
+    assert (first, last) == (20, 54 + round(24 * holds[-1]))
+    assert scenes.played(camera, [first, held, last])[..., :3] == pytest.approx(before[..., :3], abs=2e-3)
+
+
+def test_swapped_views_keep_their_pinned_frames_and_the_keys_until_those_agree(camera, views):
+    views[2].location.y = 3
+    draft = shown(camera, views, frame_end=161, waypoints=[{"at": "V1", "frame": 40}, {"at": "V2", "frame": 90}])
+    before, draft.path_views_index = scenes.keys_of(camera), 2
+    ops.edit_list(list="path_views", change="UP")
+    live.refresh()
+    assert '("V1") on frame 40 comes too soon' in status.status_of(Node(camera), draft).error
+    assert scenes.keys_of(camera) == before
+    draft.waypoints[1].frame = 120
+    state(camera)
+    assert positions(camera, [90, 120])[:, 0] == pytest.approx([8, 4], abs=2e-3)
+
+
+def test_a_view_added_to_a_list_stays_out_of_another_rider_s_collection(scene, camera, views):
+    collection = in_collection(scene, views)
+    collection.name = "Camera Views"
+    for each in views:
+        scene.collection.objects.unlink(each)
+    pathpace.bake(scenes.camera("Other"), collection)
+    add_view(scene, draft := shown(camera, views), 1, 6)
+    assert (len(draft.path_views), collection.all_objects[:]) == (6, views)
+
+
+def test_riders_that_watch_each_other_leave_live_update_on_for_the_rest(camera, rail):
+    one, other, far = scenes.camera("One"), scenes.camera("Other"), scenes.line(9, y=5)
+    draft = shown(camera, rail, frame_end=50)
+    shown(one, rail, target=other)
+    shown(other, far, target=one)
+    draft.frame_end = 100
+    live.refresh()
+    assert positions(camera, [50.5])[0, 0] == pytest.approx(8, abs=2e-3)
+    assert "depend on each other" in status.status_of(Node(other), other.pathpace.moves[0]).error
+    other.pathpace.live = False
+    state(other)

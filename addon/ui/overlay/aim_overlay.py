@@ -6,6 +6,7 @@ import numpy as np
 
 from ....engine.numerics.arrays import Array
 from ...scene import world
+from ..formatting import waypoint_title
 from .drawing import SHADE, Labels, Shown, draw_lines, line_batch, on_screen
 
 FRUSTUM, SIGHT, FOCUS = (0.55, 0.85, 1.0, 1.0), (0.55, 0.85, 1.0, 0.55), (1.0, 0.6, 0.9, 0.7)
@@ -29,13 +30,14 @@ def draw_frustums(context: Any, shown: Shown) -> None:
 
 
 def label_frustums(context: Any, shown: Shown, labels: Labels) -> None:
-    """Name the frustums. Those in one place share a label."""
+    """Name the frustums. Those in one place share a label, and a view that is a waypoint has that one's."""
     if (frustums := shown.overview.frustums) is None:
         return
     points = frustums.pose.position / world.metres_per_unit(context.scene)
     titles: dict[tuple[float, ...], list[str]] = {}
+    named = {"", *(waypoint_title(each, index) for index, each in enumerate(shown.draft.waypoints))}
     for place, title in zip(on_screen(points, context.region, context.region_data).T, frustums.titles, strict=True):
-        if title and title not in titles.get(spot := tuple(place.round()), ()):  # a loop ends on its first view
+        if title not in (*named, *titles.get(spot := tuple(place.round()), ())):  # a loop ends on its first view
             titles.setdefault(spot, []).append(title)
     offset = np.array([-12, -16]) * context.preferences.system.ui_scale
     for place, shared in titles.items():

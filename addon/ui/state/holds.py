@@ -63,10 +63,24 @@ def _push(store: MoveStore, draft: Any, index: int, old: float, new: float, time
     # A look on the frame of a new stop is at that stop. One at the end of a hold belongs to the departure.
     leaves = before.arrivals[index] + (round(old) - 0.5 if round(old) else ON_CUE)
     looks = [each for each in draft.looks if _look_frame(each, before.start, timeline) > leaves]
+    held = [each for each in draft.looks if each.use_frame and each not in looks]
+    _fit_looks(held, before.arrivals[index], round(new), before.start, timeline)
     _shift([*draft.waypoints[index + 1 :], *looks], "frame", shift, timeline, seconds_too=True)
     _shift_end(before, shift, timeline, seconds_too=True)
     if later := sorted((each for each in others if each.start > before.start), key=lambda each: each.start):
         _push_moves(later, before.end, _schedule(store, draft, {}).end, timeline)
+
+
+def _fit_looks(looks: list[Any], arrival: float, hold: int, start: float, timeline: Timeline) -> None:
+    """If a hold of so many frames no longer covers the looks that were timed in it, bring them in proportionally."""
+    frames, latest = [_look_frame(each, start, timeline) for each in looks], math.floor(arrival) + max(hold - 1, 0)
+    if not frames or frames[-1] <= max(arrival + hold - 0.5, arrival + ON_CUE):
+        return
+    scale = (latest - arrival) / (frames[-1] - arrival)
+    for look, frame in zip(looks[::-1], frames[::-1], strict=True):
+        wanted = min(round(arrival + (frame - arrival) * scale) if frame > arrival else frame, latest)
+        _shift([look], "frame", wanted - frame, timeline, seconds_too=True)
+        latest = wanted - 1
 
 
 def _push_moves(later: list[Schedule], old_end: float, new_end: float, timeline: Timeline) -> None:
