@@ -47,7 +47,7 @@ def framed_moves(before: RiderRecords, requests: Mapping[str, BakeRequest], remo
         if name not in changed and (rises or stored.keys() & {"screen", "looks", "path"}):
             with suppress(PathpaceError):  # a move that has lost an input is for its own bake to report
                 request = BakeRequest.of(store, stored)
-                is_affected = rises or borrows_lens(request)
+                is_affected = rises or borrows_lens(request) or request.settings.fits_distance
                 if is_affected and is_up_to_date(name, request, before) and not is_edited(before, name):
                     framed.append(name)
     return framed

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ...engine.errors import PathpaceError
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.numerics.arrays import norm
@@ -16,10 +18,9 @@ from ...engine.settings.rules import ALL_LIMITS
 from ...engine.trajectory.aim.subject_size import Sizing, fit_distance, unclipped, with_lens
 from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
-from ..reading.camera import CameraRole
+from ..reading.camera import dependent_zooms, recorded_camera
 from ..reading.pictures import is_camera, is_perspective
 from ..reading.request import BakeRequest
-from ..reading.roles import TimedMove
 from ..reading.subjects import CenterProbe
 from ..scene.records import RiderRecords
 
@@ -40,6 +41,10 @@ def plan_to_size(request: BakeRequest, records: RiderRecords, plan: Callable[[Ba
     probe = request.inputs_of("target")[subject].probes[0]
     if not isinstance(probe, CenterProbe) or not (radius := probe.radius() * request.metres_per_unit):
         raise _no_size(settings)
+    if zooms := dependent_zooms(request):
+        start = request.clock.frame_start
+        camera = recorded_camera(request, request.input("size"), records.without(zooms), start, start + 1)
+        settings = replace(settings, focal_length=camera.at(np.array([start])).item(0))
 
     def trial(changed: Settings) -> tuple[Trajectory, Sizing]:
         trajectory = plan(request.with_settings(changed))
@@ -101,8 +106,7 @@ def _read_sizing(request: BakeRequest, records: RiderRecords, probe: CenterProbe
     if not len(frames):
         raise _no_size(request.settings)
     data, clip_range = request.rider.object.data, _clip_range(request, records)
-    timed = TimedMove(first, last, records, trajectory.scene_samples.parent_space)
-    camera = CameraRole("camera").scene_fields(request, [request.input("size")], timed)["camera"].at(frames)
+    camera = recorded_camera(request, request.input("size"), records, first, last).at(frames)
     sensor = data.sensor_height if data.sensor_fit == "VERTICAL" else data.sensor_width
     subject, spaces = request.settings.sized_subject, probe.spaces(frames)[:, :3] * metres
     assert subject is not None

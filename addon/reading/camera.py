@@ -10,13 +10,13 @@ from bpy.types import Scene
 
 from ...engine.errors import Notice, PathpaceError
 from ...engine.keys.channel import RIDER_DATA
-from ...engine.numerics.tracks import SampleGrid
+from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Settings
 from ...engine.wording import setting
 from ..scene import actions
 from ..scene.dependencies import Aspect, Source, is_animated
 from ..scene.nodes import Node
-from ..scene.records import BakeRecord
+from ..scene.records import BakeRecord, RiderRecords
 from .context import MoveContext
 from .eval_scenes import EvalScene
 from .pictures import aspect, is_perspective, picture_width, shift_unit, view_cameras
@@ -61,19 +61,23 @@ class CameraRole(Role):
         return [self.input(move, [CameraProbe(move.rider.object.data, move.scene, move.rider)])]
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
-        """Read the camera as it plays without the move that is being baked."""
         if not inputs:
             return {}
-        probes, record, grid = inputs[0].probes, timed.records.of(RIDER_DATA), SampleGrid(timed.first, timed.last)
         unit = shift_unit(move.rider.object.data, move.scene, move.rider) if keys_rise(move) else None
-        with ExitStack() as undo:
-            moves = (*record.keys.moves, *record.moves)
-            if channels := [channel for channel in FRAMING if any(channel in each.channels for each in moves)]:
-                # A rise adds to the user's own shift, and not to that of another move.
-                records = {each: record._replace(moves=()) if each == RISE and unit else record for each in channels}
-                probes = [CameraProbe(_as_recorded(record.keys.block, records, undo), move.scene, move.rider)]
-            (values,) = move.reader.read(probes, grid.frames)
-        return {"camera": grid.track(np.transpose(values)), "shift_unit": unit}
+        return {"camera": recorded_camera(move, inputs[0], timed.records, timed.first, timed.last), "shift_unit": unit}
+
+
+def recorded_camera(move: MoveContext, camera: Input, records: RiderRecords, first: float, last: float) -> Track:
+    """Read the camera as it plays with the keys that `records` hold, which leave out the move that is being baked."""
+    probes, record, grid = camera.probes, records.of(RIDER_DATA), SampleGrid(first, last)
+    with ExitStack() as undo:
+        moves = (*record.keys.moves, *record.moves)
+        if channels := [channel for channel in FRAMING if any(channel in each.channels for each in moves)]:
+            # A rise adds to the user's own shift, and not to that of another move.
+            own = {each: record._replace(moves=()) if each == RISE and keys_rise(move) else record for each in channels}
+            probes = [CameraProbe(_as_recorded(record.keys.block, own, undo), move.scene, move.rider)]
+        (values,) = move.reader.read(probes, grid.frames)
+    return grid.track(np.transpose(values))
 
 
 def composes(settings: Settings) -> bool:
@@ -87,7 +91,16 @@ def keys_rise(move: MoveContext) -> bool:
 
 
 def sets_lens(move: MoveContext) -> bool:
-    return move.settings.dolly_zoom or gives_lens(move) or (move.settings.fits_lens and is_perspective(move.rider))
+    fits = move.settings.fits_lens and is_perspective(move.rider)
+    return move.settings.dolly_zoom or gives_lens(move) or fits or bool(dependent_zooms(move))
+
+
+def dependent_zooms(move: MoveContext) -> list[str]:
+    """Return the moves whose lens depends on where a fitted orbit leaves the camera. It cannot be fitted to theirs."""
+    if not (move.settings.fits_distance and is_perspective(move.rider)) or gives_lens(move):
+        return []
+    unguided = {name: each for name, each in move.store.moves.items() if each.get("path") is None}
+    return [name for name, each in unguided.items() if each.get("subject_size") or each.get("dolly_zoom")]
 
 
 def gives_lens(move: MoveContext) -> bool:

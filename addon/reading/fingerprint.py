@@ -30,7 +30,7 @@ from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
 from ..scene.records import RiderRecords
 from . import pictures
-from .camera import FRAMING, LENS, RISE, is_perspective, keys_rise, sets_lens
+from .camera import FRAMING, LENS, RISE, dependent_zooms, is_perspective, keys_rise, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
 from .modifiers import resolutions
@@ -67,6 +67,7 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
     if (settings.path_is_views or settings.views) and move.rider.object.type == "CAMERA":
         parts += [] if is_perspective(move.rider) else ["takes no lens"]
     parts += pictures.fingerprint_parts(move)
+    parts += ["keys its lens"] * bool(dependent_zooms(move))
     if isinstance(settings.path, NoPath):
         parts += _own_motion(move)
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
@@ -129,7 +130,11 @@ def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
     channel = keys.channel(which)
     yield channel.user_keys.tobytes() or channel.resting
     start = np.float32(move.clock.frame_start)
-    by_move = channel.by_move
+    # Its own keys may still be on the frames that it had before.
+    skipped = [*(name for name, each in move.store.moves.items() if each == move.stored), *dependent_zooms(move)]
+    by_move = {other: part for other, part in channel.by_move.items() if other.name not in skipped}
+    if which == LENS and move.settings.fits_lens:
+        by_move = {}
     if which == RISE and keys_rise(move):
         yield "keys its rise"
         by_move = {}

@@ -15,6 +15,7 @@ from ...engine.numerics.arrays import Array
 from ...engine.settings import Reference, Settings
 from ...engine.settings.places import CenterOf, CollectionReference, OrbitSource, Position, Subject
 from ...engine.settings.rules import applies
+from ..scene import takes
 from ..scene.dependencies import Aspect, Source, face_sources, instanced_collections, sources
 from ..scene.nodes import AnyObject, Node
 from .camera import CameraProbe
@@ -101,7 +102,7 @@ class CenterProbe(Probe):
         anchor = anchor or _common_ancestor(self._outline.owners or objects)
         self.anchor = None if anchor is None else Node(anchor)
         # Without a size, a collection stands at the middle of its objects' origins.
-        self._origins = [WorldMatrix(Node(obj)) for obj in ([anchor] if anchor else objects)]
+        self._origins = [WorldMatrix(Node(obj)) for obj in ([anchor] if anchor else self._outline.owners or objects)]
         self.roots = [*self._outline.roots, *(root for each in self._origins for root in each.roots)]
         self._is_carried = self.anchor is not None and not is_static(self.anchor)
         self.static = not (move.reader.has_handlers or may_change(sources(self.roots), -np.inf, np.inf))
@@ -232,9 +233,7 @@ class TargetRole(Role):
         return bool(applies("target", settings) or settings.looks or settings.stops_to_look or has_subject)
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
-        objects = {each.reference: [each.node.object] for each in inputs if isinstance(each.reference, Reference)}
-        objects |= {each.reference: p.objects for each in inputs for p in each.probes if isinstance(p, CenterProbe)}
-        return {"target_objects": {target: [obj.name for obj in each] for target, each in objects.items()}}
+        return {"target_objects": {each.reference: names for each in inputs if (names := object_names(each))}}
 
     def _subject_input(self, move: MoveContext, subject: Subject) -> Input:
         resolver, anchor = move.store.resolver, None
@@ -244,10 +243,13 @@ class TargetRole(Role):
         if isinstance(subject, Reference) and (subject.bone or not is_sized):
             return super().inputs(move, [subject])[0]
         if isinstance(subject, CollectionReference):
-            if not (members := resolver.members(subject)):
+            # A camera is often in the same collection as what it films, and nothing of it renders.
+            own = {move.rider.object, *move.rider.object.children_recursive} if is_camera(move.rider) else ()
+            if not (members := [each for each in resolver.members(subject) if each not in own]):
                 raise PathpaceError("no_size", f"There is nothing in {subject}. Choose another subject.")
         else:
-            anchor = resolver.node(subject.reference if isinstance(subject, CenterOf) else subject, self.name).object
+            named = resolver.node(subject.reference if isinstance(subject, CenterOf) else subject, self.name)
+            anchor = takes.playing(named.object)  # the other takes do not render
             members = [anchor]
         objects = _with_children(members, move.scene)
         if move.rider.bone is None and move.rider.object in objects:
@@ -258,6 +260,13 @@ class TargetRole(Role):
             )
         probe = CenterProbe(move, objects, anchor)
         return self.input(move, [probe], subject, probe.anchor)
+
+
+def object_names(target: Input) -> list[str]:
+    """Return the names of the objects that a target consists of. A point has none."""
+    if isinstance(probe := target.probes[0], CenterProbe):
+        return [obj.name for obj in probe.objects]
+    return [target.node.object.name] if isinstance(target.reference, Reference) else []
 
 
 class SizeRole(Role):

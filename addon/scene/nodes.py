@@ -54,6 +54,8 @@ class ObjectResolver:
             found = bpy.data.collections.get(value) if isinstance(value, str) and value.isprintable() else value
             if not isinstance(found, Collection):
                 return value
+            if found.is_embedded_data:
+                raise PathpaceError("bad_value", "The scene's own collection cannot be used. Give one that is in it.")
             self.collections[found.name] = found
             return found.name
         if isinstance(value, Collection):
@@ -81,7 +83,7 @@ class ObjectResolver:
         if isinstance(value, Mapping) and "orbit" in value:
             return {**value, "orbit": self.or_collection(value["orbit"])}
         names_one = isinstance(value, str) and _by_name(value) is None and self.name_of(value, True) in self.collections
-        return self.collections[value] if names_one else value
+        return self.collections[str(value)] if names_one else value
 
     def members(self, reference: CollectionReference) -> list[AnyObject]:
         """Return the objects in a collection and its children, in the natural order of their names."""

@@ -142,7 +142,7 @@ def _declarations_for(record: Any, given: Any, within: str) -> dict[str, Declara
 
 
 def items_of(value: Any, what: str, expected: str = "a list", count: int | None = None) -> list[Any]:
-    sized = hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
+    sized = hasattr(type(value), "__len__") and getattr(value, "ndim", 1) > 0
     if not sized or isinstance(value, str | bytes | Mapping | set) or count not in (None, len(value)):
         raise bad_value(what, value, expected)
     if len(value) > MAX_LIST_ITEMS:
@@ -412,7 +412,7 @@ class SubjectKind(ObjectOrCollection):
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         if isinstance(value, Mapping) and set(value) == {"center"}:
             return {"center": ObjectOrBone(self.role).store(value["center"], what, name_of)}
-        is_point = hasattr(value, "__len__") and not isinstance(value, str | Mapping)
+        is_point = hasattr(type(value), "__len__") and not isinstance(value, str | Mapping)
         return (self.point if is_point else super()).store(value, what, name_of)
 
 

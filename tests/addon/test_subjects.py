@@ -234,12 +234,40 @@ def test_a_limit_is_judged_at_the_distance_that_is_found(camera):
     check_size(camera, 0.6)
 
 
-def test_mesh_and_aspect_put_the_bake_out_of_date(camera):
-    def is_current():
-        store = MoveStore.of(Node(camera))
-        ((name, stored),) = store.moves.items()
-        return is_up_to_date(name, BakeRequest.of(store, stored), RiderRecords(store))
+def is_current():
+    store = MoveStore.of(Node(bpy.data.objects["Camera"]))
+    return all(is_up_to_date(k, BakeRequest.of(store, v), RiderRecords(store)) for k, v in store.moves.items())
 
+
+def test_move_that_keys_its_lens_is_up_to_date_on_later_frames(camera):
+    pathpace.bake(camera, {"orbit": block((0, 0, 0), (1, 2, 3)), "distance": 9}, subject_size=0.5)
+    pathpace.retime(camera, shift=7)
+    assert is_current()
+
+
+def test_subject_is_the_take_that_plays(camera):
+    thing = block((0, 0, 0), (2, 2, 2))
+    pathpace.bake(camera, {"orbit": thing})
+    pathpace.new_take(thing).location.x = 5
+    pathpace.rebake_all()
+    assert misses(camera, (6, 1, 1)).max() < 1e-4
+    pathpace.play_take(thing)
+    assert not is_current()
+    pathpace.rebake_all()
+    assert misses(camera, (1, 1, 1)).max() < 1e-4
+
+
+def test_subject_that_cannot_be_stored(camera, car, refused):
+    bpy.data.objects.remove(car)
+    rail = line(5)
+    for subject, code in ((car, "no_such_object"), (bpy.context.scene.collection, "bad_value")):
+        with refused(code):
+            pathpace.bake(camera, {"orbit": subject})
+        with refused(code):
+            pathpace.bake(camera, rail, target=subject)
+
+
+def test_mesh_and_aspect_put_the_bake_out_of_date(camera):
     thing = block((0, 0, 0), (300, 100, 200))
     edits = [(thing.data.vertices[0], "co", (-1, 0, 0)), (bpy.context.scene.render, "resolution_y", 500)]
     for edit in [*edits, (camera.data, "sensor_width", 20), (thing, "hide_render", True)]:
@@ -247,6 +275,32 @@ def test_mesh_and_aspect_put_the_bake_out_of_date(camera):
         assert is_current()
         setattr(*edit)
         assert not is_current()
+
+
+def test_cameras_in_the_subject_s_collection_are_no_part_of_it(camera):
+    other = view("Other", (0, -30, 0), 0)
+    group = collection(block((0, 0, 0), (1, 1, 1)), block((2, 0, 0), (3, 1, 1)), camera, other)
+    for each in (camera, other):
+        pathpace.bake(each, {"orbit": group})
+    pathpace.rebake_all()
+    for each in (camera, other):
+        check_size(each, 0.8)
+
+
+@pytest.mark.parametrize("frames", [((1, 12), (13, 24)), ((13, 24), (1, 12))])
+def test_fitted_orbit_stays_as_it_is_beside_a_tripod_with_a_size(camera, frames):
+    thing, (orbit, tripod) = block((0, 0, 0), (1, 2, 3)), ({"frame_start": a, "frame_end": b} for a, b in frames)
+    own, others = (slice(a - 1, b) for a, b in frames)
+    pathpace.bake(camera, {"orbit": thing}, **orbit)
+    before = seen(camera)
+    pathpace.bake(camera, None, name="Tripod", target=thing, subject_size=0.5, **tripod)
+    for _ in range(2):
+        assert is_current()
+        assert seen(camera)[own] == pytest.approx(before[own], abs=1e-4)
+        assert np.ptp(seen(camera)[others, :, :2], axis=1).max() == pytest.approx(0.5, abs=0.005)
+        pathpace.rebake_all()
+    pathpace.clear(camera, "Tripod")
+    assert is_current() and seen(camera) == pytest.approx(before, abs=1e-4)
 
 
 def test_refusals(camera, car, refused):
@@ -263,7 +317,11 @@ def test_refusals(camera, car, refused):
     with refused("not_a_camera"):
         pathpace.bake(car, {"orbit": thing}, subject_size=0.5)
     with refused("circular", "part of"):
-        pathpace.bake(camera, {"orbit": collection(thing, camera)})
+        pathpace.bake(car, {"orbit": collection(thing, car)})
+    camera.parent = thing
+    for subject in (thing, collection(thing, camera)):
+        with refused("circular", "part of"):
+            pathpace.bake(camera, {"orbit": subject})
     pathpace.bake(car, {"orbit": thing})
     assert np.linalg.norm(positions(car, FRAMES), axis=1) == pytest.approx(4 * 3**0.5, rel=1e-5)
 
