@@ -13,6 +13,7 @@ from ...engine.inputs import Deformation, TimingInputs
 from ...engine.numerics.arrays import Array, angle_between, interval_of, norm, subdivided
 from ...engine.numerics.tracks import CheckedGrid, SampleGrid, Track
 from ...engine.settings import OrbitSource
+from ...engine.settings.rules import applies
 from ...engine.trajectory.body.orbit import orbit_motion
 from ...engine.wording import setting
 from ..scene import actions, world
@@ -23,6 +24,7 @@ from .request import BakeRequest
 from .roles import Fields, Input, merged_fields
 from .sampling import Probe
 from .scene_samples import moving_path
+from .subjects import object_names
 from .transforms import (
     NumberProbe,
     WorldPosition,
@@ -43,7 +45,7 @@ def read_timing_inputs(request: BakeRequest) -> TimingInputs:
     if isinstance(orbit := request.settings.path, OrbitSource):
         fields["path"] = read_orbit(request, orbit)
         fields["notices"] += azimuth_notices(request.stored["path"].get("azimuth"))
-    fields |= _pace_fields(request, fields["path"])
+    fields |= _pace_fields(request, fields["path"]) | _target_fields(request)
     fields["notices"] += (*_stretch_notices(request), *_leader_notices(request, fields.get("pace_track")))
     fields["previous_way"] = request.baked_way and request.baked_way.guide
     return TimingInputs(clock=request.clock, gravity=request.scene_values.gravity, **fields)
@@ -56,6 +58,17 @@ def _first_frame_fields(request: BakeRequest) -> Iterator[Fields]:
     values = dict(zip(probes, request.reader.read_frame(probes, request.clock.frame_start), strict=True))
     for role, inputs in roles.items():
         yield role.timing_fields(request, [(each, [values[probe] for probe in each.probes]) for each in inputs])
+
+
+def _target_fields(request: BakeRequest) -> Fields:
+    """Read where the target is, so that a way round obstacles can keep it in sight."""
+    settings = request.settings
+    if not (settings.keep_clear and settings.target and applies("target", settings)):
+        return {}
+    target = request.inputs_of("target")[settings.target]
+    matrices = request.reader.read_frame(target.probes[:1], request.clock.frame_start)[0]
+    position = in_metres(matrices, request.metres_per_unit, settings.target)[:, 3]
+    return {"target_position": position, "target_objects": object_names(target)}
 
 
 def _pace_fields(request: BakeRequest, path: Path | Spot) -> Fields:
