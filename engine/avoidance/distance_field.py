@@ -1,4 +1,4 @@
-"""The unsigned distance to the obstacles that stand still, and what its Lipschitz bound proves about segments."""
+"""The unsigned distance to the obstacles that stand still, and the views that are too near to them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,12 +9,13 @@ from ..errors import PathpaceError, rounded_down
 from ..geometry.ground import Ground
 from ..geometry.solids import overwrite
 from ..inputs import GroundWalls, Hits, Surface, TimingInputs, Views
-from ..numerics.arrays import Array, norm, unit
+from ..numerics.arrays import Array, unit
 from ..settings import Settings
 from ..wording import setting
 from .walkable import nearest_obstacle
 
 PROOF_SLACK = 5e-4  # metres; what has less than this to spare may fail its proof, which bounds the work
+FAR = 1e6  # metres; the distance where there is no obstacle
 
 
 def needed_clearance(settings: Settings) -> float:
@@ -23,7 +24,7 @@ def needed_clearance(settings: Settings) -> float:
 
 
 class Distances(NamedTuple):
-    distance: Array  # infinite beyond the query's reach
+    distance: Array  # `FAR` beyond the query's reach
     direction: Array  # (3, n): the gradient, a unit vector away from the nearest face; zero beyond the reach
     owner: Array  # an index into the field's names
 
@@ -56,28 +57,11 @@ class DistanceField:
     def at(self, points: Array, reach: float = np.inf) -> Distances:
         """A small `reach` makes the query quicker."""
         distance, position, _, owner = self.nearest(points, reach=reach)
-        return Distances(distance, unit(np.nan_to_num(points - position)), owner)
+        return Distances(np.minimum(distance, FAR), unit(np.nan_to_num(points - position)), owner)
 
-    def distance(self, points: Array, reach: float = np.inf) -> Array:
+    def distance(self, points: Array, reach: float = FAR) -> Array:
         """Return the distances, cut off at `reach`, which keeps them finite and Lipschitz continuous."""
         return np.minimum(self.nearest(points, reach=reach).distance, reach)
-
-    def are_clear(self, starts: Array, ends: Array, clearance: float) -> Array:
-        """Tell which segments are proved to keep a clearance.
-
-        One of length L keeps at least (d(a) + d(b) - L) / 2, and is halved until that proves it or a point refutes it.
-        """
-        clear, segment = np.ones(starts.shape[1], bool), np.arange(starts.shape[1])
-        first, last = np.split(self.distance(np.hstack([starts, ends])), 2)
-        while True:
-            unproved = first + last - norm(ends - starts) < 2 * clearance
-            clear[segment[unproved & (np.minimum(first, last) < clearance + PROOF_SLACK)]] = False
-            if not (unproved := unproved & clear[segment]).any():
-                return clear
-            starts, ends, first, last = (each[..., unproved] for each in (starts, ends, first, last))
-            between, segment = self.distance(middles := (starts + ends) / 2), np.tile(segment[unproved], 2)
-            starts, ends = np.hstack([starts, middles]), np.hstack([middles, ends])
-            first, last = np.append(first, between), np.append(between, last)
 
     def check_views(self, views: Views, points: Array, clearance: float, settings: Settings) -> None:
         """Refuse a view, at one of `points`, that is inside a solid or nearer than `clearance` to an obstacle."""

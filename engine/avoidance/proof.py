@@ -40,6 +40,8 @@ def prove_clearance(trajectory: Trajectory, key_error: float) -> None:
     positions = rider_positions(trajectory, frames)
     if breaches := list(filter(None, (_breach(trajectory, each, frames, positions, clearance) for each in fields))):
         frame, distance, obstacle, moves = min(breaches)
+        if body.inputs.views and not (body.route or moves):  # they are all in one place
+            fields[0].check_views(body.inputs.views, positions[:, :1], clearance, trajectory.settings)
         cure = "What moves is not routed round, so change the timing or the path there"
         if not moves:
             cure = (
