@@ -334,8 +334,10 @@ class EditingSequence(RuleBasedStateMachine):
     @rule(number=riders, mode=st.sampled_from(["QUATERNION", "AXIS_ANGLE", "ZXY", "XYZ"]))
     def change_rotation_mode(self, number, mode):
         rider = self.pick(number)
-        if rider.moves and len(rider.modes) > 1:
-            return  # what the user's rotation has become depends on steps that leave no trace in the file
+        if rider.moves and (len(rider.modes) > 1 or rider.modes in (["ZXY"], ["XYZ"])):
+            # What the user's rotation has become depends on steps that leave no trace in the file. An Euler order is
+            # one: where a baked angle is zero, three orders give the same rotation.
+            return
         rider.modes = [*rider.modes, mode] if rider.moves else []
         for body in rider.bodies:
             body.object.rotation_mode = mode
