@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import PathpaceError
 from ..geometry.curves import PiecewiseBezier
-from ..geometry.ground import MAX_RAYS, SPACING, Ground, is_walk, ramped, smoothed
+from ..geometry.ground import MAX_RAYS, MAX_STEP, SPACING, Ground, is_walk, ramped, smoothed
 from ..geometry.path import Path, PathLocation
 from ..geometry.splines import Spline
 from ..inputs import TimingInputs
@@ -13,6 +13,7 @@ from ..numerics.piecewise import Piecewise, differenced, elevated
 from ..settings import Settings
 from .floors import Floors, heights_above_floor
 
+STRIDE = 7  # samples to each side
 GLIDE = 0.2  # metres; the floor is smoothed over about six times this, so that a stair begins and ends gently
 
 
@@ -79,7 +80,14 @@ def _gliding_floor(path: Path, ground: Ground, stops: Array, heights: Array) -> 
     distances = np.linspace(0, path.length, min(int(path.length / SPACING) + 2, MAX_RAYS))
     found = np.isfinite(levels := floor_at(distances))
     levels = np.interp(distances, distances[found], levels[found])
+    # A body steps across a slot, and may cut the corner of a stairwell. A morphological closing fills those.
+    filled = _sliding(_sliding(levels).max(axis=1)).min(axis=1)
+    levels = np.where(filled > levels + MAX_STEP, filled, levels)
     return smoothed(distances, ramped(distances, levels, floor_at), max(GLIDE, distances[1]), path.closed)
+
+
+def _sliding(values: Array) -> Array:
+    return np.lib.stride_tricks.sliding_window_view(np.pad(values, STRIDE, "edge"), 2 * STRIDE + 1)
 
 
 def _blend(stops: Array, heights: Array, closed: bool) -> Piecewise:

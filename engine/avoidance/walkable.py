@@ -13,7 +13,7 @@ from ..numerics.arrays import Array, dot, reject, resolution, unit
 
 LEVEL = 0.64  # the cosine of the steepest slope that can be walked on, 50 degrees
 MIN_TREAD = 0.2  # metres
-RISER_PROBES = (0.02, 0.12)  # metres before a riser at which its foot is looked for; the second clears a nosing
+NOSING = 0.12  # metres before a riser at which its foot is looked for
 
 
 def nearest_obstacle(ground: Ground, walls: Surface, points: Array, reach: float) -> Hits:
@@ -67,10 +67,10 @@ def _is_obstacle(ground: Ground, points: Array, hits: Hits) -> Array:
 
 def _is_riser(ground: Ground, points: Array, facing: Array) -> Array:
     """Tell which points on steep faces have a floor before them, and a tread behind that is at most a step higher."""
-    up, (near, far) = ground.up(points), RISER_PROBES
-    starts = np.hstack([points + facing * each + up * near for each in (near, far)])
-    above_foot = ground.height(points) - np.fmax(*floor_below(ground, starts).reshape(2, -1))
+    # From well above, since steps made of whole boxes have faces that lie buried under the treads.
+    up, before = ground.up(points), points + facing * NOSING
+    above_foot = ground.height(points) - floor_below(ground, before + up * 2 * MAX_STEP)
     if len(low := np.flatnonzero(result := above_foot < MAX_STEP)):
-        starts = (points + facing * near + up * (MAX_STEP - above_foot))[:, low]
-        result[low] = ground.surface.ray_cast(starts, -facing[:, low]).distance > MIN_TREAD
+        starts = (before + up * (MAX_STEP - above_foot))[:, low]
+        result[low] = ground.surface.ray_cast(starts, -facing[:, low]).distance > NOSING + MIN_TREAD
     return result

@@ -12,9 +12,10 @@ from .floors import COMPASS, MAX_CLIMB, UP, Floors
 from .spaces import Probes, Space
 
 BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
-KNEE, SHOULDER, SPHERES = 0.5, 1.45, 4  # the heights of the lowest and the highest sphere
+KNEE, HEAD, SPHERES = 0.5, 1.7, 3  # metres; the spheres are stacked from the first height to below the second
+BODY_REACH, FAR = 1.0, 1e3  # metres beyond which an obstacle is of no interest to a body, and to the rider
 MAX_SAG = 0.3  # metres by which a straight segment may be above or below the walk
-DROP_REACH, DROP_SAMPLES = 0.6, 12  # metres within which drops are looked for, and the rays along each direction
+DROP_REACH, DROP_SAMPLES = 0.6, 8  # metres within which drops are looked for, and the rays along each direction
 BESIDE_VIEW, OVER_FURNITURE = 0.4, 1.6  # metres from a view within which the body shrinks away, and from one over a bed
 
 
@@ -43,14 +44,14 @@ class WalkingSpace(Space):
             return result
         feet, heights, each = feet[:, which], heights[which], np.arange(len(which))
         riders = feet + UP * heights
-        # Few spheres fit under a low rider, and a body ends at its shoulders under a high one.
-        levels = np.minimum(np.linspace(KNEE, SHOULDER, SPHERES)[:, None], np.maximum(heights, KNEE))
-        found = super().probe(np.hstack([riders, *(feet + UP * level for level in levels)]))
-        to_drop, from_drop = self._drops(feet)
-        distances = np.vstack([found.distance.reshape(SPHERES + 1, -1), to_drop])
+        # The rider itself is the top of the body, unless it is higher than a head.
+        levels = np.linspace(KNEE, clip(heights, KNEE, HEAD), SPHERES + 1)[:-1]
+        rider, body = self.field.at(riders), self.field.at(np.hstack([feet + UP * each for each in levels]), BODY_REACH)
+        to_body = np.where(heights < KNEE / 2, np.inf, body.distance.reshape(SPHERES, -1))
+        to_drop, from_drop = self._drops(feet, np.minimum(to_body[0], DROP_REACH))
+        distances = np.vstack([np.minimum(rider.distance, FAR), to_body, to_drop])
         distances[1:] += self.clearance - BODY_RADIUS + self._shrinking(riders)
-        distances[1:-1, heights < KNEE / 2] = np.inf
-        away = np.concatenate([found.away.reshape(3, SPHERES + 1, -1), from_drop[:, None]], axis=1)
+        away = np.hstack([rider.direction, body.direction, from_drop]).reshape(3, SPHERES + 2, -1)
         nearest = distances.argmin(axis=0)
         result.distance[which], result.away[:, which] = distances[nearest, each].clip(0), away[:, nearest, each]
         return result
@@ -58,22 +59,19 @@ class WalkingSpace(Space):
     def passes(self, starts: Probes, ends: Probes, clearance: Array | float) -> Array:
         """Also require that the floor under each segment has no jump higher than a step."""
         chords = ends.points - starts.points
-        counts = np.ceil(norm(chords) / (2 * SPACING)).astype(int) + 2
+        lengths = norm(chords)
+        # The ends of a short and level segment have seen all that is between them.
+        is_seen = (lengths < DROP_REACH + BODY_RADIUS) & (abs(chords[2]) < MAX_STEP / 3)
+        counts = np.where(is_seen, 0, np.ceil(lengths / (2 * SPACING)).astype(int) + 2)
         segment, rank = ranges(counts)
         points = starts.points[:, segment] + chords[:, segment] * rank / (counts[segment] - 1)
-        levels = self.settle(points)[2]
-        sound = (np.abs(levels - points[2]) < MAX_SAG) & ((rank == 0) | (np.abs(np.diff(levels, prepend=0)) < MAX_STEP))
-        result = np.bincount(segment[~sound], minlength=len(counts)) == 0
-        needed = np.broadcast_to(clearance, len(counts))[result]
-        result[result] = super().passes(starts.at(result.copy()), ends.at(result.copy()), needed)
+        feet, heights = self._stance(points)
+        is_even = (rank == 0) | (abs(np.diff(feet[2], prepend=0)) < MAX_STEP)
+        is_sound = is_even & (abs(feet[2] + heights - points[2]) < MAX_SAG)
+        result = np.bincount(segment[~is_sound], minlength=len(counts)) == 0
+        which = np.flatnonzero(result)
+        result[which] = super().passes(starts.at(which), ends.at(which), np.broadcast_to(clearance, len(counts))[which])
         return result
-
-    def is_open(self, points: Array) -> bool:
-        """Tell whether a body can follow closely spaced points, whose heights need not follow the floor."""
-        riders = self.settle(points)
-        if not (np.abs(differences(riders[2])) < MAX_STEP).all():
-            return False
-        return bool(self.probe(riders).distance.min() >= self.clearance)
 
     def _stance(self, points: Array) -> tuple[Array, Array]:
         """Return the floor under points, and the rider's heights above it."""
@@ -87,15 +85,16 @@ class WalkingSpace(Space):
         behind, ahead = (norm(points - end[:, None]) for end in ends.T)
         return self.heights[0] + (self.heights[1] - self.heights[0]) * behind / (behind + ahead + TINY)
 
-    def _drops(self, feet: Array) -> tuple[Array, Array]:
+    def _drops(self, feet: Array, reach: Array) -> tuple[Array, Array]:
         """Return the level distance to the nearest edge that is more than a step high, and the direction from it."""
-        count, spacing = feet.shape[1], DROP_REACH / DROP_SAMPLES
-        rim = (feet[:, None] + COMPASS[..., None] * DROP_REACH).reshape(3, -1)
+        count, spacing = feet.shape[1], reach / DROP_SAMPLES
+        rim = (feet[:, None] + COMPASS[..., None] * reach).reshape(3, -1)
         lower = ~(self._floors.below(rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP)
         direction, point = np.nonzero(lower.reshape(-1, count))
         distances = np.full((COMPASS.shape[1], count), np.inf)
         if len(point):  # a stair or a slope is lower there too
-            along = feet[:, point, None] + COMPASS[:, direction, None] * np.arange(DROP_SAMPLES + 1) * spacing
+            spacing = spacing[point]
+            along = feet[:, point, None] + (COMPASS[:, direction] * spacing)[..., None] * np.arange(DROP_SAMPLES + 1)
             floors = self._floors.below(along.reshape(3, -1) + UP * MAX_CLIMB).reshape(len(point), -1)
             floors[:, 0] = feet[2, point]
             floors[:, 1:-1] = np.fmax(floors[:, 1:-1], np.minimum(floors[:, :-2], floors[:, 2:]))  # closes a gap
@@ -130,4 +129,5 @@ class GroundSpace(Space):
     def probe(self, points: Array) -> Probes:
         laid = self.ground.under(points).position
         laid = np.where(np.isfinite(laid), laid, points)
-        return super().probe(laid + self.ground.up(laid) * self.above)._replace(points=points)
+        _, distance, away = super().probe(laid + self.ground.up(laid) * self.above)
+        return Probes(points, np.minimum(distance, FAR), away)
