@@ -1,5 +1,6 @@
 """The unsigned distance to the obstacles that stand still, and the views that are too near to them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,13 +64,19 @@ class DistanceField:
         """Return the distances, cut off at `reach`, which keeps them finite and Lipschitz continuous."""
         return np.minimum(self.nearest(points, reach=reach).distance, reach)
 
-    def check_views(self, views: Views, points: Array, clearance: float, settings: Settings) -> None:
-        """Refuse a view, at one of `points`, that is inside a solid or nearer than `clearance` to an obstacle."""
+    def check_views(
+        self, views: Views, points: Array, clearance: float, settings: Settings, among: Sequence[int] = ()
+    ) -> None:
+        """Refuse a view, at one of `points`, that is inside a solid or nearer than `clearance` to an obstacle.
+
+        `among` are the indices of the views at those points, if they are not all.
+        """
+        names = [views.describe(index) for index in (among if len(among) else range(len(views.names)))]
         for owner, inside in self.surface.enclosures(points):
             if not inside.all():  # a closed mesh that holds them all is a room
                 raise PathpaceError(
                     "no_route",
-                    f"There is no way to {views.describe(int(inside.argmax()))}, since it is inside "
+                    f"There is no way to {names[inside.argmax()]}, since it is inside "
                     f'"{self.surface.names[owner]}", which is closed. Move the view out of it.',
                 )
         distance, _, owner = self.at(points, clearance)
@@ -78,6 +85,6 @@ class DistanceField:
             lower = f", or lower {setting('keep_clear')} to {rounded_down(room):g} m" if room > PROOF_SLACK else ""
             raise PathpaceError(
                 "no_route",
-                f"There is no way to {views.describe(nearest)}, since it is only {distance[nearest]:.3g} m from "
+                f"There is no way to {names[nearest]}, since it is only {distance[nearest]:.3g} m from "
                 f'"{self.names[owner[nearest]]}". Move the view away{lower}.',
             )
