@@ -46,7 +46,7 @@ def _cleared(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
 
 
 def _travelled(path: Path, drawn: Path, inputs: TimingInputs, settings: Settings) -> tuple[float, float]:
-    """Return the distances along `drawn` between which a move on `path` stays. On a loop, the second may be a lap on."""
+    """Return the distances along `drawn` between which a move on `path` stays. On a loop, they may span its seam."""
     whole = 0.0, drawn.length
     if settings.start is None and settings.end is None:
         return whole

@@ -52,7 +52,7 @@ class PushedCurve(Surroundings):
         return along, ~clear
 
     def _way_round(self, stretches: list[tuple[int, int]], along: Array, drawn: Array) -> Array:
-        """Take the first stretch off the list, or several. Return a clear polyline for it, with the path's distances."""
+        """Take one stretch or more off the list. Return a clear polyline for them, with the path's distances."""
         first, last = stretches[0]
         pushed = measure(self.space, self._pushed_out(drawn[:, first : last + 1]))
         is_whole = self.space.passes(pushed.at(slice(-1)), pushed.at(slice(1, None)), 0.7 * self.clearance).all()

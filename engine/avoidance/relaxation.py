@@ -67,7 +67,7 @@ class Relaxation:
         turn = norm(np.diff(unit(np.diff(way.points)))).max(initial=0.0)
         spacing = clip(lengths[-1] / FIRST_PIECES, 0.6 * clearance, 3 * clearance / (turn + 0.1)) / 2**refinement
         self.count = count = int(clip(math.ceil(lengths[-1] / spacing), 8, MAX_PIECES))
-        self.spacing = max(float(lengths[-1]), clearance) / count
+        self.speed = self.spacing = max(float(lengths[-1]), clearance) / count
         knots = at(np.linspace(0, 1, count + 1))
         self.breaks, self.controls = knots[6], np.pad(knots[:3], ((0, 0), (1, 1)), "reflect", reflect_type="odd")
         per_piece = max(math.ceil(3 * self.spacing / clearance), 2)
@@ -104,6 +104,14 @@ class Relaxation:
         for _ in range(max_steps + OFFSET_STEPS * (self.steps == 0 and self.rider.right != 0)):
             if self._step(ends) < SETTLED * self.clearance:
                 break
+        # The steps meet the ends only closely.
+        for side, end in zip((slice(3), slice(-3, None)), ends, strict=True):
+            values, states = self._conditions(end), _AT_KNOT @ self.controls[:, side].T
+            self.controls[:, side] += (np.linalg.pinv(_AT_KNOT[: len(values)]) @ (values - states[: len(values)])).T
+
+    def _conditions(self, end: End) -> Array:
+        """Return the position and the derivatives that an end fixes, as rows."""
+        return np.array([each * self.speed**order for order, each in enumerate(end) if each is not None])
 
     def _sampled(self, controls: Array, order: int = 0) -> Array:
         return (np.lib.stride_tricks.sliding_window_view(controls, 4, axis=1) @ self.bases[order]).reshape(3, -1)
@@ -112,7 +120,7 @@ class Relaxation:
         """Take one step, and return how far it would have moved the curve sideways."""
         style, clearance, space = self.way.style, self.clearance, self.way.space
         points, tangents = self._sampled(self.controls), unit(self._sampled(self.controls, 1))
-        self.steps += 1
+        self.steps, self.speed = self.steps + 1, float(norm(np.diff(self.controls)).mean())
         share = min(self.steps / OFFSET_STEPS, 1) if self.rider.right else 1
         riding = points + self.first_offsets + share * (self.rider.offsets(tangents, self.along) - self.first_offsets)
         riding, distance, away = probes = measure(space, riding)
@@ -184,10 +192,8 @@ class Relaxation:
         pairs = (basis[:, None] * basis).reshape(16, -1)
         matrices = (stiffness.reshape(3, 3, count, -1) @ pairs.T).reshape(3, 3, count, 4, 4).transpose(2, 3, 0, 4, 1)
         matrices = matrices + elastic[:, :, None, :, None] * np.eye(3)[:, None]
-        speed = norm(np.diff(self.controls)).mean()
-        for side, rows, (position, tangent, curvature) in ((0, slice(3), ends[0]), (-1, slice(1, 4), ends[1])):
-            values = [position - self.controls[:, 0], tangent, curvature]
-            values = np.array([each * speed**order for order, each in enumerate(values) if each is not None])
+        for side, rows, end in ((0, slice(3), ends[0]), (-1, slice(1, 4), ends[1])):
+            values = self._conditions(end._replace(position=end.position - self.controls[:, 0]))
             basis, weight = _AT_KNOT[: len(values)], END_WEIGHT / spacing**4
             matrices[side, rows, :, rows] += weight * (basis.T @ basis)[:, None, :, None] * np.eye(3)[:, None]
             loads[side, rows] += weight * basis.T @ (values - basis @ windows[side, rows])

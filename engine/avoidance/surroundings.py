@@ -14,7 +14,7 @@ from ..settings import Settings
 from .distance_field import DistanceField, needed_clearance
 from .relaxation import End
 from .rider_line import CHORD_ERROR, RiderLine, prove
-from .search import find_way, no_route
+from .search import find_way, no_route, target_hidden
 from .spaces import LevelSpace, Space, spaces_between
 from .walking import GroundSpace
 
@@ -72,9 +72,9 @@ class Surroundings:
 
     def search(self, space: Space, start: Array, end: Array) -> tuple[Array, bool] | None:
         """Return a polyline between two points, (3, 1), and whether it was found in plan."""
-        clearance = self.search_clearance
+        clearance, is_hidden = self.search_clearance, target_hidden(self.inputs, start)
         for each in spaces_between(self.field, start, end, clearance) if space.axes == 3 else [space]:
-            if (way := find_way([each], start, end, clearance, self.inputs.previous_way)) is not None:
+            if (way := find_way([each], start, end, clearance, self.inputs.previous_way, is_hidden)) is not None:
                 return way, (each is space and space.axes == 2) or isinstance(each, LevelSpace)
         return None
 

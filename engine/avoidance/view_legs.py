@@ -34,11 +34,14 @@ class ViewLegs(Surroundings):
         blocked = [leg for leg, parts in travelled.items() if not all(self._is_clear(leg, *each) for each in parts)]
         if not blocked:
             return [], ()
-        self._check_views(blocked)
+        self._check_views([leg for leg in self._legs if travelled[leg]])
         ways = {leg: self._way(leg) for leg in blocked}
         refinements = dict.fromkeys(self._legs, 0)
+        joints = [pair for pair in self._joints if all(travelled[leg] for leg in pair)]
         while True:
-            curves = self._joined(ways, refinements)
+            # A view that leaves no room to turn becomes a corner.
+            smooth = [pair for pair in joints if max(refinements[leg] for leg in pair) < MAX_REFINEMENTS]
+            curves = self._joined(ways, refinements, smooth)
             if not (failed := [leg for leg, curve in curves.items() if not curve.is_clear()]):
                 return [curve.curve() for curve in curves.values()], tuple(blocked)
             for leg in failed:
@@ -60,7 +63,9 @@ class ViewLegs(Surroundings):
         if points is not None:
             self.field.check_views(self.inputs.views, points, self.search_clearance, self.settings)
 
-    def _joined(self, ways: dict[int, Way], refinements: dict[int, int]) -> dict[int, Relaxation]:
+    def _joined(
+        self, ways: dict[int, Way], refinements: dict[int, int], joints: list[tuple[int, int]]
+    ) -> dict[int, Relaxation]:
         """Relax the ways with free ends, then with the tangent that each pair agrees on, then with its curvature."""
         curves: dict[int, Relaxation] = {}
 
@@ -70,11 +75,10 @@ class ViewLegs(Surroundings):
 
         for leg in ways:
             add(leg)
-        # A view that leaves no room to turn becomes a corner.
-        joints = [pair for pair in self._joints if max(refinements[leg] for leg in pair) < MAX_REFINEMENTS]
         for before, after in joints:
             for own, other, side in ((after, before, 1), (before, after, -1)):
-                if own in ways and other not in curves and self._misleads(curves[own], after, side):
+                is_misled = own in ways and other not in curves and self._misleads(curves[own], after, side)
+                if is_misled and self._is_clear(other, *self._along[other : other + 2]):
                     add(other)
         ends = {leg: [End(self._points[:, leg]), End(self._points[:, leg + 1])] for leg in curves}
         shared = [(before, after) for before, after in joints if before in curves and after in curves]
@@ -89,7 +93,7 @@ class ViewLegs(Surroundings):
         for leg in sorted({leg for pair in shared for leg in pair}):
             curves[leg].relax((ends[leg][0], ends[leg][1]), 4)
         for before, after in shared:
-            mean = np.mean([each for each in (curves[before].end(-1).curvature, curves[after].end(0).curvature)], 0)
+            mean = np.add(curves[before].end(-1)[2], curves[after].end(0)[2]) / 2
             mean[2] *= not (curves[before].way.style.level or curves[after].way.style.level)
             ends[before][1] = ends[after][0] = ends[after][0]._replace(curvature=mean)
         for leg, curve in curves.items():
@@ -113,10 +117,12 @@ class ViewLegs(Surroundings):
             tangent[2] = 0
         if norm(tangent) < DOUBLES_BACK:
             tangent = unit(np.array([-incoming[1] + 1e-9, incoming[0], 0]))
-        _, distance, away = measure(way.space, way.points[:, :1])
-        if norm(along_wall := reject(tangent, away[:, 0])) > 1e-6:
+        # In a corner, the walls before and behind together give the direction into the room.
+        around = way.points[:, :1] + unit(tangent)[:, None] * np.array([0, -1, 1]) * self.clearance / 2
+        _, distances, away = measure(way.space, around)
+        if norm(along_wall := reject(tangent, unit(away[:, 1:].sum(axis=1)))) > 1e-6:
             along_wall[2] *= tangent[2] != 0
-            room = smoothstep(2 * (distance - self.clearance) / way.style.reach)
+            room = smoothstep(2 * (distances[:1] - self.clearance) / way.style.reach)
             tangent = unit(tangent) * room + unit(along_wall) * (1 - room)
         return unit(tangent)
 

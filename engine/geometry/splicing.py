@@ -13,7 +13,7 @@ from .splines import Spline
 
 
 def spliced(path: Path, parts: Sequence[Piecewise]) -> Spline:
-    """Put in curves whose breaks are distances along the path. They do not overlap, but may cross a closed one's seam."""
+    """Put in curves whose breaks are distances along the path. They do not overlap, but may span a loop's seam."""
     slack, old, rational = 1e-9 * path.length, path.curve.breaks, path.curve.weights is not None
     laps: list[Piecewise] = []
     for part in parts:
