@@ -21,24 +21,26 @@ def nearest_obstacle(ground: Ground, walls: Surface, points: Array, reach: float
 
     `walls` holds at least the ground's steep faces, and the fewer others it has, the quicker this is.
     """
-    hits = ground.surface.nearest(points)
-    if len(which := np.flatnonzero(~_is_obstacle(ground, points, hits))) == 0:
-        return hits
-    points = points[:, which]
-    found, up = walls.nearest(points), ground.up(points)
-    hidden = np.flatnonzero(~_is_obstacle(ground, points, found))
-    near = hidden[found.distance[hidden] < reach]
-    found.distance[near] = reach
-    found.position[:, near] = (points - up * reach)[:, near]
-    if len(near):
+    hits, up = walls.nearest(points), ground.up(points)
+    near = np.flatnonzero(hits.distance < reach)
+    near = near[~_is_obstacle(ground, points[:, near], Hits(*(each[..., near] for each in hits)))]
+    if len(near):  # a riser may hide a wall
+        hits.distance[near], hits.position[:, near] = reach, (points - up * reach)[:, near]
         among, faces = walls.faces_near(points[:, near], np.full(len(near), reach))
         kept = np.flatnonzero(_is_obstacle(ground, points[:, near[among]], faces))
         kept = kept[np.argsort(-faces.distance[kept])]  # the last that is written stays
-        overwrite(found, near[among[kept]], faces, kept)
-    ceiling = ground.surface.ray_cast(points + up * 4 * resolution(points), up)
-    lower = (ceiling.distance < found.distance) & _is_obstacle(ground, points, ceiling)
-    overwrite(found, np.flatnonzero(lower), ceiling, lower)
-    overwrite(hits, which, found)
+        overwrite(hits, near[among[kept]], faces, kept)
+
+    def take_ceilings(which: Array, found: Hits) -> Array:
+        """Keep the ceilings that are nearer than the walls. Return the points whose nearer face is something else."""
+        nearer = found.distance < hits.distance[which] - resolution(points[:, which])
+        level = nearer & (np.abs(dot(found.normal, up[:, which])) > LEVEL)
+        taken = _is_obstacle(ground, points[:, which], found._replace(distance=np.where(level, found.distance, np.inf)))
+        overwrite(hits, which[taken], found, taken)
+        return which[nearer & ~taken]
+
+    if len(low := take_ceilings(np.arange(points.shape[1]), ground.surface.nearest(points))):  # a floor may hide one
+        take_ceilings(low, ground.surface.ray_cast((points + up * 4 * resolution(points))[:, low], up[:, low]))
     return hits
 
 
@@ -54,7 +56,7 @@ def _is_obstacle(ground: Ground, points: Array, hits: Hits) -> Array:
     level, rise = np.abs(dot(normal, up)) > LEVEL, height - ground.height(points)
     blocks = ~level | ((rise > slack) & (rise > LEVEL * hits.distance[result]))
     # A path that glides up a stair passes a little under its treads, so the floor is looked for from a step higher.
-    if len(low := np.flatnonzero(blocks & (level | (rise < -slack)))):
+    if len(low := np.flatnonzero(blocks & np.where(level, rise < 1.5 * MAX_STEP, rise < -slack))):
         start = points[:, low] + up[:, low] * MAX_STEP / 2
         floor = np.fmin(floor_below(ground, start), ground.height(start))
         blocks[low] = height[low] > floor + np.where(level[low], MAX_STEP, slack[low])

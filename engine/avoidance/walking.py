@@ -13,7 +13,8 @@ from .spaces import Probes, Space
 
 BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
 KNEE, HEAD, SPHERES = 0.5, 1.7, 3  # metres; the spheres are stacked from the first height to below the second
-BODY_REACH, FAR = 1.0, 1e3  # metres beyond which an obstacle is of no interest to a body, and to the rider
+BODY_REACH = 0.8  # metres beyond the clearance, from which an obstacle is of no interest to a walk
+FAR = 1e6  # metres; it stands for the distance where there are no obstacles
 MAX_SAG = 0.3  # metres by which a straight segment may be above or below the walk
 DROP_REACH, DROP_SAMPLES = 0.6, 8  # metres within which drops are looked for, and the rays along each direction
 BESIDE_VIEW, OVER_FURNITURE = 0.4, 1.6  # metres from a view within which the body shrinks away, and from one over a bed
@@ -30,6 +31,7 @@ class WalkingSpace(Space):
     views: Array
     heights: Array  # of the views above their floors
     clearance: float
+    above: float = 0.0  # the rider's offset over the walk
     axes: ClassVar[int] = 2
     longest_step: ClassVar[float] = 0.8
 
@@ -43,15 +45,17 @@ class WalkingSpace(Space):
         if len(which := np.flatnonzero(np.isfinite(feet[2]))) == 0:
             return result
         feet, heights, each = feet[:, which], heights[which], np.arange(len(which))
-        riders = feet + UP * heights
+        riders = feet + UP * (heights + self.above)
         # The rider itself is the top of the body, unless it is higher than a head.
         levels = np.linspace(KNEE, clip(heights, KNEE, HEAD), SPHERES + 1)[:-1]
-        rider, body = self.field.at(riders), self.field.at(np.hstack([feet + UP * each for each in levels]), BODY_REACH)
-        to_body = np.where(heights < KNEE / 2, np.inf, body.distance.reshape(SPHERES, -1))
-        to_drop, from_drop = self._drops(feet, np.minimum(to_body[0], DROP_REACH))
-        distances = np.vstack([np.minimum(rider.distance, FAR), to_body, to_drop])
+        reach = BODY_REACH + self.clearance
+        found = self.field.at(np.hstack([riders, *(feet + UP * each for each in levels)]), reach)
+        distances = np.minimum(found.distance, reach).reshape(SPHERES + 1, -1)
+        distances[1:, heights < KNEE / 2] = reach
+        to_drop, from_drop = self._drops(feet, np.minimum(distances[1], DROP_REACH))
+        distances = np.vstack([distances, to_drop])
         distances[1:] += self.clearance - BODY_RADIUS + self._shrinking(riders)
-        away = np.hstack([rider.direction, body.direction, from_drop]).reshape(3, SPHERES + 2, -1)
+        away = np.hstack([found.direction, from_drop]).reshape(3, SPHERES + 2, -1)
         nearest = distances.argmin(axis=0)
         result.distance[which], result.away[:, which] = distances[nearest, each].clip(0), away[:, nearest, each]
         return result
@@ -104,7 +108,7 @@ class WalkingSpace(Space):
 
     def _shrinking(self, points: Array) -> Array:
         """Return by how much the body is thinner, since a view may be where no body fits."""
-        return clip(self._view_reaches - norm(points[:, None] - self.views[..., None]), 0, np.inf).max(axis=0)
+        return clip(self._view_reaches - norm(points[:, None] - (self.views + UP * self.above)[..., None]), 0, np.inf).max(axis=0)
 
     @cached_property
     def _floors(self) -> Floors:
