@@ -66,7 +66,7 @@ def _target_fields(request: BakeRequest) -> Fields:
     if not (settings.keep_clear and settings.target and applies("target", settings)):
         return {}
     target = request.inputs_of("target")[settings.target]
-    matrices = request.reader.read_frame(target.probes[:1], request.clock.frame_start)[0]
+    matrices = request.reader.read_frame(target.probes[:1], request.clock.frame_start)
     position = in_metres(matrices, request.metres_per_unit, settings.target)[:, 3]
     return {"target_position": position, "target_objects": object_names(target)}
 
