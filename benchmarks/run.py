@@ -17,6 +17,7 @@ PARTS = (
     "ride",
     "surfaces",
     "subjects",
+    "ways",
     "fastest",
     "crowds",
     "exactness",

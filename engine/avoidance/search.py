@@ -9,7 +9,7 @@ from ..inputs import TimingInputs
 from ..numerics.arrays import Array, clip, differences, in_blocks, norm, resolution, running_sum, unit
 from ..wording import setting
 from .distance_field import DistanceField
-from .lattice import LatticeSearch, Penalty
+from .lattice import MAX_NODES, LatticeSearch, Penalty
 from .spaces import Probes, Space
 
 FIRST_CELLS = {2: 256, 3: 48}  # the most cells between the ends at the first try, by a space's axes
@@ -18,7 +18,8 @@ SHORTCUT_LOSS = 0.03  # the fraction of its distance from the obstacles that a s
 HIDDEN_COST = 3.0  # the extra cost of a metre from which the target is hidden
 MAX_STRAY = 4.0  # clearances from the previous way, beyond which the penalty grows no more
 SAMPLES = 256  # along a way that is compared with another
-LEAST_OFFER, OFFER_ROUNDS = 1 / 8, 4  # the least fraction of the clearance that is tried, and the bisections
+FIRST_OFFERS = 1 / 2, 1 / 8  # the fractions of a refused clearance that are tried, before bisection
+OFFER_RATIO = 1.1  # of a clearance that fails to one that passes, at which bisection ends
 
 
 def find_way(
@@ -70,14 +71,15 @@ def target_hidden(inputs: TimingInputs, start: Array) -> Callable[[Array], Array
 def no_route(leg: str, clearance: float, passes: Callable[[float], bool]) -> PathpaceError:
     """Return the refusal of a leg, such as "from view 1 to view 2". It offers only a clearance that `passes`."""
     text = f"No way {leg} keeps {clearance:g} m from the obstacles."
-    low, high = rounded_down(clearance / 2, 2), clearance
-    while not passes(low):
-        low, high = rounded_down(low / 2, 2), low
-        if low < LEAST_OFFER * clearance:
-            return PathpaceError("no_route", f"{text} Open a door, move a view, or leave an obstacle out.")
-    for _ in range(OFFER_ROUNDS):
-        if (middle := rounded_down((low + high) / 2, 2)) > low:
-            low, high = (middle, high) if passes(middle) else (low, middle)
+    high = clearance
+    for fraction in FIRST_OFFERS:
+        if passes(low := rounded_down(fraction * clearance, 2)):
+            break
+        high = low
+    else:
+        return PathpaceError("no_route", f"{text} Open a door, move a view, or leave an obstacle out.")
+    while high > OFFER_RATIO * low and (middle := rounded_down((low + high) / 2, 2)) > low:
+        low, high = (middle, high) if passes(middle) else (low, middle)
     return PathpaceError("no_route", f"{text} A {setting('keep_clear')} of {low:g} m would pass.")
 
 
@@ -89,6 +91,8 @@ def _search(space: Space, ends: Probes, clearance: float, penalty: Penalty) -> P
         search = LatticeSearch(space, ends, clearance, clearance * scale, penalty)
         if way := search.run():
             return _straightened(space, way, clearance, penalty)
+        if not search.is_over_budget and len(search.index) > MAX_NODES / CELL_RATIO:
+            break  # finer cells would not fit the budget
         tried.append(scale)
         scale = scale * CELL_RATIO if search.is_over_budget else max(scale // CELL_RATIO, 1)
     return None

@@ -108,7 +108,9 @@ class WalkingSpace(Space):
 
     def _shrinking(self, points: Array) -> Array:
         """Return by how much the body is thinner, since a view may be where no body fits."""
-        return clip(self._view_reaches - norm(points[:, None] - (self.views + UP * self.above)[..., None]), 0, np.inf).max(axis=0)
+        return clip(
+            self._view_reaches - norm(points[:, None] - (self.views + UP * self.above)[..., None]), 0, np.inf
+        ).max(axis=0)
 
     @cached_property
     def _floors(self) -> Floors:
