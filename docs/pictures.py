@@ -89,12 +89,12 @@ def panel() -> None:
             _save(_load((folder / picture).with_suffix(".png")), picture)
 
 
-def animation() -> None:
+def animation(part: str, file: str) -> None:
     with tempfile.TemporaryDirectory() as name:
-        frames = sorted(_screenshots(name, "animation").glob("frame-*.png"))
+        frames = sorted(_screenshots(name, part).glob("frame-*.png"))
         # One palette and no dither, so that what stands still is stored once.
         options = ["-alpha", "off", "+dither", "+remap", "-layers", "OptimizeTransparency"]
-        subprocess.run(["convert", "-delay", "8", "-loop", "0", *frames, *options, IMAGES / "views.gif"], check=True)
+        subprocess.run(["convert", "-delay", "8", "-loop", "0", *frames, *options, IMAGES / file], check=True)
 
 
 def plot_profiles() -> None:
@@ -192,7 +192,8 @@ PICTURES: dict[str, Callable[[], None]] = {
     "profiles": plot_profiles,
     "continuity": plot_continuities,
     "panel": panel,
-    "animation": animation,
+    "animation": partial(animation, "animation", "views.gif"),
+    "walk": partial(animation, "walk", "walk-through.gif"),
     "data_set": data_set,
     "turntables": turntables,
 } | {name: partial(contact_sheet, name) for name in SHEETS}

@@ -1,36 +1,33 @@
-"""A walk through two rooms and up a stair, with stops to look at things. Run: python examples/walkthrough.py"""
+"""A walk that finds its own way from one view in each room, and up a stair. Run: python examples/walkthrough.py"""
 
+import bpy
 import scenery
 from scenery import BLUE, LEAVES, RED, WHITE, WOOD, YELLOW, box, turned
 
 import pathpace
 
-HALL = [(0, -6, 0), (0, -3, 0), (0, 0, 0), (0, 2, 0), (0.6, 4, 0), (3, 4, 0), (5, 4, 0)]
-STAIR = [(7, 4, 0), (8, 4, 0), (9, 4, 0.5), (11, 4, 1.5), (12, 4, 2), (13, 4, 2), (14, 4, 2)]
-EYE_HEIGHT = 1.6
+# Where each view is, and what it looks at.
+VIEWS = {
+    "Garden": ((-4.5, -5, 1.6), (1, -1, 1.4)),
+    "Gallery": ((0.2, 4.6, 1.6), (-2.85, 5.4, 1.5)),
+    "Lounge": ((5.4, 4.4, 1.6), (7, 7.2, 0.9)),
+    "Roof": ((15, 0.8, 3.6), (17.5, 2, 3.2)),
+}
 STONE = (0.4, 0.36, 0.3)
 
 
 def build() -> dict:
     scenery.new_scene()
     build_house()
-    walk, camera = scenery.path("Walk", HALL + STAIR), scenery.camera(lens=22)
-    camera.data.dof.use_dof, camera.data.dof.aperture_fstop = True, 0.8
-
+    views = [scenery.view(name, at, subject, lens=20) for name, (at, subject) in VIEWS.items()]
     report = pathpace.bake(
-        camera,
-        walk,
+        scenery.camera(lens=20),
+        views,
+        keep_clear=0.3,
+        ground="Floors",
         profile="ease",
-        speed=1.3,
-        aim="heading",
-        offset=(0, EYE_HEIGHT),
-        waypoints=[
-            {"at": "point 3", "hold": 2, "look_at": "Painting"},
-            {"at": "point 6", "hold": 2, "look_at": "Sofa"},
-            {"at": "100%", "hold": 1, "look_at": "Sculpture"},
-        ],
-        focus=True,
-        smoothing=1,
+        speed=1.1,
+        waypoints=[{"at": "Gallery", "hold": 1.5}, {"at": "Lounge", "hold": 1.5}],
         scene_range=True,
     )
     return {"Camera": report}
@@ -41,16 +38,23 @@ def build_house() -> None:
     box("Floor", (5, 3.5, -0.05), (16, 9, 0.1), WOOD)
     for y, west, east in ((8, -3.1, 12), (-1, -3.1, -0.7), (-1, 0.7, 12)):
         box("Wall", ((west + east) / 2, y, 1.5), (east - west, 0.2, 3), WHITE)
-    for x, south, north in ((-3, -0.9, 7.9), (3, -0.9, 3), (3, 5, 7.9)):
+    for x, south, north in ((-3, -0.9, 7.9), (3, -0.9, 1.4), (3, 2.6, 7.9)):
         box("Wall", (x, (south + north) / 2, 1.5), (0.2, north - south, 3), WHITE)
     box("Lintel", (0, -1, 2.65), (1.4, 0.2, 0.7), WHITE)
-    box("Lintel", (3, 4, 2.65), (0.2, 2, 0.7), WHITE)
+    box("Lintel", (3, 2, 2.65), (0.2, 1.2, 0.7), WHITE)
     for step in range(12):
         box("Step", (8 + (step + 0.5) / 3, 4, (step + 1) / 12), (1 / 3, 1.8, (step + 1) / 6), WOOD)
         box("Tread", (8.15 + step / 3, 4, (step + 1) / 6), (0.37, 1.9, 0.03), WHITE)
     box("Terrace", (16, 3.5, 1), (8, 9.2, 2), STONE)
+    for south, north in ((-1.1, 3), (5, 8.1)):
+        box("Parapet", (12.1, (south + north) / 2, 2.5), (0.2, north - south, 1), WHITE)
+    floors = bpy.data.collections.new("Floors")
+    bpy.context.scene.collection.children.link(floors)
+    for each in bpy.data.objects:
+        if each.name.startswith(("Ground", "Floor", "Step", "Tread", "Terrace")):
+            floors.objects.link(each)
 
-    painting = box("Painting", (-2.85, 4.5, 1.6), (0.06, 2, 1.3), BLUE)
+    painting = box("Painting", (-2.85, 5.4, 1.6), (0.06, 2, 1.3), BLUE)
     box("Patch", (0.02, -0.4, 0.15), (0.06, 0.7, 0.6), YELLOW, painting)
     box("Patch", (0.02, 0.45, -0.2), (0.06, 0.5, 0.5), RED, painting)
     sofa = box("Sofa", (7, 7.2, 0.45), (2.2, 0.9, 0.2), RED)

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics import pan_tilt
-from ..numerics.arrays import Array, clip, unit, unwrapped, wrapped
+from ..numerics.arrays import Array, angle_between, clip, unit, unwrapped, wrapped
 from .path import Path
 
-STEPS = 64  # of a leg, between the knots of the splines
+STEPS = 128  # of a leg, between the knots of the splines
 KNOTS = np.linspace(0, 1, STEPS + 1)
 # The splines' length scale, in metres. Half a turn to a view then peaks near 65° a metre, and takes about 4 m.
 TURN_LENGTH = 1.25
-TURN_SHARE = (1 / 16, 1 / 4)  # the least and the most of a leg that this may be, for very large and very small sets
+# In a very large or a very small set it follows the leg instead, which holds a number of them in this range.
+SCALES_IN_LEG = (4, 16)
+SCALES_IN_TURN = 3  # a winding leg may hold more: this many for each radian that it turns
 STEEPEST = np.radians(25)  # the elevation to which it looks up or down its way
 
 
@@ -29,7 +31,10 @@ class WayAhead(NamedTuple):
     @classmethod
     def of(cls, path: Path, start: float, length: float, direction: float) -> "WayAhead":
         """Follow a chord that leads the rider. It stays within the leg, since the way often turns back at a view."""
-        scale = min(max(TURN_LENGTH / length, TURN_SHARE[0]), TURN_SHARE[1])
+        chords = np.diff(path.position(path.location(start + length * KNOTS[::2])))
+        winding = angle_between(unit(chords[:, :-1]), unit(chords[:, 1:])).sum()
+        most = min(max(SCALES_IN_LEG[1], SCALES_IN_TURN * winding), STEPS / 2)
+        scale = 1 / min(max(length / TURN_LENGTH, SCALES_IN_LEG[0]), most)
         lower = clip(KNOTS - scale * (direction < 0), 0.0, 1 - scale)
         first, last = (path.position(path.location(start + length * each)) for each in (lower, lower + scale))
         azimuth, elevation = pan_tilt.azimuth_and_elevation(unit(last - first) * direction)

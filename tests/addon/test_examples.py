@@ -69,15 +69,15 @@ def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_po
     assert camera[:, 2, 3] - circuit.height(*camera[:, :2, 3].T) == pytest.approx(1.8 + circuit.ROAD_LIFT, abs=0.05)
 
 
-def test_the_walk_stops_to_look_in_focus_and_climbs_the_stair_level():
+def test_the_walk_finds_both_doors_stops_at_its_views_and_climbs_the_stair():
     reports, objects, frames = built("walkthrough")
     camera = objects["Camera"]
-    hall, lounge, terrace = (arrival.frame for arrival in reports["Camera"].waypoints)
-    for name, arrival, wait in (("Painting", hall, 0.5), ("Sofa", lounge, 1), ("Sculpture", terrace, 0.5)):
-        stop, subject = played(camera, [arrival, arrival + wait * FPS]), np.array(objects[name].location)
-        assert stop[0, :3, 3] == pytest.approx(stop[1, :3, 3], abs=1e-4)
-        assert off_centre(stop[1:], subject) < 0.1
-        assert camera.data.dof.focus_distance == pytest.approx(np.linalg.norm(subject - stop[1, :3, 3]), abs=1e-3)
+    for name, arrival in zip(("Gallery", "Lounge"), reports["Camera"].waypoints, strict=True):
+        stop = played(camera, [arrival.frame, arrival.frame + FPS])
+        assert stop == pytest.approx(played(objects[name], [1, 1]), abs=1e-3)
+    x, y, z = positions(camera, frames).T
+    assert abs(x[np.argmax(y > -1)]) < 0.4 and abs(y[np.argmax(x > 3)] - 2) < 0.3
+    assert abs(y[np.argmax(x > 10)] - 4) < 0.9 and z[np.argmax(x > 10)] == pytest.approx(2.7, abs=0.2)
     walk = played(camera, frames)
     assert walk[[0, -1], 2, 3] == pytest.approx([1.6, 3.6], abs=1e-4)
     assert np.abs(walk[:, 2, 0]).max() < 1e-4

@@ -50,14 +50,11 @@ def tick(group, **values):
 
 
 def walkthrough():
-    move = first_bake("Camera", "Walk")
-    move.offset_up, move.profile = 1.6, "ease"
-    tick(move, speed=1.3)
-    for cursor, hold, name in (((0, 2, 0), 2, "Painting"), ((5, 4, 0), 2, "Sofa"), ((14, 4, 2), 1, "Sculpture")):
-        bpy.context.scene.cursor.location = cursor
-        ops.add_waypoint(where="POINT")
-        move.waypoints[-1].hold, move.waypoints[-1].look_at = hold, obj(name)
-    move.aim, move.focus, move.smoothing = "heading", True, 1
+    move = add_views("Garden", "Gallery", "Lounge", "Roof")
+    move.use_keep_clear, move.ground_kind, move.ground_collection = True, "COLLECTION", bpy.data.collections["Floors"]
+    tick(move, speed=1.1)
+    for move.path_views_index in (1, 2):
+        bpy.context.scene.pathpace_moment.hold = 1.5
     ops.bake()
     ops.scene_range()
 
