@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.bends import bends_of
 from ..numerics.arrays import Array, clip, norm, running_sum, runs
 from ..numerics.piecewise import Piecewise
 from .relaxation import End, Relaxation, Style, Way
@@ -25,6 +26,8 @@ class PushedCurve(Surroundings):
         stretches = [(first, last + 1) for first, last in runs(blocked)]
         ignored = [along[[*each]] for each in stretches if not travelled[each[0] : each[1] + 1].any()]
         stretches = [each for each in stretches if travelled[each[0] : each[1] + 1].any()]
+        corners = self.path.joints.distance[bends_of(self.path, self.settings.corner_angle).corners]
+        corners = np.append(corners, corners + length)
         line, windows = np.vstack([drawn, along]), []
         while stretches:
             way = self._way_round(stretches, along, drawn)
@@ -32,9 +35,10 @@ class PushedCurve(Surroundings):
             line = np.hstack([line[:, line[3] < first], way, line[:, line[3] > last]])
             push = float(norm(way[:3] - self.rider.points(way[3])).max())
             lead = LEAD[0] * self.clearance + LEAD[1] * push
-            # A window stops short of what is blocked but not travelled.
-            start = max([first - lead, along[0], *(each[1] for each in ignored if each[1] <= first)])
-            end = min([last + lead, along[-1], *(each[0] for each in ignored if each[0] >= last)])
+            # A window stops short of what is blocked but not travelled, and at a corner that it has no room to round.
+            stops = np.concatenate([corners[(corners < first - lead / 2) | (corners > last + lead / 2)], *ignored])
+            start = stops[stops <= first].max(initial=max(first - lead, along[0]))
+            end = stops[stops >= last].min(initial=min(last + lead, along[-1]))
             while windows and windows[-1][1] >= start:
                 earlier = windows.pop()
                 start, end, push = min(start, earlier[0]), max(end, earlier[1]), max(push, earlier[2])
@@ -93,7 +97,7 @@ class PushedCurve(Surroundings):
         drawn = self.path.position(location)
         offsets = self.rider.points(along) - drawn
         ends = []
-        for side, index in ((-1, 0), (1, -1)):
+        for side, index in ((1, 0), (-1, -1)):
             state = self.end_at(along[index], side)
             if along[index] == line[3, index]:  # where the path itself ends, it may have been pushed
                 position = points[:, index] - offsets[:, index]

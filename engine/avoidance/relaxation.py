@@ -13,6 +13,7 @@ from .spaces import Probes, Space
 
 NEARNESS_WEIGHT = 5.0  # the cost of a metre at the clearance itself, in metres of length
 CONTACT_WEIGHT, END_WEIGHT = 3e3, 1e8  # of a contact that broke the clearance, and of an end, over a piece's bending
+EVENNESS = 15.0  # the weight of an even speed, without which the curve would slow down into a cusp to save bending
 SLIDE_DAMPING = 1.0  # holds back samples that slide along the curve, away from where they were measured
 FIRST_PIECES, MAX_PIECES = 128, 20_000
 OFFSET_STEPS = 6  # over which the path moves aside, to leave the way to a rider that has an offset
@@ -192,6 +193,12 @@ class Relaxation:
         pairs = (basis[:, None] * basis).reshape(16, -1)
         matrices = (stiffness.reshape(3, 3, count, -1) @ pairs.T).reshape(3, 3, count, 4, 4).transpose(2, 3, 0, 4, 1)
         matrices = matrices + elastic[:, :, None, :, None] * np.eye(3)[:, None]
+        velocity, weight = self._sampled(self.controls, 1), EVENNESS / (self.stiffness * spacing) ** 2
+        jacobian = (
+            (unit(velocity).reshape(3, 1, count, -1) * slope[:, None]).transpose(2, 1, 0, 3).reshape(count, 12, -1)
+        )
+        matrices += weight * (jacobian @ jacobian.swapaxes(1, 2)).reshape(matrices.shape)
+        loads += weight * (jacobian @ (self.speed - norm(velocity)).reshape(count, -1, 1)).reshape(loads.shape)
         for side, rows, end in ((0, slice(3), ends[0]), (-1, slice(1, 4), ends[1])):
             values = self._conditions(end._replace(position=end.position - self.controls[:, 0]))
             basis, weight = _AT_KNOT[: len(values)], END_WEIGHT / spacing**4

@@ -19,6 +19,7 @@ from .walking import WalkingSpace
 
 REACH = 0.5  # metres more than the clearance that are welcome, which centres a way in a corridor
 STIFFNESS = 1.2  # in reaches
+NEAR_WALL = 0.3  # clearances to spare, below which a view is passed along the wall
 KINK = 1e-3  # radians; a view at which the path turns by more stays a corner
 DOUBLES_BACK = 0.1  # the length of the sum of two tangents, below which it has no reliable direction
 
@@ -59,9 +60,10 @@ class ViewLegs(Surroundings):
     def _check_views(self, legs: list[int]) -> None:
         """Refuse the views at the ends of these legs that no way can reach."""
         assert self.inputs.views is not None
-        points = self.rider.points(self._along) if self.space.axes == 3 else None
-        if points is not None:
-            self.field.check_views(self.inputs.views, points, self.search_clearance, self.settings)
+        points = {leg + side: point for leg in legs for side, point in enumerate(self._ends(leg).T)}
+        if self.space.axes == 3:  # a vehicle is not at the height of its views
+            places = np.transpose(list(points.values()))
+            self.field.check_views(self.inputs.views, places, self.search_clearance, self.settings, list(points))
 
     def _joined(
         self, ways: dict[int, Way], refinements: dict[int, int], joints: list[tuple[int, int]]
@@ -88,8 +90,7 @@ class ViewLegs(Surroundings):
             elif before in curves and after not in curves:
                 ends[before][1] = self.end_at(self._along[after], 1)
         for before, after in shared:
-            tangent = self._tangent(curves[before], curves[after])
-            ends[before][1] = ends[after][0] = End(self._points[:, after], tangent)
+            ends[before][1] = ends[after][0] = self._turn(self._points[:, after], curves[before], curves[after])
         for leg in sorted({leg for pair in shared for leg in pair}):
             curves[leg].relax((ends[leg][0], ends[leg][1]), 4)
         for before, after in shared:
@@ -101,15 +102,16 @@ class ViewLegs(Surroundings):
         return curves
 
     def _misleads(self, curve: Relaxation, view: int, side: int) -> bool:
-        """Tell whether the direction of the unchanged path at a view leads away from a way, or into an obstacle."""
-        _, tangent, _ = self.end_at(self._along[view], 1)
+        """Tell whether the unchanged path at a view turns tightly, or leads away from a way or into an obstacle."""
+        _, tangent, curvature = self.end_at(self._along[view], 1)
         own = curve.end(min(side, 0)).tangent
-        assert tangent is not None and own is not None
+        assert tangent is not None and own is not None and curvature is not None
         ahead = curve.way.points[:, min(side, 0)] + tangent * side * curve.way.style.reach
-        return dot(tangent, own) < 0 or measure(curve.way.space, ahead[:, None]).distance[0] < self.clearance
+        is_awkward = dot(tangent, own) < 0 or norm(curvature) * self.clearance > 1
+        return bool(is_awkward or measure(curve.way.space, ahead[:, None]).distance[0] < self.clearance)
 
-    def _tangent(self, before: Relaxation, after: Relaxation) -> Array:
-        """Return the direction that halves the turn at a view, and runs along an obstacle that is near."""
+    def _turn(self, view: Array, before: Relaxation, after: Relaxation) -> End:
+        """Pass a view in the direction that halves the turn there, and runs along an obstacle that is near."""
         incoming, outgoing, way = before.end(-1).tangent, after.end(0).tangent, after.way
         assert incoming is not None and outgoing is not None
         tangent = incoming + outgoing
@@ -120,11 +122,11 @@ class ViewLegs(Surroundings):
         # In a corner, the walls before and behind together give the direction into the room.
         around = way.points[:, :1] + unit(tangent)[:, None] * np.array([0, -1, 1]) * self.clearance / 2
         _, distances, away = measure(way.space, around)
+        room = smoothstep((distances[:1] / self.clearance - 1) / NEAR_WALL)
         if norm(along_wall := reject(tangent, unit(away[:, 1:].sum(axis=1)))) > 1e-6:
             along_wall[2] *= tangent[2] != 0
-            room = smoothstep(2 * (distances[:1] - self.clearance) / way.style.reach)
             tangent = unit(tangent) * room + unit(along_wall) * (1 - room)
-        return unit(tangent)
+        return End(view, unit(tangent))
 
     def _way(self, leg: int) -> Way:
         space, ends = self._space(leg), self._ends(leg)
@@ -141,7 +143,7 @@ class ViewLegs(Surroundings):
     def _ends(self, leg: int) -> Array:
         """Return the points between which a leg's way is sought. The side of an offset is known only from the way."""
         ends = self._points[:, leg : leg + 2] + np.array([[0], [0], [self.rider.above]])
-        is_near = measure(self._space(leg), ends).distance < self.search_clearance
+        is_near = measure(self.space, ends).distance < self.search_clearance
         return np.where(is_near, self.rider.points(self._along[leg : leg + 2]), ends)
 
     def _refusal(self, leg: int) -> PathpaceError:
