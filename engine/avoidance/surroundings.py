@@ -16,7 +16,7 @@ from .relaxation import End
 from .rider_line import CHORD_ERROR, RiderLine, prove
 from .search import find_way, no_route, target_hidden
 from .spaces import LevelSpace, Space, spaces_between
-from .walking import GroundSpace
+from .walking import GroundSpace, WalkingSpace
 
 SHAKE_REACH = 1.8  # metres of drift for each radian of shake: 4.5 times its RMS
 STEP_REACH = 1.13  # the furthest that a runner's head moves, in `footsteps`
@@ -81,6 +81,7 @@ class Surroundings:
     def refusal(self, leg: str, space: Space, start: Array, end: Array) -> PathpaceError:
         def passes(keep_clear: float) -> bool:
             lower = replace(self, settings=replace(self.settings, keep_clear=keep_clear))
-            return lower.search(space, start, end) is not None
+            own = replace(space, clearance=lower.clearance) if isinstance(space, WalkingSpace) else space
+            return lower.search(own, start, end) is not None
 
         return no_route(leg, self.settings.keep_clear, passes)

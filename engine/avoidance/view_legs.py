@@ -155,10 +155,8 @@ class ViewLegs(Surroundings):
     def _space(self, leg: int) -> Space:
         if not is_walk(self.settings):
             return self.space
-        pair = slice(leg, leg + 2)
-        return WalkingSpace(
-            self.field, Ground.of(self.inputs), self._points[:, pair], self._heights[pair], self.clearance
-        )
+        views, heights = self._points[:, leg : leg + 2], self._heights[leg : leg + 2]
+        return WalkingSpace(self.field, Ground.of(self.inputs), views, heights, self.clearance, self.settings.offset[1])
 
     @cached_property
     def _heights(self) -> Array:
