@@ -85,10 +85,11 @@ def no_route(leg: str, clearance: float, passes: Callable[[float], bool]) -> Pat
 
 def _search(space: Space, ends: Probes, clearance: float, penalty: Penalty) -> Probes | None:
     """Try finer cells, down to the clearance, if an end is sealed in, and coarser ones if the budget runs out."""
-    cells = norm(differences(ends.points))[0] / clearance / FIRST_CELLS[space.axes]
+    finest = min(clearance, space.longest_step / 2)  # a wide clearance must not hide a narrow stair
+    cells = norm(differences(ends.points))[0] / finest / FIRST_CELLS[space.axes]
     scale, tried = 2 ** int(np.ceil(np.log2(max(cells, 1)))), []
     while scale not in tried and len(tried) < MAX_TRIES:
-        search = LatticeSearch(space, ends, clearance, clearance * scale, penalty)
+        search = LatticeSearch(space, ends, clearance, finest * scale, penalty)
         if way := search.run():
             return _straightened(space, way, clearance, penalty)
         if not search.is_over_budget and len(search.index) > MAX_NODES / CELL_RATIO:

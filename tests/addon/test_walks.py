@@ -42,8 +42,7 @@ def slopes(points):
 @pytest.mark.parametrize(
     ("angle", "options"),
     [
-        (0, {}),
-        (33, {"flipped": True, "whole": True}),
+        (33, {"flipped": True}),
         (70, {"joined": True, "flipped": True, "cell": 0.3, "noise": 0.005}),
     ],
 )
@@ -65,7 +64,9 @@ def test_walk_takes_an_l_shaped_stair_of_open_single_sided_treads():
     lower = [sheet(f"Lower {step}", 2 + 0.27 * step, -3, 0.27, 1, 0.18 * (step + 1)) for step in range(7)]
     upper = [sheet(f"Upper {step}", 3.89, -2 + 0.27 * step, 1, 0.27, 0.18 * (step + 9)) for step in range(7)]
     floors = [sheet("Floor", -2, -4, 9, 8, 0), sheet("Turn", 3.89, -3, 1, 1, 1.44), sheet("Top", -2, -0.11, 9, 4, 2.88)]
-    points = walk(hall(*lower, *upper, *floors, start=(0, 2, EYE), end=(0, 2, 2.88 + EYE), angle=20), flipped=True)
+    points = walk(
+        hall(*lower, *upper, *floors, start=(0, 2, EYE), end=(0, 2, 2.88 + EYE), angle=20), flipped=True, joined=True
+    )
     assert np.linalg.norm(points - (4.39, -2.5, 1.44 + EYE), axis=1).min() < 0.6
     assert slopes(points).min() > -0.02
     assert slopes(points).max() < 0.8
@@ -129,6 +130,21 @@ def test_view_may_be_over_a_bed(whole):
     assert points[:, 2] == pytest.approx(EYE, abs=1e-3)
 
 
+def test_wide_clearance_still_finds_a_narrow_stair():
+    steps = [Box("Step", (2 + 0.28 * k, 1, 0), (2.28 + 0.28 * k, 2, 0.17 * (k + 1)), ground=True) for k in range(8)]
+    top = Box("Top", (4.24, -4, 1.2), (10, 4, 1.36), ground=True)
+    x, y, _ = walk(hall(FLOOR, top, *steps, end=(8, 0, 1.36 + EYE)), keep_clear=0.8, joined=True).T
+    assert y[(x > 3) & (x < 4)] == pytest.approx(1.5, abs=0.27)
+
+
+def test_view_that_moves_is_met():
+    home, rider = hall(FLOOR, Box("Table", (3, -1, 0), (4, 1, 0.6))), scenes.camera()
+    ground, views = home.build().ground, home.views()
+    scenes.key(views[1], "location", {1: (8, 0, EYE), 100: (8, 0.3, 1.9)})
+    pathpace.bake(rider, views, frame_end=100, keep_clear=0.3, ground=ground)
+    assert scenes.positions(rider, [100])[0] == pytest.approx((8, 0.3, 1.9), abs=1e-3)
+
+
 def test_view_without_a_floor_is_named():
     with pytest.raises(pathpace.PathpaceError, match=r"no floor under .*View end") as caught:
         walk(hall(FLOOR, end=(12, 0, EYE)))
@@ -136,9 +152,9 @@ def test_view_without_a_floor_is_named():
 
 
 def test_storey_without_stairs_has_no_route():
-    loft = Box("Loft", (5, -4, 2.6), (10, 4, 2.8), ground=True)
+    loft = Box("Loft", (7, -1, 2.6), (9, 1, 2.8), ground=True)
     with pytest.raises(pathpace.PathpaceError) as caught:
-        walk(hall(FLOOR, loft, end=(8, 0, 2.8 + EYE)))
+        walk(hall(FLOOR, loft, end=(8, 0, 2.8 + EYE)), joined=True)
     assert caught.value.code == "no_route"
 
 

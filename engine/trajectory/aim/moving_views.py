@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...geometry.ground import is_walk
 from ...geometry.path import Path
 from ...geometry.view_blend import ViewValues
 from ...inputs import Deformation, SceneSamples, ViewSamples
@@ -42,7 +43,7 @@ def with_path_motion(body: Body, samples: SceneSamples) -> SceneSamples:
             motion = ComputedTrack(IDENTITY, moving[0].pieces, cuts, values_at=matrices)
     elif not isinstance(motion, ComputedTrack):
         return samples
-    on_still_ground = body.settings.ground and "ground" not in samples.surfaces
+    on_still_ground = body.settings.ground and "ground" not in samples.surfaces and not is_walk(body.settings)
     if motion is not None and motion.pieces and on_still_ground and isinstance(body.inputs.path, Path):
         # A path on a still ground is laid again wherever it goes.
         grid, spline = SampleGrid(body.frame_start, body.frame_end, motion.pieces.breaks), body.inputs.path.spline

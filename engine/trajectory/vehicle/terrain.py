@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import Notice
-from ...geometry.ground import Ground, ramped
+from ...geometry.ground import Ground, is_walk, ramped
 from ...numerics.arrays import Array, angle_between, clip, cross, dot, norm, reject, running_sum, subdivided, unit
 from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import SampleGrid, Track
@@ -28,6 +28,8 @@ def ground_of(trajectory: Trajectory) -> Ground:
 def ground_shifts(trajectory: Trajectory) -> bool:
     """Tell whether the ground under the path changes: since it moves, or since the laid path is carried over it."""
     if trajectory.settings.ground is None or trajectory.body.constraint is not None:  # a trailer finds its own height
+        return False
+    if is_walk(trajectory.settings):  # its views say where it is
         return False
     return ground_of(trajectory).surface.moves or isinstance(trajectory.scene_samples.path_motion, Track)
 
