@@ -18,7 +18,7 @@ TURN_LENGTH = 1.25
 # In a very large or a very small set it follows the leg instead, which holds a number of them in this range.
 SCALES_IN_LEG = (4, 16)
 SCALES_IN_TURN = 3  # a winding leg may hold more: this many for each radian that it turns
-STEEPEST = np.radians(25)  # the elevation to which it looks up or down its way
+PITCH_SHARE = 0.5  # of the way's slope; at the full slope of a stair, the picture is all ceiling
 
 
 class WayAhead(NamedTuple):
@@ -38,7 +38,7 @@ class WayAhead(NamedTuple):
         lower = clip(KNOTS - scale * (direction < 0), 0.0, 1 - scale)
         first, last = (path.position(path.location(start + length * each)) for each in (lower, lower + scale))
         azimuth, elevation = pan_tilt.azimuth_and_elevation(unit(last - first) * direction)
-        return cls(np.array([unwrapped(azimuth), clip(elevation, -STEEPEST, STEEPEST)]), np.cos(elevation) ** 2, scale)
+        return cls(np.array([unwrapped(azimuth), PITCH_SHARE * elevation]), np.cos(elevation) ** 2, scale)
 
     def pan(self, first: float, last: float) -> float:
         """Return the change of azimuth between two views, if each is joined to the way by the shorter turn."""
