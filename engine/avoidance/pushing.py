@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry.bends import bends_of
 from ..numerics.arrays import Array, clip, norm, running_sum, runs
 from ..numerics.piecewise import Piecewise
-from .relaxation import End, Relaxation, Style, Way
+from .relaxation import Relaxation, Style, Way
 from .rider_line import measure
 from .surroundings import MAX_REFINEMENTS, Surroundings
 
@@ -77,7 +77,7 @@ class PushedCurve(Surroundings):
             last = stretches[0][1]
             low, high = along[[first, last]] % self.path.length if self.path.closed else along[[first, last]]
             name = f'from {low:.4g} m to {high:.4g} m along "{self.path.name}"'
-            raise self.refusal(name, self.space, start, self._pushed_out(drawn[:, last, None]))
+            raise self.refusal(name, [(self.space, start, self._pushed_out(drawn[:, last, None]))])
         del stretches[: best[1]]
         return best[2]
 
@@ -101,15 +101,15 @@ class PushedCurve(Surroundings):
             state = self.end_at(along[index], side)
             if along[index] == line[3, index]:  # where the path itself ends, it may have been pushed
                 position = points[:, index] - offsets[:, index]
-                state = state._replace(position=position) if self.path.closed else End(position)
+                state = state._replace(position=position) if self.path.closed else (position,)
             ends.append(state)
         reach = float(clip(push / 2, 0.05 * self.clearance, 0.4 * self.clearance))
         level = self.space.axes == 2 or np.ptp(points[2]) < 1e-6
         style = Style(reach, (LEAD[0] * self.clearance + LEAD[1] * push) / 3, True, bool(level))
         for refinement in range(MAX_REFINEMENTS + 1):
             curve = Relaxation(Way(points, along, offsets, self.space, style), self.rider, self.clearance, refinement)
-            curve.relax((ends[0], ends[1]), 16)
+            curve.relax(ends, 16)
             if curve.is_clear():
                 return curve.curve()
         name = f'from {start % self.path.length:.4g} m along "{self.path.name}" onward'
-        raise self.refusal(name, self.space, points[:, :1], points[:, -1:])
+        raise self.refusal(name, [(self.space, points[:, :1], points[:, -1:])])

@@ -1,6 +1,7 @@
 """Relaxes a polyline into a cubic B-spline by Gauss-Newton steps: bending and length against nearness, as in CHOMP."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,12 +24,15 @@ _BASIS = Piecewise.b_spline(np.array([0.0, 1.0]), np.eye(4))
 _AT_KNOT = np.array([[1, 4, 1], [-3, 0, 3], [6, -12, 6]]) / 6  # position and two derivatives, from three controls
 
 
-class End(NamedTuple):
-    """What an end of a curve must meet. Each is (3,), and None is free."""
+class State(NamedTuple):
+    """A curve at one of its points. Each is (3,)."""
 
     position: Array
-    tangent: Array | None = None
-    curvature: Array | None = None
+    tangent: Array
+    curvature: Array
+
+
+End = tuple[Array, ...]  # what an end of a curve must meet: a state, or its first one or two items
 
 
 class Style(NamedTuple):
@@ -84,10 +88,10 @@ class Relaxation:
         rise = 0.3 * lengths[-1] * self.shares
         self.most = np.minimum(first + rise, last + rise[::-1])
 
-    def end(self, side: int) -> End:
+    def end(self, side: int) -> State:
         """Return the state of the start (0) or the end (-1)."""
         position, velocity, acceleration = _AT_KNOT @ (self.controls[:, -3:] if side else self.controls[:, :3]).T
-        return End(position, unit(velocity), reject(acceleration, unit(velocity)) / dot(velocity, velocity))
+        return State(position, unit(velocity), reject(acceleration, unit(velocity)) / dot(velocity, velocity))
 
     def curve(self) -> Piecewise:
         return Piecewise.b_spline(self.breaks, self.controls)
@@ -101,7 +105,7 @@ class Relaxation:
 
         return bool(prove(self.way.space, rider, self.breaks, self.clearance)[1].all())
 
-    def relax(self, ends: tuple[End, End], max_steps: int) -> None:
+    def relax(self, ends: Sequence[End], max_steps: int) -> None:
         for _ in range(max_steps + OFFSET_STEPS * (self.steps == 0 and self.rider.right != 0)):
             if self._step(ends) < SETTLED * self.clearance:
                 break
@@ -112,12 +116,12 @@ class Relaxation:
 
     def _conditions(self, end: End) -> Array:
         """Return the position and the derivatives that an end fixes, as rows."""
-        return np.array([each * self.speed**order for order, each in enumerate(end) if each is not None])
+        return np.array([each * self.speed**order for order, each in enumerate(end)])
 
     def _sampled(self, controls: Array, order: int = 0) -> Array:
         return (np.lib.stride_tricks.sliding_window_view(controls, 4, axis=1) @ self.bases[order]).reshape(3, -1)
 
-    def _step(self, ends: tuple[End, End]) -> float:
+    def _step(self, ends: Sequence[End]) -> float:
         """Take one step, and return how far it would have moved the curve sideways."""
         style, clearance, space = self.way.style, self.clearance, self.way.space
         points, tangents = self._sampled(self.controls), unit(self._sampled(self.controls, 1))
@@ -182,7 +186,7 @@ class Relaxation:
         gradient[:, which] = (away[:, which] - unit(other[:, opposed])) / 2
         return np.maximum(welcome, 1.005 * self.clearance), gradient, is_middle
 
-    def _solved(self, stiffness: Array, forces: Array, ends: tuple[End, End]) -> Array:
+    def _solved(self, stiffness: Array, forces: Array, ends: Sequence[End]) -> Array:
         """Return the change of the controls under springs at the samples, (3, 3, n), and forces there, (3, n)."""
         (basis, slope, bend), spacing, count = self.bases, self.spacing, self.count
         tension = (not self.way.style.follows) / (self.stiffness * spacing) ** 2
@@ -200,7 +204,7 @@ class Relaxation:
         matrices += weight * (jacobian @ jacobian.swapaxes(1, 2)).reshape(matrices.shape)
         loads += weight * (jacobian @ (self.speed - norm(velocity)).reshape(count, -1, 1)).reshape(loads.shape)
         for side, rows, end in ((0, slice(3), ends[0]), (-1, slice(1, 4), ends[1])):
-            values = self._conditions(end._replace(position=end.position - self.controls[:, 0]))
+            values = self._conditions((end[0] - self.controls[:, 0], *end[1:]))
             basis, weight = _AT_KNOT[: len(values)], END_WEIGHT / spacing**4
             matrices[side, rows, :, rows] += weight * (basis.T @ basis)[:, None, :, None] * np.eye(3)[:, None]
             loads[side, rows] += weight * basis.T @ (values - basis @ windows[side, rows])

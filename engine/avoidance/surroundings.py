@@ -1,5 +1,6 @@
 """What a path through views and a drawn curve share when they go round obstacles: where they may, and by how much."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from ..inputs import TimingInputs
 from ..numerics.arrays import Array, subdivided
 from ..settings import Settings
 from .distance_field import DistanceField, needed_clearance
-from .relaxation import End
+from .relaxation import State
 from .rider_line import CHORD_ERROR, RiderLine, prove
 from .search import find_way, no_route, target_hidden
 from .spaces import LevelSpace, Space, spaces_between
@@ -64,11 +65,11 @@ class Surroundings:
         spacing = max(self.clearance, (last - first) / MAX_SAMPLES)
         return prove(space, self.rider.points, subdivided(edges, np.ceil(np.diff(edges) / spacing)), self.clearance)
 
-    def end_at(self, distance: float, side: int) -> End:
+    def end_at(self, distance: float, side: int) -> State:
         """Return the state of the path just before a distance (`side` -1), or just after it (1)."""
         path = self.path
         on, beside = (path.location(np.array([distance + side * gap * path.length])) for gap in (0, 1e-11))
-        return End(path.position(on)[:, 0], path.tangent(beside)[:, 0], path.curvature(beside)[:, 0])
+        return State(path.position(on)[:, 0], path.tangent(beside)[:, 0], path.curvature(beside)[:, 0])
 
     def search(self, space: Space, start: Array, end: Array) -> tuple[Array, bool] | None:
         """Return a polyline between two points, (3, 1), and whether it was found in plan."""
@@ -78,10 +79,15 @@ class Surroundings:
                 return way, (each is space and space.axes == 2) or isinstance(each, LevelSpace)
         return None
 
-    def refusal(self, leg: str, space: Space, start: Array, end: Array) -> PathpaceError:
+    def refusal(self, leg: str, searches: Sequence[tuple[Space, Array, Array]]) -> PathpaceError:
+        """Return the refusal of a leg. The clearance that it offers passes all these searches."""
+
         def passes(keep_clear: float) -> bool:
             lower = replace(self, settings=replace(self.settings, keep_clear=keep_clear))
-            own = replace(space, clearance=lower.clearance) if isinstance(space, WalkingSpace) else space
-            return lower.search(own, start, end) is not None
+            for space, start, end in searches:
+                own = replace(space, clearance=lower.clearance) if isinstance(space, WalkingSpace) else space
+                if lower.search(own, start, end) is None:
+                    return False
+            return True
 
         return no_route(leg, self.settings.keep_clear, passes)

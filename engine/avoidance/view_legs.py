@@ -1,5 +1,6 @@
 """Takes the blocked legs of a path through views round the obstacles, and joins them with continuous curvature."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -31,12 +32,12 @@ class ViewLegs(Surroundings):
     def detours(self, low: float, high: float) -> tuple[list[Piecewise], tuple[int, ...]]:
         """Return curves for the legs that change between two distances, and which of those were blocked."""
         spans = {leg: self._along[leg : leg + 2] for leg in self._legs}
-        travelled = {leg: self._overlap(*span, low, high) for leg, span in spans.items()}
+        travelled = {leg: self._overlap(first, last, low, high) for leg, (first, last) in spans.items()}
         blocked = [leg for leg, parts in travelled.items() if not all(self._is_clear(leg, *each) for each in parts)]
         if not blocked:
             return [], ()
         self._check_views([leg for leg in self._legs if travelled[leg]])
-        ways = {leg: self._way(leg) for leg in blocked}
+        ways = {leg: self._way(leg, blocked[rank + 1 :]) for rank, leg in enumerate(blocked)}
         refinements = dict.fromkeys(self._legs, 0)
         joints = [pair for pair in self._joints if all(travelled[leg] for leg in pair)]
         while True:
@@ -70,10 +71,11 @@ class ViewLegs(Surroundings):
     ) -> dict[int, Relaxation]:
         """Relax the ways with free ends, then with the tangent that each pair agrees on, then with its curvature."""
         curves: dict[int, Relaxation] = {}
+        ends: dict[int, list[End]] = {leg: [(self._points[:, leg],), (self._points[:, leg + 1],)] for leg in self._legs}
 
         def add(leg: int) -> None:
             curves[leg] = Relaxation(ways.get(leg) or self._way(leg), self.rider, self.clearance, refinements[leg])
-            curves[leg].relax((End(self._points[:, leg]), End(self._points[:, leg + 1])), 4)
+            curves[leg].relax(ends[leg], 4)
 
         for leg in ways:
             add(leg)
@@ -82,7 +84,6 @@ class ViewLegs(Surroundings):
                 is_misled = own in ways and other not in curves and self._misleads(curves[own], after, side)
                 if is_misled and self._is_clear(other, *self._along[other : other + 2]):
                     add(other)
-        ends = {leg: [End(self._points[:, leg]), End(self._points[:, leg + 1])] for leg in curves}
         shared = [(before, after) for before, after in joints if before in curves and after in curves]
         for before, after in joints:
             if after in curves and before not in curves:
@@ -92,20 +93,19 @@ class ViewLegs(Surroundings):
         for before, after in shared:
             ends[before][1] = ends[after][0] = self._turn(self._points[:, after], curves[before], curves[after])
         for leg in sorted({leg for pair in shared for leg in pair}):
-            curves[leg].relax((ends[leg][0], ends[leg][1]), 4)
+            curves[leg].relax(ends[leg], 4)
         for before, after in shared:
-            mean = np.add(curves[before].end(-1)[2], curves[after].end(0)[2]) / 2
+            mean = (curves[before].end(-1).curvature + curves[after].end(0).curvature) / 2
             mean[2] *= not (curves[before].way.style.level or curves[after].way.style.level)
-            ends[before][1] = ends[after][0] = ends[after][0]._replace(curvature=mean)
+            ends[before][1] = ends[after][0] = (*ends[after][0], mean)
         for leg, curve in curves.items():
-            curve.relax((ends[leg][0], ends[leg][1]), 12)
+            curve.relax(ends[leg], 12)
         return curves
 
     def _misleads(self, curve: Relaxation, view: int, side: int) -> bool:
         """Tell whether the unchanged path at a view turns tightly, or leads away from a way or into an obstacle."""
         _, tangent, curvature = self.end_at(self._along[view], 1)
         own = curve.end(min(side, 0)).tangent
-        assert tangent is not None and own is not None and curvature is not None
         ahead = curve.way.points[:, min(side, 0)] + tangent * side * curve.way.style.reach
         is_awkward = dot(tangent, own) < 0 or norm(curvature) * self.clearance > 1
         return bool(is_awkward or measure(curve.way.space, ahead[:, None]).distance[0] < self.clearance)
@@ -113,7 +113,6 @@ class ViewLegs(Surroundings):
     def _turn(self, view: Array, before: Relaxation, after: Relaxation) -> End:
         """Pass a view in the direction that halves the turn there, and runs along an obstacle that is near."""
         incoming, outgoing, way = before.end(-1).tangent, after.end(0).tangent, after.way
-        assert incoming is not None and outgoing is not None
         tangent = incoming + outgoing
         if before.way.style.level or way.style.level:
             tangent[2] = 0
@@ -126,12 +125,12 @@ class ViewLegs(Surroundings):
         if norm(along_wall := reject(tangent, unit(away[:, 1:].sum(axis=1)))) > 1e-6:
             along_wall[2] *= tangent[2] != 0
             tangent = unit(tangent) * room + unit(along_wall) * (1 - room)
-        return End(view, unit(tangent))
+        return view, unit(tangent)
 
-    def _way(self, leg: int) -> Way:
+    def _way(self, leg: int, later: Sequence[int] = ()) -> Way:
         space, ends = self._space(leg), self._ends(leg)
         if (found := self.search(space, ends[:, :1], ends[:, 1:])) is None:
-            raise self._refusal(leg)
+            raise self._refusal(leg, *later)
         (points, level), reach = found, float(clip(REACH, self.clearance, 10 * self.clearance))
         lengths = running_sum(norm(np.diff(points)))
         along, *offsets = (
@@ -146,11 +145,12 @@ class ViewLegs(Surroundings):
         is_near = measure(self.space, ends).distance < self.search_clearance
         return np.where(is_near, self.rider.points(self._along[leg : leg + 2]), ends)
 
-    def _refusal(self, leg: int) -> PathpaceError:
-        views, ends = self.inputs.views, self._ends(leg)
+    def _refusal(self, leg: int, *later: int) -> PathpaceError:
+        views = self.inputs.views
         assert views is not None
         name = f"from {views.describe(leg)} to {views.describe(leg + 1)}"
-        return self.refusal(name, self._space(leg), ends[:, :1], ends[:, 1:])
+        ends = {each: self._ends(each) for each in (leg, *later)}
+        return self.refusal(name, [(self._space(each), pair[:, :1], pair[:, 1:]) for each, pair in ends.items()])
 
     def _space(self, leg: int) -> Space:
         if not is_walk(self.settings):

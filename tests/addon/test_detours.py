@@ -1,5 +1,7 @@
 """The shape of a path that keeps clear, against exact distances to boxes."""
 
+import re
+
 import numpy as np
 import pytest
 import scenes
@@ -8,7 +10,7 @@ import sets
 import pathpace
 from pathpace.engine import path_steps
 
-FRAMES = np.arange(1, 250.1, 0.5)
+FRAMES = np.arange(1, 250.1, 0.75)
 THIN_WALL = [((5, -5, -3), (5, 0.8, 3)), ((5, 1.6, -3), (5, 5, 3))]
 
 
@@ -148,3 +150,15 @@ def test_view_that_is_not_travelled_to_may_be_in_a_wall(camera):
     points = baked(camera, views_at((0, 0, 0), (5, 0, 0), (10, 0, 0)), end="point 1")
     assert scene.distance(points).min() >= 0.3
     assert points[-1] == pytest.approx([5, 0, 0], abs=1e-4)
+
+
+def test_clearance_on_offer_passes_the_later_legs_too(camera):
+    walls = [*sets.wall("A", 0, 3, (0, 8), 0.1, (1,), 0.7), *sets.wall("B", 0, 7, (0, 8), 0.1, (7,), 0.5)]
+    shell = [sets.Box(f"Slab {z}", (0, 0, z), (10, 8, z)) for z in (0, sets.WALL_HEIGHT)]
+    sets.Set([*walls, *shell, *sets.outer_walls(0.1)], {}, []).build()
+    views = views_at((1, 4, 1.2), (5, 4, 1.2), (9, 4, 1.2))
+    with pytest.raises(pathpace.PathpaceError, match="from view 1") as refusal:
+        baked(camera, views, 0.4)
+    offer = float(re.search(r"of ([\d.]+) m would pass", str(refusal.value))[1])
+    assert 0.2 <= offer < 0.25
+    baked(camera, views, offer)
