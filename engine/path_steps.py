@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from .avoidance.inserted_ways import with_inserted_views
 from .avoidance.keep_clear import keep_clear
 from .avoidance.walk_heights import follow_floor
 from .geometry.ground import lay_on_ground
@@ -19,6 +20,12 @@ PATH_STEPS: list[PathStep] = [round_corners, smooth_path, keep_clear, follow_flo
 
 def apply_path_steps(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     """Return the way that the rider takes along one shape of its path."""
+    if settings.keep_clear and settings.path_is_views:
+        return with_inserted_views(path, inputs, lambda drawn, own: _stepped(drawn, own, settings))
+    return _stepped(path, inputs, settings)
+
+
+def _stepped(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     for step in PATH_STEPS:
         path = step(path, inputs, settings)
     return path
