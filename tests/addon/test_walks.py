@@ -180,3 +180,17 @@ def test_risers_are_no_obstacles_to_a_rider_on_the_stairs():
     assert points[:, 1] == pytest.approx(7.4, abs=1e-3)
     assert points[[0, -1], 2] == pytest.approx([0, STOREY], abs=1e-3)
     assert report.clearance >= 0.3
+
+
+def test_walk_goes_round_a_beam_that_only_its_offset_would_touch():
+    home, rider = hall(FLOOR, Box("Beam", (3, -1, 2), (4, 1, 2.6))), scenes.camera()
+    pathpace.bake(rider, home.views(), frame_end=100, keep_clear=0.3, ground=home.build().ground, offset=(0, 0.3))
+    points = scenes.positions(rider, FRAMES)
+    assert home.distance(points).min() >= 0.3
+    assert points[:, 2] == pytest.approx(EYE + 0.3, abs=1e-3)
+
+
+def test_no_clearance_is_offered_for_a_gap_that_no_body_passes():
+    walls = Box("Left", (3, -4, 0), (3.1, -0.22, 2.6)), Box("Right", (3, 0.22, 0), (3.1, 4, 2.6))
+    with pytest.raises(pathpace.PathpaceError, match="Open a door"):
+        walk(hall(FLOOR, *walls), joined=True)
