@@ -164,7 +164,8 @@ class Relaxation:
         sideways = norm(moves)
         self.damping = np.where(dot(moves, self.moves) < 0, 3 * self.damping + 1, self.damping / 2)
         self.moves = moves
-        self.controls = self.controls + change / max((sideways / np.maximum(0.8 * distance, clearance / 2)).max(), 1)
+        room = np.minimum(np.maximum(0.8 * distance, clearance / 2), space.longest_step / 4)
+        self.controls = self.controls + change / max((sideways / room).max(), 1)
         return float(sideways.max()) if share == 1 else np.inf
 
     def _welcome(self, probes: Probes, sideways: Array) -> tuple[Array, Array, Array]:
