@@ -72,25 +72,25 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
         parts += _own_motion(move)
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
     framing = {Source(Node(move.rider.object.data), Aspect.PROPERTY, each[0]): each for each in FRAMING}
+    meshes: dict[Any, list[Any]] = {}
     for source in dict.fromkeys(source for each in inputs for source in each.sources):
         if source in framing:
             parts += _own_framing(move, framing[source])
         elif source != Source(move.rider):
-            parts += _source_parts(
-                source, move.scene, is_driven=source.node in driven and source.aspect is Aspect.TRANSFORM
-            )
+            is_driven = source.node in driven and source.aspect is Aspect.TRANSFORM
+            parts += _source_parts(source, move.scene, is_driven, meshes)
     content = b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
     return VERSION + hashlib.blake2b(content, digest_size=12).hexdigest()
 
 
-def _source_parts(source: Source, scene: Scene, is_driven: bool) -> Iterator[Any]:
+def _source_parts(source: Source, scene: Scene, is_driven: bool, meshes: dict[Any, list[Any]]) -> Iterator[Any]:
     node, block = source.node, source.node.object
     if source.aspect is Aspect.PROPERTY:
         changes_with_frame = isinstance(block, Scene) and source.path.startswith("frame_")
         if not changes_with_frame and not is_animated(block, (source.path,)):
             yield from _plain(structs.resolved(block, source.path))
     elif source.aspect is Aspect.SHAPE:
-        yield from _geometry(block)
+        yield from _geometry(block, meshes)
     elif source.aspect is Aspect.FACES:
         yield from _faces(block, scene)
     elif isinstance(block, Image):
@@ -162,10 +162,13 @@ def _transform(node: Node, with_channels: bool, is_driven: bool) -> Iterator[Any
         yield [keys.channel(each).user_keys.tobytes() or keys.channel(each).resting for each in LOCATION]
 
 
-def _geometry(obj: Any) -> Iterator[Any]:
+def _geometry(obj: Any, meshes: dict[Any, list[Any]]) -> Iterator[Any]:
+    """`meshes` keeps the digests, so that a mesh which many objects share is read once."""
     data = obj.data
     if obj.type == "MESH":
-        yield from mesh_digest(obj)
+        key = data, bool(obj.modifiers)
+        meshes[key] = meshes.get(key) or mesh_digest(obj)
+        yield from meshes[key]
     elif obj.type == "POINTCLOUD":
         yield _vectors(data.points, "co")
     elif obj.type == "LATTICE":
