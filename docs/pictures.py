@@ -15,6 +15,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from mathutils import Vector
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw
@@ -29,13 +30,14 @@ scenery = importlib.import_module("scenery")
 SHEETS = {
     "coaster": (30, 85, 108, 140, 225, 300),
     "circuit": (60, 130, 250, 345, 430, 545),
-    "walkthrough": (30, 220, 320, 415, 500, 685),
+    "walkthrough": (1, 170, 370, 500, 620, 970),
     "orbit": (1, 65, 100, 135, 170, 205),
     "product": (1, 48, 90, 120, 150, 192),
     "sequence": (1, 73, 74, 122, 123, 171),
 }
 TILE, COLUMNS, GUTTER, SAMPLES = (400, 225), 3, 4, 6
 HILLS = [(0, 0, 6), (8, 0, 5), (16, 0, 0), (24, 2, 1), (24, 12, 5), (32, 14, 3), (42, 14, 0)]
+CONE = [(0, 0, 0), (-1.35, 0, -1.5), (1.35, 0, -1.5)]  # what a 20 mm lens sees
 INK = "#1f5fa8"
 
 
@@ -89,12 +91,56 @@ def panel() -> None:
             _save(_load((folder / picture).with_suffix(".png")), picture)
 
 
-def animation(part: str, file: str) -> None:
+def walk() -> None:
+    """The walk-through on a plan of its house, beside the camera's picture."""
+    importlib.import_module("walkthrough").build()
+    scene, (width, height), (middle, across) = bpy.context.scene, (400, 240), ((7, 1.5), 27)
+    scene.render.engine, scene.display.render_aa, scene.world.color = "BLENDER_WORKBENCH", "FXAA", scenery.SKY
+    scene.display.shading.studio_light, scene.display.shading.show_specular_highlight = "paint.sl", False
+    scene.render.resolution_x, scene.render.resolution_y, scene.render.dither_intensity = width, height, 0
+    camera, above = scene.camera, scenery.add("Plan", bpy.data.cameras.new("Plan"), (*middle, 6))
+    above.data.type, above.data.ortho_scale = "ORTHO", across
+    for each in scene.objects:
+        each.hide_render = each.name.startswith("Lintel")
+
+    def on_plan(point: Sequence[float]) -> tuple[float, float]:
+        return width * (0.5 + (point[0] - middle[0]) / across), height / 2 - width * (point[1] - middle[1]) / across
+
+    with tempfile.TemporaryDirectory() as folder:
+        scene.render.filepath = str(Path(folder) / "frame.png")
+
+        def seen_by(viewer: bpy.types.Object) -> Image.Image:
+            scene.camera = viewer
+            bpy.ops.render.render(write_still=True)
+            return _load(Path(scene.render.filepath))
+
+        plan, pictures, cones = seen_by(above), [], []
+        for each in scene.objects:
+            each.hide_render = False
+        for frame in range(scene.frame_start, scene.frame_end + 1, 9):
+            scene.frame_set(frame)
+            pictures.append(seen_by(camera))
+            cones.append([on_plan(camera.matrix_world @ Vector(each)) for each in CONE])
+    ImageDraw.Draw(plan).line([cone[0] for cone in cones], "gold", 3, "curve")
+    for name, (place, _) in importlib.import_module("walkthrough").VIEWS.items():
+        x, y = on_plan(place)
+        ImageDraw.Draw(plan).ellipse((x - 4, y - 4, x + 4, y + 4), "white", "black")
+        ImageDraw.Draw(plan).text((x, y + 7), name, anchor="mt", font_size=11, stroke_width=1, stroke_fill=0)
+    frames = [_grid([plan, picture], 2) for picture in pictures]
+    for image, cone in zip(frames, cones, strict=True):
+        ImageDraw.Draw(image, "RGBA").polygon(cone, (255, 255, 255, 140), "white")
+    # One palette and no dither, so that what stands still is stored once.
+    palette = _grid(frames[::8], 1).quantize(96, Image.Quantize.MAXCOVERAGE, kmeans=20)
+    first, *others = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in frames)
+    first.save(IMAGES / "walk-through.gif", save_all=True, append_images=others, duration=110, loop=0)
+
+
+def animation() -> None:
     with tempfile.TemporaryDirectory() as name:
-        frames = sorted(_screenshots(name, part).glob("frame-*.png"))
+        frames = sorted(_screenshots(name, "animation").glob("frame-*.png"))
         # One palette and no dither, so that what stands still is stored once.
         options = ["-alpha", "off", "+dither", "+remap", "-layers", "OptimizeTransparency"]
-        subprocess.run(["convert", "-delay", "8", "-loop", "0", *frames, *options, IMAGES / file], check=True)
+        subprocess.run(["convert", "-delay", "8", "-loop", "0", *frames, *options, IMAGES / "views.gif"], check=True)
 
 
 def plot_profiles() -> None:
@@ -192,8 +238,8 @@ PICTURES: dict[str, Callable[[], None]] = {
     "profiles": plot_profiles,
     "continuity": plot_continuities,
     "panel": panel,
-    "animation": partial(animation, "animation", "views.gif"),
-    "walk": partial(animation, "walk", "walk-through.gif"),
+    "animation": animation,
+    "walk": walk,
     "data_set": data_set,
     "turntables": turntables,
 } | {name: partial(contact_sheet, name) for name in SHEETS}

@@ -17,7 +17,7 @@ Steps = Iterator[None]
 LIMITS = {"profile": "fastest", "max_speed": 7, "max_acceleration": 4, "max_cornering": 6}
 STOPS = [{"at": "point 3", "hold": 1, "label": "Door"}, {"at": "point 7", "speed": 2, "label": "Window"}]
 SIDEBAR_HEIGHT = 800
-TILE_WIDTH, TILE_HEIGHT = 400, 300
+TILE_WIDTH, TILE_HEIGHT, FRAME_STEP = 400, 300, 2
 
 
 def steps() -> Steps:
@@ -76,23 +76,12 @@ def product() -> Steps:
 
 
 def animation() -> Steps:
-    yield from _example("loop")
-    _look((-0.5, -4.5, 5), 144, 0.9, 0.2)
-    yield from _side_by_side(camera_size=7, frame_step=2)
-
-
-def walk() -> Steps:
-    yield from _example("walkthrough")
-    area().spaces.active.shading.show_object_outline = True
-    _look((6.2, 0.6, 1), 86, 0.35, 0)
-    yield from _side_by_side(camera_size=2, frame_step=8)
-
-
-def _side_by_side(camera_size: float, frame_step: int) -> Steps:
     """The move from outside, beside the camera's picture. The camera's is drawn twice as large, and averaged."""
+    yield from _example("loop")
     scene, space = bpy.context.scene, area().spaces.active
-    frames, outside = range(scene.frame_start, scene.frame_end + 1, frame_step), []
-    scene.camera.data.display_size, bpy.context.preferences.system.viewport_aa = camera_size, "FXAA"
+    frames, outside = range(scene.frame_start, scene.frame_end + 1, FRAME_STEP), []
+    scene.camera.data.display_size, bpy.context.preferences.system.viewport_aa = 7, "FXAA"
+    _look((-0.5, -4.5, 5), 144, 0.9, 0.2)
     yield
     for frame in frames:
         scene.frame_set(frame)
@@ -106,7 +95,7 @@ def _side_by_side(camera_size: float, frame_step: int) -> Steps:
         scene.frame_set(frame)
         yield
         right = _middle(2 * TILE_WIDTH, 2 * TILE_HEIGHT).reshape(TILE_HEIGHT, 2, TILE_WIDTH, 2, 3).mean(axis=(1, 3))
-        screenshot(f"frame-{frame:04}", np.hstack([left, np.ones((TILE_HEIGHT, 4, 3)), right]))
+        screenshot(f"frame-{frame:03}", np.hstack([left, np.ones((TILE_HEIGHT, 4, 3)), right]))
 
 
 def _pathpace() -> ModuleType:
@@ -155,4 +144,4 @@ def _viewport(name: str) -> Steps:
     screenshot(name)
 
 
-start(steps, overlay, tabs, views, product, animation, walk)
+start(steps, overlay, tabs, views, product, animation)

@@ -28,7 +28,9 @@ def keep_clear_of_the_walls():
     draft().keep_clear = 0.45
     yield
     yield
-    yield from fits("walk-no-route")
+    highest = max(keyed_place(frame)[2] for frame in range(1, 251))
+    check(highest > sets.WALL_HEIGHT + 0.45, True, "too wide for the doors, it flies over the walls")
+    yield from fits("walk-flies")
 
 
 PARTS = [keep_clear_of_the_walls]
