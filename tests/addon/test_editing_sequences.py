@@ -101,6 +101,11 @@ class Rider:
     def bodies(self):
         return self.real, self.twin
 
+    def editable(self, part):
+        """The real body's channel. The twin's is made single-user too, or a later edit would reach other twins."""
+        self.twin.editable(part)
+        return self.real.editable(part)
+
     def change_moves(self, change):
         self.moves = {name: replace(move, **change(move)) for name, move in self.moves.items()}
 
@@ -248,6 +253,7 @@ class EditingSequence(RuleBasedStateMachine):
             return  # whether this key would edit the move depends on where a bake puts its keys
         if frame in INSIDE and part and rider.real.wheel:
             return  # a wheel's move need not key all three angles
+        rider.editable(part)
         for body in bodies:
             insert_key(*body.editable(part), frame, amount)
         rider.change_moves(lambda move: {"place": ASSIGNED if move.place == ASSIGNED else UNKNOWN})
@@ -266,7 +272,7 @@ class EditingSequence(RuleBasedStateMachine):
         rider = self.pick(number)
         if rider.is_assigned(name):
             old, new = rider.moves[name].first, STARTS[name] + offset
-            for owner in {rider.real.editable(part)[0] for part in (False, True)}:
+            for owner in {rider.editable(part)[0] for part in (False, True)}:
                 edits.move_keys(scenes.fcurves(owner), old - 1, old + LENGTH + 1, new - old)
             rider.moves[name] = replace(rider.moves[name], first=new)
             if raised:
@@ -278,7 +284,7 @@ class EditingSequence(RuleBasedStateMachine):
         if rider.is_assigned(name):
             first = rider.moves[name].first
             span = (first, first + LENGTH) if whole else (first + 7, first + 7)
-            edits.move_keys(curves_of(*rider.real.editable(part)), *span, value=0.5)
+            edits.move_keys(curves_of(*rider.editable(part)), *span, value=0.5)
 
     @rule(number=riders, linked=st.booleans(), with_wheel=st.booleans())
     def duplicate(self, number, linked, with_wheel):

@@ -25,7 +25,7 @@ def trajectory(path, target_at=(0, 0, 0), mode="XYZ", neighbour=None, wheel_rest
     spaces = Track(np.eye(3, 4)[..., None]), Track(np.eye(3)[..., None])
     targets = {Reference("Target"): Track(np.column_stack([np.eye(3), target_at])[..., None])}
     samples = SceneSamples(
-        ParentSpace(*spaces, np.ones(3), rest, mode, "Y", "Z", neighbour), None, targets, wheel_rests
+        ParentSpace(*spaces, np.ones(3), rest, mode, "Y", "Z", neighbour), targets=targets, wheels=wheel_rests
     )
     given = {"frame_end": 97} | given
     return build_trajectory(travel(path, **given), samples, settings_of(given))
