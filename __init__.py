@@ -10,7 +10,20 @@ from typing import TYPE_CHECKING, Any
 from .engine.errors import PathpaceError
 
 if TYPE_CHECKING:
-    from .addon.api import bake, clear, measure, moves, new_take, play_take, preview, rebake, rebake_all, retime, sample
+    from .addon.api import (
+        bake,
+        clear,
+        measure,
+        moves,
+        new_take,
+        play_take,
+        preview,
+        rebake,
+        rebake_all,
+        retime,
+        sample,
+        track,
+    )
 
 __all__ = [
     "PathpaceError",
@@ -26,6 +39,7 @@ __all__ = [
     "register",
     "retime",
     "sample",
+    "track",
     "unregister",
 ]
 

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import bpy
 
 from ..engine.errors import PathpaceError
+from ..engine.recordings import Recording
 from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
@@ -25,6 +26,7 @@ from .scene.nodes import Node, ObjectResolver, find
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict, riders
 from .tools import takes
+from .tools.new_track import new_track
 from .tools.retiming import fit_scene_range, retime_moves
 
 DEFAULT_NAME = "Move"
@@ -132,6 +134,11 @@ def measure(path: Any, spline: int | str = 0) -> float:
     obj = resolver.node(path.curve, "path").object
     scene = world.scene_of(obj)
     return read_path(obj, SplineNumber().parse(spline, "spline"), scene, world.current_frame(scene)).length
+
+
+def track(source: Any, times: Any = None, rotations: Any = None, name: str | None = None) -> Any:
+    """Return a new path object through points in metres, with any times in seconds and quaternions, w first."""
+    return new_track([Recording.of(source, times, rotations)], Text().parse("Track" if name is None else name, "name"))
 
 
 def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpack[SettingsKeywords]) -> Samples:

@@ -1,0 +1,79 @@
+"""A recording: one segment of a track, as it comes from an array or a file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .errors import PathpaceError
+from .numerics.arrays import Array
+
+FARTHEST = 1e12  # metres; Blender's 32-bit coordinates overflow when much larger ones are multiplied
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Points in order, and what was recorded at each. Unlike the engine's other arrays, these have a row a point."""
+
+    points: Array  # (n, 3), in metres
+    times: Array | None = None  # (n,), in seconds from any origin; NaN for a point that has none
+    rotations: Array | None = None  # (n, 4): the object's own rotation in the world, as quaternions with w first
+    focal_lengths: Array | None = None  # (n,), in millimetres
+
+    @classmethod
+    def of(
+        cls,
+        points: Any,
+        times: Any = None,
+        rotations: Any = None,
+        focal_lengths: Any = None,
+        describe: Callable[[int], str] = "point {}".format,
+        times_may_lack: bool = False,
+    ) -> "Recording":
+        """Check and convert sequences of numbers. `describe` names the point at an index, such as by its line."""
+
+        def refuse(faulty: Array, fault: str) -> None:
+            if faulty.any():
+                raise PathpaceError("bad_track", f"In the track, {describe(int(faulty.argmax()))} {fault}.")
+
+        points = _numbers(points, "points", (3,), describe)
+        refuse(~(np.abs(points) < FARTHEST).all(axis=1), "has a coordinate that is not finite, or is far too large")
+        if times is not None:
+            times = _numbers(times, "times", (), describe, len(points))
+            refuse(np.isinf(times) if times_may_lack else ~np.isfinite(times), "has a time that is not finite")
+            refuse(times < np.fmax.accumulate(times), "has an earlier time than a point before it")
+        if rotations is not None:
+            rotations = _numbers(rotations, "rotations", (4,), describe, len(points))
+            sizes = np.linalg.norm(rotations, axis=1)
+            refuse(~np.isfinite(sizes) | (sizes == 0), "has a rotation that is zero or not finite")
+            rotations = rotations / sizes[:, None]
+        if focal_lengths is not None:
+            focal_lengths = _numbers(focal_lengths, "focal lengths", (), describe, len(points))
+            refuse(~np.isfinite(focal_lengths) | (focal_lengths <= 0), "has a focal length that is not above zero")
+        return cls(points, times, rotations, focal_lengths)
+
+
+def _numbers(
+    values: Any, noun: str, shape: tuple[int, ...], describe: Callable[[int], str], count: int | None = None
+) -> Array:
+    """Convert a sequence to an array whose rows have this shape."""
+    each = f"{shape[0]} numbers" if shape else "one number"
+    if isinstance(values, str | bytes | dict) or not np.iterable(values):
+        raise PathpaceError("bad_track", f"The track's {noun} must be a list or an array, with {each} for each point.")
+    rows = values if isinstance(values, np.ndarray) else list(values)
+    if count not in (None, len(rows)):
+        raise PathpaceError("bad_track", f"The track has {count:,} points but {len(rows):,} {noun}. Give one for each.")
+    array = _floats(rows, (len(rows), *shape)) if len(rows) else np.zeros((0, *shape))
+    if array is None:
+        index = next((index for index, row in enumerate(rows) if _floats(row, shape) is None), 0)
+        raise PathpaceError("bad_track", f"In the track's {noun}, {describe(index)} is not {each}.")
+    return array
+
+
+def _floats(values: Any, shape: tuple[int, ...]) -> Array | None:
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return array if array.shape == shape else None
