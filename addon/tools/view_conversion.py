@@ -19,6 +19,7 @@ from ...engine.settings.kinds import PlaceOrWaypoint, SubjectKind
 from ...engine.settings.places import Fraction, Point
 from ...engine.settings.rules import applies
 from ...engine.trajectory.aim.roll import faces_orbit_center
+from ...engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.body.on_path import PathBody
 from ...engine.trajectory.body.orbit import orbit_motion
@@ -28,6 +29,7 @@ from ..reading.orbits import turning_axes
 from ..reading.request import BakeRequest
 from ..reading.timing_inputs import read_timing_inputs
 from ..reading.view_motion import MovingViews
+from ..scene.dependencies import animation_curves
 from ..scene.nodes import AnyObject
 from ..scene.records import RiderRecords
 from ..scene.storage import SettingsDict
@@ -89,8 +91,14 @@ def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory
             curve.location, curve.rotation_euler.z = place, angle
             curve.keyframe_insert("location", frame=frame)
             curve.keyframe_insert("rotation_euler", index=2, frame=frame)
+        for each in animation_curves(curve, ("",)):  # automatic handles would ease at the ends
+            each.keyframe_points[0].handle_right_type = each.keyframe_points[-1].handle_left_type = "VECTOR"
+            each.update()
     try:
         stored = _without_orbit(request, orbit) | request.store.stored({"path": curve})
+        if before.camera_lengths and orbit.distance is None and "target" in stored.keys() - request.stored.keys():
+            stored.pop("focal_length", None)  # the size gives it again, with the clipping range or orthographic scale
+            stored["subject_size"] = request.settings.subject_size or DEFAULT_SIZE
         after = plan_trajectory(BakeRequest.of(request.store, stored, request.starts), RiderRecords(request.store))
     except PathpaceError:
         bpy.data.curves.remove(curve.data)

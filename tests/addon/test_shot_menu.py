@@ -49,6 +49,24 @@ def angles(camera, frames, center=CENTER):
     return np.degrees([np.arctan2(x, -y), np.arctan2(z, np.hypot(x, y))])
 
 
+@pytest.mark.parametrize("kind", ["PERSP", "ORTHO"])
+def test_converted_orbit_keeps_its_clipping_range_and_scale(camera, crate, kind):
+    camera.data.type, crate.scale = kind, (1000,) * 3
+    pathpace.bake(camera, {"orbit": crate})
+    refreshed(camera)
+    ops.convert_to_curve()
+    assert sizes(camera, crate).max() == pytest.approx(0.8, abs=0.005)
+
+
+def test_converted_orbit_does_not_ease_at_the_ends_of_its_subject_s_motion(camera, crate):
+    scenes.key(crate, "location", {1: (0, 0, 0), 25: (24, 0, 0)})
+    pathpace.bake(camera, {"orbit": crate})
+    before = positions(camera, [1.3, 24.7])
+    refreshed(camera)
+    ops.convert_to_curve()
+    assert positions(camera, [1.3, 24.7]) == pytest.approx(before, abs=0.01)
+
+
 def deselect():
     for each in bpy.context.selected_objects:
         each.select_set(False)
