@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....engine.errors import PathpaceError, listing, shown
+from ...table_files import decoded
 from .job import FIELDS, Job, canonical_name, unknown_field
 from .patterns import output_count
 from .spreadsheets import read_sheet
@@ -18,10 +19,6 @@ MAX_BYTES = 4_000_000
 MAX_JOBS = 50_000
 MAX_BYTES_OF_DEFAULTS = 50_000_000  # summed over all jobs
 SECTIONS = ("version", "defaults", "job")
-
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252"]
-# charset_normalizer's default is for prose, and rejects short files that are dense in accents or symbols.
-MAX_MESS_RATIO = 3.0
 
 Warn = Callable[[str], None]
 
@@ -39,7 +36,7 @@ def read_jobs(path: str, warn: Warn) -> list[Job]:
         raise PathpaceError("no_such_file", f'The job file "{path}" cannot be read: {error.strerror}.') from None
     if len(data) > MAX_BYTES:
         raise _too_large(f"{path} has more than {MAX_BYTES:,} bytes")
-    text = _decoded(data, path, warn).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = decoded(data, path, "bad_job_file", warn)
     if not (jobs := reader(text, path, warn)):
         raise PathpaceError("bad_job_file", f'{path} has no jobs. Add one, with at least a "file" and an "output".')
     return jobs
@@ -127,27 +124,6 @@ def _size(table: dict[str, Any]) -> int:
         return len(json.dumps(table, default=str))
     except ValueError:  # a number with too many digits to print
         return MAX_BYTES
-
-
-def _decoded(data: bytes, path: str, warn: Warn) -> str:
-    try:
-        from charset_normalizer import from_bytes
-    except ImportError:  # a Linux distribution's Blender may come without it
-        raise PathpaceError(
-            "missing_package",
-            "Reading a job file needs the Python package charset-normalizer. "
-            "Install it: on Debian or Ubuntu it is python3-charset-normalizer.",
-        ) from None
-    matches = from_bytes(data, cp_isolation=ENCODINGS, threshold=MAX_MESS_RATIO, preemptive_behaviour=False)
-    # The library ranks by how much each reading looks like prose, which names and numbers do not.
-    match = min(matches, key=lambda each: (not each.bom, each.encoding != "utf_8"), default=None)
-    advice = 'save it as UTF-8 with a byte-order mark ("CSV UTF-8" in Excel).'
-    if match is None:
-        raise PathpaceError("bad_job_file", f"{path} is not text in a known encoding. To fix it, {advice}")
-    if not match.bom and match.encoding != "utf_8":
-        encoding = match.encoding.upper().replace("_", "-").replace("CP", "Windows-")
-        warn(f"{path} is read as {encoding}. If names look wrong, {advice}")
-    return str(match)
 
 
 def _too_large(problem: str) -> PathpaceError:

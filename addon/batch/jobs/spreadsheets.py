@@ -1,25 +1,19 @@
 """Reads rows of jobs from CSV, whether saved by a spreadsheet or typed by hand."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError, listing, shown
+from ...table_files import COMMENT, DELIMITERS, MAX_LINES_ABOVE_HEADER, read_table
 from .headings import field_of, intended_field
 from .job import FIELDS
-from .values import certain_decimal_mark, is_quantity
+from .values import is_quantity
 
-DELIMITERS = ",;\t|"
-MAX_LINES_ABOVE_HEADER = 100
-MAX_COLUMNS = 20_000  # some spreadsheets save all of their 16,384
 MAX_HEADINGS = 500
 MAX_HEADING_LENGTH = 100  # the report repeats a note's heading for each job
-
-_COMMENT = re.compile(r"#[ \N{NO-BREAK SPACE}]")
 
 
 class Column(NamedTuple):
@@ -39,71 +33,23 @@ def read_sheet(
     text: str, path: str, check_count: Callable[[int], None], warn: Callable[[str], None]
 ) -> tuple[dict[int, Row], str | None]:
     """Return each job's row by line number, and the decimal mark if it is unambiguous."""
-    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    lines = io.StringIO(text + "\n").readlines()
-    above, delimiter = _find_header(lines, path)
-    (header_line, header), *body = _records(lines, above, delimiter, path, check_count)
-    columns = _columns(header, f"{path}, line {header_line}")
-    margin = next((index for index, column in enumerate(columns) if column), 0)
-    rows = {
-        line: _row(cells, columns, delimiter, f"{path}, line {line}")
-        for line, cells in body
-        if cells != header and not _is_comment(cells, margin)
-    }
+    table = read_table(text, path, "bad_job_file", field_of)
+    above = text.split("\n")[: table.header_line - 1 if table else MAX_LINES_ABOVE_HEADER]
+    for line, each in enumerate(above, 1):
+        if re.search(rf'\.blend"? *[{DELIMITERS}]+[^\s{DELIMITERS}]', each) and not COMMENT.match(each.lstrip('" ')):
+            raise _refusal(f"{path}, line {line}", "This looks like a job, but there is no header above it. Add one.")
+    if table is None:
+        raise _refusal(path, 'There is no header. Begin with a row of names, such as "file,object,path,output".')
+    columns = _columns(table.header, f"{path}, line {table.header_line}")
+    rows: dict[int, Row] = {}
+    for line, cells in table.rows:
+        rows[line] = _row(cells, columns, table.delimiter, f"{path}, line {line}")
+        check_count(len(rows))
     jobs = {line: row for line, row in rows.items() if row.fields}
     if notes := [column.name for column in columns if column and column.is_note]:
         warn(_notice_of_notes(path, notes, sorted(rows.keys() - jobs.keys())))
-    return jobs, _decimal_mark(jobs, delimiter)
-
-
-def _find_header(lines: list[str], path: str) -> tuple[int, str]:
-    """Return the number of lines above the header, and the delimiter."""
-
-    def known_cells(line: str, delimiter: str) -> int:
-        cells = {cell.strip().strip('"') for cell in line.split(delimiter, MAX_COLUMNS)[:MAX_COLUMNS]}
-        return sum(field_of(cell) is not None for cell in cells)
-
-    for index, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
-        if _COMMENT.match(line.lstrip('" ')):
-            continue
-        delimiter = max(DELIMITERS, key=lambda each: known_cells(line, each))
-        if known_cells(line, delimiter) >= 2:
-            return index, delimiter
-        if re.search(rf'\.blend"? *[{DELIMITERS}]+[^\s{DELIMITERS}]', line):
-            raise _refusal(
-                f"{path}, line {index + 1}", "This looks like a job, but there is no header above it. Add one."
-            )
-    raise _refusal(path, 'There is no header. Begin with a row of names, such as "file,object,path,output".')
-
-
-def _records(
-    lines: list[str], skipped: int, delimiter: str, path: str, check_count: Callable[[int], None]
-) -> Iterator[tuple[int, list[str]]]:
-    """Yield each non-empty row with the number of the line on which it begins."""
-    line, count = 0, 0  # `line` is 0 between rows
-
-    def uncommented() -> Iterator[str]:
-        nonlocal line
-        for number, text in enumerate(lines[skipped:], skipped + 1):
-            if line or not _COMMENT.match(text):  # inside a quoted cell, "# " is text
-                line = line or number
-                # A strict reader detects unclosed quotes, but also rejects a space after a closing quote.
-                yield re.sub(rf'(?<=") ++(?=[{delimiter}\n])', "", text)
-
-    try:
-        for cells in csv.reader(uncommented(), delimiter=delimiter, skipinitialspace=True, strict=True):
-            if len(cells) > MAX_COLUMNS:
-                raise PathpaceError("too_large", f"{path}, line {line} has more than {MAX_COLUMNS:,} cells.")
-            if any(cells := [cell.strip() for cell in cells]):
-                check_count(count)
-                count += 1
-                yield line, cells
-            line = 0
-    except csv.Error as error:
-        raise _refusal(
-            f"{path}, line {line}",
-            f"The quotes do not pair up ({error}). Inside a quoted cell, write each quote twice.",
-        ) from None
+    cells = (each for row in jobs.values() for each in row.fields.items())
+    return jobs, table.decimal_mark(cell for name, cell in cells if is_quantity(cell, FIELDS[name].kind))
 
 
 def _columns(header: list[str], origin: str) -> list[Column | None]:
@@ -170,24 +116,6 @@ def _row(cells: list[str], columns: list[Column | None], delimiter: str, origin:
     if outputs:
         row.fields["output"] = [outputs[number] for number in sorted(outputs)]
     return row
-
-
-def _is_comment(cells: list[str], margin: int) -> bool:
-    """Detect comments as a spreadsheet saves them: in quotes, or after the `margin` of columns without a heading."""
-    first = next(filter(None, cells[: margin + 1]), "")
-    return bool(_COMMENT.match(first)) or (first.startswith("#") and sum(map(bool, cells)) == 1)
-
-
-def _decimal_mark(rows: dict[int, Row], delimiter: str) -> str | None:
-    marks = {
-        certain_decimal_mark(cell)
-        for row in rows.values()
-        for name, cell in row.fields.items()
-        if is_quantity(cell, FIELDS[name].kind)
-    } - {None}
-    if not marks:
-        return None if delimiter == ";" else "."  # locales that use ";" group thousands with a point
-    return marks.pop() if len(marks) == 1 else None
 
 
 def _refusal(origin: str, message: str) -> PathpaceError:

@@ -9,6 +9,7 @@ from typing import Any
 from ....engine.errors import PathpaceError, shown
 from ....engine.settings import Reference, kinds
 from ....engine.settings.places import Point, read_place
+from ...table_files import with_decimal_point
 
 MAX_NESTING = 16
 
@@ -18,11 +19,6 @@ BOOLEAN_WORDS = {
     **dict.fromkeys(["false", "no", "n", "off", "0", "falsch", "faux", "falso", "onwaar"], False),
 }
 
-_FRACTION = re.compile(r"\s*[-+\N{MINUS SIGN}]?([0-9]*+)([.,])([0-9]++)[^.,]*")
-_GROUPED = re.compile(
-    r"\s*[-+]?[1-9][0-9]{0,2}(?P<mark>[\s'.,])[0-9]{3}(?:(?P=mark)[0-9]{3})*"
-    r"(?:(?!(?P=mark))[.,][0-9]+)?(?:[^0-9.,][^.,]*)?"
-)
 _QUOTED_OR_COMMENT = re.compile(
     r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+''',
     re.DOTALL,
@@ -56,7 +52,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
     if isinstance(kind, kinds.PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
         return text.replace(",", ".")  # an index has no thousands separator
     if is_quantity(text, kind):
-        return _plain_number(_with_decimal_point(text, name, decimal_mark))
+        return _plain_number(with_decimal_point(text, name, decimal_mark))
     return text
 
 
@@ -64,14 +60,6 @@ def is_quantity(text: str, kind: kinds.Kind) -> bool:
     if isinstance(kind, kinds.PlaceKind):
         return not isinstance(read_place(text.replace(",", ".")), Reference)
     return isinstance(kind, kinds.Number | kinds.SplineNumber)
-
-
-def certain_decimal_mark(text: str) -> str | None:
-    """Return the point or comma in a number, or None if it could be a thousands separator."""
-    match = _FRACTION.fullmatch(text)
-    if match is None or (re.fullmatch("[1-9][0-9]{0,2}", match[1]) and len(match[3]) == 3):
-        return None
-    return match[2]
 
 
 def parse_json(text: str, what: str) -> Any:
@@ -108,21 +96,6 @@ def check_nesting(text: str, what: str) -> None:
             break
     if depth > MAX_NESTING or _LONG_DOTTED_KEY.search(bare):
         raise PathpaceError("too_large", f"{what} is nested more than {MAX_NESTING} levels deep. Check its brackets.")
-
-
-def _with_decimal_point(text: str, name: str, decimal_mark: str | None) -> str:
-    if (match := _FRACTION.fullmatch(text)) is None:
-        # A space is always a thousands separator. So is a mark that occurs twice, or before the other mark.
-        grouped = _GROUPED.fullmatch(text)
-        return re.sub(f"[{grouped['mark']}](?=[0-9])", "", text).replace(",", ".") if grouped else text
-    whole, mark, fraction = match.groups()
-    if certain_decimal_mark(text) is None and mark != decimal_mark:
-        raise PathpaceError(
-            "ambiguous_number",
-            f"{name} is {shown(text)}, which could have a decimal mark or a thousands separator. "
-            f"Write {whole}{mark}{fraction}0 or {whole}{fraction}.",
-        )
-    return text.replace(",", ".")
 
 
 def _plain_number(text: str) -> Any:

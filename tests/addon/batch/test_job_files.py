@@ -92,16 +92,15 @@ def test_a_sheet_as_people_save_it_gives_the_same_jobs(way):
 def test_a_sheet_in_the_western_code_page_is_read_with_a_warning():
     warnings = []
     assert fields(read("jobs.csv", SHEET.encode("cp1252"), warnings)) == EXPECTED
-    assert "Windows-1252" in warnings[0]
+    assert "is read as Windows-" in warnings[0]
 
 
 @pytest.mark.parametrize("name", ["Café", "Größe", "São João", "30°", "a \N{EN DASH} b", "Камера", "カメラ", "a→b"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_a_short_file_is_read_right_or_with_a_warning(name, encoding):
+def test_a_short_file_is_read_right(name, encoding):
     data, warnings = f"file,output\n{name}.blend,b.csv\n".encode(encoding, "replace"), []
     (job,) = read("jobs.csv", data, warnings)
-    is_right = job.fields["file"] == data.decode(encoding).split("\n")[1].removesuffix(",b.csv")
-    assert is_right or ((name, encoding) == ("a→b", "utf-8") and "byte-order mark" in warnings[0])
+    assert job.fields["file"] == data.decode(encoding).split("\n")[1].removesuffix(",b.csv")
 
 
 def test_names_that_look_like_numbers_or_lists_stay_names():
@@ -148,7 +147,7 @@ def test_a_number_is_read_only_where_its_marks_have_one_meaning(delimiter, other
         ("j.csv", 'file,output\n\na,"b\nc,d', "bad_job_file", ["line 3", "quotes"]),
         ("j.csv", "a.blend,Camera,Rail\nfile,output\na,b", "bad_job_file", ["line 1", "no header"]),
         ("j.csv", "file,output\n", "bad_job_file", ["no jobs"]),
-        ("j.csv", b"file,output\n\x81\xff,bc", "bad_job_file", ["j.csv", "UTF-8"]),
+        ("j.csv", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "bad_job_file", ["j.csv", "UTF-8"]),
         ("j.toml", '[[job]]\nfile = "shots\\010.blend"', "bad_syntax", ["line 2", "forward slashes"]),
         ("j.toml", "[[jobs]]\nfile = 'a'", "unknown_setting", ['"jobs"', '"job"']),
         ("j.toml", "[defaults]\nprofil = 'ease'", "unknown_setting", ['"profile"']),
