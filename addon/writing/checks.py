@@ -26,16 +26,16 @@ from ..scene.stored_records import BakedMove, ChannelId
 
 def check_editable(block: Any) -> None:
     override = block.override_library
+    # An object's data often has the object's name, and stays linked when the object is overridden.
+    what = f'"{block.name}"' if block.id_type == "OBJECT" else f'The {block.id_type.lower()} data "{block.name}"'
     if not block.is_editable:
         raise PathpaceError(
             "linked",
-            f'"{block.name}" is linked from another file, so keys on it would be lost. Make a library override of it, '
+            f"{what} is linked from another file, so keys on it would be lost. Make a library override of it, "
             "or make it local.",
         )
     if override is not None and override.is_system_override:
-        raise PathpaceError(
-            "linked", f'"{block.name}" is an override that is not editable. Use Library Override > Make on it.'
-        )
+        raise PathpaceError("linked", f"{what} is an override that is not editable. Use Library Override > Make on it.")
 
 
 def check_writable(keys: OwnerKeys) -> None:

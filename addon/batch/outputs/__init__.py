@@ -22,7 +22,7 @@ from .exports import export
 
 def blend(moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
     """Save the whole file. `only_moves` is ignored, since the output may replace the user's only copy."""
-    return save_blend
+    return partial(save_blend, scenes=[move.scene for move in moves])
 
 
 Format = Callable[[Sequence[BakedMove], OutputOptions], Writer]

@@ -41,6 +41,11 @@ class BakedMove:
         return self.store.rider
 
     @property
+    def stored_names(self) -> list[str]:
+        """The stored moves that it plays."""
+        return [self.name]
+
+    @property
     def title(self) -> str:
         return f'"{self.name}" of {self.rider}'
 
@@ -106,6 +111,34 @@ class BakedMove:
         names = {"object": self.rider.object.name, "bone": self.rider.bone, "path": names_in(path), "name": self.name}
         verb = "Kept" if self.trajectory is None else "Baked"
         return {"details": names | report.as_dict(), "text": f"{verb} {self.title} {_way(path)}\n{report}"}
+
+
+class PlayedObject(BakedMove):
+    """An object or a bone as Blender plays it on some frames, whatever animates it. Nothing of it was baked."""
+
+    @classmethod
+    def of(cls, rider: Node, scene: Scene, first: float, last: float) -> "PlayedObject":
+        span = {"frame_start": first, "frame_end": last, "duration": (last - first) / world.frame_rate(scene)}
+        return cls(MoveStore.of(rider), "", scene, KeptMove(Report.from_dict(span)))
+
+    @property
+    def stored_names(self) -> list[str]:
+        return list(self.store.moves)
+
+    @property
+    def title(self) -> str:
+        return str(self.rider)
+
+    @cached_property
+    def loops(self) -> bool:
+        return False  # every frame was asked for
+
+    def described(self, notices: list[Notice]) -> dict[str, Any]:
+        report, (first, last) = replace(self.report, warnings=notices).as_dict(), self.timeline_span
+        details = {"object": self.rider.object.name, "bone": self.rider.bone, "path": None, "name": None}
+        details |= {name: report[name] for name in ("frame_start", "frame_end", "duration", "warnings")}
+        lines = [f"Exported {self.title} as it plays on frames {first:.7g} to {last:.7g}"]
+        return {"details": details, "text": "\n".join(lines + [f"Warning: {each}" for each in notices])}
 
 
 def _way(path: Any) -> str:

@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import addon_utils
+import bpy
 import numpy as np
 from bpy.types import Scene
 
 from ....engine.numerics.arrays import Array
+from ...reading.pictures import is_perspective
 from ...reading.sampling import spot_checks
 from ...reading.transforms import WorldMatrix
 from ...scene import world
 from ...scene.nodes import AnyObject, Node
 from .baked_move import BakedMove
+from .export_cameras import PICTURE_TOLERANCE, pictures
 
 FROM_Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 
@@ -37,6 +40,8 @@ class Hierarchy(NamedTuple):
     parents: Mapping[Any, Any]
     local: Callable[[Any, Array], Array]  # a node's matrices on scene frames, as (n, 4, 4)
     to_blender: Array  # from the file's axes and units
+    # The name of each perspective camera, and as many rows and columns of its `pictures` as can be read.
+    cameras: Callable[[Array], list[tuple[str, Array]]]
 
     def world(self, node: Any, frames: Array) -> Array:
         above = self.world(self.parents[node], frames) if node in self.parents else self.to_blender
@@ -59,6 +64,16 @@ def enable_addon(name: str) -> bool:
     return name in world.context().preferences.addons or addon_utils.enable(name, default_set=True) is not None
 
 
+def image_nodes() -> list[Any]:
+    trees: list[Any] = [*bpy.data.node_groups, *(each.node_tree for each in bpy.data.materials if each.node_tree)]
+    return [node for tree in trees for node in tree.nodes if node.type == "TEX_IMAGE" and node.image]
+
+
+def from_unit(metres: float, request: ExportRequest) -> Array:
+    """Return the matrix that converts a file's unit of so many metres to the scene's."""
+    return np.diag([metres / world.metres_per_unit(request.scene)] * 3 + [1])
+
+
 def interpolated(key_frames: Array, values: Array, frames: Array) -> Array:
     """Evaluate linear keys. One that misses a whole frame only by the rounding of its time counts as on it."""
     whole = np.rint(key_frames)
@@ -71,21 +86,33 @@ ANGLE_TOLERANCE, SIZE_TOLERANCE, ROUNDING = 1e-2, 1e-3, 1e-5
 
 
 class PlayedMatrices(NamedTuple):
-    """The world matrices of an object or a bone on a few scene frames."""
+    """The world matrices of an object or a bone on a few scene frames, and the pictures of a perspective camera."""
 
     node: Node
     frames: Array
     matrices: Array
     metres_per_unit: float
+    pictures: Array | None
 
     def fault_in(self, exported: Hierarchy) -> str | None:
         """Describe how the export differs, or return None if one of its nodes of this name agrees."""
         closest = None
-        for key in _named_like(self.node.bone or self.node.object.name, exported):
+        for key in _named_like(self.node.bone or self.node.object.name, exported.names):
             if (fault := self._difference(exported.world(key, self.frames))) is None:
-                return None
+                return None if self._has_picture(exported) else f"{self.node} does not show what Blender renders"
             closest = closest or fault
         return f"{self.node} {closest or 'is missing'}"
+
+    def _has_picture(self, exported: Hierarchy) -> bool:
+        if self.pictures is None:
+            return True
+        cameras, obj = exported.cameras(self.frames), self.node.object
+        names = dict(enumerate(name for name, _ in cameras))
+        for key in _named_like(obj.name, names) + _named_like(obj.data.name, names):
+            rows, columns = (found := cameras[key][1]).shape
+            if (np.abs(found - self.pictures[:rows, :columns]) <= PICTURE_TOLERANCE * self.pictures[0, :columns]).all():
+                return True
+        return False
 
     def _difference(self, exported: Array) -> str | None:
         distances = np.linalg.norm((exported - self.matrices)[:, :3, 3], axis=1)
@@ -117,26 +144,31 @@ def scene_frames(move: BakedMove) -> range:
     return range(math.floor(first), math.ceil(last) + 1)
 
 
-def played(moves: Sequence[BakedMove], bones: bool, exported: Container[AnyObject]) -> Iterator[PlayedMatrices]:
-    """Read each rider on the ends of its moves and a few frames between.
+def played(
+    moves: Sequence[BakedMove], first: int, bones: bool, exported: Container[AnyObject]
+) -> Iterator[PlayedMatrices]:
+    """Read each rider on the export's `first` frame, on the ends of its moves and on a few frames between.
 
     Without `bones`, a bone's armature and the `exported` objects that are parented to its bones stand in for it.
+    The cameras that a rider carries are read too.
     """
     for rider in dict.fromkeys(move.rider for move in moves):
         own = [move for move in moves if move.rider == rider]
         spans = [np.array(scene_frames(move), float) for move in own]
-        frames = np.unique(np.concatenate([span[spot_checks(span, [], CHECKS_PER_MOVE)] for span in spans]))
+        frames = np.union1d([first], np.concatenate([span[spot_checks(span, [], CHECKS_PER_MOVE)] for span in spans]))
         scene = own[0].scene
         nodes = [rider]
         if rider.bone is not None and not bones:
             attached = [each for each in rider.object.children if each.parent_type == "BONE" and each in exported]
             nodes = [Node(each) for each in (rider.object, *attached)]
-        for node in nodes:
+        nodes += [Node(each) for each in rider.object.children_recursive if each.type == "CAMERA" and each in exported]
+        for node in dict.fromkeys(nodes):
             matrices = np.array(own[0].read(WorldMatrix(node), frames * world.stretch(scene)))
-            yield PlayedMatrices(node, frames, matrices, world.metres_per_unit(scene))
+            seen = pictures(own[0], node.object, frames) if is_perspective(node) else None
+            yield PlayedMatrices(node, frames, matrices, world.metres_per_unit(scene), seen)
 
 
-def _named_like(name: str, exported: Hierarchy) -> list[object]:
+def _named_like(name: str, names: Mapping[Any, str]) -> list[Any]:
     """Return the nodes that may have had this name, likeliest first.
 
     Exporters replace punctuation and other alphabets, and number the names that then collide.
@@ -146,8 +178,8 @@ def _named_like(name: str, exported: Hierarchy) -> list[object]:
         return re.sub(f"[^{characters}]", "", text)
 
     letters, with_digits = only("A-Za-z", name), only("A-Za-z0-9", name)
-    found = [key for key, each in exported.names.items() if only("A-Za-z", each) == letters]
-    return sorted(found, key=lambda key: only("A-Za-z0-9", exported.names[key]) != with_digits)
+    found = [key for key, each in names.items() if only("A-Za-z", each) == letters]
+    return sorted(found, key=lambda key: only("A-Za-z0-9", names[key]) != with_digits)
 
 
 def _unit_axes(matrices: Array) -> Array:

@@ -17,6 +17,7 @@ from ..files import Writer
 from ..jobs.job import OutputOptions
 from ..worker.blendfiles import working_in
 from .baked_move import BakedMove
+from .export_cameras import fit_sensors
 from .export_check import Exporter, ExportRequest, PlayedMatrices, played, scene_frames
 
 
@@ -33,10 +34,11 @@ def export(exporter: Exporter, extension: str, moves: Sequence[BakedMove], optio
     def write(path: Path) -> None:
         with working_in(scene), ExitStack() as undo:
             enter_object_mode(undo)
-            expected = list(played(moves, exporter.reads_bones, exported))
             frames = _frames(moves)
+            expected = list(played(moves, frames[0], exporter.reads_bones, exported))
             set_frames(scene, frames, undo)
-            enable(keyed, exporter.as_rendered, undo)
+            enable(keyed | {obj for obj in moving if obj.type == "CAMERA"}, exporter.as_rendered, undo)
+            fit_sensors(exported, scene, undo)
             collection = collect(scene, moving, undo)
             file = Path(f"{path}{extension}")  # exporters require the extension
             request = ExportRequest(file, scene, frames, collection if options.only_moves else "", moving)
@@ -123,7 +125,8 @@ def keyed_objects(moves: Sequence[BakedMove]) -> set[AnyObject]:
     found = {move.rider.object for move in moves}
     for move in moves:
         store = MoveStore.of(move.rider)
-        found |= {store.resolver.node(named, "wheel").object for named, _ in store.owners.get(move.name, ()) if named}
+        owners = [owner for name in move.stored_names for owner in store.owners.get(name, ())]
+        found |= {store.resolver.node(named, "wheel").object for named, _ in owners if named}
     return found
 
 

@@ -19,6 +19,7 @@ from ..outputs import FORMATS, PICTURES, format_of, layout_of
 from ..outputs.baked_move import BakedMove
 from ..outputs.captures import Capture
 from ..outputs.data_set_formats import capture_moves, data_set_files
+from ..outputs.export_cameras import picture_notices
 from ..stamps import Stamp, Stamps, content_of, is_unchanged, stamp
 from . import Answer, refusal
 from .blendfiles import file_notices, linked_paths, open_stamped, working_in
@@ -161,7 +162,7 @@ class PendingOutput:
                 move.described(
                     notices
                     + (range_notices(move, job, last_frames) if has_range else [])
-                    + shift_notices(move, extension)
+                    + list(picture_notices(move, extension))
                 )
                 for move in group.baked[index]
             ]
@@ -228,23 +229,13 @@ def range_notices(move: BakedMove, job: Mapping[str, Any], last_frames: Mapping[
     is_last = move.report.frame_end == last_frames[scene] and len(move.store.moves) == 1
     both_chosen = (scene.frame_start, scene.frame_end) != FACTORY_RANGE and ("frame_end" in job or "duration" in job)
     ends_early = is_last and both_chosen and last < scene.frame_end - 1 + FRAME_TOLERANCE
-    if job.get("scene_range") or not (sticks_out or ends_early):
+    if job.get("scene_range") or job.get("export_only") or not (sticks_out or ends_early):
         return []
     message = (
         f"The move takes frames {first:.7g} to {last:.7g}, but the scene's range is {scene.frame_start} to "
         f"{scene.frame_end}, so outputs differ in their frames. Set scene_range to give them all the move's."
     )
     return [Notice("range_differs", message)]
-
-
-def shift_notices(move: BakedMove, extension: str) -> list[Notice]:
-    if extension not in (".chan", ".fbx", ".glb", ".gltf") or not move.store.moves[move.name].get("keep_verticals"):
-        return []
-    message = (
-        f"A {extension} file cannot hold the animated lens shift that keeps the verticals, so its level camera shows "
-        "another picture. Write .abc, .usd or a data set."
-    )
-    return [Notice("shift_lost", message)]
 
 
 def last_frames_of(moves: Sequence[BakedMove]) -> dict[Any, float]:

@@ -4,8 +4,8 @@ import gzip
 import os
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import bpy
 from bpy.types import Scene
 
 from ....engine.errors import Notice, PathpaceError, shown, suggestion
-from ...scene import storage
+from ...scene import storage, structs
 from ..files import operator_error
 from ..stamps import Stamps, stamp
 
@@ -46,11 +46,16 @@ def linked_paths() -> list[str]:
     return list(bpy.utils.blend_paths(absolute=True))
 
 
-def save_blend(path: Path) -> None:
-    """Save a copy with the same compression, and with relative paths remapped to the new folder."""
+def save_blend(path: Path, scenes: Sequence[Scene] = ()) -> None:
+    """Save a copy with the same compression and with relative paths remapped, which opens on one of these scenes."""
     unfinished = "Blender could not finish writing it, perhaps because the disk is full"
     try:
-        bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, relative_remap=True)
+        with ExitStack() as undo:
+            for window in (each for manager in bpy.data.window_managers for each in manager.windows):
+                if scenes and window.scene not in scenes:
+                    undo.callback(setattr, window, "view_layer", window.view_layer)
+                    structs.override(window, "scene", scenes[0], undo)
+            bpy.ops.wm.save_as_mainfile(filepath=str(path), copy=True, relative_remap=True)
     except RuntimeError as error:
         raise OSError(f'{unfinished} (it says "{operator_error(error)}")') from None
     if not _is_complete(path):

@@ -1,7 +1,5 @@
 """Scenes exported by Blender's own exporters. Its importers, and the files' own text, are the oracles."""
 
-import base64
-import json
 import os
 import re
 from dataclasses import replace
@@ -11,27 +9,16 @@ import bpy
 import numpy as np
 import pytest
 import scenes
+from exporting import MOVE, bake, export, gltf_keys
 
 import pathpace
 from pathpace.addon.batch.files import write_whole
 from pathpace.addon.batch.jobs.job import OutputOptions
-from pathpace.addon.batch.outputs import FORMATS, exports
+from pathpace.addon.batch.outputs import exports
 from pathpace.addon.batch.outputs.exporters import EXPORTERS
-from pathpace.addon.batch.worker import group_bake
 
-MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
 every_format = pytest.mark.parametrize("extension", [".glb", ".fbx", ".abc", ".usdc"])
 whole_or_not = pytest.mark.parametrize("only_moves", [False, True])
-
-
-def bake(*jobs):
-    task = group_bake.GroupBake(dict(enumerate(jobs or [MOVE])))
-    assert not task.faults
-    return [move for moves in task.baked.values() for move in moves]
-
-
-def export(moves, extension, **options):
-    write_whole(f"out/b{extension}", FORMATS[extension](moves, OutputOptions(**options)))
 
 
 def refusal(*arguments):
@@ -40,7 +27,8 @@ def refusal(*arguments):
     return caught.value
 
 
-def imported(extension):
+def imported(extension, delay=1):
+    """A glTF clip starts at time 0, so `delay` puts it back on the scene's first frame."""
     assert os.listdir("out") == [f"b{extension}"]
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     file = os.path.abspath(f"out/b{extension}")
@@ -52,24 +40,16 @@ def imported(extension):
         bpy.ops.wm.usd_import(filepath=file)
     else:
         bpy.ops.import_scene.gltf(filepath=file)
+        for curve in (curve for each in bpy.data.objects for curve in scenes.fcurves(each) if delay):
+            for key in reversed(curve.keyframe_points):
+                key.co_ui.x += delay
+            curve.update()
+            curve.id_data.update_tag()
     return bpy.data.objects
 
 
-def along_x(name, extension, frames):
-    return scenes.positions(imported(extension)[name], frames)[:, 0]
-
-
-def gltf_keys(target):
-    """Gives the times and values of the channel of out/b.gltf whose target has this text."""
-    document = json.loads(Path("out/b.gltf").read_text())
-    data = base64.b64decode(document["buffers"][0]["uri"].split(",")[1])
-    (animation,) = document["animations"]
-    (channel,) = (each for each in animation["channels"] if target in json.dumps(each["target"]))
-    accessors = [document["accessors"][animation["samplers"][channel["sampler"]][key]] for key in ("input", "output")]
-    views = [document["bufferViews"][each["bufferView"]] for each in accessors]
-    times, values = (np.frombuffer(data, "<f4", view["byteLength"] // 4, view["byteOffset"]) for view in views)
-    assert accessors[0]["min"] + accessors[0]["max"] == pytest.approx(times[[0, -1]])
-    return times, values
+def along_x(name, extension, frames, delay=1):
+    return scenes.positions(imported(extension, delay)[name], frames)[:, 0]
 
 
 @pytest.mark.parametrize("extension", EXPORTERS)
@@ -94,7 +74,7 @@ def test_times_follow_a_fractional_frame_rate(scene, shot, fps, base):
     moves = bake(MOVE | {"frame_end": 300})
     for extension in (".gltf", ".glb", ".fbx", ".abc", ".usda"):
         export(moves, extension)
-    assert gltf_keys("translation")[0] == pytest.approx(np.arange(1, 301) * base / fps, rel=1e-6)
+    assert gltf_keys("translation")[0] == pytest.approx(np.arange(300) * base / fps, rel=1e-6)
     rate = re.search(r"timeCodesPerSecond = (\S+)", Path("out/b.usda").read_text())
     assert (float(rate[1]) if rate else 24) == pytest.approx(fps / base)
     assert bpy.ops.import_scene.gltf(filepath="out/b.glb") == {"FINISHED"}
@@ -115,7 +95,7 @@ def test_negative_frames_are_whole_in_alembic_and_refused_elsewhere(scene, shot)
 def test_time_stretching_is_exported_as_rendered(scene, shot, extension, new, frames):
     scene.frame_start, scene.frame_end, scene.render.frame_map_new = 4, 5, new
     export(bake(MOVE | {"frame_start": 4, "frame_end": 28}), extension)
-    assert along_x("Camera", extension, frames) == pytest.approx([0, 12, 24], abs=1e-4)
+    assert along_x("Camera", extension, frames, min(4, frames[0])) == pytest.approx([0, 12, 24], abs=1e-4)
 
 
 @every_format
@@ -382,6 +362,6 @@ def test_the_manual_s_way_to_export_a_loop_by_hand_leaves_out_the_carried_frames
     action.use_frame_range, action.frame_start, action.frame_end = True, 1, 25
     os.mkdir("out")
     bpy.ops.export_scene.gltf(filepath="out/b.glb", export_cameras=True)
-    camera = imported(".glb")["Camera"]
+    camera = imported(".glb", delay=0)["Camera"]
     assert camera.animation_data.action.frame_range[:] == pytest.approx((1, 25), abs=1e-4)
     assert scenes.positions(camera, [1, 25]) == pytest.approx(np.array([(4, 0, 0)] * 2), abs=1e-4)

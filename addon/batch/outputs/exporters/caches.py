@@ -1,0 +1,177 @@
+"""How Blender's Alembic and USD exporters are called, and how their files are read back."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import bpy
+import numpy as np
+
+from .....engine.numerics.arrays import Array
+from ....reading.eval_scenes import TemporaryScene
+from ....scene import world
+from ...worker.blendfiles import working_in
+from ..export_check import Exporter, ExportRequest, Hierarchy, from_unit, image_nodes
+
+
+def _curve_objects() -> list[Any]:
+    return [obj for obj in bpy.data.objects if obj.type == "CURVE"]
+
+
+def _has_empty_curve() -> bool:
+    """Tells whether a curve has no splines, which is how a Geometry Nodes path often starts."""
+    return not all(obj.data.splines for obj in _curve_objects())
+
+
+def _usd_curve_writer_crashes() -> bool:
+    has_nodes = any(each.type == "NODES" for obj in _curve_objects() for each in obj.modifiers)
+    return (bpy.app.version < (5, 0) and has_nodes) or (bpy.app.version < (5, 1) and _has_empty_curve())
+
+
+def _export_alembic(request: ExportRequest) -> None:
+    bpy.ops.wm.alembic_export(
+        filepath=str(request.file),
+        collection=request.collection,
+        start=request.frames[0],
+        end=request.frames[-1],
+        curves_as_mesh=_has_empty_curve(),  # the curve writer crashes on one
+    )
+
+
+def _export_usd(request: ExportRequest) -> None:
+    keep_textures: Any = {"export_textures": False} if bpy.app.version < (4, 3) else {"export_textures_mode": "KEEP"}
+    with ExitStack() as undo:
+        # The exporter would refer to a file that is not there.
+        for node in (each for each in image_nodes() if each.image.packed_file or each.image.source == "GENERATED"):
+            for link in [link for output in node.outputs for link in output.links]:
+                undo.callback(_relink, link.from_socket, link.to_socket, link.is_muted)
+                node.id_data.links.remove(link)
+        bpy.ops.wm.usd_export(
+            filepath=str(request.file),
+            collection=request.collection,
+            export_animation=True,
+            export_curves=not _usd_curve_writer_crashes(),
+            xform_op_mode="MAT",  # Euler angles would flip between frames, and cannot hold a shear
+            # Each of these three would write further files beside the output.
+            convert_world_material=False,
+            export_volumes=False,
+            **keep_textures,
+        )
+    if _usd_ignores_unit(request):
+        layer = _usd_layer(request.file)
+        layer.pseudoRoot.SetInfo("metersPerUnit", world.metres_per_unit(request.scene))
+        layer.Export(str(request.file))
+
+
+def _relink(output: Any, input: Any, is_muted: bool) -> None:
+    output.id_data.links.new(output, input).is_muted = is_muted
+
+
+def _usd_ignores_unit(request: ExportRequest) -> bool:
+    """From Blender 4.4 the exporter takes a Blender unit for a metre, and none of its options says otherwise."""
+    return bpy.app.version >= (4, 4) and world.metres_per_unit(request.scene) != 1
+
+
+def _usd_layer(file: Path) -> Any:
+    bpy.utils.expose_bundled_modules()
+    from pxr import Sdf  # pyright: ignore[reportMissingImports]  # it comes with Blender
+
+    return Sdf.Layer.OpenAsAnonymous(str(file))
+
+
+def _usd_unit(request: ExportRequest) -> float:
+    if _usd_ignores_unit(request):
+        layer = _usd_layer(request.file)  # its root does not keep it alive
+        return layer.pseudoRoot.GetInfo("metersPerUnit")
+    return world.metres_per_unit(request.scene)
+
+
+def _import_usd_cameras(file: str) -> None:
+    others = ("meshes", "curves", "lights", "materials", "volumes", "shapes", "skeletons", "points")
+    options: Any = {f"import_{each}": False for each in others}
+    bpy.ops.wm.usd_import(filepath=file, set_frame_range=False, **options)
+
+
+def _import_alembic(file: str) -> None:
+    bpy.ops.wm.alembic_import(filepath=file, set_frame_range=False, as_background_job=False)
+
+
+def _imported_cameras(import_file: Callable[[str], None], request: ExportRequest) -> list[tuple[str, Array]]:
+    """Return each camera's picture on the export's first frame, which is all that the importers are sure to read."""
+    with TemporaryScene(request.scene) as temporary, working_in(temporary.scene):
+        temporary.scene.frame_current, before = request.frames[0], set(bpy.data.user_map())
+        try:
+            import_file(str(request.file))
+            temporary.go(request.frames[0])
+            found = [
+                (obj.name, temporary.evaluated(obj).data) for obj in temporary.scene.objects if obj.type == "CAMERA"
+            ]
+            return [(name, _picture_of(camera)) for name, camera in found]
+        finally:
+            bpy.data.batch_remove([each for each in bpy.data.user_map() if each not in before])
+
+
+def _picture_of(camera: Any) -> Array:
+    width, height = camera.sensor_width, camera.sensor_height
+    side = height if camera.sensor_fit == "VERTICAL" else width
+    return np.array([[width], [height], [camera.shift_x * side], [camera.shift_y * side]]) / camera.lens
+
+
+@contextmanager
+def _read_cache(import_file: Callable[[str], None], request: ExportRequest) -> Iterator[Hierarchy]:
+    """Read the transforms of Alembic or USD through Transform Cache constraints."""
+    cameras = _imported_cameras(import_file, request) if any(obj.type == "CAMERA" for obj in request.moving) else []
+    unit = np.eye(4) if request.file.suffix == ".abc" else from_unit(_usd_unit(request), request)
+    before = set(bpy.data.cache_files)
+    bpy.ops.cachefile.open(filepath=str(request.file), relative_path=False)
+    with TemporaryScene(request.scene) as temporary:
+        (cache,) = map(temporary.temporary, set(bpy.data.cache_files) - before)
+        cache.scale = 1
+
+        def reader(path: str) -> Any:
+            empty = temporary.add(None)
+            constraint = empty.constraints.new("TRANSFORM_CACHE")
+            constraint.cache_file, constraint.object_path = cache, path
+            return empty
+
+        def local(path: PurePosixPath, frames: Array) -> Array:
+            empty, matrices = reader(str(path)), []
+            for frame in frames:
+                temporary.go(frame)
+                matrices.append(np.array(temporary.evaluated(empty).matrix_world))
+            empty.constraints.clear()
+            return np.array(matrices)
+
+        reader("")  # Blender lists a file's paths only once something depends on it
+        temporary.go(0)
+        listed = [PurePosixPath(each.path) for each in temporary.evaluated(cache).object_paths]
+        # Alembic lists an object's shape in place of its transform.
+        paths = sorted({path for each in listed for path in (each, *each.parents) if path.name})
+        parents = {path: path.parent for path in paths if path.parent.name}
+        yield Hierarchy({path: path.name for path in paths}, parents, local, unit, lambda _: cameras)
+
+
+def _built_with(option: str) -> bool:
+    return getattr(bpy.app.build_options, option)
+
+
+ALEMBIC = Exporter(
+    "Alembic",
+    lambda: _built_with("alembic"),
+    _export_alembic,
+    partial(_read_cache, _import_alembic),
+    as_rendered=True,
+    negative_frames=True,
+    holds_bones=False,
+    reads_bones=False,
+)
+USD = Exporter(
+    "USD",
+    lambda: _built_with("usd"),
+    _export_usd,
+    partial(_read_cache, _import_usd_cameras),
+    as_rendered=True,
+    reads_bones=False,
+)
