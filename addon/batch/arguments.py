@@ -8,7 +8,7 @@ from typing import Any
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
 from . import version
-from .jobs.job import FIELDS, OWN_FIELDS, FileName, FileNames
+from .jobs.job import EXPORT_FIELDS, FIELDS, OWN_FIELDS, FileName, FileNames
 from .jobs.values import BOOLEAN_WORDS
 
 MAX_WORKERS = 512
@@ -65,11 +65,26 @@ def _bake_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE.blend", help=OWN_FIELDS["file"].help)
     settings = parser.add_argument_group("settings", 'A value may carry a unit, as in --speed "36 km/h".')
     for name, declared in FIELDS.items():
-        if name != "file":
+        if name not in ("file", "export_only"):
             group = settings if name in SETTINGS else parser
             repeats: dict[str, Any] = {"required": True, "action": "append"} if name == "output" else {}
             group.add_argument(_flag(name), **repeats, **_argparse_options(declared))
     _add_job_flags(parser)
+
+
+def _export_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE.blend", help="The .blend file, or a pattern such as shots/*.blend")
+    own: dict[str, dict[str, Any]] = {
+        "object": {"required": True, "help": "The object or bone, or a pattern of objects"},
+        "output": {"required": True, "action": "append"},
+        "frame_start": {"help": "The first frame (default: the scene's)"},
+        "frame_end": {"help": "The last frame (default: the scene's)"},
+    }
+    for name in EXPORT_FIELDS:
+        if name != "file":
+            parser.add_argument(_flag(name), **_argparse_options(FIELDS[name]) | own.get(name, {}))
+    _add_job_flags(parser, may_overwrite=False)
+    parser.set_defaults(export_only=True, overwrite_input=False)
 
 
 def _run_flags(parser: argparse.ArgumentParser) -> None:
@@ -86,11 +101,12 @@ _COMMANDS = {
     "demo": ("Build a small scene, bake it and save it", _demo_flags),
     "inspect": ("List a file's curves, cameras and stored moves", _inspect_flags),
     "bake": ("Bake one move, or with no --path bake stored moves again", _bake_flags),
+    "export": ("Write any object or camera as it plays, and bake nothing", _export_flags),
     "run": ("Bake all the jobs of a job file", _run_flags),
 }
 
 
-def _add_job_flags(parser: argparse.ArgumentParser) -> None:
+def _add_job_flags(parser: argparse.ArgumentParser, may_overwrite: bool = True) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--jobs", type=_up_to(MAX_WORKERS, int), default=1, metavar="N", help="Number of Blender processes"
@@ -99,9 +115,9 @@ def _add_job_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="OUT.json", help="Write a report with the result of each job")
     parser.add_argument("--json", action="store_true", help="Print the report as JSON")
     parser.add_argument("--dry-run", action="store_true", help="Check every job, and write no output")
-    parser.add_argument(
-        "--overwrite-input", action="store_true", help="Let an output replace its own input, which is kept as .blend1"
-    )
+    if may_overwrite:
+        text = "Let an output replace its own input, which is kept as .blend1"
+        parser.add_argument("--overwrite-input", action="store_true", help=text)
     parser.add_argument(
         "--allow-newer", action="store_true", help="Bake files from a newer Blender, which may lose data"
     )

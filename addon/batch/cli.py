@@ -1,4 +1,4 @@
-"""The entry point of `pathpace`, `python -m pathpace` and `blender --command pathpace`, and its four commands."""
+"""The entry point of `pathpace`, `python -m pathpace` and `blender --command pathpace`, and its commands."""
 
 import json
 import os
@@ -65,7 +65,7 @@ def _interruptible() -> Iterator[None]:
 def run_command(argv: list[str]) -> bool:
     """Run one command and return whether it succeeded. Raises SystemExit after --help or a usage error."""
     arguments = parse_arguments(argv)
-    command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "run": _run}[arguments.command]
+    command = {"demo": _demo, "inspect": _inspect, "bake": _bake, "export": _bake, "run": _run}[arguments.command]
     try:
         return command(arguments)
     except PathpaceError as error:
@@ -95,7 +95,7 @@ def _inspect(arguments: Namespace) -> bool:
 
 
 def _bake(arguments: Namespace) -> bool:
-    job = Job.of({name: getattr(arguments, name) for name in FIELDS}, "", os.getcwd())
+    job = Job.of({name: getattr(arguments, name, None) for name in FIELDS}, "", os.getcwd())
     with closing(_pool(arguments)) as pool:
         jobs = _run_jobs([job], pool, arguments)
     if not arguments.json:

@@ -155,5 +155,7 @@ def _check_one_source(writes: list[tuple[Job, str]]) -> None:
 def _check_overwriting(job: Job, destination: str, allowed: bool) -> None:
     if identity(destination) != identity(job.fields["file"]):
         job.fail("output_conflict", f'"{destination}" is the input of another job. Write to another name or folder.')
+    elif job.fields.get("export_only"):
+        job.fail("overwrites_input", f'"{destination}" is the input, which an export never changes. Choose another.')
     elif not allowed:
         job.fail("overwrites_input", f'"{destination}" is the input. Choose another output, or pass --overwrite-input.')

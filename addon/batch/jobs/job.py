@@ -77,10 +77,14 @@ OWN_FIELDS = {
     ),
     "name": Declaration(Text(), None, "Name", "The name of the move"),
     "scene_range": Declaration(Flag(), None, "Scene Range", "Set the scene's range to the moves after baking"),
+    "export_only": Declaration(Flag(), None, "Export Only", "Write the object as it plays, and bake nothing"),
     "strict": Declaration(Flag(), None, "Strict", "Fail the job if it has any warning"),
     **OUTPUT_FIELDS,
 }
 FIELDS: dict[str, Declaration] = OWN_FIELDS | SETTINGS
+# The fields that a job with `export_only` may have as well.
+EXPORT_FIELDS = ("file", "object", "output", "frame_start", "frame_end", "scene", "plot", "strict", *OUTPUT_FIELDS)
+BAKE_FIELDS = FIELDS.keys() - {"export_only", *EXPORT_FIELDS}
 
 
 @dataclass
@@ -120,9 +124,16 @@ class Job:
                     job.fields[name] = _value(name, value, decimal_mark, windows_paths)
             except PathpaceError as error:
                 job.fail(error.code, error.message)
-        for name in ("file", "output", *(["object"] if "path" in job.fields else [])):
+        exports = job.fields.get("export_only")
+        for name in ("file", "output", *(["object"] if exports or "path" in job.fields else [])):
             if name not in job.fields:
                 job.fail("missing_setting", f'The job has no "{name}". Add it.')
+        given_for_baking = [name for name, value in job.fields.items() if name in BAKE_FIELDS and value is not False]
+        if exports and given_for_baking:
+            job.fail(
+                "conflicting_settings",
+                f"export_only bakes nothing, so it cannot use {', '.join(given_for_baking)}. Remove one or the other.",
+            )
         return job
 
     def with_fields(self, **fields: Any) -> "Job":

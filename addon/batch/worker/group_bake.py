@@ -12,18 +12,19 @@ from bpy.types import Scene
 
 from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
-from ....engine.settings.rules import changed
+from ....engine.settings.rules import changed, parse_unchecked
 from ...api import DEFAULT_NAME
 from ...baking.ordering import in_baking_order, needs
 from ...baking.pipeline import bake_unedited
 from ...scene import world
 from ...scene.nodes import Node, find
+from ...scene.sequence import timeline_of
 from ...scene.storage import MoveStore, SettingsDict, riders
 from ...scene.takes import plays
 from ...tools.retiming import fit_scene_range
 from ..jobs.patterns import as_file_name
 from ..jobs.values import title_of
-from ..outputs.baked_move import BakedMove
+from ..outputs.baked_move import BakedMove, PlayedObject, timeline_frames
 from .blendfiles import file_notices, scene_named, working_in
 
 
@@ -47,7 +48,8 @@ class GroupBake:
         self.faults: dict[int, dict[str, str]] = {}
         self._askers = defaultdict[Node, list[int]](list)
         self.baked: dict[int, list[BakedMove]] = {index: [] for index in jobs}
-        for index in jobs:
+        exporting = [index for index, job in jobs.items() if job.get("export_only")]
+        for index in (each for each in jobs if each not in exporting):
             with self._recording_faults([index]):
                 self._plan(index)
         foreseen = [plan.store.with_moves(plan.moves) for plan in self._plans.values()]
@@ -57,6 +59,7 @@ class GroupBake:
                 self._bake(self._plans[store.rider])
         if not self.faults:
             self._fit_scene_ranges()
+            self._play(exporting)
 
     def moves_of(self, jobs: Iterable[int]) -> list[BakedMove]:
         return [move for index in jobs for move in self.baked.get(index, ())]
@@ -107,6 +110,17 @@ class GroupBake:
                         for move in self.baked[index]
                     ]
 
+    def _play(self, jobs: list[int]) -> None:
+        """Take these jobs' objects as they play. Their frames become the scene's, which exports and movies cover."""
+        for index in jobs:
+            with self._recording_faults([index]):
+                ((rider, scene),) = _riders(self.jobs[index])
+                self.baked[index] = [PlayedObject.of(rider, scene, *_frames_to_export(self.jobs[index], rider, scene))]
+        played = self.moves_of(jobs)
+        for scene in {each.scene for each in played}:
+            frames = timeline_frames([each for each in played if each.scene == scene])
+            scene.frame_start, scene.frame_end = int(frames[0]), int(frames[-1])
+
     def _has_failed(self, rider: Node) -> bool:
         return any(index in self.faults for index in self._askers[rider])
 
@@ -134,6 +148,20 @@ def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
                 "no_such_object", f'{found[0]} is not in the scene "{scene.name}". Choose its own scene.'
             )
     return [(rider, scene or world.scene_of(rider.object)) for rider in found]
+
+
+def _frames_to_export(job: dict[str, Any], rider: Node, scene: Scene) -> tuple[float, float]:
+    """Return the frames that the job gives, or else the scene's."""
+    store = MoveStore.of(rider)
+    defaults = dict(zip(("frame_start", "frame_end"), world.frame_range(scene), strict=True))
+    given = parse_unchecked(store.stored({name: job.get(name, frame) for name, frame in defaults.items()}))
+    with working_in(scene):
+        first, last = (timeline_of(store).frame(getattr(given, name), name) for name in defaults)
+    if last <= first:
+        raise PathpaceError(
+            "bad_value", f"The export would go from frame {first:.7g} to {last:.7g}. Give a later frame_end."
+        )
+    return first, last
 
 
 def _moves(store: MoveStore, name: str | None, settings: dict[str, Any]) -> dict[str, SettingsDict]:

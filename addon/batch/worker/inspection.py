@@ -142,7 +142,13 @@ def _move_line(move: Described) -> str:
 
 
 def find_names(
-    file: str, permissions: dict[str, bool], object: Any, path: Any, scene: str | None, name: str | None
+    file: str,
+    permissions: dict[str, bool],
+    object: Any,
+    path: Any,
+    scene: str | None,
+    name: str | None,
+    export_only: bool | None = None,
 ) -> Answer:
     stamps = open_stamped(file, permissions)
     objects = list(bpy.data.objects if scene is None else scene_named(scene).objects)
@@ -150,7 +156,10 @@ def find_names(
     if not is_pattern(object) or any(each.name == object for each in bpy.data.objects):
         return {"objects": [object], "paths": paths, "stamps": stamps}
     local = [each for each in objects if each.library is None]  # what is linked cannot be keyed
-    found = _stored_riders(object, local, name) if path is None else _new_riders(object, local, paths)
+    if export_only:
+        found = _new_riders(object, [each for each in objects if each.users_scene], [])
+    else:
+        found = _stored_riders(object, local, name) if path is None else _new_riders(object, local, paths)
     return {"objects": found, "paths": paths, "stamps": stamps}
 
 
