@@ -55,7 +55,7 @@ def test_an_empty_job_bakes_every_stored_move_again(save, load, shot, camera):
     assert scenes.positions(load("b.blend")["Camera"], [13])[0, 0] == pytest.approx(24, abs=1e-3)
 
 
-def test_a_job_takes_the_frames_of_its_scene_and_leaves_the_active_one(save, load, shot, camera):
+def test_a_job_takes_the_frames_of_its_scene_and_its_output_opens_there(save, load, shot, camera):
     other = bpy.data.scenes.new("Other")
     other.render.fps, other.frame_start = 50, 101
     other.collection.objects.link(shot), other.collection.objects.link(camera)
@@ -63,7 +63,7 @@ def test_a_job_takes_the_frames_of_its_scene_and_leaves_the_active_one(save, loa
     (move,) = bake(save("a.blend"), "b.blend", job)
     assert (move["frame_start"], move["frame_end"]) == (101, 201)
     load("b.blend")
-    assert bpy.context.scene.name == "Scene"
+    assert bpy.context.scene.name == "Other"
     bake("a.blend", "b.gltf", job)
     assert [each["name"] for each in json.loads(Path("b.gltf").read_text())["scenes"]] == ["Other"]
 
