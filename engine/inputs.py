@@ -18,6 +18,7 @@ from .geometry.splines import Spline
 from .numerics import pan_tilt
 from .numerics.arrays import Array, norm, smoothstep
 from .numerics.tracks import SampleGrid, SamplingError, Track
+from .recordings import PlacedRecording
 from .settings import Reference, Settings
 from .settings.places import Place, Point, Subject
 from .wording import setting
@@ -194,6 +195,7 @@ class TimingInputs:
     surfaces: Mapping[str, Surface] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     views: Views | None = None
+    recording: PlacedRecording | None = None  # at the path's points, if it is a track
     target_position: Array | None = None  # (3, 1), on the first frame; read only for `keep_clear`
     target_objects: Sequence[str] = ()  # the names of the objects that the target consists of
     center: Array | None = None  # (3, 1): what the ground lies around, if it is not flat

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ class Recording:
     points: Array  # (n, 3), in metres
     times: Array | None = None  # (n,), in seconds from any origin; NaN for a point that has none
     rotations: Array | None = None  # (n, 4): the object's own rotation in the world, as quaternions with w first
-    focal_lengths: Array | None = None  # (n,), in millimetres
+    view_angles: Array | None = None  # (n,): the vertical field of view, in radians
+    optical: bool = False  # for a camera, the rotations are those of a frame with Z forward and Y down
 
     @classmethod
     def of(
@@ -27,9 +28,10 @@ class Recording:
         points: Any,
         times: Any = None,
         rotations: Any = None,
-        focal_lengths: Any = None,
+        view_angles: Any = None,
         describe: Callable[[int], str] = "point {}".format,
         times_may_lack: bool = False,
+        optical: bool = False,
     ) -> "Recording":
         """Check and convert sequences of numbers. `describe` names the point at an index, such as by its line."""
 
@@ -48,10 +50,20 @@ class Recording:
             sizes = np.linalg.norm(rotations, axis=1)
             refuse(~np.isfinite(sizes) | (sizes == 0), "has a rotation that is zero or not finite")
             rotations = rotations / sizes[:, None]
-        if focal_lengths is not None:
-            focal_lengths = _numbers(focal_lengths, "focal lengths", (), describe, len(points))
-            refuse(~np.isfinite(focal_lengths) | (focal_lengths <= 0), "has a focal length that is not above zero")
-        return cls(points, times, rotations, focal_lengths)
+        if view_angles is not None:
+            view_angles = _numbers(view_angles, "fields of view", (), describe, len(points))
+            refuse(~((view_angles > 0) & (view_angles < np.pi)), "has a field of view outside 0 to 180 degrees")
+        return cls(points, times, rotations, view_angles, optical)
+
+
+class PlacedRecording(NamedTuple):
+    """A track's recording in the scene, for one rider. A point that was added to the track has NaN."""
+
+    points: Array
+    times: Array | None
+    rotations: Array | None
+    focal_lengths: Array | None  # millimetres, if the rider takes them
+    turn: Array  # (3, 3): how the track has been turned or mirrored since it was made
 
 
 def _numbers(

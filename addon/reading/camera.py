@@ -20,6 +20,7 @@ from ..scene.records import BakeRecord, RiderRecords
 from .context import MoveContext
 from .eval_scenes import EvalScene
 from .pictures import aspect, is_perspective, picture_width, shift_unit, view_cameras
+from .recordings import recorded_picture_height
 from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe
 
@@ -104,7 +105,9 @@ def dependent_zooms(move: MoveContext) -> list[str]:
 
 
 def gives_lens(move: MoveContext) -> bool:
-    """Tell whether a move's settings give a focal length: directly, or by views and looks that are cameras."""
+    """Tell whether a move gets a focal length: directly, from a track, or from views and looks that are cameras."""
+    if recorded_picture_height(move):
+        return True
     settings = move.settings
     return settings.gives("focal_length") or any(v.focal_length for v in settings.views) or bool(view_cameras(move))
 

@@ -9,9 +9,11 @@ import numpy as np
 from ...engine.bounds import check_control_points
 from ...engine.errors import PathpaceError
 from ...engine.geometry import splines as engine_splines
+from ...engine.geometry.recorded_paths import recorded_spline
 from ...engine.geometry.sampled_basis import SpanBasis
 from ...engine.geometry.splines import Spline
 from ...engine.numerics.arrays import Array
+from ..scene.stored_recordings import POSITION, recorded_at, stored_recording
 
 CURVES_TYPES = ("CATMULL_ROM", "POLY", "BEZIER", "NURBS")
 ENDPOINT_KNOTS, BEZIER_KNOTS, CUSTOM_KNOTS = 1, 2, 4
@@ -31,11 +33,12 @@ class ControlPoints:
     basis: SpanBasis | None = None  # of custom knots
     original: "ControlPoints | None" = None  # the spline that modifiers made this chain of vertices from
     segments: Array | None = None  # the number of edges that Blender tessellates each segment of a Bezier to
+    recorded: Array | None = None  # a track's row of its stored recording for each point
 
     @property
     def identity(self) -> bytes:
         flags = self.kind, self.cyclic, self.order, self.knots, self.tilt_interpolation
-        arrays = self.points, self.extra, self.basis and self.basis.extraction
+        arrays = self.points, self.extra, self.basis and self.basis.extraction, self.recorded
         content = repr(flags).encode() + b"".join(each.tobytes() for each in arrays if each is not None)
         return content + (self.original.identity if self.original else b"")
 
@@ -50,6 +53,8 @@ class ControlPoints:
             )
         if original := self.original:
             return engine_splines.modified_spline(original.to_spline(name), points[:, :3], self.cyclic, self.segments)
+        if self.recorded is not None:
+            return recorded_spline(points, self.cyclic)
         if extra is None:
             return (engine_splines.poly_spline if self.kind == "POLY" else engine_splines.catmull_rom_spline)(
                 points, self.cyclic
@@ -79,7 +84,10 @@ class ControlPoints:
 Splines = list[Callable[[], ControlPoints]]
 
 
-def legacy_splines(curve: Any, name: str) -> Splines:
+def legacy_splines(curve: Any, name: str, original: Any = None) -> Splines:
+    """Read a curve's splines. If it is an evaluated copy, its `original` has any recording."""
+    table = stored_recording(original or curve)
+
     def read(spline: Any) -> ControlPoints:
         kind, cyclic = spline.type, spline.use_cyclic_u
         points = spline.bezier_points if kind == "BEZIER" else spline.points
@@ -89,6 +97,10 @@ def legacy_splines(curve: Any, name: str) -> Splines:
         if kind == "BEZIER":
             handles = np.array([_read(points, "handle_left", 3), _read(points, "handle_right", 3)])
             return ControlPoints(kind, placed, cyclic, handles, tilt_interpolation=spline.tilt_interpolation)
+        if kind == "POLY" and table is not None and np.isfinite(rows := recorded_at(table, stored[:, 3])).any():
+            unmoved = (rows[:, POSITION].astype(np.float32) == stored[:, :3]).all(axis=1)
+            np.copyto(placed[:, :3], rows[:, POSITION], where=unmoved[:, None])
+            return ControlPoints(kind, placed, cyclic, recorded=rows)
         if kind == "POLY":
             return ControlPoints(kind, placed, cyclic)
         knots = ENDPOINT_KNOTS * spline.use_endpoint_u + BEZIER_KNOTS * spline.use_bezier_u

@@ -36,6 +36,7 @@ from .geometry_digest import image_digest, mesh_digest
 from .modifiers import resolutions
 from .own_motion import base_keys, own_constraints
 from .paths import has_keyed_points, own_splines
+from .recordings import recorded_picture_height
 from .roles import Input
 from .transforms import LOCATION
 
@@ -67,6 +68,7 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
     if (settings.path_is_views or settings.views) and move.rider.object.type == "CAMERA":
         parts += [] if is_perspective(move.rider) else ["takes no lens"]
     parts += pictures.fingerprint_parts(move)
+    parts += filter(None, [recorded_picture_height(move)])
     parts += ["keys its lens"] * bool(dependent_zooms(move))
     if isinstance(settings.path, NoPath):
         parts += _own_motion(move)

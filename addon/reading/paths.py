@@ -10,11 +10,11 @@ from bpy.types import Scene
 
 from ...engine.bounds import MAX_SHAPE_POINTS, check_control_points
 from ...engine.errors import Notice, PathpaceError, listing
-from ...engine.geometry.path import Path, measured
+from ...engine.geometry.path import Path, Spot, measured
 from ...engine.geometry.sampled_basis import SpanBasis
 from ...engine.geometry.splines import Spline, joined
 from ...engine.inputs import Deformation
-from ...engine.numerics.arrays import Array
+from ...engine.numerics.arrays import ROUNDING, Array
 from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Settings
 from ..scene import world
@@ -32,6 +32,7 @@ from .control_points import (
 from .custom_knots import custom_bases
 from .eval_scenes import EvalScene
 from .modifiers import attach_modified, copy_of, vertices
+from .recordings import recording_of
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import SPOT_CHECKS, Probe, eval_scene_for, may_change, nearly_equal, sample_scene, spot_checks
 from .transforms import WorldMatrix, in_metres
@@ -109,7 +110,7 @@ class ShapeProbe(Probe):
         if has_curves and (made := curves_splines(eval_scene.evaluated(reader).data, name)):
             return made, True
         if obj.type == "CURVE":
-            return legacy_splines(evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), name), False
+            return legacy_splines(evaluated.to_curve(eval_scene.depsgraph, apply_modifiers=True), name, obj.data), False
         made = mesh_splines(evaluated.data, name) if obj.type == "MESH" else None
         return (made, True) if made else (own_splines(obj), False)
 
@@ -165,7 +166,13 @@ class PathRole(Role):
         if not found:
             return {}
         ((path, (shape, matrix)),) = found
-        return {"path": _measured_path(path.node.object, shape, [matrix], move.scene)}
+        settings, obj, recording = move.settings, path.node.object, None
+        if settings.profile.is_recorded or settings.aim.is_recorded:
+            placement = in_metres([matrix], move.metres_per_unit, path.node)[..., 0]
+            recording = recording_of(move, list(shape.splines.values()), placement)
+        if recording and np.ptp(points := recording.points, axis=0).max() <= 4 * ROUNDING * np.abs(points).max():
+            return {"path": Spot(obj.name, points[:1].T, len(points)), "recording": recording}
+        return {"path": _measured_path(obj, shape, [matrix], move.scene), "recording": recording}
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         for path in (each.node.object for each in inputs):

@@ -1,10 +1,9 @@
 """What a track's curve stores: the recording in 64 bits, and in each point's W, which a poly spline ignores, its row.
 
-So the points keep their times and rotations while others are deleted, and subdividing gives a row between two.
+So the points keep their times and rotations while others are deleted or added.
 """
 
-import zlib
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +12,29 @@ from ...engine.numerics.arrays import Array
 
 KEY, VERSION = "pathpace_recording", 1
 FIRST_ROW = 2  # a point that the user draws has a W of 1
-POSITION, TIME, ROTATION, LENS, COLUMNS = slice(0, 3), 3, slice(4, 8), 8, 9
-
-
-class StoredRecording(NamedTuple):
-    table: Array  # (n, COLUMNS), in the object's space; NaN for what was not recorded
-    digest: int
+POSITION, TIME, ROTATION, VIEW_ANGLE, OPTICAL, COLUMNS = slice(0, 3), 3, slice(4, 8), 8, 9, 10
 
 
 def store_recording(curve: Any, table: Array) -> None:
-    curve[KEY] = {"version": VERSION, "digest": zlib.crc32(table.data) >> 1, "table": table.ravel()}
+    """Store a table of (n, COLUMNS), in the object's space, with NaN for what was not recorded."""
+    curve[KEY] = {"version": VERSION, "table": table.ravel()}
 
 
-def stored_recording(curve: Any) -> StoredRecording | None:
-    if (stored := curve.get(KEY)) is None:
+def stored_recording(curve: Any) -> Array | None:
+    if curve is None or (stored := curve.get(KEY)) is None:
         return None
     if stored["version"] > VERSION:
         raise PathpaceError("newer_format", f'The track "{curve.name}" is from a newer Pathpace. Update Pathpace.')
-    return StoredRecording(np.array(stored["table"]).reshape(-1, COLUMNS), stored["digest"])
+    return np.array(stored["table"]).reshape(-1, COLUMNS)
+
+
+def recorded_at(table: Array, weights: Array) -> Array:
+    """Return the row of the table for each point's W. A point that was added has NaN."""
+    rows = weights - FIRST_ROW
+    found = table.take(np.nan_to_num(rows).astype(int), axis=0, mode="clip")
+    found[~((rows >= 0) & (rows < len(table)) & (rows == np.floor(rows)))] = np.nan
+    return found
+
+
+def has_lenses(curve: Any) -> bool:
+    return (table := stored_recording(curve)) is not None and bool(np.isfinite(table[:, VIEW_ANGLE]).any())

@@ -11,20 +11,21 @@ from ...engine.errors import PathpaceError
 from ...engine.recordings import Recording
 from ..scene import world
 from ..scene.nodes import AnyObject
-from ..scene.stored_recordings import COLUMNS, FIRST_ROW, LENS, POSITION, ROTATION, TIME, store_recording
+from ..scene.stored_recordings import COLUMNS, FIRST_ROW, OPTICAL, POSITION, ROTATION, TIME, VIEW_ANGLE, store_recording
 
 
 def new_track(segments: Sequence[Recording], name: str) -> AnyObject:
     """Link a curve in the current scene, with a spline for each segment that has points."""
-    segments, scene = [each for each in segments if len(each.points)], bpy.context.scene
-    if not segments or scene is None:
+    scene: Any = bpy.context.scene
+    if not (segments := [each for each in segments if len(each.points)]):
         raise PathpaceError("empty_path", f'The track "{name}" has no points.')
     counts = [len(each.points) for each in segments]
     check_control_points(sum(counts), name)
     table, bounds = np.full((sum(counts), COLUMNS), np.nan), np.cumsum(counts)[:-1]
     for rows, each in zip(np.split(table, bounds), segments, strict=True):
         rows[:, POSITION] = each.points / world.metres_per_unit(scene)
-        for column, values in ((TIME, each.times), (ROTATION, each.rotations), (LENS, each.focal_lengths)):
+        rows[:, OPTICAL] = each.optical
+        for column, values in ((TIME, each.times), (ROTATION, each.rotations), (VIEW_ANGLE, each.view_angles)):
             rows[:, column] = np.nan if values is None else values
     curve: Any = bpy.data.curves.new(name, "CURVE")
     curve.dimensions = "3D"

@@ -239,7 +239,8 @@ def retimed_settings(
     if _needs_an_end(request, body) and (shift, scale) != (0, 1):
         defaults |= _ending(request, end)
     turns = any(each.look_at and each.turn_time is None for each in settings.waypoints)
-    if scale != 1 and (settings.bank or settings.slow_for_limits or turns or body.has_pans):
+    has_own_times = turns or body.has_pans or settings.profile.is_recorded
+    if scale != 1 and (settings.bank or settings.slow_for_limits or has_own_times):
         defaults["time_scale"] = 1.0
     if scale != 1 and settings.shake:
         defaults["shake_frequency"] = settings.shake_frequency

@@ -44,7 +44,7 @@ def path_kind_changed(move: Any, context: Any) -> None:
     """Let the aim follow the kind of path, as it does in a script, unless the user has chosen another."""
     has_target = move.target or move.target_collection or move.target_kind == "POINT" or move.looks
     is_chosen = {"path": False, "own": False, "views": move.views, "target": has_target}.get(move.aim, True)
-    if not is_chosen or (move.path_kind == "NONE" and move.aim in ("heading", "views")):
+    if not is_chosen or (move.path_kind == "NONE" and move.aim in ("heading", "views", "recorded")):
         move.aim = IMPLIED_AIMS[move.path_kind]
     changed(move, context)
 

@@ -22,6 +22,7 @@ class Aim(Option):
     stays_level: bool = False  # it faces the travel without pitching
     watches_target: bool = False
     uses_views: bool = False
+    is_recorded: bool = False  # the rotations and the lens are those of a track
     rests_on_own_rotation: bool = False  # it adds no direction to the one that the rider has without the move
 
     @property
@@ -31,8 +32,8 @@ class Aim(Option):
 
     @property
     def needs_input(self) -> bool:
-        """Whether it depends on objects in the scene other than the path."""
-        return self.watches_target or self.uses_views
+        """Whether it depends on more than the shape of the path."""
+        return self.watches_target or self.uses_views or self.is_recorded
 
     @property
     def follows_tangent(self) -> bool:
@@ -63,6 +64,9 @@ THROUGH_VIEWS = Aim(
 OWN_ROTATION = Aim(
     5, "own", "Own Rotation", "Without a path, start from the rotation that the object has",
     step=_step("face_travel"), rests_on_own_rotation=True)
+AS_RECORDED = Aim(
+    6, "recorded", "Recorded", "Keep the rotations and the lens that a track was recorded with",
+    step=Deferred("trajectory.aim.recorded", "face_as_recorded"), is_recorded=True)
 # fmt: on
 
-AIMS = {each.name: each for each in (ALONG_PATH, HEADING, AT_TARGET, NO_AIM, THROUGH_VIEWS, OWN_ROTATION)}
+AIMS = {each.name: each for each in (ALONG_PATH, HEADING, AT_TARGET, NO_AIM, THROUGH_VIEWS, OWN_ROTATION, AS_RECORDED)}

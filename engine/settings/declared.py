@@ -158,12 +158,12 @@ class Settings(Declared):
         Time(minimum=-1e5, maximum=1e5), 0.0, "Delay", "How long after the leader to pass each point")
     time_scale: float = declare(
         Number(TIME_SCALE, 1e-6, 1e6), 1.0, "Time Scale",
-        "Pan on the spot, turn to look and bank as in a move slowed by this factor. Retiming sets it")
+        "Pan on the spot, turn to look, bank and play a track as in a move slowed by this factor. Retiming sets it")
     tow: float = declare(
         A_LENGTH, 0.0, "Tow", "Be towed: the length from the origin to a hitch that lies the gap behind the leader")
     speed_smoothing: float = declare(
         Time(minimum=0, maximum=3600), 0.0, "Smooth Speed",
-        "Smooth a followed or keyed pace over this long, without lag")
+        "Smooth a followed, keyed or recorded pace over this long, without lag")
 
     waypoints: tuple[Waypoint, ...] = declare(
         Records(Waypoint, "waypoint"), (), "Waypoints", "Places to reach on a frame, pass at a speed or wait at")

@@ -67,7 +67,7 @@ class SettingsKeywords(TypedDict, total=False):
     camera_cut: bool | None
     default_duration: Quantity
     speed: Quantity
-    profile: Literal["constant", "accelerate", "sine", "ease", "curve", "fastest", "gravity", "lens", "keyed", "follow"] | Callable[..., Any] | None
+    profile: Literal["constant", "accelerate", "sine", "ease", "curve", "fastest", "gravity", "lens", "keyed", "follow", "recorded"] | Callable[..., Any] | None
     speed_start: Quantity
     speed_end: Quantity
     ease_in: Quantity
@@ -92,7 +92,7 @@ class SettingsKeywords(TypedDict, total=False):
     max_pan: Quantity
     slow_for_limits: bool | None
     corner_angle: Quantity
-    aim: Literal["path", "heading", "target", "none", "views", "own"] | None
+    aim: Literal["path", "heading", "target", "none", "views", "own", "recorded"] | None
     target: Any
     looks: Sequence[LookKeywords | Mapping[str, Any]] | None
     views: Sequence[ViewKeywords | Mapping[str, Any]] | None

@@ -30,6 +30,7 @@ class Profile(Option):
     rides_limits: bool = False  # it shapes every leg itself, as quickly as the limits allow
     sets_duration: bool = False  # with no end given, the move lasts as long as it needs, not as long as the scene
     uses_gravity: bool = False
+    is_recorded: bool = False  # the times are those of a track
     copies_animation: bool = False  # the distance is what it `reads`, with the rounding of Blender's 32-bit values
     depends_on_position: bool = False  # the speed follows from where the rider is, so a lurch was not asked for
     lurch_advice: str = ""  # how to avoid such a lurch
@@ -55,7 +56,7 @@ class Profile(Option):
     @property
     def is_sampled(self) -> bool:
         """Whether the timing is fitted to samples, so that its third derivative is mostly the error of the fit."""
-        return self.copies_animation or self.depends_on_position
+        return self.copies_animation or self.depends_on_position or self.is_recorded
 
     @property
     def can_wait(self) -> bool:
@@ -123,10 +124,15 @@ FOLLOW = Profile(
     solve=Deferred("timing.profiles.following", "follow_pace"),
     takes=("leader", "gap", "delay", "tow", "speed_smoothing"), needs=("leader",),
     decides=("speed", "waypoints", "slow_for_limits"), reads="leader", copies_animation=True)
+RECORDED = Profile(
+    10, "recorded", "Recorded", "Keep the times that a track was recorded with",
+    solve=Deferred("timing.profiles.recorded", "recorded_pace"),
+    takes=("speed_smoothing",), decides=("speed", "waypoints", "slow_for_limits"), sets_duration=True, is_recorded=True)
 # fmt: on
 
 PROFILES = {
-    each.name: each for each in (CONSTANT, ACCELERATE, SINE, EASE, CURVE, FASTEST, GRAVITY, LENS, KEYED, FOLLOW)
+    each.name: each
+    for each in (CONSTANT, ACCELERATE, SINE, EASE, CURVE, FASTEST, GRAVITY, LENS, KEYED, FOLLOW, RECORDED)
 }
 
 

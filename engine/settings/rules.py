@@ -207,7 +207,7 @@ def _check_path(settings: Settings) -> None:
     if not isinstance(settings.path, NoPath):
         if aim is OWN_ROTATION:
             raise _conflict(f"The {own} is for a move without a path. Use the {choice('aim', NO_AIM.name)}.")
-    elif aim.faces_travel or aim.uses_views:
+    elif aim.faces_travel or aim.uses_views or aim.is_recorded:
         raise _conflict(
             f"The {choice('aim', aim.name)} needs a path. Give one, or use a {setting('target')} or the {own}."
         )

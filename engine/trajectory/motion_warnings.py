@@ -47,7 +47,7 @@ def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ..
     steps = np.abs(np.diff(body.distance(times))) if body.is_carried else norm(differences(position))
     times, speeds = times[whole], differences(running_sum(steps)[whole]) / differences(times[whole])
     found = _lurches(speeds)
-    if len(found) == 0:
+    if len(found) == 0 or (trajectory.settings.profile.is_recorded and not any(trajectory.settings.offset)):
         return ()
     found = found[np.abs(speeds[found + 1] - speeds[found - 1]) > 10 * resolution(position[:, whole][:, found])]
     in_pace = _near(times[found], _lurch_frames(times, body.distance(times)[None]))

@@ -16,14 +16,20 @@ from .pictures import given_lens, shifted_picture
 
 def keys_lens(trajectory: Trajectory) -> bool:
     """Tell whether the move sets the focal length. If not, the camera's own is used."""
-    return given_lens(trajectory) is not None or trajectory.settings.dolly_zoom
+    return given_lens(trajectory) is not None or trajectory.settings.dolly_zoom or _has_recorded_lens(trajectory)
+
+
+def _has_recorded_lens(trajectory: Trajectory) -> bool:
+    recording = trajectory.body.inputs.recording
+    return recording is not None and recording.focal_lengths is not None
 
 
 def zoom(trajectory: Trajectory) -> Trajectory:
     if not keys_lens(trajectory) and "screen" not in trajectory.cues:
         return trajectory
-    lens = given_lens(trajectory) or _own_lens(trajectory)
-    trajectory = trajectory.then(lambda pose: pose._replace(focal_length=lens(pose.frames) * np.ones(len(pose.frames))))
+    # A recorded lens has come with the aim.
+    if lens := given_lens(trajectory) or (None if _has_recorded_lens(trajectory) else _own_lens(trajectory)):
+        trajectory = trajectory.then(lambda pose: pose._replace(focal_length=lens(pose.frames) + 0 * pose.frames))
     return _dolly_zoom(trajectory) if trajectory.settings.dolly_zoom else trajectory
 
 

@@ -115,4 +115,5 @@ def stays_level(settings: Settings) -> bool:
 def aim_rolls(settings: Settings) -> bool:
     """Tell whether the aim says which way is up, as a view does."""
     is_own = settings.aim.rests_on_own_rotation and not settings.aiming_looks
-    return is_own or settings.aims_by_views or any(look.view for look in settings.looks)
+    is_recorded = settings.aim.is_recorded and not settings.aiming_looks
+    return is_own or is_recorded or settings.aims_by_views or any(look.view for look in settings.looks)

@@ -12,11 +12,12 @@ from .offset import OffsetBody
 from .on_path import PathBody
 from .orbit import ChaseBody
 from .standing import StandingBody
+from .still_track import StillTrackBody
 from .towed import TowedBody
 from .unguided import UnguidedBody
 
 # The last that applies is used, so the more special kinds come later.
-BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody, ChaseBody, UnguidedBody]
+BODIES: list[type[Body]] = [PathBody, OffsetBody, TowedBody, StandingBody, StillTrackBody, ChaseBody, UnguidedBody]
 
 
 def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:

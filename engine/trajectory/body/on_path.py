@@ -338,7 +338,8 @@ def reversal_notices(route: Route, timing: Timing, settings: Settings) -> tuple[
     joints = route.path.joints
     # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
     backs_up = (settings.path_is_views or bool(settings.views)) and not settings.aim.faces_travel
-    if not joints.reversal.any() or (backs_up and settings.profile.can_wait):
+    is_recorded = (settings.profile.is_recorded or settings.aim.is_recorded) and not settings.aim.faces_travel
+    if not joints.reversal.any() or (backs_up and settings.profile.can_wait) or is_recorded:
         return ()
     low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack
     distances = route.passes(joints.distance[joints.reversal], low, min(high, low + route.path.length))[0]
