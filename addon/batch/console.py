@@ -1,6 +1,7 @@
 """What the command prints. Results go to standard output, and everything else to standard error."""
 
 import contextlib
+import errno
 import os
 import re
 import shutil
@@ -13,16 +14,20 @@ from typing import TextIO
 from .jobs.job import Job
 
 BAR_WIDTH = 24
-_CLEAR_LINE = "\r\x1b[K"
 
 
 def say(text: str) -> None:
-    _write(sys.stdout, _escaped(text) + "\n")
+    try:
+        _write(sys.stdout, _escaped(text) + "\n")
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # how Windows reports a closed pipe
+            raise BrokenPipeError from error
+        raise
 
 
 def tell(text: str) -> None:
     with contextlib.suppress(OSError):  # the terminal may be gone, and the report is still to be written
-        _write(sys.stderr, _CLEAR_LINE * sys.stderr.isatty() + _escaped(text) + "\n")
+        _write(sys.stderr, _cleared_line() * sys.stderr.isatty() + _escaped(text) + "\n")
 
 
 def warn(text: str) -> None:
@@ -55,7 +60,12 @@ class Progress:
             if self._done:
                 left = round((time.monotonic() - self._began) * (self._total / self._done - 1))
                 line += f"  {left // 60}:{left % 60:02} left  {_escaped(label)}"
-        _write(sys.stderr, _CLEAR_LINE + line[: shutil.get_terminal_size().columns - 1])
+        _write(sys.stderr, _cleared_line() + line[: shutil.get_terminal_size().columns - 1])
+
+
+def _cleared_line() -> str:
+    """Blank the line with spaces, since some Windows consoles print escape codes."""
+    return f"\r{' ' * (shutil.get_terminal_size().columns - 1)}\r"
 
 
 def _escaped(text: str) -> str:

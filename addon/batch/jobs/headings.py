@@ -7,6 +7,24 @@ from difflib import SequenceMatcher
 from ....engine.settings import units
 from .job import FIELDS, canonical_name
 
+# The fields of release 1.1.0. Only these are known by a loose heading, so that a new field never claims a column that
+# was a note. Never add to them.
+_FIRST_FIELDS = """
+    file output plot scene object name scene_range strict format render frame_step imu_rate only_moves path spline
+    start end reverse laps corner_radius path_smoothing ground frame_start frame_end duration speed profile
+    speed_start speed_end ease_in ease_out ease_at_stops speed_curve friction progress leader gap delay time_scale
+    tow speed_smoothing waypoints continuity max_speed max_acceleration max_braking max_cornering max_jerk max_pan
+    slow_for_limits corner_angle aim target looks views horizon center bank look_ahead smoothing offset forward_axis
+    up_axis focus focus_target screen focal_length dolly_zoom wheelbase wheels suspension shake shake_frequency seed
+    footsteps obstacles keys tolerance angle_tolerance carry_on replace_keys
+"""
+LOOSE_FIELDS = _FIRST_FIELDS.split()
+# Their labels in that release, where those are not their names.
+LABELS = {
+    **{"path_smoothing": "Smooth Path", "speed_smoothing": "Smooth Speed", "max_acceleration": "Max Accel."},
+    **{"frame_start": "Start Frame", "frame_end": "End Frame", "speed_start": "Start Speed", "speed_end": "End Speed"},
+    **{"focus": "Focus on Target", "focus_target": "Focus On", "shake_frequency": "Frequency"},
+}
 # A heading with one of these words is always a note.
 NOTE_WORDS = {"note", "notes", "comment", "comments"}
 # Words that are spelt nearly like a field and mean something else.
@@ -43,7 +61,12 @@ def field_of(heading: str) -> str | None:
     """Return the field that a heading names. A numbered output keeps its number, as in "output 2"."""
     if match := re.fullmatch(r"output[\W_]*([0-9]{1,4})\)?", heading, re.IGNORECASE):
         return f"output {int(match[1])}"
-    return canonical_name(heading, FIELDS)
+    return canonical_name(heading, FIELDS if heading in FIELDS or "_" in heading else LOOSE_FIELDS)
+
+
+def later_field(heading: str) -> str | None:
+    """Return the field, of those that need their exact name, that a note's heading resembles."""
+    return next((name for name in FIELDS if name not in LOOSE_FIELDS and _is_variant(_words(heading), name)), None)
 
 
 def intended_field(heading: str, present: Collection[str]) -> str | None:
@@ -58,10 +81,11 @@ def intended_field(heading: str, present: Collection[str]) -> str | None:
         return None
     if letters in SYNONYMS and SYNONYMS[letters] not in present:
         return SYNONYMS[letters]
-    if name := canonical_name(letters, FIELDS) or next((each for each in FIELDS if _is_variant(words, each)), None):
+    variants = (each for each in LOOSE_FIELDS if _is_variant(words, each))
+    if name := canonical_name(letters, LOOSE_FIELDS) or next(variants, None):
         return name
     unbracketed = _words(re.sub(r"[(\[].*", "", heading))
-    for name in sorted(FIELDS, key=len, reverse=True):  # "Frame End (incl.)" is frame_end, not end
+    for name in sorted(LOOSE_FIELDS, key=len, reverse=True):  # "Frame End (incl.)" is frame_end, not end
         if name not in present and name not in GENERIC_FIELDS:
             own = name.split("_")
             unqualified = [word for word in unbracketed if word in own or word not in QUALIFIERS]
@@ -77,7 +101,7 @@ def _words(heading: str) -> list[str]:
 
 def _is_variant(words: list[str], name: str) -> bool:
     """Tell whether the words are the field's name or label: misspelt, abbreviated or in another order."""
-    for own in (name.split("_"), _words(FIELDS[name].label)):
+    for own in (name.split("_"), _words(LABELS.get(name, name))):
         if _is_misspelling("".join(words), "".join(own)):
             return True
         if len(words) == len(own) and any(all(map(_resembles, order, own)) for order in (words, words[::-1])):

@@ -1,4 +1,4 @@
-"""Reads job files in TOML, JSON and CSV."""
+"""Reads job files in TOML, JSON, CSV and .xlsx."""
 
 import json
 import os
@@ -8,14 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 from ....engine.errors import PathpaceError, listing, shown
-from ...table_files import decoded
+from ...table_files import Table, decoded
 from .job import FIELDS, Job, canonical_name, unknown_field
 from .patterns import output_count
-from .spreadsheets import read_sheet
+from .spreadsheets import read_sheet, read_text_table
 from .values import check_nesting, parse_json, syntax_error
+from .workbooks import read_workbook
 
 FORMAT_VERSION = 1
 MAX_BYTES = 4_000_000
+MAX_WORKBOOK_BYTES = 200_000_000  # with its pictures
 MAX_JOBS = 50_000
 MAX_BYTES_OF_DEFAULTS = 50_000_000  # summed over all jobs
 SECTIONS = ("version", "defaults", "job")
@@ -29,15 +31,20 @@ def read_jobs(path: str, warn: Warn) -> list[Job]:
         raise PathpaceError(
             "unknown_format", f'"{path}" is not a job file. Its name must end in {listing(READERS, "or")}.'
         )
+    limit = MAX_WORKBOOK_BYTES if reader is _workbook_jobs else MAX_BYTES
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise PathpaceError("no_such_file", f'The job file "{path}" cannot be read: {error.strerror}.') from None
-    if len(data) > MAX_BYTES:
-        raise _too_large(f"{path} has more than {MAX_BYTES:,} bytes")
-    text = decoded(data, path, "bad_job_file", warn)
-    if not (jobs := reader(text, path, warn)):
+    if len(data) > limit:
+        raise _too_large(f"{path} has more than {limit:,} bytes")
+    try:
+        jobs = reader(data, path, warn)
+    except ModuleNotFoundError as error:
+        advice = "Install it, or build the extension with tools/build_extension.py, which bundles it."
+        raise PathpaceError("missing_package", f"Reading {path} needs the package {error.name}. {advice}") from None
+    if not jobs:
         raise PathpaceError("bad_job_file", f'{path} has no jobs. Add one, with at least a "file" and an "output".')
     return jobs
 
@@ -47,8 +54,8 @@ def check_job_count(count: int, source: str) -> None:
         raise _too_large(f"{source} gives more than {MAX_JOBS:,} jobs")
 
 
-def _toml_jobs(text: str, path: str, warn: Warn) -> list[Job]:
-    check_nesting(text, path)
+def _toml_jobs(data: bytes, path: str, warn: Warn) -> list[Job]:
+    check_nesting(text := decoded(data, path, "bad_job_file", warn), path)
     try:
         document = tomllib.loads(text)
     except ValueError as error:
@@ -56,19 +63,28 @@ def _toml_jobs(text: str, path: str, warn: Warn) -> list[Job]:
     return _document_jobs(document, path)
 
 
-def _json_jobs(text: str, path: str, warn: Warn) -> list[Job]:
-    return _document_jobs(parse_json(text, path), path)
+def _json_jobs(data: bytes, path: str, warn: Warn) -> list[Job]:
+    return _document_jobs(parse_json(decoded(data, path, "bad_job_file", warn), path), path)
 
 
-def _sheet_jobs(text: str, path: str, warn: Warn) -> list[Job]:
-    rows, decimal_mark = read_sheet(text, path, lambda count: check_job_count(count, path), warn)
+def _csv_jobs(data: bytes, path: str, warn: Warn) -> list[Job]:
+    return _sheet_jobs(read_text_table(decoded(data, path, "bad_job_file", warn), path), path, warn)
+
+
+def _workbook_jobs(data: bytes, path: str, warn: Warn) -> list[Job]:
+    return _sheet_jobs(read_workbook(data, path, warn), path, warn)
+
+
+def _sheet_jobs(table: Table | None, path: str, warn: Warn) -> list[Job]:
+    rows, decimal_mark = read_sheet(table, path, lambda count: check_job_count(count, path), warn)
     return [
         replace(_job(row.fields, f"{path}, line {line}", path, decimal_mark), notes=row.notes)
         for line, row in rows.items()
     ]
 
 
-READERS = {".toml": _toml_jobs, ".json": _json_jobs, ".csv": _sheet_jobs, ".tsv": _sheet_jobs, ".txt": _sheet_jobs}
+READERS = {".toml": _toml_jobs, ".json": _json_jobs, ".xlsx": _workbook_jobs}
+READERS |= dict.fromkeys([".csv", ".tsv", ".txt"], _csv_jobs)
 
 
 def _document_jobs(document: Any, path: str) -> list[Job]:

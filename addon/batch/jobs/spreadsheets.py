@@ -1,4 +1,4 @@
-"""Reads rows of jobs from CSV, whether saved by a spreadsheet or typed by hand."""
+"""Reads rows of jobs from a sheet, whether saved by a spreadsheet or typed by hand."""
 
 import re
 from collections.abc import Callable
@@ -6,14 +6,21 @@ from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
-from ....engine.errors import PathpaceError, listing, shown
-from ...table_files import COMMENT, DELIMITERS, MAX_LINES_ABOVE_HEADER, read_table
-from .headings import field_of, intended_field
+from ....engine.errors import PathpaceError, joined, listing, shown
+from ....engine.settings import kinds, units
+from ...table_files import COMMENT, DELIMITERS, MAX_LINES_ABOVE_HEADER, Table, read_table
+from .headings import field_of, intended_field, later_field
 from .job import FIELDS
 from .values import is_quantity
 
 MAX_HEADINGS = 500
 MAX_HEADING_LENGTH = 100  # the report repeats a note's heading for each job
+
+_BARE_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[0-9.,][0-9.,'\s]*(?:[eE][-+]?[0-9]+)?")
+_BRACKETED = re.compile(r"[(\[][^0-9\"{]*[)\]]|[-\N{EN DASH}\N{EM DASH}]+")
+_TOTAL = re.compile(
+    r"(?i)(?:sub|grand |zwischen)?(?:totals?|sum|summe|gesamt|totale|totaal|suma|итого|合計|合计|합계)\b"
+)
 
 
 class Column(NamedTuple):
@@ -23,21 +30,26 @@ class Column(NamedTuple):
 
 @dataclass
 class Row:
-    """The non-empty cells of a row."""
+    """The non-empty cells of a row. `cells` has them all as they were written."""
 
     fields: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
+    cells: dict[str, str] = field(default_factory=dict)
 
 
-def read_sheet(
-    text: str, path: str, check_count: Callable[[int], None], warn: Callable[[str], None]
-) -> tuple[dict[int, Row], str | None]:
-    """Return each job's row by line number, and the decimal mark if it is unambiguous."""
+def read_text_table(text: str, path: str) -> Table | None:
     table = read_table(text, path, "bad_job_file", field_of)
     above = text.split("\n")[: table.header_line - 1 if table else MAX_LINES_ABOVE_HEADER]
     for line, each in enumerate(above, 1):
         if re.search(rf'\.blend"? *[{DELIMITERS}]+[^\s{DELIMITERS}]', each) and not COMMENT.match(each.lstrip('" ')):
             raise _refusal(f"{path}, line {line}", "This looks like a job, but there is no header above it. Add one.")
+    return table
+
+
+def read_sheet(
+    table: Table | None, path: str, check_count: Callable[[int], None], warn: Callable[[str], None]
+) -> tuple[dict[int, Row], str | None]:
+    """Return each job's row by line number, and the decimal mark if it is unambiguous."""
     if table is None:
         raise _refusal(path, 'There is no header. Begin with a row of names, such as "file,object,path,output".')
     columns = _columns(table.header, f"{path}, line {table.header_line}")
@@ -48,8 +60,48 @@ def read_sheet(
     jobs = {line: row for line, row in rows.items() if row.fields}
     if notes := [column.name for column in columns if column and column.is_note]:
         warn(_notice_of_notes(path, notes, sorted(rows.keys() - jobs.keys())))
+    if jobs and _is_units(jobs[line := min(jobs)]):
+        warn(f"{path}, line {line} is a row of units, and is skipped.{_apply_units(jobs.pop(line), jobs)}")
+    last_job = max((line for line, row in jobs.items() if _names_files(row)), default=0)
+    if totals := [line for line, row in jobs.items() if _is_totals(row, at_foot=0 < last_job < line)]:
+        warn(f"{path}: Rows of totals are skipped: {len(totals)}, from line {totals[0]}.")
+        for line in totals:
+            del jobs[line]
     cells = (each for row in jobs.values() for each in row.fields.items())
-    return jobs, table.decimal_mark(cell for name, cell in cells if is_quantity(cell, FIELDS[name].kind))
+    numbers = (cell for name, cell in cells if is_quantity(cell, FIELDS[name].kind))
+    return jobs, table.decimal_mark(numbers) if table.delimiter else "."
+
+
+def _names_files(row: Row) -> bool:
+    return any(re.search(r"\.[A-Za-z*]|\*", str(row.fields.get(name, ""))) for name in ("file", "output"))
+
+
+def _is_units(row: Row) -> bool:
+    """Tell whether a row names no file, and has a unit or a word in brackets, but no number, under the settings."""
+    quantities = [cell for name, cell in row.fields.items() if is_quantity("1", FIELDS[name].kind)]
+    has_units = quantities or all(_BRACKETED.fullmatch(row.cells.get(name, "-")) for name in row.fields)
+    return bool(has_units) and not _names_files(row) and not any(map(units.split_number, quantities))
+
+
+def _apply_units(row: Row, jobs: dict[int, Row]) -> str:
+    """Give each column's unit to its bare numbers, which would otherwise be in the base unit. Return a notice."""
+    applied = {}
+    for name, cell in row.fields.items():
+        kind, unit = FIELDS[name].kind, str(cell).strip("()[] ")
+        is_counted = isinstance(kind, kinds.Frame) or (isinstance(kind, kinds.Number) and not kind.dimension.units)
+        if is_quantity("1", kind) and not is_counted and not _BRACKETED.fullmatch(unit or "-"):
+            for job in jobs.values():
+                if _BARE_NUMBER.fullmatch(job.fields.get(name, "")):
+                    job.fields[name] += f" {unit}"
+                    applied[name] = f"{name} in {unit}"
+    return f" Numbers without a unit take its units: {joined(applied.values())}." if applied else ""
+
+
+def _is_totals(row: Row, at_foot: bool) -> bool:
+    """Tell whether a row names no file, and is labelled as a total, or has only a label and numbers at the foot."""
+    words = {name for name, cell in row.cells.items() if not units.split_number(cell)}
+    is_numeric = len(words) < min(2, len(row.cells)) and words <= {"file", *row.notes}
+    return not _names_files(row) and (any(map(_TOTAL.match, row.cells.values())) or (at_foot and is_numeric))
 
 
 def _columns(header: list[str], origin: str) -> list[Column | None]:
@@ -88,14 +140,19 @@ def _note_column(heading: str, present: set[str], earlier: list[Column | None], 
 
 
 def _notice_of_notes(path: str, headings: list[str], skipped_lines: list[int]) -> str:
-    notice = f"{path}: Columns that are not settings only go into the report: {listing(headings, maximum=40)}."
+    notice = f"{path}: Columns that are not settings are notes: {listing(headings, maximum=40)}."
+    for heading in headings:
+        if name := later_field(heading):
+            notice += f' For the setting, head the column "{name}" in place of "{heading}".'
     if skipped_lines:
         notice += f" Rows with nothing else are skipped: {len(skipped_lines)}, from line {skipped_lines[0]}."
     return notice
 
 
 def _row(cells: list[str], columns: list[Column | None], delimiter: str, origin: str) -> Row:
-    advice = f"Give its column a name, or put quotes around a cell that holds {delimiter!r}."
+    advice = "Give its column a name" + (
+        f", or put quotes around a cell that holds {delimiter!r}." if delimiter else "."
+    )
     if delimiter == "," and len(cells) > len(columns):
         for left, right in pairwise(cells):
             if re.fullmatch(r"-?[0-9]+", left) and right[:1].isdigit():
@@ -107,6 +164,7 @@ def _row(cells: list[str], columns: list[Column | None], delimiter: str, origin:
             continue
         if column is None:
             raise _refusal(origin, f"{shown(cell)} is in a column with no heading. {advice}")
+        row.cells[column.name] = cell
         if column.is_note:
             row.notes[column.name] = cell
         elif column.name.startswith("output"):

@@ -160,7 +160,8 @@ def test_a_number_is_read_only_where_its_marks_have_one_meaning(delimiter, other
         ("j.json", "", "bad_syntax", ["empty"]),
         ("j.toml", "```toml\n[[job]]\n```", "bad_syntax", ["```"]),
         ("j.toml", "[[job]]\nspeed =\N{NO-BREAK SPACE}3", "bad_syntax", ["line 2", "no-break"]),
-        ("j.xlsx", "PK", "unknown_format", ['".csv"']),
+        ("j.xls", "PK", "unknown_format", ['".csv"', '".xlsx"']),
+        ("j.xlsx", "PK", "bad_job_file", ["j.xlsx", "workbook"]),
     ],
 )
 def test_a_faulty_job_file_is_refused_with_its_place_and_cause(name, content, code, words):

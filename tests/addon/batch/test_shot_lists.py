@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from pathpace import PathpaceError
-from pathpace.addon.batch.jobs.headings import field_of, intended_field
+from pathpace.addon.batch.jobs.headings import LOOSE_FIELDS, field_of, intended_field
 from pathpace.addon.batch.jobs.job import FIELDS, Job
 from pathpace.addon.batch.jobs.job_files import read_jobs
 
@@ -93,7 +93,7 @@ Action, Cast, Props, VFX, Plate, Thumbnail, Tags, Link, Approved, Done, Review, 
 Render Status, Renderer, Rendered, Resolution, File Size, File Type, Film, Size, Framing, Day, Page, Script, Stage,
 State, Step, Act, Part, Beat, Dolly, Pan, Tilt, Zoom, Dept, Bid, Cost, Owner, Speed note, Output comments,
 Durée, Bemerkung, 備考, Ref, Rev, Sc, Int/Ext, Handles, Key Frame, Pro, Comp, Anim, Layout, Lighting, Aperture,
-F-Stop, Shutter, ISO, Filter, Start TC
+F-Stop, Shutter, ISO, Filter, Start TC, Baked, Camera Cut, Subject Size, Export Only, Keep Clear, Keep Verticals
 """
 MISTAKES = {
     "frame_end": "frame_edn, End Frame, endFrame, frame.end, Frame End*, Frame End (incl.), frame_ends",
@@ -123,6 +123,14 @@ def test_the_usual_headings_of_a_shot_list_are_notes():
     assert {heading: name for heading, name in found.items() if name} == {}
 
 
+def test_a_later_field_needs_its_own_name_and_the_notice_gives_it():
+    assert [field_of(name) for name in FIELDS] == list(FIELDS)
+    warnings = []
+    (job,) = read("j.csv", "file,output,Subject Size,KEEP_CLEAR\na.blend,a.csv,CU,0.5", warnings)
+    assert (job.notes, job.fields["keep_clear"]) == ({"Subject Size": "CU"}, 0.5)
+    assert '"subject_size" in place of "Subject Size"' in warnings[0]
+
+
 @pytest.mark.parametrize("name", MISTAKES)
 def test_a_near_miss_of_a_field_is_refused(name):
     for heading in split(MISTAKES[name]):
@@ -133,7 +141,7 @@ def test_a_near_miss_of_a_field_is_refused(name):
 def test_no_field_with_a_letter_missing_doubled_or_swapped_is_a_note():
     slips = {
         slip
-        for name in FIELDS
+        for name in LOOSE_FIELDS
         for at in range(1, len(name))
         for slip in (
             name[:at] + name[at + 1 :],
