@@ -26,6 +26,8 @@ from .worker import Answer, WorkerRequest, refusal
 RECORD_NAME = ".pathpace-images.json"
 RECORD_VERSION = 1
 PASSES_FOLDER = "passes"
+# For a file of a set, what readers save beside it, and from then on load in place of the set's own files.
+READER_FILES = {"sparse/0/images.txt": ("*.bin", "points3D.ply", "frames.txt", "rigs.txt")}
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,16 @@ class DataSet:
     def path(self, name: str) -> Path:
         return Path(self.folder, name)
 
+    def check_reader_files(self) -> None:
+        for name in READER_FILES.keys() & self.files.keys():
+            folder = self.path(name).parent
+            if found := sorted(path.name for pattern in READER_FILES[name] for path in folder.glob(pattern)):
+                problem = f"holds {', '.join(found)}, which readers would load in place of the new poses and points"
+                raise _taken(folder, f"{problem}. Remove {'them' if len(found) > 1 else 'it'}")
+
     def publish(self, written: WrittenFiles | None = None) -> Stamps:
         """Write the text files, and return the stamps of all that the set consists of."""
+        self.check_reader_files()
         written = written or WrittenFiles()
         paths = [str(self.path(name)) for name in (*self.files, *self.rendered)]
         written.check(paths[: len(self.files)])
@@ -228,6 +238,8 @@ def _check_display(pool: Pool) -> Answer | None:
 
 def _checked_records(sets: Sequence[DataSet], written: WrittenFiles) -> tuple[ImageRecord, ImageRecord]:
     """Return a folder's record before and after these sets. Raises if they would cost the user a file."""
+    for each in sets:
+        each.check_reader_files()
     old = ImageRecord.read(sets[0].folder)
     new = old.replaced(sets)
     names = [*old.obsolete(new), *(name for each in sets for name in (*each.files, *each.rendered))]

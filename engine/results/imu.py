@@ -37,7 +37,7 @@ class Motion(Protocol):
     def tolerance(self) -> float: ...
     def frames(self, seconds: Array) -> Array: ...
     def states(self, seconds: Array) -> Array: ...
-    def continued(self, period: float, last: float) -> States: ...
+    def continued(self, period: float) -> States: ...
     def searched_for_jumps(self, duration: float) -> tuple[Array, Array]: ...
 
 
@@ -71,17 +71,15 @@ class SensorMotion:
         seconds = np.linspace(0, duration, max(math.ceil(duration * self.fps / JUMP_SEARCH_STEP), 1) + 1)
         return seconds, self.states(seconds)
 
-    def continued(self, period: float, last: float) -> States:
-        """Return the states with the motion extrapolated beyond the data, so that its ends are no sudden stops."""
+    def continued(self, period: float) -> States:
+        """Return the states with the motion extrapolated beyond the moves, so that its ends are no sudden stops."""
         first_move, last_move = self.trajectories[0].body, self.trajectories[-1].body
         start, end = ((frame - self.first_frame) / self.fps for frame in (first_move.frame_start, last_move.frame_end))
-        ends = [(start, min(period / 2, (end - start) / 4))]
-        if self.frames(np.array(last)) <= last_move.frame_end + 1e-3:  # or else the rest after it is part of the data
-            ends.append((end, -ends[0][1]))
+        spacing = min(period / 2, (end - start) / 4)
 
         def states(seconds: Array) -> Array:
             values = self.states(seconds)
-            for edge, step in ends:
+            for edge, step in ((start, spacing), (end, -spacing)):
                 if (beyond := (steps := (seconds - edge) / step) < 0).any():
                     nodes = np.arange(5)
                     quartic = np.polynomial.polynomial.polyfit(nodes, self.states(edge + step * nodes).T, 4)
@@ -107,7 +105,7 @@ class ImuReadings(NamedTuple):
             )
         _check_continuous(motion, duration)
         seconds = np.arange(REACH[0], count + REACH[-1]) / rate
-        states = motion.continued(period, duration)(seconds)
+        states = motion.continued(period)(seconds)
         around = [states[:, shift : shift + count] for shift in REACH - REACH[0]]
         position, rotation = around[2][:3], around[2][3:]
         acceleration = np.tensordot(SECOND_DERIVATIVE, [each[:3] - position for each in around], 1) / period**2
@@ -117,10 +115,15 @@ class ImuReadings(NamedTuple):
         _check_integrable(motion, readings, rotation, period)
         return readings
 
+    def extended(self, before: int, after: int, rate: float) -> "ImuReadings":
+        """Add samples at both ends, which continue the trend of the readings there."""
+        values = (np.pad(each, ((0, 0), (before, after)), "reflect", reflect_type="odd") for each in self[1:])
+        return ImuReadings(np.arange(-before, len(self.seconds) + after) / rate, *values)
 
-def velocities(motion: Motion, seconds: Array, duration: float, rate: float) -> Array:
+
+def velocities(motion: Motion, seconds: Array, rate: float) -> Array:
     """Return the velocities in the world that go with the readings at this rate."""
-    states = motion.continued(1 / rate, duration)
+    states = motion.continued(1 / rate)
     return np.tensordot(FIRST_DERIVATIVE, [states(seconds + shift / rate)[:3] for shift in REACH], 1) * rate
 
 

@@ -48,7 +48,7 @@ class PlayedMotion:
     def states(self, seconds: Array) -> Array:
         return self._spline(seconds)
 
-    def continued(self, period: float, last: float) -> States:
+    def continued(self, period: float) -> States:
         return self._spline
 
     def searched_for_jumps(self, duration: float) -> tuple[Array, Array]:

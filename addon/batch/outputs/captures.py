@@ -89,6 +89,13 @@ def has_perspective(rider: Node) -> bool:
     return is_camera(rider) and rider.object.data.type == "PERSP"
 
 
+def saved_intrinsics(move: BakedMove, frames: Array) -> list[Intrinsics]:
+    """Return those of the saved images on frames of the action, or none unless the rider is a perspective camera."""
+    lenses = move.read(IntrinsicsProbe(move.rider.object, move.scene), frames) if has_perspective(move.rider) else []
+    cropped = {lens: lens.cropped(move.scene.render) for lens in set(lenses)}
+    return [cropped[lens] for lens in lenses]
+
+
 BLENDER_TO_OPTICAL = np.diag([1.0, -1.0, -1.0])  # the optical frame has X right, Y down and Z forward
 
 
@@ -109,8 +116,7 @@ class Capture:
         move = of_one_rider(moves)
         rider, scene, played = move.rider, move.scene, move.action_frames(frames)
         _check_unmirrored(move, played)
-        lenses = move.read(IntrinsicsProbe(rider.object, scene), played) if has_perspective(rider) else []
-        cropped = {lens: lens.cropped(scene.render) for lens in set(lenses)}
+
         prefix = re.sub(r"\s", "_", f"{label} ") if label else ""  # COLMAP and TUM split their lines at spaces
         return cls(
             rider.object.name,
@@ -119,7 +125,7 @@ class Capture:
             [(frame, f"images/{prefix}{frame:04}{image_extension}") for frame in map(int, frames)],
             (frames - frames[0]) / world.frame_rate(scene),
             np.array([[row[:] for row in pose.row] for pose in move.poses(played)]),
-            [cropped[lens] for lens in lenses],
+            saved_intrinsics(move, played),
             BLENDER_TO_OPTICAL if is_camera(rider) else np.eye(3),
         )
 

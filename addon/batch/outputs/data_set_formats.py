@@ -1,6 +1,7 @@
 """What the data sets hold. Each format captures the moves in the open file, and makes its text files from that."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import PurePath
@@ -8,13 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....engine.errors import PathpaceError
+from ....engine.errors import Notice, PathpaceError
 from ....engine.keys.rotations import rotation_mode
+from ....engine.numerics.arrays import Array
 from ..jobs.job import OutputOptions
+from ..worker.devices import device_notices
 from . import euroc
 from .baked_move import BakedMove, timeline_frames
-from .captures import Capture, Intrinsics, encoded, only_capture, require_camera, require_perspective, rows, view_frames
+from .captures import (
+    Capture,
+    Intrinsics,
+    encoded,
+    only_capture,
+    require_camera,
+    require_perspective,
+    rows,
+    saved_intrinsics,
+    view_frames,
+)
 from .surface_points import ply, surface_points
+
+# instant-ngp multiplies positions by `scale`, and models a cube whose side, `aabb_scale`, is a power of two.
+NGP_SCALE, MAX_AABB_SCALE = 0.33, 128
+BOUNDS_MARGIN = 1.05  # the points are only samples of the surfaces
 
 
 def capture_views(
@@ -38,11 +55,24 @@ def nerf_files(captures: Sequence[Capture], options: OutputOptions, index_name: 
         )
     ]
     header = {"camera_model": "OPENCV", **({} if zooms else _nerf_intrinsics(captures[0].intrinsics[0]))}
-    clouds = {}
-    if (options.format or options.render) and (cloud := surface_points(captures)).positions.size:
+    clouds, with_points = {}, options.format or options.render
+    cloud = surface_points([each for each in captures if with_points or each.scene == captures[0].scene])
+    header |= _nerf_bounds(np.hstack([each.positions for each in captures]), cloud.positions)
+    if with_points and cloud.positions.size:
         name = f"{PurePath(index_name).stem}.points.ply"
         clouds, header = {name: ply(cloud)}, header | {"ply_file_path": name}
     return clouds | {index_name: encoded([json.dumps(header | {"frames": views}, indent=2)])}
+
+
+def _nerf_bounds(cameras: Array, points: Array) -> dict[str, int | float | list[float]]:
+    """Return instant-ngp's smallest cube around the origin that holds everything, or else fit all into its largest."""
+    positions = np.hstack([cameras, points])
+    if (side := 2 * BOUNDS_MARGIN * NGP_SCALE * np.abs(positions).max()) <= MAX_AABB_SCALE:
+        return {"aabb_scale": 2 ** math.ceil(math.log2(max(side, 1)))}
+    middle = cameras.mean(axis=1)
+    side = 2 * BOUNDS_MARGIN * NGP_SCALE * np.abs(positions.T - middle).max()
+    scale = NGP_SCALE / max(float(side) / MAX_AABB_SCALE, 1)
+    return {"aabb_scale": MAX_AABB_SCALE, "scale": scale, "offset": (0.5 - scale * middle).tolist()}
 
 
 def _nerf_intrinsics(lens: Intrinsics) -> dict[str, float]:
@@ -103,7 +133,8 @@ def tum_files(captures: Sequence[Capture], options: OutputOptions, index_name: s
     if not options.render:
         return {index_name: poses}
     images = (f"{time} {name}" for time, (_, name) in zip(rows(capture.seconds[None]), capture.images, strict=True))
-    return {f"{PurePath(index_name).stem}.rgb.txt": encoded(["# timestamp filename"], images), index_name: poses}
+    header = ["# color images", "# rendered by Pathpace", "# timestamp filename"]  # ORB-SLAM3 skips three lines
+    return {f"{PurePath(index_name).stem}.rgb.txt": encoded(header, images), index_name: poses}
 
 
 class DataSetFormat(NamedTuple):
@@ -117,6 +148,20 @@ FORMATS = {
     "tum": DataSetFormat(capture_tum, tum_files),
     "euroc": DataSetFormat(euroc.capture_euroc, euroc.euroc_files),
 }
+
+
+def data_set_notices(format: str, move: BakedMove, options: OutputOptions) -> list[Notice]:
+    """Return the warnings about a move's part of a set."""
+    notices = device_notices(move.scene) if options.render else []
+    lenses = saved_intrinsics(move, move.action_frames(view_frames([move]))) if format == "colmap" else []
+    offset = max((max(abs(each.cx - each.width / 2), abs(each.cy - each.height / 2)) for each in lenses), default=0)
+    if round(offset, 2) > 0.5:  # a crop around the middle may be off by half a pixel
+        message = (
+            f"A lens shift or a crop puts the principal point up to {offset:.1f} px off the image's center. COLMAP reads "
+            "that correctly, but the original Gaussian splatting code ignores cx and cy. For it, render without either."
+        )
+        notices.append(Notice("off_center", message))
+    return notices
 
 
 def capture_moves(

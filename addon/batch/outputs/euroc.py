@@ -17,6 +17,11 @@ from ..jobs.job import OutputOptions
 from .baked_move import BakedMove, of_one_rider, timeline_frames
 from .captures import Capture, encoded, is_camera, only_capture, require_camera, require_perspective, rows
 
+# The stamp of the first frame, in nanoseconds. Readers sort the images' names as text, so all need 19 digits.
+FIRST_STAMP = 1_600_000_000 * 10**9
+# IMU samples outside the images' times. Readers look for one on each side of an image.
+SAMPLES_BEFORE, SAMPLES_AFTER = 1, 1
+
 
 def _vector(name: str, unit: str, components: str = "xyz") -> list[str]:
     return [f"{name}_{component} [{unit}]" for component in components]
@@ -46,7 +51,7 @@ class InertialCapture(Capture):
 def capture_euroc(
     moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str
 ) -> InertialCapture:
-    move, frames, step = of_one_rider(moves), timeline_frames(moves), options.frame_step
+    move, frames, step = of_one_rider(moves), _frames_within(moves), options.frame_step
     if options.render:
         require_camera(moves)
     if is_camera(move.rider):
@@ -55,6 +60,7 @@ def capture_euroc(
     motion = _motion_of(moves, frames, played.sensor_axes)
     duration, gravity, seconds = played.seconds.item(-1), world.gravity(move.scene), played.seconds[::step]
     imu = ImuReadings.of(motion, duration, options.imu_rate, gravity)
+    imu = imu.extended(SAMPLES_BEFORE, SAMPLES_AFTER, options.imu_rate)
     if isinstance(motion, SensorMotion):
         _check_played(moves, played, motion)
     names = [f"mav0/cam0/data/{stamp}{image_extension}" for stamp in _nanoseconds(seconds)]
@@ -65,7 +71,7 @@ def capture_euroc(
         matrices=played.matrices[::step],
         intrinsics=played.intrinsics[::step],
     )
-    states = np.vstack([motion.states(seconds), velocities(motion, seconds, duration, options.imu_rate)])
+    states = np.vstack([motion.states(seconds), velocities(motion, seconds, options.imu_rate)])
     return InertialCapture(**vars(capture), states=states, imu=imu, gravity=gravity, image_rate=fps / step)
 
 
@@ -87,6 +93,12 @@ def euroc_files(captures: Sequence[Capture], options: OutputOptions, index_name:
             STATE_COLUMNS, capture.seconds, np.vstack([capture.states, biases])
         ),
     }
+
+
+def _frames_within(moves: Sequence[BakedMove]) -> Array:
+    """Leave out a frame after the last move's end, since the IMU would read the stop before it."""
+    frames = timeline_frames(moves)
+    return frames[frames <= max(frames[0], *(move.timeline_span[1] for move in moves))]
 
 
 def _motion_of(moves: Sequence[BakedMove], frames: Array, axes: Array) -> Motion:
@@ -131,8 +143,7 @@ def _remedy(moves: Sequence[BakedMove], frame: float) -> str:
         return f"Replace the constraint {listing(constraints)} with the move's own target or aim"
     if any(notice.code == "fcurve_modifier" for move in moves for notice in move.report.warnings):
         return "Replace its F-curve modifiers with shake"
-    if frame > max(move.report.frame_end for move in moves):
-        return "Something moves it on after its move ends between two frames. End the move on a whole frame"
+
     if not any(move.report.frame_start <= frame <= move.report.frame_end for move in moves):
         return "It must rest between moves: look for other keys or moves, a moving parent or carry_on"
     return "Remove the keys, drivers or constraints that also move it"
@@ -176,4 +187,4 @@ def _list(values: Array) -> str:
 
 
 def _nanoseconds(seconds: Array) -> list[int]:
-    return np.rint(seconds * 1e9).astype(np.int64).tolist()
+    return (FIRST_STAMP + np.rint(seconds * 1e9).astype(np.int64)).tolist()

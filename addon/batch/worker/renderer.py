@@ -20,6 +20,7 @@ from ..journal import WrittenFiles, digest
 from ..stamps import Stamp, is_unchanged
 from . import Answer
 from .blendfiles import open_blend, scene_named, working_in
+from .devices import use_preferred_devices
 from .group_bake import GroupBake
 
 MULTILAYER = "OPEN_EXR_MULTILAYER"
@@ -216,6 +217,7 @@ def _set_up(scene: Any, camera: str) -> None:
         each.render.use_render_cache = False
         if hasattr(each.render, "use_auto_generate_texture_cache"):  # it writes beside the textures
             each.render.use_auto_generate_texture_cache = False  # pyright: ignore[reportAttributeAccessIssue]
+    use_preferred_devices(scene)
     scene.camera = find(camera, "camera").object
     for marker in scene.timeline_markers:
         marker.camera = None

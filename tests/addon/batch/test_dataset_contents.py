@@ -26,6 +26,7 @@ from pathpace.addon.scene.storage import MoveStore
 
 OPTICAL = np.diag([1, -1, -1])
 LINE = {"frame_end": 25}
+IMU = "mav0/imu0/data.csv"
 GROUND_TRUTH = "mav0/state_groundtruth_estimate0/data.csv"
 
 
@@ -71,9 +72,15 @@ def points(*moves):
     return np.array([each.xyz for each in cloud]), np.array([each.color for each in cloud])
 
 
-def imu():
-    table = np.loadtxt("mav0/imu0/data.csv", delimiter=",")
-    return table[:, 0] / 1e9, table[:, 1:4], table[:, 4:]
+def stamps(file):
+    return np.loadtxt(file, np.int64, delimiter=",", usecols=0)
+
+
+def imu(since=0):
+    """Gives the readings from a time on, in seconds from the first frame."""
+    seconds = (stamps(IMU) - stamps(GROUND_TRUTH)[0]) / 1e9
+    table = np.loadtxt(IMU, delimiter=",")[seconds >= since]
+    return seconds[seconds >= since], table[:, 1:4], table[:, 4:]
 
 
 @pytest.fixture(autouse=True)
@@ -212,9 +219,11 @@ def test_evo_reads_the_optical_poses_that_blender_plays(scene, camera, orbit, ki
     read = file_interface.read_tum_trajectory_file if kind == "tum" else file_interface.read_euroc_csv_trajectory
     trajectory, played = read("set.tum" if kind == "tum" else GROUND_TRUTH), scenes.played(camera, range(1, 26))
     assert trajectory.check()[0]
-    assert trajectory.timestamps == pytest.approx(np.arange(25) * 1.001 / 30, abs=1e-9)
+    start, precision = (0, 1e-9) if kind == "tum" else (1.6e9, 1e-6)  # evo holds seconds in 64 bits
+    assert trajectory.timestamps - start == pytest.approx(np.arange(25) * 1.001 / 30, abs=precision)
     assert np.array(trajectory.poses_se3) == pytest.approx(played @ np.diag([1, -1, -1, 1]), abs=1e-5)
-    listed = Path("set.rgb.txt" if kind == "tum" else "mav0/cam0/data.csv").read_text().splitlines()[1:]
+    listed = Path("set.rgb.txt" if kind == "tum" else "mav0/cam0/data.csv").read_text().splitlines()
+    listed = listed[3 if kind == "tum" else 1 :]  # as ORB-SLAM3 skips them
     assert all(line.endswith(Path(name).name) for line, (_, name) in zip(listed, capture.images, strict=True))
 
 
@@ -222,7 +231,7 @@ def test_only_a_trajectory_without_images_may_be_of_another_object(shot, car):
     for kind in data_set_formats.FORMATS:
         assert refusal(kind, LINE, rider="Car", render=True).code == "not_a_camera"
     write("euroc", LINE, rider="Car")
-    assert imu()[2] == pytest.approx(np.tile([0, 0, 9.81], (201, 1)), abs=1e-4) and not Path("mav0/cam0").exists()
+    assert imu()[2] == pytest.approx(np.tile([0, 0, 9.81], (202, 1)), abs=1e-4) and not Path("mav0/cam0").exists()
 
 
 def test_a_mirrored_camera_is_refused(camera, shot):
@@ -233,7 +242,7 @@ def test_a_mirrored_camera_is_refused(camera, shot):
 def test_sensor_files_give_rates_and_a_lens_only_if_it_is_constant(camera, shot):
     write("euroc", LINE, frame_step=2, imu_rate=400)
     lens, unit = (yaml.safe_load(Path(f"mav0/{name}/sensor.yaml").read_text()) for name in ("cam0", "imu0"))
-    assert (lens["rate_hz"], unit["rate_hz"], lens["resolution"], len(imu()[0])) == (12, 400, [1920, 1080], 401)
+    assert (lens["rate_hz"], unit["rate_hz"], lens["resolution"], len(imu()[0])) == (12, 400, [1920, 1080], 402)
     assert lens["intrinsics"] == pytest.approx([1920 * 50 / 36] * 2 + [959.5, 539.5])
     assert lens["T_BS"]["data"] == np.eye(4).ravel().tolist()
     scenes.key(camera.data, "lens", {1: 18, 25: 36})
@@ -253,6 +262,51 @@ def test_the_imu_on_a_circle_reads_what_mechanics_says(scene, camera, rate, scal
     assert np.abs(gyroscope - [0, -turn_rate, 0]).max() < 1e-3 * turn_rate
     inward = turn_rate**2 * 5 * scale
     assert np.abs(accelerometer - [-inward, -3 * scale, 0]).max() < 1e-3 * inward
+
+
+@pytest.mark.parametrize(("start", "step", "rate"), [(1, 1, 200), (1.4, 1, 240), (1001, 7, 30)])
+def test_euroc_ends_within_the_move_and_its_imu_surrounds_the_images(camera, start, step, rate):
+    scenes.circle(10)
+    capture = write("euroc", {"frame_start": start, "speed": 5}, frame_step=step, imu_rate=rate)
+    frames, names = zip(*capture.images, strict=True)
+    assert list(frames) == list(range(math.ceil(start), math.floor(start + 24 * 4 * math.pi) + 1, step))
+    images, samples = stamps("mav0/cam0/data.csv"), stamps(IMU)
+    assert [Path(name).stem for name in sorted(names)] == list(map(str, images))
+    assert {len(str(each)) for each in (*images, *samples)} == {19} and (stamps(GROUND_TRUTH) == images).all()
+    assert np.diff(samples) == pytest.approx(1e9 / rate, abs=1)
+    assert samples[0] / 1e9 < images[0] / 1e9 and samples[-1] / 1e9 > images[-1] / 1e9
+    _, gyroscope, accelerometer = imu(since=-1)
+    assert np.abs(gyroscope - [0, -0.5, 0]).max() < 1e-3
+    assert np.abs(accelerometer - [-2.5, -9.81, 0]).max() < 5e-3
+    speeds = np.linalg.norm(np.loadtxt(GROUND_TRUTH, delimiter=",")[:, 8:11], axis=1)
+    assert speeds == pytest.approx(5, abs=1e-3)
+
+
+@pytest.mark.parametrize("format", ["nerf", None])
+@pytest.mark.parametrize(("unit", "wall", "expected"), [(0.01, 40, 1), (1, 40, 32), (1, 150, 128), (10, 90, 128)])
+def test_the_cube_of_instant_ngp_holds_the_cameras_and_the_scene(scene, shot, format, unit, wall, expected):
+    scene.unit_settings.scale_length = unit
+    scenes.box((wall - 1, -3, -3), (wall, 3, 3))
+    document = nerf(LINE, format=format)
+    assert document["aabb_scale"] == expected and ("scale" in document) == (unit == 10)
+    corners = unit * np.array([(0, 0, 0), (24, 0, 0), (wall, 3, 3), (wall, -3, -3)])
+    inside = corners * document.get("scale", 0.33) + document.get("offset", 0.5)
+    assert np.abs(inside - 0.5).max() < expected / 2
+
+
+def test_colmap_warns_of_a_principal_point_off_center(scene, camera, shot):
+    def codes(kind="colmap"):
+        return [each.code for each in data_set_formats.data_set_notices(kind, baked(LINE)[0], OutputOptions())]
+
+    render = scene.render
+    render.use_border = render.use_crop_to_border = True
+    render.border_min_x, render.border_max_x = 0.2371, 0.7629
+    assert codes() == []
+    render.border_max_y = 0.9
+    assert codes() == ["off_center"]
+    render.use_crop_to_border = False
+    scenes.key(camera.data, "shift_x", {1: 0, 12: 0.1, 25: 0})
+    assert codes() == ["off_center"] and codes("nerf") == []
 
 
 RIDES = {
@@ -284,7 +338,7 @@ def test_integrating_the_imu_gives_the_poses_that_blender_plays(camera, rail, ri
     acceleration = attitudes.apply(accelerometer) + np.array([0, 0, -9.81])
     velocity = truth[0, 8:11] + cumulative_trapezoid(acceleration, seconds, axis=0, initial=0)
     position = truth[0, 1:4] + cumulative_trapezoid(velocity, seconds, axis=0, initial=0)
-    played, times = scenes.played(camera, [frame for frame, _ in capture.images]), truth[:, 0] / 1e9
+    played, times = scenes.played(camera, [frame for frame, _ in capture.images]), capture.seconds
     reached = np.array([np.interp(times, seconds, each) for each in position.T]).T
     assert np.abs(reached - played[:, :3, 3]).max() < 0.01
     assert scenes.degrees_between(Slerp(seconds, attitudes)(times).as_matrix() @ OPTICAL, played).max() < 0.05
