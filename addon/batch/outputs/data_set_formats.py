@@ -157,8 +157,9 @@ def data_set_notices(format: str, move: BakedMove, options: OutputOptions) -> li
     offset = max((max(abs(each.cx - each.width / 2), abs(each.cy - each.height / 2)) for each in lenses), default=0)
     if round(offset, 2) > 0.5:  # a crop around the middle may be off by half a pixel
         message = (
-            f"A lens shift or a crop puts the principal point up to {offset:.1f} px off the image's center. COLMAP reads "
-            "that correctly, but the original Gaussian splatting code ignores cx and cy. For it, render without either."
+            f"A lens shift or a crop puts the principal point up to {offset:.1f} px off the image's center. "
+            "COLMAP reads that correctly, but the original Gaussian splatting code ignores cx and cy. "
+            "For that code, render without the shift or the crop."
         )
         notices.append(Notice("off_center", message))
     return notices
