@@ -18,7 +18,7 @@ from ..journal import WrittenFiles
 from ..outputs import FORMATS, PICTURES, format_of, layout_of
 from ..outputs.baked_move import BakedMove
 from ..outputs.captures import Capture
-from ..outputs.data_set_formats import capture_moves, data_set_files
+from ..outputs.data_set_formats import capture_moves, data_set_files, data_set_notices
 from ..outputs.export_cameras import picture_notices
 from ..stamps import Stamp, Stamps, content_of, is_unchanged, stamp
 from . import Answer, refusal
@@ -161,6 +161,7 @@ class PendingOutput:
             self._moves[index] = [
                 move.described(
                     notices
+                    + (data_set_notices(self.layout.format, move, self._options) if self.layout else [])
                     + (range_notices(move, job, last_frames) if has_range else [])
                     + list(picture_notices(move, extension))
                 )
