@@ -100,8 +100,8 @@ def _check_exportable(exporter: Exporter, moves: Sequence[BakedMove]) -> None:
         if (first := scene_frames(move)[0]) < 0 and not exporter.negative_frames:
             raise PathpaceError(
                 "negative_frames",
-                f"The move {move.title} begins on frame {first}, but {exporter.name} is exported only from frame 0. "
-                "Start the move later, or export to .abc.",
+                f"{move.title} begins on frame {first}, but {exporter.name} is exported only from frame 0. "
+                "Start it later, or export to .abc.",
             )
 
 
