@@ -160,6 +160,12 @@ class Job:
         return [{**known, **notes, "status": outcome.status, **outcome.details} for outcome in self.outcomes]
 
 
+def with_defaults(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """A job that only exports leaves out the defaults for baking, which other jobs of its file may need."""
+    unused = BAKE_FIELDS if (defaults | given).get("export_only") is True else ()
+    return {name: value for name, value in defaults.items() if name not in unused} | given
+
+
 def canonical_name(name: str, known: Iterable[str]) -> str | None:
     """Return the known name that matches, ignoring case and spacing: "Frame End" is frame_end."""
     letters = re.sub(r"[\s_\-\u200b\ufeff]", "", name).casefold()

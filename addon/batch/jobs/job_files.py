@@ -9,7 +9,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, listing, shown
 from ...table_files import Table, decoded
-from .job import FIELDS, Job, canonical_name, unknown_field
+from .job import FIELDS, Job, canonical_name, unknown_field, with_defaults
 from .patterns import output_count
 from .spreadsheets import read_sheet, read_text_table
 from .values import check_nesting, parse_json, syntax_error
@@ -103,7 +103,7 @@ def _document_jobs(document: Any, path: str) -> list[Job]:
     if _size(defaults) * len(records) > MAX_BYTES_OF_DEFAULTS:
         raise _too_large(f"The defaults of {path} come to more than {MAX_BYTES_OF_DEFAULTS:,} bytes over its jobs")
     origins = {f"{path}, job {number}": record for number, record in enumerate(records, 1)}
-    given = {origin: defaults | _table(record, FIELDS, origin) for origin, record in origins.items()}
+    given = {origin: with_defaults(_table(record, FIELDS, origin), defaults) for origin, record in origins.items()}
     check_job_count(sum(map(output_count, given.values())), f"{path}, with a job for each output,")
     return [_job(fields, origin, path) for origin, fields in given.items()]
 

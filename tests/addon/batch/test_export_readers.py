@@ -165,7 +165,7 @@ def test_the_command_exports_a_rigged_camera_to_every_kind_of_output(command, sa
 
 def test_a_job_exports_chosen_frames_once_and_refuses_what_would_do_nothing(command, save, rigged):
     save("a.blend")
-    job = PLAYED | {"file": "a.blend", "path": None, "output": "b.chan", "frame_start": 5, "frame_end": 9}
+    job = PLAYED | {"file": "a.blend", "output": "b.chan", "frame_start": 5, "frame_end": 9}  # a path is a default
     refused = [{"speed": 2, "output": "c.csv"}, {"output": "a.blend"}, {"frame_end": 5, "output": "d.csv"}]
     _, entries = command.run([job, *(job | each for each in refused)], "--overwrite-input")
     assert [each.get("code") for each in entries] == [None, "conflicting_settings", "overwrites_input", "bad_value"]
