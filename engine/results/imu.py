@@ -115,10 +115,10 @@ class ImuReadings(NamedTuple):
         _check_integrable(motion, readings, rotation, period)
         return readings
 
-    def extended(self, before: int, after: int, rate: float) -> "ImuReadings":
-        """Add samples at both ends, which continue the trend of the readings there."""
-        values = (np.pad(each, ((0, 0), (before, after)), "reflect", reflect_type="odd") for each in self[1:])
-        return ImuReadings(np.arange(-before, len(self.seconds) + after) / rate, *values)
+    def extended(self, rate: float) -> "ImuReadings":
+        """Add a sample at the end, which continues the trend of the readings there."""
+        values = (np.pad(each, ((0, 0), (0, 1)), "reflect", reflect_type="odd") for each in self[1:])
+        return ImuReadings(np.arange(len(self.seconds) + 1) / rate, *values)
 
 
 def velocities(motion: Motion, seconds: Array, rate: float) -> Array:

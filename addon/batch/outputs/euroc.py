@@ -19,8 +19,6 @@ from .captures import Capture, encoded, is_camera, only_capture, require_camera,
 
 # The stamp of the first frame, in nanoseconds. Readers sort the images' names as text, so all need 19 digits.
 FIRST_STAMP = 1_600_000_000 * 10**9
-# IMU samples outside the images' times. Readers look for one on each side of an image.
-SAMPLES_BEFORE, SAMPLES_AFTER = 1, 1
 
 
 def _vector(name: str, unit: str, components: str = "xyz") -> list[str]:
@@ -60,7 +58,7 @@ def capture_euroc(
     motion = _motion_of(moves, frames, played.sensor_axes)
     duration, gravity, seconds = played.seconds.item(-1), world.gravity(move.scene), played.seconds[::step]
     imu = ImuReadings.of(motion, duration, options.imu_rate, gravity)
-    imu = imu.extended(SAMPLES_BEFORE, SAMPLES_AFTER, options.imu_rate)
+    imu = imu.extended(options.imu_rate)  # readers look for a sample after the last image
     if isinstance(motion, SensorMotion):
         _check_played(moves, played, motion)
     names = [f"mav0/cam0/data/{stamp}{image_extension}" for stamp in _nanoseconds(seconds)]

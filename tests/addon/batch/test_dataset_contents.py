@@ -76,11 +76,11 @@ def stamps(file):
     return np.loadtxt(file, np.int64, delimiter=",", usecols=0)
 
 
-def imu(since=0):
-    """Gives the readings from a time on, in seconds from the first frame."""
+def imu():
+    """Gives the readings, with their seconds from the first frame."""
     seconds = (stamps(IMU) - stamps(GROUND_TRUTH)[0]) / 1e9
-    table = np.loadtxt(IMU, delimiter=",")[seconds >= since]
-    return seconds[seconds >= since], table[:, 1:4], table[:, 4:]
+    table = np.loadtxt(IMU, delimiter=",")
+    return seconds, table[:, 1:4], table[:, 4:]
 
 
 @pytest.fixture(autouse=True)
@@ -274,8 +274,8 @@ def test_euroc_ends_within_the_move_and_its_imu_surrounds_the_images(camera, sta
     assert [Path(name).stem for name in sorted(names)] == list(map(str, images))
     assert {len(str(each)) for each in (*images, *samples)} == {19} and (stamps(GROUND_TRUTH) == images).all()
     assert np.diff(samples) == pytest.approx(1e9 / rate, abs=1)
-    assert samples[0] / 1e9 < images[0] / 1e9 and samples[-1] / 1e9 > images[-1] / 1e9
-    _, gyroscope, accelerometer = imu(since=-1)
+    assert samples[0] == images[0] and samples[-1] / 1e9 > images[-1] / 1e9
+    _, gyroscope, accelerometer = imu()
     assert np.abs(gyroscope - [0, -0.5, 0]).max() < 1e-3
     assert np.abs(accelerometer - [-2.5, -9.81, 0]).max() < 5e-3
     speeds = np.linalg.norm(np.loadtxt(GROUND_TRUTH, delimiter=",")[:, 8:11], axis=1)

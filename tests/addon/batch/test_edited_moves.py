@@ -86,7 +86,7 @@ def test_the_imu_of_slid_keys_on_a_circle_reads_what_mechanics_gives(car, save):
     scenes.slide(car, 30)
     bake(save("car.blend"), "set", {"object": "Car", "format": "euroc"})
     imu = np.loadtxt("set/mav0/imu0/data.csv", delimiter=",")
-    assert len(imu) == 403  # two seconds, and a sample on each side
+    assert len(imu) == 402  # two seconds, and a sample after them
     assert np.linalg.norm(imu[:, 1:4], axis=1) == pytest.approx(0.5, abs=1e-3)
     assert np.hypot(imu[:, 4], imu[:, 5]) == pytest.approx(2.5, abs=0.05)
     assert imu[:, 6] == pytest.approx(9.81, abs=0.01)
@@ -94,7 +94,7 @@ def test_the_imu_of_slid_keys_on_a_circle_reads_what_mechanics_gives(car, save):
 
 def test_the_imu_integrates_to_an_edit(edited):
     bake(edited, "set", STORED | {"format": "euroc", "imu_rate": 2400})
-    imu = np.loadtxt("set/mav0/imu0/data.csv", delimiter=",")[1:]
+    imu = np.loadtxt("set/mav0/imu0/data.csv", delimiter=",")
     truth = np.loadtxt("set/mav0/state_groundtruth_estimate0/data.csv", delimiter=",")
     assert truth[9, 1:4] == pytest.approx((9, 0, 0.5), abs=1e-5)
     acceleration = Rotation.from_quat(truth[0, [5, 6, 7, 4]]).apply(imu[:, 4:]) - (0, 0, 9.81)
