@@ -1,5 +1,6 @@
 """The functions that scripts call. Objects are given as objects or by name, and a bone as {"object", "bone"}."""
 
+import os
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -16,6 +17,7 @@ from ..engine.settings.rules import changed
 from .baking.ordering import in_baking_order, needs
 from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
 from .baking.planning import plan_trajectory
+from .importing.track_files import import_track
 from .preview import preview as preview
 from .reading.orbits import orbit_length
 from .reading.paths import read_path
@@ -137,8 +139,14 @@ def measure(path: Any, spline: int | str = 0) -> float:
 
 
 def track(source: Any, times: Any = None, rotations: Any = None, name: str | None = None) -> Any:
-    """Return a new path object through points in metres, with any times in seconds and quaternions, w first."""
-    return new_track([Recording.of(source, times, rotations)], Text().parse("Track" if name is None else name, "name"))
+    """Return a new path object from a .gpx, .csv, .tum or .chan file, or through points in metres.
+
+    `times` are in seconds, and `rotations` are quaternions with w first. docs/tracks.md describes the files.
+    """
+    name = None if name is None else Text().parse(name, "name")
+    if isinstance(source, str | os.PathLike):
+        return import_track(source, times, rotations, name)
+    return new_track([Recording.of(source, times, rotations)], name or "Track")
 
 
 def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpack[SettingsKeywords]) -> Samples:

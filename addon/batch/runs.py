@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...engine.errors import PathpaceError
+from ..importing import TRACK_FILE
 from . import console
 from .console import Problems, shortened
 from .data_sets import DataSet, check_set, complete_sets
@@ -12,7 +13,7 @@ from .files import identity
 from .jobs.groups import Group, Output, runnable_groups
 from .jobs.job import Job, Outcome
 from .jobs.job_files import check_job_count
-from .jobs.patterns import for_each_file, for_each_output, is_ambiguous, is_pattern, output_count
+from .jobs.patterns import for_each_file, for_each_output, for_each_track, is_ambiguous, is_pattern, output_count
 from .journal import Journal, WrittenFiles, digest
 from .pools import Pool
 from .worker import Answer, WorkerRequest, refusal
@@ -164,7 +165,8 @@ def with_files_found(jobs: list[Job], journal: Journal | None) -> list[Job]:
     for job in jobs:
         found = for_each_file(job)
         files = {identity(each.fields["file"]) for each in found} if len(found) > 1 else set()
-        expanded += [each for each in found if not (journal and files and _is_made_from(each, files, journal))]
+        for each in found:
+            expanded += [] if journal and files and _is_made_from(each, files, journal) else for_each_track(each)
         check_job_count(len(expanded), "A pattern of files")
     return expanded
 
@@ -175,9 +177,11 @@ def with_names_found(
     """Expand patterns of objects and paths, and lists of views in text. Only a worker can list a file's objects."""
     requests = {
         job: {"do": "find_names", "file": job.fields["file"], "permissions": permissions}
-        | {name: job.fields.get(name) for name in ("object", "path", "scene", "name")}
+        | {name: job.fields.get(name) for name in ("object", "scene", "name", "export_only")}
+        | {"path": path}
         for job in jobs
-        if not job.failed and (is_ambiguous(job.fields.get("path")) or is_pattern(job.fields.get("object")))
+        for path in [[] if TRACK_FILE in job.fields else job.fields.get("path")]  # a file's name is not looked up
+        if not job.failed and (is_ambiguous(path) or is_pattern(job.fields.get("object")))
     }
     answers: dict[Job, Answer] = {}
     for job, request in requests.items():
@@ -207,7 +211,7 @@ def _subject(request: WorkerRequest, journal: Journal) -> str:
 
 def _for_each_name(job: Job, answer: Answer) -> list[Job]:
     named = [{"object": rider, "path": path} for rider in answer["objects"] for path in answer["paths"]]
-    return [job.with_fields(**{role: name for role, name in each.items() if name is not None}) for each in named]
+    return [job.with_fields(**{role: name for role, name in each.items() if name}) for each in named]
 
 
 def _is_made_from(job: Job, files: set[str], journal: Journal) -> bool:

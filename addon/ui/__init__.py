@@ -8,6 +8,7 @@ import bpy
 from ..scene import storage
 from . import live, overlay, sidebar
 from .operators import (
+    import_operator,
     insert_view,
     move_operators,
     preview_operator,
@@ -30,6 +31,7 @@ PARTS = (
     tool_operators,
     take_operators,
     preview_operator,
+    import_operator,
     preset_menu,
     lists,
     sidebar,

@@ -76,6 +76,15 @@ def product():
     ops.bake()
 
 
+def flyover():
+    move = first_bake("Camera", "Ride")
+    move.profile, move.aim, move.offset_up = "ease", "heading", 40
+    go(1)
+    ops.edit_list(list="looks", change="ADD")
+    tick(move.looks[0], pitch=np.radians(-15))
+    ops.bake()
+
+
 def circuit():
     move, g, terrain = first_bake("Car", "Circuit"), 9.80665, bpy.data.collections["Terrain"]
     move.profile, move.ground_kind, move.ground_collection = "fastest", "COLLECTION", terrain
@@ -123,7 +132,7 @@ def shot():
     return np.array(rows)
 
 
-@pytest.mark.parametrize("steps", [walkthrough, product, circuit, loop, sequence])
+@pytest.mark.parametrize("steps", [walkthrough, product, circuit, flyover, loop, sequence])
 def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered):
     example = importlib.import_module(steps.__name__)
     for follow in (lambda: exec(CODE[steps.__name__], {"pathpace": pathpace, "bpy": bpy}), steps):

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..files import identity
 from .job import OUTPUT_FIELDS, Job
-from .patterns import DATA_SET_EXTENSIONS, MOVIE_EXTENSION, extension_of
+from .patterns import DATA_SET_EXTENSIONS, MOVIE_EXTENSION, extension_of, track_file
 
 Copies = list[Job]  # one job, with a copy for each of its outputs
 
@@ -104,6 +104,7 @@ def _linked(jobs: Sequence[Copies]) -> Iterable[list[Copies]]:
 def _check_destinations(jobs: list[Job], reserved: Iterable[str], overwrite_input: bool) -> None:
     inputs = {identity(job.fields["file"]) for job in jobs if "file" in job.fields}
     others = set(map(identity, reserved))
+    tracks = {identity(file) for file in map(track_file, jobs) if file}
     writers = defaultdict(list)
     for job in jobs:
         for destination in job.destinations:
@@ -113,6 +114,8 @@ def _check_destinations(jobs: list[Job], reserved: Iterable[str], overwrite_inpu
         for job, destination in writes:
             if key in others:
                 job.fail("output_conflict", f'"{destination}" is the job file or the report. Choose another name.')
+            elif key in tracks:
+                job.fail("output_conflict", f'"{destination}" is the path of a job. Choose another name.')
             elif key in inputs and not job.failed:
                 _check_overwriting(job, destination, overwrite_input)
 

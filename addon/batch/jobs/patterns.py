@@ -7,7 +7,9 @@ import unicodedata
 from collections.abc import Mapping
 
 from ....engine.errors import PathpaceError, suggestion
+from ...importing import TRACK_FILE, is_track_file
 from ..files import identity
+from ..journal_file import relative_path
 from .job import Job
 from .values import title_of
 
@@ -45,6 +47,27 @@ def for_each_file(job: Job) -> list[Job]:
     if not files:
         job.fail("no_such_file", f'No file matches "{written}" in "{job.folder}". Check the pattern.')
     return [job.with_fields(file=file) for file in files or [whole]]
+
+
+def for_each_track(job: Job) -> list[Job]:
+    """Return a job per track file that its path names. A pattern that matches no file may still match objects."""
+    if job.failed or not is_track_file(job.fields.get("path")):
+        return [job]
+    written, beside = job.fields["path"].replace("\\", "/"), os.path.dirname(job.fields["file"])
+    folder, name = (beside, written[2:]) if written.startswith("//") else (job.folder, os.path.expanduser(written))
+    paths = {job.fields["path"]: name}
+    if is_pattern(name) and not os.path.lexists(os.path.join(folder, name)):
+        paths = {each: each for each in sorted(glob.glob(name, root_dir=folder, recursive=True))}
+    return [
+        job.with_fields(path=path, **{TRACK_FILE: relative_path(os.path.join(folder, file), beside)})
+        for path, file in paths.items()
+    ] or [job]
+
+
+def track_file(job: Job) -> str | None:
+    if TRACK_FILE not in job.fields:
+        return None
+    return os.path.abspath(os.path.join(os.path.dirname(job.fields["file"]), job.fields[TRACK_FILE]))
 
 
 def output_count(fields: Mapping[str, object]) -> int:
@@ -96,6 +119,8 @@ def _filled(match: re.Match[str], job: Job) -> str:
         raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Add it.')
     if name == "file":
         return os.path.splitext(os.path.basename(job.fields["file"]))[0]
+    if name == "path" and (track := track_file(job)) and os.path.isfile(track):
+        return os.path.splitext(os.path.basename(track))[0]
     return as_file_name(title_of(job.fields[name]))
 
 

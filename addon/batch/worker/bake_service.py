@@ -24,6 +24,7 @@ from ..stamps import Stamp, Stamps, content_of, is_unchanged, stamp
 from . import Answer, refusal
 from .blendfiles import file_notices, linked_paths, open_stamped, working_in
 from .group_bake import GroupBake, PathVariant, path_variants
+from .job_tracks import track_file_of
 from .renderer import image_extension, needs_gpu, passes_of
 
 
@@ -50,6 +51,7 @@ def bake(
         if not (waiting := [each for each in pending if variant in each.variants and not each.failure]):
             continue
         stamps = open_stamped(file, permissions, with_links)
+        stamps |= {track: stamp(track) for track in map(track_file_of, jobs) if track}
         in_use = {identity(path) for path in linked_paths() if path != file}
         for each in waiting:
             each.check_destinations(in_use)

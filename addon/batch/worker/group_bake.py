@@ -26,6 +26,7 @@ from ..jobs.patterns import as_file_name
 from ..jobs.values import title_of
 from ..outputs.baked_move import BakedMove, PlayedObject, timeline_frames
 from .blendfiles import file_notices, scene_named, working_in
+from .job_tracks import job_track, track_file_of
 
 
 @dataclass
@@ -46,6 +47,7 @@ class GroupBake:
     def __init__(self, jobs: dict[int, dict[str, Any]]) -> None:
         self.jobs, self._plans = jobs, dict[Node, RiderPlan]()
         self.faults: dict[int, dict[str, str]] = {}
+        self._tracks: dict[str, Any] = {}  # by file
         self._askers = defaultdict[Node, list[int]](list)
         self.baked: dict[int, list[BakedMove]] = {index: [] for index in jobs}
         exporting = [index for index, job in jobs.items() if job.get("export_only")]
@@ -75,6 +77,9 @@ class GroupBake:
                 raise PathpaceError(
                     "output_conflict", f"Two jobs bake {rider} in different scenes. Give both the same."
                 )
+            if file := track_file_of(job):
+                with working_in(scene):
+                    settings["path"] = job_track(file, plan.store, job.get("name") or DEFAULT_NAME, self._tracks)
             for name, stored in _moves(plan.store, job.get("name"), settings).items():
                 if name in plan.moves:
                     raise PathpaceError(

@@ -42,7 +42,7 @@ from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stor
 from .. import callbacks, fields
 from ..fields import speed_widget
 from ..fields.number_fields import given_hold
-from . import view_places
+from . import gps_smoothing, view_places
 from .view_places import PathpaceKnownView
 
 WALKING_PACE = 1.4
@@ -65,6 +65,7 @@ class PathpaceMove(PropertyGroup):
         "known_views": props.CollectionProperty(type=PathpaceKnownView, override=OVERRIDABLE | {"USE_INSERTION"}),
         "is_new": props.BoolProperty(override=OVERRIDABLE),  # made in the panel, and still following the scene's range
         "awaits_path": props.BoolProperty(override=OVERRIDABLE),  # to see whether it starts where another move ends
+        "gps_smoothing": props.FloatProperty(override=OVERRIDABLE),  # what its path suggested when it was last seen
     }
 
 
@@ -232,7 +233,7 @@ def sync(rider: Node) -> None:
 
 def mark_baked(draft: Any, name: str, stored: SettingsDict, reading: SettingsDict) -> None:
     draft.baked_as, draft.source, draft.baseline = name, json.dumps(stored), json.dumps(reading)
-    draft.is_new = False
+    draft.is_new, draft.gps_smoothing = False, gps_smoothing.suggested_length(draft)
 
 
 def read(draft: Any, store: MoveStore) -> SettingsDict:

@@ -1,0 +1,57 @@
+"""Reads .tum and .chan files, which have a pose on each line and no headings."""
+
+import math
+import re
+
+import numpy as np
+
+from ...engine.numerics.arrays import Array
+from .segments import Segment, bad_line, by_line, numbers
+
+TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
+CHAN_COLUMNS = ("frame", "x", "y", "z", "rx", "ry", "rz", "field of view")
+
+
+def read_tum(text: str, file: str) -> list[Segment]:
+    table, lines = _table(text, file, TUM_COLUMNS, optional=0)
+    return [Segment(table[:, 1:4], by_line(file, lines), table[:, 0], table[:, [7, 4, 5, 6]], optical=True)]
+
+
+def read_chan(text: str, file: str, fps: float) -> list[Segment]:
+    """The file is Y up, with angles in degrees in the order ZXY."""
+    table, lines = _table(text, file, CHAN_COLUMNS, optional=1)
+    angles = np.radians(table[:, 4:])
+    rotations = np.tile([1.0, 0.0, 0.0, 0.0], (len(table), 1))
+    for axis, angle in ((2, angles[:, 2]), (0, angles[:, 0]), (1, angles[:, 1]), (0, np.full(1, math.pi / 2))):
+        rotations = _turned(rotations, axis, angle)
+    points, view_angles = table[:, [1, 3, 2]] * (1, -1, 1), angles[:, 3] if angles.shape[1] > 3 else None
+    return [Segment(points, by_line(file, lines), table[:, 0] / fps, rotations, view_angles)]
+
+
+def _turned(quaternions: Array, axis: int, angles: Array) -> Array:
+    """Return rows of quaternions after a further turn about an axis of the world."""
+    unit, w, vector = np.eye(3)[axis], quaternions[:, :1], quaternions[:, 1:]
+    half_turned = np.hstack([-vector[:, [axis]], w * unit + np.cross(unit, vector)])
+    return np.cos(angles / 2)[:, None] * quaternions + np.sin(angles / 2)[:, None] * half_turned
+
+
+def _table(text: str, file: str, names: tuple[str, ...], optional: int) -> tuple[Array, list[int]]:
+    """Return a row of numbers for each pose, and its line. A file may leave out the last `optional` columns."""
+    rows: dict[int, list[str]] = {}
+    for line, content in enumerate(text.split("\n"), 1):
+        cells = content.partition("#")[0].split()
+        if len(cells) == 1 or (cells and cells[0].endswith((",", ";"))):
+            cells = re.findall("[^;]+" if ";" in cells[0] else "[^,]+", "".join(cells))
+        if cells and (rows or any(map(str.isdigit, "".join(cells)))):  # headings have no digits
+            rows[line] = cells
+    lines, first = list(rows), next(iter(rows.values()), names)
+    names = names[: max(len(first), len(names) - optional)]
+    for line, cells in rows.items():
+        if len(cells) != len(names):
+            raise bad_line(file, line, f"Expected {len(names)} numbers ({', '.join(names)}), but found {len(cells)}.")
+    columns = [[cells[index] for cells in rows.values()] for index in range(len(names))]
+    mark = "," if "," in "".join(first) else "."
+    table = np.column_stack([numbers(*each, mark, file, lines) for each in zip(columns, names, strict=True)])
+    for row, column in np.argwhere(~np.isfinite(table))[:1]:
+        raise bad_line(file, lines[row], f"{names[column]} is not a finite number.")
+    return table, lines

@@ -1,0 +1,86 @@
+"""File > Import > Track, which also takes files that are dropped on the viewport."""
+
+import os
+from typing import Any
+
+import bpy
+from bpy import props
+from bpy.types import FileHandler, Operator, OperatorFileListElement
+
+from ....engine.errors import PathpaceError
+from ...importing import TRACK_EXTENSIONS
+from ...importing.geography import ORIGIN_KEY
+from ...importing.track_files import import_track, source_of
+from ...scene import world
+from . import Undoable
+
+FAR_AWAY = 100_000  # metres, at which the level is tilted by a degree
+
+
+class PATHPACE_OT_import_track(Undoable, Operator):
+    """Import a GPS track or a recorded camera move as a path"""
+
+    bl_idname = "pathpace.import_track"
+    bl_label = "Import Track"
+    bl_options = {"UNDO"}
+
+    filter_glob: props.StringProperty(default=";".join(f"*{each}" for each in TRACK_EXTENSIONS), options={"HIDDEN"})
+    filepath: props.StringProperty(subtype="FILE_PATH", options={"HIDDEN", "SKIP_SAVE"})
+    directory: props.StringProperty(subtype="DIR_PATH", options={"HIDDEN", "SKIP_SAVE"})
+    files: props.CollectionProperty(type=OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"})
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Switch to Object Mode")  # elsewhere, Undo would not take the object back
+        return context.mode == "OBJECT"
+
+    def invoke(self, context: Any, event: Any) -> Any:
+        if self.filepath or self.files:  # they were dropped
+            return self.execute(context)
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def run(self, context: Any) -> None:
+        tracks, errors = [], []
+        for file in [os.path.join(self.directory, each.name) for each in self.files] or [self.filepath]:
+            try:
+                tracks.append(import_track(file))
+            except PathpaceError as error:
+                errors.append(error)
+        if not tracks:
+            raise errors[0]
+        for error in errors:  # the other files are imported, and need their undo step
+            self.say("WARNING", error.text)
+        for each in {*context.selected_objects, *tracks}:
+            each.select_set(each in tracks or each.type == "CAMERA")  # so that Bake can be pressed next
+        context.view_layer.objects.active = tracks[0]
+        for track in tracks:
+            distance = track.data.splines[0].points[0].co.xyz.length * world.scale_of(track)
+            if "geographic_size" in source_of(track) and distance > FAR_AWAY:
+                advice = f'To start anew, delete the scene\'s custom property "{ORIGIN_KEY}" and import it again.'
+                self.report({"WARNING"}, f'"{track.name}" is {distance / 1000:,.0f} km from the first track. {advice}')
+
+
+class PATHPACE_FH_track(FileHandler):
+    bl_label = "Pathpace Track"
+    bl_import_operator = PATHPACE_OT_import_track.bl_idname
+    bl_file_extensions = ";".join(TRACK_EXTENSIONS)
+
+    @classmethod
+    def poll_drop(cls, context: Any) -> bool:
+        return context.area is not None and context.area.type == "VIEW_3D"
+
+
+def _draw_in_import_menu(menu: Any, context: Any) -> None:
+    menu.layout.operator(PATHPACE_OT_import_track.bl_idname, text=f"Pathpace Track ({'/'.join(TRACK_EXTENSIONS)})")
+
+
+CLASSES = (PATHPACE_OT_import_track, PATHPACE_FH_track)
+
+
+def register() -> None:
+    bpy.types.TOPBAR_MT_file_import.append(_draw_in_import_menu)
+
+
+def unregister() -> None:
+    bpy.types.TOPBAR_MT_file_import.remove(_draw_in_import_menu)

@@ -1,0 +1,28 @@
+"""Gives a move the smoothing that a GPS track needs, when the track becomes its path in the panel."""
+
+import math
+from typing import Any
+
+from ...importing.track_files import source_of
+from ...scene import world
+
+PATH_SMOOTHING, AIM_SMOOTHING = 60.0, 6.0  # metres and seconds
+SHARE_OF_SIZE = 1 / 8  # the most path smoothing, so that a small track keeps its shape
+
+
+def suggested_length(draft: Any) -> float:
+    """Return the path smoothing for the draft's path in Blender units, or 0 if that is not a GPS track."""
+    size = source_of(draft.path).get("geographic_size", 0.0) if draft.path_kind == "OBJECT" else 0.0
+    return min(PATH_SMOOTHING, round(SHARE_OF_SIZE * size)) / world.scale_of(draft.id_data)
+
+
+def follow_path(draft: Any) -> None:
+    """Set the smoothing, or take it back when another path is chosen. A value that the user has entered stays."""
+    old, new = draft.gps_smoothing, suggested_length(draft)
+    if math.isclose(old, new, rel_tol=1e-6):
+        return
+    draft.gps_smoothing = new
+    if draft.path_smoothing in (0, old):
+        draft.path_smoothing = new
+    if draft.smoothing in (0, AIM_SMOOTHING * bool(old)):
+        draft.smoothing = AIM_SMOOTHING * bool(new)
