@@ -146,7 +146,7 @@ def _inherited(before: Before) -> dict[str, Any]:
             aim = AT_TARGET
         elif look.keys() & {"pan", "pitch", "view"} and not aim.faces_travel:
             aim = ALONG_PATH
-    stored["aim"] = (ALONG_PATH if aim.uses_views else aim).name  # the views belong to the other path
+    stored["aim"] = (ALONG_PATH if aim.uses_views or aim.is_recorded else aim).name  # they belong to the other path
     if settings.dolly_zoom:
         for curve in actions.fcurves(request.rider.object.data):
             if curve.data_path == "lens":
