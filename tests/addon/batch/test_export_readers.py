@@ -149,7 +149,7 @@ def test_the_command_exports_a_rigged_camera_to_every_kind_of_output(command, sa
     before = save("a.blend").read_bytes()
     names = ["b.csv", "b.chan", "b.gltf", "b.fbx", "b.abc", "b.usdc", "b.tum", "b.json", "b.png", "set"]
     flags = [word for name in names for word in ("--output", f"out/{name}")]
-    done = command("export", "a.blend", "--object", "Camera", "--format", "euroc", *flags)
+    done = command("export", "a.blend", "--object", "Cam*", "--format", "euroc", *flags)
     assert done.returncode == 0, done.stderr
     assert 'Exported "Camera" as it plays on frames 1 to 25' in done.stdout and "Warning" not in done.stdout
     assert Path("a.blend").read_bytes() == before
