@@ -13,6 +13,7 @@ PARTS = (
     "baking",
     "directing",
     "path_steps",
+    "tracks",
     "fitting",
     "ride",
     "surfaces",
