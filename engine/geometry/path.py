@@ -109,7 +109,7 @@ class Path:
             velocity = VelocityControls.of(self.curve.hodograph)
         tilts = curve.points[:, 3:]
         self._tilt = PiecewiseBezier(curve.breaks, tilts, curve.weights) if np.count_nonzero(tilts) else None
-        self.table = ArcLength(self.curve)
+        self.table = ArcLength(self.curve, spline.tolerance)
         self.length, self.edges = self.table.length, self.table.break_distances
         noise = ROUNDING * np.abs(self.curve.points).max(axis=(0, 1))
         self.closed = gap <= min(1e-6 * self.length + noise.max().item(), 1e-3 * self.length) and bool(

@@ -8,6 +8,8 @@ from .splines import Spline, poly_spline
 
 REVERSAL_COSINE = -1 + 1e-6  # a sharper turn doubles back on a line, and has no side to turn on
 SEAM_COSINE = 0.49  # a track that returns to its start more sharply has a corner there
+# Noise bends every piece of a long track. Its length is measured less finely, or the table would fill the memory.
+MANY_PIECES, COARSE_TOLERANCE = 10_000, 1e-6
 
 
 def recorded_spline(points: Array, cyclic: bool) -> Spline:
@@ -23,7 +25,8 @@ def recorded_spline(points: Array, cyclic: bool) -> Spline:
     handles = np.array([end - start] * 2) / 3
     handles[:, :3] = _handles(end[:3] - start[:3], cyclic, np.abs(values[:3, -1] - values[:3, 0]).max() <= spacing[0])
     curve = PiecewiseBezier(knots.astype(float), np.array([start, start + handles[0], end - handles[1], end]))
-    return Spline(curve, np.interp(along[: len(points)], along[knots], knots))
+    marks = np.interp(along[: len(points)], along[knots], knots)
+    return Spline(curve, marks, COARSE_TOLERANCE) if len(knots) > MANY_PIECES else Spline(curve, marks)
 
 
 def _handles(chords: Array, cyclic: bool, returns: bool) -> list[Array]:

@@ -22,6 +22,7 @@ class Spline:
 
     curve: PiecewiseBezier
     marks: Array
+    tolerance: float = 1e-10  # to which its length is measured, as a fraction
 
     def placed(self, matrix: Array) -> "Spline":
         """Transform by an affine (3, 4) matrix, which is exact for every spline type. Mirroring negates the tilt."""
@@ -31,7 +32,7 @@ class Spline:
         moved = np.empty_like(points)
         moved[:, :3] = matrix[:, :3] @ points[:, :3] + matrix[:, 3:]
         moved[:, 3] = -points[:, 3] if points[:, 3].any() and np.linalg.det(matrix[:, :3]) < 0 else points[:, 3]
-        return Spline(PiecewiseBezier(self.curve.breaks, moved, self.curve.weights), self.marks)
+        return Spline(PiecewiseBezier(self.curve.breaks, moved, self.curve.weights), self.marks, self.tolerance)
 
     def backwards(self) -> "Spline":
         mirrored = self.curve.reshaped(Piecewise.backwards)

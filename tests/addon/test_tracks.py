@@ -77,6 +77,12 @@ def test_a_dense_noisy_recording_is_passed_point_by_point(camera, scene):
     assert played_yaws(camera, range(1, 252)) == pytest.approx(yaw[::4], abs=1e-5)
 
 
+def test_a_long_track_of_noise_is_passed_point_by_point(camera):
+    points = np.random.default_rng(2).normal(1, 1e-3, (12_001, 3))
+    pathpace.bake(camera, pathpace.track(points, np.arange(12_001) / 240, [(1, 0, 0, 0)] * 12_001), **RECORDED)
+    assert scenes.positions(camera, range(1, 1202)) == pytest.approx(points[::10], abs=5e-5)
+
+
 def test_steps_below_the_rounding_of_coordinates_add_up(car):
     x = np.concatenate([[0], 500 + np.arange(5001) * 1e-5, [1000]])
     track = pathpace.track(np.column_stack([x, 0 * x, 0 * x]), np.concatenate([[0], np.linspace(1, 3, 5001), [4]]))
