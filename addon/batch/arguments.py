@@ -88,7 +88,10 @@ def _export_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON or CSV")
+    parser.add_argument("job_file", metavar="JOBS", help="A job file: TOML, JSON, CSV or .xlsx")
+    parser.add_argument(
+        "--only", action="append", metavar="TEXT", help="Run the rows that have a cell with this text. May be repeated"
+    )
     parser.add_argument(
         "--force",
         action="store_true",

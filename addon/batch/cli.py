@@ -15,7 +15,7 @@ from .arguments import parse_arguments
 from .console import print_bake, print_run, shortened
 from .files import check_writable, text_writer, write_whole
 from .jobs.job import FIELDS, Job
-from .jobs.job_files import read_jobs
+from .jobs.job_files import jobs_with_text, read_jobs
 from .journal import Journal
 from .pools import LocalPool, Pool
 from .runs import Run
@@ -125,6 +125,7 @@ def _run_jobs(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str |
         overwrite_input=arguments.overwrite_input,
         dry_run=arguments.dry_run,
         force=getattr(arguments, "force", False),
+        only=jobs_with_text(jobs, arguments.only, job_file) if job_file and arguments.only else None,
     )
     try:
         run.execute()

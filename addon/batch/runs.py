@@ -45,6 +45,7 @@ class Run:
     overwrite_input: bool
     dry_run: bool
     force: bool
+    only: set[str] | None = None  # the origins of the jobs to run
     problems: Problems = field(default_factory=Problems)
     written: WrittenFiles = field(init=False)
 
@@ -60,6 +61,8 @@ class Run:
         copies = [for_each_output(job) for job in self.jobs]
         self.jobs = [job for each in copies for job in each]
         groups = runnable_groups(copies, self.reserved, self.overwrite_input)
+        if self.only is not None:
+            groups = self._narrow(groups, self.only)
         self.problems.print(self.jobs, with_warnings=False)
         progress = console.Progress(sum(len(group.outputs) for group in groups))
         # A file is overwritten only after every other job has read it.
@@ -77,6 +80,15 @@ class Run:
 
     def report(self) -> dict[str, object]:
         return {"version": REPORT_VERSION, "jobs": [entry for job in self.jobs for entry in job.entries()]}
+
+    def _narrow(self, groups: list[Group], origins: set[str]) -> list[Group]:
+        """Keep the chosen jobs, and those that share an output with them, which would otherwise lose their moves."""
+        groups = [group for group in groups if any(job.origin in origins for job in group.jobs)]
+        sharing = {job: None for group in groups for output in group.outputs for job in output.jobs.values()}
+        if others := list(dict.fromkeys(job.origin for job in sharing if job.origin not in origins)):
+            console.warn(f"Jobs that share an output with the chosen ones also run: {len(others)}, from {others[0]}.")
+        self.jobs = [job for job in self.jobs if job.origin in origins or job in sharing]
+        return groups
 
     def _answers(self, groups: list[Group]) -> Iterator[tuple[Order, Answer, str]]:
         """Yield the answer for each output once it is finished, with its status if it has not failed."""

@@ -102,7 +102,8 @@ class Job:
     folder: str  # the base of its relative paths
     fields: dict[str, Any]
     outcomes: list[Outcome] = field(default_factory=list)
-    notes: dict[str, str] = field(default_factory=dict)  # a sheet's other columns, which only go into the report
+    notes: dict[str, str] = field(default_factory=dict)  # a sheet's other columns, for the report
+    cells: Mapping[str, str] = field(default_factory=dict)  # fields and notes as written, for placeholders and --only
 
     @classmethod
     def of(
@@ -117,11 +118,14 @@ class Job:
 
         `output` becomes a name, or a list of several. With `windows_paths`, backslashes become slashes.
         """
-        job = cls(origin, folder, {})
+        cells = {name: value for name, value in given.items() if isinstance(value, str)}
+        job = cls(origin, folder, {}, cells=cells)
         for name, value in given.items():
             try:
                 if value is not None:
                     job.fields[name] = _value(name, value, decimal_mark, windows_paths)
+                if type(value) in (int, float):
+                    cells[name] = str(value)
             except PathpaceError as error:
                 job.fail(error.code, error.message)
         exports = job.fields.get("export_only")
@@ -137,7 +141,7 @@ class Job:
         return job
 
     def with_fields(self, **fields: Any) -> "Job":
-        return Job(self.origin, self.folder, self.fields | fields, list(self.outcomes), self.notes)
+        return Job(self.origin, self.folder, self.fields | fields, list(self.outcomes), self.notes, self.cells)
 
     def fail(self, code: str, message: str) -> None:
         """Mark the job as failed, unless it already has an outcome."""

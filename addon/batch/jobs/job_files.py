@@ -3,6 +3,7 @@
 import json
 import os
 import tomllib
+from collections import ChainMap
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from ....engine.errors import PathpaceError, listing, shown
 from ...table_files import Table, decoded
 from .job import FIELDS, Job, canonical_name, unknown_field, with_defaults
-from .patterns import output_count
+from .patterns import folded, output_count
 from .spreadsheets import read_sheet, read_text_table
 from .values import check_nesting, parse_json, syntax_error
 from .workbooks import read_workbook
@@ -49,6 +50,19 @@ def read_jobs(path: str, warn: Warn) -> list[Job]:
     return jobs
 
 
+def jobs_with_text(jobs: list[Job], texts: list[str], path: str) -> set[str]:
+    """Return the origins of the jobs in which a whole cell is one of the texts, in any case."""
+    origins = set()
+    for text in texts:
+        wanted = folded(text)
+        if not (found := {job.origin for job in jobs if wanted and wanted in map(folded, job.cells.values())}):
+            raise PathpaceError(
+                "no_such_job", f"No job in {path} has a cell that is {shown(text)}. Give its whole text."
+            )
+        origins |= found
+    return origins
+
+
 def check_job_count(count: int, source: str) -> None:
     if count > MAX_JOBS:
         raise _too_large(f"{source} gives more than {MAX_JOBS:,} jobs")
@@ -76,9 +90,14 @@ def _workbook_jobs(data: bytes, path: str, warn: Warn) -> list[Job]:
 
 
 def _sheet_jobs(table: Table | None, path: str, warn: Warn) -> list[Job]:
-    rows, decimal_mark = read_sheet(table, path, lambda count: check_job_count(count, path), warn)
+    names, rows, decimal_mark = read_sheet(table, path, lambda count: check_job_count(count, path), warn)
+    empty = dict.fromkeys(names, "")
     return [
-        replace(_job(row.fields, f"{path}, line {line}", path, decimal_mark), notes=row.notes)
+        replace(
+            _job(row.fields, f"{path}, line {line}", path, decimal_mark),
+            notes=row.notes,
+            cells=ChainMap(row.cells, empty),
+        )
         for line, row in rows.items()
     ]
 

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ....engine.errors import PathpaceError, suggestion
 from ...importing import TRACK_FILE, is_track_file
@@ -17,7 +17,8 @@ PLACEHOLDERS = ("file", "object", "path")
 DATA_SET_EXTENSIONS = {".json": "nerf", ".tum": "tum"}
 MOVIE_EXTENSION = ".mp4"
 
-_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]+)\}")
+_SPACING = re.compile(r"[\s_-]")
 # Whatever some file system rejects or treats specially, and the % that is used to escape it.
 _UNSAFE = re.compile(r'[\0-\x1f<>:"/\\|?*%]|^[.~]|[. ]$|^(?=(?:con|prn|aux|nul|com[0-9]|lpt[0-9])(?:\.|$)).', re.I)
 
@@ -35,14 +36,14 @@ def for_each_file(job: Job) -> list[Job]:
     """Return a job per matching file, with `file` absolute. An existing "take [2].blend" is not a pattern."""
     if "file" not in job.fields:
         return [job]
-    written = job.fields["file"]
+    written, pattern = _input_name(job.fields["file"], job.folder, job)
     whole = _absolute(written, job)
     # macOS stores accents decomposed (NFD), and other systems treat NFC and NFD as different names.
     spellings = [whole, *(_absolute(unicodedata.normalize(form, written), job) for form in ("NFC", "NFD"))]
     existing = next(filter(os.path.lexists, spellings), None)
-    if existing or not is_pattern(written):
+    if existing or not pattern:
         return [job.with_fields(file=existing or whole)]
-    found = sorted(glob.glob(os.path.expanduser(written), root_dir=job.folder, recursive=True))
+    found = sorted(glob.glob(os.path.expanduser(pattern), root_dir=job.folder, recursive=True))
     files = [file for each in found if not os.path.isdir(file := os.path.abspath(os.path.join(job.folder, each)))]
     if not files:
         job.fail("no_such_file", f'No file matches "{written}" in "{job.folder}". Check the pattern.')
@@ -55,13 +56,25 @@ def for_each_track(job: Job) -> list[Job]:
         return [job]
     written, beside = job.fields["path"].replace("\\", "/"), os.path.dirname(job.fields["file"])
     folder, name = (beside, written[2:]) if written.startswith("//") else (job.folder, os.path.expanduser(written))
-    paths = {job.fields["path"]: name}
-    if is_pattern(name) and not os.path.lexists(os.path.join(folder, name)):
-        paths = {each: each for each in sorted(glob.glob(name, root_dir=folder, recursive=True))}
+    filled, pattern = _input_name(name, folder, job)
+    paths = {job.fields["path"] if filled == name else filled: filled}
+    if pattern and not os.path.lexists(os.path.join(folder, filled)):
+        paths = {each: each for each in sorted(glob.glob(pattern, root_dir=folder, recursive=True))}
     return [
         job.with_fields(path=path, **{TRACK_FILE: relative_path(os.path.join(folder, file), beside)})
         for path, file in paths.items()
     ] or [job]
+
+
+def _input_name(written: str, folder: str, job: Job) -> tuple[str, str | None]:
+    """Return an input's name with cells filled in, and its pattern if it is one. A cell is never part of a pattern."""
+    if os.path.lexists(os.path.join(folder, os.path.expanduser(written))):
+        return written, None
+
+    def filled(escape: Callable[[str], str]) -> str:
+        return _PLACEHOLDER.sub(lambda match: escape(as_file_name(_cell(match[1], job) or "")) or match[0], written)
+
+    return filled(str), filled(glob.escape) if is_pattern(written) else None
 
 
 def track_file(job: Job) -> str | None:
@@ -108,12 +121,29 @@ def as_file_name(name: str) -> str:
     return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
 
 
+def folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def _cell(heading: str | None, job: Job) -> str | None:
+    """Return the text under a heading, ignoring case and spacing: {cut_in} is the column "Cut In"."""
+    if heading is None or heading.casefold() in PLACEHOLDERS:
+        return None
+    wanted = _SPACING.sub("", folded(heading))
+    similar = (name for name in job.cells if _SPACING.sub("", folded(name)) == wanted)
+    return job.cells.get(heading if heading in job.cells else next(similar, heading))
+
+
 def _filled(match: re.Match[str], job: Job) -> str:
     if match[1] is None:
         return match[0][0]
     name = match[1].casefold()
-    if name not in PLACEHOLDERS:
-        advice = f"{suggestion(name, PLACEHOLDERS)} Double the braces to keep them in the name."
+    if cell := _cell(match[1], job):
+        return as_file_name(cell)
+    if cell is None and name not in PLACEHOLDERS:
+        if not re.fullmatch(r"\w+", name):
+            return match[0]
+        advice = f"{suggestion(name, [*PLACEHOLDERS, *job.cells])} Double the braces to keep them in the name."
         raise PathpaceError("bad_value", f"There is no placeholder {match[0]}. {advice}")
     if name not in job.fields:
         raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Add it.')

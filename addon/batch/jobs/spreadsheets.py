@@ -12,6 +12,7 @@ from ...table_files import COMMENT, DELIMITERS, MAX_LINES_ABOVE_HEADER, Table, r
 from .headings import field_of, intended_field, later_field
 from .job import FIELDS
 from .values import is_quantity
+from .workbooks import NumberCell
 
 MAX_HEADINGS = 500
 MAX_HEADING_LENGTH = 100  # the report repeats a note's heading for each job
@@ -48,8 +49,8 @@ def read_text_table(text: str, path: str) -> Table | None:
 
 def read_sheet(
     table: Table | None, path: str, check_count: Callable[[int], None], warn: Callable[[str], None]
-) -> tuple[dict[int, Row], str | None]:
-    """Return each job's row by line number, and the decimal mark if it is unambiguous."""
+) -> tuple[list[str], dict[int, Row], str | None]:
+    """Return the columns' names, each job's row by line number, and the decimal mark if it is unambiguous."""
     if table is None:
         raise _refusal(path, 'There is no header. Begin with a row of names, such as "file,object,path,output".')
     columns = _columns(table.header, f"{path}, line {table.header_line}")
@@ -67,9 +68,14 @@ def read_sheet(
         warn(f"{path}: Rows of totals are skipped: {len(totals)}, from line {totals[0]}.")
         for line in totals:
             del jobs[line]
-    cells = (each for row in jobs.values() for each in row.fields.items())
-    numbers = (cell for name, cell in cells if is_quantity(cell, FIELDS[name].kind))
-    return jobs, table.decimal_mark(numbers) if table.delimiter else "."
+    numbers = [
+        (row, name) for row in jobs.values() for name in row.fields if is_quantity(row.fields[name], FIELDS[name].kind)
+    ]
+    mark = table.decimal_mark(row.fields[name] for row, name in numbers if type(row.cells[name]) is str)
+    for row, name in numbers:
+        if mark != "." and isinstance(row.cells[name], NumberCell):
+            row.fields[name] = re.sub(r"\.[0-9]+", r"\g<0>0", row.fields[name])  # 1.2500 has no group of thousands
+    return [column.name for column in columns if column], jobs, mark
 
 
 def _names_files(row: Row) -> bool:

@@ -19,6 +19,10 @@ _LITERALS = r'((?:"[^"]*"|\\.|[ %-])*+)'
 _NUMBER_FORMAT = re.compile(rf"{_LITERALS}(?:General|[#,]*+(0*+)(?:\.(0*+)#*+)?){_LITERALS}")
 
 
+class NumberCell(str):
+    """The text of a cell that holds a number, so that its point is certainly a decimal point."""
+
+
 def read_workbook(data: bytes, path: str, warn: Callable[[str], None]) -> Table | None:
     """Return the table on the first visible worksheet that has a header."""
     from openpyxl import load_workbook
@@ -49,7 +53,7 @@ def _from_header(values: Any, formulas: Any, path: str) -> Rows | None:
         if source.data_type == "f" and cell.value is None and cell.data_type == "n":
             advice = "Open the file in a spreadsheet program, and save it."
             raise PathpaceError("bad_job_file", f"{path}: The formula in {source.coordinate} has no result. {advice}")
-        return _as_shown(cell.value, cell.number_format).strip()
+        return _as_shown(cell.value, cell.number_format)
 
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state them wrongly
@@ -65,7 +69,7 @@ def _as_shown(value: Any, number_format: str | None) -> str:
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
     if type(value) not in (int, float):
-        return "" if value is None else str(value).upper() if isinstance(value, bool) else str(value)
+        return "" if value is None else str(value).upper() if isinstance(value, bool) else str(value).strip()
     layout = re.sub(r'("[^"]*"|\\.)|\[[^]]*\]|[_*].', r"\1", (number_format or "")[:255])  # drop colours and spacing
     match = _NUMBER_FORMAT.fullmatch(layout.partition(";")[0])
     before, digits, decimals, after = match.groups("") if match else [""] * 4
@@ -73,4 +77,4 @@ def _as_shown(value: Any, number_format: str | None) -> str:
     whole, _, fraction = (number := f"{value * (100 if is_percentage else 1):.15g}").partition(".")
     if "e" not in number:
         number = f"{whole.zfill(len(digits))}.{fraction.ljust(len(decimals), '0')}".removesuffix(".")
-    return re.sub(r'"|\\(.)', r"\1", before + number + after)
+    return NumberCell(re.sub(r'"|\\(.)', r"\1", before + number + after).strip())
