@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, compress, groupby, product
+from itertools import compress, groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,10 @@ from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, inverted, norm, resolution, transformed, unit
 from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import Track
-from .still_parts import StillParts
+from .still_parts import StillParts, columns, in_world
 
 # Oblique, so that no ray runs along a wall or a diagonal.
 PARITY_RAYS = unit(np.array(list(product((-0.83, 0.71), (-0.59, 0.47), (-0.31, 0.37)))).T)
-_MISS = (np.nan,) * 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,21 +50,21 @@ class RigidMesh:
     def ray_cast(self, origins: Array, directions: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
         starts, headings = transformed(inverse, origins), (inverse[:, :3] * directions).sum(axis=1)
-        return _in_world(map(self.tree().ray_cast, _columns(starts), _columns(headings)), matrix, inverse)
+        return in_world(map(self.tree().ray_cast, columns(starts), columns(headings)), matrix, inverse)
 
     def nearest(self, points: Array, frames: Array) -> Array:
         inverse = inverted(matrix := self._at(frames))
-        return _in_world(map(self.tree().find_nearest, _columns(transformed(inverse, points))), matrix, inverse)
+        return in_world(map(self.tree().find_nearest, columns(transformed(inverse, points))), matrix, inverse)
 
     def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
         inverse = inverted(matrix := self._at(frames))
         own_reach = reach / np.linalg.norm(matrix[:, :3], axis=0).max(axis=0)
-        lists = map(self.tree().find_nearest_range, _columns(transformed(inverse, points)), own_reach.tolist())
+        lists = map(self.tree().find_nearest_range, columns(transformed(inverse, points)), own_reach.tolist())
         # A quad is listed twice on its diagonal.
         faces = {(index, each[2]): each for index, found in enumerate(lists) for each in found}
         which = np.array([index for index, _ in faces], int)
         matrix = self._at(frames[which])
-        return which, _in_world(faces.values(), matrix, inverted(matrix)) if faces else np.empty((6, 0))
+        return which, in_world(faces.values(), matrix, inverted(matrix)) if faces else np.empty((6, 0))
 
     def crossings(self, starts: Array, ends: Array, firsts: Array, lasts: Array) -> Array:
         """Cast a ray along each step as the mesh sees it, so that none is too thin or too fast to be found."""
@@ -73,19 +72,8 @@ class RigidMesh:
         chords = transformed(inverted(self._at(lasts)), ends) - starts
         lengths, cuts = norm(chords), self.matrix.cuts
         lengths[cuts.searchsorted(firsts, "right") != cuts.searchsorted(lasts, "right")] = 0  # a jump passes nothing
-        answers = map(self.tree().ray_cast, _columns(starts), _columns(chords), lengths.tolist())
+        answers = map(self.tree().ray_cast, columns(starts), columns(chords), lengths.tolist())
         return np.array([each[3] for each in answers], float) / np.where(lengths > 0, lengths, np.nan)
-
-
-def _columns(vectors: Array) -> Iterable[tuple[float, ...]]:
-    """One at a time, since thousands of small lists would keep the garbage collector busy."""
-    return zip(*vectors.tolist(), strict=True)
-
-
-def _in_world(answers: Iterable[Any], matrix: Array, inverse: Array) -> Array:
-    rows = (_MISS if each[0] is None else each[0].to_tuple() + each[1].to_tuple() for each in answers)
-    found = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 6).T
-    return np.vstack([transformed(matrix, found[:3]), unit((inverse[:, :3] * found[3:, None]).sum(axis=0))])
 
 
 class Part(NamedTuple):
@@ -191,6 +179,8 @@ class PartsSurface:
 
     def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
         directions = np.broadcast_to(directions, origins.shape)
+        if self.parts and not self.moves:
+            return self._closest_still(origins, np.inf, directions)
         scaled = origins / self.metres_per_unit
         low = np.fmin.reduce(np.where(directions < 0, -np.inf, scaled), axis=1, initial=np.inf)
         high = np.fmax.reduce(np.where(directions > 0, np.inf, scaled), axis=1, initial=-np.inf)
@@ -208,8 +198,11 @@ class PartsSurface:
             return self._closest(
                 self.parts, points, frames, point_to_box, lambda mesh, starts, times, _: mesh.nearest(starts, times)
             )
+        return self._closest_still(points, reach)
+
+    def _closest_still(self, points: Array, reach: float, directions: Array | None = None) -> Hits:
         (still, owners), metres = self._still, self.metres_per_unit
-        distances, found, parts = still.nearest(points / metres, reach / metres)
+        distances, found, parts = still.closest(points / metres, reach / metres, directions)
         return Hits(distances * metres, found[:3] * metres, found[3:], owners[parts])
 
     def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
