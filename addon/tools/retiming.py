@@ -293,14 +293,17 @@ def _follows_range(stored: SettingsDict, start: bool = True, end: bool = True) -
     return (start and "frame_start" not in stored) or (end and parse_unchecked(stored).ends_with_scene)
 
 
-def _bound_to_scene(store: MoveStore) -> dict[str, tuple[BakeRequest, str, Body]]:
-    """Return the request, the fingerprint and the timing of each move that may depend on the scene's range."""
+def _bound_to_scene(store: MoveStore) -> dict[str, tuple[BakeRequest, str, Body | None]]:
+    """Return the request and fingerprint of each move that may depend on the range, and its body if its end does."""
     requests = {name: BakeRequest.of(store, stored) for name, stored in store.moves.items() if _follows_range(stored)}
-    return {name: (request, request.fingerprint, body_of(request)) for name, request in requests.items()}
+    return {
+        name: (each, each.fingerprint, body_of(each) if each.settings.ends_with_scene else None)
+        for name, each in requests.items()
+    }
 
 
 def _kept_in_place(
-    store: MoveStore, before: dict[str, tuple[BakeRequest, str, Body]]
+    store: MoveStore, before: dict[str, tuple[BakeRequest, str, Body | None]]
 ) -> Iterator[tuple[str, SettingsDict]]:
     """Yield the moves that the new range has put out of date, with settings that give what they gave before."""
     started = {
@@ -309,14 +312,13 @@ def _kept_in_place(
         if "frame_start" not in old.stored and world.frame_range(old.scene)[0] != old.clock.frame_start
     }
     store = store.with_moves(started)
-    for name, (old, fingerprint, body) in before.items():
+    for name, (_, fingerprint, body) in before.items():
         request = BakeRequest.of(store, store.moves[name])
         if request.fingerprint == fingerprint:
             continue
-        same = not old.settings.ends_with_scene
         with suppress(PathpaceError):  # the new range may leave it no time
-            same = same or _same_pace(body, body_of(request))
-        yield name, request.stored if same else request.stored | _ending(request, body.frame_end)
+            body = None if body is None or _same_pace(body, body_of(request)) else body
+        yield name, request.stored if body is None else request.stored | _ending(request, body.frame_end)
 
 
 def slid_span(request: BakeRequest, record: BakeRecord, move: BakedMove) -> Span | None:
