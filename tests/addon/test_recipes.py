@@ -133,15 +133,15 @@ def shot():
 
 
 @pytest.mark.parametrize("steps", [walkthrough, product, circuit, flyover, loop, sequence])
-def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered):
-    example = importlib.import_module(steps.__name__)
+def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered, tmp_path):
+    reports, expected = importlib.import_module(steps.__name__).build(), shot()
+    for rider in reports:
+        pathpace.clear(rider)
+    if re.search("scene_range|scene.frame_end", CODE[steps.__name__]):
+        bpy.context.scene.frame_end = 250
+    bpy.ops.wm.save_as_mainfile(filepath=(cleared := str(tmp_path / "cleared.blend")))
     for follow in (lambda: exec(CODE[steps.__name__], {"pathpace": pathpace, "bpy": bpy}), steps):
-        reports, scene = example.build(), bpy.context.scene
-        expected = shot()
-        for rider in reports:
-            pathpace.clear(rider)
-        if re.search("scene_range|scene.frame_end", CODE[steps.__name__]):
-            scene.frame_end = 250
+        bpy.ops.wm.open_mainfile(filepath=cleared)
         live.refresh()
         follow()
         assert shot() == pytest.approx(expected, abs=2e-3)

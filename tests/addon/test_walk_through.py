@@ -36,7 +36,7 @@ def in_house():
     home = sets.house()
     views = home.views("living", "office")
     views[0].location, views[1].location = (1.2, 5.8, sets.EYE), (8.8, 5.8, sets.STOREY + sets.EYE)
-    return views, home.build().ground
+    return views, home.build(joined=True).ground
 
 
 def off_the_way(film):
