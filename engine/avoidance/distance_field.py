@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import PathpaceError, rounded_down
-from ..geometry.ground import Ground
+from ..geometry.ground import Ground, is_walk
 from ..geometry.solids import overwrite
 from ..inputs import GroundWalls, Hits, Surface, TimingInputs, Views
-from ..numerics.arrays import Array, unit
+from ..numerics.arrays import Array, resolution, unit
 from ..settings import Settings
 from ..wording import setting
+from .floors import UP
 from .walkable import nearest_obstacle
 
 PROOF_SLACK = 5e-4  # metres; what has less than this to spare may fail its proof, which bounds the work
@@ -72,14 +73,19 @@ class DistanceField:
         `among` are the indices of the views at those points, if they are not all.
         """
         names = [views.describe(index) for index in (among if len(among) else range(len(views.names)))]
-        for owner, inside in self.surface.enclosures(points):
-            if not inside.all():  # a closed mesh that holds them all is a room
-                raise PathpaceError(
-                    "no_route",
-                    f"There is no way to {names[inside.argmax()]}, since it is inside "
-                    f'"{self.surface.names[owner]}", which is closed. Move the view out of it.',
-                )
+        for surface in (self.surface, self.walls.surface) if self.walls else (self.surface,):
+            for owner, inside in surface.enclosures(points):
+                if not inside.all():  # a closed mesh that holds them all is a room
+                    raise PathpaceError(
+                        "no_route",
+                        f"There is no way to {names[inside.argmax()]}, since it is inside "
+                        f'"{surface.names[owner]}", which is closed. Move the view out of it.',
+                    )
         distance, _, owner = self.at(points, clearance)
+        if self.walls and is_walk(settings):  # the field takes a ceiling that is very near for a tread
+            over = self.walls.surface.ray_cast(points + UP * (lift := 4 * resolution(points)), UP)
+            owner = np.where(over.distance < distance, over.owner + len(self.surface.names), owner)
+            distance = np.minimum(distance, over.distance + lift)
         if distance[nearest := int(distance.argmin())] < clearance:
             room = distance[nearest] - (clearance - settings.keep_clear)
             lower = f", or lower {setting('keep_clear')} to {rounded_down(room):g} m" if room > PROOF_SLACK else ""

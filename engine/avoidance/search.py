@@ -85,7 +85,7 @@ def no_route(leg: str, clearance: float, passes: Callable[[float], bool]) -> Pat
 
 def _search(space: Space, ends: Probes, clearance: float, penalty: Penalty) -> Probes | None:
     """Try finer cells, down to the clearance, if an end is sealed in, and coarser ones if the budget runs out."""
-    finest = min(clearance, space.longest_step / 2)  # a wide clearance must not hide a narrow stair
+    finest = min(max(clearance, space.finest_cell), space.longest_step / 2)  # a wide clearance must not hide a stair
     cells = norm(differences(ends.points))[0] / finest / FIRST_CELLS[space.axes]
     scale, tried = 2 ** int(np.ceil(np.log2(max(cells, 1)))), []
     while scale not in tried and len(tried) < MAX_TRIES:
@@ -129,7 +129,7 @@ def _part_between(way: Array, start: Array, end: Array) -> Array:
 
 def _on_same_side(space: Space, way: Array, other: Probes, clearance: float) -> bool:
     """Tell whether nothing stands between a way and the even samples of another."""
-    return bool(space.passes(space.probe(_resampled(way)), other, clearance / 4).all())
+    return bool(space.passes(space.probe(_resampled(way)), other, max(clearance / 4, clearance - space.give)).all())
 
 
 def _straying(samples: Probes, clearance: float) -> Penalty:

@@ -35,6 +35,8 @@ class Space:
 
     field: DistanceField
     axes: ClassVar[int] = 3  # the search steps along X and Y, or along Z too
+    finest_cell: ClassVar[float] = 0.0
+    give: ClassVar[float] = np.inf  # metres of its clearance that a segment may lose without passing through anything
     longest_step: ClassVar[float] = np.inf
 
     def settle(self, points: Array) -> Array:

@@ -11,6 +11,7 @@ from ..errors import PathpaceError
 from ..geometry.ground import Ground, is_walk
 from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, smoothstep, unit
 from ..numerics.piecewise import Piecewise
+from .floors import UP
 from .relaxation import End, Relaxation, Style, Way
 from .rider_line import measure
 from .spaces import Space
@@ -34,9 +35,10 @@ class ViewLegs(Surroundings):
         spans = {leg: self._along[leg : leg + 2] for leg in self._legs}
         travelled = {leg: self._overlap(first, last, low, high) for leg, (first, last) in spans.items()}
         blocked = [leg for leg, parts in travelled.items() if not all(self._is_clear(leg, *each) for each in parts)]
+        if (legs := [leg for leg in self._legs if travelled[leg]]) and (blocked or is_walk(self.settings)):
+            self._check_views(legs, self.search_clearance if blocked else self.clearance)
         if not blocked:
             return [], ()
-        self._check_views([leg for leg in self._legs if travelled[leg]])
         ways = {leg: self._way(leg, blocked[rank + 1 :]) for rank, leg in enumerate(blocked)}
         refinements = dict.fromkeys(self._legs, 0)
         joints = [pair for pair in self._joints if all(travelled[leg] for leg in pair)]
@@ -58,13 +60,13 @@ class ViewLegs(Surroundings):
     def _is_clear(self, leg: int, first: float, last: float) -> bool:
         return bool(self.proved(self._space(leg), first, last)[1].all())
 
-    def _check_views(self, legs: list[int]) -> None:
+    def _check_views(self, legs: list[int], clearance: float) -> None:
         """Refuse the views at the ends of these legs that no way can reach."""
         assert self.inputs.views is not None
         points = {leg + side: point for leg in legs for side, point in enumerate(self._ends(leg).T)}
         if self.space.axes == 3:  # a vehicle is not at the height of its views
-            places = np.transpose(list(points.values()))
-            self.field.check_views(self.inputs.views, places, self.search_clearance, self.settings, list(points))
+            places = np.transpose(list(points.values())) + UP * (self.settings.offset[1] - self.rider.above)
+            self.field.check_views(self.inputs.views, places, clearance, self.settings, list(points))
 
     def _joined(
         self, ways: dict[int, Way], refinements: dict[int, int], joints: list[tuple[int, int]]

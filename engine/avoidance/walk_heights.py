@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import PathpaceError
 from ..geometry.curves import PiecewiseBezier
-from ..geometry.ground import MAX_RAYS, MAX_STEP, SPACING, Ground, is_walk, ramped, smoothed
+from ..geometry.ground import MAX_RAYS, MAX_STEP, SPACING, Ground, is_walk, smoothed
 from ..geometry.path import Path, PathLocation
 from ..geometry.splines import Spline
 from ..inputs import TimingInputs
@@ -12,8 +12,9 @@ from ..numerics.arrays import TINY, Array, differences, dot, norm, resolution, s
 from ..numerics.piecewise import Piecewise, differenced, elevated
 from ..settings import Settings
 from .floors import Floors, heights_above_floor
+from .surroundings import Surroundings
 
-STRIDE = 7  # samples to each side
+RAY_SPACING, STRIDE = 0.02, 25  # metres, and the rays to each side that span a stride
 GLIDE = 0.2  # metres; the floor is smoothed over about six times this, so that a stair begins and ends gently
 
 
@@ -43,7 +44,7 @@ def follow_floor(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
             np.append(heights, heights[0]),
         )
     floor = _gliding_floor(path, Ground.of(inputs), stops, heights)
-    blend = _blend(stops, levels - floor(stops), path.closed)
+    blend = _clear_blend(Surroundings(path, inputs, settings), floor, stops, levels - floor(stops))
     parts = np.ceil(differences(path.edges) / max(GLIDE, path.length / MAX_RAYS))
     curve = path.curve.reshaped(lambda pieces: pieces.cut(subdivided(pieces.breaks, parts)))
     distance = path.table.distance_at(curve.breaks)
@@ -73,21 +74,36 @@ def _gliding_floor(path: Path, ground: Ground, stops: Array, heights: Array) -> 
     """Return the floor's level over the distance along the path, with a ramp in place of each stair."""
 
     floors = Floors(ground, _positions(path, stops), heights)
-
-    def floor_at(distances: Array) -> Array:
-        return floors.under(_positions(path, distances), np.interp(distances, stops, heights))
-
-    distances = np.linspace(0, path.length, min(int(path.length / SPACING) + 2, MAX_RAYS))
-    found = np.isfinite(levels := floor_at(distances))
+    distances = np.linspace(0, path.length, min(int(path.length / RAY_SPACING) + 2, MAX_RAYS))
+    found = np.isfinite(levels := floors.under(_positions(path, distances), np.interp(distances, stops, heights)))
     levels = np.interp(distances, distances[found], levels[found])
     # A body steps across a slot, and may cut the corner of a stairwell. A morphological closing fills those.
     filled = _sliding(_sliding(levels).max(axis=1)).min(axis=1)
     levels = np.where(filled > levels + MAX_STEP, filled, levels)
-    return smoothed(distances, ramped(distances, levels, floor_at), max(GLIDE, distances[1]), path.closed)
+    # A blur needs no search for risers, which lean every way in a scan.
+    window = np.hanning(2 * STRIDE + 3)[1:-1]
+    levels = _sliding(levels) @ window / window.sum()
+    return smoothed(distances, levels, max(GLIDE, distances[1]), path.closed)
 
 
 def _sliding(values: Array) -> Array:
     return np.lib.stride_tricks.sliding_window_view(np.pad(values, STRIDE, "edge"), 2 * STRIDE + 1)
+
+
+def _clear_blend(surroundings: Surroundings, floor: Piecewise, stops: Array, heights: Array) -> Piecewise:
+    """Blend the heights. Where that is too near an obstacle, such as a lintel, keep the height that the way has."""
+    path, clearance = surroundings.path, surroundings.search_clearance
+    along = np.linspace(0, path.length, min(int(path.length / SPACING) + 2, MAX_RAYS))
+    along = along[abs(along - stops[:, None]).min(axis=0) > GLIDE]
+    points, levels, is_kept = surroundings.rider.points(along), floor(along), np.zeros(len(along), bool)
+    own = points[2] - levels
+    while True:
+        order = (knots := np.append(stops, along[is_kept])).argsort()
+        blend = _blend(knots[order], np.append(heights, own[is_kept])[order], path.closed)
+        points[2] = levels + blend(along) + surroundings.settings.offset[1]
+        if not (is_near := ~is_kept & (surroundings.field.distance(points, clearance) < clearance)).any():
+            return blend
+        is_kept |= is_near
 
 
 def _blend(stops: Array, heights: Array, closed: bool) -> Piecewise:

@@ -62,16 +62,20 @@ def _is_obstacle(ground: Ground, points: Array, hits: Hits) -> Array:
         blocks[low] = height[low] > floor + np.where(level[low], MAX_STEP, slack[low])
     if len(steep := np.flatnonzero(blocks & ~level)):
         facing = normal * np.where(dot(normal, points - position) < 0, -1, 1)
-        blocks[steep] = ~_is_riser(ground, position[:, steep], unit(reject(facing, up))[:, steep])
+        blocks[steep] = ~_is_riser(ground, points[:, steep], position[:, steep], unit(reject(facing, up))[:, steep])
     result[result] = blocks
     return result
 
 
-def _is_riser(ground: Ground, points: Array, facing: Array) -> Array:
+def _is_riser(ground: Ground, viewers: Array, points: Array, facing: Array) -> Array:
     """Tell which points on steep faces have a floor before them, and a tread behind that is at most a step higher."""
     # From well above, since steps made of whole boxes have faces that lie buried under the treads.
     up, before = ground.up(points), points + facing * NOSING
     above_foot = ground.height(points) - floor_below(ground, before + up * 2 * MAX_STEP)
+    if len(buried := np.flatnonzero(above_foot < 0)):  # or else under a ceiling, which is over the viewer too
+        ceiling = ground.surface.ray_cast((viewers + up * MAX_STEP / 2)[:, buried], up[:, buried]).position
+        is_ceiling = ground.height(ceiling) < (ground.height(points) - above_foot)[buried] + MAX_STEP
+        above_foot[buried[is_ceiling]] = MAX_STEP
     if len(low := np.flatnonzero(result := above_foot < MAX_STEP)):
         starts = (before + up * (MAX_STEP - above_foot))[:, low]
         result[low] = ground.surface.ray_cast(starts, -facing[:, low]).distance > NOSING + MIN_TREAD

@@ -33,6 +33,8 @@ class WalkingSpace(Space):
     clearance: float
     above: float = 0.0  # the rider's offset over the walk
     axes: ClassVar[int] = 2
+    finest_cell: ClassVar[float] = 0.1  # a body is wide, however small the clearance is
+    give: ClassVar[float] = BODY_RADIUS / 5  # a table top would fit between smaller spheres
     longest_step: ClassVar[float] = 0.8
 
     def settle(self, points: Array) -> Array:
@@ -93,7 +95,8 @@ class WalkingSpace(Space):
         """Return the level distance to the nearest edge that is more than a step high, and the direction from it."""
         count, spacing = feet.shape[1], reach / DROP_SAMPLES
         rim = (feet[:, None] + COMPASS[..., None] * reach).reshape(3, -1)
-        lower = ~(self._floors.below(rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP)
+        # From the first step, the floor beside the second is only one step lower.
+        lower = ~(self._floors.below(rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP / 3)
         direction, point = np.nonzero(lower.reshape(-1, count))
         distances = np.full((COMPASS.shape[1], count), np.inf)
         if len(point):  # a stair or a slope is lower there too

@@ -1,5 +1,6 @@
 """With a ground and `keep_clear`, views are joined by a walk, and other paths are pushed aside on the ground."""
 
+import bpy
 import numpy as np
 import pytest
 import scenes
@@ -43,7 +44,7 @@ def slopes(points):
     ("angle", "options"),
     [
         (33, {"flipped": True}),
-        (70, {"joined": True, "flipped": True, "cell": 0.3, "noise": 0.005}),
+        (70, {"joined": True, "flipped": True, "cell": 0.3, "noise": 0.01}),
     ],
 )
 def test_walk_glides_up_the_stairs_to_the_room_above(angle, options):
@@ -52,9 +53,21 @@ def test_walk_glides_up_the_stairs_to_the_room_above(angle, options):
     flight = (z > EYE + 0.6) & (z < EYE + STOREY - 0.6)
     assert (y[flight] > 7).all()
     # The line through the middles of the risers.
-    assert z[flight] == pytest.approx(EYE + 0.175 / 2 + (x[flight] - 3) * 0.175 / 0.28, abs=0.03)
+    assert z[flight] == pytest.approx(EYE + 0.175 / 2 + (x[flight] - 3) * 0.175 / 0.28, abs=0.012)
     assert z[y < 6] == pytest.approx(EYE + STOREY * (z[y < 6] > 3), abs=0.01)
     assert np.diff(z).min() > -0.003
+
+
+def test_walk_comes_down_by_the_foot_of_a_stair_with_an_open_side():
+    points = walk(sets.house(123, single_sided=True), "bedroom", "living", keep_clear=0.38, joined=True)
+    assert slopes(points).max() < 0.01
+    assert plan_distance(Box("Side", (3.28, 6.8, 0), (7.48, 6.8, 0)), points[points[:, 2] < EYE + 1]) > 0.2
+
+
+def test_height_that_blends_between_storeys_stays_under_the_lintels():
+    home = sets.house(61)
+    home.rooms = {"below": ((2.5, 2.8, 0.7), 0), "above": ((2.5, 2.8, STOREY + 1.9), 0)}
+    assert np.diff(walk(home, joined=True)[:, 2]).min() > -0.003
 
 
 def test_walk_takes_an_l_shaped_stair_of_open_single_sided_treads():
@@ -188,6 +201,42 @@ def test_walk_goes_round_a_beam_that_only_its_offset_would_touch():
     points = scenes.positions(rider, FRAMES)
     assert home.distance(points).min() >= 0.3
     assert points[:, 2] == pytest.approx(EYE + 0.3, abs=1e-3)
+
+
+def test_beam_under_a_ceiling_is_no_riser():
+    ceiling, beam = Box("Ceiling", (-2, -4, 2.3), (10, 4, 2.5)), Box("Beam", (3.8, -1, 1.85), (4.2, 1, 2.3))
+    points = walk(hall(FLOOR, ceiling, beam, start=(0, 0, 1.95), end=(8, 0, 1.95)), joined=True)
+    assert points[:, 2] == pytest.approx(1.95, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("thing", "words"),
+    [
+        (Box("Slab", (-2, -4, 1.7), (10, 4, 1.9)), 'only 0.1 m from "Slab"'),
+        (Box("Pier", (-1, -1, -0.1), (1, 1, 3)), 'inside "Pier"'),
+    ],
+)
+def test_view_is_named_with_the_part_of_the_ground_that_is_in_its_way(thing, words):
+    with pytest.raises(pathpace.PathpaceError, match=f"View start.*{words}") as caught:
+        walk(hall(FLOOR, thing), whole=True)
+    assert caught.value.code == "no_route"
+
+
+def test_rebake_changes_nothing_in_an_unchanged_house():
+    before = walk(sets.house(), "living", "dining", joined=True)
+    pathpace.rebake("Camera")
+    assert scenes.positions(bpy.data.objects["Camera"], FRAMES) == pytest.approx(before, abs=1e-6)
+
+
+def test_rebake_keeps_to_its_side_of_a_table():
+    home, rider = hall(FLOOR, Box("Table", (3, -1, 0.7), (5, 1.1, 0.75))), scenes.camera()
+    built, views = home.build(), home.views()
+    pathpace.bake(rider, views, frame_end=100, keep_clear=0.3, ground=built.ground)
+    built.objects["Table"].location.y -= 0.4
+    pathpace.rebake(rider)
+    assert scenes.positions(rider, [50])[0, 1] < -1.6
+    pathpace.bake(rider, views, frame_end=100, keep_clear=0.3, ground=built.ground)
+    assert scenes.positions(rider, [50])[0, 1] > 0.9
 
 
 def test_no_clearance_is_offered_for_a_gap_that_no_body_passes():
