@@ -36,7 +36,7 @@ def in_house():
     home = sets.house()
     views = home.views("living", "office")
     views[0].location, views[1].location = (1.2, 5.8, sets.EYE), (8.8, 5.8, sets.STOREY + sets.EYE)
-    return views, home.build(joined=True).ground
+    return views, home.build().ground
 
 
 def off_the_way(film):
@@ -87,13 +87,6 @@ def test_a_loop_joins_itself_and_max_pan_holds():
     assert degrees_between(film[0], played(camera, [report.frame_end])[0]) < 0.01
 
 
-def test_the_camera_looks_up_the_stairs():
-    views, ground = in_house()
-    film = played(walk(views, ground=ground)[0], FRAMES)
-    halfway = np.abs(film[:, 2, 3] - sets.EYE - sets.STOREY / 2).argmin()
-    assert -film[halfway, 0, 2] > 0.8 and 0.15 < -film[halfway, 2, 2] < 0.5
-
-
 def test_a_collision_warning_offers_keep_clear_and_the_overlay_shows_the_way():
     home, views = in_flat("living", "bedroom")
     camera, _ = walk(views, keep_clear=0, obstacles=bpy.data.collections["Set"])
@@ -110,10 +103,13 @@ def test_a_collision_warning_offers_keep_clear_and_the_overlay_shows_the_way():
 
 @pytest.mark.parametrize("storeys", [1, 2])
 @pytest.mark.parametrize("tool", ["convert", "insert"])
-def test_a_tool_keeps_the_shot(tool, storeys):
+def test_a_tool_keeps_the_shot_which_looks_up_any_stairs(tool, storeys):
     views, ground = in_house() if storeys == 2 else (in_flat("living", "kitchen", "bedroom")[1], None)
     camera, _ = walk(views, ground=ground, waypoints=[{"at": views[1], "hold": 1}])
     before, count = played(camera, FRAMES), len(bpy.data.objects)
+    if storeys == 2:
+        halfway = np.abs(before[:, 2, 3] - sets.EYE - sets.STOREY / 2).argmin()
+        assert -before[halfway, 0, 2] > 0.8 and 0.15 < -before[halfway, 2, 2] < 0.5
     for frame in (300, 100) if tool == "insert" else ():
         scenes.go(frame)
         ops.insert_view()
