@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..engine.errors import PathpaceError, shown
 
@@ -55,7 +55,9 @@ def decoded(data: bytes, path: str, code: str, warn: Callable[[str], None] | Non
     """Return a file's text, with plain line ends. `code` is that of the error if it is not text."""
     import chardet
 
-    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=ENCODINGS, no_match_encoding=None)
+    options: dict[str, Any] = {"max_bytes": len(data) + 1, "include_encodings": ENCODINGS, "no_match_encoding": None}
+    # Until it is restarted, a distribution's Blender keeps the older chardet that its extension installer loaded.
+    found = chardet.detect(data, **options if int(chardet.__version__.partition(".")[0]) >= 7 else {})
     advice = 'save it as UTF-8 with a byte-order mark ("CSV UTF-8" in Excel).'
     try:
         text = data.decode(encoding := found["encoding"] or "")
