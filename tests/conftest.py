@@ -1,8 +1,13 @@
+import gc
 import os
 import sys
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The arrays are too small to gain from threads, whose busy waiting takes the cores from the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -19,6 +24,20 @@ class RootIsAFolder:
 
 def pytest_configure(config):
     config.pluginmanager.register(RootIsAFolder())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_bytecode():
+    """Where Python may not write bytecode, each process that a test starts would compile bpy and Pathpace again."""
+    with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        if sys.dont_write_bytecode:
+            patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+            patch.setenv("PYTHONPYCACHEPREFIX", folder)
+        yield
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full garbage collection would scan all the imported modules and collected tests
 
 
 def pytest_sessionfinish(session, exitstatus):

@@ -51,10 +51,7 @@ def in_own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def command(monkeypatch, tmp_path_factory):
-    # Where Python may not write bytecode, every command and worker would compile the whole package again.
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+def command():
     command = Command()
     yield command
     for process in command.started:
