@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.keys.channel import RIDER, Channel, Owner
 from ...engine.keys.keyframes import Keyframes, KeyTimes, min_key_spacing, to_float32
-from ...engine.keys.merging import frames_of
+from ...engine.keys.merging import frames_of, records_of
 from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
 from ..scene.owner_keys import rotation_channels
@@ -52,7 +52,7 @@ def _converted(record: BakeRecord, move: BakedMove, owner: Owner) -> BakedMove:
         if not misses.any():
             break
         frames = np.union1d(frames, middles[misses])
-    rows = zip(rotation_channels(mode), keyframes.rows(), strict=True)
+    rows = zip(rotation_channels(mode), records_of(keyframes), strict=True)
     converted = {channel: Channel(owner, *channel, "Object Transforms", row) for channel, row in rows}
     return replace(
         move,

@@ -14,14 +14,13 @@ from ...engine.keys.merging import BEZIER, FLAGS, KEY, NUMBERS, POINTS, concaten
 from ...engine.numerics.arrays import Array
 
 SLOTTED = bpy.app.version >= (4, 4)
-# A key viewed as three runs of same-typed fields, so that one copy transposes each run into Blender's columns.
-_RUNS = np.dtype([("points", "u8", len(POINTS)), ("numbers", "f4", len(NUMBERS)), ("flags", "u1", len(FLAGS))])
-_LAYOUT = ("points", POINTS, np.float32), ("numbers", NUMBERS, np.float32), ("flags", FLAGS, np.uint8)
+_FIELDS = (*POINTS, *NUMBERS, *FLAGS)
+# A key with each point as one item, which numpy copies several times faster than a pair of floats.
+_PACKED = np.dtype([(name, "u8" if name in POINTS else KEY[name]) for name in _FIELDS])
 # What a new key has, and need not be given.
 _WHEN_NEW = {name: bytes(KEY[name].itemsize) for name in (*NUMBERS, "easing", "type")} | {
     "interpolation": bytes([BEZIER])
 }
-_FIELDS = (*POINTS, *NUMBERS, *FLAGS)
 _OFFSETS = np.cumsum([0, *(KEY[name].itemsize for name in _FIELDS[:-1])])
 _VALUES = {
     name: {item.identifier: item.value for item in cast(Any, Keyframe.bl_rna.properties[name]).enum_items}
@@ -200,13 +199,13 @@ def read_keys(curve: FCurve, start: int = 0, stop: int | None = None) -> Array:
     points = curve.keyframe_points
     if (start or stop) and len(range(len(points))[start:stop]) * READ_COST < len(points):
         return _read_each(points[start:stop])
-    keys = np.empty(len(points), _RUNS)
-    for run, names, kind in _LAYOUT:
-        fields = keys[run].T
-        columns = np.empty(fields.shape, fields.dtype)
-        for name, column in zip(names, columns.view(kind), strict=False):
-            points.foreach_get(name, column)
-        fields[:] = columns
+    keys = np.empty(len(points), _PACKED)
+    for names in (POINTS, NUMBERS, FLAGS):
+        column = np.empty(len(keys), _PACKED[names[0]])
+        components = column.view(KEY[names[0]].base)
+        for name in names:
+            points.foreach_get(name, components)
+            keys[name] = column
     return keys[start:stop].view(KEY)
 
 
@@ -218,13 +217,13 @@ def read_frames(curve: FCurve) -> Array:
 
 def write_keys(curve: FCurve, keys: Array) -> None:
     """Replace the keys, without `FCurve.update`, which would move the handles of the user's adjacent keys."""
-    points, runs = curve.keyframe_points, keys.view(_RUNS)
+    points, packed, count = curve.keyframe_points, keys.view(_PACKED), len(keys)
     points.clear()
-    points.add(len(keys))
-    for run, names, kind in _LAYOUT:
-        for name, column in zip(names, runs[run].T.copy().view(kind), strict=False):
-            if name not in _WHEN_NEW or column.tobytes() != _WHEN_NEW[name] * len(keys):
-                points.foreach_set(name, column)
+    points.add(count)
+    for name in _FIELDS:
+        column = packed[name].copy()  # Blender is quickest with a contiguous array of the property's own type
+        if name not in _WHEN_NEW or column.tobytes() != _WHEN_NEW[name] * count:
+            points.foreach_set(name, column.view(np.float32) if name in POINTS else column)
 
 
 def edit_keys(curve: FCurve, start: int, old: Array, new: Array) -> None:
@@ -259,6 +258,6 @@ def _holder(assignment: Assignment) -> Any:
         return None
     if not SLOTTED:
         return action
-    if assignment.action_slot is None or not action.layers or not action.layers[0].strips:
+    if (slot := assignment.action_slot) is None or not (layers := action.layers) or not (found := layers[0].strips):
         return None
-    return action.layers[0].strips[0].channelbag(assignment.action_slot)
+    return found[0].channelbag(slot)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.keys.edited_keys import digest_of, is_as_written, with_automatic_handles
-from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys, within
+from ...engine.keys.edited_keys import is_as_written, with_automatic_handles
+from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys
 from ...engine.keys.moved_keys import Span, locate
 from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
@@ -234,8 +234,3 @@ def rotation_channels(mode: str) -> list[ChannelId]:
 def _orders(mode: str) -> list[str]:
     """Return a rotation mode, and then the other Euler orders if it is one."""
     return ["".join(each) for each in permutations(mode)] if len(mode) == 3 else [mode]
-
-
-def channel_digest(move: BakedMove, keys: Array | None) -> list[Any]:
-    """Summarise the keys that an F-curve has within a move's frames."""
-    return digest_of(within(NO_KEYS if keys is None else keys, move.first, move.last))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Neighbour
-from ...engine.keys.channel import RIDER, Owner
+from ...engine.keys.channel import RIDER, Channel, Owner
 from ...engine.keys.merging import (
     NO_KEYS,
     POINTS,
@@ -72,8 +72,9 @@ class BakeRecord(NamedTuple):
         """Return the frames that a move's keys are on now."""
         if move.new_channels is None or channel not in move.new_channels:
             return self.keys.channel(channel).spans[move.converted_from or move]
-        frames = move.new_channels[channel].keyframes.frames
-        return (frames.item(0), frames.item(-1)) if move.converted_from else (move.first, move.last)
+        if move.converted_from is None:
+            return move.first, move.last
+        return tuple(frames_of(move.new_channels[channel].keys)[[0, -1]].tolist())
 
     def extent(self, move: BakedMove) -> Span:
         """Return the frames that a move's keys are on now, over all its channels."""
@@ -198,10 +199,10 @@ class RiderRecords:
         return records
 
     def _with_result(self, name: str, result: BakeResult) -> "RiderRecords":
-        records, channels = self, result.channels
-        owners = list(dict.fromkeys(channel.owner for channel in channels))
-        for owner in owners:
-            own = {(each.data_path, each.index): each for each in channels if each.owner == owner}
+        records, owners = self, dict[Owner, dict[ChannelId, Channel]]()
+        for channel in result.channels:
+            owners.setdefault(channel.owner, {})[channel.data_path, channel.index] = channel
+        for owner, own in owners.items():
             notes: dict[str, Any] = {
                 k: v for each in result.keys if each.animated.address.owner == owner for k, v in each.notes.items()
             }

@@ -100,12 +100,12 @@ class MoveStore:
         """Replace the names of collections where one may be given, in lists too. What is malformed stays as it is."""
         if not isinstance(given, Mapping):
             return given
-        found = dict(given)
-        for name, declared in declarations(record).items():
-            if isinstance(declared.kind, ObjectOrCollection) and name in given:
+        found, declared = dict(given), declarations(record)
+        for name in filter(declared.get, given):
+            if isinstance(kind := declared[name].kind, ObjectOrCollection):
                 found[name] = self.resolver.or_collection(given[name])
-            elif isinstance(declared.kind, Records) and isinstance(given.get(name), list | tuple):
-                found[name] = [self._with_collections(declared.kind.record, each) for each in given[name]]
+            elif isinstance(kind, Records) and isinstance(given[name], list | tuple):
+                found[name] = [self._with_collections(kind.record, each) for each in given[name]]
         return found
 
     def named(self, name: str | None) -> list[str]:

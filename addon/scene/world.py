@@ -22,7 +22,7 @@ def context() -> Any:
 def scene_of(obj: Object) -> Scene:
     """Return the current scene, or the object's first scene if it is not in the current one."""
     current = context().scene
-    if len(bpy.data.scenes) == 1:
+    if len(bpy.data.scenes) == 1 or current.objects.get(obj.name) == obj:  # `users_scene` lists every object in Python
         return current
     scenes = obj.users_scene
     return current if current in scenes or not scenes else scenes[0]

@@ -7,11 +7,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, cast
 
-from ...engine.keys.merging import ALIGNED, concatenated
+from ...engine.keys.edited_keys import digest_of
+from ...engine.keys.merging import ALIGNED, concatenated, within
 from ...engine.keys.moved_keys import Signature
 from ...engine.numerics.arrays import Array
 from ..scene import actions, structs
-from ..scene.owner_keys import OwnerKeys, channel_digest
+from ..scene.owner_keys import OwnerKeys
 from ..scene.records import BakeRecord
 from ..scene.stored_records import BakedMove, ChannelId, StoredChannel, StoredRecord, read_records, set_records
 
@@ -30,31 +31,29 @@ def write_keys(record: BakeRecord, before: Mapping[str, Any], undo: ExitStack) -
         old, _, user_keys, resting, _, start = present[channel]
         new, hidden, boundary = record.merged(channel)
         resting = None if resting is None else rotation.get(channel, resting)
-        stored, path = keys.stored.channels.get(channel), keys.data_path(channel)
+        stored, is_part, size = keys.stored.channels.get(channel), window.bounds(channel), len(new)
         original = stored.original if stored else None if old is None else _checksum(keys.fcurve(channel), old)
-        if old is not None and window.bounds(channel):
+        if old is not None and is_part:
             new, boundary = window.joined(old, new, boundary, keys.stored.channels[channel])
-            _write_part(curves, keys, channel, start, old, new, undo)
+            size = _write_part(curves.find(keys.data_path(channel), channel[1]), start, old, new, undo)
             growth[channel] = len(new) - len(old)
         elif old is None or len(new) != len(old) or new.tobytes() != old.tobytes():
             group = keys.node.bone or groups.get(channel) or _group_of(curves, keys, channel)
-            value = resting if old is None and channel not in keys.stored.channels else keys.value(channel)
+            value = keys.value(channel) if old is None and stored else resting
             undo.callback(_write_channel, curves, keys, channel, group, old, value)
             kept = new if len(new) or resting is None else None
             _write_channel(curves, keys, channel, group, kept, resting if keys.is_assigned else None)
-        curve: Any = curves.find(path, channel[1])
         for move in (on_channel := [move for move in record.moves if channel in move.channels]):
             signatures[move][channel] = Signature.of(new, *record.span_of(move, channel)).shifted(start)
-            digests[move][channel] = channel_digest(move, new)
+            digests[move][channel] = digest_of(within(new, move.first, move.last))
         if on_channel:
             hidden_text = base64.b64encode(hidden.tobytes()).decode()
             automatic = len(user_keys) == 0 or ALIGNED not in user_keys["handle_left_type"]
-            automatic &= stored is None or stored.automatic or not window.bounds(channel)
-            size = len(curve.keyframe_points) if curve else 0
+            automatic &= stored is None or stored.automatic or not is_part
             channels[channel] = StoredChannel(
                 resting, hidden_text, boundary.added, boundary.held, size, original, automatic
             )
-        elif curve is not None and _checksum(curve, new) != original:
+        elif (curve := curves.find(keys.data_path(channel), channel[1])) and _checksum(curve, new) != original:
             curve.update()  # the user's automatic handles were fitted to the move's keys, or miss a later edit
     cast(Any, keys.action).update_tag()
     keys.block.update_tag()
@@ -123,11 +122,8 @@ def _write_channel(
         structs.set_component(keys.block, path, index, value)
 
 
-def _write_part(
-    curves: actions.FCurves, keys: OwnerKeys, channel: ChannelId, start: int, old: Array, new: Array, undo: ExitStack
-) -> None:
-    """Replace the keys `old`, which begin at index `start` of their F-curve."""
-    curve: Any = curves.find(keys.data_path(channel), channel[1])
+def _write_part(curve: Any, start: int, old: Array, new: Array, undo: ExitStack) -> int:
+    """Replace the keys `old`, which begin at index `start` of their F-curve. Return how many keys that then has."""
     count = len(curve.keyframe_points)
     later = count - start - len(old)
 
@@ -142,3 +138,4 @@ def _write_part(
         whole = actions.read_keys(curve)
         undo.callback(actions.write_keys, curve, whole)
         actions.write_keys(curve, with_part(whole, new))
+    return start + len(new) + later

@@ -56,9 +56,10 @@ class Cut(NamedTuple):
 
 def update_markers(store: MoveStore, transaction: Transaction) -> None:
     """Add, move and remove a rider's markers to match its stored moves. `store` may have no moves left."""
+    register()
     wanted, home = _wanted_cuts(store), world.scene_of(store.rider.object)
     camera = _only_camera(store.rider) if wanted else None
-    for scene in (each for each in bpy.data.scenes if each.library is None):
+    for scene in (each for each in bpy.data.scenes if each.library is None and (wanted or each.timeline_markers)):
         owned, before = _owned_markers(store, scene, transaction), _bindings(scene)
         for name, marker in owned.items():
             if name not in wanted:
@@ -133,7 +134,8 @@ def _wanted_cuts(store: MoveStore) -> dict[str, Cut]:
 def _owned_markers(store: MoveStore, scene: Scene, transaction: Transaction) -> dict[str, Any]:
     """Return a rider's markers by move. One that the user duplicated loses its tag, and so becomes the user's."""
     # Blender lists a duplicate first, and the user then moves it away.
-    tagged = [(marker, cut) for marker in reversed(scene.timeline_markers) if (cut := Cut.of(marker))]
+    markers = (each for each in reversed(scene.timeline_markers) if store.id in getattr(each, TAG))
+    tagged = [(marker, cut) for marker in markers if (cut := Cut.of(marker))]
     owned = {}
     for marker, cut in sorted(tagged, key=lambda each: each[0].frame != each[1].frame):
         if _owns(store, marker, cut) and owned.setdefault(cut.move, marker) is not marker:

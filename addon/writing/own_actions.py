@@ -42,7 +42,8 @@ def own_action(keys: OwnerKeys, undo: ExitStack) -> None:
     own = [keys.assignment] if keys.is_active else [each for each in actions.strips(block) if each.action == action]
     if action is None:
         undo.callback(bpy.data.actions.remove, actions.ensure_action(block))
-    elif actions.is_shared(block, own):
+        return
+    if actions.is_shared(block, own):
         undo.callback(bpy.data.actions.remove, copy := action.copy())
         copy.use_fake_user = False
         set_records(copy, records_of_block(action, keys.is_data, keys.node))

@@ -13,6 +13,7 @@ from .channel import Channel
 from .fitting import CandidateKeys, fitted
 from .key_times import BLOCK, STEP, Schedule
 from .keyframes import Keyframes
+from .merging import records_of
 from .properties import PROPERTIES, AnimatedProperty, Evaluation
 
 MAX_ROUNDS = 5
@@ -38,7 +39,7 @@ class PropertyKeys:
 
     def channels(self) -> Iterator[Channel]:
         owner, data_path, indices, group = self.animated.address
-        rows = (row for curves in self.curves for row in curves.rows())
+        rows = (row for curves in self.curves for row in records_of(curves))
         return (Channel(owner, data_path, index, group, row) for index, row in zip(indices, rows, strict=True))
 
 

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from ..numerics.arrays import Array
 from ..settings import Reference
-from .keyframes import Keyframes
-from .merging import records_of
 
 
 class Owner(NamedTuple):
@@ -23,9 +21,4 @@ class Channel(NamedTuple):
     data_path: str  # from the owner
     index: int  # type: ignore[assignment]  # it hides tuple.index
     group: str  # in which a new F-curve is listed
-    keyframes: Keyframes  # with one row
-
-    @property
-    def keys(self) -> Array:
-        """The keys in the record type `KEY`. They are large, so they are made on each use and not kept."""
-        return records_of(self.keyframes)[0]
+    keys: Array  # in the record type `KEY`

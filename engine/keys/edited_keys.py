@@ -13,7 +13,7 @@ import numpy as np
 
 from ..numerics.arrays import Array
 from .keyframes import time_resolution
-from .merging import ALIGNED, AUTO_CLAMPED, END_HANDLE, FREE, NO_KEYS, frames_of, lead_frames, within
+from .merging import ALIGNED, AUTO_CLAMPED, END_HANDLE, FREE, NO_KEYS, concatenated, frames_of, lead_frames, within
 
 
 def digest_of(keys: Array) -> list[Any]:
@@ -21,14 +21,14 @@ def digest_of(keys: Array) -> list[Any]:
     the checksum, because Blender moves them by a rounding error whenever it recalculates a curve's handles."""
     handles = drift = 0.0
     if np.count_nonzero(keys["handle_left_type"]):
-        keys, aligned = keys.copy(), keys["handle_left_type"] == ALIGNED
+        keys, aligned = concatenated(keys), keys["handle_left_type"] == ALIGNED
         points = np.concatenate([keys["handle_left"][aligned], keys["handle_right"][aligned]]).astype(float)
         handles, drift = (
             float(np.linspace(1, 2, len(points)) @ points @ [0.01, 1]),
             float(1e-6 * (np.abs(points) @ [0.01, 1]).sum()),
         )
         keys["handle_left"][aligned] = keys["handle_right"][aligned] = 0
-    return [zlib.crc32(keys.view(np.uint8).data), handles, drift]
+    return [zlib.crc32(keys.tobytes()), handles, drift]
 
 
 def is_as_written(

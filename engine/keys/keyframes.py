@@ -68,11 +68,6 @@ class Keyframes(NamedTuple):
     def frames(self) -> Array:
         return self.times.frames
 
-    def rows(self) -> list["Keyframes"]:
-        """Return the keys of each channel by themselves."""
-        times, values, handles, aligned = self
-        return [Keyframes(times, values[row, None], handles[:, row, None], aligned) for row in range(len(values))]
-
     def at(self, frames: Array) -> Array:
         """Return what Blender plays on frames from the first key to the last."""
         interval = interval_of(self.frames, frames)

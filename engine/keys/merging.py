@@ -122,9 +122,9 @@ def split_keys(keys: Array, spans: Sequence[tuple[float, float]], boundary: Boun
     for first, last in spans:
         inside = slice_of(keys, first, last)
         taken[inside] = True
-        key_range = keys[inside].view(_BYTES).copy().view(KEY)
+        key_range = keys[inside]
         if last in boundary.held and len(key_range) > 2:
-            key_range = key_range[:-1]
+            key_range = concatenated(key_range[:-1])  # a copy
             key_range["co"][-1, 0] = last
         ranges.append(key_range)
     return ranges, keys[~taken]

@@ -261,4 +261,4 @@ def _span_at(frames: Array, start: int, size: int) -> Span | None:
 
 
 def _checksum(values: Array) -> int:
-    return zlib.crc32((values + np.float32(0)).data)  # adding zero makes them contiguous, and turns -0 into 0
+    return zlib.crc32((values + np.float32(0)).tobytes())  # adding zero makes them contiguous, and turns -0 into 0
