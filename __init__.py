@@ -12,6 +12,7 @@ from .engine.errors import PathpaceError
 if TYPE_CHECKING:
     from .addon.api import (
         bake,
+        bake_many,
         clear,
         measure,
         moves,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "PathpaceError",
     "bake",
+    "bake_many",
     "clear",
     "measure",
     "moves",

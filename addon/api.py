@@ -1,21 +1,20 @@
 """The functions that scripts call. Objects are given as objects or by name, and a bone as {"object", "bone"}."""
 
 import os
-from collections.abc import Container, Iterable, Mapping
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, NoReturn, Required, Unpack
 
 import bpy
 
-from ..engine.errors import PathpaceError
+from ..engine.errors import PathpaceError, joined
 from ..engine.recordings import Recording
 from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
-from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text
+from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text, bad_value
 from ..engine.settings.places import NoPath, OrbitSource, ViewSource
 from ..engine.settings.rules import changed
-from .baking.ordering import in_baking_order, needs
-from .baking.pipeline import bake_and_commit, bake_moves, bake_unedited
+from .baking.many import OnRefusal, bake_in_order, bake_riders
+from .baking.pipeline import Moves, bake_and_commit, bake_unedited
 from .baking.planning import plan_trajectory
 from .importing.track_files import import_track
 from .preview import preview as preview
@@ -30,12 +29,22 @@ from .scene.storage import MoveStore, SettingsDict, riders
 from .tools import takes
 from .tools.new_track import new_track
 from .tools.retiming import fit_scene_range, retime_moves
+from .writing.transaction import Transaction
 
 DEFAULT_NAME = "Move"
 
 
 class Changes(SettingsKeywords, total=False):
     path: Any
+
+
+class Move(SettingsKeywords, total=False):
+    """One item of `bake_many`."""
+
+    object: Required[Any]
+    path: Required[Any]
+    name: str | None
+    scene_range: bool | None
 
 
 def bake(
@@ -45,8 +54,42 @@ def bake(
 
     `scene_range` then sets the scene's range to the rider's moves. It is not stored.
     """
-    store, name = MoveStore.of(find(object, "rider")), _move_name(name)
-    return _baked(store, {name: store.stored({"path": path, **settings})}, scene_range, afresh=[name])[name]
+    return bake_many([{"path": path, **settings, "object": object, "name": name, "scene_range": scene_range}])[0]
+
+
+def bake_many(moves: Iterable[Move | Mapping[str, Any]]) -> list[Report]:
+    """Bake moves, each given as a dict of the arguments of `bake`, and return their reports in the same order.
+
+    Leaders, targets and parents are baked first. If one move is refused, the error names it and nothing changes.
+    """
+    if isinstance(moves, str | Mapping) or not isinstance(moves, Iterable):
+        raise bad_value("moves", moves, 'a list of dicts, each with "object", "path" and any settings')
+    entries, indices = list(moves), dict[tuple[Node, str], int]()
+    stores, planned, fitted = dict[Node, MoveStore](), dict[MoveStore, dict[str, SettingsDict]](), dict[Node, None]()
+
+    def refuse(error: PathpaceError, which: str) -> NoReturn:
+        if len(entries) == 1:
+            raise error
+        raise PathpaceError(error.code, f"Nothing was baked, because of {which}. {error.text}") from error
+
+    def on_refusal(rider: Node, error: PathpaceError) -> NoReturn:
+        names = [error.move] if error.move and (rider, error.move) in indices else planned[stores[rider]]
+        refuse(error, joined(f"moves[{indices[rider, name]}]" for name in names) + f", for {rider}")
+
+    for index, move in enumerate(entries):
+        try:
+            rider, name, fits, settings = _entry(move)
+            if (first := indices.setdefault((rider, name), index)) != index:
+                message = f'It would replace moves[{first}], the move "{name}" of {rider}. Give each its own "name".'
+                raise PathpaceError("conflicting_settings", message)
+            store = stores[rider] = stores.get(rider) or MoveStore.of(rider)
+            planned.setdefault(store, {})[name] = store.stored(settings)
+        except PathpaceError as error:
+            refuse(error, f"moves[{index}]")
+        if fits:
+            fitted[rider] = None
+    reports = _baked(planned, fitted, True, on_refusal)
+    return [reports[rider][name] for rider, name in indices]
 
 
 def rebake(
@@ -55,7 +98,8 @@ def rebake(
     """Bake stored moves again, with changes. A change to None puts a setting back to its default."""
     store = MoveStore.of(find(object, "rider"))
     names, given = store.named(name), store.stored(changes)
-    return _baked(store, {each: changed(store.moves[each], given, changes) for each in names}, scene_range)
+    planned = {store: {each: changed(store.moves[each], given, changes) for each in names}}
+    return _baked(planned, [store.rider] * _fits_scene(scene_range))[store.rider]
 
 
 def rebake_all() -> dict[str, dict[str, Report]]:
@@ -66,24 +110,18 @@ def rebake_all() -> dict[str, dict[str, Report]]:
     Returns the reports by rider and move; a bone is "Rig/Bone". If a rider is refused, those that do not depend on it
     are still baked, and the error is raised at the end.
     """
-    reports: dict[str, dict[str, Report]] = {}
-    errors: dict[Node, PathpaceError] = {}
-    failed: set[Node] = set()
-    for store in in_baking_order(map(MoveStore.of, riders(each for each in bpy.data.objects if each.library is None))):
-        rider = store.rider
-        if failed and not failed.isdisjoint(needs(store)):
-            failed.add(rider)
-            continue
-        try:
-            results = bake_unedited(store, store.moves)
-            reports[_key(rider)] = {k: v.report for k, v in results.items()}
-        except PathpaceError as error:
-            errors[rider] = error
-            failed.add(rider)
+    local = riders(each for each in bpy.data.objects if each.library is None)
+    stores, errors = {rider: MoveStore.of(rider) for rider in local}, dict[Node, PathpaceError]()
+
+    def bake_stored(rider: Node) -> dict[str, Report]:
+        return {name: each.report for name, each in bake_unedited(stores[rider], stores[rider].moves).items()}
+
+    reports = bake_in_order(stores.values(), bake_stored, errors.__setitem__)
     for rider, error in errors.items():
-        others = f" {len(failed) - 1} other riders were not baked either." if len(failed) > 1 else ""
+        count = len(stores) - len(reports) - 1
+        others = f" {count} other riders were not baked either." if count else ""
         raise PathpaceError(error.code, f"{rider} was not baked. {error.text}{others}") from error
-    return reports
+    return {_key(rider): each for rider, each in reports.items()}
 
 
 def retime(object: Any, name: str | None = None, shift: float | str = 0, scale: float = 1) -> dict[str, Any]:
@@ -153,7 +191,7 @@ def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpac
     """Return the move that `bake` would key, without writing anything."""
     store = MoveStore.of(find(object, "rider"))
     name, stored = _move_name(name), store.stored({"path": path, **settings})
-    request = replace(BakeRequest.of(store.with_moves({name: stored}), stored), afresh=True)
+    request = BakeRequest.of(store.with_moves({name: stored}), stored, afresh=True)
     return Samples.of(plan_trajectory(request, RiderRecords(store).without([name])))
 
 
@@ -165,10 +203,34 @@ def _move_name(name: str | None) -> str:
     return Text().parse(DEFAULT_NAME if name is None else name, "name")
 
 
+def _fits_scene(scene_range: Any) -> bool:
+    return scene_range is not None and Flag().parse(scene_range, "scene_range")
+
+
+def _entry(move: Any) -> tuple[Node, str, bool, dict[str, Any]]:
+    """Return the rider, the name, `scene_range` and the settings of one move of `bake_many`."""
+    if not isinstance(move, Mapping):
+        raise bad_value("A move", move, 'a dict with "object", "path" and any settings')
+    settings = dict(move)
+    for key in ("object", "path"):
+        if key not in settings:
+            raise PathpaceError("missing_setting", f'It has no "{key}". Give one{", or None" * (key == "path")}.')
+    rider, name = find(settings.pop("object"), "rider"), _move_name(settings.pop("name", None))
+    return rider, name, _fits_scene(settings.pop("scene_range", None)), settings
+
+
 def _baked(
-    store: MoveStore, moves: Mapping[str, SettingsDict], scene_range: bool | None, afresh: Container[str] = ()
-) -> dict[str, Report]:
-    fits = scene_range is not None and Flag().parse(scene_range, "scene_range")
-    results = bake_moves(store, moves, afresh=afresh)
-    notices = fit_scene_range(MoveStore.of(store.rider)) if fits else []
-    return {name: result.with_warnings(notices).report for name, result in results.items()}
+    moves: Mapping[MoveStore, Moves], fitted: Iterable[Node], afresh: bool = False, on_refusal: OnRefusal | None = None
+) -> dict[Node, dict[str, Report]]:
+    """Bake in one transaction, and then set the range of each scene to its riders among those `fitted`."""
+    by_scene: dict[Any, list[Node]] = {}
+    for rider in fitted:
+        by_scene.setdefault(world.scene_of(rider.object), []).append(rider)
+    with Transaction() as transaction:
+        results, notices = bake_riders(moves, transaction, afresh, on_refusal), {}
+        for group in by_scene.values():
+            notices |= dict.fromkeys(group, fit_scene_range(*map(MoveStore.of, group), within=transaction))
+    return {
+        rider: {name: result.with_warnings(notices.get(rider, ())).report for name, result in each.items()}
+        for rider, each in results.items()
+    }

@@ -16,6 +16,8 @@ class PathpaceError(ValueError):
     `text` is the message with its references to settings, which the panel words in its own way.
     """
 
+    move: str | None = None  # the name of the move that was refused, where a bake of several knows it
+
     def __init__(self, code: str, text: str) -> None:
         self.code, self.text, self.message = code, text, worded(text)
         super().__init__(code, self.message)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
@@ -15,7 +15,6 @@ from ...engine.results.result import BakeResult, KeptMove, Report
 from ..reading.own_motion import layer
 from ..reading.request import BakeRequest
 from ..scene import constraints
-from ..scene.nodes import Node
 from ..scene.ownership import new_id
 from ..scene.records import RiderRecords
 from ..scene.storage import MoveStore, SettingsDict
@@ -27,7 +26,7 @@ from ..writing.playback import PlaybackCheck
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
 from .edits import back_up_edits, is_edited, kept_moves
-from .ordering import check_leaders, in_baking_order
+from .ordering import check_leaders
 from .planning import plan_trajectory
 from .rotation_modes import in_present_rotation_modes
 from .shared_lens import borrows_lens, framed_moves, lens_notices
@@ -44,17 +43,6 @@ def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
     return BakeResult(trajectory, keys, Report.of(trajectory, keys))
 
 
-def bake_riders(
-    moves: Mapping[MoveStore, Moves], within: Transaction | None = None
-) -> dict[Node, dict[str, BakeResult]]:
-    """Bake moves of many riders, leaders and targets first. If one is refused, the scene does not change."""
-    stores = {store.rider: store for store in moves}
-    order = [stores[each.rider] for each in in_baking_order(store.with_moves(each) for store, each in moves.items())]
-    with Transaction(within) as transaction:
-        results = {store.rider: bake_moves(store, moves[store], within=transaction) for store in order}
-    return {rider: results[rider] for rider in stores}
-
-
 def bake_moves(
     store: MoveStore,
     moves: Moves,
@@ -63,8 +51,11 @@ def bake_moves(
     afresh: Container[str] = (),
 ) -> dict[str, BakeResult]:
     """Bake and commit moves that are given in their stored form. Those `afresh` ignore the way of their last bake."""
-    planned = store.with_moves(moves)
-    requests = {name: replace(BakeRequest.of(planned, each), afresh=name in afresh) for name, each in moves.items()}
+    planned, requests = store.with_moves(moves), {}
+    for name, stored in moves.items():
+        with _naming_move(name):
+            requests[name] = BakeRequest.of(planned, stored, afresh=name in afresh)
+            requests[name].inputs  # noqa: B018 - refuses an object that is missing
     return bake_and_commit(RiderRecords(store), requests, (), review, within)
 
 
@@ -113,6 +104,15 @@ def bake_and_commit(
         if framed:
             _frame_again(MoveStore.of(before.store.rider), framed, transaction)
     return {name: results[name] for name in requests}
+
+
+@contextmanager
+def _naming_move(name: str) -> Iterator[None]:
+    try:
+        yield
+    except PathpaceError as error:
+        error.move = name
+        raise
 
 
 def _layered_moves(
@@ -168,7 +168,8 @@ def _computed(
     lenses, results, notes = _lens_pass(requests, records), {}, {}
     for name, request in requests.items():
         lenses.pop(name, None)
-        result = bake(request, records.with_results(lenses) if borrows_lens(request) else records)
+        with _naming_move(name):
+            result = bake(request, records.with_results(lenses) if borrows_lens(request) else records)
         notices, frame_rates = check_frame_rate(name, request, result.report.frame_end, before)
         notices += [*lens_notices(result.trajectory, records, framed), *request.notices, *cut_notices(request)]
         notices += checks.constraint_notices(request.rider, request.settings, to_mute, not results)

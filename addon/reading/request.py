@@ -55,13 +55,15 @@ class BakeRequest(MoveContext):
     afresh: bool = False  # whether it depends on the scene alone, and not on the way that was baked before
 
     @classmethod
-    def of(cls, store: MoveStore, stored: SettingsDict, starts: Sequence[float | None] | None = None) -> "BakeRequest":
+    def of(
+        cls, store: MoveStore, stored: SettingsDict, starts: Sequence[float | None] | None = None, afresh: bool = False
+    ) -> "BakeRequest":
         """By default, a move that is in the store lies among the store's others, and any other move stands alone."""
         if starts is None:
             starts = stored_starts(store) if len(store.moves) > 1 and stored in store.moves.values() else ()
         scene = world.scene_of(store.rider.object)
         settings, notices = _without_foreign_wheels(resolved(parse_settings(stored), timeline_of(store)), store)
-        return cls(store, stored, settings, scene, starts, notices)
+        return cls(store, stored, settings, scene, starts, notices, afresh)
 
     def with_settings(self, settings: Settings) -> "BakeRequest":
         """Return this request with other numbers in its settings. It has the same inputs, and what was read of them."""

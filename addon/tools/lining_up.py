@@ -15,7 +15,7 @@ from ...engine.settings.times import FrameCount
 from ...engine.trajectory.body.bodies import solve_timing
 from ...engine.trajectory.steps import build_trajectory
 from .. import api
-from ..baking.pipeline import bake_moves
+from ..baking.many import bake_riders
 from ..reading.paths import read_path
 from ..reading.request import BakeRequest
 from ..reading.scene_samples import sample_frames
@@ -71,25 +71,28 @@ def make_convoy(
         order.append(min(waiting, key=lambda each: ((each.matrix_world.translation - here).length, each.name)))
         waiting.remove(order[-1])
     gaps = [gap or CLEARANCE * (_length(ahead) + _length(behind)) / 2 or 2.0 for ahead, behind in pairwise(order)]
-    reports = {}
+    reports, name = {}, api.DEFAULT_NAME
     with Transaction() as transaction:
 
-        def bake(obj: AnyObject, settings: dict[str, Any]) -> None:
-            store = MoveStore.of(Node(obj))
-            moves = {api.DEFAULT_NAME: store.stored(settings)}
-            reports[obj] = bake_moves(store, moves, within=transaction)[api.DEFAULT_NAME].report
+        def bake(settings: dict[AnyObject, dict[str, Any]]) -> None:
+            stores = (MoveStore.of(Node(obj)) for obj in settings)
+            baked = bake_riders(
+                {each: {name: each.stored(settings[each.rider.object])} for each in stores}, transaction
+            )
+            reports.update((rider.object, results[name].report) for rider, results in baked.items())
 
         if not api.moves(leader):
             scene = world.scene_of(leader)
             first, last = world.frame_range(scene)
             closed = path is None or read_path(path, 0, scene, first).closed
             frames = {"frame_start": first, "default_duration": str(FrameCount(last - first))}
-            bake(leader, {"path": path, "start": None if closed else sum(gaps)} | frames)
-        shared = _shared_settings(leader)
+            bake({leader: {"path": path, "start": None if closed else sum(gaps)} | frames})
+        shared, followers = _shared_settings(leader), {}
         for (ahead, behind), distance in zip(pairwise(order), gaps, strict=True):
-            own = api.moves(behind).get(api.DEFAULT_NAME, {})
+            own = api.moves(behind).get(name, {})
             kept = {key: own[key] for key in KEPT_BY_FOLLOWERS if key in own}
-            bake(behind, shared | kept | {"profile": "follow", "leader": ahead, "gap": distance})
+            followers[behind] = shared | kept | {"profile": "follow", "leader": ahead, "gap": distance}
+        bake(followers)
     return reports
 
 

@@ -22,8 +22,9 @@ from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
 from ..baking.edits import is_edited
+from ..baking.many import bake_riders
 from ..baking.ordering import in_baking_order
-from ..baking.pipeline import Moves, bake_moves, bake_riders, bake_unedited
+from ..baking.pipeline import Moves, bake_moves, bake_unedited
 from ..baking.planning import plan_trajectory
 from ..baking.staleness import former_rate
 from ..reading.camera import LENS, gives_lens

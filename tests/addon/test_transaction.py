@@ -5,7 +5,8 @@ import pytest
 from scenes import fcurves, key, line, link, positions
 
 import pathpace
-from pathpace.addon.baking.pipeline import bake_and_commit, bake_riders
+from pathpace.addon.baking.many import bake_riders
+from pathpace.addon.baking.pipeline import bake_and_commit
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore

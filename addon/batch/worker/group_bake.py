@@ -14,7 +14,7 @@ from ....engine.errors import PathpaceError, shown, suggestion
 from ....engine.settings import SETTINGS
 from ....engine.settings.rules import changed, parse_unchecked
 from ...api import DEFAULT_NAME
-from ...baking.ordering import in_baking_order, needs
+from ...baking.many import bake_in_order
 from ...baking.pipeline import bake_unedited
 from ...scene import world
 from ...scene.nodes import Node, find
@@ -55,10 +55,9 @@ class GroupBake:
             with self._recording_faults([index]):
                 self._plan(index)
         foreseen = [plan.store.with_moves(plan.moves) for plan in self._plans.values()]
-        for store in in_baking_order(foreseen):
-            # The follower of a leader that failed would only add an error that misleads.
-            if not self.faults or not any(map(self._has_failed, needs(store))):
-                self._bake(self._plans[store.rider])
+        # The follower of a leader that failed would only add an error that misleads.
+        failed = [rider for rider, asking in self._askers.items() if any(each in self.faults for each in asking)]
+        bake_in_order(foreseen, self._bake, lambda rider, e: self._record(e, self._plans[rider].jobs.values()), failed)
         if not self.faults:
             self._fit_scene_ranges()
             self._play(exporting)
@@ -95,8 +94,9 @@ class GroupBake:
         if not found:
             raise _nothing_stored(job)
 
-    def _bake(self, plan: RiderPlan) -> None:
-        with self._recording_faults(list(plan.jobs.values())), working_in(plan.scene):
+    def _bake(self, rider: Node) -> None:
+        plan = self._plans[rider]
+        with working_in(plan.scene):
             for name, result in bake_unedited(plan.store, plan.moves, plan.changed, afresh=plan.new).items():
                 self.baked[plan.jobs[name]].append(
                     BakedMove(plan.store.with_moves(plan.moves), name, plan.scene, result)
@@ -126,18 +126,18 @@ class GroupBake:
             frames = timeline_frames([each for each in played if each.scene == scene])
             scene.frame_start, scene.frame_end = int(frames[0]), int(frames[-1])
 
-    def _has_failed(self, rider: Node) -> bool:
-        return any(index in self.faults for index in self._askers[rider])
-
     @contextmanager
     def _recording_faults(self, jobs: list[int]) -> Iterator[None]:
         try:
             yield
         except PathpaceError as error:
-            # A blocked driver or a missing library may be the real cause.
-            message = " ".join(map(str, [error, *file_notices()]))
-            for index in jobs:
-                self.faults.setdefault(index, {"code": error.code, "message": message})
+            self._record(error, jobs)
+
+    def _record(self, error: PathpaceError, jobs: Iterable[int]) -> None:
+        # A blocked driver or a missing library may be the real cause.
+        message = " ".join(map(str, [error, *file_notices()]))
+        for index in jobs:
+            self.faults.setdefault(index, {"code": error.code, "message": message})
 
 
 def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:

@@ -12,7 +12,7 @@ from ....engine.keys.keyframes import Keyframes, KeyTimes
 from ....engine.keys.merging import AUTO_CLAMPED, records_of
 from ....engine.settings.rules import changed
 from ... import api
-from ...baking.ordering import in_baking_order
+from ...baking.many import bake_in_order
 from ...baking.pipeline import bake_moves
 from ...reading.request import BakeRequest
 from ...scene import world
@@ -51,14 +51,13 @@ class PATHPACE_OT_bake(OnRiders, Operator):
                 drafts.check_views(each)
             plans.append(replace(store, moves={each.title: drafts.read(each, store) for each in panel.moves}))
         reports = []
-        for rider in (plan.rider for plan in in_baking_order(plans)):
-            try:
-                reports += status.bake_all(rider)
-            except PathpaceError as error:
-                if not reports:
-                    raise
-                # Those before it are baked, and need their undo step.
-                self.say("ERROR", error.text)
+
+        def on_refusal(_: Node, error: PathpaceError) -> None:
+            if not reports:
+                raise error
+            self.say("ERROR", error.text)  # those before it are baked, and need their undo step
+
+        bake_in_order(plans, lambda rider: reports.extend(status.bake_all(rider)), on_refusal)
         self.tell(reports)
 
 

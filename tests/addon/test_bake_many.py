@@ -1,0 +1,140 @@
+"""`bake_many` gives what `bake` gives one by one, in one transaction."""
+
+from random import Random
+
+import bpy
+import edits
+import pytest
+import scenes
+from scenes import key, line, link, positions
+from sweep import Case
+
+import pathpace
+from pathpace.addon.scene import actions
+from pathpace.engine.caches import clear_caches
+
+
+def all_keys():
+    return {
+        (kind, block.name, curve.data_path, curve.array_index): actions.read_keys(curve).tobytes()
+        for kind in ("objects", "cameras")
+        for block in getattr(bpy.data, kind)
+        if block.animation_data
+        for curve in actions.fcurves(block)
+    }
+
+
+def assert_same_as_one_by_one(build, shuffle=None):
+    """`build` makes a scene, and returns its moves in an order in which they can be baked one by one."""
+    clear_caches()
+    expected = [pathpace.bake(**move).as_dict() for move in build()]
+    keys = all_keys()
+    clear_caches()
+    moves = build()
+    order = Random(shuffle).sample(range(len(moves)), len(moves)) if shuffle else range(len(moves))
+    reports = pathpace.bake_many([moves[index] for index in order])
+    assert [each.as_dict() for each in reports] == [expected[index] for index in order]
+    assert keys
+    assert all_keys() == keys
+    return reports
+
+
+def crowd():
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.context.scene.frame_end = 30
+    rail, deck, bird, ship, lead = scenes.auto_bezier(scenes.RAIL), line(9), link("Bird"), link("Ship"), link("Lead")
+    key(bird, "location", {1: (0, 9, 5), 40: (14, 11, 3)})
+    bpy.ops.mesh.primitive_grid_add(size=200, location=(0, 0, -3), rotation=(0.05, 0, 0))
+    ground, deck.parent = bpy.context.object, ship
+    turned, child, mirrored, keyed = (link(name) for name in ("Turned", "Child", "Mirrored", "Keyed"))
+    turned.rotation_mode, child.parent, mirrored.scale = "QUATERNION", ship, (1, -1, 1)
+    key(keyed, "rotation_euler", {-5: (0, 0, 13)})
+    twice, plain = scenes.camera("Twice"), {"path": rail}
+    return [
+        *(
+            {"object": each, **plain}
+            for each in (lead, ship, turned, child, mirrored, keyed, link("Rider"), scenes.camera())
+        ),
+        *({"object": link("Rider"), **plain, "target": bird, "frame_start": first} for first in (1, 1, 4, 7.5)),
+        *({"object": link("Rider"), **plain, "ground": ground, "frame_start": first} for first in (1, 1, 4)),
+        *({"object": link("Rider"), **plain, "profile": "follow", "leader": lead, "gap": gap} for gap in (2, 2, 4)),
+        *({"object": link("Rider"), "path": deck} for _ in range(2)),
+        *({"object": scenes.camera(), **plain, "target": lead, "start": 9, "focus": True} for _ in range(2)),
+        {"object": twice, **plain, "frame_end": 10, "end": 20, "focal_length": 30},
+        {"object": twice, **plain, "name": "Second", "frame_start": 10, "start": 20},
+    ]
+
+
+@pytest.mark.parametrize("shuffle", [None, 1, 2])
+def test_a_mixed_crowd_gets_the_same_keys_in_any_order(shuffle):
+    assert_same_as_one_by_one(crowd, shuffle)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 7])
+def test_random_moves_get_the_same_keys(seed):
+    def build():
+        case = Case.draw(seed)
+        own = {name: value for name, value in case.settings.items() if name not in ("wheels", "progress")}
+        others = [scenes.camera("Other") for _ in range(2)]
+        return [{"object": each, "path": case.path, **own} for each in others] + [
+            {"object": case.rider, "path": case.path, **case.settings}
+        ]
+
+    def refusal(bake):
+        try:
+            bake(build())
+        except pathpace.PathpaceError as error:
+            return error.code
+
+    try:
+        assert_same_as_one_by_one(build)
+    except pathpace.PathpaceError:
+        assert refusal(pathpace.bake_many) == refusal(lambda moves: [pathpace.bake(**each) for each in moves])
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [
+        ({"end": "80 m"}, "bad_place"),
+        ({"sped": 3}, "unknown_setting"),
+        ({"speed": "fast"}, "bad_value"),
+        ({"target": "Nobody"}, "no_such_object"),
+        ({"object": "Nobody"}, "no_such_object"),
+        ({"name": "Move"}, "conflicting_settings"),
+    ],
+)
+def test_a_refusal_names_its_move_and_changes_nothing(car, camera, fault, code):
+    rail = line(48)
+    pathpace.bake(car, rail, frame_end=9)
+    moves = [{"object": each, "path": rail, "frame_end": 20, "scene_range": True} for each in (car, camera)]
+    moves.append({"object": camera, "path": rail, "name": "Last", "frame_start": 30} | fault)
+    error = edits.refusal_of(lambda: pathpace.bake_many(moves))
+    assert error.code == code
+    assert str(error).startswith("Nothing was baked, because of moves[2]")
+
+
+@pytest.mark.parametrize(
+    ("moves", "code"),
+    [(None, "bad_value"), ({"object": "Car"}, "bad_value"), (["Car"], "bad_value"), ([{}], "missing_setting")],
+)
+def test_what_is_no_list_of_moves_is_refused(moves, code):
+    assert edits.refusal_of(lambda: pathpace.bake_many(moves)).code == code
+
+
+def test_no_moves_give_no_reports():
+    assert pathpace.bake_many([]) == []
+
+
+def test_the_range_is_set_to_the_riders_that_ask(car, camera, scene):
+    spans = {car: (5, 20, True), camera: (12, 44, True), link("Rider"): (1, 90, False)}
+    rail, names = line(48), ("frame_start", "frame_end", "scene_range")
+    pathpace.bake_many({"object": k, "path": rail, **dict(zip(names, v, strict=True))} for k, v in spans.items())
+    assert (scene.frame_start, scene.frame_end) == (5, 44)
+
+
+def test_a_rider_sees_the_new_keys_of_a_target_that_was_read_before(car, camera):
+    rail, chaser = line(48), link("Chaser")
+    pathpace.bake(car, rail, frame_end=49, end=4)
+    following = {"object": chaser, "path": rail, "profile": "follow", "leader": car, "gap": 3, "frame_end": 49}
+    pathpace.bake_many([following, {"object": car, "path": rail, "speed": 24}])
+    assert positions(chaser, [25])[0] == pytest.approx([21, 0, 0], abs=1e-3)
