@@ -1,6 +1,7 @@
 """Arc-length parameterization by adaptive Gaussian quadrature (Guenter and Parent, 1990)."""
 
 from functools import cached_property
+from math import perm
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,11 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from ..errors import PathpaceError, suggestion
-from ..numerics.arrays import MANY, TINY, Array, clip, differences, gathered, in_blocks, interval_of, running_sum
+from ..numerics.arrays import TINY, Array, clip, differences, gathered, in_blocks, interval_of, running_sum
 from ..numerics.roots import Which, find_roots
 from .curves import Curve
 
-FIRST_CELLS = 192  # numpy handles a few hundred cells as fast as one, so a short curve starts finely subdivided
+FIRST_CELLS = 256  # numpy handles a few hundred cells as fast as one, so a short curve starts finely subdivided
 BLOCK = 512
 MAX_LEVELS = 60
 MAX_CELLS = 12_000_000
@@ -31,6 +32,10 @@ LEFT, RIGHT, WHOLE, LOBATTO = slice(0, 6), slice(5, 11), slice(11, 15), [0, 15, 
 # Maps a cell's six speeds to their interpolating polynomial, whose integral over the cell equals Gauss's rule.
 TO_POLYNOMIAL = np.linalg.inv(np.vander(HALF_NODES, increasing=True))
 TO_LENGTH = TO_POLYNOMIAL / np.arange(1, 7)[:, None]
+# Maps the coefficients of x to x^7 to the value at 1, and then to the first three derivatives at 0 and at 1.
+_ENDS = np.array([[perm(k, n) * x ** max(k - n, 0) for k in range(1, 8)] for n in range(4) for x in (0.0, 1.0)])[1:]
+END_DERIVATIVES, FROM_END_DERIVATIVES = _ENDS[1:, :6], np.linalg.inv(_ENDS)[:, 1:]
+CHECKED_SHARE = 0.45  # of a cell: near where Hermite interpolation misses most, and off centre as `SPLIT` is
 
 
 def _trial_sums() -> Array:
@@ -114,64 +119,58 @@ class ArcLength:
         cell = (self._piece + self._start).searchsorted(piece + fraction, "right") - 1
         # Subtract the piece indices first, so that the fraction loses no precision to them.
         reach = clip((piece - self._piece[cell] + fraction - self._start[cell]) / self._width[cell], 0.0, 1.0)
-        return self._distances[cell] + _length_and_speed(self._polynomials.take(cell, axis=1), reach)[0]
+        return self._distances[cell] + _polynomial(self._polynomials.take(cell, axis=1), reach)
 
     def locate(self, s: Array) -> tuple[Array, Array]:
         """Return the piece index and the fraction of that piece at each arc length from 0 to `length`."""
-        if len(s) < max(MANY, len(self._piece)):
-            return self._invert(s, None)[:2]
-        # For many samples to a cell, a cubic guess pays: one Newton step from it nearly always gives full precision.
-        cell = interval_of(self._distances, s)
-        before, length, at_start, at_end, safe_step, start, width = gathered(self._cell_guesses, cell)
-        wanted = s - before
-        share = wanted / length
-        rest = 1 - share
-        guess = share + share * rest * (at_start * rest + at_end * share)
-        distance, speed = _length_and_speed(gathered(self._polynomials, cell), guess)
-        step = (distance - wanted) / (np.abs(speed) + TINY**0.5)
-        piece, fraction = gathered(self._piece, cell), clip(start + (guess - step) * width, 0.0, 1.0)
-        if len(unsure := (np.abs(step) >= safe_step).nonzero()[0]):
-            fraction[unsure] = self._invert(s[unsure], None)[1]
-        return piece, fraction
+        return self._invert(s, None)[:2]
 
     @cached_property
-    def _cell_guesses(self) -> Array:
-        """For each cell: its distance and length, the slopes of its inverse at both ends as a cubic's coefficients,
-        the longest Newton step that leaves only a rounding error, and its start and width."""
-        polynomials, powers = self._polynomials, np.arange(1, 7)[:, None]
+    def _inverses(self) -> tuple[Array, Array]:
+        """Return rows with each cell's distance, length, start, width and inverse polynomial, and which cells are
+        rough: their inverse misses by more than rounding, as it does where the speed nears zero."""
         length = differences(self._distances) + TINY
-        bending = (np.abs(polynomials) * (powers * (powers - 1))).sum(axis=0)  # bounds the second derivative
-        ends = np.maximum([polynomials[0], (polynomials * powers).sum(axis=0)], length / 2)
-        # A step leaves at most half its square times that bound. Where the speed may fall far, none is trusted.
-        safe_step = np.sqrt(2e-15 * self.length / (bending + 1e-16 * self.length)) * (bending < length / 2)
-        slopes = length / ends[0] - 1, 1 - length / ends[1]
-        return np.array([self._distances[:-1], length, *slopes, safe_step, self._start, self._width])
+        speed, second, third = (END_DERIVATIVES @ self._polynomials / length).reshape(3, 2, -1)
+        slope = 1 / np.maximum(speed, 0.5)
+        cubed = slope * slope * slope
+        derivatives = slope - 1, -second * cubed, (3 * second * second * slope - third) * cubed * slope
+        inverse = FROM_END_DERIVATIVES @ np.concatenate(derivatives) * (speed.min(axis=0) > 0.5)
+        inverse[0] += 1
+        miss = _polynomial(self._polynomials, CHECKED_SHARE ** np.arange(1, 8) @ inverse) - CHECKED_SHARE * length
+        rows = np.concatenate([[self._distances[:-1], length, self._start, self._width], inverse])
+        return rows, np.abs(miss) > 1e-14 * self.length
 
     def _invert(self, s: Array, tolerance: Any, newton: bool = True) -> tuple[Array, Array, Array]:
-        cell = interval_of(self._distances, s)
-        polynomials = gathered(self._polynomials, cell)
-        before, after = self._distances[cell], self._distances[1:][cell]
-        wanted, length = s - before, after - before + TINY
-        if tolerance is None:
-            # Near a zero-length handle the direction changes fast, so tighten the tolerance near a cell's ends.
-            tolerance = clip(np.minimum(wanted, after - s) * 1e-4, self.length * 1e-15, self.length * self.tolerance)
-        guess = wanted / length
-        if newton:
-            # Cells are short, so a parabolic guess and one unbracketed Newton step almost converge.
-            guess += guess * (1 - guess) * (1 - polynomials[0] / length)
-            distance, speed = _length_and_speed(polynomials, guess)
-            guess = clip(guess - (distance - wanted) / np.maximum(speed, length / 8), 0.0, 1.0)
+        cell, (rows, is_rough) = interval_of(self._distances, s), self._inverses
+        before, length, start, width, *inverse = gathered(rows, cell)
+        wanted, iterations = s - before, np.ones(len(s), int)
+        reach = clip(_polynomial(inverse, wanted / length) if newton else wanted / length, 0.0, 1.0)
+        if len(rough := (is_rough.take(cell) | (not newton)).nonzero()[0]):
+            polynomials, wanted = self._polynomials.take(cell[rough], axis=1), wanted[rough]
+            if tolerance is None:
+                # Near a zero-length handle the direction changes fast, so tighten the tolerance near a cell's ends.
+                to_end = np.minimum(wanted, length[rough] - wanted)
+                tolerance = clip(to_end * 1e-4, self.length * 1e-15, self.length * self.tolerance)
 
-        def equations(reach: Array, which: Which) -> tuple[Array, Array]:
-            distance, speed = _length_and_speed(polynomials[:, which], reach)
-            return distance - wanted[which], speed
+            def equations(reach: Array, which: Which) -> tuple[Array, Array]:
+                distance, speed = _length_and_speed(polynomials[:, which], reach)
+                return distance - wanted[which], speed
 
-        reach, iterations = find_roots(equations, guess, 0.0, 1.0, tolerance, newton=newton)
-        return self._piece[cell], np.minimum(self._start[cell] + reach * self._width[cell], 1.0), iterations + newton
+            reach[rough], iterations[rough] = find_roots(equations, reach[rough], 0.0, 1.0, tolerance, newton=newton)
+        return self._piece.take(cell), np.minimum(start + reach * width, 1.0), iterations
 
     def _parameter(self, piece: Array, fraction: Array) -> Array:
         start, end = self.curve.breaks[piece], self.curve.breaks[piece + 1]
         return np.minimum(start + (end - start) * fraction, end)
+
+
+def _polynomial(coefficients: Any, x: Array) -> Array:
+    """Evaluate polynomials with no constant term, whose coefficients are in rows from the lowest power up."""
+    value = coefficients[-1] * x
+    for coefficient in coefficients[-2::-1]:
+        value += coefficient
+        value *= x
+    return value
 
 
 def _length_and_speed(polynomials: Array, reach: Array) -> tuple[Array, Array]:
