@@ -21,11 +21,11 @@ class Bends:
         kinked = joints.angle > NO_KINK
         self.corners = kinked & (joints.angle >= corner_angle)
         soft = kinked & ~self.corners
-        self._spread = bool(soft.any())
-        self._polygon = path.straight & np.roll(path.straight, 1)
-        self._has_polygon = bool(self._polygon[joints.piece[soft]].any())
+        self._spread, self._has_polygon = bool(np.count_nonzero(soft)), False
         if self._spread:
             lengths, after = np.diff(path.edges), joints.piece[soft]
+            self._polygon = path.straight & np.roll(path.straight, 1)
+            self._has_polygon = bool(self._polygon[after].any())
             # For each piece: the rotation vector of the kink at its start, and the distance it spreads to each side.
             self._turns, self._reach = np.zeros((3, len(lengths))), np.ones(len(lengths))
             self._turns[:, after] = self.axes(soft) * joints.angle[soft]

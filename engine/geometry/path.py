@@ -129,13 +129,13 @@ class Path:
         self.straight = velocity.sideways <= np.minimum(1e-6 * velocity.longest + 4 * noise, 1e-4 * velocity.longest)
         self._stalled_ends = stalled.take((0, -1), axis=0) > self.straight
 
-    def location(self, distance: Array) -> PathLocation:
+    def location(self, distance: Array, past_ends: bool = True) -> PathLocation:
         """Return the locations at distances along the path. Distances wrap around a closed path."""
         if self.closed:
             distance = distance - self.length * np.floor(distance / self.length)
         inside = clip(distance, 0.0, self.length)
-        beyond = distance - inside
-        return PathLocation(inside, *self.table.locate(inside), beyond if np.count_nonzero(beyond) else None)
+        beyond = distance - inside if past_ends and np.count_nonzero(distance != inside) else None
+        return PathLocation(inside, *self.table.locate(inside), beyond)
 
     def approximate_location(self, distance: Array) -> PathLocation:
         """Interpolate locations from `samples`. They lie on the path, but are only accurate enough for drawing."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..bounds import MAX_PASSES
 from ..errors import PathpaceError, rounded_down
-from ..numerics.arrays import FINEST, ROUNDING, Array, clip, ranges, resolution
+from ..numerics.arrays import FINEST, ROUNDING, Array, ranges, resolution
 from ..settings import Settings
 from ..settings.places import Distance, Fraction, Place, Point, Reference
 from ..wording import setting
@@ -80,8 +80,7 @@ class Route:
         return self.origin + distance if self.direction > 0 else self.origin - distance
 
     def location(self, distance: Array) -> PathLocation:
-        along = self.on_path(distance)
-        return self.path.location(along if self.path.closed else clip(along, 0.0, self.path.length))
+        return self.path.location(self.on_path(distance), past_ends=False)
 
     def location_past_ends(self, distance: Array) -> PathLocation:
         return self.path.location(self.on_path(distance))

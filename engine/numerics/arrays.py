@@ -115,7 +115,7 @@ def wrapped(angle: Any, period: float = 2 * np.pi) -> Array:
 
 def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
     """Remove jumps of a whole period along the last axis."""
-    if angles.size >= MANY and angles.max() - angles.min() <= period / 2:
+    if angles.size and angles.max() - angles.min() <= period / 2:
         return angles
     steps = differences(angles)
     jumps = ((steps > period / 2) | (steps < -period / 2)).nonzero()[0]

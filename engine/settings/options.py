@@ -1,8 +1,11 @@
 """The options of the enum settings. Their numbers are stored in .blend files and never change."""
 
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any
+
+_imported = cache(import_module)
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Deferred:
     first_arguments: tuple[Any, ...] = ()
 
     def load(self) -> Any:
-        return getattr(import_module(f"..{self.module}", __package__), self.function)
+        return getattr(_imported(f"..{self.module}", __package__), self.function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.load()(*self.first_arguments, *arguments)
