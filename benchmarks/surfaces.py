@@ -1,4 +1,4 @@
-"""What a ground that moves costs. Blender evaluates on several threads, so these compare processor time."""
+"""What a ground and obstacles cost. Blender evaluates on several threads, so these compare processor time."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -6,17 +6,22 @@ from typing import Any
 
 import bpy
 import numpy as np
-from stopwatch import Row, Work, best_times, follow_path, fresh_scene, nla_bake_selected, scenes
+from mathutils.bvhtree import BVHTree
+from stopwatch import Row, Work, best_times, follow_path, fresh_scene, megabytes, nla_bake_selected, scenes
 
 import pathpace
 
-FRAMES = 250
+FRAMES, RIDERS, TREES = 250, 200, 5000
+
+
+def hills(cuts: int) -> Any:
+    return scenes.terrain(lambda x, y: np.sin(x / 4) * np.cos(y / 5) - 2, 40, cuts)
 
 
 def on_hills(rises: bool) -> Work:
     def work() -> Callable[[], object]:
         rider, rail = fresh_scene()
-        ground = scenes.terrain(lambda x, y: np.sin(x / 4) * np.cos(y / 5) - 2, 40, 200)
+        ground = hills(200)
         if rises:
             scenes.key(ground, "location", {1: (0, 0, 0), 125: (0, 0, 1), FRAMES: (0, 0, 0)}, "BEZIER")
         bpy.context.view_layer.update()
@@ -48,6 +53,55 @@ def shrinkwrap() -> Callable[[], object]:
     return lambda: nla_bake_selected(FRAMES)
 
 
+def baking_again() -> Iterator[Row]:
+    rider, rail = fresh_scene()
+    large = hills(708)
+
+    def tree() -> Callable[[], object]:
+        large.data.update()
+        depsgraph = bpy.context.evaluated_depsgraph_get()
+        return lambda: BVHTree.FromObject(large, depsgraph)
+
+    def again(settings: dict[str, Any]) -> Work:
+        def work() -> Callable[[], object]:
+            pathpace.bake(rider, rail, frame_end=FRAMES, **settings)
+            return lambda: pathpace.bake(rider, rail, frame_end=FRAMES, **settings)
+
+        return work
+
+    uses = {"ground": large, "obstacles": large, "keep_clear": 0.3}
+    built, *times = best_times(tree, *(again({name: uses[name]}) for name in uses), rounds=3, timer=time.process_time)
+    for name, each in zip(uses, times, strict=True):
+        work = f"Baking again with {name}, on 500,000 unchanged faces"
+        yield Row(work, "building their BVH tree once", each / built, "at most 0.3 times as long")
+
+
+def crowd(on_ground: bool, own_paths: bool, together: bool) -> Work:
+    def work() -> Callable[[], object]:
+        _, rail = fresh_scene()
+        shared, moves = {"frame_end": FRAMES} | ({"ground": hills(200)} if on_ground else {}), []
+        for number in range(RIDERS):
+            path = scenes.link("Lane", rail.data) if own_paths else rail
+            path.location.y = number / RIDERS * own_paths
+            moves.append({"object": scenes.link("Rider"), "path": path, "frame_start": 1 + number % 20, **shared})
+        bpy.context.view_layer.update()
+        return lambda: pathpace.bake_many(moves) if together else [pathpace.bake(**each) for each in moves]
+
+    return work
+
+
+def forest(uneven: bool) -> Callable[[], object]:
+    """Instances of a tree of 1,280 faces, each with a turn and a scale of its own, all round the rail."""
+    rider, rail = fresh_scene()
+    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=4, radius=0.4)
+    tree, random = bpy.context.object, np.random.default_rng(0)
+    places, turns = random.uniform((-40, -40, -3), (40, 40, -2), (TREES, 3)), random.uniform(0, 6, TREES)
+    scales = random.uniform(0.6, 1.6, (TREES, 3))
+    wood = scenes.scattered(tree, places, np.outer(turns, (0, 0, 1)), scales if uneven else scales[:, [0, 0, 0]])
+    bpy.context.view_layer.update()
+    return lambda: pathpace.bake(rider, rail, frame_end=FRAMES, obstacles=wood)
+
+
 def measure() -> Iterator[Row]:
     still, rigid = best_times(on_hills(False), on_hills(True), timer=time.process_time)
     work = "A ground of 40,000 faces that rises and falls, for 250 frames"
@@ -55,3 +109,15 @@ def measure() -> Iterator[Row]:
     mine, theirs = best_times(boat, shrinkwrap, rounds=2, timer=time.process_time)
     work = "A boat on a sea of 40,000 faces, for 250 frames"
     yield Row(work, "Shrinkwrap, Follow Path and nla.bake", mine / theirs, "at most 1.5 times as long")
+    yield from baking_again()
+    for own_paths, together in ((False, True), (True, True), (False, False)):
+        works = (crowd(on_ground, own_paths, together) for on_ground in (True, False))
+        on_ground, without = best_times(*works, rounds=2, timer=time.process_time)
+        work = f"200 riders on a ground of 40,000 faces, on {'200 paths' if own_paths else 'one path'}, "
+        work += "by bake_many" if together else "one by one"
+        yield Row(work, "the same with no ground", on_ground / without, "at most 4 times as long")
+    uneven, even = best_times(lambda: forest(True), lambda: forest(False), rounds=3, timer=time.process_time)
+    work, beside = "5,000 unevenly scaled instances as obstacles", "evenly scaled ones"
+    yield Row(work, beside, uneven / even, "at most 1.5 times as long")
+    uneven, even = (megabytes("surfaces", f"forest({each})") for each in (True, False))
+    yield Row(f"Memory with {work}", beside, uneven / even, "at most 1.5 times as much")

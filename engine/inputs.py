@@ -85,6 +85,11 @@ class Surface(Protocol):
         """Whether `frames` can make a difference."""
         ...
 
+    @property
+    def identity(self) -> object:
+        """A small key for caches. Surfaces for which it is equal have the same faces in the same places."""
+        ...
+
     def ray_cast(self, origins: Array, directions: Array, frames: Array | None = None) -> Hits:
         """Return each ray's first hit. The directions are unit vectors."""
         ...

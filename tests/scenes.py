@@ -117,6 +117,27 @@ def terrain(height, size=60, cuts=120, name="Ground"):
     return link(name, mesh)
 
 
+def scattered(thing, places, turns, scales, name="Wood"):
+    """Instances of an object's mesh, made by Geometry Nodes."""
+    mesh, tree = bpy.data.meshes.new(name), bpy.data.node_groups.new(name, "GeometryNodeTree")
+    mesh.from_pydata(np.array(places).tolist(), [], [])
+    for way in ("INPUT", "OUTPUT"):
+        tree.interface.new_socket("Geometry", in_out=way, socket_type="NodeSocketGeometry")
+    source, scatter = (tree.nodes.new(f"GeometryNode{each}") for each in ("ObjectInfo", "InstanceOnPoints"))
+    source.inputs["Object"].default_value = thing
+    tree.links.new(tree.nodes.new("NodeGroupInput").outputs[0], scatter.inputs["Points"])
+    tree.links.new(source.outputs["Geometry"], scatter.inputs["Instance"])
+    tree.links.new(scatter.outputs[0], tree.nodes.new("NodeGroupOutput").inputs[0])
+    for socket, values in (("Rotation", turns), ("Scale", scales)):
+        mesh.attributes.new(socket, "FLOAT_VECTOR", "POINT").data.foreach_set("vector", np.ravel(values))
+        named = tree.nodes.new("GeometryNodeInputNamedAttribute")
+        named.data_type, named.inputs["Name"].default_value = "FLOAT_VECTOR", socket
+        tree.links.new(named.outputs["Attribute"], scatter.inputs[socket])
+    made = link(name, mesh)
+    made.modifiers.new(name, "NODES").node_group = tree
+    return made
+
+
 def box(low, high, name="Box"):
     low, high = np.array(low, float), np.array(high, float)
     bpy.ops.mesh.primitive_cube_add(size=1, location=(low + high) / 2)

@@ -1,7 +1,8 @@
 """Probes of the faces that objects give to a render, with modifiers and instances."""
 
 from collections.abc import Callable, Container, Iterator, Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from itertools import groupby, product
 from typing import Any, NamedTuple
 
@@ -10,20 +11,28 @@ from bpy.types import Scene
 from mathutils.bvhtree import BVHTree
 
 from ...engine.avoidance.walkable import LEVEL
+from ...engine.caches import Cache
 from ...engine.geometry.deforming_mesh import DeformingMesh
+from ...engine.geometry.stretched_mesh import StretchedMesh
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import Track
 from ..scene.dependencies import face_sources, sources
 from ..scene.nodes import AnyObject
 from .eval_scenes import EvalScene
-from .geometry_digest import attribute_values
+from .geometry_digest import attribute_values, faces_key
 from .rendered import show_as_rendered
 from .sampling import Probe, nearly_equal
 from .surface_parts import Part, RigidMesh
 
 MIN_CROPPED = 10_000  # triangles
 DRIFT = 8.0  # Blender units by which the vertices of a cropped sheet may move in plan view
+EVEN, FLAT = 1 - 1e-4, 1e-6  # ratios of a matrix's least scale to its greatest
+IN_PLACE = Track(np.eye(4)[:3, :, None])
+TRIANGLE_BYTES, MESH_BYTES = 200, 4000  # about what a tree takes
+
+# Each mesh, or None if no face of it counts, with its number of triangles. It holds no data of Blender's.
+_KEPT = Cache[tuple[RigidMesh | None, int]](768 << 20, lambda value: TRIANGLE_BYTES * value[1])
 
 
 class Shape(NamedTuple):
@@ -63,15 +72,11 @@ class Shape(NamedTuple):
         vertices, triangles = np.unique(self.triangles[kept].ravel(), return_inverse=True)
         return Shape(self.vertices[vertices], self.corners, triangles.reshape(-1, 3))
 
-    def tree(self, matrix: Array) -> tuple[Callable[[], Any], Array]:
-        """Return what builds the tree of the transformed mesh when it is first needed, and the corners of its box."""
-
-        @cache
-        def built() -> Any:
-            return BVHTree.FromPolygons(self.placed(matrix).tolist(), self.facing(matrix).tolist(), all_triangles=True)
-
-        points = np.ascontiguousarray(self.placed(matrix).T)
-        return built, np.array(list(product(*zip(points.min(axis=1), points.max(axis=1), strict=True))), float).T
+    def rigid(self, matrix: Array) -> RigidMesh:
+        """Return the transformed mesh, for any further transform. Its tree is built when it is first needed."""
+        points, triangles = self.placed(matrix), self.facing(matrix)
+        built = cache(lambda: BVHTree.FromPolygons(points.tolist(), triangles.tolist(), all_triangles=True))
+        return RigidMesh(built, _box(points), IN_PLACE, StretchedMesh(points, triangles))
 
 
 def _is_closed(mesh: Any) -> bool:
@@ -79,10 +84,20 @@ def _is_closed(mesh: Any) -> bool:
     return len(mesh.loops) == 2 * len(mesh.edges)
 
 
-def _tree(obj: AnyObject, eval_scene: EvalScene) -> tuple[Callable[[], Any], Array]:
-    """Return what `Shape.tree` does. This is much quicker, but cannot wait, and takes no instance."""
+def _rigid(obj: AnyObject, eval_scene: EvalScene) -> RigidMesh:
+    """Much quicker than `Shape.rigid`, but it cannot wait, takes no instance, and measures at even scales only."""
     tree = BVHTree.FromObject(obj, eval_scene.depsgraph)
-    return lambda: tree, np.array(obj.bound_box).T
+    return RigidMesh(lambda: tree, _box(attribute_values(obj.data.attributes["position"])), IN_PLACE)
+
+
+def _box(points: Array) -> Array:
+    return np.array(list(product(*((each.min(), each.max()) for each in points.T))), float).T
+
+
+def _evenness(matrices: Array) -> float:
+    """Return the least ratio of two scales within one of these matrices, (..., 3+, 3+)."""
+    scales = np.linalg.svd(matrices[..., :3, :3], compute_uv=False)
+    return (scales[..., -1] / (scales[..., 0] + 1e-300)).min()
 
 
 class FacesProbe(Probe):
@@ -116,12 +131,22 @@ class FacesProbe(Probe):
 
     def suits_tree(self, matrices: Array) -> bool:
         """Tell whether a tree answers rightly through matrices, (..., 3+, 3+). Distances need an even scale."""
-        scales = np.linalg.svd(matrices[..., :3, :3], compute_uv=False)
-        return bool((scales[..., -1] > scales[..., 0] * (1 - 1e-4 if self.measures else 1e-6)).all())
+        return _evenness(matrices) > (EVEN if self.measures else FLAT)
 
 
 class TreesProbe(FacesProbe):
-    """Reads the parts of a surface on one frame."""
+    """Reads the parts of a surface on one frame. Those that are equal read the same, so a reader can share it."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TreesProbe) and self._asked == other._asked
+
+    def __hash__(self) -> int:
+        return hash(self._asked)
+
+    @cached_property
+    def _asked(self) -> tuple[Any, ...]:
+        steep = frozenset(index for index in self.owners.values() if index in self.grounds)
+        return frozenset(self.owners.items()), steep, self.scene, self.always, self.measures
 
     def shapes_of(self, owners: dict[AnyObject, int]) -> "ShapesProbe":
         return ShapesProbe(owners, self.scene, self.always, self.measures, self.grounds)
@@ -130,23 +155,47 @@ class TreesProbe(FacesProbe):
         each_mesh = self.meshes(eval_scene)
 
         def read() -> list[Part]:
-            parts, trees, shapes = [], {}, {}  # of meshes that objects or instances share
+            parts, meshes = [], _Meshes(eval_scene)
             for owner, mesh, instance in each_mesh():
-                obj, matrix, key = instance.object, np.array(instance.matrix_world), mesh.as_pointer()
-                if owner in self.grounds or obj.data.is_editmode or not self.suits_tree(matrix):
-                    shape = Shape.of(mesh) if obj.data.is_editmode else shapes.get(key) or Shape.of(mesh)
-                    shapes[key], shape = shape, shape.steep(matrix) if owner in self.grounds else shape
-                    if not len(shape.triangles):
-                        continue
-                    (tree, box), matrix, closed = shape.tree(matrix), np.eye(4), shape.is_closed
-                else:
-                    if key not in trees:
-                        trees[key] = Shape.of(mesh).tree(np.eye(4)) if instance.is_instance else _tree(obj, eval_scene)
-                    (tree, box), closed = trees[key], _is_closed(mesh)
-                parts.append(Part.of(RigidMesh(tree, box, Track(matrix[:3, :, None])), owner, closed))
+                if found := meshes.placed(mesh, instance, self.measures, is_steep := owner in self.grounds):
+                    parts.append(Part.of(found, owner, not is_steep and _is_closed(mesh)))
             return parts
 
         return read
+
+
+class _Meshes:
+    """Gives the meshes of one evaluated frame. Those with the same faces share a tree, also from bake to bake."""
+
+    def __init__(self, eval_scene: EvalScene) -> None:
+        self._eval_scene, self._keys, self._shapes, self._found = eval_scene, {}, {}, {}
+        self._seen = set()
+
+    def placed(self, mesh: Any, instance: Any, measures: bool, is_steep: bool) -> RigidMesh | None:
+        """With `is_steep`, return only the faces that are too steep to walk on, if there are any."""
+        obj, matrix, pointer = instance.object, np.array(instance.matrix_world), mesh.as_pointer()
+        if (editing := obj.data.is_editmode) or pointer not in self._keys:
+            self._keys[pointer] = faces_key(mesh)
+        faces, evenness = self._keys[pointer], _evenness(matrix)
+        is_stretched, is_shared = measures and evenness <= EVEN, instance.is_instance or faces in self._seen
+        self._seen.add(faces)
+        # A tree of the transformed mesh answers sooner than a `StretchedMesh`, but cannot be shared.
+        is_applied = is_steep or evenness <= FLAT or (is_stretched and not is_shared)
+        is_stretched = is_stretched and not is_applied
+        is_plain = not (is_applied or is_stretched or editing or instance.is_instance)
+
+        def make() -> tuple[RigidMesh | None, int]:
+            if is_plain:
+                return _rigid(obj, self._eval_scene), len(mesh.loops) - 2 * len(mesh.polygons)
+            shape = self._shapes[faces] = self._shapes.get(faces) or Shape.of(mesh)
+            shape = shape.steep(matrix) if is_steep else shape
+            count = len(shape.triangles)
+            return shape.rigid(matrix if is_applied else np.eye(4)) if count else None, count
+
+        if (key := (faces, is_plain, is_steep, is_applied and matrix.tobytes())) not in self._found:
+            self._found[key], _ = _KEPT.get(key, make, len(faces[0]) + MESH_BYTES)
+        found, track = self._found[key], IN_PLACE if is_applied else Track(matrix[:3, :, None])
+        return found and replace(found, matrix=track, stretched=found.stretched if is_stretched else None)
 
 
 class Crop(NamedTuple):
@@ -239,10 +288,11 @@ class ShapesProbe(FacesProbe):
         self, frames: Array, run: list[tuple[Shape, Array]], trees: dict[int, Any]
     ) -> RigidMesh | DeformingMesh:
         first, matrices = run[0][0], np.array([matrix for _, matrix in run])
-        if len(run) == 1 or not all(shape.equals(first) for shape, _ in run) or not self.suits_tree(matrices):
+        if len(run) == 1 or not all(shape.equals(first) for shape, _ in run) or _evenness(matrices) <= FLAT:
             return DeformingMesh(frames, [shape.placed(matrix) for shape, matrix in run], first.facing(matrices[0]))
-        tree, box = trees[id(first)] = trees.get(id(first)) or first.tree(np.eye(4))
-        return RigidMesh(tree, box, linear_track(frames, matrices[:, :3].transpose(1, 2, 0)))
+        mesh = trees[id(first)] = trees.get(id(first)) or first.rigid(np.eye(4))
+        track = linear_track(frames, matrices[:, :3].transpose(1, 2, 0))
+        return replace(mesh, matrix=track, stretched=None if self.suits_tree(matrices) else mesh.stretched)
 
 
 def linear_track(frames: Array, values: Array) -> Track:

@@ -27,6 +27,12 @@ def attribute_values(attribute: Any) -> Array:
     return values.reshape(len(items), -1) if field.array_length else values
 
 
+def faces_key(mesh: Any) -> tuple[Any, ...]:
+    """Return a cache's key for the faces of a mesh. Its edges tell where each face ends, and are quicker to read."""
+    topology = (attribute_values(mesh.attributes[name]) for name in (".corner_vert", ".corner_edge", ".edge_verts"))
+    return attribute_values(mesh.attributes["position"]).tobytes(), *(zlib.crc32(each.data) for each in topology)
+
+
 def mesh_digest(obj: Any) -> list[Any]:
     """The same in Edit Mode. Weights and other attributes count only where a modifier or shape key may read them."""
     in_full = bool(obj.modifiers or obj.data.shape_keys)

@@ -8,17 +8,29 @@ import numpy as np
 from mathutils.bvhtree import BVHTree
 
 from ...engine.geometry.deforming_mesh import point_to_box, ray_to_box
+from ...engine.geometry.stretched_mesh import FAR, StretchedMesh
 from ...engine.numerics.arrays import Array, inverted, norm, transformed, unit
 
 MAX_PAIRS = 40_000  # of boxes and points that are compared at once
-FAR = 1e18  # stands for an infinite reach, whose square 32 bits can hold
 _MISS = (np.nan,) * 6
 
 
 class StillParts:
-    """A two-level hierarchy: boxes in the world, (n, 2, 3), over BVH trees that (3, 4, n) similarities place."""
+    """A two-level hierarchy: boxes in the world, (n, 2, 3), over BVH trees that (3, 4, n) matrices place.
 
-    def __init__(self, trees: Sequence[Callable[[], Any]], matrices: Array, boxes: Array) -> None:
+    A part whose scale is uneven has a `StretchedMesh`, which measures its distances.
+    """
+
+    def __init__(
+        self,
+        trees: Sequence[Callable[[], Any]],
+        stretched: Sequence[StretchedMesh | None],
+        matrices: Array,
+        boxes: Array,
+    ) -> None:
+        numbers: dict[StretchedMesh | None, int] = {}
+        self._kinds = np.array([numbers.setdefault(each, len(numbers)) for each in stretched])
+        self._stretched = list(numbers)
         self._trees, self._boxes = np.array(trees, object), np.ascontiguousarray(boxes.transpose(1, 2, 0))
         self._matrices, self._inverses, self._scales = matrices, inverted(matrices), norm(matrices[:, 0])
 
@@ -61,14 +73,29 @@ class StillParts:
         return distances, hits, parts
 
     def _ask(self, points: Array, parts: Array, reach: Array, directions: Array | None) -> tuple[Array, Array]:
-        inverses, trees = self._inverses[..., parts], (each() for each in self._trees[parts])
-        own, limits = columns(transformed(inverses, points)), np.minimum(reach / self._scales[parts], FAR).tolist()
-        if directions is None:
-            answers = map(BVHTree.find_nearest, trees, own, limits)
+        if directions is not None or self._stretched == [None]:
+            found = self._ask_trees(points, parts, reach, directions)
         else:
-            answers = map(BVHTree.ray_cast, trees, own, columns((inverses[:, :3] * directions).sum(axis=1)), limits)
-        found = in_world(answers, self._matrices[..., parts], inverses)
+            found, kinds = np.empty((6, len(parts))), self._kinds[parts]
+            for kind in np.unique(kinds):
+                rows, mesh = kinds == kind, self._stretched[kind]
+                found[:, rows] = (
+                    mesh.nearest(points[:, rows], self._matrices[..., parts[rows]], reach[rows])
+                    if mesh
+                    else self._ask_trees(points[:, rows], parts[rows], reach[rows], None)
+                )
         return np.fmin(norm(found[:3] - points), np.inf), found
+
+    def _ask_trees(self, points: Array, parts: Array, reach: Array, directions: Array | None) -> Array:
+        inverses, trees = self._inverses[..., parts], (each() for each in self._trees[parts])
+        own = columns(transformed(inverses, points))
+        if directions is None:
+            answers = map(BVHTree.find_nearest, trees, own, np.minimum(reach / self._scales[parts], FAR).tolist())
+        else:
+            headings = (inverses[:, :3] * directions).sum(axis=1)
+            limits = np.minimum(reach * norm(headings), FAR).tolist()
+            answers = map(BVHTree.ray_cast, trees, own, columns(headings), limits)
+        return in_world(answers, self._matrices[..., parts], inverses)
 
 
 def columns(vectors: Array) -> Iterable[tuple[float, ...]]:

@@ -1,14 +1,17 @@
 """The engine's `Surface`, made of parts that each stand still, move rigidly or deform."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress, groupby, product
+from itertools import compress, count, groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...engine.caches import Cache
 from ...engine.geometry.deforming_mesh import DeformingMesh, point_to_box, ray_to_box
+from ...engine.geometry.stretched_mesh import StretchedMesh
 from ...engine.inputs import Hits
 from ...engine.numerics.arrays import TINY, Array, inverted, norm, resolution, transformed, unit
 from ...engine.numerics.piecewise import Piecewise
@@ -17,6 +20,8 @@ from .still_parts import StillParts, columns, in_world
 
 # Oblique, so that no ray runs along a wall or a diagonal.
 PARITY_RAYS = unit(np.array(list(product((-0.83, 0.71), (-0.59, 0.47), (-0.31, 0.37)))).T)
+# A bake that leaves the rider's way as it was asks the same again. The size is in bytes, with the key's.
+_ANSWERS = Cache[Hits](32 << 20, lambda hits: 1000 + 112 * len(hits.distance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,8 @@ class RigidMesh:
     tree: Callable[[], Any]
     box: Array  # (3, 8): the corners of its bounds, in its own space
     matrix: Track  # (3, 4), from that space to the world
+    stretched: StretchedMesh | None = None  # measures in place of the tree, if the matrix scales unevenly
+    serial: int = field(default_factory=count().__next__)  # the same for all that share the tree
 
     @property
     def corners(self) -> Array:
@@ -52,11 +59,18 @@ class RigidMesh:
         starts, headings = transformed(inverse, origins), (inverse[:, :3] * directions).sum(axis=1)
         return in_world(map(self.tree().ray_cast, columns(starts), columns(headings)), matrix, inverse)
 
+    def _at_each(self, frames: Array) -> Array:
+        return np.broadcast_to(self._at(frames), (3, 4, len(frames)))
+
     def nearest(self, points: Array, frames: Array) -> Array:
+        if self.stretched:
+            return self.stretched.nearest(points, self._at_each(frames), np.full(len(frames), np.inf))
         inverse = inverted(matrix := self._at(frames))
         return in_world(map(self.tree().find_nearest, columns(transformed(inverse, points))), matrix, inverse)
 
     def faces_near(self, points: Array, reach: Array, frames: Array) -> tuple[Array, Array]:
+        if self.stretched:
+            return self.stretched.faces_near(points, self._at_each(frames), reach)
         inverse = inverted(matrix := self._at(frames))
         own_reach = reach / np.linalg.norm(matrix[:, :3], axis=0).max(axis=0)
         lists = map(self.tree().find_nearest_range, columns(transformed(inverse, points)), own_reach.tolist())
@@ -145,7 +159,18 @@ class PartsSurface:
         meshes = [part.mesh for part in self.parts if isinstance(part.mesh, RigidMesh)]
         matrices = np.concatenate([mesh.matrix.first for mesh in meshes], axis=-1)
         owners = np.array([part.owner for part in self.parts])
-        return StillParts([mesh.tree for mesh in meshes], matrices, self._boxes), owners
+        trees, stretched = [mesh.tree for mesh in meshes], [mesh.stretched for mesh in meshes]
+        return StillParts(trees, stretched, matrices, self._boxes), owners
+
+    @cached_property
+    def identity(self) -> object:
+        meshes = [part.mesh for part in self.parts if part.is_still and isinstance(part.mesh, RigidMesh)]
+        if len(meshes) < len(self.parts):
+            return object()
+        numbers = [self.metres_per_unit, *(part.owner for part in self.parts), *(mesh.serial for mesh in meshes)]
+        numbers += [mesh.stretched is None for mesh in meshes]
+        values = np.concatenate([numbers, *(mesh.matrix.first.ravel() for mesh in meshes)])
+        return hashlib.blake2b(values.data).digest()
 
     @property
     def bounds(self) -> Array:
@@ -201,9 +226,13 @@ class PartsSurface:
         return self._closest_still(points, reach)
 
     def _closest_still(self, points: Array, reach: float, directions: Array | None = None) -> Hits:
-        (still, owners), metres = self._still, self.metres_per_unit
-        distances, found, parts = still.closest(points / metres, reach / metres, directions)
-        return Hits(distances * metres, found[:3] * metres, found[3:], owners[parts])
+        def ask() -> Hits:
+            (still, owners), metres = self._still, self.metres_per_unit
+            distances, found, parts = still.closest(points / metres, reach / metres, directions)
+            return Hits(distances * metres, found[:3] * metres, found[3:], owners[parts])
+
+        key = self.identity, points.tobytes(), reach, directions is None or directions.tobytes()
+        return Hits(*(each.copy() for each in _ANSWERS.get(key, ask)))
 
     def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
         metres, times = self.metres_per_unit, self._times(frames, points.shape[1])

@@ -22,13 +22,13 @@ class DeformingMesh:
 
     def __init__(self, frames: Array, vertices: Sequence[Array], triangles: Array) -> None:
         self._frames, self._vertices = frames, vertices
-        self._triangles = triangles[_z_order(vertices[0][triangles[:, 0]])]
-        by_corner = np.ascontiguousarray(_grouped(self._triangles, LEAF).reshape(-1, 3 * LEAF).T)
+        self._triangles = triangles[z_order(vertices[0][triangles[:, 0]])]
+        by_corner = np.ascontiguousarray(grouped(self._triangles, LEAF).reshape(-1, 3 * LEAF).T)
         placed = (each.take(by_corner, axis=0) for each in vertices)
         # Each level is (nodes, frames, 2, 3). Between frames, the blend of two boxes holds the blend of their contents.
         self._levels = [np.stack([np.stack([each.min(axis=0), each.max(axis=0)], axis=1) for each in placed], axis=1)]
         while len(self._levels[0]) > 1:
-            groups = _grouped(self._levels[0], BRANCHES)
+            groups = grouped(self._levels[0], BRANCHES)
             self._levels.insert(0, np.stack([groups[..., 0, :].min(axis=1), groups[..., 1, :].max(axis=1)], axis=2))
 
     @property
@@ -66,7 +66,7 @@ class DeformingMesh:
             return point_to_box(boxes, own) <= limit[which]
 
         def closest(which: Array, triangles: Array) -> tuple[Array, Array, Array]:
-            return _closest_points(self._placed(triangles, frames[which]), points[:, which])
+            return closest_points(self._placed(triangles, frames[which]), points[:, which])
 
         return self._least(len(frames), may_be_nearest, closest)
 
@@ -75,7 +75,7 @@ class DeformingMesh:
             return point_to_box(self._boxes(level, nodes, frames[which]), points[:, which]) <= reach[which]
 
         which, triangles = self._candidates(np.arange(len(frames)), reaches)
-        distance, position, normal = _closest_points(self._placed(triangles, frames[which]), points[:, which])
+        distance, position, normal = closest_points(self._placed(triangles, frames[which]), points[:, which])
         near = (distance <= reach[which]) & normal.any(axis=0)
         return which[near], np.vstack([position[:, near], unit(normal[:, near])])
 
@@ -155,7 +155,7 @@ def point_to_box(box: Array, points: Array) -> Array:
     return norm(points - np.clip(points, *box))
 
 
-def _closest_points(corners: Array, points: Array) -> tuple[Array, Array, Array]:
+def closest_points(corners: Array, points: Array) -> tuple[Array, Array, Array]:
     """Return each point's distance from its triangle, the nearest point of that, and its normal."""
     normal = _normal(corners)
     with np.errstate(all="ignore"):  # of a triangle without area, only the edges count
@@ -178,12 +178,12 @@ def _is_over(corners: Array, points: Array) -> Array:
     return areas.min(axis=0) > -EDGE * dot(normal, normal)
 
 
-def _grouped(items: Array, size: int) -> Array:
+def grouped(items: Array, size: int) -> Array:
     """Split the first axis into groups. The last item fills up the last group."""
     return np.concatenate([items, items[-1:].repeat(-len(items) % size, axis=0)]).reshape(-1, size, *items.shape[1:])
 
 
-def _z_order(points: Array) -> Array:
+def z_order(points: Array) -> Array:
     """Sort points, (n, 3), along a Morton curve, so that neighbours in the order are near in space."""
     cells = ((points - points.min(axis=0)) * (1023 / (np.ptp(points, axis=0).max() or 1))).astype(int)
     spread = ((np.arange(1024)[:, None] >> np.arange(10)) & 1) @ 8 ** np.arange(10)

@@ -24,7 +24,7 @@ from ..numerics.arrays import (
 from ..numerics.piecewise import Piecewise
 from ..settings import Settings
 from .curves import PiecewiseBezier
-from .path import Path, PathLocation, Spot
+from .path import Path, PathLocation, Spot, measured
 from .rounding import round_corners
 from .solids import frames_at, overwrite, raise_to_top
 from .splines import Spline
@@ -135,7 +135,14 @@ def lay_on_ground(path: Path, inputs: TimingInputs, settings: Settings) -> Path:
     return laid if rounded is laid else _laid(rounded, Ground.of(inputs), settings)
 
 
-def _laid(path: Path, ground: Ground, settings: Settings) -> GroundPath:
+def _laid(path: Path, ground: Ground, settings: Settings) -> Path:
+    center = None if ground.center is None else ground.center.tobytes()
+    return measured(
+        (path, ground.surface.identity, center, bool(settings.wheels)), lambda: _lay(path, ground, settings)
+    )
+
+
+def _lay(path: Path, ground: Ground, settings: Settings) -> GroundPath:
     spacing = float(
         clip(WHEELED_SPACING if settings.wheels else SPACING, path.length / MAX_RAYS, path.length / MIN_RAYS)
     )
