@@ -319,7 +319,8 @@ def test_a_users_script_exits_cleanly():
     script = """
 import bpy, pathpace
 bpy.ops.curve.primitive_bezier_circle_add()
-print("end", pathpace.bake("Camera", bpy.context.object).frame_end)
+print("end", pathpace.bake("Camera", bpy.context.object, ground="Cube").frame_end)  # whose tree is kept
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
     assert (result.returncode, "end 251.0" in result.stdout) == (0, True), result.stderr
+    assert "Not freed" not in result.stdout + result.stderr
