@@ -56,14 +56,15 @@ def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
     problem = _on_baked_side(request, replace(inputs, notices=(*notices, *inputs.notices)))
     was_timed = False
 
-    def note(_: Body) -> None:
+    def noted(attempt: MoveProblem) -> Body:
         nonlocal was_timed
-        was_timed = True
+        body, was_timed = timed(attempt), True
+        return body
 
     try:
-        return _within_limits(problem, request, records, note)
+        return _within_limits(problem, request, records, noted)
     except Refusal as refusal:
-        raise refusal.with_advice(problem, Trials(problem, request, records, was_timed).works) from None
+        raise refusal.with_advice(problem, Trials(problem, request, records, was_timed).attempt) from None
 
 
 class Trials:
@@ -74,31 +75,31 @@ class Trials:
         self._timing_decides = problem.settings.max_pan is None and not offset_rolls(problem.settings) and not was_timed
         self._frame_work = 1 if request.is_static else MOVING_WORK
 
-    def works(self, changed: Settings) -> bool:
-        if (timing := tried(self._problem, changed)) is None or self._timing_decides:
-            return timing is not None
-        try:
-            return bool(_within_limits(self._problem.with_settings(changed), self._request, self._records, self._spend))
-        except PathpaceError:
-            return False
+    def attempt(self, changed: Settings) -> None:
+        problem = self._problem.with_settings(changed)
+        if self._timing_decides:
+            tried(problem)
+        else:
+            _within_limits(problem, self._request, self._records, self._timed)
 
-    def _spend(self, body: Body) -> None:
+    def _timed(self, problem: MoveProblem) -> Body:
+        body = tried(problem)
         work = ATTEMPT_WORK + (body.frame_end - body.frame_start) * self._frame_work
         if work > self._budget:
             raise PathpaceError("too_large", "This is too much work to try.")
         self._budget -= work
+        return body
 
 
 def _within_limits(
     problem: MoveProblem,
     request: BakeRequest,
     records: RiderRecords,
-    on_timing: Callable[[Body], None],
+    solve: Callable[[MoveProblem], Body],
 ) -> Trajectory:
     attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
     while True:
-        body = timed(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
-        on_timing(body)
+        body = solve(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
         if samples is None or frames != body.frame_end:
             samples, frames = read_scene_samples(request, body, records), body.frame_end
         trajectory = build_trajectory(body, samples, attempt.settings)

@@ -53,7 +53,7 @@ def find_roots(
     return Roots(values, iterations)
 
 
-def bisect_to_valid(works: Callable[[float], bool], fails: float, passes: float, precision: float) -> float:
+def bisect_to_valid(works: Callable[[float], object], fails: float, passes: float, precision: float) -> float:
     """Bisect between a value that fails and one that works, in either order, and return one that works."""
     while abs(passes - fails) > precision:
         middle = (fails + passes) / 2

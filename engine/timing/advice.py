@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,23 @@ from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
 from ..wording import option, setting
 from .problem import MoveProblem, TimingProblem
 
-Works = Callable[[Settings], bool]
+PRECISION = 0.01  # the fraction within which a search finds the least time or limit that works
+MAX_FACTOR = 4096.0  # on a time or a speed, beyond which a search gives up
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of trying some settings. It is true if they work."""
+
+    works: bool
+    excess: float | None = None  # if it is known, the time that a refused move needs over the time that it has
+    was_tried: bool = True  # or else an estimate ruled them out
+
+    def __bool__(self) -> bool:
+        return self.works
+
+
+Works = Callable[[Settings], Outcome]
 Remedy = Callable[[MoveProblem, Works], str]  # describes the last change that worked, or returns "" if it offers none
 Screen = Callable[[MoveProblem], bool]  # a quick test, which a problem must pass to have a solution
 
@@ -24,14 +40,35 @@ Screen = Callable[[MoveProblem], bool]  # a quick test, which a problem must pas
 class Refusal(PathpaceError):
     """A refusal whose remedies are still to be tried. `otherwise` is said if none of them works."""
 
-    def __init__(self, code: str, fault: str, remedies: Sequence[Remedy], otherwise: str) -> None:
+    def __init__(
+        self, code: str, fault: str, remedies: Sequence[Remedy], otherwise: str, excess: float | None = None
+    ) -> None:
         super().__init__(code, f"{fault}. {otherwise}")
-        self.fault, self.remedies, self.otherwise = fault, remedies, otherwise
+        self.fault, self.remedies, self.otherwise, self.excess = fault, remedies, otherwise, excess
         self.screen: Screen | None = None
+        self.estimate: Callable[[Settings], float] | None = None  # a quick lower bound on the excess of other settings
 
-    def with_advice(self, problem: MoveProblem, works: Works) -> PathpaceError:
+    def with_advice(self, problem: MoveProblem, attempt: Callable[[Settings], object]) -> PathpaceError:
+        """Return the error that the user sees. `attempt` raises a `PathpaceError` for settings that do not work."""
+        settings, fault, estimate = problem.settings, self.fault, self.estimate
+        outcomes = [(settings, Outcome(False, self.excess))]
+
+        def works(changed: Settings) -> Outcome:
+            nonlocal estimate
+            if estimate and (excess := estimate(changed)) > 1:
+                return Outcome(False, excess, was_tried=False)
+            if (outcome := next((known for tried, known in outcomes if tried == changed), None)) is None:
+                try:
+                    attempt(changed)
+                    outcome = Outcome(True)
+                except Refusal as refusal:  # it got past the estimate, so its own knows of more ceilings
+                    outcome, estimate = Outcome(False, refusal.excess), refusal.estimate or estimate
+                except PathpaceError:
+                    outcome = Outcome(False)
+                outcomes.append((changed, outcome))
+            return outcome
+
         offer = " or ".join(filter(None, (self._offer(remedy, problem, works) for remedy in self.remedies)))
-        settings, fault = problem.settings, self.fault
         may_slow = self.code == "limit" and not settings.slow_for_limits and applies("slow_for_limits", settings)
         if may_slow and works(replace(settings, slow_for_limits=True)):
             fault += f", unless {setting('slow_for_limits')} is on"
@@ -39,14 +76,14 @@ class Refusal(PathpaceError):
 
     def _offer(self, remedy: Remedy, problem: MoveProblem, works: Works) -> str:
         """Search with the screen alone, and try the result in full. Only if that fails, search with both."""
-        if (screen := self.screen) is None:
+        if (screen := self.screen) is None or self.estimate:
             return remedy(problem, works)
         passed: list[Settings] = []
 
-        def passes(changed: Settings) -> bool:
+        def passes(changed: Settings) -> Outcome:
             if passing := changed in passed[-1:] or screen(problem.with_settings(changed)):
                 passed.append(changed)
-            return passing
+            return Outcome(passing)
 
         if not (offer := remedy(problem, passes)) or works(passed[-1]):
             return offer
@@ -60,6 +97,16 @@ def with_unit(name: str, value: float) -> str:
 
 def with_value(name: str, value: float) -> str:
     return f"{setting(name)} {with_unit(name, value)}"
+
+
+def _power(name: str) -> int:
+    """Return the power of the speed to which a limited quantity is proportional."""
+    return -POWERS_OF_TIME[SETTINGS[name].kind.dimension]
+
+
+def excess_of(settings: Settings, peaks: dict[str, float]) -> float:
+    """Return the factor on a move's time that would bring these peaks down to their limits."""
+    return max((peak / getattr(settings, name)) ** (1 / _power(name)) for name, peak in peaks.items())
 
 
 def _rounded_up(name: str, value: float) -> float:
@@ -86,13 +133,13 @@ def other_value(name: str, estimate: float, higher: bool = False, waypoint: int 
         return rounded_up(estimate * factor) if higher else rounded_down(estimate / factor)
 
     def remedy(problem: MoveProblem, works: Works) -> str:
-        def works_at(factor: float) -> bool:
+        def works_at(factor: float) -> Outcome:
             settings, changes = problem.settings, {name: value(factor)}
             return works(
                 replace(settings, **changes) if waypoint is None else _with_waypoint(settings, waypoint, **changes)
             )
 
-        factor = 1.0 if works_at(1.0) else _min_factor(works_at)
+        factor = 1.0 if works_at(1.0) else _bisected_factor(works_at)
         whose = "" if waypoint is None else " there"
         return "" if factor is None else f"a {setting(name)} of {with_unit(name, value(factor))}{whose}"
 
@@ -118,18 +165,28 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
             whose = f" as {setting('frame_end')}"
 
         in_seconds = (settings.waypoints[timed[0]].time if timed else settings.duration) is not None
+        given = frame
 
-        def works_on(new: float) -> bool:
-            if timed:
-                return works(_with_waypoint(settings, timed[0], frame=round(new)))
-            return works(replace(settings, frame_end=round(new)))
+        def seconds(new: float) -> float:
+            return (rounded_up if new > given else rounded_down)(problem.seconds(round(new)), 4)
 
-        def as_time(found: int, direction: int) -> str:
-            seconds = (rounded_up if direction > 0 else rounded_down)(problem.seconds(found), 4)
-            new = problem.frame(seconds)
-            if not works(_with_waypoint(settings, timed[0], frame=new) if timed else replace(settings, frame_end=new)):
-                return ""
-            return f"a {setting('time' if timed else 'duration')} of {seconds:g} s{whose if timed else ''}"
+        def works_on(new: float) -> Outcome:
+            new = new if new == given else problem.frame(seconds(new)) if in_seconds else round(new)
+            return works(_with_waypoint(settings, timed[0], frame=new) if timed else replace(settings, frame_end=new))
+
+        def described(found: float) -> str:
+            if in_seconds:
+                return f"a {setting('time' if timed else 'duration')} of {seconds(found):g} s{whose if timed else ''}"
+            return f"frame {round(found)}{whose}"
+
+        if near is None and works_on(given).excess:
+            setting_off = _setting_off(problem, timed[0] if timed else len(settings.waypoints))
+
+            def later(factor: float) -> float:
+                return given if factor == 1 else math.ceil(setting_off + max(given - setting_off, 1.0) * factor - 1e-3)
+
+            if factor := _least_factor(lambda factor: works_on(later(factor))):
+                return described(later(factor))
 
         # Later arrivals may leave only a narrow window of valid frames, so the search steps grow slowly.
         frame = frame if near is None else math.floor(near)
@@ -139,12 +196,19 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
             while step <= farthest:
                 tried = frame + direction * step
                 if works_on(tried):
-                    found = round(bisect_to_valid(works_on, failed, tried, 0.4))
-                    return (in_seconds and as_time(found, direction)) or f"frame {found}{whose}"
+                    return described(bisect_to_valid(works_on, failed, tried, 0.4))
                 failed, step = tried, math.ceil(step * (1.3 if step < 4 * span else 3))
         return ""
 
     return remedy
+
+
+def _setting_off(problem: MoveProblem, waypoint: int) -> float:
+    """Return the frame of the last timed arrival before a waypoint, plus the holds from there to the waypoint."""
+    seconds = 0.0
+    for each in problem.settings.waypoints[:waypoint]:
+        seconds = each.hold + (seconds if each.frame is None else problem.seconds(each.frame))
+    return problem.frame(seconds)
 
 
 def lower_speed(problem: MoveProblem, works: Works) -> str:
@@ -163,12 +227,12 @@ def higher_limits(needs: dict[str, float] | None) -> Remedy:
                 return _described(changes)
 
         def raised(names: list[str], factor: float) -> dict[str, Any]:
-            powers = {name: -POWERS_OF_TIME[SETTINGS[name].kind.dimension] for name in names}
-            return {name: _rounded_up(name, getattr(settings, name) * factor**power) for name, power in powers.items()}
+            values = {name: getattr(settings, name) * factor ** _power(name) for name in names}
+            return {name: _rounded_up(name, value) for name, value in values.items() if factor > 1}
 
         given = [name for name in ALL_LIMITS if getattr(settings, name)]
         for names in [*([name] for name in given), given]:
-            factor = _min_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
+            factor = _least_factor(lambda factor, names=names: works(replace(settings, **raised(names, factor))))
             if factor is not None:
                 return _described(raised(names, factor))
         return ""
@@ -196,7 +260,7 @@ def shorter_ease(problem: MoveProblem, works: Works) -> str:
         given = [name for name in ("ease_in", "ease_out") if getattr(settings, name)]
         return {name: rounded_down(getattr(settings, name) / factor) for name in given}
 
-    factor = _min_factor(lambda factor: works(replace(settings, **shortened(factor))))
+    factor = _bisected_factor(lambda factor: works(replace(settings, **shortened(factor))))
     return "" if factor is None else _described(shortened(factor))
 
 
@@ -245,8 +309,38 @@ def _described(changes: dict[str, Any]) -> str:
     return f"{first} with {' and '.join(others)}" if others else first
 
 
-def _min_factor(works: Callable[[float], bool]) -> float | None:
-    passes = next((factor for factor in (1.01, 1.25, 2.0, 8.0, 64.0, 4096.0) if works(factor)), None)
+def _least_factor(works: Callable[[float], Outcome]) -> float | None:
+    """Return about the least factor above 1 on a time or a speed that works, or None if none is found.
+
+    A trial that works costs as much as a bake, so the search comes from below. The excess is convex on logarithmic
+    scales and falls no faster than the factor rises, so neither a step by the excess nor a secant goes too far.
+    """
+    if not (excess := works(1.0).excess):
+        return _bisected_factor(works)
+    failed, slope, margin, most = 1.0, 1.0, 0.0, MAX_FACTOR * excess
+    while True:
+        step = max(math.log(excess) / slope + margin, 1e-3)
+        if (factor := failed * math.exp(min(step, math.log(most)))) > most * (1 + 1e-9):
+            return None
+        if outcome := works(factor):
+            break
+        # A trial may have improved the estimate, so the one before it is asked again.
+        before, excess, slope = works(failed).excess, outcome.excess or 1.0, 1.0
+        if before and outcome.excess:
+            if abs(gain := math.log(before / excess) / step) < 1e-3 and step > PRECISION:
+                return None
+            slope = min(max(gain, 0.02), 1.0) if gain > 0 and failed > 1 else 1.0
+        if outcome.was_tried:
+            margin = max(2 * margin, PRECISION / 2) if outcome.excess else max(3 * margin, PRECISION)
+        failed = factor
+    precision = min(max(margin, PRECISION), 3 * PRECISION)  # after many misses, no sharp bound is to be expected
+    if (lower := factor / (1 + precision)) <= failed or not works(lower):
+        return factor
+    return math.exp(bisect_to_valid(lambda power: works(math.exp(power)), math.log(failed), math.log(lower), precision))
+
+
+def _bisected_factor(works: Callable[[float], Outcome]) -> float | None:
+    passes = next((factor for factor in (1.01, 1.25, 2.0, 8.0, 64.0, MAX_FACTOR) if works(factor)), None)
     if passes is None:
         return None
     return passes ** bisect_to_valid(lambda power: works(passes**power), 0.0, 1.0, 5e-4 / math.log(passes))

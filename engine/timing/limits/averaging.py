@@ -39,14 +39,14 @@ def jerk_limited_legs(timetable: Timetable) -> Legs:
     full = max(min(max(timetable.slopes), useful) / jerk, MIN_WINDOW)
     shortest = max(min(full / 4, SHORT_WINDOW * min(leg.breaks[-1] for leg in legs if leg)), MIN_WINDOW)
     first, last = (math.ceil(math.log(each, WINDOW_RATIO)) for each in (full, shortest))
-    missed: list[Stop] = []
+    missed: list[LimitBroken] = []
     for power in range(first, last - 1, -1):
         try:
             if averaged := _averaged_legs(timetable, WINDOW_RATIO**power, jerk):
                 return averaged
         except LimitBroken as refusal:
-            missed.append(refusal.stop)
-    stop = missed[0] if missed else timetable.stops[-1]
+            missed.append(refusal)
+    stop = missed[0].stop if missed else timetable.stops[-1]
     when = "" if stop.time is None else f" on frame {problem.frame(stop.time):.7g}"
     raise Refusal(
         "limit",
@@ -54,6 +54,7 @@ def jerk_limited_legs(timetable: Timetable) -> Legs:
         f"{limits_text(problem.settings)}",
         [other_frame(stop.waypoints), lower_speed, higher_limits(None), no_limits("max_jerk")],
         "Lower the given speeds, or raise the limits.",
+        min((each.excess for each in missed if each.excess), default=None),
     )
 
 

@@ -15,6 +15,7 @@ from ..advice import (
     Refusal,
     Remedy,
     change,
+    excess_of,
     higher_limits,
     lower_speed,
     no_limits,
@@ -74,17 +75,21 @@ STEP_SECONDS = 1e-6  # a quicker change of speed is a step
 class StopMissed(Refusal):
     """A refusal because the limits do not let the move meet `stop`."""
 
-    def __init__(self, fault: str, stop: Stop, remedies: list[Remedy], otherwise: str) -> None:
-        super().__init__("limit", fault, remedies, otherwise)
+    def __init__(
+        self, fault: str, stop: Stop, remedies: list[Remedy], otherwise: str, excess: float | None = None
+    ) -> None:
+        super().__init__("limit", fault, remedies, otherwise, excess)
         self.stop = stop
 
 
 class LimitBroken(StopMissed):
     """A broken limit. `stop` ends the leg at fault, and `needs` holds the limits that the move would keep."""
 
-    def __init__(self, fault: str, stop: Stop, needs: dict[str, float] | None = None) -> None:
+    def __init__(
+        self, fault: str, stop: Stop, needs: dict[str, float] | None = None, excess: float | None = None
+    ) -> None:
         remedies = [other_frame(stop.waypoints), lower_speed, higher_limits(needs)]
-        super().__init__(fault, stop, remedies, "Give it more time, or leave out a given speed or a limit.")
+        super().__init__(fault, stop, remedies, "Give it more time, or leave out a given speed or a limit.", excess)
 
 
 @dataclass(frozen=True)
@@ -153,7 +158,8 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
     stop, given = _leg_end(problem, solution, peak.seconds), next(iter(needs))
     when = f", worst on frame {problem.frame(peak.seconds):.0f}" if 0 < peak.seconds < solution.timing.duration else ""
     limit = with_unit(name, getattr(settings, given))
-    raise LimitBroken(f"On the way to {stop.name} the move breaks {setting(given)}, {limit}{when}", stop, needs)
+    fault = f"On the way to {stop.name} the move breaks {setting(given)}, {limit}{when}"
+    raise LimitBroken(fault, stop, needs, None if solution.rides_limits else excess_of(settings, needs))
 
 
 def broken_ceiling(problem: TimingProblem, timing: Timing) -> tuple[str, float] | None:
@@ -278,8 +284,11 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
 
     values = squared_speed(seconds) * curvature[locations[which[crossed]]]
 
+    def curvature_at(seconds: Array) -> Array:
+        return norm(problem.bends.curvature(route.location(timing.distance(seconds))))
+
     def exact(seconds: Array) -> Array:
-        return squared_speed(seconds) * norm(problem.bends.curvature(route.location(timing.distance(seconds))))
+        return squared_speed(seconds) * curvature_at(seconds)
 
     if closely:
         # In a bend as small as the error of a crossing, a sample's curvature does not go with the speed found for it.
@@ -296,5 +305,9 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
         before, after = (seconds[order][clip(best + side, 0, len(order) - 1)] for side in (-2, 2))
         between = np.linspace(before, after, 130)[1:-1].ravel()
         seconds, values = np.append(seconds, between), np.append(values, exact(between))
+        if has_steps and len(over := np.flatnonzero(values > problem.settings.max_cornering)):
+            # Beside a step the speed may follow a steep ceiling, so each side needs its own curvature.
+            sides = [clip(seconds[over] + side, 0, timing.duration) for side in (-STEP_SECONDS, STEP_SECONDS)]
+            values[over] = np.min([timing.speed(each) ** 2 * curvature_at(each) for each in sides], axis=0)
     best = int(values.argmax())
     return Peak(float(values[best]), float(seconds[best]))

@@ -25,6 +25,7 @@ from .averaging import jerk_limited_legs
 from .broyden import ON_TIME
 from .ceilings import Envelope, merged
 from .jerk_limited import JerkLimited, NoRoomError
+from .least_time import check_least_time
 from .peaks import LimitBroken, limits_text
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from .timetable import CRAWL, Legs, Timetable, legs_along
@@ -41,7 +42,7 @@ SURGE = 1.1  # a smaller rise in speed is a ripple
 def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
     slowing = Slowing(problem, profile.timing, *_stops(problem, profile))
     check_given_speeds(problem, slowing.stops, slowing.timetable.quickest, SPEED_SLACK)
-    slowing.timetable.check_quickest()
+    check_least_time(slowing.timetable)
     eased = slowing.eased_legs()
     legs = [
         leg.scaled(np.sign(end.distance - start.distance)) if leg else Piecewise.of([0.0, 0.0], start.hold)

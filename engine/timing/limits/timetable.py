@@ -223,7 +223,9 @@ class Stretch:
     def late(self) -> LimitBroken:
         stop = self.stops[-1]
         when = "" if stop.time is None else f" by frame {self.problem.frame(stop.time):.7g}"
-        return LimitBroken(f"The move cannot reach {stop.name}{when} {limits_text(self.problem.settings)}", stop)
+        fault = f"The move cannot reach {stop.name}{when} {limits_text(self.problem.settings)}"
+        excess = self.quickest.duration() / self.allowed if self.allowed else 0.0
+        return LimitBroken(fault, stop, excess=excess if excess > 1 else None)
 
     def early(self) -> LimitBroken:
         stop = self.stops[-1]

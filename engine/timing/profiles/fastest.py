@@ -15,6 +15,7 @@ from ..advice import Refusal
 from ..limits.averaging import jerk_limited_legs
 from ..limits.ceilings import Envelope
 from ..limits.jerk_limited import JerkLimited, NoRoomError
+from ..limits.least_time import check_least_time
 from ..limits.peaks import StopMissed, jerk_between_frames
 from ..limits.speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from ..limits.timetable import CRAWL, SLACK, Legs, Timetable
@@ -65,9 +66,9 @@ def _legs(problem: TimingProblem, stops: list[Stop]) -> Legs:
     quickest = quickest_envelope(problem, stops, highest)
     timetable = Timetable(problem, stops, odometer, quickest, slopes(problem.settings, highest))
     check_given_speeds(problem, stops, timetable.quickest, SLACK)
+    check_least_time(timetable)
     if problem.settings.max_jerk is None:
         return timetable.legs()
-    timetable.check_quickest()
     if _jerk_only_rounds(timetable):
         with suppress(Refusal):
             return jerk_limited_legs(timetable)

@@ -13,7 +13,17 @@ import numpy as np
 
 from ...numerics.arrays import Array, angle_between, clip, differences, norm, subdivided, unit
 from ...settings import Reference, Settings
-from ...timing.advice import Refusal, Works, change, higher_limits, lower_speed, other_frame, with_unit, with_value
+from ...timing.advice import (
+    Refusal,
+    Works,
+    change,
+    excess_of,
+    higher_limits,
+    lower_speed,
+    other_frame,
+    with_unit,
+    with_value,
+)
 from ...timing.limits.ceilings import SpeedCeiling
 from ...timing.problem import MoveProblem
 from ...wording import setting
@@ -293,4 +303,5 @@ def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stal
         remedies += [] if settings.wheelbase else [_more_smoothing]
         return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
     later = np.flatnonzero(body.clock.frames(np.array(body.arrivals)) >= frame).tolist()
-    return Refusal("limit", fault, [*remedies, other_frame(later), lower_speed], "Give that turn more time.")
+    remedies += [other_frame(later), lower_speed]
+    return Refusal("limit", fault, remedies, "Give that turn more time.", excess_of(settings, {"max_pan": peak}))

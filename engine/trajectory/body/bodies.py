@@ -6,7 +6,6 @@ from ...settings import SETTINGS, Settings
 from ...settings.rules import LIMITS, why_ignored
 from ...timing.advice import Refusal
 from ...timing.problem import MoveProblem
-from ...timing.timing import Timing
 from .body import Body
 from .offset import OffsetBody
 from .on_path import PathBody
@@ -26,7 +25,7 @@ def solve_timing(inputs: TimingInputs, settings: Settings) -> Body:
     try:
         return timed(problem)
     except Refusal as refusal:
-        raise refusal.with_advice(problem, lambda changed: tried(problem, changed) is not None) from None
+        raise refusal.with_advice(problem, lambda changed: tried(problem.with_settings(changed))) from None
 
 
 def timing_problem(inputs: TimingInputs, settings: Settings) -> MoveProblem:
@@ -38,15 +37,13 @@ def timed(problem: MoveProblem) -> Body:
     return _kind(problem.inputs, problem.settings).timed(problem)
 
 
-def tried(problem: MoveProblem, changed: Settings) -> Timing | None:
-    """Return the timing that other settings would give, or None if they are refused or stop short."""
-    if not _goes_together(changed):
-        return None
-    try:
-        body = timed(problem.with_settings(changed))
-    except PathpaceError:
-        return None
-    return None if any(notice.code == "stops_short" for notice in body.notices) else body.timing
+def tried(problem: MoveProblem) -> Body:
+    """Solve a problem that a remedy has changed. Settings that conflict or stop short are refused too."""
+    if _goes_together(problem.settings):
+        body = timed(problem)
+        if all(notice.code != "stops_short" for notice in body.notices):
+            return body
+    raise PathpaceError("conflicting_settings", "These settings do not give the whole move.")
 
 
 def _kind(inputs: TimingInputs, settings: Settings) -> type[Body]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.arrays import TINY, cross, differences, norm
 from ...settings import Settings
-from ...timing.advice import Refusal, change, higher_limits, lower_speed, other_frame, with_unit
+from ...timing.advice import Refusal, change, excess_of, higher_limits, lower_speed, other_frame, with_unit
 from ...timing.limits.peaks import limit_of
 from ...wording import setting
 from ..aim.aiming import orient_on_path
@@ -78,4 +78,4 @@ def _refusal(settings: Settings, peaks: dict[str, float]) -> Refusal:
     )
     remedies = [other_frame([]), lower_speed, higher_limits(needs)]
     remedies += [change(f"no {setting('bank')}", bank=0.0)] if settings.bank else []
-    return Refusal("limit", fault, remedies, "Give it more time, or use a smaller offset.")
+    return Refusal("limit", fault, remedies, "Give it more time, or use a smaller offset.", excess_of(settings, needs))
