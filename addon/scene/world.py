@@ -22,9 +22,9 @@ def context() -> Any:
 def scene_of(obj: Object) -> Scene:
     """Return the current scene, or the object's first scene if it is not in the current one."""
     current = context().scene
-    if len(bpy.data.scenes) == 1 or current.objects.get(obj.name) == obj:  # `users_scene` lists every object in Python
+    if len(bpy.data.scenes) == 1 or obj.visible_get(view_layer=current.view_layers[0]):
         return current
-    scenes = obj.users_scene
+    scenes = obj.users_scene  # which goes through all objects
     return current if current in scenes or not scenes else scenes[0]
 
 
