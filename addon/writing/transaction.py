@@ -23,13 +23,15 @@ class Transaction:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        # The steps refer back to this. Taking them out frees the keys that they hold without a garbage collection.
+        undo, clean_ups, self._clean_ups = self.undo.pop_all(), self._clean_ups, []
         if error is not None:
-            self.undo.close()
+            undo.close()
         elif self._within is not None:
-            self._within.undo.push(self.undo)
-            self._within._clean_ups += self._clean_ups
+            self._within.undo.push(undo)
+            self._within._clean_ups += clean_ups
         else:
-            for clean_up in self._clean_ups:
+            for clean_up in clean_ups:
                 clean_up()
 
     def on_commit(self, clean_up: Callable[[], None]) -> None:

@@ -1,5 +1,7 @@
 """One transaction holds any number of riders, and data of the scene: all of it is kept, or none."""
 
+import gc
+
 import edits
 import pytest
 from scenes import fcurves, key, line, link, positions
@@ -10,6 +12,7 @@ from pathpace.addon.baking.pipeline import bake_and_commit
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
+from pathpace.addon.writing.rider_writer import RiderWriter
 from pathpace.addon.writing.transaction import Transaction
 
 
@@ -55,3 +58,13 @@ def test_markers_change_when_it_commits(scene):
         inner.remove_marker(scene, old)
         inner.add_marker(scene, "New", 3)
     assert [(each.name, each.frame) for each in scene.timeline_markers] == [("New", 3)]
+
+
+def test_a_bake_frees_its_keys_without_a_garbage_collection(arch, camera):
+    gc.collect()
+    gc.disable()
+    try:
+        pathpace.bake(camera, arch)
+        assert not any(type(each) is RiderWriter for each in gc.get_objects())
+    finally:
+        gc.enable()
