@@ -173,14 +173,25 @@ def test_a_gps_track_starts_calm_in_the_panel(write, camera, rail, registered):
     select(camera)
     assert bpy.ops.pathpace.import_track(filepath=str(file)) == {"FINISHED"}
     bpy.ops.pathpace.bake()
-    assert scenes.steps(played(camera, np.arange(1, 251))).max() * 24 < 6  # degrees a second, on a straight way
-    assert np.abs(positions(camera, np.arange(1, 251))[:, 1] + north[0]).max() < 3
+    assert scenes.steps(played(camera, np.arange(1, 1442, 4))).max() * 6 < 3  # degrees a second, on a straight way
+    assert np.abs(positions(camera, np.arange(1, 1442, 4))[:, 1] + north[0]).max() < 3
     move = camera.pathpace.moves[0]
     move.smoothing = 1
     live.refresh()
     move.path = rail
     live.refresh()
-    assert (move.path_smoothing, move.smoothing) == (0, 1)
+    assert (move.path_smoothing, move.smoothing, move.aim) == (0, 1, "path")
+
+
+def test_a_long_gps_track_that_doubles_back_starts_calm(write, camera, registered):
+    east = 3000 - np.abs(np.linspace(-3000, 3000, 601))
+    north = 200 * np.sin(east / 200) + np.random.default_rng(1).normal(0, 2, 601)
+    file = write("hike.gpx", gpx([[(46 + n / 111e3, 8 + e / 77e3, 0) for n, e in zip(north, east, strict=True)]]))
+    select(camera)
+    bpy.ops.pathpace.import_track(filepath=str(file))
+    bpy.ops.pathpace.bake()
+    assert positions(camera, [721, 1441])[:, 0] == pytest.approx([3000, 0], abs=60)  # it takes a minute
+    assert scenes.steps(played(camera, np.arange(1, 1442, 4))).max() * 6 < 30  # degrees a second
 
 
 def test_the_panel_leaves_the_smoothing_of_a_scripts_move_alone(write, camera, registered):

@@ -23,7 +23,7 @@ def import_a_gps_track():
     run(bpy.ops.view3d.view_selected)
     yield
     move = camera().pathpace.moves[0]
-    check([move.path.name == "Ride", move.path_smoothing, move.smoothing], [1, 60, 6], "the move starts smoothed")
+    check([move.path.name == "Ride", move.path_smoothing, move.smoothing], [1, 60, 15], "the move starts smoothed")
     yield from fits("tracks_imported")
 
 
