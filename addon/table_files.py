@@ -13,9 +13,10 @@ DELIMITERS = ",;\t|"
 MAX_LINES_ABOVE_HEADER = 100
 MAX_COLUMNS = 20_000  # some spreadsheets save all of their 16,384
 # What spreadsheets and editors save. Short files are misread more often among all that chardet knows.
+# Windows-1257 is left out, since French and Italian in Windows-1252 are taken for it.
 ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
-    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "mac-roman"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "mac-roman"),
     *("cp932", "cp949", "gb18030", "big5hkscs"),
 )
 BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)

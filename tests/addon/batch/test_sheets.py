@@ -51,6 +51,12 @@ def test_a_sheet_in_a_legacy_encoding_is_read(encoding, names):
     assert len(warnings) == 1
 
 
+@pytest.mark.parametrize("name", ["château", "città"])
+def test_one_accent_is_read_as_windows_1252(name):
+    (job,) = read(f"file,object,path,output\r\n{name}.blend,Camera,Rail,shot.abc\r\n", [], "cp1252")
+    assert job.fields["file"] == f"{name}.blend"
+
+
 def test_the_end_of_a_long_file_counts_for_its_encoding():
     (job,) = read("file,output\n" + "# a comment\n" * 30_000 + "Камера.blend,a.csv", [])
     assert job.fields["file"] == "Камера.blend"
