@@ -76,6 +76,22 @@ def test_the_check_refuses_another_picture(scene, shot, camera, extension):
         write_whole("b", exports.export(replace(right, export=wrongly), extension, bake(), OutputOptions()))
 
 
+@pytest.mark.parametrize(("extension", "since"), [(".fbx", (4, 2)), (".usdc", (4, 5)), (".abc", (5, 2))])
+def test_the_check_refuses_a_lost_zoom(scene, shot, camera, extension, since):
+    if bpy.app.version < since:
+        pytest.skip("this Blender's importer reads no zoom")
+    scene.frame_end, right = 25, exporters.EXPORTERS[extension]
+    scenes.key(camera.data, "lens", {1: 50, 25: 80})
+
+    def wrongly(request):
+        camera.data.animation_data_clear()
+        camera.data.lens = 50
+        right.export(request)
+
+    with pytest.raises(pathpace.PathpaceError, match="does not show what Blender renders"):
+        write_whole("b", exports.export(replace(right, export=wrongly), extension, bake(), OutputOptions()))
+
+
 def test_a_scene_in_centimetres_has_its_true_size(scene, shot, camera):
     scene.frame_end, scene.unit_settings.scale_length = 25, 0.01
     moves = bake()

@@ -11,7 +11,7 @@ import numpy as np
 
 from .....engine.numerics.arrays import Array
 from ....reading.eval_scenes import TemporaryScene
-from ....scene import world
+from ....scene import actions, world
 from ...worker.blendfiles import working_in
 from ..export_check import Exporter, ExportRequest, Hierarchy, from_unit, image_nodes
 
@@ -99,24 +99,23 @@ def _import_alembic(file: str) -> None:
 
 
 def _imported_cameras(import_file: Callable[[str], None], request: ExportRequest) -> list[tuple[str, Array]]:
-    """Return each camera's picture on the export's first frame, which is all that the importers are sure to read."""
+    """Return each camera's pictures on the export's frames, or on the first if the importer reads no zoom."""
+    frames = request.frames[: None if bpy.app.version >= ((5, 2) if request.file.suffix == ".abc" else (4, 5)) else 1]
     with TemporaryScene(request.scene) as temporary, working_in(temporary.scene):
         temporary.scene.frame_current, before = request.frames[0], set(bpy.data.user_map())
         try:
             import_file(str(request.file))
-            temporary.go(request.frames[0])
-            found = [
-                (obj.name, temporary.evaluated(obj).data) for obj in temporary.scene.objects if obj.type == "CAMERA"
-            ]
-            return [(name, _picture_of(camera)) for name, camera in found]
+            return [(obj.name, _pictures(obj.data, frames)) for obj in temporary.scene.objects if obj.type == "CAMERA"]
         finally:
             bpy.data.batch_remove([each for each in bpy.data.user_map() if each not in before])
 
 
-def _picture_of(camera: Any) -> Array:
-    width, height = camera.sensor_width, camera.sensor_height
+def _pictures(camera: Any, frames: range) -> Array:
+    keyed = {curve.data_path: list(map(curve.evaluate, frames)) for curve in actions.fcurves(camera)}
+    paths = "sensor_width", "sensor_height", "shift_x", "shift_y", "lens"
+    width, height, x, y, lens = np.array([keyed.get(path, [getattr(camera, path)] * len(frames)) for path in paths])
     side = height if camera.sensor_fit == "VERTICAL" else width
-    return np.array([[width], [height], [camera.shift_x * side], [camera.shift_y * side]]) / camera.lens
+    return np.array([width, height, x * side, y * side]) / lens
 
 
 @contextmanager
@@ -144,13 +143,17 @@ def _read_cache(import_file: Callable[[str], None], request: ExportRequest) -> I
             empty.constraints.clear()
             return np.array(matrices)
 
+        def pictures(frames: Array) -> list[tuple[str, Array]]:
+            index = frames.astype(int) - request.frames[0]
+            return [(name, each[:, index[index < each.shape[1]]]) for name, each in cameras]
+
         reader("")  # Blender lists a file's paths only once something depends on it
         temporary.go(0)
         listed = [PurePosixPath(each.path) for each in temporary.evaluated(cache).object_paths]
         # Alembic lists an object's shape in place of its transform.
         paths = sorted({path for each in listed for path in (each, *each.parents) if path.name})
         parents = {path: path.parent for path in paths if path.parent.name}
-        yield Hierarchy({path: path.name for path in paths}, parents, local, unit, lambda _: cameras)
+        yield Hierarchy({path: path.name for path in paths}, parents, local, unit, pictures)
 
 
 def _built_with(option: str) -> bool:
