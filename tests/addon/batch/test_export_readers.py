@@ -92,6 +92,13 @@ def test_the_check_refuses_a_lost_zoom(scene, shot, camera, extension, since):
         write_whole("b", exports.export(replace(right, export=wrongly), extension, bake(), OutputOptions()))
 
 
+def test_alembic_takes_a_zoom_that_starts_before_frame_zero(scene, shot, camera):
+    scene.frame_end = 25
+    scenes.key(camera.data, "lens", {-10: 20, 25: 80})
+    export(bake(MOVE | {"frame_start": -10}), ".abc")
+    assert np.array(read(".abc")["pictures"]) == pytest.approx(rendered_pictures(scene, camera), abs=1e-5)
+
+
 def test_a_scene_in_centimetres_has_its_true_size(scene, shot, camera):
     scene.frame_end, scene.unit_settings.scale_length = 25, 0.01
     moves = bake()

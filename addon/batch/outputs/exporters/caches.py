@@ -99,8 +99,10 @@ def _import_alembic(file: str) -> None:
 
 
 def _imported_cameras(import_file: Callable[[str], None], request: ExportRequest) -> list[tuple[str, Array]]:
-    """Return each camera's pictures on the export's frames, or on the first if the importer reads no zoom."""
-    frames = request.frames[: None if bpy.app.version >= ((5, 2) if request.file.suffix == ".abc" else (4, 5)) else 1]
+    """Return each camera's pictures on the export's frames, as far as the importer reads them."""
+    frames = request.frames
+    if bpy.app.version < ((5, 2) if request.file.suffix == ".abc" else (4, 5)):
+        frames = frames[: int(frames[0] >= 0)]  # it reads only the sample nearest to time 0
     with TemporaryScene(request.scene) as temporary, working_in(temporary.scene):
         temporary.scene.frame_current, before = request.frames[0], set(bpy.data.user_map())
         try:
