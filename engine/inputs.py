@@ -255,6 +255,7 @@ class Deformation:
 
     grid: SampleGrid
     splines: Sequence[Spline]
+    matrices: Array  # (3, 4, n): of the path's object, or of what carries it
     poses: Array | None = None  # what `deformed_poses` gives on those frames, if that is known already
 
 

@@ -66,6 +66,12 @@ class PlacedRecording(NamedTuple):
     turn: Array  # (3, 3): how the track has been turned or mirrored since it was made
 
 
+def orthogonal(matrices: Array) -> Array:
+    """Return matrices of (..., 3, 3) without their scale and shear, by polar decomposition."""
+    left, _, right = np.linalg.svd(matrices)
+    return left @ right
+
+
 def _numbers(
     values: Any, noun: str, shape: tuple[int, ...], describe: Callable[[int], str], count: int | None = None
 ) -> Array:

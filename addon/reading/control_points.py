@@ -97,10 +97,11 @@ def legacy_splines(curve: Any, name: str, original: Any = None) -> Splines:
         if kind == "BEZIER":
             handles = np.array([_read(points, "handle_left", 3), _read(points, "handle_right", 3)])
             return ControlPoints(kind, placed, cyclic, handles, tilt_interpolation=spline.tilt_interpolation)
-        if kind == "POLY" and table is not None and np.isfinite(rows := recorded_at(table, stored[:, 3])).any():
+        if kind == "POLY" and table is not None:
+            rows = recorded_at(original or curve, table, stored[:, 3], _read(points, "weight_softbody", 1)[:, 0])
             unmoved = (rows[:, POSITION].astype(np.float32) == stored[:, :3]).all(axis=1)
             np.copyto(placed[:, :3], rows[:, POSITION], where=unmoved[:, None])
-            return ControlPoints(kind, placed, cyclic, recorded=rows)
+            return ControlPoints(kind, placed, cyclic, recorded=None if np.isnan(rows).all() else rows)
         if kind == "POLY":
             return ControlPoints(kind, placed, cyclic)
         knots = ENDPOINT_KNOTS * spline.use_endpoint_u + BEZIER_KNOTS * spline.use_bezier_u

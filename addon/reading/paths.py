@@ -239,7 +239,7 @@ def path_motion(
             np.linalg.det(carrier[:, :, :3]) > 0
         ).all():
             return grid.track(np.moveaxis(carrier, 0, -1))
-    return Deformation(grid, placed_splines(name, shapes, matrices))
+    return Deformation(grid, placed_splines(name, shapes, matrices), matrices)
 
 
 def placed_splines(name: str, shapes: Sequence[SplineSet], matrices: Array) -> list[Spline]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.bounds import MAX_FOCAL_LENGTH, MIN_FOCAL_LENGTH
 from ...engine.numerics.arrays import ROUNDING, Array
-from ...engine.recordings import PlacedRecording
+from ...engine.recordings import PlacedRecording, orthogonal
 from ...engine.settings.places import CurveSource
 from ..scene.stored_recordings import OPTICAL, POSITION, ROTATION, TIME, VIEW_ANGLE, has_lenses
 from .context import MoveContext
@@ -25,9 +25,9 @@ def recorded_picture_height(move: MoveContext) -> float | None:
 
 
 def recording_of(move: MoveContext, splines: Sequence[ControlPoints], matrix: Array) -> PlacedRecording | None:
-    """Return the recording of these splines, if all are of a track. `matrix`, (3, 4), places them in the world."""
+    """Return the recording of these splines, if all are of one track. `matrix`, (3, 4), places them in the world."""
     splines = [each.original or each for each in splines if len(each.points) > 1]
-    parts = [each.recorded for each in splines if each.recorded is not None]
+    parts = [each.recorded for each in splines if each.recorded is not None and not np.isinf(each.recorded).any()]
     if not parts or len(parts) < len(splines):
         return None
     table, points = np.concatenate(parts), np.concatenate([each.points[:, :3] for each in splines])
@@ -43,7 +43,7 @@ def recording_of(move: MoveContext, splines: Sequence[ControlPoints], matrix: Ar
         times * direction if direction else None,
         rotations if np.isfinite(rotations).any() else None,
         lenses,
-        _orthogonal(matrix[:, :3]) @ _applied_turn(table[:, POSITION], points),
+        orthogonal(matrix[:, :3]) @ _applied_turn(table[:, POSITION], points),
     )
 
 
@@ -60,9 +60,3 @@ def _applied_turn(recorded: Array, points: Array) -> Array:
     turn = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
     fits = before.any() and np.abs(before @ turn.T - after).max() <= 30 * ROUNDING * np.abs(points).max()
     return turn if fits else np.eye(3)
-
-
-def _orthogonal(matrix: Array) -> Array:
-    """Return a matrix without its scale and shear, by polar decomposition."""
-    left, _, right = np.linalg.svd(matrix)
-    return left @ right

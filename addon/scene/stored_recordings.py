@@ -1,8 +1,10 @@
 """What a track's curve stores: the recording in 64 bits, and in each point's W, which a poly spline ignores, its row.
 
-So the points keep their times and rotations while others are deleted or added.
+So the points keep their times and rotations while others are deleted or added. Their soft-body weight marks their
+track, since a join brings points without their recording.
 """
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,10 @@ POSITION, TIME, ROTATION, VIEW_ANGLE, OPTICAL, COLUMNS = slice(0, 3), 3, slice(4
 
 def store_recording(curve: Any, table: Array) -> None:
     """Store a table of (n, COLUMNS), in the object's space, with NaN for what was not recorded."""
-    curve[KEY] = {"version": VERSION, "table": table.ravel()}
+    mark = 2 + zlib.crc32(table.data) % 2**22 / 2**16  # exact in 32 bits, and within the weight's range
+    curve[KEY] = {"version": VERSION, "table": table.ravel(), "mark": mark}
+    for spline in curve.splines:
+        spline.points.foreach_set("weight_softbody", np.full(len(spline.points), mark, np.float32))
 
 
 def stored_recording(curve: Any) -> Array | None:
@@ -28,11 +33,12 @@ def stored_recording(curve: Any) -> Array | None:
     return np.array(stored["table"]).reshape(-1, COLUMNS)
 
 
-def recorded_at(table: Array, weights: Array) -> Array:
-    """Return the row of the table for each point's W. A point that was added has NaN."""
+def recorded_at(curve: Any, table: Array, weights: Array, marks: Array) -> Array:
+    """Return the row of the table for each point's W. A point that was added has NaN, and another track's has inf."""
     rows = weights - FIRST_ROW
     found = table.take(np.nan_to_num(rows).astype(int), axis=0, mode="clip")
     found[~((rows >= 0) & (rows < len(table)) & (rows == np.floor(rows)))] = np.nan
+    found[(rows >= 0) & (marks != curve[KEY]["mark"])] = np.inf
     return found
 
 

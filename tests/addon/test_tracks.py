@@ -204,6 +204,27 @@ def test_a_track_is_saved_and_turns_with_its_object(camera, stop_and_pan, reopen
     assert played_yaws(camera, range(2, 146)) == pytest.approx(yaw[1:] + 0.5, abs=2e-5)
 
 
+def test_rotations_turn_with_a_track_that_moves_over_a_still_ground(camera, stop_and_pan):
+    track, _, yaw = stop_and_pan
+    scenes.key(track, "rotation_euler", {1: (0, 0, 0.2), 145: (0, 0, 1.2)})
+    pathpace.bake(camera, track, ground=scenes.terrain(lambda x, y: 0.1 * x, size=30, cuts=4), **RECORDED)
+    assert played_yaws(camera, range(1, 146)) == pytest.approx(yaw + played_yaws(track, range(1, 146)), abs=1e-3)
+
+
+def test_joined_points_never_take_the_other_tracks_recording(camera, refused):
+    first = pathpace.track([(0, 0, 0), (1, 0, 0), (2, 0, 0)], [0, 1, 2], yaws([0, 0, 0]))
+    second = pathpace.track([(0, 5, 0), (1, 5, 0), (2, 5, 0)], [0, 3, 6], yaws([1, 1, 1]))
+    scenes.select(first)
+    second.select_set(True)
+    bpy.ops.object.join()
+    assert pathpace.bake(camera, first, spline=0, **RECORDED).frame_end == 49
+    for name in RECORDED:
+        with refused("not_recorded", "joined"):
+            pathpace.bake(camera, first, spline=1, **{name: "recorded"})
+    pathpace.bake(camera, first, spline=1, frame_end=49)
+    assert scenes.positions(camera, [25])[0] == pytest.approx([1, 5, 0], abs=1e-5)
+
+
 def test_optical_rotations_turn_only_a_camera(camera, car):
     track = new_track([Recording.of([(0, 0, 0), (1, 0, 0)], [0, 1], yaws([1, 1]), optical=True)], "Track")
     own = np.array(Euler((np.pi / 2, 0, 1)).to_matrix())

@@ -74,7 +74,8 @@ def timed_recording(problem: MoveProblem) -> PlacedRecording:
         raise PathpaceError(
             "not_recorded",
             f'"{problem.inputs.path.name}" has no recorded times, which the {choice("profile", "recorded")} needs. '
-            f"Use a track with two different times or more, or another {setting('profile')}.",
+            f"Use another {setting('profile')}, or a {setting('spline')} that has two different times or more, and no "
+            "points joined from another track.",
         )
     return recording
 

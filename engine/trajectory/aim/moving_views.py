@@ -47,7 +47,8 @@ def with_path_motion(body: Body, samples: SceneSamples) -> SceneSamples:
     if motion is not None and motion.pieces and on_still_ground and isinstance(body.inputs.path, Path):
         # A path on a still ground is laid again wherever it goes.
         grid, spline = SampleGrid(body.frame_start, body.frame_end, motion.pieces.breaks), body.inputs.path.spline
-        motion = Deformation(grid, [spline.placed(each) for each in np.moveaxis(motion.at(grid.frames), -1, 0)])
+        matrices = motion.at(grid.frames)
+        motion = Deformation(grid, [spline.placed(each) for each in np.moveaxis(matrices, -1, 0)], matrices)
     return replace(samples, path_motion=motion)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...errors import PathpaceError
 from ...geometry.route import Route
+from ...inputs import Deformation
 from ...numerics.arrays import Array, clip, cross, differences, dot, norm, running_sum, transformed, unit
 from ...numerics.piecewise import Piecewise
-from ...numerics.tracks import Track
+from ...recordings import orthogonal
 from ...timing.profiles.recorded import Replay, point_distances, point_times
 from ...wording import choice, setting
 from ..body.body import Body
@@ -22,7 +23,7 @@ def face_as_recorded(trajectory: Trajectory) -> Trajectory:
         raise PathpaceError(
             "not_recorded",
             f'"{body.inputs.path.name}" has no recorded rotations, which the {choice("aim", "recorded")} needs. '
-            f"Use a track that has them, or another {setting('aim')}.",
+            f"Use another {setting('aim')}, or a track that has them, with no points joined from another.",
         )
     along = point_distances(body.route) if body.route else np.zeros(len(recording.points))
     times = point_times(recording, along)[0]
@@ -39,6 +40,9 @@ def face_as_recorded(trajectory: Trajectory) -> Trajectory:
         playhead = _by_time(body, times[-1])
     # Monotone cubics do not overshoot, so a hold stays still.
     curves = [_monotone(times[kept], row) for row in values]
+    if isinstance(motion, Deformation):
+        turns = orthogonal(np.moveaxis(motion.matrices[:, :3], -1, 0))
+        motion = motion.grid.track(np.moveaxis(turns @ turns[0].T, 0, -1))
 
     def step(pose: Pose) -> Pose:
         moments = playhead(pose.frames)
@@ -48,7 +52,7 @@ def face_as_recorded(trajectory: Trajectory) -> Trajectory:
         for name in (space.forward_axis, space.up_axis):
             axis = np.eye(3)[:, ["XYZ".index(name[-1])]] * (-1 if name[0] == "-" else 1)
             axis = recording.turn @ (axis + 2 * cross(np.array(vector), cross(np.array(vector), axis) + w * axis))
-            axes.append(unit(transformed(motion.at(pose.frames)[:, :3], axis)) if isinstance(motion, Track) else axis)
+            axes.append(axis if motion is None else unit(transformed(motion.at(pose.frames)[:, :3], axis)))
         lens = None if recording.focal_lengths is None else np.exp(lens)
         return pose._replace(forward=axes[0], up=axes[1], focal_length=lens)
 
