@@ -1,10 +1,14 @@
 import contextlib
+from types import SimpleNamespace
 
 import bpy
 import pytest
 import scenes
+from command_line import PATIENCE, Command
+from in_process import NOTHING_ALLOWED
 
 import pathpace
+from pathpace.addon.batch.pools import LocalPool
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +71,22 @@ def refused():
         assert scenes.state() == before
 
     return block
+
+
+@pytest.fixture(scope="session")
+def shared_worker(tmp_path_factory):
+    """A pool of one real worker, which outlives each command as a cluster's does."""
+    folder = tmp_path_factory.mktemp("worker")
+    with contextlib.closing(LocalPool(1, PATIENCE, verbose=False)) as pool:
+        with contextlib.chdir(folder):  # the first request starts it
+            list(pool.answers([{"do": "inspect", "file": str(folder / "none.blend"), "permissions": NOTHING_ALLOWED}]))
+        yield SimpleNamespace(answers=pool.answers, close=lambda: None, folder=folder)
+
+
+@pytest.fixture
+def command(shared_worker):
+    command = Command(shared_worker)
+    yield command
+    for process in command.started:
+        process.kill()
+        process.wait()

@@ -7,8 +7,6 @@ The .blend plays at 24 fps, and has the marker "Beat" on frame 25. "Rail" runs 2
 import json
 import math
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import bpy
@@ -175,10 +173,10 @@ def test_the_panel_shows_its_moves_and_bakes_them_unchanged(objects, registered)
 
 
 @pytest.mark.parametrize("extension", ["toml", "json", "csv"])
-def test_its_job_files_run(tmp_path, extension):
+def test_its_job_files_run(command, tmp_path, extension):
     shutil.copy(FIXTURES / "moves-1.1.0.blend", tmp_path / "moves.blend")
     jobs = shutil.copy(FIXTURES / f"jobs-1.1.0.{extension}", tmp_path)
-    done = subprocess.run([sys.executable, "-m", "pathpace", "run", jobs, "--json"], capture_output=True, timeout=300)
+    done = command("run", jobs, "--json")
     entries = json.loads(done.stdout)["jobs"]
     assert [entry["status"] for entry in entries] == ["ok"] * 4, done.stderr
     assert entries[0].get("notes") == ({"Shot": "010", "Notes": "Slow, then hold"} if extension == "csv" else None)

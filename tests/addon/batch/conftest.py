@@ -1,9 +1,7 @@
-"""The command, run as a user runs it, in a folder of the test's own."""
+"""Each test of the command has a folder of its own, and may save files and start a cluster."""
 
 import json
 import os
-import shutil
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -12,34 +10,7 @@ import bpy
 import distributed
 import pytest
 import scenes
-
-PATIENCE = 120  # seconds; nothing here is expected to take more than a few
-
-
-class Command:
-    def __init__(self):
-        script = shutil.which("pathpace", path=os.path.dirname(sys.executable))
-        self.words = [script] if script else [sys.executable, "-m", "pathpace"]
-        self.started = []
-
-    def __call__(self, *arguments, **options):
-        return subprocess.run([*self.words, *arguments], capture_output=True, text=True, timeout=PATIENCE, **options)
-
-    def start(self, *arguments, words=None, **options):
-        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
-        self.started.append(subprocess.Popen([*(words or self.words), *arguments], start_new_session=True, **options))
-        return self.started[-1]
-
-    def run(self, jobs, *flags, **options):
-        """Gives the exit status and the report's entries. `last` has the rest."""
-        self.write(jobs)
-        self.last = self("run", "jobs.json", "--json", *flags, **options)
-        return self.last.returncode, json.loads(self.last.stdout)["jobs"]
-
-    @staticmethod
-    def write(jobs):
-        defaults = {"object": "Camera", "path": "Rail", "output": "baked/{file}.blend"}
-        Path("jobs.json").write_text(json.dumps({"defaults": defaults, "job": jobs}))
+from command_line import PATIENCE
 
 
 @pytest.fixture(autouse=True)
@@ -48,15 +19,6 @@ def in_own_folder(tmp_path, monkeypatch):
     folder = tmp_path / "a [b] {c}"
     folder.mkdir()
     monkeypatch.chdir(folder)
-
-
-@pytest.fixture
-def command():
-    command = Command()
-    yield command
-    for process in command.started:
-        process.kill()
-        process.wait()
 
 
 @pytest.fixture

@@ -19,6 +19,11 @@ from pathpace.engine.settings import SETTINGS
 ROOT = Path(__file__).parents[3]
 
 
+@pytest.fixture
+def shared_worker():
+    """Each command here runs as a user runs it, in processes of its own."""
+
+
 def statuses(entries):
     return [entry.get("code", entry["status"]) for entry in entries]
 

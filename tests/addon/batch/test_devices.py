@@ -21,6 +21,11 @@ BACKEND = "METAL" if sys.platform == "darwin" else "CUDA"
 
 
 @pytest.fixture
+def shared_worker():
+    """A worker reads the preferences once, so each command starts its own."""
+
+
+@pytest.fixture
 def cycles(scene, monkeypatch, tmp_path):
     monkeypatch.setenv("BLENDER_USER_CONFIG", str(tmp_path))
     scene.render.engine, scene.cycles.device = "CYCLES", "GPU"

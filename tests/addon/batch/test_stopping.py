@@ -30,6 +30,11 @@ bpy.app.handlers.save_post.append(stall)
 """
 
 
+@pytest.fixture
+def shared_worker():
+    """These tests end processes and count them, so each command starts its own."""
+
+
 def statuses(entries):
     return [entry.get("code", entry["status"]) for entry in entries]
 
