@@ -17,7 +17,8 @@ class Transaction:
 
     def __init__(self, within: "Transaction | None" = None) -> None:
         self.undo = ExitStack()  # gets a function that reverts each change
-        self._within, self._clean_ups = within, list[Callable[[], None]]()
+        self._within = within
+        self._clean_ups: list[Callable[[], None]] = []
 
     def __enter__(self) -> "Transaction":
         return self
