@@ -41,9 +41,10 @@ def build() -> dict:
     scenery.draped("Hills", np.stack(np.meshgrid(*[np.linspace(-900, 1800, 90)] * 2), axis=-1), height, GRASS, -4)
     scenery.draped("Trail", TRAIL.T[:, None] + [(0, 2), (0, -2)], height, RED, -3)
     scenery.forest(300, 550, TRAIL.T, clearance=15, height=lambda x, y: height(x, y) - 4)
-    scene.frame_end = 720
-    calm, down = {"path_smoothing": 60, "smoothing": 6}, [{"frame": 1, "pitch": "-15 deg"}]
-    report = pathpace.bake(camera, track, profile="ease", aim="heading", offset=(0, 40), looks=down, **calm)
+    calm, down = {"aim": "heading", "path_smoothing": 60, "smoothing": 15}, [{"frame": 1, "pitch": "-15 deg"}]
+    report = pathpace.bake(
+        camera, track, profile="ease", duration=60, offset=(0, 40), looks=down, scene_range=True, **calm
+    )
     return {"Camera": report}
 
 

@@ -78,11 +78,12 @@ def product():
 
 def flyover():
     move = first_bake("Camera", "Ride")
-    move.profile, move.aim, move.offset_up = "ease", "heading", 40
+    move.profile, move.offset_up = "ease", 40
     go(1)
     ops.edit_list(list="looks", change="ADD")
     tick(move.looks[0], pitch=np.radians(-15))
     ops.bake()
+    ops.scene_range()
 
 
 def circuit():
