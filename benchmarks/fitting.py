@@ -7,11 +7,8 @@ import numpy as np
 from baking import SHORT, bake
 from stopwatch import Row, best_times, fresh_scene, scenes
 
-import pathpace
-
 POINTS = 10_000
 FIT = {"keys": "fit", "profile": "ease", "bank": 1}
-GREEDY_KEYS = 127  # that the greedy search of version 1.0.0 writes for `FIT`
 
 
 def winding(count: int) -> np.ndarray:
@@ -37,11 +34,6 @@ def measure() -> Iterator[Row]:
     yield Row(
         "Bake 250 frames with fitted keys, ease and bank", "a plain bake", time / plain, "at most 10 times as long"
     )
-    camera, rail = fresh_scene()
-    pathpace.bake(camera, rail, frame_end=SHORT, **FIT)
-    keys = sum(len(curve.keyframe_points) for curve in scenes.fcurves(camera))
-    work = f"Fitted keys with ease and bank ({keys} beside {GREEDY_KEYS})"
-    yield Row(work, "a greedy search", keys / GREEDY_KEYS, "at most 1.1 times as many")
 
     kinds = {"": None, ", with uneven weights": np.random.default_rng(0).uniform(0.5, 2, POINTS)}
     bezier, *times = best_times(

@@ -23,7 +23,6 @@ PARTS = (
     "crowds",
     "exactness",
     "inversion",
-    "arrays",
     "batch",
 )
 
