@@ -27,6 +27,7 @@ class Outcome:
     works: bool
     excess: float | None = None  # if it is known, the time that a refused move needs over the time that it has
     was_tried: bool = True  # or else an estimate ruled them out
+    time_helps: bool = True
 
     def __bool__(self) -> bool:
         return self.works
@@ -45,6 +46,7 @@ class Refusal(PathpaceError):
     ) -> None:
         super().__init__(code, f"{fault}. {otherwise}")
         self.fault, self.remedies, self.otherwise, self.excess = fault, remedies, otherwise, excess
+        self.time_helps = True  # false if the cause stays however slow the move is
         self.screen: Screen | None = None
         self.estimate: Callable[[Settings], float] | None = None  # a quick lower bound on the excess of other settings
 
@@ -62,7 +64,8 @@ class Refusal(PathpaceError):
                     attempt(changed)
                     outcome = Outcome(True)
                 except Refusal as refusal:  # it got past the estimate, so its own knows of more ceilings
-                    outcome, estimate = Outcome(False, refusal.excess), refusal.estimate or estimate
+                    estimate = refusal.estimate or estimate
+                    outcome = Outcome(False, refusal.excess, time_helps=refusal.time_helps)
                 except PathpaceError:
                     outcome = Outcome(False)
                 outcomes.append((changed, outcome))
@@ -165,14 +168,18 @@ def other_frame(waypoints: Sequence[int], near: float | None = None) -> Remedy:
             whose = f" as {setting('frame_end')}"
 
         in_seconds = (settings.waypoints[timed[0]].time if timed else settings.duration) is not None
-        given = frame
+        given, last = frame, Outcome(False)
 
         def seconds(new: float) -> float:
             return (rounded_up if new > given else rounded_down)(problem.seconds(round(new)), 4)
 
         def works_on(new: float) -> Outcome:
+            nonlocal last
+            if not last.time_helps:
+                return Outcome(False)
             new = new if new == given else problem.frame(seconds(new)) if in_seconds else round(new)
-            return works(_with_waypoint(settings, timed[0], frame=new) if timed else replace(settings, frame_end=new))
+            last = works(_with_waypoint(settings, timed[0], frame=new) if timed else replace(settings, frame_end=new))
+            return last
 
         def described(found: float) -> str:
             if in_seconds:

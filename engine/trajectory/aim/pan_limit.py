@@ -297,11 +297,13 @@ def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stal
         f"On frame {frame:.0f} the line of sight turns at {math.degrees(peak):.4g} deg/s, which breaks "
         f"{setting('max_pan')}, {with_unit('max_pan', settings.max_pan or 0.0)}"
     )
-    remedies = [higher_limits({"max_pan": peak * (1 + SLACK)})]
+    remedies, excess = [higher_limits({"max_pan": peak * (1 + SLACK)})], excess_of(settings, {"max_pan": peak})
     if cause or stalled:
         fault += f". Slowing down cannot help, since {cause or _timed_cause(trajectory, frame)}"
         remedies += [] if settings.wheelbase else [_more_smoothing]
-        return Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
+        refusal = Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.", excess)
+        refusal.time_helps = cause in ("", AT_REST)
+        return refusal
     later = np.flatnonzero(body.clock.frames(np.array(body.arrivals)) >= frame).tolist()
     remedies += [other_frame(later), lower_speed]
-    return Refusal("limit", fault, remedies, "Give that turn more time.", excess_of(settings, {"max_pan": peak}))
+    return Refusal("limit", fault, remedies, "Give that turn more time.", excess)
