@@ -20,6 +20,7 @@ PARTS = (
     "subjects",
     "ways",
     "fastest",
+    "refusals",
     "crowds",
     "exactness",
     "inversion",

@@ -16,7 +16,7 @@ from ..settings.units import ANGULAR_SPEED, POWERS_OF_TIME
 from ..wording import option, setting
 from .problem import MoveProblem, TimingProblem
 
-PRECISION = 0.01  # the fraction within which a search finds the least time or limit that works
+PRECISION = 0.02  # the fraction within which a search finds the least time or limit that works
 MAX_FACTOR = 4096.0  # on a time or a speed, beyond which a search gives up
 
 
@@ -109,7 +109,7 @@ def _power(name: str) -> int:
 
 def excess_of(settings: Settings, peaks: dict[str, float]) -> float:
     """Return the factor on a move's time that would bring these peaks down to their limits."""
-    return max((peak / getattr(settings, name)) ** (1 / _power(name)) for name, peak in peaks.items())
+    return max(((peak / getattr(settings, name)) ** (1 / _power(name)) for name, peak in peaks.items()), default=1.0)
 
 
 def _rounded_up(name: str, value: float) -> float:
@@ -338,9 +338,9 @@ def _least_factor(works: Callable[[float], Outcome]) -> float | None:
                 return None
             slope = min(max(gain, 0.02), 1.0) if gain > 0 and failed > 1 else 1.0
         if outcome.was_tried:
-            margin = max(2 * margin, PRECISION / 2) if outcome.excess else max(3 * margin, PRECISION)
+            margin = max(2 * margin, PRECISION / 4) if outcome.excess else max(3 * margin, PRECISION / 2)
         failed = factor
-    precision = min(max(margin, PRECISION), 3 * PRECISION)  # after many misses, no sharp bound is to be expected
+    precision = min(max(margin, PRECISION), 2 * PRECISION)  # after many misses, no sharp bound is to be expected
     if (lower := factor / (1 + precision)) <= failed or not works(lower):
         return factor
     return math.exp(bisect_to_valid(lambda power: works(math.exp(power)), math.log(failed), math.log(lower), precision))

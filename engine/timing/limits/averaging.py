@@ -13,13 +13,13 @@ import numpy as np
 
 from ...numerics.arrays import Array, running_sum
 from ...numerics.piecewise import Piecewise
-from ..advice import Refusal, higher_limits, lower_speed, no_limits, other_frame
+from ..advice import higher_limits, lower_speed, no_limits, other_frame
 from ..timing import Timing
 from ..waypoints.itinerary import Stop
 from .ceilings import Envelope, merged
 from .jerk_filter import LEVEL, OVER, excess_over
 from .jerk_limited import fixed_speeds, legs_of_sections
-from .peaks import LimitBroken, limits_text
+from .peaks import LimitBroken, StopMissed, limits_text
 from .timetable import SLACK, Legs, Timetable
 
 WINDOW_RATIO = 2**0.5  # between two windows of the series
@@ -29,8 +29,8 @@ SAME_TIME = 1e-11  # as a fraction of a section's duration
 MAX_ROUNDS = 40
 
 
-def jerk_limited_legs(timetable: Timetable) -> Legs:
-    """Return legs that keep every limit and meet every stop, or refuse."""
+def jerk_limited_legs(timetable: Timetable, excess: float = 1.0) -> Legs:
+    """Return legs that keep every limit and meet every stop, or refuse. `excess` is that of a shape that was late."""
     legs, problem = timetable.legs(), timetable.problem
     if (jerk := problem.settings.max_jerk) is None:
         return legs
@@ -48,13 +48,13 @@ def jerk_limited_legs(timetable: Timetable) -> Legs:
             missed.append(refusal)
     stop = missed[0].stop if missed else timetable.stops[-1]
     when = "" if stop.time is None else f" on frame {problem.frame(stop.time):.7g}"
-    raise Refusal(
-        "limit",
+    raise StopMissed(
         f"The move has too little room to change its speed gradually and meet {stop.name}{when} "
         f"{limits_text(problem.settings)}",
+        stop,
         [other_frame(stop.waypoints), lower_speed, higher_limits(None), no_limits("max_jerk")],
         "Lower the given speeds, or raise the limits.",
-        min((each.excess for each in missed if each.excess), default=None),
+        min((each for each in (excess, *(refusal.excess for refusal in missed)) if each and each > 1), default=None),
     )
 
 

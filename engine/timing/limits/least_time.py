@@ -1,5 +1,8 @@
 """The least time that a timetable's stretches take. It is a quick test of other limits and frames for a late move."""
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -8,18 +11,30 @@ import numpy as np
 from ...numerics.arrays import TINY, Array
 from ...settings import Settings
 from ...settings.rules import ALL_LIMITS
-from ..advice import Refusal
+from ..advice import excess_of
 from ..waypoints.itinerary import Stop
+from .peaks import StopMissed
 from .speed_limits import quickest_envelope
 from .timetable import SLACK, Timetable
 
 HEADROOM = 1e4  # on the highest squared speed, where no limit gives one
 
 
-def check_least_time(timetable: Timetable) -> None:
-    """Refuse a stretch that is late at its quickest, and let the refusal estimate how late other settings would be."""
+@contextmanager
+def with_estimate(timetable: Timetable) -> Iterator[None]:
+    """Let a refusal of a late move estimate how late other settings would be."""
+    try:
+        yield
+    except StopMissed as refusal:
+        if refusal.excess:
+            refusal.estimate = _estimate(timetable, refusal.stop, refusal.excess)
+        raise
+
+
+def _estimate(timetable: Timetable, late: Stop, measured: float) -> Callable[[Settings], float]:
     problem, stretches = timetable.problem, timetable.stretches
     settings = problem.settings
+    needed = np.array([measured * each.allowed if each.stops[-1].time == late.time else 0.0 for each in stretches])
 
     @cache
     def least_seconds(*limits: float | None) -> Array:
@@ -47,13 +62,12 @@ def check_least_time(timetable: Timetable) -> None:
             return 0.0
         allowed = timetable.allowed + np.diff([0.0, *(delay(each.stops[-1], changed) for each in stretches)])
         least = least_seconds(*(getattr(changed, name) for name in ALL_LIMITS))
+        # The measured time includes the jerk. It falls no faster than the limit that is raised most allows.
+        raised = {name: getattr(changed, name) or math.inf for name in ALL_LIMITS if getattr(settings, name)}
+        least = np.maximum(least, needed / excess_of(settings, raised))
         return float((least / np.maximum(allowed * (1 + SLACK), TINY**0.5)).max())
 
-    try:
-        timetable.check_quickest()
-    except Refusal as refusal:
-        refusal.estimate = excess
-        raise
+    return excess
 
 
 def _course(settings: Settings) -> Settings:

@@ -25,7 +25,7 @@ from .averaging import jerk_limited_legs
 from .broyden import ON_TIME
 from .ceilings import Envelope, merged
 from .jerk_limited import JerkLimited, NoRoomError
-from .least_time import check_least_time
+from .least_time import with_estimate
 from .peaks import LimitBroken, limits_text
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from .timetable import CRAWL, Legs, Timetable, legs_along
@@ -42,11 +42,13 @@ SURGE = 1.1  # a smaller rise in speed is a ripple
 def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
     slowing = Slowing(problem, profile.timing, *_stops(problem, profile))
     check_given_speeds(problem, slowing.stops, slowing.timetable.quickest, SPEED_SLACK)
-    check_least_time(slowing.timetable)
-    eased = slowing.eased_legs()
+    with with_estimate(slowing.timetable):
+        slowing.timetable.check_quickest()
+        eased, excess = slowing.eased_legs()
+        unsigned = eased or slowing.reshaped_legs(excess)
     legs = [
         leg.scaled(np.sign(end.distance - start.distance)) if leg else Piecewise.of([0.0, 0.0], start.hold)
-        for leg, (start, end) in zip(eased or slowing.reshaped_legs(), pairwise(slowing.stops), strict=True)
+        for leg, (start, end) in zip(unsigned, pairwise(slowing.stops), strict=True)
     ]
     timing, settings = Timing.of_speed(Piecewise.joined(legs)), problem.settings
     if settings.frame_end is not None and timing.duration > problem.time_allowed() * (1 + ON_TIME):
@@ -138,8 +140,8 @@ class Slowing:
         goal = Envelope(samples.odometer, np.maximum(samples.speed, CRAWL * top) ** 2)
         return Timetable(self.problem, stops, self._odometer, quickest, limits, goal)
 
-    def eased_legs(self) -> Legs | None:
-        """Return the profile eased under the limits, if gains can be found that put it on time."""
+    def eased_legs(self) -> tuple[Legs | None, float]:
+        """Return the profile eased under the limits, if gains can be found that put it on time, and its excess."""
         timetable, allowed = self.timetable, self._allowed
         unscaled = self._envelope(np.ones(len(self.stops) - 1), allowed)
         if caps := self._surge_caps(unscaled):
@@ -158,23 +160,25 @@ class Slowing:
         with suppress(NoRoomError, Refusal):
             legs, off = timetable.fitted(shape, MIN_GAIN, MAX_GAIN, tolerance)
             check_given_speeds(self.problem, self.stops, envelope, SPEED_SLACK)
-            return legs if off is None else None
-        return None
+            return legs if off is None else None, timetable.excess(legs)
+        return None, 1.0
 
-    def reshaped_legs(self) -> Legs:
+    def reshaped_legs(self, eased_excess: float) -> Legs:
         """Return the arrival solver's legs, with the gentlest changes of speed that are on time."""
         self.timetable.controllable_sets  # noqa: B018 (an impossible move is refused here, before any is tried)
         for factor in HARDER[:-1]:
+            if factor * self._gentle(self._samples.speed.max()) >= max(self.timetable.slopes) and not self._seam_moves:
+                break  # the limits are gentler than this
             with suppress(Refusal):
                 return jerk_limited_legs(self._restricted(factor))
-        return jerk_limited_legs(self._restricted(HARDER[-1]))
+        return jerk_limited_legs(self._restricted(HARDER[-1]), eased_excess)
 
     def _restricted(self, factor: float) -> Timetable:
         """Return the timetable with a multiple of the gentle braking, and one speed on both sides of a loop's seam."""
         timetable, speed = self.timetable, self._samples.speed
         limits = timetable.slopes.at_most(factor * self._gentle(speed.max()))
         stops, quickest = list(timetable.stops), timetable.quickest.limited(*limits)
-        if self._has_seam and stops[0].speed != 0:
+        if self._seam_moves:
             seam = min(speed[0] ** 2 * math.sqrt(factor), *quickest.squared_speed[[0, -1]])
             stops[0], stops[-1] = (replace(stop, speed=stop.speed or math.sqrt(seam)) for stop in (stops[0], stops[-1]))
             quickest = quickest.pinned(self._odometer[[0, -1]], np.full(2, seam), limits)
@@ -185,6 +189,10 @@ class Slowing:
     def _has_seam(self) -> bool:
         """Whether the move loops, and must end at the speed with which it starts."""
         return self.problem.route.loops and bool(np.isclose(*self._samples.speed[[0, -1]]))
+
+    @property
+    def _seam_moves(self) -> bool:
+        return self._has_seam and self.timetable.stops[0].speed != 0
 
     @cached_property
     def _gentle_seconds(self) -> float:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Array, clip
+from ...numerics.arrays import TINY, Array, clip
 from ...numerics.piecewise import Piecewise
 from ...numerics.roots import Which, bisect_to_valid, find_roots
 from ..problem import TimingProblem
@@ -102,6 +102,10 @@ class Timetable:
     def seconds(self, legs: Legs) -> Array:
         """Return the time for which each stretch travels."""
         return np.bincount(self.stretch_of_leg, [leg.breaks[-1] if leg else 0.0 for leg in legs])
+
+    def excess(self, legs: Legs) -> float:
+        """Return the time for which the latest stretch travels, over the time that it is allowed."""
+        return float((self.seconds(legs) / (self.allowed + TINY)).max())
 
     def scaled_to_time(self, legs: Legs) -> Legs:
         """Remove what is left of a search's error, by scaling each paced stretch in time."""

@@ -15,7 +15,7 @@ from ..advice import Refusal
 from ..limits.averaging import jerk_limited_legs
 from ..limits.ceilings import Envelope
 from ..limits.jerk_limited import JerkLimited, NoRoomError
-from ..limits.least_time import check_least_time
+from ..limits.least_time import with_estimate
 from ..limits.peaks import StopMissed, jerk_between_frames
 from ..limits.speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from ..limits.timetable import CRAWL, SLACK, Legs, Timetable
@@ -66,13 +66,17 @@ def _legs(problem: TimingProblem, stops: list[Stop]) -> Legs:
     quickest = quickest_envelope(problem, stops, highest)
     timetable = Timetable(problem, stops, odometer, quickest, slopes(problem.settings, highest))
     check_given_speeds(problem, stops, timetable.quickest, SLACK)
-    check_least_time(timetable)
-    if problem.settings.max_jerk is None:
-        return timetable.legs()
+    with with_estimate(timetable):
+        return timetable.legs() if problem.settings.max_jerk is None else _gradual_legs(timetable)
+
+
+def _gradual_legs(timetable: Timetable) -> Legs:
+    timetable.check_quickest()
     if _jerk_only_rounds(timetable):
         with suppress(Refusal):
             return jerk_limited_legs(timetable)
-    return _cruising_legs(timetable) or jerk_limited_legs(timetable)
+    legs, excess = _cruising_legs(timetable)
+    return legs or jerk_limited_legs(timetable, excess)
 
 
 def _jerk_only_rounds(timetable: Timetable) -> bool:
@@ -86,8 +90,8 @@ def _jerk_only_rounds(timetable: Timetable) -> bool:
     return jerk_between_frames(_solution(timetable.stops, timetable.legs()).timing, fps).value <= limit
 
 
-def _cruising_legs(timetable: Timetable) -> Legs | None:
-    """Search for an even speed for each stretch, with gradual changes between them, that is on time."""
+def _cruising_legs(timetable: Timetable) -> tuple[Legs | None, float]:
+    """Search for an even speed for each stretch, with gradual changes between them. Also return the least excess."""
     move, paced, (rise, fall) = JerkLimited(timetable, timetable.quickest), timetable.paced, timetable.slopes
     starts, ends = np.array([(each.start, each.end) for each in timetable.stretches]).T
     distance = np.column_stack([starts + JUMP_WIDTH * (ends - starts), ends - JUMP_WIDTH * (ends - starts)]).ravel()
@@ -105,19 +109,19 @@ def _cruising_legs(timetable: Timetable) -> Legs | None:
 
     with suppress(NoRoomError):
         legs = shape(np.ones(len(starts)))
-        if (timetable.seconds(legs) > timetable.allowed * (1 + SLACK)).any():
-            return None
+        if (excess := timetable.excess(legs)) > 1 + SLACK:
+            return None, excess
         if len(paced) == 0:
-            return legs
+            return legs, excess
         speeds[paced] = (ends - starts)[paced] / timetable.allowed[paced]
         while True:
             legs, off = timetable.fitted(shape, CRAWL, top / speeds[paced])
             if off is None:
-                return legs
+                return legs, excess
             if run_up[off] or len(starts) == 1 or timetable.seconds(legs)[off] < timetable.allowed[off]:
                 break
             run_up[off] = True
-    return None
+    return None, 1.0
 
 
 def _highest_squared_speed(problem: TimingProblem, stops: list[Stop], length: float) -> float:

@@ -301,8 +301,9 @@ def _refusal(trajectory: Trajectory, frame: float, peak: float, cause: str, stal
     if cause or stalled:
         fault += f". Slowing down cannot help, since {cause or _timed_cause(trajectory, frame)}"
         remedies += [] if settings.wheelbase else [_more_smoothing]
-        refusal = Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.", excess)
-        refusal.time_helps = cause in ("", AT_REST)
+        refusal = Refusal("limit", fault, remedies, "Give that turn more time, or raise the limit.")
+        if cause not in ("", AT_REST):
+            refusal.excess, refusal.time_helps = excess, False
         return refusal
     later = np.flatnonzero(body.clock.frames(np.array(body.arrivals)) >= frame).tolist()
     remedies += [other_frame(later), lower_speed]
