@@ -79,7 +79,7 @@ class Refusal(PathpaceError):
 
     def _offer(self, remedy: Remedy, problem: MoveProblem, works: Works) -> str:
         """Search with the screen alone, and try the result in full. Only if that fails, search with both."""
-        if (screen := self.screen) is None or self.estimate:
+        if (screen := self.screen) is None:
             return remedy(problem, works)
         passed: list[Settings] = []
 

@@ -67,4 +67,4 @@ def test_no_more_time_is_tried_once_a_corner_breaks_the_pan_limit(camera, heptag
 def test_a_step_in_speed_beside_a_steep_ceiling_keeps_the_cornering_limit(camera, heptagon):
     ground = scenes.terrain(lambda x, y: 0.8 * np.sin(x / 4) * np.cos(y / 5))
     report = pathpace.bake(camera, heptagon, **SLOWED, laps=2, waypoints=[HOLD], ground=ground, duration=18.05)
-    assert report.max_cornering.value == pytest.approx(4, rel=1e-3)
+    assert report.peak_cornering == pytest.approx(4, rel=1e-3)

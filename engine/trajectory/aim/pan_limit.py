@@ -12,7 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...numerics.arrays import Array, angle_between, clip, differences, norm, subdivided, unit
-from ...settings import Reference, Settings
+from ...settings import Settings
+from ...settings.places import Subject
 from ...timing.advice import (
     Refusal,
     Works,
@@ -212,7 +213,7 @@ def _with_longer_turns(trajectory: Trajectory, attempt: Attempt, pose: Pose, exc
     return replace(settings, waypoints=tuple(waypoints)), in_turns
 
 
-def _share_of_easing(trajectory: Trajectory, pair: Pose, target: Reference, away: float, turn_time: float) -> float:
+def _share_of_easing(trajectory: Trajectory, pair: Pose, target: Subject, away: float, turn_time: float) -> float:
     """Estimate how much of the turn between two poses is the easing to a target, and not the travel.
 
     `away` is the fraction of the `turn_time` that lies between the poses and the stop.
