@@ -29,8 +29,14 @@ def attribute_values(attribute: Any) -> Array:
 
 def faces_key(mesh: Any) -> tuple[Any, ...]:
     """Return a cache's key for the faces of a mesh. Its edges tell where each face ends, and are quicker to read."""
-    topology = (attribute_values(mesh.attributes[name]) for name in (".corner_vert", ".corner_edge", ".edge_verts"))
-    return attribute_values(mesh.attributes["position"]).tobytes(), *(zlib.crc32(each.data) for each in topology)
+    attributes, corners = mesh.attributes, len(mesh.loops)
+    sizes = {".corner_vert": corners, ".corner_edge": corners, ".edge_verts": 2 * len(mesh.edges)}
+    values, sums = np.empty(max(*sizes.values(), count := 3 * len(mesh.vertices)), np.int32), []
+    for name, size in sizes.items():  # into one buffer, since fresh memory takes longer than the copy
+        attributes[name].data.foreach_get("value", values[:size])
+        sums.append(zlib.crc32(values[:size].data))
+    attributes["position"].data.foreach_get("vector", positions := values[:count].view(np.float32))
+    return positions.tobytes(), *sums
 
 
 def mesh_digest(obj: Any) -> list[Any]:

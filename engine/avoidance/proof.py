@@ -59,10 +59,12 @@ def _breach(
 ) -> Breach | None:
     """The distance changes no faster than the rider and the obstacle move. Halve each step until that decides it."""
     surface, body = field.surface, trajectory.body
+    # Beyond this, a distance proves a step at once. Cut off there, it is quicker to find and still a lower bound.
+    reach = np.inf if surface.moves else 2 * (clearance + norm(np.diff(positions)).max(initial=0))
 
     def measured(frames: Array, positions: Array) -> Array:
-        distance, _, _, owner = field.nearest(positions, frames)
-        return np.vstack([frames, positions, distance, owner])
+        distance, _, _, owner = field.nearest(positions, frames, reach)
+        return np.vstack([frames, positions, np.minimum(distance, reach), owner])
 
     for owner, inside in surface.enclosures(positions, frames) if surface.moves else ():
         if not inside.all():  # a solid may appear round the rider, or jump there

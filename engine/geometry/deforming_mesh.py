@@ -157,14 +157,15 @@ def point_to_box(box: Array, points: Array) -> Array:
 
 def closest_points(corners: Array, points: Array) -> tuple[Array, Array, Array]:
     """Return each point's distance from its triangle, the nearest point of that, and its normal."""
-    normal = _normal(corners)
-    with np.errstate(all="ignore"):  # of a triangle without area, only the edges count
-        foot = points - normal * dot(points - corners[0], normal) / dot(normal, normal)
-        best = np.where(_is_over(corners, foot), foot, np.inf)
-        for start, edge in zip(corners, np.roll(corners, -1, axis=0) - corners, strict=True):
-            on_edge = start + edge * np.nan_to_num(dot(points - start, edge) / dot(edge, edge)).clip(0, 1)
-            best = np.where(norm(on_edge - points) < norm(best - points), on_edge, best)
-    return norm(best - points), best, normal
+    spokes = corners.swapaxes(0, 1) - points[:, None]  # (3, corners, n)
+    edges = spokes[:, [1, 2, 0]] - spokes
+    normal = cross(edges[:, 0], edges[:, 1])
+    area = dot(normal, normal)
+    is_over = dot(cross(spokes, edges), normal[:, None]).min(axis=0) > -EDGE * area  # never without an area
+    on_edges = spokes - edges * (dot(spokes, edges) / (dot(edges, edges) + 1e-300)).clip(-1, 0)
+    on_edge = on_edges[:, dot(on_edges, on_edges).argmin(axis=0), np.arange(len(area))]
+    offset = np.where(is_over, normal * dot(spokes[:, 0], normal) / (area + 1e-300), on_edge)
+    return norm(offset), points + offset, normal
 
 
 def _normal(corners: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ..numerics.arrays import Array, cross, dot, norm, unit
 from .deforming_mesh import BLOCK, closest_points, grouped, z_order
 
-BRANCHES = 4
+BRANCHES = 6
 FAR = 1e18  # stands for an infinite reach, whose square 32 bits can hold
 
 
@@ -48,9 +48,9 @@ class StretchedMesh:
         (triangles, levels), linear, points = self._hierarchy, matrices[:, :3], points - matrices[:, 3]
         which, nodes, limit = np.arange(len(reach)), np.zeros(len(reach), int), np.minimum(reach, FAR)
         for level, count in levels:
-            (vertex, low, high), matrix = level.take(nodes, axis=-1), linear.take(which, axis=-1)
-            away = points[:, None, which] - np.einsum("ijn,jbn->ibn", matrix, vertex)
-            distance, slope = norm(away), np.einsum("ijn,ibn->jbn", matrix, away)
+            (vertex, low, high), matrix = level.take(nodes, axis=-1), linear.take(which, axis=-1)[:, :, None]
+            away = points.take(which, axis=1)[:, None] - _product(matrix, vertex)
+            distance, slope = norm(away), _product(matrix.swapaxes(0, 1), away)
             if shrinks:
                 np.minimum.at(limit, which, distance.min(axis=0))
             # Nothing in a box is nearer than its extent toward the point allows. Both sides are times the distance.
@@ -58,8 +58,14 @@ class StretchedMesh:
             children = BRANCHES * nodes + np.arange(BRANCHES)[:, None]
             kept = ((distance - limit[which]) * distance <= extent) & (children < count)
             which, nodes = which[kept.nonzero()[1]], children[kept]
-        corners = np.einsum("ijn,nkj->kin", linear[..., which], self._vertices[triangles[nodes]])
-        distance, position, normal = closest_points(corners, points[:, which])
+            if len(which) == 0:
+                return which, np.empty((6, 0))
+        corners = _product(linear.take(which, axis=-1)[:, :, None], self._vertices[triangles[nodes]].T.copy())
+        distance, position, normal = closest_points(corners.swapaxes(0, 1), points.take(which, axis=1))
         outward = np.sign(dot(linear[:, 0], cross(linear[:, 1], linear[:, 2])))  # a mirror turns triangles over
         near, hits = distance <= reach[which], [position + matrices[:, 3, which], unit(normal) * outward[which]]
         return which[near], np.vstack(hits)[:, near]
+
+
+def _product(matrices: Array, vectors: Array) -> Array:
+    return matrices[:, 0] * vectors[0] + matrices[:, 1] * vectors[1] + matrices[:, 2] * vectors[2]
