@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from baking import NUDGES, live_after
 from mathutils.bvhtree import BVHTree
 from stopwatch import Row, Work, best_times, follow_path, fresh_scene, megabytes, nla_bake_selected, scenes
 
@@ -69,11 +70,17 @@ def baking_again() -> Iterator[Row]:
 
         return work
 
-    uses = {"ground": large, "obstacles": large, "keep_clear": 0.3}
-    built, *times = best_times(tree, *(again({name: uses[name]}) for name in uses), rounds=3, timer=time.process_time)
-    for name, each in zip(uses, times, strict=True):
-        work = f"Baking again with {name}, on 500,000 unchanged faces"
-        yield Row(work, "building their BVH tree once", each / built, "at most 0.3 times as long")
+    def edit() -> None:
+        rail.data.splines[0].bezier_points[3].co.y += next(NUDGES)
+
+    pathpace.register()
+    for name, value in {"ground": large, "obstacles": large, "keep_clear": 0.3}.items():
+        works = tree, again({name: value}), lambda: live_after(rider, edit)
+        built, *times = best_times(*works, rounds=3, timer=time.process_time)
+        for kind, each in zip(("Baking again", "A live update of an edited path"), times, strict=True):
+            work = f"{kind} with {name}, on 500,000 unchanged faces"
+            yield Row(work, "building their BVH tree once", each / built, "at most 0.3 times as long")
+    pathpace.unregister()
 
 
 def crowd(on_ground: bool, own_paths: bool, together: bool) -> Work:
