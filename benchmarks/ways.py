@@ -11,6 +11,7 @@ from stopwatch import Row, Work, best_times, fresh_scene, positions
 
 import pathpace
 from pathpace.engine.avoidance.lattice import LatticeSearch
+from pathpace.engine.caches import clear_caches
 
 # isort: split
 import bit_star
@@ -60,6 +61,7 @@ def search_seconds(side: float) -> float:
     searches = [call.args[0] for call in run.call_args_list]
 
     def again() -> object:
+        clear_caches()  # of the answers to the same queries; the field keeps its trees
         return [LatticeSearch(s.space, s.ends, s.clearance, s.cell, s.penalty).run() for s in searches]
 
     return best_times(lambda: again, timer=time.process_time)[0]
