@@ -1,7 +1,7 @@
 """Small array tools. Inside the engine samples lie on the last axis, so n vectors are an array of (3, n).
 
-`clip`, `cross`, `differences`, `shifted` and `unwrapped` replace numpy's, which are slower on our arrays: see
-docs/benchmarks.md.
+`clip`, `cross`, `differences`, `shifted` and `unwrapped` replace numpy's, which take 1.2 to 5 times as long on the few
+hundred samples of a short bake.
 """
 
 from collections.abc import Callable
