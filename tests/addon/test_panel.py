@@ -279,10 +279,11 @@ pathpace.bake("Camera", bpy.context.object)
 @pytest.mark.parametrize("preset", [*PRESETS, *sorted(FIXTURES.glob("preset_*.py"))], ids=lambda path: path.stem)
 def test_each_preset_applies_whole_and_bakes(scene, camera, preset):
     scene.unit_settings.scale_length = 0.5
-    baked(camera, scenes.auto_bezier([(0, 0, 20), (30, 10, 5), (60, -10, 0)]))
+    text, points = preset.read_text(), [(0, 0, 20), (30, 10, 5), (60, -10, 0)]
+    recording = {"times": [0, 2, 5], "rotations": [(1, 0, 0, 0)] * 3}
+    baked(camera, pathpace.track(points, **recording) if "recorded" in text else scenes.auto_bezier(points))
     use_preset(preset)
     bpy.ops.pathpace.bake()
-    text = preset.read_text()
     wanted = json.loads(text[text.index("{") : text.rindex("}") + 1])["settings"]
     wanted = {name: value for name, value in wanted.items() if value != SETTINGS[name].default}
     stored = pathpace.moves(camera)["Move"]
