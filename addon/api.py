@@ -14,8 +14,9 @@ from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text, bad_valu
 from ..engine.settings.places import NoPath, OrbitSource, ViewSource
 from ..engine.settings.rules import changed
 from .baking.many import OnRefusal, bake_in_order, bake_riders
-from .baking.pipeline import Moves, bake_and_commit, bake_unedited
+from .baking.pipeline import Moves, bake_and_commit, staged_unedited
 from .baking.planning import plan_trajectory
+from .baking.stages import Staged
 from .importing.track_files import import_track
 from .preview import preview as preview
 from .reading.orbits import orbit_length
@@ -113,8 +114,9 @@ def rebake_all() -> dict[str, dict[str, Report]]:
     local = riders(each for each in bpy.data.objects if each.library is None)
     stores, errors = {rider: MoveStore.of(rider) for rider in local}, dict[Node, PathpaceError]()
 
-    def bake_stored(rider: Node) -> dict[str, Report]:
-        return {name: each.report for name, each in bake_unedited(stores[rider], stores[rider].moves).items()}
+    def bake_stored(rider: Node) -> Staged[dict[str, Report]]:
+        results = yield from staged_unedited(stores[rider], stores[rider].moves)
+        return {name: each.report for name, each in results.items()}
 
     reports = bake_in_order(stores.values(), bake_stored, errors.__setitem__)
     for rider, error in errors.items():

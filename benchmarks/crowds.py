@@ -10,19 +10,17 @@ FRAMES, RIDERS, CONVOY = 250, 200, 10
 MOVE_FRAMES = 50
 
 
-def riders(convoy: int = 1) -> Work:
-    """One bake for each rider. The first of each convoy rides alone, and the others follow the one before."""
+def riders(convoy: int = 1, together: bool = False, identical: bool = False) -> Work:
+    """Each rider starts at its own place, unless they are `identical`. In a convoy, each follows the one before."""
 
     def work() -> Callable[[], object]:
         _, rail = fresh_scene()
-        made = [link("Rider") for _ in range(RIDERS)]
-
-        def bake_all() -> None:
-            for number, rider in enumerate(made):
-                follows = {"profile": "follow", "leader": made[number - 1], "gap": 1} if number % convoy else {}
-                pathpace.bake(rider, rail, frame_end=FRAMES, **follows)
-
-        return bake_all
+        made, crowd = [link("Rider") for _ in range(RIDERS)], []
+        for number, rider in enumerate(made):
+            follows = {"profile": "follow", "leader": made[number - 1], "gap": 1}
+            own = follows if number % convoy else {} if identical else {"start": number / RIDERS}
+            crowd.append({"object": rider, "path": rail, "frame_end": FRAMES, **own})
+        return lambda: pathpace.bake_many(crowd) if together else [pathpace.bake(**each) for each in crowd]
 
     return work
 
@@ -54,8 +52,12 @@ def moves(count: int) -> Work:
 
 
 def measure() -> Iterator[Row]:
-    alone, theirs, convoys = best_times(riders(), followers_of_path, riders(CONVOY), rounds=5)
-    yield Row("200 riders on one path", "Follow Path with one nla.bake of them all", theirs / alone, "1.3 times faster")
-    yield Row("The same as 20 convoys of 10", "200 lone riders", convoys / alone, "at most 2.5 times as long")
+    works = riders(together=True), riders(together=True, identical=True), riders(), riders(CONVOY, together=True)
+    together, identical, alone, convoys, theirs = best_times(*works, followers_of_path, rounds=5)
+    peer = "Follow Path with one nla.bake of them all"
+    yield Row("200 riders by bake_many, each with its own start", peer, theirs / together, "2.5 times faster")
+    yield Row("200 riders by bake_many, all with the same move", peer, theirs / identical, "2.5 times faster")
+    yield Row("200 riders one by one, each with its own start", peer, theirs / alone, "as fast")
+    yield Row("20 convoys of 10 by bake_many", "200 lone riders", convoys / together, "at most 2.5 times as long")
     many, few = best_times(moves(200), moves(20), rounds=5)
     yield Row("200 moves baked one by one on one object", "20 moves", many / few, "at most 15 times as long")

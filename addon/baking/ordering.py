@@ -1,20 +1,24 @@
 """The order in which to bake riders that depend on each other."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS
 from ...engine.settings.places import CenterOf, Reference
 from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import resolved
+from ..reading import sharing
+from ..reading.eval_scenes import has_frame_handlers
 from ..reading.request import BakeRequest
-from ..scene import world
+from ..scene import actions, world
 from ..scene.dependencies import Aspect
 from ..scene.nodes import Node
 from ..scene.sequence import predecessors
 from ..scene.storage import MoveStore
+
+MAX_GROUP = 50  # riders; with more, their data no longer fits in the processor's caches
 
 
 def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
@@ -49,17 +53,57 @@ def needs(store: MoveStore, obstacles: bool = False) -> list[Node]:
 
     A missing one is left for the bake to report.
     """
-    nodes, scene = [] if obstacles else predecessors(store), world.scene_of(store.rider.object)
-    timeline = world.timeline(scene)
-    for stored in store.moves.values():
-        with suppress(PathpaceError):
-            if obstacles and not stored.keys() & {"obstacles", "keep_clear"}:
-                continue
-            request = BakeRequest(store, stored, resolved(parse_unchecked(stored), timeline), scene)
-            inputs = (each for each in request.independent_inputs if (each.role == "obstacles") == obstacles)
-            sources = (source for each in inputs for source in each.sources)
-            nodes += [source.node for source in sources if source.aspect is not Aspect.SPACE]
+    nodes = [] if obstacles else predecessors(store)
+    if not obstacles or any(stored.keys() & {"obstacles", "keep_clear"} for stored in store.moves.values()):
+        inputs = (each for request in filter(None, _foreseen(store)) for each in request.independent_inputs)
+        sources = (source for each in inputs if (each.role == "obstacles") == obstacles for source in each.sources)
+        nodes += [source.node for source in sources if source.aspect is not Aspect.SPACE]
     return nodes
+
+
+def _foreseen(store: MoveStore) -> list[BakeRequest | None]:
+    """Return requests that are good only for their inputs, and None for each move whose inputs cannot be found."""
+
+    def requests() -> Iterator[BakeRequest | None]:
+        scene = world.scene_of(store.rider.object)
+        for stored in store.moves.values():
+            try:
+                request = BakeRequest(store, stored, resolved(parse_unchecked(stored), world.timeline(scene)), scene)
+                yield request if request.inputs else None
+            except PathpaceError:
+                yield None
+
+    return sharing.reading(store, lambda: list(requests()), lambda _: ())
+
+
+def independent_groups(stores: Sequence[MoveStore]) -> Iterator[list[MoveStore]]:
+    """Yield riders in baking order, in groups within which none changes what another reads or changes."""
+    group, read, written = list[MoveStore](), set(), set()
+    for store in in_baking_order(stores):
+        blocks = _blocks(store) if len(stores) > 1 else None
+        reads, writes = blocks or (set(), set())
+        clashes = not (written.isdisjoint(reads) and written.isdisjoint(writes) and read.isdisjoint(writes))
+        if group and (clashes or not (blocks and written) or len(group) == MAX_GROUP):
+            yield group
+            group, read, written = [], set(), set()
+        group.append(store)
+        read |= reads
+        written |= writes
+    yield group
+
+
+def _blocks(store: MoveStore) -> tuple[set[Any], set[Any]] | None:
+    """Return the data-blocks that a rider's bake reads and those that it writes, if all of them are known."""
+    reads, objects = {each.object for each in predecessors(store)}, [store.rider.object]
+    for request in _foreseen(store):
+        if not request or request.settings.camera_cut or request.settings.keep_clear or request.unproven_inputs:
+            return None
+        reads.update(source.node.object for each in request.inputs for source in each.sources)
+        objects += [each.node.object for each in request.driven_inputs]
+    named = (each.reference.object for owners in store.owners.values() for each in owners if each.reference)
+    objects += filter(None, map(store.resolver.objects.get, named))
+    objects += [each.data for each in objects if each.type == "CAMERA"]
+    return None if has_frame_handlers() else (reads, {*objects, *filter(None, map(actions.action_of, objects))})
 
 
 def check_leaders(store: MoveStore) -> None:

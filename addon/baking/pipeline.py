@@ -12,6 +12,7 @@ from ...engine.errors import Notice, PathpaceError
 from ...engine.keys.baked_keys import make_keys
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.results.result import BakeResult, KeptMove, Report
+from ..reading import sharing
 from ..reading.own_motion import layer
 from ..reading.request import BakeRequest
 from ..scene import constraints
@@ -30,44 +31,49 @@ from .ordering import check_leaders
 from .planning import plan_trajectory
 from .rotation_modes import in_present_rotation_modes
 from .shared_lens import borrows_lens, framed_moves, lens_notices
+from .stages import Staged, at_once
 from .staleness import check_frame_rate, is_up_to_date
 
 Moves = Mapping[str, SettingsDict]  # in their stored form, by name
 Review = Callable[[str, BakeResult], Iterable[Notice]]  # gives the caller's own warnings for each move
 
 
-def bake(request: BakeRequest, records: RiderRecords) -> BakeResult:
+def bake(request: BakeRequest, records: RiderRecords) -> Staged[BakeResult]:
     """Compute a move's keys, to go beside those that `records` hold. Reads the scene and changes nothing."""
     trajectory = plan_trajectory(request, records)
-    keys = make_keys(trajectory)
-    return BakeResult(trajectory, keys, Report.of(trajectory, keys))
+    yield
+    keys = sharing.computed(make_keys, trajectory)
+    yield
+    return BakeResult(trajectory, keys, sharing.computed(Report.of, trajectory, keys))
 
 
-def bake_moves(
+def staged_moves(
     store: MoveStore,
     moves: Moves,
     review: Review | None = None,
     within: Transaction | None = None,
     afresh: Container[str] = (),
-) -> dict[str, BakeResult]:
+    records: RiderRecords | None = None,
+) -> Staged[dict[str, BakeResult]]:
     """Bake and commit moves that are given in their stored form. Those `afresh` ignore the way of their last bake."""
     planned, requests = store.with_moves(moves), {}
     for name, stored in moves.items():
         with _naming_move(name):
             requests[name] = BakeRequest.of(planned, stored, afresh=name in afresh)
             requests[name].inputs  # noqa: B018 - refuses an object that is missing
-    return bake_and_commit(RiderRecords(store), requests, (), review, within)
+    yield
+    return (yield from staged_commit(records or RiderRecords(store), requests, (), review, within))
 
 
-def bake_unedited(
+def staged_unedited(
     store: MoveStore,
     moves: Moves,
     asked: Container[str] = (),
     within: Transaction | None = None,
     afresh: Container[str] = (),
-) -> dict[str, BakeResult | KeptMove]:
+) -> Staged[dict[str, BakeResult | KeptMove]]:
     """Bake the moves that are unedited or `asked` for. The others keep their keys, and only store their settings."""
-    kept = kept_moves(RiderRecords(store), [name for name in moves if name not in asked])
+    kept = kept_moves(records := RiderRecords(store), [name for name in moves if name not in asked])
     due = {name: stored for name, stored in moves.items() if name not in kept}
     changed = {name: moves[name] for name in kept if moves[name] != store.moves[name]}
     with Transaction(within) as transaction:
@@ -75,35 +81,49 @@ def bake_unedited(
             (store := store.with_moves(changed)).save(transaction.undo)
         if kept:
             update_markers(store, transaction)
-        results = bake_moves(store, due, within=transaction, afresh=afresh) if due else {}
+        results = (
+            (yield from staged_moves(store, due, None, transaction, afresh, replace(records, store=store)))
+            if due
+            else {}
+        )
     return {name: kept.get(name) or results[name] for name in moves}
 
 
-def bake_and_commit(
+def staged_commit(
     before: RiderRecords,
     requests: Mapping[str, BakeRequest],
     removed: Collection[str] = (),
     review: Review | None = None,
     within: Transaction | None = None,
-) -> dict[str, BakeResult]:
+) -> Staged[dict[str, BakeResult]]:
     """Bake some moves of one rider and remove others. If anything is refused or fails, the scene does not change."""
     records, to_mute = _making_room(before, requests, removed)
     framed = [*framed_moves(before, requests, removed), *_layered_moves(before, records.store, requests, removed)]
-    records, results, notes = _computed(requests, before, records, to_mute, framed)
+    yield
+    records, results, notes = yield from _computed(requests, before, records, to_mute, framed)
+    yield
     playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
     with Transaction(within) as transaction:
         replaced = back_up_edits(before, requests, removed, transaction.undo)
         writer = RiderWriter(transaction, before, records, to_mute)
+        keyed = [before.store.rider.object, *(each.block for each in records.changed)]
+        transaction.undo.callback(sharing.changed, keyed)
         writer.write(removed)
+        sharing.changed(keyed)
+        yield
         for name, result in results.items():
             notices = check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
             results[name] = result.with_warnings([*replaced[name], *(review(name, result) if review else ()), *notices])
             playback[name].verify(records)
+        yield
         writer.store({name: notes[name] | {"report": each.report.as_stored()} for name, each in results.items()})
         update_markers(records.store, transaction)
         if framed:
             _frame_again(MoveStore.of(before.store.rider), framed, transaction)
     return {name: results[name] for name in requests}
+
+
+bake_moves, bake_unedited, bake_and_commit = at_once(staged_moves), at_once(staged_unedited), at_once(staged_commit)
 
 
 @contextmanager
@@ -162,14 +182,15 @@ def _computed(
     records: RiderRecords,
     to_mute: list[Any],
     framed: Container[str],
-) -> tuple[RiderRecords, dict[str, BakeResult], dict[str, dict[str, Any]]]:
+) -> Staged[tuple[RiderRecords, dict[str, BakeResult], dict[str, dict[str, Any]]]]:
     """Compute moves by layer and then by frame. Return the records with them, and each one's result and notes."""
     requests = dict(sorted(requests.items(), key=lambda each: (layer(each[1].stored), each[1].clock.frame_start)))
     lenses, results, notes = _lens_pass(requests, records), {}, {}
     for name, request in requests.items():
         lenses.pop(name, None)
         with _naming_move(name):
-            result = bake(request, records.with_results(lenses) if borrows_lens(request) else records)
+            result = yield from bake(request, records.with_results(lenses) if borrows_lens(request) else records)
+        yield
         notices, frame_rates = check_frame_rate(name, request, result.report.frame_end, before)
         notices += [*lens_notices(result.trajectory, records, framed), *request.notices, *cut_notices(request)]
         notices += checks.constraint_notices(request.rider, request.settings, to_mute, not results)
@@ -191,5 +212,5 @@ def _lens_pass(requests: Mapping[str, BakeRequest], records: RiderRecords) -> di
     if any(each.sets_lens for each in dropwhile(lambda each: not borrows_lens(each), requests.values())):
         for name, request in requests.items():
             if request.sets_lens:
-                lenses[name] = bake(request, records.with_results(lenses))
+                lenses[name] = at_once(bake)(request, records.with_results(lenses))
     return lenses

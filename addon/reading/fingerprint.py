@@ -29,7 +29,7 @@ from ..scene.dependencies import (
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
 from ..scene.records import RiderRecords
-from . import pictures
+from . import pictures, sharing
 from .camera import FRAMING, LENS, RISE, dependent_zooms, is_perspective, keys_rise, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
@@ -75,14 +75,25 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
     framing = {Source(Node(move.rider.object.data), Aspect.PROPERTY, each[0]): each for each in FRAMING}
     meshes: dict[Any, list[Any]] = {}
+
+    def content_of(source: Source) -> bytes:
+        is_driven = source.node in driven and source.aspect is Aspect.TRANSFORM
+
+        def read() -> bytes:
+            return _joined(_source_parts(source, move.scene, is_driven, meshes))
+
+        return sharing.reading((source, move.scene, is_driven), read, lambda _: [source])
+
     for source in dict.fromkeys(source for each in inputs for source in each.sources):
         if source in framing:
             parts += _own_framing(move, framing[source])
         elif source != Source(move.rider):
-            is_driven = source.node in driven and source.aspect is Aspect.TRANSFORM
-            parts += _source_parts(source, move.scene, is_driven, meshes)
-    content = b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
-    return VERSION + hashlib.blake2b(content, digest_size=12).hexdigest()
+            parts.append(content_of(source))
+    return VERSION + hashlib.blake2b(_joined(parts), digest_size=12).hexdigest()
+
+
+def _joined(parts: Iterable[Any]) -> bytes:
+    return b"".join([part if isinstance(part, bytes) else repr(part).encode() for part in parts])
 
 
 def _source_parts(source: Source, scene: Scene, is_driven: bool, meshes: dict[Any, list[Any]]) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import bpy
@@ -20,6 +21,7 @@ from ...engine.settings import Settings
 from ..scene import world
 from ..scene.dependencies import Aspect, Source, animation_curves, shown_modifiers, sources
 from ..scene.nodes import AnyObject, Node
+from . import sharing
 from .context import MoveContext
 from .control_points import (
     CUSTOM_KNOTS,
@@ -71,6 +73,9 @@ class ShapeProbe(Probe):
         self._bases: dict[tuple[Any, ...], dict[int, SpanBasis | None]] = {}
 
     def read_static(self) -> SplineSet:
+        return sharing.reading(self, self._own_shape, lambda _: self.roots)
+
+    def _own_shape(self) -> SplineSet:
         if self._obj.mode == "EDIT" and self._obj.type != "CURVE":
             self._obj.update_from_editmode()
         return SplineSet(self._with_knots(self._chosen(own_splines(self._obj)), self._obj.data))
@@ -157,7 +162,11 @@ class PathRole(Role):
             raise PathpaceError(
                 "missing_setting", f"{move.rider} has no path to travel along. Choose a curve, or add views."
             )
-        return super().inputs(move, references)
+        if not references:
+            return []
+        path = move.store.resolver.node(references[0], self.name)
+        key = self, path, references[0], move.settings.spline, path == move.rider
+        return sharing.reading(key, partial(super().inputs, move, references), lambda inputs: inputs[0].sources)
 
     def probes(self, move: MoveContext, node: Node) -> list[Probe]:
         return path_probes(node.object, move.settings.spline)

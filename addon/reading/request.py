@@ -109,6 +109,11 @@ class BakeRequest(MoveContext):
         return self._inputs_where(lambda role: not role.is_driven)
 
     @property
+    def driven_inputs(self) -> list[Input]:
+        """The inputs that the bake keys."""
+        return self._inputs_where(lambda role: role.is_driven)
+
+    @property
     def unproven_inputs(self) -> list[Input]:
         """The inputs that might depend on the rider in a way that their sources do not show."""
         verified = self._inputs_where(lambda role: role.is_verified)
@@ -128,7 +133,7 @@ class BakeRequest(MoveContext):
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(self, self.inputs, {each.node for each in self._inputs_where(lambda role: role.is_driven)})
+        return fingerprint(self, self.inputs, {each.node for each in self.driven_inputs})
 
     def inputs_of(self, role: str) -> dict[Any, Input]:
         return {each.reference: each for each in self.inputs if each.role == role and each.reference}

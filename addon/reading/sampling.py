@@ -4,7 +4,7 @@ It takes the quickest method that can work. Unless that is known to be exact, it
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -26,9 +26,11 @@ from ..scene.dependencies import (
     sources,
 )
 from ..scene.nodes import Node
+from . import sharing
 from .eval_scenes import EvalScene, TemporaryScene, UserScene, has_frame_handlers
 
 SPOT_CHECKS = 8
+MAX_SHARED_FRAMES = 20_000  # of one probe
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 FLOAT32_ROUNDING = 1e-6  # of a few operations, relative to the largest value
 TIMED_CONSTRAINTS = {"TRANSFORM_CACHE", "FOLLOW_TRACK", "CAMERA_SOLVER", "OBJECT_SOLVER"}
@@ -44,6 +46,7 @@ class Probe(ABC):
     has_fcurves = False  # whether `read_fcurves` gives it
     is_derived = False  # whether those two compute it from other probes, which the reader checks in its place
     as_rendered = False  # whether it changes how its scene is evaluated, so that it cannot share one
+    shared_as: Hashable = None  # equal for the probes of any riders that read the same value on each frame
 
     def read_static(self) -> Any:
         raise NotImplementedError
@@ -122,8 +125,20 @@ class SceneReader:
         values = {probe: each[0] for probe, each in zip(shared, self.read(shared, [frame]), strict=True)}
         for probe in probes:
             if probe.as_rendered and (probe, frame) not in self._rendered:
-                self._rendered[probe, frame] = self.read([probe], [frame])[0][0]
+                self._rendered[probe, frame] = self._read_rendered(probe, frame)
         return [self._rendered[probe, frame] if probe.as_rendered else values[probe] for probe in probes]
+
+    def _read_rendered(self, probe: Probe, frame: float) -> Any:
+        def read() -> Any:
+            return self.read([probe], [frame])[0][0]
+
+        (method, _, found), camera = self.plan(probe), self._scene.camera
+        if self.has_handlers or method is Method.USER_SCENE:
+            return read()
+        changes = sharing.reading((probe, may_change), lambda: may_change(found, -np.inf, np.inf), lambda _: found)
+        if camera and any(each.aspect is Aspect.NODES for each in found):  # they may read the active camera
+            found, changes = [*found, *sources([Source(Node(camera))])], True
+        return sharing.reading((probe, camera, frame if changes else None), read, lambda _: found, sharing.LARGE)
 
     def _choose(self, probe: Probe) -> ReadPlan:
         direct = Method.STATIC if probe.static else Method.FCURVES if probe.has_fcurves else None
@@ -141,8 +156,22 @@ class SceneReader:
     def _read_temporary_scene(self, probes: Sequence[Probe], frames: Array) -> dict[Probe, Any]:
         first, last = frames[0], frames[-1]
         moving = [probe for probe in probes if len(frames) > 1 and may_change(self.plan(probe).sources, first, last)]
-        with TemporaryScene(self._scene, self._sources(probes)) as scene:
-            return _step_through(scene, {probe: probe.attach(scene) for probe in probes}, frames, moving)
+        wanted = {probe: (frames if probe in moving else frames[:1]).tolist() for probe in probes}
+        known = {probe: self._read_by_others(probe) for probe in probes}
+        if missing := {probe: new for probe in probes if (new := set(wanted[probe]).difference(known[probe]))}:
+            steps = [frame for frame in frames.tolist() if any(frame in each for each in missing.values())]
+            with TemporaryScene(self._scene, self._sources(missing)) as scene:
+                read = _step_through(scene, {probe: probe.attach(scene) for probe in missing}, steps, moving)
+            for probe, values in read.items():
+                known[probe].update(zip(steps, values, strict=False))
+        return {probe: [known[probe][frame] for frame in wanted[probe]] for probe in probes}
+
+    def _read_by_others(self, probe: Probe) -> dict[float, Any]:
+        """Return a probe's values by frame, as far as riders of the batch have read them. New ones may be added."""
+        if probe.shared_as is None:
+            return {}
+        known = sharing.reading((probe.shared_as, self._scene), dict, lambda _: self.plan(probe).sources, sharing.LARGE)
+        return known if len(known) < MAX_SHARED_FRAMES else dict(known)
 
     def _read_user_scene(self, probes: Sequence[Probe], frames: Array, known: dict[Probe, Any]) -> dict[Probe, Any]:
         """Spot-check the `known` values. Read the probes that fail, and those that have none, on every frame."""

@@ -27,6 +27,7 @@ class WorldMatrix(Probe):
 
     def __init__(self, node: Node) -> None:
         self.node, self.roots, self.static = node, [Source(node)], is_static(node)
+        self.shared_as = WorldMatrix, node
 
     def read_static(self) -> Matrix:
         return _static_matrix(self.node.object)

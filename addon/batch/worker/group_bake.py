@@ -16,6 +16,7 @@ from ....engine.settings.rules import changed, parse_unchecked
 from ...api import DEFAULT_NAME
 from ...baking.many import bake_in_order
 from ...baking.pipeline import bake_unedited
+from ...baking.stages import Staged
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.sequence import timeline_of
@@ -94,13 +95,13 @@ class GroupBake:
         if not found:
             raise _nothing_stored(job)
 
-    def _bake(self, rider: Node) -> None:
+    def _bake(self, rider: Node) -> Staged[None]:
         plan = self._plans[rider]
-        with working_in(plan.scene):
-            for name, result in bake_unedited(plan.store, plan.moves, plan.changed, afresh=plan.new).items():
-                self.baked[plan.jobs[name]].append(
-                    BakedMove(plan.store.with_moves(plan.moves), name, plan.scene, result)
-                )
+        with working_in(plan.scene):  # without a pause, since the next rider may be in another scene
+            results = bake_unedited(plan.store, plan.moves, plan.changed, afresh=plan.new)
+        for name, result in results.items():
+            self.baked[plan.jobs[name]].append(BakedMove(plan.store.with_moves(plan.moves), name, plan.scene, result))
+        yield
 
     def _fit_scene_ranges(self) -> None:
         """Fit each scene to all the riders whose jobs ask for it."""

@@ -14,6 +14,7 @@ from ....engine.settings.rules import changed
 from ... import api
 from ...baking.many import bake_in_order
 from ...baking.pipeline import bake_moves
+from ...baking.stages import Staged
 from ...reading.request import BakeRequest
 from ...scene import world
 from ...scene.nodes import Node
@@ -57,7 +58,11 @@ class PATHPACE_OT_bake(OnRiders, Operator):
                 raise error
             self.say("ERROR", error.text)  # those before it are baked, and need their undo step
 
-        bake_in_order(plans, lambda rider: reports.extend(status.bake_all(rider)), on_refusal)
+        def bake(rider: Node) -> Staged[None]:
+            reports.extend(status.bake_all(rider))
+            yield
+
+        bake_in_order(plans, bake, on_refusal)
         self.tell(reports)
 
 
