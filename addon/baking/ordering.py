@@ -7,11 +7,10 @@ from typing import Any
 from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS
 from ...engine.settings.places import CenterOf, Reference
-from ...engine.settings.rules import parse_unchecked
 from ...engine.settings.time_conversion import resolved
 from ..reading import sharing
 from ..reading.eval_scenes import has_frame_handlers
-from ..reading.request import BakeRequest
+from ..reading.request import BakeRequest, parsed
 from ..scene import actions, world
 from ..scene.dependencies import Aspect
 from ..scene.nodes import Node
@@ -68,7 +67,7 @@ def _foreseen(store: MoveStore) -> list[BakeRequest | None]:
         scene = world.scene_of(store.rider.object)
         for stored in store.moves.values():
             try:
-                request = BakeRequest(store, stored, resolved(parse_unchecked(stored), world.timeline(scene)), scene)
+                request = BakeRequest(store, stored, resolved(parsed(stored), world.timeline(scene)), scene)
                 yield request if request.inputs else None
             except PathpaceError:
                 yield None

@@ -18,6 +18,7 @@ from ..scene.ownership import is_foreign_part
 from ..scene.records import RiderRecords
 from ..scene.sequence import timeline_of
 from ..scene.storage import MoveStore, SettingsDict
+from . import sharing
 from .camera import CameraRole, sets_lens
 from .context import MoveContext, stored_starts
 from .fingerprint import fingerprint
@@ -62,7 +63,8 @@ class BakeRequest(MoveContext):
         if starts is None:
             starts = stored_starts(store) if len(store.moves) > 1 and stored in store.moves.values() else ()
         scene = world.scene_of(store.rider.object)
-        settings, notices = _without_foreign_wheels(resolved(parse_settings(stored), timeline_of(store)), store)
+        settings = resolved(parse_settings(stored, parsed(stored)), timeline_of(store))
+        settings, notices = _without_foreign_wheels(settings, store)
         return cls(store, stored, settings, scene, starts, notices, afresh)
 
     def with_settings(self, settings: Settings) -> "BakeRequest":
@@ -86,7 +88,7 @@ class BakeRequest(MoveContext):
     @cached_property
     def as_given(self) -> Settings:
         """The settings with their markers, timecodes and times in frames, which `settings` has as numbers."""
-        return parse_unchecked(self.stored)
+        return parsed(self.stored)
 
     @property
     def sets_lens(self) -> bool:
@@ -144,6 +146,10 @@ class BakeRequest(MoveContext):
 
     def _inputs_where(self, test: Callable[[Role], bool]) -> list[Input]:
         return [each for role, inputs in self.by_role.items() if inputs and test(role) for each in inputs]
+
+
+def parsed(stored: SettingsDict) -> Settings:
+    return sharing.reading(repr(stored), lambda: parse_unchecked(stored), lambda _: ())
 
 
 def _without_foreign_wheels(settings: Settings, store: MoveStore) -> tuple[Settings, list[Notice]]:

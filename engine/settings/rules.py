@@ -42,8 +42,9 @@ _ONE_DIRECTION = (
 )
 
 
-def parse_settings(stored: Mapping[str, Any]) -> Settings:
-    settings = parse_unchecked(stored)
+def parse_settings(stored: Mapping[str, Any], parsed: Settings | None = None) -> Settings:
+    """Check each value, unless they are `parsed` already, and then check them against each other."""
+    settings = parsed or parse_unchecked(stored)
     for name in stored:
         # A value that asks for nothing is harmless.
         if getattr(settings, name) != SETTINGS[name].default and (reason := why_ignored(name, settings)):

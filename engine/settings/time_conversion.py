@@ -50,9 +50,10 @@ def given_times(record: Any, within: str = "") -> Iterator[tuple[str, Frame | Ti
 def awaited(stored: Mapping[str, Any], record: type = Settings) -> Iterator[Reference]:
     """Yield the riders that the frames of stored settings come after."""
     for name, kind in _timed_kinds(record):
-        value = stored.get(name)
+        if (value := stored.get(name)) is None:
+            continue
         if isinstance(kind, Records):
-            yield from (each for item in value or () for each in awaited(item, kind.record))
+            yield from (each for item in value for each in awaited(item, kind.record))
         elif isinstance(kind, Frame) and isinstance(value, dict) and "after" in value:
             yield A_FRAME.parse(value, named(name, "")).rider
 
