@@ -15,6 +15,7 @@ from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.steps import build_trajectory, next_attempt
 from ...engine.trajectory.trajectory import Attempt, Trajectory
 from ...engine.trajectory.vehicle.swing_limits import offset_rolls
+from ..reading import sharing
 from ..reading.camera import check_camera
 from ..reading.request import BakeRequest
 from ..reading.scene_samples import read_scene_samples
@@ -46,7 +47,7 @@ def _on_baked_side(request: BakeRequest, inputs: TimingInputs) -> MoveProblem:
             if not isinstance(problem, TimingProblem) or baked.is_kept_by(problem.route.path, clearance):
                 return problem
         inputs = replace(inputs, previous_way=baked.points)
-    return timing_problem(inputs, request.settings)
+    return sharing.computed(timing_problem, inputs, request.settings)
 
 
 def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
@@ -58,7 +59,7 @@ def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
 
     def noted(attempt: MoveProblem) -> Body:
         nonlocal was_timed
-        body, was_timed = timed(attempt), True
+        body, was_timed = sharing.computed(timed, attempt), True
         return body
 
     try:
@@ -102,6 +103,6 @@ def _within_limits(
         body = solve(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
         if samples is None or frames != body.frame_end:
             samples, frames = read_scene_samples(request, body, records), body.frame_end
-        trajectory = build_trajectory(body, samples, attempt.settings)
+        trajectory = sharing.computed(build_trajectory, body, samples, attempt.settings)
         if (attempt := next_attempt(trajectory, attempt)) is None:
             return trajectory

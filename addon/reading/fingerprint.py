@@ -193,7 +193,7 @@ def _geometry(obj: Any, meshes: dict[Any, list[Any]]) -> Iterator[Any]:
     for block in getattr(getattr(data, "shape_keys", None), "key_blocks", ()):
         yield from _named(block, ("value", "mute", "vertex_group"))
         yield block.relative_key.name
-        yield [point.co[:] for point in block.data]
+        yield _vectors(block.data, "co") if obj.type == "MESH" else [point.co[:] for point in block.data]
 
 
 def _faces(obj: Any, scene: Scene) -> Iterator[Any]:

@@ -86,15 +86,14 @@ class Declared:
 
     def references(self) -> Iterator[tuple[str, Reference | CollectionReference]]:
         """Yield every object, bone or collection that these values name, with its role."""
-        for name, kind in _naming_kinds(type(self)):
+        for name in _naming_fields(type(self)):
             if value := getattr(self, name):
-                yield from kind.references(value)
+                yield from declarations(type(self))[name].kind.references(value)
 
 
 @cache
-def _naming_kinds(record: type) -> list[tuple[str, Kind]]:
-    kinds = ((name, each.kind) for name, each in declarations(record).items())
-    return [(name, kind) for name, kind in kinds if type(kind).references is not Kind.references]
+def _naming_fields(record: type) -> list[str]:
+    return [name for name, each in declarations(record).items() if type(each.kind).references is not Kind.references]
 
 
 def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict[str, Any]:
@@ -515,7 +514,7 @@ class PlaceKind(ObjectOrBone):
             return super().parse(value, what)
         place = read_place(value) if isinstance(value, str) else Distance(Number(LENGTH).parse(value, what))
         if isinstance(place, Distance | Fraction):
-            Number().parse(*vars(place).values(), what)
+            Number().parse(place.metres if isinstance(place, Distance) else place.fraction, what)
         return place
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
