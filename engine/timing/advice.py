@@ -324,9 +324,9 @@ def _least_factor(works: Callable[[float], Outcome]) -> float | None:
     """
     if not (excess := works(1.0).excess):
         return _bisected_factor(works)
-    failed, slope, margin, most = 1.0, 1.0, 0.0, MAX_FACTOR * excess
+    failed, slope, margin, least_step, most = 1.0, 1.0, 0.0, 5e-4, MAX_FACTOR * excess
     while True:
-        step = max(math.log(excess) / slope + margin, 1e-3)
+        step = max(math.log(excess) / slope + margin, least_step := 1.5 * least_step)  # so that the search ends soon
         if (factor := failed * math.exp(min(step, math.log(most)))) > most * (1 + 1e-9):
             return None
         if outcome := works(factor):
