@@ -42,5 +42,11 @@ def recorded_at(curve: Any, table: Array, weights: Array, marks: Array) -> Array
     return found
 
 
+def has_poses(curve: Any) -> bool:
+    """Tell whether a track has times and rotations. Only its first row is read, since a table can be large."""
+    stored = None if curve is None else curve.get(KEY)
+    return stored is not None and bool(np.isfinite(stored["table"][TIME : ROTATION.stop]).all())
+
+
 def has_lenses(curve: Any) -> bool:
     return (table := stored_recording(curve)) is not None and bool(np.isfinite(table[:, VIEW_ANGLE]).any())

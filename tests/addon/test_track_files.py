@@ -183,6 +183,21 @@ def test_a_gps_track_starts_calm_in_the_panel(write, camera, rail, registered):
     assert (move.path_smoothing, move.smoothing, move.aim) == (0, 1, "path")
 
 
+def test_a_recorded_move_plays_as_recorded_in_the_panel(write, camera, rail, registered):
+    file = write("solve.csv", "time,x,y,z,qw,qx,qy,qz\n0,0,0,0,1,0,0,0\n1,1,0,0,1,0,0,0\n2,5,0,0,0,0,0,1\n")
+    select(camera)
+    bpy.ops.pathpace.import_track(filepath=str(file))
+    bpy.ops.pathpace.bake()
+    assert positions(camera, [1, 25, 49])[:, 0] == pytest.approx([0, 1, 5], abs=1e-5)
+    assert played(camera, [49])[0, :3, :3] == pytest.approx(np.diag([-1, -1, 1]), abs=1e-5)
+    move = camera.pathpace.moves[0]
+    move.profile = "ease"
+    live.refresh()
+    move.path = rail
+    live.refresh()
+    assert (move.profile, move.aim) == ("ease", "path")
+
+
 def test_a_long_gps_track_that_doubles_back_starts_calm(write, camera, registered):
     east = 3000 - np.abs(np.linspace(-3000, 3000, 601))
     north = 200 * np.sin(east / 200) + np.random.default_rng(1).normal(0, 2, 601)

@@ -42,7 +42,7 @@ from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stor
 from .. import callbacks, fields
 from ..fields import speed_widget
 from ..fields.number_fields import given_hold
-from . import gps_smoothing, view_places
+from . import track_defaults, view_places
 from .view_places import PathpaceKnownView
 
 WALKING_PACE = 1.4
@@ -66,6 +66,7 @@ class PathpaceMove(PropertyGroup):
         "is_new": props.BoolProperty(override=OVERRIDABLE),  # made in the panel, and still following the scene's range
         "awaits_path": props.BoolProperty(override=OVERRIDABLE),  # to see whether it starts where another move ends
         "gps_smoothing": props.FloatProperty(override=OVERRIDABLE),  # what its path suggested when it was last seen
+        "on_recorded_move": props.BoolProperty(override=OVERRIDABLE),  # likewise
     }
 
 
@@ -233,7 +234,8 @@ def sync(rider: Node) -> None:
 
 def mark_baked(draft: Any, name: str, stored: SettingsDict, reading: SettingsDict) -> None:
     draft.baked_as, draft.source, draft.baseline = name, json.dumps(stored), json.dumps(reading)
-    draft.is_new, draft.gps_smoothing = False, gps_smoothing.suggested_length(draft)
+    draft.is_new = False
+    track_defaults.note_path(draft)
 
 
 def read(draft: Any, store: MoveStore) -> SettingsDict:

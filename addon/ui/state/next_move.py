@@ -26,7 +26,7 @@ from ...scene.storage import MoveStore, SettingsDict
 from ...writing.checks import SAME_POSE
 from ..fields import fields_of
 from ..tabs import SECTIONS
-from . import drafts, gps_smoothing
+from . import drafts, track_defaults
 from .drafts import DraftRequest
 
 INHERITED = {name for section in SECTIONS if section.inherited for name in section.names}
@@ -90,7 +90,7 @@ def join_new_moves(rider: Node) -> None:
     """Once a new move has its path, let it carry on from the move before, if it starts where that ends."""
     scene_end = world.frame_range(world.scene_of(rider.object))[1]
     for draft in drafts.drafts_of(rider):
-        gps_smoothing.follow_path(draft)
+        track_defaults.follow_path(draft)
         had_no_room = draft.use_default_duration and draft.default_duration_frames == BEYOND_SCENE.frames
         if draft.is_new and had_no_room and scene_end > draft.frame_start + 1:  # the scene has been extended for it
             draft.use_default_duration = False
