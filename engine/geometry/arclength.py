@@ -145,7 +145,7 @@ class ArcLength:
         before, length, start, width, *inverse = gathered(rows, cell)
         wanted, iterations = s - before, np.ones(len(s), int)
         reach = clip(_polynomial(inverse, wanted / length) if newton else wanted / length, 0.0, 1.0)
-        if len(rough := (is_rough.take(cell) | (not newton)).nonzero()[0]):
+        if len(rough := is_rough.take(cell).nonzero()[0] if newton else np.arange(len(s))):
             polynomials, wanted = self._polynomials.take(cell[rough], axis=1), wanted[rough]
             if tolerance is None:
                 # Near a zero-length handle the direction changes fast, so tighten the tolerance near a cell's ends.

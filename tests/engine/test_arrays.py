@@ -64,3 +64,12 @@ def test_many_distances_are_located_to_full_precision_even_where_the_speed_is_ze
     distances = table.length * np.linspace(0, 1, 2 * MANY) ** 2
     u = table.locate(distances)[1]
     assert (u + u**3 if power == 1 else u**power) == pytest.approx(distances, abs=1e-13)
+
+
+@pytest.mark.parametrize("pieces", [1, 6, 60])
+def test_distances_are_located_to_full_precision_on_smooth_and_rough_cells(pieces):
+    """Along a line, x is the arc length itself, however unevenly the control points lie."""
+    x = np.append(0, np.random.default_rng(pieces).uniform(0.01, 1, 3 * pieces).cumsum())
+    curve = Bezier(x[:, None], degree=3)
+    distances = np.linspace(0, x[-1], 999)
+    assert curve.position_on(*ArcLength(curve).locate(distances))[0] == pytest.approx(distances, abs=1e-13 * x[-1])
