@@ -1,4 +1,7 @@
 import contextlib
+import functools
+import importlib
+from pathlib import Path
 from types import SimpleNamespace
 
 import bpy
@@ -90,3 +93,24 @@ def command(shared_worker):
     for process in command.started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """Opens the scene that an example builds, and gives its reports. Each is built once."""
+
+    @functools.cache
+    def build(name):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.syspath_prepend(Path(__file__).parents[2] / "examples")
+            reports = importlib.import_module(name).build()
+        bpy.ops.wm.save_as_mainfile(filepath=(file := str(tmp_path_factory.mktemp(name) / "built.blend")), copy=True)
+        return reports, file
+
+    def open_example(name):
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        reports, file = build(name)
+        bpy.ops.wm.open_mainfile(filepath=file, use_scripts=False)
+        return reports
+
+    return open_example

@@ -1,8 +1,6 @@
 """Markers that moves own, frames that come after another rider, and several riders retimed as one shot."""
 
-import importlib
 import re
-from pathlib import Path
 
 import bpy
 import numpy as np
@@ -190,15 +188,14 @@ def test_a_refused_retime_changes_no_rider_and_no_marker(scene, shots, refused):
     assert markers() == [(1, "C"), (50, "B"), (75, "A"), (99, None)]
 
 
-def test_retiming_warns_only_of_what_can_be_seen_and_gives_the_figure(monkeypatch, camera, car, line):
+def test_retiming_warns_only_of_what_can_be_seen_and_gives_the_figure(example, camera, car, line):
     pathpace.bake(camera, line, target=car)
     scenes.key(car, "location", {1: (0, 10, 0), 251: (10, 10, 0)})
     (warning,) = pathpace.retime(camera, shift=25)["Move"].warnings
     assert float(re.search(r"up to ([\d.]+)°", warning.message)[1]) == pytest.approx(np.degrees(np.arctan(0.1)), 0.01)
     pathpace.bake(camera, line, speed=1.4, footsteps="3 mm")
     assert codes(pathpace.retime(camera, scale=1.2)) == []
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
-    importlib.import_module("walkthrough").build()
+    example("walkthrough")
     assert "retime_inexact" not in codes(pathpace.retime("Camera", scale=1.2))
 
 

@@ -21,8 +21,8 @@ def importable_examples(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
 
 
-def built(name):
-    reports = importlib.import_module(name).build()
+def built(example, name):
+    reports = example(name)
     assert [warning for report in reports.values() for warning in report.warnings] == []
     return reports, bpy.data.objects, np.arange(1, bpy.context.scene.frame_end + 1)
 
@@ -33,8 +33,8 @@ def off_centre(cameras, points):
     return np.degrees(2 * np.arcsin(np.linalg.norm(offsets, axis=1).max() / 2))
 
 
-def test_the_coaster_keeps_its_energy_loops_without_a_flip_and_leans_inward():
-    _, objects, frames = built("coaster")
+def test_the_coaster_keeps_its_energy_loops_without_a_flip_and_leans_inward(example):
+    _, objects, frames = built(example, "coaster")
     cart, camera = played(objects["Cart"], frames), played(objects["Camera"], frames)
     velocity = (cart[2:, :3, 3] - cart[:-2, :3, 3]) * FPS / 2
     assert np.ptp((velocity**2).sum(axis=1) / 2 / 9.81 + cart[1:-1, 2, 3]) < 0.1
@@ -45,8 +45,8 @@ def test_the_coaster_keeps_its_energy_loops_without_a_flip_and_leans_inward():
     assert off_centre(camera, cart[:, :3, 3]) < 30
 
 
-def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_point():
-    reports, objects, frames = built("circuit")
+def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_point(example):
+    reports, objects, frames = built(example, "circuit")
     assert reports["Car"].peak_cornering == pytest.approx(0.9 * 9.80665, rel=5e-3)
     frames, circuit = frames[20:-20:12], importlib.import_module("circuit")
     for name in ("Front Left", "Front Right", "Rear Left"):
@@ -69,8 +69,8 @@ def test_the_car_keeps_its_limits_and_its_wheels_roll_on_the_hills_where_they_po
     assert camera[:, 2, 3] - circuit.height(*camera[:, :2, 3].T) == pytest.approx(1.8 + circuit.ROAD_LIFT, abs=0.05)
 
 
-def test_the_walk_finds_both_doors_stops_at_its_views_and_climbs_the_stair():
-    reports, objects, frames = built("walkthrough")
+def test_the_walk_finds_both_doors_stops_at_its_views_and_climbs_the_stair(example):
+    reports, objects, frames = built(example, "walkthrough")
     camera = objects["Camera"]
     for name, arrival in zip(("Gallery", "Lounge"), reports["Camera"].waypoints, strict=True):
         stop = played(camera, [arrival.frame, arrival.frame + FPS])
@@ -84,8 +84,8 @@ def test_the_walk_finds_both_doors_stops_at_its_views_and_climbs_the_stair():
     assert steps(walk).max() < 4
 
 
-def test_the_orbit_goes_once_round_the_moving_boat_with_a_level_horizon():
-    _, objects, frames = built("orbit")
+def test_the_orbit_goes_once_round_the_moving_boat_with_a_level_horizon(example):
+    _, objects, frames = built(example, "orbit")
     camera, boat = played(objects["Camera"], frames), played(objects["Boat"], frames)
     x, y, _, _ = np.linalg.solve(boat, camera[:, :, 3:])[..., 0].T
     assert np.hypot(x, y) == pytest.approx(13, abs=0.02)
@@ -95,8 +95,8 @@ def test_the_orbit_goes_once_round_the_moving_boat_with_a_level_horizon():
     assert np.abs(camera[:, 2, 0]).max() < 1e-4
 
 
-def test_the_product_shot_racks_focus_at_rest_and_zooms_from_one_third_to_the_other():
-    _, objects, frames = built("product")
+def test_the_product_shot_racks_focus_at_rest_and_zooms_from_one_third_to_the_other(example):
+    _, objects, frames = built(example, "product")
     camera, scene, seen = objects["Camera"], bpy.context.scene, []
     for frame in frames:
         scene.frame_set(frame)
@@ -115,8 +115,8 @@ def test_the_product_shot_racks_focus_at_rest_and_zooms_from_one_third_to_the_ot
     assert steps(shot).max() < 1.5
 
 
-def test_the_loop_passes_its_views_and_has_no_seam():
-    reports, objects, frames = built("loop")
+def test_the_loop_passes_its_views_and_has_no_seam(example):
+    reports, objects, frames = built(example, "loop")
     camera = objects["Camera"]
     for view in reports["Camera"].views:
         assert played(camera, [view.frame])[0] == pytest.approx(np.array(objects[view.name].matrix_world), abs=1e-3)

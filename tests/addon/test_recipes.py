@@ -134,8 +134,8 @@ def shot():
 
 
 @pytest.mark.parametrize("steps", [walkthrough, product, circuit, flyover, loop, sequence])
-def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered, tmp_path):
-    reports, expected = importlib.import_module(steps.__name__).build(), shot()
+def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, example, registered, tmp_path):
+    reports, expected = example(steps.__name__), shot()
     for rider in reports:
         pathpace.clear(rider)
     if re.search("scene_range|scene.frame_end", CODE[steps.__name__]):
@@ -148,9 +148,9 @@ def test_the_script_and_the_panel_give_the_shot_of_the_example(steps, registered
         assert shot() == pytest.approx(expected, abs=2e-3)
 
 
-@pytest.mark.parametrize("example", ["data_set", "turntables"])
-def test_the_command_is_the_one_that_the_example_runs(example):
-    assert shlex.split(CODE[example].replace("\\\n", "")) == ["pathpace", *importlib.import_module(example).COMMAND]
+@pytest.mark.parametrize("name", ["data_set", "turntables"])
+def test_the_command_is_the_one_that_the_example_runs(name):
+    assert shlex.split(CODE[name].replace("\\\n", "")) == ["pathpace", *importlib.import_module(name).COMMAND]
 
 
 @pytest.mark.parametrize("asset", ["bottle", "car", "lighthouse"])
