@@ -85,7 +85,8 @@ class Trials:
 
     def _timed(self, problem: MoveProblem) -> Body:
         body = tried(problem)
-        work = ATTEMPT_WORK + (body.frame_end - body.frame_start) * self._frame_work
+        frame_work = 1 if problem.ceilings else self._frame_work  # only the first attempt has to read the scene
+        work = ATTEMPT_WORK + (body.frame_end - body.frame_start) * frame_work
         if work > self._budget:
             raise PathpaceError("too_large", "This is too much work to try.")
         self._budget -= work
