@@ -11,7 +11,7 @@ from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from .channel import Channel
 from .fitting import CandidateKeys, fitted
-from .key_times import STEP, Schedule
+from .key_times import BLOCK, STEP, Schedule
 from .keyframes import Keyframes
 from .merging import records_of
 from .properties import PROPERTIES, AnimatedProperty, Evaluation
@@ -132,11 +132,11 @@ def _hermite_keys(
         leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
     keyframes = Keyframes.of(schedule.times, values, slopes)
 
-    def missed(probes: Array, frames: Array, intervals: Array, weights: Array) -> Array:
-        return animated.error(keyframes.played(intervals, weights), at(probes), frames)
+    def missed(probes: Array, frames: Array, intervals: Array, parameters: Array) -> Array:
+        return animated.error(keyframes.played(intervals, parameters), at(probes), frames)
 
-    probes = samples.probes, samples.probe_frames, samples.probe_intervals, schedule.probe_weights
-    misses = in_blocks(missed, *probes)
+    probes = samples.probes, samples.probe_frames, samples.probe_intervals, schedule.probe_parameters
+    misses = in_blocks(missed, *probes, size=BLOCK)
     rounding = float(animated.error(keyframes.values, values, frames).max())
     interval_errors = np.maximum.reduceat(misses, samples.first_probes)
     if (

@@ -18,7 +18,7 @@ from numpy.polynomial.legendre import leggauss
 
 from ..numerics.arrays import TINY, Array, clip, in_blocks, interval_of, ranges
 from .key_times import Schedule
-from .keyframes import Keyframes, KeyTimes, bernstein
+from .keyframes import Keyframes, KeyTimes
 from .properties import AnimatedProperty
 
 
@@ -45,7 +45,13 @@ _TRIED, _STEP = np.linspace(SHORTEST_HANDLE, LONGEST_HANDLE, 17, retstep=True)
 _QUARTIC_NODES = _TRIED[::4, None]
 _TO_QUARTIC = np.linalg.inv(np.vander(_TRIED[::4]))
 _TRIED_POWERS = np.vander(_TRIED, 5)
-_AT_NODES, _AT_CHECKS = bernstein(_NODES).T, bernstein(_CHECKS).T
+
+
+def _bernstein(u: Array) -> Array:
+    return np.column_stack([(1 - u) ** 3, 3 * u * (1 - u) ** 2, 3 * u * u * (1 - u), u**3])
+
+
+_AT_NODES, _AT_CHECKS = _bernstein(_NODES), _bernstein(_CHECKS)
 
 
 class Segments(NamedTuple):

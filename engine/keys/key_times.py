@@ -9,9 +9,10 @@ import numpy as np
 
 from ..numerics.arrays import Array, in_blocks, ranges, running_sum, subdivided
 from ..trajectory.breakpoints import Breakpoints
-from .keyframes import KeyTimes, bernstein, min_key_spacing, to_float32
+from .keyframes import KeyTimes, min_key_spacing, to_float32
 
 STEP = 1e-4  # frames; the finite-difference step, and also how near to a key Blender returns the key's own value
+BLOCK = 16_384  # probes that are checked together, which bounds the temporary arrays
 MAX_IN_A_FRAME = 3  # the most optional breakpoints that get keys within one frame
 
 
@@ -52,7 +53,7 @@ class Schedule:
         crowded_out = crowded_out[(crowded_out > frames[0]) & (crowded_out < frames[-1])]
         after = frames.searchsorted(crowded_out)
         crowded_out = crowded_out[np.minimum(frames[after] - crowded_out, crowded_out - frames[after - 1]) > 3 * STEP]
-        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1], crowded_out)
+        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1], np.unique(crowded_out))
 
     def with_probes(self, minimum: int) -> "Schedule":
         return replace(self, probes=np.maximum(self.probes, minimum))
@@ -73,9 +74,9 @@ class Schedule:
         return KeyTimes.of(self.frames)
 
     @cached_property
-    def probe_weights(self) -> Array:
-        """The weights of the Bezier control points at each probe."""
-        return bernstein(in_blocks(self.times.parameters, self.samples.probe_frames, self.samples.probe_intervals))
+    def probe_parameters(self) -> Array:
+        """The Bezier parameter at each probe."""
+        return in_blocks(self.times.parameters, self.samples.probe_frames, self.samples.probe_intervals, size=BLOCK)
 
     @cached_property
     def samples(self) -> "SampleTimes":

@@ -71,23 +71,17 @@ class Keyframes(NamedTuple):
     def at(self, frames: Array) -> Array:
         """Return what Blender plays on frames from the first key to the last."""
         interval = interval_of(self.frames, frames)
-        return self.played(interval, bernstein(self.times.parameters(frames, interval)))
+        return self.played(interval, self.times.parameters(frames, interval))
 
-    def played(self, interval: Array, weights: Array) -> Array:
-        """Return the values that `bernstein` weights give in key intervals."""
-        following = interval + 1
-        played = self.values.take(interval, axis=1, mode="wrap") * weights[0]
-        played += self.handles[1].take(interval, axis=1, mode="wrap") * weights[1]
-        played += self.handles[0].take(following, axis=1, mode="wrap") * weights[2]
-        played += self.values.take(following, axis=1, mode="wrap") * weights[3]
+    def played(self, interval: Array, parameter: Array) -> Array:
+        """Return the values at Bezier parameters of key intervals."""
+        following, rest = interval + 1, 1 - parameter
+        both = 3 * parameter * rest
+        played = self.values.take(interval, axis=1, mode="wrap") * (rest * rest * rest)
+        played += self.handles[1].take(interval, axis=1, mode="wrap") * (both * rest)
+        played += self.handles[0].take(following, axis=1, mode="wrap") * (both * parameter)
+        played += self.values.take(following, axis=1, mode="wrap") * (parameter * parameter * parameter)
         return played
-
-
-def bernstein(parameter: Array) -> Array:
-    """Return the weights, (4, n), of a cubic Bezier's control points at these parameters."""
-    rest = 1 - parameter
-    both = 3 * parameter * rest
-    return np.array([rest * rest * rest, both * rest, both * parameter, parameter * parameter * parameter])
 
 
 def bezier_parameter(time: Array, lead: Array, trail: Array) -> Array:
