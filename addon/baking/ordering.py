@@ -12,7 +12,7 @@ from ..reading import sharing
 from ..reading.eval_scenes import has_frame_handlers
 from ..reading.request import BakeRequest, parsed
 from ..scene import actions, world
-from ..scene.dependencies import Aspect
+from ..scene.dependencies import Aspect, Source
 from ..scene.nodes import Node
 from ..scene.sequence import predecessors
 from ..scene.storage import MoveStore
@@ -111,15 +111,20 @@ def check_leaders(store: MoveStore) -> None:
     Riders that only watch each other can be baked one at a time, but a shot could not push such a cycle along.
     """
     rider, seen = store.rider, set()
-    waiting = [(store, [rider], frozenset[str]())]
+    waiting = [(list(_named_riders(store)), [rider], frozenset[str]())]
     while waiting:
-        follower, chain, roles = waiting.pop()
-        for other, role in _named_riders(follower):
+        named, chain, roles = waiting.pop()
+        for other, role in named:
             if other == rider and len(chain) > 1 and ("after" in roles | {role} or roles | {role} == {"leader"}):
                 raise _cycle([*chain, rider])
             if other != rider and (other, roles | {role}) not in seen:
                 seen.add((other, roles | {role}))
-                waiting.append((MoveStore.of(other), [*chain, other], roles | {role}))
+                waiting.append((_named_by(other), [*chain, other], roles | {role}))
+
+
+def _named_by(rider: Node) -> list[tuple[Node, str]]:
+    """Every follower in a convoy asks this of all those ahead."""
+    return sharing.reading(("named", rider), lambda: [*_named_riders(MoveStore.of(rider))], lambda _: [Source(rider)])
 
 
 def _named_riders(store: MoveStore) -> Iterator[tuple[Node, str]]:

@@ -1,5 +1,6 @@
 """`bake_many` gives what `bake` gives one by one, in one transaction."""
 
+from collections import Counter
 from random import Random
 
 import bpy
@@ -10,6 +11,8 @@ from scenes import key, line, link, positions
 from sweep import Case
 
 import pathpace
+from pathpace.addon.baking import pipeline
+from pathpace.addon.reading import paths, sampling
 from pathpace.addon.scene import actions
 from pathpace.engine.caches import clear_caches
 
@@ -138,3 +141,30 @@ def test_a_rider_sees_the_new_keys_of_a_target_that_was_read_before(car, camera)
     following = {"object": chaser, "path": rail, "profile": "follow", "leader": car, "gap": 3, "frame_end": 49}
     pathpace.bake_many([following, {"object": car, "path": rail, "speed": 24}])
     assert positions(chaser, [25])[0] == pytest.approx([21, 0, 0], abs=1e-3)
+
+
+def test_what_riders_share_is_read_and_computed_once(monkeypatch):
+    rail, bird, calls = line(48), link("Bird"), Counter()
+    key(bird, "location", {1: (0, 9, 5), 40: (14, 11, 3)})
+
+    def count(module, name):
+        function = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given: calls.update([name]) or function(*given))
+
+    for module, name in ((pipeline, "make_keys"), (sampling, "TemporaryScene"), (paths, "ShapeProbe")):
+        count(module, name)
+    move = {"path": rail, "target": bird, "frame_end": 30}
+    pathpace.bake(link("Alone"), **move)
+    alone = calls.copy()
+    calls.clear()
+    pathpace.bake_many([{"object": link("Rider"), **move} for _ in range(5)])
+    assert len(alone) == 3
+    assert calls == alone
+
+
+def test_a_refusal_after_others_have_written_their_keys_changes_nothing():
+    rail, crowd = line(48), [link("Rider") for _ in range(4)]
+    pathpace.bake(crowd[0], rail, frame_end=9)
+    key(crowd[2], "scale", {1: (1, 1, 1), 9: (1, -1, 1)})  # only playing the keys shows that this turns it round
+    error = edits.refusal_of(lambda: pathpace.bake_many([{"object": each, "path": rail} for each in crowd]))
+    assert (error.code, "moves[2]" in str(error)) == ("overruled", True)
