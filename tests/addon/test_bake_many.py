@@ -7,6 +7,7 @@ import bpy
 import edits
 import pytest
 import scenes
+import sweep_rigs
 from scenes import key, line, link, positions
 from sweep import Case
 
@@ -19,10 +20,10 @@ from pathpace.engine.caches import clear_caches
 
 def all_keys():
     return {
-        (kind, block.name, curve.data_path, curve.array_index): actions.read_keys(curve).tobytes()
-        for kind in ("objects", "cameras")
-        for block in getattr(bpy.data, kind)
-        if block.animation_data
+        (thing.name, curve.data_path, curve.array_index): actions.read_keys(curve).tobytes()
+        for thing in bpy.data.objects
+        for block in (thing, thing.data)
+        if block and block.animation_data
         for curve in actions.fcurves(block)
     }
 
@@ -168,3 +169,19 @@ def test_a_refusal_after_others_have_written_their_keys_changes_nothing():
     key(crowd[2], "scale", {1: (1, 1, 1), 9: (1, -1, 1)})  # only playing the keys shows that this turns it round
     error = edits.refusal_of(lambda: pathpace.bake_many([{"object": each, "path": rail} for each in crowd]))
     assert (error.code, "moves[2]" in str(error)) == ("overruled", True)
+
+
+def test_riders_that_share_an_action_a_camera_or_a_rig_get_the_same_keys():
+    def build():
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        move, first = {"path": line(48), "frame_end": 12}, scenes.camera("First")
+        pathpace.bake(first, **move, focal_length=20)
+        copies = [first.copy() for _ in range(2)]
+        for each in copies:
+            bpy.context.collection.objects.link(each)
+        bones = sweep_rigs.armature(Case(0, Random(0))).pose.bones
+        cameras = [{"object": each, **move, "focal_length": 30 + n} for n, each in enumerate([first, *copies])]
+        after = {"object": link("Next"), "path": move["path"], "frame_start": {"after": first}, "frame_end": 30}
+        return [*cameras, *({"object": bones[name], **move} for name in ("Root", "Tip")), after]
+
+    assert_same_as_one_by_one(build, shuffle=3)
