@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import ID, Collection, Image, Scene
 from mathutils import Euler, Matrix, Quaternion, Vector
 
-from ...engine.settings import NoPath, Settings
+from ...engine.settings import Settings
 from ...engine.settings.kinds import Frame, store_record
 from ...engine.settings.time_conversion import awaited, given_times
 from ..scene import actions, structs, world
@@ -70,7 +70,7 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
     parts += pictures.fingerprint_parts(move)
     parts += filter(None, [recorded_picture_height(move)])
     parts += ["keys its lens"] * bool(dependent_zooms(move))
-    if isinstance(settings.path, NoPath):
+    if not settings.source.guides_rider:
         parts += _own_motion(move)
     # What the bake itself keys is no input: the rider's transform and lens, and the motion of its wheels.
     framing = {Source(Node(move.rider.object.data), Aspect.PROPERTY, each[0]): each for each in FRAMING}

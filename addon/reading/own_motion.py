@@ -12,7 +12,6 @@ from ...engine.geometry.path import Spot
 from ...engine.keys.merging import KEY
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.tracks import SampleGrid, Track, refined
-from ...engine.settings import NoPath
 from ...engine.settings.rules import parse_unchecked
 from ...engine.trajectory.sensitivity import view_signals
 from ..scene import actions, constraints, structs
@@ -36,7 +35,7 @@ class OwnMotionRole(Role):
     is_verified, reads_first_frame = False, True
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
-        if not isinstance(move.settings.path, NoPath):
+        if move.settings.source.guides_rider:
             return []
         rider = Source(move.rider)
         # A constraint that the bake mutes still gives the rotation.

@@ -13,7 +13,7 @@ from ...engine.errors import PathpaceError
 from ...engine.geometry.outlines import outline
 from ...engine.numerics.arrays import Array
 from ...engine.settings import Reference, Settings
-from ...engine.settings.places import CenterOf, CollectionReference, OrbitSource, Position, Subject
+from ...engine.settings.places import CenterOf, CollectionReference, Position, Subject
 from ...engine.settings.rules import applies
 from ..scene import takes
 from ..scene.dependencies import Aspect, Source, face_sources, instanced_collections, sources
@@ -229,7 +229,7 @@ class TargetRole(Role):
         return [self._subject_input(move, each) for each in dict.fromkeys(references)]
 
     def is_tracked(self, settings: Settings) -> bool:
-        has_subject = isinstance(settings.path, OrbitSource) or settings.subject_size
+        has_subject = settings.source.orbited or settings.subject_size
         return bool(applies("target", settings) or settings.looks or settings.stops_to_look or has_subject)
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import bpy
 import numpy as np
@@ -51,13 +51,12 @@ def views_to_curve(request: BakeRequest) -> Converted:
     """Create the curve, and return it with the move's new settings. The move itself is left as it is."""
     store, records = request.store, RiderRecords(request.store)
     before = plan_trajectory(request, records)
-    body = before.body
     if isinstance(orbit := request.settings.path, OrbitSource):
         return _orbit_to_curve(request, orbit, before)
-    if not (isinstance(body, PathBody) and body.views and request.settings.path_is_views):
+    if not (before.body.views and request.settings.path_is_views):
         raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
-    path = body.drawn_path
-    legs = _legs(body, request.settings)
+    body = cast(PathBody, before.body)
+    path, legs = body.drawn_path, _legs(body, request.settings)
     points = running_sum(np.array([len(leg) for leg in legs])).astype(int).tolist()
     # A cyclic curve has no control point of its own for the view that closes it.
     places = ["100%" if path.closed and point == points[-1] else f"point {point}" for point in points]
@@ -76,9 +75,10 @@ def views_to_curve(request: BakeRequest) -> Converted:
 
 
 def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory) -> Converted:
-    if not isinstance(body := before.body, PathBody):
+    body = before.body
+    if (path := body.drawn_path) is None:
         raise PathpaceError("no_travel", "An orbit of single values has no length, so it makes no curve. Give a pair.")
-    path, subject, metres = body.drawn_path, before.scene_samples.targets[orbit.subject], request.metres_per_unit
+    subject, metres = before.scene_samples.targets[orbit.subject], request.metres_per_unit
     center, tolerance = subject.first[:, 3], min(TOLERANCE, path.length / 2000)
     segments = np.concatenate([as_cubics(each, tolerance) for each in (path.curve.points - center).transpose(2, 0, 1)])
     curve = new_path(request.rider, segments / metres, path.closed, True)
@@ -96,7 +96,7 @@ def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory
             each.update()
     try:
         stored = _without_orbit(request, orbit) | request.store.stored({"path": curve})
-        if before.camera_lengths and orbit.distance is None and "target" in stored.keys() - request.stored.keys():
+        if before.camera_lengths and orbit.fits_distance and "target" in stored.keys() - request.stored.keys():
             stored.pop("focal_length", None)  # the size gives it again, with the clipping range or orthographic scale
             stored["subject_size"] = request.settings.subject_size or DEFAULT_SIZE
         after = plan_trajectory(BakeRequest.of(request.store, stored, request.starts), RiderRecords(request.store))
@@ -118,7 +118,7 @@ def _without_orbit(request: BakeRequest, orbit: OrbitSource) -> SettingsDict:
         subject = stored["path"]["orbit"]
         is_object = isinstance(SubjectKind("target").parse(subject, "The subject"), Reference)
         stored |= {"target": {"center": subject} if is_object else subject, "aim": settings.aim.name}
-    held = {"subject_size": orbit.distance is None, "smoothing": orbit.turn and faces_orbit_center(settings)}
+    held = {"subject_size": orbit.fits_distance, "smoothing": orbit.turn and faces_orbit_center(settings)}
     return {name: value for name, value in stored.items() if not held.get(name)}
 
 

@@ -10,7 +10,7 @@ from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
 from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
-from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, Subject, ViewSource, WaypointLabel
+from .places import CollectionReference, PathSource, Place, Reference, Subject, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
@@ -258,13 +258,17 @@ class Settings(Declared):
         return (self.frame_end, self.duration, self.speed) == (None,) * 3 and not self.profile.sets_duration
 
     @property
+    def source(self) -> PathSource:
+        """The path, or a source with the default answers while none is given."""
+        return self.path or PathSource()
+
+    @property
     def path_is_views(self) -> bool:
-        return isinstance(self.path, ViewSource)
+        return self.source.is_views
 
     @property
     def fits_distance(self) -> bool:
-        """Whether the subject's size decides the distance of an orbit."""
-        return isinstance(self.path, OrbitSource) and self.path.distance is None
+        return self.source.fits_distance
 
     @property
     def fits_lens(self) -> bool:
@@ -274,7 +278,7 @@ class Settings(Declared):
     @property
     def sized_subject(self) -> Subject | None:
         """The subject whose size in the picture is set, if any."""
-        orbited = self.path.subject if isinstance(self.path, OrbitSource) else None
+        orbited = self.source.orbited
         return orbited if self.fits_distance else (self.target or orbited) if self.fits_lens else None
 
     @cached_property

@@ -28,7 +28,6 @@ from .places import (
     Fraction,
     NoPath,
     OrbitSource,
-    PathSource,
     Place,
     Position,
     Reference,
@@ -478,7 +477,7 @@ class PathKind(ObjectOrCollection):
     role: str = "path"
     takes_none = True
 
-    def parse(self, value: Any, what: str) -> PathSource:
+    def parse(self, value: Any, what: str) -> NoPath | CurveSource | ViewSource | OrbitSource:
         if value is None:
             return NoPath()
         if orbit := {key: kind.parse(each, name) for key, kind, each, name in _orbit_items(value)}:

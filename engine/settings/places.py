@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .units import LENGTH, split_number
@@ -55,22 +56,42 @@ class Position:
 Subject = Reference | CollectionReference | CenterOf | Position
 
 
+class PathSource:
+    """What a path is made from. The rules, the bake and the panel ask it, and a subclass overrides what differs."""
+
+    guides_rider = True  # if not, the rider keeps its own motion
+    has_points = False  # whether the user places the points that it passes through
+    is_views = False  # whether these are views, which also give an aim and a lens
+    stands = False  # whether the settings alone show that it has no length
+    fits_distance = False  # whether the size of its subject decides how far away it is
+    turn = False  # whether it turns with its subject
+
+    @property
+    def orbited(self) -> Subject | None:
+        """The subject that it goes round and travels with, which is also the default target."""
+        return None
+
+    def references(self) -> Sequence[tuple[str, Subject]]:
+        """Return what it names in the scene, each with its role."""
+        return []
+
+
 @dataclass(frozen=True)
-class NoPath:
+class NoPath(PathSource):
     """No path: the rider is where its own keys, parents and constraints take it. It is stored as None."""
 
-    def references(self) -> list[tuple[str, Reference]]:
-        return []
+    guides_rider = False
 
     def __str__(self) -> str:
         return "none"
 
 
 @dataclass(frozen=True)
-class CurveSource:
+class CurveSource(PathSource):
     """A path that is the curve, or the chain of edges, of an object."""
 
     curve: Reference
+    has_points = True
 
     def references(self) -> list[tuple[str, Reference]]:
         return [("path", self.curve)]
@@ -80,10 +101,11 @@ class CurveSource:
 
 
 @dataclass(frozen=True)
-class ViewSource:
+class ViewSource(PathSource):
     """A path through views, which are listed in order or are the cameras and empties of a collection."""
 
     views: tuple[Reference, ...] | CollectionReference
+    has_points = is_views = True
 
     def references(self) -> list[tuple[str, Reference | CollectionReference]]:
         return [("view", each) for each in (self.views if isinstance(self.views, tuple) else [self.views])]
@@ -93,7 +115,7 @@ class ViewSource:
 
 
 @dataclass(frozen=True)
-class OrbitSource:
+class OrbitSource(PathSource):
     """A path round a subject, in spherical coordinates. Each pair goes linearly from its first value to its second."""
 
     subject: Subject
@@ -104,17 +126,21 @@ class OrbitSource:
 
     @property
     def stands(self) -> bool:
-        """Whether it has no length, so that the rider keeps one place relative to the subject."""
         return all(first == last for first, last in filter(None, (self.azimuth, self.elevation, self.distance)))
+
+    @property
+    def fits_distance(self) -> bool:
+        return self.distance is None
+
+    @property
+    def orbited(self) -> Subject:
+        return self.subject
 
     def references(self) -> list[tuple[str, Subject]]:
         return [("target", self.subject)]
 
     def __str__(self) -> str:
         return f"the orbit of {self.subject}"
-
-
-PathSource = NoPath | CurveSource | ViewSource | OrbitSource
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ..wording import choice, either, option, quoted_key, setting
 from .aims import AIMS, ALONG_PATH, AT_TARGET, NO_AIM, OWN_ROTATION, THROUGH_VIEWS, Aim
 from .declared import SETTINGS, Settings
 from .kinds import declarations, parse_record
-from .places import NoPath, OrbitSource, WaypointLabel
+from .places import WaypointLabel
 from .profiles import PROFILES, Profile
 
 DECIDED_BY_HITCH = (
@@ -62,12 +62,12 @@ def parse_unchecked(stored: Mapping[str, Any]) -> Settings:
     settings = parse_record(Settings, stored, given=frozenset(stored))
     if "aim" not in stored and (settings.target or settings.path_is_views or settings.views):
         settings = replace(settings, aim=AT_TARGET if settings.target else THROUGH_VIEWS)
-    if isinstance(settings.path, OrbitSource) and settings.target is None:
+    if settings.source.orbited and settings.target is None:
         aim = settings.aim if "aim" in stored or settings.views or settings.tows else AT_TARGET
-        settings = replace(settings, target=settings.path.subject, aim=aim)
+        settings = replace(settings, target=settings.source.orbited, aim=aim)
     if settings.center and "horizon" not in stored:
         settings = replace(settings, horizon="center")
-    if isinstance(settings.path, NoPath) and (settings.aim is OWN_ROTATION or not ("aim" in stored or settings.target)):
+    if not settings.source.guides_rider and (settings.aim is OWN_ROTATION or not ("aim" in stored or settings.target)):
         turning = settings.shake, settings.smoothing, settings.aiming_looks, settings.keep_verticals
         settings = replace(settings, aim=OWN_ROTATION if any(turning) or settings.horizon != "level" else NO_AIM)
     return replace(settings, focus=True) if settings.gives("focus_target") else settings
@@ -114,7 +114,7 @@ def why_ignored(name: str, settings: Settings) -> str | None:
     def ignored(subject: str, instead: str) -> str:
         return f"{subject} would ignore {setting(name)}. Leave it out, {instead}."
 
-    if isinstance(settings.path, NoPath) and name not in TAKEN_WITHOUT_PATH:
+    if not settings.source.guides_rider and name not in TAKEN_WITHOUT_PATH:
         return ignored("A move without a path", "or give it a path")
     if not any(name in each.takes for each in settings.profiles) and (takers := _taking(name, PROFILES.values())):
         return ignored(f"The {choice('profile', profile.name)}", f"or use the {_one_of('profile', takers)}")
@@ -129,9 +129,9 @@ def why_ignored(name: str, settings: Settings) -> str | None:
         )
     if name in ("spline", "views") and settings.path_is_views:
         return ignored("A path that is made of views", "or use a curve")
-    if name == "spline" and isinstance(settings.path, OrbitSource):
+    if name == "spline" and settings.source.orbited:
         return ignored("An orbit", "or use a curve")
-    if name in NEED_LENGTH and isinstance(settings.path, OrbitSource) and settings.path.stands:
+    if name in NEED_LENGTH and settings.source.stands:
         return ignored("An orbit of single values has no length, and", "or give the orbit a pair of values")
     if name == "bank" and settings.keep_verticals:
         return ignored(f"A level camera, with {setting('keep_verticals')},", "or turn that off")
@@ -205,7 +205,7 @@ def _needing_an_aim(keys: Iterable[str], aim: Aim) -> dict[str, str]:
 def _check_path(settings: Settings) -> None:
     """Refuse an aim or a horizon that does not suit having a path or none, and a move that would key nothing."""
     aim, own = settings.aim, choice("aim", OWN_ROTATION.name)
-    if not isinstance(settings.path, NoPath):
+    if settings.source.guides_rider:
         if aim is OWN_ROTATION:
             raise _conflict(f"The {own} is for a move without a path. Use the {choice('aim', NO_AIM.name)}.")
     elif aim.faces_travel or aim.uses_views or aim.is_recorded:
@@ -279,7 +279,7 @@ def _check_size(settings: Settings) -> None:
             f"{size} needs an aimed camera, but the aim is {option('aim', settings.aim.name)}. Use another."
         )
     if settings.fits_lens and (settings.gives("focal_length") or any(view.focal_length for view in settings.views)):
-        other = ", or the orbit's distance" if isinstance(settings.path, OrbitSource) else ""
+        other = ", or the orbit's distance" if settings.source.orbited else ""
         raise _conflict(
             f"The distance is fixed, and {lens} fixes the lens, so {size} has nothing to set. Leave out one of those "
             f"two{other}."

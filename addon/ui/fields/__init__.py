@@ -34,9 +34,9 @@ from .object_fields import (
     PlaceOrWaypointField,
     SubjectField,
 )
-from .path_field import ORBIT_FIELDS, ORBIT_SPANS, PathField
+from .path_field import ORBIT_FIELDS, PathField, path_source
 
-__all__ = ["ORBIT_FIELDS", "ORBIT_SPANS", "VIEW_FIELD", "PathpacePathView", "labelled_row"]
+__all__ = ["ORBIT_FIELDS", "VIEW_FIELD", "PathpacePathView", "labelled_row", "path_source"]
 
 
 class ListField(Field):
@@ -108,7 +108,7 @@ def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
 def nodes_in(group: Any, record: type) -> Iterator[Node]:
     """Yield every object or bone that a group's fields point to, also in its lists."""
     for name, field in fields_of(record).items():
-        if isinstance(field, PathField) and group.path_kind == "ORBIT":
+        if isinstance(field, PathField) and path_source(group).orbited:
             name = "orbit"
         if isinstance(field, ObjectField) and (obj := getattr(group, name)) is not None:
             yield Node(obj, getattr(group, f"{name}_bone") or None)

@@ -7,7 +7,7 @@ from bpy import props
 from bpy.types import Collection
 
 from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, kinds, units
-from ....engine.settings.places import CenterOf, CollectionReference, Position
+from ....engine.settings.places import CenterOf, CollectionReference, PathSource, Position, Reference
 from ...scene.nodes import ObjectResolver
 from .. import callbacks
 from .field import Field, labelled_row, list_property
@@ -97,7 +97,20 @@ ORBIT_FIELDS = dict([
     _orbit_field(Field, "turn", False, "Turn with Subject", "Measure the azimuth from behind the subject, as it turns"),
 ])
 # fmt: on
-ORBIT_SPANS = ("azimuth", "elevation", "distance")
+SOURCES = {
+    "OBJECT": CurveSource(Reference("")),
+    "VIEWS": ViewSource(()),
+    "COLLECTION": ViewSource(()),
+    "NONE": NoPath(),
+}
+
+
+def path_source(draft: Any) -> PathSource:
+    """Return a source of the kind that a draft has chosen. Its objects and numbers are stand-ins."""
+    if source := SOURCES.get(draft.path_kind):
+        return source
+    moves = any(isinstance(ORBIT_FIELDS[key].read(draft, 1.0), list) for key in ("azimuth", "elevation", "distance"))
+    return OrbitSource(Reference(""), (0, float(moves)), distance=(1, 1) if draft.use_orbit_distance else None)
 
 
 class PathField(ObjectField):

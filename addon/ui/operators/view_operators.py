@@ -15,6 +15,7 @@ from ...scene.storage import MoveStore
 from ...tools.copies import unshared
 from ...tools.view_conversion import views_to_curve
 from ...tools.viewpoints import Viewpoint, new_view
+from ..fields import path_source
 from ..formatting import length_text
 from ..state import drafts, status
 from ..state.drafts import DraftRequest
@@ -34,7 +35,7 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
         rider = self.rider(context)
         viewpoint = _shown_viewpoint(context, rider)
         draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
-        if drafts.has_path(draft) and draft.path_kind not in ("VIEWS", "COLLECTION"):
+        if drafts.has_path(draft) and not path_source(draft).is_views:
             raise PathpaceError(
                 "bad_view", f'"{draft.title}" does not pass through views. Set its path to Views, or add another move.'
             )

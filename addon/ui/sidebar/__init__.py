@@ -14,6 +14,7 @@ from ...scene.nodes import Node
 from ...scene.storage import stored_text
 from ...tools.takes import takes_of
 from .. import callbacks, live
+from ..fields import path_source
 from ..formatting import UNKNOWN, draw_message, frame_text, in_panel_words, label_of, speed_text
 from ..state import drafts, selection
 from ..state.status import Status, active_move, status_of
@@ -248,7 +249,7 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
 
 
 def _what_is_missing(draft: Any) -> str:
-    if draft.path_kind == "ORBIT":
+    if path_source(draft).orbited:
         return "Not finished yet" if drafts.has_path(draft) else "Choose a Subject"
     for name in ("target", "ground", "center"):
         if name in (draft.aim, draft.horizon) and not drafts.gives(draft, name):

@@ -99,7 +99,7 @@ def _protected(draft: Any, preset: Settings) -> dict[str, set[str]]:
     if draft.use_frame_end:
         found["End Frame, and so its speed"] = {"speed"}
     aim = drafts.aim_of(draft)
-    is_needed = aim.needs_input or draft.path_kind == "NONE"
+    is_needed = aim.needs_input or not fields.path_source(draft).guides_rider
     if preset.aim != aim and (is_needed or (preset.aim.watches_target and not drafts.gives(draft, "target"))):
         found["aim"] = {"aim"}
     return found

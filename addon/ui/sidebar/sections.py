@@ -32,11 +32,11 @@ class Drawn(NamedTuple):
         if name == "camera_cut" and not self.draft.camera_cut:
             return any(each.type == "CAMERA" for each in (self.draft.id_data, *self.draft.id_data.children_recursive))
         if name == "path_views":
-            return self.draft.path_kind not in ("ORBIT", "NONE") and drafts.path_curve(self.draft) is None
+            return self.used.source.has_points and drafts.path_curve(self.draft) is None
         if name == "orbit":
-            return self.draft.path_kind == "ORBIT"
+            return self.used.source.orbited is not None
         if name == "path_length":
-            return self.applies("start") or self.used.tows or self.draft.path_kind not in ("ORBIT", "NONE")
+            return self.applies("start") or self.used.tows or self.used.source.has_points
         return name in ROWS or drafts.applies(name, self.draft, self.used)
 
 

@@ -17,13 +17,10 @@ from ....engine.settings import (
     SETTINGS,
     Aim,
     Look,
-    NoPath,
-    OrbitSource,
     Profile,
     Reference,
     Settings,
     View,
-    ViewSource,
     Waypoint,
     Wheel,
     rules,
@@ -149,7 +146,7 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
 def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
     settings = rules.parse_unchecked(stored)
     fields.fill_group(draft, settings, world.scale_of(store.rider.object), store.resolver)
-    if settings.path == NoPath() and not settings.aim.turns and stored.get("aim", "own") == "own":
+    if not settings.source.guides_rider and not settings.aim.turns and stored.get("aim", "own") == "own":
         draft.aim = "own"  # it comes to None while nothing turns the rider, but offers what would
     for name in ON_IN_PANEL:
         if not applies(name, draft, in_use(draft)):
@@ -176,7 +173,7 @@ def path_curve(draft: Any) -> AnyObject | None:
 
 def subject_of(draft: Any) -> Any:
     """Return the object or collection that a draft goes round or aims at, if there is one."""
-    name = "orbit" if draft.path_kind == "ORBIT" else "target"
+    name = "orbit" if fields.path_source(draft).orbited else "target"
     return getattr(draft, f"{name}_collection" if getattr(draft, f"{name}_kind") == "COLLECTION" else name)
 
 
@@ -248,7 +245,7 @@ def read(draft: Any, store: MoveStore) -> SettingsDict:
                 item.pop(key, None)
     if "looks" in given:
         given["looks"] = [look for look in given["looks"] if _complete_look(look, used)] or None
-    if draft.path_kind == "NONE":
+    if not used.source.guides_rider:
         given["path"] = None
     implies_an_aim = "target" in given or "views" in given or draft.path_kind != "OBJECT"
     return store.stored(given | ({"aim": draft.aim} if implies_an_aim else {}))
@@ -284,7 +281,8 @@ def aim_of(draft: Any) -> Aim:
 
 def in_use(draft: Any) -> Settings:
     """Return the choices that decide which other settings apply. Numbers and objects in it are stand-ins."""
-    profile, aim = CONSTANT if draft.path_kind == "NONE" else profile_of(draft), aim_of(draft)
+    source = fields.path_source(draft)
+    profile, aim = profile_of(draft) if source.guides_rider else CONSTANT, aim_of(draft)
     legs = (None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints)
     looks_at = any(
         fields.fields_of(record)[key].read(item, 1.0)
@@ -298,22 +296,15 @@ def in_use(draft: Any) -> Settings:
         profile=profile,
         aim=aim,
         horizon=draft.horizon,
-        path=_path_in_use(draft),
+        path=source,
         subject_size=1.0 if draft.use_subject_size else None,
-        tow=float(draft.tow > 0 and draft.path_kind != "NONE"),
+        tow=float(draft.tow > 0 and source.guides_rider),
         max_speed=1.0 if any(getattr(draft, f"use_{limit}") for limit in rules.ALL_LIMITS) else None,
         **{
             name: getattr(draft, name) and _suits_rider(name, draft)
             for name in ("focus", "dolly_zoom", "keep_verticals")
         },
     )
-
-
-def _path_in_use(draft: Any) -> Any:
-    if draft.path_kind != "ORBIT":
-        return {"OBJECT": None, "NONE": NoPath()}.get(draft.path_kind, ViewSource(()))
-    moves = any(isinstance(fields.ORBIT_FIELDS[key].read(draft, 1.0), list) for key in fields.ORBIT_SPANS)
-    return OrbitSource(Reference(""), (0, float(moves)), distance=(1, 1) if draft.use_orbit_distance else None)
 
 
 @cache
@@ -370,7 +361,7 @@ class DraftRequest(NamedTuple):
     @classmethod
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
         check_views(draft)
-        if draft.path_kind == "ORBIT" and not has_path(draft):
+        if fields.path_source(draft).orbited and not has_path(draft):
             raise PathpaceError("missing_setting", "The orbit has no subject. Choose one.")
         reading = read(draft, store)
         field = fields.fields_of(Settings)["frame_start"]

@@ -12,7 +12,6 @@ from ....engine.results.result import snap_frame
 from ....engine.settings.times import Timeline, read_timecode
 from ....engine.trajectory.aim.cues import ON_CUE
 from ....engine.trajectory.body.body import Body
-from ....engine.trajectory.body.on_path import PathBody
 from ...baking.planning import plan_trajectory
 from ...reading.request import BakeRequest
 from ...scene import world
@@ -117,7 +116,7 @@ def _schedule(store: MoveStore, draft: Any, holds: dict[int, float]) -> Schedule
 
 
 def _pan_seconds(body: Body, seconds: float) -> float:
-    if not isinstance(body, PathBody) or (placed := body.views) is None:
+    if (placed := body.views) is None:
         return 0.0
     legs = placed.pans_at(body.timing.distance(np.array([seconds])).item(), 1, 1)
     return sum(placed.views.pan_seconds(leg, placed.settings) for leg in legs)

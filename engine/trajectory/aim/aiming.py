@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import Notice
 from ...numerics.arrays import Array, reject, unit
-from ...settings import OrbitSource, Reference, Settings
+from ...settings import Reference, Settings
 from ..pose import Step, coarse_frames
 from ..trajectory import Trajectory
 from .cues import Cues
@@ -64,7 +64,7 @@ def weigh_subject(trajectory: Trajectory) -> Trajectory:
 def smooth_aim(trajectory: Trajectory) -> Trajectory:
     settings = trajectory.settings
     # An orbit that turns has smoothed its heading. To smooth its aim as well would take that off the subject.
-    turns = isinstance(settings.path, OrbitSource) and settings.path.turn and faces_orbit_center(settings)
+    turns = settings.source.turn and faces_orbit_center(settings)
     if (seconds := settings.smoothing) and not turns:
         smoothed = smoothed_heading if stays_level(settings) else smoothed_aim
         smoothed = smoothed_view if aim_rolls(settings) else smoothed

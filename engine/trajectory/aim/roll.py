@@ -3,7 +3,7 @@
 import math
 
 from ...numerics.arrays import dot, unit
-from ...settings import OrbitSource, Settings
+from ...settings import Settings
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose, Step
 from ..trajectory import Trajectory
@@ -100,7 +100,7 @@ def faces_travel(settings: Settings) -> bool:
 
 def faces_orbit_center(settings: Settings) -> bool:
     """Tell whether the rider aims at the subject of its orbit for the whole move."""
-    is_subject = isinstance(settings.path, OrbitSource) and settings.target == settings.path.subject
+    is_subject = settings.target is not None and settings.target == settings.source.orbited
     return is_subject and settings.aim.watches_target and not (settings.aiming_looks or settings.stops_to_look)
 
 

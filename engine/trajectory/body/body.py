@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import Notice, PathpaceError
+from ...geometry.path import Path
 from ...geometry.route import Route
 from ...geometry.splines import Spline
 from ...inputs import Clock, SceneSamples, TimingInputs
@@ -17,6 +18,7 @@ from ...settings.places import Place
 from ...timing.limits.peaks import Peaks
 from ...timing.problem import MoveProblem
 from ...timing.timing import Timing
+from ...timing.waypoints.view_stops import PlacedViews
 from ..aim.view_track import ViewTrack
 from ..breakpoints import Breakpoints
 from ..pose import Pose, Step
@@ -147,6 +149,16 @@ class Body(ABC):
         return None
 
     @property
+    def drawn_path(self) -> Path | None:
+        """The path before the path steps, if there is one."""
+        return None
+
+    @property
+    def views(self) -> PlacedViews | None:
+        """The views along the route, if it has any."""
+        return None
+
+    @property
     def path_length(self) -> float:
         return self.timing.travelled
 
@@ -174,7 +186,7 @@ class Body(ABC):
     @property
     def has_pans(self) -> bool:
         """Whether the move plays a pan on the spot."""
-        return False
+        return self.views is not None and self.views.has_pans
 
     # What warnings and the overlay need
 

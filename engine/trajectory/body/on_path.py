@@ -210,10 +210,6 @@ class PathBody(Body):
         passing = self.frames_passing(np.unique(self.views.along))[0]
         return ViewTrack.on_route(self.views, self.clock, self.timing, passing)
 
-    @property
-    def has_pans(self) -> bool:
-        return self.views is not None and self.views.has_pans
-
     # What warnings and the overlay need
 
     @property

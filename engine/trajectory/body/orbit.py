@@ -8,7 +8,7 @@ from ...inputs import TimingInputs
 from ...numerics.arrays import Array, norm, transformed, unwrapped
 from ...numerics.piecewise import Piecewise, fitting_nodes
 from ...numerics.tracks import Track
-from ...settings import OrbitSource, Settings
+from ...settings import Settings
 from ...timing.limits.peaks import Peaks
 from ...timing.problem import MoveProblem
 from ...timing.timing import Peak, Timing
@@ -67,7 +67,7 @@ class ChaseBody(StandingBody):
 
     @classmethod
     def applies(cls, inputs: TimingInputs, settings: Settings) -> bool:
-        return isinstance(settings.path, OrbitSource) and settings.path.stands
+        return settings.source.stands
 
     @classmethod
     def timed(cls, problem: MoveProblem) -> "ChaseBody":

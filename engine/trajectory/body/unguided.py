@@ -8,7 +8,7 @@ from ...geometry.path import Spot
 from ...inputs import TimingInputs
 from ...numerics.arrays import Array, reject, unit
 from ...numerics.piecewise import Piecewise
-from ...settings import NoPath, Settings
+from ...settings import Settings
 from ...timing.limits.peaks import Peaks
 from ...timing.problem import MoveProblem
 from ...timing.timing import Peak, Timing
@@ -25,7 +25,7 @@ class UnguidedBody(Body):
 
     @classmethod
     def applies(cls, inputs: TimingInputs, settings: Settings) -> bool:
-        return isinstance(settings.path, NoPath)
+        return not settings.source.guides_rider
 
     @classmethod
     def timed(cls, problem: MoveProblem) -> "UnguidedBody":
