@@ -96,7 +96,7 @@ def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory
             each.update()
     try:
         stored = _without_orbit(request, orbit) | request.store.stored({"path": curve})
-        if before.camera_lengths and orbit.fits_distance and "target" in stored.keys() - request.stored.keys():
+        if before.camera_lengths and orbit.distance is None and "target" in stored.keys() - request.stored.keys():
             stored.pop("focal_length", None)  # the size gives it again, with the clipping range or orthographic scale
             stored["subject_size"] = request.settings.subject_size or DEFAULT_SIZE
         after = plan_trajectory(BakeRequest.of(request.store, stored, request.starts), RiderRecords(request.store))
@@ -118,7 +118,7 @@ def _without_orbit(request: BakeRequest, orbit: OrbitSource) -> SettingsDict:
         subject = stored["path"]["orbit"]
         is_object = isinstance(SubjectKind("target").parse(subject, "The subject"), Reference)
         stored |= {"target": {"center": subject} if is_object else subject, "aim": settings.aim.name}
-    held = {"subject_size": orbit.fits_distance, "smoothing": orbit.turn and faces_orbit_center(settings)}
+    held = {"subject_size": orbit.distance is None, "smoothing": orbit.turn and faces_orbit_center(settings)}
     return {name: value for name, value in stored.items() if not held.get(name)}
 
 

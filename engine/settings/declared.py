@@ -10,7 +10,7 @@ from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
 from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
-from .places import CollectionReference, PathSource, Place, Reference, Subject, WaypointLabel
+from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, Subject, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
@@ -268,7 +268,8 @@ class Settings(Declared):
 
     @property
     def fits_distance(self) -> bool:
-        return self.source.fits_distance
+        """Whether the subject's size decides the distance of an orbit."""
+        return isinstance(self.path, OrbitSource) and self.path.distance is None
 
     @property
     def fits_lens(self) -> bool:

@@ -63,7 +63,6 @@ class PathSource:
     has_points = False  # whether the user places the points that it passes through
     is_views = False  # whether these are views, which also give an aim and a lens
     stands = False  # whether the settings alone show that it has no length
-    fits_distance = False  # whether the size of its subject decides how far away it is
     turn = False  # whether it turns with its subject
 
     @property
@@ -127,10 +126,6 @@ class OrbitSource(PathSource):
     @property
     def stands(self) -> bool:
         return all(first == last for first, last in filter(None, (self.azimuth, self.elevation, self.distance)))
-
-    @property
-    def fits_distance(self) -> bool:
-        return self.distance is None
 
     @property
     def orbited(self) -> Subject:

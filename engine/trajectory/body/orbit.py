@@ -82,4 +82,4 @@ class ChaseBody(StandingBody):
         timing, peaks = Timing.of_speed(Piecewise.of([0.0], problem.time_allowed())), Peaks(*[Peak(0.0, 0.0)] * 4)
         return cls(problem.inputs, problem.settings, timing, peaks, position=spot.position, legs=range(0))
 
-    arrivals_at, view_track, has_pans = Body.arrivals_at, None, False
+    arrivals_at = Body.arrivals_at

@@ -76,12 +76,12 @@ class StandingBody(Body):
 
     @cached_property
     def view_track(self) -> ViewTrack | None:
-        assert self.inputs.views is not None
-        return ViewTrack.on_spot(self.inputs.views, self.legs, self.frame_start, self.frame_end, self.settings)
+        views = self.inputs.views
+        return views and ViewTrack.on_spot(views, self.legs, self.frame_start, self.frame_end, self.settings)
 
     @property
     def has_pans(self) -> bool:
-        return True
+        return not self.settings.source.stands
 
 
 def _view_at(place: Place | None, inputs: TimingInputs, what: str) -> int | None:

@@ -1,7 +1,6 @@
 """The body of a rider on a track that never moves, such as that of a camera on a tripod."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from ...timing.problem import MoveProblem
 from ...timing.profiles.recorded import played_seconds, point_times, timed_recording
 from ...timing.timing import Peak, Timing
 from ...wording import setting
-from ..aim.view_track import ViewTrack
 from .standing import StandingBody
 
 
@@ -42,7 +40,3 @@ class StillTrackBody(StandingBody):
         check_frames(problem.frame(0), problem.frame(seconds))
         timing, peaks = Timing.of_speed(Piecewise.of([0.0], seconds)), Peaks(*[Peak(0.0, 0.0)] * 4)
         return cls(inputs, settings, timing, peaks, position=set_on_ground(spot, inputs, settings), legs=range(0))
-
-    @cached_property
-    def view_track(self) -> ViewTrack | None:
-        return None
