@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 import bpy
@@ -54,14 +55,27 @@ def shrinkwrap() -> Callable[[], object]:
     return lambda: nla_bake_selected(FRAMES)
 
 
-def baking_again() -> Iterator[Row]:
+def tiles() -> Any:
+    """The hills with 500,000 faces, as a collection of 400 meshes that all differ."""
+    collection = bpy.data.collections.new("Tiles")
+    bpy.context.scene.collection.children.link(collection)
+    for east, north in product(range(-19, 20, 2), repeat=2):
+        tile = scenes.terrain(lambda x, y, a=east, b=north: np.sin((x + a) / 4) * np.cos((y + b) / 5) - 2, 2, 35)
+        tile.location = east, north, 0
+        collection.objects.link(tile)
+    return collection
+
+
+def baking_again(in_tiles: bool) -> Iterator[Row]:
     rider, rail = fresh_scene()
-    large = hills(708)
+    large = tiles() if in_tiles else hills(708)
+    objects = list(large.objects) if in_tiles else [large]
 
     def tree() -> Callable[[], object]:
-        large.data.update()
+        for each in objects:
+            each.data.update()
         depsgraph = bpy.context.evaluated_depsgraph_get()
-        return lambda: BVHTree.FromObject(large, depsgraph)
+        return lambda: [BVHTree.FromObject(each, depsgraph) for each in objects]
 
     def again(settings: dict[str, Any]) -> Work:
         def work() -> Callable[[], object]:
@@ -78,19 +92,26 @@ def baking_again() -> Iterator[Row]:
         works = tree, again({name: value}), lambda: live_after(rider, edit)
         built, *times = best_times(*works, rounds=3, timer=time.process_time)
         for kind, each in zip(("Baking again", "A live update of an edited path"), times, strict=True):
-            work = f"{kind} with {name}, on 500,000 unchanged faces"
+            work = f"{kind} with {name}, on 500,000 unchanged faces{' in 400 meshes' * in_tiles}"
             yield Row(work, "building their BVH tree once", each / built, "at most 0.3 times as long")
     pathpace.unregister()
 
 
-def crowd(on_ground: bool, own_paths: bool, together: bool) -> Work:
+def car() -> dict[str, Any]:
+    body = scenes.link("Car")
+    wheels = [{"object": scenes.wheel(body, (x, y, 0.5))} for x, y in product((-0.8, 0.8), (-1.3, 1.3))]
+    return {"object": body, "wheels": wheels}
+
+
+def crowd(on_ground: bool, own_paths: bool, together: bool, wheeled: bool = False) -> Work:
     def work() -> Callable[[], object]:
         _, rail = fresh_scene()
         shared, moves = {"frame_end": FRAMES} | ({"ground": hills(200)} if on_ground else {}), []
         for number in range(RIDERS):
             path = scenes.link("Lane", rail.data) if own_paths else rail
             path.location.y = number / RIDERS * own_paths
-            moves.append({"object": scenes.link("Rider"), "path": path, "frame_start": 1 + number % 20, **shared})
+            rider = car() if wheeled else {"object": scenes.link("Rider")}
+            moves.append({**rider, "path": path, "frame_start": 1 + number % 20, **shared})
         bpy.context.view_layer.update()
         return lambda: pathpace.bake_many(moves) if together else [pathpace.bake(**each) for each in moves]
 
@@ -116,11 +137,13 @@ def measure() -> Iterator[Row]:
     mine, theirs = best_times(boat, shrinkwrap, rounds=2, timer=time.process_time)
     work = "A boat on a sea of 40,000 faces, for 250 frames"
     yield Row(work, "Shrinkwrap, Follow Path and nla.bake", mine / theirs, "at most 1.5 times as long")
-    yield from baking_again()
-    for own_paths, together in ((False, True), (True, True), (False, False)):
-        works = (crowd(on_ground, own_paths, together) for on_ground in (True, False))
+    yield from baking_again(False)
+    yield from baking_again(True)
+    for own_paths, together, wheeled in ((False, True, False), (True, True, False), (False, False, False), (True,) * 3):
+        works = (crowd(on_ground, own_paths, together, wheeled) for on_ground in (True, False))
         on_ground, without = best_times(*works, rounds=2, timer=time.process_time)
-        work = f"200 riders on a ground of 40,000 faces, on {'200 paths' if own_paths else 'one path'}, "
+        work = f"200 {'cars with four wheels' if wheeled else 'riders'} on a ground of 40,000 faces, "
+        work += f"on {'200 paths' if own_paths else 'one path'}, "
         work += "by bake_many" if together else "one by one"
         yield Row(work, "the same with no ground", on_ground / without, "at most 4 times as long")
     uneven, even = best_times(lambda: forest(True), lambda: forest(False), rounds=3, timer=time.process_time)
