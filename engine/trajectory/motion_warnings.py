@@ -132,7 +132,7 @@ def _turn_advice(trajectory: Trajectory, frame: float) -> str:
     first, last = body.frame_start, body.frame_end
     frames = np.unique(clip(math.ceil(frame) + np.arange(-12.0, 13), first, last))
     for text, changes in _turn_remedies(trajectory) if last - first <= MAX_TRIAL_FRAMES else ():
-        trial = build_trajectory(body, trajectory.scene_samples, replace(settings, **changes))
+        trial = build_trajectory(body, trajectory.scene_samples, replace(settings, **changes), frames[[0, -1]])
         if len(_sudden_turns(trial.without_layers(frames), np.arange(len(frames)))[0]) == 0:
             corner = f" Or round the path's corner with {CORNER_RADIUS}." if _at_corner(trajectory, frame) else ""
             return f"With {text} it turns gradually there.{corner}"

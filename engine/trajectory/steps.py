@@ -1,8 +1,10 @@
 """The ordered steps from a body's poses to the final ones, and the limits that are checked on their result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..inputs import SceneSamples
+from ..numerics.arrays import Array
 from ..settings import Settings
 from .aim.aiming import aim, orient_on_path, roll_aim, smooth_aim, stop_and_look, weigh_subject
 from .aim.framing import frame_target, zoom
@@ -41,8 +43,11 @@ TRAJECTORY_STEPS: list[Callable[[Trajectory], Trajectory]] = [
 ]
 
 
-def build_trajectory(body: Body, samples: SceneSamples, settings: Settings) -> Trajectory:
+def build_trajectory(body: Body, samples: SceneSamples, settings: Settings, window: Array | None = None) -> Trajectory:
+    """With a `window`, a first and last frame, only the poses within it are right, and only without their layers."""
     trajectory = Trajectory.of(body, samples, settings)
+    if window is not None and not (settings.bank or settings.dolly_zoom):  # those read poses from far away
+        trajectory = replace(trajectory, window=window)
     for step in TRAJECTORY_STEPS:
         trajectory = step(trajectory)
     return trajectory

@@ -34,6 +34,7 @@ class Trajectory:
     notices: tuple[Notice, ...] = ()
     touching_frames: tuple[float, ...] = ()  # on which the rider touches the target that it aims at
     camera_lengths: Mapping[str, float] = field(default_factory=dict)  # metres that the camera holds, by data path
+    window: Array | None = None  # a first and last frame, outside which a step may leave poses wrong to save time
 
     @classmethod
     def of(cls, body: Body, samples: SceneSamples, settings: Settings) -> "Trajectory":

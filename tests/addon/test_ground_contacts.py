@@ -9,6 +9,7 @@ import scenes
 from scenes import box, collection, line, link, played, poly, positions, terrain, unit
 
 import pathpace
+from pathpace.engine.trajectory import motion_warnings
 
 FRAMES = np.arange(1, 100, 0.75)
 
@@ -122,3 +123,22 @@ def test_a_trailer_bakes_on_a_path_whose_corners_are_too_tight(car, radius):
     lead = played(car, range(1, 101))
     hitch = lead[:, :3, 3] - lead[:, :3, 1]
     assert np.linalg.norm(hitch - positions(trailer, range(1, 101)), axis=1) == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize("more", [{}, {"suspension": 0.05, "offset": (0.5, 0.1)}, {"bank": 1}])
+def test_advice_for_a_corner_is_tried_on_the_poses_that_it_would_give(car, monkeypatch, more):
+    ground = collection(terrain(lambda x, y: np.sin(x / 4) * np.cos(y / 5), 80, 60), box((-3, -3, -2), (3, 3, 0.3)))
+    wheels = [{"object": scenes.wheel(car, (x, y, 0.5))} for x, y in itertools.product((-0.8, 0.8), (-1.3, 1.3))]
+    build, errors = motion_warnings.build_trajectory, []
+
+    def compared(*given):
+        frames = np.linspace(*given[3], 50)
+        part, whole = (build(*each).without_layers(frames) for each in (given, given[:3]))
+        errors.append(np.abs([part.forward - whole.forward, part.upward - whole.upward]).max())
+        return build(*given)
+
+    monkeypatch.setattr(motion_warnings, "build_trajectory", compared)
+    path = poly([(-25, 0, 2), (0, 0, 2), (0, 25, 2)])
+    report = pathpace.bake(car, path, ground=ground, wheels=wheels, frame_end=250, **more)
+    assert "gradually" in next(each.text for each in report.warnings if each.code == "sudden_turn")
+    assert max(errors) < 1e-4

@@ -101,6 +101,10 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
     ground, wheels = ground_of(trajectory), trajectory.scene_samples.wheels
     (right, above), spacing = trajectory.settings.offset, min(wheel.radius for wheel in wheels) / 2
     frames = _measuring_frames(trajectory, spacing)
+    if trajectory.window is not None:  # a stance depends on the poses within a rim's reach, and on a few neighbours
+        run, reach = running_sum(norm(np.diff(trajectory.poses(frames).position))), max(each.radius for each in wheels)
+        first, last = run.searchsorted(np.interp(trajectory.window, frames, run) + np.array([-3, 3]) * reach)
+        frames = frames[max(first - 4, 0) : last + 4]
     found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right))
     if (rough := found.roughness > ROUGH).any():
         # A rim meets a kerb a radius before its hub does, which is two poses.
