@@ -37,6 +37,9 @@ class Cache(Generic[Value]):
                 self._size -= freed
         return value
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._entries
+
     def clear(self) -> None:
         self._entries.clear()
         self._size = 0

@@ -18,12 +18,13 @@ from ...engine.numerics.arrays import Array
 from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import Track
 from ..scene.dependencies import face_sources, sources
-from ..scene.nodes import AnyObject
-from .eval_scenes import EvalScene
+from ..scene.nodes import AnyObject, Node
+from .eval_scenes import EvalScene, frame_handlers
 from .geometry_digest import attribute_values, faces_key
 from .rendered import show_as_rendered
 from .sampling import Probe, nearly_equal
 from .surface_parts import Part, RigidMesh
+from .transforms import WorldMatrix
 
 MIN_CROPPED = 10_000  # triangles
 DRIFT = 8.0  # Blender units by which the vertices of a cropped sheet may move in plan view
@@ -152,16 +153,33 @@ class TreesProbe(FacesProbe):
         return ShapesProbe(owners, self.scene, self.always, self.measures, self.grounds)
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], list[Part]]:
-        each_mesh = self.meshes(eval_scene)
+        """Evaluate only the objects that need it: not those that render as they are stored, if their tree is kept."""
+        meshes, kept, matrices, others = _Meshes(eval_scene), [], {}, dict(self.owners)
+        for obj, owner in () if frame_handlers() else self.owners.items():
+            if owner not in self.grounds and _renders_as_stored(obj) and (place := WorldMatrix(Node(obj))).static:
+                matrix = matrices[owner] = np.array(place.read_static())
+                if self.suits_tree(matrix) and (found := meshes.kept(obj.data, matrix)):
+                    kept.append(Part.of(found, others.pop(obj), _is_closed(obj.data)))
+        each_mesh = (self.shapes_of(others) if kept else self).meshes(eval_scene)
 
         def read() -> list[Part]:
-            parts, meshes = [], _Meshes(eval_scene)
+            parts = list(kept)
             for owner, mesh, instance in each_mesh():
-                if found := meshes.placed(mesh, instance, self.measures, is_steep := owner in self.grounds):
+                matrix = matrices[owner] if owner in matrices else np.array(instance.matrix_world)
+                if found := meshes.placed(mesh, instance, matrix, self.measures, is_steep := owner in self.grounds):
                     parts.append(Part.of(found, owner, not is_steep and _is_closed(mesh)))
-            return parts
+            return sorted(parts, key=lambda part: part.owner)  # the same, whichever were kept
 
         return read
+
+
+def _renders_as_stored(obj: AnyObject) -> bool:
+    if obj.type != "MESH" or obj.mode != "OBJECT" or obj.modifiers or obj.hide_render or obj.animation_data:
+        return False
+    mesh = obj.data
+    while obj is not None and obj.instance_type == "NONE":  # an instancer hides its descendants
+        obj = obj.parent
+    return obj is None and len(mesh.polygons) > 0 and not (mesh.is_editmode or mesh.shape_keys or mesh.animation_data)
 
 
 class _Meshes:
@@ -171,9 +189,16 @@ class _Meshes:
         self._eval_scene, self._keys, self._shapes, self._found = eval_scene, {}, {}, {}
         self._seen = set()
 
-    def placed(self, mesh: Any, instance: Any, measures: bool, is_steep: bool) -> RigidMesh | None:
+    def kept(self, mesh: Any, matrix: Array) -> RigidMesh | None:
+        """Return what `placed` would for a plain object with this stored mesh, if its tree is still kept."""
+        faces = self._keys[mesh] = self._keys.get(mesh) or faces_key(mesh)
+        self._seen.add(faces)
+        found = (key := (faces, True, False, False)) in _KEPT and _KEPT.get(key, lambda: (None, 0))[0]
+        return replace(found, matrix=Track(matrix[:3, :, None])) if found else None
+
+    def placed(self, mesh: Any, instance: Any, matrix: Array, measures: bool, is_steep: bool) -> RigidMesh | None:
         """With `is_steep`, return only the faces that are too steep to walk on, if there are any."""
-        obj, matrix, pointer = instance.object, np.array(instance.matrix_world), mesh.as_pointer()
+        obj, pointer = instance.object, mesh.as_pointer()
         if (editing := obj.data.is_editmode) or pointer not in self._keys:
             self._keys[pointer] = faces_key(mesh)
         faces, evenness = self._keys[pointer], _evenness(matrix)

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +62,9 @@ def _mesh_parts(mesh: Any, in_full: bool, groups: list[str]) -> Iterator[Any]:
         if counts and len(found.data) and (values := attribute_values(found)).any():
             yield name, zlib.crc32(values.data)
     if in_full and groups:
-        weights = [(vertex.index, each.group, each.weight) for vertex in mesh.vertices for each in vertex.groups]
-        yield groups, zlib.crc32(np.array(weights).tobytes())
+        # Blender has no way to read all weights at once.
+        weights = ((n, each.group, each.weight) for n, at in enumerate(mesh.vertices) for each in at.groups.values())
+        yield groups, zlib.crc32(np.fromiter(chain.from_iterable(weights), float).data)
 
 
 def image_digest(image: Any) -> Any:

@@ -38,7 +38,7 @@ class RigidMesh:
     def corners(self) -> Array:
         pieces = self.matrix.pieces
         matrices = self.matrix.first if pieces is None else np.concatenate(list(pieces.controls), axis=-1)
-        return np.einsum("ijn,jk->ink", matrices, np.vstack([self.box, np.ones(8)])).reshape(3, -1)
+        return (matrices[:, :3].transpose(0, 2, 1) @ self.box + matrices[:, 3, :, None]).reshape(3, -1)
 
     def moved(self, motion: Track) -> "RigidMesh":
         """Return this still mesh, carried by a motion of the world."""

@@ -1,7 +1,7 @@
 """Finds all that a value in the scene depends on: other values, animation, and for a simulation the frame before."""
 
 from collections.abc import Container, Iterable, Iterator
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 from bpy.types import ID, Collection, FCurve, Image, NodeTree, Object, ParticleSettings, Scene, Texture
@@ -23,7 +23,7 @@ SIMULATION_OUTPUT = "GeometryNodeSimulationOutput"
 SIMULATING_MODIFIERS = {"CLOTH", "SOFT_BODY", "DYNAMIC_PAINT", "PARTICLE_SYSTEM"}
 
 
-class Aspect(Enum):
+class Aspect(IntEnum):  # quicker to hash than an Enum
     TRANSFORM = auto()  # the world matrix of an object or bone
     SPACE = auto()  # what maps its location and rotation to the world: parents, deltas and the rest pose
     SHAPE = auto()  # an object's evaluated geometry

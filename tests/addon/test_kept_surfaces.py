@@ -9,6 +9,7 @@ from mathutils.bvhtree import BVHTree
 from scenes import collection, key, link, poly, positions, terrain
 
 import pathpace
+from pathpace.addon.reading.eval_scenes import EvalScene
 from pathpace.addon.reading.faces import TreesProbe
 from pathpace.addon.reading.sampling import SceneReader
 from pathpace.addon.reading.surface_parts import PartsSurface
@@ -161,3 +162,39 @@ def test_clearance_from_uneven_instances_that_move(camera, path, last):
     report = pathpace.bake(camera, poly([spot, (1, 2, 13.9)]), frame_end=5, obstacles=collection(made))
     scenes.go(5)
     assert report.clearance == pytest.approx(realized(made).find_nearest((1, 2, 13.9))[3], abs=1e-4)
+
+
+def test_kept_objects_are_not_evaluated_and_answer_as_before(monkeypatch):
+    root = link("Root", location=(0.3, 0.1, 0.7), rotation_euler=(0.2, 0.4, 1))
+    blocks = [scenes.box((n, 0, 0), (n + 0.8, 1, 1)) for n in range(0, 8, 2)]
+    blocks[0].modifiers.new("Bevel", "BEVEL")
+    blocks[1].scale = blocks[3].scale = 1, 1, 1
+    blocks[1].parent, blocks[1].delta_location, blocks[2].scale = root, (0, 1, 0), (-2, 2, 2)
+    blocks.insert(0, link("Stretched", blocks[3].data, scale=(1, 2, 3), location=(0, 3, 0)))
+    points, first = np.random.default_rng(4).normal(0, 5, (3, 300)), surface_of(*blocks)
+    shown, show = [], EvalScene.show
+    monkeypatch.setattr(EvalScene, "show", lambda self, objects: (shown.extend(objects), show(self, objects)))
+    assert surface_of(*blocks).identity == first.identity
+    assert shown == blocks[:2]
+    for root.location.z in (0.7, 3):
+        found, oracle = surface_of(*blocks).nearest(points).distance, realized(*blocks)
+        assert found == pytest.approx([oracle.find_nearest(point)[3] for point in points.T], abs=1e-5)
+
+
+@pytest.mark.parametrize("how", ["keys", "parent's keys", "constraint", "handler"])
+def test_a_kept_object_is_read_where_it_is_on_the_first_frame(how):
+    ground, other = floor(), link("Other")
+    assert height() == 0
+    key(ground if how == "keys" else other, "location", {1: (0, 0, 1), 50: (0, 0, 1), 60: (0, 0, 0)})
+    if how == "parent's keys":
+        ground.parent = other
+    if how == "constraint":
+        ground.constraints.new("COPY_LOCATION").target = other
+    handlers = [lambda scene, *_: setattr(ground, "location", (0, 0, scene.frame_current < 60))] * (how == "handler")
+    bpy.app.handlers.frame_change_pre.extend(handlers)
+    try:
+        scenes.go(60)
+        assert surface_of(ground).bounds[:, 2] == pytest.approx(1, abs=1e-3)
+    finally:
+        for each in handlers:
+            bpy.app.handlers.frame_change_pre.remove(each)
