@@ -28,7 +28,7 @@ from .scene.nodes import Node, ObjectResolver, find
 from .scene.records import RiderRecords
 from .scene.storage import MoveStore, SettingsDict, riders
 from .tools import takes
-from .tools.new_track import new_track
+from .tools.new_curve import new_track
 from .tools.retiming import fit_scene_range, retime_moves
 from .writing.transaction import Transaction
 

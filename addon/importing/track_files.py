@@ -12,7 +12,7 @@ from ...engine.errors import PathpaceError, listing
 from ...engine.recordings import Recording
 from ..scene import world
 from ..table_files import decoded
-from ..tools.new_track import new_track
+from ..tools.new_curve import new_track
 from . import TRACK_EXTENSIONS, is_track_file
 from .csv_tracks import read_csv
 from .geography import Origin

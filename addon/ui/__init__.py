@@ -9,7 +9,6 @@ from ..scene import storage
 from . import live, overlay, sidebar
 from .operators import (
     import_operator,
-    insert_view,
     move_operators,
     preview_operator,
     shot_operator,
@@ -26,7 +25,6 @@ PARTS = (
     move_operators,
     waypoint_operators,
     view_operators,
-    insert_view,
     shot_operator,
     tool_operators,
     take_operators,

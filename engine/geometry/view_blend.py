@@ -74,16 +74,16 @@ class ViewBlend:
 
     def angles(self, where: Where) -> Array:
         """Return the rows of `pan_tilt`."""
-        return self._refined(ViewBlend._usual_angles, where)
+        return self._refined(ViewBlend._base_angles, where)
 
     def focal_length(self, where: Where) -> Array:
-        return np.exp(self._refined(ViewBlend._usual_log_lens, where))
+        return np.exp(self._refined(ViewBlend._base_log_lens, where))
 
     def focus_distance(self, where: Where) -> Array:
-        return np.exp(self._refined(ViewBlend._usual_log_focus, where))
+        return np.exp(self._refined(ViewBlend._base_log_focus, where))
 
     def shift(self, where: Where) -> Array:
-        return self._refined(ViewBlend._usual_shift, where)
+        return self._refined(ViewBlend._base_shift, where)
 
     # Inserted views
 
@@ -119,25 +119,25 @@ class ViewBlend:
         first, second = self.lengths[view - 1 : view + 1]
         return first / (first + second) if first + second > 0 else share
 
-    def _gap(self, usual: "Quantity", leg: Array, fraction: Array) -> Array:
-        """Return by how much the earlier blend differs from the usual one through all the views."""
+    def _gap(self, base: "Quantity", leg: Array, fraction: Array) -> Array:
+        """Return by how much the earlier blend differs from the base blend through all the views."""
         view, share = self.views.insertions[-1].view, self._share
         whole = np.select([leg == view - 1, leg == view], [fraction * share, share + fraction * (1 - share)], fraction)
-        earlier = self._earlier._refined(usual, Where(leg - (leg >= view), whole))
-        return np.nan_to_num(earlier - usual(self, Where(leg, fraction)))
+        earlier = self._earlier._refined(base, Where(leg - (leg >= view), whole))
+        return np.nan_to_num(earlier - base(self, Where(leg, fraction)))
 
-    def _refined(self, usual: "Quantity", where: Where) -> Array:
+    def _refined(self, base: "Quantity", where: Where) -> Array:
         """Add the gap to the earlier blend, less what it is at the leg's ends, so that every view is still met."""
         if not self.views.insertions:
-            return usual(self, where)
+            return base(self, where)
         leg, eased, view = where.leg, smoothstep(where.fraction), self.views.insertions[-1].view
         # One call for all, so that the cost grows only in proportion to the number of insertions.
-        gaps = self._gap(usual, np.append(leg, self._ends[0]), np.append(where.fraction, self._ends[1]))
+        gaps = self._gap(base, np.append(leg, self._ends[0]), np.append(where.fraction, self._ends[1]))
         gap, (start, end) = gaps[..., : len(leg)], np.split(gaps[..., len(leg) :], 2, axis=-1)
         weight = self._weight(end[..., view - 1] - start[..., view - 1])
         kept = kept_around(view, weight, len(self.along), self.path is not None and self.path.closed)
         gap = gap - start[..., leg] * (1 - eased) - end[..., leg] * eased
-        return usual(self, where) + (kept[leg] * (1 - eased) + kept[leg + 1] * eased) * gap
+        return base(self, where) + (kept[leg] * (1 - eased) + kept[leg + 1] * eased) * gap
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
@@ -146,7 +146,7 @@ class ViewBlend:
 
     def _kept(self, with_angles: bool) -> float:
         legs, ends = np.full(2, self.views.insertions[-1].view - 1), np.array([0.0, 1.0])
-        quantities = (ViewBlend._usual_log_lens, ViewBlend._usual_angles)[: 1 + with_angles]
+        quantities = (ViewBlend._base_log_lens, ViewBlend._base_angles)[: 1 + with_angles]
         return min(self._weight(np.diff(self._gap(each, legs, ends))) for each in quantities)
 
     def _weight(self, change: Array) -> float:
@@ -155,9 +155,9 @@ class ViewBlend:
         slid = abs(self._share - share) / min(share, 1 - share)
         return float(faded(np.abs(change).max(), CHANGED) * faded(slid, MOVED)) * (view not in self.views.reversals)
 
-    # The usual blend
+    # The base blend, which treats an inserted view like any other
 
-    def _usual_angles(self, where: Where) -> Array:
+    def _base_angles(self, where: Where) -> Array:
         around = self._angles if where.values is None else _moving_angles(where.values, where.pan)
         plain = self._cubic(around, where)
         if self._ways:
@@ -171,11 +171,11 @@ class ViewBlend:
         joining = np.where(where.fraction < 0.5, 1 - before, 1 - after) * smoothstep(np.abs(2 * where.fraction - 1))
         return plain + own * (pull - joining * SUBJECT_SLACK * np.tanh(pull / SUBJECT_SLACK))
 
-    def _usual_log_lens(self, where: Where) -> Array:
+    def _base_log_lens(self, where: Where) -> Array:
         moving = where.values and np.log(where.values.focal_length)
         return self._filled(np.log(self.views.focal_lengths), moving, where)
 
-    def _usual_log_focus(self, where: Where) -> Array:
+    def _base_log_focus(self, where: Where) -> Array:
         keyed, distances = self.views.keys_focus, self.views.focus_distances
         assert keyed is not None and distances is not None
         moving = where.values and np.log(np.maximum(where.values.focus_distance, TINY))
@@ -185,7 +185,7 @@ class ViewBlend:
         weight = subject[0][1] * (keyed[:-1] & keyed[1:])[where.leg]
         return plain + weight * (np.log(norm(subject[1]) + TINY) - plain)
 
-    def _usual_shift(self, where: Where) -> Array:
+    def _base_shift(self, where: Where) -> Array:
         assert self.views.shifts is not None
         rows = enumerate(self.views.shifts)
         return np.array([self._filled(row, where.values and where.values.shift[index], where) for index, row in rows])
@@ -270,7 +270,7 @@ class ViewBlend:
     @cached_property
     def _view_angles(self) -> Array:
         """Each view's angles. A leg takes the short way, unless its path or its subject leads the other way round."""
-        angles, legs = self.views.angles.copy(), np.flatnonzero(self._first_shares > 0.5)
+        angles, legs = self.views.angles.copy(), np.flatnonzero(self._first_pulls > 0.5)
         if self.views.insertions:
             # Many sets of angles give one rotation. An inserted view takes those of the blend that it came from.
             view = self.views.insertions[-1].view
@@ -286,7 +286,7 @@ class ViewBlend:
             sight, turns = self._first_sights(legs), np.zeros(len(self.lengths))
             swept = unwrapped(np.arctan2(sight[1], sight[0]))
             extra = np.rint((swept[:, -1] - swept[:, 0] - differences(angles[0])[legs]) / (2 * np.pi))
-            is_level = (pan_tilt.has_azimuth(unit(sight)[2]) == 1).all(axis=1) & (_swing(sight) < SUBJECT_SWING[1])
+            is_level = (pan_tilt.has_azimuth(unit(sight)[2]) == 1).all(axis=1) & (_peak_turn(sight) < SUBJECT_SWING[1])
             upright = np.cos(angles[1]) > 0
             turns[legs] = extra * (is_level & (upright[legs] == upright[legs + 1]))
             angles[0, 1:] += 2 * np.pi * turns.cumsum()
@@ -316,19 +316,19 @@ class ViewBlend:
     def _subject(self, where: Where) -> tuple[Array, Array] | None:
         """Return the pull on the leg before, the leg itself and the leg after, and the vectors to the leg's subject."""
         leg, (beside, exists) = where.leg, self._legs_beside
-        if self.path is None or self.views.focus_distances is None or not (where.values or self._first_shares.any()):
+        if self.path is None or self.views.focus_distances is None or not (where.values or self._first_pulls.any()):
             return None
         legs = np.array([beside[0, leg], leg, beside[1, leg]])
         if values := where.values:
             subjects = values.position + values.forward * values.focus_distance
-            shares = _shares(subjects, values.focus_distance, self.lengths[legs])
+            pulls = _pulls(subjects, values.focus_distance, self.lengths[legs])
             subjects, position = subjects[:, 1:3], self._carried(where, values.position[:, 1:3])
         else:
-            shares, subjects = self._first_shares[legs], self._subjects[:, np.array([leg, leg + 1])]
+            pulls, subjects = self._first_pulls[legs], self._subjects[:, np.array([leg, leg + 1])]
             position = self._position(leg, where.fraction)
-        weights = shares * self._followable[legs]
+        weights = pulls * self._followable[legs]
         weights[::2] = np.where(exists[:, leg], weights[::2], 1)
-        return weights, np.nan_to_num(_mixed(subjects, where.fraction) - position)
+        return weights, np.nan_to_num(_lerp(subjects, where.fraction) - position)
 
     def _position(self, leg: Array, fraction: Array) -> Array:
         assert self.path is not None
@@ -338,10 +338,10 @@ class ViewBlend:
     def _carried(self, where: Where, ends: Array) -> Array:
         """Return positions on legs whose ends have moved. A leg's bulge turns with its chord, as seen from above."""
         first = self._positions[:, np.array([where.leg, where.leg + 1])]
-        x, y, z = self._position(where.leg, where.fraction) - _mixed(first, where.fraction)
+        x, y, z = self._position(where.leg, where.fraction) - _lerp(first, where.fraction)
         was, now = (np.diff(each[0] + 1j * each[1], axis=0)[0] for each in (first, ends))
         bulge = (x + 1j * y) * np.exp(1j * np.angle(now * was.conjugate()))
-        return _mixed(ends, where.fraction) + np.array([bulge.real, bulge.imag, z])
+        return _lerp(ends, where.fraction) + np.array([bulge.real, bulge.imag, z])
 
     @cached_property
     def _positions(self) -> Array:
@@ -353,23 +353,23 @@ class ViewBlend:
         return self._positions + self.views.forward * self.views.focus_distances
 
     @cached_property
-    def _first_shares(self) -> Array:
-        """How far each leg's views share their subject on the first frame, from 0 to 1."""
+    def _first_pulls(self) -> Array:
+        """The pull of each leg towards its subject on the first frame, from 0 to 1."""
         if self.path is None or self.views.focus_distances is None:
             return np.zeros(len(self.lengths))
-        shares = _shares(self._subjects, self.views.focus_distances, self.lengths)
-        shares[[*self._ways]] = 0
-        return shares
+        pulls = _pulls(self._subjects, self.views.focus_distances, self.lengths)
+        pulls[[*self._ways]] = 0
+        return pulls
 
     def _first_sights(self, legs: Array) -> Array:
         """Return the vectors to the subject all along some legs, as (3, legs, fractions)."""
         subjects = self._subjects[:, np.array([legs, legs + 1]), None]
-        return _mixed(subjects, FRACTIONS) - self._position(legs[:, None], FRACTIONS)
+        return _lerp(subjects, FRACTIONS) - self._position(legs[:, None], FRACTIONS)
 
     @cached_property
     def _spin_from(self) -> Array:
         """For each leg, the elevation above which the pan towards its subject fades out."""
-        level, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_shares)
+        level, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_pulls)
         if len(legs):
             level[legs] = pan_tilt.has_azimuth(unit(self._first_sights(legs))[2]).min(axis=1)
         return SPIN_FROM + (pan_tilt.VERTICAL[0] - SPIN_FROM) * level
@@ -377,7 +377,7 @@ class ViewBlend:
     @cached_property
     def _followable(self) -> Array:
         """For each leg, from 1 down to 0 where following the subject would whip the rider round."""
-        result, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_shares)
+        result, legs = np.ones(len(self.lengths)), np.flatnonzero(self._first_pulls)
         result[[*self._ways]] = 0
         if len(legs):
             sight, where = self._first_sights(legs), Where(legs.repeat(len(FRACTIONS)), np.tile(FRACTIONS, len(legs)))
@@ -385,31 +385,31 @@ class ViewBlend:
                 unit(sight.reshape(3, -1)), self._cubic(self._angles, where), pan_tilt.VERTICAL[0]
             )
             behind = (np.abs(pan) * clip(10 * share, 0.0, 1.0)).reshape(len(legs), -1).max(axis=1)
-            result[legs] = faded(_swing(sight), SUBJECT_SWING) * faded(behind, SUBJECT_BEHIND)
+            result[legs] = faded(_peak_turn(sight), SUBJECT_SWING) * faded(behind, SUBJECT_BEHIND)
         return result
 
 
 Quantity = Callable[[ViewBlend, Where], Array]
 
 
-def _mixed(ends: Array, fraction: Array) -> Array:
+def _lerp(ends: Array, fraction: Array) -> Array:
     return ends[:, 0] + (ends[:, 1] - ends[:, 0]) * fraction
 
 
-def _shares(subjects: Array, distances: Array, lengths: Array) -> Array:
-    """Return how far each view shares its subject with the next. Views lie on the first axis of `distances`."""
+def _pulls(subjects: Array, distances: Array, lengths: Array) -> Array:
+    """Return 1 where a view has the next one's subject, fading to 0. Views lie on the first axis of `distances`."""
     scale = np.minimum(np.maximum(distances[:-1], distances[1:]), lengths)
     gaps = norm(np.diff(subjects, axis=1)) / np.maximum(scale, 1e-9)
     return np.nan_to_num(faded(gaps, SUBJECT_GAP)) * (scale > 0)
 
 
-def _swing(sight: Array) -> Array:
+def _peak_turn(sight: Array) -> Array:
     sight = unit(sight)
     return angle_between(sight[..., :-1], sight[..., 1:]).max(axis=-1) * (len(FRACTIONS) - 1)
 
 
 def _pan_towards(direction: Array, angles: Array, lowest: Array | float) -> tuple[Array, Array]:
-    """Return the pan from some angles to a direction, and the share of it to make: none near the vertical."""
+    """Return the pan from some angles to a direction, and the fraction of it to make: none near the vertical."""
     x, y, z = direction
     pan = wrapped(np.arctan2(y, x) - angles[0] - np.pi * (np.cos(angles[1]) < 0))
     return pan, pan_tilt.has_azimuth(np.maximum(np.abs(z), np.abs(np.sin(angles[1]))), lowest)
@@ -419,7 +419,7 @@ def _angles_towards(sight: Array, plain: Array, ends: Array, fraction: Array, lo
     """Turn the plain blend to look along `sight`. At the leg's ends, whose angles are `ends`, that changes nothing."""
     x, y, z = direction = unit(sight)
     own = np.prod(_pan_towards(pan_tilt.axes_of(ends)[0], ends, lowest), axis=0)  # which a view with a yaw has
-    azimuth = plain[0] + np.prod(_pan_towards(direction, plain, lowest), axis=0) - _mixed(own[None], fraction)[0]
+    azimuth = plain[0] + np.prod(_pan_towards(direction, plain, lowest), axis=0) - _lerp(own[None], fraction)[0]
     ahead, left = x * np.cos(azimuth) + y * np.sin(azimuth), y * np.cos(azimuth) - x * np.sin(azimuth)
     elevation = plain[1] + wrapped(np.arctan2(z, ahead) - plain[1])
     return np.array([azimuth, elevation, np.arcsin(clip(left, -1.0, 1.0)), plain[3]])

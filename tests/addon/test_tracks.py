@@ -8,7 +8,7 @@ from mathutils import Euler, Matrix
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
-from pathpace.addon.tools.new_track import new_track
+from pathpace.addon.tools.new_curve import new_track
 from pathpace.addon.ui import live
 from pathpace.addon.ui.state import status
 from pathpace.engine.recordings import Recording

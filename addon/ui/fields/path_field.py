@@ -1,4 +1,4 @@
-"""The field for a path: a curve, views, an orbit with its own fields, or none."""
+"""The field for a path: a curve, views, an orbit with its own fields, or none. Also what a draft's path is made of."""
 
 import math
 from typing import Any
@@ -8,7 +8,8 @@ from bpy.types import Collection
 
 from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, kinds, units
 from ....engine.settings.places import CenterOf, CollectionReference, PathSource, Position, Reference
-from ...scene.nodes import ObjectResolver
+from ...reading.context import VIEW_TYPES
+from ...scene.nodes import AnyObject, ObjectResolver
 from .. import callbacks
 from .field import Field, labelled_row, list_property
 from .number_fields import NumberField
@@ -111,6 +112,31 @@ def path_source(draft: Any) -> PathSource:
         return source
     moves = any(isinstance(ORBIT_FIELDS[key].read(draft, 1.0), list) for key in ("azimuth", "elevation", "distance"))
     return OrbitSource(Reference(""), (0, float(moves)), distance=(1, 1) if draft.use_orbit_distance else None)
+
+
+def path_curve(draft: Any) -> AnyObject | None:
+    """Return the curve that a draft travels along, if its path is one."""
+    return draft.path if draft.path_kind == "OBJECT" else None
+
+
+def subject_of(draft: Any) -> Any:
+    """Return the object or collection that a draft goes round or aims at, if there is one."""
+    name = "orbit" if path_source(draft).orbited else "target"
+    return getattr(draft, f"{name}_collection" if getattr(draft, f"{name}_kind") == "COLLECTION" else name)
+
+
+def path_collection(draft: Any) -> Any:
+    """Return the collection of a draft's views, if its path is one."""
+    return draft.path_collection if draft.path_kind == "COLLECTION" else None
+
+
+def path_views(draft: Any) -> list[AnyObject | None]:
+    """Return the views that a draft's path is made of, in order. One that has been deleted may be None."""
+    if (collection := path_collection(draft)) is not None:
+        resolver = ObjectResolver()
+        members = resolver.members(CollectionReference(resolver.name_of(collection, True)))
+        return [each for each in members if each.type in VIEW_TYPES]
+    return [each.view for each in draft.path_views] if draft.path_kind == "VIEWS" else []
 
 
 class PathField(ObjectField):

@@ -17,6 +17,7 @@ from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
 from ...tools.shots import SHOTS, Setup, bounds_of
 from ...tools.viewpoints import Viewpoint
+from ..fields import path_field
 from ..state import drafts, status
 from ..state.next_move import add_shot
 from . import Undoable
@@ -70,7 +71,7 @@ def _subject(context: Any, camera: AnyObject | None, undo: ExitStack) -> Any:
         return roots.pop()
     if not roots:
         draft = drafts.active_draft(camera and Node(camera))
-        if known := draft and drafts.subject_of(draft):
+        if known := draft and path_field.subject_of(draft):
             return known
         if context.collection == context.scene.collection or not context.collection.all_objects:
             raise PathpaceError("missing_setting", "There is no subject. Select one or more objects, or a collection.")

@@ -1,6 +1,7 @@
-"""Adding views, looking through them, replacing them, and converting them to a curve."""
+"""The buttons that add, insert, look through and replace views, and convert them to a curve."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -8,18 +9,22 @@ from bpy import props
 from bpy.types import Operator
 
 from ....engine.errors import PathpaceError
+from ....engine.settings import View
 from ....engine.settings.profiles import EASE
 from ...scene import world
-from ...scene.nodes import AnyObject, Node
+from ...scene.nodes import AnyObject, Node, ObjectResolver
 from ...scene.storage import MoveStore
 from ...tools.copies import unshared
 from ...tools.view_conversion import views_to_curve
+from ...tools.view_insertion import Moment
 from ...tools.viewpoints import Viewpoint, new_view
-from ..fields import path_source
+from .. import fields
+from ..fields import path_field
 from ..formatting import length_text
-from ..state import drafts, status
+from ..state import drafts, status, view_places
 from ..state.drafts import DraftRequest
 from . import OnDraft, OnShownRider
+from .waypoint_operators import place_along
 
 MAX_NAME_ZEROS = 16  # between "View 2" and "View 3" come "View 2.1", then "View 2.0.1", and so on
 SAME_SHOT = 0.01, math.radians(0.5)  # a converted move that differs by more metres or radians gets a warning
@@ -35,7 +40,7 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
         rider = self.rider(context)
         viewpoint = _shown_viewpoint(context, rider)
         draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
-        if drafts.has_path(draft) and not path_source(draft).is_views:
+        if drafts.has_path(draft) and not path_field.path_source(draft).is_views:
             raise PathpaceError(
                 "bad_view", f'"{draft.title}" does not pass through views. Set its path to Views, or add another move.'
             )
@@ -49,8 +54,8 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
 
 def insert_view(rider: Node, draft: Any, row: int, is_camera: bool = True) -> AnyObject:
     """Create a view in a row of a draft's list or collection, and select it. Place it, and then sync the drafts."""
-    unshared(rider, drafts.path_collection(draft))
-    collection, views = drafts.path_collection(draft), drafts.path_views(draft)
+    unshared(rider, path_field.path_collection(draft))
+    collection, views = path_field.path_collection(draft), path_field.path_views(draft)
     if collection is not None and not collection.is_editable:
         raise PathpaceError("bad_view", f'"{collection.name}" is linked, so it cannot take a view. Make it local.')
     row, view = min(row, len(views)), new_view(rider, list(filter(None, views[:row])), collection, is_camera)
@@ -59,11 +64,11 @@ def insert_view(rider: Node, draft: Any, row: int, is_camera: bool = True) -> An
         draft.path_views.move(len(views), row)
     elif row and (before := views[row - 1]):  # a collection is in name order
         for name in (f"{before.name}{gap}{'0.' * zeros}1" for gap in ". " for zeros in range(MAX_NAME_ZEROS)):
-            if drafts.path_views(draft)[row] == view:
+            if path_field.path_views(draft)[row] == view:
                 break
             if name not in bpy.data.objects:
                 view.name = name
-    draft.path_views_index = drafts.path_views(draft).index(view)
+    draft.path_views_index = path_field.path_views(draft).index(view)
     return view
 
 
@@ -75,7 +80,7 @@ class OnView(OnDraft):
 
     def view(self, draft: Any) -> AnyObject | None:
         """Return the view's object, unless it has been deleted."""
-        views = drafts.path_views(draft)
+        views = path_field.path_views(draft)
         if self.row(draft) >= len(views):
             raise PathpaceError("bad_view", "No view is chosen. Choose one in the list.")
         view = views[self.row(draft)]
@@ -108,7 +113,7 @@ class PATHPACE_OT_replace_view(OnView, Operator):
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         viewpoint, view = _shown_viewpoint(context, rider), self.view(draft)
         if view is None:
-            others = [each for each in drafts.path_views(draft) if each and each.users_collection]
+            others = [each for each in path_field.path_views(draft) if each and each.users_collection]
             view = draft.path_views[self.row(draft)].view = new_view(rider, others)
         elif not view.is_editable:
             raise PathpaceError("bad_view", f'"{view.name}" is linked, so it cannot be changed. Make it local.')
@@ -155,4 +160,58 @@ def _shown_viewpoint(context: Any, rider: Node) -> Viewpoint:
     return Viewpoint.of_object(camera, context)
 
 
-CLASSES = (PATHPACE_OT_add_view, PATHPACE_OT_look_through_view, PATHPACE_OT_replace_view, PATHPACE_OT_convert_to_curve)
+class PATHPACE_OT_insert_view(OnDraft, Operator):
+    """Make a view of what the camera shows on the current frame. The shot stays as it is until you change the view"""
+
+    bl_idname = "pathpace.insert_view"
+    bl_label = "Insert at Playhead"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def edit(self, context: Any, rider: Node, draft: Any) -> None:
+        drafts.sync(rider)
+        request = DraftRequest.of(draft, MoveStore.of(rider)).request
+        moment, is_path = Moment.of(request, world.current_frame(context.scene)), request.settings.path_is_views
+        if (row := moment.shown_view) is not None:
+            setattr(draft, "path_views_index" if is_path else "views_index", row)
+            self.report({"INFO"}, f"The move already shows {moment.track.views.describe(row)} here. It is now selected")
+            return
+        moment.check_views_are_still()
+        if is_path:
+            _insert_in_path(moment, rider, draft)
+        else:
+            _insert_on_curve(moment, rider, draft)
+
+
+def _insert_in_path(moment: Moment, rider: Node, draft: Any) -> None:
+    moment.store_in(insert_view(rider, draft, moment.leg + 1, bool(moment.cameras)))
+    view_places.remember(draft, path_field.path_views(draft))
+    # The leg is split exactly, so places keep their distances, where `view_places.follow` would take the nearest.
+    for group, name in ((draft, "start"), (draft, "end"), *((each, "at") for each in (*draft.waypoints, *draft.looks))):
+        if getattr(group, f"{name}_kind") == "POINT":
+            old = getattr(group, f"{name}_point") + getattr(group, f"{name}_onward") / 100
+            new = moment.point_after(old)
+            setattr(group, f"{name}_point", int(new))
+            setattr(group, f"{name}_onward", new % 1 * 100)
+
+
+def _insert_on_curve(moment: Moment, rider: Node, draft: Any) -> None:
+    route = moment.trajectory.body.route
+    assert route is not None
+    view = new_view(
+        rider, [each.view for each in draft.views[: moment.leg + 1] if each.view], is_camera=bool(moment.cameras)
+    )
+    moment.store_in(view)
+    item = View(at=place_along(route, moment.along), focal_length=None if moment.cameras else moment.focal_length)
+    item = replace(item, faces_travel=moment.request.settings.views[moment.leg].faces_travel)
+    fields.fill_group(draft.views.add(), item, world.scale_of(rider.object), ObjectResolver())
+    draft.views[-1].view, draft.views_index = view, moment.leg + 1
+    draft.views.move(len(draft.views) - 1, draft.views_index)
+
+
+CLASSES = (
+    PATHPACE_OT_add_view,
+    PATHPACE_OT_insert_view,
+    PATHPACE_OT_look_through_view,
+    PATHPACE_OT_replace_view,
+    PATHPACE_OT_convert_to_curve,
+)

@@ -17,6 +17,7 @@ from ....engine.trajectory.body.body import Body
 from ...scene import world
 from ...scene.nodes import Node, ObjectResolver
 from .. import fields
+from ..fields import path_field
 from ..overlay import shown_move
 from ..overlay.drawing import on_screen
 from ..state import drafts, status, view_places
@@ -70,7 +71,7 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
             if self.where == "POINT":
                 place = Point(_selected_point(draft, int(np.abs(route.path.point_distances - cursor).argmin())))
             distance = route.first_reach(place, "the waypoint")
-        views, waypoints = drafts.path_views(draft), draft.waypoints
+        views, waypoints = path_field.path_views(draft), draft.waypoints
         row = _view_near(place, frame, state.row_frames("views")) if views and route else None
         earlier = [each.distance <= distance if frame is None else each.frame <= frame for each in overview.arrivals]
         index = min(sum(earlier), len(waypoints))
@@ -177,7 +178,7 @@ def _lap_at(body: Body, route: Route, distance: float) -> int | None:
 
 def _selected_point(draft: Any, otherwise: int) -> int:
     """Only if exactly one is, since a new curve has all of its points selected."""
-    if (curve := drafts.path_curve(draft)) is None:
+    if (curve := path_field.path_curve(draft)) is None:
         return otherwise
     splines: list[Any] = list(getattr(curve.data, "splines", ()))
     splines = splines if draft.all_splines else splines[draft.spline : draft.spline + 1]

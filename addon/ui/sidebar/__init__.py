@@ -14,14 +14,13 @@ from ...scene.nodes import Node
 from ...scene.storage import stored_text
 from ...tools.takes import takes_of
 from .. import callbacks, live
-from ..fields import path_source
+from ..fields import path_field
 from ..formatting import UNKNOWN, draw_message, frame_text, in_panel_words, label_of, speed_text
 from ..state import drafts, selection
 from ..state.status import Status, active_move, status_of
 from ..tabs import OPEN_AT_FIRST, TABS
-from . import sections
+from . import lists, sections
 from .preset_menu import MANAGER, PATHPACE_PT_presets
-from .take_list import draw_takes
 
 POPOVER_UNITS = 16  # of 20 pixels
 # The operator that fixes each of these warnings.
@@ -87,7 +86,7 @@ class PATHPACE_PT_main(Sidebar):
         )
         if (draft := drafts.active_draft(rider)) is None:
             if len(takes_of(rider.object)) > 1:
-                draw_takes(layout, context, rider)
+                lists.draw_takes(layout, context, rider)
             _first_steps(layout, context)
             return
         row.prop(context.scene, "pathpace_overlay", text="", icon="OVERLAY")
@@ -96,7 +95,7 @@ class PATHPACE_PT_main(Sidebar):
         messages = messages_of(draft, state, rider.struct.pathpace.live)
         is_simple = len(takes_of(rider.object)) == len(drafts.drafts_of(rider)) == 1
         rows = layout.split(factor=0.42) if is_simple else layout  # one take and one move share a row
-        draw_takes(rows, context, rider)
+        lists.draw_takes(rows, context, rider)
         _moves(rows, rider, draft)
         _buttons(layout, rider)
         _summary(layout.box(), context, state, messages)
@@ -243,13 +242,13 @@ def messages_of(draft: Any, state: Status, is_live: bool) -> list[Message]:
         found.append(Message(headline, text, "ERROR", fixes.get(warning["code"], "")))
     if state.remark:
         found.append(Message("About the preset", state.remark, "INFO"))
-    if (curve := drafts.path_curve(draft)) is not None and not curve.users_collection:
+    if (curve := path_field.path_curve(draft)) is not None and not curve.users_collection:
         found.append(Message("The path was deleted", "This path has been deleted, and lives on only here.", "INFO"))
     return found
 
 
 def _what_is_missing(draft: Any) -> str:
-    if path_source(draft).orbited:
+    if path_field.path_source(draft).orbited:
         return "Not finished yet" if drafts.has_path(draft) else "Choose a Subject"
     for name in ("target", "ground", "center"):
         if name in (draft.aim, draft.horizon) and not drafts.gives(draft, name):

@@ -9,11 +9,16 @@ from typing import Any
 from bpy.types import UIList
 
 from ....engine.settings import Look
+from ...scene.nodes import Node
+from ...scene.takes import chosen_take, entry_of
+from ...tools.takes import takes_of
 from .. import fields
 from ..fields.number_fields import given_hold
 from ..formatting import frame_text, waypoint_title
 from ..state import drafts, selection, status, view_places
 from . import view_moments
+
+TAKES_PER_ROW = 5
 
 
 class PATHPACE_UL_moves(UIList):
@@ -92,6 +97,20 @@ def draw_view(layout: Any, context: Any, draft: Any, view: Any, index: int) -> N
         _frame_note(layout, context, draft, "views", index)
         layout.operator("pathpace.look_through_view", text="", icon="HIDE_OFF", emboss=False).index = index
     layout.operator("pathpace.replace_view", text="", icon="FILE_REFRESH", emboss=False).index = index
+
+
+def draw_takes(layout: Any, context: Any, rider: Node) -> None:
+    shot, row = takes_of(rider.object), layout.row(align=True)
+    if len(shot) > 1:
+        grid, chosen = (
+            row.grid_flow(row_major=True, columns=TAKES_PER_ROW, even_columns=True, align=True),
+            chosen_take(shot),
+        )
+        for take in shot:
+            text = f"{'Take ' * (len(shot) < TAKES_PER_ROW - 1)}{entry_of(take).number}"
+            grid.operator("pathpace.play_take", text=text, depress=take == chosen, translate=False).take = take.name
+        row.prop(context.scene, "pathpace_ghost", text="", icon="GHOST_ENABLED")
+    row.operator("pathpace.new_take", text="New Take" * (len(shot) == 1), icon="DUPLICATE")
 
 
 def draw_views(layout: Any, context: Any, draft: Any) -> None:

@@ -9,6 +9,7 @@ from ....engine.settings.rules import LIMITS
 from ....engine.settings.units import STANDARD_GRAVITY
 from ...scene import world
 from .. import fields
+from ..fields import path_field
 from ..formatting import UNKNOWN, draw_message, frame_text, length_text, speed_text, waypoint_title
 from ..state import drafts
 from ..state.status import Status
@@ -32,7 +33,7 @@ class Drawn(NamedTuple):
         if name == "camera_cut" and not self.draft.camera_cut:
             return any(each.type == "CAMERA" for each in (self.draft.id_data, *self.draft.id_data.children_recursive))
         if name == "path_views":
-            return self.used.source.has_points and drafts.path_curve(self.draft) is None
+            return self.used.source.has_points and path_field.path_curve(self.draft) is None
         if name == "orbit":
             return self.used.source.orbited is not None
         if name == "path_length":
@@ -109,7 +110,7 @@ def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
 
 
 def _path_views(layout: Any, move: Drawn) -> None:
-    draft, views = move.draft, drafts.path_views(move.draft)
+    draft, views = move.draft, path_field.path_views(move.draft)
     lists.draw_views(layout, move.context, draft)
     layout.separator(factor=0.5)
     column = layout.column(align=True)

@@ -14,6 +14,7 @@ from ...scene import world
 from ...scene.nodes import Node
 from ...tools.copies import unshared
 from .. import delegates, fields
+from ..fields import path_field
 from ..fields.field import UNITS
 from ..formatting import frame_text
 from ..state import drafts, holds, status, view_places
@@ -53,7 +54,7 @@ def _camera_settings(key: str, to_change: bool = False) -> Any:
     """Return the struct of the selected view's camera that has a property. Another rider's view is not changed."""
     if (move := status.active_move(bpy.context)) is None:
         return None
-    views, row = drafts.path_views(move.draft), move.draft.path_views_index
+    views, row = path_field.path_views(move.draft), move.draft.path_views_index
     if row >= len(views) or (view := views[row]) is None or view.type != "CAMERA":
         return None
     data: Any = (unshared(move.rider, view) if to_change else view).data
@@ -101,7 +102,7 @@ def _set(key: str, value: Any) -> None:
     if (move := status.active_move(bpy.context)) is None:
         return
     drafts.sync(move.rider)
-    draft, name, views = move.draft, LISTS[key], drafts.path_views(move.draft)
+    draft, name, views = move.draft, LISTS[key], path_field.path_views(move.draft)
     if draft.path_views_index >= len(views):
         return
     item, items = _item(draft, name) or _add(move, name, views), getattr(draft, name)
@@ -133,7 +134,7 @@ def _add(move: status.ActiveMove, name: str, views: view_places.ViewList) -> Any
 
 def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
     """Draw the selected view's hold, arrival, speed, subject, lens and focus."""
-    views, row = drafts.path_views(draft), draft.path_views_index
+    views, row = path_field.path_views(draft), draft.path_views_index
     if row >= len(views) or (view := views[row]) is None:
         return
     moment, used, rider = context.scene.pathpace_moment, drafts.in_use(draft), Node(draft.id_data)

@@ -25,19 +25,18 @@ from ....engine.settings import (
     Wheel,
     rules,
 )
-from ....engine.settings.places import CollectionReference
 from ....engine.settings.profiles import CONSTANT, Sampled
 from ....engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from ...baking.pipeline import bake_and_commit
 from ...reading.camera import is_perspective
-from ...reading.context import VIEW_TYPES, stored_starts
+from ...reading.context import stored_starts
 from ...reading.request import BakeRequest
 from ...scene import world
-from ...scene.nodes import AnyObject, Node, ObjectResolver
+from ...scene.nodes import Node
 from ...scene.records import RiderRecords
 from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
 from .. import callbacks, fields
-from ..fields import speed_widget
+from ..fields import path_field, speed_widget
 from ..fields.number_fields import given_hold
 from . import track_defaults, view_places
 from .view_places import PathpaceKnownView
@@ -154,7 +153,7 @@ def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
     draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
     if "target" not in stored:  # nor as an orbit implies
         fields.fields_of(Settings)["target"].fill(draft, None, 1.0, store.resolver)
-    view_places.remember(draft, path_views(draft))
+    view_places.remember(draft, path_field.path_views(draft))
 
 
 def gives(draft: Any, name: str) -> bool:
@@ -166,33 +165,8 @@ def has_path(draft: Any) -> bool:
     return gives(draft, "path")
 
 
-def path_curve(draft: Any) -> AnyObject | None:
-    """Return the curve that a draft travels along, if its path is one."""
-    return draft.path if draft.path_kind == "OBJECT" else None
-
-
-def subject_of(draft: Any) -> Any:
-    """Return the object or collection that a draft goes round or aims at, if there is one."""
-    name = "orbit" if fields.path_source(draft).orbited else "target"
-    return getattr(draft, f"{name}_collection" if getattr(draft, f"{name}_kind") == "COLLECTION" else name)
-
-
-def path_collection(draft: Any) -> Any:
-    """Return the collection of a draft's views, if its path is one."""
-    return draft.path_collection if draft.path_kind == "COLLECTION" else None
-
-
-def path_views(draft: Any) -> list[AnyObject | None]:
-    """Return the views that a draft's path is made of, in order. One that has been deleted may be None."""
-    if (collection := path_collection(draft)) is not None:
-        resolver = ObjectResolver()
-        members = resolver.members(CollectionReference(resolver.name_of(collection, True)))
-        return [each for each in members if each.type in VIEW_TYPES]
-    return [each.view for each in draft.path_views] if draft.path_kind == "VIEWS" else []
-
-
 def check_views(draft: Any) -> None:
-    for number, view in enumerate(path_views(draft), 1):
+    for number, view in enumerate(path_field.path_views(draft), 1):
         if view is None:
             raise PathpaceError(
                 "no_such_object",
@@ -224,7 +198,7 @@ def sync(rider: Node) -> None:
         for waypoint in draft.waypoints:
             if given_hold(waypoint) and not waypoint.is_property_set("counted_hold"):  # from an earlier release
                 waypoint.counted_hold = given_hold(waypoint)
-        view_places.follow(draft, path_views(draft))
+        view_places.follow(draft, path_field.path_views(draft))
         if any("speed_curve" in each.takes for each in in_use(draft).profiles):
             speed_widget.prepare(draft)
 
@@ -281,7 +255,7 @@ def aim_of(draft: Any) -> Aim:
 
 def in_use(draft: Any) -> Settings:
     """Return the choices that decide which other settings apply. Numbers and objects in it are stand-ins."""
-    source = fields.path_source(draft)
+    source = path_field.path_source(draft)
     profile, aim = profile_of(draft) if source.guides_rider else CONSTANT, aim_of(draft)
     legs = (None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints)
     looks_at = any(
@@ -361,7 +335,7 @@ class DraftRequest(NamedTuple):
     @classmethod
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
         check_views(draft)
-        if fields.path_source(draft).orbited and not has_path(draft):
+        if path_field.path_source(draft).orbited and not has_path(draft):
             raise PathpaceError("missing_setting", "The orbit has no subject. Choose one.")
         reading = read(draft, store)
         field = fields.fields_of(Settings)["frame_start"]

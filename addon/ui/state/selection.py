@@ -7,7 +7,8 @@ from ...reading.paths import PATH_TYPES
 from ...scene.nodes import AnyObject, Node
 from ...scene.storage import stored_text
 from .. import fields
-from .drafts import drafts_of, has_drafts, path_views
+from ..fields.path_field import path_views
+from .drafts import drafts_of, has_drafts
 
 Names = tuple[str, str | None]  # of an object, and of its bone
 _followers: dict[Names, Names] = {}  # a path, view or target -> the rider that was last shown with it

@@ -6,9 +6,10 @@ from typing import Any
 from ...importing.track_files import source_of
 from ...scene import world
 from ...scene.stored_recordings import has_poses
+from ..fields.path_field import path_curve
 
 PATH_SMOOTHING, AIM_SMOOTHING, DURATION = 60.0, 15.0, 60.0  # metres, seconds and seconds
-SHARE_OF_SIZE = 1 / 8  # the most path smoothing, so that a small track keeps its shape
+FRACTION_OF_SIZE = 1 / 8  # the most path smoothing, so that a small track keeps its shape
 USUAL, RECORDED = {"profile": "constant", "aim": "path"}, {"profile": "recorded", "aim": "recorded"}
 
 
@@ -18,7 +19,7 @@ def note_path(draft: Any) -> None:
 
 
 def follow_path(draft: Any) -> None:
-    """Set them, or take them back when another path is chosen. A value that the user has entered stays."""
+    """Give a draft the settings that suit its path, or restore the usual ones. What the user entered stays."""
     is_recorded = _is_recorded_move(draft)
     if draft.on_recorded_move and not is_recorded:
         _replace_choices(draft, RECORDED, USUAL)
@@ -30,9 +31,7 @@ def follow_path(draft: Any) -> None:
 
 
 def _is_recorded_move(draft: Any) -> bool:
-    return bool(draft.path_kind == "OBJECT" and draft.path and has_poses(draft.path.data)) and not _suggested_length(
-        draft
-    )
+    return (curve := path_curve(draft)) is not None and has_poses(curve.data) and not _suggested_length(draft)
 
 
 def _replace_choices(draft: Any, old: dict[str, str], new: dict[str, str]) -> None:
@@ -43,8 +42,8 @@ def _replace_choices(draft: Any, old: dict[str, str], new: dict[str, str]) -> No
 
 def _suggested_length(draft: Any) -> float:
     """Return the path smoothing for the draft's path in Blender units, or 0 if that is not a GPS track."""
-    size = source_of(draft.path).get("geographic_size", 0.0) if draft.path_kind == "OBJECT" else 0.0
-    return min(PATH_SMOOTHING, round(SHARE_OF_SIZE * size)) / world.scale_of(draft.id_data)
+    size = source_of(path_curve(draft)).get("geographic_size", 0.0)
+    return min(PATH_SMOOTHING, round(FRACTION_OF_SIZE * size)) / world.scale_of(draft.id_data)
 
 
 def _smooth_for_gps(draft: Any) -> None:
