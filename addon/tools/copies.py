@@ -32,7 +32,7 @@ def path_blocks(obj: AnyObject) -> list[Any]:
     found = []
     for store in map(MoveStore.of, riders([obj])):
         for settings in map(parse_unchecked, store.moves.values()):
-            named = [each for role, each in settings.path.references() if role != "target"] if settings.path else []
+            named: list[Any] = [each for role, each in settings.source.references() if role != "target"]
             named += [each.view for each in (*settings.views, *settings.looks) if each.view]
             objects, collections = store.resolver.objects, store.resolver.collections
             found += [
