@@ -11,7 +11,7 @@ from ...engine.errors import PathpaceError
 from ...engine.inputs import Deformation, ParentSpace, SceneSamples, ViewSamples
 from ...engine.numerics.arrays import Array, inverted, transformed
 from ...engine.numerics.tracks import SampleGrid, SamplingError, Signal, Track, refined
-from ...engine.settings import OrbitSource, Reference
+from ...engine.settings.places import OrbitSource, Subject
 from ...engine.trajectory import sensitivity
 from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.body.orbit import orbit_motion
@@ -110,7 +110,7 @@ class MovingInputs:
             )
         return location, rotation
 
-    def targets(self, frames: Array | None = None) -> dict[Reference, Array]:
+    def targets(self, frames: Array | None = None) -> dict[Subject, Array]:
         return {
             name: in_metres(self._values(each.probes[0], frames), self._metres, name)
             for name, each in self._targets.items()

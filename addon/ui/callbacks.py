@@ -8,6 +8,7 @@ from typing import Any
 
 IMPLIED_AIMS = {"OBJECT": "path", "VIEWS": "views", "COLLECTION": "views", "ORBIT": "target", "NONE": "own"}
 
+delegates: dict[str, Callable[..., Any]] = {}  # work that needs bpy, by name, while the add-on is registered
 listeners: list[Callable[[], None]] = []
 touched: set[int] = set()  # the `session_uid` of each data-block on which one of these properties was set
 turned_live: set[tuple[int, str]] = set()  # the `panel_id` of each rider whose Live Update the user has turned on
@@ -47,6 +48,18 @@ def path_kind_changed(move: Any, context: Any) -> None:
     if not is_chosen or (move.path_kind == "NONE" and move.aim in ("heading", "views", "recorded")):
         move.aim = IMPLIED_AIMS[move.path_kind]
     changed(move, context)
+
+
+def getter(work: str, key: str) -> Callable[[Any], Any]:
+    return lambda group: delegates[work](key)
+
+
+def setter(work: str, key: str) -> Callable[[Any, Any], None]:
+    return lambda group, value: delegates[work](key, value)
+
+
+def hold_changed(waypoint: Any, context: Any) -> None:
+    delegates["hold_changed"](waypoint)
 
 
 def only_paths(types: tuple[str, ...]) -> Callable[[Any, Any], bool]:

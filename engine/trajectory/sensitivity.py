@@ -6,7 +6,8 @@ import numpy as np
 
 from ..numerics.arrays import Array, inverted, norm, transformed
 from ..numerics.tracks import Signal
-from ..settings import OrbitSource, Reference, Settings
+from ..settings import Settings
+from ..settings.places import OrbitSource, Subject
 
 
 def carrier_signals(matrices: Array, position: Array, settings: Settings) -> Iterator[Signal]:
@@ -45,7 +46,7 @@ def deformation_signals(poses: Array, settings: Settings) -> Iterator[Signal]:
     yield Signal(poses[6:10], radians=float(faces_travel))
 
 
-def target_signals(targets: Mapping[Reference, Array], position: Array, settings: Settings) -> Iterator[Signal]:
+def target_signals(targets: Mapping[Subject, Array], position: Array, settings: Settings) -> Iterator[Signal]:
     aimed_at = {settings.target, *(each.target for each in settings.looks), *(w.look_at for w in settings.waypoints)}
     turned_with = {settings.horizon == "target" and settings.target, *(each.view for each in settings.looks)}
     for name, matrices in targets.items():

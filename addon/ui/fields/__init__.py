@@ -13,10 +13,10 @@ from bpy.types import PropertyGroup
 from ....engine.settings import kinds
 from ...scene.nodes import Node, ObjectResolver
 from .field import ChoiceField, Field, labelled_row, list_property
-from .framing_field import FramingField
 from .number_fields import (
     IN_SECONDS,
     FrameField,
+    FramingField,
     NumberField,
     NumbersField,
     OffsetField,

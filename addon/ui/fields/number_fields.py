@@ -10,7 +10,7 @@ from ....engine.settings import kinds, units
 from ....engine.settings.rules import ALL_LIMITS
 from ....engine.settings.times import After, FrameCount, Marker, Timecode
 from ...scene.nodes import ObjectResolver
-from .. import callbacks, delegates
+from .. import callbacks
 from . import speed_widget
 from .field import UNITS, Field, labelled_row, tidy
 
@@ -29,6 +29,8 @@ FRAME_FORMS = [
 IN_SECONDS = {"frame_end": "duration", "frame": "time"}  # the setting that may stand in for each frame
 # These are off at 0, and get a checkbox all the same. Each has the value that ticking it starts from.
 SWITCHED = {"keep_clear": 0.3}
+THIRDS = (1 / 3, 1 / 2, 2 / 3)
+SAME_POSITION = 1e-3  # of the picture's width or height
 
 
 class NumberField(Field):
@@ -42,7 +44,7 @@ class NumberField(Field):
     def on_change(self) -> dict[str, Any]:
         if self.name in ("ease_in", "ease_out"):
             return {"update": callbacks.ease_changed(self.name)}
-        return {"update": delegates.hold_changed} if self.name == "hold" else {}
+        return {"update": callbacks.hold_changed} if self.name == "hold" else {}
 
     def properties(self) -> dict[str, Any]:
         kind = self.kind
@@ -324,3 +326,23 @@ class OffsetField(Field):
         column = layout.column(align=True)
         for name, _ in self.SIDES:
             column.prop(group, name)
+
+
+class FramingField(NumbersField):
+    """Where a target sits in the picture: buttons for the thirds, beside the exact numbers."""
+
+    def draw(self, layout: Any, group: Any) -> None:
+        row = labelled_row(layout, self.declared.label, align=False)
+        row.context_pointer_set("pathpace_framed", group)
+        row.prop(group, "use_screen", text="")
+        grid = row.column(align=True)
+        grid.scale_x, grid.scale_y = 0.75, 2 / 3
+        for up in reversed(THIRDS):
+            line = grid.row(align=True)
+            for across in THIRDS:
+                chosen = group.use_screen and math.dist(group.screen, (across, up)) < SAME_POSITION
+                line.operator("pathpace.frame_target", text="", icon="DOT", depress=chosen).position = across, up
+        numbers = row.column(align=True)
+        numbers.enabled = group.use_screen
+        for axis in range(2):
+            numbers.prop(group, "screen", index=axis, text="")

@@ -13,7 +13,7 @@ from ...reading.camera import is_perspective
 from ...scene import world
 from ...scene.nodes import Node
 from ...tools.copies import unshared
-from .. import delegates, fields
+from .. import callbacks, fields
 from ..fields import path_field
 from ..fields.field import UNITS
 from ..formatting import frame_text
@@ -29,7 +29,7 @@ OBJECTS = ("look_at", "focus_target")  # edited by name, since a pointer propert
 def _property(key: str) -> Any:
     declared = fields.fields_of(SETTINGS[LISTS[key]].kind.record)[key.removeprefix("use_")].declared
     options = {"name": declared.label, "description": declared.help, "options": set()}
-    options |= {"get": delegates.getter("get_moment", key), "set": delegates.setter("set_moment", key)}
+    options |= {"get": callbacks.getter("get_moment", key), "set": callbacks.setter("set_moment", key)}
     if key == "hold":
         return props.FloatProperty(min=0, **UNITS[TIME], **options)
     return (props.StringProperty if key in OBJECTS else props.BoolProperty)(**options)
@@ -38,7 +38,7 @@ def _property(key: str) -> Any:
 def _camera_property(key: str) -> Any:
     own = (bpy.types.Camera if key == "lens" else bpy.types.CameraDOFSettings).bl_rna.properties[key]
     options: dict[str, Any] = {"name": own.name, "description": own.description, "options": set()}
-    options |= {"get": delegates.getter("get_camera", key), "set": delegates.setter("set_camera", key)}
+    options |= {"get": callbacks.getter("get_camera", key), "set": callbacks.setter("set_camera", key)}
     if key == "use_dof":
         return props.BoolProperty(**options)
     return props.FloatProperty(min=0, **UNITS[FOCAL_LENGTH if key == "lens" else LENGTH], **options)
@@ -185,11 +185,11 @@ CLASSES = (PathpaceViewMoment,)
 
 
 def register() -> None:
-    delegates.registered.update(hold_changed=holds.hold_changed, get_moment=_get, set_moment=_set)
-    delegates.registered.update(get_camera=_get_camera, set_camera=_set_camera)
+    callbacks.delegates.update(hold_changed=holds.hold_changed, get_moment=_get, set_moment=_set)
+    callbacks.delegates.update(get_camera=_get_camera, set_camera=_set_camera)
     Scene.pathpace_moment = props.PointerProperty(type=PathpaceViewMoment)  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def unregister() -> None:
     del Scene.pathpace_moment  # pyright: ignore[reportAttributeAccessIssue]
-    delegates.registered.clear()
+    callbacks.delegates.clear()

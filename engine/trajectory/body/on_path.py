@@ -70,7 +70,6 @@ class PathBody(Body):
 
     @property
     def drawn_path(self) -> Path:
-        """The path before the path steps."""
         assert isinstance(self.inputs.path, Path)
         return self.inputs.path
 
