@@ -106,6 +106,7 @@ def car() -> dict[str, Any]:
 def crowd(on_ground: bool, own_paths: bool, together: bool, wheeled: bool = False) -> Work:
     def work() -> Callable[[], object]:
         _, rail = fresh_scene()
+        rail = scenes.poly(scenes.RAIL) if wheeled else rail  # its corners are warned of, with advice that is tried
         shared, moves = {"frame_end": FRAMES} | ({"ground": hills(200)} if on_ground else {}), []
         for number in range(RIDERS):
             path = scenes.link("Lane", rail.data) if own_paths else rail
@@ -142,7 +143,7 @@ def measure() -> Iterator[Row]:
     for own_paths, together, wheeled in ((False, True, False), (True, True, False), (False, False, False), (True,) * 3):
         works = (crowd(on_ground, own_paths, together, wheeled) for on_ground in (True, False))
         on_ground, without = best_times(*works, rounds=2, timer=time.process_time)
-        work = f"200 {'cars with four wheels' if wheeled else 'riders'} on a ground of 40,000 faces, "
+        work = f"200 {'cars that turn corners' if wheeled else 'riders'} on a ground of 40,000 faces, "
         work += f"on {'200 paths' if own_paths else 'one path'}, "
         work += "by bake_many" if together else "one by one"
         yield Row(work, "the same with no ground", on_ground / without, "at most 4 times as long")
