@@ -86,7 +86,10 @@ def test_every_file_output_goes_into_the_set_under_its_image_s_name(command, sav
     assert command("run", "jobs.json").returncode == 0
     outside = {name: time for name, time in files(tmp_path).items() if "set #" not in name and ".done" not in name}
     assert outside == before
-    kinds = {"depth": "exr", "up": "png", "absolute": "png", "layers": "exr", "up_2": "jpg"}
+    kinds = {"depth": "exr", "up": "png", "layers": "exr", "up_2": "jpg"}
+    (absolute,) = {each.name for each in Path("set #/passes").iterdir()} - kinds.keys()
+    assert absolute == "absolute" or bpy.app.version[:2] == (5, 0)  # which replaces the slashes in an input's name
+    kinds[absolute] = "png"
     stems = [Path(name).stem for name in files("set #/images")]
     assert len(stems) == 4
     assert files("set #/passes").keys() == {f"{name}/{stem}.{kind}" for name, kind in kinds.items() for stem in stems}
