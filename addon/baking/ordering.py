@@ -1,13 +1,16 @@
 """The order in which to bake riders that depend on each other."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 from ...engine.errors import PathpaceError
 from ...engine.settings import SETTINGS
 from ...engine.settings.places import CenterOf, Reference
-from ...engine.settings.time_conversion import resolved
+from ...engine.settings.time_conversion import given_times, resolved
+from ...engine.settings.times import Marker
 from ..reading import sharing
 from ..reading.eval_scenes import has_frame_handlers
 from ..reading.request import BakeRequest, parsed
@@ -15,7 +18,8 @@ from ..scene import actions, world
 from ..scene.dependencies import Aspect, Source
 from ..scene.nodes import Node
 from ..scene.sequence import predecessors
-from ..scene.storage import MoveStore
+from ..scene.storage import MoveStore, SettingsDict
+from ..writing.markers import places_marker
 
 MAX_GROUP = 50  # riders; with more, their data no longer fits in the processor's caches
 
@@ -25,19 +29,39 @@ def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
     by_rider = {store.rider: store for store in stores}
     if len(by_rider) == 1:
         return list(by_rider.values())
-    graph = {
-        rider: [each for each in needs(store) if each in by_rider and each != rider]
-        for rider, store in by_rider.items()
-    }
-    # Obstacles that move change no keys. They go first if they can, so that the check is against their new motion.
-    for rider, store in by_rider.items():
-        for obstacle in dict.fromkeys(needs(store, obstacles=True)):
-            if obstacle in by_rider and not _depends(graph, obstacle, rider):
-                graph[rider].append(obstacle)
+    needed = {rider: needs(store) for rider, store in by_rider.items()}
+    graph = {rider: [each for each in nodes if each in by_rider and each != rider] for rider, nodes in needed.items()}
+    for first, rider in _preferred_pairs(by_rider, needed):
+        if first in by_rider and not _depends(graph, first, rider):
+            graph[rider].append(first)
     try:
         return [by_rider[rider] for rider in TopologicalSorter(graph).static_order()]
     except CycleError as error:
         raise _cycle(error.args[1]) from None
+
+
+def _preferred_pairs(stores: dict[Node, MoveStore], needed: dict[Node, list[Node]]) -> Iterator[tuple[Node, Node]]:
+    """Yield pairs to bake in that order unless it makes a cycle, the most important first.
+
+    Where each of two would come before the other, they stay in the order given.
+    """
+    cameras = {Node(each.object.data): each for each in stores if each.object.type == "CAMERA"}
+    cutting = [each for each in stores.values() if any(stored.get("camera_cut") for stored in each.moves.values())]
+    for rider, store in reversed(stores.items()):
+        yield from ((cameras[each], rider) for each in needed[rider] if each in cameras)  # a driver reads its lens
+        for name in _marker_names(store.moves.values()) if cutting else ():
+            yield from ((each.rider, rider) for each in cutting if places_marker(each, name))
+    for rider, store in reversed(stores.items()):
+        yield from ((obstacle, rider) for obstacle in dict.fromkeys(needs(store, obstacles=True)))
+    yield from pairwise(each.rider for each in cutting)  # of cuts on one frame, the order decides which shows
+
+
+def _marker_names(moves: Iterable[SettingsDict]) -> list[str]:
+    """Return the markers that give these moves a frame. A bad setting is left for the bake to report."""
+    try:
+        return [time.name for each in moves for *_, time in given_times(parsed(each)) if isinstance(time, Marker)]
+    except PathpaceError:
+        return []
 
 
 def _depends(graph: dict[Node, list[Node]], rider: Node, on: Node) -> bool:
@@ -64,10 +88,14 @@ def _foreseen(store: MoveStore) -> list[BakeRequest | None]:
     """Return requests that are good only for their inputs, and None for each move whose inputs cannot be found."""
 
     def requests() -> Iterator[BakeRequest | None]:
-        scene = world.scene_of(store.rider.object)
+        timeline = world.timeline(scene := world.scene_of(store.rider.object))
+        if missing := set(_marker_names(store.moves.values())).difference(timeline.markers):  # a cut may add them
+            timeline = replace(
+                timeline, markers={**timeline.markers, **dict.fromkeys(missing, (timeline.frame_start,))}
+            )
         for stored in store.moves.values():
             try:
-                request = BakeRequest(store, stored, resolved(parsed(stored), world.timeline(scene)), scene)
+                request = BakeRequest(store, stored, resolved(parsed(stored), timeline), scene)
                 yield request if request.inputs else None
             except PathpaceError:
                 yield None

@@ -85,6 +85,13 @@ def cut_notices(request: BakeRequest) -> list[Notice]:
     ]
 
 
+def places_marker(store: MoveStore, name: str) -> bool:
+    """Tell whether a bake of these moves would add or move a marker of this name."""
+    named = (each for each in world.scene_of(store.rider.object).timeline_markers if each.name == name)
+    title = _title(store.rider)
+    return f"{name} (".startswith(f"{title} (") or any(_carries(store.rider, each.camera) for each in named)
+
+
 def cameras_of(rider: Node) -> list[AnyObject]:
     """Return the rider if it is a camera, or else the cameras that it carries."""
     if rider.bone is None and rider.object.type == "CAMERA":
@@ -125,10 +132,14 @@ def _wanted_cuts(store: MoveStore) -> dict[str, Cut]:
     extents, rider, cuts = RiderRecords(store).extents(), label_of(store.rider), {}
     for name in filter(extents.get, names):
         frame = _first_whole_frame(extents[name][0])
-        # The prefix keeps it apart from a user's marker that is named after the camera.
-        title = f"Cut: {store.rider.object.name}" + f" ({name})" * (len(names) > 1)
+        title = _title(store.rider) + f" ({name})" * (len(names) > 1)
         cuts[name] = Cut(store.id, rider, name, frame, title)
     return cuts
+
+
+def _title(rider: Node) -> str:
+    """The prefix keeps it apart from a user's marker that is named after the camera."""
+    return f"Cut: {rider.object.name}"
 
 
 def _owned_markers(store: MoveStore, scene: Scene, transaction: Transaction) -> dict[str, Any]:

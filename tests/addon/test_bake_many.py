@@ -185,3 +185,59 @@ def test_riders_that_share_an_action_a_camera_or_a_rig_get_the_same_keys():
         return [*cameras, *({"object": bones[name], **move} for name in ("Root", "Tip")), after]
 
     assert_same_as_one_by_one(build, shuffle=3)
+
+
+def empty_file():
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.context.scene.frame_end = 20
+
+
+@pytest.mark.parametrize("shuffle", [None, 1, 2, 3])
+def test_a_cut_and_a_lens_are_baked_before_the_riders_that_read_them(shuffle):
+    def build():
+        empty_file()
+        rail, shot, bird, car, bus = line(30), scenes.camera("Shot"), link("Bird"), link("Car"), link("Bus")
+        bird.location.y = 30
+        driver = bird.driver_add("location", 0).driver
+        driver.type, lens = "SUM", driver.variables.new().targets[0]
+        lens.id_type, lens.id, lens.data_path = "CAMERA", shot.data, "lens"
+        on_cut = {"path": rail, "frame_start": {"marker": "Cut: Shot"}}
+        return [
+            {"object": car, "path": rail, "offset": (9, 0)},
+            {"object": shot, "path": rail, "target": car, "camera_cut": True, "frame_start": 5, "focal_length": 20},
+            {"object": link("Watcher"), "path": rail, "target": bird},
+            {"object": bus, **on_cut, "offset": (-9, 0)},
+            {"object": link("Chaser"), **on_cut, "target": bus},
+        ]
+
+    assert_same_as_one_by_one(build, shuffle)
+
+
+def test_a_move_follows_a_renamed_cut(camera, car, scene):
+    rail = line(30)
+    shot = {"object": camera, "path": rail, "camera_cut": True, "frame_end": 20}
+    pathpace.bake(**shot)
+    scene.timeline_markers[0].name = "Go"
+    on_cut = {"object": car, "path": rail, "frame_start": {"marker": "Go"}, "frame_end": 20}
+    assert pathpace.bake_many([on_cut, shot | {"frame_start": 7}])[0].frame_start == 7
+
+
+def test_riders_that_keep_clear_of_each_other_are_baked_in_the_order_given():
+    def build():
+        empty_file()
+        moves = []
+        for height in (0, 8):
+            bpy.ops.mesh.primitive_cube_add(size=1, location=(15, 0, 8 - height))  # on the other's path
+            moves.append({"object": bpy.context.object, "path": line(30), "keep_clear": 0.5})
+            moves[-1]["path"].location.z = height
+        return moves
+
+    assert_same_as_one_by_one(build)
+
+
+def test_cuts_on_one_frame_are_made_in_the_order_given(car, scene):
+    rail, first, second = line(30), scenes.camera("First"), scenes.camera("Second")
+    cut = {"path": rail, "camera_cut": True, "frame_end": 9}
+    watched = {"object": car, "path": rail, "offset": (9, 0)}
+    pathpace.bake_many([watched, {"object": first, "target": car, **cut}, {"object": second, **cut}])
+    assert [each.camera for each in scene.timeline_markers] == [first, second]
