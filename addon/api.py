@@ -121,7 +121,7 @@ def rebake_all() -> dict[str, dict[str, Report]]:
     reports = bake_in_order(stores.values(), bake_stored, errors.__setitem__)
     for rider, error in errors.items():
         count = len(stores) - len(reports) - 1
-        others = f" {count} other riders were not baked either." if count else ""
+        others = f" {count} other {'rider was' if count == 1 else 'riders were'} not baked either." if count else ""
         raise PathpaceError(error.code, f"{rider} was not baked. {error.text}{others}") from error
     return {_key(rider): each for rider, each in reports.items()}
 

@@ -1,6 +1,7 @@
 """Converts the times in settings: to frames and seconds, shifted and scaled, or to another frame rate."""
 
 from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -48,14 +49,15 @@ def given_times(record: Any, within: str = "") -> Iterator[tuple[str, Frame | Ti
 
 
 def awaited(stored: Mapping[str, Any], record: type = Settings) -> Iterator[Reference]:
-    """Yield the riders that the frames of stored settings come after."""
+    """Yield the riders that the frames of stored settings come after. A bad value is left for parsing to refuse."""
     for name, kind in _timed_kinds(record):
         if (value := stored.get(name)) is None:
             continue
         if isinstance(kind, Records):
             yield from (each for item in value for each in awaited(item, kind.record))
         elif isinstance(kind, Frame) and isinstance(value, dict) and "after" in value:
-            yield A_FRAME.parse(value, named(name, "")).rider
+            with suppress(PathpaceError):
+                yield A_FRAME.parse(value, name).rider
 
 
 def _in_numbers(record: Any, timeline: Timeline, within: str) -> Any:

@@ -102,6 +102,7 @@ def test_random_moves_get_the_same_keys(seed):
         ({"end": "80 m"}, "bad_place"),
         ({"sped": 3}, "unknown_setting"),
         ({"speed": "fast"}, "bad_value"),
+        ({"frame_start": {"after": 3}}, "bad_value"),
         ({"target": "Nobody"}, "no_such_object"),
         ({"object": "Nobody"}, "no_such_object"),
         ({"name": "Move"}, "conflicting_settings"),
