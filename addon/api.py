@@ -13,7 +13,8 @@ from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text, bad_value
 from ..engine.settings.places import NoPath, OrbitSource, ViewSource
 from ..engine.settings.rules import changed
-from .baking.many import OnRefusal, bake_in_order, bake_riders
+from .baking.many import bake_in_order, bake_riders
+from .baking.ordering import OnRefusal
 from .baking.pipeline import Moves, bake_and_commit, staged_unedited
 from .baking.planning import plan_trajectory
 from .baking.stages import Staged

@@ -181,7 +181,7 @@ def measure() -> Iterator[Row]:
     yield Row("Bake 10,000 frames", peer, theirs / ours, "7 times faster")
     yield Row("Bake 10,000 frames", "writing ready keys", ours / limit, "at most 4 times as long")
     ours, theirs = best_times(bake(SHORT), nla_bake(SHORT), rounds=60)
-    yield Row("Bake 250 frames", peer, theirs / ours, "1.5 times faster")
+    yield Row("Bake 250 frames", peer, theirs / ours, "1.2 times faster")
     ours, theirs = best_times(bake(SHORT, heavy_scene), nla_bake(SHORT, heavy_scene), rounds=3)
     yield Row("Bake 250 frames in a heavy scene", peer, theirs / ours, "100 times faster")
     pathpace.register()

@@ -57,7 +57,7 @@ def measure() -> Iterator[Row]:
     peer = "Follow Path with one nla.bake of them all"
     yield Row("200 riders by bake_many, each with its own start", peer, theirs / together, "2.5 times faster")
     yield Row("200 riders by bake_many, all with the same move", peer, theirs / identical, "2.5 times faster")
-    yield Row("200 riders one by one, each with its own start", peer, theirs / alone, "as fast")
+    yield Row("200 riders one by one, each with its own start", peer, theirs / alone, "1 times faster")
     yield Row("20 convoys of 10 by bake_many", "200 lone riders", convoys / together, "at most 2.5 times as long")
     many, few = best_times(moves(200), moves(20), rounds=5)
     yield Row("200 moves baked one by one on one object", "20 moves", many / few, "at most 15 times as long")

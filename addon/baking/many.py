@@ -11,12 +11,11 @@ from ..reading import sharing
 from ..scene.nodes import Node
 from ..scene.storage import MoveStore
 from ..writing.transaction import Transaction
-from .ordering import independent_groups, needs
+from .ordering import OnRefusal, in_baking_order, independent_groups, needs
 from .pipeline import Moves, staged_moves
 from .stages import Staged
 
 Baked = TypeVar("Baked")
-OnRefusal = Callable[[Node, PathpaceError], None]
 
 
 def bake_in_order(
@@ -30,8 +29,15 @@ def bake_in_order(
     If `on_refusal` returns, the other riders are still baked, but none that depends on one that has `failed`.
     """
     stores, baked, failed = list(planned), {}, set(failed)
+
+    def refuse(rider: Node, error: PathpaceError) -> None:
+        if on_refusal is None:
+            raise error
+        on_refusal(rider, error)
+        failed.add(rider)
+
     with sharing.batch() if len(stores) > 1 else nullcontext():
-        for group in independent_groups(stores):
+        for group in independent_groups(in_baking_order(stores, refuse)):
             failed.update(store.rider for store in group if failed and not failed.isdisjoint(needs(store)))
             running = {store.rider: bake(store.rider) for store in group if store.rider not in failed}
             try:
@@ -43,10 +49,7 @@ def bake_in_order(
                             baked[rider] = end.value
                             del running[rider]
                         except PathpaceError as error:
-                            if on_refusal is None:
-                                raise
-                            on_refusal(rider, error)
-                            failed.add(rider)
+                            refuse(rider, error)
                             del running[rider]
             finally:
                 for work in reversed(running.values()):

@@ -1,6 +1,6 @@
 """The order in which to bake riders that depend on each other."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -24,8 +24,14 @@ from ..writing.markers import places_marker
 MAX_GROUP = 50  # riders; with more, their data no longer fits in the processor's caches
 
 
-def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
-    """Sort leaders, targets, parents and earlier shots before the riders that depend on them."""
+OnRefusal = Callable[[Node, PathpaceError], None]
+
+
+def in_baking_order(stores: Iterable[MoveStore], on_refusal: OnRefusal | None = None) -> list[MoveStore]:
+    """Sort leaders, targets, parents and earlier shots before the riders that depend on them.
+
+    Riders in a cycle are refused. If `on_refusal` returns, they still get a place in the order.
+    """
     by_rider = {store.rider: store for store in stores}
     if len(by_rider) == 1:
         return list(by_rider.values())
@@ -34,10 +40,16 @@ def in_baking_order(stores: Iterable[MoveStore]) -> list[MoveStore]:
     for first, rider in _preferred_pairs(by_rider, needed):
         if first in by_rider and not _depends(graph, first, rider):
             graph[rider].append(first)
-    try:
-        return [by_rider[rider] for rider in TopologicalSorter(graph).static_order()]
-    except CycleError as error:
-        raise _cycle(error.args[1]) from None
+    while True:
+        try:
+            return [by_rider[rider] for rider in TopologicalSorter(graph).static_order()]
+        except CycleError as error:
+            cycle = error.args[1]
+        if on_refusal is None:
+            raise _cycle(cycle)
+        for rider in cycle[:-1]:
+            on_refusal(rider, _cycle(cycle))
+            graph[rider] = []
 
 
 def _preferred_pairs(stores: dict[Node, MoveStore], needed: dict[Node, list[Node]]) -> Iterator[tuple[Node, Node]]:
@@ -104,9 +116,9 @@ def _foreseen(store: MoveStore) -> list[BakeRequest | None]:
 
 
 def independent_groups(stores: Sequence[MoveStore]) -> Iterator[list[MoveStore]]:
-    """Yield riders in baking order, in groups within which none changes what another reads or changes."""
+    """Split riders that are in baking order into groups within which none changes what another reads or changes."""
     group, read, written = list[MoveStore](), set(), set()
-    for store in in_baking_order(stores):
+    for store in stores:
         blocks = _blocks(store) if len(stores) > 1 else None
         reads, writes = blocks or (set(), set())
         clashes = not (written.isdisjoint(reads) and written.isdisjoint(writes) and read.isdisjoint(writes))

@@ -242,3 +242,18 @@ def test_cuts_on_one_frame_are_made_in_the_order_given(car, scene):
     watched = {"object": car, "path": rail, "offset": (9, 0)}
     pathpace.bake_many([watched, {"object": first, "target": car, **cut}, {"object": second, **cut}])
     assert [each.camera for each in scene.timeline_markers] == [first, second]
+
+
+def test_riders_that_watch_each_other_do_not_stop_the_others_from_being_baked_again():
+    rail, other_rail = scenes.line(10), scenes.line(10, name="Other")
+    other_rail.location.y = 5
+    first, second, watcher, lone = map(scenes.link, ("First", "Second", "Watcher", "Lone"))
+    pathpace.bake(first, rail, target=second)
+    pathpace.bake(second, other_rail, target=first)
+    pathpace.bake(watcher, other_rail, target=first)
+    pathpace.bake(lone, rail)
+    rail.location.z = other_rail.location.z = 2
+    with pytest.raises(pathpace.PathpaceError, match=r"in a cycle.* 2 other riders were not"):
+        pathpace.rebake_all()
+    heights = [scenes.positions(each, [100])[0, 2] for each in (first, second, watcher, lone)]
+    assert heights == pytest.approx([0, 0, 0, 2])
