@@ -319,6 +319,8 @@ class EditingSequence(RuleBasedStateMachine):
     def swap_action(self, number, part):
         """To a new action with the user's keys, and from then on between the two."""
         rider = self.pick(number)
+        if "ZXY" in rider.modes and not all(map(rider.is_assigned, rider.moves)):
+            return  # a strip would overwrite the rotation that `put_at_rest` sets, and leave no trace of it
         for body in rider.bodies:
             owner, path = body.editable(part)
             spare, body.spares[path] = body.spares.get(path), self.put_aside(action_of(owner))
