@@ -78,7 +78,7 @@ def _usd_layer(file: Path) -> Any:
     bpy.utils.expose_bundled_modules()
     from pxr import Sdf  # pyright: ignore[reportMissingImports]  # it comes with Blender
 
-    return Sdf.Layer.OpenAsAnonymous(str(file))
+    return Sdf.Layer.OpenAsAnonymous(str(file))  # pyright: ignore[reportAttributeAccessIssue]  # it has no stubs
 
 
 def _usd_unit(request: ExportRequest) -> float:
