@@ -7,8 +7,8 @@ import numpy as np
 from ...engine.keys.channel import RIDER, Channel, Owner
 from ...engine.keys.keyframes import Keyframes, KeyTimes, min_key_spacing, to_float32
 from ...engine.keys.merging import frames_of, records_of
-from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
+from ...engine.numerics.rotations import rotation_mode
 from ..scene.owner_keys import rotation_channels
 from ..scene.records import BakeRecord, RiderRecords
 from ..scene.stored_records import BakedMove

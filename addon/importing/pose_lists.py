@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from ...engine.numerics.arrays import Array
+from ...engine.numerics.rotations import Euler
 from .segments import Segment, bad_line, by_line, numbers
 
 TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
@@ -21,18 +22,10 @@ def read_chan(text: str, file: str, fps: float) -> list[Segment]:
     """The file is Y up, with angles in degrees in the order ZXY."""
     table, lines = _table(text, file, CHAN_COLUMNS, optional=1)
     angles = np.radians(table[:, 4:])
-    rotations = np.tile([1.0, 0.0, 0.0, 0.0], (len(table), 1))
-    for axis, angle in ((2, angles[:, 2]), (0, angles[:, 0]), (1, angles[:, 1]), (0, np.full(1, math.pi / 2))):
-        rotations = _turned(rotations, axis, angle)
+    w, x, y, z = Euler("ZXY").quaternions(angles[:, :3].T)
+    rotations = np.column_stack([w - x, x + w, y - z, z + y]) / math.sqrt(2)  # a quarter turn about X makes Z up
     points, view_angles = table[:, [1, 3, 2]] * (1, -1, 1), angles[:, 3] if angles.shape[1] > 3 else None
     return [Segment(points, by_line(file, lines), table[:, 0] / fps, rotations, view_angles)]
-
-
-def _turned(quaternions: Array, axis: int, angles: Array) -> Array:
-    """Return rows of quaternions after a further turn about an axis of the world."""
-    unit, w, vector = np.eye(3)[axis], quaternions[:, :1], quaternions[:, 1:]
-    half_turned = np.hstack([-vector[:, [axis]], w * unit + np.cross(unit, vector)])
-    return np.cos(angles / 2)[:, None] * quaternions + np.sin(angles / 2)[:, None] * half_turned
 
 
 def _table(text: str, file: str, names: tuple[str, ...], optional: int) -> tuple[Array, list[int]]:

@@ -9,6 +9,7 @@ from ...engine.errors import Notice, PathpaceError
 from ...engine.geometry.orbits import orbit_path
 from ...engine.geometry.path import Path, Spot
 from ...engine.numerics.arrays import Array
+from ...engine.numerics.rotations import axis_direction
 from ...engine.settings import OrbitSource
 from ...engine.settings.places import CenterOf, CollectionReference, Position
 from ...engine.settings.rules import parse_unchecked
@@ -17,7 +18,7 @@ from ..scene.nodes import Node, ObjectResolver
 from ..scene.storage import MoveStore
 from .request import BakeRequest
 from .roles import Input
-from .transforms import axis_direction, in_metres, own_axes
+from .transforms import in_metres, own_axes
 
 
 def subject_input(request: BakeRequest, orbit: OrbitSource) -> Input:

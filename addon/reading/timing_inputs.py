@@ -11,6 +11,7 @@ from ...engine.geometry.moving_paths import to_first_shape
 from ...engine.geometry.path import Path, Spot
 from ...engine.inputs import Deformation, TimingInputs
 from ...engine.numerics.arrays import Array, angle_between, interval_of, norm, subdivided
+from ...engine.numerics.rotations import axis_direction
 from ...engine.numerics.tracks import CheckedGrid, SampleGrid, Track
 from ...engine.settings import OrbitSource
 from ...engine.settings.rules import applies
@@ -28,7 +29,6 @@ from .subjects import object_names
 from .transforms import (
     NumberProbe,
     WorldPosition,
-    axis_direction,
     check_finite,
     in_metres,
     key_frames,

@@ -140,11 +140,6 @@ def own_axes(rider: Node, settings: Settings) -> tuple[str, str]:
     return settings.forward_axis or ("-Z" if looks else "Y"), settings.up_axis or ("Y" if looks else "Z")
 
 
-def axis_direction(matrices: Array, axis: str) -> Array:
-    """Return the column of (3, 4, ...) matrices for an axis such as "-Z". It keeps their scale."""
-    return matrices[:, "XYZ".index(axis[-1])] * (-1 if axis[0] == "-" else 1)
-
-
 def key_frames(node: Node, *paths: str) -> Array:
     """Return the frames of a node's keys on the data paths that start with any of these."""
     starts = tuple(node.prefix + path for path in paths)

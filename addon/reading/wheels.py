@@ -9,8 +9,8 @@ from mathutils import Vector
 from ...engine.errors import PathpaceError
 from ...engine.inputs import WheelRest
 from ...engine.keys.channel import Owner
-from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
+from ...engine.numerics.rotations import axis_direction, rotation_mode
 from ...engine.settings import Wheel
 from ...engine.wording import quoted_key, setting
 from ..scene.dependencies import Source, geometry_sources, sources
@@ -20,7 +20,7 @@ from .context import MoveContext
 from .eval_scenes import EvalScene
 from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe
-from .transforms import LOCATION, OwnSpaces, WorldMatrix, axis_direction, in_metres
+from .transforms import LOCATION, OwnSpaces, WorldMatrix, in_metres
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 MIN_ACROSS = 0.2  # the least cosine between an axle and the vehicle's right

@@ -12,8 +12,8 @@ import numpy as np
 from ...engine.keys.edited_keys import is_as_written, with_automatic_handles
 from ...engine.keys.merging import KEY, NO_KEYS, BoundaryKeys, frames_of, in_order, split_keys
 from ...engine.keys.moved_keys import Span, locate
-from ...engine.keys.rotations import rotation_mode
 from ...engine.numerics.arrays import Array
+from ...engine.numerics.rotations import rotation_mode
 from . import actions, structs, world
 from .nodes import Node
 from .stored_records import BakedMove, ChannelId, StoredChannel, StoredRecord, owner_key, read_records

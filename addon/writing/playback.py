@@ -10,11 +10,12 @@ from ...engine.errors import PathpaceError, listing
 from ...engine.keys.keyframes import time_resolution
 from ...engine.keys.merging import POINTS
 from ...engine.numerics.arrays import Array, angle_between, norm, reject, unit
+from ...engine.numerics.rotations import axis_direction
 from ...engine.results.result import BakeResult
 from ..reading.eval_scenes import UserScene, frame_handlers
 from ..reading.request import BakeRequest, Input
 from ..reading.sampling import is_read_exactly, spot_checks
-from ..reading.transforms import WorldMatrix, axis_direction, in_metres
+from ..reading.transforms import WorldMatrix, in_metres
 from ..scene import actions
 from ..scene.constraints import turning_constraints
 from ..scene.dependencies import Aspect, Source, animation_curves, drivers, sources

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import Notice
 from ..inputs import PICTURE_PATHS, USE_DOF, Neighbour, ParentSpace, WheelRest
 from ..numerics.arrays import Array, angle_between, inverted, is_identity, norm, reject, rotate, transformed, unit
+from ..numerics.rotations import Euler, RotationMode, facing, rotation_mode
 from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory.aim import framing, pictures
@@ -20,7 +21,6 @@ from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.vehicle.axles import Axles
 from .channel import RIDER, RIDER_DATA, Owner
-from .rotations import Euler, RotationMode, facing, rotation_mode
 
 # A framed target may miss its place by 0.5 px in 1920. The position, the rotation and the lens each get a part of that.
 PICTURE_TOLERANCE = 0.15 / 1920

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..errors import PathpaceError
 from ..keys.properties import local_rotations
-from ..keys.rotations import Quaternion, rotation_mode
 from ..numerics.arrays import TINY, Array, cross, dot, interval_of, norm, reject, resolution, transformed, unit
+from ..numerics.rotations import Quaternion, rotation_mode
 from ..trajectory.trajectory import Trajectory
 from ..wording import setting
 

@@ -14,8 +14,8 @@ from ..keys.channel import RIDER, Channel
 from ..keys.key_times import STEP
 from ..keys.keyframes import time_resolution
 from ..keys.properties import Location, Rotation, local_rotations
-from ..keys.rotations import rotation_mode
 from ..numerics.arrays import Array
+from ..numerics.rotations import rotation_mode
 from ..timing.limits.peaks import peak_jerk
 from ..trajectory.body.body import Body
 from ..trajectory.trajectory import Trajectory

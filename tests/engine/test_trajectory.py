@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from pathpace.engine.inputs import Neighbour, ParentSpace, SceneSamples, WheelRest
 from pathpace.engine.keys import merging
 from pathpace.engine.keys.baked_keys import make_keys
-from pathpace.engine.keys.rotations import rotation_mode
+from pathpace.engine.numerics.rotations import rotation_mode
 from pathpace.engine.numerics.tracks import Track
 from pathpace.engine.settings import Reference
 from pathpace.engine.trajectory.steps import build_trajectory

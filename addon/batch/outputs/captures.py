@@ -10,8 +10,8 @@ import numpy as np
 from bpy.types import Object, RenderSettings, Scene
 
 from ....engine.errors import PathpaceError
-from ....engine.keys.rotations import rotation_mode
 from ....engine.numerics.arrays import Array
+from ....engine.numerics.rotations import rotation_mode
 from ...reading.eval_scenes import EvalScene
 from ...reading.sampling import Probe
 from ...reading.transforms import WorldMatrix

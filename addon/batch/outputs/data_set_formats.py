@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine.errors import Notice, PathpaceError
-from ....engine.keys.rotations import rotation_mode
 from ....engine.numerics.arrays import Array
+from ....engine.numerics.rotations import rotation_mode
 from ..jobs.job import OutputOptions
 from ..worker.devices import device_notices
 from . import euroc

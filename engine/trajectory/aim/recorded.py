@@ -7,8 +7,9 @@ import numpy as np
 from ...errors import PathpaceError
 from ...geometry.route import Route
 from ...inputs import Deformation
-from ...numerics.arrays import Array, clip, cross, differences, dot, norm, running_sum, transformed, unit
+from ...numerics.arrays import Array, clip, differences, norm, running_sum, transformed, unit
 from ...numerics.piecewise import Piecewise
+from ...numerics.rotations import Quaternion, axis_direction, without_flips
 from ...recordings import orthogonal
 from ...timing.profiles.recorded import Replay, point_distances, point_times
 from ...wording import choice, setting
@@ -32,7 +33,7 @@ def face_as_recorded(trajectory: Trajectory) -> Trajectory:
     kept = np.flatnonzero(np.isfinite(values).all(axis=0))
     kept = kept[np.diff(times[kept], prepend=-1) > 1e-6]
     values = values[:, kept]
-    values[:4] *= 1 - 2 * (running_sum((dot(values[:4, :-1], values[:4, 1:]) < 0).astype(int)) % 2)
+    values[:4] = without_flips(values[:4])
     if body.route and not body.settings.profile.is_recorded:
         turned = running_sum(norm(differences(values)))
         playhead = _by_distance(body, body.route, along[kept], times[kept], turned)
@@ -47,11 +48,9 @@ def face_as_recorded(trajectory: Trajectory) -> Trajectory:
     def step(pose: Pose) -> Pose:
         moments = playhead(pose.frames)
         *quaternion, lens = (curve(moments) for curve in curves)
-        w, *vector = unit(np.array(quaternion))
-        axes = []
+        matrices, axes = np.stack(Quaternion().columns(np.array(quaternion)), axis=1), []
         for name in (space.forward_axis, space.up_axis):
-            axis = np.eye(3)[:, ["XYZ".index(name[-1])]] * (-1 if name[0] == "-" else 1)
-            axis = recording.turn @ (axis + 2 * cross(np.array(vector), cross(np.array(vector), axis) + w * axis))
+            axis = recording.turn @ axis_direction(matrices, name)
             axes.append(axis if motion is None else unit(transformed(motion.at(pose.frames)[:, :3], axis)))
         lens = None if recording.focal_lengths is None else np.exp(lens)
         return pose._replace(forward=axes[0], up=axes[1], focal_length=lens)

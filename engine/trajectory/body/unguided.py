@@ -8,6 +8,7 @@ from ...geometry.path import Spot
 from ...inputs import TimingInputs
 from ...numerics.arrays import Array, reject, unit
 from ...numerics.piecewise import Piecewise
+from ...numerics.rotations import axis_direction
 from ...settings import Settings
 from ...timing.limits.peaks import Peaks
 from ...timing.problem import MoveProblem
@@ -39,9 +40,9 @@ class UnguidedBody(Body):
             forward = np.array([[0.0], [1.0], [0.0]]) * ones
             return Pose(frames, self.inputs.path.position * ones, forward, forward)
         matrices, space = self.samples.own_motion.at(frames) * ones, self.samples.parent_space
-        forward = unit(_axis(matrices, space.forward_axis))
+        forward = unit(axis_direction(matrices, space.forward_axis))
         keeps_roll = self.settings.aim.rests_on_own_rotation and not self.settings.aiming_looks
-        up = unit(reject(_axis(matrices, space.up_axis), forward)) if keeps_roll else None
+        up = unit(reject(axis_direction(matrices, space.up_axis), forward)) if keeps_roll else None
         return Pose(frames, matrices[:, 3], forward, forward, up=up)
 
     @property
@@ -51,7 +52,3 @@ class UnguidedBody(Body):
     def breakpoints(self, with_turns: bool) -> list[Breakpoints]:
         pieces = self.samples and self.samples.own_motion and self.samples.own_motion.pieces
         return [Breakpoints.of_grid(pieces.breaks)] if pieces else []
-
-
-def _axis(matrices: Array, name: str) -> Array:
-    return matrices[:, "XYZ".index(name[-1])] * (-1 if name[0] == "-" else 1)

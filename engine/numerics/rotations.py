@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics.arrays import TINY, Array, cross, dot, norm, running_sum, unit, unwrapped, wrapped
+from .arrays import TINY, Array, cross, dot, norm, running_sum, unit, unwrapped, wrapped
 
 LOCKED = 1e-6  # this close to a singularity, an angle or an axis is interpolated from neighbouring samples
 
@@ -139,7 +139,7 @@ class Quaternion(RotationMode):
             ]
         )
         best = rows[range(4), range(4)].argmax(axis=0)
-        quaternions = _without_flips(unit(np.take_along_axis(rows, best[None, None], axis=0)[0]))
+        quaternions = without_flips(unit(np.take_along_axis(rows, best[None, None], axis=0)[0]))
         leading = quaternions[np.argmax(np.abs(quaternions[:, 0]) > 1e-6), 0]
         return quaternions * np.sign(leading)
 
@@ -159,7 +159,7 @@ class AxisAngle(RotationMode):
         free = np.flatnonzero(norm(quaternions[1:]) > LOCKED)
         if len(free) == 0:
             return np.array([[0.0], [0], [1], [0]]) * np.ones(quaternions.shape[1])
-        known = _without_flips(unit(quaternions[1:, free]))
+        known = without_flips(unit(quaternions[1:, free]))
         axis = unit(np.array([np.interp(np.arange(quaternions.shape[1]), free, row) for row in known]))
         return np.concatenate([[2 * unwrapped(np.arctan2(dot(quaternions[1:], axis), quaternions[0]))], axis])
 
@@ -185,7 +185,13 @@ def facing(forward: Array, up: Array, forward_axis: str, up_axis: str) -> list[A
     return [columns[axis] for axis in range(3)]
 
 
-def _without_flips(vectors: Array) -> Array:
+def axis_direction(matrices: Array, axis: str) -> Array:
+    """Return the column of (3, 4, ...) matrices for an axis such as "-Z". It keeps their scale."""
+    return matrices[:, "XYZ".index(axis[-1])] * (-1 if axis[0] == "-" else 1)
+
+
+def without_flips(vectors: Array) -> Array:
+    """Negate vectors so that none points away from the one before it."""
     flips = running_sum((dot(vectors[:, :-1], vectors[:, 1:]) < 0).astype(int))
     return vectors * (1 - 2 * (flips & 1))
 
