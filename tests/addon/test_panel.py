@@ -12,6 +12,7 @@ import pytest
 import scenes
 from oracle import Chain
 from scenes import fcurve, key, keys_of, line, link, played, positions, select
+from statuses import refreshed
 
 import pathpace
 from pathpace.addon.scene.nodes import Node
@@ -32,11 +33,6 @@ def baked(rider, path):
     select(path, rider)
     assert bpy.ops.pathpace.bake() == {"FINISHED"}
     return rider.pathpace.moves[0]
-
-
-def refreshed(rider):
-    live.refresh()
-    return status.status_of(Node(rider), rider.pathpace.moves[0])
 
 
 def use_preset(path):

@@ -7,23 +7,14 @@ import bpy
 import pytest
 import scenes
 from scenes import fcurve, keys_of, line, link, positions
+from statuses import out_of_date
 
 import pathpace
-from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live
-from pathpace.addon.ui.state import status
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 pytestmark = pytest.mark.usefixtures("registered")
-
-
-def out_of_date(rider):
-    bpy.context.view_layer.objects.active = rider
-    live.refresh()
-    state = status.status_of(Node(rider), rider.pathpace.moves[0])
-    assert state.error == ""
-    return state.out_of_date
 
 
 def assert_goes_out_of_date_and_updates(rider, change):

@@ -5,12 +5,10 @@ import numpy as np
 import pytest
 import scenes
 from mathutils import Euler, Matrix
+from statuses import out_of_date
 
 import pathpace
-from pathpace.addon.scene.nodes import Node
 from pathpace.addon.tools.new_curve import new_track
-from pathpace.addon.ui import live
-from pathpace.addon.ui.state import status
 from pathpace.engine.recordings import Recording
 
 RECORDED = {"profile": "recorded", "aim": "recorded"}
@@ -231,14 +229,6 @@ def test_optical_rotations_turn_only_a_camera(camera, car):
     for rider, expected in ((car, own), (camera, own * [1, -1, -1])):
         pathpace.bake(rider, track, **RECORDED)
         assert scenes.played(rider, [9])[0, :3, :3] == pytest.approx(expected, abs=1e-6)
-
-
-def out_of_date(rider):
-    bpy.context.view_layer.objects.active = rider
-    live.refresh()
-    state = status.status_of(Node(rider), rider.pathpace.moves[0])
-    assert state.error == ""
-    return state.out_of_date
 
 
 def test_edited_points_keep_their_times(registered, camera, stop_and_pan):
