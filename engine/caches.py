@@ -37,8 +37,12 @@ class Cache(Generic[Value]):
                 self._size -= freed
         return value
 
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._entries
+    def find(self, key: Hashable) -> Value | None:
+        """Return the value of a key if it is kept, and compute nothing."""
+        if key not in self._entries:
+            return None
+        self._entries.move_to_end(key)
+        return self._entries[key][0]
 
     def clear(self) -> None:
         self._entries.clear()

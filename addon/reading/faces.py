@@ -193,7 +193,7 @@ class _Meshes:
         """Return what `placed` would for a plain object with this stored mesh, if its tree is still kept."""
         faces = self._keys[mesh] = self._keys.get(mesh) or faces_key(mesh)
         self._seen.add(faces)
-        found = (key := (faces, True, False, False)) in _KEPT and _KEPT.get(key, lambda: (None, 0))[0]
+        found, _ = _KEPT.find((faces, True, False, False)) or (None, 0)
         return replace(found, matrix=Track(matrix[:3, :, None])) if found else None
 
     def placed(self, mesh: Any, instance: Any, matrix: Array, measures: bool, is_steep: bool) -> RigidMesh | None:

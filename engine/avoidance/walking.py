@@ -8,13 +8,13 @@ import numpy as np
 
 from ..geometry.ground import MAX_STEP, SPACING, Ground
 from ..numerics.arrays import TINY, Array, clip, differences, norm, ranges
+from .distance_field import FAR
 from .floors import COMPASS, MAX_CLIMB, UP, Floors
 from .spaces import Probes, Space
 
 BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
 KNEE, HEAD, SPHERES = 0.5, 1.7, 3  # metres; the spheres are stacked from the first height to below the second
 BODY_REACH = 0.8  # metres beyond the clearance, from which an obstacle is of no interest to a walk
-FAR = 1e6  # metres; it stands for the distance where there are no obstacles
 MAX_SAG = 0.3  # metres by which a straight segment may be above or below the walk
 DROP_REACH, DROP_SAMPLES = 0.6, 8  # metres within which drops are looked for, and the rays along each direction
 BESIDE_VIEW, OVER_FURNITURE = 0.4, 1.6  # metres from a view within which the body shrinks away, and from one over a bed

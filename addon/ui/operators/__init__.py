@@ -13,6 +13,11 @@ from ..formatting import in_panel_words
 from ..state import drafts, selection, status
 
 
+def viewport(context: Any) -> Any:
+    """Return the context's area if it is a 3D viewport."""
+    return context.area if context.area is not None and context.area.type == "VIEW_3D" else None
+
+
 class Undoable:
     """An operator whose `run` may refuse."""
 

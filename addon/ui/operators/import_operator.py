@@ -12,7 +12,7 @@ from ...importing import TRACK_EXTENSIONS
 from ...importing.geography import ORIGIN_KEY
 from ...importing.track_files import import_track, source_of
 from ...scene import world
-from . import Undoable
+from . import Undoable, viewport
 
 FAR_AWAY = 100_000  # metres, at which the level is tilted by a degree
 
@@ -68,7 +68,7 @@ class PATHPACE_FH_track(FileHandler):
 
     @classmethod
     def poll_drop(cls, context: Any) -> bool:
-        return context.area is not None and context.area.type == "VIEW_3D"
+        return viewport(context) is not None
 
 
 def _draw_in_import_menu(menu: Any, context: Any) -> None:

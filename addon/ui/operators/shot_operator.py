@@ -20,7 +20,7 @@ from ...tools.viewpoints import Viewpoint
 from ..fields import path_field
 from ..state import drafts, status
 from ..state.next_move import add_shot
-from . import Undoable
+from . import Undoable, viewport
 
 DEFAULT_ROTATION = Euler((math.radians(75), 0, 0))  # from the front and a little above
 DEFAULT_DISTANCE = 4  # diagonals of the subject, or metres if it has no size
@@ -91,9 +91,9 @@ def _subject(context: Any, camera: AnyObject | None, undo: ExitStack) -> Any:
 def _viewpoint(context: Any, camera: AnyObject | None, center: Vector, diagonal: float) -> Matrix:
     """Return where the subject is seen from. An orthographic viewport gives only the direction."""
     rotation = DEFAULT_ROTATION.to_quaternion()
-    if context.area is not None and context.area.type == "VIEW_3D":
-        if (view := context.area.spaces.active.region_3d).view_perspective != "ORTHO":
-            return Viewpoint.of_viewport(context.area, context).matrix
+    if (area := viewport(context)) is not None:
+        if (view := area.spaces.active.region_3d).view_perspective != "ORTHO":
+            return Viewpoint.of_viewport(area, context).matrix
         rotation = view.view_rotation
     elif camera is not None:
         return Viewpoint.of_object(camera, context).matrix

@@ -23,7 +23,7 @@ from ..fields import path_field
 from ..formatting import length_text
 from ..state import drafts, status, view_places
 from ..state.drafts import DraftRequest
-from . import OnDraft, OnShownRider
+from . import OnDraft, OnShownRider, viewport
 from .waypoint_operators import place_along
 
 MAX_NAME_ZEROS = 16  # between "View 2" and "View 3" come "View 2.1", then "View 2.0.1", and so on
@@ -97,7 +97,7 @@ class PATHPACE_OT_look_through_view(OnView, Operator):
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         if (view := self.view(draft)) is None:
             raise PathpaceError("no_such_object", "This view has been deleted. Replace it, or remove it.")
-        if (area := _viewport(context)) is None:
+        if (area := viewport(context)) is None:
             raise PathpaceError("bad_view", "There is no 3D viewport to show the view in. Open one.")
         draft.path_views_index = self.row(draft)
         if not Viewpoint.of_object(view, context).show_in(area):
@@ -147,12 +147,8 @@ class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
         )
 
 
-def _viewport(context: Any) -> Any:
-    return context.area if context.area is not None and context.area.type == "VIEW_3D" else None
-
-
 def _shown_viewpoint(context: Any, rider: Node) -> Viewpoint:
-    if (area := _viewport(context)) is not None:
+    if (area := viewport(context)) is not None:
         return Viewpoint.of_viewport(area, context)
     camera = rider.object if rider.object.type == "CAMERA" else context.scene.camera
     if camera is None:
