@@ -1,6 +1,7 @@
 """Solves the timing along a route, and checks it against the limits."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from ..bounds import check_frames
 from ..errors import PathpaceError
@@ -12,6 +13,7 @@ from .limits.peaks import Peaks, broken_ceiling, check_limits
 from .limits.slowing import slowed
 from .problem import TimingProblem, TimingSolution
 from .waypoints.arrivals import waypoint_pace
+from .waypoints.itinerary import itinerary, only_marks_places
 from .waypoints.short_legs import with_time_to_turn
 
 
@@ -38,7 +40,11 @@ def checked(problem: TimingProblem, solution: TimingSolution) -> tuple[TimingSol
 
 
 def profile_solution(problem: TimingProblem) -> TimingSolution:
-    return with_time_to_turn(problem, _own_pace)
+    if not only_marks_places(problem):
+        return with_time_to_turn(problem, _own_pace)
+    solution = profile_solution(problem.with_settings(replace(problem.settings, waypoints=())))
+    arrivals = (solution.timing.first_arrival(stop.distance) for stop in itinerary(problem) if stop.waypoints)
+    return replace(solution, arrivals=tuple(solution.timing.duration if each is None else each for each in arrivals))
 
 
 def _own_pace(problem: TimingProblem) -> TimingSolution:

@@ -60,3 +60,24 @@ def test_what_cannot_be_met_is_refused(car, refused):
     ):
         with refused(code, words):
             pathpace.bake(car, rail, **settings)
+
+
+@pytest.mark.parametrize(
+    "pace",
+    [
+        {"profile": "ease"},
+        {"profile": "ease", "ease_in": 1, "duration": 8, "continuity": "acceleration"},
+        {"profile": "sine", "max_speed": 2.5, "slow_for_limits": True},
+        {"profile": "accelerate", "speed_start": 1, "speed_end": 3},
+        {"profile": "accelerate", "speed_end": 4, "max_acceleration": 0.5, "slow_for_limits": True},
+        {"profile": "curve", "speed_curve": [(0, 0), (0.25, 1), (0.6, 0.3), (1, 0)]},
+    ],
+    ids=str,
+)
+def test_waypoints_with_only_a_place_leave_the_pace_alone(car, pace):
+    path, places = line(20), [0, 3, 12, 20]
+    plain = pathpace.sample(car, path, **{name: value for name, value in pace.items() if name != "continuity"})
+    report = pathpace.bake(car, path, waypoints=[{"at": place} for place in places], **pace)
+    assert report.warnings == []
+    assert positions(car, plain.frames)[:, 0] == pytest.approx(plain.distances, abs=2e-3)
+    assert positions(car, [each.frame for each in report.waypoints])[:, 0] == pytest.approx(places, abs=2e-3)

@@ -20,7 +20,7 @@ from ..advice import Refusal, higher_limits, waypoint_change
 from ..problem import TimingProblem, TimingSolution
 from ..profiles.single_leg import ends_early
 from ..timing import Timing, highest
-from ..waypoints.itinerary import Stop, waypoint_name
+from ..waypoints.itinerary import Stop, only_marks_places, waypoint_name
 from .averaging import jerk_limited_legs
 from .broyden import ON_TIME
 from .ceilings import Envelope, merged
@@ -94,7 +94,9 @@ def _stops(problem: TimingProblem, profile: TimingSolution) -> tuple[list[Stop],
     stops[0].name, stops[0].time = "the start", 0.0
     if settings.profile.accelerates:
         stops[0].speed, stops[-1].speed = settings.speed_start, settings.speed_end
-    if settings.speed is None and (settings.speed_end is None or settings.waypoints):
+    if settings.speed is None and (
+        settings.speed_end is None or (settings.waypoints and not only_marks_places(problem))
+    ):
         stops[-1].time = timing.duration
     for index, (arrival, waypoint) in enumerate(zip(profile.arrivals, settings.waypoints, strict=True)):
         stop = stops[np.abs(seconds - arrival).argmin()]

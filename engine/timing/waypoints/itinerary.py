@@ -73,6 +73,20 @@ def itinerary(problem: TimingProblem) -> list[Stop]:
     return stops
 
 
+def only_marks_places(problem: TimingProblem) -> bool:
+    """Tell whether the move has waypoints, but none that asks anything of its pace or ends a leg."""
+    settings = problem.settings
+    if not settings.waypoints or settings.speed is not None or settings.continuity == "position":
+        return False
+    given = (
+        (each.frame, each.speed, each.profile, each.acceleration, each.ease_in, each.ease_out)
+        for each in settings.waypoints
+    )
+    if any(each.hold for each in settings.waypoints) or set(given) != {(None,) * 6}:
+        return False
+    return not any(stop.turns for stop in itinerary(problem))
+
+
 def _distance(problem: TimingProblem, waypoint: Waypoint, name: str, before: Stop, time: float | None) -> float:
     assert waypoint.at is not None
     route, lap = problem.route, problem.route.path.length
