@@ -13,7 +13,7 @@ from ...engine.numerics.arrays import Array
 from ...engine.numerics.rotations import axis_direction, rotation_mode
 from ...engine.settings import Wheel
 from ...engine.wording import quoted_key, setting
-from ..scene.dependencies import Source, geometry_sources, sources
+from ..scene.dependencies import Aspect, Source, geometry_sources, parent_sources, sources
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
 from .context import MoveContext
@@ -27,6 +27,7 @@ MIN_ACROSS = 0.2  # the least cosine between an axle and the vehicle's right
 EVEN_SCALE = 1e-5  # by which 32-bit rounding may make an even scale differ between axes
 MIN_RADIUS = 1e-9  # metres
 SAME_FRAME = 1e-3  # frames are stored in 32 bits
+TURNING_CONSTRAINTS = {"CHILD_OF", "ARMATURE", "COPY_TRANSFORMS", "COPY_ROTATION"}
 
 
 class BoundsProbe(Probe):
@@ -79,7 +80,7 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
     if node == rider or Source(rider) not in sources([Source(node)]):
         raise PathpaceError("bad_wheel", f"The wheel {node} would not travel with {rider}. Parent it to the rider.")
     channels = rotation_channels(node.struct.rotation_mode)
-    rest = np.array([record.keys.resting_value(channel) for channel in channels])
+    rest, rider_keys = _resting_rotation(record.keys), timed.records.of().keys
     earlier = max(
         (each for each in record.moves if each.last <= timed.first + SAME_FRAME),
         key=lambda each: each.last,
@@ -90,8 +91,18 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
     unit = move.metres_per_unit
     body, posed, placing, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, *zip(spaces[0])))
     points = corners[0][0] * unit - posed[:, 3] if corners else np.empty((0, 3))  # from the wheel's origin
+    rider_space, turns = parent_space.rotation_space.first[..., 0], _turns_with(node, rider)
+    is_parented = Source(rider) in sources([Source(node, Aspect.SPACE)])
+    # An earlier bake has turned the rider. The wheel's own space shows that only if parents alone carry it.
+    if not turns:
+        space = np.linalg.solve(_to_rotation(rider, _resting_rotation(rider_keys), rider_space, body), space)
+    elif not is_parented:
+        now = record.keys.played([*LOCATION, *channels], np.array([timed.first]))[:, 0]
+        carried = np.linalg.inv(_to_rotation(node, now[3:], space[:, :3], posed))
+        space, placing = carried @ space, carried @ placing
+        placing[:, 3] = posed[:, 3] - placing[:, :3] @ now[:3]
     if move.settings.aim.turns:
-        back = _to_resting_rotation(timed.records.of().keys, parent_space.rotation_space.first[..., 0], body)
+        back = _to_resting_rotation(rider_keys, rider_space, body)
         body, posed, placing, space, points = back @ body, back @ posed, back @ placing, back @ space, points @ back.T
 
     forward, up = (_unit(axis_direction(body, axis)) for axis in (parent_space.forward_axis, parent_space.up_axis))
@@ -118,12 +129,22 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
     steering = _unit(np.linalg.solve(space[:, :3], up)) * handed if wheel.steer else None
     # An earlier bake may have lifted it, so measure from where it was before any.
     location = np.array([record.keys.resting_value(channel) for channel in LOCATION])
-    lifted = any(record.keys.resting(channel) is not None for channel in LOCATION)
+    lifted = (turns or is_parented) and any(record.keys.resting(channel) is not None for channel in LOCATION)
     centre = to_body @ ((placing @ np.append(location, 1) if lifted else posed[:, 3]) - body[:, 3])
     lift = np.linalg.solve(placing[:, :3], up)
     sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
     neighbour = record.neighbour(channels, timed.first, timed.last)
     return WheelRest(centre, radius, axle, sign, steering, rest, mode, location, lift, rolled, neighbour)
+
+
+def _turns_with(node: Node, rider: Node) -> bool:
+    if node == rider or any(each.type in TURNING_CONSTRAINTS for each in Source(node).operations()):
+        return True
+    return any(_turns_with(parent.node, rider) for parent in parent_sources(node))
+
+
+def _resting_rotation(keys: OwnerKeys) -> Array:
+    return np.array([keys.resting_value(channel) for channel in rotation_channels(keys.node.struct.rotation_mode)])
 
 
 def _to_resting_rotation(keys: OwnerKeys, parent: Array, matrix: Array) -> Array:
@@ -134,10 +155,14 @@ def _to_resting_rotation(keys: OwnerKeys, parent: Array, matrix: Array) -> Array
     """
     if not 1 + EVEN_SCALE < np.linalg.cond(parent) < np.inf:
         return np.eye(3)
-    struct = keys.node.struct
-    resting = np.array([keys.resting_value(channel) for channel in rotation_channels(struct.rotation_mode)])
+    return _to_rotation(keys.node, _resting_rotation(keys), parent, matrix)
+
+
+def _to_rotation(node: Node, rotation: Array, parent: Array, matrix: Array) -> Array:
+    """Return the linear map that gives a node's world matrix these values of its rotation."""
+    struct = node.struct
     scale = np.copysign(np.linalg.norm(np.linalg.solve(parent, matrix[:, :3]), axis=0), struct.scale[:])
-    return parent @ (rotation_mode(struct.rotation_mode).matrix(resting) * scale) @ np.linalg.pinv(matrix[:, :3])
+    return parent @ (rotation_mode(struct.rotation_mode).matrix(rotation) * scale) @ np.linalg.pinv(matrix[:, :3])
 
 
 def _radius(offsets: Array, posed: Array, axle: int) -> float:

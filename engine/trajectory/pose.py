@@ -31,7 +31,7 @@ class Pose(NamedTuple):
     subject_weight: Array | None = None  # from 0 to 1: how far the aim has turned to an object
     wheel_lift: Array | None = None  # (wheels, n): how far each is raised from its rest, along `up`
     wheel_plane: Array | None = None  # (3, n) or (wheels, 3, n): the normal of the ground under them, if not `up`
-    wheel_heading: Array | None = None  # (wheels, 3, n): the way that each rolls, if not `forward`
+    wheel_steering: Array | None = None  # (wheels, n): the angle of each to the left, about `up`
 
     def taken(self, which: Array) -> "Pose":
         return self._make(

@@ -142,3 +142,38 @@ def test_advice_for_a_corner_is_tried_on_the_poses_that_it_would_give(car, monke
     report = pathpace.bake(car, path, ground=ground, wheels=wheels, frame_end=250, **more)
     assert "gradually" in next(each.text for each in report.warnings if each.code == "sudden_turn")
     assert max(errors) < 1e-4
+
+
+def held_wheel(car, holder):
+    """A front wheel whose hub is at (1, 2, 0.5) on the car."""
+    wheel = scenes.wheel(car if holder == "parent" else None, (1, 2, 0.5))
+    if holder == "CHILD_OF":
+        wheel.constraints.new(holder).target = car
+    elif holder != "parent":
+        held = wheel if holder == "COPY_LOCATION" else link("Carrier")
+        held.constraints.new("COPY_LOCATION").target = link("Hub", parent=car, location=(1, 2, 0.5))
+        wheel.parent, wheel.location = (None if held == wheel else held), (0, 0, 0)
+    bpy.context.view_layer.update()
+    return wheel
+
+
+@pytest.mark.parametrize("holder", ["parent", "CHILD_OF", "COPY_LOCATION", "carrier"])
+@pytest.mark.parametrize("more", [{}, {"suspension": 0.05}], ids=str)
+def test_a_wheel_rolls_on_the_same_axle_in_every_bake(car, holder, more):
+    wheel, path, bakes = held_wheel(car, holder), line(20), []
+    for frame in (1, 40, 1):
+        scenes.go(frame)
+        pathpace.bake(car, path, profile="ease", wheels=[{"object": wheel, "steer": True}], **more)
+        bakes.append(played(wheel, FRAMES))
+        scenes.go(100)
+        assert wheel.rotation_euler[:] == pytest.approx((-20 / 0.5, 0, 0), abs=1e-3)
+    assert np.abs(np.diff(bakes, axis=0)).max() < 1e-4
+
+
+def test_rims_stay_on_the_road_while_the_body_dives_and_leans_at_once(car):
+    wheels = [scenes.wheel(car, (x, y, 0.5)) for x in (-0.8, 0.8) for y in (0, 2.5)]
+    given = [{"object": each, "steer": each.location.y > 0} for each in wheels]
+    pathpace.bake(car, scenes.circle(5), profile="sine", duration=2, suspension=0.4, wheels=given, tolerance=1e-4)
+    for wheel in wheels:
+        matrices = played(wheel, np.arange(1.0, 49))
+        assert matrices[:, 2, 3] == pytest.approx(0.5 * np.sqrt(1 - matrices[:, 2, 0] ** 2), abs=4e-4)

@@ -9,7 +9,7 @@ from ...numerics.piecewise import Piecewise
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose
 from ..trajectory import Trajectory
-from ..vehicle.contacts import moved_on_wheels, steering_angles, wheel_headings
+from ..vehicle.contacts import moved_on_wheels, steering_angles
 
 DAMPING = 0.3  # of the critical damping, as in a road car
 SAMPLES_PER_PERIOD = 48
@@ -51,12 +51,12 @@ def suspend(trajectory: Trajectory) -> Trajectory:
     stops = np.array([[max(2 * sag, height / 3)], [MAX_TILT], [MAX_TILT]])
     motion = stops * np.tanh(_response(np.array(forces), natural, step, body.loops) / stops)
     pieces = Piecewise.b_spline(frames, motion)
-    steering = steering_angles(pose, wheels) if wheels and pose.wheel_heading is None else None
+    path_motion = trajectory.scene_samples.path_motion
+    steering = steering_angles(pose, wheels, path_motion) if wheels and pose.wheel_steering is None else None
 
     def sprung(pose: Pose) -> Pose:
         if steering is not None:
-            angles = np.array([np.interp(pose.frames, frames, each) for each in steering])
-            pose = pose._replace(wheel_heading=wheel_headings(pose, angles))
+            pose = pose._replace(wheel_steering=np.array([np.interp(pose.frames, frames, each) for each in steering]))
         (heave, sideways, forwards), up = pieces(pose.frames), pose.upward
         turn = pose.forward * sideways - cross(pose.forward, up) * forwards
         arm = np.tensordot(pivot, np.array([cross(pose.forward, up), pose.forward, up]), 1)
@@ -64,7 +64,7 @@ def suspend(trajectory: Trajectory) -> Trajectory:
             rotate(each, unit(turn), np.sqrt(dot(turn, turn))) for each in (pose.forward, up, arm)
         )
         moved = pose._replace(position=pose.position + arm - turned + up * heave, forward=forward, up=tipped)
-        return moved_on_wheels(pose, moved, wheels)
+        return moved_on_wheels(pose, moved, wheels, is_layer=True)
 
     return trajectory.with_layer(sprung)
 

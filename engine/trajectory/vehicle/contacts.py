@@ -7,8 +7,9 @@ import numpy as np
 
 from ...geometry.ground import GAP_REACH, Ground, across_gap
 from ...geometry.solids import is_inside
-from ...inputs import WheelRest
+from ...inputs import Deformation, WheelRest
 from ...numerics.arrays import TINY, Array, clip, cross, dot, ranges, reject, running_sum, unit
+from ...numerics.tracks import Track
 from ..pose import Pose
 from .axles import Axles
 
@@ -51,8 +52,11 @@ def rim_depth(radius: float, heading: Array, up: Array, normal: Array) -> Array:
     return radius * np.sqrt(np.maximum(1 - dot(unit(cross(heading, up)), normal) ** 2, 0))
 
 
-def moved_on_wheels(before: Pose, after: Pose, wheels: Sequence[WheelRest]) -> Pose:
-    """Return the pose `after`, with its wheels lifted so that their rims stay on what they stood on `before`."""
+def moved_on_wheels(before: Pose, after: Pose, wheels: Sequence[WheelRest], is_layer: bool = False) -> Pose:
+    """Return the pose `after`, with its wheels lifted so that their rims stay on what they stood on `before`.
+
+    Wheels are steered for the poses without layers. So a layer tips them with the body, and a step steers them anew.
+    """
     if not wheels:
         return after
     plane = before.upward if before.wheel_plane is None else before.wheel_plane
@@ -60,9 +64,15 @@ def moved_on_wheels(before: Pose, after: Pose, wheels: Sequence[WheelRest]) -> P
     if before.wheel_lift is not None:
         shifts += before.wheel_lift[:, None] * before.upward
     normals = np.broadcast_to(plane, shifts.shape)
+    steering = np.zeros((len(wheels), 1)) if before.wheel_steering is None else before.wheel_steering
+    headings = wheel_headings(before, steering)
+    if before.wheel_steering is not None and not is_layer:
+        left, ahead = ((headings * axis).sum(axis=1) for axis in (cross(after.upward, after.forward), after.forward))
+        steering = np.arctan2(left, ahead) * [[wheel.steering_axis is not None] for wheel in wheels]
+        after = after._replace(wheel_steering=steering)
+    sides = (headings, before.upward), (wheel_headings(after, steering), after.upward)
     for index, (wheel, normal) in enumerate(zip(wheels, normals, strict=True)):
-        heading = before.forward if before.wheel_heading is None else before.wheel_heading[index]
-        old, new = (rim_depth(wheel.radius, heading, each.upward, normal) for each in (before, after))
+        old, new = (rim_depth(wheel.radius, each[index], up, normal) for each, up in sides)
         lifts.append((dot(shifts[index], normal) + new - old) / np.maximum(dot(after.upward, normal), 0.1))
     return after._replace(wheel_lift=np.array(lifts), wheel_plane=plane)
 
@@ -72,12 +82,14 @@ def wheel_headings(pose: Pose, steering: Array) -> Array:
     return pose.forward * np.cos(steering)[:, None] + cross(pose.upward, pose.forward) * np.sin(steering)[:, None]
 
 
-def steering_angles(pose: Pose, wheels: Sequence[WheelRest]) -> Array:
-    axles, straight = Axles(pose), np.zeros(len(pose.frames))
+def steering_angles(pose: Pose, wheels: Sequence[WheelRest], path_motion: Track | Deformation | None) -> Array:
+    axles, straight = Axles(pose, path_motion), np.zeros(len(pose.frames))
     return np.array([straight if wheel.steering_axis is None else axles.steered(wheel) for wheel in wheels])
 
 
-def stance(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float) -> Stance:
+def stance(
+    ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float, path_motion: Track | Deformation | None
+) -> Stance:
     """Fit a plane to the wheels' contacts. The poses are in order, on the ground or `aside` metres level from there."""
     centres, radii = np.array([wheel.centre for wheel in wheels]), np.array([[wheel.radius] for wheel in wheels])
     middle, vertical = centres[:, :2].mean(axis=0), ground.up(pose.position)
@@ -88,7 +100,7 @@ def stance(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float
     rise = np.full(len(pose.frames), (radii[:, 0] - centres[:, 2]).mean())
     if aside:
         rise += np.nan_to_num(ground.height_near(pose.position, aside) - ground.height(pose.position))
-    steering = steering_angles(pose._replace(up=up), wheels)
+    steering = steering_angles(pose._replace(up=up), wheels, path_motion)
     on_path, toppled = None, np.zeros(len(rise), bool)
     for fits_left in range(FITS, -1, -1):
         body = pose._replace(position=pose.position + vertical * rise, forward=heading_on(heading, vertical, up), up=up)

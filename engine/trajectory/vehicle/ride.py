@@ -44,12 +44,12 @@ def constrain_on_ground(trajectory: Trajectory) -> Trajectory:
 
 def constrain_on_springs(trajectory: Trajectory) -> Trajectory:
     """Let the body's constraint overrule the suspension, as a sprung trailer pivots about its hitch."""
-    if trajectory.settings.suspension and (constrained := _constraint_on_wheels(trajectory)):
+    if trajectory.settings.suspension and (constrained := _constraint_on_wheels(trajectory, is_layer=True)):
         return trajectory.with_layer(constrained)
     return trajectory
 
 
-def _constraint_on_wheels(trajectory: Trajectory) -> Step | None:
+def _constraint_on_wheels(trajectory: Trajectory, is_layer: bool = False) -> Step | None:
     if (constraint := trajectory.body.constraint) is None:
         return None
-    return lambda pose: terrain.moved_on_wheels(pose, constraint(pose), trajectory.scene_samples.wheels)
+    return lambda pose: terrain.moved_on_wheels(pose, constraint(pose), trajectory.scene_samples.wheels, is_layer)

@@ -12,7 +12,7 @@ from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import SampleGrid, Track
 from ..pose import Pose, Poses, Step
 from ..trajectory import Trajectory
-from .contacts import ROUGH, heading_on, moved_on_wheels, stance, wheel_headings
+from .contacts import ROUGH, heading_on, moved_on_wheels, stance
 
 SPACING = 0.15  # metres between the poses from which rays are cast
 TREAD_SPACING = 0.06  # the same, where every tread of a stair must be found
@@ -105,13 +105,17 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
         run, reach = running_sum(norm(np.diff(trajectory.poses(frames).position))), max(each.radius for each in wheels)
         first, last = run.searchsorted(np.interp(trajectory.window, frames, run) + np.array([-3, 3]) * reach)
         frames = frames[max(first - 4, 0) : last + 4]
-    found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right))
+    found = stance(
+        ground.on(frames), wheels, trajectory.poses(frames), abs(right), trajectory.scene_samples.path_motion
+    )
     if (rough := found.roughness > ROUGH).any():
         # A rim meets a kerb a radius before its hub does, which is two poses.
         near = np.convolve(rough, np.ones(5))[2:-2] > 0
         parts = NEAR_BUMP_PARTS ** (near.astype(int) + (found.roughness > 2 * ROUGH))
         frames = _apart(trajectory, subdivided(frames, np.ceil(parts * min(MAX_POSES / parts.sum(), 1))), spacing)
-        found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right))
+        found = stance(
+            ground.on(frames), wheels, trajectory.poses(frames), abs(right), trajectory.scene_samples.path_motion
+        )
     fitted, hanging = interpolated(trajectory, frames, found.rows), frames[~found.touching].tolist()
 
     def step(pose: Pose) -> Pose:
@@ -123,8 +127,8 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
             up=up,
             wheel_lift=lift,
             wheel_plane=np.array([unit(each) for each in normals.reshape(len(wheels), 3, -1)]),
+            wheel_steering=steering,
         )
-        standing = standing._replace(wheel_heading=wheel_headings(standing, steering))
         return (
             moved_on_wheels(standing, standing._replace(position=standing.position + vertical * above), wheels)
             if above
