@@ -368,6 +368,11 @@ def obstacles(case):
     case.settings["obstacles"] = scenes.box(middle - half, middle + half)
     if not case.has("ground") and case.chance(0.4):
         case.settings["keep_clear"] = min(case.metres / 50, 1000)
+        points = np.linspace(np.array(line)[:-1], np.array(line)[1:], 50)
+        gap = np.linalg.norm(np.maximum(np.abs(points - middle) - half, 0), axis=-1).min() * case.unit
+        margins = checks.tolerance(case) + 0.001 + np.hypot(*case.settings.get("offset", (0, 0)))
+        if gap < case.settings["keep_clear"] + margins:  # so the path is moved aside
+            case.checks = [each for each in case.checks if each not in (checks.stays_on_path, checks.keeps_pace)]
     return checks.reports_its_clearance
 
 

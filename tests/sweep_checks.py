@@ -1,6 +1,7 @@
 """What Blender plays after a bake of the sweep, and the checks on it. Lengths are in metres."""
 
 from dataclasses import dataclass
+from itertools import pairwise, takewhile
 
 import bpy
 import numpy as np
@@ -275,6 +276,17 @@ def arrives_on_time(case, played):
         within(abs(arrival.frame - waypoint.get("frame", arrival.frame)), 1e-3, "Late or early", arrival.frame)
 
 
+def pace_of_rider(case, played, step):
+    """The least speeds and gains that the chords prove. Limits hold on a rider with an offset, and not on its path."""
+    if not case.path_is_still:  # whose own motion is part of the chords
+        return np.zeros(0), np.zeros(0)
+    chords = np.diff(played.matrices[:, :3, 3], axis=0) * case.unit
+    speeds = norm(chords, axis=1) / step
+    turns = np.array([angle(*pair) for pair in pairwise(chords)])
+    shortfall = np.maximum(speeds[1:], speeds[:-1]) * np.minimum(turns**2, 1)  # of a chord, from its arc
+    return speeds, np.sign(np.diff(speeds)) * np.maximum(np.abs(np.diff(speeds)) - shortfall, 0) / step
+
+
 @excused_by()
 def keeps_limits(case, played):
     """A mean over a frame cannot be above the peak. `keeps_pace` ties the distances to what Blender plays."""
@@ -284,10 +296,13 @@ def keeps_limits(case, played):
     step = np.diff(played.frames[:2]).sum() / case.fps
     speeds = np.abs(np.diff(played.distances)) / step
     gains = np.diff(speeds) / step
+    if case.has("offset"):
+        speeds, gains = pace_of_rider(case, played, step)
     for name, values, limit in [
         ("speed", [*speeds, report.top_speed], settings["max_speed"]),
         ("acceleration", gains, speeding),
         ("braking", -gains, braking),
+        ("peak acceleration", [report.peak_acceleration], max(speeding, braking)),
         ("cornering", [report.peak_cornering], cornering),
     ]:
         assert max(values, default=0) <= limit * 1.001, f"The {name} is {max(values):.6g}, over {limit:.6g}"
@@ -311,12 +326,28 @@ def smooths_its_pace(case, played):
     offsets = np.linspace(-0.5, 0.5, 201)
     weights = np.cos(np.pi * offsets) ** 2
     bends = np.abs(np.diff(plain.distances, 2))  # a quarter of which bounds the error of a line between two frames
+    misses = []
     for frame, distance in zip(played.frames, played.distances, strict=True):
         window = frame + offsets * case.settings["speed_smoothing"] * case.fps
         if plain.frames[0] <= window[0] and window[-1] <= plain.frames[-1]:
             mean = np.average(np.interp(window, plain.frames, plain.distances), weights=weights)
             slack = np.average(np.interp(window, plain.frames[1:-1], bends), weights=weights) / 4
-            within(abs(distance - mean), slack + 1e-4 * case.metres, "Off its smoothed pace", frame)
+            misses.append((distance - mean, slack + 1e-4 * case.metres, frame))
+    shift = leeway = 0
+    laps = (plain.distances[-1] - plain.distances[0]) / played.report.path_length
+    if case.closed and abs(laps) > 0.5 and abs(laps - round(laps)) < 1e-5:
+        # On whole laps the average wraps round, and all of it is shifted so that the ends stay in place.
+        window = offsets * min(case.settings["speed_smoothing"] * case.fps, np.ptp(plain.frames))
+        lap, frames = np.divmod(window, np.ptp(plain.frames))
+        wrapped = (
+            np.interp(plain.frames[0] + frames, plain.frames, plain.distances) + lap * laps * played.report.path_length
+        )
+        at_rest = min(abs(plain.speeds[[0, -1]])) < 0.1 * abs(plain.speeds).max()  # then it may not wrap
+        if not at_rest or (misses and abs(misses[0][0]) > misses[0][1]):
+            shift = plain.distances[0] - np.average(wrapped, weights=weights)
+            leeway = np.average(np.interp(plain.frames[0] + frames, plain.frames[1:-1], bends), weights=weights) / 4
+    for miss, allowed, frame in misses:
+        within(abs(miss - shift), allowed + leeway, "Off its smoothed pace", frame)
 
 
 @excused_by("fcurve_modifier", "aim_overridden", "sudden_turn", "through_target")
@@ -324,13 +355,17 @@ def stands_on_center(case, played):
     """Up leans neither left nor right of the line from the center, unless something else rolls or shifts the rider."""
     if case.has("bank", "shake", "offset", "tow") or (case.has("ground") and case.has("wheels")):
         return
+    center, radials = case.settings["center"], []
     for moment in played.on_frames:
         scenes.go(moment.frame)
-        center = case.settings["center"]
-        radial = moment.position - world_matrix(center)[:3, 3] * case.unit
-        right, forward, up = radial @ body_axes(case, moment.matrix) / norm(radial)
-        if abs(forward) > 0.9:
-            return  # it rolls smoothly past the vertical, and may be upside down from there
+        radials.append((moment.position - world_matrix(center)[:3, 3] * case.unit) @ body_axes(case, moment.matrix))
+    steepness = np.abs(scenes.unit(np.array(radials))[:, 1])
+    for index, (moment, radial) in enumerate(zip(played.on_frames, radials, strict=True)):
+        # A pass near the vertical rolls smoothly from 45 degrees before it, and may be upside down from there.
+        if max(takewhile(lambda each: each > np.cos(np.pi / 4), steepness[index:]), default=0) > 0.9:
+            return
+        scenes.go(moment.frame)
+        right, _, up = radial
         shift = played.report.max_error + moment.rounding + ROUNDING * reach(center) * case.unit
         allowed = 3 * (played.report.max_angle_error + shift / norm(radial) + 10 * ROUNDING)
         within(abs(np.arctan2(right, up)), allowed, "Rolled from its center", moment.frame)

@@ -14,6 +14,7 @@ from sweep_checks import Playback
 import pathpace
 
 SEEDS = range(*map(int, os.environ.get("PATHPACE_SWEEP", "40").split(":")))
+RARE = [] if "PATHPACE_SWEEP" in os.environ else [98, 181, 213, 254, 265, 273]  # they reach what the first 40 do not
 BAKED = {}
 
 
@@ -46,7 +47,7 @@ def bake(case):
     return report
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *RARE])
 def test_a_bake_plays_true_or_warns_or_is_refused(seed):
     case = Case.draw(seed)
     print(case)
