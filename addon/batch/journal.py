@@ -13,7 +13,7 @@ from ...engine.errors import PathpaceError
 from . import version
 from .files import Writer, canonical, write_whole
 from .journal_file import Entry, append_entries, read_entries, relative_path, write_entries
-from .stamps import Stamp, Stamps, content_of, is_unchanged, stamp
+from .stamps import Stamp, Stamps, content_of, is_unchanged, new_stamp, renamed_stamp, stamp
 from .worker import Answer
 
 
@@ -119,15 +119,18 @@ class WrittenFiles:
             self.check([destination])
             # Before the rename, so that a run which is stopped at any moment still knows its own file.
             if self.journal:
-                self._record({destination: [*self._matching(destination)[:1], stamp(str(partial))]})
+                self._record({destination: [*self._matching(destination)[:1], new_stamp(partial)]})
 
         write_whole(destination, write, announce)
+        if self.journal:
+            self.learn({destination: renamed_stamp(destination, self.stamps[canonical(destination)][-1])})
 
     def stamps_as_written(self, paths: Iterable[str]) -> Stamps:
         """Return the files' stamps, or nothing without a journal. One that was edited since keeps its old stamp."""
         if not self.journal:
             return {}
-        return {path: self.stamps[canonical(path)][-1] if self._is_changed(path) else stamp(path) for path in paths}
+        known = {path: self.stamps.get(canonical(path), [None])[-1] for path in paths}
+        return {path: last if self._is_changed(path) else stamp(path, last) for path, last in known.items()}
 
     def learn(self, stamps: Stamps) -> None:
         """Take note of files that a worker has written and recorded."""

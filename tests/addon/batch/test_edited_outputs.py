@@ -1,13 +1,17 @@
 """What `run` may replace: its own files as it wrote them, wherever they have been moved, and nothing edited."""
 
+import hashlib
 import json
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import bpy
 import pytest
 import scenes
+
+from pathpace.addon.batch.journal import WrittenFiles
 
 JOB = {"file": "a.blend", "frame_end": 5}
 
@@ -157,3 +161,13 @@ def test_a_journal_of_version_1_1_0_protects_its_outputs(command, save, shot, mo
     assert statuses(command.run(jobs)) == ["ok", "output_changed"]
     assert statuses(command.run(jobs)) == ["skipped", "output_changed"]
     assert Path("b.csv").read_text() == "edited since"
+
+
+def test_an_output_is_read_once_for_its_stamp(monkeypatch):
+    file_digest = mock.Mock(wraps=hashlib.file_digest)
+    monkeypatch.setattr(hashlib, "file_digest", file_digest)
+    written = WrittenFiles(os.path.abspath(".jobs.json.done"))
+    for text in (b"one", b"two"):
+        written.write(name := f"{text.decode()}.csv", lambda path, text=text: path.write_bytes(text))
+        assert written.stamps_as_written([name])[name][-1] == hashlib.sha256(text).hexdigest()
+    assert file_digest.call_count == 2
