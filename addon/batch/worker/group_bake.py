@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from ....engine.settings import SETTINGS
 from ....engine.settings.rules import changed, parse_unchecked
 from ...api import DEFAULT_NAME
 from ...baking.many import bake_in_order
-from ...baking.pipeline import bake_unedited
+from ...baking.pipeline import staged_unedited
 from ...baking.stages import Staged
 from ...scene import world
 from ...scene.nodes import Node, find
@@ -97,11 +97,18 @@ class GroupBake:
 
     def _bake(self, rider: Node) -> Staged[None]:
         plan = self._plans[rider]
-        with working_in(plan.scene):  # without a pause, since the next rider may be in another scene
-            results = bake_unedited(plan.store, plan.moves, plan.changed, afresh=plan.new)
+        work = staged_unedited(plan.store, plan.moves, plan.changed, afresh=plan.new)
+        with closing(work):
+            while True:
+                with working_in(plan.scene):  # for one stage only, since the next rider may be in another scene
+                    try:
+                        next(work)
+                    except StopIteration as end:
+                        results = end.value
+                        break
+                yield
         for name, result in results.items():
             self.baked[plan.jobs[name]].append(BakedMove(plan.store.with_moves(plan.moves), name, plan.scene, result))
-        yield
 
     def _fit_scene_ranges(self) -> None:
         """Fit each scene to all the riders whose jobs ask for it."""

@@ -9,6 +9,7 @@ import in_process
 import numpy as np
 import pytest
 import scenes
+from exporting import bake
 
 import pathpace
 
@@ -120,3 +121,14 @@ def test_rebake_all_bakes_leaders_first_and_goes_on_after_a_refusal(camera, shot
     with pytest.raises(pathpace.PathpaceError, match="Alone"):
         pathpace.rebake_all()
     assert scenes.positions(camera, [21])[0] == pytest.approx([70, 0, 0], abs=1e-4)
+
+
+def test_riders_of_one_bake_each_keep_the_frames_of_their_own_scene(scene, shot, camera, car):
+    other = bpy.data.scenes.new("Other")
+    other.render.fps = 48
+    for each in (shot, car):
+        other.collection.objects.link(each)
+    job = {"path": "Rail", "speed": 12}
+    moves = bake(job | {"object": "Car", "scene": "Other"}, job | {"object": "Camera"})
+    assert [move.report.frame_end for move in moves] == [97, 49]
+    assert bpy.context.scene == scene
