@@ -43,10 +43,15 @@ def recorded_at(curve: Any, table: Array, weights: Array, marks: Array) -> Array
 
 
 def has_poses(curve: Any) -> bool:
-    """Tell whether a track has times and rotations. Only its first row is read, since a table can be large."""
-    stored = None if curve is None else curve.get(KEY)
-    return stored is not None and bool(np.isfinite(stored["table"][TIME : ROTATION.stop]).all())
+    """Tell whether a track has times and rotations."""
+    return _first_row_has(curve, slice(TIME, ROTATION.stop))
 
 
 def has_lenses(curve: Any) -> bool:
-    return (table := stored_recording(curve)) is not None and bool(np.isfinite(table[:, VIEW_ANGLE]).any())
+    return _first_row_has(curve, slice(VIEW_ANGLE, VIEW_ANGLE + 1))  # a file gives one for every point, or for none
+
+
+def _first_row_has(curve: Any, columns: slice) -> bool:
+    """Read no further, since a table can be large."""
+    stored = None if curve is None else curve.get(KEY)
+    return stored is not None and bool(np.isfinite(stored["table"][columns]).all())
