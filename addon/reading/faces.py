@@ -1,9 +1,10 @@
 """Probes of the faces that objects give to a render, with modifiers and instances."""
 
+from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
-from itertools import groupby, product
+from functools import cache, cached_property, partial
+from itertools import chain, groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,16 @@ from ...engine.geometry.stretched_mesh import StretchedMesh
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import Track
-from ..scene.dependencies import face_sources, sources
+from ..scene.dependencies import Aspect, Source, face_sources, sources
 from ..scene.nodes import AnyObject, Node
+from . import sharing
 from .eval_scenes import EvalScene, frame_handlers
-from .geometry_digest import attribute_values, faces_key
+from .geometry_digest import FacesKey, attribute_values
 from .rendered import show_as_rendered
-from .sampling import Probe, nearly_equal
-from .surface_parts import Part, RigidMesh
-from .transforms import WorldMatrix
+from .sampling import Probe, may_change, nearly_equal
+from .stored_meshes import StoredMeshes, stored_lineage
+from .surface_parts import Part, RigidMesh, still_parts
+from .transforms import static_matrix
 
 MIN_CROPPED = 10_000  # triangles
 DRIFT = 8.0  # Blender units by which the vertices of a cropped sheet may move in plan view
@@ -51,7 +54,7 @@ class Shape(NamedTuple):
             return before if np.array_equal(vertices, before.vertices) else before._replace(vertices=vertices)
         loops = np.empty(3 * len(mesh.loop_triangles), np.int32)
         mesh.loop_triangles.foreach_get("loops", loops)
-        return cls(vertices, corners, corners[loops].reshape(-1, 3), _is_closed(mesh))
+        return cls(vertices, corners, corners[loops].reshape(-1, 3), len(mesh.loops) == 2 * len(mesh.edges))
 
     def equals(self, other: "Shape") -> bool:
         return self is other or (self.triangles is other.triangles and np.array_equal(self.vertices, other.vertices))
@@ -80,25 +83,14 @@ class Shape(NamedTuple):
         return RigidMesh(built, _box(points), IN_PLACE, StretchedMesh(points, triangles))
 
 
-def _is_closed(mesh: Any) -> bool:
-    """In a closed mesh, each edge has two faces."""
-    return len(mesh.loops) == 2 * len(mesh.edges)
-
-
-def _rigid(obj: AnyObject, eval_scene: EvalScene) -> RigidMesh:
-    """Much quicker than `Shape.rigid`, but it cannot wait, takes no instance, and measures at even scales only."""
-    tree = BVHTree.FromObject(obj, eval_scene.depsgraph)
-    return RigidMesh(lambda: tree, _box(attribute_values(obj.data.attributes["position"])), IN_PLACE)
-
-
 def _box(points: Array) -> Array:
     return np.array(list(product(*((each.min(), each.max()) for each in points.T))), float).T
 
 
-def _evenness(matrices: Array) -> float:
-    """Return the least ratio of two scales within one of these matrices, (..., 3+, 3+)."""
+def _evenness(matrices: Array) -> Array:
+    """Return the ratio of the least scale to the greatest in each matrix, (..., 3+, 3+)."""
     scales = np.linalg.svd(matrices[..., :3, :3], compute_uv=False)
-    return (scales[..., -1] / (scales[..., 0] + 1e-300)).min()
+    return scales[..., -1] / (scales[..., 0] + 1e-300)
 
 
 class FacesProbe(Probe):
@@ -111,7 +103,10 @@ class FacesProbe(Probe):
     ) -> None:
         self.grounds = grounds  # the owners of which only the steep faces count
         self.owners, self.scene, self.always, self.measures = owners, scene, always, measures
-        self.roots = face_sources(owners)
+        self.roots = self._roots()
+
+    def _roots(self) -> list[Source]:
+        return face_sources(self.owners)
 
     def meshes(self, eval_scene: EvalScene) -> Callable[[], Iterator[tuple[int, Any, Any]]]:
         """Return a function that yields each object's index, with each of its meshes and that one's instance."""
@@ -132,7 +127,7 @@ class FacesProbe(Probe):
 
     def suits_tree(self, matrices: Array) -> bool:
         """Tell whether a tree answers rightly through matrices, (..., 3+, 3+). Distances need an even scale."""
-        return _evenness(matrices) > (EVEN if self.measures else FLAT)
+        return _evenness(matrices).min() > (EVEN if self.measures else FLAT)
 
 
 class TreesProbe(FacesProbe):
@@ -149,78 +144,104 @@ class TreesProbe(FacesProbe):
         steep = frozenset(index for index in self.owners.values() if index in self.grounds)
         return frozenset(self.owners.items()), steep, self.scene, self.always, self.measures
 
+    def _roots(self) -> list[Source]:
+        self._lineages = {obj: found for obj in self.owners if (found := stored_lineage(obj))}
+        self.evaluated = {obj: index for obj, index in self.owners.items() if obj not in self._lineages}
+        stored = dict.fromkeys(chain.from_iterable(self._lineages.values()))
+        return [Source(Node(obj), Aspect.STORED) for obj in stored] + face_sources(self.evaluated)
+
+    @cached_property
+    def _stored(self) -> StoredMeshes:
+        read = partial(StoredMeshes.of, self._lineages.values())
+        return sharing.reading((StoredMeshes, *self._lineages), read, lambda _: self.roots, sharing.LARGE)
+
+    def digest(self) -> bytes:
+        return self._stored.digest
+
+    def changing(self, first: float, last: float, placed: bool = True) -> dict[AnyObject, int]:
+        """Return the owners whose faces may change over these frames: in the world, or else in their own space."""
+        owners = self.evaluated.items()
+        return {obj: index for obj, index in owners if may_change(sources(face_sources([obj], placed)), first, last)}
+
     def shapes_of(self, owners: dict[AnyObject, int]) -> "ShapesProbe":
         return ShapesProbe(owners, self.scene, self.always, self.measures, self.grounds)
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], list[Part]]:
-        """Evaluate only the objects that need it: not those that render as they are stored, if their tree is kept."""
-        meshes, kept, matrices, others = _Meshes(eval_scene), [], {}, dict(self.owners)
-        for obj, owner in () if frame_handlers() else self.owners.items():
-            if owner not in self.grounds and _renders_as_stored(obj) and (place := WorldMatrix(Node(obj))).static:
-                matrix = matrices[owner] = np.array(place.read_static())
-                if self.suits_tree(matrix) and (found := meshes.kept(obj.data, matrix)):
-                    kept.append(Part.of(found, others.pop(obj), _is_closed(obj.data)))
-        each_mesh = (self.shapes_of(others) if kept else self).meshes(eval_scene)
+        """Evaluate only the objects that need it: not stored meshes whose tree is kept."""
+        stored = {} if frame_handlers() else dict(zip(self._lineages, self._stored.faces, strict=True))
+        matrices = np.array([[row[:] for row in static_matrix(obj)[:]] for obj in stored]).reshape(-1, 4, 4)
+        users, places, kept, others = Counter(stored.values()), {}, [], dict(self.owners)
+        for (obj, faces), matrix, evenness in zip(stored.items(), matrices, _evenness(matrices).tolist(), strict=True):
+            if obj.mode == "OBJECT" and not obj.data.is_editmode:
+                owner = self.owners[obj]
+                place = places[owner] = self._placement(owner, faces, matrix, evenness, users[faces] > 1, True)
+                if (found := _KEPT.find(place.key)) or not faces.triangle_count:
+                    kept.append((place, found and found[0]))
+                    del others[obj]
+        each_mesh = self.shapes_of(others).meshes(eval_scene)
 
         def read() -> list[Part]:
-            parts = list(kept)
+            placed, keys, seen, made, shapes = list(kept), {}, set(users), {}, {}
             for owner, mesh, instance in each_mesh():
-                matrix = matrices[owner] if owner in matrices else np.array(instance.matrix_world)
-                if found := meshes.placed(mesh, instance, matrix, self.measures, is_steep := owner in self.grounds):
-                    parts.append(Part.of(found, owner, not is_steep and _is_closed(mesh)))
-            return sorted(parts, key=lambda part: part.owner)  # the same, whichever were kept
+                if (place := places.get(owner)) is None:
+                    if (editing := instance.object.data.is_editmode) or mesh.as_pointer() not in keys:
+                        keys[mesh.as_pointer()] = FacesKey.of(mesh)
+                    faces, matrix = keys[mesh.as_pointer()], np.array(instance.matrix_world)
+                    is_shared, is_own = instance.is_instance or faces in seen, not (instance.is_instance or editing)
+                    place = self._placement(owner, faces, matrix, _evenness(matrix), is_shared, is_own)
+                    seen.add(faces)
+                if place.key not in made:
+                    make = partial(place.built, mesh, instance.object, eval_scene, shapes)
+                    made[place.key], _ = _KEPT.get(place.key, make, len(place.faces.positions) + MESH_BYTES)
+                placed.append((place, made[place.key]))
+            placed.sort(key=lambda each: each[0].owner)  # the same order, whichever were kept
+            return still_parts([place.part(mesh) for place, mesh in placed if mesh])
 
         return read
 
-
-def _renders_as_stored(obj: AnyObject) -> bool:
-    if obj.type != "MESH" or obj.mode != "OBJECT" or obj.modifiers or obj.hide_render or obj.animation_data:
-        return False
-    mesh = obj.data
-    while obj is not None and obj.instance_type == "NONE":  # an instancer hides its descendants
-        obj = obj.parent
-    return obj is None and len(mesh.polygons) > 0 and not (mesh.is_editmode or mesh.shape_keys or mesh.animation_data)
-
-
-class _Meshes:
-    """Gives the meshes of one evaluated frame. Those with the same faces share a tree, also from bake to bake."""
-
-    def __init__(self, eval_scene: EvalScene) -> None:
-        self._eval_scene, self._keys, self._shapes, self._found = eval_scene, {}, {}, {}
-        self._seen = set()
-
-    def kept(self, mesh: Any, matrix: Array) -> RigidMesh | None:
-        """Return what `placed` would for a plain object with this stored mesh, if its tree is still kept."""
-        faces = self._keys[mesh] = self._keys.get(mesh) or faces_key(mesh)
-        self._seen.add(faces)
-        found, _ = _KEPT.find((faces, True, False, False)) or (None, 0)
-        return replace(found, matrix=Track(matrix[:3, :, None])) if found else None
-
-    def placed(self, mesh: Any, instance: Any, matrix: Array, measures: bool, is_steep: bool) -> RigidMesh | None:
-        """With `is_steep`, return only the faces that are too steep to walk on, if there are any."""
-        obj, pointer = instance.object, mesh.as_pointer()
-        if (editing := obj.data.is_editmode) or pointer not in self._keys:
-            self._keys[pointer] = faces_key(mesh)
-        faces, evenness = self._keys[pointer], _evenness(matrix)
-        is_stretched, is_shared = measures and evenness <= EVEN, instance.is_instance or faces in self._seen
-        self._seen.add(faces)
+    def _placement(
+        self, owner: int, faces: FacesKey, matrix: Array, evenness: Any, is_shared: bool, is_own: bool
+    ) -> "_Placement":
+        is_steep, is_stretched = owner in self.grounds, self.measures and evenness <= EVEN
         # A tree of the transformed mesh answers sooner than a `StretchedMesh`, but cannot be shared.
         is_applied = is_steep or evenness <= FLAT or (is_stretched and not is_shared)
-        is_stretched = is_stretched and not is_applied
-        is_plain = not (is_applied or is_stretched or editing or instance.is_instance)
+        is_plain = is_own and not (is_applied or is_stretched)
+        return _Placement(
+            faces, is_plain, is_steep, matrix.tobytes() if is_applied else b"", is_stretched, owner, matrix
+        )
 
-        def make() -> tuple[RigidMesh | None, int]:
-            if is_plain:
-                return _rigid(obj, self._eval_scene), len(mesh.loops) - 2 * len(mesh.polygons)
-            shape = self._shapes[faces] = self._shapes.get(faces) or Shape.of(mesh)
-            shape = shape.steep(matrix) if is_steep else shape
-            count = len(shape.triangles)
-            return shape.rigid(matrix if is_applied else np.eye(4)) if count else None, count
 
-        if (key := (faces, is_plain, is_steep, is_applied and matrix.tobytes())) not in self._found:
-            self._found[key], _ = _KEPT.get(key, make, len(faces[0]) + MESH_BYTES)
-        found, track = self._found[key], IN_PLACE if is_applied else Track(matrix[:3, :, None])
-        return found and replace(found, matrix=track, stretched=found.stretched if is_stretched else None)
+class _Placement(NamedTuple):
+    """One use of a mesh. Those with the same `key` share a tree, also from bake to bake."""
+
+    faces: FacesKey
+    is_plain: bool  # whether Blender can build the tree from the object. That is much quicker, but cannot wait
+    is_steep: bool  # whether only the faces that are too steep to walk on count
+    applied: bytes  # the matrix, if the tree is of the transformed mesh
+    is_stretched: bool
+    owner: int
+    matrix: Array
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self[:4]
+
+    def built(
+        self, mesh: Any, obj: AnyObject, eval_scene: EvalScene, shapes: dict[FacesKey, Shape]
+    ) -> tuple[RigidMesh | None, int]:
+        if self.is_plain:
+            tree, points = BVHTree.FromObject(obj, eval_scene.depsgraph), np.frombuffer(self.faces.positions, "3f")
+            return RigidMesh(lambda: tree, _box(points), IN_PLACE), self.faces.triangle_count
+        shape = shapes[self.faces] = shapes.get(self.faces) or Shape.of(mesh)
+        shape = shape.steep(self.matrix) if self.is_steep else shape
+        count = len(shape.triangles)
+        return shape.rigid(self.matrix if self.applied else np.eye(4)) if count else None, count
+
+    def part(self, mesh: RigidMesh) -> tuple[RigidMesh, int, bool]:
+        track = IN_PLACE if self.applied else Track(self.matrix[:3, :, None], None, IN_PLACE.cuts)
+        stretched = mesh.stretched if self.is_stretched and not self.applied else None
+        placed = RigidMesh(mesh.tree, mesh.box, track, stretched, mesh.serial)
+        return placed, self.owner, self.faces.is_closed and not self.is_steep
 
 
 class Crop(NamedTuple):
@@ -313,7 +334,7 @@ class ShapesProbe(FacesProbe):
         self, frames: Array, run: list[tuple[Shape, Array]], trees: dict[int, Any]
     ) -> RigidMesh | DeformingMesh:
         first, matrices = run[0][0], np.array([matrix for _, matrix in run])
-        if len(run) == 1 or not all(shape.equals(first) for shape, _ in run) or _evenness(matrices) <= FLAT:
+        if len(run) == 1 or not all(shape.equals(first) for shape, _ in run) or _evenness(matrices).min() <= FLAT:
             return DeformingMesh(frames, [shape.placed(matrix) for shape, matrix in run], first.facing(matrices[0]))
         mesh = trees[id(first)] = trees.get(id(first)) or first.rigid(np.eye(4))
         track = linear_track(frames, matrices[:, :3].transpose(1, 2, 0))

@@ -22,6 +22,7 @@ from ..scene.dependencies import (
     Aspect,
     Source,
     animation_curves,
+    evaluated,
     indirect_curves,
     instanced_collections,
     is_animated,
@@ -84,7 +85,8 @@ def fingerprint(move: MoveContext, inputs: Sequence[Input], driven: Container[No
 
         return sharing.reading((source, move.scene, is_driven), read, lambda _: [source])
 
-    for source in dict.fromkeys(source for each in inputs for source in each.sources):
+    parts += [probe.digest() for each in inputs for probe in each.probes]
+    for source in dict.fromkeys(source for each in inputs for source in evaluated(each.sources)):
         if source in framing:
             parts += _own_framing(move, framing[source])
         elif source != Source(move.rider):

@@ -1,11 +1,12 @@
 """The bulk data that shapes an object, for the fingerprint: its mesh, its weights, and the images that it reads."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import bmesh
 import bpy
@@ -13,7 +14,8 @@ import numpy as np
 
 from ...engine.numerics.arrays import Array
 
-_TOPOLOGY = ("position", ".corner_vert")
+Value = TypeVar("Value")
+
 _FIELDS = ("vector", "color", "value")  # an attribute's items have one of these
 _TYPES = {"FLOAT": np.float32, "INT": np.int32, "BOOLEAN": np.bool_}
 
@@ -22,42 +24,65 @@ def attribute_values(attribute: Any) -> Array:
     """Return a non-empty attribute of any numeric type, as (n,) or (n, width)."""
     items = attribute.data
     properties = items[0].bl_rna.properties
-    field = properties[next(name for name in _FIELDS if name in properties)]
-    values = np.empty(len(items) * max(field.array_length, 1), _TYPES[field.type])
-    items.foreach_get(field.identifier, values)
-    return values.reshape(len(items), -1) if field.array_length else values
+    found = properties[next(name for name in _FIELDS if name in properties)]
+    values = np.empty(len(items) * max(found.array_length, 1), _TYPES[found.type])
+    items.foreach_get(found.identifier, values)
+    return values.reshape(len(items), -1) if found.array_length else values
 
 
-def faces_key(mesh: Any) -> tuple[Any, ...]:
-    """Return a cache's key for the faces of a mesh. Its edges tell where each face ends, and are quicker to read."""
-    attributes, corners = mesh.attributes, len(mesh.loops)
-    sizes = {".corner_vert": corners, ".corner_edge": corners, ".edge_verts": 2 * len(mesh.edges)}
-    values, sums = np.empty(max(*sizes.values(), count := 3 * len(mesh.vertices)), np.int32), []
-    for name, size in sizes.items():  # into one buffer, since fresh memory takes longer than the copy
-        attributes[name].data.foreach_get("value", values[:size])
-        sums.append(zlib.crc32(values[:size].data))
-    attributes["position"].data.foreach_get("vector", positions := values[:count].view(np.float32))
-    return positions.tobytes(), *sums
+@dataclass(frozen=True, slots=True)
+class FacesKey:
+    """The faces of a mesh, as a cache's key."""
+
+    sums: tuple[int, ...]  # its numbers of corners, faces and edges, and checksums of its vertices and topology
+    positions: bytes = field(hash=False)
+
+    @classmethod
+    def of(cls, mesh: Any) -> "FacesKey":
+        # Blender copies an array at once only into one of its own type, and is otherwise 30 times slower.
+        positions = np.empty(3 * len(mesh.vertices), np.float32)
+        corners, starts = np.empty(len(mesh.loops), np.int32), np.empty(len(mesh.polygons), np.uint32)
+        if len(positions):
+            mesh.attributes["position"].data.foreach_get("vector", positions)
+        if len(corners):
+            mesh.attributes[".corner_vert"].data.foreach_get("value", corners)
+            mesh.polygons.foreach_get("loop_start", starts)
+        sums = map(zlib.crc32, (positions.data, corners.data, starts.data))
+        return cls((len(corners), len(starts), len(mesh.edges), *sums), positions.tobytes())
+
+    @property
+    def triangle_count(self) -> int:
+        return self.sums[0] - 2 * self.sums[1]
+
+    @property
+    def is_closed(self) -> bool:
+        """In a closed mesh, each edge has two faces."""
+        return self.sums[0] == 2 * self.sums[2]
+
+
+def as_edited(mesh: Any, read: Callable[[Any], Value]) -> Value:
+    """Read a mesh as it would be on leaving Edit Mode."""
+    if not mesh.is_editmode:
+        return read(mesh)
+    scratch: Any = bpy.data.temp_data()  # a mesh in the file itself would count as an edit
+    with scratch as data:
+        edited = bmesh.from_edit_mesh(mesh).copy()
+        edited.to_mesh(copy := data.meshes.new(""))
+        edited.free()
+        return read(copy)
 
 
 def mesh_digest(obj: Any) -> list[Any]:
-    """The same in Edit Mode. Weights and other attributes count only where a modifier or shape key may read them."""
+    """Weights and other attributes count only where a modifier or shape key may read them."""
     in_full = bool(obj.modifiers or obj.data.shape_keys)
-    if not obj.data.is_editmode:
-        return list(_mesh_parts(obj.data, in_full, obj.vertex_groups.keys()))
-    scratch: Any = bpy.data.temp_data()  # a mesh in the file itself would count as an edit
-    with scratch as data:
-        edited = bmesh.from_edit_mesh(obj.data).copy()
-        edited.to_mesh(mesh := data.meshes.new(""))
-        edited.free()
-        return list(_mesh_parts(mesh, in_full, obj.vertex_groups.keys()))
+    return as_edited(obj.data, lambda mesh: list(_mesh_parts(mesh, in_full, obj.vertex_groups.keys())))
 
 
 def _mesh_parts(mesh: Any, in_full: bool, groups: list[str]) -> Iterator[Any]:
-    yield len(mesh.edges), len(mesh.polygons)
-    for name in sorted(mesh.attributes.keys()):
+    yield FacesKey.of(mesh).sums
+    for name in sorted(mesh.attributes.keys()) if in_full else ():
         found = mesh.attributes[name]
-        counts = name in _TOPOLOGY or (in_full and not name.startswith(".") and found.data_type != "STRING")
+        counts = name != "position" and not name.startswith(".") and found.data_type != "STRING"
         # Edit Mode adds and drops layers that hold only zeros.
         if counts and len(found.data) and (values := attribute_values(found)).any():
             yield name, zlib.crc32(values.data)

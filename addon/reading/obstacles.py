@@ -10,7 +10,7 @@ from ...engine.avoidance.distance_field import needed_clearance
 from ...engine.inputs import GroundWalls
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.settings import Reference
-from ..scene.dependencies import Aspect, Source, face_sources, is_animated, sources
+from ..scene.dependencies import Aspect, Source, is_animated
 from ..scene.nodes import AnyObject, Node, ObjectResolver
 from ..scene.storage import MoveStore, riders
 from .context import MoveContext
@@ -18,7 +18,7 @@ from .eval_scenes import EvalScene
 from .faces import TreesProbe
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, TimedMove
-from .sampling import GOLDEN_RATIO, SPOT_CHECKS, Probe, may_change
+from .sampling import GOLDEN_RATIO, SPOT_CHECKS, Probe
 from .surfaces import SurfaceRole, apart_from, first_frame, trees_probe
 
 OWN_ROLES = ("path", "view", "wheel")  # objects in these belong to the move, and are not in its way
@@ -48,7 +48,8 @@ class GroundRole(SurfaceRole):
         if not (found and move.settings.keep_clear):
             return fields
         probe, ground = trees_probe(found[0][0]), fields["surfaces"][self.name]
-        owners = {obj: index for obj, index in probe.owners.items() if not _may_move(move, obj)}
+        moving = probe.changing(*_frame_range(move))
+        owners = {obj: index for obj, index in probe.owners.items() if obj not in moving}
         indices = set(owners.values())
         still = steep = replace(ground, parts=[part for part in ground.parts if part.owner in indices])
         if not move.settings.center:  # round which any face may be steep
@@ -71,9 +72,9 @@ class ObstacleRole(SurfaceRole):
         )
         if move.settings.keep_clear and move.settings.ground:
             # Of a ground that moves, the steep faces count. The rest is left to `GroundRole`.
-            ground = self.probe(move, move.settings.ground).owners
-            moving = {obj for obj in ground if not move.settings.center and _may_move(move, obj)}
-            owners = _numbered(obj for obj in probe.owners if obj not in ground or obj in moving)
+            ground = self.probe(move, move.settings.ground)
+            moving = () if move.settings.center else ground.changing(*_frame_range(move))
+            owners = _numbered(obj for obj in probe.owners if obj not in ground.owners or obj in moving)
             probe = TreesProbe(owners, move.scene, probe.always, True, {owners.get(obj) for obj in moving})
         is_camera = move.rider.bone is None and move.rider.object.type == "CAMERA"
         return [self.input(move, [probe, *([ClipStart(move.rider.object.data)] if is_camera else [])], named)]
@@ -140,14 +141,10 @@ def _frame_range(move: MoveContext) -> tuple[float, float]:
     return move.clock.frame_start, max(move.settings.frame_end or move.clock.scene_end, move.clock.frame_start + 1)
 
 
-def _may_move(move: MoveContext, obj: AnyObject) -> bool:
-    return may_change(sources(face_sources([obj])), *_frame_range(move))
-
-
 def _moving(move: MoveContext, probe: TreesProbe) -> set[int]:
     """Return the owners that are seen to change. One that does so only between the frames read is still checked."""
     first, last = _frame_range(move)
-    owners = {obj: index for obj, index in probe.owners.items() if move.reader.has_handlers or _may_move(move, obj)}
+    owners = probe.owners if move.reader.has_handlers else probe.changing(first, last)
     if not owners:
         return set()
     shapes, spread = probe.shapes_of(owners), np.append(1, np.arange(SPOT_CHECKS - 1) * GOLDEN_RATIO % 1)

@@ -19,6 +19,7 @@ from ..scene.dependencies import (
     Source,
     animation_curves,
     drivers,
+    evaluated,
     indirect_curves,
     is_animated,
     is_simulated,
@@ -58,6 +59,10 @@ class Probe(ABC):
     @abstractmethod
     def attach(self, eval_scene: EvalScene) -> Callable[[], Any]:
         """Make a scene evaluate what this probe needs. Return a function that reads the value on its current frame."""
+
+    def digest(self) -> bytes:
+        """Return a hash of its stored sources, for the fingerprint."""
+        return b""
 
     def agree(self, one: Any, other: Any) -> bool:
         """Tell whether two values are the same but for 32-bit rounding."""
@@ -151,7 +156,7 @@ class SceneReader:
         return ReadPlan(method, False, found)
 
     def _sources(self, probes: Iterable[Probe]) -> list[Source]:
-        return [source for probe in probes for source in self.plan(probe).sources]
+        return [source for probe in probes for source in evaluated(self.plan(probe).sources)]
 
     def _read_temporary_scene(self, probes: Sequence[Probe], frames: Array) -> dict[Probe, Any]:
         first, last = frames[0], frames[-1]
@@ -242,7 +247,7 @@ def _step_through(
 
 def is_read_exactly(found: Iterable[Source]) -> bool:
     """Tell whether nothing but the keys of actions and plain parenting between objects decides these sources."""
-    for source in found:
+    for source in evaluated(found):
         if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE) and not _is_plain_object(source.node):
             return False
         if source.operations() or isinstance(source.node.object, Scene) or _is_indirectly_animated(source):
@@ -260,7 +265,7 @@ def is_static(node: Node) -> bool:
 
 def may_change(found: Iterable[Source], first: float, last: float) -> bool:
     """Tell whether any source may change over these frames. A needless yes costs only the time to look."""
-    for source in found:
+    for source in evaluated(found):
         if _reads_time(source) or is_simulated(source) or _is_indirectly_animated(source):
             return True
         curves = (curve for each in source.animated() for curve in animation_curves(*each))
@@ -271,7 +276,7 @@ def may_change(found: Iterable[Source], first: float, last: float) -> bool:
 
 def _needs_user_scene(found: Iterable[Source]) -> bool:
     """Tell whether any source works only in the user's scene: a simulation, or a driver that may read the scene."""
-    for source in found:
+    for source in evaluated(found):
         if isinstance(source.node.object, Scene) or is_simulated(source):
             return True
         for driver in (curve.driver for curve in drivers(source)):

@@ -104,10 +104,7 @@ class Part(NamedTuple):
     def of(
         cls, mesh: RigidMesh | DeformingMesh, owner: int, closed: bool, appears: float = -np.inf, ends: float = np.inf
     ) -> "Part":
-        corners = mesh.corners
-        margin = 1e-5 * np.abs(corners).max() + TINY
-        box = np.array([corners.min(axis=1) - margin, corners.max(axis=1) + margin])
-        return cls(mesh, box[..., None], owner, appears, ends, closed)
+        return cls(mesh, _bounds(mesh.corners[None])[0], owner, appears, ends, closed)
 
     @property
     def is_still(self) -> bool:
@@ -135,6 +132,19 @@ class Part(NamedTuple):
         if self.appears > -np.inf or self.vanishes < np.inf:
             chosen = chosen & (frames >= self.appears) & (frames < self.vanishes)
         return np.flatnonzero(chosen)
+
+
+def still_parts(placed: Sequence[tuple[RigidMesh, int, bool]]) -> list[Part]:
+    """Return `Part.of` each mesh, owner and whether it is closed, with all their bounds computed at once."""
+    matrices = np.array([mesh.matrix.first for mesh, _, _ in placed]).reshape(-1, 3, 4)
+    corners = matrices[..., :3] @ np.array([mesh.box for mesh, _, _ in placed]).reshape(-1, 3, 8) + matrices[..., 3:]
+    pairs = zip(placed, _bounds(corners), strict=True)
+    return [Part(mesh, box, owner, -np.inf, np.inf, closed) for (mesh, owner, closed), box in pairs]
+
+
+def _bounds(corners: Array) -> Array:
+    margin = 1e-5 * np.abs(corners).max(axis=(1, 2))[:, None] + TINY
+    return np.stack([corners.min(axis=2) - margin, corners.max(axis=2) + margin], axis=1)[..., None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,13 +12,14 @@ from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
 from ...engine.trajectory.body.body import Body
 from ..scene import actions
-from ..scene.dependencies import Source, animation_curves, face_sources, geometry_sources, sources
+from ..scene.dependencies import Source, animation_curves, geometry_sources, sources
 from ..scene.nodes import AnyObject, Node
 from .context import MoveContext
 from .faces import TreesProbe, linear_track
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import may_change
+from .stored_meshes import stored_lineage
 from .surface_parts import Part, PartsSurface, RigidMesh
 from .transforms import WorldMatrix, world_matrix
 
@@ -70,7 +71,13 @@ def _named_objects(move: MoveContext, named: Any, role: str) -> list[AnyObject]:
 def apart_from(riders: Iterable[Node], objects: Sequence[AnyObject]) -> list[AnyObject]:
     """Leave out these riders, and what moves with them."""
     own = set(map(Source, riders))
-    return [obj for obj in objects if own.isdisjoint(sources(geometry_sources([obj]), own))]
+    carriers = {each.node.object for each in own if each.node.bone is None}
+
+    def is_apart(obj: AnyObject) -> bool:
+        lineage = stored_lineage(obj)
+        return carriers.isdisjoint(lineage) if lineage else own.isdisjoint(sources(geometry_sources([obj]), own))
+
+    return list(filter(is_apart, objects))
 
 
 def trees_probe(surface: Input) -> TreesProbe:
@@ -93,8 +100,8 @@ def _over_time(move: MoveContext, surface: Input, timed: TimedMove) -> PartsSurf
         return None
     probe = trees_probe(surface)
     still, owners = first_frame(move, probe), probe.owners
-    moving = {obj: index for obj, index in owners.items() if may_change(sources(face_sources([obj])), first, last)}
-    rigid = [obj for obj in moving if not may_change(sources(face_sources([obj], placed=False)), first, last)]
+    moving, reshaped = probe.changing(first, last), probe.changing(first, last, placed=False)
+    rigid = [obj for obj in moving if obj not in reshaped]
     if move.reader.has_handlers:  # a script may change any of them
         moving, rigid = owners, []
     motions = _motions(move, probe, rigid, first, last)

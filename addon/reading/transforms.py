@@ -30,7 +30,7 @@ class WorldMatrix(Probe):
         self.shared_as = WorldMatrix, node
 
     def read_static(self) -> Matrix:
-        return _static_matrix(self.node.object)
+        return static_matrix(self.node.object)
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], Matrix]:
         eval_scene.want(self.node)
@@ -164,12 +164,12 @@ def check_finite(values: Array, whose: object) -> Array:
     return values
 
 
-def _static_matrix(obj: AnyObject) -> Matrix:
+def static_matrix(obj: AnyObject) -> Matrix:
     return obj.matrix_basis.copy() if obj.parent is None else _static_parent_matrix(obj) @ obj.matrix_basis
 
 
 def _static_parent_matrix(obj: AnyObject) -> Matrix:
-    return Matrix() if obj.parent is None else _static_matrix(obj.parent) @ obj.matrix_parent_inverse
+    return Matrix() if obj.parent is None else static_matrix(obj.parent) @ obj.matrix_parent_inverse
 
 
 def _with_deltas(parent: Matrix, obj: AnyObject) -> tuple[Matrix, Matrix]:

@@ -31,6 +31,7 @@ class Aspect(IntEnum):  # quicker to hash than an Enum
     NODES = auto()  # a node tree
     DATA = auto()  # a texture, an image or particle settings
     PROPERTY = auto()  # the one at `path`, of any data-block
+    STORED = auto()  # the mesh and transform of an object that nothing modifies or moves. Its probe hashes them
 
 
 class Source(NamedTuple):
@@ -49,9 +50,9 @@ class Source(NamedTuple):
             yield from ((block, ("modifiers[",)), (block.data, ("",)), (getattr(block.data, "shape_keys", None), ("",)))
         elif self.aspect is Aspect.FACES:
             yield block, FACE_PATHS
-        elif self.aspect is not Aspect.SPACE:
+        elif self.aspect not in (Aspect.SPACE, Aspect.STORED):
             yield block, (self.path,)
-        elif self.node.bone is None:
+        elif self.aspect is Aspect.SPACE and self.node.bone is None:
             yield block, DELTA_PATHS
 
     def operations(self) -> list[Any]:
@@ -68,7 +69,7 @@ class Source(NamedTuple):
 def sources(roots: Iterable[Source], leaves: Container[Source] = ()) -> list[Source]:
     """Return these sources and all that they depend on. What `leaves` depend on is not followed."""
     found = dict.fromkeys(roots)
-    waiting = list(found)
+    waiting = evaluated(found)
     while waiting:
         source = waiting.pop()
         for each in () if source in leaves else _direct_sources(source):
@@ -76,6 +77,11 @@ def sources(roots: Iterable[Source], leaves: Container[Source] = ()) -> list[Sou
                 found[each] = None
                 waiting.append(each)
     return list(found)
+
+
+def evaluated(found: Iterable[Source]) -> list[Source]:
+    """Leave out the sources that are stored, which depend on nothing and never change. A set has thousands."""
+    return [each for each in found if each.aspect is not Aspect.STORED]
 
 
 def geometry_sources(objects: Iterable[AnyObject]) -> list[Source]:

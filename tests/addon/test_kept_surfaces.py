@@ -5,8 +5,10 @@ import bpy
 import numpy as np
 import pytest
 import scenes
+from mathutils import Matrix
 from mathutils.bvhtree import BVHTree
 from scenes import collection, key, link, poly, positions, terrain
+from statuses import out_of_date
 
 import pathpace
 from pathpace.addon.reading.eval_scenes import EvalScene
@@ -63,6 +65,26 @@ def test_every_edit_of_a_surface_is_seen(scene):
     for value in (0.5, 1):
         raised.value = value
         assert height() == 0.75 + value
+
+
+def test_a_set_is_out_of_date_after_each_edit_that_blender_is_not_told_of(registered):
+    ground, root = floor(), link("Root")
+    ground.parent, mesh, rider = root, ground.data, bpy.data.objects["Rider"]
+    both = collection(ground, link("Twin", mesh, location=(0, 30, 0)))
+    raised = np.array([each.co[:] for each in mesh.vertices], np.float32) + np.float32((0, 0, 1))
+    for expected, edit in {
+        1: lambda: mesh.attributes["position"].data.foreach_set("vector", raised.ravel()),
+        2: lambda: setattr(root, "delta_location", (0, 0, 1)),
+        3: lambda: setattr(ground, "matrix_parent_inverse", Matrix.Translation((0, 0, 1))),
+        5: lambda: setattr(root, "scale", (1, 1, 2)),
+    }.items():
+        pathpace.bake(rider, "Rail", frame_end=5, ground=both)
+        key(ground, "color", {1: (1, 0, 0, 1)})  # which moves no face
+        assert not out_of_date(rider)
+        edit()
+        assert out_of_date(rider)
+        pathpace.rebake(rider)
+        assert positions(rider, [3])[0][2] == pytest.approx(expected, abs=1e-4)
 
 
 def test_edit_mode_undo_and_another_file_are_seen(reopen):
@@ -175,7 +197,7 @@ def test_kept_objects_are_not_evaluated_and_answer_as_before(monkeypatch):
     shown, show = [], EvalScene.show
     monkeypatch.setattr(EvalScene, "show", lambda self, objects: (shown.extend(objects), show(self, objects)))
     assert surface_of(*blocks).identity == first.identity
-    assert shown == blocks[:2]
+    assert shown == blocks[1:2]
     for root.location.z in (0.7, 3):
         found, oracle = surface_of(*blocks).nearest(points).distance, realized(*blocks)
         assert found == pytest.approx([oracle.find_nearest(point)[3] for point in points.T], abs=1e-5)
