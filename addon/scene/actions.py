@@ -10,17 +10,16 @@ import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve, Keyframe
 
-from ...engine.keys.merging import BEZIER, FLAGS, KEY, NUMBERS, POINTS, concatenated
+from ...engine.keys.merging import BEZIER, FLAGS, FREE, KEY, NUMBERS, POINTS, concatenated
 from ...engine.numerics.arrays import Array
 
 SLOTTED = bpy.app.version >= (4, 4)
 _FIELDS = (*POINTS, *NUMBERS, *FLAGS)
 # A key with each point as one item, which numpy copies several times faster than a pair of floats.
 _PACKED = np.dtype([(name, "u8" if name in POINTS else KEY[name]) for name in _FIELDS])
-# What a new key has, and need not be given.
-_WHEN_NEW = {name: bytes(KEY[name].itemsize) for name in (*NUMBERS, "easing", "type")} | {
-    "interpolation": bytes([BEZIER])
-}
+_POINTS_AND_OPTIONS = np.dtype([*((name, "u8") for name in POINTS), ("options", f"V{KEY.itemsize - 8 * len(POINTS)}")])
+# The options of a baked key. A new key has them all, apart from the types of its handles.
+_PLAIN = np.array([(0, 0, 0, 0, 0, 0, BEZIER, FREE, FREE, 0, 0)], KEY).view(_POINTS_AND_OPTIONS)["options"].tobytes()
 _OFFSETS = np.cumsum([0, *(KEY[name].itemsize for name in _FIELDS[:-1])])
 _VALUES = {
     name: {item.identifier: item.value for item in cast(Any, Keyframe.bl_rna.properties[name]).enum_items}
@@ -217,13 +216,15 @@ def read_frames(curve: FCurve) -> Array:
 
 def write_keys(curve: FCurve, keys: Array) -> None:
     """Replace the keys, without `FCurve.update`, which would move the handles of the user's adjacent keys."""
-    points, packed, count = curve.keyframe_points, keys.view(_PACKED), len(keys)
+    points, packed, count = curve.keyframe_points, keys.view(_POINTS_AND_OPTIONS), len(keys)
     points.clear()
     points.add(count)
-    for name in _FIELDS:
-        column = packed[name].copy()  # Blender is quickest with a contiguous array of the property's own type
-        if name not in _WHEN_NEW or column.tobytes() != _WHEN_NEW[name] * count:
-            points.foreach_set(name, column.view(np.float32) if name in POINTS else column)
+    # Blender is quickest with a contiguous array of the property's own type.
+    for name in POINTS:
+        points.foreach_set(name, packed[name].copy().view(np.float32))
+    is_plain = packed["options"].tobytes() == _PLAIN * count
+    for name in ("handle_left_type", "handle_right_type") if is_plain else (*NUMBERS, *FLAGS):
+        points.foreach_set(name, keys[name].copy())
 
 
 def edit_keys(curve: FCurve, start: int, old: Array, new: Array) -> None:

@@ -21,6 +21,7 @@ from ..numerics.arrays import (
     reject,
     resolution,
     running_sum,
+    stays_off_vertical,
     unit,
 )
 from ..numerics.piecewise import Piecewise, differenced
@@ -249,6 +250,10 @@ class Path:
         if len(self._reversals):
             reversal |= np.isin(self.curve.breaks[after], self._reversals)
         return Joints(self.edges[after], after, incoming, outgoing, angle, jump, stalled, reversal)
+
+    @cached_property
+    def is_never_steep(self) -> bool:
+        return stays_off_vertical(self.samples.tangent)
 
     @cached_property
     def outline(self) -> Array:

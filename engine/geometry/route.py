@@ -101,7 +101,7 @@ class Route:
 
         Return them sorted, with the index into `along` of each.
         """
-        distance = (along - self.origin) * self.direction
+        distance = along - self.origin if self.direction > 0 else self.origin - along
         if self.path.closed:
             first = np.ceil((low - distance) / self.path.length)
             counts = np.maximum(np.floor((high - distance) / self.path.length) - first + 1, 0)
@@ -153,9 +153,12 @@ def distance_of(place: Place, path: Path, place_positions: Mapping[Reference, Ar
         raise PathpaceError(
             "bad_place", f'"{path.name}" is {longest:g} m long, so {what} at {place} lies {side}. Use {advice}.'
         )
+    distance = min(max(distance, 0.0), path.length)
+    if _snapped(distance, path, slack) == distance:
+        return distance
     # A distance is measured from the path's start, so it carries the rounding of all that lies before it.
     before = path.curve.points[..., : path.edges.searchsorted(distance) + 1]
-    return _snapped(min(max(distance, 0.0), path.length), path, ROUNDING / 3 * float(np.abs(before).max()))
+    return _snapped(distance, path, ROUNDING / 3 * float(np.abs(before).max()))
 
 
 def _slack(path: Path) -> float:
@@ -164,5 +167,5 @@ def _slack(path: Path) -> float:
 
 def _snapped(distance: float, path: Path, rounding: float) -> float:
     """Move a distance onto the nearest joint or end of the path, if only rounding separates them."""
-    nearest = float(path.edges[np.abs(path.edges - distance).argmin()])
+    nearest = path.edges.item(np.abs(path.edges - distance).argmin())
     return nearest if abs(nearest - distance) <= min(rounding, SAME_PLACE * path.length) else distance

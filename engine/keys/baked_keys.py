@@ -7,16 +7,18 @@ import numpy as np
 
 from ..errors import Notice
 from ..numerics.arrays import Array, clip, in_blocks
+from ..trajectory.motion_warnings import KeyPoses
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from .channel import Channel
 from .fitting import CandidateKeys, fitted
-from .key_times import BLOCK, STEP, Schedule
+from .key_times import STEP, Schedule
 from .keyframes import Keyframes
 from .merging import records_of
 from .properties import PROPERTIES, AnimatedProperty, Evaluation
 
 MAX_ROUNDS = 5
+BLOCK = 16_384  # probes that are checked together, which bounds the temporary arrays
 SPARE_KEYS = 20_000  # that refining may add, beyond three for each that there was
 
 
@@ -49,7 +51,7 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
     if fit and len(schedule.frames) < 5000:
         schedule = schedule.with_probes(3)
     base = trajectory.without_layers(schedule.samples.frames)
-    layered, made = trajectory.apply_layers(base), []
+    layered, key_poses, made = trajectory.apply_layers(base), KeyPoses.of(base, schedule.samples.keys), []
     for animated in (each for properties in PROPERTIES for each in properties(trajectory)):
         pose, goal = layered if animated.sees_layers else base, animated.tolerance / (4 if fit else 1)
         candidate, evaluation = _refined(animated, trajectory, schedule, pose, goal)
@@ -61,7 +63,7 @@ def make_keys(trajectory: Trajectory) -> list[PropertyKeys]:
             curves, error = fitted(candidate, animated, required)
         rounding, notes, notices = candidate.rounding, evaluation.notes, evaluation.notices
         del candidate, evaluation  # they hold the values at every sample
-        notices += animated.review(trajectory, base, schedule.samples.keys)
+        notices += animated.review(trajectory, key_poses)
         figures = animated.figures(trajectory, base)
         made.append(PropertyKeys(animated, curves, error, rounding, notes, notices, figures))
     return made
@@ -75,14 +77,15 @@ def _refined(
     for rounds_left in range(MAX_ROUNDS, -1, -1):
         evaluation = animated.evaluate(pose, schedule.samples.keys)
         candidate, needed = _hermite_keys(animated, schedule, evaluation.values), evaluation.min_parts
-        excess = candidate.interval_errors / (
-            goal if 4 * candidate.rounding <= goal else _attainable(animated, candidate, goal)
-        )
-        if excess.max() <= 1 and (needed is None or needed.max() <= 1):
+        is_dense_enough = needed is None or needed.max() <= 1
+        if is_dense_enough and candidate.error <= goal:
+            return candidate, evaluation
+        excess = candidate.interval_errors / _attainable(animated, candidate, goal)
+        if is_dense_enough and excess.max() <= 1:
             return candidate, evaluation
         # A cubic's error falls with the fourth power of its length, but only with the first across a kink.
         parts = np.where(excess > 1, np.ceil(1.2 * excess ** (0.25 if rounds_left == MAX_ROUNDS else 0.6)), 1)
-        if needed is not None and needed.max() > 1:
+        if needed is not None and not is_dense_enough:
             parts, max_keys = np.maximum(needed, 1), max_keys + int(8 * needed.sum())
         parts = clip(parts, 1, schedule.room())
         if not rounds_left or parts.max() == 1 or parts.sum() > max_keys:
@@ -94,8 +97,10 @@ def _refined(
     raise AssertionError("the last round returns")
 
 
-def _attainable(animated: AnimatedProperty, candidate: CandidateKeys, goal: float) -> Array:
+def _attainable(animated: AnimatedProperty, candidate: CandidateKeys, goal: float) -> Array | float:
     """Return the error to aim for between each two keys: `goal`, or what their own 32-bit values allow."""
+    if 4 * candidate.rounding <= goal:
+        return goal
     values = candidate.values
     rounding = animated.error(values * (1 + 2.0**-24), values, candidate.schedule.frames)
     if animated.is_angle:  # scaling a quaternion does not turn it
@@ -119,26 +124,21 @@ def _hermite_keys(
     def at(which: Array) -> Array:
         return true.take(which, axis=1, mode="wrap")  # twice as quick as checking the bounds
 
-    def slopes_from(first: Array) -> Array:
-        return (at(first + 1) - at(first)) / STEP
-
-    values = at(samples.keys)
-    arriving, leaving = slopes = np.empty((2, *values.shape))
-    slopes[:] = slopes_from(samples.leaving)
-    arriving[:, schedule.sudden] = slopes_from(samples.arriving)
-    arriving[:, 0] = leaving[:, -1] = 0
+    values, slope = at(samples.keys), (at(samples.leaving + 1) - at(samples.leaving)) / STEP
+    arriving, leaving = slopes = np.array([slope, slope])
+    arriving[:, schedule.sudden] = (at(samples.arriving + 1) - at(samples.arriving)) / STEP
+    arriving[:, 0] = leaving[:, -1] = 0.0
     if straighten is not None:
         where = np.flatnonzero(straighten)
         leaving[:, where] = arriving[:, where + 1] = np.diff(values)[:, where] / np.diff(frames)[where]
-    keyframes = Keyframes.of(schedule.times, values, slopes)
+    keyframes, probes = Keyframes.of(samples.key_times, values, slopes), samples.probes
 
-    def missed(probes: Array, frames: Array, intervals: Array, parameters: Array) -> Array:
-        return animated.error(keyframes.played(intervals, parameters), at(probes), frames)
+    def missed(probed: Array, frames: Array, intervals: Array, basis: Array) -> Array:
+        return animated.error(keyframes.played(intervals, basis), at(probed), frames)
 
-    probes = samples.probes, samples.probe_frames, samples.probe_intervals, schedule.probe_parameters
-    misses = in_blocks(missed, *probes, size=BLOCK)
+    misses = in_blocks(missed, samples.probed, probes.frames, probes.intervals, probes.basis, size=BLOCK)
     rounding = float(animated.error(keyframes.values, values, frames).max())
-    interval_errors = np.maximum.reduceat(misses, samples.first_probes)
+    interval_errors = np.maximum.reduceat(misses, probes.firsts[:-1])
     if (
         beside is not None
         and straighten is not None

@@ -18,7 +18,7 @@ from numpy.polynomial.legendre import leggauss
 
 from ..numerics.arrays import TINY, Array, clip, in_blocks, interval_of, ranges
 from .key_times import Schedule
-from .keyframes import Keyframes, KeyTimes
+from .keyframes import Keyframes, KeyTimes, bezier_basis
 from .properties import AnimatedProperty
 
 
@@ -47,11 +47,7 @@ _TO_QUARTIC = np.linalg.inv(np.vander(_TRIED[::4]))
 _TRIED_POWERS = np.vander(_TRIED, 5)
 
 
-def _bernstein(u: Array) -> Array:
-    return np.column_stack([(1 - u) ** 3, 3 * u * (1 - u) ** 2, 3 * u * u * (1 - u), u**3])
-
-
-_AT_NODES, _AT_CHECKS = _bernstein(_NODES), _bernstein(_CHECKS)
+_AT_NODES, _AT_CHECKS = bezier_basis(_NODES).T.copy(), bezier_basis(_CHECKS).T.copy()
 
 
 class Segments(NamedTuple):
@@ -161,7 +157,7 @@ NODE_BLOCK = 4096  # the nodes whose segments are held at one time
 def fitted(candidate: CandidateKeys, animated: AnimatedProperty, required: Array) -> tuple[list[Keyframes], float]:
     """Return each channel's reduced keys and their overall error: within the tolerance, or else the candidate's."""
     frames, samples = candidate.schedule.frames, candidate.schedule.samples
-    checked = np.sort(np.concatenate([samples.keys, samples.probes]))
+    checked = np.sort(np.concatenate([samples.keys, samples.probed]))
     times, true = samples.frames[checked], candidate.true[:, checked]
     intervals = interval_of(frames, times)
     sensitivity = _sensitivity(animated, true, times)

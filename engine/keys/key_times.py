@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, in_blocks, ranges, running_sum, subdivided
+from ..numerics.arrays import Array, differences, interval_of, running_sum, subdivided
 from ..trajectory.breakpoints import Breakpoints
-from .keyframes import KeyTimes, min_key_spacing, to_float32
+from .keyframes import KeyTimes, bezier_basis, min_key_spacing, to_float32
 
 STEP = 1e-4  # frames; the finite-difference step, and also how near to a key Blender returns the key's own value
-BLOCK = 16_384  # probes that are checked together, which bounds the temporary arrays
 MAX_IN_A_FRAME = 3  # the most optional breakpoints that get keys within one frame
 
 
@@ -40,7 +39,7 @@ class Schedule:
         frames = _with_whole_frames(special, spacing)
 
         # Each key takes its slopes from outside the range of breakpoints that were merged into it.
-        near = ((special[:-1] + special[1:]) / 2).searchsorted(when)
+        near = (special[:-1] + special[1:]).searchsorted(when + when)
         merged = np.abs(when - special[near]) < np.where(keyed, spacing, 3 * STEP)
         near, covered, numbers = near[merged], when[merged], np.arange(len(special))
         earliest, latest = covered[near.searchsorted(numbers)], covered[near.searchsorted(numbers, "right") - 1]
@@ -49,11 +48,10 @@ class Schedule:
         probes = np.full(len(frames) + 1, 1 if len(frames) > 100 else 5)
         rough = frames.searchsorted(when[weight > np.where(merged, 1, 0.1)])
         probes[rough] = probes[np.minimum(rough + 1, len(frames))] = 5 if len(rough) < 10_000 else 3
-        crowded_out = np.append(when[keyed], np.rint(special))
-        crowded_out = crowded_out[(crowded_out > frames[0]) & (crowded_out < frames[-1])]
-        after = frames.searchsorted(crowded_out)
-        crowded_out = crowded_out[np.minimum(frames[after] - crowded_out, crowded_out - frames[after - 1]) > 3 * STEP]
-        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1], np.unique(crowded_out))
+        wanted = np.concatenate([when[keyed], np.rint(special)])
+        interval = interval_of(frames, wanted)
+        crowded_out = wanted[np.minimum(frames[1:][interval] - wanted, wanted - frames[interval]) > 3 * STEP]
+        return cls(frames, frames.searchsorted(special), earliest, latest, probes[1:-1], crowded_out)
 
     def with_probes(self, minimum: int) -> "Schedule":
         return replace(self, probes=np.maximum(self.probes, minimum))
@@ -70,43 +68,44 @@ class Schedule:
         return replace(self, frames=frames, sudden=running_sum(parts)[self.sudden], probes=probes)
 
     @cached_property
-    def times(self) -> KeyTimes:
-        return KeyTimes.of(self.frames)
-
-    @cached_property
-    def probe_parameters(self) -> Array:
-        """The Bezier parameter at each probe."""
-        return in_blocks(self.times.parameters, self.samples.probe_frames, self.samples.probe_intervals, size=BLOCK)
-
-    @cached_property
     def samples(self) -> "SampleTimes":
-        frames, sudden = self.frames, self.sudden
-        interval, rank = ranges(self.probes)
-        between = frames[interval] + ((frames[1:] - frames[:-1]) / (self.probes + 1))[interval] * (rank + 1)
-        probe_counts = self.probes
-        if len(self.crowded_out):
-            between = np.union1d(between, self.crowded_out)
-            probe_counts = np.bincount(frames.searchsorted(between) - 1)
-            interval, rank = ranges(probe_counts)
+        frames, sudden, key_times = self.frames, self.sudden, KeyTimes.of(self.frames)
+        probes = Probes.of(key_times, self.probes, self.crowded_out)
         # For each key in turn: two samples before it if it is sudden, its own, one or two after it, and its probes.
         extra = np.zeros(len(frames), int)
         extra[sudden] = 1
-        counts = 2 + 3 * extra
-        counts[:-1] += probe_counts
-        starts = running_sum(counts)
-        keys = starts[:-1] + 2 * extra
-        leaving = keys + extra
-        times = np.empty(starts[-1])
-        times[keys + 1] = frames + STEP
-        times[keys] = frames
-        own = keys[sudden]
-        times[own - 2], times[own - 1] = self.earliest - 2 * STEP, self.earliest - STEP
-        times[own + 1], times[own + 2] = self.latest + STEP, self.latest + 2 * STEP
+        others = (2 + 3 * extra).cumsum()  # the samples that are no probes, up to each key's last
+        leaving = others + probes.firsts - 2
+        keys = leaving - extra
+        times, probed = np.empty(leaving.item(-1) + 2), others[probes.intervals] + np.arange(len(probes.frames))
+        times[1:][keys], times[keys], times[probed] = frames + STEP, frames, probes.frames
+        arriving = keys[sudden] - 2
+        times[arriving], times[1:][arriving] = self.earliest - 2 * STEP, self.earliest - STEP
+        times[3:][arriving], times[4:][arriving] = self.latest + STEP, self.latest + 2 * STEP
         # Sample the exact start and end of the move, even if their keys' frames had to be rounded.
-        times[own[0]], times[own[-1]] = self.earliest[0], self.latest[-1]
-        probes = (leaving + 2)[interval] + rank
-        times[probes] = between
-        return SampleTimes(times, keys, leaving, own - 2, probes, between, interval, (rank == 0).nonzero()[0])
+        times[2], times[-3] = self.earliest[0], self.latest[-1]
+        return SampleTimes(times, keys, leaving, arriving, probed, key_times, probes)
+
+
+class Probes(NamedTuple):
+    """The frames between keys on which their error is checked."""
+
+    frames: Array
+    intervals: Array
+    basis: Array  # the `bezier_basis` at each
+    firsts: Array  # for each key, the number of probes before it
+
+    @classmethod
+    def of(cls, keys: KeyTimes, counts: Array, also: Array) -> "Probes":
+        """Space probes evenly by their Bezier parameter, which then needs no solving, and add some on given frames."""
+        intervals, firsts = np.arange(len(counts)).repeat(counts), running_sum(counts)
+        basis = bezier_basis((np.arange(1, len(intervals) + 1) - firsts[intervals]) / (counts + 1)[intervals])
+        frames = keys.at(intervals, basis)
+        if len(also):
+            frames = np.union1d(frames, also)
+            intervals, firsts = keys.frames.searchsorted(frames) - 1, frames.searchsorted(keys.frames, "right")
+            basis = bezier_basis(keys.parameters(frames, intervals))
+        return cls(frames, intervals, basis, firsts)
 
 
 class SampleTimes(NamedTuple):
@@ -116,29 +115,28 @@ class SampleTimes(NamedTuple):
     keys: Array
     leaving: Array
     arriving: Array  # for the sudden keys only
-    probes: Array
-    probe_frames: Array
-    probe_intervals: Array
-    first_probes: Array  # the index, among the probes, of each interval's first probe
+    probed: Array
+    key_times: KeyTimes
+    probes: Probes
 
 
 def _with_whole_frames(special: Array, spacing: float) -> Array:
     """Add the whole frames between the first and last of `special`, except those within `spacing` of one."""
-    first, nearest = math.floor(special[0]), np.rint(special)
-    whole = np.arange(first, math.ceil(special[-1]) + 1.0)
-    free = np.ones(len(whole), bool)
-    free[nearest[np.abs(nearest - special) < spacing].astype(int) - first] = free[0] = free[-1] = False
-    frames = np.concatenate([whole[free], special])
+    first, nearest = math.floor(special.item(0)), np.rint(special)
+    whole = np.arange(first, math.ceil(special.item(-1)) + 1.0)
+    taken = np.zeros(len(whole), bool)
+    taken[whole.searchsorted(nearest[np.abs(nearest - special) < spacing])] = taken[0] = taken[-1] = True
+    frames = np.concatenate([whole[~taken], special])
     frames.sort(kind="stable")
     return frames
 
 
 def _needs_key(breakpoints: Breakpoints, on_frame: Array) -> Array:
     """Select the breakpoints that get keys: all required ones, and the heaviest few visible ones in each frame."""
-    keyed = breakpoints.weight >= 1
-    optional = (keyed & ~on_frame & np.isfinite(breakpoints.weight)).nonzero()[0]
-    frame = np.floor(breakpoints.frames[optional])
+    keyed, frame = breakpoints.weight >= 1.0, np.floor(breakpoints.frames)
     if np.count_nonzero(frame[MAX_IN_A_FRAME:] == frame[:-MAX_IN_A_FRAME]):
+        optional = (keyed & ~on_frame & np.isfinite(breakpoints.weight)).nonzero()[0]
+        frame = frame[optional]
         order = np.lexsort((-breakpoints.weight[optional], frame))
         keyed[optional[order[np.arange(len(order)) - np.searchsorted(frame, frame) >= MAX_IN_A_FRAME]]] = False
     return keyed
@@ -146,6 +144,8 @@ def _needs_key(breakpoints: Breakpoints, on_frame: Array) -> Array:
 
 def _spaced(times: Array, weight: Array, spacing: float) -> Array:
     """Drop times that Blender would merge. Both ends are kept, and of any other close pair the higher weight."""
+    if differences(times).min() >= spacing:
+        return times
     first, last = times[0], times[-1]
     inner = (times >= first + spacing) & (times <= last - spacing)
     times, weight = times[inner], weight[inner]

@@ -48,6 +48,10 @@ class KeyTimes(NamedTuple):
         lead, trail = (self.handles[1][interval] - start) / width, (end - self.handles[0][following]) / width
         return bezier_parameter((frames - start) / width, lead, trail)
 
+    def at(self, interval: Array, basis: Array) -> Array:
+        """Return the frames at which key intervals have the parameters of a `bezier_basis`."""
+        return _blended(self.frames, self.handles, interval, basis)
+
 
 class Keyframes(NamedTuple):
     """Keys of channels that have the same times. `values` is (channels, keys); `handles` is (2, channels, keys)."""
@@ -71,17 +75,27 @@ class Keyframes(NamedTuple):
     def at(self, frames: Array) -> Array:
         """Return what Blender plays on frames from the first key to the last."""
         interval = interval_of(self.frames, frames)
-        return self.played(interval, self.times.parameters(frames, interval))
+        return self.played(interval, bezier_basis(self.times.parameters(frames, interval)))
 
-    def played(self, interval: Array, parameter: Array) -> Array:
-        """Return the values at Bezier parameters of key intervals."""
-        following, rest = interval + 1, 1 - parameter
-        both = 3 * parameter * rest
-        played = self.values.take(interval, axis=1, mode="wrap") * (rest * rest * rest)
-        played += self.handles[1].take(interval, axis=1, mode="wrap") * (both * rest)
-        played += self.handles[0].take(following, axis=1, mode="wrap") * (both * parameter)
-        played += self.values.take(following, axis=1, mode="wrap") * (parameter * parameter * parameter)
-        return played
+    def played(self, interval: Array, basis: Array) -> Array:
+        """Return the values of key intervals at the parameters of a `bezier_basis`."""
+        return _blended(self.values, self.handles, interval, basis)
+
+
+def bezier_basis(parameter: Array) -> Array:
+    """Return the weights, (4, n), of a cubic's control points at each parameter."""
+    rest = 1.0 - parameter
+    both = 3.0 * parameter * rest
+    return np.array([rest * rest * rest, both * rest, both * parameter, parameter * parameter * parameter])
+
+
+def _blended(keys: Array, handles: Array, interval: Array, basis: Array) -> Array:
+    following = interval + 1
+    blend = keys.take(interval, axis=-1, mode="wrap") * basis[0]
+    blend += handles[1].take(interval, axis=-1, mode="wrap") * basis[1]
+    blend += handles[0].take(following, axis=-1, mode="wrap") * basis[2]
+    blend += keys.take(following, axis=-1, mode="wrap") * basis[3]
+    return blend
 
 
 def bezier_parameter(time: Array, lead: Array, trail: Array) -> Array:

@@ -16,7 +16,7 @@ from ..numerics.tracks import Track
 from ..settings import Reference
 from ..trajectory.aim import framing, pictures
 from ..trajectory.aim.pan_limit import peak_pan
-from ..trajectory.motion_warnings import lurches, sudden_turns
+from ..trajectory.motion_warnings import KeyPoses, lurches, sudden_turns
 from ..trajectory.pose import Pose
 from ..trajectory.trajectory import Trajectory
 from ..trajectory.vehicle.axles import Axles
@@ -88,8 +88,8 @@ class AnimatedProperty(ABC):
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(played - true)
 
-    def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-        """Return warnings about the finished move, from its poses without layers. `keys` is as for `evaluate`."""
+    def review(self, trajectory: Trajectory, poses: KeyPoses) -> tuple[Notice, ...]:
+        """Return warnings about the finished move, from its poses without layers."""
         return ()
 
     def figures(self, trajectory: Trajectory, pose: Pose) -> Mapping[str, float]:
@@ -122,8 +122,8 @@ class Location(AnimatedProperty):
     def error(self, played: Array, true: Array, frames: Array) -> Array:
         return norm(transformed(self._space.at(frames)[:, :3], played - true))
 
-    def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-        return lurches(trajectory, pose, keys) + trajectory.body.review()
+    def review(self, trajectory: Trajectory, poses: KeyPoses) -> tuple[Notice, ...]:
+        return lurches(trajectory, poses) + trajectory.body.review()
 
 
 class Rotation(AnimatedProperty):
@@ -151,8 +151,8 @@ class Rotation(AnimatedProperty):
         forward, up = (axes["XYZ".index(name[-1])] for name in (self._space.forward_axis, self._space.up_axis))
         return [*axes, unit(reject(up, forward))]
 
-    def review(self, trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
-        return sudden_turns(trajectory, pose, keys)
+    def review(self, trajectory: Trajectory, poses: KeyPoses) -> tuple[Notice, ...]:
+        return sudden_turns(trajectory, poses)
 
     def figures(self, trajectory: Trajectory, pose: Pose) -> Mapping[str, float]:
         rate, frame = peak_pan(pose)
@@ -346,7 +346,7 @@ def local_rotations(parent_space: ParentSpace, pose: Pose) -> list[Array]:
         up = unit(reject(transformed(inverse, up), forward))
     # A negative scale reverses an axis.
     forward, up = (
-        -vector if parent_space.scale["XYZ".index(axis[-1])] < 0 else vector
+        -vector if parent_space.scale.item("XYZ".index(axis[-1])) < 0 else vector
         for vector, axis in ((forward, parent_space.forward_axis), (up, parent_space.up_axis))
     )
     return facing(forward, up, parent_space.forward_axis, parent_space.up_axis)

@@ -35,8 +35,8 @@ def unit(vectors: Array) -> Array:
 def cross(a: Array, b: Array) -> Array:
     result = np.empty(np.broadcast(a, b).shape)
     for axis in range(3):
-        np.multiply(a[axis - 2], b[axis - 1], out=result[axis, ...])
-        result[axis] -= a[axis - 1] * b[axis - 2]
+        row = np.multiply(a[axis - 2], b[axis - 1], out=result[axis, ...])
+        row -= a[axis - 1] * b[axis - 2]
     return result
 
 
@@ -54,13 +54,18 @@ def level_up(forward: Array) -> Array:
     """Return the unit vectors at right angles to `forward` that point most nearly upward."""
     x, y, z = forward
     flat = np.sqrt(x * x + y * y)
-    lean = -z / (flat + TINY)
-    up = np.array([x * lean, y * lean, flat])
-    vertical = flat < 1e-12
-    if vertical.any():
+    up = forward * (z / (-TINY - flat))
+    up[2] = flat
+    if np.count_nonzero(vertical := flat < 1e-12):
         up[1, vertical] = -z[vertical]  # as if it had pitched there from a heading along +Y
         up[0, vertical] = 0
     return up
+
+
+def stays_off_vertical(forward: Array) -> bool:
+    """Tell whether unit vectors in order are far from the vertical, and so close that none passes it between two."""
+    steepest = np.abs(forward[2]).max()
+    return bool(steepest < 1e-6 or (steepest < 0.7 and dot(forward[:, :-1], forward[:, 1:]).min() > 0.7))
 
 
 def rotate(vectors: Array, axis: Array, angle: Array) -> Array:
@@ -115,10 +120,10 @@ def wrapped(angle: Any, period: float = 2 * np.pi) -> Array:
 
 def unwrapped(angles: Array, period: float = 2 * np.pi) -> Array:
     """Remove jumps of a whole period along the last axis."""
-    if angles.size and angles.max() - angles.min() <= period / 2:
+    if angles.size and angles.item(angles.argmax()) - angles.item(angles.argmin()) <= period / 2:
         return angles
     steps = differences(angles)
-    jumps = ((steps > period / 2) | (steps < -period / 2)).nonzero()[0]
+    jumps = (np.abs(steps) > period / 2).nonzero()[0]
     if len(jumps) == 0:
         return angles
     if angles.ndim == 1 and len(jumps) < 16:

@@ -87,7 +87,8 @@ class Piecewise:
     def __call__(self, x: Any) -> Array:
         """Evaluate at x, which is clamped to the range of the breaks."""
         if len(self.breaks) == 2 and self.controls.ndim == 2:  # nothing to look up
-            return self._horner(0, clip((x - self.breaks[0]) / self.widths[0], 0.0, 1.0))
+            start, end = self.breaks.tolist()
+            return self._horner(0, clip((x - start) / (end - start), 0.0, 1.0))
         return self.on(*self.locate(x))
 
     def locate(self, x: Any) -> tuple[Array, Array]:
@@ -120,7 +121,7 @@ class Piecewise:
         controls = self._weighted.take(piece, axis=-1, mode="wrap")  # twice as quick as checking the bounds
         if len(controls) == 1:
             return controls[0] + 0 * fraction
-        rest, power = 1 - fraction, fraction
+        rest, power = 1.0 - fraction, fraction
         value = controls[0] * rest
         for control in controls[1:-1]:
             value += control * power
@@ -135,10 +136,11 @@ class Piecewise:
     def integral(self) -> "Piecewise":
         """Return the antiderivative that is zero at the first break."""
         within = running_sum((self.controls * (self.widths / len(self.controls))).T).T
-        return Piecewise(self.breaks, within + running_sum(within[-1])[..., :-1])
+        within[..., 1:] += within[-1, ..., :-1].cumsum(axis=-1)
+        return Piecewise(self.breaks, within)
 
     def area(self) -> float:
-        return float(self.controls.sum(axis=0) @ self.widths) / len(self.controls)
+        return sum(self.controls.dot(self.widths).tolist()) / len(self.controls)
 
     def scaled(self, height: float = 1.0, width: float = 1.0) -> "Piecewise":
         return Piecewise(self.breaks * width, self.controls * height)

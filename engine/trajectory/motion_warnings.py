@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import Notice
-from ..numerics.arrays import Array, clip, cross, differences, dot, norm, resolution, running_sum
+from ..numerics.arrays import Array, clip, cross, differences, dot, norm, resolution
 from ..numerics.tracks import Track
 from ..wording import option, setting
 from .pose import Pose
@@ -23,9 +23,26 @@ CORNER_RADIUS = setting("corner_radius")
 MAX_TRIAL_FRAMES = 2000  # advice for a longer move names no value, since trying one would slow the bake
 
 
-def sudden_turns(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
+class KeyPoses(NamedTuple):
+    """Poses that are in order and span a move, and which of them get keys."""
+
+    pose: Pose
+    keys: Array
+    whole: Array  # indices into `keys`: the first, the last, and those on or just beside each whole frame
+
+    @classmethod
+    def of(cls, pose: Pose, keys: Array) -> "KeyPoses":
+        times = pose.frames[keys]
+        frame = np.floor(times + 0.03)
+        frame[frame.searchsorted(times.item(-1)) :] = math.ceil(times.item(-1)) - 1
+        starts_frame = np.ones(len(keys), bool)
+        np.greater(frame[1:-1], frame[:-2], out=starts_frame[1:-1])
+        return cls(pose, keys, starts_frame.nonzero()[0])
+
+
+def sudden_turns(trajectory: Trajectory, poses: KeyPoses) -> tuple[Notice, ...]:
     """Warn if the rider swings round, unless that was asked for or another warning gives the cause."""
-    frames, angles = _sudden_turns(pose, keys[_on_frames(pose.frames[keys])])
+    frames, angles = _sudden_turns(poses.pose, poses.keys[poses.whole])
     if len(frames):
         unexplained = ~_near(frames, _explained_turns(trajectory))
         frames, angles = frames[unexplained], angles[unexplained]
@@ -39,13 +56,14 @@ def sudden_turns(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notic
     return (Notice("sudden_turn", message),)
 
 
-def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ...]:
+def lurches(trajectory: Trajectory, poses: KeyPoses) -> tuple[Notice, ...]:
     """Warn if the rider's speed changes sharply, unless that was asked for."""
-    body, times = trajectory.body, pose.frames[keys]
-    whole, position = _on_frames(times), pose.position.take(keys, axis=1)
+    body, (pose, keys, whole) = trajectory.body, poses
+    times, position = pose.frames[keys], pose.position.take(keys, axis=1)
     # A path's own motion is the user's animation, so there only the pace along it is judged.
     steps = np.abs(np.diff(body.distance(times))) if body.is_carried else norm(differences(position))
-    times, speeds = times[whole], differences(running_sum(steps)[whole]) / differences(times[whole])
+    times = times[whole]
+    speeds = np.add.reduceat(steps, whole[:-1]) / differences(times)
     found = _lurches(speeds)
     if len(found) == 0 or (trajectory.settings.profile.is_recorded and not any(trajectory.settings.offset)):
         return ()
@@ -64,12 +82,6 @@ def lurches(trajectory: Trajectory, pose: Pose, keys: Array) -> tuple[Notice, ..
         f"{_others(times[found])}. {_lurch_advice(trajectory, frame, bool(in_pace[worst]))}"
     )
     return (Notice("lurch", message),)
-
-
-def _on_frames(times: Array) -> Array:
-    """Select the first and last of the keys' frames, and those on or just beside each whole frame."""
-    whole = np.minimum(np.floor(times + 0.03), math.ceil(times[-1]) - 1)
-    return np.concatenate([[True], whole[1:-1] > whole[:-2], [True]]).nonzero()[0]
 
 
 def _stand_out(sizes: Array, suspects: Array) -> Array:
@@ -96,7 +108,7 @@ def _sudden_turns(pose: Pose, chosen: Array) -> tuple[Array, Array]:
 def _lurches(speeds: Array) -> Array:
     """Return the indices of the frames across which these speeds, one to a frame, change sharply."""
     change = np.abs(speeds[2:] - speeds[:-2])
-    suspects = np.flatnonzero(change > LURCH * np.maximum(speeds[2:], speeds[:-2]))
+    suspects = (change > LURCH * np.maximum(speeds[2:], speeds[:-2])).nonzero()[0]
     return _stand_out(change, suspects) + 1 if len(suspects) else suspects
 
 

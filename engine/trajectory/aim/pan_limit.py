@@ -150,8 +150,9 @@ def peak_pan(pose: Pose) -> tuple[float, float]:
     gaps = differences(pose.frames)
     turns = norm(differences(pose.forward)) if pose.rise is None else _turns(pose)
     at = int((turns / np.where(gaps > 1e-3, gaps, np.inf)).argmax())  # over less, it is mostly rounding
-    angle = angle_between(pose.forward[:, at], pose.forward[:, at + 1]) if pose.rise is None else turns[at]
-    return float(angle / max(gaps[at], 1e-3)), float(pose.frames[at] + gaps[at] / 2)
+    turn, gap = turns.item(at), gaps.item(at)
+    angle = 2 * math.asin(min(turn / 2, 1.0)) if pose.rise is None else turn
+    return angle / max(gap, 1e-3), pose.frames.item(at) + gap / 2
 
 
 def _can_slow(settings: Settings) -> bool:

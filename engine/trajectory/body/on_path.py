@@ -16,7 +16,7 @@ from ...geometry.rounding import Fillets
 from ...geometry.route import Route
 from ...geometry.splines import Spline
 from ...inputs import Deformation, TimingInputs
-from ...numerics.arrays import Array, clip, dot, norm, reject, transformed, unit, wrapped
+from ...numerics.arrays import Array, clip, norm, reject, stays_off_vertical, transformed, unit, wrapped
 from ...numerics.tracks import Track
 from ...path_steps import apply_path_steps
 from ...settings import Settings
@@ -163,11 +163,8 @@ class PathBody(Body):
         if self.is_carried or steps >= MAX_STEEPNESS_SAMPLES:
             return False
         if wheelbase:
-            forward = self._path_frames.at(np.linspace(first, last, int(steps)))[1]
-        else:
-            forward = self.route.path.samples.tangent
-        steepest = np.abs(forward[2]).max()
-        return bool(steepest < 1e-6 or (steepest < 0.7 and dot(forward[:, :-1], forward[:, 1:]).min() > 0.7))
+            return stays_off_vertical(self._path_frames.at(np.linspace(first, last, int(steps)))[1])
+        return self.route.path.is_never_steep
 
     def breakpoints(self, with_turns: bool) -> list[Breakpoints]:
         parts = [self._joint_breakpoints(), *super().breakpoints(with_turns)]
@@ -178,10 +175,11 @@ class PathBody(Body):
 
     def _joint_breakpoints(self) -> Breakpoints:
         joints, step = self.route.path.joints, self.peaks.max_speed.value / self.clock.fps
-        frames, which = self.frames_passing(joints.distance)
-        miss = (joints.angle * step / 6 + joints.curvature_jump * step**2 / 50) / NOTICEABLE[0]
-        weight = np.maximum(miss, joints.curvature_jump * step / 8 / NOTICEABLE[1])
-        return Breakpoints(frames, np.where(self.bends.corners | joints.reversal, ALWAYS, weight)[which])
+        (frames, which), (metres, radians) = self.frames_passing(joints.distance), NOTICEABLE
+        miss = joints.angle * (step / 6 / metres) + joints.curvature_jump * (step**2 / 50 / metres)
+        weight = np.maximum(miss, joints.curvature_jump * (step / 8 / radians))
+        weight[self.bends.corners | joints.reversal] = ALWAYS
+        return Breakpoints(frames, weight[which])
 
     # Places
 
@@ -334,7 +332,7 @@ def reversal_notices(route: Route, timing: Timing, settings: Settings) -> tuple[
     # Views may double back on purpose. That needs a warning only if the rider cannot stop, or has to turn round.
     backs_up = (settings.path_is_views or bool(settings.views)) and not settings.aim.faces_travel
     is_recorded = (settings.profile.is_recorded or settings.aim.is_recorded) and not settings.aim.faces_travel
-    if not joints.reversal.any() or (backs_up and settings.profile.can_wait) or is_recorded:
+    if not np.count_nonzero(joints.reversal) or (backs_up and settings.profile.can_wait) or is_recorded:
         return ()
     low, high = timing.extent[0] + route.slack, timing.extent[1] - route.slack
     distances = route.passes(joints.distance[joints.reversal], low, min(high, low + route.path.length))[0]
