@@ -187,7 +187,7 @@ def track(source: Any, times: Any = None, rotations: Any = None, name: str | Non
     name = None if name is None else Text().parse(name, "name")
     if isinstance(source, str | os.PathLike):
         return import_track(source, times, rotations, name)
-    return new_track([Recording.of(source, times, rotations)], name or "Track")
+    return new_track([Recording(source, times, rotations).checked()], name or "Track")
 
 
 def sample(object: Any, path: Any, *, name: str | None = None, **settings: Unpack[SettingsKeywords]) -> Samples:

@@ -14,10 +14,10 @@ import bpy
 
 from ..engine.errors import PathpaceError, shown
 from .batch.console import Progress
-from .batch.files import check_writable, operator_error, write_whole
-from .batch.jobs.job import FileName
-from .batch.jobs.patterns import MOVIE_EXTENSION, extension_of
-from .movies.rendering import Movie
+from .batch.files import check_writable, extension_of, operator_error, write_whole
+from .batch.jobs import FileName
+from .batch.jobs.patterns import MOVIE_EXTENSION
+from .movies import Movie
 from .scene import world
 
 

@@ -1,7 +1,6 @@
 """A recording: one segment of a track, as it comes from an array or a file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,33 +11,28 @@ from .numerics.arrays import Array
 FARTHEST = 1e12  # metres; Blender's 32-bit coordinates overflow when much larger ones are multiplied
 
 
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """Points in order, and what was recorded at each. Unlike the engine's other arrays, these have a row a point."""
+class Recording(NamedTuple):
+    """Points in order, and what was recorded at each. Unlike the engine's other arrays, these have a row a point.
 
-    points: Array  # (n, 3), in metres
+    Until it is `checked`, they may be any sequences.
+    """
+
+    points: Array  # (n, 3): metres, or if geographic, degrees of latitude and longitude, and a height or NaN
     times: Array | None = None  # (n,), in seconds from any origin; NaN for a point that has none
     rotations: Array | None = None  # (n, 4): the object's own rotation in the world, as quaternions with w first
     view_angles: Array | None = None  # (n,): the vertical field of view, in radians
     optical: bool = False  # for a camera, the rotations are those of a frame with Z forward and Y down
+    geographic: bool = False
+    describe: Callable[[int], str] = "point {}".format  # names the point at an index, such as by its line
 
-    @classmethod
-    def of(
-        cls,
-        points: Any,
-        times: Any = None,
-        rotations: Any = None,
-        view_angles: Any = None,
-        describe: Callable[[int], str] = "point {}".format,
-        times_may_lack: bool = False,
-        optical: bool = False,
-    ) -> "Recording":
-        """Check and convert sequences of numbers. `describe` names the point at an index, such as by its line."""
+    def refuse(self, faulty: Array, fault: str) -> None:
+        if faulty.any():
+            raise PathpaceError("bad_track", f"In the track, {self.describe(int(faulty.argmax()))} {fault}.")
 
-        def refuse(faulty: Array, fault: str) -> None:
-            if faulty.any():
-                raise PathpaceError("bad_track", f"In the track, {describe(int(faulty.argmax()))} {fault}.")
-
+    def checked(self, times_may_lack: bool = False) -> "Recording":
+        """Return it with arrays and unit quaternions, or raise for the first point that is at fault."""
+        points, times, rotations, view_angles, *_, describe = self
+        refuse = self.refuse
         points = _numbers(points, "points", (3,), describe)
         refuse(~(np.abs(points) < FARTHEST).all(axis=1), "has a coordinate that is not finite, or is far too large")
         if times is not None:
@@ -53,7 +47,7 @@ class Recording:
         if view_angles is not None:
             view_angles = _numbers(view_angles, "fields of view", (), describe, len(points))
             refuse(~((view_angles > 0) & (view_angles < np.pi)), "has a field of view outside 0 to 180 degrees")
-        return cls(points, times, rotations, view_angles, optical)
+        return self._replace(points=points, times=times, rotations=rotations, view_angles=view_angles)
 
 
 class PlacedRecording(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pathpace.addon.batch.files import write_whole
-from pathpace.addon.batch.jobs.job import OutputOptions
+from pathpace.addon.batch.jobs import OutputOptions
 from pathpace.addon.batch.outputs import FORMATS
 from pathpace.addon.batch.worker import group_bake
 

@@ -4,7 +4,8 @@ import os
 
 import pathpace
 from pathpace.addon.batch.data_sets import DataSet
-from pathpace.addon.batch.jobs.job import OUTPUT_FIELDS
+from pathpace.addon.batch.jobs import OUTPUT_FIELDS
+from pathpace.addon.batch.journal import WrittenFiles
 from pathpace.addon.batch.worker import bake_service
 
 MOVE = {"object": "Camera", "path": "Rail", "frame_end": 25}
@@ -27,5 +28,5 @@ def bake(*arguments, **allowed):
         fault = given.get("refusal") or given["faults"][0][1]
         raise pathpace.PathpaceError(fault["code"], fault["message"])
     if "data_set" in given:
-        DataSet(**given["data_set"]).publish()
+        DataSet(**given["data_set"]).publish(WrittenFiles())
     return [move["details"] for moves in given["moves"] for move in moves]

@@ -8,7 +8,7 @@ from typing import Any
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
 from . import version
-from .jobs.job import EXPORT_FIELDS, FIELDS, OWN_FIELDS, FileName, FileNames
+from .jobs import EXPORT_FIELDS, FIELDS, OWN_FIELDS, FileName, FileNames
 from .jobs.values import BOOLEAN_WORDS
 
 MAX_WORKERS = 512
@@ -35,6 +35,8 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"Pathpace {version()}")
+    # For the commands that lack these flags.
+    parser.set_defaults(jobs=1, scheduler=None, job_file=None, only=None, force=False, overwrite_input=False)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (summary, add_flags) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -84,7 +86,7 @@ def _export_flags(parser: argparse.ArgumentParser) -> None:
         if name != "file":
             parser.add_argument(_flag(name), **_argparse_options(FIELDS[name]) | own.get(name, {}))
     _add_job_flags(parser, may_overwrite=False)
-    parser.set_defaults(export_only=True, overwrite_input=False)
+    parser.set_defaults(export_only=True)
 
 
 def _run_flags(parser: argparse.ArgumentParser) -> None:

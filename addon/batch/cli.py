@@ -5,8 +5,9 @@ import os
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import NoReturn
 
 from ...engine.errors import PathpaceError
@@ -14,7 +15,7 @@ from . import console
 from .arguments import parse_arguments
 from .console import print_bake, print_run, shortened
 from .files import check_writable, text_writer, write_whole
-from .jobs.job import FIELDS, Job
+from .jobs import FIELDS, Job
 from .jobs.job_files import jobs_with_text, read_jobs
 from .journal import Journal
 from .pools import LocalPool, Pool
@@ -74,9 +75,16 @@ def run_command(argv: list[str]) -> bool:
 
 
 def _pool(arguments: Namespace) -> Pool:
-    if scheduler := getattr(arguments, "scheduler", None):
-        return _cluster_pool(scheduler, arguments.timeout)
-    return LocalPool(getattr(arguments, "jobs", 1), arguments.timeout, arguments.verbose)
+    if not arguments.scheduler:
+        return LocalPool(arguments.jobs, arguments.timeout, arguments.verbose)
+    try:
+        from .dask_pool import DaskPool  # the extension leaves it out, so that it never uses the network
+    except ImportError:
+        raise PathpaceError(
+            "missing_package",
+            '--scheduler needs Dask, which is not installed. Install "pathpace[cluster]" and run its pathpace command.',
+        ) from None
+    return DaskPool(arguments.scheduler, arguments.timeout)
 
 
 def _demo(arguments: Namespace) -> bool:
@@ -95,51 +103,45 @@ def _inspect(arguments: Namespace) -> bool:
 
 
 def _bake(arguments: Namespace) -> bool:
-    job = Job.of({name: getattr(arguments, name, None) for name in FIELDS}, "", os.getcwd())
-    with closing(_pool(arguments)) as pool:
-        jobs = _run_jobs([job], pool, arguments)
-    if not arguments.json:
-        print_bake(jobs, arguments.dry_run)
-    return _all_done(jobs)
+    job = Job.of({name: getattr(arguments, name, None) for name in FIELDS})
+    return _run_jobs([job], arguments, partial(print_bake, dry_run=arguments.dry_run))
 
 
 def _run(arguments: Namespace) -> bool:
-    jobs = read_jobs(arguments.job_file, console.warn)
-    with closing(_pool(arguments)) as pool:
-        jobs = _run_jobs(jobs, pool, arguments, arguments.job_file)
-    if not arguments.json:
-        print_run(jobs)
-    return _all_done(jobs)
+    return _run_jobs(read_jobs(arguments.job_file, console.warn), arguments, print_run)
 
 
-def _run_jobs(jobs: list[Job], pool: Pool, arguments: Namespace, job_file: str | None = None) -> list[Job]:
+def _run_jobs(jobs: list[Job], arguments: Namespace, print_results: Callable[[list[Job]], None]) -> bool:
     """Run the jobs and write the report, even if the run is interrupted."""
+    job_file = arguments.job_file
     if arguments.report:
         _check_report(arguments.report, job_file)
-    run = Run(
-        jobs,
-        pool,
-        journal=Journal(job_file, console.warn, arguments.force) if job_file else None,
-        reserved=[name for name in (job_file, arguments.report) if name],
-        permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
-        overwrite_input=arguments.overwrite_input,
-        dry_run=arguments.dry_run,
-        force=getattr(arguments, "force", False),
-        only=jobs_with_text(jobs, arguments.only, job_file) if job_file and arguments.only else None,
-    )
-    try:
-        run.execute()
-    except (KeyboardInterrupt, PathpaceError) as error:
-        stopped = PathpaceError("interrupted", "The run was stopped. Run it again to finish the remaining jobs.")
-        cause = error if isinstance(error, PathpaceError) else stopped
-        console.tell(f"Error: {cause}")
-        for job in run.jobs:
-            job.fail(cause.code, cause.message)
-    if arguments.report:
-        write_whole(arguments.report, text_writer(json.dumps(run.report(), indent=2, ensure_ascii=False) + "\n"))
+    with closing(_pool(arguments)) as pool:
+        run = Run(
+            jobs,
+            pool,
+            journal=Journal(job_file, arguments.force, arguments.dry_run),
+            reserved=[name for name in (job_file, arguments.report) if name],
+            permissions={"allow_scripts": arguments.allow_scripts, "allow_newer": arguments.allow_newer},
+            overwrite_input=arguments.overwrite_input,
+            dry_run=arguments.dry_run,
+            only=jobs_with_text(jobs, arguments.only, job_file) if arguments.only else None,
+        )
+        try:
+            run.execute()
+        except (KeyboardInterrupt, PathpaceError) as error:
+            stopped = PathpaceError("interrupted", "The run was stopped. Run it again to finish the remaining jobs.")
+            cause = error if isinstance(error, PathpaceError) else stopped
+            console.tell(f"Error: {cause}")
+            for job in run.jobs:
+                job.fail(cause.code, cause.message)
+        if arguments.report:
+            write_whole(arguments.report, text_writer(json.dumps(run.report(), indent=2, ensure_ascii=False) + "\n"))
     if arguments.json:
         console.say(json.dumps(run.report(), indent=2))
-    return run.jobs
+    else:
+        print_results(run.jobs)
+    return not any(job.failed for job in run.jobs)
 
 
 def _check_report(report: str, job_file: str | None) -> None:
@@ -152,25 +154,9 @@ def _check_report(report: str, job_file: str | None) -> None:
     check_writable(report)
 
 
-def _all_done(jobs: list[Job]) -> bool:
-    return not any(job.failed for job in jobs)
-
-
 def _ask(arguments: Namespace, request: WorkerRequest) -> Answer:
     with closing(_pool(arguments)) as pool:
-        ((_, answer),) = pool.answers([request])
+        ((_, answer),) = pool.answers({0: request})
     if "refusal" in answer:
         raise PathpaceError(answer["refusal"]["code"], answer["refusal"]["message"])
     return answer
-
-
-def _cluster_pool(address: str, timeout: float) -> Pool:
-    """The extension leaves out `dask_pool`, so that it never uses the network."""
-    try:
-        from .dask_pool import DaskPool
-    except ImportError:
-        raise PathpaceError(
-            "missing_package",
-            '--scheduler needs Dask, which is not installed. Install "pathpace[cluster]" and run its pathpace command.',
-        ) from None
-    return DaskPool(address, timeout)

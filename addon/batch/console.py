@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
-from .jobs.job import Job
+from .jobs import Job
 
 BAR_WIDTH = 24
 

@@ -5,7 +5,7 @@ import json
 import time
 import uuid
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +13,7 @@ from distributed import Client, Reschedule, get_worker
 
 from ...engine.errors import PathpaceError
 from . import console, exact_version
-from .pools import Worker, new_runner
+from .pools import Key, Worker, new_runner
 from .worker import Answer, WorkerRequest, refusal
 
 SECONDS_TO_CONNECT = 10
@@ -32,9 +32,9 @@ class DaskPool:
         self._timeout, self._run = timeout, uuid.uuid4().hex
         self._faults: dict[str, PathpaceError | None] = {}  # by the address of each Dask worker that was checked
 
-    def answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer]]:
-        waiting = deque(range(len(requests)))
-        sent: dict[Any, tuple[int, list[str] | None]] = {}  # each future's request, and where it may run
+    def answers(self, requests: Mapping[Key, WorkerRequest]) -> Iterator[tuple[Key, Answer]]:
+        waiting = deque(requests)
+        sent: dict[Any, tuple[Key, list[str] | None]] = {}  # each future's request, and where it may run
         while waiting or sent:
             threads = self._usable_threads()
             allowed = list(threads) if any(self._faults.values()) else None
@@ -44,18 +44,18 @@ class DaskPool:
                 sent[future] = waiting.popleft(), allowed
             time.sleep(0.02)  # unlike waiting for a future, Ctrl-C interrupts this on Windows too
             # The scheduler itself moves the requests of a Dask worker that dies, if they may run on another.
-            for future, (index, where) in list(sent.items()):
+            for future, (key, where) in list(sent.items()):
                 if future.done():
                     del sent[future]
                     if "unusable" not in (answer := _answer_of(future)):
-                        yield index, answer
+                        yield key, answer
                         continue
                     self._exclude(answer["unusable"], **answer["refusal"])
-                    waiting.appendleft(index)
+                    waiting.appendleft(key)
                 elif where and threads.keys().isdisjoint(where):
                     del sent[future]
                     future.cancel()
-                    waiting.appendleft(index)
+                    waiting.appendleft(key)
 
     def close(self) -> None:
         with self._client, suppress(Exception):  # a cluster that cannot be reached cancels the tasks by itself
@@ -66,9 +66,7 @@ class DaskPool:
         try:
             threads: dict[str, int] = self._client.nthreads()
             new = [address for address in threads if address not in self._faults]
-            checks = {}
-            if new:
-                checks = self._client.run(check_version, exact_version(), workers=new, on_error="return")
+            checks = self._client.run(check_version, exact_version(), workers=new, on_error="return") if new else {}
         except Exception as error:  # Dask has many ways to say that a connection is lost
             raise PathpaceError("no_scheduler", f"The Dask scheduler no longer answers: {error}.") from None
         for address, error in checks.items():

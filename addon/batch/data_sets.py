@@ -20,8 +20,7 @@ from .console import shortened
 from .files import identity, text_writer, write_whole
 from .journal import WrittenFiles, digest
 from .pools import Pool
-from .stamps import Stamps
-from .worker import Answer, WorkerRequest, refusal
+from .worker import Answer, WorkerRequest, answer_of, refusal
 
 RECORD_NAME = ".pathpace-images.json"
 RECORD_VERSION = 1
@@ -45,20 +44,20 @@ class DataSet:
     folder: str
     name: str  # of its main file, or "." if the output is the folder
     files: dict[str, str]  # in base 64; the last makes the set look complete
-    captures: list[dict[str, Any]]
+    captures: list[dict[str, Any]]  # the "images" and "passes" of each, and the jobs, scene and camera of its "shot"
+    source: dict[str, Any]  # how to open the .blend
+    depends_on: list[Any]  # the content of the files that were read, and not where they are; and Blender's version
     render: bool
-    needs_gpu: bool
 
     @cached_property
     def images(self) -> dict[str, Image]:
         images = {}
         for capture in self.captures:
-            # The content of the files counts, and not where they are.
-            source = digest(capture["source"] | {"file": None, "stamp": None}, capture["depends_on"])
+            shows = digest(capture["shot"], self.source["permissions"], self.depends_on)
             for frame, name in capture["images"]:
                 stem = PurePath(name).stem
                 passes = [f"{PASSES_FOLDER}/{folder}/{stem}{extension}" for folder, extension in capture["passes"]]
-                images[name] = Image(frame, capture["source"], f"{source}:{frame}", passes)
+                images[name] = Image(frame, self.source | capture["shot"], f"{shows}:{frame}", passes)
         return images
 
     @cached_property
@@ -93,10 +92,9 @@ class DataSet:
                 problem = f"holds {', '.join(found)}, which readers would load in place of the new poses and points"
                 raise _taken(folder, f"{problem}. Remove {'them' if len(found) > 1 else 'it'}")
 
-    def publish(self, written: WrittenFiles | None = None) -> Stamps:
-        """Write the text files, and return the stamps of all that the set consists of."""
+    def publish(self, written: WrittenFiles) -> Answer:
+        """Write the text files, and answer with the stamps of all that the set consists of."""
         self.check_reader_files()
-        written = written or WrittenFiles()
         paths = [str(self.path(name)) for name in (*self.files, *self.rendered)]
         written.check(paths[: len(self.files)])
         if len(self.files) > 1:
@@ -104,7 +102,7 @@ class DataSet:
         for name, data in self.files.items():
             written.write(str(self.path(name)), lambda path, data=data: path.write_bytes(base64.b64decode(data)))
         # An image that was edited while the others rendered keeps the stamp that it was written with.
-        return written.stamps_as_written(paths)
+        return {"written": written.stamps_as_written(paths)}
 
 
 @dataclass
@@ -193,58 +191,30 @@ def _taken(path: Path, problem: str) -> PathpaceError:
     return PathpaceError("output_conflict", f'"{path}" {problem}, or choose another folder.')
 
 
-def complete_sets(
-    sets: Sequence[DataSet], pool: Pool, written: WrittenFiles
-) -> Iterator[tuple[DataSet, Answer | None]]:
-    """Yield each set as soon as it has all its images, or with a refusal."""
-    # This comes first, so that a set which cannot be rendered is left as it was.
-    no_display = _check_display(pool) if any(each.render and each.needs_gpu for each in sets) else None
-    by_folder = defaultdict(list)
+def complete_sets(sets: Iterable[DataSet], pool: Pool, written: WrittenFiles) -> Iterator[tuple[DataSet, Answer]]:
+    """Publish each set as soon as it has all its images, and yield it with that answer, or with a refusal."""
+    by_folder, ready = defaultdict(list), []
     for data_set in sets:
-        if no_display and data_set.render and data_set.needs_gpu:
-            yield data_set, no_display
-        else:
-            by_folder[identity(data_set.folder)].append(data_set)
-    ready = []
+        by_folder[identity(data_set.folder)].append(data_set)
     for together in by_folder.values():
-        try:
-            old, new = _checked_records(together, written)
-            old.change_to(new, forced=[name for each in together if written.force for name in each.rendered])
+        if refused := answer_of(make_room, together, written):
+            yield from ((each, refused) for each in together)
+        else:
             ready += together
-        except PathpaceError as error:
-            yield from ((each, refusal(error.code, error.message)) for each in together)
-    yield from _render_missing(ready, pool, written)
+    for data_set, refused in _render_missing(ready, pool, written):
+        yield data_set, refused or answer_of(data_set.publish, written)
 
 
-def check_set(data_set: DataSet, written: WrittenFiles) -> Answer | None:
-    """Return the refusal that the files in a set's folder would cause, without changing them."""
-    try:
-        _checked_records([data_set], written)
-    except PathpaceError as error:
-        return refusal(error.code, error.message)
-    return None
-
-
-def _check_display(pool: Pool) -> Answer | None:
-    ((_, answer),) = pool.answers([{"do": "check_display"}])
-    if "refusal" not in answer:
-        return None
-    return refusal(
-        "no_display",
-        "The scene's render engine needs a display or a graphics driver, and cannot start on this machine. "
-        f"Render with Cycles, or install a driver with EGL, such as Mesa. {answer['refusal']['message']}",
-    )
-
-
-def _checked_records(sets: Sequence[DataSet], written: WrittenFiles) -> tuple[ImageRecord, ImageRecord]:
-    """Return a folder's record before and after these sets. Raises if they would cost the user a file."""
+def make_room(sets: Sequence[DataSet], written: WrittenFiles, dry_run: bool = False) -> None:
+    """Remove from their one folder what these sets outdate. Raises if they would cost the user a file."""
     for each in sets:
         each.check_reader_files()
     old = ImageRecord.read(sets[0].folder)
     new = old.replaced(sets)
     names = [*old.obsolete(new), *(name for each in sets for name in (*each.files, *each.rendered))]
     written.check(str(path) for path in map(sets[0].path, names) if has_content(path))
-    return old, new
+    if not dry_run:
+        old.change_to(new, forced=[name for each in sets if written.force for name in each.rendered])
 
 
 def _request(data_set: DataSet, name: str, image: Image, written: WrittenFiles) -> WorkerRequest | None:
@@ -259,21 +229,20 @@ def _request(data_set: DataSet, name: str, image: Image, written: WrittenFiles) 
 def _render_missing(
     sets: Sequence[DataSet], pool: Pool, written: WrittenFiles
 ) -> Iterator[tuple[DataSet, Answer | None]]:
-    by_image: dict[str, WorkerRequest] = {}
+    """Yield each set when its last image has been tried, with the refusal of the first that failed."""
+    requests: dict[str, WorkerRequest] = {}  # by the image's path
     users, lacking = defaultdict(list), dict.fromkeys(sets, 0)  # sets in one folder may share images
     for data_set in sets:
         for name, image in data_set.images.items() if data_set.render else ():
             if request := _request(data_set, name, image, written):
-                path = str(data_set.path(name))
-                by_image[path] = request
+                requests[path := str(data_set.path(name))] = request
                 users[path].append(data_set)
                 lacking[data_set] += 1
         if not lacking[data_set]:
             yield data_set, None
-    paths, requests = list(by_image), list(by_image.values())
     progress, failures = console.Progress(len(requests)), dict[DataSet, Answer]()
-    for index, answer in pool.answers(requests):
-        path, fault = paths[index], answer.get("refusal")
+    for path, answer in pool.answers(requests):
+        fault = answer.get("refusal")
         written.learn(answer.get("written", {}))
         progress.step(f"{'failed' if fault else 'rendered'} {shortened(path)}")
         for data_set in users[path]:

@@ -1,16 +1,19 @@
-"""Atomic writes through partial files, and telling whether two paths lead to one file."""
+"""Atomic writes through partial files, and telling whether two paths lead to one file, or a file has changed."""
 
-import contextlib
+import hashlib
 import os
 import platform
 import re
 import shutil
+import stat
 import sys
 import time
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from ...engine.errors import PathpaceError
 
@@ -34,7 +37,7 @@ PARTIAL_NAME = f".pathpace-{_MACHINE}-{os.getpid()}.part"
 _ANY_PARTIAL_NAME = re.compile(r"\.pathpace-(?P<machine>[0-9a-f]{8})-(?P<pid>[0-9]{1,9})\.part")
 
 
-def discard(folder: str, partial_name: str) -> None:
+def _discard(folder: str, partial_name: str) -> None:
     """Remove the files and folders that start with this name, and those that are abandoned."""
     with suppress(OSError):
         for match in filter(None, map(_ANY_PARTIAL_NAME.match, os.listdir(folder))):
@@ -85,9 +88,8 @@ def write_whole(destination: str, write: Writer, when_ready: Writer | None = Non
         os.makedirs(folder, exist_ok=True)
         write(partial)
         if os.path.exists(target):
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())  # otherwise a power failure could lose both the old and the new file
-            with contextlib.suppress(OSError):
+            _flush(partial)
+            with suppress(OSError):
                 shutil.copymode(target, partial)
         for check in before_renaming:
             check()
@@ -98,19 +100,22 @@ def write_whole(destination: str, write: Writer, when_ready: Writer | None = Non
         cause = getattr(error, "strerror", None) or operator_error(error).replace(str(partial), destination)
         raise _cannot_write(destination, cause) from None
     finally:
-        discard(folder, PARTIAL_NAME)
+        _discard(folder, PARTIAL_NAME)
 
 
 def keep_backup(destination: str, partial: Path) -> None:
     """Keep the .blend that `partial` is about to replace as .blend1. It is copied, so that it is never missing."""
     if os.path.exists(target := _target(destination)):
-        copy = f"{partial}.backup"
-        shutil.copyfile(target, copy)
-        with open(copy, "rb+") as file:
-            os.fsync(file.fileno())
-        with contextlib.suppress(OSError):
+        _flush(copy := shutil.copyfile(target, f"{partial}.backup"))
+        with suppress(OSError):
             shutil.copystat(target, copy)
         os.replace(copy, f"{target}1")
+
+
+def _flush(path: str | Path) -> None:
+    """Otherwise a power failure could lose both the old and the new file."""
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
 
 
 def text_writer(text: str, encoding: str = "utf-8") -> Writer:
@@ -134,12 +139,12 @@ def check_writable(destination: str) -> None:
 def discard_partials(destinations: Iterable[str], partial_name: str = PARTIAL_NAME) -> None:
     """Beside these files, remove the partial files with this name, and those of processes that have died."""
     for folder in {os.path.dirname(_target(each)) for each in destinations}:
-        discard(folder, partial_name)
+        _discard(folder, partial_name)
 
 
 def identity(path: str) -> str:
     """Return a key that is equal for all paths to the same file, whether or not it exists yet."""
-    with contextlib.suppress(OSError):
+    with suppress(OSError):
         # A network share may ignore case on any system. A rename separates hard links, so they count as two files.
         if (status := os.stat(path)).st_ino and status.st_nlink == 1:
             return f"{status.st_dev}:{status.st_ino}"
@@ -150,6 +155,17 @@ def canonical(path: str) -> str:
     """Return one spelling for all paths to the same place. Unlike `identity`, it outlasts a replacement of the file."""
     real = os.path.realpath(path)
     return real.casefold() if sys.platform in ("win32", "darwin") else real
+
+
+def relative_path(path: str, folder: str) -> str:
+    try:
+        return os.path.relpath(path, folder)
+    except ValueError:  # on another drive
+        return path
+
+
+def extension_of(path: str) -> str:
+    return os.path.splitext(path)[1].lower()
 
 
 def operator_error(error: BaseException) -> str:
@@ -164,3 +180,59 @@ def _target(destination: str) -> str:
 
 def _cannot_write(destination: str, cause: str) -> PathpaceError:
     return PathpaceError("cannot_write", f'"{destination}" cannot be written: {cause}. Choose another location.')
+
+
+# A file's size, modification time and status change time, and a hash of its content; None if there is no file.
+# The first three only save reading the file again, so copying, moving, `touch` and `chmod` change nothing.
+Stamp = list[Any] | None
+Stamps = dict[str, Stamp]
+
+
+def stamp(path: str, earlier: Stamp = None) -> Stamp:
+    """Return the file's stamp. The file is not read if it has not been touched since an `earlier` one."""
+    try:
+        status = os.stat(path)
+        signature = _signature(status)
+        if not stat.S_ISREG(status.st_mode):
+            return [*signature, _listing_hash(Path(path))]
+        return [*signature, content_of(earlier) if earlier and earlier[:-1] == signature else _hash(path, *signature)]
+    except OSError:
+        return None
+
+
+def new_stamp(path: Path) -> Stamp:
+    """Stamp a file that was just written. An earlier one of its name may have had the same size and times."""
+    return [*_signature(path.stat()), _hash.__wrapped__(path)]
+
+
+def renamed_stamp(path: str, earlier: Stamp) -> Stamp:
+    """Stamp a file that was just renamed to `path`, which changes only its last time, without reading it again."""
+    with suppress(OSError):
+        if earlier and earlier[:2] == (signature := _signature(os.stat(path)))[:2]:
+            return [*signature, content_of(earlier)]
+    return earlier
+
+
+def _signature(status: os.stat_result) -> list[int]:
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def content_of(stamp: Stamp) -> str | None:
+    return stamp[-1] if stamp else None
+
+
+def is_unchanged(path: str, earlier: Stamp) -> bool:
+    return content_of(stamp(path, earlier)) == content_of(earlier)
+
+
+@lru_cache(maxsize=4096)  # many shots link to the same library and textures
+def _hash(path: str | Path, *signature: int) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _listing_hash(folder: Path) -> str:
+    """Hash the names and sizes in a folder that a .blend refers to, such as a fluid cache with its subfolders."""
+    files = sorted(each for pattern in ("*", "*/*") for each in folder.glob(pattern) if each.is_file())
+    listing = [(each.relative_to(folder).as_posix(), each.stat().st_size) for each in files]
+    return hashlib.sha256(ascii(listing).encode()).hexdigest()

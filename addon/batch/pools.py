@@ -7,22 +7,24 @@ import signal
 import sys
 import tempfile
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from ...engine.errors import PathpaceError
 from . import ROOT
 from .files import discard_partials
-from .worker import ANSWER_MARK, Answer, WorkerRequest, destinations, refusal
+from .worker import ANSWER_MARK, Answer, WorkerRequest, refusal
 
 SECONDS_TO_START, SECONDS_TO_EXIT = 300, 5
 
+Key = TypeVar("Key")
+
 
 class Pool(Protocol):
-    def answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer]]:
-        """Yield each request's index and its answer, as soon as the answer is ready."""
+    def answers(self, requests: Mapping[Key, WorkerRequest]) -> Iterator[tuple[Key, Answer]]:
+        """Yield each request's key and its answer, as soon as the answer is ready."""
         ...
 
     def close(self) -> None: ...
@@ -34,14 +36,14 @@ class LocalPool:
         self._runner = new_runner()
         self._tasks: list[asyncio.Task[None]] = []
 
-    def answers(self, requests: Sequence[WorkerRequest]) -> Iterator[tuple[int, Answer]]:
-        waiting, done = enumerate(requests), asyncio.Queue[tuple[int, Answer] | Exception]()
+    def answers(self, requests: Mapping[Key, WorkerRequest]) -> Iterator[tuple[Key, Answer]]:
+        waiting, done = iter(requests.items()), asyncio.Queue[tuple[Key, Answer] | Exception]()
 
         async def keep_busy(worker: Worker) -> None:
             try:
                 await worker.refresh()
-                for index, request in waiting:
-                    done.put_nowait((index, await worker.ask(request, self._timeout)))
+                for key, request in waiting:
+                    done.put_nowait((key, await worker.ask(request, self._timeout)))
             except Exception as error:
                 done.put_nowait(error)
 
@@ -98,7 +100,7 @@ class Worker:
         finally:
             if answer is None:
                 await self.stop()
-                discard_partials(destinations(request), self._partial_name)
+                discard_partials(request.get("writes", ()), self._partial_name)
 
     async def refresh(self) -> None:
         """Let the event loop, which has not been running, notice whether Blender has died since the last request."""

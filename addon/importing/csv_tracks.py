@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
@@ -11,9 +11,10 @@ import numpy as np
 
 from ...engine.errors import PathpaceError, shown
 from ...engine.numerics.arrays import Array
+from ...engine.recordings import Recording
 from ...engine.settings import units
-from ..table_files import Table, read_table
-from .segments import Segment, bad_line, by_line, numbers, unix_time
+from ..table_files import Table, read_table, with_decimal_point
+from . import bad_line, unix_time
 
 QUATERNION = ("qw", "qx", "qy", "qz")
 LABELS = ("object", "bone", "move", "segment")  # rows that differ in one of these are in different splines
@@ -55,7 +56,7 @@ class Column(NamedTuple):
     unit: str
 
 
-def read_csv(text: str, file: str, fps: float) -> list[Segment]:
+def read_csv(text: str, file: str, fps: float) -> list[Recording]:
     table = read_table(text, file, "bad_track", _heading)
     if table is None:
         advice = 'Begin with a row of names, such as "time,x,y,z" or "latitude,longitude,height".'
@@ -87,15 +88,35 @@ def read_csv(text: str, file: str, fps: float) -> list[Segment]:
     for index, *labels in zip(range(len(lines)), *(columns[n].cells for n in LABELS if n in columns), strict=True):
         groups[tuple(labels)].append(index)
     return [
-        Segment(
+        Recording(
             points[rows],
-            by_line(file, [lines[row] for row in rows]),
             None if times is None else times[rows],
             None if rotations is None else rotations[rows],
             geographic=geographic,
+            describe=by_line(file, [lines[row] for row in rows]),
         )
         for rows in groups.values()
     ]
+
+
+def by_line(file: str, lines: Sequence[int]) -> Callable[[int], str]:
+    return lambda index: f"line {lines[index]} of {file}"
+
+
+def numbers(cells: Sequence[str], name: str, decimal_mark: str | None, file: str, lines: Sequence[int]) -> Array:
+    """Convert a column. An empty cell gives NaN."""
+    if decimal_mark == ".":
+        with suppress(ValueError):
+            return np.array(cells, float)
+    values = []
+    for line, cell in zip(lines, cells, strict=True):
+        try:
+            values.append(float(with_decimal_point(cell.replace("\N{MINUS SIGN}", "-"), name, decimal_mark) or "nan"))
+        except PathpaceError as error:
+            raise PathpaceError(error.code, f"{file}, line {line}: {error.text}") from None
+        except ValueError:
+            raise bad_line(file, line, f"{name} is {shown(cell)}, which is not a number.") from None
+    return np.array(values)
 
 
 def _heading(text: str) -> Heading | None:

@@ -9,12 +9,13 @@ import numpy as np
 from gpxpy.gpx import GPXException
 
 from ...engine.errors import PathpaceError, shown
-from .segments import Segment, bad_line, unix_time
+from ...engine.recordings import Recording
+from . import bad_line, unix_time
 
 NUMBERS = {"lat": "latitude", "lon": "longitude", "ele": "height"}
 
 
-def read_gpx(text: str, file: str) -> list[Segment]:
+def read_gpx(text: str, file: str) -> list[Recording]:
     try:
         gpx = gpxpy.parse(text.strip())
     except (GPXException, ValueError) as error:
@@ -30,9 +31,9 @@ def read_gpx(text: str, file: str) -> list[Segment]:
     return [_segment(points, f"{title} of {file}") for title, points in parts.items() if points]
 
 
-def _segment(points: list[Any], title: str) -> Segment:
+def _segment(points: list[Any], title: str) -> Recording:
     table = np.array([(each.latitude, each.longitude, each.elevation, unix_time(each.time)) for each in points], float)
-    return Segment(table[:, :3], lambda index: f"point {index + 1} in {title}", table[:, 3], geographic=True)
+    return Recording(table[:, :3], table[:, 3], geographic=True, describe=lambda at: f"point {at + 1} in {title}")
 
 
 def _locate_fault(text: str, file: str) -> None:

@@ -7,25 +7,27 @@ import numpy as np
 
 from ...engine.numerics.arrays import Array
 from ...engine.numerics.rotations import Euler
-from .segments import Segment, bad_line, by_line, numbers
+from ...engine.recordings import Recording
+from . import bad_line
+from .csv_tracks import by_line, numbers
 
 TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
 CHAN_COLUMNS = ("frame", "x", "y", "z", "rx", "ry", "rz", "field of view")
 
 
-def read_tum(text: str, file: str) -> list[Segment]:
+def read_tum(text: str, file: str) -> list[Recording]:
     table, lines = _table(text, file, TUM_COLUMNS, optional=0)
-    return [Segment(table[:, 1:4], by_line(file, lines), table[:, 0], table[:, [7, 4, 5, 6]], optical=True)]
+    return [Recording(table[:, 1:4], table[:, 0], table[:, [7, 4, 5, 6]], optical=True, describe=by_line(file, lines))]
 
 
-def read_chan(text: str, file: str, fps: float) -> list[Segment]:
+def read_chan(text: str, file: str, fps: float) -> list[Recording]:
     """The file is Y up, with angles in degrees in the order ZXY."""
     table, lines = _table(text, file, CHAN_COLUMNS, optional=1)
     angles = np.radians(table[:, 4:])
     w, x, y, z = Euler("ZXY").quaternions(angles[:, :3].T)
     rotations = np.column_stack([w - x, x + w, y - z, z + y]) / math.sqrt(2)  # a quarter turn about X makes Z up
     points, view_angles = table[:, [1, 3, 2]] * (1, -1, 1), angles[:, 3] if angles.shape[1] > 3 else None
-    return [Segment(points, by_line(file, lines), table[:, 0] / fps, rotations, view_angles)]
+    return [Recording(points, table[:, 0] / fps, rotations, view_angles, describe=by_line(file, lines))]
 
 
 def _table(text: str, file: str, names: tuple[str, ...], optional: int) -> tuple[Array, list[int]]:

@@ -21,16 +21,27 @@ MIN_TEXT_SIZE = 8  # pixels
 RENDER_SLOT = "Pathpace"
 
 
-def set_up_frames(scene: Any, undo: ExitStack) -> None:
-    """Make a render give one whole picture of the 3D scene, which is saved as a PNG, and write no file itself."""
-    _hold(scene.render, undo, use_border=False, use_sequencer=False, use_multiview=False)
-    _set_png(scene.render, undo)
+def set_up_image(scene: Any, undo: ExitStack) -> None:
+    """Make a render give one picture of the 3D scene, and write no cache. The images of data sets need this too."""
+    _hold(scene.render, undo, use_sequencer=False, use_multiview=False)
     for each in bpy.data.scenes:  # the compositor may render other scenes too
         _hold(each.render, undo, use_render_cache=False, use_auto_generate_texture_cache=False)
-    trees = [*bpy.data.node_groups, *(getattr(each, "node_tree", None) for each in bpy.data.scenes)]
-    for node in (node for tree in trees if tree for node in tree.nodes if node.type == "OUTPUT_FILE"):
+
+
+def set_up_frames(scene: Any, undo: ExitStack) -> None:
+    """Make a render give the whole picture, which is saved as a PNG, and write no file itself."""
+    set_up_image(scene, undo)
+    _hold(scene.render, undo, use_border=False)
+    _set_png(scene.render, undo)
+    for node in file_output_nodes():
         _hold(node, undo, mute=True)
     _keep_render_result(undo)
+
+
+def file_output_nodes() -> list[Any]:
+    """Return every File Output node of the open file, in use or not."""
+    trees = [*bpy.data.node_groups, *(getattr(each, "node_tree", None) for each in bpy.data.scenes)]
+    return [node for tree in trees if tree for node in tree.nodes if node.type == "OUTPUT_FILE"]
 
 
 def set_up_final(scene: Any, undo: ExitStack) -> None:

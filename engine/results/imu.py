@@ -6,88 +6,22 @@ around it still sum to the whole change, so the readings integrate to the poses.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import PathpaceError
-from ..keys.properties import local_rotations
-from ..numerics.arrays import TINY, Array, cross, dot, interval_of, norm, reject, resolution, transformed, unit
-from ..numerics.rotations import Quaternion, rotation_mode
-from ..trajectory.trajectory import Trajectory
+from ..numerics.arrays import TINY, Array, cross, dot, norm, resolution
+from ..numerics.rotations import Quaternion
 from ..wording import setting
+from .motions import Motion
 
 MAX_SAMPLES = 2_000_000
 REACH = np.arange(-2, 3)  # the periods around a sample that its differences use
 FIRST_DERIVATIVE, SECOND_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12, np.array([-1, 16, -30, 16, -1]) / 12
-JUMP_SEARCH_STEP = 1 / 8  # frames; twice the time that a jump takes in a track
 SMALLEST_TURN = math.radians(0.05)  # that counts as a jump
 # What one step of the trapezoidal rule may lose, in radians and in m/s, before the readings count as useless.
 MAX_ANGLE_LOSS, MAX_SPEED_LOSS = math.radians(0.25), 0.01
-
-States = Callable[[Array], Array]  # (7, n): the position in metres, and the quaternion from the sensor to the world
-
-
-class Motion(Protocol):
-    """What an IMU needs of a sensor's motion. `SensorMotion` describes each member."""
-
-    @property
-    def tolerance(self) -> float: ...
-    def frames(self, seconds: Array) -> Array: ...
-    def states(self, seconds: Array) -> Array: ...
-    def continued(self, period: float) -> States: ...
-    def searched_for_jumps(self, duration: float) -> tuple[Array, Array]: ...
-
-
-@dataclass(frozen=True, eq=False)
-class SensorMotion:
-    """A sensor on a rider that makes its moves in turn, and rests between them. Seconds count from `first_frame`."""
-
-    trajectories: Sequence[Trajectory]  # in the order of their starts
-    axes: Array  # (3, 3): the sensor's, in the rider's space
-    first_frame: float
-    fps: float  # frames of the action for each second
-
-    @property
-    def tolerance(self) -> float:
-        """By how much moves that are meant to join may miss each other."""
-        return max(each.settings.tolerance for each in self.trajectories)
-
-    def frames(self, seconds: Array) -> Array:
-        return self.first_frame + seconds * self.fps
-
-    def states(self, seconds: Array) -> Array:
-        frames, states = self.frames(seconds), np.empty((7, len(seconds)))
-        starts = [each.body.frame_start for each in self.trajectories]
-        current = interval_of(np.array([*starts, np.inf]), frames)
-        for index in np.unique(current):
-            states[:, current == index] = _states(self.trajectories[index], frames[current == index], self.axes)
-        return _with_continuous_sign(states)
-
-    def searched_for_jumps(self, duration: float) -> tuple[Array, Array]:
-        """Return evenly spaced seconds, close enough that a jump stands out, and the states at them."""
-        seconds = np.linspace(0, duration, max(math.ceil(duration * self.fps / JUMP_SEARCH_STEP), 1) + 1)
-        return seconds, self.states(seconds)
-
-    def continued(self, period: float) -> States:
-        """Return the states with the motion extrapolated beyond the moves, so that its ends are no sudden stops."""
-        first_move, last_move = self.trajectories[0].body, self.trajectories[-1].body
-        start, end = ((frame - self.first_frame) / self.fps for frame in (first_move.frame_start, last_move.frame_end))
-        spacing = min(period / 2, (end - start) / 4)
-
-        def states(seconds: Array) -> Array:
-            values = self.states(seconds)
-            for edge, step in ((start, spacing), (end, -spacing)):
-                if (beyond := (steps := (seconds - edge) / step) < 0).any():
-                    nodes = np.arange(5)
-                    quartic = np.polynomial.polynomial.polyfit(nodes, self.states(edge + step * nodes).T, 4)
-                    values[:, beyond] = np.polynomial.polynomial.polyval(steps[beyond], quartic)
-            values[3:] = unit(values[3:])
-            return _with_continuous_sign(values)
-
-        return states
 
 
 class ImuReadings(NamedTuple):
@@ -125,29 +59,6 @@ def velocities(motion: Motion, seconds: Array, rate: float) -> Array:
     """Return the velocities in the world that go with the readings at this rate."""
     states = motion.continued(1 / rate)
     return np.tensordot(FIRST_DERIVATIVE, [states(seconds + shift / rate)[:3] for shift in REACH], 1) * rate
-
-
-def angles_between(quaternions: Array, others: Array) -> Array:
-    return norm(_turn(quaternions, others))
-
-
-def _states(trajectory: Trajectory, frames: Array, axes: Array) -> Array:
-    pose, space = trajectory.at(frames), trajectory.scene_samples.parent_space
-    if not trajectory.is_oriented:
-        own = rotation_mode(space.rotation_mode).matrix(space.rotation).T[..., None] * np.ones(len(frames))
-    else:
-        own = local_rotations(space, pose)
-    to_world = space.rotation_space.at(pose.frames)
-    x, y, z = (transformed(to_world, column * np.sign(scale)) for column, scale in zip(own, space.scale, strict=True))
-    handedness = np.sign(dot(cross(x, y), z))  # Blender takes a mirror for a negative scale on all axes
-    z = unit(z) * handedness
-    y = unit(reject(y, z)) * handedness
-    return np.vstack([pose.position, Quaternion().channels(list(np.tensordot(axes.T, [cross(y, z), y, z], 1)))])
-
-
-def _with_continuous_sign(states: Array) -> Array:
-    states[3:, 1:] *= np.cumprod(np.where(dot(states[3:, :-1], states[3:, 1:]) < 0, -1, 1))
-    return states
 
 
 def _turn(start: Array, end: Array) -> Array:

@@ -82,7 +82,9 @@ def shared_worker(tmp_path_factory):
     folder = tmp_path_factory.mktemp("worker")
     with contextlib.closing(LocalPool(1, PATIENCE, verbose=False)) as pool:
         with contextlib.chdir(folder):  # the first request starts it
-            list(pool.answers([{"do": "inspect", "file": str(folder / "none.blend"), "permissions": NOTHING_ALLOWED}]))
+            list(
+                pool.answers({0: {"do": "inspect", "file": str(folder / "none.blend"), "permissions": NOTHING_ALLOWED}})
+            )
         yield SimpleNamespace(answers=pool.answers, close=lambda: None, folder=folder)
 
 

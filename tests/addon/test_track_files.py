@@ -12,8 +12,8 @@ from mathutils import Matrix
 from scenes import played, positions, select
 
 import pathpace
-from pathpace.addon.batch.jobs.job import OutputOptions
-from pathpace.addon.batch.outputs.data_set_formats import capture_tum, tum_files
+from pathpace.addon.batch.jobs import OutputOptions
+from pathpace.addon.batch.outputs.data_set_formats import Tum
 from pathpace.addon.batch.outputs.tables import csv_table, nuke_chan
 from pathpace.addon.batch.worker.group_bake import GroupBake
 from pathpace.addon.scene.stored_recordings import TIME, stored_recording
@@ -144,7 +144,8 @@ def test_an_export_comes_back_as_the_same_move(scene, camera, car, rail, tmp_pat
     job = {"object": rider.name, "path": rail.name, "profile": "ease", "frame_start": 11, "frame_end": 70, "bank": 0.2}
     moves, file = GroupBake({0: job | zoom}).moves_of([0]), tmp_path / f"move.{extension}"
     if extension == "tum":
-        file.write_bytes(tum_files([capture_tum(moves, OutputOptions(), "", ".png")], OutputOptions(), "a")["a"])
+        (data_set := Tum("a", OutputOptions())).add(moves)
+        file.write_bytes(data_set.files()["a"])
     else:
         {"csv": csv_table, "chan": nuke_chan}[extension](moves, OutputOptions())(file)
 

@@ -46,7 +46,7 @@ def test_a_baked_move_comes_back_on_every_frame(camera):
     before, lenses = scenes.played(camera, frames), played_lenses(camera, frames)
     rotations = [Matrix(each).to_quaternion() for each in before]
     angles = 2 * np.arctan(36 * 9 / 16 / 2 / lenses)
-    track = new_track([Recording.of(before[:, :3, 3], np.round(frames / 24, 6), rotations, angles)], "Track")
+    track = new_track([Recording(before[:, :3, 3], np.round(frames / 24, 6), rotations, angles).checked()], "Track")
     copy = scenes.camera("Copy")
     again = pathpace.bake(copy, track, **RECORDED)
     assert (again.frame_end, list(again.warnings)) == (200, [])
@@ -172,15 +172,15 @@ def test_laps_repeat_the_recording(camera, reverse):
     ],
 )
 def test_missing_and_repeated_times_keep_an_even_pace(camera, x, times):
-    recording = Recording.of([(each, 0, 0) for each in x], times, yaws(np.divide(x, 10)), times_may_lack=True)
+    recording = Recording([(each, 0, 0) for each in x], times, yaws(np.divide(x, 10))).checked(times_may_lack=True)
     assert pathpace.bake(camera, new_track([recording], "Track"), **RECORDED).frame_end == 97
     assert scenes.positions(camera, range(1, 98))[:, 0] == pytest.approx(np.arange(97) / 24, abs=1e-5)
     assert played_yaws(camera, range(1, 98)) == pytest.approx(np.arange(97) / 240, abs=1e-3)
 
 
 def test_each_segment_is_a_spline_with_its_own_times(car):
-    segments = [Recording.of([(0, y, 0), (1, y, 0)], [10 * y, 11 * y]) for y in (1, 2)]
-    track = new_track([segments[0], Recording.of([]), segments[1]], "Track")
+    segments = [Recording([(0, y, 0), (1, y, 0)], [10 * y, 11 * y]).checked() for y in (1, 2)]
+    track = new_track([segments[0], Recording([]).checked(), segments[1]], "Track")
     assert len(track.data.splines) == 2
     assert pathpace.bake(car, track, spline=1, profile="recorded").frame_end == 49
 
@@ -224,7 +224,7 @@ def test_joined_points_never_take_the_other_tracks_recording(camera, refused):
 
 
 def test_optical_rotations_turn_only_a_camera(camera, car):
-    track = new_track([Recording.of([(0, 0, 0), (1, 0, 0)], [0, 1], yaws([1, 1]), optical=True)], "Track")
+    track = new_track([Recording([(0, 0, 0), (1, 0, 0)], [0, 1], yaws([1, 1]), optical=True).checked()], "Track")
     own = np.array(Euler((np.pi / 2, 0, 1)).to_matrix())
     for rider, expected in ((car, own), (camera, own * [1, -1, -1])):
         pathpace.bake(rider, track, **RECORDED)

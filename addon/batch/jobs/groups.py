@@ -1,19 +1,21 @@
 """Groups the jobs that share an output, and fails those that would overwrite an input or another job's output."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..files import identity
-from .job import OUTPUT_FIELDS, Job
-from .patterns import DATA_SET_EXTENSIONS, MOVIE_EXTENSION, extension_of, track_file
+from ..files import extension_of, identity
+from ..worker import Answer
+from . import OUTPUT_FIELDS, Job, Outcome
+from .patterns import DATA_SET_EXTENSIONS, MOVIE_EXTENSION, track_file
 
 Copies = list[Job]  # one job, with a copy for each of its outputs
 
 
 @dataclass(eq=False)
 class Output:
+    group: "Group"
     path: str
     jobs: dict[int, Job]  # by their place in the group
 
@@ -28,6 +30,27 @@ class Output:
             if "plot" in job.fields:
                 plots[job.fields["plot"]].append(index)
         return plots
+
+    @property
+    def destinations(self) -> list[str]:
+        return [self.path, *self.plots]
+
+    def for_worker(self, spelt: Callable[[str], str] = str) -> dict[str, Any]:
+        plots = {spelt(path): jobs for path, jobs in self.plots.items()}
+        return {"path": spelt(self.path), "jobs": list(self.jobs), "options": self.options, "plots": plots}
+
+    def record(self, answer: Answer, status: str) -> None:
+        """Give each job its outcomes from a worker's answer. `status` is theirs unless that is a failure."""
+        if "moves" in answer:
+            for job, moves in zip(self.jobs.values(), answer["moves"], strict=True):
+                job.outcomes = [Outcome(status, **move) for move in moves]
+        elif "refusal" in answer:
+            self.fail(**answer["refusal"])
+        else:
+            for index, fault in answer["faults"]:
+                if index in self.jobs:
+                    self.jobs[index].fail(**fault)
+            self.fail_with(self.group.jobs[answer["faults"][0][0]])
 
     def fail(self, code: str, message: str) -> None:
         for job in self.jobs.values():
@@ -47,7 +70,7 @@ class Group:
         for index, copies in enumerate(jobs):
             for job in copies:
                 path = job.fields["output"]
-                outputs.setdefault(identity(path), Output(path, {})).jobs[index] = job
+                outputs.setdefault(identity(path), Output(self, path, {})).jobs[index] = job
         self.outputs = list(outputs.values())
 
     @property
@@ -104,7 +127,7 @@ def _linked(jobs: Sequence[Copies]) -> Iterable[list[Copies]]:
 def _check_destinations(jobs: list[Job], reserved: Iterable[str], overwrite_input: bool) -> None:
     inputs = {identity(job.fields["file"]) for job in jobs if "file" in job.fields}
     others = set(map(identity, reserved))
-    tracks = {identity(file) for file in map(track_file, jobs) if file}
+    tracks = {identity(file) for job in jobs if (file := track_file(job.fields, job.fields.get("file", "")))}
     writers = defaultdict(list)
     for job in jobs:
         for destination in job.destinations:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from difflib import SequenceMatcher
 
 from ....engine.settings import units
-from .job import FIELDS, canonical_name
+from . import FIELDS, canonical_name
 
 # The fields of release 1.1.0. Only these are known by a loose heading, so that a new field never claims a column that
 # was a note. Never add to them.

@@ -5,12 +5,12 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from ....engine.errors import PathpaceError, suggestion
 from ...importing import TRACK_FILE, is_track_file
-from ..files import identity
-from ..journal_file import relative_path
-from .job import Job
+from ..files import identity, relative_path
+from . import Job
 from .values import title_of
 
 PLACEHOLDERS = ("file", "object", "path")
@@ -77,10 +77,9 @@ def _input_name(written: str, folder: str, job: Job) -> tuple[str, str | None]:
     return filled(str), filled(glob.escape) if is_pattern(written) else None
 
 
-def track_file(job: Job) -> str | None:
-    if TRACK_FILE not in job.fields:
-        return None
-    return os.path.abspath(os.path.join(os.path.dirname(job.fields["file"]), job.fields[TRACK_FILE]))
+def track_file(fields: Mapping[str, Any], blend: str) -> str | None:
+    """Return the full path of a job's track file, if it has one."""
+    return os.path.abspath(os.path.join(os.path.dirname(blend), fields[TRACK_FILE])) if TRACK_FILE in fields else None
 
 
 def output_count(fields: Mapping[str, object]) -> int:
@@ -110,10 +109,6 @@ def _name_destinations(job: Job) -> None:
                 job.fields[name] = _absolute(_PLACEHOLDER.sub(lambda match: _filled(match, job), job.fields[name]), job)
             except PathpaceError as error:
                 job.fail(error.code, error.message)
-
-
-def extension_of(path: str) -> str:
-    return os.path.splitext(path)[1].lower()
 
 
 def as_file_name(name: str) -> str:
@@ -149,7 +144,7 @@ def _filled(match: re.Match[str], job: Job) -> str:
         raise PathpaceError("missing_setting", f'The job has no "{name}" to put in place of {match[0]}. Add it.')
     if name == "file":
         return os.path.splitext(os.path.basename(job.fields["file"]))[0]
-    if name == "path" and (track := track_file(job)) and os.path.isfile(track):
+    if name == "path" and (track := track_file(job.fields, job.fields.get("file", ""))) and os.path.isfile(track):
         return os.path.splitext(os.path.basename(track))[0]
     return as_file_name(title_of(job.fields[name]))
 

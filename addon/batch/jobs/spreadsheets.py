@@ -1,16 +1,17 @@
 """Reads rows of jobs from a sheet, whether saved by a spreadsheet or typed by hand."""
 
 import re
+from collections import ChainMap
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError, joined, listing, shown
 from ....engine.settings import kinds, units
 from ...table_files import COMMENT, DELIMITERS, MAX_LINES_ABOVE_HEADER, Table, read_table
+from . import FIELDS, Job, check_job_count
 from .headings import field_of, intended_field, later_field
-from .job import FIELDS
 from .values import is_quantity
 from .workbooks import NumberCell
 
@@ -47,17 +48,14 @@ def read_text_table(text: str, path: str) -> Table | None:
     return table
 
 
-def read_sheet(
-    table: Table | None, path: str, check_count: Callable[[int], None], warn: Callable[[str], None]
-) -> tuple[list[str], dict[int, Row], str | None]:
-    """Return the columns' names, each job's row by line number, and the decimal mark if it is unambiguous."""
+def sheet_jobs(table: Table | None, path: str, warn: Callable[[str], None]) -> list[Job]:
     if table is None:
         raise _refusal(path, 'There is no header. Begin with a row of names, such as "file,object,path,output".')
     columns = _columns(table.header, f"{path}, line {table.header_line}")
     rows: dict[int, Row] = {}
     for line, cells in table.rows:
         rows[line] = _row(cells, columns, table.delimiter, f"{path}, line {line}")
-        check_count(len(rows))
+        check_job_count(len(rows), path)
     jobs = {line: row for line, row in rows.items() if row.fields}
     if notes := [column.name for column in columns if column and column.is_note]:
         warn(_notice_of_notes(path, notes, sorted(rows.keys() - jobs.keys())))
@@ -75,7 +73,13 @@ def read_sheet(
     for row, name in numbers:
         if mark != "." and isinstance(row.cells[name], NumberCell):
             row.fields[name] = re.sub(r"\.[0-9]+", r"\g<0>0", row.fields[name])  # 1.2500 has no group of thousands
-    return [column.name for column in columns if column], jobs, mark
+    empty = {column.name: "" for column in columns if column}
+    return [
+        replace(
+            Job.of(row.fields, f"{path}, line {line}", path, mark), notes=row.notes, cells=ChainMap(row.cells, empty)
+        )
+        for line, row in jobs.items()
+    ]
 
 
 def _names_files(row: Row) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import tomllib
 from collections import Counter
 from typing import Any
 
@@ -69,14 +70,22 @@ def parse_json(text: str, what: str) -> Any:
             raise ValueError(f"{shown(repeated)} is given twice in one place")
         return record
 
-    check_nesting(text, what)
+    _check_nesting(text, what)
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except ValueError as error:
-        raise syntax_error(what, "JSON", error, text) from None
+        raise _syntax_error(what, "JSON", error, text) from None
 
 
-def syntax_error(what: str, language: str, error: ValueError, text: str) -> PathpaceError:
+def parse_toml(text: str, what: str) -> Any:
+    _check_nesting(text, what)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise _syntax_error(what, "TOML", error, text) from None
+
+
+def _syntax_error(what: str, language: str, error: ValueError, text: str) -> PathpaceError:
     advice = 'Write lists as [1, 2], and text in "straight double quotes".'
     if "escape" in str(error).lower() or "hex" in str(error):
         advice = "Write paths with forward slashes, or double each backslash."
@@ -87,7 +96,7 @@ def syntax_error(what: str, language: str, error: ValueError, text: str) -> Path
     return PathpaceError("bad_syntax", f"{what} is not valid {language}: {error}. {advice}")
 
 
-def check_nesting(text: str, what: str) -> None:
+def _check_nesting(text: str, what: str) -> None:
     """Reject deep nesting before parsing: it overflows the JSON and TOML parsers' stack, or takes quadratic time."""
     bare, depth = _QUOTED_OR_COMMENT.sub("", text), 0
     for bracket in re.sub(r"[^][{}]+", "", bare):

@@ -1,5 +1,6 @@
 """A move that has been baked, or kept with its edits, as the formats see it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +11,8 @@ from bpy.types import Scene
 from mathutils import Matrix
 
 from ....engine.errors import Notice, PathpaceError
-from ....engine.numerics.arrays import Array
-from ....engine.results.played import pace_frames, pace_of
+from ....engine.numerics.arrays import Array, differences, norm, running_sum
+from ....engine.results.motions import SAMPLES_PER_FRAME
 from ....engine.results.result import BakeResult, KeptMove, Report, Samples, sample_frames, snap_frame
 from ....engine.trajectory.trajectory import Trajectory
 from ...reading.sampling import Probe, sample_scene
@@ -74,9 +75,11 @@ class BakedMove:
         if self.trajectory is not None:
             body = self.trajectory.body
             return body.distance(frames), body.speed_on_arrival(body.clock.seconds(frames))
-        dense = pace_frames(self.report.frame_start, self.report.frame_end)
+        first, last = self.report.frame_start, self.report.frame_end
+        dense, step = np.linspace(first, last, max(math.ceil((last - first) * SAMPLES_PER_FRAME), 2) + 1, retstep=True)
         positions = np.array([pose.translation[:] for pose in self.poses(dense)]).T
-        return pace_of(dense, positions, frames, world.frame_rate(self.scene))
+        speeds = norm(np.gradient(positions, step / world.frame_rate(self.scene) or 1.0, axis=1, edge_order=2))
+        return np.interp(frames, dense, running_sum(norm(differences(positions)))), np.interp(frames, dense, speeds)
 
     @property
     def timeline_span(self) -> tuple[float, float]:

@@ -1,7 +1,8 @@
-"""A camera's part of a data set, as plain values: its poses, its intrinsics and the names of its images."""
+"""What every data set has: the captures of its cameras, each with poses, intrinsics and the names of its images."""
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,15 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from bpy.types import Object, RenderSettings, Scene
 
-from ....engine.errors import PathpaceError
+from ....engine.errors import Notice, PathpaceError
 from ....engine.numerics.arrays import Array
-from ....engine.numerics.rotations import rotation_mode
+from ....engine.numerics.rotations import Quaternion
 from ...reading.eval_scenes import EvalScene
+from ...reading.pictures import is_camera, is_perspective
 from ...reading.sampling import Probe
 from ...reading.transforms import WorldMatrix
 from ...scene import world
 from ...scene.dependencies import Aspect, Source
 from ...scene.nodes import Node
+from ..jobs import OutputOptions
 from .baked_move import BakedMove, of_one_rider, timeline_frames
 
 
@@ -81,19 +84,9 @@ class IntrinsicsProbe(Probe):
         )
 
 
-def is_camera(rider: Node) -> bool:
-    return rider.object.type == "CAMERA"
-
-
-def has_perspective(rider: Node) -> bool:
-    return is_camera(rider) and rider.object.data.type == "PERSP"
-
-
-def saved_intrinsics(move: BakedMove, frames: Array) -> list[Intrinsics]:
-    """Return those of the saved images on frames of the action, or none unless the rider is a perspective camera."""
-    lenses = move.read(IntrinsicsProbe(move.rider.object, move.scene), frames) if has_perspective(move.rider) else []
-    cropped = {lens: lens.cropped(move.scene.render) for lens in set(lenses)}
-    return [cropped[lens] for lens in lenses]
+def intrinsics_of(move: BakedMove, frames: Array) -> list[Intrinsics]:
+    """Read the whole picture's on frames of the action, or none unless the rider is a perspective camera."""
+    return move.read(IntrinsicsProbe(move.rider.object, move.scene), frames) if is_perspective(move.rider) else []
 
 
 BLENDER_TO_OPTICAL = np.diag([1.0, -1.0, -1.0])  # the optical frame has X right, Y down and Z forward
@@ -107,25 +100,27 @@ class Capture:
     images: list[tuple[int, str]]  # each one's frame on the timeline, and its path from the set's folder
     seconds: Array  # from the first frame
     matrices: Array  # (n, 4, 4), from the rider to the world, in metres and without scale
-    intrinsics: list[Intrinsics]  # empty unless the rider is a perspective camera
+    intrinsics: list[Intrinsics]  # of the saved images; empty unless the rider is a perspective camera
     sensor_axes: Array  # (3, 3), in the rider's space: a camera's optical frame, or any other rider's own axes
 
     @classmethod
-    def of(cls, moves: Sequence[BakedMove], frames: Array, label: str, image_extension: str) -> "Capture":
+    def of(cls, moves: Sequence[BakedMove], frames: Array, label: str = "") -> "Capture":
         """Read what Blender plays on these frames of the timeline."""
         move = of_one_rider(moves)
         rider, scene, played = move.rider, move.scene, move.action_frames(frames)
         _check_unmirrored(move, played)
-
+        lenses = intrinsics_of(move, played)
+        saved = {lens: lens.cropped(scene.render) for lens in set(lenses)}
+        extension = ".png" if scene.render.is_movie_format else scene.render.file_extension
         prefix = re.sub(r"\s", "_", f"{label} ") if label else ""  # COLMAP and TUM split their lines at spaces
         return cls(
             rider.object.name,
             scene.name,
             label,
-            [(frame, f"images/{prefix}{frame:04}{image_extension}") for frame in map(int, frames)],
+            [(frame, f"images/{prefix}{frame:04}{extension}") for frame in map(int, frames)],
             (frames - frames[0]) / world.frame_rate(scene),
             np.array([[row[:] for row in pose.row] for pose in move.poses(played)]),
-            saved_intrinsics(move, played),
+            [saved[lens] for lens in lenses],
             BLENDER_TO_OPTICAL if is_camera(rider) else np.eye(3),
         )
 
@@ -136,8 +131,7 @@ class Capture:
     @property
     def quaternions(self) -> Array:
         """The rotations from the sensor's frame to the world, as (4, n) with w first, and with no change of sign."""
-        quaternions = rotation_mode("QUATERNION").channels(list((self.matrices[:, :3, :3] @ self.sensor_axes).T))
-        return quaternions / np.linalg.norm(quaternions, axis=0)
+        return Quaternion().channels(list((self.matrices[:, :3, :3] @ self.sensor_axes).T))
 
 
 def view_frames(moves: Sequence[BakedMove]) -> Array:
@@ -149,26 +143,66 @@ def view_frames(moves: Sequence[BakedMove]) -> Array:
     return np.unique(np.concatenate(parts))
 
 
-def require_perspective(moves: Sequence[BakedMove], name: str) -> None:
-    if not has_perspective(rider := of_one_rider(moves).rider):
-        raise PathpaceError(
-            "not_a_camera", f"{name} describes a perspective camera, and {rider} is none. Write .csv or .tum."
-        )
+class SetFormat(ABC):
+    """A data set in one format, which collects its captures and then makes its text files.
 
+    The defaults are for distinct views of a perspective camera, and for an output that is a folder.
+    """
 
-def require_camera(moves: Sequence[BakedMove]) -> None:
-    if not is_camera(rider := of_one_rider(moves).rider):
-        raise PathpaceError("not_a_camera", f"{rider} is no camera, so it has no images. Leave out render.")
+    name: str
+    is_trajectory = False  # then it has one capture, of all frames and any rider
 
+    def __init__(self, output: str, options: OutputOptions) -> None:
+        self.options, self.captures = options, list[Capture]()
+        self.folder, self.main_file = self._split(output)
 
-def only_capture(captures: Sequence[Capture], name: str) -> Capture:
-    if len(captures) > 1:
-        raise PathpaceError(
-            "output_conflict",
-            f"{name} holds one continuous trajectory, not {len(captures)}. Give each path its own output, as with "
-            "{path}, or write nerf or colmap.",
-        )
-    return captures[0]
+    def add(self, moves: Sequence[BakedMove], label: str = "") -> Capture:
+        """Read moves that are baked in the open file, or raise if the format cannot hold them.
+
+        In a set of several captures, `label` keeps the names of this one's images apart from the others'.
+        """
+        if self.is_trajectory and self.captures:
+            raise PathpaceError(
+                "output_conflict",
+                f"{self.name} holds one continuous trajectory, not several. Give each path its own output, as with "
+                "{path}, or write nerf or colmap.",
+            )
+        rider = of_one_rider(moves).rider
+        if self._needs_perspective(rider) and not is_perspective(rider):
+            raise PathpaceError(
+                "not_a_camera", f"{self.name} describes a perspective camera, and {rider} is none. Write .csv or .tum."
+            )
+        if self.options.render and not is_camera(rider):
+            raise PathpaceError("not_a_camera", f"{rider} is no camera, so it has no images. Leave out render.")
+        capture = self._capture(moves, label)
+        taken = {name: each.label for each in self.captures if each.label != label for _, name in each.images}
+        if shared := next((name for _, name in capture.images if name in taken), None):
+            raise PathpaceError(
+                "output_conflict", f'"{taken[shared]}" and "{label}" would share the image {shared}. Rename one.'
+            )
+        self.captures.append(capture)
+        return capture
+
+    def notices(self, move: BakedMove) -> list[Notice]:
+        """Return the warnings about a move of the last capture."""
+        return []
+
+    @abstractmethod
+    def files(self) -> dict[str, bytes]:
+        """Return all but the images, by paths from the folder. The last file makes the set look complete.
+
+        The captures' .blend must still be open.
+        """
+
+    def _split(self, output: str) -> tuple[str, str]:
+        return output, "."
+
+    def _needs_perspective(self, rider: Node) -> bool:
+        return not self.is_trajectory
+
+    def _capture(self, moves: Sequence[BakedMove], label: str) -> Capture:
+        frames = timeline_frames(moves) if self.is_trajectory else view_frames(moves)
+        return Capture.of(moves, frames[:: self.options.frame_step], label)
 
 
 def _check_unmirrored(move: BakedMove, frames: Array) -> None:

@@ -1,21 +1,24 @@
 """A EuRoC MAV data set: ground truth, an ideal IMU and a camera, all in one frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ....engine.errors import PathpaceError, listing
 from ....engine.keys.keyframes import time_resolution
 from ....engine.numerics.arrays import Array, norm
-from ....engine.results.imu import ImuReadings, Motion, SensorMotion, angles_between, velocities
-from ....engine.results.played import SAMPLES_PER_FRAME, PlayedMotion
+from ....engine.numerics.rotations import Quaternion
+from ....engine.results.imu import ImuReadings, velocities
+from ....engine.results.motions import SAMPLES_PER_FRAME, Motion, PlayedMotion, SensorMotion
+from ...reading.pictures import is_camera
 from ...scene import world
 from ...scene.constraints import turning_constraints
+from ...scene.nodes import Node
 from ...writing.playback import ROUNDING
-from ..jobs.job import OutputOptions
-from .baked_move import BakedMove, of_one_rider, timeline_frames
-from .captures import Capture, encoded, is_camera, only_capture, require_camera, require_perspective, rows
+from ..files import extension_of
+from .baked_move import BakedMove, timeline_frames
+from .captures import Capture, SetFormat, encoded, rows
 
 # The stamp of the first frame, in nanoseconds. Readers sort the images' names as text, so all need 19 digits.
 FIRST_STAMP = 1_600_000_000 * 10**9
@@ -38,59 +41,52 @@ NOISE_FIELDS = [
 ]
 
 
-@dataclass(frozen=True, eq=False)
-class InertialCapture(Capture):
-    states: Array  # (10, n): position, quaternion and velocity at each of `seconds`
-    imu: ImuReadings
-    gravity: Array
-    image_rate: float
+class Euroc(SetFormat):
+    name, is_trajectory = "euroc", True
 
+    def _needs_perspective(self, rider: Node) -> bool:
+        return is_camera(rider)
 
-def capture_euroc(
-    moves: Sequence[BakedMove], options: OutputOptions, label: str, image_extension: str
-) -> InertialCapture:
-    move, frames, step = of_one_rider(moves), _frames_within(moves), options.frame_step
-    if options.render:
-        require_camera(moves)
-    if is_camera(move.rider):
-        require_perspective(moves, "euroc")
-    played, fps = Capture.of(moves, frames, label, image_extension), world.frame_rate(move.scene)
-    motion = _motion_of(moves, frames, played.sensor_axes)
-    duration, gravity, seconds = played.seconds.item(-1), world.gravity(move.scene), played.seconds[::step]
-    imu = ImuReadings.of(motion, duration, options.imu_rate, gravity)
-    imu = imu.extended(options.imu_rate)  # readers look for a sample after the last image
-    if isinstance(motion, SensorMotion):
-        _check_played(moves, played, motion)
-    names = [f"mav0/cam0/data/{stamp}{image_extension}" for stamp in _nanoseconds(seconds)]
-    capture = replace(
-        played,
-        images=list(zip(map(int, frames[::step]), names, strict=True)),
-        seconds=seconds,
-        matrices=played.matrices[::step],
-        intrinsics=played.intrinsics[::step],
-    )
-    states = np.vstack([motion.states(seconds), velocities(motion, seconds, options.imu_rate)])
-    return InertialCapture(**vars(capture), states=states, imu=imu, gravity=gravity, image_rate=fps / step)
+    def _capture(self, moves: Sequence[BakedMove], label: str) -> Capture:
+        scene, frames, step, rate = (
+            moves[0].scene,
+            _frames_within(moves),
+            self.options.frame_step,
+            self.options.imu_rate,
+        )
+        played, gravity = Capture.of(moves, frames, label), world.gravity(scene)
+        motion, seconds = _motion_of(moves, frames, played.sensor_axes), played.seconds[::step]
+        # Readers look for a sample after the last image.
+        imu = ImuReadings.of(motion, played.seconds.item(-1), rate, gravity).extended(rate)
+        if isinstance(motion, SensorMotion):
+            _check_played(moves, played, motion)
+        names = [f"mav0/cam0/data/{stamp}{extension_of(played.images[0][1])}" for stamp in _nanoseconds(seconds)]
+        capture = replace(
+            played,
+            images=list(zip(map(int, frames[::step]), names, strict=True)),
+            seconds=seconds,
+            matrices=played.matrices[::step],
+            intrinsics=played.intrinsics[::step],
+        )
+        states = np.vstack([motion.states(seconds), velocities(motion, seconds, rate), np.zeros((6, len(seconds)))])
+        self._files = {
+            **(_camera_files(capture, world.frame_rate(scene) / step) if capture.intrinsics else {}),
+            "mav0/imu0/sensor.yaml": _sensor(
+                "imu",
+                f"rate_hz: {rate:.9g}",
+                *(f"{name}: 0.0" for name in NOISE_FIELDS),
+                f"gravity: {_list(gravity)}  # in the world",
+            ),
+            "mav0/imu0/data.csv": _table(
+                IMU_COLUMNS, imu.seconds, np.vstack([imu.angular_velocity, imu.specific_force])
+            ),
+            "mav0/state_groundtruth_estimate0/sensor.yaml": _sensor("visual-inertial"),
+            "mav0/state_groundtruth_estimate0/data.csv": _table(STATE_COLUMNS, seconds, states),
+        }
+        return capture
 
-
-def euroc_files(captures: Sequence[Capture], options: OutputOptions, index_name: str) -> dict[str, bytes]:
-    capture = only_capture(captures, "euroc")
-    assert isinstance(capture, InertialCapture)
-    imu, biases = capture.imu, np.zeros((6, len(capture.seconds)))
-    return {
-        **(_camera_files(capture) if capture.intrinsics else {}),
-        "mav0/imu0/sensor.yaml": _sensor(
-            "imu",
-            f"rate_hz: {options.imu_rate:.9g}",
-            *(f"{name}: 0.0" for name in NOISE_FIELDS),
-            f"gravity: {_list(capture.gravity)}  # in the world",
-        ),
-        "mav0/imu0/data.csv": _table(IMU_COLUMNS, imu.seconds, np.vstack([imu.angular_velocity, imu.specific_force])),
-        "mav0/state_groundtruth_estimate0/sensor.yaml": _sensor("visual-inertial"),
-        "mav0/state_groundtruth_estimate0/data.csv": _table(
-            STATE_COLUMNS, capture.seconds, np.vstack([capture.states, biases])
-        ),
-    }
+    def files(self) -> dict[str, bytes]:
+        return self._files
 
 
 def _frames_within(moves: Sequence[BakedMove]) -> Array:
@@ -104,12 +100,12 @@ def _motion_of(moves: Sequence[BakedMove], frames: Array, axes: Array) -> Motion
     move, in_order = moves[0], sorted(moves, key=lambda each: each.report.frame_start)
     clock = move.action_frames(frames).item(0), world.frame_rate(move.scene) * world.stretch(move.scene)
     if len(trajectories := [each.trajectory for each in in_order if each.trajectory]) == len(moves):
-        return SensorMotion(trajectories, axes, *clock)
+        return SensorMotion(*clock, trajectories, axes)
     # A spline needs two whole frames.
     dense = Capture.of(
-        moves, frames[0] + np.arange(max(len(frames) - 1, 1) * SAMPLES_PER_FRAME + 1) / SAMPLES_PER_FRAME, "", ""
+        moves, frames[0] + np.arange(max(len(frames) - 1, 1) * SAMPLES_PER_FRAME + 1) / SAMPLES_PER_FRAME
     )
-    return PlayedMotion(dense.seconds, np.vstack([dense.positions, dense.quaternions]), *clock)
+    return PlayedMotion(*clock, dense.seconds, np.vstack([dense.positions, dense.quaternions]))
 
 
 def _check_played(moves: Sequence[BakedMove], played: Capture, motion: SensorMotion) -> None:
@@ -121,10 +117,10 @@ def _check_played(moves: Sequence[BakedMove], played: Capture, motion: SensorMot
     reach = max(each.max_error for each in reports) + max(each.tolerance for each in settings)
     reach += ROUNDING * norm(states[:3]) + norm(near[:3] - states[:3])
     turn = max(each.max_angle_error for each in reports) + max(each.angle_tolerance for each in settings)
-    turn += 10 * ROUNDING + angles_between(near[3:], states[3:])
+    turn += 10 * ROUNDING + Quaternion().error(near[3:], states[3:])
     for miss, allowed, unit in (
         (norm(played.positions - states[:3]), reach, "m"),
-        (np.degrees(angles_between(played.quaternions, states[3:])), np.degrees(turn), "degrees"),
+        (np.degrees(Quaternion().error(played.quaternions, states[3:])), np.degrees(turn), "degrees"),
     ):
         if (miss > allowed).any():
             worst = int((miss - allowed).argmax())
@@ -147,7 +143,7 @@ def _remedy(moves: Sequence[BakedMove], frame: float) -> str:
     return "Remove the keys, drivers or constraints that also move it"
 
 
-def _camera_files(capture: InertialCapture) -> dict[str, bytes]:
+def _camera_files(capture: Capture, rate: float) -> dict[str, bytes]:
     lens = capture.intrinsics[0]
     # As in OpenCV, the middle of the first pixel is (0, 0).
     pinholes = np.array([(each.fx, each.fy, each.cx - 0.5, each.cy - 0.5) for each in capture.intrinsics]).T
@@ -158,7 +154,7 @@ def _camera_files(capture: InertialCapture) -> dict[str, bytes]:
         **({"mav0/cam0/intrinsics.csv": _table(["fu", "fv", "cu", "cv"], capture.seconds, pinholes)} if zooms else {}),
         "mav0/cam0/sensor.yaml": _sensor(
             "camera",
-            f"rate_hz: {capture.image_rate:.9g}",
+            f"rate_hz: {rate:.9g}",
             f"resolution: [{lens.width}, {lens.height}]",
             "camera_model: pinhole",
             # A reader would take one value for all images.

@@ -9,7 +9,7 @@ from ....engine.errors import PathpaceError
 from ....engine.results.result import Samples
 from ...scene import world
 from ..files import Writer
-from ..jobs.job import OutputOptions
+from ..jobs import OutputOptions
 from .baked_move import BakedMove
 
 if TYPE_CHECKING:

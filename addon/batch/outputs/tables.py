@@ -10,9 +10,9 @@ from mathutils import Euler, Matrix, Quaternion
 from ....engine.results.result import sample_frames
 from ...scene import world
 from ..files import Writer, text_writer
-from ..jobs.job import OutputOptions
+from ..jobs import OutputOptions
 from .baked_move import BakedMove, of_one_rider, timeline_frames
-from .captures import IntrinsicsProbe, has_perspective
+from .captures import intrinsics_of
 
 COLUMNS = ("frame", "time", "x", "y", "z", "qw", "qx", "qy", "qz", "distance", "speed", "object", "bone", "move")
 
@@ -55,7 +55,7 @@ NUKE_ROTATION_ORDER = "ZXY"
 def nuke_chan(moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
     move, frames = of_one_rider(moves), timeline_frames(moves)
     played = move.action_frames(frames)
-    lenses = move.read(IntrinsicsProbe(move.rider.object, move.scene), played) if has_perspective(move.rider) else None
+    lenses = intrinsics_of(move, played)
     lines, turn = [], Euler((0, 0, 0), NUKE_ROTATION_ORDER)
     for index, pose in enumerate(move.poses(played)):
         pose = Z_UP_TO_Y_UP @ pose

@@ -4,7 +4,10 @@ A request is plain JSON: "do" names an entry of `server.SERVICES`, "writes" list
 and the rest are its arguments. An answer is its return value, or a `refusal`.
 """
 
+from collections.abc import Callable
 from typing import Any
+
+from ....engine.errors import PathpaceError
 
 ANSWER_MARK = b"pathpace answers "  # Blender prints to the same pipe until Python starts
 
@@ -16,6 +19,9 @@ def refusal(code: str, message: str) -> Answer:
     return {"refusal": {"code": code, "message": message}}
 
 
-def destinations(request: WorkerRequest) -> list[str]:
-    """Return the files that a request may write."""
-    return request.get("writes", [])
+def answer_of(work: Callable[..., Answer | None], *arguments: Any, **keywords: Any) -> Answer:
+    """Call a function, and return its answer, or the refusal that it raises."""
+    try:
+        return work(*arguments, **keywords) or {}
+    except PathpaceError as error:
+        return refusal(error.code, error.message)

@@ -2,30 +2,39 @@
 
 import base64
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import bpy
 
 from ....engine.errors import Notice, PathpaceError
-from ...scene import world
-from ..files import Writer, check_writable, identity, keep_backup, write_whole
-from ..jobs.job import OutputOptions
-from ..jobs.patterns import extension_of
+from ...movies import check_graphics
+from ..files import (
+    Stamp,
+    Stamps,
+    Writer,
+    check_writable,
+    content_of,
+    extension_of,
+    identity,
+    is_unchanged,
+    keep_backup,
+    stamp,
+    write_whole,
+)
+from ..jobs import OutputOptions
+from ..jobs.patterns import MOVIE_EXTENSION
 from ..journal import WrittenFiles
-from ..outputs import FORMATS, PICTURES, format_of, layout_of
+from ..outputs import FORMATS, PICTURES, data_set_at, format_of
 from ..outputs.baked_move import BakedMove
-from ..outputs.captures import Capture
-from ..outputs.data_set_formats import capture_moves, data_set_files, data_set_notices
-from ..outputs.export_cameras import picture_notices
-from ..stamps import Stamp, Stamps, content_of, is_unchanged, stamp
-from . import Answer, refusal
+from ..outputs.captures import SetFormat
+from ..outputs.exports.cameras import picture_notices
+from . import Answer, answer_of
 from .blendfiles import file_notices, linked_paths, open_stamped, working_in
-from .group_bake import GroupBake, PathVariant, path_variants
-from .job_tracks import track_file_of
-from .renderer import image_extension, needs_gpu, passes_of
+from .devices import device_notices
+from .group_bake import GroupBake, path_variants, track_file_of
+from .renderer import passes_of
 
 
 def bake(
@@ -38,137 +47,130 @@ def bake(
 ) -> Answer:
     """Answers for each output with the "moves" of each of its jobs, a "refusal", or the "faults" of jobs."""
     files = WrittenFiles(**written or {})
-    pending = [PendingOutput(**each, dry_run=dry_run, written=files) for each in outputs]
+    pending = [PendingOutput(**each) for each in outputs]
     # Linked files can be large, and only a journal and images need their stamps.
-    with_links = bool(files.journal) or any(each.layout for each in pending)
-    variants = path_variants(jobs, [each.jobs for each in pending if each.layout is None])
-    for each in pending:
-        each.variants = [
-            variant for variant in variants if not variant.labels.keys().isdisjoint(each.jobs)
-        ] or variants[:1]
-    stamps: Stamps = {}
+    with_links = bool(files.journal) or any(each.data_set for each in pending)
+    variants = path_variants(jobs, [each.jobs for each in pending if not each.data_set])
+    needed = {each: [one for one in variants if one.label_of(each.jobs)] or variants[:1] for each in pending}
+    stamps, replaced = Stamps(), Stamps()
+
+    def write(destination: str, writer: Writer) -> Stamps:
+        if identity(destination) == identity(file):
+            _replace_input(destination, writer, stamps[file])
+            replaced[file] = stamp(destination)
+            return {destination: replaced[file]}
+        files.write(destination, writer)
+        return files.stamps_as_written([destination])
+
     for variant in variants:
-        if not (waiting := [each for each in pending if variant in each.variants and not each.failure]):
+        if not (waiting := [each for each in pending if variant in needed[each] and not each.failure]):
             continue
         stamps = open_stamped(file, permissions, with_links)
         stamps |= {track: stamp(track) for track in map(track_file_of, jobs) if track}
         in_use = {identity(path) for path in linked_paths() if path != file}
         for each in waiting:
-            each.check_destinations(in_use)
+            each.failure = answer_of(each.check_destinations, in_use)
         if waiting := [each for each in waiting if not each.failure]:
             group = GroupBake({index: jobs[index] for index in variant.jobs})
             for each in waiting:
-                each.add(variant, group, file, stamps[file])
-    for each in pending:
-        stamps |= each.replaced_input
-    return {"outputs": [each.answer(file, permissions, stamps) for each in pending]}
+                label = variant.label_of(each.jobs) if len(needed[each]) > 1 else ""
+                each.failure = answer_of(
+                    each.add, group, label, variant is needed[each][-1], None if dry_run else write
+                )
+    return {"outputs": [each.failure or each.answer(file, permissions, stamps | replaced) for each in pending]}
 
 
 class PendingOutput:
     """One output and its plots. A file is written at once. A data set is sent to the command, which renders it."""
 
-    def __init__(
-        self,
-        path: str,
-        jobs: list[int],
-        options: dict[str, Any],
-        plots: dict[str, list[int]],
-        dry_run: bool,
-        written: WrittenFiles,
-    ) -> None:
-        self.path, self.jobs, self._options, self._plots, self._dry_run = (
-            path,
-            jobs,
-            OutputOptions(**options),
-            plots,
-            dry_run,
-        )
-        self.layout = layout_of(path, self._options.format)
-        self.variants: list[PathVariant] = []
-        self.failure: Answer | None = None
+    def __init__(self, path: str, jobs: list[int], options: dict[str, Any], plots: dict[str, list[int]]) -> None:
+        self.path, self.jobs, self._options, self._plots = path, jobs, OutputOptions(**options), plots
+        self.data_set = data_set_at(path, self._options)
         self._moves: dict[int, list[dict[str, Any]]] = {}
-        self.replaced_input: Stamps = {}
-        self._written, self._stamps = written, Stamps()
-        # Each with the jobs that make it, and the name and extension of each pass.
-        self._captured: list[tuple[Capture, list[dict[str, Any]], list[tuple[str, str]]]] = []
-        self._files: dict[str, bytes] = {}
-        self._needs_gpu = False
-        with self._recording_refusal():
-            self._formats = {plot: format_of(plot, PICTURES) for plot in plots}
-            self._formats |= {} if self.layout else {path: format_of(path, FORMATS)}
+        self._written = Stamps()
+        self._captures: list[dict[str, Any]] = []  # as the command's `DataSet` has them
+        self._files: dict[str, str] = {}
+        self.failure = answer_of(self._choose_formats)
+
+    def _choose_formats(self) -> None:
+        self._formats = {plot: format_of(plot, PICTURES) for plot in self._plots}
+        self._formats |= {} if self.data_set else {self.path: format_of(self.path, FORMATS)}
 
     def check_destinations(self, in_use: set[str]) -> None:
-        with self._recording_refusal():
-            for destination in self._formats:
-                check_writable(destination)
-                if in_use and identity(destination) in in_use:
-                    raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')
+        for destination in self._formats:
+            check_writable(destination)
+            if in_use and identity(destination) in in_use:
+                raise PathpaceError("output_conflict", f'The file links to "{destination}". Choose another output.')
 
-    def add(self, variant: PathVariant, group: GroupBake, file: str, opened: Stamp) -> None:
-        """Read what this output needs from the file as `group` has baked it."""
+    def add(
+        self, group: GroupBake, label: str, is_last: bool, write: Callable[[str, Writer], Stamps] | None
+    ) -> Answer | None:
+        """Take what this output needs from one variant, as `group` has baked it. Return the faults of jobs, if any."""
+        if self.data_set and not group.faults:
+            self._capture(self.data_set, group, label, is_last)
         if faults := group.faults or self._describe(group):
-            self.failure = {"faults": sorted(faults.items())}
-            return
-        with self._recording_refusal():
-            writers = {
-                destination: prepare(moves, self._options)
-                for destination, prepare in self._formats.items()
-                if (moves := group.moves_of(self._plots.get(destination, self.jobs)))
-            }
-            if self.layout:
-                self._capture(variant, group)
-            for destination, write in writers.items() if not self._dry_run else ():
-                if identity(destination) == identity(file):
-                    _replace_input(destination, write, opened)
-                    self._stamps[destination] = self.replaced_input[file] = stamp(destination)
-                else:
-                    self._written.write(destination, write)
-                    self._stamps |= self._written.stamps_as_written([destination])
+            return {"faults": sorted(faults.items())}
+        writers = {
+            destination: prepare(moves, self._options)
+            for destination, prepare in self._formats.items()
+            if (moves := group.moves_of(self._plots.get(destination, self.jobs)))
+        }
+        for destination, writer in writers.items():
+            self._written |= write(destination, writer) if write else {}
+        return None
 
     def answer(self, file: str, permissions: dict[str, bool], stamps: Stamps) -> Answer:
-        if self.failure:
-            return self.failure
-        answer: Answer = {
-            "moves": [self._moves[index] for index in self.jobs],
-            "stamps": stamps,
-            "written": self._stamps,
-        }
-        if self.layout:
-            source = {"file": file, "stamp": stamps[file], "permissions": permissions}
+        answer: Answer = {"moves": [self._moves[job] for job in self.jobs], "stamps": stamps, "written": self._written}
+        if self.data_set:
             answer["data_set"] = {
-                "folder": self.layout.folder,
-                "name": self.layout.name,
-                "files": {name: base64.b64encode(data).decode() for name, data in self._files.items()},
-                "captures": [
-                    {
-                        "images": capture.images,
-                        "source": source | {"jobs": jobs, "scene": capture.scene, "camera": capture.camera},
-                        "passes": passes,
-                        "depends_on": [list(map(content_of, stamps.values())), bpy.app.version],
-                    }
-                    for capture, jobs, passes in self._captured
-                ],
+                "folder": self.data_set.folder,
+                "name": self.data_set.main_file,
+                "files": self._files,
+                "captures": self._captures,
+                "source": {"file": file, "stamp": stamps[file], "permissions": permissions},
+                "depends_on": [list(map(content_of, stamps.values())), bpy.app.version],
                 "render": self._options.render,
-                "needs_gpu": self._needs_gpu,
             }
         return answer
 
+    def _capture(self, data_set: SetFormat, group: GroupBake, label: str, is_last: bool) -> None:
+        moves = group.moves_of(self.jobs)
+        with working_in(scene := moves[0].scene):
+            capture = data_set.add(moves, label)
+            files = data_set.files() if is_last else {}
+        if self._options.render and scene.render.engine != "CYCLES":
+            check_graphics()
+        jobs = [{name: value for name, value in job.items() if name != "strict"} for job in group.jobs.values()]
+        self._captures.append(
+            {
+                "images": capture.images,
+                "shot": {"jobs": jobs, "scene": capture.scene, "camera": capture.camera},
+                "passes": [(each.name, each.extension) for each in passes_of(scene)],
+            }
+        )
+        for name, data in files.items():
+            check_writable(os.path.join(data_set.folder, name))
+            self._files[name] = base64.b64encode(data).decode()
+
     def _describe(self, group: GroupBake) -> dict[int, dict[str, str]]:
         """Note each move's entry for the report, and return the faults of strict jobs that have warnings."""
-        notices, last_frames, faults = file_notices(), last_frames_of(group.moves_of(group.jobs)), {}
-        extension = extension_of(self.path)
-        has_range = self.layout is None and extension not in PICTURES
+        notices, extension, faults = file_notices(), extension_of(self.path), {}
+        in_order = sorted(group.moves_of(group.jobs), key=lambda move: move.report.frame_end)
+        last_frames = {move.scene: move.report.frame_end for move in in_order}
+
+        def notices_of(move: BakedMove, job: Mapping[str, Any]) -> Iterator[Notice]:
+            yield from notices
+            if self._options.render and (self.data_set or extension == MOVIE_EXTENSION):
+                yield from device_notices(move.scene)
+            if self.data_set:
+                yield from self.data_set.notices(move)
+            elif extension not in PICTURES:
+                yield from range_notices(move, job, last_frames)
+                yield from picture_notices(move, extension)
+
         for index in filter(group.jobs.__contains__, self.jobs):
             job = group.jobs[index]
-            self._moves[index] = [
-                move.described(
-                    notices
-                    + (data_set_notices(self.layout.format, move, self._options) if self.layout else [])
-                    + (range_notices(move, job, last_frames) if has_range else [])
-                    + list(picture_notices(move, extension))
-                )
-                for move in group.baked[index]
-            ]
+            self._moves[index] = [move.described(list(notices_of(move, job))) for move in group.baked[index]]
             warnings = [
                 f"{move.title} warns with {warning['code']}: {warning['message']}"
                 for move, described in zip(group.baked[index], self._moves[index], strict=True)
@@ -178,31 +180,6 @@ class PendingOutput:
                 more = f" There are {len(warnings) - 3} more warnings." if len(warnings) > 3 else ""
                 faults[index] = {"code": "strict", "message": f"The job is strict, and {' '.join(warnings[:3])}{more}"}
         return faults
-
-    def _capture(self, variant: PathVariant, group: GroupBake) -> None:
-        assert self.layout is not None
-        moves = group.moves_of(self.jobs)
-        scene = moves[0].scene
-        label = (
-            "" if len(self.variants) == 1 else next(text for job, text in variant.labels.items() if job in self.jobs)
-        )
-        jobs = [{name: value for name, value in job.items() if name != "strict"} for job in group.jobs.values()]
-        self._needs_gpu |= needs_gpu(scene)
-        with working_in(scene):
-            captured = capture_moves(self.layout.format, moves, self._options, label, image_extension(scene))
-            self._captured.append((captured, jobs, [(each.name, each.extension) for each in passes_of(scene)]))
-            if variant is self.variants[-1]:
-                captures = [each for each, _, _ in self._captured]
-                self._files = data_set_files(self.layout.format, captures, self._options, self.layout.name)
-        for name in self._files:
-            check_writable(os.path.join(self.layout.folder, name))
-
-    @contextmanager
-    def _recording_refusal(self) -> Iterator[None]:
-        try:
-            yield
-        except PathpaceError as error:
-            self.failure = refusal(error.code, error.message)
 
 
 def _replace_input(file: str, write: Writer, opened: Stamp) -> None:
@@ -225,8 +202,7 @@ def range_notices(move: BakedMove, job: Mapping[str, Any], last_frames: Mapping[
 
     `last_frames` has the end of the last move in each scene.
     """
-    scene, stretch = move.scene, world.stretch(move.scene)
-    first, last = move.report.frame_start / stretch, move.report.frame_end / stretch
+    scene, (first, last) = move.scene, move.timeline_span
     repeated = 1 if move.loops else 0  # a loop's last frame need not play
     sticks_out = first < scene.frame_start - FRAME_TOLERANCE or last - repeated > scene.frame_end + FRAME_TOLERANCE
     is_last = move.report.frame_end == last_frames[scene] and len(move.store.moves) == 1
@@ -239,7 +215,3 @@ def range_notices(move: BakedMove, job: Mapping[str, Any], last_frames: Mapping[
         f"{scene.frame_end}, so outputs differ in their frames. Set scene_range to give them all the move's."
     )
     return [Notice("range_differs", message)]
-
-
-def last_frames_of(moves: Sequence[BakedMove]) -> dict[Any, float]:
-    return {move.scene: move.report.frame_end for move in sorted(moves, key=lambda move: move.report.frame_end)}

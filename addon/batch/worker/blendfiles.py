@@ -14,8 +14,7 @@ from bpy.types import Scene
 
 from ....engine.errors import Notice, PathpaceError, shown, suggestion
 from ...scene import storage, structs
-from ..files import operator_error
-from ..stamps import Stamps, stamp
+from ..files import Stamps, operator_error, stamp
 
 GZIP_MAGIC, ZSTD_MAGIC, SEEK_TABLE_MAGIC = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", 0x8F92EAB1
 

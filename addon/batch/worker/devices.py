@@ -1,14 +1,13 @@
 """Gives a worker, which starts with factory preferences, the Cycles devices of the user's own."""
 
 import json
-import subprocess
-import sys
 from functools import cache
 from typing import Any
 
 import bpy
 
 from ....engine.errors import Notice
+from ...movies import run_in_new_blender
 
 MARK = "Cycles preferences: "
 PRINT_PREFERENCES = f"""import bpy, json, os
@@ -61,8 +60,5 @@ def _cycles() -> Any:
 @cache
 def _user_preferences() -> list[Any] | None:
     """Read them in another process, since loading preferences also starts the user's add-ons."""
-    application = [bpy.app.binary_path, "--background", "--python-expr"]
-    command = application if bpy.app.binary_path else [sys.executable, "-P", "-c"]
-    output = subprocess.run([*command, PRINT_PREFERENCES], stdin=subprocess.DEVNULL, capture_output=True).stdout
-    _, found, rest = output.partition(MARK.encode())
+    _, found, rest = run_in_new_blender(PRINT_PREFERENCES).stdout.partition(MARK.encode())
     return json.loads(rest.splitlines()[0]) if found else None

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,17 +17,17 @@ from ...api import DEFAULT_NAME
 from ...baking.many import bake_in_order
 from ...baking.pipeline import staged_unedited
 from ...baking.stages import Staged
+from ...importing.track_files import import_job_track
 from ...scene import world
 from ...scene.nodes import Node, find
 from ...scene.sequence import timeline_of
 from ...scene.storage import MoveStore, SettingsDict, riders
 from ...scene.takes import plays
 from ...tools.retiming import fit_scene_range
-from ..jobs.patterns import as_file_name
-from ..jobs.values import title_of
+from ..jobs.patterns import as_file_name, track_file
+from ..jobs.values import names_in, title_of
 from ..outputs.baked_move import BakedMove, PlayedObject, timeline_frames
 from .blendfiles import file_notices, scene_named, working_in
-from .job_tracks import job_track, track_file_of
 
 
 @dataclass
@@ -78,8 +78,14 @@ class GroupBake:
                     "output_conflict", f"Two jobs bake {rider} in different scenes. Give both the same."
                 )
             if file := track_file_of(job):
-                with working_in(scene):
-                    settings["path"] = job_track(file, plan.store, job.get("name") or DEFAULT_NAME, self._tracks)
+                if file not in self._tracks:
+                    stored = plan.store.moves.get(job.get("name") or DEFAULT_NAME, {})
+                    earlier = bpy.data.objects.get(str(names_in(stored.get("path"))))
+                    with working_in(scene):
+                        self._tracks[file] = import_job_track(
+                            file, None if earlier in self._tracks.values() else earlier
+                        )
+                settings["path"] = self._tracks[file]
             for name, stored in _moves(plan.store, job.get("name"), settings).items():
                 if name in plan.moves:
                     raise PathpaceError(
@@ -148,6 +154,16 @@ class GroupBake:
             self.faults.setdefault(index, {"code": error.code, "message": message})
 
 
+def track_file_of(job: dict[str, Any]) -> str | None:
+    """Return the file that a job's path names, unless the open .blend has an object or a collection of that name."""
+    file = track_file(job, bpy.data.filepath)
+    return None if file is None or _is_named(job["path"]) else file
+
+
+def _is_named(name: str) -> bool:
+    return name in bpy.data.objects or name in bpy.data.collections
+
+
 def _riders(job: dict[str, Any]) -> list[tuple[Node, Scene]]:
     """Return the riders that a job names, each with the scene to bake it in."""
     scene = scene_named(job["scene"]) if "scene" in job else None
@@ -189,8 +205,7 @@ def _moves(store: MoveStore, name: str | None, settings: dict[str, Any]) -> dict
 
 def _means_no_path(path: Any) -> bool:
     """Tell whether a job's path is the word "none", and is not the name of something in the file."""
-    is_word = isinstance(path, str) and path.strip().casefold() == "none"
-    return is_word and path not in bpy.data.objects and path not in bpy.data.collections
+    return isinstance(path, str) and path.strip().casefold() == "none" and not _is_named(path)
 
 
 def _nothing_stored(job: dict[str, Any]) -> PathpaceError:
@@ -209,6 +224,9 @@ class PathVariant:
 
     jobs: list[int]
     labels: dict[int, str]  # for the jobs that are in this variant alone: a file name for each one's path
+
+    def label_of(self, jobs: Container[int]) -> str:
+        return next((label for job, label in self.labels.items() if job in jobs), "")
 
 
 def path_variants(jobs: Sequence[dict[str, Any]], single_files: Sequence[list[int]]) -> list[PathVariant]:

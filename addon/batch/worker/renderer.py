@@ -5,7 +5,9 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,11 @@ import bpy
 from bpy.types import Scene
 
 from ....engine.errors import PathpaceError
+from ...movies import setup
 from ...scene import dependencies
 from ...scene.nodes import find
-from ..files import operator_error
+from ..files import Stamp, is_unchanged, operator_error
 from ..journal import WrittenFiles, digest
-from ..stamps import Stamp, is_unchanged
 from . import Answer
 from .blendfiles import open_blend, scene_named, working_in
 from .devices import use_preferred_devices
@@ -69,10 +71,9 @@ def passes_of(scene: Scene) -> list[RenderPass]:
 
 
 def redirect(passes: list[RenderPass], folder: str) -> None:
-    """Point every File Output node of the open file, in use or not, into this folder."""
+    """Point every File Output node into this folder."""
     numbers = {(each.node, each.input): number for number, each in enumerate(passes)}
-    trees: list[Any] = [*map(_compositor, bpy.data.scenes), *bpy.data.node_groups]
-    for node in (node for tree in trees if tree for node in tree.nodes if node.type == "OUTPUT_FILE"):
+    for node in setup.file_output_nodes():
         is_multilayer = node.format.file_format == MULTILAYER
         prefix = f"{numbers.get((node, 0), 'unused')}-" if is_multilayer else ""
         if bpy.app.version >= (5, 0):
@@ -134,8 +135,16 @@ def _extension(format: Any) -> str:
     return EXTENSIONS.get(format.file_format, f".{format.file_format.lower()}")
 
 
-# Keys of the driver namespace, which Blender empties whenever a file is opened.
-_SOURCE, _FRAME, _PASSES = "pathpace_render_source", "pathpace_render_frame", "pathpace_render_passes"
+@dataclass
+class OpenShot:
+    """What a worker knows of the file that it has baked and set up."""
+
+    source: str  # a digest of how it was set up
+    passes: list[RenderPass]
+    frame: int | None = None  # the last that was rendered
+
+
+_OPEN_SHOT = "pathpace_render"  # its key in the driver namespace, which Blender empties whenever a file is opened
 
 
 def render_image(
@@ -154,85 +163,54 @@ def render_image(
 
     Each worker bakes the jobs itself, since a saved copy would lose the caches beside the file.
     """
-    source, state = digest(file, stamp, permissions, jobs, scene, camera), _state()
-    if state.get(_SOURCE) != source:
+    source, shot = digest(file, stamp, permissions, jobs, scene, camera), bpy.app.driver_namespace.get(_OPEN_SHOT)
+    if shot is None or shot.source != source:
         open_blend(file, **permissions)
         if not is_unchanged(file, stamp):
             raise PathpaceError("input_changed", f'"{file}" has changed since the poses were taken. Run this again.')
         for fault in GroupBake(dict(enumerate(jobs))).faults.values():
             raise PathpaceError(fault["code"], fault["message"])
         _set_up(scene_named(scene), camera)
-        _state()[_PASSES] = passes_of(scene_named(scene))  # before the frame changes, since muting can be keyed
-        _state()[_SOURCE] = source
+        # The passes are listed before the frame changes, since muting can be keyed.
+        shot = bpy.app.driver_namespace[_OPEN_SHOT] = OpenShot(source, passes_of(scene_named(scene)))
     rendered, files = scene_named(scene), WrittenFiles(**written)
     # Blender renders the passes to a scratch folder, since it would expand any "#" or "{" in the set's own path.
     with working_in(rendered), tempfile.TemporaryDirectory() as scratch:
-        redirect(_state()[_PASSES], scratch)
-        _go_to(rendered, frame)
+        redirect(shot.passes, scratch)
+        _go_to(rendered, frame, shot.frame)
+        shot.frame = frame
         try:
             bpy.ops.render.render(scene=scene)
         except RuntimeError as error:
             raise PathpaceError("render_failed", f'Blender says "{operator_error(error)}".') from None
-        done = _keep_passes(scratch, passes, files)
-        if path:
-            result = next(each for each in bpy.data.images if each.type == "RENDER_RESULT")
-            files.write(path, lambda partial: result.save_render(str(partial), scene=rendered))
-            done.append(path)
-    return {"written": files.stamps_as_written(done)}
-
-
-def check_display() -> Answer:
-    """Draw a tiny image with the graphics driver. Without one, Blender ends its process and raises nothing."""
-    bpy.ops.wm.read_homefile(use_factory_startup=True)
-    render: Any = scene_named(None).render
-    render.engine, render.resolution_x, render.resolution_y = "BLENDER_WORKBENCH", 4, 4
-    bpy.ops.render.render()
-    return {}
-
-
-def needs_gpu(scene: Scene) -> bool:
-    return scene.render.engine != "CYCLES"
-
-
-def image_extension(scene: Scene) -> str:
-    return ".png" if scene.render.is_movie_format else scene.render.file_extension
-
-
-def _state() -> Any:
-    return bpy.app.driver_namespace
-
-
-def _keep_passes(scratch: str, destinations: list[str | None], files: WrittenFiles) -> list[str]:
-    kept = []
-    for number, destination in enumerate(destinations):
-        if destination and (source := rendered_file(scratch, number)):
-            files.write(destination, lambda partial, source=source: shutil.copyfile(source, partial))
-            kept.append(destination)
-    return kept
+        writers = {
+            destination: partial(shutil.copyfile, found)
+            for number, destination in enumerate(passes)
+            if destination and (found := rendered_file(scratch, number))
+        }
+        image = {path: lambda file: setup.render_result().save_render(str(file), scene=rendered)} if path else {}
+        for destination, write in (writers | image).items():
+            files.write(destination, write)
+    return {"written": files.stamps_as_written(writers | image)}
 
 
 def _set_up(scene: Any, camera: str) -> None:
     """Change only the settings that would give other images than the poses describe, or write outside the set."""
-    for each in bpy.data.scenes:  # the compositor may render other scenes too
-        each.render.use_render_cache = False
-        if hasattr(each.render, "use_auto_generate_texture_cache"):  # it writes beside the textures
-            each.render.use_auto_generate_texture_cache = False  # pyright: ignore[reportAttributeAccessIssue]
+    setup.set_up_image(scene, ExitStack())  # for good, since the file is never saved
     use_preferred_devices(scene)
     scene.camera = find(camera, "camera").object
     for marker in scene.timeline_markers:
         marker.camera = None
-    scene.render.use_sequencer = scene.render.use_multiview = False
     if scene.render.is_movie_format:
         if hasattr(scene.render.image_settings, "media_type"):  # from Blender 5
             scene.render.image_settings.media_type = "IMAGE"
         scene.render.image_settings.file_format = "PNG"
 
 
-def _go_to(scene: Scene, frame: int) -> None:
+def _go_to(scene: Scene, frame: int, before: int | None) -> None:
     """Set the frame. Simulations are played up to it, since a worker gets only some of the frames."""
     if dependencies.has_simulation(scene):
-        before = _state().get(_FRAME, frame)
-        for each in range(before + 1 if before < frame else min(dependencies.start_frames(scene)), frame):
+        first = before + 1 if before is not None and before < frame else min(dependencies.start_frames(scene))
+        for each in range(first, frame):
             scene.frame_set(each)
     scene.frame_set(frame)
-    _state()[_FRAME] = frame

@@ -7,21 +7,18 @@ import select
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from ....engine.errors import PathpaceError
 from ..files import PARTIAL_NAME, before_renaming, discard_partials
-from . import ANSWER_MARK, Answer, WorkerRequest, destinations, refusal
+from . import ANSWER_MARK, Answer, WorkerRequest, answer_of, refusal
 from .bake_service import bake
 from .demo import demo
 from .inspection import find_names, inspect
-from .renderer import check_display, render_image
+from .renderer import render_image
 
-SERVICES: dict[str, Callable[..., Answer]] = {
-    each.__name__: each for each in (bake, check_display, demo, find_names, inspect, render_image)
-}
+SERVICES = {each.__name__: each for each in (bake, demo, find_names, inspect, render_image)}
 GRACE_SECONDS = 5  # after a request's timeout, for the command to stop this process
 
 
@@ -47,9 +44,7 @@ def serve() -> NoReturn:
 
 def _answer(do: str, writes: object = (), **arguments: object) -> Answer:
     try:
-        return SERVICES[do](**arguments)
-    except PathpaceError as error:
-        return refusal(error.code, error.message)
+        return answer_of(SERVICES[do], **arguments)
     except Exception as error:
         traceback.print_exc()
         return refusal("internal_error", f"Pathpace failed with {error!r}. Run it with --verbose to see where.")
@@ -61,7 +56,7 @@ def _exiting_if_orphaned(request: WorkerRequest, timeout: float) -> Iterator[Non
 
     def exit_at_end_of_input(*_: object) -> None:
         if select.select([sys.stdin], [], [], 0)[0]:  # nothing else arrives during a request
-            discard_partials(destinations(request))
+            discard_partials(request.get("writes", ()))
             os._exit(0)
 
     if sys.platform != "win32":

@@ -9,8 +9,7 @@ from bpy.types import FileHandler, Operator, OperatorFileListElement
 
 from ....engine.errors import PathpaceError
 from ...importing import TRACK_EXTENSIONS
-from ...importing.geography import ORIGIN_KEY
-from ...importing.track_files import import_track, source_of
+from ...importing.track_files import ORIGIN_KEY, import_track, source_of
 from ...scene import world
 from . import Undoable, viewport
 

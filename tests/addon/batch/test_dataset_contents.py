@@ -18,8 +18,8 @@ from scipy.spatial.transform import Rotation, Slerp
 
 import pathpace
 from pathpace.addon.baking.pipeline import bake_moves
-from pathpace.addon.batch.jobs.job import OutputOptions
-from pathpace.addon.batch.outputs import data_set_formats, surface_points, tables
+from pathpace.addon.batch.jobs import OutputOptions
+from pathpace.addon.batch.outputs import SET_FORMATS, surface_points, tables
 from pathpace.addon.batch.outputs.baked_move import BakedMove
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
@@ -37,20 +37,22 @@ def baked(*moves, rider="Camera"):
     return [BakedMove(store.with_moves(stored), name, bpy.context.scene, result) for name, result in results.items()]
 
 
-def save_set(kind, captures, options):
-    for name, data in data_set_formats.data_set_files(
-        kind, captures, options, "set.json" if kind == "nerf" else "set.tum"
-    ).items():
+def empty_set(kind, **options):
+    return SET_FORMATS[kind]("set.json" if kind == "nerf" else "set.tum", OutputOptions(**options))
+
+
+def save_set(data_set):
+    for name, data in data_set.files().items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_bytes(data)
 
 
 def write(kind, *moves, rider="Camera", **options):
     """Writes a set into the current folder, and checks that the scene stays as it was."""
-    options, moves = OutputOptions(**{"format": kind} | options), baked(*moves, rider=rider)
+    data_set, moves = empty_set(kind, **{"format": kind} | options), baked(*moves, rider=rider)
     before = scenes.state()
-    capture = data_set_formats.capture_moves(kind, moves, options, "", ".png")
-    save_set(kind, [capture], options)
+    capture = data_set.add(moves)
+    save_set(data_set)
     assert scenes.state() == before
     return capture
 
@@ -140,7 +142,7 @@ def test_views_leave_out_rests_and_a_loops_last_frame_and_trajectories_keep_them
     assert [view["frame"] for view in nerf(halves[0], lap)["frames"]] == [*range(1, 13), *range(20, 31)]
 
 
-@pytest.mark.parametrize("kind", data_set_formats.FORMATS)
+@pytest.mark.parametrize("kind", SET_FORMATS)
 def test_frame_step_takes_every_nth_image_under_the_same_name(shot, kind):
     assert write(kind, LINE, frame_step=5).images == write(kind, LINE).images[::5]
 
@@ -200,16 +202,20 @@ def test_the_command_renders_a_model_whose_points_lie_on_what_the_images_show(co
         )
 
 
-def test_several_takes_share_a_set_of_views_but_not_a_trajectory(shot):
-    def captures(kind, *labels):
-        return [data_set_formats.capture_moves(kind, baked(LINE), OutputOptions(), label, ".jpg") for label in labels]
+def test_several_takes_share_a_set_of_views_but_not_a_trajectory(scene, shot):
+    def captured(kind, *labels):
+        data_set = empty_set(kind)
+        for label in labels:
+            data_set.add(baked(LINE), label)
+        return data_set
 
-    save_set("colmap", captures("colmap", "High orbit", "Low"), OutputOptions())
+    scene.render.image_settings.file_format = "JPEG"
+    save_set(captured("colmap", "High orbit", "Low"))
     names = {image.name for image in pycolmap.Reconstruction("sparse/0").images.values()}
     assert names == {f"{label}_{frame:04}.jpg" for label in ("High_orbit", "Low") for frame in range(1, 26)}
     for kind, message in (("tum", "{path}"), ("euroc", "{path}"), ("nerf", "share the image")):
         with pytest.raises(pathpace.PathpaceError, match=message):
-            save_set(kind, captures(kind, "a b", "a_b" if kind == "nerf" else "c"), OutputOptions())
+            captured(kind, "a b", "a_b" if kind == "nerf" else "c")
 
 
 @pytest.mark.parametrize("kind", ["tum", "euroc"])
@@ -228,7 +234,7 @@ def test_evo_reads_the_optical_poses_that_blender_plays(scene, camera, orbit, ki
 
 
 def test_only_a_trajectory_without_images_may_be_of_another_object(shot, car):
-    for kind in data_set_formats.FORMATS:
+    for kind in SET_FORMATS:
         assert refusal(kind, LINE, rider="Car", render=True).code == "not_a_camera"
     write("euroc", LINE, rider="Car")
     assert imu()[2] == pytest.approx(np.tile([0, 0, 9.81], (202, 1)), abs=1e-4) and not Path("mav0/cam0").exists()
@@ -296,7 +302,9 @@ def test_the_cube_of_instant_ngp_holds_the_cameras_and_the_scene(scene, shot, fo
 
 def test_colmap_warns_of_a_principal_point_off_center(scene, camera, shot):
     def codes(kind="colmap"):
-        return [each.code for each in data_set_formats.data_set_notices(kind, baked(LINE)[0], OutputOptions())]
+        data_set, moves = empty_set(kind), baked(LINE)
+        data_set.add(moves)
+        return [each.code for each in data_set.notices(moves[0])]
 
     render = scene.render
     render.use_border = render.use_crop_to_border = True

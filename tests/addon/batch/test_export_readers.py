@@ -16,9 +16,9 @@ from exporting import MOVE, bake, export, gltf_keys
 
 import pathpace
 from pathpace.addon.batch.files import write_whole
-from pathpace.addon.batch.jobs.job import OutputOptions
-from pathpace.addon.batch.outputs import exporters, exports
-from pathpace.addon.batch.outputs.export_cameras import picture_notices
+from pathpace.addon.batch.jobs import OutputOptions
+from pathpace.addon.batch.outputs import exports
+from pathpace.addon.batch.outputs.exports.cameras import picture_notices
 
 PLAYED = {"object": "Camera", "export_only": True}
 FRAMES = [1, 13, 25]
@@ -66,7 +66,7 @@ def test_other_readers_see_the_picture_that_blender_renders(scene, shot, camera,
 
 @pytest.mark.parametrize("extension", [".glb", ".fbx", ".abc", ".usdc"])
 def test_the_check_refuses_another_picture(scene, shot, camera, extension):
-    scene.frame_end, right = 25, exporters.EXPORTERS[extension]
+    scene.frame_end, right = 25, exports.EXPORTERS[extension]
 
     def wrongly(request):
         camera.data.sensor_width = 30
@@ -80,7 +80,7 @@ def test_the_check_refuses_another_picture(scene, shot, camera, extension):
 def test_the_check_refuses_a_lost_zoom(scene, shot, camera, extension, since):
     if bpy.app.version < since:
         pytest.skip("this Blender's importer reads no zoom")
-    scene.frame_end, right = 25, exporters.EXPORTERS[extension]
+    scene.frame_end, right = 25, exports.EXPORTERS[extension]
     scenes.key(camera.data, "lens", {1: 50, 25: 80})
 
     def wrongly(request):

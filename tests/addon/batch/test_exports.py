@@ -13,9 +13,9 @@ from exporting import MOVE, bake, export, gltf_keys
 
 import pathpace
 from pathpace.addon.batch.files import write_whole
-from pathpace.addon.batch.jobs.job import OutputOptions
+from pathpace.addon.batch.jobs import OutputOptions
 from pathpace.addon.batch.outputs import exports
-from pathpace.addon.batch.outputs.exporters import EXPORTERS
+from pathpace.addon.batch.outputs.exports import EXPORTERS
 
 every_format = pytest.mark.parametrize("extension", [".glb", ".fbx", ".abc", ".usdc"])
 whole_or_not = pytest.mark.parametrize("only_moves", [False, True])

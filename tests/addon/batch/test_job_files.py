@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathpace import PathpaceError
-from pathpace.addon.batch.jobs.job import FIELDS
-from pathpace.addon.batch.jobs.job_files import MAX_BYTES, MAX_JOBS, read_jobs
+from pathpace.addon.batch.jobs import FIELDS, MAX_JOBS
+from pathpace.addon.batch.jobs.job_files import MAX_BYTES, read_jobs
 from pathpace.addon.batch.jobs.patterns import as_file_name, for_each_file
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from pathpace import PathpaceError
+from pathpace.addon.batch.jobs import FIELDS, Job
 from pathpace.addon.batch.jobs.headings import LOOSE_FIELDS, field_of, intended_field
-from pathpace.addon.batch.jobs.job import FIELDS, Job
 from pathpace.addon.batch.jobs.job_files import read_jobs
 
 
@@ -48,7 +48,7 @@ def test_a_faulty_list_of_outputs_fails_its_job(output):
 
 
 def test_a_backslash_in_a_flag_is_part_of_the_name():
-    assert Job.of({"file": "s.blend", "output": ["a\\b.csv", "c.csv"]}, "", ".").fields["output"][0] == "a\\b.csv"
+    assert Job.of({"file": "s.blend", "output": ["a\\b.csv", "c.csv"]}).fields["output"][0] == "a\\b.csv"
 
 
 @pytest.mark.parametrize("name", ["render", "only_moves", "strict", "scene_range"])

@@ -81,7 +81,7 @@ def test_a_pool_keeps_its_worker_between_calls_and_replaces_one_that_died_idle(s
     save("a.blend", 'import os; open("pids", "a").write(f"{os.getpid()} "); os.write(1, b"pathpace answers 1\\n")')
     with closing(LocalPool(3, 120, False)) as pool:
         for call in range(3):
-            ((_, answer),) = pool.answers([request("inspect", "a.blend")])
+            ((_, answer),) = pool.answers({0: request("inspect", "a.blend")})
             assert "Rail" in answer["text"]
             pids = [int(word) for word in Path("pids").read_text().split()]
             if call == 1:
@@ -94,7 +94,7 @@ def test_requests_and_answers_of_megabytes_arrive_whole(save, shot):
     save("a.blend")
     name = "x" * 5_000_000
     with closing(LocalPool(1, 120, False)) as pool:
-        ((_, answer),) = pool.answers([request("inspect", "a.blend", **{name: 1})])
+        ((_, answer),) = pool.answers({0: request("inspect", "a.blend", **{name: 1})})
     assert name in answer["refusal"]["message"]
 
 

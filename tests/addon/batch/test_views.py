@@ -11,7 +11,7 @@ import pytest
 import scenes
 
 import pathpace
-from pathpace.addon.batch.jobs.job import Job
+from pathpace.addon.batch.jobs import Job
 from pathpace.addon.batch.jobs.job_files import read_jobs
 from pathpace.addon.batch.jobs.values import title_of
 from pathpace.addon.batch.worker.inspection import find_names, inspect
@@ -133,5 +133,5 @@ def test_long_lists_of_views_get_short_and_distinct_file_names():
 
 
 def test_a_list_that_holds_no_names_fails_its_job():
-    job = Job.of({"file": "a.blend", "output": "{path}.csv", "object": "Camera", "path": [1, 2]}, "", ".")
+    job = Job.of({"file": "a.blend", "output": "{path}.csv", "object": "Camera", "path": [1, 2]})
     assert job.entries()[0]["code"] == "bad_value"

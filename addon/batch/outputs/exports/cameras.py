@@ -9,14 +9,14 @@ import bpy
 import numpy as np
 from bpy.types import Scene
 
-from ....engine.errors import Notice
-from ....engine.numerics.arrays import Array
-from ...reading.camera import CameraProbe
-from ...reading.pictures import aspect, picture_width, shift_unit
-from ...scene import structs
-from ...scene.dependencies import is_animated
-from ...scene.nodes import AnyObject
-from .baked_move import BakedMove, timeline_frames
+from .....engine.errors import Notice
+from .....engine.numerics.arrays import Array
+from ....reading.camera import CameraProbe
+from ....reading.pictures import aspect, picture_width, shift_unit
+from ....scene import structs
+from ....scene.dependencies import is_animated
+from ....scene.nodes import AnyObject
+from ..baked_move import BakedMove, timeline_frames
 
 PICTURE_TOLERANCE = 1e-4  # as a fraction of the picture's width
 WITHOUT_SHIFT, WITH_FIXED_SHIFT = (".chan", ".glb", ".gltf"), (".fbx",)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,14 +13,14 @@ import bpy
 import numpy as np
 from bpy.types import Scene
 
-from ....engine.numerics.arrays import Array
-from ...reading.pictures import is_perspective
-from ...reading.sampling import spot_checks
-from ...reading.transforms import WorldMatrix
-from ...scene import world
-from ...scene.nodes import AnyObject, Node
-from .baked_move import BakedMove
-from .export_cameras import PICTURE_TOLERANCE, pictures
+from .....engine.numerics.arrays import Array
+from ....reading.pictures import is_perspective
+from ....reading.sampling import spot_checks
+from ....reading.transforms import WorldMatrix
+from ....scene import world
+from ....scene.nodes import AnyObject, Node
+from ..baked_move import BakedMove
+from .cameras import PICTURE_TOLERANCE, pictures
 
 FROM_Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]], float)
 
@@ -53,7 +53,7 @@ class Exporter:
     name: str
     is_available: Callable[[], bool]
     export: Callable[[ExportRequest], object]
-    read: Callable[[ExportRequest], AbstractContextManager[Hierarchy]]
+    read: Callable[[ExportRequest, ExitStack], Hierarchy]  # which holds until the stack is closed
     as_rendered: bool = False  # whether it omits what is disabled in renders
     negative_frames: bool = False  # whether it can start before frame 0
     holds_bones: bool = True

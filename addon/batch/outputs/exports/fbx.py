@@ -1,8 +1,7 @@
 """How Blender's FBX exporter is called, and how its file is read back."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 import bpy
@@ -12,16 +11,7 @@ from mathutils import Euler, Matrix
 from .....engine.numerics.arrays import Array
 from ....scene import world
 from ....scene.dependencies import is_animated
-from ..export_check import (
-    FROM_Y_UP,
-    Exporter,
-    ExportRequest,
-    Hierarchy,
-    enable_addon,
-    from_unit,
-    image_nodes,
-    interpolated,
-)
+from .check import FROM_Y_UP, Exporter, ExportRequest, Hierarchy, enable_addon, from_unit, image_nodes, interpolated
 
 FBX_TICKS_PER_SECOND = 46186158000
 MILLIMETRES_PER_INCH = 25.4
@@ -41,8 +31,7 @@ def _export_fbx(request: ExportRequest) -> None:
     )
 
 
-@contextmanager
-def _read_fbx(request: ExportRequest) -> Iterator[Hierarchy]:
+def _read_fbx(request: ExportRequest, undo: ExitStack) -> Hierarchy:
     from io_scene_fbx import parse_fbx  # pyright: ignore[reportMissingImports]  # it comes with Blender
 
     sections, fps = _fbx_children(parse_fbx.parse(str(request.file))[0]), world.frame_rate(request.scene)
@@ -85,7 +74,7 @@ def _read_fbx(request: ExportRequest) -> Iterator[Hierarchy]:
         return [(name, picture(key, name, frames)) for key, name in held if kind[key] == (b"NodeAttribute", b"Camera")]
 
     (centimetres,) = _fbx_properties(sections[b"GlobalSettings"])[b"UnitScaleFactor"]
-    yield Hierarchy(names, parents, local, from_unit(centimetres / 100, request) @ FROM_Y_UP, cameras)
+    return Hierarchy(names, parents, local, from_unit(centimetres / 100, request) @ FROM_Y_UP, cameras)
 
 
 def _fbx_children(element: Any) -> dict[bytes, Any]:

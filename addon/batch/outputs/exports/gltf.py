@@ -3,8 +3,7 @@
 import base64
 import json
 import struct
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +14,7 @@ from mathutils import Matrix, Quaternion
 from .....engine.numerics.arrays import Array
 from ....scene import structs, world
 from ....scene.dependencies import is_animated
-from ..export_check import (
-    FROM_Y_UP,
-    Exporter,
-    ExportRequest,
-    Hierarchy,
-    enable_addon,
-    from_unit,
-    interpolated,
-)
+from .check import FROM_Y_UP, Exporter, ExportRequest, Hierarchy, enable_addon, from_unit, interpolated
 
 GLTF_ADDON = "io_scene_gltf2"
 GLB_HEADER, CHUNK_HEADER = struct.Struct("<4sII"), struct.Struct("<I4s")
@@ -127,8 +118,7 @@ def _correct_gltf_times(document: GltfDocument, request: ExportRequest) -> None:
             document.json["accessors"][index] |= {"min": [float(times[0])], "max": [float(times[-1])]}
 
 
-@contextmanager
-def _read_gltf(request: ExportRequest) -> Iterator[Hierarchy]:
+def _read_gltf(request: ExportRequest, undo: ExitStack) -> Hierarchy:
     document, fps = GltfDocument(request.file), world.frame_rate(request.scene)
     nodes = dict(enumerate(document.json.get("nodes", [])))
     samplers = {_pointer(target) or (target["node"], target["path"]): each for target, each in document.channels}
@@ -154,7 +144,7 @@ def _read_gltf(request: ExportRequest) -> Iterator[Hierarchy]:
 
     names = {index: node.get("name", "") for index, node in nodes.items()}
     parents = {child: index for index, node in nodes.items() for child in node.get("children", [])}
-    yield Hierarchy(names, parents, local, from_unit(1, request) @ FROM_Y_UP, cameras)
+    return Hierarchy(names, parents, local, from_unit(1, request) @ FROM_Y_UP, cameras)
 
 
 GLTF = Exporter("glTF", lambda: enable_addon(GLTF_ADDON), _export_gltf, _read_gltf)

@@ -8,17 +8,22 @@ from typing import Any, cast
 import bpy
 from bpy.types import Scene
 
-from ....engine.errors import PathpaceError
-from ...scene import actions, structs, world
-from ...scene.dependencies import PARENTING
-from ...scene.nodes import AnyObject
-from ...scene.storage import MoveStore
-from ..files import Writer
-from ..jobs.job import OutputOptions
-from ..worker.blendfiles import working_in
-from .baked_move import BakedMove
-from .export_cameras import fit_sensors
-from .export_check import Exporter, ExportRequest, PlayedMatrices, played, scene_frames
+from .....engine.errors import PathpaceError
+from ....scene import actions, structs, world
+from ....scene.dependencies import PARENTING
+from ....scene.nodes import AnyObject
+from ....scene.storage import MoveStore
+from ...files import Writer
+from ...jobs import OutputOptions
+from ...worker.blendfiles import working_in
+from ..baked_move import BakedMove
+from .caches import ALEMBIC, USD
+from .cameras import fit_sensors
+from .check import Exporter, ExportRequest, PlayedMatrices, played, scene_frames
+from .fbx import FBX
+from .gltf import GLTF
+
+EXPORTERS = {".glb": GLTF, ".gltf": GLTF, ".fbx": FBX, ".abc": ALEMBIC, ".usd": USD, ".usda": USD, ".usdc": USD}
 
 
 def export(exporter: Exporter, extension: str, moves: Sequence[BakedMove], options: OutputOptions) -> Writer:
@@ -73,7 +78,8 @@ def _faults_of_export(
     exporter.export(request)
     if not request.file.exists():
         raise OSError(f"Blender's {exporter.name} exporter wrote nothing")
-    with exporter.read(request) as exported:
+    with ExitStack() as undo:
+        exported = exporter.read(request, undo)
         return {each.node: fault for each in expected if (fault := each.fault_in(exported))}
 
 

@@ -1,7 +1,7 @@
 """How Blender's Alembic and USD exporters are called, and how their files are read back."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,7 +13,7 @@ from .....engine.numerics.arrays import Array
 from ....reading.eval_scenes import TemporaryScene
 from ....scene import actions, world
 from ...worker.blendfiles import working_in
-from ..export_check import Exporter, ExportRequest, Hierarchy, from_unit, image_nodes
+from .check import Exporter, ExportRequest, Hierarchy, from_unit, image_nodes
 
 
 def _curve_objects() -> list[Any]:
@@ -81,32 +81,35 @@ def _usd_layer(file: Path) -> Any:
     return Sdf.Layer.OpenAsAnonymous(str(file))  # pyright: ignore[reportAttributeAccessIssue]  # it has no stubs
 
 
-def _usd_unit(request: ExportRequest) -> float:
-    if _usd_ignores_unit(request):
-        layer = _usd_layer(request.file)  # its root does not keep it alive
-        return layer.pseudoRoot.GetInfo("metersPerUnit")
-    return world.metres_per_unit(request.scene)
-
-
-def _import_usd_cameras(file: str) -> None:
+def _read_usd(request: ExportRequest, undo: ExitStack) -> Hierarchy:
     others = ("meshes", "curves", "lights", "materials", "volumes", "shapes", "skeletons", "points")
     options: Any = {f"import_{each}": False for each in others}
-    bpy.ops.wm.usd_import(filepath=file, set_frame_range=False, **options)
+    cameras = _imported_cameras(partial(bpy.ops.wm.usd_import, **options), (4, 5), request)
+    unit = np.eye(4)
+    if _usd_ignores_unit(request):
+        layer = _usd_layer(request.file)  # its root does not keep it alive
+        unit = from_unit(layer.pseudoRoot.GetInfo("metersPerUnit"), request)
+    return _read_cache(request, cameras, unit, undo)
 
 
-def _import_alembic(file: str) -> None:
-    bpy.ops.wm.alembic_import(filepath=file, set_frame_range=False, as_background_job=False)
+def _read_alembic(request: ExportRequest, undo: ExitStack) -> Hierarchy:
+    cameras = _imported_cameras(partial(bpy.ops.wm.alembic_import, as_background_job=False), (5, 2), request)
+    return _read_cache(request, cameras, np.eye(4), undo)
 
 
-def _imported_cameras(import_file: Callable[[str], None], request: ExportRequest) -> list[tuple[str, Array]]:
-    """Return each camera's pictures on the export's frames, as far as the importer reads them."""
+def _imported_cameras(
+    importer: Callable[..., object], animated_since: tuple[int, int], request: ExportRequest
+) -> list[tuple[str, Array]]:
+    """Return each camera's pictures on the export's frames, as far as this Blender's importer reads them."""
+    if not any(obj.type == "CAMERA" for obj in request.moving):
+        return []
     frames = request.frames
-    if bpy.app.version < ((5, 2) if request.file.suffix == ".abc" else (4, 5)):
+    if bpy.app.version < animated_since:
         frames = frames[: int(frames[0] >= 0)]  # it reads only the sample nearest to time 0
     with TemporaryScene(request.scene) as temporary, working_in(temporary.scene):
         temporary.scene.frame_current, before = request.frames[0], set(bpy.data.user_map())
         try:
-            import_file(str(request.file))
+            importer(filepath=str(request.file), set_frame_range=False)
             return [(obj.name, _pictures(obj.data, frames)) for obj in temporary.scene.objects if obj.type == "CAMERA"]
         finally:
             bpy.data.batch_remove([each for each in bpy.data.user_map() if each not in before])
@@ -120,63 +123,51 @@ def _pictures(camera: Any, frames: range) -> Array:
     return np.array([width, height, x * side, y * side]) / lens
 
 
-@contextmanager
-def _read_cache(import_file: Callable[[str], None], request: ExportRequest) -> Iterator[Hierarchy]:
+def _read_cache(request: ExportRequest, cameras: list[tuple[str, Array]], unit: Array, undo: ExitStack) -> Hierarchy:
     """Read the transforms of Alembic or USD through Transform Cache constraints."""
-    cameras = _imported_cameras(import_file, request) if any(obj.type == "CAMERA" for obj in request.moving) else []
-    unit = np.eye(4) if request.file.suffix == ".abc" else from_unit(_usd_unit(request), request)
     before = set(bpy.data.cache_files)
     bpy.ops.cachefile.open(filepath=str(request.file), relative_path=False)
-    with TemporaryScene(request.scene) as temporary:
-        (cache,) = map(temporary.temporary, set(bpy.data.cache_files) - before)
-        cache.scale = 1
+    temporary = undo.enter_context(TemporaryScene(request.scene))
+    (cache,) = map(temporary.temporary, set(bpy.data.cache_files) - before)
+    cache.scale = 1
 
-        def reader(path: str) -> Any:
-            empty = temporary.add(None)
-            constraint = empty.constraints.new("TRANSFORM_CACHE")
-            constraint.cache_file, constraint.object_path = cache, path
-            return empty
+    def reader(path: str) -> Any:
+        empty = temporary.add(None)
+        constraint = empty.constraints.new("TRANSFORM_CACHE")
+        constraint.cache_file, constraint.object_path = cache, path
+        return empty
 
-        def local(path: PurePosixPath, frames: Array) -> Array:
-            empty, matrices = reader(str(path)), []
-            for frame in frames:
-                temporary.go(frame)
-                matrices.append(np.array(temporary.evaluated(empty).matrix_world))
-            empty.constraints.clear()
-            return np.array(matrices)
+    def local(path: PurePosixPath, frames: Array) -> Array:
+        empty, matrices = reader(str(path)), []
+        for frame in frames:
+            temporary.go(frame)
+            matrices.append(np.array(temporary.evaluated(empty).matrix_world))
+        empty.constraints.clear()
+        return np.array(matrices)
 
-        def pictures(frames: Array) -> list[tuple[str, Array]]:
-            index = frames.astype(int) - request.frames[0]
-            return [(name, each[:, index[index < each.shape[1]]]) for name, each in cameras]
+    def pictures(frames: Array) -> list[tuple[str, Array]]:
+        index = frames.astype(int) - request.frames[0]
+        return [(name, each[:, index[index < each.shape[1]]]) for name, each in cameras]
 
-        reader("")  # Blender lists a file's paths only once something depends on it
-        temporary.go(0)
-        listed = [PurePosixPath(each.path) for each in temporary.evaluated(cache).object_paths]
-        # Alembic lists an object's shape in place of its transform.
-        paths = sorted({path for each in listed for path in (each, *each.parents) if path.name})
-        parents = {path: path.parent for path in paths if path.parent.name}
-        yield Hierarchy({path: path.name for path in paths}, parents, local, unit, pictures)
-
-
-def _built_with(option: str) -> bool:
-    return getattr(bpy.app.build_options, option)
+    reader("")  # Blender lists a file's paths only once something depends on it
+    temporary.go(0)
+    listed = [PurePosixPath(each.path) for each in temporary.evaluated(cache).object_paths]
+    # Alembic lists an object's shape in place of its transform.
+    paths = sorted({path for each in listed for path in (each, *each.parents) if path.name})
+    parents = {path: path.parent for path in paths if path.parent.name}
+    return Hierarchy({path: path.name for path in paths}, parents, local, unit, pictures)
 
 
 ALEMBIC = Exporter(
     "Alembic",
-    lambda: _built_with("alembic"),
+    lambda: bool(bpy.app.build_options.alembic),
     _export_alembic,
-    partial(_read_cache, _import_alembic),
+    _read_alembic,
     as_rendered=True,
     negative_frames=True,
     holds_bones=False,
     reads_bones=False,
 )
 USD = Exporter(
-    "USD",
-    lambda: _built_with("usd"),
-    _export_usd,
-    partial(_read_cache, _import_usd_cameras),
-    as_rendered=True,
-    reads_bones=False,
+    "USD", lambda: bool(bpy.app.build_options.usd), _export_usd, _read_usd, as_rendered=True, reads_bones=False
 )
