@@ -187,7 +187,8 @@ def test_each_bad_job_gets_its_own_error_and_the_rest_finish(command, save, shot
 
 def test_a_python_without_blender_is_told_what_to_install(command):
     Path("lacking").mkdir(), Path("lacking/bpy.py").write_text("raise ImportError('No module named bpy')")
-    result = command("demo", env=os.environ | {"PYTHONPATH": "lacking"})
+    path = os.pathsep.join(filter(None, ["lacking", os.environ.get("PYTHONPATH")]))
+    result = command("demo", env=os.environ | {"PYTHONPATH": path})
     assert result.returncode == 1
     assert "No module named bpy" in result.stderr and "pathpace[blender]" in result.stderr
 
