@@ -54,7 +54,7 @@ def _planned(request: BakeRequest, records: RiderRecords) -> Trajectory:
     """A refusal offers only values that have been tried."""
     records = without_later_zooms(request, records) if request.settings.dolly_zoom else records
     notices, inputs = check_camera(request.rider, request.settings), read_timing_inputs(request)
-    problem = _on_baked_side(request, replace(inputs, notices=(*notices, *inputs.notices)))
+    problem = _on_baked_side(request, replace(inputs, notices=(*notices, *inputs.notices)) if notices else inputs)
     was_timed = False
 
     def noted(attempt: MoveProblem) -> Body:
@@ -101,9 +101,10 @@ def _within_limits(
 ) -> Trajectory:
     attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
     while True:
-        body = solve(replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
+        body = solve(problem)
         if samples is None or frames != body.frame_end:
             samples, frames = read_scene_samples(request, body, records), body.frame_end
         trajectory = sharing.computed(build_trajectory, body, samples, attempt.settings)
         if (attempt := next_attempt(trajectory, attempt)) is None:
             return trajectory
+        problem = replace(problem, settings=attempt.settings, ceilings=attempt.ceilings)

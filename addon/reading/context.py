@@ -75,10 +75,10 @@ class MoveContext:
         if settings.ends_with_scene and self.starts:
             clock = _before_next_move(clock, self._start_frames, self.store)
         # Gravity that is not used reads as none, so that changing it does not put the move out of date.
-        gravity = world.gravity(scene) * bool(settings.bank or settings.profile.uses_gravity)
+        gravity = world.gravity(scene) + 0.0 if settings.bank or settings.profile.uses_gravity else np.zeros(3)
         if settings.bank and settings.time_scale != 1:  # a slowed move leans as much as it did under weaker gravity
             gravity = (gravity if gravity.any() else np.array([0, 0, -STANDARD_GRAVITY])) / settings.time_scale**2
-        return SceneValues(clock, world.metres_per_unit(scene), world.stretch(scene), gravity + 0.0)
+        return SceneValues(clock, world.metres_per_unit(scene), clock.scene_step, gravity)
 
     @property
     def follows_a_move(self) -> bool:

@@ -12,14 +12,13 @@ from ...engine.caches import Cache
 from ...engine.inputs import ParentSpace, SceneSamples, TimingInputs
 from ...engine.numerics.piecewise import Piecewise
 from ...engine.numerics.tracks import Track
-from ...engine.timing.problem import TimingProblem
 from ..scene.dependencies import Source
 
 Value = TypeVar("Value")
 
 MAX_READINGS, MAX_COMPUTED = 50_000, 512
 LARGE = MAX_READINGS // 64  # the size of a reading that holds a surface, or values on many frames
-BY_FIELDS = {TimingInputs, TimingProblem, SceneSamples, ParentSpace, Track, Piecewise}
+BY_FIELDS = {TimingInputs, SceneSamples, ParentSpace, Track, Piecewise}
 
 
 @dataclass
@@ -78,14 +77,15 @@ def computed(function: Callable[..., Value], *arguments: Any) -> Value:
 def _content(value: Any) -> Hashable:
     """Return a key that is equal only for values that are. Other kinds of object compare in their own way."""
     kind = type(value)
-    if value is None or kind is float or kind is str:
+    if kind is float or kind is str:
         return value
     if kind is np.ndarray:
         return value.shape, value.tobytes()
     if kind in BY_FIELDS:
-        return tuple([_content(getattr(value, name)) for name in kind.__dataclass_fields__])
+        fields = [getattr(value, name) for name in kind.__dataclass_fields__]
+        return tuple([each if each is None else _content(each) for each in fields])
     if kind is dict:
         return tuple([(key, _content(each)) for key, each in value.items()])
-    if isinstance(value, tuple | list):
+    if isinstance(value, (tuple, list)):
         return tuple(map(_content, value))
     return getattr(value, "identity", value)

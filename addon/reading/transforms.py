@@ -154,12 +154,13 @@ def location_keys(node: Node) -> Array:
 def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
     """Return matrices as an array of (3, 4, n), in metres."""
     rows = [matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices]
-    return check_finite(np.array(rows).reshape(-1, 3, 4) * metres_per_unit, whose).transpose(1, 2, 0)
+    values = check_finite(np.array(rows), whose).T.reshape(3, 4, -1)
+    return values if metres_per_unit == 1 else values * metres_per_unit
 
 
 def check_finite(values: Array, whose: object) -> Array:
     """Return the numbers of a transform, or refuse them if any is infinite or NaN."""
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Fix it, or its parent's.")
     return values
 

@@ -83,7 +83,8 @@ class BakeRecord(NamedTuple):
 
     def merged(self, channel: ChannelId) -> tuple[Array, Array, BoundaryKeys]:
         """Return the keys that an F-curve has under this record, the user's that it hides, and those between moves."""
-        ranges = [self._key_range(move, channel) for move in self.moves if channel in move.channels]
+        moves = [move for move in self.moves if channel in move.channels]
+        ranges = [self._key_range(move, channel) for move in moves]
         if len(user_keys := self.keys.channel(channel).user_keys):
             ranges += self.keys.window.outer_ranges(channel, self.keys.stored.moves)
         shutter = world.shutter(world.scene_of(self.keys.node.object)) if len(self.moves) > 1 else None
@@ -91,7 +92,7 @@ class BakeRecord(NamedTuple):
         for key in self._edited_leads(channel, boundary.added) if boundary.added else ():
             for name in POINTS:
                 merged[name][frames_of(merged) == key["co"][0]] = key[name]
-        laid = [move for move in self.moves if channel in move.channels and _adds_to_keys(move)]
+        laid = list(filter(_adds_to_keys, moves))
         if (
             laid
             and len(base := self._replace(moves=tuple(m for m in self.moves if m not in laid)).merged(channel)[0]) > 1
@@ -124,6 +125,8 @@ class BakeRecord(NamedTuple):
 
     def neighbour(self, channels: Sequence[ChannelId], first: float, last: float) -> Neighbour | None:
         """Find the values that Blender will blend a new move with: of a move that ends where it starts, or a user's."""
+        if not (self.moves or self.keys.has_curves):
+            return None
         return self.near((first, last))._neighbour(channels, first, last)
 
     def _neighbour(self, channels: Sequence[ChannelId], first: float, last: float) -> Neighbour | None:
@@ -151,9 +154,8 @@ class RiderRecords:
     def of(self, owner: Owner = RIDER) -> BakeRecord:
         store = self.store
         node = store.rider if owner.reference is None else store.resolver.node(owner.reference, "keys")
-        if (node, owner.data) not in self._read:
-            self._read[node, owner.data] = OwnerKeys(node, owner.data, store.bone if owner == RIDER else None)
-        keys = self._read[node, owner.data]
+        if (keys := self._read.get((node, owner.data))) is None:
+            keys = self._read[node, owner.data] = OwnerKeys(node, owner.data, store.bone if owner == RIDER else None)
         return self.changed.get(keys) or BakeRecord(keys, keys.moves)
 
     def node_of(self, owner: Owner) -> Node | None:

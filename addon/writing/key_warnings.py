@@ -68,6 +68,8 @@ JUMP = 1.5  # times the move's own step at that end
 
 def other_keys_notices(result: BakeResult, record: BakeRecord) -> list[Notice]:
     """Return a warning for each end of a move at which the rider jumps."""
+    if not record.keys.has_curves:
+        return []
     notices: dict[int, Notice] = {}
     near = record.near()
     for keys in result.keys:

@@ -138,9 +138,9 @@ def merge_keys(
     With `exact`, moves that share a frame are known to agree on it.
     """
     shown, hidden = _shown_and_hidden(user_keys, ranges) if len(user_keys) else (user_keys, user_keys)
+    if len(ranges) == 1 and ranges[0].is_new and len(shown) == 0 and not _leads_out(ranges[0]):
+        return ranges[0].keys, hidden, BoundaryKeys()  # a move that is alone has nothing to be joined to
     ranges = sorted((each for each in ranges if len(each.keys) > 1), key=lambda each: each.first)
-    if len(ranges) == 1 and len(shown) == 0 and not _leads_out(ranges[0]):
-        return ranges[0].keys if ranges[0].is_new else _with_open_ends(ranges[0].keys), hidden, BoundaryKeys()
     ranges = [replace(each, keys=_with_open_ends(each.keys)) for each in ranges]
     boundary, parts, theirs = BoundaryKeys(), [], frames_of(shown).tolist()
     for before, after in pairwise([None, *ranges, None]):

@@ -13,6 +13,7 @@ from .merging import ALIGNED, FREE, BoundaryKeys, frames_of, slice_of
 
 LANDMARKS = 8
 SNAPPING = 0.51  # frames; how far Blender's snapping can move a key that is scaled
+_ZERO = np.zeros(1, np.float32)
 
 Span = tuple[float, float]
 
@@ -261,4 +262,4 @@ def _span_at(frames: Array, start: int, size: int) -> Span | None:
 
 
 def _checksum(values: Array) -> int:
-    return zlib.crc32((values + np.float32(0)).tobytes())  # adding zero makes them contiguous, and turns -0 into 0
+    return zlib.crc32((values.copy() + _ZERO).tobytes())  # a copy is aligned, and adding zero turns -0 into 0
