@@ -14,7 +14,7 @@ from ..scene.dependencies import animation_curves
 from ..scene.storage import MoveStore, riders
 
 MAX_PREVIEW_WIDTH = 1280
-MIN_SIZE = 4  # pixels; Blender renders nothing smaller
+MIN_SIZE = 16  # pixels; Blender encodes no smaller movie
 BURNT_IN = ("use_stamp_frame", "use_stamp_camera", "use_stamp_lens", "use_stamp_labels")
 TEXT_SIZE = 1 / 50  # of the width, at which those fit on one line
 MIN_TEXT_SIZE = 8  # pixels

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import bpy
+import in_process
 import pytest
 
 from pathpace.addon.batch.worker import devices, renderer
@@ -56,3 +57,12 @@ def test_the_command_warns_and_renders_without_a_gpu(command, save, scene, camer
     status, (entry,) = command.run([job])
     assert status == 0 and [each["code"] for each in entry["warnings"]] == ["no_gpu", "off_center"]
     assert "name no GPU" in entry["warnings"][0]["message"] and command.last.stderr.count("rendered set") == 2
+
+
+def test_only_a_rendered_movie_asks_for_a_gpu(save, scene, camera, shot, cycles):
+    scene.cycles.samples, scene.cycles.use_denoising, scene.frame_end = 1, False, 2
+    scene.render.resolution_x = scene.render.resolution_y = 8
+    save("a.blend")
+    for output, codes in (("a.mp4", ["no_gpu"]), ("a.csv", [])):
+        (move,) = in_process.bake("a.blend", output, in_process.MOVE | {"frame_end": 2, "render": True})
+        assert [each["code"] for each in move["warnings"]] == codes

@@ -182,6 +182,7 @@ def test_an_engine_without_a_display_is_named_and_the_set_is_left_as_it_was(comm
     (entry,) = json.loads(command(*COLMAP, "--frame-end", "2", "--json", env=no_driver).stdout)["jobs"]
     assert entry["code"] == "no_display" and "Cycles" in entry["error"]
     assert len(times()) == 2 and Path("set/sparse/0/images.txt").exists()
+    assert "need a display" in command(*COLMAP, "--frame-end", "2", "--dry-run", env=no_driver).stderr
 
 
 def test_the_example_makes_a_set_of_two_orbits():
