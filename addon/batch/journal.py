@@ -136,8 +136,8 @@ class WrittenFiles:
             "every output.",
         )
 
-    def write(self, destination: str, write: Writer) -> None:
-        """Write atomically, unless the file has been edited by the time that its replacement is ready."""
+    def write(self, destination: str, write: Writer) -> Stamps:
+        """Write atomically and return the stamp, unless the file has been edited by the time the new one is ready."""
 
         def announce(partial: Path) -> None:
             self.check([destination])
@@ -146,8 +146,9 @@ class WrittenFiles:
                 self._record({destination: [*self._matching(destination)[:1], new_stamp(partial)]})
 
         write_whole(destination, write, announce)
-        if self.journal:
-            self.learn({destination: renamed_stamp(destination, self.stamps[canonical(destination)][-1])})
+        if not self.journal:
+            return {}
+        return self.learn({destination: renamed_stamp(destination, self.stamps[canonical(destination)][-1])})
 
     def stamps_as_written(self, paths: Iterable[str]) -> Stamps:
         """Return the files' stamps, or nothing without a journal. One that was edited since keeps its old stamp."""
@@ -156,9 +157,10 @@ class WrittenFiles:
         known = {path: self.stamps.get(canonical(path), [None])[-1] for path in paths}
         return {path: last if self._is_changed(path) else stamp(path, last) for path, last in known.items()}
 
-    def learn(self, stamps: Stamps) -> None:
-        """Take note of files that a worker has written and recorded."""
+    def learn(self, stamps: Stamps) -> Stamps:
+        """Take note of files that have been written and recorded, as by a worker."""
         self.stamps |= {canonical(path): [each] for path, each in stamps.items()}
+        return stamps
 
     def confirm(self, stamps: Stamps) -> None:
         """Record the files of a finished output."""

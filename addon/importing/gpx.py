@@ -4,9 +4,7 @@ from contextlib import suppress
 from typing import Any
 from xml.parsers import expat
 
-import gpxpy
 import numpy as np
-from gpxpy.gpx import GPXException
 
 from ...engine.errors import PathpaceError, shown
 from ...engine.recordings import Recording
@@ -15,10 +13,12 @@ from . import bad_line, unix_time
 NUMBERS = {"lat": "latitude", "lon": "longitude", "ele": "height"}
 
 
-def read_gpx(text: str, file: str) -> list[Recording]:
+def read_gpx(text: str, file: str, fps: float) -> list[Recording]:
+    import gpxpy.gpx
+
     try:
         gpx = gpxpy.parse(text.strip())
-    except (GPXException, ValueError) as error:
+    except (gpxpy.gpx.GPXException, ValueError) as error:
         _locate_fault(text, file)
         raise PathpaceError("bad_track", f"{file} is not valid GPX: {error}.") from None
     parts = {

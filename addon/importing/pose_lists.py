@@ -15,7 +15,7 @@ TUM_COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
 CHAN_COLUMNS = ("frame", "x", "y", "z", "rx", "ry", "rz", "field of view")
 
 
-def read_tum(text: str, file: str) -> list[Recording]:
+def read_tum(text: str, file: str, fps: float) -> list[Recording]:
     table, lines = _table(text, file, TUM_COLUMNS, optional=0)
     return [Recording(table[:, 1:4], table[:, 0], table[:, [7, 4, 5, 6]], optical=True, describe=by_line(file, lines))]
 

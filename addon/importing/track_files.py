@@ -16,9 +16,12 @@ from ..table_files import decoded
 from ..tools.new_curve import new_track
 from . import TRACK_EXTENSIONS, is_track_file
 from .csv_tracks import read_csv
+from .gpx import read_gpx
 from .pose_lists import read_chan, read_tum
 
 SOURCE_KEY, ORIGIN_KEY, VERSION = "pathpace_source", "pathpace_origin", 1
+# Each takes the text, the file's name and the scene's frame rate.
+READERS = {".gpx": read_gpx, ".csv": read_csv, ".tum": read_tum, ".chan": read_chan}
 
 
 def import_track(file: Any, times: Any = None, rotations: Any = None, name: str | None = None) -> Any:
@@ -68,16 +71,7 @@ def _read(path: Path, fps: float) -> list[Recording]:
         text = decoded(path.read_bytes(), file, "bad_track")
     except OSError as error:
         raise PathpaceError("bad_file", f'"{file}" cannot be read: {error.strerror}.') from None
-    match path.suffix.lower():
-        case ".gpx":
-            from .gpx import read_gpx
-
-            return read_gpx(text, file)
-        case ".csv":
-            return read_csv(text, file, fps)
-        case ".tum":
-            return read_tum(text, file)
-    return read_chan(text, file, fps)
+    return READERS[path.suffix.lower()](text, file, fps)
 
 
 class Origin(NamedTuple):

@@ -59,8 +59,7 @@ def bake(
             _replace_input(destination, writer, stamps[file])
             replaced[file] = stamp(destination)
             return {destination: replaced[file]}
-        files.write(destination, writer)
-        return files.stamps_as_written([destination])
+        return files.write(destination, writer)
 
     for variant in variants:
         if not (waiting := [each for each in pending if variant in needed[each] and not each.failure]):

@@ -18,7 +18,7 @@ from ....engine.errors import PathpaceError
 from ...movies import setup
 from ...scene import dependencies
 from ...scene.nodes import find
-from ..files import Stamp, is_unchanged, operator_error
+from ..files import Stamp, Stamps, is_unchanged, operator_error
 from ..journal import WrittenFiles, digest
 from . import Answer
 from .blendfiles import open_blend, scene_named, working_in
@@ -173,7 +173,7 @@ def render_image(
         _set_up(scene_named(scene), camera)
         # The passes are listed before the frame changes, since muting can be keyed.
         shot = bpy.app.driver_namespace[_OPEN_SHOT] = OpenShot(source, passes_of(scene_named(scene)))
-    rendered, files = scene_named(scene), WrittenFiles(**written)
+    rendered, files, done = scene_named(scene), WrittenFiles(**written), Stamps()
     # Blender renders the passes to a scratch folder, since it would expand any "#" or "{" in the set's own path.
     with working_in(rendered), tempfile.TemporaryDirectory() as scratch:
         redirect(shot.passes, scratch)
@@ -183,15 +183,12 @@ def render_image(
             bpy.ops.render.render(scene=scene)
         except RuntimeError as error:
             raise PathpaceError("render_failed", f'Blender says "{operator_error(error)}".') from None
-        writers = {
-            destination: partial(shutil.copyfile, found)
-            for number, destination in enumerate(passes)
-            if destination and (found := rendered_file(scratch, number))
-        }
-        image = {path: lambda file: setup.render_result().save_render(str(file), scene=rendered)} if path else {}
-        for destination, write in (writers | image).items():
-            files.write(destination, write)
-    return {"written": files.stamps_as_written(writers | image)}
+        for number, destination in enumerate(passes):
+            if destination and (found := rendered_file(scratch, number)):
+                done |= files.write(destination, partial(shutil.copyfile, found))
+        if path:
+            done |= files.write(path, lambda file: setup.render_result().save_render(str(file), scene=rendered))
+    return {"written": done}
 
 
 def _set_up(scene: Any, camera: str) -> None:
