@@ -73,7 +73,8 @@ def writing_alone() -> Callable[[], object]:
 def live_after(camera: Any, edit: Callable[[], None]) -> Callable[[], Any]:
     """Turn on Live Update for a baked camera and make an edit. What is timed gives the new overview."""
     from pathpace.addon.scene.nodes import Node
-    from pathpace.addon.ui import live, overlay
+    from pathpace.addon.ui import live
+    from pathpace.addon.ui.overlay.pace_overlay import line_data
     from pathpace.addon.ui.state import status
 
     live.refresh()
@@ -86,7 +87,7 @@ def live_after(camera: Any, edit: Callable[[], None]) -> Callable[[], Any]:
     def update() -> Any:
         live.refresh()
         assert state.report != before and not (state.error or state.out_of_date)
-        overlay.line_data(state.overview, 1.0)
+        line_data(state.overview, 1.0)
         if state.overview.frustums:
             state.overview.frustums.edges(state.camera)
         return state.overview

@@ -233,7 +233,15 @@ def _write(rider: Node, text: str, linked: Links) -> None:
 def riders(objects: Any, rider_id: str = "") -> list[Node]:
     """Return those of these objects and their bones that store moves, or only those with an id."""
     register()
-    nodes = []
-    for obj in objects:
-        nodes += [Node(obj), *(Node(obj, bone.name) for bone in (obj.pose.bones if obj.pose else ()))]
-    return [node for node in nodes if (text := stored_text(node)) and rider_id in text]
+    return [node for obj in objects for node in nodes_of(obj) if (text := stored_text(node)) and rider_id in text]
+
+
+def nodes_of(obj: Any) -> list[Node]:
+    """Return an object and its bones, any of which may store moves."""
+    return [Node(obj), *(Node(obj, bone.name) for bone in (obj.pose.bones if obj.pose else ()))]
+
+
+def panel_of(rider: Node) -> Any:
+    """Return the panel's properties of a rider, or None if it has none. Looking into them would create them."""
+    struct = rider.struct
+    return struct.pathpace if hasattr(type(struct), "pathpace") and struct.is_property_set("pathpace") else None

@@ -10,13 +10,12 @@ import bpy
 from bpy.types import ID, Collection, Object
 
 from ...engine.settings import Reference
-from ...engine.settings.places import CollectionReference
 from ...engine.settings.rules import parse_unchecked
 from ..reading.context import VIEW_TYPES
 from ..scene import actions, world
-from ..scene.nodes import AnyObject, Node, ObjectResolver
+from ..scene.nodes import AnyObject, Node, natural_order
 from ..scene.ownership import is_foreign_part, label_of, new_id
-from ..scene.storage import BACKUP, MoveStore, riders, stored_text
+from ..scene.storage import BACKUP, MoveStore, nodes_of, panel_of, riders, stored_text
 from ..scene.stored_records import read_records, set_records
 
 Copies = dict[Any, Any]  # data-blocks, by their originals
@@ -38,18 +37,16 @@ def path_blocks(obj: AnyObject) -> list[Any]:
             found += [
                 objects.get(n.object) if isinstance(n, Reference) else collections.get(n.collection) for n in named
             ]
-    for holder in (obj, *(obj.pose.bones if obj.pose else ())):
-        if hasattr(type(holder), "pathpace") and holder.is_property_set("pathpace"):
-            found += [block for _, name, block in _pointers(holder.pathpace, set()) if name in _PATH_FIELDS]
+    for panel in filter(None, map(panel_of, nodes_of(obj))):
+        found += [block for _, name, block in _pointers(panel, set()) if name in _PATH_FIELDS]
     for block in found:  # the list grows meanwhile
         if isinstance(block, Collection):
             found += [each for each in block.all_objects if each.type in VIEW_TYPES]
         elif block is not None:
             found += [m.object for m in block.modifiers if m.type == "HOOK" and m.object and m.object.type == "EMPTY"]
     # Another rider is a shot of its own, and a deleted object stays deleted.
-    return [
-        b for b in dict.fromkeys(found) if isinstance(b, Collection) or (b and b.users_collection and not riders([b]))
-    ]
+    blocks = filter(None, dict.fromkeys(found))
+    return [each for each in blocks if isinstance(each, Collection) or (each.users_collection and not riders([each]))]
 
 
 def with_belongings(family: Iterable[AnyObject]) -> list[Any]:
@@ -73,10 +70,8 @@ def copy_blocks(blocks: Iterable[Any], names: Mapping[Any, str], suffix: str, un
             copy.name, copy.use_fake_user = names.get(block) or without_suffix(block.name) + suffix, False
             if isinstance(block, Object) and block.data is not None:
                 copy.data = copy_of(block.data)
-            for owner in filter(None, [copy, getattr(copy, "shape_keys", None)]):
-                for each in (
-                    [owner.animation_data, *actions.strips(owner)] if getattr(owner, "animation_data", 0) else ()
-                ):
+            for owner in _animated(copy):
+                for each in (owner.animation_data, *actions.strips(owner)):
                     actions.assign_action(each, each.action and copy_of(each.action))
         return copies[block]
 
@@ -84,14 +79,17 @@ def copy_blocks(blocks: Iterable[Any], names: Mapping[Any, str], suffix: str, un
         copy_of(block)
     for block, copy in copies.items():
         if isinstance(block, Collection):
-            _fill(copy, [copies[each] for each in _in_order(block) if each in copies])
+            _fill(copy, [copies[each] for each in in_path_order(block) if each in copies])
         # Of meshes and curves only the drivers can point to an object, and their points would take long to go through.
         whole = isinstance(copy, Object | bpy.types.Camera)
-        for each in (
-            [copy] if whole else [getattr(b, "animation_data", None) for b in (copy, getattr(copy, "shape_keys", 0))]
-        ):
+        for each in [copy] if whole else [owner.animation_data for owner in _animated(copy)]:
             _redirect(each, copies)
     return copies
+
+
+def _animated(block: Any) -> list[Any]:
+    """Return those of a data-block and its shape keys that have animation data."""
+    return [each for each in (block, getattr(block, "shape_keys", None)) if getattr(each, "animation_data", None)]
 
 
 def without_suffix(name: str) -> str:
@@ -145,17 +143,16 @@ def unshared(rider: Node, block: Any) -> Any:
     holders = (each for each in bpy.data.objects if each != obj and each.users_collection)
     if block is None or not any(block in path_blocks(each) for each in holders):
         return block
-    holder = next(
-        (each for each in path_blocks(obj) if isinstance(each, Collection) and block in each.all_objects[:]), block
-    )
+    collections = (each for each in path_blocks(obj) if isinstance(each, Collection))
+    holder = next((each for each in collections if block in each.all_objects[:]), block)
     blocks = [holder, *(each for each in getattr(holder, "all_objects", ()) if each.type in VIEW_TYPES)]
     with ExitStack() as undo:
         copies = copy_blocks(blocks, {}, "", undo)
         link_copies(copies, (), f"{obj.name} Views", scene, undo)
         for store in map(MoveStore.of, riders([obj])):
             _save(store.redirected(copies), stored_text(store.rider), undo)
-        for each in (obj, *(obj.pose.bones if obj.pose else ())):
-            _redirect(each.pathpace if each.is_property_set("pathpace") else None, copies)
+        for node in nodes_of(obj):
+            _redirect(panel_of(node), copies)
         undo.pop_all()
     world.context().view_layer.update()
     return copies[block]
@@ -164,29 +161,24 @@ def unshared(rider: Node, block: Any) -> Any:
 def _save(store: MoveStore, former_text: str, undo: ExitStack) -> None:
     """Save a store in which only names have changed, so that the panel keeps the edits that are not baked yet."""
     store.save(undo)
-    struct = store.rider.struct
-    if (
-        hasattr(type(struct), "pathpace")
-        and struct.is_property_set("pathpace")
-        and struct.pathpace.synced == former_text
-    ):
-        struct.pathpace.synced = stored_text(store.rider)
+    if (panel := panel_of(store.rider)) and panel.synced == former_text:
+        panel.synced = stored_text(store.rider)
 
 
 def _takes_objects(collection: Any) -> bool:
     return collection.is_editable and collection.override_library is None
 
 
-def _in_order(collection: Any) -> list[AnyObject]:
-    resolver = ObjectResolver()
-    return resolver.members(CollectionReference(resolver.name_of(collection, True)))
+def in_path_order(collection: Any) -> list[AnyObject]:
+    """Return a collection's objects in the order in which a path passes through them."""
+    return sorted(collection.all_objects, key=lambda obj: natural_order(obj.name))
 
 
 def _fill(collection: Any, views: list[AnyObject]) -> None:
     """Put views into a collection. Their names give their order, so they are numbered if that would change."""
     for view in views:
         collection.objects.link(view)
-    if _in_order(collection) != views:
+    if in_path_order(collection) != views:
         for number, view in enumerate(views, 1):
             view.name = f"{number} {view.name}"
 
@@ -210,8 +202,7 @@ def _pointers(struct: Any, seen: set[Any]) -> Iterator[tuple[Any, str, ID]]:
             continue
         for value in getattr(struct, name) if each.type == "COLLECTION" else [getattr(struct, name)]:
             if isinstance(value, ID):
-                yield from [(struct, name, value)] * (each.type == "POINTER")
-            elif (
-                value is not None and value.id_data == struct.id_data and (type(value), value.as_pointer()) not in seen
-            ):
+                if each.type == "POINTER":
+                    yield struct, name, value
+            elif value and value.id_data == struct.id_data and (type(value), value.as_pointer()) not in seen:
                 yield from _pointers(value, seen)

@@ -11,8 +11,7 @@ from bpy.types import Scene
 from ...engine.errors import PathpaceError
 from ...engine.geometry.arclength import ArcLength
 from ...engine.geometry.curves import PiecewiseBezier
-from ...engine.keys.keyframes import Keyframes, KeyTimes
-from ...engine.keys.merging import LINEAR, POINTS, records_of
+from ...engine.keys.merging import LINEAR, POINTS
 from ...engine.numerics.arrays import Array, runs
 from ...engine.results.result import Report
 from ..baking.pipeline import bake_moves
@@ -25,7 +24,7 @@ from ..scene.dependencies import indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
 from ..scene.storage import MoveStore
 from ..writing import checks
-from .progress import add_progress, remove_progress
+from .progress import add_progress, flat_keys, remove_progress
 
 MAX_COMPARED = 5000  # frames
 
@@ -208,8 +207,7 @@ def _mapped(keys: Array, function: Callable[[Array], Array]) -> Array:
 
 def _linear_keys(frames: Array, values: Array) -> Array:
     needed = np.abs(np.diff(values, 2, prepend=np.inf, append=np.inf)) > 1e-7 if len(frames) > 1 else np.array([True])
-    frames, values = frames[needed], values[None, needed]
-    (keys,) = records_of(Keyframes.of(KeyTimes.of(frames), values, np.zeros((2, *values.shape))))
+    keys = flat_keys(frames[needed], values[needed])
     keys["interpolation"] = LINEAR
     return keys
 

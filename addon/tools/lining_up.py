@@ -58,9 +58,7 @@ def _places(obj: AnyObject, path: AnyObject, measured: Path, gaps: int, aim: str
     return Samples.of(build_trajectory(body, samples, settings)).matrices
 
 
-def make_convoy(
-    leader: AnyObject, others: Sequence[AnyObject], path: AnyObject | None, gap: float
-) -> dict[AnyObject, Report]:
+def make_convoy(leader: AnyObject, others: Sequence[AnyObject], path: AnyObject | None, gap: float) -> list[Report]:
     """Make each object follow the one before, nearest first. `gap` is between origins, or 0 to go by their size.
 
     The leader keeps its move. If it has none, it gets one that starts far enough along `path` for all to fit.
@@ -71,15 +69,13 @@ def make_convoy(
         order.append(min(waiting, key=lambda each: ((each.matrix_world.translation - here).length, each.name)))
         waiting.remove(order[-1])
     gaps = [gap or CLEARANCE * (_length(ahead) + _length(behind)) / 2 or 2.0 for ahead, behind in pairwise(order)]
-    reports, name = {}, api.DEFAULT_NAME
+    reports, name = [], api.DEFAULT_NAME
     with Transaction() as transaction:
 
         def bake(settings: dict[AnyObject, dict[str, Any]]) -> None:
             stores = (MoveStore.of(Node(obj)) for obj in settings)
-            baked = bake_riders(
-                {each: {name: each.stored(settings[each.rider.object])} for each in stores}, transaction
-            )
-            reports.update((rider.object, results[name].report) for rider, results in baked.items())
+            moves = {each: {name: each.stored(settings[each.rider.object])} for each in stores}
+            reports.extend(results[name].report for results in bake_riders(moves, transaction).values())
 
         if not api.moves(leader):
             scene = world.scene_of(leader)

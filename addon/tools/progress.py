@@ -2,9 +2,18 @@
 
 from itertools import count
 
+import numpy as np
+
+from ...engine.keys.keyframes import Keyframes, KeyTimes
+from ...engine.keys.merging import records_of
 from ...engine.numerics.arrays import Array
 from ..scene import actions
 from ..scene.nodes import Node
+
+
+def flat_keys(frames: Array, values: Array) -> Array:
+    """Return keys with level handles."""
+    return records_of(Keyframes.of(KeyTimes.of(frames), values[None], np.zeros((2, 1, len(values)))))[0]
 
 
 def add_progress(rider: Node, keys: Array) -> str:

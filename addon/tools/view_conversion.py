@@ -15,7 +15,8 @@ from ...engine.numerics.arrays import Array, angle_between, norm, running_sum, t
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.path_steps import apply_path_steps
 from ...engine.settings import OrbitSource, Reference, Settings
-from ...engine.settings.kinds import PlaceOrWaypoint, SubjectKind
+from ...engine.settings.declared import A_TARGET
+from ...engine.settings.kinds import PlaceOrWaypoint
 from ...engine.settings.places import Fraction, Point
 from ...engine.settings.rules import applies
 from ...engine.trajectory.aim.roll import faces_orbit_center
@@ -115,11 +116,15 @@ def _without_orbit(request: BakeRequest, orbit: OrbitSource) -> SettingsDict:
 
     settings, stored = request.settings, _with_all_places(request.stored, moved)
     if "target" not in stored and applies("target", settings):
-        subject = stored["path"]["orbit"]
-        is_object = isinstance(SubjectKind("target").parse(subject, "The subject"), Reference)
-        stored |= {"target": {"center": subject} if is_object else subject, "aim": settings.aim.name}
+        stored |= {"target": orbit_target(request), "aim": settings.aim.name}
     held = {"subject_size": orbit.distance is None, "smoothing": orbit.turn and faces_orbit_center(settings)}
     return {name: value for name, value in stored.items() if not held.get(name)}
+
+
+def orbit_target(request: BakeRequest) -> Any:
+    """Return the target that an orbit implies, in its stored form: of an object, that is the centre."""
+    subject = request.stored["path"]["orbit"]
+    return {"center": subject} if isinstance(A_TARGET.parse(subject, "The subject"), Reference) else subject
 
 
 def carry_with_views(obj: AnyObject, request: BakeRequest, body: Body) -> None:

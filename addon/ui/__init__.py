@@ -2,40 +2,29 @@
 
 import atexit
 from contextlib import ExitStack
+from types import ModuleType
 
 import bpy
 
 from ..scene import storage
-from . import live, overlay, sidebar
+from . import fields, live, overlay, sidebar
+from .fields import object_fields
 from .operators import (
     import_operator,
     move_operators,
     preview_operator,
-    shot_operator,
-    take_operators,
+    shot_operators,
     tool_operators,
     view_operators,
     waypoint_operators,
 )
-from .sidebar import lists, preset_menu
-from .state import drafts
+from .sidebar import lists, preset_menu, view_moments
+from .state import drafts, view_places
 
-PARTS = (
-    drafts,
-    move_operators,
-    waypoint_operators,
-    view_operators,
-    shot_operator,
-    tool_operators,
-    take_operators,
-    preview_operator,
-    import_operator,
-    preset_menu,
-    lists,
-    sidebar,
-    overlay,
-    live,
-)
+# A property group must be registered before those that hold it.
+DATA = (object_fields, fields, view_places, drafts)
+OPERATORS = (move_operators, waypoint_operators, view_operators, shot_operators, tool_operators)
+PARTS = (*DATA, *OPERATORS, preview_operator, import_operator, preset_menu, lists, view_moments, sidebar, overlay, live)
 
 _undo = ExitStack()  # holds the callbacks that unregister each part
 
@@ -46,12 +35,7 @@ def register() -> None:
         storage.register()
         undo.callback(storage.unregister)
         for part in PARTS:
-            for each in getattr(part, "CLASSES", ()):
-                bpy.utils.register_class(each)
-                undo.callback(bpy.utils.unregister_class, each)
-            if hasattr(part, "register"):
-                part.register()
-                undo.callback(part.unregister)
+            _register_part(part, undo)
         if bpy.app.binary_path:
             undo.callback(bpy.utils.unregister_cli_command, bpy.utils.register_cli_command("pathpace", _run_command))
         else:
@@ -63,6 +47,19 @@ def register() -> None:
 
 def unregister() -> None:
     _undo.close()
+
+
+def _register_part(part: ModuleType, undo: ExitStack) -> None:
+    """Register the classes that a module defines, in order, then its `PROPERTIES`, and what its `register` adds."""
+    classes = (each for each in vars(part).values() if isinstance(each, type) and each.__module__ == part.__name__)
+    for each in filter(lambda each: issubclass(each, bpy.types.bpy_struct), classes):
+        bpy.utils.register_class(each)
+        undo.callback(bpy.utils.unregister_class, each)
+    for (holder, name), declared in getattr(part, "PROPERTIES", {}).items():
+        setattr(holder, name, declared)
+        undo.callback(delattr, holder, name)
+    if hasattr(part, "register"):
+        part.register(undo)
 
 
 def _run_command(arguments: list[str]) -> int:

@@ -3,20 +3,22 @@
 bpy 4.2 never releases these functions, and crashes at exit if their module references bpy. So do not import it here.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-IMPLIED_AIMS = {"OBJECT": "path", "VIEWS": "views", "COLLECTION": "views", "ORBIT": "target", "NONE": "own"}
+from ...engine.settings import AIMS
+from ...engine.settings.places import PathSource
+
+Update = Callable[[Any, Any], None]
 
 delegates: dict[str, Callable[..., Any]] = {}  # work that needs bpy, by name, while the add-on is registered
-listeners: list[Callable[[], None]] = []
+
 touched: set[int] = set()  # the `session_uid` of each data-block on which one of these properties was set
 turned_live: set[tuple[int, str]] = set()  # the `panel_id` of each rider whose Live Update the user has turned on
 
 
 def notify() -> None:
-    for listener in listeners:
-        listener()
+    delegates["refresh_soon"]()
 
 
 def changed(self: Any, context: Any) -> None:
@@ -41,21 +43,23 @@ def live_changed(panel: Any, context: Any) -> None:
     changed(panel, context)
 
 
-def path_kind_changed(move: Any, context: Any) -> None:
+def aim_follows(sources: Mapping[str, PathSource]) -> Update:
     """Let the aim follow the kind of path, as it does in a script, unless the user has chosen another."""
-    has_target = move.target or move.target_collection or move.target_kind == "POINT" or move.looks
-    is_chosen = {"path": False, "own": False, "views": move.views, "target": has_target}.get(move.aim, True)
-    if not is_chosen or (move.path_kind == "NONE" and move.aim in ("heading", "views", "recorded")):
-        move.aim = IMPLIED_AIMS[move.path_kind]
-    changed(move, context)
+
+    def update(move: Any, context: Any) -> None:
+        source = sources[move.path_kind]
+        has_target = move.target or move.target_collection or move.target_kind == "POINT" or move.looks
+        is_chosen = {"path": False, "own": False, "views": move.views, "target": has_target}.get(move.aim, True)
+        if not is_chosen or (AIMS[move.aim].needs_path and not source.guides_rider):
+            move.aim = source.implied_aim
+        changed(move, context)
+
+    return update
 
 
-def getter(work: str, key: str) -> Callable[[Any], Any]:
-    return lambda group: delegates[work](key)
-
-
-def setter(work: str, key: str) -> Callable[[Any, Any], None]:
-    return lambda group, value: delegates[work](key, value)
+def accessors(owner: str, key: str) -> dict[str, Any]:
+    """Return the options of a property that stores nothing, and is read and written by two delegates."""
+    return {"get": lambda _: delegates[f"get_{owner}"](key), "set": lambda _, new: delegates[f"set_{owner}"](key, new)}
 
 
 def hold_changed(waypoint: Any, context: Any) -> None:
@@ -74,7 +78,7 @@ def waypoint_labels(look: Any, context: Any, text: str) -> list[str]:
     return [waypoint.label for waypoint in move.waypoints if waypoint.label]
 
 
-def closes_others(own: str, others: list[str]) -> Callable[[Any, Any], None]:
+def closes_others(own: str, others: list[str]) -> Update:
     def close(panel: Any, context: Any) -> None:
         for other in others if getattr(panel, own) else ():
             setattr(panel, other, False)
@@ -82,7 +86,7 @@ def closes_others(own: str, others: list[str]) -> Callable[[Any, Any], None]:
     return close
 
 
-def ease_changed(name: str) -> Callable[[Any, Any], None]:
+def ease_changed(name: str) -> Update:
     """Make an ease time that is edited work beside waypoints, also in a move that a script made without that."""
 
     def update(group: Any, context: Any) -> None:
@@ -93,21 +97,21 @@ def ease_changed(name: str) -> Callable[[Any, Any], None]:
     return update
 
 
-def ticks(name: str) -> Callable[[Any, Any], None]:
+def ticks(name: str) -> Update:
     def update(group: Any, context: Any) -> None:
         setattr(group, f"use_{name}", True)
 
     return update
 
 
-def marker_chosen(name: str) -> Callable[[Any, Any], None]:
+def marker_chosen(name: str) -> Update:
     def update(group: Any, context: Any) -> None:
         setattr(group, f"{name}_as", "MARKER")
 
     return update
 
 
-def after_chosen(name: str) -> Callable[[Any, Any], None]:
+def after_chosen(name: str) -> Update:
     """Count a move's other frames from its start once that comes after an object, so that it is pushed along whole."""
 
     def update(group: Any, context: Any) -> None:

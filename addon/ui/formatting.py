@@ -1,5 +1,6 @@
 """Formats numbers and messages for the panel and the overlay."""
 
+import math
 import re
 import textwrap
 from typing import Any
@@ -25,6 +26,10 @@ def length_text(metres: float, scene: Any, digits: int = 4) -> str:
     if units.system == "NONE":
         return f"{metres:.{digits}g}"
     return bpy.utils.units.to_string(units.system, "LENGTH", metres, precision=digits)
+
+
+def difference_text(metres: float, radians: float, scene: Any) -> str:
+    return f"{length_text(metres, scene, 2)} and {math.degrees(radians):.2g}°"
 
 
 def speed_text(speed: float, scene: Any) -> str:

@@ -4,7 +4,7 @@ Handlers only set a timer. So many changes cost one refresh, and nothing is writ
 compares inputs, so the change that its own keys make ends there. Opening a file or appending a rider never bakes.
 """
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..tools.takes import tidy_takes
 from . import callbacks
 from .formatting import in_panel_words
 from .overlay import ghost
-from .state import drafts, selection, status
+from .state import drafts, holds, selection, status
 
 RETRY_SECONDS = 0.25
 MARKER_SECONDS = 0.3
@@ -48,11 +48,9 @@ def refresh() -> None:
             _guarded(drafts.sync, rider)
         selection.remember_users([*every, *filter(None, [shown])])
         shown = selection.shown_rider(context)
-        live = [rider for rider in every if drafts.has_drafts(rider.struct) and drafts.is_live(rider)]
-        order, cycles = _leaders_first(live)
-        for rider in dict.fromkeys([*order, *filter(None, [shown])]):
-            if drafts.has_drafts(rider.struct):
-                _guarded(status.update, rider, rider == shown)
+        order, cycles = _leaders_first([rider for rider in every if drafts.drafts_of(rider) and drafts.is_live(rider)])
+        for rider in filter(drafts.drafts_of, dict.fromkeys([*order, *filter(None, [shown])])):
+            _guarded(status.update, rider, rider == shown)
         if (move := status.active_move(context)) and move.rider in cycles and not move.status.error:
             names = " and ".join(map(str, cycles[move.rider]))
             move.status.error = f"{names} depend on each other, so Live Update bakes each only while it is selected."
@@ -154,16 +152,17 @@ HANDLERS = {
 }
 
 
-def register() -> None:
-    callbacks.listeners.append(refresh_soon)
+def register(undo: ExitStack) -> None:
+    undo.callback(_stop)
+    callbacks.delegates.update(refresh_soon=refresh_soon, hold_changed=holds.hold_changed)
     for event, handler in HANDLERS.items():
         getattr(bpy.app.handlers, event).append(handler)
     bpy.app.timers.register(_watch_markers, persistent=True)
     refresh_soon()
 
 
-def unregister() -> None:
-    callbacks.listeners.clear()
+def _stop() -> None:
+    callbacks.delegates.clear()
     for event, handler in HANDLERS.items():
         if handler in (handlers := getattr(bpy.app.handlers, event)):
             handlers.remove(handler)

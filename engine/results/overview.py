@@ -1,6 +1,7 @@
 """The data that the overlay and the panel show of a move: its pace, and the camera at each view and look."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -122,6 +123,8 @@ PAN_BINDING = 0.97  # a pan that depends on time may stay a little under its lim
 SMOOTH_PAN_FRAMES = 7 * 24  # a common guide: take seven seconds at 24 fps to pan by the width of the picture
 EVEN_FRACTIONS = np.linspace(0, 1, 128)  # of the time, for where the path needs few points but the speed changes
 
+Run = tuple[str, int, int]  # a name, and the first and last sample that it holds for
+
 
 @dataclass(frozen=True, eq=False)
 class Overview:
@@ -134,22 +137,19 @@ class Overview:
     ticks: Array
     waypoints: Array
     arrivals: list[Arrival]
-    binding: list[tuple[str, int, int]]  # a limit's name, and the first and last sample at which it binds
+    binding: list[Run]  # by the name of the limit that binds
     holds: list[float]  # the seconds that the rider waits at each waypoint
     frustums: Frustums | None = None
     trajectory: Trajectory | None = None
-    obstructions: Sequence[
-        tuple[str, int, int]
-    ] = ()  # a warning's code, and the first and last sample that it is about
+    obstructions: Sequence[Run] = ()  # by the code of the warning about each
 
     @classmethod
     def of_trajectory(cls, trajectory: Trajectory) -> "Overview":
         """Describe the aim as well as the pace."""
         overview = cls.of(trajectory.body, trajectory.settings)
         frustums = Frustums.of(trajectory) if has_frustums(trajectory.settings) else None
-        overview = replace(
-            overview, frustums=frustums, trajectory=trajectory, obstructions=_obstructions(trajectory, overview.frames)
-        )
+        obstructions = _obstructions(trajectory, overview.frames)
+        overview = replace(overview, frustums=frustums, trajectory=trajectory, obstructions=obstructions)
         if limit := trajectory.settings.max_pan:
             overview.binding.extend(("max_pan", *run) for run in runs(overview.pan_rates >= PAN_BINDING * limit))
         return overview
@@ -161,10 +161,7 @@ class Overview:
         ticks = np.arange(math.ceil(first / step) * step, last + 1e-9, step)
         arrival_frames = body.clock.frames(np.array(body.arrivals))
         passing = body.outline_frames(MAX_POINTS)
-        frames = np.concatenate([first + (last - first) * EVEN_FRACTIONS, passing, ticks, arrival_frames])
-        frames.sort()
-        frames = frames[np.concatenate([[True], frames[1:] > frames[:-1]])]
-
+        frames = np.unique(np.concatenate([first + (last - first) * EVEN_FRACTIONS, passing, ticks, arrival_frames]))
         positions = body.outline(frames)
         marks = frames.searchsorted(ticks), frames.searchsorted(arrival_frames)
         speeds = np.abs(body.rider_timing.speed(body.clock.seconds(frames)))
@@ -193,11 +190,11 @@ class Overview:
         speed, gain, _, cornering = (each.item() * moving for each in _limited(body, frames))
         return speed, body.distance(frames).item(), math.hypot(gain, cornering)
 
-    def legs(self, holds: list[float]) -> list[tuple[float, float]]:
+    def legs(self) -> list[tuple[float, float]]:
         """Return the seconds and mean speed of the leg to each waypoint, and of the one to the end."""
         timing = self.body.timing
         times = np.array([*self.body.arrivals, timing.duration])
-        seconds = np.diff(times, prepend=0) - [0, *holds]
+        seconds = np.diff(times, prepend=0) - [0, *self.holds]
         lengths = np.abs(np.diff(timing.distance(times), prepend=0))
         return list(zip(seconds.tolist(), (lengths / np.maximum(seconds, 1e-9)).tolist(), strict=True))
 
@@ -210,23 +207,20 @@ def _limited(body: Body, frames: Array) -> tuple[Array, Array, Array, Array]:
     return np.abs(signed), gain, -gain, body.cornering(frames)
 
 
-def _binding(body: Body, settings: Settings, frames: Array) -> list[tuple[str, int, int]]:
+def _binding(body: Body, settings: Settings, frames: Array) -> list[Run]:
     limits = {name: limit for name in LIMITS if (limit := limit_of(settings, name))}
     values: dict[str, Array] = dict(zip(LIMITS, _limited(body, frames), strict=True)) if limits else {}
     return [(name, *run) for name, limit in limits.items() for run in runs(values[name] >= BINDING * limit)]
 
 
-def _obstructions(trajectory: Trajectory, frames: Array) -> list[tuple[str, int, int]]:
+def _obstructions(trajectory: Trajectory, frames: Array) -> list[Run]:
     if (clearance := Clearance.of(trajectory)) is None:
         return []
     stretches = [("target_hidden", each) for some in clearance.hidden.values() for each in some]
     stretches += [("collision", each) for each in clearance.collisions + clearance.clipped]
+    # Each reaches to the samples outside it.
     return [
-        (
-            code,
-            max(int(frames.searchsorted(first)) - 1, 0),
-            min(int(frames.searchsorted(last, "right")), len(frames) - 1),
-        )
+        (code, max(bisect_left(frames, first) - 1, 0), min(bisect_right(frames, last), len(frames) - 1))
         for code, (first, last, _) in stretches
     ]
 

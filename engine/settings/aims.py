@@ -36,6 +36,10 @@ class Aim(Option):
         return self.watches_target or self.uses_views or self.is_recorded
 
     @property
+    def needs_path(self) -> bool:
+        return self.faces_travel or self.uses_views or self.is_recorded
+
+    @property
     def follows_tangent(self) -> bool:
         """Whether the rider faces its travel, and pitches with it."""
         return self.faces_travel and not self.stays_level

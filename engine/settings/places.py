@@ -64,6 +64,8 @@ class PathSource:
     is_views = False  # whether these are views, which also give an aim and a lens
     stands = False  # whether the settings alone show that it has no length
     turn = False  # whether it turns with its subject
+    distance: tuple[float, float] | None = None  # from its subject, at its start and its end
+    implied_aim = "path"  # of a move that is given none, and no target
 
     @property
     def orbited(self) -> Subject | None:
@@ -80,6 +82,7 @@ class NoPath(PathSource):
     """No path: the rider is where its own keys, parents and constraints take it. It is stored as None."""
 
     guides_rider = False
+    implied_aim = "own"
 
     def __str__(self) -> str:
         return "none"
@@ -105,6 +108,7 @@ class ViewSource(PathSource):
 
     views: tuple[Reference, ...] | CollectionReference
     has_points = is_views = True
+    implied_aim = "views"
 
     def references(self) -> list[tuple[str, Reference | CollectionReference]]:
         return [("view", each) for each in (self.views if isinstance(self.views, tuple) else [self.views])]
@@ -122,6 +126,7 @@ class OrbitSource(PathSource):
     elevation: tuple[float, float] = (math.radians(15), math.radians(15))
     distance: tuple[float, float] | None = None  # by default, as the subject's size needs
     turn: bool = False  # whether the azimuth is measured from behind the subject
+    implied_aim = "target"
 
     @property
     def stands(self) -> bool:

@@ -17,8 +17,8 @@ from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore
 from pathpace.addon.ui import live
+from pathpace.addon.ui.overlay import framed_move, shown_move
 from pathpace.addon.ui.overlay.aim_overlay import point_in_picture
-from pathpace.addon.ui.overlay.drawing import framed_move, shown_move
 from pathpace.addon.ui.state import status
 from pathpace.engine.results.overview import Overview
 

@@ -15,6 +15,7 @@ from scenes import fcurve, key, keys_of, line, link, played, positions, select
 from statuses import refreshed
 
 import pathpace
+from pathpace.addon.baking import pipeline
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.tools.follow_path import convert_follow_path
 from pathpace.addon.ui import live
@@ -129,7 +130,14 @@ def test_waypoints_are_added_in_order(scene, camera):
     overview = refreshed(camera).overview
     assert [each.distance for each in overview.arrivals] == pytest.approx([4, 10, 20], abs=1e-4)
     assert overview.arrivals[2].frame == 201 + 24
-    assert overview.legs([0, 1, 0])[-1] == pytest.approx((49 / 24, 2.4), abs=1e-4)
+    assert overview.legs()[-1] == pytest.approx((49 / 24, 2.4), abs=1e-4)
+
+
+def test_the_figures_of_a_leg_leave_out_a_hold_that_is_given_in_frames(camera):
+    pathpace.bake(camera, line(10), frame_end=145, waypoints=[{"at": "50%", "frame": 49, "hold": "48 frames"}])
+    select(camera)
+    live.refresh()
+    assert np.array(refreshed(camera).overview.legs()) == pytest.approx(np.array([(2, 2.5), (2, 2.5)]))
 
 
 def test_the_overview_reads_off_the_pace_and_marks_where_limits_bind(camera):
@@ -149,6 +157,52 @@ def test_the_selection_is_baked_leaders_first(camera, car):
     select(camera, car)
     bpy.ops.pathpace.bake()
     assert positions(camera, [250])[0, 0] == pytest.approx(38)
+
+
+@pytest.mark.parametrize("refused_one", ["Camera", "Car"])
+def test_a_refused_rider_does_not_stop_the_selection_and_one_undo_takes_the_rest_back(camera, car, refused_one):
+    rail = line(20)
+    for each in (camera, car):
+        pathpace.bake(each, rail)
+    select(camera, car)
+    live.refresh()
+    bpy.data.objects[refused_one].pathpace.moves[0].aim, rail.scale.x = "target", 2
+    bpy.ops.ed.undo_push()
+    with pytest.raises(RuntimeError, match=f'"{refused_one}" was not baked. The Aim At Target needs a Target'):
+        bpy.ops.pathpace.bake("EXEC_DEFAULT", True)
+
+    def ends():
+        return {name: round(positions(bpy.data.objects[name], [250])[0, 0]) for name in ("Camera", "Car")}
+
+    assert ends() == {"Camera": 40, "Car": 40, refused_one: 20}
+    bpy.ops.ed.undo()
+    assert ends() == {"Camera": 20, "Car": 20}
+
+
+def test_a_tool_that_refuses_one_of_the_selection_can_be_undone_for_the_others(camera, car):
+    key(camera, "location", {1: (0, 0, 0), 50: (5, 0, 0)})
+    select(camera, car)
+    bpy.ops.ed.undo_push(message="Before")
+    car.location.z = 1
+    bpy.ops.ed.undo_push(message="Lift")
+    with pytest.raises(RuntimeError, match='"Car" does not move'):
+        bpy.ops.pathpace.path_from_keys("EXEC_DEFAULT", True)
+    assert "Camera Path" in bpy.data.objects
+    bpy.ops.ed.undo()
+    assert ("Camera Path" in bpy.data.objects, bpy.data.objects["Car"].location.z) == (False, 1)
+
+
+def test_a_selection_goes_through_each_stage_of_the_bake_together(monkeypatch):
+    rail, riders, calls = line(20), [link(name) for name in "ABC"], []
+    for name in ("plan_trajectory", "make_keys"):
+        real = getattr(pipeline, name)
+        monkeypatch.setattr(pipeline, name, lambda *given, name=name, real=real: calls.append(name) or real(*given))
+    for start, each in enumerate(riders):
+        pathpace.bake(each, rail, start=start)
+    select(*riders)
+    calls.clear()
+    bpy.ops.pathpace.bake()
+    assert calls == ["plan_trajectory"] * 3 + ["make_keys"] * 3
 
 
 def edit_point(rail, target, draft):

@@ -10,33 +10,13 @@ from typing import Any
 from bpy import props
 from bpy.types import PropertyGroup
 
-from ....engine.settings import kinds
+from ....engine.settings import Look, View, Waypoint, Wheel, kinds
+from ...scene import world
 from ...scene.nodes import Node, ObjectResolver
-from .field import ChoiceField, Field, labelled_row, list_property
-from .number_fields import (
-    IN_SECONDS,
-    FrameField,
-    FramingField,
-    NumberField,
-    NumbersField,
-    OffsetField,
-    SecondsField,
-    SpeedCurveField,
-    SplineField,
-    TimeField,
-)
-from .object_fields import (
-    VIEW_FIELD,
-    ObjectField,
-    ObjectsField,
-    PathpacePathView,
-    PlaceField,
-    PlaceOrWaypointField,
-    SubjectField,
-)
-from .path_field import ORBIT_FIELDS, PathField, path_source
-
-__all__ = ["ORBIT_FIELDS", "VIEW_FIELD", "PathpacePathView", "labelled_row", "path_source"]
+from . import number_fields, object_fields
+from .field import ChoiceField, Field, list_property
+from .path_field import PathField, path_source
+from .speed_curve_field import SpeedCurveField
 
 
 class ListField(Field):
@@ -48,43 +28,44 @@ class ListField(Field):
         items = getattr(group, self.name)
         items.clear()
         for record in value:
-            fill_group(items.add(), record, scale, resolver)
+            fill_group(items.add(), self.kind.record, vars(record), resolver)
 
     def read(self, group: Any, scale: float) -> Any:
         return [read_group(item, self.kind.record, scale) for item in getattr(group, self.name)] or None
 
 
+# The first that fits a setting's kind is taken, unless the setting has a field of its own.
 FIELD_TYPES: dict[type, type[Field]] = {
-    kinds.Frame: FrameField,
-    kinds.Time: TimeField,
-    kinds.Number: NumberField,
-    kinds.SplineNumber: SplineField,
+    kinds.Frame: number_fields.FrameField,
+    kinds.Time: number_fields.TimeField,
+    kinds.Number: number_fields.NumberField,
+    kinds.SplineNumber: number_fields.SplineField,
     kinds.Choice: ChoiceField,
     kinds.SpeedCurve: SpeedCurveField,
-    kinds.Offset: OffsetField,
-    kinds.Numbers: NumbersField,
+    kinds.Numbers: number_fields.NumbersField,
     kinds.PathKind: PathField,
-    kinds.SubjectKind: SubjectField,
-    kinds.ObjectOrCollection: ObjectsField,
-    kinds.PlaceOrWaypoint: PlaceOrWaypointField,
-    kinds.PlaceKind: PlaceField,
-    kinds.ObjectOrBone: ObjectField,
+    kinds.SubjectKind: object_fields.SubjectField,
+    kinds.ObjectOrCollection: object_fields.ObjectsField,
+    kinds.PlaceOrWaypoint: object_fields.PlaceOrWaypointField,
+    kinds.PlaceKind: object_fields.PlaceField,
+    kinds.ObjectOrBone: object_fields.ObjectField,
     kinds.Records: ListField,
     kinds.Kind: Field,
+}
+OWN_FIELDS: dict[str, type[Field]] = {
+    **dict.fromkeys(number_fields.IN_SECONDS.values(), number_fields.SecondsField),
+    "hold": number_fields.HoldField,
+    "offset": number_fields.OffsetField,
+    "screen": number_fields.FramingField,
 }
 
 
 @cache
 def fields_of(record: type) -> dict[str, Field]:
-    return {name: _field(name, declared) for name, declared in kinds.declarations(record).items()}
+    def field_type(name: str, kind: kinds.Kind) -> type[Field]:
+        return OWN_FIELDS.get(name) or next(field for each, field in FIELD_TYPES.items() if isinstance(kind, each))
 
-
-def _field(name: str, declared: kinds.Declaration) -> Field:
-    if name in IN_SECONDS.values():
-        return SecondsField(name, declared)
-    if name == "screen":
-        return FramingField(name, declared)
-    return next(field for kind, field in FIELD_TYPES.items() if isinstance(declared.kind, kind))(name, declared)
+    return {name: field_type(name, each.kind)(name, each) for name, each in kinds.declarations(record).items()}
 
 
 def annotations_of(record: type) -> dict[str, Any]:
@@ -96,13 +77,28 @@ def group_of(record: type) -> type:
     return type(f"Pathpace{record.__name__}", (PropertyGroup,), {"__annotations__": annotations_of(record)})
 
 
-def fill_group(group: Any, record: Any, scale: float, resolver: ObjectResolver) -> None:
-    for name, field in fields_of(type(record)).items():
-        field.fill(group, getattr(record, name), scale, resolver)
+PathpaceWaypoint, PathpaceLook, PathpaceView, PathpaceWheel = map(group_of, (Waypoint, Look, View, Wheel))
 
 
-def read_group(group: Any, record: type, scale: float) -> dict[str, Any]:
+def fill_group(group: Any, record: type, values: dict[str, Any], resolver: ObjectResolver | None = None) -> None:
+    """Set those fields of a group that have a parsed value here."""
+    scale, resolver = world.scale_of(group.id_data), resolver or ObjectResolver()
+    for name, field in fields_of(record).items():
+        if name in values:
+            field.fill(group, values[name], scale, resolver)
+
+
+def read_group(group: Any, record: type, scale: float = 1.0) -> dict[str, Any]:
     return {name: value for name, field in fields_of(record).items() if (value := field.read(group, scale)) is not None}
+
+
+def insert_item(draft: Any, name: str, index: int, record: Any) -> Any:
+    """Put a waypoint, a look or a view in a row of a draft's list, select it, and return its group."""
+    items = getattr(draft, name)
+    fill_group(items.add(), type(record), vars(record))
+    items.move(len(items) - 1, index)
+    setattr(draft, f"{name}_index", index)
+    return items[index]
 
 
 def nodes_in(group: Any, record: type) -> Iterator[Node]:
@@ -110,7 +106,7 @@ def nodes_in(group: Any, record: type) -> Iterator[Node]:
     for name, field in fields_of(record).items():
         if isinstance(field, PathField) and path_source(group).orbited:
             name = "orbit"
-        if isinstance(field, ObjectField) and (obj := getattr(group, name)) is not None:
+        if isinstance(field, object_fields.ObjectField) and (obj := getattr(group, name)) is not None:
             yield Node(obj, getattr(group, f"{name}_bone") or None)
         elif isinstance(field, ListField):
             for item in getattr(group, name):

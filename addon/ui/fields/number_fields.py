@@ -4,14 +4,13 @@ import math
 from typing import Any
 
 from bpy import props
-from bpy.types import NodeTree, Object
+from bpy.types import Object
 
 from ....engine.settings import kinds, units
 from ....engine.settings.rules import ALL_LIMITS
 from ....engine.settings.times import After, FrameCount, Marker, Timecode
 from ...scene.nodes import ObjectResolver
 from .. import callbacks
-from . import speed_widget
 from .field import UNITS, Field, labelled_row, tidy
 
 UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s", units.FREQUENCY: "Hz"}  # Blender lacks these units
@@ -42,17 +41,13 @@ class NumberField(Field):
 
     @property
     def on_change(self) -> dict[str, Any]:
-        if self.name in ("ease_in", "ease_out"):
-            return {"update": callbacks.ease_changed(self.name)}
-        return {"update": callbacks.hold_changed} if self.name == "hold" else {}
+        return {"update": callbacks.ease_changed(self.name)} if self.name in ("ease_in", "ease_out") else {}
 
     def properties(self) -> dict[str, Any]:
-        kind = self.kind
-        update = self.on_change
+        kind, update = self.kind, self.on_change
         if isinstance(kind, kinds.Integer):
-            declared = self.prop(
-                props.IntProperty, min=int(kind.minimum), max=int(kind.maximum), default=int(kind.minimum)
-            )
+            least = int(kind.minimum)
+            declared = self.prop(props.IntProperty, min=least, max=int(kind.maximum), default=least)
         else:
             minimum, default = 1e-6 if kind.positive else kind.minimum, SWITCHED.get(self.name, self.declared.default)
             if default is None:
@@ -118,17 +113,12 @@ class TimeField(NumberField):
     """Seconds. A time that a script gave in frames stays in frames."""
 
     def properties(self) -> dict[str, Any]:
-        own = {
+        return super().properties() | {
             f"{self.name}_in_frames": self.prop(props.BoolProperty),
             f"{self.name}_frames": self.prop(props.FloatProperty, **UNITS[units.FRAME], **self.on_change),
         }
-        if self.name == "hold":  # the hold that later frames allow for, in the same unit
-            own["counted_hold"] = self.prop(props.FloatProperty)
-        return super().properties() | own
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        if self.name == "hold":
-            group.counted_hold = -1  # stored frames allow for the stored hold already
         setattr(group, f"{self.name}_in_frames", isinstance(value, FrameCount))
         if isinstance(value, FrameCount):
             setattr(group, f"{self.name}_frames", value.frames)
@@ -150,6 +140,21 @@ class TimeField(NumberField):
             layout.prop(group, f"{self.name}_frames", text="Frames")
         else:
             super().draw_value(layout, group)
+
+
+class HoldField(TimeField):
+    """A hold, which moves the later frames when it changes. `counted_hold` is the one that they allow for."""
+
+    @property
+    def on_change(self) -> dict[str, Any]:
+        return {"update": callbacks.hold_changed}
+
+    def properties(self) -> dict[str, Any]:
+        return super().properties() | {"counted_hold": self.prop(props.FloatProperty)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        group.counted_hold = -1  # stored frames allow for the stored hold already
+        super().fill(group, value, scale, resolver)
 
 
 def given_hold(waypoint: Any) -> float:
@@ -249,16 +254,8 @@ class NumbersField(Field):
     def properties(self) -> dict[str, Any]:
         each, count = self.kind.each, self.kind.count
         options = {"subtype": "EULER"} if each.dimension is units.ANGLE else {"subtype": "XYZ", "step": 1}
-        middle = [(each.minimum + each.maximum) / 2] * count
-        numbers = self.prop(
-            props.FloatVectorProperty,
-            size=count,
-            min=each.minimum,
-            max=each.maximum,
-            default=middle,
-            precision=3,
-            **options,
-        )
+        bounds = {"min": each.minimum, "max": each.maximum, "default": [(each.minimum + each.maximum) / 2] * count}
+        numbers = self.prop(props.FloatVectorProperty, size=count, precision=3, **bounds, **options)
         return {self.name: numbers, f"use_{self.name}": self.prop(props.BoolProperty)}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
@@ -292,21 +289,6 @@ class SplineField(Field):
         number.active = not group.all_splines
         number.prop(group, self.name, text="")
         row.prop(group, "all_splines", toggle=True)
-
-
-class SpeedCurveField(Field):
-    def properties(self) -> dict[str, Any]:
-        return {self.name: self.prop(props.PointerProperty, type=NodeTree)}
-
-    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        if value is not None:
-            speed_widget.fill(group, value)
-
-    def read(self, group: Any, scale: float) -> Any:
-        return speed_widget.read(group)
-
-    def draw(self, layout: Any, group: Any) -> None:
-        speed_widget.draw(layout, group)
 
 
 class OffsetField(Field):

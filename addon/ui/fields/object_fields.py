@@ -34,13 +34,13 @@ SUBJECT_KINDS = [
     ("COLLECTION", "Collection", "The centre of what a collection renders", "OUTLINER_COLLECTION", 1),
     ("POINT", "Point", "A fixed point in the world", "EMPTY_AXIS", 3),
 ]
+POLLS = {"path": {"poll": callbacks.only_paths(PATH_TYPES)}, "view": {"poll": callbacks.only_paths(VIEW_TYPES)}}
+PERCENT = {"subtype": "PERCENTAGE", "min": 0, "max": 100}
 
 
 class ObjectField(Field):
     def properties(self) -> dict[str, Any]:
-        pointer = self.prop(props.PointerProperty, type=Object)
-        if types := {"path": PATH_TYPES, "view": VIEW_TYPES}.get(self.kind.role):
-            pointer = self.prop(props.PointerProperty, type=Object, poll=callbacks.only_paths(types))
+        pointer = self.prop(props.PointerProperty, type=Object, **POLLS.get(self.kind.role, {}))
         return {self.name: pointer, f"{self.name}_bone": self.prop(props.StringProperty, name="Bone")}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
@@ -55,6 +55,11 @@ class ObjectField(Field):
         layout.prop(group, self.name)
         self.draw_bone(layout, group)
 
+    def choose(self, group: Any, kind: str, value: Any) -> None:
+        """Choose how the value is given, and set the property that is named after that choice."""
+        setattr(group, f"{self.name}_kind", kind)
+        setattr(group, f"{self.name}_{kind.lower()}", value)
+
     def draw_bone(self, layout: Any, group: Any) -> None:
         if (obj := getattr(group, self.name)) and obj.type == "ARMATURE":
             layout.prop_search(group, f"{self.name}_bone", obj.data, "bones")
@@ -63,9 +68,11 @@ class ObjectField(Field):
 class ObjectsField(ObjectField):
     """An object or a collection."""
 
+    choices = OBJECTS_KINDS
+
     def properties(self) -> dict[str, Any]:
         return super().properties() | {
-            f"{self.name}_kind": self.prop(props.EnumProperty, items=OBJECTS_KINDS),
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=self.choices),
             f"{self.name}_collection": self.prop(props.PointerProperty, type=Collection),
         }
 
@@ -91,22 +98,18 @@ class ObjectsField(ObjectField):
 class SubjectField(ObjectsField):
     """An object's origin or its centre, a collection, or a point."""
 
-    def properties(self) -> dict[str, Any]:
-        return super().properties() | {
-            f"{self.name}_kind": self.prop(props.EnumProperty, items=self.choices),
-            f"{self.name}_point": self.prop(props.FloatVectorProperty, subtype="TRANSLATION", **UNITS[units.LENGTH]),
-        }
+    choices = SUBJECT_KINDS
 
-    @property
-    def choices(self) -> list[Any]:
-        return SUBJECT_KINDS
+    def properties(self) -> dict[str, Any]:
+        point = self.prop(props.FloatVectorProperty, subtype="TRANSLATION", **UNITS[units.LENGTH])
+        return super().properties() | {f"{self.name}_point": point}
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         super().fill(group, value.reference if isinstance(value, CenterOf) else value, scale, resolver)
         if isinstance(value, Position):
-            setattr(group, f"{self.name}_point", [each / scale for each in astuple(value)])
-        if isinstance(value, CenterOf | Position):
-            setattr(group, f"{self.name}_kind", "POINT" if isinstance(value, Position) else "CENTER")
+            self.choose(group, "POINT", [each / scale for each in astuple(value)])
+        elif isinstance(value, CenterOf):
+            setattr(group, f"{self.name}_kind", "CENTER")
 
     def read(self, group: Any, scale: float) -> Any:
         match getattr(group, f"{self.name}_kind"):
@@ -127,52 +130,57 @@ class SubjectField(ObjectsField):
         return getattr(getattr(group, self._pointer(group)), "name", "a point")
 
 
+def point_of(group: Any, name: str = "at") -> float | None:
+    """Return the fractional index of a place that is given as a control point."""
+    if getattr(group, f"{name}_kind") != "POINT":
+        return None
+    return getattr(group, f"{name}_point") + as_typed(getattr(group, f"{name}_onward")) / 100
+
+
+def set_point(group: Any, name: str, index: float) -> None:
+    for part, value in (("kind", "POINT"), ("point", int(index)), ("onward", index % 1 * 100)):
+        setattr(group, f"{name}_{part}", value)
+
+
 class PlaceField(ObjectField):
+    choices = PLACE_KINDS
+
     def properties(self) -> dict[str, Any]:
+        share, onward = 100 * (self.name == "end"), "How far on towards the next point"
         return super().properties() | {
-            f"{self.name}_kind": self.prop(props.EnumProperty, items=PLACE_KINDS),
-            f"{self.name}_share": self.prop(
-                props.FloatProperty,
-                subtype="PERCENTAGE",
-                min=0,
-                max=100,
-                precision=1,
-                default=100 * (self.name == "end"),
-            ),
+            f"{self.name}_kind": self.prop(props.EnumProperty, items=self.choices),
+            f"{self.name}_share": self.prop(props.FloatProperty, precision=1, default=share, **PERCENT),
             f"{self.name}_distance": self.prop(props.FloatProperty, min=0, **UNITS[units.LENGTH]),
             f"{self.name}_point": self.prop(props.IntProperty, min=0),
-            f"{self.name}_onward": self.prop(
-                props.FloatProperty,
-                description="How far on towards the next point",
-                subtype="PERCENTAGE",
-                min=0,
-                max=100,
-            ),
+            f"{self.name}_onward": self.prop(props.FloatProperty, description=onward, **PERCENT),
         }
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         super().fill(group, value if isinstance(value, Reference) else None, scale, resolver)
-        kind, number = "OBJECT" if value else "NONE", None
         match value:
             case Fraction(fraction):
-                kind, number = "SHARE", fraction * 100
+                self.choose(group, "SHARE", fraction * 100)
             case Distance(metres):
-                kind, number = "DISTANCE", metres / scale
+                self.choose(group, "DISTANCE", metres / scale)
             case Point(index):
-                kind, number = "POINT", int(index)
-                setattr(group, f"{self.name}_onward", index % 1 * 100)
-        setattr(group, f"{self.name}_kind", kind)
-        if number is not None:
-            setattr(group, f"{self.name}_{kind.lower()}", number)
+                set_point(group, self.name, index)
+            case WaypointLabel(label):
+                self.choose(group, "WAYPOINT", label)
+            case _:
+                setattr(group, f"{self.name}_kind", "OBJECT" if value else "NONE")
 
     def read(self, group: Any, scale: float) -> Any:
-        kind = getattr(group, f"{self.name}_kind")
-        if kind in ("NONE", "OBJECT"):
-            return super().read(group, scale) if kind == "OBJECT" else None
-        number = getattr(group, f"{self.name}_{kind.lower()}")
-        if kind == "POINT":
-            return str(Point(round(number + as_typed(getattr(group, f"{self.name}_onward")) / 100, 9)))
-        return f"{as_typed(number):.7g}%" if kind == "SHARE" else tidy(number, scale)
+        match getattr(group, f"{self.name}_kind"):
+            case "SHARE":
+                return f"{as_typed(getattr(group, f'{self.name}_share')):.7g}%"
+            case "DISTANCE":
+                return tidy(getattr(group, f"{self.name}_distance"), scale)
+            case "POINT":
+                return str(Point(round(point_of(group, self.name) or 0, 9)))
+            case "WAYPOINT":
+                return {"waypoint": getattr(group, f"{self.name}_waypoint")}
+            case "OBJECT":
+                return super().read(group, scale)
 
     def draw(self, layout: Any, group: Any) -> None:
         kind, column = getattr(group, f"{self.name}_kind"), layout.column(align=True)
@@ -188,22 +196,11 @@ class PlaceField(ObjectField):
 
 
 class PlaceOrWaypointField(PlaceField):
+    choices = [*PLACE_KINDS, WAYPOINT_PLACE]
+
     def properties(self) -> dict[str, Any]:
-        return super().properties() | {
-            f"{self.name}_kind": self.prop(props.EnumProperty, items=[*PLACE_KINDS, WAYPOINT_PLACE]),
-            f"{self.name}_waypoint": self.prop(props.StringProperty, search=callbacks.waypoint_labels),
-        }
-
-    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
-        super().fill(group, value, scale, resolver)
-        if isinstance(value, WaypointLabel):
-            setattr(group, f"{self.name}_kind", "WAYPOINT")
-            setattr(group, f"{self.name}_waypoint", value.label)
-
-    def read(self, group: Any, scale: float) -> Any:
-        if getattr(group, f"{self.name}_kind") == "WAYPOINT":
-            return {"waypoint": getattr(group, f"{self.name}_waypoint")}
-        return super().read(group, scale)
+        label = self.prop(props.StringProperty, search=callbacks.waypoint_labels)
+        return super().properties() | {f"{self.name}_waypoint": label}
 
 
 VIEW_FIELD = ObjectField("view", kinds.declarations(View)["view"])

@@ -1,7 +1,7 @@
 """The field for a path: a curve, views, an orbit with its own fields, or none. Also what a draft's path is made of."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from bpy import props
 from bpy.types import Collection
@@ -10,28 +10,37 @@ from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, ki
 from ....engine.settings.places import CenterOf, CollectionReference, PathSource, Position, Reference
 from ...reading.context import VIEW_TYPES
 from ...scene.nodes import AnyObject, ObjectResolver
+from ...tools.copies import in_path_order
 from .. import callbacks
 from .field import Field, labelled_row, list_property
 from .number_fields import NumberField
 from .object_fields import SUBJECT_KINDS, VIEW_FIELD, ObjectField, PathpacePathView, SubjectField
 
-# These numbers are stored in .blend files.
-PATH_KINDS = [
-    ("OBJECT", "Curve", "Travel along a curve", 0),
-    ("VIEWS", "Views", "Pass through a list of cameras or empties", 1),
-    ("COLLECTION", "Collection", "Pass through the cameras and empties of a collection, in name order", 2),
-    ("ORBIT", "Orbit", "Go round a subject, towards it or over it, and travel with it", 3),
-    ("NONE", "None", "Stay in place, as on a tripod, or keep the object's own animation", 4),
-]
+
+class PathChoice(NamedTuple):
+    number: int  # stored in .blend files
+    label: str
+    help: str
+    source: PathSource  # a stand-in, which answers for this kind of path
+
+
+DEFAULT_ORBIT, VIEWS = OrbitSource(Position(0, 0, 0)), ViewSource(())
+PATH_KINDS = {
+    "OBJECT": PathChoice(0, "Curve", "Travel along a curve", CurveSource(Reference(""))),
+    "VIEWS": PathChoice(1, "Views", "Pass through a list of cameras or empties", VIEWS),
+    "COLLECTION": PathChoice(
+        2, "Collection", "Pass through the cameras and empties of a collection, in name order", VIEWS
+    ),
+    "ORBIT": PathChoice(3, "Orbit", "Go round a subject, towards it or over it, and travel with it", DEFAULT_ORBIT),
+    "NONE": PathChoice(4, "None", "Stay in place, as on a tripod, or keep the object's own animation", NoPath()),
+}
 ANGLE_DECIMALS = 3  # of a degree. 32 bits hold these, so a whole turn is read as exactly that
 
 
 class OrbitSubjectField(SubjectField):
     """An orbit always goes round an object's centre, so there is no origin to choose."""
 
-    @property
-    def choices(self) -> list[Any]:
-        return [("OBJECT", "Object", SUBJECT_KINDS[1][2], "OBJECT_DATA", 0), *SUBJECT_KINDS[2:]]
+    choices = [("OBJECT", "Object", SUBJECT_KINDS[1][2], "OBJECT_DATA", 0), *SUBJECT_KINDS[2:]]
 
     def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
         super().fill(group, value.reference if isinstance(value, CenterOf) else value, scale, resolver)
@@ -88,7 +97,6 @@ def _orbit_field(field: type[Field], key: str, default: Any, label: str, help: s
     return key, field(key if key == "orbit" else f"orbit_{key}", declared)
 
 
-DEFAULT_ORBIT = OrbitSource(Position(0, 0, 0))
 # fmt: off
 ORBIT_FIELDS = dict([
     _orbit_field(OrbitSubjectField, "orbit", None, "Subject", "What to go round. It is also the target by default"),
@@ -98,17 +106,11 @@ ORBIT_FIELDS = dict([
     _orbit_field(Field, "turn", False, "Turn with Subject", "Measure the azimuth from behind the subject, as it turns"),
 ])
 # fmt: on
-SOURCES = {
-    "OBJECT": CurveSource(Reference("")),
-    "VIEWS": ViewSource(()),
-    "COLLECTION": ViewSource(()),
-    "NONE": NoPath(),
-}
 
 
 def path_source(draft: Any) -> PathSource:
     """Return a source of the kind that a draft has chosen. Its objects and numbers are stand-ins."""
-    if source := SOURCES.get(draft.path_kind):
+    if not (source := PATH_KINDS[draft.path_kind].source).orbited:
         return source
     moves = any(isinstance(ORBIT_FIELDS[key].read(draft, 1.0), list) for key in ("azimuth", "elevation", "distance"))
     return OrbitSource(Reference(""), (0, float(moves)), distance=(1, 1) if draft.use_orbit_distance else None)
@@ -133,19 +135,19 @@ def path_collection(draft: Any) -> Any:
 def path_views(draft: Any) -> list[AnyObject | None]:
     """Return the views that a draft's path is made of, in order. One that has been deleted may be None."""
     if (collection := path_collection(draft)) is not None:
-        resolver = ObjectResolver()
-        members = resolver.members(CollectionReference(resolver.name_of(collection, True)))
-        return [each for each in members if each.type in VIEW_TYPES]
+        return [each for each in in_path_order(collection) if each.type in VIEW_TYPES]
     return [each.view for each in draft.path_views] if draft.path_kind == "VIEWS" else []
 
 
 class PathField(ObjectField):
     def properties(self) -> dict[str, Any]:
         orbit = {name: each for field in ORBIT_FIELDS.values() for name, each in field.properties().items()}
+        items = [(key, each.label, each.help, each.number) for key, each in PATH_KINDS.items()]
+        follow = callbacks.aim_follows({key: each.source for key, each in PATH_KINDS.items()})
         return {
             **super().properties(),
             **orbit,
-            "path_kind": self.prop(props.EnumProperty, items=PATH_KINDS, update=callbacks.path_kind_changed),
+            "path_kind": self.prop(props.EnumProperty, items=items, update=follow),
             "path_collection": self.prop(props.PointerProperty, type=Collection, name="Collection"),
             "path_views": list_property(PathpacePathView, self.declared),
             "path_views_index": self.prop(props.IntProperty, min=0, name="View"),
@@ -182,7 +184,7 @@ class PathField(ObjectField):
     def draw(self, layout: Any, group: Any) -> None:
         row = layout.row(align=True)
         row.use_property_split, row.alignment = False, "CENTER"  # each button is then as wide as its label
-        for kind, *_ in PATH_KINDS:
+        for kind in PATH_KINDS:
             row.prop_enum(group, "path_kind", kind)
         layout.separator()
         if group.path_kind == "OBJECT":

@@ -1,6 +1,7 @@
 """File > Import > Track, which also takes files that are dropped on the viewport."""
 
 import os
+from contextlib import ExitStack
 from typing import Any
 
 import bpy
@@ -11,27 +12,20 @@ from ....engine.errors import PathpaceError
 from ...importing import TRACK_EXTENSIONS
 from ...importing.track_files import ORIGIN_KEY, import_track, source_of
 from ...scene import world
-from . import Undoable, viewport
+from . import InObjectMode, select_only, viewport
 
 FAR_AWAY = 100_000  # metres, at which the level is tilted by a degree
 
 
-class PATHPACE_OT_import_track(Undoable, Operator):
+class PATHPACE_OT_import_track(InObjectMode, Operator):
     """Import a GPS track or a recorded camera move as a path"""
 
-    bl_idname = "pathpace.import_track"
-    bl_label = "Import Track"
     bl_options = {"UNDO"}
 
     filter_glob: props.StringProperty(default=";".join(f"*{each}" for each in TRACK_EXTENSIONS), options={"HIDDEN"})
     filepath: props.StringProperty(subtype="FILE_PATH", options={"HIDDEN", "SKIP_SAVE"})
     directory: props.StringProperty(subtype="DIR_PATH", options={"HIDDEN", "SKIP_SAVE"})
     files: props.CollectionProperty(type=OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"})
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("Switch to Object Mode")  # elsewhere, Undo would not take the object back
-        return context.mode == "OBJECT"
 
     def invoke(self, context: Any, event: Any) -> Any:
         if self.filepath or self.files:  # they were dropped
@@ -46,13 +40,9 @@ class PATHPACE_OT_import_track(Undoable, Operator):
                 tracks.append(import_track(file))
             except PathpaceError as error:
                 errors.append(error)
-        if not tracks:
-            raise errors[0]
-        for error in errors:  # the other files are imported, and need their undo step
-            self.say("WARNING", error.text)
-        for each in {*context.selected_objects, *tracks}:
-            each.select_set(each in tracks or each.type == "CAMERA")  # so that Bake can be pressed next
-        context.view_layer.objects.active = tracks[0]
+        self.refuse_part(errors, bool(tracks), "WARNING")
+        # A camera stays selected, so that Bake can be pressed next.
+        select_only(context, *tracks, *(each for each in context.selected_objects if each.type == "CAMERA"))
         for track in tracks:
             distance = track.data.splines[0].points[0].co.xyz.length * world.scale_of(track)
             if "geographic_size" in source_of(track) and distance > FAR_AWAY:
@@ -74,12 +64,6 @@ def _draw_in_import_menu(menu: Any, context: Any) -> None:
     menu.layout.operator(PATHPACE_OT_import_track.bl_idname, text=f"Pathpace Track ({'/'.join(TRACK_EXTENSIONS)})")
 
 
-CLASSES = (PATHPACE_OT_import_track, PATHPACE_FH_track)
-
-
-def register() -> None:
+def register(undo: ExitStack) -> None:
     bpy.types.TOPBAR_MT_file_import.append(_draw_in_import_menu)
-
-
-def unregister() -> None:
-    bpy.types.TOPBAR_MT_file_import.remove(_draw_in_import_menu)
+    undo.callback(bpy.types.TOPBAR_MT_file_import.remove, _draw_in_import_menu)

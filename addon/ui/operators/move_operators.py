@@ -8,76 +8,66 @@ from bpy import props
 from bpy.types import Operator
 
 from ....engine.errors import PathpaceError
-from ....engine.keys.keyframes import Keyframes, KeyTimes
-from ....engine.keys.merging import AUTO_CLAMPED, records_of
+from ....engine.keys.merging import AUTO_CLAMPED
 from ....engine.settings.rules import changed
 from ... import api
 from ...baking.many import bake_in_order
 from ...baking.pipeline import bake_moves
-from ...baking.stages import Staged
 from ...reading.request import BakeRequest
 from ...scene import world
-from ...scene.nodes import Node
+from ...scene.nodes import AnyObject, Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore
-from ...tools.progress import add_progress
+from ...tools.progress import add_progress, flat_keys
 from ...tools.retiming import settings_on, slid_span
+from ...writing.transaction import Transaction
+from ..fields.path_field import path_curve
 from ..state import drafts, selection, status, view_places
 from ..state.drafts import DraftRequest
 from ..state.next_move import add_next_move
-from . import OnDraft, OnRiders, OnShownRider
+from . import OnDraft, OnRider, OnSelection
 
 LISTS = ("waypoints", "looks", "wheels", "views", "path_views")
 
 
-class PATHPACE_OT_bake(OnRiders, Operator):
+class PATHPACE_OT_bake(OnSelection, Operator):
     """Key the selected objects' moves along their paths, or along the selected curve"""
 
-    bl_idname = "pathpace.bake"
     bl_label = "Bake Move"
 
     def run(self, context: Any) -> None:
-        path, plans = selection.selected_path(context), []
-        for rider in self.riders(context):
-            if not drafts.has_drafts(rider.struct) and path is None:
-                raise PathpaceError("missing_setting", f"{rider} has no path yet. Select a curve too, and bake again.")
-            draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
-            panel, store = rider.struct.pathpace, MoveStore.of(rider)
-            is_new = (
-                not self.shown_only and draft.path_kind == "OBJECT" and all(each.path != path for each in panel.moves)
-            )
-            if path and (is_new or not drafts.has_path(draft)):
-                draft.path_kind, draft.path = "OBJECT", path
-            for each in panel.moves:
-                drafts.check_views(each)
-            plans.append(replace(store, moves={each.title: drafts.read(each, store) for each in panel.moves}))
-        reports = []
+        path, errors = selection.selected_path(context), []
+        plans = [self._planned(rider, path) for rider in self.riders(context)]
 
-        def on_refusal(_: Node, error: PathpaceError) -> None:
-            if not reports:
-                raise error
-            self.say("ERROR", error.text)  # those before it are baked, and need their undo step
+        def on_refusal(rider: Node, error: PathpaceError) -> None:
+            errors.append(PathpaceError(error.code, f"{rider} was not baked. {error.text}") if plans[1:] else error)
 
-        def bake(rider: Node) -> Staged[None]:
-            reports.extend(status.bake_all(rider))
-            yield
+        baked = bake_in_order(plans, status.staged_bake, on_refusal)
+        self.refuse_part(errors, bool(baked))
+        self.tell([report for reports in baked.values() for report in reports])
 
-        bake_in_order(plans, bake, on_refusal)
-        self.tell(reports)
+    def _planned(self, rider: Node, path: AnyObject | None) -> MoveStore:
+        """Give a rider the selected path if it needs it, and return its store with the moves that it will get."""
+        drafts.sync(rider)
+        if not drafts.drafts_of(rider) and path is None:
+            raise PathpaceError("missing_setting", f"{rider} has no path yet. Select a curve too, and bake again.")
+        draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
+        own, store = drafts.drafts_of(rider), MoveStore.of(rider)
+        is_other_curve = not self.shown_only and path_curve(draft) and all(each.path != path for each in own)
+        if path and (is_other_curve or not drafts.has_path(draft)):
+            draft.path_kind, draft.path = "OBJECT", path
+        return replace(store, moves={each.title: drafts.read(each, store) for each in own})
 
 
-class PATHPACE_OT_clear(OnRiders, Operator):
+class PATHPACE_OT_clear(OnSelection, Operator):
     """Remove the baked moves and restore what they replaced. Their settings stay in the panel"""
 
-    bl_idname = "pathpace.clear"
     bl_label = "Clear Moves"
 
-    def run(self, context: Any) -> None:
-        for rider in self.riders(context):
-            api.clear(rider)
-            for draft in drafts.drafts_of(rider):
-                draft.baked_as = draft.source = ""
-            drafts.sync(rider)
+    def act(self, context: Any, rider: Node) -> None:
+        api.clear(rider)
+        for draft in drafts.drafts_of(rider):
+            draft.baked_as = draft.source = ""
 
 
 class TicksAndBakes(OnDraft):
@@ -86,39 +76,29 @@ class TicksAndBakes(OnDraft):
     checkbox = ""
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        before = getattr(draft, self.checkbox)
-        setattr(draft, self.checkbox, True)
-        try:
-            self.tell(status.bake_all(rider, asked=[draft]))
-        except PathpaceError:
-            setattr(draft, self.checkbox, before)
-            raise
+        with Transaction() as transaction:
+            transaction.set(draft, self.checkbox, True)
+            self.tell(status.bake(rider, asked=[draft]))
 
 
 class PATHPACE_OT_hide_other_keys(TicksAndBakes, Operator):
     """Turn on Replace Keys and bake, which hides your own keys on this move's channels until Clear"""
 
-    bl_idname = "pathpace.hide_other_keys"
-    bl_label = "Hide Other Keys"
     checkbox = "replace_keys"
 
 
 class PATHPACE_OT_keep_clear(TicksAndBakes, Operator):
     """Turn on Keep Clear and bake, which finds a way round the obstacles"""
 
-    bl_idname = "pathpace.keep_clear"
-    bl_label = "Keep Clear"
     checkbox = "use_keep_clear"
 
 
 class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
     """Give the moves, their waypoints and their looks the frames that the keys were moved to, and bake them there"""
 
-    bl_idname = "pathpace.retime_to_keys"
     bl_label = "Retime to Keys"
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        drafts.sync(rider)
         store, moves = MoveStore.of(rider), {}
         records = RiderRecords(store)
         for each in drafts.drafts_of(rider):
@@ -129,13 +109,11 @@ class PATHPACE_OT_retime_to_keys(OnDraft, Operator):
         if not moves:
             raise PathpaceError("no_such_move", f"No move of {rider} has had all its keys moved in the timeline.")
         self.tell([result.report for result in bake_moves(store, moves).values()])
-        drafts.sync(rider)
 
 
 class PATHPACE_OT_extend_scene(OnDraft, Operator):
     """Widen the scene's range, so that the whole of this move plays"""
 
-    bl_idname = "pathpace.extend_scene"
     bl_label = "Extend"
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
@@ -147,9 +125,6 @@ class PATHPACE_OT_extend_scene(OnDraft, Operator):
 class PATHPACE_OT_frame_target(OnDraft, Operator):
     """Put the target here in the picture: on a third, or in the middle"""
 
-    bl_idname = "pathpace.frame_target"
-    bl_label = "Frame Target"
-
     position: props.FloatVectorProperty(size=2, min=0, max=1, default=(0.5, 0.5))
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
@@ -157,21 +132,15 @@ class PATHPACE_OT_frame_target(OnDraft, Operator):
         group.use_screen, group.screen = True, self.position
 
 
-class PATHPACE_OT_add_move(OnShownRider, Operator):
+class PATHPACE_OT_add_move(OnRider, Operator):
     """Add a move. It starts after the last one, on the selected curve, with the same aim, lens and ride"""
 
-    bl_idname = "pathpace.add_move"
-    bl_label = "Add Move"
-
-    def run(self, context: Any) -> None:
-        add_next_move(self.rider(context), selection.selected_path(context))
+    def act(self, context: Any, rider: Node) -> None:
+        add_next_move(rider, selection.selected_path(context))
 
 
 class PATHPACE_OT_remove_move(OnDraft, Operator):
     """Remove this move and its keys, and restore what they replaced"""
-
-    bl_idname = "pathpace.remove_move"
-    bl_label = "Remove Move"
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         panel = rider.struct.pathpace
@@ -179,13 +148,9 @@ class PATHPACE_OT_remove_move(OnDraft, Operator):
             api.clear(rider, draft.baked_as)
         panel.moves.remove(panel.moves.find(draft.name))
         panel.moves_index = max(0, min(panel.moves_index, len(panel.moves) - 1))
-        drafts.sync(rider)
 
 
 class PATHPACE_OT_edit_list(OnDraft, Operator):
-    bl_idname = "pathpace.edit_list"
-    bl_label = "Edit List"
-
     list: props.EnumProperty(items=[(name, name.title(), "", number) for number, name in enumerate(LISTS)])
     change: props.EnumProperty(
         items=[
@@ -220,35 +185,18 @@ class PATHPACE_OT_edit_list(OnDraft, Operator):
             items.move(index, goal)
             index = goal
         setattr(draft, f"{self.list}_index", max(0, min(index, len(items) - 1)))
-        drafts.sync(rider)
 
 
 class PATHPACE_OT_add_progress(OnDraft, Operator):
     """Make a progress property with a key on the move's first and last frame, to shape in the Graph Editor"""
 
-    bl_idname = "pathpace.add_progress"
     bl_label = "Add Progress Keys"
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         store = MoveStore.of(rider)
         request = BakeRequest.of(store, changed(drafts.read(draft, store), {}, ["profile"]))
-        first, last = request.clock.frame_start, request.settings.frame_end or request.clock.scene_end
-        times = KeyTimes.of(np.array([first, max(last, first + 1)], float))
-        (keys,) = records_of(Keyframes.of(times, np.array([[0.0, 1.0]]), np.zeros((2, 1, 2))))
+        first, last = request.clock.frame_start, request.settings.frame_end
+        last = max(request.clock.scene_end if last is None else last, first + 1)
+        keys = flat_keys(np.array([first, last]), np.array([0.0, 1.0]))
         keys["handle_left_type"] = keys["handle_right_type"] = AUTO_CLAMPED
         draft.progress = add_progress(rider, keys)
-
-
-CLASSES = (
-    PATHPACE_OT_bake,
-    PATHPACE_OT_clear,
-    PATHPACE_OT_hide_other_keys,
-    PATHPACE_OT_keep_clear,
-    PATHPACE_OT_retime_to_keys,
-    PATHPACE_OT_extend_scene,
-    PATHPACE_OT_frame_target,
-    PATHPACE_OT_add_move,
-    PATHPACE_OT_remove_move,
-    PATHPACE_OT_edit_list,
-    PATHPACE_OT_add_progress,
-)

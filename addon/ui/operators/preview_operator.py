@@ -9,6 +9,7 @@ import bpy
 from ....engine.errors import PathpaceError
 from ...preview import PreviewJob, preview
 from .. import callbacks
+from . import Command
 
 STEP_SECONDS = 0.01
 
@@ -20,28 +21,24 @@ def preview_file() -> str:
     return str(Path(bpy.data.filepath).with_suffix(".preview.mp4"))
 
 
-class PATHPACE_OT_preview(bpy.types.Operator):
+class PATHPACE_OT_preview(Command, bpy.types.Operator):
     """Render a quick movie of the scene through its cuts, save it beside the .blend file, and play it"""
 
-    bl_idname = "pathpace.preview"
-    bl_label = "Preview"
+    bl_options = set()
 
     @classmethod
     def poll(cls, context: Any) -> bool:
         cls.poll_message_set("Wait for the render to finish")
         return not bpy.app.is_job_running("RENDER")
 
-    def execute(self, context: Any) -> Any:
-        try:
-            return self._play(preview(preview_file()))
-        except PathpaceError as error:
-            return self._refuse(error)
+    def run(self, context: Any) -> None:
+        self._play(preview(preview_file()))
 
     def invoke(self, context: Any, event: Any) -> Any:
         try:
             self._job = PreviewJob(context.scene, preview_file())
         except PathpaceError as error:
-            return self._refuse(error)
+            return self.refuse(error)
         self._steps = self._job.steps()
         bpy.ops.screen.animation_cancel(restore_frame=False)
         self._timer = context.window_manager.event_timer_add(STEP_SECONDS, window=context.window)
@@ -60,10 +57,11 @@ class PATHPACE_OT_preview(bpy.types.Operator):
                 self._show_progress(context, next(self._steps))
             except StopIteration:
                 self.cancel(context)
-                return self._play(self._job.file)
+                self._play(self._job.file)
+                return {"FINISHED"}
             except PathpaceError as error:
                 self.cancel(context)
-                return self._refuse(error)
+                return self.refuse(error)
         return {"RUNNING_MODAL"}
 
     def cancel(self, context: Any) -> None:
@@ -81,15 +79,7 @@ class PATHPACE_OT_preview(bpy.types.Operator):
         text = f"{done} of {len(frames)} frames" if done < len(frames) else "encoding"
         context.workspace.status_text_set(f"Preview: {text}. Press Esc to cancel")
 
-    def _play(self, file: str) -> Any:
+    def _play(self, file: str) -> None:
         self.report({"INFO"}, f'Saved "{file}"')
         if not bpy.app.background:
             bpy.ops.wm.path_open(filepath=file)
-        return {"FINISHED"}
-
-    def _refuse(self, error: PathpaceError) -> Any:
-        self.report({"ERROR"}, error.message)
-        return {"CANCELLED"}
-
-
-CLASSES = (PATHPACE_OT_preview,)

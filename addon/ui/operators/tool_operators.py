@@ -1,6 +1,5 @@
 """The operators of the tools that retime moves, convert other animation to moves, and line objects up."""
 
-import math
 from typing import Any
 
 from bpy import props
@@ -19,10 +18,10 @@ from ...tools.follow_path import convert_follow_path
 from ...tools.lining_up import make_convoy, space_objects
 from ...tools.path_from_keys import path_from_keys
 from ...tools.retiming import Results, fit_scene_range, keep_seconds, retime_moves
-from ..formatting import length_text
+from ..formatting import difference_text
 from ..state import drafts, selection, status
 from ..state.drafts import DraftRequest
-from . import OnDraft, OnRiders, Undoable
+from . import Command, OnDraft, OnSelection
 
 
 class OnStoredMoves(OnDraft):
@@ -31,25 +30,23 @@ class OnStoredMoves(OnDraft):
     bl_options = {"REGISTER", "UNDO"}
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        self.chosen, bakes = self.riders(context) or [rider], []
+        self.chosen, bakes = self.selected(context) or [rider], []
         try:
             for each in self.chosen:
                 drafts.sync(each)
             for store in in_baking_order(map(MoveStore.of, self.chosen)):
                 own = drafts.drafts_of(store.rider)
                 if {each.title: DraftRequest.of(each, store).request.stored for each in own} != store.moves:
-                    bakes += status.bake_all(store.rider, self.rebaked(store.rider))
+                    bakes += status.bake(store.rider, self.rebaked(store.rider))
             for warning in (each for report in bakes for each in report.warnings if each.code == REPLACED):
                 self.say("WARNING", warning.text)
             self.rewrite([MoveStore.of(each) for each in self.chosen])
         except PathpaceError as error:
-            if not bakes:
-                raise
-            self.say("ERROR", error.text)  # those bakes need their undo step
+            self.refuse_part([error], bool(bakes))
         for each in riders(context.scene.objects):
             drafts.sync(each)
 
-    def riders(self, context: Any) -> list[Node]:
+    def selected(self, context: Any) -> list[Node]:
         return list(filter(selection.is_rider, selection.selected_riders(context)))
 
     def rebaked(self, rider: Node) -> list[Any]:
@@ -66,9 +63,6 @@ class OnStoredMoves(OnDraft):
 class PATHPACE_OT_retime(OnStoredMoves, Operator):
     """Play the same shot later or slower, with its holds, eases, looks and limits. Selected objects stay together"""
 
-    bl_idname = "pathpace.retime"
-    bl_label = "Retime"
-
     shift: props.FloatProperty(name="Frames Later", description="Below zero, earlier", step=100, options={"SKIP_SAVE"})
     scale: props.FloatProperty(
         name="Times as Long", description="1.2 takes 20% longer", default=1, min=0.001, max=1000, options={"SKIP_SAVE"}
@@ -78,7 +72,7 @@ class PATHPACE_OT_retime(OnStoredMoves, Operator):
     )
 
     def invoke(self, context: Any, event: Any) -> Any:
-        count = len(self.riders(context))
+        count = len(self.selected(context))
         return context.window_manager.invoke_props_dialog(self, title=f"Retime {count} Objects" * (count > 1))
 
     @property
@@ -96,9 +90,6 @@ class PATHPACE_OT_retime(OnStoredMoves, Operator):
 class PATHPACE_OT_keep_seconds(OnStoredMoves, Operator):
     """Change the frames of the scene's moves, range and markers, so that they take the seconds that they did before"""
 
-    bl_idname = "pathpace.keep_seconds"
-    bl_label = "Keep Seconds"
-
     def rebaked(self, rider: Node) -> list[Any]:
         return [each for each in drafts.drafts_of(rider) if status.status_of(rider, each).rate_changed]
 
@@ -112,7 +103,6 @@ class PATHPACE_OT_keep_seconds(OnStoredMoves, Operator):
 class PATHPACE_OT_scene_range(OnStoredMoves, Operator):
     """Set the scene's range to the selected objects' moves, without the repeated last frame of a loop"""
 
-    bl_idname = "pathpace.scene_range"
     bl_label = "Set Scene Range"
 
     def rewrite(self, stores: list[MoveStore]) -> None:
@@ -123,9 +113,6 @@ class PATHPACE_OT_scene_range(OnStoredMoves, Operator):
 class PATHPACE_OT_cut_together(OnStoredMoves, Operator):
     """Play the selected cameras one after another, in the order of their start frames and then of their names"""
 
-    bl_idname = "pathpace.cut_together"
-    bl_label = "Cut Together"
-
     def rewrite(self, stores: list[MoveStore]) -> None:
         results, notices = cut_together(stores)
         self.tell_results(results)
@@ -135,30 +122,20 @@ class PATHPACE_OT_cut_together(OnStoredMoves, Operator):
             drafts.start_live(rider)
 
 
-class PATHPACE_OT_convert_follow_path(OnRiders, Operator):
+class PATHPACE_OT_convert_follow_path(OnSelection, Operator):
     """Turn each Follow Path constraint of the selected objects, or their path parent, into a baked move"""
 
-    bl_idname = "pathpace.convert_follow_path"
-    bl_label = "Convert Follow Path"
-
-    def run(self, context: Any) -> None:
-        for rider in self.riders(context):
-            result = convert_follow_path(rider)
-            drafts.sync(rider)
-            drafts.start_live(rider)
-            self.tell(list(result.reports.values()))
-            self.report(
-                {"INFO"},
-                f"{rider} has {len(result.reports)} new moves, which play within "
-                f"{length_text(result.distances.max(), context.scene, 2)} and {math.degrees(result.angles.max()):.2g}° "
-                "of Follow Path",
-            )
+    def act(self, context: Any, rider: Node) -> None:
+        result = convert_follow_path(rider)
+        drafts.start_live(rider)
+        self.tell(list(result.reports.values()))
+        within = difference_text(result.distances.max(), result.angles.max(), context.scene)
+        self.report({"INFO"}, f"{rider} has {len(result.reports)} new moves, which play within {within} of Follow Path")
 
 
-class PATHPACE_OT_path_from_keys(OnRiders, Operator):
+class PATHPACE_OT_path_from_keys(OnSelection, Operator):
     """Create a curve from the selected object's keyframed motion, and a move that keeps its rotation at any pace"""
 
-    bl_idname = "pathpace.path_from_keys"
     bl_label = "Path from Keys"
 
     tolerance: props.FloatProperty(
@@ -170,12 +147,11 @@ class PATHPACE_OT_path_from_keys(OnRiders, Operator):
         precision=4,
     )
 
-    def run(self, context: Any) -> None:
-        for rider in self.riders(context):
-            drafts.add_draft(rider, path_from_keys(rider, self.tolerance))
+    def act(self, context: Any, rider: Node) -> None:
+        drafts.add_draft(rider, path_from_keys(rider, self.tolerance))
 
 
-class OnObjectsAndPath(Undoable):
+class OnObjectsAndPath(Command):
     @classmethod
     def poll(cls, context: Any) -> bool:
         cls.poll_message_set("Select some objects and a curve, in Object Mode")
@@ -188,9 +164,6 @@ class OnObjectsAndPath(Undoable):
 
 class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
     """Space the selected objects in name order, or copies of one object, evenly along the selected curve"""
-
-    bl_idname = "pathpace.space_objects"
-    bl_label = "Space Objects"
 
     count: props.IntProperty(
         name="Count", description="Total number of objects, if only one is selected", default=10, min=1, max=10_000
@@ -210,9 +183,6 @@ class PATHPACE_OT_space_objects(OnObjectsAndPath, Operator):
 class PATHPACE_OT_make_convoy(OnObjectsAndPath, Operator):
     """Make the selected objects follow the active one, each behind the one before, on its path or the selected curve"""
 
-    bl_idname = "pathpace.make_convoy"
-    bl_label = "Make Convoy"
-
     gap: props.FloatProperty(
         name="Gap",
         description="Distance from each object's origin to the next. Zero derives it from the objects' lengths",
@@ -223,22 +193,7 @@ class PATHPACE_OT_make_convoy(OnObjectsAndPath, Operator):
     def run(self, context: Any) -> None:
         objects = self.others(context)
         leader = context.active_object if context.active_object in objects else objects[0]
-        gap = self.gap * world.metres_per_unit(context.scene)
-        reports = make_convoy(
-            leader, [each for each in objects if each != leader], selection.selected_path(context), gap
-        )
-        self.tell(list(reports.values()))
+        followers, gap = [each for each in objects if each != leader], self.gap * world.metres_per_unit(context.scene)
+        self.tell(make_convoy(leader, followers, selection.selected_path(context), gap))
         for each in objects:
             drafts.start_live(Node(each))
-
-
-CLASSES = (
-    PATHPACE_OT_retime,
-    PATHPACE_OT_keep_seconds,
-    PATHPACE_OT_scene_range,
-    PATHPACE_OT_cut_together,
-    PATHPACE_OT_convert_follow_path,
-    PATHPACE_OT_path_from_keys,
-    PATHPACE_OT_space_objects,
-    PATHPACE_OT_make_convoy,
-)

@@ -12,7 +12,7 @@ from ....engine.errors import PathpaceError
 from ....engine.settings import View
 from ....engine.settings.profiles import EASE
 from ...scene import world
-from ...scene.nodes import AnyObject, Node, ObjectResolver
+from ...scene.nodes import AnyObject, Node
 from ...scene.storage import MoveStore
 from ...tools.copies import unshared
 from ...tools.view_conversion import views_to_curve
@@ -20,24 +20,20 @@ from ...tools.view_insertion import Moment
 from ...tools.viewpoints import Viewpoint, new_view
 from .. import fields
 from ..fields import path_field
-from ..formatting import length_text
+from ..formatting import difference_text
 from ..state import drafts, status, view_places
 from ..state.drafts import DraftRequest
-from . import OnDraft, OnShownRider, viewport
+from . import OnDraft, OnRider, viewport
 from .waypoint_operators import place_along
 
 MAX_NAME_ZEROS = 16  # between "View 2" and "View 3" come "View 2.1", then "View 2.0.1", and so on
 SAME_SHOT = 0.01, math.radians(0.5)  # a converted move that differs by more metres or radians gets a warning
 
 
-class PATHPACE_OT_add_view(OnShownRider, Operator):
+class PATHPACE_OT_add_view(OnRider, Operator):
     """Store what the viewport or the camera shows now, as a view after the selected one"""
 
-    bl_idname = "pathpace.add_view"
-    bl_label = "Add View"
-
-    def run(self, context: Any) -> None:
-        rider = self.rider(context)
+    def act(self, context: Any, rider: Node) -> None:
         viewpoint = _shown_viewpoint(context, rider)
         draft = drafts.active_draft(rider) or drafts.add_draft(rider, {})
         if drafts.has_path(draft) and not path_field.path_source(draft).is_views:
@@ -49,11 +45,10 @@ class PATHPACE_OT_add_view(OnShownRider, Operator):
             if drafts.profile_of(draft).is_uniform:
                 draft.profile = EASE.name
         viewpoint.store_in(insert_view(rider, draft, draft.path_views_index + 1), context)
-        drafts.sync(rider)
 
 
 def insert_view(rider: Node, draft: Any, row: int, is_camera: bool = True) -> AnyObject:
-    """Create a view in a row of a draft's list or collection, and select it. Place it, and then sync the drafts."""
+    """Create a view in a row of a draft's list or collection, and select it. It still has to be placed."""
     unshared(rider, path_field.path_collection(draft))
     collection, views = path_field.path_collection(draft), path_field.path_views(draft)
     if collection is not None and not collection.is_editable:
@@ -90,8 +85,6 @@ class OnView(OnDraft):
 class PATHPACE_OT_look_through_view(OnView, Operator):
     """Move the viewport to this view. The scene's camera stays as it is"""
 
-    bl_idname = "pathpace.look_through_view"
-    bl_label = "Look Through View"
     bl_options = {"INTERNAL"}
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
@@ -107,9 +100,6 @@ class PATHPACE_OT_look_through_view(OnView, Operator):
 class PATHPACE_OT_replace_view(OnView, Operator):
     """Make this view show what the viewport or the camera shows now"""
 
-    bl_idname = "pathpace.replace_view"
-    bl_label = "Replace View"
-
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
         viewpoint, view = _shown_viewpoint(context, rider), self.view(draft)
         if view is None:
@@ -118,33 +108,26 @@ class PATHPACE_OT_replace_view(OnView, Operator):
         elif not view.is_editable:
             raise PathpaceError("bad_view", f'"{view.name}" is linked, so it cannot be changed. Make it local.')
         viewpoint.store_in(unshared(rider, view), context)
-        drafts.sync(rider)
 
 
 class PATHPACE_OT_convert_to_curve(OnDraft, Operator):
     """Create an editable curve that gives the same shot. Any views still give the rotation and the picture"""
 
-    bl_idname = "pathpace.convert_to_curve"
     bl_label = "Convert to Curve"
     bl_options = {"REGISTER", "UNDO"}
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        drafts.sync(rider)
         store = MoveStore.of(rider)
         result = views_to_curve(DraftRequest.of(draft, store).request)
         drafts.fill(draft, result.stored, store)
         if draft.baked_as:
             try:
-                status.bake_all(rider, asked=())
+                status.bake(rider, asked=())
             except PathpaceError as error:  # the curve exists, and needs its undo step
                 self.say("WARNING", error.text)
-        same = result.distance <= SAME_SHOT[0] and result.angle <= SAME_SHOT[1]
-        self.report(
-            {"INFO" if same else "WARNING"},
-            f'The move along "{result.path.name}" plays within '
-            f"{length_text(result.distance, world.scene_of(rider.object), 2)} and {math.degrees(result.angle):.2g}° "
-            "of the original",
-        )
+        level = "INFO" if result.distance <= SAME_SHOT[0] and result.angle <= SAME_SHOT[1] else "WARNING"
+        within = difference_text(result.distance, result.angle, context.scene)
+        self.report({level}, f'The move along "{result.path.name}" plays within {within} of the original')
 
 
 def _shown_viewpoint(context: Any, rider: Node) -> Viewpoint:
@@ -159,12 +142,10 @@ def _shown_viewpoint(context: Any, rider: Node) -> Viewpoint:
 class PATHPACE_OT_insert_view(OnDraft, Operator):
     """Make a view of what the camera shows on the current frame. The shot stays as it is until you change the view"""
 
-    bl_idname = "pathpace.insert_view"
     bl_label = "Insert at Playhead"
     bl_options = {"REGISTER", "UNDO"}
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        drafts.sync(rider)
         request = DraftRequest.of(draft, MoveStore.of(rider)).request
         moment, is_path = Moment.of(request, world.current_frame(context.scene)), request.settings.path_is_views
         if (row := moment.shown_view) is not None:
@@ -173,41 +154,17 @@ class PATHPACE_OT_insert_view(OnDraft, Operator):
             return
         moment.check_views_are_still()
         if is_path:
-            _insert_in_path(moment, rider, draft)
+            moment.store_in(insert_view(rider, draft, moment.leg + 1, bool(moment.cameras)))
+            view_places.follow_exactly(draft, moment.point_after)
         else:
             _insert_on_curve(moment, rider, draft)
-
-
-def _insert_in_path(moment: Moment, rider: Node, draft: Any) -> None:
-    moment.store_in(insert_view(rider, draft, moment.leg + 1, bool(moment.cameras)))
-    view_places.remember(draft, path_field.path_views(draft))
-    # The leg is split exactly, so places keep their distances, where `view_places.follow` would take the nearest.
-    for group, name in ((draft, "start"), (draft, "end"), *((each, "at") for each in (*draft.waypoints, *draft.looks))):
-        if getattr(group, f"{name}_kind") == "POINT":
-            old = getattr(group, f"{name}_point") + getattr(group, f"{name}_onward") / 100
-            new = moment.point_after(old)
-            setattr(group, f"{name}_point", int(new))
-            setattr(group, f"{name}_onward", new % 1 * 100)
 
 
 def _insert_on_curve(moment: Moment, rider: Node, draft: Any) -> None:
     route = moment.trajectory.body.route
     assert route is not None
-    view = new_view(
-        rider, [each.view for each in draft.views[: moment.leg + 1] if each.view], is_camera=bool(moment.cameras)
-    )
-    moment.store_in(view)
+    earlier = [each.view for each in draft.views[: moment.leg + 1] if each.view]
+    moment.store_in(view := new_view(rider, earlier, is_camera=bool(moment.cameras)))
     item = View(at=place_along(route, moment.along), focal_length=None if moment.cameras else moment.focal_length)
     item = replace(item, faces_travel=moment.request.settings.views[moment.leg].faces_travel)
-    fields.fill_group(draft.views.add(), item, world.scale_of(rider.object), ObjectResolver())
-    draft.views[-1].view, draft.views_index = view, moment.leg + 1
-    draft.views.move(len(draft.views) - 1, draft.views_index)
-
-
-CLASSES = (
-    PATHPACE_OT_add_view,
-    PATHPACE_OT_insert_view,
-    PATHPACE_OT_look_through_view,
-    PATHPACE_OT_replace_view,
-    PATHPACE_OT_convert_to_curve,
-)
+    fields.insert_item(draft, "views", moment.leg + 1, item).view = view

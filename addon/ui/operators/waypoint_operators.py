@@ -1,5 +1,6 @@
 """Adding waypoints, and dragging them along the path by their gizmos."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,11 @@ from ....engine.settings import Waypoint
 from ....engine.settings.places import Distance, Fraction, Place, Point
 from ....engine.trajectory.body.body import Body
 from ...scene import world
-from ...scene.nodes import Node, ObjectResolver
+from ...scene.nodes import Node
 from .. import fields
 from ..fields import path_field
 from ..overlay import shown_move
-from ..overlay.drawing import on_screen
-from ..state import drafts, status, view_places
+from ..state import status, view_places
 from ..state.used_values import lap_at
 from . import OnDraft
 
@@ -31,9 +31,6 @@ DRAGGED = ("at", "at_kind", "at_share", "at_distance", "at_point", "at_onward", 
 
 class PATHPACE_OT_add_waypoint(OnDraft, Operator):
     """Add a waypoint to the move"""
-
-    bl_idname = "pathpace.add_waypoint"
-    bl_label = "Add Waypoint"
 
     where: props.EnumProperty(
         name="Where",
@@ -51,7 +48,7 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
     )
 
     def edit(self, context: Any, rider: Node, draft: Any) -> None:
-        drafts.sync(rider)
+
         status.update(rider, shown=True)
         state = status.status_of(rider, draft)
         if state.overview is None:
@@ -81,16 +78,12 @@ class PATHPACE_OT_add_waypoint(OnDraft, Operator):
             if apart <= body.slack or (on_view and apart < body.path_length / 2):
                 draft.waypoints_index = beside  # the move has this stop already
                 return
-        fields.fill_group(
-            waypoint := waypoints.add(), Waypoint(at=place, frame=pinned, lap=lap), scale, ObjectResolver()
-        )
+        waypoint = fields.insert_item(draft, "waypoints", index, Waypoint(at=place, frame=pinned, lap=lap))
         if frame is not None:
             waypoint.frame = round(frame)  # what ticking Arrive starts from
         if row is not None:
             view_places.attach(waypoint, views, row)
             draft.path_views_index = row
-        waypoints.move(len(waypoints) - 1, index)
-        draft.waypoints_index = index
 
 
 def _view_near(place: Place, frame: float | None, view_frames: dict[int, float]) -> int | None:
@@ -98,9 +91,9 @@ def _view_near(place: Place, frame: float | None, view_frames: dict[int, float])
     gaps = {row: abs(each - frame) for row, each in view_frames.items()} if frame is not None else {}
     if gaps and min(gaps.values()) <= 1:
         return min(gaps, key=gaps.__getitem__)
-    return (
-        round(place.index) if isinstance(place, Point) and abs(place.index - round(place.index)) <= NEAR_VIEW else None
-    )
+    if isinstance(place, Point) and abs(math.remainder(place.index, 1)) <= NEAR_VIEW:
+        return round(place.index)
+    return None
 
 
 class PATHPACE_OT_drag_waypoint(Operator):
@@ -113,16 +106,14 @@ class PATHPACE_OT_drag_waypoint(Operator):
     index: props.IntProperty()
 
     def invoke(self, context: Any, event: Any) -> Any:
-        if (move := status.active_move(context)) is None:
+        if (shown := shown_move(context)) is None or (route := shown.overview.body.route) is None:
             return {"CANCELLED"}
-        draft, overview = move.draft, move.status.overview
-        if overview is None or (route := overview.body.route) is None:
-            return {"CANCELLED"}
+        draft, overview = shown.draft, shown.overview
         if self.index >= min(len(draft.waypoints), len(overview.arrivals)):
             return {"CANCELLED"}
         self._body, self._route, self._distances = overview.body, route, _room(overview, route, self.index)
-        self._scale, self._waypoint = world.metres_per_unit(context.scene), draft.waypoints[self.index]
-        self._places = self._route.path.position(self._route.location(self._distances)) / self._scale
+        self._waypoint = draft.waypoints[self.index]
+        self._pixels = shown.pixels(route.path.position(route.location(self._distances)))
         self._before = {name: getattr(self._waypoint, name) for name in DRAGGED}
         draft.waypoints_index = self.index
         context.window_manager.modal_handler_add(self)
@@ -130,7 +121,7 @@ class PATHPACE_OT_drag_waypoint(Operator):
 
     def modal(self, context: Any, event: Any) -> Any:
         if event.type == "MOUSEMOVE":
-            x, y = on_screen(self._places, context.region, context.region_data)
+            x, y = self._pixels.T
             self._move_to(float(self._distances[np.hypot(x - event.mouse_region_x, y - event.mouse_region_y).argmin()]))
         elif event.type == "LEFTMOUSE" and event.value == "RELEASE":
             return {"FINISHED"}
@@ -141,17 +132,15 @@ class PATHPACE_OT_drag_waypoint(Operator):
         return {"RUNNING_MODAL"}
 
     def _move_to(self, distance: float) -> None:
-        along, field = _along(self._route, distance), fields.fields_of(Waypoint)
+        along, lap = _along(self._route, distance), _lap_at(self._body, self._route, distance)
         place = Distance(along) if self._before["at_kind"] == "DISTANCE" else place_along(self._route, along)
-        field["at"].fill(self._waypoint, place, self._scale, ObjectResolver())
-        field["lap"].fill(self._waypoint, _lap_at(self._body, self._route, distance), self._scale, ObjectResolver())
+        fields.fill_group(self._waypoint, Waypoint, {"at": place, "lap": lap})
 
 
 def _room(overview: Overview, route: Route, index: int) -> Array:
     """The distances that a waypoint may be dragged to without changing the order of the legs."""
-    before, here, after = [0.0, *(each.distance for each in overview.arrivals), overview.body.timing.end][
-        index : index + 3
-    ]
+    stops = [0.0, *(each.distance for each in overview.arrivals), overview.body.timing.end]
+    before, here, after = stops[index : index + 3]
     low, high = sorted((before, after))
     if not low <= here <= high:
         ends = sorted(route.first_reach(Fraction(fraction), "") for fraction in (0, 1))
@@ -210,7 +199,7 @@ class PATHPACE_GGT_waypoints(GizmoGroup):
     def draw_prepare(self, context: Any) -> None:
         if (shown := shown_move(context)) is None:
             return
-        places = shown.overview.positions[:, shown.overview.waypoints].T / world.metres_per_unit(context.scene)
+        places = shown.overview.positions[:, shown.overview.waypoints].T / shown.metres_per_unit
         while len(self.gizmos) < len(places):
             handle: Any = self.gizmos.new("GIZMO_GT_move_3d")
             handle.draw_options, handle.scale_basis, handle.use_draw_modal = {"FILL", "ALIGN_VIEW"}, 0.11, True
@@ -221,6 +210,3 @@ class PATHPACE_GGT_waypoints(GizmoGroup):
             if not handle.hide:
                 handle.matrix_basis = Matrix.Translation(places[index])
                 handle.color = (1.0, 0.6, 0.15) if index == shown.draft.waypoints_index else (0.9, 0.9, 0.9)
-
-
-CLASSES = (PATHPACE_OT_add_waypoint, PATHPACE_OT_drag_waypoint, PATHPACE_GGT_waypoints)

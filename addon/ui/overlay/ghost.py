@@ -13,7 +13,7 @@ from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore, riders
 from ...tools.takes import takes_of
 from ..state import selection
-from .drawing import SHADE, Labels, draw_lines, line_batch, on_screen
+from .drawing import SHADE, Canvas, line_batch
 
 GHOST = (0.9, 0.9, 0.9, 0.6)
 SAMPLES = 200  # along each move
@@ -49,23 +49,20 @@ def update(context: Any) -> None:
         _ghosts[node.object.name] = Ghost(keys, lines)
 
 
-def draw(context: Any) -> None:
-    if (node := take_before(context)) is None or (ghost := _ghosts.get(node.object.name)) is None:
+def draw(canvas: Canvas) -> None:
+    if (node := take_before(canvas.context)) is None or (ghost := _ghosts.get(node.object.name)) is None:
         return
     batches = [line_batch("LINE_STRIP", each) for each in ghost.lines]
     if node.object.type == "CAMERA":
-        corners = [each * node.object.data.display_size for each in node.object.data.view_frame(scene=context.scene)]
-        matrix = node.object.matrix_world.normalized()
-        batches.append(
-            line_batch("LINES", np.array([*(matrix @ each for each in corners), matrix.translation])[PYRAMID])
-        )
+        data, matrix = node.object.data, node.object.matrix_world.normalized()
+        corners = [matrix @ (each * data.display_size) for each in data.view_frame(scene=canvas.context.scene)]
+        batches.append(line_batch("LINES", np.array([*corners, matrix.translation])[PYRAMID]))
     for each in batches:
-        draw_lines(context, each, 4, (*SHADE[:3], 0.4))
-        draw_lines(context, each, 2, GHOST)
+        canvas.lines(each, 4, (*SHADE[:3], 0.4))
+        canvas.lines(each, 2, GHOST)
 
 
-def label(context: Any, labels: Labels) -> None:
-    if (node := take_before(context)) is not None:
+def label(canvas: Canvas) -> None:
+    if (node := take_before(canvas.context)) is not None:
         matrix = node.object.matrix_world if node.bone is None else node.object.matrix_world @ node.struct.matrix
-        place = on_screen(np.array(matrix.translation)[:, None], context.region, context.region_data)[:, 0]
-        labels.add(node.object.name, place + 8 * context.preferences.system.ui_scale, GHOST)
+        canvas.label(node.object.name, canvas.pixel_of(matrix.translation), (8, 8), GHOST)

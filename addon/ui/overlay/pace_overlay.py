@@ -9,21 +9,8 @@ import numpy as np
 
 from ....engine.numerics.arrays import Array
 from ....engine.results.overview import Overview
-from ...scene import world
 from ..formatting import label_of, speed_text, waypoint_title
-from .drawing import (
-    SHADE,
-    WHITE,
-    Labels,
-    Shown,
-    batch,
-    draw_diamonds,
-    draw_lines,
-    draw_quads,
-    draw_squares,
-    line_batch,
-    on_screen,
-)
+from .drawing import DIAMOND, SHADE, SQUARE, WHITE, Canvas, Colour, batch, draw_quads, line_batch
 
 # Viridis without its darkest end. It rises steadily in lightness, so it reads the same with any colour vision.
 RAMP = np.array([(0.27, 0.2, 0.52), (0.19, 0.41, 0.56), (0.13, 0.6, 0.54), (0.4, 0.8, 0.37), (0.99, 0.91, 0.14)])
@@ -55,67 +42,59 @@ def line_data(overview: Overview, metres_per_unit: float, by_pan: bool = False) 
     return {"points": points, "colours": colours(values / (top or 1)), "bound": _segments(points, bound)}
 
 
-def draw_path(context: Any, shown: Shown) -> None:
-    by_pan, overview = _by_pan(context), shown.overview
-    if (key := f"line {by_pan}") not in shown.drawn:
-        data = line_data(overview, world.metres_per_unit(context.scene), by_pan)
-        smooth = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
-        judders = overview.judders(shown.camera) if by_pan and shown.rider.object.type == "CAMERA" else []
+def draw_path(canvas: Canvas) -> None:
+    by_pan, overview, status = _by_pan(canvas), canvas.overview, canvas.status
+    if (key := f"line {by_pan}") not in status.drawn:
+        data = line_data(overview, canvas.metres_per_unit, by_pan)
+        points, smooth = data["points"], gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
+        judders = overview.judders(status.camera) if by_pan and canvas.rider.object.type == "CAMERA" else []
         marked = {code: [run[1:] for run in overview.obstructions if run[0] == code] for code in OBSTRUCTIONS}
-        shown.drawn[key] = [
-            *(
-                (line_batch("LINES", _segments(data["points"], marked[code])), *OBSTRUCTIONS[code][1:])
-                for code in marked
-            ),
+        status.drawn[key] = [
+            *((line_batch("LINES", _segments(points, marked[code])), *OBSTRUCTIONS[code][1:]) for code in marked),
             (line_batch("LINES", data["bound"]), 16 if judders else 12, LIMIT),
-            (line_batch("LINE_STRIP", data["points"]), 7, SHADE),
-            (line_batch("LINES", _segments(data["points"], judders)), 10, JUDDER),
-            (batch(smooth, "LINE_STRIP", {"pos": data["points"], "color": data["colours"]}), 4.5, None),
+            (line_batch("LINE_STRIP", points), 7, SHADE),
+            (line_batch("LINES", _segments(points, judders)), 10, JUDDER),
+            (batch(smooth, "LINE_STRIP", {"pos": points, "color": data["colours"]}), 4.5, None),
         ]
-    for lines, width, colour in shown.drawn[key]:
-        draw_lines(context, lines, width, colour)
+    for each in status.drawn[key]:
+        canvas.lines(*each)
 
 
-def draw_ticks(context: Any, shown: Shown) -> None:
-    scale, ticks = context.preferences.system.ui_scale, _pixels(context, shown.overview, shown.overview.ticks)
-    draw_squares(ticks, 4 * scale, SHADE)
-    draw_squares(ticks, 2.5 * scale, WHITE)
-    if _scale(shown.overview, _by_pan(context))[1]:  # a tripod or a chase has no speed of its own
-        _legend(context, shown, scale)
+def draw_marks(canvas: Canvas) -> None:
+    """Draw the ticks, the legend and the waypoints."""
+    overview = canvas.overview
+    ticks, places = _pixels(canvas, overview.ticks), _pixels(canvas, overview.waypoints)
+    canvas.marks(SQUARE, ticks, 4, SHADE)
+    canvas.marks(SQUARE, ticks, 2.5, WHITE)
+    _legend(canvas)
+    canvas.marks(DIAMOND, places, 9, SHADE)
+    canvas.marks(DIAMOND, places, 6.5, WAYPOINT)
+    for index, (place, waypoint) in enumerate(zip(places, canvas.draft.waypoints, strict=False)):
+        when, hold = f"frame {overview.arrivals[index].frame:.0f}", overview.holds[index]
+        canvas.label(waypoint_title(waypoint, index), place, (14, 24), WHITE, 14)
+        canvas.label(f"{when}, holds {hold:.3g} s" if hold else when, place, (14, 6), WAYPOINT)
 
 
-def draw_waypoints(context: Any, shown: Shown, labels: Labels) -> None:
-    scale, places = context.preferences.system.ui_scale, _pixels(context, shown.overview, shown.overview.waypoints)
-    draw_diamonds(places, 9 * scale, SHADE)
-    draw_diamonds(places, 6.5 * scale, WAYPOINT)
-    for index, (place, waypoint) in enumerate(zip(places, shown.draft.waypoints, strict=False)):
-        when, hold = f"frame {shown.overview.arrivals[index].frame:.0f}", shown.overview.holds[index]
-        labels.add(waypoint_title(waypoint, index), place + np.array([14, 24]) * scale, WHITE, 14)
-        labels.add(f"{when}, holds {hold:.3g} s" if hold else when, place + np.array([14, 6]) * scale, WAYPOINT)
-
-
-def label_pace(context: Any, shown: Shown, labels: Labels) -> None:
-    scale, overview = context.preferences.system.ui_scale, shown.overview
+def label_pace(canvas: Canvas) -> None:
+    overview = canvas.overview
     for code, first, last in overview.obstructions[::-1]:
-        place = _pixels(context, overview, [(first + last) // 2])[0] + np.array([14, 14]) * scale
-        labels.add(OBSTRUCTIONS[code][0], place, OBSTRUCTIONS[code][2], 13)
-    for place, frame in zip(_pixels(context, overview, overview.ticks), overview.frames[overview.ticks], strict=True):
-        labels.add(f"{frame:.0f}", place + np.array([7, -14]) * scale, WHITE)
+        text, _, colour = OBSTRUCTIONS[code]
+        canvas.label(text, _pixels(canvas, [(first + last) // 2])[0], (14, 14), colour, 13)
+    for place, frame in zip(_pixels(canvas, overview.ticks), overview.frames[overview.ticks], strict=True):
+        canvas.label(f"{frame:.0f}", place, (7, -14), WHITE)
     named = set()
     for name, first, last in sorted(overview.binding, key=lambda run: run[1] - run[2]):
         if name not in named:  # a glyph on every run, but a limit's name only on its longest
-            place = _pixels(context, overview, [(first + last) // 2])[0] + np.array([9, 8]) * scale
-            labels.add(GLYPHS.get(name) or label_of(name), place, LIMIT)
+            canvas.label(GLYPHS.get(name) or label_of(name), _pixels(canvas, [(first + last) // 2])[0], (9, 8), LIMIT)
             named |= {name} - GLYPHS.keys()
 
 
-def _pixels(context: Any, overview: Overview, samples: Any) -> Array:
-    points = overview.positions[:, samples] / world.metres_per_unit(context.scene)
-    return on_screen(points, context.region, context.region_data).T
+def _pixels(canvas: Canvas, samples: Any) -> Array:
+    return canvas.pixels(canvas.overview.positions[:, samples])
 
 
-def _by_pan(context: Any) -> bool:
-    return context.scene.pathpace_color_by == "PAN"
+def _by_pan(canvas: Canvas) -> bool:
+    return canvas.context.scene.pathpace_color_by == "PAN"
 
 
 def _scale(overview: Overview, by_pan: bool) -> tuple[Array, float]:
@@ -130,42 +109,40 @@ def _segments(points: Array, runs: Sequence[tuple[int, int]]) -> Array:
     return np.concatenate([points[:0], *(np.repeat(points[first : last + 1], 2, axis=0)[1:-1] for first, last in runs)])
 
 
-def _legend(context: Any, shown: Shown, scale: float) -> None:
-    overview, by_pan = shown.overview, _by_pan(context)
-    (width, height), (left, bottom) = np.array(LEGEND_SIZE) * scale, np.array(LEGEND_MARGIN) * scale
-    fractions = np.repeat(np.linspace(0, 1, len(RAMP)), 2)
-    corners = np.column_stack([left + width * fractions, bottom + height * (np.arange(len(fractions)) % 2)])
+def _legend(canvas: Canvas) -> None:
+    overview, by_pan, (width, height) = canvas.overview, _by_pan(canvas), LEGEND_SIZE
+    if not (top := _scale(overview, by_pan)[1]):  # a tripod or a chase has no speed of its own
+        return
+    origin, fractions = np.array(LEGEND_MARGIN) * canvas.scale, np.repeat(np.linspace(0, 1, len(RAMP)), 2)
+    corners = origin + np.column_stack([width * fractions, height * (np.arange(len(fractions)) % 2)]) * canvas.scale
     shader = gpu.shader.from_builtin("SMOOTH_COLOR")
     batch(shader, "TRI_STRIP", {"pos": corners, "color": colours(fractions)}).draw(shader)
-    labels, top = Labels(scale), _scale(overview, by_pan)[1]
-    labels.add("Pan" if by_pan else "Speed", (left, bottom + height + 6 * scale), WHITE)
-    if by_pan and shown.rider.object.type == "CAMERA":
-        labels.add("Red edge: may judder", (left + width, bottom + height + 6 * scale), WHITE, align=1)
+    canvas.label("Pan" if by_pan else "Speed", origin, (0, height + 6), WHITE)
+    if by_pan and canvas.rider.object.type == "CAMERA":
+        canvas.label("Red edge: may judder", origin, (width, height + 6), WHITE, align=1)
     for row, name in enumerate(name for name in GLYPHS if any(name == run[0] for run in overview.binding)):
-        labels.add(f"{GLYPHS[name]} {label_of(name)}", (left + width + 14 * scale, bottom - 14 * row * scale), LIMIT)
+        canvas.label(f"{GLYPHS[name]} {label_of(name)}", origin, (width + 14, -14 * row), LIMIT)
     for fraction in (0, 1, 0.5):
-        text = f"{math.degrees(top * fraction):.3g}°/s" if by_pan else speed_text(top * fraction, context.scene)
-        labels.add(text if fraction else "0", (left + width * fraction, bottom - 14 * scale), WHITE, align=fraction)
+        text = f"{math.degrees(top * fraction):.3g}°/s" if by_pan else speed_text(top * fraction, canvas.context.scene)
+        canvas.label(text if fraction else "0", origin, (width * fraction, -14), WHITE, align=fraction)
 
 
-def draw_in_timeline(context: Any, shown: Shown) -> None:
+def draw_in_timeline(canvas: Canvas) -> None:
     """Draw the move's range in the Timeline or the Dope Sheet, and each waypoint with its hold."""
-    scale, overview = context.preferences.system.ui_scale, shown.overview
+    context, overview = canvas.context, canvas.overview
     has_markers = context.space_data.show_markers and len(context.scene.timeline_markers) > 0
-    y, labels = (TIMELINE_HEIGHT + MARKERS_HEIGHT * has_markers) * scale, Labels(scale)
+    y = (TIMELINE_HEIGHT + MARKERS_HEIGHT * has_markers) * canvas.scale
 
     def x(frame: float) -> float:
         return context.region.view2d.view_to_region(frame, 0, clip=False)[0]
 
-    def bar(first: float, last: float, half: float, colour: tuple[float, ...]) -> None:
-        corners = [(x(first), y - half), (x(last), y - half), (x(last), y + half), (x(first), y + half)]
-        draw_quads(np.array([corners]), colour)
+    def bar(first: float, last: float, half: float, colour: Colour) -> None:
+        low, high = y - half * canvas.scale, y + half * canvas.scale
+        draw_quads(np.array([[(x(first), low), (x(last), low), (x(last), high), (x(first), high)]]), colour)
 
-    bar(overview.body.frame_start, overview.body.frame_end, scale, RANGE)
-    for index, (arrival, hold, waypoint) in enumerate(
-        zip(overview.arrivals, overview.holds, shown.draft.waypoints, strict=False)
-    ):
+    bar(overview.body.frame_start, overview.body.frame_end, 1, RANGE)
+    for index, (arrival, waypoint) in enumerate(zip(overview.arrivals, canvas.draft.waypoints, strict=False)):
         for half, colour in ((5, SHADE), (3, WAYPOINT)):
-            bar(arrival.frame, arrival.frame + hold * overview.body.clock.fps, half * scale, colour)
-            draw_diamonds(np.array([(x(arrival.frame), y)]), (half + 3) * scale, colour)
-        labels.add(waypoint_title(waypoint, index), (x(arrival.frame) + 8 * scale, y + 5 * scale), WAYPOINT)
+            bar(arrival.frame, arrival.frame + overview.holds[index] * overview.body.clock.fps, half, colour)
+            canvas.marks(DIAMOND, np.array([(x(arrival.frame), y)]), half + 3, colour)
+        canvas.label(waypoint_title(waypoint, index), (x(arrival.frame), y), (8, 5), WAYPOINT)

@@ -7,7 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 from bpy import props
-from bpy.types import Panel, PropertyGroup
+from bpy.types import Panel, PropertyGroup, WindowManager
 
 from ...scene import world
 from ...scene.nodes import Node
@@ -20,7 +20,7 @@ from ..state import drafts, selection
 from ..state.status import Status, active_move, status_of
 from ..tabs import OPEN_AT_FIRST, TABS
 from . import lists, sections
-from .preset_menu import MANAGER, PATHPACE_PT_presets
+from .preset_menu import PATHPACE_PT_presets
 
 POPOVER_UNITS = 16  # of 20 pixels
 # The operator that fixes each of these warnings.
@@ -58,13 +58,16 @@ class PathpacePanel(PropertyGroup):
     }
 
 
-class Sidebar(Panel):
+PROPERTIES = {(WindowManager, "pathpace_panel"): props.PointerProperty(type=PathpacePanel)}
+
+
+class Sidebar:
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "Pathpace"
 
 
-class PATHPACE_PT_main(Sidebar):
+class PATHPACE_PT_main(Sidebar, Panel):
     bl_label = "Pathpace"
 
     def draw_header_preset(self, context: Any) -> None:
@@ -80,10 +83,8 @@ class PATHPACE_PT_main(Sidebar):
             return
         if not drafts.is_synced(rider):
             live.refresh_soon()
-        row = layout.row(align=True)
-        row.label(
-            text=rider.bone or rider.object.name, icon="BONE_DATA" if rider.bone else "OBJECT_DATA", translate=False
-        )
+        row, icon = layout.row(align=True), "BONE_DATA" if rider.bone else "OBJECT_DATA"
+        row.label(text=rider.bone or rider.object.name, icon=icon, translate=False)
         if (draft := drafts.active_draft(rider)) is None:
             if len(takes_of(rider.object)) > 1:
                 lists.draw_takes(layout, context, rider)
@@ -121,7 +122,7 @@ class PATHPACE_PT_messages(Panel):
             draw_messages(self.layout, context, messages, POPOVER_UNITS * 20)
 
 
-class PATHPACE_PT_tools(Sidebar):
+class PATHPACE_PT_tools(Sidebar, Panel):
     """Some tools make a first move. Once there is one, they are in the last tab."""
 
     bl_label = "Tools"
@@ -263,14 +264,3 @@ def draw_messages(layout: Any, context: Any, messages: list[Message], width: flo
             draw_message(layout, context, text[0].upper() + text[1:], message.icon, message.is_error, width)
         if message.fix:
             layout.operator(message.fix)
-
-
-CLASSES = (PathpacePanel, PATHPACE_PT_main, PATHPACE_PT_messages, PATHPACE_PT_tools)
-
-
-def register() -> None:
-    MANAGER.pathpace_panel = props.PointerProperty(type=PathpacePanel)
-
-
-def unregister() -> None:
-    del MANAGER.pathpace_panel

@@ -14,9 +14,9 @@ from ...scene.takes import chosen_take, entry_of
 from ...tools.takes import takes_of
 from .. import fields
 from ..fields.number_fields import given_hold
+from ..fields.object_fields import VIEW_FIELD
 from ..formatting import frame_text, waypoint_title
 from ..state import drafts, selection, status, view_places
-from . import view_moments
 
 TAKES_PER_ROW = 5
 
@@ -24,15 +24,8 @@ TAKES_PER_ROW = 5
 class PATHPACE_UL_moves(UIList):
     def draw_item(self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str) -> None:
         state = _status(context, item)
-        mark = (
-            "ERROR"
-            if state.error
-            else "FILE_REFRESH"
-            if state.out_of_date
-            else "KEYFRAME_HLT"
-            if state.report
-            else "KEYFRAME"
-        )
+        keyed = "KEYFRAME_HLT" if state.report else "KEYFRAME"
+        mark = "ERROR" if state.error else "FILE_REFRESH" if state.out_of_date else keyed
         layout.prop(item, "title", text="", emboss=False, icon=mark)
         if state.report:
             draw_note(layout, f"{frame_text(state.report['frame_start'])} - {frame_text(state.report['frame_end'])}")
@@ -44,31 +37,27 @@ class PATHPACE_UL_items(UIList):
     def draw_item(
         self, context: Any, layout: Any, data: Any, item: Any, icon: int, owner: Any, name: str, index: int
     ) -> None:
-        if name == "wheels_index":
-            layout.label(
-                text=item.object_bone or (item.object.name if item.object else "No Wheel"),
-                icon="MESH_CIRCLE",
-                translate=False,
-            )
+        match items := name.removesuffix("_index"):
+            case "path_views":  # a list of views, or the known views of a collection
+                return draw_view(layout, context, data, item.view, index)
+            case "wheels":
+                title, mark = item.object_bone or getattr(item.object, "name", "No Wheel"), "MESH_CIRCLE"
+            case "looks":
+                title, mark = look_title(data, item), "HIDE_OFF"
+            case "views":
+                title, mark = getattr(item.view, "name", f"View {index + 1}"), "VIEW_CAMERA"
+            case _:
+                title, mark = waypoint_title(item, index), "PINNED" if item.use_frame else "DOT"
+        layout.label(text=title, icon=mark, translate=False)
+        if items == "wheels":
             draw_note(layout, "Steers" if item.steer else "")
-        elif name == "looks_index":
-            layout.label(text=look_title(data, item), icon="HIDE_OFF", translate=False)
-            _frame_note(layout, context, data, "looks", index)
-        elif name == "path_views_index":  # of a list of views, or of the known views of a collection
-            draw_view(layout, context, data, item.view, index)
-        elif name == "views_index":
-            layout.label(text=item.view.name if item.view else f"View {index + 1}", icon="VIEW_CAMERA", translate=False)
-            _frame_note(layout, context, data, "views", index)
         else:
-            layout.label(text=waypoint_title(item, index), icon="PINNED" if item.use_frame else "DOT", translate=False)
-            overview = _status(context, data).overview
-            if overview is not None and index < len(overview.arrivals):
-                draw_note(layout, frame_text(overview.arrivals[index].frame))
+            _frame_note(layout, context, data, items, index)
 
 
 def look_title(draft: Any, look: Any) -> str:
     """Name each thing that a look gives."""
-    given = drafts.item_as_read(draft, "looks", look)
+    given = drafts.look_as_read(draft, look)
     own: Any = fields.fields_of(Look)
     parts = [f"As {look.view.name}"] if "view" in given else [own["target"].title(look)] if "target" in given else []
     parts += [f"{key.title()} {math.degrees(given[key]):.3g}°" for key in ("pan", "pitch") if given.get(key)]
@@ -90,7 +79,7 @@ def draw_view(layout: Any, context: Any, draft: Any, view: Any, index: int) -> N
         layout.label(text=f"{view.name} (Deleted)" if view else "No View", icon="ERROR", translate=False)
     else:
         layout.label(text=view.name, translate=False)
-        views = [each.view for each in draft.known_views]
+        views = view_places.known_views(draft)
         for waypoint in (each for each in draft.waypoints if view_places.attached_row(each, views) == index):
             if given_hold(waypoint) or waypoint.use_frame:
                 layout.label(icon="PAUSE" if given_hold(waypoint) else "PINNED")
@@ -102,10 +91,8 @@ def draw_view(layout: Any, context: Any, draft: Any, view: Any, index: int) -> N
 def draw_takes(layout: Any, context: Any, rider: Node) -> None:
     shot, row = takes_of(rider.object), layout.row(align=True)
     if len(shot) > 1:
-        grid, chosen = (
-            row.grid_flow(row_major=True, columns=TAKES_PER_ROW, even_columns=True, align=True),
-            chosen_take(shot),
-        )
+        grid = row.grid_flow(row_major=True, columns=TAKES_PER_ROW, even_columns=True, align=True)
+        chosen = chosen_take(shot)
         for take in shot:
             text = f"{'Take ' * (len(shot) < TAKES_PER_ROW - 1)}{entry_of(take).number}"
             grid.operator("pathpace.play_take", text=text, depress=take == chosen, translate=False).take = take.name
@@ -113,17 +100,16 @@ def draw_takes(layout: Any, context: Any, rider: Node) -> None:
     row.operator("pathpace.new_take", text="New Take" * (len(shot) == 1), icon="DUPLICATE")
 
 
-def draw_views(layout: Any, context: Any, draft: Any) -> None:
-    """Draw the views of a list or a collection, and the settings of the selected one."""
+def draw_views(layout: Any, draft: Any) -> None:
+    """Draw the views of a list or a collection."""
     if draft.path_kind == "COLLECTION" and draft.known_views:
         layout.template_list("PATHPACE_UL_items", "views", draft, "known_views", draft, "path_views_index", rows=4)
     elif draft.path_kind == "VIEWS" and (row := draw_list(layout, draft, "path_views")) is not None:
-        fields.VIEW_FIELD.draw(layout, row)
-    view_moments.draw(layout, context, draft, _status(context, draft))
+        VIEW_FIELD.draw(layout, row)
 
 
 def draw_list(layout: Any, draft: Any, name: str) -> Any:
-    """Gives the chosen item, if there is one."""
+    """Draw a list with its buttons, and return the chosen item if there is one."""
     items, row = getattr(draft, name), layout.row()
     rows = 4 if len(items) > 1 else 2
     row.template_list("PATHPACE_UL_items", name, draft, name, draft, f"{name}_index", rows=rows, maxrows=rows)
@@ -155,7 +141,3 @@ def draw_note(layout: Any, text: str) -> None:
     row = layout.row()
     row.alignment = "RIGHT"
     row.label(text=text, translate=False)
-
-
-CLASSES = (PATHPACE_UL_moves, PATHPACE_UL_items, *view_moments.CLASSES)
-register, unregister = view_moments.register, view_moments.unregister

@@ -1,28 +1,29 @@
 """Presets, through Blender's own menu. A preset file sets one property, to versioned JSON in metres and seconds."""
 
 import json
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import bpy
 from bl_operators.presets import AddPresetBase
 from bl_ui.utils import PresetPanel
-from bpy.types import Operator, Panel
+from bpy.types import Operator, Panel, WindowManager
 
 from ....engine.errors import PathpaceError, listing
-from ....engine.settings import PROFILES, Settings
+from ....engine.settings import AIMS, PROFILES, Settings
 from ....engine.settings.profiles import Sampled
 from ....engine.settings.rules import ALL_LIMITS, parse_unchecked
-from ...scene import world
 from ...scene.storage import MoveStore
 from ...scene.versions import FORMAT_VERSION, decoded
 from .. import fields
+from ..fields.path_field import path_source
 from ..formatting import label_of
 from ..state import drafts, selection, status
 
 FOLDER = "pathpace"
 SHIPPED = str(Path(__file__).parents[1])  # Blender looks in its "presets" folder
-MANAGER: Any = bpy.types.WindowManager
+
 # These tie a move to its scene or its rider, so a preset neither holds nor changes them.
 NOT_IN_PRESETS = {"path", "spline", "start", "end", "reverse", "laps", "frame_start", "frame_end", "progress", "leader"}
 NOT_IN_PRESETS |= {"waypoints", "target", "looks", "forward_axis", "up_axis", "focus", "wheelbase", "wheels"}
@@ -78,14 +79,13 @@ def _apply(_: Any, text: str) -> None:
     usable = {name: value for name, value in given.items() if _is_usable(name, value)}
     left_out = [label_of(name) for name in given if name not in usable]
     remarks = [f"Left out of the preset: {listing(left_out)}."] if left_out else []
-    settings, scale, resolver = parse_unchecked(usable), world.scale_of(rider.object), MoveStore.of(rider).resolver
+    settings = parse_unchecked(usable)
     for what, names in _protected(draft, settings).items():
         if names & usable.keys():
             remarks.append(f"This move keeps its {what}.")
             usable = {name: value for name, value in usable.items() if name not in names}
     state.remark = " ".join(remarks)
-    for name in usable:
-        fields.fields_of(Settings)[name].fill(draft, getattr(settings, name), scale, resolver)
+    fields.fill_group(draft, Settings, {name: getattr(settings, name) for name in usable})
 
 
 def _protected(draft: Any, preset: Settings) -> dict[str, set[str]]:
@@ -98,8 +98,8 @@ def _protected(draft: Any, preset: Settings) -> dict[str, set[str]]:
         found["pace"] = PACE
     if draft.use_frame_end:
         found["End Frame, and so its speed"] = {"speed"}
-    aim = drafts.aim_of(draft)
-    is_needed = aim.needs_input or not fields.path_source(draft).guides_rider
+    aim = AIMS[draft.aim]
+    is_needed = aim.needs_input or not path_source(draft).guides_rider
     if preset.aim != aim and (is_needed or (preset.aim.watches_target and not drafts.gives(draft, "target"))):
         found["aim"] = {"aim"}
     return found
@@ -113,14 +113,10 @@ def _is_usable(name: str, value: Any) -> bool:
     return name not in NOT_IN_PRESETS
 
 
-CLASSES = (PATHPACE_PT_presets, PATHPACE_OT_add_preset)
+PRESET = bpy.props.StringProperty(get=_as_preset, set=_apply, options={"HIDDEN"})
+PROPERTIES = {(WindowManager, "pathpace_preset"): PRESET}
 
 
-def register() -> None:
-    MANAGER.pathpace_preset = bpy.props.StringProperty(get=_as_preset, set=_apply, options={"HIDDEN"})
+def register(undo: ExitStack) -> None:
     bpy.utils.register_preset_path(SHIPPED)
-
-
-def unregister() -> None:
-    bpy.utils.unregister_preset_path(SHIPPED)
-    del MANAGER.pathpace_preset
+    undo.callback(bpy.utils.unregister_preset_path, SHIPPED)

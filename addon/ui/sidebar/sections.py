@@ -10,11 +10,13 @@ from ....engine.settings.units import STANDARD_GRAVITY
 from ...scene import world
 from .. import fields
 from ..fields import path_field
+from ..fields.field import Field, labelled_row
+from ..fields.number_fields import NumberField
 from ..formatting import UNKNOWN, draw_message, frame_text, length_text, speed_text, waypoint_title
 from ..state import drafts
 from ..state.status import Status
 from ..tabs import ITEM_ROWS, Section
-from . import lists
+from . import lists, view_moments
 
 REMARKS = ("steering", "insert_view", "leg_profile")  # rows that are no reason to show their section
 
@@ -84,8 +86,8 @@ def _draw_rows(layout: Any, move: Drawn, names: Iterable[str], items: str = "", 
             _draw_field(column, move, move.draft, fields.fields_of(Settings)[name])
 
 
-def _draw_field(layout: Any, move: Drawn, group: Any, field: fields.Field) -> None:
-    if isinstance(field, fields.NumberField):
+def _draw_field(layout: Any, move: Drawn, group: Any, field: Field) -> None:
+    if isinstance(field, NumberField):
         field.draw(layout, group, is_known=(group.as_pointer(), field.name) in move.state.known_values)
     else:
         field.draw(layout, group)
@@ -106,12 +108,13 @@ def _draw_list(layout: Any, move: Drawn, items: str) -> None:
 def _item_shows(move: Drawn, items: str, item: Any, key: str) -> bool:
     if key == "lap" and not item.use_lap:
         return move.state.overview is not None and move.state.overview.body.lap_length is not None
-    return bool(drafts.keys_that_apply(move.draft, items, item, [key]))
+    return drafts.key_applies(key, move.draft, items, item, move.used)
 
 
 def _path_views(layout: Any, move: Drawn) -> None:
     draft, views = move.draft, path_field.path_views(move.draft)
-    lists.draw_views(layout, move.context, draft)
+    lists.draw_views(layout, draft)
+    view_moments.draw(layout, move.context, draft, move.state)
     layout.separator(factor=0.5)
     column = layout.column(align=True)
     row = column.split(factor=0.42 if len(views) > 1 else 1, align=True)
@@ -122,7 +125,7 @@ def _path_views(layout: Any, move: Drawn) -> None:
 
 
 def _orbit(layout: Any, move: Drawn) -> None:
-    for field in fields.ORBIT_FIELDS.values():
+    for field in path_field.ORBIT_FIELDS.values():
         _draw_field(layout, move, move.draft, field)
     if move.applies("path_length"):
         layout.operator("pathpace.convert_to_curve")
@@ -186,7 +189,7 @@ def _legs(layout: Any, move: Drawn) -> None:
     """Draw the seconds and the mean speed of the legs on either side of the chosen waypoint."""
     overview, draft, texts = move.state.overview, move.draft, [UNKNOWN, UNKNOWN]
     if overview is not None and len(overview.arrivals) == len(draft.waypoints):
-        legs = overview.legs([each.hold for each in draft.waypoints])[draft.waypoints_index :]
+        legs = overview.legs()[draft.waypoints_index :]
         texts = [f"{seconds:.1f} s, {speed_text(speed, move.context.scene)}" for seconds, speed in legs]
     _figures(layout, {"Leg Before": texts[0], "Leg After": texts[1]})
 
@@ -226,7 +229,7 @@ def _figures(layout: Any, figures: dict[str, str]) -> None:
     column = layout.column(align=True)
     column.scale_y = 0.9
     for label, value in figures.items():
-        fields.labelled_row(column, label).label(text=value, translate=False)
+        labelled_row(column, label).label(text=value, translate=False)
 
 
 # The rows that are not settings.

@@ -1,6 +1,6 @@
 """The rows under the selected view. They edit the waypoint and the look at that view, which exist while in use."""
 
-from itertools import takewhile
+from contextlib import ExitStack
 from typing import Any
 
 import bpy
@@ -15,47 +15,54 @@ from ...scene.nodes import Node
 from ...tools.copies import unshared
 from .. import callbacks, fields
 from ..fields import path_field
-from ..fields.field import UNITS
+from ..fields.field import UNITS, labelled_row
 from ..formatting import frame_text
-from ..state import drafts, holds, status, view_places
+from ..state import drafts, status, view_places
 
 LISTS = dict.fromkeys(["hold", "use_frame", "use_speed", "look_at"], "waypoints")
 LISTS |= dict.fromkeys(["use_focal_length", "focus_target"], "looks")
 SAME_PLACE = 1e-3  # metres
 OF_CAMERA = ("lens", "use_dof", "focus_distance")
+NUMBERS = {"hold": TIME, "lens": FOCAL_LENGTH, "focus_distance": LENGTH}
 OBJECTS = ("look_at", "focus_target")  # edited by name, since a pointer property cannot have a setter
 
 
 def _property(key: str) -> Any:
-    declared = fields.fields_of(SETTINGS[LISTS[key]].kind.record)[key.removeprefix("use_")].declared
-    options = {"name": declared.label, "description": declared.help, "options": set()}
-    options |= {"get": callbacks.getter("get_moment", key), "set": callbacks.setter("set_moment", key)}
-    if key == "hold":
-        return props.FloatProperty(min=0, **UNITS[TIME], **options)
-    return (props.StringProperty if key in OBJECTS else props.BoolProperty)(**options)
-
-
-def _camera_property(key: str) -> Any:
-    own = (bpy.types.Camera if key == "lens" else bpy.types.CameraDOFSettings).bl_rna.properties[key]
-    options: dict[str, Any] = {"name": own.name, "description": own.description, "options": set()}
-    options |= {"get": callbacks.getter("get_camera", key), "set": callbacks.setter("set_camera", key)}
-    if key == "use_dof":
-        return props.BoolProperty(**options)
-    return props.FloatProperty(min=0, **UNITS[FOCAL_LENGTH if key == "lens" else LENGTH], **options)
+    """Return a property that stands for one of the waypoint, the look or the camera, with the same name and help."""
+    if key in LISTS:
+        declared = fields.fields_of(SETTINGS[LISTS[key]].kind.record)[key.removeprefix("use_")].declared
+        options = {"name": declared.label, "description": declared.help, **callbacks.accessors("item", key)}
+    else:
+        own = (bpy.types.Camera if key == "lens" else bpy.types.CameraDOFSettings).bl_rna.properties[key]
+        options = {"name": own.name, "description": own.description, **callbacks.accessors("camera", key)}
+    if key in NUMBERS:
+        return props.FloatProperty(min=0, options=set(), **UNITS[NUMBERS[key]], **options)
+    return (props.StringProperty if key in OBJECTS else props.BoolProperty)(options=set(), **options)
 
 
 class PathpaceViewMoment(PropertyGroup):
     """Stores nothing. It belongs to the scene, since an edit of the window manager gets no undo step."""
 
-    __annotations__ = {key: _property(key) for key in LISTS} | {key: _camera_property(key) for key in OF_CAMERA}
+    __annotations__ = {key: _property(key) for key in (*LISTS, *OF_CAMERA)}
+
+
+PROPERTIES = {(Scene, "pathpace_moment"): props.PointerProperty(type=PathpaceViewMoment)}
+
+
+def register(undo: ExitStack) -> None:
+    callbacks.delegates.update(get_item=_get, set_item=_set, get_camera=_get_camera, set_camera=_set_camera)
+    undo.callback(callbacks.delegates.clear)
+
+
+def _selected_view(draft: Any) -> Any:
+    views, row = path_field.path_views(draft), draft.path_views_index
+    return views[row] if row < len(views) else None
 
 
 def _camera_settings(key: str, to_change: bool = False) -> Any:
     """Return the struct of the selected view's camera that has a property. Another rider's view is not changed."""
-    if (move := status.active_move(bpy.context)) is None:
-        return None
-    views, row = path_field.path_views(move.draft), move.draft.path_views_index
-    if row >= len(views) or (view := views[row]) is None or view.type != "CAMERA":
+    move = status.active_move(bpy.context)
+    if move is None or (view := _selected_view(move.draft)) is None or view.type != "CAMERA":
         return None
     data: Any = (unshared(move.rider, view) if to_change else view).data
     return data if key == "lens" else data.dof
@@ -72,7 +79,7 @@ def _set_camera(key: str, value: Any) -> None:
 
 def _item(draft: Any, items: str) -> Any:
     """Return the first waypoint or look at the selected view."""
-    views, row = [each.view for each in draft.known_views], draft.path_views_index
+    views, row = view_places.known_views(draft), draft.path_views_index
     rows = _rows_in_place(views, row) if items == "waypoints" else {row}
     return next((each for each in getattr(draft, items) if view_places.attached_row(each, views) in rows), None)
 
@@ -83,9 +90,10 @@ def _rows_in_place(views: view_places.ViewList, row: int) -> set[int]:
     if row < len(views) and (view := views[row]):
         here, near = view.matrix_world.translation, SAME_PLACE / world.scale_of(view)
         for side in (range(row - 1, -1, -1), range(row + 1, len(views))):
-            rows.update(
-                takewhile(lambda at: (v := views[at]) and (v.matrix_world.translation - here).length < near, side)
-            )
+            for other in side:
+                if (beside := views[other]) is None or (beside.matrix_world.translation - here).length >= near:
+                    break
+                rows.add(other)
     return rows
 
 
@@ -109,7 +117,7 @@ def _set(key: str, value: Any) -> None:
     if key == "hold" and item.hold_in_frames:
         key, value = "hold_frames", value * world.frame_rate(world.scene_of(item.id_data))
     setattr(item, key, bpy.data.objects.get(value) if key in OBJECTS else value)
-    if fields.read_group(item, SETTINGS[name].kind.record, 1.0).keys() <= {"at"}:
+    if fields.read_group(item, SETTINGS[name].kind.record).keys() <= {"at"}:
         items.remove(items[:].index(item))
 
 
@@ -135,13 +143,13 @@ def _add(move: status.ActiveMove, name: str, views: view_places.ViewList) -> Any
 def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
     """Draw the selected view's hold, arrival, speed, subject, lens and focus."""
     views, row = path_field.path_views(draft), draft.path_views_index
-    if row >= len(views) or (view := views[row]) is None:
+    if (view := _selected_view(draft)) is None:
         return
     moment, used, rider = context.scene.pathpace_moment, drafts.in_use(draft), Node(draft.id_data)
     waypoint, look = _item(draft, "waypoints"), _item(draft, "looks")
 
     def optional(item: Any, field: Any, otherwise: str) -> None:
-        line = fields.labelled_row(layout, field.declared.label)
+        line = labelled_row(layout, field.declared.label)
         line.prop(moment, f"use_{field.name}", text="")
         if item is not None and getattr(item, f"use_{field.name}"):
             field.draw_value(line, item)
@@ -171,7 +179,7 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
     elif is_perspective(Node(view)):
         layout.prop(moment, "lens")
     if is_perspective(Node(view)) and not used.focus and not any(each.focus_target for each in draft.looks):
-        line = fields.labelled_row(layout, "Focus")
+        line = labelled_row(layout, "Focus")
         line.prop(moment, "use_dof", text="")
         if view.data.dof.focus_object is None:
             line.prop(moment, "focus_distance", text="")
@@ -179,17 +187,3 @@ def draw(layout: Any, context: Any, draft: Any, state: status.Status) -> None:
             line.prop(view.data.dof, "focus_object", text="")
     if rider.object.type == "CAMERA":
         subject(look, fields.fields_of(Look)["focus_target"])
-
-
-CLASSES = (PathpaceViewMoment,)
-
-
-def register() -> None:
-    callbacks.delegates.update(hold_changed=holds.hold_changed, get_moment=_get, set_moment=_set)
-    callbacks.delegates.update(get_camera=_get_camera, set_camera=_set_camera)
-    Scene.pathpace_moment = props.PointerProperty(type=PathpaceViewMoment)  # pyright: ignore[reportAttributeAccessIssue]
-
-
-def unregister() -> None:
-    del Scene.pathpace_moment  # pyright: ignore[reportAttributeAccessIssue]
-    callbacks.delegates.clear()

@@ -1,7 +1,7 @@
 """The moves as the panel edits and bakes them. A draft is a working copy of the settings that a bake stored."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,33 +11,25 @@ from bpy.types import PropertyGroup
 
 from ....engine.errors import PathpaceError
 from ....engine.results.result import BakeResult
-from ....engine.settings import (
-    AIMS,
-    PROFILES,
-    SETTINGS,
-    Aim,
-    Look,
-    Profile,
-    Reference,
-    Settings,
-    View,
-    Waypoint,
-    Wheel,
-    rules,
-)
+from ....engine.settings import AIMS, PROFILES, SETTINGS, Look, Profile, Reference, Settings, Waypoint, rules
+from ....engine.settings.aims import ALONG_PATH
 from ....engine.settings.profiles import CONSTANT, Sampled
 from ....engine.trajectory.aim.subject_size import DEFAULT_SIZE
-from ...baking.pipeline import bake_and_commit
+from ....engine.trajectory.trajectory import Trajectory
+from ...baking.pipeline import staged_commit
+from ...baking.planning import plan_trajectory
+from ...baking.stages import Staged
 from ...reading.camera import is_perspective
 from ...reading.context import stored_starts
 from ...reading.request import BakeRequest
 from ...scene import world
 from ...scene.nodes import Node
 from ...scene.records import RiderRecords
-from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, stored_text
+from ...scene.storage import HOLDERS, OVERRIDABLE, MoveStore, SettingsDict, panel_of, stored_text
 from .. import callbacks, fields
-from ..fields import path_field, speed_widget
+from ..fields import path_field
 from ..fields.number_fields import given_hold
+from ..fields.speed_curve_field import prepare_curve
 from . import track_defaults, view_places
 from .view_places import PathpaceKnownView
 
@@ -46,6 +38,7 @@ NEED_A_CAMERA = ("focus", "focus_target", "subject_size")
 NEED_PERSPECTIVE = ("screen", "focal_length", "dolly_zoom", "keep_verticals")
 # These are on in a new move, and wherever they make no difference yet. They are stored once they do.
 ON_IN_PANEL = ("slow_for_limits", "ease_at_stops")
+LOOK_EFFECTS = {"target", "view", "pan", "screen", "focal_length", "focus_target"}
 FROM_SCRIPT = Sampled()  # stands for the profile of any callable
 IMPLIED_CHOICES = {"target": "aim", "center": "horizon"}  # a script that gives the object need not store the choice
 
@@ -81,38 +74,21 @@ class PathpaceRider(PropertyGroup):
     synced: props.StringProperty(override=OVERRIDABLE)
 
 
-ITEM_CLASSES = (*map(fields.group_of, (Waypoint, Look, View, Wheel)), fields.PathpacePathView, PathpaceKnownView)
-CLASSES = (*ITEM_CLASSES, PathpaceMove, PathpaceRider)
-
-
-def register() -> None:
-    for holder in HOLDERS:
-        holder.pathpace = props.PointerProperty(type=PathpaceRider, override=OVERRIDABLE)
-
-
-def unregister() -> None:
-    for holder in HOLDERS:
-        del holder.pathpace
-
-
-def has_drafts(struct: Any) -> bool:
-    """Tell this without creating the property group, as looking into it would."""
-    return struct.is_property_set("pathpace") and len(struct.pathpace.moves) > 0
+PROPERTIES = {(each, "pathpace"): props.PointerProperty(type=PathpaceRider, override=OVERRIDABLE) for each in HOLDERS}
 
 
 def is_live(rider: Node) -> bool:
-    return rider.struct.is_property_set("pathpace") and rider.struct.pathpace.live
+    return getattr(panel_of(rider), "live", False)
 
 
 def drafts_of(rider: Node) -> Any:
-    return rider.struct.pathpace.moves if has_drafts(rider.struct) else ()
+    return getattr(panel_of(rider), "moves", ())
 
 
 def active_draft(rider: Node | None) -> Any:
-    if rider is None or not has_drafts(rider.struct):
+    if rider is None or not (own := drafts_of(rider)):
         return None
-    panel = rider.struct.pathpace
-    return panel.moves[min(panel.moves_index, len(panel.moves) - 1)]
+    return own[min(rider.struct.pathpace.moves_index, len(own) - 1)]
 
 
 def start_live(rider: Node) -> None:
@@ -144,16 +120,15 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
 
 def fill(draft: Any, stored: SettingsDict, store: MoveStore) -> None:
     settings = rules.parse_unchecked(stored)
-    fields.fill_group(draft, settings, world.scale_of(store.rider.object), store.resolver)
+    # These two are shown as they were given, and not as a focus_target or an orbit implies them.
+    given = {"focus": stored.get("focus"), "target": settings.target if "target" in stored else None}
+    fields.fill_group(draft, Settings, vars(settings) | given, store.resolver)
     if not settings.source.guides_rider and not settings.aim.turns and stored.get("aim", "own") == "own":
         draft.aim = "own"  # it comes to None while nothing turns the rider, but offers what would
     for name in ON_IN_PANEL:
         if not applies(name, draft, in_use(draft)):
             setattr(draft, name, True)
-    draft.focus = bool(stored.get("focus"))  # as given, and not as a focus_target implies
-    if "target" not in stored:  # nor as an orbit implies
-        fields.fields_of(Settings)["target"].fill(draft, None, 1.0, store.resolver)
-    view_places.remember(draft, path_field.path_views(draft))
+    view_places.remember(draft)
 
 
 def gives(draft: Any, name: str) -> bool:
@@ -165,18 +140,8 @@ def has_path(draft: Any) -> bool:
     return gives(draft, "path")
 
 
-def check_views(draft: Any) -> None:
-    for number, view in enumerate(path_field.path_views(draft), 1):
-        if view is None:
-            raise PathpaceError(
-                "no_such_object",
-                f'View {number} of "{draft.title}" has been deleted, or was never chosen. Replace it, or remove it.',
-            )
-
-
 def is_synced(rider: Node) -> bool:
-    struct = rider.struct
-    return stored_text(rider) == (struct.pathpace.synced if struct.is_property_set("pathpace") else "")
+    return stored_text(rider) == getattr(panel_of(rider), "synced", "")
 
 
 def sync(rider: Node) -> None:
@@ -187,9 +152,8 @@ def sync(rider: Node) -> None:
             if panel.moves[index].baked_as and panel.moves[index].baked_as not in store.moves:
                 panel.moves.remove(index)
         for name, stored in store.moves.items():
-            draft = next((each for each in panel.moves if name == (each.baked_as or each.title)), None) or add_draft(
-                rider, {}, name
-            )
+            draft = next((each for each in panel.moves if name == (each.baked_as or each.title)), None)
+            draft = draft or add_draft(rider, {}, name)
             if draft.source != json.dumps(stored):
                 fill(draft, stored, store)
                 mark_baked(draft, name, stored, read(draft, store))
@@ -198,9 +162,9 @@ def sync(rider: Node) -> None:
         for waypoint in draft.waypoints:
             if given_hold(waypoint) and not waypoint.is_property_set("counted_hold"):  # from an earlier release
                 waypoint.counted_hold = given_hold(waypoint)
-        view_places.follow(draft, path_field.path_views(draft))
+        view_places.follow(draft)
         if any("speed_curve" in each.takes for each in in_use(draft).profiles):
-            speed_widget.prepare(draft)
+            prepare_curve(draft)
 
 
 def mark_baked(draft: Any, name: str, stored: SettingsDict, reading: SettingsDict) -> None:
@@ -213,15 +177,13 @@ def read(draft: Any, store: MoveStore) -> SettingsDict:
     """Return the settings that have an effect, as the properties hold them."""
     given, used = fields.read_group(draft, Settings, world.scale_of(store.rider.object)), in_use(draft)
     given = {name: value for name, value in given.items() if applies(name, draft, used)}
-    for name in ("waypoints", "looks", "views"):
-        for item in given.get(name, ()):
-            for key in _idle_keys(draft, name, item, used):
-                item.pop(key, None)
+    for name in given.keys() & {"waypoints", "looks", "views"}:
+        given[name] = [_in_effect(draft, name, item, used) for item in given[name]]
     if "looks" in given:
-        given["looks"] = [look for look in given["looks"] if _complete_look(look, used)] or None
+        given["looks"] = [look for look in given["looks"] if look.keys() & LOOK_EFFECTS] or None
     if not used.source.guides_rider:
         given["path"] = None
-    implies_an_aim = "target" in given or "views" in given or draft.path_kind != "OBJECT"
+    implies_an_aim = "target" in given or "views" in given or used.source.implied_aim != ALONG_PATH.name
     return store.stored(given | ({"aim": draft.aim} if implies_an_aim else {}))
 
 
@@ -249,14 +211,10 @@ def profile_of(group: Any) -> Profile:
     return FROM_SCRIPT if group.profile == "SAMPLED" else PROFILES[group.profile]
 
 
-def aim_of(draft: Any) -> Aim:
-    return AIMS[draft.aim]
-
-
 def in_use(draft: Any) -> Settings:
     """Return the choices that decide which other settings apply. Numbers and objects in it are stand-ins."""
     source = path_field.path_source(draft)
-    profile, aim = profile_of(draft) if source.guides_rider else CONSTANT, aim_of(draft)
+    profile, aim = profile_of(draft) if source.guides_rider else CONSTANT, AIMS[draft.aim]
     legs = (None if profile.rides_limits or each.profile == "UNSET" else profile_of(each) for each in draft.waypoints)
     looks_at = any(
         fields.fields_of(record)[key].read(item, 1.0)
@@ -292,33 +250,24 @@ def applies(name: str, draft: Any, used: Settings) -> bool:
     return rules.applies(name, used) and _suits_rider(name, draft)
 
 
-def keys_that_apply(draft: Any, items: str, item: Any, keys: Iterable[str]) -> list[str]:
-    """Return those keys of an item of a list that can have a value beside its others."""
-    idle = _idle_keys(draft, items, fields.read_group(item, SETTINGS[items].kind.record, 1.0), in_use(draft))
-    return [key for key in keys if key not in idle]
+def key_applies(key: str, draft: Any, items: str, item: Any, used: Settings) -> bool:
+    """Tell whether a key of an item of a list can have a value beside its others."""
+    given = fields.read_group(item, SETTINGS[items].kind.record)
+    return key not in rules.excluded_keys(items, given, used) and _suits_rider(key, draft)
 
 
-def item_as_read(draft: Any, items: str, item: Any) -> dict[str, Any]:
-    """Return the values of an item of a list that have an effect, in Blender's units."""
-    given, used = fields.read_group(item, SETTINGS[items].kind.record, 1.0), in_use(draft)
-    for key in _idle_keys(draft, items, given, used):
-        given.pop(key, None)
-    if items == "looks":
-        _complete_look(given, used)
-    return given
+def look_as_read(draft: Any, look: Any) -> dict[str, Any]:
+    """Return the values of a look that have an effect, in Blender's units."""
+    return _in_effect(draft, "looks", fields.read_group(look, Look), in_use(draft))
 
 
-def _idle_keys(draft: Any, items: str, item: dict[str, Any], used: Settings) -> list[str]:
-    unsuited = [key for key in (*NEED_A_CAMERA, *NEED_PERSPECTIVE) if not _suits_rider(key, draft)]
-    return [*rules.excluded_keys(items, item, used), *unsuited]
-
-
-def _complete_look(look: dict[str, Any], used: Settings) -> bool:
-    """Make a look that gives nothing face ahead. Return whether the look has any effect."""
-    gives = look.keys() & {"target", "view", "screen", "focal_length", "focus_target"}
-    if used.aim.turns and ("pitch" in look or not gives):
-        look.setdefault("pan", 0.0)
-    return bool(gives) or "pan" in look
+def _in_effect(draft: Any, items: str, given: dict[str, Any], used: Settings) -> dict[str, Any]:
+    """Return the values of an item that apply. A look that gives nothing faces ahead."""
+    excluded = rules.excluded_keys(items, given, used)
+    item = {key: value for key, value in given.items() if key not in excluded and _suits_rider(key, draft)}
+    if items == "looks" and used.aim.turns and ("pitch" in item or LOOK_EFFECTS.isdisjoint(item)):
+        item.setdefault("pan", 0.0)
+    return item
 
 
 def _suits_rider(name: str, draft: Any) -> bool:
@@ -334,7 +283,10 @@ class DraftRequest(NamedTuple):
 
     @classmethod
     def of(cls, draft: Any, store: MoveStore) -> "DraftRequest":
-        check_views(draft)
+        if None in (views := path_field.path_views(draft)):
+            which = f'View {views.index(None) + 1} of "{draft.title}"'
+            message = f"{which} has been deleted, or was never chosen. Replace it, or remove it."
+            raise PathpaceError("no_such_object", message)
         if path_field.path_source(draft).orbited and not has_path(draft):
             raise PathpaceError("missing_setting", "The orbit has no subject. Choose one.")
         reading = read(draft, store)
@@ -345,15 +297,19 @@ class DraftRequest(NamedTuple):
         planned = store.with_moves({draft.baked_as: stored}) if draft.baked_as in store.moves else store
         return cls(draft, reading, BakeRequest.of(planned, stored, starts))
 
+    def plan(self) -> Trajectory:
+        """Compute the move's poses, in place of its last bake."""
+        return plan_trajectory(self.request, RiderRecords(self.request.store).without([self.draft.baked_as]))
 
-def bake_drafts(records: RiderRecords, wanted: Sequence[DraftRequest]) -> dict[str, BakeResult]:
+
+def bake_drafts(records: RiderRecords, wanted: Sequence[DraftRequest]) -> Staged[dict[str, BakeResult]]:
     """Bake drafts under their titles. The keys of one that was renamed go with its old name."""
     rider, requests = records.store.rider, {each.draft.title: each.request for each in wanted}
     titles = [draft.title for draft in rider.struct.pathpace.moves]
     if not all(map(str.strip, titles)) or len(set(titles)) < len(titles):
         raise PathpaceError("bad_value", f"Each move of {rider} needs a name of its own. Rename one in the list.")
     renamed = [name for each in wanted if (name := each.draft.baked_as) and name not in requests]
-    results = bake_and_commit(records, requests, renamed)
+    results = yield from staged_commit(records, requests, renamed)
     for draft, reading, request in wanted:
         mark_baked(draft, draft.title, request.stored, reading)
     rider.struct.pathpace.synced = stored_text(rider)

@@ -12,12 +12,9 @@ from ....engine.results.result import snap_frame
 from ....engine.settings.times import Timeline, read_timecode
 from ....engine.trajectory.aim.cues import ON_CUE
 from ....engine.trajectory.body.body import Body
-from ...baking.planning import plan_trajectory
 from ...reading.request import BakeRequest
 from ...scene import world
-from ...scene.nodes import Node
-from ...scene.records import RiderRecords
-from ...scene.storage import MoveStore
+from ...scene.storage import MoveStore, nodes_of
 from .. import callbacks
 from ..fields.number_fields import IN_SECONDS, given_hold
 from . import drafts
@@ -42,8 +39,7 @@ def hold_changed(waypoint: Any) -> None:
     waypoint.counted_hold = new
     if old < 0 or old == new:  # it is being filled from stored settings
         return
-    obj = waypoint.id_data
-    nodes = [Node(obj), *(Node(obj, bone.name) for bone in (obj.pose.bones if obj.pose else ()))]
+    nodes = nodes_of(obj := waypoint.id_data)
     rider, draft = next((each, its) for each in nodes for its in drafts.drafts_of(each) if waypoint in its.waypoints[:])
     timeline = world.timeline(world.scene_of(obj))
     old, new = (each * (1 if waypoint.hold_in_frames else timeline.fps) for each in (old, new))
@@ -100,11 +96,11 @@ def _push_moves(later: list[Schedule], old_end: float, new_end: float, timeline:
 def _schedule(store: MoveStore, draft: Any, holds: dict[int, float]) -> Schedule:
     """Time a draft with other holds at some waypoints. If that fails, use the frames that its fields last showed."""
     try:
-        request = DraftRequest.of(draft, store).request
+        request = (wanted := DraftRequest.of(draft, store)).request
         if given := request.stored.get("waypoints"):
             given = [each | {"hold": holds[index]} if index in holds else each for index, each in enumerate(given)]
             request = BakeRequest.of(request.store, request.stored | {"waypoints": given}, request.starts)
-        body = plan_trajectory(request, RiderRecords(store).without([draft.baked_as])).body
+        body = wanted._replace(request=request).plan().body
         if len(body.arrivals) == len(draft.waypoints):
             arrivals = [body.clock.frames(each) for each in body.arrivals]
             pans = [_pan_seconds(body, each) * body.clock.fps for each in body.arrivals]

@@ -7,24 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....engine.errors import PathpaceError
-from ....engine.numerics.arrays import Array
 from ....engine.results.result import snap_frame
-from ....engine.settings import OrbitSource, Settings
+from ....engine.settings import Settings
 from ....engine.settings.aims import ALONG_PATH, AT_TARGET
 from ....engine.settings.profiles import EASE
 from ....engine.settings.times import FrameCount
 from ....engine.trajectory.aim.cues import look_frames
 from ....engine.trajectory.body.bodies import solve_timing
 from ....engine.trajectory.body.body import Body
-from ...baking.planning import plan_trajectory
 from ...reading.request import BakeRequest
 from ...reading.timing_inputs import read_timing_inputs
 from ...scene import actions, world
 from ...scene.nodes import AnyObject, Node
 from ...scene.records import RiderRecords
 from ...scene.storage import MoveStore, SettingsDict
+from ...tools.view_conversion import orbit_target
 from ...writing.checks import SAME_POSE
-from ..fields import fields_of
+from ..fields import fill_group
 from ..tabs import SECTIONS
 from . import drafts, track_defaults
 from .drafts import DraftRequest
@@ -78,12 +77,11 @@ def keep_frames(draft: Any, store: MoveStore, undo: ExitStack) -> None:
     """Give a new move the frames that it takes from the scene, so that a change of range leaves it alone."""
     request = DraftRequest.of(draft, store).request
     start, scene_end = request.clock.frame_start, world.frame_range(request.scene)[1]
-    if not draft.use_frame_start:
-        undo.callback(setattr, draft, "use_frame_start", False)
-        fields_of(Settings)["frame_start"].fill(draft, start, 1.0, store.resolver)
-    if not draft.use_default_duration and scene_end > start:
-        undo.callback(setattr, draft, "use_default_duration", False)
-        fields_of(Settings)["default_duration"].fill(draft, FrameCount(scene_end - start), 1.0, store.resolver)
+    length = {"default_duration": FrameCount(scene_end - start)} if scene_end > start else {}
+    for name, value in ({"frame_start": start} | length).items():
+        if not getattr(draft, f"use_{name}"):
+            undo.callback(setattr, draft, f"use_{name}", False)
+            fill_group(draft, Settings, {name: value})
 
 
 def join_new_moves(rider: Node) -> None:
@@ -109,7 +107,8 @@ def _join(draft: Any, store: MoveStore) -> None:
     if request.settings.fits_distance:  # where it starts is not known until it is framed
         return
     own = solve_timing(read_timing_inputs(request), request.settings)
-    if np.linalg.norm(_position(own, own.frame_start) - _position(last, last.frame_end)) > SAME_POSE[0]:
+    gap = own.poses(np.array([own.frame_start])).position - last.poses(np.array([last.frame_end])).position
+    if np.linalg.norm(gap) > SAME_POSE[0]:
         return
     draft.frame_start = before.frame_end  # a frame later, the rider would stall for that frame
     speed = float(last.speed_on_arrival(np.array([last.timing.duration]))[0])
@@ -122,11 +121,11 @@ def _join(draft: Any, store: MoveStore) -> None:
 
 def _last_move(store: MoveStore, candidates: Any) -> Before | None:
     """Return the move that ends last, of those that can be baked."""
-    found, records = [], RiderRecords(store)
+    found = []
     for draft in candidates:
         with suppress(PathpaceError):
-            request = DraftRequest.of(draft, store).request
-            found.append(Before(request, plan_trajectory(request, records.without([draft.baked_as])).body))
+            wanted = DraftRequest.of(draft, store)
+            found.append(Before(wanted.request, wanted.plan().body))
     return max(found, key=lambda each: each.frame_end, default=None)
 
 
@@ -134,9 +133,8 @@ def _inherited(before: Before) -> dict[str, Any]:
     """Return the aim, the lens and the ride with which a move ends."""
     request, settings = before.request, before.request.settings
     stored: SettingsDict = {name: value for name, value in request.stored.items() if name in INHERITED}
-    if isinstance(settings.path, OrbitSource):  # it gives its target and its subject's size to no other path
-        subject = request.stored["path"]["orbit"]
-        stored = {"target": {"center": subject} if isinstance(subject, str) else subject} | stored
+    if settings.source.orbited:  # it gives its target and its subject's size to no other path
+        stored.setdefault("target", orbit_target(request))
         stored["subject_size"] = None if settings.fits_distance else settings.subject_size
     aim = settings.aim
     frames = look_frames(settings, before.body)
@@ -152,7 +150,3 @@ def _inherited(before: Before) -> dict[str, Any]:
             if curve.data_path == "lens":
                 stored["focal_length"] = curve.evaluate(before.frame_end)
     return stored
-
-
-def _position(body: Body, frame: float) -> Array:
-    return body.poses(np.array([frame])).position

@@ -8,7 +8,7 @@ from ...scene.nodes import AnyObject, Node
 from ...scene.storage import stored_text
 from .. import fields
 from ..fields.path_field import path_views
-from .drafts import drafts_of, has_drafts
+from .drafts import drafts_of
 
 Names = tuple[str, str | None]  # of an object, and of its bone
 _followers: dict[Names, Names] = {}  # a path, view or target -> the rider that was last shown with it
@@ -21,7 +21,7 @@ def looks_like_path(obj: AnyObject) -> bool:
 
 
 def is_rider(node: Node) -> bool:
-    return bool(stored_text(node)) or has_drafts(node.struct)
+    return bool(stored_text(node) or drafts_of(node))
 
 
 def selected_path(context: Any) -> AnyObject | None:

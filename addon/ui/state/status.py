@@ -13,7 +13,7 @@ from ....engine.trajectory.aim.pan_limit import pan_rates
 from ....engine.trajectory.body.bodies import solve_timing
 from ....engine.trajectory.body.body import Body
 from ...baking.edits import is_edited
-from ...baking.planning import plan_trajectory
+from ...baking.stages import Staged, at_once
 from ...baking.staleness import SAME_RATE, baked_rate, is_up_to_date
 from ...reading.camera import CameraProbe, is_perspective
 from ...reading.timing_inputs import read_timing_inputs
@@ -59,7 +59,9 @@ class Status:
     look_frames: Sequence[float] = ()  # of each of the draft's looks, if they are known
 
     def row_frames(self, items: str) -> dict[int, float]:
-        """Return the frames of the draft's "views" or "looks", by their index. Unknown ones are left out."""
+        """Return the frames of the draft's "waypoints", "views" or "looks" by index. Unknown ones are left out."""
+        if self.overview and items == "waypoints":  # the last good ones, as the overlay shows them
+            return {index: each.frame for index, each in enumerate(self.overview.arrivals)}
         if self.overview is None or self.error or self.question:
             return {}
         if items == "looks":
@@ -139,23 +141,27 @@ def update(rider: Node, shown: bool) -> None:
             due.append(each)
     if panel.live and (due := [each for each in due if not _would_replace_edits(each.draft, records)]):
         with suppress(PathpaceError):  # it is in their statuses, and the last good keys stay
-            _bake(records, due)
+            at_once(_bake)(records, due)
     for each, status in zip(wanted, states, strict=True):
         if shown and each.draft == drafts.active_draft(rider):
-            if status.inputs != status.overview_inputs or (_needs_aim(each) and not status.aim_tried):
-                _overview(status, each, records)
-            status.beyond_scene = None
-            if status.overview and not status.error:
-                status.beyond_scene = _range_with(status.overview.body, each.request.scene)
-                status.look_frames = known_look_frames(each.request.settings, status.overview.body, each.draft)
-                status.known_values = show_used_values(
-                    each.draft, each.request, status.overview, status.peak_pan, status.look_frames
-                )
-            if status.overview and status.overview.frustums and is_perspective(rider):
-                # A move's inputs include its camera only if it frames a target.
-                camera = CameraProbe(rider.object.data, each.request.scene).read_static()
-                if camera != status.camera:
-                    status.camera, status.drawn = camera, {}
+            _update_figures(status, each)
+
+
+def _update_figures(status: Status, wanted: DraftRequest) -> None:
+    """Compute what is shown only of the chosen move."""
+    draft, _, request = wanted
+    if status.inputs != status.overview_inputs or (_needs_aim(wanted) and not status.aim_tried):
+        _overview(status, wanted)
+    overview, status.beyond_scene = status.overview, None
+    if overview and not status.error:
+        status.beyond_scene = _range_with(overview.body, request.scene)
+        status.look_frames = known_look_frames(request.settings, overview.body, draft)
+        status.known_values = show_used_values(draft, request, overview, status.peak_pan, status.look_frames)
+    if overview and overview.frustums and is_perspective(request.rider):
+        # A move's inputs include its camera only if it frames a target.
+        camera = CameraProbe(request.rider.object.data, request.scene).read_static()
+        if camera != status.camera:
+            status.camera, status.drawn = camera, {}
 
 
 def _range_with(body: Body, scene: Any) -> tuple[int, int] | None:
@@ -165,27 +171,22 @@ def _range_with(body: Body, scene: Any) -> tuple[int, int] | None:
     return None if widened == (scene.frame_start, scene.frame_end) else widened
 
 
-def bake_all(rider: Node, asked: Container[Any] | None = None) -> list[Report]:
-    """Bake a rider's drafts. If the user `asked` for only some of them, the others keep any edited keys."""
+def staged_bake(rider: Node, asked: Container[Any] | None = None, only: Sequence[Any] = ()) -> Staged[list[Report]]:
+    """Bake a rider's drafts, or `only` some. If the user `asked` for just a few, the others keep any edited keys."""
     join_new_moves(rider)
     records = RiderRecords(MoveStore.of(rider))
-    due = [
-        draft
-        for draft in rider.struct.pathpace.moves
-        if asked is None or draft in asked or not _would_replace_edits(draft, records)
-    ]
-    return bake_some(records, due)
-
-
-def bake_some(records: RiderRecords, due: Sequence[Any]) -> list[Report]:
-    """Bake these drafts of a rider, and leave its others alone."""
+    due = only or drafts.drafts_of(rider)
+    due = [each for each in due if asked is None or each in asked or not _would_replace_edits(each, records)]
     with ExitStack() as undo:  # a new move that is refused goes on following the scene's range
         for draft in due:
             if draft.is_new:
                 keep_frames(draft, records.store, undo)
-        reports = _bake(records, [DraftRequest.of(draft, records.store) for draft in due]) if due else []
+        reports = (yield from _bake(records, [DraftRequest.of(draft, records.store) for draft in due])) if due else []
         undo.pop_all()
     return reports
+
+
+bake = at_once(staged_bake)
 
 
 def _would_replace_edits(draft: Any, records: RiderRecords) -> bool:
@@ -210,8 +211,8 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
         if not status.question or not drafts.has_path(draft):
             status.show(None)
         return None
-    rate = baked_rate(parts[0][1]) if parts else None
-    status.rate_changed = bool(rate) and not math.isclose(rate or 0, wanted.request.clock.fps, rel_tol=SAME_RATE)
+    fps = wanted.request.clock.fps
+    status.rate_changed = bool(parts) and not math.isclose(baked_rate(parts[0][1]) or fps, fps, rel_tol=SAME_RATE)
     if status.edited and parts:
         status.slid_to = slid_span(wanted.request, *parts[0])
     if status.inputs != status.refused:
@@ -221,10 +222,10 @@ def _inspect(draft: Any, records: RiderRecords) -> DraftRequest | None:
     return wanted
 
 
-def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> list[Report]:
+def _bake(records: RiderRecords, wanted: Sequence[DraftRequest]) -> Staged[list[Report]]:
     states = [status_of(records.store.rider, each.draft) for each in wanted]
     try:
-        results = bake_drafts(records, wanted).values()
+        results = (yield from bake_drafts(records, wanted)).values()
     except PathpaceError as error:
         for status in states:
             status.refuse(error)
@@ -244,13 +245,13 @@ def _needs_aim(wanted: DraftRequest) -> bool:
     return bool(wanted.draft.baked_as or by_pan or settings.max_pan or settings.fits_distance or has_frustums(settings))
 
 
-def _overview(status: Status, wanted: DraftRequest, records: RiderRecords) -> None:
+def _overview(status: Status, wanted: DraftRequest) -> None:
     """Compute what the overlay needs of a move that has no result to show: its trajectory, or just its timing."""
     request = wanted.request
     status.aim_tried = _needs_aim(wanted)
     if status.aim_tried:
         try:
-            trajectory = plan_trajectory(request, records.without([wanted.draft.baked_as]))
+            trajectory = wanted.plan()
             reported = status.report.get("peak_pan") if status.report and status.matches else None
             peak_pan = float(pan_rates(trajectory)[1].max()) if reported is None else reported
             status.show(Overview.of_trajectory(trajectory), peak_pan)

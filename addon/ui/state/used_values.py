@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import Any
 
 from ....engine.errors import PathpaceError, rounded_up
 from ....engine.results.overview import Overview
 from ....engine.results.result import snap_frame
-from ....engine.settings import Look, OrbitSource, Settings, Waypoint
+from ....engine.settings import Look, Settings, Waypoint
 from ....engine.settings.rules import LIMITS
 from ....engine.trajectory.aim.cues import TURN_TIME, look_frames
 from ....engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from ....engine.trajectory.body.body import Body
 from ...reading.request import BakeRequest
-from .. import fields
+from ..fields import fields_of
+from ..fields.number_fields import NumberField
+from ..fields.path_field import ORBIT_FIELDS
 
 Values = dict[str, float | None]  # in metres, seconds and radians; None where there is no single value
 
@@ -23,20 +25,17 @@ def show_used_values(
 ) -> set[tuple[int, str]]:
     """Fill the fields that are not ticked. Return the address of the group, and the name, of each that was filled."""
     filled, scale = set(), request.scene_values.metres_per_unit
+    distance = (overview.trajectory or request).settings.source.distance
     groups = [
-        (draft, Settings, _of_move(request, overview, peak_pan)),
+        (draft, fields_of(Settings), _of_move(request, overview, peak_pan)),
+        (draft, ORBIT_FIELDS, {"distance": distance[0] if distance else None}),
         *_of_items(draft, request.settings, overview, looks),
     ]
-    for group, record, values in groups:
+    for group, fields, values in groups:
         for name, value in values.items():
-            field = fields.fields_of(record)[name]
-            if value is not None and isinstance(field, fields.NumberField) and field.suggest(group, value, scale):
-                filled.add((group.as_pointer(), name))
-    solved = (overview.trajectory or request).settings.path
-    if isinstance(solved, OrbitSource) and solved.distance:
-        field = cast(fields.NumberField, fields.ORBIT_FIELDS["distance"])
-        if field.suggest(draft, solved.distance[0], scale):
-            filled.add((draft.as_pointer(), field.name))
+            field = fields[name]
+            if value is not None and isinstance(field, NumberField) and field.suggest(group, value, scale):
+                filled.add((group.as_pointer(), field.name))
     return filled
 
 
@@ -85,7 +84,7 @@ def _of_move(request: BakeRequest, overview: Overview, peak_pan: float | None) -
 
 def _of_items(
     draft: Any, settings: Settings, overview: Overview, looks: Sequence[float]
-) -> Iterator[tuple[Any, type, Values]]:
+) -> Iterator[tuple[Any, dict[str, Any], Values]]:
     body = overview.body
     if len(draft.waypoints) != len(overview.arrivals):
         return
@@ -93,9 +92,9 @@ def _of_items(
         lap = lap_at(body, arrival.distance)
         # A limit on the pan may lengthen a turn.
         values = {"turn_time": None if settings.max_pan else TURN_TIME * settings.time_scale, "lap": lap}
-        yield waypoint, Waypoint, values | {**_moment(arrival.frame, overview), "speed": arrival.speed}
+        yield waypoint, fields_of(Waypoint), values | {**_moment(arrival.frame, overview), "speed": arrival.speed}
     for look, frame in zip(draft.looks, looks, strict=False):
-        yield look, Look, {**_moment(frame, overview), "pan": 0.0, "pitch": 0.0}
+        yield look, fields_of(Look), {**_moment(frame, overview), "pan": 0.0, "pitch": 0.0}
 
 
 def _moment(frame: float, overview: Overview) -> Values:

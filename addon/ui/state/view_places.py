@@ -1,6 +1,6 @@
 """Keeps a draft's waypoints, looks, start and end in their places when its list or collection of views changes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from ....engine.numerics.arrays import Array
 from ...scene.insertions import marked_insertions
 from ...scene.nodes import AnyObject
 from ...scene.storage import OVERRIDABLE
+from ..fields.object_fields import point_of, set_point
+from ..fields.path_field import path_views
 
 ViewList = Sequence[AnyObject | None]  # None is a view that was deleted, or is not chosen yet
 
@@ -36,8 +38,6 @@ class ViewPath:
     def row_of(self, group: Any, name: str = "at") -> float | None:
         """Return the row of a place field, if it has a place."""
         kind, obj = getattr(group, f"{name}_kind"), getattr(group, name)
-        if kind == "POINT":
-            return getattr(group, f"{name}_point") + getattr(group, f"{name}_onward") / 100
         if kind == "OBJECT" and obj in self.views:
             return self.views.index(obj)
         if kind == "OBJECT" and obj:
@@ -45,7 +45,7 @@ class ViewPath:
         if kind in ("SHARE", "DISTANCE") and isinstance(self.path, Path):
             along = getattr(group, f"{name}_{kind.lower()}") * (self.path.length / 100 if kind == "SHARE" else 1)
             return len(self.views) - 1 if along >= self.path.length else self.path.point_index(along)
-        return None
+        return point_of(group, name)
 
     def nearest(self, position: Array) -> float:
         return self.path.point_index(self.path.nearest(position)) if isinstance(self.path, Path) else 0.0
@@ -68,10 +68,16 @@ def attach(item: Any, views: ViewList, row: int) -> None:
     if (view := views[row]) and view.type != "ARMATURE" and views.index(view) == row:
         item.at_kind, item.at, item.at_bone = "OBJECT", view, ""
     else:
-        _set_point(item, "at", row)
+        set_point(item, "at", row)
 
 
-def remember(draft: Any, views: ViewList) -> None:
+def known_views(draft: Any) -> ViewList:
+    return [each.view for each in draft.known_views]
+
+
+def remember(draft: Any) -> None:
+    """Take a draft's places as counted from its present views."""
+    views = path_views(draft)
     if views and not draft.is_property_set("path_views_index"):
         draft.path_views_index = len(views) - 1  # so that Add View appends until a row is selected
     draft.known_views.clear()
@@ -79,12 +85,19 @@ def remember(draft: Any, views: ViewList) -> None:
         draft.known_views.add().view = view
 
 
-def follow(draft: Any, views: ViewList) -> None:
+def follow_exactly(draft: Any, new_row: Callable[[float], float]) -> None:
+    """Give control points their new rows after a change that keeps the path, where `follow` would take the nearest."""
+    remember(draft)
+    for group, name in ((draft, "start"), (draft, "end"), *((each, "at") for each in (*draft.waypoints, *draft.looks))):
+        if (row := point_of(group, name)) is not None:
+            set_point(group, name, new_row(row))
+
+
+def follow(draft: Any) -> None:
     """Bring a draft's places up to date with its views. A view that has gone takes its waypoints and looks along."""
-    known = [each.view for each in draft.known_views]
-    if known == list(views):
+    if (known := known_views(draft)) == (views := path_views(draft)):
         return
-    remember(draft, views)
+    remember(draft)
     if not (rows := _new_rows(known, views)):
         return  # another path altogether
     old, new = ViewPath(known), ViewPath(views)
@@ -130,19 +143,13 @@ def _new_rows(old: ViewList, new: ViewList) -> dict[int, int]:
 
 def _carry_point(group: Any, name: str, old: ViewPath, new: ViewPath, rows: dict[int, int]) -> None:
     """Keep a control point on its view or its leg. If that has gone, take the nearest place on the new path."""
-    row = old.row_of(group, name)
-    if getattr(group, f"{name}_kind") != "POINT" or row is None or row > len(old.views) - 1:
+    if (row := point_of(group, name)) is None or row > len(old.views) - 1:
         return
     first, last = rows.get(int(row)), rows.get(int(np.ceil(row)))
     if first is not None and last is not None and abs(last - first) <= 1:
-        _set_point(group, name, first + (last - first) * (row % 1))
+        set_point(group, name, first + (last - first) * (row % 1))
     else:
-        _set_point(group, name, new.nearest(old.position(row)))
-
-
-def _set_point(group: Any, name: str, row: float) -> None:
-    for key, value in (("kind", "POINT"), ("point", int(row)), ("onward", row % 1 * 100)):
-        setattr(group, f"{name}_{key}", value)
+        set_point(group, name, new.nearest(old.position(row)))
 
 
 def _sort(items: Any, path: ViewPath, reverse: bool) -> None:

@@ -1,4 +1,4 @@
-"""The menu of shots, which gives a subject a camera and bakes its move in one step."""
+"""The menu of shots, which gives a subject a camera and bakes its move in one step, and the takes of a shot."""
 
 import math
 from contextlib import ExitStack
@@ -13,34 +13,25 @@ from ....engine.errors import PathpaceError
 from ... import api
 from ...scene import structs, world
 from ...scene.nodes import AnyObject, Node
-from ...scene.records import RiderRecords
-from ...scene.storage import MoveStore
 from ...tools.shots import SHOTS, Setup, bounds_of
+from ...tools.takes import new_take, play_take, takes_of
 from ...tools.viewpoints import Viewpoint
 from ..fields import path_field
 from ..state import drafts, status
 from ..state.next_move import add_shot
-from . import Undoable, viewport
+from . import InObjectMode, OnRider, select_only, viewport
 
 DEFAULT_ROTATION = Euler((math.radians(75), 0, 0))  # from the front and a little above
 DEFAULT_DISTANCE = 4  # diagonals of the subject, or metres if it has no size
 
 
-class PATHPACE_OT_add_shot(Undoable, Operator):
+class PATHPACE_OT_add_shot(InObjectMode, Operator):
     """Bake a shot of the selected objects or the active collection, with the selected camera or a new one"""
-
-    bl_idname = "pathpace.add_shot"
-    bl_label = "Add Shot"
 
     shot: props.EnumProperty(
         name="Shot",
         items=[(key, each.label, each.help, each.icon, number) for number, (key, each) in enumerate(SHOTS.items())],
     )
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        cls.poll_message_set("Switch to Object Mode")  # elsewhere, Undo would not take the keys back
-        return context.mode == "OBJECT"
 
     def run(self, context: Any) -> None:
         cameras = [each for each in context.selected_objects if each.type == "CAMERA"]
@@ -55,11 +46,9 @@ class PATHPACE_OT_add_shot(Undoable, Operator):
             shot = SHOTS[self.shot]
             settings = shot.settings(Setup(camera, subject, diagonal > 0, seen_from.translation - center))
             draft = add_shot(Node(camera), settings, shot.label, undo)
-            reports = status.bake_some(RiderRecords(MoveStore.of(Node(camera))), [draft])
+            reports = status.bake(Node(camera), only=[draft])
             undo.pop_all()
-        for each in {*context.selected_objects, camera}:
-            each.select_set(each == camera)
-        context.view_layer.objects.active = camera
+        select_only(context, camera)
         self.tell(reports)
 
 
@@ -123,12 +112,33 @@ def _draw_in_add_menu(menu: Any, context: Any) -> None:
     menu.layout.menu_contents("PATHPACE_MT_shots")
 
 
-CLASSES = (PATHPACE_OT_add_shot, PATHPACE_MT_shots)
-
-
-def register() -> None:
+def register(undo: ExitStack) -> None:
     bpy.types.VIEW3D_MT_camera_add.append(_draw_in_add_menu)
+    undo.callback(bpy.types.VIEW3D_MT_camera_add.remove, _draw_in_add_menu)
 
 
-def unregister() -> None:
-    bpy.types.VIEW3D_MT_camera_add.remove(_draw_in_add_menu)
+class PATHPACE_OT_new_take(OnRider, Operator):
+    """Keep this version of the shot, and go on with a copy that has its own keys and its own views or curve"""
+
+    def act(self, context: Any, rider: Node) -> None:
+        _select_take(context, new_take(rider.object))
+
+
+class PATHPACE_OT_play_take(OnRider, Operator):
+    """Make this the take that plays. It gets the scene's camera and the cuts, and the other takes are hidden"""
+
+    bl_options = {"UNDO", "INTERNAL"}
+
+    take: props.StringProperty(options={"HIDDEN", "SKIP_SAVE"})
+
+    def act(self, context: Any, rider: Node) -> None:
+        take = next((each for each in takes_of(rider.object) if each.name == self.take), None)
+        if take is None:
+            raise PathpaceError("no_such_object", f'This shot has no take "{self.take}". Choose one in the list.')
+        play_take(take)
+        _select_take(context, take)
+
+
+def _select_take(context: Any, take: AnyObject) -> None:
+    if take.name in context.view_layer.objects:
+        select_only(context, take)

@@ -5,20 +5,44 @@ from typing import Any
 
 import bpy
 
+from ...scene.nodes import ObjectResolver
 from ...scene.world import as_typed
+from .field import Field
 
 DEFAULT_CURVE = ((0.0, 0.0), (0.3, 1.0), (0.7, 0.6), (1.0, 0.0))
 
 
-def prepare(draft: Any) -> None:
+class SpeedCurveField(Field):
+    def properties(self) -> dict[str, Any]:
+        return {self.name: self.prop(bpy.props.PointerProperty, type=bpy.types.NodeTree)}
+
+    def fill(self, group: Any, value: Any, scale: float, resolver: ObjectResolver) -> None:
+        if value is not None:
+            _set_points(group, value)
+
+    def read(self, group: Any, scale: float) -> Any:
+        if (node := _node(group)) is None:
+            return None
+        speeds = {
+            min(max(as_typed(point.location.x), 0.0), 1.0): max(as_typed(point.location.y), 0.0)
+            for point in node.mapping.curves[0].points
+        }
+        return [list(pair) for pair in sorted(speeds.items())]
+
+    def draw(self, layout: Any, group: Any) -> None:
+        if (node := _node(group)) is not None:
+            layout.template_curve_mapping(node, "mapping")
+
+
+def prepare_curve(draft: Any) -> None:
     """Give a draft a curve of its own, if it has none or shares one with a duplicate."""
     if _node(draft) is None:
-        fill(draft, DEFAULT_CURVE)
+        _set_points(draft, DEFAULT_CURVE)
     elif draft.speed_curve.users > 1:
         draft.speed_curve = draft.speed_curve.copy()
 
 
-def fill(draft: Any, pairs: Sequence[Sequence[float]]) -> None:
+def _set_points(draft: Any, pairs: Sequence[Sequence[float]]) -> None:
     if _node(draft) is None or draft.speed_curve.users > 1 or draft.speed_curve.library:
         draft.speed_curve = bpy.data.node_groups.new(".Pathpace speed", "ShaderNodeTree")
         draft.speed_curve.nodes.new("ShaderNodeFloatCurve")
@@ -32,21 +56,6 @@ def fill(draft: Any, pairs: Sequence[Sequence[float]]) -> None:
         point.location, point.handle_type = (time, speed / top), "AUTO_CLAMPED"  # like the engine's, never overshoots
     mapping.extend = "HORIZONTAL"
     mapping.update()
-
-
-def read(draft: Any) -> list[list[float]] | None:
-    if (node := _node(draft)) is None:
-        return None
-    speeds = {
-        min(max(as_typed(point.location.x), 0.0), 1.0): max(as_typed(point.location.y), 0.0)
-        for point in node.mapping.curves[0].points
-    }
-    return [list(pair) for pair in sorted(speeds.items())]
-
-
-def draw(layout: Any, draft: Any) -> None:
-    if (node := _node(draft)) is not None:
-        layout.template_curve_mapping(node, "mapping")
 
 
 def _node(draft: Any) -> Any:
