@@ -1,7 +1,7 @@
 """Distances and rays to many meshes that stand still, at a cost that hardly grows with their number."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,9 @@ class StillParts:
             # Fewer boxes are near to each half of the points, if they are split across their longest side.
             for half in np.array_split(points[(most - least).argmax()].argsort(), 2):
                 distances[half], hits[:, half], parts[half] = self.closest(points[:, half], reach, rays(half))
+        elif len(near) == 1 and directions is not None:  # as on most grounds. Its tree rules out a miss as quickly
+            found, hits = self._ask(points, near, np.full(1, reach), directions)
+            return found, hits, near.repeat(count)
         elif len(near):
             boxes, starts = self._boxes[:, :, near, None], points[:, None]
             gaps = point_to_box(boxes, starts) if directions is None else ray_to_box(boxes, starts, directions[:, None])
@@ -87,15 +90,16 @@ class StillParts:
         return np.fmin(norm(found[:3] - points), np.inf), found
 
     def _ask_trees(self, points: Array, parts: Array, reach: Array, directions: Array | None) -> Array:
-        inverses, trees = self._inverses[..., parts], (each() for each in self._trees[parts])
+        """`parts` has one for each point, or one for all."""
+        inverses, trees = self._inverses.take(parts, axis=-1), cycle([each() for each in self._trees[parts]])
         own = columns(transformed(inverses, points))
         if directions is None:
             answers = map(BVHTree.find_nearest, trees, own, np.minimum(reach / self._scales[parts], FAR).tolist())
         else:
-            headings = (inverses[:, :3] * directions).sum(axis=1)
+            headings = transformed(inverses[:, :3], directions)
             limits = np.minimum(reach * norm(headings), FAR).tolist()
             answers = map(BVHTree.ray_cast, trees, own, columns(headings), limits)
-        return in_world(answers, self._matrices[..., parts], inverses)
+        return in_world(answers, self._matrices.take(parts, axis=-1), inverses)
 
 
 def columns(vectors: Array) -> Iterable[tuple[float, ...]]:
@@ -106,4 +110,4 @@ def columns(vectors: Array) -> Iterable[tuple[float, ...]]:
 def in_world(answers: Iterable[Any], matrix: Array, inverse: Array) -> Array:
     rows = (_MISS if each[0] is None else each[0].to_tuple() + each[1].to_tuple() for each in answers)
     found = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 6).T
-    return np.vstack([transformed(matrix, found[:3]), unit((inverse[:, :3] * found[3:, None]).sum(axis=0))])
+    return np.vstack([transformed(matrix, found[:3]), unit(transformed(inverse[:, :3].swapaxes(0, 1), found[3:]))])

@@ -2,23 +2,39 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...errors import Notice
 from ...geometry.ground import Ground, is_walk, ramped
-from ...numerics.arrays import Array, angle_between, clip, cross, dot, norm, reject, running_sum, subdivided, unit
+from ...numerics.arrays import (
+    Array,
+    angle_between,
+    clip,
+    cross,
+    dot,
+    interval_of,
+    norm,
+    reject,
+    running_sum,
+    subdivided,
+    unit,
+)
 from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import SampleGrid, Track
 from ..pose import Pose, Poses, Step
 from ..trajectory import Trajectory
-from .contacts import ROUGH, heading_on, moved_on_wheels, stance
+from .contacts import ROUGH, Contacts, Stance, Steer, moved_on_wheels, stance, standing, steering_angles
 
 SPACING = 0.15  # metres between the poses from which rays are cast
 TREAD_SPACING = 0.06  # the same, where every tread of a stair must be found
 MAX_TURN = np.radians(3)  # between those poses
 MAX_POSES = 20_000
 NEAR_BUMP_PARTS = 4  # into which the steps between poses are cut near a bump
+BODY_MISS, BODY_ROUNDS = 0.04, 4  # steps between poses by which the body may miss its best fit there, and the tries
+
+Rows = Callable[[Array], Array]  # values on any frames
 
 
 def ground_of(trajectory: Trajectory) -> Ground:
@@ -105,34 +121,20 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
         run, reach = running_sum(norm(np.diff(trajectory.poses(frames).position))), max(each.radius for each in wheels)
         first, last = run.searchsorted(np.interp(trajectory.window, frames, run) + np.array([-3, 3]) * reach)
         frames = frames[max(first - 4, 0) : last + 4]
-    found = stance(
-        ground.on(frames), wheels, trajectory.poses(frames), abs(right), trajectory.scene_samples.path_motion
-    )
-    if (rough := found.roughness > ROUGH).any():
-        # A rim meets a kerb a radius before its hub does, which is two poses.
-        near = np.convolve(rough, np.ones(5))[2:-2] > 0
-        parts = NEAR_BUMP_PARTS ** (near.astype(int) + (found.roughness > 2 * ROUGH))
-        frames = _apart(trajectory, subdivided(frames, np.ceil(parts * min(MAX_POSES / parts.sum(), 1))), spacing)
-        found = stance(
-            ground.on(frames), wheels, trajectory.poses(frames), abs(right), trajectory.scene_samples.path_motion
-        )
-    fitted, hanging = interpolated(trajectory, frames, found.rows), frames[~found.touching].tolist()
+    steer = partial(steering_angles, wheels=wheels, path_motion=trajectory.scene_samples.path_motion)
+    found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right), steer)
+    hanging = frames[found.toppled | np.isnan(found.contacts.lift).any(axis=0)].tolist()
+    body, on_wheels = (interpolated(trajectory, frames, each) for each in (found.body, found.wheels))
+    if (found.contacts.roughness > ROUGH).any():
+        body, on_wheels = _over_bumps(trajectory, found, body, on_wheels, steer, spacing)
 
     def step(pose: Pose) -> Pose:
-        values, vertical = fitted(pose.frames), ground.up(pose.position)
-        up, (lift, normals, steering) = unit(values[:3]), np.split(values[4:], [len(wheels), 4 * len(wheels)])
-        standing = pose._replace(
-            position=pose.position + vertical * values[3],
-            forward=heading_on(pose.forward, vertical, up),
-            up=up,
-            wheel_lift=lift,
-            wheel_plane=np.array([unit(each) for each in normals.reshape(len(wheels), 3, -1)]),
-            wheel_steering=steering,
-        )
+        vertical, count, rows = ground.up(pose.position), len(wheels), on_wheels(pose.frames)
+        planes = unit(rows[count:-count].reshape(count, 3, -1).swapaxes(0, 1)).swapaxes(0, 1)
+        pose = standing(pose, vertical, body(pose.frames))
+        pose = pose._replace(wheel_lift=rows[:count], wheel_plane=planes, wheel_steering=rows[-count:])
         return (
-            moved_on_wheels(standing, standing._replace(position=standing.position + vertical * above), wheels)
-            if above
-            else standing
+            moved_on_wheels(pose, pose._replace(position=pose.position + vertical * above), wheels) if above else pose
         )
 
     if not hanging:
@@ -142,6 +144,43 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
         "cliff. Extend the ground, or move the path."
     )
     return step, (Notice("off_ground", message),)
+
+
+def _over_bumps(
+    trajectory: Trajectory, found: Stance, body: Rows, on_wheels: Rows, steer: Steer, spacing: float
+) -> tuple[Rows, Rows]:
+    """Measure the body and the wheels again on closer poses, where a rim may touch away from its hub."""
+    ground, wheels, coarse = ground_of(trajectory), trajectory.scene_samples.wheels, found.contacts.body.frames
+    roughness, run = found.contacts.roughness, running_sum(norm(np.diff(found.contacts.body.position)))
+    # A rim meets a kerb a radius before its hub does.
+    passed, reach = running_sum(np.where(roughness > ROUGH, 1, 0)), max(each.radius for each in wheels)
+    near = passed[run[:-1].searchsorted(run[1:] + reach)] > passed[run[1:].searchsorted(run[:-1] - reach)]
+    parts = NEAR_BUMP_PARTS ** (near.astype(int) + (roughness > 2 * ROUGH))
+    frames = _apart(trajectory, subdivided(coarse, np.ceil(parts * min(MAX_POSES / parts.sum(), 1))), spacing)
+    interval, pose = interval_of(coarse, frames), trajectory.poses(frames)
+    ground, vertical = ground.on(frames), ground.up(pose.position)
+
+    def measured(rows: Array, expected: Array) -> Contacts:
+        placed = standing(pose, vertical, rows)
+        contacts = Contacts(ground, wheels, placed, steer(placed), expected)
+        contacts.roll_over_bumps(np.flatnonzero(near[interval]))
+        return contacts
+
+    rough = body(frames)
+    fitted, left = (contacts := measured(rough, on_wheels(frames)[: len(wheels)])).fitted(rough)
+    is_held = (np.interp(frames, coarse, found.toppled) > 0) & ~(np.abs(contacts.lift) < 2 * spacing).all(axis=0)
+    fitted = np.where(is_held, rough, fitted)
+    # Wheels steer by the body's least sway, which takes many keys. So it keeps to few poses, and the lifts do the rest.
+    gaps = np.diff(_progress(trajectory)(coarse))
+    kept = np.isin(frames, np.delete(coarse, 1 + np.flatnonzero(near[1:] & (gaps[:-1] < gaps[1:] / 3))))
+    for _ in range(BODY_ROUNDS):
+        body = interpolated(trajectory, frames[kept], fitted[:, kept])
+        misses = np.abs(body(frames) - fitted).max(axis=0)
+        worst = np.maximum.reduceat(misses, np.flatnonzero(kept))[kept.cumsum() - 1]
+        if not (added := (misses == worst) & (misses > BODY_MISS * spacing)).any():
+            break
+        kept |= added
+    return body, interpolated(trajectory, frames, measured(body(frames), left).rows(is_held))
 
 
 def _along_the_way(
