@@ -1,7 +1,7 @@
 """Distances and rays to many meshes that stand still, at a cost that hardly grows with their number."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain, cycle
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -108,6 +108,8 @@ def columns(vectors: Array) -> Iterable[tuple[float, ...]]:
 
 
 def in_world(answers: Iterable[Any], matrix: Array, inverse: Array) -> Array:
-    rows = (_MISS if each[0] is None else each[0].to_tuple() + each[1].to_tuple() for each in answers)
-    found = np.fromiter(chain.from_iterable(rows), float).reshape(-1, 6).T
+    values: list[float] = []
+    for at, normal, _, _ in answers:
+        values += _MISS if at is None else (at.x, at.y, at.z, normal.x, normal.y, normal.z)
+    found = np.fromiter(values, float, len(values)).reshape(-1, 6).T.copy()
     return np.vstack([transformed(matrix, found[:3]), unit(transformed(inverse[:, :3].swapaxes(0, 1), found[3:]))])

@@ -119,6 +119,10 @@ class GroundPath(Path):
         super().__init__(spline, drawn.name, drawn.detours)
         self.off_edge = self.table.distance_at(off_edge)
 
+    @property
+    def _sample_cuts(self) -> int:
+        return min(super()._sample_cuts, 8)  # its pieces are short
+
 
 def is_walk(settings: Settings) -> bool:
     """Tell whether views keep their own heights over the ground. A vehicle's do not, nor do those around a `center`."""
@@ -196,16 +200,19 @@ def ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> 
     cells = np.flatnonzero(
         (np.abs(jumps) > np.maximum(0.01, widths / 4)) & (np.abs(jumps) < MAX_STEP) & (widths < MAX_STEP)
     )
-    low, high, below, above = run[cells], run[cells + 1], heights[cells], heights[cells + 1]
-    for _ in range(2 if len(cells) else 0):  # few rounds of many rays, since each query has a fixed cost
-        cuts, each = np.linspace(low, high, 13), np.arange(len(cells))
-        found = np.vstack([below, heights_at(cuts[1:-1].ravel()).reshape(11, -1), above])
-        at = np.nan_to_num(np.abs(np.diff(found, axis=0))).argmax(axis=0)
-        low, high, below, above = cuts[at, each], cuts[at + 1, each], found[at, each], found[at + 1, each]
-    steep = np.abs(above - below) > np.abs(jumps[cells]) / 2  # a slope would have dwindled with its cell
-    cells, risers = cells[steep], ((low + high) / 2)[steep]
+    ends, levels = np.array([run[cells], run[cells + 1]]), np.array([heights[cells], heights[cells + 1]])
+    for parts in (4, 6, 6):  # few rounds, since each query has a fixed cost
+        if len(cells):
+            cuts = np.linspace(*ends, parts + 1)
+            found = np.vstack([levels[0], heights_at(cuts[1:-1].ravel()).reshape(parts - 1, -1), levels[1]])
+            climbs = np.nan_to_num(np.diff(found, axis=0))
+            steps = np.abs(climbs - np.median(climbs, axis=0))
+            kept = np.flatnonzero(steps.max(axis=0) > np.abs(jumps[cells]) / 2)  # a crease dwindles with its cell
+            at = steps.argmax(axis=0)[kept] + np.array([[0], [1]])
+            cells, ends, levels = cells[kept], cuts[at, kept], found[at, kept]
     if len(cells) == 0:
         return heights
+    risers = ends.mean(axis=0)
     # Each riser is spread over the way to the middle of the treads beside it. An outer one mirrors its neighbour.
     treads = np.pad(np.diff(risers), 1, constant_values=np.inf)
     before, after = treads[:-1], treads[1:]
