@@ -93,7 +93,9 @@ def _refined(
                 animated, schedule, candidate.true, straighten=excess > 1, beside=candidate
             ), evaluation
         schedule = schedule.refined(parts)
-        pose = (trajectory.at if animated.sees_layers else trajectory.without_layers)(schedule.samples.frames)
+        pose = pose.resampled(
+            trajectory.at if animated.sees_layers else trajectory.without_layers, schedule.samples.frames
+        )
     raise AssertionError("the last round returns")
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, angle_between, clip, differences, level_up, subdivided
+from ..numerics.arrays import MANY, Array, angle_between, clip, differences, level_up, subdivided
 
 BLOCK = 8192
 DENSE_STEP = np.radians(1.5)
@@ -36,6 +36,19 @@ class Pose(NamedTuple):
     def taken(self, which: Array) -> "Pose":
         return self._make(
             [each if each is None or each is WORLD_UP else each.take(which, -1, mode="wrap") for each in self]
+        )
+
+    def resampled(self, poses: "Poses", frames: Array) -> "Pose":
+        """Return the `poses` on other frames. Those among these, which are in order, are not computed again."""
+        which, count = np.minimum(self.frames.searchsorted(frames), len(self.frames) - 1), len(self.frames)
+        if len(new := np.flatnonzero(self.frames[which] != frames)) > len(frames) - MANY // 2:  # too few to be worth it
+            return poses(frames)
+        which[new], pairs = (
+            count + np.arange(len(new)),
+            zip(self.broadcast(), poses(frames[new]).broadcast(), strict=True),
+        )
+        return self._make([a if a is None or a is WORLD_UP else np.concatenate([a, b], -1) for a, b in pairs]).taken(
+            which
         )
 
     def broadcast(self) -> "Pose":
