@@ -12,13 +12,13 @@ from ...engine.errors import PathpaceError
 from ...engine.geometry.arclength import ArcLength
 from ...engine.geometry.curves import PiecewiseBezier
 from ...engine.keys.merging import LINEAR, POINTS
-from ...engine.numerics.arrays import Array, runs
+from ...engine.numerics.arrays import Array, runs, unit
 from ...engine.results.result import Report
 from ..baking.pipeline import bake_moves
 from ..reading.paths import path_probes, read_path
 from ..reading.sampling import sample_scene
 from ..reading.transforms import NumberProbe, WorldMatrix, in_metres
-from ..scene import actions, world
+from ..scene import actions, structs, world
 from ..scene.constraints import turning_constraints
 from ..scene.dependencies import indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
@@ -53,10 +53,8 @@ def convert_follow_path(rider: Node) -> Conversion:
     obj, scene, store = rider.object, world.scene_of(rider.object), MoveStore.of(rider)
     spans = sorted(_spans(rider, scene), key=lambda span: span.frames[0])
     if not spans:
-        raise PathpaceError(
-            "nothing_to_convert",
-            f"{rider} has no Follow Path constraint or path parent that acts in the scene's frames.",
-        )
+        message = f"{rider} has no Follow Path constraint or path parent that acts in the scene's frames."
+        raise PathpaceError("nothing_to_convert", message)
     frames = np.concatenate([span.frames for span in spans])
     frames = frames[:: -(-len(frames) // MAX_COMPARED)]
     before = _matrices(rider, scene, frames)
@@ -69,8 +67,7 @@ def convert_follow_path(rider: Node) -> Conversion:
             moves[name] = store.stored(_settings(span, rider, scene, undo))
         if _path_parent(rider):
             undo.callback(setattr, obj, "matrix_parent_inverse", obj.matrix_parent_inverse.copy())
-            undo.callback(setattr, obj, "parent", obj.parent)
-            obj.parent = None
+            structs.override(obj, "parent", None, undo)
         reports = {name: result.report for name, result in bake_moves(store, moves).items()}
         undo.pop_all()
     after = _matrices(rider, scene, frames)
@@ -109,22 +106,15 @@ def _fractions(terms: list[tuple[Node, str, float]], scene: Scene, frames: Array
     read = [(*_values(node, path, scene, frames), factor) for node, path, factor in terms]
     fractions = np.sum([values * factor for values, _, factor in read], axis=0)
     changing = [each for each in read if np.ptp(each[0]) > 0]
-    if (
-        len(changing) != 1
-        or changing[0][1] is None
-        or changing[0][1].modifiers
-        or changing[0][1].extrapolation != "CONSTANT"
-    ):
-        return fractions, None
-    values, curve, factor = changing[0]
-    return fractions, _mapped(actions.read_keys(curve), lambda value: fractions[0] + (value - values[0]) * factor)
+    match changing:
+        case [(values, curve, factor)] if curve and not curve.modifiers and curve.extrapolation == "CONSTANT":
+            return fractions, _mapped(actions.read_keys(curve), lambda key: fractions[0] + (key - values[0]) * factor)
+    return fractions, None
 
 
 def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, Any]:
     """Return a property's values on some frames, and the F-curve that alone decides it, if one does."""
-    owner, own_path = (
-        (node.object.data, path.removeprefix("data.")) if path.startswith("data.") else (node.object, path)
-    )
+    owner, own_path = node.object.data if path.startswith("data.") else node.object, path.removeprefix("data.")
     if not is_animated(owner, (own_path,)):
         return np.full(len(frames), owner.path_resolve(own_path)), None
     if next(indirect_curves(owner, (own_path,)), None) is None and (curve := actions.FCurves(owner).find(own_path, 0)):
@@ -134,50 +124,51 @@ def _values(node: Node, path: str, scene: Scene, frames: Array) -> tuple[Array, 
 
 def _settings(span: FollowSpan, rider: Node, scene: Scene, undo: ExitStack) -> dict[str, Any]:
     first, last = float(span.frames[0]), float(span.frames[-1])
-    path = read_path(span.path, 0, scene, first)
-    to_world, fractions, frames = _world_fractions(span.path, scene, first), span.fractions, span.frames
+    path, to_world = read_path(span.path, 0, scene, first), _world_fractions(span.path, scene, first)
     settings: dict[str, Any] = {"path": span.path, "frame_start": first, "frame_end": max(last, first + 0.25)}
-    rate = (fractions[-1] - fractions[0]) / max(last - first, 1)
-    even = rate != 0 and np.abs(fractions - fractions[0] - rate * (frames - first)).max() < 1e-5 * max(
-        1, np.abs(fractions).max()
-    )
-    if even and not path.closed:
-        # Follow Path runs on straight past an open end, where a move stops.
-        on_path = np.sort(first + (np.array([0, 1]) - fractions[0]) / rate).round(3)
-        first, last = max(first, on_path[0]), min(last, on_path[1])
-    if even and last > first:
-        ends = to_world(fractions[0] + rate * (np.array([first, last]) - frames[0]))
-        low, high = np.sort(ends if path.closed else ends.clip(0, 1)).round(7)
-        settings |= {"frame_start": first, "frame_end": last, "reverse": bool(rate < 0) or None}
-        if path.closed:
-            settings |= {
-                "start": _percent(low % 1),
-                "end": _percent(high % 1),
-                "laps": float(np.ceil(high - low - 1e-6)),
-            }
-        else:
-            settings |= {"start": _percent(low) if low > 0 else None, "end": _percent(high) if high < 1 else None}
+    if even := _even_pace(span, path.closed, to_world):
+        settings |= even
     else:
-        keys = _linear_keys(frames, to_world(fractions)) if span.keys is None else _mapped(span.keys, to_world)
+        keys = _mapped(span.keys, to_world) if span.keys is not None else _linear_keys(span, to_world)
         settings |= {"profile": "keyed", "progress": add_progress(rider, keys)}
         undo.callback(remove_progress, rider, settings["progress"])
     if not span.turns or turning_constraints(rider):
         return settings | {"aim": "none"}
 
     # Whichever of its own axes point along the path and upward now, will after.
-    along = path.tangent(path.location(to_world(fractions[:1]) * path.length))[:, 0] * (
-        -1 if settings.get("reverse") else 1
-    )
-    axes = _matrices(rider, scene, frames[:1])[:, :3, 0]
-    axes /= np.linalg.norm(axes, axis=0)
-    forward = int(np.abs(along @ axes).argmax())
-    up = int(np.where(np.arange(3) == forward, -1, np.abs(axes[2])).argmax())
-    names = [
-        ("-" if sign < 0 else "") + "XYZ"[axis]
-        for axis, sign in ((forward, along @ axes[:, forward]), (up, axes[2, up]))
-    ]
+    tangent = path.tangent(path.location(to_world(span.fractions[:1]) * path.length))[:, 0]
+    axes = unit(_matrices(rider, scene, span.frames[:1])[:, :3, 0])
+    forward = _nearest_axis((-tangent if settings.get("reverse") else tangent) @ axes)
+    up = _nearest_axis(axes[2], without=forward[-1])
     horizon = "transport" if span.path.data.twist_mode == "MINIMUM" else None
-    return settings | {"forward_axis": names[0], "up_axis": names[1], "horizon": horizon}
+    return settings | {"forward_axis": forward, "up_axis": up, "horizon": horizon}
+
+
+def _even_pace(span: FollowSpan, closed: bool, to_world: Callable[[Array], Array]) -> dict[str, Any] | None:
+    """Return the frames and the range of a move at a constant speed, if the span is one."""
+    fractions, (first, last) = span.fractions, span.frames[[0, -1]].tolist()
+    rate = (fractions[-1] - fractions[0]) / max(last - first, 1)
+    miss = np.abs(fractions - fractions[0] - rate * (span.frames - first)).max()
+    if rate == 0 or miss >= 1e-5 * max(1, np.abs(fractions).max()):
+        return None
+    if not closed:  # Follow Path runs on straight past an open end, where a move stops
+        on_path = np.sort(first + (np.array([0, 1]) - fractions[0]) / rate).round(3)
+        first, last = max(first, on_path[0]), min(last, on_path[1])
+    if last <= first:
+        return None
+    ends = to_world(fractions[0] + rate * (np.array([first, last]) - span.frames[0]))
+    low, high = np.sort(ends if closed else ends.clip(0, 1)).round(7)
+    pace = {"frame_start": first, "frame_end": last, "reverse": bool(rate < 0) or None}
+    if closed:
+        return pace | {"start": _percent(low % 1), "end": _percent(high % 1), "laps": float(np.ceil(high - low - 1e-6))}
+    return pace | {"start": _percent(low) if low > 0 else None, "end": _percent(high) if high < 1 else None}
+
+
+def _nearest_axis(direction: Array, without: str = "") -> str:
+    """Name the axis, such as "-Z", that is nearest to a direction."""
+    parts = {name: part for name, part in zip("XYZ", direction, strict=True) if name != without}
+    name = max(parts, key=lambda each: abs(parts[each]))
+    return f"-{name}" if parts[name] < 0 else name
 
 
 def _world_fractions(obj: AnyObject, scene: Scene, frame: float) -> Callable[[Array], Array]:
@@ -205,7 +196,8 @@ def _mapped(keys: Array, function: Callable[[Array], Array]) -> Array:
     return keys
 
 
-def _linear_keys(frames: Array, values: Array) -> Array:
+def _linear_keys(span: FollowSpan, to_world: Callable[[Array], Array]) -> Array:
+    frames, values = span.frames, to_world(span.fractions)
     needed = np.abs(np.diff(values, 2, prepend=np.inf, append=np.inf)) > 1e-7 if len(frames) > 1 else np.array([True])
     keys = flat_keys(frames[needed], values[needed])
     keys["interpolation"] = LINEAR

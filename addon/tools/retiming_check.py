@@ -10,6 +10,7 @@ from ...engine.errors import Notice, joined
 from ...engine.keys.channel import RIDER_DATA
 from ...engine.numerics.arrays import Array, angle_between, norm
 from ...engine.settings.times import After
+from ...engine.trajectory.pose import Pose
 from ...engine.trajectory.trajectory import Trajectory
 from ...engine.wording import setting
 from ..reading.camera import LENS, is_perspective
@@ -35,17 +36,23 @@ def retiming_notices(
     return [Notice("retime_inexact", f"The retimed move is not the same shot: {joined(figures)}. {causes}")]
 
 
+def pose_difference(old: Pose, new: Pose, with_rotation: bool) -> tuple[float, float]:
+    """Return the greatest distance and the greatest angle between two runs of poses."""
+    axes = [(old.forward, new.forward), (old.upward, new.upward)] if with_rotation else []
+    angle = max((angle_between(*each).max() for each in axes), default=0.0)
+    return float(norm(old.position - new.position).max()), float(angle)
+
+
 def _differences(request: BakeRequest, old: Trajectory, new: Trajectory, frames: Array, later: Array) -> Iterator[str]:
     before, after = old.at(frames), new.at(later)
-    miss, size = norm(after.position - before.position).max(), min(np.ptp(before.position, axis=1).max() or 1, 1)
-    refitted = VISIBLE_RATIO * np.ptp(before.position, axis=1).max() * request.settings.fits_distance
-    if miss > VISIBLE_DISTANCE * size + refitted:
+    miss, angle = pose_difference(before, after, old.settings.aim.turns)
+    span = np.ptp(before.position, axis=1).max()
+    if miss > VISIBLE_DISTANCE * min(span or 1, 1) + VISIBLE_RATIO * span * request.settings.fits_distance:
         yield f"its position differs by up to {miss:.2g} m"
-    axes = [(a, b) for a, b in [(before.forward, after.forward), (before.up, after.up)] if a is not None]
-    if old.settings.aim.turns and (angle := max(angle_between(*each).max() for each in axes)) > VISIBLE_ANGLE:
+    if angle > VISIBLE_ANGLE:
         yield f"its aim differs by up to {math.degrees(angle):.3g}°"
     lenses = before.focal_length, after.focal_length
-    if is_perspective(request.rider) and (curve := _own_lens_curve(request)) is not None:
+    if (curve := _own_lens_curve(request)) is not None:
         lenses = tuple(np.array([curve.evaluate(frame) for frame in each]) for each in (frames, later))
     if lenses[0] is not None and (ratio := np.abs(lenses[1] / lenses[0] - 1).max()) > VISIBLE_RATIO:
         yield f"its focal length differs by up to {ratio:.1%}"
@@ -58,8 +65,10 @@ def _differences(request: BakeRequest, old: Trajectory, new: Trajectory, frames:
 
 def _own_lens_curve(request: BakeRequest) -> FCurve | None:
     """Return the F-curve of the focal length if the user's keys, which stay behind, give it."""
+    if request.sets_lens or not is_perspective(request.rider):
+        return None
     keys = RiderRecords(request.store).of(RIDER_DATA).keys
-    return keys.fcurve(LENS) if not request.sets_lens and len(keys.channel(LENS).user_keys) > 1 else None
+    return keys.fcurve(LENS) if len(keys.channel(LENS).user_keys) > 1 else None
 
 
 def _causes(request: BakeRequest, scale: float, together: Container[Source]) -> Iterator[str]:
@@ -68,7 +77,7 @@ def _causes(request: BakeRequest, scale: float, together: Container[Source]) -> 
         if read.role not in ("camera", "size") and any(is_animated(*each) for one in moving for each in one.animated()):
             whose = "What carries it" if read.role == "rider" else f"The {read.description}"
             yield f"{whose} is animated. Retime that too, and bake again."
-    if is_perspective(request.rider) and _own_lens_curve(request) is not None:
+    if _own_lens_curve(request) is not None:
         yield "The camera's focal length has keys of its own. Shift and scale those too."
     if request.settings.sized_subject and scale != 1:
         yield "Its subject's size is measured on other frames."

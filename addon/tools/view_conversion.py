@@ -1,8 +1,9 @@
 """Turns a path of views, or an orbit, into an editable curve, and the move into one that plays the same shot on it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, cast
 
 import bpy
@@ -11,12 +12,12 @@ import numpy as np
 from ...engine.errors import PathpaceError
 from ...engine.geometry.bezier_fitting import as_cubics, between_points
 from ...engine.geometry.path import Path
-from ...engine.numerics.arrays import Array, angle_between, norm, running_sum, transformed
+from ...engine.numerics.arrays import Array, transformed
 from ...engine.numerics.tracks import SampleGrid
 from ...engine.path_steps import apply_path_steps
 from ...engine.settings import OrbitSource, Reference, Settings
 from ...engine.settings.declared import A_TARGET
-from ...engine.settings.kinds import PlaceOrWaypoint
+from ...engine.settings.kinds import PlaceKind, rewritten
 from ...engine.settings.places import Fraction, Point
 from ...engine.settings.rules import applies
 from ...engine.trajectory.aim.roll import faces_orbit_center
@@ -35,6 +36,7 @@ from ..scene.nodes import AnyObject
 from ..scene.records import RiderRecords
 from ..scene.storage import SettingsDict
 from .new_curve import new_path
+from .retiming_check import pose_difference
 
 TOLERANCE = 1e-3  # metres, and less on a short path
 COMPARED_FRAMES = 500
@@ -50,39 +52,49 @@ class Converted(NamedTuple):
 
 def views_to_curve(request: BakeRequest) -> Converted:
     """Create the curve, and return it with the move's new settings. The move itself is left as it is."""
-    store, records = request.store, RiderRecords(request.store)
+    records = RiderRecords(request.store)
     before = plan_trajectory(request, records)
-    if isinstance(orbit := request.settings.path, OrbitSource):
-        return _orbit_to_curve(request, orbit, before)
+    with ExitStack() as undo:
+        curve, stored = (_from_orbit if request.settings.source.orbited else _from_views)(request, before, undo)
+        after = plan_trajectory(BakeRequest.of(request.store, stored, request.starts), records)
+        undo.pop_all()
+    frames = np.linspace(before.body.frame_start, before.body.frame_end, COMPARED_FRAMES)
+    return Converted(curve, stored, *pose_difference(before.at(frames), after.at(frames), before.settings.aim.turns))
+
+
+def _new_curve(request: BakeRequest, segments: Sequence[Array], path: Path, undo: ExitStack) -> AnyObject:
+    curve = new_path(request.rider, np.concatenate(segments) / request.metres_per_unit, path.closed, aligned=True)
+    undo.callback(bpy.data.curves.remove, curve.data)
+    return curve
+
+
+def _tolerance(path: Path) -> float:
+    return min(TOLERANCE, path.length / 2000)
+
+
+def _from_views(request: BakeRequest, before: Trajectory, undo: ExitStack) -> tuple[AnyObject, SettingsDict]:
     if not (before.body.views and request.settings.path_is_views):
         raise PathpaceError("no_travel", f"The move of {request.rider} does not travel between views. Add some first.")
     body = cast(PathBody, before.body)
     path, legs = body.drawn_path, _legs(body, request.settings)
-    points = running_sum(np.array([len(leg) for leg in legs])).astype(int).tolist()
+    points = list(accumulate(map(len, legs), initial=0))
     # A cyclic curve has no control point of its own for the view that closes it.
     places = ["100%" if path.closed and point == points[-1] else f"point {point}" for point in points]
-    curve = new_path(request.rider, np.concatenate(legs) / request.scene_values.metres_per_unit, path.closed, True)
-    try:
-        carry_with_views(curve, request, body)
-        on_curve = store.stored({"path": curve})
-        # Places do not change the way, so any will do until it is known.
-        way = _way_along(request, _on_curve(request, body, places, lambda _: places[0]) | on_curve)
-        stored = _on_curve(request, body, places, partial(_between_views, body, way)) | on_curve
-        after = plan_trajectory(BakeRequest.of(store, stored, request.starts), records)
-    except PathpaceError:
-        bpy.data.curves.remove(curve.data)
-        raise
-    return Converted(curve, stored, *_difference(before, after))
+    carry_with_views(curve := _new_curve(request, legs, path, undo), request, body)
+    on_curve = request.store.stored({"path": curve})
+    # Places do not change the way, so any will do until it is known.
+    way = _way_along(request, _on_curve(request, body, places, lambda _: places[0]) | on_curve)
+    return curve, _on_curve(request, body, places, partial(_between_views, body, way)) | on_curve
 
 
-def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory) -> Converted:
-    body = before.body
+def _from_orbit(request: BakeRequest, before: Trajectory, undo: ExitStack) -> tuple[AnyObject, SettingsDict]:
+    body, orbit, metres = before.body, cast(OrbitSource, request.settings.path), request.metres_per_unit
     if (path := body.drawn_path) is None:
         raise PathpaceError("no_travel", "An orbit of single values has no length, so it makes no curve. Give a pair.")
-    subject, metres = before.scene_samples.targets[orbit.subject], request.metres_per_unit
-    center, tolerance = subject.first[:, 3], min(TOLERANCE, path.length / 2000)
-    segments = np.concatenate([as_cubics(each, tolerance) for each in (path.curve.points - center).transpose(2, 0, 1)])
-    curve = new_path(request.rider, segments / metres, path.closed, True)
+    subject = before.scene_samples.targets[orbit.subject]
+    center = subject.first[:, 3]
+    segments = [as_cubics(each, _tolerance(path)) for each in (path.curve.points - center).transpose(2, 0, 1)]
+    curve = _new_curve(request, segments, path, undo)
     curve.location = center[:, 0] / metres
     if motion := orbit_motion(subject, turning_axes(request, orbit), body):
         frames = np.append(np.arange(body.frame_start, body.frame_end), body.frame_end)
@@ -95,26 +107,20 @@ def _orbit_to_curve(request: BakeRequest, orbit: OrbitSource, before: Trajectory
         for each in animation_curves(curve, ("",)):  # automatic handles would ease at the ends
             each.keyframe_points[0].handle_right_type = each.keyframe_points[-1].handle_left_type = "VECTOR"
             each.update()
-    try:
-        stored = _without_orbit(request, orbit) | request.store.stored({"path": curve})
-        if before.camera_lengths and orbit.distance is None and "target" in stored.keys() - request.stored.keys():
-            stored.pop("focal_length", None)  # the size gives it again, with the clipping range or orthographic scale
-            stored["subject_size"] = request.settings.subject_size or DEFAULT_SIZE
-        after = plan_trajectory(BakeRequest.of(request.store, stored, request.starts), RiderRecords(request.store))
-    except PathpaceError:
-        bpy.data.curves.remove(curve.data)
-        raise
-    return Converted(curve, stored, *_difference(before, after))
+    stored = _without_orbit(request, orbit) | request.store.stored({"path": curve})
+    if before.camera_lengths and orbit.distance is None and "target" in stored.keys() - request.stored.keys():
+        stored.pop("focal_length", None)  # the size gives it again, with the clipping range or orthographic scale
+        stored["subject_size"] = request.settings.subject_size or DEFAULT_SIZE
+    return curve, stored
 
 
 def _without_orbit(request: BakeRequest, orbit: OrbitSource) -> SettingsDict:
     """Return the settings with what the orbit implied, and without what its curve now holds."""
 
-    def moved(stored: Any) -> Any:
-        place = PlaceOrWaypoint().parse(stored, "A place")
-        return str(Fraction(place.index)) if isinstance(place, Point) else stored
+    def moved(place: Any, *_: Any) -> str | None:
+        return str(Fraction(place.index)) if isinstance(place, Point) else None
 
-    settings, stored = request.settings, _with_all_places(request.stored, moved)
+    settings, stored = request.settings, rewritten(Settings, request.stored, PlaceKind, moved)
     if "target" not in stored and applies("target", settings):
         stored |= {"target": orbit_target(request), "aim": settings.aim.name}
     held = {"subject_size": orbit.distance is None, "smoothing": orbit.turn and faces_orbit_center(settings)}
@@ -152,7 +158,7 @@ def _legs(body: PathBody, settings: Settings) -> list[Array]:
     """Return the cubic segments from each view to the next."""
     path, positions = body.drawn_path, body.inputs.place_positions
     controls, marks = path.spline.curve.points[:, :3].transpose(2, 0, 1), path.spline.marks.astype(int).tolist()
-    corners, tolerance = np.vstack([controls[:, 0], controls[-1, -1]]), min(TOLERANCE, path.length / 2000)
+    corners, tolerance = np.vstack([controls[:, 0], controls[-1, -1]]), _tolerance(path)
     # Views in one place share a control point, unless the start or the end has to tell them apart.
     ends = [positions[each] if isinstance(each, Reference) else each for each in (settings.start, settings.end)]
     named = {marks[int(each.index)] for each in ends if isinstance(each, Point) and not each.index % 1}
@@ -185,13 +191,12 @@ def _on_curve(request: BakeRequest, body: PathBody, places: list[str], between: 
     """Return the settings for a curve on which each view lies at one of `places`. `between` moves fractional points."""
     views = request.path_views
 
-    def moved(stored: Any) -> Any:
-        place = PlaceOrWaypoint().parse(stored, "A place")
+    def moved(place: Any, *_: Any) -> str | None:
         if isinstance(place, Point):
             return between(place.index) if place.index % 1 else places[int(place.index)]
-        return places[views.index(place)] if isinstance(place, Reference) and place in views else stored
+        return places[views.index(place)] if place in views else None
 
-    stored = _with_all_places(request.stored, moved)
+    stored = rewritten(Settings, request.stored, PlaceKind, moved)
     if waypoints := list(_with_stops(stored.get("waypoints", []), request.settings, body, places)):
         stored["waypoints"] = waypoints
     stored["views"] = [
@@ -201,17 +206,6 @@ def _on_curve(request: BakeRequest, body: PathBody, places: list[str], between: 
     for leg in body.route.path.detours:
         stored["views"][leg]["faces_travel"] = True
     return {name: value for name, value in stored.items() if not (name in APPLIED_STEPS and _found_a_way(body))}
-
-
-def _with_all_places(stored: SettingsDict, moved: Callable[[Any], Any]) -> SettingsDict:
-    stored = _with_places(stored, ("start", "end"), moved)
-    for name in stored.keys() & {"waypoints", "looks", "views"}:
-        stored[name] = [_with_places(item, ("at",), moved) for item in stored[name]]
-    return stored
-
-
-def _with_places(stored: SettingsDict, keys: tuple[str, ...], moved: Callable[[Any], Any]) -> SettingsDict:
-    return {key: moved(value) if key in keys else value for key, value in stored.items()}
 
 
 def _with_stops(
@@ -239,11 +233,3 @@ def _with_stops(
             yield {"speed": 0} | waypoint if stop(end) and not waypoint.get("hold") else waypoint
         elif abs(end - start) > slack:
             yield from stop(end)
-
-
-def _difference(before: Trajectory, after: Trajectory) -> tuple[float, float]:
-    frames = np.linspace(before.body.frame_start, before.body.frame_end, COMPARED_FRAMES)
-    old, new = before.at(frames), after.at(frames)
-    turns = (angle_between(*each).max() for each in [(old.forward, new.forward), (old.upward, new.upward)])
-    turned = max(turns) if before.settings.aim.turns else 0.0
-    return float(norm(old.position - new.position).max()), float(turned)

@@ -151,17 +151,12 @@ class Moment:
         return path.position(path.location(np.array([along])))
 
     def _store_picture(self, data: Any, where: Where) -> None:
-        track, rider = self.track, self.request.rider
-        own, blend, distances = (
-            rider.object.data if is_camera(rider) else data,
-            track.blend,
-            track.views.focus_distances,
-        )
+        track, blend, distances = self.track, self.track.blend, self.track.views.focus_distances
+        own = self.request.rider.object.data if is_camera(self.request.rider) else data
 
         def blended(name: str) -> float:
-            return (
-                (followed(self.trajectory.body, Picture._fields.index(name)) or track).blend.focal_length(where).item()
-            )
+            source = followed(self.trajectory.body, Picture._fields.index(name)) or track
+            return source.blend.focal_length(where).item()
 
         data.type, data.dof.use_dof = self.cameras[0].type, any(each.dof.use_dof for each in self.cameras)
         data.shift_x, data.shift_y = blend.shift(where).ravel() if track.has_shifts else (own.shift_x, own.shift_y)

@@ -30,9 +30,7 @@ class Viewpoint(NamedTuple):
         matrix = obj.matrix_world
         back = matrix.col[2].xyz.normalized()
         right = matrix.col[1].xyz.cross(back).normalized()
-        upright = (
-            Matrix.Translation(matrix.translation) @ Matrix([right, back.cross(right), back]).transposed().to_4x4()
-        )
+        upright = Matrix.LocRotScale(matrix.translation, Matrix([right, back.cross(right), back]).transposed(), None)
         if not is_perspective(Node(obj)):
             return cls(upright, None)
         data, unit = obj.data, shift_unit(obj.data, context.scene)

@@ -5,14 +5,13 @@ compares inputs, so the change that its own keys make ends there. Opening a file
 """
 
 from contextlib import ExitStack, suppress
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
 
 from ...engine.errors import PathpaceError
-from ..baking.ordering import needs
+from ..baking.ordering import in_baking_order
 from ..reading.eval_scenes import EVAL_SCENE_NAME, UserScene
 from ..scene import world
 from ..scene.nodes import Node
@@ -52,7 +51,7 @@ def refresh() -> None:
         for rider in filter(drafts.drafts_of, dict.fromkeys([*order, *filter(None, [shown])])):
             _guarded(status.update, rider, rider == shown)
         if (move := status.active_move(context)) and move.rider in cycles and not move.status.error:
-            names = " and ".join(map(str, cycles[move.rider]))
+            names = " and ".join(str(each) for each, error in cycles.items() if error.text == cycles[move.rider].text)
             move.status.error = f"{names} depend on each other, so Live Update bakes each only while it is selected."
         with suppress(PathpaceError):
             ghost.update(context)
@@ -92,18 +91,14 @@ def _watch_markers() -> float:
     return MARKER_SECONDS
 
 
-def _leaders_first(live: list[Node]) -> tuple[list[Node], dict[Node, list[Node]]]:
+def _leaders_first(live: list[Node]) -> tuple[list[Node], dict[Node, PathpaceError]]:
     """Return the riders in order, and apart from them those in a cycle, which would chase each other forever."""
-    graph, cycles = {rider: list[Node]() for rider in live}, {}
-    for rider in live if len(live) > 1 else ():
+    stores, cycles = [], {}
+    for rider in live:
         with suppress(PathpaceError):  # what is stored may be damaged
-            graph[rider] = [each for each in needs(MoveStore.of(rider)) if each in graph and each != rider]
-    while True:
-        try:
-            order = TopologicalSorter({k: v for k, v in graph.items() if k not in cycles}).static_order()
-            return [each for each in order if each not in cycles], cycles
-        except CycleError as error:
-            cycles |= dict.fromkeys(error.args[1], error.args[1][1:])
+            stores.append(MoveStore.of(rider))
+    order = in_baking_order(stores, cycles.__setitem__)
+    return [each.rider for each in order if each.rider not in cycles], cycles
 
 
 def _guarded(work: Any, rider: Node, *arguments: Any) -> None:

@@ -119,17 +119,37 @@ class Records(Kind):
     singular: str
 
     def parse(self, value: Any, what: str) -> tuple[Any, ...]:
-        return tuple(parse_record(self.record, item, within) for item, within in self._numbered(value, what))
+        return tuple(parse_record(self.record, item, within) for item, within in self.numbered(value, what))
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        return [store_record(self.record, item, within, name_of) for item, within in self._numbered(value, what)]
+        return [store_record(self.record, item, within, name_of) for item, within in self.numbered(value, what)]
 
     def references(self, value: Any) -> Iterable[tuple[str, Any]]:
         return [each for item in value for each in item.references()]
 
-    def _numbered(self, value: Any, what: str) -> list[tuple[Any, str]]:
+    def numbered(self, value: Any, what: str = "") -> list[tuple[Any, str]]:
+        """Return each item, with what messages call it."""
         items = items_of(value, what, "a list of dicts")
         return [(item, f"{self.singular} {number}") for number, item in enumerate(items, 1)]
+
+
+def rewritten(
+    record: type, stored: Mapping[str, Any], of_kind: type, rewrite: Callable[..., Any], within: str = ""
+) -> dict[str, Any]:
+    """Return stored values with all those of one kind rewritten, in lists too.
+
+    `rewrite` gets the parsed value, its kind and its name in messages. It returns what to store, or None to keep it.
+    """
+    result = dict(stored)
+    for name, value in stored.items():
+        kind, what = declarations(record)[name].kind, named(name, within)
+        if isinstance(kind, Records):
+            result[name] = [
+                rewritten(kind.record, item, of_kind, rewrite, title) for item, title in kind.numbered(value)
+            ]
+        elif isinstance(kind, of_kind) and (new := rewrite(kind.parse(value, what), kind, what)) is not None:
+            result[name] = new
+    return result
 
 
 def _declarations_for(record: Any, given: Any, within: str) -> dict[str, Declaration]:

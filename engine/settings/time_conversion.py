@@ -1,6 +1,6 @@
 """Converts the times in settings: to frames and seconds, shifted and scaled, or to another frame rate."""
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import PathpaceError
 from .declared import A_FRAME, Settings
-from .kinds import Frame, Number, Records, Time, declarations, named
+from .kinds import Frame, Number, Records, Time, declarations, named, rewritten
 from .places import Reference
 from .times import After, FrameCount, Marker, Timecode, Timeline
 from .units import POWERS_OF_TIME
@@ -42,8 +42,7 @@ def given_times(record: Any, within: str = "") -> Iterator[tuple[str, Frame | Ti
     for name, kind in _timed_kinds(type(record)):
         value = getattr(record, name)
         if isinstance(kind, Records):
-            for number, item in enumerate(value, 1):
-                yield from given_times(item, f"{kind.singular} {number}")
+            yield from (each for item, title in kind.numbered(value) for each in given_times(item, title))
         elif value is not None:
             yield named(name, within), kind, value
 
@@ -67,8 +66,7 @@ def _in_numbers(record: Any, timeline: Timeline, within: str) -> Any:
         if not value or isinstance(value, float):
             continue
         if isinstance(kind, Records):
-            numbered = enumerate(value, 1)
-            changes[name] = tuple(_in_numbers(item, timeline, f"{kind.singular} {n}") for n, item in numbered)
+            changes[name] = tuple(_in_numbers(item, timeline, title) for item, title in kind.numbered(value))
         else:
             what = named(name, within)
             number = timeline.seconds(value) if isinstance(value, FrameCount) else timeline.frame(value, what)
@@ -82,9 +80,6 @@ def _timed_kinds(record: type) -> list[tuple[str, Frame | Time | Records]]:
     return [(name, each.kind) for name, each in declared if isinstance(each.kind, Frame | Time | Records)]
 
 
-Rewrite = Callable[[Number, Any, str], Any]  # a kind, a parsed value and its name -> what to store, or None to keep it
-
-
 def retimed(
     stored: Mapping[str, Any], shift: float, scale: float, timeline: Timeline, together: Container[Reference] = ()
 ) -> dict[str, Any]:
@@ -94,7 +89,7 @@ def retimed(
     it has times that no other setting gives. A frame may stay after a rider that is retimed `together` with this one.
     """
 
-    def rewrite(kind: Number, value: Any, what: str) -> Any:
+    def rewrite(value: Any, kind: Number, what: str) -> Any:
         if isinstance(value, FrameCount):
             return None if scale == 1 else str(FrameCount(value.frames * scale))
         if not isinstance(kind, Frame):
@@ -114,7 +109,7 @@ def retimed(
             )
         return str(timeline.timecode(new)) if isinstance(value, Timecode) and new % 1 == 0 else new
 
-    return _rewritten(stored, rewrite)
+    return rewritten(Settings, stored, Number, rewrite)
 
 
 def at_frame_rate(stored: Mapping[str, Any], ratio: float, origin: float) -> dict[str, Any]:
@@ -123,13 +118,13 @@ def at_frame_rate(stored: Mapping[str, Any], ratio: float, origin: float) -> dic
     Markers and timecodes stay as they are.
     """
 
-    def rewrite(kind: Number, value: Any, _: str) -> Any:
+    def rewrite(value: Any, kind: Number, _: str) -> Any:
         if isinstance(value, FrameCount):
             return str(FrameCount(value.frames * ratio))
         is_number = isinstance(kind, Frame) and isinstance(value, float)
         return round(origin + (value - origin) * ratio, 9) if is_number else None
 
-    return _rewritten(stored, rewrite)
+    return rewritten(Settings, stored, Number, rewrite)
 
 
 def counted_from_start(stored: Mapping[str, Any], start: float) -> dict[str, Any]:
@@ -145,20 +140,6 @@ def counted_from_start(stored: Mapping[str, Any], start: float) -> dict[str, Any
     lists = (name for name in ("waypoints", "looks") if name in stored)
     items = {name: [counted(each, "frame", "time") for each in stored[name]] for name in lists}
     return counted(stored, "frame_end", "duration") | items
-
-
-def _rewritten(
-    stored: Mapping[str, Any], rewrite: Rewrite, record: type = Settings, within: str = ""
-) -> dict[str, Any]:
-    result = dict(stored)
-    for name, value in stored.items():
-        kind, what = declarations(record)[name].kind, named(name, within)
-        if isinstance(kind, Records):
-            numbered = enumerate(value, 1)
-            result[name] = [_rewritten(item, rewrite, kind.record, f"{kind.singular} {n}") for n, item in numbered]
-        elif isinstance(kind, Number) and (new := rewrite(kind, kind.parse(value, what), what)) is not None:
-            result[name] = new
-    return result
 
 
 def _tidy(value: float) -> float:

@@ -151,9 +151,9 @@ def _clearance(layout: Any, move: Drawn) -> None:
     _figures(layout, {"Clearance": texts[0], "On Frame": texts[1]})
 
 
-def _horizon_ground(layout: Any, move: Drawn) -> None:
-    if move.draft.horizon == "ground" and move.applies("horizon"):
-        _draw_rows(layout, move, ["ground"])
+def _repeated(names: Iterable[str], is_needed: Callable[[Drawn], bool]) -> Callable[[Any, Drawn], None]:
+    """Return a row that shows settings of another section beside the choice that needs them."""
+    return lambda layout, move: _draw_rows(layout, move, names) if is_needed(move) else None
 
 
 def _steering(layout: Any, move: Drawn) -> None:
@@ -164,16 +164,6 @@ def _steering(layout: Any, move: Drawn) -> None:
 def _add_progress(layout: Any, move: Drawn) -> None:
     if move.used.profile.follows_progress and not move.draft.progress:
         layout.operator("pathpace.add_progress", icon="KEY_HLT")
-
-
-def _lens_target(layout: Any, move: Drawn) -> None:
-    if "target" in move.used.profile.needs:
-        _draw_rows(layout, move, ["target"])
-
-
-def _pace_limits(layout: Any, move: Drawn) -> None:
-    if move.used.profile.rides_limits:
-        _draw_rows(layout, move, LIMITS)
 
 
 def _retime(layout: Any, move: Drawn) -> None:
@@ -239,11 +229,11 @@ ROWS: dict[str, Callable[[Any, Drawn], None]] = {
     "insert_view": _insert_view,
     "path_length": _path_length,
     "clearance": _clearance,
-    "horizon_ground": _horizon_ground,
+    "horizon_ground": _repeated(["ground"], lambda move: move.used.horizon == "ground" and move.applies("horizon")),
     "steering": _steering,
     "add_progress": _add_progress,
-    "lens_target": _lens_target,
-    "pace_limits": _pace_limits,
+    "lens_target": _repeated(["target"], lambda move: "target" in move.used.profile.needs),
+    "pace_limits": _repeated(LIMITS, lambda move: move.used.profile.rides_limits),
     "retime": _retime,
     "legs": _legs,
     "leg_profile": _leg_profile,
