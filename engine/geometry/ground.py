@@ -203,7 +203,7 @@ def ramped(run: Array, heights: Array, heights_at: Callable[[Array], Array]) -> 
     ends, levels = np.array([run[cells], run[cells + 1]]), np.array([heights[cells], heights[cells + 1]])
     for parts in (4, 6, 6):  # few rounds, since each query has a fixed cost
         if len(cells):
-            cuts = np.linspace(*ends, parts + 1)
+            cuts = np.linspace(ends[0], ends[1], parts + 1)
             found = np.vstack([levels[0], heights_at(cuts[1:-1].ravel()).reshape(parts - 1, -1), levels[1]])
             climbs = np.nan_to_num(np.diff(found, axis=0))
             steps = np.abs(climbs - np.median(climbs, axis=0))

@@ -1,7 +1,7 @@
 """The poses that the steps of a trajectory take and return."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,13 +43,10 @@ class Pose(NamedTuple):
         which, count = np.minimum(self.frames.searchsorted(frames), len(self.frames) - 1), len(self.frames)
         if len(new := np.flatnonzero(self.frames[which] != frames)) > len(frames) - MANY // 2:  # too few to be worth it
             return poses(frames)
-        which[new], pairs = (
-            count + np.arange(len(new)),
-            zip(self.broadcast(), poses(frames[new]).broadcast(), strict=True),
-        )
-        return self._make([a if a is None or a is WORLD_UP else np.concatenate([a, b], -1) for a, b in pairs]).taken(
-            which
-        )
+        which[new] = count + np.arange(len(new))
+        pairs: Any = zip(self.broadcast(), poses(frames[new]).broadcast(), strict=True)
+        both = self._make([a if a is None or a is WORLD_UP else np.concatenate([a, b], -1) for a, b in pairs])
+        return both.taken(which)
 
     def broadcast(self) -> "Pose":
         """Return the poses with a value for each frame, also of what is set and does not change."""
