@@ -96,3 +96,4 @@ class Attempt(NamedTuple):
     settings: Settings  # those, with longer times where the user left them open
     ceilings: tuple[SpeedCeiling, ...] = ()
     excesses: tuple[float, ...] = ()  # the peak of each earlier attempt, over its limit
+    is_survey: bool = False  # it is timed without limits, only to find its ceilings

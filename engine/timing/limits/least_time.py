@@ -13,42 +13,47 @@ from ...settings import Settings
 from ...settings.rules import ALL_LIMITS
 from ..advice import excess_of
 from ..waypoints.itinerary import Stop
+from .ceilings import SpeedCeiling
 from .peaks import StopMissed
 from .speed_limits import quickest_envelope
 from .timetable import SLACK, Timetable
 
 HEADROOM = 1e4  # on the highest squared speed, where no limit gives one
+SAMPLING_MARGIN = 1.02  # on the time under ceilings that were sampled from a move, since each trial samples its own
 
 
 @contextmanager
-def with_estimate(timetable: Timetable) -> Iterator[None]:
-    """Let a refusal of a late move estimate how late other settings would be."""
+def with_estimate(timetable: Timetable, highest: float | None = None) -> Iterator[None]:
+    """Let a refusal of a late move estimate how late other settings would be. No limits allow more than `highest`."""
     try:
         yield
     except StopMissed as refusal:
         if refusal.excess:
-            refusal.estimate = _estimate(timetable, refusal.stop, refusal.excess)
+            top = highest or HEADROOM * float(timetable.quickest.squared_speed.max())
+            refusal.estimate = _estimate(timetable, refusal.stop, refusal.excess, top)
         raise
 
 
-def _estimate(timetable: Timetable, late: Stop, measured: float) -> Callable[[Settings], float]:
+def _estimate(timetable: Timetable, late: Stop, measured: float, highest: float) -> Callable[[Settings], float]:
     problem, stretches = timetable.problem, timetable.stretches
     settings = problem.settings
     needed = np.array([measured * each.allowed if each.stops[-1].time == late.time else 0.0 for each in stretches])
+
+    margin = SAMPLING_MARGIN if problem.ceilings or settings.max_pan else 1.0
+
+    def raised_ceiling(ceiling: SpeedCeiling, changed: Settings) -> SpeedCeiling:
+        if (limit := getattr(changed, ceiling.setting)) == getattr(settings, ceiling.setting):
+            return ceiling
+        scale = excess_of(settings, {ceiling.setting: limit}) ** 2 if limit else HEADROOM
+        return replace(ceiling, squared_speed=ceiling.squared_speed * scale)
 
     @cache
     def least_seconds(*limits: float | None) -> Array:
         quickest, changed = timetable.quickest, replace(settings, **dict(zip(ALL_LIMITS, limits, strict=True)))
         if changed != settings:
-            scale = (changed.max_pan / settings.max_pan) ** 2 if changed.max_pan and settings.max_pan else HEADROOM
-            ceilings = tuple(
-                replace(each, squared_speed=each.squared_speed * scale) if each.setting == "max_pan" else each
-                for each in problem.ceilings
-            )
-            highest = changed.max_speed**2 if changed.max_speed else HEADROOM * quickest.squared_speed.max()
-            quickest = quickest_envelope(
-                replace(problem, settings=changed, ceilings=ceilings), timetable.stops, highest
-            )
+            ceilings = tuple(raised_ceiling(each, changed) for each in problem.ceilings)
+            top = changed.max_speed**2 if changed.max_speed else highest
+            quickest = quickest_envelope(replace(problem, settings=changed, ceilings=ceilings), timetable.stops, top)
         return np.array([quickest.between(each.start, each.end).duration() for each in stretches])
 
     def delay(stop: Stop, changed: Settings) -> float:
@@ -61,7 +66,7 @@ def _estimate(timetable: Timetable, late: Stop, measured: float) -> Callable[[Se
         if _course(changed) != _course(settings):
             return 0.0
         allowed = timetable.allowed + np.diff([0.0, *(delay(each.stops[-1], changed) for each in stretches)])
-        least = least_seconds(*(getattr(changed, name) for name in ALL_LIMITS))
+        least = least_seconds(*(getattr(changed, name) for name in ALL_LIMITS)) * margin
         # The measured time includes the jerk. It falls no faster than the limit that is raised most allows.
         raised = {name: getattr(changed, name) or math.inf for name in ALL_LIMITS if getattr(settings, name)}
         least = np.maximum(least, needed / excess_of(settings, raised))

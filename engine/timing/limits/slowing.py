@@ -42,7 +42,7 @@ SURGE = 1.1  # a smaller rise in speed is a ripple
 def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
     slowing = Slowing(problem, profile.timing, *_stops(problem, profile))
     check_given_speeds(problem, slowing.stops, slowing.timetable.quickest, SPEED_SLACK)
-    with with_estimate(slowing.timetable):
+    with with_estimate(slowing.timetable, slowing.top_speed**2):
         slowing.timetable.check_quickest()
         eased, excess = slowing.eased_legs()
         unsigned = eased or slowing.reshaped_legs(excess)
@@ -244,10 +244,14 @@ class Slowing:
         return odometer_of(self.stops)
 
     @cached_property
+    def top_speed(self) -> float:
+        """The most that any gain gives."""
+        return MAX_GAIN * max(highest(self.profile.speed), highest(self.profile.speed.scaled(-1)))
+
+    @cached_property
     def _highest(self) -> float:
-        top = MAX_GAIN * max(highest(self.profile.speed), highest(self.profile.speed.scaled(-1)))
         # Above max_speed, which is applied by itself, so that it has no effect where the profile stays under it.
-        return min(top, 2 * (self.problem.settings.max_speed or top)) ** 2
+        return min(self.top_speed, 2 * (self.problem.settings.max_speed or math.inf)) ** 2
 
     @cached_property
     def _allowed(self) -> Envelope:

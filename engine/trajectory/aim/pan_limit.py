@@ -14,6 +14,7 @@ import numpy as np
 from ...numerics.arrays import Array, angle_between, clip, differences, norm, subdivided, unit
 from ...settings import Settings
 from ...settings.places import Subject
+from ...settings.rules import ALL_LIMITS
 from ...timing.advice import (
     Refusal,
     Works,
@@ -28,12 +29,15 @@ from ...timing.advice import (
 from ...timing.limits.ceilings import SpeedCeiling
 from ...timing.problem import MoveProblem
 from ...wording import setting
+from ..body.body import Body
+from ..breakpoints import Breakpoints
 from ..pose import Pose, dense_poses
 from ..trajectory import Attempt, Trajectory
 from .cues import TURN_TIME, look_frames
 
 SLACK = 5e-4  # by which a measured peak may lie over the limit
 FINE_TURN = math.radians(0.3)  # between the samples that a ceiling is made from
+SURVEY_MARGIN = 6e-4  # by which a peak may lie above those of a survey, since the slowed move is sampled elsewhere
 MIN_SAMPLES = 1000
 MAX_ATTEMPTS = 16
 FREE_ATTEMPTS = 3  # after which ceilings are only ever lowered, so that they settle
@@ -47,20 +51,36 @@ MAX_TRIAL_SLOWING = 30  # the factor, where slowing is not expected to help
 UNLIMITED = 1e3  # times the move's top speed
 
 
+def first_attempt(settings: Settings, is_static: bool) -> Attempt:
+    """Begin with a survey where that can spare a timing: the move is then slowed for all its limits at once."""
+    others = dict.fromkeys(name for name in ALL_LIMITS if name != "max_pan" and getattr(settings, name))
+    if is_static and others and settings.max_pan and settings.slow_for_limits:
+        return Attempt(settings, replace(settings, **others), is_survey=True)
+    return Attempt(settings, settings)
+
+
 def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
     if (limit := trajectory.settings.max_pan) is None:
         return None
+    by_place, after_survey = _goes_by_place(trajectory), Attempt(attempt.asked, attempt.asked)
+    if attempt.is_survey and not by_place:
+        return after_survey
     pose = _close_poses(trajectory)
     frames, rates = pose.frames, _rates(trajectory, pose)
     if (excess := rates.max() / limit) <= 1 + SLACK:
-        return None
+        return after_survey if attempt.is_survey else None
     middles, count = (frames[:-1] + frames[1:]) / 2, len(attempt.excesses)
     attempt = attempt._replace(excesses=(*attempt.excesses, excess))
     # An estimate aims lower each time, since it may approach the limit from above and never get there.
-    goal = limit * (1 - 2e-4 - min(0.002 * (2**count - 1), 0.1) * (not _goes_by_place(trajectory)))
-    settings, in_turn = _with_longer_turns(trajectory, attempt, pose, rates / goal)
+    goal = limit * (
+        1 - 2e-4 - min(0.002 * (2**count - 1), 0.002 if by_place else 0.1) - SURVEY_MARGIN * attempt.is_survey
+    )
     worst = float(middles[rates.argmax()])
     cause = _fixed_cause(trajectory, worst) or _jump(trajectory, *frames[rates.argmax() :][:2])
+    if attempt.is_survey:
+        ceilings = _ceilings(trajectory, frames, rates / goal)
+        return after_survey if cause else after_survey._replace(ceilings=ceilings, excesses=(excess,))
+    settings, in_turn = _with_longer_turns(trajectory, attempt, pose, rates / goal)
     # A longer turn moves the peak, so it takes more attempts to tell whether they get anywhere.
     patience = FREE_ATTEMPTS * (1 if settings.waypoints == attempt.asked.waypoints else 2)
     stalled = count >= MAX_ATTEMPTS or (count > patience and excess - 1 > 0.9 * (attempt.excesses[-3] - 1))
@@ -69,13 +89,15 @@ def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
         rates = np.where(in_turn, 0, rates)  # see what the longer turns do first
         if rates.max() <= limit * (1 + SLACK) or not can_slow:
             return attempt._replace(settings=settings)
-    elif stalled or not can_slow or (cause and not in_turn[rates.argmax()] and (count or _goes_by_place(trajectory))):
+    elif stalled or not can_slow or (cause and not in_turn[rates.argmax()] and (count or by_place)):
         if can_slow and (evenly := _even_slowing(trajectory, attempt, middles, rates / limit, cause)) is not None:
             return attempt._replace(ceilings=(*attempt.ceilings, *_ceilings(trajectory, frames, evenly)))
         raise _refusal(trajectory, worst, rates.max(), cause, stalled)
     if cause:  # a jump has no finite rate, and slowing by the one that was measured would stop the move
         rates = np.minimum(rates, MAX_TRIAL_SLOWING * goal)
-    kept = [each for each in attempt.ceilings if each.setting != "max_pan" or count >= FREE_ATTEMPTS]
+    elif count and by_place:  # what is left are peaks so narrow that the samples see only half of their height
+        rates = rates * clip(rates / goal, 1.0, SMALL_EXCESS)
+    kept = [each for each in attempt.ceilings if each.setting != "max_pan" or by_place or count >= FREE_ATTEMPTS]
     return attempt._replace(settings=settings, ceilings=(*kept, *_ceilings(trajectory, frames, rates / goal)))
 
 
@@ -121,7 +143,11 @@ def pan_rates(trajectory: Trajectory) -> tuple[Array, Array]:
 
 def _close_poses(trajectory: Trajectory) -> Pose:
     """Sample a move `MIN_SAMPLES` times or more, and so closely that it turns by about `FINE_TURN` at most."""
-    required, fps = trajectory.breakpoints.required_frames, trajectory.body.clock.fps
+    breakpoints, fps = trajectory.breakpoints, trajectory.body.clock.fps
+    # Where a bend begins between two samples, a ceiling would fall too late.
+    required = (
+        Breakpoints.at(breakpoints.frames) if len(breakpoints.frames) < MIN_SAMPLES / 4 else breakpoints
+    ).required_frames
     span = required[-1] - required[0]
     count = max(MIN_SAMPLES, span, span / fps * (trajectory.settings.max_pan or 0) / FINE_TURN)
     if count <= 2 * MIN_SAMPLES:  # then one pass is enough for a move that is near its limit
@@ -168,15 +194,18 @@ def _goes_by_place(trajectory: Trajectory) -> bool:
     return not (timed or carried or any(track.moves for track in samples.aim_tracks))
 
 
-def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[SpeedCeiling]:
+def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> tuple[SpeedCeiling, ...]:
+    # An estimate says little about a stretch that is well within the limit.
+    known = _goes_by_place(trajectory) | (excess > 0.7)
+    return slowing_ceilings("max_pan", trajectory.body, frames, excess * known)
+
+
+def slowing_ceilings(name: str, body: Body, frames: Array, excess: Array) -> tuple[SpeedCeiling, ...]:
     """Lower the speed between each two frames by its excess. Return a ceiling for each run in one direction."""
-    body = trajectory.body
     distance, free = body.distance(frames), UNLIMITED * body.peaks.max_speed.value
     steps = differences(distance)
     speed = np.abs(steps) / differences(frames) * body.clock.fps
-    # An estimate says little about a stretch that is well within the limit.
-    known = excess > (0 if _goes_by_place(trajectory) else 0.7)
-    allowed = np.where(known, np.minimum(speed / (excess + 1e-12), free), free) ** 2
+    allowed = np.where(excess > 0, np.minimum(speed / (excess + 1e-12), free), free) ** 2
     moving = np.flatnonzero(np.abs(steps) > 1e-12 * body.timing.travelled)
     ceilings = []
     for run in np.split(moving, np.flatnonzero(np.diff(np.sign(steps[moving]))) + 1) if len(moving) else ():
@@ -186,8 +215,8 @@ def _ceilings(trajectory: Trajectory, frames: Array, excess: Array) -> list[Spee
         # Beyond the run it says nothing, apart from a margin for the rounding of its ends.
         low, high = nodes[[0, -1]] + np.array([-1, 1]) * body.slack
         nodes = np.concatenate([[low - 1, low, low], nodes, [high, high, high + 1]])
-        ceilings.append(SpeedCeiling("max_pan", nodes, np.pad(np.pad(values, 1, "edge"), 2, constant_values=free**2)))
-    return ceilings
+        ceilings.append(SpeedCeiling(name, nodes, np.pad(np.pad(values, 1, "edge"), 2, constant_values=free**2)))
+    return tuple(ceilings)
 
 
 def _with_longer_turns(trajectory: Trajectory, attempt: Attempt, pose: Pose, excess: Array) -> tuple[Settings, Array]:

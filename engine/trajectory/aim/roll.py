@@ -32,12 +32,15 @@ def roll(trajectory: Trajectory, on_tangent: bool = False, leans: bool = True) -
     return trajectory.then(_tilt)
 
 
+def bank_seconds(settings: Settings) -> float:
+    return max(settings.smoothing, BANK_SECONDS * settings.time_scale)
+
+
 def banking(trajectory: Trajectory) -> Step:
     settings, body, curvature = trajectory.settings, trajectory.body, trajectory.body.curvature
     wheels = trajectory.scene_samples.wheels
     gravity = math.hypot(*body.inputs.gravity.tolist()) or STANDARD_GRAVITY
-    seconds = max(settings.smoothing, BANK_SECONDS * settings.time_scale)
-    lean = banked(trajectory.poses, curvature, body, gravity, settings.bank, seconds)
+    lean = banked(trajectory.poses, curvature, body, gravity, settings.bank, bank_seconds(settings))
     if not stands_on_wheels(settings):
         return lean
     height = sum(wheel.radius - wheel.centre[2] for wheel in wheels) / len(wheels)  # of its origin over the ground

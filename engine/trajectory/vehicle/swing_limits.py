@@ -1,20 +1,22 @@
 """The limits on a rider whose offset rolls with its bank, or with its target.
 
 That roll depends on the time, so the rider's track is known only once the move is timed. A move that it takes over a
-limit is timed again with a lower one, or is refused.
+limit is timed again with a speed ceiling there or with a lower limit, or is refused.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...numerics.arrays import TINY, cross, differences, norm
+from ...numerics.arrays import TINY, Array, cross, differences, norm
 from ...settings import Settings
 from ...timing.advice import Refusal, change, excess_of, higher_limits, lower_speed, other_frame, with_unit
 from ...timing.limits.peaks import limit_of
 from ...wording import setting
 from ..aim.aiming import orient_on_path
-from ..aim.roll import faces_travel, find_vertical
+from ..aim.pan_limit import slowing_ceilings
+from ..aim.roll import bank_seconds, faces_travel, find_vertical
 from ..trajectory import Attempt, Trajectory
 from .ride import offset
 
@@ -22,6 +24,10 @@ POWERS_OF_TIME = {"max_speed": 1, "max_acceleration": 2, "max_braking": 2, "max_
 SLACK = 1e-3
 EVENLY_BELOW = 0.8  # of a given limit: if that is not low enough, the roll itself is too quick, so all is slowed
 LOWEST = 0.01  # of a given limit
+MAX_CEILINGS, CEILING_MARGIN = 8, 0.02  # each lies lower by that much more, so that the attempts end
+NEAR_LIMIT = (
+    0.9  # of the speed that it allows; above this a ceiling holds the move too, since that will hurry elsewhere
+)
 
 
 def offset_rolls(settings: Settings) -> bool:
@@ -30,40 +36,49 @@ def offset_rolls(settings: Settings) -> bool:
 
 
 def limit_swing(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
-    settings = trajectory.settings
+    settings, body = trajectory.settings, trajectory.body
     if not offset_rolls(settings):
         return None
     limits = {name: limit for name in POWERS_OF_TIME if (limit := limit_of(attempt.asked, name))}
-    if not limits or trajectory.body.frame_end - trajectory.body.frame_start < 4:
+    if not limits or body.frame_end - body.frame_start < 4:
         return None
     # Differences magnify a polygon's kinks, so only what the roll adds to them counts.
     level = replace(settings, bank=0.0, horizon="level" if settings.horizon == "target" else settings.horizon)
-    peaks, without = _peaks(trajectory, settings), _peaks(trajectory, level)
-    excess = {name: peaks[name] / max(limit, without[name]) for name, limit in limits.items()}
-    if not (broken := [name for name in limits if excess[name] > 1 + SLACK]):
+    frames = np.arange(body.frame_start, body.frame_end)
+    values, without = _measured(trajectory, settings, frames), _measured(trajectory, level, frames)
+    excess = {name: values[name] / max(limit, without[name].max()) for name, limit in limits.items()}
+    if not (broken := [name for name in limits if excess[name].max() > 1 + SLACK]):
         return None
+    count = sum(each.setting == "max_cornering" for each in attempt.ceilings)
+    if settings.slow_for_limits and broken == ["max_cornering"] and count < MAX_CEILINGS:
+        # With a lower limit everywhere, the move would have to hurry between the bends, and would roll quicker still.
+        reach = int(bank_seconds(settings) * body.clock.fps / 2)
+        nearby = sliding_window_view(np.pad(excess["max_cornering"], (reach, reach + 1)), 2 * reach + 1).max(axis=1)
+        factors = np.sqrt(nearby) * (1 + CEILING_MARGIN * (1 + count))
+        ceilings = slowing_ceilings("max_cornering", body, frames, factors * (factors > NEAR_LIMIT))
+        return attempt._replace(ceilings=attempt.ceilings + ceilings)
     now = {name: limit_of(attempt.settings, name) or limit for name, limit in limits.items()}
     share = min(now[name] / limit for name, limit in limits.items())
     if share < LOWEST or not (settings.profile.rides_limits or settings.slow_for_limits):
-        raise _refusal(attempt.asked, {name: peaks[name] for name in broken})
+        raise _refusal(attempt.asked, {name: float(values[name].max()) for name in broken})
     margin = 1 + SLACK + (1 - share) / 10  # which grows, so that the attempts end
-    factors = {name: excess[name] * margin if name in broken else 1.0 for name in limits}
+    factors = {name: excess[name].max() * margin if name in broken else 1.0 for name in limits}
     if share < EVENLY_BELOW:
         slowing = max(factors[name] ** (1 / POWERS_OF_TIME[name]) for name in broken)
         factors = {name: slowing ** POWERS_OF_TIME[name] for name in limits}
     return attempt._replace(settings=replace(attempt.settings, **{name: now[name] / factors[name] for name in limits}))
 
 
-def _peaks(trajectory: Trajectory, settings: Settings) -> dict[str, float]:
+def _measured(trajectory: Trajectory, settings: Settings, frames: Array) -> dict[str, Array]:
     """Measure the rider from frame to frame, without its layers and the path's own motion."""
     body, samples = trajectory.body, replace(trajectory.scene_samples, path_motion=None)
     shifted, fps = offset(orient_on_path(find_vertical(Trajectory.of(body, samples, settings)))), body.clock.fps
-    velocity = differences(shifted.without_layers(np.arange(body.frame_start, body.frame_end)).position) * fps
+    velocity = differences(shifted.without_layers(frames).position) * fps
     speed = norm(velocity)
     gain = differences(speed) * fps
     cornering = norm(cross(velocity[:, :-1], velocity[:, 1:])) * 2 * fps / (speed[:-1] + speed[1:] + TINY)
     values = speed, gain, -gain, cornering, np.abs(differences(gain)) * fps
-    return {name: float(each.max()) for name, each in zip(POWERS_OF_TIME, values, strict=True)}
+    return dict(zip(POWERS_OF_TIME, values, strict=True))
 
 
 def _refusal(settings: Settings, peaks: dict[str, float]) -> Refusal:
