@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from .avoidance.inserted_ways import with_inserted_views
-from .avoidance.keep_clear import keep_clear
+from .avoidance.keep_clear import keep_clear, with_inserted_views
 from .avoidance.walk_heights import follow_floor
 from .geometry.ground import lay_on_ground
 from .geometry.path import Path

@@ -13,8 +13,7 @@ from ..inputs import GroundWalls, Hits, Surface, TimingInputs, Views
 from ..numerics.arrays import Array, resolution, unit
 from ..settings import Settings
 from ..wording import setting
-from .floors import UP
-from .walkable import nearest_obstacle
+from .walkable import UP, nearest_obstacle
 
 PROOF_SLACK = 5e-4  # metres; what has less than this to spare may fail its proof, which bounds the work
 FAR = 1e6  # metres; the distance where there is no obstacle

@@ -8,7 +8,6 @@ from ..geometry.bends import bends_of
 from ..numerics.arrays import Array, clip, norm, running_sum, runs
 from ..numerics.piecewise import Piecewise
 from .relaxation import Relaxation, Style, Way
-from .rider_line import measure
 from .surroundings import MAX_REFINEMENTS, Surroundings
 
 LEAD = (3.0, 1.5)  # how far a window extends beyond a stretch: in clearances, plus so many times the push
@@ -58,7 +57,7 @@ class PushedCurve(Surroundings):
     def _way_round(self, stretches: list[tuple[int, int]], along: Array, drawn: Array) -> Array:
         """Take one stretch or more off the list. Return a clear polyline for them, with the path's distances."""
         first, last = stretches[0]
-        pushed = measure(self.space, self._pushed_out(drawn[:, first : last + 1]))
+        pushed = self.space.measure(self._pushed_out(drawn[:, first : last + 1]))
         is_whole = self.space.passes(pushed.at(slice(-1)), pushed.at(slice(1, None)), 0.7 * self.clearance).all()
         if is_whole and pushed.distance.min() >= self.search_clearance:
             del stretches[0]
@@ -84,7 +83,7 @@ class PushedCurve(Surroundings):
     def _pushed_out(self, points: Array) -> Array:
         """Move points away from the obstacles, until they are clear if that is possible."""
         for _ in range(4):  # one move for each wall of a corner
-            _, distance, away = measure(self.space, points)
+            _, distance, away = self.space.measure(points)
             away[2] *= self.space.axes == 3
             is_near = distance < self.search_clearance
             points = points + away * np.where(is_near, SPARE * self.search_clearance - distance, 0)

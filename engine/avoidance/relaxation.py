@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, unit
+from ..geometry.path import Path
+from ..numerics.arrays import Array, clip, cross, dot, level_up, norm, reject, rotate, running_sum, unit
 from ..numerics.piecewise import Piecewise
-from .rider_line import RiderLine, measure, prove
 from .spaces import Probes, Space
 
 NEARNESS_WEIGHT = 5.0  # the cost of a metre at the clearance itself, in metres of length
@@ -22,6 +22,28 @@ SETTLED = 0.01  # a step of this fraction of the clearance ends the relaxation
 BLOCK = 20  # pieces that are eliminated at once
 _BASIS = Piecewise.b_spline(np.array([0.0, 1.0]), np.eye(4))
 _AT_KNOT = np.array([[1, 4, 1], [-3, 0, 3], [6, -12, 6]]) / 6  # position and two derivatives, from three controls
+
+
+class RiderLine(NamedTuple):
+    """The line that a rider traces beside a path. `right` is for travel towards the path's end."""
+
+    path: Path
+    right: float
+    above: float
+    tilts: bool  # whether the path's tilt rolls the offset
+
+    def offsets(self, tangents: Array, along: Array) -> Array:
+        """Return the rider's offset from a curve with these tangents, which stands for the path at `along`."""
+        if not (self.right or self.above):
+            return np.zeros(tangents.shape)
+        up = level_up(tangents)
+        if self.tilts and (tilt := self.path.tilt(self.path.location(along))) is not None:
+            up = rotate(up, tangents, tilt)
+        return cross(tangents, up) * self.right + up * self.above
+
+    def points(self, along: Array) -> Array:
+        location = self.path.location(along)
+        return self.path.position(location) + self.offsets(self.path.tangent(location), along)
 
 
 class State(NamedTuple):
@@ -84,7 +106,7 @@ class Relaxation:
         # A sample that moves to and fro is damped more and more.
         self.moves, self.damping = np.zeros(self.anchors.shape), np.zeros(len(self.shares))
         # Near an end the curve cannot be much further from the obstacles than that end is.
-        first, last = measure(way.space, way.points[:, [0, -1]]).distance
+        first, last = way.space.measure(way.points[:, [0, -1]]).distance
         rise = 0.3 * lengths[-1] * self.shares
         self.most = np.minimum(first + rise, last + rise[::-1])
 
@@ -103,7 +125,7 @@ class Relaxation:
         def rider(along: Array) -> Array:
             return curve(along) + self.rider.offsets(unit(velocity(along)), along)
 
-        return bool(prove(self.way.space, rider, self.breaks, self.clearance)[1].all())
+        return bool(self.way.space.prove(rider, self.breaks, self.clearance)[1].all())
 
     def relax(self, ends: Sequence[End], max_steps: int) -> None:
         for _ in range(max_steps + OFFSET_STEPS * (self.steps == 0 and self.rider.right != 0)):
@@ -128,7 +150,7 @@ class Relaxation:
         self.steps, self.speed = self.steps + 1, float(norm(np.diff(self.controls)).mean())
         share = min(self.steps / OFFSET_STEPS, 1) if self.rider.right else 1
         riding = points + self.first_offsets + share * (self.rider.offsets(tangents, self.along) - self.first_offsets)
-        riding, distance, away = probes = measure(space, riding)
+        riding, distance, away = probes = space.measure(riding)
         mask = np.array([[1], [1], [not style.level]])
         welcome, gradient, is_middle = self._welcome(probes, reject(away, tangents) * mask)
         least = np.minimum(clearance + min(0.03 * clearance, style.reach / 2), (clearance + welcome) / 2)
@@ -178,7 +200,7 @@ class Relaxation:
         welcome = np.minimum(self.clearance + self.way.style.reach * (1 - 0.9 * away[2] ** 2), self.most)
         near = np.flatnonzero(distance < welcome)
         steps = unit(sideways) * np.minimum(welcome - distance, distance)
-        beyond = measure(self.way.space, (points + steps)[:, near])
+        beyond = self.way.space.measure((points + steps)[:, near])
         other = points[:, near] - beyond.points + beyond.away * beyond.distance
         middle = (distance[near] + norm(other)) / 2
         opposed = (dot(beyond.away, steps[:, near]) < 0) & (middle < welcome[near])

@@ -1,14 +1,17 @@
 """Where a way may run: anywhere in the air, or at the height of its ends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import TINY, Array, clip, dot, norm
+from ..numerics.arrays import TINY, Array, clip, dot, norm, reject, subdivided, unit
 from .distance_field import DistanceField
 
 MAX_HALVINGS = 8  # of a segment; one that is still not proved counts as blocked
+CHORD_ERROR = 4e-4  # metres by which a curve may stray from the chords that are proved in its place
+MAX_CHORDS = 16  # between two samples; only the jump of an offset at a corner asks for more
 
 
 class Probes(NamedTuple):
@@ -62,6 +65,22 @@ class Space:
             segment, starts, ends = np.tile(segment, 2), starts.joined(middles), middles.joined(ends)
         result[segment] = False
         return result
+
+    def measure(self, points: Array) -> Probes:
+        """Probe points that need not be settled. Those for which the space has no place have no clearance."""
+        settled = self.settle(points)
+        lost = np.isnan(settled).any(axis=0)
+        probes = self.probe(np.where(lost, points, settled))
+        probes.distance[lost] = 0
+        return probes
+
+    def prove(self, curve: Callable[[Array], Array], edges: Array, clearance: float) -> tuple[Array, Array]:
+        """Cut a curve into chords that follow it closely. Return the parameters of their ends, and which are clear."""
+        points = curve(subdivided(edges, 2))
+        strays = norm(reject(points[:, 1::2] - points[:, :-1:2], unit(np.diff(points[:, ::2]))))
+        edges = subdivided(edges, clip(np.ceil(np.sqrt(2 * strays / CHORD_ERROR)), 1, MAX_CHORDS))
+        probes = self.measure(curve(edges))
+        return edges, self.passes(probes.at(slice(-1)), probes.at(slice(1, None)), clearance + CHORD_ERROR)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,10 +13,9 @@ from ..inputs import TimingInputs
 from ..numerics.arrays import Array, subdivided
 from ..settings import Settings
 from .distance_field import DistanceField, needed_clearance
-from .relaxation import State
-from .rider_line import CHORD_ERROR, RiderLine, prove
+from .relaxation import RiderLine, State
 from .search import find_way, no_route, target_hidden
-from .spaces import LevelSpace, Space, spaces_between
+from .spaces import CHORD_ERROR, LevelSpace, Space, spaces_between
 from .walking import GroundSpace, WalkingSpace
 
 SHAKE_REACH = 1.8  # metres of drift for each radian of shake: 4.5 times its RMS
@@ -63,7 +62,7 @@ class Surroundings:
         joints = np.append(self.path.edges, self.path.edges[1:] + self.path.length)
         edges = np.concatenate([[first], joints[(joints > first) & (joints < last)], [last]])
         spacing = max(self.clearance, (last - first) / MAX_SAMPLES)
-        return prove(space, self.rider.points, subdivided(edges, np.ceil(np.diff(edges) / spacing)), self.clearance)
+        return space.prove(self.rider.points, subdivided(edges, np.ceil(np.diff(edges) / spacing)), self.clearance)
 
     def end_at(self, distance: float, side: int) -> State:
         """Return the state of the path just before a distance (`side` -1), or just after it (1)."""

@@ -11,12 +11,11 @@ from ..errors import PathpaceError
 from ..geometry.ground import Ground, is_walk
 from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, smoothstep, unit
 from ..numerics.piecewise import Piecewise
-from .floors import UP
 from .relaxation import End, Relaxation, Style, Way
-from .rider_line import measure
 from .spaces import Space
 from .surroundings import MAX_REFINEMENTS, Surroundings
 from .walk_heights import view_heights
+from .walkable import UP
 from .walking import WalkingSpace
 
 REACH = 0.5  # metres more than the clearance that are welcome, which centres a way in a corridor
@@ -110,7 +109,7 @@ class ViewLegs(Surroundings):
         own = curve.end(min(side, 0)).tangent
         ahead = curve.way.points[:, min(side, 0)] + tangent * side * curve.way.style.reach
         is_awkward = dot(tangent, own) < 0 or norm(curvature) * self.clearance > 1
-        return bool(is_awkward or measure(curve.way.space, ahead[:, None]).distance[0] < self.clearance)
+        return bool(is_awkward or curve.way.space.measure(ahead[:, None]).distance[0] < self.clearance)
 
     def _turn(self, view: Array, before: Relaxation, after: Relaxation) -> End:
         """Pass a view in the direction that halves the turn there, and runs along an obstacle that is near."""
@@ -122,7 +121,7 @@ class ViewLegs(Surroundings):
             tangent = unit(np.array([-incoming[1] + 1e-9, incoming[0], 0]))
         # In a corner, the walls before and behind together give the direction into the room.
         around = way.points[:, :1] + unit(tangent)[:, None] * np.array([0, -1, 1]) * self.clearance / 2
-        _, distances, away = measure(way.space, around)
+        _, distances, away = way.space.measure(around)
         room = smoothstep((distances[:1] / self.clearance - 1) / NEAR_WALL)
         if norm(along_wall := reject(tangent, unit(away[:, 1:].sum(axis=1)))) > 1e-6:
             along_wall[2] *= tangent[2] != 0
@@ -144,7 +143,7 @@ class ViewLegs(Surroundings):
     def _ends(self, leg: int) -> Array:
         """Return the points between which a leg's way is sought. The side of an offset is known only from the way."""
         ends = self._points[:, leg : leg + 2] + np.array([[0], [0], [self.rider.above]])
-        is_near = measure(self.space, ends).distance < self.search_clearance
+        is_near = self.space.measure(ends).distance < self.search_clearance
         return np.where(is_near, self.rider.points(self._along[leg : leg + 2]), ends)
 
     def _refusal(self, leg: int, *later: int) -> PathpaceError:

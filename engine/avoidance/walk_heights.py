@@ -9,10 +9,11 @@ from ..geometry.path import Path, PathLocation
 from ..geometry.splines import Spline
 from ..inputs import TimingInputs
 from ..numerics.arrays import TINY, Array, differences, dot, norm, resolution, subdivided
+from ..numerics.averages import moving_average
 from ..numerics.piecewise import Piecewise, differenced, elevated
 from ..settings import Settings
-from .floors import Floors, heights_above_floor
 from .surroundings import Surroundings
+from .walkable import Floors, heights_above_floor
 
 RAY_SPACING, STRIDE = 0.02, 25  # metres, and the rays to each side that span a stride
 GLIDE = 0.2  # metres; the floor is smoothed over about six times this, so that a stair begins and ends gently
@@ -81,8 +82,7 @@ def _gliding_floor(path: Path, ground: Ground, stops: Array, heights: Array) -> 
     filled = _sliding(_sliding(levels).max(axis=1)).min(axis=1)
     levels = np.where(filled > levels + MAX_STEP, filled, levels)
     # A blur needs no search for risers, which lean every way in a scan.
-    window = np.hanning(2 * STRIDE + 3)[1:-1]
-    levels = _sliding(levels) @ window / window.sum()
+    levels = moving_average(levels, STRIDE + 1, "edge")[1:-1]
     return smoothed(distances, levels, max(GLIDE, distances[1]), path.closed)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..geometry.ground import MAX_STEP, SPACING, Ground
 from ..numerics.arrays import TINY, Array, clip, differences, norm, ranges
 from .distance_field import FAR
-from .floors import COMPASS, MAX_CLIMB, UP, Floors
 from .spaces import Probes, Space
+from .walkable import COMPASS, MAX_CLIMB, UP, Floors
 
 BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
 KNEE, HEAD, SPHERES = 0.5, 1.7, 3  # metres; the spheres are stacked from the first height to below the second

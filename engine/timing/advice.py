@@ -102,14 +102,16 @@ def with_value(name: str, value: float) -> str:
     return f"{setting(name)} {with_unit(name, value)}"
 
 
-def _power(name: str) -> int:
+def power_of_speed(name: str) -> int:
     """Return the power of the speed to which a limited quantity is proportional."""
     return -POWERS_OF_TIME[SETTINGS[name].kind.dimension]
 
 
 def excess_of(settings: Settings, peaks: dict[str, float]) -> float:
     """Return the factor on a move's time that would bring these peaks down to their limits."""
-    return max(((peak / getattr(settings, name)) ** (1 / _power(name)) for name, peak in peaks.items()), default=1.0)
+    return max(
+        ((peak / getattr(settings, name)) ** (1 / power_of_speed(name)) for name, peak in peaks.items()), default=1.0
+    )
 
 
 def _rounded_up(name: str, value: float) -> float:
@@ -234,7 +236,7 @@ def higher_limits(needs: dict[str, float] | None) -> Remedy:
                 return _described(changes)
 
         def raised(names: list[str], factor: float) -> dict[str, Any]:
-            values = {name: getattr(settings, name) * factor ** _power(name) for name in names}
+            values = {name: getattr(settings, name) * factor ** power_of_speed(name) for name in names}
             return {name: _rounded_up(name, value) for name, value in values.items() if factor > 1}
 
         given = [name for name in ALL_LIMITS if getattr(settings, name)]

@@ -27,7 +27,6 @@ from ..advice import (
     with_value,
 )
 from ..problem import TimingProblem, TimingSolution
-from ..rider_track import RiderTrack
 from ..timing import Peak, Timing, peaks_of
 from ..waypoints.itinerary import Stop, itinerary
 
@@ -122,6 +121,15 @@ def limit_of(settings: Settings, name: str) -> float | None:
     return getattr(settings, name) or (settings.max_acceleration if name == "max_braking" else None)
 
 
+def needed_limits(settings: Settings, peaks: dict[str, float]) -> dict[str, float]:
+    """Return the value to which each given limit must rise for these peaks. Braking may go by `max_acceleration`."""
+    needs: dict[str, float] = {}
+    for name, peak in peaks.items():
+        given = name if getattr(settings, name) else "max_acceleration"
+        needs[given] = max(needs.get(given, 0.0), peak)
+    return needs
+
+
 def limits_text(settings: Settings) -> str:
     given = [with_value(name, getattr(settings, name)) for name in ALL_LIMITS if getattr(settings, name)]
     return "within " + " and ".join(filter(None, [", ".join(given[:-1]), given[-1]]))
@@ -150,10 +158,7 @@ def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks)
         broken["max_jerk"] = jerk
     if not broken:
         return
-    needs: dict[str, float] = {}
-    for name, peak in broken.items():
-        given = name if getattr(settings, name) else "max_acceleration"
-        needs[given] = max(needs.get(given, 0.0), peak.value)
+    needs = needed_limits(settings, {name: peak.value for name, peak in broken.items()})
     name, peak = next(iter(broken.items()))
     stop, given = _leg_end(problem, solution, peak.seconds), next(iter(needs))
     when = f", worst on frame {problem.frame(peak.seconds):.0f}" if 0 < peak.seconds < solution.timing.duration else ""
@@ -250,19 +255,14 @@ def _leg_end(problem: TimingProblem, solution: TimingSolution, seconds: float) -
     )
 
 
-def _cornering_on_track(track: RiderTrack, timing: Timing) -> Peak:
-    seconds, which = timing.crossings(track.sample_distances)
-    if len(seconds) == 0:
-        return Peak(0.0, 0.0)
-    # A step in speed at a step in curvature may be rounded to either side of it.
-    squared_speed = (timing.speed(seconds + np.array([[-STEP_SECONDS], [STEP_SECONDS]])) ** 2).min(axis=0)
-    values = squared_speed * track.sampled_curvature[which]
-    return Peak(float(values.max()), float(seconds[values.argmax()]))
-
-
 def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
-    if problem.track:
-        return _cornering_on_track(problem.track, timing)
+    def beside_steps(seconds: Array) -> Array:
+        """A step in speed at a step in curvature may be rounded to either side of it."""
+        return (timing.speed(seconds + np.array([[-STEP_SECONDS], [STEP_SECONDS]])) ** 2).min(axis=0)
+
+    if track := problem.track:
+        seconds, which = timing.crossings(track.sample_distances)
+        return _highest(beside_steps(seconds) * track.sampled_curvature[which], seconds)
     route, samples, curvature = problem.route, problem.route.path.samples, problem.bends.sampled_curvature
     if not np.count_nonzero(curvature):
         return Peak(0.0, 0.0)
@@ -277,10 +277,7 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
     has_steps = closely and timing.speed.widths.min() < STEP_SECONDS
 
     def squared_speed(seconds: Array) -> Array:
-        if not has_steps:
-            return timing.speed(seconds) ** 2
-        # A step in speed at a step in curvature may be rounded to either side of it.
-        return (timing.speed(seconds + np.array([[-STEP_SECONDS], [STEP_SECONDS]])) ** 2).min(axis=0)
+        return beside_steps(seconds) if has_steps else timing.speed(seconds) ** 2
 
     values = squared_speed(seconds) * curvature[locations[which[crossed]]]
 
@@ -309,5 +306,8 @@ def _cornering_peak(problem: TimingProblem, timing: Timing) -> Peak:
             # Beside a step the speed may follow a steep ceiling, so each side needs its own curvature.
             sides = [clip(seconds[over] + side, 0, timing.duration) for side in (-STEP_SECONDS, STEP_SECONDS)]
             values[over] = np.min([timing.speed(each) ** 2 * curvature_at(each) for each in sides], axis=0)
-    best = int(values.argmax())
-    return Peak(float(values[best]), float(seconds[best]))
+    return _highest(values, seconds)
+
+
+def _highest(values: Array, seconds: Array) -> Peak:
+    return Peak(float(values.max()), float(seconds[values.argmax()])) if len(values) else Peak(0.0, 0.0)

@@ -18,17 +18,16 @@ from ...numerics.arrays import TINY, Array, clip, interval_of, ranges, running_s
 from ...numerics.piecewise import Piecewise
 from ..advice import Refusal, higher_limits, waypoint_change
 from ..problem import TimingProblem, TimingSolution
-from ..profiles.single_leg import ends_early
+from ..profiles.single_leg import notices_once_slowed
 from ..timing import Timing, highest
 from ..waypoints.itinerary import Stop, only_marks_places, waypoint_name
 from .averaging import jerk_limited_legs
-from .broyden import ON_TIME
 from .ceilings import Envelope, merged
 from .jerk_limited import JerkLimited, NoRoomError
-from .least_time import with_estimate
 from .peaks import LimitBroken, limits_text
+from .quick_tests import with_estimate
 from .speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
-from .timetable import CRAWL, Legs, Timetable, legs_along
+from .timetable import CRAWL, ON_TIME, Legs, Timetable, legs_along
 
 GENTLE_SECONDS = 1.5  # slowing down for a limit is no harder than coming to rest in this time, or a sixth of the move
 BLEND = 0.1  # within this fraction of a limit's speed, the profile eases onto the limit
@@ -58,10 +57,7 @@ def slowed(problem: TimingProblem, profile: TimingSolution) -> TimingSolution:
     arrivals = tuple(np.interp(profile.arrivals, slowing.seconds, reached).tolist())
     if settings.max_jerk or not eased:
         _check_accelerations(problem, timing, arrivals)
-    # The profile's own warnings of when it ends no longer hold.
-    notices = tuple(each for each in profile.notices if each.code != "ends_early")
-    if len(notices) < len(profile.notices) and timing.duration < problem.time_allowed() * (1 - 1e-4):
-        notices += (ends_early(problem, timing.duration, "Within its limits"),)
+    notices = notices_once_slowed(problem, profile, timing, "Within its limits")
     return TimingSolution(timing, arrivals, notices, rides_limits=True)
 
 

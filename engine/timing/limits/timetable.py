@@ -18,7 +18,6 @@ from ...numerics.piecewise import Piecewise
 from ...numerics.roots import Which, bisect_to_valid, find_roots
 from ..problem import TimingProblem
 from ..waypoints.itinerary import Stop
-from .broyden import ON_TIME, solve_gains
 from .ceilings import Envelope, Slopes
 from .peaks import LimitBroken, limits_text
 
@@ -28,6 +27,9 @@ SAME_SPEED = 1e-9  # the relative precision of a squared speed
 ROOT_TOLERANCE = 1e-11  # as a fraction of a stretch's duration
 
 Legs = list[Piecewise | None]  # the unsigned speed over time from each stop to the next; None if they are in one place
+ON_TIME = 1e-6  # as a fraction of a stretch's duration; scaling the stretch in time removes the rest
+MAX_ROUNDS = 60
+MAX_STEP = 0.7
 
 
 class SpeedRange(NamedTuple):
@@ -130,7 +132,7 @@ class Timetable:
             return np.log(self.seconds(legs)[self.paced] / self.allowed[self.paced])
 
         zeros = np.zeros(len(self.paced))
-        if (off := solve_gains(lateness, zeros + np.log(low), zeros + np.log(high), tolerance)) is not None:
+        if (off := _solve_gains(lateness, zeros + np.log(low), zeros + np.log(high), tolerance)) is not None:
             return legs, self.paced.item(off)
         legs = self.scaled_to_time(legs)
         late = np.flatnonzero(self.seconds(legs) > self.allowed * (1 + SLACK))
@@ -238,3 +240,35 @@ class Stretch:
             f"{self.problem.frame(stop.time or 0):.7g} {limits_text(self.problem.settings)}",
             stop,
         )
+
+
+def _solve_gains(lateness: Callable[[Array], Array], low: Array, high: Array, tolerance: float = ON_TIME) -> int | None:
+    """Search by Broyden's method from zero, within bounds. Return None on success, or a stretch that is off time.
+
+    `lateness` takes the logarithms of the gains, and gives those of the time taken over the time allowed. On success,
+    its last call was with the solution.
+    """
+    gains, slopes = clip(np.zeros(len(low)), low, high), np.eye(len(low))
+    late = lateness(gains)
+    gains_before, late_before = gains, late
+    for _ in range(MAX_ROUNDS):
+        off = np.abs(late) > tolerance
+        if not off.any():
+            return None
+        stuck = off & np.where(late > 0, gains >= high, gains <= low)
+        # Its neighbours may still help it, until they are about on time themselves.
+        if stuck.any() and np.abs(late[~stuck]).max(initial=0) < 0.1 * np.abs(late[stuck]).max():
+            return int(np.argmax(np.abs(late) * stuck))
+        if (moved := gains - gains_before).any():
+            slopes += np.outer(late_before - late - slopes @ moved, moved) / (moved @ moved)
+            own = clip(slopes.diagonal(), 1e-3, 1.5)
+            np.fill_diagonal(slopes, 0)
+            # Each stretch depends most on its own gain, which also keeps the matrix regular.
+            slopes *= np.minimum(0.9 * own / (np.abs(slopes).sum(axis=1) + 1e-12), 1)[:, None]
+            np.fill_diagonal(slopes, own)
+        step, free = np.zeros(len(low)), ~stuck
+        step[free] = np.linalg.solve(slopes[free][:, free], late[free])
+        gains_before, late_before = gains, late
+        gains = clip(gains + clip(step, -MAX_STEP, MAX_STEP), low, high)
+        late = lateness(gains)
+    return int(np.abs(late).argmax())

@@ -15,14 +15,13 @@ from ..advice import Refusal
 from ..limits.averaging import jerk_limited_legs
 from ..limits.ceilings import Envelope
 from ..limits.jerk_limited import JerkLimited, NoRoomError
-from ..limits.least_time import with_estimate
 from ..limits.peaks import StopMissed, jerk_between_frames
+from ..limits.quick_tests import screen_near, with_estimate
 from ..limits.speed_limits import check_given_speeds, odometer_of, quickest_envelope, slopes
 from ..limits.timetable import CRAWL, SLACK, Legs, Timetable
 from ..problem import TimingProblem, TimingSolution
 from ..timing import Timing
 from ..waypoints.itinerary import Stop, itinerary
-from ..waypoints.quick_checks import screen_near
 
 JUMP_WIDTH = 1e-12  # of a stretch's length: the goal changes from one cruising speed to the next within this
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import Notice, PathpaceError
 from ...geometry.route import Route
 from ...numerics.arrays import Array, clip
+from ...numerics.averages import moving_average
 from ...numerics.piecewise import Piecewise, fitting_nodes
 from ...wording import setting
 from ..problem import TimingProblem, TimingSolution
@@ -93,12 +94,8 @@ def smoothed_pace(timing: Timing, route: Route, seconds: float, fps: float) -> T
     count = math.ceil(duration * min(SAMPLES_A_WINDOW / window, max(MAX_SAMPLES_A_FRAME * fps, 64 / duration)))
     times = np.linspace(0, duration, count + 1)
     distances, half = timing.distance(times), window / 2 / times[1]
-    reach, gain = math.ceil(half), distances[-1] - distances[0]
-    kernel = np.cos(np.pi / 2 * np.arange(1 - reach, reach) / half) ** 2
-    kernel /= kernel.sum()
-
     # An odd reflection keeps the ends, and makes each mean a convex combination of the move's own distances.
-    means = np.convolve(np.pad(distances, reach, "reflect", reflect_type="odd"), kernel, "valid")
+    means, gain = moving_average(distances, half, "odd"), distances[-1] - distances[0]
     averaged = Piecewise.b_spline(times, means)
     ends = times[[0, -1]]
     rests = np.abs(timing.speed(ends)) <= AT_REST * np.abs(averaged.derivative()(ends))
@@ -107,8 +104,8 @@ def smoothed_pace(timing: Timing, route: Route, seconds: float, fps: float) -> T
         eased = duration - _from_rest(duration - eased, window / 2) if rests[1] else eased
         means = np.pad(averaged(eased), 1, "reflect", reflect_type="odd")
     elif route.whole_laps(gain):
-        laps, index = np.divmod(np.arange(-reach, count + reach + 1), count)
-        means = np.convolve(distances[index] + laps * gain, kernel, "valid")
+        even = gain * np.arange(-1, count + 2) / count
+        means = moving_average(distances - even[1:-1], half, "wrap") + even
         means += distances[0] - (means[0] + 4 * means[1] + means[2]) / 6
     return Timing(Piecewise.b_spline(times, means))
 

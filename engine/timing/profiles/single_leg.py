@@ -30,7 +30,7 @@ def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> 
     if abs(spare) <= 1e-6 * needed:
         return TimingSolution(Timing.of_speed(shape.covering(distance, needed + spare)))
     if spare > 0:
-        notice = ends_early(problem, needed, f"At {top_speed:.4g} m/s")
+        notice = _ends_early(problem, needed, f"At {top_speed:.4g} m/s")
         return TimingSolution(Timing.of_speed(shape.covering(distance, needed)), notices=(notice,))
     timing = Timing.of_speed(shape.over(needed + spare).scaled(top_speed))
     if settings.duration is None:
@@ -44,13 +44,21 @@ def scaled_to(problem: TimingProblem, shape: Shape, top_speed: float | None) -> 
     return TimingSolution(timing, notices=(Notice("stops_short", message),))
 
 
-def ends_early(problem: TimingProblem, seconds: float, pace: str) -> Notice:
+def _ends_early(problem: TimingProblem, seconds: float, pace: str) -> Notice:
     settings = problem.settings
     if settings.duration is None:
         when = f"on frame {problem.frame(seconds):.6g}, before {setting('frame_end')}, {settings.frame_end:.7g}"
     else:
         when = f"after {seconds:.4g} s of its duration, {settings.duration:.7g} s"
     return Notice("ends_early", f"{pace} the move reaches its end {when}, and rests there.")
+
+
+def notices_once_slowed(problem: TimingProblem, plain: TimingSolution, timing: Timing, pace: str) -> tuple[Notice, ...]:
+    """Return a solution's notices for a slower timing, for which its warning of when it ends no longer holds."""
+    notices = tuple(each for each in plain.notices if each.code != "ends_early")
+    if notices != plain.notices and timing.duration < problem.time_allowed() * (1 - 1e-4):
+        notices += (_ends_early(problem, timing.duration, pace),)
+    return notices
 
 
 def _acceleration(problem: TimingProblem) -> tuple[Shape, float | None]:

@@ -15,10 +15,20 @@ from ..problem import TimingProblem, TimingSolution
 from ..profiles.shapes import Shape, linear
 from ..timing import Timing
 from .itinerary import Stop, itinerary, length_of, out_of_order, paced_arrival
-from .leg import Joint, Leg, cannot_meet, check_accelerations, choose_accelerations
-from .leg_speeds import Ramps, cruise_duration, cruise_leg, cubic_accelerations, hermite_leg, plateau
+from .leg import (
+    Joint,
+    Leg,
+    Ramps,
+    cannot_meet,
+    check_accelerations,
+    choose_accelerations,
+    cubic_accelerations,
+    hermite_leg,
+    plateau,
+)
 
 MOST_HASTE = 8.0  # how many times faster the rest of a move may get, to leave time for its crawls
+OPEN_RAMPS = Ramps((None, None), 0.0)  # of a leg that cruises
 
 
 def waypoint_pace(problem: TimingProblem) -> TimingSolution:
@@ -216,7 +226,7 @@ def _distribute_time(stretch: list[Leg], stops: list[Stop], problem: TimingProbl
         if leg.cruises and cruise:
             for joint in leg.joints:
                 joint.speed = cruise if joint.speed is None else joint.speed
-            leg.duration = (leg.ramps.duration if leg.ramps else cruise_duration)(leg.length, cruise, leg.speeds())
+            leg.duration = (leg.ramps or OPEN_RAMPS).duration(leg.length, cruise, leg.speeds())
     if last.time is None or first.time is None or not travel:
         return
 
@@ -309,10 +319,8 @@ def _leg_speed(leg: Leg, continuity: str) -> Piecewise:
     if crawl := leg.end.crawl:
         ramp = crawl.ramp * min(leg.duration, leg.length / max(*leg.speeds(), leg.mean))
         return plateau(leg.length, leg.duration, leg.speeds(), (0.0, 0.0), (ramp, ramp))
-    if leg.ramps:
-        return leg.ramps.speed(leg.length, leg.duration, leg.speeds(), (first, last), leg.end)
-    if leg.cruises and first == last == 0:
-        return cruise_leg(leg.length, leg.duration, leg.speeds())
+    if leg.ramps or (leg.cruises and first == last == 0):
+        return (leg.ramps or OPEN_RAMPS).speed(leg.length, leg.duration, leg.speeds(), (first, last), leg.end)
     if continuity != "acceleration" and any(joint.acceleration is not None for joint in leg.joints):
         free = zip(leg.joints, cubic_accelerations(leg.length, leg.duration, leg.speeds()), strict=True)
         first, last = (

@@ -17,7 +17,7 @@ from ...numerics.piecewise import Piecewise
 from ..limits.ceilings import SpeedCeiling
 from ..limits.slowing import slowed
 from ..problem import TimingProblem, TimingSolution
-from ..profiles.single_leg import ends_early
+from ..profiles.single_leg import notices_once_slowed
 from ..timing import Timing
 from .arrivals import waypoint_pace
 from .view_stops import PlacedViews
@@ -144,9 +144,7 @@ def _slowed(problem: TimingProblem, views: PlacedViews, plain: TimingSolution) -
             break
         solution = mixed(np.minimum(extra / full, 1), own, extra)
         seconds, least = _passes(views, solution.timing)
-    notices = tuple(each for each in plain.notices if each.code != "ends_early")
-    if notices != plain.notices and solution.timing.duration < problem.time_allowed() * (1 - 1e-4):
-        notices += (ends_early(problem, solution.timing.duration, "At its speed"),)
+    notices = notices_once_slowed(problem, plain, solution.timing, "At its speed")
     return plain if solution is plain else replace(solution, notices=notices)
 
 

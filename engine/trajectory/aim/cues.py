@@ -12,7 +12,6 @@ from ...numerics.arrays import Array, differences, smoothstep
 from ...settings import Look, Settings
 from ...settings.places import Subject, WaypointLabel
 from ..body.body import Body
-from ..pose import Pose
 
 EASED = ("aim", "screen", "focal_length", "focus_target")  # each goes from look to look, apart from the others
 TURN_TIME = 1.5  # seconds
@@ -49,12 +48,11 @@ class Cues(NamedTuple):
             if low < high:
                 yield max(index - 1, 0), min(index, len(self.frames) - 1), order[low:high], fraction[low:high]
 
-    def blended(self, pose: Pose, number_at: Callable[[Any, Pose, Array], Array]) -> Array:
-        """Ease between numbers that depend on the pose. `number_at` takes a value, some poses, and their indices."""
-        numbers = np.empty(len(pose.frames))
-        for old, new, which, fraction in self.spans(pose.frames):
-            some = pose.taken(which)
-            start, end = (number_at(self.values[each], some, which) for each in (old, new))
+    def blended(self, frames: Array, number_at: Callable[[Any, Array], Array]) -> Array:
+        """Ease between numbers that change over time. `number_at` takes a value, and the indices of some frames."""
+        numbers = np.empty(len(frames))
+        for old, new, which, fraction in self.spans(frames):
+            start, end = (number_at(self.values[each], which) for each in (old, new))
             numbers[which] = start + (end - start) * fraction
         return numbers
 

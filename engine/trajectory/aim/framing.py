@@ -129,23 +129,24 @@ def focus(trajectory: Trajectory, pose: Pose) -> Array:
     """Return the focus distance at each pose, in metres. Blender focuses on a plane, so what counts is the depth."""
     cues, target = trajectory.cues, trajectory.settings.target
 
-    def depth(target: Subject, pose: Pose, *_: object) -> Array:
-        return np.abs(depth_of(trajectory, target, pose))
+    def depth(target: Subject, which: Array) -> Array:
+        return np.abs(depth_of(trajectory, target, pose.taken(which)))
 
-    def depth_when_faced(target: Subject | None, pose: Pose, which: Array) -> Array:
+    def depth_when_faced(target: Subject | None, which: Array) -> Array:
         if target is None:
             return own[which]
-        distance = norm(trajectory.position_of(target, pose.frames) - pose.position)
-        return distance if pose.subject is None else distance * dot(pose.subject, pose.forward)
+        some = pose.taken(which)
+        distance = norm(trajectory.position_of(target, some.frames) - some.position)
+        return distance if some.subject is None else distance * dot(some.subject, some.forward)
 
     if "focus_target" in cues:
-        return cues["focus_target"].blended(pose, depth)
+        return cues["focus_target"].blended(pose.frames, depth)
     (looks, stops), own = trajectory.subjects, np.zeros(0)
     if "aim" in cues and (aimed := looks.given(looks.values)).values:
-        own = aimed.blended(pose, depth_when_faced)
+        own = aimed.blended(pose.frames, depth_when_faced)
     elif target is not None:
-        own = depth(target, pose)
+        own = np.abs(depth_of(trajectory, target, pose))
     else:
         assert stops is not None
         stops = stops.given(stops.values)
-    return own if stops is None else stops.blended(pose, depth_when_faced)
+    return own if stops is None else stops.blended(pose.frames, depth_when_faced)

@@ -74,13 +74,6 @@ def _cameras_of_looks(trajectory: Trajectory) -> Cues:
 
 def _eased(cues: Cues, row: int) -> Blend:
     """Ease between a row of the cues' tracks. All but a shift blend by their logarithm, in which a zoom looks even."""
-
-    def values_at(frames: Array) -> Array:
-        values = np.empty(len(frames))
-        for old, new, which, fraction in cues.spans(frames):
-            start, end = (cues.values[each].at(frames[which])[row] for each in (old, new))
-            is_linear = row in (SHIFT_X, SHIFT_Y)
-            values[which] = start + (end - start) * fraction if is_linear else start * (end / start) ** fraction
-        return values
-
-    return values_at
+    if row in (SHIFT_X, SHIFT_Y):
+        return lambda frames: cues.blended(frames, lambda track, which: track.at(frames[which])[row])
+    return lambda frames: np.exp(cues.blended(frames, lambda track, which: np.log(track.at(frames[which])[row])))

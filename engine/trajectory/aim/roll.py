@@ -2,7 +2,9 @@
 
 import math
 
-from ...numerics.arrays import dot, unit
+import numpy as np
+
+from ...numerics.arrays import Array, cross, dot, unit
 from ...settings import Settings
 from ...settings.units import STANDARD_GRAVITY
 from ..pose import Pose, Step
@@ -10,7 +12,9 @@ from ..trajectory import Trajectory
 from ..vehicle.moving_ground import poses_on_ground
 from ..vehicle.terrain import ground_normals
 from . import horizon
-from .moving_averages import BANK_SECONDS, banked
+from .moving_averages import averaged_over_time
+
+BANK_SECONDS = 0.5  # the time over which banking eases across a jump in curvature
 
 
 def find_vertical(trajectory: Trajectory) -> Trajectory:
@@ -37,20 +41,28 @@ def bank_seconds(settings: Settings) -> float:
 
 
 def banking(trajectory: Trajectory) -> Step:
-    settings, body, curvature = trajectory.settings, trajectory.body, trajectory.body.curvature
-    wheels = trajectory.scene_samples.wheels
+    """Bank so that gravity and the centrifugal force together point along the rider's down axis."""
+    settings, body, wheels = trajectory.settings, trajectory.body, trajectory.scene_samples.wheels
     gravity = math.hypot(*body.inputs.gravity.tolist()) or STANDARD_GRAVITY
-    lean = banked(trajectory.poses, curvature, body, gravity, settings.bank, bank_seconds(settings))
-    if not stands_on_wheels(settings):
-        return lean
-    height = sum(wheel.radius - wheel.centre[2] for wheel in wheels) / len(wheels)  # of its origin over the ground
 
-    def lean_on_wheels(pose: Pose) -> Pose:
-        """An origin above the ground sinks as the vehicle leans, or the wheels would have to leave their mounts."""
-        leaned = lean(pose)
-        return leaned._replace(position=pose.position - pose.upward * height * (1 - dot(leaned.upward, pose.upward)))
+    def lean(frames: Array) -> Array:
+        pose = trajectory.poses(frames)
+        pull, up = body.speed(frames) ** 2 * body.curvature(frames), pose.upward
+        # In a dip or a loop the rider is pressed into its seat and needs less lean. Over a crest it must not flip.
+        load = np.maximum(gravity * up[2] + dot(pull, up), gravity / 2)
+        return settings.bank * np.arctan2(dot(pull, cross(pose.forward, up)), load)[None]
 
-    return lean_on_wheels
+    angle = averaged_over_time(lean, body, bank_seconds(settings), "even")
+
+    def step(pose: Pose) -> Pose:
+        up, position = horizon.rolled(pose.forward, pose.upward, angle(pose.frames)[0]), pose.position
+        if stands_on_wheels(settings):
+            # An origin above the ground sinks as the vehicle leans, or the wheels would have to leave their mounts.
+            height = sum(wheel.radius - wheel.centre[2] for wheel in wheels) / len(wheels)
+            position = position - pose.upward * height * (1 - dot(up, pose.upward))
+        return pose._replace(position=position, up=up)
+
+    return step
 
 
 def levelled(trajectory: Trajectory, on_tangent: bool) -> Trajectory:

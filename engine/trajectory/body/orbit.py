@@ -14,7 +14,7 @@ from ...timing.problem import MoveProblem
 from ...timing.timing import Peak, Timing
 from ...wording import choice
 from ..aim.directions import NEAR_VERTICAL
-from ..aim.moving_averages import smoothed_angle
+from ..aim.moving_averages import smoothed_angles
 from ..aim.moving_views import IDENTITY, ComputedTrack
 from .body import Body
 from .standing import StandingBody
@@ -49,11 +49,11 @@ def orbit_motion(subject: Track, axes: Array | None, body: Body | None = None) -
         turn = Piecewise.through(breaks, angles) if np.abs(angles).max() > STILL else None
     if turn is None and np.ptp(matrices[:, 3], axis=1).max() < STILL:
         return None
-    if turn is not None and body is not None and body.settings.smoothing:
-        turn = smoothed_angle(turn, body, body.settings.smoothing)
+    if (sharp := turn) is not None and body is not None and body.settings.smoothing:
+        turn = smoothed_angles(lambda frames: sharp(frames)[None], body, body.settings.smoothing)
 
     def motion(frames: Array) -> Array:
-        angle = np.zeros(len(frames)) if turn is None else turn(frames)
+        angle = np.zeros(len(frames)) if turn is None else turn(frames).ravel()
         cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros(len(frames))
         rotation = np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]])
         shift = subject.at(frames)[:, 3] - transformed(rotation, subject.first[:, 3])

@@ -19,6 +19,7 @@ from ...geometry.route import Route
 from ...geometry.splines import Spline
 from ...inputs import Clock, TimingInputs
 from ...numerics.arrays import Array, clip, dot, norm, reject, resolution, running_sum, subdivided, unit
+from ...numerics.averages import moving_average
 from ...numerics.piecewise import Piecewise, fitting_nodes
 from ...numerics.roots import Which, find_roots
 from ...numerics.tracks import SampleGrid
@@ -153,8 +154,7 @@ def _on_ground(ground: Ground, odometer: Array, points: Array, directions: Array
         return directions
     even = np.linspace(0, odometer[-1], int(clip(odometer[-1] / GROUND_SPACING, 16, MAX_RAYS)) + 1)
     hitch, free = (np.array([np.interp(even, odometer, row) for row in each]) for each in (points, directions))
-    padded = np.pad(_pitch_to_ground(ground, even, hitch, free, length), 2, "reflect", reflect_type="odd")
-    rounded = Piecewise.b_spline(even, np.convolve(padded, [0.25, 0.5, 0.25], "valid"))
+    rounded = Piecewise.b_spline(even, moving_average(_pitch_to_ground(ground, even, hitch, free, length), 2, "odd"))
     return _pitched(directions, ground.up(points), rounded(odometer))
 
 

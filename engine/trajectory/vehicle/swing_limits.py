@@ -11,8 +11,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...numerics.arrays import TINY, Array, cross, differences, norm
 from ...settings import Settings
-from ...timing.advice import Refusal, change, excess_of, higher_limits, lower_speed, other_frame, with_unit
-from ...timing.limits.peaks import limit_of
+from ...timing.advice import (
+    Refusal,
+    change,
+    excess_of,
+    higher_limits,
+    lower_speed,
+    other_frame,
+    power_of_speed,
+    with_unit,
+)
+from ...timing.limits.peaks import limit_of, needed_limits
 from ...wording import setting
 from ..aim.aiming import orient_on_path
 from ..aim.pan_limit import slowing_ceilings
@@ -20,7 +29,7 @@ from ..aim.roll import bank_seconds, faces_travel, find_vertical
 from ..trajectory import Attempt, Trajectory
 from .ride import offset
 
-POWERS_OF_TIME = {"max_speed": 1, "max_acceleration": 2, "max_braking": 2, "max_cornering": 2, "max_jerk": 3}
+MEASURED = "max_speed", "max_acceleration", "max_braking", "max_cornering", "max_jerk"
 SLACK = 1e-3
 EVENLY_BELOW = 0.8  # of a given limit: if that is not low enough, the roll itself is too quick, so all is slowed
 LOWEST = 0.01  # of a given limit
@@ -39,7 +48,7 @@ def limit_swing(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
     settings, body = trajectory.settings, trajectory.body
     if not offset_rolls(settings):
         return None
-    limits = {name: limit for name in POWERS_OF_TIME if (limit := limit_of(attempt.asked, name))}
+    limits = {name: limit for name in MEASURED if (limit := limit_of(attempt.asked, name))}
     if not limits or body.frame_end - body.frame_start < 4:
         return None
     # Differences magnify a polygon's kinks, so only what the roll adds to them counts.
@@ -64,8 +73,8 @@ def limit_swing(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
     margin = 1 + SLACK + (1 - share) / 10  # which grows, so that the attempts end
     factors = {name: excess[name].max() * margin if name in broken else 1.0 for name in limits}
     if share < EVENLY_BELOW:
-        slowing = max(factors[name] ** (1 / POWERS_OF_TIME[name]) for name in broken)
-        factors = {name: slowing ** POWERS_OF_TIME[name] for name in limits}
+        slowing = max(factors[name] ** (1 / power_of_speed(name)) for name in broken)
+        factors = {name: slowing ** power_of_speed(name) for name in limits}
     return attempt._replace(settings=replace(attempt.settings, **{name: now[name] / factors[name] for name in limits}))
 
 
@@ -78,14 +87,11 @@ def _measured(trajectory: Trajectory, settings: Settings, frames: Array) -> dict
     gain = differences(speed) * fps
     cornering = norm(cross(velocity[:, :-1], velocity[:, 1:])) * 2 * fps / (speed[:-1] + speed[1:] + TINY)
     values = speed, gain, -gain, cornering, np.abs(differences(gain)) * fps
-    return dict(zip(POWERS_OF_TIME, values, strict=True))
+    return dict(zip(MEASURED, values, strict=True))
 
 
 def _refusal(settings: Settings, peaks: dict[str, float]) -> Refusal:
-    needs: dict[str, float] = {}
-    for name, peak in peaks.items():
-        given = name if getattr(settings, name) else "max_acceleration"
-        needs[given] = max(needs.get(given, 0.0), peak)
+    needs = needed_limits(settings, peaks)
     name, cause = next(iter(needs)), "horizon" if settings.horizon == "target" else "bank"
     fault = (
         f"The {setting('offset')} rolls with the {setting(cause)}, and so the rider breaks {setting(name)}, "

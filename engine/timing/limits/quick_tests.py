@@ -1,6 +1,11 @@
-"""The least time that a timetable's stretches take. It is a quick test of other limits and frames for a late move."""
+"""Quick tests of other limits and frames for a refused move, which spare a search for advice most of its trials.
+
+An estimate is the least time that a timetable's stretches take. A screen solves for the stops near the fault alone.
+Without the others the move has less to meet, so what fails there fails in full too.
+"""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,10 +13,12 @@ from functools import cache
 
 import numpy as np
 
+from ...errors import PathpaceError
 from ...numerics.arrays import TINY, Array
 from ...settings import Settings
 from ...settings.rules import ALL_LIMITS
-from ..advice import excess_of
+from ..advice import Screen, excess_of
+from ..problem import MoveProblem, TimingProblem
 from ..waypoints.itinerary import Stop
 from .ceilings import SpeedCeiling
 from .peaks import StopMissed
@@ -20,6 +27,7 @@ from .timetable import SLACK, Timetable
 
 HEADROOM = 1e4  # on the highest squared speed, where no limit gives one
 SAMPLING_MARGIN = 1.02  # on the time under ceilings that were sampled from a move, since each trial samples its own
+NEIGHBOURS = 2  # arrival frames kept on each side of the fault
 
 
 @contextmanager
@@ -79,3 +87,38 @@ def _course(settings: Settings) -> Settings:
     """Return the settings without their limits and times. An estimate holds only while the rest is the same."""
     waypoints = tuple(replace(each, frame=None, turn_time=None) for each in settings.waypoints)
     return replace(settings, waypoints=waypoints, **dict.fromkeys((*ALL_LIMITS, "frame_end", "speed")))
+
+
+def screen_near(
+    fault: Stop, stops: list[Stop], settings: Settings, solve: Callable[[TimingProblem, list[Stop]], object]
+) -> Screen | None:
+    """Return a test of other limits, frames and speeds than those in `settings`, or None if it would save little."""
+    timed = [index for index, stop in enumerate(stops) if stop.time is not None or stop is stops[-1]]
+    at = bisect_left(timed, stops.index(fault))
+    first, last = timed[max(at - NEIGHBOURS - 2, 0)] + 1, timed[min(at + NEIGHBOURS, len(timed) - 1)]
+    kept = [stops[0], *(stop for stop in stops[1:first] if stop.turns), *stops[first : last + 1]]
+    if 2 * len(kept) > len(stops):
+        return None
+
+    def screen(problem: MoveProblem) -> bool:
+        assert isinstance(problem, TimingProblem)
+        changed = problem.settings
+        if any(getattr(changed, name) != getattr(settings, name) for name in ("frame_end", "speed_start", "speed_end")):
+            return True  # the stops would have to be listed again
+
+        def updated(stop: Stop) -> Stop:
+            for index in stop.waypoints:
+                old, new = settings.waypoints[index], changed.waypoints[index]
+                if new.frame is not None and new.frame != old.frame:
+                    stop = replace(stop, time=problem.seconds(new.frame))
+                if new.speed != old.speed:
+                    stop = replace(stop, speed=new.speed)
+            return stop
+
+        try:
+            solve(problem, [updated(stop) for stop in kept])
+        except PathpaceError:
+            return False
+        return True
+
+    return screen
