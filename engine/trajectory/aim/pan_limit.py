@@ -1,7 +1,8 @@
 """The limit on how fast the line of sight turns.
 
-Where the aim depends on the place alone, its turn per metre gives a speed ceiling at once. Where it depends on time
-too, the same ceiling is only an estimate, which each attempt improves. Where that stalls, a whole turn is slowed.
+Where the aim depends on the place alone, its turn per metre gives a speed ceiling at once, even from a survey: a
+timing without any limits. Where it depends on time too, the same ceiling is only an estimate, which each attempt
+improves. Where that stalls, a whole turn is slowed.
 """
 
 import math
@@ -37,7 +38,6 @@ from .cues import TURN_TIME, look_frames
 
 SLACK = 5e-4  # by which a measured peak may lie over the limit
 FINE_TURN = math.radians(0.3)  # between the samples that a ceiling is made from
-SURVEY_MARGIN = 6e-4  # by which a peak may lie above those of a survey, since the slowed move is sampled elsewhere
 MIN_SAMPLES = 1000
 MAX_ATTEMPTS = 16
 FREE_ATTEMPTS = 3  # after which ceilings are only ever lowered, so that they settle
@@ -54,7 +54,8 @@ UNLIMITED = 1e3  # times the move's top speed
 def first_attempt(settings: Settings, is_static: bool) -> Attempt:
     """Begin with a survey where that can spare a timing: the move is then slowed for all its limits at once."""
     others = dict.fromkeys(name for name in ALL_LIMITS if name != "max_pan" and getattr(settings, name))
-    if is_static and others and settings.max_pan and settings.slow_for_limits:
+    by_place = is_static and not (settings.looks or settings.stops_to_look or settings.smoothing)
+    if by_place and others and settings.max_pan and settings.slow_for_limits:
         return Attempt(settings, replace(settings, **others), is_survey=True)
     return Attempt(settings, settings)
 
@@ -72,9 +73,7 @@ def limit_pan(trajectory: Trajectory, attempt: Attempt) -> Attempt | None:
     middles, count = (frames[:-1] + frames[1:]) / 2, len(attempt.excesses)
     attempt = attempt._replace(excesses=(*attempt.excesses, excess))
     # An estimate aims lower each time, since it may approach the limit from above and never get there.
-    goal = limit * (
-        1 - 2e-4 - min(0.002 * (2**count - 1), 0.002 if by_place else 0.1) - SURVEY_MARGIN * attempt.is_survey
-    )
+    goal = limit * (1 - 2e-4 - min(0.002 * (2**count - 1), 0.002 if by_place else 0.1))
     worst = float(middles[rates.argmax()])
     cause = _fixed_cause(trajectory, worst) or _jump(trajectory, *frames[rates.argmax() :][:2])
     if attempt.is_survey:
