@@ -7,8 +7,8 @@ from typing import Any
 import bpy
 
 from ...engine.errors import PathpaceError
-from ...engine.settings.kinds import Offset, PathKind
 from ...engine.settings.places import CurveSource
+from ...engine.settings.rules import parse_unchecked
 from ..scene import structs, world
 from ..scene.dependencies import animation_curves
 from ..scene.storage import MoveStore, riders
@@ -122,11 +122,11 @@ def _ridden_curves(scene: Any) -> Iterator[tuple[Any, bool]]:
         is_visible = any(each.type not in ("CAMERA", "EMPTY") or each.instance_collection for each in rig)
         with suppress(PathpaceError):  # a move whose path is gone still plays
             store = MoveStore.of(rider)
-            for move in store.moves.values():
-                if isinstance(source := PathKind().parse(move.get("path"), "path"), CurveSource):
+            for settings in map(parse_unchecked, store.moves.values()):
+                if isinstance(source := settings.path, CurveSource):
                     path = store.resolver.node(source.curve, "path").object
                     if path.type == "CURVE":
-                        yield path, is_visible or any(Offset().parse(move.get("offset", (0, 0)), "offset"))
+                        yield path, is_visible or any(settings.offset)
 
 
 def render_result() -> Any:

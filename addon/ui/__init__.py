@@ -10,9 +10,8 @@ from ..scene import storage
 from . import fields, live, overlay, sidebar
 from .fields import object_fields
 from .operators import (
-    import_operator,
+    file_operators,
     move_operators,
-    preview_operator,
     shot_operators,
     tool_operators,
     view_operators,
@@ -23,8 +22,8 @@ from .state import drafts, view_places
 
 # A property group must be registered before those that hold it.
 DATA = (object_fields, fields, view_places, drafts)
-OPERATORS = (move_operators, waypoint_operators, view_operators, shot_operators, tool_operators)
-PARTS = (*DATA, *OPERATORS, preview_operator, import_operator, preset_menu, lists, view_moments, sidebar, overlay, live)
+OPERATORS = (move_operators, waypoint_operators, view_operators, shot_operators, tool_operators, file_operators)
+PARTS = (*DATA, *OPERATORS, preset_menu, lists, view_moments, sidebar, overlay, live)
 
 _undo = ExitStack()  # holds the callbacks that unregister each part
 

@@ -97,18 +97,8 @@ def ease_changed(name: str) -> Update:
     return update
 
 
-def ticks(name: str) -> Update:
-    def update(group: Any, context: Any) -> None:
-        setattr(group, f"use_{name}", True)
-
-    return update
-
-
-def marker_chosen(name: str) -> Update:
-    def update(group: Any, context: Any) -> None:
-        setattr(group, f"{name}_as", "MARKER")
-
-    return update
+def also_sets(name: str, value: Any) -> Update:
+    return lambda group, context: setattr(group, name, value)
 
 
 def after_chosen(name: str) -> Update:

@@ -173,6 +173,14 @@ def test_a_refusal_leaves_nothing_behind(scene, crate, camera):
         assert everything() == before
 
 
+def test_a_shot_with_a_bad_value_leaves_no_move_in_the_list(camera):
+    pathpace.bake(camera, scenes.line(10), frame_end=20)
+    refreshed(camera)
+    with pytest.raises(RuntimeError, match="distance must be more than zero"):
+        add_shot("ORBIT", link("Point"), camera)  # which is where the camera is
+    assert [each.title for each in camera.pathpace.moves] == ["Move"]
+
+
 SCRIPTS = [
     {"path": {"orbit": "Crate"}},
     {"path": {"orbit": "Set", "azimuth": [1, -9], "elevation": ["5 deg", "40 deg"], "distance": [20, 9]}},

@@ -10,7 +10,7 @@ from ....engine.settings import kinds, units
 from ....engine.settings.rules import ALL_LIMITS
 from ....engine.settings.times import After, FrameCount, Marker, Timecode
 from ...scene.nodes import ObjectResolver
-from .. import callbacks
+from ..callbacks import after_chosen, also_sets, ease_changed, hold_changed, marker_names
 from .field import UNITS, Field, labelled_row, tidy
 
 UNIT_LABELS = {units.ANGULAR_SPEED: "Per s", units.JERK: "Per s", units.FREQUENCY: "Hz"}  # Blender lacks these units
@@ -41,7 +41,7 @@ class NumberField(Field):
 
     @property
     def on_change(self) -> dict[str, Any]:
-        return {"update": callbacks.ease_changed(self.name)} if self.name in ("ease_in", "ease_out") else {}
+        return {"update": ease_changed(self.name)} if self.name in ("ease_in", "ease_out") else {}
 
     def properties(self) -> dict[str, Any]:
         kind, update = self.kind, self.on_change
@@ -147,7 +147,7 @@ class HoldField(TimeField):
 
     @property
     def on_change(self) -> dict[str, Any]:
-        return {"update": callbacks.hold_changed}
+        return {"update": hold_changed}
 
     def properties(self) -> dict[str, Any]:
         return super().properties() | {"counted_hold": self.prop(props.FloatProperty)}
@@ -186,15 +186,12 @@ class FrameField(NumberField):
 
     def properties(self) -> dict[str, Any]:
         forms = [each for each in FRAME_FORMS if each[0] != "SECONDS" or self.name in IN_SECONDS]
+        ticks, as_marker = also_sets(f"use_{self.name}", True), also_sets(f"{self.name}_as", "MARKER")
         return super().properties() | {
-            f"{self.name}_as": self.prop(props.EnumProperty, items=forms, update=callbacks.ticks(self.name)),
-            f"{self.name}_marker": self.prop(
-                props.StringProperty, search=callbacks.marker_names, update=callbacks.marker_chosen(self.name)
-            ),
+            f"{self.name}_as": self.prop(props.EnumProperty, items=forms, update=ticks),
+            f"{self.name}_marker": self.prop(props.StringProperty, search=marker_names, update=as_marker),
             f"{self.name}_timecode": self.prop(props.StringProperty),
-            f"{self.name}_after": self.prop(
-                props.PointerProperty, type=Object, update=callbacks.after_chosen(self.name)
-            ),
+            f"{self.name}_after": self.prop(props.PointerProperty, type=Object, update=after_chosen(self.name)),
             f"{self.name}_after_bone": self.prop(props.StringProperty),
         }
 

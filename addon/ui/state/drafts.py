@@ -99,7 +99,7 @@ def start_live(rider: Node) -> None:
 
 def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     panel, store = rider.struct.pathpace, MoveStore.of(rider)
-    taken = {draft.title for draft in panel.moves}
+    stored, taken = store.stored(given), {draft.title for draft in panel.moves}  # a bad value leaves no draft behind
     draft = panel.moves.add()
     draft.name = str(max((int(each.name or 0) for each in panel.moves), default=0) + 1)  # overrides tell items by it
     draft.title = next(
@@ -109,7 +109,7 @@ def add_draft(rider: Node, given: dict[str, Any], title: str = "Move") -> Any:
     draft.frame_start, draft.frame_end = world.frame_range(scene)
     draft.speed = draft.speed_end = draft.max_speed = WALKING_PACE / world.metres_per_unit(scene)
     draft.subject_size = DEFAULT_SIZE
-    fill(draft, store.stored(given), store)
+    fill(draft, stored, store)
     for name in ON_IN_PANEL:
         setattr(draft, name, True)
     panel.moves_index, draft.is_new = len(panel.moves) - 1, title not in store.moves or draft.title != title
