@@ -189,8 +189,7 @@ class PartsSurface:
 
     def enclosures(self, points: Array, frames: Array | None = None) -> Iterator[tuple[int, Array]]:
         points, times = points / self.metres_per_unit, self._times(frames, points.shape[1])
-        reached = ((self._boxes[:, 0] <= points.max(axis=1)) & (self._boxes[:, 1] >= points.min(axis=1))).all(axis=1)
-        for part in compress(self.parts, reached):
+        for part in self._reached(points, points):
             which = part.among(point_to_box(part.box, points) == 0, times) if part.is_closed else np.zeros(0, int)
             if len(which) and len(inside := which[part.holds(points[:, which], times[which])]):
                 yield part.owner, np.isin(np.arange(len(times)), inside)
@@ -217,11 +216,8 @@ class PartsSurface:
         if self.parts and not self.moves:
             return self._closest_still(origins, np.inf, directions)
         scaled = origins / self.metres_per_unit
-        low = np.fmin.reduce(np.where(directions < 0, -np.inf, scaled), axis=1, initial=np.inf)
-        high = np.fmax.reduce(np.where(directions > 0, np.inf, scaled), axis=1, initial=-np.inf)
-        reached = ((self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)).all(axis=1)
         return self._closest(
-            compress(self.parts, reached),
+            self._reached(np.where(directions < 0, -np.inf, scaled), np.where(directions > 0, np.inf, scaled)),
             origins,
             frames,
             lambda box, starts: ray_to_box(box, starts, directions),
@@ -247,12 +243,17 @@ class PartsSurface:
     def faces_near(self, points: Array, reach: Array, frames: Array | None = None) -> tuple[Array, Hits]:
         metres, times = self.metres_per_unit, self._times(frames, points.shape[1])
         own, reach, faces = points / metres, reach / metres, [(np.empty(0, int), np.empty((6, 0)), np.empty(0, int))]
-        for part in self.parts:
+        for part in self._reached(own - reach, own + reach):
             if len(which := part.among(point_to_box(part.box, own) <= reach, times)):
                 among, found = part.mesh.faces_near(own[:, which], reach[which], times[which])
                 faces.append((which[among], found, np.full(len(among), part.owner)))
         which, found, owners = map(np.hstack, zip(*faces, strict=True))
         return which, Hits(norm(found[:3] * metres - points[:, which]), found[:3] * metres, found[3:], owners)
+
+    def _reached(self, lows: Array, highs: Array) -> Iterable[Part]:
+        """Return the parts that meet the bounds of some boxes, whose corners are (3, n)."""
+        low, high = np.fmin.reduce(lows, axis=1, initial=np.inf), np.fmax.reduce(highs, axis=1, initial=-np.inf)
+        return compress(self.parts, ((self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)).all(axis=1))
 
     def _times(self, frames: Array | None, count: int) -> Array:
         return np.full(count, self.first if frames is None else np.clip(frames, self.first, self.last), float)
@@ -262,7 +263,7 @@ class PartsSurface:
         starts, ends = points[:, :-1], points[:, 1:]
         low, high = np.minimum(starts, ends), np.maximum(starts, ends)
         fractions, owners = np.full(len(frames) - 1, np.inf), np.zeros(len(frames) - 1, int)
-        for part in self.parts:
+        for part in self._reached(low, high):
             if len(which := part.among(((low <= part.box[1]) & (high >= part.box[0])).all(axis=0), times[:-1])):
                 found = part.mesh.crossings(starts[:, which], ends[:, which], times[which], times[which + 1])
                 sooner = found < fractions[which]

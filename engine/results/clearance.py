@@ -17,6 +17,7 @@ from ..trajectory.pose import WORLD_UP
 from ..trajectory.trajectory import Trajectory
 
 ROUNDS, CANDIDATES, PARTS = 5, 24, 8  # of the search for the least distance between samples
+SPARSE = 16  # every how many samples the distance is first measured
 CLIP_ROUNDS = 2  # the first rounds, which also look wherever the rider may be within its Clip Start
 CHORD_ERROR, MAX_CHORDS = 0.002, 16  # metres, and the chords to half a frame
 WATCHING = 0.95  # how far a turn to a target must have come for it to count as watched
@@ -135,7 +136,10 @@ def _near_passes(
     Look closer between the samples where it could be: it changes no faster than the rider and the obstacle move.
     """
     clip_start = trajectory.scene_samples.clip_start or Track(np.zeros(1))
-    hits = field.nearest(positions, frames)
+    # A step with an end beyond this reach holds neither, and a query with a reach is much quicker.
+    reach = max(field.nearest(positions[:, ::SPARSE], frames[::SPARSE]).distance.min(), clip_start.at(frames).max())
+    reach += 2 * norm(np.diff(positions)).max(initial=0) + resolution(positions).max()
+    hits = field.nearest(positions, frames, reach := np.inf if field.surface.moves else reach)
     for round_number in range(ROUNDS):
         distances, travel = hits.distance, norm(np.diff(positions))
         if field.surface.moves:
@@ -148,11 +152,15 @@ def _near_passes(
             steps = np.union1d(
                 steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit))
             )
+        if len(steps := steps[bounds[steps] <= reach]) == 0:
+            break
         new = np.linspace(frames[steps], frames[steps + 1], PARTS + 1)[1:-1].ravel()
         places = rider_positions(trajectory, new)
         frames, order = np.unique(np.append(frames, new), return_index=True)
         positions = np.hstack([positions, places])[:, order]
-        hits = Hits(*(np.hstack(pair)[..., order] for pair in zip(hits, field.nearest(places, new), strict=True)))
+        hits = Hits(
+            *(np.hstack(pair)[..., order] for pair in zip(hits, field.nearest(places, new, reach), strict=True))
+        )
     near, best = hits.distance < clip_start.at(frames) - resolution(positions), hits.distance.argmin()
     clipped = _merged(field.names, frames[near], frames[near], hits.owner[near])
     return float(hits.distance[best]), float(frames[best]), clipped
