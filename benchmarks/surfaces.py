@@ -14,10 +14,13 @@ from stopwatch import Row, Work, best_times, follow_path, fresh_scene, megabytes
 import pathpace
 
 FRAMES, RIDERS, TREES = 250, 200, 5000
+ROUGHNESS = 0.03  # on faces of 20 cm, so that a rim seldom touches under its hub
 
 
-def hills(cuts: int) -> Any:
-    return scenes.terrain(lambda x, y: np.sin(x / 4) * np.cos(y / 5) - 2, 40, cuts)
+def hills(cuts: int, roughness: float = 0) -> Any:
+    """`roughness` is the standard deviation of each vertex's height, in metres."""
+    noise = np.random.default_rng(0).normal(0, roughness, (cuts + 1, cuts + 1))
+    return scenes.terrain(lambda x, y: np.sin(x / 4) * np.cos(y / 5) - 2 + noise, 40, cuts)
 
 
 def on_hills(rises: bool) -> Work:
@@ -103,11 +106,11 @@ def car() -> dict[str, Any]:
     return {"object": body, "wheels": wheels}
 
 
-def crowd(on_ground: bool, own_paths: bool, together: bool, wheeled: bool = False) -> Work:
+def crowd(roughness: float | None, own_paths: bool, together: bool, wheeled: bool, corners: bool) -> Work:
     def work() -> Callable[[], object]:
         _, rail = fresh_scene()
-        rail = scenes.poly(scenes.RAIL) if wheeled else rail  # its corners are warned of, with advice that is tried
-        shared, moves = {"frame_end": FRAMES} | ({"ground": hills(200)} if on_ground else {}), []
+        rail = scenes.poly(scenes.RAIL) if corners else rail  # its corners are warned of, with advice that is tried
+        shared, moves = {"frame_end": FRAMES} | ({} if roughness is None else {"ground": hills(200, roughness)}), []
         for number in range(RIDERS):
             path = scenes.link("Lane", rail.data) if own_paths else rail
             path.location.y = number / RIDERS * own_paths
@@ -117,6 +120,22 @@ def crowd(on_ground: bool, own_paths: bool, together: bool, wheeled: bool = Fals
         return lambda: pathpace.bake_many(moves) if together else [pathpace.bake(**each) for each in moves]
 
     return work
+
+
+def crowds() -> Iterator[Row]:
+    for who, *kind in (
+        ("riders on one path, by bake_many", False, True, False, False),
+        ("riders on one path, one by one", False, False, False, False),
+        ("riders on 200 paths", True, True, False, False),
+        ("cars on 200 paths", True, True, True, False),
+        ("cars that turn corners on 200 paths", True, True, True, True),
+    ):
+        grounds = {"smooth": 0} | ({"rough": ROUGHNESS} if who.endswith("paths") and "corners" not in who else {})
+        works = (crowd(roughness, *kind) for roughness in (None, *grounds.values()))
+        without, *times = best_times(*works, rounds=2, timer=time.process_time)
+        for ground, each in zip(grounds, times, strict=True):
+            work = f"200 {who}, on a {ground} ground of 40,000 faces"
+            yield Row(work, "the same with no ground", each / without, "at most 4 times as long")
 
 
 def forest(uneven: bool) -> Callable[[], object]:
@@ -140,13 +159,7 @@ def measure() -> Iterator[Row]:
     yield Row(work, "Shrinkwrap, Follow Path and nla.bake", mine / theirs, "at most 1.5 times as long")
     yield from baking_again(False)
     yield from baking_again(True)
-    for own_paths, together, wheeled in ((False, True, False), (True, True, False), (False, False, False), (True,) * 3):
-        works = (crowd(on_ground, own_paths, together, wheeled) for on_ground in (True, False))
-        on_ground, without = best_times(*works, rounds=2, timer=time.process_time)
-        work = f"200 {'cars that turn corners' if wheeled else 'riders'} on a ground of 40,000 faces, "
-        work += f"on {'200 paths' if own_paths else 'one path'}, "
-        work += "by bake_many" if together else "one by one"
-        yield Row(work, "the same with no ground", on_ground / without, "at most 4 times as long")
+    yield from crowds()
     uneven, even = best_times(lambda: forest(True), lambda: forest(False), rounds=3, timer=time.process_time)
     work, beside = "5,000 unevenly scaled instances as obstacles", "evenly scaled ones"
     yield Row(work, beside, uneven / even, "at most 1.5 times as long")

@@ -39,10 +39,9 @@ class Cache(Generic[Value]):
 
     def find(self, key: Hashable) -> Value | None:
         """Return the value of a key if it is kept, and compute nothing."""
-        if key not in self._entries:
-            return None
-        self._entries.move_to_end(key)
-        return self._entries[key][0]
+        if (entry := self._entries.get(key)) is not None:
+            self._entries.move_to_end(key)
+        return entry and entry[0]
 
     def clear(self) -> None:
         self._entries.clear()

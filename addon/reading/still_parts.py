@@ -32,6 +32,7 @@ class StillParts:
         self._kinds = np.array([numbers.setdefault(each, len(numbers)) for each in stretched])
         self._stretched = list(numbers)
         self._trees, self._boxes = np.array(trees, object), np.ascontiguousarray(boxes.transpose(1, 2, 0))
+        self._bounds = boxes[:, 0].min(axis=0)[:, None], boxes[:, 1].max(axis=0)[:, None]
         self._matrices, self._inverses, self._scales = matrices, inverted(matrices), norm(matrices[:, 0])
 
     def closest(self, points: Array, reach: float, directions: Array | None = None) -> tuple[Array, Array, Array]:
@@ -47,14 +48,18 @@ class StillParts:
         def rays(which: Array) -> Array | None:
             return None if directions is None else directions[:, which]
 
-        least, most = (each.reduce(points, axis=1, keepdims=True) for each in (np.fmin, np.fmax))
+        spans, (least, most) = points, (each.reduce(points, axis=1, keepdims=True) for each in (np.fmin, np.fmax))
         if directions is None:  # no point is farther from a mesh than from the far corner of its box
             reach = min(reach, norm(np.maximum(high - least, most - low)).min())
             near = np.flatnonzero(norm(np.maximum(low - most, least - high).clip(0)) <= reach)
-        else:
-            falls, rises = (each.any(axis=1, keepdims=True) for each in (directions < 0, directions > 0))
-            near = np.flatnonzero(((rises | (low <= most)) & (falls | (high >= least))).all(axis=0))
-        if len(near) * count > MAX_PAIRS and count > 1:
+        else:  # a ray ends where it leaves the bounds of all
+            exits = np.where(directions < 0, *self._bounds) - points
+            lengths = np.divide(exits, directions, out=np.full(exits.shape, FAR), where=directions != 0).min(axis=0)
+            spans = np.array([points, points + directions * np.maximum(lengths, 0)])
+            spans = np.array([spans.min(axis=0), spans.max(axis=0)])
+            whole = np.array([np.fmin.reduce(spans[0], axis=1), np.fmax.reduce(spans[1], axis=1)])
+            near = np.flatnonzero(_meet(self._boxes, whole[..., None]))
+        if len(near) * count > MAX_PAIRS * (1 if directions is None else 8) and count > 1:  # `_meet` is quicker
             # Fewer boxes are near to each half of the points, if they are split across their longest side.
             for half in np.array_split(points[(most - least).argmax()].argsort(), 2):
                 distances[half], hits[:, half], parts[half] = self.closest(points[:, half], reach, rays(half))
@@ -62,8 +67,13 @@ class StillParts:
             found, hits = self._ask(points, near, np.full(1, reach), directions)
             return found, hits, near.repeat(count)
         elif len(near):
-            boxes, starts = self._boxes[:, :, near, None], points[:, None]
-            gaps = point_to_box(boxes, starts) if directions is None else ray_to_box(boxes, starts, directions[:, None])
+            boxes = self._boxes[:, :, near, None]
+            if directions is None:
+                gaps = point_to_box(boxes, points[:, None])
+            else:
+                ranks, rows = np.nonzero(_meet(boxes, spans[:, :, None]))
+                gaps = np.full((len(near), count), np.inf)
+                gaps[ranks, rows] = ray_to_box(boxes[..., 0].take(ranks, axis=2), points[:, rows], directions[:, rows])
             # The part with the nearest box is asked first, which rules out most of the others.
             is_first = np.arange(len(near))[:, None] == gaps.argmin(axis=0)
             for is_asked in (is_first, ~is_first):
@@ -100,6 +110,10 @@ class StillParts:
             limits = np.minimum(reach * norm(headings), FAR).tolist()
             answers = map(BVHTree.ray_cast, trees, own, columns(headings), limits)
         return in_world(answers, self._matrices.take(parts, axis=-1), inverses)
+
+
+def _meet(boxes: Array, others: Array) -> Array:
+    return ((boxes[0] <= others[1]) & (boxes[1] >= others[0])).all(axis=0)
 
 
 def columns(vectors: Array) -> Iterable[tuple[float, ...]]:

@@ -46,9 +46,10 @@ class Space:
         """Move points into the space after a step along its axes. They are NaN where it has no place for them."""
         return points
 
-    def probe(self, points: Array) -> Probes:
-        """Measure settled points."""
-        return Probes(points, *self.field.at(points)[:2])
+    def probe(self, points: Array, reach: float = np.inf) -> Probes:
+        """Measure settled points. Distances may be cut off at `reach`, which is quicker."""
+        distance, away, _ = self.field.at(points, reach)
+        return Probes(points, np.minimum(distance, reach), away)
 
     def passes(self, starts: Probes, ends: Probes, clearance: Array | float) -> Array:
         """Prove for each segment that it keeps the clearance, halving it until the free balls at its ends cover it."""
@@ -66,11 +67,11 @@ class Space:
         result[segment] = False
         return result
 
-    def measure(self, points: Array) -> Probes:
+    def measure(self, points: Array, reach: float = np.inf) -> Probes:
         """Probe points that need not be settled. Those for which the space has no place have no clearance."""
         settled = self.settle(points)
         lost = np.isnan(settled).any(axis=0)
-        probes = self.probe(np.where(lost, points, settled))
+        probes = self.probe(np.where(lost, points, settled), reach)
         probes.distance[lost] = 0
         return probes
 
@@ -79,7 +80,8 @@ class Space:
         points = curve(subdivided(edges, 2))
         strays = norm(reject(points[:, 1::2] - points[:, :-1:2], unit(np.diff(points[:, ::2]))))
         edges = subdivided(edges, clip(np.ceil(np.sqrt(2 * strays / CHORD_ERROR)), 1, MAX_CHORDS))
-        probes = self.measure(curve(edges))
+        points = curve(edges)
+        probes = self.measure(points, 2 * (clearance + CHORD_ERROR + norm(np.diff(points)).max()))
         return edges, self.passes(probes.at(slice(-1)), probes.at(slice(1, None)), clearance + CHORD_ERROR)
 
 

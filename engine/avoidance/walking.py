@@ -41,7 +41,7 @@ class WalkingSpace(Space):
         feet, heights = self._stance(points)
         return feet + UP * heights
 
-    def probe(self, points: Array) -> Probes:
+    def probe(self, points: Array, reach: float = np.inf) -> Probes:
         feet, heights = self._stance(points)
         result = Probes(points, np.zeros(points.shape[1]), np.zeros(points.shape))
         if len(which := np.flatnonzero(np.isfinite(feet[2]))) == 0:
@@ -135,8 +135,8 @@ class GroundSpace(Space):
     above: float
     axes: ClassVar[int] = 2
 
-    def probe(self, points: Array) -> Probes:
+    def probe(self, points: Array, reach: float = np.inf) -> Probes:
         laid = self.ground.under(points).position
         laid = np.where(np.isfinite(laid), laid, points)
-        _, distance, away = super().probe(laid + self.ground.up(laid) * self.above)
+        _, distance, away = super().probe(laid + self.ground.up(laid) * self.above, reach)
         return Probes(points, np.minimum(distance, FAR), away)

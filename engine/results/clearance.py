@@ -17,6 +17,7 @@ from ..trajectory.pose import WORLD_UP
 from ..trajectory.trajectory import Trajectory
 
 ROUNDS, CANDIDATES, PARTS = 5, 24, 8  # of the search for the least distance between samples
+NEAR_ERROR = 1e-6  # metres
 SPARSE = 16  # every how many samples the distance is first measured
 CLIP_ROUNDS = 2  # the first rounds, which also look wherever the rider may be within its Clip Start
 CHORD_ERROR, MAX_CHORDS = 0.002, 16  # metres, and the chords to half a frame
@@ -152,6 +153,9 @@ def _near_passes(
             steps = np.union1d(
                 steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit))
             )
+        # Between two free balls, a step of length L comes nearer by L² / 8 d at most.
+        elif not field.surface.moves and travel[steps].max() ** 2 < 8 * NEAR_ERROR * distances.min():
+            break
         if len(steps := steps[bounds[steps] <= reach]) == 0:
             break
         new = np.linspace(frames[steps], frames[steps + 1], PARTS + 1)[1:-1].ravel()

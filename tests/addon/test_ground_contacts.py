@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
+from mathutils.bvhtree import BVHTree
 from scenes import box, collection, line, link, played, poly, positions, terrain, unit
 
 import pathpace
@@ -105,7 +106,7 @@ def test_a_tyre_touches_with_its_rim_at_any_lean(car, tracks, hub, camber, radiu
             assert each.location.z == pytest.approx(hub, abs=5e-3)
 
 
-@pytest.mark.parametrize("height", [0.05, 0.15])
+@pytest.mark.parametrize("height", [0.05, 0.15, 0.2])
 def test_a_rim_rolls_over_the_edge_of_a_kerb(car, height):
     things, wheels = fitted(car, [-0.8, 0.8])
     pathpace.bake(car, line(6), ground=collection(floor(), box((2.5, -5, 0), (5, 5, height))), wheels=wheels)
@@ -113,6 +114,21 @@ def test_a_rim_rolls_over_the_edge_of_a_kerb(car, height):
         x, _, z = positions(each, np.arange(1, 100, 0.25)).T
         to_kerb = np.hypot(x - np.clip(x, 2.5, 5), z - height)
         assert np.minimum(z, to_kerb) == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize("steer", [True, False])
+def test_rims_touch_a_rough_ground_and_the_body_keeps_to_their_plane(car, steer):
+    ground = terrain(lambda x, y: np.random.default_rng(0).normal(0, 0.015, x.shape) + 0.1 * y, 16, 80)
+    things, wheels = fitted(car, [-0.8, 0.8])
+    wheels = [each | {"steer": steer and each["steer"]} for each in wheels]
+    pathpace.bake(car, scenes.circle(6), ground=ground, wheels=wheels, frame_end=200)
+    tree, frames = BVHTree.FromObject(ground, bpy.context.evaluated_depsgraph_get()), np.linspace(2, 199, 60)
+    turns, matrices = np.linspace(0, 2 * np.pi, 120), np.array([played(each, frames) for each in things])
+    rim = np.array([0 * turns, 0.3 * np.cos(turns), 0.3 * np.sin(turns), 1 + 0 * turns])
+    for points in (matrices @ rim).reshape(-1, 4, len(turns)):
+        gap = min(z - tree.ray_cast((x, y, 9), (0, 0, -1))[0].z for x, y, z, _ in points.T.tolist())
+        assert gap == pytest.approx(0, abs=0.01)
+    assert (np.linalg.inv(played(car, frames)) @ matrices)[..., 2, 3].mean(axis=0) == pytest.approx(0.3, abs=0.01)
 
 
 @pytest.mark.parametrize("radius", [0, 4])
