@@ -10,10 +10,11 @@ from ...engine.inputs import TimingInputs
 from ...engine.settings import Settings
 from ...engine.timing.advice import Refusal
 from ...engine.timing.problem import MoveProblem, TimingProblem
+from ...engine.trajectory.aim.pan_limit import first_attempt
 from ...engine.trajectory.body.bodies import timed, timing_problem, tried
 from ...engine.trajectory.body.body import Body
 from ...engine.trajectory.steps import build_trajectory, next_attempt
-from ...engine.trajectory.trajectory import Attempt, Trajectory
+from ...engine.trajectory.trajectory import Trajectory
 from ...engine.trajectory.vehicle.swing_limits import offset_rolls
 from ..reading import sharing
 from ..reading.camera import check_camera
@@ -99,7 +100,7 @@ def _within_limits(
     records: RiderRecords,
     solve: Callable[[MoveProblem], Body],
 ) -> Trajectory:
-    attempt, samples, frames = Attempt(problem.settings, problem.settings), None, None
+    attempt, samples, frames = first_attempt(problem.settings, request.is_static), None, None
     while True:
         body = solve(problem)
         if samples is None or frames != body.frame_end:

@@ -36,7 +36,13 @@ def offers(*arguments, **settings):
 
 @pytest.mark.parametrize(
     "more",
-    [{}, {"offset": (1, 1)}, {"max_acceleration": 3, "max_jerk": 5}, {"target": "Target"}, {"slow_for_limits": False}],
+    [
+        {},
+        {"offset": (1, 1)},
+        {"max_acceleration": 3, "max_jerk": 5},
+        {"target": "Target"},
+        {"slow_for_limits": False},
+    ],
     ids=str,
 )
 def test_offers_bake_and_a_little_less_does_not(camera, heptagon, trials, more):
@@ -56,6 +62,26 @@ def test_the_least_time_round_a_circle_is_found_in_one_trial_for_each_offer(came
     assert longer["duration"] == pytest.approx(2 * np.pi * 9 / np.sqrt(4 * 9), abs=0.06)
     assert higher["max_cornering"] == pytest.approx((2 * np.pi * 9 / 5) ** 2 / 9, rel=0.01)
     assert len(trials) == 2
+
+
+@pytest.mark.parametrize("more", [{}, {"max_cornering": 1}, {"look_ahead": 2}], ids=str)
+def test_a_pan_that_goes_by_place_is_known_before_the_first_trial(camera, heptagon, trials, more):
+    given = SLOWED | {"waypoints": [HOLD], "max_pan": "30 deg/s", "duration": 9} | more
+    assert len(list(offers(camera, heptagon, **given))) == 2
+    assert len(trials) <= 3
+
+
+def test_an_offset_that_banks_is_refused_under_the_given_limits_and_its_offers_keep_them(camera, heptagon, trials):
+    given = SLOWED | {"offset": (0, 1.6), "bank": 0.5, "duration": 14, "tolerance": 1e-5}
+    with pytest.raises(pathpace.PathpaceError, match="within max_cornering 4 m/s²;"):
+        pathpace.bake(camera, heptagon, **given)
+    assert len(trials) <= 8
+    for offer in list(offers(camera, heptagon, **given)):
+        report = pathpace.bake(camera, heptagon, **given | offer)
+        velocity = np.diff(scenes.positions(camera, np.arange(1, report.frame_end)), axis=0) * 24
+        turning = np.linalg.norm(np.cross(velocity[:-1], velocity[1:]), axis=1) * 24
+        speeds = np.linalg.norm(velocity, axis=1)
+        assert (2 * turning / (speeds[:-1] + speeds[1:])).max() <= (given | offer)["max_cornering"] * 1.01
 
 
 def test_no_more_time_is_tried_once_a_corner_breaks_the_pan_limit(camera, heptagon, trials):
