@@ -325,13 +325,13 @@ def smooths_its_pace(case, played):
     plain = pathpace.sample(case.rider, case.path, **settings)
     offsets = np.linspace(-0.5, 0.5, 201)
     weights = np.cos(np.pi * offsets) ** 2
-    bends = np.abs(np.diff(plain.distances, 2))  # a quarter of which bounds the error of a line between two frames
+    bends = np.abs(np.diff(plain.distances, 2)) / 2  # bounds the error of a line between two frames, at a kink too
     misses = []
     for frame, distance in zip(played.frames, played.distances, strict=True):
         window = frame + offsets * case.settings["speed_smoothing"] * case.fps
         if plain.frames[0] <= window[0] and window[-1] <= plain.frames[-1]:
             mean = np.average(np.interp(window, plain.frames, plain.distances), weights=weights)
-            slack = np.average(np.interp(window, plain.frames[1:-1], bends), weights=weights) / 4
+            slack = np.average(np.interp(window, plain.frames[1:-1], bends), weights=weights)
             misses.append((distance - mean, slack + 1e-4 * case.metres, frame))
     shift = leeway = 0
     laps = (plain.distances[-1] - plain.distances[0]) / played.report.path_length
@@ -345,7 +345,7 @@ def smooths_its_pace(case, played):
         at_rest = min(abs(plain.speeds[[0, -1]])) < 0.1 * abs(plain.speeds).max()  # then it may not wrap
         if not at_rest or (misses and abs(misses[0][0]) > misses[0][1]):
             shift = plain.distances[0] - np.average(wrapped, weights=weights)
-            leeway = np.average(np.interp(plain.frames[0] + frames, plain.frames[1:-1], bends), weights=weights) / 4
+            leeway = np.average(np.interp(plain.frames[0] + frames, plain.frames[1:-1], bends), weights=weights)
     for miss, allowed, frame in misses:
         within(abs(miss - shift), allowed + leeway, "Off its smoothed pace", frame)
 
