@@ -378,11 +378,12 @@ def rolls_without_slip(case, played):
         return  # wheels do not see a shake, and a scaled wheel has no one radius
     wheels, radius = case.settings["wheels"], case.wheel_radius
     for moment in played.on_frames[1:-1:4]:
-        bodies, matrices = [], []
+        bodies, matrices, rails = [], [], []
         for frame in moment.frame + np.arange(9) / 8:
             scenes.go(frame)
             bodies.append(body_axes(case, world_matrix(case.rider)))
             matrices.append([world_matrix(each["object"]) for each in wheels])
+            rails.append(np.eye(4) if isinstance(case.path, list | dict) else world_matrix(case.path))
         bodies, error = np.array(bodies), played.report.max_error + moment.rounding
         for wheel, own in zip(wheels, np.swapaxes(matrices, 0, 1), strict=True):
             chords = np.diff(own[:, :3, 3], axis=0) * case.unit
@@ -392,7 +393,10 @@ def rolls_without_slip(case, played):
             travelled = np.copysign(lengths, (chords * bodies[1:, :, 1]).sum(1)).sum()
             _, ahead, above = np.einsum("ni,nij->jn", bodies[:, :, 2], own[:, :3, :3])
             first, *_, last = np.unwrap(np.arctan2(-ahead, above))
-            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1)
+            carried = (
+                norm((rails[-1] @ np.linalg.inv(rails[0]) - np.eye(4)) @ own[0, :, 3]) * case.unit
+            )  # rolls nothing
+            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1) + carried
             within(abs((last - first) * radius - travelled), allowed, "A wheel slips", moment.frame)
             if wheel["steer"]:
                 skid = (chords * (own[:-1, :3, 0] + own[1:, :3, 0])).sum() / 2 / norm(own[0, :3, 0])
