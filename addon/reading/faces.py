@@ -151,6 +151,14 @@ class TreesProbe(FacesProbe):
         return [Source(Node(obj), Aspect.STORED) for obj in stored] + face_sources(self.evaluated)
 
     @cached_property
+    def sources(self) -> list[Source]:
+        return sources(self.roots)
+
+    @cached_property
+    def nodes(self) -> set[Node]:
+        return {each.node for each in self.sources}
+
+    @cached_property
     def _stored(self) -> StoredMeshes:
         read = partial(StoredMeshes.of, self._lineages.values())
         return sharing.reading((StoredMeshes, *self._lineages), read, lambda _: self.roots, sharing.LARGE)

@@ -1,6 +1,6 @@
 """The obstacles: which objects count by default, which of them stand still, and a camera's Clip Start."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from .faces import TreesProbe
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, TimedMove
 from .sampling import GOLDEN_RATIO, SPOT_CHECKS, Probe
-from .surfaces import SurfaceRole, apart_from, first_frame, trees_probe
+from .surfaces import SurfaceRole, apart_from, first_frame, numbered, trees_probe
 
 OWN_ROLES = ("path", "view", "wheel")  # objects in these belong to the move, and are not in its way
 WALL_REACH = 2.0  # times the clearance, within which the walls of the ground are measured exactly
@@ -66,15 +66,13 @@ class ObstacleRole(SurfaceRole):
             return []
         named = references[0] if references else None
         probe = (
-            self.probe(move, named)
-            if named
-            else TreesProbe(_numbered(_all_that_renders(move)), move.scene, False, True)
+            self.probe(move, named) if named else TreesProbe(numbered(_all_that_renders(move)), move.scene, False, True)
         )
         if move.settings.keep_clear and move.settings.ground:
             # Of a ground that moves, the steep faces count. The rest is left to `GroundRole`.
             ground = self.probe(move, move.settings.ground)
             moving = () if move.settings.center else ground.changing(*_frame_range(move))
-            owners = _numbered(obj for obj in probe.owners if obj not in ground.owners or obj in moving)
+            owners = numbered(obj for obj in probe.owners if obj not in ground.owners or obj in moving)
             probe = TreesProbe(owners, move.scene, probe.always, True, {owners.get(obj) for obj in moving})
         is_camera = move.rider.bone is None and move.rider.object.type == "CAMERA"
         return [self.input(move, [probe, *([ClipStart(move.rider.object.data)] if is_camera else [])], named)]
@@ -96,10 +94,6 @@ class ObstacleRole(SurfaceRole):
             values = np.array(move.reader.read([clip], grid.frames)[0], float)
             fields["clip_start"] = grid.track(values * move.metres_per_unit)
         return fields
-
-
-def _numbered(objects: Iterable[AnyObject]) -> dict[AnyObject, int]:
-    return {obj: index for index, obj in enumerate(objects)}
 
 
 def _all_that_renders(move: MoveContext) -> list[AnyObject]:

@@ -14,6 +14,7 @@ from ...engine.trajectory.body.body import Body
 from ..scene import actions
 from ..scene.dependencies import Source, animation_curves, geometry_sources, sources
 from ..scene.nodes import AnyObject, Node
+from . import sharing
 from .context import MoveContext
 from .faces import TreesProbe, linear_track
 from .rendered import rendering
@@ -42,7 +43,7 @@ class SurfaceRole(Role):
         for each, (parts, *_) in found:
             probe, first = trees_probe(each), move.clock.frame_start
             # Obstacles may appear later.
-            if not parts and not (self.measures and may_change(sources(probe.roots), first, np.inf)):
+            if not parts and not (self.measures and may_change(probe.sources, first, np.inf)):
                 raise PathpaceError(
                     "no_faces",
                     f"There are no faces in the {self.name}, {each.reference}, apart from any that move with the "
@@ -57,15 +58,22 @@ class SurfaceRole(Role):
 
     def probe(self, move: MoveContext, named: Any) -> TreesProbe:
         """Leave out the rider, what moves with it, and what does not render, unless that is all there is."""
-        objects = apart_from([move.rider], _named_objects(move, named, self.name))
-        rendered = [] if isinstance(named, Reference) else rendering(objects, move.scene)
-        owners = {obj: index for index, obj in enumerate(rendered or objects)}
-        return TreesProbe(owners, move.scene, not rendered, self.measures or bool(move.settings.keep_clear))
+        resolver, measures = move.store.resolver, self.measures or bool(move.settings.keep_clear)
+        is_one = isinstance(named, Reference)
+        block = resolver.node(named, self.name).object if is_one else resolver.name_of(named.collection, True)
+
+        def without(*riders: Node) -> TreesProbe:
+            objects = [block] if is_one else resolver.members(named)
+            objects = apart_from(riders, objects) if riders else objects
+            rendered = [] if is_one else rendering(objects, move.scene)
+            return TreesProbe(numbered(rendered or objects), move.scene, not rendered, measures)
+
+        whole = sharing.reading((TreesProbe, block, move.scene, measures), without, lambda probe: probe.sources)
+        return without(move.rider) if move.rider in whole.nodes else whole
 
 
-def _named_objects(move: MoveContext, named: Any, role: str) -> list[AnyObject]:
-    resolver = move.store.resolver
-    return [resolver.node(named, role).object] if isinstance(named, Reference) else resolver.members(named)
+def numbered(objects: Iterable[AnyObject]) -> dict[AnyObject, int]:
+    return {obj: index for index, obj in enumerate(objects)}
 
 
 def apart_from(riders: Iterable[Node], objects: Sequence[AnyObject]) -> list[AnyObject]:
@@ -89,8 +97,13 @@ def trees_probe(surface: Input) -> TreesProbe:
 def first_frame(move: MoveContext, probe: TreesProbe) -> PartsSurface:
     frame = move.clock.frame_start
     (parts,) = move.reader.read_frame([probe], frame)
-    names, lineages = [obj.name for obj in probe.owners], [set(_lineage(obj)) for obj in probe.owners]
-    return PartsSurface(parts, names, lineages, move.metres_per_unit, frame, frame)
+
+    def surface() -> PartsSurface:
+        names, lineages = [obj.name for obj in probe.owners], [set(_lineage(obj)) for obj in probe.owners]
+        return PartsSurface(parts, names, lineages, move.metres_per_unit, frame, frame)
+
+    # The surface holds its parts, so no others can have their id.
+    return sharing.reading((PartsSurface, id(parts), frame, move.metres_per_unit), surface, lambda _: (), sharing.LARGE)
 
 
 def _over_time(move: MoveContext, surface: Input, timed: TimedMove) -> PartsSurface | None:
