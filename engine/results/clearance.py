@@ -141,22 +141,23 @@ def _near_passes(
     reach = max(field.nearest(positions[:, ::SPARSE], frames[::SPARSE]).distance.min(), clip_start.at(frames).max())
     reach += 2 * norm(np.diff(positions)).max(initial=0) + resolution(positions).max()
     hits = field.nearest(positions, frames, reach := np.inf if field.surface.moves else reach)
+    chord_ends = frames
     for round_number in range(ROUNDS):
         distances, travel = hits.distance, norm(np.diff(positions))
         if field.surface.moves:
             travel = np.fmax(travel, norm(np.diff(positions - hits.position)))
-        bounds = (distances[:-1] + distances[1:] - travel) / 2
-        beside_best = np.clip(distances.argmin() - np.arange(2), 0, len(bounds) - 1)
-        steps = np.union1d(np.argsort(bounds)[:CANDIDATES], beside_best)
+        bounds, nearer = (distances[:-1] + distances[1:] - travel) / 2, np.minimum(distances[:-1], distances[1:])
+        steps = np.union1d(
+            np.argsort(bounds)[:CANDIDATES], np.clip(distances.argmin() - np.arange(2), 0, len(bounds) - 1)
+        )
+        if not field.surface.moves:  # then the free balls at the ends of a step bound it far more closely
+            strays = 2 * CHORD_ERROR * np.diff(np.interp(frames, chord_ends, np.arange(len(chord_ends)))) ** 2
+            least = np.sqrt(np.maximum(nearer**2 - travel**2 / 4, 0)) - strays
+            steps = steps[least[steps] < distances.min() - NEAR_ERROR]
         if round_number < CLIP_ROUNDS:
             limit = clip_start.at(frames[1:])
-            steps = np.union1d(
-                steps, np.flatnonzero((bounds < limit) & (np.minimum(distances[:-1], distances[1:]) >= limit))
-            )
-        # Between two free balls, a step of length L comes nearer by L² / 8 d at most.
-        elif not field.surface.moves and travel[steps].max() ** 2 < 8 * NEAR_ERROR * distances.min():
-            break
-        if len(steps := steps[bounds[steps] <= reach]) == 0:
+            steps = np.union1d(steps, np.flatnonzero((bounds < limit) & (nearer >= limit)))
+        if len(steps) == 0:
             break
         new = np.linspace(frames[steps], frames[steps + 1], PARTS + 1)[1:-1].ravel()
         places = rider_positions(trajectory, new)
