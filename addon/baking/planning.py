@@ -102,7 +102,7 @@ def _within_limits(
 ) -> Trajectory:
     attempt, samples, frames = first_attempt(problem.settings, request.is_static), None, None
     while True:
-        body = solve(problem)
+        body = solve(replace(problem, settings=attempt.settings) if attempt.is_survey else problem)
         if samples is None or frames != body.frame_end:
             samples, frames = read_scene_samples(request, body, records), body.frame_end
         trajectory = sharing.computed(build_trajectory, body, samples, attempt.settings)

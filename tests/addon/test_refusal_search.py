@@ -67,8 +67,7 @@ def test_the_least_time_round_a_circle_is_found_in_one_trial_for_each_offer(came
 @pytest.mark.parametrize("more", [{}, {"max_cornering": 1}, {"look_ahead": 2}], ids=str)
 def test_a_pan_that_goes_by_place_is_known_before_the_first_trial(camera, heptagon, trials, more):
     given = SLOWED | {"waypoints": [HOLD], "max_pan": "30 deg/s", "duration": 9} | more
-    assert len(list(offers(camera, heptagon, **given))) == 2
-    assert len(trials) <= 3
+    assert len(list(offers(camera, heptagon, **given))) == len(trials) == 2
 
 
 def test_an_offset_that_banks_is_refused_under_the_given_limits_and_its_offers_keep_them(camera, heptagon, trials):
