@@ -151,12 +151,8 @@ class TreesProbe(FacesProbe):
         return [Source(Node(obj), Aspect.STORED) for obj in stored] + face_sources(self.evaluated)
 
     @cached_property
-    def sources(self) -> list[Source]:
-        return sources(self.roots)
-
-    @cached_property
-    def nodes(self) -> set[Node]:
-        return {each.node for each in self.sources}
+    def sources(self) -> set[Source]:
+        return set(sources(self.roots))
 
     @cached_property
     def _stored(self) -> StoredMeshes:

@@ -12,7 +12,7 @@ from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Reference
 from ...engine.trajectory.body.body import Body
 from ..scene import actions
-from ..scene.dependencies import Source, animation_curves, geometry_sources, sources
+from ..scene.dependencies import Aspect, Source, animation_curves, geometry_sources, sources
 from ..scene.nodes import AnyObject, Node
 from . import sharing
 from .context import MoveContext
@@ -69,7 +69,8 @@ class SurfaceRole(Role):
             return TreesProbe(numbered(rendered or objects), move.scene, not rendered, measures)
 
         whole = sharing.reading((TreesProbe, block, move.scene, measures), without, lambda probe: probe.sources)
-        return without(move.rider) if move.rider in whole.nodes else whole
+        is_apart = whole.sources.isdisjoint([Source(move.rider), Source(move.rider, Aspect.STORED)])
+        return whole if is_apart else without(move.rider)
 
 
 def numbered(objects: Iterable[AnyObject]) -> dict[AnyObject, int]:

@@ -21,10 +21,11 @@ ROUGH = 0.04  # radii by which a contact lies off its neighbour's plane, where t
 CREASE = 0.98  # the cosine between the normals of two contacts, below which that holds too
 MAX_NEIGHBOURS = 64  # poses to each side, whose contacts a rim is tested against
 
+Wheels = Sequence[WheelRest]
 Steer = Callable[[Pose], Array]  # gives the wheels' steering angles, (wheels, n), for poses in order
 
 
-def mounts(pose: Pose, wheels: Sequence[WheelRest]) -> Array:
+def mounts(pose: Pose, wheels: Wheels) -> Array:
     """Return where the centre of each wheel is if it is not lifted, (wheels, 3, n)."""
     axes = np.array([cross(pose.forward, pose.upward), pose.forward, pose.upward])
     return pose.position + np.tensordot(np.array([wheel.centre for wheel in wheels]), axes, 1)
@@ -40,7 +41,7 @@ def rim_depth(radius: Array, heading: Array, up: Array, normal: Array) -> Array:
     return radius * np.sqrt(np.maximum(1 - dot(unit(cross(heading, up)), normal) ** 2, 0))
 
 
-def moved_on_wheels(before: Pose, after: Pose, wheels: Sequence[WheelRest], is_layer: bool = False) -> Pose:
+def moved_on_wheels(before: Pose, after: Pose, wheels: Wheels, is_layer: bool = False) -> Pose:
     """Return the pose `after`, with its wheels lifted so that their rims stay on what they stood on `before`.
 
     Wheels are steered for the poses without layers. So a layer tips them with the body, and a step steers them anew.
@@ -69,7 +70,7 @@ def wheel_headings(pose: Pose, steering: Array) -> Array:
     return pose.forward * np.cos(steering)[:, None] + cross(pose.upward, pose.forward) * np.sin(steering)[:, None]
 
 
-def steering_angles(pose: Pose, wheels: Sequence[WheelRest], path_motion: Track | Deformation | None) -> Array:
+def steering_angles(pose: Pose, wheels: Wheels, path_motion: Track | Deformation | None) -> Array:
     axles, straight = Axles(pose, path_motion), np.zeros(len(pose.frames))
     return np.array([straight if wheel.steering_axis is None else axles.steered(wheel) for wheel in wheels])
 
@@ -86,14 +87,9 @@ class Contacts:
     The wheels are `expected` to need about these lifts. Where one has no contact, its values are NaN.
     """
 
-    def __init__(
-        self, ground: Ground, wheels: Sequence[WheelRest], body: Pose, steering: Array, expected: Array
-    ) -> None:
+    def __init__(self, ground: Ground, wheels: Wheels, body: Pose, steering: Array, expected: Array) -> None:
         self._ground, self.body, self.steering = ground, body, steering
-        self._radii, self._plan = (
-            np.array([[each.radius] for each in wheels]),
-            np.array([each.centre[:2] for each in wheels]),
-        )
+        self._radii, self._plan = np.hsplit(np.array([[each.radius, *each.centre[:2]] for each in wheels]), [1])
         self.reach = 2 * self._radii + np.linalg.norm(self._plan, axis=1, keepdims=True) / 2
         self._up, self._heading = body.upward[:, None], wheel_headings(body, steering).swapaxes(0, 1)
         expected = clip(expected, -self._radii, self._radii)
@@ -176,7 +172,7 @@ class Stance(NamedTuple):
     contacts: Contacts
 
 
-def stance(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float, steer: Steer) -> Stance:
+def stance(ground: Ground, wheels: Wheels, pose: Pose, aside: float, steer: Steer) -> Stance:
     """Fit a plane to the wheels' contacts. The poses are in order, on the ground or `aside` metres level from there."""
     radii, vertical = np.array([[wheel.radius] for wheel in wheels]), ground.up(pose.position)
     rise = np.full(len(pose.frames), np.mean([wheel.radius - wheel.centre[2] for wheel in wheels]))
@@ -193,10 +189,8 @@ def stance(ground: Ground, wheels: Sequence[WheelRest], pose: Pose, aside: float
         # No plane fits both the top and the foot of a cliff, so there the body stays on the path.
         toppled |= np.where(np.isfinite(found.lift), found.facing, dot(rows[:3], on_path[:3])).mean(axis=0) < MIN_FACING
         toppled |= np.abs(rows[3] - rise) > found.reach.max()
-
-    return Stance(
-        np.where(toppled, on_path, rows), np.where(toppled, first.rows(toppled), found.rows(toppled)), toppled, found
-    )
+    on_wheels = np.where(toppled, first.rows(toppled), found.rows(toppled))
+    return Stance(np.where(toppled, on_path, rows), on_wheels, toppled, found)
 
 
 def _under_hub(ground: Ground, centre: Array, radius: Array, reach: Array, up: Array) -> Array:

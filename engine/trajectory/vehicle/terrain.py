@@ -32,7 +32,7 @@ TREAD_SPACING = 0.06  # the same, where every tread of a stair must be found
 MAX_TURN = np.radians(3)  # between those poses
 MAX_POSES = 20_000
 NEAR_BUMP_PARTS = 4  # into which the steps between poses are cut near a bump
-BODY_MISS, BODY_ROUNDS = 0.04, 4  # steps between poses by which the body may miss its best fit there, and the tries
+BODY_MISS, BODY_ROUNDS = 0.04, 4  # how far the body may be from its best fit there, in steps, and rounds to get there
 
 Rows = Callable[[Array], Array]  # values on any frames
 
@@ -133,9 +133,8 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
         planes = unit(rows[count:-count].reshape(count, 3, -1).swapaxes(0, 1)).swapaxes(0, 1)
         pose = standing(pose, vertical, body(pose.frames))
         pose = pose._replace(wheel_lift=rows[:count], wheel_plane=planes, wheel_steering=rows[-count:])
-        return (
-            moved_on_wheels(pose, pose._replace(position=pose.position + vertical * above), wheels) if above else pose
-        )
+        raised = pose._replace(position=pose.position + vertical * above)
+        return moved_on_wheels(pose, raised, wheels) if above else pose
 
     if not hanging:
         return step, ()
@@ -168,9 +167,10 @@ def _over_bumps(
 
     rough = body(frames)
     fitted, left = (contacts := measured(rough, on_wheels(frames)[: len(wheels)])).fitted(rough)
+    # Beside a cliff, the body stays where it was.
     is_held = (np.interp(frames, coarse, found.toppled) > 0) & ~(np.abs(contacts.lift) < 2 * spacing).all(axis=0)
     fitted = np.where(is_held, rough, fitted)
-    # Wheels steer by the body's least sway, which takes many keys. So it keeps to few poses, and the lifts do the rest.
+    # Each sway of the body steers the wheels, and costs keys. So it keeps to few poses, and the lifts do the rest.
     gaps = np.diff(_progress(trajectory)(coarse))
     kept = np.isin(frames, np.delete(coarse, 1 + np.flatnonzero(near[1:] & (gaps[:-1] < gaps[1:] / 3))))
     for _ in range(BODY_ROUNDS):
