@@ -163,13 +163,13 @@ class Slowing:
 
     def reshaped_legs(self, eased_excess: float) -> Legs:
         """Return the arrival solver's legs, with the gentlest changes of speed that are on time."""
-        self.timetable.controllable_sets  # noqa: B018 (an impossible move is refused here, before any is tried)
+        hardest = jerk_limited_legs(self.timetable, eased_excess)  # an impossible move is refused here, at once
         for factor in HARDER[:-1]:
             if factor * self._gentle(self._samples.speed.max()) >= max(self.timetable.slopes) and not self._seam_moves:
                 break  # the limits are gentler than this
             with suppress(Refusal):
                 return jerk_limited_legs(self._restricted(factor))
-        return jerk_limited_legs(self._restricted(HARDER[-1]), eased_excess)
+        return jerk_limited_legs(self._restricted(HARDER[-1]), eased_excess) if self._seam_moves else hardest
 
     def _restricted(self, factor: float) -> Timetable:
         """Return the timetable with a multiple of the gentle braking, and one speed on both sides of a loop's seam."""
