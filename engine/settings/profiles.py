@@ -104,14 +104,14 @@ FASTEST = Profile(
     rides_limits=True, sets_duration=True, lurch_advice=f"Give {setting('max_acceleration')}.")
 GRAVITY = Profile(
     6, "gravity", "Gravity", "Coast under the scene's gravity", ("physics", "coast", "fall"),
-    solve=Deferred("timing.profiles.gravity", "gravity_pace"),
+    solve=Deferred("timing.profiles.speed_by_distance", "gravity_pace"),
     takes=("speed_start", "friction"),
     decides=("speed", "frame_end", "duration", "waypoints", "slow_for_limits", "time_scale"),
     sets_duration=True, uses_gravity=True, depends_on_position=True,
     lurch_advice=f"Give a higher {setting('speed_start')}.")
 LENS = Profile(
     7, "lens", "Lens", "Slow down near the target, so that the picture changes evenly",
-    solve=Deferred("timing.profiles.lens", "lens_pace"),
+    solve=Deferred("timing.profiles.speed_by_distance", "lens_pace"),
     needs=("target",), decides=("waypoints",), reads="target",
     depends_on_position=True, lurch_advice="Keep the path farther from the target.")
 KEYED = Profile(
