@@ -25,7 +25,7 @@ OBSTRUCTIONS = {
     "target_hidden": ("Target hidden", 20, (0.7, 0.55, 1.0, 1.0)),
     "collision": ("Collision", 24, (1.0, 0.2, 0.15, 1.0)),
 }
-LEGEND_SIZE, LEGEND_MARGIN = (170, 9), (70, 36)
+LEGEND_SIZE, LEGEND_MARGIN = (170, 9), (70, 58)  # above the closed panel of the last operator
 TIMELINE_HEIGHT = 16  # pixels above the bottom, which clears the scroll bar
 MARKERS_HEIGHT = 28
 RANGE = (*WAYPOINT[:3], 0.35)
