@@ -10,7 +10,8 @@ from ..engine.errors import PathpaceError, joined
 from ..engine.recordings import Recording
 from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
-from ..engine.settings.kinds import Flag, PathKind, SplineNumber, Text, bad_value
+from ..engine.settings.kinds import Flag, SplineNumber, Text, bad_value
+from ..engine.settings.path_kinds import PathKind
 from ..engine.settings.places import NoPath, OrbitSource, ViewSource
 from ..engine.settings.rules import changed
 from .baking.many import bake_in_order, bake_riders

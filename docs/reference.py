@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pathpace.engine.settings import Settings, kinds
+from pathpace.engine.settings.path_kinds import PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
 from pathpace.engine.settings.units import ANGLE
 
 PAGE = Path(__file__).with_name("settings.md")
@@ -39,10 +40,10 @@ KINDS = {
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
     kinds.ObjectOrCollection: "an object or a collection",
-    kinds.SubjectKind: 'an object or bone, `{"center": object}`, a collection, or a point',
-    kinds.PathKind: "an object, a list of views, or a collection of them",
-    kinds.PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
-    kinds.PlaceKind: "a place",
+    SubjectKind: 'an object or bone, `{"center": object}`, a collection, or a point',
+    PathKind: "an object, a list of views, or a collection of them",
+    PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
+    PlaceKind: "a place",
     kinds.ObjectOrBone: "an object or bone",
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
+from ...engine.settings.path_kinds import PathKind, PlaceKind
 from . import version
 from .jobs import EXPORT_FIELDS, FIELDS, OWN_FIELDS, FileName, FileNames
 from .jobs.values import BOOLEAN_WORDS
@@ -17,8 +18,8 @@ MAX_SECONDS = 1_000_000
 # The placeholder that --help shows for a value. The first matching kind wins.
 _VALUE_NAMES = {
     kinds.Flag: "true|false",
-    kinds.PlaceKind: "PLACE",
-    kinds.PathKind: "NAME[,NAME...]",
+    PlaceKind: "PLACE",
+    PathKind: "NAME[,NAME...]",
     kinds.SplineNumber: "NUMBER|all",
     FileName: "FILE",
     kinds.Records | kinds.SpeedCurve | kinds.Numbers: "JSON",

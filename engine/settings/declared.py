@@ -9,7 +9,8 @@ from typing import Any
 from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
-from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, PlaceKind, Records, Text, Time, declare
+from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, Records, Text, Time, declare
+from .path_kinds import PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
 from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, Subject, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
@@ -23,7 +24,7 @@ AN_ANGLE = Number(ANGLE, -1e3, 1e3)
 AN_AXIS = Choice(options.AXES)
 A_LIMIT = Number(ACCELERATION, positive=True)
 A_LENS = Number(FOCAL_LENGTH, MIN_FOCAL_LENGTH, MAX_FOCAL_LENGTH)
-A_TARGET = kinds.SubjectKind("target")
+A_TARGET = SubjectKind("target")
 A_SCREEN_POSITION = kinds.Numbers(Number(minimum=0, maximum=1), 2, "two numbers from 0 to 1: from the left, and up")
 
 # fmt: off
@@ -56,7 +57,7 @@ class Look(Declared):
     frame: float | None = declare(A_FRAME, None, "Frame", "The frame on which to look this way")
     time: float | None = declare(A_DURATION, None, "Time", "How long after the move's start to look this way")
     at: Place | WaypointLabel | None = declare(
-        kinds.PlaceOrWaypoint(), None, "Place", "The place or the waypoint at which to look this way")
+        PlaceOrWaypoint(), None, "Place", "The place or the waypoint at which to look this way")
     after: float = declare(A_DURATION, 0.0, "After", "How long after arriving at the place")
     target: Subject | None = declare(A_TARGET, None, "Target", "What to look at")
     pan: float | None = declare(AN_ANGLE, None, "Pan", "The angle to the left of the direction of travel")
@@ -110,7 +111,7 @@ class Wheel(Declared):
 @dataclass(frozen=True)
 class Settings(Declared):
     path: PathSource | None = declare(
-        kinds.PathKind(), None, "Path", "The curve to travel along, or the views to pass through")
+        PathKind(), None, "Path", "The curve to travel along, or the views to pass through")
     spline: int | str = declare(
         kinds.SplineNumber(), 0, "Spline", 'Which spline of the curve, from 0. "all" joins those that touch')
     start: Place | None = declare(PlaceKind(), None, "Start", "The place where the move starts. By default, the path's")
@@ -197,7 +198,8 @@ class Settings(Declared):
     smoothing: float = declare(
         Time(minimum=0, maximum=3600), 0.0, "Smoothing", "Smooth the aim over this long, without lag")
     offset: tuple[float, float] = declare(
-        kinds.Offset(), (0.0, 0.0), "Offset", "Ride this far to the right of the path, and above it")
+        kinds.Numbers(Number(LENGTH), 2, "two lengths: to the right, and above"), (0.0, 0.0), "Offset",
+        "Ride this far to the right of the path, and above it")
     forward_axis: str | None = declare(
         AN_AXIS, None, "Forward Axis", "The object's own axis that faces forward: -Z for cameras and lights, else Y")
     up_axis: str | None = declare(

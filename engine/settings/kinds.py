@@ -17,28 +17,16 @@ from unicodedata import category
 
 from ..bounds import LARGEST_NUMBER, LAST_FRAME, MAX_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
-from ..wording import either, setting
+from ..wording import setting
 from .aims import AIMS, Aim
 from .options import Option
 from .places import (
-    CenterOf,
     CollectionReference,
-    CurveSource,
-    Distance,
-    Fraction,
-    NoPath,
-    OrbitSource,
-    Place,
-    Position,
     Reference,
-    Subject,
-    ViewSource,
-    WaypointLabel,
-    read_place,
 )
 from .profiles import PROFILES, Profile, Sampled
 from .times import After, Marker, read_frame_count, read_timecode
-from .units import ANGLE, FRAME, LENGTH, NUMBER, TIME, Dimension
+from .units import FRAME, NUMBER, TIME, Dimension
 
 # An object, or its name -> the name to store. With a second argument of True, the same for a collection.
 NameOf = Callable[..., Any]
@@ -97,7 +85,7 @@ def _naming_fields(record: type) -> list[str]:
 
 def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict[str, Any]:
     """Return given values in their stored form. A value of None counts as not given."""
-    declared = _declarations_for(record, given, within)
+    check_keys(declared := declarations(record), given, within)
     return {
         name: declared[name].kind.store(value, named(name, within), name_of)
         for name, value in given.items()
@@ -105,8 +93,8 @@ def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict
     }
 
 
-def parse_record(record: Callable[..., Record], stored: Any, within: str = "", **extra: Any) -> Record:
-    declared = _declarations_for(record, stored, within)
+def parse_record(record: type[Record], stored: Any, within: str = "", **extra: Any) -> Record:
+    check_keys(declared := declarations(record), stored, within)
     parsed = {name: declared[name].kind.parse(value, named(name, within)) for name, value in stored.items()}
     return record(**parsed, **extra)
 
@@ -152,17 +140,18 @@ def rewritten(
     return result
 
 
-def _declarations_for(record: Any, given: Any, within: str) -> dict[str, Declaration]:
-    declared = declarations(record)
+def check_keys(declared: dict[str, Declaration], given: Any, within: str) -> None:
     if not isinstance(given, Mapping):
         raise bad_value(within or "The settings", given, f"a dict with keys such as {shown(next(iter(declared)))}")
     for name in given:
         if name not in declared:
-            problem = (
-                f"There is no key {shown(name)} for {within}." if within else f"There is no setting {shown(name)}."
-            )
-            raise PathpaceError("unknown_setting", f"{problem} {suggestion(name, declared)}")
-    return declared
+            missing = f"key {shown(name)} for {within}" if within else f"setting {shown(name)}"
+            raise PathpaceError("unknown_setting", f"There is no {missing}. {suggestion(name, declared)}")
+
+
+def has_only(value: Any, key: str) -> bool:
+    """Tell whether a value is a dict with this one key, which says what form it has."""
+    return isinstance(value, Mapping) and set(value) == {key}
 
 
 def items_of(value: Any, what: str, expected: str = "a list", count: int | None = None) -> list[Any]:
@@ -237,7 +226,7 @@ class ProfileKind(Choice):
         return value if speeds is None else {"samples": speeds}
 
     def _samples(self, value: Any, what: str) -> list[float] | None:
-        if not isinstance(value, Mapping) or set(value) != {"samples"}:
+        if not has_only(value, "samples"):
             return None
         from .speeds import checked_speeds
 
@@ -306,15 +295,15 @@ class Frame(Number):
     maximum: float = LAST_FRAME
 
     def parse(self, value: Any, what: str) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"marker"}:
+        if has_only(value, "marker"):
             return Marker(Text().parse(value["marker"], f"The marker of {what}"))
-        if isinstance(value, Mapping) and set(value) == {"after"}:
+        if has_only(value, "after"):
             return After(ObjectOrBone("rider").parse(value["after"], f"The object of {what}"))
         timecode = read_timecode(value) if isinstance(value, str) else None
         return timecode or super().parse(value, what)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"after"}:
+        if has_only(value, "after"):
             return {"after": ObjectOrBone("rider").store(value["after"], what, name_of)}
         if isinstance(value, Mapping):
             return {"marker": self.parse(value, what).name}
@@ -369,13 +358,6 @@ class Numbers(Kind):
 
 
 @dataclass(frozen=True)
-class Offset(Numbers):
-    each: Number = dataclasses.field(default=Number(LENGTH))
-    count: int = 2
-    meaning: str = "two lengths: to the right, and above"
-
-
-@dataclass(frozen=True)
 class ObjectOrBone(Kind):
     """An object or a bone. `role` says what the move reads of it, and what messages call it."""
 
@@ -407,148 +389,14 @@ class ObjectOrCollection(ObjectOrBone):
     """An object, or a collection of them."""
 
     def parse(self, value: Any, what: str) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"collection"}:
+        if has_only(value, "collection"):
             return CollectionReference(Text().parse(value["collection"], f"The collection of {what}"))
         return super().parse(value, what)
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"collection"}:
+        if has_only(value, "collection"):
             return {"collection": name_of(value["collection"], True)}
         return super().store(value, what, name_of)
 
     def references(self, value: Any) -> Iterable[tuple[str, Any]]:
         return [(self.role, value)]
-
-
-@dataclass(frozen=True)
-class SubjectKind(ObjectOrCollection):
-    """An object, a bone, a collection, {"center": object}, or three lengths for a point."""
-
-    point = Numbers(Number(LENGTH), 3, "an object, a collection, or three lengths for a point")
-
-    def parse(self, value: Any, what: str) -> Subject:
-        if isinstance(value, Mapping) and set(value) == {"center"}:
-            return _centered(ObjectOrBone(self.role).parse(value["center"], f"The center of {what}"))
-        if isinstance(value, str | Mapping):
-            return super().parse(value, what)
-        return Position(*self.point.parse(value, what))
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"center"}:
-            return {"center": ObjectOrBone(self.role).store(value["center"], what, name_of)}
-        is_point = hasattr(type(value), "__len__") and not isinstance(value, str | Mapping)
-        return (self.point if is_point else super()).store(value, what, name_of)
-
-
-def _centered(subject: Subject) -> Subject:
-    return CenterOf(subject) if isinstance(subject, Reference) and subject.bone is None else subject
-
-
-@dataclass(frozen=True)
-class Span(Kind):
-    """One number, or a pair to go from one to the other. Either is parsed to a pair."""
-
-    each: Number
-
-    def parse(self, value: Any, what: str) -> tuple[float, ...]:
-        return self._pair.parse([value] * 2 if isinstance(value, str | Real) else value, what)
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        return (self.each if isinstance(value, str | Real) else self._pair).store(value, what, name_of)
-
-    @property
-    def _pair(self) -> Numbers:
-        return Numbers(self.each, 2, f"one {self.each.dimension.name}, or a pair of them")
-
-
-RIGHT_ANGLE = math.pi / 2 + 1e-7  # as 32 bits round it
-ORBIT_KEYS: dict[str, Kind] = {
-    "orbit": SubjectKind("target"),
-    "azimuth": Span(Number(ANGLE, -1e3, 1e3)),
-    "elevation": Span(Number(ANGLE, -RIGHT_ANGLE, RIGHT_ANGLE)),
-    "distance": Span(Number(LENGTH, positive=True)),
-    "turn": Flag(),
-}
-
-
-def _orbit_items(value: Any) -> list[tuple[str, Kind, Any, str]]:
-    """Return each key of an orbit with its kind, its value and its name in messages, or nothing for another path."""
-    if not isinstance(value, Mapping) or ORBIT_KEYS.keys().isdisjoint(value):
-        return []
-    for key in value:
-        if key not in ORBIT_KEYS:
-            raise PathpaceError(
-                "unknown_setting", f"There is no key {shown(key)} for an orbit. {suggestion(key, ORBIT_KEYS)}"
-            )
-    if value.get("orbit") is None:
-        advice = either('Give it as in {"orbit": "Cube"}', "Choose one")
-        raise PathpaceError("missing_setting", f"The orbit has no subject. {advice}.")
-    return [
-        (key, ORBIT_KEYS[key], each, f"The orbit's {'subject' if key == 'orbit' else key}")
-        for key, each in value.items()
-        if each is not None
-    ]
-
-
-@dataclass(frozen=True)
-class PathKind(ObjectOrCollection):
-    """An object that is a path, an orbit, the views to pass through (a list of objects, or a collection), or None."""
-
-    role: str = "path"
-    takes_none = True
-
-    def parse(self, value: Any, what: str) -> NoPath | CurveSource | ViewSource | OrbitSource:
-        if value is None:
-            return NoPath()
-        if orbit := {key: kind.parse(each, name) for key, kind, each, name in _orbit_items(value)}:
-            return OrbitSource(_centered(orbit.pop("orbit")), **orbit)
-        if isinstance(value, list):
-            views = items_of(value, what)
-            return ViewSource(tuple(ObjectOrBone("view").parse(each, f"A view in {what}") for each in views))
-        named = super().parse(value, what)
-        return CurveSource(named) if isinstance(named, Reference) else ViewSource(named)
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if value is None:
-            return None
-        if orbit := _orbit_items(value):
-            return {key: kind.store(each, name, name_of) for key, kind, each, name in orbit}
-        if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
-            views = items_of(value, what, "a list of views")
-            return [ObjectOrBone("view").store(each, what, name_of) for each in views]
-        return super().store(value, what, name_of)
-
-    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
-        return value.references()
-
-
-@dataclass(frozen=True)
-class PlaceKind(ObjectOrBone):
-    """A place on the path."""
-
-    role: str = "place"
-
-    def parse(self, value: Any, what: str) -> Place:
-        if isinstance(value, Mapping):
-            return super().parse(value, what)
-        place = read_place(value) if isinstance(value, str) else Distance(Number(LENGTH).parse(value, what))
-        if isinstance(place, Distance | Fraction):
-            Number().parse(place.metres if isinstance(place, Distance) else place.fraction, what)
-        return place
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Real):
-            return Number(LENGTH).store(value, what, name_of)
-        if isinstance(value, str) and not isinstance(read_place(value), Reference):
-            return value
-        stored = super().store(value, what, name_of)
-        return {"object": stored} if isinstance(stored, str) and read_place(stored) != Reference(stored) else stored
-
-
-class PlaceOrWaypoint(PlaceKind):
-    """A place on the path, or {"waypoint": label}."""
-
-    def parse(self, value: Any, what: str) -> Any:
-        if isinstance(value, Mapping) and set(value) == {"waypoint"}:
-            return WaypointLabel(Text().parse(value["waypoint"], f"The waypoint of {what}"))
-        return super().parse(value, what)

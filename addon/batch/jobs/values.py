@@ -9,6 +9,7 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown
 from ....engine.settings import Reference, kinds
+from ....engine.settings.path_kinds import PlaceKind, SubjectKind
 from ....engine.settings.places import Point, read_place
 from ...table_files import with_decimal_point
 
@@ -46,11 +47,11 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
         return parse_json(text, name)
     if isinstance(kind, kinds.ObjectOrBone | kinds.ProfileKind | kinds.Frame) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
-    if isinstance(kind, kinds.SubjectKind) and re.fullmatch(r"\s*\[[^,]*(,[^,]*){2}\]\s*", text):
+    if isinstance(kind, SubjectKind) and re.fullmatch(r"\s*\[[^,]*(,[^,]*){2}\]\s*", text):
         return parse_json(text, name)
-    if isinstance(kind, kinds.SubjectKind) and re.fullmatch(r"(\s*-?[0-9.]+\s*,){2}\s*-?[0-9.]+\s*", text):
+    if isinstance(kind, SubjectKind) and re.fullmatch(r"(\s*-?[0-9.]+\s*,){2}\s*-?[0-9.]+\s*", text):
         return [_plain_number(each) for each in text.split(",")]
-    if isinstance(kind, kinds.PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
+    if isinstance(kind, PlaceKind) and isinstance(read_place(text.replace(",", ".")), Point):
         return text.replace(",", ".")  # an index has no thousands separator
     if is_quantity(text, kind):
         return _plain_number(with_decimal_point(text, name, decimal_mark))
@@ -58,7 +59,7 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
 
 
 def is_quantity(text: str, kind: kinds.Kind) -> bool:
-    if isinstance(kind, kinds.PlaceKind):
+    if isinstance(kind, PlaceKind):
         return not isinstance(read_place(text.replace(",", ".")), Reference)
     return isinstance(kind, kinds.Number | kinds.SplineNumber)
 

@@ -10,7 +10,7 @@ import bpy
 from bpy.types import Object
 
 from ....engine.errors import PathpaceError, suggestion
-from ....engine.settings.kinds import PathKind
+from ....engine.settings.path_kinds import PathKind
 from ....engine.settings.places import CollectionReference
 from ...api import measure
 from ...reading.context import path_views

@@ -11,6 +11,7 @@ from bpy import props
 from bpy.types import PropertyGroup
 
 from ....engine.settings import Look, View, Waypoint, Wheel, kinds
+from ....engine.settings.path_kinds import PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
 from ...scene import world
 from ...scene.nodes import Node, ObjectResolver
 from . import number_fields, object_fields
@@ -43,11 +44,11 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Choice: ChoiceField,
     kinds.SpeedCurve: SpeedCurveField,
     kinds.Numbers: number_fields.NumbersField,
-    kinds.PathKind: PathField,
-    kinds.SubjectKind: object_fields.SubjectField,
+    PathKind: PathField,
+    SubjectKind: object_fields.SubjectField,
     kinds.ObjectOrCollection: object_fields.ObjectsField,
-    kinds.PlaceOrWaypoint: object_fields.PlaceOrWaypointField,
-    kinds.PlaceKind: object_fields.PlaceField,
+    PlaceOrWaypoint: object_fields.PlaceOrWaypointField,
+    PlaceKind: object_fields.PlaceField,
     kinds.ObjectOrBone: object_fields.ObjectField,
     kinds.Records: ListField,
     kinds.Kind: Field,

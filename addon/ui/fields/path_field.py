@@ -1,12 +1,14 @@
 """The field for a path: a curve, views, an orbit with its own fields, or none. Also what a draft's path is made of."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from bpy import props
 from bpy.types import Collection
 
 from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, kinds, units
+from ....engine.settings.path_kinds import ORBIT_KEYS, Span
 from ....engine.settings.places import CenterOf, CollectionReference, PathSource, Position, Reference
 from ...reading.context import VIEW_TYPES
 from ...scene.nodes import AnyObject, ObjectResolver
@@ -91,21 +93,13 @@ class SpanField(NumberField):
         layout.prop(group, f"use_{self.end.name}", text="", icon="FORWARD")
 
 
-def _orbit_field(field: type[Field], key: str, default: Any, label: str, help: str) -> tuple[str, Field]:
-    kind = kinds.ORBIT_KEYS[key]
-    declared = kinds.Declaration(getattr(kind, "each", kind), default, label, help)
-    return key, field(key if key == "orbit" else f"orbit_{key}", declared)
+def _orbit_field(key: str, declared: kinds.Declaration) -> Field:
+    if isinstance(declared.kind, Span):
+        return SpanField(f"orbit_{key}", replace(declared, kind=declared.kind.each))
+    return OrbitSubjectField(key, declared) if key == "orbit" else Field(f"orbit_{key}", declared)
 
 
-# fmt: off
-ORBIT_FIELDS = dict([
-    _orbit_field(OrbitSubjectField, "orbit", None, "Subject", "What to go round. It is also the target by default"),
-    _orbit_field(SpanField, "azimuth", 0.0, "Azimuth", "The angle round the subject, anticlockwise from the front"),
-    _orbit_field(SpanField, "elevation", 0.0, "Elevation", "The angle above the level"),
-    _orbit_field(SpanField, "distance", None, "Distance", "From the subject's centre. By default, as its size needs"),
-    _orbit_field(Field, "turn", False, "Turn with Subject", "Measure the azimuth from behind the subject, as it turns"),
-])
-# fmt: on
+ORBIT_FIELDS = {key: _orbit_field(key, each) for key, each in ORBIT_KEYS.items()}
 
 
 def path_source(draft: Any) -> PathSource:
