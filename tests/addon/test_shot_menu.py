@@ -181,6 +181,15 @@ def test_a_shot_with_a_bad_value_leaves_no_move_in_the_list(camera):
     assert [each.title for each in camera.pathpace.moves] == ["Move"]
 
 
+@pytest.mark.parametrize("subject", ["Crate", {"object": "Crate"}])
+def test_the_move_after_an_orbit_aims_at_the_centre_of_its_subject(camera, crate, subject):
+    pathpace.bake(camera, {"orbit": subject})
+    select(scenes.line(10, y=-9), camera)
+    ops.add_move()
+    draft = camera.pathpace.moves[1]
+    assert (draft.aim, draft.target, draft.target_kind) == ("target", crate, "CENTER")
+
+
 SCRIPTS = [
     {"path": {"orbit": "Crate"}},
     {"path": {"orbit": "Set", "azimuth": [1, -9], "elevation": ["5 deg", "40 deg"], "distance": [20, 9]}},
