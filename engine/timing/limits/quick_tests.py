@@ -26,7 +26,7 @@ from .speed_limits import quickest_envelope
 from .timetable import SLACK, Timetable
 
 HEADROOM = 1e4  # on the highest squared speed, where no limit gives one
-SAMPLING_MARGIN = 1.02  # on the time under ceilings that were sampled from a move, since each trial samples its own
+SAMPLING_MARGIN = 1.02  # on the time within a limit on the pan, since each trial samples its own ceiling for that
 NEIGHBOURS = 2  # arrival frames kept on each side of the fault
 
 
@@ -47,7 +47,10 @@ def _estimate(timetable: Timetable, late: Stop, measured: float, highest: float)
     settings = problem.settings
     needed = np.array([measured * each.allowed if each.stops[-1].time == late.time else 0.0 for each in stretches])
 
-    margin = SAMPLING_MARGIN if problem.ceilings or settings.max_pan else 1.0
+    # Any other ceiling was measured on a move that had to hurry, and is on the low side already.
+    margin = (
+        SAMPLING_MARGIN if settings.max_pan and all(each.setting == "max_pan" for each in problem.ceilings) else 1.0
+    )
 
     def raised_ceiling(ceiling: SpeedCeiling, changed: Settings) -> SpeedCeiling:
         if (limit := getattr(changed, ceiling.setting)) == getattr(settings, ceiling.setting):
