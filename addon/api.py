@@ -11,9 +11,9 @@ from ..engine.recordings import Recording
 from ..engine.results.result import Report, Samples
 from ..engine.settings.keywords import SettingsKeywords
 from ..engine.settings.kinds import Flag, SplineNumber, Text, bad_value
-from ..engine.settings.path_kinds import PathKind
 from ..engine.settings.places import NoPath, OrbitSource, ViewSource
 from ..engine.settings.rules import changed
+from ..engine.settings.scene_kinds import PathKind
 from .baking.many import bake_in_order, bake_riders
 from .baking.ordering import OnRefusal
 from .baking.pipeline import Moves, bake_and_commit, staged_unedited

@@ -3,7 +3,16 @@
 from pathlib import Path
 
 from pathpace.engine.settings import Settings, kinds
-from pathpace.engine.settings.path_kinds import PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
+from pathpace.engine.settings.records import Declaration, Records, declarations
+from pathpace.engine.settings.scene_kinds import (
+    Frame,
+    ObjectOrBone,
+    ObjectOrCollection,
+    PathKind,
+    PlaceKind,
+    PlaceOrWaypoint,
+    SubjectKind,
+)
 from pathpace.engine.settings.units import ANGLE
 
 PAGE = Path(__file__).with_name("settings.md")
@@ -21,9 +30,9 @@ ANNOTATIONS = {
     kinds.SplineNumber: 'int | Literal["all"] | None',
     kinds.SpeedCurve: "Sequence[Sequence[float]] | None",
     kinds.Numbers: "Sequence[float | str] | None",
-    kinds.Frame: "Quantity | Mapping[str, Any]",
+    Frame: "Quantity | Mapping[str, Any]",
     kinds.Number: "Quantity",
-    kinds.ObjectOrBone: "Any",
+    ObjectOrBone: "Any",
 }
 INTRODUCTION = """# Settings
 
@@ -39,24 +48,24 @@ KINDS = {
     kinds.Text: "text",
     kinds.SplineNumber: 'a number from 0, or `"all"`',
     kinds.SpeedCurve: "pairs of numbers",
-    kinds.ObjectOrCollection: "an object or a collection",
+    ObjectOrCollection: "an object or a collection",
     SubjectKind: 'an object or bone, `{"center": object}`, a collection, or a point',
     PathKind: "an object, a list of views, or a collection of them",
     PlaceOrWaypoint: 'a place, or `{"waypoint": label}`',
     PlaceKind: "a place",
-    kinds.ObjectOrBone: "an object or bone",
+    ObjectOrBone: "an object or bone",
 }
 
 
 def values(kind: kinds.Kind) -> str:
-    if isinstance(kind, kinds.Records):
+    if isinstance(kind, Records):
         return f"a list of [{kind.singular}s](#a-{kind.singular})"
     if isinstance(kind, kinds.Choice):
         names = ", ".join(f'`"{option.name}"`' for option in kind.options)
         return names + ", or a callable" * isinstance(kind, kinds.ProfileKind)
     if isinstance(kind, kinds.Numbers):
         return kind.meaning
-    if isinstance(kind, kinds.Frame):
+    if isinstance(kind, Frame):
         return 'a frame, a timecode, `{"marker": name}` or `{"after": object}`'
     if not isinstance(kind, kinds.Number):
         return KINDS[type(kind)]
@@ -65,7 +74,7 @@ def values(kind: kinds.Kind) -> str:
     return " ".join(filter(None, [kind.dimension.symbol or kind.dimension.name, minimum, maximum]))
 
 
-def default(declared: kinds.Declaration) -> str:
+def default(declared: Declaration) -> str:
     value = declared.default
     if value is None or value == ():
         return ""
@@ -79,19 +88,19 @@ def default(declared: kinds.Declaration) -> str:
 def table(record: type) -> str:
     rows = [
         f"| `{name}` | {each.label} | {values(each.kind)} | {default(each)} | {each.help} |"
-        for name, each in kinds.declarations(record).items()
+        for name, each in declarations(record).items()
     ]
     return "\n".join(["| Name | In the panel | Values | Default | Meaning |", "| --- | --- | --- | --- | --- |", *rows])
 
 
 def page() -> str:
-    lists = [each.kind for each in kinds.declarations(Settings).values() if isinstance(each.kind, kinds.Records)]
+    lists = [each.kind for each in declarations(Settings).values() if isinstance(each.kind, Records)]
     sections = [f"## A {kind.singular}\n\n{table(kind.record)}\n" for kind in lists]
     return "\n".join([INTRODUCTION, table(Settings) + "\n", *sections])
 
 
 def annotation(kind: kinds.Kind) -> str:
-    if isinstance(kind, kinds.Records):
+    if isinstance(kind, Records):
         return f"Sequence[{kind.record.__name__}Keywords | Mapping[str, Any]] | None"
     if isinstance(kind, kinds.Choice):
         names = ", ".join(f'"{option.name}"' for option in kind.options)
@@ -100,13 +109,11 @@ def annotation(kind: kinds.Kind) -> str:
 
 
 def keywords() -> str:
-    lists = [each.kind for each in kinds.declarations(Settings).values() if isinstance(each.kind, kinds.Records)]
+    lists = [each.kind for each in declarations(Settings).values() if isinstance(each.kind, Records)]
     classes = [
         f"\n\nclass {record.__name__}Keywords(TypedDict, total=False):\n"
         + "".join(
-            f"    {name}: {annotation(each.kind)}\n"
-            for name, each in kinds.declarations(record).items()
-            if name != "path"
+            f"    {name}: {annotation(each.kind)}\n" for name, each in declarations(record).items() if name != "path"
         )
         for record in (*(kind.record for kind in lists), Settings)
     ]

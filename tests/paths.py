@@ -7,7 +7,7 @@ from pathpace.engine.geometry.path import Path
 from pathpace.engine.geometry.splines import Spline
 from pathpace.engine.inputs import Clock, TimingInputs
 from pathpace.engine.settings import Settings, parse_settings
-from pathpace.engine.settings.kinds import store_record
+from pathpace.engine.settings.records import store_record
 from pathpace.engine.trajectory.body.bodies import solve_timing
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from pathpace.engine.settings import SETTINGS, Look, View, Waypoint, Wheel, kinds
+from pathpace.engine.settings.records import declarations
 
 ROOT = Path(__file__).parents[1]
 NEVER_IN_PANEL = (
@@ -15,7 +16,7 @@ NEVER_IN_PANEL = (
     "addon/ui/presets/",
     "addon/ui/tabs.py",
 )
-KEYS = {name for record in (Look, View, Waypoint, Wheel) for name in kinds.declarations(record)}
+KEYS = {name for record in (Look, View, Waypoint, Wheel) for name in declarations(record)}
 CHOICES = [name for name, declared in SETTINGS.items() if isinstance(declared.kind, kinds.Choice)]
 # A keyword of one word is also plain English, so it counts only in quotes, or before an option or a value.
 BARE = re.compile(

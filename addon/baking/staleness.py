@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...engine.errors import Notice
-from ...engine.settings.kinds import Frame
 from ...engine.settings.rules import parse_unchecked
+from ...engine.settings.scene_kinds import Frame
 from ...engine.settings.time_conversion import given_times
 from ...engine.settings.times import FrameCount, Timecode
 from ...engine.wording import setting

@@ -7,7 +7,8 @@ from typing import Any
 
 from ...engine.errors import suggestion
 from ...engine.settings import SETTINGS, kinds
-from ...engine.settings.path_kinds import PathKind, PlaceKind
+from ...engine.settings.records import Declaration, Records, declarations
+from ...engine.settings.scene_kinds import PathKind, PlaceKind
 from . import version
 from .jobs import EXPORT_FIELDS, FIELDS, OWN_FIELDS, FileName, FileNames
 from .jobs.values import BOOLEAN_WORDS
@@ -22,7 +23,7 @@ _VALUE_NAMES = {
     PathKind: "NAME[,NAME...]",
     kinds.SplineNumber: "NUMBER|all",
     FileName: "FILE",
-    kinds.Records | kinds.SpeedCurve | kinds.Numbers: "JSON",
+    Records | kinds.SpeedCurve | kinds.Numbers: "JSON",
     kinds.Kind: "NAME",
 }
 
@@ -149,7 +150,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _argparse_options(declared: kinds.Declaration) -> dict[str, Any]:
+def _argparse_options(declared: Declaration) -> dict[str, Any]:
     kind, text = declared.kind, declared.help
     value_name = next(name for family, name in _VALUE_NAMES.items() if isinstance(kind, family))
     if isinstance(kind, kinds.Number):
@@ -158,8 +159,8 @@ def _argparse_options(declared: kinds.Declaration) -> dict[str, Any]:
         text += ". Repeat the flag for several"
     if isinstance(kind, kinds.Choice):
         text += ". One of: " + ", ".join(option.name for option in kind.options)
-    if isinstance(kind, kinds.Records):
-        text += ". A list of dicts with: " + ", ".join(kinds.declarations(kind.record))
+    if isinstance(kind, Records):
+        text += ". A list of dicts with: " + ", ".join(declarations(kind.record))
     if isinstance(kind, kinds.Choice) and declared.default:
         text += f" (default: {kind.name_of(declared.default)})"
     elif isinstance(declared.default, str):

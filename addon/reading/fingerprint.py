@@ -13,7 +13,8 @@ from bpy.types import ID, Collection, Image, Scene
 from mathutils import Euler, Matrix, Quaternion, Vector
 
 from ...engine.settings import Settings
-from ...engine.settings.kinds import Frame, store_record
+from ...engine.settings.records import store_record
+from ...engine.settings.scene_kinds import Frame
 from ...engine.settings.time_conversion import awaited, given_times
 from ..scene import actions, structs, world
 from ..scene.dependencies import (

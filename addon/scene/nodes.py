@@ -9,8 +9,8 @@ from bpy.types import Collection, Object, PoseBone
 
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.settings import Reference
-from ...engine.settings.kinds import ObjectOrBone
 from ...engine.settings.places import CollectionReference
+from ...engine.settings.scene_kinds import ObjectOrBone
 from . import world
 
 # The stubs give an object's data as a union of every kind, and lack registered properties, so they cannot check it.

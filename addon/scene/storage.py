@@ -17,7 +17,9 @@ from bpy.types import Collection, Object, PoseBone, PropertyGroup
 from ...engine.errors import PathpaceError, shown, suggestion
 from ...engine.keys.channel import Owner
 from ...engine.settings import SETTINGS, Reference, Settings
-from ...engine.settings.kinds import NameOf, ObjectOrBone, ObjectOrCollection, Records, declarations, store_record
+from ...engine.settings.kinds import NameOf
+from ...engine.settings.records import Records, declarations, store_record
+from ...engine.settings.scene_kinds import ObjectOrBone, ObjectOrCollection
 from . import actions
 from .muted_constraints import MutedConstraint
 from .nodes import Node, ObjectResolver

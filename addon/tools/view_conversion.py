@@ -17,10 +17,10 @@ from ...engine.numerics.tracks import SampleGrid
 from ...engine.path_steps import apply_path_steps
 from ...engine.settings import OrbitSource, Reference, Settings
 from ...engine.settings.declared import A_TARGET
-from ...engine.settings.kinds import rewritten
-from ...engine.settings.path_kinds import PlaceKind
 from ...engine.settings.places import Fraction, Point
+from ...engine.settings.records import rewritten
 from ...engine.settings.rules import applies
+from ...engine.settings.scene_kinds import PlaceKind
 from ...engine.trajectory.aim.roll import faces_orbit_center
 from ...engine.trajectory.aim.subject_size import DEFAULT_SIZE
 from ...engine.trajectory.body.body import Body

@@ -8,7 +8,8 @@ from typing import Any
 import blf
 import bpy
 
-from ...engine.settings import Look, Settings, View, Waypoint, Wheel, kinds
+from ...engine.settings import Look, Settings, View, Waypoint, Wheel
+from ...engine.settings.records import declarations
 from ...engine.settings.units import SPEED
 from ...engine.wording import Wording, worded
 
@@ -17,7 +18,7 @@ UNKNOWN = "\N{EN DASH}"
 DECLARED = {
     name: declared
     for record in (Wheel, View, Waypoint, Look, Settings)
-    for name, declared in kinds.declarations(record).items()
+    for name, declared in declarations(record).items()
 }
 
 

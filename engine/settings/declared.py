@@ -9,14 +9,15 @@ from typing import Any
 from ..bounds import MAX_FOCAL_LENGTH, MAX_LAPS, MIN_FOCAL_LENGTH
 from . import kinds, options
 from .aims import AIMS, ALONG_PATH, Aim
-from .kinds import Choice, Declared, Flag, Number, ObjectOrBone, Records, Text, Time, declare
-from .path_kinds import PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
+from .kinds import Choice, Flag, Number, Text, Time
 from .places import CollectionReference, OrbitSource, PathSource, Place, Reference, Subject, WaypointLabel
 from .profiles import CONSTANT, PROFILES, Profile, ShapeProfiles
+from .records import Declared, Records, declarations, declare
+from .scene_kinds import Frame, ObjectOrBone, ObjectOrCollection, PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
 from .units import ACCELERATION, ANGLE, ANGULAR_SPEED, FOCAL_LENGTH, FREQUENCY, JERK, LENGTH, SPEED, TIME_SCALE
 
 # As parsed, these two may hold the values of times.py. `resolving.resolved` leaves only numbers for the engine.
-A_FRAME = kinds.Frame()
+A_FRAME = Frame()
 A_DURATION = Time(minimum=0, maximum=1e7)
 A_LENGTH = Number(LENGTH, minimum=0)
 A_SPEED = Number(SPEED, minimum=0)
@@ -121,7 +122,7 @@ class Settings(Declared):
     corner_radius: float = declare(A_LENGTH, 0.0, "Corner Radius", "Round every corner, never tighter than this")
     path_smoothing: float = declare(A_LENGTH, 0.0, "Smooth Path", "Smooth away wiggles that are shorter than this")
     ground: Reference | CollectionReference | None = declare(
-        kinds.ObjectOrCollection("ground"), None, "Ground", "The mesh or collection to lay the path on")
+        ObjectOrCollection("ground"), None, "Ground", "The mesh or collection to lay the path on")
 
     frame_start: float | None = declare(
         A_FRAME, None, "Start Frame", "When the move begins. By default, at the scene's start")
@@ -229,7 +230,7 @@ class Settings(Declared):
     footsteps: float = declare(
         Number(LENGTH, 0, 10), 0.0, "Footsteps", "How far the head rises and falls with each step, at 1.4 m/s")
     obstacles: Reference | CollectionReference | None = declare(
-        kinds.ObjectOrCollection("obstacles"), None, "Obstacles",
+        ObjectOrCollection("obstacles"), None, "Obstacles",
         "The mesh or collection to measure the clearance from. With Keep Clear, by default all that renders")
     keep_clear: float = declare(
         Number(LENGTH, 0, 1000), 0.0, "Keep Clear", "Change the path so that it keeps this far from the obstacles")
@@ -316,4 +317,4 @@ class Settings(Declared):
         return getattr(self, name) is not None or any(getattr(look, name) is not None for look in self.looks)
 
 
-SETTINGS: dict[str, Any] = kinds.declarations(Settings)
+SETTINGS: dict[str, Any] = declarations(Settings)

@@ -1,36 +1,28 @@
-"""The kinds of value that a setting can have. Each checks a user's value once, and knows how to store it.
+"""The kinds of plain value that a setting can have. Each checks a user's value once, and knows how to store it.
 
 The command makes its flags from these and starts without numpy, so `speeds` is imported only where it is used.
 """
 
-import dataclasses
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 from unicodedata import category
 
-from ..bounds import LARGEST_NUMBER, LAST_FRAME, MAX_LIST_ITEMS
+from ..bounds import LARGEST_NUMBER, MAX_LIST_ITEMS
 from ..errors import PathpaceError, shown, suggestion
-from ..wording import setting
 from .aims import AIMS, Aim
 from .options import Option
-from .places import (
-    CollectionReference,
-    Reference,
-)
 from .profiles import PROFILES, Profile, Sampled
-from .times import After, Marker, read_frame_count, read_timecode
-from .units import FRAME, NUMBER, TIME, Dimension
+from .times import read_frame_count
+from .units import NUMBER, TIME, Dimension
 
 # An object, or its name -> the name to store. With a second argument of True, the same for a collection.
 NameOf = Callable[..., Any]
-Record = TypeVar("Record")
 
 
 class Kind(ABC):
@@ -50,105 +42,6 @@ class Kind(ABC):
         return ()
 
 
-@dataclass(frozen=True)
-class Declaration:
-    kind: Kind
-    default: Any
-    label: str
-    help: str
-
-
-def declare(kind: Kind, default: Any, label: str, help: str) -> Any:
-    """Return a dataclass field that carries a setting's declaration."""
-    return dataclasses.field(default=default, metadata={"declaration": Declaration(kind, default, label, help)})
-
-
-@cache
-def declarations(record: type) -> dict[str, Declaration]:
-    return {field.name: field.metadata["declaration"] for field in dataclasses.fields(record) if field.metadata}
-
-
-class Declared:
-    """The base of the dataclasses whose fields are made by `declare`."""
-
-    def references(self) -> Iterator[tuple[str, Reference | CollectionReference]]:
-        """Yield every object, bone or collection that these values name, with its role."""
-        for name in _naming_fields(type(self)):
-            if value := getattr(self, name):
-                yield from declarations(type(self))[name].kind.references(value)
-
-
-@cache
-def _naming_fields(record: type) -> list[str]:
-    return [name for name, each in declarations(record).items() if type(each.kind).references is not Kind.references]
-
-
-def store_record(record: type, given: Any, within: str, name_of: NameOf) -> dict[str, Any]:
-    """Return given values in their stored form. A value of None counts as not given."""
-    check_keys(declared := declarations(record), given, within)
-    return {
-        name: declared[name].kind.store(value, named(name, within), name_of)
-        for name, value in given.items()
-        if value is not None or declared[name].kind.takes_none
-    }
-
-
-def parse_record(record: type[Record], stored: Any, within: str = "", **extra: Any) -> Record:
-    check_keys(declared := declarations(record), stored, within)
-    parsed = {name: declared[name].kind.parse(value, named(name, within)) for name, value in stored.items()}
-    return record(**parsed, **extra)
-
-
-@dataclass(frozen=True)
-class Records(Kind):
-    """A list of dicts, each of which `record` declares."""
-
-    record: type
-    singular: str
-
-    def parse(self, value: Any, what: str) -> tuple[Any, ...]:
-        return tuple(parse_record(self.record, item, within) for item, within in self.numbered(value, what))
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        return [store_record(self.record, item, within, name_of) for item, within in self.numbered(value, what)]
-
-    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
-        return [each for item in value for each in item.references()]
-
-    def numbered(self, value: Any, what: str = "") -> list[tuple[Any, str]]:
-        """Return each item, with what messages call it."""
-        items = items_of(value, what, "a list of dicts")
-        return [(item, f"{self.singular} {number}") for number, item in enumerate(items, 1)]
-
-
-def rewritten(
-    record: type, stored: Mapping[str, Any], of_kind: type, rewrite: Callable[..., Any], within: str = ""
-) -> dict[str, Any]:
-    """Return stored values with all those of one kind rewritten, in lists too.
-
-    `rewrite` gets the parsed value, its kind and its name in messages. It returns what to store, or None to keep it.
-    """
-    result = dict(stored)
-    for name, value in stored.items():
-        kind, what = declarations(record)[name].kind, named(name, within)
-        if isinstance(kind, Records):
-            result[name] = [
-                rewritten(kind.record, item, of_kind, rewrite, title) for item, title in kind.numbered(value)
-            ]
-        elif isinstance(kind, of_kind) and (new := rewrite(kind.parse(value, what), kind, what)) is not None:
-            result[name] = new
-    return result
-
-
-def check_keys(declared: dict[str, Declaration], given: Any, within: str) -> None:
-    if not isinstance(given, Mapping):
-        raise bad_value(within or "The settings", given, f"a dict with keys such as {shown(next(iter(declared)))}")
-    for name in given:
-        if name not in declared:
-            missing = f"key {shown(name)} for {within}" if within else f"setting {shown(name)}"
-            raise PathpaceError("unknown_setting", f"There is no {missing}. {suggestion(name, declared)}")
-
-
 def has_only(value: Any, key: str) -> bool:
     """Tell whether a value is a dict with this one key, which says what form it has."""
     return isinstance(value, Mapping) and set(value) == {key}
@@ -161,11 +54,6 @@ def items_of(value: Any, what: str, expected: str = "a list", count: int | None 
     if len(value) > MAX_LIST_ITEMS:
         raise PathpaceError("too_large", f"{what} has {len(value):,} items, and the most is {MAX_LIST_ITEMS:,}.")
     return list(value)
-
-
-def named(name: str, within: str) -> str:
-    """Refer to a setting in a message, or to a key of the list item `within`."""
-    return f"{setting(name)} of {within}" if within else setting(name)
 
 
 def bad_value(what: str, value: Any, expected: str) -> PathpaceError:
@@ -286,30 +174,6 @@ class Time(Number):
         return count if count.frames else 0.0
 
 
-@dataclass(frozen=True)
-class Frame(Number):
-    """A frame's number, a `Timecode`, a `Marker` as {"marker": name}, or an `After` as {"after": object}."""
-
-    dimension: Dimension = FRAME
-    minimum: float = -LAST_FRAME
-    maximum: float = LAST_FRAME
-
-    def parse(self, value: Any, what: str) -> Any:
-        if has_only(value, "marker"):
-            return Marker(Text().parse(value["marker"], f"The marker of {what}"))
-        if has_only(value, "after"):
-            return After(ObjectOrBone("rider").parse(value["after"], f"The object of {what}"))
-        timecode = read_timecode(value) if isinstance(value, str) else None
-        return timecode or super().parse(value, what)
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if has_only(value, "after"):
-            return {"after": ObjectOrBone("rider").store(value["after"], what, name_of)}
-        if isinstance(value, Mapping):
-            return {"marker": self.parse(value, what).name}
-        return super().store(value, what, name_of)
-
-
 class SplineNumber(Kind):
     """A spline's number, or "all"."""
 
@@ -355,48 +219,3 @@ class Numbers(Kind):
 
     def store(self, value: Any, what: str, name_of: NameOf) -> Any:
         return [self.each.store(each, what, name_of) for each in items_of(value, what, self.meaning, self.count)]
-
-
-@dataclass(frozen=True)
-class ObjectOrBone(Kind):
-    """An object or a bone. `role` says what the move reads of it, and what messages call it."""
-
-    role: str
-
-    def parse(self, value: Any, what: str) -> Any:
-        if isinstance(value, str):
-            return Reference(value)
-        if (
-            isinstance(value, Mapping)
-            and set(value) <= {"object", "bone"}
-            and isinstance(value.get("object"), str)
-            and isinstance(value.get("bone"), str | None)
-        ):
-            return Reference(value["object"], value.get("bone") or None)
-        raise bad_value(what, value, 'an object, its name, or {"object": ..., "bone": ...}')
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if isinstance(value, Mapping):
-            return {key: name_of(each) if key == "object" else each for key, each in value.items()}
-        return name_of(value)
-
-    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
-        return [(self.role, value)] if isinstance(value, Reference) else ()
-
-
-@dataclass(frozen=True)
-class ObjectOrCollection(ObjectOrBone):
-    """An object, or a collection of them."""
-
-    def parse(self, value: Any, what: str) -> Any:
-        if has_only(value, "collection"):
-            return CollectionReference(Text().parse(value["collection"], f"The collection of {what}"))
-        return super().parse(value, what)
-
-    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
-        if has_only(value, "collection"):
-            return {"collection": name_of(value["collection"], True)}
-        return super().store(value, what, name_of)
-
-    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
-        return [(self.role, value)]

@@ -8,9 +8,9 @@ from ..errors import PathpaceError, joined, suggestion
 from ..wording import choice, either, option, quoted_key, setting
 from .aims import AIMS, ALONG_PATH, AT_TARGET, NO_AIM, OWN_ROTATION, THROUGH_VIEWS, Aim
 from .declared import SETTINGS, Settings
-from .kinds import declarations, parse_record
 from .places import WaypointLabel
 from .profiles import PROFILES, Profile
+from .records import declarations, parse_record
 
 DECIDED_BY_HITCH = (
     *("start", "end", "laps", "delay", "speed_smoothing", "offset", "views"),
@@ -208,7 +208,7 @@ def _check_path(settings: Settings) -> None:
     if settings.source.guides_rider:
         if aim is OWN_ROTATION:
             raise _conflict(f"The {own} is for a move without a path. Use the {choice('aim', NO_AIM.name)}.")
-    elif aim.faces_travel or aim.uses_views or aim.is_recorded:
+    elif aim.needs_path:
         raise _conflict(
             f"The {choice('aim', aim.name)} needs a path. Give one, or use a {setting('target')} or the {own}."
         )

@@ -8,8 +8,10 @@ from typing import Any
 
 from ..errors import PathpaceError
 from .declared import A_FRAME, Settings
-from .kinds import Frame, Number, Records, Time, declarations, named, rewritten
+from .kinds import Number, Time
 from .places import Reference
+from .records import Records, declarations, named, rewritten
+from .scene_kinds import Frame
 from .times import After, FrameCount, Marker, Timecode, Timeline
 from .units import POWERS_OF_TIME
 

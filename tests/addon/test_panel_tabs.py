@@ -12,7 +12,8 @@ from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live, tabs
 from pathpace.addon.ui.sidebar import sections
 from pathpace.addon.ui.state import selection, status
-from pathpace.engine.settings import SETTINGS, kinds
+from pathpace.engine.settings import SETTINGS
+from pathpace.engine.settings.records import declarations
 
 pytestmark = pytest.mark.usefixtures("registered")
 
@@ -30,7 +31,7 @@ def test_every_setting_is_in_a_tab():
     assert SETTINGS.keys() - names == {"ease_at_stops", "default_duration", "duration"}  # the last shares a control
     assert {name for each in tabs.SECTIONS for name in each.names} <= {"-", *SETTINGS, *sections.ROWS}
     for items, rows in tabs.ITEM_ROWS.items():
-        assert kinds.declarations(SETTINGS[items].kind.record).keys() - set(rows.split()) <= {"time", "bone", "profile"}
+        assert declarations(SETTINGS[items].kind.record).keys() - set(rows.split()) <= {"time", "bone", "profile"}
 
 
 def test_a_greyed_value_is_the_one_in_use(scene, camera):

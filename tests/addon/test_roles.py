@@ -16,7 +16,7 @@ from pathpace.addon.reading.transforms import WorldMatrix, WorldPosition
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.storage import MoveStore
 from pathpace.engine.settings import SETTINGS, Reference
-from pathpace.engine.settings.kinds import ObjectOrBone
+from pathpace.engine.settings.scene_kinds import ObjectOrBone
 from pathpace.engine.trajectory import steps
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from pathpace import PathpaceError
 from pathpace.engine.settings import AIMS, PROFILES, SETTINGS, Reference, Settings, options, parse_settings
-from pathpace.engine.settings.kinds import store_record
 from pathpace.engine.settings.places import CollectionReference, CurveSource, Distance, Fraction, Point, ViewSource
+from pathpace.engine.settings.records import store_record
 
 
 def parsed(**given):

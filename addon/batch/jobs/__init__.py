@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....engine.errors import PathpaceError, shown, suggestion
-from ....engine.settings import SETTINGS, kinds
-from ....engine.settings.kinds import Choice, Declaration, Flag, Integer, Kind, Number, ObjectOrBone, Option, Text
+from ....engine.settings import SETTINGS
+from ....engine.settings.kinds import Choice, Flag, Integer, Kind, Number, Option, Text
+from ....engine.settings.records import Declaration, declarations, declare
+from ....engine.settings.scene_kinds import ObjectOrBone
 from ....engine.settings.units import FREQUENCY
 from .values import from_text, names_in, parse_json
 
@@ -64,20 +66,18 @@ DATA_SET_FORMATS = (
 class OutputOptions:
     """What a job says about how its outputs are written."""
 
-    format: str | None = kinds.declare(
+    format: str | None = declare(
         Choice(DATA_SET_FORMATS), None, "Format", "The data set, where the extension names no other"
     )
-    render: bool = kinds.declare(
-        Flag(), False, "Render", "Render a data set's images, or an .mp4, with the file's engine"
-    )
-    frame_step: int = kinds.declare(Integer(minimum=1), 1, "Frame Step", "Put every nth frame into a data set")
-    imu_rate: float = kinds.declare(
+    render: bool = declare(Flag(), False, "Render", "Render a data set's images, or an .mp4, with the file's engine")
+    frame_step: int = declare(Integer(minimum=1), 1, "Frame Step", "Put every nth frame into a data set")
+    imu_rate: float = declare(
         Number(FREQUENCY, minimum=1, maximum=MAX_IMU_RATE), 200.0, "IMU Rate", "IMU rate in euroc (default: 200 Hz)"
     )
-    only_moves: bool = kinds.declare(Flag(), False, "Only Moves", "Export just the riders and their children")
+    only_moves: bool = declare(Flag(), False, "Only Moves", "Export just the riders and their children")
 
 
-OUTPUT_FIELDS = kinds.declarations(OutputOptions)
+OUTPUT_FIELDS = declarations(OutputOptions)
 OWN_FIELDS = {
     "file": Declaration(FileName(), None, "File", "The .blend file to bake, or a pattern such as shots/*.blend"),
     "output": Declaration(FileNames(), None, "Output", "A file to write. Its extension chooses the format"),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ....engine.errors import PathpaceError, joined, listing, shown
 from ....engine.settings import kinds, units
+from ....engine.settings.scene_kinds import Frame
 from ...table_files import COMMENT, DELIMITERS, MAX_LINES_ABOVE_HEADER, Table, read_table
 from . import FIELDS, Job, check_job_count
 from .headings import field_of, intended_field, later_field
@@ -98,7 +99,7 @@ def _apply_units(row: Row, jobs: dict[int, Row]) -> str:
     applied = {}
     for name, cell in row.fields.items():
         kind, unit = FIELDS[name].kind, str(cell).strip("()[] ")
-        is_counted = isinstance(kind, kinds.Frame) or (isinstance(kind, kinds.Number) and not kind.dimension.units)
+        is_counted = isinstance(kind, Frame) or (isinstance(kind, kinds.Number) and not kind.dimension.units)
         if is_quantity("1", kind) and not is_counted and not _BRACKETED.fullmatch(unit or "-"):
             for job in jobs.values():
                 if _BARE_NUMBER.fullmatch(job.fields.get(name, "")):

@@ -9,8 +9,9 @@ from typing import Any
 
 from ....engine.errors import PathpaceError, shown
 from ....engine.settings import Reference, kinds
-from ....engine.settings.path_kinds import PlaceKind, SubjectKind
 from ....engine.settings.places import Point, read_place
+from ....engine.settings.records import Records
+from ....engine.settings.scene_kinds import Frame, ObjectOrBone, PlaceKind, SubjectKind
 from ...table_files import with_decimal_point
 
 MAX_NESTING = 16
@@ -43,9 +44,9 @@ def from_text(text: str, kind: kinds.Kind, name: str, decimal_mark: str | None =
     """Convert text to a value. `decimal_mark` is the source's, if known, and decides what "1,250" means."""
     if isinstance(kind, kinds.Flag):
         return BOOLEAN_WORDS.get(text.strip().casefold(), text)
-    if isinstance(kind, kinds.Records | kinds.SpeedCurve | kinds.Numbers):
+    if isinstance(kind, Records | kinds.SpeedCurve | kinds.Numbers):
         return parse_json(text, name)
-    if isinstance(kind, kinds.ObjectOrBone | kinds.ProfileKind | kinds.Frame) and re.match(r'\s*\{\s*"', text):
+    if isinstance(kind, ObjectOrBone | kinds.ProfileKind | Frame) and re.match(r'\s*\{\s*"', text):
         return parse_json(text, name)
     if isinstance(kind, SubjectKind) and re.fullmatch(r"\s*\[[^,]*(,[^,]*){2}\]\s*", text):
         return parse_json(text, name)

@@ -10,8 +10,8 @@ import bpy
 from bpy.types import Object
 
 from ....engine.errors import PathpaceError, suggestion
-from ....engine.settings.path_kinds import PathKind
 from ....engine.settings.places import CollectionReference
+from ....engine.settings.scene_kinds import PathKind
 from ...api import measure
 from ...reading.context import path_views
 from ...reading.paths import PATH_TYPES, ShapeProbe, own_splines

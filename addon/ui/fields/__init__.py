@@ -11,7 +11,16 @@ from bpy import props
 from bpy.types import PropertyGroup
 
 from ....engine.settings import Look, View, Waypoint, Wheel, kinds
-from ....engine.settings.path_kinds import PathKind, PlaceKind, PlaceOrWaypoint, SubjectKind
+from ....engine.settings.records import Records, declarations
+from ....engine.settings.scene_kinds import (
+    Frame,
+    ObjectOrBone,
+    ObjectOrCollection,
+    PathKind,
+    PlaceKind,
+    PlaceOrWaypoint,
+    SubjectKind,
+)
 from ...scene import world
 from ...scene.nodes import Node, ObjectResolver
 from . import number_fields, object_fields
@@ -37,7 +46,7 @@ class ListField(Field):
 
 # The first that fits a setting's kind is taken, unless the setting has a field of its own.
 FIELD_TYPES: dict[type, type[Field]] = {
-    kinds.Frame: number_fields.FrameField,
+    Frame: number_fields.FrameField,
     kinds.Time: number_fields.TimeField,
     kinds.Number: number_fields.NumberField,
     kinds.SplineNumber: number_fields.SplineField,
@@ -46,11 +55,11 @@ FIELD_TYPES: dict[type, type[Field]] = {
     kinds.Numbers: number_fields.NumbersField,
     PathKind: PathField,
     SubjectKind: object_fields.SubjectField,
-    kinds.ObjectOrCollection: object_fields.ObjectsField,
+    ObjectOrCollection: object_fields.ObjectsField,
     PlaceOrWaypoint: object_fields.PlaceOrWaypointField,
     PlaceKind: object_fields.PlaceField,
-    kinds.ObjectOrBone: object_fields.ObjectField,
-    kinds.Records: ListField,
+    ObjectOrBone: object_fields.ObjectField,
+    Records: ListField,
     kinds.Kind: Field,
 }
 OWN_FIELDS: dict[str, type[Field]] = {
@@ -66,7 +75,7 @@ def fields_of(record: type) -> dict[str, Field]:
     def field_type(name: str, kind: kinds.Kind) -> type[Field]:
         return OWN_FIELDS.get(name) or next(field for each, field in FIELD_TYPES.items() if isinstance(kind, each))
 
-    return {name: field_type(name, each.kind)(name, each) for name, each in kinds.declarations(record).items()}
+    return {name: field_type(name, each.kind)(name, each) for name, each in declarations(record).items()}
 
 
 def annotations_of(record: type) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from bpy import props
 
 from ....engine.settings import kinds, units
 from ....engine.settings.profiles import Sampled
+from ....engine.settings.records import Declaration
 from ...scene.nodes import ObjectResolver
 from ...scene.storage import OVERRIDABLE
 from ...scene.world import as_typed
@@ -30,7 +31,7 @@ class Field:
     """A setting shown as Blender properties. This base class handles flags and text."""
 
     name: str
-    declared: kinds.Declaration
+    declared: Declaration
 
     @property
     def kind(self) -> Any:
@@ -66,7 +67,7 @@ def labelled_row(layout: Any, text: str, align: bool = True) -> Any:
     return split.row(align=align)
 
 
-def list_property(group: type, declared: kinds.Declaration) -> Any:
+def list_property(group: type, declared: Declaration) -> Any:
     override = OVERRIDABLE | {"USE_INSERTION"}
     return props.CollectionProperty(type=group, name=declared.label, description=declared.help, override=override)
 

@@ -6,8 +6,9 @@ from typing import Any
 from bpy import props
 from bpy.types import Collection, Object, PropertyGroup
 
-from ....engine.settings import Reference, View, kinds, units
+from ....engine.settings import Reference, View, units
 from ....engine.settings.places import CenterOf, CollectionReference, Distance, Fraction, Point, Position, WaypointLabel
+from ....engine.settings.records import declarations
 from ...reading.context import VIEW_TYPES
 from ...reading.paths import PATH_TYPES
 from ...scene.nodes import ObjectResolver
@@ -203,7 +204,7 @@ class PlaceOrWaypointField(PlaceField):
         return super().properties() | {f"{self.name}_waypoint": label}
 
 
-VIEW_FIELD = ObjectField("view", kinds.declarations(View)["view"])
+VIEW_FIELD = ObjectField("view", declarations(View)["view"])
 
 
 class PathpacePathView(PropertyGroup):

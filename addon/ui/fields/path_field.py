@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from bpy import props
 from bpy.types import Collection
 
-from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, kinds, units
-from ....engine.settings.path_kinds import ORBIT_KEYS, Span
+from ....engine.settings import CurveSource, NoPath, OrbitSource, ViewSource, units
 from ....engine.settings.places import CenterOf, CollectionReference, PathSource, Position, Reference
+from ....engine.settings.records import Declaration
+from ....engine.settings.scene_kinds import ORBIT_KEYS, Span
 from ...reading.context import VIEW_TYPES
 from ...scene.nodes import AnyObject, ObjectResolver
 from ...tools.copies import in_path_order
@@ -53,7 +54,7 @@ class SpanField(NumberField):
 
     @property
     def end(self) -> NumberField:
-        declared = kinds.Declaration(self.kind, None, "To", "Go on to another value during the move")
+        declared = Declaration(self.kind, None, "To", "Go on to another value during the move")
         return NumberField(f"{self.name}_end", declared)
 
     def properties(self) -> dict[str, Any]:
@@ -93,7 +94,7 @@ class SpanField(NumberField):
         layout.prop(group, f"use_{self.end.name}", text="", icon="FORWARD")
 
 
-def _orbit_field(key: str, declared: kinds.Declaration) -> Field:
+def _orbit_field(key: str, declared: Declaration) -> Field:
     if isinstance(declared.kind, Span):
         return SpanField(f"orbit_{key}", replace(declared, kind=declared.kind.each))
     return OrbitSubjectField(key, declared) if key == "orbit" else Field(f"orbit_{key}", declared)

@@ -1,4 +1,4 @@
-"""The kinds of value for a subject, a path and a place on it, which are parsed to the classes of `places`."""
+"""The kinds of value that may name something in the scene: objects, subjects, paths, places and frames."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from ..bounds import LAST_FRAME
 from ..errors import PathpaceError
 from ..wording import either
-from . import kinds
-from .kinds import Declaration, Kind, NameOf, Number, Numbers, ObjectOrBone, ObjectOrCollection, has_only
+from .kinds import Flag, Kind, NameOf, Number, Numbers, Text, bad_value, has_only, items_of
 from .places import (
     CenterOf,
+    CollectionReference,
     CurveSource,
     Distance,
     Fraction,
@@ -25,7 +26,54 @@ from .places import (
     WaypointLabel,
     read_place,
 )
-from .units import ANGLE, LENGTH
+from .records import Declaration, check_keys
+from .times import After, Marker, read_timecode
+from .units import ANGLE, FRAME, LENGTH, Dimension
+
+
+@dataclass(frozen=True)
+class ObjectOrBone(Kind):
+    """An object or a bone. `role` says what the move reads of it, and what messages call it."""
+
+    role: str
+
+    def parse(self, value: Any, what: str) -> Any:
+        if isinstance(value, str):
+            return Reference(value)
+        if (
+            isinstance(value, Mapping)
+            and set(value) <= {"object", "bone"}
+            and isinstance(value.get("object"), str)
+            and isinstance(value.get("bone"), str | None)
+        ):
+            return Reference(value["object"], value.get("bone") or None)
+        raise bad_value(what, value, 'an object, its name, or {"object": ..., "bone": ...}')
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if isinstance(value, Mapping):
+            return {key: name_of(each) if key == "object" else each for key, each in value.items()}
+        return name_of(value)
+
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        return [(self.role, value)] if isinstance(value, Reference) else ()
+
+
+@dataclass(frozen=True)
+class ObjectOrCollection(ObjectOrBone):
+    """An object, or a collection of them."""
+
+    def parse(self, value: Any, what: str) -> Any:
+        if has_only(value, "collection"):
+            return CollectionReference(Text().parse(value["collection"], f"The collection of {what}"))
+        return super().parse(value, what)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if has_only(value, "collection"):
+            return {"collection": name_of(value["collection"], True)}
+        return super().store(value, what, name_of)
+
+    def references(self, value: Any) -> Iterable[tuple[str, Any]]:
+        return [(self.role, value)]
 
 
 @dataclass(frozen=True)
@@ -71,7 +119,7 @@ class Span(Kind):
 
 RIGHT_ANGLE = math.pi / 2 + 1e-7  # as 32 bits round it
 AZIMUTHS, ELEVATIONS = Span(Number(ANGLE, -1e3, 1e3)), Span(Number(ANGLE, -RIGHT_ANGLE, RIGHT_ANGLE))
-DISTANCES, FLAG = Span(Number(LENGTH, positive=True)), kinds.Flag()
+DISTANCES, FLAG = Span(Number(LENGTH, positive=True)), Flag()
 # The defaults are those of the panel's fields. `OrbitSource` has a script's.
 ORBIT_KEYS = {
     "orbit": Declaration(SubjectKind("target"), None, "Subject", "What to go round. It is also the target by default"),
@@ -86,7 +134,7 @@ def _orbit_items(value: Any) -> list[tuple[str, Kind, Any, str]]:
     """Return each key of an orbit with its kind, its value and its name in messages, or nothing for another path."""
     if not isinstance(value, Mapping) or ORBIT_KEYS.keys().isdisjoint(value):
         return []
-    kinds.check_keys(ORBIT_KEYS, value, "an orbit")
+    check_keys(ORBIT_KEYS, value, "an orbit")
     if value.get("orbit") is None:
         advice = either('Give it as in {"orbit": "Cube"}', "Choose one")
         raise PathpaceError("missing_setting", f"The orbit has no subject. {advice}.")
@@ -110,7 +158,7 @@ class PathKind(ObjectOrCollection):
         if orbit := {key: kind.parse(each, name) for key, kind, each, name in _orbit_items(value)}:
             return OrbitSource(_centered(orbit.pop("orbit")), **orbit)
         if isinstance(value, list):
-            views = kinds.items_of(value, what)
+            views = items_of(value, what)
             return ViewSource(tuple(ObjectOrBone("view").parse(each, f"A view in {what}") for each in views))
         named = super().parse(value, what)
         return CurveSource(named) if isinstance(named, Reference) else ViewSource(named)
@@ -121,7 +169,7 @@ class PathKind(ObjectOrCollection):
         if orbit := _orbit_items(value):
             return {key: kind.store(each, name, name_of) for key, kind, each, name in orbit}
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
-            views = kinds.items_of(value, what, "a list of views")
+            views = items_of(value, what, "a list of views")
             return [ObjectOrBone("view").store(each, what, name_of) for each in views]
         return super().store(value, what, name_of)
 
@@ -157,5 +205,29 @@ class PlaceOrWaypoint(PlaceKind):
 
     def parse(self, value: Any, what: str) -> Any:
         if has_only(value, "waypoint"):
-            return WaypointLabel(kinds.Text().parse(value["waypoint"], f"The waypoint of {what}"))
+            return WaypointLabel(Text().parse(value["waypoint"], f"The waypoint of {what}"))
         return super().parse(value, what)
+
+
+@dataclass(frozen=True)
+class Frame(Number):
+    """A frame's number, a `Timecode`, a `Marker` as {"marker": name}, or an `After` as {"after": object}."""
+
+    dimension: Dimension = FRAME
+    minimum: float = -LAST_FRAME
+    maximum: float = LAST_FRAME
+
+    def parse(self, value: Any, what: str) -> Any:
+        if has_only(value, "marker"):
+            return Marker(Text().parse(value["marker"], f"The marker of {what}"))
+        if has_only(value, "after"):
+            return After(ObjectOrBone("rider").parse(value["after"], f"The object of {what}"))
+        timecode = read_timecode(value) if isinstance(value, str) else None
+        return timecode or super().parse(value, what)
+
+    def store(self, value: Any, what: str, name_of: NameOf) -> Any:
+        if has_only(value, "after"):
+            return {"after": ObjectOrBone("rider").store(value["after"], what, name_of)}
+        if isinstance(value, Mapping):
+            return {"marker": self.parse(value, what).name}
+        return super().store(value, what, name_of)
