@@ -15,7 +15,7 @@ from ..reading import sharing
 from ..reading.eval_scenes import has_frame_handlers
 from ..reading.request import BakeRequest, parsed
 from ..scene import actions, world
-from ..scene.dependencies import Aspect, Source
+from ..scene.dependencies import Aspect, Source, sources
 from ..scene.nodes import Node
 from ..scene.sequence import predecessors
 from ..scene.storage import MoveStore, SettingsDict
@@ -135,9 +135,13 @@ def _blocks(store: MoveStore) -> tuple[set[Any], set[Any]] | None:
     """Return the data-blocks that a rider's bake reads and those that it writes, if all of them are known."""
     reads, objects = {each.object for each in predecessors(store)}, [store.rider.object]
     for request in _foreseen(store):
-        if not request or request.settings.camera_cut or request.settings.keep_clear or request.unproven_inputs:
+        if not request or request.settings.camera_cut or request.settings.keep_clear or request.may_read_anything:
             return None
-        reads.update(source.node.object for each in request.inputs for source in each.sources)
+        found = [source for each in request.inputs for source in each.sources]
+        if any(each.aspect is Aspect.NODES for each in found):  # they may read the active camera
+            cameras = [request.scene.camera, *(marker.camera for marker in request.scene.timeline_markers)]
+            found += sources(Source(Node(each)) for each in filter(None, cameras))
+        reads.update(each.node.object for each in found)
         objects += [each.node.object for each in request.driven_inputs]
     named = (each.reference.object for owners in store.owners.values() for each in owners if each.reference)
     objects += filter(None, map(store.resolver.objects.get, named))

@@ -14,7 +14,7 @@ from ...engine.keys.channel import RIDER_DATA
 from ...engine.results.result import BakeResult, KeptMove, Report
 from ..reading import sharing
 from ..reading.own_motion import layer
-from ..reading.request import BakeRequest
+from ..reading.request import BakeRequest, read_ahead
 from ..scene import constraints
 from ..scene.ownership import new_id
 from ..scene.records import RiderRecords
@@ -23,7 +23,7 @@ from ..writing import checks
 from ..writing.checks import check_moves_in_strips, check_overlap
 from ..writing.key_warnings import check_curve_modifiers, other_keys_notices
 from ..writing.markers import cut_notices, update_markers
-from ..writing.playback import PlaybackCheck
+from ..writing.playback import PlaybackCheck, note_inputs, verify
 from ..writing.rider_writer import RiderWriter
 from ..writing.transaction import Transaction
 from .edits import back_up_edits, is_edited, kept_moves
@@ -31,7 +31,7 @@ from .ordering import check_leaders
 from .planning import plan_trajectory
 from .rotation_modes import in_present_rotation_modes
 from .shared_lens import borrows_lens, framed_moves, lens_notices
-from .stages import Staged, at_once
+from .stages import Staged, at_once, together
 from .staleness import check_frame_rate, is_up_to_date
 
 Moves = Mapping[str, SettingsDict]  # in their stored form, by name
@@ -40,6 +40,8 @@ Review = Callable[[str, BakeResult], Iterable[Notice]]  # gives the caller's own
 
 def bake(request: BakeRequest, records: RiderRecords) -> Staged[BakeResult]:
     """Compute a move's keys, to go beside those that `records` hold. Reads the scene and changes nothing."""
+    if request.probes_to_read_ahead:
+        yield from together(read_ahead, [request], (request.scene, request.clock.frame_start))
     trajectory = plan_trajectory(request, records)
     yield
     keys = sharing.computed(make_keys, trajectory)
@@ -101,8 +103,9 @@ def staged_commit(
     framed = [*framed_moves(before, requests, removed), *_layered_moves(before, records.store, requests, removed)]
     yield
     records, results, notes = yield from _computed(requests, before, records, to_mute, framed)
-    yield
-    playback = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
+    plays = {name: PlaybackCheck(requests[name], result) for name, result in results.items()}
+    scene = next((each.scene for each in requests.values()), None)
+    yield from together(note_inputs, [each for each in plays.values() if each.inputs], scene)
     with Transaction(within) as transaction:
         replaced = back_up_edits(before, requests, removed, transaction.undo)
         writer = RiderWriter(transaction, before, records, to_mute)
@@ -114,8 +117,9 @@ def staged_commit(
         for name, result in results.items():
             notices = check_curve_modifiers(result, records) + other_keys_notices(result, records.of())
             results[name] = result.with_warnings([*replaced[name], *(review(name, result) if review else ()), *notices])
-            playback[name].verify(records)
-        yield
+        yield from together(verify, [(each, records) for each in plays.values() if each.is_needed], scene)
+        for error in filter(None, (each.error for each in plays.values())):
+            raise error
         writer.store({name: notes[name] | {"report": each.report.as_stored()} for name, each in results.items()})
         update_markers(records.store, transaction)
         if framed:

@@ -25,6 +25,7 @@ class EvalScene(ExitStack):
         super().__init__()
         self.scene: Scene
         self._temporary: list[ID] = []
+        self._wanted: set[Node] = set()
         self._stretch = 1.0
         self._evaluations = RACING_EVALUATIONS if any(map(_has_keyed_and_driven_array, found)) else 1
 
@@ -62,6 +63,9 @@ class EvalScene(ExitStack):
             self.callback(linked.unlink, obj)
 
     def want(self, node: Node) -> None:
+        if node in self._wanted:
+            return
+        self._wanted.add(node)
         constraint: Any = self._dependency_root.constraints.new("COPY_TRANSFORMS")
         constraint.target, constraint.subtarget = node.object, node.bone or ""
 

@@ -55,6 +55,9 @@ class SplineSet:
     def identity(self) -> bytes:
         return b"".join(spline.identity for spline in self.splines.values())
 
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, SplineSet) and self.identity == other.identity)
+
     def to_spline(self, name: str, matrix: Array) -> Spline:
         usable = {number: spline for number, spline in self.splines.items() if len(spline.points) > 1} or self.splines
         parts = [spline.to_spline(f'Spline {number} of "{name}"').placed(matrix) for number, spline in usable.items()]
@@ -70,6 +73,7 @@ class ShapeProbe(Probe):
         self._obj, self._spline, self.roots = obj, spline, [Source(Node(obj), Aspect.SHAPE)]
         self._modifiers, data = shown_modifiers(obj), obj.data
         self.static = not (self._modifiers or getattr(data, "shape_keys", None) or has_keyed_points(data))
+        self.shared_as = ShapeProbe, obj, spline
         self._bases: dict[tuple[Any, ...], dict[int, SpanBasis | None]] = {}
 
     def read_static(self) -> SplineSet:
@@ -95,7 +99,7 @@ class ShapeProbe(Probe):
                 splines, is_final = modified, True
             made = eval_scene.evaluated(reader).data
             shape = SplineSet(self._with_knots(self._chosen(splines), made if is_final else obj.data), is_final)
-            if last is None or shape.identity != last.identity:
+            if last is None or shape != last:
                 last, points = shape, points + sum(len(each.points) for each in shape.splines.values())
             if points > MAX_SHAPE_POINTS:
                 raise PathpaceError(
@@ -106,7 +110,7 @@ class ShapeProbe(Probe):
         return read
 
     def agree(self, one: SplineSet, other: SplineSet) -> bool:
-        return one.identity == other.identity
+        return one == other
 
     def _evaluated(self, eval_scene: EvalScene, obj: AnyObject, reader: AnyObject) -> tuple[Splines | None, bool]:
         """Return the evaluated splines, and whether they are the result of all modifiers."""
@@ -184,8 +188,9 @@ class PathRole(Role):
         return {"path": _measured_path(obj, shape, [matrix], move.scene), "recording": recording}
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
-        for path in (each.node.object for each in inputs):
-            if ignored := _ignored_modifiers(path, move.settings.spline, move.scene, timed.first, timed.last):
+        for each in inputs:
+            asked = (path := each.node.object), move.settings.spline, move.scene, timed.first, timed.last
+            if ignored := sharing.reading(asked, partial(_ignored_modifiers, *asked), lambda _, of=each: of.sources):
                 message = (
                     f'The effect of {listing(ignored)} on "{path.name}" leaves faces, branches or nothing, which is no '
                     "path. The move follows the path without it."
@@ -232,7 +237,7 @@ def path_motion(
     """Describe how a path moves, from what `path_probes` read."""
     keeps_size = settings.wheelbase or settings.look_ahead or settings.bank  # even a uniform scale changes those
     keeps_size = keeps_size or settings.corner_radius or settings.path_smoothing
-    deforms = any(shape is not shapes[0] for shape in shapes)
+    deforms = any(shape != shapes[0] for shape in shapes)
     stacked = np.moveaxis(matrices, -1, 0)
     if not deforms and (stacked == stacked[0]).all():
         return None
@@ -288,7 +293,7 @@ def _ignored_modifiers(path: AnyObject, spline: int | str, scene: Scene, first: 
             shape, shown = read_whole()
             for name, read in readers.items():
                 shape_without, shown_without = read()
-                if shape.identity == shape_without.identity and not nearly_equal(shown, shown_without):
+                if shape == shape_without and not nearly_equal(shown, shown_without):
                     ignored.add(name)
     return [name for name in names if name in ignored]
 

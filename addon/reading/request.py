@@ -26,6 +26,7 @@ from .obstacles import GroundRole, ObstacleRole
 from .own_motion import OwnMotionRole
 from .paths import PathRole
 from .roles import RIDER, CenterRole, Input, PlaceRole, ProgressRole, Role
+from .sampling import Probe, needs_user_scene, sample_scene
 from .subjects import SizeRole, TargetRole
 from .views import ViewRole
 from .wheels import WheelRole
@@ -122,6 +123,15 @@ class BakeRequest(MoveContext):
         return [each for each in verified if not all(self.reader.plan(probe).is_exact for probe in each.probes)]
 
     @property
+    def may_read_anything(self) -> bool:
+        """Whether a script or a simulation decides one of the `unproven_inputs`."""
+        return any(needs_user_scene(each.sources) for each in self.unproven_inputs)
+
+    @property
+    def probes_to_read_ahead(self) -> list[Probe]:
+        return [probe for each in self._inputs_where(lambda role: role.is_read_ahead) for probe in each.probes]
+
+    @property
     def tracked_inputs(self) -> list[Input]:
         """The inputs whose world matrices are sampled over the move."""
         return self._inputs_where(lambda role: role.is_tracked(self.settings))
@@ -146,6 +156,14 @@ class BakeRequest(MoveContext):
 
     def _inputs_where(self, test: Callable[[Role], bool]) -> list[Input]:
         return [each for role, inputs in self.by_role.items() if inputs and test(role) for each in inputs]
+
+
+def read_ahead(requests: Sequence[BakeRequest]) -> None:
+    """Read moves that begin on one frame of one scene together, since each reading takes longer in a larger file."""
+    readers = {probe: request.reader for request in requests for probe in request.probes_to_read_ahead}
+    scene, frame = requests[0].scene, requests[0].clock.frame_start
+    for (probe, reader), values in zip(readers.items(), sample_scene(scene, list(readers), [frame]), strict=True):
+        reader.kept[probe, frame] = values[0]
 
 
 def parsed(stored: SettingsDict) -> Settings:

@@ -63,6 +63,7 @@ class Role:
     is_driven = False  # whether the bake keys it, so that it moves with the rider and need not be baked first
     is_verified = True  # whether the playback check makes sure that writing the keys leaves it as it was
     reads_first_frame = False  # whether `timing_fields` needs its values
+    is_read_ahead = False  # whether `scene_fields` reads the first frame only, so that a crowd's can be read together
 
     def inputs(self, move: MoveContext, references: Sequence[Any]) -> list[Input]:
         """Return a move's inputs in this role. `references` are what its settings name for it."""

@@ -26,7 +26,7 @@ from ..scene.dependencies import (
     plainly_parented,
     sources,
 )
-from ..scene.nodes import Node
+from ..scene.nodes import AnyObject, Node
 from . import sharing
 from .eval_scenes import EvalScene, TemporaryScene, UserScene, has_frame_handlers
 
@@ -92,7 +92,7 @@ class SceneReader:
     def __init__(self, scene: Scene) -> None:
         self._scene, self.has_handlers = scene, has_frame_handlers()
         self._plans: dict[Probe, ReadPlan] = {}
-        self._rendered: dict[tuple[Probe, float], Any] = {}
+        self.kept: dict[tuple[Probe, float], Any] = {}  # values by frame, which `read_frame` does not read again
 
     def plan(self, probe: Probe) -> ReadPlan:
         if probe not in self._plans:
@@ -103,12 +103,18 @@ class SceneReader:
         """Tell whether these probes are known to give the same values on every frame."""
         return all(plan.method is Method.STATIC and plan.is_exact for plan in map(self.plan, probes))
 
+    def shares(self, probe: Probe) -> bool:
+        """Tell whether a probe has the same values for all the riders of a batch that read its `shared_as`."""
+        return (
+            probe.shared_as is not None and self.plan(probe).method is Method.TEMPORARY_SCENE and not self.has_handlers
+        )
+
     def read(self, probes: Sequence[Probe], frames: Any) -> list[Any]:
         """Return a sequence for each probe: its value on every frame, or only on the first if it cannot change."""
         frames, values, temporary, inexact = np.asarray(frames, float), {}, [], []
         for probe in probes:
             method, is_exact, _ = self.plan(probe)
-            if not is_exact:
+            if not is_exact and not any(a <= frames[0] and frames[-1] <= b for a, b in self._checked_by_others(probe)):
                 inexact.append(probe)
                 if len(frames) <= SPOT_CHECKS:  # checking a quicker method would take as long
                     continue
@@ -126,12 +132,12 @@ class SceneReader:
 
     def read_frame(self, probes: Sequence[Probe], frame: float) -> list[Any]:
         """Return each probe's value on one frame. What is read as rendered is slow, and is kept."""
-        shared = [probe for probe in probes if not probe.as_rendered]
+        shared = [probe for probe in probes if not probe.as_rendered and (probe, frame) not in self.kept]
         values = {probe: each[0] for probe, each in zip(shared, self.read(shared, [frame]), strict=True)}
         for probe in probes:
-            if probe.as_rendered and (probe, frame) not in self._rendered:
-                self._rendered[probe, frame] = self._read_rendered(probe, frame)
-        return [self._rendered[probe, frame] if probe.as_rendered else values[probe] for probe in probes]
+            if probe.as_rendered and (probe, frame) not in self.kept:
+                self.kept[probe, frame] = self._read_rendered(probe, frame)
+        return [values[probe] if probe in values else self.kept[probe, frame] for probe in probes]
 
     def _read_rendered(self, probe: Probe, frame: float) -> Any:
         def read() -> Any:
@@ -152,7 +158,7 @@ class SceneReader:
         found = sources(probe.roots)
         if not self.has_handlers and is_read_exactly(found):
             return ReadPlan(Method.TEMPORARY_SCENE, True, found)
-        method = Method.USER_SCENE if _needs_user_scene(found) else direct or Method.TEMPORARY_SCENE
+        method = Method.USER_SCENE if needs_user_scene(found) else direct or Method.TEMPORARY_SCENE
         return ReadPlan(method, False, found)
 
     def _sources(self, probes: Iterable[Probe]) -> list[Source]:
@@ -178,6 +184,12 @@ class SceneReader:
         known = sharing.reading((probe.shared_as, self._scene), dict, lambda _: self.plan(probe).sources, sharing.LARGE)
         return known if len(known) < MAX_SHARED_FRAMES else dict(known)
 
+    def _checked_by_others(self, probe: Probe) -> list[tuple[float, float]]:
+        """Return the ranges of frames in which the batch has spot-checked a probe. New ones may be added."""
+        if not self.shares(probe):
+            return []
+        return sharing.reading((probe.shared_as, self._scene, spot_checks), list, lambda _: self.plan(probe).sources)
+
     def _read_user_scene(self, probes: Sequence[Probe], frames: Array, known: dict[Probe, Any]) -> dict[Probe, Any]:
         """Spot-check the `known` values. Read the probes that fail, and those that have none, on every frame."""
         found = self._sources(probes)
@@ -191,6 +203,7 @@ class SceneReader:
                 expected = (known[probe][min(index, len(known[probe]) - 1)] for index in spots)
                 if all(map(probe.agree, seen, expected)):
                     del readers[probe]
+                    self._checked_by_others(probe).append((frames[0], frames[-1]))
                 else:
                     self._plans[probe] = self.plan(probe)._replace(method=Method.USER_SCENE)
             return _step_through(scene, readers, frames, readers)
@@ -203,7 +216,7 @@ def sample_scene(scene: Scene, probes: Sequence[Probe], frames: Any) -> list[Any
 
 def eval_scene_for(scene: Scene, found: Sequence[Source]) -> EvalScene:
     """Open the quickest scene that can evaluate these sources."""
-    return UserScene(scene, found) if _needs_user_scene(found) else TemporaryScene(scene, found)
+    return UserScene(scene, found) if needs_user_scene(found) else TemporaryScene(scene, found)
 
 
 def spot_checks(frames: Array, found: Iterable[Source], count: int) -> Array:
@@ -246,9 +259,9 @@ def _step_through(
 
 
 def is_read_exactly(found: Iterable[Source]) -> bool:
-    """Tell whether nothing but the keys of actions and plain parenting between objects decides these sources."""
+    """Tell whether nothing but the keys of actions and plain parenting decides these sources."""
     for source in evaluated(found):
-        if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE) and not _is_plain_object(source.node):
+        if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE) and not _is_plain(source.node.object):
             return False
         if source.operations() or isinstance(source.node.object, Scene) or _is_indirectly_animated(source):
             return False
@@ -258,7 +271,7 @@ def is_read_exactly(found: Iterable[Source]) -> bool:
 def is_static(node: Node) -> bool:
     """Tell whether its own properties and its parents' give its transform, with no need to evaluate the scene."""
     obj = node.object
-    if not _is_plain_object(node) or obj.constraints or is_animated(obj, TRANSFORM_PATHS):
+    if node.bone is not None or not _is_plain(obj) or obj.constraints or is_animated(obj, TRANSFORM_PATHS):
         return False
     return obj.parent is None or is_static(Node(obj.parent))
 
@@ -274,7 +287,7 @@ def may_change(found: Iterable[Source], first: float, last: float) -> bool:
     return False
 
 
-def _needs_user_scene(found: Iterable[Source]) -> bool:
+def needs_user_scene(found: Iterable[Source]) -> bool:
     """Tell whether any source works only in the user's scene: a simulation, or a driver that may read the scene."""
     for source in evaluated(found):
         if isinstance(source.node.object, Scene) or is_simulated(source):
@@ -286,8 +299,8 @@ def _needs_user_scene(found: Iterable[Source]) -> bool:
     return False
 
 
-def _is_plain_object(node: Node) -> bool:
-    return node.bone is None and not node.object.rigid_body and plainly_parented(node.object)
+def _is_plain(obj: AnyObject) -> bool:
+    return not obj.rigid_body and plainly_parented(obj)
 
 
 def _is_indirectly_animated(source: Source) -> bool:

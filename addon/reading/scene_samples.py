@@ -1,9 +1,9 @@
 """Reads what the trajectory needs over a move's frames, as finely as the motion of its inputs needs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..scene import actions
 from ..scene.dependencies import animation_curves
 from ..scene.owner_keys import rotation_channels
 from ..scene.records import RiderRecords
+from . import sharing
 from .orbits import turning_axes
 from .paths import path_motion, placed_splines
 from .request import BakeRequest
@@ -27,6 +28,8 @@ from .roles import RIDER, Input, TimedMove, merged_fields
 from .sampling import Probe
 from .transforms import in_metres, own_axes
 from .view_motion import MovingViews
+
+Value = TypeVar("Value")
 
 ERROR_FRACTION = 0.1  # of the tolerances, that interpolating the scene may use
 DEFORMING_ERROR_FRACTION = 0.3  # more, since each sample of a deforming path is slow to measure
@@ -100,7 +103,10 @@ class MovingInputs:
 
     def spaces(self, frames: Array | None = None) -> tuple[Array, Array]:
         """Return the matrices that map the rider's location, and its rotation, to the world."""
-        rider, spaces = self._request.rider, self._values(self._rider.probes[0], frames)
+        return self._converted(self._rider, frames, self._spaces)
+
+    def _spaces(self, _: Input, spaces: Sequence[Any]) -> tuple[Array, Array]:
+        rider = self._request.rider
         location = in_metres([each[0] for each in spaces], self._metres, rider)
         rotation = in_metres([each[1] for each in spaces], 1.0, rider)[:, :3]
         if any(abs(each[1].determinant()) <= FLAT * each[1].median_scale ** 3 for each in spaces):
@@ -111,10 +117,20 @@ class MovingInputs:
         return location, rotation
 
     def targets(self, frames: Array | None = None) -> dict[Subject, Array]:
-        return {
-            name: in_metres(self._values(each.probes[0], frames), self._metres, name)
-            for name, each in self._targets.items()
-        }
+        return {name: self._converted(each, frames, self._matrices) for name, each in self._targets.items()}
+
+    def _matrices(self, target: Input, matrices: Sequence[Any]) -> Array:
+        return in_metres(matrices, self._metres, target.reference)
+
+    def _converted(self, each: Input, frames: Array | None, convert: Callable[[Input, Sequence[Any]], Value]) -> Value:
+        """Turn the values of an input's first probe into arrays, once for all the riders that read them."""
+        probe = each.probes[0]
+        if probe in self._still or not self._reader.shares(probe):
+            return convert(each, self._values(probe, frames))
+        key = probe.shared_as, self._request.scene, (self.grid.frames if frames is None else frames).tobytes()
+        return sharing.reading(
+            key, lambda: convert(each, self._values(probe, frames)), lambda _: each.sources, sharing.LARGE
+        )
 
     def view_samples(self) -> ViewSamples | None:
         return self._views.samples(partial(self._values, frames=None), self.grid)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import bpy
 import numpy as np
 from mathutils import Vector
 
@@ -14,8 +15,9 @@ from ...engine.numerics.rotations import axis_direction, rotation_mode
 from ...engine.settings import Wheel
 from ...engine.wording import quoted_key, setting
 from ..scene.dependencies import Aspect, Source, geometry_sources, parent_sources, sources
-from ..scene.nodes import Node
+from ..scene.nodes import AnyObject, Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
+from . import sharing
 from .context import MoveContext
 from .eval_scenes import EvalScene
 from .roles import Fields, Input, Role, TimedMove
@@ -34,17 +36,12 @@ class BoundsProbe(Probe):
     """Reads the corners of the bounding boxes of a wheel and of all that is parented to it, in the world."""
 
     def __init__(self, wheel: Node) -> None:
-        children = [
-            each
-            for each in wheel.object.children
-            if wheel.bone in (None, each.parent_type == "BONE" and each.parent_bone)
-        ]
-        parts = [
-            *([] if wheel.bone else [wheel.object]),
-            *children,
-            *(deep for each in children for deep in each.children_recursive),
-        ]
-        self._parts = [part for part in parts if part.type in SOLID_TYPES]
+        children = sharing.reading(_children, _children, lambda _: ())
+        own = children.get(wheel.object, [])
+        parts = [each for each in own if wheel.bone in (None, each.parent_type == "BONE" and each.parent_bone)]
+        for part in parts:  # the list grows meanwhile
+            parts += children.get(part, [])
+        self._parts = [part for part in [wheel.object] * (not wheel.bone) + parts if part.type in SOLID_TYPES]
         self.roots = geometry_sources(self._parts)
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], Array]:
@@ -63,17 +60,22 @@ class WheelRole(Role):
     """An object or bone on the rider that the bake rolls and steers."""
 
     may_be_rider = is_driven = True  # `_measure_wheel` refuses the rider itself, with better advice
-    is_verified = False
+    is_verified, is_read_ahead = False, True
 
     def probes(self, move: MoveContext, node: Node) -> list[Probe]:
-        return [WorldMatrix(node), OwnSpaces(node), BoundsProbe(node)]
+        bounds = [] if all(each.radius for each in move.settings.wheels) else [BoundsProbe(node)]
+        return [WorldMatrix(move.rider), WorldMatrix(node), OwnSpaces(node), *bounds]
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
-        probes = {each.reference: each.probes for each in inputs}
-        return {"wheels": [_measure_wheel(move, each, probes[each.reference], timed) for each in move.settings.wheels]}
+        if not inputs:
+            return {}
+        probes = [probe for each in inputs for probe in each.probes]
+        values = dict(zip(probes, move.reader.read_frame(probes, timed.first), strict=True))
+        found = {each.reference: [values[probe] for probe in each.probes] for each in inputs}
+        return {"wheels": [_measure_wheel(move, each, found[each.reference], timed) for each in move.settings.wheels]}
 
 
-def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: TimedMove) -> WheelRest:
+def _measure_wheel(move: MoveContext, wheel: Wheel, values: Sequence[Any], timed: TimedMove) -> WheelRest:
     """Measure a wheel on a move's first frame. Its record tells its rest rotation, and how far it has rolled before."""
     record, parent_space = timed.records.of(Owner(wheel.reference)), timed.parent_space
     rider, node = move.rider, record.keys.node
@@ -86,11 +88,9 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
         key=lambda each: each.last,
         default=None,
     )
-    wanted = [WorldMatrix(rider), *(probes[:2] if wheel.radius else probes)]
-    body, posed, spaces, *corners = move.reader.read(wanted, [timed.first])
-    unit = move.metres_per_unit
-    body, posed, placing, space = (in_metres(each, unit, node)[..., 0] for each in (body, posed, *zip(spaces[0])))
-    points = corners[0][0] * unit - posed[:, 3] if corners else np.empty((0, 3))  # from the wheel's origin
+    (body, posed, spaces, *corners), unit = values, move.metres_per_unit
+    body, posed, placing, space = np.moveaxis(in_metres([body, posed, *spaces], unit, node), -1, 0)
+    points = corners[0] * unit - posed[:, 3] if corners else np.empty((0, 3))  # from the wheel's origin
     rider_space, turns = parent_space.rotation_space.first[..., 0], _turns_with(node, rider)
     is_parented = Source(rider) in sources([Source(node, Aspect.SPACE)])
     # An earlier bake has turned the rider. The wheel's own space shows that only if parents alone carry it.
@@ -135,6 +135,15 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, probes: list[Probe], timed: 
     sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
     neighbour = record.neighbour(channels, timed.first, timed.last)
     return WheelRest(centre, radius, axle, sign, steering, rest, mode, location, lift, rolled, neighbour)
+
+
+def _children() -> dict[AnyObject, list[AnyObject]]:
+    """Return those of all objects at once, since `Object.children` goes through all objects for each."""
+    found = {}
+    for obj in bpy.data.objects:
+        if (parent := obj.parent) is not None:
+            found.setdefault(parent, []).append(obj)
+    return found
 
 
 def _turns_with(node: Node, rider: Node) -> bool:

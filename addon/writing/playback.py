@@ -34,60 +34,66 @@ class Miss(NamedTuple):
     description: str
 
 
+class Played(NamedTuple):
+    """What Blender shows on one frame."""
+
+    rider: Any  # its world matrix
+    inputs: list[list[Any]]  # for each input, the value of each probe
+
+
 class PlaybackCheck:
-    """Make one before a move is written, and call `verify` after. A move that is known to play right costs nothing."""
+    """Compares a move with what Blender plays, and its inputs with what they were before it was written.
+
+    Each frame costs an evaluation of the whole scene, so checks are run together, by `note_inputs` and `verify`.
+    """
 
     def __init__(self, request: BakeRequest, result: BakeResult) -> None:
-        self._request, self._result, self._rider = request, result, request.rider
-        self._inputs = request.unproven_inputs  # nothing says that these depend on the rider, but they might
-        self._before = []
-        if self._inputs:
-            with UserScene(request.scene, self._sources) as scene:
-                self._before, _ = self._play(scene)
+        self.request, self._result, self._rider = request, result, request.rider
+        self.inputs = request.unproven_inputs  # nothing says that these depend on the rider, but they might
+        self.before: list[Played] = []
+        self.error: PathpaceError | None = None
 
-    def verify(self, records: RiderRecords) -> None:
-        if not self._inputs and _plays_exactly(self._request):
-            return
-        with UserScene(self._request.scene, self._sources) as scene:
-            for _, _, curve in modified_curves(self._result, records):
-                for modifier in curve.modifiers:  # they change the move on purpose, and have their own warning
-                    scene.override(modifier, "mute", True)
-            after, matrices = self._play(scene)
-            if miss := self._miss(matrices):
-                cause = self._cause(scene, miss.frame)
-                message = f"On frame {miss.frame:.7g} {self._rider} would be {miss.description}, because of {cause}."
-                raise PathpaceError("overruled", message)
-            for each, *values in zip(self._inputs, self._before, after, strict=True):
-                _check_unmoved(self._request, each, *values)
+    @property
+    def is_needed(self) -> bool:
+        """Whether the written move is not known to play right."""
+        return bool(self.inputs) or not _plays_exactly(self.request)
+
+    def attach(self, scene: UserScene) -> Callable[[], Played]:
+        readers = [[probe.attach(scene) for probe in each.probes] for each in self.inputs]
+        self._read_rider: Callable[[], Any] = WorldMatrix(self._rider).attach(scene)
+        return lambda: Played(self._read_rider(), [[read() for read in each] for each in readers])
+
+    def mute_modifiers(self, scene: UserScene, records: RiderRecords) -> None:
+        """They change the move on purpose, and have their own warning."""
+        for _, _, curve in modified_curves(self._result, records):
+            for modifier in curve.modifiers:
+                scene.override(modifier, "mute", True)
+
+    def compare(self, scene: UserScene, played: Sequence[Played]) -> None:
+        if miss := self._miss([each.rider for each in played]):
+            cause = self._cause(scene, miss.frame)
+            message = f"On frame {miss.frame:.7g} {self._rider} would be {miss.description}, because of {cause}."
+            raise PathpaceError("overruled", message)
+        for before, after in zip(self.before, played, strict=False):
+            for each, *values in zip(self.inputs, before.inputs, after.inputs, strict=True):
+                _check_unmoved(self.request, each, *values)
 
     @cached_property
-    def _sources(self) -> list[Source]:
+    def sources(self) -> list[Source]:
         roots = [Source(self._rider), Source(self._rider, Aspect.SPACE)]
-        return sources([*roots, *(source for each in self._inputs for source in each.sources)])
+        return sources([*roots, *(source for each in self.inputs for source in each.sources)])
 
     @cached_property
-    def _frames(self) -> Array:
+    def frames(self) -> Array:
         """Whole frames, on which the scene was sampled, but not the ends, which another move may share."""
         first, last = self._result.key_range
         inner = np.arange(np.floor(first) + 1, last)
-        return inner[spot_checks(inner, self._sources, PLAYED_FRAMES)] if len(inner) else np.array([(first + last) / 2])
-
-    def _play(self, scene: UserScene) -> tuple[list[list[list[Any]]], list[Any]]:
-        """Return each input's values, by frame and then by probe, and the rider's world matrix on each frame."""
-        readers = [[probe.attach(scene) for probe in each.probes] for each in self._inputs]
-        self._read_rider: Callable[[], Any] = WorldMatrix(self._rider).attach(scene)
-        values, matrices = [[] for _ in readers], []
-        for frame in self._frames.tolist():
-            scene.go(frame)
-            matrices.append(self._read_rider())
-            for seen, reads in zip(values, readers, strict=True):
-                seen.append([read() for read in reads])
-        return values, matrices
+        return inner[spot_checks(inner, self.sources, PLAYED_FRAMES)] if len(inner) else np.array([(first + last) / 2])
 
     def _miss(self, matrices: Sequence[Any]) -> Miss | None:
-        trajectory, report, frames = self._result.trajectory, self._result.report, self._frames
+        trajectory, report, frames = self._result.trajectory, self._result.report, self.frames
         settings, space = trajectory.settings, trajectory.scene_samples.parent_space
-        played = in_metres(matrices, self._request.scene_values.metres_per_unit, self._rider)
+        played = in_metres(matrices, self.request.scene_values.metres_per_unit, self._rider)
         pose = trajectory.at(frames)
         # Under time stretching Blender's time is rounded too.
         near = trajectory.at(frames + 4 * time_resolution(frames[0], frames[-1]))
@@ -126,12 +132,50 @@ class PlaybackCheck:
             scene.go(frame)
             if not WorldMatrix(self._rider).agree(before, self._read_rider()):
                 return f'the constraint "{constraint.name}" on "{_holder(constraint).name}". Mute or remove it'
-        return next(_other_causes(self._request))
+        return next(_other_causes(self.request))
+
+
+def note_inputs(checks: Sequence[PlaybackCheck]) -> None:
+    """Play moves of one scene before they are written."""
+    with _user_scene(checks) as scene:
+        for check, played in _play(scene, checks).items():
+            check.before = played
+
+
+def verify(written: Sequence[tuple[PlaybackCheck, RiderRecords]]) -> None:
+    """Play written moves of one scene, and give each check that fails its `error`."""
+    checks = [check for check, _ in written]
+    with _user_scene(checks) as scene:
+        for check, records in written:
+            check.mute_modifiers(scene, records)
+        for check, played in _play(scene, checks).items():
+            try:
+                check.compare(scene, played)
+            except PathpaceError as error:
+                check.error = error
+
+
+def _user_scene(checks: Sequence[PlaybackCheck]) -> UserScene:
+    return UserScene(checks[0].request.scene, [*dict.fromkeys(source for each in checks for source in each.sources)])
+
+
+def _play(scene: UserScene, checks: Sequence[PlaybackCheck]) -> dict[PlaybackCheck, list[Played]]:
+    readers, played = {check: check.attach(scene) for check in checks}, {check: [] for check in checks}
+    due: dict[float, list[PlaybackCheck]] = {}
+    for check in checks:
+        for frame in check.frames.tolist():
+            due.setdefault(frame, []).append(check)
+    for frame in sorted(due):
+        scene.go(frame)
+        for check in due[frame]:
+            played[check].append(readers[check]())
+    return played
 
 
 def _plays_exactly(request: BakeRequest) -> bool:
+    found = [Source(request.rider), *request.input("rider").sources]
     keeps_axes = not request.settings.aim.turns or next(_axis_changes(request.rider), None) is None
-    return keeps_axes and is_read_exactly([Source(request.rider), *request.input("rider").sources])
+    return keeps_axes and request.rider.bone is None and is_read_exactly(found)
 
 
 def _axis_changes(rider: Node) -> Iterator[str]:
@@ -144,14 +188,13 @@ def _axis_changes(rider: Node) -> Iterator[str]:
             yield name
 
 
-def _check_unmoved(request: BakeRequest, each: Input, before: list[list[Any]], after: list[list[Any]]) -> None:
-    for old, new in zip(before, after, strict=True):
-        if not all(probe.agree(*pair) for probe, *pair in zip(each.probes, old, new, strict=True)):
-            raise PathpaceError(
-                "circular",
-                f"The {each.description} changes when {request.rider} moves, through a script, a driver or the "
-                f"scene's camera, so there is no right answer. Free it from the rider, or choose another {each.role}.",
-            )
+def _check_unmoved(request: BakeRequest, each: Input, before: list[Any], after: list[Any]) -> None:
+    if not all(probe.agree(*pair) for probe, *pair in zip(each.probes, before, after, strict=True)):
+        raise PathpaceError(
+            "circular",
+            f"The {each.description} changes when {request.rider} moves, through a script, a driver or the "
+            f"scene's camera, so there is no right answer. Free it from the rider, or choose another {each.role}.",
+        )
 
 
 def _other_causes(request: BakeRequest) -> Iterator[str]:

@@ -14,6 +14,7 @@ from sweep import Case
 import pathpace
 from pathpace.addon.baking import pipeline
 from pathpace.addon.reading import paths, sampling
+from pathpace.addon.reading.eval_scenes import EvalScene, UserScene
 from pathpace.addon.scene import actions
 from pathpace.engine.caches import clear_caches
 
@@ -162,6 +163,108 @@ def test_what_riders_share_is_read_and_computed_once(monkeypatch):
     pathpace.bake_many([{"object": link("Rider"), **move} for _ in range(5)])
     assert len(alone) == 3
     assert calls == alone
+
+
+def constrained(thing):
+    thing.constraints.new("LIMIT_ROTATION")  # it limits nothing, but only playing the scene shows that
+    return thing
+
+
+def hooked_rail():
+    rail, handle = scenes.auto_bezier(scenes.RAIL), link("Handle")
+    hook = rail.modifiers.new("Hook", "HOOK")
+    hook.object = handle
+    hook.vertex_indices_set([3, 4, 5])
+    key(handle, "location", {1: (0, 0, 0), 6: (0, 0, 2)})
+    return rail
+
+
+def flying(name):
+    key(thing := link(name), "location", {1: (0, 9, 5), 40: (14, 11, 3)})
+    return thing
+
+
+def car_move(modified=False):
+    wheels = [scenes.wheel(car := link("Car"), (-1, 0, 0.5)), scenes.wheel(car, (1, 0, 0.5))]
+    for wheel in wheels if modified else ():
+        wheel.modifiers.new("Bevel", "BEVEL")
+    return {"object": car, "wheels": [{"object": each} for each in wheels]}
+
+
+# Each gives what its riders share, and makes one rider's settings from that.
+CROWDS = {
+    "constraints": (lambda: None, lambda _: {"object": constrained(link("Rider"))}),
+    "bones": (lambda: None, lambda _: {"object": scenes.rig({"Root": ((0, 0, 0), (0, 1, 0), None)}).pose.bones[0]}),
+    "a constrained target": (lambda: constrained(flying("Bird")), lambda bird: {"target": bird}),
+    "a hooked path": (hooked_rail, lambda rail: {"path": rail}),
+    "a moving parent": (lambda: flying("Ship"), lambda ship: {"object": link("Rider", parent=ship)}),
+    "wheels": (lambda: None, lambda _: car_move()),
+    "wheels with modifiers": (lambda: None, lambda _: car_move(modified=True)),
+}
+
+
+def crowd_of(kind, spans):
+    empty_file()
+    rail, shared = line(30), CROWDS[kind][0]()
+    frames = ({"frame_start": first, "frame_end": last, "start": first / 10} for first, last in spans)
+    return [{"object": link("Rider"), "path": rail, **each} | CROWDS[kind][1](shared) for each in frames]
+
+
+@pytest.mark.parametrize("kind", CROWDS)
+def test_riders_that_are_checked_together_get_the_same_keys(kind):
+    assert_same_as_one_by_one(lambda: crowd_of(kind, [(1, 14), (1, 14), (3, 12), (8, 14), (10, 20)]))
+
+
+@pytest.mark.parametrize("kind", CROWDS)
+def test_a_larger_crowd_opens_no_more_scenes(kind, monkeypatch):
+    opened, open_scene = [], EvalScene._open
+    counted = UserScene if kind == "bones" else EvalScene  # each rig is read in a temporary scene of its own
+    monkeypatch.setattr(counted, "_open", lambda *given: opened.append(1) or open_scene(*given))
+
+    def count(size):
+        moves = crowd_of(kind, [(1, 14)] * size)
+        opened.clear()
+        pathpace.bake_many(moves)
+        pathpace.rebake_all()
+        return len(opened)
+
+    assert 0 < count(2) == count(6)
+
+
+def test_children_of_one_parent_keep_their_own_spaces():
+    def build():
+        moves = crowd_of("a moving parent", [(1, 14)] * 5)
+        _, shifted, turned, offset, _ = (each["object"] for each in moves)
+        shifted.delta_location.x, turned.delta_rotation_euler.z = 2, 1
+        offset.matrix_parent_inverse.translation.y = 3
+        return moves
+
+    assert_same_as_one_by_one(build)
+
+
+def test_of_riders_that_are_checked_together_only_the_one_that_fails_is_left():
+    moves = crowd_of("constraints", [(1, 14)] * 4)
+    pathpace.bake_many(moves)
+    riders = [each["object"] for each in moves]
+    key(riders[2], "scale", {1: (1, 1, 1), 9: (1, -1, 1)})
+    riders[2].constraints.clear()
+    moves[0]["path"].location.z = 2
+    with pytest.raises(pathpace.PathpaceError, match=f"{riders[2].name}.* was not baked.*animated scale"):
+        pathpace.rebake_all()
+    assert [positions(each, [5])[0, 2] for each in riders] == pytest.approx([2, 2, 0, 2])
+
+
+def test_a_path_whose_nodes_read_the_camera_is_not_blamed_on_another_rider():
+    def build():
+        empty_file()
+        rail, tree, end = scenes.nodes_line()
+        info, camera = (tree.nodes.new(f"GeometryNode{name}") for name in ("ObjectInfo", "InputActiveCamera"))
+        tree.links.new(camera.outputs[0], info.inputs["Object"])
+        tree.links.new(info.outputs["Location"], end)
+        bpy.context.scene.camera = scenes.camera(location=(0, -9, 0))
+        return [{"object": link("Rider"), "path": rail}, {"object": bpy.context.scene.camera, "path": line(3, y=-7)}]
+
+    assert_same_as_one_by_one(build)
 
 
 def test_a_refusal_after_others_have_written_their_keys_changes_nothing():

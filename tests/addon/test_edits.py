@@ -9,12 +9,12 @@ import scenes
 from scenes import fcurve, fcurves, key, keys_of, line, positions, select, slide
 
 import pathpace
+from pathpace.addon.baking import pipeline
 from pathpace.addon.baking.edits import is_edited
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.scene.records import RiderRecords
 from pathpace.addon.scene.storage import MoveStore, riders
 from pathpace.addon.ui import live
-from pathpace.addon.writing.playback import PlaybackCheck
 
 
 @pytest.fixture
@@ -184,7 +184,7 @@ def test_a_refused_or_reverted_bake_leaves_no_copy(camera, rail, refused, monkey
     def fail(*_):
         raise pathpace.PathpaceError("overruled", "")
 
-    monkeypatch.setattr(PlaybackCheck, "verify", fail)
+    monkeypatch.setattr(pipeline, "other_keys_notices", fail)
     with refused("overruled"):
         pathpace.rebake(camera)
 
