@@ -114,7 +114,7 @@ class SceneReader:
         frames, values, temporary, inexact = np.asarray(frames, float), {}, [], []
         for probe in probes:
             method, is_exact, _ = self.plan(probe)
-            if not is_exact and not any(a <= frames[0] and frames[-1] <= b for a, b in self._checked_by_others(probe)):
+            if not is_exact and not self._is_checked(probe, frames):
                 inexact.append(probe)
                 if len(frames) <= SPOT_CHECKS:  # checking a quicker method would take as long
                     continue
@@ -184,6 +184,14 @@ class SceneReader:
         known = sharing.reading((probe.shared_as, self._scene), dict, lambda _: self.plan(probe).sources, sharing.LARGE)
         return known if len(known) < MAX_SHARED_FRAMES else dict(known)
 
+    def _is_checked(self, probe: Probe, frames: Array) -> bool:
+        """Tell whether other riders' checks span the frames that this would look at. Its ends may reach beyond."""
+        if not (ranges := self._checked_by_others(probe)):
+            return False
+        if len(frames) > SPOT_CHECKS:
+            frames = frames[spot_checks(frames, self._sources([probe]), SPOT_CHECKS, ends=())]
+        return all(any(first <= frame <= last for first, last in ranges) for frame in frames.tolist())
+
     def _checked_by_others(self, probe: Probe) -> list[tuple[float, float]]:
         """Return the ranges of frames in which the batch has spot-checked a probe. New ones may be added."""
         if not self.shares(probe):
@@ -219,12 +227,12 @@ def eval_scene_for(scene: Scene, found: Sequence[Source]) -> EvalScene:
     return UserScene(scene, found) if needs_user_scene(found) else TemporaryScene(scene, found)
 
 
-def spot_checks(frames: Array, found: Iterable[Source], count: int) -> Array:
+def spot_checks(frames: Array, found: Iterable[Source], count: int, ends: Sequence[float] = (0, 1)) -> Array:
     """Choose the indices of a few of these frames: the ends, some between, and where a constraint is keyed.
 
     Those between are unevenly spaced, so that no periodic motion can hide from them.
     """
-    spread = np.append([0, 1], np.arange(1, count - 1) * GOLDEN_RATIO % 1)
+    spread = np.append(ends, np.arange(1, count - 1) * GOLDEN_RATIO % 1)
     constraints = {(each.id_data, each.path_from_id()) for source in found for each in _constraints(source)}
     keyed = [actions.read_frames(curve) for block, path in constraints for curve in animation_curves(block, (path,))]
     switches = np.unique(np.searchsorted(frames, np.concatenate([[], *keyed])))

@@ -262,7 +262,8 @@ def test_a_path_whose_nodes_read_the_camera_is_not_blamed_on_another_rider():
         tree.links.new(camera.outputs[0], info.inputs["Object"])
         tree.links.new(info.outputs["Location"], end)
         bpy.context.scene.camera = scenes.camera(location=(0, -9, 0))
-        return [{"object": link("Rider"), "path": rail}, {"object": bpy.context.scene.camera, "path": line(3, y=-7)}]
+        riders = [{"object": link("Rider"), "path": rail} for _ in range(2)]
+        return [*riders, {"object": bpy.context.scene.camera, "path": line(3, y=-7)}]
 
     assert_same_as_one_by_one(build)
 
