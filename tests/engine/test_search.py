@@ -21,7 +21,7 @@ class Boxes:
         self.sizes = np.array([np.subtract(box.high, box.low) for box in home.boxes])[:, None]
         self.turns = np.array([sets.about_z(home.angle + box.turn) for box in home.boxes])
 
-    def at(self, points):
+    def at(self, points, reach=np.inf):
         self.queries, self.batches = self.queries + points.shape[1], self.batches + 1
         local = (points.T - self.corners) @ self.turns
         offsets = local - np.clip(local, 0, self.sizes)
