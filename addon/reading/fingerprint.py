@@ -40,12 +40,11 @@ from .own_motion import base_keys, own_constraints
 from .paths import has_keyed_points, own_splines
 from .recordings import recorded_picture_height
 from .roles import Input
-from .transforms import LOCATION
+from .transforms import DELTAS, LOCATION
 
 VERSION = "3:"  # raise it with each release that bakes other keys from the same inputs
 
 _ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
-_DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
 _SCALARS, _VECTORS = (str, int, float), (Vector, Euler, Quaternion)
 _SORTED = json.JSONEncoder(sort_keys=True)
 
@@ -166,7 +165,7 @@ def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
 def _transform(node: Node, with_channels: bool, is_driven: bool) -> Iterator[Any]:
     names = ["rotation_mode", "scale", *("location", *_ROTATIONS) * (with_channels and not is_driven)]
     if node.bone is None:
-        names += [*_DELTAS, *PARENTING * (node.object.parent is not None)]
+        names += [*DELTAS, *PARENTING * (node.object.parent is not None)]
     else:
         inheritance = ("matrix_local", "length", "use_inherit_rotation", "use_local_location", "inherit_scale")
         yield from _named(node.struct.bone, inheritance)

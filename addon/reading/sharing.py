@@ -77,13 +77,12 @@ def computed(function: Callable[..., Value], *arguments: Any) -> Value:
 def _content(value: Any) -> Hashable:
     """Return a key that is equal only for values that are. Other kinds of object compare in their own way."""
     kind = type(value)
-    if kind is float or kind is str:
+    if value is None or kind is float or kind is str:
         return value
     if kind is np.ndarray:
         return value.shape, value.tobytes()
     if kind in BY_FIELDS:
-        fields = [getattr(value, name) for name in kind.__dataclass_fields__]
-        return tuple([each if each is None else _content(each) for each in fields])
+        return tuple([_content(getattr(value, name)) for name in kind.__dataclass_fields__])
     if kind is dict:
         return tuple([(key, _content(each)) for key, each in value.items()])
     if isinstance(value, (tuple, list)):

@@ -20,7 +20,7 @@ from .sampling import Probe, is_read_exactly, is_static
 
 LOCATION = [("location", axis) for axis in range(3)]
 LOOKING_TYPES = ("CAMERA", "LIGHT")
-_DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion")
+DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
 
 
 class WorldMatrix(Probe):
@@ -47,7 +47,7 @@ class OwnSpaces(Probe):
         self.static = node.bone is None and not self._deltas and plainly_parented(obj)
         self.static &= obj.parent is None or is_static(Node(obj.parent))
         if not (self.static or self._deltas or node.bone):
-            values = (np.array(getattr(obj, name)).tobytes() for name in (*PARENTING, *_DELTAS, "rotation_mode"))
+            values = (np.array(getattr(obj, name)).tobytes() for name in (*PARENTING, *DELTAS, "rotation_mode"))
             self.shared_as = OwnSpaces, obj.parent, *values
 
     def read_static(self) -> tuple[Matrix, Matrix]:

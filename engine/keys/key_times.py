@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, differences, interval_of, running_sum, subdivided
+from ..numerics.arrays import Array, differences, interval_of, ranges, running_sum, subdivided
 from ..trajectory.breakpoints import Breakpoints
 from .keyframes import KeyTimes, bezier_basis, min_key_spacing, to_float32
 
@@ -39,7 +39,7 @@ class Schedule:
         frames = _with_whole_frames(special, spacing)
 
         # Each key takes its slopes from outside the range of breakpoints that were merged into it.
-        near = (special[:-1] + special[1:]).searchsorted(when + when)
+        near = ((special[:-1] + special[1:]) / 2).searchsorted(when)
         merged = np.abs(when - special[near]) < np.where(keyed, spacing, 3 * STEP)
         near, covered, numbers = near[merged], when[merged], np.arange(len(special))
         earliest, latest = covered[near.searchsorted(numbers)], covered[near.searchsorted(numbers, "right") - 1]
@@ -98,8 +98,8 @@ class Probes(NamedTuple):
     @classmethod
     def of(cls, keys: KeyTimes, counts: Array, also: Array) -> "Probes":
         """Space probes evenly by their Bezier parameter, which then needs no solving, and add some on given frames."""
-        intervals, firsts = np.arange(len(counts)).repeat(counts), running_sum(counts)
-        basis = bezier_basis((np.arange(1, len(intervals) + 1) - firsts[intervals]) / (counts + 1)[intervals])
+        (intervals, rank), firsts = ranges(counts), running_sum(counts)
+        basis = bezier_basis((rank + 1) / (counts + 1)[intervals])
         frames = keys.at(intervals, basis)
         if len(also):
             frames = np.union1d(frames, also)

@@ -33,11 +33,8 @@ class KeyPoses(NamedTuple):
     @classmethod
     def of(cls, pose: Pose, keys: Array) -> "KeyPoses":
         times = pose.frames[keys]
-        frame = np.floor(times + 0.03)
-        frame[frame.searchsorted(times.item(-1)) :] = math.ceil(times.item(-1)) - 1
-        starts_frame = np.ones(len(keys), bool)
-        np.greater(frame[1:-1], frame[:-2], out=starts_frame[1:-1])
-        return cls(pose, keys, starts_frame.nonzero()[0])
+        frame = np.minimum(np.floor(times + 0.03), math.ceil(times[-1]) - 1)
+        return cls(pose, keys, np.concatenate([[True], frame[1:-1] > frame[:-2], [True]]).nonzero()[0])
 
 
 def sudden_turns(trajectory: Trajectory, poses: KeyPoses) -> tuple[Notice, ...]:
