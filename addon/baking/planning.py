@@ -100,12 +100,12 @@ def _within_limits(
     records: RiderRecords,
     solve: Callable[[MoveProblem], Body],
 ) -> Trajectory:
-    attempt, samples, frames = first_attempt(problem.settings, request.is_static), None, None
+    attempt, samples, frames = first_attempt(problem.settings, lambda: request.is_static), None, None
     while True:
-        body = solve(replace(problem, settings=attempt.settings) if attempt.is_survey else problem)
+        is_as_given = attempt.settings is problem.settings and not attempt.ceilings  # a batch shares it by identity
+        body = solve(problem if is_as_given else replace(problem, settings=attempt.settings, ceilings=attempt.ceilings))
         if samples is None or frames != body.frame_end:
             samples, frames = read_scene_samples(request, body, records), body.frame_end
         trajectory = sharing.computed(build_trajectory, body, samples, attempt.settings)
         if (attempt := next_attempt(trajectory, attempt)) is None:
             return trajectory
-        problem = replace(problem, settings=attempt.settings, ceilings=attempt.ceilings)

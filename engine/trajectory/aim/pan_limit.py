@@ -6,7 +6,7 @@ improves. Where that stalls, a whole turn is slowed.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -51,12 +51,12 @@ MAX_TRIAL_SLOWING = 30  # the factor, where slowing is not expected to help
 UNLIMITED = 1e3  # times the move's top speed
 
 
-def first_attempt(settings: Settings, is_static: bool) -> Attempt:
+def first_attempt(settings: Settings, is_static: Callable[[], bool]) -> Attempt:
     """Begin with a survey where that can spare a timing: the move is then slowed for all its limits at once."""
-    others = dict.fromkeys(name for name in ALL_LIMITS if name != "max_pan" and getattr(settings, name))
-    by_place = is_static and not (settings.looks or settings.stops_to_look or settings.smoothing)
-    if by_place and others and settings.max_pan and settings.slow_for_limits:
-        return Attempt(settings, replace(settings, **others), is_survey=True)
+    if settings.max_pan and settings.slow_for_limits:
+        others = dict.fromkeys(name for name in ALL_LIMITS if name != "max_pan" and getattr(settings, name))
+        if others and not (settings.looks or settings.stops_to_look or settings.smoothing) and is_static():
+            return Attempt(settings, replace(settings, **others), is_survey=True)
     return Attempt(settings, settings)
 
 
