@@ -1,7 +1,7 @@
 """What Blender plays after a bake of the sweep, and the checks on it. Lengths are in metres."""
 
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import compress, pairwise, takewhile
 
 import bpy
 import numpy as np
@@ -377,20 +377,30 @@ def rolls_without_slip(case, played):
     if case.has("shake") or not is_unscaled(moment.matrix for moment in played.moments):
         return  # wheels do not see a shake, and a scaled wheel has no one radius
     wheels, radius = case.settings["wheels"], case.wheel_radius
-    for moment in played.on_frames[1:-1:4]:
+
+    def one_frame(start, steps):
         bodies, matrices, rails = [], [], []
-        for frame in moment.frame + np.arange(9) / 8:
+        for frame in start + np.arange(steps + 1) / steps:
             scenes.go(frame)
             bodies.append(body_axes(case, world_matrix(case.rider)))
             matrices.append([world_matrix(each["object"]) for each in wheels])
             rails.append(np.eye(4) if isinstance(case.path, list | dict) else world_matrix(case.path))
-        bodies, error = np.array(bodies), played.report.max_error + moment.rounding
-        for wheel, own in zip(wheels, np.swapaxes(matrices, 0, 1), strict=True):
+        return np.array(bodies), np.array(matrices), rails
+
+    for moment in played.on_frames[1:-1:4]:
+        (bodies, matrices, rails), error = one_frame(moment.frame, 8), played.report.max_error + moment.rounding
+        if norm(np.diff(bodies, axis=0), axis=1).max() > 0.05:
+            continue
+        chords = np.diff(matrices[..., :3, 3], axis=0) * case.unit
+        is_slow = norm(chords, axis=-1).max(axis=0) <= 2 * radius
+        if (norm(np.diff(chords, axis=0), axis=-1) > norm(chords[1:], axis=-1) / 4 + error).any():
+            bodies, matrices, rails = one_frame(moment.frame, 128)  # a chord cuts across a bend in a hub's way
+        for wheel, own in compress(zip(wheels, np.swapaxes(matrices, 0, 1), strict=True), is_slow):
             chords = np.diff(own[:, :3, 3], axis=0) * case.unit
             lengths = norm(chords, axis=1)
-            if lengths.max() > 2 * radius or norm(np.diff(bodies, axis=0), axis=1).max() > 0.05:
-                continue
-            travelled = np.copysign(lengths, (chords * bodies[1:, :, 1]).sum(1)).sum()
+            headings = np.cross(bodies[:, :, 2], own[:, :3, 0] / norm(own[0, :3, 0]))
+            along = (chords * (headings[:-1] + headings[1:])).sum(1) / 2
+            travelled = np.clip(2 * along, -lengths, lengths).sum()  # it rolls less beyond 60 degrees from its heading
             _, ahead, above = np.einsum("ni,nij->jn", bodies[:, :, 2], own[:, :3, :3])
             first, *_, last = np.unwrap(np.arctan2(-ahead, above))
             carried = (

@@ -53,6 +53,27 @@ def test_a_cylinder_on_its_side_rolls_back_when_the_car_does(car):
     assert rolled(thing, car, frames) == pytest.approx(positions(car, frames)[:, 0] * 4, abs=1e-3)
 
 
+@pytest.mark.parametrize("start", ["0%", "50%"])
+def test_a_wheel_that_steers_past_a_right_angle_rolls_the_way_that_it_points(car, start):
+    thing, frames = wheel(car, (-1, 2, 0.5)), np.arange(1, 100, 0.25)
+    hairpin = scenes.bezier([(0, 0, 0), (6, 0, 0), (6, 2.5, 0), (0, 2.5, 0)])  # of radius 0.78 at its tip
+    pathpace.bake(car, hairpin, frame_end=100, start=start, wheels=[{"object": thing, "steer": True}])
+    matrices = played(thing, frames)
+    # The point of the tyre that touches the road stays where it is.
+    contacts = np.linalg.inv(matrices[:-1]) @ (matrices[:-1, :, 3] - (0, 0, 0.5, 0))[..., None]
+    slips, steps = (matrices[1:] - matrices[:-1]) @ contacts, np.diff(matrices[:, :3, 3], axis=0)
+    assert (np.linalg.norm(slips[:, :2, 0], axis=1) < 0.05 * np.linalg.norm(steps, axis=1)).all()
+    assert matrices[-1, :3, 0] == pytest.approx(played(car, frames[-1:])[0, :3, 0], abs=0.2)  # not inside out
+
+
+@pytest.mark.parametrize(("run", "rolled"), [(10, math.hypot(10, 10)), (1, 2), (1e-3, 2e-3)])
+def test_a_wheel_that_is_lifted_steeply_rolls_less(car, run, rolled):
+    thing = wheel(car, (1, 0, 0.5))
+    pathpace.bake(car, scenes.poly([(0, 0, 0), (run, 0, 10)]), aim="heading", frame_end=100, wheels=[{"object": thing}])
+    scenes.go(100)
+    assert thing.rotation_euler.x == pytest.approx(-rolled / 0.5, abs=5e-3)
+
+
 def test_wheels_roll_on_from_the_move_before(car):
     thing, rail = wheel(car, (0, 0, 0)), line(10)
     pathpace.bake(car, rail, end=4, frame_end=21, wheels=[{"object": thing}])

@@ -5,6 +5,7 @@ import numpy as np
 from ...inputs import Deformation, WheelRest
 from ...numerics.arrays import (
     Array,
+    clip,
     cross,
     differences,
     dot,
@@ -21,6 +22,8 @@ from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import Track
 from ..pose import Pose
 
+ASKEW = 0.5  # the cosine between a wheel's heading and its travel, below which it slides more and rolls less
+
 
 class Axles:
     """A vehicle's poses in order, close enough together to measure what each wheel travels between them."""
@@ -31,12 +34,13 @@ class Axles:
             back = inverted(path_motion.at(pose.frames))
             position = transformed(back, position)
             forward, up = (unit(transformed(back[:, :3], each)) for each in (forward, up))
-        self._frames, self._right = pose.frames, cross(forward, up)
-        self._mean_forward = forward[:, :-1] + forward[:, 1:]
+        self._frames, right = pose.frames, cross(forward, up)
+        self._mean_forward, self._mean_right = ((each[:, :-1] + each[:, 1:]) / 2 for each in (forward, right))
+        self._steering: dict[WheelRest, Array] = {}
         self._up = None if pose.wheel_plane is None else unit(up[:, :-1] + up[:, 1:])
         # From each pose to the next, the change of the position and of the axes to the right, forward and up.
         self._changes = np.empty((4, *self._mean_forward.shape))
-        for change, vectors in zip(self._changes, (position, self._right, forward, up), strict=True):
+        for change, vectors in zip(self._changes, (position, right, forward, up), strict=True):
             np.subtract(vectors[:, 1:], vectors[:, :-1], out=change)
         # An arc is longer than its chord by a 24th of its squared angle.
         turn = self._changes[2]
@@ -45,20 +49,31 @@ class Axles:
     def rolled(self, wheel: WheelRest) -> Array:
         """Return the radians that a wheel has rolled forward, at each pose."""
         chords = self._chords(wheel)
-        travelled = np.copysign(norm(chords) * self._arc, dot(chords, self._mean_forward))
+        lengths, along = norm(chords) * self._arc, dot(chords, self._mean_forward)
+        if wheel.steering_axis is not None:  # past a right angle, it rolls forward while it moves to the rear
+            angles = self.steered(wheel)
+            angles = (angles[:-1] + angles[1:]) / 2
+            along = along * np.cos(angles) - dot(chords, self._mean_right) * np.sin(angles)
+        travelled = clip(along / ASKEW, -lengths, lengths)
         return wheel.rolled + running_sum(travelled) / wheel.radius
 
     def steered(self, wheel: WheelRest) -> Array:
         """Return the steering angle to the left, at each pose. A wheel at rest keeps its angle."""
+        if wheel not in self._steering:
+            self._steering[wheel] = self._steered(wheel)
+        return self._steering[wheel]
+
+    def _steered(self, wheel: WheelRest) -> Array:
         chords, frames = self._chords(wheel), self._frames
-        right, forward = dot(chords, self._right[:, :-1] + self._right[:, 1:]), dot(chords, self._mean_forward)
-        moving = np.flatnonzero(
-            (right * right + forward * forward > 1e-14 * wheel.radius**2) & (differences(frames) > 2e-3)
-        )
+        right, forward = dot(chords, self._mean_right), dot(chords, self._mean_forward)
+        lengths = np.sqrt(right * right + forward * forward)
+        moving = np.flatnonzero((lengths > 5e-8 * wheel.radius) & (differences(frames) > 2e-3))
         if len(moving) < 2:
             return np.zeros(len(frames))
         # Rolling backwards is not steering by half a turn.
         angles = unwrapped(wrapped(np.arctan2(-right[moving], forward[moving]), np.pi), np.pi)
+        # Nor does a wheel that starts past a right angle stay turned round.
+        angles -= np.pi * np.rint(np.average(angles, weights=lengths[moving]) / np.pi)
         return Piecewise.monotone((frames[moving] + frames[moving + 1]) / 2, angles)(frames)
 
     def _chords(self, wheel: WheelRest) -> Array:
