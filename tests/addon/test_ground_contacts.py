@@ -116,19 +116,20 @@ def test_a_rim_rolls_over_the_edge_of_a_kerb(car, height):
         assert np.minimum(z, to_kerb) == pytest.approx(0.3, abs=0.01)
 
 
-@pytest.mark.parametrize("steer", [True, False])
-def test_rims_touch_a_rough_ground_and_the_body_keeps_to_their_plane(car, steer):
+@pytest.mark.parametrize(("steer", "bank"), [(True, 0), (False, 0), (True, 1)])
+def test_rims_touch_a_rough_ground_and_the_body_keeps_to_their_plane(car, steer, bank):
     ground = terrain(lambda x, y: np.random.default_rng(0).normal(0, 0.015, x.shape) + 0.1 * y, 16, 80)
     things, wheels = fitted(car, [-0.8, 0.8])
     wheels = [each | {"steer": steer and each["steer"]} for each in wheels]
-    pathpace.bake(car, scenes.circle(6), ground=ground, wheels=wheels, frame_end=200)
+    pathpace.bake(car, scenes.circle(6), ground=ground, wheels=wheels, frame_end=200, bank=bank)
     tree, frames = BVHTree.FromObject(ground, bpy.context.evaluated_depsgraph_get()), np.linspace(2, 199, 60)
     turns, matrices = np.linspace(0, 2 * np.pi, 120), np.array([played(each, frames) for each in things])
     rim = np.array([0 * turns, 0.3 * np.cos(turns), 0.3 * np.sin(turns), 1 + 0 * turns])
     for points in (matrices @ rim).reshape(-1, 4, len(turns)):
         gap = min(z - tree.ray_cast((x, y, 9), (0, 0, -1))[0].z for x, y, z, _ in points.T.tolist())
         assert gap == pytest.approx(0, abs=0.01)
-    assert (np.linalg.inv(played(car, frames)) @ matrices)[..., 2, 3].mean(axis=0) == pytest.approx(0.3, abs=0.01)
+    if not bank:
+        assert (np.linalg.inv(played(car, frames)) @ matrices)[..., 2, 3].mean(axis=0) == pytest.approx(0.3, abs=0.01)
 
 
 @pytest.mark.parametrize("radius", [0, 4])

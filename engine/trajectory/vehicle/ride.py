@@ -26,12 +26,14 @@ def ride_on_ground(trajectory: Trajectory) -> Trajectory:
     off_edge = terrain.edge_notices(trajectory)
     if not stands_on_wheels(settings):
         return replace(trajectory, notices=trajectory.notices + off_edge)
-    stand, hanging = terrain.stand_on_wheels(trajectory)
+    stand, bumps, hanging = terrain.stand_on_wheels(trajectory)
     trajectory = replace(trajectory, notices=trajectory.notices + (off_edge or hanging)).then(stand)
-    if not settings.bank:
-        return trajectory
-    lean = banking(trajectory)
-    return trajectory.then(lambda pose: terrain.moved_on_wheels(pose, lean(pose), wheels))
+    if settings.bank:
+        lean = banking(trajectory)
+        trajectory = trajectory.then(lambda pose: terrain.moved_on_wheels(pose, lean(pose), wheels))
+    if bumps and (settings.bank or settings.offset[1]):
+        return trajectory.then(terrain.back_on_bumps(trajectory, bumps))
+    return trajectory
 
 
 def constrain_on_ground(trajectory: Trajectory) -> Trajectory:

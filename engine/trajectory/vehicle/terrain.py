@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,13 @@ NEAR_BUMP_PARTS = 4  # into which the steps between poses are cut near a bump
 BODY_MISS, BODY_ROUNDS = 0.04, 4  # how far the body may be from its best fit there, in steps, and rounds to get there
 
 Rows = Callable[[Array], Array]  # values on any frames
+
+
+class Bumps(NamedTuple):
+    """The frames on which wheels were measured on a rough ground, and the indices of those near a bump."""
+
+    frames: Array
+    near: Array
 
 
 def ground_of(trajectory: Trajectory) -> Ground:
@@ -109,10 +117,10 @@ def ground_normals(trajectory: Trajectory, on_path: Poses | None = None) -> Call
     return lambda frames: unit(normals(frames))
 
 
-def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
+def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, Bumps | None, tuple[Notice, ...]]:
     """Give the body the plane that best fits its wheels' contacts, and lift each wheel by what is left.
 
-    Also return a warning if a wheel cannot touch.
+    Also return any bumps, and a warning if a wheel cannot touch.
     """
     ground, wheels = ground_of(trajectory), trajectory.scene_samples.wheels
     (right, above), spacing = trajectory.settings.offset, min(wheel.radius for wheel in wheels) / 2
@@ -125,8 +133,9 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
     found = stance(ground.on(frames), wheels, trajectory.poses(frames), abs(right), steer)
     hanging = frames[found.toppled | np.isnan(found.contacts.lift).any(axis=0)].tolist()
     body, on_wheels = (interpolated(trajectory, frames, each) for each in (found.body, found.wheels))
+    bumps = None
     if (found.contacts.roughness > ROUGH).any():
-        body, on_wheels = _over_bumps(trajectory, found, body, on_wheels, steer, spacing)
+        body, on_wheels, bumps = _over_bumps(trajectory, found, body, on_wheels, steer, spacing)
 
     def step(pose: Pose) -> Pose:
         vertical, count, rows = ground.up(pose.position), len(wheels), on_wheels(pose.frames)
@@ -137,17 +146,29 @@ def stand_on_wheels(trajectory: Trajectory) -> tuple[Step, tuple[Notice, ...]]:
         return moved_on_wheels(pose, raised, wheels) if above else pose
 
     if not hanging:
-        return step, ()
+        return step, bumps, ()
     message = (
         f"On frame {hanging[0]:.0f} a wheel cannot touch the ground, {trajectory.settings.ground}, at an edge or a "
         "cliff. Extend the ground, or move the path."
     )
-    return step, (Notice("off_ground", message),)
+    return step, bumps, (Notice("off_ground", message),)
+
+
+def back_on_bumps(trajectory: Trajectory, bumps: Bumps) -> Step:
+    """Correct the lifts of a body that was leaned or raised, since its rims then touch other faces than before."""
+    wheels, pose = trajectory.scene_samples.wheels, trajectory.poses(bumps.frames)
+    assert pose.wheel_lift is not None and pose.wheel_steering is not None
+    contacts = Contacts(ground_of(trajectory).on(pose.frames), wheels, pose, pose.wheel_steering, pose.wheel_lift)
+    contacts.roll_over_bumps(bumps.near)
+    misses = contacts.lift - pose.wheel_lift
+    is_reached = np.abs(misses) < [[wheel.radius] for wheel in wheels]  # unlike the foot of a cliff
+    correction = interpolated(trajectory, pose.frames, np.where(is_reached, misses, 0.0))
+    return lambda pose: pose._replace(wheel_lift=correction(pose.frames) + pose.wheel_lift)
 
 
 def _over_bumps(
     trajectory: Trajectory, found: Stance, body: Rows, on_wheels: Rows, steer: Steer, spacing: float
-) -> tuple[Rows, Rows]:
+) -> tuple[Rows, Rows, Bumps]:
     """Measure the body and the wheels again on closer poses, where a rim may touch away from its hub."""
     ground, wheels, coarse = ground_of(trajectory), trajectory.scene_samples.wheels, found.contacts.body.frames
     roughness, run = found.contacts.roughness, running_sum(norm(np.diff(found.contacts.body.position)))
@@ -156,13 +177,13 @@ def _over_bumps(
     near = passed[run[:-1].searchsorted(run[1:] + reach)] > passed[run[1:].searchsorted(run[:-1] - reach)]
     parts = NEAR_BUMP_PARTS ** (near.astype(int) + (roughness > 2 * ROUGH))
     frames = _apart(trajectory, subdivided(coarse, np.ceil(parts * min(MAX_POSES / parts.sum(), 1))), spacing)
-    interval, pose = interval_of(coarse, frames), trajectory.poses(frames)
+    bumps, pose = Bumps(frames, np.flatnonzero(near[interval_of(coarse, frames)])), trajectory.poses(frames)
     ground, vertical = ground.on(frames), ground.up(pose.position)
 
     def measured(rows: Array, expected: Array) -> Contacts:
         placed = standing(pose, vertical, rows)
         contacts = Contacts(ground, wheels, placed, steer(placed), expected)
-        contacts.roll_over_bumps(np.flatnonzero(near[interval]))
+        contacts.roll_over_bumps(bumps.near)
         return contacts
 
     rough = body(frames)
@@ -180,7 +201,7 @@ def _over_bumps(
         if not (added := (misses == worst) & (misses > BODY_MISS * spacing)).any():
             break
         kept |= added
-    return body, interpolated(trajectory, frames, measured(body(frames), left).rows(is_held))
+    return body, interpolated(trajectory, frames, measured(body(frames), left).rows(is_held)), bumps
 
 
 def _along_the_way(
