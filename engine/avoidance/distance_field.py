@@ -12,8 +12,9 @@ from ..geometry.solids import overwrite
 from ..inputs import GroundWalls, Hits, Surface, TimingInputs, Views
 from ..numerics.arrays import Array, resolution, unit
 from ..settings import Settings
+from ..trajectory.pose import WORLD_UP
 from ..wording import setting
-from .walkable import UP, nearest_obstacle
+from .walkable import nearest_obstacle
 
 PROOF_SLACK = 5e-4  # metres; what has less than this to spare may fail its proof, which bounds the work
 FAR = 1e6  # metres; the distance where there is no obstacle
@@ -82,7 +83,7 @@ class DistanceField:
                     )
         distance, _, owner = self.at(points, clearance)
         if self.walls and is_walk(settings):  # the field takes a ceiling that is very near for a tread
-            over = self.walls.surface.ray_cast(points + UP * (lift := 4 * resolution(points)), UP)
+            over = self.walls.surface.ray_cast(points + WORLD_UP * (lift := 4 * resolution(points)), WORLD_UP)
             owner = np.where(over.distance < distance, over.owner + len(self.surface.names), owner)
             distance = np.minimum(distance, over.distance + lift)
         if distance[nearest := int(distance.argmin())] < clearance:

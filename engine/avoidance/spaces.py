@@ -77,10 +77,7 @@ class Space:
 
     def prove(self, curve: Callable[[Array], Array], edges: Array, clearance: float) -> tuple[Array, Array]:
         """Cut a curve into chords that follow it closely. Return the parameters of their ends, and which are clear."""
-        points = curve(subdivided(edges, 2))
-        strays = norm(reject(points[:, 1::2] - points[:, :-1:2], unit(np.diff(points[:, ::2]))))
-        edges = subdivided(edges, clip(np.ceil(np.sqrt(2 * strays / CHORD_ERROR)), 1, MAX_CHORDS))
-        points = curve(edges)
+        edges, points = chords_along(curve, edges, CHORD_ERROR / 2)
         probes = self.measure(points, 2 * (clearance + CHORD_ERROR + norm(np.diff(points)).max()))
         return edges, self.passes(probes.at(slice(-1)), probes.at(slice(1, None)), clearance + CHORD_ERROR)
 
@@ -96,6 +93,14 @@ class LevelSpace(Space):
     def settle(self, points: Array) -> Array:
         behind, ahead = norm((points - self.start)[:2]), norm((points - self.end)[:2])
         return np.vstack([points[:2], self.start[2] + (self.end - self.start)[2] * behind / (behind + ahead + TINY)])
+
+
+def chords_along(curve: Callable[[Array], Array], edges: Array, error: float) -> tuple[Array, Array]:
+    """Add parameters until a curve strays from its chords by about `error`. Return them all, and their points."""
+    points = curve(subdivided(edges, 2))
+    strays = norm(reject(points[:, 1::2] - points[:, :-1:2], unit(np.diff(points[:, ::2]))))
+    edges = subdivided(edges, clip(np.ceil(np.sqrt(strays / error)), 1, MAX_CHORDS))
+    return edges, curve(edges)
 
 
 def spaces_between(field: DistanceField, start: Array, end: Array, clearance: float) -> list[Space]:

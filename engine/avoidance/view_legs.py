@@ -11,11 +11,11 @@ from ..errors import PathpaceError
 from ..geometry.ground import Ground, is_walk
 from ..numerics.arrays import Array, clip, dot, norm, reject, running_sum, smoothstep, unit
 from ..numerics.piecewise import Piecewise
+from ..trajectory.pose import WORLD_UP
 from .relaxation import End, Relaxation, Style, Way
 from .spaces import Space
 from .surroundings import MAX_REFINEMENTS, Surroundings
 from .walk_heights import view_heights
-from .walkable import UP
 from .walking import WalkingSpace
 
 REACH = 0.5  # metres more than the clearance that are welcome, which centres a way in a corridor
@@ -64,7 +64,7 @@ class ViewLegs(Surroundings):
         assert self.inputs.views is not None
         points = {leg + side: point for leg in legs for side, point in enumerate(self._ends(leg).T)}
         if self.space.axes == 3:  # a vehicle is not at the height of its views
-            places = np.transpose(list(points.values())) + UP * (self.settings.offset[1] - self.rider.above)
+            places = np.transpose(list(points.values())) + WORLD_UP * (self.settings.offset[1] - self.rider.above)
             self.field.check_views(self.inputs.views, places, clearance, self.settings, list(points))
 
     def _joined(

@@ -13,8 +13,8 @@ from ..geometry.ground import MAX_STEP, SPACING, Ground
 from ..geometry.solids import overwrite
 from ..inputs import Hits, Surface
 from ..numerics.arrays import Array, dot, norm, reject, resolution, unit
+from ..trajectory.pose import WORLD_UP
 
-UP = np.array([[0.0], [0.0], [1.0]])
 COMPASS = np.array([np.cos(angles := np.arange(8) * np.pi / 4 + 0.1), np.sin(angles), np.zeros(8)])
 MAX_CLIMB = 0.6  # metres by which a floor may lie above where it is expected, however low the rider is
 FURNITURE_REACH, FURNITURE_HEIGHT = 2.4, 1.2  # metres
@@ -106,7 +106,7 @@ class Floors:
 
     def under(self, points: Array, heights: Array) -> Array:
         """Return the level of the floor under a rider that is about `heights` above it. A narrow gap is closed."""
-        starts = points + UP * np.maximum(MAX_CLIMB - heights, 0)
+        starts = points + WORLD_UP * np.maximum(MAX_CLIMB - heights, 0)
         levels = self.below(starts)
         if len(low := np.flatnonzero(~(levels > points[2] - heights - MAX_STEP))):
             one, other = (self.below(starts[:, low] + COMPASS[:, 1:2] * side) for side in (SPACING, -SPACING))
@@ -121,7 +121,7 @@ class Floors:
 
 def heights_above_floor(ground: Ground, views: Array) -> Array:
     """Return the height of each view, or NaN. A low surface that ends in a drop on all sides is furniture."""
-    starts = views + UP * 4 * resolution(views)  # a view may be on the floor
+    starts = views + WORLD_UP * 4 * resolution(views)  # a view may be on the floor
     tops = Floors(ground, views[:, :0], np.zeros(0)).under(starts, np.full(views.shape[1], MAX_CLIMB))
     around = starts[..., None, None] + COMPASS[:, None, :, None] * np.arange(0, FURNITURE_REACH, 2 * SPACING)
     depths = tops[:, None, None] - floor_below(ground, around.reshape(3, -1)).reshape(around.shape[1:])

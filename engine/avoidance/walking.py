@@ -8,9 +8,10 @@ import numpy as np
 
 from ..geometry.ground import MAX_STEP, SPACING, Ground
 from ..numerics.arrays import TINY, Array, clip, differences, norm, ranges
+from ..trajectory.pose import WORLD_UP
 from .distance_field import FAR
 from .spaces import Probes, Space
-from .walkable import COMPASS, MAX_CLIMB, UP, Floors
+from .walkable import COMPASS, MAX_CLIMB, Floors
 
 BODY_RADIUS = 0.25  # metres, of the spheres that stand for a body, and from its axis to a drop
 KNEE, HEAD, SPHERES = 0.5, 1.7, 3  # metres; the spheres are stacked from the first height to below the second
@@ -39,7 +40,7 @@ class WalkingSpace(Space):
 
     def settle(self, points: Array) -> Array:
         feet, heights = self._stance(points)
-        return feet + UP * heights
+        return feet + WORLD_UP * heights
 
     def probe(self, points: Array, reach: float = np.inf) -> Probes:
         feet, heights = self._stance(points)
@@ -47,11 +48,11 @@ class WalkingSpace(Space):
         if len(which := np.flatnonzero(np.isfinite(feet[2]))) == 0:
             return result
         feet, heights, each = feet[:, which], heights[which], np.arange(len(which))
-        riders = feet + UP * (heights + self.above)
+        riders = feet + WORLD_UP * (heights + self.above)
         # The rider itself is the top of the body, unless it is higher than a head.
         levels = np.linspace(KNEE, clip(heights, KNEE, HEAD), SPHERES + 1)[:-1]
         reach = BODY_REACH + self.clearance
-        found = self.field.at(np.hstack([riders, *(feet + UP * each for each in levels)]), reach)
+        found = self.field.at(np.hstack([riders, *(feet + WORLD_UP * each for each in levels)]), reach)
         distances = np.minimum(found.distance, reach).reshape(SPHERES + 1, -1)
         distances[1:, heights < KNEE / 2] = reach
         to_drop, from_drop = self._drops(feet, np.minimum(distances[1], DROP_REACH))
@@ -81,7 +82,7 @@ class WalkingSpace(Space):
 
     def _stance(self, points: Array) -> tuple[Array, Array]:
         """Return the floor under points, and the rider's heights above it."""
-        rough, ends = self._height(points, self.views), self.views - UP * self.heights
+        rough, ends = self._height(points, self.views), self.views - WORLD_UP * self.heights
         feet = np.vstack([points[:2], self._floors.under(points, rough)])
         # Where one view is nearly above the other, a place on the floor does not tell the height.
         is_steep = norm(differences(ends))[0] < abs(self.heights[1] - self.heights[0])
@@ -96,13 +97,13 @@ class WalkingSpace(Space):
         count, spacing = feet.shape[1], reach / DROP_SAMPLES
         rim = (feet[:, None] + COMPASS[..., None] * reach).reshape(3, -1)
         # From the first step, the floor beside the second is only one step lower.
-        lower = ~(self._floors.below(rim + UP * MAX_CLIMB) > rim[2] - MAX_STEP / 3)
+        lower = ~(self._floors.below(rim + WORLD_UP * MAX_CLIMB) > rim[2] - MAX_STEP / 3)
         direction, point = np.nonzero(lower.reshape(-1, count))
         distances = np.full((COMPASS.shape[1], count), np.inf)
         if len(point):  # a stair or a slope is lower there too
             spacing = spacing[point]
             along = feet[:, point, None] + (COMPASS[:, direction] * spacing)[..., None] * np.arange(DROP_SAMPLES + 1)
-            floors = self._floors.below(along.reshape(3, -1) + UP * MAX_CLIMB).reshape(len(point), -1)
+            floors = self._floors.below(along.reshape(3, -1) + WORLD_UP * MAX_CLIMB).reshape(len(point), -1)
             floors[:, 0] = feet[2, point]
             floors[:, 1:-1] = np.fmax(floors[:, 1:-1], np.minimum(floors[:, :-2], floors[:, 2:]))  # closes a gap
             falls = ~(np.diff(floors) > -MAX_STEP)
@@ -112,7 +113,7 @@ class WalkingSpace(Space):
     def _shrinking(self, points: Array) -> Array:
         """Return by how much the body is thinner, since a view may be where no body fits."""
         return clip(
-            self._view_reaches - norm(points[:, None] - (self.views + UP * self.above)[..., None]), 0, np.inf
+            self._view_reaches - norm(points[:, None] - (self.views + WORLD_UP * self.above)[..., None]), 0, np.inf
         ).max(axis=0)
 
     @cached_property
@@ -122,7 +123,7 @@ class WalkingSpace(Space):
     @cached_property
     def _view_reaches(self) -> Array:
         below = np.minimum(
-            *(each.ray_cast(self.views, -UP).distance for each in (self.field.surface, self.ground.surface))
+            *(each.ray_cast(self.views, -WORLD_UP).distance for each in (self.field.surface, self.ground.surface))
         )
         return np.where(below < self.heights - BODY_RADIUS, OVER_FURNITURE, BESIDE_VIEW)[:, None]
 

@@ -1,16 +1,18 @@
 """How near a move comes to obstacles, where it runs into them, and where they hide its target. It changes nothing."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..avoidance.distance_field import DistanceField
 from ..avoidance.proof import rider_positions
+from ..avoidance.spaces import chords_along
 from ..errors import Notice
 from ..geometry.solids import is_inside
 from ..inputs import Hits, Surface
-from ..numerics.arrays import Array, clip, dot, norm, reject, resolution, runs, subdivided, unit
+from ..numerics.arrays import Array, dot, norm, resolution, runs, subdivided, unit
 from ..numerics.tracks import Track
 from ..settings.places import Subject
 from ..trajectory.pose import WORLD_UP
@@ -20,7 +22,7 @@ ROUNDS, CANDIDATES, PARTS = 5, 24, 8  # of the search for the least distance bet
 NEAR_ERROR = 1e-6  # metres
 SPARSE = 16  # every how many samples the distance is first measured
 CLIP_ROUNDS = 2  # the first rounds, which also look wherever the rider may be within its Clip Start
-CHORD_ERROR, MAX_CHORDS = 0.002, 16  # metres, and the chords to half a frame
+CHORD_ERROR = 0.002  # metres
 WATCHING = 0.95  # how far a turn to a target must have come for it to count as watched
 MAX_LISTED = 4
 
@@ -52,7 +54,7 @@ class Clearance(NamedTuple):
         surface = trajectory.scene_samples.surfaces.get("obstacles", surface)
         required = trajectory.breakpoints.required_frames
         frames = subdivided(required, np.ceil(np.diff(required) * 2))
-        frames, positions = _along_chords(trajectory, frames)
+        frames, positions = chords_along(partial(rider_positions, trajectory), frames, CHORD_ERROR)
         # A move that is proved to keep clear crosses no face, so any solid that it is in is a room.
         collisions = [] if trajectory.settings.keep_clear else _collisions(surface, frames, positions)
         field = DistanceField(surface, trajectory.body.inputs.ground_walls, trajectory.body.inputs.center)
@@ -89,19 +91,6 @@ class Clearance(NamedTuple):
 def _listed(stretches: list[Obstruction]) -> str:
     more = len(stretches) - MAX_LISTED
     return ", and ".join([*map(str, stretches[:MAX_LISTED]), *[f"{more} more times"] * (more > 0)])
-
-
-def _along_chords(trajectory: Trajectory, frames: Array) -> tuple[Array, Array]:
-    """Add frames until the straight steps between them stay close to the move. Return them, and their positions."""
-    positions = rider_positions(trajectory, frames)
-    # A curve strays from its chord by about an eighth of its second difference across that chord.
-    chords = np.diff(positions)
-    strays = np.pad(norm(reject(chords[:, 1:], unit(chords[:, :-1]))) / 8, 1)
-    parts = clip(np.ceil(np.sqrt(np.maximum(strays[:-1], strays[1:]) / CHORD_ERROR)), 1, MAX_CHORDS)
-    if parts.max(initial=1) == 1:
-        return frames, positions
-    frames = subdivided(frames, parts)
-    return frames, rider_positions(trajectory, frames)
 
 
 def _collisions(surface: Surface, frames: Array, positions: Array) -> list[Obstruction]:
