@@ -8,6 +8,7 @@ from bpy.types import Scene
 from ..scene import structs
 from ..scene.dependencies import Aspect, Source, animation_curves, instanced_collections, is_animated
 from ..scene.nodes import AnyObject
+from . import sharing
 from .eval_scenes import EvalScene
 
 # The viewport's properties, and the render's in their place.
@@ -31,7 +32,7 @@ BOXED_TYPES = ("VOLUME", "GPENCIL", "GREASEPENCIL")  # of which only the boundin
 
 def rendering(objects: Iterable[AnyObject], scene: Scene, also: Container[str] = ()) -> list[AnyObject]:
     """Return those of the objects that may give faces to a render of the scene, on any frame, or are of `also` type."""
-    included = set(_in_rendered_collections(scene))
+    included = sharing.reading((rendering, scene), lambda: set(_in_rendered_collections(scene)), lambda _: ())
     return [
         obj
         for obj in objects

@@ -18,10 +18,12 @@ from ...engine.settings.rules import applies
 from ..scene import takes
 from ..scene.dependencies import Aspect, Source, face_sources, instanced_collections, sources
 from ..scene.nodes import AnyObject, Node
+from . import sharing
 from .camera import CameraProbe
 from .context import MoveContext
 from .eval_scenes import EvalScene
 from .geometry_digest import attribute_values
+from .hierarchy import common_ancestor, with_descendants
 from .pictures import is_camera
 from .rendered import BOXED_TYPES, POINT_TYPES, rendering, show_as_rendered
 from .roles import Fields, Input, Role, TimedMove
@@ -99,7 +101,7 @@ class CenterProbe(Probe):
 
     def __init__(self, move: MoveContext, objects: Sequence[AnyObject], anchor: AnyObject | None) -> None:
         self._move, self.objects, self._outline = move, objects, OutlineProbe(objects, move.scene)
-        anchor = anchor or _common_ancestor(self._outline.owners or objects)
+        anchor = anchor or common_ancestor(*(self._outline.owners or objects))
         self.anchor = None if anchor is None else Node(anchor)
         # Without a size, a collection stands at the middle of its objects' origins.
         self._origins = [WorldMatrix(Node(obj)) for obj in ([anchor] if anchor else self._outline.owners or objects)]
@@ -186,13 +188,6 @@ class CenterProbe(Probe):
         return np.array([self._matrices[frame] for frame in frames.tolist()])
 
 
-def _common_ancestor(objects: Sequence[AnyObject]) -> AnyObject | None:
-    found, wanted = objects[0], set(objects)
-    while found is not None and not wanted <= {found, *found.children_recursive}:
-        found = found.parent
-    return found
-
-
 def _smoothed(known: Array, values: Array, frames: Array, deviation: float) -> Array:
     """Evaluate values, (n, 3), on other frames by local quadratic regression, which leaves a parabola as it is."""
     if (values == values[0]).all():
@@ -244,7 +239,7 @@ class TargetRole(Role):
             return super().inputs(move, [subject])[0]
         if isinstance(subject, CollectionReference):
             # A camera is often in the same collection as what it films, and nothing of it renders.
-            own = {move.rider.object, *move.rider.object.children_recursive} if is_camera(move.rider) else ()
+            own = set(with_descendants([move.rider.object])) if is_camera(move.rider) else ()
             if not (members := [each for each in resolver.members(subject) if each not in own]):
                 raise PathpaceError("no_size", f"There is nothing in {subject}. Choose another subject.")
         else:
@@ -281,12 +276,8 @@ class SizeRole(Role):
 
 
 def _with_children(members: Sequence[AnyObject], scene: Scene) -> list[AnyObject]:
-    """`children_recursive` goes through the whole file, which is too slow to do for each of many objects."""
-    found = dict.fromkeys(members)
-    for obj in scene.objects:
-        ancestor = obj.parent
-        while ancestor is not None and ancestor not in found:
-            ancestor = ancestor.parent
-        if ancestor is not None:
-            found[obj] = None
-    return list(found)
+    """Return the members, and then their descendants that are in the scene, in its order."""
+    order = sharing.reading(
+        (_with_children, scene), lambda: {obj: n for n, obj in enumerate(scene.objects)}, lambda _: ()
+    )
+    return list(dict.fromkeys([*members, *sorted(order.keys() & with_descendants(members), key=order.__getitem__)]))

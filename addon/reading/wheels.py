@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import bpy
 import numpy as np
 from mathutils import Vector
 
@@ -15,11 +14,11 @@ from ...engine.numerics.rotations import axis_direction, rotation_mode
 from ...engine.settings import Wheel
 from ...engine.wording import quoted_key, setting
 from ..scene.dependencies import Aspect, Source, geometry_sources, parent_sources, sources
-from ..scene.nodes import AnyObject, Node
+from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
-from . import sharing
 from .context import MoveContext
 from .eval_scenes import EvalScene
+from .hierarchy import children_of, with_descendants
 from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe
 from .transforms import LOCATION, OwnSpaces, WorldMatrix, in_metres
@@ -36,11 +35,10 @@ class BoundsProbe(Probe):
     """Reads the corners of the bounding boxes of a wheel and of all that is parented to it, in the world."""
 
     def __init__(self, wheel: Node) -> None:
-        children = sharing.reading(_children, _children, lambda _: ())
-        own = children.get(wheel.object, [])
-        parts = [each for each in own if wheel.bone in (None, each.parent_type == "BONE" and each.parent_bone)]
-        for part in parts:  # the list grows meanwhile
-            parts += children.get(part, [])
+        own = children_of(wheel.object)
+        parts = with_descendants(
+            each for each in own if wheel.bone in (None, each.parent_type == "BONE" and each.parent_bone)
+        )
         self._parts = [part for part in [wheel.object] * (not wheel.bone) + parts if part.type in SOLID_TYPES]
         self.roots = geometry_sources(self._parts)
 
@@ -135,15 +133,6 @@ def _measure_wheel(move: MoveContext, wheel: Wheel, values: Sequence[Any], timed
     sign, rolled = -float(np.sign(across[axle]) * handed), earlier.notes.get("rolled", 0.0) if earlier else 0.0
     neighbour = record.neighbour(channels, timed.first, timed.last)
     return WheelRest(centre, radius, axle, sign, steering, rest, mode, location, lift, rolled, neighbour)
-
-
-def _children() -> dict[AnyObject, list[AnyObject]]:
-    """Return those of all objects at once, since `Object.children` goes through all objects for each."""
-    found = {}
-    for obj in bpy.data.objects:
-        if (parent := obj.parent) is not None:
-            found.setdefault(parent, []).append(obj)
-    return found
 
 
 def _turns_with(node: Node, rider: Node) -> bool:
