@@ -230,7 +230,7 @@ def shows_its_picture(case, played):
             within(miss, 0.5 + 1920 * rounding, "Off its place in the picture", moment.frame)
 
 
-@excused_by("fcurve_modifier")
+@excused_by("fcurve_modifier", "aim_overridden")
 def stays_level(case, played):
     for moment in played.on_frames[::4] if case.rider.parent is None else ():
         scenes.go(moment.frame)

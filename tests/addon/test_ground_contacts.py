@@ -187,10 +187,12 @@ def test_a_wheel_rolls_on_the_same_axle_in_every_bake(car, holder, more):
     assert np.abs(np.diff(bakes, axis=0)).max() < 1e-4
 
 
-def test_rims_stay_on_the_road_while_the_body_dives_and_leans_at_once(car):
+@pytest.mark.parametrize("cornered", [False, True])
+def test_rims_stay_on_the_road_while_the_body_dives_and_leans_at_once(car, cornered):
     wheels = [scenes.wheel(car, (x, y, 0.5)) for x in (-0.8, 0.8) for y in (0, 2.5)]
     given = [{"object": each, "steer": each.location.y > 0} for each in wheels]
-    pathpace.bake(car, scenes.circle(5), profile="sine", duration=2, suspension=0.4, wheels=given, tolerance=1e-4)
+    path = poly([(0, 0, 0), (8, 0, 0), (8, 12, 0)]) if cornered else scenes.circle(5)  # a corner swings the steering
+    pathpace.bake(car, path, profile="sine", duration=2, suspension=0.4, wheels=given, tolerance=1e-4)
     for wheel in wheels:
         matrices = played(wheel, np.arange(1.0, 49))
         assert matrices[:, 2, 3] == pytest.approx(0.5 * np.sqrt(1 - matrices[:, 2, 0] ** 2), abs=4e-4)

@@ -1,13 +1,14 @@
 """A sprung body: it heaves, dives and leans as three damped oscillators, driven by the motion of its wheels."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ...numerics.arrays import Array, cross, dot, rotate, unit
+from ...numerics.arrays import Array, clip, cross, dot, rotate, subdivided, unit
 from ...numerics.piecewise import Piecewise
 from ...settings.units import STANDARD_GRAVITY
-from ..pose import Pose
+from ..pose import DENSE_STEP, FINEST_STEP, Pose
 from ..trajectory import Trajectory
 from ..vehicle.contacts import moved_on_wheels, steering_angles
 
@@ -51,12 +52,11 @@ def suspend(trajectory: Trajectory) -> Trajectory:
     stops = np.array([[max(2 * sag, height / 3)], [MAX_TILT], [MAX_TILT]])
     motion = stops * np.tanh(_response(np.array(forces), natural, step, body.loops) / stops)
     pieces = Piecewise.b_spline(frames, motion)
-    path_motion = trajectory.scene_samples.path_motion
-    steering = steering_angles(pose, wheels, path_motion) if wheels and pose.wheel_steering is None else None
+    steering = _steering(trajectory, pose) if wheels and pose.wheel_steering is None else None
 
     def sprung(pose: Pose) -> Pose:
         if steering is not None:
-            pose = pose._replace(wheel_steering=np.array([np.interp(pose.frames, frames, each) for each in steering]))
+            pose = pose._replace(wheel_steering=steering(pose.frames))
         (heave, sideways, forwards), up = pieces(pose.frames), pose.upward
         turn = pose.forward * sideways - cross(pose.forward, up) * forwards
         arm = np.tensordot(pivot, np.array([cross(pose.forward, up), pose.forward, up]), 1)
@@ -67,6 +67,17 @@ def suspend(trajectory: Trajectory) -> Trajectory:
         return moved_on_wheels(pose, moved, wheels, is_layer=True)
 
     return trajectory.with_layer(sprung)
+
+
+def _steering(trajectory: Trajectory, pose: Pose) -> Callable[[Array], Array]:
+    """Return the steering angles on any frames. Poses are added to these where a wheel swings quickly."""
+    samples, frames = trajectory.scene_samples, pose.frames
+    angles = steering_angles(pose, samples.wheels, samples.path_motion)
+    parts = clip(np.ceil(np.abs(np.diff(angles)).max(axis=0) / DENSE_STEP), 1, np.diff(frames) // FINEST_STEP)
+    if parts.max() > 1 and parts.sum() <= MAX_SAMPLES:
+        frames = subdivided(frames, np.maximum(parts, 1))
+        angles = steering_angles(trajectory.without_layers(frames), samples.wheels, samples.path_motion)
+    return lambda at: np.array([np.interp(at, frames, each) for each in angles])
 
 
 def _response(forces: Array, natural: float, step: float, loops: bool) -> Array:
