@@ -377,6 +377,8 @@ def rolls_without_slip(case, played):
     if case.has("shake") or not is_unscaled(moment.matrix for moment in played.moments):
         return  # wheels do not see a shake, and a scaled wheel has no one radius
     wheels, radius = case.settings["wheels"], case.wheel_radius
+    # On a path that changes its shape or size, the path's own motion cannot be told from travel.
+    is_reshaped = any(each.split()[-1] in ("shape_key", "hook", "stretched") for each in case.built)
 
     def one_frame(start, steps):
         bodies, matrices, rails = [], [], []
@@ -385,7 +387,7 @@ def rolls_without_slip(case, played):
             bodies.append(body_axes(case, world_matrix(case.rider)))
             matrices.append([world_matrix(each["object"]) for each in wheels])
             rails.append(np.eye(4) if isinstance(case.path, list | dict) else world_matrix(case.path))
-        return np.array(bodies), np.array(matrices), rails
+        return np.array(bodies), np.array(matrices), np.array(rails)
 
     for moment in played.on_frames[1:-1:4]:
         (bodies, matrices, rails), error = one_frame(moment.frame, 8), played.report.max_error + moment.rounding
@@ -396,17 +398,16 @@ def rolls_without_slip(case, played):
         if (norm(np.diff(chords, axis=0), axis=-1) > norm(chords[1:], axis=-1) / 4 + error).any():
             bodies, matrices, rails = one_frame(moment.frame, 128)  # a chord cuts across a bend in a hub's way
         for wheel, own in compress(zip(wheels, np.swapaxes(matrices, 0, 1), strict=True), is_slow):
-            chords = np.diff(own[:, :3, 3], axis=0) * case.unit
+            drifts = ((rails[1:] @ np.linalg.inv(rails[:-1]) - np.eye(4)) @ own[:-1, :, 3:])[:, :3, 0] * case.unit
+            chords = np.diff(own[:, :3, 3], axis=0) * case.unit - drifts  # what carries the path rolls nothing
+            carried = 2 * norm(drifts, axis=1).sum()
             lengths = norm(chords, axis=1)
             headings = np.cross(bodies[:, :, 2], own[:, :3, 0] / norm(own[0, :3, 0]))
             along = (chords * (headings[:-1] + headings[1:])).sum(1) / 2
             travelled = np.clip(2 * along, -lengths, lengths).sum()  # it rolls less beyond 60 degrees from its heading
             _, ahead, above = np.einsum("ni,nij->jn", bodies[:, :, 2], own[:, :3, :3])
             first, *_, last = np.unwrap(np.arctan2(-ahead, above))
-            carried = (
-                norm((rails[-1] @ np.linalg.inv(rails[0]) - np.eye(4)) @ own[0, :, 3]) * case.unit
-            )  # rolls nothing
-            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1) + carried
+            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1) + carried * is_reshaped
             within(abs((last - first) * radius - travelled), allowed, "A wheel slips", moment.frame)
             if wheel["steer"]:
                 skid = (chords * (own[:-1, :3, 0] + own[1:, :3, 0])).sum() / 2 / norm(own[0, :3, 0])
