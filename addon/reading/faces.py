@@ -21,13 +21,13 @@ from ...engine.numerics.tracks import Track
 from ..scene.dependencies import Aspect, Source, face_sources, sources
 from ..scene.nodes import AnyObject, Node
 from . import sharing
+from .direct_transforms import static_matrix
 from .eval_scenes import EvalScene, frame_handlers
 from .geometry_digest import FacesKey, attribute_values
 from .rendered import show_as_rendered
 from .sampling import Probe, may_change, nearly_equal
 from .stored_meshes import StoredMeshes, stored_lineage
 from .surface_parts import Part, RigidMesh, still_parts
-from .transforms import static_matrix
 
 MIN_CROPPED = 10_000  # triangles
 DRIFT = 8.0  # Blender units by which the vertices of a cropped sheet may move in plan view

@@ -129,9 +129,9 @@ def _track(move: MoveContext, node: Node, timed: TimedMove, axes_only: bool = Fa
 
     def read(frames: Array) -> Array:
         if new := [frame for frame in frames.tolist() if frame not in seen]:
-            (values,) = move.reader.read([probe], new)
-            seen.update(zip(new, values * (len(new) // len(values)), strict=True))
-        return in_metres([seen[frame] for frame in frames.tolist()], move.metres_per_unit, move.rider)
+            (values,) = move.reader.read_stacked([probe], np.array(new))
+            seen.update(zip(new, np.broadcast_to(values, (len(new), 3, 4)), strict=True))
+        return in_metres(np.array([seen[frame] for frame in frames.tolist()]), move.metres_per_unit, move.rider)
 
     animated = (each for source in sources(probe.roots) for each in source.animated())
     keyed = [actions.read_frames(curve) for each in animated for curve in animation_curves(*each)]

@@ -44,21 +44,29 @@ class Probe(ABC):
 
     roots: Sequence[Source]  # what the value comes from
     static = False  # whether `read_static` gives it for all frames
-    has_fcurves = False  # whether `read_fcurves` gives it
-    is_derived = False  # whether those two compute it from other probes, which the reader checks in its place
+    is_derived = False  # whether that and `read_fcurves` compute it from other probes, which are checked in its place
     as_rendered = False  # whether it changes how its scene is evaluated, so that it cannot share one
     shared_as: Hashable = None  # equal for the probes of any riders that read the same value on each frame
+
+    @property
+    def has_fcurves(self) -> bool:
+        """Whether `read_fcurves` gives the value."""
+        return self.is_derived
 
     def read_static(self) -> Any:
         raise NotImplementedError
 
     def read_fcurves(self, frames: Array) -> Any:
-        """Return a sequence of the values on these frames."""
+        """Return a sequence of the values on these frames, or of one that holds on all."""
         raise NotImplementedError
 
     @abstractmethod
     def attach(self, eval_scene: EvalScene) -> Callable[[], Any]:
         """Make a scene evaluate what this probe needs. Return a function that reads the value on its current frame."""
+
+    def stacked(self, values: Sequence[Any]) -> Array:
+        """Return values as an array with an item for each frame. By default, it holds them as objects."""
+        return np.fromiter(values, object, len(values))
 
     def digest(self) -> bytes:
         """Return a hash of its stored sources, for the fingerprint."""
@@ -105,9 +113,8 @@ class SceneReader:
 
     def shares(self, probe: Probe) -> bool:
         """Tell whether a probe has the same values for all the riders of a batch that read its `shared_as`."""
-        return (
-            probe.shared_as is not None and self.plan(probe).method is Method.TEMPORARY_SCENE and not self.has_handlers
-        )
+        is_quick = self.plan(probe).method in (Method.FCURVES, Method.TEMPORARY_SCENE)
+        return probe.shared_as is not None and is_quick and not self.has_handlers
 
     def read(self, probes: Sequence[Probe], frames: Any) -> list[Any]:
         """Return a sequence for each probe: its value on every frame, or only on the first if it cannot change."""
@@ -129,6 +136,21 @@ class SceneReader:
         if inexact:
             values |= self._read_user_scene(inexact, frames, values)
         return [values[probe] for probe in probes]
+
+    def read_stacked(self, probes: Sequence[Probe], frames: Array) -> list[Array]:
+        """Return what `read` gives, `stacked`. Riders of a batch that read a probe on the same frames share that."""
+        shared = {probe: self._stacked_by_others(probe, frames) for probe in probes}
+        missing = [probe for probe in probes if not shared[probe]]
+        for probe, values in zip(missing, self.read(missing, frames), strict=True):
+            shared[probe].append(probe.stacked(values))
+        return [shared[probe][0] for probe in probes]
+
+    def _stacked_by_others(self, probe: Probe, frames: Array) -> list[Array]:
+        """Return a list with a probe's values, if a rider of the batch has read them. If not, they may be added."""
+        if not self.shares(probe):
+            return []
+        key = probe.shared_as, self._scene, frames.tobytes()
+        return sharing.reading(key, list, lambda _: sources(probe.roots), sharing.LARGE)
 
     def read_frame(self, probes: Sequence[Probe], frame: float) -> list[Any]:
         """Return each probe's value on one frame. What is read as rendered is slow, and is kept."""

@@ -1,15 +1,15 @@
 """Reads what the trajectory needs over a move's frames, as finely as the motion of its inputs needs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ...engine.errors import PathpaceError
 from ...engine.inputs import Deformation, ParentSpace, SceneSamples, ViewSamples
-from ...engine.numerics.arrays import Array, inverted, transformed
+from ...engine.numerics.arrays import Array, absent, cross, dot, inverted, is_identity, transformed
 from ...engine.numerics.tracks import SampleGrid, SamplingError, Signal, Track, refined
 from ...engine.settings.places import OrbitSource, Subject
 from ...engine.trajectory import sensitivity
@@ -20,7 +20,6 @@ from ..scene import actions
 from ..scene.dependencies import animation_curves
 from ..scene.owner_keys import rotation_channels
 from ..scene.records import RiderRecords
-from . import sharing
 from .orbits import turning_axes
 from .paths import path_motion, placed_splines
 from .request import BakeRequest
@@ -28,8 +27,6 @@ from .roles import RIDER, Input, TimedMove, merged_fields
 from .sampling import Probe
 from .transforms import in_metres, own_axes
 from .view_motion import MovingViews
-
-Value = TypeVar("Value")
 
 ERROR_FRACTION = 0.1  # of the tolerances, that interpolating the scene may use
 DEFORMING_ERROR_FRACTION = 0.3  # more, since each sample of a deforming path is slow to measure
@@ -77,14 +74,14 @@ class MovingInputs:
         moving = [each for each in inputs if not self._reader.is_static(each.probes)]
         self.grid = SampleGrid(first, last, _key_frames(moving) if moving else None)
         probes = [probe for each in inputs for probe in each.probes]
-        frames = self.grid.frames if moving else np.array([first])
-        self._still: dict[Probe, list[Any]] = {}
-        self._moving: dict[Probe, dict[float, Any]] = {}
-        for probe, values in zip(probes, self._reader.read(probes, frames), strict=True):
-            if all(each == values[0] for each in values):
+        self._frames = self.grid.frames if moving else np.array([first])  # that have been read, in order
+        self._still: dict[Probe, Array] = {}
+        self._moving: dict[Probe, Array] = {}
+        for probe, values in zip(probes, self._reader.read_stacked(probes, self._frames), strict=True):
+            if len(values) == 1 or (values == values[:1]).all():
                 self._still[probe] = values[:1]
             else:
-                self._moving[probe] = dict(zip(frames.tolist(), values, strict=True))
+                self._moving[probe] = values
         self._poses: dict[float, Array] = {}
 
     def refine(self, body: Body) -> None:
@@ -103,13 +100,9 @@ class MovingInputs:
 
     def spaces(self, frames: Array | None = None) -> tuple[Array, Array]:
         """Return the matrices that map the rider's location, and its rotation, to the world."""
-        return self._converted(self._rider, frames, self._spaces)
-
-    def _spaces(self, _: Input, spaces: Sequence[Any]) -> tuple[Array, Array]:
-        rider = self._request.rider
-        location = in_metres([each[0] for each in spaces], self._metres, rider)
-        rotation = in_metres([each[1] for each in spaces], 1.0, rider)[:, :3]
-        if any(abs(each[1].determinant()) <= FLAT * each[1].median_scale ** 3 for each in spaces):
+        rider, spaces = self._request.rider, self._values(self._rider.probes[0], frames)
+        location, rotation = in_metres(spaces[:, 0], self._metres, rider), in_metres(spaces[:, 1], 1.0, rider)[:, :3]
+        if not is_identity(rotation) and _is_flat(rotation):
             raise PathpaceError(
                 "flat_parent",
                 f"The parent of {rider} is scaled to nothing, so it cannot reach the path. Give it a scale.",
@@ -117,20 +110,8 @@ class MovingInputs:
         return location, rotation
 
     def targets(self, frames: Array | None = None) -> dict[Subject, Array]:
-        return {name: self._converted(each, frames, self._matrices) for name, each in self._targets.items()}
-
-    def _matrices(self, target: Input, matrices: Sequence[Any]) -> Array:
-        return in_metres(matrices, self._metres, target.reference)
-
-    def _converted(self, each: Input, frames: Array | None, convert: Callable[[Input, Sequence[Any]], Value]) -> Value:
-        """Turn the values of an input's first probe into arrays, once for all the riders that read them."""
-        probe = each.probes[0]
-        if probe in self._still or not self._reader.shares(probe):
-            return convert(each, self._values(probe, frames))
-        key = probe.shared_as, self._request.scene, (self.grid.frames if frames is None else frames).tobytes()
-        return sharing.reading(
-            key, lambda: convert(each, self._values(probe, frames)), lambda _: each.sources, sharing.LARGE
-        )
+        found = ((name, self._values(each.probes[0], frames)) for name, each in self._targets.items())
+        return {name: in_metres(matrices, self._metres, name) for name, matrices in found}
 
     def view_samples(self) -> ViewSamples | None:
         return self._views.samples(partial(self._values, frames=None), self.grid)
@@ -151,22 +132,21 @@ class MovingInputs:
         shapes, matrices = (self._values(probe, frames) for probe in self._path.probes)
         return self._path.node.object.name, shapes, in_metres(matrices, self._metres, self._path.reference)
 
-    def _values(self, probe: Probe, frames: Array | None) -> list[Any]:
-        if probe in self._still:
-            return self._still[probe]
-        return [self._moving[probe][frame] for frame in (self.grid.frames if frames is None else frames).tolist()]
+    def _values(self, probe: Probe, frames: Array | None) -> Any:
+        """Return a probe's values on frames that have been read: an array of matrices, or else a list."""
+        if (values := self._still.get(probe)) is None:
+            values = self._moving[probe][self._frames.searchsorted(self.grid.frames if frames is None else frames)]
+        return values.tolist() if values.dtype == object else values
 
     def _read(self, frames: Array) -> None:
-        known = next(iter(self._moving.values()))
-        new = np.array([frame for frame in frames.tolist() if frame not in known])
-        if len(new) == 0:
+        if len(new := absent(frames, self._frames)) == 0:
             return
         if self._reader.has_handlers:  # a script may act on whole frames only, and leave things there until the next
             new = np.union1d(new, np.maximum(np.floor(new), self.grid.first))
-        found = self._reader.read(list(self._moving), new)
-        for seen, values in zip(self._moving.values(), found, strict=True):
-            for index, frame in enumerate(new.tolist()):
-                seen.setdefault(frame, values[min(index, len(values) - 1)])
+        found = self._reader.read_stacked(list(self._moving), new)
+        self._frames, order = np.unique(np.append(self._frames, new), return_index=True)
+        for (probe, seen), values in zip(self._moving.items(), found, strict=True):
+            self._moving[probe] = np.concatenate([seen, values]).take(order, axis=0, mode="clip")  # one may hold on all
 
     def _signals(self, body: Body, deforms: bool, frames: Array) -> Iterator[Signal]:
         self._read(frames)
@@ -192,6 +172,11 @@ class MovingInputs:
         moving = {name for name, each in self._targets.items() if each.probes[0] in self._moving}
         targets = {name: matrices * ones for name, matrices in self.targets(frames).items() if name in moving}
         yield from sensitivity.target_signals(targets, position, settings)
+
+
+def _is_flat(matrices: Array) -> bool:
+    x, y, z = matrices.swapaxes(0, 1)
+    return bool((np.abs(dot(x, cross(y, z))) <= FLAT * ((dot(x, x) + dot(y, y) + dot(z, z)) / 3) ** 1.5).any())
 
 
 def _parent_space(request: BakeRequest, inputs: MovingInputs, records: RiderRecords) -> ParentSpace:

@@ -97,7 +97,7 @@ class CenterProbe(Probe):
     that, so the centre of a rigid subject is one point of it.
     """
 
-    is_derived = has_fcurves = True
+    is_derived = True
 
     def __init__(self, move: MoveContext, objects: Sequence[AnyObject], anchor: AnyObject | None) -> None:
         self._move, self.objects, self._outline = move, objects, OutlineProbe(objects, move.scene)

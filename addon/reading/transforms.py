@@ -4,38 +4,96 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from mathutils import Euler, Matrix
+from mathutils import Matrix
 
 from ...engine.errors import PathpaceError
-from ...engine.keys.merging import keyframes_of
-from ...engine.numerics.arrays import Array, clip, transformed
+from ...engine.keys.keyframes import to_float32
+from ...engine.numerics.arrays import Array
 from ...engine.settings import Settings
 from ...engine.wording import setting
 from ..scene import actions
 from ..scene.dependencies import DELTA_PATHS, PARENTING, Aspect, Source, indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
 from ..scene.structs import resolved
+from .direct_transforms import (
+    is_plainly_keyed,
+    keyed_matrices,
+    keyed_positions,
+    keyed_spaces,
+    static_matrix,
+    static_spaces,
+    with_deltas,
+)
 from .eval_scenes import EvalScene
-from .sampling import Probe, is_read_exactly, is_static
+from .sampling import Probe, is_static
 
 LOCATION = [("location", axis) for axis in range(3)]
 LOOKING_TYPES = ("CAMERA", "LIGHT")
 DELTAS = ("delta_location", "delta_rotation_euler", "delta_rotation_quaternion", "delta_scale")
 
 
-class WorldMatrix(Probe):
-    """Reads the world matrix of an object or bone."""
+class Matrices(Sequence[Any]):
+    """A matrix for each frame, or a pair of them, kept as one array. Each item is what a scene would have given."""
+
+    def __init__(self, array: Array) -> None:
+        self.array = to_float32(array)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return self.array.astype(dtype)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Matrices(self.array[index])
+        rows = self.array[index].tolist()
+        return Matrix(rows) if self.array.ndim == 3 else tuple(map(Matrix, rows))
+
+
+class TransformProbe(Probe):
+    """Reads something of an object's or a bone's transform. Its F-curves give that if nothing else moves it."""
 
     def __init__(self, node: Node) -> None:
         self.node, self.roots, self.static = node, [Source(node)], is_static(node)
-        self.shared_as = WorldMatrix, node
+        self.shared_as = type(self), node
+
+    @property
+    def has_fcurves(self) -> bool:
+        return self.node.bone is None and is_plainly_keyed(self.node.object)
+
+
+class WorldMatrix(TransformProbe):
+    """Reads the world matrix of an object or bone."""
 
     def read_static(self) -> Matrix:
         return static_matrix(self.node.object)
 
+    @np.errstate(all="ignore")  # `check_finite` reports that
+    def read_fcurves(self, frames: Array) -> Matrices:
+        return Matrices(keyed_matrices(self.node.object, frames))
+
     def attach(self, eval_scene: EvalScene) -> Callable[[], Matrix]:
         eval_scene.want(self.node)
         return lambda: world_matrix(eval_scene.evaluated(self.node.object), self.node.bone)
+
+    def stacked(self, values: Sequence[Matrix]) -> Array:
+        return _affine(values)
+
+
+class WorldPosition(TransformProbe):
+    """Reads only where a node is, which takes fewer F-curves."""
+
+    def read_static(self) -> tuple[float, ...]:
+        return static_matrix(self.node.object).translation[:]
+
+    @np.errstate(all="ignore")
+    def read_fcurves(self, frames: Array) -> Array:
+        return keyed_positions(self.node.object, frames)
+
+    def attach(self, eval_scene: EvalScene) -> Callable[[], tuple[float, ...]]:
+        read_matrix = WorldMatrix(self.node).attach(eval_scene)
+        return lambda: read_matrix().translation[:]
 
 
 class OwnSpaces(Probe):
@@ -44,14 +102,22 @@ class OwnSpaces(Probe):
     def __init__(self, node: Node) -> None:
         obj, self.node, self.roots = node.object, node, [Source(node, Aspect.SPACE)]
         self._deltas = node.bone is None and is_animated(obj, DELTA_PATHS)
-        self.static = node.bone is None and not self._deltas and plainly_parented(obj)
-        self.static &= obj.parent is None or is_static(Node(obj.parent))
+        self._follows_parent = node.bone is None and not self._deltas and plainly_parented(obj)
+        self.static = self._follows_parent and (obj.parent is None or is_static(Node(obj.parent)))
         if not (self.static or self._deltas or node.bone):
             values = (np.array(getattr(obj, name)).tobytes() for name in (*PARENTING, *DELTAS, "rotation_mode"))
             self.shared_as = OwnSpaces, obj.parent, *values
 
+    @property
+    def has_fcurves(self) -> bool:
+        return self._follows_parent and is_plainly_keyed(self.node.object.parent)
+
     def read_static(self) -> tuple[Matrix, Matrix]:
-        return _with_deltas(_static_parent_matrix(self.node.object), self.node.object)
+        return static_spaces(self.node.object)
+
+    @np.errstate(all="ignore")
+    def read_fcurves(self, frames: Array) -> Matrices:
+        return Matrices(keyed_spaces(self.node.object, frames))
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], tuple[Matrix, Matrix]]:
         (obj, bone), evaluated = self.node, eval_scene.evaluated
@@ -65,33 +131,12 @@ class OwnSpaces(Probe):
             proxy.parent = obj.parent
             for name in PARENTING:
                 setattr(proxy, name, getattr(obj, name))
-        return lambda: _with_deltas(evaluated(proxy).matrix_world, evaluated(obj) if self._deltas else obj)
+        return lambda: with_deltas(evaluated(proxy).matrix_world, evaluated(obj) if self._deltas else obj)
 
-
-class WorldPosition(Probe):
-    """Reads only where a node is, which for most leaders their location F-curves give without a scene."""
-
-    def __init__(self, node: Node) -> None:
-        self._matrix, self._spaces = WorldMatrix(node), OwnSpaces(node)
-        self._obj, self.roots, self.static = node.object, self._matrix.roots, self._matrix.static
-        if self._spaces.static and is_read_exactly(self.roots) and _plays_alone(node.object):
-            found = actions.FCurves(node.object)
-            self._curves = {axis: curve for path, axis in LOCATION if (curve := found.find(path, axis)) is not None}
-            self.has_fcurves = all(map(_is_played, self._curves.values()))
-
-    def read_static(self) -> tuple[float, ...]:
-        return self._matrix.read_static().translation[:]
-
-    def read_fcurves(self, frames: Array) -> Array:
-        location = np.array(self._obj.location[:])[:, None].repeat(len(frames), axis=1)
-        if self._curves:
-            location[list(self._curves)] = _evaluated(list(self._curves.values()), frames)
-        with np.errstate(invalid="ignore"):  # `check_finite` reports that
-            return transformed(np.array(self._spaces.read_static()[0])[:3, :, None], location).T
-
-    def attach(self, eval_scene: EvalScene) -> Callable[[], tuple[float, ...]]:
-        read_matrix = self._matrix.attach(eval_scene)
-        return lambda: read_matrix().translation[:]
+    def stacked(self, values: Sequence[tuple[Matrix, Matrix]]) -> Array:
+        if isinstance(values, Matrices):
+            return _affine(values)
+        return _affine([matrix for pair in values for matrix in pair]).reshape(-1, 2, 3, 4)
 
 
 class NumberProbe(Probe):
@@ -121,7 +166,10 @@ class NumberProbe(Probe):
         ]
         indirect = animated or next(indirect_curves(obj, (found,)), None) is not None
         self.curve: Any = None if indirect else actions.FCurves(obj).find(found, index)
-        self.has_fcurves = self.curve is not None
+
+    @property
+    def has_fcurves(self) -> bool:
+        return self.curve is not None
 
     def read_fcurves(self, frames: Array) -> list[float]:
         return list(map(self.curve.evaluate, frames.tolist()))
@@ -155,11 +203,17 @@ def location_keys(node: Node) -> Array:
     return key_frames(node, "location")
 
 
-def in_metres(matrices: Sequence[Matrix], metres_per_unit: float, whose: object) -> Array:
-    """Return matrices as an array of (3, 4, n), in metres."""
-    rows = [matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices]
-    values = check_finite(np.array(rows), whose).T.reshape(3, 4, -1)
-    return values if metres_per_unit == 1 else values * metres_per_unit
+def in_metres(matrices: Sequence[Matrix] | Array, metres_per_unit: float, whose: object) -> Array:
+    """Return matrices, or what `stacked` made of them, as an array of (3, 4, n), in metres."""
+    rows = matrices if isinstance(matrices, np.ndarray) else _affine(matrices)
+    return np.multiply(check_finite(rows, whose).transpose(1, 2, 0), metres_per_unit, order="C")
+
+
+def _affine(matrices: Sequence[Matrix]) -> Array:
+    """Return the first three rows of each matrix."""
+    if isinstance(matrices, Matrices):
+        return matrices.array[..., :3, :]
+    return np.array([matrix[0][:] + matrix[1][:] + matrix[2][:] for matrix in matrices]).reshape(-1, 3, 4)
 
 
 def check_finite(values: Array, whose: object) -> Array:
@@ -167,23 +221,6 @@ def check_finite(values: Array, whose: object) -> Array:
     if np.count_nonzero(np.isfinite(values)) < values.size:
         raise PathpaceError("not_finite", f"The transform of {whose} is not finite. Fix it, or its parent's.")
     return values
-
-
-def static_matrix(obj: AnyObject) -> Matrix:
-    return obj.matrix_basis.copy() if obj.parent is None else _static_parent_matrix(obj) @ obj.matrix_basis
-
-
-def _static_parent_matrix(obj: AnyObject) -> Matrix:
-    return Matrix() if obj.parent is None else static_matrix(obj.parent) @ obj.matrix_parent_inverse
-
-
-def _with_deltas(parent: Matrix, obj: AnyObject) -> tuple[Matrix, Matrix]:
-    mode = obj.rotation_mode
-    if mode == "QUATERNION":
-        turn = obj.delta_rotation_quaternion.normalized().to_matrix()
-    else:
-        turn = Matrix.Identity(3) if mode == "AXIS_ANGLE" else Euler(obj.delta_rotation_euler, mode).to_matrix()
-    return parent @ Matrix.Translation(obj.delta_location), parent @ turn.to_4x4()
 
 
 def _bone_spaces(armature: AnyObject, name: str) -> tuple[Matrix, Matrix]:
@@ -200,31 +237,3 @@ def _bone_spaces(armature: AnyObject, name: str) -> tuple[Matrix, Matrix]:
             moved = bone.convert_local_to_pose(Matrix.Translation(reach), bone.matrix_local, **parents)
             location.col[axis][:3] = (moved.translation - rest.translation) / 1024
     return armature.matrix_world @ location, armature.matrix_world @ rest
-
-
-def _evaluated(curves: Sequence[Any], frames: Array) -> Array:
-    """Evaluate F-curves: all at once if they are plain Bezier keys on the same frames, as a bake writes them."""
-    is_plain = all(not each.modifiers and each.extrapolation == "CONSTANT" for each in curves)
-    # Reading a key takes about as long as evaluating a frame.
-    if (
-        is_plain
-        and len({len(each.keyframe_points) for each in curves}) == 1
-        and len(curves[0].keyframe_points) < len(frames)
-    ):
-        keyframes = keyframes_of([actions.read_keys(each) for each in curves])
-        if keyframes is not None:
-            return keyframes.at(clip(frames, keyframes.frames[0], keyframes.frames[-1]))
-    return np.array([np.fromiter(map(each.evaluate, frames.tolist()), float, len(frames)) for each in curves])
-
-
-def _plays_alone(obj: Any) -> bool:
-    """Tell whether an object has an action that is not blended with anything."""
-    animation = obj.animation_data
-    if animation is None or animation.nla_tracks:
-        return False
-    return animation.action_influence == 1 and animation.action_blend_type == "REPLACE"
-
-
-def _is_played(curve: Any) -> bool:
-    is_muted = curve.mute or (curve.group is not None and curve.group.mute)
-    return curve.is_valid and not (is_muted or curve.is_empty)

@@ -173,6 +173,11 @@ def interval_of(edges: Array, values: Array) -> Array:
     return edges[1:-1].searchsorted(values, "right")
 
 
+def absent(values: Array, ordered: Array) -> Array:
+    """Return those of the values that a sorted array lacks."""
+    return values[ordered.take(ordered.searchsorted(values), mode="clip") != values]
+
+
 def is_sorted(values: Array) -> bool:
     return bool((values[1:] >= values[:-1]).all())
 

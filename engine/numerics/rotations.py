@@ -145,7 +145,7 @@ class Quaternion(RotationMode):
 
     def quaternions(self, channels: Array) -> Array:
         size = norm(channels)
-        return np.where(size > 0, channels / (size + TINY), np.array([[1.0], [0], [0], [0]]))
+        return np.where(size > 0, channels / (size + TINY), np.array([[0.0], [1], [0], [0]]))  # Blender's rule for zero
 
     def equivalents(self, channels: Array, sample: int, near: Array) -> list[Array]:
         return [channels, -channels]

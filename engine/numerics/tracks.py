@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import TINY, Array, norm, resolution
+from .arrays import TINY, Array, absent, norm, resolution
 from .piecewise import Piecewise, fitting_nodes
 
 CUT = 1 / 16  # frames; the duration given to a jump in a track
@@ -108,6 +108,7 @@ def _with_cuts(pieces: Piecewise, values: Array) -> tuple[Piecewise, Array]:
 
 
 NODES = np.array([0, 0.25, 0.75, 1])[:, None]  # of a cubic, as fractions of its interval
+OTHER_NODES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
 CHECKS = np.array([0.125, 0.5, 0.875])[:, None]  # these are nodes of the two halves, if the interval is split
 PEAK = 3  # beside a kink or a jump, the largest error is up to this many times that at the checks
 NOISE = 5e-7  # of values that come through a few products of 32-bit matrices, relative to their size
@@ -179,22 +180,23 @@ class _Table:
         self._signals = self._packed(frames)
 
     def load(self, *wanted: Array) -> None:
-        new = np.setdiff1d(np.concatenate([each.ravel() for each in wanted]), self.frames)
-        if len(new):
+        if len(new := np.unique(absent(np.concatenate([each.ravel() for each in wanted]), self.frames))):
             frames = np.append(self.frames, new)
             order, pairs = frames.argsort(), zip(self._signals, self._packed(new), strict=True)
-            self.frames, self._signals = frames[order], [np.hstack(pair)[:, order] for pair in pairs]
+            self.frames, self._signals = frames[order], [np.hstack(pair).take(order, axis=1) for pair in pairs]
 
     def misses(self, nodes: Array, checks: Array, noise: float = 1.0) -> Array:
         """Return the errors, (2, n), of the cubics through `nodes`, (4, n), at the worst of `checks`, (k, n)."""
         weights, total = _lagrange_weights(nodes, checks), np.zeros((2, nodes.shape[1]))
-        at_nodes, at_checks = self.frames.searchsorted(nodes), self.frames.searchsorted(checks)
-        rounded = (np.vstack([nodes, checks]) % self.time_step != 0).any(axis=0) * self.time_step
+        frames = np.concatenate([nodes, checks])
+        places, steps = self.frames.searchsorted(frames), frames / self.time_step
+        rounded = (np.rint(steps) != steps).any(axis=0) * self.time_step
         for signal in self._signals:
-            known, effect = signal[2:, at_nodes], signal[:2, at_nodes].max(axis=1)
-            miss = np.linalg.norm(np.einsum("rjn,jkn->rkn", known, weights) - signal[2:, at_checks], axis=0).max(axis=0)
+            found = signal.take(places, axis=1)
+            known, effect = found[2:, :4], found[:2, :4].max(axis=1)
+            miss = norm(np.einsum("rjn,jkn->rkn", known, weights) - found[2:, 4:]).max(axis=0)
             speed = norm(known[:, 2] - known[:, 0]) / (nodes[2] - nodes[0])
-            floor = NOISE * np.linalg.norm(known, axis=0).max(axis=0) + speed * rounded
+            floor = NOISE * norm(known).max(axis=0) + speed * rounded
             total += np.maximum(miss - noise * floor, 0) * effect
         return total
 
@@ -218,6 +220,8 @@ def _screened(table: _Table, breaks: Array, goal: Array) -> tuple[Array, Array]:
         estimate = table.misses(nodes[:, own], outside[None], noise=2) * np.maximum(0.16 / remainder, 1)
         errors[:, own] = np.maximum(errors[:, own], estimate)
     pending = (errors > goal / 4).any(axis=0) | (len(widths) == 1)
+    if not pending.any():
+        return errors, pending
     # A sharp key on a break spoils that prediction, but leaves the cubic exact. One sample shows that.
     middles = (breaks[:-1] + widths / 2)[None, pending]
     table.load(middles)
@@ -263,7 +267,6 @@ def _nodes(starts: Array, ends: Array) -> Array:
 
 
 def _lagrange_weights(nodes: Array, at: Array) -> Array:
-    weights = np.ones((len(nodes), *at.shape))
-    for own, other in zip(*np.nonzero(1 - np.eye(len(nodes))), strict=True):
-        weights[own] *= (at - nodes[other]) / (nodes[own] - nodes[other])
-    return weights
+    """Return the weights, (4, k, n), of four nodes, (4, n), in their cubic's values `at` frames, (k, n)."""
+    others = nodes.take(OTHER_NODES, axis=0)[:, :, None]
+    return ((at - others) / (nodes[:, None, None] - others)).prod(axis=1)

@@ -13,7 +13,7 @@ from sweep import Case
 
 import pathpace
 from pathpace.addon.baking import pipeline
-from pathpace.addon.reading import paths, sampling
+from pathpace.addon.reading import paths, transforms
 from pathpace.addon.reading.eval_scenes import EvalScene, UserScene
 from pathpace.addon.scene import actions
 from pathpace.engine.caches import clear_caches
@@ -154,7 +154,7 @@ def test_what_riders_share_is_read_and_computed_once(monkeypatch):
         function = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given: calls.update([name]) or function(*given))
 
-    for module, name in ((pipeline, "make_keys"), (sampling, "TemporaryScene"), (paths, "ShapeProbe")):
+    for module, name in ((pipeline, "make_keys"), (transforms, "keyed_matrices"), (paths, "ShapeProbe")):
         count(module, name)
     move = {"path": rail, "target": bird, "frame_end": 30}
     pathpace.bake(link("Alone"), **move)
@@ -198,6 +198,7 @@ CROWDS = {
     "a constrained target": (lambda: constrained(flying("Bird")), lambda bird: {"target": bird}),
     "a hooked path": (hooked_rail, lambda rail: {"path": rail}),
     "a moving parent": (lambda: flying("Ship"), lambda ship: {"object": link("Rider", parent=ship)}),
+    "a constrained parent": (lambda: constrained(flying("Ship")), lambda ship: {"object": link("Rider", parent=ship)}),
     "wheels": (lambda: None, lambda _: car_move()),
     "wheels with modifiers": (lambda: None, lambda _: car_move(modified=True)),
 }
@@ -215,7 +216,7 @@ def test_riders_that_are_checked_together_get_the_same_keys(kind):
     assert_same_as_one_by_one(lambda: crowd_of(kind, [(1, 14), (1, 14), (3, 12), (8, 14), (10, 20)]))
 
 
-@pytest.mark.parametrize("kind", CROWDS)
+@pytest.mark.parametrize("kind", [each for each in CROWDS if each != "a moving parent"])  # that needs no scene at all
 def test_a_larger_crowd_opens_no_more_scenes(kind, monkeypatch):
     opened, open_scene = [], EvalScene._open
     counted = UserScene if kind == "bones" else EvalScene  # each rig is read in a temporary scene of its own

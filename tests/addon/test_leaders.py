@@ -79,12 +79,10 @@ def with_one_curve_shifted(car):
 
 
 FROM_CURVES = [eased, with_uneven_handles, with_overlapping_handles, with_one_curve_shifted]
-FROM_CURVES += [parented, stepped, extrapolated, in_other_units]
+FROM_CURVES += [parented, with_moving_parent, stepped, extrapolated, in_other_units]
 
 
-@pytest.mark.parametrize(
-    "change", [*FROM_CURVES, half_blended, with_moving_parent, with_moving_delta, limited, driven, muted]
-)
+@pytest.mark.parametrize("change", [*FROM_CURVES, half_blended, with_moving_delta, limited, driven, muted])
 def test_follower_is_abreast_of_its_leader_as_played(camera, car, change, monkeypatch):
     key(car, "location", {1: (2, 1, 0), 15: (14, 2, 0), 30: (20, 1, 0)})
     change(car)

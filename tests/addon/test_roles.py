@@ -119,7 +119,7 @@ def driven_by_the_scene(thing):
     [
         (lambda _: None, Method.STATIC, True, 0),
         (keyed, Method.FCURVES, True, 24),
-        (on_a_keyed_parent, Method.TEMPORARY_SCENE, True, 24),
+        (on_a_keyed_parent, Method.FCURVES, True, 24),
         (constrained, Method.TEMPORARY_SCENE, False, 24),
         (driven_by_the_scene, Method.USER_SCENE, False, 1),
     ],

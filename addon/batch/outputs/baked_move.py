@@ -105,7 +105,7 @@ class BakedMove:
     def read(self, probe: Probe, frames: Array) -> list[Any]:
         with working_in(self.scene):
             (values,) = sample_scene(self.scene, [probe], frames)
-        return values * (len(frames) // len(values))  # what cannot change is read once
+        return [*values] * (len(frames) // len(values))  # what cannot change is read once
 
     def described(self, notices: list[Notice]) -> dict[str, Any]:
         """Return the move's entry in the report, and its text for the console."""
