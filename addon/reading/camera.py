@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from types import SimpleNamespace
 from typing import Any
 
 import bpy
@@ -10,6 +11,7 @@ from bpy.types import Scene
 
 from ...engine.errors import Notice, PathpaceError
 from ...engine.keys.channel import RIDER_DATA
+from ...engine.numerics.arrays import Array
 from ...engine.numerics.tracks import SampleGrid, Track
 from ...engine.settings import Settings
 from ...engine.wording import setting
@@ -19,6 +21,7 @@ from ..scene.nodes import Node
 from ..scene.records import BakeRecord, RiderRecords
 from .context import MoveContext
 from .eval_scenes import EvalScene
+from .keyed_values import has_plain_keys, keyed_property
 from .pictures import aspect, is_perspective, picture_width, shift_unit, view_cameras
 from .recordings import recorded_picture_height
 from .roles import Fields, Input, Role, TimedMove
@@ -28,26 +31,37 @@ LENS = ("lens", 0)
 RISE = ("shift_y", 0)
 FRAMING = (LENS, ("shift_x", 0), RISE)  # what a move may key of the picture that another is framed in
 CAMERA_PATHS = ("lens", "type", "sensor_fit", "sensor_width", "sensor_height", "shift_x", "shift_y")
+CHOICES = ("type", "sensor_fit")
+NUMBERS = tuple(path for path in CAMERA_PATHS if path not in CHOICES)
 
 
 class CameraProbe(Probe):
     """Reads a camera's focal length, and the left, bottom, width and height of its picture, all in millimetres."""
 
     def __init__(self, data: Any, scene: Scene, rider: Node | None = None) -> None:
-        self._rider = rider  # whose take may keep another format than the scene's
-        self._data, self._scene, self.static = data, scene, not is_animated(data, CAMERA_PATHS)
+        """The take of the `rider` may keep another format than the scene's."""
+        self._data, self._aspect, self.static = data, aspect(scene, rider), not is_animated(data, CAMERA_PATHS)
         self.roots = [Source(Node(data), Aspect.PROPERTY, path) for path in CAMERA_PATHS]
+
+    @property
+    def has_fcurves(self) -> bool:
+        return has_plain_keys(self._data, NUMBERS, CHOICES)
 
     def read_static(self) -> tuple[float, ...]:
         return self._read(self._data)
+
+    def read_fcurves(self, frames: Array) -> Array:
+        numbers = {path: keyed_property(self._data, path, frames)[0] for path in NUMBERS}
+        rows = self._read(SimpleNamespace(sensor_fit=self._data.sensor_fit, **numbers))
+        return np.transpose(np.broadcast_arrays(*rows))
 
     def attach(self, eval_scene: EvalScene) -> Callable[[], tuple[float, ...]]:
         proxy = eval_scene.add(self._data)
         return lambda: self._read(eval_scene.evaluated(proxy).data)
 
     def _read(self, data: Any) -> tuple[float, ...]:
-        width = picture_width(data, self._scene, self._rider)
-        height, unit = width / aspect(self._scene, self._rider), width * shift_unit(data, self._scene, self._rider)
+        width = picture_width(data, self._aspect)
+        height, unit = width / self._aspect, width * shift_unit(data, self._aspect)
         return data.lens, data.shift_x * unit - width / 2, data.shift_y * unit - height / 2, width, height
 
 
@@ -64,7 +78,7 @@ class CameraRole(Role):
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         if not inputs:
             return {}
-        unit = shift_unit(move.rider.object.data, move.scene, move.rider) if keys_rise(move) else None
+        unit = shift_unit(move.rider.object.data, aspect(move.scene, move.rider)) if keys_rise(move) else None
         return {"camera": recorded_camera(move, inputs[0], timed.records, timed.first, timed.last), "shift_unit": unit}
 
 

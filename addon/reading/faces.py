@@ -21,9 +21,9 @@ from ...engine.numerics.tracks import Track
 from ..scene.dependencies import Aspect, Source, face_sources, sources
 from ..scene.nodes import AnyObject, Node
 from . import sharing
-from .direct_transforms import static_matrix
 from .eval_scenes import EvalScene, frame_handlers
 from .geometry_digest import FacesKey, attribute_values
+from .keyed_values import static_matrix
 from .rendered import show_as_rendered
 from .sampling import Probe, may_change, nearly_equal
 from .stored_meshes import StoredMeshes, stored_lineage

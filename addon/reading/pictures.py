@@ -34,8 +34,8 @@ class PictureProbe(Probe):
 
     def __init__(self, view: Node, rider: Node, scene: Scene) -> None:
         data, dof = view.object.data, view.object.data.dof
-        self._cameras, self._scene = (data, rider.object.data if is_camera(rider) else data), scene
-        self._rider, self._matrices = rider, []
+        self._cameras = data, rider.object.data if is_camera(rider) else data
+        self._aspect, self._matrices = aspect(scene, rider), []
         if (focus := dof.focus_object) is not None and focus != rider.object:
             bone = dof.focus_subtarget if focus.pose and dof.focus_subtarget in focus.pose.bones else None
             self._matrices = [WorldMatrix(view), WorldMatrix(Node(focus, bone))]
@@ -53,7 +53,7 @@ class PictureProbe(Probe):
         return lambda: self._read([eval_scene.evaluated(each).data for each in proxies], [read() for read in readers])
 
     def _read(self, cameras: Sequence[Any], matrices: Sequence[Any]) -> Picture:
-        picture = _converted(cameras[0], cameras[1], self._scene, self._rider)
+        picture = _converted(cameras[0], cameras[1], self._aspect)
         if matrices:
             view, focus = matrices
             depth = (focus.translation - view.translation).dot(view.col[2].xyz.normalized())
@@ -81,15 +81,14 @@ def aspect(scene: Scene, rider: Node | None = None) -> float:
     return width * pixel_width / (height * pixel_height)
 
 
-def picture_width(camera: Any, scene: Scene, rider: Node | None = None) -> float:
-    """Return the width of a camera's picture on its sensor, in millimetres."""
+def picture_width(camera: Any, ratio: float) -> float:
+    """Return the width of a camera's picture on its sensor, in millimetres. `ratio` is the picture's `aspect`."""
     size = camera.sensor_height if camera.sensor_fit == "VERTICAL" else camera.sensor_width
-    return size / shift_unit(camera, scene, rider)
+    return size / shift_unit(camera, ratio)
 
 
-def shift_unit(camera: Any, scene: Scene, rider: Node | None = None) -> float:
+def shift_unit(camera: Any, ratio: float) -> float:
     """Return how far a lens shift of 1 moves a camera's picture, in widths of the picture."""
-    ratio = aspect(scene, rider)
     return 1 / ratio if camera.sensor_fit == "VERTICAL" or (camera.sensor_fit == "AUTO" and ratio < 1) else 1.0
 
 
@@ -114,7 +113,7 @@ def keyed_paths(move: MoveContext) -> frozenset[str]:
         return frozenset()
     keys = OwnerKeys(move.rider, data=True)
     every = [*cameras, *_cameras_of_other_moves(move)]
-    pictures = np.array([_converted(each, own, move.scene, move.rider) for each in every])
+    pictures = np.array([_converted(each, own, aspect(move.scene, move.rider)) for each in every])
 
     def differs(path: str, *causes: str) -> bool:
         if any(is_animated(each, (path, *causes)) for each in every if each != own) or _is_users(keys, path):
@@ -159,9 +158,9 @@ def fingerprint_parts(move: MoveContext) -> Iterator[Any]:
         yield aspect(move.scene, move.rider)
 
 
-def _converted(view: Any, own: Any, scene: Scene, rider: Node) -> Picture:
-    zoom = picture_width(own, scene, rider) / picture_width(view, scene, rider)
-    shift = shift_unit(view, scene, rider) / shift_unit(own, scene, rider)
+def _converted(view: Any, own: Any, ratio: float) -> Picture:
+    zoom = picture_width(own, ratio) / picture_width(view, ratio)
+    shift = shift_unit(view, ratio) / shift_unit(own, ratio)
     # The blur depends on the aperture's diameter, which is the focal length over the f-stop.
     f_stop = view.dof.aperture_fstop * zoom if view.dof.use_dof else SHARP
     focus = max(view.dof.focus_distance, NEAREST_FOCUS)

@@ -21,7 +21,8 @@ def recorded_picture_height(move: MoveContext) -> float | None:
         return None
     if settings.aiming_looks or not has_lenses(move.store.resolver.node(path.curve, "path").object.data):
         return None
-    return picture_width(rider.object.data, move.scene, rider) / aspect(move.scene, rider)
+    ratio = aspect(move.scene, rider)
+    return picture_width(rider.object.data, ratio) / ratio
 
 
 def recording_of(move: MoveContext, splines: Sequence[ControlPoints], matrix: Array) -> PlacedRecording | None:

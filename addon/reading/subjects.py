@@ -28,7 +28,7 @@ from .pictures import is_camera
 from .rendered import BOXED_TYPES, POINT_TYPES, rendering, show_as_rendered
 from .roles import Fields, Input, Role, TimedMove
 from .sampling import Probe, is_static, may_change, sample_scene
-from .transforms import WorldMatrix, check_finite
+from .transforms import Matrices, WorldMatrix, affine_rows, check_finite
 
 SMOOTHING = 0.25  # seconds: the standard deviation of the window over which a changing shape's centre is smoothed
 INSTANCE_BLOCK = 1000  # instances that are placed at a time
@@ -119,14 +119,17 @@ class CenterProbe(Probe):
     def read_static(self) -> Matrix:
         return self.read_fcurves(np.array([float(self._first)]))[0]
 
-    def read_fcurves(self, frames: Array) -> list[Matrix]:
+    def stacked(self, values: Sequence[Matrix]) -> Array:
+        return affine_rows(values)
+
+    def read_fcurves(self, frames: Array) -> Matrices:
         shapes, matrices = self._read_shapes(frames.max()), self._anchor_matrices(frames)
         if shown := [index for index, each in enumerate(shapes) if len(each)]:
             centres = np.array([(shapes[index].min(axis=0) + shapes[index].max(axis=0)) / 2 for index in shown])
             deviation = max(SMOOTHING * self._move.clock.fps, 1)
             centres = _smoothed(np.add(shown, self._first), centres, frames, deviation)
             matrices[:, :3, 3] = _placed(self.spaces(frames), centres[:, None])[:, 0]
-        return [Matrix(each) for each in matrices.tolist()]
+        return Matrices(matrices)
 
     def spaces(self, frames: Array) -> Array:
         """Return the matrices, (n, 4, 4), from the space of the outline to the world."""

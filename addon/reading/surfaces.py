@@ -160,8 +160,8 @@ def _motions(
     keys = [actions.read_frames(curve) for each in animated for curve in animation_curves(*each)]
     grid, motions = SampleGrid(first, last, np.concatenate([[], *keys])), {}
     frames = grid.frames if probe.measures else grid.breaks  # a collision may lie between frames
-    for obj, values in zip(objects, move.reader.read(probes, frames), strict=True):
-        matrices = np.array([each[0][:] + each[1][:] + each[2][:] + (0, 0, 0, 1) for each in values]).reshape(-1, 4, 4)
+    for obj, rows in zip(objects, move.reader.read_stacked(probes, frames), strict=True):
+        matrices = np.insert(rows, 3, (0, 0, 0, 1), axis=1)
         if np.linalg.det(matrices[0]) and probe.suits_tree(relative := matrices @ np.linalg.inv(matrices[0])):
             samples = relative[:, :3].transpose(1, 2, 0)
             track = grid.track(samples) if probe.measures else linear_track(frames, samples)

@@ -29,6 +29,7 @@ from .subjects import object_names
 from .transforms import (
     NumberProbe,
     WorldPosition,
+    affine_rows,
     check_finite,
     in_metres,
     key_frames,
@@ -105,7 +106,7 @@ def _followed(request: BakeRequest, followed: Input, path: Path | Spot, first: f
     grid = SampleGrid(first, last, key_frames(node, "location") + lag)
     motion, found = _read_with_path(request, [] if lag else probes, grid)
     (values,) = found or request.reader.read(probes, grid.frames - lag)
-    values = [matrix.translation[:] for matrix in values] if is_derived else values
+    values = affine_rows(values)[..., 3] if is_derived else values
     positions = check_finite(np.transpose(values) * request.metres_per_unit, node)
     return grid.track(to_first_shape(positions, grid.frames, path, motion))
 

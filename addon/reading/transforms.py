@@ -15,7 +15,8 @@ from ..scene import actions
 from ..scene.dependencies import DELTA_PATHS, PARENTING, Aspect, Source, indirect_curves, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
 from ..scene.structs import resolved
-from .direct_transforms import (
+from .eval_scenes import EvalScene
+from .keyed_values import (
     is_plainly_keyed,
     keyed_matrices,
     keyed_positions,
@@ -24,7 +25,6 @@ from .direct_transforms import (
     static_spaces,
     with_deltas,
 )
-from .eval_scenes import EvalScene
 from .sampling import Probe, is_static
 
 LOCATION = [("location", axis) for axis in range(3)]
@@ -78,7 +78,7 @@ class WorldMatrix(TransformProbe):
         return lambda: world_matrix(eval_scene.evaluated(self.node.object), self.node.bone)
 
     def stacked(self, values: Sequence[Matrix]) -> Array:
-        return _affine(values)
+        return affine_rows(values)
 
 
 class WorldPosition(TransformProbe):
@@ -135,8 +135,8 @@ class OwnSpaces(Probe):
 
     def stacked(self, values: Sequence[tuple[Matrix, Matrix]]) -> Array:
         if isinstance(values, Matrices):
-            return _affine(values)
-        return _affine([matrix for pair in values for matrix in pair]).reshape(-1, 2, 3, 4)
+            return affine_rows(values)
+        return affine_rows([matrix for pair in values for matrix in pair]).reshape(-1, 2, 3, 4)
 
 
 class NumberProbe(Probe):
@@ -205,11 +205,11 @@ def location_keys(node: Node) -> Array:
 
 def in_metres(matrices: Sequence[Matrix] | Array, metres_per_unit: float, whose: object) -> Array:
     """Return matrices, or what `stacked` made of them, as an array of (3, 4, n), in metres."""
-    rows = matrices if isinstance(matrices, np.ndarray) else _affine(matrices)
+    rows = matrices if isinstance(matrices, np.ndarray) else affine_rows(matrices)
     return np.multiply(check_finite(rows, whose).transpose(1, 2, 0), metres_per_unit, order="C")
 
 
-def _affine(matrices: Sequence[Matrix]) -> Array:
+def affine_rows(matrices: Sequence[Matrix]) -> Array:
     """Return the first three rows of each matrix."""
     if isinstance(matrices, Matrices):
         return matrices.array[..., :3, :]

@@ -13,7 +13,7 @@ from ...engine.settings import Reference
 from ...engine.trajectory import sensitivity
 from ..scene.dependencies import TRANSFORM_PATHS, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
-from .pictures import is_camera, keyed_paths, shift_unit
+from .pictures import aspect, is_camera, keyed_paths, shift_unit
 from .request import BakeRequest
 from .roles import Input, Role
 from .sampling import Probe
@@ -51,12 +51,12 @@ class MovingViews:
     def samples(self, values: Values, grid: SampleGrid) -> ViewSamples | None:
         if not self.inputs:
             return None
-        request, (carrier, motions) = self._request, self.split(values)
+        request, rider, (carrier, motions) = self._request, self._request.rider, self.split(values)
         return ViewSamples(
             self._references,
             {each.reference: grid.track(self._picture(each, values)) for each in self._pictures},
             keyed_paths(request),
-            shift_unit(request.rider.object.data, request.scene, request.rider) if is_camera(request.rider) else 1.0,
+            shift_unit(rider.object.data, aspect(request.scene, rider)) if is_camera(rider) else 1.0,
             None if carrier is None else grid.track(_relative(self._matrices(carrier, values))),
             {name: grid.track(matrices) for name, matrices in motions.items()},
         )

@@ -9,7 +9,7 @@ from bpy.types import Collection
 from mathutils import Matrix, Vector
 
 from ...engine.errors import PathpaceError
-from ..reading.pictures import is_perspective, picture_width, shift_unit
+from ..reading.pictures import aspect, is_perspective, picture_width, shift_unit
 from ..scene import world
 from ..scene.nodes import AnyObject, Node
 from .copies import path_blocks
@@ -33,8 +33,9 @@ class Viewpoint(NamedTuple):
         upright = Matrix.LocRotScale(matrix.translation, Matrix([right, back.cross(right), back]).transposed(), None)
         if not is_perspective(Node(obj)):
             return cls(upright, None)
-        data, unit = obj.data, shift_unit(obj.data, context.scene)
-        return cls(upright, data.lens / picture_width(data, context.scene), (data.shift_x * unit, data.shift_y * unit))
+        data, ratio = obj.data, aspect(context.scene)
+        unit = shift_unit(data, ratio)
+        return cls(upright, data.lens / picture_width(data, ratio), (data.shift_x * unit, data.shift_y * unit))
 
     @classmethod
     def of_viewport(cls, area: Any, context: Any) -> "Viewpoint":
@@ -60,8 +61,8 @@ class Viewpoint(NamedTuple):
             view.data = view.data.copy()  # the rider or another view must not change with it
         data, scene = view.data, context.scene
         if self.zoom is not None:
-            data.lens = self.zoom * picture_width(data, scene)
-            data.shift_x, data.shift_y = (each / shift_unit(data, scene) for each in self.shift)
+            data.lens = self.zoom * picture_width(data, aspect(scene))
+            data.shift_x, data.shift_y = (each / shift_unit(data, aspect(scene)) for each in self.shift)
         if (depth := self._depth_of_middle(context, data.clip_start)) is not None:
             data.dof.focus_distance = depth
 

@@ -38,15 +38,13 @@ class RotationMode(ABC):
     def columns(self, channels: Array) -> list[Array]:
         """Return the columns of the rotations' matrices. This is the inverse of `channels`."""
         quaternions = self.quaternions(channels.astype(float))
-        w, vector = quaternions[0], quaternions[1:]
-        axes = np.eye(3)[..., None] * np.ones(len(w))
-        return [axis + 2 * cross(vector, cross(vector, axis) + w * axis) for axis in axes]
+        (wx, wy, wz), (xx, xy, xz), (_, yy, yz), (_, _, zz) = 2 * quaternions[:, None] * quaternions[1:]
+        x, y, z = [1 - yy - zz, xy + wz, xz - wy], [xy - wz, 1 - xx - zz, yz + wx], [xz + wy, yz - wx, 1 - xx - yy]
+        return list(np.array([x, y, z]))
 
     def matrix(self, channels: Array) -> Array:
         """Return the (3, 3) matrix of a single rotation."""
-        w, x, y, z = self.quaternions(np.asarray(channels, float)[:, None])[:, 0].tolist()
-        skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-        return np.eye(3) + 2 * skew @ (w * np.eye(3) + skew)
+        return np.hstack(self.columns(np.asarray(channels)[:, None]))
 
 
 class Euler(RotationMode):

@@ -67,7 +67,8 @@ def fit_sensors(objects: Iterable[AnyObject], scene: Scene, undo: ExitStack) -> 
         fitted.name = name
         for obj in cameras:
             structs.override(obj, "data", fitted, undo)
-        width, unit, ratio = picture_width(original, scene), shift_unit(original, scene), aspect(scene)
+        ratio = aspect(scene)
+        width, unit = picture_width(original, ratio), shift_unit(original, ratio)
         sensor = "sensor_height" if original.sensor_fit == "VERTICAL" else "sensor_width"
         # Not every format can animate the sensor, so the lens takes over its changes.
         _derive(fitted, "lens", original, getattr(original, sensor), "lens", sensor)

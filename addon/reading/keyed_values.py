@@ -1,4 +1,4 @@
-"""Computes transforms from objects' properties and F-curves. That is many times faster than evaluating a scene."""
+"""Computes values from properties and their F-curves alone, which is many times faster than evaluating a scene."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,32 @@ from ...engine.keys.merging import keyframes_of
 from ...engine.numerics.arrays import Array, clip
 from ...engine.numerics.rotations import rotation_mode
 from ..scene import actions
-from ..scene.dependencies import PARENTING, Source
+from ..scene.dependencies import PARENTING, Source, indirect_curves
 from ..scene.nodes import AnyObject, Node
 from .sampling import is_read_exactly
 
 CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
-_DECIDING = (*CHANNELS, "rotation_mode", "delta_", *PARENTING)  # the starts of the data paths that move an object
+
+
+def has_plain_keys(block: Any, keyed: tuple[str, ...], constant: tuple[str, ...]) -> bool:
+    """Tell whether the `keyed` properties play just as their F-curves say, and the `constant` ones are not animated."""
+    if (animation := block.animation_data) is None:
+        return True
+    curves = [each for each in actions.fcurves(block) if each.data_path.startswith(keyed + constant)]
+    if next(indirect_curves(block, keyed + constant), None) is not None:
+        return False
+    is_blended = animation.nla_tracks or animation.action_influence != 1 or animation.action_blend_type != "REPLACE"
+    return all(each.data_path in keyed and not is_blended and _is_played(each) for each in curves)
+
+
+def keyed_property(block: Any, path: str, frames: Array) -> Array:
+    """Return a property's components on these frames, (components, n), or only once if it has no F-curves."""
+    found, declared = actions.FCurves(block), block.bl_rna.properties[path]
+    values = np.array(getattr(block, path)[:] if declared.is_array else [getattr(block, path)])[:, None]
+    if curves := {index: curve for index in range(len(values)) if (curve := found.find(path, index)) is not None}:
+        values = values.repeat(len(frames), axis=1)
+        values[list(curves)] = clip(_evaluated(list(curves.values()), frames), declared.hard_min, declared.hard_max)
+    return values
 
 
 def static_matrix(obj: AnyObject) -> Matrix:
@@ -40,10 +60,8 @@ def is_plainly_keyed(obj: AnyObject | None) -> bool:
     """Tell whether nothing but F-curves of `CHANNELS` moves an object and its parents."""
     if obj is None:
         return True
-    curves = [each for each in actions.fcurves(obj) if each.data_path.startswith(_DECIDING)]
-    if curves and not (_plays_alone(obj) and all(each.data_path in CHANNELS and _is_played(each) for each in curves)):
-        return False
-    return is_read_exactly([Source(Node(obj))]) and is_plainly_keyed(obj.parent)
+    has_keys = has_plain_keys(obj, CHANNELS, ("rotation_mode", "delta_", *PARENTING))
+    return has_keys and is_read_exactly([Source(Node(obj))]) and is_plainly_keyed(obj.parent)
 
 
 def keyed_spaces(obj: AnyObject, frames: Array) -> Array:
@@ -55,8 +73,8 @@ def keyed_spaces(obj: AnyObject, frames: Array) -> Array:
 def keyed_matrices(obj: AnyObject, frames: Array) -> Array:
     """Return the world matrices, (n or 1, 4, 4), of an object that `is_plainly_keyed`."""
     mode, spaces = rotation_mode(obj.rotation_mode), keyed_spaces(obj, frames)
-    rotation = np.array(mode.columns(_played(obj, mode.property, frames))).T
-    scale = _played(obj, "scale", frames).T * obj.delta_scale[:]
+    rotation = np.array(mode.columns(keyed_property(obj, mode.property, frames))).T
+    scale = keyed_property(obj, "scale", frames).T * obj.delta_scale[:]
     axes, origins = spaces[:, 1, :, :3] @ (rotation * scale[:, None]), _origins(obj, spaces, frames)
     matrices = np.empty((max(len(axes), len(origins)), 4, 4))
     matrices[..., :3], matrices[..., 3] = axes, origins
@@ -69,20 +87,13 @@ def keyed_positions(obj: AnyObject, frames: Array) -> Array:
 
 
 def _origins(obj: AnyObject, spaces: Array, frames: Array) -> Array:
-    return np.einsum("...ij,j...->...i", spaces[:, 0, :, :3], _played(obj, "location", frames)) + spaces[:, 0, :, 3]
+    return (
+        np.einsum("...ij,j...->...i", spaces[:, 0, :, :3], keyed_property(obj, "location", frames)) + spaces[:, 0, :, 3]
+    )
 
 
 def _static_parent_matrix(obj: AnyObject) -> Matrix:
     return Matrix() if obj.parent is None else static_matrix(obj.parent) @ obj.matrix_parent_inverse
-
-
-def _played(obj: AnyObject, path: str, frames: Array) -> Array:
-    """Return a property's components on these frames, (components, n), or once if it has no F-curves."""
-    values, found = np.array(getattr(obj, path)[:])[:, None], actions.FCurves(obj)
-    if curves := {index: curve for index in range(len(values)) if (curve := found.find(path, index)) is not None}:
-        values = values.repeat(len(frames), axis=1)
-        values[list(curves)] = _evaluated(list(curves.values()), frames)
-    return values
 
 
 def _evaluated(curves: Sequence[Any], frames: Array) -> Array:
@@ -98,12 +109,6 @@ def _evaluated(curves: Sequence[Any], frames: Array) -> Array:
         if keyframes is not None:  # in 32 bits, equal keys give a value that is exactly constant
             return keyframes.at(clip(frames, keyframes.frames[0], keyframes.frames[-1])).astype(np.float32)
     return np.array([np.fromiter(map(each.evaluate, frames.tolist()), float, len(frames)) for each in curves])
-
-
-def _plays_alone(obj: AnyObject) -> bool:
-    """Tell whether an object's action is not blended with anything."""
-    animation = obj.animation_data
-    return not animation.nla_tracks and animation.action_influence == 1 and animation.action_blend_type == "REPLACE"
 
 
 def _is_played(curve: Any) -> bool:

@@ -1,10 +1,11 @@
-"""Transforms that are computed from F-curves, against those that Blender evaluates."""
+"""Transforms and lenses that are computed from F-curves, against those that Blender evaluates."""
 
 import bpy
 import numpy as np
 import pytest
-from scenes import key, link
+from scenes import camera, key, link
 
+from pathpace.addon.reading.camera import CameraProbe
 from pathpace.addon.reading.sampling import Method, SceneReader
 from pathpace.addon.reading.transforms import OwnSpaces, WorldMatrix, WorldPosition
 from pathpace.addon.scene import actions
@@ -124,3 +125,20 @@ def test_anything_else_that_moves_a_parent_is_left_to_blender(change):
     method, matrices = read(WorldMatrix(Node(child)))
     assert method is not Method.FCURVES
     assert_close(matrices, played(child))
+
+
+@pytest.mark.parametrize("fit", ["AUTO", "VERTICAL"])
+def test_a_keyed_camera_is_read_as_blender_plays_it(fit):
+    data, scene = camera().data, bpy.context.scene
+    data.sensor_fit = fit
+    for name, last in {"lens": 5, "sensor_width": 20, "sensor_height": 40, "shift_y": 0.3}.items():
+        key(data, name, {1: getattr(data, name), 20: last})
+    for curve in actions.fcurves(data):
+        curve.extrapolation = "LINEAR"  # which takes the lens below the least that Blender allows
+    method, values = read(CameraProbe(data, scene))
+    assert method is Method.FCURVES
+    for frame, (lens, left, bottom, width, height) in zip(FRAMES, values, strict=True):
+        scene.frame_set(int(frame // 1), subframe=frame % 1)
+        corners = np.array([each[:2] for each in data.view_frame(scene=scene)]) / -data.view_frame(scene=scene)[0].z
+        expected = data.lens, *corners.min(axis=0) * data.lens, *np.ptp(corners, axis=0) * data.lens
+        assert (lens, left, bottom, width, height) == pytest.approx(expected, abs=1e-4)
