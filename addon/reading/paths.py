@@ -36,7 +36,16 @@ from .eval_scenes import EvalScene
 from .modifiers import attach_modified, copy_of, vertices
 from .recordings import recording_of
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
-from .sampling import SPOT_CHECKS, Probe, eval_scene_for, may_change, nearly_equal, sample_scene, spot_checks
+from .sampling import (
+    SPOT_CHECKS,
+    Probe,
+    can_ever_change,
+    eval_scene_for,
+    may_change,
+    nearly_equal,
+    sample_scene,
+    spot_checks,
+)
 from .transforms import WorldMatrix, in_metres
 
 PATH_TYPES = ("CURVE", "CURVES", "MESH")
@@ -189,8 +198,11 @@ class PathRole(Role):
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         for each in inputs:
-            asked = (path := each.node.object), move.settings.spline, move.scene, timed.first, timed.last
-            if ignored := sharing.reading(asked, partial(_ignored_modifiers, *asked), lambda _, of=each: of.sources):
+            if not (path := each.node.object).modifiers:
+                continue
+            asked, frames = (path, move.settings.spline, move.scene), (timed.first, timed.last)
+            key, read = (asked, can_ever_change(each.sources) and frames), partial(_ignored_modifiers, *asked, *frames)
+            if ignored := sharing.reading(key, read, lambda _, of=each: of.sources):
                 message = (
                     f'The effect of {listing(ignored)} on "{path.name}" leaves faces, branches or nothing, which is no '
                     "path. The move follows the path without it."

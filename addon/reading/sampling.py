@@ -168,7 +168,7 @@ class SceneReader:
         (method, _, found), camera = self.plan(probe), self._scene.camera
         if self.has_handlers or method is Method.USER_SCENE:
             return read()
-        changes = sharing.reading((probe, may_change), lambda: may_change(found, -np.inf, np.inf), lambda _: found)
+        changes = sharing.reading((probe, can_ever_change), lambda: can_ever_change(found), lambda _: found)
         if camera and any(each.aspect is Aspect.NODES for each in found):  # they may read the active camera
             found, changes = [*found, *sources([Source(Node(camera))])], True
         return sharing.reading((probe, camera, frame if changes else None), read, lambda _: found, sharing.LARGE)
@@ -191,6 +191,9 @@ class SceneReader:
         moving = [probe for probe in probes if len(frames) > 1 and may_change(self.plan(probe).sources, first, last)]
         wanted = {probe: (frames if probe in moving else frames[:1]).tolist() for probe in probes}
         known = {probe: self._read_by_others(probe) for probe in probes}
+        for probe, values in known.items():
+            if values and not can_ever_change(self.plan(probe).sources):
+                values.setdefault(wanted[probe][0], next(iter(values.values())))
         if missing := {probe: new for probe in probes if (new := set(wanted[probe]).difference(known[probe]))}:
             steps = [frame for frame in frames.tolist() if any(frame in each for each in missing.values())]
             with TemporaryScene(self._scene, self._sources(missing)) as scene:
@@ -315,6 +318,10 @@ def may_change(found: Iterable[Source], first: float, last: float) -> bool:
         if not all(_is_constant(curve, first, last) for curve in curves):
             return True
     return False
+
+
+def can_ever_change(found: Iterable[Source]) -> bool:
+    return may_change(found, -np.inf, np.inf)
 
 
 def needs_user_scene(found: Iterable[Source]) -> bool:

@@ -27,7 +27,7 @@ from .hierarchy import common_ancestor, with_descendants
 from .pictures import is_camera
 from .rendered import BOXED_TYPES, POINT_TYPES, rendering, show_as_rendered
 from .roles import Fields, Input, Role, TimedMove
-from .sampling import Probe, is_static, may_change, sample_scene
+from .sampling import Probe, can_ever_change, is_static, may_change, sample_scene
 from .transforms import Matrices, WorldMatrix, affine_rows, check_finite
 
 SMOOTHING = 0.25  # seconds: the standard deviation of the window over which a changing shape's centre is smoothed
@@ -107,7 +107,7 @@ class CenterProbe(Probe):
         self._origins = [WorldMatrix(Node(obj)) for obj in ([anchor] if anchor else self._outline.owners or objects)]
         self.roots = [*self._outline.roots, *(root for each in self._origins for root in each.roots)]
         self._is_carried = self.anchor is not None and not is_static(self.anchor)
-        self.static = not (move.reader.has_handlers or may_change(sources(self.roots), -np.inf, np.inf))
+        self.static = not (move.reader.has_handlers or can_ever_change(sources(self.roots)))
         self._first = math.floor(move.clock.frame_start)
         self._last = max(math.ceil(move.settings.frame_end or move.clock.scene_end), self._first + 1)
         self._matrices: dict[float, Array] = {}

@@ -28,7 +28,7 @@ def digest_of(keys: Array) -> list[Any]:
             float(1e-6 * (np.abs(points) @ [0.01, 1]).sum()),
         )
         keys["handle_left"][aligned] = keys["handle_right"][aligned] = 0
-    return [zlib.crc32(keys.view(np.uint8).data), handles, drift]
+    return [zlib.crc32(keys.data), handles, drift]
 
 
 def is_as_written(

@@ -262,4 +262,4 @@ def _span_at(frames: Array, start: int, size: int) -> Span | None:
 
 
 def _checksum(values: Array) -> int:
-    return zlib.crc32((values.copy() + _ZERO).tobytes())  # a copy is aligned, and adding zero turns -0 into 0
+    return zlib.crc32((values + _ZERO).data)  # adding zero turns -0 into 0
