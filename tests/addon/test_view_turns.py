@@ -294,3 +294,11 @@ def test_a_drawn_pace_keeps_its_shape_around_a_slowed_leg(camera, gap):
     assert (report.warnings, report.frame_end) == ([], 250)
     assert steps(every_frame(camera, report)).max() < 3
     assert speeds[-1] / speeds.max() == pytest.approx(0.3, abs=0.05)
+
+
+@pytest.mark.parametrize("last", [10, 20, 40])
+def test_a_drawn_pace_with_too_little_time_to_turn_still_arrives(camera, last):
+    report = pathpace.bake(camera, short_leg(0.1), profile="curve", speed_curve=[(0, 1), (1, 1)], frame_end=last)
+    along = positions(camera, range(1, last + 1))[:, 0]
+    assert (report.frame_end, along[0], along[-1]) == pytest.approx((last, 0, 20.1), abs=1e-3)
+    assert (np.diff(along) > 0).all()

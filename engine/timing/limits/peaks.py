@@ -132,7 +132,8 @@ def needed_limits(settings: Settings, peaks: dict[str, float]) -> dict[str, floa
 
 def limits_text(settings: Settings) -> str:
     given = [with_value(name, getattr(settings, name)) for name in ALL_LIMITS if getattr(settings, name)]
-    return "within " + " and ".join(filter(None, [", ".join(given[:-1]), given[-1]]))
+    *others, last = given or ["its speed ceilings"]  # the turns of views set some without any limit
+    return "within " + " and ".join(filter(None, [", ".join(others), last]))
 
 
 def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks) -> None:
