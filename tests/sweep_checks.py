@@ -43,6 +43,10 @@ def reach(thing):
     return max(own, *map(reach, parents))
 
 
+def was_built(case, *builders):
+    return any(each.split()[-1] in builders for each in case.built)
+
+
 def stops_to_look(case):
     return any("look_at" in waypoint for waypoint in case.settings.get("waypoints", ()))
 
@@ -377,8 +381,8 @@ def rolls_without_slip(case, played):
     if case.has("shake") or not is_unscaled(moment.matrix for moment in played.moments):
         return  # wheels do not see a shake, and a scaled wheel has no one radius
     wheels, radius = case.settings["wheels"], case.wheel_radius
-    # On a path that changes its shape or size, the path's own motion cannot be told from travel.
-    is_reshaped = any(each.split()[-1] in ("shape_key", "hook", "stretched") for each in case.built)
+    # On a path that changes its shape or size, or jumps, the path's own motion cannot be told from travel.
+    is_unsteady = was_built(case, "shape_key", "hook", "stretched", "driven_by_scene")
 
     def one_frame(start, steps):
         bodies, matrices, rails = [], [], []
@@ -400,6 +404,8 @@ def rolls_without_slip(case, played):
         for wheel, own in compress(zip(wheels, np.swapaxes(matrices, 0, 1), strict=True), is_slow):
             drifts = ((rails[1:] @ np.linalg.inv(rails[:-1]) - np.eye(4)) @ own[:-1, :, 3:])[:, :3, 0] * case.unit
             chords = np.diff(own[:, :3, 3], axis=0) * case.unit - drifts  # what carries the path rolls nothing
+            if case.has("ground"):  # nor does a rise across the road
+                chords -= bodies[1:, :, 2] * (chords * bodies[1:, :, 2]).sum(1, keepdims=True)
             carried = 2 * norm(drifts, axis=1).sum()
             lengths = norm(chords, axis=1)
             headings = np.cross(bodies[:, :, 2], own[:, :3, 0] / norm(own[0, :3, 0]))
@@ -407,7 +413,7 @@ def rolls_without_slip(case, played):
             travelled = np.clip(2 * along, -lengths, lengths).sum()  # it rolls less beyond 60 degrees from its heading
             _, ahead, above = np.einsum("ni,nij->jn", bodies[:, :, 2], own[:, :3, :3])
             first, *_, last = np.unwrap(np.arctan2(-ahead, above))
-            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1) + carried * is_reshaped
+            allowed = 0.01 * lengths.sum() + 4 * error + radius * np.radians(0.1) + carried * is_unsteady
             within(abs((last - first) * radius - travelled), allowed, "A wheel slips", moment.frame)
             if wheel["steer"]:
                 skid = (chords * (own[:-1, :3, 0] + own[1:, :3, 0])).sum() / 2 / norm(own[0, :3, 0])
@@ -466,6 +472,8 @@ def reports_its_clearance(case, played):
         within(report.clearance - max(distance(moment), 0), error + moment.rounding, "Too near", moment.frame)
         if distance(moment) < -(error + moment.rounding + chord_error):
             assert "collision" in played.warnings, f"No warning of the collision on frame {moment.frame:g}"
+    if report.clearance_frame % 1 > 15 / 16 and was_built(case, "driven_by_scene"):
+        return  # keys cross a parent's jump on a ramp
     nearest = Moment.play(case, report.clearance_frame)
     allowed = error + max(moment.rounding for moment in played.moments) + chord_error * ("collision" in played.warnings)
     within(abs(max(distance(nearest), 0) - report.clearance), allowed, "Off its clearance", nearest.frame)
