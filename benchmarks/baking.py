@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, megabytes, nla_bake, view
+from stopwatch import Row, Work, best_times, fcurves, fresh_scene, link, megabytes, nla_bake, scenes, view
 
 import pathpace
 
@@ -45,6 +45,18 @@ def heavy_scene() -> tuple[Any, Any]:
     camera.select_set(True)
     bpy.context.view_layer.objects.active = camera
     return camera, rail
+
+
+def keyed_target(_: Any) -> dict:
+    target = link("Target")
+    scenes.key(target, "location", {1: (0, 9, 5), 120: (5, 14, 4), SHORT: (14, 11, 3)}, "BEZIER")
+    return {"target": target}
+
+
+def tracking_peer() -> Callable[[], object]:
+    bake_it, camera = nla_bake(SHORT)(), bpy.context.object
+    camera.constraints.new("TRACK_TO").target = keyed_target(camera)["target"]
+    return bake_it
 
 
 def writing_alone() -> Callable[[], object]:
@@ -183,6 +195,8 @@ def measure() -> Iterator[Row]:
     yield Row("Bake 10,000 frames", "writing ready keys", ours / limit, "at most 4 times as long")
     ours, theirs = best_times(bake(SHORT), nla_bake(SHORT), rounds=60)
     yield Row("Bake 250 frames", peer, theirs / ours, "1.2 times faster")
+    ours, theirs = best_times(bake(SHORT, more=keyed_target), tracking_peer, rounds=30)
+    yield Row("Bake 250 frames, watching a keyed target", f"{peer}, and Track To", theirs / ours, "")
     ours, theirs = best_times(bake(SHORT, heavy_scene), nla_bake(SHORT, heavy_scene), rounds=3)
     yield Row("Bake 250 frames in a heavy scene", peer, theirs / ours, "100 times faster")
     pathpace.register()
