@@ -52,15 +52,18 @@ class Matrices(Sequence[Any]):
 
 
 class TransformProbe(Probe):
-    """Reads something of an object's or a bone's transform. Its F-curves give that if nothing else moves it."""
+    """Reads something of an object's or a bone's transform. Its F-curves give that if nothing else moves it.
 
-    def __init__(self, node: Node) -> None:
+    Turn off `use_fcurves` where many are read on one frame of a scene that is evaluated anyway, which is quicker.
+    """
+
+    def __init__(self, node: Node, use_fcurves: bool = True) -> None:
         self.node, self.roots, self.static = node, [Source(node)], is_static(node)
-        self.shared_as = type(self), node
+        self.shared_as, self._use_fcurves = (type(self), node), use_fcurves
 
     @property
     def has_fcurves(self) -> bool:
-        return self.node.bone is None and is_plainly_keyed(self.node.object)
+        return self._use_fcurves and self.node.bone is None and is_plainly_keyed(self.node.object)
 
 
 class WorldMatrix(TransformProbe):
@@ -97,20 +100,21 @@ class WorldPosition(TransformProbe):
 
 
 class OwnSpaces(Probe):
-    """Reads the matrices that map a node's location, and its rotation, to the world."""
+    """Reads the matrices that map a node's location, and its rotation, to the world. See `TransformProbe`."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, use_fcurves: bool = True) -> None:
         obj, self.node, self.roots = node.object, node, [Source(node, Aspect.SPACE)]
         self._deltas = node.bone is None and is_animated(obj, DELTA_PATHS)
-        self._follows_parent = node.bone is None and not self._deltas and plainly_parented(obj)
-        self.static = self._follows_parent and (obj.parent is None or is_static(Node(obj.parent)))
+        follows_parent = node.bone is None and not self._deltas and plainly_parented(obj)
+        self.static = follows_parent and (obj.parent is None or is_static(Node(obj.parent)))
+        self._use_fcurves = use_fcurves and follows_parent
         if not (self.static or self._deltas or node.bone):
             values = (np.array(getattr(obj, name)).tobytes() for name in (*PARENTING, *DELTAS, "rotation_mode"))
             self.shared_as = OwnSpaces, obj.parent, *values
 
     @property
     def has_fcurves(self) -> bool:
-        return self._follows_parent and is_plainly_keyed(self.node.object.parent)
+        return self._use_fcurves and is_plainly_keyed(self.node.object.parent)
 
     def read_static(self) -> tuple[Matrix, Matrix]:
         return static_spaces(self.node.object)

@@ -62,7 +62,8 @@ class WheelRole(Role):
 
     def probes(self, move: MoveContext, node: Node) -> list[Probe]:
         bounds = [] if all(each.radius for each in move.settings.wheels) else [BoundsProbe(node)]
-        return [WorldMatrix(move.rider), WorldMatrix(node), OwnSpaces(node), *bounds]
+        matrices = [WorldMatrix(each, use_fcurves=False) for each in (move.rider, node)]
+        return [*matrices, OwnSpaces(node, use_fcurves=False), *bounds]
 
     def scene_fields(self, move: MoveContext, inputs: Sequence[Input], timed: TimedMove) -> Fields:
         if not inputs:

@@ -44,7 +44,9 @@ class RotationMode(ABC):
 
     def matrix(self, channels: Array) -> Array:
         """Return the (3, 3) matrix of a single rotation."""
-        return np.hstack(self.columns(np.asarray(channels)[:, None]))
+        w, x, y, z = self.quaternions(np.asarray(channels, float)[:, None])[:, 0].tolist()
+        skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+        return np.eye(3) + 2 * skew @ (w * np.eye(3) + skew)
 
 
 class Euler(RotationMode):
