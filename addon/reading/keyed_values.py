@@ -21,9 +21,9 @@ def has_plain_keys(block: Any, keyed: tuple[str, ...], constant: tuple[str, ...]
     """Tell whether the `keyed` properties play just as their F-curves say, and the `constant` ones are not animated."""
     if (animation := block.animation_data) is None:
         return True
-    curves = [each for each in actions.fcurves(block) if each.data_path.startswith(keyed + constant)]
     if next(indirect_curves(block, keyed + constant), None) is not None:
         return False
+    curves = (each for each in actions.fcurves(block) if each.data_path.startswith(keyed + constant))
     is_blended = animation.nla_tracks or animation.action_influence != 1 or animation.action_blend_type != "REPLACE"
     return all(each.data_path in keyed and not is_blended and _is_played(each) for each in curves)
 
@@ -87,9 +87,8 @@ def keyed_positions(obj: AnyObject, frames: Array) -> Array:
 
 
 def _origins(obj: AnyObject, spaces: Array, frames: Array) -> Array:
-    return (
-        np.einsum("...ij,j...->...i", spaces[:, 0, :, :3], keyed_property(obj, "location", frames)) + spaces[:, 0, :, 3]
-    )
+    space, location = spaces[:, 0], keyed_property(obj, "location", frames)
+    return np.einsum("...ij,j...->...i", space[..., :3], location) + space[..., 3]
 
 
 def _static_parent_matrix(obj: AnyObject) -> Matrix:

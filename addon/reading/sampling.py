@@ -192,7 +192,7 @@ class SceneReader:
         wanted = {probe: (frames if probe in moving else frames[:1]).tolist() for probe in probes}
         known = {probe: self._read_by_others(probe) for probe in probes}
         for probe, values in known.items():
-            if values and not can_ever_change(self.plan(probe).sources):
+            if values and not can_ever_change(self.plan(probe).sources):  # then another rider's frame will do
                 values.setdefault(wanted[probe][0], next(iter(values.values())))
         if missing := {probe: new for probe in probes if (new := set(wanted[probe]).difference(known[probe]))}:
             steps = [frame for frame in frames.tolist() if any(frame in each for each in missing.values())]

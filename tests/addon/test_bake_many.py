@@ -14,7 +14,7 @@ from sweep import Case
 import pathpace
 from pathpace.addon.baking import pipeline
 from pathpace.addon.reading import paths, transforms
-from pathpace.addon.reading.eval_scenes import EvalScene, UserScene
+from pathpace.addon.reading.eval_scenes import EvalScene, TemporaryScene, UserScene
 from pathpace.addon.scene import actions
 from pathpace.engine.caches import clear_caches
 
@@ -230,6 +230,25 @@ def test_a_larger_crowd_opens_no_more_scenes(kind, monkeypatch):
         return len(opened)
 
     assert 0 < count(2) == count(6)
+
+
+def test_a_still_path_with_a_modifier_is_read_once_for_riders_that_start_apart(monkeypatch):
+    def build(size=6):
+        moves = crowd_of("a hooked path", [(first, first + 14) for first in range(1, size + 1)])
+        handle = bpy.data.objects["Handle"]
+        handle.animation_data_clear()
+        handle.location.z = 2
+        return moves
+
+    def count(size):
+        moves, opened, open_scene = build(size), [], EvalScene._open
+        with monkeypatch.context() as patch:
+            patch.setattr(TemporaryScene, "_open", lambda *given: opened.append(1) or open_scene(*given))
+            pathpace.bake_many(moves)
+        return len(opened)
+
+    assert 0 < count(2) == count(6)
+    assert_same_as_one_by_one(build)
 
 
 def test_children_of_one_parent_keep_their_own_spaces():
