@@ -90,8 +90,12 @@ def bezier_basis(parameter: Array) -> Array:
 
 
 def _blended(keys: Array, handles: Array, interval: Array, basis: Array) -> Array:
-    controls = np.array([keys[..., :-1], handles[1, ..., :-1], handles[0, ..., 1:], keys[..., 1:]])
-    return np.einsum("k...,k...->...", controls.take(interval, axis=-1, mode="wrap"), basis)
+    following = interval + 1
+    blend = keys.take(interval, axis=-1, mode="wrap") * basis[0]
+    blend += handles[1].take(interval, axis=-1, mode="wrap") * basis[1]
+    blend += handles[0].take(following, axis=-1, mode="wrap") * basis[2]
+    blend += keys.take(following, axis=-1, mode="wrap") * basis[3]
+    return blend
 
 
 def bezier_parameter(time: Array, lead: Array, trail: Array) -> Array:
