@@ -35,6 +35,7 @@ from . import pictures, sharing
 from .camera import FRAMING, LENS, RISE, dependent_zooms, is_perspective, keys_rise, sets_lens
 from .context import MoveContext
 from .geometry_digest import image_digest, mesh_digest
+from .keyed_values import ROTATIONS
 from .modifiers import resolutions
 from .own_motion import base_keys, own_constraints
 from .paths import has_keyed_points, own_splines
@@ -44,7 +45,6 @@ from .transforms import DELTAS, LOCATION
 
 VERSION = "3:"  # raise it with each release that bakes other keys from the same inputs
 
-_ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 _SCALARS, _VECTORS = (str, int, float), (Vector, Euler, Quaternion)
 _SORTED = json.JSONEncoder(sort_keys=True)
 
@@ -163,7 +163,7 @@ def _own_framing(move: MoveContext, which: tuple[str, int]) -> Iterator[Any]:
 
 
 def _transform(node: Node, with_channels: bool, is_driven: bool) -> Iterator[Any]:
-    names = ["rotation_mode", "scale", *("location", *_ROTATIONS) * (with_channels and not is_driven)]
+    names = ["rotation_mode", "scale", *("location", *ROTATIONS) * (with_channels and not is_driven)]
     if node.bone is None:
         names += [*DELTAS, *PARENTING * (node.object.parent is not None)]
     else:

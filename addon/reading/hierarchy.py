@@ -20,13 +20,14 @@ def with_descendants(objects: Iterable[AnyObject]) -> list[AnyObject]:
     return list(dict.fromkeys(found))
 
 
-def common_ancestor(first: AnyObject, *others: AnyObject) -> AnyObject | None:
+def common_ancestor(first: AnyObject | None, *others: AnyObject | None) -> AnyObject | None:
     """Return the nearest object that is or carries each of these."""
-    shared = set(_lineage(first)).intersection(*map(_lineage, others))
-    return next((each for each in _lineage(first) if each in shared), None)
+    shared = set(lineage(first)).intersection(*map(lineage, others))
+    return next((each for each in lineage(first) if each in shared), None)
 
 
-def _lineage(obj: AnyObject | None) -> Iterator[AnyObject]:
+def lineage(obj: AnyObject | None) -> Iterator[AnyObject]:
+    """Yield an object, its parent, and so on."""
     while obj is not None:
         yield obj
         obj = obj.parent

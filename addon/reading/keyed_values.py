@@ -14,7 +14,8 @@ from ..scene.dependencies import PARENTING, Source, indirect_curves
 from ..scene.nodes import AnyObject, Node
 from .sampling import is_read_exactly
 
-CHANNELS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
+CHANNELS = ("location", *ROTATIONS, "scale")
 
 
 def has_plain_keys(block: Any, keyed: tuple[str, ...], constant: tuple[str, ...]) -> bool:

@@ -112,8 +112,8 @@ def keyed_paths(move: MoveContext) -> frozenset[str]:
     if not has_picture(move.rider, move.rider) or all(each == own for each in cameras):
         return frozenset()
     keys = OwnerKeys(move.rider, data=True)
-    every = [*cameras, *_cameras_of_other_moves(move)]
-    pictures = np.array([_converted(each, own, aspect(move.scene, move.rider)) for each in every])
+    every, ratio = [*cameras, *_cameras_of_other_moves(move)], aspect(move.scene, move.rider)
+    pictures = np.array([_converted(each, own, ratio) for each in every])
 
     def differs(path: str, *causes: str) -> bool:
         if any(is_animated(each, (path, *causes)) for each in every if each != own) or _is_users(keys, path):

@@ -1,6 +1,6 @@
 """The ground and the obstacles: which objects count, and which of them stand still, move rigidly or deform."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..scene.nodes import AnyObject, Node
 from . import sharing
 from .context import MoveContext
 from .faces import TreesProbe, linear_track
+from .hierarchy import lineage
 from .rendered import rendering
 from .roles import Fields, FirstFrame, Input, Role, TimedMove
 from .sampling import may_change
@@ -83,8 +84,8 @@ def apart_from(riders: Iterable[Node], objects: Sequence[AnyObject]) -> list[Any
     carriers = {each.node.object for each in own if each.node.bone is None}
 
     def is_apart(obj: AnyObject) -> bool:
-        lineage = stored_lineage(obj)
-        return carriers.isdisjoint(lineage) if lineage else own.isdisjoint(sources(geometry_sources([obj]), own))
+        stored = stored_lineage(obj)
+        return carriers.isdisjoint(stored) if stored else own.isdisjoint(sources(geometry_sources([obj]), own))
 
     return list(filter(is_apart, objects))
 
@@ -100,7 +101,8 @@ def first_frame(move: MoveContext, probe: TreesProbe) -> PartsSurface:
     (parts,) = move.reader.read_frame([probe], frame)
 
     def surface() -> PartsSurface:
-        names, lineages = [obj.name for obj in probe.owners], [set(_lineage(obj)) for obj in probe.owners]
+        names = [obj.name for obj in probe.owners]
+        lineages = [{each.name for each in lineage(obj)} for obj in probe.owners]
         return PartsSurface(parts, names, lineages, move.metres_per_unit, frame, frame)
 
     # The surface holds its parts, so no others can have their id.
@@ -172,9 +174,3 @@ def _motions(
 def _carried(part: Part, motion: Track | None) -> Part:
     assert isinstance(part.mesh, RigidMesh)
     return part if motion is None else Part.of(part.mesh.moved(motion), part.owner, part.is_closed)
-
-
-def _lineage(obj: AnyObject) -> Iterator[str]:
-    while obj is not None:
-        yield obj.name
-        obj = obj.parent

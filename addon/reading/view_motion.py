@@ -13,6 +13,7 @@ from ...engine.settings import Reference
 from ...engine.trajectory import sensitivity
 from ..scene.dependencies import TRANSFORM_PATHS, is_animated, plainly_parented
 from ..scene.nodes import AnyObject, Node
+from .hierarchy import common_ancestor
 from .pictures import aspect, is_camera, keyed_paths, shift_unit
 from .request import BakeRequest
 from .roles import Input, Role
@@ -113,12 +114,7 @@ class MovingViews:
 
 def _common_parent(nodes: Sequence[Node]) -> AnyObject | None:
     """Return the nearest object that all these descend from. A bone descends from its armature."""
-
-    def ancestors(obj: AnyObject | None) -> list[AnyObject]:
-        return [] if obj is None else [obj, *ancestors(obj.parent)]
-
-    lines = [ancestors(each.object if each.bone else each.object.parent) for each in nodes]
-    return next((each for each in lines[0] if all(each in line for line in lines)), None)
+    return common_ancestor(*(each.object if each.bone else each.object.parent for each in nodes))
 
 
 def _is_fixed_to(parent: AnyObject, node: Node) -> bool:

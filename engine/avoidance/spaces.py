@@ -99,7 +99,10 @@ def chords_along(curve: Callable[[Array], Array], edges: Array, error: float) ->
     """Add parameters until a curve strays from its chords by about `error`. Return them all, and their points."""
     points = curve(subdivided(edges, 2))
     strays = norm(reject(points[:, 1::2] - points[:, :-1:2], unit(np.diff(points[:, ::2]))))
-    edges = subdivided(edges, clip(np.ceil(np.sqrt(strays / error)), 1, MAX_CHORDS))
+    parts = clip(np.ceil(np.sqrt(strays / error)), 1, MAX_CHORDS)
+    if parts.max(initial=1) == 1:
+        return edges, points[:, ::2]
+    edges = subdivided(edges, parts)
     return edges, curve(edges)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import joined
 from ...numerics.arrays import ROUNDING, Array, clip, in_blocks, norm
 from ...numerics.piecewise import Piecewise
 from ...settings import Settings
@@ -132,8 +133,7 @@ def needed_limits(settings: Settings, peaks: dict[str, float]) -> dict[str, floa
 
 def limits_text(settings: Settings) -> str:
     given = [with_value(name, getattr(settings, name)) for name in ALL_LIMITS if getattr(settings, name)]
-    *others, last = given or ["its speed ceilings"]  # the turns of views set some without any limit
-    return "within " + " and ".join(filter(None, [", ".join(others), last]))
+    return "within " + joined(given or ["its speed ceilings"])  # the turns of views set some without any limit
 
 
 def check_limits(problem: TimingProblem, solution: TimingSolution, peaks: Peaks) -> None:
