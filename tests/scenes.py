@@ -243,7 +243,14 @@ def keys_of(owner):
 
 
 def go(frame):
-    bpy.context.scene.frame_set(math.floor(frame), subframe=frame - math.floor(frame))
+    """Where keys and a driver share an array, Blender's threads now and then leave the previous frame's value in it.
+
+    Evaluating the frame again corrects that.
+    """
+    animations = filter(None, (each.animation_data for each in bpy.data.objects))
+    may_race = any(each.drivers and (each.action or each.nla_tracks) for each in animations)
+    for _ in range(4 if may_race else 1):
+        bpy.context.scene.frame_set(math.floor(frame), subframe=frame - math.floor(frame))
 
 
 def played(thing, frames, bone=None):

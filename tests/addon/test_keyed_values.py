@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from scenes import camera, key, link
+from scenes import camera, go, key, link
 
 from pathpace.addon.reading.camera import CameraProbe
 from pathpace.addon.reading.sampling import Method, SceneReader
@@ -20,7 +20,7 @@ SIZES_OF_DELTAS = {"delta_location": 3, "delta_rotation_euler": 3, "delta_rotati
 def played(obj):
     matrices = []
     for frame in FRAMES:
-        bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
+        go(frame)
         matrices.append(np.array(obj.matrix_world))
     return np.array(matrices)
 
@@ -138,7 +138,7 @@ def test_a_keyed_camera_is_read_as_blender_plays_it(fit):
     method, values = read(CameraProbe(data, scene))
     assert method is Method.FCURVES
     for frame, (lens, left, bottom, width, height) in zip(FRAMES, values, strict=True):
-        scene.frame_set(int(frame // 1), subframe=frame % 1)
+        go(frame)
         corners = np.array([each[:2] for each in data.view_frame(scene=scene)]) / -data.view_frame(scene=scene)[0].z
         expected = data.lens, *corners.min(axis=0) * data.lens, *np.ptp(corners, axis=0) * data.lens
         assert (lens, left, bottom, width, height) == pytest.approx(expected, abs=1e-4)
