@@ -99,8 +99,18 @@ def coarse_frames(required_frames: Array) -> Array:
     return subdivided(required_frames, np.ceil(differences(required_frames) / longest))
 
 
-def dense_poses(poses: Poses, required_frames: Array, enough: Callable[[Pose], bool] = lambda _: False) -> Pose:
-    """Sample poses so closely that `forward` turns little between them, for steps that depend on what came before.
+def forward_turns(pose: Pose) -> Array:
+    """Return the angle from each pose's `forward` to the next."""
+    return angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+
+
+def dense_poses(
+    poses: Poses,
+    required_frames: Array,
+    enough: Callable[[Pose], bool] = lambda _: False,
+    angles: Callable[[Pose], Array] = forward_turns,
+) -> Pose:
+    """Sample poses so closely that the `angles` between them are small, for steps that depend on what came before.
 
     They include `required_frames`, which give the first and last. Every other pose lies midway between
     its neighbours. `enough` may accept poses that are farther apart.
@@ -110,7 +120,7 @@ def dense_poses(poses: Poses, required_frames: Array, enough: Callable[[Pose], b
         pose = poses(subdivided(frames, 2))
         if enough(pose):
             return pose
-        turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:]).reshape(-1, 2).max(axis=1)
+        turns = angles(pose).reshape(-1, 2).max(axis=1)
         wanted = np.where(turns > DENSE_STEP, np.ceil(1.3 * turns / DENSE_STEP), 1)
         parts = clip(wanted, 1, np.maximum(1, np.diff(frames) // (2 * FINEST_STEP)))
         if parts.max() == 1 or parts.sum() > MAX_DENSE_STEPS:

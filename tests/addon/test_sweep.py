@@ -14,7 +14,8 @@ from sweep_checks import Playback
 import pathpace
 
 SEEDS = range(*map(int, os.environ.get("PATHPACE_SWEEP", "40").split(":")))
-RARE = [] if "PATHPACE_SWEEP" in os.environ else [98, 181, 213, 254, 265, 273, 589]  # they reach what 40 others do not
+# These reach what the first 40 do not.
+RARE = [] if "PATHPACE_SWEEP" in os.environ else [98, 181, 213, 254, 265, 273, 589, 2505, 2529]
 BAKED = {}
 
 

@@ -32,7 +32,7 @@ from ...timing.problem import MoveProblem
 from ...wording import setting
 from ..body.body import Body
 from ..breakpoints import Breakpoints
-from ..pose import Pose, dense_poses
+from ..pose import Pose, dense_poses, forward_turns
 from ..trajectory import Attempt, Trajectory
 from .cues import TURN_TIME, look_frames
 
@@ -160,7 +160,7 @@ def _close_poses(trajectory: Trajectory) -> Pose:
 
 
 def _turns(pose: Pose) -> Array:
-    turns = angle_between(pose.forward[:, :-1], pose.forward[:, 1:])
+    turns = forward_turns(pose)
     if pose.rise is None or pose.focal_length is None:
         return turns
     return np.hypot(turns, differences(np.arctan(pose.rise / pose.focal_length)))  # a shift stands for a pitch

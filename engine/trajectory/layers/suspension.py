@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...numerics.arrays import Array, clip, cross, dot, rotate, subdivided, unit
+from ...numerics.arrays import Array, cross, dot, rotate, unit
 from ...numerics.piecewise import Piecewise
 from ...settings.units import STANDARD_GRAVITY
-from ..pose import DENSE_STEP, FINEST_STEP, Pose
+from ..pose import Pose, dense_poses
 from ..trajectory import Trajectory
 from ..vehicle.contacts import moved_on_wheels, steering_angles
 
@@ -52,7 +52,7 @@ def suspend(trajectory: Trajectory) -> Trajectory:
     stops = np.array([[max(2 * sag, height / 3)], [MAX_TILT], [MAX_TILT]])
     motion = stops * np.tanh(_response(np.array(forces), natural, step, body.loops) / stops)
     pieces = Piecewise.b_spline(frames, motion)
-    steering = _steering(trajectory, pose) if wheels and pose.wheel_steering is None else None
+    steering = _steering(trajectory) if wheels and pose.wheel_steering is None else None
 
     def sprung(pose: Pose) -> Pose:
         if steering is not None:
@@ -69,15 +69,18 @@ def suspend(trajectory: Trajectory) -> Trajectory:
     return trajectory.with_layer(sprung)
 
 
-def _steering(trajectory: Trajectory, pose: Pose) -> Callable[[Array], Array]:
-    """Return the steering angles on any frames. Poses are added to these where a wheel swings quickly."""
-    samples, frames = trajectory.scene_samples, pose.frames
-    angles = steering_angles(pose, samples.wheels, samples.path_motion)
-    parts = clip(np.ceil(np.abs(np.diff(angles)).max(axis=0) / DENSE_STEP), 1, np.diff(frames) // FINEST_STEP)
-    if parts.max() > 1 and parts.sum() <= MAX_SAMPLES:
-        frames = subdivided(frames, np.maximum(parts, 1))
-        angles = steering_angles(trajectory.without_layers(frames), samples.wheels, samples.path_motion)
-    return lambda at: np.array([np.interp(at, frames, each) for each in angles])
+def _steering(trajectory: Trajectory) -> Callable[[Array], Array]:
+    """Return a function from frames to the wheels' steering angles."""
+
+    def steer(pose: Pose) -> Array:
+        return steering_angles(pose, trajectory.scene_samples.wheels, trajectory.scene_samples.path_motion)
+
+    def swings(pose: Pose) -> Array:
+        return np.abs(np.diff(steer(pose))).max(axis=0)
+
+    pose = dense_poses(trajectory.without_layers, trajectory.breakpoints.required_frames, angles=swings)
+    angles = steer(pose)
+    return lambda frames: np.array([np.interp(frames, pose.frames, each) for each in angles])
 
 
 def _response(forces: Array, natural: float, step: float, loops: bool) -> Array:
