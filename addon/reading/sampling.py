@@ -14,14 +14,13 @@ from bpy.types import Constraint, FCurve, Scene
 from ...engine.numerics.arrays import Array
 from ..scene import actions
 from ..scene.dependencies import (
-    TRANSFORM_PATHS,
     Aspect,
     Source,
     animation_curves,
     drivers,
     evaluated,
     indirect_curves,
-    is_animated,
+    is_placed_by_properties,
     is_simulated,
     plainly_parented,
     sources,
@@ -29,6 +28,7 @@ from ..scene.dependencies import (
 from ..scene.nodes import AnyObject, Node
 from . import sharing
 from .eval_scenes import EvalScene, TemporaryScene, UserScene, has_frame_handlers
+from .hierarchy import lineage
 
 SPOT_CHECKS = 8
 MAX_SHARED_FRAMES = 20_000  # of one probe
@@ -303,10 +303,7 @@ def is_read_exactly(found: Iterable[Source]) -> bool:
 
 def is_static(node: Node) -> bool:
     """Tell whether its own properties and its parents' give its transform, with no need to evaluate the scene."""
-    obj = node.object
-    if node.bone is not None or not _is_plain(obj) or obj.constraints or is_animated(obj, TRANSFORM_PATHS):
-        return False
-    return obj.parent is None or is_static(Node(obj.parent))
+    return node.bone is None and all(map(is_placed_by_properties, lineage(node.object)))
 
 
 def may_change(found: Iterable[Source], first: float, last: float) -> bool:

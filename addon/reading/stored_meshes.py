@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..scene.dependencies import FACE_PATHS, TRANSFORM_PATHS, is_animated, plainly_parented
+from ..scene.dependencies import FACE_PATHS, is_animated, is_placed_by_properties
 from ..scene.nodes import AnyObject
 from .geometry_digest import FacesKey, as_edited
+from .hierarchy import lineage
 
 _VECTORS = ("location", "rotation_euler", "rotation_quaternion", "scale")
 _vectors_of = attrgetter(*_VECTORS, *(f"delta_{name}" for name in _VECTORS), "rotation_axis_angle")
@@ -20,14 +21,11 @@ def stored_lineage(obj: AnyObject) -> list[AnyObject]:
     """Return a mesh object and its ancestors if their stored properties alone give its faces, and otherwise nothing."""
     if obj.type != "MESH" or obj.modifiers or (mesh := obj.data).shape_keys or mesh.animation_data:
         return []
-    lineage = []
-    while obj is not None:
-        is_keyed = obj.animation_data and is_animated(obj, TRANSFORM_PATHS + FACE_PATHS)
-        if is_keyed or obj.constraints or obj.rigid_body or obj.instance_type != "NONE" or not plainly_parented(obj):
+    for each in (objects := list(lineage(obj))):
+        faces_change = each.animation_data and is_animated(each, FACE_PATHS)
+        if faces_change or each.instance_type != "NONE" or not is_placed_by_properties(each):
             return []
-        lineage.append(obj)
-        obj = obj.parent
-    return lineage
+    return objects
 
 
 class StoredMeshes(NamedTuple):
@@ -37,10 +35,10 @@ class StoredMeshes(NamedTuple):
     @classmethod
     def of(cls, lineages: Iterable[list[AnyObject]]) -> "StoredMeshes":
         faces, keys, numbers, parts, values = [], dict[Any, FacesKey](), dict[AnyObject, int](), [], []
-        for lineage in lineages:
-            mesh = lineage[0].data
+        for objects in lineages:
+            mesh = objects[0].data
             faces.append(keys.get(mesh) or keys.setdefault(mesh, as_edited(mesh, FacesKey.of)))
-            parts.append((faces[-1].sums, *[numbers.setdefault(obj, len(numbers)) for obj in lineage]))
+            parts.append((faces[-1].sums, *[numbers.setdefault(obj, len(numbers)) for obj in objects]))
         for obj in numbers:
             parts.append(obj.rotation_mode)
             values += [each[:] for each in (*_vectors_of(obj), *(obj.matrix_parent_inverse[:] if obj.parent else ()))]
