@@ -270,7 +270,8 @@ def test_path_from_keys_keeps_large_turns_and_the_lens_by_place(camera, car, is_
     draft.frame_end, draft.profile = 200, "sine"
     bpy.ops.pathpace.bake()
     after = played(rider, range(1, 201))
-    along = [np.append(0, np.linalg.norm(np.diff(each[:, :3, 3], axis=0), axis=1).cumsum()) for each in (before, after)]
+    steps = (np.linalg.norm(np.diff(each[:, :3, 3], axis=0), axis=1) for each in (before, after))
+    along = [np.append([0], each.cumsum()) for each in steps]
     along[1] *= along[0][-1] / along[1][-1]
     flat = before.reshape(len(before), -1).T
     expected = np.array([np.interp(along[1], along[0], row) for row in flat]).T.reshape(-1, 4, 4)

@@ -39,7 +39,7 @@ def keys_of(trajectory):
 def play(keys, frames):
     """For handles that lie a third of the way to the next key."""
     (times, values), left, right = keys["co"].T.astype(float), keys["handle_left"], keys["handle_right"]
-    slopes = np.append(((right - keys["co"])[:, 1] / (right - keys["co"])[:, 0])[:-1], 0)
+    slopes = np.append(((right - keys["co"])[:, 1] / (right - keys["co"])[:, 0])[:-1], [0])
     slopes[-1] = (values[-1] - left[-1, 1]) / (times[-1] - left[-1, 0])
     return CubicHermiteSpline(times, values, slopes)(frames)
 
