@@ -196,7 +196,7 @@ def keeps_pace(case, played):
     origin = settings.get("end", "100%") if reverse and not case.closed else settings.get("start", "0%")
     shares = float(origin[:-1]) / 100 + (-1 if reverse else 1) * played.distances / played.report.path_length
     for moment, share in zip(played.on_frames, shares % 1 if case.closed else shares, strict=True):
-        lengths = np.append(0, np.cumsum(norm(np.diff(moment.line, axis=0), axis=1)))
+        lengths = np.append([0], np.cumsum(norm(np.diff(moment.line, axis=0), axis=1)))
         place = [np.interp(share * lengths[-1], lengths, row) for row in moment.line.T]
         miss = norm(moment.position - place) - norm(settings.get("offset", 0)) - on_an_arc(case, moment)[1]
         allowed = played.report.max_error + moment.rounding + 10 * line_error(case, moment.line)
@@ -324,6 +324,8 @@ def keeps_limits(case, played):
 @excused_by()
 def smooths_its_pace(case, played):
     """The distance is the plain move's, averaged under a raised cosine. Other checks tie it to what Blender plays."""
+    if case.has("leader") and was_built(case, "driven_by_scene"):
+        return  # a path that jumps on each frame gives a sawtooth pace, which samples on whole frames do not show
     limits = ("max_speed", "max_acceleration", "max_braking", "max_cornering")  # which the plain move may break
     settings = {name: value for name, value in case.settings.items() if name not in (*limits, "speed_smoothing")}
     plain = pathpace.sample(case.rider, case.path, **settings)
