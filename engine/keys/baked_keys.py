@@ -140,6 +140,8 @@ def _hermite_keys(
 
     misses = in_blocks(missed, samples.probed, probes.frames, probes.intervals, probes.basis, size=BLOCK)
     rounding = float(animated.error(keyframes.values, values, frames).max())
+    if straighten is None:  # the error may peak between two probes, apart from its rounding
+        misses += (probes.peak_ratios - 1) * np.maximum(misses - 2 * rounding, 0)
     interval_errors = np.maximum.reduceat(misses, probes.firsts[:-1])
     if (
         beside is not None

@@ -13,6 +13,7 @@ from .keyframes import KeyTimes, bezier_basis, min_key_spacing, to_float32
 
 STEP = 1e-4  # frames; the finite-difference step, and also how near to a key Blender returns the key's own value
 MAX_IN_A_FRAME = 3  # the most optional breakpoints that get keys within one frame
+MAX_PEAK_RATIO = 2.2  # of the error at a kink to that at the nearer of five probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,18 +95,20 @@ class Probes(NamedTuple):
     intervals: Array
     basis: Array  # the `bezier_basis` at each
     firsts: Array  # for each key, the number of probes before it
+    peak_ratios: Array  # of an interval's largest error to that at each probe, if it has a cubic's shape, t² (1 - t)²
 
     @classmethod
     def of(cls, keys: KeyTimes, counts: Array, also: Array) -> "Probes":
         """Space probes evenly by their Bezier parameter, which then needs no solving, and add some on given frames."""
         (intervals, rank), firsts = ranges(counts), running_sum(counts)
         basis = bezier_basis((rank + 1) / (counts + 1)[intervals])
-        frames = keys.at(intervals, basis)
+        frames, ratios = keys.at(intervals, basis), np.minimum((0.75 / (basis[1] + basis[2])) ** 2, MAX_PEAK_RATIO)
         if len(also):
-            frames = np.union1d(frames, also)
+            frames, which = np.unique(np.append(frames, also), return_index=True)
+            ratios = np.append(ratios, np.ones(len(also)))[which]
             intervals, firsts = keys.frames.searchsorted(frames) - 1, frames.searchsorted(keys.frames, "right")
             basis = bezier_basis(keys.parameters(frames, intervals))
-        return cls(frames, intervals, basis, firsts)
+        return cls(frames, intervals, basis, firsts, ratios)
 
 
 class SampleTimes(NamedTuple):

@@ -119,6 +119,17 @@ def test_the_corner_of_a_deforming_path_is_not_cut(car):
     assert np.minimum(abs(y), abs(x - 10)).max() <= report.max_error + ROUNDING < 1e-3
 
 
+@pytest.mark.parametrize("ahead", [0.7, 1.3, 2.3, 3.1, 4.6])
+def test_the_reported_error_holds_where_the_aim_has_a_kink_between_keys(car, ahead):
+    corner, frames = 12.4, np.arange(7, 14, 1 / 256)
+    rail = scenes.poly([(0, 0, 0), (corner, 0, 0), (corner, 24 - corner, 0)])
+    report = pathpace.bake(car, rail, frame_end=25, look_ahead=ahead)
+    to_go = np.maximum(corner - (frames - 1), 0)
+    true = np.arctan2(np.maximum(ahead - to_go, 0), to_go)
+    x, y = scenes.played(car, frames)[:, :2, 1].T
+    assert np.abs(np.arctan2(y, x) - true).max() <= report.max_angle_error + ROUNDING < math.radians(0.051)
+
+
 def test_the_angle_error_is_measured_in_the_world(camera):
     camera.parent, target = link("Parent", scale=(1, 4, 1)), link("Target", location=(12, 3, 1))
     report = pathpace.bake(camera, line(24), target=target, frame_end=25, keys="fit")

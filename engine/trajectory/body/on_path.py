@@ -171,6 +171,9 @@ class PathBody(Body):
         # On a path that deforms, the turns are part of what was sampled.
         if with_turns and not isinstance(self.path_motion, Deformation) and len(edges := self._path_frames.turn_edges):
             parts.append(Breakpoints.at(self.frames_passing(edges)[0]))
+            if lead := self.settings.look_ahead:  # the aim has a kink as that point passes a corner
+                before = self.route.path.joints.distance[self.bends.corners] - lead * self.route.direction
+                parts.append(Breakpoints.at(self.frames_passing(before)[0]))
         return parts
 
     def _joint_breakpoints(self) -> Breakpoints:
