@@ -188,7 +188,7 @@ def _parent_space(request: BakeRequest, inputs: MovingInputs, records: RiderReco
             f"{setting('forward_axis')} {forward} and {setting('up_axis')} {up} of {rider} lie on one axis. "
             "Choose two different axes.",
         )
-    scale = np.array((struct.scale if rider.bone else struct.scale * struct.delta_scale)[:])
+    scale = np.array(rider.scale)
     channels, grid = rotation_channels(struct.rotation_mode), inputs.grid
     resting = np.array(getattr(struct, channels[0][0])[:])
     neighbour = records.of().neighbour(channels, grid.first, grid.last) if request.settings.aim.turns else None

@@ -13,6 +13,7 @@ from ...engine.numerics.arrays import Array
 from ...engine.numerics.rotations import axis_direction, rotation_mode
 from ...engine.settings import Wheel
 from ...engine.wording import quoted_key, setting
+from ..scene.constraints import AIMING
 from ..scene.dependencies import Aspect, Source, geometry_sources, parent_sources, sources
 from ..scene.nodes import Node
 from ..scene.owner_keys import OwnerKeys, rotation_channels
@@ -160,7 +161,10 @@ def _to_resting_rotation(keys: OwnerKeys, parent: Array, matrix: Array) -> Array
 def _to_rotation(node: Node, rotation: Array, parent: Array, matrix: Array) -> Array:
     """Return the linear map that gives a node's world matrix these values of its rotation."""
     struct = node.struct
-    scale = np.copysign(np.linalg.norm(np.linalg.solve(parent, matrix[:, :3]), axis=0), struct.scale[:])
+    if any(each.type in AIMING for each in struct.constraints):  # they turn it after an uneven parent has stretched it
+        scale = np.array(node.scale)
+    else:
+        scale = np.copysign(np.linalg.norm(np.linalg.solve(parent, matrix[:, :3]), axis=0), struct.scale[:])
     return parent @ (rotation_mode(struct.rotation_mode).matrix(rotation) * scale) @ np.linalg.pinv(matrix[:, :3])
 
 

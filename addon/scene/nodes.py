@@ -32,6 +32,11 @@ class Node(NamedTuple):
         """The start of its data paths."""
         return "" if self.bone is None else f'pose.bones["{bpy.utils.escape_identifier(self.bone)}"].'
 
+    @property
+    def scale(self) -> tuple[float, ...]:
+        """Its own, with an object's delta scale."""
+        return tuple(self.struct.scale if self.bone else self.struct.scale * self.struct.delta_scale)
+
     def data_path(self, own: str) -> str:
         """Return the path from its object to one of its own properties, which may be a custom one."""
         return (self.prefix.rstrip(".") if own.startswith("[") else self.prefix) + own

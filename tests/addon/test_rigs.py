@@ -101,8 +101,11 @@ def test_the_front_axle_runs_on_straight_past_an_open_end(arch, car):
     assert played(car, [250])[0, :3, 1] == pytest.approx([0, -1, 0], abs=1e-5)
 
 
-def test_wheels_under_an_unevenly_scaled_parent_are_the_same_size_in_a_second_bake(car):
+@pytest.mark.parametrize("constraint", [None, "DAMPED_TRACK", "TRACK_TO", "COPY_ROTATION"])
+def test_wheels_under_an_unevenly_scaled_parent_are_the_same_size_in_a_second_bake(car, constraint):
     car.parent, ring = link("Parent", scale=(1, 3, 1)), circle(4)
+    if constraint:
+        car.constraints.new(constraint).target = link("Sign", location=(5, 6, 1), rotation_euler=(0, 0, 0.8))
     ring.rotation_euler.z = 0.7
     wheels = [{"object": wheel(car, (x, y, 0)), "steer": y > 0} for x in (-0.8, 0.8) for y in (0, 2)]
 
