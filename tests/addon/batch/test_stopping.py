@@ -204,7 +204,10 @@ def test_a_full_disk_leaves_each_output_as_it_was(command, save, shot):
     jobs = [{"file": "a.blend", "output": name, "frame_end": 3000} for name in ("a.blend", "a.csv", "a.glb", "a.fbx")]
     jobs.append({"file": "packed.blend", "output": "packed.blend"})
     status, entries = command.run(
-        jobs, "--overwrite-input", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+        jobs,
+        "--overwrite-input",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000)),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # Python 3.11 would leave truncated files for later imports
     )
     assert (status, statuses(entries)) == (1, ["cannot_write"] * 5)
     assert all("File too large" in entry["error"] or "disk is full" in entry["error"] for entry in entries)
