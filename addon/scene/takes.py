@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from . import world
 from .nodes import AnyObject
+from .storage import register
 from .versions import FORMAT_VERSION, decoded
 
 FORMAT = ("resolution_x", "resolution_y", "pixel_aspect_x", "pixel_aspect_y")
@@ -27,7 +28,8 @@ class TakeEntry(NamedTuple):
 
 
 def entry_of(obj: AnyObject) -> TakeEntry:
-    stored = decoded(getattr(obj, "pathpace_take", ""), obj.name)
+    register()
+    stored = decoded(obj.pathpace_take, obj.name)
     return TakeEntry(**{name: stored[name] for name in TakeEntry._fields if name in stored})
 
 
@@ -41,7 +43,8 @@ def update_entry(obj: AnyObject, **changes: Any) -> None:
 
 def shots_in(scene: Any) -> dict[str, list[AnyObject]]:
     """Return the takes of each shot in order. A plain duplicate has its original's entry, and is left out."""
-    entries = [(entry_of(obj), obj) for obj in scene.objects if getattr(obj, "pathpace_take", "")]
+    register()
+    entries = [(entry_of(obj), obj) for obj in scene.objects if obj.pathpace_take]
     shots: dict[str, dict[int, AnyObject]] = {}
     for entry, obj in sorted(entries, key=lambda each: (each[0].number, each[0].name != each[1].name, each[1].name)):
         if entry.shot:

@@ -8,7 +8,7 @@ from ...engine.errors import PathpaceError
 from ..scene import takes, world
 from ..scene.nodes import AnyObject, Node
 from ..scene.ownership import new_id
-from ..scene.storage import MoveStore, register, riders
+from ..scene.storage import MoveStore, riders
 from ..scene.takes import TakeEntry, entry_of, set_entry, update_entry
 from ..writing.checks import check_editable
 from ..writing.markers import Cut, update_markers
@@ -24,7 +24,6 @@ def takes_of(obj: AnyObject) -> list[AnyObject]:
 
 def new_take(obj: AnyObject) -> AnyObject:
     """Copy an object with its children and their paths, and make the copy the take that plays."""
-    register()
     check_editable(obj)
     _check_in_scene(obj)
     scene, shot = world.scene_of(obj), takes_of(obj)

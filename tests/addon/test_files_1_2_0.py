@@ -16,6 +16,7 @@ import pytest
 from scenes import degrees_between, go, keys_of, played, positions, select
 
 import pathpace
+from pathpace.addon.scene import storage
 from pathpace.addon.scene.nodes import Node
 from pathpace.addon.ui import live
 from pathpace.addon.ui.state import status
@@ -147,6 +148,12 @@ def test_its_other_take_brings_its_format_and_moves_the_cut(objects):
     assert (render.resolution_x, render.resolution_y) == (1080, 1920)
     assert cuts() == [(1, "Opening Take 2"), (98, "Second")]
     assert positions(take, [49])[0] == pytest.approx([10, 0, 0], abs=1e-4)
+
+
+def test_a_take_is_played_before_anything_has_registered_the_properties(objects):
+    storage.unregister()  # as in a script that imports Pathpace before bpy
+    pathpace.play_take("Opening Take 2")
+    assert cuts() == [(1, "Opening Take 2"), (98, "Second")]
 
 
 def test_a_later_gps_track_lines_up_with_its_origin(objects, tmp_path):
