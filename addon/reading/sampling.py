@@ -21,11 +21,11 @@ from ..scene.dependencies import (
     evaluated,
     indirect_curves,
     is_placed_by_properties,
+    is_plain,
     is_simulated,
-    plainly_parented,
     sources,
 )
-from ..scene.nodes import AnyObject, Node
+from ..scene.nodes import Node
 from . import sharing
 from .eval_scenes import EvalScene, TemporaryScene, UserScene, has_frame_handlers
 from .hierarchy import lineage
@@ -294,7 +294,7 @@ def _step_through(
 def is_read_exactly(found: Iterable[Source]) -> bool:
     """Tell whether nothing but the keys of actions and plain parenting decides these sources."""
     for source in evaluated(found):
-        if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE) and not _is_plain(source.node.object):
+        if source.aspect in (Aspect.TRANSFORM, Aspect.SPACE) and not is_plain(source.node.object):
             return False
         if source.operations() or isinstance(source.node.object, Scene) or _is_indirectly_animated(source):
             return False
@@ -331,10 +331,6 @@ def needs_user_scene(found: Iterable[Source]) -> bool:
             if runs_python or any(each.type == "CONTEXT_PROP" for each in driver.variables):
                 return True
     return False
-
-
-def _is_plain(obj: AnyObject) -> bool:
-    return not obj.rigid_body and plainly_parented(obj)
 
 
 def _is_indirectly_animated(source: Source) -> bool:

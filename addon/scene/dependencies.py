@@ -126,10 +126,15 @@ def is_animated(owner: Any, paths: tuple[str, ...]) -> bool:
     return next(animation_curves(owner, paths), None) is not None
 
 
+def is_plain(obj: AnyObject) -> bool:
+    """Tell whether an object is no rigid body, and is plainly parented."""
+    return not obj.rigid_body and plainly_parented(obj)
+
+
 def is_placed_by_properties(obj: AnyObject) -> bool:
     """Tell whether an object's stored properties alone place it relative to its parent, on every frame."""
     is_keyed = obj.animation_data and is_animated(obj, TRANSFORM_PATHS)
-    return not (is_keyed or obj.constraints or obj.rigid_body) and plainly_parented(obj)
+    return not (is_keyed or obj.constraints) and is_plain(obj)
 
 
 def is_switched(operation: Any) -> bool:

@@ -24,7 +24,7 @@ from ...numerics.arrays import (
 from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import Track
 from ..body.body import Body
-from ..pose import Pose, Poses, Step, dense_poses, then
+from ..pose import Pose, Poses, Step, dense_poses, forward_turns, then
 
 CONE = np.radians(45)  # around the vertical: a pass that needs blending is blended over its whole way through this cone
 NEAR = np.radians(12)  # a pass farther from the vertical than this rolls at most five times as fast as it turns
@@ -55,7 +55,7 @@ def level(poses: Poses, required_frames: Array, body: Body, rides_loops: bool) -
         passes += [steep[0], steep[-1]]  # two halves of one pass
     frame = Transport.along(pose)
     # Progress is constant whenever the rider and its aim are, so that nothing rolls at rest.
-    moved, swung = norm(np.diff(pose.position)), angle_between(forward[:, :-1], forward[:, 1:])
+    moved, swung = norm(np.diff(pose.position)), forward_turns(pose)
     progress = running_sum(
         moved / (moved.sum() + 1e-12) + (1e-3 if rides_loops else 0.3) * swung / (swung.sum() + 1e-12)
     )

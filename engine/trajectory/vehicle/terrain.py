@@ -11,7 +11,6 @@ from ...errors import Notice
 from ...geometry.ground import Ground, is_walk, ramped
 from ...numerics.arrays import (
     Array,
-    angle_between,
     clip,
     cross,
     dot,
@@ -24,7 +23,7 @@ from ...numerics.arrays import (
 )
 from ...numerics.piecewise import Piecewise
 from ...numerics.tracks import SampleGrid, Track
-from ..pose import Pose, Poses, Step
+from ..pose import Pose, Poses, Step, forward_turns
 from ..trajectory import Trajectory
 from .contacts import ROUGH, Contacts, Stance, Steer, moved_on_wheels, stance, standing, steering_angles
 
@@ -222,8 +221,7 @@ def _measuring_frames(trajectory: Trajectory, spacing: float) -> Array:
         frames = subdivided(frames, np.maximum(np.ceil(np.abs(np.diff(body.distance(frames))) / spacing), 1))
     else:
         frames = np.union1d(body.clock.frames(timing.crossings(np.arange(low, high, spacing))[0]), required)
-    forward = trajectory.poses(frames).forward
-    frames = subdivided(frames, clip(np.ceil(angle_between(forward[:, :-1], forward[:, 1:]) / MAX_TURN), 1, 8))
+    frames = subdivided(frames, clip(np.ceil(forward_turns(trajectory.poses(frames)) / MAX_TURN), 1, 8))
     return _apart(trajectory, frames, spacing)
 
 

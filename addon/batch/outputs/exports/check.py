@@ -14,6 +14,7 @@ import numpy as np
 from bpy.types import Scene
 
 from .....engine.numerics.arrays import Array
+from ....reading.hierarchy import lineage
 from ....reading.pictures import is_perspective
 from ....reading.sampling import spot_checks
 from ....reading.transforms import WorldMatrix
@@ -131,9 +132,7 @@ class PlayedMatrices(NamedTuple):
 
     def _position_tolerance(self) -> float:
         positions, obj = self.matrices[:, :3, 3], self.node.object
-        origins = [] if self.node.bone is None else [obj.matrix_world.translation]
-        while obj := obj.parent:
-            origins.append(obj.matrix_world.translation)
+        origins = [each.matrix_world.translation for each in lineage(obj.parent if self.node.bone is None else obj)]
         size = np.ptp(np.vstack([positions, *origins]), axis=0).max()
         return SIZE_TOLERANCE * size + ROUNDING * (1 + np.abs(positions).max())
 
