@@ -52,7 +52,7 @@ def _interruptible() -> Iterator[None]:
     def interrupt(*_: object) -> None:
         for each in others:
             signal.signal(each, signal.SIG_IGN)  # they often come twice, which would interrupt the cleanup
-        signal.raise_signal(signal.SIGINT)  # which asyncio handles at a safe point
+        signal.raise_signal(signal.SIGINT)  # which a pool defers to a safe point
 
     before = {each: signal.signal(each, interrupt) for each in others}
     before[signal.SIGINT] = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -13,7 +13,7 @@ from distributed import Client, Reschedule, get_worker
 
 from ...engine.errors import PathpaceError
 from . import console, exact_version
-from .pools import Key, Worker, new_runner
+from .pools import POLL_SECONDS, Key, Worker, new_runner
 from .worker import Answer, WorkerRequest, refusal
 
 SECONDS_TO_CONNECT = 10
@@ -95,8 +95,6 @@ def _answer_of(future: Any) -> Answer:
 
 
 # The rest runs in each Dask worker, where a task uses an idle Blender or starts one.
-
-POLL_SECONDS = 0.05
 
 _idle: list[tuple[asyncio.Runner, Worker]] = []
 _busy_runs: list[str] = []  # has a run once for each of its tasks in progress

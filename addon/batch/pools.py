@@ -8,7 +8,7 @@ import sys
 import tempfile
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -17,9 +17,10 @@ from . import ROOT
 from .files import discard_partials
 from .worker import ANSWER_MARK, Answer, WorkerRequest, refusal
 
-SECONDS_TO_START, SECONDS_TO_EXIT = 300, 5
+SECONDS_TO_START, SECONDS_TO_EXIT, POLL_SECONDS = 300, 5, 0.05
 
 Key = TypeVar("Key")
+Item = TypeVar("Item")
 
 
 class Pool(Protocol):
@@ -47,28 +48,55 @@ class LocalPool:
             except Exception as error:
                 done.put_nowait(error)
 
-        self._runner.run(self._cancel())  # an earlier call may not have been read to its end
-        self._tasks = [self._runner.get_loop().create_task(keep_busy(each)) for each in self._workers[: len(requests)]]
         try:
+            with _deferring_interrupts():
+                self._runner.run(self._cancel())  # an earlier call may not have been read to its end
+                loop = self._runner.get_loop()
+                self._tasks = [loop.create_task(keep_busy(each)) for each in self._workers[: len(requests)]]
             for _ in requests:
-                if isinstance(result := self._runner.run(done.get()), Exception):
+                if isinstance(result := self._next_of(done), Exception):
                     raise result
                 yield result
         except (KeyboardInterrupt, Exception):
-            self._runner.run(self._cancel())
+            with _deferring_interrupts():
+                self._runner.run(self._cancel())
             raise
 
     def close(self) -> None:
-        with self._runner:
+        with _deferring_interrupts(), self._runner:
             self._runner.run(self._cancel())
             for worker in self._workers:
                 self._runner.run(worker.stop())
-        self._runner, self._tasks = new_runner(), []  # so that closing twice is harmless
+            self._runner, self._tasks = new_runner(), []  # so that closing twice is harmless
+
+    def _next_of(self, queue: asyncio.Queue[Item]) -> Item:
+        """Run the event loop until the queue has an item, in short periods between which Ctrl-C takes effect."""
+
+        async def get_briefly() -> Item:
+            async with asyncio.timeout(POLL_SECONDS):
+                return await queue.get()
+
+        while True:
+            with _deferring_interrupts(), suppress(TimeoutError):
+                return self._runner.run(get_briefly())
 
     async def _cancel(self) -> None:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+
+@contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """Deliver Ctrl-C at the end of the block. A KeyboardInterrupt inside a running event loop can leave it unusable."""
+    received: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+        if received:
+            signal.raise_signal(signal.SIGINT)
 
 
 def new_runner() -> asyncio.Runner:
@@ -92,7 +120,7 @@ class Worker:
         answer = None
         try:
             process.stdin.write(json.dumps([request, timeout]).encode() + b"\n")
-            if (answer := await asyncio.wait_for(_read_answer(process), timeout)) is not None:
+            if (answer := await _read_answer(process, timeout)) is not None:
                 return answer
             return refusal("crashed", f"Blender stopped in the middle of this job{await self._exit_details(process)}")
         except TimeoutError:
@@ -131,7 +159,7 @@ class Worker:
                 *_command(), stdin=PIPE, stdout=PIPE, stderr=stderr, env=environment, limit=sys.maxsize
             )
         with suppress(TimeoutError):
-            if handshake := await asyncio.wait_for(_read_answer(process), SECONDS_TO_START):
+            if handshake := await _read_answer(process, SECONDS_TO_START):
                 self._partial_name = handshake["partial_name"]
                 return process
         cause = await self._exit_details(process)
@@ -157,15 +185,17 @@ def _command() -> list[str]:
     return [sys.executable, "-P", script]
 
 
-async def _read_answer(process: Process) -> Answer | None:
-    """Return the next answer, or None if the process ends first."""
+async def _read_answer(process: Process, timeout: float) -> Answer | None:
+    """Return the next answer, or None if the process ends first. Raise TimeoutError if neither happens in time."""
     assert process.stdout is not None
-    async for line in process.stdout:
-        if line.startswith(ANSWER_MARK) and line.endswith(b"\n"):
-            return json.loads(line.removeprefix(ANSWER_MARK))
+    async with asyncio.timeout(timeout):
+        async for line in process.stdout:
+            if line.startswith(ANSWER_MARK) and line.endswith(b"\n"):
+                return json.loads(line.removeprefix(ANSWER_MARK))
     return None
 
 
 async def _wait_for_exit(process: Process) -> None:
     with suppress(TimeoutError):
-        await asyncio.wait_for(process.wait(), SECONDS_TO_EXIT)
+        async with asyncio.timeout(SECONDS_TO_EXIT):
+            await process.wait()

@@ -12,6 +12,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
+from command_line import PATIENCE
 from matplotlib.image import imread
 
 BALL = np.array([12, 30, 3])
@@ -148,7 +149,7 @@ def test_a_stopped_set_does_not_look_complete_and_resumes(command, save, ball, w
     process = command.start(*words, "4")
     wait_for(second_is_new)
     process.send_signal(signal.SIGINT)
-    assert process.wait() == 1
+    assert process.wait(PATIENCE) == 1
     assert not list(Path("set").rglob("*.txt"))
 
     result = command(*words, "4", "--timeout", "10", "--json")

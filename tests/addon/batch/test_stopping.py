@@ -1,5 +1,6 @@
 """Crashes, hangs, kills and full disks. Scripts inside the test's own .blend files bring them about."""
 
+import asyncio
 import json
 import os
 import resource
@@ -11,8 +12,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+from command_line import PATIENCE
 
-from pathpace.addon.batch import ROOT
+from pathpace.addon.batch import ROOT, cli
 from pathpace.addon.batch.pools import LocalPool
 
 CRASH = "import os; os.kill(os.getpid(), 9)"
@@ -28,6 +30,7 @@ def stall(*_):
         time.sleep(600)
 bpy.app.handlers.save_post.append(stall)
 """
+STALL_UNTIL_RELEASED = STALL_IN_SAVE.replace("time.sleep(600)", 'while os.path.exists("stalled"): time.sleep(0.02)')
 
 
 @pytest.fixture
@@ -55,6 +58,10 @@ def is_gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def is_idle(pid):
+    return psutil.Process(pid).cpu_percent(0.3) == 0
 
 
 def has_closed_its_files(pid):
@@ -115,9 +122,7 @@ bpy.app.handlers.save_post.append(crash)
 
 def test_an_orphan_that_gets_no_signal_as_on_windows_writes_no_output(command, save, shot, wait_for):
     deaf = "import signal; signal.signal(signal.SIGIO, signal.SIG_IGN)"
-    save(
-        "a.blend", deaf + STALL_IN_SAVE.replace("time.sleep(600)", 'while os.path.exists("stalled"): time.sleep(0.02)')
-    )
+    save("a.blend", deaf + STALL_UNTIL_RELEASED)
     command.write([{"file": "a.blend"}])
     process = command.start("run", "jobs.json", "--allow-scripts")
     worker, _ = stalled_processes(wait_for)
@@ -180,7 +185,7 @@ def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save
 
     if way != signal.SIGKILL:
         send(process.pid, way)
-        assert process.wait() == 1
+        assert process.wait(PATIENCE) == 1
         assert is_gone(worker)
         assert statuses(json.loads(Path("report.json").read_text())["jobs"]) == ["ok", "interrupted", "interrupted"]
     else:
@@ -190,6 +195,45 @@ def test_a_run_that_is_stopped_in_a_save_loses_nothing_and_resumes(command, save
     assert sorted(os.listdir("baked")) == ["a.blend", "b.blend"]
     assert Path("baked/b.blend").read_text() == "an earlier output"
     assert statuses(command.run(jobs, "--allow-scripts")[1]) == ["skipped", "ok", "ok"]
+
+
+def test_ctrl_c_that_comes_with_an_answer_stops_the_run(command, save, shot, wait_for):
+    """The command is suspended while its worker answers, so that it finds the answer and the signal together."""
+    save("a.blend", STALL_UNTIL_RELEASED), save("b.blend", HANG)
+    command.write([{"file": "*.blend"}])
+    process = command.start("run", "jobs.json", "--allow-scripts", stderr=subprocess.PIPE)
+    worker, _ = stalled_processes(wait_for)
+    process.send_signal(signal.SIGSTOP)
+    os.remove("stalled")
+    wait_for(lambda: os.path.exists("baked/a.blend") and is_idle(worker))
+    process.send_signal(signal.SIGINT), process.send_signal(signal.SIGCONT)
+    assert b"The run was stopped" in process.communicate(timeout=PATIENCE)[1]
+    assert is_gone(worker) and os.listdir("baked") == ["a.blend"]
+    assert command.run([{"file": "a.blend"}])[0] == 0  # it knows the output as its own, though it never read the answer
+
+
+@pytest.mark.parametrize("iterations", range(4))
+def test_ctrl_c_in_any_iteration_of_the_event_loop_stops_a_pool(save, shot, iterations):
+    def interrupt_after(iterations):
+        if iterations:
+            asyncio.get_running_loop().call_soon(interrupt_after, iterations - 1)
+        else:
+            signal.raise_signal(signal.SIGINT)
+
+    class Requests(dict):
+        def items(self):
+            first, second = super().items()
+            yield first
+            interrupt_after(iterations)
+            yield second
+
+    save("a.blend"), save("b.blend", HANG)
+    requests = Requests({name: request("inspect", name) for name in ("a.blend", "b.blend")})
+    others = set(psutil.Process().children())
+    with cli._interruptible(), closing(LocalPool(1, PATIENCE, False)) as pool:
+        with pytest.raises(KeyboardInterrupt):
+            list(pool.answers(requests))
+        assert set(psutil.Process().children()) <= others
 
 
 def test_a_run_under_nohup_goes_on_after_sighup(command, save, shot):
@@ -259,7 +303,7 @@ def test_stopping_the_command_stops_its_jobs_on_the_cluster(command, cluster, sa
     for way in (signal.SIGINT, signal.SIGKILL):
         run = command.start("run", "jobs.json", "--scheduler", cluster.address, "--allow-scripts")
         blender, _ = stalled_processes(wait_for)
-        run.send_signal(way), run.wait()
+        run.send_signal(way), run.wait(PATIENCE)
         if way == signal.SIGKILL:
             wait_for(lambda pid=blender: is_gone(pid) and not os.listdir("baked"))
         assert is_gone(blender) and os.listdir("baked") == []
