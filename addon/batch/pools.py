@@ -120,7 +120,11 @@ class Worker:
         answer = None
         try:
             process.stdin.write(json.dumps([request, timeout]).encode() + b"\n")
-            if (answer := await _read_answer(process, timeout)) is not None:
+            try:
+                answer = await _read_answer(process, timeout)
+            except TimeoutError:  # the answer may have come in time, while the event loop was not running
+                answer = await _read_answer(process, POLL_SECONDS)
+            if answer is not None:
                 return answer
             return refusal("crashed", f"Blender stopped in the middle of this job{await self._exit_details(process)}")
         except TimeoutError:

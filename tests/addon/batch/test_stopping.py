@@ -7,6 +7,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -95,6 +96,15 @@ def test_a_pool_keeps_its_worker_between_calls_and_replaces_one_that_died_idle(s
                 os.kill(pids[0], signal.SIGKILL)
                 wait_for(lambda pid=pids[0]: has_closed_its_files(pid))
     assert pids[0] == pids[1] != pids[2] and is_gone(pids[2])
+
+
+def test_an_answer_that_came_in_time_counts_however_late_it_is_read(save, shot):
+    save("a.blend")
+    with closing(LocalPool(1, 4, False)) as pool:
+        answers = pool.answers(dict.fromkeys("ab", request("inspect", "a.blend")))
+        _, first = next(answers)
+        time.sleep(4.1)  # as when the command waits for a pager to take its output
+        assert list(answers) == [("b", first)] and "Rail" in first["text"]
 
 
 def test_requests_and_answers_of_megabytes_arrive_whole(save, shot):
