@@ -379,7 +379,7 @@ def stands_on_center(case, played):
 
 @excused_by("fcurve_modifier", "aim_overridden", "too_sudden", "precision")
 def rolls_without_slip(case, played):
-    """On frames without a corner, each wheel turns by what its hub travels, and a steered one runs along its rim."""
+    """On frames without a corner, each wheel turns by what its contact travels. A steered one runs along its rim."""
     if case.has("shake") or not is_unscaled(moment.matrix for moment in played.moments):
         return  # wheels do not see a shake, and a scaled wheel has no one radius
     wheels, radius = case.settings["wheels"], case.wheel_radius
@@ -404,10 +404,18 @@ def rolls_without_slip(case, played):
         if (norm(np.diff(chords, axis=0), axis=-1) > norm(chords[1:], axis=-1) / 4 + error).any():
             bodies, matrices, rails = one_frame(moment.frame, 128)  # a chord cuts across a bend in a hub's way
         for wheel, own in compress(zip(wheels, np.swapaxes(matrices, 0, 1), strict=True), is_slow):
-            drifts = ((rails[1:] @ np.linalg.inv(rails[:-1]) - np.eye(4)) @ own[:-1, :, 3:])[:, :3, 0] * case.unit
-            chords = np.diff(own[:, :3, 3], axis=0) * case.unit - drifts  # what carries the path rolls nothing
-            if case.has("ground"):  # nor does a rise across the road
-                chords -= bodies[1:, :, 2] * (chords * bodies[1:, :, 2]).sum(1, keepdims=True)
+            contacts = own[:, :, 3].copy()
+            contacts[:, :3] -= bodies[:, :, 2] * radius / case.unit
+            drifts = ((rails[1:] @ np.linalg.inv(rails[:-1]) - np.eye(4)) @ contacts[:-1, :, None])[:, :3, 0]
+            drifts *= case.unit
+            chords = np.diff(contacts[:, :3], axis=0) * case.unit - drifts  # what carries the path rolls nothing
+            if ground := case.settings.get("ground"):  # nor does a rise across the road
+                found = map(ground.closest_point_on_mesh, contacts[1:, :3])
+                _, nearest, normals, _ = map(np.array, zip(*found, strict=True))
+                gap = norm(nearest - contacts[1:, :3], axis=1).max() * case.unit
+                if gap > radius and "off_ground" in played.warnings:
+                    continue  # a wheel in the air has nothing to slip on
+                chords -= normals * (chords * normals).sum(1, keepdims=True)
             carried = 2 * norm(drifts, axis=1).sum()
             lengths = norm(chords, axis=1)
             headings = np.cross(bodies[:, :, 2], own[:, :3, 0] / norm(own[0, :3, 0]))

@@ -307,14 +307,14 @@ def camera_lengths(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
 
 
 def wheel_rotations(trajectory: Trajectory) -> Iterator[AnimatedProperty]:
-    settings, latest = trajectory.settings, list[tuple[Pose, Axles]]()
+    settings, samples, latest = trajectory.settings, trajectory.scene_samples, list[tuple[Pose, Axles]]()
 
     def axles(pose: Pose) -> Axles:
         if not latest or latest[0][0] is not pose:  # the wheels are mostly evaluated at the same poses
-            latest[:] = [(pose, Axles(pose, trajectory.scene_samples.path_motion))]
+            latest[:] = [(pose, Axles(pose, samples.wheels, samples.path_motion))]
         return latest[0][1]
 
-    for wheel, rest in zip(settings.wheels, trajectory.scene_samples.wheels, strict=True):
+    for wheel, rest in zip(settings.wheels, samples.wheels, strict=True):
         yield WheelRotation(wheel.reference, rest, axles, settings.angle_tolerance)
 
 

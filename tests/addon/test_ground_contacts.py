@@ -106,6 +106,34 @@ def test_a_tyre_touches_with_its_rim_at_any_lean(car, tracks, hub, camber, radiu
             assert each.location.z == pytest.approx(hub, abs=5e-3)
 
 
+def slip(wheel, frames, normal_under):
+    """How far the point of a rim of 0.3 m that touches the road slides along it, as a share of the hub's travel."""
+    matrices = played(wheel, frames)
+    middles = (matrices[1:] + matrices[:-1]) / 2
+    headings = unit(np.cross(normal_under(middles[:, :3, 3]), middles[:, :3, 0]))
+    touching = middles[:, :3, 3] + 0.3 * unit(np.cross(headings, middles[:, :3, 0]))
+    on_rim = np.linalg.solve(middles, np.column_stack([touching, np.ones(len(touching))])[..., None])
+    slides = ((np.diff(matrices, axis=0) @ on_rim)[:, :3, 0] * headings).sum(axis=1)
+    return abs(slides.sum()) / np.linalg.norm(np.diff(matrices[:, :3, 3], axis=0), axis=1).sum()
+
+
+@pytest.mark.parametrize("above", [0, 0.6])
+def test_a_tyre_does_not_slip_while_the_body_pitches_over_a_hump(car, above):
+    things, wheels = fitted(car, [-0.8, 0.8])
+    ground = terrain(lambda x, y: np.sqrt(100 - x**2) - 10, 14, 140)
+    pathpace.bake(car, poly([(-3, 0, 0), (2, 0, 0)]), ground=ground, wheels=wheels, offset=(0, above))
+    for each in things:
+        assert slip(each, np.arange(1, 100, 0.25), lambda hubs: hubs * (1, 0, 1) + (0, 0, 10)) < 2e-3
+
+
+@pytest.mark.parametrize(("tracks", "bank"), [([0], 1), ([-0.8, 0.8], -0.2)])
+def test_a_tyre_does_not_slip_while_it_leans_in_a_turn(car, tracks, bank):
+    things, wheels = fitted(car, tracks)
+    pathpace.bake(car, scenes.circle(4), ground=floor(), wheels=wheels, speed=6, bank=bank)
+    for each in things:
+        assert slip(each, np.arange(20, 60, 0.05), lambda hubs: 0 * hubs + (0, 0, 1)) < 2e-3
+
+
 @pytest.mark.parametrize("height", [0.05, 0.15, 0.2])
 def test_a_rim_rolls_over_the_edge_of_a_kerb(car, height):
     things, wheels = fitted(car, [-0.8, 0.8])

@@ -15,7 +15,7 @@ import pathpace
 
 SEEDS = range(*map(int, os.environ.get("PATHPACE_SWEEP", "40").split(":")))
 # These reach what the first 40 do not.
-RARE = [] if "PATHPACE_SWEEP" in os.environ else [98, 181, 213, 254, 265, 273, 589, 1602, 2505, 2529]
+RARE = [] if "PATHPACE_SWEEP" in os.environ else [98, 181, 213, 254, 265, 273, 589, 1602, 2505, 2529, 5549, 5682]
 BAKED = {}
 
 

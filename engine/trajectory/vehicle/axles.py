@@ -1,5 +1,7 @@
 """Computes how far a wheel has rolled and how it is steered, from the poses of its vehicle."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...inputs import Deformation, WheelRest
@@ -28,16 +30,25 @@ ASKEW = 0.5  # the cosine between a wheel's heading and its travel, below which 
 class Axles:
     """A vehicle's poses in order, close enough together to measure what each wheel travels between them."""
 
-    def __init__(self, pose: Pose, path_motion: Track | Deformation | None = None) -> None:
-        position, forward, up = pose.position, pose.forward, pose.upward
-        if isinstance(path_motion, Track):  # what carries the path carries the road, and turns no wheel
-            back = inverted(path_motion.at(pose.frames))
-            position = transformed(back, position)
-            forward, up = (unit(transformed(back[:, :3], each)) for each in (forward, up))
+    def __init__(self, pose: Pose, wheels: Sequence[WheelRest], path_motion: Track | Deformation | None) -> None:
+        # What carries the path carries the road, and turns no wheel.
+        back = inverted(path_motion.at(pose.frames)) if isinstance(path_motion, Track) else None
+
+        def in_road_space(directions: Array) -> Array:
+            return directions if back is None else unit(transformed(back[:, :3], directions))
+
+        position = pose.position if back is None else transformed(back, pose.position)
+        forward, up = in_road_space(pose.forward), in_road_space(pose.upward)
         self._frames, right = pose.frames, cross(forward, up)
         self._mean_forward, self._mean_right = ((each[:, :-1] + each[:, 1:]) / 2 for each in (forward, right))
         self._steering: dict[WheelRest, Array] = {}
-        self._up = None if pose.wheel_plane is None else unit(up[:, :-1] + up[:, 1:])
+        self._lifts: dict[WheelRest, Array] = {}  # the vectors from each wheel's rest to its hub
+        self._normals: dict[WheelRest, Array] = {}  # of the road under each wheel
+        if pose.wheel_lift is not None:
+            self._lifts = {wheel: up * lift for wheel, lift in zip(wheels, pose.wheel_lift, strict=True)}
+        if pose.wheel_plane is not None:
+            normals = np.broadcast_to(pose.wheel_plane, (len(wheels), *up.shape))
+            self._normals = {wheel: in_road_space(each) for wheel, each in zip(wheels, normals, strict=True)}
         # From each pose to the next, the change of the position and of the axes to the right, forward and up.
         self._changes = np.empty((4, *self._mean_forward.shape))
         for change, vectors in zip(self._changes, (position, right, forward, up), strict=True):
@@ -49,6 +60,8 @@ class Axles:
     def rolled(self, wheel: WheelRest) -> Array:
         """Return the radians that a wheel has rolled forward, at each pose."""
         chords = self._chords(wheel)
+        if (normal := self._normals.get(wheel)) is not None:  # a floor that rises turns no wheel
+            chords = reject(chords, unit(normal[:, :-1] + normal[:, 1:]))
         lengths, along = norm(chords) * self._arc, dot(chords, self._mean_forward)
         if wheel.steering_axis is not None:  # past a right angle, it rolls forward while it moves to the rear
             angles = self.steered(wheel)
@@ -77,6 +90,7 @@ class Axles:
         return Piecewise.monotone((frames[moving] + frames[moving + 1]) / 2, angles)(frames)
 
     def _chords(self, wheel: WheelRest) -> Array:
-        """Return a wheel's steps. Those across the road, as on a floor that rises, do not turn it."""
-        chords = np.einsum("i,i...->...", np.append(1.0, wheel.centre), self._changes)
-        return chords if self._up is None else reject(chords, self._up)
+        """Return the steps of the point one radius below a wheel's hub, where it touches the road."""
+        right, ahead, above = wheel.centre
+        chords = np.einsum("i,i...->...", [1.0, right, ahead, above - wheel.radius], self._changes)
+        return chords + np.diff(self._lifts[wheel]) if self._lifts else chords

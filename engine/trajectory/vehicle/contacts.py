@@ -71,7 +71,7 @@ def wheel_headings(pose: Pose, steering: Array) -> Array:
 
 
 def steering_angles(pose: Pose, wheels: Wheels, path_motion: Track | Deformation | None) -> Array:
-    axles, straight = Axles(pose, path_motion), np.zeros(len(pose.frames))
+    axles, straight = Axles(pose, wheels, path_motion), np.zeros(len(pose.frames))
     return np.array([straight if wheel.steering_axis is None else axles.steered(wheel) for wheel in wheels])
 
 
