@@ -93,4 +93,4 @@ class Axles:
         """Return the steps of the point one radius below a wheel's hub, where it touches the road."""
         right, ahead, above = wheel.centre
         chords = np.einsum("i,i...->...", [1.0, right, ahead, above - wheel.radius], self._changes)
-        return chords + np.diff(self._lifts[wheel]) if self._lifts else chords
+        return chords + differences(self._lifts[wheel]) if self._lifts else chords
